@@ -1,0 +1,68 @@
+"""Array types and small helpers for sparse matrices."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+Sparse: TypeAlias = Any  # scipy.sparse.csr_array, for which SciPy ships no types
+
+EPS = float(np.finfo(float).eps)
+
+
+def entry_rows(matrix: Sparse) -> Array:
+    """The row of each stored entry."""
+    return np.repeat(np.arange(matrix.shape[0], dtype=np.int32), np.diff(matrix.indptr))
+
+
+def with_data(matrix: Sparse, data: Array) -> Sparse:
+    """The same pattern with other values. The index arrays are shared."""
+    return sp.csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape)
+
+
+def without(matrix: Sparse, dropped: Array) -> Sparse:
+    """The matrix less the stored entries that are marked."""
+    if not dropped.any():
+        return matrix
+    kept = matrix.copy()
+    kept.data[dropped] = 0
+    kept.eliminate_zeros()
+    return kept
+
+
+def off_diagonal(matrix: Sparse) -> Sparse:
+    return without(matrix, entry_rows(matrix) == matrix.indices)
+
+
+def absolute(matrix: Sparse) -> Sparse:
+    return with_data(matrix, np.abs(matrix.data))
+
+
+def row_sums(matrix: Sparse) -> Array:
+    return matrix @ np.ones(matrix.shape[1])
+
+
+def diagonal_matrix(values: Array) -> Sparse:
+    positions = np.arange(len(values) + 1, dtype=np.int32)
+    return sp.csr_array((values, positions[:-1], positions), shape=(len(values), len(values)))
+
+
+def symmetric(size: int, left: Array, right: Array, values: Array) -> Sparse:
+    """The matrix whose quadratic form is Σ value·x[left]·x[right]."""
+    half = sp.csr_array((values / 2, (left.astype(np.int32), right.astype(np.int32))), shape=(size, size))
+    return (half + half.T).tocsr()
+
+
+def compressed(matrix: Sparse, dtype: type = np.float64) -> tuple[Array, Array, Array]:
+    """CSR arrays in the one set of types that kernels are compiled for. Unsigned indices skip a sign test."""
+    return (
+        matrix.indptr.astype(np.int32, copy=False).view(np.uint32),
+        matrix.indices.astype(np.int32, copy=False).view(np.uint32),
+        matrix.data.astype(dtype, copy=False),
+    )
+
+
+def squared_norms(vectors: Array) -> Array:
+    return np.einsum("ij,ij->i", vectors, vectors, dtype=float)

@@ -1,0 +1,48 @@
+"""Problems from matrices and graphs."""
+
+from typing import Any
+
+import numpy as np
+
+from .arrays import Sparse, absolute, off_diagonal, symmetric
+from .limits import check_size
+from .problem import Problem, square_matrix
+
+
+def maxcut(w: Any, sense: str = "max", weight: str = "weight") -> Problem:
+    """The cut Σ wᵢⱼ(1 − xᵢxⱼ)/2 over spins x = ±1, from symmetric weights or an undirected networkx graph.
+
+    A self-loop is never cut. Parallel edges add up, and an edge with no `weight` attribute weighs 1.
+    """
+    labels = None
+    if hasattr(w, "is_directed"):
+        labels = list(w)
+        w = _adjacency(w, weight)
+    weights = off_diagonal(square_matrix("w", w))
+    if (absolute((weights - weights.T).tocsr()) > 1e-12 * absolute(weights)).nnz:
+        raise ValueError("w must be symmetric; for a matrix that holds each edge once, pass w + w.T")
+    constant = weights.data.sum() / 4
+    return Problem(weights / -4, None, constant, sense=sense, lower=-1, upper=1, two_valued=True, labels=labels)
+
+
+def qubo(q: Any, sense: str = "min") -> Problem:
+    """yᵀqy over y in {0, 1}. Both triangles of q count."""
+    return Problem(q, sense=sense, lower=0, upper=1, two_valued=True)
+
+
+def boxqp(q: Any, c: Any = None, lower: Any = 0.0, upper: Any = 1.0, sense: str = "max") -> Problem:
+    """xᵀqx + cᵀx over lower ≤ x ≤ upper."""
+    return Problem(q, c, sense=sense, lower=lower, upper=upper)
+
+
+def _adjacency(graph: Any, weight: str) -> Sparse:
+    if graph.is_directed():
+        raise ValueError("max-cut needs an undirected graph: use graph.to_undirected()")
+    check_size(len(graph), graph.number_of_edges())
+    position = {node: i for i, node in enumerate(graph)}
+    edges = [(position[a], position[b], value) for a, b, value in graph.edges(data=weight, default=1)]
+    try:
+        table = np.array(edges, dtype=float).reshape(-1, 3)
+    except (TypeError, ValueError):
+        raise ValueError(f"the edges' {weight!r} attributes must be real numbers") from None
+    return symmetric(len(graph), table[:, 0], table[:, 1], 2 * table[:, 2])

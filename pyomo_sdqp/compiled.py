@@ -1,0 +1,166 @@
+"""Numba set-up, and a 64-byte vector type (16 float32 or 8 float64) that stays in registers.
+
+Numba's own vectoriser keeps a row's accumulator in memory unless its length is a compile-time
+constant. Explicit vectors let one compiled kernel serve every rank. LLVM lowers them on any CPU.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.extending import intrinsic, models, register_model
+
+SINGLE_LANES = 16
+DOUBLE_LANES = 8
+
+_REORDERING = {"reassoc", "contract", "nsz", "arcp"}  # infinities and NaN keep their meaning
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile on first use, cache on disk, and release the GIL."""
+    settings: dict[str, Any] = {"nogil": True, "fastmath": _REORDERING, "error_model": "numpy"}
+    try:
+        return numba.njit(cache=True, **settings)(function)
+    except RuntimeError:  # no folder is writable
+        return numba.njit(**settings)(function)
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    return numba.njit(inline="always", fastmath=_REORDERING, error_model="numpy")(function)
+
+
+def _operation(function: Callable[..., Any]) -> Any:
+    return intrinsic(function)
+
+
+class _Lanes(types.Type):
+    def __init__(self, dtype: Any) -> None:
+        self.dtype = dtype
+        self.count = 512 // dtype.bitwidth
+        super().__init__(name=f"Lanes({dtype})")
+
+
+@register_model(_Lanes)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, lanes: _Lanes) -> None:
+        element = manager.lookup(lanes.dtype).get_value_type()
+        super().__init__(manager, lanes, ir.VectorType(element, lanes.count))
+
+
+def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    kind = signature.args[0]
+    array = context.make_array(kind)(context, builder, arguments[0])
+    position = [context.cast(builder, arguments[i], signature.args[i], types.intp) for i in (1, 2)]
+    pointer = cgutils.get_item_pointer(context, builder, kind, array, position)
+    return builder.bitcast(pointer, context.get_value_type(_Lanes(kind.dtype)).as_pointer())
+
+
+def _shuffle(builder: Any, vector: Any, picks: list[int]) -> Any:
+    return builder.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(ir.IntType(32), len(picks)), picks))
+
+
+@_operation
+def load(_: Any, array: Any, row: Any, column: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_address(context, builder, signature, arguments), align=4)
+
+    return _Lanes(array.dtype)(array, row, column), emit
+
+
+@_operation
+def store(_: Any, array: Any, row: Any, column: Any, lanes: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        builder.store(arguments[3], _address(context, builder, signature, arguments), align=4)
+
+    return types.void(array, row, column, lanes), emit
+
+
+@_operation
+def prefetch(_: Any, array: Any, row: Any, column: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pointer = builder.bitcast(_address(context, builder, signature, arguments), cgutils.voidptr_t)
+        word = ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, word, word, word])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [pointer, word(0), word(3), word(1)])
+
+    return types.void(array, row, column), emit
+
+
+@_operation
+def splat(_: Any, like: Any, value: Any) -> Any:
+    """`value` in every lane, with the element type of the array `like`."""
+    lanes = _Lanes(like.dtype)
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        scalar = context.cast(builder, arguments[1], signature.args[1], lanes.dtype)
+        empty = ir.Constant(context.get_value_type(lanes), None)
+        return _shuffle(builder, builder.insert_element(empty, scalar, ir.IntType(32)(0)), [0] * lanes.count)
+
+    return lanes(like, value), emit
+
+
+@_operation
+def times(_: Any, a: Any, b: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.fmul(*arguments)
+
+    return a(a, b), emit
+
+
+@_operation
+def times_plus(_: Any, a: Any, b: Any, c: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.fadd(builder.fmul(*arguments[:2], flags=["contract"]), arguments[2], flags=["contract"])
+
+    return a(a, b, c), emit
+
+
+@_operation
+def negate_where_less(_: Any, values: Any, a: Any, b: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.select(builder.fcmp_ordered("<", *arguments[1:]), builder.fneg(arguments[0]), arguments[0])
+
+    return values(values, a, b), emit
+
+
+@_operation
+def total(_: Any, lanes: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        vector, count = arguments[0], lanes.count
+        while count > 1:
+            count //= 2
+            halves = [_shuffle(builder, vector, list(range(first, first + count))) for first in (0, count)]
+            vector = builder.fadd(*halves)
+        return builder.extract_element(vector, ir.IntType(32)(0))
+
+    return lanes.dtype(lanes), emit
+
+
+@inlined
+def weighted_rows(indices: Any, data: Any, first: int, last: int, block: Any, column: int) -> Any:
+    """Σ data[p]·block[indices[p], column:] over first ≤ p < last, in two chains to hide latency."""
+    even = splat(block, 0.0)
+    odd = splat(block, 0.0)
+    one = numba.uint64(1)
+    p, end = numba.uint64(first), numba.uint64(last)
+    while p + one < end:
+        even = times_plus(splat(block, data[p]), load(block, indices[p], column), even)
+        odd = times_plus(splat(block, data[p + one]), load(block, indices[p + one], column), odd)
+        p += one + one
+    if p < end:
+        even = times_plus(splat(block, data[p]), load(block, indices[p], column), even)
+    return times_plus(splat(block, 1.0), even, odd)
+
+
+def aligned_copy(values: Any, dtype: type) -> Any:
+    """A copy that starts on a cache line, so that no vector straddles two."""
+    size = values.size * np.dtype(dtype).itemsize
+    raw = np.empty(size + 64, dtype=np.uint8)
+    start = -raw.ctypes.data % 64
+    copy = raw[start : start + size].view(dtype).reshape(values.shape)
+    copy[...] = values
+    return copy

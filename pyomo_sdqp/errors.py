@@ -1,0 +1,55 @@
+"""Errors, and the proofs that end a solve early."""
+
+from collections.abc import Iterable, Sequence
+
+_LISTED = 20
+
+
+class FormatError(ValueError):
+    """A file that can't be read as a problem. The message gives the line and the cause."""
+
+
+class RefusalError(ValueError):
+    """Input outside the class or past a size limit. Users meet it as UnsupportedModelError."""
+
+    def __init__(self, *reasons: str) -> None:
+        super().__init__(*reasons)
+        self.reasons = reasons
+
+    def __str__(self) -> str:
+        lines = [f"  - {reason}" for reason in self.reasons[:_LISTED]]
+        if len(self.reasons) > _LISTED:
+            lines.append(f"  ... and {len(self.reasons) - _LISTED} more")
+        return "\n".join(["sdqp can't take this model:", *lines])
+
+
+class InfeasibleError(Exception):
+    """A proof that no point is feasible."""
+
+
+class UnboundedError(Exception):
+    """A proof that the objective improves without end."""
+
+
+class ConicSolverError(RuntimeError):
+    """The conic solver returned nothing usable."""
+
+
+def listing(names: Sequence[object], most: int = _LISTED) -> str:
+    shown = ", ".join(str(names[i]) for i in range(min(most, len(names))))
+    return shown if len(names) <= most else f"{shown} and {len(names) - most} more"
+
+
+def printable(text: object) -> str:
+    """The text with control characters spelled out, so that a name can't drive a terminal."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(text))
+
+
+def printable_lines(lines: Iterable[object]) -> str:
+    return "\n".join(map(printable, lines))
+
+
+def missing_extra(feature: str, extra: str) -> ImportError:
+    return ImportError(
+        f'{feature} needs the extra [{extra}]. In a checkout of pyomo-sdqp, run: pip install ".[{extra}]"'
+    )

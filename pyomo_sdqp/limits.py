@@ -1,0 +1,15 @@
+"""Size limits, checked before memory is allocated. The manual lists them in docs/models.md."""
+
+from .errors import RefusalError
+
+MAX_VARIABLES = 5_000_000
+MAX_TERMS = 25_000_000
+MAX_CONIC_ORDER = 150  # an interior point method holds a dense matrix of order n(n+1)/2
+MAX_FILE_BYTES = 2**29
+
+
+def check_size(variables: int, terms: int) -> None:
+    if variables > MAX_VARIABLES:
+        raise RefusalError(f"{variables:,} variables are past the size limit of {MAX_VARIABLES:,}")
+    if terms > MAX_TERMS:
+        raise RefusalError(f"{terms:,} quadratic terms are past the size limit of {MAX_TERMS:,}")

@@ -1,0 +1,1 @@
+"""From a Problem to the standard form: shifts, presolve, signed graphs and guarantees."""

@@ -1,0 +1,119 @@
+"""The standard form (QP)' that every later stage works on."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..arrays import Array, Sparse, absolute, diagonal_matrix, off_diagonal, with_data
+from .convex import ConvexRows
+
+NO_ANCHOR = -1
+NO_PAIRS = np.empty((0, 3), dtype=np.int64)
+
+
+@dataclass(frozen=True)
+class SquareSet:
+    """F: lo ≤ u ≤ hi, a·u ≤ b (= b where `equal`), and convex rows. `source` is each row's index in the Problem."""
+
+    lo: Array
+    hi: Array
+    a: Sparse
+    b: Array
+    equal: Array
+    source: Array
+    convex: ConvexRows | None = None
+
+    @classmethod
+    def box(cls, lo: Array, hi: Array) -> "SquareSet":
+        return cls(lo, hi, sp.csr_array((0, len(lo))), np.empty(0), np.empty(0, bool), np.empty(0, int))
+
+    @property
+    def has_rows(self) -> bool:
+        return len(self.b) > 0 or self.convex is not None
+
+    @cached_property
+    def fixed(self) -> Array:
+        return self.lo == self.hi
+
+    @cached_property
+    def coupled(self) -> Array:
+        coupled = np.bincount(self.a.indices, minlength=len(self.lo)) > 0
+        return coupled if self.convex is None else coupled | self.convex.support
+
+    def keeping(self, rows: Array) -> "SquareSet":
+        return replace(self, a=self.a[rows], b=self.b[rows], equal=self.equal[rows], source=self.source[rows])
+
+    def with_rows(self, a: Sparse, b: Array) -> "SquareSet":
+        return replace(
+            self,
+            a=sp.vstack([self.a, a], format="csr"),
+            b=np.concatenate([self.b, b]),
+            equal=np.concatenate([self.equal, np.zeros(len(b), bool)]),
+            source=np.concatenate([self.source, np.full(len(b), -1)]),
+        )
+
+    def linearised(self, u: Array) -> "SquareSet":
+        """A larger set, with the convex rows replaced by their tangents at u."""
+        return self if self.convex is None else replace(self.with_rows(*self.convex.tangents(u)), convex=None)
+
+    def normalised(self) -> "SquareSet":
+        """Each row's largest coefficient brought near 1, by a power of two so that nothing is rounded."""
+        if not len(self.b):
+            return self
+        factor = 2.0 ** -np.frexp(absolute(self.a).max(axis=1).toarray().ravel())[1]
+        return replace(self, a=(diagonal_matrix(factor) @ self.a).tocsr(), b=factor * self.b)
+
+    def activity(self) -> tuple[Array, Array]:
+        """The least and the greatest a·u over the box."""
+        positive = with_data(self.a, np.maximum(self.a.data, 0)).copy()
+        negative = with_data(self.a, np.minimum(self.a.data, 0)).copy()
+        positive.eliminate_zeros()  # 0·∞ would be NaN
+        negative.eliminate_zeros()
+        return positive @ self.lo + negative @ self.hi, positive @ self.hi + negative @ self.lo
+
+
+@dataclass(frozen=True)
+class Form:
+    """Maximise yᵀqy + constant over y² in `squares`, with s·yᵢyⱼ ≥ 0 for each (i, j, s) in `pairs`.
+
+    y and −y are the same point. The anchor x₀, whose square is 1, carries linear terms and one-sided signs.
+    `error` bounds what rounding has changed in the objective; it is added to every reported bound.
+    `trace` bounds Σy².
+    """
+
+    q: Sparse
+    constant: float
+    squares: SquareSet
+    pairs: Array
+    anchor: int = NO_ANCHOR
+    error: float = 0.0
+    trace: float = np.inf
+
+    @property
+    def size(self) -> int:
+        return len(self.squares.lo)
+
+    @cached_property
+    def couplings(self) -> Sparse:
+        return off_diagonal(self.q)
+
+    @cached_property
+    def diagonal(self) -> Array:
+        return self.q.diagonal()
+
+    @cached_property
+    def paired(self) -> Array:
+        return np.bincount(self.pairs[:, :2].ravel(), minlength=self.size) > 0
+
+    @property
+    def separable(self) -> bool:
+        return not (self.squares.has_rows or len(self.pairs))
+
+    @property
+    def all_spins(self) -> bool:
+        return self.separable and bool(self.squares.fixed.all())
+
+    def value(self, y: Array) -> float:
+        return float(y @ (self.q @ y) + self.constant)

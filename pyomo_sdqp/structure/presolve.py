@@ -1,0 +1,211 @@
+"""Shrink and scale a form, leaving its optimum and its relaxation as they were."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..arrays import EPS, Array, Sparse, absolute, entry_rows, with_data, without
+from ..clock import Clock
+from ..errors import InfeasibleError, listing
+from ..problem import LazyNames, constraint_name
+from .form import NO_ANCHOR, Form, SquareSet
+from .lift import Lifted, substituted_squares
+from .projection import project
+from .signs import Colouring, class_attachments, distinct_pairs, nonzero_classes
+from .squares import bounded_by_rows, conflicting_rows, implied_bounds, largest
+
+
+@dataclass(frozen=True)
+class Reduced:
+    """The larger form's y is scale·y[index], and its objective is `unit` times this form's."""
+
+    form: Form
+    index: Array
+    scale: Array
+    unit: float
+
+    def apply(self, y: Array) -> Array:
+        small, kept = np.zeros(self.form.size), self.scale != 0
+        small[self.index[kept]] = y[kept] / self.scale[kept]
+        return small
+
+    def invert(self, y: Array) -> Array:
+        """For a point, or for a matrix with a row for each variable."""
+        return (y[self.index].T * self.scale).T
+
+    def then(self, later: "Reduced") -> "Reduced":
+        return Reduced(
+            later.form, later.index[self.index], self.scale * later.scale[self.index], self.unit * later.unit
+        )
+
+
+def presolve(lifted: Lifted, clock: Clock) -> Reduced:
+    form = lifted.form
+    if form.squares.has_rows:
+        form = replace(form, squares=_tightened(lifted, clock))
+    reduced = reduce_form(form, contradiction=lambda classes: _describe_cycle(lifted, form, classes))
+    form, squares = reduced.form, reduced.form.squares
+    if squares.has_rows:
+        guess = np.where(np.isinf(squares.hi), squares.lo + 1, (squares.lo + squares.hi) / 2)
+        if project(squares, guess) is None and (rows := conflicting_rows(squares, clock)) is not None:
+            raise InfeasibleError(_describe_rows(lifted, rows))
+    return replace(reduced, form=with_trace(form, clock))
+
+
+def with_trace(form: Form, clock: Clock) -> Form:
+    squares, trace = form.squares, float(form.squares.hi.sum())
+    if squares.has_rows and math.isfinite(trace):
+        trace = min(trace, largest(squares, np.ones(form.size), clock))
+    return replace(form, trace=trace)
+
+
+def _tightened(lifted: Lifted, clock: Clock) -> SquareSet:
+    """F with the bounds that its rows imply."""
+    squares = _single_rows_as_bounds(lifted.form.squares)
+    lo, hi = implied_bounds(squares)
+    if (lo > hi * (1 + 1e-12)).any():
+        rows = conflicting_rows(lifted.form.squares.normalised(), clock)
+        raise InfeasibleError(_describe_rows(lifted, np.unique(lifted.form.squares.source) if rows is None else rows))
+    hi = np.where(hi <= 8 * EPS * _row_scale(squares), 0, hi)
+    hi = np.maximum(hi, squares.lo)
+    lo = np.where(lo > 1e-9 * np.where(np.isinf(hi), 0, hi), np.minimum(lo, hi), squares.lo)
+    squares = replace(squares, lo=lo, hi=hi)
+    if (np.isinf(hi) & squares.coupled).any():
+        squares = replace(squares, hi=bounded_by_rows(squares.normalised(), clock))
+    return squares
+
+
+def _row_scale(squares: SquareSet) -> Array:
+    """For each square, the size below which it is lost in the rounding of every row that it is in."""
+    sizes = (np.abs(squares.b) + absolute(squares.a) @ squares.lo) * (np.diff(squares.a.indptr) + 4)
+    scale = np.full(len(squares.lo), np.inf)
+    np.minimum.at(scale, squares.a.indices, sizes[entry_rows(squares.a)] / np.abs(squares.a.data))
+    return np.where(np.isinf(scale), 0, scale)
+
+
+def _single_rows_as_bounds(squares: SquareSet) -> SquareSet:
+    varying = without(squares.a, squares.fixed[squares.a.indices])
+    rest = squares.b - squares.a @ np.where(squares.fixed, squares.lo, 0)
+    lo, hi, kept = squares.lo.copy(), squares.hi.copy(), np.ones(len(rest), bool)
+    for row in np.flatnonzero(np.diff(varying.indptr) == 1):
+        i, a = varying.indices[varying.indptr[row]], varying.data[varying.indptr[row]]
+        low = max(lo[i], rest[row] / a) if a < 0 or squares.equal[row] else lo[i]
+        high = min(hi[i], rest[row] / a) if a > 0 or squares.equal[row] else hi[i]
+        if low <= high:  # a contradiction stays a row, to be proven and named
+            lo[i], hi[i], kept[row] = low, high, False
+    return replace(squares.keeping(kept), lo=lo, hi=hi)
+
+
+def reduce_form(
+    form: Form, rescale: bool = True, contradiction: Callable[[Colouring], str] = lambda _: "contradictory signs"
+) -> Reduced:
+    """Drop zeros, merge signs between fixed magnitudes, and scale variables and objective to unit size."""
+    lo, hi, pairs = form.squares.lo.copy(), form.squares.hi.copy(), form.pairs
+    leader, sign = np.arange(form.size), np.ones(form.size)
+    if len(pairs):
+        classes = nonzero_classes(lo > 0, pairs)
+        if classes.conflict:
+            raise InfeasibleError(contradiction(classes))
+        attached = class_attachments(lo > 0, pairs, classes)
+        hi[attached[1:, 1][(attached[1:, :2] == attached[:-1, :2]).all(axis=1)]] = 0  # tied both ways
+        pairs = pairs[(hi[pairs[:, :2]] > 0).all(axis=1)]
+        merged = np.flatnonzero((lo == hi) & (lo > 0))
+        last = np.zeros(form.size, dtype=int)
+        np.maximum.at(last, classes.root[merged], merged)
+        leader[merged] = last[classes.root[merged]]
+        sign[merged] = classes.sign[merged] * classes.sign[leader[merged]]
+    if (lo < hi).any():
+        alone = ~form.squares.coupled & (np.bincount(pairs[:, :2].ravel(), minlength=form.size) == 0)
+        outward = alone & (form.diagonal >= 0) & np.isfinite(hi)  # convex along it: an end is optimal
+        lo[outward] = hi[outward]
+        inward = ~form.squares.coupled & (form.diagonal <= 0) & (np.diff(form.couplings.indptr) == 0)
+        hi[inward] = lo[inward]
+
+    size = np.sqrt(hi) if rescale else np.where(lo == hi, np.sqrt(hi), 1.0)
+    if np.isinf(size).any():
+        size = _natural_size(form, size)
+    kept = np.flatnonzero((leader == np.arange(form.size)) & (hi > 0))
+    position = np.zeros(form.size, dtype=int)
+    position[kept] = np.arange(len(kept))
+    index, scale, count = position[leader], sign * size, max(len(kept), 1)
+    new_lo, new_hi = np.ones(count), np.ones(count)
+    unit_ends = (lo == hi)[kept] | (np.isfinite(hi[kept]) & rescale)
+    new_lo[: len(kept)] = np.where(
+        (lo == hi)[kept], 1, np.minimum(lo[kept] / size[kept] ** 2, hi[kept] / size[kept] ** 2)
+    )
+    new_hi[: len(kept)] = np.where(unit_ends, 1, hi[kept] / size[kept] ** 2)
+    new_lo = np.minimum(new_lo, new_hi)
+
+    q, error = form.q, form.error
+    if count < form.size or len(kept) == 0 or (scale != 1).any():
+        q = _congruence(form.q, index, scale, count)
+        if error or (scale != np.rint(scale)).any():
+            error += 4 * EPS * float(np.abs(scale) @ (absolute(form.q) @ np.abs(scale)))
+    unit = 2.0 ** int(np.frexp(np.abs(q.data).max())[1]) if q.nnz else 1.0
+    squares = SquareSet.box(new_lo, new_hi)
+    if form.squares.has_rows:
+        varying = np.flatnonzero(lo < hi)
+        matrix = sp.csr_array((scale[varying] ** 2, (varying, index[varying])), shape=(form.size, count))
+        squares = _needed_rows(substituted_squares(form.squares, np.where(lo < hi, 0, lo), matrix, new_lo, new_hi))
+    if len(pairs):
+        pairs = pairs[(hi[pairs[:, :2]] > 0).all(axis=1)]
+        pairs = distinct_pairs(np.column_stack([index[pairs[:, :2]], pairs[:, 2] * sign[pairs[:, :2]].prod(axis=1)]))
+    anchor = NO_ANCHOR if form.anchor == NO_ANCHOR else int(index[form.anchor])
+    small = Form(
+        with_data(q, q.data / unit), form.constant / unit, squares, pairs.astype(np.int64), anchor, error / unit
+    )
+    return Reduced(small, index, scale, unit)
+
+
+def _natural_size(form: Form, size: Array) -> Array:
+    """For a variable with no bound: about how far the bounded ones pull it, as a power of two."""
+    endless = np.isinf(size)
+    pull = absolute(form.couplings) @ np.where(endless, 0, size)
+    stiffness = np.abs(form.diagonal)
+    guess = np.divide(pull, stiffness, out=np.zeros(form.size), where=stiffness > 0)
+    # Variables that nothing pulls directly get the size that gives their square a typical weight.
+    weight = (guess * pull)[endless].max()
+    guess = np.maximum(guess, np.sqrt(np.divide(weight, stiffness, out=np.zeros(form.size), where=stiffness > 0)))
+    guess = np.maximum(guess, np.sqrt(form.squares.lo))
+    return np.where(endless, 2.0 ** np.frexp(np.where(guess > 0, guess, 0.5))[1], size)
+
+
+def _congruence(q: Sparse, index: Array, scale: Array, count: int) -> Sparse:
+    rows = entry_rows(q)
+    where = (index[rows].astype(np.int32), index[q.indices].astype(np.int32))
+    small = sp.csr_array((q.data * scale[rows] * scale[q.indices], where), shape=(count, count))
+    return (small / 2 + small.T / 2).tocsr()  # sums in two orders may differ in the last bit
+
+
+def _needed_rows(squares: SquareSet) -> SquareSet:
+    least, most = squares.activity()
+    squares = squares.keeping((most > squares.b) | (squares.equal & (least < squares.b))).normalised()
+    if (
+        squares.convex is not None
+        and not squares.convex.support.any()
+        and squares.convex.values(squares.lo).max() <= 1e-9
+    ):
+        return replace(squares, convex=None)
+    return squares
+
+
+def _describe_cycle(lifted: Lifted, form: Form, classes: Colouring) -> str:
+    cycle = classes.cycle()
+    inside = np.flatnonzero(np.isin(form.pairs[:, :2], cycle).all(axis=1))
+    lookup = {(min(i, j), max(i, j), s): k for k, (i, j, s) in zip(inside, form.pairs[inside].tolist(), strict=True)}
+    chosen = []
+    for step, (i, j) in enumerate(zip(cycle, [*cycle[1:], cycle[0]], strict=True)):
+        agreeing = int(classes.sign[i] * classes.sign[j])
+        chosen.append(lookup[min(i, j), max(i, j), -agreeing if step == len(cycle) - 1 else agreeing])
+    return f"these sign constraints contradict each other: {listing(LazyNames(chosen, lifted.pair_name), 200)}"
+
+
+def _describe_rows(lifted: Lifted, sources: Array) -> str:
+    problem = lifted.problem
+    names = [constraint_name(problem, "rows", source) for source in sources[sources >= 0][:50]]
+    if (sources < 0).any():
+        names += list(problem._names.get("convex", ["the convex rows"]))
+    return f"no squares within the variables' bounds and signs meet {listing(names)}"

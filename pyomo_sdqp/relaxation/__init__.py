@@ -1,0 +1,1 @@
+"""The semidefinite relaxation: two engines and one certificate."""

@@ -1,0 +1,213 @@
+"""The one source of bounds.
+
+Price the rows into the objective: M = Q − Σ λᵣAᵣ. If Diag(y) − M ⪰ 0, then
+constant + λ·rhs + max{y·u : lo ≤ u ≤ hi, Σu ≤ trace} bounds the relaxation.
+Engines only suggest y and λ; y is raised here until the matrix is verified.
+"""
+
+import math
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..arrays import EPS, Array, absolute, entry_rows, with_data
+from ..clock import Clock
+from ..structure.squares import box_support
+from .cholesky import Band, dense_test
+from .lanczos import Lanczos
+from .sdp import NO_BOUND, Bound, Sdp
+
+CHOLESKY = "Cholesky factorisation of the dual matrix"
+DOMINANCE = "diagonal dominance of the dual matrix"
+LANCZOS = "Lanczos test of the dual matrix from a random start (failure probability under 1e-9)"
+
+_EIGENVALUE_ORDER = 300  # up to here the least shift is computed outright
+_FLOPS_PER_SECOND = 3e10  # only the ratio of these two matters; they pick a method, never a result
+_ENTRIES_PER_SECOND = 1.5e9
+_MOST_FACTOR_ENTRIES = 4e7
+_GRACE = 0.25  # seconds that a stopped run may still spend on its bound
+
+
+class Chance:
+    """Random starts for Lanczos. The k-th test risks total/(k(k+1)), so all of them together risk `total`."""
+
+    def __init__(self, rng: np.random.Generator, total: float = 5e-10) -> None:
+        self.rng, self._total, self._tests = rng, total, 0
+
+    def next_risk(self) -> float:
+        self._tests += 1
+        return self._total / (self._tests * (self._tests + 1))
+
+
+class Dual:
+    """A suggested dual point. For fixed magnitudes y follows from the vectors; for the rest it is given."""
+
+    def __init__(
+        self, sdp: Sdp, vectors: Array, multipliers: Array | None = None, bound_multipliers: Array | None = None
+    ) -> None:
+        rows = sdp.rows
+        multipliers = np.zeros(len(rows)) if multipliers is None else multipliers
+        multipliers = np.where(rows.equal, multipliers, np.maximum(multipliers, 0))
+        self.sdp = sdp
+        self.couplings, self.diagonal = sdp.priced(multipliers)
+        self._absolute = absolute(self.couplings) if sp.issparse(self.couplings) else np.abs(self.couplings)
+        self._row_sums = self._absolute @ np.ones(sdp.size)
+        self._alone = self._row_sums == 0
+        self._offset = sdp.constant + float(multipliers @ rows.rhs) + self._pricing_error(multipliers)
+        self._vectors, self._given = vectors, bound_multipliers
+
+    def _pricing_error(self, multipliers: Array) -> float:
+        rows, error = self.sdp.rows, 2 * EPS * abs(self.sdp.constant)
+        if multipliers.any():
+            reach = np.sqrt(self.sdp.hi)
+            sizes = np.abs(rows.coefficient) * reach[rows.left] * reach[rows.right]
+            gross = np.abs(multipliers[rows.row_of_entry]) @ sizes + np.abs(multipliers) @ np.abs(rows.rhs)
+            gross += reach @ (self._absolute @ reach) + np.abs(self.diagonal) @ self.sdp.hi
+            error += (np.count_nonzero(multipliers) + 4) * EPS * float(gross)
+        return error
+
+    @cached_property
+    def _squares(self) -> Array:
+        return np.einsum("ij,ij->i", self._vectors, self._vectors, dtype=float)
+
+    @cached_property
+    def y(self) -> Array:
+        sdp, u = self.sdp, self._squares
+        pull = np.einsum("ij,ij->i", self.couplings @ self._vectors, self._vectors, dtype=float)
+        stationary = self.diagonal + pull / np.maximum(u, 1e-300)
+        given = self._given
+        if given is None:
+            at_bound = np.where(stationary > 0, u >= sdp.hi * (1 - 1e-5), (u <= sdp.lo * (1 + 1e-5)) & (sdp.lo > 0))
+            given = np.where(at_bound, stationary, 0)
+        return np.where(self._alone, self.diagonal, np.where(sdp.fixed, stationary, given))
+
+    @cached_property
+    def _direction(self) -> Array:
+        """How a unit of bound is spread over y: by each variable's part in the objective, so a far bound costs little."""
+        sdp = self.sdp
+        lengths = np.sqrt(self._squares)
+        part = lengths * (self._absolute @ lengths)
+        direction = np.where(self._alone, 0, (part + part.mean() + 1e-30) / sdp.hi)
+        varying = ~sdp.fixed & ~self._alone
+        budget = sdp.trace - sdp.lo[sdp.fixed].sum()
+        if 0 < budget < 0.5 * sdp.hi[varying].sum():  # rows, not bounds, limit these squares
+            direction[varying] = (direction @ (sdp.hi * varying)) / budget
+        cost = box_support(direction, sdp.lo, sdp.hi, sdp.trace)
+        return direction / cost if cost > 0 else direction
+
+    def value(self, y: Array) -> float:
+        """The bound that y gives, if it is valid."""
+        value = self._offset + box_support(y, self.sdp.lo, self.sdp.hi, self.sdp.trace)
+        return math.inf if math.isnan(value) else value
+
+    @cached_property
+    def estimate(self) -> float:
+        """The bound if y needed no raising."""
+        return self.value(self.y)
+
+    def dominant(self, sums: Array | None = None) -> Bound:
+        """Always valid: 2|m|·|Zᵢⱼ| ≤ |m|(t·Zᵢᵢ + Zⱼⱼ/t) for any t > 0. `sums` holds Σⱼ|mᵢⱼ|tᵢⱼ; by default t = 1."""
+        sums = self._row_sums if sums is None else sums
+        terms = np.diff(self.couplings.indptr) if sp.issparse(self.couplings) else self.sdp.size
+        y = self.diagonal + sums + EPS * ((terms + 4) * sums + np.abs(self.diagonal) * ~self._alone)
+        return Bound(self.value(y), DOMINANCE)
+
+    def _margins(self, y: Array) -> Array:
+        return np.where(self._alone, 1.0, y - self.diagonal)
+
+    @cached_property
+    def _band(self) -> Band:
+        return Band.of(self.couplings)
+
+    def _method(self, room: float) -> str:
+        """A factorisation, unless its fill-in makes it several times slower than Lanczos."""
+        n = self.sdp.size
+        if n <= _EIGENVALUE_ORDER or not sp.issparse(self.couplings):
+            return "dense"
+        spread = float(np.abs(self._margins(self.y))[~self._alone] @ self._squares[~self._alone])
+        steps = min(20 * math.sqrt(spread / max(room, 1e-300)), 4.0 * n)
+        lanczos = steps * (self.couplings.nnz + 8 * n) / _ENTRIES_PER_SECOND
+        costs = {"lanczos": 2 * lanczos}
+        if n * n <= _MOST_FACTOR_ENTRIES:
+            costs["dense"] = (n**3 / 3 + 60 * n * n) / _FLOPS_PER_SECOND
+        if self.couplings.nnz < 0.1 * n * n and self._band.entries <= _MOST_FACTOR_ENTRIES:
+            costs["band"] = 1.5 * self._band.flops / _FLOPS_PER_SECOND
+        return min(costs, key=costs.__getitem__)
+
+    def _lanczos(self, y: Array, start: Array) -> tuple[Lanczos, Array]:
+        """Lanczos on M − Diag(y), scaled by D^(-1/2) on both sides. Rows are sorted by length, which helps branches."""
+        couplings = self.couplings if sp.issparse(self.couplings) else sp.csr_array(self.couplings)
+        margins = self._margins(y)
+        scale = np.maximum(margins, 0.1 * self._row_sums)
+        root = 1 / np.sqrt(scale)
+        scaled = with_data(couplings, couplings.data * root[entry_rows(couplings)] * root[couplings.indices])
+        order = np.argsort(np.diff(couplings.indptr), kind="stable")[np.count_nonzero(self._alone) :]
+        position = np.zeros(len(y), np.int32)
+        position[order] = np.arange(len(order))
+        scaled = scaled[order]
+        scaled.indices = position[scaled.indices]
+        return Lanczos(scaled, (-margins / scale)[order], start[order]), np.where(self._alone, 0, scale)
+
+    def _batch(self) -> int:
+        entries = self.couplings.nnz if sp.issparse(self.couplings) else self.couplings.size
+        return int(np.clip(2e7 / (entries + 8 * self.sdp.size), 2, 64))
+
+    def within(self, target: float, chance: Chance, clock: Clock) -> Bound | None:
+        """A bound no greater than `target`, or None if this dual point doesn't give one."""
+        room = target - self.estimate
+        if not room > 0:
+            return None
+        y = self.y + 0.99 * room * self._direction
+        if self._alone.all():
+            return self.dominant()
+        if not (self._margins(y) > 0).all():
+            return None
+        method = self._method(room)
+        if method == "lanczos":
+            return Bound(self.value(y), LANCZOS) if self._passes_lanczos(y, chance, clock) else None
+        test = dense_test if method == "dense" else self._band.test
+        return Bound(self.value(y), CHOLESKY) if test(self.couplings, self._margins(y)) else None
+
+    def _passes_lanczos(self, y: Array, chance: Chance, clock: Clock) -> bool:
+        lanczos, _ = self._lanczos(y, chance.rng.standard_normal(len(y)))
+        needed = lanczos.needed(chance.next_risk())
+        while not clock.expired and len(lanczos.alpha) < 200_000:
+            lanczos.advance(self._batch())
+            growth = lanczos.growth(-1e-14)
+            if growth > needed or growth == -math.inf:
+                return growth > needed
+        return False
+
+    def best(self, chance: Chance, clock: Clock) -> Bound:
+        """About the least bound that this dual point gives. It comes quickly even if the clock has run out."""
+        if self._alone.all() or not np.isfinite(self.y).all():
+            return self.dominant()
+        small = self.sdp.size <= _EIGENVALUE_ORDER
+        return min(self.dominant(), self._best_by_eigenvalue() if small else self._best_by_lanczos(chance, clock))
+
+    def _best_by_eigenvalue(self) -> Bound:
+        couplings = self.couplings.toarray() if sp.issparse(self.couplings) else self.couplings
+        root = 1 / np.sqrt(np.where(self._alone, 1, self._direction))
+        matrix = (couplings - np.diag(self._margins(self.y))) * root[:, None] * root
+        shift = max(float(np.linalg.eigvalsh(matrix)[-1]), 0.0)
+        pad = 1e-4 * shift + 4 * (len(root) + 2) ** 2 * EPS * float(
+            np.abs(self._margins(self.y)) @ self._squares + 1e-9
+        )
+        for _ in range(12):
+            y = self.y + (shift + pad) * self._direction
+            if dense_test(couplings, self._margins(y)):
+                return Bound(self.value(y), CHOLESKY)
+            pad *= 10
+        return NO_BOUND
+
+    def _best_by_lanczos(self, chance: Chance, clock: Clock) -> Bound:
+        y = np.maximum(self.y, self.diagonal)
+        lanczos, scale = self._lanczos(y, chance.rng.standard_normal(len(y)))
+        needed, grace, shift = lanczos.needed(chance.next_risk()), Clock(_GRACE), math.inf
+        while len(lanczos.alpha) < 5000 and not (clock.expired and grace.expired):
+            lanczos.advance(self._batch())
+            shift = lanczos.least_above(needed)
+            if shift <= 1.1 * lanczos.least_above(-1e300) + 1e-8:
+                break
+        return Bound(self.value(y + (shift + 1e-14) * scale), LANCZOS) if shift < math.inf else NO_BOUND

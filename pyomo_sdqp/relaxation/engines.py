@@ -1,0 +1,68 @@
+"""Choosing an engine, and falling back on the other."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import ConicSolverError
+from ..options import Options
+from ..structure.form import NO_PAIRS, Form
+from .certificate import Dual
+from .conic import check_order, solve_cones, solve_conic
+from .lowrank import Context, solve_lowrank
+from .sdp import Accuracy, Relaxed, Sdp
+
+# Measured crossovers: see docs/benchmarks.md.
+_CONIC_FIRST_ORDER = 40  # with convex rows, which the low-rank engine meets only by their tangents
+_CONIC_BACKUP_ORDER = 60
+
+
+def choose_engine(form: Form, exact: bool, requested: str) -> str:
+    if exact and form.all_spins:
+        return "none"
+    if requested == "conic" and not exact:
+        check_order(form.size)
+    if requested != "auto":
+        return requested
+    return "conic" if form.squares.convex is not None and (exact or form.size <= _CONIC_FIRST_ORDER) else "lowrank"
+
+
+def relax(
+    form: Form,
+    signs: Array | None,
+    accuracy: Accuracy,
+    options: Options,
+    context: Context,
+    start: Relaxed | None = None,
+) -> Relaxed:
+    """Solve the relaxation. `signs` is the optimal sign pattern if the form is in the exact class."""
+    sdp = Sdp.of(form if signs is None else replace(form, pairs=NO_PAIRS))  # those signs meet every pair anyway
+    engine = choose_engine(form, signs is not None, options.engine)
+    if engine == "none" and signs is not None:
+        return Relaxed(signs[:, None], form.value(signs), Dual(sdp, signs[:, None]).dominant(), engine)
+
+    def conic() -> Relaxed | None:
+        try:
+            if signs is not None:
+                return solve_cones(sdp, form.squares, signs, options.conic_solver, context)
+            return solve_conic(sdp, form.squares, options.conic_solver, context)
+        except ConicSolverError as error:
+            context.note(f"{error}; the low-rank engine's answer is used")
+            return None
+
+    def converged(relaxed: Relaxed) -> bool:
+        return relaxed.bound.value <= relaxed.value + accuracy.allowance(relaxed.value)
+
+    if engine == "conic" and start is None:
+        start = conic()
+        if start is not None and (options.engine == "conic" or converged(start)):
+            return start
+    backed_up = options.engine == "auto" and engine == "lowrank"
+    backed_up = backed_up and (signs is not None or form.size <= _CONIC_BACKUP_ORDER)
+    result = solve_lowrank(sdp, form.squares, accuracy, context, start, 4_000 if backed_up else 30_000)
+    if backed_up and not converged(result) and not context.clock.expired and (other := conic()) is not None:
+        result = replace(other, bound=min(other.bound, result.bound))
+    if signs is not None:
+        result = replace(result, vectors=(signs * np.linalg.norm(result.vectors.astype(float), axis=1))[:, None])
+    return result

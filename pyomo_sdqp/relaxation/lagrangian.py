@@ -1,0 +1,136 @@
+"""The low-rank engine with linear rows on Z: coupled squares, sign constraints and cuts alike."""
+
+import math
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..arrays import Array, compressed, squared_norms, with_data
+from ..compiled import DOUBLE_LANES, aligned_copy
+from .certificate import Dual
+from .descent import MEMORY, descend
+from .sdp import Sdp
+
+_NO_MATRIX = np.empty((0, 0))
+_NO_SPARSE = (np.zeros(1, np.uint32), np.zeros(0, np.uint32), np.zeros(0))
+
+
+def padded(vectors: Array, rank: int, rng: np.random.Generator | None = None, noise: float = 0.0) -> Array:
+    """The vectors with at least `rank` columns. New ones hold noise, since zero columns never move."""
+    extra = np.zeros((len(vectors), max(0, rank - vectors.shape[1])))
+    if rng is not None and extra.size:
+        lengths = np.sqrt(squared_norms(vectors))
+        size = noise * (lengths + np.median(lengths) + 1e-3 * lengths.mean()) / (2 * math.sqrt(extra.shape[1]))
+        extra = rng.standard_normal(extra.shape) * size[:, None]
+    return np.hstack([vectors, extra])
+
+
+def rank_is_used_up(vectors: Array) -> bool:
+    spectrum = np.linalg.eigvalsh((vectors.T @ vectors).astype(float))
+    return bool(len(spectrum) < len(vectors) and spectrum[0] > 1e-4 * spectrum[-1])
+
+
+class Lagrangian:
+    """The method of multipliers. Each `step` descends in V and then updates the multipliers."""
+
+    def __init__(
+        self,
+        sdp: Sdp,
+        vectors: Array,
+        multipliers: Array | None = None,
+        bound_multipliers: Array | None = None,
+        penalty: float = 1.0,
+    ) -> None:
+        n, self.sdp, self.penalty = sdp.size, sdp, penalty
+        self.multipliers = np.zeros(len(sdp.rows)) if multipliers is None else multipliers.copy()
+        self.bound_multipliers = np.zeros(n) if bound_multipliers is None else np.where(sdp.fixed, 0, bound_multipliers)
+        self.residuals = np.zeros(len(sdp.rows))
+        # Row 0 is Q's diagonal. Rows 1 and 2 are a stiffness h and a centre û, for the term −h(u − û)²/2.
+        self.diagonal = np.array([sdp.diagonal, np.zeros(n), np.zeros(n)])
+        couplings = sdp.couplings
+        if sp.issparse(couplings):
+            self._matrix = (*compressed(couplings), _NO_MATRIX)
+            self._work = (_NO_MATRIX, _NO_MATRIX)
+            row_squares = with_data(couplings, couplings.data**2) @ np.ones(n)
+        else:
+            self._matrix = (*_NO_SPARSE, np.ascontiguousarray(couplings))
+            self._work = (np.empty((n, n)), np.empty((n, n)))
+            row_squares = squared_norms(couplings)
+        self._stiffness = np.sqrt(row_squares + sdp.diagonal**2)
+        self._typical = float(self._stiffness.mean()) or 1.0
+        self.gradient, self.evaluations = math.inf, 0
+        self.restart(vectors)
+
+    def restart(self, vectors: Array) -> None:
+        sdp = self.sdp
+        vectors = padded(vectors, -(-vectors.shape[1] // DOUBLE_LANES) * DOUBLE_LANES)
+        squares = squared_norms(vectors)
+        vectors[sdp.fixed & (squares == 0), 0] = 1
+        stretch = np.where(sdp.fixed, np.sqrt(sdp.hi / np.where(squares > 0, squares, 1)), 1)
+        self._points = aligned_copy(np.broadcast_to(vectors * stretch[:, None], (4, *vectors.shape)), np.float64)
+        self._history = np.empty((2 * MEMORY + 2, vectors.size), np.float32)
+        self.rescale()
+
+    def rescale(self) -> None:
+        """Weigh each row by its gradient's length here, and each variable by its curvature."""
+        sdp, rows = self.sdp, self.sdp.rows
+        squares = squared_norms(self.vectors)
+        squares = np.clip(squares, 0.1 * min(squares.mean(), 1.0) + 1e-12, np.maximum(sdp.hi, 1e-12))
+        weights = rows.coefficient**2 * np.where(rows.left == rows.right, 2, 1)
+        to_left, to_right = weights * squares[rows.right], weights * squares[rows.left]
+        lengths = np.bincount(rows.row_of_entry, to_left + to_right, len(rows))
+        self._row_penalty = self._typical / np.maximum(lengths, 1e-12)
+        self._bound_penalty = (self._stiffness + 0.1 * self._typical) / squares
+        share = self._row_penalty[rows.row_of_entry]
+        self._row_curvature = np.bincount(rows.left, share * to_left, sdp.size)
+        self._row_curvature = self._row_curvature + np.bincount(rows.right, share * to_right, sdp.size)
+
+    @property
+    def vectors(self) -> Array:
+        return self._points[0]
+
+    @property
+    def work_per_evaluation(self) -> float:
+        """In rough nanoseconds, from sizes alone, so that budgets repeat from run to run."""
+        n, rank = self.vectors.shape
+        entries = len(self.sdp.rows.left)
+        if len(self._matrix[3]):
+            return 300 + 0.1 * n * n * (rank + 8) + 1.5 * entries + 3 * n * rank
+        return 300 + 0.15 * rank * (len(self._matrix[2]) + 4 * entries) + 4 * n * rank
+
+    def step(self, evaluations: int, enough: float = 0.0, update: bool = True) -> None:
+        sdp, rows = self.sdp, self.sdp.rows
+        prices, bound_prices = np.empty(len(rows)), np.zeros(sdp.size)
+        curvature = self._stiffness + 1e-3 * self._typical + 0.1 * self.penalty * self._row_curvature
+        curvature = curvature + self.penalty * (self.bound_multipliers != 0) * self._stiffness
+        row_data = (rows.starts, rows.left, rows.right, rows.coefficient, rows.rhs, rows.equal)
+        taken, self.gradient = descend(
+            (*self._matrix, self.diagonal),
+            (*row_data, self.multipliers, self.penalty * self._row_penalty, prices, self.residuals),
+            (sdp.lo, sdp.hi, self.bound_multipliers, self.penalty * self._bound_penalty, bound_prices),
+            self._work,
+            self._points,
+            1 / np.sqrt(curvature),
+            self._history,
+            evaluations,
+            enough,
+        )
+        self.evaluations += taken + 1
+        row_move = (prices - self.multipliers) ** 2 / self._row_penalty
+        bound_move = (bound_prices - self.bound_multipliers) ** 2 / self._bound_penalty
+        # In the units of `gradient`, so that the two can be balanced.
+        self.infeasibility = math.sqrt(row_move.sum() + bound_move.sum()) / self.penalty
+        if update:
+            self.multipliers, self.bound_multipliers = prices, bound_prices
+
+    def dual(self) -> Dual:
+        return Dual(self.sdp, self.vectors, self.multipliers, self.bound_multipliers)
+
+    def value(self) -> float:
+        """The objective, less what its infeasibility may have gained: an estimate of the optimum from below."""
+        sdp, vectors = self.sdp, self.vectors
+        squares = squared_norms(vectors)
+        value = float(np.vdot(sdp.couplings @ vectors, vectors) + sdp.diagonal @ squares) + sdp.constant
+        excess = np.where(sdp.rows.equal, np.abs(self.residuals), np.maximum(self.residuals, 0))
+        outside = np.abs(squares - np.clip(squares, sdp.lo, sdp.hi))
+        return value - 2 * float(np.abs(self.multipliers) @ excess + np.abs(self.bound_multipliers) @ outside)

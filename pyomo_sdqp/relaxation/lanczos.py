@@ -1,0 +1,97 @@
+"""An upper bound on the largest eigenvalue, by Lanczos from a random start.
+
+The k-th Lanczos vector is p_k(B)·v and has length 1, so |γ|·p_k(λmax) ≤ 1, where γ is v's component
+along the top eigenvector. For v uniform on the sphere, |γ| < risk/√n has probability below `risk`.
+Otherwise λmax < t for any t above the Ritz values at which p_k(t) > √n/risk. The argument uses
+the three-term recurrence alone, so the loss of orthogonality in floating point does not harm it.
+"""
+
+import math
+
+import numpy as np
+
+from ..arrays import Array, Sparse, compressed
+from ..compiled import kernel
+
+
+class Lanczos:
+    def __init__(self, matrix: Sparse, diagonal: Array, start: Array) -> None:
+        """For B = matrix + Diag(diagonal), of norm about 1."""
+        self._matrix, self._diagonal = compressed(matrix), diagonal
+        self._current, self._previous = start / np.linalg.norm(start), np.zeros(len(start))
+        self.alpha, self.beta = np.empty(0), np.empty(0)
+
+    def advance(self, steps: int) -> None:
+        steps += steps % 2  # the kernel swaps its two vectors at each step
+        alpha, beta = np.empty(steps), np.empty(steps)
+        last = self.beta[-1] if len(self.beta) else 0.0
+        _iterate(*self._matrix, self._diagonal, self._current, self._previous, last, alpha, beta)
+        self.alpha, self.beta = np.append(self.alpha, alpha), np.append(self.beta, beta)
+
+    def growth(self, t: float) -> float:
+        """log p_k(t), or −∞ if a Ritz value lies above t."""
+        return float(_log_polynomial(self.alpha, self.beta, t))
+
+    def needed(self, risk: float) -> float:
+        return math.log(math.sqrt(len(self._diagonal)) / risk)
+
+    def least_above(self, growth: float) -> float:
+        """The least t ≥ 0, to a percent, at which log p_k(t) exceeds `growth`; ∞ if that is out of range."""
+        low, high = 1e-17, 1e17
+        if self.growth(0.0) > growth:
+            return 0.0
+        if self.growth(high) <= growth:
+            return math.inf
+        while high > 1.01 * low:
+            middle = math.sqrt(low * high)
+            low, high = (low, middle) if self.growth(middle) > growth else (middle, high)
+        return high
+
+
+@kernel
+def _iterate(
+    starts: Array,
+    indices: Array,
+    data: Array,
+    diagonal: Array,
+    current: Array,
+    previous: Array,
+    last: float,
+    alpha: Array,
+    beta: Array,
+) -> None:
+    n = len(diagonal)
+    one = np.uint32(1)
+    for step in range(len(alpha)):
+        along = 0.0
+        for i in range(n):
+            p, end = starts[i], starts[i + 1]
+            even, odd = diagonal[i] * current[i], -last * previous[i]
+            while p + one < end:
+                even += data[p] * current[indices[p]]
+                odd += data[p + one] * current[indices[p + one]]
+                p += one + one
+            if p < end:
+                even += data[p] * current[indices[p]]
+            previous[i] = even + odd
+            along += previous[i] * current[i]
+        length = 0.0
+        for i in range(n):
+            previous[i] -= along * current[i]
+            length += previous[i] * previous[i]
+        last = max(math.sqrt(length), 1e-13)  # a larger β only weakens the bound
+        for i in range(n):
+            previous[i] /= last
+        alpha[step], beta[step] = along, last
+        current, previous = previous, current
+
+
+@kernel
+def _log_polynomial(alpha: Array, beta: Array, t: float) -> float:
+    logarithm, pivot = 0.0, 1.0
+    for k in range(len(alpha)):
+        pivot = t - alpha[k] - (beta[k - 1] ** 2 / pivot if k else 0.0)
+        if not pivot > 0:
+            return -np.inf
+        logarithm += math.log(pivot / beta[k])
+    return logarithm

@@ -1,0 +1,189 @@
+"""The low-rank engine: iterate, try the certificate when progress slows, and add rank when it keeps failing."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Array, squared_norms
+from ..clock import Clock
+from ..compiled import SINGLE_LANES
+from ..structure.form import SquareSet
+from ..threads import Team
+from .certificate import Chance, Dual
+from .lagrangian import Lagrangian, padded, rank_is_used_up
+from .mixing import Mixing
+from .sdp import NO_BOUND, Accuracy, Bound, Relaxed, Sdp, tangent_rows
+
+_FLOAT32_ACCURACY = 2e-6
+_MOST_SWEEPS = 2000
+_MOST_VECTOR_ENTRIES = 7e7
+_STEP_WORK = 1e8  # rough nanoseconds between looks at the clock
+
+
+@dataclass(frozen=True)
+class Context:
+    """What an engine runs with. `report` takes the iteration, the rank and the value; `note` a remark for the user."""
+
+    clock: Clock
+    chance: Chance
+    team: Team
+    report: Callable[[int, int, float], None] = lambda *_: None
+    note: Callable[[str], None] = lambda _: None
+
+
+def random_start(sdp: Sdp, rank: int, rng: np.random.Generator) -> Array:
+    vectors = rng.standard_normal((sdp.size, rank), dtype=np.float32)
+    squares = np.minimum(sdp.hi, np.maximum(sdp.lo, 1.0))
+    spare = max(sdp.trace - sdp.lo.sum(), 0.0) / max((squares - sdp.lo).sum(), 1e-300)
+    squares = sdp.lo + (squares - sdp.lo) * min(spare, 1.0)
+    vectors *= np.sqrt(squares / squared_norms(vectors)).astype(np.float32)[:, None]
+    return vectors
+
+
+def solve_lowrank(
+    sdp: Sdp,
+    squares: SquareSet,
+    accuracy: Accuracy,
+    context: Context,
+    start: Relaxed | None = None,
+    patience: int = 100_000,
+) -> Relaxed:
+    """`squares` supplies the convex rows, if any. `patience` caps the evaluations."""
+    if start is None and not len(sdp.rows) and squares.convex is None:
+        start = _by_mixing(sdp, accuracy, context)
+        if start.bound.value <= start.value + accuracy.allowance(start.value) or context.clock.expired:
+            return start
+    if start is None:
+        start = Relaxed(
+            random_start(sdp, 8 if sdp.size < 30 or len(sdp.rows) < 50 else 16, context.chance.rng),
+            -math.inf,
+            NO_BOUND,
+            "lowrank",
+        )
+    if start.vectors.size > _MOST_VECTOR_ENTRIES / 4:
+        return start
+    return _by_multipliers(sdp, squares, accuracy, context, start, patience)
+
+
+def _primal_value(sdp: Sdp, vectors: Array) -> float:
+    pulls = np.einsum("ij,ij->", sdp.couplings @ vectors, vectors, dtype=float)
+    return float(pulls + sdp.diagonal @ squared_norms(vectors)) + sdp.constant
+
+
+def _grown(vectors: Array, rng: np.random.Generator) -> Array:
+    rank = vectors.shape[1]
+    return padded(vectors, rank + min(rank, SINGLE_LANES * (1 + rank // 64)), rng, 0.2)
+
+
+def _by_mixing(sdp: Sdp, accuracy: Accuracy, context: Context) -> Relaxed:
+    clock, chance = context.clock, context.chance
+    rank = SINGLE_LANES * (1 if sdp.size <= 200 or accuracy.relative >= 1e-3 else 2)
+    mixing = Mixing(sdp, random_start(sdp, rank, chance.rng), context.team)
+    # The first sweep's gain is about the size of the objective's variable part.
+    value, threshold, last_try, bound = sdp.constant, 0.03, 0, None
+    while bound is None and not clock.expired and mixing.sweeps < _MOST_SWEEPS:
+        mixing.sweep()
+        if mixing.sweeps == 1 or (mixing.sweeps in (8, 32, 128) and sdp.size < 1000):
+            value = sdp.constant + 1.3 * mixing.gain if mixing.sweeps == 1 else _primal_value(sdp, mixing.vectors)
+        allowance = max(accuracy.allowance(value), _FLOAT32_ACCURACY * abs(value - sdp.constant))
+        # Under heavy momentum most of the gain is oscillation, which the dual point feels less.
+        due = mixing.gain <= threshold * allowance * max(1, 0.1 / (1 - mixing.momentum))
+        if not (due and mixing.sweeps > 1.15 * last_try + 2) and mixing.sweeps < 2 * last_try + 200:
+            continue
+        dual = Dual(sdp, mixing.vectors)
+        value = dual.estimate if sdp.fixed.all() else _primal_value(sdp, mixing.vectors)
+        context.report(mixing.sweeps, mixing.vectors.shape[1], value)
+        bound = dual.within(value + 0.98 * accuracy.allowance(value), chance, clock)
+        last_try, threshold = mixing.sweeps, threshold / 2
+        if bound is None and mixing.gain <= 3e-3 * allowance:
+            if rank_is_used_up(mixing.vectors) and mixing.vectors.size < _MOST_VECTOR_ENTRIES:
+                mixing, threshold, last_try = Mixing(sdp, _grown(mixing.vectors, chance.rng), context.team), 0.03, 0
+            elif mixing.gain <= 1e-4 * allowance or allowance > accuracy.allowance(value):
+                break
+    if bound is None:
+        value, bound = _primal_value(sdp, mixing.vectors), Dual(sdp, mixing.vectors).best(chance, clock)
+    return Relaxed(mixing.vectors, value, bound, "lowrank")
+
+
+def _by_multipliers(
+    sdp: Sdp, squares: SquareSet, accuracy: Accuracy, context: Context, start: Relaxed, patience: int
+) -> Relaxed:
+    clock, chance, linear = context.clock, context.chance, sdp
+    vectors = padded(start.vectors, 8, chance.rng, 1e-3)
+    sdp = replace(linear, rows=linear.rows + tangent_rows(squares, squared_norms(vectors)))
+    given = start.bound_multipliers
+    if given is None and start.bound is not NO_BOUND:
+        given = Dual(sdp, start.vectors, start.multipliers).y
+    engine = Lagrangian(sdp, vectors, start.multipliers, given, 3.0)
+    spent, next_try, next_growth, rounds = 0, 0, 1000, 0
+    value, bound, enough = -math.inf, None, 0.0
+    while bound is None and spent < patience and not clock.expired:
+        before = engine.evaluations
+        engine.step(int(np.clip(_STEP_WORK / engine.work_per_evaluation, 10, min(30 + 10 * rounds, 400))), enough)
+        spent, rounds = spent + max(engine.evaluations - before, 50), rounds + 1
+        engine.penalty = balanced_penalty(engine)
+        enough = 0.05 * engine.infeasibility
+        dual, value = engine.dual(), engine.value()
+        allowance = accuracy.allowance(value)
+        if abs(dual.estimate - value) < 0.6 * allowance and spent >= next_try:
+            context.report(spent, engine.vectors.shape[1], value)
+            bound, next_try = dual.within(value + 0.98 * allowance, chance, clock), int(1.15 * spent)
+        if bound is not None and not _near_convex_rows(squares, engine, len(linear.rows), allowance):
+            bound = None
+        if dual.estimate < floor_of(sdp):
+            break
+        if bound is None and spent >= next_growth:
+            next_growth = 2 * spent
+            context.report(spent, engine.vectors.shape[1], value)
+            used_up = rank_is_used_up(engine.vectors) and engine.vectors.size < _MOST_VECTOR_ENTRIES / 8
+            engine.restart(_grown(engine.vectors, chance.rng) if used_up else _shaken(engine.vectors, chance.rng))
+        if bound is None and squares.convex is not None:
+            engine = _relinearised(engine, linear, squares)
+        elif rounds & (rounds - 1) == 0:
+            engine.rescale()
+    if bound is None:
+        bound = engine.dual().best(chance, clock)
+    best: Bound = min(bound, start.bound)
+    return Relaxed(engine.vectors.copy(), value, best, "lowrank", engine.multipliers, engine.bound_multipliers)
+
+
+def floor_of(sdp: Sdp) -> float:
+    """No feasible Z has a lower value, so a bound below this proves that there is none."""
+    reach = np.sqrt(sdp.hi)
+    return sdp.constant - 1.01 * float(reach @ (abs(sdp.couplings) @ reach) + np.abs(sdp.diagonal) @ sdp.hi) - 1e-6
+
+
+def balanced_penalty(engine: Lagrangian) -> float:
+    """A stiffer penalty speeds the multipliers and slows the descent: follow whichever lags."""
+    if engine.infeasibility > 3 * engine.gradient:
+        return min(1.5 * engine.penalty, 1e6)
+    if engine.infeasibility < 0.1 * engine.gradient:
+        return max(engine.penalty / 1.3, 0.3)
+    return engine.penalty
+
+
+def _shaken(vectors: Array, rng: np.random.Generator) -> Array:
+    """A direction that has died out can't come back by itself: seed the weakest one again."""
+    axes = np.linalg.eigh(vectors.T @ vectors)[1]
+    return padded(vectors @ axes[:, 1:], vectors.shape[1], rng, 1e-2)
+
+
+def _near_convex_rows(squares: SquareSet, engine: Lagrangian, first: int, allowance: float) -> bool:
+    if squares.convex is None:
+        return True
+    excess = np.maximum(squares.convex.values(squared_norms(engine.vectors)), 0)
+    return bool(np.isfinite(excess).all() and engine.multipliers[first:] @ excess <= 0.3 * allowance)
+
+
+def _relinearised(engine: Lagrangian, linear: Sdp, squares: SquareSet) -> Lagrangian:
+    """A step of sequential quadratic programming: new tangents, and the rows' curvature along each square."""
+    assert squares.convex is not None
+    u, prices = squared_norms(engine.vectors), engine.multipliers[len(linear.rows) :]
+    u = np.maximum(u, 1e-9 * u.max())
+    sdp = replace(linear, rows=linear.rows + tangent_rows(squares, u))
+    moved = Lagrangian(sdp, engine.vectors, engine.multipliers, engine.bound_multipliers, engine.penalty)
+    slopes = [squares.convex.tangents(point)[0].T @ prices for point in (u, 1.1 * u + 0.01 * u.mean())]
+    moved.diagonal[1], moved.diagonal[2] = np.abs(slopes[1] - slopes[0]) / (0.1 * u + 0.01 * u.mean()), u
+    return moved

@@ -1,0 +1,141 @@
+"""The Mixing method (Wang, Chang and Kolter): Z = VVᵀ, one row of V at a time, for programs with no rows.
+
+With g = Σⱼ qᵢⱼvⱼ, the best vᵢ is r·g/‖g‖, where r maximises qᵢᵢr² + 2r‖g‖ over the allowed lengths.
+Each step overshoots by `momentum`, as in successive over-relaxation.
+"""
+
+import math
+
+import numpy as np
+
+from ..arrays import Array, compressed
+from ..compiled import (
+    SINGLE_LANES,
+    aligned_copy,
+    kernel,
+    load,
+    prefetch,
+    splat,
+    store,
+    times,
+    times_plus,
+    total,
+    weighted_rows,
+)
+from ..threads import Team
+from .sdp import Sdp
+
+_ENTRIES_PER_PIECE = 50_000  # below this, handing work to a thread costs more than it saves
+_CACHED_BYTES = 2**23
+_BATCH = 16  # rows whose square roots and divisions overlap
+_LOOKAHEAD = 16
+
+
+class Mixing:
+    def __init__(self, sdp: Sdp, vectors: Array, team: Team) -> None:
+        # Rows of one colour don't touch: they can run in batches, on any number of threads, with one result.
+        starts, indices, _ = compressed(sdp.couplings)
+        colours = np.zeros(sdp.size, np.int64)
+        _colour_greedily(starts, indices, colours, np.full(sdp.size + 1, -1))
+        degrees = np.diff(sdp.couplings.indptr)
+        order = np.argsort(colours * (degrees.max() + 1) + degrees, kind="stable")
+        shape = np.array([sdp.diagonal[order], np.sqrt(sdp.lo[order]), np.sqrt(sdp.hi[order])], order="C")
+        class_ends = np.cumsum(np.bincount(colours))
+        self._data = (*compressed(sdp.couplings[order], np.float32), order, class_ends[colours[order]], shape)
+        self._team, self._stages = team, self._plan(class_ends)
+        self.vectors = aligned_copy(vectors, np.float32)
+        self.momentum, self.gain, self.sweeps, self._slow_sweeps = 0.5, math.inf, 0, 3
+
+    def _plan(self, class_ends: Array) -> list[list[tuple[int, int]]]:
+        """Stages of row ranges that may run side by side. The split does not depend on the thread count."""
+        starts, stages, first, done = self._data[0], [], 0, 0
+        for last in class_ends.tolist():
+            pieces = (int(starts[last]) - int(starts[first])) // _ENTRIES_PER_PIECE
+            if pieces >= 2:
+                stages += [[(done, first)]] if done < first else []
+                cuts = np.linspace(first, last, min(pieces, 16) + 1).astype(int).tolist()
+                stages.append(list(zip(cuts, cuts[1:], strict=False)))
+                done = last
+            first = last
+        return stages + ([[(done, first)]] if done < first else [])
+
+    def _update(self, span: tuple[int, int]) -> float:
+        fields, numbers = np.empty((_BATCH, self.vectors.shape[1]), np.float32), np.empty((3, _BATCH))
+        far = self.vectors.nbytes > _CACHED_BYTES
+        return _update_rows(*self._data, self.vectors, *span, self.momentum, far, fields, numbers)
+
+    def sweep(self) -> None:
+        """One pass over the rows. `gain` is about what plain steps would have added to the objective."""
+        before, self.gain = self.gain, sum(sum(self._team.map(self._update, stage)) for stage in self._stages)
+        self.sweeps += 1
+        # At or past the best momentum the error shrinks by the momentum in each sweep. Slower means too little.
+        if self.gain > before * self.momentum**2:
+            self._slow_sweeps += 1
+            self.momentum = min(0.985, self._slow_sweeps / (self._slow_sweeps + 3))
+
+
+@kernel
+def _colour_greedily(starts: Array, indices: Array, colours: Array, taken_by: Array) -> None:
+    for i in range(len(colours)):
+        for p in range(starts[i], starts[i + 1]):
+            if indices[p] < i:
+                taken_by[colours[indices[p]]] = i
+        while taken_by[colours[i]] == i:
+            colours[i] += 1
+
+
+@kernel
+def _update_rows(
+    starts: Array,
+    indices: Array,
+    data: Array,
+    order: Array,
+    class_end: Array,
+    shape: Array,
+    vectors: Array,
+    first: int,
+    last: int,
+    momentum: float,
+    far: bool,
+    fields: Array,
+    numbers: Array,
+) -> float:
+    rank, gain = vectors.shape[1], 0.0
+    while first < last:
+        count = min(_BATCH, last - first, class_end[first] - first)
+        for k in range(count):
+            row = first + k
+            if far and row + _LOOKAHEAD < last:
+                for column in range(0, rank, SINGLE_LANES):
+                    prefetch(vectors, order[row + _LOOKAHEAD], column)
+                    for p in range(starts[row + _LOOKAHEAD], starts[row + _LOOKAHEAD + 1]):
+                        prefetch(vectors, indices[p], column)
+            gg = gv = vv = splat(vectors, 0.0)
+            for column in range(0, rank, SINGLE_LANES):
+                g = weighted_rows(indices, data, starts[row], starts[row + 1], vectors, column)
+                v = load(vectors, order[row], column)
+                store(fields, k, column, g)
+                gg, gv, vv = times_plus(g, g, gg), times_plus(g, v, gv), times_plus(v, v, vv)
+            numbers[0, k], numbers[1, k], numbers[2, k] = total(gg), total(gv), total(vv)
+        for k in range(count):
+            diagonal, inner, outer = shape[0, first + k], shape[1, first + k], shape[2, first + k]
+            pull, along, square = math.sqrt(numbers[0, k]), numbers[1, k], numbers[2, k]
+            numbers[0, k], numbers[1, k] = 0.0, 1.0
+            if pull > 1e-18:
+                length = outer if diagonal >= 0 else min(max(pull / -diagonal, inner), outer)
+                gain += diagonal * (length * length - square) + 2 * (length * pull - along)
+                numbers[0, k], numbers[1, k] = length / pull, 0.0
+                aim = (1 + momentum) * length
+                forward = aim / pull
+                reached = aim * aim - 2 * forward * momentum * along + momentum * momentum * square
+                if reached > 1e-3 * length * length:
+                    reached = math.sqrt(reached)
+                    stretch = (min(max(reached, inner), outer) if inner < length < outer else length) / reached
+                    numbers[0, k], numbers[1, k] = forward * stretch, -momentum * stretch
+        for k in range(count):
+            i, to_field, to_self = order[first + k], splat(vectors, numbers[0, k]), splat(vectors, numbers[1, k])
+            for column in range(0, rank, SINGLE_LANES):
+                kept = times(to_self, load(vectors, i, column))
+                store(vectors, i, column, times_plus(to_field, load(fields, k, column), kept))
+        first += count
+    return gain

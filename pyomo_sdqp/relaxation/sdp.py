@@ -1,0 +1,160 @@
+"""The semidefinite program that both engines solve, and what they return."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..arrays import Array, Sparse, diagonal_matrix, symmetric
+from ..structure.form import Form, SquareSet
+from ..structure.signs import implied_pairs
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Row r is Σ coefficient·Z[left, right] ≤ rhs[r] (= where `equal`), over entries starts[r] to starts[r + 1]."""
+
+    starts: Array
+    left: Array
+    right: Array
+    coefficient: Array
+    rhs: Array
+    equal: Array
+
+    @classmethod
+    def of(cls, lengths: Any, left: Any, right: Any, coefficient: Any, rhs: Any, equal: Any = False) -> "Rows":
+        starts = np.zeros(len(lengths) + 1, np.uint32)
+        starts[1:] = np.cumsum(lengths)
+        return cls(
+            starts,
+            np.array(left, np.uint32),
+            np.array(right, np.uint32),
+            np.array(coefficient, float),
+            np.full(len(lengths), rhs, float),
+            np.full(len(lengths), equal, bool),
+        )
+
+    @classmethod
+    def on_squares(cls, a: Sparse, b: Array, equal: Any = False) -> "Rows":
+        return cls.of(np.diff(a.indptr), a.indices, a.indices, a.data, b, equal)
+
+    @classmethod
+    def on_signs(cls, pairs: Array) -> "Rows":
+        return cls.of(np.ones(len(pairs), int), pairs[:, 0], pairs[:, 1], -pairs[:, 2], 0.0)
+
+    def __len__(self) -> int:
+        return len(self.rhs)
+
+    def __add__(self, other: "Rows") -> "Rows":
+        if not (len(self) and len(other)):
+            return self if len(self) else other
+        names = ("lengths", "left", "right", "coefficient", "rhs", "equal")
+        return Rows.of(*(np.concatenate([getattr(self, name), getattr(other, name)]) for name in names))
+
+    @cached_property
+    def lengths(self) -> Array:
+        return np.diff(self.starts).astype(np.int64)
+
+    @cached_property
+    def row_of_entry(self) -> Array:
+        return np.repeat(np.arange(len(self)), self.lengths)
+
+
+NO_ROWS = Rows.of([], [], [], [], 0.0)
+
+
+@dataclass(frozen=True)
+class Sdp:
+    """Maximise ⟨couplings + Diag(diagonal), Z⟩ + constant over Z ⪰ 0, lo ≤ diag Z ≤ hi and the rows.
+
+    `couplings` has a zero diagonal, and is sparse or a dense array. `trace` bounds tr Z.
+    """
+
+    couplings: Any
+    diagonal: Array
+    constant: float
+    lo: Array
+    hi: Array
+    rows: Rows
+    trace: float
+
+    @classmethod
+    def of(cls, form: Form) -> "Sdp":
+        """The relaxation of a form, without its convex rows. Its first rows are the linear rows of F."""
+        squares = form.squares
+        rows = NO_ROWS
+        if not form.separable:
+            pairs = implied_pairs(squares.lo > 0, form.pairs, form.couplings)
+            rows = Rows.on_squares(squares.a, squares.b, squares.equal) + Rows.on_signs(pairs)
+        constant = form.constant + float(form.diagonal[squares.fixed] @ squares.lo[squares.fixed])
+        diagonal = np.where(squares.fixed, 0, form.diagonal)
+        return cls(form.couplings, diagonal, constant, squares.lo, squares.hi, rows, form.trace)
+
+    @property
+    def size(self) -> int:
+        return len(self.lo)
+
+    @cached_property
+    def fixed(self) -> Array:
+        return self.lo == self.hi
+
+    def priced(self, multipliers: Array) -> tuple[Any, Array]:
+        """The couplings and the diagonal of Q − Σ multiplier·row."""
+        if not multipliers.any():
+            return self.couplings, self.diagonal
+        rows, n = self.rows, self.size
+        weights = multipliers[rows.row_of_entry] * rows.coefficient
+        if sp.issparse(self.couplings):
+            prices = symmetric(n, rows.left, rows.right, weights)
+            own = prices.diagonal()
+            return (self.couplings - (prices - diagonal_matrix(own))).tocsr(), self.diagonal - own
+        half = np.bincount(rows.left * n + rows.right, weights, n * n).reshape(n, n)
+        own = half.diagonal().copy()
+        np.fill_diagonal(half, 0)
+        return self.couplings - (half + half.T) / 2, self.diagonal - own
+
+
+def tangent_rows(squares: SquareSet, u: Array) -> Rows:
+    return NO_ROWS if squares.convex is None else Rows.on_squares(*squares.convex.tangents(u))
+
+
+@dataclass(frozen=True)
+class Bound:
+    """An upper bound, and how it was verified."""
+
+    value: float
+    certificate: str
+
+    def __lt__(self, other: "Bound") -> bool:
+        return self.value < other.value
+
+
+NO_BOUND = Bound(np.inf, "none")
+
+
+@dataclass(frozen=True)
+class Relaxed:
+    """Z = vectors·vectorsᵀ. `value` estimates the program's optimum from below, and proves nothing."""
+
+    vectors: Array
+    value: float
+    bound: Bound
+    engine: str
+    multipliers: Array | None = None
+    bound_multipliers: Array | None = None
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    """How far a certified bound may lie above the value."""
+
+    relative: float
+    absolute: float
+    constant: float
+
+    def allowance(self, value: float) -> float:
+        # A huge constant must not loosen the tolerance, nor a value of zero make it unreachable.
+        variable_part = abs(value - self.constant)
+        return max(self.relative * min(max(abs(value), 1e-2 * variable_part), 10 * variable_part), self.absolute)

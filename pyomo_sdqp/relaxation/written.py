@@ -1,0 +1,40 @@
+"""(R) or (R)' on the user's own variables, with nothing merged or scaled: what the block and the SDPA file hold."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..structure.form import Form
+from ..structure.signs import class_attachments, distinct_pairs, implied_pairs, nonzero_classes
+from ..structure.squares import implied_bounds
+from .sdp import Rows
+
+
+@dataclass(frozen=True)
+class Written:
+    lo: Array
+    hi: Array
+    squares: Rows
+    signs: Rows
+
+
+def written_relaxation(form: Form) -> Written:
+    squares, pairs = form.squares, form.pairs
+    lo, hi = squares.lo, squares.hi.copy()
+    implied_lo, implied_hi = implied_bounds(squares)
+    nonzero = (lo > 0) | (implied_lo > 1e-9 * np.where(np.isinf(implied_hi), 0, implied_hi))
+    classes = nonzero_classes(nonzero, pairs)
+    if classes.conflict is None:
+        attached = class_attachments(nonzero, pairs, classes)
+        hi[attached[1:, 1][(attached[1:, :2] == attached[:-1, :2]).all(axis=1)]] = 0
+    rigid = (squares.fixed & (lo > 0))[pairs[:, :2]].all(axis=1)
+    loose = pairs[~rigid]
+    if len(loose) and classes.conflict is None:
+        loose = implied_pairs(nonzero, pairs, form.couplings)
+    held = (squares.fixed & (lo > 0))[loose[:, :2]].all(axis=1)
+    # Between fixed magnitudes a sign constraint is Xᵢⱼ = ±1.
+    i, j, sign = np.concatenate([pairs[rigid], loose[held]]).T
+    equalities = Rows.of(np.ones(len(i), int), np.minimum(i, j), np.maximum(i, j), sign, np.sqrt(lo[i] * lo[j]), True)
+    signs = equalities + Rows.on_signs(distinct_pairs(loose[~held]))
+    return Written(lo, hi, Rows.on_squares(squares.a, squares.b, squares.equal), signs)

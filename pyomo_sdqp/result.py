@@ -1,0 +1,91 @@
+"""What a solve returns."""
+
+import html
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from .arrays import Array
+from .errors import printable
+from .problem import Problem
+
+REPORT_FIELDS = (
+    "gap",
+    "relaxation_bound",
+    "guarantee",
+    "ratio",
+    "expected_objective",
+    "rounded_objective",
+    "certificate",
+    "nodes",
+    "timings",
+)
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class Result:
+    """A point, a proven bound and how they were found. docs/options.md describes each field."""
+
+    problem: Problem
+    status: str
+    message: str
+    x: Array | None = None
+    objective: float | None = None
+    bound: float
+    gap: float | None = None
+    relaxation_bound: float | None = None
+    guarantee: str = "none"
+    ratio: float | None = None
+    expected_objective: float | None = None
+    rounded_objective: float | None = None
+    certificate: str = "none"
+    engine: str = "none"
+    nodes: int = 0
+    timings: dict[str, float] = field(default_factory=dict)
+    history: tuple[tuple[float, float, float], ...] = ()
+    sample_objectives: Array = field(default_factory=lambda: np.empty(0))
+
+    @property
+    def labels(self) -> Sequence[Any]:
+        return range(self.problem.size) if self.problem.labels is None else self.problem.labels
+
+    @property
+    def values(self) -> dict[Any, float]:
+        """x by label, such as a graph's nodes. Empty if there is no point."""
+        return {} if self.x is None else dict(zip(self.labels, self.x.tolist(), strict=True))
+
+    def _table(self) -> list[tuple[str, str]]:
+        guarantee = self.guarantee + (f" ({self.ratio:.5g})" if self.ratio else "")
+        return [
+            ("status", f"{self.status}: {printable(self.message)}"),
+            ("objective", number(self.objective) + f" ({self.problem.sense})"),
+            ("bound", number(self.bound)),
+            ("gap", percent(self.gap)),
+            ("guarantee", guarantee),
+            ("certificate", self.certificate),
+            ("nodes", str(self.nodes)),
+            ("seconds", f"{self.timings.get('total', 0):.3f}"),
+        ]
+
+    def __repr__(self) -> str:
+        return "\n".join(f"{name:<12}{text}" for name, text in self._table())
+
+    def _repr_html_(self) -> str:
+        return html_table(self._table())
+
+
+def number(value: float | None) -> str:
+    return "none" if value is None else f"{value + 0.0:.10g}"
+
+
+def percent(gap: float | None) -> str:
+    return "none" if gap is None else f"{100 * gap:.3g}%"
+
+
+def html_table(rows: Sequence[tuple[str, str]]) -> str:
+    # The classes stop a notebook from reading $...$ in a name as mathematics.
+    cell = '<{0} style="text-align:left">{1}</{0}>'.format
+    body = "".join(f"<tr>{cell('th', html.escape(name))}{cell('td', html.escape(text))}</tr>" for name, text in rows)
+    return f'<table class="tex2jax_ignore mathjax_ignore">{body}</table>'

@@ -1,0 +1,1 @@
+"""From vectors to feasible points: hyperplanes and local search."""

@@ -1,0 +1,176 @@
+"""Bounding one node: the low-rank engine, with cuts added and dropped between its steps."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..arrays import Array, squared_norms
+from ..clock import Clock
+from ..relaxation.certificate import Chance
+from ..relaxation.lagrangian import Lagrangian, padded, rank_is_used_up
+from ..relaxation.lowrank import balanced_penalty
+from ..relaxation.sdp import Rows
+from .cuts import NO_CUTS, cut_rows, renumbered, separate
+from .subproblem import DENSE_ORDER, Subproblem
+
+P = dict(rho=1.0, its=15, inner=2, most=3.0, trials=5.0, least=0.02, horizon=6, minr=3, rank=24, maxr=60, window=2)
+_CALL_WORK = 1.5e5  # rough nanoseconds of Python around each compiled call
+
+
+class Bounding:
+    """`fixed_rows` come first in the program, then the cuts."""
+
+    def __init__(
+        self,
+        sub: Subproblem,
+        fixed_rows: Rows,
+        cuts: Array,
+        multipliers: Array,
+        vectors: Array,
+        chance: Chance,
+        clock: Clock,
+    ) -> None:
+        self.sub, self.fixed_rows, self.cuts, self.chance, self.clock = sub, fixed_rows, cuts, chance, clock
+        self.spins = bool(sub.ends_only.all()) and not len(fixed_rows.left)
+        rank = min(P["rank"], 8 * math.ceil(math.sqrt(sub.size) / 3.9))
+        vectors = padded(vectors, rank, chance.rng, 0.1)
+        vectors = vectors + 1e-2 * chance.rng.standard_normal(vectors.shape) / math.sqrt(vectors.shape[1])
+        self.engine = Lagrangian(sub.program(fixed_rows + cut_rows(cuts)), vectors, multipliers, None, P["rho"])
+        self.bound, self.work, self.rounds = math.inf, 0.0, 0
+
+    def _iterate(self, steps: int, evaluations: int) -> None:
+        engine = self.engine
+        evaluations = int(np.clip(1e8 / engine.work_per_evaluation, 2, evaluations))
+        for _ in range(steps):
+            if self.clock.expired and engine.evaluations:
+                return
+            before = engine.evaluations
+            engine.step(evaluations, 0.0 if self.spins or not before else 0.02 * engine.infeasibility)
+            self.work += (engine.evaluations - before) * engine.work_per_evaluation + _CALL_WORK
+            if not self.spins:
+                engine.penalty = min(balanced_penalty(engine), 1e4)
+
+    def certify(self) -> None:
+        self.bound = min(self.bound, self.engine.dual().best(self.chance, self.clock).value)
+        self.work += 4 * _CALL_WORK + self.sub.size**2 * 40
+
+    def _new_cuts(self, known: Array, least: float) -> Array:
+        n, vectors, rng = self.sub.size, self.engine.vectors, self.chance.rng
+        if n <= DENSE_ORDER:
+            self.work += n**3 / 4 + P["trials"] * n * (300 + 4 * n) + 2 * _CALL_WORK
+            return separate(vectors @ vectors.T, known, int(P["most"] * n), int(P["trials"] * n), least, rng)
+        found = [NO_CUTS]
+        for _ in range(min(2 * n // DENSE_ORDER, 60)):  # too large to search whole: take neighbourhoods
+            part = _neighbourhood(self.sub.couplings, rng)
+            position = np.full(n, -1)
+            position[part] = np.arange(len(part))
+            inside = known[(np.append(0, position)[np.abs(known)] >= 0).all(axis=1)]
+            cuts = separate(
+                vectors[part] @ vectors[part].T, renumbered(inside, position), len(part), len(part), least, rng
+            )
+            found.append(renumbered(cuts, part))
+            if self.clock.expired:
+                break
+        return np.concatenate(found)
+
+    def replace_rows(self, more: Rows | None = None, least: float | None = None) -> int:
+        """Drop slack cuts. Add `more` fixed rows, and cuts violated by over `least`. Returns how many cuts are new."""
+        engine, first = self.engine, len(self.fixed_rows)
+        active = engine.multipliers[first:] > 0
+        kept = self.cuts[active]
+        new = NO_CUTS if least is None else self._new_cuts(kept, least)
+        self.cuts, self.fixed_rows = np.concatenate([kept, new]), self.fixed_rows + more if more else self.fixed_rows
+        prices = [
+            engine.multipliers[:first],
+            np.zeros(len(self.fixed_rows) - first),
+            engine.multipliers[first:][active],
+            np.zeros(len(new)),
+        ]
+        vectors = engine.vectors
+        if self.rounds % 4 == 3 and vectors.shape[1] < 64 and rank_is_used_up(vectors):
+            vectors = padded(vectors, vectors.shape[1] + 8, self.chance.rng, 0.05)
+        program = self.sub.program(self.fixed_rows + cut_rows(self.cuts))
+        self.engine = Lagrangian(program, vectors, np.concatenate(prices), engine.bound_multipliers, engine.penalty)
+        self.work += 3 * _CALL_WORK
+        return len(new)
+
+    def run(self, cutoff: Callable[[], float], after_round: Callable[[], Rows | None], patience: float) -> None:
+        """Tighten until the bound reaches the cutoff, or until progress says that it won't.
+
+        `after_round` may improve the incumbent, and returns rows to add.
+        """
+        estimates: list[float] = []
+        large, failures = self.sub.size > DENSE_ORDER, 0
+        while self.rounds < P["maxr"] * patience:
+            self.rounds += 1
+            self._iterate(
+                P["inner"] * (1 if self.spins else 2) * (3 if large else 1),
+                P["its"] * (1 if self.spins else 2) * (1 + min(failures, 4)),
+            )
+            more = after_round()
+            dual, target = self.engine.dual(), cutoff()
+            estimates.append(dual.estimate)
+            if large:
+                self.certify()
+            elif dual.estimate < target:
+                self.work += 3 * _CALL_WORK
+                if (
+                    bound := dual.within(target - 1e-3 * (target - dual.estimate), self.chance, self.clock)
+                ) is not None:
+                    self.bound = bound.value
+                failures += 1
+            if self.bound <= target:
+                return
+            if self.clock.expired:
+                break
+            w = P["window"]
+            if len(estimates) >= max(P["minr"], w + 1):
+                pace = (estimates[-1 - w] - estimates[-1]) / w
+                if max(pace, 0 if self.spins else -pace) * P["horizon"] * patience < estimates[-1] - target > 0:
+                    break
+            if failures > 12:
+                break
+            self.replace_rows(
+                more, None if dual.estimate < target and self.spins else (P["least"] if self.spins else 1e-5)
+            )
+        if not self.engine.evaluations:
+            self._iterate(1, P["its"])
+        self.certify()
+
+    def branching_variable(self) -> tuple[int, float]:
+        """The variable whose spread around its mean carries the most weight, and that mean."""
+        vectors, sdp = self.engine.vectors, self.engine.sdp
+        mean = vectors @ vectors[0]
+        spread = np.maximum(squared_norms(vectors) - mean**2, 0)
+        if self.spins:
+            score = BRANCH(self, spread, mean)
+        else:
+            rows, count = self.fixed_rows, self.sub.size
+            priced = (
+                (np.abs(self.engine.multipliers[rows.row_of_entry]) + 1e-6) * np.abs(rows.coefficient) * (rows.left > 0)
+            )
+            weight = abs(sdp.couplings) @ np.append(0, np.ones(count - 1)) + np.abs(sdp.diagonal)
+            weight = weight + np.bincount(rows.left, priced, count) + np.bincount(rows.right, priced, count)
+            score = (spread + 1e-3) * (weight + 1e-6 * np.append(0, self.sub.radius[self.sub.free]))
+        k = 1 + int(np.argmax(score[1:]))
+        return k, float(mean[k])
+
+
+def BRANCH(self, spread, mean):
+    return spread * (abs(self.engine.sdp.couplings) @ spread)
+
+
+def _neighbourhood(couplings: sp.csr_array, rng: np.random.Generator) -> Array:
+    """Variable 0 and up to DENSE_ORDER others, found breadth first from random starts."""
+    found: dict[int, None] = {0: None}
+    while len(found) < DENSE_ORDER:
+        queue = [int(rng.integers(1, couplings.shape[0]))]
+        for i in queue:
+            if i not in found and len(found) < DENSE_ORDER:
+                found[i] = None
+                queue += rng.permutation(couplings.indices[couplings.indptr[i] : couplings.indptr[i + 1]])[
+                    :DENSE_ORDER
+                ].tolist()
+    return np.array(list(found))

@@ -1,0 +1,161 @@
+"""Triangle, pentagonal and heptagonal inequalities.
+
+For an odd number k of signed variables in [−1, 1], the sum of their products in pairs is at least −(k − 1)/2.
+A cut is a row of seven entries ±(index + 1), padded with zeros. It stays valid if entries repeat.
+"""
+
+import numpy as np
+
+from ..arrays import Array
+from ..compiled import kernel
+from ..relaxation.sdp import Rows
+
+WIDTH = 7
+NO_CUTS = np.zeros((0, WIDTH), np.int32)
+
+
+def cut_rows(cuts: Array) -> Rows:
+    sizes = np.count_nonzero(cuts, axis=1)
+    starts = np.zeros(len(cuts) + 1, np.uint32)
+    starts[1:] = np.cumsum(sizes * (sizes - 1) // 2)
+    left, right, coefficient = np.empty(starts[-1], np.uint32), np.empty(starts[-1], np.uint32), np.empty(starts[-1])
+    _expand(cuts, sizes, left, right, coefficient)
+    return Rows(starts, left, right, coefficient, (sizes - 1) / 2, np.zeros(len(cuts), bool))
+
+
+def renumbered(cuts: Array, index: Array, sign: Array | None = None) -> Array:
+    """The cuts with variable i replaced by sign[i] times variable index[i]."""
+    table = np.append(0, (index + 1) * (1 if sign is None else sign)).astype(np.int32)
+    return table[np.abs(cuts)] * np.sign(cuts).astype(np.int32)
+
+
+def separate(z: Array, known: Array, most: int, trials: int, least: float, rng: np.random.Generator) -> Array:
+    """Up to `most` new cuts that Z violates by more than `least`. Larger ones grow from the known cuts."""
+    n = len(z)
+    if n < 3:
+        return NO_CUTS
+    z = np.ascontiguousarray(z, dtype=np.float32)
+    triangles = np.zeros((n * (n - 1) // 2, WIDTH), np.int32)
+    depths = np.empty(len(triangles), np.float32)
+    count = _triangles(z, least, triangles, depths)
+    found, scores = triangles[:count], depths[:count]
+    if trials and n >= 5 and len(known):
+        larger, larger_depths = known[rng.integers(len(known), size=trials)], np.empty(trials, np.float32)
+        _grow(
+            z, larger, rng.integers(2**30, size=trials), larger_depths, np.empty(n, np.float32), np.empty(n, np.float32)
+        )
+        violated = larger_depths > least
+        weight = np.count_nonzero(larger[violated], axis=1) / 3
+        found, scores = (
+            np.concatenate([found, larger[violated]]),
+            np.concatenate([scores, larger_depths[violated] / weight**POWER]),
+        )
+    found = found[np.argsort(-scores)[: 3 * most]]
+    keys = rng.integers(2**58, size=n + 1)
+    prints = _fingerprints(np.concatenate([known, found]), keys)
+    firsts = np.sort(np.unique(prints, return_index=True)[1])
+    return found[firsts[firsts >= len(known)][:most] - len(known)]
+
+
+POWER = 0.5
+
+
+def _fingerprints(cuts: Array, keys: Array) -> Array:
+    """Equal for cuts that differ only in order or in overall sign."""
+    return np.abs((keys[np.abs(cuts)] * np.sign(cuts)).sum(axis=1))
+
+
+@kernel
+def _expand(cuts: Array, sizes: Array, left: Array, right: Array, coefficient: Array) -> None:
+    entry = 0
+    for r in range(len(cuts)):
+        for a in range(sizes[r]):
+            for b in range(a):
+                left[entry], right[entry] = abs(cuts[r, a]) - 1, abs(cuts[r, b]) - 1
+                coefficient[entry] = -1.0 if (cuts[r, a] > 0) == (cuts[r, b] > 0) else 1.0
+                entry += 1
+
+
+@kernel
+def _triangles(z: Array, least: float, cuts: Array, depths: Array) -> int:
+    """For each pair i < j, the third variable k > j that gives the most violated triangle."""
+    count = 0
+    for i in range(len(z)):
+        for j in range(i + 1, len(z)):
+            a, best, third = z[i, j], np.float32(1 + least), -1
+            for k in range(j + 1, len(z)):
+                depth = max(abs(z[i, k] + z[j, k]) - a, abs(z[i, k] - z[j, k]) + a)
+                if depth > best:
+                    best, third = depth, k
+            if third >= 0:
+                side = 1 if abs(z[i, third] + z[j, third]) - a >= abs(z[i, third] - z[j, third]) + a else -1
+                cuts[count, 0], cuts[count, 1] = i + 1, side * (j + 1)
+                cuts[count, 2] = third + 1 if z[i, third] + side * z[j, third] < 0 else -third - 1
+                depths[count] = best - 1
+                count += 1
+    return count
+
+
+@kernel
+def _move(z: Array, member: int, direction: float, field: Array, open_to: Array) -> None:
+    """Add a signed variable to the set (direction 1), or take it out (−1)."""
+    i, weight = abs(member) - 1, np.float32(direction if member > 0 else -direction)
+    for k in range(len(field)):
+        field[k] += weight * z[i, k]
+    open_to[i] = 0.0 if direction > 0 else 1.0
+
+
+@kernel
+def _strongest(field: Array, open_to: Array) -> int:
+    """The signed variable outside the set that lowers the sum most."""
+    # Nonnegative floats order as their bits do, so the index can ride in the low bits of an integer maximum.
+    best = np.int32(0)
+    for k in range(len(field)):
+        bits = np.float32((abs(field[k]) + np.float32(1e-6)) * open_to[k]).view(np.int32)
+        best = max(best, np.int32((bits & ~1023) | k))
+    k = best & 1023
+    return k + 1 if field[k] < 0 else -k - 1
+
+
+@kernel
+def _grow(z: Array, cuts: Array, draws: Array, depths: Array, field: Array, open_to: Array) -> None:
+    """Extend or disturb each cut at random, then exchange members while that deepens it. At most 1024 variables."""
+    n = len(z)
+    for r in range(len(cuts)):
+        cut, draw, size = cuts[r], draws[r], 0
+        for k in range(n):
+            field[k], open_to[k] = 0.0, 1.0
+        for a in range(WIDTH):
+            if cut[a] != 0 and open_to[abs(cut[a]) - 1] > 0:
+                cut[size] = cut[a]
+                _move(z, cut[size], 1.0, field, open_to)
+                size += 1
+        wanted = 7 if n > 7 and (size > 5 or (size > 3 and draw & 1)) else 5
+        while size >= wanted:
+            a = (draw >> 1) % size
+            size -= 1
+            _move(z, cut[a], -1.0, field, open_to)
+            cut[a] = cut[size]
+        outsider = (draw >> 8) % n
+        while size < wanted:
+            chosen = outsider + 1 if field[outsider] < 0 else -outsider - 1
+            cut[size] = chosen if open_to[outsider] > 0 else _strongest(field, open_to)
+            _move(z, cut[size], 1.0, field, open_to)
+            size += 1
+        unchanged, a = 0, 0
+        for _ in range(3 * size):
+            _move(z, cut[a], -1.0, field, open_to)
+            member = _strongest(field, open_to)
+            unchanged = unchanged + 1 if member == cut[a] else 1
+            cut[a] = member
+            _move(z, member, 1.0, field, open_to)
+            a = (a + 1) % size
+            if unchanged == size:
+                break
+        pairs = 0.0
+        for a in range(size):
+            i = abs(cut[a]) - 1
+            pairs += ((field[i] if cut[a] > 0 else -field[i]) - z[i, i]) / 2
+        for a in range(size, WIDTH):
+            cut[a] = 0
+        depths[r] = -pairs - (size - 1) / 2

@@ -1,0 +1,105 @@
+"""A region's relaxation, re-centred: y = middle + radius·t with t² ≤ 1, and t₀ = 1 as variable 0."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..arrays import EPS, Array, absolute, diagonal_matrix
+from ..relaxation.sdp import NO_ROWS, Rows, Sdp
+from ..structure.form import Form
+from ..structure.signs import implied_pairs
+from ..structure.squares import one_sided
+from .cuts import renumbered
+from .region import Region
+
+DENSE_ORDER = 300
+
+
+def constraint_rows(form: Form) -> Rows:
+    """Every linear row of the form, as inequalities on yyᵀ."""
+    if form.all_spins:
+        return NO_ROWS
+    squares = one_sided(form.squares) if len(form.squares.b) else form.squares
+    rings = np.flatnonzero((squares.lo > 0) & ~squares.fixed)
+    holes = Rows.of(np.ones(len(rings), int), rings, rings, -np.ones(len(rings)), -squares.lo[rings])
+    pairs = implied_pairs(squares.lo > 0, form.pairs, form.couplings)
+    return Rows.on_squares(squares.a, squares.b) + holes + Rows.on_signs(pairs)
+
+
+class Subproblem:
+    def __init__(self, form: Form, region: Region) -> None:
+        self.region = region
+        self.middle, self.radius = (region.low + region.high) / 2, (region.high - region.low) / 2
+        free = self.free = np.flatnonzero(self.radius > 0)
+        self.position = np.zeros(form.size, np.int64)
+        self.position[free] = np.arange(1, len(free) + 1)
+        # Along a convex direction with nothing in the way, an end is optimal.
+        ends_only = (form.squares.fixed | (region.unconstrained(form) & (form.diagonal >= 0)))[free]
+        self.ends_only = np.append(True, ends_only)
+        radius, pull = self.radius[free], form.q @ self.middle
+        linear, own = radius * pull[free], radius**2 * form.diagonal[free]
+        if len(free) < DENSE_ORDER:
+            block = (
+                form.couplings.toarray()[np.ix_(free, free)]
+                if form.size <= 2 * DENSE_ORDER
+                else form.couplings[free][:, free].toarray()
+            )
+            self.couplings = np.zeros((len(free) + 1, len(free) + 1))
+            self.couplings[1:, 1:] = block * np.outer(radius, radius)
+            self.couplings[0, 1:] = self.couplings[1:, 0] = linear
+        else:
+            block, border = (
+                diagonal_matrix(radius) @ form.couplings[free][:, free] @ diagonal_matrix(radius),
+                sp.csr_array(linear[None, :]),
+            )
+            self.couplings = sp.block_array([[None, border], [border.T, block]], format="csr")
+        self.diagonal = np.append(0, np.where(ends_only, 0, own))
+        reach = np.abs(self.middle) + self.radius
+        error = (form.size + 8) * EPS * (reach @ (absolute(form.q) @ reach)) + 2 * EPS * abs(form.constant)
+        self.constant = float(form.constant + self.middle @ pull + own[ends_only].sum() + error)
+
+    @property
+    def size(self) -> int:
+        return len(self.ends_only)
+
+    def program(self, rows: Rows) -> Sdp:
+        return Sdp(
+            self.couplings, self.diagonal, self.constant, self.ends_only * 1.0, np.ones(self.size), rows, self.size
+        )
+
+    def recentred(self, rows: Rows) -> Rows:
+        """Inequalities on yyᵀ as inequalities on ttᵀ, in the same order. One that can't bind keeps no entries."""
+        if not len(rows):
+            return rows
+        i, j, a, row, count = rows.left, rows.right, rows.coefficient, rows.row_of_entry, len(rows)
+        m, r, at = self.middle, self.radius, self.position
+        zero, square = np.zeros(len(i), np.int64), i == j
+        left, right = np.column_stack([at[i], zero, zero]), np.column_stack([at[j], at[j], at[i]])
+        coefficient = a[:, None] * np.column_stack([r[i] * r[j], m[i] * r[j] * (1 + square), r[i] * m[j] * ~square])
+        reach = np.abs(m) + r
+        gross = np.bincount(row, np.abs(a) * reach[i] * reach[j], count) + np.abs(rows.rhs)
+        rhs = rows.rhs - np.bincount(row, a * m[i] * m[j], count) + 1e-13 * gross
+        binding = np.bincount(row, np.abs(coefficient).sum(axis=1), count) > rhs
+        kept = (coefficient != 0) & binding[row][:, None]
+        lengths = np.bincount(row, kept.sum(axis=1), count).astype(np.int64)
+        return Rows.of(lengths, left[kept], right[kept], coefficient[kept], np.where(binding, rhs, 1.0))
+
+    def vectors_in(self, stored: Array) -> Array:
+        """From one row for t₀ and one for each variable of the form."""
+        return stored[np.append(0, self.free + 1)].astype(float)
+
+    def vectors_out(self, vectors: Array) -> Array:
+        return vectors[np.append(0, self.position)].astype(np.float16)
+
+    def cuts_in(self, stored: Array) -> Array:
+        """A variable that is now fixed becomes ±t₀."""
+        sign = np.where((self.radius == 0) & (self.middle < 0), -1, 1)
+        return renumbered(stored, np.append(0, self.position), np.append(1, sign))
+
+    def cuts_out(self, cuts: Array) -> Array:
+        return renumbered(cuts, np.append(0, self.free + 1)).astype(
+            np.int16 if len(self.radius) < 2**15 - 2 else np.int32
+        )
+
+    def original(self, vectors: Array) -> Array:
+        """The vectors of y, from those of t."""
+        return np.outer(self.middle, vectors[0]) + self.radius[:, None] * vectors[self.position]

@@ -1,0 +1,52 @@
+"""The unit of parallel work: a subtree, searched for a fixed amount of work. Plain data in, plain data out."""
+
+import math
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..clock import Clock
+from ..rounding.feasible import Incumbent
+from ..threads import serial_blas
+from .node import Node, Space, visit
+
+
+@dataclass(frozen=True)
+class Task:
+    space: Space
+    node: Node
+    point: Array | None
+    seed: tuple[int, int]
+    work: float
+    most_nodes: float
+    seconds: float
+    attempt: int = 1
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """`open_nodes` and the closed regions, none of which exceeds `closed_bound`, cover the task's node."""
+
+    open_nodes: list[Node]
+    closed_bound: float
+    point: Array | None
+    nodes: int
+    work: float
+
+
+def search_subtree(
+    task: Task, stop: threading.Event | None = None, report: Callable[[float], None] = lambda _: None
+) -> Outcome:
+    clock, rng, space = Clock(task.seconds, stop), np.random.default_rng(task.seed), task.space
+    stack, closed, nodes, work = [task.node], -math.inf, 0, 0.0
+    with serial_blas():
+        incumbent = Incumbent(space.form)
+        incumbent.offer(task.point, tolerance=1e-8)
+        while stack and nodes < task.most_nodes and (not nodes or work < task.work) and not clock.expired:
+            result = visit(space, stack.pop(), incumbent, rng, clock, report)
+            stack += result.children
+            closed, nodes, work = max(closed, result.bound), nodes + 1, work + result.work
+    return Outcome(stack, closed, incumbent.point, nodes, work)

@@ -1,0 +1,165 @@
+"""The tree: best bound first, with a fixed window of tasks in flight.
+
+Outcomes are taken in the order their tasks were sent, so the search is the same for any number of workers.
+A node stays on the books until its outcome is in, so no failure can lose one.
+"""
+
+import heapq
+import itertools
+import math
+import threading
+from collections import deque
+from collections.abc import Callable
+from concurrent.futures import BrokenExecutor, CancelledError, Future, ThreadPoolExecutor
+from concurrent.futures import TimeoutError as NotYet
+from dataclasses import dataclass, field, replace
+
+from ..clock import Clock
+from ..options import Options
+from ..rounding.feasible import Incumbent
+from .node import Node, Space
+from .task import Outcome, Task, search_subtree
+
+_WINDOW = 64
+_EXECUTOR_WINDOW = 512
+_TASK_WORK = 1e9  # rough nanoseconds, for an executor that has enough tasks to keep busy
+_RAMP_UP = 32
+_ATTEMPTS = 3
+_WARM_BYTES = 7e8  # past this, new nodes wait without their parent's solution
+_WIND_DOWN = 0.5  # seconds that stopped tasks get to hand in their bounds
+
+
+@dataclass
+class Limits:
+    nodes: float
+    work: float
+
+
+@dataclass
+class TreeReport:
+    bound: float
+    nodes: int = 0
+    waiting: int = 0
+    stop: str = ""
+    notes: list[str] = field(default_factory=list)
+
+
+class Tree:
+    def __init__(
+        self, space: Space, root: Node, incumbent: Incumbent, options: Options, limits: Limits, clock: Clock
+    ) -> None:
+        self.space, self.incumbent, self.options, self.limits, self.clock = space, incumbent, options, limits, clock
+        self.report = TreeReport(root.bound)
+        self._executor, self._local, self._stop = (
+            options.executor,
+            ThreadPoolExecutor(options.workers, "sdqp"),
+            threading.Event(),
+        )
+        self._heap: list[tuple[float, int, Node]] = []
+        self._flying: deque[tuple[Task, Future[Outcome]]] = deque()
+        self._serial, self._closed, self._ceiling, self._warm_bytes = itertools.count(), -math.inf, root.bound, 0
+        self._push(root)
+
+    def search(self, show: Callable[[TreeReport], None]) -> TreeReport:
+        try:
+            while not self.report.stop and not self.clock.expired and self.limits.work > 0:
+                self._fill()
+                if not self._flying:
+                    self.report.stop = "node_limit" if self._heap else ""
+                    break
+                self._collect(0.05)
+                show(self._updated())
+            self._stop.set()
+            grace = Clock(_WIND_DOWN if self.clock.expired else 0)
+            while self._flying and not grace.expired:
+                self._collect(grace.remaining)
+        finally:
+            self._stop.set()
+            for _, future in self._flying:
+                future.cancel()
+            self._local.shutdown(wait=not self.clock.expired, cancel_futures=True)
+        return self._updated()
+
+    def _updated(self) -> TreeReport:
+        bounds = [
+            self._closed,
+            *(task.node.bound for task, _ in self._flying),
+            *(-entry[0] for entry in self._heap[:1]),
+        ]
+        self.report.bound, self.report.waiting = min(max(bounds), self._ceiling), len(self._heap) + len(self._flying)
+        return self.report
+
+    def _push(self, node: Node) -> None:
+        if node.warm is not None and self._warm_bytes > _WARM_BYTES:
+            node = replace(node, warm=None)
+        self._warm_bytes += node.warm.nbytes if node.warm else 0
+        heapq.heappush(self._heap, (-node.bound, -next(self._serial), node))
+
+    def _fill(self) -> None:
+        remote = self._executor is not None
+        spare = self.limits.nodes - sum(task.most_nodes for task, _ in self._flying)
+        while self._heap and len(self._flying) < (_EXECUTOR_WINDOW if remote else _WINDOW):
+            node = self._heap[0][2]
+            prunable = node.bound <= self.space.cutoff(self.incumbent.value)
+            if not prunable and spare < 1:
+                break
+            heapq.heappop(self._heap)
+            self._warm_bytes -= node.warm.nbytes if node.warm else 0
+            if prunable:
+                self._closed = max(self._closed, node.bound)
+                continue
+            busy = remote and len(self._heap) + len(self._flying) >= _RAMP_UP and math.isinf(self.limits.work)
+            most = min(spare, 200) if busy else 1
+            task = Task(
+                self.space, node, self.incumbent.point, (self.options.seed, next(self._serial)), _TASK_WORK, most, 0
+            )
+            self._flying.append((task, self._submit(task)))
+            spare -= most
+
+    def _submit(self, task: Task) -> Future[Outcome]:
+        task = replace(task, seconds=self.clock.remaining)
+        if task.node.depth == 0:
+            return self._local.submit(search_subtree, task, self._stop, self._lower_ceiling)
+        if self._executor is None:
+            return self._local.submit(search_subtree, task, self._stop)
+        try:
+            return self._executor.submit(search_subtree, task)
+        except Exception as error:
+            failed: Future[Outcome] = Future()
+            failed.set_exception(error)
+            return failed
+
+    def _lower_ceiling(self, bound: float) -> None:
+        self._ceiling = min(self._ceiling, bound)
+
+    def _collect(self, seconds: float) -> None:
+        task, future = self._flying[0]
+        try:
+            outcome = future.result(seconds)
+        except (Exception, CancelledError) as error:
+            if isinstance(error, NotYet) and not (future.done() and future.exception() is error):
+                return
+            self._retry(task, error)
+            return
+        self._flying.popleft()
+        self.incumbent.offer(outcome.point, tolerance=1e-8)
+        self._closed = max(self._closed, outcome.closed_bound)
+        for node in outcome.open_nodes:
+            self._push(node)
+        self.report.nodes += outcome.nodes
+        self.limits.nodes -= outcome.nodes
+        self.limits.work -= outcome.work
+
+    def _retry(self, task: Task, error: BaseException) -> None:
+        if isinstance(error, BrokenExecutor):
+            if self._executor is not None:
+                self.report.notes.append("the executor broke, so the search went on in this process")
+            self._executor = None
+        elif task.attempt >= _ATTEMPTS:
+            self.report.stop = "error"
+            self.report.notes.append(f"a task failed {_ATTEMPTS} times, last with {type(error).__name__}: {error}")
+        if self.report.stop or self._stop.is_set():
+            self._push(self._flying.popleft()[0].node)
+        else:
+            again = replace(task, attempt=task.attempt + 1)
+            self._flying[0] = (again, self._submit(again))

@@ -1,0 +1,205 @@
+"""Variables with no bound: derive one that keeps an optimum, or verify a ray, or admit that neither was found."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse as sp
+
+from .arrays import EPS, Array, Sparse, absolute, diagonal_matrix, entry_rows, with_data
+from .options import Options
+from .relaxation.cholesky import dense_test
+from .relaxation.engines import relax
+from .relaxation.lowrank import Context
+from .relaxation.sdp import Accuracy, Relaxed
+from .rounding.feasible import Incumbent, Settler
+from .rounding.hyperplanes import round_vectors
+from .rounding.polish import polish
+from .structure.form import Form, SquareSet
+from .structure.presolve import with_trace
+from .structure.projection import contains
+from .structure.signs import implied_pairs
+from .structure.squares import box_support
+
+_DENSE_ORDER = 2000
+_TRIAL_BOUND = 1e4  # on squares, for finding points when no bound can be derived
+_FLAT = 64 * EPS  # curvature this small beside its terms is rounding in the user's coefficients
+
+
+@dataclass(frozen=True)
+class Confined:
+    """`form` is bounded. If `loose` lists variables, their bounds are only a trial, or `ray` runs along them."""
+
+    form: Form
+    loose: Array
+    ray: bool = False
+
+
+def confine(form: Form, context: Context) -> Confined:
+    form = _with_hi(form, _bounds_from_slopes(form))
+    form = _with_hi(form, np.where(_redundant(form), 0, form.squares.hi))
+    endless = np.flatnonzero(np.isinf(form.squares.hi))
+    if not len(endless):
+        return Confined(form, endless)
+    trial = _with_hi(form, np.where(np.isinf(form.squares.hi), _TRIAL_BOUND * (1 + form.squares.lo), form.squares.hi))
+    base = Settler(trial).settle(np.sqrt(np.minimum(form.squares.hi, 1)) * form.squares.coupled, clock=context.clock)
+    base = _best_point(trial, context)[1] if base is None else base
+    curvature, prices, direction = _curvature(form, endless, context)
+    if base is not None and curvature < 0:
+        radius = _radius(form, endless, -curvature, prices, form.value(base))
+        return Confined(_with_hi(form, np.where(np.isinf(form.squares.hi), radius**2, form.squares.hi)), endless[:0])
+    far = _best_point(trial, context)[1]
+    for d in _directions(form, endless, direction, far):
+        if any(y is not None and _is_ray(form, y, d) for y in (base, far, _yielding(trial, base, d, context))):
+            return Confined(trial, np.flatnonzero(d), ray=True)
+    return Confined(trial, endless)
+
+
+def _with_hi(form: Form, hi: Array) -> Form:
+    return replace(form, squares=replace(form.squares, hi=hi))
+
+
+def _bounds_from_slopes(form: Form) -> Array:
+    """Past pull/|qᵢᵢ| a variable only loses, and moving it towards zero breaks no sign constraint."""
+    hi, couplings = form.squares.hi.copy(), form.couplings
+    side = np.zeros(form.size)
+    if form.anchor >= 0:
+        anchored = form.pairs[(form.pairs[:, :2] == form.anchor).any(axis=1)]
+        side[anchored[:, :2].sum(axis=1) - form.anchor], side[form.anchor] = anchored[:, 2], 1
+    rows = entry_rows(couplings)
+    losing = couplings.data * side[rows] * side[couplings.indices] < 0
+    for _ in range(10):
+        gains = np.abs(couplings.data) * np.sqrt(np.where(losing, 0, hi[couplings.indices]))
+        losses = np.abs(couplings.data) * losing * np.sqrt(form.squares.lo[couplings.indices])
+        pull = np.bincount(rows, gains * (1 + 1e-9) - losses, form.size)
+        settled = np.isinf(hi) & ~form.squares.coupled & np.isfinite(pull)
+        settled &= (form.diagonal < 0) | ((form.diagonal == 0) & (pull <= 0))
+        if not settled.any():
+            break
+        peak = np.divide(pull, -form.diagonal, out=np.zeros(form.size), where=settled & (pull > 0))
+        hi[settled] = np.maximum(form.squares.lo, 4 * peak**2)[settled]
+    return hi
+
+
+def _null_space(form: Form, variables: Array) -> Array:
+    """Directions in these variables along which Q has no curvature, as columns over all the variables."""
+    if not 0 < len(variables) <= _DENSE_ORDER:
+        return np.zeros((form.size, 0))
+    scale = 1 / np.sqrt(np.where(form.diagonal != 0, np.abs(form.diagonal), 1))[variables]
+    spectrum, axes = np.linalg.eigh(form.q[variables][:, variables].toarray() * scale * scale[:, None])
+    flat = np.abs(spectrum) <= _FLAT * np.abs(spectrum).max()
+    null = np.zeros((form.size, flat.sum()))
+    null[variables] = axes[:, flat] * scale[:, None]
+    return null
+
+
+def _free(form: Form) -> Array:
+    return np.flatnonzero(np.isinf(form.squares.hi) & (form.squares.lo == 0) & ~form.squares.coupled & ~form.paired)
+
+
+def _redundant(form: Form) -> Array:
+    """Free variables that may be set to zero, since the objective is constant along a line that moves them."""
+    null, redundant = _null_space(form, _free(form)), np.zeros(form.size, bool)
+    gross = absolute(form.q) @ np.abs(null).max(axis=1, initial=0)
+    if null.size and (np.abs(form.q @ null).max(axis=1) <= 4 * _FLAT * np.maximum(gross, 1e-2 * gross.max())).all():
+        redundant[scipy.linalg.qr(null.T, mode="r", pivoting=True)[1][: null.shape[1]]] = True
+    return redundant
+
+
+def _best_point(form: Form, context: Context) -> tuple[Relaxed, Array | None]:
+    form = with_trace(form, context.clock)
+    relaxed = relax(form, None, Accuracy(1e-4, 1e-9, form.constant), Options(), context)
+    settler, incumbent, rng = Settler(form), Incumbent(form), context.chance.rng
+    points = round_vectors(settler, relaxed.vectors, 16, rng, context.clock).points
+    incumbent.offer(points[0] if points else None)
+    polish(settler, points, incumbent, False, rng, context.team, context.clock)
+    return relaxed, incumbent.point
+
+
+def _curvature(form: Form, endless: Array, context: Context) -> tuple[float, Array, Array | None]:
+    """A certified bound on dᵀ(Q − Σ price·row)d over unit directions, the prices, and the best direction found."""
+    squares, q, count = form.squares, form.q[endless][:, endless].tocsr(), len(endless)
+    prices = np.zeros(len(squares.b))
+    if count <= _DENSE_ORDER and (top := float(np.linalg.eigvalsh(q.toarray())[-1])) < 0:
+        if dense_test(q - diagonal_matrix(q.diagonal()), 0.9 * top - q.diagonal()):
+            return 0.9 * top, prices, None
+    position = np.full(form.size, -1)
+    position[endless] = np.arange(count)
+    pairs = implied_pairs(squares.lo > 0, form.pairs, form.couplings).copy()
+    pairs[:, :2] = position[pairs[:, :2]]
+    pairs = pairs[(pairs[:, :2] >= 0).all(axis=1)]
+
+    def on_sphere(matrix: Sparse, a: Sparse, equal: Array) -> Form:
+        rows = sp.vstack([a, sp.csr_array(np.ones((1, count)))], format="csr")
+        b = np.append(np.zeros(len(equal)), 1.0)
+        return Form(
+            matrix, 0.0, SquareSet(np.zeros(count), np.full(count, 2.0), rows, b, np.append(equal, True), b), pairs
+        )
+
+    a = squares.a[:, endless].tocsr()
+    relaxed, direction = _best_point(on_sphere(q, a, squares.equal), context)
+    if a.nnz and relaxed.multipliers is not None:
+        prices = relaxed.multipliers[: len(prices)] * (np.diff(a.indptr) > 0)
+        prices = np.where(squares.equal, prices, np.maximum(prices, 0))
+        priced = (q - diagonal_matrix(a.T @ prices)).tocsr()
+        relaxed = _best_point(on_sphere(priced, a[:0], squares.equal[:0]), context)[0]
+    return relaxed.bound.value + 1e-12 * (1 + np.abs(prices).sum()), prices, direction
+
+
+def _radius(form: Form, endless: Array, stiffness: float, prices: Array, attained: float) -> float:
+    """The objective is at most ceiling + 2·pull·r − stiffness·r², where r is the length of the unbounded part."""
+    squares = form.squares
+    lo, hi = (np.where(np.isinf(squares.hi), 0, end) for end in (squares.lo, squares.hi))
+    pulls = absolute(form.couplings) @ np.sqrt(hi)
+    ceiling = form.constant + prices @ squares.b + np.sqrt(hi) @ pulls
+    ceiling += box_support(form.diagonal - squares.a.T @ prices, lo, hi)
+    pull = float(np.linalg.norm(pulls[endless]))
+    room = max(ceiling - attained, 0) + 1e-9 * (abs(ceiling) + abs(attained))
+    return max(
+        1.5 * (pull + np.sqrt(pull**2 + stiffness * room)) / stiffness, 1.0, 2 * np.sqrt(squares.lo[endless].max())
+    )
+
+
+def _directions(form: Form, endless: Array, steepest: Array | None, far: Array | None) -> list[Array]:
+    guesses = []
+    for found in (steepest, None if far is None else far[endless]):
+        if found is not None and found.any():
+            d = np.zeros(form.size)
+            d[endless] = found / np.abs(found).max()
+            guesses += [d * (np.abs(d) > 1e-9), np.round(12 * d) / 12]
+    if far is not None:
+        for variables in (_free(form), endless):
+            null = _null_space(form, variables)
+            d = null @ (null.T @ (form.q @ far))
+            guesses.append(d * (np.abs(d) > 1e-9 * np.abs(d).max()))
+    rising = endless[np.argsort(-form.diagonal[endless], kind="stable")[:20]]
+    guesses += [np.eye(1, form.size, i)[0] for i in rising if form.diagonal[i] >= 0]
+    return [sign * d for d in guesses if d.any() for sign in (1, -1)]
+
+
+def _yielding(trial: Form, base: Array | None, d: Array, context: Context) -> Array | None:
+    """A base point whose signs give way to the direction's, and pull along it where they are free to."""
+    if base is None or context.clock.expired:
+        return None
+    leaning = np.copysign(np.maximum(np.abs(base), np.sqrt(np.minimum(trial.squares.hi, 1))), trial.q @ d)
+    return Settler(trial).settle(np.where(d != 0, 1e3 * d, leaning))
+
+
+def _is_ray(form: Form, y: Array, d: Array) -> bool:
+    """Is the path from the feasible y along d feasible in the end, with an objective that rises without limit?"""
+    squares, moving = form.squares, d != 0
+    signs = np.sign(np.where(moving, d, y))
+    if (form.pairs[:, 2] * signs[form.pairs[:, 0]] * signs[form.pairs[:, 1]] < 0).any():
+        return False
+    if not contains(squares, y**2) or (
+        squares.convex is not None and squares.convex.values(y**2 + 1e150 * d**2).max() > 1e-9
+    ):
+        return False
+    gross = absolute(form.q) @ np.abs(d)
+    curvature, noise = d @ (form.q @ d), _FLAT * (np.abs(d) @ gross)
+    if curvature > 1e3 * noise:  # the squares move along y² + t·d², which keeps every linear row
+        drift, size = squares.a @ d**2, absolute(squares.a) @ d**2
+        return bool((np.where(squares.equal, np.abs(drift), drift) <= _FLAT * size).all())
+    tightening = with_data(squares.a, ((squares.a.data > 0) | squares.equal[entry_rows(squares.a)]) * 1.0) @ moving
+    slope = y @ (form.q @ d)
+    return bool(curvature >= -noise and not tightening.any() and slope > 1e-9 * (np.abs(y) @ gross))

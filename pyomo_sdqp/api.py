@@ -1,0 +1,72 @@
+"""The public functions. Each turns an internal refusal into UnsupportedModelError."""
+
+import os
+import sys
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from . import builders
+from .clock import Clock
+from .errors import RefusalError
+from .explanation import Explanation, explain_problem, explain_refusal
+from .formats.reading import read_problem
+from .formats.sdpa import write_relaxation
+from .modeling.detect import is_model
+from .modeling.errors import refusals_as_unsupported
+from .modeling.transformation import read_model
+from .options import parse_options
+from .problem import Problem
+from .progress import Progress
+from .result import Result
+
+maxcut = refusals_as_unsupported()(builders.maxcut)
+qubo = refusals_as_unsupported()(builders.qubo)
+boxqp = refusals_as_unsupported()(builders.boxqp)
+
+
+def solve(problem: Problem, *, tee: bool = False, warmstart: Any = None, **options: Any) -> Result:
+    """Solve a Problem. The options are those of the Pyomo solver, but `warmstart` is the starting point itself."""
+    from .pipeline import solve_problem
+
+    if not isinstance(problem, Problem):
+        advice = "SolverFactory('sdqp').solve(model)" if is_model(problem) else "maxcut, qubo, boxqp, read or Problem"
+        raise TypeError(f"solve takes a Problem, not a {type(problem).__name__}: use {advice}")
+    parsed, start = parse_options(options), None
+    if warmstart is not None and warmstart is not False:
+        start = np.asarray(warmstart, dtype=float)
+        if start.shape != (problem.size,):
+            raise ValueError(f"warmstart must be a point of length {problem.size}, since a Problem holds no values")
+    clock = Clock(parsed.time_limit)
+    with refusals_as_unsupported():
+        return solve_problem(problem, parsed, Progress([sys.stdout] if tee else [], clock=clock), clock, start).result
+
+
+def read(path: str | os.PathLike[str], format: str | None = None, sense: str | None = None) -> Problem:
+    """Read an edge list, a Biq Mac QUBO, a BoxQP or a QPLIB file. The problem's `notes` say what was assumed."""
+    with refusals_as_unsupported():
+        return read_problem(path, format, sense)
+
+
+def _as_problem(model_or_problem: Any) -> tuple[Problem, Counter[tuple[str, str]] | None]:
+    if isinstance(model_or_problem, Problem):
+        return model_or_problem, None
+    if not is_model(model_or_problem):
+        raise TypeError(f"expected a Pyomo model or a Problem, not a {type(model_or_problem).__name__}")
+    detected = read_model(model_or_problem)[0]
+    return detected.problem, detected.readings
+
+
+def explain(model_or_problem: Any) -> Explanation:
+    """How the model is read, which guarantee and engine apply, or what to change. It solves nothing."""
+    try:
+        return explain_problem(*_as_problem(model_or_problem))
+    except RefusalError as refusal:
+        return explain_refusal(refusal)
+
+
+def write_sdpa(model_or_problem: Any, path: str | os.PathLike[str]) -> None:
+    """Write the relaxation in SDPA sparse format. Its optimum is the model's bound, negated for a minimisation."""
+    with refusals_as_unsupported():
+        write_relaxation(_as_problem(model_or_problem)[0], path)

@@ -1,0 +1,1 @@
+"""Sorting variables and quadratic rows, from a model or a file, into a Problem."""

@@ -1,0 +1,279 @@
+"""Every quadratic row is used, shown to be redundant, or refused by name."""
+
+import itertools
+import math
+from collections import Counter, defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..arrays import Array, Sparse
+from ..errors import RefusalError, listing
+from ..problem import LazyNames, Problem
+from .values import Interval, Values, solve_row
+
+_ROUNDING = 1e-12  # of a row's terms
+_MOST_NAMED = 200
+
+
+@dataclass(slots=True)
+class Row:
+    """low ≤ Σ linear[i]·xᵢ + Σ products[i, j]·xᵢxⱼ ≤ high, with i ≤ j. `str(source)` is its name."""
+
+    source: Any
+    linear: dict[int, float]
+    products: dict[tuple[int, int], float]
+    low: float
+    high: float
+    gross: float = 0.0  # the size of the constants that were moved into low and high
+
+    @property
+    def variables(self) -> set[int]:
+        return {*self.linear, *itertools.chain.from_iterable(self.products)}
+
+    def allows(self, value: float, size: float) -> bool:
+        slack = _ROUNDING * (size + self.gross)
+        return self.low - slack <= value <= self.high + slack
+
+    def substituted(self, known: dict[int, float]) -> "Row":
+        linear: dict[int, float] = defaultdict(float)
+        constants = [a * known[i] for i, a in self.linear.items() if i in known]
+        linear.update((i, a) for i, a in self.linear.items() if i not in known)
+        products = {}
+        for (i, j), a in self.products.items():
+            if i in known and j in known:
+                constants.append(a * known[i] * known[j])
+            elif i in known or j in known:
+                linear[j if i in known else i] += a * known[i if i in known else j]
+            else:
+                products[i, j] = a
+        shift, gross = math.fsum(constants), self.gross + sum(map(abs, constants))
+        return Row(
+            self.source, {i: a for i, a in linear.items() if a}, products, self.low - shift, self.high - shift, gross
+        )
+
+
+class Assembler:
+    def __init__(self, name: Callable[[int], str]) -> None:
+        self.name = name
+        self.values: list[Values] = []
+        self.reasons: list[str] = []
+        self.contradiction = ""
+        self.readings: Counter[tuple[str, str]] = Counter()
+        self.group: Callable[[Any], str] = lambda _: "constraints"
+        self._waiting: list[Row] = []
+        self._groups: dict[str, list[tuple[Any, Any]]] = defaultdict(list)
+
+    def refuse(self, source: Any, reason: str) -> None:
+        self.reasons.append(f"{source}: {reason}" if len(self.reasons) < _MOST_NAMED else "")
+
+    def read_as(self, source: Any, reading: str) -> None:
+        self.readings[self.group(source), reading] += 1
+
+    def _contradict(self, source: Any, variables: Sequence[int]) -> None:
+        """Name the row, and the rows that had narrowed its variables."""
+        if self.contradiction:
+            return
+        sources, pending, seen = {id(source): source}, list(variables), set(variables)
+        while pending:
+            for cause, others in self.values[pending.pop()].causes:
+                sources[id(cause)] = cause
+                pending += set(others) - seen
+                seen.update(others)
+        names = listing(LazyNames(list(sources.values())), _MOST_NAMED)
+        own = f", with the bounds and domains of {listing(LazyNames(sorted(seen), self.name))}" if seen else ""
+        self.contradiction = f"no point meets {names}{own}"
+
+    def restrict(self, i: int, allowed: Sequence[Interval], source: Any, others: Sequence[int] = ()) -> bool:
+        values = self.values[i]
+        before = values.pieces
+        changed = values.keep(allowed, (source, others))
+        if not values.pieces:
+            self._contradict(source, [i, *others])
+            values.pieces = before or [(0.0, 0.0)]  # reading goes on, to find what must be refused
+        self.read_as(source, "a variable's own set" if changed else "redundant")
+        return changed
+
+    def add(self, row: Row) -> None:
+        variables = row.variables
+        if len(variables) > 1:
+            self._waiting.append(row)
+        else:
+            self._add_single(row, variables, ())
+
+    def _add_single(self, row: Row, variables: set[int], others: Sequence[int]) -> bool:
+        if not variables:
+            if not row.allows(0, 0):
+                self._contradict(row.source, others)
+            self.read_as(row.source, "redundant")
+            return False
+        (i,) = variables
+        a, b = row.products.get((i, i), 0.0), row.linear.get(i, 0.0)
+        low, high = (0.0 if abs(end) <= 1e-15 * row.gross else end for end in (row.low, row.high))
+        return self.restrict(i, solve_row(a, b, low, high), row.source, others)
+
+    def _known(self, variables: set[int]) -> dict[int, float]:
+        return {i: self.values[i].lower for i in variables if self.values[i].lower == self.values[i].upper}
+
+    def _settle(self) -> list[Row]:
+        """Use the rows that only narrow one variable, as often as that narrows others. Returns the rest."""
+        rows = dict(enumerate(self._waiting))
+        users = defaultdict(list)
+        for k, row in rows.items():
+            for i in row.variables:
+                users[i].append(k)
+        queue, queued = list(rows), set(rows)
+        for k in queue:
+            queued.discard(k)
+            variables = rows[k].variables
+            known = self._known(variables)
+            row = rows[k].substituted(known) if known else rows[k]
+            left, narrowed = row.variables, []
+            if len(left) <= 1:
+                narrowed = list(left) if self._add_single(row, left, tuple(known)) else []
+                del rows[k]
+            elif (allowed := self._allowed_ends(row)) is not None:
+                ends = [sorted({point[side] for point in allowed}) for side in (0, 1)]
+                if len(allowed) == len(ends[0]) * len(ends[1]) < 4:
+                    for i, kept in zip(sorted(left), ends, strict=True):
+                        narrowed += (
+                            [i] if self.restrict(i, [(v, v) for v in kept], row.source, tuple(variables - {i})) else []
+                        )
+                    del rows[k]
+            again = {other for i in narrowed for other in users[i] if other in rows} - queued
+            queue += sorted(again)
+            queued |= again
+        return [row.substituted(known) if (known := self._known(row.variables)) else row for row in rows.values()]
+
+    def _allowed_ends(self, row: Row) -> list[tuple[float, float]] | None:
+        """For a row on two two-valued variables, the points that meet it."""
+        variables = sorted(row.variables)
+        if len(variables) != 2 or None in (points := [self.values[i].points for i in variables]):
+            return None
+        allowed = []
+        for pair in itertools.product(points[0] or (), points[1] or ()):
+            x = dict(zip(variables, pair, strict=True))
+            terms = [a * x[i] for i, a in row.linear.items()] + [a * x[i] * x[j] for (i, j), a in row.products.items()]
+            if row.allows(sum(terms), sum(map(abs, terms))):
+                allowed.append(pair)
+        return allowed
+
+    def _range(self, row: Row) -> tuple[float, float]:
+        least = most = 0.0
+        for key, a in itertools.chain(row.linear.items(), row.products.items()):
+            if isinstance(key, int):
+                ends = [self.values[key].lower, self.values[key].upper]
+            elif key[0] == key[1]:
+                pieces = self.values[key[0]].pieces
+                ends = [end * end for piece in pieces for end in piece] + [
+                    0.0 for low, high in pieces if low < 0 < high
+                ]
+            else:
+                sides = [(self.values[i].lower, self.values[i].upper) for i in key]
+                ends = [x * y if x and y else 0.0 for x, y in itertools.product(*sides)]
+            least, most = least + min(a * end for end in ends), most + max(a * end for end in ends)
+        return least, most
+
+    def _sort(self, row: Row) -> None:
+        allowed, (least, most) = self._allowed_ends(row), self._range(row)
+        size = sum(abs(end) for end in (least, most) if math.isfinite(end))
+        # Between variables that may be zero, a sign constraint has no slack to spare.
+        exact = len(row.products) == 1 and not row.linear
+        slack = (
+            0.0
+            if exact
+            else _ROUNDING * (row.gross + min((abs(e) for e in (row.low, row.high) if math.isfinite(e)), default=0))
+        )
+        if (allowed is not None and len(allowed) == 4) or (least >= row.low - slack and most <= row.high + slack):
+            self.read_as(row.source, "redundant")
+        elif allowed is not None and len(allowed) == 2:
+            same = (allowed[0][0] < allowed[1][0]) == (allowed[0][1] < allowed[1][1])
+            self._keep("same_side" if same else "opposite_side", row, sorted(row.variables), "a sign constraint")
+        elif not row.linear and all(i == j for i, j in row.products):
+            self._keep("rows", row, row, "a row that is linear in the squares")
+        elif least > row.high + 1e-9 * size or most < row.low - 1e-9 * size:
+            self._contradict(row.source, sorted(row.variables))
+        elif exact and allowed is None and (row.low == 0 or row.low <= least) and (row.high == 0 or row.high >= most):
+            ((pair, a),) = row.products.items()
+            for limit, side in ((row.low, a), (row.high, -a)):
+                if limit == 0:
+                    self._groups["same_sign" if side > 0 else "opposite_sign"].append((row.source, pair))
+            self.read_as(row.source, "a sign constraint")
+        else:
+            self.refuse(row.source, self._why_not(row, allowed))
+
+    def _keep(self, group: str, row: Row, item: Any, reading: str) -> None:
+        self._groups[group].append((row.source, item))
+        self.read_as(row.source, reading)
+
+    @staticmethod
+    def _why_not(row: Row, allowed: object) -> str:
+        if allowed is not None:
+            return "rules out just one of its two variables' four combinations. Put a penalty on that product in the objective"
+        if not row.products:
+            return "is a linear row over several variables. Move it into the objective as a penalty, such as M*(row - rhs)**2"
+        if any(i != j for i, j in row.products):
+            return "has products of different variables. Only x*y >= 0, x*y <= 0 and x*y == 0 fit"
+        return "mixes squares with linear terms. Shift the variables so that only their squares appear"
+
+    def _variable_arrays(self) -> Array:
+        table = []
+        for i, values in enumerate(self.values):
+            points, hole = values.points, values.hole
+            if points is None and hole is None:
+                kind = "is an integer with more than two values" if values.integer else "has a set of values with a gap"
+                fix = (
+                    "Write it as a sum of binaries"
+                    if values.integer
+                    else "Only two values, an interval or l <= x**2 <= u fit"
+                )
+                self.refuse(self.name(i), f"{kind}. {fix}")
+            table.append(
+                (values.lower, values.upper, points is not None, 0.0 if points is not None else (hole or 0.0) ** 2)
+            )
+        return np.array(table, dtype=float).reshape(-1, 4).T
+
+    def declare(self, values: Values) -> None:
+        self.values.append(values)
+        if not values.pieces:
+            self.contradiction = (
+                self.contradiction or f"no value of {self.name(len(self.values) - 1)} meets its bounds and domain"
+            )
+            values.pieces = [(0.0, 0.0)]
+
+    def finish(
+        self, q: Sparse, c: Array, constant: float, sense: str, labels: Sequence[Any], convex: Any = None
+    ) -> Problem:
+        for row in self._settle():
+            self._sort(row)
+        lower, upper, two_valued, square_lower = self._variable_arrays()
+        if self.reasons:
+            raise RefusalError(*self.reasons)
+        items = {group: [item for _, item in entries] for group, entries in self._groups.items()}
+        rows: list[Row] = items.pop("rows", [])
+        entries = np.array([(k, i, a) for k, row in enumerate(rows) for (i, _), a in row.products.items()]).reshape(
+            -1, 3
+        )
+        a = sp.csr_array((entries[:, 2], entries[:, :2].T.astype(int)), shape=(len(rows), len(lower)))
+        problem = Problem(
+            q,
+            c,
+            constant,
+            sense=sense,
+            lower=lower,
+            upper=upper,
+            two_valued=two_valued,
+            square_lower=square_lower,
+            rows=(a, [row.low for row in rows], [row.high for row in rows]),
+            convex=convex,
+            labels=labels,
+            **items,
+        )
+        problem._names = {
+            group: LazyNames([source for source, _ in entries]) for group, entries in self._groups.items()
+        }
+        problem._contradiction = self.contradiction
+        return problem

@@ -1,0 +1,1 @@
+"""Files: readers for problems, and the SDPA writer."""

@@ -1,0 +1,109 @@
+"""Lines of numbers, whatever separates them and whichever mark is the decimal point."""
+
+import math
+import re
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import RefusalError
+from ..limits import check_size
+from .text import Text
+
+_REMARK = re.compile(r"(#|%(?=\s|$)(?<=\s%)|//|!).*")
+_SPACED_FIELDS = re.compile(r"[^,\s][ \t]+[^,\s]")
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?|[+-]?(nan|inf|infinity)", re.IGNORECASE | re.ASCII)
+_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+")
+_PLAIN = str.maketrans({'"': " ", ";": " ", "\xa0": " ", "−": "-"})
+
+
+def is_number(word: str) -> bool:
+    return _NUMBER.fullmatch(word) is not None
+
+
+def loose_words(line: str) -> list[str]:
+    """The fields of a line, for guessing at the layout: a decimal comma splits its number in two."""
+    return _REMARK.sub("", line).translate(_PLAIN).replace(",", " ").split()
+
+
+def skip_titles(text: Text) -> int:
+    """The position of the first line of numbers, if at most three lines of words precede it; else 0."""
+    for position, line in enumerate(text.lines[:4]):
+        words = loose_words(line)
+        if words and all(map(is_number, words)):
+            return position
+    return 0
+
+
+def check_decimal_commas(text: Text, first: int, body: str, separator: str) -> None:
+    """1,234 might be a thousand and more. Semicolons, or any comma that can't group thousands, settle it."""
+    with_commas = [word for word in body.split() if "," in word]
+    mixed = re.search(r"\d\.\d", body) is not None
+    if with_commas and (mixed or (separator != ";" and all(map(_THOUSANDS.fullmatch, with_commas)))):
+        position = first + body.count("\n", 0, body.index(with_commas[0]))
+        raise text.error(
+            position,
+            f"the comma in {with_commas[0][:30]} may be a decimal point or may group thousands: write it with a point, or with none",
+        )
+
+
+def plain_lines(text: Text, first: int) -> list[str]:
+    """The lines from `first` on, with blanks between fields, points for decimals, and no remarks."""
+    body = "\n".join(text.lines[first:])
+    if any(mark in body for mark in ("#", "%", "//", "!")):
+        body = _REMARK.sub("", body)
+    separator = ";" if ";" in body else ""
+    if gap := re.search(r"[,;] *[,;] *[^,;\s]", body) if separator or "," in body else None:
+        raise text.error(first + body.count("\n", 0, gap.start()), "a field is empty")
+    if not body.isascii() or '"' in body or separator:
+        body = re.sub(r'"([+-]?\d+),(\d+)"', r"\1.\2", body) if '","' in body or ',"' in body else body
+        body = body.translate(_PLAIN)
+    if "," in body:
+        decimal = bool(separator or _SPACED_FIELDS.search(body))
+        if decimal:
+            check_decimal_commas(text, first, body, separator)
+        body = body.replace(",", "." if decimal else " ")
+    return body.split("\n")
+
+
+def parse_number(text: Text, position: int, word: str, infinite: bool = False) -> float:
+    word = word.replace("D", "e").replace("d", "e")
+    if not is_number(word):
+        raise text.error(position, f"expected numbers, found {text.quoted(position)}")
+    value = float(word)
+    if math.isnan(value) or (math.isinf(value) and not infinite):
+        raise text.error(position, f"{word[:30]} is NaN or infinite")
+    return value
+
+
+def parse_count(text: Text, position: int, word: str, what: str) -> int:
+    value = parse_number(text, position, word)
+    if value < 0 or value % 1:
+        raise text.error(position, f"the number of {what} must be a whole number, not {word[:30]}")
+    return int(value)
+
+
+def check_header(text: Text, position: int, variables: int, terms: int) -> None:
+    try:
+        check_size(variables, terms)
+    except RefusalError as refusal:
+        raise text.error(position, refusal.reasons[0]) from None
+
+
+def parse_table(text: Text, first: int, lines: list[str], columns: int) -> Array:
+    """`lines` start at position `first`. Each must hold `columns` finite numbers."""
+    try:
+        table = np.loadtxt(lines, ndmin=2, comments=None) if lines and lines[0].strip() else np.empty((0, columns))
+        if table.shape == (len(lines), columns) and np.isfinite(table).all():
+            return table
+    except ValueError:
+        pass
+    rows = []
+    for position, line in enumerate(lines, first):
+        rows.append([parse_number(text, position, word) for word in line.split()])
+        if len(rows[-1]) != columns:
+            cut_off = (
+                ": the file may be truncated" if position == len(text.lines) - 1 and len(rows[-1]) < columns else ""
+            )
+            raise text.error(position, f"expected {columns} numbers, found {len(rows[-1])}{cut_off}")
+    return np.array(rows)

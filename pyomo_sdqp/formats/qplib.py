@@ -1,0 +1,124 @@
+"""The QPLIB format. An entry `i j v` adds ½·v·xᵢxⱼ, and the three type letters say which sections are present."""
+
+import math
+import re
+from collections import defaultdict
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..arrays import Array
+from ..assembly.assembler import Assembler, Row
+from ..assembly.values import Values
+from ..problem import LazyNames, Problem
+from .numbers import check_header, is_number, loose_words, parse_count, parse_number, plain_lines
+from .text import Text
+
+_TYPE = re.compile("[LDCQ][CBMIG][NBLDCQ]", re.IGNORECASE)
+
+
+def type_position(text: Text) -> int | None:
+    """Where the type letters stand, after the name and perhaps a title."""
+    firsts = [(loose_words(line) or [""])[0] for line in text.lines[:6]]
+    pairs = enumerate(zip(firsts, firsts[1:], strict=False))
+    return next(
+        (k for k, (kind, sense) in pairs if _TYPE.fullmatch(kind) and sense.lower()[:5] in ("minim", "maxim")), None
+    )
+
+
+class _Cursor:
+    def __init__(self, text: Text, start: int) -> None:
+        self.text, self.position, self._start = text, start - 1, start
+        self._lines = plain_lines(text, start)
+
+    def words(self, count: int, what: str) -> list[str]:
+        """Words may follow the fields of a line, as a remark."""
+        self.position += 1
+        if self.position >= len(self.text.lines):
+            raise self.text.error(self.position, f"the file ends before {what}: it may be truncated")
+        words = self._lines[self.position - self._start].split()
+        if len(words) < count or (len(words) > count and is_number(words[count])):
+            cause = f"expected {count} fields for {what}, found {self.text.quoted(self.position)}: a count above may be wrong"
+            raise self.text.error(self.position, cause)
+        return words[:count]
+
+    def count(self, what: str) -> int:
+        count = parse_count(self.text, self.position + 1, self.words(1, f"the number of {what}")[0], what)
+        check_header(self.text, self.position, 0, count)
+        return count
+
+    def number(self, what: str, infinite: bool = False) -> float:
+        return parse_number(self.text, self.position + 1, self.words(1, what)[0], infinite)
+
+    def index(self, word: str, size: int) -> int:
+        value = parse_number(self.text, self.position, word)
+        if value % 1 or not 1 <= value <= size:
+            raise self.text.error(self.position, f"the index {word[:30]} is out of range: it must be from 1 to {size}")
+        return int(value) - 1
+
+    def entries(self, what: str, *sizes: int, infinite: bool = False) -> list[tuple[list[int], float]]:
+        found = []
+        for _ in range(self.count(what)):
+            *indices, value = self.words(len(sizes) + 1, what)
+            position = [self.index(word, size) for word, size in zip(indices, sizes, strict=True)]
+            found.append((position, parse_number(self.text, self.position, value, infinite)))
+        return found
+
+    def vector(self, what: str, size: int, infinity: float | None = None) -> Array:
+        vector = np.full(size, self.number(f"the default of the {what}", infinity is not None))
+        for (i,), value in self.entries(what, size, infinite=infinity is not None):
+            vector[i] = value
+        return vector if infinity is None else np.where(np.abs(vector) >= infinity, np.copysign(np.inf, vector), vector)
+
+    def names(self, what: str, size: int) -> dict[int, str]:
+        rows = (self.words(2, what) for _ in range(self.count(what)))
+        return {self.index(index, size): name for index, name in rows}
+
+
+def read_qplib(text: Text, sense: str | None) -> Problem:
+    start = type_position(text)
+    if start is None:
+        raise text.error(1, "expected QPLIB's three type letters, such as QBN, then minimize or maximize")
+    objective_kind, variable_kind, row_kind = loose_words(text.lines[start])[0].upper()
+    cursor, has_rows = _Cursor(text, start + 2), row_kind not in "NB"
+    n = cursor.count("variables")
+    m = cursor.count("constraints") if has_rows else 0
+    check_header(text, cursor.position, max(n, m), 0)
+    products = cursor.entries("quadratic terms", n, n) if objective_kind != "L" else []
+    c, constant = cursor.vector("linear coefficients", n), cursor.number("the objective's constant")
+    quadratic: list[dict[tuple[int, int], float]] = [defaultdict(float) for _ in range(m)]
+    linear: list[dict[int, float]] = [defaultdict(float) for _ in range(m)]
+    for (r, i, j), value in cursor.entries("quadratic terms in constraints", m, n, n) if row_kind in "DCQ" else ():
+        quadratic[r][min(i, j), max(i, j)] += value / 2
+    for (r, i), value in cursor.entries("linear terms in constraints", m, n) if has_rows else ():
+        linear[r][i] += value
+    infinity = cursor.number("the value for infinity", infinite=True)
+    if infinity <= 0:
+        raise text.error(cursor.position, "the value for infinity must be positive")
+    low, high = (
+        cursor.vector(f"{side}-hand sides", m, infinity) if has_rows else np.empty(0) for side in ("left", "right")
+    )
+    lower, upper, kinds = np.zeros(n), np.ones(n), np.full(n, {"C": 0, "I": 1}.get(variable_kind, 2))
+    if variable_kind != "B":
+        lower, upper = (cursor.vector(f"{side} bounds", n, infinity) for side in ("lower", "upper"))
+    if variable_kind in "MG":
+        kinds = cursor.vector("variable types", n)
+        if not np.isin(kinds, (0, 1, 2)).all():
+            raise text.error(cursor.position, "a variable's type must be 0, 1 or 2")
+    for what, size in (("starting values", n), *[("starting duals", m)] * has_rows, ("starting bound duals", n)):
+        cursor.vector(what, size, math.inf)
+    variable_names = cursor.names("variable names", n)
+    row_names = cursor.names("constraint names", m) if cursor.position + 1 < len(text.lines) or has_rows else {}
+    if cursor.position + 1 < len(text.lines):
+        raise text.error(cursor.position + 1, "there is more after the last section: a count above may be wrong")
+
+    labels = [variable_names.get(i, f"x{i + 1}") for i in range(n)] if variable_names else range(1, n + 1)
+    assembler = Assembler(LazyNames(labels, "variable {}".format).__getitem__)
+    for least, most, kind in zip(lower.tolist(), upper.tolist(), kinds.tolist(), strict=True):
+        assembler.declare(Values(max(least, 0), min(most, 1), True) if kind == 2 else Values(least, most, kind == 1))
+    for r in range(m):
+        slopes, weights = ({key: a for key, a in terms.items() if a} for terms in (linear[r], quadratic[r]))
+        assembler.add(Row(row_names.get(r, f"constraint {r + 1}"), slopes, weights, float(low[r]), float(high[r])))  # type: ignore[arg-type]
+    where = np.array([position for position, _ in products], dtype=int).reshape(-1, 2)
+    q = sp.csr_array((np.array([value / 2 for _, value in products], dtype=float), where.T), shape=(n, n))
+    return assembler.finish(q, c, constant, sense or loose_words(text.lines[start + 1])[0].lower()[:3], labels)

@@ -1,0 +1,124 @@
+"""From a file as people save it to numbered lines."""
+
+import codecs
+import gc
+import gzip
+import os
+import re
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import IO
+
+from ..errors import FormatError, printable
+from ..limits import MAX_FILE_BYTES
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_CHUNK = 2**22
+COMMENT_MARKS = ("#", "%", "//", "!")
+
+
+@dataclass
+class Text:
+    """The lines that hold something, and their numbers in the file. `notes` say what was assumed."""
+
+    name: str
+    lines: list[str]
+    numbers: list[int]
+    comments: list[tuple[int, str]]
+    notes: list[str] = field(default_factory=list)
+    cautions: list[str] = field(default_factory=list)
+
+    def error(self, position: int, cause: str) -> FormatError:
+        """`position` counts in `lines`; past the end it means the last line."""
+        number = self.numbers[min(position, len(self.numbers) - 1)] if self.numbers else 1
+        return FormatError(printable(f"{self.name}, line {number}: {cause}"))
+
+    def quoted(self, position: int) -> str:
+        line = self.lines[position]
+        return repr(line if len(line) <= 60 else line[:57] + "...")
+
+
+@contextmanager
+def paused_collection() -> Iterator[None]:
+    """Millions of small lists would set off the cycle collector again and again."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
+
+
+def load_text(path: str | os.PathLike[str]) -> Text:
+    name = os.fspath(path)
+    with open(path, "rb") as stream:
+        if os.fstat(stream.fileno()).st_size > MAX_FILE_BYTES:
+            raise _too_large(name)
+        data = _unzipped(stream, name) if stream.peek(2)[:2] == b"\x1f\x8b" else stream.read(MAX_FILE_BYTES + 1)
+    if len(data) > MAX_FILE_BYTES:
+        raise _too_large(name)
+    content = _decoded(data, name).replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "").rstrip("\x1a")
+    if binary := re.search("[\x00-\x08\x0e-\x19]", content):
+        line = content.count("\n", 0, binary.start()) + 1
+        raise FormatError(
+            f"{printable(name)}, line {line}: this is binary data, not text (only .gz archives are opened)"
+        )
+    lines = content.split("\n")
+    numbers = [k for k, line in enumerate(lines, 1) if line.strip(' \t\xa0\f,;"')]
+    comments = []
+    if any(mark in content for mark in COMMENT_MARKS):
+        comments = [(k, lines[k - 1]) for k in numbers if lines[k - 1].lstrip().startswith(COMMENT_MARKS)]
+        skipped = {k for k, _ in comments}
+        numbers = [k for k in numbers if k not in skipped]
+    text = Text(name, [lines[k - 1] for k in numbers], numbers, comments)
+    if not numbers:
+        raise text.error(0, "the file holds no data")
+    return text
+
+
+def _too_large(name: str) -> FormatError:
+    return FormatError(f"{printable(name)}: the file is past the size limit of {MAX_FILE_BYTES // 2**20} MiB, unzipped")
+
+
+def _unzipped(stream: IO[bytes], name: str) -> bytes:
+    try:
+        if stream.seekable() and stream.seek(0, os.SEEK_END) * 1032 > MAX_FILE_BYTES:  # deflate's greatest ratio
+            # Measured before anything is kept, since the size in the trailer may be false.
+            stream.seek(0)
+            with gzip.GzipFile(fileobj=stream) as archive:
+                size = 0
+                while chunk := archive.read(_CHUNK):
+                    size += len(chunk)
+                    if size > MAX_FILE_BYTES:
+                        raise _too_large(name)
+        if stream.seekable():
+            stream.seek(0)
+        with gzip.GzipFile(fileobj=stream) as archive:
+            return archive.read(MAX_FILE_BYTES + 1)
+    except (EOFError, gzip.BadGzipFile, zlib.error) as error:
+        raise FormatError(f"{printable(name)}: the gzip archive is truncated or damaged ({error})") from None
+
+
+def _decoded(data: bytes, name: str) -> str:
+    encoding = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None)
+    head = data[:400]
+    if encoding is None and head.count(0) > len(head) // 4:
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        return data.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        if encoding is None:
+            try:
+                return data.decode("cp1252")
+            except UnicodeDecodeError:
+                return data.decode("latin-1")
+        line = data[: error.start].count(b"\n") + 1
+        raise FormatError(f"{printable(name)}, line {line}: the {encoding} text is truncated or damaged") from None

@@ -1,0 +1,1 @@
+"""The only code that imports Pyomo: detection, the transformation and the solvers."""

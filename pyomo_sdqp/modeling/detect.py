@@ -1,0 +1,220 @@
+"""From a Pyomo model to a Problem. The model is only read."""
+
+import math
+from collections import Counter
+from collections.abc import Container, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyomo.core as core
+import scipy.sparse as sp
+from pyomo.common.gc_manager import PauseGC
+from pyomo.core.base.block import BlockData
+from pyomo.core.base.set import SetOf
+
+from ..assembly.assembler import Assembler, Row
+from ..assembly.values import Values
+from ..errors import RefusalError, listing
+from ..limits import check_size
+from ..problem import LazyNames, Problem
+from .curved import CurvedRows, Power, Sum, convex_sides, magnitude_range, peeled, translate
+from .terms import NotQuadraticError, Reader, Terms, UnreadableError, constant_value
+
+_HARMLESS = {
+    *(core.Var, core.Param, core.Set, core.RangeSet, SetOf, core.Expression, core.Block, core.Suffix),
+    *(core.BuildAction, core.BuildCheck, core.ExternalFunction, core.BooleanVar, core.Objective, core.Constraint),
+}
+_ADVICE = {
+    "SOSConstraint": "For a pair, x*y == 0 says the same",
+    "PositiveSemidefinite": "Solve the block that sdqp.relax was applied to",
+}
+
+
+@dataclass(frozen=True)
+class Detected:
+    problem: Problem
+    variables: list[Any]
+    objective: Any
+    constraints: list[Any]
+    readings: Counter[tuple[str, str]]
+
+
+def is_model(thing: object) -> bool:
+    return isinstance(thing, BlockData) or type(thing).__module__.startswith("pyomo.")
+
+
+def detect(model: Any, skipped: Any = None, revived: Container[int] = ()) -> Detected:
+    """`skipped` is a block to leave out, and `revived` holds the ids of components to read though they are inactive."""
+    if not isinstance(model, BlockData):
+        raise RefusalError(f"a {type(model).__name__} is no ConcreteModel or Block (pyomo.kernel models are not read)")
+    if not model.parent_component().is_constructed():
+        raise RefusalError(f"{model.name}: is abstract. Solve model.create_instance(data)")
+    with PauseGC():
+        return _Detection([b for b in model.block_data_objects(active=True) if b is not skipped], revived).run()
+
+
+class _Detection:
+    def __init__(self, blocks: list[Any], revived: Container[int]) -> None:
+        self.blocks, self.revived, self.reader = blocks, revived, Reader()
+        self.labels = LazyNames(self.reader.variables)
+        self.assembler = Assembler(self.labels.__getitem__)
+        self.assembler.group = self._group_name
+        self.curved: list[tuple[Any, tuple[Sum, float]]] = []
+        self._domains: dict[int, tuple[bool, Any]] = {}
+        self._group_names: dict[int, str] = {}
+
+    def _group_name(self, component: Any) -> str:
+        parent = component.parent_component()
+        if id(parent) not in self._group_names:
+            self._group_names[id(parent)] = parent.local_name
+        return self._group_names[id(parent)]
+
+    def _components(self, kind: type) -> Iterator[Any]:
+        seen = set()  # a Reference shows a component twice
+        for block in self.blocks:
+            for item in block.component_data_objects(kind, active=None if self.revived else True, descend_into=False):
+                if (item.active or id(item) in self.revived) and id(item) not in seen:
+                    seen.add(id(item))
+                    yield item
+
+    def run(self) -> Detected:
+        self._refuse_foreign_components()
+        objectives, constraints = list(self._components(core.Objective)), list(self._components(core.Constraint))
+        terms = self._objective(objectives)
+        postponed = [constraint for constraint in constraints if not self._try(constraint, self._quadratic_row)]
+        for constraint in postponed:
+            self._try(constraint, self._curved_row)
+        self._declare_variables()
+        self._check_fixed_variables()
+        size = len(self.reader.variables)
+        q, c, constant = sp.csr_array((size, size)), np.zeros(size), 0.0
+        try:
+            check_size(size, len(terms.weight))
+            q, c, constant = terms.matrix(size), terms.vector(size), terms.constant
+        except RefusalError as error:
+            self.assembler.refuse(objectives[0], error.reasons[0])
+        if not (np.isfinite(q.data).all() and np.isfinite(c).all() and math.isfinite(constant)):
+            self.assembler.refuse(objectives[0], "has a NaN or infinite coefficient")
+        sense = "max" if objectives and objectives[0].sense == core.maximize else "min"
+        convex = CurvedRows(tuple(row for _, row in self.curved)) if self.curved else None
+        problem = self.assembler.finish(q, c, constant, sense, self.labels, convex)
+        if self.curved:
+            problem._names["convex"] = LazyNames([constraint for constraint, _ in self.curved])
+        return Detected(problem, self.reader.variables, objectives[0], constraints, self.assembler.readings)
+
+    def _refuse_foreign_components(self) -> None:
+        for block in self.blocks:
+            for kind in sorted(block.collect_ctypes(active=True, descend_into=False) - _HARMLESS, key=str):
+                for component in block.component_objects(kind, active=True, descend_into=False):
+                    members = component.values() if component.is_indexed() else [component]
+                    if kind.__name__ != "Port" and any(getattr(member, "active", True) for member in members):
+                        advice = _ADVICE.get(kind.__name__, "Deactivate it, or write it with the constraints that fit")
+                        self.assembler.refuse(
+                            component.name, f"{kind.__name__} components are outside the class. {advice}"
+                        )
+            if isinstance(sets := block.component("sosno"), core.Suffix) and sets.active and len(sets):
+                self.assembler.refuse(sets.name, "this Suffix declares SOS constraints, which are outside the class")
+
+    def _objective(self, objectives: list[Any]) -> Terms:
+        if len(objectives) != 1:
+            found = (
+                f"{listing(objectives)}: several objectives are active"
+                if objectives
+                else "the model has no active objective"
+            )
+            self.assembler.reasons.append(f"{found}. Keep exactly one")
+            return Terms()
+        try:
+            return self.reader.read(objectives[0])
+        except NotQuadraticError as error:
+            self.assembler.refuse(objectives[0], f"{error}, but the objective must be quadratic")
+        except UnreadableError as error:
+            self.assembler.refuse(objectives[0], str(error))
+        return Terms()
+
+    def _try(self, constraint: Any, read: Any) -> bool:
+        """False if the row is not quadratic."""
+        try:
+            lower, body, upper = constraint.to_bounded_expression()
+            low = -math.inf if lower is None else lower if lower.__class__ in (int, float) else constant_value(lower)
+            high = math.inf if upper is None else upper if upper.__class__ in (int, float) else constant_value(upper)
+            if math.isnan(low) or math.isnan(high):
+                raise UnreadableError("has a NaN bound")
+            read(constraint, body, low, high)
+        except NotQuadraticError:
+            return False
+        except (UnreadableError, ValueError) as error:
+            self.assembler.refuse(constraint, str(error))
+        return True
+
+    def _quadratic_row(self, constraint: Any, body: Any, low: float, high: float) -> None:
+        terms = self.reader.read(body)
+        (linear, products), constant = terms.dictionaries(), terms.constant
+        if not math.isfinite(constant + sum(linear.values()) + sum(products.values())):
+            raise UnreadableError("has a NaN or infinite coefficient")
+        self._declare_variables()
+        self.assembler.add(
+            Row(constraint, linear, products, low - constant, high - constant, sum(map(abs, terms.constants)))
+        )
+
+    def _curved_row(self, constraint: Any, expression: Any, low: float, high: float) -> None:
+        def never_negative(i: int) -> bool:
+            self._declare_variables()
+            return self.assembler.values[i].lower >= 0
+
+        body, low, high = peeled(translate(expression, self.reader, never_negative), low, high)
+        powers = [(a, term) for a, term in body.terms if isinstance(term, Power)]
+        if low > high or high == -math.inf or low == math.inf or (body.nonnegative and high < 0):
+            self.assembler.add(Row(constraint, {}, {}, 1.0, -1.0))
+        elif low == -math.inf and high == math.inf:
+            self.assembler.read_as(constraint, "redundant")
+        elif len(powers) == len(body.terms) and all(term.exponent == 1 + (not term.odd) for _, term in powers):
+            linear = {term.variable: a for a, term in powers if term.odd}
+            squares = {(term.variable, term.variable): a for a, term in powers if not term.odd}
+            self.assembler.add(Row(constraint, linear, squares, low, high))
+        elif len(powers) == len(body.terms) == 1 and not powers[0][1].odd:
+            near, far = magnitude_range(powers[0][1].exponent, low, high)
+            self.assembler.restrict(
+                powers[0][1].variable, [(-far, -near), (near, far)] if near else [(-far, far)], constraint
+            )
+        else:
+            self.curved += [(constraint, side) for side in convex_sides(body, low, high, len(self.reader.variables))]
+            self.assembler.read_as(constraint, "a row that is convex in the squares")
+
+    def _declare_variables(self) -> None:
+        for variable in self.reader.variables[len(self.assembler.values) :]:
+            self.assembler.declare(self._values(variable))
+
+    def _values(self, variable: Any) -> Values:
+        try:
+            domain = variable.domain
+            if id(domain) not in self._domains:
+                self._domains[id(domain)] = _read_domain(domain)
+            lower, upper = variable.bounds
+            low, high = -math.inf if lower is None else float(lower), math.inf if upper is None else float(upper)
+            if math.isnan(low) or math.isnan(high):
+                raise UnreadableError("has a NaN bound")
+            return Values(low, high, *self._domains[id(domain)])
+        except (UnreadableError, ValueError) as error:
+            self.assembler.refuse(variable, str(error))
+            return Values(-math.inf, math.inf)
+
+    def _check_fixed_variables(self) -> None:
+        for variable in self.reader.fixed.values():
+            value = variable.value
+            if value is not None and math.isfinite(value):
+                values, slack = self._values(variable), 1e-7 * max(1, abs(value))
+                values.keep([(value - slack, value + slack)])
+                if not values.pieces and not self.assembler.contradiction:
+                    self.assembler.contradiction = f"{variable.name} is fixed at {value}, outside its bounds or domain"
+
+
+def _read_domain(domain: Any) -> tuple[bool, list[float] | None]:
+    """Whether the domain is the integers in an interval, or else its values if it has finitely many."""
+    first, _, step = domain.get_interval()
+    if step == 0 or (step == 1 and (first is None or first % 1 == 0)):
+        return step == 1, None
+    if domain.isfinite() and len(domain) <= 1000:
+        return False, [float(value) for value in domain]
+    raise UnreadableError(f"has the domain {domain.name}, which is neither an interval nor a few values")

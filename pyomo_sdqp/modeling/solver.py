@@ -1,0 +1,102 @@
+"""The solver for `pyomo.contrib.solver`, and its registration in both factories."""
+
+import datetime
+import functools
+import io
+import logging
+from typing import Any
+
+from pyomo.common.collections import ComponentMap
+from pyomo.common.config import ConfigValue
+from pyomo.common.log import LogStream
+from pyomo.contrib.solver.common import solution_loader
+from pyomo.contrib.solver.common.base import Availability, SolverBase
+from pyomo.contrib.solver.common.config import BranchAndBoundConfig
+from pyomo.contrib.solver.common.factory import SolverFactory
+from pyomo.contrib.solver.common.results import Results, SolutionStatus, TerminationCondition
+from pyomo.contrib.solver.common.util import NoOptimalSolutionError, NoSolutionError
+
+from ..options import DECLARED, option_name, option_value, parse_options
+from .answer import Answer, solve_model
+from .legacy import VERSION, LegacySolver
+
+_CONDITIONS = {
+    "optimal": TerminationCondition.convergenceCriteriaSatisfied,
+    "feasible": TerminationCondition.convergenceCriteriaSatisfied,
+    "time_limit": TerminationCondition.maxTimeLimit,
+    "node_limit": TerminationCondition.iterationLimit,
+    "interrupted": TerminationCondition.interrupted,
+    "error": TerminationCondition.error,
+    "infeasible": TerminationCondition.provenInfeasible,
+    "unbounded": TerminationCondition.unbounded,
+    "unknown": TerminationCondition.unknown,
+}
+
+
+def _configuration() -> Any:
+    config = BranchAndBoundConfig()
+    config.get("raise_exception_on_nonoptimal_result").set_default_value(False)
+    config.raise_exception_on_nonoptimal_result = False
+    for name, option in DECLARED.items():
+        if name not in config:
+            domain = functools.partial(option_value, name)
+            config.declare(name, ConfigValue(option.default, domain, option.metadata["meaning"]))
+    return config
+
+
+class _Loader(solution_loader.SolutionLoader):
+    def __init__(self, answer: Answer) -> None:
+        self._answer = answer
+
+    def get_number_of_solutions(self) -> int:
+        return int(self._answer.result.x is not None)
+
+    def get_vars(self, vars_to_load: Any = None) -> Any:
+        if not self.get_number_of_solutions():
+            raise NoSolutionError(f"sdqp has no point: {self._answer.result.message}")
+        values = ComponentMap(self._answer.values)
+        return values if vars_to_load is None else ComponentMap((v, values[v]) for v in vars_to_load if v in values)
+
+    def load_import_suffixes(self) -> None:
+        """There are no duals or reduced costs."""
+
+
+class SDQP(SolverBase):
+    """Nonconvex quadratic problems by semidefinite relaxation: a near-best point and a proven bound."""
+
+    CONFIG = _configuration()
+
+    def available(self) -> Any:
+        return Availability.FullLicense
+
+    def version(self) -> tuple[int, ...]:
+        return VERSION
+
+    def solve(self, model: Any, **keywords: Any) -> Any:
+        started, log = datetime.datetime.now(datetime.UTC), io.StringIO()
+        extra = dict(keywords.pop("options", None) or {})
+        keywords = {name if name in self.config else option_name(name): value for name, value in keywords.items()}
+        direct = {name: keywords.pop(name) for name in DECLARED if name in keywords}
+        config = self.config(value=keywords, preserve_implicit=True)
+        options = parse_options({name: config[name] for name in DECLARED}, config.solver_options.value(), extra, direct)
+        config.update(direct)
+        streams = [LogStream(logging.INFO, s) if isinstance(s, logging.Logger) else s for s in config.tee]
+        answer = solve_model(model, options, [log, *streams])
+        result, results = answer.result, Results()
+        results.solver_name, results.solver_version, results.solver_config = "sdqp", VERSION, config
+        results.solver_log, results.termination_condition = log.getvalue(), _CONDITIONS[result.status]
+        if result.x is not None:
+            results.solution_status = SolutionStatus.optimal if result.status == "optimal" else SolutionStatus.feasible
+        results.incumbent_objective, results.objective_bound = result.objective, result.bound
+        results.timing_info.start_timestamp, results.timing_info.wall_time = started, result.timings["total"]
+        for name, value in {**answer.report(), "message": result.message}.items():
+            results.extra_info.add(name, ConfigValue(value))
+        results.solution_loader = _Loader(answer)
+        if config.raise_exception_on_nonoptimal_result and result.status != "optimal":
+            raise NoOptimalSolutionError()
+        if config.load_solutions and result.x is not None:
+            answer.load()
+        return results
+
+
+SolverFactory.register("sdqp", doc=SDQP.__doc__)(SDQP, LegacySolver)

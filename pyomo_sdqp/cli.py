@@ -1,0 +1,178 @@
+"""The command `sdqp`."""
+
+import argparse
+import json
+import math
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ._version import __version__
+from .errors import RefusalError, printable, printable_lines
+from .files import check_writable, replacing
+from .options import DECLARED, option_name, parse_options
+
+if TYPE_CHECKING:
+    from .problem import Problem
+    from .result import Result
+
+SOLVED, FAILED, MISTAKE, NO_POINT, INTERRUPTED = 0, 1, 2, 3, 130
+_EXIT_CODES = """exit codes:
+  0    a point was found (optimal, feasible, or stopped at a limit), or the file was explained
+  1    the solver failed
+  2    a mistake in the arguments or the file, or a problem outside the class
+  3    no point: infeasible, unbounded, or none was found
+  130  stopped by Ctrl-C; the best point and the bound are still reported"""
+_FLAGS = [name for name in DECLARED if name not in ("executor", "warmstart")]
+
+
+def _parser() -> argparse.ArgumentParser:
+    layout: dict[str, Any] = {"epilog": _EXIT_CODES, "formatter_class": argparse.RawDescriptionHelpFormatter}
+    parser = argparse.ArgumentParser(
+        "sdqp", description="A near-best point and a proven bound for max-cut, QUBO and box QP files.", **layout
+    )
+    parser.add_argument("--version", action="version", version=f"sdqp {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+    solve = commands.add_parser("solve", help="solve a file", allow_abbrev=False, **layout)
+    explain = commands.add_parser("explain", help="say how a file is read and would be solved", **layout)
+    for command in (solve, explain):
+        command.add_argument("file", metavar="FILE")
+        command.add_argument("--format", help="gset, csv, qubo, boxqp or qplib; default: from the name and the content")
+        command.add_argument("--sense", help="max or min; default: the format's own")
+    solve.add_argument(
+        "--json", action="store_true", help="print one JSON object, and nothing else, on standard output"
+    )
+    solve.add_argument("--output", "-o", metavar="FILE", help="write that JSON object to a file")
+    solve.add_argument("--plot", metavar="FILE", help="draw the run as .png, .svg or .pdf (needs the extra [plot])")
+    solve.add_argument("--quiet", "-q", action="store_true", help="show no progress")
+    solve.add_argument("--tee", action="store_true", help="show the log from the start, not only on long runs")
+    for name in _FLAGS:
+        option, spellings = DECLARED[name], dict.fromkeys([f"--{name.replace('_', '-')}", f"--{name}"])
+        text = f"{option.metadata['meaning']} ({option.metadata['kind']})"
+        if name in ("polish", "prove"):
+            solve.add_argument(*spellings, dest=name, metavar="VALUE", help=f"{text}; alone, true")
+            solve.add_argument(f"--no-{name}", dest=name, action="store_const", const="false", help=f"--{name}=false")
+        else:
+            solve.add_argument(*spellings, dest=name, metavar="VALUE", help=text)
+    return parser
+
+
+def _with_values(words: Sequence[str]) -> list[str]:
+    """A bare --prove or --polish means true, and must not swallow the file's name."""
+    values = ("true", "false", "auto", "yes", "no", "on", "off", "0", "1")
+    return [
+        f"{word}=true" if word in ("--prove", "--polish") and following.lower() not in values else word
+        for word, following in zip(words, [*words[1:], ""], strict=False)
+    ]
+
+
+def _parse(words: Sequence[str]) -> argparse.Namespace:
+    parser, words = _parser(), _with_values(words)
+    arguments, unknown = parser.parse_known_args(words)
+    flags = [word.partition("=")[0] for word in unknown if word.startswith("--")]
+    if flags and arguments.command == "solve":  # other solvers' spellings, or an error that suggests the nearest
+        names = {flag: f"--{option_name(flag)}" for flag in flags}
+        words = [
+            names.get(flag, flag) + equals + value for flag, equals, value in (word.partition("=") for word in words)
+        ]
+    return parser.parse_args(words) if unknown else arguments
+
+
+def as_json(result: "Result") -> str:
+    """Strict JSON: what is missing or infinite is null. `x` is an object where nodes have names of their own."""
+
+    def finite(value: float | None) -> float | None:
+        return value if value is not None and math.isfinite(value) else None
+
+    x: Any = None if result.x is None else result.x.tolist()
+    if x is not None and not isinstance(result.labels, range):
+        x = dict(zip(map(str, result.labels), x, strict=True))
+    numbers = {name: finite(getattr(result, name)) for name in ("objective", "bound", "gap")}
+    return json.dumps({"status": result.status, **numbers, "guarantee": result.guarantee, "x": x}, allow_nan=False)
+
+
+def _read(arguments: argparse.Namespace) -> "Problem":
+    from .formats.reading import read_problem
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # the notes, which are printed, hold the same
+        return read_problem(arguments.file, arguments.format, arguments.sense)
+
+
+def _check_outputs(arguments: argparse.Namespace) -> None:
+    paths = [Path(path) for path in (arguments.output, arguments.plot) if path is not None]
+    for path in paths:
+        check_writable(path)
+        if path.exists() and path.samefile(arguments.file):
+            raise ValueError(f"{path} is the input file, and would be overwritten")
+    if len({path.resolve() for path in paths}) < len(paths):
+        raise ValueError("--output and --plot name the same file")
+    if arguments.plot is not None:
+        from .plot import _picture_format
+
+        _picture_format(arguments.plot)
+
+
+def _solve(arguments: argparse.Namespace) -> int:
+    from .clock import Clock
+    from .pipeline import solve_problem
+    from .progress import Progress
+
+    options = parse_options({name: getattr(arguments, name) for name in _FLAGS})
+    _check_outputs(arguments)
+    problem = _read(arguments)
+    print(
+        f"{'read as':<12}{printable('; '.join(problem.notes))}",
+        file=sys.stderr if arguments.json else sys.stdout,
+        flush=True,
+    )
+    clock = Clock(options.time_limit)
+    progress = Progress(
+        [] if arguments.quiet else [sys.stderr], sys.stderr.isatty(), 0 if arguments.tee else 1, clock, summary=False
+    )
+    result = solve_problem(problem, options, progress, clock).result
+    try:
+        print(as_json(result) if arguments.json else result, flush=True)
+    finally:
+        if arguments.output is not None:
+            with replacing(arguments.output) as stream:
+                stream.write(as_json(result).encode() + b"\n")
+    if arguments.json and result.status not in ("optimal", "feasible"):
+        print(printable(f"{result.status}: {result.message}"), file=sys.stderr)
+    if arguments.plot is not None and result.x is not None:
+        from .plot import save
+
+        save(result, arguments.plot)
+    return {"interrupted": INTERRUPTED, "error": FAILED}.get(result.status, NO_POINT if result.x is None else SOLVED)
+
+
+def _explain(arguments: argparse.Namespace) -> int:
+    from .explanation import explain_problem, explain_refusal
+
+    try:
+        print(explain_problem(_read(arguments), None))
+    except RefusalError as refusal:
+        print(explain_refusal(refusal))
+    return SOLVED
+
+
+def main(words: Sequence[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        arguments = _parse(sys.argv[1:] if words is None else words)
+        return _solve(arguments) if arguments.command == "solve" else _explain(arguments)
+    except KeyboardInterrupt:
+        return INTERRUPTED
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return FAILED
+    except (OSError, ValueError, ImportError, MemoryError) as error:
+        named = isinstance(error, OSError) and error.filename is not None
+        message = f"{error.filename}: {error.strerror}" if named else str(error) or "out of memory"  # type: ignore[union-attr]
+        print(f"sdqp: {printable_lines(message.splitlines())}", file=sys.stderr)
+        return FAILED if isinstance(error, MemoryError) else MISTAKE

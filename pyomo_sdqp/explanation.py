@@ -15,7 +15,7 @@ _MOST_LINES = 20
 _ENGINES = {
     "none": "none is needed: the signs alone give the optimum",
     "lowrank": "lowrank (Z = VVᵀ, compiled)",
-    "conic": "conic (CVXPY), since some rows are convex but not linear in the squares",
+    "conic": "conic (CVXPY)",
 }
 
 

@@ -15,7 +15,7 @@ from .progress import Progress
 from .relaxation.certificate import Chance, Dual
 from .relaxation.engines import choose_engine, relax
 from .relaxation.lowrank import Context, floor_of
-from .relaxation.sdp import NO_BOUND, Accuracy, Bound, Sdp
+from .relaxation.sdp import NO_BOUND, Accuracy, Bound, Relaxed, Sdp
 from .result import Result, number
 from .rounding.coordinates import coordinate_search
 from .rounding.feasible import Incumbent, Settler
@@ -31,7 +31,7 @@ from .threads import Team
 from .unbounded import confine
 
 AUTO_PROVE_SIZE = 64
-_AUTO_PROVE_WORK = 1.5e9  # rough nanoseconds
+_AUTO_PROVE_WORK = 1e9  # rough nanoseconds
 _MESSAGES = {
     "optimal": "the gap is closed",
     "feasible": "the gap is open; prove=True searches until it closes",
@@ -81,7 +81,7 @@ class Run:
         self.reduced = reduced.then(replace(later, form=with_trace(later.form, self.clock)))
 
     def to_user(self, value: float) -> float:
-        return self.lifted.sense * self.reduced.unit * value + 0.0
+        return float(self.lifted.sense * self.reduced.unit * value) + 0.0
 
     @property
     def closed(self) -> bool:
@@ -91,7 +91,7 @@ class Run:
         if not math.isfinite(value):
             return None
         size = max(abs(value), abs(bound), 1e6 * self.goal.absolute if self.goal.closed(bound, value) else 0)
-        return math.inf if math.isinf(bound) else (bound - value) / size if bound > value else 0.0
+        return math.inf if math.isinf(bound) else float((bound - value) / size) if bound > value else 0.0
 
     def _record(self) -> None:
         value = self.incumbent.value
@@ -123,14 +123,34 @@ class Run:
         tolerance = self.options.tolerance
         if self.guarantee.signs is not None:
             tolerance = min(tolerance, max(0.3 * self.options.rel_gap, 1e-9))
-        clock = self.clock.share(0.7)
+        clock = self.clock.share(0.55)
         self.context = replace(self.context, report=report)
-        context = replace(self.context, clock=clock)
-        self.relaxed = relax(self.form, self.guarantee.signs, self._accuracy(tolerance), self.options, context)
+        context = replace(self.context, clock=clock, last_call=self.clock.share(0.8))
+        accuracy = self._accuracy(tolerance)
+        concave = self._concave_optimum(accuracy, context)
+        self.relaxed = concave or relax(self.form, self.guarantee.signs, accuracy, self.options, context)
         self.stop = "time_limit" if clock.expired else self.stop
         self._accept(self.relaxed.bound)
         self._check_feasible()
+        allowance = self._accuracy(self.options.tolerance).allowance(self.relaxed.value)
+        self.rough = self.relaxed.bound.value > self.relaxed.value + 2 * allowance
         self.progress.line(f"relaxation bound {number(self.to_user(self.bound.value + self.form.error))}")
+
+    def _concave_optimum(self, accuracy: Accuracy, context: Context) -> Relaxed | None:
+        """A convex QP's relaxation is solved by its own optimum, which a direct method finds faster."""
+        form, varying = self.form, self.form.squares.lo == 0
+        if self.options.engine != "auto" or not form.separable or (~varying).sum() > 1 or not varying.any():
+            return None
+        y = ascend(self.settler, np.sqrt(form.squares.lo), context.clock)
+        value = form.value(y)
+        room = 0.1 * min(self.goal.slack(value), accuracy.allowance(value))
+        dual = Dual(Sdp.of(form), y[:, None])
+        for factor in (1, 1e2, 1e4):  # an ill-conditioned Q needs more room
+            if (bound := dual.within(value + factor * room, context.chance, context.clock)) is not None:
+                return Relaxed(y[:, None], value, bound, "lowrank")
+            if factor * room > accuracy.allowance(value) * 1e3 or form.size > 2000:
+                break
+        return None
 
     def _check_feasible(self) -> None:
         if self.incumbent.point is None and not self.form.separable and self.bound.value < floor_of(Sdp.of(self.form)):
@@ -283,10 +303,12 @@ class Run:
         user_bound = self.to_user(bound)
         if objective is not None and self.lifted.sense * (objective - user_bound) > 0:
             user_bound = objective
-        guarantee = self.guarantee.after_solving(self._squares(), self.closed)
+        guarantee = self.guarantee.after_solving(self._squares(), self.goal.closed(self.relaxed.bound.value, value))
         guarantee = guarantee if self._meets(guarantee) and not self.trial_bounds else "none"
         root = math.inf if self.trial_bounds else max(self.relaxed.bound.value + self.form.error, value)
         explained = status in ("feasible", "unknown") and (self.trial_bounds or self.options.prove is True)
+        if self.rough and status == "feasible" and not self.trial_bounds:
+            self.notes.append("the relaxation did not reach the tolerance, so the bound is true but may be loose")
         self._record()
         return Result(
             problem=problem,

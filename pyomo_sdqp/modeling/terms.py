@@ -104,6 +104,19 @@ class Terms:
             self.weight += [factor * a for a in other.weight]
             self.long_products += [(factor * a, first, second) for a, first, second in other.long_products]
 
+    def add_short_product(self, first: list[tuple[int, float]], second: list[tuple[int, float]], factor: float) -> None:
+        for i, a in first:
+            for j, b in second:
+                if i >= 0 and j >= 0:
+                    self.left.append(i)
+                    self.right.append(j)
+                    self.weight.append(factor * a * b)
+                elif i >= 0 or j >= 0:
+                    self.linear.append(i + j + 1)
+                    self.slope.append(factor * a * b)
+                else:
+                    self.constants.append(factor * a * b)
+
     def add_product(self, first: "Terms", second: "Terms", factor: float) -> None:
         if not (first.linear and second.linear) or first.degree + second.degree > 2:
             if first.degree and second.degree:
@@ -270,9 +283,30 @@ class Reader:
             stack.append((b, factor * constant_value(a)))
         elif self._plain_constant(b):
             stack.append((a, factor * constant_value(b)))
+        elif (one := self._short_sum(a)) is not None and (other := self._short_sum(b)) is not None:
+            terms.add_short_product(one, other, factor)
         else:
             first = self._read(a)
             terms.add_product(first, first if a is b else self._read(b), factor)
+
+    def _short_sum(self, node: Any) -> list[tuple[int, float]] | None:
+        """The commonest factors, x and 2*x - 1 and x - y, as (index, coefficient). The constant's index is -1."""
+        parts, known = [], self._index.get
+        arguments = node.args if node.__class__ is nodes.LinearExpression else (node,)
+        if len(arguments) > 4:
+            return None
+        for part in arguments:
+            if part.__class__ is nodes.MonomialTermExpression:
+                a, part = part.args
+                i = known(id(part))
+            elif (i := known(id(part))) is not None:
+                a = 1
+            else:
+                i, a = -1, part
+            if i is None or a.__class__ not in (int, float):
+                return None
+            parts.append((i, a))
+        return parts
 
     def _number(self, node: Any, otherwise: str) -> float:
         terms = self._read(node)
@@ -284,10 +318,8 @@ class Reader:
         power = (
             exponent if exponent.__class__ in (int, float) else self._number(exponent, "has a variable in an exponent")
         )
-        if power == 2 and (i := self._index.get(id(base))) is not None:
-            terms.left.append(i)
-            terms.right.append(i)
-            terms.weight.append(factor)
+        if power == 2 and (short := self._short_sum(base)) is not None:
+            terms.add_short_product(short, short, factor)
             return
         if power == 2 and isinstance(base, nodes.AbsExpression):
             base = base.arg(0)

@@ -11,11 +11,12 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from ..arrays import EPS, Array, absolute, entry_rows, with_data
+from ..arrays import EPS, Array, absolute, entry_rows, squared_norms, with_data
 from ..clock import Clock
 from ..structure.squares import box_support
 from .cholesky import Band, dense_test
 from .lanczos import Lanczos
+from .mixing import pulls
 from .sdp import NO_BOUND, Bound, Sdp
 
 CHOLESKY = "Cholesky factorisation of the dual matrix"
@@ -69,12 +70,12 @@ class Dual:
 
     @cached_property
     def _squares(self) -> Array:
-        return np.einsum("ij,ij->i", self._vectors, self._vectors, dtype=float)
+        return squared_norms(self._vectors)
 
     @cached_property
     def y(self) -> Array:
         sdp, u = self.sdp, self._squares
-        pull = np.einsum("ij,ij->i", self.couplings @ self._vectors, self._vectors, dtype=float)
+        pull = pulls(self.couplings, self._vectors)
         stationary = self.diagonal + pull / np.maximum(u, 1e-300)
         given = self._given
         if given is None:

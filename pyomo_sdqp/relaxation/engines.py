@@ -9,6 +9,7 @@ from ..errors import ConicSolverError
 from ..options import Options
 from ..structure.form import NO_PAIRS, Form
 from .certificate import Dual
+from .cholesky import Band
 from .conic import check_order, solve_cones, solve_conic
 from .lowrank import Context, solve_lowrank
 from .sdp import Accuracy, Relaxed, Sdp
@@ -16,6 +17,7 @@ from .sdp import Accuracy, Relaxed, Sdp
 # Measured crossovers: see docs/benchmarks.md.
 _CONIC_FIRST_ORDER = 40  # with convex rows, which the low-rank engine meets only by their tangents
 _CONIC_BACKUP_ORDER = 60
+_CONES_FIRST_SIZE = 300
 
 
 def choose_engine(form: Form, exact: bool, requested: str) -> str:
@@ -25,6 +27,13 @@ def choose_engine(form: Form, exact: bool, requested: str) -> str:
         check_order(form.size)
     if requested != "auto":
         return requested
+    if (
+        exact
+        and form.squares.has_rows
+        and form.size > _CONES_FIRST_SIZE
+        and Band.of(form.couplings).width ** 2 <= 16 * form.size
+    ):
+        return "conic"  # little fill-in suits an interior point method, and slows a first-order one
     return "conic" if form.squares.convex is not None and (exact or form.size <= _CONIC_FIRST_ORDER) else "lowrank"
 
 
@@ -60,9 +69,13 @@ def relax(
             return start
     backed_up = options.engine == "auto" and engine == "lowrank"
     backed_up = backed_up and (signs is not None or form.size <= _CONIC_BACKUP_ORDER)
-    result = solve_lowrank(sdp, form.squares, accuracy, context, start, 4_000 if backed_up else 30_000)
+    result = solve_lowrank(
+        sdp, form.squares, accuracy, context, start, 4_000 if backed_up or engine == "conic" else 30_000
+    )
     if backed_up and not converged(result) and not context.clock.expired and (other := conic()) is not None:
         result = replace(other, bound=min(other.bound, result.bound))
+    elif start is not None and start.engine == "conic" and not converged(result):
+        result = replace(start, bound=result.bound)
     if signs is not None:
         result = replace(result, vectors=(signs * np.linalg.norm(result.vectors.astype(float), axis=1))[:, None])
     return result

@@ -17,17 +17,17 @@ _NO_SPARSE = (np.zeros(1, np.uint32), np.zeros(0, np.uint32), np.zeros(0))
 
 def padded(vectors: Array, rank: int, rng: np.random.Generator | None = None, noise: float = 0.0) -> Array:
     """The vectors with at least `rank` columns. New ones hold noise, since zero columns never move."""
-    extra = np.zeros((len(vectors), max(0, rank - vectors.shape[1])))
+    extra = np.zeros((len(vectors), max(0, rank - vectors.shape[1])), vectors.dtype)
     if rng is not None and extra.size:
         lengths = np.sqrt(squared_norms(vectors))
         size = noise * (lengths + np.median(lengths) + 1e-3 * lengths.mean()) / (2 * math.sqrt(extra.shape[1]))
-        extra = rng.standard_normal(extra.shape) * size[:, None]
+        extra[:] = rng.standard_normal(extra.shape, dtype=np.float32) * size[:, None].astype(np.float32)
     return np.hstack([vectors, extra])
 
 
-def rank_is_used_up(vectors: Array) -> bool:
+def rank_is_used_up(vectors: Array, least: float = 1e-4) -> bool:
     spectrum = np.linalg.eigvalsh((vectors.T @ vectors).astype(float))
-    return bool(len(spectrum) < len(vectors) and spectrum[0] > 1e-4 * spectrum[-1])
+    return bool(len(spectrum) < len(vectors) and spectrum[0] > least * spectrum[-1])
 
 
 class Lagrangian:
@@ -48,6 +48,8 @@ class Lagrangian:
         # Row 0 is Q's diagonal. Rows 1 and 2 are a stiffness h and a centre û, for the term −h(u − û)²/2.
         self.diagonal = np.array([sdp.diagonal, np.zeros(n), np.zeros(n)])
         couplings = sdp.couplings
+        if sp.issparse(couplings) and n <= 3000 and couplings.nnz + 4 * len(sdp.rows.left) > 0.5 * n * n:
+            couplings = couplings.toarray()
         if sp.issparse(couplings):
             self._matrix = (*compressed(couplings), _NO_MATRIX)
             self._work = (_NO_MATRIX, _NO_MATRIX)
@@ -63,7 +65,7 @@ class Lagrangian:
 
     def restart(self, vectors: Array) -> None:
         sdp = self.sdp
-        vectors = padded(vectors, -(-vectors.shape[1] // DOUBLE_LANES) * DOUBLE_LANES)
+        vectors = padded(vectors.astype(float), -(-vectors.shape[1] // DOUBLE_LANES) * DOUBLE_LANES)
         squares = squared_norms(vectors)
         vectors[sdp.fixed & (squares == 0), 0] = 1
         stretch = np.where(sdp.fixed, np.sqrt(sdp.hi / np.where(squares > 0, squares, 1)), 1)
@@ -79,7 +81,7 @@ class Lagrangian:
         weights = rows.coefficient**2 * np.where(rows.left == rows.right, 2, 1)
         to_left, to_right = weights * squares[rows.right], weights * squares[rows.left]
         lengths = np.bincount(rows.row_of_entry, to_left + to_right, len(rows))
-        self._row_penalty = self._typical / np.maximum(lengths, 1e-12)
+        self._row_penalty = self._typical / np.where(lengths > 1e-100, lengths, 1)
         self._bound_penalty = (self._stiffness + 0.1 * self._typical) / squares
         share = self._row_penalty[rows.row_of_entry]
         self._row_curvature = np.bincount(rows.left, share * to_left, sdp.size)

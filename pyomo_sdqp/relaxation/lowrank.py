@@ -13,12 +13,13 @@ from ..structure.form import SquareSet
 from ..threads import Team
 from .certificate import Chance, Dual
 from .lagrangian import Lagrangian, padded, rank_is_used_up
-from .mixing import Mixing
+from .mixing import Mixing, pulls
 from .sdp import NO_BOUND, Accuracy, Bound, Relaxed, Sdp, tangent_rows
 
 _FLOAT32_ACCURACY = 2e-6
 _MOST_SWEEPS = 2000
-_MOST_VECTOR_ENTRIES = 7e7
+_MOST_VECTOR_ENTRIES = 1.6e8
+_MOST_WORK = 6e10  # rough nanoseconds, for one call of the method of multipliers
 _STEP_WORK = 1e8  # rough nanoseconds between looks at the clock
 
 
@@ -31,6 +32,7 @@ class Context:
     team: Team
     report: Callable[[int, int, float], None] = lambda *_: None
     note: Callable[[str], None] = lambda _: None
+    last_call: Clock | None = None  # a later deadline, for certifying what a stopped engine has reached
 
 
 def random_start(sdp: Sdp, rank: int, rng: np.random.Generator) -> Array:
@@ -62,25 +64,31 @@ def solve_lowrank(
             NO_BOUND,
             "lowrank",
         )
-    if start.vectors.size > _MOST_VECTOR_ENTRIES / 4:
+    if start.vectors.size > _MOST_VECTOR_ENTRIES / 8:
         return start
     return _by_multipliers(sdp, squares, accuracy, context, start, patience)
 
 
 def _primal_value(sdp: Sdp, vectors: Array) -> float:
-    pulls = np.einsum("ij,ij->", sdp.couplings @ vectors, vectors, dtype=float)
-    return float(pulls + sdp.diagonal @ squared_norms(vectors)) + sdp.constant
+    return float(pulls(sdp.couplings, vectors).sum() + sdp.diagonal @ squared_norms(vectors)) + sdp.constant
 
 
 def _grown(vectors: Array, rng: np.random.Generator) -> Array:
     rank = vectors.shape[1]
-    return padded(vectors, rank + min(rank, SINGLE_LANES * (1 + rank // 64)), rng, 0.2)
+    return padded(vectors, rank + min(rank, SINGLE_LANES * (1 + rank // 64)), rng, 0.6)
+
+
+def _first_rank(size: int, tolerance: float) -> int:
+    """What random graphs need: the dual point's excess is about 0.1/rank, and vanishes near a rank of 1.4·∛n."""
+    wanted = min(
+        max(1.4 * size ** (1 / 3), 32 * (size > 200)), 0.125 / max(tolerance, 1e-9), _MOST_VECTOR_ENTRIES / size
+    )
+    return SINGLE_LANES * max(1, round(wanted / SINGLE_LANES))
 
 
 def _by_mixing(sdp: Sdp, accuracy: Accuracy, context: Context) -> Relaxed:
     clock, chance = context.clock, context.chance
-    rank = SINGLE_LANES * (1 if sdp.size <= 200 or accuracy.relative >= 1e-3 else 2)
-    mixing = Mixing(sdp, random_start(sdp, rank, chance.rng), context.team)
+    mixing = Mixing(sdp, random_start(sdp, _first_rank(sdp.size, accuracy.relative), chance.rng), context.team)
     # The first sweep's gain is about the size of the objective's variable part.
     value, threshold, last_try, bound = sdp.constant, 0.03, 0, None
     while bound is None and not clock.expired and mixing.sweeps < _MOST_SWEEPS:
@@ -97,13 +105,19 @@ def _by_mixing(sdp: Sdp, accuracy: Accuracy, context: Context) -> Relaxed:
         context.report(mixing.sweeps, mixing.vectors.shape[1], value)
         bound = dual.within(value + 0.98 * accuracy.allowance(value), chance, clock)
         last_try, threshold = mixing.sweeps, threshold / 2
-        if bound is None and mixing.gain <= 3e-3 * allowance:
-            if rank_is_used_up(mixing.vectors) and mixing.vectors.size < _MOST_VECTOR_ENTRIES:
+        if bound is None and mixing.gain <= 1e-2 * allowance and not clock.expired:
+            if (
+                rank_is_used_up(mixing.vectors, 1e-4 if mixing.gain <= 1e-3 * allowance else 0.1)
+                and mixing.vectors.size < _MOST_VECTOR_ENTRIES
+            ):
                 mixing, threshold, last_try = Mixing(sdp, _grown(mixing.vectors, chance.rng), context.team), 0.03, 0
             elif mixing.gain <= 1e-4 * allowance or allowance > accuracy.allowance(value):
                 break
     if bound is None:
-        value, bound = _primal_value(sdp, mixing.vectors), Dual(sdp, mixing.vectors).best(chance, clock)
+        value, bound = (
+            _primal_value(sdp, mixing.vectors),
+            Dual(sdp, mixing.vectors).best(chance, context.last_call or clock),
+        )
     return Relaxed(mixing.vectors, value, bound, "lowrank")
 
 
@@ -117,6 +131,7 @@ def _by_multipliers(
     if given is None and start.bound is not NO_BOUND:
         given = Dual(sdp, start.vectors, start.multipliers).y
     engine = Lagrangian(sdp, vectors, start.multipliers, given, 3.0)
+    patience = min(patience, int(_MOST_WORK / engine.work_per_evaluation))
     spent, next_try, next_growth, rounds = 0, 0, 1000, 0
     value, bound, enough = -math.inf, None, 0.0
     while bound is None and spent < patience and not clock.expired:
@@ -137,14 +152,14 @@ def _by_multipliers(
         if bound is None and spent >= next_growth:
             next_growth = 2 * spent
             context.report(spent, engine.vectors.shape[1], value)
-            used_up = rank_is_used_up(engine.vectors) and engine.vectors.size < _MOST_VECTOR_ENTRIES / 8
+            used_up = rank_is_used_up(engine.vectors) and engine.vectors.size < _MOST_VECTOR_ENTRIES / 16
             engine.restart(_grown(engine.vectors, chance.rng) if used_up else _shaken(engine.vectors, chance.rng))
         if bound is None and squares.convex is not None:
             engine = _relinearised(engine, linear, squares)
         elif rounds & (rounds - 1) == 0:
             engine.rescale()
     if bound is None:
-        bound = engine.dual().best(chance, clock)
+        bound = engine.dual().best(chance, context.last_call or clock)
     best: Bound = min(bound, start.bound)
     return Relaxed(engine.vectors.copy(), value, best, "lowrank", engine.multipliers, engine.bound_multipliers)
 

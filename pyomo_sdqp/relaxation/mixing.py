@@ -5,6 +5,7 @@ Each step overshoots by `momentum`, as in successive over-relaxation.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -72,6 +73,23 @@ class Mixing:
         if self.gain > before * self.momentum**2:
             self._slow_sweeps += 1
             self.momentum = min(0.985, self._slow_sweeps / (self._slow_sweeps + 3))
+
+
+def pulls(couplings: Any, vectors: Array) -> Array:
+    """Σⱼ qᵢⱼ vᵢ·vⱼ for each i, without a copy of V in float64."""
+    if vectors.dtype != np.float32 or vectors.shape[1] % SINGLE_LANES or isinstance(couplings, np.ndarray):
+        return np.einsum("ij,ij->i", couplings @ vectors, vectors, dtype=float)
+    result = np.zeros(len(vectors))
+    _pulls(*compressed(couplings), vectors, result)
+    return result
+
+
+@kernel
+def _pulls(starts: Array, indices: Array, data: Array, vectors: Array, result: Array) -> None:
+    for i in range(len(result)):
+        for column in range(0, vectors.shape[1], SINGLE_LANES):
+            field = weighted_rows(indices, data, starts[i], starts[i + 1], vectors, column)
+            result[i] += total(times(field, load(vectors, i, column)))
 
 
 @kernel

@@ -81,7 +81,7 @@ def _with_sign_constraints(form: Form) -> Guarantee:
         return Guarantee("exact", reason, colouring)
     constrained = np.isin(edges[:, 0] * form.size + edges[:, 1], form.pairs[:, 0] * form.size + form.pairs[:, 1])
     if colour_pairs(form.size, np.concatenate([form.pairs, edges[~constrained]])).conflict is None:
-        reason = "Theorem 5.1 fixes the signs, but its magnitudes count only once they are proven optimal"
+        reason = "Theorem 5.1 fixes the signs, but its magnitudes count only if the relaxation proves them optimal"
         return Guarantee("none", reason, colouring, exact_if_closed=True)
     return Guarantee(
         "none", "sign constraints join variables whose magnitude varies, where (R)' is not convex", colouring

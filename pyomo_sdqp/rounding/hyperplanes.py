@@ -57,6 +57,18 @@ def round_vectors(settler: Settler, vectors: Array, samples: int, rng: np.random
     found: list[tuple[float, Array]] = []
     values: list[Array] = []
     batch = int(np.clip(2**23 // form.size, 8, 64)) if on_set is not None and not len(form.pairs) else 8
+    settled: dict[bytes, Array | None] = {}
+
+    def settle_once(y: Array, zero_conflicts: bool) -> Array | None:
+        """Samples share their magnitudes, so those with the same zeros share a projection."""
+        signs = settler.signs(y, zero_conflicts)
+        key = np.packbits(signs == 0).tobytes()
+        if key not in settled:
+            if len(settled) * form.size > 1e7:
+                settled.clear()
+            settled[key] = settler.settle(y, zero_conflicts)
+        return None if (point := settled[key]) is None else signs * np.abs(point)
+
     for first in range(0, samples, batch):
         normals = rng.standard_normal((vectors.shape[1], min(batch, samples - first))).astype(vectors.dtype)
         sides = vectors @ normals
@@ -64,7 +76,7 @@ def round_vectors(settler: Settler, vectors: Array, samples: int, rng: np.random
             new = _plain_points(form, sides, lengths)
         else:
             raw = [np.copysign(lengths, side) for side in sides.T]
-            new = _valued(form, [settler.settle(y, zero_conflicts=k % 2 == 1) for k, y in enumerate(raw)])
+            new = _valued(form, [settle_once(y, k % 2 == 1) for k, y in enumerate(raw)])
         values.append(np.array([value for value, _ in new]))
         found = sorted(found + new, key=lambda entry: -entry[0])[:_KEPT]
         if clock.expired:

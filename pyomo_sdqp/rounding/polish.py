@@ -47,7 +47,9 @@ def _anneal(
     # A timed run keeps back what recombination will take.
     reserve = min(0.3, count * 30e-9 * annealer.sweep_work / max(clock.remaining, 1e-9))
     population = annealer.run(spins, sweeps, rng, team, clock.share(1 - reserve))
-    return annealer.recombine(population, 4 if work is None or annealer.sweep_work < 3e5 else 1, clock)
+    if work is not None and annealer.sweep_work > 3e5:
+        return annealer.recombine(population[:8], 1, clock)
+    return annealer.recombine(population, 4, clock)
 
 
 def _flip_signs(settler: Settler, y: Array, work: float, rng: np.random.Generator, team: Team, clock: Clock) -> Array:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 import scipy.sparse as sp
@@ -15,8 +16,23 @@ from ..relaxation.sdp import Rows
 from .cuts import NO_CUTS, cut_rows, renumbered, separate
 from .subproblem import DENSE_ORDER, Subproblem
 
-P = dict(rho=1.0, its=15, inner=2, most=3.0, trials=5.0, least=0.02, horizon=6, minr=3, rank=24, maxr=60, window=2)
+_RANK = 24
+_CUTS_PER_VARIABLE = 5  # added in a round, and as many trials for larger cuts
+_MOST_ROUNDS = 60
+_HORIZON = 6  # rounds: a node that would need more at its present pace is split instead
 _CALL_WORK = 1.5e5  # rough nanoseconds of Python around each compiled call
+
+
+@dataclass(frozen=True)
+class _Pace:
+    penalty: float
+    steps: int
+    evaluations: int
+    least_violation: float
+
+
+_ON_SPINS = _Pace(6.0, 2, 10, 0.02)
+_ON_INTERVALS = _Pace(2.0, 4, 30, 1e-5)  # no lattice helps here, so the bound must be exact to the gap
 
 
 class Bounding:
@@ -34,10 +50,13 @@ class Bounding:
     ) -> None:
         self.sub, self.fixed_rows, self.cuts, self.chance, self.clock = sub, fixed_rows, cuts, chance, clock
         self.spins = bool(sub.ends_only.all()) and not len(fixed_rows.left)
-        rank = min(P["rank"], 8 * math.ceil(math.sqrt(sub.size) / 3.9))
+        self.pace = _ON_SPINS if self.spins else _ON_INTERVALS
+        rank = min(_RANK, 8 * math.ceil(math.sqrt(sub.size) / 3.9))
         vectors = padded(vectors, rank, chance.rng, 0.1)
         vectors = vectors + 1e-2 * chance.rng.standard_normal(vectors.shape) / math.sqrt(vectors.shape[1])
-        self.engine = Lagrangian(sub.program(fixed_rows + cut_rows(cuts)), vectors, multipliers, None, P["rho"])
+        self.engine = Lagrangian(
+            sub.program(fixed_rows + cut_rows(cuts)), vectors, multipliers, None, self.pace.penalty
+        )
         self.bound, self.work, self.rounds = math.inf, 0.0, 0
 
     def _iterate(self, steps: int, evaluations: int) -> None:
@@ -59,8 +78,8 @@ class Bounding:
     def _new_cuts(self, known: Array, least: float) -> Array:
         n, vectors, rng = self.sub.size, self.engine.vectors, self.chance.rng
         if n <= DENSE_ORDER:
-            self.work += n**3 / 4 + P["trials"] * n * (300 + 4 * n) + 2 * _CALL_WORK
-            return separate(vectors @ vectors.T, known, int(P["most"] * n), int(P["trials"] * n), least, rng)
+            self.work += n**3 / 4 + _CUTS_PER_VARIABLE * n * (300 + 4 * n) + 2 * _CALL_WORK
+            return separate(vectors @ vectors.T, known, _CUTS_PER_VARIABLE * n, _CUTS_PER_VARIABLE * n, least, rng)
         found = [NO_CUTS]
         for _ in range(min(2 * n // DENSE_ORDER, 60)):  # too large to search whole: take neighbourhoods
             part = _neighbourhood(self.sub.couplings, rng)
@@ -102,13 +121,10 @@ class Bounding:
         `after_round` may improve the incumbent, and returns rows to add.
         """
         estimates: list[float] = []
-        large, failures = self.sub.size > DENSE_ORDER, 0
-        while self.rounds < P["maxr"] * patience:
+        large, failures, pace = self.sub.size > DENSE_ORDER, 0, self.pace
+        while self.rounds < _MOST_ROUNDS * patience:
             self.rounds += 1
-            self._iterate(
-                P["inner"] * (1 if self.spins else 2) * (3 if large else 1),
-                P["its"] * (1 if self.spins else 2) * (1 + min(failures, 4)),
-            )
+            self._iterate(pace.steps * (4 if large else 1), pace.evaluations * (1 + min(failures, 4) + large))
             more = after_round()
             dual, target = self.engine.dual(), cutoff()
             estimates.append(dual.estimate)
@@ -116,28 +132,28 @@ class Bounding:
                 self.certify()
             elif dual.estimate < target:
                 self.work += 3 * _CALL_WORK
-                if (
-                    bound := dual.within(target - 1e-3 * (target - dual.estimate), self.chance, self.clock)
-                ) is not None:
-                    self.bound = bound.value
-                failures += 1
+                bound = dual.within(target - 1e-3 * (target - dual.estimate), self.chance, self.clock)
+                self.bound, failures = self.bound if bound is None else bound.value, failures + 1
             if self.bound <= target:
                 return
-            if self.clock.expired:
+            if (
+                self.clock.expired
+                or failures > 12
+                or self._out_of_reach(estimates, target, patience * (1 + 30 * large))
+            ):
                 break
-            w = P["window"]
-            if len(estimates) >= max(P["minr"], w + 1):
-                pace = (estimates[-1 - w] - estimates[-1]) / w
-                if max(pace, 0 if self.spins else -pace) * P["horizon"] * patience < estimates[-1] - target > 0:
-                    break
-            if failures > 12:
-                break
-            self.replace_rows(
-                more, None if dual.estimate < target and self.spins else (P["least"] if self.spins else 1e-5)
-            )
+            # An estimate under the target needs accuracy, and more cuts would only disturb it.
+            self.replace_rows(more, None if dual.estimate < target and self.spins else pace.least_violation)
         if not self.engine.evaluations:
-            self._iterate(1, P["its"])
-        self.certify()
+            self._iterate(1, pace.evaluations)
+        if not large:
+            self.certify()
+
+    def _out_of_reach(self, estimates: list[float], target: float, patience: float) -> bool:
+        if len(estimates) < 3:
+            return False
+        fall = (estimates[-3] - estimates[-1]) / 2
+        return max(fall, 0 if self.spins else -fall) * _HORIZON * patience < estimates[-1] - target
 
     def branching_variable(self) -> tuple[int, float]:
         """The variable whose spread around its mean carries the most weight, and that mean."""
@@ -145,7 +161,8 @@ class Bounding:
         mean = vectors @ vectors[0]
         spread = np.maximum(squared_norms(vectors) - mean**2, 0)
         if self.spins:
-            score = BRANCH(self, spread, mean)
+            centred = vectors - np.outer(mean, vectors[0])
+            score = spread * np.einsum("ij,ij->i", centred @ (centred.T @ centred), centred)
         else:
             rows, count = self.fixed_rows, self.sub.size
             priced = (
@@ -156,10 +173,6 @@ class Bounding:
             score = (spread + 1e-3) * (weight + 1e-6 * np.append(0, self.sub.radius[self.sub.free]))
         k = 1 + int(np.argmax(score[1:]))
         return k, float(mean[k])
-
-
-def BRANCH(self, spread, mean):
-    return spread * (abs(self.engine.sdp.couplings) @ spread)
 
 
 def _neighbourhood(couplings: sp.csr_array, rng: np.random.Generator) -> Array:

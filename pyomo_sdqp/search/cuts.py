@@ -48,16 +48,13 @@ def separate(z: Array, known: Array, most: int, trials: int, least: float, rng: 
         weight = np.count_nonzero(larger[violated], axis=1) / 3
         found, scores = (
             np.concatenate([found, larger[violated]]),
-            np.concatenate([scores, larger_depths[violated] / weight**POWER]),
+            np.concatenate([scores, larger_depths[violated] / np.sqrt(weight)]),
         )
     found = found[np.argsort(-scores)[: 3 * most]]
     keys = rng.integers(2**58, size=n + 1)
     prints = _fingerprints(np.concatenate([known, found]), keys)
     firsts = np.sort(np.unique(prints, return_index=True)[1])
     return found[firsts[firsts >= len(known)][:most] - len(known)]
-
-
-POWER = 0.5
 
 
 def _fingerprints(cuts: Array, keys: Array) -> Array:

@@ -22,7 +22,15 @@ def constraint_rows(form: Form) -> Rows:
     rings = np.flatnonzero((squares.lo > 0) & ~squares.fixed)
     holes = Rows.of(np.ones(len(rings), int), rings, rings, -np.ones(len(rings)), -squares.lo[rings])
     pairs = implied_pairs(squares.lo > 0, form.pairs, form.couplings)
-    return Rows.on_squares(squares.a, squares.b) + holes + Rows.on_signs(pairs)
+    return Rows.on_squares(squares.a, squares.b) + holes + Rows.on_signs(pairs) + _agreement_rows(pairs, squares.hi)
+
+
+def _agreement_rows(pairs: Array, hi: Array) -> Rows:
+    """For a and b of one sign in [−1, 1], a² + b² − ab ≤ 1: two large magnitudes must point the same way."""
+    i, j, sign = pairs.T
+    coefficient = np.column_stack([1 / hi[i], 1 / hi[j], -sign / np.sqrt(hi[i] * hi[j])])
+    left, right = np.column_stack([i, j, i]), np.column_stack([i, j, j])
+    return Rows.of(np.full(len(i), 3), left.ravel(), right.ravel(), coefficient.ravel(), 1.0)
 
 
 class Subproblem:

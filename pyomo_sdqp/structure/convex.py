@@ -2,14 +2,17 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from ..arrays import EPS, Array, Sparse, absolute, diagonal_matrix
-from ..conic_call import CVXPY_LOCK
+from ..arrays import EPS, Array, Sparse, absolute, diagonal_matrix, without
 from ..errors import RefusalError
+from .tape import Tape
+
+TANGENT_FLOOR = 1e-18  # of the largest square: roots and logarithms have no slope at 0
 
 
 @dataclass(frozen=True)
@@ -18,7 +21,7 @@ class ConvexRows:
 
     variable: Any
     expressions: tuple[Any, ...]
-    used: Array
+    tape: Tape
     base: Array
     matrix: Sparse
 
@@ -44,11 +47,8 @@ class ConvexRows:
             raise RefusalError(*reasons)
         if not expressions:
             return None
-        with CVXPY_LOCK:
-            variable.value = np.ones(size)
-            used = _support(expressions, variable)
         flat = tuple(cp.reshape(e, (e.size,), order="F") for e in expressions)
-        return cls(variable, flat, used, np.zeros(size), diagonal_matrix(np.ones(size)))
+        return cls(variable, flat, Tape(expressions, variable), np.zeros(size), diagonal_matrix(np.ones(size)))
 
     def substituted(self, base: Array, matrix: Sparse) -> "ConvexRows":
         """The same rows in new squares v, where u = base + matrix @ v."""
@@ -56,48 +56,43 @@ class ConvexRows:
 
     @property
     def support(self) -> Array:
-        return absolute(self.matrix).T @ self.used > 0
+        return absolute(self.matrix).T @ self.tape.used > 0
+
+    @cached_property
+    def _map(self) -> Any:
+        return self.matrix.toarray() if self.tape.dense else self.matrix
 
     def values(self, u: Array) -> Array:
-        with CVXPY_LOCK, np.errstate(all="ignore"):
-            self.variable.save_value(self.base + self.matrix @ np.maximum(u, 0))
-            values = np.concatenate([np.ravel(e.value) for e in self.expressions]).astype(float)
-        return np.where(np.isnan(values), np.inf, values)
+        return self.tape.evaluate(self.base + self._map @ np.maximum(u, 0), with_slopes=False)[0]
+
+    def quick_tangents(self, u: Array) -> tuple[Any, Array]:
+        """As `tangents`, but a is a dense array when it is small."""
+        point = np.maximum(u, TANGENT_FLOOR * max(u.max(), 1e-100))
+        values, slopes = self.tape.evaluate(np.maximum(self.base + self._map @ point, 1e-100))
+        with np.errstate(all="ignore"):
+            a = slopes @ self._map
+            size = abs(a) @ point + np.abs(values)
+            usable = size < 1e100
+            b = np.where(usable, a @ point - values + 64 * EPS * size, 0.0)
+        if self.tape.dense:
+            return np.where(usable[:, None], a, 0), b
+        a = a.tocsr()
+        return without(a, ~np.repeat(usable, np.diff(a.indptr))), b
 
     def tangents(self, u: Array) -> tuple[Sparse, Array]:
         """(a, b) with a·v − b ≤ g(v) for all v, and equality at u. A row with no finite tangent there is 0 ≤ 0."""
-        point = np.maximum(u, 1e-14 * max(u.max(), 1e-100))  # roots and logarithms have no slope at 0
-        with CVXPY_LOCK, np.errstate(all="ignore"):
-            values = self.values(point)
-            slopes = [_slopes(e, self.variable) for e in self.expressions]
-            a = (sp.vstack(slopes, format="csr") @ self.matrix).tocsr()
-            size = absolute(a) @ point + np.abs(values)
-            usable = np.isfinite(size) & np.concatenate([np.full(s.shape[0], s.nnz > 0) for s in slopes])
-            b = np.where(usable, a @ point - values + 64 * EPS * size, 0.0)
-        a.data[~np.repeat(usable, np.diff(a.indptr))] = 0
-        a.eliminate_zeros()
-        return a, b
+        a, b = self.quick_tangents(u)
+        return sp.csr_array(a), b
+
+    def gentle_point(self, u: Array, scale: Array) -> Array:
+        """A point whose tangents still cut u off, but lifted from zero, where a root's tangent is too steep to use."""
+        worst = int(np.argmax(values := self.values(u)))
+        for share in 10.0 ** -np.arange(1, 12):
+            a, b = self.quick_tangents(point := np.maximum(u, share * scale))
+            if (a @ u - b)[worst] >= 0.7 * min(values[worst], 1 + abs(b[worst])):
+                return point
+        return u
 
     def constraints(self, u: Any, slack: Any = 0) -> list[Any]:
         """CVXPY constraints on the expression u: the link to the user's squares, then the rows in order."""
         return [self.variable == self.base + self.matrix @ u, *(e <= slack for e in self.expressions)]
-
-
-def _slopes(expression: Any, variable: Any) -> Sparse:
-    gradient = expression.grad.get(variable) if expression.variables() else None
-    if gradient is None:
-        return sp.csr_array((expression.size, variable.size))
-    return sp.csr_array(gradient.T if sp.issparse(gradient) else np.reshape(gradient, (variable.size, -1)).T)
-
-
-def _support(expressions: list[Any], variable: Any) -> Array:
-    """Which squares appear. Only affine parts are differentiated, since a maximum hides all but one."""
-    used, pending = np.zeros(variable.size), list(expressions)
-    while pending:
-        expression = pending.pop()
-        if expression.is_affine():
-            slopes = _slopes(expression, variable)
-            used[slopes.indices[slopes.data != 0]] = 1
-        else:
-            pending.extend(expression.args)
-    return used

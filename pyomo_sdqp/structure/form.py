@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -57,6 +58,20 @@ class SquareSet:
     def linearised(self, u: Array) -> "SquareSet":
         """A larger set, with the convex rows replaced by their tangents at u."""
         return self if self.convex is None else replace(self.with_rows(*self.convex.tangents(u)), convex=None)
+
+    @cached_property
+    def _quick_rows(self) -> Any:
+        small = self.a.shape[0] * self.a.shape[1] <= 20_000 and (self.convex is None or self.convex.tape.dense)
+        return self.a.toarray() if small else self.a
+
+    def rows_at(self, u: Array, with_convex: bool = True) -> tuple[Any, Array, Array]:
+        """(a, b, equal) of `linearised`, for inner loops: a is a dense array when it is small."""
+        if self.convex is None or not with_convex:
+            return self._quick_rows, self.b, self.equal
+        a, b = self.convex.quick_tangents(u)
+        dense = isinstance(self._quick_rows, np.ndarray)
+        a = np.vstack([self._quick_rows, a]) if dense else sp.vstack([self.a, sp.csr_array(a)], format="csr")
+        return a, np.concatenate([self.b, b]), np.concatenate([self.equal, np.zeros(len(b), bool)])
 
     def normalised(self) -> "SquareSet":
         """Each row's largest coefficient brought near 1, by a power of two so that nothing is rounded."""

@@ -11,6 +11,7 @@ from ..errors import InfeasibleError, RefusalError
 from ..problem import Problem, constraint_name, variable_name
 from .convex import ConvexRows
 from .domains import Domains, find_domains, numbered_pairs, pair_name
+from .far_bounds import pull_in_far_bounds
 from .form import NO_ANCHOR, Form, SquareSet
 from .squares import implied_bounds, largest
 
@@ -60,6 +61,7 @@ def lift(problem: Problem, clock: Clock) -> Lifted:
     paired = np.bincount(domains.pairs[:, :2].ravel(), minlength=problem.size) > 0
     _refuse_misfits(problem, domains, original, coupled, paired, clock)
 
+    domains = pull_in_far_bounds(problem, domains, ~(coupled | paired | (domains.hole > 0)))
     lower, upper, n = domains.lower, domains.upper, problem.size
     # A variable whose square or sign matters elsewhere must keep its origin.
     pinned = (coupled | paired | (domains.hole > 0)) & ~domains.two_valued & ~domains.constant
@@ -70,7 +72,7 @@ def lift(problem: Problem, clock: Clock) -> Lifted:
     offset[interval], scale[interval] = (upper / 2)[interval] + (lower / 2)[interval], (upper - lower)[interval] / 2
     offset[ray] = np.where(np.isfinite(lower), lower, upper)[ray]
     lo = np.where(shifted | domains.constant, domains.two_valued * 1.0, original.lo)
-    hi = np.where(interval, 1.0, np.where(ray, np.inf, original.hi * scale))
+    hi = np.where(interval, 1.0, np.where(ray, np.inf, domains.greatest_magnitude**2 * scale))
 
     side = np.where(ray, np.where(np.isfinite(lower), 1, -1), pinned * ((lower >= 0).astype(int) - (upper <= 0)))
     pairs = _pairs(problem, domains, side)

@@ -1,9 +1,11 @@
 """Moving squares onto F, so that a returned point never depends on a solver's accuracy."""
 
+from typing import Any
+
 import numpy as np
 import scipy.sparse.linalg as sparse_linalg
 
-from ..arrays import Array, Sparse, absolute, diagonal_matrix
+from ..arrays import Array, diagonal_matrix
 from ..clock import Clock
 from .form import SquareSet
 from .squares import nearest_by_program
@@ -12,18 +14,17 @@ _AIM = 1e-14
 FEASIBILITY = 1e-10  # of a row, relative to the size of its terms
 
 
-def _excess(squares: SquareSet, u: Array) -> tuple[SquareSet, Array, Array]:
+def _excess(squares: SquareSet, u: Array) -> tuple[Any, Array, Array]:
     """The linear rows in force at u, their residuals, and their violations relative to their size."""
-    values = None if squares.convex is None else squares.convex.values(u)
-    rows = squares if values is None or (values <= 0).all() else squares.linearised(u)
-    residual = rows.a @ u - rows.b
-    size = absolute(rows.a) @ u + np.abs(rows.b)
-    violation = np.where(rows.equal, np.abs(residual), residual) / np.maximum(size, 1e-200)
-    if values is not None and rows is not squares:
+    values = np.empty(0) if squares.convex is None else squares.convex.values(u)
+    outside = not (values <= 0).all()
+    a, b, equal = squares.rows_at(u, with_convex=outside)
+    residual, size = a @ u - b, abs(a) @ u + np.abs(b)
+    violation = np.where(equal, np.abs(residual), residual) / np.maximum(size, 1e-200)
+    if outside:
         tangent = slice(len(squares.b), None)
-        missed = values > np.maximum(residual[tangent], 0) + FEASIBILITY * size[tangent]
-        violation[tangent][missed] = np.inf
-    return rows, residual, violation
+        violation[tangent][~(values <= np.maximum(residual[tangent], 0) + FEASIBILITY * size[tangent])] = np.inf
+    return a, residual, violation
 
 
 def contains(squares: SquareSet, u: Array, tolerance: float = FEASIBILITY) -> bool:
@@ -45,12 +46,17 @@ def project(squares: SquareSet, u: Array, clock: Clock | None = None) -> Array |
 
 def _newton(squares: SquareSet, u: Array) -> Array | None:
     """Rescale the squares, by the least relative change that makes the violated rows tight."""
-    for _ in range(30):
+    least, stalled = np.inf, 0
+    for _ in range(40):
         rows, residual, violation = _excess(squares, u)
-        if violation.max(initial=0) <= _AIM:
+        worst = violation.max(initial=0)
+        if worst <= _AIM:
             return u
+        least, stalled = min(least, worst), 0 if worst < 0.9 * least else stalled + 1
+        if stalled > 5:
+            break
         tight = violation > -1e-9
-        a, weights = rows.a[tight], np.where(squares.fixed, 0, u)
+        a, weights = rows[tight], np.where(squares.fixed, 0, u)
         for _ in range(4):
             step = _least_change(a, residual[tight], weights)
             blocked = ((step > 0) & (u >= squares.hi)) | ((step < 0) & (u <= squares.lo))
@@ -66,14 +72,15 @@ def _newton(squares: SquareSet, u: Array) -> Array | None:
     return u if contains(squares, u) else None
 
 
-def _least_change(a: Sparse, residual: Array, weights: Array) -> Array:
-    gram = a @ diagonal_matrix(weights) @ a.T
+def _least_change(a: Any, residual: Array, weights: Array) -> Array:
+    gram = (a * weights) @ a.T
     diagonal = gram.diagonal()
     if not (np.isfinite(diagonal).all() and np.isfinite(residual).all()):
         return np.zeros(len(weights))
     scale = np.where(diagonal > 0, 1 / np.sqrt(np.maximum(diagonal, 1e-300)), 0)
-    if len(residual) <= 200:
-        solution = np.linalg.lstsq(scale[:, None] * gram.toarray() * scale, scale * residual, rcond=1e-12)[0]
+    if len(residual) <= 200 or isinstance(gram, np.ndarray):
+        gram = gram if isinstance(gram, np.ndarray) else gram.toarray()
+        solution = np.linalg.lstsq(scale[:, None] * gram * scale, scale * residual, rcond=1e-12)[0]
     else:
         scaled = diagonal_matrix(scale) @ gram @ diagonal_matrix(scale) + diagonal_matrix(np.full(len(scale), 1e-10))
         solution = sparse_linalg.spsolve(scaled.tocsc(), scale * residual)

@@ -112,7 +112,22 @@ def outer_polyhedron(squares: SquareSet, weights: Array | None, clock: Clock) ->
     """Inequalities that hold on F and are tight where weights·u is greatest."""
     point = None if squares.convex is None else _conic_point(squares, weights, clock)
     linear = replace(squares, convex=None) if point is None else squares.linearised(point)
+    if squares.convex is not None and weights is not None and (edge := _edge_along(squares, weights)) is not None:
+        linear = linear.with_rows(*squares.convex.tangents(edge))
     return one_sided(linear).normalised()
+
+
+def _edge_along(squares: SquareSet, direction: Array) -> Array | None:
+    """Just past where a ray leaves a convex row. Unlike a conic solver, this finds the scale however extreme it is."""
+    assert squares.convex is not None
+    inside = np.zeros(1, bool)
+    for exponent in range(-100, 100):
+        point = squares.lo + 2.0**exponent * direction
+        values = squares.convex.values(point)
+        if (inside & (values > 0)).any():
+            return point
+        inside = values <= 0
+    return None
 
 
 def largest(squares: SquareSet, weights: Array, clock: Clock) -> float:

@@ -1,0 +1,1 @@
+"""Benchmarks against peers: run `python -m benchmarks --help`."""

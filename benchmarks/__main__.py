@@ -1,0 +1,35 @@
+"""python -m benchmarks [SECTION ...]: each target beside its peer, in one run."""
+
+import argparse
+from pathlib import Path
+
+from . import coupled, proofs, separable
+from .common import warm_up
+
+SECTIONS = {
+    section.__name__: section
+    for section in (
+        *(separable.relaxation, separable.gset, separable.ten_seconds, separable.files, separable.reading),
+        *(separable.scale, separable.start_up, coupled.exact_class, coupled.mixed_signs, coupled.sphere),
+        *(coupled.sdplib, coupled.engines, coupled.random_defaults, proofs.biqbin, proofs.biqmac, proofs.boxqp),
+        *(proofs.parallel, proofs.too_large, proofs.ten_minutes, proofs.random_proofs),
+    )
+}
+
+
+def main():
+    parser = argparse.ArgumentParser("python -m benchmarks", description="Needs Linux, and the instances in SDQP_DATA.")
+    parser.add_argument("sections", nargs="*", help=f"default: all of {', '.join(SECTIONS)}")
+    for peer, program in (("mixing", "locuslab/mixing"), ("mqlib", "MQLib"), ("biqbin", "BiqBin, beside its params")):
+        parser.add_argument(f"--{peer}", type=lambda path: Path(path).resolve(), help=f"the built program of {program}")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.sections) - set(SECTIONS):
+        parser.error(f"no such section: {', '.join(sorted(unknown))}")
+    warm_up()
+    for name in arguments.sections or SECTIONS:
+        print(f"\n## {name}", flush=True)
+        SECTIONS[name](arguments)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,116 @@
+"""Other people's programs, run on copies of the instances."""
+
+import csv
+import os
+import re
+import shutil
+import signal
+import subprocess
+import tempfile
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+import scipy.sparse as sp
+from pyomo.contrib.solver.common.factory import SolverFactory
+
+import pyomo_sdqp
+
+from .common import timed
+
+
+@contextmanager
+def _copy(path):
+    """Some peers write beside their input."""
+    with tempfile.TemporaryDirectory() as folder:
+        yield shutil.copy(path, folder)
+
+
+def _run(*words, folder=None, timeout=None):
+    """The program's output, or None if it was stopped at the timeout."""
+    environment = os.environ | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+    settings = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+    with subprocess.Popen(
+        list(map(str, words)), cwd=folder, env=environment, start_new_session=True, **settings
+    ) as process:
+        try:
+            return process.communicate(timeout=timeout)[0]
+        except subprocess.TimeoutExpired:
+            os.killpg(process.pid, signal.SIGTERM)
+            process.communicate()
+            return None
+
+
+def dsdp_seconds(path):
+    with _copy(path) as copy:
+        return timed(lambda: _run("maxcut", copy, folder=Path(copy).parent))[0]
+
+
+def mixing_seconds(program, path, relaxation):
+    """By its own log, which leaves out reading: when it first comes within 1e-4 of the relaxation's value."""
+    with _copy(path) as copy:
+        log = _run(program, "-s", "maxcut", "-e", "1e-9", "-t", 2000, copy)
+    for seconds, value in re.findall(r"time (\S+)\s+fval (\S+)", log):
+        if abs(float(value)) >= relaxation * (1 - 1e-4):
+            return float(seconds)
+    raise RuntimeError(f"Mixing did not reach {relaxation}: {log[-300:]}")
+
+
+def burer_cut(program, path, seconds, cores):
+    def one(seed):
+        output = _run(program, "-fM", path, "-h", "BURER2002", "-r", seconds, "-s", seed)
+        return float(next(csv.reader(output.splitlines()))[3])
+
+    with ThreadPoolExecutor(cores) as pool:
+        return max(pool.map(one, range(1, cores + 1)))
+
+
+def _dwave_run(path, seconds, seed):
+    """One anneal, as long as the time allows."""
+    import dimod
+    from dwave.samplers import SimulatedAnnealingSampler
+
+    problem = pyomo_sdqp.read(path)
+    q = sp.triu(problem.q, format="coo")
+    model = dimod.BQM.from_numpy_vectors(np.zeros(problem.size), (q.row, q.col, -2 * q.data), -problem.constant, "SPIN")
+
+    def anneal(sweeps):
+        return timed(lambda: SimulatedAnnealingSampler().sample(model, num_sweeps=sweeps, num_reads=1, seed=seed))
+
+    short, longer = anneal(100)[0], anneal(3100)[0]
+    took, samples = anneal(int((seconds - short) / ((longer - short) / 3000)))
+    return -samples.first.energy, took
+
+
+def dwave_cut(pool, path, seconds, cores):
+    runs = list(pool.map(_dwave_run, [path] * cores, [seconds] * cores, range(1, cores + 1)))
+    return max(cut for cut, _ in runs), max(took for _, took in runs)
+
+
+def biqbin_seconds(program, path, cap):
+    """Its own time for a master and two workers, or `cap` if it was stopped there."""
+    flags = ["--oversubscribe", "--bind-to", "none", "--mca", "btl", "self,vader", "--mca", "mpi_yield_when_idle", "1"]
+    flags += ["--allow-run-as-root"] * (os.geteuid() == 0)
+    with _copy(path) as copy:
+        log = _run(
+            "mpirun",
+            *flags,
+            "-n",
+            3,
+            program,
+            copy,
+            Path(program).parent / "params",
+            folder=Path(copy).parent,
+            timeout=cap,
+        )
+    return float(cap) if log is None else float(re.search(r"Time = (\S+)", log)[1])
+
+
+def scip_seconds(problem, cap):
+    model, began = pyomo_sdqp.to_pyomo(problem), time.perf_counter()
+    SolverFactory("scip_direct").solve(
+        model, load_solutions=False, raise_exception_on_nonoptimal_result=False, time_limit=cap, rel_gap=1e-6
+    )
+    return min(time.perf_counter() - began, float(cap))

@@ -1,0 +1,38 @@
+"""Pulling in bounds such as ±1e6 that no optimum comes near. Left alone, they would swamp the bound with rounding."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import EPS, Array, absolute
+from ..problem import Problem
+from .domains import Domains
+
+_WIDE = 200
+_DENSE_ORDER = 2000
+
+
+def pull_in_far_bounds(problem: Problem, domains: Domains, unconstrained: Array) -> Domains:
+    """If the objective is concave in the wide variables with curvature μ, and its slope at a point of their
+    box is at most g whatever the others do, their optimum lies within g/2μ of that point."""
+    lower, upper, sense = domains.lower, domains.upper, 1 if problem.sense == "max" else -1
+    candidates = unconstrained & ~domains.two_valued & (upper - lower >= _WIDE) & np.isfinite(upper - lower)
+    if not candidates.any() or not len(wide := np.flatnonzero(candidates & (sense * problem.q.diagonal() < 0))):
+        return domains
+    block = -sense * problem.q[wide][:, wide]
+    sums = absolute(block) @ np.ones(len(wide))
+    curvature = (
+        np.linalg.eigvalsh(block.toarray())[0] if len(wide) <= _DENSE_ORDER else (2 * block.diagonal() - sums).min()
+    )
+    if curvature <= 100 * len(wide) * EPS * sums.max():
+        return domains
+    reach = domains.greatest_magnitude
+    start = np.clip(0, lower[wide], upper[wide])
+    reach[wide] = np.abs(start)
+    slope = np.linalg.norm((np.abs(problem.c) + 2 * (absolute(problem.q) @ reach))[wide])
+    radius = 2.0 ** np.frexp(slope / curvature)[1]  # over twice what is needed
+    if not np.isfinite(slope) or 20 * radius > (upper - lower)[wide].max():
+        return domains
+    lower, upper = lower.copy(), upper.copy()
+    lower[wide], upper[wide] = np.maximum(lower[wide], start - radius), np.minimum(upper[wide], start + radius)
+    return replace(domains, lower=lower, upper=upper)

@@ -1,0 +1,199 @@
+import gzip
+import warnings
+
+import numpy as np
+import pytest
+
+from pyomo_sdqp import FormatError, UnsupportedModelError, read, solve
+from pyomo_sdqp.formats import text
+
+QPLIB = """ball
+QCQ
+maximize
+2 # variables
+1 # constraints
+2 # quadratic terms
+1 1 2.0
+2 1 5.0
+0.0
+1
+2 0.5
+1.5 # constant
+2
+1 1 1 2.0
+1 2 2 2.0
+0
+1.0E+30 # infinity
+-1.0E+30
+0
+4.0
+0
+-1.0E+30
+0
+1.0E+30
+0
+0.0
+0
+0.0
+0
+0.0
+0
+0
+0
+"""
+# Each sample, and its objective at a point, worked out by hand.
+SAMPLES = {
+    "g.txt": ("4 4\n1 2 1.5\n2 3 -2\n3 4 1\n1 4 0.25\n", [1, -1, 1, 1], -0.5),
+    "g.csv": ("source target weight\nÅsa Bo 1.5\nBo Cy -2\nCy Di 1\nÅsa Di 0.25\n", [1, -1, 1, 1], -0.5),
+    "q.sparse": ("3 4\n1 1 -3\n1 2 2.5\n2 3 -1\n3 3 4\n", [1, 1, 0], 2),
+    "b.in": ("2\n1.5 -2\n4 -1\n-1 0.5\n", [1, 1], 0.75),
+    "p.qplib": (QPLIB, [1, 2], 8.5),
+}
+FORMS = {
+    "plain": lambda s: s.encode(),
+    "utf-16": lambda s: s.replace("\n", "\r\n").encode("utf-16"),
+    "utf-16 with no mark": lambda s: s.encode("utf-16-be"),
+    "byte-order mark": lambda s: s.encode("utf-8-sig"),
+    "windows": lambda s: s.replace("\n", "\r\n").encode("cp1252"),
+    "old mac": lambda s: s.replace("\n", "\r").encode(),
+    "tabs": lambda s: s.replace(" ", "\t").encode(),
+    "commas": lambda s: s.replace(" ", ",").encode(),
+    "semicolons and decimal commas": lambda s: s.replace(" ", ";").replace(".", ",").encode(),
+    "tabs and decimal commas": lambda s: s.replace(" ", "\t").replace(".", ",").encode(),
+    "trailing separators": lambda s: s.replace(" ", ";").replace("\n", ";;\n").encode(),
+    "comments": lambda s: ("# made by hand\n" + s.replace("\n", "\n% so far so good\n", 2)).encode(),
+    "title": lambda s: ("My second sample, final version 2\n" + s).encode(),
+    "blank lines": lambda s: ("\n \n" + s.replace("\n", "\n\n")).encode(),
+    "no last newline": lambda s: s.rstrip().encode(),
+    "gzip": lambda s: gzip.compress(s.encode("utf-16")),
+}
+
+
+@pytest.fixture
+def reading(tmp_path):
+    def write_and_read(name, content, **keywords):
+        (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
+        return read(tmp_path / name, **keywords)
+
+    return write_and_read
+
+
+@pytest.mark.filterwarnings("ignore:.*taken as a title")
+@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize("name", SAMPLES)
+def test_files_as_people_save_them(reading, name, form):
+    content, point, value = SAMPLES[name]
+    clean, problem = reading(name, content), reading(name + ".gz" * (form == "gzip"), FORMS[form](content))
+    assert problem.evaluate(point) == value and (problem.q != clean.q).nnz == 0
+    assert list(problem.labels) == list(clean.labels) and problem.notes[:2] == clean.notes[:2]
+
+
+def test_qplib_constraints(reading):
+    result = solve(reading("p.qplib", QPLIB))
+    angles = np.linspace(0, 2 * np.pi, 100_000)
+    x, y = 2 * np.cos(angles), 2 * np.sin(angles)
+    assert result.objective == pytest.approx((x * x + 2.5 * x * y + 0.5 * y + 1.5).max())
+    with pytest.raises(UnsupportedModelError, match="constraint 1"):
+        reading("p.qplib", QPLIB.replace("1 2 2 2.0", "1 2 1 2.0"))
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "labels", "cut"),
+    [
+        ("g.txt", "3 2\n0 1 2\n1 2 3\n", [0, 1, 2], 5),
+        ("g.txt", "4 2\n1 2\n2 3\n", [1, 2, 3, 4], 2),
+        ("g.txt", "10 20 2\n30 20 3\n", [10, 20, 30], 5),
+        ("g.csv", "1,2\n2,3\n3,4\n", [1, 2, 3, 4], 3),
+        ("g.csv", "from,to\na,b\nb,c\n", ["a", "b", "c"], 2),
+        ("g.csv", "u,v\nv,w\n", ["u", "v", "w"], 2),
+        ("g.csv", "Weight,Source,Target\n2,a,b\n", ["a", "b"], 2),
+        ("g.csv", '"Lee, Ann",b,2\nb,007,3\n', ["Lee, Ann", "b", "007"], 5),
+        ("g.tsv", "New York\tSan José\t2\n", ["New York", "San José"], 2),
+    ],
+)
+def test_edge_lists(reading, name, content, labels, cut):
+    problem = reading(name, content)
+    assert list(problem.labels) == labels and solve(problem).objective == cut
+
+
+@pytest.mark.parametrize(
+    ("content", "caution", "cut"),
+    [
+        ("2 2\n1 2 2\n1 2 3\n", "added up", 5),
+        ("3 4\n1 2 2\n2 1 2\n2 3 1\n3 2 1\n", "both directions", 3),
+        ("2 2\n1 1 9\n1 2 3\n", "self-loops", 3),
+    ],
+)
+def test_repeats_and_loops_are_never_silent(reading, content, caution, cut):
+    with pytest.warns(UserWarning, match=caution):
+        problem = reading("g.txt", content, format="gset")
+    assert solve(problem).objective == cut and caution in repr(problem)
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "message"),
+    [
+        ("g.txt", "", "no data"),
+        ("g.txt", "3 3\n1 2 1\n2 3 1\n", "line 3: .*announces 3 .*truncated"),
+        ("g.txt", "3 1\n1 2 1\n2 3 1\n", "line 3: .*announces 1"),
+        ("g.txt", "3 2\n1 2 1\n2 3", "line 3: expected 3 numbers"),
+        ("g.txt", "3 2\n\n1 2 1\n2 4 1\n", "line 4: .*out of range"),
+        ("g.txt", "3 2\n0 2 1\n2 3 1\n", "line 2: .*out of range"),
+        ("g.txt", "3 2\n1 2 nan\n2 3 1\n", "line 2: .*NaN"),
+        ("g.txt", "3 x\n1 2 1\n2 3 1\n", "line 1: expected numbers"),
+        ("g.txt", "3 2\n1 2 1\n2 1 5\n", "line 3: .*another value"),
+        ("g.txt", "3 3\n1 2 1\n2 1 1\n2 3 1\n", "line 3: .*listed once"),
+        ("g.txt", "3 2\n1 1 1\n2 3 1\n", "line 2: .*give the format"),
+        ("g.txt", "3 9\n1 2\n2 3\n", "line 1: .*give the format"),
+        ("g.txt", "2 1\n1 2 1,000\n", "line 2: .*thousands"),
+        ("g.txt", "9999999999 1\n1 2 1\n", "line 1: .*size limit"),
+        ("g.txt", "p edge 2 1\ne 1 2\n", "DIMACS"),
+        ("g.txt", b"PK\x03\x04\x00\x01 and so on", "binary"),
+        ("g.txt.gz", gzip.compress(b"2 1\n1 2 1\n")[:-6], "truncated"),
+        ("g.csv", "a,b,1\nb,c\nc,d,1\n", "line 2: expected 3 fields"),
+        ("g.csv", "a,b\nb,c,1\nc,d,1\n", "line 1: expected 3 fields"),
+        ("g.csv", "a,b,1\nb,c,heavy\n", "line 2: expected numbers"),
+        ("g.csv", "a,b,NaN\nb,c,1\n", "line 1: .*NaN"),
+        ("b.in", "2\n1 2\n3 4\n", "line 3: .*truncated"),
+        ("b.in", "1000000\n1 2\n", "line 1: .*size limit"),
+        ("p.qplib", QPLIB[:70], "truncated|expected"),
+        ("p.qplib", QPLIB.replace("2 1 5.0", "3 1 5.0"), "line 8: .*out of range"),
+    ],
+)
+def test_faults_name_the_line_and_the_cause(reading, name, content, message):
+    with pytest.raises(FormatError, match=message):
+        reading(name, content)
+
+
+def test_an_archive_past_the_limit(reading, monkeypatch):
+    monkeypatch.setattr(text, "MAX_FILE_BYTES", 10_000)
+    with pytest.raises(FormatError, match="size limit"):
+        reading("g.txt.gz", gzip.compress(b"1 2 1\n" * 10_000))
+
+
+@pytest.mark.parametrize("name", SAMPLES)
+def test_fuzzing_gives_a_problem_or_our_error(reading, name):
+    rng, outcomes = np.random.default_rng(0), set()
+    pieces = [
+        *(bytes([c]) for c in b' \t\n,;"#%.-e019\0\xff!'),
+        b"nan",
+        b"1e308",
+        b"1e999",
+        b"9" * 25,
+        b"\xef\xbb\xbf",
+        b"\xc2\xa0",
+        b"",
+    ]
+    for _ in range(700):
+        content = FORMS[rng.choice(list(FORMS))](SAMPLES[name][0])
+        for _ in range(rng.integers(1, 4)):
+            at = rng.integers(len(content) + 1)
+            content = content[:at] + pieces[rng.integers(len(pieces))] + content[at + rng.choice([0, 1, 1, 3, 99]) :]
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", UserWarning)
+                assert np.isfinite(reading(rng.choice([name, "bare"]), content).q.data).all()
+            outcomes.add("problem")
+        except (FormatError, UnsupportedModelError):
+            outcomes.add("error")
+    assert outcomes == {"problem", "error"}

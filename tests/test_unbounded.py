@@ -1,0 +1,71 @@
+import cvxpy as cp
+import numpy as np
+import pytest
+from scipy.optimize import nnls
+
+from pyomo_sdqp import Problem, solve
+
+
+def least_squares(rows, columns, **more):
+    rng = np.random.default_rng(rows)
+    a, b = rng.standard_normal((rows, columns)), rng.standard_normal(rows)
+    return Problem(a.T @ a, -2 * a.T @ b, b @ b, sense="min", **more), a, b
+
+
+@pytest.mark.parametrize("shape", [(30, 10), (5, 10), (300, 120)])
+@pytest.mark.parametrize("bounds", [{}, {"lower": -1e6, "upper": 3e6}])
+def test_least_squares(shape, bounds):
+    problem, a, b = least_squares(*shape, **(bounds if shape[0] > shape[1] else {}))
+    optimum, result = np.sum((a @ np.linalg.lstsq(a, b)[0] - b) ** 2), solve(problem)
+    assert result.status == "optimal"
+    assert result.bound <= optimum + 1e-12 and result.objective == pytest.approx(optimum, abs=1e-7)
+
+
+def test_nonnegative_least_squares():
+    problem, a, b = least_squares(30, 10, lower=0)
+    result = solve(problem)
+    assert result.status == "optimal" and result.objective == pytest.approx(nnls(a, b)[1] ** 2)
+
+
+def logs(u):
+    return [cp.sum(cp.log(u)) >= 0]
+
+
+@pytest.mark.parametrize(
+    ("problem", "optimum"),
+    [
+        (Problem([[1, -1], [-1, 1]], [-2, 2], sense="min"), -1),
+        (Problem([[0]], [-1], lower=2), -2),
+        (Problem([[1, 3], [0, 1]], [-1, -1], lower=0, sense="min"), -0.25),
+        (Problem([[2, 1], [1, 2]], sense="min", rows=([1, 1], 1, None)), 1),
+        (Problem(np.diag([1, -2]), rows=([1, -1], None, 1)), 1),
+        (Problem(np.diag([1, 2]), sense="min", convex=logs), 8**0.5),
+        (Problem(np.zeros((3, 3))), 0),
+    ],
+)
+def test_bounded_though_the_variables_are_not(problem, optimum):
+    result = solve(problem)
+    assert result.status == "optimal" and result.objective == pytest.approx(optimum, abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [
+        Problem([[1, -1], [-1, 1]], [1, 1], sense="min"),
+        Problem([[0]], [1e-12], lower=0),
+        Problem([[0, 1], [0, 0]]),
+        Problem([[0, 1], [0, 0]], lower=[-1, -np.inf], upper=[1, np.inf]),
+        Problem(np.diag([1, -0.5]), rows=([1, -1], None, 1)),
+        Problem(np.diag([1, 2]), convex=logs),
+    ],
+)
+def test_unbounded(problem):
+    assert solve(problem).status == "unbounded"
+
+
+def test_an_unbounded_relaxation_is_not_an_unbounded_model():
+    """Horn's matrix is copositive, so the optimum is 0; no semidefinite certificate shows it."""
+    horn = np.array([np.roll([1, -1, 1, 1, -1], k) for k in range(5)])
+    result = solve(Problem(-horn, lower=0, labels="abcde"))
+    assert (result.status, result.bound, result.guarantee) == ("feasible", np.inf, "none")
+    assert "relaxation is unbounded" in result.message and "a, b, c, d, e" in result.message

@@ -79,6 +79,7 @@ def _dwave_run(path, seconds, seed):
     def anneal(sweeps):
         return timed(lambda: SimulatedAnnealingSampler().sample(model, num_sweeps=sweeps, num_reads=1, seed=seed))
 
+    anneal(10)  # the first call pays for imports
     short, longer = anneal(100)[0], anneal(3100)[0]
     took, samples = anneal(int((seconds - short) / ((longer - short) / 3000)))
     return -samples.first.energy, took

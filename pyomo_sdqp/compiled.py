@@ -161,6 +161,6 @@ def aligned_copy(values: Any, dtype: type) -> Any:
     size = values.size * np.dtype(dtype).itemsize
     raw = np.empty(size + 64, dtype=np.uint8)
     start = -raw.ctypes.data % 64
-    copy = raw[start : start + size].view(dtype).reshape(values.shape)
+    copy: Any = raw[start : start + size].view(dtype).reshape(values.shape)
     copy[...] = values
     return copy

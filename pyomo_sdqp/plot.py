@@ -1,4 +1,7 @@
-"""Pictures of a Result. Needs the extra [plot]. Each function draws on the axes given, or on new ones, and returns them."""
+"""Pictures of a Result. Needs the extra [plot].
+
+Each function draws on the axes given, or on new ones, and returns them.
+"""
 
 import os
 from pathlib import Path
@@ -78,7 +81,7 @@ def cut(result: Result, axes: Any = None) -> Any:
     axes = _axes(result, axes)
     if not _has_cut(result):
         raise ValueError(f"a cut is drawn for two-valued variables only, and for at most {_MOST_NODES} of them")
-    size, high = result.problem.size, result.x == result.problem.upper
+    size, high = result.problem.size, np.asarray(result.x == result.problem.upper)
     graph = nx.empty_graph(size)
     graph.add_edges_from(np.transpose(sp.triu(result.problem.q, k=1).nonzero()).tolist())
     where = nx.kamada_kawai_layout(graph) if nx.is_connected(graph) else nx.spring_layout(graph, seed=0)

@@ -75,7 +75,8 @@ class Run:
         if len(loose):
             self.trial_bounds = True
             self.notes.append(
-                f"the relaxation is unbounded, or could not be shown bounded, though the model may be bounded: give bounds to {names}"
+                "the relaxation is unbounded, or could not be shown bounded, though the model may be "
+                f"bounded: give bounds to {names}"
             )
         later = reduce_form(confined.form, rescale=False)
         self.reduced = reduced.then(replace(later, form=with_trace(later.form, self.clock)))
@@ -107,9 +108,8 @@ class Run:
             y = self.settler.settle(self.reduced.apply(self.lifted.apply(x)))
             if y is not None and self.form.separable and not self.form.all_spins:
                 y = coordinate_search(self.settler, y, 0, 0.0, self.rng, self.clock)  # presolve moved some to an end
-            self.progress.line(
-                "warm start: " + ("accepted" if self.incumbent.offer(y) else "not feasible, so not used")
-            )
+            self.incumbent.offer(y)
+            self.progress.line(f"warm start, made feasible: {number(self._finite(self.incumbent.value))}")
 
     def _accuracy(self, relative: float) -> Accuracy:
         form = self.form

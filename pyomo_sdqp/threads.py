@@ -3,7 +3,7 @@
 import functools
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
@@ -48,7 +48,10 @@ class Team:
         work = list(items)
         if self._pool is None or len(work) < 2:
             return [function(item) for item in work]
-        return list(self._pool.map(function, work))
+        futures = [self._pool.submit(function, item) for item in work]
+        while wait(futures, timeout=0.05).not_done:
+            pass  # waking now and then lets the Ctrl-C handler run
+        return [future.result() for future in futures]
 
     def close(self) -> None:
         if self._pool is not None:

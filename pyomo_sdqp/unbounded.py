@@ -120,9 +120,9 @@ def _curvature(form: Form, endless: Array, context: Context) -> tuple[float, Arr
     """A certified bound on dᵀ(Q − Σ price·row)d over unit directions, the prices, and the best direction found."""
     squares, q, count = form.squares, form.q[endless][:, endless].tocsr(), len(endless)
     prices = np.zeros(len(squares.b))
-    if count <= _DENSE_ORDER and (top := float(np.linalg.eigvalsh(q.toarray())[-1])) < 0:
-        if dense_test(q - diagonal_matrix(q.diagonal()), 0.9 * top - q.diagonal()):
-            return 0.9 * top, prices, None
+    top = float(np.linalg.eigvalsh(q.toarray())[-1]) if count <= _DENSE_ORDER else 0.0
+    if top < 0 and dense_test(q - diagonal_matrix(q.diagonal()), 0.9 * top - q.diagonal()):
+        return 0.9 * top, prices, None
     position = np.full(form.size, -1)
     position[endless] = np.arange(count)
     pairs = implied_pairs(squares.lo > 0, form.pairs, form.couplings).copy()

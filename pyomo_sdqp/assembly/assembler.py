@@ -163,7 +163,8 @@ class Assembler:
 
     def _range(self, row: Row) -> tuple[float, float]:
         least = most = 0.0
-        for key, a in itertools.chain(row.linear.items(), row.products.items()):
+        terms: list[tuple[Any, float]] = [*row.linear.items(), *row.products.items()]
+        for key, a in terms:
             if isinstance(key, int):
                 ends = [self.values[key].lower, self.values[key].upper]
             elif key[0] == key[1]:
@@ -212,9 +213,9 @@ class Assembler:
     @staticmethod
     def _why_not(row: Row, allowed: object) -> str:
         if allowed is not None:
-            return "rules out just one of its two variables' four combinations. Put a penalty on that product in the objective"
+            return "rules out one of its two variables' four combinations. Put a penalty on it in the objective"
         if not row.products:
-            return "is a linear row over several variables. Move it into the objective as a penalty, such as M*(row - rhs)**2"
+            return "is a linear row over several variables. Move it to the objective as a penalty: M*(row - rhs)**2"
         if any(i != j for i, j in row.products):
             return "has products of different variables. Only x*y >= 0, x*y <= 0 and x*y == 0 fit"
         return "mixes squares with linear terms. Shift the variables so that only their squares appear"

@@ -25,7 +25,7 @@ class Values:
 
     def keep(self, allowed: Sequence[Interval], cause: Any = None) -> bool:
         """Intersect with sorted, disjoint intervals. Returns whether anything changed."""
-        pieces = []
+        pieces: list[Interval] = []
         for own in self.pieces:
             for other in allowed:
                 low, high = max(own[0], other[0]), min(own[1], other[1])

@@ -46,7 +46,10 @@ def counted_entries(text: Text, start: int) -> Entries:
     base = 0 if (ends == 0).any() and not (ends == size).any() else 1
     wrong = np.flatnonzero(((ends < base) | (ends >= size + base) | (ends % 1 != 0)).any(axis=1))
     if len(wrong):
-        cause = f"an index in {text.quoted(first + wrong[0])} is out of range: {size} nodes are numbered {base} to {size + base - 1}"
+        cause = (
+            f"an index in {text.quoted(first + wrong[0])} is out of range: {size} nodes are numbered "
+            f"{base} to {size + base - 1}"
+        )
         raise text.error(first + wrong[0], cause)
     text.notes.append(f"indices from {base}")
     left, right = (ends.T - base).astype(np.int64)
@@ -74,7 +77,10 @@ def each_pair_once(text: Text, entries: Entries) -> Array:
     if unequal.any() or not paired.all():
         k = np.flatnonzero(unequal if unequal.any() else paired)[0]
         detail = "with another value" if unequal.any() else "while other pairs are listed once"
-        cause = f"this reverses the pair on line {text.numbers[entries.first + off[k]]}, {detail}. List each pair once, or all pairs both ways"
+        cause = (
+            f"this reverses the pair on line {text.numbers[entries.first + off[k]]}, {detail}. List each "
+            "pair once, or all pairs both ways"
+        )
         raise text.error(entries.first + firsts[mirror[k]], cause)
     text.cautions.append("every pair is listed in both directions, and counted once")
     return np.where(left == right, entries.values, entries.values / 2)

@@ -1,4 +1,4 @@
-"""Edge lists with no count line: CSV, TSV or blank-separated, with named nodes, an optional header and optional weights."""
+"""Edge lists with no count line: CSV, TSV or blank-separated. A header and weights are optional."""
 
 import csv
 import re
@@ -88,24 +88,20 @@ def _looks_like_weight(word: str) -> bool:
     return is_number(word.strip().replace(",", ".").replace("−", "-"))
 
 
+def _is_title(row: list[str], later: list[list[str]]) -> bool:
+    """Words, none of which comes back as a node."""
+    numeric = all(map(_looks_like_weight, row))
+    return not numeric and (len(row) == 1 or not any(word in other[:2] for other in later for word in row[:2]))
+
+
 def _layout(text: Text, rows: list[list[str]]) -> tuple[int, int, list[int]]:
     """The position of the first edge, the number of fields, and the columns of source, target and perhaps weight."""
     lengths = [len(row) for row in rows[:_SAMPLE]][::-1]
     width, first = max(lengths, key=lambda length: (lengths.count(length), length > 1)), 0
     if width < 2:
         raise text.error(0, f"expected two nodes and perhaps a weight, found {text.quoted(0)}")
-    while (
-        first < min(2, len(rows) - 1)
-        and len(rows[first]) != width
-        and not all(map(_looks_like_weight, rows[first][-1:]))
-    ):
-        if (
-            len(rows[first]) == 2
-            and width == 3
-            and any(name in row[:2] for row in rows[first + 1 :] for name in rows[first])
-        ):
-            break  # an edge that lacks its weight
-        text.cautions += [] if len(rows[first]) == 1 else [f"line {text.numbers[first]} taken as a title"]
+    while first < min(2, len(rows) - 1) and len(rows[first]) != width and _is_title(rows[first], rows[first + 1 :]):
+        (text.notes if len(rows[first]) == 1 else text.cautions).append(f"line {text.numbers[first]} taken as a title")
         first += 1
     head = rows[first]
     names = [re.sub(r"[\W_]", "", word.lower()) for word in head]
@@ -190,6 +186,7 @@ def _refuse_edges_in_comments(text: Text, separator: str, width: int, after: int
         glued = len(fields[0].lstrip("#%/!")) > 0 and not fields[0].lstrip("#%/!")[0].isspace()
         if glued and len(fields) == width and (_looks_like_weight(fields[-1]) if width == 3 else number > after):
             text.cautions.append(
-                f"line {number} looks like an edge but was taken as a comment; quote a name that starts with {line.strip()[0]}"
+                f"line {number} looks like an edge but was taken as a comment; quote a name that starts with "
+                f"{line.strip()[0]}"
             )
             return

@@ -43,7 +43,8 @@ def check_decimal_commas(text: Text, first: int, body: str, separator: str) -> N
         position = first + body.count("\n", 0, body.index(with_commas[0]))
         raise text.error(
             position,
-            f"the comma in {with_commas[0][:30]} may be a decimal point or may group thousands: write it with a point, or with none",
+            f"the comma in {with_commas[0][:30]} may be a decimal point or may group thousands: write it "
+            "with a point, or with none",
         )
 
 

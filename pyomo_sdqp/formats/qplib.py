@@ -38,7 +38,10 @@ class _Cursor:
             raise self.text.error(self.position, f"the file ends before {what}: it may be truncated")
         words = self._lines[self.position - self._start].split()
         if len(words) < count or (len(words) > count and is_number(words[count])):
-            cause = f"expected {count} fields for {what}, found {self.text.quoted(self.position)}: a count above may be wrong"
+            cause = (
+                f"expected {count} fields for {what}, found {self.text.quoted(self.position)}: a count above "
+                "may be wrong"
+            )
             raise self.text.error(self.position, cause)
         return words[:count]
 
@@ -72,7 +75,7 @@ class _Cursor:
 
     def names(self, what: str, size: int) -> dict[int, str]:
         rows = (self.words(2, what) for _ in range(self.count(what)))
-        return {self.index(index, size): name for index, name in rows}
+        return {self.index(words[0], size): words[1] for words in rows}
 
 
 def read_qplib(text: Text, sense: str | None) -> Problem:

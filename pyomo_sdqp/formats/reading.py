@@ -88,7 +88,8 @@ def _guess_unweighted(text: Text, start: int, size: float, count: float) -> str:
         return "gset" if agrees else "csv"
     raise text.error(
         start,
-        f"{text.quoted(start)} may be an edge, or counts of nodes and edges (the file has {len(text.lines) - start - 1} more lines): give the format, csv or gset",
+        f"{text.quoted(start)} may be an edge, or counts of nodes and edges (the file has "
+        f"{len(text.lines) - start - 1} more lines): give the format, csv or gset",
     )
 
 
@@ -114,7 +115,8 @@ def _read(text: Text, kind: str, sense: str | None, certain: bool) -> Problem:
         raise text.error(entries.first + loops[0], cause)
     if kind != "qubo" and len(loops):
         text.cautions.append(
-            f"{len(loops)} self-loops can't be cut, and were left out (the first on line {text.numbers[entries.first + loops[0]]})"
+            f"{len(loops)} self-loops can't be cut, and were left out (the first on line "
+            f"{text.numbers[entries.first + loops[0]]})"
         )
     return _from_entries(text, entries, kind, sense)
 

@@ -16,7 +16,7 @@ from ..problem import Problem
 from ..relaxation.sdp import Rows
 from ..relaxation.written import written_relaxation
 from ..structure.lift import Lifted, lift
-from .cone import PositiveSemidefinite
+from .cone import PositiveSemidefinite, guard
 from .curved import CurvedRows, to_expression
 from .detect import Detected, detect
 from .terms import Reader, UnreadableError
@@ -42,6 +42,7 @@ def build_block(detected: Detected) -> Any:
         block.objective = core.Objective(expr=block.Z[0, 0], sense=detected.objective.sense)
         block.squares = core.Constraint(expr=block.Z[0, 0] <= -1)
     block.psd = PositiveSemidefinite(1 + max(j for _, j in block.Z))
+    block.psd_guard = core.Constraint(expr=guard(block.Z[0, 0]))
     block._sdqp_record = Record(
         [detected.objective, *detected.constraints], _problem_digest(detected.problem), _block_digest(block)
     )

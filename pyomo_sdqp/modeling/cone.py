@@ -3,6 +3,7 @@
 from typing import Any
 
 from pyomo.core.base.component import ActiveComponent
+from pyomo.core.expr.numeric_expr import UnaryFunctionExpression
 
 
 class PositiveSemidefinite(ActiveComponent):
@@ -17,3 +18,12 @@ class PositiveSemidefinite(ActiveComponent):
 
     def _pprint(self) -> tuple[Any, Any, Any, Any]:
         return [("Active", self.active)], [(None, self)], ("Matrix", "Order"), lambda _, cone: ["Z", cone.order]
+
+
+def _zero(_: float) -> float:
+    return 0.0
+
+
+def guard(entry: Any) -> Any:
+    """A row that always holds, with a function that no solver knows. Some interfaces skip unknown components."""
+    return UnaryFunctionExpression((entry,), "PositiveSemidefinite_needs_sdqp", _zero) <= 0

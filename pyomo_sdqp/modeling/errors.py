@@ -8,7 +8,7 @@ from pyomo.contrib.solver.common.util import IncompatibleModelError
 from ..errors import RefusalError
 
 
-class UnsupportedModelError(IncompatibleModelError):
+class UnsupportedModelError(IncompatibleModelError, ValueError):
     """The model is outside the class, or past a size limit. The message names each offender and the reason."""
 
 

@@ -172,7 +172,8 @@ class Terms:
         matrix = sp.csr_array((np.array(self.weight, dtype=float), where), shape=(size, size))
         if not self.long_products:
             return matrix
-        first, second = (_stacked([product[side] for product in self.long_products], size) for side in (1, 2))
+        first = _stacked([terms for _, terms, _ in self.long_products], size)
+        second = _stacked([terms for _, _, terms in self.long_products], size)
         reached = (first != 0).T.astype(float) @ np.diff(second.indptr)
         check_size(size, int(np.minimum(reached, len(np.unique(second.indices))).sum()) // 2)
         factors = np.array([product[0] for product in self.long_products])
@@ -257,7 +258,8 @@ class Reader:
                 a, b = node.args
                 push((a, factor / (b if b.__class__ in (int, float) else self._number(b, "divides by a variable"))))
             elif kind == _POWER:
-                self._power(*node.args, factor, terms)
+                a, b = node.args
+                self._power(a, b, factor, terms)
             elif kind == _NAMED:
                 if node.expr is None:
                     raise UnreadableError(f"uses {node.name}, which has no expression")

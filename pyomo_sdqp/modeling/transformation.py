@@ -53,7 +53,7 @@ class Relax(Transformation):
     def _reverse(self, model: Any, token: Any) -> None:
         if not isinstance(token, ReverseTransformationToken):
             raise ValueError("`reverse` must be the token that apply_to returned")
-        token.check_token_valid(Relax, model)
+        token.check_token_valid(Relax, model, None)
         block = token.reverse_dict["block"]
         if find_relaxation(model) is not block:
             raise ValueError("this token was already used")

@@ -85,7 +85,7 @@ class Dual:
 
     @cached_property
     def _direction(self) -> Array:
-        """How a unit of bound is spread over y: by each variable's part in the objective, so a far bound costs little."""
+        """How a unit of bound is spread over y: by each variable's part, so that a far bound costs little."""
         sdp = self.sdp
         lengths = np.sqrt(self._squares)
         part = lengths * (self._absolute @ lengths)

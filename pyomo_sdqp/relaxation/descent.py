@@ -16,6 +16,29 @@ MEMORY = 5
 
 
 @kernel
+def weigh_rows(
+    starts: Array,
+    left: Array,
+    right: Array,
+    coefficient: Array,
+    squares: Array,
+    typical: float,
+    penalty: Array,
+    curvature: Array,
+) -> None:
+    """Fill in penalties that make each row as stiff as a typical row of Q, and add up what they do to each variable."""
+    for r in range(len(penalty)):
+        length = 0.0
+        for e in range(starts[r], starts[r + 1]):
+            length += coefficient[e] ** 2 * (1 + (left[e] == right[e])) * (squares[left[e]] + squares[right[e]])
+        penalty[r] = typical / (length if length > 1e-100 else 1.0)
+        for e in range(starts[r], starts[r + 1]):
+            weight = penalty[r] * coefficient[e] ** 2 * (1 + (left[e] == right[e]))
+            curvature[left[e]] += weight * squares[right[e]]
+            curvature[right[e]] += weight * squares[left[e]]
+
+
+@kernel
 def _evaluate(objective: Any, rows: Any, bounds: Any, work: Any, vectors: Array, gradient: Array) -> float:
     """The function's value. Fills in its gradient, and the multipliers and residuals at this point."""
     starts, indices, data, dense, diagonal = objective

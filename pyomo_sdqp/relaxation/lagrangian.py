@@ -8,7 +8,7 @@ import scipy.sparse as sp
 from ..arrays import Array, compressed, squared_norms, with_data
 from ..compiled import DOUBLE_LANES, aligned_copy
 from .certificate import Dual
-from .descent import MEMORY, descend
+from .descent import MEMORY, descend, weigh_rows
 from .sdp import Sdp
 
 _NO_MATRIX = np.empty((0, 0))
@@ -78,14 +78,10 @@ class Lagrangian:
         sdp, rows = self.sdp, self.sdp.rows
         squares = squared_norms(self.vectors)
         squares = np.clip(squares, 0.1 * min(squares.mean(), 1.0) + 1e-12, np.maximum(sdp.hi, 1e-12))
-        weights = rows.coefficient**2 * np.where(rows.left == rows.right, 2, 1)
-        to_left, to_right = weights * squares[rows.right], weights * squares[rows.left]
-        lengths = np.bincount(rows.row_of_entry, to_left + to_right, len(rows))
-        self._row_penalty = self._typical / np.where(lengths > 1e-100, lengths, 1)
         self._bound_penalty = (self._stiffness + 0.1 * self._typical) / squares
-        share = self._row_penalty[rows.row_of_entry]
-        self._row_curvature = np.bincount(rows.left, share * to_left, sdp.size)
-        self._row_curvature = self._row_curvature + np.bincount(rows.right, share * to_right, sdp.size)
+        self._row_penalty, self._row_curvature = np.empty(len(rows)), np.zeros(sdp.size)
+        entries = (rows.starts, rows.left, rows.right, rows.coefficient)
+        weigh_rows(*entries, squares, self._typical, self._row_penalty, self._row_curvature)
 
     @property
     def vectors(self) -> Array:

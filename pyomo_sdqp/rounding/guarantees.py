@@ -116,7 +116,7 @@ def _semidefinite(form: Form, clock: Clock) -> bool:
             return True
     if not fixed.all() or form.size > _SEARCHED_ORDER:
         return False
-    accuracy = Accuracy(0.3, 1e3 * noise, 1e300)
+    accuracy = Accuracy(0.3, 1e3 * noise, 0.0)
     return (
         solve_lowrank(sdp, negated.squares, accuracy, Context(clock, chance, Team()), None, 2000).bound.value
         <= 2e3 * noise

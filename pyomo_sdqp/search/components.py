@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from ..arrays import Array, absolute, symmetric, without, entry_rows
+from ..arrays import Array, absolute, entry_rows, symmetric, without
 from ..clock import Clock
 from ..goal import Goal
 from ..options import Options

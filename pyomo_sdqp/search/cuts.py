@@ -110,8 +110,8 @@ def _strongest(field: Array, open_to: Array) -> int:
     for k in range(len(field)):
         bits = np.float32((abs(field[k]) + np.float32(1e-6)) * open_to[k]).view(np.int32)
         best = max(best, np.int32((bits & ~1023) | k))
-    k = best & 1023
-    return k + 1 if field[k] < 0 else -k - 1
+    index = np.int64(best & 1023)
+    return int(index + 1 if field[index] < 0 else -index - 1)
 
 
 @kernel

@@ -132,7 +132,7 @@ def _refuse_misfits(
 
     lower, upper, reasons = domains.lower, domains.upper, []
     straddles = (lower < 0) & (upper > 0)
-    for i in np.flatnonzero(domains.two_valued & ~domains.centred & (coupled | (paired & ~straddles)))[:100]:
+    for i in np.flatnonzero(domains.two_valued & ~domains.centred & (coupled | (paired & ~straddles)))[:100].tolist():
         reasons.append(
             f"{variable_name(problem, i)}: takes only the values {lower[i]:g} and {upper[i]:g}, so it can't appear in "
             f"{users(i)}. Move that row into the objective as a penalty"
@@ -140,7 +140,7 @@ def _refuse_misfits(
     lopsided = straddles & ~domains.centred & ~domains.two_valued & (coupled | paired | (domains.hole > 0))
     if lopsided.any():
         slack_up_to = np.minimum(-lower, upper) ** 2 * (1 + 1e-9)
-        for i in np.flatnonzero(lopsided & (implied_bounds(squares)[1] > slack_up_to)):
+        for i in np.flatnonzero(lopsided & (implied_bounds(squares)[1] > slack_up_to)).tolist():
             if (
                 len(reasons) > 20
                 or not coupled[i]

@@ -122,6 +122,7 @@ def reduce_form(
         outward = alone & (form.diagonal >= 0) & np.isfinite(hi)  # convex along it: an end is optimal
         lo[outward] = hi[outward]
         inward = ~form.squares.coupled & (form.diagonal <= 0) & (np.diff(form.couplings.indptr) == 0)
+        inward &= alone | np.isinf(hi)  # zeroing the others would claim a guarantee that the model as written lacks
         hi[inward] = lo[inward]
 
     size = np.sqrt(hi) if rescale else np.where(lo == hi, np.sqrt(hi), 1.0)

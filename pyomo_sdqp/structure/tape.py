@@ -1,4 +1,4 @@
-"""Values and slopes of CVXPY expressions, recorded once. CVXPY's own `.grad` takes milliseconds, too slow for a search."""
+"""Values and slopes of CVXPY expressions, recorded once. CVXPY's own `.grad` is too slow for a search."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -63,10 +63,8 @@ class Tape:
             tops = [flatten(expression) for expression in expressions]
             self._matrix, self._shift = self._affine(tops)
             self._steps = [self._step(*entry) for entry in atoms]
-        self.used = (
-            sum(abs(matrix).sum(axis=0) for matrix in (self._matrix, *(s.matrix for s in self._steps)))[: self._size]
-            > 0
-        )
+        matrices = sp.vstack([self._matrix, *(step.matrix for step in self._steps)], format="csr")
+        self.used = abs(matrices).sum(axis=0)[: self._size] > 0
         self.dense = self._length * (len(self._shift) + sum(len(step.shift) for step in self._steps)) <= _DENSE_ENTRIES
         if self.dense:
             self._matrix = self._matrix.toarray()

@@ -20,16 +20,15 @@ class Goal:
     absolute: float
     lattice: Lattice
     error: float
+    least_coefficient: float = 0.0
 
     @classmethod
     def of(cls, problem: Problem, reduced: Reduced, options: Options) -> "Goal":
         form = reduced.form
-        if options.abs_gap is not None:
-            absolute = options.abs_gap / reduced.unit
-        else:
-            as_written = _negligible(np.concatenate([problem.q.data, problem.c])) / reduced.unit
-            absolute = max(min(as_written, _negligible(form.q.data)), min(4 * form.error, as_written * 1e3))
-        return cls(options.rel_gap, absolute, find_lattice(form), form.error)
+        as_written = _negligible(np.concatenate([problem.q.data, problem.c])) / reduced.unit
+        default = max(min(as_written, _negligible(form.q.data)), min(4 * form.error, as_written * 1e3))
+        absolute = default if options.abs_gap is None else options.abs_gap / reduced.unit
+        return cls(options.rel_gap, absolute, find_lattice(form), form.error, 1e6 * default)
 
     def slack(self, value: float) -> float:
         return max(self.relative * abs(value), self.absolute)
@@ -40,6 +39,15 @@ class Goal:
 
     def closed(self, bound: float, value: float) -> bool:
         return math.isfinite(value) and self.reported(bound, value) - value <= self.slack(value)
+
+    def gap(self, bound: float, value: float) -> float | None:
+        """For a reported bound. A closed gap around zero is measured against the coefficients instead."""
+        if not math.isfinite(value):
+            return None
+        if math.isinf(bound) or bound <= value:
+            return math.inf if bound > value else 0.0
+        negligible = bound - value <= 1e-6 * self.least_coefficient
+        return float((bound - value) / max(abs(value), abs(bound), negligible * self.least_coefficient))
 
     def cutoff(self, value: float) -> float:
         """A certified bound this low closes the gap."""

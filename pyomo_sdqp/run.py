@@ -88,12 +88,6 @@ class Run:
     def closed(self) -> bool:
         return self.goal.closed(self.bound.value, self.incumbent.value)
 
-    def _gap(self, value: float, bound: float) -> float | None:
-        if not math.isfinite(value):
-            return None
-        size = max(abs(value), abs(bound), 1e6 * self.goal.absolute if self.goal.closed(bound, value) else 0)
-        return math.inf if math.isinf(bound) else float((bound - value) / size) if bound > value else 0.0
-
     def _record(self) -> None:
         value = self.incumbent.value
         self.progress.record(self.to_user(value), self.to_user(self.goal.reported(self.bound.value, value)))
@@ -180,6 +174,9 @@ class Run:
                 self.incumbent.offer(self.starts[0])
             if guarantee == "exact" or self._meets(guarantee) or self.clock.expired or self.stop or self.trial_bounds:
                 break
+            values, wanted = self.sample_values, (RATIOS[guarantee] or 0) * self.relaxed.bound.value
+            if len(values) >= 30 and wanted > values.mean() + 5 * values.std():
+                break  # a loose tolerance has put the ratio beyond sampling
         self.progress.line(
             f"rounded {len(self.sample_values)} hyperplanes: best {number(self._finite(self.rounded_value))}"
         )
@@ -270,7 +267,7 @@ class Run:
                     report.waiting,
                     self.to_user(value),
                     self.to_user(bound),
-                    self._gap(value, bound),
+                    self.goal.gap(bound, value),
                     force,
                 )
 
@@ -278,9 +275,13 @@ class Run:
             math.inf if options.node_limit is None else options.node_limit,
             math.inf if options.prove is True else _AUTO_PROVE_WORK,
         )
-        report = prove(self.incumbent, self.goal, self.relaxed, options, limits, self.clock, show)
+        # Large nodes need a moment to certify what they have when they are stopped.
+        clock = Clock(
+            max(self.clock.remaining - min(0.6, self.form.size / 1000), 0.7 * self.clock.remaining), self.clock.stop
+        )
+        report = prove(self.incumbent, self.goal, self.relaxed, options, limits, clock, show)
         show(report, force=True)
-        self.stop = report.stop
+        self.stop = report.stop or ("time_limit" if clock.expired else "")
         self.notes += report.notes
         if self.bound.value == -math.inf and self.incumbent.point is None:
             raise InfeasibleError("branching showed that no point meets the rows and the sign constraints together")
@@ -317,7 +318,7 @@ class Run:
             x=x,
             objective=objective,
             bound=user_bound,
-            gap=self._gap(value, bound),
+            gap=self.goal.gap(bound, value),
             relaxation_bound=self.to_user(root),
             guarantee=guarantee,
             ratio=RATIOS[guarantee],

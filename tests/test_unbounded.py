@@ -13,7 +13,7 @@ def least_squares(rows, columns, **more):
 
 
 @pytest.mark.parametrize("shape", [(30, 10), (5, 10), (300, 120)])
-@pytest.mark.parametrize("bounds", [{}, {"lower": -1e6, "upper": 3e6}])
+@pytest.mark.parametrize("bounds", [{}, {"lower": -1e6, "upper": 3e6}, {"lower": -1e9}])
 def test_least_squares(shape, bounds):
     problem, a, b = least_squares(*shape, **(bounds if shape[0] > shape[1] else {}))
     optimum, result = np.sum((a @ np.linalg.lstsq(a, b)[0] - b) ** 2), solve(problem)

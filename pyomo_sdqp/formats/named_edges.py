@@ -2,6 +2,10 @@
 
 import csv
 import re
+import unicodedata
+from collections import defaultdict
+from itertools import chain, count
+from operator import itemgetter
 
 import numpy as np
 
@@ -44,6 +48,7 @@ _TARGETS = {
 _WEIGHTS = {"weight", "weights", "w", "value", "cost", "capacity"}
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}")
 _SAMPLE = 50
+_LOOKAHEAD = 20_000  # rows in which a word of the first lines may come back as a node
 
 
 def _separator(text: Text) -> str:
@@ -65,6 +70,8 @@ def _separator(text: Text) -> str:
 
 def _fields(text: Text, separator: str) -> list[list[str]]:
     lines = text.lines if separator != " " else [line.replace("\t", " ").strip() for line in text.lines]
+    if not all(map(str.isascii, lines)):  # one accent, typed in two ways, must not make two nodes
+        lines = [unicodedata.normalize("NFC", line) for line in lines]
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
     try:
         rows = list(reader)
@@ -74,7 +81,9 @@ def _fields(text: Text, separator: str) -> list[list[str]]:
         raise text.error(
             next((k for k, line in enumerate(lines) if line.count('"') % 2), 0), "a quote is not closed on its line"
         )
-    for row in rows:
+    lasts = set(map(itemgetter(-1), filter(None, rows)))
+    untidy = "#" in "".join(lines) or not all(map(str.strip, lasts))
+    for row in rows if untidy else ():
         while row and (not row[-1].strip() or (len(row) > 2 and row[-1].startswith("#"))):
             row.pop()
         if separator == " " and "#" in row[2:]:
@@ -96,6 +105,7 @@ def _is_title(row: list[str], later: list[list[str]]) -> bool:
 
 def _layout(text: Text, rows: list[list[str]]) -> tuple[int, int, list[int]]:
     """The position of the first edge, the number of fields, and the columns of source, target and perhaps weight."""
+    rows = rows[:_LOOKAHEAD]
     lengths = [len(row) for row in rows[:_SAMPLE]][::-1]
     width, first = max(lengths, key=lambda length: (lengths.count(length), length > 1)), 0
     if width < 2:
@@ -117,6 +127,8 @@ def _layout(text: Text, rows: list[list[str]]) -> tuple[int, int, list[int]]:
         if len(columns) < width:
             text.cautions.append("columns other than source, target and weight are not used")
         return first + 1, width, columns
+    if width == 2 and named[2] is not None and named[:2] != [None, None] and not recurs:
+        raise text.error(first, "the header names a weight, but not both a source and a target")
     if width > 3:
         raise text.error(first, f"found {width} fields: name the columns source, target and weight in a header")
     if width == 3:
@@ -158,15 +170,14 @@ def named_entries(text: Text) -> Entries:
     rows = rows[first:]
     if not rows:
         raise text.error(first, "the file has a header and no edges")
-    for position, row in enumerate(rows, first):
+    for position, row in enumerate(rows if set(map(len, rows)) != {width} else (), first):
         if len(row) != width and not max(columns) < len(row) < width:
             raise text.error(position, f"expected {width} fields as on the other lines, found {len(row)}")
-    _refuse_edges_in_comments(text, separator, width, text.numbers[first - 1] if first else text.numbers[0])
+    _note_edges_in_comments(text, separator, width, text.numbers[first - 1] if first else text.numbers[0])
     source, target = columns[:2]
-    position_of: dict[str, int] = {}
-    ends = np.array(
-        [position_of.setdefault(word.strip(), len(position_of)) for row in rows for word in (row[source], row[target])]
-    )
+    position_of: dict[str, int] = defaultdict(count().__next__)
+    words = map(str.strip, chain.from_iterable(map(itemgetter(source, target), rows)))
+    ends = np.fromiter(map(position_of.__getitem__, words), np.int64, 2 * len(rows))
     if "" in position_of:
         raise text.error(first + int(np.argmax(ends == position_of[""])) // 2, "a node's name is empty")
     check_header(text, first, len(position_of), len(rows))
@@ -174,13 +185,23 @@ def named_entries(text: Text) -> Entries:
     if all(map(_INTEGER.fullmatch, position_of)):
         numbers, rank = np.unique(np.array(labels, dtype=np.int64), return_inverse=True)
         labels, ends = numbers.tolist(), rank[ends]
+    else:
+        _note_lookalikes(text, list(position_of))
     weights = (
         _weights(text, first, [row[columns[2]] for row in rows], separator) if len(columns) == 3 else np.ones(len(rows))
     )
     return Entries(labels, ends[::2], ends[1::2], weights, first)
 
 
-def _refuse_edges_in_comments(text: Text, separator: str, width: int, after: int) -> None:
+def _note_lookalikes(text: Text, names: list[str]) -> None:
+    folded = [name.rstrip(".") for name in unicodedata.normalize("NFKC", "\n".join(names)).casefold().split("\n")]
+    if len(set(folded)) < len(names):
+        firsts = dict(zip(reversed(folded), reversed(names), strict=True))
+        key, name = next(pair for pair in zip(folded, names, strict=True) if firsts[pair[0]] != pair[1])
+        text.cautions.append(f"{firsts[key][:40]!r} and {name[:40]!r} look alike, and are taken as different nodes")
+
+
+def _note_edges_in_comments(text: Text, separator: str, width: int, after: int) -> None:
     for number, line in text.comments:
         fields = line.strip().split(separator)
         glued = len(fields[0].lstrip("#%/!")) > 0 and not fields[0].lstrip("#%/!")[0].isspace()

@@ -1,5 +1,6 @@
 """Lines of numbers, whatever separates them and whichever mark is the decimal point."""
 
+import contextlib
 import math
 import re
 
@@ -93,12 +94,13 @@ def check_header(text: Text, position: int, variables: int, terms: int) -> None:
 
 def parse_table(text: Text, first: int, lines: list[str], columns: int) -> Array:
     """`lines` start at position `first`. Each must hold `columns` finite numbers."""
-    try:
-        table = np.loadtxt(lines, ndmin=2, comments=None) if lines and lines[0].strip() else np.empty((0, columns))
-        if table.shape == (len(lines), columns) and np.isfinite(table).all():
-            return table
-    except ValueError:
-        pass
+    if not lines:
+        return np.empty((0, columns))
+    for kind in (np.int64, float) if lines[0].strip() else ():  # integers parse twice as fast
+        with contextlib.suppress(ValueError, OverflowError):
+            table = np.loadtxt(lines, kind, ndmin=2, comments=None).astype(float)
+            if table.shape == (len(lines), columns) and np.isfinite(table).all():
+                return table
     rows = []
     for position, line in enumerate(lines, first):
         rows.append([parse_number(text, position, word) for word in line.split()])

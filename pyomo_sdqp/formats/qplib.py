@@ -82,7 +82,7 @@ def read_qplib(text: Text, sense: str | None) -> Problem:
     start = type_position(text)
     if start is None:
         raise text.error(1, "expected QPLIB's three type letters, such as QBN, then minimize or maximize")
-    objective_kind, variable_kind, row_kind = loose_words(text.lines[start])[0].upper()
+    objective_kind, variable_kind, row_kind = list(loose_words(text.lines[start])[0].upper())
     cursor, has_rows = _Cursor(text, start + 2), row_kind not in "NB"
     n = cursor.count("variables")
     m = cursor.count("constraints") if has_rows else 0
@@ -118,7 +118,7 @@ def read_qplib(text: Text, sense: str | None) -> Problem:
     labels = [variable_names.get(i, f"x{i + 1}") for i in range(n)] if variable_names else range(1, n + 1)
     assembler = Assembler(LazyNames(labels, "variable {}".format).__getitem__)
     for least, most, kind in zip(lower.tolist(), upper.tolist(), kinds.tolist(), strict=True):
-        assembler.declare(Values(max(least, 0), min(most, 1), True) if kind == 2 else Values(least, most, kind == 1))
+        assembler.declare(Values(0, 1, True) if kind == 2 else Values(least, most, kind == 1))
     for r in range(m):
         slopes, weights = ({key: a for key, a in terms.items() if a} for terms in (linear[r], quadratic[r]))
         assembler.add(Row(row_names.get(r, f"constraint {r + 1}"), slopes, weights, float(low[r]), float(high[r])))  # type: ignore[arg-type]

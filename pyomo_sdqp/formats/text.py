@@ -4,11 +4,11 @@ import codecs
 import gc
 import gzip
 import os
-import re
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from itertools import compress, repeat
 from typing import IO
 
 from ..errors import FormatError, printable
@@ -20,6 +20,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_CONTROLS = [chr(code) for code in (*range(9), *range(14, 26))]
 _CHUNK = 2**22
 COMMENT_MARKS = ("#", "%", "//", "!")
 
@@ -65,20 +66,25 @@ def load_text(path: str | os.PathLike[str]) -> Text:
         data = _unzipped(stream, name) if stream.peek(2)[:2] == b"\x1f\x8b" else stream.read(MAX_FILE_BYTES + 1)
     if len(data) > MAX_FILE_BYTES:
         raise _too_large(name)
-    content = _decoded(data, name).replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "").rstrip("\x1a")
-    if binary := re.search("[\x00-\x08\x0e-\x19]", content):
-        line = content.count("\n", 0, binary.start()) + 1
+    content, guessed = _decoded(data, name)
+    content = content.replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "").rstrip("\x1a")
+    if binary := [content.index(control) for control in _CONTROLS if control in content]:
+        line = content.count("\n", 0, min(binary)) + 1
         raise FormatError(
             f"{printable(name)}, line {line}: this is binary data, not text (only .gz archives are opened)"
         )
     lines = content.split("\n")
-    numbers = [k for k, line in enumerate(lines, 1) if line.strip(' \t\xa0\f,;"')]
+    filled = list(map(str.strip, lines, repeat(' \t\xa0\f,;"')))
     comments = []
     if any(mark in content for mark in COMMENT_MARKS):
-        comments = [(k, lines[k - 1]) for k in numbers if lines[k - 1].lstrip().startswith(COMMENT_MARKS)]
-        skipped = {k for k, _ in comments}
-        numbers = [k for k in numbers if k not in skipped]
-    text = Text(name, [lines[k - 1] for k in numbers], numbers, comments)
+        for k in compress(range(len(lines)), map(str.startswith, filled, repeat(COMMENT_MARKS))):
+            if lines[k].lstrip().startswith(COMMENT_MARKS):
+                comments.append((k + 1, lines[k]))
+                filled[k] = ""
+    numbers = list(compress(range(1, len(lines) + 1), filled))
+    text = Text(name, list(compress(lines, filled)), numbers, comments)
+    if guessed:
+        text.cautions.append("the file is not UTF-8, and was read as Windows-1252")
     if not numbers:
         raise text.error(0, "the file holds no data")
     return text
@@ -107,18 +113,20 @@ def _unzipped(stream: IO[bytes], name: str) -> bytes:
         raise FormatError(f"{printable(name)}: the gzip archive is truncated or damaged ({error})") from None
 
 
-def _decoded(data: bytes, name: str) -> str:
+def _decoded(data: bytes, name: str) -> tuple[str, bool]:
+    """The text, and whether its encoding is only a guess."""
     encoding = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None)
     head = data[:400]
     if encoding is None and head.count(0) > len(head) // 4:
         encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     try:
-        return data.decode(encoding or "utf-8")
+        return data.decode(encoding or "utf-8"), False
     except UnicodeDecodeError as error:
-        if encoding is None:
+        if encoding is None and data.decode("utf-8", "ignore").isascii():
             try:
-                return data.decode("cp1252")
+                return data.decode("cp1252"), True
             except UnicodeDecodeError:
-                return data.decode("latin-1")
+                return data.decode("latin-1"), True
         line = data[: error.start].count(b"\n") + 1
-        raise FormatError(f"{printable(name)}, line {line}: the {encoding} text is truncated or damaged") from None
+        cause = f"this is not valid {encoding or 'utf-8'} like the rest. Save the file as UTF-8"
+        raise FormatError(f"{printable(name)}, line {line}: {cause}") from None

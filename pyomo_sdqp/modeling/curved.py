@@ -154,6 +154,8 @@ def _raised(base: Sum, exponent: float) -> Sum:
         return _raised(term.argument, term.exponent * exponent).times(base.lone[0] ** exponent)
     if not base.nonnegative and (exponent % 2 == 1 or exponent < 0):
         raise UnreadableError(NOT_CONVEX)  # CVXPY would restrict the base to be positive, which the model does not
+    if not base.nonnegative and exponent % 2 == 0 and exponent != 2:
+        base = _single(Call("abs", base))  # for the same reason
     return _single(Call("power", base, exponent))
 
 

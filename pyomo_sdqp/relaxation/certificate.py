@@ -42,10 +42,15 @@ class Chance:
 
 
 class Dual:
-    """A suggested dual point. For fixed magnitudes y follows from the vectors; for the rest it is given."""
+    """A suggested dual point. Unless y is given whole, it follows from the vectors and the bounds' multipliers."""
 
     def __init__(
-        self, sdp: Sdp, vectors: Array, multipliers: Array | None = None, bound_multipliers: Array | None = None
+        self,
+        sdp: Sdp,
+        vectors: Array,
+        multipliers: Array | None = None,
+        bound_multipliers: Array | None = None,
+        y: Array | None = None,
     ) -> None:
         rows = sdp.rows
         multipliers = np.zeros(len(rows)) if multipliers is None else multipliers
@@ -56,7 +61,7 @@ class Dual:
         self._row_sums = self._absolute @ np.ones(sdp.size)
         self._alone = self._row_sums == 0
         self._offset = sdp.constant + float(multipliers @ rows.rhs) + self._pricing_error(multipliers)
-        self._vectors, self._given = vectors, bound_multipliers
+        self._vectors, self._given, self._suggested = vectors, bound_multipliers, y
 
     def _pricing_error(self, multipliers: Array) -> float:
         rows, error = self.sdp.rows, 2 * EPS * abs(self.sdp.constant)
@@ -74,6 +79,8 @@ class Dual:
 
     @cached_property
     def y(self) -> Array:
+        if self._suggested is not None:
+            return self._suggested
         sdp, u = self.sdp, self._squares
         pull = pulls(self.couplings, self._vectors)
         stationary = self.diagonal + pull / np.maximum(u, 1e-300)
@@ -99,6 +106,7 @@ class Dual:
 
     def value(self, y: Array) -> float:
         """The bound that y gives, if it is valid."""
+        y = np.where(self._alone, self.diagonal, y)  # these rows are left out of every test, so they must be exact
         value = self._offset + box_support(y, self.sdp.lo, self.sdp.hi, self.sdp.trace)
         return math.inf if math.isnan(value) else value
 
@@ -143,7 +151,8 @@ class Dual:
         scale = np.maximum(margins, 0.1 * self._row_sums)
         root = 1 / np.sqrt(scale)
         scaled = with_data(couplings, couplings.data * root[entry_rows(couplings)] * root[couplings.indices])
-        order = np.argsort(np.diff(couplings.indptr), kind="stable")[np.count_nonzero(self._alone) :]
+        order = np.argsort(np.diff(couplings.indptr), kind="stable")
+        order = order[~self._alone[order]]
         position = np.zeros(len(y), np.int32)
         position[order] = np.arange(len(order))
         scaled = scaled[order]

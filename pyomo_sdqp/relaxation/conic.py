@@ -82,8 +82,7 @@ def solve_conic(sdp: Sdp, squares: SquareSet | None, solver: str, context: Conte
     vectors = (axes * np.sqrt(np.maximum(spectrum, 0)))[:, ::-1][:, : max(1, (spectrum > 1e-12 * spectrum[-1]).sum())]
     linear, multipliers = constraints.linearised(np.diag(z.value))
     prices = constraints.bound_multipliers()
-    dual = Dual(linear, vectors, multipliers)
-    dual.y = prices
+    dual = Dual(linear, vectors, multipliers, y=prices)
     value = float(np.vdot(q, z.value)) + sdp.constant
     return Relaxed(vectors, value, dual.best(context.chance, context.clock), "conic", multipliers, prices)
 

@@ -124,11 +124,20 @@ class Lagrangian:
     def dual(self) -> Dual:
         return Dual(self.sdp, self.vectors, self.multipliers, self.bound_multipliers)
 
+    def _objective(self, squares: Array) -> float:
+        sdp, vectors = self.sdp, self.vectors
+        return float(np.vdot(sdp.couplings @ vectors, vectors) + sdp.diagonal @ squares) + sdp.constant
+
+    def estimate(self) -> float:
+        """The Lagrangian's value: about what the dual point would give if V were optimal. It proves nothing."""
+        squares, prices = squared_norms(self.vectors), self.bound_multipliers
+        room = np.where(prices > 0, self.sdp.hi, self.sdp.lo) - squares
+        return self._objective(squares) + float(prices @ room - self.multipliers @ self.residuals)
+
     def value(self) -> float:
         """The objective, less what its infeasibility may have gained: an estimate of the optimum from below."""
-        sdp, vectors = self.sdp, self.vectors
-        squares = squared_norms(vectors)
-        value = float(np.vdot(sdp.couplings @ vectors, vectors) + sdp.diagonal @ squares) + sdp.constant
+        sdp, squares = self.sdp, squared_norms(self.vectors)
         excess = np.where(sdp.rows.equal, np.abs(self.residuals), np.maximum(self.residuals, 0))
         outside = np.abs(squares - np.clip(squares, sdp.lo, sdp.hi))
-        return value - 2 * float(np.abs(self.multipliers) @ excess + np.abs(self.bound_multipliers) @ outside)
+        gained = float(np.abs(self.multipliers) @ excess + np.abs(self.bound_multipliers) @ outside)
+        return self._objective(squares) - 2 * gained

@@ -110,8 +110,7 @@ def _semidefinite(form: Form, clock: Clock) -> bool:
     chance = Chance(np.random.default_rng(0))
     as_written = np.where(fixed, form.diagonal, 0) + (np.arange(form.size) == form.anchor) * form.constant
     for diagonal in (as_written, fixed * -sdp.constant / max(fixed.sum(), 1)) if form.size <= _FACTORED_ORDER else ():
-        dual = Dual(sdp, ones[:, None])
-        dual.y = diagonal
+        dual = Dual(sdp, ones[:, None], y=diagonal)
         if dual.estimate <= noise and dual.within(dual.estimate + noise, chance, clock):
             return True
     if not fixed.all() or form.size > _SEARCHED_ORDER:

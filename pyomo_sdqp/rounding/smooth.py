@@ -1,7 +1,6 @@
 """Local ascent of all magnitudes at once, inside one orthant, by SciPy's smooth optimisers."""
 
 import contextlib
-import warnings
 from typing import Any
 
 import numpy as np
@@ -86,8 +85,7 @@ class _Orthant:
             lengths = np.sqrt(steepness @ self.square_slopes(self.best) ** 2 / 4 + floor)
             self.weights = np.divide(1, lengths, out=np.zeros(len(lengths)), where=lengths > 0)
             dense = 0 < len(residuals) <= 4 * _DENSE_ORDER and len(self.free) <= _DENSE_ORDER
-            with contextlib.suppress(TimeoutError), warnings.catch_warnings(), np.errstate(all="ignore"):
-                warnings.simplefilter("ignore")
+            with contextlib.suppress(TimeoutError), np.errstate(all="ignore"):
                 self.best = self._by_slsqp(watch) if dense else self._by_multipliers(watch)
         z = np.clip(self.best, self.low, self.high)
         return self.whole(np.where(np.abs(z) < 1e-13 * np.abs(z).max(initial=0), np.clip(0, self.low, self.high), z))

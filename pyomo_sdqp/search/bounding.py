@@ -126,13 +126,14 @@ class Bounding:
             self.rounds += 1
             self._iterate(pace.steps * (4 if large else 1), pace.evaluations * (1 + min(failures, 4) + large))
             more = after_round()
-            dual, target = self.engine.dual(), cutoff()
-            estimates.append(dual.estimate)
+            estimate = self.engine.estimate() if self.spins else self.engine.dual().estimate
+            target = cutoff()
+            estimates.append(estimate)
             if large:
                 self.certify()
-            elif dual.estimate < target:
+            elif estimate < target:
                 self.work += 3 * _CALL_WORK
-                bound = dual.within(target - 1e-3 * (target - dual.estimate), self.chance, self.clock)
+                bound = self.engine.dual().within(target - 1e-3 * (target - estimate), self.chance, self.clock)
                 self.bound, failures = self.bound if bound is None else bound.value, failures + 1
             if self.bound <= target:
                 return
@@ -143,7 +144,7 @@ class Bounding:
             ):
                 break
             # An estimate under the target needs accuracy, and more cuts would only disturb it.
-            self.replace_rows(more, None if dual.estimate < target and self.spins else pace.least_violation)
+            self.replace_rows(more, None if estimate < target and self.spins else pace.least_violation)
         if not self.engine.evaluations:
             self._iterate(1, pace.evaluations)
         if not large:

@@ -57,9 +57,16 @@ def separate(z: Array, known: Array, most: int, trials: int, least: float, rng: 
     return found[firsts[firsts >= len(known)][:most] - len(known)]
 
 
+@kernel
 def _fingerprints(cuts: Array, keys: Array) -> Array:
     """Equal for cuts that differ only in order or in overall sign."""
-    return np.abs((keys[np.abs(cuts)] * np.sign(cuts)).sum(axis=1))
+    prints = np.empty(len(cuts), np.int64)
+    for r in range(len(cuts)):
+        key = 0
+        for a in range(WIDTH):
+            key += keys[abs(cuts[r, a])] * np.sign(cuts[r, a])
+        prints[r] = abs(key)
+    return prints
 
 
 @kernel

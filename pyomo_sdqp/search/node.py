@@ -154,7 +154,9 @@ def visit(
         points.append(form.squares.convex.gentle_point(u, sub.radius**2))
         return sub.recentred(_tangents(form, points[-1]))
 
-    bounding.run(lambda: space.cutoff(incumbent.value), after_round, 1 if node.depth or bounding.spins else 3)
+    bounding.run(
+        lambda: space.cutoff(incumbent.value), after_round, 1 if node.depth else (0.5 if bounding.spins else 3)
+    )
     bound, work = min(node.bound, bounding.bound), work + bounding.work + 1.5e6 * len(points)
     if bound <= space.cutoff(incumbent.value):
         return Visit([], -math.inf if bound <= space.floor else bound, work)

@@ -16,8 +16,10 @@ def pull_in_far_bounds(problem: Problem, domains: Domains, unconstrained: Array)
     """If the objective is concave in the wide variables with curvature μ, and its slope at a point of their
     box is at most g whatever the others do, their optimum lies within g/2μ of that point."""
     lower, upper, sense = domains.lower, domains.upper, 1 if problem.sense == "max" else -1
-    candidates = unconstrained & ~domains.two_valued & (upper - lower >= _WIDE) & np.isfinite(upper - lower)
-    if not candidates.any() or not len(wide := np.flatnonzero(candidates & (sense * problem.q.diagonal() < 0))):
+    candidates = unconstrained & ~domains.two_valued & (upper - lower >= _WIDE)
+    ends = np.abs([lower[candidates], upper[candidates]])
+    far = (np.isfinite(ends) & (ends >= _WIDE / 2)).any()
+    if not far or not len(wide := np.flatnonzero(candidates & (sense * problem.q.diagonal() < 0))):
         return domains
     block = -sense * problem.q[wide][:, wide]
     sums = absolute(block) @ np.ones(len(wide))

@@ -78,7 +78,7 @@ def reading(tmp_path):
     return write_and_read
 
 
-@pytest.mark.filterwarnings("ignore:.*taken as a title")
+@pytest.mark.filterwarnings("ignore:.*(taken as a title|Windows-1252)")
 @pytest.mark.parametrize("form", FORMS)
 @pytest.mark.parametrize("name", SAMPLES)
 def test_files_as_people_save_them(reading, name, form):
@@ -153,6 +153,8 @@ def test_repeats_and_loops_are_never_silent(reading, content, caution, cut):
         ("g.csv", "a,b,1\nb,c\nc,d,1\n", "line 2: expected 3 fields"),
         ("g.csv", "a,b\nb,c,1\nc,d,1\n", "line 1: expected 3 fields"),
         ("g.csv", "a,b,1\nb,c,heavy\n", "line 2: expected numbers"),
+        ("g.csv", "target,weight\na,1\nb,2\n", "line 1: .*not both"),
+        ("g.csv", "é,b\n".encode() + b"b,\xe9\n", "line 2: .*not valid utf-8"),
         ("g.csv", "a,b,NaN\nb,c,1\n", "line 1: .*NaN"),
         ("b.in", "2\n1 2\n3 4\n", "line 3: .*truncated"),
         ("b.in", "1000000\n1 2\n", "line 1: .*size limit"),
@@ -163,6 +165,12 @@ def test_repeats_and_loops_are_never_silent(reading, content, caution, cut):
 def test_faults_name_the_line_and_the_cause(reading, name, content, message):
     with pytest.raises(FormatError, match=message):
         reading(name, content)
+
+
+def test_names_that_look_alike(reading):
+    assert reading("g.csv", "\u00e9,b\ne\u0301,c\n").labels == ("\u00e9", "b", "c")
+    with pytest.warns(UserWarning, match="'ann' and 'Ann' look alike"):
+        assert reading("g.csv", "ann,b\nb,Ann\n").size == 3
 
 
 def test_an_archive_past_the_limit(reading, monkeypatch):

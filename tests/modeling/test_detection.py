@@ -119,6 +119,14 @@ def test_rows_that_are_convex_in_the_squares(row, optimum):
     assert pyo.value(m.obj) == pytest.approx(optimum, rel=2e-6) and results.problem.upper_bound >= optimum - 1e-12
 
 
+@pytest.mark.parametrize("power", [2, 4, 6])
+def test_an_even_power_leaves_its_base_any_sign(power):
+    m = variables(2, bounds=(-2, 2))
+    x, y = m.x.values()
+    results = solve(finish(m, y**2 - x**2, (x**2 - y**2) ** power + x**2 <= 1))
+    assert results.problem.lower_bound == pytest.approx(1, rel=1e-5) and results.problem.upper_bound >= 1
+
+
 def test_a_lopsided_bound_is_refused_only_if_it_can_bind():
     m = variables(3, bounds=(-1.5, 4))
     m.radius = pyo.Param(initialize=1, mutable=True)

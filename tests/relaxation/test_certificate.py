@@ -53,6 +53,13 @@ def test_any_vectors_give_a_true_bound(size):
         assert dual.within(value * (1 - 1e-9), Chance(rng), Clock()) is None
 
 
+def test_a_suggestion_too_low_on_an_isolated_variable_is_raised():
+    q = np.array([[0, 1, 0], [1, 0, 0], [0, 0, 5.0]])
+    small = reduced(pyomo_sdqp.Problem(q, square_upper=1, rows=([1, 1, 1], None, 2.5)))
+    dual = Dual(Sdp.of(small.form), np.ones((3, 1)), y=np.zeros(3))
+    assert dual.best(Chance(np.random.default_rng(0)), Clock()).value * small.unit >= 6.5
+
+
 def test_a_large_random_graph_is_certified_by_lanczos():
     weights = sp.csr_array(dense_graph(3000, density=0.002))
     result = pyomo_sdqp.solve(pyomo_sdqp.maxcut(weights), polish=False)

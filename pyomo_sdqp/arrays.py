@@ -18,8 +18,8 @@ def entry_rows(matrix: Sparse) -> Array:
 
 
 def with_data(matrix: Sparse, data: Array) -> Sparse:
-    """The same pattern with other values. The index arrays are shared."""
-    return sp.csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape)
+    """The same pattern with other values. SciPy sorts indices in place, so only sorted ones may be shared."""
+    return sp.csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape, copy=not matrix.has_canonical_format)
 
 
 def without(matrix: Sparse, dropped: Array) -> Sparse:

@@ -107,8 +107,9 @@ def _redundant(form: Form) -> Array:
 
 
 def _best_point(form: Form, context: Context) -> tuple[Relaxed, Array | None]:
-    form = with_trace(form, context.clock)
-    relaxed = relax(form, None, Accuracy(1e-4, 1e-9, form.constant), Options(), context)
+    squares = form.squares  # the engines need hi > 0; the settler below holds the point to the true zeros
+    solved = with_trace(_with_hi(form, np.maximum(squares.hi, 1e-12)), context.clock)
+    relaxed = relax(solved, None, Accuracy(1e-4, 1e-9, form.constant), Options(), context)
     settler, incumbent, rng = Settler(form), Incumbent(form), context.chance.rng
     points = round_vectors(settler, relaxed.vectors, 16, rng, context.clock).points
     incumbent.offer(points[0] if points else None)

@@ -3,7 +3,8 @@ import numpy as np
 import pytest
 from scipy.optimize import nnls
 
-from pyomo_sdqp import Problem, solve
+from benchmarks.random_models import by_scip
+from pyomo_sdqp import Problem, solve, to_pyomo
 
 
 def least_squares(rows, columns, **more):
@@ -61,6 +62,27 @@ def test_bounded_though_the_variables_are_not(problem, optimum):
 )
 def test_unbounded(problem):
     assert solve(problem).status == "unbounded"
+
+
+def test_a_row_over_unbounded_variables_keeps_its_coefficients():
+    result = solve(Problem([[-5, 0], [0, -3]], [2, 1], lower=[0, 1], rows=([2, -1], None, 2)))
+    assert result.status == "optimal" and result.x == pytest.approx([0.2, 1], abs=1e-3)
+
+
+def test_random_free_variables_against_scip_in_a_wide_box():
+    pytest.importorskip("pyscipopt")
+    for seed in range(120):
+        rng = np.random.default_rng(seed)
+        n = int(rng.integers(2, 5))
+        q = rng.integers(-2, 3, (n, n)) * (rng.random((n, n)) < 0.5) - np.diag(rng.integers(0, 4, n))
+        c, lower = rng.integers(-2, 3, n), rng.choice([-np.inf, -np.inf, 0, 1], n)
+        more = {"rows": (rng.integers(-1, 3, n), *[(None, 2), (1, None), (1, 1)][seed % 3])} if seed % 2 else {}
+        more |= {"same_sign": [(0, 1)]} if rng.random() < 0.3 else {}
+        result = solve(Problem(q, c, lower=lower, **more))
+        near, far = (by_scip(to_pyomo(Problem(q, c, lower=np.maximum(lower, -r), upper=r, **more))) for r in (60, 200))
+        assert (result.status == "infeasible") == (far is None), seed
+        assert far is None or result.bound >= far - 1e-3 * (1 + abs(far)), seed
+        assert result.status != "unbounded" or far > near + 0.01, seed
 
 
 def test_an_unbounded_relaxation_is_not_an_unbounded_model():

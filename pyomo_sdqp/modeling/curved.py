@@ -53,6 +53,12 @@ class Sum:
     def powers(self) -> list[Power]:
         return [p for _, term in self.terms for p in ([term] if isinstance(term, Power) else term.argument.powers())]
 
+    def radicands(self) -> list["Sum"]:
+        """What must not be negative for the roots and logarithms to exist."""
+        calls = [term for _, term in self.terms if isinstance(term, Call)]
+        own = [c.argument for c in calls if (c.function == "log" or c.exponent % 1) and not c.argument.nonnegative]
+        return own + [inner for call in calls for inner in call.argument.radicands()]
+
     @property
     def finite(self) -> bool:
         inner = all(math.isfinite(a) and (isinstance(term, Power) or term.argument.finite) for a, term in self.terms)

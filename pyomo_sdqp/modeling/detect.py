@@ -163,7 +163,12 @@ class _Detection:
             self._declare_variables()
             return self.assembler.values[i].lower >= 0
 
-        body, low, high = peeled(translate(expression, self.reader, never_negative), low, high)
+        body = translate(expression, self.reader, never_negative)
+        self._add_curved(constraint, *peeled(body, low, high))
+        for radicand in body.radicands():
+            self._add_curved(constraint, *peeled(radicand, 0.0, math.inf))
+
+    def _add_curved(self, constraint: Any, body: Sum, low: float, high: float) -> None:
         powers = [(a, term) for a, term in body.terms if isinstance(term, Power)]
         if low > high or high == -math.inf or low == math.inf or (body.nonnegative and high < 0):
             self.assembler.add(Row(constraint, {}, {}, 1.0, -1.0))

@@ -41,8 +41,11 @@ class ConvexRows:
                 reasons.append(f"{name(index)}: is not convex in the squares u = x² by CVXPY's DCP rules")
             else:
                 expressions += [row.expr, -row.expr] if isinstance(row, cp.constraints.Equality) else [row.expr]
-                limits = [limit for limit in row.expr.domain if isinstance(limit, cp.constraints.Inequality)]
-                expressions += [limit.expr for limit in limits if not limit.expr.is_nonpos() and limit.is_dcp()]
+                limits = [limit for limit in _domain(row.expr) if isinstance(limit, cp.constraints.Inequality)]
+                limits = [limit for limit in limits if not limit.expr.is_nonpos()]
+                expressions += [limit.expr for limit in limits]
+                if not all(limit.is_dcp() for limit in limits):
+                    reasons.append(f"{name(index)}: is defined only on a set that is not convex in the squares")
         if reasons:
             raise RefusalError(*reasons)
         if not expressions:
@@ -96,3 +99,14 @@ class ConvexRows:
     def constraints(self, u: Any, slack: Any = 0) -> list[Any]:
         """CVXPY constraints on the expression u: the link to the user's squares, then the rows in order."""
         return [self.variable == self.base + self.matrix @ u, *(e <= slack for e in self.expressions)]
+
+
+def _domain(node: Any) -> list[Any]:
+    """As `node.domain`, which wrongly restricts the base of a square if its exponent is written 2.0."""
+    if not node.args:
+        return []
+    whole = node.domain
+    own = whole[: len(whole) - sum(len(argument.domain) for argument in node.args)]
+    exponent = float(getattr(node, "p_used", None) or 1)
+    even = exponent > 1 and np.log2(exponent) % 1 == 0
+    return ([] if even else own) + [limit for argument in node.args for limit in _domain(argument)]

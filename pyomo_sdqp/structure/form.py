@@ -26,6 +26,9 @@ class SquareSet:
     source: Array
     convex: ConvexRows | None = None
 
+    def __post_init__(self) -> None:
+        self.a.sum_duplicates()  # sorted now, it can't be reordered under arrays that were derived from it
+
     @classmethod
     def box(cls, lo: Array, hi: Array) -> "SquareSet":
         return cls(lo, hi, sp.csr_array((0, len(lo))), np.empty(0), np.empty(0, bool), np.empty(0, int))
@@ -105,6 +108,9 @@ class Form:
     anchor: int = NO_ANCHOR
     error: float = 0.0
     trace: float = np.inf
+
+    def __post_init__(self) -> None:
+        self.q.sum_duplicates()
 
     @property
     def size(self) -> int:

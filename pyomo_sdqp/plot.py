@@ -41,7 +41,7 @@ def progress(result: Result, axes: Any = None) -> Any:
             history[:, 0], history[:, column], where="post", color=colour, label=f"{label} {history[-1, column]:.7g}"
         )
     axes.fill_between(*history.T, step="post", color=_QUIET, alpha=0.25, linewidth=0)
-    axes.set(xlabel="seconds", ylabel="objective", title=f"{result.status}, gap {percent(result.gap)}", xlim=(0, None))
+    axes.set(xlabel="seconds", ylabel="objective", title=f"{result.status}, gap {percent(result.gap)}")
     axes.legend()
     return axes
 

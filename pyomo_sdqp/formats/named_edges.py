@@ -12,6 +12,7 @@ import numpy as np
 from ..arrays import Array
 from .entries import Entries
 from .numbers import check_decimal_commas, check_header, is_number, parse_number
+from .plain_edges import plain_edges
 from .text import Text
 
 _SOURCES = {
@@ -68,8 +69,10 @@ def _separator(text: Text) -> str:
     return " "
 
 
-def _fields(text: Text, separator: str) -> list[list[str]]:
-    lines = text.lines if separator != " " else [line.replace("\t", " ").strip() for line in text.lines]
+def _fields(text: Text, separator: str, most: int | None = None) -> list[list[str]]:
+    lines = text.lines[:most]
+    if separator == " ":
+        lines = [line.replace("\t", " ").strip() for line in lines]
     if not all(map(str.isascii, lines)):  # one accent, typed in two ways, must not make two nodes
         lines = [unicodedata.normalize("NFC", line) for line in lines]
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
@@ -105,7 +108,6 @@ def _is_title(row: list[str], later: list[list[str]]) -> bool:
 
 def _layout(text: Text, rows: list[list[str]]) -> tuple[int, int, list[int]]:
     """The position of the first edge, the number of fields, and the columns of source, target and perhaps weight."""
-    rows = rows[:_LOOKAHEAD]
     lengths = [len(row) for row in rows[:_SAMPLE]][::-1]
     width, first = max(lengths, key=lambda length: (lengths.count(length), length > 1)), 0
     if width < 2:
@@ -160,37 +162,41 @@ def _weights(text: Text, first: int, words: list[str], separator: str) -> Array:
     return np.array([parse_number(text, position, word.strip()) for position, word in enumerate(words, first)])
 
 
-def named_entries(text: Text) -> Entries:
-    separator = _separator(text)
-    rows = _fields(text, separator)
-    first, width, columns = _layout(text, rows)
-    text.notes += (
-        [f"line{'s' * (first > 1)} {', '.join(map(str, text.numbers[:first]))} taken as a header"] if first else []
-    )
-    rows = rows[first:]
-    if not rows:
-        raise text.error(first, "the file has a header and no edges")
+def _any_edges(
+    text: Text, first: int, separator: str, width: int, columns: list[int]
+) -> tuple[list[str], Array, Array]:
+    rows = _fields(text, separator)[first:]
     for position, row in enumerate(rows if set(map(len, rows)) != {width} else (), first):
         if len(row) != width and not max(columns) < len(row) < width:
             raise text.error(position, f"expected {width} fields as on the other lines, found {len(row)}")
-    _note_edges_in_comments(text, separator, width, text.numbers[first - 1] if first else text.numbers[0])
-    source, target = columns[:2]
     position_of: dict[str, int] = defaultdict(count().__next__)
-    words = map(str.strip, chain.from_iterable(map(itemgetter(source, target), rows)))
+    words = map(str.strip, chain.from_iterable(map(itemgetter(*columns[:2]), rows)))
     ends = np.fromiter(map(position_of.__getitem__, words), np.int64, 2 * len(rows))
     if "" in position_of:
         raise text.error(first + int(np.argmax(ends == position_of[""])) // 2, "a node's name is empty")
-    check_header(text, first, len(position_of), len(rows))
-    labels: list[int] | list[str] = list(position_of)
-    if all(map(_INTEGER.fullmatch, position_of)):
-        numbers, rank = np.unique(np.array(labels, dtype=np.int64), return_inverse=True)
-        labels, ends = numbers.tolist(), rank[ends]
-    else:
-        _note_lookalikes(text, list(position_of))
     weights = (
         _weights(text, first, [row[columns[2]] for row in rows], separator) if len(columns) == 3 else np.ones(len(rows))
     )
-    return Entries(labels, ends[::2], ends[1::2], weights, first)
+    return list(position_of), ends, weights
+
+
+def named_entries(text: Text) -> Entries:
+    separator = _separator(text)
+    first, width, columns = _layout(text, _fields(text, separator, _LOOKAHEAD))
+    text.notes += (
+        [f"line{'s' * (first > 1)} {', '.join(map(str, text.numbers[:first]))} taken as a header"] if first else []
+    )
+    if first == len(text.lines):
+        raise text.error(first, "the file has a header and no edges")
+    _note_edges_in_comments(text, separator, width, text.numbers[first - 1] if first else text.numbers[0])
+    layout = (separator, width, columns)
+    names, ends, weights = plain_edges(text.lines[first:], *layout) or _any_edges(text, first, *layout)
+    check_header(text, first, len(names), len(weights))
+    if all(map(_INTEGER.fullmatch, names)):
+        numbers, rank = np.unique(np.array(names, dtype=np.int64), return_inverse=True)
+        return Entries(numbers.tolist(), rank[ends[::2]], rank[ends[1::2]], weights, first)
+    _note_lookalikes(text, names)
+    return Entries(names, ends[::2], ends[1::2], weights, first)
 
 
 def _note_lookalikes(text: Text, names: list[str]) -> None:

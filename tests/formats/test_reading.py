@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from pyomo_sdqp import FormatError, UnsupportedModelError, read, solve
-from pyomo_sdqp.formats import text
+from pyomo_sdqp.formats import named_edges, plain_edges, text
 
 QPLIB = """ball
 QCQ
@@ -205,3 +205,37 @@ def test_fuzzing_gives_a_problem_or_our_error(reading, name):
         except (FormatError, UnsupportedModelError):
             outcomes.add("error")
     assert outcomes == {"problem", "error"}
+
+
+def test_the_fast_path_reads_as_the_general_one(reading, monkeypatch):
+    def outcome(content):
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", UserWarning)
+                problem = reading("g.csv", content, format="csv")
+            return problem.labels, problem.q.toarray().tolist(), problem.notes
+        except FormatError as error:
+            return str(error)
+
+    def counted(*arguments):
+        taken.append(plain_edges.plain_edges(*arguments))
+        return taken[-1]
+
+    rng, taken = np.random.default_rng(0), []
+    names = ["a", "b", "7", "07", "c-d", "a_long_name_number_1", "a_long_name_number_2", "e", "f", "g"]
+    for _ in range(1500):
+        header, row = [("", "{0},{1},{2}"), ("", "{0},{1}"), ("w,type,to,from\n", "{2},x,{0},{1}")][rng.integers(3)]
+        lines = [row.format(*rng.choice(names, 2), rng.choice(["1", "-2.5", "1e2"])) for _ in range(rng.integers(1, 6))]
+        content = (header + "\n".join(lines)).replace(",", rng.choice([",", ", ", ";", "\t", " ", "  "]))
+        for at in rng.integers(len(content) + 1, size=rng.integers(3)):
+            content = content[:at] + rng.choice(list(' \t\n,;"#_.d1\x0c\x1f')) + content[at + rng.integers(2) :]
+        monkeypatch.setattr(named_edges, "plain_edges", counted)
+        fast = outcome(content)
+        monkeypatch.setattr(named_edges, "plain_edges", lambda *_: None)
+        assert fast == outcome(content), content
+    assert sum(edges is not None for edges in taken) > 500
+
+
+def test_names_that_share_a_hash_stay_apart(reading, monkeypatch):
+    monkeypatch.setattr(plain_edges, "_MIXER", np.uint64(0))
+    assert reading("g.csv", "northern gate,southern gate\n").labels == ("northern gate", "southern gate")

@@ -110,17 +110,26 @@ def sdplib(_):
         target(f"{name} to 1e-4", f"{error:.2e}", abs(error) <= 1e-4)
 
 
+def _convex_problem(size):
+    q = random_weights(size, 5 * size, signed=True)
+    return pyomo_sdqp.Problem(q, convex=lambda u: [cp.sum(u**2) <= size])
+
+
+def _compare_engines(kind, problem):
+    def seconds(engine):
+        return timed(lambda: pyomo_sdqp.solve(problem, engine=engine, polish=False, prove=False), 3)[0]
+
+    row(kind, problem.size, seconds("lowrank"), seconds("conic"))
+
+
 def engines(_):
-    row("order", "lowrank s", "conic s")
-    for size in (5, 10, 20, 40, 60, 80):
-        problem = mixed_problem(size, 5 * size, 2)
-        row(
-            size,
-            *(
-                timed(lambda e=e, p=problem: pyomo_sdqp.solve(p, engine=e, polish=False, prove=False), 3)[0]
-                for e in ("lowrank", "conic")
-            ),
-        )
+    row("problem", "variables", "lowrank s", "conic s")
+    for size in (5, 10, 20, 40, 60):
+        _compare_engines("linear rows", mixed_problem(size, 5 * size, 2))
+    for size in (10, 20, 40, 60):
+        _compare_engines("a convex row", _convex_problem(size))
+    for side in (10, 18, 50):
+        _compare_engines("exact class on a grid", grid_problem(side))
 
 
 def random_defaults(_):

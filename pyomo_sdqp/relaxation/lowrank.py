@@ -126,7 +126,8 @@ def _by_multipliers(
 ) -> Relaxed:
     clock, chance, linear = context.clock, context.chance, sdp
     vectors = padded(start.vectors, 8, chance.rng, 1e-3)
-    sdp = replace(linear, rows=linear.rows + tangent_rows(squares, squared_norms(vectors)))
+    centre = squared_norms(vectors).astype(float)
+    sdp = replace(linear, rows=linear.rows + tangent_rows(squares, centre))
     given = start.bound_multipliers
     if given is None and start.bound is not NO_BOUND:
         given = Dual(sdp, start.vectors, start.multipliers).y
@@ -155,7 +156,8 @@ def _by_multipliers(
             used_up = rank_is_used_up(engine.vectors) and engine.vectors.size < _MOST_VECTOR_ENTRIES / 16
             engine.restart(_grown(engine.vectors, chance.rng) if used_up else _shaken(engine.vectors, chance.rng))
         if bound is None and squares.convex is not None:
-            engine = _relinearised(engine, linear, squares)
+            centre = _next_centre(centre, squared_norms(engine.vectors))
+            engine = _relinearised(engine, linear, squares, centre)
         elif rounds & (rounds - 1) == 0:
             engine.rescale()
     if bound is None:
@@ -192,13 +194,18 @@ def _near_convex_rows(squares: SquareSet, engine: Lagrangian, first: int, allowa
     return bool(np.isfinite(excess).all() and engine.multipliers[first:] @ excess <= 0.3 * allowance)
 
 
-def _relinearised(engine: Lagrangian, linear: Sdp, squares: SquareSet) -> Lagrangian:
+def _next_centre(centre: Array, u: Array) -> Array:
+    """Towards u, but only as far as the tangents can be trusted: an exponential or a logarithm soon leaves its own."""
+    moved = np.clip(u, centre / 3, 1.5 * centre + 0.3 * centre.mean())
+    return np.maximum(moved, 1e-9 * moved.max())
+
+
+def _relinearised(engine: Lagrangian, linear: Sdp, squares: SquareSet, centre: Array) -> Lagrangian:
     """A step of sequential quadratic programming: new tangents, and the rows' curvature along each square."""
     assert squares.convex is not None
-    u, prices = squared_norms(engine.vectors), engine.multipliers[len(linear.rows) :]
-    u = np.maximum(u, 1e-9 * u.max())
-    sdp = replace(linear, rows=linear.rows + tangent_rows(squares, u))
+    prices, step = engine.multipliers[len(linear.rows) :], 0.05 * centre
+    sdp = replace(linear, rows=linear.rows + tangent_rows(squares, centre))
     moved = Lagrangian(sdp, engine.vectors, engine.multipliers, engine.bound_multipliers, engine.penalty)
-    slopes = [squares.convex.tangents(point)[0].T @ prices for point in (u, 1.1 * u + 0.01 * u.mean())]
-    moved.diagonal[1], moved.diagonal[2] = np.abs(slopes[1] - slopes[0]) / (0.1 * u + 0.01 * u.mean()), u
+    slopes = [squares.convex.tangents(point)[0].T @ prices for point in (centre, centre + step)]
+    moved.diagonal[1], moved.diagonal[2] = np.abs(slopes[1] - slopes[0]) / step, centre
     return moved

@@ -22,9 +22,11 @@ def test_csdp_agrees(family, tmp_path):
             continue
         write_sdpa(model, tmp_path / "r.dat-s")
         log = subprocess.run(["csdp", "r.dat-s"], cwd=tmp_path, capture_output=True, text=True).stdout
-        value = float(re.search(r"Primal objective value: (\S+)", log)[1])
-        assert value * (1 if model.obj.sense == pyo.maximize else -1) == pytest.approx(bound, rel=1e-3, abs=1e-3), seed
-        compared += 1
+        low, high = (float(re.search(rf"{side} objective value: (\S+)", log)[1]) for side in ("Primal", "Dual"))
+        ours, slack = bound * (1 if model.obj.sense == pyo.maximize else -1), 1e-3 * max(1, abs(bound))
+        # With some BLAS libraries CSDP gives up early on a model, and only brackets its value.
+        assert low - slack <= ours <= high + slack, seed
+        compared += high - low <= slack / 10
     assert compared >= 15
 
 

@@ -14,7 +14,7 @@ from .conic import check_order, solve_cones, solve_conic
 from .lowrank import Context, solve_lowrank
 from .sdp import Accuracy, Relaxed, Sdp
 
-# Measured crossovers: see docs/benchmarks.md.
+# docs/benchmarks.md has both engines' times around these sizes.
 _CONIC_FIRST_ORDER = 40  # with convex rows, which the low-rank engine meets only by their tangents
 _CONIC_BACKUP_ORDER = 60
 _CONES_FIRST_SIZE = 300

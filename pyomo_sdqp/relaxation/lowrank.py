@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,7 +14,8 @@ from ..threads import Team
 from .certificate import Chance, Dual
 from .lagrangian import Lagrangian, padded, rank_is_used_up
 from .mixing import Mixing, pulls
-from .sdp import NO_BOUND, Accuracy, Bound, Relaxed, Sdp, tangent_rows
+from .sdp import NO_BOUND, Accuracy, Bound, Relaxed, Sdp
+from .tangents import Tangents, drawn_in
 
 _FLOAT32_ACCURACY = 2e-6
 _MOST_SWEEPS = 2000
@@ -58,12 +59,8 @@ def solve_lowrank(
         if start.bound.value <= start.value + accuracy.allowance(start.value) or context.clock.expired:
             return start
     if start is None:
-        start = Relaxed(
-            random_start(sdp, 8 if sdp.size < 30 or len(sdp.rows) < 50 else 16, context.chance.rng),
-            -math.inf,
-            NO_BOUND,
-            "lowrank",
-        )
+        vectors = random_start(sdp, 8 if sdp.size < 30 or len(sdp.rows) < 50 else 16, context.chance.rng)
+        start = Relaxed(drawn_in(vectors, squares), -math.inf, NO_BOUND, "lowrank")
     if start.vectors.size > _MOST_VECTOR_ENTRIES / 8:
         return start
     return _by_multipliers(sdp, squares, accuracy, context, start, patience)
@@ -124,10 +121,10 @@ def _by_mixing(sdp: Sdp, accuracy: Accuracy, context: Context) -> Relaxed:
 def _by_multipliers(
     sdp: Sdp, squares: SquareSet, accuracy: Accuracy, context: Context, start: Relaxed, patience: int
 ) -> Relaxed:
-    clock, chance, linear = context.clock, context.chance, sdp
+    clock, chance = context.clock, context.chance
     vectors = padded(start.vectors, 8, chance.rng, 1e-3)
-    centre = squared_norms(vectors).astype(float)
-    sdp = replace(linear, rows=linear.rows + tangent_rows(squares, centre))
+    tangents = Tangents(sdp, squares, squared_norms(vectors).astype(float))
+    sdp = tangents.sdp()
     given = start.bound_multipliers
     if given is None and start.bound is not NO_BOUND:
         given = Dual(sdp, start.vectors, start.multipliers).y
@@ -146,7 +143,7 @@ def _by_multipliers(
         if abs(dual.estimate - value) < 0.6 * allowance and spent >= next_try:
             context.report(spent, engine.vectors.shape[1], value)
             bound, next_try = dual.within(value + 0.98 * allowance, chance, clock), int(1.15 * spent)
-        if bound is not None and not _near_convex_rows(squares, engine, len(linear.rows), allowance):
+        if bound is not None and not tangents.hold(engine, allowance):
             bound = None
         if dual.estimate < floor_of(sdp):
             break
@@ -156,8 +153,7 @@ def _by_multipliers(
             used_up = rank_is_used_up(engine.vectors) and engine.vectors.size < _MOST_VECTOR_ENTRIES / 16
             engine.restart(_grown(engine.vectors, chance.rng) if used_up else _shaken(engine.vectors, chance.rng))
         if bound is None and squares.convex is not None:
-            centre = _next_centre(centre, squared_norms(engine.vectors))
-            engine = _relinearised(engine, linear, squares, centre)
+            engine = tangents.follow(engine)
         elif rounds & (rounds - 1) == 0:
             engine.rescale()
     if bound is None:
@@ -185,27 +181,3 @@ def _shaken(vectors: Array, rng: np.random.Generator) -> Array:
     """A direction that has died out can't come back by itself: seed the weakest one again."""
     axes = np.linalg.eigh(vectors.T @ vectors)[1]
     return padded(vectors @ axes[:, 1:], vectors.shape[1], rng, 1e-2)
-
-
-def _near_convex_rows(squares: SquareSet, engine: Lagrangian, first: int, allowance: float) -> bool:
-    if squares.convex is None:
-        return True
-    excess = np.maximum(squares.convex.values(squared_norms(engine.vectors)), 0)
-    return bool(np.isfinite(excess).all() and engine.multipliers[first:] @ excess <= 0.3 * allowance)
-
-
-def _next_centre(centre: Array, u: Array) -> Array:
-    """Towards u, but only as far as the tangents can be trusted: an exponential or a logarithm soon leaves its own."""
-    moved = np.clip(u, centre / 3, 1.5 * centre + 0.3 * centre.mean())
-    return np.maximum(moved, 1e-9 * moved.max())
-
-
-def _relinearised(engine: Lagrangian, linear: Sdp, squares: SquareSet, centre: Array) -> Lagrangian:
-    """A step of sequential quadratic programming: new tangents, and the rows' curvature along each square."""
-    assert squares.convex is not None
-    prices, step = engine.multipliers[len(linear.rows) :], 0.05 * centre
-    sdp = replace(linear, rows=linear.rows + tangent_rows(squares, centre))
-    moved = Lagrangian(sdp, engine.vectors, engine.multipliers, engine.bound_multipliers, engine.penalty)
-    slopes = [squares.convex.tangents(point)[0].T @ prices for point in (centre, centre + step)]
-    moved.diagonal[1], moved.diagonal[2] = np.abs(slopes[1] - slopes[0]) / step, centre
-    return moved

@@ -1,6 +1,6 @@
 """Values and slopes of CVXPY expressions, recorded once. CVXPY's own `.grad` is too slow for a search."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,7 @@ class _Step:
 
     matrix: Any
     shift: Array
-    out: slice
+    out: Any
     formula: str
     atom: Any
     exponent: float = 1.0
@@ -62,15 +62,13 @@ class Tape:
         with CVXPY_LOCK:
             tops = [flatten(expression) for expression in expressions]
             self._matrix, self._shift = self._affine(tops)
-            self._steps = [self._step(*entry) for entry in atoms]
+            self._steps = _merged([self._step(*entry) for entry in atoms], self._length)
         matrices = sp.vstack([self._matrix, *(step.matrix for step in self._steps)], format="csr")
         self.used = abs(matrices).sum(axis=0)[: self._size] > 0
         self.dense = self._length * (len(self._shift) + sum(len(step.shift) for step in self._steps)) <= _DENSE_ENTRIES
         if self.dense:
             self._matrix = self._matrix.toarray()
-            self._steps = [
-                _Step(s.matrix.toarray(), s.shift, s.out, s.formula, s.atom, s.exponent) for s in self._steps
-            ]
+            self._steps = [replace(step, matrix=step.matrix.toarray()) for step in self._steps]
 
     @property
     def _length(self) -> int:
@@ -123,6 +121,24 @@ class Tape:
                 through = adjoint[:, step.out] * slopes if step.formula else adjoint[:, step.out] @ slopes
                 adjoint = adjoint + through @ step.matrix
         return values, adjoint[:, : self._size] if with_slopes else None
+
+
+def _merged(steps: list[_Step], length: int) -> list[_Step]:
+    """One step for all the atoms that share a formula and a depth, so that many rows cost little more than one."""
+    depths = np.zeros(length, int)
+    groups: dict[tuple[int, str, float], list[_Step]] = {}
+    for index, step in enumerate(steps):
+        depths[step.out] = depth = 1 + int(depths[step.matrix.indices].max(initial=0))
+        groups.setdefault((depth, step.formula, step.exponent if step.formula else index), []).append(step)
+    return [
+        replace(
+            group[0],
+            matrix=sp.vstack([step.matrix for step in group], format="csr"),
+            shift=np.concatenate([step.shift for step in group]),
+            out=np.concatenate([np.arange(step.out.start, step.out.stop) for step in group]),
+        )
+        for _, group in sorted(groups.items())
+    ]
 
 
 def _slopes(expression: Any, variable: Any) -> Sparse:

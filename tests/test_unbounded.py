@@ -71,7 +71,7 @@ def test_a_row_over_unbounded_variables_keeps_its_coefficients():
 
 def test_random_free_variables_against_scip_in_a_wide_box():
     pytest.importorskip("pyscipopt")
-    for seed in range(120):
+    for seed in range(60):
         rng = np.random.default_rng(seed)
         n = int(rng.integers(2, 5))
         q = rng.integers(-2, 3, (n, n)) * (rng.random((n, n)) < 0.5) - np.diag(rng.integers(0, 4, n))

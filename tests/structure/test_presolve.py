@@ -76,6 +76,8 @@ def test_the_tape_agrees_with_cvxpy(size):
         cp.norm(u[:3] - 1) + cp.inv_pos(u[3]),
         -cp.log(1 + cp.sqrt(u[:2])),
         cp.max(u),
+        cp.exp(cp.exp(u[1]) + cp.exp(u[2:4])) + cp.exp(u[0]) + cp.max(u[:2]),
+        (u[0] ** 2 + u[1] ** 1.5) ** 2 + cp.sum(u[2:]) ** 2,
     ]
     values, slopes = Tape(rows, u).evaluate(point)
     u.value = point

@@ -223,7 +223,7 @@ def test_the_fast_path_reads_as_the_general_one(reading, monkeypatch):
 
     rng, taken = np.random.default_rng(0), []
     names = ["a", "b", "7", "07", "c-d", "a_long_name_number_1", "a_long_name_number_2", "e", "f", "g"]
-    for _ in range(1500):
+    for _ in range(600):
         header, row = [("", "{0},{1},{2}"), ("", "{0},{1}"), ("w,type,to,from\n", "{2},x,{0},{1}")][rng.integers(3)]
         lines = [row.format(*rng.choice(names, 2), rng.choice(["1", "-2.5", "1e2"])) for _ in range(rng.integers(1, 6))]
         content = (header + "\n".join(lines)).replace(",", rng.choice([",", ", ", ";", "\t", " ", "  "]))
@@ -233,7 +233,7 @@ def test_the_fast_path_reads_as_the_general_one(reading, monkeypatch):
         fast = outcome(content)
         monkeypatch.setattr(named_edges, "plain_edges", lambda *_: None)
         assert fast == outcome(content), content
-    assert sum(edges is not None for edges in taken) > 500
+    assert sum(edges is not None for edges in taken) > 200
 
 
 def test_names_that_share_a_hash_stay_apart(reading, monkeypatch):

@@ -123,8 +123,8 @@ def _by_multipliers(
 ) -> Relaxed:
     clock, chance = context.clock, context.chance
     vectors = padded(start.vectors, 8, chance.rng, 1e-3)
-    tangents = Tangents(sdp, squares, squared_norms(vectors).astype(float))
-    sdp = tangents.sdp()
+    tangents = None if squares.convex is None else Tangents(sdp, squares.convex, squared_norms(vectors))
+    sdp = sdp if tangents is None else tangents.sdp
     given = start.bound_multipliers
     if given is None and start.bound is not NO_BOUND:
         given = Dual(sdp, start.vectors, start.multipliers).y
@@ -143,7 +143,7 @@ def _by_multipliers(
         if abs(dual.estimate - value) < 0.6 * allowance and spent >= next_try:
             context.report(spent, engine.vectors.shape[1], value)
             bound, next_try = dual.within(value + 0.98 * allowance, chance, clock), int(1.15 * spent)
-        if bound is not None and not tangents.hold(engine, allowance):
+        if bound is not None and tangents is not None and not tangents.hold(engine, allowance):
             bound = None
         if dual.estimate < floor_of(sdp):
             break
@@ -152,7 +152,7 @@ def _by_multipliers(
             context.report(spent, engine.vectors.shape[1], value)
             used_up = rank_is_used_up(engine.vectors) and engine.vectors.size < _MOST_VECTOR_ENTRIES / 16
             engine.restart(_grown(engine.vectors, chance.rng) if used_up else _shaken(engine.vectors, chance.rng))
-        if bound is None and squares.convex is not None:
+        if bound is None and tangents is not None:
             engine = tangents.follow(engine)
         elif rounds & (rounds - 1) == 0:
             engine.rescale()

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..arrays import Array, Sparse, diagonal_matrix, symmetric
-from ..structure.form import Form, SquareSet
+from ..structure.form import Form
 from ..structure.signs import implied_pairs
 
 
@@ -114,10 +114,6 @@ class Sdp:
         own = half.diagonal().copy()
         np.fill_diagonal(half, 0)
         return self.couplings - (half + half.T) / 2, self.diagonal - own
-
-
-def tangent_rows(squares: SquareSet, u: Array) -> Rows:
-    return NO_ROWS if squares.convex is None else Rows.on_squares(*squares.convex.tangents(u))
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable, Sequence
 
+from .console import encodable, escape_controls
+
 _LISTED = 20
 
 
@@ -17,7 +19,7 @@ class RefusalError(ValueError):
         self.reasons = reasons
 
     def __str__(self) -> str:
-        lines = [f"  - {reason}" for reason in self.reasons[:_LISTED]]
+        lines = [f"  - {printable(reason)}" for reason in self.reasons[:_LISTED]]
         if len(self.reasons) > _LISTED:
             lines.append(f"  ... and {len(self.reasons) - _LISTED} more")
         return "\n".join(["sdqp can't take this model:", *lines])
@@ -41,8 +43,8 @@ def listing(names: Sequence[object], most: int = _LISTED) -> str:
 
 
 def printable(text: object) -> str:
-    """The text with control characters spelled out, so that a name can't drive a terminal."""
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(text))
+    """The text as one line that `print` can show, and that can't drive a terminal."""
+    return encodable(escape_controls(text))
 
 
 def printable_lines(lines: Iterable[object]) -> str:

@@ -7,14 +7,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from .clock import Clock
-from .errors import InfeasibleError, RefusalError, listing, printable
+from .console import encodable, escape_controls
+from .errors import InfeasibleError, RefusalError, listing
 from .problem import LazyNames, Problem, count_terms
 from .result import html_table
 
 _MOST_LINES = 20
 _ENGINES = {
     "none": "none is needed: the signs alone give the optimum",
-    "lowrank": "lowrank (Z = VVᵀ, compiled)",
+    "lowrank": "lowrank (Z = VV^T, compiled)",
     "conic": "conic (CVXPY)",
 }
 
@@ -32,12 +33,13 @@ class Explanation:
         rows = []
         for title, lines in self._sections:
             shown = lines[:_MOST_LINES] + [f"... and {len(lines) - _MOST_LINES} more"] * (len(lines) > _MOST_LINES)
-            rows += [(title if k == 0 else "", printable(line)) for k, line in enumerate(shown)]
+            rows += [(title if k == 0 else "", escape_controls(line)) for k, line in enumerate(shown)]
         return rows
 
     def __repr__(self) -> str:
         wrap = {"width": 110, "subsequent_indent": " " * 15, "break_long_words": False, "break_on_hyphens": False}
-        return "\n".join(textwrap.fill(f"{title:<13}{text}", **wrap) for title, text in self._table())  # type: ignore[arg-type]
+        lines = (encodable(f"{title:<13}{text}") for title, text in self._table())
+        return "\n".join(textwrap.fill(line, **wrap) for line in lines)  # type: ignore[arg-type]
 
     def _repr_html_(self) -> str:
         return html_table(self._table())
@@ -91,7 +93,7 @@ def _variables(problem: Problem) -> list[str]:
         "binary": two & (lower == 0) & (upper == 1),
         "spin": (two & (lower == -upper)) | (problem.square_lower == problem.square_upper),
         "two-valued": two,
-        "ring (l ≤ x² ≤ u)": problem.square_lower > 0,
+        "ring (l <= x^2 <= u)": problem.square_lower > 0,
         "box": (ends == 2) | np.isfinite(problem.square_upper),
         "bounded on one side": ends == 1,
         "free": ends == 0,

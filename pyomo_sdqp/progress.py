@@ -6,8 +6,8 @@ from contextlib import contextmanager
 from typing import TextIO
 
 from .clock import Clock
-from .errors import printable
-from .result import Result, number, percent
+from .console import encodable, escape_controls
+from .result import Result, number, percent, summary_lines
 
 _TREE_HEADER = f"{'nodes':>9} {'open':>8} {'incumbent':>17} {'bound':>17} {'gap':>9} {'seconds':>9}"
 
@@ -38,14 +38,15 @@ class Progress:
         if self._clock.elapsed < self._quiet_for:
             self._held += [text + ending] if ending else []
             return
+        written = ("\r\x1b[K" if self._drawn else "") + "".join(self._held) + text + ending
         for stream in self._streams:
-            stream.write(("\r\x1b[K" if self._drawn else "") + "".join(self._held) + text + ending)
+            stream.write(encodable(written, stream))
             stream.flush()
         self._held, self._drawn = [], not ending
 
     def line(self, text: str) -> None:
         if self._streams:
-            self._write(printable(text))
+            self._write(escape_controls(text))
 
     def status(self, text: str, force: bool = False) -> None:
         now = self._clock.elapsed
@@ -63,7 +64,7 @@ class Progress:
 
     def finish(self, result: Result) -> None:
         self.timings["total"] = self._clock.elapsed
-        for line in repr(result).splitlines() if self._summary and self._streams else ():
+        for line in summary_lines(result) if self._summary and self._streams else ():
             self.line(line)
         if self._drawn:
             self._write("", "")

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .arrays import Array
-from .errors import printable
+from .console import encodable, escape_controls
 from .problem import Problem
 
 REPORT_FIELDS = (
@@ -59,7 +59,7 @@ class Result:
     def _table(self) -> list[tuple[str, str]]:
         guarantee = self.guarantee + (f" ({self.ratio:.5g})" if self.ratio else "")
         return [
-            ("status", f"{self.status}: {printable(self.message)}"),
+            ("status", f"{self.status}: {escape_controls(self.message)}"),
             ("objective", number(self.objective) + f" ({self.problem.sense})"),
             ("bound", number(self.bound)),
             ("gap", percent(self.gap)),
@@ -70,10 +70,14 @@ class Result:
         ]
 
     def __repr__(self) -> str:
-        return "\n".join(f"{name:<12}{text}" for name, text in self._table())
+        return encodable("\n".join(summary_lines(self)))
 
     def _repr_html_(self) -> str:
         return html_table(self._table())
+
+
+def summary_lines(result: Result) -> list[str]:
+    return [f"{name:<12}{text}" for name, text in result._table()]
 
 
 def number(value: float | None) -> str:

@@ -12,6 +12,7 @@ from pyomo.opt import SolutionStatus, SolverResults, SolverStatus, TerminationCo
 from pyomo.opt.results.solution import Solution
 
 from .._version import __version__
+from ..errors import printable
 from ..options import parse_options
 from .answer import Answer, logger, solve_model
 
@@ -116,12 +117,13 @@ class LegacySolver:
 def _results(model: Any, answer: Answer) -> Any:
     result, results = answer.result, SolverResults()
     solver, problem = results.solver, results.problem
-    solver.name, solver.message, solver.termination_message = "sdqp", result.message, result.message
+    solver.name = "sdqp"
+    solver.message = solver.termination_message = printable(result.message)  # results.write() prints it
     solver.termination_condition, solver.status = _STATUSES[result.status]
     solver.wallclock_time = solver.time = result.timings["total"]
     for name, value in answer.report().items():
         setattr(solver, name, value)
-    problem.name, problem.sense = model.name, answer.objective.sense
+    problem.name, problem.sense = printable(model.name), answer.objective.sense
     problem.number_of_variables, problem.number_of_constraints, problem.number_of_objectives = (
         result.problem.size,
         answer.constraints,

@@ -1,26 +1,31 @@
 """Solving a model: the part that both solver interfaces share."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TextIO
 
-from pyomo.core.base.suffix import active_import_suffix_generator
+from pyomo.common.collections import ComponentSet
+from pyomo.core import Suffix, Var
+from pyomo.core.expr.visitor import identify_variables
 from pyomo.core.staleflag import StaleFlagManager
 
 from ..clock import Clock
+from ..errors import printable
 from ..options import Options
 from .errors import refusals_as_unsupported
 from .transformation import read_model
 
 if TYPE_CHECKING:
     from ..result import Result
+    from .detect import Detected
 
 logger = logging.getLogger("pyomo.sdqp")
 
 
 @dataclass(frozen=True)
 class Answer:
+    model: Any
     result: "Result"
     values: list[tuple[Any, float]]
     objective: Any
@@ -31,11 +36,32 @@ class Answer:
 
         return {name: getattr(self.result, name) for name in REPORT_FIELDS}
 
-    def load(self) -> None:
+    def load_values(self) -> None:
         StaleFlagManager.mark_all_as_stale()
         for variable, value in self.values:
             variable.set_value(value, skip_validation=True)
         StaleFlagManager.mark_all_as_stale(delayed=True)
+
+    def clear_import_suffixes(self) -> None:
+        """Whatever they hold came from another solver, and belongs to another point."""
+        suffixes = import_suffixes(self.model, descend_into=True)
+        for suffix in suffixes:
+            suffix.clear()
+        for name in dict.fromkeys(suffix.local_name for suffix in suffixes):
+            logger.warning("sdqp computes no %s values, so that Suffix stays empty", printable(name))
+
+
+def import_suffixes(model: Any, descend_into: bool) -> list[Any]:
+    suffixes = model.component_objects(Suffix, active=True, descend_into=descend_into)
+    return [suffix for suffix in suffixes if suffix.import_enabled()]
+
+
+def _fixed_variables(model: Any, detected: "Detected") -> Iterable[Any]:
+    """Those in use, which Pyomo's own solvers count as part of the solution."""
+    if not any(variable.fixed for variable in model.component_data_objects(Var)):
+        return ()
+    parts = (detected.objective, *detected.constraints)
+    return ComponentSet(variable for part in parts for variable in identify_variables(part.expr) if variable.fixed)
 
 
 def solve_model(model: Any, options: Options, streams: Sequence[TextIO]) -> Answer:
@@ -51,12 +77,13 @@ def solve_model(model: Any, options: Options, streams: Sequence[TextIO]) -> Answ
     with refusals_as_unsupported():
         with progress.stage("read"):
             detected, block = read_model(model)
+            fixed = _fixed_variables(model, detected)
         start = np.array([v.value for v in detected.variables], dtype=float) if options.warmstart else None
         solved = solve_problem(detected.problem, options, progress, clock, start, keep_vectors=block is not None)
-    for name, _ in active_import_suffix_generator(model):
-        logger.warning("sdqp computes no %s values, so that Suffix stays empty", name)
+    StaleFlagManager.mark_all_as_stale()  # only now, so that a refusal or a failure changes nothing
     result, values = solved.result, []
     if result.x is not None:
         values = list(zip(detected.variables, result.x.tolist(), strict=True))
+        values += [(variable, variable.value) for variable in fixed]
         values += [] if solved.vectors is None else entry_values(block, solved.vectors)
-    return Answer(result, values, detected.objective, len(detected.constraints))
+    return Answer(model, result, values, detected.objective, len(detected.constraints))

@@ -14,7 +14,7 @@ from pyomo.opt.results.solution import Solution
 from .._version import __version__
 from ..errors import printable
 from ..options import parse_options
-from .answer import Answer, logger, solve_model
+from .answer import Answer, import_suffixes, logger, solve_model
 
 _STATUSES = {
     "optimal": (TerminationCondition.optimal, SolverStatus.ok),
@@ -99,19 +99,27 @@ class LegacySolver:
         with contextlib.ExitStack() as files:
             streams = [files.enter_context(open(logfile, "w", encoding="utf-8"))] if logfile else []
             answer = solve_model(model, parsed, [*streams, *([sys.stdout] if tee else [])])
-        if suffixes:
-            logger.warning("sdqp computes no suffix values: %s", ", ".join(suffixes))
+        asked = list(suffixes or ())
+        if not load_solutions:  # model.solutions.load_from will clear these in silence
+            asked += [suffix.local_name for suffix in import_suffixes(model, descend_into=False)]
+        if asked:
+            logger.warning("sdqp computes no suffix values: %s", printable(", ".join(dict.fromkeys(asked))))
         results = _results(model, answer)
         if load_solutions and answer.result.x is not None:
-            if hasattr(model, "solutions"):  # where `pyomo solve` and store_to look
-                model.solutions.clear()
-                model.solutions.add_symbol_map(results._smap)
-                model.solutions.add_solution(results.solution(0), id(results._smap), delete_symbol_map=True)
-                model.solutions.select(0)
-            answer.load()
-            results.solution.clear()
-            results._smap = None
+            _load(model, answer, results)
         return results
+
+
+def _load(model: Any, answer: Answer, results: Any) -> None:
+    if hasattr(model, "solutions"):  # where `pyomo solve` and store_to look
+        model.solutions.clear()
+        model.solutions.add_symbol_map(results._smap)
+        model.solutions.add_solution(results.solution(0), id(results._smap), delete_symbol_map=True)
+        model.solutions.select(0)
+    answer.load_values()
+    answer.clear_import_suffixes()
+    results.solution.clear()
+    results._smap = None
 
 
 def _results(model: Any, answer: Answer) -> Any:

@@ -14,7 +14,7 @@ from pyomo.contrib.solver.common.base import Availability, SolverBase
 from pyomo.contrib.solver.common.config import BranchAndBoundConfig
 from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.contrib.solver.common.results import Results, SolutionStatus, TerminationCondition
-from pyomo.contrib.solver.common.util import NoOptimalSolutionError, NoSolutionError
+from pyomo.contrib.solver.common.util import NoDualsError, NoOptimalSolutionError, NoReducedCostsError, NoSolutionError
 
 from ..options import DECLARED, option_name, option_value, parse_options
 from .answer import Answer, solve_model
@@ -57,8 +57,20 @@ class _Loader(solution_loader.SolutionLoader):
         values = ComponentMap(self._answer.values)
         return values if vars_to_load is None else ComponentMap((v, values[v]) for v in vars_to_load if v in values)
 
+    def load_vars(self, vars_to_load: Any = None) -> None:
+        if vars_to_load is None and self.get_number_of_solutions():
+            self._answer.load_values()
+        else:
+            super().load_vars(vars_to_load)
+
+    def get_duals(self, cons_to_load: Any = None) -> Any:
+        raise NoDualsError("sdqp computes no duals")
+
+    def get_reduced_costs(self, vars_to_load: Any = None) -> Any:
+        raise NoReducedCostsError("sdqp computes no reduced costs")
+
     def load_import_suffixes(self) -> None:
-        """There are no duals or reduced costs."""
+        self._answer.clear_import_suffixes()
 
 
 class SDQP(SolverBase):
@@ -95,7 +107,7 @@ class SDQP(SolverBase):
         if config.raise_exception_on_nonoptimal_result and result.status != "optimal":
             raise NoOptimalSolutionError()
         if config.load_solutions and result.x is not None:
-            answer.load()
+            results.solution_loader.load_solution()
         return results
 
 

@@ -1,17 +1,21 @@
 """Running a CVXPY problem under a clock."""
 
+import math
+import signal
 import threading
 import warnings
+from collections.abc import Callable
 from concurrent.futures import Future, wait
 from typing import Any
 
+from .clarabel_call import call_clarabel
 from .clock import Clock
-from .errors import ConicSolverError
+from .errors import ConicMemoryError, ConicSolverError
 
 # CVXPY keeps values on shared expression objects, and caches in module state.
 CVXPY_LOCK = threading.RLock()
 
-_ACCURACY = {"CLARABEL": ("tol_gap_abs", "tol_gap_rel", "tol_feas"), "SCS": ("eps_abs", "eps_rel")}
+_SCS_INTERRUPTED = -5
 
 
 def run_conic(problem: Any, solver: str, clock: Clock, accuracy: float = 1e-9) -> None:
@@ -20,32 +24,63 @@ def run_conic(problem: Any, solver: str, clock: Clock, accuracy: float = 1e-9) -
 
     if clock.expired:
         raise ConicSolverError("no time was left for the conic solver")
-    settings: dict[str, Any] = dict.fromkeys(_ACCURACY.get(solver, ()), accuracy)
-    if solver == "CLARABEL":
-        settings |= {"max_threads": 1, "time_limit": 0.8 * clock.remaining}
     try:
         with CVXPY_LOCK:
             data, chain, inverse = problem.get_problem_data(solver, solver_opts={})
     except SolverError as error:
         raise ValueError(f"option 'conic_solver': {solver} can't take the cones of this relaxation") from error
+    settings = _settings(solver, accuracy, 0.8 * clock.remaining)
+
+    def solve(stopped: Callable[[], bool]) -> Any:
+        if solver == "CLARABEL":
+            return call_clarabel(data, settings, stopped)
+        return chain.solve_via_data(problem, data, solver_opts=settings)
+
     try:
-        answer: Future[Any] = Future()
-
-        def solve() -> None:
-            try:
-                answer.set_result(chain.solve_via_data(problem, data, solver_opts=settings))
-            except BaseException as error:  # a Rust panic is no Exception
-                answer.set_exception(RuntimeError(str(error)))
-
-        # Native solvers ignore Ctrl-C, so they run on a thread that can be left behind.
-        threading.Thread(target=solve, daemon=True).start()
-        while not wait([answer], timeout=0.05).done:
-            if clock.expired:
-                raise TimeoutError("it was stopped early")
+        answer = _until_expired(solve, clock)
+        if solver == "SCS" and answer["info"]["status_val"] == _SCS_INTERRUPTED:
+            signal.raise_signal(signal.SIGINT)  # SCS's own handler took the Ctrl-C that was meant for us
+            raise TimeoutError("it was stopped early")
         with CVXPY_LOCK, warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            problem.unpack_results(answer.result(), chain, inverse)
+            problem.unpack_results(answer, chain, inverse)
+    except MemoryError as error:
+        raise ConicMemoryError(f"the conic solver {solver} ran out of memory") from error
     except Exception as error:
         raise ConicSolverError(f"the conic solver {solver} failed: {error}") from error
     if any(variable.value is None for variable in problem.variables()):
         raise ConicSolverError(f"the conic solver {solver} gave no point (its status: {problem.status})")
+
+
+def _settings(solver: str, accuracy: float, seconds: float) -> dict[str, Any]:
+    if solver == "CLARABEL":
+        tolerances = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), accuracy)
+        return tolerances | {"max_threads": 1, "time_limit": seconds}
+    if solver == "SCS":
+        limit = {"time_limit_secs": max(seconds, 1e-3)} if math.isfinite(seconds) else {}  # to SCS, 0 is no limit
+        return dict.fromkeys(("eps_abs", "eps_rel"), accuracy) | limit
+    return {}
+
+
+def _until_expired(solve: Callable[[Callable[[], bool]], Any], clock: Clock) -> Any:
+    """Native solvers ignore Ctrl-C, so they run on a thread, which is asked to stop but is not waited for."""
+    answer: Future[Any] = Future()
+    abandoned = threading.Event()
+
+    def work() -> None:
+        try:
+            answer.set_result(solve(abandoned.is_set))
+        except Exception as error:
+            answer.set_exception(error)
+        except BaseException as error:  # a Rust panic is no Exception
+            answer.set_exception(RuntimeError(str(error)))
+
+    # No daemon: one that comes back from native code while Python shuts down aborts the process.
+    threading.Thread(target=work, name="sdqp-conic", daemon=False).start()
+    try:
+        while not wait([answer], timeout=0.05).done:
+            if clock.expired:
+                raise TimeoutError("it was stopped early")
+    finally:
+        abandoned.set()
+    return answer.result()

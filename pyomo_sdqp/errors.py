@@ -37,6 +37,10 @@ class ConicSolverError(RuntimeError):
     """The conic solver returned nothing usable."""
 
 
+class ConicMemoryError(ConicSolverError):
+    """The conic solver ran out of memory."""
+
+
 def listing(names: Sequence[object], most: int = _LISTED) -> str:
     shown = ", ".join(str(names[i]) for i in range(min(most, len(names))))
     return shown if len(names) <= most else f"{shown} and {len(names) - most} more"

@@ -4,7 +4,8 @@ from .errors import RefusalError
 
 MAX_VARIABLES = 5_000_000
 MAX_TERMS = 25_000_000
-MAX_CONIC_ORDER = 150  # an interior point method holds a dense matrix of order n(n+1)/2
+MAX_CONIC_ORDER = 150
+MAX_INTERIOR_POINT_ORDER = 120  # Clarabel holds a dense matrix of order n(n+1)/2: 3 GB here, and 7 GB at 150
 MAX_FILE_BYTES = 2**29
 
 

@@ -66,6 +66,8 @@ def _engine(value: Any) -> str:
 
 def _conic_solver(value: Any) -> str:
     name = str(value).upper()
+    if name == "AUTO":
+        return "auto"
     if name != "CLARABEL":
         import cvxpy
 
@@ -95,7 +97,12 @@ class Options:
         None, _finite, "a number, 0 or more", "absolute gap that counts as optimal; default: scaled to the coefficients"
     )
     engine: str = _option("auto", _engine, "auto, lowrank or conic", "what solves the relaxation")
-    conic_solver: str = _option("CLARABEL", _conic_solver, "an installed CVXPY solver", "used by the conic engine")
+    conic_solver: str = _option(
+        "auto",
+        _conic_solver,
+        "auto or an installed CVXPY solver",
+        "used by the conic engine; auto: Clarabel if it fits",
+    )
     samples: int | None = _option(None, _whole(1), "a whole number, 1 or more", "hyperplanes drawn")
     polish: bool = _option(True, _truth, "true or false", "local search from the rounded points")
     polish_time: float | None = _option(

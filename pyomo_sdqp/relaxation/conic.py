@@ -19,8 +19,8 @@ from .sdp import Relaxed, Rows, Sdp
 def check_order(order: int) -> None:
     if order > MAX_CONIC_ORDER:
         raise RefusalError(
-            f"engine='conic' would need a matrix of order {order:,}, past its size limit of {MAX_CONIC_ORDER}: "
-            "its memory grows with the fourth power of the order. Use engine='auto' or 'lowrank'"
+            f"engine='conic' would need a matrix of order {order:,}, past its size limit of {MAX_CONIC_ORDER}. "
+            "Use engine='auto' or 'lowrank'"
         )
 
 

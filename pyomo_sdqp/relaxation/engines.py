@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Array
-from ..errors import ConicSolverError
+from ..errors import ConicMemoryError, ConicSolverError
+from ..limits import MAX_INTERIOR_POINT_ORDER
 from ..options import Options
 from ..structure.form import NO_PAIRS, Form
 from .certificate import Dual
@@ -37,6 +38,12 @@ def choose_engine(form: Form, exact: bool, requested: str) -> str:
     return "conic" if form.squares.convex is not None and (exact or form.size <= _CONIC_FIRST_ORDER) else "lowrank"
 
 
+def _conic_solver(form: Form, exact: bool, requested: str) -> str:
+    if requested != "auto":
+        return requested
+    return "CLARABEL" if exact or form.size <= MAX_INTERIOR_POINT_ORDER else "SCS"
+
+
 def relax(
     form: Form,
     signs: Array | None,
@@ -52,11 +59,15 @@ def relax(
         return Relaxed(signs[:, None], form.value(signs), Dual(sdp, signs[:, None]).dominant(), engine)
 
     def conic() -> Relaxed | None:
+        solver = _conic_solver(form, signs is not None, options.conic_solver)
         try:
             if signs is not None:
-                return solve_cones(sdp, form.squares, signs, options.conic_solver, context)
-            return solve_conic(sdp, form.squares, options.conic_solver, context)
+                return solve_cones(sdp, form.squares, signs, solver, context)
+            return solve_conic(sdp, form.squares, solver, context)
         except ConicSolverError as error:
+            if isinstance(error, ConicMemoryError) and options.engine == "conic":
+                lighter = "" if solver == "SCS" else " or conic_solver='SCS'"
+                raise MemoryError(f"{error} at order {form.size:,}. Use engine='auto'{lighter}") from error
             context.note(f"{error}; the low-rank engine's answer is used")
             return None
 

@@ -13,6 +13,8 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic, models, register_model
 
+from .kernel_cache import cache_on_disk, note_source
+
 SINGLE_LANES = 16
 DOUBLE_LANES = 8
 
@@ -21,14 +23,17 @@ _REORDERING = {"reassoc", "contract", "nsz", "arcp"}  # infinities and NaN keep 
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile on first use, cache on disk, and release the GIL."""
-    settings: dict[str, Any] = {"nogil": True, "fastmath": _REORDERING, "error_model": "numpy"}
-    try:
-        return numba.njit(cache=True, **settings)(function)
-    except RuntimeError:  # no folder is writable
-        return numba.njit(**settings)(function)
+    dispatcher = numba.njit(nogil=True, fastmath=_REORDERING, error_model="numpy")(function)
+    if not numba.config.DISABLE_JIT:
+        cache_on_disk(dispatcher, kernel)
+    return dispatcher
+
+
+note_source(kernel)
 
 
 def inlined(function: Callable[..., Any]) -> Any:
+    note_source(function)
     return numba.njit(inline="always", fastmath=_REORDERING, error_model="numpy")(function)
 
 

@@ -1,0 +1,97 @@
+"""The disk cache of compiled kernels. An entry that is damaged, stale or can't be written costs a recompile.
+
+Numba's own files carry no checksum, so damaged machine code is run. They also go stale only with the kernel's own
+source file, though code and constants from other files are compiled into them.
+"""
+
+import contextlib
+import hashlib
+import inspect
+import pickle
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numba
+import numpy as np
+from numba.core.caching import FunctionCache
+from numba.core.serialize import dumps
+
+from .files import replacing
+
+_CHECKSUM_BYTES = hashlib.sha256().digest_size
+
+# Taken on import, since a file may be edited while its old code is still running.
+_source_digests: dict[Callable[..., Any], bytes] = {}
+
+
+def note_source(function: Callable[..., Any]) -> None:
+    """Changes to this function's file will make stale the kernels that use it."""
+    with contextlib.suppress(OSError):
+        _source_digests[function] = hashlib.sha256(Path(inspect.getfile(function)).read_bytes()).digest()
+
+
+def cache_on_disk(dispatcher: Any, compiler: Callable[..., Any]) -> None:
+    """`compiler` is the function that made the dispatcher, whose file holds the settings and the vector type."""
+    note_source(dispatcher.py_func)
+    if dispatcher.py_func in _source_digests and compiler in _source_digests:
+        with contextlib.suppress(RuntimeError, OSError, ValueError):  # no folder is writable
+            dispatcher._cache = _KernelCache(dispatcher.py_func, _source_digests[compiler])
+
+
+def _ingredients(function: Callable[..., Any], seen: set[Any]) -> Iterator[bytes]:
+    """The function's source, and the constants and the other compiled functions that it names."""
+    seen.add(function)
+    yield _source_digests.get(function, b"")
+    for name in function.__code__.co_names:
+        value = function.__globals__.get(name)
+        if isinstance(value, int | float | str | tuple):
+            yield repr(value).encode()
+        elif isinstance(value, np.ndarray):
+            yield value.tobytes()
+        elif isinstance(value, numba.core.dispatcher.Dispatcher) and value.py_func not in seen:
+            yield from _ingredients(value.py_func, seen)
+
+
+class _CheckedFiles:
+    """One file an entry: a checksum of the ingredients, the key and the code, and then the code."""
+
+    def __init__(self, stem: Path, function: Callable[..., Any], compiler_digest: bytes) -> None:
+        self._stem, self._function, self._compiler_digest = stem, function, compiler_digest
+
+    def _path(self, key: Any) -> Path:
+        return Path(f"{self._stem}.{hashlib.sha256(repr(key).encode()).hexdigest()[:16]}.nbc")
+
+    def _checksum(self, key: Any, code: bytes) -> bytes:
+        parts = [numba.__version__.encode(), self._compiler_digest, *_ingredients(self._function, set())]
+        return hashlib.sha256(b"\0".join([*parts, repr(key).encode(), code])).digest()
+
+    def load(self, key: Any) -> Any:
+        content = self._path(key).read_bytes()
+        checksum, code = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
+        return pickle.loads(code) if checksum == self._checksum(key, code) else None
+
+    def save(self, key: Any, entry: Any) -> None:
+        code = dumps(entry)
+        with replacing(self._path(key)) as stream:
+            stream.write(self._checksum(key, code) + code)
+
+    def flush(self) -> None:
+        for path in self._stem.parent.glob(f"{self._stem.name}.*.nbc"):
+            path.unlink(missing_ok=True)
+
+
+class _KernelCache(FunctionCache):
+    def __init__(self, function: Callable[..., Any], compiler_digest: bytes) -> None:
+        super().__init__(function)
+        self._cache_file = _CheckedFiles(Path(self.cache_path, self._impl.filename_base), function, compiler_digest)
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:  # missing, unreadable, or naming something that has moved
+            return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with contextlib.suppress(OSError):
+            super().save_overload(signature, compiled)

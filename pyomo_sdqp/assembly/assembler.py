@@ -4,7 +4,6 @@ import itertools
 import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,47 +12,11 @@ import scipy.sparse as sp
 from ..arrays import Array, Sparse
 from ..errors import RefusalError, listing
 from ..problem import LazyNames, Problem
+from . import advice
+from .row import ROUNDING, Row
 from .values import Interval, Values, solve_row
 
-_ROUNDING = 1e-12  # of a row's terms
 _MOST_NAMED = 200
-
-
-@dataclass(slots=True)
-class Row:
-    """low ≤ Σ linear[i]·xᵢ + Σ products[i, j]·xᵢxⱼ ≤ high, with i ≤ j. `str(source)` is its name."""
-
-    source: Any
-    linear: dict[int, float]
-    products: dict[tuple[int, int], float]
-    low: float
-    high: float
-    gross: float = 0.0  # the size of the constants that were moved into low and high
-
-    @property
-    def variables(self) -> set[int]:
-        return {*self.linear, *itertools.chain.from_iterable(self.products)}
-
-    def allows(self, value: float, size: float) -> bool:
-        slack = _ROUNDING * (size + self.gross)
-        return self.low - slack <= value <= self.high + slack
-
-    def substituted(self, known: dict[int, float]) -> "Row":
-        linear: dict[int, float] = defaultdict(float)
-        constants = [a * known[i] for i, a in self.linear.items() if i in known]
-        linear.update((i, a) for i, a in self.linear.items() if i not in known)
-        products = {}
-        for (i, j), a in self.products.items():
-            if i in known and j in known:
-                constants.append(a * known[i] * known[j])
-            elif i in known or j in known:
-                linear[j if i in known else i] += a * known[i if i in known else j]
-            else:
-                products[i, j] = a
-        shift, gross = math.fsum(constants), self.gross + sum(map(abs, constants))
-        return Row(
-            self.source, {i: a for i, a in linear.items() if a}, products, self.low - shift, self.high - shift, gross
-        )
 
 
 class Assembler:
@@ -186,7 +149,7 @@ class Assembler:
         slack = (
             0.0
             if exact
-            else _ROUNDING * (row.gross + min((abs(e) for e in (row.low, row.high) if math.isfinite(e)), default=0))
+            else ROUNDING * (row.gross + min((abs(e) for e in (row.low, row.high) if math.isfinite(e)), default=0))
         )
         if (allowed is not None and len(allowed) == 4) or (least >= row.low - slack and most <= row.high + slack):
             self.read_as(row.source, "redundant")
@@ -203,22 +166,14 @@ class Assembler:
                 if limit == 0:
                     self._groups["same_sign" if side > 0 else "opposite_sign"].append((row.source, pair))
             self.read_as(row.source, "a sign constraint")
+        elif allowed is not None:
+            self.refuse(row.source, advice.for_pair(sorted(row.variables), allowed, self.name))
         else:
-            self.refuse(row.source, self._why_not(row, allowed))
+            self.refuse(row.source, advice.for_row(row))
 
     def _keep(self, group: str, row: Row, item: Any, reading: str) -> None:
         self._groups[group].append((row.source, item))
         self.read_as(row.source, reading)
-
-    @staticmethod
-    def _why_not(row: Row, allowed: object) -> str:
-        if allowed is not None:
-            return "rules out one of its two variables' four combinations. Put a penalty on it in the objective"
-        if not row.products:
-            return "is a linear row over several variables. Move it to the objective as a penalty: M*(row - rhs)**2"
-        if any(i != j for i, j in row.products):
-            return "has products of different variables. Only x*y >= 0, x*y <= 0 and x*y == 0 fit"
-        return "mixes squares with linear terms. Shift the variables so that only their squares appear"
 
     def _variable_arrays(self) -> Array:
         table = []

@@ -13,7 +13,8 @@ from pyomo.common.gc_manager import PauseGC
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.set import SetOf
 
-from ..assembly.assembler import Assembler, Row
+from ..assembly.assembler import Assembler
+from ..assembly.row import Row
 from ..assembly.values import Values
 from ..errors import RefusalError, listing
 from ..limits import check_size
@@ -25,8 +26,22 @@ _HARMLESS = {
     *(core.Var, core.Param, core.Set, core.RangeSet, SetOf, core.Expression, core.Block, core.Suffix),
     *(core.BuildAction, core.BuildCheck, core.ExternalFunction, core.BooleanVar, core.Objective, core.Constraint),
 }
+_HARMLESS_ELSEWHERE = {"ContinuousSet", "Port"}  # by name, so that their packages need not be imported
+_TRANSFORMATIONS = {
+    "Disjunct": "gdp.bigm",
+    "Disjunction": "gdp.bigm",
+    "LogicalConstraint": "core.logical_to_linear",
+    "DerivativeVar": "dae.finite_difference",
+    "Integral": "dae.finite_difference",
+    "Arc": "network.expand_arcs",
+    "Complementarity": "mpec.simple_nonlinear",
+}
 _ADVICE = {
-    "SOSConstraint": "For a pair, x*y == 0 says the same",
+    **{
+        kind: f"Apply TransformationFactory('{name}') first, which writes them as rows. Those must fit in turn"
+        for kind, name in _TRANSFORMATIONS.items()
+    },
+    "SOSConstraint": "For two continuous variables in a set of type 1, x*y == 0 says the same",
     "PositiveSemidefinite": "Solve the block that sdqp.relax was applied to",
 }
 
@@ -108,8 +123,10 @@ class _Detection:
             for kind in sorted(block.collect_ctypes(active=True, descend_into=False) - _HARMLESS, key=str):
                 for component in block.component_objects(kind, active=True, descend_into=False):
                     members = component.values() if component.is_indexed() else [component]
-                    if kind.__name__ != "Port" and any(getattr(member, "active", True) for member in members):
-                        advice = _ADVICE.get(kind.__name__, "Deactivate it, or write it with the constraints that fit")
+                    if kind.__name__ not in _HARMLESS_ELSEWHERE and any(
+                        getattr(member, "active", True) for member in members
+                    ):
+                        advice = _ADVICE.get(kind.__name__, "Write it with the constraints that fit")
                         self.assembler.refuse(
                             component.name, f"{kind.__name__} components are outside the class. {advice}"
                         )

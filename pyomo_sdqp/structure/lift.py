@@ -135,7 +135,7 @@ def _refuse_misfits(
     for i in np.flatnonzero(domains.two_valued & ~domains.centred & (coupled | (paired & ~straddles)))[:100].tolist():
         reasons.append(
             f"{variable_name(problem, i)}: takes only the values {lower[i]:g} and {upper[i]:g}, so it can't appear in "
-            f"{users(i)}. Move that row into the objective as a penalty"
+            f"{users(i)}. Fix it at each value in turn"
         )
     lopsided = straddles & ~domains.centred & ~domains.two_valued & (coupled | paired | (domains.hole > 0))
     if lopsided.any():
@@ -148,7 +148,8 @@ def _refuse_misfits(
             ):
                 reasons.append(
                     f"{variable_name(problem, i)}: the lopsided bounds [{lower[i]:g}, {upper[i]:g}] can bind, and "
-                    f"{users(i)} keeps it from being shifted. Make the bounds symmetric, or put one at 0"
+                    f"{users(i)} keeps it from being shifted. Solve once with its lower bound at 0, and once with "
+                    "its upper bound at 0"
                 )
                 if len(reasons) > 100:
                     break

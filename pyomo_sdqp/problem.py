@@ -1,5 +1,6 @@
 """The problem as the user states it, checked and copied."""
 
+import zlib
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -9,6 +10,7 @@ import scipy.sparse as sp
 from .arrays import Array, Sparse
 from .errors import printable
 from .limits import check_size
+from .objective import Quadratic, Written, evaluate
 
 _SENSES = {"max": "max", "maximize": "max", "maximise": "max", "min": "min", "minimize": "min", "minimise": "min"}
 
@@ -71,7 +73,12 @@ class Problem:
         # Where a model or a file is the source: its names for rows and pairs, and a contradiction among its rows.
         self._names: dict[str, Sequence[str]] = {}
         self._contradiction = ""
+        self._written: tuple[tuple[int, int, float], Written] | None = None
         self._check()
+        if not np.array_equal(self.q.data, matrix.data) and self.q.nnz < 2 * matrix.nnz - np.count_nonzero(
+            self.q.diagonal()
+        ):
+            remember(self, Written.of_matrix(matrix, self.c, self.constant))  # the triangles' sum may be rounded
 
     def _check(self) -> None:
         if self.labels is not None and len(self.labels) != self.size:
@@ -84,9 +91,8 @@ class Problem:
             raise ValueError("same_side and opposite_side take two-valued variables only")
 
     def evaluate(self, x: Any) -> float:
-        """The objective at x."""
-        point = _vector("x", x, self.size, 0.0)
-        return float(point @ (self.q @ point) + self.c @ point + self.constant)
+        """The objective at x, without cancellation."""
+        return evaluate(stored_objective(self), written_objective(self), _vector("x", x, self.size, 0.0))
 
     def __repr__(self) -> str:
         summary = f"{self.sense}, {self.size} variables, {count_terms(self)} quadratic terms"
@@ -104,6 +110,25 @@ class LazyNames(Sequence[str]):
 
     def __getitem__(self, index: Any) -> Any:
         return self.name(self.items[index])
+
+
+def stored_objective(problem: Problem) -> Quadratic:
+    return Quadratic(problem.q, problem.c, problem.constant)
+
+
+def remember(problem: Problem, written: Written) -> None:
+    """Keep the objective that q, c and constant were rounded from."""
+    problem._written = (_fingerprint(problem), written)
+
+
+def written_objective(problem: Problem) -> Written | None:
+    """None if q, c and constant are all there is, or have been changed since."""
+    kept = problem._written
+    return kept[1] if kept is not None and kept[0] == _fingerprint(problem) else None
+
+
+def _fingerprint(problem: Problem) -> tuple[int, int, float]:
+    return zlib.crc32(problem.q.data.tobytes()), zlib.crc32(np.asarray(problem.c).tobytes()), problem.constant
 
 
 def variable_name(problem: Problem, index: int) -> str:

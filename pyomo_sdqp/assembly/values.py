@@ -43,6 +43,12 @@ class Values:
             self.causes.append(cause)
         return changed
 
+    def any_one(self) -> "Values":
+        """One of the values, near 1 since logarithms and quotients have a value there."""
+        near = [min(max(1.0, low), high) for low, high in self.pieces]
+        self.pieces = [(value, value) for value in sorted(near, key=lambda value: abs(value - 1))[:1]]
+        return self
+
     @property
     def lower(self) -> float:
         return self.pieces[0][0]

@@ -99,9 +99,7 @@ def _block_digest(block: Any) -> str:
         body = item.body if item.ctype is core.Constraint else item.expr
         try:
             terms = reader.read(body)
-            state.append(
-                (item.active, limits, terms.constants, terms.linear, terms.slope, terms.left, terms.right, terms.weight)
-            )
+            state.append((item.active, limits, [getattr(terms, part) for part in terms.__slots__]))
         except UnreadableError:
             state.append((item.active, limits, body.to_string(labeler=lambda v: v.local_name)))
     return hashlib.sha256(repr(state).encode()).hexdigest()

@@ -90,9 +90,12 @@ def translate(node: Any, reader: Reader, never_negative: Callable[[int], bool]) 
             if is_fixed(node):
                 return Sum(constant_value(node))
             raise UnreadableError(f"uses {node.getname()}, which can't be written in the squares")
+        if isinstance(node, nodes.ProductExpression) and any(map(reader.is_zero, node.args)):
+            reader.skip(node)
+            return Sum(0.0)
         parts = [visit(argument) for argument in node.args]
         if not any(part.terms for part in parts):
-            return Sum(constant_value(node))
+            return Sum(constant_value(node.create_node_with_local_data(tuple(part.constant for part in parts))))
         if isinstance(node, nodes.SumExpression):
             totals: dict[Power | Call, float] = defaultdict(float)
             for a, term in (entry for part in parts for entry in part.terms):

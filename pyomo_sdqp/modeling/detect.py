@@ -15,12 +15,13 @@ from pyomo.core.base.set import SetOf
 
 from ..assembly.assembler import Assembler
 from ..assembly.row import Row
+from ..assembly.terms import Terms
 from ..assembly.values import Values
 from ..errors import RefusalError, listing
 from ..limits import check_size
-from ..problem import LazyNames, Problem
+from ..problem import LazyNames, Problem, remember
 from .curved import CurvedRows, Power, Sum, convex_sides, magnitude_range, peeled, translate
-from .terms import NotQuadraticError, Reader, Terms, UnreadableError, constant_value
+from .terms import NotQuadraticError, Reader, UnreadableError, check_expandable, constant_value
 
 _HARMLESS = {
     *(core.Var, core.Param, core.Set, core.RangeSet, SetOf, core.Expression, core.Block, core.Suffix),
@@ -101,12 +102,15 @@ class _Detection:
         for constraint in postponed:
             self._try(constraint, self._curved_row)
         self._declare_variables()
+        self._declare_idle_variables()
         self._check_fixed_variables()
         size = len(self.reader.variables)
         q, c, constant = sp.csr_array((size, size)), np.zeros(size), 0.0
         try:
             check_size(size, len(terms.weight))
-            q, c, constant = terms.matrix(size), terms.vector(size), terms.constant
+            written = terms.written(size)
+            expanded = written.expanded()
+            q, c, constant = expanded.q, expanded.c, expanded.constant
         except RefusalError as error:
             self.assembler.refuse(objectives[0], error.reasons[0])
         if not (np.isfinite(q.data).all() and np.isfinite(c).all() and math.isfinite(constant)):
@@ -114,6 +118,7 @@ class _Detection:
         sense = "max" if objectives and objectives[0].sense == core.maximize else "min"
         convex = CurvedRows(tuple(row for _, row in self.curved)) if self.curved else None
         problem = self.assembler.finish(q, c, constant, sense, self.labels, convex)
+        remember(problem, written)
         if self.curved:
             problem._names["convex"] = LazyNames([constraint for constraint, _ in self.curved])
         return Detected(problem, self.reader.variables, objectives[0], constraints, self.assembler.readings)
@@ -167,6 +172,7 @@ class _Detection:
 
     def _quadratic_row(self, constraint: Any, body: Any, low: float, high: float) -> None:
         terms = self.reader.read(body)
+        check_expandable(terms)
         (linear, products), constant = terms.dictionaries(), terms.constant
         if not math.isfinite(constant + sum(linear.values()) + sum(products.values())):
             raise UnreadableError("has a NaN or infinite coefficient")
@@ -207,6 +213,12 @@ class _Detection:
     def _declare_variables(self) -> None:
         for variable in self.reader.variables[len(self.assembler.values) :]:
             self.assembler.declare(self._values(variable))
+
+    def _declare_idle_variables(self) -> None:
+        """They get a value, so that the model can be evaluated, but no say in what is refused."""
+        for variable in self.reader.idle.values():
+            if self.reader.index(variable) == len(self.assembler.values):
+                self.assembler.declare(self._values(variable).any_one())
 
     def _values(self, variable: Any) -> Values:
         try:

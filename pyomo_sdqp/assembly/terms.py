@@ -1,0 +1,124 @@
+"""A quadratic as a list of terms, which remember what rounding took from their coefficients."""
+
+import itertools
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..exact import times, total
+from ..objective import Numbers, Products, Sums, Written
+
+CONSTANT = -1
+_CANCELLED = 1e-15  # 0.1*x + 0.2*x - 0.3*x is meant to be nothing
+Affine = list[tuple[int, float]]  # (index, coefficient), where the index may be CONSTANT
+
+
+class Terms:
+    """Σ constants + Σ slope·x[linear] + Σ weight·x[left]·x[right] + Σ factor·(sum)·(sum). Terms may repeat."""
+
+    __slots__ = ("constants", "left", "linear", "products", "right", "slope", "weight")
+
+    def __init__(self) -> None:
+        self.constants: list[float] = []
+        self.linear: list[int] = []
+        self.slope: list[float] = []
+        self.left: list[int] = []
+        self.right: list[int] = []
+        self.weight: list[float] = []
+        self.products: list[tuple[float, Affine, Affine]] = []
+
+    @property
+    def constant(self) -> float:
+        return total(self.constants)
+
+    @property
+    def degree(self) -> int:
+        return 2 if self.weight or self.products else int(bool(self.linear))
+
+    @property
+    def affine(self) -> Affine:
+        constant = self.constant
+        return [*zip(self.linear, self.slope, strict=True), *([(CONSTANT, constant)] if constant else [])]
+
+    @property
+    def expanded_length(self) -> int:
+        return sum(len(first) * len(second) for _, first, second in self.products)
+
+    def add(self, other: "Terms", factor: float) -> None:
+        if factor:
+            self.constants += [times(factor, a) for a in other.constants]
+            self.linear += other.linear
+            self.slope += [times(factor, a) for a in other.slope]
+            self.left += other.left
+            self.right += other.right
+            self.weight += [times(factor, a) for a in other.weight]
+            self.products += [(times(factor, a), first, second) for a, first, second in other.products]
+
+    def add_product(self, first: Affine, second: Affine, factor: float) -> None:
+        if len(first) == 1 == len(second):
+            self._expand(first, second, factor)
+        else:
+            self.products.append((factor, first, second))
+
+    def _expand(self, first: Affine, second: Affine, factor: float) -> None:
+        for i, a in first:
+            scaled = times(factor, a)
+            for j, b in second:
+                if i != CONSTANT and j != CONSTANT:
+                    self.left.append(i)
+                    self.right.append(j)
+                    self.weight.append(times(scaled, b))
+                elif i != j:
+                    self.linear.append(max(i, j))
+                    self.slope.append(times(scaled, b))
+                else:
+                    self.constants.append(times(scaled, b))
+
+    def dictionaries(self) -> tuple[dict[int, float], dict[tuple[int, int], float]]:
+        """Like terms added up, and dropped where they cancel. The products are expanded for good."""
+        while self.products:
+            factor, first, second = self.products.pop()
+            self._expand(first, second, factor)
+        pairs = [(i, j) if i <= j else (j, i) for i, j in zip(self.left, self.right, strict=True)]
+        return _added(self.linear, self.slope), _added(pairs, self.weight)
+
+    def merge(self) -> None:
+        linear, products = self.dictionaries()
+        self.linear, self.slope = list(linear), list(linear.values())
+        self.left, self.right, self.weight = [i for i, _ in products], [j for _, j in products], [*products.values()]
+
+    def written(self, size: int) -> Written:
+        ones = np.full(len(self.linear) + 1, size)
+        left = np.array([*self.left, *self.linear, size])
+        right = np.concatenate([np.array(self.right, dtype=int), ones])
+        products = None
+        if self.products:
+            factors, firsts, seconds = zip(*self.products, strict=True)
+            square = np.array([first == second for _, first, second in self.products])
+            first = _sums(firsts, size)
+            products = Products(Numbers.of(factors), first, first if square.all() else _sums(seconds, size), square)
+        return Written(size, left, right, Numbers.of([*self.weight, *self.slope, self.constant]), products)
+
+
+def _sums(sums: Sequence[Affine], size: int) -> Sums:
+    flat: list[Any] = [*itertools.chain.from_iterable(itertools.chain.from_iterable(sums))]
+    index = np.array(flat[::2], dtype=np.int32)
+    starts = np.cumsum([0, *map(len, sums)], dtype=np.int32)
+    return Sums(starts, np.where(index == CONSTANT, size, index), Numbers.of(flat[1::2]))
+
+
+def _added(keys: list[Any], amounts: list[float]) -> dict[Any, float]:
+    totals = dict(zip(keys, amounts, strict=True))
+    if len(totals) < len(keys):
+        parts = defaultdict(list)
+        for key, amount in zip(keys, amounts, strict=True):
+            parts[key].append(amount)
+        totals = {
+            key: amount
+            for key, own in parts.items()
+            if not abs(amount := total(own)) <= _CANCELLED * max(map(abs, own)) < math.inf
+        }
+    return totals if all(totals.values()) else {key: a for key, a in totals.items() if a}

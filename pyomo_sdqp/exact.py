@@ -1,0 +1,177 @@
+"""Arithmetic without rounding, for the few decisions that floats can't make."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from .arrays import Array
+
+MOST_ROUNDINGS = 6  # that a Rounded has been through
+_LARGEST_WHOLE = 2.0**53
+_POWERS_OF_TWO = frozenset(sign * 2.0**power for sign in (1, -1) for power in range(-40, 41))
+_LONGEST_DENOMINATOR = 4096  # bits
+_GRID_BITS = 48  # leaves a few for the halves and doubles of a symmetric matrix
+
+
+class Rounded(float):
+    """A float that remembers the factors whose exact product it stands for."""
+
+    __slots__ = ("factors", "roundings")
+    factors: tuple[Any, ...]
+    roundings: int
+
+
+def fraction(number: Any) -> Fraction:
+    if number.__class__ is not Rounded:
+        return Fraction(number)
+    if len(number.factors) > 1:
+        number.factors = (fraction(number.factors[0]) * fraction(number.factors[1]),)
+    return Fraction(number.factors[0])
+
+
+def nearest(value: Fraction) -> float:
+    """The nearest float, which remembers `value` if it differs."""
+    if (plain := float(value)) == value:
+        return plain
+    number = Rounded(plain)
+    number.factors, number.roundings = (value,), 1
+    return number
+
+
+def round_up(value: Fraction) -> float:
+    plain = float(value)
+    return plain if plain >= value else math.nextafter(plain, math.inf)
+
+
+def times(a: float, b: float) -> float:
+    product = a * b
+    if a.__class__ is Rounded or b.__class__ is Rounded:
+        roundings = 1 + getattr(a, "roundings", 0) + getattr(b, "roundings", 0)
+    elif a in _POWERS_OF_TWO or b in _POWERS_OF_TWO or (a % 1 == 0 == b % 1 and abs(product) < _LARGEST_WHOLE):
+        return product
+    else:
+        roundings = 1
+    if not (a and b and math.isfinite(product)):
+        return product
+    if roundings > MOST_ROUNDINGS:
+        return nearest(fraction(a) * fraction(b))
+    number = Rounded(product)
+    number.factors, number.roundings = (a, b), roundings
+    return number
+
+
+def divided(a: float, b: float) -> float:
+    quotient = a / b
+    if b.__class__ is not Rounded and b in _POWERS_OF_TWO:
+        return times(a, 1 / b)
+    return nearest(fraction(a) / fraction(b)) if math.isfinite(quotient) and math.isfinite(b) else quotient
+
+
+def total(parts: Sequence[float]) -> float:
+    if len(parts) < 2:
+        return parts[0] if parts else 0.0
+    try:
+        plain = math.fsum(parts)
+    except (ValueError, OverflowError):
+        return math.nan
+    if not math.isfinite(plain) or (Rounded not in map(type, parts) and not math.fsum([*parts, -plain])):
+        return plain
+    return nearest(sum(map(fraction, parts), Fraction()))
+
+
+def sums_are_exact(magnitude: float, *arrays: Array) -> bool:
+    """Do these lie on a grid so coarse that their whole multiples add up exactly, as far as `magnitude`?"""
+    if not magnitude < math.inf:
+        return False
+    return multiples_of(math.ldexp(1.0, max(math.frexp(magnitude)[1] - _GRID_BITS, -1000)), *arrays)
+
+
+def multiples_of(unit: float, *arrays: Array) -> bool:
+    with np.errstate(over="ignore"):
+        return all(np.array_equal(np.rint(part / unit) * unit, part) for a in arrays for part in (a[:50], a[50:]))
+
+
+@dataclass(frozen=True)
+class Rationals:
+    """A vector of fractions: Python integers over one denominator.
+
+    A denominator that grows too long is given up for 256 more bits than a float has; `exact` then is false.
+    """
+
+    numerators: Array
+    denominator: int
+    exact: bool = True
+
+    @classmethod
+    def of(cls, numbers: Array | Sequence[Any]) -> "Rationals":
+        if isinstance(numbers, np.ndarray):
+            mantissas, exponents = np.frexp(numbers.astype(float))
+            least = int(exponents.min(initial=53))
+            whole = (mantissas * _LARGEST_WHOLE).astype(np.int64).astype(object)
+            return cls(whole << (exponents - least).astype(object), 1 << (53 - least))
+        ratios = [(fraction(n) if n.__class__ is Rounded else n).as_integer_ratio() for n in numbers]
+        denominators, common, exact = {d for _, d in ratios}, 1, True
+        for denominator in denominators:
+            if (common := math.lcm(common, denominator)).bit_length() > _LONGEST_DENOMINATOR:
+                common, exact = 1 << (max(denominators).bit_length() + 256), False
+                break
+        return cls(np.array([n * common // d for n, d in ratios], dtype=object), common, exact)
+
+    def __getitem__(self, index: Any) -> "Rationals":
+        return Rationals(self.numerators[index], self.denominator, self.exact)
+
+    def __mul__(self, other: "Rationals") -> "Rationals":
+        return Rationals(
+            self.numerators * other.numerators, self.denominator * other.denominator, self.exact and other.exact
+        )
+
+    def _over(self, other: "Rationals") -> tuple[Array, Array, int, bool]:
+        common = math.lcm(self.denominator, other.denominator)
+        own, others = (part.numerators * (common // part.denominator) for part in (self, other))
+        return own, others, common, self.exact and other.exact
+
+    def __add__(self, other: "Rationals") -> "Rationals":
+        own, others, common, exact = self._over(other)
+        return Rationals(own + others, common, exact)
+
+    def followed_by(self, other: "Rationals") -> "Rationals":
+        own, others, common, exact = self._over(other)
+        return Rationals(np.concatenate([own, others]), common, exact)
+
+    def sum(self) -> Fraction:
+        return Fraction(self.numerators.sum(), self.denominator)
+
+    def sums(self, groups: Array, count: int) -> "Rationals":
+        totals = np.zeros(count, dtype=object)
+        np.add.at(totals, groups, self.numerators)
+        return Rationals(totals, self.denominator, self.exact)
+
+    def floats(self) -> Array:
+        """Each correctly rounded."""
+        return np.asarray(self.numerators / self.denominator, dtype=float)
+
+
+def null_vectors(matrix: Array) -> dict[int, Array]:
+    """A basis of an integer matrix's null space: for each column that is no pivot, the one vector that moves it.
+
+    Bareiss's elimination, whose divisions leave no remainder.
+    """
+    work, pivots, last = matrix.astype(object), list[int](), 1
+    for column in range(work.shape[1]):
+        row = len(pivots)
+        if len(candidates := np.flatnonzero(work[row:, column])):
+            work[[row, row + candidates[0]]] = work[[row + candidates[0], row]]
+            kept = work[row].copy()
+            work = (kept[column] * work - np.outer(work[:, column], kept)) // last
+            work[row], last = kept, kept[column]
+            pivots.append(column)
+    basis = {}
+    for column in sorted(set(range(work.shape[1])).difference(pivots)):
+        vector = np.zeros(work.shape[1], dtype=object)
+        vector[pivots], vector[column] = -work[: len(pivots), column], last
+        basis[column] = vector // (math.gcd(*vector) * (1 if last > 0 else -1))
+    return basis

@@ -1,0 +1,237 @@
+"""The objective as it was written, before products were expanded and like terms added."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+
+from .arrays import EPS, Array, Sparse, absolute, entry_rows, with_data
+from .exact import MOST_ROUNDINGS, Rationals, Rounded, fraction, round_up, sums_are_exact, total
+from .limits import check_size
+
+_MOST_EXACT_TERMS = 1_000_000  # about half a second's work
+
+
+@dataclass(frozen=True)
+class Quadratic:
+    """xᵀqx + cᵀx + constant, with q symmetric."""
+
+    q: Sparse
+    c: Array
+    constant: float
+
+    def at(self, x: Array) -> float:
+        return float((x * (self.q @ x + self.c)).sum() + self.constant)
+
+    def absolute(self) -> "Quadratic":
+        return Quadratic(absolute(self.q), np.abs(self.c), abs(self.constant))
+
+    def shifted(self, offset: Array, scale: Array) -> "Quadratic":
+        """In y, where x = offset + scale·y."""
+        q = self.q
+        if (scale != 1).any():
+            q = with_data(q, q.data * (scale[entry_rows(q)] * scale[q.indices]))
+        if not offset.any():
+            return Quadratic(q, scale * self.c, self.constant)
+        return Quadratic(q, scale * (self.c + 2 * (self.q @ offset)), self.at(offset))
+
+    def bordered(self) -> Sparse:
+        """The matrix on (x, 1), without the constant."""
+        half = sp.csr_array(self.c[None, :] / 2)
+        blocks = [sp.hstack([self.q, half.T.tocsr()]), sp.hstack([half, sp.csr_array((1, 1))])]
+        return sp.vstack(blocks, format="csr")
+
+
+@dataclass(frozen=True)
+class Numbers:
+    """Floats, and the list they came from if some of them stand for other numbers."""
+
+    values: Array
+    remembered: Sequence[float] | None = None
+
+    @classmethod
+    def of(cls, numbers: Sequence[float]) -> "Numbers":
+        return cls(np.array(numbers, dtype=float), numbers if Rounded in set(map(type, numbers)) else None)
+
+    def exactly(self) -> Rationals:
+        return Rationals.of(self.values if self.remembered is None else self.remembered)
+
+    def __getitem__(self, index: int) -> float:
+        return float(self.values[index]) if self.remembered is None else self.remembered[index]
+
+
+@dataclass(frozen=True)
+class Sums:
+    """Sum k is Σ weight·y[index] over the entries from starts[k] to starts[k + 1]."""
+
+    starts: Array
+    index: Array
+    weight: Numbers
+
+    @cached_property
+    def owner(self) -> Array:
+        return np.repeat(np.arange(len(self.starts) - 1), np.diff(self.starts))
+
+    def matrix(self, columns: int) -> Sparse:
+        return sp.csr_array((self.weight.values, self.index, self.starts), shape=(len(self.starts) - 1, columns))
+
+    def exactly_at(self, y: Rationals) -> Rationals:
+        return (self.weight.exactly() * y[self.index]).sums(self.owner, len(self.starts) - 1)
+
+
+@dataclass(frozen=True)
+class Products:
+    """Σ factor·first·second. Where `square` holds, the two sums are the same."""
+
+    factor: Numbers
+    first: Sums
+    second: Sums
+    square: Array
+
+
+@dataclass(frozen=True)
+class Polynomial:
+    """Σ weight·y[left]·y[right] in fractions, over y = (x, 1). Each term appears once, with left ≤ right."""
+
+    size: int
+    left: Array
+    right: Array
+    weight: Rationals
+
+    def gradient(self, y: Rationals) -> Rationals:
+        count = self.size + 1
+        return (self.weight * y[self.right]).sums(self.left, count) + (self.weight * y[self.left]).sums(
+            self.right, count
+        )
+
+    def at(self, y: Rationals) -> Fraction:
+        return (self.weight * y[self.left] * y[self.right]).sum()
+
+    def shifted(self, offset: Rationals, scale: Array) -> Quadratic:
+        """As Quadratic.shifted, with no cancellation. The offset's last entry is the 1."""
+        inside = self.right < self.size
+        where = (self.left[inside].astype(np.int32), self.right[inside].astype(np.int32))
+        half = sp.csr_array((self.weight[inside].floats() / 2, where), shape=(self.size, self.size))
+        moved = Quadratic((half + half.T).tocsr(), self.gradient(offset)[:-1].floats(), float(self.at(offset)))
+        return moved.shifted(np.zeros(self.size), scale)
+
+
+@dataclass(frozen=True)
+class Written:
+    """Σ weight·y[left]·y[right] + products, over y = (x, 1). Terms may repeat."""
+
+    size: int
+    left: Array
+    right: Array
+    weight: Numbers
+    products: Products | None = None
+
+    @classmethod
+    def of_matrix(cls, q: Sparse, c: Array, constant: float) -> "Written":
+        ones = np.full(len(c) + 1, len(c))
+        left, right = np.concatenate([entry_rows(q), np.arange(len(ones))]), np.concatenate([q.indices, ones])
+        return cls(len(c), left, right, Numbers(np.concatenate([q.data, c, [constant]])))
+
+    def _expanded(self, gross: bool) -> Quadratic:
+        """With `gross`, every number counts by its size, so that nothing cancels."""
+        n, weight = self.size, np.abs(self.weight.values) if gross else self.weight.values
+        left, right = self.left.astype(np.int32), self.right.astype(np.int32)
+        if self.products is not None:
+            first, second = (sums.matrix(n + 1) for sums in (self.products.first, self.products.second))
+            second = with_data(second, second.data * self.products.factor.values[self.products.second.owner])
+            table = (absolute(first).T @ absolute(second) if gross else first.T @ second).tocoo()
+            left, right = np.concatenate([left, table.row]), np.concatenate([right, table.col])
+            weight = np.concatenate([weight, table.data])
+        inside = (left < n) & (right < n)
+        border = np.bincount(np.minimum(left, right)[~inside], weight[~inside], n + 1)
+        q = sp.csr_array((weight[inside], (left[inside], right[inside])), shape=(n, n))
+        return Quadratic((q / 2 + q.T / 2).tocsr(), border[:n], float(border[n]))
+
+    def expanded(self) -> Quadratic:
+        if self.products is not None:
+            first, second = self.products.first, self.products.second
+            reached = np.bincount(first.index, np.diff(second.starts)[first.owner])
+            check_size(self.size, int(np.minimum(reached, np.count_nonzero(np.bincount(second.index))).sum()) // 2)
+        with np.errstate(over="ignore", invalid="ignore"):
+            return self._expanded(gross=False)
+
+    @cached_property
+    def gross(self) -> Quadratic:
+        with np.errstate(over="ignore"):
+            return self._expanded(gross=True)
+
+    @cached_property
+    def roundings(self) -> int:
+        """Each expanded coefficient is within roundings·EPS of its gross size from the truth."""
+        numbers, terms, magnitude = [self.weight], [self.weight.values], float(np.abs(self.weight.values).sum())
+        appearances = np.bincount(np.concatenate([self.left, self.right]), minlength=self.size + 1)
+        whole = True
+        if (products := self.products) is not None:
+            sides = (products.first, products.second)
+            numbers += [products.factor, *(sums.weight for sums in sides)]
+            terms.append(products.factor.values)
+            whole = all((sums.weight.values % 1 == 0).all() for sums in sides)
+            sizes = [np.bincount(sums.owner, np.abs(sums.weight.values), len(products.square)) for sums in sides]
+            magnitude += float(np.abs(products.factor.values) @ (sizes[0] * sizes[1]))
+            appearances += sum(np.bincount(sums.index, minlength=self.size + 1) for sums in sides)
+        if whole and all(part.remembered is None for part in numbers) and sums_are_exact(magnitude, *terms):
+            return 0
+        return (int(appearances.max()) + 3 * MOST_ROUNDINGS + 4) // 2
+
+    def value(self, x: Array) -> Fraction:
+        y = Rationals.of(np.append(x, 1.0))
+        value = (self.weight.exactly() * y[self.left] * y[self.right]).sum()
+        if (products := self.products) is not None:
+            value += (products.factor.exactly() * products.first.exactly_at(y) * products.second.exactly_at(y)).sum()
+        return value
+
+    @cached_property
+    def polynomial(self) -> Polynomial | None:
+        """None if that is too much work."""
+        left, right, products = self.left, self.right, self.products
+        counts = 0 if products is None else np.diff(products.second.starts)[products.first.owner]
+        if len(left) + np.sum(counts) > _MOST_EXACT_TERMS:
+            return None
+        weight = self.weight.exactly()
+        if products is not None:
+            first, second = products.first, products.second
+            one = np.repeat(np.arange(len(first.index)), counts)
+            other = np.arange(len(one)) + (second.starts[first.owner] - (np.cumsum(counts) - counts))[one]
+            scaled = first.weight.exactly() * products.factor.exactly()[first.owner]
+            weight = weight.followed_by(scaled[one] * second.weight.exactly()[other])
+            left, right = np.concatenate([left, first.index[one]]), np.concatenate([right, second.index[other]])
+        keys = np.minimum(left, right).astype(np.int64) * (self.size + 1) + np.maximum(left, right)
+        keys, groups = np.unique(keys, return_inverse=True)
+        weight = weight.sums(groups, len(keys))
+        kept = np.flatnonzero(weight.numerators)
+        return Polynomial(self.size, *np.divmod(keys[kept], self.size + 1), weight[kept])
+
+    def ceiling(self, sense: float) -> float:
+        """If sense times the objective is a constant less a sum of squares, that constant. Otherwise ∞."""
+        weight, products = sense * self.weight.values, self.products
+        constants = (self.left == self.size) & (self.right == self.size)
+        if (weight[self.left != self.right] != 0).any() or (weight[~constants] > 0).any():
+            return math.inf
+        if products is not None and not (products.square & (sense * products.factor.values <= 0)).all():
+            return math.inf
+        return round_up(int(sense) * fraction(total([self.weight[k] for k in np.flatnonzero(constants)])))
+
+
+def evaluate(stored: Quadratic, written: Written | None, x: Array) -> float:
+    """The value at x. Floats are trusted only where their error is known to be small beside it."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        value, roundings = stored.at(x), 0 if written is None else written.roundings
+        gross = (written.gross if written is not None and roundings else stored.absolute()).at(np.abs(x))
+    if not math.isfinite(gross):
+        return value
+    error = (roundings + int(np.diff(stored.q.indptr).max(initial=0)) / 2 + 16) * EPS * gross
+    terms = (stored.q.data, stored.c, np.array([stored.constant]))
+    if not roundings and (x % 1 == 0).all() and sums_are_exact(gross, *terms):
+        return value
+    if stored.q.nnz > 400 and error <= min(1e-15 * stored.q.nnz, 1e-9) * abs(value):
+        return value
+    return float((written or Written.of_matrix(stored.q, stored.c, stored.constant)).value(x))

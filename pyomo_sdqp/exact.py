@@ -14,7 +14,7 @@ MOST_ROUNDINGS = 6  # that a Rounded has been through
 _LARGEST_WHOLE = 2.0**53
 _POWERS_OF_TWO = frozenset(sign * 2.0**power for sign in (1, -1) for power in range(-40, 41))
 _LONGEST_DENOMINATOR = 4096  # bits
-_GRID_BITS = 48  # leaves a few for the halves and doubles of a symmetric matrix
+_GRID_BITS = 50  # leaves three for the halves and doubles of a symmetric matrix
 
 
 class Rounded(float):
@@ -83,11 +83,21 @@ def total(parts: Sequence[float]) -> float:
     return nearest(sum(map(fraction, parts), Fraction()))
 
 
+def minus(a: float, b: float) -> float:
+    return total([a, times(b, -1.0)]) if b else a
+
+
 def sums_are_exact(magnitude: float, *arrays: Array) -> bool:
     """Do these lie on a grid so coarse that their whole multiples add up exactly, as far as `magnitude`?"""
     if not magnitude < math.inf:
         return False
     return multiples_of(math.ldexp(1.0, max(math.frexp(magnitude)[1] - _GRID_BITS, -1000)), *arrays)
+
+
+def squares_exactly(values: Array) -> Array:
+    """Where a float has so few bits that its square is not rounded."""
+    scaled = np.frexp(values)[0] * 2.0**26
+    return np.asarray(scaled == np.rint(scaled))
 
 
 def multiples_of(unit: float, *arrays: Array) -> bool:
@@ -175,3 +185,18 @@ def null_vectors(matrix: Array) -> dict[int, Array]:
         vector[pivots], vector[column] = -work[: len(pivots), column], last
         basis[column] = vector // (math.gcd(*vector) * (1 if last > 0 else -1))
     return basis
+
+
+def nearest_null_vector(matrix: Array, near: Array) -> Rationals:
+    """An exact null vector of an integer matrix. It agrees with `near` wherever that can be chosen freely."""
+    order = np.argsort(-np.abs(near), kind="stable")  # the largest entries absorb the correction
+    return combination(null_vectors(matrix[:, order]), near[order])[np.argsort(order)]
+
+
+def combination(basis: dict[int, Array], near: Array) -> Rationals:
+    """The combination of `null_vectors` that agrees with `near` at their keys."""
+    shares = Rationals.of([Fraction(near[key]) / vector[key] for key, vector in basis.items()])
+    numerators = np.zeros(len(near), dtype=object)
+    for share, vector in zip(shares.numerators, basis.values(), strict=True):
+        numerators += share * vector
+    return Rationals(numerators, shares.denominator)

@@ -9,11 +9,11 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from .arrays import EPS, Array, Sparse, absolute, entry_rows, with_data
+from .arrays import EPS, Array, Sparse, absolute, entry_rows, with_data, without
 from .exact import MOST_ROUNDINGS, Rationals, Rounded, fraction, round_up, sums_are_exact, total
 from .limits import check_size
 
-_MOST_EXACT_TERMS = 1_000_000  # about half a second's work
+MOST_EXACT_TERMS = 1_000_000  # about half a second's work
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,7 @@ class Quadratic:
         q = self.q
         if (scale != 1).any():
             q = with_data(q, q.data * (scale[entry_rows(q)] * scale[q.indices]))
+            q = without(q, q.data == 0)
         if not offset.any():
             return Quadratic(q, scale * self.c, self.constant)
         return Quadratic(q, scale * (self.c + 2 * (self.q @ offset)), self.at(offset))
@@ -194,7 +195,7 @@ class Written:
         """None if that is too much work."""
         left, right, products = self.left, self.right, self.products
         counts = 0 if products is None else np.diff(products.second.starts)[products.first.owner]
-        if len(left) + np.sum(counts) > _MOST_EXACT_TERMS:
+        if len(left) + np.sum(counts) > MOST_EXACT_TERMS:
             return None
         weight = self.weight.exactly()
         if products is not None:

@@ -2,6 +2,7 @@
 
 import zlib
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,9 +11,18 @@ import scipy.sparse as sp
 from .arrays import Array, Sparse
 from .errors import printable
 from .limits import check_size
-from .objective import Quadratic, Written, evaluate
+from .objective import MOST_EXACT_TERMS, Numbers, Polynomial, Quadratic, Written, evaluate
 
 _SENSES = {"max": "max", "maximize": "max", "maximise": "max", "min": "min", "minimize": "min", "minimise": "min"}
+
+
+@dataclass(frozen=True)
+class Doubts:
+    """What was rounded on the way from a model's rows: how far each variable's ends and each row's sides may be out."""
+
+    ends: Array
+    sides: Array
+    coefficients: Numbers  # of the rows, in the matrix's order
 
 
 class Problem:
@@ -73,6 +83,7 @@ class Problem:
         # Where a model or a file is the source: its names for rows and pairs, and a contradiction among its rows.
         self._names: dict[str, Sequence[str]] = {}
         self._contradiction = ""
+        self._doubts: Doubts | None = None
         self._written: tuple[tuple[int, int, float], Written] | None = None
         self._check()
         if not np.array_equal(self.q.data, matrix.data) and self.q.nnz < 2 * matrix.nnz - np.count_nonzero(
@@ -125,6 +136,13 @@ def written_objective(problem: Problem) -> Written | None:
     """None if q, c and constant are all there is, or have been changed since."""
     kept = problem._written
     return kept[1] if kept is not None and kept[0] == _fingerprint(problem) else None
+
+
+def exact_objective(problem: Problem) -> Polynomial | None:
+    """None if it is too large."""
+    if problem.q.nnz > 2 * MOST_EXACT_TERMS:
+        return None
+    return (written_objective(problem) or Written.of_matrix(problem.q, problem.c, problem.constant)).polynomial
 
 
 def _fingerprint(problem: Problem) -> tuple[int, int, float]:

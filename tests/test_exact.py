@@ -83,6 +83,6 @@ def test_a_term_times_a_zero_param_is_absent(term):
     m = variables(2, bounds=(-1, 2))
     m.p, m.count = pyo.Param(mutable=True, initialize=0), pyo.Var(domain=pyo.Integers, bounds=(3, 9))
     x, y = m.x.values()
-    nothing = term(m.p, x, y) + term(m.p, y, m.count)
+    nothing = term(m.p, x, y) + term(m.p, m.count, m.count)
     finish(m, x * y + nothing, x + nothing <= 1.5, y**4 + nothing <= 1, sense=pyo.minimize)
     assert status(solve(m)) == "optimal" and pyo.value(m.obj) == pytest.approx(-1.5) and m.count.value in range(3, 10)

@@ -1,22 +1,26 @@
 """Every quadratic row is used, shown to be redundant, or refused by name."""
 
+import functools
 import itertools
 import math
 from collections import Counter, defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from ..arrays import Array, Sparse
+from ..arrays import EPS, Array, Sparse
 from ..errors import RefusalError, listing
-from ..problem import LazyNames, Problem
+from ..exact import Rounded
+from ..objective import Numbers
+from ..problem import Doubts, LazyNames, Problem
 from . import advice
-from .row import ROUNDING, Row
-from .values import Interval, Values, solve_row
+from .row import Row, all_whole
+from .values import Interval, Values, doubt_of, solve_row
 
 _MOST_NAMED = 200
+_CANCELLED = 1e-15  # a side this small beside the constants it came from is meant to be zero
 
 
 class Assembler:
@@ -27,6 +31,7 @@ class Assembler:
         self.contradiction = ""
         self.readings: Counter[tuple[str, str]] = Counter()
         self.group: Callable[[Any], str] = lambda _: "constraints"
+        self.in_curved_rows: set[int] = set()
         self._waiting: list[Row] = []
         self._groups: dict[str, list[tuple[Any, Any]]] = defaultdict(list)
 
@@ -69,14 +74,25 @@ class Assembler:
 
     def _add_single(self, row: Row, variables: set[int], others: Sequence[int]) -> bool:
         if not variables:
-            if not row.allows(0, 0):
+            if not row.allows(0, 0, True):
                 self._contradict(row.source, others)
             self.read_as(row.source, "redundant")
             return False
         (i,) = variables
         a, b = row.products.get((i, i), 0.0), row.linear.get(i, 0.0)
-        low, high = (0.0 if abs(end) <= 1e-15 * row.gross else end for end in (row.low, row.high))
-        return self.restrict(i, solve_row(a, b, low, high), row.source, others)
+        low, high, doubt, values = row.low, row.high, row.doubt, self.values[i]
+        if doubt or row.gross:
+            noise = doubt + _CANCELLED * row.gross * (not row.whole)
+            doubt += max((abs(side) for side in row.sides if abs(side) <= noise), default=0.0)
+            low, high = (0.0 if abs(side) <= noise else side for side in (low, high))
+        if values.discrete:
+            doubt += row.slack(max(map(abs, row.sides), default=0.0), self._whole([i]))
+        return self.restrict(i, solve_row(a, b, low, high, doubt), row.source, others)
+
+    def _whole(self, variables: Iterable[int]) -> bool:
+        """Do these take whole values only?"""
+        sets = [self.values[i] for i in variables]
+        return all(own.integer or (own.discrete and all_whole(low for low, _ in own.pieces)) for own in sets)
 
     def _known(self, variables: set[int]) -> dict[int, float]:
         return {i: self.values[i].lower for i in variables if self.values[i].lower == self.values[i].upper}
@@ -120,12 +136,13 @@ class Assembler:
         for pair in itertools.product(points[0] or (), points[1] or ()):
             x = dict(zip(variables, pair, strict=True))
             terms = [a * x[i] for i, a in row.linear.items()] + [a * x[i] * x[j] for (i, j), a in row.products.items()]
-            if row.allows(sum(terms), sum(map(abs, terms))):
+            if row.allows(sum(terms), sum(map(abs, terms)), all_whole(pair)):
                 allowed.append(pair)
         return allowed
 
-    def _range(self, row: Row) -> tuple[float, float]:
-        least = most = 0.0
+    def _range(self, row: Row) -> tuple[float, float, float]:
+        """The least and the greatest value, and the size of the terms that they are sums of."""
+        least, most = [], []
         terms: list[tuple[Any, float]] = [*row.linear.items(), *row.products.items()]
         for key, a in terms:
             if isinstance(key, int):
@@ -138,19 +155,17 @@ class Assembler:
             else:
                 sides = [(self.values[i].lower, self.values[i].upper) for i in key]
                 ends = [x * y if x and y else 0.0 for x, y in itertools.product(*sides)]
-            least, most = least + min(a * end for end in ends), most + max(a * end for end in ends)
-        return least, most
+            least.append(min(a * end for end in ends))
+            most.append(max(a * end for end in ends))
+        size = sum(abs(term) for term in least + most if math.isfinite(term))
+        return sum(least), sum(most), size
 
     def _sort(self, row: Row) -> None:
-        allowed, (least, most) = self._allowed_ends(row), self._range(row)
-        size = sum(abs(end) for end in (least, most) if math.isfinite(end))
+        allowed, (least, most, size) = self._allowed_ends(row), self._range(row)
+        whole = self._whole(row.variables)
         # Between variables that may be zero, a sign constraint has no slack to spare.
         exact = len(row.products) == 1 and not row.linear
-        slack = (
-            0.0
-            if exact
-            else ROUNDING * (row.gross + min((abs(e) for e in (row.low, row.high) if math.isfinite(e)), default=0))
-        )
+        slack = 0.0 if exact else row.slack(min(map(abs, row.sides), default=0.0), whole)
         if (allowed is not None and len(allowed) == 4) or (least >= row.low - slack and most <= row.high + slack):
             self.read_as(row.source, "redundant")
         elif allowed is not None and len(allowed) == 2:
@@ -158,7 +173,7 @@ class Assembler:
             self._keep("same_side" if same else "opposite_side", row, sorted(row.variables), "a sign constraint")
         elif not row.linear and all(i == j for i, j in row.products):
             self._keep("rows", row, row, "a row that is linear in the squares")
-        elif least > row.high + 1e-9 * size or most < row.low - 1e-9 * size:
+        elif max(least - row.high, row.low - most) > row.slack(size, whole):
             self._contradict(row.source, sorted(row.variables))
         elif exact and allowed is None and (row.low == 0 or row.low <= least) and (row.high == 0 or row.high >= most):
             ((pair, a),) = row.products.items()
@@ -175,9 +190,11 @@ class Assembler:
         self._groups[group].append((row.source, item))
         self.read_as(row.source, reading)
 
-    def _variable_arrays(self) -> Array:
+    def _variable_arrays(self, in_use: Callable[[], set[int]]) -> Array:
         table = []
         for i, values in enumerate(self.values):
+            if values.points is None and values.hole is None and i not in in_use():
+                values.keep_one()
             points, hole = values.points, values.hole
             if points is None and hole is None:
                 kind = "is an integer with more than two values" if values.integer else "has a set of values with a gap"
@@ -187,10 +204,21 @@ class Assembler:
                     else "Only two values, an interval or l <= x**2 <= u fit"
                 )
                 self.refuse(self.name(i), f"{kind}. {fix}")
-            table.append(
-                (values.lower, values.upper, points is not None, 0.0 if points is not None else (hole or 0.0) ** 2)
-            )
-        return np.array(table, dtype=float).reshape(-1, 4).T
+            hole = 0.0 if points is not None else hole or 0.0
+            doubt = max(values.doubt, math.ulp(hole) if hole % 1 else 0.0)
+            table.append((values.lower, values.upper, points is not None, hole**2, doubt))
+        return np.array(table, dtype=float).reshape(-1, 5).T
+
+    def _doubts(self, rows: list[Row], ends: Array) -> Doubts:
+        sides = []
+        for row in rows:
+            rounded = [i for (i, _), a in row.products.items() if isinstance(a, Rounded)]
+            size = sum(abs(row.products[i, i]) * self._least_square(i) for i in rounded) + sum(map(abs, row.sides))
+            sides.append(row.doubt + max(map(doubt_of, row.sides), default=0.0) + 4 * EPS * size * bool(rounded))
+        return Doubts(ends, np.array(sides), Numbers.of([a for row in rows for _, a in sorted(row.products.items())]))
+
+    def _least_square(self, i: int) -> float:
+        return min(max(low, -high, 0.0) for low, high in self.values[i].pieces) ** 2
 
     def declare(self, values: Values) -> None:
         self.values.append(values)
@@ -203,9 +231,16 @@ class Assembler:
     def finish(
         self, q: Sparse, c: Array, constant: float, sense: str, labels: Sequence[Any], convex: Any = None
     ) -> Problem:
-        for row in self._settle():
+        coupling = self._settle()
+        for row in coupling:
             self._sort(row)
-        lower, upper, two_valued, square_lower = self._variable_arrays()
+
+        @functools.cache
+        def in_use() -> set[int]:
+            in_objective = np.concatenate([*q.nonzero(), np.flatnonzero(c)]).tolist()
+            return self.in_curved_rows.union(in_objective, *(row.variables for row in coupling))
+
+        lower, upper, two_valued, square_lower, end_doubts = self._variable_arrays(in_use)
         if self.reasons:
             raise RefusalError(*self.reasons)
         items = {group: [item for _, item in entries] for group, entries in self._groups.items()}
@@ -231,5 +266,5 @@ class Assembler:
         problem._names = {
             group: LazyNames([source for source, _ in entries]) for group, entries in self._groups.items()
         }
-        problem._contradiction = self.contradiction
+        problem._contradiction, problem._doubts = self.contradiction, self._doubts(rows, end_doubts)
         return problem

@@ -6,7 +6,10 @@ from collections import defaultdict
 from dataclasses import dataclass
 from typing import Any
 
-ROUNDING = 1e-12  # of a row's terms
+from ..exact import Rounded, minus, times, total
+from .values import Inexact
+
+ROUNDING = 1e-12  # of a row's terms: a point that misses by less meets the row
 
 
 @dataclass(slots=True)
@@ -19,28 +22,59 @@ class Row:
     low: float
     high: float
     gross: float = 0.0  # the size of the constants that were moved into low and high
+    doubt: float = 0.0  # how far low and high may be from the truth
+    from_whole_numbers: bool = True  # whether all that was moved into them was whole
 
     @property
     def variables(self) -> set[int]:
         return {*self.linear, *itertools.chain.from_iterable(self.products)}
 
-    def allows(self, value: float, size: float) -> bool:
-        slack = ROUNDING * (size + self.gross)
+    @property
+    def sides(self) -> list[float]:
+        return [side for side in (self.low, self.high) if math.isfinite(side)]
+
+    @property
+    def whole(self) -> bool:
+        return self.from_whole_numbers and all_whole([*self.linear.values(), *self.products.values(), *self.sides])
+
+    def slack(self, size: float, at_whole_points: bool) -> float:
+        """By how much a point may miss, where the terms add up to `size`."""
+        if at_whole_points and size + self.gross < 2.0**53 and self.whole:
+            return self.doubt
+        return self.doubt + ROUNDING * (size + self.gross)
+
+    def allows(self, value: float, size: float, at_whole_points: bool) -> bool:
+        if self.low <= value <= self.high:
+            return True
+        slack = self.slack(size, at_whole_points)
         return self.low - slack <= value <= self.high + slack
 
     def substituted(self, known: dict[int, float]) -> "Row":
-        linear: dict[int, float] = defaultdict(float)
-        constants = [a * known[i] for i, a in self.linear.items() if i in known]
-        linear.update((i, a) for i, a in self.linear.items() if i not in known)
-        products = {}
+        slopes: dict[int, list[float]] = defaultdict(list)
+        constants, products, doubt, share = [], {}, self.doubt, 0.0
+        doubts = {i: value.doubt if isinstance(value, Inexact) else 0.0 for i, value in known.items()}
+        for i, a in self.linear.items():
+            if i in known:
+                constants.append(times(a, known[i]))
+                doubt += abs(a) * doubts[i]
+            else:
+                slopes[i].append(a)
         for (i, j), a in self.products.items():
             if i in known and j in known:
-                constants.append(a * known[i] * known[j])
+                constants.append(times(times(a, known[i]), known[j]))
+                doubt += abs(a) * (doubts[i] * (abs(known[j]) + doubts[j]) + doubts[j] * abs(known[i]))
             elif i in known or j in known:
-                linear[j if i in known else i] += a * known[i if i in known else j]
+                settled, other = (i, j) if i in known else (j, i)
+                slopes[other].append(times(a, known[settled]))
+                share = max(share, doubts[settled] / abs(known[settled]) if known[settled] else 0.0)
             else:
                 products[i, j] = a
-        shift, gross = math.fsum(constants), self.gross + sum(map(abs, constants))
-        return Row(
-            self.source, {i: a for i, a in linear.items() if a}, products, self.low - shift, self.high - shift, gross
-        )
+        shift, gross = total(constants), self.gross + sum(map(abs, constants))
+        linear = {i: slope for i, parts in slopes.items() if (slope := total(parts))}
+        low, high = minus(self.low, shift), minus(self.high, shift)
+        doubt += 2 * share * max((abs(side) for side in (low, high) if math.isfinite(side)), default=0.0)
+        return Row(self.source, linear, products, low, high, gross, doubt, self.whole and all_whole(constants))
+
+
+def all_whole(numbers: Any) -> bool:
+    return all(number % 1 == 0 and not isinstance(number, Rounded | Inexact) for number in numbers)

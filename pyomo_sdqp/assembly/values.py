@@ -4,12 +4,40 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+from ..exact import MOST_ROUNDINGS, Rounded, divided, minus, times, total
+
 Interval = tuple[float, float]
-_TOUCHING = 1e-12
+_TOUCHING = 1e-12  # ends that cross by less, relatively, still leave a point
+_ROOT_ULPS = 16  # that the quadratic formula may lose
+
+
+class Inexact(float):
+    """An end that lies within `doubt` of the true one."""
+
+    __slots__ = ("doubt",)
+    doubt: float
+
+
+def inexact(value: float, doubt: float) -> float:
+    if not doubt or math.isinf(value):
+        return value
+    end = Inexact(value)
+    end.doubt = doubt + doubt_of(value)
+    return end
+
+
+def doubt_of(end: float) -> float:
+    if isinstance(end, Inexact):
+        return end.doubt
+    return MOST_ROUNDINGS * math.ulp(end) if isinstance(end, Rounded) else 0.0
 
 
 def _exceeds(a: float, b: float) -> bool:
-    return a > b and not math.isclose(a, b, rel_tol=_TOUCHING)
+    return a > b and not math.isclose(a, b, rel_tol=_TOUCHING, abs_tol=doubt_of(a) + doubt_of(b))
+
+
+def _widened(end: float, direction: int) -> float:
+    return end + direction * _TOUCHING * max(abs(end), 1) if math.isfinite(end) and end % 1 else end
 
 
 class Values:
@@ -21,7 +49,7 @@ class Values:
         self.integer = integer
         self.causes: list[Any] = []
         self.pieces: list[Interval] = [(-math.inf, math.inf)] if points is None else [(p, p) for p in sorted(points)]
-        self.keep([(lower, upper)])
+        self.keep([(_widened(lower, -1), _widened(upper, 1)) if integer else (lower, upper)])
 
     def keep(self, allowed: Sequence[Interval], cause: Any = None) -> bool:
         """Intersect with sorted, disjoint intervals. Returns whether anything changed."""
@@ -32,10 +60,12 @@ class Values:
                 if low == math.inf or high == -math.inf:
                     continue
                 if self.integer:
-                    low = low if math.isinf(low) else float(math.ceil(low - 1e-9))
-                    high = high if math.isinf(high) else float(math.floor(high + 1e-9))
-                elif low != high and math.isclose(low, high, rel_tol=_TOUCHING):
-                    low = high = min(max(low, own[0]), own[1])
+                    low = low if math.isinf(low) else float(math.ceil(low - doubt_of(low)))
+                    high = high if math.isinf(high) else float(math.floor(high + doubt_of(high)))
+                elif low > high and not _exceeds(low, high):
+                    low = high = own[1] if low > own[1] else own[0]
+                elif 0 < high - low <= doubt_of(low) + doubt_of(high):
+                    low = high = inexact(high if high == own[1] else low, 2 * (doubt_of(low) + doubt_of(high)))
                 if low <= high and (not pieces or pieces[-1] != (low, high)):
                     pieces.append((low, high))
         changed, self.pieces = pieces != self.pieces, pieces
@@ -43,11 +73,19 @@ class Values:
             self.causes.append(cause)
         return changed
 
-    def any_one(self) -> "Values":
-        """One of the values, near 1 since logarithms and quotients have a value there."""
-        near = [min(max(1.0, low), high) for low, high in self.pieces]
-        self.pieces = [(value, value) for value in sorted(near, key=lambda value: abs(value - 1))[:1]]
-        return self
+    def keep_one(self) -> None:
+        low, high = self.pieces[0]
+        value = min(max(0.0, low), high)
+        self.pieces = [(value, value)]
+
+    @property
+    def discrete(self) -> bool:
+        return self.integer or all(low == high for low, high in self.pieces)
+
+    @property
+    def doubt(self) -> float:
+        """How far any end may be from the true one."""
+        return max(doubt_of(end) for piece in self.pieces for end in piece)
 
     @property
     def lower(self) -> float:
@@ -75,17 +113,24 @@ class Values:
         if len(self.pieces) == 1:
             return 0.0
         left, right = self.pieces[0][1], self.pieces[1][0]
-        return right if math.isclose(-left, right, rel_tol=_TOUCHING) else None
+        return min(-left, right) if math.isclose(-left, right, rel_tol=_TOUCHING) else None
 
 
-def solve_row(a: float, b: float, low: float, high: float) -> list[Interval]:
-    """The x with low ≤ a·x² + b·x ≤ high. Not both of a and b are zero."""
+def solve_row(a: float, b: float, low: float, high: float, doubt: float = 0.0) -> list[Interval]:
+    """The x with low ≤ a·x² + b·x ≤ high, where each side may be out by `doubt`. Not both of a and b are zero."""
+    if doubt:
+        near = solve_row(a, b, low, high)
+        wide = solve_row(a, b, minus(low, doubt), minus(high, -doubt))
+        if len(near) != len(wide):
+            return [(inexact((p + q) / 2, q - p),) * 2 for p, q in wide] if low == high else wide
+        return [(_doubted(p, far_p), _doubted(q, far_q)) for (p, q), (far_p, far_q) in zip(near, wide, strict=True)]
     if _exceeds(low, high):
         return []
     if a == 0:
-        return [(low / b, high / b) if b > 0 else (high / b, low / b)]
-    b, low, high = (b / a, low / a, high / a) if a > 0 else (b / a, high / a, low / a)
-    outer, inner = _roots(b, high), _roots(b, low)
+        low, high = divided(low, b), divided(high, b)
+        return [(low, high) if b > 0 else (high, low)]
+    b, low, high = (divided(number, a) for number in ((b, low, high) if a > 0 else (b, high, low)))
+    outer, inner = _roots(b, high, outer=True), _roots(b, low, outer=False)
     if outer is None:
         return []
     if inner is None or inner[0] == inner[1]:
@@ -93,16 +138,28 @@ def solve_row(a: float, b: float, low: float, high: float) -> list[Interval]:
     return [(outer[0], inner[0]), (inner[1], outer[1])]
 
 
-def _roots(b: float, level: float) -> Interval | None:
-    """Of x² + b·x = level, without cancellation."""
+def _doubted(end: float, far: float) -> float:
+    return end if math.isinf(end) else inexact(end, abs(far - end) + doubt_of(far) + math.ulp(end))
+
+
+def _roots(b: float, level: float, outer: bool) -> Interval | None:
+    """Of x² + b·x = level, without cancellation. Near a double root, the answer errs towards more points."""
     if math.isinf(level):
         return (-math.inf, math.inf) if level > 0 else None
-    square = b * b / 4 + level
-    if abs(square) <= 1e-15 * abs(level):
-        return -b / 2, -b / 2
+    middle = times(b, -0.5)
+    square = total([times(middle, middle), level]) if b else level
+    if abs(square) <= 1e-15 * abs(level) and not (outer and square > 0):
+        return middle, middle
     if square < 0:
         return None
     if b == 0:
-        return -math.sqrt(square), math.sqrt(square)
-    far = -b / 2 - math.copysign(math.sqrt(square), b)
-    return (far, -level / far) if b > 0 else (-level / far, far)
+        root = _checked(math.sqrt(square), b, level)
+        return inexact(-root, doubt_of(root)), root
+    far = middle + math.copysign(math.sqrt(square), middle)
+    far, near = _checked(far, b, level), _checked(-level / far, b, level)
+    return (far, near) if b > 0 else (near, far)
+
+
+def _checked(root: float, b: float, level: float) -> float:
+    missed = total([times(root, root), times(b, root), times(level, -1.0)])
+    return inexact(root, _ROOT_ULPS * math.ulp(root) if missed else 0.0)

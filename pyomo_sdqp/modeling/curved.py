@@ -90,7 +90,7 @@ def translate(node: Any, reader: Reader, never_negative: Callable[[int], bool]) 
             if is_fixed(node):
                 return Sum(constant_value(node))
             raise UnreadableError(f"uses {node.getname()}, which can't be written in the squares")
-        if isinstance(node, nodes.ProductExpression) and any(map(reader.is_zero, node.args)):
+        if isinstance(node, nodes.ProductExpression | nodes.DivisionExpression) and reader.is_zero(node):
             reader.skip(node)
             return Sum(0.0)
         parts = [visit(argument) for argument in node.args]

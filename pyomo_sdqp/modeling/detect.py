@@ -14,15 +14,17 @@ from pyomo.core.base.block import BlockData
 from pyomo.core.base.set import SetOf
 
 from ..assembly.assembler import Assembler
-from ..assembly.row import Row
+from ..assembly.row import Row, all_whole
 from ..assembly.terms import Terms
-from ..assembly.values import Values
+from ..assembly.values import Values, inexact
 from ..errors import RefusalError, listing
+from ..exact import minus
 from ..limits import check_size
 from ..problem import LazyNames, Problem, remember
 from .curved import CurvedRows, Power, Sum, convex_sides, magnitude_range, peeled, translate
 from .terms import NotQuadraticError, Reader, UnreadableError, check_expandable, constant_value
 
+_CURVED_ROUNDING = 1e-14  # of a side that went through a root, a logarithm or an exponential
 _HARMLESS = {
     *(core.Var, core.Param, core.Set, core.RangeSet, SetOf, core.Expression, core.Block, core.Suffix),
     *(core.BuildAction, core.BuildCheck, core.ExternalFunction, core.BooleanVar, core.Objective, core.Constraint),
@@ -102,7 +104,6 @@ class _Detection:
         for constraint in postponed:
             self._try(constraint, self._curved_row)
         self._declare_variables()
-        self._declare_idle_variables()
         self._check_fixed_variables()
         size = len(self.reader.variables)
         q, c, constant = sp.csr_array((size, size)), np.zeros(size), 0.0
@@ -177,9 +178,9 @@ class _Detection:
         if not math.isfinite(constant + sum(linear.values()) + sum(products.values())):
             raise UnreadableError("has a NaN or infinite coefficient")
         self._declare_variables()
-        self.assembler.add(
-            Row(constraint, linear, products, low - constant, high - constant, sum(map(abs, terms.constants)))
-        )
+        gross, whole = sum(map(abs, terms.constants)), all_whole(terms.constants)
+        low, high = minus(low, constant), minus(high, constant)
+        self.assembler.add(Row(constraint, linear, products, low, high, gross, from_whole_numbers=whole))
 
     def _curved_row(self, constraint: Any, expression: Any, low: float, high: float) -> None:
         def never_negative(i: int) -> bool:
@@ -200,25 +201,20 @@ class _Detection:
         elif len(powers) == len(body.terms) and all(term.exponent == 1 + (not term.odd) for _, term in powers):
             linear = {term.variable: a for a, term in powers if term.odd}
             squares = {(term.variable, term.variable): a for a, term in powers if not term.odd}
-            self.assembler.add(Row(constraint, linear, squares, low, high))
+            doubt = _CURVED_ROUNDING * sum(abs(side) for side in (low, high) if math.isfinite(side) and side % 1)
+            self.assembler.add(Row(constraint, linear, squares, low, high, doubt=doubt))
         elif len(powers) == len(body.terms) == 1 and not powers[0][1].odd:
             near, far = magnitude_range(powers[0][1].exponent, low, high)
-            self.assembler.restrict(
-                powers[0][1].variable, [(-far, -near), (near, far)] if near else [(-far, far)], constraint
-            )
+            pieces = [(-far, -near), (near, far)] if near else [(-far, far)]
+            self.assembler.restrict(powers[0][1].variable, [(_root(p), _root(q)) for p, q in pieces], constraint)
         else:
             self.curved += [(constraint, side) for side in convex_sides(body, low, high, len(self.reader.variables))]
+            self.assembler.in_curved_rows.update(power.variable for power in body.powers())
             self.assembler.read_as(constraint, "a row that is convex in the squares")
 
     def _declare_variables(self) -> None:
         for variable in self.reader.variables[len(self.assembler.values) :]:
             self.assembler.declare(self._values(variable))
-
-    def _declare_idle_variables(self) -> None:
-        """They get a value, so that the model can be evaluated, but no say in what is refused."""
-        for variable in self.reader.idle.values():
-            if self.reader.index(variable) == len(self.assembler.values):
-                self.assembler.declare(self._values(variable).any_one())
 
     def _values(self, variable: Any) -> Values:
         try:
@@ -242,6 +238,10 @@ class _Detection:
                 values.keep([(value - slack, value + slack)])
                 if not values.pieces and not self.assembler.contradiction:
                     self.assembler.contradiction = f"{variable.name} is fixed at {value}, outside its bounds or domain"
+
+
+def _root(end: float) -> float:
+    return end if abs(end) == 1 else inexact(end, _CURVED_ROUNDING * abs(end))
 
 
 def _read_domain(domain: Any) -> tuple[bool, list[float] | None]:

@@ -85,7 +85,6 @@ class Reader:
     def __init__(self) -> None:
         self.variables: list[Any] = []
         self.fixed: dict[int, Any] = {}
-        self.idle: dict[int, Any] = {}  # met in terms that a zero switches off
         self._index: dict[int, int] = {}
 
     def index(self, variable: Any) -> int | None:
@@ -163,9 +162,10 @@ class Reader:
         return terms
 
     def skip(self, node: Any) -> None:
-        """For a term that is multiplied by zero."""
+        """For a term that is multiplied by zero. Its variables still get values, so that it can be evaluated."""
         if id(node) not in self._index and node.__class__ not in native_numeric_types:
-            self.idle.update((id(variable), variable) for variable in identify_variables(node, include_fixed=False))
+            for variable in identify_variables(node, include_fixed=False):
+                self.index(variable)
 
     def is_zero(self, node: Any) -> bool:
         try:

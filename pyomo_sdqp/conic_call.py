@@ -37,7 +37,7 @@ def run_conic(problem: Any, solver: str, clock: Clock, accuracy: float = 1e-9) -
         return chain.solve_via_data(problem, data, solver_opts=settings)
 
     try:
-        answer = _until_expired(solve, clock)
+        answer = until_expired(solve, clock)
         if solver == "SCS" and answer["info"]["status_val"] == _SCS_INTERRUPTED:
             signal.raise_signal(signal.SIGINT)  # SCS's own handler took the Ctrl-C that was meant for us
             raise TimeoutError("it was stopped early")
@@ -62,7 +62,7 @@ def _settings(solver: str, accuracy: float, seconds: float) -> dict[str, Any]:
     return {}
 
 
-def _until_expired(solve: Callable[[Callable[[], bool]], Any], clock: Clock) -> Any:
+def until_expired(solve: Callable[[Callable[[], bool]], Any], clock: Clock) -> Any:
     """Native solvers ignore Ctrl-C, so they run on a thread, which is asked to stop but is not waited for."""
     answer: Future[Any] = Future()
     abandoned = threading.Event()

@@ -54,7 +54,7 @@ def explain_refusal(refusal: RefusalError) -> Explanation:
 def explain_problem(problem: Problem, readings: Counter[tuple[str, str]] | None) -> Explanation:
     from .relaxation.engines import choose_engine
     from .rounding.guarantees import RATIOS, classify
-    from .run import AUTO_PROVE_SIZE
+    from .run import proves_by_default
     from .structure.lift import lift
     from .structure.presolve import presolve
 
@@ -76,7 +76,7 @@ def explain_problem(problem: Problem, readings: Counter[tuple[str, str]] | None)
         cycle = LazyNames(original[guarantee.colouring.cycle()].tolist(), lifted.name)
         lines.append(f"not exact: no signs suit every term and sign constraint around the cycle {listing(cycle)}")
     engine = choose_engine(form, guarantee.signs is not None, "auto")
-    proof_line = "tried by default" if form.size <= AUTO_PROVE_SIZE else "on request, with prove=True"
+    proof_line = "tried by default" if proves_by_default(form) else "on request, with prove=True"
     sections += [("guarantee", lines), ("engine", [f"{_ENGINES[engine]}; order {form.size} after presolve"])]
     sections.append(("proof", [] if guarantee.name == "exact" else [f"branch and cut is {proof_line}"]))
     if len(endless := np.flatnonzero(np.isinf(form.squares.hi))):

@@ -8,7 +8,7 @@ import numpy as np
 from .arrays import Array, squared_norms
 from .clock import Clock
 from .errors import InfeasibleError, UnboundedError, listing
-from .goal import Goal
+from .goal import Goal, relative_gap
 from .options import Options
 from .problem import LazyNames, Problem, count_terms
 from .progress import Progress
@@ -25,12 +25,14 @@ from .rounding.polish import polish
 from .rounding.smooth import ascend
 from .search.components import prove
 from .search.tree import Limits, TreeReport
+from .structure.form import NO_ANCHOR, Form
 from .structure.lift import lift
 from .structure.presolve import presolve, reduce_form, with_trace
+from .structure.rays import RayCheck
 from .threads import Team
 from .unbounded import confine
 
-AUTO_PROVE_SIZE = 64
+_AUTO_PROVE_SIZE = 64
 _AUTO_PROVE_WORK = 1e9  # rough nanoseconds
 _MESSAGES = {
     "optimal": "the gap is closed",
@@ -43,12 +45,23 @@ _MESSAGES = {
 }
 
 
+_ROUNDING_MESSAGE = (
+    "rounding alone keeps the gap open: the gap asked for is too small beside the objective's terms. "
+    "Allow a larger abs_gap or rel_gap, or tighten wide bounds"
+)
+_SUM_OF_SQUARES = "the objective is written as a sum of squares"
+
+
+def proves_by_default(form: Form) -> bool:
+    return form.size - (form.anchor != NO_ANCHOR) <= _AUTO_PROVE_SIZE
+
+
 class Run:
     def __init__(self, problem: Problem, options: Options, progress: Progress, clock: Clock, team: Team) -> None:
         self.options, self.progress, self.clock = options, progress, clock
         self.rng, self.notes = np.random.default_rng(options.seed), list[str]()
         self.context = Context(clock, Chance(self.rng), team, note=self.notes.append)
-        self.lifted = lift(problem, clock)
+        self.lifted, self.advice = lift(problem, clock), ""
         self.reduced, self.trial_bounds = presolve(self.lifted, clock), False
         if np.isinf(self.reduced.form.squares.hi).any():
             self._confine()
@@ -67,16 +80,22 @@ class Run:
             progress.line(f"relaxation: order {self.form.size} after presolve, engine {engine}")
 
     def _confine(self) -> None:
-        confined, reduced = confine(self.reduced.form, self.context), self.reduced
+        reduced, lifted, rays = self.reduced, self.lifted, RayCheck(self.lifted)
+
+        def proves_ray(y: Array, d: Array) -> bool:
+            y, d = reduced.invert(y), reduced.invert(d)
+            return rays.proves(lifted.invert(y), lifted.invert_direction(y, d))
+
+        confined = confine(reduced.form, replace(self.context, clock=self.clock.share(0.6)), proves_ray)
         loose = np.flatnonzero(np.isin(reduced.index, confined.loose) & (reduced.scale != 0))
         names = listing(LazyNames(loose.tolist(), self.lifted.name))
         if confined.ray:
             raise UnboundedError(f"the objective improves without limit along a ray that moves {names}")
         if len(loose):
             self.trial_bounds = True
-            self.notes.append(
+            self.advice = (
                 "the relaxation is unbounded, or could not be shown bounded, though the model may be "
-                f"bounded: give bounds to {names}"
+                f"bounded: give bounds to {names}, or write a fit as a sum of squares"
             )
         later = reduce_form(confined.form, rescale=False)
         self.reduced = reduced.then(replace(later, form=with_trace(later.form, self.clock)))
@@ -155,11 +174,9 @@ class Run:
 
     def _meets(self, guarantee: str) -> bool:
         ratio, value = RATIOS[guarantee], self.incumbent.value
-        return (
-            self.closed
-            if ratio == 1
-            else ratio is None or value >= ratio * self.relaxed.bound.value - self.goal.absolute
-        )
+        if ratio is None or self.closed:
+            return True
+        return ratio < 1 and value - self.form.error >= ratio * (self.relaxed.bound.value + self.form.error)
 
     def round(self) -> None:
         """Draw the samples, and go on drawing until one reaches the guaranteed ratio."""
@@ -218,8 +235,10 @@ class Run:
         """If the relaxation is tight, the optimal point's own multipliers are the best dual point."""
         if self.form.separable and self.incumbent.point is not None:
             dual, value = Dual(Sdp.of(self.form), self.incumbent.point[:, None]), self.incumbent.value
-            room = min(self.goal.cutoff(value) - value, self.goal.slack(value))
-            bound = dual.within(value + (0.1 if self.form.size <= 300 else 1) * room, self.context.chance, self.clock)
+            most, share = self.goal.cutoff(value) - value, 0.1 if self.form.size <= 300 else 1
+            bound = dual.within(value + share * min(most, self.goal.slack(value)), self.context.chance, self.clock)
+            if bound is None and self.goal.slack(value) < most <= self.goal.resolution < math.inf:
+                bound = dual.within(value + 0.5 * most, self.context.chance, self.clock)
             self._accept(bound)
             if bound is not None and bound < self.relaxed.bound:
                 self.relaxed = replace(self.relaxed, vectors=self.incumbent.point[:, None], value=value, bound=bound)
@@ -229,7 +248,7 @@ class Run:
             if self.closed or self.clock.expired or not self._would_close():
                 return
             self._certify_incumbent()
-            if self.closed:
+            if self.closed or self.bound.value <= self.goal.cutoff(self.incumbent.value):
                 return
             before, value = self.relaxed, self.incumbent.value
             room = self.goal.cutoff(value) - max(value, min(before.value, self.goal.cutoff(value)))
@@ -251,7 +270,7 @@ class Run:
 
     def prove(self) -> None:
         options = self.options
-        wanted = options.prove is True or (options.prove == "auto" and self.form.size <= AUTO_PROVE_SIZE)
+        wanted = options.prove is True or (options.prove == "auto" and proves_by_default(self.form))
         if not wanted or self.closed or self.trial_bounds or self.clock.expired:
             return
         relaxation = self.bound
@@ -267,7 +286,7 @@ class Run:
                     report.waiting,
                     self.to_user(value),
                     self.to_user(bound),
-                    self.goal.gap(bound, value),
+                    relative_gap(bound, value),
                     force,
                 )
 
@@ -289,42 +308,59 @@ class Run:
     def _finite(self, value: float) -> float | None:
         return self.to_user(value) if math.isfinite(value) else None
 
-    def _status(self) -> str:
-        if self.closed:
-            return "optimal"
+    def _status(self, bound: float, objective: float | None) -> str:
+        """`optimal` goes by the very numbers that are reported."""
+        if objective is not None and math.isfinite(bound):
+            allowed = max(self.goal.relative * abs(objective), self.goal.absolute * self.reduced.unit)
+            if abs(bound - objective) <= allowed:
+                return "optimal"
         if self.clock.expired:
             return "interrupted" if self.clock.stop.is_set() else "time_limit"
-        return self.stop or ("unknown" if self.incumbent.point is None else "feasible")
+        return self.stop or ("unknown" if objective is None else "feasible")
+
+    def _message(self, status: str, gap: float) -> str:
+        """`gap` is in the form's units."""
+        first, notes, value = (
+            _MESSAGES[status],
+            [*self.notes, self.advice * (status != "optimal")],
+            self.incumbent.value,
+        )
+        if status == "feasible" and not self.trial_bounds and self.goal.blames_rounding(value + gap, value):
+            first = _ROUNDING_MESSAGE
+        elif status in ("feasible", "unknown"):
+            first = "the gap is open" if self.trial_bounds or self.options.prove is True else first
+            if self.rough and status == "feasible" and not self.trial_bounds:
+                notes.append("the relaxation did not reach the tolerance, so the bound is true but may be loose")
+        return "; ".join(filter(None, dict.fromkeys([first, *notes])))
 
     def result(self) -> Result:
-        point, value, problem, status = self.incumbent.point, self.incumbent.value, self.lifted.problem, self._status()
+        point, value, problem = self.incumbent.point, self.incumbent.value, self.lifted.problem
         x = None if point is None else self.lifted.invert(self.reduced.invert(point))
         objective = None if x is None else problem.evaluate(x)
-        bound = self.goal.reported(self.bound.value, value)
-        user_bound = self.to_user(bound)
-        if objective is not None and self.lifted.sense * (objective - user_bound) > 0:
-            user_bound = objective
+        reported = self.goal.reported(self.bound.value, value)
+        bound = self.to_user(reported)
+        if objective is not None and self.lifted.sense * (objective - bound) > 0:
+            bound = objective  # a point may use a row's tolerance
+        status = self._status(bound, objective)
         guarantee = self.guarantee.after_solving(self._squares(), self.goal.closed(self.relaxed.bound.value, value))
-        guarantee = guarantee if self._meets(guarantee) and not self.trial_bounds else "none"
-        root = math.inf if self.trial_bounds else max(self.relaxed.bound.value + self.form.error, value)
-        explained = status in ("feasible", "unknown") and (self.trial_bounds or self.options.prove is True)
-        if self.rough and status == "feasible" and not self.trial_bounds:
-            self.notes.append("the relaxation did not reach the tolerance, so the bound is true but may be loose")
+        held = self._meets(guarantee) and not self.trial_bounds and (guarantee != "exact" or status == "optimal")
+        guarantee = guarantee if held else "none"
+        root = math.inf if self.trial_bounds else max(self.relaxed.bound.value + self.form.error, value, reported)
         self._record()
         return Result(
             problem=problem,
             status=status,
-            message="; ".join(["the gap is open" if explained else _MESSAGES[status], *dict.fromkeys(self.notes)]),
+            message=self._message(status, abs(bound - (objective or 0)) / self.reduced.unit),
             x=x,
             objective=objective,
-            bound=user_bound,
-            gap=self.goal.gap(bound, value),
+            bound=bound,
+            gap=relative_gap(bound, objective),
             relaxation_bound=self.to_user(root),
             guarantee=guarantee,
             ratio=RATIOS[guarantee],
             expected_objective=self.to_user(expected_value(self.form, self.relaxed.vectors)),
             rounded_objective=self._finite(self.rounded_value),
-            certificate=self.bound.certificate,
+            certificate=_SUM_OF_SQUARES if reported == self.goal.ceiling < math.inf else self.bound.certificate,
             engine=self.relaxed.engine,
             nodes=self.nodes,
             timings=self.progress.timings,

@@ -1,12 +1,12 @@
 """Variables with no bound: derive one that keeps an optimum, or verify a ray, or admit that neither was found."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
-import scipy.linalg
 import scipy.sparse as sp
 
-from .arrays import EPS, Array, Sparse, absolute, diagonal_matrix, entry_rows, with_data
+from .arrays import EPS, Array, Sparse, absolute, diagonal_matrix, entry_rows, off_diagonal, row_sums
 from .options import Options
 from .relaxation.cholesky import dense_test
 from .relaxation.engines import relax
@@ -15,13 +15,14 @@ from .relaxation.sdp import Accuracy, Relaxed
 from .rounding.feasible import Incumbent, Settler
 from .rounding.hyperplanes import round_vectors
 from .rounding.polish import polish
+from .structure.flat import DENSE_ORDER, near_null_space
 from .structure.form import Form, SquareSet
 from .structure.presolve import with_trace
 from .structure.projection import contains
 from .structure.signs import implied_pairs
 from .structure.squares import box_support
 
-_DENSE_ORDER = 2000
+_LARGEST_RADIUS = 1e100
 _TRIAL_BOUND = 1e4  # on squares, for finding points when no bound can be derived
 _FLAT = 64 * EPS  # curvature this small beside its terms is rounding in the user's coefficients
 
@@ -35,24 +36,34 @@ class Confined:
     ray: bool = False
 
 
-def confine(form: Form, context: Context) -> Confined:
+def confine(form: Form, context: Context, proves_ray: Callable[[Array, Array], bool]) -> Confined:
+    """`proves_ray` has the last word on a point and a direction that look like a ray."""
     form = _with_hi(form, _bounds_from_slopes(form))
-    form = _with_hi(form, np.where(_redundant(form), 0, form.squares.hi))
     endless = np.flatnonzero(np.isinf(form.squares.hi))
     if not len(endless):
         return Confined(form, endless)
     trial = _with_hi(form, np.where(np.isinf(form.squares.hi), _TRIAL_BOUND * (1 + form.squares.lo), form.squares.hi))
+    if context.clock.expired:
+        return Confined(trial, endless)
     base = Settler(trial).settle(np.sqrt(np.minimum(form.squares.hi, 1)) * form.squares.coupled, clock=context.clock)
     base = _best_point(trial, context)[1] if base is None else base
     curvature, prices, direction = _curvature(form, endless, context)
     if base is not None and curvature < 0:
         radius = _radius(form, endless, -curvature, prices, form.value(base))
-        return Confined(_with_hi(form, np.where(np.isinf(form.squares.hi), radius**2, form.squares.hi)), endless[:0])
+        if radius < _LARGEST_RADIUS:
+            return Confined(
+                _with_hi(form, np.where(np.isinf(form.squares.hi), radius**2, form.squares.hi)), endless[:0]
+            )
     far = _best_point(trial, context)[1]
     for d in _directions(form, endless, direction, far):
-        if any(y is not None and _is_ray(form, y, d) for y in (base, far, _yielding(trial, base, d, context))):
-            return Confined(trial, np.flatnonzero(d), ray=True)
+        for y in (base, far, _yielding(trial, base, d, context)):
+            if y is not None and not context.clock.expired and _looks_like_ray(form, y, d) and proves_ray(y, d):
+                return Confined(trial, np.flatnonzero(d), ray=True)
     return Confined(trial, endless)
+
+
+def _blur(form: Form) -> Sparse:
+    return sp.csr_array(form.q.shape) if form.blur is None else form.blur
 
 
 def _with_hi(form: Form, hi: Array) -> Form:
@@ -68,42 +79,40 @@ def _bounds_from_slopes(form: Form) -> Array:
         side[anchored[:, :2].sum(axis=1) - form.anchor], side[form.anchor] = anchored[:, 2], 1
     rows = entry_rows(couplings)
     losing = couplings.data * side[rows] * side[couplings.indices] < 0
+    blur = off_diagonal(_blur(form))
+    diagonal = form.diagonal + _blur(form).diagonal()
+    # A losing term loses less for its blur, and may be a gain after all.
+    net = np.abs(couplings.data) + np.where(losing, -1, 1) * _entries_at(blur, couplings)
+    losing &= net > 0
+    hidden = (blur - blur.multiply(couplings != 0)).tocsr()
+    hidden.eliminate_zeros()
     for _ in range(10):
-        gains = np.abs(couplings.data) * np.sqrt(np.where(losing, 0, hi[couplings.indices]))
-        losses = np.abs(couplings.data) * losing * np.sqrt(form.squares.lo[couplings.indices])
-        pull = np.bincount(rows, gains * (1 + 1e-9) - losses, form.size)
+        gains = np.abs(net) * np.sqrt(np.where(losing, 0, hi[couplings.indices]))
+        losses = np.abs(net) * losing * np.sqrt(form.squares.lo[couplings.indices])
+        pull = np.bincount(rows, gains * (1 + 1e-9) - losses * (1 - 1e-9), form.size) + hidden @ np.sqrt(hi)
         settled = np.isinf(hi) & ~form.squares.coupled & np.isfinite(pull)
-        settled &= (form.diagonal < 0) | ((form.diagonal == 0) & (pull <= 0))
+        settled &= (diagonal < 0) | ((diagonal == 0) & (pull <= 0))
         if not settled.any():
             break
-        peak = np.divide(pull, -form.diagonal, out=np.zeros(form.size), where=settled & (pull > 0))
+        peak = np.divide(pull, -diagonal, out=np.zeros(form.size), where=settled & (pull > 0))
         hi[settled] = np.maximum(form.squares.lo, 4 * peak**2)[settled]
     return hi
 
 
+def _entries_at(matrix: Sparse, pattern: Sparse) -> Array:
+    return np.asarray(matrix[entry_rows(pattern), pattern.indices]) if matrix.nnz and pattern.nnz else 0 * pattern.data
+
+
 def _null_space(form: Form, variables: Array) -> Array:
     """Directions in these variables along which Q has no curvature, as columns over all the variables."""
-    if not 0 < len(variables) <= _DENSE_ORDER:
-        return np.zeros((form.size, 0))
-    scale = 1 / np.sqrt(np.where(form.diagonal != 0, np.abs(form.diagonal), 1))[variables]
-    spectrum, axes = np.linalg.eigh(form.q[variables][:, variables].toarray() * scale * scale[:, None])
-    flat = np.abs(spectrum) <= _FLAT * np.abs(spectrum).max()
-    null = np.zeros((form.size, flat.sum()))
-    null[variables] = axes[:, flat] * scale[:, None]
+    near = near_null_space(form.q, variables, _FLAT)
+    null = np.zeros((form.size, near.shape[1]))
+    null[variables] = near
     return null
 
 
 def _free(form: Form) -> Array:
     return np.flatnonzero(np.isinf(form.squares.hi) & (form.squares.lo == 0) & ~form.squares.coupled & ~form.paired)
-
-
-def _redundant(form: Form) -> Array:
-    """Free variables that may be set to zero, since the objective is constant along a line that moves them."""
-    null, redundant = _null_space(form, _free(form)), np.zeros(form.size, bool)
-    gross = absolute(form.q) @ np.abs(null).max(axis=1, initial=0)
-    if null.size and (np.abs(form.q @ null).max(axis=1) <= 4 * _FLAT * np.maximum(gross, 1e-2 * gross.max())).all():
-        redundant[scipy.linalg.qr(null.T, mode="r", pivoting=True)[1][: null.shape[1]]] = True
-    return redundant
 
 
 def _best_point(form: Form, context: Context) -> tuple[Relaxed, Array | None]:
@@ -120,8 +129,10 @@ def _best_point(form: Form, context: Context) -> tuple[Relaxed, Array | None]:
 def _curvature(form: Form, endless: Array, context: Context) -> tuple[float, Array, Array | None]:
     """A certified bound on dᵀ(Q − Σ price·row)d over unit directions, the prices, and the best direction found."""
     squares, q, count = form.squares, form.q[endless][:, endless].tocsr(), len(endless)
+    if form.blur is not None:  # |y|ᵀ·blur·|y| is at most this diagonal form
+        q = (q + diagonal_matrix(2 * row_sums(form.blur[endless][:, endless]))).tocsr()
     prices = np.zeros(len(squares.b))
-    top = float(np.linalg.eigvalsh(q.toarray())[-1]) if count <= _DENSE_ORDER else 0.0
+    top = float(np.linalg.eigvalsh(q.toarray())[-1]) if count <= DENSE_ORDER else 0.0
     if top < 0 and dense_test(q - diagonal_matrix(q.diagonal()), 0.9 * top - q.diagonal()):
         return 0.9 * top, prices, None
     position = np.full(form.size, -1)
@@ -134,7 +145,10 @@ def _curvature(form: Form, endless: Array, context: Context) -> tuple[float, Arr
         rows = sp.vstack([a, sp.csr_array(np.ones((1, count)))], format="csr")
         b = np.append(np.zeros(len(equal)), 1.0)
         return Form(
-            matrix, 0.0, SquareSet(np.zeros(count), np.full(count, 2.0), rows, b, np.append(equal, True), b), pairs
+            matrix,
+            0.0,
+            SquareSet(np.zeros(count), np.full(count, 2.0), rows, b, np.append(equal, True), b, 0 * b),
+            pairs,
         )
 
     a = squares.a[:, endless].tocsr()
@@ -144,15 +158,19 @@ def _curvature(form: Form, endless: Array, context: Context) -> tuple[float, Arr
         prices = np.where(squares.equal, prices, np.maximum(prices, 0))
         priced = (q - diagonal_matrix(a.T @ prices)).tocsr()
         relaxed = _best_point(on_sphere(priced, a[:0], squares.equal[:0]), context)[0]
-    return relaxed.bound.value + 1e-12 * (1 + np.abs(prices).sum()), prices, direction
+    return (
+        relaxed.bound.value + 1e-12 * (float(np.abs(q.data).max(initial=0)) + np.abs(prices).sum()),
+        prices,
+        direction,
+    )
 
 
 def _radius(form: Form, endless: Array, stiffness: float, prices: Array, attained: float) -> float:
     """The objective is at most ceiling + 2·pull·r − stiffness·r², where r is the length of the unbounded part."""
     squares = form.squares
     lo, hi = (np.where(np.isinf(squares.hi), 0, end) for end in (squares.lo, squares.hi))
-    pulls = absolute(form.couplings) @ np.sqrt(hi)
-    ceiling = form.constant + prices @ squares.b + np.sqrt(hi) @ pulls
+    pulls = (absolute(form.couplings) + _blur(form)) @ np.sqrt(hi)
+    ceiling = form.constant + prices @ squares.b + np.abs(prices) @ squares.slack + np.sqrt(hi) @ pulls
     ceiling += box_support(form.diagonal - squares.a.T @ prices, lo, hi)
     pull = float(np.linalg.norm(pulls[endless]))
     room = max(ceiling - attained, 0) + 1e-9 * (abs(ceiling) + abs(attained))
@@ -186,21 +204,12 @@ def _yielding(trial: Form, base: Array | None, d: Array, context: Context) -> Ar
     return Settler(trial).settle(np.where(d != 0, 1e3 * d, leaning))
 
 
-def _is_ray(form: Form, y: Array, d: Array) -> bool:
-    """Is the path from the feasible y along d feasible in the end, with an objective that rises without limit?"""
-    squares, moving = form.squares, d != 0
-    signs = np.sign(np.where(moving, d, y))
-    if (form.pairs[:, 2] * signs[form.pairs[:, 0]] * signs[form.pairs[:, 1]] < 0).any():
-        return False
-    if not contains(squares, y**2) or (
-        squares.convex is not None and squares.convex.values(y**2 + 1e150 * d**2).max() > 1e-9
-    ):
+def _looks_like_ray(form: Form, y: Array, d: Array) -> bool:
+    """A sieve in floats. It also holds back what rises only by the rounding in the user's own coefficients."""
+    squares = form.squares
+    signs = np.sign(np.where(d != 0, d, y))
+    if (form.pairs[:, 2] * signs[form.pairs[:, 0]] * signs[form.pairs[:, 1]] < 0).any() or not contains(squares, y**2):
         return False
     gross = absolute(form.q) @ np.abs(d)
     curvature, noise = d @ (form.q @ d), _FLAT * (np.abs(d) @ gross)
-    if curvature > 1e3 * noise:  # the squares move along y² + t·d², which keeps every linear row
-        drift, size = squares.a @ d**2, absolute(squares.a) @ d**2
-        return bool((np.where(squares.equal, np.abs(drift), drift) <= _FLAT * size).all())
-    tightening = with_data(squares.a, ((squares.a.data > 0) | squares.equal[entry_rows(squares.a)]) * 1.0) @ moving
-    slope = y @ (form.q @ d)
-    return bool(curvature >= -noise and not tightening.any() and slope > 1e-9 * (np.abs(y) @ gross))
+    return bool(curvature > 1e3 * noise or (curvature >= -noise and y @ (form.q @ d) > 1e-9 * (np.abs(y) @ gross)))

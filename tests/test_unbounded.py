@@ -1,7 +1,9 @@
 import cvxpy as cp
 import numpy as np
+import pyomo.environ as pyo
 import pytest
 from scipy.optimize import nnls
+from support import finish, variables
 
 from benchmarks.random_models import by_scip
 from pyomo_sdqp import Problem, solve, to_pyomo
@@ -13,13 +15,51 @@ def least_squares(rows, columns, **more):
     return Problem(a.T @ a, -2 * a.T @ b, b @ b, sense="min", **more), a, b
 
 
-@pytest.mark.parametrize("shape", [(30, 10), (5, 10), (300, 120)])
+@pytest.mark.parametrize("shape", [(30, 10), (300, 120)])
 @pytest.mark.parametrize("bounds", [{}, {"lower": -1e6, "upper": 3e6}, {"lower": -1e9}])
 def test_least_squares(shape, bounds):
-    problem, a, b = least_squares(*shape, **(bounds if shape[0] > shape[1] else {}))
+    problem, a, b = least_squares(*shape, **bounds)
     optimum, result = np.sum((a @ np.linalg.lstsq(a, b)[0] - b) ** 2), solve(problem)
     assert result.status == "optimal"
     assert result.bound <= optimum + 1e-12 and result.objective == pytest.approx(optimum, abs=1e-7)
+
+
+def test_normal_equations_that_are_singular_only_up_to_rounding_prove_nothing():
+    problem, a, b = least_squares(5, 10)
+    result = solve(problem)
+    assert (result.status, result.bound) == ("feasible", -np.inf) and "sum of squares" in result.message
+    assert np.abs(a @ result.x - b).max() < 1e-4
+
+
+def fit(a, b, **declaration):
+    m = variables(a.shape[1], **declaration)
+    residuals = [
+        sum(float(v) * x for v, x in zip(row, m.x.values(), strict=True)) - float(t)
+        for row, t in zip(a, b, strict=True)
+    ]
+    return finish(m, sum(r**2 for r in residuals), sense=pyo.minimize)
+
+
+@pytest.mark.parametrize("shape", [(5, 10), (30, 45)])
+def test_an_exact_fit_is_optimal_since_it_is_a_sum_of_squares(shape):
+    result = solve(fit(*least_squares(*shape)[1:]))
+    assert result.status == "optimal" and 0 <= result.bound <= result.objective < 1e-9
+
+
+@pytest.mark.parametrize("columns", [4, 60])
+def test_a_fit_with_a_repeated_column(columns):
+    _, a, b = least_squares(80, columns)
+    result = solve(fit(np.column_stack([a, 2 * a[:, 0]]), b))
+    assert result.status == "optimal" and result.objective == pytest.approx(np.linalg.lstsq(a, b)[1][0])
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_small_nonnegative_fit_is_never_unbounded(seed):
+    rng = np.random.default_rng(seed)
+    a, b = rng.integers(-5, 6, (2, 3)) / 10, rng.integers(-3, 4, 2)
+    result, optimum = solve(fit(a, b, bounds=(0, None))), nnls(a, b)[1] ** 2
+    assert result.status in ("optimal", "feasible") and 0 <= result.bound <= optimum + 1e-12
+    assert result.objective == pytest.approx(optimum, abs=1e-5)
 
 
 def test_nonnegative_least_squares():

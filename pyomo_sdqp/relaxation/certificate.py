@@ -13,6 +13,7 @@ import scipy.sparse as sp
 
 from ..arrays import EPS, Array, absolute, entry_rows, squared_norms, with_data
 from ..clock import Clock
+from ..structure.form import ROW_ROUNDINGS
 from ..structure.squares import box_support
 from .cholesky import Band, dense_test
 from .lanczos import Lanczos
@@ -70,7 +71,8 @@ class Dual:
             sizes = np.abs(rows.coefficient) * reach[rows.left] * reach[rows.right]
             gross = np.abs(multipliers[rows.row_of_entry]) @ sizes + np.abs(multipliers) @ np.abs(rows.rhs)
             gross += reach @ (self._absolute @ reach) + np.abs(self.diagonal) @ self.sdp.hi
-            error += (np.count_nonzero(multipliers) + 4) * EPS * float(gross)
+            error += (np.count_nonzero(multipliers) + ROW_ROUNDINGS) * EPS * float(gross)
+            error += float(np.abs(multipliers[: len(self.sdp.slack)]) @ self.sdp.slack)
         return error
 
     @cached_property

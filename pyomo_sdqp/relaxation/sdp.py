@@ -1,6 +1,7 @@
 """The semidefinite program that both engines solve, and what they return."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -70,6 +71,7 @@ class Sdp:
     """Maximise ⟨couplings + Diag(diagonal), Z⟩ + constant over Z ⪰ 0, lo ≤ diag Z ≤ hi and the rows.
 
     `couplings` has a zero diagonal, and is sparse or a dense array. `trace` bounds tr Z.
+    `slack` says how far the sides of the first rows may be out.
     """
 
     couplings: Any
@@ -79,6 +81,7 @@ class Sdp:
     hi: Array
     rows: Rows
     trace: float
+    slack: Array = field(default_factory=lambda: np.empty(0))
 
     @classmethod
     def of(cls, form: Form) -> "Sdp":
@@ -88,9 +91,10 @@ class Sdp:
         if not form.separable:
             pairs = implied_pairs(squares.lo > 0, form.pairs, form.couplings)
             rows = Rows.on_squares(squares.a, squares.b, squares.equal) + Rows.on_signs(pairs)
-        constant = form.constant + float(form.diagonal[squares.fixed] @ squares.lo[squares.fixed])
+        own = (form.diagonal * squares.lo)[squares.fixed]
+        constant = math.fsum([form.constant, *own[own != 0].tolist()])
         diagonal = np.where(squares.fixed, 0, form.diagonal)
-        return cls(form.couplings, diagonal, constant, squares.lo, squares.hi, rows, form.trace)
+        return cls(form.couplings, diagonal, constant, squares.lo, squares.hi, rows, form.trace, squares.slack)
 
     @property
     def size(self) -> int:

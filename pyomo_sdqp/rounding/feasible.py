@@ -11,7 +11,7 @@ from ..arrays import Array
 from ..clock import Clock
 from ..compiled import kernel
 from ..structure.form import Form
-from ..structure.projection import contains, project
+from ..structure.projection import FEASIBILITY, contains, project
 from ..structure.signs import Adjacency, Colouring, nonzero_classes, pair_adjacency
 
 
@@ -23,7 +23,7 @@ class Incumbent:
         self.point: Array | None = None
         self.value = -math.inf
 
-    def offer(self, y: Array | None, tolerance: float = 1e-10) -> bool:
+    def offer(self, y: Array | None, tolerance: float = FEASIBILITY) -> bool:
         if y is None:
             return False
         form, point = self.form, np.asarray(y, dtype=float)

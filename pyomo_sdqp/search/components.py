@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from ..arrays import Array, absolute, entry_rows, symmetric, without
+from ..arrays import EPS, Array, absolute, entry_rows, symmetric, without
 from ..clock import Clock
 from ..goal import Goal
 from ..options import Options
@@ -15,7 +15,6 @@ from ..relaxation.certificate import Dual
 from ..relaxation.sdp import Relaxed, Sdp
 from ..rounding.feasible import Incumbent
 from ..structure.form import NO_ANCHOR, Form, SquareSet
-from ..structure.lattice import find_lattice
 from .node import Node, Space, Warm
 from .region import Region
 from .tree import Limits, Tree, TreeReport
@@ -49,10 +48,11 @@ def prove(
     bounds = [
         Dual(Sdp.of(piece.form), vectors[part]).dominant().value for piece, part in zip(pieces, parts, strict=True)
     ]
-    shared = form.value(point) - sum(piece.value for piece in pieces)
+    # Each piece has x₀'s own term.
+    shared = form.constant - (0 if form.anchor == NO_ANCHOR else (len(parts) - 1) * form.diagonal[form.anchor])
     total = TreeReport(bound)
     for k, (piece, part) in enumerate(zip(pieces, parts, strict=True)):
-        own_goal, before = Goal(0.0, slack, find_lattice(piece.form), 0.0), total.nodes
+        own_goal, before = Goal.on(piece.form, 0.0, slack, 0.0), total.nodes
 
         def merge(
             report: TreeReport,
@@ -66,7 +66,7 @@ def prove(
             point[part] = piece.point * (1 if form.anchor == NO_ANCHOR else np.sign(piece.point[-1]))
             incumbent.offer(point.copy(), tolerance=1e-8)
             bounds[k] = own_goal.reported(report.bound, piece.value)
-            total.bound = shared + math.fsum(bounds) + 1e-13 * (abs(shared) + sum(map(abs, bounds)))
+            total.bound = shared + math.fsum(bounds) + 4 * EPS * (abs(shared) + sum(map(abs, bounds)))
             total.nodes, total.waiting, total.stop = (
                 before + report.nodes,
                 report.waiting + len(parts) - k - 1,

@@ -90,7 +90,7 @@ class Space:
         """With no incumbent, a bound under every possible value proves a region empty."""
         if value == -math.inf:
             return self.floor
-        return max(self.goal.cutoff(value), value + 1e-11 * abs(value - self.form.constant))
+        return self.goal.cutoff(value)
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import EPS, Array
 from ..errors import InfeasibleError, listing
+from ..exact import squares_exactly
 from ..problem import LazyNames, Problem, constraint_name, variable_name
 
 _TOUCHING = 1e-12  # ends this close, relatively, are one point: √(x²) need not give x back
@@ -14,13 +15,17 @@ _SIGN_PASSES = 50  # longer chains are left to presolve
 
 @dataclass(frozen=True)
 class Domains:
-    """lower ≤ x ≤ upper and |x| ≥ hole. `pairs` are the rows (i, j, s, source) that the bounds don't settle."""
+    """lower ≤ x ≤ upper and |x| ≥ hole. `pairs` are the rows (i, j, s, source) that the bounds don't settle.
+
+    An end that came from a root or a quotient lies within `doubt` of the true one.
+    """
 
     lower: Array
     upper: Array
     hole: Array
     two_valued: Array
     pairs: Array
+    doubt: Array
 
     @property
     def constant(self) -> Array:
@@ -78,7 +83,18 @@ def find_domains(problem: Problem) -> Domains:
     side = (lower >= 0).astype(int) - (upper <= 0)
     zero = (lower == 0) & (upper == 0)
     i, j, sign = pairs[:, :3].T
-    return Domains(lower, upper, hole, two_valued, pairs[~(zero[i] | zero[j] | (side[i] * side[j] == sign))])
+    open_pairs = pairs[~(zero[i] | zero[j] | (side[i] * side[j] == sign))]
+    return Domains(lower, upper, hole, two_valued, open_pairs, _doubt(problem, lower, upper))
+
+
+def _doubt(problem: Problem, lower: Array, upper: Array) -> Array:
+    doubt = np.zeros(problem.size) if problem._doubts is None else problem._doubts.ends
+    for square in (problem.square_lower, problem.square_upper):
+        root = np.sqrt(np.where((square > 0) & np.isfinite(square), square, 0))
+        binds = (root > 0) & (root <= np.maximum(-lower, upper) * (1 + _TOUCHING))
+        exact = squares_exactly(root) & (root**2 == square)
+        doubt = doubt + np.where(binds & ~exact, 2 * EPS * root, 0)
+    return doubt
 
 
 def _own_sets(problem: Problem, floor: Array, ceiling: Array, cause: Array) -> tuple[Array, Array, Array, Array]:
@@ -103,7 +119,7 @@ def _own_sets(problem: Problem, floor: Array, ceiling: Array, cause: Array) -> t
         raise InfeasibleError(_why_empty(problem, int(np.argmax(empty)), cause))
     lower = np.minimum(lower, upper)
     hole = np.where((lower < 0) & (upper > 0) & ~two, inner, 0.0)
-    ends_only = (hole > 0) & ~_exceeds(np.maximum(-lower, upper), hole)
+    ends_only = (hole > 0) & (np.maximum(-lower, upper) <= hole)
     return lower, upper, np.where(ends_only, 0, hole), (two | ends_only) & (lower < upper)
 
 

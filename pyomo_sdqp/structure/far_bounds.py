@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import EPS, Array, absolute
-from ..problem import Problem
+from ..arrays import EPS, Array
+from ..problem import Problem, stored_objective, written_objective
 from .domains import Domains
 
 _WIDE = 200
@@ -22,16 +22,19 @@ def pull_in_far_bounds(problem: Problem, domains: Domains, unconstrained: Array)
     if not far or not len(wide := np.flatnonzero(candidates & (sense * problem.q.diagonal() < 0))):
         return domains
     block = -sense * problem.q[wide][:, wide]
-    sums = absolute(block) @ np.ones(len(wide))
+    written = written_objective(problem)
+    roundings = 0 if written is None else written.roundings
+    sizes = written.gross if written is not None and roundings else stored_objective(problem).absolute()
+    sums = sizes.q[wide][:, wide] @ np.ones(len(wide))
     curvature = (
         np.linalg.eigvalsh(block.toarray())[0] if len(wide) <= _DENSE_ORDER else (2 * block.diagonal() - sums).min()
     )
-    if curvature <= 100 * len(wide) * EPS * sums.max():
+    if curvature <= (100 * len(wide) + 4 * roundings) * EPS * sums.max():
         return domains
     reach = domains.greatest_magnitude
     start = np.clip(0, lower[wide], upper[wide])
     reach[wide] = np.abs(start)
-    slope = np.linalg.norm((np.abs(problem.c) + 2 * (absolute(problem.q) @ reach))[wide])
+    slope = np.linalg.norm((sizes.c + 2 * (sizes.q @ reach))[wide])
     radius = 2.0 ** np.frexp(slope / curvature)[1]  # over twice what is needed
     if not np.isfinite(slope) or 20 * radius > (upper - lower)[wide].max():
         return domains

@@ -7,16 +7,20 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from ..arrays import Array, Sparse, absolute, diagonal_matrix, off_diagonal, with_data
+from ..arrays import Array, Sparse, absolute, diagonal_matrix, entry_rows, off_diagonal, with_data, without
 from .convex import ConvexRows
 
+ROW_ROUNDINGS = 12  # a row's numbers are within this many EPS of the true ones, beside its slack
 NO_ANCHOR = -1
 NO_PAIRS = np.empty((0, 3), dtype=np.int64)
 
 
 @dataclass(frozen=True)
 class SquareSet:
-    """F: lo ≤ u ≤ hi, a·u ≤ b (= b where `equal`), and convex rows. `source` is each row's index in the Problem."""
+    """F: lo ≤ u ≤ hi, a·u ≤ b (= b where `equal`), and convex rows. `source` is each row's index in the Problem.
+
+    Rounding may have moved b by up to `slack`, which every bound and every proof must allow for.
+    """
 
     lo: Array
     hi: Array
@@ -24,6 +28,7 @@ class SquareSet:
     b: Array
     equal: Array
     source: Array
+    slack: Array
     convex: ConvexRows | None = None
 
     def __post_init__(self) -> None:
@@ -31,7 +36,7 @@ class SquareSet:
 
     @classmethod
     def box(cls, lo: Array, hi: Array) -> "SquareSet":
-        return cls(lo, hi, sp.csr_array((0, len(lo))), np.empty(0), np.empty(0, bool), np.empty(0, int))
+        return cls(lo, hi, sp.csr_array((0, len(lo))), np.empty(0), np.empty(0, bool), np.empty(0, int), np.empty(0))
 
     @property
     def has_rows(self) -> bool:
@@ -47,7 +52,14 @@ class SquareSet:
         return coupled if self.convex is None else coupled | self.convex.support
 
     def keeping(self, rows: Array) -> "SquareSet":
-        return replace(self, a=self.a[rows], b=self.b[rows], equal=self.equal[rows], source=self.source[rows])
+        return replace(
+            self,
+            a=self.a[rows],
+            b=self.b[rows],
+            equal=self.equal[rows],
+            source=self.source[rows],
+            slack=self.slack[rows],
+        )
 
     def with_rows(self, a: Sparse, b: Array) -> "SquareSet":
         return replace(
@@ -56,6 +68,7 @@ class SquareSet:
             b=np.concatenate([self.b, b]),
             equal=np.concatenate([self.equal, np.zeros(len(b), bool)]),
             source=np.concatenate([self.source, np.full(len(b), -1)]),
+            slack=np.concatenate([self.slack, np.zeros(len(b))]),
         )
 
     def linearised(self, u: Array) -> "SquareSet":
@@ -81,7 +94,7 @@ class SquareSet:
         if not len(self.b):
             return self
         factor = 2.0 ** -np.frexp(absolute(self.a).max(axis=1).toarray().ravel())[1]
-        return replace(self, a=(diagonal_matrix(factor) @ self.a).tocsr(), b=factor * self.b)
+        return replace(self, a=(diagonal_matrix(factor) @ self.a).tocsr(), b=factor * self.b, slack=factor * self.slack)
 
     def activity(self) -> tuple[Array, Array]:
         """The least and the greatest a·u over the box."""
@@ -98,6 +111,7 @@ class Form:
 
     y and −y are the same point. The anchor x₀, whose square is 1, carries linear terms and one-sided signs.
     `error` bounds what rounding has changed in the objective; it is added to every reported bound.
+    On variables with no bound it can't yet be a number: there the change is at most |y|ᵀ·blur·|y|.
     `trace` bounds Σy².
     """
 
@@ -108,6 +122,7 @@ class Form:
     anchor: int = NO_ANCHOR
     error: float = 0.0
     trace: float = np.inf
+    blur: Sparse | None = None
 
     def __post_init__(self) -> None:
         self.q.sum_duplicates()
@@ -128,6 +143,12 @@ class Form:
     def paired(self) -> Array:
         return np.bincount(self.pairs[:, :2].ravel(), minlength=self.size) > 0
 
+    @cached_property
+    def gross(self) -> float:
+        """The most that the terms' sizes can add up to."""
+        reach = np.sqrt(self.squares.hi)
+        return float(reach @ (absolute(self.q) @ reach))
+
     @property
     def separable(self) -> bool:
         return not (self.squares.has_rows or len(self.pairs))
@@ -135,6 +156,17 @@ class Form:
     @property
     def all_spins(self) -> bool:
         return self.separable and bool(self.squares.fixed.all())
+
+    def charged(self, blur: Sparse | None = None) -> "Form":
+        """With more blur, if given. Whatever part of it lies between bounded variables becomes error."""
+        parts = [part for part in (self.blur, blur) if part is not None]
+        if not parts:
+            return self
+        blur, endless = sum(parts[1:], parts[0]).tocsr(), np.isinf(self.squares.hi)
+        reach = np.sqrt(np.where(endless, 0, self.squares.hi))
+        error = self.error + float(reach @ (blur @ reach))
+        rest = without(blur, ~(endless[entry_rows(blur)] | endless[blur.indices])) if endless.any() else None
+        return replace(self, error=error, blur=rest if rest is not None and rest.data.any() else None)
 
     def value(self, y: Array) -> float:
         return float(y @ (self.q @ y) + self.constant)

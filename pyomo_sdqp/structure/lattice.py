@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, row_sums
+from ..arrays import EPS, Array, row_sums
+from ..exact import sums_are_exact
 from .form import Form
 
 
@@ -29,11 +30,12 @@ def find_lattice(form: Form) -> Lattice:
     if not form.all_spins or not form.couplings.nnz:
         return Lattice()
     terms = np.concatenate([4 * row_sums(form.couplings), 8 * form.couplings.data])
-    grid = terms * 2.0**30
-    if not form.error and np.array_equal(np.rint(grid), grid):
-        return Lattice(float(np.gcd.reduce(grid.astype(np.int64))) / 2.0**30)
+    if not form.error and sums_are_exact(form.gross + abs(form.constant), form.q.data, np.array([form.constant])):
+        unit = math.ldexp(1.0, math.frexp(form.gross + abs(form.constant))[1] - 56)
+        return Lattice(float(np.gcd.reduce((terms / unit).astype(np.int64))) * unit)
     step = _common_step(np.abs(terms))
-    error = float(np.abs(terms - step * np.rint(terms / step)).sum()) + form.error if step else 0.0
+    error = form.error + EPS * (4 * form.size * form.gross + 2 * abs(form.constant))  # of the terms, and of a value
+    error += float(np.abs(terms - step * np.rint(terms / step)).sum()) if step else 0.0
     return Lattice(step, error) if error < 1e-3 * step else Lattice()
 
 

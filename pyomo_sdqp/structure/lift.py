@@ -5,17 +5,23 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.sparse as sp
 
-from ..arrays import EPS, Array, Sparse, absolute, diagonal_matrix, entry_rows, row_sums, with_data, without
+from ..arrays import EPS, Array, absolute, diagonal_matrix, entry_rows, with_data
 from ..clock import Clock
 from ..errors import InfeasibleError, RefusalError
+from ..exact import squares_exactly
 from ..problem import Problem, constraint_name, variable_name
 from .convex import ConvexRows
 from .domains import Domains, find_domains, numbered_pairs, pair_name
 from .far_bounds import pull_in_far_bounds
+from .flat import fix_redundant_variables
 from .form import NO_ANCHOR, Form, SquareSet
+from .shift import Shift, shift_objective
 from .squares import implied_bounds, largest
+from .substitution import substituted_squares
 
-_NOISE = 16 * EPS  # a coefficient this small beside the terms it came from is a failed cancellation
+_NOISE = 16 * EPS
+_ROW_ROUNDING = 1e-12  # of a row's terms: a point that misses by less meets the row
+_TINY = 2.0**-900  # a smaller square would underflow
 
 
 @dataclass(frozen=True)
@@ -42,6 +48,10 @@ class Lifted:
         at_end = self.domains.two_valued | ((np.abs(y) == 1) & (self.scale != 1))
         return np.where(at_end, np.where(y > 0, upper, lower), x) + 0.0
 
+    def invert_direction(self, y: Array, d: Array) -> Array:
+        """How x moves when y moves along d."""
+        return self.scale * (d if self.form.anchor == NO_ANCHOR else d[:-1] * np.sign(y[-1]))
+
     def name(self, index: int) -> str:
         return "the constant 1" if index == self.form.anchor else variable_name(self.problem, index)
 
@@ -61,60 +71,98 @@ def lift(problem: Problem, clock: Clock) -> Lifted:
     paired = np.bincount(domains.pairs[:, :2].ravel(), minlength=problem.size) > 0
     _refuse_misfits(problem, domains, original, coupled, paired, clock)
 
-    domains = pull_in_far_bounds(problem, domains, ~(coupled | paired | (domains.hole > 0)))
+    unconstrained = ~(coupled | paired | (domains.hole > 0))
+    domains = pull_in_far_bounds(problem, fix_redundant_variables(problem, domains, unconstrained), unconstrained)
     lower, upper, n = domains.lower, domains.upper, problem.size
     # A variable whose square or sign matters elsewhere must keep its origin.
-    pinned = (coupled | paired | (domains.hole > 0)) & ~domains.two_valued & ~domains.constant
+    pinned = ~unconstrained & ~domains.two_valued & ~domains.constant
     shifted = ~pinned & ~domains.centred & ~domains.constant
     interval = shifted & np.isfinite(lower) & np.isfinite(upper)
     ray = shifted & ~interval
-    offset, scale = np.where(domains.constant, lower, 0.0), np.where(domains.constant, 0.0, 1.0)
-    offset[interval], scale[interval] = (upper / 2)[interval] + (lower / 2)[interval], (upper - lower)[interval] / 2
-    offset[ray] = np.where(np.isfinite(lower), lower, upper)[ray]
+    scale = np.where(domains.constant, 0.0, 1.0)
+    scale[interval] = (upper - lower)[interval] / 2
+    origin = np.where(ray | domains.constant, np.where(np.isfinite(lower), lower, upper), 0.0)
     lo = np.where(shifted | domains.constant, domains.two_valued * 1.0, original.lo)
-    hi = np.where(interval, 1.0, np.where(ray, np.inf, domains.greatest_magnitude**2 * scale))
+    hi = np.where(interval, 1.0, np.where(ray, np.inf, _square_bounds(domains)[1] * scale))
+    reach = np.sqrt(hi if not len(original.b) else np.where(coupled, _implied_ceiling(original), hi))
+    shift = Shift((np.where(interval, lower, origin), np.where(interval, upper, origin)), scale, reach)
 
     side = np.where(ray, np.where(np.isfinite(lower), 1, -1), pinned * ((lower >= 0).astype(int) - (upper <= 0)))
     pairs = _pairs(problem, domains, side)
     sense = 1.0 if problem.sense == "max" else -1.0
     with np.errstate(over="ignore", invalid="ignore"):
-        q, linear, constant, error = _shifted_objective(problem, offset, scale, hi)
-    anchored = bool(n == 0 or linear.any() or (pairs[:, 1] == n).any())
+        moved = shift_objective(problem, shift, domains.doubt)
+    objective, blur = moved.objective, moved.blur
+    anchored = bool(n == 0 or objective.c.any() or (pairs[:, 1] == n).any() or (blur is not None and blur.c.any()))
+    q = objective.bordered() if anchored else objective.q
     if anchored:
-        half = sp.csr_array(linear[None, :] / 2)
-        q = sp.vstack([sp.hstack([q, half.T.tocsr()]), sp.hstack([half, sp.csr_array((1, 1))])], format="csr")
         lo, hi = np.append(lo, 1.0), np.append(hi, 1.0)
-    squares = _lifted_squares(original, coupled, lo, hi)
     form = Form(
-        with_data(q, sense * q.data), sense * constant, squares, pairs[:, :3], n if anchored else NO_ANCHOR, error
+        with_data(q, sense * q.data),
+        sense * objective.constant,
+        _lifted_squares(original, coupled, lo, hi),
+        pairs[:, :3],
+        n if anchored else NO_ANCHOR,
+        moved.error,
+        blur=None if blur is None else blur.bordered() if anchored else blur.q,
     )
-    return Lifted(problem, domains, form, offset, scale, sense, pairs[:, 3])
+    return Lifted(problem, domains, form, shift.offset, scale, sense, pairs[:, 3])
+
+
+def _implied_ceiling(squares: SquareSet) -> Array:
+    """Far bounds that the rows keep out of reach must not count towards the objective's rounding."""
+    return np.maximum(implied_bounds(squares, passes=1)[1], squares.lo)
+
+
+def _square_bounds(domains: Domains) -> tuple[Array, Array, Array]:
+    """lo and hi, rounded outwards. A fixed square stays fixed, and the third array says how far out it may be."""
+    least, greatest, doubt = domains.least_magnitude, domains.greatest_magnitude, domains.doubt
+    with np.errstate(over="ignore", invalid="ignore"):
+        lo, hi = least**2, greatest**2
+        below = 2 * doubt * least + np.where(squares_exactly(least), 0, 2 * EPS * lo)
+        above = doubt * (2 * greatest + doubt) + np.where(squares_exactly(greatest), 0, 2 * EPS * hi)
+        tiny = (hi < _TINY) & ~domains.constant
+        fixed = (least == greatest) & ~tiny
+        hi = np.where(tiny, _TINY, np.where(fixed | np.isinf(hi), hi, hi + above))
+    return np.where(fixed, lo, np.maximum(lo - below, 0)), hi, np.where(fixed, above, 0)
 
 
 def _original_squares(problem: Problem, domains: Domains) -> SquareSet:
     """F in the user's own squares, without the rows that the bounds make redundant."""
-    squares = SquareSet.box(domains.least_magnitude**2, domains.greatest_magnitude**2)
-    overflowed = np.isinf(squares.hi) & np.isfinite(domains.greatest_magnitude)
-    if overflowed.any():
+    lo, hi, doubt = _square_bounds(domains)
+    squares = SquareSet.box(lo, hi)
+    if (overflowed := np.isinf(hi) & np.isfinite(domains.greatest_magnitude)).any():
         raise RefusalError(f"{variable_name(problem, int(np.argmax(overflowed)))}: its bound is too large to square")
     a, low, high = problem.rows
     if len(low):
         equal = (low == high) & np.isfinite(low)
         above, below = np.flatnonzero(high < np.inf), np.flatnonzero((low > -np.inf) & ~equal)
+        slack = absolute(a) @ doubt + (0 if problem._doubts is None else problem._doubts.sides)
+        source = np.concatenate([above, below])
         squares = replace(
             squares,
             a=sp.vstack([a[above], -a[below]], format="csr"),
             b=np.maximum(np.concatenate([high[above], -low[below]]), -1e300),
             equal=np.concatenate([equal[above], np.zeros(len(below), bool)]),
-            source=np.concatenate([above, below]),
+            source=source,
+            slack=slack[source],
         )
-        least, most = squares.activity()
-        noise = _NOISE * np.abs(squares.b)
-        squares = squares.keeping((most > squares.b + noise) | (squares.equal & (least < squares.b - noise)))
+        squares = squares.keeping(_can_bind(squares))
     if problem.convex is not None and problem.size:
         convex = ConvexRows.build(problem.convex, problem.size, lambda i: constraint_name(problem, "convex", i))
         squares = replace(squares, convex=convex)
     return squares
+
+
+def _can_bind(squares: SquareSet) -> Array:
+    """A row on fixed squares alone may miss by a little, unless its data are whole."""
+    a, fixed, count = squares.a, squares.fixed[squares.a.indices], len(squares.b)
+    varies = np.bincount(entry_rows(a), ~fixed, count) > 0
+    broken = (a.data % 1 != 0) | (squares.lo[a.indices] % 1 != 0)
+    whole = (np.bincount(entry_rows(a), broken, count) == 0) & (squares.b % 1 == 0)
+    give = np.where(varies, _NOISE * np.abs(squares.b), ~whole * _ROW_ROUNDING * (absolute(a) @ squares.lo))
+    least, most = squares.activity()
+    return np.asarray((most > squares.b + give) | (squares.equal & (least < squares.b - give)))
 
 
 def _refuse_misfits(
@@ -139,7 +187,7 @@ def _refuse_misfits(
         )
     lopsided = straddles & ~domains.centred & ~domains.two_valued & (coupled | paired | (domains.hole > 0))
     if lopsided.any():
-        slack_up_to = np.minimum(-lower, upper) ** 2 * (1 + 1e-9)
+        slack_up_to = np.minimum(-lower, upper) ** 2 * (1 + _ROW_ROUNDING / 4)
         for i in np.flatnonzero(lopsided & (implied_bounds(squares)[1] > slack_up_to)).tolist():
             if (
                 len(reasons) > 20
@@ -173,53 +221,9 @@ def _pairs(problem: Problem, domains: Domains, side: Array) -> Array:
     return np.concatenate([signs, ties, np.column_stack([sided, np.full(len(sided), n), side[sided], 0 * sided - 1])])
 
 
-def _shifted_objective(problem: Problem, offset: Array, scale: Array, hi: Array) -> tuple[Sparse, Array, float, float]:
-    q, c = problem.q, problem.c
-    linear, constant, gross = c, problem.constant, np.abs(c)
-    reach = np.sqrt(np.where(np.isinf(hi), 0, hi))
-    extent = np.abs(offset) + scale * reach
-    magnitude = float(extent @ (absolute(q) @ extent) + np.abs(c) @ extent)
-    if not np.isfinite(magnitude + constant):
-        raise RefusalError("the objective overflows within the variables' bounds: rescale the model")
-    if offset.any() or (scale != 1).any():
-        pull = q @ offset
-        linear, constant = scale * (c + 2 * pull), constant + float(offset @ (pull + c))
-        gross = scale * (gross + 2 * (absolute(q) @ np.abs(offset)))
-        q = with_data(q, q.data * scale[entry_rows(q)] * scale[q.indices])
-        q = without(q, q.data == 0)
-    on_grid = _multiples_of(2.0**-10, problem.q.data, c, np.array([constant])) and _multiples_of(
-        0.5, offset, scale, reach
-    )
-    if on_grid and magnitude + abs(constant) < 2.0**36:
-        return q, linear, constant, 0.0
-    error = 4 * EPS * (magnitude + abs(constant))
-    noise = (np.abs(linear) <= _NOISE * gross) & np.isfinite(hi)
-    error += float(np.abs(linear[noise]) @ reach[noise])
-    rows = entry_rows(q)
-    terms = np.abs(q.data) * reach[rows] * reach[q.indices]
-    sums = row_sums(with_data(q, terms))
-    specks = (terms > 0) & (terms <= EPS * np.maximum(sums[rows], sums[q.indices]))
-    return without(q, specks), np.where(noise, 0, linear), constant, error + float(terms[specks].sum())
-
-
-def _multiples_of(unit: float, *arrays: Array) -> bool:
-    """On such a grid, sums and products of moderate size are exact."""
-    return all(np.array_equal(np.rint(array / unit) * unit, array) for array in arrays)
-
-
 def _lifted_squares(original: SquareSet, coupled: Array, lo: Array, hi: Array) -> SquareSet:
     if not original.has_rows:
         return SquareSet.box(lo, hi)
     base, matrix = np.where(coupled, 0, original.lo), diagonal_matrix(coupled * 1.0)
     matrix.resize((len(coupled), len(lo)))
     return substituted_squares(original, base, matrix, lo, hi)
-
-
-def substituted_squares(squares: SquareSet, base: Array, matrix: Sparse, lo: Array, hi: Array) -> SquareSet:
-    """F in new squares v, where u = base + matrix @ v."""
-    a = (squares.a @ matrix).tocsr()
-    a.eliminate_zeros()
-    b = squares.b - squares.a @ base
-    b[np.abs(b) <= _NOISE * (absolute(squares.a) @ base)] = 0
-    convex = None if squares.convex is None else squares.convex.substituted(base, matrix)
-    return replace(squares, lo=lo, hi=hi, a=a, b=b, convex=convex)

@@ -7,15 +7,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.sparse as sp
 
-from ..arrays import EPS, Array, Sparse, absolute, entry_rows, with_data, without
+from ..arrays import EPS, Array, Sparse, absolute, entry_rows, off_diagonal, with_data, without
 from ..clock import Clock
 from ..errors import InfeasibleError, listing
+from ..exact import Rounded, divided, multiples_of, squares_exactly, sums_are_exact
 from ..problem import LazyNames, constraint_name
 from .form import NO_ANCHOR, Form, SquareSet
-from .lift import Lifted, substituted_squares
+from .lift import Lifted
 from .projection import project
 from .signs import Colouring, class_attachments, distinct_pairs, nonzero_classes
-from .squares import bounded_by_rows, conflicting_rows, implied_bounds, largest
+from .squares import bounded_by_rows, conflicting_rows, implied_bounds, largest, opened
+from .substitution import sides_less, substituted_squares
+
+_SCALING_ROUNDINGS = 4
+_PINNED = 32 * EPS  # a square that a row leaves less room than this, relatively, counts as fixed
 
 
 @dataclass(frozen=True)
@@ -43,12 +48,10 @@ class Reduced:
 
 
 def presolve(lifted: Lifted, clock: Clock) -> Reduced:
-    form = lifted.form
-    if form.squares.has_rows:
-        form = replace(form, squares=_tightened(lifted, clock))
+    form = _tightened(lifted, clock) if lifted.form.squares.has_rows else lifted.form
     reduced = reduce_form(form, contradiction=lambda classes: _describe_cycle(lifted, form, classes))
     form, squares = reduced.form, reduced.form.squares
-    if squares.has_rows:
+    if squares.has_rows and not clock.expired:
         guess = np.where(np.isinf(squares.hi), squares.lo + 1, (squares.lo + squares.hi) / 2)
         if project(squares, guess) is None and (rows := conflicting_rows(squares, clock)) is not None:
             raise InfeasibleError(_describe_rows(lifted, rows))
@@ -57,46 +60,47 @@ def presolve(lifted: Lifted, clock: Clock) -> Reduced:
 
 def with_trace(form: Form, clock: Clock) -> Form:
     squares, trace = form.squares, float(form.squares.hi.sum())
-    if squares.has_rows and math.isfinite(trace):
-        trace = min(trace, largest(squares, np.ones(form.size), clock))
+    if squares.has_rows and math.isfinite(trace) and not clock.expired:
+        trace = min(trace, largest(squares, np.ones(form.size), clock.share(0.3)))
     return replace(form, trace=trace)
 
 
-def _tightened(lifted: Lifted, clock: Clock) -> SquareSet:
-    """F with the bounds that its rows imply."""
-    squares = _single_rows_as_bounds(lifted.form.squares)
-    lo, hi = implied_bounds(squares)
+def _tightened(lifted: Lifted, clock: Clock) -> Form:
+    """With the bounds that the rows imply."""
+    form = _single_rows_as_bounds(lifted.form)
+    squares = form.squares
+    lo, hi = implied_bounds(squares, clock=clock)
     if (lo > hi * (1 + 1e-12)).any():
         rows = conflicting_rows(lifted.form.squares.normalised(), clock)
         raise InfeasibleError(_describe_rows(lifted, np.unique(lifted.form.squares.source) if rows is None else rows))
-    hi = np.where(hi <= 8 * EPS * _row_scale(squares), 0, hi)
     hi = np.maximum(hi, squares.lo)
     lo = np.where(lo > 1e-9 * np.where(np.isinf(hi), 0, hi), np.minimum(lo, hi), squares.lo)
     squares = replace(squares, lo=lo, hi=hi)
     if (np.isinf(hi) & squares.coupled).any():
         squares = replace(squares, hi=bounded_by_rows(squares.normalised(), clock))
-    return squares
+    return replace(form, squares=squares)
 
 
-def _row_scale(squares: SquareSet) -> Array:
-    """For each square, the size below which it is lost in the rounding of every row that it is in."""
-    sizes = (np.abs(squares.b) + absolute(squares.a) @ squares.lo) * (np.diff(squares.a.indptr) + 4)
-    scale = np.full(len(squares.lo), np.inf)
-    np.minimum.at(scale, squares.a.indices, sizes[entry_rows(squares.a)] / np.abs(squares.a.data))
-    return np.where(np.isinf(scale), 0, scale)
-
-
-def _single_rows_as_bounds(squares: SquareSet) -> SquareSet:
+def _single_rows_as_bounds(form: Form) -> Form:
+    squares = form.squares
     varying = without(squares.a, squares.fixed[squares.a.indices])
-    rest = squares.b - squares.a @ np.where(squares.fixed, squares.lo, 0)
-    lo, hi, kept = squares.lo.copy(), squares.hi.copy(), np.ones(len(rest), bool)
-    for row in np.flatnonzero(np.diff(varying.indptr) == 1):
-        i, a = varying.indices[varying.indptr[row]], varying.data[varying.indptr[row]]
-        low = max(lo[i], rest[row] / a) if a < 0 or squares.equal[row] else lo[i]
-        high = min(hi[i], rest[row] / a) if a > 0 or squares.equal[row] else hi[i]
-        if low <= high:  # a contradiction stays a row, to be proven and named
-            lo[i], hi[i], kept[row] = low, high, False
-    return replace(squares.keeping(kept), lo=lo, hi=hi)
+    single = np.flatnonzero(np.diff(varying.indptr) == 1)
+    if not len(single):
+        return form
+    sides, slacks = sides_less(squares.keeping(single), np.where(squares.fixed, squares.lo, 0))
+    lo, hi, kept, doubt = squares.lo.copy(), squares.hi.copy(), np.ones(len(squares.b), bool), np.zeros(form.size)
+    for row, side, slack in zip(single, sides.tolist(), slacks.tolist(), strict=True):
+        i, a, equal = varying.indices[varying.indptr[row]], float(varying.data[varying.indptr[row]]), squares.equal[row]
+        limit = divided(side, a)
+        width = slack / abs(a) + (2 * EPS * abs(limit) if slack or isinstance(limit, Rounded) else 0.0)
+        pinned = equal and width <= _PINNED * limit and lo[i] <= limit <= hi[i]
+        low = max(lo[i], limit - width * (not pinned)) if a < 0 or equal else lo[i]
+        high = min(hi[i], limit + width * (not pinned)) if a > 0 or equal else hi[i]
+        if low <= high and not doubt[i]:  # a contradiction stays a row, to be proven and named
+            lo[i], hi[i], kept[row], doubt[i] = low, high, False, width * pinned
+    rest = squares.keeping(kept)
+    form = replace(form, squares=replace(rest, lo=lo, hi=hi, slack=rest.slack + absolute(rest.a) @ doubt))
+    return form.charged(_PINNED * absolute(form.q)) if doubt.any() else form
 
 
 def reduce_form(
@@ -117,13 +121,9 @@ def reduce_form(
         np.maximum.at(last, classes.root[merged], merged)
         leader[merged] = last[classes.root[merged]]
         sign[merged] = classes.sign[merged] * classes.sign[leader[merged]]
+    form = form.charged()
     if (lo < hi).any():
-        alone = ~form.squares.coupled & (np.bincount(pairs[:, :2].ravel(), minlength=form.size) == 0)
-        outward = alone & (form.diagonal >= 0) & np.isfinite(hi)  # convex along it: an end is optimal
-        lo[outward] = hi[outward]
-        inward = ~form.squares.coupled & (form.diagonal <= 0) & (np.diff(form.couplings.indptr) == 0)
-        inward &= alone | np.isinf(hi)  # zeroing the others would claim a guarantee that the model as written lacks
-        hi[inward] = lo[inward]
+        lo, hi = _at_best_ends(form, lo, hi, np.bincount(pairs[:, :2].ravel(), minlength=form.size) > 0)
 
     size = np.sqrt(hi) if rescale else np.where(lo == hi, np.sqrt(hi), 1.0)
     if np.isinf(size).any():
@@ -140,11 +140,14 @@ def reduce_form(
     new_hi[: len(kept)] = np.where(unit_ends, 1, hi[kept] / size[kept] ** 2)
     new_lo = np.minimum(new_lo, new_hi)
 
-    q, error = form.q, form.error
+    q, error, blur = form.q, form.error, form.blur
     if count < form.size or len(kept) == 0 or (scale != 1).any():
         q = _congruence(form.q, index, scale, count)
-        if error or (scale != np.rint(scale)).any():
-            error += 4 * EPS * float(np.abs(scale) @ (absolute(form.q) @ np.abs(scale)))
+        merging = np.bincount(index[scale != 0], minlength=count).max()
+        if not _scales_exactly(form, scale, hi, merging):
+            rounding = absolute(form.q) * ((_SCALING_ROUNDINGS + merging * merging / 2) * EPS)
+            blur = rounding if blur is None else blur + rounding
+        blur = None if blur is None else _congruence(blur, index, np.abs(scale), count)
     unit = 2.0 ** int(np.frexp(np.abs(q.data).max())[1]) if q.nnz else 1.0
     squares = SquareSet.box(new_lo, new_hi)
     if form.squares.has_rows:
@@ -158,7 +161,35 @@ def reduce_form(
     small = Form(
         with_data(q, q.data / unit), form.constant / unit, squares, pairs.astype(np.int64), anchor, error / unit
     )
-    return Reduced(small, index, scale, unit)
+    return Reduced(small.charged(None if blur is None else blur / unit), index, scale, unit)
+
+
+def _at_best_ends(form: Form, lo: Array, hi: Array, paired: Array) -> tuple[Array, Array]:
+    """Fix the squares for which one end is optimal, whatever the others are."""
+    squares, diagonal, lonely = form.squares, form.diagonal, np.diff(form.couplings.indptr) == 0
+    outward = ~squares.coupled & ~paired & (diagonal >= 0) & np.isfinite(hi)  # convex along it
+    lo = np.where(outward, hi, lo)
+    if form.blur is not None:
+        diagonal, lonely = diagonal + form.blur.diagonal(), lonely & (np.diff(off_diagonal(form.blur).indptr) == 0)
+    held_up = np.bincount(squares.a.indices, (squares.a.data < 0) | squares.equal[entry_rows(squares.a)], form.size) > 0
+    held_up |= False if squares.convex is None else squares.convex.support
+    inward = ~held_up & (diagonal <= 0) & lonely
+    inward &= ~paired | np.isinf(hi)  # zeroing the others would claim a guarantee that the model as written lacks
+    return lo, np.where(inward, lo, hi)
+
+
+def _scales_exactly(form: Form, scale: Array, hi: Array, merging: int) -> bool:
+    size, bounded = np.abs(scale), np.isfinite(hi)
+    if not (squares_exactly(size) & (size**2 == hi))[bounded & (size != 1)].all():
+        return False
+    if merging == 1 and np.isin(np.frexp(size)[0], (0, 0.5)).all():
+        return True
+    if form.error or form.blur is not None:
+        return False
+    grain = min(size[size > 0].min(initial=1), 1)
+    whole = size / grain
+    magnitude = float(whole @ (absolute(form.q) @ whole))
+    return math.frexp(grain)[0] == 0.5 and multiples_of(1, whole) and sums_are_exact(magnitude, form.q.data)
 
 
 def _natural_size(form: Form, size: Array) -> Array:
@@ -183,7 +214,13 @@ def _congruence(q: Sparse, index: Array, scale: Array, count: int) -> Sparse:
 
 def _needed_rows(squares: SquareSet) -> SquareSet:
     least, most = squares.activity()
-    squares = squares.keeping((most > squares.b) | (squares.equal & (least < squares.b))).normalised()
+    squares = squares.keeping(
+        (most > squares.b + squares.slack) | (squares.equal & (least < squares.b - squares.slack))
+    )
+    if squares.slack.any():  # an equality stays one while its slack is too small to matter to a point
+        size = np.abs(squares.b) + absolute(squares.a) @ np.where(np.isinf(squares.hi), 1, squares.hi)
+        squares = opened(squares, ~squares.equal | (squares.slack > 1e-13 * size))
+    squares = squares.normalised()
     if (
         squares.convex is not None
         and not squares.convex.support.any()

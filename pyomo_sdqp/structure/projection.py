@@ -11,7 +11,7 @@ from .form import SquareSet
 from .squares import nearest_by_program
 
 _AIM = 1e-14
-FEASIBILITY = 1e-10  # of a row, relative to the size of its terms
+FEASIBILITY = 3e-13  # of a row, relative to the size of its terms
 
 
 def _excess(squares: SquareSet, u: Array) -> tuple[Any, Array, Array]:

@@ -219,7 +219,7 @@ class Written:
             return math.inf
         if products is not None and not (products.square & (sense * products.factor.values <= 0)).all():
             return math.inf
-        return round_up(int(sense) * fraction(total([self.weight[k] for k in np.flatnonzero(constants)])))
+        return round_up(int(sense) * fraction(total([self.weight[k] for k in np.flatnonzero(constants).tolist()])))
 
 
 def evaluate(stored: Quadratic, written: Written | None, x: Array) -> float:

@@ -7,6 +7,7 @@ from support import finish, variables
 
 from benchmarks.random_models import by_scip
 from pyomo_sdqp import Problem, solve, to_pyomo
+from pyomo_sdqp.modeling.detect import detect
 
 
 def least_squares(rows, columns, **more):
@@ -37,7 +38,7 @@ def fit(a, b, **declaration):
         sum(float(v) * x for v, x in zip(row, m.x.values(), strict=True)) - float(t)
         for row, t in zip(a, b, strict=True)
     ]
-    return finish(m, sum(r**2 for r in residuals), sense=pyo.minimize)
+    return detect(finish(m, sum(r**2 for r in residuals), sense=pyo.minimize)).problem
 
 
 @pytest.mark.parametrize("shape", [(5, 10), (30, 45)])

@@ -61,7 +61,7 @@ def shift_objective(problem: Problem, shift: Shift, doubt: Array) -> Shifted:
             return Shifted(objective)
 
     gross = sizes.shifted(np.abs(offset), shift.scale)
-    roundings += _SHIFT_ROUNDINGS + offset.any() * (int(np.diff(stored.q.indptr).max(initial=0)) // 2 + 16)
+    roundings += _SHIFT_ROUNDINGS + bool(offset.any()) * (int(np.diff(stored.q.indptr).max(initial=0)) // 2 + 16)
     if (roundings > _SHIFT_ROUNDINGS and _has_cancelled(objective, gross, shift)) and (
         polynomial := exact_objective(problem)
     ) is not None:

@@ -1,0 +1,1 @@
+"""Small models at awkward scales, solved and then judged in exact arithmetic."""

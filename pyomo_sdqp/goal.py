@@ -1,7 +1,7 @@
 """When the gap counts as closed, and when rounding leaves nothing more to search for."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -20,33 +20,46 @@ _COARSE = 1e-10  # of the form's terms: what branching on continuous variables c
 class Goal:
     """In the units of the reduced form. `error` is added to every bound, and none is reported above `ceiling`.
 
-    If the gap asked for is under `noise`, a search settles for `resolution`. That steers, and decides no status.
+    If the gap asked for is under the `noise` of a bound, a search settles for `resolution`. That decides no status.
     """
 
     relative: float
     absolute: float
     lattice: Lattice
     error: float
-    noise: float = 0.0
-    resolution: float = 0.0
     ceiling: float = math.inf
+    floor: float = 0.0  # the noise that no branching removes
+    noise_share: float = 0.0  # these two are shares of `gross`
+    coarse_share: float = 0.0
+    gross: float = 0.0  # the size of the terms that rounding acts on
 
     @classmethod
     def of(cls, problem: Problem, reduced: Reduced, options: Options) -> "Goal":
         form, written = reduced.form, written_objective(problem)
         absolute = _default_gap(problem, reduced) if options.abs_gap is None else options.abs_gap
         ceiling = math.inf if written is None else written.ceiling(1 if problem.sense == "max" else -1)
-        return cls.on(form, options.rel_gap, absolute / reduced.unit, form.error, ceiling / reduced.unit)
+        goal = cls.on(form, options.rel_gap, absolute / reduced.unit, form.error, ceiling / reduced.unit)
+        # A gap chosen by hand may be zero, which no branching reaches.
+        return goal if options.abs_gap is None or form.all_spins else goal.among(form.gross)
 
     @classmethod
     def on(cls, form: Form, relative: float, absolute: float, error: float, ceiling: float = math.inf) -> "Goal":
-        floor = 2 * error + 4 * EPS * abs(form.constant)
+        goal = cls(relative, absolute, find_lattice(form), error, ceiling, 2 * error + 4 * EPS * abs(form.constant))
         if form.all_spins:
-            noise = resolution = floor + (form.size + 8) ** 2 * EPS * form.gross / 4
-        else:
-            noise = floor + 4 * (form.size + 8) * EPS * form.gross
-            resolution = 2 * noise + _COARSE * form.gross
-        return cls(relative, absolute, find_lattice(form), error, noise, resolution, ceiling)
+            return replace(goal, noise_share=(form.size + 8) ** 2 * EPS / 4, gross=form.gross)
+        return replace(goal, noise_share=4 * (form.size + 8) * EPS, coarse_share=_COARSE)
+
+    def among(self, gross: float) -> "Goal":
+        """For a region where the terms' sizes add up to at least this."""
+        return replace(self, gross=gross) if gross > self.gross else self
+
+    @property
+    def noise(self) -> float:
+        return self.floor + self.noise_share * self.gross
+
+    @property
+    def resolution(self) -> float:
+        return self.noise + self.coarse_share * self.gross
 
     def slack(self, value: float) -> float:
         return max(self.relative * abs(value), self.absolute)

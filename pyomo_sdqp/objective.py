@@ -27,6 +27,12 @@ class Quadratic:
     def at(self, x: Array) -> float:
         return float((x * (self.q @ x + self.c)).sum() + self.constant)
 
+    @property
+    def roundings(self) -> int:
+        """`at` is within this many EPS of its terms' sizes. NumPy adds a long vector in pairs."""
+        length = len(self.c)
+        return (int(np.diff(self.q.indptr).max(initial=0)) + min(length, 20 + length.bit_length()) + 5) // 2
+
     def absolute(self) -> "Quadratic":
         return Quadratic(absolute(self.q), np.abs(self.c), abs(self.constant))
 
@@ -229,7 +235,7 @@ def evaluate(stored: Quadratic, written: Written | None, x: Array) -> float:
         gross = (written.gross if written is not None and roundings else stored.absolute()).at(np.abs(x))
     if not math.isfinite(gross):
         return value
-    error = (roundings + int(np.diff(stored.q.indptr).max(initial=0)) / 2 + 16) * EPS * gross
+    error = (roundings + stored.roundings) * EPS * gross
     terms = (stored.q.data, stored.c, np.array([stored.constant]))
     if not roundings and (x % 1 == 0).all() and sums_are_exact(gross, *terms):
         return value

@@ -325,7 +325,11 @@ class Run:
             [*self.notes, self.advice * (status != "optimal")],
             self.incumbent.value,
         )
-        if status == "feasible" and not self.trial_bounds and self.goal.blames_rounding(value + gap, value):
+        if (
+            status == "feasible"
+            and not self.trial_bounds
+            and self.goal.among(self.form.gross).blames_rounding(value + gap, value)
+        ):
             first = _ROUNDING_MESSAGE
         elif status in ("feasible", "unknown"):
             first = "the gap is open" if self.trial_bounds or self.options.prove is True else first

@@ -86,11 +86,11 @@ class Space:
     def floor(self) -> float:
         return floor_of(Sdp.of(self.form))
 
-    def cutoff(self, value: float) -> float:
+    def cutoff(self, value: float, gross: float = 0.0) -> float:
         """With no incumbent, a bound under every possible value proves a region empty."""
         if value == -math.inf:
             return self.floor
-        return self.goal.cutoff(value)
+        return self.goal.among(gross).cutoff(value)
 
 
 @dataclass(frozen=True)
@@ -154,11 +154,12 @@ def visit(
         points.append(form.squares.convex.gentle_point(u, sub.radius**2))
         return sub.recentred(_tangents(form, points[-1]))
 
-    bounding.run(
-        lambda: space.cutoff(incumbent.value), after_round, 1 if node.depth else (0.5 if bounding.spins else 3)
-    )
+    def cutoff() -> float:
+        return space.cutoff(incumbent.value, sub.least_gross)
+
+    bounding.run(cutoff, after_round, 1 if node.depth else (0.5 if bounding.spins else 3))
     bound, work = min(node.bound, bounding.bound), work + bounding.work + 1.5e6 * len(points)
-    if bound <= space.cutoff(incumbent.value):
+    if bound <= cutoff():
         return Visit([], -math.inf if bound <= space.floor else bound, work)
     if sub.radius.max() < _NARROWEST:
         return Visit([], bound, work)

@@ -61,8 +61,10 @@ class Subproblem:
             )
             self.couplings = sp.block_array([[None, border], [border.T, block]], format="csr")
         self.diagonal = np.append(0, np.where(ends_only, 0, own))
-        reach = np.abs(self.middle) + self.radius
-        error = (form.size + 8) * EPS * (reach @ (absolute(form.q) @ reach)) + 2 * EPS * abs(form.constant)
+        reach, sizes = np.abs(self.middle) + self.radius, absolute(form.q)
+        nearest = np.maximum(np.abs(self.middle) - self.radius, 0)
+        self.least_gross = float(nearest @ (sizes @ nearest))  # no splitting brings the terms' sizes under this
+        error = (form.size + 8) * EPS * (reach @ (sizes @ reach)) + 2 * EPS * abs(form.constant)
         self.constant = float(form.constant + self.middle @ pull + own[ends_only].sum() + error)
 
     @property

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from ..arrays import Array, Sparse, absolute, diagonal_matrix, entry_rows, off_diagonal, with_data, without
+from ..arrays import EPS, Array, Sparse, absolute, diagonal_matrix, entry_rows, off_diagonal, with_data, without
 from .convex import ConvexRows
 
 ROW_ROUNDINGS = 12  # a row's numbers are within this many EPS of the true ones, beside its slack
@@ -158,15 +158,24 @@ class Form:
         return self.separable and bool(self.squares.fixed.all())
 
     def charged(self, blur: Sparse | None = None) -> "Form":
-        """With more blur, if given. Whatever part of it lies between bounded variables becomes error."""
+        """With more blur, if given, and with the part between bounded variables paid for.
+
+        That part is at most Σ dᵢyᵢ². A term that can shrink goes onto q's diagonal, where it costs an optimum far
+        inside a wide box almost nothing; the others become error.
+        """
         parts = [part for part in (self.blur, blur) if part is not None]
         if not parts:
             return self
         blur, endless = sum(parts[1:], parts[0]).tocsr(), np.isinf(self.squares.hi)
         reach = np.sqrt(np.where(endless, 0, self.squares.hi))
-        error = self.error + float(reach @ (blur @ reach))
+        pull, q = blur @ reach, self.q
+        absorbed = (self.diagonal != 0) & ~self.squares.fixed & (reach > 0) & (pull > 0)
+        if absorbed.any():
+            own = np.divide(pull, reach, out=np.zeros(self.size), where=absorbed)
+            q = (q + diagonal_matrix(own + absorbed * EPS * np.abs(self.diagonal))).tocsr()
         rest = without(blur, ~(endless[entry_rows(blur)] | endless[blur.indices])) if endless.any() else None
-        return replace(self, error=error, blur=rest if rest is not None and rest.data.any() else None)
+        error = self.error + float(reach @ np.where(absorbed, 0, pull))
+        return replace(self, q=q, error=error, blur=rest if rest is not None and rest.data.any() else None)
 
     def value(self, y: Array) -> float:
         return float(y @ (self.q @ y) + self.constant)

@@ -93,7 +93,9 @@ def lift(problem: Problem, clock: Clock) -> Lifted:
     with np.errstate(over="ignore", invalid="ignore"):
         moved = shift_objective(problem, shift, domains.doubt)
     objective, blur = moved.objective, moved.blur
-    anchored = bool(n == 0 or objective.c.any() or (pairs[:, 1] == n).any() or (blur is not None and blur.c.any()))
+    anchored = bool(
+        n == 0 or objective.c.any() or (pairs[:, 1] == n).any() or (blur is not None and blur.c[np.isinf(reach)].any())
+    )
     q = objective.bordered() if anchored else objective.q
     if anchored:
         lo, hi = np.append(lo, 1.0), np.append(hi, 1.0)
@@ -103,7 +105,7 @@ def lift(problem: Problem, clock: Clock) -> Lifted:
         _lifted_squares(original, coupled, lo, hi),
         pairs[:, :3],
         n if anchored else NO_ANCHOR,
-        moved.error,
+        moved.error + (0 if blur is None or anchored else float(blur.c @ shift.finite_reach)),
         blur=None if blur is None else blur.bordered() if anchored else blur.q,
     )
     return Lifted(problem, domains, form, shift.offset, scale, sense, pairs[:, 3])

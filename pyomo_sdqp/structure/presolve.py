@@ -19,7 +19,7 @@ from .signs import Colouring, class_attachments, distinct_pairs, nonzero_classes
 from .squares import bounded_by_rows, conflicting_rows, implied_bounds, largest, opened
 from .substitution import sides_less, substituted_squares
 
-_SCALING_ROUNDINGS = 4
+_SCALING_ROUNDINGS = 2
 _PINNED = 32 * EPS  # a square that a row leaves less room than this, relatively, counts as fixed
 
 

@@ -10,7 +10,9 @@ from ..exact import Rationals, multiples_of, sums_are_exact
 from ..objective import Quadratic
 from ..problem import Problem, exact_objective, stored_objective, written_objective
 
-_SHIFT_ROUNDINGS = 4  # of a coefficient that is a product of a few numbers
+_SHIFT_ROUNDINGS = 3  # of a coefficient that is a product of a few numbers
+_FEW_TERMS = 500  # fractions cost little for so few
+_WIDE = 100
 _NOISE = 16 * EPS  # a coefficient this small beside the terms it came from is a failed cancellation
 _CANCELLATION = 1e3  # past this loss, the shift is done again in fractions
 
@@ -39,7 +41,7 @@ class Shift:
 
 @dataclass(frozen=True)
 class Shifted:
-    """The true objective is within `error` of this one, plus `blur` at |y| if some y has no bound."""
+    """The true objective is within `error` of this one, plus `blur` at |y| if some y has a wide range."""
 
     objective: Quadratic
     error: float = 0.0
@@ -61,7 +63,7 @@ def shift_objective(problem: Problem, shift: Shift, doubt: Array) -> Shifted:
             return Shifted(objective)
 
     gross = sizes.shifted(np.abs(offset), shift.scale)
-    roundings += _SHIFT_ROUNDINGS + bool(offset.any()) * (int(np.diff(stored.q.indptr).max(initial=0)) // 2 + 16)
+    roundings += _SHIFT_ROUNDINGS + bool(offset.any()) * stored.roundings
     if (roundings > _SHIFT_ROUNDINGS and _has_cancelled(objective, gross, shift)) and (
         polynomial := exact_objective(problem)
     ) is not None:
@@ -71,7 +73,7 @@ def shift_objective(problem: Problem, shift: Shift, doubt: Array) -> Shifted:
     if doubt.any():
         blur = _with_doubt(blur, stored, sizes, shift, doubt)
     objective, dropped = _without_specks(objective, gross, reach)
-    if not endless.any():
+    if not (endless | (shift.scale * reach >= _WIDE)).any():
         return Shifted(objective, blur.at(reach) + dropped)
     return Shifted(objective, blur.constant + dropped, blur)
 
@@ -79,7 +81,7 @@ def shift_objective(problem: Problem, shift: Shift, doubt: Array) -> Shifted:
 def _has_cancelled(objective: Quadratic, gross: Quadratic, shift: Shift) -> bool:
     """In the sum over the box; or in any one coefficient of a variable with no bound, whose sign may decide all."""
     reach, endless, net = shift.finite_reach, np.isinf(shift.reach), objective.absolute()
-    if gross.at(reach) > _CANCELLATION * net.at(reach):
+    if gross.at(reach) > (_CANCELLATION if objective.q.nnz > _FEW_TERMS else 10) * net.at(reach):
         return True
     if not endless.any():
         return False

@@ -9,10 +9,12 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..arrays import EPS, Array, Sparse, absolute, diagonal_matrix, without
-from ..errors import RefusalError
-from .tape import Tape
+from ..errors import RefusalError, listing
+from .pieces import pieces
+from .tape import Tape, is_power
 
 TANGENT_FLOOR = 1e-18  # of the largest square: roots and logarithms have no slope at 0
+_NO_GRADIENT = (NotImplementedError, TypeError, ValueError, IndexError)  # the ways in which CVXPY's atoms say so
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,7 @@ class ConvexRows:
 
         variable = cp.Variable(size, nonneg=True)
         given = function(variable)
-        expressions, reasons = [], []
+        expressions, reasons, rows = [], [], {}
         for index, row in enumerate(given if isinstance(given, list | tuple) else [given]):
             if not isinstance(row, cp.constraints.Inequality | cp.constraints.Equality):
                 reasons.append(f"{name(index)}: must be a CVXPY constraint written with <=, >= or ==")
@@ -40,7 +42,8 @@ class ConvexRows:
             elif not row.is_dcp():
                 reasons.append(f"{name(index)}: is not convex in the squares u = x² by CVXPY's DCP rules")
             else:
-                expressions += [row.expr, -row.expr] if isinstance(row, cp.constraints.Equality) else [row.expr]
+                rows[index] = row.expr
+                expressions += [row.expr, -row.expr] if isinstance(row, cp.constraints.Equality) else pieces(row.expr)
                 limits = [limit for limit in _domain(row.expr) if isinstance(limit, cp.constraints.Inequality)]
                 limits = [limit for limit in limits if not limit.expr.is_nonpos()]
                 expressions += [limit.expr for limit in limits]
@@ -51,7 +54,11 @@ class ConvexRows:
         if not expressions:
             return None
         flat = tuple(cp.reshape(e, (e.size,), order="F") for e in expressions)
-        return cls(variable, flat, Tape(expressions, variable), np.zeros(size), diagonal_matrix(np.ones(size)))
+        try:
+            tape = Tape(expressions, variable)
+        except _NO_GRADIENT as error:
+            raise RefusalError(*_without_gradient(rows, variable, name) or [str(error)]) from error
+        return cls(variable, flat, tape, np.zeros(size), diagonal_matrix(np.ones(size)))
 
     def substituted(self, base: Array, matrix: Sparse) -> "ConvexRows":
         """The same rows in new squares v, where u = base + matrix @ v."""
@@ -101,12 +108,23 @@ class ConvexRows:
         return [self.variable == self.base + self.matrix @ u, *(e <= slack for e in self.expressions)]
 
 
+def _without_gradient(rows: dict[int, Any], variable: Any, name: Callable[[int], str]) -> list[str]:
+    reasons = []
+    for index, row in rows.items():
+        try:
+            Tape([row], variable)
+        except _NO_GRADIENT:
+            atoms = listing(sorted(atom.__name__ for atom in row.atoms() if ".affine." not in atom.__module__))
+            reasons.append(f"{name(index)}: CVXPY gives no gradient for it. Write it with other atoms than {atoms}")
+    return reasons
+
+
 def _domain(node: Any) -> list[Any]:
     """As `node.domain`, which wrongly restricts the base of a square if its exponent is written 2.0."""
     if not node.args:
         return []
     whole = node.domain
     own = whole[: len(whole) - sum(len(argument.domain) for argument in node.args)]
-    exponent = float(getattr(node, "p_used", None) or 1)
+    exponent = float(node.p.value) if is_power(node) else 1
     even = exponent > 1 and np.log2(exponent) % 1 == 0
     return ([] if even else own) + [limit for argument in node.args for limit in _domain(argument)]

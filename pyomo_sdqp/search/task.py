@@ -42,7 +42,8 @@ def search_subtree(
 ) -> Outcome:
     clock, rng, space = Clock(task.seconds, stop), np.random.default_rng(task.seed), task.space
     stack, closed, nodes, work = [task.node], -math.inf, 0, 0.0
-    with serial_blas():
+    # A terminal sends Ctrl-C to worker processes too, which then hand in what they have.
+    with clock.catching_interrupt(), serial_blas():
         incumbent = Incumbent(space.form)
         incumbent.offer(task.point, tolerance=1e-8)
         while stack and nodes < task.most_nodes and (not nodes or work < task.work) and not clock.expired:

@@ -11,7 +11,6 @@ import threading
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, CancelledError, Future, ThreadPoolExecutor
-from concurrent.futures import TimeoutError as NotYet
 from dataclasses import dataclass, field, replace
 
 from ..clock import Clock
@@ -27,6 +26,8 @@ _RAMP_UP = 32
 _ATTEMPTS = 3
 _WARM_BYTES = 7e8  # past this, new nodes wait without their parent's solution
 _WIND_DOWN = 0.5  # seconds that stopped tasks get to hand in their bounds
+_PATIENCE = 1.0  # seconds without an outcome before we ask whether the executor is still open
+_MOST_PATIENCE = 30.0
 
 
 @dataclass
@@ -58,6 +59,7 @@ class Tree:
         self._heap: list[tuple[float, int, Node]] = []
         self._flying: deque[tuple[Task, Future[Outcome]]] = deque()
         self._serial, self._closed, self._ceiling, self._warm_bytes = itertools.count(), -math.inf, root.bound, 0
+        self._wait_patiently(_PATIENCE)
         self._push(root)
 
     def search(self, show: Callable[[TreeReport], None]) -> TreeReport:
@@ -68,6 +70,7 @@ class Tree:
                     self.report.stop = "node_limit" if self._heap else ""
                     break
                 self._collect(0.05)
+                self._check_executor()
                 show(self._updated())
             self._stop.set()
             grace = Clock(_WIND_DOWN if self.clock.expired else 0)
@@ -135,13 +138,16 @@ class Tree:
     def _collect(self, seconds: float) -> None:
         task, future = self._flying[0]
         try:
-            outcome = future.result(seconds)
-        except (Exception, CancelledError) as error:
-            if isinstance(error, NotYet) and not (future.done() and future.exception() is error):
-                return
+            error = future.exception(seconds)  # `result` would raise a worker's KeyboardInterrupt as if it were ours
+        except TimeoutError:
+            return
+        except CancelledError as cancelled:
+            error = cancelled
+        self._wait_patiently(_PATIENCE)
+        if error is not None:
             self._retry(task, error)
             return
-        self._flying.popleft()
+        outcome = self._flying.popleft()[1].result()
         self.incumbent.offer(outcome.point, tolerance=1e-8)
         self._closed = max(self._closed, outcome.closed_bound)
         for node in outcome.open_nodes:
@@ -150,7 +156,32 @@ class Tree:
         self.limits.nodes -= outcome.nodes
         self.limits.work -= outcome.work
 
+    def _wait_patiently(self, seconds: float) -> None:
+        self._patience, self._silence = seconds, Clock(seconds)
+
+    def _check_executor(self) -> None:
+        """A Dask client that is closed leaves its futures pending for ever, and tells only those who submit more."""
+        if self._executor is None or not self._silence.expired or not self._flying:
+            return
+        self._wait_patiently(min(2 * self._patience, _MOST_PATIENCE))
+        empty_task = replace(self._flying[0][0], most_nodes=0)
+        if empty_task.node.depth == 0:  # the root runs here
+            return
+        for _ in range(_ATTEMPTS):
+            try:
+                self._executor.submit(search_subtree, empty_task)
+                return
+            except BrokenExecutor:
+                return  # its futures say so too
+            except Exception as error:
+                refusal = f"{type(error).__name__}: {error}"
+        self.report.stop = "error"
+        self.report.notes.append(f"the executor takes no more tasks ({refusal})")
+
     def _retry(self, task: Task, error: BaseException) -> None:
+        if self._stop.is_set() or self.clock.expired:  # Ctrl-C kills idle workers, which is no fault to report
+            self._push(self._flying.popleft()[0].node)
+            return
         if isinstance(error, BrokenExecutor):
             if self._executor is not None:
                 self.report.notes.append("the executor broke, so the search went on in this process")
@@ -158,7 +189,7 @@ class Tree:
         elif task.attempt >= _ATTEMPTS:
             self.report.stop = "error"
             self.report.notes.append(f"a task failed {_ATTEMPTS} times, last with {type(error).__name__}: {error}")
-        if self.report.stop or self._stop.is_set():
+        if self.report.stop:
             self._push(self._flying.popleft()[0].node)
         else:
             again = replace(task, attempt=task.attempt + 1)

@@ -1,27 +1,19 @@
 """The options, declared once for every interface."""
 
+import contextlib
 import difflib
 import math
 import numbers
 import os
+import warnings
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, fields
 from typing import Any
 
+from . import foreign_options as foreign
+
 _TRUTH = {"true": True, "yes": True, "on": True, "1": True, "false": False, "no": False, "off": False, "0": False}
-_OTHER_SPELLINGS = {
-    "mipgap": "rel_gap",
-    "miprelgap": "rel_gap",
-    "ratiogap": "rel_gap",
-    "mipgapabs": "abs_gap",
-    "mipabsgap": "abs_gap",
-    "maxtime": "time_limit",
-    "tmlim": "time_limit",
-    "seconds": "time_limit",
-    "randomseed": "seed",
-    "maxnodes": "node_limit",
-}
 
 
 def _nonnegative(value: Any) -> float:
@@ -114,6 +106,9 @@ class Options:
     )
     node_limit: int | None = _option(None, _whole(0), "a whole number, 0 or more", "cap on the nodes searched")
     executor: Executor | None = _option(None, _executor, "a concurrent.futures.Executor", "runs the subtrees")
+    # Set only by other solvers' names for them: ours is `tee`.
+    show_log: bool | None = None
+    log_file: str | None = None
 
     @property
     def workers(self) -> int:
@@ -122,35 +117,107 @@ class Options:
         return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-DECLARED = {option.name: option for option in fields(Options)}
+DECLARED = {option.name: option for option in fields(Options) if option.metadata}
 
 
 def _squashed(name: object) -> str:
     return "".join(c for c in str(name).lower() if c.isalnum())
 
 
+def _by_squashed(names: str) -> dict[str, str]:
+    return {_squashed(name): name for name in names.split()}
+
+
+_NAMES = {key: name for name in DECLARED for key in _by_squashed(f"{name} {foreign.COUNTERPARTS.get(name, '')}")}
+_MINUS_ONE_IS_DEFAULT = _by_squashed(foreign.MINUS_ONE_IS_DEFAULT)
+_LOG_SWITCHES = _by_squashed(foreign.LOG_SWITCHES)
+_LOG_FILES = _by_squashed(foreign.LOG_FILES)
+_TUNING = _by_squashed(foreign.TUNING)
+_HABITS = {key: habit for habit in foreign.HABITS for key in _by_squashed(habit.names)}
+_HABIT_NAMES = _by_squashed(" ".join(habit.names for habit in foreign.HABITS))
+_KNOWN = _TUNING | _HABIT_NAMES | _LOG_FILES | _LOG_SWITCHES | _NAMES
+
+
+def is_option(spelling: object) -> bool:
+    return _squashed(spelling) in _KNOWN
+
+
+def counterpart(spelling: object) -> str | None:
+    """The declared option that this spelling stands for, if any."""
+    return _NAMES.get(_squashed(spelling))
+
+
 def option_name(spelling: object) -> str:
-    known = {_squashed(name): name for name in DECLARED} | _OTHER_SPELLINGS
-    if _squashed(spelling) in known:
-        return known[_squashed(spelling)]
-    nearest = known[difflib.get_close_matches(_squashed(spelling), known, n=1, cutoff=0)[0]]
-    raise ValueError(f"unknown option {spelling!r}: did you mean {nearest!r}? The options are {', '.join(DECLARED)}")
+    if name := counterpart(spelling):
+        return name
+    if is_option(spelling):
+        raise ValueError(f"option {spelling!r} is another solver's. The options here are {', '.join(DECLARED)}")
+    key = _squashed(spelling)
+    close = difflib.get_close_matches(key, _KNOWN, n=1, cutoff=0.8) or difflib.get_close_matches(key, _NAMES, 1, 0)
+    raise ValueError(
+        f"unknown option {spelling!r}: did you mean {_KNOWN[close[0]]!r}? The options are {', '.join(DECLARED)}"
+    )
 
 
-def option_value(name: str, value: Any) -> Any:
+def option_value(name: str, value: Any, spelling: object = None) -> Any:
     metadata = DECLARED[name].metadata
     try:
         return metadata["convert"](value)
     except (ValueError, TypeError, KeyError):
-        raise ValueError(f"option {name!r} must be {metadata['kind']}, not {value!r}") from None
+        written = "" if spelling in (None, name) else f" (given as {spelling!r})"
+        raise ValueError(f"option {name!r} must be {metadata['kind']}, not {value!r}{written}") from None
+
+
+def _asks_for_default(spelling: object, name: str, value: Any) -> bool:
+    """How other solvers write 'no limit' or 'as you like'."""
+    if spelling == name:
+        return False
+    if str(value) in ("-1", "-1.0"):
+        return _squashed(spelling) in _MINUS_ONE_IS_DEFAULT
+    return name == "node_limit" and str(value).lower() in ("inf", "infinity")
+
+
+def _log_level_shows(spelling: object, value: Any) -> bool:
+    try:
+        return _TRUTH[str(value).lower()] if str(value).lower() in _TRUTH else _nonnegative(value) > 0
+    except (ValueError, TypeError):
+        raise ValueError(f"option {spelling!r} must be true, false or a level, 0 or more, not {value!r}") from None
+
+
+def _log_path(spelling: object, value: Any) -> str:
+    if not isinstance(value, str | os.PathLike):
+        raise ValueError(f"option {spelling!r} must be the name of a file, not {value!r}")
+    return str(value)
+
+
+def _check_without_effect(spelling: object, value: Any) -> None:
+    habit = _HABITS.get(_squashed(spelling))
+    with contextlib.suppress(ValueError, TypeError):
+        if habit is not None and habit.agrees(value):
+            return
+    if habit is not None and _squashed(spelling) not in _TUNING:
+        raise ValueError(f"option {spelling!r} can't be {value!r}: sdqp {habit.fact}. Leave the option out")
+    warnings.warn(f"option {spelling!r} tunes another solver, and has no effect on sdqp", stacklevel=4)
 
 
 def parse_options(*layers: Mapping[str, Any]) -> Options:
     """Options from users' spellings. Later layers win, and None leaves a value as it was."""
-    values = {}
-    for layer in layers:
-        for spelling, value in layer.items():
-            name = option_name(spelling)
-            if value is not None:
-                values[name] = option_value(name, value)
+    values: dict[str, Any] = {}
+    switches = {}
+    for spelling, value in (item for layer in layers for item in layer.items()):
+        key = _squashed(spelling)
+        name = counterpart(spelling) if is_option(spelling) else option_name(spelling)
+        if value is None:
+            continue
+        if name is not None and _asks_for_default(spelling, name, value):
+            values.pop(name, None)
+        elif name is not None:
+            values[name] = option_value(name, value, spelling)
+        elif key in _LOG_SWITCHES:
+            switches[key] = _log_level_shows(spelling, value)
+            values["show_log"] = all(switches.values())  # LogToConsole=0 silences OutputFlag=1, in either order
+        elif key in _LOG_FILES:
+            values["log_file"] = _log_path(spelling, value)
+        else:
+            _check_without_effect(spelling, value)
     return Options(**values)

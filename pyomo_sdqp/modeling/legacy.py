@@ -4,15 +4,17 @@ import contextlib
 import shlex
 import sys
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TextIO
 
 from pyomo.common.collections import Bunch
+from pyomo.common.enums import SolverAPIVersion
 from pyomo.core.expr.symbol_map import SymbolMap
 from pyomo.opt import SolutionStatus, SolverResults, SolverStatus, TerminationCondition
 from pyomo.opt.results.solution import Solution
 
 from .._version import __version__
 from ..errors import printable
+from ..log_streams import log_streams
 from ..options import parse_options
 from .answer import Answer, import_suffixes, logger, solve_model
 
@@ -30,8 +32,10 @@ _STATUSES = {
 # These steer the files and programs of other solvers. There are none here.
 _WITHOUT_EFFECT = {
     *("solver_io", "executable", "keepfiles", "symbolic_solver_labels", "file_determinism", "io_options", "solnfile"),
-    *("report_timing", "validate", "raise_exception_on_nonoptimal_result"),
+    *("report_timing", "validate", "raise_exception_on_nonoptimal_result", "save_results", "manage_env", "working_dir"),
+    *("writer_config", "skip_trivial_constraints", "output_fixed_variable_bounds"),
 }
+_CAPABILITIES = ("linear", "integer", "quadratic_objective", "quadratic_constraint")
 VERSION = tuple(map(int, __version__.split(".")))
 
 
@@ -47,8 +51,9 @@ def _as_mapping(options: Any) -> dict[str, Any]:
 class LegacySolver:
     name = "sdqp"
 
-    def __init__(self, options: Any = None, **keywords: Any) -> None:
+    def __init__(self, options: Any = None, *, solver_options: Any = None, **keywords: Any) -> None:
         self.options = Bunch()
+        self.set_options(solver_options)
         self.set_options(options)
         self.set_options({name: value for name, value in keywords.items() if name not in _WITHOUT_EFFECT})
 
@@ -66,6 +71,16 @@ class LegacySolver:
 
     def warm_start_capable(self) -> bool:
         return True
+
+    @classmethod
+    def api_version(cls) -> SolverAPIVersion:
+        return SolverAPIVersion.V1
+
+    def has_capability(self, cap: str) -> bool:
+        """Whether some models with this feature are taken. `explain` tells of a given model."""
+        if not isinstance(cap, str):
+            raise TypeError(f"a capability is named by a string, not by {cap!r}")
+        return cap in _CAPABILITIES
 
     def version(self) -> tuple[int, ...]:
         return VERSION
@@ -97,8 +112,9 @@ class LegacySolver:
         direct = {name: value for name, value in keywords.items() if name not in _WITHOUT_EFFECT}
         parsed = parse_options(*map(_as_mapping, (self.options, options_string, solver_options, options)), direct)
         with contextlib.ExitStack() as files:
-            streams = [files.enter_context(open(logfile, "w", encoding="utf-8"))] if logfile else []
-            answer = solve_model(model, parsed, [*streams, *([sys.stdout] if tee else [])])
+            streams: list[TextIO] = [files.enter_context(open(logfile, "w", encoding="utf-8"))] if logfile else []
+            streams += files.enter_context(log_streams(parsed, [sys.stdout] if tee else []))
+            answer = solve_model(model, parsed, streams)
         asked = list(suffixes or ())
         if not load_solutions:  # model.solutions.load_from will clear these in silence
             asked += [suffix.local_name for suffix in import_suffixes(model, descend_into=False)]

@@ -16,7 +16,8 @@ from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.contrib.solver.common.results import Results, SolutionStatus, TerminationCondition
 from pyomo.contrib.solver.common.util import NoDualsError, NoOptimalSolutionError, NoReducedCostsError, NoSolutionError
 
-from ..options import DECLARED, option_name, option_value, parse_options
+from ..log_streams import log_streams
+from ..options import DECLARED, is_option, option_value, parse_options
 from .answer import Answer, solve_model
 from .legacy import VERSION, LegacySolver
 
@@ -78,6 +79,22 @@ class SDQP(SolverBase):
 
     CONFIG = _configuration()
 
+    def __init__(self, **keywords: Any) -> None:
+        foreign = {name: keywords.pop(name) for name in list(keywords) if name not in self.CONFIG and is_option(name)}
+        foreign |= keywords.pop("options", None) or {}
+        super().__init__(**keywords)
+        for name, value in foreign.items():
+            self.options[name] = value
+
+    @property
+    def options(self) -> Any:
+        """Where scripts for the legacy interface put their options."""
+        return self.config.solver_options
+
+    @options.setter
+    def options(self, values: Any) -> None:
+        self.config.solver_options = values
+
     def available(self) -> Any:
         return Availability.FullLicense
 
@@ -87,13 +104,13 @@ class SDQP(SolverBase):
     def solve(self, model: Any, **keywords: Any) -> Any:
         started, log = datetime.datetime.now(datetime.UTC), io.StringIO()
         extra = dict(keywords.pop("options", None) or {})
-        keywords = {name if name in self.config else option_name(name): value for name, value in keywords.items()}
-        direct = {name: keywords.pop(name) for name in DECLARED if name in keywords}
+        direct = {name: keywords.pop(name) for name in list(keywords) if name in DECLARED or name not in self.config}
         config = self.config(value=keywords, preserve_implicit=True)
         options = parse_options({name: config[name] for name in DECLARED}, config.solver_options.value(), extra, direct)
-        config.update(direct)
+        config.update({name: getattr(options, name) for name in DECLARED})
         streams = [LogStream(logging.INFO, s) if isinstance(s, logging.Logger) else s for s in config.tee]
-        answer = solve_model(model, options, [log, *streams])
+        with log_streams(options, streams) as shown:
+            answer = solve_model(model, options, [log, *shown])
         result, results = answer.result, Results()
         results.solver_name, results.solver_version, results.solver_config = "sdqp", VERSION, config
         results.solver_log, results.termination_condition = log.getvalue(), _CONDITIONS[result.status]

@@ -1,14 +1,22 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+OLDEST = $(VENV)-oldest
+OLDEST_PYTHON ?= $(shell command -v python$$(sed -n 's/^python_requires = >=//p' setup.cfg) || echo $(PYTHON))
+# What leans hardest on the libraries: parsing, CVXPY's atoms, Pyomo's interfaces, Numba's cache and Clarabel.
+OLDEST_TESTS = tests/formats tests/structure tests/modeling tests/relaxation/test_conic_faults.py \
+	tests/test_kernel_cache.py tests/test_known_answers.py tests/test_neighbours.py tests/test_sampler_starts.py
 
-.PHONY: demo test lint benchmark
+.PHONY: demo test test-oldest lint benchmark campaign
 
 demo: $(VENV)/has-package
 	$(BIN)/python examples/maxcut.py
 
 test: $(VENV)/has-test
 	$(BIN)/python -m pytest
+
+test-oldest: $(OLDEST)/has-pins
+	NUMBA_CACHE_DIR=$(abspath $(OLDEST))/kernels $(OLDEST)/bin/python -m pytest --disable-warnings $(OLDEST_TESTS)
 
 lint: $(VENV)/has-test
 	$(BIN)/ruff check .
@@ -17,6 +25,15 @@ lint: $(VENV)/has-test
 
 benchmark: $(VENV)/has-benchmark
 	$(BIN)/python -m benchmarks $(ARGS)
+
+campaign: $(VENV)/has-package
+	$(BIN)/python -m campaign $(ARGS)
+
+$(OLDEST)/has-pins: setup.cfg .ci/oldest.py
+	$(OLDEST_PYTHON) -m venv --clear $(OLDEST)
+	$(OLDEST)/bin/python .ci/oldest.py > $(OLDEST)/pins.txt
+	$(OLDEST)/bin/python -m pip install --quiet --constraint $(OLDEST)/pins.txt --editable ".[dimod,plot]" pytest pandas
+	touch $@
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -16,6 +16,8 @@ _SPACED_FIELDS = re.compile(r"[^,\s][ \t]+[^,\s]")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?|[+-]?(nan|inf|infinity)", re.IGNORECASE | re.ASCII)
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+")
 _PLAIN = str.maketrans({'"': " ", ";": " ", "\xa0": " ", "−": "-"})
+# Integers parse twice as fast, but before NumPy 2.3 loadtxt truncates what is no integer instead of failing.
+_KINDS = (np.int64, float) if np.lib.NumpyVersion(np.__version__) >= "2.3.0" else (float,)
 
 
 def is_number(word: str) -> bool:
@@ -96,7 +98,7 @@ def parse_table(text: Text, first: int, lines: list[str], columns: int) -> Array
     """`lines` start at position `first`. Each must hold `columns` finite numbers."""
     if not lines:
         return np.empty((0, columns))
-    for kind in (np.int64, float) if lines[0].strip() else ():  # integers parse twice as fast
+    for kind in _KINDS if lines[0].strip() else ():
         with contextlib.suppress(ValueError, OverflowError):
             table = np.loadtxt(lines, kind, ndmin=2, comments=None).astype(float)
             if table.shape == (len(lines), columns) and np.isfinite(table).all():

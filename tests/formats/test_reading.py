@@ -239,3 +239,8 @@ def test_the_fast_path_reads_as_the_general_one(reading, monkeypatch):
 def test_names_that_share_a_hash_stay_apart(reading, monkeypatch):
     monkeypatch.setattr(plain_edges, "_MIXER", np.uint64(0))
     assert reading("g.csv", "northern gate,southern gate\n").labels == ("northern gate", "southern gate")
+
+
+@pytest.mark.parametrize("weight", ["0.9", "1e-1", "-2.5", "9" * 25])
+def test_weights_that_are_no_machine_integers_stay_whole(reading, weight):
+    assert reading("g.txt", f"3 2\n1 2 1\n2 3 {weight}\n").q[1, 2] == -float(weight) / 4

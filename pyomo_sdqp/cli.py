@@ -103,12 +103,12 @@ def _read(arguments: argparse.Namespace) -> "Problem":
 
 
 def _check_outputs(arguments: argparse.Namespace) -> None:
-    paths = [Path(path) for path in (arguments.output, arguments.plot) if path is not None]
+    paths = [path for path in (arguments.output, arguments.plot) if path is not None]
     for path in paths:
         check_writable(path)
-        if path.exists() and path.samefile(arguments.file):
+        if Path(path).exists() and Path(path).samefile(arguments.file):
             raise ValueError(f"{path} is the input file, and would be overwritten")
-    if len({path.resolve() for path in paths}) < len(paths):
+    if len({Path(path).resolve() for path in paths}) < len(paths):
         raise ValueError("--output and --plot name the same file")
     if arguments.plot is not None:
         from .plot import _picture_format

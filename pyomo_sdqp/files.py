@@ -4,6 +4,7 @@ import errno
 import os
 import secrets
 import shutil
+import stat
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,13 +12,30 @@ from typing import IO
 
 
 def check_writable(path: str | os.PathLike[str]) -> None:
-    target = Path(path).resolve()
-    if target.is_dir():
-        raise IsADirectoryError(errno.EISDIR, "this is a folder", str(path))
-    if not target.parent.is_dir():
-        raise FileNotFoundError(errno.ENOENT, "its folder does not exist", str(path))
-    if not os.access(target if target.exists() else target.parent, os.W_OK):
-        raise PermissionError(errno.EACCES, "no permission to write", str(path))
+    """Raise what `replacing` would. Permissions don't tell all, so a file is made beside the target, and removed."""
+    name = os.fspath(path)
+    try:
+        mode = os.stat(name).st_mode
+    except (FileNotFoundError, NotADirectoryError):
+        mode = None
+    if not os.path.basename(name) or (mode is not None and stat.S_ISDIR(mode)):
+        raise IsADirectoryError(errno.EISDIR, "this is a folder", name)
+    if mode is not None and not os.access(name, os.W_OK):
+        raise PermissionError(errno.EACCES, "no permission to write", name)
+    if mode is not None and not stat.S_ISREG(mode):
+        return
+    probe = _temporary(Path(name).resolve())
+    if not probe.parent.is_dir():
+        raise FileNotFoundError(errno.ENOENT, "its folder does not exist", name)
+    try:
+        probe.touch(exist_ok=False)
+    except OSError as error:
+        raise OSError(error.errno, f"no file can be made in its folder ({error.strerror})", name) from None
+    probe.unlink()
+
+
+def _temporary(target: Path) -> Path:
+    return target.with_name(f".sdqp-{secrets.token_hex(6)}.tmp")
 
 
 @contextmanager
@@ -28,7 +46,7 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[IO[bytes]]:
             yield stream
         return
     target = Path(path).resolve()
-    temporary = target.with_name(f".sdqp-{secrets.token_hex(6)}.tmp")
+    temporary = _temporary(target)
     try:
         with open(temporary, "xb") as stream:
             yield stream

@@ -1,7 +1,9 @@
+import errno
 import io
 import json
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -65,6 +67,32 @@ def test_no_point_is_null_and_exit_code_3(tmp_path, capsys):
 def test_mistakes(graph, capsys, words, cause):
     assert main([word.format(graph) for word in words]) == 2
     assert cause in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("flag", ["--output", "--plot"])
+@pytest.mark.parametrize("name", ["new.png/", "long" * 99 + ".png", "no/such.png"], ids=["slash", "long", "folder"])
+def test_an_output_that_cannot_be_written_stops_the_command_first(graph, tmp_path, capsys, flag, name):
+    assert main(["solve", graph, flag, f"{tmp_path}/{name}"]) == 2
+    printed = capsys.readouterr()
+    assert printed.out == "" and name in printed.err
+
+
+def test_a_folder_that_takes_no_files_is_found_before_solving(graph, tmp_path, capsys, monkeypatch):
+    def read_only(*_, **__):
+        raise OSError(errno.EROFS, "Read-only file system")
+
+    (path := tmp_path / "out.json").write_text("old")
+    monkeypatch.setattr(Path, "touch", read_only)  # permissions don't bind root
+    assert main(["solve", graph, "--output", str(path)]) == 2
+    printed = capsys.readouterr()
+    assert printed.out == "" and "out.json: no file can be made" in printed.err and path.read_text() == "old"
+
+
+def test_checking_the_outputs_leaves_no_trace(graph, tmp_path):
+    (path := tmp_path / "out.json").write_text("old")
+    before = sorted(tmp_path.iterdir())
+    assert main(["solve", graph, "--format", "boxqp", "-o", str(path), "--plot", str(tmp_path / "new.png")]) == 2
+    assert path.read_text() == "old" and sorted(tmp_path.iterdir()) == before
 
 
 def test_explain_version_and_help(graph, capsys):

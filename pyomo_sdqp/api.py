@@ -13,6 +13,7 @@ from .errors import RefusalError
 from .explanation import Explanation, explain_problem, explain_refusal
 from .formats.reading import read_problem
 from .formats.sdpa import write_relaxation
+from .labels import LabelOrder
 from .modeling.detect import is_model
 from .modeling.errors import refusals_as_unsupported
 from .modeling.transformation import read_model
@@ -35,7 +36,7 @@ def solve(problem: Problem, *, tee: bool = False, warmstart: Any = None, **optio
         raise TypeError(f"solve takes a Problem, not a {type(problem).__name__}: use {advice}")
     parsed, start = parse_options(options), None
     if warmstart is not None and warmstart is not False:
-        start = np.asarray(warmstart, dtype=float)
+        start = np.asarray(LabelOrder(problem.q, problem.labels).vectors(warmstart=warmstart)[0], dtype=float)
         if start.shape != (problem.size,):
             raise ValueError(f"warmstart must be a point of length {problem.size}, since a Problem holds no values")
     clock = Clock(parsed.time_limit)

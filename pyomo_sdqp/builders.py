@@ -1,10 +1,12 @@
 """Problems from matrices and graphs."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from .arrays import Sparse, absolute, off_diagonal, symmetric
+from .labels import LabelOrder
 from .limits import check_size
 from .problem import Problem, square_matrix
 
@@ -14,10 +16,12 @@ def maxcut(w: Any, sense: str = "max", weight: str = "weight") -> Problem:
 
     A self-loop is never cut. Parallel edges add up, and an edge with no `weight` attribute weighs 1.
     """
-    labels = None
+    labels: Sequence[Any] | None
     if hasattr(w, "is_directed"):
-        labels = list(w)
-        w = _adjacency(w, weight)
+        w, labels = _adjacency(w, weight), list(w)
+    else:
+        order = LabelOrder(w, name="w")
+        w, labels = order.matrix, order.labels
     weights = off_diagonal(square_matrix("w", w))
     if (absolute((weights - weights.T).tocsr()) > 1e-12 * absolute(weights)).nnz:
         raise ValueError("w must be symmetric; for a matrix that holds each edge once, pass w + w.T")
@@ -26,7 +30,7 @@ def maxcut(w: Any, sense: str = "max", weight: str = "weight") -> Problem:
 
 
 def qubo(q: Any, sense: str = "min") -> Problem:
-    """yᵀqy over y in {0, 1}. Both triangles of q count."""
+    """yᵀqy over y in {0, 1}. Both triangles of q count. A dictionary maps pairs of labels to coefficients."""
     return Problem(q, sense=sense, lower=0, upper=1, two_valued=True)
 
 

@@ -8,6 +8,7 @@ import scipy.sparse as sp
 
 from .arrays import Array, Sparse
 from .errors import printable
+from .labels import LabelOrder
 from .limits import check_size
 
 _SENSES = {"max": "max", "maximize": "max", "maximise": "max", "min": "min", "minimize": "min", "minimise": "min"}
@@ -48,7 +49,11 @@ class Problem:
         opposite_side: Any = (),
         labels: Sequence[Any] | None = None,
     ) -> None:
-        matrix = square_matrix("q", q)
+        order = LabelOrder(q, labels)
+        c, lower, upper, two_valued = order.vectors(c=c, lower=lower, upper=upper, two_valued=two_valued)
+        square_lower, square_upper = order.vectors(square_lower=square_lower, square_upper=square_upper)
+        rows, labels = order.rows("rows", rows), order.labels
+        matrix = square_matrix("q", order.matrix)
         self.q: Sparse = (matrix / 2 + matrix.T / 2).tocsr()
         self.q.sort_indices()
         n = self.size = int(matrix.shape[0])

@@ -4,11 +4,15 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from .arrays import Sparse, absolute, off_diagonal, symmetric
 from .labels import LabelOrder
 from .limits import check_size
 from .problem import Problem, square_matrix
+
+_ROUNDINGS = 32  # A·B·Aᵀ of order 500 is off by about 10
+_LOOSEST = 2e-3  # half precision gets two roundings only
 
 
 def maxcut(w: Any, sense: str = "max", weight: str = "weight") -> Problem:
@@ -23,7 +27,7 @@ def maxcut(w: Any, sense: str = "max", weight: str = "weight") -> Problem:
         order = LabelOrder(w, name="w")
         w, labels = order.matrix, order.labels
     weights = off_diagonal(square_matrix("w", w))
-    if (absolute((weights - weights.T).tocsr()) > 1e-12 * absolute(weights)).nnz:
+    if not _is_symmetric(weights, w.dtype if isinstance(w, np.ndarray) or sp.issparse(w) else float):
         raise ValueError("w must be symmetric; for a matrix that holds each edge once, pass w + w.T")
     constant = weights.data.sum() / 4
     return Problem(weights / -4, None, constant, sense=sense, lower=-1, upper=1, two_valued=True, labels=labels)
@@ -37,6 +41,17 @@ def qubo(q: Any, sense: str = "min") -> Problem:
 def boxqp(q: Any, c: Any = None, lower: Any = 0.0, upper: Any = 1.0, sense: str = "max") -> Problem:
     """xᵀqx + cᵀx over lower ≤ x ≤ upper."""
     return Problem(q, c, sense=sense, lower=lower, upper=upper)
+
+
+def _is_symmetric(weights: Sparse, dtype: Any) -> bool:
+    """To the precision of the type that the weights came in. A product's rounding scales with its rows, not entries."""
+    excess = (absolute((weights - weights.T).tocsr()) - 1e-12 * absolute(weights)).tocoo()
+    if not (excess.data > 0).any():
+        return True
+    precision = np.finfo(dtype if np.issubdtype(dtype, np.floating) else float).eps
+    largest = absolute(weights).max(axis=1).toarray().ravel()
+    scales = np.minimum(largest[excess.row], largest[excess.col])
+    return bool((excess.data <= min(_ROUNDINGS * float(precision), _LOOSEST) * scales).all())
 
 
 def _adjacency(graph: Any, weight: str) -> Sparse:

@@ -3,6 +3,7 @@
 import math
 import re
 from collections import defaultdict
+from dataclasses import replace
 
 import numpy as np
 import scipy.sparse as sp
@@ -15,6 +16,9 @@ from .numbers import check_header, is_number, loose_words, parse_count, parse_nu
 from .text import Text
 
 _TYPE = re.compile("[LDCQ][CBMIG][NBLDCQ]", re.IGNORECASE)
+# An index, then words: a name or a remark, whose commas and marks say nothing about the numbers.
+_WORDS = re.compile(r'^([ \t,;]*"?\d+"?[ \t,;]+)"?(?!(?:inf|infinity|nan)\b)[^-+−.\d\s,;"#%!/].*', re.I | re.M)
+_NAME = re.compile(r'[\s,;]*"?[^\s,;"]+"?[\s,;]+(?:"([^"]+)"|(\S*[^\s,;]))')
 
 
 def type_position(text: Text) -> int | None:
@@ -29,6 +33,9 @@ def type_position(text: Text) -> int | None:
 class _Cursor:
     def __init__(self, text: Text, start: int) -> None:
         self.text, self.position, self._start = text, start - 1, start
+        body = "\n".join(text.lines)
+        if "," in body or ";" in body:
+            text = replace(text, lines=_WORDS.sub(r"\1_", body).split("\n"))
         self._lines = plain_lines(text, start)
 
     def words(self, count: int, what: str) -> list[str]:
@@ -74,8 +81,12 @@ class _Cursor:
         return vector if infinity is None else np.where(np.abs(vector) >= infinity, np.copysign(np.inf, vector), vector)
 
     def names(self, what: str, size: int) -> dict[int, str]:
-        rows = (self.words(2, what) for _ in range(self.count(what)))
-        return {self.index(words[0], size): words[1] for words in rows}
+        names = {}
+        for _ in range(self.count(what)):
+            index, name = self.words(2, what)
+            written = _NAME.match(self.text.lines[self.position])
+            names[self.index(index, size)] = (written[1] or written[2]) if written else name
+        return names
 
 
 def read_qplib(text: Text, sense: str | None) -> Problem:

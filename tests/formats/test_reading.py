@@ -244,3 +244,13 @@ def test_names_that_share_a_hash_stay_apart(reading, monkeypatch):
 @pytest.mark.parametrize("weight", ["0.9", "1e-1", "-2.5", "9" * 25])
 def test_weights_that_are_no_machine_integers_stay_whole(reading, weight):
     assert reading("g.txt", f"3 2\n1 2 1\n2 3 {weight}\n").q[1, 2] == -float(weight) / 4
+
+
+@pytest.mark.parametrize("form", ["plain", "tabs", "commas"])
+@pytest.mark.parametrize(
+    "names", [("x(a,b)", "x(a,c)"), ("x[1,2]", "x[1,000]"), ("a;b", "a#1"), ("inflow(1,,2)", "(0,1)"), ("y!", "é,1")]
+)
+def test_qplib_names_are_kept_as_written(reading, names, form):
+    content = QPLIB.removesuffix("0\n0\n") + "2\n1 {}\n2 {} # the last\n1\n1 ball(1,2)\n".format(*names)
+    problem = reading("p.qplib", FORMS[form](content.replace(" # the last", "" if form == "commas" else " # the last")))
+    assert problem.labels == names and problem.evaluate([1, 2]) == 8.5

@@ -44,10 +44,15 @@ def solve(problem: Problem, *, tee: bool = False, warmstart: Any = None, **optio
         return solve_problem(problem, parsed, Progress([sys.stdout] if tee else [], clock=clock), clock, start).result
 
 
-def read(path: str | os.PathLike[str], format: str | None = None, sense: str | None = None) -> Problem:
-    """Read an edge list, a Biq Mac QUBO, a BoxQP or a QPLIB file. The problem's `notes` say what was assumed."""
+def read(
+    path: str | os.PathLike[str], format: str | None = None, sense: str | None = None, weight: str | bool | None = None
+) -> Problem:
+    """Read a graph, a QUBO, a BoxQP or a QPLIB file. The problem's `notes` say what was assumed.
+
+    `weight` names the column or attribute that holds a graph's weights. With False, each pair that is listed weighs 1.
+    """
     with refusals_as_unsupported():
-        return read_problem(path, format, sense)
+        return read_problem(path, format, sense, weight)
 
 
 def _as_problem(model_or_problem: Any) -> tuple[Problem, Counter[tuple[str, str]] | None]:

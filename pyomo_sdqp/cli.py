@@ -26,6 +26,10 @@ _EXIT_CODES = """exit codes:
   2    a mistake in the arguments or the file, or a problem outside the class
   3    no point: infeasible, unbounded, or none was found
   130  stopped by Ctrl-C; the best point and the bound are still reported"""
+_FORMATS = (
+    "for a cut gset, csv, csv-header, csv-noheader, matrix, mtx, networkx, dimacs, metis or konect; "
+    "else qubo, orlib, orlib:N, qbsolv, coo, coo-binary, coo-spin, boxqp or qplib"
+)
 _FLAGS = [name for name in DECLARED if name not in ("executor", "warmstart")]
 
 
@@ -40,8 +44,13 @@ def _parser() -> argparse.ArgumentParser:
     explain = commands.add_parser("explain", help="say how a file is read and would be solved", **layout)
     for command in (solve, explain):
         command.add_argument("file", metavar="FILE")
-        command.add_argument("--format", help="gset, csv, qubo, boxqp or qplib; default: from the name and the content")
+        command.add_argument("--format", help=f"{_FORMATS}; default: from the name and the content")
         command.add_argument("--sense", help="max or min; default: the format's own")
+        weights = command.add_mutually_exclusive_group()
+        weights.add_argument("--weight", metavar="NAME", help="the column or attribute that holds the edges' weights")
+        weights.add_argument(
+            "--no-weight", dest="weight", action="store_const", const=False, help="each pair that is listed weighs 1"
+        )
     solve.add_argument(
         "--json", action="store_true", help="print one JSON object, and nothing else, on standard output"
     )
@@ -99,7 +108,7 @@ def _read(arguments: argparse.Namespace) -> "Problem":
 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the notes, which are printed, hold the same
-        return read_problem(arguments.file, arguments.format, arguments.sense)
+        return read_problem(arguments.file, arguments.format, arguments.sense, arguments.weight)
 
 
 def _check_outputs(arguments: argparse.Namespace) -> None:

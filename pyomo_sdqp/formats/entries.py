@@ -1,23 +1,29 @@
-"""Lists of entries `i j value`, and what repeats among them mean."""
+"""Lists of entries `i j value`."""
 
 from dataclasses import dataclass
+from typing import Literal, TypeAlias
 
 import numpy as np
 
 from ..arrays import Array
-from .numbers import check_header, is_number, parse_count, parse_table, plain_lines
+from .numbers import check_header, data_start, is_number, parse_count, parse_table, plain_lines
 from .text import Text
+
+Weight: TypeAlias = str | Literal[False] | None  # a column's name, no weights, or what the file suggests
+NO_WEIGHT = "weight=False (--no-weight)"
 
 
 @dataclass(frozen=True)
 class Entries:
-    """Indices count from 0. Entry k stands at position `first` + k of the text."""
+    """Indices count from 0. `lines` has the number of each entry's line."""
 
     labels: range | list[int] | list[str]
     left: Array
     right: Array
     values: Array
-    first: int
+    lines: list[int] | Array
+    weighted: bool = True
+    of_matrix: bool = False  # where both directions of a pair are the rule
 
 
 def counted_entries(text: Text, start: int) -> Entries:
@@ -37,50 +43,50 @@ def counted_entries(text: Text, start: int) -> Entries:
         first, lines = first + 1, lines[1:]
     columns = 2 if lines and all(len(line.split()) == 2 for line in lines[:2]) and (len(lines) > 1 or count != 1) else 3
     table = parse_table(text, first, lines, columns)
-    if len(table) != count:
-        cause = f"the header on line {text.numbers[start]} announces {count} entries, but the file has {len(table)}"
-        raise text.error(
-            first + min(count, len(table)), cause + (": it may be truncated" if len(table) < count else "")
-        )
+    check_count(text, start, count, len(table), first)
     ends = table[:, :2]
     base = 0 if (ends == 0).any() and not (ends == size).any() else 1
-    wrong = np.flatnonzero(((ends < base) | (ends >= size + base) | (ends % 1 != 0)).any(axis=1))
+    text.notes.append(f"indices from {base}")
+    return indexed_entries(text, first, table, range(base, size + base))
+
+
+def check_count(text: Text, header: int, announced: int, found: int, first: int) -> None:
+    if found != announced:
+        cause = f"the header on line {text.numbers[header]} announces {announced} entries, but the file has {found}"
+        raise text.error(first + min(announced, found), cause + (": it may be truncated" if found < announced else ""))
+
+
+def indexed_entries(text: Text, first: int, table: Array, labels: range) -> Entries:
+    """From rows `i j` or `i j value` that start at position `first`."""
+    ends, weighted = table[:, :2], table.shape[1] > 2
+    wrong = np.flatnonzero(((ends < labels.start) | (ends >= labels.stop) | (ends % 1 != 0)).any(axis=1))
     if len(wrong):
         cause = (
-            f"an index in {text.quoted(first + wrong[0])} is out of range: {size} nodes are numbered "
-            f"{base} to {size + base - 1}"
+            f"an index in {text.quoted(first + wrong[0])} is out of range: {len(labels)} nodes are numbered "
+            f"{labels.start} to {labels.stop - 1}"
         )
         raise text.error(first + wrong[0], cause)
-    text.notes.append(f"indices from {base}")
-    left, right = (ends.T - base).astype(np.int64)
-    return Entries(range(base, size + base), left, right, table[:, 2] if columns == 3 else np.ones(count), first)
+    left, right = (ends.T - labels.start).astype(np.int64)
+    return Entries(
+        labels, left, right, table[:, 2] if weighted else np.ones(len(table)), text.numbers[first:], weighted
+    )
 
 
-def each_pair_once(text: Text, entries: Entries) -> Array:
-    """The values, halved if the file lists both directions of every pair. Repeats in one direction add up."""
-    size, off = len(entries.labels), np.flatnonzero(entries.left != entries.right)
-    left, right = entries.left, entries.right
-    undirected = np.sort(np.minimum(left, right) * size + np.maximum(left, right))
-    if (undirected[1:] != undirected[:-1]).all():
-        return entries.values
-    directed = left * size + right
-    keys, firsts, inverse = np.unique(directed, return_index=True, return_inverse=True)
-    if len(keys) < len(directed):
-        line = text.numbers[entries.first + int(np.setdiff1d(np.arange(len(directed)), firsts)[0])]
-        text.cautions.append(f"{len(directed) - len(keys)} repeated entries were added up (the first on line {line})")
-    totals, mirrored = np.bincount(inverse, entries.values), (right * size + left)[off]
-    mirror = np.minimum(np.searchsorted(keys, mirrored), len(keys) - 1)
-    paired = keys[mirror] == mirrored
-    if not paired.any():
-        return entries.values
-    unequal = paired & (totals[mirror] != totals[inverse[off]])
-    if unequal.any() or not paired.all():
-        k = np.flatnonzero(unequal if unequal.any() else paired)[0]
-        detail = "with another value" if unequal.any() else "while other pairs are listed once"
-        cause = (
-            f"this reverses the pair on line {text.numbers[entries.first + off[k]]}, {detail}. List each "
-            "pair once, or all pairs both ways"
-        )
-        raise text.error(entries.first + firsts[mirror[k]], cause)
-    text.cautions.append("every pair is listed in both directions, and counted once")
-    return np.where(left == right, entries.values, entries.values / 2)
+def uncounted_table(text: Text, columns: int | None = None) -> tuple[Array, Array]:
+    """Where no header counts the nodes: each line's two nodes, and its other numbers."""
+    first = data_start(text)
+    check_header(text, first, 0, len(text.lines) - first)
+    lines = plain_lines(text, first)
+    table = parse_table(text, first, lines, columns or max(2, len(lines[0].split())))
+    wrong = np.flatnonzero(((table[:, :2] % 1 != 0) | (np.abs(table[:, :2]) >= 2**53)).any(axis=1))
+    if len(wrong):
+        raise text.error(first + wrong[0], f"expected two whole numbers first, found {text.quoted(first + wrong[0])}")
+    return table[:, :2].astype(np.int64), table[:, 2:]
+
+
+def matrix_entries(
+    labels: range | list[int] | list[str], left: Array, right: Array, values: Array, lines: Array
+) -> Entries:
+    """In a matrix, a zero is no edge, and ones alone are no weights."""
+    kept = values != 0
+    return Entries(labels, left[kept], right[kept], values[kept], lines[kept], bool((values[kept] != 1).any()), True)

@@ -24,6 +24,10 @@ def is_number(word: str) -> bool:
     return _NUMBER.fullmatch(word) is not None
 
 
+def is_loose_number(word: str) -> bool:
+    return is_number(word.strip().replace(",", ".").replace("−", "-"))
+
+
 def loose_words(line: str) -> list[str]:
     """The fields of a line, for guessing at the layout: a decimal comma splits its number in two."""
     return _REMARK.sub("", line).translate(_PLAIN).replace(",", " ").split()
@@ -36,6 +40,17 @@ def skip_titles(text: Text) -> int:
         if words and all(map(is_number, words)):
             return position
     return 0
+
+
+def data_start(text: Text) -> int:
+    """The position of a counted file's header. Titles above it are noted."""
+    start = skip_titles(text)
+    for position in range(start):
+        words = loose_words(text.lines[position])
+        if len(words) <= 2 and words and is_number(words[0]) and len(loose_words(text.lines[start])) > 2:
+            return position
+    text.notes += [f"line {number} taken as a title" for number in text.numbers[:start]]
+    return start
 
 
 def check_decimal_commas(text: Text, first: int, body: str, separator: str) -> None:
@@ -112,3 +127,16 @@ def parse_table(text: Text, first: int, lines: list[str], columns: int) -> Array
             )
             raise text.error(position, f"expected {columns} numbers, found {len(rows[-1])}{cut_off}")
     return np.array(rows)
+
+
+def parse_ragged(text: Text, first: int, lines: list[str]) -> tuple[Array, Array]:
+    """All the finite numbers on `lines`, which start at position `first`, and how many each line has."""
+    lengths, body = np.array([len(line.split()) for line in lines], dtype=np.int64), " ".join(lines)
+    if body.isascii() and "_" not in body:  # float() takes more spellings than files do
+        with contextlib.suppress(ValueError):
+            numbers = np.array(body.split(), dtype=float)
+            if np.isfinite(numbers).all():
+                return numbers, lengths
+    return np.array(
+        [parse_number(text, k, word) for k, line in enumerate(lines, first) for word in line.split()]
+    ), lengths

@@ -1,44 +1,63 @@
-"""Telling the formats apart, and turning each into a Problem."""
+"""From a path to a Problem, through the reader of the file's format."""
 
 import os
 import re
 import warnings
-from pathlib import Path
 
 import numpy as np
 
-from ..arrays import symmetric
-from ..builders import boxqp, maxcut, qubo
 from ..errors import FormatError, RefusalError, printable
 from ..problem import Problem, parse_sense
-from .entries import Entries, counted_entries, each_pair_once
+from .boxqp import read_boxqp
+from .coo import read_coo
+from .dense_matrix import dense_entries, guessed_dense_entries
+from .dimacs import dimacs_entries, qbsolv_entries
+from .entries import Entries, Weight, counted_entries
+from .guessing import BY_SUFFIX, guess_format, guess_qubo
+from .konect import konect_entries
+from .matrix_market import matrix_market_entries
+from .metis import fits_metis, metis_entries
 from .named_edges import named_entries
-from .numbers import check_header, is_number, loose_words, parse_count, parse_number, plain_lines, skip_titles
-from .qplib import read_qplib, type_position
+from .networkx_edges import networkx_entries
+from .numbers import data_start
+from .orlib import orlib_entries
+from .pairs import cut_problem, terms_problem, triangle_problem
+from .qplib import read_qplib
 from .text import Text, load_text, paused_collection
 
-FORMATS = ("gset", "csv", "qubo", "boxqp", "qplib")
-_SPELLINGS = {"rudy": "gset", "tsv": "csv", "sparse": "qubo", "biqmac": "qubo", "in": "boxqp"} | {f: f for f in FORMATS}
-_EDGE_LISTS = ("edges", "edgelist", "maxcut")
-_DESCRIPTIONS = {
+_GRAPHS = {
     "gset": "a max-cut edge list with a count line",
     "csv": "a max-cut edge list with no count line",
+    "matrix": "a max-cut adjacency matrix",
+    "mtx": "a max-cut adjacency matrix in Matrix Market form",
+    "networkx": "a max-cut edge list with networkx's attributes",
+    "dimacs": "a DIMACS graph, for max-cut",
+    "metis": "a METIS graph, for max-cut",
+    "konect": "a KONECT network, for max-cut",
+}
+_DESCRIPTIONS = _GRAPHS | {
     "qubo": "a Biq Mac QUBO",
+    "qubo-matrix": "a QUBO's square matrix",
+    "qubo-mtx": "a QUBO's matrix in Matrix Market form",
+    "orlib": "an OR-Library QUBO",
+    "qbsolv": "a qbsolv QUBO",
+    "coo": "a dimod model",
     "boxqp": "a box QP on [0, 1]",
     "qplib": "a QPLIB instance",
 }
+_VARIANTS = ("csv-header", "csv-noheader", "coo-binary", "coo-spin")
+_SPELLINGS = BY_SUFFIX | {"matrixmarket": "mtx", "adjacency": "matrix", "col": "dimacs", "clq": "dimacs"}
+_EDGE_LISTS = ("edges", "edgelist", "maxcut")
+_IF_LOOPS = "if they are a model's linear terms, give the format, coo-binary or coo-spin"
 
 
-def read_problem(path: str | os.PathLike[str], format: str | None, sense: str | None) -> Problem:
-    asked = None if format is None else str(format).lower().lstrip(".")
-    if asked is not None and asked not in (*_SPELLINGS, *_EDGE_LISTS):
-        raise ValueError(f"unknown format {format!r}: choose from {', '.join(FORMATS)}")
+def read_problem(path: str | os.PathLike[str], format: str | None, sense: str | None, weight: object = None) -> Problem:
+    asked, weight = _parse_format(format), _parse_weight(weight)
     sense = None if sense is None else parse_sense(sense)
     with paused_collection(), np.errstate(over="ignore", invalid="ignore"):
         text = load_text(path)
-        kind = _SPELLINGS[asked] if asked in _SPELLINGS else _guess(text, asked is not None)
         try:
-            problem = _read(text, kind, sense, certain=asked is not None or _suffix(text) in _SPELLINGS)
+            kind, problem = _read_or_try_metis(text, asked, sense, weight)
         except (FormatError, RefusalError):
             raise
         except (ValueError, OverflowError) as error:  # sums that overflow
@@ -49,102 +68,100 @@ def read_problem(path: str | os.PathLike[str], format: str | None, sense: str | 
     return problem
 
 
-def _suffix(text: Text) -> str:
-    return Path(text.name.lower().removesuffix(".gz")).suffix[1:]
+def _parse_format(format: str | None) -> str | None:
+    if format is None:
+        return None
+    asked = str(format).lower().lstrip(".")
+    asked = _SPELLINGS.get(asked, asked)
+    if asked not in (*_DESCRIPTIONS, *_VARIANTS, *_EDGE_LISTS) and not re.fullmatch(r"orlib:[0-9]{1,9}", asked):
+        raise ValueError(f"unknown format {format!r}: choose from {', '.join([*_DESCRIPTIONS, *_VARIANTS])}")
+    return asked
 
 
-def _guess(text: Text, edges_only: bool) -> str:
-    """By the file's extension where that settles it, and else by its first lines."""
-    by_name = _SPELLINGS.get(_suffix(text))
-    if by_name not in (None, "csv", "boxqp") and not edges_only:
-        return by_name
-    if type_position(text) is not None and not edges_only:
-        return "qplib"
-    start = skip_titles(text)
-    foreign = text.comments and text.comments[0][1].lower().startswith("%%matrixmarket")
-    if foreign or any(re.match(r"p\s+[a-z]+(\s+\d+){2,}\s*$", line) for line in text.lines[:100]):
-        raise text.error(0, f"Matrix Market and DIMACS files are not read. The formats are {', '.join(FORMATS)}")
-    header, *body = [loose_words(line) for line in text.lines[start : start + 3]]
-    if not all(map(is_number, header)):
-        return "boxqp" if by_name == "boxqp" and not edges_only else "csv"
-    if len(header) == 1 and not edges_only:
-        return "boxqp"
-    if len(header) != 2:
-        if start and len(words := loose_words(text.lines[start - 1])) == 2 and is_number(words[0]):
-            return "gset"  # a damaged count line, which is not to be skipped as a title
-        return "csv"
-    if not body or any(len(words) > 2 for words in body):
-        return "gset"
-    return _guess_unweighted(text, start, float(header[0]), float(header[1]))
+def _parse_weight(weight: object) -> Weight:
+    if weight is None or isinstance(weight, bool | np.bool_):
+        return None if weight is None or weight else False
+    if not isinstance(weight, str | int | np.integer) or not str(weight).strip():
+        raise ValueError(f"weight must be a column's name or False, not {weight!r}")
+    return str(weight)
 
 
-def _guess_unweighted(text: Text, start: int, size: float, count: float) -> str:
-    """With two numbers on every line, the first line may be an edge or the counts."""
-    words = loose_words(" ".join(line.partition("#")[0] for line in text.lines[start + 1 :]))
-    if not all(map(is_number, words)) or size < max(map(float, words), default=0):
-        return "csv"
-    agrees, tabular = count == len(text.lines) - start - 1, _suffix(text) in ("csv", "tsv")
-    if agrees != tabular and (agrees or count <= size):
-        return "gset" if agrees else "csv"
-    raise text.error(
-        start,
-        f"{text.quoted(start)} may be an edge, or counts of nodes and edges (the file has "
-        f"{len(text.lines) - start - 1} more lines): give the format, csv or gset",
-    )
+def _read_or_try_metis(text: Text, asked: str | None, sense: str | None, weight: Weight) -> tuple[str, Problem]:
+    """METIS has no mark of its own, and checking for it takes a full reading. So it comes last."""
+    cautions = list(text.cautions)
+    try:
+        return _read(text, asked, sense, weight)
+    except FormatError:
+        if asked not in (None, *_EDGE_LISTS) or isinstance(weight, str) or not fits_metis(text):
+            raise
+    text.notes, text.cautions = [], cautions
+    return _read(text, "metis", sense, weight)
 
 
-def _data_start(text: Text) -> int:
-    start = skip_titles(text)
-    for position in range(start):
-        words = loose_words(text.lines[position])
-        if len(words) <= 2 and words and is_number(words[0]) and len(loose_words(text.lines[start])) > 2:
-            return position
-    text.notes += [f"line {number} taken as a title" for number in text.numbers[:start]]
-    return start
+def _read(text: Text, asked: str | None, sense: str | None, weight: Weight) -> tuple[str, Problem]:
+    if asked is None or asked in _EDGE_LISTS:
+        kind = guess_format(text, edges_only=asked is not None)
+    else:
+        kind = guess_qubo(text) if asked == "qubo" else asked
+    kind, variant = re.split("[-:]", kind) if kind in _VARIANTS or ":" in kind else (kind, "")
+    if kind not in _GRAPHS:
+        if weight is not None:
+            raise text.error(0, f"this is {_DESCRIPTIONS[kind]}, but weight is for the edges of a graph")
+        return kind, _read_model(text, kind, variant, sense)
+    entries = None
+    if kind == "csv" and not variant and not isinstance(weight, str):
+        entries = guessed_dense_entries(text, small_too=asked != "csv")
+        kind = "csv" if entries is None else "matrix"
+    entries = entries or _graph_entries(text, kind, variant, weight)
+    if kind == "gset" and asked is None and text.suffix not in BY_SUFFIX:
+        _check_gset(text, entries)
+    if kind == "csv" and asked is None and text.suffix == "coo":
+        text.cautions.append("taken as a graph; for a dimod model give the format, coo-binary or coo-spin")
+    return kind, cut_problem(text, entries, sense, weight, _IF_LOOPS * (kind == "csv" and entries.weighted))
 
 
-def _read(text: Text, kind: str, sense: str | None, certain: bool) -> Problem:
-    if kind == "qplib":
-        return read_qplib(text, sense)
-    if kind == "boxqp":
-        return _read_boxqp(text, _data_start(text), sense or "max")
-    entries = named_entries(text) if kind == "csv" else counted_entries(text, _data_start(text))
+def _read_model(text: Text, kind: str, variant: str, sense: str | None) -> Problem:
+    match kind:
+        case "qplib":
+            return read_qplib(text, sense)
+        case "boxqp":
+            return read_boxqp(text, sense)
+        case "coo":
+            return read_coo(text, sense, variant or None)
+        case "qbsolv":
+            return terms_problem(qbsolv_entries(text), sense)
+        case "orlib":
+            return triangle_problem(text, orlib_entries(text, int(variant) if variant else None), sense or "max")
+        case "qubo-matrix":
+            return terms_problem(dense_entries(text), sense)
+        case "qubo-mtx":
+            entries, triangle = matrix_market_entries(text)
+            return triangle_problem(text, entries, sense or "min") if triangle else terms_problem(entries, sense)
+    return triangle_problem(text, counted_entries(text, data_start(text)), sense or "min")
+
+
+def _graph_entries(text: Text, kind: str, variant: str, weight: Weight) -> Entries:
+    if kind == "csv":
+        return named_entries(text, weight, {"header": True, "noheader": False}.get(variant))
+    if kind == "networkx":
+        return networkx_entries(text, weight)
+    if isinstance(weight, str):
+        raise text.error(0, f"this is {_DESCRIPTIONS[kind]}, which has no column named {weight!r}")
+    if kind == "gset":
+        return counted_entries(text, data_start(text))
+    if kind == "mtx":
+        return matrix_market_entries(text)[0]
+    readers = {"matrix": dense_entries, "dimacs": dimacs_entries, "metis": metis_entries, "konect": konect_entries}
+    return readers[kind](text)
+
+
+def _check_gset(text: Text, entries: Entries) -> None:
+    """A counted list whose format nobody stated may be something else."""
     loops = np.flatnonzero(entries.left == entries.right)
-    if kind == "gset" and len(loops) and not certain:
+    if len(loops):
         cause = "this is a self-loop of a graph, or the diagonal of a QUBO: give the format, gset or qubo"
-        raise text.error(entries.first + loops[0], cause)
-    if kind != "qubo" and len(loops):
-        text.cautions.append(
-            f"{len(loops)} self-loops can't be cut, and were left out (the first on line "
-            f"{text.numbers[entries.first + loops[0]]})"
-        )
-    return _from_entries(text, entries, kind, sense)
-
-
-def _from_entries(text: Text, entries: Entries, kind: str, sense: str | None) -> Problem:
-    values = each_pair_once(text, entries) * np.where(entries.left == entries.right, 1, 2)
-    matrix = symmetric(len(entries.labels), entries.left, entries.right, values)
-    problem = qubo(matrix, sense or "min") if kind == "qubo" else maxcut(matrix, sense or "max")
-    problem.labels = entries.labels if isinstance(entries.labels, range) else tuple(entries.labels)
-    return problem
-
-
-def _read_boxqp(text: Text, start: int, sense: str) -> Problem:
-    """n, then c, then Q by rows, for ½xᵀQx + cᵀx. Long rows may be wrapped."""
-    header, *lines = [line.split() for line in plain_lines(text, start)]
-    if len(header) != 1:
-        raise text.error(start, f"expected the number of variables alone, found {text.quoted(start)}")
-    n = parse_count(text, start, header[0], "variables")
-    check_header(text, start, n, n * (n + 1) // 2)
-    lengths = np.array([len(words) for words in lines], dtype=int)
-    odd = np.flatnonzero(lengths != n)
-    if len(odd) and len(lines) == n + 1:
-        raise text.error(start + 1 + odd[0], f"expected {n} numbers, found {lengths[odd[0]]}")
-    if lengths.sum() != n * (n + 1):
-        cause = f"{n} variables need {n * (n + 1)} numbers, but the file has {lengths.sum()}"
-        position = start + 1 + int(np.searchsorted(np.cumsum(lengths), n * (n + 1), side="right"))
-        raise text.error(position, cause + (": it may be truncated" if lengths.sum() < n * (n + 1) else ""))
-    numbers = np.array([parse_number(text, k, word) for k, words in enumerate(lines, start + 1) for word in words])
-    problem = boxqp(numbers[n:].reshape(n, n) / 2, numbers[:n], sense=sense)
-    problem.labels = range(1, n + 1)
-    return problem
+        raise text.error_on_line(entries.lines[loops[0]], cause)
+    if not entries.weighted and len(entries.left) <= len(entries.labels):
+        degrees = np.bincount(np.concatenate([entries.left, entries.right]))
+        if np.isin(degrees, (0, 2)).all() and fits_metis(text):
+            text.cautions.append("taken as an edge list, though it fits METIS too: give the format, gset or metis")

@@ -7,7 +7,7 @@ import os
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import compress, repeat
 from typing import IO
 
@@ -38,8 +38,18 @@ class Text:
 
     def error(self, position: int, cause: str) -> FormatError:
         """`position` counts in `lines`; past the end it means the last line."""
-        number = self.numbers[min(position, len(self.numbers) - 1)] if self.numbers else 1
+        return self.error_on_line(self.numbers[min(position, len(self.numbers) - 1)] if self.numbers else 1, cause)
+
+    def error_on_line(self, number: int, cause: str) -> FormatError:
         return FormatError(printable(f"{self.name}, line {number}: {cause}"))
+
+    def part(self, start: int, stop: int | None = None) -> "Text":
+        """Some of the lines. Notes on the part are notes on the whole."""
+        return replace(self, lines=self.lines[start:stop], numbers=self.numbers[start:stop])
+
+    @property
+    def suffix(self) -> str:
+        return os.path.splitext(self.name.lower().removesuffix(".gz"))[1][1:]
 
     def quoted(self, position: int) -> str:
         line = self.lines[position]

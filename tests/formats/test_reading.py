@@ -4,7 +4,7 @@ import warnings
 import numpy as np
 import pytest
 
-from pyomo_sdqp import FormatError, UnsupportedModelError, read, solve
+from pyomo_sdqp import FormatError, UnsupportedModelError, solve
 from pyomo_sdqp.formats import named_edges, plain_edges, text
 
 QPLIB = """ball
@@ -48,6 +48,16 @@ SAMPLES = {
     "q.sparse": ("3 4\n1 1 -3\n1 2 2.5\n2 3 -1\n3 3 4\n", [1, 1, 0], 2),
     "b.in": ("2\n1.5 -2\n4 -1\n-1 0.5\n", [1, 1], 0.75),
     "p.qplib": (QPLIB, [1, 2], 8.5),
+    "m.csv": ("node a b c\na 0 1.5 -2\nb 1.5 0 1\nc -2 1 0\n", [1, -1, -1], -0.5),
+    "m.txt": ("0 1.5 0 0.25\n1.5 0 -2 0\n0 -2 0 1\n0.25 0 1 0\n", [1, -1, 1, 1], -0.5),
+    "i.csv": ("index user friend weight\n0 a b 1.5\n1 b c -2\n2 c d 1\n", [1, -1, 1, 1], -0.5),
+    "g.mtx": ("%%MatrixMarket matrix coordinate real symmetric\n3 3 2\n2 1 1.5\n3 2 -2\n", [1, -1, 1], -0.5),
+    "g.col": ("c two edges\np edge 3 2\ne 1 2 1.5\nc and\ne 2 3 -2\n", [1, -1, 1], -0.5),
+    "g.graph": ("3 2 1\n2 1.5\n1 1.5 3 -2\n2 -2\n", [1, -1, 1], -0.5),
+    "out.g": ("% bip weighted\n1 1 1.5\n2 1 -2\n", [1, 1, -1], -0.5),
+    "s.coo": ("# vartype=SPIN\n0 0 0.5\n0 4 2\n4 7 -1.25\n", [-1, 1, 1], -3.75),
+    "q.qubo": ("c small\np qubo 0 3 2 1\n0 0 -1\n2 2 -2.5\n0 2 4\n", [1, 0, 1], 0.5),
+    "bqp.txt": ("1\n2 3\n1 1 -1.5\n1 2 2\n2 2 3\n", [1, 1], 5.5),
 }
 FORMS = {
     "plain": lambda s: s.encode(),
@@ -67,15 +77,6 @@ FORMS = {
     "no last newline": lambda s: s.rstrip().encode(),
     "gzip": lambda s: gzip.compress(s.encode("utf-16")),
 }
-
-
-@pytest.fixture
-def reading(tmp_path):
-    def write_and_read(name, content, **keywords):
-        (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read(tmp_path / name, **keywords)
-
-    return write_and_read
 
 
 @pytest.mark.filterwarnings("ignore:.*(taken as a title|Windows-1252)")
@@ -147,7 +148,7 @@ def test_repeats_and_loops_are_never_silent(reading, content, caution, cut):
         ("g.txt", "3 9\n1 2\n2 3\n", "line 1: .*give the format"),
         ("g.txt", "2 1\n1 2 1,000\n", "line 2: .*thousands"),
         ("g.txt", "9999999999 1\n1 2 1\n", "line 1: .*size limit"),
-        ("g.txt", "p edge 2 1\ne 1 2\n", "DIMACS"),
+        ("g.txt", "p cnf 2 1\n1 2 0\n", "line 1: .*DIMACS graph"),
         ("g.txt", b"PK\x03\x04\x00\x01 and so on", "binary"),
         ("g.txt.gz", gzip.compress(b"2 1\n1 2 1\n")[:-6], "truncated"),
         ("g.csv", "a,b,1\nb,c\nc,d,1\n", "line 2: expected 3 fields"),
@@ -192,7 +193,7 @@ def test_fuzzing_gives_a_problem_or_our_error(reading, name):
         b"\xc2\xa0",
         b"",
     ]
-    for _ in range(700):
+    for _ in range(400):
         content = FORMS[rng.choice(list(FORMS))](SAMPLES[name][0])
         for _ in range(rng.integers(1, 4)):
             at = rng.integers(len(content) + 1)

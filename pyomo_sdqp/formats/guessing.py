@@ -1,0 +1,133 @@
+"""Telling the formats apart: by what a file says of itself, else by its extension, else by its first lines."""
+
+import re
+
+from .columns import names_the_ends
+from .coo import stated_vartype
+from .dense_matrix import is_square_table
+from .dimacs import problem_line
+from .konect import network_kind
+from .matrix_market import banner
+from .metis import fits_metis
+from .networkx_edges import first_edge
+from .numbers import is_number, loose_words, skip_titles
+from .qplib import type_position
+from .text import Text
+
+BY_SUFFIX = {"rudy": "gset", "tsv": "csv", "sparse": "qubo", "biqmac": "qubo", "in": "boxqp"}
+BY_SUFFIX |= {kind: kind for kind in ("gset", "csv", "qubo", "boxqp", "qplib", "metis")}
+_UNREAD = {
+    "GraphML or GEXF": r"<(\?xml|graphml|gexf)",
+    "GML": r"graph\s*\[$",
+    "Pajek": r"\*vertices\s+\d",
+    "JSON": r'[\[{]+\s*"\w+"\s*:',
+}
+_SAMPLE = 50
+
+
+def stated_format(text: Text) -> str | None:
+    if banner(text):
+        return "mtx"
+    if found := problem_line(text):
+        return "qbsolv" if found[1][0] == "qubo" else "dimacs"
+    if stated_vartype(text):
+        return "coo"
+    return "konect" if network_kind(text) else None
+
+
+def guess_format(text: Text, edges_only: bool) -> str:
+    """`csv` stands for any table, and so may be a matrix."""
+    stated, by_name = stated_format(text), BY_SUFFIX.get(text.suffix)
+    if by_name == "qubo" and not edges_only:
+        return guess_qubo(text)
+    if stated is not None and not (edges_only and stated in ("coo", "qbsolv")):
+        return stated
+    if by_name not in (None, "csv", "boxqp") and not edges_only:
+        return by_name
+    if type_position(text) is not None and not edges_only:
+        return "qplib"
+    for name, pattern in _UNREAD.items():
+        if re.match(pattern, text.lines[0].strip(), re.IGNORECASE):
+            raise text.error(0, f"{name} files are not read: load the graph with networkx, and pass it to maxcut")
+    if first_edge(text) is not None:
+        return "networkx"
+    start = skip_titles(text)
+    if text.suffix == "graph" and _is_metis(text, start):
+        return "metis"
+    return _guess_from_shape(text, start, by_name == "boxqp" and not edges_only, edges_only)
+
+
+def guess_qubo(text: Text) -> str:
+    """Which of the layouts that hold a QUBO."""
+    if (stated := stated_format(text)) in ("mtx", "qbsolv", "coo"):
+        return "qubo-mtx" if stated == "mtx" else str(stated)
+    start = skip_titles(text)
+    if _is_orlib(text, start):
+        return "orlib"
+    header, *body = [loose_words(line) for line in text.lines[start : start + 3]]
+    counts = len(header) == 2 and all(map(str.isdecimal, header)) and not _has_corner(text, start)
+    counted = counts and (list(map(len, body)) != [2] or header[1] == "1")
+    return "qubo-matrix" if not counted and is_square_table(text) else "qubo"
+
+
+def _is_orlib(text: Text, start: int) -> bool:
+    return [len(loose_words(line)) for line in text.lines[start : start + 2]] == [1, 2] and any(
+        len(re.split(r"[\s;]+", line.strip(" \t;"))) == 3
+        or (len(loose_words(line)) == 3 and not re.search(r"\d[\s;]+\S", line))
+        for line in text.lines[start + 2 : start + 3]
+    )
+
+
+def _has_corner(text: Text, start: int) -> bool:
+    """A header whose first field is empty, as above pandas' index."""
+    empty = [line.startswith((",", ";", "\t", '""')) for line in text.lines[start : start + 2]]
+    return empty == [True, False] and loose_words(text.lines[start]) in (["0"], ["0", "1"], ["1", "2"])
+
+
+def _is_metis(text: Text, start: int) -> bool:
+    """Other edge lists are named .graph too. Lines of uneven length are METIS, even if they hold a fault."""
+    header, *body = [loose_words(line) for line in text.lines[start : start + _SAMPLE]]
+    if fits_metis(text):
+        if len(header) == 2 and set(map(len, body)) == {2} and float(header[1]) == len(text.lines) - start - 1:
+            text.cautions.append(
+                "taken as METIS by its name, though it fits an edge list too: give the format, metis or gset"
+            )
+        return True
+    return len(header) <= 4 and all(map(str.isdecimal, header)) and len(set(map(len, body))) > 2
+
+
+def _guess_from_shape(text: Text, start: int, named_boxqp: bool, edges_only: bool) -> str:
+    header, *body = [loose_words(line) for line in text.lines[start : start + 3]]
+    if not all(map(is_number, header)):
+        return "boxqp" if named_boxqp else "csv"
+    if _has_corner(text, start):
+        return "csv"
+    if len(header) == 1 and not edges_only:
+        return "orlib" if _is_orlib(text, start) else "boxqp"
+    if len(header) != 2:
+        if start and len(words := loose_words(text.lines[start - 1])) == 2 and is_number(words[0]):
+            return "gset"  # a damaged count line, which is not to be skipped as a title
+        return "csv"
+    if not body or any(len(words) > 2 for words in body):
+        return "gset"
+    return _guess_unweighted(text, start, float(header[0]), float(header[1]))
+
+
+def _guess_unweighted(text: Text, start: int, size: float, count: float) -> str:
+    """With two numbers on every line, the first line may be an edge or the counts."""
+    if start and names_the_ends(above := loose_words(text.lines[start - 1])) and len(above) == 2:
+        return "csv"
+    words = loose_words(" ".join(line.partition("#")[0] for line in text.lines[start + 1 :]))
+    if not all(map(is_number, words)) or size < max(map(float, words), default=0):
+        return "csv"
+    agrees, tabular = count == len(text.lines) - start - 1, text.suffix in ("csv", "tsv")
+    if agrees != tabular and (agrees or count <= size):
+        return "gset" if agrees else "csv"
+    described = any(names_the_ends(line.split()) for _, line in text.comments[:10])
+    if not agrees and (described or text.suffix in ("edgelist", "edges")):
+        return "csv"
+    raise text.error(
+        start,
+        f"{text.quoted(start)} may be an edge, or counts of nodes and edges (the file has "
+        f"{len(text.lines) - start - 1} more lines): give the format, csv or gset",
+    )

@@ -41,8 +41,8 @@ _TARGETS = {
     "j",
 }
 _WEIGHTS = {"weight", "weights", "w", "value", "cost", "capacity"}
-_INDEX = re.compile(r"index|idx|id|edgeid|edge|row|rowid|rownames?|level0|x|no|nr?|column1|1")
-_UNNAMED = re.compile(r"(unnamed\d+)?")  # read_csv gives that name to an index that was saved
+_SAVED_INDEX = re.compile(r"|index|level0|unnamed\d+")  # pandas' own names
+_INDEX = re.compile(r"idx|id|edgeid|edge|row|rowid|rownames?|no|nr")
 _SAMPLE = 50
 _CHOICE = f"weight= (--weight) names the weights' column, and {NO_WEIGHT} takes none"
 
@@ -85,7 +85,8 @@ def find_layout(text: Text, rows: Rows, weight: Weight, header: bool | None) -> 
 
 def names_the_ends(words: list[str]) -> bool:
     names = set(map(_folded, words))
-    return bool(names & _SOURCES and names & _TARGETS)
+    alphabet = sum(len(name) == 1 for name in names) > 5  # a matrix's labels A to J hold i and j by chance
+    return bool(names & _SOURCES and names & _TARGETS) and not alphabet
 
 
 def is_numbering(words: list[str], starts: tuple[int, ...] = (0, 1)) -> bool:
@@ -162,17 +163,32 @@ def _is_numbered_header(text: Text, first: int, head: list[str], later: Rows) ->
     return False
 
 
-def _is_index(name: str, values: list[str], beside_named_ends: bool) -> bool:
-    if not _UNNAMED.fullmatch(name) and not _INDEX.fullmatch(name):
-        return beside_named_ends and len(values) > 3 and is_numbering(values) and name not in _WEIGHTS
-    if beside_named_ends or not any(values):
-        return True
-    if _UNNAMED.fullmatch(name) or name == "index":  # rows may have been filtered, sorted or joined since
-        restarts = all(
-            a != b and (b == "0" or (a.isdecimal() and b == str(int(a[:18]) + 1))) for a, b in pairwise(values)
-        )
-        return restarts or len(set(values)) == len(values)
-    return name != "x" and is_numbering(values)
+def _is_index_beside_ends(name: str, values: list[str], leads: bool) -> bool:
+    if _SAVED_INDEX.fullmatch(name) or _INDEX.fullmatch(name):
+        return leads or (name != "" and is_numbering(values))
+    return leads and len(values) > 3 and is_numbering(values) and name not in _WEIGHTS
+
+
+def _leading_indices(names: list[str], later: Rows, columns: list[int]) -> list[int]:
+    """A column that looks like an index holds nodes if too few others are left for them."""
+    if len(columns) == 3 and not names[columns[0]] and not names[columns[1]]:
+        return []  # `,,0` heads a Series by pairs
+    indices: list[int] = []
+    for place, k in enumerate(columns):
+        values = _column(later, k)
+        if sum(names[other] not in _WEIGHTS for other in columns[place + 1 :]) < 2:
+            break
+        if _SAVED_INDEX.fullmatch(names[k]):  # its rows may have been filtered, sorted or joined
+            if any(values) and len(set(values)) < len(values) and not _counts_in_runs(values):
+                break
+        elif not (_INDEX.fullmatch(names[k]) and is_numbering(values)):
+            break
+        indices.append(k)
+    return indices
+
+
+def _counts_in_runs(values: list[str]) -> bool:
+    return all(a != b and (b == "0" or (a.isdecimal() and b == str(int(a[:18]) + 1))) for a, b in pairwise(values))
 
 
 def _weight_column(text: Text, first: int, head: list[str], weight: str) -> int:
@@ -189,38 +205,31 @@ def _listed(head: list[str], columns: list[int] | range) -> str:
 
 
 def _named_columns(text: Text, first: int, head: list[str], later: Rows, weight: Weight) -> list[int]:
-    names, named_ends = list(map(_folded, head)), names_the_ends(head)
+    names = list(map(_folded, head))
     chosen = [_weight_column(text, first, head, weight)] if isinstance(weight, str) else []
-    ends = [next(k for k, name in enumerate(names) if name in known) for known in (_SOURCES, _TARGETS) if named_ends]
-    rest = [k for k in range(len(head)) if k not in ends + chosen]
-    while (
-        rest
-        and rest[0] < min(ends, default=len(head))
-        and (named_ends or sum(names[k] not in _WEIGHTS for k in rest[1:]) > 1)
-    ):
-        name = names[rest[0]]
-        # Of `,,0`, which a stacked table gives, the unnamed columns are the nodes.
-        stacked = not named_ends and len(rest) == 3 and not name and not names[rest[1]]
-        if stacked or is_numbering(head, (0,)) or not _is_index(name, _column(later, rest[0]), named_ends):
-            break
-        sure = _UNNAMED.fullmatch(name) or name == "index" or (named_ends and _INDEX.fullmatch(name))
-        remark = f"column {rest.pop(0) + 1} taken as row numbers"
-        if sure or (named_ends and weight is not None):
+    rest, named_ends = [k for k in range(len(head)) if k not in chosen], names_the_ends(head)
+    if named_ends:
+        ends = [next(k for k, name in enumerate(names) if name in known) for known in (_SOURCES, _TARGETS)]
+        indices = [
+            k for k in rest if k not in ends and _is_index_beside_ends(names[k], _column(later, k), k < min(ends))
+        ]
+    else:
+        indices = [] if is_numbering(head, (0,)) else _leading_indices(names, later, rest)
+        candidates = [k for k in rest if k not in indices]
+        ends = [k for k in candidates if names[k] != "weight" or len(candidates) == 2][:2]
+    if len(ends) < 2 or set(chosen) & set(ends):
+        raise text.error(first, "two columns must be left for the nodes, beside the weight")
+    for k in indices:
+        remark, sure = f"column {k + 1} taken as row numbers", _SAVED_INDEX.fullmatch(names[k])
+        if sure or (named_ends and (weight is not None or _INDEX.fullmatch(names[k]))):
             text.notes.append(remark)
         else:
             text.cautions.append(f"{remark}; " + (_CHOICE if named_ends else "or name the columns source and target"))
-    if not named_ends:
-        candidates = [k for k in rest if names[k] != "weight"]
-        ends = (candidates if len(candidates) > 1 else rest)[:2]
-        rest = [k for k in rest if k not in ends]
-        if len(ends) == 2 and rest and (chosen or len(rest) > 1):
-            if weight is None:
-                raise _too_wide(text, first, len(head))
-            text.cautions.append(
-                f"the columns {_listed(head, ends)} taken as the nodes; or name them source and target"
-            )
-    if len(ends) < 2 or set(chosen) & set(ends):
-        raise text.error(first, "two columns must be left for the nodes, beside the weight")
+    rest = [k for k in rest if k not in ends + indices]
+    if not named_ends and len(rest + chosen) > 1:
+        if weight is None:
+            raise _too_wide(text, first, len(head))
+        text.cautions.append(f"the columns {_listed(head, ends)} taken as the nodes; or name them source and target")
     if weight is None and rest:
         chosen = _likely_weight(text, head, later, rest, guess=not named_ends or len(head) == 3)
     elif chosen:

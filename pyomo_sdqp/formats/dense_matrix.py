@@ -60,14 +60,16 @@ def guessed_dense_entries(text: Text, small_too: bool = True) -> Entries | None:
         return None
     if table.labels_agree and not is_numbering(table.above or [], (0,)):
         return _entries(text, table, table.numbers())
-    if names_the_ends(table.above or []):
-        return None
     try:
         matrix = table.numbers()
     except FormatError:
+        if table.above is None and table.beside is None and len(table.cells.lines) > _WIDEST_EDGES + 1:
+            raise
         return None
     size, symmetric = len(matrix), np.allclose(matrix, matrix.T, atol=0)
     triangular = not (np.tril(matrix, -1).any() and np.triu(matrix, 1).any())
+    if names_the_ends(table.above or []) and not (symmetric and size > _WIDEST_EDGES):
+        return None
     if size > _WIDEST_EDGES:
         shaped = symmetric or triangular or np.isin(matrix, (0, 1)).all()
         return _entries(text, table, matrix) if shaped or (table.above is None) == (table.beside is None) else None
@@ -111,14 +113,14 @@ def _square_table(text: Text) -> _Table | None:
         return None
     check_header(text, start, height - 1, height * (height - 1) // 2)
     body = text.part(start)
-    rows = [[word.strip() for word in row] for row in split_fields(body, separator)]
+    rows = [[word.strip() for word in row] or [""] for row in split_fields(body, separator)]
     width = max(map(len, rows))
     if height == width and len(rows[0]) == width - 1 and not body.lines[0].rstrip().endswith(separator):
         rows[0] = ["", *rows[0]]  # R writes nothing above the row names
     for row, line in zip(rows, body.lines, strict=True):
         if separator != " " and line.count(separator) >= width - 1:
             row += [""] * (width - len(row))
-    firsts = [row[0] for row in rows if row]
+    firsts = [row[0] for row in rows]
     corner = height == width and (not rows[0][0] or not _is_cell(rows[0][0])) and _distinct(rows[0][1:], width - 1)
     has_above, has_beside = corner or height == width + 1, corner or height == width - 1
     size = height - has_above

@@ -100,12 +100,14 @@ def _guess_from_shape(text: Text, start: int, named_boxqp: bool, edges_only: boo
     header, *body = [loose_words(line) for line in text.lines[start : start + 3]]
     if not all(map(is_number, header)):
         return "boxqp" if named_boxqp else "csv"
-    if _has_corner(text, start):
+    above = loose_words(text.lines[start - 1]) if start else []
+    headed = len(above) in (2, 3) and names_the_ends(above) and all(len(words) <= 2 for words in body)
+    if headed or _has_corner(text, start):
         return "csv"
     if len(header) == 1 and not edges_only:
         return "orlib" if _is_orlib(text, start) else "boxqp"
     if len(header) != 2:
-        if start and len(words := loose_words(text.lines[start - 1])) == 2 and is_number(words[0]):
+        if len(above) == 2 and is_number(above[0]):
             return "gset"  # a damaged count line, which is not to be skipped as a title
         return "csv"
     if not body or any(len(words) > 2 for words in body):
@@ -115,8 +117,6 @@ def _guess_from_shape(text: Text, start: int, named_boxqp: bool, edges_only: boo
 
 def _guess_unweighted(text: Text, start: int, size: float, count: float) -> str:
     """With two numbers on every line, the first line may be an edge or the counts."""
-    if start and names_the_ends(above := loose_words(text.lines[start - 1])) and len(above) == 2:
-        return "csv"
     words = loose_words(" ".join(line.partition("#")[0] for line in text.lines[start + 1 :]))
     if not all(map(is_number, words)) or size < max(map(float, words), default=0):
         return "csv"

@@ -18,7 +18,7 @@ from .node_names import by_first_use, node_labels
 from .numbers import check_header, is_number, loose_words, parse_number
 from .text import Text
 
-_DICTIONARY = re.compile(r"[\s,;|]\"?\{(\}|['\"].*\})\"?[\s,;]*(#.*)?$")
+_DICTIONARY = re.compile(r"[^{]*[\s,;|]\"?\{(\}|['\"].*\})\"?[\s,;]*(#.*)?$")
 _TUPLES = re.compile(r"\s*\([^\t]*?\) +\(")
 _WEIGHT_ALONE = re.compile(r"\{'weight': (?:np\.\w+\()?([-+.\de]+)\)?\}")
 _LONGEST_LINE = 100_000
@@ -27,7 +27,7 @@ _LONGEST_LINE = 100_000
 def first_edge(text: Text) -> int | None:
     """The position of the first line in networkx's style, which a title may precede."""
     for position, line in enumerate(text.lines[:3]):
-        if _DICTIONARY.search(line[:_LONGEST_LINE]) or _TUPLES.match(line[:_LONGEST_LINE]):
+        if _DICTIONARY.match(line[:_LONGEST_LINE]) or _TUPLES.match(line[:_LONGEST_LINE]):
             return position
         words = loose_words(line)
         if names_the_ends(words) or (len(words) > 1 and all(map(is_number, words))):

@@ -5,7 +5,7 @@ import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable
 from decimal import Decimal
-from itertools import count
+from itertools import count, filterfalse, islice
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from .text import Text
 
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}")
 _DECIMAL = re.compile(r"-?(0|[1-9][0-9]{0,17})([.,][0-9]{1,30})?([eE]\+[01]?[0-9])?")
+_NUMERAL = re.compile(r"[+-]?[0-9][0-9.,eE+-]*")
 _WHOLE = re.compile(r"^-?[0-9]+[.,]0+$|^-?[0-9](?:[.,][0-9]+)?[eE]\+[01]?[0-9]$", re.MULTILINE)
 
 
@@ -30,6 +31,7 @@ def node_labels(text: Text, names: list[str], ends: Array) -> tuple[list[int] | 
         names, ends = _merge_spellings(text, names, ends)
         if not all(map(_INTEGER.fullmatch, names)):
             _note_lookalikes(text, names)
+            _note_stray_words(text, names)
             return names, ends
     numbers, rank = np.unique(np.array(names, dtype=np.int64), return_inverse=True)
     return numbers.tolist(), rank[ends]
@@ -59,3 +61,10 @@ def _note_lookalikes(text: Text, names: list[str]) -> None:
         firsts = dict(zip(reversed(folded), reversed(names), strict=True))
         key, name = next(pair for pair in zip(folded, names, strict=True) if firsts[pair[0]] != pair[1])
         text.cautions.append(f"{firsts[key][:40]!r} and {name[:40]!r} look alike, and are taken as different nodes")
+
+
+def _note_stray_words(text: Text, names: list[str]) -> None:
+    """Among numbered nodes, a word or two are more likely NaN, a unit or a total."""
+    words = list(islice(filterfalse(_NUMERAL.fullmatch, names), 3))
+    if 0 < len(words) < 3 and len(names) >= 4 * len(words):
+        text.cautions.append(f"the nodes are numbers, except {' and '.join(repr(word[:40]) for word in words)}")

@@ -180,7 +180,14 @@ def test_an_archive_past_the_limit(reading, monkeypatch):
         reading("g.txt.gz", gzip.compress(b"1 2 1\n" * 10_000))
 
 
-@pytest.mark.parametrize("name", SAMPLES)
+FUZZED = {name: sample[0] for name, sample in SAMPLES.items()} | {
+    "g.edgelist": "a b {'weight': 1.5}\nb (1, 2) {}\nc a {'weight': np.int64(2), 'colour': 'red'}\n",
+    "a.mtx": "%%MatrixMarket matrix array real general\n2 2\n0\n1.5\n1.5\n0\n",
+    "m.qubo": "1 2 0\n0 -1.5 3\n4 0 1\n",
+}
+
+
+@pytest.mark.parametrize("name", FUZZED)
 def test_fuzzing_gives_a_problem_or_our_error(reading, name):
     rng, outcomes = np.random.default_rng(0), set()
     pieces = [
@@ -194,7 +201,7 @@ def test_fuzzing_gives_a_problem_or_our_error(reading, name):
         b"",
     ]
     for _ in range(400):
-        content = FORMS[rng.choice(list(FORMS))](SAMPLES[name][0])
+        content = FORMS[rng.choice(list(FORMS))](FUZZED[name])
         for _ in range(rng.integers(1, 4)):
             at = rng.integers(len(content) + 1)
             content = content[:at] + pieces[rng.integers(len(pieces))] + content[at + rng.choice([0, 1, 1, 3, 99]) :]
@@ -203,7 +210,8 @@ def test_fuzzing_gives_a_problem_or_our_error(reading, name):
                 warnings.simplefilter("ignore", UserWarning)
                 assert np.isfinite(reading(rng.choice([name, "bare"]), content).q.data).all()
             outcomes.add("problem")
-        except (FormatError, UnsupportedModelError):
+        except (FormatError, UnsupportedModelError) as error:
+            assert "too large" not in str(error) or "NaN" in str(error), content  # no other ValueError hides there
             outcomes.add("error")
     assert outcomes == {"problem", "error"}
 

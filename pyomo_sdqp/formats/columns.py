@@ -64,6 +64,9 @@ def find_layout(text: Text, rows: Rows, weight: Weight, header: bool | None) -> 
         if header is not False and _lacks_the_corner(text.lines[first], rows[first], rows[first + 1 :], width):
             rows[first] = ["", *rows[first]]
             break
+        if len(rows[first]) == width - 1 and text.lines[first][-1] in ",;\t" and names_the_ends(rows[first]):
+            rows[first] = [*rows[first], ""]  # the last column has no name
+            break
         if not _is_title(rows[first], rows[first + 1 :]):
             break
         (text.notes if len(rows[first]) == 1 else text.cautions).append(f"line {text.numbers[first]} taken as a title")
@@ -165,7 +168,7 @@ def _is_numbered_header(text: Text, first: int, head: list[str], later: Rows) ->
 
 def _is_index_beside_ends(name: str, values: list[str], leads: bool) -> bool:
     if _SAVED_INDEX.fullmatch(name) or _INDEX.fullmatch(name):
-        return leads or (name != "" and is_numbering(values))
+        return leads or is_numbering(values, (0, 1) if name else (0,))
     return leads and len(values) > 3 and is_numbering(values) and name not in _WEIGHTS
 
 

@@ -42,6 +42,7 @@ BOTH = "1,2,3\n2,3,1\n3,1,-9\n"
         ("g.csv", "source,target,id\na,b,1\nc,b,2\n", {}, 2),
         ("g.csv", "source,target\n3,2\n1,2\n1,3\n", {}, 2),
         ("g.csv", "u,v,w,x\n0,2,0,0\n2,0,3,0\n0,3,0,4\n0,0,4,0\n", {}, 9),
+        ("g.csv", "weight,target,source,\n2,a,b,0\n3,c,b,1\n", {}, 5),
         ("g.csv", "a,b,7,x\nb,a,1,y\n", {"weight": False}, 1),
         ("g.csv", "user,friend\na,b\nb,c\n", {"format": "csv-header"}, 2),
         ("g.csv", "1.1,1.10\n1.10,01\n01,1\n1,1.1\n", {}, 4),

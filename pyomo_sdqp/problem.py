@@ -1,6 +1,8 @@
 """The problem as the user states it, checked and copied."""
 
+import zlib
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,8 +12,18 @@ from .arrays import Array, Sparse
 from .errors import printable
 from .labels import LabelOrder
 from .limits import check_size
+from .objective import MOST_EXACT_TERMS, Numbers, Polynomial, Quadratic, Written, evaluate
 
 _SENSES = {"max": "max", "maximize": "max", "maximise": "max", "min": "min", "minimize": "min", "minimise": "min"}
+
+
+@dataclass(frozen=True)
+class Doubts:
+    """What was rounded on the way from a model's rows: how far each variable's ends and each row's sides may be out."""
+
+    ends: Array
+    sides: Array
+    coefficients: Numbers  # of the rows, in the matrix's order
 
 
 class Problem:
@@ -76,7 +88,13 @@ class Problem:
         # Where a model or a file is the source: its names for rows and pairs, and a contradiction among its rows.
         self._names: dict[str, Sequence[str]] = {}
         self._contradiction = ""
+        self._doubts: Doubts | None = None
+        self._written: tuple[tuple[int, int, float], Written] | None = None
         self._check()
+        if not np.array_equal(self.q.data, matrix.data) and self.q.nnz < 2 * matrix.nnz - np.count_nonzero(
+            self.q.diagonal()
+        ):
+            remember(self, Written.of_matrix(matrix, self.c, self.constant))  # the triangles' sum may be rounded
 
     def _check(self) -> None:
         if self.labels is not None and len(self.labels) != self.size:
@@ -89,9 +107,8 @@ class Problem:
             raise ValueError("same_side and opposite_side take two-valued variables only")
 
     def evaluate(self, x: Any) -> float:
-        """The objective at x."""
-        point = _vector("x", x, self.size, 0.0)
-        return float(point @ (self.q @ point) + self.c @ point + self.constant)
+        """The objective at x, without cancellation."""
+        return evaluate(stored_objective(self), written_objective(self), _vector("x", x, self.size, 0.0))
 
     def __repr__(self) -> str:
         summary = f"{self.sense}, {self.size} variables, {count_terms(self)} quadratic terms"
@@ -109,6 +126,32 @@ class LazyNames(Sequence[str]):
 
     def __getitem__(self, index: Any) -> Any:
         return self.name(self.items[index])
+
+
+def stored_objective(problem: Problem) -> Quadratic:
+    return Quadratic(problem.q, problem.c, problem.constant)
+
+
+def remember(problem: Problem, written: Written) -> None:
+    """Keep the objective that q, c and constant were rounded from."""
+    problem._written = (_fingerprint(problem), written)
+
+
+def written_objective(problem: Problem) -> Written | None:
+    """None if q, c and constant are all there is, or have been changed since."""
+    kept = problem._written
+    return kept[1] if kept is not None and kept[0] == _fingerprint(problem) else None
+
+
+def exact_objective(problem: Problem) -> Polynomial | None:
+    """None if it is too large."""
+    if problem.q.nnz > 2 * MOST_EXACT_TERMS:
+        return None
+    return (written_objective(problem) or Written.of_matrix(problem.q, problem.c, problem.constant)).polynomial
+
+
+def _fingerprint(problem: Problem) -> tuple[int, int, float]:
+    return zlib.crc32(problem.q.data.tobytes()), zlib.crc32(np.asarray(problem.c).tobytes()), problem.constant
 
 
 def variable_name(problem: Problem, index: int) -> str:

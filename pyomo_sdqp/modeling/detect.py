@@ -13,20 +13,38 @@ from pyomo.common.gc_manager import PauseGC
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.set import SetOf
 
-from ..assembly.assembler import Assembler, Row
-from ..assembly.values import Values
+from ..assembly.assembler import Assembler
+from ..assembly.row import Row, all_whole
+from ..assembly.terms import Terms
+from ..assembly.values import Values, inexact
 from ..errors import RefusalError, listing
+from ..exact import minus
 from ..limits import check_size
-from ..problem import LazyNames, Problem
+from ..problem import LazyNames, Problem, remember
 from .curved import CurvedRows, Power, Sum, convex_sides, magnitude_range, peeled, translate
-from .terms import NotQuadraticError, Reader, Terms, UnreadableError, constant_value
+from .terms import NotQuadraticError, Reader, UnreadableError, check_expandable, constant_value
 
+_CURVED_ROUNDING = 1e-14  # of a side that went through a root, a logarithm or an exponential
 _HARMLESS = {
     *(core.Var, core.Param, core.Set, core.RangeSet, SetOf, core.Expression, core.Block, core.Suffix),
     *(core.BuildAction, core.BuildCheck, core.ExternalFunction, core.BooleanVar, core.Objective, core.Constraint),
 }
+_HARMLESS_ELSEWHERE = {"ContinuousSet", "Port"}  # by name, so that their packages need not be imported
+_TRANSFORMATIONS = {
+    "Disjunct": "gdp.bigm",
+    "Disjunction": "gdp.bigm",
+    "LogicalConstraint": "core.logical_to_linear",
+    "DerivativeVar": "dae.finite_difference",
+    "Integral": "dae.finite_difference",
+    "Arc": "network.expand_arcs",
+    "Complementarity": "mpec.simple_nonlinear",
+}
 _ADVICE = {
-    "SOSConstraint": "For a pair, x*y == 0 says the same",
+    **{
+        kind: f"Apply TransformationFactory('{name}') first, which writes them as rows. Those must fit in turn"
+        for kind, name in _TRANSFORMATIONS.items()
+    },
+    "SOSConstraint": "For two continuous variables in a set of type 1, x*y == 0 says the same",
     "PositiveSemidefinite": "Solve the block that sdqp.relax was applied to",
 }
 
@@ -91,7 +109,9 @@ class _Detection:
         q, c, constant = sp.csr_array((size, size)), np.zeros(size), 0.0
         try:
             check_size(size, len(terms.weight))
-            q, c, constant = terms.matrix(size), terms.vector(size), terms.constant
+            written = terms.written(size)
+            expanded = written.expanded()
+            q, c, constant = expanded.q, expanded.c, expanded.constant
         except RefusalError as error:
             self.assembler.refuse(objectives[0], error.reasons[0])
         if not (np.isfinite(q.data).all() and np.isfinite(c).all() and math.isfinite(constant)):
@@ -99,6 +119,7 @@ class _Detection:
         sense = "max" if objectives and objectives[0].sense == core.maximize else "min"
         convex = CurvedRows(tuple(row for _, row in self.curved)) if self.curved else None
         problem = self.assembler.finish(q, c, constant, sense, self.labels, convex)
+        remember(problem, written)
         if self.curved:
             problem._names["convex"] = LazyNames([constraint for constraint, _ in self.curved])
         return Detected(problem, self.reader.variables, objectives[0], constraints, self.assembler.readings)
@@ -108,8 +129,10 @@ class _Detection:
             for kind in sorted(block.collect_ctypes(active=True, descend_into=False) - _HARMLESS, key=str):
                 for component in block.component_objects(kind, active=True, descend_into=False):
                     members = component.values() if component.is_indexed() else [component]
-                    if kind.__name__ != "Port" and any(getattr(member, "active", True) for member in members):
-                        advice = _ADVICE.get(kind.__name__, "Deactivate it, or write it with the constraints that fit")
+                    if kind.__name__ not in _HARMLESS_ELSEWHERE and any(
+                        getattr(member, "active", True) for member in members
+                    ):
+                        advice = _ADVICE.get(kind.__name__, "Write it with the constraints that fit")
                         self.assembler.refuse(
                             component.name, f"{kind.__name__} components are outside the class. {advice}"
                         )
@@ -150,13 +173,14 @@ class _Detection:
 
     def _quadratic_row(self, constraint: Any, body: Any, low: float, high: float) -> None:
         terms = self.reader.read(body)
+        check_expandable(terms)
         (linear, products), constant = terms.dictionaries(), terms.constant
         if not math.isfinite(constant + sum(linear.values()) + sum(products.values())):
             raise UnreadableError("has a NaN or infinite coefficient")
         self._declare_variables()
-        self.assembler.add(
-            Row(constraint, linear, products, low - constant, high - constant, sum(map(abs, terms.constants)))
-        )
+        gross, whole = sum(map(abs, terms.constants)), all_whole(terms.constants)
+        low, high = minus(low, constant), minus(high, constant)
+        self.assembler.add(Row(constraint, linear, products, low, high, gross, from_whole_numbers=whole))
 
     def _curved_row(self, constraint: Any, expression: Any, low: float, high: float) -> None:
         def never_negative(i: int) -> bool:
@@ -177,14 +201,15 @@ class _Detection:
         elif len(powers) == len(body.terms) and all(term.exponent == 1 + (not term.odd) for _, term in powers):
             linear = {term.variable: a for a, term in powers if term.odd}
             squares = {(term.variable, term.variable): a for a, term in powers if not term.odd}
-            self.assembler.add(Row(constraint, linear, squares, low, high))
+            doubt = _CURVED_ROUNDING * sum(abs(side) for side in (low, high) if math.isfinite(side) and side % 1)
+            self.assembler.add(Row(constraint, linear, squares, low, high, doubt=doubt))
         elif len(powers) == len(body.terms) == 1 and not powers[0][1].odd:
             near, far = magnitude_range(powers[0][1].exponent, low, high)
-            self.assembler.restrict(
-                powers[0][1].variable, [(-far, -near), (near, far)] if near else [(-far, far)], constraint
-            )
+            pieces = [(-far, -near), (near, far)] if near else [(-far, far)]
+            self.assembler.restrict(powers[0][1].variable, [(_root(p), _root(q)) for p, q in pieces], constraint)
         else:
             self.curved += [(constraint, side) for side in convex_sides(body, low, high, len(self.reader.variables))]
+            self.assembler.in_curved_rows.update(power.variable for power in body.powers())
             self.assembler.read_as(constraint, "a row that is convex in the squares")
 
     def _declare_variables(self) -> None:
@@ -213,6 +238,10 @@ class _Detection:
                 values.keep([(value - slack, value + slack)])
                 if not values.pieces and not self.assembler.contradiction:
                     self.assembler.contradiction = f"{variable.name} is fixed at {value}, outside its bounds or domain"
+
+
+def _root(end: float) -> float:
+    return end if abs(end) == 1 else inexact(end, _CURVED_ROUNDING * abs(end))
 
 
 def _read_domain(domain: Any) -> tuple[bool, list[float] | None]:

@@ -50,8 +50,10 @@ def metis_entries(text: Text) -> Entries:
         raise text.error(len(text.lines), cause + ": it may be truncated" * (len(table) < 2 * count))
     left, right = nodes[row], table[:, 0].astype(np.int64) - 1
     values, lines = table[:, 1] if step == 2 else np.ones(len(table)), np.array(text.numbers[start + 1 :])[row]
+    if (left == right).any():
+        raise text.error_on_line(lines[np.argmax(left == right)], "in METIS no node is its own neighbour")
     _check_mutual(text, left * size + right, right * size + left, values, lines)
-    once = left <= right
+    once = left < right
     return Entries(range(1, size + 1), left[once], right[once], values[once], lines[once], step == 2)
 
 

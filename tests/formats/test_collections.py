@@ -27,6 +27,7 @@ BOTH = "1,2,3\n2,3,1\n3,1,-9\n"
         ("out.g", "% bip unweighted\n% 4 2 2\n1 1\n1 2\n2 1\n2 2\n", {}, 4),
         ("out.g", "% sym positive\n1 2 3 1000000\n2 3 4 1000001\n", {}, 7),
         ("g.graph", "3 2\n1 2 5\n2 3 4\n", {}, 9),
+        ("g.graph", "3 3\n1 2\n1 3\n3 2\n", {}, 2),
         ("g", HEXAGON, {"format": "metis"}, 6),
         ("g.graph", HEXAGON, {"format": "gset"}, 4),
         ("q", "p qubo unconstrained 9 2 1\n0 0 -3\n8 8 -2\nc couplers\n0 8 1.5\n", {}, -3.5),

@@ -16,10 +16,16 @@ _SPACED_FIELDS = re.compile(r"[^,\s][ \t]+[^,\s]")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?|[+-]?(nan|inf|infinity)", re.IGNORECASE | re.ASCII)
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+")
 _PLAIN = str.maketrans({'"': " ", ";": " ", "\xa0": " ", "−": "-"})
+# Integers parse twice as fast, but before NumPy 2.3 loadtxt truncates what is no integer instead of failing.
+_KINDS = (np.int64, float) if np.lib.NumpyVersion(np.__version__) >= "2.3.0" else (float,)
 
 
 def is_number(word: str) -> bool:
     return _NUMBER.fullmatch(word) is not None
+
+
+def is_loose_number(word: str) -> bool:
+    return is_number(word.strip().replace(",", ".").replace("−", "-"))
 
 
 def loose_words(line: str) -> list[str]:
@@ -34,6 +40,17 @@ def skip_titles(text: Text) -> int:
         if words and all(map(is_number, words)):
             return position
     return 0
+
+
+def data_start(text: Text) -> int:
+    """The position of a counted file's header. Titles above it are noted."""
+    start = skip_titles(text)
+    for position in range(start):
+        words = loose_words(text.lines[position])
+        if len(words) <= 2 and words and is_number(words[0]) and len(loose_words(text.lines[start])) > 2:
+            return position
+    text.notes += [f"line {number} taken as a title" for number in text.numbers[:start]]
+    return start
 
 
 def check_decimal_commas(text: Text, first: int, body: str, separator: str) -> None:
@@ -96,7 +113,7 @@ def parse_table(text: Text, first: int, lines: list[str], columns: int) -> Array
     """`lines` start at position `first`. Each must hold `columns` finite numbers."""
     if not lines:
         return np.empty((0, columns))
-    for kind in (np.int64, float) if lines[0].strip() else ():  # integers parse twice as fast
+    for kind in _KINDS if lines[0].strip() else ():
         with contextlib.suppress(ValueError, OverflowError):
             table = np.loadtxt(lines, kind, ndmin=2, comments=None).astype(float)
             if table.shape == (len(lines), columns) and np.isfinite(table).all():
@@ -110,3 +127,16 @@ def parse_table(text: Text, first: int, lines: list[str], columns: int) -> Array
             )
             raise text.error(position, f"expected {columns} numbers, found {len(rows[-1])}{cut_off}")
     return np.array(rows)
+
+
+def parse_ragged(text: Text, first: int, lines: list[str]) -> tuple[Array, Array]:
+    """All the finite numbers on `lines`, which start at position `first`, and how many each line has."""
+    lengths, body = np.array([len(line.split()) for line in lines], dtype=np.int64), " ".join(lines)
+    if body.isascii() and "_" not in body:  # float() takes more spellings than files do
+        with contextlib.suppress(ValueError):
+            numbers = np.array(body.split(), dtype=float)
+            if np.isfinite(numbers).all():
+                return numbers, lengths
+    return np.array(
+        [parse_number(text, k, word) for k, line in enumerate(lines, first) for word in line.split()]
+    ), lengths

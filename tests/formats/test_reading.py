@@ -4,7 +4,7 @@ import warnings
 import numpy as np
 import pytest
 
-from pyomo_sdqp import FormatError, UnsupportedModelError, read, solve
+from pyomo_sdqp import FormatError, UnsupportedModelError, solve
 from pyomo_sdqp.formats import named_edges, plain_edges, text
 
 QPLIB = """ball
@@ -48,6 +48,16 @@ SAMPLES = {
     "q.sparse": ("3 4\n1 1 -3\n1 2 2.5\n2 3 -1\n3 3 4\n", [1, 1, 0], 2),
     "b.in": ("2\n1.5 -2\n4 -1\n-1 0.5\n", [1, 1], 0.75),
     "p.qplib": (QPLIB, [1, 2], 8.5),
+    "m.csv": ("node a b c\na 0 1.5 -2\nb 1.5 0 1\nc -2 1 0\n", [1, -1, -1], -0.5),
+    "m.txt": ("0 1.5 0 0.25\n1.5 0 -2 0\n0 -2 0 1\n0.25 0 1 0\n", [1, -1, 1, 1], -0.5),
+    "i.csv": ("index user friend weight\n0 a b 1.5\n1 b c -2\n2 c d 1\n", [1, -1, 1, 1], -0.5),
+    "g.mtx": ("%%MatrixMarket matrix coordinate real symmetric\n3 3 2\n2 1 1.5\n3 2 -2\n", [1, -1, 1], -0.5),
+    "g.col": ("c two edges\np edge 3 2\ne 1 2 1.5\nc and\ne 2 3 -2\n", [1, -1, 1], -0.5),
+    "g.graph": ("3 2 1\n2 1.5\n1 1.5 3 -2\n2 -2\n", [1, -1, 1], -0.5),
+    "out.g": ("% bip weighted\n1 1 1.5\n2 1 -2\n", [1, 1, -1], -0.5),
+    "s.coo": ("# vartype=SPIN\n0 0 0.5\n0 4 2\n4 7 -1.25\n", [-1, 1, 1], -3.75),
+    "q.qubo": ("c small\np qubo 0 3 2 1\n0 0 -1\n2 2 -2.5\n0 2 4\n", [1, 0, 1], 0.5),
+    "bqp.txt": ("1\n2 3\n1 1 -1.5\n1 2 2\n2 2 3\n", [1, 1], 5.5),
 }
 FORMS = {
     "plain": lambda s: s.encode(),
@@ -67,15 +77,6 @@ FORMS = {
     "no last newline": lambda s: s.rstrip().encode(),
     "gzip": lambda s: gzip.compress(s.encode("utf-16")),
 }
-
-
-@pytest.fixture
-def reading(tmp_path):
-    def write_and_read(name, content, **keywords):
-        (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read(tmp_path / name, **keywords)
-
-    return write_and_read
 
 
 @pytest.mark.filterwarnings("ignore:.*(taken as a title|Windows-1252)")
@@ -147,7 +148,7 @@ def test_repeats_and_loops_are_never_silent(reading, content, caution, cut):
         ("g.txt", "3 9\n1 2\n2 3\n", "line 1: .*give the format"),
         ("g.txt", "2 1\n1 2 1,000\n", "line 2: .*thousands"),
         ("g.txt", "9999999999 1\n1 2 1\n", "line 1: .*size limit"),
-        ("g.txt", "p edge 2 1\ne 1 2\n", "DIMACS"),
+        ("g.txt", "p cnf 2 1\n1 2 0\n", "line 1: .*DIMACS graph"),
         ("g.txt", b"PK\x03\x04\x00\x01 and so on", "binary"),
         ("g.txt.gz", gzip.compress(b"2 1\n1 2 1\n")[:-6], "truncated"),
         ("g.csv", "a,b,1\nb,c\nc,d,1\n", "line 2: expected 3 fields"),
@@ -179,7 +180,14 @@ def test_an_archive_past_the_limit(reading, monkeypatch):
         reading("g.txt.gz", gzip.compress(b"1 2 1\n" * 10_000))
 
 
-@pytest.mark.parametrize("name", SAMPLES)
+FUZZED = {name: sample[0] for name, sample in SAMPLES.items()} | {
+    "g.edgelist": "a b {'weight': 1.5}\nb (1, 2) {}\nc a {'weight': np.int64(2), 'colour': 'red'}\n",
+    "a.mtx": "%%MatrixMarket matrix array real general\n2 2\n0\n1.5\n1.5\n0\n",
+    "m.qubo": "1 2 0\n0 -1.5 3\n4 0 1\n",
+}
+
+
+@pytest.mark.parametrize("name", FUZZED)
 def test_fuzzing_gives_a_problem_or_our_error(reading, name):
     rng, outcomes = np.random.default_rng(0), set()
     pieces = [
@@ -192,8 +200,8 @@ def test_fuzzing_gives_a_problem_or_our_error(reading, name):
         b"\xc2\xa0",
         b"",
     ]
-    for _ in range(700):
-        content = FORMS[rng.choice(list(FORMS))](SAMPLES[name][0])
+    for _ in range(400):
+        content = FORMS[rng.choice(list(FORMS))](FUZZED[name])
         for _ in range(rng.integers(1, 4)):
             at = rng.integers(len(content) + 1)
             content = content[:at] + pieces[rng.integers(len(pieces))] + content[at + rng.choice([0, 1, 1, 3, 99]) :]
@@ -202,7 +210,8 @@ def test_fuzzing_gives_a_problem_or_our_error(reading, name):
                 warnings.simplefilter("ignore", UserWarning)
                 assert np.isfinite(reading(rng.choice([name, "bare"]), content).q.data).all()
             outcomes.add("problem")
-        except (FormatError, UnsupportedModelError):
+        except (FormatError, UnsupportedModelError) as error:
+            assert "too large" not in str(error) or "NaN" in str(error), content  # no other ValueError hides there
             outcomes.add("error")
     assert outcomes == {"problem", "error"}
 
@@ -239,3 +248,18 @@ def test_the_fast_path_reads_as_the_general_one(reading, monkeypatch):
 def test_names_that_share_a_hash_stay_apart(reading, monkeypatch):
     monkeypatch.setattr(plain_edges, "_MIXER", np.uint64(0))
     assert reading("g.csv", "northern gate,southern gate\n").labels == ("northern gate", "southern gate")
+
+
+@pytest.mark.parametrize("weight", ["0.9", "1e-1", "-2.5", "9" * 25])
+def test_weights_that_are_no_machine_integers_stay_whole(reading, weight):
+    assert reading("g.txt", f"3 2\n1 2 1\n2 3 {weight}\n").q[1, 2] == -float(weight) / 4
+
+
+@pytest.mark.parametrize("form", ["plain", "tabs", "commas"])
+@pytest.mark.parametrize(
+    "names", [("x(a,b)", "x(a,c)"), ("x[1,2]", "x[1,000]"), ("a;b", "a#1"), ("inflow(1,,2)", "(0,1)"), ("y!", "é,1")]
+)
+def test_qplib_names_are_kept_as_written(reading, names, form):
+    content = QPLIB.removesuffix("0\n0\n") + "2\n1 {}\n2 {} # the last\n1\n1 ball(1,2)\n".format(*names)
+    problem = reading("p.qplib", FORMS[form](content.replace(" # the last", "" if form == "commas" else " # the last")))
+    assert problem.labels == names and problem.evaluate([1, 2]) == 8.5

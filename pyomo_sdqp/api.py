@@ -14,6 +14,7 @@ from .explanation import Explanation, explain_problem, explain_refusal
 from .formats.reading import read_problem
 from .formats.sdpa import write_relaxation
 from .labels import LabelOrder
+from .log_streams import log_streams
 from .modeling.detect import is_model
 from .modeling.errors import refusals_as_unsupported
 from .modeling.transformation import read_model
@@ -40,8 +41,8 @@ def solve(problem: Problem, *, tee: bool = False, warmstart: Any = None, **optio
         if start.shape != (problem.size,):
             raise ValueError(f"warmstart must be a point of length {problem.size}, since a Problem holds no values")
     clock = Clock(parsed.time_limit)
-    with refusals_as_unsupported():
-        return solve_problem(problem, parsed, Progress([sys.stdout] if tee else [], clock=clock), clock, start).result
+    with refusals_as_unsupported(), log_streams(parsed, [sys.stdout] if tee else []) as streams:
+        return solve_problem(problem, parsed, Progress(streams, clock=clock), clock, start).result
 
 
 def read(

@@ -41,7 +41,7 @@ def by_sampler(options):
     SDQPSampler().sample(dimod.BQM({"a": 1}, {("a", "b"): 2}, 0, "SPIN"), **options)
 
 
-PYOMO_WAYS = {
+WAYS = {
     "legacy item": lambda options: by_item(pyo.SolverFactory("sdqp"), options),
     "legacy constructor": lambda options: pyo.SolverFactory("sdqp", solver_options=options).solve(cut_model()),
     "legacy options": lambda options: pyo.SolverFactory("sdqp").solve(cut_model(), options=options),
@@ -50,8 +50,9 @@ PYOMO_WAYS = {
     "new constructor": lambda options: SolverFactory("sdqp", **options).solve(cut_model()),
     "new solver_options": lambda options: SolverFactory("sdqp").solve(cut_model(), solver_options=options),
     "new keywords": lambda options: SolverFactory("sdqp").solve(cut_model(), **options),
+    "matrices": lambda options: solve(maxcut(dense_graph(5)), **options),
+    "dimod": by_sampler,
 }
-WAYS = PYOMO_WAYS | {"matrices": lambda options: solve(maxcut(dense_graph(5)), **options), "dimod": by_sampler}
 
 
 @pytest.mark.parametrize("way", WAYS)
@@ -74,7 +75,7 @@ def test_a_misspelt_name_is_an_error(way):
         WAYS[way]({"NonConvx": 2})
 
 
-@pytest.mark.parametrize("way", PYOMO_WAYS)
+@pytest.mark.parametrize("way", WAYS)
 def test_log_switches_and_files(way, tmp_path, capsys):
     WAYS[way]({"OutputFlag": 1})
     assert "relaxation bound" in capsys.readouterr().out

@@ -7,9 +7,11 @@ import numpy as np
 import scipy.sparse as sp
 
 from .arrays import Sparse, absolute, off_diagonal, symmetric
+from .exact import expansion
 from .labels import LabelOrder
 from .limits import check_size
-from .problem import Problem, square_matrix
+from .objective import Written
+from .problem import Problem, remember, square_matrix
 
 _ROUNDINGS = 32  # A·B·Aᵀ of order 500 is off by about 10
 _LOOSEST = 2e-3  # half precision gets two roundings only
@@ -29,8 +31,12 @@ def maxcut(w: Any, sense: str = "max", weight: str = "weight") -> Problem:
     weights = off_diagonal(square_matrix("w", w))
     if not _is_symmetric(weights, w.dtype if isinstance(w, np.ndarray) or sp.issparse(w) else float):
         raise ValueError("w must be symmetric; for a matrix that holds each edge once, pass w + w.T")
-    constant = weights.data.sum() / 4
-    return Problem(weights / -4, None, constant, sense=sense, lower=-1, upper=1, two_valued=True, labels=labels)
+    q = weights / -4
+    constant = [-part for part in expansion(q.data)]
+    problem = Problem(q, None, sum(constant[:1]), sense=sense, lower=-1, upper=1, two_valued=True, labels=labels)
+    if len(constant) > 1:  # a light cut is a small difference from this constant
+        remember(problem, Written.of_matrix(q, problem.c, *constant))
+    return problem
 
 
 def qubo(q: Any, sense: str = "min") -> Problem:

@@ -4,8 +4,10 @@ import math
 import signal
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, wait
 from contextlib import contextmanager
+from typing import Any
 
 
 class Clock:
@@ -47,3 +49,27 @@ class Clock:
             yield
         finally:
             signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def until_expired(solve: Callable[[Callable[[], bool]], Any], clock: Clock) -> Any:
+    """Native code ignores Ctrl-C, so it runs on a thread, which is asked to stop but is not waited for."""
+    answer: Future[Any] = Future()
+    abandoned = threading.Event()
+
+    def work() -> None:
+        try:
+            answer.set_result(solve(abandoned.is_set))
+        except Exception as error:
+            answer.set_exception(error)
+        except BaseException as error:  # a Rust panic is no Exception
+            answer.set_exception(RuntimeError(str(error)))
+
+    # No daemon: one that comes back from native code while Python shuts down aborts the process.
+    threading.Thread(target=work, name="sdqp-conic", daemon=False).start()
+    try:
+        while not wait([answer], timeout=0.05).done:
+            if clock.expired:
+                raise TimeoutError("it was stopped early")
+    finally:
+        abandoned.set()
+    return answer.result()

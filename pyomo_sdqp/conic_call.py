@@ -5,11 +5,10 @@ import signal
 import threading
 import warnings
 from collections.abc import Callable
-from concurrent.futures import Future, wait
 from typing import Any
 
 from .clarabel_call import call_clarabel
-from .clock import Clock
+from .clock import Clock, until_expired
 from .errors import ConicMemoryError, ConicSolverError
 
 # CVXPY keeps values on shared expression objects, and caches in module state.
@@ -60,27 +59,3 @@ def _settings(solver: str, accuracy: float, seconds: float) -> dict[str, Any]:
         limit = {"time_limit_secs": max(seconds, 1e-3)} if math.isfinite(seconds) else {}  # to SCS, 0 is no limit
         return dict.fromkeys(("eps_abs", "eps_rel"), accuracy) | limit
     return {}
-
-
-def until_expired(solve: Callable[[Callable[[], bool]], Any], clock: Clock) -> Any:
-    """Native solvers ignore Ctrl-C, so they run on a thread, which is asked to stop but is not waited for."""
-    answer: Future[Any] = Future()
-    abandoned = threading.Event()
-
-    def work() -> None:
-        try:
-            answer.set_result(solve(abandoned.is_set))
-        except Exception as error:
-            answer.set_exception(error)
-        except BaseException as error:  # a Rust panic is no Exception
-            answer.set_exception(RuntimeError(str(error)))
-
-    # No daemon: one that comes back from native code while Python shuts down aborts the process.
-    threading.Thread(target=work, name="sdqp-conic", daemon=False).start()
-    try:
-        while not wait([answer], timeout=0.05).done:
-            if clock.expired:
-                raise TimeoutError("it was stopped early")
-    finally:
-        abandoned.set()
-    return answer.result()

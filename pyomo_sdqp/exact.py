@@ -83,6 +83,22 @@ def total(parts: Sequence[float]) -> float:
     return nearest(sum(map(fraction, parts), Fraction()))
 
 
+def expansion(values: Array) -> list[float]:
+    """Floats that add up to exactly what the values do. The first is the nearest to that; there are none for zero."""
+    parts = []
+    while 0 < (size := float(np.abs(values).sum())) < 1e300:
+        # Rounded to the last bit of a number this large, the values add up exactly.
+        large = math.ldexp(1.0, math.frexp(size)[1] + 2)
+        leading = (values + large) - large
+        parts.append(float(leading.sum()))
+        values = values - leading
+    parts.append(float(values.sum()))
+    found: list[float] = []
+    while (rest := math.fsum([*parts, *(-part for part in found)])) and math.isfinite(rest):
+        found.append(rest)
+    return found if math.isfinite(rest) else [rest]
+
+
 def minus(a: float, b: float) -> float:
     return total([a, times(b, -1.0)]) if b else a
 

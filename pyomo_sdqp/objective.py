@@ -138,10 +138,10 @@ class Written:
     products: Products | None = None
 
     @classmethod
-    def of_matrix(cls, q: Sparse, c: Array, constant: float) -> "Written":
-        ones = np.full(len(c) + 1, len(c))
-        left, right = np.concatenate([entry_rows(q), np.arange(len(ones))]), np.concatenate([q.indices, ones])
-        return cls(len(c), left, right, Numbers(np.concatenate([q.data, c, [constant]])))
+    def of_matrix(cls, q: Sparse, c: Array, *constants: float) -> "Written":
+        ones = np.full(len(c) + len(constants), len(c))
+        left = np.concatenate([entry_rows(q), np.minimum(np.arange(len(ones)), ones)])
+        return cls(len(c), left, np.concatenate([q.indices, ones]), Numbers(np.concatenate([q.data, c, constants])))
 
     def _expanded(self, gross: bool) -> Quadratic:
         """With `gross`, every number counts by its size, so that nothing cancels."""

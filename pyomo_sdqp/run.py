@@ -80,7 +80,7 @@ class Run:
             progress.line(f"relaxation: order {self.form.size} after presolve, engine {engine}")
 
     def _confine(self) -> None:
-        reduced, lifted, rays = self.reduced, self.lifted, RayCheck(self.lifted)
+        reduced, lifted, rays = self.reduced, self.lifted, RayCheck(self.lifted, self.clock)
 
         def proves_ray(y: Array, d: Array) -> bool:
             y, d = reduced.invert(y), reduced.invert(d)
@@ -140,8 +140,9 @@ class Run:
         self.context = replace(self.context, report=report)
         context = replace(self.context, clock=clock, last_call=self.clock.share(0.8))
         accuracy = self._accuracy(tolerance)
-        concave = self._concave_optimum(accuracy, context)
-        self.relaxed = concave or relax(self.form, self.guarantee.signs, accuracy, self.options, context)
+        self.relaxed = self._concave_optimum(accuracy, context) or relax(
+            self.form, self.guarantee.signs, accuracy, self.options, context
+        )
         self.stop = "time_limit" if clock.expired else self.stop
         self._accept(self.relaxed.bound)
         self._check_feasible()

@@ -7,6 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .arrays import EPS, Array, Sparse, absolute, diagonal_matrix, entry_rows, off_diagonal, row_sums
+from .clock import Clock
 from .options import Options
 from .relaxation.cholesky import dense_test
 from .relaxation.engines import relax
@@ -15,7 +16,8 @@ from .relaxation.sdp import Accuracy, Relaxed
 from .rounding.feasible import Incumbent, Settler
 from .rounding.hyperplanes import round_vectors
 from .rounding.polish import polish
-from .structure.flat import DENSE_ORDER, near_null_space
+from .spectrum import DENSE_ORDER, spectrum
+from .structure.flat import near_null_space
 from .structure.form import Form, SquareSet
 from .structure.presolve import with_trace
 from .structure.projection import contains
@@ -54,8 +56,10 @@ def confine(form: Form, context: Context, proves_ray: Callable[[Array, Array], b
             return Confined(
                 _with_hi(form, np.where(np.isinf(form.squares.hi), radius**2, form.squares.hi)), endless[:0]
             )
+    if context.clock.expired:
+        return Confined(trial, endless)
     far = _best_point(trial, context)[1]
-    for d in _directions(form, endless, direction, far):
+    for d in _directions(form, endless, direction, far, context.clock):
         for y in (base, far, _yielding(trial, base, d, context)):
             if y is not None and not context.clock.expired and _looks_like_ray(form, y, d) and proves_ray(y, d):
                 return Confined(trial, np.flatnonzero(d), ray=True)
@@ -103,9 +107,9 @@ def _entries_at(matrix: Sparse, pattern: Sparse) -> Array:
     return np.asarray(matrix[entry_rows(pattern), pattern.indices]) if matrix.nnz and pattern.nnz else 0 * pattern.data
 
 
-def _null_space(form: Form, variables: Array) -> Array:
+def _null_space(form: Form, variables: Array, clock: Clock) -> Array:
     """Directions in these variables along which Q has no curvature, as columns over all the variables."""
-    near = near_null_space(form.q, variables, _FLAT)
+    near = near_null_space(form.q, variables, clock, _FLAT)
     null = np.zeros((form.size, near.shape[1]))
     null[variables] = near
     return null
@@ -132,7 +136,8 @@ def _curvature(form: Form, endless: Array, context: Context) -> tuple[float, Arr
     if form.blur is not None:  # |y|ᵀ·blur·|y| is at most this diagonal form
         q = (q + diagonal_matrix(2 * row_sums(form.blur[endless][:, endless]))).tocsr()
     prices = np.zeros(len(squares.b))
-    top = float(np.linalg.eigvalsh(q.toarray())[-1]) if count <= DENSE_ORDER else 0.0
+    found = spectrum(q.toarray(), context.clock) if count <= DENSE_ORDER else None
+    top = 0.0 if found is None else float(found[0][-1])
     if top < 0 and dense_test(q - diagonal_matrix(q.diagonal()), 0.9 * top - q.diagonal()):
         return 0.9 * top, prices, None
     position = np.full(form.size, -1)
@@ -179,7 +184,7 @@ def _radius(form: Form, endless: Array, stiffness: float, prices: Array, attaine
     )
 
 
-def _directions(form: Form, endless: Array, steepest: Array | None, far: Array | None) -> list[Array]:
+def _directions(form: Form, endless: Array, steepest: Array | None, far: Array | None, clock: Clock) -> list[Array]:
     guesses = []
     for found in (steepest, None if far is None else far[endless]):
         if found is not None and found.any():
@@ -188,7 +193,7 @@ def _directions(form: Form, endless: Array, steepest: Array | None, far: Array |
             guesses += [d * (np.abs(d) > 1e-9), np.round(12 * d) / 12]
     if far is not None:
         for variables in (_free(form), endless):
-            null = _null_space(form, variables)
+            null = _null_space(form, variables, clock)
             d = null @ (null.T @ (form.q @ far))
             guesses.append(d * (np.abs(d) > 1e-9 * np.abs(d).max()))
     rising = endless[np.argsort(-form.diagonal[endless], kind="stable")[:20]]

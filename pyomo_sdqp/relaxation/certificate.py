@@ -13,10 +13,11 @@ import scipy.sparse as sp
 
 from ..arrays import EPS, Array, absolute, entry_rows, squared_norms, with_data
 from ..clock import Clock
+from ..spectrum import spectrum
 from ..structure.form import ROW_ROUNDINGS
 from ..structure.squares import box_support
 from .cholesky import Band, dense_test
-from .lanczos import Lanczos
+from .lanczos import NORM, Lanczos
 from .mixing import pulls
 from .sdp import NO_BOUND, Bound, Sdp
 
@@ -150,7 +151,7 @@ class Dual:
         """Lanczos on M − Diag(y), scaled by D^(-1/2) on both sides. Rows are sorted by length, which helps branches."""
         couplings = self.couplings if sp.issparse(self.couplings) else sp.csr_array(self.couplings)
         margins = self._margins(y)
-        scale = np.maximum(margins, 0.1 * self._row_sums)
+        scale = np.maximum(margins, self._row_sums / (NORM - 1))
         root = 1 / np.sqrt(scale)
         scaled = with_data(couplings, couplings.data * root[entry_rows(couplings)] * root[couplings.indices])
         order = np.argsort(np.diff(couplings.indptr), kind="stable")
@@ -186,7 +187,7 @@ class Dual:
         needed = lanczos.needed(chance.next_risk())
         while not clock.expired and len(lanczos.alpha) < 200_000:
             lanczos.advance(self._batch())
-            growth = lanczos.growth(-1e-14)
+            growth = lanczos.growth(-lanczos.rounding)
             if growth > needed or growth == -math.inf:
                 return growth > needed
         return False
@@ -200,9 +201,12 @@ class Dual:
 
     def _best_by_eigenvalue(self) -> Bound:
         couplings = self.couplings.toarray() if sp.issparse(self.couplings) else self.couplings
-        root = 1 / np.sqrt(np.where(self._alone, 1, self._direction))
-        matrix = (couplings - np.diag(self._margins(self.y))) * root[:, None] * root
-        shift = max(float(np.linalg.eigvalsh(matrix)[-1]), 0.0)
+        with np.errstate(all="ignore"):
+            root = 1 / np.sqrt(np.where(self._alone, 1, self._direction))
+            matrix = (couplings - np.diag(self._margins(self.y))) * root[:, None] * root
+        if (found := spectrum(matrix, Clock())) is None:
+            return NO_BOUND
+        shift = max(float(found[0][-1]), 0.0)
         pad = 1e-4 * shift + 4 * (len(root) + 2) ** 2 * EPS * float(
             np.abs(self._margins(self.y)) @ self._squares + 1e-9
         )
@@ -222,4 +226,4 @@ class Dual:
             shift = lanczos.least_above(needed)
             if shift <= 1.1 * lanczos.least_above(-1e300) + 1e-8:
                 break
-        return Bound(self.value(y + (shift + 1e-14) * scale), LANCZOS) if shift < math.inf else NO_BOUND
+        return Bound(self.value(y + (shift + lanczos.rounding) * scale), LANCZOS) if shift < math.inf else NO_BOUND

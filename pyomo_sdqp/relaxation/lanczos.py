@@ -10,13 +10,16 @@ import math
 
 import numpy as np
 
-from ..arrays import Array, Sparse, compressed
+from ..arrays import EPS, Array, Sparse, compressed
 from ..compiled import kernel
+
+NORM = 11
 
 
 class Lanczos:
     def __init__(self, matrix: Sparse, diagonal: Array, start: Array) -> None:
-        """For B = matrix + Diag(diagonal), of norm about 1."""
+        """For B = matrix + Diag(diagonal), where |B| has a spectral radius of at most NORM."""
+        self._longest_row = int(np.diff(matrix.indptr).max(initial=0))
         self._matrix, self._diagonal = compressed(matrix), diagonal
         self._current, self._previous = start / np.linalg.norm(start), np.zeros(len(start))
         self.alpha, self.beta = np.empty(0), np.empty(0)
@@ -27,6 +30,11 @@ class Lanczos:
         last = self.beta[-1] if len(self.beta) else 0.0
         _iterate(*self._matrix, self._diagonal, self._current, self._previous, last, alpha, beta)
         self.alpha, self.beta = np.append(self.alpha, alpha), np.append(self.beta, beta)
+
+    @property
+    def rounding(self) -> float:
+        """How far rounding may have moved B: in scaling it, in the sums of one step, and in the recurrence for p_k."""
+        return NORM * EPS * (self._longest_row + len(self.alpha) + 16)
 
     def growth(self, t: float) -> float:
         """log p_k(t), or −∞ if a Ritz value lies above t."""

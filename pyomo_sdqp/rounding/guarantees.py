@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Array, absolute, with_data
+from ..arrays import EPS, Array, absolute, with_data
 from ..clock import Clock
 from ..relaxation.certificate import Chance, Dual
 from ..relaxation.lowrank import Context, solve_lowrank
@@ -93,18 +93,18 @@ def _nonnegative_at(form: Form, y: Array) -> bool:
 
 
 def _semidefinite(form: Form, clock: Clock) -> bool:
-    """Is Q ⪰ 0, once the constant is spread over the squares that are fixed?"""
+    """Is Q ⪰ 0, once the constant is spread over the squares that are fixed? To the rounding of a Cholesky test."""
     fixed = form.squares.fixed
     if (form.diagonal[~fixed] < 0).any() or not _nonnegative_at(form, _low_point(form)):
         return False
-    ones = np.ones(form.size)
+    ones, size = np.ones(form.size), float(np.abs(form.q.data).sum())
     negated = Form(with_data(form.q, -form.q.data), -form.constant, SquareSet.box(fixed * 1.0, ones), NO_PAIRS)
     sdp = Sdp.of(replace(negated, trace=float(form.size)))
-    noise = 1e-9 * float(np.abs(form.q.data).sum())
+    noise = min(4 * (form.size + 4) ** 2 * EPS, 1e-8) * size
     dual = Dual(sdp, ones[:, None])
     if (
         dual.dominant().value <= noise
-        and (fixed | (absolute(form.couplings) @ ones <= form.diagonal * (1 + 1e-12))).all()
+        and (fixed | (absolute(form.couplings) @ ones <= form.diagonal * (1 + form.size * EPS))).all()
     ):
         return True
     chance = Chance(np.random.default_rng(0))
@@ -115,10 +115,9 @@ def _semidefinite(form: Form, clock: Clock) -> bool:
             return True
     if not fixed.all() or form.size > _SEARCHED_ORDER:
         return False
-    accuracy = Accuracy(0.3, 1e3 * noise, 0.0)
+    accuracy = Accuracy(0.3, 1e-6 * size, 0.0)
     return (
-        solve_lowrank(sdp, negated.squares, accuracy, Context(clock, chance, Team()), None, 2000).bound.value
-        <= 2e3 * noise
+        solve_lowrank(sdp, negated.squares, accuracy, Context(clock, chance, Team()), None, 2000).bound.value <= noise
     )
 
 

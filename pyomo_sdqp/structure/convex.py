@@ -81,7 +81,7 @@ class ConvexRows:
         values, slopes = self.tape.evaluate(np.maximum(self.base + self._map @ point, 1e-100))
         with np.errstate(all="ignore"):
             a = slopes @ self._map
-            size = abs(a) @ point + np.abs(values)
+            size = abs(a) @ point + np.abs(values) + (abs(slopes) @ self.base if self.base.any() else 0)
             usable = size < 1e100
             b = np.where(usable, a @ point - values + 64 * EPS * size, 0.0)
         if self.tape.dense:

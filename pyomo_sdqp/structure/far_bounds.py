@@ -5,14 +5,15 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import EPS, Array
+from ..clock import Clock
 from ..problem import Problem, stored_objective, written_objective
+from ..spectrum import DENSE_ORDER, spectrum
 from .domains import Domains
 
 _WIDE = 200
-_DENSE_ORDER = 2000
 
 
-def pull_in_far_bounds(problem: Problem, domains: Domains, unconstrained: Array) -> Domains:
+def pull_in_far_bounds(problem: Problem, domains: Domains, unconstrained: Array, clock: Clock) -> Domains:
     """If the objective is concave in the wide variables with curvature μ, and its slope at a point of their
     box is at most g whatever the others do, their optimum lies within g/2μ of that point."""
     lower, upper, sense = domains.lower, domains.upper, 1 if problem.sense == "max" else -1
@@ -26,9 +27,8 @@ def pull_in_far_bounds(problem: Problem, domains: Domains, unconstrained: Array)
     roundings = 0 if written is None else written.roundings
     sizes = written.gross if written is not None and roundings else stored_objective(problem).absolute()
     sums = sizes.q[wide][:, wide] @ np.ones(len(wide))
-    curvature = (
-        np.linalg.eigvalsh(block.toarray())[0] if len(wide) <= _DENSE_ORDER else (2 * block.diagonal() - sums).min()
-    )
+    found = spectrum(block.toarray(), clock) if len(wide) <= DENSE_ORDER else None
+    curvature = (2 * block.diagonal() - sums).min() if found is None else found[0][0]
     if curvature <= (100 * len(wide) + 4 * roundings) * EPS * sums.max():
         return domains
     reach = domains.greatest_magnitude

@@ -8,32 +8,31 @@ import numpy as np
 import scipy.linalg
 
 from ..arrays import Array, Sparse
+from ..clock import Clock
 from ..exact import Rationals, null_vectors
 from ..objective import Polynomial
 from ..problem import Problem, exact_objective
+from ..spectrum import DENSE_ORDER, spectrum
 from .domains import Domains
 
-DENSE_ORDER = 2000
 _NEARLY_FLAT = 1e-12
 _MOST_ELIMINATION = 3e8  # rough nanoseconds
 _MOST_CHECKED_TERMS = 3e6
 
 
-def near_null_space(q: Sparse, variables: Array, flat: float = _NEARLY_FLAT) -> Array:
+def near_null_space(q: Sparse, variables: Array, clock: Clock, flat: float = _NEARLY_FLAT) -> Array:
     """Columns over `variables` along which q has hardly any curvature."""
     if not 0 < len(variables) <= DENSE_ORDER:
         return np.zeros((len(variables), 0))
     block = q[variables][:, variables].toarray()
     scale = 1 / np.sqrt(np.where(block.diagonal() != 0, np.abs(block.diagonal()), 1))
     block = block * scale * scale[:, None]
-    try:
-        spectrum = np.abs(np.linalg.eigvalsh(block))
-        if not spectrum.min() <= flat * spectrum.max():
+    for with_axes in (False, True):
+        found = spectrum(block, clock, with_axes)
+        if found is None or not (level := np.abs(found[0]) <= flat * np.abs(found[0]).max()).any():
             return np.zeros((len(variables), 0))
-        spectrum, axes = np.linalg.eigh(block)
-    except np.linalg.LinAlgError:
-        return np.zeros((len(variables), 0))
-    return np.asarray(axes[:, np.abs(spectrum) <= flat * np.abs(spectrum).max()] * scale[:, None])
+        axes = found[1]
+    return np.asarray(axes[:, level] * scale[:, None])
 
 
 def simplified(vector: Array) -> Array:
@@ -69,16 +68,18 @@ def direction(size: int, variables: Array, vector: Array) -> Rationals:
     return Rationals(numerators, 1)
 
 
-def fix_redundant_variables(problem: Problem, domains: Domains, unconstrained: Array) -> Domains:
+def fix_redundant_variables(problem: Problem, domains: Domains, unconstrained: Array, clock: Clock) -> Domains:
     """A free variable may be set to zero if the objective is constant along a line that moves it."""
     free = unconstrained & (domains.lower == -np.inf) & (domains.upper == np.inf) & (problem.q.diagonal() != 0)
-    near = near_null_space(problem.q, variables := np.flatnonzero(free))
+    near = near_null_space(problem.q, variables := np.flatnonzero(free), clock)
     if not near.size or (polynomial := exact_objective(problem)) is None or not polynomial.weight.exact:
         return domains
     moving = np.append(~domains.constant, False)
     at_rest = Rationals.of(np.append(np.where(domains.constant, domains.lower, 0), 1))
     lower, upper = domains.lower.copy(), domains.upper.copy()
     for key, vector in flat_lines(polynomial, variables, near).items():
+        if clock.expired:
+            break
         slopes = polynomial.gradient(direction(problem.size, variables, vector))
         doubted = slopes.numerators[:-1][domains.doubt > 0].any()
         if vector[key] and not (doubted or slopes.numerators[moving].any() or (slopes * at_rest).sum()):

@@ -72,7 +72,8 @@ def lift(problem: Problem, clock: Clock) -> Lifted:
     _refuse_misfits(problem, domains, original, coupled, paired, clock)
 
     unconstrained = ~(coupled | paired | (domains.hole > 0))
-    domains = pull_in_far_bounds(problem, fix_redundant_variables(problem, domains, unconstrained), unconstrained)
+    domains = fix_redundant_variables(problem, domains, unconstrained, clock)
+    domains = pull_in_far_bounds(problem, domains, unconstrained, clock)
     lower, upper, n = domains.lower, domains.upper, problem.size
     # A variable whose square or sign matters elsewhere must keep its origin.
     pinned = ~unconstrained & ~domains.two_valued & ~domains.constant

@@ -80,7 +80,10 @@ def _least_change(a: Any, residual: Array, weights: Array) -> Array:
     scale = np.where(diagonal > 0, 1 / np.sqrt(np.maximum(diagonal, 1e-300)), 0)
     if len(residual) <= 200 or isinstance(gram, np.ndarray):
         gram = gram if isinstance(gram, np.ndarray) else gram.toarray()
-        solution = np.linalg.lstsq(scale[:, None] * gram * scale, scale * residual, rcond=1e-12)[0]
+        try:
+            solution = np.linalg.lstsq(scale[:, None] * gram * scale, scale * residual, rcond=1e-12)[0]
+        except np.linalg.LinAlgError:
+            return np.zeros(len(weights))
     else:
         scaled = diagonal_matrix(scale) @ gram @ diagonal_matrix(scale) + diagonal_matrix(np.full(len(scale), 1e-10))
         solution = sparse_linalg.spsolve(scaled.tocsc(), scale * residual)

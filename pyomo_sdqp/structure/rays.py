@@ -6,10 +6,12 @@ so that a linear row holds all the way if it holds for the direction d².
 
 from collections.abc import Iterator
 from fractions import Fraction
+from functools import cached_property
 
 import numpy as np
 
 from ..arrays import EPS, Array, absolute, entry_rows
+from ..clock import Clock
 from ..exact import Rationals, combination, nearest_null_vector
 from ..objective import Polynomial
 from ..problem import exact_objective
@@ -23,15 +25,20 @@ _MOST_TIGHT_ENTRIES = 20_000
 
 
 class RayCheck:
-    def __init__(self, lifted: Lifted) -> None:
+    def __init__(self, lifted: Lifted, clock: Clock) -> None:
+        self.clock = clock
         self.problem, self.domains, self.convex = lifted.problem, lifted.domains, lifted.form.squares.convex
         self.in_rows, self.lifted_size = lifted.form.squares.coupled[: self.problem.size], lifted.form.size
         a, doubts = self.problem.rows[0], self.problem._doubts
         self.coefficients = Rationals.of(a.data) if doubts is None else doubts.coefficients.exactly()
 
+    @cached_property
+    def _polynomial(self) -> Polynomial | None:
+        return exact_objective(self.problem)
+
     def proves(self, x: Array, guess: Array) -> bool:
         """Does the objective improve without limit from the feasible x, in about this direction?"""
-        polynomial = exact_objective(self.problem)
+        polynomial = self._polynomial
         if polynomial is None or not (polynomial.weight.exact and self.coefficients.exact):
             return False
         guess = guess / np.abs(guess).max()
@@ -75,7 +82,7 @@ class RayCheck:
     def _flat_directions(self, polynomial: Polynomial, guess: Array) -> Iterator[Rationals]:
         moving = np.flatnonzero(guess)
         yield direction(len(guess), moving, simplified(guess[moving]))
-        if (near := near_null_space(self.problem.q, moving)).size:
+        if (near := near_null_space(self.problem.q, moving, self.clock)).size:
             yield direction(
                 len(guess), moving, combination(flat_lines(polynomial, moving, near), guess[moving]).numerators
             )

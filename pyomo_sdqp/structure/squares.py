@@ -7,8 +7,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..arrays import EPS, Array, absolute, entry_rows, without
-from ..clock import Clock
-from ..conic_call import run_conic, until_expired
+from ..clock import Clock, until_expired
+from ..conic_call import run_conic
 from ..errors import ConicSolverError
 from ..exact import Rationals, nearest_null_vector
 from .form import ROW_ROUNDINGS, SquareSet

@@ -15,6 +15,7 @@ class Clock:
         self.started = time.perf_counter()
         self.deadline = math.inf if seconds is None else self.started + seconds
         self.stop = stop or threading.Event()
+        self._seen_expired = math.inf
 
     @property
     def elapsed(self) -> float:
@@ -27,6 +28,14 @@ class Clock:
     @property
     def expired(self) -> bool:
         return self.remaining == 0
+
+    def overdue(self, grace: float) -> bool:
+        """Have this many seconds passed since this method first found the clock expired?"""
+        if not self.expired:
+            return False
+        now = time.perf_counter()
+        self._seen_expired = min(self._seen_expired, now)
+        return now - self._seen_expired >= grace
 
     def share(self, fraction: float) -> "Clock":
         """A clock for one stage, which leaves the rest of the time to later ones."""

@@ -136,12 +136,14 @@ class Written:
     right: Array
     weight: Numbers
     products: Products | None = None
+    rounded_once: bool = False  # whether each stored coefficient is the nearest float to the true one
 
     @classmethod
     def of_matrix(cls, q: Sparse, c: Array, *constants: float) -> "Written":
         ones = np.full(len(c) + len(constants), len(c))
         left = np.concatenate([entry_rows(q), np.minimum(np.arange(len(ones)), ones)])
-        return cls(len(c), left, np.concatenate([q.indices, ones]), Numbers(np.concatenate([q.data, c, constants])))
+        weight = Numbers(np.concatenate([q.data, c, constants]))
+        return cls(len(c), left, np.concatenate([q.indices, ones]), weight, rounded_once=True)
 
     def _expanded(self, gross: bool) -> Quadratic:
         """With `gross`, every number counts by its size, so that nothing cancels."""
@@ -175,6 +177,8 @@ class Written:
     def roundings(self) -> int:
         """Each expanded coefficient is within roundings·EPS of its gross size from the truth."""
         numbers, terms, magnitude = [self.weight], [self.weight.values], float(np.abs(self.weight.values).sum())
+        if self.rounded_once:
+            return int(not sums_are_exact(magnitude, *terms))
         appearances = np.bincount(np.concatenate([self.left, self.right]), minlength=self.size + 1)
         whole = True
         if (products := self.products) is not None:
@@ -228,11 +232,18 @@ class Written:
         return round_up(int(sense) * fraction(total([self.weight[k] for k in np.flatnonzero(constants).tolist()])))
 
 
+def error_model(stored: Quadratic, written: Written | None) -> tuple[Quadratic, int]:
+    """(sizes, roundings): each stored coefficient is within roundings·EPS of its size from the written one."""
+    if written is None or not written.roundings:
+        return stored.absolute(), 0
+    return stored.absolute() if written.rounded_once else written.gross, written.roundings
+
+
 def evaluate(stored: Quadratic, written: Written | None, x: Array) -> float:
     """The value at x. Floats are trusted only where their error is known to be small beside it."""
     with np.errstate(over="ignore", invalid="ignore"):
-        value, roundings = stored.at(x), 0 if written is None else written.roundings
-        gross = (written.gross if written is not None and roundings else stored.absolute()).at(np.abs(x))
+        sizes, roundings = error_model(stored, written)
+        value, gross = stored.at(x), sizes.at(np.abs(x))
     if not math.isfinite(gross):
         return value
     error = (roundings + stored.roundings) * EPS * gross

@@ -151,7 +151,8 @@ def exact_objective(problem: Problem) -> Polynomial | None:
 
 
 def _fingerprint(problem: Problem) -> tuple[int, int, float]:
-    return zlib.crc32(problem.q.data.tobytes()), zlib.crc32(np.asarray(problem.c).tobytes()), problem.constant
+    q, c = (zlib.crc32(np.ascontiguousarray(numbers).data) for numbers in (problem.q.data, problem.c))
+    return q, c, problem.constant
 
 
 def variable_name(problem: Problem, index: int) -> str:

@@ -69,7 +69,7 @@ class Run:
         self.guarantee = classify(self.lifted.form, self.reduced, clock)
         engine = choose_engine(self.form, self.guarantee.signs is not None, options.engine)
         self.goal = Goal.of(problem, self.reduced, options)
-        self.settler, self.incumbent = Settler(self.form), Incumbent(self.form, self._record)
+        self.settler, self.incumbent = Settler(self.form, clock), Incumbent(self.form, self._record)
         self.bound, self.nodes, self.stop = NO_BOUND, 0, ""
         self.rounded_value, self.sample_values, self.starts = -math.inf, np.empty(0), list[Array]()
         if progress.enabled:

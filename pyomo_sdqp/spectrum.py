@@ -22,3 +22,9 @@ def spectrum(matrix: Array, clock: Clock, with_axes: bool = False) -> tuple[Arra
         return until_expired(decompose, clock) if large else decompose()
     except (np.linalg.LinAlgError, TimeoutError):
         return None
+
+
+def axes_of(vectors: Array) -> tuple[Array, Array]:
+    """The spectrum of VᵀV, which only steers: after a failure any axes will do."""
+    rank = vectors.shape[1]
+    return spectrum((vectors.T @ vectors).astype(float), Clock(), with_axes=True) or (np.zeros(rank), np.eye(rank))

@@ -47,7 +47,9 @@ def confine(form: Form, context: Context, proves_ray: Callable[[Array, Array], b
     trial = _with_hi(form, np.where(np.isinf(form.squares.hi), _TRIAL_BOUND * (1 + form.squares.lo), form.squares.hi))
     if context.clock.expired:
         return Confined(trial, endless)
-    base = Settler(trial).settle(np.sqrt(np.minimum(form.squares.hi, 1)) * form.squares.coupled, clock=context.clock)
+    base = Settler(trial, context.clock).settle(
+        np.sqrt(np.minimum(form.squares.hi, 1)) * form.squares.coupled, clock=context.clock
+    )
     base = _best_point(trial, context)[1] if base is None else base
     curvature, prices, direction = _curvature(form, endless, context)
     if base is not None and curvature < 0:
@@ -123,7 +125,7 @@ def _best_point(form: Form, context: Context) -> tuple[Relaxed, Array | None]:
     squares = form.squares  # the engines need hi > 0; the settler below holds the point to the true zeros
     solved = with_trace(_with_hi(form, np.maximum(squares.hi, 1e-12)), context.clock)
     relaxed = relax(solved, None, Accuracy(1e-4, 1e-9, form.constant), Options(), context)
-    settler, incumbent, rng = Settler(form), Incumbent(form), context.chance.rng
+    settler, incumbent, rng = Settler(form, context.clock), Incumbent(form), context.chance.rng
     points = round_vectors(settler, relaxed.vectors, 16, rng, context.clock).points
     incumbent.offer(points[0] if points else None)
     polish(settler, points, incumbent, False, rng, context.team, context.clock)
@@ -206,7 +208,7 @@ def _yielding(trial: Form, base: Array | None, d: Array, context: Context) -> Ar
     if base is None or context.clock.expired:
         return None
     leaning = np.copysign(np.maximum(np.abs(base), np.sqrt(np.minimum(trial.squares.hi, 1))), trial.q @ d)
-    return Settler(trial).settle(np.where(d != 0, 1e3 * d, leaning))
+    return Settler(trial, context.clock).settle(np.where(d != 0, 1e3 * d, leaning))
 
 
 def _looks_like_ray(form: Form, y: Array, d: Array) -> bool:

@@ -30,6 +30,7 @@ _FLOPS_PER_SECOND = 3e10  # only the ratio of these two matters; they pick a met
 _ENTRIES_PER_SECOND = 1.5e9
 _MOST_FACTOR_ENTRIES = 4e7
 _GRACE = 0.25  # seconds that a stopped run may still spend on its bound
+_MOST_GRACE_ENTRIES = 2e6  # with more, setting up Lanczos would use them up
 
 
 class Chance:
@@ -194,7 +195,8 @@ class Dual:
 
     def best(self, chance: Chance, clock: Clock) -> Bound:
         """About the least bound that this dual point gives. It comes quickly even if the clock has run out."""
-        if self._alone.all() or not np.isfinite(self.y).all():
+        late = clock.expired and self.couplings.size + 8 * self.sdp.size > _MOST_GRACE_ENTRIES
+        if late or self._alone.all() or not np.isfinite(self.y).all():
             return self.dominant()
         small = self.sdp.size <= _EIGENVALUE_ORDER
         return min(self.dominant(), self._best_by_eigenvalue() if small else self._best_by_lanczos(chance, clock))

@@ -7,9 +7,11 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..arrays import Array, entry_rows
+from ..clock import Clock
 from ..conic_call import run_conic
-from ..errors import RefusalError
+from ..errors import ConicSolverError, RefusalError
 from ..limits import MAX_CONIC_ORDER
+from ..spectrum import spectrum as eigenvalues
 from ..structure.form import SquareSet
 from .certificate import Dual
 from .lowrank import Context
@@ -78,7 +80,9 @@ def solve_conic(sdp: Sdp, squares: SquareSet | None, solver: str, context: Conte
     constraints = _Constraints(sdp, squares, u, a @ flat if len(rows) else None)
     q = (sdp.couplings.toarray() if sp.issparse(sdp.couplings) else sdp.couplings) + np.diag(sdp.diagonal)
     run_conic(cp.Problem(cp.Maximize(q.ravel() @ flat), constraints.all), solver, context.clock, 1e-10)
-    spectrum, axes = np.linalg.eigh(z.value)
+    if (found := eigenvalues(z.value, Clock(), with_axes=True)) is None:
+        raise ConicSolverError(f"the conic solver {solver} gave a matrix with no spectrum")
+    spectrum, axes = found
     vectors = (axes * np.sqrt(np.maximum(spectrum, 0)))[:, ::-1][:, : max(1, (spectrum > 1e-12 * spectrum[-1]).sum())]
     linear, multipliers = constraints.linearised(np.diag(z.value))
     prices = constraints.bound_multipliers()

@@ -7,6 +7,7 @@ import scipy.sparse as sp
 
 from ..arrays import Array, compressed, squared_norms, with_data
 from ..compiled import DOUBLE_LANES, aligned_copy
+from ..spectrum import axes_of
 from .certificate import Dual
 from .descent import MEMORY, descend, weigh_rows
 from .sdp import Sdp
@@ -26,7 +27,7 @@ def padded(vectors: Array, rank: int, rng: np.random.Generator | None = None, no
 
 
 def rank_is_used_up(vectors: Array, least: float = 1e-4) -> bool:
-    spectrum = np.linalg.eigvalsh((vectors.T @ vectors).astype(float))
+    spectrum = axes_of(vectors)[0]
     return bool(len(spectrum) < len(vectors) and spectrum[0] > least * spectrum[-1])
 
 

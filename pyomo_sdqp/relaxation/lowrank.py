@@ -9,6 +9,7 @@ import numpy as np
 from ..arrays import Array, squared_norms
 from ..clock import Clock
 from ..compiled import SINGLE_LANES
+from ..spectrum import axes_of
 from ..structure.form import SquareSet
 from ..threads import Team
 from .certificate import Chance, Dual
@@ -22,6 +23,7 @@ _MOST_SWEEPS = 2000
 _MOST_VECTOR_ENTRIES = 1.6e8
 _MOST_WORK = 6e10  # rough nanoseconds, for one call of the method of multipliers
 _STEP_WORK = 1e8  # rough nanoseconds between looks at the clock
+_STARTED_PER_SECOND = 1e7  # entries of V that a short time limit leaves room to set up and round
 
 
 @dataclass(frozen=True)
@@ -85,7 +87,10 @@ def _first_rank(size: int, tolerance: float) -> int:
 
 def _by_mixing(sdp: Sdp, accuracy: Accuracy, context: Context) -> Relaxed:
     clock, chance = context.clock, context.chance
-    mixing = Mixing(sdp, random_start(sdp, _first_rank(sdp.size, accuracy.relative), chance.rng), context.team)
+    rank = _first_rank(sdp.size, accuracy.relative)
+    while rank > SINGLE_LANES and sdp.size * rank > _STARTED_PER_SECOND * max(clock.remaining, 0.1):
+        rank -= SINGLE_LANES
+    mixing = Mixing(sdp, random_start(sdp, rank, chance.rng), context.team)
     # The first sweep's gain is about the size of the objective's variable part.
     value, threshold, last_try, bound = sdp.constant, 0.03, 0, None
     while bound is None and not clock.expired and mixing.sweeps < _MOST_SWEEPS:
@@ -156,8 +161,8 @@ def _by_multipliers(
             engine = tangents.follow(engine)
         elif rounds & (rounds - 1) == 0:
             engine.rescale()
-    if bound is None:
-        bound = engine.dual().best(chance, context.last_call or clock)
+    if bound is None:  # unfinished multipliers may be worse than none
+        bound = min(engine.dual().best(chance, context.last_call or clock), Dual(sdp, engine.vectors).dominant())
     best: Bound = min(bound, start.bound)
     return Relaxed(engine.vectors.copy(), value, best, "lowrank", engine.multipliers, engine.bound_multipliers)
 
@@ -179,5 +184,5 @@ def balanced_penalty(engine: Lagrangian) -> float:
 
 def _shaken(vectors: Array, rng: np.random.Generator) -> Array:
     """A direction that has died out can't come back by itself: seed the weakest one again."""
-    axes = np.linalg.eigh(vectors.T @ vectors)[1]
+    axes = axes_of(vectors)[1].astype(vectors.dtype)
     return padded(vectors @ axes[:, 1:], vectors.shape[1], rng, 1e-2)

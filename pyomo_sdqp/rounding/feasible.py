@@ -40,8 +40,8 @@ class Incumbent:
 class Settler:
     """Turns any vector into a feasible point nearby, if it can."""
 
-    def __init__(self, form: Form) -> None:
-        self.form = form
+    def __init__(self, form: Form, clock: Clock | None = None) -> None:
+        self.form, self._clock = form, clock
 
     @cached_property
     def adjacency(self) -> Adjacency:
@@ -68,7 +68,7 @@ class Settler:
         signs, squares = self.signs(y, zero_conflicts), self.form.squares
         if not signs.all():
             squares = replace(squares, hi=np.where(signs == 0, 0, squares.hi))
-        u = project(squares, y**2, clock) if np.isfinite(y).all() else None
+        u = project(squares, y**2, clock or self._clock, thorough=clock is not None) if np.isfinite(y).all() else None
         return None if u is None else signs * np.sqrt(u)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from ..arrays import Array, compressed, squared_norms, with_data
 from ..clock import Clock
 from ..compiled import kernel
+from ..spectrum import axes_of
 from ..structure.form import Form
 from ..structure.projection import project
 from .feasible import Settler
@@ -52,7 +53,7 @@ def round_vectors(settler: Settler, vectors: Array, samples: int, rng: np.random
     """At least one batch is drawn, whatever the clock says."""
     form = settler.form
     squares = squared_norms(vectors)
-    on_set = project(form.squares, squares, clock) if not form.all_spins else form.squares.hi
+    on_set = project(form.squares, squares, clock, thorough=True) if not form.all_spins else form.squares.hi
     lengths = np.sqrt(squares if on_set is None else on_set)
     found: list[tuple[float, Array]] = []
     values: list[Array] = []
@@ -106,7 +107,7 @@ def _rank_one_readings(form: Form, vectors: Array, count: int, rng: np.random.Ge
     Z's mean along x₀ (or its top eigenvector), alone and plus each of a few draws from the rest of Z.
     """
     vectors = vectors.astype(float)
-    top = np.linalg.eigh(vectors.T @ vectors)[1][:, -1]
+    top = axes_of(vectors)[1][:, -1]
     axis = top if form.anchor < 0 else vectors[form.anchor] / (np.linalg.norm(vectors[form.anchor]) or 1)
     mean = vectors @ axis
     readings = [mean, vectors @ top]

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..arrays import EPS, Array
 from ..clock import Clock
+from ..objective import error_model
 from ..problem import Problem, stored_objective, written_objective
 from ..spectrum import DENSE_ORDER, spectrum
 from .domains import Domains
@@ -23,9 +24,7 @@ def pull_in_far_bounds(problem: Problem, domains: Domains, unconstrained: Array,
     if not far or not len(wide := np.flatnonzero(candidates & (sense * problem.q.diagonal() < 0))):
         return domains
     block = -sense * problem.q[wide][:, wide]
-    written = written_objective(problem)
-    roundings = 0 if written is None else written.roundings
-    sizes = written.gross if written is not None and roundings else stored_objective(problem).absolute()
+    sizes, roundings = error_model(stored_objective(problem), written_objective(problem))
     sums = sizes.q[wide][:, wide] @ np.ones(len(wide))
     found = spectrum(block.toarray(), clock) if len(wide) <= DENSE_ORDER else None
     curvature = (2 * block.diagonal() - sums).min() if found is None else found[0][0]

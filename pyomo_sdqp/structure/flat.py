@@ -1,6 +1,8 @@
 """Lines along which the objective has no curvature. Floats suggest them, and fractions confirm them."""
 
+import functools
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from fractions import Fraction
 
@@ -17,7 +19,8 @@ from .domains import Domains
 
 _NEARLY_FLAT = 1e-12
 _MOST_ELIMINATION = 3e8  # rough nanoseconds
-_MOST_CHECKED_TERMS = 3e6
+_ELIMINATION_STEP = 100
+_MOST_GUESSED = 50_000  # entries
 
 
 def near_null_space(q: Sparse, variables: Array, clock: Clock, flat: float = _NEARLY_FLAT) -> Array:
@@ -35,30 +38,39 @@ def near_null_space(q: Sparse, variables: Array, clock: Clock, flat: float = _NE
     return np.asarray(axes[:, level] * scale[:, None])
 
 
-def simplified(vector: Array) -> Array:
-    """Whole numbers in nearly the same proportions, if there are small ones."""
-    ratios = [Fraction(value).limit_denominator(100_000) if value else 0 for value in vector / np.abs(vector).max()]
-    common = math.lcm(*(ratio.denominator for ratio in ratios))
+def simplified(vector: Array) -> Array | None:
+    """Small whole numbers in nearly the same proportions, if there are any."""
+    ratios, common = [], 1
+    for value in (vector / np.abs(vector).max()).tolist():
+        ratios.append(Fraction(value).limit_denominator(100_000) if value else Fraction())
+        if (common := math.lcm(common, ratios[-1].denominator)) > 1e15:
+            return None
     return np.array([int(ratio * common) for ratio in ratios], dtype=object)
 
 
-def flat_lines(polynomial: Polynomial, variables: Array, near: Array) -> dict[int, Array]:
+def flat_lines(polynomial: Callable[[], Polynomial | None], variables: Array, near: Array) -> dict[int, Array]:
     """Whole vectors over `variables` that are likely null for Q there. Each moves its key, and no other key."""
+    count = len(variables)
+    if _ELIMINATION_STEP * count**3 <= _MOST_ELIMINATION and (exact := polynomial()) is not None:
+        block = _whole_block(exact, variables)
+        words = count * int(np.abs(block).max(initial=0)).bit_length() / 60
+        if count**3 * (_ELIMINATION_STEP + 3 * words**2) <= _MOST_ELIMINATION:
+            return null_vectors(block)
+    keys = scipy.linalg.qr(near.T, mode="r", pivoting=True)[1][: near.shape[1]]
+    basis = scipy.linalg.lstsq(near[keys].T, near.T, lapack_driver="gelsy")[0]  # by QR, which can't fail to converge
+    basis[:, keys] = np.eye(len(keys))
+    guesses = {int(key): simplified(vector) for key, vector in zip(keys[: _MOST_GUESSED // count], basis, strict=False)}
+    return {key: vector for key, vector in guesses.items() if vector is not None}
+
+
+def _whole_block(polynomial: Polynomial, variables: Array) -> Array:
     position = np.full(polynomial.size + 1, -1)
     position[variables] = np.arange(len(variables))
-    inside = (position[polynomial.left] >= 0) & (position[polynomial.right] >= 0)
-    weights, count = polynomial.weight.numerators[inside], len(variables)
-    weights = weights // (math.gcd(*weights) or 1)
-    words = count * int(np.abs(weights).max(initial=0)).bit_length() / 60
-    if count**3 * (100 + 3 * words**2) <= _MOST_ELIMINATION:
-        block = np.zeros((count, count), dtype=object)
-        block[position[polynomial.left[inside]], position[polynomial.right[inside]]] = weights
-        return null_vectors(block + block.T)
-    keys = scipy.linalg.qr(near.T, mode="r", pivoting=True)[1][: near.shape[1]]
-    basis = scipy.linalg.lstsq(near[keys].T, near.T)[0]
-    basis[:, keys] = np.eye(len(keys))
-    most = int(_MOST_CHECKED_TERMS // (len(polynomial.left) + 30 * count))
-    return {int(key): simplified(vector) for key, vector in zip(keys[:most], basis[:most], strict=True)}
+    left, right = position[polynomial.left], position[polynomial.right]
+    inside = (left >= 0) & (right >= 0)
+    weights, block = polynomial.weight.numerators[inside], np.zeros((len(variables),) * 2, dtype=object)
+    block[left[inside], right[inside]] = weights // (math.gcd(*weights) or 1)
+    return block + block.T
 
 
 def direction(size: int, variables: Array, vector: Array) -> Rationals:
@@ -72,12 +84,14 @@ def fix_redundant_variables(problem: Problem, domains: Domains, unconstrained: A
     """A free variable may be set to zero if the objective is constant along a line that moves it."""
     free = unconstrained & (domains.lower == -np.inf) & (domains.upper == np.inf) & (problem.q.diagonal() != 0)
     near = near_null_space(problem.q, variables := np.flatnonzero(free), clock)
-    if not near.size or (polynomial := exact_objective(problem)) is None or not polynomial.weight.exact:
+    exact = functools.cache(lambda: exact_objective(problem))
+    lines = flat_lines(exact, variables, near) if near.size else {}
+    if not lines or (polynomial := exact()) is None or not polynomial.weight.exact:
         return domains
     moving = np.append(~domains.constant, False)
     at_rest = Rationals.of(np.append(np.where(domains.constant, domains.lower, 0), 1))
     lower, upper = domains.lower.copy(), domains.upper.copy()
-    for key, vector in flat_lines(polynomial, variables, near).items():
+    for key, vector in lines.items():
         if clock.expired:
             break
         slopes = polynomial.gradient(direction(problem.size, variables, vector))

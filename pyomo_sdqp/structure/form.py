@@ -77,7 +77,9 @@ class SquareSet:
 
     @cached_property
     def _quick_rows(self) -> Any:
-        small = self.a.shape[0] * self.a.shape[1] <= 20_000 and (self.convex is None or self.convex.tape.dense)
+        small = self.a.shape[0] * self.a.shape[1] <= max(20_000, 2 * self.a.nnz) and (
+            self.convex is None or self.convex.tape.dense
+        )
         return self.a.toarray() if small else self.a
 
     def rows_at(self, u: Array, with_convex: bool = True) -> tuple[Any, Array, Array]:

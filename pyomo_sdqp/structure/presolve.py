@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from ..arrays import EPS, Array, Sparse, absolute, entry_rows, off_diagonal, with_data, without
 from ..clock import Clock
 from ..errors import InfeasibleError, listing
-from ..exact import Rounded, divided, multiples_of, squares_exactly, sums_are_exact
+from ..exact import multiples_of, squares_exactly, sums_are_exact
 from ..problem import LazyNames, constraint_name
 from .form import NO_ANCHOR, Form, SquareSet
 from .lift import Lifted
@@ -53,7 +53,7 @@ def presolve(lifted: Lifted, clock: Clock) -> Reduced:
     form, squares = reduced.form, reduced.form.squares
     if squares.has_rows and not clock.expired:
         guess = np.where(np.isinf(squares.hi), squares.lo + 1, (squares.lo + squares.hi) / 2)
-        if project(squares, guess) is None and (rows := conflicting_rows(squares, clock)) is not None:
+        if project(squares, guess, clock) is None and (rows := conflicting_rows(squares, clock)) is not None:
             raise InfeasibleError(_describe_rows(lifted, rows))
     return replace(reduced, form=with_trace(form, clock))
 
@@ -89,13 +89,17 @@ def _single_rows_as_bounds(form: Form) -> Form:
         return form
     sides, slacks = sides_less(squares.keeping(single), np.where(squares.fixed, squares.lo, 0))
     lo, hi, kept, doubt = squares.lo.copy(), squares.hi.copy(), np.ones(len(squares.b), bool), np.zeros(form.size)
-    for row, side, slack in zip(single, sides.tolist(), slacks.tolist(), strict=True):
-        i, a, equal = varying.indices[varying.indptr[row]], float(varying.data[varying.indptr[row]]), squares.equal[row]
-        limit = divided(side, a)
-        width = slack / abs(a) + (2 * EPS * abs(limit) if slack or isinstance(limit, Rounded) else 0.0)
+    columns, a = varying.indices[varying.indptr[single]], varying.data[varying.indptr[single]]
+    limits = sides / a
+    exact = (np.abs(np.frexp(a)[0]) == 0.5) | (squares_exactly(a) & squares_exactly(limits) & (a * limits == sides))
+    widths = slacks / np.abs(a) + np.where(exact & (slacks == 0), 0, 2 * EPS * np.abs(limits))
+    for row, i, rising, limit, width in zip(
+        *(v.tolist() for v in (single, columns, a > 0, limits, widths)), strict=True
+    ):
+        equal = bool(squares.equal[row])
         pinned = equal and width <= _PINNED * limit and lo[i] <= limit <= hi[i]
-        low = max(lo[i], limit - width * (not pinned)) if a < 0 or equal else lo[i]
-        high = min(hi[i], limit + width * (not pinned)) if a > 0 or equal else hi[i]
+        low = max(lo[i], limit - width * (not pinned)) if equal or not rising else lo[i]
+        high = min(hi[i], limit + width * (not pinned)) if equal or rising else hi[i]
         if low <= high and not doubt[i]:  # a contradiction stays a row, to be proven and named
             lo[i], hi[i], kept[row], doubt[i] = low, high, False, width * pinned
     rest = squares.keeping(kept)
@@ -207,6 +211,8 @@ def _natural_size(form: Form, size: Array) -> Array:
 
 def _congruence(q: Sparse, index: Array, scale: Array, count: int) -> Sparse:
     rows = entry_rows(q)
+    if count == len(index) and scale.all():
+        return with_data(q, q.data * (scale[rows] * scale[q.indices]))
     where = (index[rows].astype(np.int32), index[q.indices].astype(np.int32))
     small = sp.csr_array((q.data * scale[rows] * scale[q.indices], where), shape=(count, count))
     return (small / 2 + small.T / 2).tocsr()  # sums in two orders may differ in the last bit

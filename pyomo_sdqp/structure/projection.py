@@ -11,6 +11,10 @@ from .form import SquareSet
 from .squares import nearest_by_program
 
 _AIM = 1e-14
+_GRACE = 0.4  # seconds that a stopped run may still spend on a point
+_QUICK_ENTRIES = 10_000
+_MOST_FACTORED_ROWS = 1000
+_ITERATION_WORK = 4e7
 FEASIBILITY = 3e-13  # of a row, relative to the size of its terms
 
 
@@ -32,19 +36,20 @@ def contains(squares: SquareSet, u: Array, tolerance: float = FEASIBILITY) -> bo
     return in_box and (not squares.has_rows or _excess(squares, u)[2].max(initial=0) <= tolerance)
 
 
-def project(squares: SquareSet, u: Array, clock: Clock | None = None) -> Array | None:
-    """A point of F near u, or None. Given a clock, a linear or conic program backs up the quick method."""
+def project(squares: SquareSet, u: Array, clock: Clock | None = None, thorough: bool = False) -> Array | None:
+    """A point of F near u, or None. If `thorough`, a linear or conic program backs up the quick method."""
     start = np.clip(u, squares.lo, squares.hi)
     if not squares.has_rows:
         return start
-    point = _newton(squares, start)
-    if point is None and clock is not None:
+    clock = clock or Clock()
+    point = _newton(squares, start, clock)
+    if point is None and thorough and not clock.expired:
         near = nearest_by_program(squares, start, clock)
-        point = None if near is None else _newton(squares, np.clip(near, squares.lo, squares.hi))
+        point = None if near is None else _newton(squares, np.clip(near, squares.lo, squares.hi), clock)
     return point
 
 
-def _newton(squares: SquareSet, u: Array) -> Array | None:
+def _newton(squares: SquareSet, u: Array, clock: Clock) -> Array | None:
     """Rescale the squares, by the least relative change that makes the violated rows tight."""
     least, stalled = np.inf, 0
     for _ in range(40):
@@ -58,6 +63,8 @@ def _newton(squares: SquareSet, u: Array) -> Array | None:
         tight = violation > -1e-9
         a, weights = rows[tight], np.where(squares.fixed, 0, u)
         for _ in range(4):
+            if squares.a.nnz + len(u) > _QUICK_ENTRIES and clock.overdue(_GRACE):
+                return None
             step = _least_change(a, residual[tight], weights)
             blocked = ((step > 0) & (u >= squares.hi)) | ((step < 0) & (u <= squares.lo))
             if not blocked.any():
@@ -73,6 +80,8 @@ def _newton(squares: SquareSet, u: Array) -> Array | None:
 
 
 def _least_change(a: Any, residual: Array, weights: Array) -> Array:
+    if len(residual) > _MOST_FACTORED_ROWS and not isinstance(a, np.ndarray):
+        return _least_change_by_iteration(a, residual, weights)
     gram = (a * weights) @ a.T
     diagonal = gram.diagonal()
     if not (np.isfinite(diagonal).all() and np.isfinite(residual).all()):
@@ -88,3 +97,14 @@ def _least_change(a: Any, residual: Array, weights: Array) -> Array:
         scaled = diagonal_matrix(scale) @ gram @ diagonal_matrix(scale) + diagonal_matrix(np.full(len(scale), 1e-10))
         solution = sparse_linalg.spsolve(scaled.tocsc(), scale * residual)
     return -weights * (a.T @ (scale * solution))
+
+
+def _least_change_by_iteration(a: Any, residual: Array, weights: Array) -> Array:
+    """Many rows would fill a factor in. Newton's next step makes up for what this one leaves."""
+    roots = np.sqrt(weights)
+    scaled = a @ diagonal_matrix(roots)
+    lengths = sparse_linalg.norm(scaled, axis=1)
+    scale = np.divide(1, lengths, out=np.zeros(len(lengths)), where=lengths > 0)
+    steps = int(np.clip(_ITERATION_WORK / (a.nnz + 5 * sum(a.shape)), 5, 500))
+    step = sparse_linalg.lsqr(diagonal_matrix(scale) @ scaled, scale * residual, atol=1e-10, btol=1e-10, iter_lim=steps)
+    return -roots * step[0]

@@ -29,8 +29,11 @@ class RayCheck:
         self.clock = clock
         self.problem, self.domains, self.convex = lifted.problem, lifted.domains, lifted.form.squares.convex
         self.in_rows, self.lifted_size = lifted.form.squares.coupled[: self.problem.size], lifted.form.size
-        a, doubts = self.problem.rows[0], self.problem._doubts
-        self.coefficients = Rationals.of(a.data) if doubts is None else doubts.coefficients.exactly()
+
+    @cached_property
+    def coefficients(self) -> Rationals:
+        doubts = self.problem._doubts
+        return Rationals.of(self.problem.rows[0].data) if doubts is None else doubts.coefficients.exactly()
 
     @cached_property
     def _polynomial(self) -> Polynomial | None:
@@ -71,7 +74,7 @@ class RayCheck:
         moving = np.flatnonzero(squares)
         if tight.sum() > _MOST_TIGHT_ROWS or tight.sum() * len(moving) > _MOST_TIGHT_ENTRIES:
             whole = simplified(squares)
-            return Rationals(whole, max(whole))
+            return None if whole is None else Rationals(whole, max(whole))
         entries = tight[entry_rows(a)] & (squares[a.indices] != 0)
         block = np.zeros((tight.sum(), len(moving)), dtype=object)
         where = (np.cumsum(tight) - 1)[entry_rows(a)[entries]], np.searchsorted(moving, a.indices[entries])
@@ -81,10 +84,11 @@ class RayCheck:
 
     def _flat_directions(self, polynomial: Polynomial, guess: Array) -> Iterator[Rationals]:
         moving = np.flatnonzero(guess)
-        yield direction(len(guess), moving, simplified(guess[moving]))
+        whole = simplified(guess[moving])
+        yield direction(len(guess), moving, Rationals.of(guess[moving]).numerators if whole is None else whole)
         if (near := near_null_space(self.problem.q, moving, self.clock)).size:
             yield direction(
-                len(guess), moving, combination(flat_lines(polynomial, moving, near), guess[moving]).numerators
+                len(guess), moving, combination(flat_lines(lambda: polynomial, moving, near), guess[moving]).numerators
             )
 
     def _slopes_up(self, polynomial: Polynomial, x: Array, d: Rationals) -> bool:

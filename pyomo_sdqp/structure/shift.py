@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import EPS, Array, Sparse, absolute, entry_rows, row_sums, with_data, without
 from ..errors import RefusalError
 from ..exact import Rationals, multiples_of, sums_are_exact
-from ..objective import Quadratic
+from ..objective import Quadratic, error_model
 from ..problem import Problem, exact_objective, stored_objective, written_objective
 
 _SHIFT_ROUNDINGS = 3  # of a coefficient that is a product of a few numbers
@@ -49,10 +49,9 @@ class Shifted:
 
 
 def shift_objective(problem: Problem, shift: Shift, doubt: Array) -> Shifted:
-    stored, written = stored_objective(problem), written_objective(problem)
+    stored = stored_objective(problem)
     offset, reach, endless = shift.offset, shift.finite_reach, np.isinf(shift.reach)
-    roundings = 0 if written is None else written.roundings
-    sizes = written.gross if written is not None and roundings else stored.absolute()
+    sizes, roundings = error_model(stored, written_objective(problem))
     extent = np.abs(offset) + shift.scale * reach
     if not np.isfinite(magnitude := sizes.at(extent)):
         raise RefusalError("the objective overflows within the variables' bounds: rescale the model")

@@ -193,7 +193,7 @@ def bounded_by_rows(squares: SquareSet, clock: Clock) -> Array:
     hi = squares.hi.copy()
     open_ended = np.isinf(hi) & squares.coupled
     for _ in range(4):
-        if not open_ended.any():
+        if not open_ended.any() or clock.expired:
             break
         weights = open_ended.astype(float)
         most = largest(squares, weights, clock)

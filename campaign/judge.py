@@ -30,7 +30,7 @@ class Answer:
 
 def answer(model: Model, options: dict[str, Any]) -> Answer:
     ticks = itertools.count()
-    with mock.patch("pyomo_sdqp.clock.time", SimpleNamespace(perf_counter=lambda: float(next(ticks)))):
+    with mock.patch("pyomo_sdqp.runtime.clock.time", SimpleNamespace(perf_counter=lambda: float(next(ticks)))):
         if not model.in_pyomo:
             r = pyomo_sdqp.solve(model.problem(), **options)
             return Answer(r.status, None if r.x is None else r.x.tolist(), r.objective, r.bound, r.gap, r.message)

@@ -8,20 +8,20 @@ from typing import Any
 import numpy as np
 
 from . import builders
-from .clock import Clock
 from .errors import RefusalError
-from .explanation import Explanation, explain_problem, explain_refusal
 from .formats.reading import read_problem
 from .formats.sdpa import write_relaxation
-from .labels import LabelOrder
-from .log_streams import log_streams
 from .modeling.detect import is_model
 from .modeling.errors import refusals_as_unsupported
 from .modeling.transformation import read_model
 from .options import parse_options
 from .problem import Problem
-from .progress import Progress
 from .result import Result
+from .runtime.clock import Clock
+from .runtime.labels import LabelOrder
+from .solving.explanation import Explanation, explain_problem, explain_refusal
+from .solving.log_streams import log_streams
+from .solving.progress import Progress
 
 maxcut = refusals_as_unsupported()(builders.maxcut)
 qubo = refusals_as_unsupported()(builders.qubo)
@@ -30,7 +30,7 @@ boxqp = refusals_as_unsupported()(builders.boxqp)
 
 def solve(problem: Problem, *, tee: bool = False, warmstart: Any = None, **options: Any) -> Result:
     """Solve a Problem. The options are those of the Pyomo solver, but `warmstart` is the starting point itself."""
-    from .pipeline import solve_problem
+    from .solving.pipeline import solve_problem
 
     if not isinstance(problem, Problem):
         advice = "SolverFactory('sdqp').solve(model)" if is_model(problem) else "maxcut, qubo, boxqp, read or Problem"

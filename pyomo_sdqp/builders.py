@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .arrays import Sparse, absolute, off_diagonal, symmetric
-from .exact import expansion
-from .labels import LabelOrder
 from .limits import check_size
 from .objective import Written
 from .problem import Problem, remember, square_matrix
+from .runtime.arrays import Sparse, absolute, off_diagonal, symmetric
+from .runtime.exact import expansion
+from .runtime.labels import LabelOrder
 
 _ROUNDINGS = 32  # A·B·Aᵀ of order 500 is off by about 10
 _LOOSEST = 2e-3  # half precision gets two roundings only

@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, Any
 
 from ._version import __version__
 from .errors import RefusalError, printable, printable_lines
-from .files import check_writable, replacing
 from .options import DECLARED, option_name, parse_options
+from .runtime.files import check_writable, replacing
 
 if TYPE_CHECKING:
     from .problem import Problem
@@ -126,9 +126,9 @@ def _check_outputs(arguments: argparse.Namespace) -> None:
 
 
 def _solve(arguments: argparse.Namespace) -> int:
-    from .clock import Clock
-    from .pipeline import solve_problem
-    from .progress import Progress
+    from .runtime.clock import Clock
+    from .solving.pipeline import solve_problem
+    from .solving.progress import Progress
 
     options = parse_options({name: getattr(arguments, name) for name in _FLAGS})
     _check_outputs(arguments)
@@ -159,7 +159,7 @@ def _solve(arguments: argparse.Namespace) -> int:
 
 
 def _explain(arguments: argparse.Namespace) -> int:
-    from .explanation import explain_problem, explain_refusal
+    from .solving.explanation import explain_problem, explain_refusal
 
     try:
         print(explain_problem(_read(arguments), None))

@@ -9,9 +9,9 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from .arrays import EPS, Array, Sparse, absolute, entry_rows, with_data, without
-from .exact import MOST_ROUNDINGS, Rationals, Rounded, fraction, round_up, sums_are_exact, total
 from .limits import check_size
+from .runtime.arrays import EPS, Array, Sparse, absolute, entry_rows, with_data, without
+from .runtime.exact import MOST_ROUNDINGS, Rationals, Rounded, fraction, round_up, sums_are_exact, total
 
 MOST_EXACT_TERMS = 1_000_000  # about half a second's work
 

@@ -11,8 +11,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from .errors import missing_extra, printable
-from .files import replacing
 from .result import Result, number, percent
+from .runtime.files import replacing
 
 try:
     from matplotlib.figure import Figure

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .arrays import Array, Sparse
 from .errors import printable
-from .labels import LabelOrder
 from .limits import check_size
 from .objective import MOST_EXACT_TERMS, Numbers, Polynomial, Quadratic, Written, evaluate
+from .runtime.arrays import Array, Sparse
+from .runtime.labels import LabelOrder
 
 _SENSES = {"max": "max", "maximize": "max", "maximise": "max", "min": "min", "minimize": "min", "minimise": "min"}
 

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Array
 from .console import encodable, escape_controls
 from .problem import Problem
+from .runtime.arrays import Array
 
 REPORT_FIELDS = (
     "gap",

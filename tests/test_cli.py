@@ -9,8 +9,8 @@ import pytest
 
 from pyomo_sdqp import __version__
 from pyomo_sdqp.cli import main
-from pyomo_sdqp.files import replacing
-from pyomo_sdqp.progress import Progress
+from pyomo_sdqp.runtime.files import replacing
+from pyomo_sdqp.solving.progress import Progress
 
 
 @pytest.fixture

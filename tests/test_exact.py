@@ -9,9 +9,9 @@ import pytest
 from support import finish, solve, status, variables
 
 import pyomo_sdqp
-from pyomo_sdqp.exact import Rationals, divided, fraction, null_vectors, times, total
 from pyomo_sdqp.modeling.detect import detect
 from pyomo_sdqp.problem import written_objective
+from pyomo_sdqp.runtime.exact import Rationals, divided, fraction, null_vectors, times, total
 
 
 def test_rounded_numbers_remember_their_value():

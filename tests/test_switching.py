@@ -9,8 +9,9 @@ from pyomo.common.enums import SolverAPIVersion
 from pyomo.contrib.solver.common.factory import SolverFactory
 from support import cut_model, dense_graph
 
-from pyomo_sdqp import foreign_options, maxcut, pipeline, solve
+from pyomo_sdqp import foreign_options, maxcut, solve
 from pyomo_sdqp.options import Options, parse_options
+from pyomo_sdqp.solving import pipeline
 
 pytestmark = pytest.mark.filterwarnings("error:option")
 

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from ..arrays import EPS, Array, Sparse
 from ..errors import RefusalError, listing
-from ..exact import Rounded
 from ..objective import Numbers
 from ..problem import Doubts, LazyNames, Problem
+from ..runtime.arrays import EPS, Array, Sparse
+from ..runtime.exact import Rounded
 from . import advice
 from .row import Row, all_whole
 from .values import Interval, Values, doubt_of, solve_row

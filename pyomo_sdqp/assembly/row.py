@@ -6,7 +6,7 @@ from collections import defaultdict
 from dataclasses import dataclass
 from typing import Any
 
-from ..exact import Rounded, minus, times, total
+from ..runtime.exact import Rounded, minus, times, total
 from .values import Inexact
 
 ROUNDING = 1e-12  # of a row's terms: a point that misses by less meets the row

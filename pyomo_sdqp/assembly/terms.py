@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ..exact import times, total
 from ..objective import Numbers, Products, Sums, Written
+from ..runtime.exact import times, total
 
 CONSTANT = -1
 _CANCELLED = 1e-15  # 0.1*x + 0.2*x - 0.3*x is meant to be nothing

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from ..exact import MOST_ROUNDINGS, Rounded, divided, minus, times, total
+from ..runtime.exact import MOST_ROUNDINGS, Rounded, divided, minus, times, total
 
 Interval = tuple[float, float]
 _TOUCHING = 1e-12  # ends that cross by less, relatively, still leave a point

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Array
 from ..errors import FormatError
+from ..runtime.arrays import Array
 from .columns import is_numbering, names_the_ends
 from .entries import Entries, matrix_entries
 from .fields import find_separator, split_fields

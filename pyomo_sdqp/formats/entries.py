@@ -5,7 +5,7 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from ..arrays import Array
+from ..runtime.arrays import Array
 from .numbers import check_header, data_start, is_number, parse_count, parse_table, plain_lines
 from .text import Text
 

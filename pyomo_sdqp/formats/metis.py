@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Array
 from ..errors import FormatError
+from ..runtime.arrays import Array
 from .entries import Entries
 from .numbers import check_header, data_start, loose_words, parse_count, parse_ragged, plain_lines
 from .text import Text

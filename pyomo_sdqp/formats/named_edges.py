@@ -5,7 +5,7 @@ from operator import itemgetter
 
 import numpy as np
 
-from ..arrays import Array
+from ..runtime.arrays import Array
 from .columns import find_layout
 from .entries import NO_WEIGHT, Entries, Weight
 from .fields import find_separator, split_fields

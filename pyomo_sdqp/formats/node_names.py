@@ -9,7 +9,7 @@ from itertools import count, filterfalse, islice
 
 import numpy as np
 
-from ..arrays import Array
+from ..runtime.arrays import Array
 from .text import Text
 
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}")

@@ -6,9 +6,9 @@ import re
 
 import numpy as np
 
-from ..arrays import Array
 from ..errors import RefusalError
 from ..limits import check_size
+from ..runtime.arrays import Array
 from .text import Text
 
 _REMARK = re.compile(r"(#|%(?=\s|$)(?<=\s%)|//|!).*")

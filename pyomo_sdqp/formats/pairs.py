@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..arrays import Array, symmetric
 from ..builders import maxcut, qubo
 from ..problem import Problem
+from ..runtime.arrays import Array, symmetric
 from .entries import NO_WEIGHT, Entries, Weight
 from .text import Text
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Array
+from ..runtime.arrays import Array
 
 _PLAIN = bytes(code for code in (9, 10, *range(32, 127)) if code not in b'"#')
 _LONGEST_LINE = 64  # names are held at the width of the longest line

@@ -8,11 +8,11 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from ..arrays import Array
 from ..assembly.assembler import Assembler
 from ..assembly.row import Row
 from ..assembly.values import Values
 from ..problem import LazyNames, Problem
+from ..runtime.arrays import Array
 from .numbers import check_header, is_number, loose_words, parse_count, parse_number, plain_lines
 from .text import Text
 

@@ -8,17 +8,17 @@ import os
 import numpy as np
 import scipy.sparse as sp
 
-from ..arrays import Array
-from ..clock import Clock
 from ..errors import InfeasibleError, RefusalError, listing
-from ..files import replacing
 from ..problem import Problem
+from ..runtime.arrays import Array
+from ..runtime.clock import Clock
+from ..runtime.files import replacing
 
 
 def write_relaxation(problem: Problem, path: str | os.PathLike[str]) -> None:
+    from ..presolve.lift import lift
     from ..relaxation.sdp import Rows
     from ..relaxation.written import written_relaxation
-    from ..structure.lift import lift
 
     try:
         lifted = lift(problem, Clock())

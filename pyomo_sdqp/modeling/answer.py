@@ -10,9 +10,9 @@ from pyomo.core import Suffix, Var
 from pyomo.core.expr.visitor import identify_variables
 from pyomo.core.staleflag import StaleFlagManager
 
-from ..clock import Clock
 from ..errors import printable
 from ..options import Options
+from ..runtime.clock import Clock
 from .errors import refusals_as_unsupported
 from .transformation import read_model
 
@@ -69,8 +69,8 @@ def solve_model(model: Any, options: Options, streams: Sequence[TextIO]) -> Answ
     # Imported late: `import pyomo_sdqp` runs in every `pyomo` command.
     import numpy as np
 
-    from ..pipeline import solve_problem
-    from ..progress import Progress
+    from ..solving.pipeline import solve_problem
+    from ..solving.progress import Progress
     from .block import entry_values
 
     progress = Progress(streams, clock=clock)

@@ -9,13 +9,13 @@ import pyomo.core as core
 import scipy.sparse as sp
 from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpression
 
-from ..arrays import Array
-from ..clock import Clock
 from ..errors import InfeasibleError, RefusalError
+from ..presolve.lift import Lifted, lift
 from ..problem import Problem
 from ..relaxation.sdp import Rows
 from ..relaxation.written import written_relaxation
-from ..structure.lift import Lifted, lift
+from ..runtime.arrays import Array
+from ..runtime.clock import Clock
 from .cone import PositiveSemidefinite, guard
 from .curved import CurvedRows, to_expression
 from .detect import Detected, detect

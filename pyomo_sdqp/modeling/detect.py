@@ -18,9 +18,9 @@ from ..assembly.row import Row, all_whole
 from ..assembly.terms import Terms
 from ..assembly.values import Values, inexact
 from ..errors import RefusalError, listing
-from ..exact import minus
 from ..limits import check_size
 from ..problem import LazyNames, Problem, remember
+from ..runtime.exact import minus
 from .curved import CurvedRows, Power, Sum, convex_sides, magnitude_range, peeled, translate
 from .terms import NotQuadraticError, Reader, UnreadableError, check_expandable, constant_value
 

@@ -14,8 +14,8 @@ from pyomo.opt.results.solution import Solution
 
 from .._version import __version__
 from ..errors import printable
-from ..log_streams import log_streams
 from ..options import parse_options
+from ..solving.log_streams import log_streams
 from .answer import Answer, import_suffixes, logger, solve_model
 
 _STATUSES = {

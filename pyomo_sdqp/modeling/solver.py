@@ -16,8 +16,8 @@ from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.contrib.solver.common.results import Results, SolutionStatus, TerminationCondition
 from pyomo.contrib.solver.common.util import NoDualsError, NoOptimalSolutionError, NoReducedCostsError, NoSolutionError
 
-from ..log_streams import log_streams
 from ..options import DECLARED, is_option, option_value, parse_options
+from ..solving.log_streams import log_streams
 from .answer import Answer, solve_model
 from .legacy import VERSION, LegacySolver
 

@@ -8,7 +8,7 @@ from pyomo.core.expr import numeric_expr as nodes
 from pyomo.core.expr.visitor import identify_mutable_parameters, identify_variables
 
 from ..assembly.terms import CONSTANT, Affine, Terms
-from ..exact import divided, times
+from ..runtime.exact import divided, times
 
 _NUMBER, _VARIABLE, _SUM, _PRODUCT, _NEGATION, _DIVISION, _POWER, _NAMED, _CONSTANT, _OTHER = range(10)
 _NODE_KINDS = (

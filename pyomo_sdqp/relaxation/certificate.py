@@ -11,11 +11,11 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from ..arrays import EPS, Array, absolute, entry_rows, squared_norms, with_data
-from ..clock import Clock
-from ..spectrum import spectrum
-from ..structure.form import ROW_ROUNDINGS
-from ..structure.squares import box_support
+from ..form.form import ROW_ROUNDINGS
+from ..form.squares import box_support
+from ..runtime.arrays import EPS, Array, absolute, entry_rows, squared_norms, with_data
+from ..runtime.clock import Clock
+from ..runtime.spectrum import spectrum
 from .cholesky import Band, dense_test
 from .lanczos import NORM, Lanczos
 from .mixing import pulls

@@ -13,7 +13,7 @@ import scipy.sparse as sp
 from scipy.linalg import lapack
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from ..arrays import EPS, Array, Sparse, entry_rows
+from ..runtime.arrays import EPS, Array, Sparse, entry_rows
 
 _MOST_HUBS = 32
 

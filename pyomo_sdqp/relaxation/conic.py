@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from ..arrays import Array, entry_rows
-from ..clock import Clock
-from ..conic_call import run_conic
 from ..errors import ConicSolverError, RefusalError
+from ..form.form import SquareSet
 from ..limits import MAX_CONIC_ORDER
-from ..spectrum import spectrum as eigenvalues
-from ..structure.form import SquareSet
+from ..runtime.arrays import Array, entry_rows
+from ..runtime.clock import Clock
+from ..runtime.conic_call import run_conic
+from ..runtime.spectrum import spectrum as eigenvalues
 from .certificate import Dual
 from .lowrank import Context
 from .sdp import Relaxed, Rows, Sdp

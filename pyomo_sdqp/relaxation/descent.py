@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
-from ..compiled import DOUBLE_LANES, kernel, load, splat, store, times, times_plus, total, weighted_rows
+from ..runtime.arrays import Array
+from ..runtime.compiled import DOUBLE_LANES, kernel, load, splat, store, times, times_plus, total, weighted_rows
 
 MEMORY = 5
 

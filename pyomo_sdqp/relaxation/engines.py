@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Array
 from ..errors import ConicMemoryError, ConicSolverError
+from ..form.form import NO_PAIRS, Form
 from ..limits import MAX_INTERIOR_POINT_ORDER
 from ..options import Options
-from ..structure.form import NO_PAIRS, Form
+from ..runtime.arrays import Array
 from .certificate import Dual
 from .cholesky import Band
 from .conic import check_order, solve_cones, solve_conic

@@ -5,9 +5,9 @@ import math
 import numpy as np
 import scipy.sparse as sp
 
-from ..arrays import Array, compressed, squared_norms, with_data
-from ..compiled import DOUBLE_LANES, aligned_copy
-from ..spectrum import axes_of
+from ..runtime.arrays import Array, compressed, squared_norms, with_data
+from ..runtime.compiled import DOUBLE_LANES, aligned_copy
+from ..runtime.spectrum import axes_of
 from .certificate import Dual
 from .descent import MEMORY, descend, weigh_rows
 from .sdp import Sdp

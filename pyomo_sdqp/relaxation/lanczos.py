@@ -10,8 +10,8 @@ import math
 
 import numpy as np
 
-from ..arrays import EPS, Array, Sparse, compressed
-from ..compiled import kernel
+from ..runtime.arrays import EPS, Array, Sparse, compressed
+from ..runtime.compiled import kernel
 
 NORM = 11
 

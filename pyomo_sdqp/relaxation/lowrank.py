@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, squared_norms
-from ..clock import Clock
-from ..compiled import SINGLE_LANES
-from ..spectrum import axes_of
-from ..structure.form import SquareSet
-from ..threads import Team
+from ..form.form import SquareSet
+from ..runtime.arrays import Array, squared_norms
+from ..runtime.clock import Clock
+from ..runtime.compiled import SINGLE_LANES
+from ..runtime.spectrum import axes_of
+from ..runtime.threads import Team
 from .certificate import Chance, Dual
 from .lagrangian import Lagrangian, padded, rank_is_used_up
 from .mixing import Mixing, pulls

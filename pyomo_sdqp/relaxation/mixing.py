@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, compressed
-from ..compiled import (
+from ..runtime.arrays import Array, compressed
+from ..runtime.compiled import (
     SINGLE_LANES,
     aligned_copy,
     kernel,
@@ -23,7 +23,7 @@ from ..compiled import (
     total,
     weighted_rows,
 )
-from ..threads import Team
+from ..runtime.threads import Team
 from .sdp import Sdp
 
 _ENTRIES_PER_PIECE = 50_000  # below this, handing work to a thread costs more than it saves

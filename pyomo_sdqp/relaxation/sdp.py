@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from ..arrays import Array, Sparse, diagonal_matrix, symmetric
-from ..structure.form import Form
-from ..structure.signs import implied_pairs
+from ..form.form import Form
+from ..form.signs import implied_pairs
+from ..runtime.arrays import Array, Sparse, diagonal_matrix, symmetric
 
 
 @dataclass(frozen=True)

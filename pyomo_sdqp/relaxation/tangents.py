@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from ..arrays import Array, absolute, squared_norms
-from ..structure.convex import ConvexRows
-from ..structure.form import SquareSet
+from ..form.convex import ConvexRows
+from ..form.form import SquareSet
+from ..runtime.arrays import Array, absolute, squared_norms
 from .lagrangian import Lagrangian
 from .sdp import Rows, Sdp
 

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
-from ..structure.form import Form
-from ..structure.signs import class_attachments, distinct_pairs, implied_pairs, nonzero_classes
-from ..structure.squares import implied_bounds
+from ..form.form import Form
+from ..form.signs import class_attachments, distinct_pairs, implied_pairs, nonzero_classes
+from ..form.squares import implied_bounds
+from ..runtime.arrays import Array
 from .sdp import Rows
 
 

@@ -1,1 +1,1 @@
-"""From vectors to feasible points: hyperplanes and local search."""
+"""From the relaxation to feasible points, and what the paper guarantees of them."""

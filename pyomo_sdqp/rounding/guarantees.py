@@ -6,15 +6,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import EPS, Array, absolute, with_data
-from ..clock import Clock
+from ..form.form import NO_PAIRS, Form, SquareSet
+from ..form.signs import Colouring, colour_matrix, colour_pairs, signed_edges
+from ..presolve.chain import Reduced
 from ..relaxation.certificate import Chance, Dual
 from ..relaxation.lowrank import Context, solve_lowrank
 from ..relaxation.sdp import Accuracy, Sdp
-from ..structure.form import NO_PAIRS, Form, SquareSet
-from ..structure.presolve import Reduced
-from ..structure.signs import Colouring, colour_matrix, colour_pairs, signed_edges
-from ..threads import Team
+from ..runtime.arrays import EPS, Array, absolute, with_data
+from ..runtime.clock import Clock
+from ..runtime.threads import Team
 
 RATIOS = {"exact": 1.0, "goemans-williamson": 0.87856, "nesterov": 2 / math.pi, "none": None}
 

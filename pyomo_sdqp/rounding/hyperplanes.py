@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, compressed, squared_norms, with_data
-from ..clock import Clock
-from ..compiled import kernel
-from ..spectrum import axes_of
-from ..structure.form import Form
-from ..structure.projection import project
-from .feasible import Settler
+from ..form.form import Form
+from ..form.projection import project
+from ..runtime.arrays import Array, compressed, squared_norms, with_data
+from ..runtime.clock import Clock
+from ..runtime.compiled import kernel
+from ..runtime.spectrum import axes_of
+from .incumbent import Settler
 
 _KEPT = 32
 

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from ..arrays import Array, squared_norms
-from ..clock import Clock
 from ..relaxation.certificate import Chance
 from ..relaxation.lagrangian import Lagrangian, padded, rank_is_used_up
 from ..relaxation.lowrank import balanced_penalty
 from ..relaxation.sdp import Rows
+from ..runtime.arrays import Array, squared_norms
+from ..runtime.clock import Clock
 from .cuts import NO_CUTS, cut_rows, renumbered, separate
 from .subproblem import DENSE_ORDER, Subproblem
 

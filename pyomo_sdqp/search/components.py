@@ -7,14 +7,14 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from ..arrays import EPS, Array, absolute, entry_rows, symmetric, without
-from ..clock import Clock
-from ..goal import Goal
+from ..form.form import NO_ANCHOR, Form, SquareSet
 from ..options import Options
 from ..relaxation.certificate import Dual
 from ..relaxation.sdp import Relaxed, Sdp
-from ..rounding.feasible import Incumbent
-from ..structure.form import NO_ANCHOR, Form, SquareSet
+from ..rounding.incumbent import Incumbent
+from ..runtime.arrays import EPS, Array, absolute, entry_rows, symmetric, without
+from ..runtime.clock import Clock
+from .goal import Goal
 from .node import Node, Space, Warm
 from .region import Region
 from .tree import Limits, Tree, TreeReport

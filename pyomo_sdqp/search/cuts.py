@@ -6,9 +6,9 @@ A cut is a row of seven entries ±(index + 1), padded with zeros. It stays valid
 
 import numpy as np
 
-from ..arrays import Array
-from ..compiled import kernel
 from ..relaxation.sdp import Rows
+from ..runtime.arrays import Array
+from ..runtime.compiled import kernel
 
 WIDTH = 7
 NO_CUTS = np.zeros((0, WIDTH), np.int32)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Array
+from ..runtime.arrays import Array
 
 MOST_SPINS = 20
 

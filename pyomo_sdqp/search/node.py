@@ -7,22 +7,22 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array, squared_norms
-from ..clock import Clock
-from ..goal import Goal
+from ..form.form import Form
+from ..local_search.anneal import Annealer
+from ..local_search.coordinates import coordinate_search
+from ..local_search.smooth import ascend
 from ..relaxation.certificate import Chance
 from ..relaxation.lowrank import floor_of
 from ..relaxation.sdp import NO_ROWS, Rows, Sdp
-from ..rounding.anneal import Annealer
-from ..rounding.coordinates import coordinate_search
-from ..rounding.feasible import Incumbent, Settler
 from ..rounding.hyperplanes import round_vectors
-from ..rounding.smooth import ascend
-from ..structure.form import Form
-from ..threads import Team
+from ..rounding.incumbent import Incumbent, Settler
+from ..runtime.arrays import Array, squared_norms
+from ..runtime.clock import Clock
+from ..runtime.threads import Team
 from . import enumeration
 from .bounding import Bounding
 from .cuts import NO_CUTS
+from .goal import Goal
 from .region import Region, propagate, split
 from .subproblem import Subproblem, constraint_rows
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Array, absolute
-from ..structure.form import Form
-from ..structure.squares import implied_bounds
+from ..form.form import Form
+from ..form.squares import implied_bounds
+from ..runtime.arrays import Array, absolute
 
 
 @dataclass(frozen=True)

@@ -3,11 +3,11 @@
 import numpy as np
 import scipy.sparse as sp
 
-from ..arrays import EPS, Array, absolute, diagonal_matrix
+from ..form.form import Form
+from ..form.signs import implied_pairs
+from ..form.squares import one_sided
 from ..relaxation.sdp import NO_ROWS, Rows, Sdp
-from ..structure.form import Form
-from ..structure.signs import implied_pairs
-from ..structure.squares import one_sided
+from ..runtime.arrays import EPS, Array, absolute, diagonal_matrix
 from .cuts import renumbered
 from .region import Region
 

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
-from ..clock import Clock
-from ..rounding.feasible import Incumbent
-from ..threads import serial_blas
+from ..rounding.incumbent import Incumbent
+from ..runtime.arrays import Array
+from ..runtime.clock import Clock
+from ..runtime.threads import serial_blas
 from .node import Node, Space, visit
 
 

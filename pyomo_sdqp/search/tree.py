@@ -13,9 +13,9 @@ from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, CancelledError, Future, ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 
-from ..clock import Clock
 from ..options import Options
-from ..rounding.feasible import Incumbent
+from ..rounding.incumbent import Incumbent
+from ..runtime.clock import Clock
 from .node import Node, Space
 from .task import Outcome, Task, search_subtree
 

@@ -7,11 +7,11 @@ import pytest
 from support import finish, variables
 
 from pyomo_sdqp import Problem, solve
-from pyomo_sdqp.clock import Clock
 from pyomo_sdqp.errors import InfeasibleError, RefusalError
+from pyomo_sdqp.form.projection import contains
 from pyomo_sdqp.modeling.detect import detect
-from pyomo_sdqp.structure.lift import lift
-from pyomo_sdqp.structure.projection import contains
+from pyomo_sdqp.presolve.lift import lift
+from pyomo_sdqp.runtime.clock import Clock
 
 
 def random_function(x, rng, depth):

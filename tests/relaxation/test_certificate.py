@@ -6,11 +6,11 @@ from scipy.sparse.linalg import eigsh
 from support import dense_graph, reduced
 
 import pyomo_sdqp
-from pyomo_sdqp.clock import Clock
 from pyomo_sdqp.relaxation.certificate import LANCZOS, Chance, Dual
 from pyomo_sdqp.relaxation.cholesky import Band, dense_test
 from pyomo_sdqp.relaxation.lanczos import Lanczos
 from pyomo_sdqp.relaxation.sdp import Sdp
+from pyomo_sdqp.runtime.clock import Clock
 
 
 def grid_with_a_hub(seed):

@@ -5,9 +5,9 @@ import pytest
 from support import Q1, all_values, dense_graph, on_spins, reduced, symmetric
 
 from pyomo_sdqp import Problem, maxcut, qubo, solve
-from pyomo_sdqp.clock import Clock
-from pyomo_sdqp.rounding.feasible import Settler
 from pyomo_sdqp.rounding.hyperplanes import expected_value, round_vectors
+from pyomo_sdqp.rounding.incumbent import Settler
+from pyomo_sdqp.runtime.clock import Clock
 
 GW = "goemans-williamson"
 TRIANGLE = np.ones((3, 3)) - np.eye(3)

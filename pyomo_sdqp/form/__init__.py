@@ -1,0 +1,1 @@
+"""The paper's problem (QP)': a quadratic form, a convex set of squares, and signs."""

@@ -1,0 +1,53 @@
+"""The spacing of the values that an objective on spins can take."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..runtime.arrays import EPS, Array, row_sums
+from ..runtime.exact import sums_are_exact
+from .form import Form
+
+
+@dataclass(frozen=True)
+class Lattice:
+    """Any two values differ by a multiple of `step`, give or take `error`. A step of 0 says nothing."""
+
+    step: float = 0.0
+    error: float = 0.0
+
+    def rounded_down(self, bound: float, value: float) -> float:
+        """The bound, lowered to the lattice through the attained `value`."""
+        if not (self.step and math.isfinite(bound) and math.isfinite(value)):
+            return bound
+        steps = math.floor((bound - value + self.error) / self.step + 1e-9)
+        return min(bound, value + self.step * steps + self.error)
+
+
+def find_lattice(form: Form) -> Lattice:
+    """With x = 1 − 2b, xᵀQx changes by −4 Σ (row sum)ᵢbᵢ + 8 Σᵢ<ⱼ qᵢⱼbᵢbⱼ."""
+    if not form.all_spins or not form.couplings.nnz:
+        return Lattice()
+    terms = np.concatenate([4 * row_sums(form.couplings), 8 * form.couplings.data])
+    if not form.error and sums_are_exact(form.gross + abs(form.constant), form.q.data, np.array([form.constant])):
+        unit = math.ldexp(1.0, math.frexp(form.gross + abs(form.constant))[1] - 56)
+        return Lattice(float(np.gcd.reduce((terms / unit).astype(np.int64))) * unit)
+    step = _common_step(np.abs(terms))
+    error = form.error + EPS * (4 * form.size * form.gross + 2 * abs(form.constant))  # of the terms, and of a value
+    error += float(np.abs(terms - step * np.rint(terms / step)).sum()) if step else 0.0
+    return Lattice(step, error) if error < 1e-3 * step else Lattice()
+
+
+def _common_step(terms: Array) -> float:
+    """Euclid's algorithm on floats, for objectives that are whole numbers times any factor."""
+    largest = terms.max()
+    step = largest
+    while step > 1e-7 * largest:
+        remainders = np.abs(terms - step * np.rint(terms / step))
+        remainders = remainders[remainders > 1e-4 * step]
+        if not len(remainders):
+            counts = np.rint(terms / step)
+            return float(terms @ counts / (counts @ counts))
+        step = remainders.min()
+    return 0.0

@@ -1,0 +1,239 @@
+"""What F implies: bounds on the squares, and proofs that it is empty. Each is checked from multipliers."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..errors import ConicSolverError
+from ..runtime.arrays import EPS, Array, absolute, entry_rows, without
+from ..runtime.clock import Clock, until_expired
+from ..runtime.conic_call import run_conic
+from ..runtime.exact import Rationals, nearest_null_vector
+from .form import ROW_ROUNDINGS, SquareSet
+
+_LP_SETTINGS = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
+_QUICK_ENTRIES = 10_000
+_NEARLY_CANCELLED = 1e4
+_MOST_EXACT_ROWS = 30
+_FAR = 1e6  # how far the solvers look along a square with no bound
+
+
+def one_sided(squares: SquareSet) -> SquareSet:
+    """Inequalities that need no slack: each equality as two, and each side moved outwards."""
+    return opened(squares, np.ones(len(squares.b), bool))
+
+
+def opened(squares: SquareSet, rows: Array) -> SquareSet:
+    """As `one_sided`, for the marked rows."""
+    moved = replace(
+        squares, b=squares.b + rows * squares.slack, equal=squares.equal & ~rows, slack=~rows * squares.slack
+    )
+    if not (rows & squares.equal).any():
+        return moved
+    flipped = squares.keeping(rows & squares.equal)
+    both = moved.with_rows(-flipped.a, flipped.slack - flipped.b)
+    return replace(both, source=np.concatenate([squares.source, flipped.source]))
+
+
+def implied_bounds(squares: SquareSet, passes: int = 8, clock: Clock | None = None) -> tuple[Array, Array]:
+    """lo and hi tightened by one linear row at a time, and rounded outwards."""
+    lo, hi = squares.lo.copy(), squares.hi.copy()
+    if not len(squares.b):
+        return lo, hi
+    rows = one_sided(squares)
+    row, column, a, count = entry_rows(rows.a), rows.a.indices, rows.a.data, len(rows.b)
+    for _ in range(passes):
+        least = a * np.where(a > 0, lo[column], hi[column])
+        endless = np.isinf(least)
+        least[endless] = 0
+        room = rows.b - np.bincount(row, least, count)
+        room += (
+            (np.diff(rows.a.indptr) + ROW_ROUNDINGS) * EPS * (np.abs(rows.b) + np.bincount(row, np.abs(least), count))
+        )
+        usable = np.bincount(row, endless, count)[row] == endless
+        limit = (room[row] + least) / a
+        before = np.concatenate([lo, hi])
+        np.minimum.at(hi, column[usable & (a > 0)], limit[usable & (a > 0)])
+        np.maximum.at(lo, column[usable & (a < 0)], limit[usable & (a < 0)])
+        if (lo > hi).any() or np.allclose(before, np.concatenate([lo, hi]), rtol=1e-3, atol=0):
+            break
+        if clock is not None and clock.expired:
+            break
+    return lo, hi
+
+
+def box_support(weights: Array, lo: Array, hi: Array, trace: float = np.inf) -> float:
+    """max weights·u over lo ≤ u ≤ hi and Σu ≤ trace, rounded up."""
+    price = 0.0
+    if trace < hi.sum():
+        order = np.argsort(-weights)
+        last = np.searchsorted(np.cumsum((hi - lo)[order]), trace - lo.sum())
+        price = max(0.0, weights[order[min(last, len(order) - 1)]])
+    reduced = weights - price
+    terms = np.append(reduced * np.where(reduced > 0, hi, lo), price * trace if price else 0.0)
+    return float(terms.sum() + 32 * EPS * np.abs(terms).sum())
+
+
+def _linear_program(
+    squares: SquareSet, weights: Array, clock: Clock, elastic: bool = False
+) -> tuple[Array, Array] | None:
+    """The maximiser of weights·u and the rows' multipliers. Elastic: the least violated point instead."""
+    from scipy.optimize import linprog
+
+    if not len(squares.b) or clock.expired:
+        return None
+    slack = sp.csr_array(np.full((len(squares.b), 1), -1.0))
+    bounds = np.column_stack([np.append(squares.lo, 0), np.append(squares.hi, np.inf if elastic else 0)])
+    large = squares.a.nnz > _QUICK_ENTRIES
+    # HiGHS's presolve is slow on dense rows, and does not look at the time.
+    settings = _LP_SETTINGS | {"presolve": not large, "time_limit": min(clock.remaining, 1e9)}
+
+    def solve(_: object = None) -> Any:
+        return linprog(
+            np.append(-weights, 1), sp.hstack([squares.a, slack]), squares.b, bounds=bounds, options=settings
+        )
+
+    try:
+        answer = until_expired(solve, clock) if large else solve()
+    except (TimeoutError, ValueError):  # the second for numbers that have overflowed
+        return None
+    return (answer.x[:-1], np.maximum(-answer.ineqlin.marginals, 0)) if answer.status == 0 else None
+
+
+def _checked_maximum(squares: SquareSet, weights: Array, multipliers: Array) -> float:
+    """Weak duality for weights ≥ 0. A residual on an unbounded square is charged to its own weight."""
+    rounding = (len(multipliers) + ROW_ROUNDINGS) * EPS
+    noise = rounding * (absolute(squares.a).T @ multipliers + weights)
+    reduced = weights - squares.a.T @ multipliers + noise
+    endless = np.isinf(squares.hi) & (reduced > 0)
+    if (doubtful := endless & (weights == 0)).any():
+        if (reduced > _NEARLY_CANCELLED * noise)[doubtful].any():
+            return np.inf
+        return _checked_in_fractions(squares, weights, multipliers, doubtful)
+    share = (reduced[endless] / weights[endless]).max(initial=0.0)
+    value = box_support(np.where(endless, 0, reduced), squares.lo, squares.hi)
+    value += squares.b @ multipliers + rounding * (np.abs(squares.b) @ multipliers)
+    return float(value / (1 - share) * (1 + 4 * EPS)) if share < 0.5 else np.inf
+
+
+def _checked_in_fractions(squares: SquareSet, weights: Array, multipliers: Array, cancelling: Array) -> float:
+    """Where unbounded squares must cancel exactly, move the multipliers so that they do, and leave those out."""
+    rows, columns = np.flatnonzero(multipliers), np.flatnonzero(cancelling)
+    if len(rows) > _MOST_EXACT_ROWS or len(columns) > 100 * _MOST_EXACT_ROWS:
+        return np.inf
+    block = squares.a[rows][:, columns].toarray().T
+    moved = nearest_null_vector(Rationals.of(block.ravel()).numerators.reshape(block.shape), multipliers[rows])
+    if (moved.numerators < 0).any():
+        return np.inf
+    multipliers = np.zeros(len(multipliers))
+    multipliers[rows] = moved.floats()
+    rest = replace(squares, a=without(squares.a, cancelling[squares.a.indices]))
+    return _checked_maximum(rest, weights, multipliers)
+
+
+def _conic_point(squares: SquareSet, weights: Array | None, clock: Clock) -> Array | None:
+    """Near the maximiser of weights·u; with no weights, near the point that violates the rows least."""
+    import cvxpy as cp
+
+    assert squares.convex is not None
+    u, slack = cp.Variable(len(squares.lo)), cp.Variable() if weights is None else cp.Constant(0)
+    rows = one_sided(squares)
+    constraints = [*squares.convex.constraints(u, slack), u >= squares.lo, slack >= -1]
+    constraints += [rows.a @ u <= rows.b + slack] if len(rows.b) else []
+    bounded = np.flatnonzero(np.isfinite(squares.hi))
+    constraints += [u[bounded] <= squares.hi[bounded]] if len(bounded) else []
+    goal = cp.Minimize(slack) if weights is None else cp.Maximize(weights @ u)
+    for cap in ([], [u <= _capped(squares)]):
+        try:
+            run_conic(cp.Problem(goal, constraints + cap), "CLARABEL", clock)
+        except ConicSolverError:
+            continue
+        return np.clip(u.value, squares.lo, squares.hi)
+    return None
+
+
+def _capped(squares: SquareSet) -> Array:
+    return np.where(np.isinf(squares.hi), _FAR * (1 + squares.lo), squares.hi)
+
+
+def outer_polyhedron(squares: SquareSet, weights: Array | None, clock: Clock) -> SquareSet:
+    """Inequalities that hold on F and are tight where weights·u is greatest."""
+    point = None if squares.convex is None else _conic_point(squares, weights, clock)
+    linear = replace(squares, convex=None) if point is None else squares.linearised(point)
+    if squares.convex is not None and weights is not None and (edge := _edge_along(squares, weights)) is not None:
+        linear = linear.with_rows(*squares.convex.tangents(edge))
+    return one_sided(linear).normalised()
+
+
+def _edge_along(squares: SquareSet, direction: Array) -> Array | None:
+    """Just past where a ray leaves a convex row. Unlike a conic solver, this finds the scale however extreme it is."""
+    assert squares.convex is not None
+    inside = np.zeros(1, bool)
+    for exponent in range(-100, 100):
+        point = squares.lo + 2.0**exponent * direction
+        values = squares.convex.values(point)
+        if (inside & (values > 0)).any():
+            return point
+        inside = values <= 0
+    return None
+
+
+def largest(squares: SquareSet, weights: Array, clock: Clock) -> float:
+    """An upper bound on weights·u over F, for weights ≥ 0."""
+    linear = outer_polyhedron(squares, weights, clock)
+    answer = _linear_program(linear, weights, clock)
+    multipliers = np.zeros(len(linear.b)) if answer is None else answer[1]
+    return _checked_maximum(linear, weights, multipliers)
+
+
+def bounded_by_rows(squares: SquareSet, clock: Clock) -> Array:
+    """hi, made finite where several rows together, or a convex row, bound a square."""
+    hi = squares.hi.copy()
+    open_ended = np.isinf(hi) & squares.coupled
+    for _ in range(4):
+        if not open_ended.any() or clock.expired:
+            break
+        weights = open_ended.astype(float)
+        most = largest(squares, weights, clock)
+        if np.isfinite(most):
+            hi[open_ended] = np.maximum(most, squares.lo[open_ended])
+            break
+        linear = outer_polyhedron(squares, weights, clock)
+        answer = _linear_program(replace(linear, hi=_capped(linear)), weights, clock)
+        if answer is None:
+            break
+        open_ended &= answer[0] < 1e-3 * _FAR
+    return hi
+
+
+def conflicting_rows(squares: SquareSet, clock: Clock) -> Array | None:
+    """The sources of rows that together empty F (−1 for a convex row), or None if there is no proof."""
+    linear, zero = outer_polyhedron(squares, None, clock), np.zeros(len(squares.lo))
+    for _ in range(1 if squares.convex is None else 30):
+        answer = _linear_program(linear, zero, clock, elastic=True)
+        if answer is None:
+            return None
+        point, multipliers = answer
+        if _checked_maximum(linear, zero, multipliers) < -1e-11 * (np.abs(linear.b) @ multipliers):
+            return np.unique(linear.source[multipliers > 0])
+        if squares.convex is not None:
+            linear = linear.with_rows(*squares.convex.tangents(point)).normalised()
+    return None
+
+
+def nearest_by_program(squares: SquareSet, u: Array, clock: Clock) -> Array | None:
+    """A point of F, to the solver's accuracy. With linear rows it is the nearest to u in the 1-norm."""
+    if squares.convex is not None:
+        return _conic_point(squares, None, clock)
+    rows, size = one_sided(squares), len(u)
+    steps = replace(
+        rows,
+        lo=np.zeros(2 * size),
+        hi=np.concatenate([squares.hi - u, u - squares.lo]),
+        a=sp.hstack([rows.a, -rows.a], format="csr"),
+        b=rows.b - rows.a @ u,
+    )
+    answer = _linear_program(steps, -np.ones(2 * size), clock)
+    return None if answer is None else u + answer[0][:size] - answer[0][size:]

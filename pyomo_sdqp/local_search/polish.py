@@ -1,0 +1,93 @@
+"""Local search from the rounded points: a fixed amount of work, or until a clock ends."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..form.signs import colour_pairs
+from ..rounding.incumbent import Incumbent, Settler
+from ..runtime.arrays import Array, off_diagonal
+from ..runtime.clock import Clock
+from ..runtime.compiled import SINGLE_LANES
+from ..runtime.threads import Team
+from .anneal import BLOCKS, Annealer
+from .coordinates import coordinate_search
+from .smooth import ascend
+
+_WORK = 1e8  # rough nanoseconds on each thread
+
+
+def polish(
+    settler: Settler,
+    starts: list[Array],
+    incumbent: Incumbent,
+    timed: bool,
+    rng: np.random.Generator,
+    team: Team,
+    clock: Clock,
+) -> None:
+    if not starts or clock.expired:
+        return
+    if settler.form.all_spins:
+        incumbent.offer(_anneal(settler.form.couplings, starts, None if timed else _WORK, rng, team, clock))
+        return
+    _polish_magnitudes(settler, starts, incumbent, rng, team, clock)
+    while timed and not clock.expired:
+        _polish_magnitudes(settler, [starts[k] for k in rng.permutation(len(starts))], incumbent, rng, team, clock)
+
+
+def _anneal(
+    couplings: sp.csr_array, starts: list[Array], work: float | None, rng: np.random.Generator, team: Team, clock: Clock
+) -> Array:
+    if not couplings.nnz:
+        return starts[0]
+    annealer, size = Annealer(couplings), couplings.shape[0]
+    count = SINGLE_LANES * (team.size if work is None else BLOCKS)
+    spins = np.column_stack([starts[k % len(starts)] for k in range(count)])
+    sweeps = None if work is None else int(np.clip(work / annealer.sweep_work, 50, 50 + size * size // 8))
+    # A timed run keeps back what recombination will take.
+    reserve = min(0.3, count * 30e-9 * annealer.sweep_work / max(clock.remaining, 1e-9))
+    population = annealer.run(spins, sweeps, rng, team, clock.share(1 - reserve))
+    if work is not None and annealer.sweep_work > 3e5:
+        return annealer.recombine(population[:8], 1, clock)
+    return annealer.recombine(population, 4, clock)
+
+
+def _flip_signs(settler: Settler, y: Array, work: float, rng: np.random.Generator, team: Team, clock: Clock) -> Array:
+    """The best signs for y's magnitudes. Nonzero variables that sign constraints join flip together."""
+    form = settler.form
+    groups = colour_pairs(form.size, form.pairs[(y[form.pairs[:, :2]] != 0).all(axis=1)]).root
+    groups = np.unique(groups, return_inverse=True)[1].astype(np.int32)
+    members = sp.csr_array((y, (np.arange(form.size, dtype=np.int32), groups)))
+    couplings = off_diagonal((members.T @ form.couplings @ members).tocsr())
+    couplings.data[np.abs(couplings.data) < 1e-20] = 0
+    couplings.eliminate_zeros()
+    flipped = y * _anneal(couplings, [np.ones(members.shape[1], np.int8)], work, rng, team, clock)[groups]
+    return max(y, flipped, key=form.value)
+
+
+def _polish_magnitudes(
+    settler: Settler, starts: list[Array], incumbent: Incumbent, rng: np.random.Generator, team: Team, clock: Clock
+) -> None:
+    form = settler.form
+    sweep_work = form.couplings.nnz + 20 * form.size
+    sweeps = int(np.clip(_WORK / 16 / sweep_work, 0, 20 + 3 * form.size))
+    count = int(np.clip(2 * _WORK / (sweep_work * (sweeps + 30)), 2, min(len(starts), 4 + form.size) + 1))
+    if form.squares.has_rows:
+        count = 1 if form.size > 300 else (2 if form.squares.convex is not None or form.size > 40 else 6)
+    first = _flip_signs(settler, starts[0], _WORK / 4, rng, team, clock)
+    chosen = [first, *starts[1 :: max(1, len(starts) // count)]][:count]
+
+    def shake(job: tuple[int, np.random.Generator]) -> Array:
+        k, own = job
+        quiet = coordinate_search(settler, chosen[k], 0, 0.0, own, clock)
+        return max(quiet, coordinate_search(settler, quiet, sweeps, 0.1 + 0.1 * (k % 4), own, clock), key=form.value)
+
+    found = sorted(team.map(shake, enumerate(rng.spawn(len(chosen)))), key=form.value, reverse=True)
+    for y in found if form.squares.has_rows else found[:3]:
+        incumbent.offer(y)
+        y = ascend(settler, y, clock)
+        incumbent.offer(y)
+    if form.squares.has_rows and incumbent.point is not None and not clock.expired:
+        y = _flip_signs(settler, incumbent.point, _WORK / 4, rng, team, clock)
+        if incumbent.offer(y):
+            incumbent.offer(ascend(settler, y, clock))

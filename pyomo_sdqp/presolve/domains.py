@@ -1,0 +1,141 @@
+"""Each variable's own set, after its bounds, its square's bounds and the signs of its neighbours."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import InfeasibleError, listing
+from ..problem import LazyNames, Problem, constraint_name, variable_name
+from ..runtime.arrays import EPS, Array
+from ..runtime.exact import squares_exactly
+
+_TOUCHING = 1e-12  # ends this close, relatively, are one point: √(x²) need not give x back
+_SIGN_PASSES = 50  # longer chains are left to presolve
+
+
+@dataclass(frozen=True)
+class Domains:
+    """lower ≤ x ≤ upper and |x| ≥ hole. `pairs` are the rows (i, j, s, source) that the bounds don't settle.
+
+    An end that came from a root or a quotient lies within `doubt` of the true one.
+    """
+
+    lower: Array
+    upper: Array
+    hole: Array
+    two_valued: Array
+    pairs: Array
+    doubt: Array
+
+    @property
+    def constant(self) -> Array:
+        return self.lower == self.upper
+
+    @property
+    def centred(self) -> Array:
+        return self.lower == -self.upper
+
+    @property
+    def least_magnitude(self) -> Array:
+        inner = np.maximum(self.hole, np.maximum(self.lower, -self.upper))
+        return np.where(self.two_valued, np.minimum(np.abs(self.lower), np.abs(self.upper)), inner)
+
+    @property
+    def greatest_magnitude(self) -> Array:
+        return np.maximum(-self.lower, self.upper)
+
+
+PAIR_GROUPS = (("same_sign", 1), ("opposite_sign", -1), ("same_side", 1), ("opposite_side", -1))
+
+
+def numbered_pairs(problem: Problem) -> Array:
+    """All four groups as rows (i, j, s, source), where source counts through the groups in order."""
+    blocks = [np.insert(getattr(problem, group), 2, sign, axis=1) for group, sign in PAIR_GROUPS]
+    pairs = np.concatenate(blocks)
+    return np.column_stack([pairs, np.arange(len(pairs))])
+
+
+def pair_name(problem: Problem, source: int) -> str:
+    for group, _ in PAIR_GROUPS:
+        if source < len(getattr(problem, group)):
+            return constraint_name(problem, group, source)
+        source -= len(getattr(problem, group))
+    raise IndexError(source)
+
+
+def find_domains(problem: Problem) -> Domains:
+    pairs = numbered_pairs(problem)[: len(problem.same_sign) + len(problem.opposite_sign)]
+    floor, ceiling = np.full(problem.size, -np.inf), np.full(problem.size, np.inf)
+    cause = np.full((problem.size, 2, 2), -1)
+    for i, _, _, source in pairs[(pairs[:, 0] == pairs[:, 1]) & (pairs[:, 2] < 0)]:
+        floor[i], ceiling[i], cause[i, :, 0] = 0, 0, source
+    pairs = pairs[pairs[:, 0] != pairs[:, 1]]
+    directed = np.concatenate([pairs, pairs[:, [1, 0, 2, 3]]])
+    for remaining in reversed(range(_SIGN_PASSES)):
+        lower, upper, hole, two_valued = _own_sets(problem, floor, ceiling, cause)
+        wanted = ((lower > 0).astype(int) - (upper < 0))[directed[:, 0]] * directed[:, 2]
+        heads = directed[:, 1]
+        raised, lowered = (wanted > 0) & (lower[heads] < 0), (wanted < 0) & (upper[heads] > 0)
+        if not remaining or not (raised.any() or lowered.any()):
+            break
+        floor[heads[raised]], ceiling[heads[lowered]] = 0, 0
+        cause[heads[raised], 0], cause[heads[lowered], 1] = directed[raised][:, [3, 0]], directed[lowered][:, [3, 0]]
+    side = (lower >= 0).astype(int) - (upper <= 0)
+    zero = (lower == 0) & (upper == 0)
+    i, j, sign = pairs[:, :3].T
+    open_pairs = pairs[~(zero[i] | zero[j] | (side[i] * side[j] == sign))]
+    return Domains(lower, upper, hole, two_valued, open_pairs, _doubt(problem, lower, upper))
+
+
+def _doubt(problem: Problem, lower: Array, upper: Array) -> Array:
+    doubt = np.zeros(problem.size) if problem._doubts is None else problem._doubts.ends
+    for square in (problem.square_lower, problem.square_upper):
+        root = np.sqrt(np.where((square > 0) & np.isfinite(square), square, 0))
+        binds = (root > 0) & (root <= np.maximum(-lower, upper) * (1 + _TOUCHING))
+        exact = squares_exactly(root) & (root**2 == square)
+        doubt = doubt + np.where(binds & ~exact, 2 * EPS * root, 0)
+    return doubt
+
+
+def _own_sets(problem: Problem, floor: Array, ceiling: Array, cause: Array) -> tuple[Array, Array, Array, Array]:
+    inner, outer = np.sqrt(np.maximum(problem.square_lower, 0)), np.sqrt(np.maximum(problem.square_upper, 0))
+    lower = np.maximum(np.maximum(problem.lower, floor), -outer)
+    upper = np.minimum(np.minimum(problem.upper, ceiling), outer)
+    near = inner * (1 - _TOUCHING)
+    lower, upper = (
+        np.where(lower > -near, np.maximum(lower, inner), lower),
+        np.where(upper < near, np.minimum(upper, -inner), upper),
+    )
+    two = problem.two_valued
+    if two.any():
+        low_kept, high_kept = (
+            ~_exceeds(lower, end) & ~_exceeds(end, upper) & (np.abs(end) >= near)
+            for end in (problem.lower, problem.upper)
+        )
+        lower = np.where(two, np.where(low_kept, problem.lower, np.where(high_kept, problem.upper, np.inf)), lower)
+        upper = np.where(two, np.where(high_kept, problem.upper, problem.lower), upper)
+    empty = _exceeds(lower, upper) | (problem.square_upper < 0) | (lower == np.inf) | (upper == -np.inf)
+    if empty.any():
+        raise InfeasibleError(_why_empty(problem, int(np.argmax(empty)), cause))
+    lower = np.minimum(lower, upper)
+    hole = np.where((lower < 0) & (upper > 0) & ~two, inner, 0.0)
+    ends_only = (hole > 0) & (np.maximum(-lower, upper) <= hole)
+    return lower, upper, np.where(ends_only, 0, hole), (two | ends_only) & (lower < upper)
+
+
+def _exceeds(a: Array, b: Array) -> Array:
+    return a * (1 - _TOUCHING * np.sign(a)) > b
+
+
+def _why_empty(problem: Problem, variable: int, cause: Array) -> str:
+    sources: dict[int, None] = {}
+    pending = [variable]
+    while pending:
+        for source, neighbour in cause[pending.pop()]:
+            if source >= 0 and source not in sources:
+                sources[source] = None
+                pending += [neighbour] if neighbour >= 0 else []
+    names = LazyNames(list(sources), lambda source: pair_name(problem, source))
+    return f"no value of {variable_name(problem, variable)} meets its bounds" + (
+        f" and the sign constraints {listing(names)}" if sources else ""
+    )

@@ -1,0 +1,115 @@
+"""When the gap counts as closed, and when rounding leaves nothing more to search for."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..form.form import Form
+from ..form.lattice import Lattice, find_lattice
+from ..options import Options
+from ..presolve.chain import Reduced
+from ..problem import Problem, written_objective
+from ..runtime.arrays import EPS, Array
+
+_DEFAULT_SHARE = 1e-6  # of the smallest coefficient, so that a large penalty can't hide the terms that matter
+_COARSE = 1e-10  # of the form's terms: what branching on continuous variables can be relied on to resolve
+
+
+@dataclass(frozen=True)
+class Goal:
+    """In the units of the reduced form. `error` is added to every bound, and none is reported above `ceiling`.
+
+    If the gap asked for is under the `noise` of a bound, a search settles for `resolution`. That decides no status.
+    """
+
+    relative: float
+    absolute: float
+    lattice: Lattice
+    error: float
+    ceiling: float = math.inf
+    floor: float = 0.0  # the noise that no branching removes
+    noise_share: float = 0.0  # these two are shares of `gross`
+    coarse_share: float = 0.0
+    gross: float = 0.0  # the size of the terms that rounding acts on
+
+    @classmethod
+    def of(cls, problem: Problem, reduced: Reduced, options: Options) -> "Goal":
+        form, written = reduced.form, written_objective(problem)
+        absolute = _default_gap(problem, reduced) if options.abs_gap is None else options.abs_gap
+        ceiling = math.inf if written is None else written.ceiling(1 if problem.sense == "max" else -1)
+        goal = cls.on(form, options.rel_gap, absolute / reduced.unit, form.error, ceiling / reduced.unit)
+        # A gap chosen by hand may be zero, which no branching reaches.
+        return goal if options.abs_gap is None or form.all_spins else goal.among(form.gross)
+
+    @classmethod
+    def on(cls, form: Form, relative: float, absolute: float, error: float, ceiling: float = math.inf) -> "Goal":
+        goal = cls(relative, absolute, find_lattice(form), error, ceiling, 2 * error + 4 * EPS * abs(form.constant))
+        if form.all_spins:
+            return replace(goal, noise_share=(form.size + 8) ** 2 * EPS / 4, gross=form.gross)
+        return replace(goal, noise_share=4 * (form.size + 8) * EPS, coarse_share=_COARSE)
+
+    def among(self, gross: float) -> "Goal":
+        """For a region where the terms' sizes add up to at least this."""
+        return replace(self, gross=gross) if gross > self.gross else self
+
+    @property
+    def noise(self) -> float:
+        return self.floor + self.noise_share * self.gross
+
+    @property
+    def resolution(self) -> float:
+        return self.noise + self.coarse_share * self.gross
+
+    def slack(self, value: float) -> float:
+        return max(self.relative * abs(value), self.absolute)
+
+    def reported(self, bound: float, value: float) -> float:
+        """The certified bound as the user sees it: widened by the error, and lowered to an attainable value."""
+        widened = math.nextafter(bound + self.error, math.inf) if self.error and math.isfinite(bound) else bound
+        return min(self.ceiling, max(value, self.lattice.rounded_down(widened, value)))
+
+    def closed(self, bound: float, value: float) -> bool:
+        return math.isfinite(value) and self.reported(bound, value) - value <= self.slack(value)
+
+    def cutoff(self, value: float) -> float:
+        """A certified bound this low closes the gap, or is as near to that as rounding allows."""
+        if not math.isfinite(value):
+            return value
+        room, step = 0.99 * self.slack(value), self.lattice.step
+        if self.ceiling - value <= room:
+            return math.inf
+        if step and room >= self.lattice.error:
+            room = max(room, step * ((room - self.lattice.error) // step + 1 - 1e-5) - self.lattice.error)
+        return value + (room - self.error if room >= self.noise else self.resolution)
+
+    def blames_rounding(self, bound: float, value: float) -> bool:
+        """For a reported bound that leaves the gap open."""
+        return bound - value <= self.slack(value) + 2 * (
+            self.resolution if self.slack(value) < self.noise else self.noise
+        )
+
+
+def relative_gap(bound: float, objective: float | None) -> float | None:
+    if objective is None or not math.isfinite(objective):
+        return None
+    if math.isinf(bound) or bound == objective:
+        return 0.0 if bound == objective else math.inf
+    return abs(bound - objective) / max(abs(objective), abs(bound))
+
+
+def _default_gap(problem: Problem, reduced: Reduced) -> float:
+    """Never more than its share of the smallest coefficient; less where that would let a better point pass."""
+    sizes = _sizes(np.concatenate([problem.q.data, problem.c]))
+    if not len(sizes):
+        return 0.0
+    gap, scaled = _DEFAULT_SHARE * sizes.min(), _sizes(reduced.form.q.data) * reduced.unit
+    if len(scaled):  # on a tiny box the terms are far smaller than the coefficients
+        gap = min(gap, max(_DEFAULT_SHARE * scaled.min(), _COARSE * scaled.max()))
+    if gap > 0.25 and reduced.form.all_spins and (sizes % 0.5 == 0).all():  # values are whole numbers apart
+        gap = min(gap, math.gcd(*map(int, np.unique(2 * sizes))) / 4)
+    return float(gap)
+
+
+def _sizes(coefficients: Array) -> Array:
+    return np.abs(coefficients[coefficients != 0])

@@ -1,1 +1,0 @@
-"""From a Problem to the standard form: shifts, presolve, signed graphs and guarantees."""

@@ -8,7 +8,7 @@ import scipy.sparse as sp
 
 from .limits import check_size
 from .objective import Written
-from .problem import Problem, remember, square_matrix
+from .problem import Origin, Problem, square_matrix, with_origin
 from .runtime.arrays import Sparse, absolute, off_diagonal, symmetric
 from .runtime.exact import expansion
 from .runtime.labels import LabelOrder
@@ -35,7 +35,7 @@ def maxcut(w: Any, sense: str = "max", weight: str = "weight") -> Problem:
     constant = [-part for part in expansion(q.data)]
     problem = Problem(q, None, sum(constant[:1]), sense=sense, lower=-1, upper=1, two_valued=True, labels=labels)
     if len(constant) > 1:  # a light cut is a small difference from this constant
-        remember(problem, Written.of_matrix(q, problem.c, *constant))
+        return with_origin(problem, Origin(written=Written.of_matrix(q, problem.c, *constant)))
     return problem
 
 

@@ -1,8 +1,8 @@
 """The problem as the user states it, checked and copied."""
 
 import zlib
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -24,6 +24,16 @@ class Doubts:
     ends: Array
     sides: Array
     coefficients: Numbers  # of the rows, in the matrix's order
+
+
+@dataclass(frozen=True)
+class Origin:
+    """What a model or a file knows of a Problem beyond its arguments."""
+
+    names: Mapping[str, Sequence[str]] = field(default_factory=dict)  # for each group of rows or pairs
+    contradiction: str = ""  # among rows that were used up in reading
+    doubts: Doubts | None = None
+    written: Written | None = None  # the objective that q, c and constant were rounded from
 
 
 class Problem:
@@ -85,16 +95,19 @@ class Problem:
         self.opposite_side = _pairs("opposite_side", opposite_side, n)
         self.labels = labels if labels is None or isinstance(labels, LazyNames | range) else tuple(labels)
         self.notes: list[str] = []
-        # Where a model or a file is the source: its names for rows and pairs, and a contradiction among its rows.
-        self._names: dict[str, Sequence[str]] = {}
-        self._contradiction = ""
-        self._doubts: Doubts | None = None
-        self._written: tuple[tuple[int, int, float], Written] | None = None
+        self._origin = Origin()
+        self._written_for = (0, 0, 0.0)
         self._check()
         if not np.array_equal(self.q.data, matrix.data) and self.q.nnz < 2 * matrix.nnz - np.count_nonzero(
             self.q.diagonal()
         ):
-            remember(self, Written.of_matrix(matrix, self.c, self.constant))  # the triangles' sum may be rounded
+            # The triangles' sum may be rounded.
+            with_origin(self, Origin(written=Written.of_matrix(matrix, self.c, self.constant)))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Pickles from before Origin keep its first two fields as attributes."""
+        origin = Origin(state.pop("_names", {}), state.pop("_contradiction", ""))
+        self.__dict__.update({"_origin": origin, "_written_for": (0, 0, 0.0)} | state)
 
     def _check(self) -> None:
         if self.labels is not None and len(self.labels) != self.size:
@@ -132,15 +145,22 @@ def stored_objective(problem: Problem) -> Quadratic:
     return Quadratic(problem.q, problem.c, problem.constant)
 
 
-def remember(problem: Problem, written: Written) -> None:
-    """Keep the objective that q, c and constant were rounded from."""
-    problem._written = (_fingerprint(problem), written)
+def with_origin(problem: Problem, origin: Origin) -> Problem:
+    """For the code that has just made the problem."""
+    problem._origin = origin
+    if origin.written is not None:
+        problem._written_for = _fingerprint(problem)
+    return problem
+
+
+def origin_of(problem: Problem) -> Origin:
+    return problem._origin
 
 
 def written_objective(problem: Problem) -> Written | None:
     """None if q, c and constant are all there is, or have been changed since."""
-    kept = problem._written
-    return kept[1] if kept is not None and kept[0] == _fingerprint(problem) else None
+    written = problem._origin.written
+    return written if written is not None and problem._written_for == _fingerprint(problem) else None
 
 
 def exact_objective(problem: Problem) -> Polynomial | None:
@@ -160,7 +180,8 @@ def variable_name(problem: Problem, index: int) -> str:
 
 
 def constraint_name(problem: Problem, group: str, index: int) -> str:
-    return problem._names[group][index] if group in problem._names else f"{group}[{index}]"
+    names = problem._origin.names
+    return names[group][index] if group in names else f"{group}[{index}]"
 
 
 def count_terms(problem: Problem) -> int:

@@ -11,8 +11,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..errors import RefusalError, listing
-from ..objective import Numbers
-from ..problem import Doubts, LazyNames, Problem
+from ..objective import Numbers, Written
+from ..problem import Doubts, LazyNames, Origin, Problem, origin_of, with_origin
 from ..runtime.arrays import EPS, Array, Sparse
 from ..runtime.exact import Rounded
 from . import advice
@@ -229,7 +229,15 @@ class Assembler:
             values.pieces = [(0.0, 0.0)]
 
     def finish(
-        self, q: Sparse, c: Array, constant: float, sense: str, labels: Sequence[Any], convex: Any = None
+        self,
+        q: Sparse,
+        c: Array,
+        constant: float,
+        sense: str,
+        labels: Sequence[Any],
+        convex: Any = None,
+        convex_sources: Sequence[Any] = (),
+        written: Written | None = None,
     ) -> Problem:
         coupling = self._settle()
         for row in coupling:
@@ -263,8 +271,8 @@ class Assembler:
             labels=labels,
             **items,
         )
-        problem._names = {
-            group: LazyNames([source for source, _ in entries]) for group, entries in self._groups.items()
-        }
-        problem._contradiction, problem._doubts = self.contradiction, self._doubts(rows, end_doubts)
-        return problem
+        names = {group: LazyNames([source for source, _ in entries]) for group, entries in self._groups.items()}
+        if convex_sources:
+            names["convex"] = LazyNames(convex_sources)
+        written = written or origin_of(problem).written
+        return with_origin(problem, Origin(names, self.contradiction, self._doubts(rows, end_doubts), written))

@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..errors import InfeasibleError, RefusalError, listing
-from ..problem import Problem
+from ..problem import Problem, origin_of
 from ..runtime.arrays import Array
 from ..runtime.clock import Clock
 from ..runtime.files import replacing
@@ -26,7 +26,7 @@ def write_relaxation(problem: Problem, path: str | os.PathLike[str]) -> None:
         raise RefusalError(f"there is no relaxation to write, since {proof}") from None
     form = lifted.form
     if form.squares.convex is not None:
-        names = listing(problem._names.get("convex", ["convex"]))
+        names = listing(origin_of(problem).names.get("convex", ["convex"]))
         raise RefusalError(f"{names}: the SDPA format holds only rows that are linear in the squares")
     written = written_relaxation(form)
     rows, fixed = written.squares + written.signs, written.lo == written.hi

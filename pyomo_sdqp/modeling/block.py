@@ -11,7 +11,7 @@ from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpressio
 
 from ..errors import InfeasibleError, RefusalError
 from ..presolve.lift import Lifted, lift
-from ..problem import Problem
+from ..problem import Problem, origin_of
 from ..relaxation.sdp import Rows
 from ..relaxation.written import written_relaxation
 from ..runtime.arrays import Array
@@ -82,7 +82,9 @@ def _add_rows(target: Any, z: Any, rows: Rows) -> None:
 
 
 def _problem_digest(problem: Problem) -> str:
-    digest = hashlib.sha256(repr((problem.sense, problem.constant, problem.convex, problem._contradiction)).encode())
+    digest = hashlib.sha256(
+        repr((problem.sense, problem.constant, problem.convex, origin_of(problem).contradiction)).encode()
+    )
     digest.update(repr([str(label) for label in problem.labels or ()]).encode())
     arrays = [part for matrix in (problem.q, problem.rows[0]) for part in (matrix.indptr, matrix.indices, matrix.data)]
     arrays += [problem.c, problem.lower, problem.upper, problem.two_valued, problem.square_lower, *problem.rows[1:]]

@@ -19,7 +19,7 @@ from ..assembly.terms import Terms
 from ..assembly.values import Values, inexact
 from ..errors import RefusalError, listing
 from ..limits import check_size
-from ..problem import LazyNames, Problem, remember
+from ..problem import LazyNames, Problem
 from ..runtime.exact import minus
 from .curved import CurvedRows, Power, Sum, convex_sides, magnitude_range, peeled, translate
 from .terms import NotQuadraticError, Reader, UnreadableError, check_expandable, constant_value
@@ -107,6 +107,7 @@ class _Detection:
         self._check_fixed_variables()
         size = len(self.reader.variables)
         q, c, constant = sp.csr_array((size, size)), np.zeros(size), 0.0
+        written = None
         try:
             check_size(size, len(terms.weight))
             written = terms.written(size)
@@ -118,10 +119,8 @@ class _Detection:
             self.assembler.refuse(objectives[0], "has a NaN or infinite coefficient")
         sense = "max" if objectives and objectives[0].sense == core.maximize else "min"
         convex = CurvedRows(tuple(row for _, row in self.curved)) if self.curved else None
-        problem = self.assembler.finish(q, c, constant, sense, self.labels, convex)
-        remember(problem, written)
-        if self.curved:
-            problem._names["convex"] = LazyNames([constraint for constraint, _ in self.curved])
+        sources = [constraint for constraint, _ in self.curved]
+        problem = self.assembler.finish(q, c, constant, sense, self.labels, convex, sources, written)
         return Detected(problem, self.reader.variables, objectives[0], constraints, self.assembler.readings)
 
     def _refuse_foreign_components(self) -> None:

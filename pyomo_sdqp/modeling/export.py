@@ -7,7 +7,7 @@ import numpy as np
 import pyomo.core as core
 import scipy.sparse as sp
 
-from ..problem import Problem
+from ..problem import Problem, origin_of
 
 
 def to_pyomo(problem: Problem) -> Any:
@@ -50,7 +50,7 @@ def to_pyomo(problem: Problem) -> Any:
             if width[i] > 0 and width[j] > 0:
                 first, second = (x[i] - lower[i]) / width[i], (x[j] - lower[j]) / width[j]
                 model.signs.add(first == (second if same else 1 - second))
-    if problem._contradiction:
+    if origin_of(problem).contradiction:
         model.rows.add(core.Constraint.Infeasible)
     return model
 

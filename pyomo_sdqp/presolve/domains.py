@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import InfeasibleError, listing
-from ..problem import LazyNames, Problem, constraint_name, variable_name
+from ..problem import LazyNames, Problem, constraint_name, origin_of, variable_name
 from ..runtime.arrays import EPS, Array
 from ..runtime.exact import squares_exactly
 
@@ -88,7 +88,8 @@ def find_domains(problem: Problem) -> Domains:
 
 
 def _doubt(problem: Problem, lower: Array, upper: Array) -> Array:
-    doubt = np.zeros(problem.size) if problem._doubts is None else problem._doubts.ends
+    doubts = origin_of(problem).doubts
+    doubt = np.zeros(problem.size) if doubts is None else doubts.ends
     for square in (problem.square_lower, problem.square_upper):
         root = np.sqrt(np.where((square > 0) & np.isfinite(square), square, 0))
         binds = (root > 0) & (root <= np.maximum(-lower, upper) * (1 + _TOUCHING))

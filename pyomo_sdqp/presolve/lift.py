@@ -1,16 +1,17 @@
 """Into the class: the sense, the shifts and the anchor x₀. Variable i stays variable i, and x₀ comes last."""
 
+import itertools
 from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.sparse as sp
 
-from ..errors import InfeasibleError, RefusalError
+from ..errors import InfeasibleError, RefusalError, listing
 from ..form.convex import ConvexRows
 from ..form.form import NO_ANCHOR, Form, SquareSet
 from ..form.squares import implied_bounds, largest
 from ..form.substitution import substituted_squares
-from ..problem import Problem, constraint_name, variable_name
+from ..problem import Problem, constraint_name, origin_of, variable_name
 from ..runtime.arrays import EPS, Array, absolute, diagonal_matrix, entry_rows, with_data
 from ..runtime.clock import Clock
 from ..runtime.exact import squares_exactly
@@ -36,7 +37,7 @@ class Lifted:
     sense: float
     pair_sources: Array
 
-    def apply(self, x: Array) -> Array:
+    def carry(self, x: Array) -> Array:
         y = np.divide(x - self.offset, self.scale, out=np.zeros(len(x)), where=self.scale != 0)
         return y if self.form.anchor == NO_ANCHOR else np.append(y, 1.0)
 
@@ -55,6 +56,13 @@ class Lifted:
     def name(self, index: int) -> str:
         return "the constant 1" if index == self.form.anchor else variable_name(self.problem, index)
 
+    def conflict(self, sources: Array) -> str:
+        """What to say of rows that leave no squares. A negative source stands for the convex rows."""
+        names = [constraint_name(self.problem, "rows", source) for source in sources[sources >= 0][:50]]
+        if (sources < 0).any():
+            names += origin_of(self.problem).names.get("convex", ["the convex rows"])
+        return f"no squares within the variables' bounds and signs meet {listing(names)}"
+
     def pair_name(self, index: int) -> str:
         if self.pair_sources[index] < 0:
             return f"the bounds of {self.name(self.form.pairs[index, 0])}"
@@ -62,8 +70,8 @@ class Lifted:
 
 
 def lift(problem: Problem, clock: Clock) -> Lifted:
-    if problem._contradiction:
-        raise InfeasibleError(problem._contradiction)
+    if contradiction := origin_of(problem).contradiction:
+        raise InfeasibleError(contradiction)
     domains = find_domains(problem)
     with np.errstate(over="ignore"):
         original = _original_squares(problem, domains)
@@ -140,7 +148,7 @@ def _original_squares(problem: Problem, domains: Domains) -> SquareSet:
     if len(low):
         equal = (low == high) & np.isfinite(low)
         above, below = np.flatnonzero(high < np.inf), np.flatnonzero((low > -np.inf) & ~equal)
-        slack = absolute(a) @ doubt + (0 if problem._doubts is None else problem._doubts.sides)
+        slack = absolute(a) @ doubt + (0 if (doubts := origin_of(problem).doubts) is None else doubts.sides)
         source = np.concatenate([above, below])
         squares = replace(
             squares,
@@ -176,7 +184,7 @@ def _refuse_misfits(
             row = entry_rows(squares.a)[squares.a.indices == i][0]
             return constraint_name(problem, "rows", squares.source[row])
         if coupled[i]:
-            return "a convex row" if "convex" not in problem._names else ", ".join(problem._names["convex"][:5])
+            return ", ".join(itertools.islice(origin_of(problem).names.get("convex", ["a convex row"]), 5))
         if paired[i]:
             return pair_name(problem, domains.pairs[(domains.pairs[:, :2] == i).any(axis=1)][0, 3])
         return "a lower bound on its square"

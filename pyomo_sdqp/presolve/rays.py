@@ -12,7 +12,7 @@ import numpy as np
 
 from ..form.recession import never_rises
 from ..objective import Polynomial
-from ..problem import exact_objective
+from ..problem import exact_objective, origin_of
 from ..runtime.arrays import EPS, Array, absolute, entry_rows
 from ..runtime.clock import Clock
 from ..runtime.exact import Rationals, combination, nearest_null_vector
@@ -32,7 +32,7 @@ class RayCheck:
 
     @cached_property
     def coefficients(self) -> Rationals:
-        doubts = self.problem._doubts
+        doubts = origin_of(self.problem).doubts
         return Rationals.of(self.problem.rows[0].data) if doubts is None else doubts.coefficients.exactly()
 
     @cached_property

@@ -12,8 +12,8 @@ from ..form.signs import implied_pairs
 from ..form.squares import box_support
 from ..local_search.polish import polish
 from ..options import Options
-from ..presolve.chain import with_trace
 from ..presolve.flat import near_null_space
+from ..presolve.trace import with_trace
 from ..relaxation.cholesky import dense_test
 from ..relaxation.engines import relax
 from ..relaxation.lowrank import Context

@@ -56,7 +56,7 @@ def explain_problem(problem: Problem, readings: Counter[tuple[str, str]] | None)
     from ..presolve.lift import lift
     from ..relaxation.engines import choose_engine
     from ..rounding.guarantees import RATIOS, classify
-    from .run import proves_by_default
+    from .proving import proves_by_default
 
     goal = f"{problem.sense}imise over {problem.size} variables, with {count_terms(problem)} quadratic terms"
     sections = [("read as", problem.notes), ("objective", [goal]), ("variables", _variables(problem))]
@@ -67,7 +67,7 @@ def explain_problem(problem: Problem, readings: Counter[tuple[str, str]] | None)
     except InfeasibleError as proof:
         return Explanation(True, "none", "none", [*sections, ("infeasible", [str(proof)])])
     form, guarantee = reduced.form, classify(lifted.form, reduced, Clock())
-    original = reduced.apply(np.arange(lifted.form.size) * reduced.scale).round().astype(int)
+    original = reduced.carry(np.arange(lifted.form.size) * reduced.invert(np.ones(form.size))).round().astype(int)
     ratio = RATIOS[guarantee.name]
     lines = [f"{guarantee.name}{f' ({ratio:.5g})' if ratio else ''}, since {guarantee.reason}"]
     if guarantee.cut_like_at is not None:

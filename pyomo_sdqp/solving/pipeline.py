@@ -1,18 +1,27 @@
 """Problem → presolve → classify → relax and certify → round → polish → prove → Result."""
 
-import math
 from contextlib import closing
 from dataclasses import dataclass
+
+import numpy as np
 
 from ..errors import InfeasibleError, UnboundedError
 from ..options import Options
 from ..problem import Problem
+from ..relaxation.certificate import Chance
+from ..relaxation.lowrank import Context
 from ..result import Result
 from ..runtime.arrays import Array
 from ..runtime.clock import Clock
 from ..runtime.threads import Team, serial_blas
+from .points import Samples, polish_points, round_root, warm_start
+from .preparing import prepare
 from .progress import Progress
-from .run import Run
+from .proving import prove_optimum
+from .relaxing import relax_root
+from .reporting import lifted_vectors, report, report_proven
+from .state import Means, Standing
+from .tightening import tighten
 
 
 @dataclass(frozen=True)
@@ -21,6 +30,26 @@ class Solved:
 
     result: Result
     vectors: Array | None = None
+
+
+def _stages(problem: Problem, start: Array | None, keep_vectors: bool, means: Means) -> Solved:
+    stage = means.progress.stage
+    with stage("presolve"):
+        prepared = prepare(problem, means)
+    standing = Standing(prepared, means.progress)
+    warm_start(prepared, start, standing, means)
+    with stage("relaxation"):
+        root = relax_root(prepared, standing, means)
+    with stage("rounding"):
+        samples = round_root(prepared, root, Samples(), standing, means)
+    with stage("polish"):
+        root = polish_points(prepared, root, samples, standing, means)
+    with stage("relaxation"):
+        root, samples = tighten(prepared, root, samples, standing, means)
+    with stage("prove"):
+        proof = prove_optimum(prepared, root, standing, means)
+    result = report(prepared, root, samples, proof, standing, means)
+    return Solved(result, lifted_vectors(prepared, root) if keep_vectors else None)
 
 
 def solve_problem(
@@ -32,34 +61,10 @@ def solve_problem(
     keep_vectors: bool = False,
 ) -> Solved:
     with clock.catching_interrupt(), serial_blas(), closing(Team(options.workers)) as team:
+        context = Context(clock, Chance(np.random.default_rng(options.seed)), team, note=progress.notes.append)
         try:
-            with progress.stage("presolve"):
-                run = Run(problem, options, progress, clock, team)
-            run.warm_start(start)
-            with progress.stage("relaxation"):
-                run.relax()
-            with progress.stage("rounding"):
-                run.round()
-            with progress.stage("polish"):
-                run.polish()
-            with progress.stage("relaxation"):
-                run.tighten()
-            with progress.stage("prove"):
-                run.prove()
-            solved = Solved(run.result(), run.lifted_vectors() if keep_vectors else None)
+            solved = _stages(problem, start, keep_vectors, Means(options, progress, context))
         except (InfeasibleError, UnboundedError) as proof:
-            solved = Solved(_proven(problem, proof, progress))
+            solved = Solved(report_proven(problem, proof, progress))
     progress.finish(solved.result)
     return solved
-
-
-def _proven(problem: Problem, proof: Exception, progress: Progress) -> Result:
-    unbounded = isinstance(proof, UnboundedError)
-    return Result(
-        problem=problem,
-        status="unbounded" if unbounded else "infeasible",
-        message=str(proof),
-        bound=math.inf if unbounded == (problem.sense == "max") else -math.inf,
-        certificate="a verified ray" if unbounded else "a verified contradiction",
-        timings=progress.timings,
-    )

@@ -28,6 +28,7 @@ class Progress:
         self._summary = summary
         self._held: list[str] = []
         self.history: list[tuple[float, float, float]] = []
+        self.notes: list[str] = []  # remarks for the result's message
         self.timings: dict[str, float] = {}
 
     @property

@@ -1,0 +1,57 @@
+"""From a Problem to a bounded form, its class and its goal."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..errors import UnboundedError, listing
+from ..presolve.chain import ONCE_BOUNDED, Reduced, presolve
+from ..presolve.lift import Lifted, lift
+from ..presolve.rays import RayCheck
+from ..presolve.reduction import Given
+from ..problem import LazyNames, Problem, count_terms
+from ..relaxation.engines import choose_engine
+from ..relaxation.lowrank import Context
+from ..rounding.guarantees import classify
+from ..rounding.incumbent import Settler
+from ..runtime.arrays import Array
+from ..search.goal import Goal
+from .confine import confine
+from .state import Means, Prepared
+
+_CONFINING_SHARE = 0.6  # of the time that is left
+
+
+def prepare(problem: Problem, means: Means) -> Prepared:
+    clock, progress = means.clock, means.progress
+    lifted = lift(problem, clock)
+    reduced = presolve(lifted, clock)
+    unbounded = ""
+    if np.isinf(reduced.form.squares.hi).any():
+        reduced, unbounded = _bounded(lifted, reduced, means.context)
+    form = reduced.form
+    guarantee = classify(lifted.form, reduced, clock)
+    engine = choose_engine(form, guarantee.signs is not None, means.options.engine)
+    if progress.enabled:
+        progress.line(f"sdqp: {problem.sense} over {problem.size} variables, {count_terms(problem)} quadratic terms")
+        progress.line(f"class: {guarantee.name}, since {guarantee.reason}")
+        progress.line(f"relaxation: order {form.size} after presolve, engine {engine}")
+    goal = Goal.of(problem, reduced, means.options)
+    return Prepared(lifted, reduced, guarantee, goal, Settler(form, clock), unbounded)
+
+
+def _bounded(lifted: Lifted, reduced: Reduced, context: Context) -> tuple[Reduced, str]:
+    """With every variable bounded, and the names of those whose bounds are only a trial."""
+    rays = RayCheck(lifted, context.clock)
+
+    def proves_ray(y: Array, d: Array) -> bool:
+        y, d = reduced.invert(y), reduced.invert(d)
+        return rays.proves(lifted.invert(y), lifted.invert_direction(y, d))
+
+    confined = confine(reduced.form, replace(context, clock=context.clock.share(_CONFINING_SHARE)), proves_ray)
+    loose = reduced.sources(confined.loose).tolist()
+    names = listing(LazyNames(loose, lifted.name)) or "variables with no name"
+    if confined.ray:
+        raise UnboundedError(f"the objective improves without limit along a ray that moves {names}")
+    bounded = replace(reduced, form=confined.form).after(ONCE_BOUNDED, Given(lifted, context.clock))
+    return bounded, names if loose else ""

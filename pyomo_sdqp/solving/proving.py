@@ -1,0 +1,57 @@
+"""Branch and cut, when it is asked for or is cheap."""
+
+import math
+from dataclasses import dataclass
+
+from ..errors import InfeasibleError
+from ..form.form import NO_ANCHOR, Form
+from ..relaxation.sdp import Bound
+from ..runtime.clock import Clock
+from ..search.components import prove
+from ..search.goal import relative_gap
+from ..search.tree import Limits, TreeReport
+from .relaxing import Root
+from .state import Means, Prepared, Standing
+
+_AUTO_PROVE_SIZE = 64
+_AUTO_PROVE_WORK = 1e9  # rough nanoseconds
+
+
+@dataclass(frozen=True)
+class Proof:
+    """`stop` names the limit that ended the solve, if one did."""
+
+    nodes: int
+    stop: str
+
+
+def proves_by_default(form: Form) -> bool:
+    return form.size - (form.anchor != NO_ANCHOR) <= _AUTO_PROVE_SIZE
+
+
+def prove_optimum(prepared: Prepared, root: Root, standing: Standing, means: Means) -> Proof:
+    options, incumbent, progress = means.options, standing.incumbent, means.progress
+    wanted = options.prove is True or (options.prove == "auto" and proves_by_default(prepared.form))
+    if not wanted or standing.closed or prepared.unbounded or means.clock.expired:
+        return Proof(0, root.stop)
+    certificate = f"branch and cut; root: {standing.bound.certificate}"
+
+    def show(report: TreeReport, force: bool = False) -> None:
+        standing.accept(Bound(report.bound, certificate))
+        if progress.enabled:
+            value, bound = prepared.to_user(incumbent.value), prepared.to_user(standing.reported_bound)
+            progress.tree(report.nodes, report.waiting, value, bound, relative_gap(bound, value), force)
+
+    limits = Limits(
+        math.inf if options.node_limit is None else options.node_limit,
+        math.inf if options.prove is True else _AUTO_PROVE_WORK,
+    )
+    # Large nodes need a moment to certify what they have when they are stopped.
+    remaining = means.clock.remaining
+    clock = Clock(max(remaining - min(0.6, prepared.form.size / 1000), 0.7 * remaining), means.clock.stop)
+    report = prove(incumbent, prepared.goal, root.relaxed, options, limits, clock, show)
+    show(report, force=True)
+    progress.notes += report.notes
+    if standing.bound.value == -math.inf and incumbent.point is None:
+        raise InfeasibleError("branching showed that no point meets the rows and the sign constraints together")
+    return Proof(report.nodes, report.stop or ("time_limit" if clock.expired else ""))

@@ -1,0 +1,117 @@
+"""Solving (R) at the root, and certifying its bound."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..errors import InfeasibleError
+from ..form.form import Form
+from ..local_search.smooth import ascend
+from ..relaxation.certificate import Dual
+from ..relaxation.engines import relax
+from ..relaxation.lowrank import Context, floor_of
+from ..relaxation.sdp import Accuracy, Relaxed, Sdp
+from ..result import number
+from ..runtime.arrays import Array, squared_norms
+from .state import Means, Prepared, Standing
+
+_SOLVING_SHARE = 0.55  # of the time that is left
+_CERTIFYING_SHARE = 0.8
+_FINEST_RELATIVE = 1e-9  # accuracies that an engine can be asked for, in the form's units
+_FINEST_ABSOLUTE = 1e-13
+_NEAR_CUTOFF = 1e-3  # of the objective's variable part: the most by which an engine's value is doubted
+_ROOM_FACTORS = (1, 1e2, 1e4)  # an ill-conditioned Q needs more room
+_MOST_ALLOWANCES = 1e3
+_RETRIED_ORDER = 2000
+_CHEAP_CERTIFICATE_ORDER = 300
+
+
+@dataclass(frozen=True)
+class Root:
+    """`rough` says that the relaxation missed its tolerance, and `stop` names a limit that cut a stage short."""
+
+    relaxed: Relaxed
+    rough: bool
+    stop: str
+
+    def squares(self, form: Form) -> Array:
+        """diag Z."""
+        return np.clip(squared_norms(self.relaxed.vectors), form.squares.lo, form.squares.hi)
+
+
+def relax_root(prepared: Prepared, standing: Standing, means: Means) -> Root:
+    form, options, signs = prepared.form, means.options, prepared.guarantee.signs
+    tolerance = options.tolerance
+    if signs is not None:
+        tolerance = min(tolerance, max(0.3 * options.rel_gap, _FINEST_RELATIVE))
+    accuracy = _accuracy(prepared, tolerance)
+    clock = means.clock.share(_SOLVING_SHARE)
+    context = replace(logging_context(prepared, means), clock=clock, last_call=means.clock.share(_CERTIFYING_SHARE))
+    relaxed = _concave_optimum(prepared, accuracy, context) if options.engine == "auto" else None
+    relaxed = relaxed or relax(form, signs, accuracy, options, context)
+    stop = "time_limit" if clock.expired else ""
+    standing.accept(relaxed.bound)
+    if standing.incumbent.point is None and not form.separable and standing.bound.value < floor_of(Sdp.of(form)):
+        raise InfeasibleError("no point meets the rows on the squares and the sign constraints together")
+    means.progress.line(f"relaxation bound {number(prepared.to_user(standing.bound.value + form.error))}")
+    allowance = _accuracy(prepared, options.tolerance).allowance(relaxed.value)
+    return Root(relaxed, relaxed.bound.value > relaxed.value + 2 * allowance, stop)
+
+
+def logging_context(prepared: Prepared, means: Means) -> Context:
+    def report(iteration: int, rank: int, value: float) -> None:
+        means.progress.status(f"  iteration {iteration}, rank {rank}: about {number(prepared.to_user(value))}")
+
+    return replace(means.context, report=report)
+
+
+def _accuracy(prepared: Prepared, relative: float) -> Accuracy:
+    form = prepared.form
+    constant = form.constant + float(form.diagonal[form.squares.fixed].sum())
+    return Accuracy(relative, max(0.4 * prepared.goal.absolute, _FINEST_ABSOLUTE), constant)
+
+
+def _concave_optimum(prepared: Prepared, accuracy: Accuracy, context: Context) -> Relaxed | None:
+    """A convex QP's relaxation is solved by its own optimum, which a direct method finds faster."""
+    form = prepared.form
+    varying = form.squares.lo == 0
+    if not form.separable or (~varying).sum() > 1 or not varying.any():
+        return None
+    y = ascend(prepared.settler, np.sqrt(form.squares.lo), context.clock)
+    value = form.value(y)
+    room = 0.1 * min(prepared.goal.slack(value), accuracy.allowance(value))
+    dual = Dual(Sdp.of(form), y[:, None])
+    for factor in _ROOM_FACTORS:
+        if (bound := dual.within(value + factor * room, context.chance, context.clock)) is not None:
+            return Relaxed(y[:, None], value, bound, "lowrank")
+        if factor * room > accuracy.allowance(value) * _MOST_ALLOWANCES or form.size > _RETRIED_ORDER:
+            break
+    return None
+
+
+def would_close(prepared: Prepared, root: Root, value: float) -> bool:
+    """Might a more exact relaxation close the gap to an incumbent of this value?"""
+    cutoff, relaxed = prepared.goal.cutoff(value), root.relaxed
+    if prepared.unbounded or not math.isfinite(cutoff):
+        return False
+    doubt = 0 if prepared.form.all_spins else max(relaxed.bound.value - relaxed.value, 0)
+    return relaxed.value <= cutoff + min(3 * doubt, _NEAR_CUTOFF * abs(cutoff - prepared.form.constant))
+
+
+def certify_incumbent(prepared: Prepared, root: Root, standing: Standing, context: Context) -> Root:
+    """If the relaxation is tight, the optimal point's own multipliers are the best dual point."""
+    form, goal = prepared.form, prepared.goal
+    point, value = standing.incumbent.point, standing.incumbent.value
+    if not form.separable or point is None:
+        return root
+    dual = Dual(Sdp.of(form), point[:, None])
+    most = goal.cutoff(value) - value
+    share = 0.1 if form.size <= _CHEAP_CERTIFICATE_ORDER else 1
+    bound = dual.within(value + share * min(most, goal.slack(value)), context.chance, context.clock)
+    if bound is None and goal.slack(value) < most <= goal.resolution < math.inf:
+        bound = dual.within(value + 0.5 * most, context.chance, context.clock)
+    standing.accept(bound)
+    if bound is None or not bound < root.relaxed.bound:
+        return root
+    return replace(root, relaxed=replace(root.relaxed, vectors=point[:, None], value=value, bound=bound))

@@ -1,0 +1,126 @@
+"""The Result: numbers in the user's units, and the status that they earn."""
+
+import math
+
+import numpy as np
+
+from ..errors import InfeasibleError, UnboundedError
+from ..problem import Problem
+from ..result import Result
+from ..rounding.guarantees import RATIOS
+from ..rounding.hyperplanes import expected_value
+from ..runtime.arrays import Array, squared_norms
+from ..runtime.clock import Clock
+from ..search.goal import relative_gap
+from .points import Samples, meets
+from .progress import Progress
+from .proving import Proof
+from .relaxing import Root
+from .state import Means, Prepared, Standing
+
+_MESSAGES = {
+    "optimal": "the gap is closed",
+    "feasible": "the gap is open; prove=True searches until it closes",
+    "unknown": "no feasible point was found, and none was ruled out; prove=True searches until one of these changes",
+    "time_limit": "stopped at the time limit",
+    "node_limit": "stopped at the node limit",
+    "interrupted": "stopped by Ctrl-C",
+    "error": "the search failed",
+}
+_ROUNDING_MESSAGE = (
+    "rounding alone keeps the gap open: the gap asked for is too small beside the objective's terms. "
+    "Allow a larger abs_gap or rel_gap, or tighten wide bounds"
+)
+_SUM_OF_SQUARES = "the objective is written as a sum of squares"
+
+
+def report(prepared: Prepared, root: Root, samples: Samples, proof: Proof, standing: Standing, means: Means) -> Result:
+    lifted, incumbent, form = prepared.lifted, standing.incumbent, prepared.form
+    x = None if incumbent.point is None else lifted.invert(prepared.reduced.invert(incumbent.point))
+    objective = None if x is None else lifted.problem.evaluate(x)
+    reported = standing.reported_bound
+    bound = prepared.to_user(reported)
+    if objective is not None and lifted.sense * (objective - bound) > 0:
+        bound = objective  # a point may use a row's tolerance
+    status = _status(prepared, bound, objective, proof.stop, means.clock)
+    guarantee = _guarantee(prepared, root, standing, status)
+    at_root = math.inf if prepared.unbounded else max(root.relaxed.bound.value + form.error, incumbent.value, reported)
+    gap = abs(bound - (objective or 0)) / prepared.reduced.unit
+    standing.record()
+    return Result(
+        problem=lifted.problem,
+        status=status,
+        message=_message(status, prepared, root, incumbent.value, gap, means),
+        x=x,
+        objective=objective,
+        bound=bound,
+        gap=relative_gap(bound, objective),
+        relaxation_bound=prepared.to_user(at_root),
+        guarantee=guarantee,
+        ratio=RATIOS[guarantee],
+        expected_objective=prepared.to_user(expected_value(form, root.relaxed.vectors)),
+        rounded_objective=prepared.if_finite(samples.best),
+        certificate=_SUM_OF_SQUARES if reported == prepared.goal.ceiling < math.inf else standing.bound.certificate,
+        engine=root.relaxed.engine,
+        nodes=proof.nodes,
+        timings=means.progress.timings,
+        history=tuple(means.progress.history),
+        sample_objectives=lifted.sense * prepared.reduced.unit * samples.values,
+    )
+
+
+def report_proven(problem: Problem, proof: InfeasibleError | UnboundedError, progress: Progress) -> Result:
+    unbounded = isinstance(proof, UnboundedError)
+    return Result(
+        problem=problem,
+        status="unbounded" if unbounded else "infeasible",
+        message=str(proof),
+        bound=math.inf if unbounded == (problem.sense == "max") else -math.inf,
+        certificate="a verified ray" if unbounded else "a verified contradiction",
+        timings=progress.timings,
+    )
+
+
+def lifted_vectors(prepared: Prepared, root: Root) -> Array:
+    """V with Z = VVᵀ, over the lifted variables."""
+    vectors = root.relaxed.vectors.astype(float)
+    lengths = np.sqrt(squared_norms(vectors))
+    stretch = np.divide(np.sqrt(root.squares(prepared.form)), lengths, out=np.zeros(len(lengths)), where=lengths > 0)
+    return prepared.reduced.invert(vectors * stretch[:, None])
+
+
+def _status(prepared: Prepared, bound: float, objective: float | None, stop: str, clock: Clock) -> str:
+    """`optimal` goes by the very numbers that are reported."""
+    if objective is not None and math.isfinite(bound):
+        goal = prepared.goal
+        if abs(bound - objective) <= max(goal.relative * abs(objective), goal.absolute * prepared.reduced.unit):
+            return "optimal"
+    if clock.expired:
+        return "interrupted" if clock.stop.is_set() else "time_limit"
+    return stop or ("unknown" if objective is None else "feasible")
+
+
+def _guarantee(prepared: Prepared, root: Root, standing: Standing, status: str) -> str:
+    closed_at_root = prepared.goal.closed(root.relaxed.bound.value, standing.incumbent.value)
+    name = prepared.guarantee.after_solving(root.squares(prepared.form), closed_at_root)
+    held = meets(name, prepared, root, standing) and not prepared.unbounded and (name != "exact" or status == "optimal")
+    return name if held else "none"
+
+
+def _message(status: str, prepared: Prepared, root: Root, value: float, gap: float, means: Means) -> str:
+    """The incumbent's `value` and the `gap` are in the form's units."""
+    first = _MESSAGES[status]
+    notes = list(means.progress.notes)
+    if prepared.unbounded and status != "optimal":
+        notes.append(
+            "the relaxation is unbounded, or could not be shown bounded, though the model may be "
+            f"bounded: give bounds to {prepared.unbounded}, or write a fit as a sum of squares"
+        )
+    bounded_and_open = status == "feasible" and not prepared.unbounded
+    if bounded_and_open and prepared.goal.among(prepared.form.gross).blames_rounding(value + gap, value):
+        first = _ROUNDING_MESSAGE
+    elif status in ("feasible", "unknown"):
+        first = "the gap is open" if prepared.unbounded or means.options.prove is True else first
+        if root.rough and bounded_and_open:
+            notes.append("the relaxation did not reach the tolerance, so the bound is true but may be loose")
+    return "; ".join(filter(None, dict.fromkeys([first, *notes])))

@@ -1,0 +1,84 @@
+"""What the stages are given, and the little that changes during a solve."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..form.form import Form
+from ..options import Options
+from ..presolve.chain import Reduced
+from ..presolve.lift import Lifted
+from ..relaxation.lowrank import Context
+from ..relaxation.sdp import NO_BOUND, Bound
+from ..rounding.guarantees import Guarantee
+from ..rounding.incumbent import Incumbent, Settler
+from ..runtime.clock import Clock
+from ..search.goal import Goal
+from .progress import Progress
+
+
+@dataclass(frozen=True)
+class Means:
+    """What a solve works with. `context` has the clock, the random numbers and the threads."""
+
+    options: Options
+    progress: Progress
+    context: Context
+
+    @property
+    def clock(self) -> Clock:
+        return self.context.clock
+
+    @property
+    def rng(self) -> np.random.Generator:
+        return self.context.chance.rng
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """The problem after presolve. If `unbounded` names variables, the form's bounds on them are only a trial."""
+
+    lifted: Lifted
+    reduced: Reduced
+    guarantee: Guarantee
+    goal: Goal
+    settler: Settler
+    unbounded: str
+
+    @property
+    def form(self) -> Form:
+        return self.reduced.form
+
+    def to_user(self, value: float) -> float:
+        return float(self.lifted.sense * self.reduced.unit * value) + 0.0
+
+    def if_finite(self, value: float) -> float | None:
+        return self.to_user(value) if math.isfinite(value) else None
+
+
+class Standing:
+    """The best point and the best bound so far. Each change goes into the history."""
+
+    def __init__(self, prepared: Prepared, progress: Progress) -> None:
+        self._prepared = prepared
+        self._progress = progress
+        self.incumbent = Incumbent(prepared.form, self.record)
+        self.bound = NO_BOUND
+
+    @property
+    def closed(self) -> bool:
+        return self._prepared.goal.closed(self.bound.value, self.incumbent.value)
+
+    @property
+    def reported_bound(self) -> float:
+        return self._prepared.goal.reported(self.bound.value, self.incumbent.value)
+
+    def accept(self, bound: Bound | None) -> None:
+        if bound is not None and not self._prepared.unbounded:
+            self.bound = min(self.bound, bound)
+            self.record()
+
+    def record(self) -> None:
+        to_user = self._prepared.to_user
+        self._progress.record(to_user(self.incumbent.value), to_user(self.reported_bound))

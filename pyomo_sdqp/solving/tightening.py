@@ -1,0 +1,45 @@
+"""Solving the relaxation more exactly, where that may close the gap."""
+
+from dataclasses import replace
+
+from ..local_search.smooth import ascend
+from ..relaxation.engines import relax
+from ..relaxation.sdp import Accuracy, Relaxed
+from ..search.goal import Goal
+from .points import Samples, round_root
+from .relaxing import Root, certify_incumbent, logging_context, would_close
+from .state import Means, Prepared, Standing
+
+_MOST_ROUNDS = 4
+_FINEST = 1e-12  # accuracy that an engine is asked for, in the form's units
+
+
+def tighten(prepared: Prepared, root: Root, samples: Samples, standing: Standing, means: Means) -> tuple[Root, Samples]:
+    form, incumbent = prepared.form, standing.incumbent
+    context = logging_context(prepared, means)
+    for _ in range(_MOST_ROUNDS):
+        if standing.closed or means.clock.expired or not would_close(prepared, root, incumbent.value):
+            break
+        root = certify_incumbent(prepared, root, standing, context)
+        if standing.closed or standing.bound.value <= prepared.goal.cutoff(incumbent.value):
+            break
+        wanted = _wanted_accuracy(prepared.goal, root.relaxed, incumbent.value)
+        accuracy = Accuracy(0.0, wanted, form.constant)
+        relaxed = relax(form, prepared.guarantee.signs, accuracy, means.options, context, root.relaxed)
+        root = replace(root, relaxed=relaxed)
+        standing.accept(relaxed.bound)
+        if not standing.closed and not form.all_spins:
+            samples = round_root(prepared, root, samples, standing, means)
+            if means.options.polish and samples.starts:
+                incumbent.offer(ascend(prepared.settler, samples.starts[0], means.clock))
+        if relaxed.bound.value > relaxed.value + 2 * wanted:
+            break
+    return root, samples
+
+
+def _wanted_accuracy(goal: Goal, relaxed: Relaxed, value: float) -> float:
+    """Most of the room under the cutoff; but a relaxation that seems to lie above the incumbent is tried in steps."""
+    cutoff = goal.cutoff(value)
+    room = cutoff - max(value, min(relaxed.value, cutoff))
+    step = 0.02 * (relaxed.bound.value - relaxed.value) * (relaxed.value > value)
+    return max(0.8 * room, 0.3 * goal.slack(value), step, _FINEST)

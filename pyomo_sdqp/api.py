@@ -3,12 +3,13 @@
 import os
 import sys
 from collections import Counter
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from . import builders
-from .errors import RefusalError
+from .errors import RefusalError, listing
 from .formats.reading import read_problem
 from .formats.sdpa import write_relaxation
 from .modeling.detect import is_model
@@ -37,6 +38,11 @@ def solve(problem: Problem, *, tee: bool = False, warmstart: Any = None, **optio
         raise TypeError(f"solve takes a Problem, not a {type(problem).__name__}: use {advice}")
     parsed, start = parse_options(options), None
     if warmstart is not None and warmstart is not False:
+        if isinstance(warmstart, Mapping):  # such as an earlier result's values
+            labels = range(problem.size) if problem.labels is None else problem.labels
+            if missing := [label for label in labels if label not in warmstart]:
+                raise ValueError(f"warmstart has no value for {listing([repr(label) for label in missing], 5)}")
+            warmstart = [warmstart[label] for label in labels]
         start = np.asarray(LabelOrder(problem.q, problem.labels).vectors(warmstart=warmstart)[0], dtype=float)
         if start.shape != (problem.size,):
             raise ValueError(f"warmstart must be a point of length {problem.size}, since a Problem holds no values")

@@ -88,7 +88,9 @@ def guessed_dense_entries(text: Text, small_too: bool = True) -> Entries | None:
 def _entries(text: Text, table: _Table, matrix: Array) -> Entries:
     size, names = len(matrix), table.beside or table.above
     if table.above and table.beside and not table.labels_agree:
-        if set(table.above) & set(table.beside) and not (is_numbering(table.above) or is_numbering(table.beside)):
+        # A pivot table of one triangle has rows 0, 1 and columns 1, 2, and must not go by position.
+        numbered = (is_numbering(table.above) or is_numbering(table.beside)) and np.array_equal(matrix, matrix.T)
+        if set(table.above) & set(table.beside) and not numbered:
             odd = next(name for name in table.above if name not in table.beside)
             raise table.cells.error(0, f"the column {odd[:40]!r} has no row of that name")
         if not is_numbering(table.beside) and not is_numbering([name.lstrip("VX") for name in table.above]):

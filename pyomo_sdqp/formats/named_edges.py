@@ -1,12 +1,13 @@
 """Edge lists with no count line: CSV, TSV or blank-separated. A header and weights are optional."""
 
+from dataclasses import replace
 from itertools import chain
 from operator import itemgetter
 
 import numpy as np
 
 from ..runtime.arrays import Array
-from .columns import find_layout
+from .columns import find_layout, names_the_ends
 from .entries import NO_WEIGHT, Entries, Weight
 from .fields import find_separator, split_fields
 from .node_names import by_first_use, node_labels
@@ -53,6 +54,7 @@ def _any_edges(
 
 def named_entries(text: Text, weight: Weight = None, header: bool | None = None) -> Entries:
     separator = find_separator(text)
+    text = text if header is False else _with_commented_header(text, separator)
     first, width, columns = find_layout(text, split_fields(text, separator, _LOOKAHEAD), weight, header)
     if first == len(text.lines):
         raise text.error(first, "the file has a header and no edges")
@@ -63,6 +65,18 @@ def named_entries(text: Text, weight: Weight = None, header: bool | None = None)
     check_header(text, first, len(names), 0)
     labels, ends = node_labels(text, names, ends)
     return Entries(labels, ends[::2], ends[1::2], weights, text.numbers[first:], weighted=len(columns) == 3)
+
+
+def _with_commented_header(text: Text, separator: str) -> Text:
+    """NumPy's savetxt writes the header as a comment. It matters only if the ends are not the first two columns."""
+    for number, line in text.comments[:100]:
+        if number == text.numbers[0] - 1:
+            line = line.strip().lstrip("#% ")
+            words = line.split(None if separator == " " else separator)
+            fits = len(words) == len(split_fields(text, separator, 1)[0])
+            if fits and names_the_ends(words) and not names_the_ends(words[:2]):
+                return replace(text, lines=[line, *text.lines], numbers=[number, *text.numbers])
+    return text
 
 
 def _note_edges_in_comments(text: Text, separator: str, width: int, after: int) -> None:

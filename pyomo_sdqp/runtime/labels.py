@@ -100,13 +100,17 @@ def _matched(name: str, index: Any, wanted: Sequence[Any]) -> Array | slice:
         return places
     if _is_numbered(found):
         return slice(None)
+    raise _mismatch(name, found, wanted)
+
+
+def _mismatch(name: str, found: Sequence[Any], wanted: Sequence[Any]) -> ValueError:
     known, present = set(wanted), set(found)
     faults = {
         "missing": [repr(label) for label in wanted if label not in present],
         "unknown": [repr(label) for label in found if label not in known],
     }
     cause = "; ".join(f"{fault}: {listing(labels, 5)}" for fault, labels in faults.items() if labels)
-    raise ValueError(
+    return ValueError(
         f"the labels of {name} don't match ({cause or 'some are repeated'}): "
         "reindex it, or pass its .to_numpy() to go by position"
     )
@@ -114,6 +118,9 @@ def _matched(name: str, index: Any, wanted: Sequence[Any]) -> Array | slice:
 
 def _from_frame(name: str, frame: Any) -> tuple[Array, list[Any] | None]:
     rows, columns = list(frame.index), list(frame.columns)
+    unlabelled = any(type(axis).__name__ == "RangeIndex" and _is_numbered(axis) for axis in frame.axes)
+    if not unlabelled and set(map(str, rows)) & set(map(str, columns)) and _places(columns, rows) is None:
+        raise _mismatch(f"{name}'s columns and rows", columns, rows)  # as in a pivot table of one triangle
     if _is_numbered(rows) and _places(columns, rows) is None:
         return frame.to_numpy(), None if _is_numbered(columns) else columns
     matrix = frame.to_numpy()[:, _matched(f"{name}'s columns and rows", columns, rows)]

@@ -237,3 +237,10 @@ def test_metis(reading, name, code, skipped):
             lines.append(" ".join(["5"] * skipped + neighbours))
         with pytest.warns(UserWarning, match="nodes' weights") if skipped else contextlib.nullcontext():
             assert_is(reading(name, "\n".join(lines)), graph)
+
+
+@pytest.mark.parametrize("delimiter", [" ", ","])
+def test_a_header_that_savetxt_made_a_comment(tmp_path, delimiter):
+    edges, header = [[2, 0, 1], [3, 1, 2], [7, 2, 3], [5, 3, 0]], delimiter.join(["weight", "source", "target"])
+    np.savetxt(tmp_path / "edges.txt", edges, "%d", delimiter, header=header)
+    assert read(tmp_path / "edges.txt").evaluate([1, -1, 1, -1]) == 17

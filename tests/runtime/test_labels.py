@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 import scipy.sparse as sp
 
-from pyomo_sdqp import Problem, boxqp, maxcut, qubo, solve
+from pyomo_sdqp import Problem, boxqp, maxcut, qubo, read, solve
 
 NAMES = ["a", "b", "c"]
 Q = np.array([[-5.0, 2, 4], [2, -3, 1], [4, 1, -8]])
@@ -96,3 +96,21 @@ def test_dictionaries_as_dimod_reads_them(labels):
 def test_empty_and_sparse_dictionaries():
     assert qubo({}).size == 0 and qubo({(2, 0): 1}).labels == (0, 2)
     assert qubo(sp.dok_array(np.diag([0, 1.0, 0]))).size == 3
+
+
+@pytest.mark.parametrize("first", [0, 1])
+def test_a_pivot_table_of_one_triangle_never_goes_by_position(first, tmp_path):
+    entries = pd.DataFrame([(0, 1, -2), (0, 2, -3), (1, 2, 5)], columns=["i", "j", "q"]) + [first, first, 0]
+    table = entries.pivot(index="i", columns="j", values="q").fillna(0)
+    table.to_csv(tmp_path / "pivot.csv")
+    with pytest.raises(ValueError, match="columns and rows don't match"):
+        qubo(table)
+    with pytest.raises(ValueError, match="has no row of that name"):
+        read(tmp_path / "pivot.csv", format="qubo")
+
+
+def test_a_dictionary_as_a_warm_start():
+    problem = qubo({("a", "b"): 2, ("b", "b"): -1})
+    assert solve(problem, warmstart={"b": 0, "a": 1}).history[0][1] == 0
+    with pytest.raises(ValueError, match="no value for 'b'"):
+        solve(problem, warmstart={"a": 1})

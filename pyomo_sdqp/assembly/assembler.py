@@ -86,8 +86,10 @@ class Assembler:
             doubt += max((abs(side) for side in row.sides if abs(side) <= noise), default=0.0)
             low, high = (0.0 if abs(side) <= noise else side for side in (low, high))
         if values.discrete:
-            doubt += row.slack(max(map(abs, row.sides), default=0.0), self._whole([i]))
-        return self.restrict(i, solve_row(a, b, low, high, doubt), row.source, others)
+            doubt += row.slack(row.written_size - row.gross, self._whole([i]))
+        return self.restrict(
+            i, solve_row(a, b, low, high, doubt, _CANCELLED * row.written_size * (not row.whole)), row.source, others
+        )
 
     def _whole(self, variables: Iterable[int]) -> bool:
         """Do these take whole values only?"""

@@ -21,8 +21,9 @@ class Row:
     products: dict[tuple[int, int], float]
     low: float
     high: float
-    gross: float = 0.0  # the size of the constants that were moved into low and high
+    gross: float = 0.0  # the size of the constants that were moved into low and high, outside any product
     doubt: float = 0.0  # how far low and high may be from the truth
+    from_products: float = 0.0  # what expanding products moved into them, which is exact and earns no tolerance
     from_whole_numbers: bool = True  # whether all that was moved into them was whole
 
     @property
@@ -32,6 +33,11 @@ class Row:
     @property
     def sides(self) -> list[float]:
         return [side for side in (self.low, self.high) if math.isfinite(side)]
+
+    @property
+    def written_size(self) -> float:
+        """Of the sides and constants, before any product was expanded."""
+        return self.gross + max((abs(side + self.from_products) for side in self.sides), default=0.0)
 
     @property
     def whole(self) -> bool:
@@ -73,7 +79,17 @@ class Row:
         linear = {i: slope for i, parts in slopes.items() if (slope := total(parts))}
         low, high = minus(self.low, shift), minus(self.high, shift)
         doubt += 2 * share * max((abs(side) for side in (low, high) if math.isfinite(side)), default=0.0)
-        return Row(self.source, linear, products, low, high, gross, doubt, self.whole and all_whole(constants))
+        return Row(
+            self.source,
+            linear,
+            products,
+            low,
+            high,
+            gross,
+            doubt,
+            self.from_products,
+            self.whole and all_whole(constants),
+        )
 
 
 def all_whole(numbers: Any) -> bool:

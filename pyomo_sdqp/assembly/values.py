@@ -116,11 +116,14 @@ class Values:
         return min(-left, right) if math.isclose(-left, right, rel_tol=_TOUCHING) else None
 
 
-def solve_row(a: float, b: float, low: float, high: float, doubt: float = 0.0) -> list[Interval]:
-    """The x with low ≤ a·x² + b·x ≤ high, where each side may be out by `doubt`. Not both of a and b are zero."""
+def solve_row(a: float, b: float, low: float, high: float, doubt: float = 0.0, noise: float = 0.0) -> list[Interval]:
+    """The x with low ≤ a·x² + b·x ≤ high, where each side may be out by `doubt`. Not both of a and b are zero.
+
+    A side within `noise` of the parabola's vertex is taken to touch it.
+    """
     if doubt:
-        near = solve_row(a, b, low, high)
-        wide = solve_row(a, b, minus(low, doubt), minus(high, -doubt))
+        near = solve_row(a, b, low, high, noise=noise)
+        wide = solve_row(a, b, minus(low, doubt), minus(high, -doubt), noise=noise)
         if len(near) != len(wide):
             return [(inexact((p + q) / 2, q - p),) * 2 for p, q in wide] if low == high else wide
         return [(_doubted(p, far_p), _doubted(q, far_q)) for (p, q), (far_p, far_q) in zip(near, wide, strict=True)]
@@ -130,7 +133,7 @@ def solve_row(a: float, b: float, low: float, high: float, doubt: float = 0.0) -
         low, high = divided(low, b), divided(high, b)
         return [(low, high) if b > 0 else (high, low)]
     b, low, high = (divided(number, a) for number in ((b, low, high) if a > 0 else (b, high, low)))
-    outer, inner = _roots(b, high, outer=True), _roots(b, low, outer=False)
+    outer, inner = _roots(b, high, noise / abs(a), outer=True), _roots(b, low, noise / abs(a), outer=False)
     if outer is None:
         return []
     if inner is None or inner[0] == inner[1]:
@@ -142,21 +145,22 @@ def _doubted(end: float, far: float) -> float:
     return end if math.isinf(end) else inexact(end, abs(far - end) + doubt_of(far) + math.ulp(end))
 
 
-def _roots(b: float, level: float, outer: bool) -> Interval | None:
+def _roots(b: float, level: float, noise: float, outer: bool) -> Interval | None:
     """Of x² + b·x = level, without cancellation. Near a double root, the answer errs towards more points."""
     if math.isinf(level):
         return (-math.inf, math.inf) if level > 0 else None
     middle = times(b, -0.5)
     square = total([times(middle, middle), level]) if b else level
-    if abs(square) <= 1e-15 * abs(level) and not (outer and square > 0):
+    if abs(square) <= noise and not (outer and square > 0):
         return middle, middle
     if square < 0:
         return None
     if b == 0:
         root = _checked(math.sqrt(square), b, level)
         return inexact(-root, doubt_of(root)), root
-    far = middle + math.copysign(math.sqrt(square), middle)
-    far, near = _checked(far, b, level), _checked(-level / far, b, level)
+    half = math.copysign(math.sqrt(square), middle)
+    far = _checked(middle + half, b, level)
+    near = _checked(middle - half if abs(half) < abs(middle) / 2 else -level / far, b, level)
     return (far, near) if b > 0 else (near, far)
 
 

@@ -13,6 +13,7 @@ from ..runtime.arrays import EPS, Array, Sparse, absolute, diagonal_matrix, with
 from .pieces import pieces
 from .tape import Tape, is_power
 
+_KNOWN_ROW_SHARE = 1e-12
 TANGENT_FLOOR = 1e-18  # of the largest square: roots and logarithms have no slope at 0
 _NO_GRADIENT = (NotImplementedError, TypeError, ValueError, IndexError)  # the ways in which CVXPY's atoms say so
 
@@ -74,6 +75,13 @@ class ConvexRows:
 
     def values(self, u: Array) -> Array:
         return self.tape.evaluate(self.base + self._map @ np.maximum(u, 0), with_slopes=False)[0]
+
+    def holds_at_base(self) -> bool:
+        """For rows whose squares are all known. Each may miss by the rounding of its own terms."""
+        values, slopes = self.tape.evaluate(np.maximum(self.base, 1e-100))
+        with np.errstate(invalid="ignore"):
+            give = np.nan_to_num(_KNOWN_ROW_SHARE * (abs(slopes) @ self.base), posinf=0)
+        return bool((np.minimum(values, self.tape.evaluate(self.base, with_slopes=False)[0]) <= give).all())
 
     def quick_tangents(self, u: Array) -> tuple[Any, Array]:
         """As `tangents`, but a is a dense array when it is small."""

@@ -173,13 +173,15 @@ class _Detection:
     def _quadratic_row(self, constraint: Any, body: Any, low: float, high: float) -> None:
         terms = self.reader.read(body)
         check_expandable(terms)
+        plain = len(terms.constants)
         (linear, products), constant = terms.dictionaries(), terms.constant
         if not math.isfinite(constant + sum(linear.values()) + sum(products.values())):
             raise UnreadableError("has a NaN or infinite coefficient")
         self._declare_variables()
-        gross, whole = sum(map(abs, terms.constants)), all_whole(terms.constants)
+        gross, whole = sum(map(abs, terms.constants[:plain])), all_whole(terms.constants)
+        from_products = sum(terms.constants[plain:])
         low, high = minus(low, constant), minus(high, constant)
-        self.assembler.add(Row(constraint, linear, products, low, high, gross, from_whole_numbers=whole))
+        self.assembler.add(Row(constraint, linear, products, low, high, gross, 0.0, from_products, whole))
 
     def _curved_row(self, constraint: Any, expression: Any, low: float, high: float) -> None:
         def never_negative(i: int) -> bool:

@@ -24,6 +24,6 @@ def apply(form: Form, given: Given) -> Applied:
         squares = opened(squares, ~squares.equal | (squares.slack > _TINY_SLACK * size))
     squares = squares.normalised()
     convex = squares.convex
-    if convex is not None and not convex.support.any() and convex.values(squares.lo).max() <= 1e-9:
+    if convex is not None and not convex.support.any() and convex.holds_at_base():
         squares = replace(squares, convex=None)
     return Applied(replace(form, squares=squares))

@@ -58,7 +58,7 @@ def test_random_rows(caplog):
         except InfeasibleError:
             lifted = None
         for x in rng.uniform(-1.5, 1.5, (15, 3)):
-            inside = lifted is not None and contains(lifted.form.squares, lifted.apply(x) ** 2)
+            inside = lifted is not None and contains(lifted.form.squares, lifted.carry(x) ** 2)
             assert allowed(m, x) in (inside, None), (seed, str(m.rows[1].expr), x)
         compared += 1
     assert compared > 100

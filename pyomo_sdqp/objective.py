@@ -200,16 +200,45 @@ class Written:
             value += (products.factor.exactly() * products.first.exactly_at(y) * products.second.exactly_at(y)).sum()
         return value
 
+    def gradient(self, x: Array) -> Rationals:
+        y, count = Rationals.of(np.append(x, 1.0)), self.size + 1
+        weight = self.weight.exactly()
+        slopes = (weight * y[self.right]).sums(self.left, count) + (weight * y[self.left]).sums(self.right, count)
+        if (products := self.products) is not None:
+            for own, other in ((products.first, products.second), (products.second, products.first)):
+                scaled = products.factor.exactly() * other.exactly_at(y)
+                slopes += (own.weight.exactly() * scaled[own.owner]).sums(own.index, count)
+        return slopes[:-1]
+
+    @property
+    def length(self) -> int:
+        """The count of numbers in it."""
+        products = self.products
+        return len(self.left) + (0 if products is None else len(products.first.index) + len(products.second.index))
+
+    @property
+    def expanded_length(self) -> int:
+        """The count of terms once the products are multiplied out."""
+        products = self.products
+        return len(self.left) + (
+            0 if products is None else int(np.diff(products.second.starts)[products.first.owner].sum())
+        )
+
+    @property
+    def lone_coefficients(self) -> Array:
+        """Of the terms that stand outside any product, before like terms are added."""
+        return np.asarray(self.weight.values[(self.left != self.size) | (self.right != self.size)])
+
     @cached_property
     def polynomial(self) -> Polynomial | None:
         """None if that is too much work."""
         left, right, products = self.left, self.right, self.products
-        counts = 0 if products is None else np.diff(products.second.starts)[products.first.owner]
-        if len(left) + np.sum(counts) > MOST_EXACT_TERMS:
+        if self.expanded_length > MOST_EXACT_TERMS:
             return None
         weight = self.weight.exactly()
         if products is not None:
             first, second = products.first, products.second
+            counts = np.diff(second.starts)[first.owner]
             one = np.repeat(np.arange(len(first.index)), counts)
             other = np.arange(len(one)) + (second.starts[first.owner] - (np.cumsum(counts) - counts))[one]
             scaled = first.weight.exactly() * products.factor.exactly()[first.owner]

@@ -159,19 +159,23 @@ class Form:
     def all_spins(self) -> bool:
         return self.separable and bool(self.squares.fixed.all())
 
-    def charged(self, blur: Sparse | None = None) -> "Form":
+    def charged(self, blur: Sparse | None = None, typical: Array | None = None) -> "Form":
         """With more blur, if given, and with the part between bounded variables paid for.
 
         That part is at most Σ dᵢyᵢ². A term that can shrink goes onto q's diagonal, where it costs an optimum far
-        inside a wide box almost nothing; the others become error.
+        inside a wide box almost nothing; the others become error. The split is best where |y| is `typical`, which
+        is by default the edge of the box.
         """
         parts = [part for part in (self.blur, blur) if part is not None]
         if not parts:
             return self
         blur, endless = sum(parts[1:], parts[0]).tocsr(), np.isinf(self.squares.hi)
         reach = np.sqrt(np.where(endless, 0, self.squares.hi))
+        absorbed = (self.diagonal != 0) & ~self.squares.fixed & (reach > 0)
+        if typical is not None:
+            reach = np.where(absorbed, np.minimum(reach, typical), reach)
         pull, q = blur @ reach, self.q
-        absorbed = (self.diagonal != 0) & ~self.squares.fixed & (reach > 0) & (pull > 0)
+        absorbed &= pull > 0
         if absorbed.any():
             own = np.divide(pull, reach, out=np.zeros(self.size), where=absorbed)
             q = (q + diagonal_matrix(own + absorbed * EPS * np.abs(self.diagonal))).tocsr()

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import RefusalError
-from ..objective import Quadratic, error_model
+from ..objective import Quadratic, Written, error_model
 from ..problem import Problem, exact_objective, stored_objective, written_objective
 from ..runtime.arrays import EPS, Array, Sparse, absolute, entry_rows, row_sums, with_data, without
 from ..runtime.exact import Rationals, multiples_of, sums_are_exact
@@ -13,6 +13,8 @@ from ..runtime.exact import Rationals, multiples_of, sums_are_exact
 _SHIFT_ROUNDINGS = 3  # of a coefficient that is a product of a few numbers
 _FEW_TERMS = 500  # fractions cost little for so few
 _WIDE = 100
+_FEW_WRITTEN_TERMS = 30_000
+_VISIBLE = 1e-7  # of the smallest coefficient: a tenth of the default gap
 _NOISE = 16 * EPS  # a coefficient this small beside the terms it came from is a failed cancellation
 _CANCELLATION = 1e3  # past this loss, the shift is done again in fractions
 
@@ -51,7 +53,8 @@ class Shifted:
 def shift_objective(problem: Problem, shift: Shift, doubt: Array) -> Shifted:
     stored = stored_objective(problem)
     offset, reach, endless = shift.offset, shift.finite_reach, np.isinf(shift.reach)
-    sizes, roundings = error_model(stored, written_objective(problem))
+    written = written_objective(problem)
+    sizes, roundings = error_model(stored, written)
     extent = np.abs(offset) + shift.scale * reach
     if not np.isfinite(magnitude := sizes.at(extent)):
         raise RefusalError("the objective overflows within the variables' bounds: rescale the model")
@@ -63,9 +66,9 @@ def shift_objective(problem: Problem, shift: Shift, doubt: Array) -> Shifted:
 
     gross = sizes.shifted(np.abs(offset), shift.scale)
     roundings += _SHIFT_ROUNDINGS + bool(offset.any()) * stored.roundings
-    if (roundings > _SHIFT_ROUNDINGS and _has_cancelled(objective, gross, shift)) and (
-        polynomial := exact_objective(problem)
-    ) is not None:
+    lossy = roundings > _SHIFT_ROUNDINGS and _has_cancelled(objective, gross, shift)
+    lossy = lossy or _hides_small_terms(written, roundings * EPS * gross.at(reach))
+    if lossy and (polynomial := exact_objective(problem)) is not None:
         objective = polynomial.shifted(shift.exact_offset(), shift.scale)
         gross, roundings = objective.absolute(), _SHIFT_ROUNDINGS
     blur = Quadratic(gross.q * (roundings * EPS), gross.c * (roundings * EPS), gross.constant * roundings * EPS)
@@ -86,6 +89,14 @@ def _has_cancelled(objective: Quadratic, gross: Quadratic, shift: Shift) -> bool
         return False
     lost = (gross.q[endless] > _CANCELLATION**3 * net.q[endless]).nnz
     return bool(lost or (gross.c > _CANCELLATION**2 * net.c)[endless].any())
+
+
+def _hides_small_terms(written: Written | None, error: float) -> bool:
+    """As a large penalty does, in a model so small that fractions are cheap."""
+    if written is None or written.products is None or written.expanded_length > _FEW_WRITTEN_TERMS:
+        return False
+    lone = np.abs(written.lone_coefficients)
+    return bool(error > _VISIBLE * lone[lone > 0].min(initial=np.inf))
 
 
 def _with_doubt(blur: Quadratic, stored: Quadratic, sizes: Quadratic, shift: Shift, doubt: Array) -> Quadratic:

@@ -13,6 +13,7 @@ from ..problem import Problem, written_objective
 from ..runtime.arrays import EPS, Array
 
 _DEFAULT_SHARE = 1e-6  # of the smallest coefficient, so that a large penalty can't hide the terms that matter
+_NOISES = 100
 _COARSE = 1e-10  # of the form's terms: what branching on continuous variables can be relied on to resolve
 
 
@@ -39,8 +40,11 @@ class Goal:
         absolute = _default_gap(problem, reduced) if options.abs_gap is None else options.abs_gap
         ceiling = math.inf if written is None else written.ceiling(1 if problem.sense == "max" else -1)
         goal = cls.on(form, options.rel_gap, absolute / reduced.unit, form.error, ceiling / reduced.unit)
-        # A gap chosen by hand may be zero, which no branching reaches.
-        return goal if options.abs_gap is None or form.all_spins else goal.among(form.gross)
+        if options.abs_gap is not None:
+            return goal.among(form.gross)  # a gap chosen by hand may be zero, which no branching reaches
+        if form.all_spins:  # a penalty may have swallowed the small terms, and only rounding needs room here
+            return replace(goal, absolute=min(goal.absolute, _NOISES * goal.noise))
+        return goal
 
     @classmethod
     def on(cls, form: Form, relative: float, absolute: float, error: float, ceiling: float = math.inf) -> "Goal":
@@ -67,7 +71,8 @@ class Goal:
     def reported(self, bound: float, value: float) -> float:
         """The certified bound as the user sees it: widened by the error, and lowered to an attainable value."""
         widened = math.nextafter(bound + self.error, math.inf) if self.error and math.isfinite(bound) else bound
-        return min(self.ceiling, max(value, self.lattice.rounded_down(widened, value)))
+        ceiling = self.ceiling if self.ceiling <= value else self.lattice.rounded_down(self.ceiling, value)
+        return min(ceiling, max(value, self.lattice.rounded_down(widened, value)))
 
     def closed(self, bound: float, value: float) -> bool:
         return math.isfinite(value) and self.reported(bound, value) - value <= self.slack(value)
@@ -77,7 +82,7 @@ class Goal:
         if not math.isfinite(value):
             return value
         room, step = 0.99 * self.slack(value), self.lattice.step
-        if self.ceiling - value <= room:
+        if self.reported(math.inf, value) - value <= room:
             return math.inf
         if step and room >= self.lattice.error:
             room = max(room, step * ((room - self.lattice.error) // step + 1 - 1e-5) - self.lattice.error)
@@ -103,7 +108,11 @@ def _default_gap(problem: Problem, reduced: Reduced) -> float:
     sizes = _sizes(np.concatenate([problem.q.data, problem.c]))
     if not len(sizes):
         return 0.0
-    gap, scaled = _DEFAULT_SHARE * sizes.min(), _sizes(reduced.form.q.data) * reduced.unit
+    smallest = sizes.min()
+    if (written := written_objective(problem)) is not None and not written.rounded_once:
+        smallest = _sizes(written.lone_coefficients).min(initial=smallest)
+    gap = _DEFAULT_SHARE * smallest
+    scaled = _sizes(reduced.form.q.data) * reduced.unit
     if len(scaled):  # on a tiny box the terms are far smaller than the coefficients
         gap = min(gap, max(_DEFAULT_SHARE * scaled.min(), _COARSE * scaled.max()))
     if gap > 0.25 and reduced.form.all_spins and (sizes % 0.5 == 0).all():  # values are whole numbers apart

@@ -25,7 +25,7 @@ from ..runtime.clock import Clock
 from ..runtime.spectrum import DENSE_ORDER, spectrum
 
 _LARGEST_RADIUS = 1e100
-_TRIAL_BOUND = 1e4  # on squares, for finding points when no bound can be derived
+_TRIAL_BOUNDS = (1e4, 1e8, 1e12, 1e16, 1e24)  # on squares: the first that holds a point serves for finding more
 _FLAT = 64 * EPS  # curvature this small beside its terms is rounding in the user's coefficients
 
 
@@ -44,12 +44,14 @@ def confine(form: Form, context: Context, proves_ray: Callable[[Array, Array], b
     endless = np.flatnonzero(np.isinf(form.squares.hi))
     if not len(endless):
         return Confined(form, endless)
-    trial = _with_hi(form, np.where(np.isinf(form.squares.hi), _TRIAL_BOUND * (1 + form.squares.lo), form.squares.hi))
-    if context.clock.expired:
-        return Confined(trial, endless)
-    base = Settler(trial, context.clock).settle(
-        np.sqrt(np.minimum(form.squares.hi, 1)) * form.squares.coupled, clock=context.clock
-    )
+    for limit in _TRIAL_BOUNDS:
+        trial = _with_hi(form, np.where(np.isinf(form.squares.hi), limit * (1 + form.squares.lo), form.squares.hi))
+        if context.clock.expired:
+            return Confined(trial, endless)
+        guess = np.sqrt(np.minimum(form.squares.hi, limit / _TRIAL_BOUNDS[0])) * form.squares.coupled
+        base = Settler(trial, context.clock).settle(guess, clock=context.clock)
+        if base is not None:
+            break
     base = _best_point(trial, context)[1] if base is None else base
     curvature, prices, direction = _curvature(form, endless, context)
     if base is not None and curvature < 0:

@@ -53,5 +53,6 @@ def _bounded(lifted: Lifted, reduced: Reduced, context: Context) -> tuple[Reduce
     names = listing(LazyNames(loose, lifted.name)) or "variables with no name"
     if confined.ray:
         raise UnboundedError(f"the objective improves without limit along a ray that moves {names}")
-    bounded = replace(reduced, form=confined.form).after(ONCE_BOUNDED, Given(lifted, context.clock))
+    form = confined.form.charged(typical=np.ones(confined.form.size))  # derived bounds are far out
+    bounded = replace(reduced, form=form).after(ONCE_BOUNDED, Given(lifted, context.clock))
     return bounded, names if loose else ""

@@ -11,7 +11,7 @@ from ..rounding.guarantees import RATIOS
 from ..rounding.hyperplanes import expected_value
 from ..runtime.arrays import Array, squared_norms
 from ..runtime.clock import Clock
-from ..search.goal import relative_gap
+from ..search.goal import Goal, relative_gap
 from .points import Samples, meets
 from .progress import Progress
 from .proving import Proof
@@ -36,8 +36,7 @@ _SUM_OF_SQUARES = "the objective is written as a sum of squares"
 
 def report(prepared: Prepared, root: Root, samples: Samples, proof: Proof, standing: Standing, means: Means) -> Result:
     lifted, incumbent, form = prepared.lifted, standing.incumbent, prepared.form
-    x = None if incumbent.point is None else lifted.invert(prepared.reduced.invert(incumbent.point))
-    objective = None if x is None else lifted.problem.evaluate(x)
+    x, objective = _best_point(prepared, standing)
     reported = standing.reported_bound
     bound = prepared.to_user(reported)
     if objective is not None and lifted.sense * (objective - bound) > 0:
@@ -60,7 +59,7 @@ def report(prepared: Prepared, root: Root, samples: Samples, proof: Proof, stand
         ratio=RATIOS[guarantee],
         expected_objective=prepared.to_user(expected_value(form, root.relaxed.vectors)),
         rounded_objective=prepared.if_finite(samples.best),
-        certificate=_SUM_OF_SQUARES if reported == prepared.goal.ceiling < math.inf else standing.bound.certificate,
+        certificate=_certificate(prepared.goal, standing),
         engine=root.relaxed.engine,
         nodes=proof.nodes,
         timings=means.progress.timings,
@@ -89,6 +88,16 @@ def lifted_vectors(prepared: Prepared, root: Root) -> Array:
     return prepared.reduced.invert(vectors * stretch[:, None])
 
 
+def _best_point(prepared: Prepared, standing: Standing) -> tuple[Array | None, float | None]:
+    if standing.incumbent.point is None:
+        return None, None
+    x = prepared.point(standing.incumbent.point)
+    objective, exact = prepared.lifted.problem.evaluate(x), standing.exact
+    if prepared.lifted.sense * objective / prepared.reduced.unit < exact.value:
+        return exact.x, prepared.to_user(exact.value)
+    return x, objective
+
+
 def _status(prepared: Prepared, bound: float, objective: float | None, stop: str, clock: Clock) -> str:
     """`optimal` goes by the very numbers that are reported."""
     if objective is not None and math.isfinite(bound):
@@ -98,6 +107,12 @@ def _status(prepared: Prepared, bound: float, objective: float | None, stop: str
     if clock.expired:
         return "interrupted" if clock.stop.is_set() else "time_limit"
     return stop or ("unknown" if objective is None else "feasible")
+
+
+def _certificate(goal: Goal, standing: Standing) -> str:
+    if standing.reported_bound == standing.exact.bound.value < math.inf:
+        return standing.exact.bound.certificate
+    return _SUM_OF_SQUARES if standing.reported_bound == goal.ceiling < math.inf else standing.bound.certificate
 
 
 def _guarantee(prepared: Prepared, root: Root, standing: Standing, status: str) -> str:

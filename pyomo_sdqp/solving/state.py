@@ -13,6 +13,7 @@ from ..relaxation.lowrank import Context
 from ..relaxation.sdp import NO_BOUND, Bound
 from ..rounding.guarantees import Guarantee
 from ..rounding.incumbent import Incumbent, Settler
+from ..runtime.arrays import Array
 from ..runtime.clock import Clock
 from ..search.goal import Goal
 from .progress import Progress
@@ -53,8 +54,21 @@ class Prepared:
     def to_user(self, value: float) -> float:
         return float(self.lifted.sense * self.reduced.unit * value) + 0.0
 
+    def point(self, y: Array) -> Array:
+        """In the user's variables."""
+        return self.lifted.invert(self.reduced.invert(y))
+
     def if_finite(self, value: float) -> float | None:
         return self.to_user(value) if math.isfinite(value) else None
+
+
+@dataclass(frozen=True)
+class Exact:
+    """A point in the user's variables, its value and a bound. They owe nothing to the form but its units."""
+
+    x: Array | None = None
+    value: float = -math.inf
+    bound: Bound = NO_BOUND
 
 
 class Standing:
@@ -65,14 +79,18 @@ class Standing:
         self._progress = progress
         self.incumbent = Incumbent(prepared.form, self.record)
         self.bound = NO_BOUND
+        self.exact = Exact()
 
     @property
     def closed(self) -> bool:
-        return self._prepared.goal.closed(self.bound.value, self.incumbent.value)
+        goal, value = self._prepared.goal, self.exact.value
+        if math.isfinite(value) and self.exact.bound.value - value <= goal.slack(value):
+            return True
+        return goal.closed(self.bound.value, self.incumbent.value)
 
     @property
     def reported_bound(self) -> float:
-        return self._prepared.goal.reported(self.bound.value, self.incumbent.value)
+        return min(self.exact.bound.value, self._prepared.goal.reported(self.bound.value, self.incumbent.value))
 
     def accept(self, bound: Bound | None) -> None:
         if bound is not None and not self._prepared.unbounded:

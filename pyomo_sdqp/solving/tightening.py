@@ -2,13 +2,17 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from ..local_search.smooth import ascend
+from ..relaxation.concave import CONCAVITY, concave_ceiling
 from ..relaxation.engines import relax
-from ..relaxation.sdp import Accuracy, Relaxed
+from ..relaxation.sdp import Accuracy, Bound, Relaxed
+from ..runtime.clock import Clock
 from ..search.goal import Goal
 from .points import Samples, round_root
 from .relaxing import Root, certify_incumbent, logging_context, would_close
-from .state import Means, Prepared, Standing
+from .state import Exact, Means, Prepared, Standing
 
 _MOST_ROUNDS = 4
 _FINEST = 1e-12  # accuracy that an engine is asked for, in the form's units
@@ -34,7 +38,25 @@ def tighten(prepared: Prepared, root: Root, samples: Samples, standing: Standing
                 incumbent.offer(ascend(prepared.settler, samples.starts[0], means.clock))
         if relaxed.bound.value > relaxed.value + 2 * wanted:
             break
+    if not standing.closed and not means.clock.expired:
+        _certify_by_concavity(prepared, standing, means.clock)
     return root, samples
+
+
+def _certify_by_concavity(prepared: Prepared, standing: Standing, clock: Clock) -> None:
+    """Fits and penalties cancel many digits, which costs the form's bound dearly and this one nothing."""
+    if standing.incumbent.point is None:
+        return
+    lifted, unit = prepared.lifted, prepared.reduced.unit
+    problem, domains = lifted.problem, lifted.domains
+    movable = ~(lifted.form.squares.coupled[: problem.size] | domains.two_valued | (domains.hole > 0))
+    movable[np.concatenate([problem.same_sign, problem.opposite_sign])] = False
+    movable[problem.rows[0].indices] = False
+    found = concave_ceiling(problem, domains, prepared.point(standing.incumbent.point), movable, clock)
+    if found is not None:
+        x, ceiling = found
+        standing.exact = Exact(x, lifted.sense * problem.evaluate(x) / unit, Bound(ceiling / unit, CONCAVITY))
+        standing.record()
 
 
 def _wanted_accuracy(goal: Goal, relaxed: Relaxed, value: float) -> float:

@@ -1,5 +1,6 @@
 """Scales and degeneracy that invite a false status or a wrong bound. Each answer is a closed form."""
 
+import itertools
 import math
 from fractions import Fraction
 
@@ -8,7 +9,7 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 import scipy.sparse as sp
-from support import all_values, finish, on_spins, symmetric, variables
+from support import all_values, finish, form, on_spins, symmetric, variables
 
 import pyomo_sdqp
 from pyomo_sdqp import Problem, solve
@@ -183,3 +184,60 @@ def test_presolve_looks_at_the_clock(monkeypatch):
     rows = np.random.default_rng(0).random((20, 2000))
     result = solve(Problem(sp.eye_array(2000), lower=-1, upper=1, rows=(rows, None, 100)), time_limit=1e-9)
     assert result.status == "time_limit" and result.objective <= result.bound and (rows @ result.x**2 < 100.001).all()
+
+
+@pytest.mark.parametrize("penalty", [1e4, 1e6, 1e9])
+@pytest.mark.parametrize("as_model", [False, True])
+def test_a_penalty_on_every_pair_does_not_swallow_the_costs(penalty, as_model):
+    costs, m = np.triu(np.random.default_rng(0).random((14, 14)).round(2) + 0.01, 1), variables(14, domain=pyo.Binary)
+    finish(m, form(costs, m.x) + penalty * (sum(m.x.values()) - 5) ** 2, sense=pyo.minimize)
+    summed = Problem(costs + penalty, -10 * penalty, 25 * penalty, sense="min", lower=0, upper=1, two_valued=True)
+    result = solved(m) if as_model else solve(summed)
+    least = min(costs[np.ix_(chosen, chosen)].sum() for chosen in itertools.combinations(range(14), 5))
+    assert result.objective == pytest.approx(least, abs=1e-4) and result.bound <= result.objective
+    assert result.status == "optimal" or penalty > 1e6
+
+
+@pytest.mark.parametrize("level", [20, 1e3, 1e6])
+def test_a_line_through_calendar_years(level):
+    noise = np.random.default_rng(0).standard_normal(20)
+    heights, m = (level + np.arange(20) / 2 + noise).round(2).tolist(), variables(2)
+    fit = sum((m.x[0] + m.x[1] * (2000 + t) - y) ** 2 for t, y in enumerate(heights))
+    result = solved(finish(m, fit, sense=pyo.minimize))
+    t, y = np.array([k - Fraction(19, 2) for k in range(20)]), np.array([*map(Fraction, heights)])
+    least = y @ y - y.sum() ** 2 / 20 - (t @ y) ** 2 / (t @ t)
+    assert result.status == "optimal" and result.bound <= least
+
+
+def test_a_binary_fit_with_little_noise():
+    rng, m = np.random.default_rng(0), variables(30, domain=pyo.Binary)
+    a, truth = rng.standard_normal((60, 30)), rng.integers(2, size=30)
+    b = (a @ truth + 1e-5 * rng.standard_normal(60)).tolist()
+    fit = sum((sum(v * m.x[j] for j, v in enumerate(row)) - t) ** 2 for row, t in zip(a.tolist(), b, strict=True))
+    result = solved(finish(m, fit, sense=pyo.minimize))
+    assert result.status == "optimal" and (result.x == truth).all()
+
+
+@pytest.mark.parametrize("centre", [10**6, 10**8])
+def test_a_square_in_a_row_keeps_its_side_far_from_the_origin(centre):
+    m = variables(1, domain=pyo.Integers, bounds=(centre, centre + 1))
+    assert solved(finish(m, m.x[0], (m.x[0] - centre) ** 2 >= 1, sense=pyo.minimize)).objective == centre + 1
+    m = variables(1, domain=pyo.Integers)
+    assert solved(finish(m, m.x[0], (m.x[0] - centre - 0.5) ** 2 <= 0.3)).objective == centre + 1
+    m = variables(1)
+    assert solved(finish(m, m.x[0], (m.x[0] - centre) ** 2 <= -1)).status == "infeasible"
+
+
+def test_a_row_that_only_far_points_meet():
+    m = variables(2)
+    x, y = m.x.values()
+    result = solved(finish(m, x**2 + y**2, abs(x) + abs(y) >= 1e4, sense=pyo.minimize))
+    assert result.objective == pytest.approx(5e7) and result.bound <= 5e7
+
+
+@pytest.mark.parametrize("scale", [1e-10, 1, 1e9])
+def test_a_convex_row_on_known_squares_at_any_scale(scale):
+    def status(side):
+        return solve(on_spins(symmetric(3), convex=lambda u: [0.1 * scale * cp.sum(u**2) <= side * scale])).status
+
+    assert status(0.3) == "optimal" and status(0.2) == "infeasible"

@@ -96,7 +96,7 @@ def files(_):
     target("valid bounds", f"{sum(valid)} of {len(valid)}", all(valid))
 
 
-_SPELLINGS = {
+SPELLINGS = {
     "spins, w*(1 - x*y)/2": (False, lambda w, x, y: w * (1 - x * y) / 2),
     "spins, w*x*y": (False, lambda w, x, y: w * x * y),
     "binaries, w*(x - y)**2": (True, lambda w, x, y: w * (x - y) ** 2),
@@ -104,20 +104,28 @@ _SPELLINGS = {
 }
 
 
+def _model(name, nodes, edges):
+    binary, term = SPELLINGS[name]
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(range(nodes), domain=pyo.Binary if binary else pyo.Reals)
+    model.unit = pyo.Constraint([] if binary else range(nodes), rule=lambda m, i: m.x[i] ** 2 == 1)
+    model.obj = pyo.Objective(expr=sum(term(w, model.x[i], model.x[j]) for w, i, j in edges))
+    return model
+
+
+def _edges(nodes, count):
+    return np.random.default_rng(0).integers([1, 0, 0], [9, nodes, nodes], (count, 3)).tolist()
+
+
+def spelled_model(name, nodes, terms):
+    return _model(name, nodes, _edges(nodes, terms))
+
+
 def reading(_):
     row("model of 200,000 terms", "build s", "read s")
-    nodes, ratios = 20_000, []
-    edges = np.random.default_rng(0).integers([1, 0, 0], [9, nodes, nodes], (200_000, 3)).tolist()
-    for name, (binary, term) in _SPELLINGS.items():
-
-        def build(binary=binary, term=term):
-            model = pyo.ConcreteModel()
-            model.x = pyo.Var(range(nodes), domain=pyo.Binary if binary else pyo.Reals)
-            model.unit = pyo.Constraint([] if binary else range(nodes), rule=lambda m, i: m.x[i] ** 2 == 1)
-            model.obj = pyo.Objective(expr=sum(term(w, model.x[i], model.x[j]) for w, i, j in edges))
-            return model
-
-        building, model = timed(build, 3)
+    edges, ratios = _edges(20_000, 200_000), []
+    for name in SPELLINGS:
+        building, model = timed(lambda name=name: _model(name, 20_000, edges), 3)
         seconds = timed(lambda model=model: detect(model), 3)[0]
         ratios.append(seconds / building)
         row(name, building, seconds)

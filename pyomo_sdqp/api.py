@@ -10,8 +10,6 @@ import numpy as np
 
 from . import builders
 from .errors import RefusalError, listing
-from .formats.reading import read_problem
-from .formats.sdpa import write_relaxation
 from .modeling.detect import is_model
 from .modeling.errors import refusals_as_unsupported
 from .modeling.transformation import read_model
@@ -58,6 +56,8 @@ def read(
 
     `weight` names the column or attribute that holds a graph's weights. With False, each pair that is listed weighs 1.
     """
+    from .formats.reading import read_problem
+
     with refusals_as_unsupported():
         return read_problem(path, format, sense, weight)
 
@@ -81,5 +81,7 @@ def explain(model_or_problem: Any) -> Explanation:
 
 def write_sdpa(model_or_problem: Any, path: str | os.PathLike[str]) -> None:
     """Write the relaxation in SDPA sparse format. Its optimum is the model's bound, negated for a minimisation."""
+    from .formats.sdpa import write_relaxation
+
     with refusals_as_unsupported():
         write_relaxation(_as_problem(model_or_problem)[0], path)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 
@@ -48,9 +48,13 @@ class Quadratic:
 
     def bordered(self) -> Sparse:
         """The matrix on (x, 1), without the constant."""
-        half = sp.csr_array(self.c[None, :] / 2)
-        blocks = [sp.hstack([self.q, half.T.tocsr()]), sp.hstack([half, sp.csr_array((1, 1))])]
-        return sp.vstack(blocks, format="csr")
+        q, size = self.q, len(self.c)
+        used = np.flatnonzero(self.c).astype(np.int32)
+        half, ends = self.c[used] / 2, q.indptr[used + 1]
+        data = np.concatenate([np.insert(q.data, ends, half), half])
+        indices = np.concatenate([np.insert(q.indices, ends, size), used])
+        starts = np.append(q.indptr + np.append(0, np.cumsum(self.c != 0)), len(data)).astype(np.int32)
+        return sp.csr_array((data, indices, starts), shape=(size + 1, size + 1))
 
 
 @dataclass(frozen=True)
@@ -158,15 +162,22 @@ class Written:
         inside = (left < n) & (right < n)
         border = np.bincount(np.minimum(left, right)[~inside], weight[~inside], n + 1)
         q = sp.csr_array((weight[inside], (left[inside], right[inside])), shape=(n, n))
-        return Quadratic((q / 2 + q.T / 2).tocsr(), border[:n], float(border[n]))
+        return Quadratic((q / 2 + q.T / 2).tocsr() if gross else q, border[:n], float(border[n]))
 
     def expanded(self) -> Quadratic:
+        """Its q is not yet symmetric."""
         if self.products is not None:
             first, second = self.products.first, self.products.second
             reached = np.bincount(first.index, np.diff(second.starts)[first.owner])
             check_size(self.size, int(np.minimum(reached, np.count_nonzero(np.bincount(second.index))).sum()) // 2)
         with np.errstate(over="ignore", invalid="ignore"):
             return self._expanded(gross=False)
+
+    def simplest(self, expanded: Quadratic) -> "Written":
+        """Marked as rounded once, if no like terms were added on the way to `expanded`."""
+        terms = expanded.q.nnz + np.count_nonzero(expanded.c) + 1
+        plain = self.products is None and self.weight.remembered is None and terms == len(self.left)
+        return replace(self, rounded_once=True) if plain else self
 
     @cached_property
     def gross(self) -> Quadratic:

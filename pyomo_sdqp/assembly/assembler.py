@@ -20,7 +20,21 @@ from .row import Row, all_whole
 from .values import Interval, Values, doubt_of, solve_row
 
 _MOST_NAMED = 200
+_PLAIN = {int, float}
 _CANCELLED = 1e-15  # a side this small beside the constants it came from is meant to be zero
+
+
+def _solved(row: Row, a: float, b: float, discrete: bool, whole: bool) -> list[Interval]:
+    """The values that a row a·x² + b·x leaves. `whole` says that x takes whole values only."""
+    low, high, doubt = row.low, row.high, row.doubt
+    decimal = not row.whole
+    if doubt or row.gross:
+        noise = doubt + _CANCELLED * row.gross * decimal
+        doubt += max((abs(side) for side in row.sides if abs(side) <= noise), default=0.0)
+        low, high = (0.0 if abs(side) <= noise else side for side in (low, high))
+    if discrete:
+        doubt += row.slack(row.written_size - row.gross, whole)
+    return solve_row(a, b, low, high, doubt, _CANCELLED * row.written_size * decimal)
 
 
 class Assembler:
@@ -32,6 +46,7 @@ class Assembler:
         self.readings: Counter[tuple[str, str]] = Counter()
         self.group: Callable[[Any], str] = lambda _: "constraints"
         self.in_curved_rows: set[int] = set()
+        self._solutions: dict[Any, list[Interval]] = {}
         self._waiting: list[Row] = []
         self._groups: dict[str, list[tuple[Any, Any]]] = defaultdict(list)
 
@@ -80,16 +95,16 @@ class Assembler:
             return False
         (i,) = variables
         a, b = row.products.get((i, i), 0.0), row.linear.get(i, 0.0)
-        low, high, doubt, values = row.low, row.high, row.doubt, self.values[i]
-        if doubt or row.gross:
-            noise = doubt + _CANCELLED * row.gross * (not row.whole)
-            doubt += max((abs(side) for side in row.sides if abs(side) <= noise), default=0.0)
-            low, high = (0.0 if abs(side) <= noise else side for side in (low, high))
-        if values.discrete:
-            doubt += row.slack(row.written_size - row.gross, self._whole([i]))
-        return self.restrict(
-            i, solve_row(a, b, low, high, doubt, _CANCELLED * row.written_size * (not row.whole)), row.source, others
-        )
+        discrete = self.values[i].discrete
+        whole = discrete and self._whole([i])
+        numbers = (a, b, row.low, row.high)
+        if not _PLAIN.issuperset(map(type, numbers)):
+            return self.restrict(i, _solved(row, a, b, discrete, whole), row.source, others)
+        # An indexed constraint mostly repeats one row.
+        key = (numbers, row.gross, row.doubt, row.from_products, row.from_whole_numbers, discrete, whole)
+        if key not in self._solutions:
+            self._solutions[key] = _solved(row, a, b, discrete, whole)
+        return self.restrict(i, self._solutions[key], row.source, others)
 
     def _whole(self, variables: Iterable[int]) -> bool:
         """Do these take whole values only?"""
@@ -195,9 +210,10 @@ class Assembler:
     def _variable_arrays(self, in_use: Callable[[], set[int]]) -> Array:
         table = []
         for i, values in enumerate(self.values):
-            if values.points is None and values.hole is None and i not in in_use():
-                values.keep_one()
             points, hole = values.points, values.hole
+            if points is None and hole is None and i not in in_use():
+                values.keep_one()
+                points = values.points
             if points is None and hole is None:
                 kind = "is an integer with more than two values" if values.integer else "has a set of values with a gap"
                 fix = (
@@ -207,7 +223,7 @@ class Assembler:
                 )
                 self.refuse(self.name(i), f"{kind}. {fix}")
             hole = 0.0 if points is not None else hole or 0.0
-            doubt = max(values.doubt, math.ulp(hole) if hole % 1 else 0.0)
+            doubt = max(values.doubt, math.ulp(hole)) if hole % 1 else values.doubt
             table.append((values.lower, values.upper, points is not None, hole**2, doubt))
         return np.array(table, dtype=float).reshape(-1, 5).T
 

@@ -49,7 +49,11 @@ class Values:
         self.integer = integer
         self.causes: list[Any] = []
         self.pieces: list[Interval] = [(-math.inf, math.inf)] if points is None else [(p, p) for p in sorted(points)]
-        self.keep([(_widened(lower, -1), _widened(upper, 1)) if integer else (lower, upper)])
+        ordinary = lower < upper and not (integer and (lower % 1 or upper % 1))
+        if ordinary and points is None:
+            self.pieces = [(float(lower), float(upper))]
+        else:
+            self.keep([(_widened(lower, -1), _widened(upper, 1)) if integer else (lower, upper)])
 
     def keep(self, allowed: Sequence[Interval], cause: Any = None) -> bool:
         """Intersect with sorted, disjoint intervals. Returns whether anything changed."""
@@ -64,7 +68,7 @@ class Values:
                     high = high if math.isinf(high) else float(math.floor(high + doubt_of(high)))
                 elif low > high and not _exceeds(low, high):
                     low = high = own[1] if low > own[1] else own[0]
-                elif 0 < high - low <= doubt_of(low) + doubt_of(high):
+                elif 0 < high - low < math.inf and high - low <= doubt_of(low) + doubt_of(high):
                     low = high = inexact(high if high == own[1] else low, 2 * (doubt_of(low) + doubt_of(high)))
                 if low <= high and (not pieces or pieces[-1] != (low, high)):
                     pieces.append((low, high))
@@ -80,12 +84,18 @@ class Values:
 
     @property
     def discrete(self) -> bool:
-        return self.integer or all(low == high for low, high in self.pieces)
+        return self.integer or (
+            self.pieces[0][0] == self.pieces[0][1] and all(low == high for low, high in self.pieces)
+        )
 
     @property
     def doubt(self) -> float:
         """How far any end may be from the true one."""
-        return max(doubt_of(end) for piece in self.pieces for end in piece)
+        doubt = 0.0
+        for low, high in self.pieces:
+            if low.__class__ is not float or high.__class__ is not float:
+                doubt = max(doubt, doubt_of(low), doubt_of(high))
+        return doubt
 
     @property
     def lower(self) -> float:

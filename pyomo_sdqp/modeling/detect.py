@@ -113,6 +113,7 @@ class _Detection:
             written = terms.written(size)
             expanded = written.expanded()
             q, c, constant = expanded.q, expanded.c, expanded.constant
+            written = written.simplest(expanded)
         except RefusalError as error:
             self.assembler.refuse(objectives[0], error.reasons[0])
         if not (np.isfinite(q.data).all() and np.isfinite(c).all() and math.isfinite(constant)):
@@ -178,6 +179,9 @@ class _Detection:
         if not math.isfinite(constant + sum(linear.values()) + sum(products.values())):
             raise UnreadableError("has a NaN or infinite coefficient")
         self._declare_variables()
+        if not terms.constants:
+            self.assembler.add(Row(constraint, linear, products, low, high))
+            return
         gross, whole = sum(map(abs, terms.constants[:plain])), all_whole(terms.constants)
         from_products = sum(terms.constants[plain:])
         low, high = minus(low, constant), minus(high, constant)

@@ -133,13 +133,15 @@ class Reader:
                     self._product(a, b, factor, terms, stack)
             elif kind == _SUM:
                 stack += [(argument, factor) for argument in reversed(node.args)]
+            elif kind == _NUMBER and node.__class__ is int and node == 1:
+                terms.constants.append(factor)
             elif kind == _NUMBER:
                 terms.constants.append(times(factor, node if node.__class__ in (int, float) else constant_value(node)))
             elif kind == _VARIABLE and ((i := known(id(node))) is not None or (i := self.index(node)) is not None):
                 terms.linear.append(i)
                 terms.slope.append(factor)
             elif kind == _NEGATION:
-                push((node.args[0], times(factor, -1.0)))
+                push((node.args[0], -factor if factor.__class__ is float else times(factor, -1.0)))
             elif kind == _DIVISION:
                 a, b = node.args
                 if b.__class__ in (int, float):
@@ -197,14 +199,14 @@ class Reader:
         return kind in (_NUMBER, _CONSTANT) or (kind == _VARIABLE and self.index(node) is None)
 
     def _product(self, a: Any, b: Any, factor: float, terms: Terms, stack: list[tuple[Any, float]]) -> None:
-        if self._plain_constant(a):
+        if factor and (one := self._short_sum(a)) is not None and (other := self._short_sum(b)) is not None:
+            terms.add_product(one, other, factor)
+        elif self._plain_constant(a):
             stack.append((b, times(factor, constant_value(a))))
         elif self._plain_constant(b):
             stack.append((a, times(factor, constant_value(b))))
         elif not factor:
             stack += [(a, 0.0), (b, 0.0)]
-        elif (one := self._short_sum(a)) is not None and (other := self._short_sum(b)) is not None:
-            terms.add_product(one, other, factor)
         else:
             try:
                 first = self._read(a)
@@ -250,7 +252,7 @@ class Reader:
             if i is None or a.__class__ not in (int, float):
                 return None
             parts.append((i, a))
-        return parts
+        return None if len(parts) == 1 and parts[0][0] == CONSTANT else parts
 
     def _number(self, node: Any, otherwise: str) -> float:
         try:
@@ -265,6 +267,11 @@ class Reader:
         power = (
             exponent if exponent.__class__ in (int, float) else self._number(exponent, "has a variable in an exponent")
         )
+        if power == 2 and (i := self._index.get(id(base))) is not None:
+            terms.left.append(i)
+            terms.right.append(i)
+            terms.weight.append(factor)
+            return
         if power == 2 and (short := self._short_sum(base)) is not None:
             terms.add_product(short, short, factor)
             return

@@ -67,7 +67,7 @@ def times(a: float, b: float) -> float:
 def divided(a: float, b: float) -> float:
     quotient = a / b
     if b.__class__ is not Rounded and b in _POWERS_OF_TWO:
-        return times(a, 1 / b)
+        return times(a, 1 / b) if a.__class__ is Rounded else quotient
     return nearest(fraction(a) / fraction(b)) if math.isfinite(quotient) and math.isfinite(b) else quotient
 
 

@@ -14,6 +14,7 @@ from ..relaxation.sdp import Relaxed, Sdp
 from ..rounding.incumbent import Incumbent
 from ..runtime.arrays import EPS, Array, absolute, entry_rows, symmetric, without
 from ..runtime.clock import Clock
+from .enumeration import MOST_SPINS
 from .goal import Goal
 from .node import Node, Space, Warm
 from .region import Region
@@ -92,7 +93,7 @@ def _root(form: Form, vectors: Array, bound: float) -> Node:
 
 def _parts(form: Form) -> list[Array]:
     """The variables of each part, smallest part first, each followed by x₀."""
-    if form.squares.has_rows:
+    if form.squares.has_rows or (form.all_spins and form.size <= MOST_SPINS):
         return []
     graph = absolute(form.couplings) + symmetric(
         form.size, form.pairs[:, 0], form.pairs[:, 1], np.ones(len(form.pairs))

@@ -13,10 +13,10 @@ demo: $(VENV)/has-package
 	$(BIN)/python examples/maxcut.py
 
 test: $(VENV)/has-test
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses 2
 
 test-oldest: $(OLDEST)/has-pins
-	NUMBA_CACHE_DIR=$(abspath $(OLDEST))/kernels $(OLDEST)/bin/python -m pytest --disable-warnings $(OLDEST_TESTS)
+	NUMBA_CACHE_DIR=$(abspath $(OLDEST))/kernels $(OLDEST)/bin/python -m pytest --numprocesses 2 --disable-warnings $(OLDEST_TESTS)
 
 lint: $(VENV)/has-test
 	$(BIN)/ruff check .
@@ -32,7 +32,7 @@ campaign: $(VENV)/has-package
 $(OLDEST)/has-pins: setup.cfg .ci/oldest.py
 	$(OLDEST_PYTHON) -m venv --clear $(OLDEST)
 	$(OLDEST)/bin/python .ci/oldest.py > $(OLDEST)/pins.txt
-	$(OLDEST)/bin/python -m pip install --quiet --constraint $(OLDEST)/pins.txt --editable ".[dimod,plot]" pytest pandas
+	$(OLDEST)/bin/python -m pip install --quiet --constraint $(OLDEST)/pins.txt --editable ".[dimod,plot]" pytest pytest-xdist pandas
 	touch $@
 
 $(BIN)/python:

@@ -150,7 +150,7 @@ def test_repeats_and_loops_are_never_silent(reading, content, caution, cut):
         ("g.txt", "9999999999 1\n1 2 1\n", "line 1: .*size limit"),
         ("g.txt", "p cnf 2 1\n1 2 0\n", "line 1: .*DIMACS graph"),
         ("g.txt", b"PK\x03\x04\x00\x01 and so on", "binary"),
-        ("g.txt.gz", gzip.compress(b"2 1\n1 2 1\n")[:-6], "truncated"),
+        ("g.txt.gz", gzip.compress(b"2 1\n1 2 1\n", mtime=0)[:-6], "truncated"),
         ("g.csv", "a,b,1\nb,c\nc,d,1\n", "line 2: expected 3 fields"),
         ("g.csv", "a,b\nb,c,1\nc,d,1\n", "line 1: expected 3 fields"),
         ("g.csv", "a,b,1\nb,c,heavy\n", "line 2: expected numbers"),

@@ -20,9 +20,9 @@ from ..runtime.arrays import Array, squared_norms
 from ..runtime.clock import Clock
 from ..runtime.threads import Team
 from . import enumeration
-from .bounding import Bounding
 from .cuts import NO_CUTS
 from .goal import Goal
+from .low_rank_bounder import Bounding
 from .region import Region, propagate, split
 from .subproblem import Subproblem, constraint_rows
 

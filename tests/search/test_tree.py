@@ -8,7 +8,8 @@ import pytest
 from support import all_values, box_maximum, dense_graph, on_spins, symmetric
 
 from pyomo_sdqp import boxqp, maxcut, qubo, solve
-from pyomo_sdqp.search import bounding, cuts, enumeration, tree
+from pyomo_sdqp.search import cuts, enumeration, tree
+from pyomo_sdqp.search import low_rank_bounder as bounding
 
 UNAIDED = {"prove": True, "polish": False, "samples": 1}
 

@@ -16,6 +16,7 @@ from ..form.squares import box_support
 from ..runtime.arrays import EPS, Array, absolute, entry_rows, squared_norms, with_data
 from ..runtime.clock import Clock
 from ..runtime.spectrum import spectrum
+from ..tolerances import ROOT_RISK
 from .cholesky import Band, dense_test
 from .lanczos import NORM, Lanczos
 from .mixing import pulls
@@ -36,7 +37,7 @@ _MOST_GRACE_ENTRIES = 2e6  # with more, setting up Lanczos would use them up
 class Chance:
     """Random starts for Lanczos. The k-th test risks total/(k(k+1)), so all of them together risk `total`."""
 
-    def __init__(self, rng: np.random.Generator, total: float = 5e-10) -> None:
+    def __init__(self, rng: np.random.Generator, total: float = ROOT_RISK) -> None:
         self.rng, self._total, self._tests = rng, total, 0
 
     def next_risk(self) -> float:

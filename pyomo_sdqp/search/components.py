@@ -14,10 +14,12 @@ from ..relaxation.sdp import Relaxed, Sdp
 from ..rounding.incumbent import Incumbent
 from ..runtime.arrays import EPS, Array, absolute, entry_rows, symmetric, without
 from ..runtime.clock import Clock
+from .bounder import Seed
 from .enumeration import MOST_SPINS
 from .goal import Goal
-from .node import Node, Space, Warm
+from .node import Node
 from .region import Region
+from .space import Space
 from .tree import Limits, Tree, TreeReport
 
 Show = Callable[[TreeReport], None]
@@ -85,10 +87,7 @@ def prove(
 
 
 def _root(form: Form, vectors: Array, bound: float) -> Node:
-    region = Region.whole(form)
-    pivot = vectors[np.argmax(region.low)]
-    scaled = np.vstack([pivot / (np.linalg.norm(pivot) or 1), vectors / region.high[:, None]])
-    return Node(bound, region, Warm(scaled))
+    return Node(bound, Region.whole(form), Seed(vectors))
 
 
 def _parts(form: Form) -> list[Array]:

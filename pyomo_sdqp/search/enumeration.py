@@ -3,8 +3,19 @@
 import numpy as np
 
 from ..runtime.arrays import Array
+from .bounder import Request, Verdict
 
 MOST_SPINS = 20
+
+
+def bound_by_enumeration(request: Request) -> Verdict | None:
+    sub = request.sub
+    unconstrained = not len(request.rows.left) and request.form.squares.convex is None
+    if sub.size > 1 and not (sub.size <= MOST_SPINS + 1 and sub.ends_only.all() and unconstrained):
+        return None
+    t, value = best_spins(sub.couplings)
+    request.offer(np.where(t[sub.position] > 0, sub.region.high, sub.region.low))
+    return Verdict(value + sub.constant, 2.0**sub.size)
 
 
 def _all_signs(count: int) -> Array:

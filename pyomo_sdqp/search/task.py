@@ -11,7 +11,8 @@ from ..rounding.incumbent import Incumbent
 from ..runtime.arrays import Array
 from ..runtime.clock import Clock
 from ..runtime.threads import serial_blas
-from .node import Node, Space, visit
+from .node import Node, visit
+from .space import Space
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,8 @@ from dataclasses import dataclass, field, replace
 from ..options import Options
 from ..rounding.incumbent import Incumbent
 from ..runtime.clock import Clock
-from .node import Node, Space
+from .node import Node
+from .space import Space
 from .task import Outcome, Task, search_subtree
 
 _WINDOW = 64

@@ -8,8 +8,7 @@ import pytest
 from support import all_values, box_maximum, dense_graph, on_spins, symmetric
 
 from pyomo_sdqp import boxqp, maxcut, qubo, solve
-from pyomo_sdqp.search import cuts, enumeration, tree
-from pyomo_sdqp.search import low_rank_bounder as bounding
+from pyomo_sdqp.search import clique_cuts, cuts, enumeration, tree
 
 UNAIDED = {"prove": True, "polish": False, "samples": 1}
 
@@ -33,7 +32,7 @@ def test_cuts_hold_at_every_vertex_and_cut_off_the_point():
 def test_spins_against_enumeration(monkeypatch, with_cuts):
     monkeypatch.setattr(enumeration, "MOST_SPINS", 0)
     if not with_cuts:
-        monkeypatch.setattr(bounding, "separate", lambda *_: cuts.NO_CUTS)
+        monkeypatch.setattr(clique_cuts, "separate", lambda *_: cuts.NO_CUTS)
     nodes = 0
     for seed in range(12):
         for problem in (
@@ -51,7 +50,7 @@ def test_spins_against_enumeration(monkeypatch, with_cuts):
 @pytest.mark.parametrize("with_cuts", [True, False])
 def test_boxes_against_their_faces(monkeypatch, with_cuts):
     if not with_cuts:
-        monkeypatch.setattr(bounding, "separate", lambda *_: cuts.NO_CUTS)
+        monkeypatch.setattr(clique_cuts, "separate", lambda *_: cuts.NO_CUTS)
     for seed in range(12):
         q, c = symmetric(6, seed) - np.eye(6), symmetric(6, seed + 99)[0]
         result, optimum = solve(boxqp(q, c, -1, 1), **UNAIDED), box_maximum(q, c)

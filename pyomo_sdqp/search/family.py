@@ -1,0 +1,49 @@
+"""A family of rows or cuts at one node: how it is separated, priced, and entered in the certificate."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..relaxation.sdp import Rows
+from ..runtime.arrays import Array
+from .bounder import Request
+
+
+@dataclass(frozen=True)
+class Legacy:
+    """A family's members and their prices as the children get them: small, and in the form's numbering."""
+
+    members: Array = field(default_factory=lambda: np.empty(0))
+    prices: Array = field(default_factory=lambda: np.empty(0))
+
+    @property
+    def nbytes(self) -> int:
+        return self.members.nbytes + self.prices.nbytes
+
+
+class Family(ABC):
+    """An engine prices `rows`, and the certificate moves them into Q at those prices. So each must hold at every
+    point of the node in exact arithmetic: a family rounds its sides outwards.
+
+    Rows of the model itself are `essential`. They are separated in every round, and count in the choice of a branch.
+    """
+
+    essential: bool
+    rows: Rows
+    first_prices: Array
+
+    def __init__(self, request: Request, legacy: Legacy) -> None:
+        self.request = request
+        self.work = 0.0  # rough nanoseconds
+
+    @abstractmethod
+    def separate(self, vectors: Array, prices: Array, least: float) -> None:
+        """Find members that Z = vectors·vectorsᵀ violates by over `least`. They wait for `renew`."""
+
+    @abstractmethod
+    def renew(self, prices: Array) -> Array:
+        """Drop the members that are not worth keeping, and take in those that wait. Returns the new rows' prices."""
+
+    @abstractmethod
+    def legacy(self, prices: Array) -> Legacy: ...

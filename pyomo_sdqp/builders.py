@@ -15,6 +15,7 @@ from .runtime.labels import LabelOrder
 
 _ROUNDINGS = 32  # A·B·Aᵀ of order 500 is off by about 10
 _LOOSEST = 2e-3  # half precision gets two roundings only
+_ASYMMETRY = 1e-12  # of an entry: always allowed
 
 
 def maxcut(w: Any, sense: str = "max", weight: str = "weight") -> Problem:
@@ -51,7 +52,7 @@ def boxqp(q: Any, c: Any = None, lower: Any = 0.0, upper: Any = 1.0, sense: str 
 
 def _is_symmetric(weights: Sparse, dtype: Any) -> bool:
     """To the precision of the type that the weights came in. A product's rounding scales with its rows, not entries."""
-    excess = (absolute((weights - weights.T).tocsr()) - 1e-12 * absolute(weights)).tocoo()
+    excess = (absolute((weights - weights.T).tocsr()) - _ASYMMETRY * absolute(weights)).tocoo()
     if not (excess.data > 0).any():
         return True
     precision = np.finfo(dtype if np.issubdtype(dtype, np.floating) else float).eps

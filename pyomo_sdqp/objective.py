@@ -12,8 +12,10 @@ import scipy.sparse as sp
 from .limits import check_size
 from .runtime.arrays import EPS, Array, Sparse, absolute, entry_rows, with_data, without
 from .runtime.exact import MOST_ROUNDINGS, Rationals, Rounded, fraction, round_up, sums_are_exact, total
+from .tolerances import FLOAT_VALUE_SHARE, FLOAT_VALUE_SHARE_PER_TERM
 
 MOST_EXACT_TERMS = 1_000_000  # about half a second's work
+_ALWAYS_EXACT_TERMS = 400  # so few cost nothing
 
 
 @dataclass(frozen=True)
@@ -290,6 +292,8 @@ def evaluate(stored: Quadratic, written: Written | None, x: Array) -> float:
     terms = (stored.q.data, stored.c, np.array([stored.constant]))
     if not roundings and (x % 1 == 0).all() and sums_are_exact(gross, *terms):
         return value
-    if stored.q.nnz > 400 and error <= min(1e-15 * stored.q.nnz, 1e-9) * abs(value):
+    if stored.q.nnz > _ALWAYS_EXACT_TERMS and error <= min(
+        FLOAT_VALUE_SHARE_PER_TERM * stored.q.nnz, FLOAT_VALUE_SHARE
+    ) * abs(value):
         return value
     return float((written or Written.of_matrix(stored.q, stored.c, stored.constant)).value(x))

@@ -23,6 +23,7 @@ __all__ = ["cut", "progress", "rounding", "save"]
 
 _POINT, _BOUND, _THEORY, _QUIET = "#0072b2", "#d55e00", "#009e73", "#b0b0b0"
 _MOST_NODES = 150
+_VISIBLE_SPREAD = 1e-9  # of the values: with less, a histogram has no bins
 
 
 def _axes(result: Result, axes: Any) -> Any:
@@ -50,7 +51,7 @@ def rounding(result: Result, axes: Any = None) -> Any:
     """The spread of the rounded values, against their expectation, the guarantee and the bound."""
     axes, values = _axes(result, axes), result.sample_objectives
     if len(values):
-        spread = np.ptp(values) > 1e-9 * np.abs(values).max()
+        spread = np.ptp(values) > _VISIBLE_SPREAD * np.abs(values).max()
         width = 0.005 * (abs(values[0]) or 1)
         bins = min(20, len(np.unique(values))) if spread else [values[0] - width, values[0] + width]
         axes.hist(values, bins=bins, color=_QUIET, label=f"{len(values)} hyperplanes")

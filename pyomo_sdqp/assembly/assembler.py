@@ -15,13 +15,13 @@ from ..objective import Numbers, Written
 from ..problem import Doubts, LazyNames, Origin, Problem, origin_of, with_origin
 from ..runtime.arrays import EPS, Array, Sparse
 from ..runtime.exact import Rounded
+from ..tolerances import CANCELLED
 from . import advice
 from .row import Row, all_whole
 from .values import Interval, Values, doubt_of, solve_row
 
 _MOST_NAMED = 200
 _PLAIN = {int, float}
-_CANCELLED = 1e-15  # a side this small beside the constants it came from is meant to be zero
 
 
 def _solved(row: Row, a: float, b: float, discrete: bool, whole: bool) -> list[Interval]:
@@ -29,12 +29,12 @@ def _solved(row: Row, a: float, b: float, discrete: bool, whole: bool) -> list[I
     low, high, doubt = row.low, row.high, row.doubt
     decimal = not row.whole
     if doubt or row.gross:
-        noise = doubt + _CANCELLED * row.gross * decimal
+        noise = doubt + CANCELLED * row.gross * decimal
         doubt += max((abs(side) for side in row.sides if abs(side) <= noise), default=0.0)
         low, high = (0.0 if abs(side) <= noise else side for side in (low, high))
     if discrete:
         doubt += row.slack(row.written_size - row.gross, whole)
-    return solve_row(a, b, low, high, doubt, _CANCELLED * row.written_size * decimal)
+    return solve_row(a, b, low, high, doubt, CANCELLED * row.written_size * decimal)
 
 
 class Assembler:

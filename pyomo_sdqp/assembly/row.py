@@ -7,9 +7,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..runtime.exact import Rounded, minus, times, total
+from ..tolerances import ROW_SHARE
 from .values import Inexact
-
-ROUNDING = 1e-12  # of a row's terms: a point that misses by less meets the row
 
 
 @dataclass(slots=True)
@@ -47,7 +46,7 @@ class Row:
         """By how much a point may miss, where the terms add up to `size`."""
         if at_whole_points and size + self.gross < 2.0**53 and self.whole:
             return self.doubt
-        return self.doubt + ROUNDING * (size + self.gross)
+        return self.doubt + ROW_SHARE * (size + self.gross)
 
     def allows(self, value: float, size: float, at_whole_points: bool) -> bool:
         if self.low <= value <= self.high:

@@ -10,9 +10,9 @@ import numpy as np
 
 from ..objective import Numbers, Products, Sums, Written
 from ..runtime.exact import times, total
+from ..tolerances import CANCELLED
 
 CONSTANT = -1
-_CANCELLED = 1e-15  # 0.1*x + 0.2*x - 0.3*x is meant to be nothing
 Affine = list[tuple[int, float]]  # (index, coefficient), where the index may be CONSTANT
 
 
@@ -119,6 +119,6 @@ def _added(keys: list[Any], amounts: list[float]) -> dict[Any, float]:
         totals = {
             key: amount
             for key, own in parts.items()
-            if not abs(amount := total(own)) <= _CANCELLED * max(map(abs, own)) < math.inf
+            if not abs(amount := total(own)) <= CANCELLED * max(map(abs, own)) < math.inf
         }
     return totals if all(totals.values()) else {key: a for key, a in totals.items() if a}

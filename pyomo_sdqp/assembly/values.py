@@ -5,10 +5,9 @@ from collections.abc import Sequence
 from typing import Any
 
 from ..runtime.exact import MOST_ROUNDINGS, Rounded, divided, minus, times, total
+from ..tolerances import ROOT_ROUNDINGS, TOUCHING
 
 Interval = tuple[float, float]
-_TOUCHING = 1e-12  # ends that cross by less, relatively, still leave a point
-_ROOT_ULPS = 16  # that the quadratic formula may lose
 
 
 class Inexact(float):
@@ -33,11 +32,11 @@ def doubt_of(end: float) -> float:
 
 
 def _exceeds(a: float, b: float) -> bool:
-    return a > b and not math.isclose(a, b, rel_tol=_TOUCHING, abs_tol=doubt_of(a) + doubt_of(b))
+    return a > b and not math.isclose(a, b, rel_tol=TOUCHING, abs_tol=doubt_of(a) + doubt_of(b))
 
 
 def _widened(end: float, direction: int) -> float:
-    return end + direction * _TOUCHING * max(abs(end), 1) if math.isfinite(end) and end % 1 else end
+    return end + direction * TOUCHING * max(abs(end), 1) if math.isfinite(end) and end % 1 else end
 
 
 class Values:
@@ -123,7 +122,7 @@ class Values:
         if len(self.pieces) == 1:
             return 0.0
         left, right = self.pieces[0][1], self.pieces[1][0]
-        return min(-left, right) if math.isclose(-left, right, rel_tol=_TOUCHING) else None
+        return min(-left, right) if math.isclose(-left, right, rel_tol=TOUCHING) else None
 
 
 def solve_row(a: float, b: float, low: float, high: float, doubt: float = 0.0, noise: float = 0.0) -> list[Interval]:
@@ -176,4 +175,4 @@ def _roots(b: float, level: float, noise: float, outer: bool) -> Interval | None
 
 def _checked(root: float, b: float, level: float) -> float:
     missed = total([times(root, root), times(b, root), times(level, -1.0)])
-    return inexact(root, _ROOT_ULPS * math.ulp(root) if missed else 0.0)
+    return inexact(root, ROOT_ROUNDINGS * math.ulp(root) if missed else 0.0)

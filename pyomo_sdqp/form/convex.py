@@ -10,12 +10,14 @@ import scipy.sparse as sp
 
 from ..errors import RefusalError, listing
 from ..runtime.arrays import EPS, Array, Sparse, absolute, diagonal_matrix, without
+from ..tolerances import ROW_SHARE, TANGENT_ROUNDINGS
 from .pieces import pieces
 from .tape import Tape, is_power
 
-_KNOWN_ROW_SHARE = 1e-12
 TANGENT_FLOOR = 1e-18  # of the largest square: roots and logarithms have no slope at 0
 _NO_GRADIENT = (NotImplementedError, TypeError, ValueError, IndexError)  # the ways in which CVXPY's atoms say so
+_LEAST_SQUARE = 1e-100  # at which a root or a logarithm is evaluated
+_STEEPEST = 1e100  # a tangent with larger terms is not used
 
 
 @dataclass(frozen=True)
@@ -78,20 +80,20 @@ class ConvexRows:
 
     def holds_at_base(self) -> bool:
         """For rows whose squares are all known. Each may miss by the rounding of its own terms."""
-        values, slopes = self.tape.evaluate(np.maximum(self.base, 1e-100))
+        values, slopes = self.tape.evaluate(np.maximum(self.base, _LEAST_SQUARE))
         with np.errstate(invalid="ignore"):
-            give = np.nan_to_num(_KNOWN_ROW_SHARE * (abs(slopes) @ self.base), posinf=0)
+            give = np.nan_to_num(ROW_SHARE * (abs(slopes) @ self.base), posinf=0)
         return bool((np.minimum(values, self.tape.evaluate(self.base, with_slopes=False)[0]) <= give).all())
 
     def quick_tangents(self, u: Array) -> tuple[Any, Array]:
         """As `tangents`, but a is a dense array when it is small."""
-        point = np.maximum(u, TANGENT_FLOOR * max(u.max(), 1e-100))
-        values, slopes = self.tape.evaluate(np.maximum(self.base + self._map @ point, 1e-100))
+        point = np.maximum(u, TANGENT_FLOOR * max(u.max(), _LEAST_SQUARE))
+        values, slopes = self.tape.evaluate(np.maximum(self.base + self._map @ point, _LEAST_SQUARE))
         with np.errstate(all="ignore"):
             a = slopes @ self._map
             size = abs(a) @ point + np.abs(values) + (abs(slopes) @ self.base if self.base.any() else 0)
-            usable = size < 1e100
-            b = np.where(usable, a @ point - values + 64 * EPS * size, 0.0)
+            usable = size < _STEEPEST
+            b = np.where(usable, a @ point - values + TANGENT_ROUNDINGS * EPS * size, 0.0)
         if self.tape.dense:
             return np.where(usable[:, None], a, 0), b
         a = a.tocsr()

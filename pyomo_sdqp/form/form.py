@@ -10,7 +10,6 @@ import scipy.sparse as sp
 from ..runtime.arrays import EPS, Array, Sparse, absolute, diagonal_matrix, entry_rows, off_diagonal, with_data, without
 from .convex import ConvexRows
 
-ROW_ROUNDINGS = 12  # a row's numbers are within this many EPS of the true ones, beside its slack
 NO_ANCHOR = -1
 NO_PAIRS = np.empty((0, 3), dtype=np.int64)
 

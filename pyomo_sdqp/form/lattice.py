@@ -7,7 +7,12 @@ import numpy as np
 
 from ..runtime.arrays import EPS, Array, row_sums
 from ..runtime.exact import sums_are_exact
+from ..tolerances import LATTICE_STEP_SHARE
 from .form import Form
+
+_USEFUL_ERROR = 1e-3  # of a step: with more, the lattice is not worth using
+_FINEST_STEP = 1e-7  # of the largest term: any floats have a common step below this
+_NO_REMAINDER = 1e-4  # of a step. What it hides goes into the lattice's error
 
 
 @dataclass(frozen=True)
@@ -21,7 +26,7 @@ class Lattice:
         """The bound, lowered to the lattice through the attained `value`."""
         if not (self.step and math.isfinite(bound) and math.isfinite(value)):
             return bound
-        steps = math.floor((bound - value + self.error) / self.step + 1e-9)
+        steps = math.floor((bound - value + self.error) / self.step + LATTICE_STEP_SHARE)
         return min(bound, value + self.step * steps + self.error)
 
 
@@ -36,16 +41,16 @@ def find_lattice(form: Form) -> Lattice:
     step = _common_step(np.abs(terms))
     error = form.error + EPS * (4 * form.size * form.gross + 2 * abs(form.constant))  # of the terms, and of a value
     error += float(np.abs(terms - step * np.rint(terms / step)).sum()) if step else 0.0
-    return Lattice(step, error) if error < 1e-3 * step else Lattice()
+    return Lattice(step, error) if error < _USEFUL_ERROR * step else Lattice()
 
 
 def _common_step(terms: Array) -> float:
     """Euclid's algorithm on floats, for objectives that are whole numbers times any factor."""
     largest = terms.max()
     step = largest
-    while step > 1e-7 * largest:
+    while step > _FINEST_STEP * largest:
         remainders = np.abs(terms - step * np.rint(terms / step))
-        remainders = remainders[remainders > 1e-4 * step]
+        remainders = remainders[remainders > _NO_REMAINDER * step]
         if not len(remainders):
             counts = np.rint(terms / step)
             return float(terms @ counts / (counts @ counts))

@@ -5,17 +5,23 @@ from typing import Any
 import numpy as np
 import scipy.sparse.linalg as sparse_linalg
 
-from ..runtime.arrays import Array, diagonal_matrix
+from ..runtime.arrays import TINY, Array, diagonal_matrix
 from ..runtime.clock import Clock
+from ..tolerances import POINT_SHARE
 from .form import SquareSet
 from .squares import nearest_by_program
 
-_AIM = 1e-14
+_AIM = 1e-14  # of a row's terms: where Newton's method stops
 _GRACE = 0.4  # seconds that a stopped run may still spend on a point
 _QUICK_ENTRIES = 10_000
 _MOST_FACTORED_ROWS = 1000
 _ITERATION_WORK = 4e7
-FEASIBILITY = 3e-13  # of a row, relative to the size of its terms
+_LEAST_SIZE = 1e-200  # keeps a row of zeros from dividing by zero
+_NEARLY_TIGHT = 1e-9  # such rows are held while the violated ones are mended
+_VANISHED = 1e-9  # a square that one step shrinks by this factor is meant to be zero
+_DEPENDENT = 1e-12  # rows this near to dependent count as one
+_RIDGE = 1e-10  # keeps dependent rows from making the sparse factor singular
+_ITERATION_ACCURACY = 1e-10  # Newton needs no more from one step
 
 
 def _excess(squares: SquareSet, u: Array) -> tuple[Any, Array, Array]:
@@ -24,14 +30,14 @@ def _excess(squares: SquareSet, u: Array) -> tuple[Any, Array, Array]:
     outside = not (values <= 0).all()
     a, b, equal = squares.rows_at(u, with_convex=outside)
     residual, size = a @ u - b, abs(a) @ u + np.abs(b)
-    violation = np.where(equal, np.abs(residual), residual) / np.maximum(size, 1e-200)
+    violation = np.where(equal, np.abs(residual), residual) / np.maximum(size, _LEAST_SIZE)
     if outside:
         tangent = slice(len(squares.b), None)
-        violation[tangent][~(values <= np.maximum(residual[tangent], 0) + FEASIBILITY * size[tangent])] = np.inf
+        violation[tangent][~(values <= np.maximum(residual[tangent], 0) + POINT_SHARE * size[tangent])] = np.inf
     return a, residual, violation
 
 
-def contains(squares: SquareSet, u: Array, tolerance: float = FEASIBILITY) -> bool:
+def contains(squares: SquareSet, u: Array, tolerance: float = POINT_SHARE) -> bool:
     in_box = bool(((u >= squares.lo * (1 - tolerance)) & (u <= squares.hi * (1 + tolerance))).all())
     return in_box and (not squares.has_rows or _excess(squares, u)[2].max(initial=0) <= tolerance)
 
@@ -60,7 +66,7 @@ def _newton(squares: SquareSet, u: Array, clock: Clock) -> Array | None:
         least, stalled = min(least, worst), 0 if worst < 0.9 * least else stalled + 1
         if stalled > 5:
             break
-        tight = violation > -1e-9
+        tight = violation > -_NEARLY_TIGHT
         a, weights = rows[tight], np.where(squares.fixed, 0, u)
         for _ in range(4):
             if squares.a.nnz + len(u) > _QUICK_ENTRIES and clock.overdue(_GRACE):
@@ -71,7 +77,7 @@ def _newton(squares: SquareSet, u: Array, clock: Clock) -> Array | None:
                 break
             weights = np.where(blocked, 0, weights)
         moved = np.clip(u + step, squares.lo, squares.hi)
-        moved[moved <= 1e-9 * u] = 0  # a row that wants a zero is met only by an exact one
+        moved[moved <= _VANISHED * u] = 0  # a row that wants a zero is met only by an exact one
         moved = np.maximum(moved, squares.lo)
         if not np.isfinite(moved).all() or np.array_equal(moved, u):
             break
@@ -86,15 +92,15 @@ def _least_change(a: Any, residual: Array, weights: Array) -> Array:
     diagonal = gram.diagonal()
     if not (np.isfinite(diagonal).all() and np.isfinite(residual).all()):
         return np.zeros(len(weights))
-    scale = np.where(diagonal > 0, 1 / np.sqrt(np.maximum(diagonal, 1e-300)), 0)
+    scale = np.where(diagonal > 0, 1 / np.sqrt(np.maximum(diagonal, TINY)), 0)
     if len(residual) <= 200 or isinstance(gram, np.ndarray):
         gram = gram if isinstance(gram, np.ndarray) else gram.toarray()
         try:
-            solution = np.linalg.lstsq(scale[:, None] * gram * scale, scale * residual, rcond=1e-12)[0]
+            solution = np.linalg.lstsq(scale[:, None] * gram * scale, scale * residual, rcond=_DEPENDENT)[0]
         except np.linalg.LinAlgError:
             return np.zeros(len(weights))
     else:
-        scaled = diagonal_matrix(scale) @ gram @ diagonal_matrix(scale) + diagonal_matrix(np.full(len(scale), 1e-10))
+        scaled = diagonal_matrix(scale) @ gram @ diagonal_matrix(scale) + diagonal_matrix(np.full(len(scale), _RIDGE))
         solution = sparse_linalg.spsolve(scaled.tocsc(), scale * residual)
     return -weights * (a.T @ (scale * solution))
 
@@ -106,5 +112,11 @@ def _least_change_by_iteration(a: Any, residual: Array, weights: Array) -> Array
     lengths = sparse_linalg.norm(scaled, axis=1)
     scale = np.divide(1, lengths, out=np.zeros(len(lengths)), where=lengths > 0)
     steps = int(np.clip(_ITERATION_WORK / (a.nnz + 5 * sum(a.shape)), 5, 500))
-    step = sparse_linalg.lsqr(diagonal_matrix(scale) @ scaled, scale * residual, atol=1e-10, btol=1e-10, iter_lim=steps)
+    step = sparse_linalg.lsqr(
+        diagonal_matrix(scale) @ scaled,
+        scale * residual,
+        atol=_ITERATION_ACCURACY,
+        btol=_ITERATION_ACCURACY,
+        iter_lim=steps,
+    )
     return -roots * step[0]

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from ..runtime.arrays import Array
+from ..tolerances import RECESSION_WOBBLE
 from .convex import ConvexRows
 
 _HOMOGENEOUS = {"abs", "max", "min", "maximum", "minimum", "norm1", "norm_inf", "Pnorm", "PnormApprox", "sum_largest"}
 _BILINEAR = {"multiply", "MulExpression", "DivExpression"}
-_MARGIN = 1e-11  # directions this near must do too, which puts the answer beyond rounding
 
 
 class _UnknownError(Exception):
@@ -19,7 +19,7 @@ class _UnknownError(Exception):
 
 def never_rises(rows: ConvexRows, direction: Array) -> bool:
     """For a direction in the rows' own squares. A convex function with no slope at infinity has none before."""
-    wobble = _MARGIN * np.cos(np.arange(len(direction)) * math.e)
+    wobble = RECESSION_WOBBLE * np.cos(np.arange(len(direction)) * math.e)
     try:
         return all(
             (_final_slope(row, rows.matrix @ (direction * (1 + side * wobble))) <= 0).all()

@@ -11,13 +11,16 @@ from ..runtime.arrays import EPS, Array, absolute, entry_rows, without
 from ..runtime.clock import Clock, until_expired
 from ..runtime.conic_call import run_conic
 from ..runtime.exact import Rationals, nearest_null_vector
-from .form import ROW_ROUNDINGS, SquareSet
+from ..tolerances import FARKAS_SHARE, ROW_ROUNDINGS
+from .form import SquareSet
 
 _LP_SETTINGS = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
 _QUICK_ENTRIES = 10_000
 _NEARLY_CANCELLED = 1e4
 _MOST_EXACT_ROWS = 30
 _FAR = 1e6  # how far the solvers look along a square with no bound
+_SETTLED = 1e-3  # another pass is not worth it once no bound moves by this share
+_NOT_FAR = 1e-3  # a square that stays within this share of that is likely bounded
 
 
 def one_sided(squares: SquareSet) -> SquareSet:
@@ -57,7 +60,7 @@ def implied_bounds(squares: SquareSet, passes: int = 8, clock: Clock | None = No
         before = np.concatenate([lo, hi])
         np.minimum.at(hi, column[usable & (a > 0)], limit[usable & (a > 0)])
         np.maximum.at(lo, column[usable & (a < 0)], limit[usable & (a < 0)])
-        if (lo > hi).any() or np.allclose(before, np.concatenate([lo, hi]), rtol=1e-3, atol=0):
+        if (lo > hi).any() or np.allclose(before, np.concatenate([lo, hi]), rtol=_SETTLED, atol=0):
             break
         if clock is not None and clock.expired:
             break
@@ -204,7 +207,7 @@ def bounded_by_rows(squares: SquareSet, clock: Clock) -> Array:
         answer = _linear_program(replace(linear, hi=_capped(linear)), weights, clock)
         if answer is None:
             break
-        open_ended &= answer[0] < 1e-3 * _FAR
+        open_ended &= answer[0] < _NOT_FAR * _FAR
     return hi
 
 
@@ -216,7 +219,7 @@ def conflicting_rows(squares: SquareSet, clock: Clock) -> Array | None:
         if answer is None:
             return None
         point, multipliers = answer
-        if _checked_maximum(linear, zero, multipliers) < -1e-11 * (np.abs(linear.b) @ multipliers):
+        if _checked_maximum(linear, zero, multipliers) < -FARKAS_SHARE * (np.abs(linear.b) @ multipliers):
             return np.unique(linear.source[multipliers > 0])
         if squares.convex is not None:
             linear = linear.with_rows(*squares.convex.tangents(point)).normalised()

@@ -17,6 +17,7 @@ _DENSE_ENTRIES = 20_000
 _PROBE_STEP = 1e-5  # relative; near enough that curvature can't hide a wrong slope
 _NOISE = 1e-12  # of the terms' sizes; more than rounding explains
 _FAR = 2.0**80  # a step that drowns any constant, and divides out exactly
+_LARGEST = 1e150  # values are cut off here, so that their products stay finite
 
 
 @dataclass(frozen=True)
@@ -147,7 +148,9 @@ class Tape:
         with np.errstate(all="ignore"):
             for step in self._steps:
                 value, slopes = step.at(step.matrix @ z + step.shift, with_slopes)
-                z[step.out] = np.clip(np.where(np.isnan(value), -1e150, value), -1e150, 1e150)  # 0·∞ must not spread
+                z[step.out] = np.clip(
+                    np.where(np.isnan(value), -_LARGEST, value), -_LARGEST, _LARGEST
+                )  # 0·∞ must not spread
                 local.append(slopes)
             values, adjoint = self._matrix @ z + self._shift, self._matrix
             for step, slopes in zip(reversed(self._steps), reversed(local), strict=True) if with_slopes else ():

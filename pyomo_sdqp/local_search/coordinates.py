@@ -10,6 +10,7 @@ from ..runtime.clock import Clock
 from ..runtime.compiled import kernel
 
 _CHUNK_WORK = 3e7
+_LEAST_NOISE = 1e-3  # of the mean: keeps some noise when most variables have none
 
 
 def coordinate_search(
@@ -21,7 +22,7 @@ def coordinate_search(
     inner, outer = (np.where(frozen, np.abs(y), np.sqrt(end)) for end in (form.squares.lo, form.squares.hi))
     typical = np.minimum(outer, np.maximum(np.abs(y), 1))
     noise = np.sqrt(with_data(form.couplings, form.couplings.data**2) @ typical**2)
-    noise = heat * np.minimum(noise, 2 * np.median(noise) + 1e-3 * noise.mean())
+    noise = heat * np.minimum(noise, 2 * np.median(noise) + _LEAST_NOISE * noise.mean())
     schedule = np.concatenate([np.linspace(1, 0, sweeps, endpoint=False), np.zeros(30)])
     chunk = int(np.clip(_CHUNK_WORK / (form.couplings.nnz + 20 * form.size), 1, 10_000))
     field = form.couplings @ y

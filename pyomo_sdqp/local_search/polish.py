@@ -14,6 +14,9 @@ from .coordinates import coordinate_search
 from .smooth import ascend
 
 _WORK = 1e8  # rough nanoseconds on each thread
+_RESERVE_PER_WORK = 30e-9  # seconds kept back for each chain and unit of a sweep's work
+_INSTANT = 1e-9  # seconds, in place of none
+_DENORMAL = 1e-20  # smaller couplings would slow float32 arithmetic
 
 
 def polish(
@@ -45,7 +48,7 @@ def _anneal(
     spins = np.column_stack([starts[k % len(starts)] for k in range(count)])
     sweeps = None if work is None else int(np.clip(work / annealer.sweep_work, 50, 50 + size * size // 8))
     # A timed run keeps back what recombination will take.
-    reserve = min(0.3, count * 30e-9 * annealer.sweep_work / max(clock.remaining, 1e-9))
+    reserve = min(0.3, count * _RESERVE_PER_WORK * annealer.sweep_work / max(clock.remaining, _INSTANT))
     population = annealer.run(spins, sweeps, rng, team, clock.share(1 - reserve))
     if work is not None and annealer.sweep_work > 3e5:
         return annealer.recombine(population[:8], 1, clock)
@@ -59,7 +62,7 @@ def _flip_signs(settler: Settler, y: Array, work: float, rng: np.random.Generato
     groups = np.unique(groups, return_inverse=True)[1].astype(np.int32)
     members = sp.csr_array((y, (np.arange(form.size, dtype=np.int32), groups)))
     couplings = off_diagonal((members.T @ form.couplings @ members).tocsr())
-    couplings.data[np.abs(couplings.data) < 1e-20] = 0
+    couplings.data[np.abs(couplings.data) < _DENORMAL] = 0
     couplings.eliminate_zeros()
     flipped = y * _anneal(couplings, [np.ones(members.shape[1], np.int8)], work, rng, team, clock)[groups]
     return max(y, flipped, key=form.value)

@@ -16,6 +16,15 @@ from ..runtime.clock import Clock
 
 _DENSE_ORDER = 80
 _FACTORED_ORDER = 1500
+_SETTLED = 1e-10  # of the value: a smaller gain ends the ascent
+_NUDGE = 1e-100  # gives a zero the sign of its slope
+_ROW_FLOOR = 1e-3  # of a typical square: the least size by which a row is scaled
+_LEAST_SQUARE = 1e-12  # keeps scales finite at the origin
+_ROUNDED_ZERO = 1e-13  # of the largest entry: a solver's way of saying zero
+_NO_WORSE = 1e-15  # a loss may rise by its own rounding
+_SLSQP_ACCURACY = 1e-13  # as fine as SLSQP converges
+_LBFGS_ACCURACY = 1e-16  # so that only the count of steps stops it
+_ROWS_MET = 1e-11  # near enough for the projection to finish
 
 
 def ascend(settler: Settler, y: Array, clock: Clock) -> Array:
@@ -28,7 +37,7 @@ def ascend(settler: Settler, y: Array, clock: Clock) -> Array:
         gain = -np.inf if moved is None else form.value(moved) - form.value(y)
         if moved is not None and gain > 0:
             y = moved
-        if gain <= 1e-10 * abs(form.value(y)):
+        if gain <= _SETTLED * abs(form.value(y)):
             break
     return y
 
@@ -37,7 +46,7 @@ class _Orthant:
     def __init__(self, settler: Settler, y: Array) -> None:
         self.form, self.start = settler.form, y
         squares = self.form.squares
-        signs = settler.signs(np.where(y == 0, 1e-100 * (self.form.q @ y), y))
+        signs = settler.signs(np.where(y == 0, _NUDGE * (self.form.q @ y), y))
         near, far = signs * np.sqrt(squares.lo), signs * np.sqrt(squares.hi)
         # A convex row such as Σ|x| ≥ 1 may have a kink at zero, so its variables keep their side too.
         sided = self.form.paired | (squares.lo > 0) | (squares.convex is not None and squares.convex.support)
@@ -81,14 +90,18 @@ class _Orthant:
             linear = np.arange(len(residuals)) < len(
                 self.form.squares.b
             )  # a root's slope at 0 says nothing of its size
-            floor = (1e-3 * np.mean(self.best**2) + 1e-12) * np.where(linear, steepness.sum(axis=1), 1e-3)
+            floor = (_ROW_FLOOR * np.mean(self.best**2) + _LEAST_SQUARE) * np.where(
+                linear, steepness.sum(axis=1), _ROW_FLOOR
+            )
             lengths = np.sqrt(steepness @ self.square_slopes(self.best) ** 2 / 4 + floor)
             self.weights = np.divide(1, lengths, out=np.zeros(len(lengths)), where=lengths > 0)
             dense = 0 < len(residuals) <= 4 * _DENSE_ORDER and len(self.free) <= _DENSE_ORDER
             with contextlib.suppress(TimeoutError), np.errstate(all="ignore"):
                 self.best = self._by_slsqp(watch) if dense else self._by_multipliers(watch)
         z = np.clip(self.best, self.low, self.high)
-        return self.whole(np.where(np.abs(z) < 1e-13 * np.abs(z).max(initial=0), np.clip(0, self.low, self.high), z))
+        return self.whole(
+            np.where(np.abs(z) < _ROUNDED_ZERO * np.abs(z).max(initial=0), np.clip(0, self.low, self.high), z)
+        )
 
     def _solved_by_newton(self) -> bool:
         """With no rows, guess which variables rest on a bound and solve for the others. Conditioning doesn't matter."""
@@ -103,7 +116,7 @@ class _Orthant:
             resting = ((z <= self.low) & (slope <= 0)) | ((z >= self.high) & (slope >= 0))
             inside = (self.low <= z) & (z <= self.high)
             if resting.all() or (attempt and inside.all() and (resting == before).all()):
-                if not inside.all() or self.loss(z)[0] > self.loss(self.best)[0] + 1e-15:
+                if not inside.all() or self.loss(z)[0] > self.loss(self.best)[0] + _NO_WORSE:
                     return False
                 self.best = z
                 return True
@@ -135,7 +148,7 @@ class _Orthant:
             for kind, mask in (("eq", self.equal & (self.weights > 0)), ("ineq", ~self.equal))
             if mask.any()
         ]
-        settings = {"maxiter": 40 + 2 * len(self.free), "ftol": 1e-13}
+        settings = {"maxiter": 40 + 2 * len(self.free), "ftol": _SLSQP_ACCURACY}
         bounds = Bounds(self.low, self.high)
         return minimize(
             self.loss,
@@ -152,7 +165,7 @@ class _Orthant:
         from scipy.optimize import Bounds, minimize
 
         z, prices, worst = self.best, np.zeros(len(self.equal)), np.inf
-        penalty = 10 / max(float(z @ z), 1e-12)
+        penalty = 10 / max(float(z @ z), _LEAST_SQUARE)
 
         def raised(residuals: Array) -> Array:
             moved = prices + penalty * self.weights * residuals
@@ -175,7 +188,7 @@ class _Orthant:
             else (20 if slow_rows else 50)
         )
         for _ in range(12 if len(prices) else 1):
-            settings = {"maxiter": steps, "maxfun": 2 * steps, "ftol": 1e-16, "gtol": 0}
+            settings = {"maxiter": steps, "maxfun": 2 * steps, "ftol": _LBFGS_ACCURACY, "gtol": 0}
             z = minimize(
                 merit,
                 z,
@@ -187,7 +200,7 @@ class _Orthant:
             ).x
             new = raised(self.rows(z)[0])
             violation, prices = float(np.abs(new - prices).max(initial=0)) / penalty, new
-            if violation < 1e-11:
+            if violation < _ROWS_MET:
                 break
             penalty, worst = penalty * (3 if violation > 0.3 * worst else 1), violation
         return z

@@ -11,6 +11,7 @@ import numpy as np
 from pyomo.core.expr import numeric_expr as nodes
 from pyomo.core.expr.numvalue import is_fixed
 
+from ..tolerances import POWER_MATCH
 from .terms import Reader, UnreadableError, constant_value
 
 NOT_CONVEX = "is not convex in the squares u = x² (by CVXPY's DCP rules), so its relaxation would give no bound"
@@ -230,7 +231,7 @@ def to_cvxpy(body: Sum, u: Any) -> Any:
     def apply(function: str, argument: Any, exponent: float) -> Any:
         if function != "power" or exponent == 1:
             return argument if function == "power" else getattr(cp, function)(argument)
-        if math.isclose(Fraction(exponent).limit_denominator(512), exponent, rel_tol=1e-14):
+        if math.isclose(Fraction(exponent).limit_denominator(512), exponent, rel_tol=POWER_MATCH):
             return cp.power(argument, exponent)
         return cp.power(argument, exponent, approx=False)
 

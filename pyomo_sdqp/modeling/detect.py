@@ -21,10 +21,10 @@ from ..errors import RefusalError, listing
 from ..limits import check_size
 from ..problem import LazyNames, Problem
 from ..runtime.exact import minus
+from ..tolerances import CURVED_SIDE_SHARE, FIXED_VALUE_SLACK
 from .curved import CurvedRows, Power, Sum, convex_sides, magnitude_range, peeled, translate
 from .terms import NotQuadraticError, Reader, UnreadableError, check_expandable, constant_value
 
-_CURVED_ROUNDING = 1e-14  # of a side that went through a root, a logarithm or an exponential
 _HARMLESS = {
     *(core.Var, core.Param, core.Set, core.RangeSet, SetOf, core.Expression, core.Block, core.Suffix),
     *(core.BuildAction, core.BuildCheck, core.ExternalFunction, core.BooleanVar, core.Objective, core.Constraint),
@@ -206,7 +206,7 @@ class _Detection:
         elif len(powers) == len(body.terms) and all(term.exponent == 1 + (not term.odd) for _, term in powers):
             linear = {term.variable: a for a, term in powers if term.odd}
             squares = {(term.variable, term.variable): a for a, term in powers if not term.odd}
-            doubt = _CURVED_ROUNDING * sum(abs(side) for side in (low, high) if math.isfinite(side) and side % 1)
+            doubt = CURVED_SIDE_SHARE * sum(abs(side) for side in (low, high) if math.isfinite(side) and side % 1)
             self.assembler.add(Row(constraint, linear, squares, low, high, doubt=doubt))
         elif len(powers) == len(body.terms) == 1 and not powers[0][1].odd:
             near, far = magnitude_range(powers[0][1].exponent, low, high)
@@ -239,14 +239,14 @@ class _Detection:
         for variable in self.reader.fixed.values():
             value = variable.value
             if value is not None and math.isfinite(value):
-                values, slack = self._values(variable), 1e-7 * max(1, abs(value))
+                values, slack = self._values(variable), FIXED_VALUE_SLACK * max(1, abs(value))
                 values.keep([(value - slack, value + slack)])
                 if not values.pieces and not self.assembler.contradiction:
                     self.assembler.contradiction = f"{variable.name} is fixed at {value}, outside its bounds or domain"
 
 
 def _root(end: float) -> float:
-    return end if abs(end) == 1 else inexact(end, _CURVED_ROUNDING * abs(end))
+    return end if abs(end) == 1 else inexact(end, CURVED_SIDE_SHARE * abs(end))
 
 
 def _read_domain(domain: Any) -> tuple[bool, list[float] | None]:

@@ -8,8 +8,8 @@ from ..errors import InfeasibleError, listing
 from ..problem import LazyNames, Problem, constraint_name, origin_of, variable_name
 from ..runtime.arrays import EPS, Array
 from ..runtime.exact import squares_exactly
+from ..tolerances import TOUCHING
 
-_TOUCHING = 1e-12  # ends this close, relatively, are one point: √(x²) need not give x back
 _SIGN_PASSES = 50  # longer chains are left to presolve
 
 
@@ -92,7 +92,7 @@ def _doubt(problem: Problem, lower: Array, upper: Array) -> Array:
     doubt = np.zeros(problem.size) if doubts is None else doubts.ends
     for square in (problem.square_lower, problem.square_upper):
         root = np.sqrt(np.where((square > 0) & np.isfinite(square), square, 0))
-        binds = (root > 0) & (root <= np.maximum(-lower, upper) * (1 + _TOUCHING))
+        binds = (root > 0) & (root <= np.maximum(-lower, upper) * (1 + TOUCHING))
         exact = squares_exactly(root) & (root**2 == square)
         doubt = doubt + np.where(binds & ~exact, 2 * EPS * root, 0)
     return doubt
@@ -102,7 +102,7 @@ def _own_sets(problem: Problem, floor: Array, ceiling: Array, cause: Array) -> t
     inner, outer = np.sqrt(np.maximum(problem.square_lower, 0)), np.sqrt(np.maximum(problem.square_upper, 0))
     lower = np.maximum(np.maximum(problem.lower, floor), -outer)
     upper = np.minimum(np.minimum(problem.upper, ceiling), outer)
-    near = inner * (1 - _TOUCHING)
+    near = inner * (1 - TOUCHING)
     lower, upper = (
         np.where(lower > -near, np.maximum(lower, inner), lower),
         np.where(upper < near, np.minimum(upper, -inner), upper),
@@ -125,7 +125,7 @@ def _own_sets(problem: Problem, floor: Array, ceiling: Array, cause: Array) -> t
 
 
 def _exceeds(a: Array, b: Array) -> Array:
-    return a * (1 - _TOUCHING * np.sign(a)) > b
+    return a * (1 - TOUCHING * np.sign(a)) > b
 
 
 def _why_empty(problem: Problem, variable: int, cause: Array) -> str:

@@ -17,10 +17,11 @@ from ..runtime.exact import Rationals, null_vectors
 from ..runtime.spectrum import DENSE_ORDER, spectrum
 from .domains import Domains
 
-_NEARLY_FLAT = 1e-12
+_NEARLY_FLAT = 1e-12  # of the largest eigenvalue: worth an exact check
 _MOST_ELIMINATION = 3e8  # rough nanoseconds
 _ELIMINATION_STEP = 100
 _MOST_GUESSED = 50_000  # entries
+_LARGEST_WHOLE = 1e15  # proportions that need more were not small whole numbers
 
 
 def near_null_space(q: Sparse, variables: Array, clock: Clock, flat: float = _NEARLY_FLAT) -> Array:
@@ -43,7 +44,7 @@ def simplified(vector: Array) -> Array | None:
     ratios, common = [], 1
     for value in (vector / np.abs(vector).max()).tolist():
         ratios.append(Fraction(value).limit_denominator(100_000) if value else Fraction())
-        if (common := math.lcm(common, ratios[-1].denominator)) > 1e15:
+        if (common := math.lcm(common, ratios[-1].denominator)) > _LARGEST_WHOLE:
             return None
     return np.array([int(ratio * common) for ratio in ratios], dtype=object)
 

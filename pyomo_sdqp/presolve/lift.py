@@ -12,16 +12,16 @@ from ..form.form import NO_ANCHOR, Form, SquareSet
 from ..form.squares import implied_bounds, largest
 from ..form.substitution import substituted_squares
 from ..problem import Problem, constraint_name, origin_of, variable_name
-from ..runtime.arrays import EPS, Array, absolute, diagonal_matrix, entry_rows, with_data
+from ..runtime.arrays import EPS, HUGE, Array, absolute, diagonal_matrix, entry_rows, with_data
 from ..runtime.clock import Clock
 from ..runtime.exact import squares_exactly
+from ..tolerances import ROW_SHARE
 from .domains import Domains, find_domains, numbered_pairs, pair_name
 from .far_bounds import pull_in_far_bounds
 from .flat import fix_redundant_variables
 from .shift import Shift, shift_objective
 
-_NOISE = 16 * EPS
-_ROW_ROUNDING = 1e-12  # of a row's terms: a point that misses by less meets the row
+_NOISE = 16 * EPS  # of a side: a row that can't be missed by more is redundant
 _TINY = 2.0**-900  # a smaller square would underflow
 
 
@@ -153,7 +153,7 @@ def _original_squares(problem: Problem, domains: Domains) -> SquareSet:
         squares = replace(
             squares,
             a=sp.vstack([a[above], -a[below]], format="csr"),
-            b=np.maximum(np.concatenate([high[above], -low[below]]), -1e300),
+            b=np.maximum(np.concatenate([high[above], -low[below]]), -HUGE),
             equal=np.concatenate([equal[above], np.zeros(len(below), bool)]),
             source=source,
             slack=slack[source],
@@ -171,7 +171,7 @@ def _can_bind(squares: SquareSet) -> Array:
     varies = np.bincount(entry_rows(a), ~fixed, count) > 0
     broken = (a.data % 1 != 0) | (squares.lo[a.indices] % 1 != 0)
     whole = (np.bincount(entry_rows(a), broken, count) == 0) & (squares.b % 1 == 0)
-    give = np.where(varies, _NOISE * np.abs(squares.b), ~whole * _ROW_ROUNDING * (absolute(a) @ squares.lo))
+    give = np.where(varies, _NOISE * np.abs(squares.b), ~whole * ROW_SHARE * (absolute(a) @ squares.lo))
     least, most = squares.activity()
     return np.asarray((most > squares.b + give) | (squares.equal & (least < squares.b - give)))
 
@@ -198,7 +198,7 @@ def _refuse_misfits(
         )
     lopsided = straddles & ~domains.centred & ~domains.two_valued & (coupled | paired | (domains.hole > 0))
     if lopsided.any():
-        slack_up_to = np.minimum(-lower, upper) ** 2 * (1 + _ROW_ROUNDING / 4)
+        slack_up_to = np.minimum(-lower, upper) ** 2 * (1 + ROW_SHARE / 4)
         for i in np.flatnonzero(lopsided & (implied_bounds(squares)[1] > slack_up_to)).tolist():
             if (
                 len(reasons) > 20

@@ -9,8 +9,8 @@ from ..objective import Quadratic, Written, error_model
 from ..problem import Problem, exact_objective, stored_objective, written_objective
 from ..runtime.arrays import EPS, Array, Sparse, absolute, entry_rows, row_sums, with_data, without
 from ..runtime.exact import Rationals, multiples_of, sums_are_exact
+from ..tolerances import SHIFT_ROUNDINGS
 
-_SHIFT_ROUNDINGS = 3  # of a coefficient that is a product of a few numbers
 _FEW_TERMS = 500  # fractions cost little for so few
 _WIDE = 100
 _FEW_WRITTEN_TERMS = 30_000
@@ -65,12 +65,12 @@ def shift_objective(problem: Problem, shift: Shift, doubt: Array) -> Shifted:
             return Shifted(objective)
 
     gross = sizes.shifted(np.abs(offset), shift.scale)
-    roundings += _SHIFT_ROUNDINGS + bool(offset.any()) * stored.roundings
-    lossy = roundings > _SHIFT_ROUNDINGS and _has_cancelled(objective, gross, shift)
+    roundings += SHIFT_ROUNDINGS + bool(offset.any()) * stored.roundings
+    lossy = roundings > SHIFT_ROUNDINGS and _has_cancelled(objective, gross, shift)
     lossy = lossy or _hides_small_terms(written, roundings * EPS * gross.at(reach))
     if lossy and (polynomial := exact_objective(problem)) is not None:
         objective = polynomial.shifted(shift.exact_offset(), shift.scale)
-        gross, roundings = objective.absolute(), _SHIFT_ROUNDINGS
+        gross, roundings = objective.absolute(), SHIFT_ROUNDINGS
     blur = Quadratic(gross.q * (roundings * EPS), gross.c * (roundings * EPS), gross.constant * roundings * EPS)
     if doubt.any():
         blur = _with_doubt(blur, stored, sizes, shift, doubt)

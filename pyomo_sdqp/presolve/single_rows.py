@@ -8,9 +8,8 @@ from ..form.form import Form
 from ..form.substitution import sides_less
 from ..runtime.arrays import EPS, absolute, without
 from ..runtime.exact import squares_exactly
+from ..tolerances import PINNED_ROUNDINGS
 from .reduction import Applied, Given
-
-_PINNED = 32 * EPS  # a square that a row leaves less room than this, relatively, counts as fixed
 
 
 def apply(form: Form, given: Given) -> Applied:
@@ -31,11 +30,11 @@ def apply(form: Form, given: Given) -> Applied:
         *(v.tolist() for v in (single, columns, a > 0, limits, widths)), strict=True
     ):
         equal = bool(squares.equal[row])
-        pinned = equal and width <= _PINNED * limit and lo[i] <= limit <= hi[i]
+        pinned = equal and width <= PINNED_ROUNDINGS * EPS * limit and lo[i] <= limit <= hi[i]
         low = max(lo[i], limit - width * (not pinned)) if equal or not rising else lo[i]
         high = min(hi[i], limit + width * (not pinned)) if equal or rising else hi[i]
         if low <= high and not doubt[i]:  # a contradiction stays a row, to be proven and named
             lo[i], hi[i], kept[row], doubt[i] = low, high, False, width * pinned
     rest = squares.keeping(kept)
     form = replace(form, squares=replace(rest, lo=lo, hi=hi, slack=rest.slack + absolute(rest.a) @ doubt))
-    return Applied(form.charged(_PINNED * absolute(form.q)) if doubt.any() else form)
+    return Applied(form.charged(PINNED_ROUNDINGS * EPS * absolute(form.q)) if doubt.any() else form)

@@ -14,9 +14,8 @@ from ..form.signs import distinct_pairs, nonzero_classes
 from ..form.substitution import substituted_squares
 from ..runtime.arrays import EPS, Array, Sparse, absolute, entry_rows, with_data
 from ..runtime.exact import multiples_of, squares_exactly, sums_are_exact
+from ..tolerances import SCALING_ROUNDINGS
 from .reduction import Applied, Given, Inverse
-
-_SCALING_ROUNDINGS = 2
 
 
 @dataclass(frozen=True)
@@ -85,7 +84,7 @@ def _objective(form: Form, change: Substitution) -> tuple[Sparse, Sparse | None]
         return form.q, blur
     merging = np.bincount(index[scale != 0], minlength=change.size).max()
     if not _scales_exactly(form, scale, form.squares.hi, merging):
-        rounding = absolute(form.q) * ((_SCALING_ROUNDINGS + merging * merging / 2) * EPS)
+        rounding = absolute(form.q) * ((SCALING_ROUNDINGS + merging * merging / 2) * EPS)
         blur = rounding if blur is None else blur + rounding
     q = _congruence(form.q, index, scale, change.size)
     return q, None if blur is None else _congruence(blur, index, np.abs(scale), change.size)

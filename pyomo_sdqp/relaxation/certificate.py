@@ -11,12 +11,11 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from ..form.form import ROW_ROUNDINGS
 from ..form.squares import box_support
-from ..runtime.arrays import EPS, Array, absolute, entry_rows, squared_norms, with_data
+from ..runtime.arrays import EPS, HUGE, TINY, Array, absolute, entry_rows, squared_norms, with_data
 from ..runtime.clock import Clock
 from ..runtime.spectrum import spectrum
-from ..tolerances import ROOT_RISK
+from ..tolerances import ROOT_RISK, ROW_ROUNDINGS
 from .cholesky import Band, dense_test
 from .lanczos import NORM, Lanczos
 from .mixing import pulls
@@ -32,6 +31,11 @@ _ENTRIES_PER_SECOND = 1.5e9
 _MOST_FACTOR_ENTRIES = 4e7
 _GRACE = 0.25  # seconds that a stopped run may still spend on its bound
 _MOST_GRACE_ENTRIES = 2e6  # with more, setting up Lanczos would use them up
+_AT_BOUND = 1e-5  # a square this near its bound gets a multiplier there
+_LEAST_PART = 1e-30  # so that Z = 0 still gives a direction
+_PAD = 1e-4  # of the least shift: room for the factorisation
+_LEAST_MARGIN = 1e-9  # so that the padding is never zero
+_SHIFT_RESOLUTION = 1e-8  # Lanczos stops this near its Ritz value
 
 
 class Chance:
@@ -88,10 +92,12 @@ class Dual:
             return self._suggested
         sdp, u = self.sdp, self._squares
         pull = pulls(self.couplings, self._vectors)
-        stationary = self.diagonal + pull / np.maximum(u, 1e-300)
+        stationary = self.diagonal + pull / np.maximum(u, TINY)
         given = self._given
         if given is None:
-            at_bound = np.where(stationary > 0, u >= sdp.hi * (1 - 1e-5), (u <= sdp.lo * (1 + 1e-5)) & (sdp.lo > 0))
+            at_bound = np.where(
+                stationary > 0, u >= sdp.hi * (1 - _AT_BOUND), (u <= sdp.lo * (1 + _AT_BOUND)) & (sdp.lo > 0)
+            )
             given = np.where(at_bound, stationary, 0)
         return np.where(self._alone, self.diagonal, np.where(sdp.fixed, stationary, given))
 
@@ -101,7 +107,7 @@ class Dual:
         sdp = self.sdp
         lengths = np.sqrt(self._squares)
         part = lengths * (self._absolute @ lengths)
-        direction = np.where(self._alone, 0, (part + part.mean() + 1e-30) / sdp.hi)
+        direction = np.where(self._alone, 0, (part + part.mean() + _LEAST_PART) / sdp.hi)
         varying = ~sdp.fixed & ~self._alone
         budget = sdp.trace - sdp.lo[sdp.fixed].sum()
         if 0 < budget < 0.5 * sdp.hi[varying].sum():  # rows, not bounds, limit these squares
@@ -140,7 +146,7 @@ class Dual:
         if n <= _EIGENVALUE_ORDER or not sp.issparse(self.couplings):
             return "dense"
         spread = float(np.abs(self._margins(self.y))[~self._alone] @ self._squares[~self._alone])
-        steps = min(20 * math.sqrt(spread / max(room, 1e-300)), 4.0 * n)
+        steps = min(20 * math.sqrt(spread / max(room, TINY)), 4.0 * n)
         lanczos = steps * (self.couplings.nnz + 8 * n) / _ENTRIES_PER_SECOND
         costs = {"lanczos": 2 * lanczos}
         if n * n <= _MOST_FACTOR_ENTRIES:
@@ -210,8 +216,8 @@ class Dual:
         if (found := spectrum(matrix, Clock())) is None:
             return NO_BOUND
         shift = max(float(found[0][-1]), 0.0)
-        pad = 1e-4 * shift + 4 * (len(root) + 2) ** 2 * EPS * float(
-            np.abs(self._margins(self.y)) @ self._squares + 1e-9
+        pad = _PAD * shift + 4 * (len(root) + 2) ** 2 * EPS * float(
+            np.abs(self._margins(self.y)) @ self._squares + _LEAST_MARGIN
         )
         for _ in range(12):
             y = self.y + (shift + pad) * self._direction
@@ -227,6 +233,6 @@ class Dual:
         while len(lanczos.alpha) < 5000 and not (clock.expired and grace.expired):
             lanczos.advance(self._batch())
             shift = lanczos.least_above(needed)
-            if shift <= 1.1 * lanczos.least_above(-1e300) + 1e-8:
+            if shift <= 1.1 * lanczos.least_above(-HUGE) + _SHIFT_RESOLUTION:
                 break
         return Bound(self.value(y + (shift + lanczos.rounding) * scale), LANCZOS) if shift < math.inf else NO_BOUND

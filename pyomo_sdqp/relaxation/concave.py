@@ -17,12 +17,13 @@ from ..runtime.arrays import EPS, Array, entry_rows, off_diagonal, with_data
 from ..runtime.clock import Clock
 from ..runtime.exact import round_up
 from ..runtime.spectrum import DENSE_ORDER, spectrum
+from ..tolerances import CONCAVE_SHARE
 from .cholesky import dense_test
 
 CONCAVITY = "the objective's curvature, by Cholesky factorisation, and its exact slope at the point"
 _MOST_TERMS = 300_000  # a fraction of a second in exact arithmetic
-_CURVATURE_SHARE = 0.9  # of the least eigenvalue, which leaves the factorisation room
-_MARGIN = 1 + 1e-12  # far more than the few roundings in each gain
+_CLAIMED_SHARE = 0.9  # of the least eigenvalue, which leaves the factorisation room
+_MARGIN = 1 + CONCAVE_SHARE
 
 
 def concave_ceiling(
@@ -67,7 +68,7 @@ def _curvature(problem: Problem, moving: Array, sense: int, clock: Clock) -> Arr
     scaled = with_data(couplings, couplings.data * scale[entry_rows(couplings)] * scale[couplings.indices])
     if np.abs(scaled.data).max(initial=0) >= 1 or (found := spectrum(scaled.toarray(), clock)) is None:
         return None
-    share = _CURVATURE_SHARE * (1 - found[0][-1])
+    share = _CLAIMED_SHARE * (1 - found[0][-1])
     sizes, roundings = error_model(stored_objective(problem), written_objective(problem))
     blur = (roundings + 2) * EPS * (sizes.q[moving][:, moving] @ scale) / scale
     return share * diagonal if share > 0 and dense_test(couplings, (1 - share) * diagonal - blur) else None

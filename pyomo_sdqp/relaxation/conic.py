@@ -9,13 +9,18 @@ import scipy.sparse as sp
 from ..errors import ConicSolverError, RefusalError
 from ..form.form import SquareSet
 from ..limits import MAX_CONIC_ORDER
-from ..runtime.arrays import Array, entry_rows
+from ..runtime.arrays import TINY, Array, entry_rows
 from ..runtime.clock import Clock
 from ..runtime.conic_call import run_conic
 from ..runtime.spectrum import spectrum as eigenvalues
 from .certificate import Dual
 from .lowrank import Context
 from .sdp import Relaxed, Rows, Sdp
+
+_ACCURACY = 1e-10  # asked of the solver, since the certificate pays for what is missing
+_NULL = 1e-12  # of the largest eigenvalue: such directions are left out of the factor
+_LEAST_UNIT = 1e-12  # for the squares, when the trace leaves them no room
+_CONE_TIP = 1e-15  # of a cone's height: nearer its tip, its dual gives no ratio
 
 
 def check_order(order: int) -> None:
@@ -79,11 +84,11 @@ def solve_conic(sdp: Sdp, squares: SquareSet | None, solver: str, context: Conte
     a = sp.csr_array((rows.coefficient, (rows.row_of_entry, rows.left * n + rows.right)), shape=(len(rows), n * n))
     constraints = _Constraints(sdp, squares, u, a @ flat if len(rows) else None)
     q = (sdp.couplings.toarray() if sp.issparse(sdp.couplings) else sdp.couplings) + np.diag(sdp.diagonal)
-    run_conic(cp.Problem(cp.Maximize(q.ravel() @ flat), constraints.all), solver, context.clock, 1e-10)
+    run_conic(cp.Problem(cp.Maximize(q.ravel() @ flat), constraints.all), solver, context.clock, _ACCURACY)
     if (found := eigenvalues(z.value, Clock(), with_axes=True)) is None:
         raise ConicSolverError(f"the conic solver {solver} gave a matrix with no spectrum")
     spectrum, axes = found
-    vectors = (axes * np.sqrt(np.maximum(spectrum, 0)))[:, ::-1][:, : max(1, (spectrum > 1e-12 * spectrum[-1]).sum())]
+    vectors = (axes * np.sqrt(np.maximum(spectrum, 0)))[:, ::-1][:, : max(1, (spectrum > _NULL * spectrum[-1]).sum())]
     linear, multipliers = constraints.linearised(np.diag(z.value))
     prices = constraints.bound_multipliers()
     dual = Dual(linear, vectors, multipliers, y=prices)
@@ -99,7 +104,7 @@ def solve_cones(sdp: Sdp, squares: SquareSet, signs: Array, solver: str, context
     upper = entry_rows(couplings) < couplings.indices
     i, j, weight = entry_rows(couplings)[upper], couplings.indices[upper], np.abs(couplings.data[upper])
     # Squares of size one suit the solver's tolerances.
-    unit = max(min(1.0, (sdp.trace - sdp.lo[sdp.fixed].sum()) / max((~sdp.fixed).sum(), 1)), 1e-12)
+    unit = max(min(1.0, (sdp.trace - sdp.lo[sdp.fixed].sum()) / max((~sdp.fixed).sum(), 1)), _LEAST_UNIT)
     scale = np.where(sdp.fixed, 1.0, unit)
     scaled = cp.Variable(n, nonneg=True)
     u, objective, cones = cp.multiply(scale, scaled), (sdp.diagonal * scale) @ scaled, []
@@ -109,13 +114,13 @@ def solve_cones(sdp: Sdp, squares: SquareSet, signs: Array, solver: str, context
         mean = cp.Variable(len(i))
         objective += (2 * weight * np.sqrt(scale[i] * scale[j])) @ mean
         cones = [cp.SOC(scaled[i] + scaled[j], cp.vstack([2 * mean, scaled[i] - scaled[j]]), axis=0)]
-    run_conic(cp.Problem(cp.Maximize(objective), constraints.all + cones), solver, context.clock, 1e-10)
+    run_conic(cp.Problem(cp.Maximize(objective), constraints.all + cones), solver, context.clock, _ACCURACY)
     found = np.clip(scale * scaled.value, sdp.lo, sdp.hi)
     vectors = (signs * np.sqrt(found))[:, None]
     ratio = np.ones(len(i))
     if cones and cones[0].dual_value is not None:
         height, tilt = np.ravel(cones[0].dual_value[0]), np.reshape(cones[0].dual_value[1], (2, -1))[1]
-        tiny = 1e-15 * np.abs(height) + 1e-300
+        tiny = _CONE_TIP * np.abs(height) + TINY
         ratio = np.sqrt(np.maximum(height + tilt, tiny) / np.maximum(height - tilt, tiny) * scale[j] / scale[i])
     linear, multipliers = constraints.linearised(found)
     sums = np.bincount(i, weight * ratio, n) + np.bincount(j, weight / ratio, n)

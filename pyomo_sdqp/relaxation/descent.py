@@ -13,6 +13,10 @@ from ..runtime.arrays import Array
 from ..runtime.compiled import DOUBLE_LANES, kernel, load, splat, store, times, times_plus, total, weighted_rows
 
 MEMORY = 5
+_EMPTY_ROW = 1e-100  # a row with a shorter gradient gets a typical penalty
+_SHORTEST_STEP = 1e-9  # the line search gives up here
+_ARMIJO = 1e-4  # the share of the predicted descent that a step must achieve
+_VALUE_NOISE = 1e-14  # of the value: a rise this small is rounding
 
 
 @kernel
@@ -31,7 +35,7 @@ def weigh_rows(
         length = 0.0
         for e in range(starts[r], starts[r + 1]):
             length += coefficient[e] ** 2 * (1 + (left[e] == right[e])) * (squares[left[e]] + squares[right[e]])
-        penalty[r] = typical / (length if length > 1e-100 else 1.0)
+        penalty[r] = typical / (length if length > _EMPTY_ROW else 1.0)
         for e in range(starts[r], starts[r + 1]):
             weight = penalty[r] * coefficient[e] ** 2 * (1 + (left[e] == right[e]))
             curvature[left[e]] += weight * squares[right[e]]
@@ -175,7 +179,7 @@ def descend(
             m = age % MEMORY
             _add_multiple(direction, weights[m] - _dot(history[MEMORY + m], direction) / curvature[m], history[m])
         descent, length, accepted, trial_value = _dot(slope, direction), 1.0, False, value
-        while descent < 0 and length > 1e-9:
+        while descent < 0 and length > _SHORTEST_STEP:
             for i in range(n):
                 square, stride = 0.0, length * scaling[i]
                 for c in range(rank):
@@ -188,7 +192,7 @@ def descend(
             trial_value = _evaluate(objective, rows, bounds, work, trial, trial_gradient)
             taken += 1
             rise = trial_value - value
-            accepted = rise <= 1e-4 * length * descent + 1e-14 * abs(value)
+            accepted = rise <= _ARMIJO * length * descent + _VALUE_NOISE * abs(value)
             if accepted:
                 break
             length *= (

@@ -14,6 +14,10 @@ from .sdp import Sdp
 
 _NO_MATRIX = np.empty((0, 0))
 _NO_SPARSE = (np.zeros(1, np.uint32), np.zeros(0, np.uint32), np.zeros(0))
+_LEAST_NOISE = 1e-3  # of the mean length: reaches variables at zero too
+USED_UP = 1e-4  # a rank is used up while its weakest direction has this share of the strongest
+_LEAST_SQUARE = 1e-12  # keeps penalties finite
+_LEAST_STIFFNESS = 1e-3  # of the typical one: for variables that are in no term
 
 
 def padded(vectors: Array, rank: int, rng: np.random.Generator | None = None, noise: float = 0.0) -> Array:
@@ -21,12 +25,12 @@ def padded(vectors: Array, rank: int, rng: np.random.Generator | None = None, no
     extra = np.zeros((len(vectors), max(0, rank - vectors.shape[1])), vectors.dtype)
     if rng is not None and extra.size:
         lengths = np.sqrt(squared_norms(vectors))
-        size = noise * (lengths + np.median(lengths) + 1e-3 * lengths.mean()) / (2 * math.sqrt(extra.shape[1]))
+        size = noise * (lengths + np.median(lengths) + _LEAST_NOISE * lengths.mean()) / (2 * math.sqrt(extra.shape[1]))
         extra[:] = rng.standard_normal(extra.shape, dtype=np.float32) * size[:, None].astype(np.float32)
     return np.hstack([vectors, extra])
 
 
-def rank_is_used_up(vectors: Array, least: float = 1e-4) -> bool:
+def rank_is_used_up(vectors: Array, least: float = USED_UP) -> bool:
     spectrum = axes_of(vectors)[0]
     return bool(len(spectrum) < len(vectors) and spectrum[0] > least * spectrum[-1])
 
@@ -78,7 +82,7 @@ class Lagrangian:
         """Weigh each row by its gradient's length here, and each variable by its curvature."""
         sdp, rows = self.sdp, self.sdp.rows
         squares = squared_norms(self.vectors)
-        squares = np.clip(squares, 0.1 * min(squares.mean(), 1.0) + 1e-12, np.maximum(sdp.hi, 1e-12))
+        squares = np.clip(squares, 0.1 * min(squares.mean(), 1.0) + _LEAST_SQUARE, np.maximum(sdp.hi, _LEAST_SQUARE))
         self._bound_penalty = (self._stiffness + 0.1 * self._typical) / squares
         self._row_penalty, self._row_curvature = np.empty(len(rows)), np.zeros(sdp.size)
         entries = (rows.starts, rows.left, rows.right, rows.coefficient)
@@ -100,7 +104,7 @@ class Lagrangian:
     def step(self, evaluations: int, enough: float = 0.0, update: bool = True) -> None:
         sdp, rows = self.sdp, self.sdp.rows
         prices, bound_prices = np.empty(len(rows)), np.zeros(sdp.size)
-        curvature = self._stiffness + 1e-3 * self._typical + 0.1 * self.penalty * self._row_curvature
+        curvature = self._stiffness + _LEAST_STIFFNESS * self._typical + 0.1 * self.penalty * self._row_curvature
         curvature = curvature + self.penalty * (self.bound_multipliers != 0) * self._stiffness
         row_data = (rows.starts, rows.left, rows.right, rows.coefficient, rows.rhs, rows.equal)
         taken, self.gradient = descend(

@@ -13,7 +13,9 @@ import numpy as np
 from ..runtime.arrays import EPS, Array, Sparse, compressed
 from ..runtime.compiled import kernel
 
-NORM = 11
+NORM = 11  # the certificate scales its matrix to this
+_SHIFTS = (1e-17, 1e17)  # the range that is searched
+_LEAST_BETA = 1e-13  # a larger β only weakens the bound
 
 
 class Lanczos:
@@ -45,7 +47,7 @@ class Lanczos:
 
     def least_above(self, growth: float) -> float:
         """The least t ≥ 0, to a percent, at which log p_k(t) exceeds `growth`; ∞ if that is out of range."""
-        low, high = 1e-17, 1e17
+        low, high = _SHIFTS
         if self.growth(0.0) > growth:
             return 0.0
         if self.growth(high) <= growth:
@@ -87,7 +89,7 @@ def _iterate(
         for i in range(n):
             previous[i] -= along * current[i]
             length += previous[i] * previous[i]
-        last = max(math.sqrt(length), 1e-13)  # a larger β only weakens the bound
+        last = max(math.sqrt(length), _LEAST_BETA)
         for i in range(n):
             previous[i] /= last
         alpha[step], beta[step] = along, last

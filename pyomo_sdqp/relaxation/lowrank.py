@@ -7,13 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..form.form import SquareSet
-from ..runtime.arrays import Array, squared_norms
+from ..runtime.arrays import TINY, Array, squared_norms
 from ..runtime.clock import Clock
 from ..runtime.compiled import SINGLE_LANES
 from ..runtime.spectrum import axes_of
 from ..runtime.threads import Team
+from ..tolerances import FLOOR_MARGIN
 from .certificate import Chance, Dual
-from .lagrangian import Lagrangian, padded, rank_is_used_up
+from .lagrangian import USED_UP, Lagrangian, padded, rank_is_used_up
 from .mixing import Mixing, pulls
 from .sdp import NO_BOUND, Accuracy, Bound, Relaxed, Sdp
 from .tangents import Tangents, drawn_in
@@ -24,6 +25,10 @@ _MOST_VECTOR_ENTRIES = 1.6e8
 _MOST_WORK = 6e10  # rough nanoseconds, for one call of the method of multipliers
 _STEP_WORK = 1e8  # rough nanoseconds between looks at the clock
 _STARTED_PER_SECOND = 1e7  # entries of V that a short time limit leaves room to set up and round
+_FINEST_TOLERANCE = 1e-9  # a finer one asks for no higher rank
+_SLOW = 1e-3  # a sweep that gains this share of the allowance is slow
+_STALLED = 1e-4  # and one that gains this share has stalled
+_START_NOISE = 1e-3  # in columns that a warm start lacks
 
 
 @dataclass(frozen=True)
@@ -41,7 +46,7 @@ class Context:
 def random_start(sdp: Sdp, rank: int, rng: np.random.Generator) -> Array:
     vectors = rng.standard_normal((sdp.size, rank), dtype=np.float32)
     squares = np.minimum(sdp.hi, np.maximum(sdp.lo, 1.0))
-    spare = max(sdp.trace - sdp.lo.sum(), 0.0) / max((squares - sdp.lo).sum(), 1e-300)
+    spare = max(sdp.trace - sdp.lo.sum(), 0.0) / max((squares - sdp.lo).sum(), TINY)
     squares = sdp.lo + (squares - sdp.lo) * min(spare, 1.0)
     vectors *= np.sqrt(squares / squared_norms(vectors)).astype(np.float32)[:, None]
     return vectors
@@ -80,7 +85,9 @@ def _grown(vectors: Array, rng: np.random.Generator) -> Array:
 def _first_rank(size: int, tolerance: float) -> int:
     """What random graphs need: the dual point's excess is about 0.1/rank, and vanishes near a rank of 1.4·∛n."""
     wanted = min(
-        max(1.4 * size ** (1 / 3), 32 * (size > 200)), 0.125 / max(tolerance, 1e-9), _MOST_VECTOR_ENTRIES / size
+        max(1.4 * size ** (1 / 3), 32 * (size > 200)),
+        0.125 / max(tolerance, _FINEST_TOLERANCE),
+        _MOST_VECTOR_ENTRIES / size,
     )
     return SINGLE_LANES * max(1, round(wanted / SINGLE_LANES))
 
@@ -109,11 +116,11 @@ def _by_mixing(sdp: Sdp, accuracy: Accuracy, context: Context) -> Relaxed:
         last_try, threshold = mixing.sweeps, threshold / 2
         if bound is None and mixing.gain <= 1e-2 * allowance and not clock.expired:
             if (
-                rank_is_used_up(mixing.vectors, 1e-4 if mixing.gain <= 1e-3 * allowance else 0.1)
+                rank_is_used_up(mixing.vectors, USED_UP if mixing.gain <= _SLOW * allowance else 0.1)
                 and mixing.vectors.size < _MOST_VECTOR_ENTRIES
             ):
                 mixing, threshold, last_try = Mixing(sdp, _grown(mixing.vectors, chance.rng), context.team), 0.03, 0
-            elif mixing.gain <= 1e-4 * allowance or allowance > accuracy.allowance(value):
+            elif mixing.gain <= _STALLED * allowance or allowance > accuracy.allowance(value):
                 break
     if bound is None:
         value, bound = (
@@ -127,7 +134,7 @@ def _by_multipliers(
     sdp: Sdp, squares: SquareSet, accuracy: Accuracy, context: Context, start: Relaxed, patience: int
 ) -> Relaxed:
     clock, chance = context.clock, context.chance
-    vectors = padded(start.vectors, 8, chance.rng, 1e-3)
+    vectors = padded(start.vectors, 8, chance.rng, _START_NOISE)
     tangents = None if squares.convex is None else Tangents(sdp, squares.convex, squared_norms(vectors))
     sdp = sdp if tangents is None else tangents.sdp
     given = start.bound_multipliers
@@ -170,7 +177,9 @@ def _by_multipliers(
 def floor_of(sdp: Sdp) -> float:
     """No feasible Z has a lower value, so a bound below this proves that there is none."""
     reach = np.sqrt(sdp.hi)
-    return sdp.constant - 1.01 * float(reach @ (abs(sdp.couplings) @ reach) + np.abs(sdp.diagonal) @ sdp.hi) - 1e-6
+    return (
+        sdp.constant - 1.01 * float(reach @ (abs(sdp.couplings) @ reach) + np.abs(sdp.diagonal) @ sdp.hi) - FLOOR_MARGIN
+    )
 
 
 def balanced_penalty(engine: Lagrangian) -> float:

@@ -30,6 +30,8 @@ _ENTRIES_PER_PIECE = 50_000  # below this, handing work to a thread costs more t
 _CACHED_BYTES = 2**23
 _BATCH = 16  # rows whose square roots and divisions overlap
 _LOOKAHEAD = 16
+_NO_PULL = 1e-18  # a row that is pulled less has no direction to take in float32
+_OVERSHOT = 1e-3  # momentum that leaves a row this short would lose its direction
 
 
 class Mixing:
@@ -139,14 +141,14 @@ def _update_rows(
             diagonal, inner, outer = shape[0, first + k], shape[1, first + k], shape[2, first + k]
             pull, along, square = math.sqrt(numbers[0, k]), numbers[1, k], numbers[2, k]
             numbers[0, k], numbers[1, k] = 0.0, 1.0
-            if pull > 1e-18:
+            if pull > _NO_PULL:
                 length = outer if diagonal >= 0 else min(max(pull / -diagonal, inner), outer)
                 gain += diagonal * (length * length - square) + 2 * (length * pull - along)
                 numbers[0, k], numbers[1, k] = length / pull, 0.0
                 aim = (1 + momentum) * length
                 forward = aim / pull
                 reached = aim * aim - 2 * forward * momentum * along + momentum * momentum * square
-                if reached > 1e-3 * length * length:
+                if reached > _OVERSHOT * length * length:
                     reached = math.sqrt(reached)
                     stretch = (min(max(reached, inner), outer) if inner < length < outer else length) / reached
                     numbers[0, k], numbers[1, k] = forward * stretch, -momentum * stretch

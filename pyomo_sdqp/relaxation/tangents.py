@@ -11,6 +11,9 @@ from ..runtime.arrays import Array, absolute, squared_norms
 from .lagrangian import Lagrangian
 from .sdp import Rows, Sdp
 
+_LEAST_SQUARE = 1e-200  # stands in for a zero divisor
+_LEAST_CENTRE = 1e-9  # of the largest square: a centre at zero has no usable tangent
+
 
 def drawn_in(vectors: Array, squares: SquareSet) -> Array:
     """Shortened until they best meet the convex rows, whose tangents are useless far outside."""
@@ -26,7 +29,7 @@ def drawn_in(vectors: Array, squares: SquareSet) -> Array:
 
 
 def _no_longer_than(vectors: Array, squares: Array) -> Array:
-    shares = np.minimum(squares / np.maximum(squared_norms(vectors), 1e-200), 1)
+    shares = np.minimum(squares / np.maximum(squared_norms(vectors), _LEAST_SQUARE), 1)
     return vectors * np.sqrt(shares).astype(vectors.dtype)[:, None]
 
 
@@ -75,4 +78,4 @@ class Tangents:
             if (self._convex.values(moved) <= np.maximum(self._a @ moved - self._rhs, 0) + self._size).all():
                 break
             moved = np.minimum(moved, (moved + centre) / 2)
-        return np.maximum(moved, 1e-9 * moved.max())
+        return np.maximum(moved, _LEAST_CENTRE * moved.max())

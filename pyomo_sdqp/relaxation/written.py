@@ -7,6 +7,7 @@ import numpy as np
 from ..form.form import Form
 from ..form.signs import class_attachments, distinct_pairs, implied_pairs, nonzero_classes
 from ..form.squares import implied_bounds
+from ..presolve.implied_bounds import USEFUL_FLOOR
 from ..runtime.arrays import Array
 from .sdp import Rows
 
@@ -23,7 +24,7 @@ def written_relaxation(form: Form) -> Written:
     squares, pairs = form.squares, form.pairs
     lo, hi = squares.lo, squares.hi.copy()
     implied_lo, implied_hi = implied_bounds(squares)
-    nonzero = (lo > 0) | (implied_lo > 1e-9 * np.where(np.isinf(implied_hi), 0, implied_hi))
+    nonzero = (lo > 0) | (implied_lo > USEFUL_FLOOR * np.where(np.isinf(implied_hi), 0, implied_hi))
     classes = nonzero_classes(nonzero, pairs)
     if classes.conflict is None:
         attached = class_attachments(nonzero, pairs, classes)

@@ -15,11 +15,13 @@ from ..relaxation.sdp import Accuracy, Sdp
 from ..runtime.arrays import EPS, Array, absolute, with_data
 from ..runtime.clock import Clock
 from ..runtime.threads import Team
+from ..tolerances import NONNEGATIVE_SHARE, SEMIDEFINITE_SHARE
 
 RATIOS = {"exact": 1.0, "goemans-williamson": 0.87856, "nesterov": 2 / math.pi, "none": None}
 
 _FACTORED_ORDER = 5000  # past this, only diagonal dominance shows that Q ⪰ 0
 _SEARCHED_ORDER = 300
+_SEARCH_ACCURACY = 1e-6  # of the terms: asked of the search for a spread of the constant
 
 
 @dataclass(frozen=True)
@@ -89,7 +91,7 @@ def _with_sign_constraints(form: Form) -> Guarantee:
 
 
 def _nonnegative_at(form: Form, y: Array) -> bool:
-    return form.value(y) >= -1e-13 * (np.abs(y) @ (absolute(form.q) @ np.abs(y)) + abs(form.constant))
+    return form.value(y) >= -NONNEGATIVE_SHARE * (np.abs(y) @ (absolute(form.q) @ np.abs(y)) + abs(form.constant))
 
 
 def _semidefinite(form: Form, clock: Clock) -> bool:
@@ -100,7 +102,7 @@ def _semidefinite(form: Form, clock: Clock) -> bool:
     ones, size = np.ones(form.size), float(np.abs(form.q.data).sum())
     negated = Form(with_data(form.q, -form.q.data), -form.constant, SquareSet.box(fixed * 1.0, ones), NO_PAIRS)
     sdp = Sdp.of(replace(negated, trace=float(form.size)))
-    noise = min(4 * (form.size + 4) ** 2 * EPS, 1e-8) * size
+    noise = min(4 * (form.size + 4) ** 2 * EPS, SEMIDEFINITE_SHARE) * size
     dual = Dual(sdp, ones[:, None])
     if (
         dual.dominant().value <= noise
@@ -115,7 +117,7 @@ def _semidefinite(form: Form, clock: Clock) -> bool:
             return True
     if not fixed.all() or form.size > _SEARCHED_ORDER:
         return False
-    accuracy = Accuracy(0.3, 1e-6 * size, 0.0)
+    accuracy = Accuracy(0.3, _SEARCH_ACCURACY * size, 0.0)
     return (
         solve_lowrank(sdp, negated.squares, accuracy, Context(clock, chance, Team()), None, 2000).bound.value <= noise
     )

@@ -8,11 +8,12 @@ from functools import cached_property
 import numpy as np
 
 from ..form.form import Form
-from ..form.projection import FEASIBILITY, contains, project
+from ..form.projection import contains, project
 from ..form.signs import Adjacency, Colouring, nonzero_classes, pair_adjacency
 from ..runtime.arrays import Array
 from ..runtime.clock import Clock
 from ..runtime.compiled import kernel
+from ..tolerances import POINT_SHARE
 
 
 class Incumbent:
@@ -23,7 +24,7 @@ class Incumbent:
         self.point: Array | None = None
         self.value = -math.inf
 
-    def offer(self, y: Array | None, tolerance: float = FEASIBILITY) -> bool:
+    def offer(self, y: Array | None, tolerance: float = POINT_SHARE) -> bool:
         if y is None:
             return False
         form, point = self.form, np.asarray(y, dtype=float)

@@ -10,6 +10,8 @@ Array: TypeAlias = NDArray[Any]
 Sparse: TypeAlias = Any  # scipy.sparse.csr_array, for which SciPy ships no types
 
 EPS = float(np.finfo(float).eps)
+TINY = 1e-300  # stands in for a zero divisor
+HUGE = 1e300  # stands in for an infinity that must survive a sum
 
 
 def entry_rows(matrix: Sparse) -> Array:

@@ -15,9 +15,11 @@ from .clock import Clock, until_expired
 CVXPY_LOCK = threading.RLock()
 
 _SCS_INTERRUPTED = -5
+_ACCURACY = 1e-9  # enough for a point at which tangents are taken
+_SHORTEST_LIMIT = 1e-3  # seconds
 
 
-def run_conic(problem: Any, solver: str, clock: Clock, accuracy: float = 1e-9) -> None:
+def run_conic(problem: Any, solver: str, clock: Clock, accuracy: float = _ACCURACY) -> None:
     """Fill in the problem's values, or raise. The values are hints: callers verify what they use."""
     from cvxpy.error import SolverError
 
@@ -56,6 +58,8 @@ def _settings(solver: str, accuracy: float, seconds: float) -> dict[str, Any]:
         tolerances = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), accuracy)
         return tolerances | {"max_threads": 1, "time_limit": seconds}
     if solver == "SCS":
-        limit = {"time_limit_secs": max(seconds, 1e-3)} if math.isfinite(seconds) else {}  # to SCS, 0 is no limit
+        limit = (
+            {"time_limit_secs": max(seconds, _SHORTEST_LIMIT)} if math.isfinite(seconds) else {}
+        )  # to SCS, 0 is no limit
         return dict.fromkeys(("eps_abs", "eps_rel"), accuracy) | limit
     return {}

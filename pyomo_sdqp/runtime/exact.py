@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Array
+from .arrays import HUGE, Array
 
 MOST_ROUNDINGS = 6  # that a Rounded has been through
 _LARGEST_WHOLE = 2.0**53
@@ -86,7 +86,7 @@ def total(parts: Sequence[float]) -> float:
 def expansion(values: Array) -> list[float]:
     """Floats that add up to exactly what the values do. The first is the nearest to that; there are none for zero."""
     parts = []
-    while 0 < (size := float(np.abs(values).sum())) < 1e300:
+    while 0 < (size := float(np.abs(values).sum())) < HUGE:
         # Rounded to the last bit of a number this large, the values add up exactly.
         large = math.ldexp(1.0, math.frexp(size)[1] + 2)
         leading = (values + large) - large

@@ -14,6 +14,7 @@ from ..relaxation.sdp import Relaxed, Sdp
 from ..rounding.incumbent import Incumbent
 from ..runtime.arrays import EPS, Array, absolute, entry_rows, symmetric, without
 from ..runtime.clock import Clock
+from ..tolerances import TRUSTED_POINT_SHARE
 from .bounder import Seed
 from .enumeration import MOST_SPINS
 from .goal import Goal
@@ -47,7 +48,7 @@ def prove(
     point = incumbent.point * (1 if form.anchor == NO_ANCHOR else np.sign(incumbent.point[form.anchor]))
     pieces = [Incumbent(_restricted(form, part)) for part in parts]
     for piece, part in zip(pieces, parts, strict=True):
-        piece.offer(point[part], tolerance=1e-8)
+        piece.offer(point[part], tolerance=TRUSTED_POINT_SHARE)
     bounds = [
         Dual(Sdp.of(piece.form), vectors[part]).dominant().value for piece, part in zip(pieces, parts, strict=True)
     ]
@@ -67,7 +68,7 @@ def prove(
         ) -> None:
             assert piece.point is not None
             point[part] = piece.point * (1 if form.anchor == NO_ANCHOR else np.sign(piece.point[-1]))
-            incumbent.offer(point.copy(), tolerance=1e-8)
+            incumbent.offer(point.copy(), tolerance=TRUSTED_POINT_SHARE)
             bounds[k] = own_goal.reported(report.bound, piece.value)
             total.bound = shared + math.fsum(bounds) + 4 * EPS * (abs(shared) + sum(map(abs, bounds)))
             total.nodes, total.waiting, total.stop = (

@@ -12,6 +12,7 @@ from ..runtime.compiled import kernel
 
 WIDTH = 7
 NO_CUTS = np.zeros((0, WIDTH), np.int32)
+_OUTSIDER = 1e-6  # ranks a variable with no field above the set's own members
 
 
 def cut_rows(cuts: Array) -> Rows:
@@ -115,7 +116,7 @@ def _strongest(field: Array, open_to: Array) -> int:
     # Nonnegative floats order as their bits do, so the index can ride in the low bits of an integer maximum.
     best = np.int32(0)
     for k in range(len(field)):
-        bits = np.float32((abs(field[k]) + np.float32(1e-6)) * open_to[k]).view(np.int32)
+        bits = np.float32((abs(field[k]) + np.float32(_OUTSIDER)) * open_to[k]).view(np.int32)
         best = max(best, np.int32((bits & ~1023) | k))
     index = np.int64(best & 1023)
     return int(index + 1 if field[index] < 0 else -index - 1)

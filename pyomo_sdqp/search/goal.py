@@ -11,10 +11,11 @@ from ..options import Options
 from ..presolve.chain import Reduced
 from ..problem import Problem, written_objective
 from ..runtime.arrays import EPS, Array
+from ..tolerances import DEFAULT_GAP_SHARE
 
-_DEFAULT_SHARE = 1e-6  # of the smallest coefficient, so that a large penalty can't hide the terms that matter
-_NOISES = 100
+_NOISES = 100  # the default gap on spins, in units of a bound's noise
 _COARSE = 1e-10  # of the form's terms: what branching on continuous variables can be relied on to resolve
+_UNDER_STEP = 1e-5  # of a step: a cutoff stays this far under the next attainable value
 
 
 @dataclass(frozen=True)
@@ -85,7 +86,7 @@ class Goal:
         if self.reported(math.inf, value) - value <= room:
             return math.inf
         if step and room >= self.lattice.error:
-            room = max(room, step * ((room - self.lattice.error) // step + 1 - 1e-5) - self.lattice.error)
+            room = max(room, step * ((room - self.lattice.error) // step + 1 - _UNDER_STEP) - self.lattice.error)
         return value + (room - self.error if room >= self.noise else self.resolution)
 
     def blames_rounding(self, bound: float, value: float) -> bool:
@@ -111,10 +112,10 @@ def _default_gap(problem: Problem, reduced: Reduced) -> float:
     smallest = sizes.min()
     if (written := written_objective(problem)) is not None and not written.rounded_once:
         smallest = _sizes(written.lone_coefficients).min(initial=smallest)
-    gap = _DEFAULT_SHARE * smallest
+    gap = DEFAULT_GAP_SHARE * smallest
     scaled = _sizes(reduced.form.q.data) * reduced.unit
     if len(scaled):  # on a tiny box the terms are far smaller than the coefficients
-        gap = min(gap, max(_DEFAULT_SHARE * scaled.min(), _COARSE * scaled.max()))
+        gap = min(gap, max(DEFAULT_GAP_SHARE * scaled.min(), _COARSE * scaled.max()))
     if gap > 0.25 and reduced.form.all_spins and (sizes % 0.5 == 0).all():  # values are whole numbers apart
         gap = min(gap, math.gcd(*map(int, np.unique(2 * sizes))) / 4)
     return float(gap)

@@ -7,6 +7,7 @@ import numpy as np
 from ..form.form import Form
 from ..form.squares import implied_bounds
 from ..runtime.arrays import Array, absolute
+from ..tolerances import EMPTY_INTERVAL_SHARE, EMPTY_SQUARES_SHARE, NODE_SHARE, NODE_SQUARE_SHARE, TOUCHING
 
 
 @dataclass(frozen=True)
@@ -54,11 +55,11 @@ def propagate(form: Form, region: Region) -> Region | None:
             nearest = np.maximum(0, np.maximum(low, -high))
             within = replace(
                 squares,
-                lo=np.maximum(lo, nearest**2 * (1 - 1e-14)),
-                hi=np.minimum(hi, np.maximum(-low, high) ** 2 * (1 + 1e-14)),
+                lo=np.maximum(lo, nearest**2 * (1 - NODE_SQUARE_SHARE)),
+                hi=np.minimum(hi, np.maximum(-low, high) ** 2 * (1 + NODE_SQUARE_SHARE)),
             )
             lo, hi = implied_bounds(within, passes=2)
-            if (lo > hi * (1 + 1e-10) + 1e-14).any():
+            if (lo > hi * (1 + EMPTY_SQUARES_SHARE) + NODE_SQUARE_SHARE).any():
                 return None
             hi = np.maximum(hi, lo)
         inner, outer = np.sqrt(lo), np.sqrt(hi)
@@ -66,18 +67,20 @@ def propagate(form: Form, region: Region) -> Region | None:
         wanted = ((low > 0).astype(int) - (high < 0))[directed[:, 0]] * directed[:, 2]
         np.maximum.at(low, directed[wanted > 0, 1], 0)
         np.minimum.at(high, directed[wanted < 0, 1], 0)
-        near = inner * (1 - 1e-12)
+        near = inner * (1 - TOUCHING)
         low, high = (
             np.where(low > -near, np.maximum(low, inner), low),
             np.where(high < near, np.minimum(high, -inner), high),
         )
-        if (low > high + 1e-11 * np.abs(high)).any():
+        if (low > high + EMPTY_INTERVAL_SHARE * np.abs(high)).any():
             return None
         low = np.minimum(low, high)
         # Fixing: a variable whose slope has one sign over the whole region goes to that end.
         middle, radius = (low + high) / 2, (high - low) / 2
         slope = form.q @ middle
-        doubt = sizes @ (radius + 1e-13 * np.abs(middle)) + np.maximum(-form.diagonal, 0) * radius * (1 + 1e-13)
+        doubt = sizes @ (radius + NODE_SHARE * np.abs(middle)) + np.maximum(-form.diagonal, 0) * radius * (
+            1 + NODE_SHARE
+        )
         movable = Region(low, high).unconstrained(form) & (np.abs(slope) > doubt)
         low, high = np.where(movable & (slope > 0), high, low), np.where(movable & (slope < 0), low, high)
         if (high - low >= 0.9 * width).all():

@@ -8,6 +8,7 @@ from ..form.signs import implied_pairs
 from ..form.squares import one_sided
 from ..relaxation.sdp import NO_ROWS, Rows, Sdp
 from ..runtime.arrays import EPS, Array, absolute, diagonal_matrix
+from ..tolerances import NODE_SHARE
 from .cuts import renumbered
 from .region import Region
 
@@ -87,7 +88,7 @@ class Subproblem:
         coefficient = a[:, None] * np.column_stack([r[i] * r[j], m[i] * r[j] * (1 + square), r[i] * m[j] * ~square])
         reach = np.abs(m) + r
         gross = np.bincount(row, np.abs(a) * reach[i] * reach[j], count) + np.abs(rows.rhs)
-        rhs = rows.rhs - np.bincount(row, a * m[i] * m[j], count) + 1e-13 * gross
+        rhs = rows.rhs - np.bincount(row, a * m[i] * m[j], count) + NODE_SHARE * gross
         binding = np.bincount(row, np.abs(coefficient).sum(axis=1), count) > rhs
         kept = (coefficient != 0) & binding[row][:, None]
         lengths = np.bincount(row, kept.sum(axis=1), count).astype(np.int64)

@@ -11,6 +11,7 @@ from ..rounding.incumbent import Incumbent
 from ..runtime.arrays import Array
 from ..runtime.clock import Clock
 from ..runtime.threads import serial_blas
+from ..tolerances import TRUSTED_POINT_SHARE
 from .node import Node, visit
 from .space import Space
 
@@ -46,7 +47,7 @@ def search_subtree(
     # A terminal sends Ctrl-C to worker processes too, which then hand in what they have.
     with clock.catching_interrupt(), serial_blas():
         incumbent = Incumbent(space.form)
-        incumbent.offer(task.point, tolerance=1e-8)
+        incumbent.offer(task.point, tolerance=TRUSTED_POINT_SHARE)
         while stack and nodes < task.most_nodes and (not nodes or work < task.work) and not clock.expired:
             result = visit(space, stack.pop(), incumbent, rng, clock, report)
             stack += result.children

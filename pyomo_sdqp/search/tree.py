@@ -16,6 +16,7 @@ from dataclasses import dataclass, field, replace
 from ..options import Options
 from ..rounding.incumbent import Incumbent
 from ..runtime.clock import Clock
+from ..tolerances import TRUSTED_POINT_SHARE
 from .node import Node
 from .space import Space
 from .task import Outcome, Task, search_subtree
@@ -149,7 +150,7 @@ class Tree:
             self._retry(task, error)
             return
         outcome = self._flying.popleft()[1].result()
-        self.incumbent.offer(outcome.point, tolerance=1e-8)
+        self.incumbent.offer(outcome.point, tolerance=TRUSTED_POINT_SHARE)
         self._closed = max(self._closed, outcome.closed_bound)
         for node in outcome.open_nodes:
             self._push(node)

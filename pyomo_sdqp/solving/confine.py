@@ -23,10 +23,15 @@ from ..rounding.incumbent import Incumbent, Settler
 from ..runtime.arrays import EPS, Array, Sparse, absolute, diagonal_matrix, entry_rows, off_diagonal, row_sums
 from ..runtime.clock import Clock
 from ..runtime.spectrum import DENSE_ORDER, spectrum
+from ..tolerances import CURVATURE_SHARE, RADIUS_SHARE
 
 _LARGEST_RADIUS = 1e100
 _TRIAL_BOUNDS = (1e4, 1e8, 1e12, 1e16, 1e24)  # on squares: the first that holds a point serves for finding more
+_ROUGH = (1e-4, 1e-9)  # relative and absolute accuracy of the trial solves
 _FLAT = 64 * EPS  # curvature this small beside its terms is rounding in the user's coefficients
+_LEAST_SQUARE = 1e-12  # the engines need a positive upper bound
+_STILL = 1e-9  # of a direction's largest entry: a variable that moves less is meant to stay
+_CLEAR_SLOPE = 1e-9  # of its terms: a smaller slope is not sent to be checked
 
 
 @dataclass(frozen=True)
@@ -97,7 +102,9 @@ def _bounds_from_slopes(form: Form) -> Array:
     for _ in range(10):
         gains = np.abs(net) * np.sqrt(np.where(losing, 0, hi[couplings.indices]))
         losses = np.abs(net) * losing * np.sqrt(form.squares.lo[couplings.indices])
-        pull = np.bincount(rows, gains * (1 + 1e-9) - losses * (1 - 1e-9), form.size) + hidden @ np.sqrt(hi)
+        pull = np.bincount(
+            rows, gains * (1 + RADIUS_SHARE) - losses * (1 - RADIUS_SHARE), form.size
+        ) + hidden @ np.sqrt(hi)
         settled = np.isinf(hi) & ~form.squares.coupled & np.isfinite(pull)
         settled &= (diagonal < 0) | ((diagonal == 0) & (pull <= 0))
         if not settled.any():
@@ -124,9 +131,9 @@ def _free(form: Form) -> Array:
 
 
 def _best_point(form: Form, context: Context) -> tuple[Relaxed, Array | None]:
-    squares = form.squares  # the engines need hi > 0; the settler below holds the point to the true zeros
-    solved = with_trace(_with_hi(form, np.maximum(squares.hi, 1e-12)), context.clock)
-    relaxed = relax(solved, None, Accuracy(1e-4, 1e-9, form.constant), Options(), context)
+    squares = form.squares  # the settler below holds the point to the true zeros
+    solved = with_trace(_with_hi(form, np.maximum(squares.hi, _LEAST_SQUARE)), context.clock)
+    relaxed = relax(solved, None, Accuracy(*_ROUGH, form.constant), Options(), context)
     settler, incumbent, rng = Settler(form, context.clock), Incumbent(form), context.chance.rng
     points = round_vectors(settler, relaxed.vectors, 16, rng, context.clock).points
     incumbent.offer(points[0] if points else None)
@@ -168,7 +175,7 @@ def _curvature(form: Form, endless: Array, context: Context) -> tuple[float, Arr
         priced = (q - diagonal_matrix(a.T @ prices)).tocsr()
         relaxed = _best_point(on_sphere(priced, a[:0], squares.equal[:0]), context)[0]
     return (
-        relaxed.bound.value + 1e-12 * (float(np.abs(q.data).max(initial=0)) + np.abs(prices).sum()),
+        relaxed.bound.value + CURVATURE_SHARE * (float(np.abs(q.data).max(initial=0)) + np.abs(prices).sum()),
         prices,
         direction,
     )
@@ -182,7 +189,7 @@ def _radius(form: Form, endless: Array, stiffness: float, prices: Array, attaine
     ceiling = form.constant + prices @ squares.b + np.abs(prices) @ squares.slack + np.sqrt(hi) @ pulls
     ceiling += box_support(form.diagonal - squares.a.T @ prices, lo, hi)
     pull = float(np.linalg.norm(pulls[endless]))
-    room = max(ceiling - attained, 0) + 1e-9 * (abs(ceiling) + abs(attained))
+    room = max(ceiling - attained, 0) + RADIUS_SHARE * (abs(ceiling) + abs(attained))
     return max(
         1.5 * (pull + np.sqrt(pull**2 + stiffness * room)) / stiffness, 1.0, 2 * np.sqrt(squares.lo[endless].max())
     )
@@ -194,12 +201,12 @@ def _directions(form: Form, endless: Array, steepest: Array | None, far: Array |
         if found is not None and found.any():
             d = np.zeros(form.size)
             d[endless] = found / np.abs(found).max()
-            guesses += [d * (np.abs(d) > 1e-9), np.round(12 * d) / 12]
+            guesses += [d * (np.abs(d) > _STILL), np.round(12 * d) / 12]
     if far is not None:
         for variables in (_free(form), endless):
             null = _null_space(form, variables, clock)
             d = null @ (null.T @ (form.q @ far))
-            guesses.append(d * (np.abs(d) > 1e-9 * np.abs(d).max()))
+            guesses.append(d * (np.abs(d) > _STILL * np.abs(d).max()))
     rising = endless[np.argsort(-form.diagonal[endless], kind="stable")[:20]]
     guesses += [np.eye(1, form.size, i)[0] for i in rising if form.diagonal[i] >= 0]
     return [sign * d for d in guesses if d.any() for sign in (1, -1)]
@@ -221,4 +228,6 @@ def _looks_like_ray(form: Form, y: Array, d: Array) -> bool:
         return False
     gross = absolute(form.q) @ np.abs(d)
     curvature, noise = d @ (form.q @ d), _FLAT * (np.abs(d) @ gross)
-    return bool(curvature > 1e3 * noise or (curvature >= -noise and y @ (form.q @ d) > 1e-9 * (np.abs(y) @ gross)))
+    return bool(
+        curvature > 1e3 * noise or (curvature >= -noise and y @ (form.q @ d) > _CLEAR_SLOPE * (np.abs(y) @ gross))
+    )

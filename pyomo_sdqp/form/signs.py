@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..runtime.arrays import Array, Sparse, compressed, entry_rows
+from ..runtime.arrays import Array, Compressed, Sparse, compressed, entry_rows
 from ..runtime.compiled import kernel
 
-Adjacency = tuple[Array, Array, Array]
+Adjacency = Compressed  # of a signed graph: the data are ±1
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,9 @@ def pair_adjacency(size: int, pairs: Array) -> Adjacency:
     tails, heads = np.concatenate([pairs[:, 0], pairs[:, 1]]), np.concatenate([pairs[:, 1], pairs[:, 0]])
     order = np.argsort(tails, kind="stable")
     starts = np.concatenate([[0], np.cumsum(np.bincount(tails, minlength=size))])
-    return starts.astype(np.uint32), heads[order].astype(np.uint32), np.tile(pairs[:, 2], 2)[order].astype(float)
+    return Adjacency(
+        starts.astype(np.uint32), heads[order].astype(np.uint32), np.tile(pairs[:, 2], 2)[order].astype(float)
+    )
 
 
 def signed_edges(matrix: Sparse) -> Array:
@@ -52,12 +54,14 @@ def colour_pairs(size: int, pairs: Array) -> Colouring:
 
 
 def colour_matrix(couplings: Sparse, polarity: float = 1.0) -> Colouring:
-    """Switch signs so that polarity·couplings is nonnegative."""
+    """Theorem 4.2: σ with polarity·σᵢσⱼqᵢⱼ ≥ 0 for i ≠ j. The paper calls such a Q almost OD-nonnegative for
+    polarity 1, and almost OD-nonpositive for −1.
+    """
     return _colouring(compressed(couplings), polarity)
 
 
 def _colouring(adjacency: Adjacency, polarity: float) -> Colouring:
-    size = len(adjacency[0]) - 1
+    size = len(adjacency.starts) - 1
     sign, root, parent = np.zeros(size), np.arange(size), np.full(size, -1)
     i, j = _breadth_first(*adjacency, polarity, sign, root, parent, np.empty(size, np.int64))
     return Colouring(sign, root, parent, None if i < 0 else (i, j))

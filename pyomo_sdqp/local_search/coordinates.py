@@ -1,16 +1,27 @@
 """Exact coordinate steps for magnitudes, shaken by a fading noise. Sign constraints hold throughout."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
+from ..form.signs import Adjacency
 from ..rounding.incumbent import Settler
-from ..runtime.arrays import Array, compressed, with_data
+from ..runtime.arrays import Array, Compressed, compressed, with_data
 from ..runtime.clock import Clock
 from ..runtime.compiled import kernel
 
 _CHUNK_WORK = 3e7
 _LEAST_NOISE = 1e-3  # of the mean: keeps some noise when most variables have none
+
+
+class _Coordinates(NamedTuple):
+    """For each variable: its own term, its least and greatest magnitude, and the size of its noise."""
+
+    diagonal: Array
+    inner: Array
+    outer: Array
+    noise: Array
 
 
 def coordinate_search(
@@ -26,20 +37,11 @@ def coordinate_search(
     schedule = np.concatenate([np.linspace(1, 0, sweeps, endpoint=False), np.zeros(30)])
     chunk = int(np.clip(_CHUNK_WORK / (form.couplings.nnz + 20 * form.size), 1, 10_000))
     field = form.couplings @ y
+    couplings = compressed(form.couplings)
+    coordinates = _Coordinates(form.diagonal, inner, outer, noise)
     for first in range(0, len(schedule), chunk):
         draws = rng.logistic(size=4096)
-        _sweeps(
-            *compressed(form.couplings),
-            *settler.adjacency,
-            form.diagonal,
-            inner,
-            outer,
-            noise,
-            schedule[first : first + chunk],
-            draws,
-            y,
-            field,
-        )
+        _sweeps(couplings, settler.adjacency, coordinates, schedule[first : first + chunk], draws, y, field)
         if clock.expired:
             break
     return y
@@ -47,21 +49,17 @@ def coordinate_search(
 
 @kernel
 def _sweeps(
-    starts: Array,
-    indices: Array,
-    data: Array,
-    pair_starts: Array,
-    heads: Array,
-    relation: Array,
-    diagonal: Array,
-    inner: Array,
-    outer: Array,
-    noise: Array,
+    couplings: Compressed,
+    pairs: Adjacency,
+    coordinates: _Coordinates,
     schedule: Array,
     draws: Array,
     y: Array,
     field: Array,
 ) -> None:
+    starts, indices, data = couplings
+    pair_starts, heads, relation = pairs
+    diagonal, inner, outer, noise = coordinates
     state = 0
     for level in schedule:
         for i in range(len(y)):

@@ -5,7 +5,7 @@ Bounds on varying squares are rows of the same kind.
 """
 
 import math
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,51 @@ _EMPTY_ROW = 1e-100  # a row with a shorter gradient gets a typical penalty
 _SHORTEST_STEP = 1e-9  # the line search gives up here
 _ARMIJO = 1e-4  # the share of the predicted descent that a step must achieve
 _VALUE_NOISE = 1e-14  # of the value: a rise this small is rounding
+
+
+class Objective(NamedTuple):
+    """Q's couplings, sparse or else dense; the other is empty.
+
+    Row 0 of `diagonal` is Q's. Rows 1 and 2 are a stiffness h and a centre û, for the term −h(u − û)²/2.
+    """
+
+    starts: Array
+    indices: Array
+    data: Array
+    dense: Array
+    diagonal: Array
+
+
+class PricedRows(NamedTuple):
+    """The fields of Rows, then λ and ρ. The last two are filled in."""
+
+    starts: Array
+    left: Array
+    right: Array
+    coefficient: Array
+    rhs: Array
+    equal: Array
+    price: Array
+    penalty: Array
+    new_price: Array
+    residual: Array
+
+
+class PricedBounds(NamedTuple):
+    """The last is filled in."""
+
+    lo: Array
+    hi: Array
+    price: Array
+    penalty: Array
+    new_price: Array
+
+
+class Scratch(NamedTuple):
+    """Two square matrices for a dense objective, and two empty ones for a sparse."""
+
+    gram: Array
+    priced: Array
 
 
 @kernel
@@ -43,7 +88,9 @@ def weigh_rows(
 
 
 @kernel
-def _evaluate(objective: Any, rows: Any, bounds: Any, work: Any, vectors: Array, gradient: Array) -> float:
+def _evaluate(
+    objective: Objective, rows: PricedRows, bounds: PricedBounds, work: Scratch, vectors: Array, gradient: Array
+) -> float:
     """The function's value. Fills in its gradient, and the multipliers and residuals at this point."""
     starts, indices, data, dense, diagonal = objective
     row_starts, left, right, coefficient, rhs, equal, price, penalty, new_price, residual = rows
@@ -139,10 +186,10 @@ def _add_multiple(target: Array, factor: float, source: Array) -> None:
 
 @kernel
 def descend(
-    objective: Any,
-    rows: Any,
-    bounds: Any,
-    work: Any,
+    objective: Objective,
+    rows: PricedRows,
+    bounds: PricedBounds,
+    work: Scratch,
     points: Array,
     scaling: Array,
     history: Array,
@@ -157,7 +204,7 @@ def descend(
     vectors, gradient, trial, trial_gradient = points[0], points[1], points[2], points[3]
     direction, slope = history[2 * MEMORY], history[2 * MEMORY + 1]
     n, rank = vectors.shape
-    lo, hi = bounds[0], bounds[1]
+    lo, hi = bounds.lo, bounds.hi
     curvature, weights = np.empty(MEMORY), np.empty(MEMORY)
     value = _evaluate(objective, rows, bounds, work, vectors, gradient)
     for i in range(n):

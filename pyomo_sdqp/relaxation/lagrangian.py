@@ -9,7 +9,7 @@ from ..runtime.arrays import Array, compressed, squared_norms, with_data
 from ..runtime.compiled import DOUBLE_LANES, aligned_copy
 from ..runtime.spectrum import axes_of
 from .certificate import Dual
-from .descent import MEMORY, descend, weigh_rows
+from .descent import MEMORY, Objective, PricedBounds, PricedRows, Scratch, descend, weigh_rows
 from .sdp import Sdp
 
 _NO_MATRIX = np.empty((0, 0))
@@ -50,18 +50,17 @@ class Lagrangian:
         self.multipliers = np.zeros(len(sdp.rows)) if multipliers is None else multipliers.copy()
         self.bound_multipliers = np.zeros(n) if bound_multipliers is None else np.where(sdp.fixed, 0, bound_multipliers)
         self.residuals = np.zeros(len(sdp.rows))
-        # Row 0 is Q's diagonal. Rows 1 and 2 are a stiffness h and a centre û, for the term −h(u − û)²/2.
-        self.diagonal = np.array([sdp.diagonal, np.zeros(n), np.zeros(n)])
+        self.diagonal = np.array([sdp.diagonal, np.zeros(n), np.zeros(n)])  # as in Objective
         couplings = sdp.couplings
         if sp.issparse(couplings) and n <= 3000 and couplings.nnz + 4 * len(sdp.rows.left) > 0.5 * n * n:
             couplings = couplings.toarray()
         if sp.issparse(couplings):
-            self._matrix = (*compressed(couplings), _NO_MATRIX)
-            self._work = (_NO_MATRIX, _NO_MATRIX)
+            self._terms = Objective(*compressed(couplings), _NO_MATRIX, self.diagonal)
+            self._work = Scratch(_NO_MATRIX, _NO_MATRIX)
             row_squares = with_data(couplings, couplings.data**2) @ np.ones(n)
         else:
-            self._matrix = (*_NO_SPARSE, np.ascontiguousarray(couplings))
-            self._work = (np.empty((n, n)), np.empty((n, n)))
+            self._terms = Objective(*_NO_SPARSE, np.ascontiguousarray(couplings), self.diagonal)
+            self._work = Scratch(np.empty((n, n)), np.empty((n, n)))
             row_squares = squared_norms(couplings)
         self._stiffness = np.sqrt(row_squares + sdp.diagonal**2)
         self._typical = float(self._stiffness.mean()) or 1.0
@@ -97,9 +96,9 @@ class Lagrangian:
         """In rough nanoseconds, from sizes alone, so that budgets repeat from run to run."""
         n, rank = self.vectors.shape
         entries = len(self.sdp.rows.left)
-        if len(self._matrix[3]):
+        if len(self._terms.dense):
             return 300 + 0.1 * n * n * (rank + 8) + 1.5 * entries + 3 * n * rank
-        return 300 + 0.15 * rank * (len(self._matrix[2]) + 4 * entries) + 4 * n * rank
+        return 300 + 0.15 * rank * (len(self._terms.data) + 4 * entries) + 4 * n * rank
 
     def step(self, evaluations: int, enough: float = 0.0, update: bool = True) -> None:
         sdp, rows = self.sdp, self.sdp.rows
@@ -108,9 +107,9 @@ class Lagrangian:
         curvature = curvature + self.penalty * (self.bound_multipliers != 0) * self._stiffness
         row_data = (rows.starts, rows.left, rows.right, rows.coefficient, rows.rhs, rows.equal)
         taken, self.gradient = descend(
-            (*self._matrix, self.diagonal),
-            (*row_data, self.multipliers, self.penalty * self._row_penalty, prices, self.residuals),
-            (sdp.lo, sdp.hi, self.bound_multipliers, self.penalty * self._bound_penalty, bound_prices),
+            self._terms,
+            PricedRows(*row_data, self.multipliers, self.penalty * self._row_penalty, prices, self.residuals),
+            PricedBounds(sdp.lo, sdp.hi, self.bound_multipliers, self.penalty * self._bound_penalty, bound_prices),
             self._work,
             self._points,
             1 / np.sqrt(curvature),

@@ -5,7 +5,7 @@ Each step overshoots by `momentum`, as in successive over-relaxation.
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -34,6 +34,20 @@ _NO_PULL = 1e-18  # a row that is pulled less has no direction to take in float3
 _OVERSHOT = 1e-3  # momentum that leaves a row this short would lose its direction
 
 
+class _SortedRows(NamedTuple):
+    """Q's rows by colour. Row r is variable order[r], and its colour ends before class_end[r].
+
+    The three rows of `shape` are Q's diagonal, and the least and the greatest length.
+    """
+
+    starts: Array
+    indices: Array
+    data: Array
+    order: Array
+    class_end: Array
+    shape: Array
+
+
 class Mixing:
     def __init__(self, sdp: Sdp, vectors: Array, team: Team) -> None:
         # Rows of one colour don't touch: they can run in batches, on any number of threads, with one result.
@@ -44,14 +58,16 @@ class Mixing:
         order = np.argsort(colours * (degrees.max() + 1) + degrees, kind="stable")
         shape = np.array([sdp.diagonal[order], np.sqrt(sdp.lo[order]), np.sqrt(sdp.hi[order])], order="C")
         class_ends = np.cumsum(np.bincount(colours))
-        self._data = (*compressed(sdp.couplings[order], np.float32), order, class_ends[colours[order]], shape)
+        self._rows = _SortedRows(
+            *compressed(sdp.couplings[order], np.float32), order, class_ends[colours[order]], shape
+        )
         self._team, self._stages = team, self._plan(class_ends)
         self.vectors = aligned_copy(vectors, np.float32)
         self.momentum, self.gain, self.sweeps, self._slow_sweeps = 0.5, math.inf, 0, 3
 
     def _plan(self, class_ends: Array) -> list[list[tuple[int, int]]]:
         """Stages of row ranges that may run side by side. The split does not depend on the thread count."""
-        starts, stages, first, done = self._data[0], [], 0, 0
+        starts, stages, first, done = self._rows.starts, [], 0, 0
         for last in class_ends.tolist():
             pieces = (int(starts[last]) - int(starts[first])) // _ENTRIES_PER_PIECE
             if pieces >= 2:
@@ -65,7 +81,7 @@ class Mixing:
     def _update(self, span: tuple[int, int]) -> float:
         fields, numbers = np.empty((_BATCH, self.vectors.shape[1]), np.float32), np.empty((3, _BATCH))
         far = self.vectors.nbytes > _CACHED_BYTES
-        return _update_rows(*self._data, self.vectors, *span, self.momentum, far, fields, numbers)
+        return _update_rows(self._rows, self.vectors, *span, self.momentum, far, fields, numbers)
 
     def sweep(self) -> None:
         """One pass over the rows. `gain` is about what plain steps would have added to the objective."""
@@ -106,12 +122,7 @@ def _colour_greedily(starts: Array, indices: Array, colours: Array, taken_by: Ar
 
 @kernel
 def _update_rows(
-    starts: Array,
-    indices: Array,
-    data: Array,
-    order: Array,
-    class_end: Array,
-    shape: Array,
+    rows: _SortedRows,
     vectors: Array,
     first: int,
     last: int,
@@ -120,6 +131,7 @@ def _update_rows(
     fields: Array,
     numbers: Array,
 ) -> float:
+    starts, indices, data, order, class_end, shape = rows
     rank, gain = vectors.shape[1], 0.0
     while first < last:
         count = min(_BATCH, last - first, class_end[first] - first)

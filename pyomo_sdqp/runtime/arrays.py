@@ -1,6 +1,6 @@
 """Array types and small helpers for sparse matrices."""
 
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
@@ -57,9 +57,17 @@ def symmetric(size: int, left: Array, right: Array, values: Array) -> Sparse:
     return (half + half.T).tocsr()
 
 
-def compressed(matrix: Sparse, dtype: type = np.float64) -> tuple[Array, Array, Array]:
+class Compressed(NamedTuple):
+    """Row i has the entries data[p] in the columns indices[p], for starts[i] ≤ p < starts[i + 1]."""
+
+    starts: Array
+    indices: Array
+    data: Array
+
+
+def compressed(matrix: Sparse, dtype: type = np.float64) -> Compressed:
     """CSR arrays in the one set of types that kernels are compiled for. Unsigned indices skip a sign test."""
-    return (
+    return Compressed(
         matrix.indptr.astype(np.int32, copy=False).view(np.uint32),
         matrix.indices.astype(np.int32, copy=False).view(np.uint32),
         matrix.data.astype(dtype, copy=False),

@@ -108,7 +108,7 @@ class SquareSet:
 
 @dataclass(frozen=True)
 class Form:
-    """Maximise yᵀqy + constant over y² in `squares`, with s·yᵢyⱼ ≥ 0 for each (i, j, s) in `pairs`.
+    """(QP)': maximise yᵀqy + constant over y² in `squares`, with s·yᵢyⱼ ≥ 0 for each (i, j, s) in `pairs`.
 
     y and −y are the same point. The anchor x₀, whose square is 1, carries linear terms and one-sided signs.
     `error` bounds what rounding has changed in the objective; it is added to every reported bound.

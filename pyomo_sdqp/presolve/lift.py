@@ -70,6 +70,7 @@ class Lifted:
 
 
 def lift(problem: Problem, clock: Clock) -> Lifted:
+    """The paper's §2: xᵀQx + cᵀx is the quadratic form xᵀQx + x₀·cᵀx, with x₀² = 1."""
     if contradiction := origin_of(problem).contradiction:
         raise InfeasibleError(contradiction)
     domains = find_domains(problem)

@@ -97,7 +97,10 @@ def solve_conic(sdp: Sdp, squares: SquareSet | None, solver: str, context: Conte
 
 
 def solve_cones(sdp: Sdp, squares: SquareSet, signs: Array, solver: str, context: Context) -> Relaxed:
-    """The exact class: maximise Σ qᵢᵢuᵢ + Σ|qᵢⱼ|·√(uᵢuⱼ) over F. `sdp` must hold no sign rows."""
+    """Theorem 3.1 and Corollary 3.1: in the exact class, (R) is max Σ qᵢᵢuᵢ + Σ|qᵢⱼ|·√(uᵢuⱼ) over F.
+
+    `sdp` must hold no sign rows.
+    """
     import cvxpy as cp
 
     n, rows, couplings = sdp.size, sdp.rows, sdp.couplings

@@ -85,7 +85,10 @@ class Sdp:
 
     @classmethod
     def of(cls, form: Form) -> "Sdp":
-        """The relaxation of a form, without its convex rows. Its first rows are the linear rows of F."""
+        """(R): maximise ⟨Q, Z⟩ over diag Z ∈ F and Z ⪰ 0. By (2.1) and (2.2), v(QP) ≤ v(SP) ≤ v(R).
+
+        The convex rows are left out. The first rows are the linear rows of F, and the sign rows follow.
+        """
         squares = form.squares
         rows = NO_ROWS
         if not form.separable:

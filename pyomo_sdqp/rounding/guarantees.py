@@ -45,6 +45,13 @@ class Guarantee:
 
 
 def classify(lifted: Form, reduced: Reduced, clock: Clock) -> Guarantee:
+    """The best of these that holds, each also after switching signs (Theorem 4.2):
+
+    Theorem 3.1: if qᵢⱼ ≥ 0 for i ≠ j, then v(QP) = v(R), and √diag Z is optimal.
+    Theorem 4.1: if qᵢⱼ ≤ 0 for i ≠ j and Q ⪰ 0, then v(QP) ≥ α·v(R) with α = 0.87856.
+    Theorem 5.2: the same for (QP)' and (R)', which have sign constraints.
+    Nesterov: if Q ⪰ 0, then v(QP) ≥ (2/π)·v(R).
+    """
     form = reduced.form
     if len(form.pairs):
         return _with_sign_constraints(form)
@@ -76,6 +83,7 @@ def classify(lifted: Form, reduced: Reduced, clock: Clock) -> Guarantee:
 
 
 def _with_sign_constraints(form: Form) -> Guarantee:
+    """Theorem 5.1: v(QP)' = v(R)', if one sign pattern meets S₊ and S₋ and makes every other product a gain."""
     edges = signed_edges(form.couplings)
     colouring = colour_pairs(form.size, np.concatenate([form.pairs, edges]))
     if colouring.conflict is None:
@@ -91,6 +99,7 @@ def _with_sign_constraints(form: Form) -> Guarantee:
 
 
 def _nonnegative_at(form: Form, y: Array) -> bool:
+    """With (4.1), (2/π)·arcsin t ≤ 1 − α + αt, Theorem 4.1's proof needs only dᵀQd ≥ 0, and not all of Q ⪰ 0."""
     return form.value(y) >= -NONNEGATIVE_SHARE * (np.abs(y) @ (absolute(form.q) @ np.abs(y)) + abs(form.constant))
 
 

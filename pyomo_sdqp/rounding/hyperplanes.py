@@ -25,7 +25,10 @@ class Rounded:
 
 
 def expected_value(form: Form, vectors: Array) -> float:
-    """The mean over all hyperplanes: E[σᵢσⱼ] = (2/π)·arcsin Xᵢⱼ."""
+    """Theorem 2.1: the mean over all hyperplanes is (2/π)·⟨Q, D·arcsin(X)·D⟩, the objective of (SP).
+
+    Here Z = DXD with diag X = 1, and E[σᵢσⱼ] = (2/π)·arcsin Xᵢⱼ.
+    """
     squares = squared_norms(vectors)
     lengths = np.sqrt(np.clip(squares, form.squares.lo, form.squares.hi))
     single = np.ascontiguousarray(vectors, dtype=vectors.dtype if vectors.dtype == np.float32 else float)
@@ -50,7 +53,10 @@ def _arcsine_sum(starts: Array, indices: Array, data: Array, vectors: Array, nor
 
 
 def round_vectors(settler: Settler, vectors: Array, samples: int, rng: np.random.Generator, clock: Clock) -> Rounded:
-    """At least one batch is drawn, whatever the clock says."""
+    """The proof of Theorem 2.1: x = dσ, with d = √diag Z and σᵢ = sign(vᵢᵀξ) for a random direction ξ.
+
+    At least one batch is drawn, whatever the clock says.
+    """
     form = settler.form
     squares = squared_norms(vectors)
     on_set = project(form.squares, squares, clock, thorough=True) if not form.all_spins else form.squares.hi

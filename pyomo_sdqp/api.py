@@ -34,7 +34,8 @@ def solve(problem: Problem, *, tee: bool = False, warmstart: Any = None, **optio
     if not isinstance(problem, Problem):
         advice = "SolverFactory('sdqp').solve(model)" if is_model(problem) else "maxcut, qubo, boxqp, read or Problem"
         raise TypeError(f"solve takes a Problem, not a {type(problem).__name__}: use {advice}")
-    parsed, start = parse_options(options), None
+    parsed = parse_options(options)
+    start = None
     if warmstart is not None and warmstart is not False:
         if isinstance(warmstart, Mapping):  # such as an earlier result's values
             labels = range(problem.size) if problem.labels is None else problem.labels

@@ -19,7 +19,11 @@ if TYPE_CHECKING:
     from .problem import Problem
     from .result import Result
 
-SOLVED, FAILED, MISTAKE, NO_POINT, INTERRUPTED = 0, 1, 2, 3, 130
+SOLVED = 0
+FAILED = 1
+MISTAKE = 2
+NO_POINT = 3
+INTERRUPTED = 130
 _EXIT_CODES = """exit codes:
   0    a point was found (optimal, feasible, or stopped at a limit), or the file was explained
   1    the solver failed
@@ -59,7 +63,8 @@ def _parser() -> argparse.ArgumentParser:
     solve.add_argument("--quiet", "-q", action="store_true", help="show no progress")
     solve.add_argument("--tee", action="store_true", help="show the log from the start, not only on long runs")
     for name in _FLAGS:
-        option, spellings = DECLARED[name], dict.fromkeys([f"--{name.replace('_', '-')}", f"--{name}"])
+        option = DECLARED[name]
+        spellings = dict.fromkeys([f"--{name.replace('_', '-')}", f"--{name}"])
         text = f"{option.metadata['meaning']} ({option.metadata['kind']})"
         if name in ("polish", "prove"):
             solve.add_argument(*spellings, dest=name, metavar="VALUE", help=f"{text}; alone, true")
@@ -79,7 +84,8 @@ def _with_values(words: Sequence[str]) -> list[str]:
 
 
 def _parse(words: Sequence[str]) -> argparse.Namespace:
-    parser, words = _parser(), _with_values(words)
+    parser = _parser()
+    words = _with_values(words)
     arguments, unknown = parser.parse_known_args(words)
     flags = [word.partition("=")[0] for word in unknown if word.startswith("--")]
     if flags and arguments.command == "solve":  # other solvers' spellings, or an error that suggests the nearest

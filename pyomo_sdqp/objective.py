@@ -50,9 +50,11 @@ class Quadratic:
 
     def bordered(self) -> Sparse:
         """The matrix on (x, 1), without the constant."""
-        q, size = self.q, len(self.c)
+        q = self.q
+        size = len(self.c)
         used = np.flatnonzero(self.c).astype(np.int32)
-        half, ends = self.c[used] / 2, q.indptr[used + 1]
+        half = self.c[used] / 2
+        ends = q.indptr[used + 1]
         data = np.concatenate([np.insert(q.data, ends, half), half])
         indices = np.concatenate([np.insert(q.indices, ends, size), used])
         starts = np.append(q.indptr + np.append(0, np.cumsum(self.c != 0)), len(data)).astype(np.int32)
@@ -153,8 +155,10 @@ class Written:
 
     def _expanded(self, gross: bool) -> Quadratic:
         """With `gross`, every number counts by its size, so that nothing cancels."""
-        n, weight = self.size, np.abs(self.weight.values) if gross else self.weight.values
-        left, right = self.left.astype(np.int32), self.right.astype(np.int32)
+        n = self.size
+        weight = np.abs(self.weight.values) if gross else self.weight.values
+        left = self.left.astype(np.int32)
+        right = self.right.astype(np.int32)
         if self.products is not None:
             first, second = (sums.matrix(n + 1) for sums in (self.products.first, self.products.second))
             second = with_data(second, second.data * self.products.factor.values[self.products.second.owner])
@@ -189,7 +193,9 @@ class Written:
     @cached_property
     def roundings(self) -> int:
         """Each expanded coefficient is within roundings·EPS of its gross size from the truth."""
-        numbers, terms, magnitude = [self.weight], [self.weight.values], float(np.abs(self.weight.values).sum())
+        numbers = [self.weight]
+        terms = [self.weight.values]
+        magnitude = float(np.abs(self.weight.values).sum())
         if self.rounded_once:
             return int(not sums_are_exact(magnitude, *terms))
         appearances = np.bincount(np.concatenate([self.left, self.right]), minlength=self.size + 1)
@@ -214,7 +220,8 @@ class Written:
         return value
 
     def gradient(self, x: Array) -> Rationals:
-        y, count = Rationals.of(np.append(x, 1.0)), self.size + 1
+        y = Rationals.of(np.append(x, 1.0))
+        count = self.size + 1
         weight = self.weight.exactly()
         slopes = (weight * y[self.right]).sums(self.left, count) + (weight * y[self.left]).sums(self.right, count)
         if (products := self.products) is not None:
@@ -245,7 +252,9 @@ class Written:
     @cached_property
     def polynomial(self) -> Polynomial | None:
         """None if that is too much work."""
-        left, right, products = self.left, self.right, self.products
+        left = self.left
+        right = self.right
+        products = self.products
         if self.expanded_length > MOST_EXACT_TERMS:
             return None
         weight = self.weight.exactly()
@@ -265,7 +274,8 @@ class Written:
 
     def ceiling(self, sense: float) -> float:
         """If sense times the objective is a constant less a sum of squares, that constant. Otherwise ∞."""
-        weight, products = sense * self.weight.values, self.products
+        weight = sense * self.weight.values
+        products = self.products
         constants = (self.left == self.size) & (self.right == self.size)
         if (weight[self.left != self.right] != 0).any() or (weight[~constants] > 0).any():
             return math.inf
@@ -285,7 +295,8 @@ def evaluate(stored: Quadratic, written: Written | None, x: Array) -> float:
     """The value at x. Floats are trusted only where their error is known to be small beside it."""
     with np.errstate(over="ignore", invalid="ignore"):
         sizes, roundings = error_model(stored, written)
-        value, gross = stored.at(x), sizes.at(np.abs(x))
+        value = stored.at(x)
+        gross = sizes.at(np.abs(x))
     if not math.isfinite(gross):
         return value
     error = (roundings + stored.roundings) * EPS * gross

@@ -21,7 +21,10 @@ except ImportError as error:
 
 __all__ = ["cut", "progress", "rounding", "save"]
 
-_POINT, _BOUND, _THEORY, _QUIET = "#0072b2", "#d55e00", "#009e73", "#b0b0b0"
+_POINT = "#0072b2"
+_BOUND = "#d55e00"
+_THEORY = "#009e73"
+_QUIET = "#b0b0b0"
 _MOST_NODES = 150
 _VISIBLE_SPREAD = 1e-9  # of the values: with less, a histogram has no bins
 
@@ -49,7 +52,8 @@ def progress(result: Result, axes: Any = None) -> Any:
 
 def rounding(result: Result, axes: Any = None) -> Any:
     """The spread of the rounded values, against their expectation, the guarantee and the bound."""
-    axes, values = _axes(result, axes), result.sample_objectives
+    axes = _axes(result, axes)
+    values = result.sample_objectives
     if len(values):
         spread = np.ptp(values) > _VISIBLE_SPREAD * np.abs(values).max()
         width = 0.005 * (abs(values[0]) or 1)
@@ -82,7 +86,8 @@ def cut(result: Result, axes: Any = None) -> Any:
     axes = _axes(result, axes)
     if not _has_cut(result):
         raise ValueError(f"a cut is drawn for two-valued variables only, and for at most {_MOST_NODES} of them")
-    size, high = result.problem.size, np.asarray(result.x == result.problem.upper)
+    size = result.problem.size
+    high = np.asarray(result.x == result.problem.upper)
     graph = nx.empty_graph(size)
     graph.add_edges_from(np.transpose(sp.triu(result.problem.q, k=1).nonzero()).tolist())
     where = nx.kamada_kawai_layout(graph) if nx.is_connected(graph) else nx.spring_layout(graph, seed=0)
@@ -110,7 +115,8 @@ def _picture_format(path: str | os.PathLike[str]) -> str:
 
 def save(result: Result, path: str | os.PathLike[str]) -> None:
     """Every picture that applies, side by side in one file."""
-    kind, pictures = _picture_format(path), [progress, rounding, *([cut] if _has_cut(result) else [])]
+    kind = _picture_format(path)
+    pictures = [progress, rounding, *([cut] if _has_cut(result) else [])]
     figure = Figure(figsize=(4.8 * len(pictures), 4), layout="constrained")
     for picture, axes in zip(pictures, figure.subplots(ncols=len(pictures)), strict=True):
         picture(result, axes)

@@ -74,7 +74,8 @@ class Problem:
         order = LabelOrder(q, labels)
         c, lower, upper, two_valued = order.vectors(c=c, lower=lower, upper=upper, two_valued=two_valued)
         square_lower, square_upper = order.vectors(square_lower=square_lower, square_upper=square_upper)
-        rows, labels = order.rows("rows", rows), order.labels
+        rows = order.rows("rows", rows)
+        labels = order.labels
         matrix = square_matrix("q", order.matrix)
         self.q: Sparse = (matrix / 2 + matrix.T / 2).tocsr()
         self.q.sort_indices()

@@ -23,9 +23,11 @@ def _for_linear_row(row: Row) -> str:
     if row.low == row.high:
         return f"In its place, {_PENALTY} M*(row - rhs)**2"
     if math.isfinite(row.low) and math.isfinite(row.high):
-        slack, residual = "between the row's two sides", "row - s"
+        slack = "between the row's two sides"
+        residual = "row - s"
     else:
-        slack, residual = ">= 0", "row + s - rhs" if math.isfinite(row.high) else "row - s - rhs"
+        slack = ">= 0"
+        residual = "row + s - rhs" if math.isfinite(row.high) else "row - s - rhs"
     return f"In its place, take a new slack variable s {slack}, and {_PENALTY} M*({residual})**2"
 
 

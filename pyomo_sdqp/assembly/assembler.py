@@ -26,7 +26,9 @@ _PLAIN = {int, float}
 
 def _solved(row: Row, a: float, b: float, discrete: bool, whole: bool) -> list[Interval]:
     """The values that a row a·x² + b·x leaves. `whole` says that x takes whole values only."""
-    low, high, doubt = row.low, row.high, row.doubt
+    low = row.low
+    high = row.high
+    doubt = row.doubt
     decimal = not row.whole
     if doubt or row.gross:
         noise = doubt + CANCELLED * row.gross * decimal
@@ -60,7 +62,9 @@ class Assembler:
         """Name the row, and the rows that had narrowed its variables."""
         if self.contradiction:
             return
-        sources, pending, seen = {id(source): source}, list(variables), set(variables)
+        sources = {id(source): source}
+        pending = list(variables)
+        seen = set(variables)
         while pending:
             for cause, others in self.values[pending.pop()].causes:
                 sources[id(cause)] = cause
@@ -94,7 +98,8 @@ class Assembler:
             self.read_as(row.source, "redundant")
             return False
         (i,) = variables
-        a, b = row.products.get((i, i), 0.0), row.linear.get(i, 0.0)
+        a = row.products.get((i, i), 0.0)
+        b = row.linear.get(i, 0.0)
         discrete = self.values[i].discrete
         whole = discrete and self._whole([i])
         numbers = (a, b, row.low, row.high)
@@ -121,13 +126,15 @@ class Assembler:
         for k, row in rows.items():
             for i in row.variables:
                 users[i].append(k)
-        queue, queued = list(rows), set(rows)
+        queue = list(rows)
+        queued = set(rows)
         for k in queue:
             queued.discard(k)
             variables = rows[k].variables
             known = self._known(variables)
             row = rows[k].substituted(known) if known else rows[k]
-            left, narrowed = row.variables, []
+            left = row.variables
+            narrowed = []
             if len(left) <= 1:
                 narrowed = list(left) if self._add_single(row, left, tuple(known)) else []
                 del rows[k]
@@ -178,7 +185,8 @@ class Assembler:
         return sum(least), sum(most), size
 
     def _sort(self, row: Row) -> None:
-        allowed, (least, most, size) = self._allowed_ends(row), self._range(row)
+        allowed = self._allowed_ends(row)
+        (least, most, size) = self._range(row)
         whole = self._whole(row.variables)
         # Between variables that may be zero, a sign constraint has no slack to spare.
         exact = len(row.products) == 1 and not row.linear

@@ -56,7 +56,10 @@ class Row:
 
     def substituted(self, known: dict[int, float]) -> "Row":
         slopes: dict[int, list[float]] = defaultdict(list)
-        constants, products, doubt, share = [], {}, self.doubt, 0.0
+        constants = []
+        products = {}
+        doubt = self.doubt
+        share = 0.0
         doubts = {i: value.doubt if isinstance(value, Inexact) else 0.0 for i, value in known.items()}
         for i, a in self.linear.items():
             if i in known:
@@ -74,7 +77,8 @@ class Row:
                 share = max(share, doubts[settled] / abs(known[settled]) if known[settled] else 0.0)
             else:
                 products[i, j] = a
-        shift, gross = total(constants), self.gross + sum(map(abs, constants))
+        shift = total(constants)
+        gross = self.gross + sum(map(abs, constants))
         linear = {i: slope for i, parts in slopes.items() if (slope := total(parts))}
         low, high = minus(self.low, shift), minus(self.high, shift)
         doubt += 2 * share * max((abs(side) for side in (low, high) if math.isfinite(side)), default=0.0)

@@ -88,7 +88,9 @@ class Terms:
     def merge(self) -> None:
         linear, products = self.dictionaries()
         self.linear, self.slope = list(linear), list(linear.values())
-        self.left, self.right, self.weight = [i for i, _ in products], [j for _, j in products], [*products.values()]
+        self.left = [i for i, _ in products]
+        self.right = [j for _, j in products]
+        self.weight = [*products.values()]
 
     def written(self, size: int) -> Written:
         ones = np.full(len(self.linear) + 1, size)

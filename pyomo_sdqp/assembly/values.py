@@ -59,7 +59,8 @@ class Values:
         pieces: list[Interval] = []
         for own in self.pieces:
             for other in allowed:
-                low, high = max(own[0], other[0]), min(own[1], other[1])
+                low = max(own[0], other[0])
+                high = min(own[1], other[1])
                 if low == math.inf or high == -math.inf:
                     continue
                 if self.integer:
@@ -71,7 +72,8 @@ class Values:
                     low = high = inexact(high if high == own[1] else low, 2 * (doubt_of(low) + doubt_of(high)))
                 if low <= high and (not pieces or pieces[-1] != (low, high)):
                     pieces.append((low, high))
-        changed, self.pieces = pieces != self.pieces, pieces
+        changed = pieces != self.pieces
+        self.pieces = pieces
         if changed and cause is not None:
             self.causes.append(cause)
         return changed
@@ -121,7 +123,8 @@ class Values:
             return None
         if len(self.pieces) == 1:
             return 0.0
-        left, right = self.pieces[0][1], self.pieces[1][0]
+        left = self.pieces[0][1]
+        right = self.pieces[1][0]
         return min(-left, right) if math.isclose(-left, right, rel_tol=TOUCHING) else None
 
 

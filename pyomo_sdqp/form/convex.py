@@ -36,7 +36,9 @@ class ConvexRows:
 
         variable = cp.Variable(size, nonneg=True)
         given = function(variable)
-        expressions, reasons, rows = [], [], {}
+        expressions = []
+        reasons = []
+        rows = {}
         for index, row in enumerate(given if isinstance(given, list | tuple) else [given]):
             if not isinstance(row, cp.constraints.Inequality | cp.constraints.Equality):
                 reasons.append(f"{name(index)}: must be a CVXPY constraint written with <=, >= or ==")

@@ -168,12 +168,14 @@ class Form:
         parts = [part for part in (self.blur, blur) if part is not None]
         if not parts:
             return self
-        blur, endless = sum(parts[1:], parts[0]).tocsr(), np.isinf(self.squares.hi)
+        blur = sum(parts[1:], parts[0]).tocsr()
+        endless = np.isinf(self.squares.hi)
         reach = np.sqrt(np.where(endless, 0, self.squares.hi))
         absorbed = (self.diagonal != 0) & ~self.squares.fixed & (reach > 0)
         if typical is not None:
             reach = np.where(absorbed, np.minimum(reach, typical), reach)
-        pull, q = blur @ reach, self.q
+        pull = blur @ reach
+        q = self.q
         absorbed &= pull > 0
         if absorbed.any():
             own = np.divide(pull, reach, out=np.zeros(self.size), where=absorbed)

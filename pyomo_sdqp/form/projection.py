@@ -57,7 +57,8 @@ def project(squares: SquareSet, u: Array, clock: Clock | None = None, thorough: 
 
 def _newton(squares: SquareSet, u: Array, clock: Clock) -> Array | None:
     """Rescale the squares, by the least relative change that makes the violated rows tight."""
-    least, stalled = np.inf, 0
+    least = np.inf
+    stalled = 0
     for _ in range(40):
         rows, residual, violation = _excess(squares, u)
         worst = violation.max(initial=0)
@@ -67,7 +68,8 @@ def _newton(squares: SquareSet, u: Array, clock: Clock) -> Array | None:
         if stalled > 5:
             break
         tight = violation > -_NEARLY_TIGHT
-        a, weights = rows[tight], np.where(squares.fixed, 0, u)
+        a = rows[tight]
+        weights = np.where(squares.fixed, 0, u)
         for _ in range(4):
             if squares.a.nnz + len(u) > _QUICK_ENTRIES and clock.overdue(_GRACE):
                 return None

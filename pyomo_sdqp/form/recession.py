@@ -38,7 +38,8 @@ def _final_slope(node: Any, direction: Array) -> Array:
         return np.zeros(node.shape)
     if not node.args:
         return direction
-    name, slopes = type(node).__name__, [_final_slope(argument, direction) for argument in node.args]
+    name = type(node).__name__
+    slopes = [_final_slope(argument, direction) for argument in node.args]
     if name in _BILINEAR:
         slopes = [arg.value if arg.is_constant() else slope for arg, slope in zip(node.args, slopes, strict=True)]
     if name in _BILINEAR | _HOMOGENEOUS or (isinstance(node, AffAtom) and node.is_atom_affine()):

@@ -62,7 +62,9 @@ def colour_matrix(couplings: Sparse, polarity: float = 1.0) -> Colouring:
 
 def _colouring(adjacency: Adjacency, polarity: float) -> Colouring:
     size = len(adjacency.starts) - 1
-    sign, root, parent = np.zeros(size), np.arange(size), np.full(size, -1)
+    sign = np.zeros(size)
+    root = np.arange(size)
+    parent = np.full(size, -1)
     i, j = _breadth_first(*adjacency, polarity, sign, root, parent, np.empty(size, np.int64))
     return Colouring(sign, root, parent, None if i < 0 else (i, j))
 
@@ -74,8 +76,10 @@ def _breadth_first(
     for first in range(len(sign)):
         if sign[first] != 0:
             continue
-        sign[first], queue[0] = 1.0, first
-        taken, added = 0, 1
+        sign[first] = 1.0
+        queue[0] = first
+        taken = 0
+        added = 1
         while taken < added:
             i = queue[taken]
             taken += 1
@@ -83,7 +87,10 @@ def _breadth_first(
                 j = heads[p]
                 wanted = sign[i] if polarity * data[p] > 0 else -sign[i]
                 if sign[j] == 0:
-                    sign[j], root[j], parent[j], queue[added] = wanted, first, i, j
+                    sign[j] = wanted
+                    root[j] = first
+                    parent[j] = i
+                    queue[added] = j
                     added += 1
                 elif sign[j] != wanted:
                     return i, j + 0
@@ -128,6 +135,7 @@ def implied_pairs(nonzero: Array, pairs: Array, couplings: Sparse, most: int = 5
         else:
             a, b, pull = signed_edges(couplings[variables][:, variables].tocsr()).T
             against = pull * signs[a] * signs[b] < 0
-            a, b = a[against], b[against]
+            a = a[against]
+            b = b[against]
         found.append(np.column_stack([variables[a], variables[b], signs[a] * signs[b]]))
     return distinct_pairs(np.concatenate(found))

@@ -42,11 +42,15 @@ def opened(squares: SquareSet, rows: Array) -> SquareSet:
 
 def implied_bounds(squares: SquareSet, passes: int = 8, clock: Clock | None = None) -> tuple[Array, Array]:
     """lo and hi tightened by one linear row at a time, and rounded outwards."""
-    lo, hi = squares.lo.copy(), squares.hi.copy()
+    lo = squares.lo.copy()
+    hi = squares.hi.copy()
     if not len(squares.b):
         return lo, hi
     rows = one_sided(squares)
-    row, column, a, count = entry_rows(rows.a), rows.a.indices, rows.a.data, len(rows.b)
+    row = entry_rows(rows.a)
+    column = rows.a.indices
+    a = rows.a.data
+    count = len(rows.b)
     for _ in range(passes):
         least = a * np.where(a > 0, lo[column], hi[column])
         endless = np.isinf(least)
@@ -141,7 +145,8 @@ def _conic_point(squares: SquareSet, weights: Array | None, clock: Clock) -> Arr
     import cvxpy as cp
 
     assert squares.convex is not None
-    u, slack = cp.Variable(len(squares.lo)), cp.Variable() if weights is None else cp.Constant(0)
+    u = cp.Variable(len(squares.lo))
+    slack = cp.Variable() if weights is None else cp.Constant(0)
     rows = one_sided(squares)
     constraints = [*squares.convex.constraints(u, slack), u >= squares.lo, slack >= -1]
     constraints += [rows.a @ u <= rows.b + slack] if len(rows.b) else []
@@ -213,7 +218,8 @@ def bounded_by_rows(squares: SquareSet, clock: Clock) -> Array:
 
 def conflicting_rows(squares: SquareSet, clock: Clock) -> Array | None:
     """The sources of rows that together empty F (−1 for a convex row), or None if there is no proof."""
-    linear, zero = outer_polyhedron(squares, None, clock), np.zeros(len(squares.lo))
+    linear = outer_polyhedron(squares, None, clock)
+    zero = np.zeros(len(squares.lo))
     for _ in range(1 if squares.convex is None else 30):
         answer = _linear_program(linear, zero, clock, elastic=True)
         if answer is None:
@@ -230,7 +236,8 @@ def nearest_by_program(squares: SquareSet, u: Array, clock: Clock) -> Array | No
     """A point of F, to the solver's accuracy. With linear rows it is the nearest to u in the 1-norm."""
     if squares.convex is not None:
         return _conic_point(squares, None, clock)
-    rows, size = one_sided(squares), len(u)
+    rows = one_sided(squares)
+    size = len(u)
     steps = replace(
         rows,
         lo=np.zeros(2 * size),

@@ -13,7 +13,9 @@ _MOST_EXACT_TERMS = 100_000
 
 def sides_less(squares: SquareSet, known: Array) -> tuple[Array, Array]:
     """b − a·known, and its slack. A side that its slack can't tell from zero is zero."""
-    a, b, slack = squares.a, squares.b, squares.slack
+    a = squares.a
+    b = squares.b
+    slack = squares.slack
     used = np.flatnonzero(known[a.indices])
     if len(used) > _MOST_EXACT_TERMS:
         slack = slack + (np.diff(a.indptr) + 2) * EPS * (absolute(a) @ known + np.abs(b))

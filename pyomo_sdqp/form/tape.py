@@ -54,7 +54,8 @@ class Tape:
         import cvxpy as cp
 
         self._size = variable.size
-        self._slots, atoms = {variable.id: slice(0, variable.size)}, []
+        self._slots = {variable.id: slice(0, variable.size)}
+        atoms = []
 
         def flatten(node: Any) -> Any:
             if node.is_constant() or node is variable:
@@ -64,7 +65,8 @@ class Tape:
             arguments = [flatten(argument) for argument in node.args]
             if node.copy(arguments).is_affine():
                 return node.copy(arguments)
-            output, start = cp.Variable(node.shape), self._length
+            output = cp.Variable(node.shape)
+            start = self._length
             self._slots[output.id] = slice(start, start + node.size)
             atoms.append((node, arguments, self._slots[output.id]))
             return output
@@ -117,7 +119,9 @@ class Tape:
             exponent = float(atom.p.value)  # as written, not the fraction that CVXPY's cones use
             if exponent > 0 and (exponent % 2 or np.log2(exponent) % 1 == 0):
                 return _Step(matrix, shift, out, "power", None, exponent)
-        joined, first, stand_ins = cp.Variable(len(shift)), 0, []
+        joined = cp.Variable(len(shift))
+        first = 0
+        stand_ins = []
         for argument in arguments:
             last = first + (0 if argument.is_constant() else argument.size)
             stand_ins.append(argument if first == last else cp.reshape(joined[first:last], argument.shape, order="F"))
@@ -131,7 +135,8 @@ class Tape:
 
     def _checked(self, slopes: Any, values: Array, z: Array) -> Any:
         """A convex row lies above its tangent. One that is seen below it gets no finite slopes."""
-        u, wrong = z[: self._size], np.zeros(len(values), bool)
+        u = z[: self._size]
+        wrong = np.zeros(len(values), bool)
         with np.errstate(all="ignore"):
             size = abs(self._matrix) @ np.abs(z) + np.abs(self._shift) + abs(slopes) @ u
             for step in (u * self._direction, -u * self._direction, u.max() * np.abs(self._direction)):
@@ -143,7 +148,8 @@ class Tape:
         return slopes + sp.csr_array((np.full(len(rows), np.nan), (rows, 0 * rows)), shape=slopes.shape)
 
     def _run(self, u: Array, with_slopes: bool) -> tuple[Array, Any, Array]:
-        z, local = np.zeros(self._length), []
+        z = np.zeros(self._length)
+        local = []
         z[: self._size] = u
         with np.errstate(all="ignore"):
             for step in self._steps:
@@ -152,7 +158,8 @@ class Tape:
                     np.where(np.isnan(value), -_LARGEST, value), -_LARGEST, _LARGEST
                 )  # 0·∞ must not spread
                 local.append(slopes)
-            values, adjoint = self._matrix @ z + self._shift, self._matrix
+            values = self._matrix @ z + self._shift
+            adjoint = self._matrix
             for step, slopes in zip(reversed(self._steps), reversed(local), strict=True) if with_slopes else ():
                 through = adjoint[:, step.out] * slopes if step.formula else adjoint[:, step.out] @ slopes
                 adjoint = adjoint + through @ step.matrix

@@ -57,7 +57,8 @@ class Layout(NamedTuple):
 
 def find_layout(text: Text, rows: Rows, weight: Weight, header: bool | None) -> Layout:
     lengths = [len(row) for row in rows[:_SAMPLE]][::-1]
-    width, first = max(lengths, key=lambda length: (lengths.count(length), length > 1)), 0
+    width = max(lengths, key=lambda length: (lengths.count(length), length > 1))
+    first = 0
     if width < 2:
         raise text.error(0, f"expected two nodes and perhaps a weight, found {text.quoted(0)}")
     while first < min(2, len(rows) - 1) and len(rows[first]) != width:
@@ -71,7 +72,8 @@ def find_layout(text: Text, rows: Rows, weight: Weight, header: bool | None) -> 
             break
         (text.notes if len(rows[first]) == 1 else text.cautions).append(f"line {text.numbers[first]} taken as a title")
         first += 1
-    head, later = [word.strip() for word in rows[first]], rows[first + 1 :]
+    head = [word.strip() for word in rows[first]]
+    later = rows[first + 1 :]
     if header is None:
         header = isinstance(weight, str) or _is_header(text, first, head, later, width)
     if header:
@@ -124,7 +126,8 @@ def _lacks_the_corner(line: str, row: list[str], later: Rows, width: int) -> boo
 
 
 def _is_header(text: Text, first: int, head: list[str], later: Rows, width: int) -> bool:
-    number, recurs = text.numbers[first], _recurs([word for word in head[:2] if word], later[:_SAMPLE])
+    number = text.numbers[first]
+    recurs = _recurs([word for word in head[:2] if word], later[:_SAMPLE])
     if names_the_ends(head) and (not is_loose_number(head[-1]) or head[-1] == "0"):  # an unnamed Series is called 0
         return (width > 2 and head[-1] != "0") or not _recurs(head[:2], later)
     if len(head) != width:
@@ -210,7 +213,8 @@ def _listed(head: list[str], columns: list[int] | range) -> str:
 def _named_columns(text: Text, first: int, head: list[str], later: Rows, weight: Weight) -> list[int]:
     names = list(map(_folded, head))
     chosen = [_weight_column(text, first, head, weight)] if isinstance(weight, str) else []
-    rest, named_ends = [k for k in range(len(head)) if k not in chosen], names_the_ends(head)
+    rest = [k for k in range(len(head)) if k not in chosen]
+    named_ends = names_the_ends(head)
     if named_ends:
         ends = [next(k for k, name in enumerate(names) if name in known) for known in (_SOURCES, _TARGETS)]
         indices = [
@@ -223,7 +227,8 @@ def _named_columns(text: Text, first: int, head: list[str], later: Rows, weight:
     if len(ends) < 2 or set(chosen) & set(ends):
         raise text.error(first, "two columns must be left for the nodes, beside the weight")
     for k in indices:
-        remark, sure = f"column {k + 1} taken as row numbers", _SAVED_INDEX.fullmatch(names[k])
+        remark = f"column {k + 1} taken as row numbers"
+        sure = _SAVED_INDEX.fullmatch(names[k])
         if sure or (named_ends and (weight is not None or _INDEX.fullmatch(names[k]))):
             text.notes.append(remark)
         else:
@@ -255,7 +260,8 @@ def _likely_weight(text: Text, head: list[str], later: Rows, rest: list[int], gu
 
 
 def _unnamed_columns(text: Text, first: int, rows: Rows, width: int, weight: Weight) -> list[int]:
-    columns, firsts = list(range(width)), _column(rows, 0)
+    columns = list(range(width))
+    firsts = _column(rows, 0)
     if width > 2 and not any(firsts):
         columns.pop(0)
     elif width > 2 and len(rows) > 1 and is_numbering(firsts):

@@ -66,14 +66,16 @@ def guessed_dense_entries(text: Text, small_too: bool = True) -> Entries | None:
         if table.above is None and table.beside is None and len(table.cells.lines) > _WIDEST_EDGES + 1:
             raise
         return None
-    size, symmetric = len(matrix), np.allclose(matrix, matrix.T, atol=0)
+    size = len(matrix)
+    symmetric = np.allclose(matrix, matrix.T, atol=0)
     triangular = not (np.tril(matrix, -1).any() and np.triu(matrix, 1).any())
     if names_the_ends(table.above or []) and not (symmetric and size > _WIDEST_EDGES):
         return None
     if size > _WIDEST_EDGES:
         shaped = symmetric or triangular or np.isin(matrix, (0, 1)).all()
         return _entries(text, table, matrix) if shaped or (table.above is None) == (table.beside is None) else None
-    hollow, fractional = not matrix.diagonal().any(), (matrix[:, :2] % 1).any()
+    hollow = not matrix.diagonal().any()
+    fractional = (matrix[:, :2] % 1).any()
     if not small_too or not (symmetric or (triangular and size == _WIDEST_EDGES)):
         return None
     doubt = f"the table fits {size} edges and a matrix, and was taken as {{}}: give the format, csv, matrix or qubo"
@@ -86,7 +88,8 @@ def guessed_dense_entries(text: Text, small_too: bool = True) -> Entries | None:
 
 
 def _entries(text: Text, table: _Table, matrix: Array) -> Entries:
-    size, names = len(matrix), table.beside or table.above
+    size = len(matrix)
+    names = table.beside or table.above
     if table.above and table.beside and not table.labels_agree:
         # A pivot table of one triangle has rows 0, 1 and columns 1, 2, and must not go by position.
         numbered = (is_numbering(table.above) or is_numbering(table.beside)) and np.array_equal(matrix, matrix.T)

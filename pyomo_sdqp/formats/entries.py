@@ -40,7 +40,8 @@ def counted_entries(text: Text, start: int) -> Entries:
     first = start + 1
     if len(lines) == count + 1 and not any(map(is_number, lines[0].split())):
         text.notes.append(f"line {text.numbers[first]} taken as column names")
-        first, lines = first + 1, lines[1:]
+        first = first + 1
+        lines = lines[1:]
     columns = 2 if lines and all(len(line.split()) == 2 for line in lines[:2]) and (len(lines) > 1 or count != 1) else 3
     table = parse_table(text, first, lines, columns)
     check_count(text, start, count, len(table), first)
@@ -58,7 +59,8 @@ def check_count(text: Text, header: int, announced: int, found: int, first: int)
 
 def indexed_entries(text: Text, first: int, table: Array, labels: range) -> Entries:
     """From rows `i j` or `i j value` that start at position `first`."""
-    ends, weighted = table[:, :2], table.shape[1] > 2
+    ends = table[:, :2]
+    weighted = table.shape[1] > 2
     wrong = np.flatnonzero(((ends < labels.start) | (ends >= labels.stop) | (ends % 1 != 0)).any(axis=1))
     if len(wrong):
         cause = (

@@ -37,7 +37,8 @@ def stated_format(text: Text) -> str | None:
 
 def guess_format(text: Text, edges_only: bool) -> str:
     """`csv` stands for any table, and so may be a matrix."""
-    stated, by_name = stated_format(text), BY_SUFFIX.get(text.suffix)
+    stated = stated_format(text)
+    by_name = BY_SUFFIX.get(text.suffix)
     if by_name == "qubo" and not edges_only:
         return guess_qubo(text)
     if stated is not None and not (edges_only and stated in ("coo", "qbsolv")):

@@ -33,6 +33,8 @@ def konect_entries(text: Text) -> Entries:
     else:
         nodes, places = np.unique(ends.ravel(), return_inverse=True)
         check_header(text, 0, len(nodes), 0)
-        labels, left, right = nodes.tolist(), places[::2], places[1::2]
+        labels = nodes.tolist()
+        left = places[::2]
+        right = places[1::2]
     values = others[:, 0] if others.shape[1] else np.ones(len(ends))
     return Entries(labels, left, right, values, text.numbers[-len(ends) :], bool((values != 1).any()))

@@ -28,7 +28,8 @@ def matrix_market_entries(text: Text) -> tuple[Entries, bool]:
     ):
         if word not in known:
             raise text.error_on_line(number, f"the matrix is {word[:30]}, and must be one of {', '.join(known)}")
-    start, triangle = data_start(text), symmetry == "symmetric"
+    start = data_start(text)
+    triangle = symmetry == "symmetric"
     header, *lines = plain_lines(text, start)
     counts = ("rows", "columns", "entries")[: 3 if layout == "coordinate" else 2]
     if len(header.split()) != len(counts):
@@ -41,7 +42,10 @@ def matrix_market_entries(text: Text) -> tuple[Entries, bool]:
         table = parse_table(text, start + 1, lines, 2 if field == "pattern" else 3)
         check_count(text, start, count[0], len(table), start + 1)
         entries = indexed_entries(text, start + 1, table, range(1, n + 1))
-        left, right, values, numbers = entries.left, entries.right, entries.values, np.array(entries.lines)
+        left = entries.left
+        right = entries.right
+        values = entries.values
+        numbers = np.array(entries.lines)
     else:
         values, lengths = parse_ragged(text, start + 1, lines)
         check_count(text, start, n * (n + 1) // 2 if triangle else n * n, len(values), start + 1)

@@ -41,15 +41,18 @@ def metis_entries(text: Text) -> Entries:
         text.cautions.append("the nodes' weights are not used: a cut counts edges alone")
     row = np.repeat(np.arange(len(lengths)), lengths)
     listed = np.arange(len(numbers)) - (np.cumsum(lengths) - lengths)[row] >= skipped
-    row, table = row[listed][::step], numbers[listed].reshape(-1, step)
+    row = row[listed][::step]
+    table = numbers[listed].reshape(-1, step)
     wrong = np.flatnonzero((table[:, 0] < 1) | (table[:, 0] > size) | (table[:, 0] % 1 != 0))
     if len(wrong):
         raise text.error(start + 1 + row[wrong[0]], f"a neighbour is out of range: nodes are numbered 1 to {size}")
     if len(table) != 2 * count:
         cause = f"METIS lists {count} edges as {2 * count} neighbours, but the file has {len(table)}"
         raise text.error(len(text.lines), cause + ": it may be truncated" * (len(table) < 2 * count))
-    left, right = nodes[row], table[:, 0].astype(np.int64) - 1
-    values, lines = table[:, 1] if step == 2 else np.ones(len(table)), np.array(text.numbers[start + 1 :])[row]
+    left = nodes[row]
+    right = table[:, 0].astype(np.int64) - 1
+    values = table[:, 1] if step == 2 else np.ones(len(table))
+    lines = np.array(text.numbers[start + 1 :])[row]
     if (left == right).any():
         raise text.error_on_line(lines[np.argmax(left == right)], "in METIS no node is its own neighbour")
     _check_mutual(text, left * size + right, right * size + left, values, lines)
@@ -76,7 +79,8 @@ def _check_mutual(text: Text, there: Array, back: Array, values: Array, lines: A
     forward, backward = np.lexsort((values, there)), np.lexsort((values, back))
     odd = np.flatnonzero((there[forward] != back[backward]) | (values[forward] != values[backward]))
     if len(odd):
-        k, j = forward[odd[0]], backward[odd[0]]
+        k = forward[odd[0]]
+        j = backward[odd[0]]
         line = lines[k if there[k] <= back[j] else j]
         raise text.error_on_line(
             line, "in METIS both ends list an edge, with one weight, and a neighbour here does not"

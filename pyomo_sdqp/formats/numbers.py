@@ -131,7 +131,8 @@ def parse_table(text: Text, first: int, lines: list[str], columns: int) -> Array
 
 def parse_ragged(text: Text, first: int, lines: list[str]) -> tuple[Array, Array]:
     """All the finite numbers on `lines`, which start at position `first`, and how many each line has."""
-    lengths, body = np.array([len(line.split()) for line in lines], dtype=np.int64), " ".join(lines)
+    lengths = np.array([len(line.split()) for line in lines], dtype=np.int64)
+    body = " ".join(lines)
     if body.isascii() and "_" not in body:  # float() takes more spellings than files do
         with contextlib.suppress(ValueError):
             numbers = np.array(body.split(), dtype=float)

@@ -35,7 +35,8 @@ def triangle_problem(text: Text, entries: Entries, sense: str) -> Problem:
 
 def terms_problem(entries: Entries, sense: str | None, spins: bool = False) -> Problem:
     """Σ value·xᵢxⱼ as listed, where an entry on the diagonal is value·xᵢ."""
-    size, linear = len(entries.labels), (entries.left == entries.right) & spins
+    size = len(entries.labels)
+    linear = (entries.left == entries.right) & spins
     q = symmetric(size, entries.left, entries.right, np.where(linear, 0, entries.values))
     c = np.bincount(entries.left[linear], entries.values[linear], size)
     return _labelled(Problem(q, c, sense=sense or "min", lower=-1 if spins else 0, upper=1, two_valued=True), entries)
@@ -61,12 +62,18 @@ def _each_pair_once(text: Text, entries: Entries, graph: bool) -> Array:
     undirected = np.sort(_undirected(entries))
     if (undirected[1:] != undirected[:-1]).all():
         return entries.values
-    size, left, right = len(entries.labels), entries.left, entries.right
-    directed, off = left * size + right, np.flatnonzero(left != right)
+    size = len(entries.labels)
+    left = entries.left
+    right = entries.right
+    directed = left * size + right
+    off = np.flatnonzero(left != right)
     keys, firsts, inverse = np.unique(directed, return_index=True, return_inverse=True)
-    totals, mirrored = np.bincount(inverse, entries.values), (right * size + left)[off]
+    totals = np.bincount(inverse, entries.values)
+    mirrored = (right * size + left)[off]
     mirror = np.minimum(np.searchsorted(keys, mirrored), len(keys) - 1)
-    paired, there, back = keys[mirror] == mirrored, totals[inverse[off]], totals[mirror]
+    paired = keys[mirror] == mirrored
+    there = totals[inverse[off]]
+    back = totals[mirror]
     unequal = paired & (np.abs(there - back) > _ROUNDING * entries.of_matrix * np.abs(there))
     if paired.any() and (unequal.any() or not paired.all()):
         k = np.flatnonzero(unequal if unequal.any() else paired)[0]

@@ -33,7 +33,9 @@ def type_position(text: Text) -> int | None:
 
 class _Cursor:
     def __init__(self, text: Text, start: int) -> None:
-        self.text, self.position, self._start = text, start - 1, start
+        self.text = text
+        self.position = start - 1
+        self._start = start
         body = "\n".join(text.lines)
         if "," in body or ";" in body:
             text = replace(text, lines=_WORDS.sub(r"\1_", body).split("\n"))
@@ -95,12 +97,14 @@ def read_qplib(text: Text, sense: str | None) -> Problem:
     if start is None:
         raise text.error(1, "expected QPLIB's three type letters, such as QBN, then minimize or maximize")
     objective_kind, variable_kind, row_kind = list(loose_words(text.lines[start])[0].upper())
-    cursor, has_rows = _Cursor(text, start + 2), row_kind not in "NB"
+    cursor = _Cursor(text, start + 2)
+    has_rows = row_kind not in "NB"
     n = cursor.count("variables")
     m = cursor.count("constraints") if has_rows else 0
     check_header(text, cursor.position, max(n, m), 0)
     products = cursor.entries("quadratic terms", n, n) if objective_kind != "L" else []
-    c, constant = cursor.vector("linear coefficients", n), cursor.number("the objective's constant")
+    c = cursor.vector("linear coefficients", n)
+    constant = cursor.number("the objective's constant")
     quadratic: list[dict[tuple[int, int], float]] = [defaultdict(float) for _ in range(m)]
     linear: list[dict[int, float]] = [defaultdict(float) for _ in range(m)]
     for (r, i, j), value in cursor.entries("quadratic terms in constraints", m, n, n) if row_kind in "DCQ" else ():
@@ -113,7 +117,9 @@ def read_qplib(text: Text, sense: str | None) -> Problem:
     low, high = (
         cursor.vector(f"{side}-hand sides", m, infinity) if has_rows else np.empty(0) for side in ("left", "right")
     )
-    lower, upper, kinds = np.zeros(n), np.ones(n), np.full(n, {"C": 0, "I": 1}.get(variable_kind, 2))
+    lower = np.zeros(n)
+    upper = np.ones(n)
+    kinds = np.full(n, {"C": 0, "I": 1}.get(variable_kind, 2))
     if variable_kind != "B":
         lower, upper = (cursor.vector(f"{side} bounds", n, infinity) for side in ("lower", "upper"))
     if variable_kind in "MG":

@@ -52,7 +52,8 @@ _IF_LOOPS = "if they are a model's linear terms, give the format, coo-binary or 
 
 
 def read_problem(path: str | os.PathLike[str], format: str | None, sense: str | None, weight: object = None) -> Problem:
-    asked, weight = _parse_format(format), _parse_weight(weight)
+    asked = _parse_format(format)
+    weight = _parse_weight(weight)
     sense = None if sense is None else parse_sense(sense)
     with paused_collection(), np.errstate(over="ignore", invalid="ignore"):
         text = load_text(path)
@@ -94,7 +95,8 @@ def _read_or_try_metis(text: Text, asked: str | None, sense: str | None, weight:
     except FormatError:
         if asked not in (None, *_EDGE_LISTS) or isinstance(weight, str) or not fits_metis(text):
             raise
-    text.notes, text.cautions = [], cautions
+    text.notes = []
+    text.cautions = cautions
     return _read(text, "metis", sense, weight)
 
 

@@ -29,11 +29,13 @@ def write_relaxation(problem: Problem, path: str | os.PathLike[str]) -> None:
         names = listing(origin_of(problem).names.get("convex", ["convex"]))
         raise RefusalError(f"{names}: the SDPA format holds only rows that are linear in the squares")
     written = written_relaxation(form)
-    rows, fixed = written.squares + written.signs, written.lo == written.hi
+    rows = written.squares + written.signs
+    fixed = written.lo == written.hi
     for chosen, sign, limit in ((np.isfinite(written.hi), 1, written.hi), ((written.lo > 0) & ~fixed, -1, written.lo)):
         i = np.flatnonzero(chosen)
         rows += Rows.of(np.ones(len(i), int), i, i, np.full(len(i), sign), sign * limit[i], fixed[i])
-    q, slacked = sp.triu(form.q, format="coo"), np.flatnonzero(~rows.equal)
+    q = sp.triu(form.q, format="coo")
+    slacked = np.flatnonzero(~rows.equal)
     halved = rows.coefficient * np.where(rows.left == rows.right, 1, 0.5)
     slacks = np.arange(len(slacked)) + 1
     sense = "the model's bound" if lifted.sense > 0 else "minus the model's bound (the model minimises)"

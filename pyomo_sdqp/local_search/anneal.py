@@ -20,14 +20,16 @@ from ..runtime.threads import Team
 BLOCKS = 2  # of sixteen chains, when the work is fixed
 _NOISE = 2**13
 _CHUNK_WORK = 2e7  # rough nanoseconds between looks at the clock
-_HOT, _COLD = 0.33, 0.05  # temperatures, as fractions of a typical row's norm
+_HOT = 0.33  # temperatures, as fractions of a typical row's norm
+_COLD = 0.05
 
 
 class Annealer:
     """Maximises sᵀCs over s = ±1, for a symmetric C with a zero diagonal."""
 
     def __init__(self, couplings: Sparse) -> None:
-        self._couplings, self._exact = couplings, compressed(couplings)
+        self._couplings = couplings
+        self._exact = compressed(couplings)
         norms = np.sqrt(with_data(couplings, couplings.data**2) @ np.ones(couplings.shape[0]))
         typical = float(np.median(norms[norms > 0]))
         self._single = compressed(with_data(couplings, couplings.data / typical), np.float32)
@@ -46,8 +48,12 @@ class Annealer:
         chunk = int(np.clip(_CHUNK_WORK / self.sweep_work, 1, 2000))
 
         def anneal(job: tuple[Array, np.random.Generator]) -> Array:
-            spins, rng, done = aligned_copy(job[0], np.float32), job[1], 0
-            began, span, pace = clock.elapsed, clock.remaining, 0.0
+            spins = aligned_copy(job[0], np.float32)
+            rng = job[1]
+            done = 0
+            began = clock.elapsed
+            span = clock.remaining
+            pace = 0.0
             while not clock.expired and (sweeps is None or done < sweeps):
                 by_time = (clock.elapsed - began) / span
                 count = (chunk if done else 1) if sweeps is None else min(chunk, sweeps - done)
@@ -68,11 +74,9 @@ class Annealer:
 
     def recombine(self, population: Array, passes: int, clock: Clock) -> Array:
         """Improve the first member with every connected piece of another member that pays."""
-        best, seen, queue = (
-            population[0].copy(),
-            np.empty(population.shape[1], bool),
-            np.empty(population.shape[1], int),
-        )
+        best = population[0].copy()
+        seen = np.empty(population.shape[1], bool)
+        queue = np.empty(population.shape[1], int)
         for _ in range(passes):
             gain = 0.0
             for other in population[1:]:
@@ -91,7 +95,8 @@ def _metropolis(
     for temperature in temperatures:
         heat = splat(spins, temperature)
         for i in range(len(spins)):
-            field, spin = weighted_rows(indices, data, starts[i], starts[i + 1], spins, 0), load(spins, i, 0)
+            field = weighted_rows(indices, data, starts[i], starts[i + 1], spins, 0)
+            spin = load(spins, i, 0)
             state = (state * 1664525 + 1013904223) & 0xFFFFFFFF
             threshold = times(heat, load(noise, 0, (state >> 16) & (_NOISE - 1)))
             store(spins, i, 0, negate_where_less(spin, times(spin, field), threshold))
@@ -109,8 +114,11 @@ def _adopt_pieces(
         for first in range(len(best)):
             if seen[first]:
                 continue
-            seen[first], queue[0] = True, first
-            taken, added, gain = 0, 1, 0.0
+            seen[first] = True
+            queue[0] = first
+            taken = 0
+            added = 1
+            gain = 0.0
             while taken < added:
                 i = queue[taken]
                 taken += 1
@@ -119,7 +127,8 @@ def _adopt_pieces(
                     if best[j] * other[j] != relation:
                         gain -= data[p] * best[i] * best[j]
                     elif not seen[j]:
-                        seen[j], queue[added] = True, j
+                        seen[j] = True
+                        queue[added] = j
                         added += 1
             if gain >= 0:
                 gained += gain

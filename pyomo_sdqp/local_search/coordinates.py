@@ -28,7 +28,8 @@ def coordinate_search(
     settler: Settler, y: Array, sweeps: int, heat: float, rng: np.random.Generator, clock: Clock
 ) -> Array:
     """`sweeps` noisy passes, then quiet ones. Variables in rows keep their magnitude."""
-    form, y = settler.form, y.astype(float)
+    form = settler.form
+    y = y.astype(float)
     frozen = form.squares.coupled
     inner, outer = (np.where(frozen, np.abs(y), np.sqrt(end)) for end in (form.squares.lo, form.squares.hi))
     typical = np.minimum(outer, np.maximum(np.abs(y), 1))
@@ -69,14 +70,16 @@ def _sweeps(
             for p in range(pair_starts[i], pair_starts[i + 1]):
                 lean = relation[p] * y[heads[p]]
                 up, down = up and lean >= 0, down and lean <= 0
-            best, best_gain = y[i], diagonal[i] * y[i] ** 2 + 2 * pull * y[i]
+            best = y[i]
+            best_gain = diagonal[i] * y[i] ** 2 + 2 * pull * y[i]
             for side in (1.0, -1.0):
                 if up if side > 0 else down:
                     peak = min(max(side * pull / -diagonal[i], inner[i]), outer[i]) if diagonal[i] < 0 else outer[i]
                     for length in (peak, inner[i]):
                         gain = diagonal[i] * length**2 + 2 * pull * side * length
                         if gain > best_gain:
-                            best, best_gain = side * length, gain
+                            best = side * length
+                            best_gain = gain
             # Only a zero lets the neighbours change sides, so it is taken even at some loss.
             blocking = inner[i] == 0 and pair_starts[i + 1] > pair_starts[i]
             if blocking and best_gain < 2 * level * noise[i] * math.fabs(best) * draws[(state >> 8) & 4095]:

@@ -43,7 +43,8 @@ def _anneal(
 ) -> Array:
     if not couplings.nnz:
         return starts[0]
-    annealer, size = Annealer(couplings), couplings.shape[0]
+    annealer = Annealer(couplings)
+    size = couplings.shape[0]
     count = SINGLE_LANES * (team.size if work is None else BLOCKS)
     spins = np.column_stack([starts[k % len(starts)] for k in range(count)])
     sweeps = None if work is None else int(np.clip(work / annealer.sweep_work, 50, 50 + size * size // 8))

@@ -44,15 +44,18 @@ def ascend(settler: Settler, y: Array, clock: Clock) -> Array:
 
 class _Orthant:
     def __init__(self, settler: Settler, y: Array) -> None:
-        self.form, self.start = settler.form, y
+        self.form = settler.form
+        self.start = y
         squares = self.form.squares
         signs = settler.signs(np.where(y == 0, _NUDGE * (self.form.q @ y), y))
         near, far = signs * np.sqrt(squares.lo), signs * np.sqrt(squares.hi)
         # A convex row such as Σ|x| ≥ 1 may have a kink at zero, so its variables keep their side too.
         sided = self.form.paired | (squares.lo > 0) | (squares.convex is not None and squares.convex.support)
-        near, self.signs = np.where(sided, near, -far), signs
+        near = np.where(sided, near, -far)
+        self.signs = signs
         self.free = np.flatnonzero(near != far)
-        self.low, self.high = np.minimum(near, far)[self.free], np.maximum(near, far)[self.free]
+        self.low = np.minimum(near, far)[self.free]
+        self.high = np.maximum(near, far)[self.free]
         self.best = y[self.free]
         self.scale = float(np.abs(y) @ (absolute(self.form.q) @ np.abs(y))) or 1.0
 
@@ -107,12 +110,14 @@ class _Orthant:
         """With no rows, guess which variables rest on a bound and solve for the others. Conditioning doesn't matter."""
         if self.form.squares.has_rows:
             return False
-        q, z = self.form.q[self.free][:, self.free].tocsr(), self.best
+        q = self.form.q[self.free][:, self.free].tocsr()
+        z = self.best
         if len(z) > _FACTORED_ORDER and Band.of(q).flops > _FACTORED_ORDER**3:
             return False
         resting = np.zeros(len(z), bool)
         for attempt in range(8):
-            slope, before = (self.form.q @ self.whole(z))[self.free], resting
+            slope = (self.form.q @ self.whole(z))[self.free]
+            before = resting
             resting = ((z <= self.low) & (slope <= 0)) | ((z >= self.high) & (slope >= 0))
             inside = (self.low <= z) & (z <= self.high)
             if resting.all() or (attempt and inside.all() and (resting == before).all()):
@@ -120,8 +125,10 @@ class _Orthant:
                     return False
                 self.best = z
                 return True
-            z, moving = np.clip(z, self.low, self.high), np.flatnonzero(~resting)
-            slope, block = (self.form.q @ self.whole(z))[self.free], -q[moving][:, moving]
+            z = np.clip(z, self.low, self.high)
+            moving = np.flatnonzero(~resting)
+            slope = (self.form.q @ self.whole(z))[self.free]
+            block = -q[moving][:, moving]
             try:
                 if len(moving) <= _FACTORED_ORDER and block.nnz > 0.02 * len(moving) ** 2:
                     z[moving] += cho_solve(cho_factor(block.toarray()), slope[moving])
@@ -164,7 +171,9 @@ class _Orthant:
     def _by_multipliers(self, watch: Any) -> Array:
         from scipy.optimize import Bounds, minimize
 
-        z, prices, worst = self.best, np.zeros(len(self.equal)), np.inf
+        z = self.best
+        prices = np.zeros(len(self.equal))
+        worst = np.inf
         penalty = 10 / max(float(z @ z), _LEAST_SQUARE)
 
         def raised(residuals: Array) -> Array:
@@ -199,8 +208,10 @@ class _Orthant:
                 options=settings,
             ).x
             new = raised(self.rows(z)[0])
-            violation, prices = float(np.abs(new - prices).max(initial=0)) / penalty, new
+            violation = float(np.abs(new - prices).max(initial=0)) / penalty
+            prices = new
             if violation < _ROWS_MET:
                 break
-            penalty, worst = penalty * (3 if violation > 0.3 * worst else 1), violation
+            penalty = penalty * (3 if violation > 0.3 * worst else 1)
+            worst = violation
         return z

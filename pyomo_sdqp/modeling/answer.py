@@ -81,7 +81,8 @@ def solve_model(model: Any, options: Options, streams: Sequence[TextIO]) -> Answ
         start = np.array([v.value for v in detected.variables], dtype=float) if options.warmstart else None
         solved = solve_problem(detected.problem, options, progress, clock, start, keep_vectors=block is not None)
     StaleFlagManager.mark_all_as_stale()  # only now, so that a refusal or a failure changes nothing
-    result, values = solved.result, []
+    result = solved.result
+    values = []
     if result.x is not None:
         values = list(zip(detected.variables, result.x.tolist(), strict=True))
         values += [(variable, variable.value) for variable in fixed]

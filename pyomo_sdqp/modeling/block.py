@@ -50,13 +50,15 @@ def build_block(detected: Detected) -> Any:
 
 
 def _fill(block: Any, lifted: Lifted, detected: Detected) -> None:
-    form, written = lifted.form, written_relaxation(lifted.form)
+    form = lifted.form
+    written = written_relaxation(lifted.form)
     q = sp.triu(form.q, format="coo")
     entries = list(zip(q.row.tolist(), q.col.tolist(), strict=True))
     signed = zip(written.signs.left.tolist(), written.signs.right.tolist(), strict=True)
     block.Z = z = core.Var(sorted({*entries, *signed, *((i, i) for i in range(form.size))}))
     block.variables = list(detected.variables)
-    block.offset, block.scale = lifted.offset.tolist(), lifted.scale.tolist()
+    block.offset = lifted.offset.tolist()
+    block.scale = lifted.scale.tolist()
     weights = (lifted.sense * q.data * np.where(q.row == q.col, 1, 2)).tolist()
     terms = [MonomialTermExpression((w, z[entry])) for w, entry in zip(weights, entries, strict=True)]
     block.objective = core.Objective(
@@ -65,7 +67,9 @@ def _fill(block: Any, lifted: Lifted, detected: Detected) -> None:
     block.squares = core.Constraint(range(form.size))
     for i, (lo, hi) in enumerate(zip(written.lo.tolist(), written.hi.tolist(), strict=True)):
         block.squares[i] = z[i, i] == lo if lo == hi else (lo, z[i, i], None if hi == np.inf else hi)
-    block.rows, block.signs, block.convex = core.ConstraintList(), core.ConstraintList(), core.ConstraintList()
+    block.rows = core.ConstraintList()
+    block.signs = core.ConstraintList()
+    block.convex = core.ConstraintList()
     _add_rows(block.rows, z, written.squares)
     _add_rows(block.signs, z, written.signs)
     if isinstance(convex := detected.problem.convex, CurvedRows):
@@ -94,7 +98,8 @@ def _problem_digest(problem: Problem) -> str:
 
 
 def _block_digest(block: Any) -> str:
-    reader, facts = Reader(), [(c.local_name, c.active) for c in block.component_objects()]
+    reader = Reader()
+    facts = [(c.local_name, c.active) for c in block.component_objects()]
     state: list[Any] = [facts, [(reader.index(v), v.bounds, v.is_continuous()) for v in block.Z.values()]]
     for item in block.component_data_objects((core.Objective, core.Constraint)):
         limits = (item.lb, item.ub) if item.ctype is core.Constraint else int(item.sense)

@@ -139,7 +139,8 @@ def _product(first: Sum, second: Sum) -> Sum:
     if not (first.terms and second.terms):
         return first.times(second.constant) if first.terms else second.times(first.constant)
     if first.lone and second.lone:
-        (a, p), (b, q) = first.lone, second.lone
+        (a, p) = first.lone
+        (b, q) = second.lone
         if isinstance(p, Power) and isinstance(q, Power) and p.variable == q.variable and p.exponent + q.exponent != 0:
             return _single(Power(p.variable, p.exponent + q.exponent, p.odd != q.odd), a * b)
     if first == second.times(ratio := first.terms[0][0] / second.terms[0][0]):
@@ -191,7 +192,9 @@ def _function(name: str, argument: Sum) -> Sum:
 def peeled(body: Sum, low: float, high: float) -> tuple[Sum, float, float]:
     """The same row with its monotone outer functions inverted: a p-norm is not convex in u, but its ball is."""
     while True:
-        low, high, body = low - body.constant, high - body.constant, Sum(0.0, body.terms)
+        low = low - body.constant
+        high = high - body.constant
+        body = Sum(0.0, body.terms)
         if body.lone is None:
             return body, (-math.inf if body.nonnegative and low <= 0 else low), high
         a, term = body.lone
@@ -199,7 +202,8 @@ def peeled(body: Sum, low: float, high: float) -> tuple[Sum, float, float]:
         if isinstance(term, Power):
             return body, low, high
         if term.function == "abs" and low <= 0:
-            body, low = term.argument, -high
+            body = term.argument
+            low = -high
             continue
         if term.function == "abs" or (
             term.function == "power" and term.exponent % 1 == 0 and not term.argument.nonnegative
@@ -211,7 +215,8 @@ def peeled(body: Sum, low: float, high: float) -> tuple[Sum, float, float]:
         elif high < 0 or (high == 0 and (term.function == "exp" or term.exponent < 0)):
             return Sum(), 1.0, -1.0
         elif term.function == "exp":
-            low, high = math.log(low) if low > 0 else -math.inf, math.log(high)
+            low = math.log(low) if low > 0 else -math.inf
+            high = math.log(high)
         else:
             low, high = magnitude_range(term.exponent, low, high)
         body = term.argument

@@ -74,7 +74,9 @@ def detect(model: Any, skipped: Any = None, revived: Container[int] = ()) -> Det
 
 class _Detection:
     def __init__(self, blocks: list[Any], revived: Container[int]) -> None:
-        self.blocks, self.revived, self.reader = blocks, revived, Reader()
+        self.blocks = blocks
+        self.revived = revived
+        self.reader = Reader()
         self.labels = LazyNames(self.reader.variables)
         self.assembler = Assembler(self.labels.__getitem__)
         self.assembler.group = self._group_name
@@ -106,13 +108,17 @@ class _Detection:
         self._declare_variables()
         self._check_fixed_variables()
         size = len(self.reader.variables)
-        q, c, constant = sp.csr_array((size, size)), np.zeros(size), 0.0
+        q = sp.csr_array((size, size))
+        c = np.zeros(size)
+        constant = 0.0
         written = None
         try:
             check_size(size, len(terms.weight))
             written = terms.written(size)
             expanded = written.expanded()
-            q, c, constant = expanded.q, expanded.c, expanded.constant
+            q = expanded.q
+            c = expanded.c
+            constant = expanded.constant
             written = written.simplest(expanded)
         except RefusalError as error:
             self.assembler.refuse(objectives[0], error.reasons[0])
@@ -175,14 +181,16 @@ class _Detection:
         terms = self.reader.read(body)
         check_expandable(terms)
         plain = len(terms.constants)
-        (linear, products), constant = terms.dictionaries(), terms.constant
+        (linear, products) = terms.dictionaries()
+        constant = terms.constant
         if not math.isfinite(constant + sum(linear.values()) + sum(products.values())):
             raise UnreadableError("has a NaN or infinite coefficient")
         self._declare_variables()
         if not terms.constants:
             self.assembler.add(Row(constraint, linear, products, low, high))
             return
-        gross, whole = sum(map(abs, terms.constants[:plain])), all_whole(terms.constants)
+        gross = sum(map(abs, terms.constants[:plain]))
+        whole = all_whole(terms.constants)
         from_products = sum(terms.constants[plain:])
         low, high = minus(low, constant), minus(high, constant)
         self.assembler.add(Row(constraint, linear, products, low, high, gross, 0.0, from_products, whole))
@@ -239,7 +247,8 @@ class _Detection:
         for variable in self.reader.fixed.values():
             value = variable.value
             if value is not None and math.isfinite(value):
-                values, slack = self._values(variable), FIXED_VALUE_SLACK * max(1, abs(value))
+                values = self._values(variable)
+                slack = FIXED_VALUE_SLACK * max(1, abs(value))
                 values.keep([(value - slack, value + slack)])
                 if not values.pieces and not self.assembler.contradiction:
                     self.assembler.contradiction = f"{variable.name} is fixed at {value}, outside its bounds or domain"

@@ -44,7 +44,8 @@ def to_pyomo(problem: Problem) -> Any:
     for pairs, sign in ((problem.same_sign, 1), (problem.opposite_sign, -1)):
         for i, j in pairs.tolist():
             model.signs.add(sign * x[i] * x[j] >= 0)
-    lower, width = problem.lower.tolist(), (problem.upper - problem.lower).tolist()
+    lower = problem.lower.tolist()
+    width = (problem.upper - problem.lower).tolist()
     for pairs, same in ((problem.same_side, True), (problem.opposite_side, False)):
         for i, j in pairs.tolist():
             if width[i] > 0 and width[j] > 0:

@@ -139,7 +139,8 @@ def _load(model: Any, answer: Answer, results: Any) -> None:
 
 
 def _results(model: Any, answer: Answer) -> Any:
-    result, results = answer.result, SolverResults()
+    result = answer.result
+    results = SolverResults()
     solver, problem = results.solver, results.problem
     solver.name = "sdqp"
     solver.message = solver.termination_message = printable(result.message)  # results.write() prints it
@@ -147,21 +148,22 @@ def _results(model: Any, answer: Answer) -> Any:
     solver.wallclock_time = solver.time = result.timings["total"]
     for name, value in answer.report().items():
         setattr(solver, name, value)
-    problem.name, problem.sense = printable(model.name), answer.objective.sense
-    problem.number_of_variables, problem.number_of_constraints, problem.number_of_objectives = (
-        result.problem.size,
-        answer.constraints,
-        1,
-    )
+    problem.name = printable(model.name)
+    problem.sense = answer.objective.sense
+    problem.number_of_variables = result.problem.size
+    problem.number_of_constraints = answer.constraints
+    problem.number_of_objectives = 1
     maximised = result.problem.sense == "max"
     attained = result.objective if result.objective is not None else (-1 if maximised else 1) * float("inf")
     attained = result.bound if result.status == "unbounded" else attained
     problem.lower_bound, problem.upper_bound = (attained, result.bound) if maximised else (result.bound, attained)
     results._smap = None
     if result.x is not None:
-        solution, symbols = Solution(), SymbolMap()
+        solution = Solution()
+        symbols = SymbolMap()
         solution.status = SolutionStatus.optimal if result.status == "optimal" else SolutionStatus.feasible
-        solution.gap, solution._cuid = abs(result.bound - attained), False
+        solution.gap = abs(result.bound - attained)
+        solution._cuid = False
         symbols.addSymbols([(answer.objective, "objective"), *((v, f"x{k}") for k, (v, _) in enumerate(answer.values))])
         solution.objective["objective"] = {"Value": result.objective}
         solution.variable.update({f"x{k}": {"Value": value} for k, (_, value) in enumerate(answer.values)})

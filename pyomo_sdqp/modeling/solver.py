@@ -102,7 +102,8 @@ class SDQP(SolverBase):
         return VERSION
 
     def solve(self, model: Any, **keywords: Any) -> Any:
-        started, log = datetime.datetime.now(datetime.UTC), io.StringIO()
+        started = datetime.datetime.now(datetime.UTC)
+        log = io.StringIO()
         extra = dict(keywords.pop("options", None) or {})
         direct = {name: keywords.pop(name) for name in list(keywords) if name in DECLARED or name not in self.config}
         config = self.config(value=keywords, preserve_implicit=True)
@@ -111,13 +112,18 @@ class SDQP(SolverBase):
         streams = [LogStream(logging.INFO, s) if isinstance(s, logging.Logger) else s for s in config.tee]
         with log_streams(options, streams) as shown:
             answer = solve_model(model, options, [log, *shown])
-        result, results = answer.result, Results()
-        results.solver_name, results.solver_version, results.solver_config = "sdqp", VERSION, config
-        results.solver_log, results.termination_condition = log.getvalue(), _CONDITIONS[result.status]
+        result = answer.result
+        results = Results()
+        results.solver_name = "sdqp"
+        results.solver_version = VERSION
+        results.solver_config = config
+        results.solver_log = log.getvalue()
+        results.termination_condition = _CONDITIONS[result.status]
         if result.x is not None:
             results.solution_status = SolutionStatus.optimal if result.status == "optimal" else SolutionStatus.feasible
         results.incumbent_objective, results.objective_bound = result.objective, result.bound
-        results.timing_info.start_timestamp, results.timing_info.wall_time = started, result.timings["total"]
+        results.timing_info.start_timestamp = started
+        results.timing_info.wall_time = result.timings["total"]
         for name, value in {**answer.report(), "message": result.message}.items():
             results.extra_info.add(name, ConfigValue(value))
         results.solution_loader = _Loader(answer)

@@ -107,9 +107,15 @@ class Reader:
             raise UnreadableError("has an infinite coefficient") from None
 
     def _read(self, expression: Any) -> Terms:
-        terms, stack = Terms(), [(expression, _ONE)]
-        kinds, known, push, monomial = _KINDS.get, self._index.get, stack.append, nodes.MonomialTermExpression
-        left, right, weight = terms.left.append, terms.right.append, terms.weight.append
+        terms = Terms()
+        stack = [(expression, _ONE)]
+        kinds = _KINDS.get
+        known = self._index.get
+        push = stack.append
+        monomial = nodes.MonomialTermExpression
+        left = terms.left.append
+        right = terms.right.append
+        weight = terms.weight.append
         while stack:
             node, factor = stack.pop()
             kind = kinds(node.__class__)
@@ -120,7 +126,8 @@ class Reader:
             elif kind == _PRODUCT:
                 a, b = node.args
                 if a.__class__ is monomial and (inner := a.args)[0].__class__ in native_numeric_types:
-                    factor, a = float(inner[0]) if factor is _ONE else times(factor, float(inner[0])), inner[1]
+                    factor = float(inner[0]) if factor is _ONE else times(factor, float(inner[0]))
+                    a = inner[1]
                 i, j = known(id(a)), known(id(b))
                 if i is not None and j is not None:
                     if factor:
@@ -237,7 +244,8 @@ class Reader:
 
     def _short_sum(self, node: Any) -> Affine | None:
         """The commonest factors, x and 2*x - 1 and x - y."""
-        parts, known = [], self._index.get
+        parts = []
+        known = self._index.get
         arguments = node.args if node.__class__ is nodes.LinearExpression else (node,)
         if len(arguments) > 4:
             return None

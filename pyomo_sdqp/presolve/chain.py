@@ -51,7 +51,8 @@ class Reduced:
         return math.prod(inverse.unit for inverse in self.inverses)
 
     def after(self, reductions: Sequence[Reduction], given: Given) -> "Reduced":
-        form, inverses = self.form, list(self.inverses)
+        form = self.form
+        inverses = list(self.inverses)
         for reduction in reductions:
             applied = reduction(form, given)
             form = applied.form

@@ -68,7 +68,9 @@ def find_domains(problem: Problem) -> Domains:
     floor, ceiling = np.full(problem.size, -np.inf), np.full(problem.size, np.inf)
     cause = np.full((problem.size, 2, 2), -1)
     for i, _, _, source in pairs[(pairs[:, 0] == pairs[:, 1]) & (pairs[:, 2] < 0)]:
-        floor[i], ceiling[i], cause[i, :, 0] = 0, 0, source
+        floor[i] = 0
+        ceiling[i] = 0
+        cause[i, :, 0] = source
     pairs = pairs[pairs[:, 0] != pairs[:, 1]]
     directed = np.concatenate([pairs, pairs[:, [1, 0, 2, 3]]])
     for remaining in reversed(range(_SIGN_PASSES)):
@@ -78,8 +80,10 @@ def find_domains(problem: Problem) -> Domains:
         raised, lowered = (wanted > 0) & (lower[heads] < 0), (wanted < 0) & (upper[heads] > 0)
         if not remaining or not (raised.any() or lowered.any()):
             break
-        floor[heads[raised]], ceiling[heads[lowered]] = 0, 0
-        cause[heads[raised], 0], cause[heads[lowered], 1] = directed[raised][:, [3, 0]], directed[lowered][:, [3, 0]]
+        floor[heads[raised]] = 0
+        ceiling[heads[lowered]] = 0
+        cause[heads[raised], 0] = directed[raised][:, [3, 0]]
+        cause[heads[lowered], 1] = directed[lowered][:, [3, 0]]
     side = (lower >= 0).astype(int) - (upper <= 0)
     zero = (lower == 0) & (upper == 0)
     i, j, sign = pairs[:, :3].T
@@ -103,10 +107,8 @@ def _own_sets(problem: Problem, floor: Array, ceiling: Array, cause: Array) -> t
     lower = np.maximum(np.maximum(problem.lower, floor), -outer)
     upper = np.minimum(np.minimum(problem.upper, ceiling), outer)
     near = inner * (1 - TOUCHING)
-    lower, upper = (
-        np.where(lower > -near, np.maximum(lower, inner), lower),
-        np.where(upper < near, np.minimum(upper, -inner), upper),
-    )
+    lower = np.where(lower > -near, np.maximum(lower, inner), lower)
+    upper = np.where(upper < near, np.minimum(upper, -inner), upper)
     two = problem.two_valued
     if two.any():
         low_kept, high_kept = (

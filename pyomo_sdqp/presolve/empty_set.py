@@ -10,7 +10,8 @@ from .reduction import Applied, Given
 
 
 def apply(form: Form, given: Given) -> Applied:
-    squares, clock = form.squares, given.clock
+    squares = form.squares
+    clock = given.clock
     if squares.has_rows and not clock.expired:
         guess = np.where(np.isinf(squares.hi), squares.lo + 1, (squares.lo + squares.hi) / 2)
         if project(squares, guess, clock) is None and (rows := conflicting_rows(squares, clock)) is not None:

@@ -17,7 +17,9 @@ _WIDE = 200
 def pull_in_far_bounds(problem: Problem, domains: Domains, unconstrained: Array, clock: Clock) -> Domains:
     """If the objective is concave in the wide variables with curvature μ, and its slope at a point of their
     box is at most g whatever the others do, their optimum lies within g/2μ of that point."""
-    lower, upper, sense = domains.lower, domains.upper, 1 if problem.sense == "max" else -1
+    lower = domains.lower
+    upper = domains.upper
+    sense = 1 if problem.sense == "max" else -1
     candidates = unconstrained & ~domains.two_valued & (upper - lower >= _WIDE)
     ends = np.abs([lower[candidates], upper[candidates]])
     far = (np.isfinite(ends) & (ends >= _WIDE / 2)).any()
@@ -37,6 +39,8 @@ def pull_in_far_bounds(problem: Problem, domains: Domains, unconstrained: Array,
     radius = 2.0 ** np.frexp(slope / curvature)[1]  # over twice what is needed
     if not np.isfinite(slope) or 20 * radius > (upper - lower)[wide].max():
         return domains
-    lower, upper = lower.copy(), upper.copy()
-    lower[wide], upper[wide] = np.maximum(lower[wide], start - radius), np.minimum(upper[wide], start + radius)
+    lower = lower.copy()
+    upper = upper.copy()
+    lower[wide] = np.maximum(lower[wide], start - radius)
+    upper[wide] = np.minimum(upper[wide], start + radius)
     return replace(domains, lower=lower, upper=upper)

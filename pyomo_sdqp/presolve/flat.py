@@ -41,7 +41,8 @@ def near_null_space(q: Sparse, variables: Array, clock: Clock, flat: float = _NE
 
 def simplified(vector: Array) -> Array | None:
     """Small whole numbers in nearly the same proportions, if there are any."""
-    ratios, common = [], 1
+    ratios = []
+    common = 1
     for value in (vector / np.abs(vector).max()).tolist():
         ratios.append(Fraction(value).limit_denominator(100_000) if value else Fraction())
         if (common := math.lcm(common, ratios[-1].denominator)) > _LARGEST_WHOLE:
@@ -69,7 +70,8 @@ def _whole_block(polynomial: Polynomial, variables: Array) -> Array:
     position[variables] = np.arange(len(variables))
     left, right = position[polynomial.left], position[polynomial.right]
     inside = (left >= 0) & (right >= 0)
-    weights, block = polynomial.weight.numerators[inside], np.zeros((len(variables),) * 2, dtype=object)
+    weights = polynomial.weight.numerators[inside]
+    block = np.zeros((len(variables),) * 2, dtype=object)
     block[left[inside], right[inside]] = weights // (math.gcd(*weights) or 1)
     return block + block.T
 
@@ -91,7 +93,8 @@ def fix_redundant_variables(problem: Problem, domains: Domains, unconstrained: A
         return domains
     moving = np.append(~domains.constant, False)
     at_rest = Rationals.of(np.append(np.where(domains.constant, domains.lower, 0), 1))
-    lower, upper = domains.lower.copy(), domains.upper.copy()
+    lower = domains.lower.copy()
+    upper = domains.upper.copy()
     for key, vector in lines.items():
         if clock.expired:
             break

@@ -14,7 +14,9 @@ USEFUL_FLOOR = 1e-9  # of hi: a lower bound under this would only make a thin ri
 
 
 def apply(form: Form, given: Given) -> Applied:
-    squares, lifted, clock = form.squares, given.lifted, given.clock
+    squares = form.squares
+    lifted = given.lifted
+    clock = given.clock
     if not lifted.form.squares.has_rows:
         return Applied(form)
     lo, hi = implied_bounds(squares, clock=clock)

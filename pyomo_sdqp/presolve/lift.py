@@ -83,7 +83,9 @@ def lift(problem: Problem, clock: Clock) -> Lifted:
     unconstrained = ~(coupled | paired | (domains.hole > 0))
     domains = fix_redundant_variables(problem, domains, unconstrained, clock)
     domains = pull_in_far_bounds(problem, domains, unconstrained, clock)
-    lower, upper, n = domains.lower, domains.upper, problem.size
+    lower = domains.lower
+    upper = domains.upper
+    n = problem.size
     # A variable whose square or sign matters elsewhere must keep its origin.
     pinned = ~unconstrained & ~domains.two_valued & ~domains.constant
     shifted = ~pinned & ~domains.centred & ~domains.constant
@@ -128,7 +130,9 @@ def _implied_ceiling(squares: SquareSet) -> Array:
 
 def _square_bounds(domains: Domains) -> tuple[Array, Array, Array]:
     """lo and hi, rounded outwards. A fixed square stays fixed, and the third array says how far out it may be."""
-    least, greatest, doubt = domains.least_magnitude, domains.greatest_magnitude, domains.doubt
+    least = domains.least_magnitude
+    greatest = domains.greatest_magnitude
+    doubt = domains.doubt
     with np.errstate(over="ignore", invalid="ignore"):
         lo, hi = least**2, greatest**2
         below = 2 * doubt * least + np.where(squares_exactly(least), 0, 2 * EPS * lo)
@@ -168,7 +172,9 @@ def _original_squares(problem: Problem, domains: Domains) -> SquareSet:
 
 def _can_bind(squares: SquareSet) -> Array:
     """A row on fixed squares alone may miss by a little, unless its data are whole."""
-    a, fixed, count = squares.a, squares.fixed[squares.a.indices], len(squares.b)
+    a = squares.a
+    fixed = squares.fixed[squares.a.indices]
+    count = len(squares.b)
     varies = np.bincount(entry_rows(a), ~fixed, count) > 0
     broken = (a.data % 1 != 0) | (squares.lo[a.indices] % 1 != 0)
     whole = (np.bincount(entry_rows(a), broken, count) == 0) & (squares.b % 1 == 0)
@@ -190,7 +196,9 @@ def _refuse_misfits(
             return pair_name(problem, domains.pairs[(domains.pairs[:, :2] == i).any(axis=1)][0, 3])
         return "a lower bound on its square"
 
-    lower, upper, reasons = domains.lower, domains.upper, []
+    lower = domains.lower
+    upper = domains.upper
+    reasons = []
     straddles = (lower < 0) & (upper > 0)
     for i in np.flatnonzero(domains.two_valued & ~domains.centred & (coupled | (paired & ~straddles)))[:100].tolist():
         reasons.append(
@@ -236,6 +244,7 @@ def _pairs(problem: Problem, domains: Domains, side: Array) -> Array:
 def _lifted_squares(original: SquareSet, coupled: Array, lo: Array, hi: Array) -> SquareSet:
     if not original.has_rows:
         return SquareSet.box(lo, hi)
-    base, matrix = np.where(coupled, 0, original.lo), diagonal_matrix(coupled * 1.0)
+    base = np.where(coupled, 0, original.lo)
+    matrix = diagonal_matrix(coupled * 1.0)
     matrix.resize((len(coupled), len(lo)))
     return substituted_squares(original, base, matrix, lo, hi)

@@ -27,8 +27,11 @@ _MOST_TIGHT_ENTRIES = 20_000
 class RayCheck:
     def __init__(self, lifted: Lifted, clock: Clock) -> None:
         self.clock = clock
-        self.problem, self.domains, self.convex = lifted.problem, lifted.domains, lifted.form.squares.convex
-        self.in_rows, self.lifted_size = lifted.form.squares.coupled[: self.problem.size], lifted.form.size
+        self.problem = lifted.problem
+        self.domains = lifted.domains
+        self.convex = lifted.form.squares.convex
+        self.in_rows = lifted.form.squares.coupled[: self.problem.size]
+        self.lifted_size = lifted.form.size
 
     @cached_property
     def coefficients(self) -> Rationals:

@@ -52,7 +52,9 @@ class Shifted:
 
 def shift_objective(problem: Problem, shift: Shift, doubt: Array) -> Shifted:
     stored = stored_objective(problem)
-    offset, reach, endless = shift.offset, shift.finite_reach, np.isinf(shift.reach)
+    offset = shift.offset
+    reach = shift.finite_reach
+    endless = np.isinf(shift.reach)
     written = written_objective(problem)
     sizes, roundings = error_model(stored, written)
     extent = np.abs(offset) + shift.scale * reach
@@ -70,7 +72,8 @@ def shift_objective(problem: Problem, shift: Shift, doubt: Array) -> Shifted:
     lossy = lossy or _hides_small_terms(written, roundings * EPS * gross.at(reach))
     if lossy and (polynomial := exact_objective(problem)) is not None:
         objective = polynomial.shifted(shift.exact_offset(), shift.scale)
-        gross, roundings = objective.absolute(), SHIFT_ROUNDINGS
+        gross = objective.absolute()
+        roundings = SHIFT_ROUNDINGS
     blur = Quadratic(gross.q * (roundings * EPS), gross.c * (roundings * EPS), gross.constant * roundings * EPS)
     if doubt.any():
         blur = _with_doubt(blur, stored, sizes, shift, doubt)
@@ -82,7 +85,9 @@ def shift_objective(problem: Problem, shift: Shift, doubt: Array) -> Shifted:
 
 def _has_cancelled(objective: Quadratic, gross: Quadratic, shift: Shift) -> bool:
     """In the sum over the box; or in any one coefficient of a variable with no bound, whose sign may decide all."""
-    reach, endless, net = shift.finite_reach, np.isinf(shift.reach), objective.absolute()
+    reach = shift.finite_reach
+    endless = np.isinf(shift.reach)
+    net = objective.absolute()
     if gross.at(reach) > (_CANCELLATION if objective.q.nnz > _FEW_TERMS else 10) * net.at(reach):
         return True
     if not endless.any():

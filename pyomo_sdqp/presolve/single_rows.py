@@ -21,8 +21,12 @@ def apply(form: Form, given: Given) -> Applied:
     if not len(single):
         return Applied(form)
     sides, slacks = sides_less(squares.keeping(single), np.where(squares.fixed, squares.lo, 0))
-    lo, hi, kept, doubt = squares.lo.copy(), squares.hi.copy(), np.ones(len(squares.b), bool), np.zeros(form.size)
-    columns, a = varying.indices[varying.indptr[single]], varying.data[varying.indptr[single]]
+    lo = squares.lo.copy()
+    hi = squares.hi.copy()
+    kept = np.ones(len(squares.b), bool)
+    doubt = np.zeros(form.size)
+    columns = varying.indices[varying.indptr[single]]
+    a = varying.data[varying.indptr[single]]
     limits = sides / a
     exact = (np.abs(np.frexp(a)[0]) == 0.5) | (squares_exactly(a) & squares_exactly(limits) & (a * limits == sides))
     widths = slacks / np.abs(a) + np.where(exact & (slacks == 0), 0, 2 * EPS * np.abs(limits))
@@ -34,7 +38,10 @@ def apply(form: Form, given: Given) -> Applied:
         low = max(lo[i], limit - width * (not pinned)) if equal or not rising else lo[i]
         high = min(hi[i], limit + width * (not pinned)) if equal or rising else hi[i]
         if low <= high and not doubt[i]:  # a contradiction stays a row, to be proven and named
-            lo[i], hi[i], kept[row], doubt[i] = low, high, False, width * pinned
+            lo[i] = low
+            hi[i] = high
+            kept[row] = False
+            doubt[i] = width * pinned
     rest = squares.keeping(kept)
     form = replace(form, squares=replace(rest, lo=lo, hi=hi, slack=rest.slack + absolute(rest.a) @ doubt))
     return Applied(form.charged(PINNED_ROUNDINGS * EPS * absolute(form.q)) if doubt.any() else form)

@@ -13,7 +13,8 @@ from .reduction import Applied, Given
 
 
 def apply(form: Form, given: Given) -> Applied:
-    pairs, nonzero = form.pairs, form.squares.lo > 0
+    pairs = form.pairs
+    nonzero = form.squares.lo > 0
     if not len(pairs):
         return Applied(form)
     classes = nonzero_classes(nonzero, pairs)

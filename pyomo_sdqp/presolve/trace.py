@@ -18,7 +18,8 @@ def apply(form: Form, given: Given) -> Applied:
 
 
 def with_trace(form: Form, clock: Clock) -> Form:
-    squares, trace = form.squares, float(form.squares.hi.sum())
+    squares = form.squares
+    trace = float(form.squares.hi.sum())
     if squares.has_rows and math.isfinite(trace) and not clock.expired:
         trace = min(trace, largest(squares, np.ones(form.size), clock.share(_TIME_SHARE)))
     return replace(form, trace=trace)

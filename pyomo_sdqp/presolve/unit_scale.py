@@ -39,7 +39,9 @@ class Substitution(Inverse):
 
 def apply(form: Form, given: Given, only_fixed: bool = False) -> Applied:
     """With `only_fixed`, varying squares keep their scale."""
-    lo, hi, fixed = form.squares.lo, form.squares.hi, form.squares.fixed
+    lo = form.squares.lo
+    hi = form.squares.hi
+    fixed = form.squares.fixed
     size = np.where(fixed, np.sqrt(hi), 1.0) if only_fixed else np.sqrt(hi)
     if np.isinf(size).any():
         size = _natural_size(form, size)
@@ -65,7 +67,8 @@ def apply(form: Form, given: Given, only_fixed: bool = False) -> Applied:
 
 def _leaders(form: Form) -> tuple[Array, Array]:
     """For each variable, the last one of fixed magnitude that signs join it to, and whether they agree."""
-    leader, sign = np.arange(form.size), np.ones(form.size)
+    leader = np.arange(form.size)
+    sign = np.ones(form.size)
     if len(form.pairs):
         nonzero = form.squares.lo > 0
         classes = nonzero_classes(nonzero, form.pairs)
@@ -79,7 +82,9 @@ def _leaders(form: Form) -> tuple[Array, Array]:
 
 def _objective(form: Form, change: Substitution) -> tuple[Sparse, Sparse | None]:
     """Q and its blur."""
-    index, scale, blur = change.index, change.scale, form.blur
+    index = change.index
+    scale = change.scale
+    blur = form.blur
     if change.size == form.size and (scale == 1).all():
         return form.q, blur
     merging = np.bincount(index[scale != 0], minlength=change.size).max()
@@ -109,7 +114,8 @@ def _pairs(form: Form, index: Array, sign: Array) -> Array:
 
 
 def _scales_exactly(form: Form, scale: Array, hi: Array, merging: int) -> bool:
-    size, bounded = np.abs(scale), np.isfinite(hi)
+    size = np.abs(scale)
+    bounded = np.isfinite(hi)
     if not (squares_exactly(size) & (size**2 == hi))[bounded & (size != 1)].all():
         return False
     if merging == 1 and np.isin(np.frexp(size)[0], (0, 0.5)).all():

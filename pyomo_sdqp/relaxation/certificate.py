@@ -42,7 +42,9 @@ class Chance:
     """Random starts for Lanczos. The k-th test risks total/(k(k+1)), so all of them together risk `total`."""
 
     def __init__(self, rng: np.random.Generator, total: float = ROOT_RISK) -> None:
-        self.rng, self._total, self._tests = rng, total, 0
+        self.rng = rng
+        self._total = total
+        self._tests = 0
 
     def next_risk(self) -> float:
         self._tests += 1
@@ -69,10 +71,13 @@ class Dual:
         self._row_sums = self._absolute @ np.ones(sdp.size)
         self._alone = self._row_sums == 0
         self._offset = sdp.constant + float(multipliers @ rows.rhs) + self._pricing_error(multipliers)
-        self._vectors, self._given, self._suggested = vectors, bound_multipliers, y
+        self._vectors = vectors
+        self._given = bound_multipliers
+        self._suggested = y
 
     def _pricing_error(self, multipliers: Array) -> float:
-        rows, error = self.sdp.rows, 2 * EPS * abs(self.sdp.constant)
+        rows = self.sdp.rows
+        error = 2 * EPS * abs(self.sdp.constant)
         if multipliers.any():
             reach = np.sqrt(self.sdp.hi)
             sizes = np.abs(rows.coefficient) * reach[rows.left] * reach[rows.right]
@@ -229,7 +234,9 @@ class Dual:
     def _best_by_lanczos(self, chance: Chance, clock: Clock) -> Bound:
         y = np.maximum(self.y, self.diagonal)
         lanczos, scale = self._lanczos(y, chance.rng.standard_normal(len(y)))
-        needed, grace, shift = lanczos.needed(chance.next_risk()), Clock(_GRACE), math.inf
+        needed = lanczos.needed(chance.next_risk())
+        grace = Clock(_GRACE)
+        shift = math.inf
         while len(lanczos.alpha) < 5000 and not (clock.expired and grace.expired):
             lanczos.advance(self._batch())
             shift = lanczos.least_above(needed)

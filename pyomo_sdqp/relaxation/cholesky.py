@@ -63,7 +63,9 @@ class Band:
         return len(self.position) * (self.width + self.hubs + 1)
 
     def test(self, couplings: Sparse, diagonal: Array) -> bool:
-        n, body, reach = len(diagonal), len(diagonal) - self.hubs, self.width + self.hubs + 2
+        n = len(diagonal)
+        body = len(diagonal) - self.hubs
+        reach = self.width + self.hubs + 2
         ordered = np.empty(n)
         ordered[self.position] = diagonal
         row, column = self.position[entry_rows(couplings)], self.position[couplings.indices]
@@ -76,7 +78,8 @@ class Band:
             return False
         if not self.hubs:
             return True
-        border, outside = np.zeros((n, self.hubs)), column >= body
+        border = np.zeros((n, self.hubs))
+        outside = column >= body
         border[row[outside], column[outside] - body] = -couplings.data[outside]
         solved = lapack.dtbtrs(factor, border[:body], uplo="L")[0]
         return _factors(border[body:] + np.diag(ordered[body:] * (1 - 2 * n * reach * EPS)) - solved.T @ solved)

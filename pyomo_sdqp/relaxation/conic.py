@@ -35,7 +35,8 @@ class _Constraints:
     """The rows, the bounds and the convex rows as CVXPY constraints, and their multipliers after a solve."""
 
     def __init__(self, sdp: Sdp, squares: SquareSet | None, u: Any, levels: Any) -> None:
-        rows, self.sdp = sdp.rows, sdp
+        rows = sdp.rows
+        self.sdp = sdp
         self.convex = None if squares is None else squares.convex
         self._rows = self._sides(levels, [(rows.equal, 0, rows.rhs), (~rows.equal, 1, rows.rhs)])
         # Scaling makes every bound 1 but those derived for free variables, which never bind.
@@ -103,14 +104,20 @@ def solve_cones(sdp: Sdp, squares: SquareSet, signs: Array, solver: str, context
     """
     import cvxpy as cp
 
-    n, rows, couplings = sdp.size, sdp.rows, sdp.couplings
+    n = sdp.size
+    rows = sdp.rows
+    couplings = sdp.couplings
     upper = entry_rows(couplings) < couplings.indices
-    i, j, weight = entry_rows(couplings)[upper], couplings.indices[upper], np.abs(couplings.data[upper])
+    i = entry_rows(couplings)[upper]
+    j = couplings.indices[upper]
+    weight = np.abs(couplings.data[upper])
     # Squares of size one suit the solver's tolerances.
     unit = max(min(1.0, (sdp.trace - sdp.lo[sdp.fixed].sum()) / max((~sdp.fixed).sum(), 1)), _LEAST_UNIT)
     scale = np.where(sdp.fixed, 1.0, unit)
     scaled = cp.Variable(n, nonneg=True)
-    u, objective, cones = cp.multiply(scale, scaled), (sdp.diagonal * scale) @ scaled, []
+    u = cp.multiply(scale, scaled)
+    objective = (sdp.diagonal * scale) @ scaled
+    cones = []
     a = sp.csr_array((rows.coefficient, (rows.row_of_entry, rows.left)), shape=(len(rows), n))
     constraints = _Constraints(sdp, squares, u, a @ u if len(rows) else None)
     if len(i):
@@ -122,7 +129,8 @@ def solve_cones(sdp: Sdp, squares: SquareSet, signs: Array, solver: str, context
     vectors = (signs * np.sqrt(found))[:, None]
     ratio = np.ones(len(i))
     if cones and cones[0].dual_value is not None:
-        height, tilt = np.ravel(cones[0].dual_value[0]), np.reshape(cones[0].dual_value[1], (2, -1))[1]
+        height = np.ravel(cones[0].dual_value[0])
+        tilt = np.reshape(cones[0].dual_value[1], (2, -1))[1]
         tiny = _CONE_TIP * np.abs(height) + TINY
         ratio = np.sqrt(np.maximum(height + tilt, tiny) / np.maximum(height - tilt, tiny) * scale[j] / scale[i])
     linear, multipliers = constraints.linearised(found)

@@ -97,7 +97,8 @@ def _evaluate(
     lo, hi, bound_price, bound_penalty, new_bound_price = bounds
     gram, priced = work
     n, rank = vectors.shape
-    is_dense, value = dense.shape[0] > 0, 0.0
+    is_dense = dense.shape[0] > 0
+    value = 0.0
     if is_dense:
         np.dot(vectors, vectors.T, gram)
         for i in range(n):
@@ -139,7 +140,9 @@ def _evaluate(
                 priced[right[e], left[e]] += push
         else:
             for e in range(row_starts[r], row_starts[r + 1]):
-                a, b, weight = left[e], right[e], splat(vectors, raised * coefficient[e])
+                a = left[e]
+                b = right[e]
+                weight = splat(vectors, raised * coefficient[e])
                 for column in range(0, rank, DOUBLE_LANES):
                     store(gradient, a, column, times_plus(weight, load(vectors, b, column), load(gradient, a, column)))
                     store(gradient, b, column, times_plus(weight, load(vectors, a, column), load(gradient, b, column)))
@@ -201,7 +204,10 @@ def descend(
     `history` holds MEMORY steps, MEMORY gradient changes, the direction and the gradient, all divided by
     `scaling` where that makes the start the identity. Directions need no more than float32.
     """
-    vectors, gradient, trial, trial_gradient = points[0], points[1], points[2], points[3]
+    vectors = points[0]
+    gradient = points[1]
+    trial = points[2]
+    trial_gradient = points[3]
     direction, slope = history[2 * MEMORY], history[2 * MEMORY + 1]
     n, rank = vectors.shape
     lo, hi = bounds.lo, bounds.hi
@@ -210,7 +216,10 @@ def descend(
     for i in range(n):
         for c in range(rank):
             slope[i * rank + c] = scaling[i] * gradient[i, c]
-    stored, taken, gamma, swapped = 0, 0, 0.5, False
+    stored = 0
+    taken = 0
+    gamma = 0.5
+    swapped = False
     norm = math.sqrt(_dot(slope, slope))
     while taken < steps and norm > enough:
         for p in range(n * rank):
@@ -225,10 +234,14 @@ def descend(
         for age in range(oldest, stored):
             m = age % MEMORY
             _add_multiple(direction, weights[m] - _dot(history[MEMORY + m], direction) / curvature[m], history[m])
-        descent, length, accepted, trial_value = _dot(slope, direction), 1.0, False, value
+        descent = _dot(slope, direction)
+        length = 1.0
+        accepted = False
+        trial_value = value
         while descent < 0 and length > _SHORTEST_STEP:
             for i in range(n):
-                square, stride = 0.0, length * scaling[i]
+                square = 0.0
+                stride = length * scaling[i]
                 for c in range(rank):
                     trial[i, c] = vectors[i, c] + stride * direction[i * rank + c]
                     square += trial[i, c] * trial[i, c]
@@ -249,7 +262,9 @@ def descend(
             _evaluate(objective, rows, bounds, work, vectors, gradient)
             if not stored:
                 break
-            stored, gamma, taken = 0, 0.5, taken + 1
+            stored = 0
+            gamma = 0.5
+            taken = taken + 1
             continue
         step, change = history[stored % MEMORY], history[MEMORY + stored % MEMORY]
         for i in range(n):
@@ -260,12 +275,16 @@ def descend(
                 slope[i * rank + c] = trial_gradient[i, c] * scaling[i]
         bend, turn = _dot(step, change), _dot(change, change)
         if bend > 0 and turn > 0:
-            curvature[stored % MEMORY], gamma = bend, bend / turn
+            curvature[stored % MEMORY] = bend
+            gamma = bend / turn
             stored += 1
         else:
-            stored, gamma = 0, min(4 * gamma, 1e6)
+            stored = 0
+            gamma = min(4 * gamma, 1e6)
         vectors, trial, gradient, trial_gradient = trial, vectors, trial_gradient, gradient
-        value, norm, swapped = trial_value, math.sqrt(_dot(slope, slope)), not swapped
+        value = trial_value
+        norm = math.sqrt(_dot(slope, slope))
+        swapped = not swapped
     if swapped:
         for i in range(n):
             for c in range(rank):

@@ -46,7 +46,9 @@ class Lagrangian:
         bound_multipliers: Array | None = None,
         penalty: float = 1.0,
     ) -> None:
-        n, self.sdp, self.penalty = sdp.size, sdp, penalty
+        n = sdp.size
+        self.sdp = sdp
+        self.penalty = penalty
         self.multipliers = np.zeros(len(sdp.rows)) if multipliers is None else multipliers.copy()
         self.bound_multipliers = np.zeros(n) if bound_multipliers is None else np.where(sdp.fixed, 0, bound_multipliers)
         self.residuals = np.zeros(len(sdp.rows))
@@ -64,7 +66,8 @@ class Lagrangian:
             row_squares = squared_norms(couplings)
         self._stiffness = np.sqrt(row_squares + sdp.diagonal**2)
         self._typical = float(self._stiffness.mean()) or 1.0
-        self.gradient, self.evaluations = math.inf, 0
+        self.gradient = math.inf
+        self.evaluations = 0
         self.restart(vectors)
 
     def restart(self, vectors: Array) -> None:
@@ -79,11 +82,13 @@ class Lagrangian:
 
     def rescale(self) -> None:
         """Weigh each row by its gradient's length here, and each variable by its curvature."""
-        sdp, rows = self.sdp, self.sdp.rows
+        sdp = self.sdp
+        rows = self.sdp.rows
         squares = squared_norms(self.vectors)
         squares = np.clip(squares, 0.1 * min(squares.mean(), 1.0) + _LEAST_SQUARE, np.maximum(sdp.hi, _LEAST_SQUARE))
         self._bound_penalty = (self._stiffness + 0.1 * self._typical) / squares
-        self._row_penalty, self._row_curvature = np.empty(len(rows)), np.zeros(sdp.size)
+        self._row_penalty = np.empty(len(rows))
+        self._row_curvature = np.zeros(sdp.size)
         entries = (rows.starts, rows.left, rows.right, rows.coefficient)
         weigh_rows(*entries, squares, self._typical, self._row_penalty, self._row_curvature)
 
@@ -101,8 +106,10 @@ class Lagrangian:
         return 300 + 0.15 * rank * (len(self._terms.data) + 4 * entries) + 4 * n * rank
 
     def step(self, evaluations: int, enough: float = 0.0, update: bool = True) -> None:
-        sdp, rows = self.sdp, self.sdp.rows
-        prices, bound_prices = np.empty(len(rows)), np.zeros(sdp.size)
+        sdp = self.sdp
+        rows = self.sdp.rows
+        prices = np.empty(len(rows))
+        bound_prices = np.zeros(sdp.size)
         curvature = self._stiffness + _LEAST_STIFFNESS * self._typical + 0.1 * self.penalty * self._row_curvature
         curvature = curvature + self.penalty * (self.bound_multipliers != 0) * self._stiffness
         row_data = (rows.starts, rows.left, rows.right, rows.coefficient, rows.rhs, rows.equal)
@@ -134,13 +141,15 @@ class Lagrangian:
 
     def estimate(self) -> float:
         """The Lagrangian's value: about what the dual point would give if V were optimal. It proves nothing."""
-        squares, prices = squared_norms(self.vectors), self.bound_multipliers
+        squares = squared_norms(self.vectors)
+        prices = self.bound_multipliers
         room = np.where(prices > 0, self.sdp.hi, self.sdp.lo) - squares
         return self._objective(squares) + float(prices @ room - self.multipliers @ self.residuals)
 
     def value(self) -> float:
         """The objective, less what its infeasibility may have gained: an estimate of the optimum from below."""
-        sdp, squares = self.sdp, squared_norms(self.vectors)
+        sdp = self.sdp
+        squares = squared_norms(self.vectors)
         excess = np.where(sdp.rows.equal, np.abs(self.residuals), np.maximum(self.residuals, 0))
         outside = np.abs(squares - np.clip(squares, sdp.lo, sdp.hi))
         gained = float(np.abs(self.multipliers) @ excess + np.abs(self.bound_multipliers) @ outside)

@@ -22,8 +22,10 @@ class Lanczos:
     def __init__(self, matrix: Sparse, diagonal: Array, start: Array) -> None:
         """For B = matrix + Diag(diagonal), where |B| has a spectral radius of at most NORM."""
         self._longest_row = int(np.diff(matrix.indptr).max(initial=0))
-        self._matrix, self._diagonal = compressed(matrix), diagonal
-        self._current, self._previous = start / np.linalg.norm(start), np.zeros(len(start))
+        self._matrix = compressed(matrix)
+        self._diagonal = diagonal
+        self._current = start / np.linalg.norm(start)
+        self._previous = np.zeros(len(start))
         self.alpha, self.beta = np.empty(0), np.empty(0)
 
     def advance(self, steps: int) -> None:
@@ -98,7 +100,8 @@ def _iterate(
 
 @kernel
 def _log_polynomial(alpha: Array, beta: Array, t: float) -> float:
-    logarithm, pivot = 0.0, 1.0
+    logarithm = 0.0
+    pivot = 1.0
     for k in range(len(alpha)):
         pivot = t - alpha[k] - (beta[k - 1] ** 2 / pivot if k else 0.0)
         if not pivot > 0:

@@ -99,7 +99,10 @@ def _by_mixing(sdp: Sdp, accuracy: Accuracy, context: Context) -> Relaxed:
         rank -= SINGLE_LANES
     mixing = Mixing(sdp, random_start(sdp, rank, chance.rng), context.team)
     # The first sweep's gain is about the size of the objective's variable part.
-    value, threshold, last_try, bound = sdp.constant, 0.03, 0, None
+    value = sdp.constant
+    threshold = 0.03
+    last_try = 0
+    bound = None
     while bound is None and not clock.expired and mixing.sweeps < _MOST_SWEEPS:
         mixing.sweep()
         if mixing.sweeps == 1 or (mixing.sweeps in (8, 32, 128) and sdp.size < 1000):
@@ -113,20 +116,21 @@ def _by_mixing(sdp: Sdp, accuracy: Accuracy, context: Context) -> Relaxed:
         value = dual.estimate if sdp.fixed.all() else _primal_value(sdp, mixing.vectors)
         context.report(mixing.sweeps, mixing.vectors.shape[1], value)
         bound = dual.within(value + 0.98 * accuracy.allowance(value), chance, clock)
-        last_try, threshold = mixing.sweeps, threshold / 2
+        last_try = mixing.sweeps
+        threshold = threshold / 2
         if bound is None and mixing.gain <= 1e-2 * allowance and not clock.expired:
             if (
                 rank_is_used_up(mixing.vectors, USED_UP if mixing.gain <= _SLOW * allowance else 0.1)
                 and mixing.vectors.size < _MOST_VECTOR_ENTRIES
             ):
-                mixing, threshold, last_try = Mixing(sdp, _grown(mixing.vectors, chance.rng), context.team), 0.03, 0
+                mixing = Mixing(sdp, _grown(mixing.vectors, chance.rng), context.team)
+                threshold = 0.03
+                last_try = 0
             elif mixing.gain <= _STALLED * allowance or allowance > accuracy.allowance(value):
                 break
     if bound is None:
-        value, bound = (
-            _primal_value(sdp, mixing.vectors),
-            Dual(sdp, mixing.vectors).best(chance, context.last_call or clock),
-        )
+        value = _primal_value(sdp, mixing.vectors)
+        bound = Dual(sdp, mixing.vectors).best(chance, context.last_call or clock)
     return Relaxed(mixing.vectors, value, bound, "lowrank")
 
 
@@ -142,19 +146,26 @@ def _by_multipliers(
         given = Dual(sdp, start.vectors, start.multipliers).y
     engine = Lagrangian(sdp, vectors, start.multipliers, given, 3.0)
     patience = min(patience, int(_MOST_WORK / engine.work_per_evaluation))
-    spent, next_try, next_growth, rounds = 0, 0, 1000, 0
-    value, bound, enough = -math.inf, None, 0.0
+    spent = 0
+    next_try = 0
+    next_growth = 1000
+    rounds = 0
+    value = -math.inf
+    bound = None
+    enough = 0.0
     while bound is None and spent < patience and not clock.expired:
         before = engine.evaluations
         engine.step(int(np.clip(_STEP_WORK / engine.work_per_evaluation, 10, min(30 + 10 * rounds, 400))), enough)
         spent, rounds = spent + max(engine.evaluations - before, 50), rounds + 1
         engine.penalty = balanced_penalty(engine)
         enough = 0.05 * engine.infeasibility
-        dual, value = engine.dual(), engine.value()
+        dual = engine.dual()
+        value = engine.value()
         allowance = accuracy.allowance(value)
         if abs(dual.estimate - value) < 0.6 * allowance and spent >= next_try:
             context.report(spent, engine.vectors.shape[1], value)
-            bound, next_try = dual.within(value + 0.98 * allowance, chance, clock), int(1.15 * spent)
+            bound = dual.within(value + 0.98 * allowance, chance, clock)
+            next_try = int(1.15 * spent)
         if bound is not None and tangents is not None and not tangents.hold(engine, allowance):
             bound = None
         if dual.estimate < floor_of(sdp):

@@ -61,13 +61,20 @@ class Mixing:
         self._rows = _SortedRows(
             *compressed(sdp.couplings[order], np.float32), order, class_ends[colours[order]], shape
         )
-        self._team, self._stages = team, self._plan(class_ends)
+        self._team = team
+        self._stages = self._plan(class_ends)
         self.vectors = aligned_copy(vectors, np.float32)
-        self.momentum, self.gain, self.sweeps, self._slow_sweeps = 0.5, math.inf, 0, 3
+        self.momentum = 0.5
+        self.gain = math.inf
+        self.sweeps = 0
+        self._slow_sweeps = 3
 
     def _plan(self, class_ends: Array) -> list[list[tuple[int, int]]]:
         """Stages of row ranges that may run side by side. The split does not depend on the thread count."""
-        starts, stages, first, done = self._rows.starts, [], 0, 0
+        starts = self._rows.starts
+        stages = []
+        first = 0
+        done = 0
         for last in class_ends.tolist():
             pieces = (int(starts[last]) - int(starts[first])) // _ENTRIES_PER_PIECE
             if pieces >= 2:
@@ -85,7 +92,8 @@ class Mixing:
 
     def sweep(self) -> None:
         """One pass over the rows. `gain` is about what plain steps would have added to the objective."""
-        before, self.gain = self.gain, sum(sum(self._team.map(self._update, stage)) for stage in self._stages)
+        before = self.gain
+        self.gain = sum(sum(self._team.map(self._update, stage)) for stage in self._stages)
         self.sweeps += 1
         # At or past the best momentum the error shrinks by the momentum in each sweep. Slower means too little.
         if self.gain > before * self.momentum**2:
@@ -132,7 +140,8 @@ def _update_rows(
     numbers: Array,
 ) -> float:
     starts, indices, data, order, class_end, shape = rows
-    rank, gain = vectors.shape[1], 0.0
+    rank = vectors.shape[1]
+    gain = 0.0
     while first < last:
         count = min(_BATCH, last - first, class_end[first] - first)
         for k in range(count):
@@ -147,16 +156,26 @@ def _update_rows(
                 g = weighted_rows(indices, data, starts[row], starts[row + 1], vectors, column)
                 v = load(vectors, order[row], column)
                 store(fields, k, column, g)
-                gg, gv, vv = times_plus(g, g, gg), times_plus(g, v, gv), times_plus(v, v, vv)
-            numbers[0, k], numbers[1, k], numbers[2, k] = total(gg), total(gv), total(vv)
+                gg = times_plus(g, g, gg)
+                gv = times_plus(g, v, gv)
+                vv = times_plus(v, v, vv)
+            numbers[0, k] = total(gg)
+            numbers[1, k] = total(gv)
+            numbers[2, k] = total(vv)
         for k in range(count):
-            diagonal, inner, outer = shape[0, first + k], shape[1, first + k], shape[2, first + k]
-            pull, along, square = math.sqrt(numbers[0, k]), numbers[1, k], numbers[2, k]
-            numbers[0, k], numbers[1, k] = 0.0, 1.0
+            diagonal = shape[0, first + k]
+            inner = shape[1, first + k]
+            outer = shape[2, first + k]
+            pull = math.sqrt(numbers[0, k])
+            along = numbers[1, k]
+            square = numbers[2, k]
+            numbers[0, k] = 0.0
+            numbers[1, k] = 1.0
             if pull > _NO_PULL:
                 length = outer if diagonal >= 0 else min(max(pull / -diagonal, inner), outer)
                 gain += diagonal * (length * length - square) + 2 * (length * pull - along)
-                numbers[0, k], numbers[1, k] = length / pull, 0.0
+                numbers[0, k] = length / pull
+                numbers[1, k] = 0.0
                 aim = (1 + momentum) * length
                 forward = aim / pull
                 reached = aim * aim - 2 * forward * momentum * along + momentum * momentum * square
@@ -165,7 +184,9 @@ def _update_rows(
                     stretch = (min(max(reached, inner), outer) if inner < length < outer else length) / reached
                     numbers[0, k], numbers[1, k] = forward * stretch, -momentum * stretch
         for k in range(count):
-            i, to_field, to_self = order[first + k], splat(vectors, numbers[0, k]), splat(vectors, numbers[1, k])
+            i = order[first + k]
+            to_field = splat(vectors, numbers[0, k])
+            to_self = splat(vectors, numbers[1, k])
             for column in range(0, rank, SINGLE_LANES):
                 kept = times(to_self, load(vectors, i, column))
                 store(vectors, i, column, times_plus(to_field, load(fields, k, column), kept))

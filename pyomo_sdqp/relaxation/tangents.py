@@ -19,7 +19,8 @@ def drawn_in(vectors: Array, squares: SquareSet) -> Array:
     """Shortened until they best meet the convex rows, whose tangents are useless far outside."""
     if squares.convex is None:
         return vectors
-    u, tried = squared_norms(vectors), []
+    u = squared_norms(vectors)
+    tried = []
     for share in 0.5 ** np.arange(40):
         point = squares.lo + share * (u - squares.lo)
         tried.append((squares.convex.values(point).max(), point))
@@ -57,7 +58,8 @@ class Tangents:
         self._centre_on(self._trusted(squared_norms(engine.vectors)))
         vectors = _no_longer_than(engine.vectors, self._centre)
         moved = Lagrangian(self.sdp, vectors, engine.multipliers, engine.bound_multipliers, engine.penalty)
-        moved.diagonal[1], moved.diagonal[2] = self._curvature(self._prices(engine)), self._centre
+        moved.diagonal[1] = self._curvature(self._prices(engine))
+        moved.diagonal[2] = self._centre
         return moved
 
     def _curvature(self, prices: Array) -> Array:

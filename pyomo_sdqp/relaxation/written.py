@@ -22,7 +22,8 @@ class Written:
 
 def written_relaxation(form: Form) -> Written:
     squares, pairs = form.squares, form.pairs
-    lo, hi = squares.lo, squares.hi.copy()
+    lo = squares.lo
+    hi = squares.hi.copy()
     implied_lo, implied_hi = implied_bounds(squares)
     nonzero = (lo > 0) | (implied_lo > USEFUL_FLOOR * np.where(np.isinf(implied_hi), 0, implied_hi))
     classes = nonzero_classes(nonzero, pairs)

@@ -108,7 +108,8 @@ def _semidefinite(form: Form, clock: Clock) -> bool:
     fixed = form.squares.fixed
     if (form.diagonal[~fixed] < 0).any() or not _nonnegative_at(form, _low_point(form)):
         return False
-    ones, size = np.ones(form.size), float(np.abs(form.q.data).sum())
+    ones = np.ones(form.size)
+    size = float(np.abs(form.q.data).sum())
     negated = Form(with_data(form.q, -form.q.data), -form.constant, SquareSet.box(fixed * 1.0, ones), NO_PAIRS)
     sdp = Sdp.of(replace(negated, trace=float(form.size)))
     noise = min(4 * (form.size + 4) ** 2 * EPS, SEMIDEFINITE_SHARE) * size
@@ -134,7 +135,8 @@ def _semidefinite(form: Form, clock: Clock) -> bool:
 
 def _low_point(form: Form) -> Array:
     """A few greedy steps downhill: most objectives go negative at once."""
-    y, turn = np.ones(form.size), np.random.default_rng(0).integers(3, size=form.size)
+    y = np.ones(form.size)
+    turn = np.random.default_rng(0).integers(3, size=form.size)
     for step in range(6):
         y = np.where(turn == step % 3, np.copysign(1, -(form.couplings @ y)), y)
     return y

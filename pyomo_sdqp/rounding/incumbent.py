@@ -27,8 +27,10 @@ class Incumbent:
     def offer(self, y: Array | None, tolerance: float = POINT_SHARE) -> bool:
         if y is None:
             return False
-        form, point = self.form, np.asarray(y, dtype=float)
-        value, signs = form.value(point), np.sign(point)
+        form = self.form
+        point = np.asarray(y, dtype=float)
+        value = form.value(point)
+        signs = np.sign(point)
         if not self.value < value < math.inf or not contains(form.squares, point**2, tolerance):
             return False
         if (form.pairs[:, 2] * signs[form.pairs[:, 0]] * signs[form.pairs[:, 1]] < 0).any():
@@ -57,7 +59,8 @@ class Settler:
         wanted = np.where(y < 0, -1.0, 1.0)
         if not len(self.form.pairs):
             return wanted
-        nonzero, classes = self.form.squares.lo > 0, self._classes
+        nonzero = self.form.squares.lo > 0
+        classes = self._classes
         votes = np.bincount(classes.root, y * classes.sign, len(y))
         signs = nonzero * classes.sign * np.where(votes < 0, -1.0, 1.0)[classes.root]
         order = np.argsort(-np.abs(y), kind="stable")
@@ -66,7 +69,8 @@ class Settler:
 
     def settle(self, y: Array, zero_conflicts: bool = False, clock: Clock | None = None) -> Array | None:
         """With a clock, slower methods are tried when the quick one fails."""
-        signs, squares = self.signs(y, zero_conflicts), self.form.squares
+        signs = self.signs(y, zero_conflicts)
+        squares = self.form.squares
         if not signs.all():
             squares = replace(squares, hi=np.where(signs == 0, 0, squares.hi))
         u = project(squares, y**2, clock or self._clock, thorough=clock is not None) if np.isfinite(y).all() else None
@@ -78,7 +82,8 @@ def _extend_signs(
     starts: Array, heads: Array, relation: Array, order: Array, wanted: Array, zero_conflicts: bool, signs: Array
 ) -> None:
     for i in order:
-        keeps, flips = True, not zero_conflicts
+        keeps = True
+        flips = not zero_conflicts
         for p in range(starts[i], starts[i + 1]):
             agreement = relation[p] * signs[heads[p]] * wanted[i]
             keeps, flips = keeps and agreement >= 0, flips and agreement <= 0

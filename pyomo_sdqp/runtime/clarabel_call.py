@@ -37,7 +37,8 @@ def call_clarabel(data: dict[str, Any], settings: dict[str, Any], stopped: Calla
     from cvxpy.reductions.solvers.conic_solvers.clarabel_conif import dims_to_solver_cones
 
     matrices = (data.get("P"), data["c"], data["A"], data["b"])
-    cones, orders = dims_to_solver_cones(data["dims"]), data["dims"].psd
+    cones = dims_to_solver_cones(data["dims"])
+    orders = data["dims"].psd
     is_large = max(orders, default=0) > _LARGEST_ORDER_HERE or data["A"].nnz > _MOST_ENTRIES_HERE
     if is_large and _can_start_python():
         return _solve_in_child((matrices, [_described(cone) for cone in cones], settings), stopped)

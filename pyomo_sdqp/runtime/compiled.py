@@ -135,7 +135,8 @@ def negate_where_less(_: Any, values: Any, a: Any, b: Any) -> Any:
 @_operation
 def total(_: Any, lanes: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        vector, count = arguments[0], lanes.count
+        vector = arguments[0]
+        count = lanes.count
         while count > 1:
             count //= 2
             halves = [_shuffle(builder, vector, list(range(first, first + count))) for first in (0, count)]

@@ -38,7 +38,8 @@ def nearest(value: Fraction) -> float:
     if (plain := float(value)) == value:
         return plain
     number = Rounded(plain)
-    number.factors, number.roundings = (value,), 1
+    number.factors = (value,)
+    number.roundings = 1
     return number
 
 
@@ -60,7 +61,8 @@ def times(a: float, b: float) -> float:
     if roundings > MOST_ROUNDINGS:
         return nearest(fraction(a) * fraction(b))
     number = Rounded(product)
-    number.factors, number.roundings = (a, b), roundings
+    number.factors = (a, b)
+    number.roundings = roundings
     return number
 
 
@@ -140,10 +142,13 @@ class Rationals:
             whole = (mantissas * _LARGEST_WHOLE).astype(np.int64).astype(object)
             return cls(whole << (exponents - least).astype(object), 1 << (53 - least))
         ratios = [(fraction(n) if n.__class__ is Rounded else n).as_integer_ratio() for n in numbers]
-        denominators, common, exact = {d for _, d in ratios}, 1, True
+        denominators = {d for _, d in ratios}
+        common = 1
+        exact = True
         for denominator in denominators:
             if (common := math.lcm(common, denominator)).bit_length() > _LONGEST_DENOMINATOR:
-                common, exact = 1 << (max(denominators).bit_length() + 256), False
+                common = 1 << (max(denominators).bit_length() + 256)
+                exact = False
                 break
         return cls(np.array([n * common // d for n, d in ratios], dtype=object), common, exact)
 
@@ -186,19 +191,23 @@ def null_vectors(matrix: Array) -> dict[int, Array]:
 
     Bareiss's elimination, whose divisions leave no remainder.
     """
-    work, pivots, last = matrix.astype(object), list[int](), 1
+    work = matrix.astype(object)
+    pivots = list[int]()
+    last = 1
     for column in range(work.shape[1]):
         row = len(pivots)
         if len(candidates := np.flatnonzero(work[row:, column])):
             work[[row, row + candidates[0]]] = work[[row + candidates[0], row]]
             kept = work[row].copy()
             work = (kept[column] * work - np.outer(work[:, column], kept)) // last
-            work[row], last = kept, kept[column]
+            work[row] = kept
+            last = kept[column]
             pivots.append(column)
     basis = {}
     for column in sorted(set(range(work.shape[1])).difference(pivots)):
         vector = np.zeros(work.shape[1], dtype=object)
-        vector[pivots], vector[column] = -work[: len(pivots), column], last
+        vector[pivots] = -work[: len(pivots), column]
+        vector[column] = last
         basis[column] = vector // (math.gcd(*vector) * (1 if last > 0 else -1))
     return basis
 

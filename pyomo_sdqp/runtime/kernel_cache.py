@@ -57,7 +57,9 @@ class _CheckedFiles:
     """One file an entry: a checksum of the ingredients, the key and the code, and then the code."""
 
     def __init__(self, stem: Path, function: Callable[..., Any], compiler_digest: bytes) -> None:
-        self._stem, self._function, self._compiler_digest = stem, function, compiler_digest
+        self._stem = stem
+        self._function = function
+        self._compiler_digest = compiler_digest
 
     def _path(self, key: Any) -> Path:
         return Path(f"{self._stem}.{hashlib.sha256(repr(key).encode()).hexdigest()[:16]}.nbc")

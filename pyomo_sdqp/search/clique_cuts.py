@@ -25,7 +25,8 @@ class CliqueCuts(Family):
         self.first_prices = legacy.prices
 
     def separate(self, vectors: Array, prices: Array, least: float) -> None:
-        n, known = self.request.sub.size, self._cuts[prices > 0]
+        n = self.request.sub.size
+        known = self._cuts[prices > 0]
         if n > DENSE_ORDER:
             self._waiting = self._in_neighbourhoods(vectors, known, least)
             return
@@ -49,7 +50,8 @@ class CliqueCuts(Family):
         return np.concatenate(found)
 
     def renew(self, prices: Array) -> Array:
-        waiting, self._waiting = self._waiting, NO_CUTS
+        waiting = self._waiting
+        self._waiting = NO_CUTS
         active = prices > 0
         self._cuts = np.concatenate([self._cuts[active], waiting])
         self.rows = cut_rows(self._cuts)

@@ -30,7 +30,8 @@ _MOST_PARTS = 200  # beyond this, small parts share a tree
 def prove(
     incumbent: Incumbent, goal: Goal, relaxed: Relaxed, options: Options, limits: Limits, clock: Clock, show: Show
 ) -> TreeReport:
-    form, vectors = incumbent.form, relaxed.vectors.astype(float)
+    form = incumbent.form
+    vectors = relaxed.vectors.astype(float)
     parts = _parts(form)
     if len(parts) < 2 or incumbent.point is None:
         return Tree(
@@ -42,7 +43,8 @@ def prove(
             clock,
         ).search(show)
 
-    value, bound = incumbent.value, relaxed.bound.value
+    value = incumbent.value
+    bound = relaxed.bound.value
     least = 0.0 if value < 0 < bound else min(abs(value), abs(bound))
     slack = max(0.9 * goal.slack(least) - goal.error, 0) / len(parts)
     point = incumbent.point * (1 if form.anchor == NO_ANCHOR else np.sign(incumbent.point[form.anchor]))
@@ -56,7 +58,8 @@ def prove(
     shared = form.constant - (0 if form.anchor == NO_ANCHOR else (len(parts) - 1) * form.diagonal[form.anchor])
     total = TreeReport(bound)
     for k, (piece, part) in enumerate(zip(pieces, parts, strict=True)):
-        own_goal, before = Goal.on(piece.form, 0.0, slack, 0.0), total.nodes
+        own_goal = Goal.on(piece.form, 0.0, slack, 0.0)
+        before = total.nodes
 
         def merge(
             report: TreeReport,
@@ -71,11 +74,9 @@ def prove(
             incumbent.offer(point.copy(), tolerance=TRUSTED_POINT_SHARE)
             bounds[k] = own_goal.reported(report.bound, piece.value)
             total.bound = shared + math.fsum(bounds) + 4 * EPS * (abs(shared) + sum(map(abs, bounds)))
-            total.nodes, total.waiting, total.stop = (
-                before + report.nodes,
-                report.waiting + len(parts) - k - 1,
-                report.stop,
-            )
+            total.nodes = before + report.nodes
+            total.waiting = report.waiting + len(parts) - k - 1
+            total.stop = report.stop
             show(total)
 
         root = _root(piece.form, vectors[part], bounds[k])

@@ -19,7 +19,9 @@ def cut_rows(cuts: Array) -> Rows:
     sizes = np.count_nonzero(cuts, axis=1)
     starts = np.zeros(len(cuts) + 1, np.uint32)
     starts[1:] = np.cumsum(sizes * (sizes - 1) // 2)
-    left, right, coefficient = np.empty(starts[-1], np.uint32), np.empty(starts[-1], np.uint32), np.empty(starts[-1])
+    left = np.empty(starts[-1], np.uint32)
+    right = np.empty(starts[-1], np.uint32)
+    coefficient = np.empty(starts[-1])
     _expand(cuts, sizes, left, right, coefficient)
     return Rows(starts, left, right, coefficient, (sizes - 1) / 2, np.zeros(len(cuts), bool))
 
@@ -39,18 +41,18 @@ def separate(z: Array, known: Array, most: int, trials: int, least: float, rng: 
     triangles = np.zeros((n * (n - 1) // 2, WIDTH), np.int32)
     depths = np.empty(len(triangles), np.float32)
     count = _triangles(z, least, triangles, depths)
-    found, scores = triangles[:count], depths[:count]
+    found = triangles[:count]
+    scores = depths[:count]
     if trials and n >= 5 and len(known):
-        larger, larger_depths = known[rng.integers(len(known), size=trials)], np.empty(trials, np.float32)
+        larger = known[rng.integers(len(known), size=trials)]
+        larger_depths = np.empty(trials, np.float32)
         _grow(
             z, larger, rng.integers(2**30, size=trials), larger_depths, np.empty(n, np.float32), np.empty(n, np.float32)
         )
         violated = larger_depths > least
         weight = np.count_nonzero(larger[violated], axis=1) / 3
-        found, scores = (
-            np.concatenate([found, larger[violated]]),
-            np.concatenate([scores, larger_depths[violated] / np.sqrt(weight)]),
-        )
+        found = np.concatenate([found, larger[violated]])
+        scores = np.concatenate([scores, larger_depths[violated] / np.sqrt(weight)])
     found = found[np.argsort(-scores)[: 3 * most]]
     keys = rng.integers(2**58, size=n + 1)
     prints = _fingerprints(np.concatenate([known, found]), keys)
@@ -87,7 +89,9 @@ def _triangles(z: Array, least: float, cuts: Array, depths: Array) -> int:
     count = 0
     for i in range(len(z)):
         for j in range(i + 1, len(z)):
-            a, best, third = z[i, j], np.float32(1 + least), -1
+            a = z[i, j]
+            best = np.float32(1 + least)
+            third = -1
             for k in range(j + 1, len(z)):
                 depth = max(abs(z[i, k] + z[j, k]) - a, abs(z[i, k] - z[j, k]) + a)
                 if depth > best:
@@ -104,7 +108,8 @@ def _triangles(z: Array, least: float, cuts: Array, depths: Array) -> int:
 @kernel
 def _move(z: Array, member: int, direction: float, field: Array, open_to: Array) -> None:
     """Add a signed variable to the set (direction 1), or take it out (−1)."""
-    i, weight = abs(member) - 1, np.float32(direction if member > 0 else -direction)
+    i = abs(member) - 1
+    weight = np.float32(direction if member > 0 else -direction)
     for k in range(len(field)):
         field[k] += weight * z[i, k]
     open_to[i] = 0.0 if direction > 0 else 1.0
@@ -127,9 +132,12 @@ def _grow(z: Array, cuts: Array, draws: Array, depths: Array, field: Array, open
     """Extend or disturb each cut at random, then exchange members while that deepens it. At most 1024 variables."""
     n = len(z)
     for r in range(len(cuts)):
-        cut, draw, size = cuts[r], draws[r], 0
+        cut = cuts[r]
+        draw = draws[r]
+        size = 0
         for k in range(n):
-            field[k], open_to[k] = 0.0, 1.0
+            field[k] = 0.0
+            open_to[k] = 1.0
         for a in range(WIDTH):
             if cut[a] != 0 and open_to[abs(cut[a]) - 1] > 0:
                 cut[size] = cut[a]
@@ -147,7 +155,8 @@ def _grow(z: Array, cuts: Array, draws: Array, depths: Array, field: Array, open
             cut[size] = chosen if open_to[outsider] > 0 else _strongest(field, open_to)
             _move(z, cut[size], 1.0, field, open_to)
             size += 1
-        unchanged, a = 0, 0
+        unchanged = 0
+        a = 0
         for _ in range(3 * size):
             _move(z, cut[a], -1.0, field, open_to)
             member = _strongest(field, open_to)

@@ -25,7 +25,8 @@ def _all_signs(count: int) -> Array:
 def best_spins(couplings: Array) -> tuple[Array, float]:
     """The t with t[0] = 1 that maximises tᵀCt, and that value. Two halves meet in one matrix product."""
     half = len(couplings) // 2 + 1
-    first, second = np.insert(_all_signs(half - 1), 0, 1, axis=1), _all_signs(len(couplings) - half)
+    first = np.insert(_all_signs(half - 1), 0, 1, axis=1)
+    second = _all_signs(len(couplings) - half)
     own_first = np.einsum("ij,ij->i", first @ couplings[:half, :half], first)
     own_second = np.einsum("ij,ij->i", second @ couplings[half:, half:], second)
     left = np.column_stack([2 * first @ couplings[:half, half:], own_first, np.ones(len(first))])

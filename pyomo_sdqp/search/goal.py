@@ -37,7 +37,8 @@ class Goal:
 
     @classmethod
     def of(cls, problem: Problem, reduced: Reduced, options: Options) -> "Goal":
-        form, written = reduced.form, written_objective(problem)
+        form = reduced.form
+        written = written_objective(problem)
         absolute = _default_gap(problem, reduced) if options.abs_gap is None else options.abs_gap
         ceiling = math.inf if written is None else written.ceiling(1 if problem.sense == "max" else -1)
         goal = cls.on(form, options.rel_gap, absolute / reduced.unit, form.error, ceiling / reduced.unit)
@@ -82,7 +83,8 @@ class Goal:
         """A certified bound this low closes the gap, or is as near to that as rounding allows."""
         if not math.isfinite(value):
             return value
-        room, step = 0.99 * self.slack(value), self.lattice.step
+        room = 0.99 * self.slack(value)
+        step = self.lattice.step
         if self.reported(math.inf, value) - value <= room:
             return math.inf
         if step and room >= self.lattice.error:

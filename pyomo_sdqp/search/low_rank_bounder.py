@@ -99,7 +99,8 @@ class _Bounding:
         return self.sub.program(sum((family.rows for family in self.families), NO_ROWS))
 
     def _priced(self) -> list[tuple[Family, Array]]:
-        priced, first = [], 0
+        priced = []
+        first = 0
         for family in self.families:
             priced.append((family, self.engine.multipliers[first : first + len(family.rows)]))
             first += len(family.rows)
@@ -197,7 +198,9 @@ class _Bounding:
 
     def _weights(self) -> Array:
         """Each variable's part in the products of the objective and of the priced rows."""
-        sdp, rows, count = self.engine.sdp, self._essential_rows(), self.sub.size
+        sdp = self.engine.sdp
+        rows = self._essential_rows()
+        count = self.sub.size
         prices = np.abs(self.engine.multipliers[rows.row_of_entry]) + _LEAST_WEIGHT
         priced = prices * np.abs(rows.coefficient) * (rows.left > 0)
         weight = abs(sdp.couplings) @ np.append(0, np.ones(count - 1)) + np.abs(sdp.diagonal)

@@ -93,5 +93,6 @@ def visit(
 def _regions(form: Form, sub: Subproblem, chosen: Split) -> list[Region]:
     i, at = chosen.variable, chosen.at
     if sub.radius[i] < _SLIVER * sub.radius.max():
-        i, at = int(np.argmax(sub.radius)), 0.0
+        i = int(np.argmax(sub.radius))
+        at = 0.0
     return split(form, sub.region, i, sub.middle[i] + at * sub.radius[i], bool(sub.ends_only[sub.position[i]]))

@@ -23,7 +23,9 @@ def look_for_points(
     clock: Clock,
 ) -> float:
     """Round and polish. Returns the work spent."""
-    form, settler, original = space.form, space.settler, sub.original(vectors)
+    form = space.form
+    settler = space.settler
+    original = sub.original(vectors)
     if form.all_spins:
         spins = np.where(original @ rng.standard_normal((vectors.shape[1], 16)) < 0, -1.0, 1.0)
         if space.polish and form.couplings.nnz:

@@ -27,7 +27,8 @@ class Region:
 
     def narrowed(self, i: int, low: float, high: float) -> "Region":
         region = Region(self.low.copy(), self.high.copy())
-        region.low[i], region.high[i] = max(low, self.low[i]), min(high, self.high[i])
+        region.low[i] = max(low, self.low[i])
+        region.high[i] = min(high, self.high[i])
         return region
 
     def open_pairs(self, pairs: Array) -> Array:
@@ -45,8 +46,10 @@ class Region:
 
 def propagate(form: Form, region: Region) -> Region | None:
     """A region that still holds an optimum of the given one; None if that is empty."""
-    low, high = region.low.copy(), region.high.copy()
-    squares, sizes = form.squares, absolute(form.couplings)
+    low = region.low.copy()
+    high = region.high.copy()
+    squares = form.squares
+    sizes = absolute(form.couplings)
     directed = np.concatenate([form.pairs, form.pairs[:, [1, 0, 2]]])
     for _ in range(20):
         width = high - low
@@ -63,15 +66,14 @@ def propagate(form: Form, region: Region) -> Region | None:
                 return None
             hi = np.maximum(hi, lo)
         inner, outer = np.sqrt(lo), np.sqrt(hi)
-        low, high = np.maximum(low, -outer), np.minimum(high, outer)
+        low = np.maximum(low, -outer)
+        high = np.minimum(high, outer)
         wanted = ((low > 0).astype(int) - (high < 0))[directed[:, 0]] * directed[:, 2]
         np.maximum.at(low, directed[wanted > 0, 1], 0)
         np.minimum.at(high, directed[wanted < 0, 1], 0)
         near = inner * (1 - TOUCHING)
-        low, high = (
-            np.where(low > -near, np.maximum(low, inner), low),
-            np.where(high < near, np.minimum(high, -inner), high),
-        )
+        low = np.where(low > -near, np.maximum(low, inner), low)
+        high = np.where(high < near, np.minimum(high, -inner), high)
         if (low > high + EMPTY_INTERVAL_SHARE * np.abs(high)).any():
             return None
         low = np.minimum(low, high)
@@ -90,7 +92,8 @@ def propagate(form: Form, region: Region) -> Region | None:
 
 def split(form: Form, region: Region, i: int, at: float, ends_only: bool) -> list[Region]:
     """Regions that together hold every point that matters."""
-    low, high = region.low[i], region.high[i]
+    low = region.low[i]
+    high = region.high[i]
     if ends_only:
         return [region.narrowed(i, high, high), region.narrowed(i, low, low)]
     pairs = region.open_pairs(form.pairs)

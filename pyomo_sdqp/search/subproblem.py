@@ -44,7 +44,8 @@ class Subproblem:
         # Along a convex direction with nothing in the way, an end is optimal.
         ends_only = (form.squares.fixed | (region.unconstrained(form) & (form.diagonal >= 0)))[free]
         self.ends_only = np.append(True, ends_only)
-        radius, pull = self.radius[free], form.q @ self.middle
+        radius = self.radius[free]
+        pull = form.q @ self.middle
         linear, own = radius * pull[free], radius**2 * form.diagonal[free]
         if len(free) < DENSE_ORDER:
             block = (
@@ -56,13 +57,12 @@ class Subproblem:
             self.couplings[1:, 1:] = block * np.outer(radius, radius)
             self.couplings[0, 1:] = self.couplings[1:, 0] = linear
         else:
-            block, border = (
-                diagonal_matrix(radius) @ form.couplings[free][:, free] @ diagonal_matrix(radius),
-                sp.csr_array(linear[None, :]),
-            )
+            block = diagonal_matrix(radius) @ form.couplings[free][:, free] @ diagonal_matrix(radius)
+            border = sp.csr_array(linear[None, :])
             self.couplings = sp.block_array([[None, border], [border.T, block]], format="csr")
         self.diagonal = np.append(0, np.where(ends_only, 0, own))
-        reach, sizes = np.abs(self.middle) + self.radius, absolute(form.q)
+        reach = np.abs(self.middle) + self.radius
+        sizes = absolute(form.q)
         nearest = np.maximum(np.abs(self.middle) - self.radius, 0)
         self.least_gross = float(nearest @ (sizes @ nearest))  # no splitting brings the terms' sizes under this
         error = (form.size + 8) * EPS * (reach @ (sizes @ reach)) + 2 * EPS * abs(form.constant)
@@ -81,9 +81,16 @@ class Subproblem:
         """Inequalities on yyᵀ as inequalities on ttᵀ, in the same order. One that can't bind keeps no entries."""
         if not len(rows):
             return rows
-        i, j, a, row, count = rows.left, rows.right, rows.coefficient, rows.row_of_entry, len(rows)
-        m, r, at = self.middle, self.radius, self.position
-        zero, square = np.zeros(len(i), np.int64), i == j
+        i = rows.left
+        j = rows.right
+        a = rows.coefficient
+        row = rows.row_of_entry
+        count = len(rows)
+        m = self.middle
+        r = self.radius
+        at = self.position
+        zero = np.zeros(len(i), np.int64)
+        square = i == j
         left, right = np.column_stack([at[i], zero, zero]), np.column_stack([at[j], at[j], at[i]])
         coefficient = a[:, None] * np.column_stack([r[i] * r[j], m[i] * r[j] * (1 + square), r[i] * m[j] * ~square])
         reach = np.abs(m) + r

@@ -54,7 +54,8 @@ class TangentRows(Family):
             self.work += _POINT_WORK
 
     def renew(self, prices: Array) -> Array:
-        waiting, self._waiting = self._waiting, NO_ROWS
+        waiting = self._waiting
+        self._waiting = NO_ROWS
         self.rows += waiting
         return np.append(prices, np.zeros(len(waiting))) if len(waiting) else prices
 

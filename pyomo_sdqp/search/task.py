@@ -42,8 +42,13 @@ class Outcome:
 def search_subtree(
     task: Task, stop: threading.Event | None = None, report: Callable[[float], None] = lambda _: None
 ) -> Outcome:
-    clock, rng, space = Clock(task.seconds, stop), np.random.default_rng(task.seed), task.space
-    stack, closed, nodes, work = [task.node], -math.inf, 0, 0.0
+    clock = Clock(task.seconds, stop)
+    rng = np.random.default_rng(task.seed)
+    space = task.space
+    stack = [task.node]
+    closed = -math.inf
+    nodes = 0
+    work = 0.0
     # A terminal sends Ctrl-C to worker processes too, which then hand in what they have.
     with clock.catching_interrupt(), serial_blas():
         incumbent = Incumbent(space.form)
@@ -51,5 +56,7 @@ def search_subtree(
         while stack and nodes < task.most_nodes and (not nodes or work < task.work) and not clock.expired:
             result = visit(space, stack.pop(), incumbent, rng, clock, report)
             stack += result.children
-            closed, nodes, work = max(closed, result.bound), nodes + 1, work + result.work
+            closed = max(closed, result.bound)
+            nodes = nodes + 1
+            work = work + result.work
     return Outcome(stack, closed, incumbent.point, nodes, work)

@@ -51,16 +51,21 @@ class Tree:
     def __init__(
         self, space: Space, root: Node, incumbent: Incumbent, options: Options, limits: Limits, clock: Clock
     ) -> None:
-        self.space, self.incumbent, self.options, self.limits, self.clock = space, incumbent, options, limits, clock
+        self.space = space
+        self.incumbent = incumbent
+        self.options = options
+        self.limits = limits
+        self.clock = clock
         self.report = TreeReport(root.bound)
-        self._executor, self._local, self._stop = (
-            options.executor,
-            ThreadPoolExecutor(options.workers, "sdqp"),
-            threading.Event(),
-        )
+        self._executor = options.executor
+        self._local = ThreadPoolExecutor(options.workers, "sdqp")
+        self._stop = threading.Event()
         self._heap: list[tuple[float, int, Node]] = []
         self._flying: deque[tuple[Task, Future[Outcome]]] = deque()
-        self._serial, self._closed, self._ceiling, self._warm_bytes = itertools.count(), -math.inf, root.bound, 0
+        self._serial = itertools.count()
+        self._closed = -math.inf
+        self._ceiling = root.bound
+        self._warm_bytes = 0
         self._wait_patiently(_PATIENCE)
         self._push(root)
 
@@ -91,7 +96,8 @@ class Tree:
             *(task.node.bound for task, _ in self._flying),
             *(-entry[0] for entry in self._heap[:1]),
         ]
-        self.report.bound, self.report.waiting = min(max(bounds), self._ceiling), len(self._heap) + len(self._flying)
+        self.report.bound = min(max(bounds), self._ceiling)
+        self.report.waiting = len(self._heap) + len(self._flying)
         return self.report
 
     def _push(self, node: Node) -> None:
@@ -159,7 +165,8 @@ class Tree:
         self.limits.work -= outcome.work
 
     def _wait_patiently(self, seconds: float) -> None:
-        self._patience, self._silence = seconds, Clock(seconds)
+        self._patience = seconds
+        self._silence = Clock(seconds)
 
     def _check_executor(self) -> None:
         """A Dask client that is closed leaves its futures pending for ever, and tells only those who submit more."""

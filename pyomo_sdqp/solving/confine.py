@@ -85,11 +85,13 @@ def _with_hi(form: Form, hi: Array) -> Form:
 
 def _bounds_from_slopes(form: Form) -> Array:
     """Past pull/|qᵢᵢ| a variable only loses, and moving it towards zero breaks no sign constraint."""
-    hi, couplings = form.squares.hi.copy(), form.couplings
+    hi = form.squares.hi.copy()
+    couplings = form.couplings
     side = np.zeros(form.size)
     if form.anchor >= 0:
         anchored = form.pairs[(form.pairs[:, :2] == form.anchor).any(axis=1)]
-        side[anchored[:, :2].sum(axis=1) - form.anchor], side[form.anchor] = anchored[:, 2], 1
+        side[anchored[:, :2].sum(axis=1) - form.anchor] = anchored[:, 2]
+        side[form.anchor] = 1
     rows = entry_rows(couplings)
     losing = couplings.data * side[rows] * side[couplings.indices] < 0
     blur = off_diagonal(_blur(form))
@@ -134,7 +136,9 @@ def _best_point(form: Form, context: Context) -> tuple[Relaxed, Array | None]:
     squares = form.squares  # the settler below holds the point to the true zeros
     solved = with_trace(_with_hi(form, np.maximum(squares.hi, _LEAST_SQUARE)), context.clock)
     relaxed = relax(solved, None, Accuracy(*_ROUGH, form.constant), Options(), context)
-    settler, incumbent, rng = Settler(form, context.clock), Incumbent(form), context.chance.rng
+    settler = Settler(form, context.clock)
+    incumbent = Incumbent(form)
+    rng = context.chance.rng
     points = round_vectors(settler, relaxed.vectors, 16, rng, context.clock).points
     incumbent.offer(points[0] if points else None)
     polish(settler, points, incumbent, False, rng, context.team, context.clock)
@@ -143,7 +147,9 @@ def _best_point(form: Form, context: Context) -> tuple[Relaxed, Array | None]:
 
 def _curvature(form: Form, endless: Array, context: Context) -> tuple[float, Array, Array | None]:
     """A certified bound on dᵀ(Q − Σ price·row)d over unit directions, the prices, and the best direction found."""
-    squares, q, count = form.squares, form.q[endless][:, endless].tocsr(), len(endless)
+    squares = form.squares
+    q = form.q[endless][:, endless].tocsr()
+    count = len(endless)
     if form.blur is not None:  # |y|ᵀ·blur·|y| is at most this diagonal form
         q = (q + diagonal_matrix(2 * row_sums(form.blur[endless][:, endless]))).tocsr()
     prices = np.zeros(len(squares.b))

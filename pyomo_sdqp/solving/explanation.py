@@ -66,7 +66,8 @@ def explain_problem(problem: Problem, readings: Counter[tuple[str, str]] | None)
         reduced = presolve(lifted, Clock())
     except InfeasibleError as proof:
         return Explanation(True, "none", "none", [*sections, ("infeasible", [str(proof)])])
-    form, guarantee = reduced.form, classify(lifted.form, reduced, Clock())
+    form = reduced.form
+    guarantee = classify(lifted.form, reduced, Clock())
     original = reduced.carry(np.arange(lifted.form.size) * reduced.invert(np.ones(form.size))).round().astype(int)
     ratio = RATIOS[guarantee.name]
     lines = [f"{guarantee.name}{f' ({ratio:.5g})' if ratio else ''}, since {guarantee.reason}"]
@@ -86,7 +87,9 @@ def explain_problem(problem: Problem, readings: Counter[tuple[str, str]] | None)
 
 
 def _variables(problem: Problem) -> list[str]:
-    lower, upper, two = problem.lower, problem.upper, problem.two_valued
+    lower = problem.lower
+    upper = problem.upper
+    two = problem.two_valued
     ends = np.isfinite(lower).astype(int) + np.isfinite(upper)
     kinds = {
         "with one value": lower == upper,

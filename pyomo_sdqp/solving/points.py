@@ -41,7 +41,8 @@ def warm_start(prepared: Prepared, x: Array | None, standing: Standing, means: M
 
 def meets(guarantee: str, prepared: Prepared, root: Root, standing: Standing) -> bool:
     """Is f(x) ≥ ratio × the relaxation's certified bound?"""
-    ratio, error = RATIOS[guarantee], prepared.form.error
+    ratio = RATIOS[guarantee]
+    error = prepared.form.error
     if ratio is None or standing.closed:
         return True
     return ratio < 1 and standing.incumbent.value - error >= ratio * (root.relaxed.bound.value + error)
@@ -72,7 +73,8 @@ def round_root(prepared: Prepared, root: Root, samples: Samples, standing: Stand
 
 def polish_points(prepared: Prepared, root: Root, samples: Samples, standing: Standing, means: Means) -> Root:
     """The root comes back changed if the first ascent's point is certified, or if time ran out."""
-    options, incumbent = means.options, standing.incumbent
+    options = means.options
+    incumbent = standing.incumbent
     if not options.polish or standing.closed:
         return root
     clock = means.clock.share(0.5 if options.prove is True else 0.97)

@@ -23,8 +23,13 @@ class Progress:
         clock: Clock | None = None,
         summary: bool = True,
     ) -> None:
-        self._streams, self._live, self._quiet_for = streams, live, quiet_for
-        self._clock, self._last_status, self._drawn, self._in_tree = clock or Clock(), -math.inf, False, False
+        self._streams = streams
+        self._live = live
+        self._quiet_for = quiet_for
+        self._clock = clock or Clock()
+        self._last_status = -math.inf
+        self._drawn = False
+        self._in_tree = False
         self._summary = summary
         self._held: list[str] = []
         self.history: list[tuple[float, float, float]] = []
@@ -43,7 +48,8 @@ class Progress:
         for stream in self._streams:
             stream.write(encodable(written, stream))
             stream.flush()
-        self._held, self._drawn = [], not ending
+        self._held = []
+        self._drawn = not ending
 
     def line(self, text: str) -> None:
         if self._streams:

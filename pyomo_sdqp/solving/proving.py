@@ -30,7 +30,9 @@ def proves_by_default(form: Form) -> bool:
 
 
 def prove_optimum(prepared: Prepared, root: Root, standing: Standing, means: Means) -> Proof:
-    options, incumbent, progress = means.options, standing.incumbent, means.progress
+    options = means.options
+    incumbent = standing.incumbent
+    progress = means.progress
     wanted = options.prove is True or (options.prove == "auto" and proves_by_default(prepared.form))
     if not wanted or standing.closed or prepared.unbounded or means.clock.expired:
         return Proof(0, root.stop)

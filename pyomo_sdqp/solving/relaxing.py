@@ -41,7 +41,9 @@ class Root:
 
 
 def relax_root(prepared: Prepared, standing: Standing, means: Means) -> Root:
-    form, options, signs = prepared.form, means.options, prepared.guarantee.signs
+    form = prepared.form
+    options = means.options
+    signs = prepared.guarantee.signs
     tolerance = options.tolerance
     if signs is not None:
         tolerance = min(tolerance, max(0.3 * options.rel_gap, _FINEST_RELATIVE))
@@ -92,7 +94,8 @@ def _concave_optimum(prepared: Prepared, accuracy: Accuracy, context: Context) -
 
 def would_close(prepared: Prepared, root: Root, value: float) -> bool:
     """Might a more exact relaxation close the gap to an incumbent of this value?"""
-    cutoff, relaxed = prepared.goal.cutoff(value), root.relaxed
+    cutoff = prepared.goal.cutoff(value)
+    relaxed = root.relaxed
     if prepared.unbounded or not math.isfinite(cutoff):
         return False
     doubt = 0 if prepared.form.all_spins else max(relaxed.bound.value - relaxed.value, 0)

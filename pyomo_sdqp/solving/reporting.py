@@ -35,7 +35,9 @@ _SUM_OF_SQUARES = "the objective is written as a sum of squares"
 
 
 def report(prepared: Prepared, root: Root, samples: Samples, proof: Proof, standing: Standing, means: Means) -> Result:
-    lifted, incumbent, form = prepared.lifted, standing.incumbent, prepared.form
+    lifted = prepared.lifted
+    incumbent = standing.incumbent
+    form = prepared.form
     x, objective = _best_point(prepared, standing)
     reported = standing.reported_bound
     bound = prepared.to_user(reported)
@@ -92,7 +94,8 @@ def _best_point(prepared: Prepared, standing: Standing) -> tuple[Array | None, f
     if standing.incumbent.point is None:
         return None, None
     x = prepared.point(standing.incumbent.point)
-    objective, exact = prepared.lifted.problem.evaluate(x), standing.exact
+    objective = prepared.lifted.problem.evaluate(x)
+    exact = standing.exact
     if prepared.lifted.sense * objective / prepared.reduced.unit < exact.value:
         return exact.x, prepared.to_user(exact.value)
     return x, objective

@@ -83,7 +83,8 @@ class Standing:
 
     @property
     def closed(self) -> bool:
-        goal, value = self._prepared.goal, self.exact.value
+        goal = self._prepared.goal
+        value = self.exact.value
         if math.isfinite(value) and self.exact.bound.value - value <= goal.slack(value):
             return True
         return goal.closed(self.bound.value, self.incumbent.value)

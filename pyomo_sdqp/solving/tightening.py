@@ -19,7 +19,8 @@ _FINEST = 1e-12  # accuracy that an engine is asked for, in the form's units
 
 
 def tighten(prepared: Prepared, root: Root, samples: Samples, standing: Standing, means: Means) -> tuple[Root, Samples]:
-    form, incumbent = prepared.form, standing.incumbent
+    form = prepared.form
+    incumbent = standing.incumbent
     context = logging_context(prepared, means)
     for _ in range(_MOST_ROUNDS):
         if standing.closed or means.clock.expired or not would_close(prepared, root, incumbent.value):
@@ -47,7 +48,8 @@ def _certify_by_concavity(prepared: Prepared, standing: Standing, clock: Clock) 
     """Fits and penalties cancel many digits, which costs the form's bound dearly and this one nothing."""
     if standing.incumbent.point is None:
         return
-    lifted, unit = prepared.lifted, prepared.reduced.unit
+    lifted = prepared.lifted
+    unit = prepared.reduced.unit
     problem, domains = lifted.problem, lifted.domains
     movable = ~(lifted.form.squares.coupled[: problem.size] | domains.two_valued | (domains.hole > 0))
     movable[np.concatenate([problem.same_sign, problem.opposite_sign])] = False

@@ -30,6 +30,8 @@ _WARM_BYTES = 7e8  # past this, new nodes wait without their parent's solution
 _WIND_DOWN = 0.5  # seconds that stopped tasks get to hand in their bounds
 _PATIENCE = 1.0  # seconds without an outcome before we ask whether the executor is still open
 _MOST_PATIENCE = 30.0
+_STALLED = 16.0  # the patience at which we stop waiting, after about as many seconds of silence
+_SILENT = "the executor was silent for long, so some tasks ran in this process"
 
 
 @dataclass
@@ -66,6 +68,8 @@ class Tree:
         self._closed = -math.inf
         self._ceiling = root.bound
         self._warm_bytes = 0
+        self._unanswered: Future[Outcome] | None = None
+        self._taken_back: Future[Outcome] | None = None
         self._wait_patiently(_PATIENCE)
         self._push(root)
 
@@ -169,8 +173,12 @@ class Tree:
         self._silence = Clock(seconds)
 
     def _check_executor(self) -> None:
-        """A Dask client that is closed leaves its futures pending for ever, and tells only those who submit more."""
-        if self._executor is None or not self._silence.expired or not self._flying:
+        """A closed Dask cluster leaves its futures pending for ever. Mostly it refuses new tasks, but not always."""
+        if self._executor is None or not self._flying:
+            return
+        if self._unanswered is not None and not self._unanswered.done():
+            self._take_back_oldest()
+        if not self._silence.expired:
             return
         self._wait_patiently(min(2 * self._patience, _MOST_PATIENCE))
         empty_task = replace(self._flying[0][0], most_nodes=0)
@@ -178,7 +186,8 @@ class Tree:
             return
         for _ in range(_ATTEMPTS):
             try:
-                self._executor.submit(search_subtree, empty_task)
+                asked = self._executor.submit(search_subtree, empty_task)
+                self._unanswered = asked if self._patience >= _STALLED else self._unanswered
                 return
             except BrokenExecutor:
                 return  # its futures say so too
@@ -186,6 +195,18 @@ class Tree:
                 refusal = f"{type(error).__name__}: {error}"
         self.report.stop = "error"
         self.report.notes.append(f"the executor takes no more tasks ({refusal})")
+
+    def _take_back_oldest(self) -> None:
+        """While the executor is silent, the search goes on here. A task gives the same outcome anywhere."""
+        task, future = self._flying[0]
+        if not future.done() and future is not self._taken_back and task.node.depth:
+            future.cancel()
+            self._taken_back = self._local.submit(
+                search_subtree, replace(task, seconds=self.clock.remaining), self._stop
+            )
+            self._flying[0] = (task, self._taken_back)
+            if _SILENT not in self.report.notes:
+                self.report.notes.append(_SILENT)
 
     def _retry(self, task: Task, error: BaseException) -> None:
         if self._stop.is_set() or self.clock.expired:  # Ctrl-C kills idle workers, which is no fault to report

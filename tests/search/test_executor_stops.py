@@ -51,6 +51,13 @@ def test_a_closed_executor_whose_futures_stay_pending(optimum, monkeypatch):
     assert result.objective <= optimum < result.bound
 
 
+def test_an_executor_that_takes_tasks_and_never_answers(optimum, monkeypatch):
+    monkeypatch.setattr(tree, "_PATIENCE", 0.01)
+    monkeypatch.setattr(tree, "_STALLED", 0.05)
+    result = solve(PROBLEM, prove=True, executor=Stub(lambda *_: Future()))
+    assert (result.status, result.objective) == ("optimal", optimum) and "silent" in result.message
+
+
 @pytest.mark.parametrize("closed", ["cluster", "client"])
 def test_dask_closed_in_mid_search(closed, optimum):
     distributed = pytest.importorskip("distributed")
@@ -71,8 +78,8 @@ def test_dask_closed_in_mid_search(closed, optimum):
     with distributed.LocalCluster(processes=False, **settings) as cluster, distributed.Client(cluster) as client:
         executor = client.get_executor()
         result = solve(PROBLEM, prove=True, executor=Stub(submit))
-    assert result.status == "error" and "closed" in result.message.lower()
-    assert result.objective <= optimum < result.bound
+    assert (result.status == "error" and "closed" in result.message.lower()) or "silent" in result.message
+    assert result.objective <= optimum <= result.bound
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="signals a process group")

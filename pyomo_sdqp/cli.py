@@ -25,7 +25,7 @@ MISTAKE = 2
 NO_POINT = 3
 INTERRUPTED = 130
 _EXIT_CODES = """exit codes:
-  0    a point was found (optimal, feasible, or stopped at a limit), or the file was explained
+  0    a point was found (optimal, feasible, or stopped at a limit), the file was explained, or the code compiled
   1    the solver failed
   2    a mistake in the arguments or the file, or a problem outside the class
   3    no point: infeasible, unbounded, or none was found
@@ -46,6 +46,7 @@ def _parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", required=True)
     solve = commands.add_parser("solve", help="solve a file", allow_abbrev=False, **layout)
     explain = commands.add_parser("explain", help="say how a file is read and would be solved", **layout)
+    commands.add_parser("compile", help="fill the cache of compiled code, so that no later solve waits for it")
     for command in (solve, explain):
         command.add_argument("file", metavar="FILE")
         command.add_argument("--format", help=f"{_FORMATS}; default: from the name and the content")
@@ -174,13 +175,21 @@ def _explain(arguments: argparse.Namespace) -> int:
     return SOLVED
 
 
+def _compile(_: argparse.Namespace) -> int:
+    from .solving.warm_up import compile_kernels
+
+    compile_kernels()
+    print("the cache of compiled code is complete")
+    return SOLVED
+
+
 def main(words: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     try:
         arguments = _parse(sys.argv[1:] if words is None else words)
-        return _solve(arguments) if arguments.command == "solve" else _explain(arguments)
+        return {"solve": _solve, "explain": _explain, "compile": _compile}[arguments.command](arguments)
     except KeyboardInterrupt:
         return INTERRUPTED
     except BrokenPipeError:

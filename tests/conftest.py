@@ -13,3 +13,18 @@ def data():
     folder = Path(os.environ["SDQP_DATA"])
     with open(folder / "values.csv") as table:
         return {Path(row["file"]).name: row | {"path": folder / row["file"]} for row in csv.DictReader(table)}
+
+
+@pytest.fixture(scope="session", autouse=True)
+def nothing_compiles_after_the_warm_up():
+    """Every solve in every test must make do with what `sdqp compile` leaves in the cache."""
+    from pyomo_sdqp.runtime.compiling import KERNELS
+    from pyomo_sdqp.solving.warm_up import compile_kernels
+
+    def signatures():
+        return {(kernel.py_func.__qualname__, types) for kernel in KERNELS for types in kernel.signatures}
+
+    compile_kernels()
+    before = signatures()
+    yield
+    assert not signatures() - before, "add a solve that needs these to solving/warm_up.py"

@@ -10,20 +10,49 @@ from contextlib import contextmanager
 from typing import Any
 
 
+class _Time:
+    """Seconds that don't pass while any thread has them paused."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._pauses = 0
+        self._state = (0.0, math.inf)  # the seconds skipped so far, and when the present pause began
+
+    def now(self) -> float:
+        skipped, paused_at = self._state
+        return min(time.perf_counter(), paused_at) - skipped
+
+    def pause(self) -> None:
+        with self._lock:
+            self._pauses += 1
+            if self._pauses == 1:
+                self._state = (self._state[0], time.perf_counter())
+
+    def resume(self) -> None:
+        with self._lock:
+            self._pauses -= 1
+            if not self._pauses:
+                skipped, paused_at = self._state
+                self._state = (skipped + time.perf_counter() - paused_at, math.inf)
+
+
+TIME = _Time()
+
+
 class Clock:
     def __init__(self, seconds: float | None = None, stop: threading.Event | None = None) -> None:
-        self.started = time.perf_counter()
+        self.started = TIME.now()
         self.deadline = math.inf if seconds is None else self.started + seconds
         self.stop = stop or threading.Event()
         self._seen_expired = math.inf
 
     @property
     def elapsed(self) -> float:
-        return time.perf_counter() - self.started
+        return TIME.now() - self.started
 
     @property
     def remaining(self) -> float:
-        return 0.0 if self.stop.is_set() else max(0.0, self.deadline - time.perf_counter())
+        return 0.0 if self.stop.is_set() else max(0.0, self.deadline - TIME.now())
 
     @property
     def expired(self) -> bool:
@@ -33,7 +62,7 @@ class Clock:
         """Have this many seconds passed since this method first found the clock expired?"""
         if not self.expired:
             return False
-        now = time.perf_counter()
+        now = TIME.now()
         self._seen_expired = min(self._seen_expired, now)
         return now - self._seen_expired >= grace
 

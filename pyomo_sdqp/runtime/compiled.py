@@ -13,6 +13,7 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic, models, register_model
 
+from .compiling import KERNELS
 from .kernel_cache import cache_on_disk, note_source
 
 SINGLE_LANES = 16
@@ -26,6 +27,7 @@ def kernel(function: Callable[..., Any]) -> Any:
     dispatcher = numba.njit(nogil=True, fastmath=_REORDERING, error_model="numpy")(function)
     if not numba.config.DISABLE_JIT:
         cache_on_disk(dispatcher, kernel)
+        KERNELS.append(dispatcher)
     return dispatcher
 
 

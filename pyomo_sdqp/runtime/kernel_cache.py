@@ -39,6 +39,14 @@ def cache_on_disk(dispatcher: Any, compiler: Callable[..., Any]) -> None:
             dispatcher._cache = _KernelCache(dispatcher.py_func, _source_digests[compiler])
 
 
+def is_on_disk(dispatcher: Any) -> bool:
+    """Would another process find all that this dispatcher has compiled or loaded?"""
+    cache = dispatcher._cache
+    return all(
+        isinstance(cache, _KernelCache) and cache.holds(types, dispatcher.targetctx) for types in dispatcher.signatures
+    )
+
+
 def _ingredients(function: Callable[..., Any], seen: set[Any]) -> Iterator[bytes]:
     """The function's source, and the constants and the other compiled functions that it names."""
     seen.add(function)
@@ -93,6 +101,12 @@ class _KernelCache(FunctionCache):
             return super().load_overload(signature, context)
         except Exception:  # missing, unreadable, or naming something that has moved
             return None
+
+    def holds(self, signature: Any, context: Any) -> bool:
+        try:
+            return self._cache_file.load(self._index_key(signature, context.codegen())) is not None
+        except OSError:
+            return False
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         with contextlib.suppress(OSError):

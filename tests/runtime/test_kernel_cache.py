@@ -11,7 +11,7 @@ import numba
 import numpy as np
 import pytest
 
-from pyomo_sdqp.runtime import compiled, files, kernel_cache
+from pyomo_sdqp.runtime import clock, compiled, compiling, files, kernel_cache
 
 KERNELS = """
 from .compiled import kernel, splat, total
@@ -35,7 +35,7 @@ class Copy:
     def __init__(self, folder):
         self.folder = folder
         folder.mkdir()
-        for module in (compiled, files, kernel_cache):
+        for module in (clock, compiled, compiling, files, kernel_cache):
             shutil.copy(module.__file__, folder)
         for name, text in {"__init__": "", "kernels": KERNELS, "other": OTHER, "constants": "OFFSET = 0"}.items():
             (folder / f"{name}.py").write_text(text)

@@ -1,0 +1,41 @@
+"""Small solves that between them call every kernel with every type it takes, and so fill the cache.
+
+A test fails if a kernel is left out, or if any other solve needs another type.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..builders import boxqp, maxcut
+from ..options import parse_options
+from ..problem import Problem
+from ..runtime.arrays import Sparse
+from ..runtime.clock import Clock
+from ..runtime.compiling import KERNELS
+from ..runtime.kernel_cache import is_on_disk
+from .pipeline import solve_problem
+from .progress import Progress
+
+
+def _graph(size: int, degree: int) -> Sparse:
+    rng = np.random.default_rng(0)
+    half = sp.csr_array((rng.standard_normal(size * degree), rng.integers(size, size=(2, size * degree))), (size, size))
+    return half + half.T
+
+
+def _solves() -> Iterator[tuple[Problem, dict[str, Any]]]:
+    yield maxcut(_graph(60, 15)), {"prove": True, "node_limit": 3}
+    yield maxcut(_graph(4000, 3)), {"tolerance": 1e-3}
+    yield boxqp(_graph(30, 8), np.ones(30)), {"prove": True, "node_limit": 3}
+    yield Problem(_graph(30, 3), square_upper=1, rows=(np.ones(30), None, 9), same_sign=[(0, 1)]), {"prove": False}
+
+
+def compile_kernels() -> None:
+    """Raises OSError if the cache can't keep them."""
+    for problem, options in _solves():
+        solve_problem(problem, parse_options(options), Progress(), Clock())
+    if not all(map(is_on_disk, KERNELS)):
+        raise OSError("the compiled code could not be saved: set NUMBA_CACHE_DIR to a folder that can be written")

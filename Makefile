@@ -22,11 +22,13 @@ lint: $(VENV)/has-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 benchmark: $(VENV)/has-benchmark
 	$(BIN)/python -m benchmarks $(ARGS)
 
-campaign: $(VENV)/has-package
+campaign: $(VENV)/has-test
+	$(BIN)/python -m pytest --numprocesses 2 -m long
 	$(BIN)/python -m campaign $(ARGS)
 
 $(OLDEST)/has-pins: setup.cfg .ci/oldest.py

@@ -16,6 +16,13 @@ from pyomo_sdqp.options import DECLARED
 ROOT, PACKAGE = Path(__file__).parent.parent, Path(pyomo_sdqp.__file__).parent
 
 
+NOT_OURS = {
+    "block.py": {"_sdqp_record"},
+    "kernel_cache.py": {"_cache"},
+    "legacy.py": {"_smap", "_cuid"},
+}  # on their objects
+
+
 def imports():
     """What each module imports, inside functions too."""
     found = {}
@@ -36,9 +43,16 @@ def test_no_import_cycles():
     assert set(graph) <= set(graphlib.TopologicalSorter(graph).static_order())
 
 
-def test_only_modeling_imports_pyomo():
-    users = [module for module, names in imports().items() if any(name.split(".")[0] == "pyomo" for name in names)]
-    assert users and all(module.startswith("pyomo_sdqp.modeling.") for module in users)
+def test_no_module_touches_the_private_state_of_another():
+    """Outside its own class, a private attribute is set only in the module that defines that class."""
+    for path in PACKAGE.rglob("*.py"):
+        tree = ast.parse(path.read_text(encoding="utf-8"))
+        stored = [
+            node for node in ast.walk(tree) if isinstance(node, ast.Attribute) and isinstance(node.ctx, ast.Store)
+        ]
+        own = {node.attr for node in stored if ast.unparse(node.value) == "self"}
+        foreign = {node.attr for node in stored if node.attr.startswith("_")} - own
+        assert foreign <= NOT_OURS.get(path.name, set()), path
 
 
 def python(code):

@@ -59,6 +59,7 @@ def test_a_broken_process_pool_loses_no_node(optimum):
     assert (result.status, result.bound) == ("optimal", optimum) and "executor broke" in result.message
 
 
+@pytest.mark.long
 def test_a_dask_cluster_that_loses_a_worker(optimum):
     distributed = pytest.importorskip("distributed")
     settings = {

@@ -110,6 +110,7 @@ def test_a_row_over_unbounded_variables_keeps_its_coefficients():
     assert result.status == "optimal" and result.x == pytest.approx([0.2, 1], abs=1e-3)
 
 
+@pytest.mark.long
 def test_random_free_variables_against_scip_in_a_wide_box():
     pytest.importorskip("pyscipopt")
     for seed in range(60):

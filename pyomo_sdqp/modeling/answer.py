@@ -65,14 +65,14 @@ def _fixed_variables(model: Any, detected: "Detected") -> Iterable[Any]:
 
 
 def solve_model(model: Any, options: Options, streams: Sequence[TextIO]) -> Answer:
-    clock = Clock(options.time_limit)
-    # Imported late: `import pyomo_sdqp` runs in every `pyomo` command.
+    # Imported late, since `import pyomo_sdqp` runs in every `pyomo` command; but before the clock starts.
     import numpy as np
 
     from ..solving.pipeline import solve_problem
     from ..solving.progress import Progress
     from .block import entry_values
 
+    clock = Clock(options.time_limit)
     progress = Progress(streams, clock=clock)
     with refusals_as_unsupported():
         with progress.stage("read"):

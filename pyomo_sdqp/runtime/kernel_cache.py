@@ -17,6 +17,7 @@ import numpy as np
 from numba.core.caching import FunctionCache
 from numba.core.serialize import dumps
 
+from .clock import TIME
 from .files import replacing
 
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
@@ -97,10 +98,13 @@ class _KernelCache(FunctionCache):
         self._cache_file = _CheckedFiles(Path(self.cache_path, self._impl.filename_base), function, compiler_digest)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        TIME.pause()  # the first load of a process also sets Numba up
         try:
             return super().load_overload(signature, context)
         except Exception:  # missing, unreadable, or naming something that has moved
             return None
+        finally:
+            TIME.resume()
 
     def holds(self, signature: Any, context: Any) -> bool:
         try:

@@ -40,6 +40,16 @@ def test_the_clock_stands_still_while_compiling(new_kernel, monkeypatch):
     assert (now[0], clock.remaining) == (101, 4)
 
 
+def test_the_clock_stands_still_while_code_is_loaded(monkeypatch):
+    now = [0.0]
+    monkeypatch.setattr(time, "perf_counter", lambda: now[0])
+    monkeypatch.setattr("pyomo_sdqp.runtime.clock.TIME._state", (0.0, float("inf")))
+    monkeypatch.setattr(kernel_cache.FunctionCache, "load_overload", lambda *_: now.__setitem__(0, 100.0))
+    clock = Clock(5)
+    compiling.KERNELS[0]._cache.load_overload(None, None)
+    assert (now[0], clock.remaining) == (100, 5)
+
+
 def test_the_warm_up_reaches_every_kernel():
     for module in pkgutil.walk_packages(pyomo_sdqp.__path__, "pyomo_sdqp."):
         if not module.name.endswith(("__main__", "plot", "dimod")):

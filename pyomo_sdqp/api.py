@@ -10,6 +10,7 @@ import numpy as np
 
 from . import builders
 from .errors import RefusalError, listing
+from .explanation import Explanation
 from .modeling.detect import is_model
 from .modeling.errors import refusals_as_unsupported
 from .modeling.transformation import read_model
@@ -18,7 +19,7 @@ from .problem import Problem
 from .result import Result
 from .runtime.clock import Clock
 from .runtime.labels import LabelOrder
-from .solving.explanation import Explanation, explain_problem, explain_refusal
+from .solving.explaining import explain_problem, explain_refusal
 from .solving.log_streams import log_streams
 from .solving.progress import Progress
 

@@ -166,7 +166,7 @@ def _solve(arguments: argparse.Namespace) -> int:
 
 
 def _explain(arguments: argparse.Namespace) -> int:
-    from .solving.explanation import explain_problem, explain_refusal
+    from .solving.explaining import explain_problem, explain_refusal
 
     try:
         print(explain_problem(_read(arguments), None))

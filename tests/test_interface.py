@@ -100,3 +100,16 @@ def test_silent_unless_asked(capsys):
     solve(maxcut(dense_graph(50)), tee=True)
     log = capsys.readouterr().out
     assert all(word in log for word in ("goemans-williamson", "Theorem", "nodes", "open", "incumbent", "optimal"))
+
+
+def test_what_users_hold_is_pickled_under_its_released_name():
+    problem = pyomo_sdqp.qubo([[-1, 2], [0, -3]])
+    homes = [type(thing).__module__ for thing in (problem, pyomo_sdqp.solve(problem), pyomo_sdqp.explain(problem))]
+    assert homes == ["pyomo_sdqp.problem", "pyomo_sdqp.result", "pyomo_sdqp.explanation"]
+
+
+def test_a_problem_as_the_first_release_pickled_it():
+    state = {name: value for name, value in vars(pyomo_sdqp.qubo([[-1]])).items() if not name.startswith("_")}
+    problem = object.__new__(pyomo_sdqp.Problem)
+    problem.__setstate__(state | {"_names": {}, "_contradiction": "no point meets a row"})
+    assert pyomo_sdqp.solve(problem).message == "no point meets a row"

@@ -18,10 +18,11 @@ _LOOSEST = 2e-3  # half precision gets two roundings only
 _ASYMMETRY = 1e-12  # of an entry: always allowed
 
 
-def maxcut(w: Any, sense: str = "max", weight: str = "weight") -> Problem:
+def maxcut(w: Any, sense: str = "max", weight: str = "weight", *, linear: Any = None) -> Problem:
     """The cut Σ wᵢⱼ(1 − xᵢxⱼ)/2 over spins x = ±1, from symmetric weights or an undirected networkx graph.
 
     A self-loop is never cut. Parallel edges add up, and an edge with no `weight` attribute weighs 1.
+    `linear` is (a, low, high), for rows on the spins.
     """
     labels: Sequence[Any] | None
     if hasattr(w, "is_directed"):
@@ -34,20 +35,24 @@ def maxcut(w: Any, sense: str = "max", weight: str = "weight") -> Problem:
         raise ValueError("w must be symmetric; for a matrix that holds each edge once, pass w + w.T")
     q = weights / -4
     constant = [-part for part in expansion(q.data)]
-    problem = Problem(q, None, sum(constant[:1]), sense=sense, lower=-1, upper=1, two_valued=True, labels=labels)
+    problem = Problem(
+        q, None, sum(constant[:1]), sense=sense, lower=-1, upper=1, two_valued=True, labels=labels, linear=linear
+    )
     if len(constant) > 1:  # a light cut is a small difference from this constant
         return with_origin(problem, Origin(written=Written.of_matrix(q, problem.c, *constant)))
     return problem
 
 
-def qubo(q: Any, sense: str = "min") -> Problem:
+def qubo(q: Any, sense: str = "min", *, linear: Any = None) -> Problem:
     """yᵀqy over y in {0, 1}. Both triangles of q count. A dictionary maps pairs of labels to coefficients."""
-    return Problem(q, sense=sense, lower=0, upper=1, two_valued=True)
+    return Problem(q, sense=sense, lower=0, upper=1, two_valued=True, linear=linear)
 
 
-def boxqp(q: Any, c: Any = None, lower: Any = 0.0, upper: Any = 1.0, sense: str = "max") -> Problem:
+def boxqp(
+    q: Any, c: Any = None, lower: Any = 0.0, upper: Any = 1.0, sense: str = "max", *, linear: Any = None
+) -> Problem:
     """xᵀqx + cᵀx over lower ≤ x ≤ upper."""
-    return Problem(q, c, sense=sense, lower=lower, upper=upper)
+    return Problem(q, c, sense=sense, lower=lower, upper=upper, linear=linear)
 
 
 def _is_symmetric(weights: Sparse, dtype: Any) -> bool:

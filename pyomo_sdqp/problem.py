@@ -2,7 +2,8 @@
 
 import zlib
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,8 @@ import scipy.sparse as sp
 from .errors import printable
 from .limits import check_size
 from .objective import MOST_EXACT_TERMS, Numbers, Polynomial, Quadratic, Written, evaluate
-from .runtime.arrays import Array, Sparse
+from .rows import QuadraticRows, RowNotes, RowSystem, system_of
+from .runtime.arrays import Array, Sparse, entry_rows
 from .runtime.labels import LabelOrder
 
 _SENSES = {"max": "max", "maximize": "max", "maximise": "max", "min": "min", "minimize": "min", "minimise": "min"}
@@ -34,6 +36,7 @@ class Origin:
     contradiction: str = ""  # among rows that were used up in reading
     doubts: Doubts | None = None
     written: Written | None = None  # the objective that q, c and constant were rounded from
+    row_notes: RowNotes | None = None  # on the linear rows, followed by the quadratic ones
 
 
 class Problem:
@@ -47,6 +50,9 @@ class Problem:
     same_sign, opposite_sign: pairs (i, j), for xᵢxⱼ ≥ 0 and xᵢxⱼ ≤ 0.
     same_side, opposite_side: pairs of two-valued variables that are at the same end, or at different ends.
     labels: a name for each variable.
+    linear: (a, low, high), for low ≤ a·x ≤ high. Either side may be None.
+    integer: where true, x is a whole number.
+    quadratic: a list of (q, c, low, high), for low ≤ xᵀqx + cᵀx ≤ high.
 
     The attribute `notes` says how a file was read.
     """
@@ -70,13 +76,19 @@ class Problem:
         same_side: Any = (),
         opposite_side: Any = (),
         labels: Sequence[Any] | None = None,
+        linear: tuple[Any, Any, Any] | None = None,
+        integer: Any = False,
+        quadratic: Sequence[tuple[Any, Any, Any, Any]] | None = None,
     ) -> None:
         order = LabelOrder(q, labels)
         c, lower, upper, two_valued = order.vectors(c=c, lower=lower, upper=upper, two_valued=two_valued)
         square_lower, square_upper = order.vectors(square_lower=square_lower, square_upper=square_upper)
         rows = order.rows("rows", rows)
-        labels = order.labels
+        (integer,) = order.vectors(integer=integer)
         matrix = square_matrix("q", order.matrix)
+        linear = order.rows("linear", linear)
+        self.quadratic = _quadratic_rows(quadratic, order, matrix.shape[0])
+        labels = order.labels
         self.q: Sparse = (matrix / 2 + matrix.T / 2).tocsr()
         self.q.sort_indices()
         n = self.size = int(matrix.shape[0])
@@ -88,7 +100,9 @@ class Problem:
         self.two_valued = _vector("two_valued", two_valued, n, 0.0) != 0
         self.square_lower = _vector("square_lower", square_lower, n, 0.0)
         self.square_upper = _vector("square_upper", square_upper, n, np.inf)
-        self.rows = _rows(rows, n)
+        self.integer = _vector("integer", integer, n, 0.0) != 0
+        self.rows = _rows("rows", rows, n)
+        self.linear = _rows("linear", linear, n)
         self.convex = convex
         self.same_sign = _pairs("same_sign", same_sign, n)
         self.opposite_sign = _pairs("opposite_sign", opposite_sign, n)
@@ -106,7 +120,11 @@ class Problem:
             with_origin(self, Origin(written=Written.of_matrix(matrix, self.c, self.constant)))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """Pickles from before Origin keep its first two fields as attributes."""
+        """Pickles from before Origin keep its first two fields as attributes, and have no rows on x."""
+        size = state["size"]
+        state.setdefault("integer", np.zeros(size, bool))
+        state.setdefault("linear", _rows("linear", None, size))
+        state.setdefault("quadratic", QuadraticRows(RowSystem.linear(*_rows("quadratic", None, size))))
         origin = Origin(state.pop("_names", {}), state.pop("_contradiction", ""))
         self.__dict__.update({"_origin": origin, "_written_for": (0, 0, 0.0)} | state)
 
@@ -126,6 +144,8 @@ class Problem:
 
     def __repr__(self) -> str:
         summary = f"{self.sense}, {self.size} variables, {count_terms(self)} quadratic terms"
+        if count := len(self.linear[1]) + len(self.quadratic):
+            summary += f", {count} row{'s' * (count > 1)} on x"
         return f"<Problem: {printable('; '.join([summary, *self.notes]))}>"
 
 
@@ -156,6 +176,25 @@ def with_origin(problem: Problem, origin: Origin) -> Problem:
 
 def origin_of(problem: Problem) -> Origin:
     return problem._origin
+
+
+def has_rows_on_x(problem: Problem) -> bool:
+    """Or integers: what the paper's class has no room for."""
+    return bool(len(problem.linear[1]) or len(problem.quadratic) or problem.integer.any())
+
+
+def rows_on_x(problem: Problem) -> RowSystem:
+    """The linear rows, followed by the quadratic ones."""
+    quadratic = _quadratic_rows(problem.quadratic, LabelOrder(problem.q, problem.labels), problem.size)
+    parts = [RowSystem.linear(*_rows("linear", problem.linear, problem.size)), system_of(quadratic)]
+    return RowSystem.stacked(parts).with_notes(problem._origin.row_notes)
+
+
+def row_arguments(system: RowSystem, linear: int) -> dict[str, Any]:
+    """`linear=` and `quadratic=`, for a system whose first rows are the linear ones. Its notes go into the Origin."""
+    first = np.arange(len(system)) < linear
+    quadratic = QuadraticRows(system.keeping(~first))
+    return {"linear": (system.a[:linear], system.low[first], system.high[first]), "quadratic": quadratic}
 
 
 def written_objective(problem: Problem) -> Written | None:
@@ -224,7 +263,8 @@ def _matrix(name: str, value: Any) -> Sparse:
     matrix.sum_duplicates()
     matrix.eliminate_zeros()
     if not np.isfinite(matrix.data).all():
-        raise ValueError(f"{name} holds NaN or an infinite coefficient")
+        row = entry_rows(matrix)[np.argmin(np.isfinite(matrix.data))]
+        raise ValueError(f"{name} holds NaN or an infinite coefficient, in row {row}")
     return sp.csr_array((matrix.data, matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)), shape=shape)
 
 
@@ -233,20 +273,59 @@ def _vector(name: str, value: Any, size: int, default: float, finite: bool = Fal
     if given.shape not in ((), (size,)):
         raise ValueError(f"{name} must be a number or a vector of length {size}, not of shape {given.shape}")
     if np.isnan(given).any() or (finite and np.isinf(given).any()):
-        raise ValueError(f"{name} holds NaN" + (" or an infinite coefficient" if finite else ""))
+        place = f", at position {np.argmax(np.isnan(given) | (finite & np.isinf(given)))}" if given.ndim else ""
+        raise ValueError(f"{name} holds NaN{' or an infinite coefficient' * finite}{place}")
     return np.full(size, given)
 
 
-def _rows(rows: tuple[Any, Any, Any] | None, size: int) -> tuple[Sparse, Array, Array]:
+def _rows(name: str, rows: tuple[Any, Any, Any] | None, size: int) -> tuple[Sparse, Array, Array]:
     if rows is None:
         return sp.csr_array((0, size)), np.empty(0), np.empty(0)
     if not isinstance(rows, tuple | list) or len(rows) != 3:
-        raise ValueError("rows must be (a, low, high)")
-    a = _matrix("rows", rows[0] if sp.issparse(rows[0]) else np.atleast_2d(_real("rows", rows[0])))
+        raise ValueError(f"{name} must be (a, low, high)")
+    given = rows[0].reshape(-1, rows[0].shape[-1]) if sp.issparse(rows[0]) and rows[0].ndim == 1 else rows[0]
+    a = _matrix(name, given if sp.issparse(given) else np.atleast_2d(_real(name, given)))
     if a.shape[1] != size:
-        raise ValueError(f"rows has {a.shape[1]} columns for {size} variables")
+        raise ValueError(f"{name} has {a.shape[1]} columns for {size} variables")
     count = a.shape[0]
-    return a, _vector("the rows' low", rows[1], count, -np.inf), _vector("the rows' high", rows[2], count, np.inf)
+    owner = "the rows'" if name == "rows" else f"the {name} rows'"
+    return a, _vector(f"{owner} low", rows[1], count, -np.inf), _vector(f"{owner} high", rows[2], count, np.inf)
+
+
+def _quadratic_rows(given: Any, order: LabelOrder, size: int) -> QuadraticRows:
+    if isinstance(given, QuadraticRows) and system_of(given).a.shape[1] == size:
+        return given
+    if given is not None and not isinstance(given, Sequence):
+        raise ValueError("quadratic must be a list of (q, c, low, high)")
+    parts = [RowSystem.linear(*_rows("quadratic", None, size))]
+    terms = 0
+    for r, row in enumerate(given or ()):
+        parts.append(_quadratic_row(f"quadratic[{r}]", row, order, size))
+        terms += len(parts[-1].weight)
+        check_size(size, terms)
+    return QuadraticRows(RowSystem.stacked(parts))
+
+
+def _quadratic_row(name: str, row: Any, order: LabelOrder, size: int) -> RowSystem:
+    if not isinstance(row, tuple | list) or len(row) != 4:
+        raise ValueError(f"{name} must be (q, c, low, high), in a list of such rows")
+    q = square_matrix(f"the q of {name}", order.square(f"the q of {name}", row[0]))
+    if q.shape[0] != size:
+        raise ValueError(f"the q of {name} has order {q.shape[0]} for {size} variables")
+    c = order.sparse_row(f"the c of {name}", row[1]).toarray()[0] if isinstance(row[1], Mapping) else row[1]
+    c = _vector(f"the c of {name}", order.vectors(**{f"the c of {name}": c})[0], size, 0.0, finite=True)
+    low = _vector(f"the low of {name}", row[2], 1, -np.inf)
+    high = _vector(f"the high of {name}", row[3], 1, np.inf)
+    upper, mirrored = sp.triu(q, format="csr"), sp.triu(q.T, 1, format="csr")
+    both = (upper + mirrored).tocsr()
+    left, right = entry_rows(both).astype(np.int64), both.indices.astype(np.int64)
+    unrounded: dict[Any, Fraction] = {}
+    if both.nnz:
+        first, second = (np.asarray(half[left, right]) for half in (upper, mirrored))
+        for p in np.flatnonzero((both.data - first != second) | (both.data - second != first)).tolist():
+            unrounded[0, (int(left[p]), int(right[p]))] = Fraction(first[p]) + Fraction(second[p])
+    notes = replace(RowNotes.none(1), unrounded=unrounded)
+    return RowSystem(_matrix(name, c[None, :]), low, high, 0 * left, left, right, both.data, notes)
 
 
 def _pairs(name: str, value: Any, size: int) -> Array:

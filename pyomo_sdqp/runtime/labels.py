@@ -22,6 +22,7 @@ class LabelOrder:
     def __init__(self, matrix: Any, labels: Sequence[Any] | None = None, name: str = "q") -> None:
         self.matrix, self._keys = matrix, labels
         self._renamed = None
+        self._place: dict[Any, int] | None = None
         own: list[Any] | None = None
         if _is_pandas(matrix, "DataFrame"):
             self.matrix, own = _from_frame(name, matrix)
@@ -50,6 +51,9 @@ class LabelOrder:
         if not isinstance(rows, tuple | list) or len(rows) != 3:
             return rows
         a, *sides = rows
+        listed = [a] if isinstance(a, Mapping) and not sp.issparse(a) else a
+        if isinstance(listed, list | tuple) and listed and all(isinstance(row, Mapping) for row in listed):
+            return (sp.vstack([self.sparse_row(f"{name}[{r}]", row) for r, row in enumerate(listed)]), *sides)
         if not _is_pandas(a, "DataFrame"):
             return (*self.vectors(**{name: a}), *sides)
         sides = [
@@ -59,6 +63,36 @@ class LabelOrder:
             for side in sides
         ]
         return (a.to_numpy()[:, self._order(name, a.columns)], *sides)
+
+    def square(self, name: str, matrix: Any) -> Any:
+        """A further square matrix, in the variables' order. With labels, it may leave variables out."""
+        if _is_pandas(matrix, "DataFrame"):
+            matrix, own = _from_frame(name, matrix)
+        elif (isinstance(matrix, Mapping) and not sp.issparse(matrix)) or _is_pandas(matrix, "Series"):
+            matrix, own = _from_pairs(name, matrix)
+        else:
+            return matrix
+        if own is None:
+            return matrix
+        spread = self._spread(name, own)
+        return spread.T @ sp.csr_array(matrix) @ spread
+
+    def sparse_row(self, name: str, terms: Mapping[Any, Any]) -> Sparse:
+        """One row, from a coefficient for some of the labels."""
+        if not all(isinstance(value, Real) for value in terms.values()):
+            raise ValueError(f"{name} must hold real numbers")
+        return sp.csr_array(np.array([list(terms.values())], dtype=float)) @ self._spread(name, list(terms))
+
+    def _spread(self, name: str, own: list[Any]) -> Sparse:
+        """The matrix that takes each of these labels to its variable."""
+        size = self.matrix.shape[0] if hasattr(self.matrix, "shape") else len(self.matrix)
+        if self._place is None:
+            both = (range(size) if self._keys is None else self._keys, self._renamed or ())
+            self._place = {label: k for labels in both for k, label in enumerate(labels)}
+        if unknown := [repr(label) for label in own if label not in self._place]:
+            raise ValueError(f"{name} has labels that no variable has: {listing(unknown, 5)}")
+        columns = np.array([self._place[label] for label in own], dtype=int)
+        return sp.csr_array((np.ones(len(own)), (np.arange(len(own)), columns)), shape=(len(own), size))
 
     def _order(self, name: str, index: Any) -> Array | slice:
         if self._keys is None:  # the variables' labels are their positions, if the index holds those

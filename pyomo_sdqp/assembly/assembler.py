@@ -1,4 +1,4 @@
-"""Every quadratic row is used, shown to be redundant, or refused by name."""
+"""Each quadratic row narrows a variable, joins the paper's class, is kept as it stands, or is found redundant."""
 
 import functools
 import itertools
@@ -12,11 +12,11 @@ import scipy.sparse as sp
 
 from ..errors import RefusalError, listing
 from ..objective import Numbers, Written
-from ..problem import Doubts, LazyNames, Origin, Problem, origin_of, with_origin
+from ..problem import Doubts, LazyNames, Origin, Problem, origin_of, row_arguments, with_origin
+from ..rows import RowSystem
 from ..runtime.arrays import EPS, Array, Sparse
-from ..runtime.exact import Rounded
+from ..runtime.exact import Rounded, times, total
 from ..tolerances import CANCELLED
-from . import advice
 from .row import Row, all_whole
 from .values import Interval, Values, doubt_of, solve_row
 
@@ -120,7 +120,7 @@ class Assembler:
         return {i: self.values[i].lower for i in variables if self.values[i].lower == self.values[i].upper}
 
     def _settle(self) -> list[Row]:
-        """Use the rows that only narrow one variable, as often as that narrows others. Returns the rest."""
+        """Use the rows that only narrow one variable, as often as that narrows others. Returns the rest, as written."""
         rows = dict(enumerate(self._waiting))
         users = defaultdict(list)
         for k, row in rows.items():
@@ -149,7 +149,7 @@ class Assembler:
             again = {other for i in narrowed for other in users[i] if other in rows} - queued
             queue += sorted(again)
             queued |= again
-        return [row.substituted(known) if (known := self._known(row.variables)) else row for row in rows.values()]
+        return list(rows.values())
 
     def _allowed_ends(self, row: Row) -> list[tuple[float, float]] | None:
         """For a row on two two-valued variables, the points that meet it."""
@@ -184,7 +184,9 @@ class Assembler:
         size = sum(abs(term) for term in least + most if math.isfinite(term))
         return sum(least), sum(most), size
 
-    def _sort(self, row: Row) -> None:
+    def _sort(self, written: Row) -> None:
+        known = self._known(written.variables)
+        row = written.substituted(known) if known else written
         allowed = self._allowed_ends(row)
         (least, most, size) = self._range(row)
         whole = self._whole(row.variables)
@@ -206,10 +208,12 @@ class Assembler:
                 if limit == 0:
                     self._groups["same_sign" if side > 0 else "opposite_sign"].append((row.source, pair))
             self.read_as(row.source, "a sign constraint")
-        elif allowed is not None:
-            self.refuse(row.source, advice.for_pair(sorted(row.variables), allowed, self.name))
         else:
-            self.refuse(row.source, advice.for_row(row))
+            reading = "a quadratic row" if row.products else "a linear row"
+            self._keep_on_x(written, reading if allowed is None else "a conflict")
+
+    def _keep_on_x(self, row: Row, reading: str) -> None:
+        self._keep("quadratic" if row.products else "linear", row, row, reading)
 
     def _keep(self, group: str, row: Row, item: Any, reading: str) -> None:
         self._groups[group].append((row.source, item))
@@ -222,18 +226,27 @@ class Assembler:
             if points is None and hole is None and i not in in_use():
                 values.keep_one()
                 points = values.points
-            if points is None and hole is None:
-                kind = "is an integer with more than two values" if values.integer else "has a set of values with a gap"
-                fix = (
-                    "Write it as a sum of binaries"
-                    if values.integer
-                    else "Only two values, an interval or l <= x**2 <= u fit"
-                )
-                self.refuse(self.name(i), f"{kind}. {fix}")
+            integer = points is None and values.discrete
+            if integer and not self._whole([i]):
+                advice = "Give each value a binary, and write the variable as their weighted sum"
+                self.refuse(self.name(i), f"takes more than two values, and not only whole ones. {advice}")
+            elif points is None and hole is None:
+                self._keep_gaps(i)
             hole = 0.0 if points is not None else hole or 0.0
             doubt = max(values.doubt, math.ulp(hole)) if hole % 1 else values.doubt
-            table.append((values.lower, values.upper, points is not None, hole**2, doubt))
-        return np.array(table, dtype=float).reshape(-1, 5).T
+            table.append((values.lower, values.upper, points is not None, hole**2, doubt, integer))
+        return np.array(table, dtype=float).reshape(-1, 6).T
+
+    def _keep_gaps(self, i: int) -> None:
+        """No value lies strictly between p and q where (x − p)(x − q) ≥ 0."""
+        values = self.values[i]
+        source = values.causes[-1][0] if values.causes else f"the domain of {self.name(i)}"
+        for (_, p), (q, _) in itertools.pairwise(values.pieces):
+            if q - p > values.discrete:
+                doubt = 2 * (doubt_of(p) + doubt_of(q)) * (q - p)
+                linear = {i: slope} if (slope := times(total([p, q]), -1.0)) else {}
+                row = Row(source, linear, {(i, i): 1.0}, times(times(p, q), -1.0), math.inf, doubt=doubt)
+                self._groups["quadratic"].append((source, row))
 
     def _doubts(self, rows: list[Row], ends: Array) -> Doubts:
         sides = []
@@ -274,11 +287,13 @@ class Assembler:
             in_objective = np.concatenate([*q.nonzero(), np.flatnonzero(c)]).tolist()
             return self.in_curved_rows.union(in_objective, *(row.variables for row in coupling))
 
-        lower, upper, two_valued, square_lower, end_doubts = self._variable_arrays(in_use)
+        lower, upper, two_valued, square_lower, end_doubts, integer = self._variable_arrays(in_use)
         if self.reasons:
             raise RefusalError(*self.reasons)
         items = {group: [item for _, item in entries] for group, entries in self._groups.items()}
         rows: list[Row] = items.pop("rows", [])
+        linear: list[Row] = items.pop("linear", [])
+        on_x = RowSystem.of(len(lower), [row.exact() for row in (*linear, *items.pop("quadratic", []))])
         entries = np.array([(k, i, a) for k, row in enumerate(rows) for (i, _), a in row.products.items()]).reshape(
             -1, 3
         )
@@ -295,10 +310,13 @@ class Assembler:
             rows=(a, [row.low for row in rows], [row.high for row in rows]),
             convex=convex,
             labels=labels,
+            integer=integer,
+            **row_arguments(on_x, len(linear)),
             **items,
         )
         names = {group: LazyNames([source for source, _ in entries]) for group, entries in self._groups.items()}
         if convex_sources:
             names["convex"] = LazyNames(convex_sources)
         written = written or origin_of(problem).written
-        return with_origin(problem, Origin(names, self.contradiction, self._doubts(rows, end_doubts), written))
+        doubts = self._doubts(rows, end_doubts)
+        return with_origin(problem, Origin(names, self.contradiction, doubts, written, on_x.notes))

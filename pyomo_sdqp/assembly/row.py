@@ -6,9 +6,10 @@ from collections import defaultdict
 from dataclasses import dataclass
 from typing import Any
 
+from ..rows import ExactRow
 from ..runtime.exact import Rounded, minus, times, total
 from ..tolerances import ROW_SHARE
-from .values import Inexact
+from .values import Inexact, doubt_of
 
 
 @dataclass(slots=True)
@@ -41,6 +42,10 @@ class Row:
     @property
     def whole(self) -> bool:
         return self.from_whole_numbers and all_whole([*self.linear.values(), *self.products.values(), *self.sides])
+
+    def exact(self) -> ExactRow:
+        doubt = self.doubt + max((doubt_of(side) for side in self.sides if isinstance(side, Inexact)), default=0.0)
+        return ExactRow(self.linear, self.products, self.low, self.high, doubt, self.gross, not self.whole)
 
     def slack(self, size: float, at_whole_points: bool) -> float:
         """By how much a point may miss, where the terms add up to `size`."""

@@ -6,6 +6,10 @@ A share is of the sizes of the terms in question. A count of roundings is in uni
 # What counts as meeting a row.
 ROW_SHARE = 1e-12  # a point that misses by less meets the row, unless all the data are whole
 POINT_SHARE = 3e-13  # what our points keep to, in the box and in each row, so that the two together stay within that
+PROMISED_ROW_SHARE = (
+    5e-8  # of the largest coefficient or side, in a row on x with continuous variables: half the promise
+)
+OWN_ROW_SHARE = 1e-9  # what our searches keep to in such a row, so that a point can still travel back through presolve
 TRUSTED_POINT_SHARE = 1e-8  # for a point that passed the test above elsewhere, and has only travelled
 TOUCHING = 1e-12  # ends that cross by less, relatively, still leave a point
 FIXED_VALUE_SLACK = 1e-7  # a variable may be fixed this far outside its set, as another solver would leave it

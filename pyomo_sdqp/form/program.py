@@ -1,0 +1,176 @@
+"""The general form: a quadratic objective over a box, with integers and any linear or quadratic rows."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+
+import numpy as np
+
+from ..objective import Quadratic, Written
+from ..rows import RowSystem
+from ..runtime.arrays import EPS, Array, entry_rows
+from ..tolerances import OWN_ROW_SHARE, PROMISED_ROW_SHARE, ROW_ROUNDINGS, ROW_SHARE
+from .convex import ConvexRows
+
+_EXACT_SUMS = 2.0**53
+
+
+@dataclass(frozen=True)
+class Program:
+    """Maximise `objective` over lower ≤ x ≤ upper, the rows, and the convex rows on x².
+
+    A `two_valued` variable is at one end of its interval, and an `integer` one is whole. A binary is both, and so
+    is a variable that is fixed at a whole number.
+    The true objective lies within blur.at(|x|) of the stored one. It is `sense` times `written`, if that is given.
+    `share` is how much of Σ|terms| each row may be missed by, at a point that a bound must still cover.
+    """
+
+    objective: Quadratic
+    blur: Quadratic
+    lower: Array
+    upper: Array
+    integer: Array
+    two_valued: Array
+    rows: RowSystem
+    share: Array
+    convex: ConvexRows | None = None
+    sense: float = 1.0
+    written: Written | None = None
+
+    @property
+    def size(self) -> int:
+        return len(self.lower)
+
+    @cached_property
+    def discrete(self) -> Array:
+        return np.asarray(self.integer | self.two_valued)
+
+    @cached_property
+    def in_products(self) -> Array:
+        """The variables that appear in a product or a square, in the objective or in a row."""
+        used = np.diff(self.objective.q.indptr) > 0
+        used[self.rows.left] = True
+        used[self.rows.right] = True
+        return np.asarray(used if self.convex is None else used | self.convex.support)
+
+    @cached_property
+    def whole_rows(self) -> Array:
+        """Rows whose data and variables are all whole. They hold with no tolerance."""
+        at_whole_ends = self.two_valued & (_finite(self.lower) % 1 == 0) & (_finite(self.upper) % 1 == 0)
+        return np.asarray(self.rows.has_whole_data & ~self.rows.uses(~(self.integer | at_whole_ends)))
+
+    @cached_property
+    def discrete_rows(self) -> Array:
+        return ~self.rows.uses(~self.discrete)
+
+    @cached_property
+    def sizes(self) -> Quadratic:
+        return self.objective.absolute()
+
+    def value(self, x: Array) -> float:
+        return self.objective.at(x)
+
+    def error(self, reach: Array) -> float:
+        """How far `value`, or a sum of the same terms in floats, may be from the true objective where |x| ≤ reach."""
+        return self.blur.at(reach) + (self.objective.roundings + 2) * EPS * self.sizes.at(reach)
+
+    def give(self, reach: Array) -> Array:
+        """A bound must cover each point with |x| ≤ reach whose rows, in exact arithmetic, miss by no more than this.
+
+        Terms with an infinite reach get no give.
+        """
+        rows = self.rows
+        return np.asarray(rows.notes.doubt + self.share * (rows.gross(_finite(reach)) + rows.notes.moved))
+
+    def margins(self, reach: Array) -> Array:
+        """`give`, plus what rounding does to a row's stored numbers and to a sum of its terms. For a finite reach."""
+        rows = self.rows
+        gross = rows.gross(reach)
+        noise = (rows.lengths + ROW_ROUNDINGS) * EPS * (gross + rows.side_sizes)
+        return np.asarray(rows.notes.doubt + self.share * (gross + rows.notes.moved) + noise)
+
+    def tolerances(self, x: Array, lenient: bool = False) -> Array:
+        """By how much each row may be missed at x. Discrete variables are put in first, so a big M loosens nothing.
+
+        `lenient` gives nearly all that is promised to users. Our own searches keep to far less.
+        """
+        rows = self.rows
+        reach = np.abs(x)
+        gross = rows.gross(reach) + rows.notes.moved
+        tolerance = np.where(self.whole_rows, 0.0, ROW_SHARE * gross)
+        if not self.discrete_rows.all():
+            settled = np.where(self.discrete, x, 0.0)
+            known = rows.at(settled)
+            side = np.maximum(np.abs(_finite(rows.low - known)), np.abs(_finite(rows.high - known)))
+            least, largest = self._open_coefficients(np.where(self.discrete, reach, 1.0))
+            scale = np.maximum(largest, side)
+            if lenient:
+                left = PROMISED_ROW_SHARE * scale + 0.9 * tolerance
+            else:
+                own = rows.gross(reach) - rows.gross(np.abs(settled))
+                left = OWN_ROW_SHARE * np.minimum(scale, np.maximum(own, least)) + 0.01 * tolerance
+            tolerance = np.where(self.discrete_rows, tolerance, left)
+        return np.asarray(np.where(rows.is_sign, 0.0, tolerance + rows.notes.doubt))
+
+    def _open_coefficients(self, factors: Array) -> tuple[Array, Array]:
+        """The least and the largest size of each row's coefficients, once the discrete variables are put in."""
+        rows = self.rows
+        slopes = np.abs(rows.a.data) * ~self.discrete[rows.a.indices]
+        weights = np.abs(rows.weight) * factors[rows.left] * factors[rows.right]
+        sizes = np.concatenate([slopes, weights * ~(self.discrete[rows.left] & self.discrete[rows.right])])
+        owners = np.concatenate([entry_rows(rows.a), rows.row])
+        least = np.full(len(rows), np.inf)
+        largest = np.zeros(len(rows))
+        np.minimum.at(least, owners, np.where(sizes > 0, sizes, np.inf))
+        np.maximum.at(largest, owners, sizes)
+        return np.minimum(least, largest), largest
+
+    def broken_rows(self, x: Array, lenient: bool = False) -> Array:
+        """A mask. Where floats can't tell, fractions do."""
+        rows = self.rows
+        level = rows.at(x)
+        excess = np.maximum(rows.low - level, level - rows.high) - self.tolerances(x, lenient)
+        gross = rows.gross(np.abs(x)) + rows.side_sizes
+        noise = np.where(self.whole_rows & (gross < _EXACT_SUMS), 0.0, (rows.lengths + 4) * EPS * gross)
+        broken = ~(excess <= 0)
+        underflowed = rows.is_sign & (level == 0) & (rows.gross(np.abs(np.sign(x))) > 0)
+        unsure = np.flatnonzero((np.abs(excess) < noise) | underflowed)
+        if len(unsure) and not (excess > noise).any():
+            tolerances = self.tolerances(x, lenient)
+            for r in unsure.tolist():
+                broken[r] = self._exact_miss(r, x) > tolerances[r]
+        return broken
+
+    def _exact_miss(self, r: int, x: Array) -> Fraction | float:
+        row = self.rows.exact_row(r)
+        level = sum(a * Fraction(x[i]) for i, a in row.linear.items() if x[i])
+        level += sum(w * Fraction(x[i]) * Fraction(x[j]) for (i, j), w in row.products.items() if x[i] and x[j])
+        return max(row.low - level, level - row.high)  # type: ignore[no-any-return]
+
+    def accepts(self, x: Array, lenient: bool = False) -> bool:
+        """Is x feasible?"""
+        if not (np.isfinite(x) & (self.lower <= x) & (x <= self.upper)).all():
+            return False
+        if (x[self.integer] % 1).any() or ((x != self.lower) & (x != self.upper))[self.two_valued].any():
+            return False
+        if self.broken_rows(x, lenient).any():
+            return False
+        return self.convex is None or self._meets_convex_rows(self.convex, x**2, lenient)
+
+    @staticmethod
+    def _meets_convex_rows(convex: ConvexRows, u: Array, lenient: bool) -> bool:
+        values = convex.values(u)
+        if (values <= 0).all():
+            return True
+        slopes = convex.quick_tangents(u)[0]
+        return bool((values <= OWN_ROW_SHARE * (1 + lenient) * (abs(slopes) @ u)).all())
+
+    def snapped(self, x: Array) -> Array:
+        """The nearest point of the box whose discrete variables are at their values."""
+        x = np.clip(np.where(self.integer, np.rint(x), x), self.lower, self.upper)
+        nearer_end = np.where(x - self.lower > self.upper - x, self.upper, self.lower)
+        return np.where(self.two_valued, nearer_end, x) + 0.0
+
+
+def _finite(values: Array) -> Array:
+    return np.where(np.isinf(values), 0.0, values)

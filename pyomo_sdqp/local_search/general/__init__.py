@@ -1,0 +1,1 @@
+"""Points that keep rows on x."""

@@ -1,0 +1,1 @@
+"""Presolve for problems with rows on x."""

@@ -1,0 +1,1 @@
+"""Relaxations of problems with rows on x, and their certificates."""

@@ -1,0 +1,1 @@
+"""The nodes of the tree for problems with rows on x."""

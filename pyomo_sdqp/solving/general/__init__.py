@@ -1,0 +1,1 @@
+"""The stages of a solve for problems with rows on x."""

@@ -7,6 +7,7 @@ from .coo import stated_vartype
 from .dense_matrix import is_square_table
 from .dimacs import problem_line
 from .konect import network_kind
+from .lp import is_lp, resembles_lp
 from .matrix_market import banner
 from .metis import fits_metis
 from .networkx_edges import first_edge
@@ -37,6 +38,8 @@ def stated_format(text: Text) -> str | None:
 
 def guess_format(text: Text, edges_only: bool) -> str:
     """`csv` stands for any table, and so may be a matrix."""
+    if not edges_only and is_lp(text):
+        return "lp"
     stated = stated_format(text)
     by_name = BY_SUFFIX.get(text.suffix)
     if by_name == "qubo" and not edges_only:
@@ -52,6 +55,8 @@ def guess_format(text: Text, edges_only: bool) -> str:
             raise text.error(0, f"{name} files are not read: load the graph with networkx, and pass it to maxcut")
     if first_edge(text) is not None:
         return "networkx"
+    if text.suffix == "lp" and resembles_lp(text) and not edges_only:
+        return "lp"
     start = skip_titles(text)
     if text.suffix == "graph" and _is_metis(text, start):
         return "metis"

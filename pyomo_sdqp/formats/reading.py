@@ -15,6 +15,7 @@ from .dimacs import dimacs_entries, qbsolv_entries
 from .entries import Entries, Weight, counted_entries
 from .guessing import BY_SUFFIX, guess_format, guess_qubo
 from .konect import konect_entries
+from .lp import read_lp
 from .matrix_market import matrix_market_entries
 from .metis import fits_metis, metis_entries
 from .named_edges import named_entries
@@ -44,6 +45,7 @@ _DESCRIPTIONS = _GRAPHS | {
     "coo": "a dimod model",
     "boxqp": "a box QP on [0, 1]",
     "qplib": "a QPLIB instance",
+    "lp": "a model in CPLEX's LP format",
 }
 _VARIANTS = ("csv-header", "csv-noheader", "coo-binary", "coo-spin")
 _SPELLINGS = BY_SUFFIX | {"matrixmarket": "mtx", "adjacency": "matrix", "col": "dimacs", "clq": "dimacs"}
@@ -126,6 +128,8 @@ def _read_model(text: Text, kind: str, variant: str, sense: str | None) -> Probl
     match kind:
         case "qplib":
             return read_qplib(text, sense)
+        case "lp":
+            return read_lp(text, sense)
         case "boxqp":
             return read_boxqp(text, sense)
         case "coo":

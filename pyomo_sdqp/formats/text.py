@@ -47,6 +47,15 @@ class Text:
         """Some of the lines. Notes on the part are notes on the whole."""
         return replace(self, lines=self.lines[start:stop], numbers=self.numbers[start:stop])
 
+    def with_marked_names(self) -> "Text":
+        """For formats whose names may begin with a comment mark. A mark that stands alone still opens a comment."""
+        named = [(number, line) for number, line in self.comments if line.split()[0].strip("#%/!")]
+        named = [(number, line) for number, line in named if number > self.numbers[0]]
+        if not named:
+            return self
+        numbers, lines = zip(*sorted([*zip(self.numbers, self.lines, strict=True), *named]), strict=True)
+        return replace(self, lines=list(lines), numbers=list(numbers))
+
     @property
     def suffix(self) -> str:
         return os.path.splitext(self.name.lower().removesuffix(".gz"))[1][1:]

@@ -1,0 +1,136 @@
+"""A model as a solver's file states it, by names, and its way into a Problem."""
+
+import itertools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..assembly.assembler import Assembler
+from ..assembly.row import Row, all_whole
+from ..assembly.terms import Terms
+from ..assembly.values import Values
+from ..errors import listing
+from ..limits import MAX_VARIABLES
+from ..problem import LazyNames, Problem
+from ..runtime.exact import minus
+from .numbers import check_header
+from .text import Text
+
+INFINITY = 1e20  # from here on a bound or a side is infinite, for CPLEX, Gurobi, HiGHS and SCIP alike
+_USUAL_INFINITIES = (INFINITY, 1e21)  # the second is Pyomo's
+_PLAIN_INFINITY = 1e30
+MAX_ROWS = MAX_VARIABLES
+
+
+@dataclass
+class OrderedSet:
+    """At most `kind` members are not zero, and two such are neighbours in the order of the weights."""
+
+    name: str
+    kind: int
+    position: int
+    members: list[tuple[float, int]]  # (weight, variable)
+
+
+class Draft:
+    """Positions count in the text's lines. A variable is continuous and not negative unless the file says otherwise."""
+
+    def __init__(self, text: Text) -> None:
+        self.text = text
+        self.index: dict[str, int] = {}
+        self.lower: dict[int, float] = {}
+        self.upper: dict[int, float] = {}
+        self.integer: set[int] = set()
+        self.binary: set[int] = set()
+        self.semicontinuous: set[int] = set()
+        self.sense = "min"
+        self.objective = Terms()
+        self.rows: list[Row] = []
+        self.sets: list[OrderedSet] = []
+        self._products = 0
+        self._large: list[str] = []
+
+    def limit(self, value: float) -> float:
+        """A bound or a side, which may stand for infinity."""
+        if abs(value) < INFINITY:
+            return value
+        if abs(value) < _PLAIN_INFINITY and abs(value) not in _USUAL_INFINITIES:
+            self._large.append(f"{value:g}")
+        return math.copysign(math.inf, value)
+
+    def add_row(self, name: str, terms: Terms, low: float, high: float, position: int) -> None:
+        linear, products = terms.dictionaries()
+        constant = terms.constant
+        if not all(map(math.isfinite, (constant, *linear.values(), *products.values()))):
+            raise self.text.error(position, f"the coefficients of {name} are too large to add up")
+        self._make_room(1, len(products), position)
+        row = Row(name, linear, products, minus(low, constant), minus(high, constant))
+        if terms.constants:
+            row.gross = sum(map(abs, terms.constants))
+            row.from_whole_numbers = all_whole(terms.constants)
+        self.rows.append(row)
+
+    def _make_room(self, rows: int, products: int, position: int) -> None:
+        self._products += products
+        check_header(self.text, position, len(self.index), self._products + len(self.objective.weight))
+        if (count := len(self.rows) + rows) > MAX_ROWS:
+            raise self.text.error(position, f"{count:,} rows are past the size limit of {MAX_ROWS:,}")
+
+    def _add_set(self, ordered: OrderedSet) -> None:
+        """As a row xᵢxⱼ = 0 for each pair that may not both be used."""
+        members = [i for _, i in sorted(ordered.members)]
+        if len(set(members)) < len(members):
+            raise self.text.error(ordered.position, f"the set {ordered.name} lists a variable twice")
+        if ordered.kind == 2 and len({weight for weight, _ in ordered.members}) < len(members):
+            raise self.text.error(ordered.position, f"the set {ordered.name} has equal weights, and so no order")
+        count = math.comb(max(len(members) - ordered.kind + 1, 0), 2)
+        self._make_room(count, count, ordered.position)
+        for k, i in enumerate(members):
+            for j in itertools.islice(members, k + ordered.kind, None):
+                self.rows.append(Row(ordered.name, {}, {(min(i, j), max(i, j)): 1.0}, 0.0, 0.0))
+
+    def only_negative_upper(self) -> list[int]:
+        """The variables whose upper bound is below the lower one that they have by default."""
+        return [i for i, most in self.upper.items() if most < 0 and i not in self.lower]
+
+    def caution(self, variables: list[int], what: str) -> None:
+        if variables:
+            names = LazyNames(variables, list(self.index).__getitem__)
+            self.text.cautions.append(f"{what}: {listing(names, 3)}")
+
+    def _declare(self, assembler: Assembler, i: int) -> None:
+        low = self.lower.get(i, 0.0)
+        high = self.upper.get(i, math.inf)
+        if i in self.binary:
+            low = max(low, 0.0)
+            high = min(high, 1.0)
+        integer = i in self.integer or i in self.binary
+        if i not in self.semicontinuous or low <= 0 <= high:
+            assembler.declare(Values(low, high, integer))
+            return
+        assembler.declare(Values(min(low, 0.0), max(high, 0.0), integer))
+        pieces = [(0.0, 0.0), (low, high)] if low <= high else [(0.0, 0.0)]
+        assembler.restrict(i, sorted(pieces), f"the gap of the semi-continuous {assembler.name(i)}")
+
+    def problem(self, sense: str | None) -> Problem:
+        end = len(self.text.lines)
+        if not self.index:
+            raise self.text.error(end, "the model has no variables")
+        self._make_room(0, 0, end)
+        for ordered in self.sets:
+            self._add_set(ordered)
+        if self._large:
+            self.text.cautions.append(f"bounds and sides from {INFINITY:g} on are infinite: {listing(self._large, 3)}")
+        labels = tuple(self.index)
+        assembler = Assembler(labels.__getitem__)
+        for i in range(len(labels)):
+            self._declare(assembler, i)
+        for row in self.rows:
+            assembler.add(row)
+        written = self.objective.written(len(labels))
+        total = written.expanded()
+        if not (np.isfinite(total.q.data).all() and np.isfinite(total.c).all() and math.isfinite(total.constant)):
+            raise self.text.error(0, "the coefficients of the objective are too large to add up")
+        exact = written.simplest(total)
+        return assembler.finish(total.q, total.c, total.constant, sense or self.sense, labels, written=exact)

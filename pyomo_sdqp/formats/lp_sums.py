@@ -1,0 +1,77 @@
+"""The sums of the LP format: constants, linear terms, and products in square brackets."""
+
+import re
+
+from ..assembly.terms import Terms
+from .lp_words import NAME, NUMBER, Cursor
+
+# Signs, then a bracket, or any of a coefficient, a variable, and a second variable or an exponent.
+_TERM = re.compile(
+    rf"\s*(?:([+-])\s*(?:([+-])\s*)?)?"
+    rf"(?:(\[)|(?:({NUMBER})(?:\s*\*(?=\s*{NAME}))?)?(?:(\s*)({NAME})(?:\s*\*\s*({NAME})|\s*\^\s*({NUMBER}))?)?)"
+)
+_CLOSING = re.compile(rf"\s*\](?:\s*/\s*({NUMBER}))?")
+_FURTHER_FACTOR = re.compile(r"\s*[*^]")
+
+
+def read_sum(cursor: Cursor, objective: bool = False) -> Terms:
+    """It ends before the first word that no sign joins to it."""
+    terms = Terms()
+    _read_terms(cursor, terms, objective, inside=False)
+    return terms
+
+
+def _read_terms(cursor: Cursor, terms: Terms, objective: bool, inside: bool) -> None:
+    first = True
+    while found := _TERM.match(cursor.body, cursor.at):
+        sign, second_sign, bracket, number, gap, name, other, exponent = found.groups()
+        if not sign and not (first and (bracket or number or name)):
+            break
+        first = False
+        factor = -1.0 if (sign == "-") != (second_sign == "-") else 1.0
+        if name and "\n" in gap and _ends_before_heading(cursor, found.start(5)):
+            name = None
+        else:
+            cursor.at = found.end()
+        if bracket and not inside:
+            _read_bracket(cursor, terms, factor, objective)
+            continue
+        if not (number or name):
+            raise cursor.expected("a term after the sign")
+        value = factor * cursor.number(number) if number else factor
+        if name and (other or exponent):
+            if exponent and float(exponent) != 2:
+                raise cursor.error(f"{name} has the exponent {exponent}, but only squares are read")
+            terms.left.append(cursor.variable(name))
+            terms.right.append(cursor.variable(other or name))
+            terms.weight.append(value)
+        elif inside:
+            raise cursor.expected("a product such as x * y or x ^ 2, as only those stand in square brackets")
+        elif name:
+            terms.linear.append(cursor.variable(name))
+            terms.slope.append(value)
+        else:
+            terms.constants.append(value)
+    if cursor.sees(_FURTHER_FACTOR):
+        raise cursor.error("a term may have one coefficient and at most two variables, in that order")
+
+
+def _ends_before_heading(cursor: Cursor, end: int) -> bool:
+    """A constant at the end of a line is no coefficient of the next section's name."""
+    cursor.at = end
+    return cursor.at_heading()
+
+
+def _read_bracket(cursor: Cursor, terms: Terms, factor: float, objective: bool) -> None:
+    start = len(terms.weight)
+    _read_terms(cursor, terms, objective, inside=True)
+    closing = cursor.take(_CLOSING)
+    if not closing:
+        raise cursor.expected("+, - or the closing ]")
+    if closing[1] and float(closing[1]) != 2:
+        raise cursor.error(f"square brackets may be divided by 2 only, not by {closing[1]}")
+    if objective and not closing[1]:
+        raise cursor.error("solvers differ on an objective's [ ] with no / 2: double its terms, and write [ ] / 2")
+    scale = factor / 2 if closing[1] else factor
+    if scale != 1:
+        terms.weight[start:] = [scale * weight for weight in terms.weight[start:]]

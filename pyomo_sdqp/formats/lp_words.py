@@ -1,0 +1,129 @@
+"""The words of the LP format, and a cursor that moves over them."""
+
+import bisect
+import itertools
+import math
+import re
+
+from ..errors import FormatError
+from .draft import Draft
+from .numbers import check_header
+from .text import Text
+
+NUMBER = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
+_LETTERS = r"[^\s+\-*^<>=:\[\](]*"
+# Brackets that close within a word belong to it, with whatever they hold: x[1,2], flow(a-b).
+_INDEX = r"\[[^\s\[\]]*\]|\([^\s()]*\)|\((?![^\s()]*\))"
+NAME = rf"(?=[^\s0-9.,;/+\-*^<>=:\[\]]){_LETTERS}(?:(?:{_INDEX}){_LETTERS})*"
+COMPARISON = r"(<=|=<|>=|=>|==|[<>=])"
+LIMIT = rf"([+-]?)\s*({NUMBER}|(?i:inf(?:inity)?))(?![^\s<>=])"
+
+_HEADINGS = {
+    "objective": r"m(?:in|ax)(?:imi[sz]e|imum)?",
+    "rows": r"subject[ \t]+to|such[ \t]+that|s\.t\.?|st\.?|lazy[ \t]+constraints|user[ \t]+cuts",
+    "refused": r"gen(?:eral)?[ \t]+cons(?:traints?|trs?)?|genconstrs?|g\.c\.|pwl(?:obj)?|scenario",
+    "bounds": r"bounds?",
+    "integer": r"gen(?:erals?)?|integers?",
+    "binary": r"bin(?:ary|aries)?",
+    "semicontinuous": r"semi(?:s|[- ]continuous)?",
+    "sets": r"sos",
+    "end": r"end",
+}
+HEADING = re.compile(
+    rf"\s*(?:{'|'.join(f'(?P<{kind}>{words})' for kind, words in _HEADINGS.items())})(?!\S)", re.IGNORECASE
+)
+_AS_A_NAME = re.compile(r"[ \t]*(?:[-+*^<>=:]|free\b)", re.IGNORECASE)
+_LINE_END = re.compile(r"[^\S\n]*(?:\n|\Z)")
+_BLANKS = re.compile(r"\s*")
+_NAME = re.compile(rf"\s*({NAME})")
+_NO_NAMES = ("inf", "infinity", "nan")
+_TYPOGRAPHY = (("−", "-"), ("–", "-"), ("≤", "<="), ("≥", ">="))
+
+
+class Cursor:
+    """`at` counts the characters of `body`, which is the text without its comments."""
+
+    def __init__(self, text: Text) -> None:
+        self.text = text
+        self.draft = Draft(text)
+        body = re.sub(r"\\.*", "", "\n".join(text.lines))
+        for typed, plain in () if body.isascii() else _TYPOGRAPHY:
+            body = body.replace(typed, plain)
+        self.body = body
+        self.at = 0
+        self._line_ends = list(itertools.accumulate(len(line) + 1 for line in body.split("\n")))
+        self._margin = self._indent()
+
+    def take(self, pattern: re.Pattern[str]) -> re.Match[str] | None:
+        found = pattern.match(self.body, self.at)
+        if found:
+            self.at = found.end()
+        return found
+
+    def sees(self, pattern: re.Pattern[str]) -> bool:
+        return pattern.match(self.body, self.at) is not None
+
+    def _next_word(self) -> int:
+        blanks = _BLANKS.match(self.body, self.at)
+        return blanks.end() if blanks else self.at
+
+    @property
+    def position(self) -> int:
+        """Of the line that holds the next word."""
+        return bisect.bisect_right(self._line_ends, self._next_word())
+
+    @property
+    def finished(self) -> bool:
+        return self._next_word() == len(self.body)
+
+    @property
+    def at_line_end(self) -> bool:
+        return self.sees(_LINE_END)
+
+    def _indent(self) -> int:
+        position = self.position
+        return self._next_word() - (self._line_ends[position - 1] if position else 0)
+
+    def error(self, cause: str) -> FormatError:
+        """About what has just been read."""
+        return self.text.error(bisect.bisect_right(self._line_ends, max(self.at - 1, 0)), cause)
+
+    def expected(self, what: str) -> FormatError:
+        if self.finished:
+            return self.text.error(self.position, f"the file ends before {what}: it may be truncated")
+        start = self._next_word()
+        found = self.body[start : start + 40].partition("\n")[0].rstrip()
+        return self.text.error(self.position, f"expected {what}, found {found!r}")
+
+    def at_heading(self) -> bool:
+        """A row or a variable may be named like a section. Then an operator follows it, or it is indented."""
+        found = HEADING.match(self.body, self.at)
+        if not found or not self.at_line_end or _AS_A_NAME.match(self.body, found.end()):
+            return False
+        if found[0].strip() not in self.draft.index:
+            return True
+        return self._indent() <= self._margin and _LINE_END.match(self.body, found.end()) is not None
+
+    def variable(self, name: str) -> int:
+        index = self.draft.index
+        if name not in index:
+            if name.lower() in _NO_NAMES:
+                raise self.error(f"a coefficient is NaN or infinite, or a variable is named {name}")
+            check_header(self.text, self.position, len(index) + 1, 0)
+            index[name] = len(index)
+        return index[name]
+
+    def take_variable(self) -> int:
+        found = self.take(_NAME)
+        if not found:
+            raise self.expected("a variable's name")
+        return self.variable(found[1])
+
+    def number(self, word: str) -> float:
+        value = float(word)
+        if math.isinf(value):
+            raise self.error(f"{word[:30]} is NaN or infinite")
+        return value
+
+    def limit(self, sign: str, word: str) -> float:
+        return self.draft.limit(float(sign + word))

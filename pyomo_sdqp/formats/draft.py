@@ -47,9 +47,25 @@ class Draft:
         self.sense = "min"
         self.objective = Terms()
         self.rows: list[Row] = []
+        self.in_rows: set[int] = set()  # even with a coefficient of 0
         self.sets: list[OrderedSet] = []
         self._products = 0
         self._large: list[str] = []
+        self._rebounded: dict[int, None] = {}
+
+    def variable(self, name: str, position: int) -> int:
+        if name not in self.index:
+            check_header(self.text, position, len(self.index) + 1, 0)
+            self.index[name] = len(self.index)
+        return self.index[name]
+
+    def bound(self, i: int, low: float | None, high: float | None) -> None:
+        """A later bound replaces an earlier one."""
+        for ends, end in ((self.lower, low), (self.upper, high)):
+            if end is not None:
+                if ends.get(i, end) != end and math.isfinite(ends[i]):
+                    self._rebounded[i] = None
+                ends[i] = end
 
     def limit(self, value: float) -> float:
         """A bound or a side, which may stand for infinity."""
@@ -60,6 +76,7 @@ class Draft:
         return math.copysign(math.inf, value)
 
     def add_row(self, name: str, terms: Terms, low: float, high: float, position: int) -> None:
+        self.in_rows.update(terms.linear, terms.left, terms.right)
         linear, products = terms.dictionaries()
         constant = terms.constant
         if not all(map(math.isfinite, (constant, *linear.values(), *products.values()))):
@@ -74,7 +91,10 @@ class Draft:
     def _make_room(self, rows: int, products: int, position: int) -> None:
         self._products += products
         check_header(self.text, position, len(self.index), self._products + len(self.objective.weight))
-        if (count := len(self.rows) + rows) > MAX_ROWS:
+        self.check_rows(len(self.rows) + rows, position)
+
+    def check_rows(self, count: int, position: int) -> None:
+        if count > MAX_ROWS:
             raise self.text.error(position, f"{count:,} rows are past the size limit of {MAX_ROWS:,}")
 
     def _add_set(self, ordered: OrderedSet) -> None:
@@ -120,6 +140,7 @@ class Draft:
         self._make_room(0, 0, end)
         for ordered in self.sets:
             self._add_set(ordered)
+        self.caution(list(self._rebounded), "of two bounds on the same side, the later one counts")
         if self._large:
             self.text.cautions.append(f"bounds and sides from {INFINITY:g} on are infinite: {listing(self._large, 3)}")
         labels = tuple(self.index)

@@ -10,6 +10,7 @@ from .konect import network_kind
 from .lp import is_lp, resembles_lp
 from .matrix_market import banner
 from .metis import fits_metis
+from .mps_lines import is_mps, resembles_mps
 from .networkx_edges import first_edge
 from .numbers import is_number, loose_words, skip_titles
 from .qplib import type_position
@@ -40,6 +41,8 @@ def guess_format(text: Text, edges_only: bool) -> str:
     """`csv` stands for any table, and so may be a matrix."""
     if not edges_only and is_lp(text):
         return "lp"
+    if not edges_only and is_mps(text):
+        return "mps"
     stated = stated_format(text)
     by_name = BY_SUFFIX.get(text.suffix)
     if by_name == "qubo" and not edges_only:
@@ -57,6 +60,8 @@ def guess_format(text: Text, edges_only: bool) -> str:
         return "networkx"
     if text.suffix == "lp" and resembles_lp(text) and not edges_only:
         return "lp"
+    if text.suffix in ("mps", "qps") and resembles_mps(text) and not edges_only:
+        return "mps"
     start = skip_titles(text)
     if text.suffix == "graph" and _is_metis(text, start):
         return "metis"

@@ -4,7 +4,7 @@ import math
 import re
 
 from ..problem import Problem
-from .draft import OrderedSet
+from .draft import Draft, OrderedSet
 from .lp_sums import read_sum
 from .lp_words import COMPARISON, HEADING, LIMIT, NAME, NUMBER, Cursor
 from .text import Text
@@ -22,6 +22,7 @@ _MEMBER = re.compile(rf"\s*({NAME})[ \t]*:[ \t]*([+-]?{NUMBER})(?!\S)")
 _SEVERAL = re.compile(r"[ \t]+multi-objectives?(?!\S)", re.IGNORECASE)
 _PROBLEM_NAME = re.compile(r"\s*prob(?:lem)?(?:[ \t].*)?\n", re.IGNORECASE)
 _OTHER_LP = re.compile(r"\s*(?:/\*|m(?:in|ax)[a-z]*[ \t]*:.*;)", re.IGNORECASE)
+_FORMULA = re.compile(r"([^/]+)/[0-9.]+|(?:abs|sqrt|exp|log|ln|sin|cos)\((.+)\)|([^²³·×]+)[²³·×].*")
 _WORD_END = re.compile(r"(?!\S)")
 _UNREAD = {"g": "general constraints", "p": "piecewise-linear functions", "s": "scenarios"}
 _HEAD = 50  # lines
@@ -45,6 +46,7 @@ def read_lp(text: Text, sense: str | None) -> Problem:
     cursor = Cursor(text.with_marked_names())
     draft = cursor.draft
     _read_objective(cursor)
+    lists = {"integer": draft.integer, "binary": draft.binary, "semicontinuous": draft.semicontinuous}
     while (kind := _take_heading(cursor)) != "end":
         while not cursor.at_heading():
             if cursor.finished:
@@ -56,11 +58,27 @@ def read_lp(text: Text, sense: str | None) -> Problem:
             elif kind == "sets":
                 _read_set(cursor)
             else:
-                {"integer": draft.integer, "binary": draft.binary}.get(kind, draft.semicontinuous).add(_listed(cursor))
+                lists[kind].add(_listed(cursor))
     if not cursor.finished:
         raise cursor.expected("nothing after End")
-    draft.caution(draft.only_negative_upper(), "the lower bound stays 0 under a negative upper bound")
+    _add_cautions(draft)
     return draft.problem(sense)
+
+
+def _add_cautions(draft: Draft) -> None:
+    """The format declares no variables, so a slip of the pen makes a new one."""
+    draft.caution(draft.only_negative_upper(), "the lower bound stays 0 under a negative upper bound")
+    formulas = [i for name, i in draft.index.items() if _is_formula(name, draft)]
+    draft.caution(formulas, "taken as variables' names, not as formulas")
+    used = {*draft.objective.linear, *draft.objective.left, *draft.objective.right, *draft.in_rows}
+    used.update(i for ordered in draft.sets for _, i in ordered.members)
+    unused = [i for i in range(len(draft.index)) if i not in used]
+    draft.caution(unused, "these have a bound or a type, but are in no row and not in the objective")
+
+
+def _is_formula(name: str, draft: Draft) -> bool:
+    found = _FORMULA.fullmatch(name)
+    return found is not None and (found[1] or found[2] or found[3]) in draft.index
 
 
 def _read_objective(cursor: Cursor) -> None:
@@ -148,10 +166,7 @@ def _read_bound(cursor: Cursor) -> None:
     left = _take_left_side(cursor)
     i = cursor.take_variable()
     low, high = (-math.inf, math.inf) if left == (None, None) and cursor.take(_FREE) else _both_sides(cursor, left)
-    if low is not None:
-        cursor.draft.lower[i] = low
-    if high is not None:
-        cursor.draft.upper[i] = high
+    cursor.draft.bound(i, low, high)
 
 
 def _listed(cursor: Cursor) -> int:

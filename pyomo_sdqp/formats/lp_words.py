@@ -16,11 +16,11 @@ _LETTERS = r"[^\s+\-*^<>=:\[\](]*"
 _INDEX = r"\[[^\s\[\]]*\]|\([^\s()]*\)|\((?![^\s()]*\))"
 NAME = rf"(?=[^\s0-9.,;/+\-*^<>=:\[\]]){_LETTERS}(?:(?:{_INDEX}){_LETTERS})*"
 COMPARISON = r"(<=|=<|>=|=>|==|[<>=])"
-LIMIT = rf"([+-]?)\s*({NUMBER}|(?i:inf(?:inity)?))(?![^\s<>=])"
+LIMIT = rf"([+-]\s*|)({NUMBER}|(?i:inf(?:inity)?))(?![^\s<>=])"
 
 _HEADINGS = {
     "objective": r"m(?:in|ax)(?:imi[sz]e|imum)?",
-    "rows": r"subject[ \t]+to|such[ \t]+that|s\.t\.?|st\.?|lazy[ \t]+constraints|user[ \t]+cuts",
+    "rows": r"subject[ \t]+to:?|such[ \t]+that|s\.t\.?|st\.?|lazy[ \t]+constraints|user[ \t]+cuts",
     "refused": r"gen(?:eral)?[ \t]+cons(?:traints?|trs?)?|genconstrs?|g\.c\.|pwl(?:obj)?|scenario",
     "bounds": r"bounds?",
     "integer": r"gen(?:erals?)?|integers?",
@@ -36,6 +36,7 @@ _AS_A_NAME = re.compile(r"[ \t]*(?:[-+*^<>=:]|free\b)", re.IGNORECASE)
 _LINE_END = re.compile(r"[^\S\n]*(?:\n|\Z)")
 _BLANKS = re.compile(r"\s*")
 _NAME = re.compile(rf"\s*({NAME})")
+_PARENTHESIS = re.compile(r"\([^)]*(?:$|[+*^])")
 _NO_NAMES = ("inf", "infinity", "nan")
 _TYPOGRAPHY = (("−", "-"), ("–", "-"), ("≤", "<="), ("≥", ">="))
 
@@ -49,6 +50,7 @@ class Cursor:
         body = re.sub(r"\\.*", "", "\n".join(text.lines))
         for typed, plain in () if body.isascii() else _TYPOGRAPHY:
             body = body.replace(typed, plain)
+        check_header(text, len(text.lines), 0, body.count("*") + body.count("^"))
         self.body = body
         self.at = 0
         self._line_ends = list(itertools.accumulate(len(line) + 1 for line in body.split("\n")))
@@ -84,9 +86,13 @@ class Cursor:
         position = self.position
         return self._next_word() - (self._line_ends[position - 1] if position else 0)
 
+    @property
+    def _last_position(self) -> int:
+        return bisect.bisect_right(self._line_ends, max(self.at - 1, 0))
+
     def error(self, cause: str) -> FormatError:
         """About what has just been read."""
-        return self.text.error(bisect.bisect_right(self._line_ends, max(self.at - 1, 0)), cause)
+        return self.text.error(self._last_position, cause)
 
     def expected(self, what: str) -> FormatError:
         if self.finished:
@@ -105,13 +111,15 @@ class Cursor:
         return self._indent() <= self._margin and _LINE_END.match(self.body, found.end()) is not None
 
     def variable(self, name: str) -> int:
-        index = self.draft.index
-        if name not in index:
-            if name.lower() in _NO_NAMES:
-                raise self.error(f"a coefficient is NaN or infinite, or a variable is named {name}")
-            check_header(self.text, self.position, len(index) + 1, 0)
-            index[name] = len(index)
-        return index[name]
+        if (i := self.draft.index.get(name)) is not None:
+            return i
+        if name.lower() in _NO_NAMES:
+            raise self.error(f"a coefficient is NaN or infinite, or a variable is named {name}")
+        if _PARENTHESIS.match(name):
+            raise self.error(f"{name[:60]} opens a parenthesis, which the format does not have: multiply it out")
+        if name.rstrip(",;") in self.draft.index:
+            raise self.error(f"{name[:60]} would be a new variable: take away the {name[-1]!r}")
+        return self.draft.variable(name, self._last_position)
 
     def take_variable(self) -> int:
         found = self.take(_NAME)
@@ -126,4 +134,4 @@ class Cursor:
         return value
 
     def limit(self, sign: str, word: str) -> float:
-        return self.draft.limit(float(sign + word))
+        return self.draft.limit(float(sign.strip() + word))

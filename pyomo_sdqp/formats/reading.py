@@ -18,6 +18,7 @@ from .konect import konect_entries
 from .lp import read_lp
 from .matrix_market import matrix_market_entries
 from .metis import fits_metis, metis_entries
+from .mps import read_mps
 from .named_edges import named_entries
 from .networkx_edges import networkx_entries
 from .numbers import data_start
@@ -46,9 +47,10 @@ _DESCRIPTIONS = _GRAPHS | {
     "boxqp": "a box QP on [0, 1]",
     "qplib": "a QPLIB instance",
     "lp": "a model in CPLEX's LP format",
+    "mps": "a model in MPS format",
 }
 _VARIANTS = ("csv-header", "csv-noheader", "coo-binary", "coo-spin")
-_SPELLINGS = BY_SUFFIX | {"matrixmarket": "mtx", "adjacency": "matrix", "col": "dimacs", "clq": "dimacs"}
+_SPELLINGS = BY_SUFFIX | {"matrixmarket": "mtx", "adjacency": "matrix", "col": "dimacs", "clq": "dimacs", "qps": "mps"}
 _EDGE_LISTS = ("edges", "edgelist", "maxcut")
 _IF_LOOPS = "if they are a model's linear terms, give the format, coo-binary or coo-spin"
 
@@ -130,6 +132,8 @@ def _read_model(text: Text, kind: str, variant: str, sense: str | None) -> Probl
             return read_qplib(text, sense)
         case "lp":
             return read_lp(text, sense)
+        case "mps":
+            return read_mps(text, sense)
         case "boxqp":
             return read_boxqp(text, sense)
         case "coo":

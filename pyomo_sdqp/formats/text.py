@@ -47,6 +47,9 @@ class Text:
         """Some of the lines. Notes on the part are notes on the whole."""
         return replace(self, lines=self.lines[start:stop], numbers=self.numbers[start:stop])
 
+    def keeping(self, positions: list[int]) -> "Text":
+        return replace(self, lines=[self.lines[k] for k in positions], numbers=[self.numbers[k] for k in positions])
+
     def with_marked_names(self) -> "Text":
         """For formats whose names may begin with a comment mark. A mark that stands alone still opens a comment."""
         named = [(number, line) for number, line in self.comments if line.split()[0].strip("#%/!")]

@@ -1,7 +1,7 @@
 """The compiled inner loop of the augmented Lagrangian: L-BFGS on V, with fixed magnitudes kept on their spheres.
 
 It minimises  −⟨Q, VVᵀ⟩ + Σ (λ'² − λ²)/2ρ,  where λ' = λ + ρ·(row − rhs), cut off at 0 for an inequality.
-Bounds on varying squares are rows of the same kind.
+Bounds on varying squares are rows of the same kind, and so is each entry of normals·V = 0.
 """
 
 import math
@@ -10,7 +10,18 @@ from typing import NamedTuple
 import numpy as np
 
 from ..runtime.arrays import Array
-from ..runtime.compiled import DOUBLE_LANES, kernel, load, splat, store, times, times_plus, total, weighted_rows
+from ..runtime.compiled import (
+    DOUBLE_LANES,
+    inlined,
+    kernel,
+    load,
+    splat,
+    store,
+    times,
+    times_plus,
+    total,
+    weighted_rows,
+)
 
 MEMORY = 5
 _EMPTY_ROW = 1e-100  # a row with a shorter gradient gets a typical penalty
@@ -57,6 +68,15 @@ class PricedBounds(NamedTuple):
     new_price: Array
 
 
+class PricedPlanes(NamedTuple):
+    """normals·V = 0, with a vector of multipliers for each normal. The last is filled in."""
+
+    normals: Array
+    price: Array
+    penalty: float
+    new_price: Array
+
+
 class Scratch(NamedTuple):
     """Two square matrices for a dense objective, and two empty ones for a sparse."""
 
@@ -87,9 +107,33 @@ def weigh_rows(
             curvature[right[e]] += weight * squares[left[e]]
 
 
+@inlined
+def _add_planes(planes: PricedPlanes, vectors: Array, gradient: Array) -> float:
+    normals, price, penalty, new_price = planes
+    value = 0.0
+    for k in range(len(normals)):
+        for column in range(0, vectors.shape[1], DOUBLE_LANES):
+            level = splat(vectors, 0.0)
+            for i in range(len(vectors)):
+                level = times_plus(splat(vectors, normals[k, i]), load(vectors, i, column), level)
+            halfway = times_plus(splat(vectors, penalty / 2), level, load(price, k, column))
+            value += total(times(halfway, level))
+            raised = times_plus(splat(vectors, penalty / 2), level, halfway)
+            store(new_price, k, column, raised)
+            for i in range(len(vectors)):
+                store(gradient, i, column, times_plus(splat(vectors, normals[k, i]), raised, load(gradient, i, column)))
+    return value
+
+
 @kernel
 def _evaluate(
-    objective: Objective, rows: PricedRows, bounds: PricedBounds, work: Scratch, vectors: Array, gradient: Array
+    objective: Objective,
+    rows: PricedRows,
+    bounds: PricedBounds,
+    planes: PricedPlanes,
+    work: Scratch,
+    vectors: Array,
+    gradient: Array,
 ) -> float:
     """The function's value. Fills in its gradient, and the multipliers and residuals at this point."""
     starts, indices, data, dense, diagonal = objective
@@ -148,6 +192,7 @@ def _evaluate(
                     store(gradient, b, column, times_plus(weight, load(vectors, a, column), load(gradient, b, column)))
     if is_dense:
         np.dot(priced, vectors, gradient)
+    value += _add_planes(planes, vectors, gradient)
     for i in range(n):
         inner = splat(vectors, 0.0)
         other = gradient if lo[i] == hi[i] else vectors
@@ -192,6 +237,7 @@ def descend(
     objective: Objective,
     rows: PricedRows,
     bounds: PricedBounds,
+    planes: PricedPlanes,
     work: Scratch,
     points: Array,
     scaling: Array,
@@ -212,7 +258,7 @@ def descend(
     n, rank = vectors.shape
     lo, hi = bounds.lo, bounds.hi
     curvature, weights = np.empty(MEMORY), np.empty(MEMORY)
-    value = _evaluate(objective, rows, bounds, work, vectors, gradient)
+    value = _evaluate(objective, rows, bounds, planes, work, vectors, gradient)
     for i in range(n):
         for c in range(rank):
             slope[i * rank + c] = scaling[i] * gradient[i, c]
@@ -249,7 +295,7 @@ def descend(
                     stretch = math.sqrt(hi[i] / square)
                     for c in range(rank):
                         trial[i, c] *= stretch
-            trial_value = _evaluate(objective, rows, bounds, work, trial, trial_gradient)
+            trial_value = _evaluate(objective, rows, bounds, planes, work, trial, trial_gradient)
             taken += 1
             rise = trial_value - value
             accepted = rise <= _ARMIJO * length * descent + _VALUE_NOISE * abs(value)
@@ -259,7 +305,7 @@ def descend(
                 max(0.05, min(0.5, -0.5 * length * descent / (rise - length * descent))) if rise < np.inf else 0.05
             )
         if not accepted:
-            _evaluate(objective, rows, bounds, work, vectors, gradient)
+            _evaluate(objective, rows, bounds, planes, work, vectors, gradient)
             if not stored:
                 break
             stored = 0

@@ -9,7 +9,7 @@ from ..runtime.arrays import Array, compressed, squared_norms, with_data
 from ..runtime.compiled import DOUBLE_LANES, aligned_copy
 from ..runtime.spectrum import axes_of
 from .certificate import Dual
-from .descent import MEMORY, Objective, PricedBounds, PricedRows, Scratch, descend, weigh_rows
+from .descent import MEMORY, Objective, PricedBounds, PricedPlanes, PricedRows, Scratch, descend, weigh_rows
 from .sdp import Sdp
 
 _NO_MATRIX = np.empty((0, 0))
@@ -17,6 +17,7 @@ _NO_SPARSE = (np.zeros(1, np.uint32), np.zeros(0, np.uint32), np.zeros(0))
 _LEAST_NOISE = 1e-3  # of the mean length: reaches variables at zero too
 USED_UP = 1e-4  # a rank is used up while its weakest direction has this share of the strongest
 _LEAST_SQUARE = 1e-12  # keeps penalties finite
+_PLANE_STIFFNESS = 2.0  # of the typical one
 _LEAST_STIFFNESS = 1e-3  # of the typical one: for variables that are in no term
 
 
@@ -36,7 +37,10 @@ def rank_is_used_up(vectors: Array, least: float = USED_UP) -> bool:
 
 
 class Lagrangian:
-    """The method of multipliers. Each `step` descends in V and then updates the multipliers."""
+    """The method of multipliers. Each `step` descends in V and then updates the multipliers.
+
+    `normals` are orthonormal rows with normals·V = 0: linear equalities, times every variable.
+    """
 
     def __init__(
         self,
@@ -45,10 +49,13 @@ class Lagrangian:
         multipliers: Array | None = None,
         bound_multipliers: Array | None = None,
         penalty: float = 1.0,
+        normals: Array | None = None,
     ) -> None:
         n = sdp.size
         self.sdp = sdp
         self.penalty = penalty
+        self.normals = np.empty((0, n)) if normals is None else np.ascontiguousarray(normals)
+        self.plane_multipliers = np.zeros((len(self.normals), 0))
         self.multipliers = np.zeros(len(sdp.rows)) if multipliers is None else multipliers.copy()
         self.bound_multipliers = np.zeros(n) if bound_multipliers is None else np.where(sdp.fixed, 0, bound_multipliers)
         self.residuals = np.zeros(len(sdp.rows))
@@ -77,6 +84,7 @@ class Lagrangian:
         vectors[sdp.fixed & (squares == 0), 0] = 1
         stretch = np.where(sdp.fixed, np.sqrt(sdp.hi / np.where(squares > 0, squares, 1)), 1)
         self._points = aligned_copy(np.broadcast_to(vectors * stretch[:, None], (4, *vectors.shape)), np.float64)
+        self.plane_multipliers = padded(self.plane_multipliers, vectors.shape[1])
         self._history = np.empty((2 * MEMORY + 2, vectors.size), np.float32)
         self.rescale()
 
@@ -100,7 +108,7 @@ class Lagrangian:
     def work_per_evaluation(self) -> float:
         """In rough nanoseconds, from sizes alone, so that budgets repeat from run to run."""
         n, rank = self.vectors.shape
-        entries = len(self.sdp.rows.left)
+        entries = len(self.sdp.rows.left) + self.normals.size * rank // 8
         if len(self._terms.dense):
             return 300 + 0.1 * n * n * (rank + 8) + 1.5 * entries + 3 * n * rank
         return 300 + 0.15 * rank * (len(self._terms.data) + 4 * entries) + 4 * n * rank
@@ -113,10 +121,13 @@ class Lagrangian:
         curvature = self._stiffness + _LEAST_STIFFNESS * self._typical + 0.1 * self.penalty * self._row_curvature
         curvature = curvature + self.penalty * (self.bound_multipliers != 0) * self._stiffness
         row_data = (rows.starts, rows.left, rows.right, rows.coefficient, rows.rhs, rows.equal)
+        plane_penalty = _PLANE_STIFFNESS * self._typical
+        plane_prices = np.empty_like(self.plane_multipliers)
         taken, self.gradient = descend(
             self._terms,
             PricedRows(*row_data, self.multipliers, self.penalty * self._row_penalty, prices, self.residuals),
             PricedBounds(sdp.lo, sdp.hi, self.bound_multipliers, self.penalty * self._bound_penalty, bound_prices),
+            PricedPlanes(self.normals, self.plane_multipliers, self.penalty * plane_penalty, plane_prices),
             self._work,
             self._points,
             1 / np.sqrt(curvature),
@@ -127,10 +138,12 @@ class Lagrangian:
         self.evaluations += taken + 1
         row_move = (prices - self.multipliers) ** 2 / self._row_penalty
         bound_move = (bound_prices - self.bound_multipliers) ** 2 / self._bound_penalty
+        plane_move = (plane_prices - self.plane_multipliers) ** 2 / plane_penalty
         # In the units of `gradient`, so that the two can be balanced.
-        self.infeasibility = math.sqrt(row_move.sum() + bound_move.sum()) / self.penalty
+        self.infeasibility = math.sqrt(row_move.sum() + bound_move.sum() + plane_move.sum()) / self.penalty
         if update:
             self.multipliers, self.bound_multipliers = prices, bound_prices
+            self.plane_multipliers = plane_prices
 
     def dual(self) -> Dual:
         return Dual(self.sdp, self.vectors, self.multipliers, self.bound_multipliers)

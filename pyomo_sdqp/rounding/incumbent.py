@@ -13,7 +13,7 @@ from ..form.signs import Adjacency, Colouring, nonzero_classes, pair_adjacency
 from ..runtime.arrays import Array
 from ..runtime.clock import Clock
 from ..runtime.compiled import kernel
-from ..tolerances import POINT_SHARE
+from ..tolerances import POINT_SHARE, TRUSTED_POINT_SHARE
 
 
 class Incumbent:
@@ -38,6 +38,10 @@ class Incumbent:
         self.point, self.value = point, value
         self._improved()
         return True
+
+    def adopt(self, y: Array | None) -> bool:
+        """For a point that another incumbent has taken."""
+        return self.offer(y, TRUSTED_POINT_SHARE)
 
 
 class Settler:

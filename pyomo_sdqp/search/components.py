@@ -14,13 +14,12 @@ from ..relaxation.sdp import Relaxed, Sdp
 from ..rounding.incumbent import Incumbent
 from ..runtime.arrays import EPS, Array, absolute, entry_rows, symmetric, without
 from ..runtime.clock import Clock
-from ..tolerances import TRUSTED_POINT_SHARE
 from .bounder import Seed
 from .enumeration import MOST_SPINS
 from .goal import Goal
-from .node import Node
+from .node import ClassSpace
 from .region import Region
-from .space import Space
+from .searchable import Node
 from .tree import Limits, Tree, TreeReport
 
 Show = Callable[[TreeReport], None]
@@ -35,7 +34,7 @@ def prove(
     parts = _parts(form)
     if len(parts) < 2 or incumbent.point is None:
         return Tree(
-            Space(form, goal, options.polish),
+            ClassSpace(form, goal, options.polish),
             _root(form, vectors, relaxed.bound.value),
             incumbent,
             options,
@@ -50,7 +49,7 @@ def prove(
     point = incumbent.point * (1 if form.anchor == NO_ANCHOR else np.sign(incumbent.point[form.anchor]))
     pieces = [Incumbent(_restricted(form, part)) for part in parts]
     for piece, part in zip(pieces, parts, strict=True):
-        piece.offer(point[part], tolerance=TRUSTED_POINT_SHARE)
+        piece.adopt(point[part])
     bounds = [
         Dual(Sdp.of(piece.form), vectors[part]).dominant().value for piece, part in zip(pieces, parts, strict=True)
     ]
@@ -71,7 +70,7 @@ def prove(
         ) -> None:
             assert piece.point is not None
             point[part] = piece.point * (1 if form.anchor == NO_ANCHOR else np.sign(piece.point[-1]))
-            incumbent.offer(point.copy(), tolerance=TRUSTED_POINT_SHARE)
+            incumbent.adopt(point.copy())
             bounds[k] = own_goal.reported(report.bound, piece.value)
             total.bound = shared + math.fsum(bounds) + 4 * EPS * (abs(shared) + sum(map(abs, bounds)))
             total.nodes = before + report.nodes
@@ -80,7 +79,9 @@ def prove(
             show(total)
 
         root = _root(piece.form, vectors[part], bounds[k])
-        report = Tree(Space(piece.form, own_goal, options.polish), root, piece, options, limits, clock).search(merge)
+        report = Tree(ClassSpace(piece.form, own_goal, options.polish), root, piece, options, limits, clock).search(
+            merge
+        )
         merge(report)
         total.notes += report.notes
         if report.stop or clock.expired or limits.work <= 0:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,11 +10,12 @@ from ..rounding.incumbent import Incumbent
 from ..runtime.arrays import Array
 from ..runtime.clock import Clock
 from . import tangent_rows
-from .bounder import Bounder, Request, Split, Verdict, Warm
+from .bounder import Bounder, Request, Split, Verdict
 from .enumeration import bound_by_enumeration
 from .low_rank_bounder import bound_by_low_rank
 from .node_points import look_for_points
 from .region import Region, propagate, split
+from .searchable import Node, Visit
 from .space import Space
 from .subproblem import Subproblem
 
@@ -27,21 +27,16 @@ _SLIVER = 1e-3  # an interval this narrow beside the widest is not split before 
 _NODE_WORK = 1.5e6  # rough nanoseconds
 
 
-@dataclass(frozen=True)
-class Node:
-    bound: float
-    region: Region
-    warm: Warm | None = None
-    depth: int = 0
+class ClassSpace(Space):
+    """The paper's class, as the tree sees it."""
 
+    def new_incumbent(self) -> Incumbent:
+        return Incumbent(self.form)
 
-@dataclass(frozen=True)
-class Visit:
-    """Either children, or the bound that the node was closed with."""
-
-    children: list[Node]
-    bound: float
-    work: float
+    def visit(
+        self, node: Node, incumbent: Incumbent, rng: np.random.Generator, clock: Clock, report: Callable[[float], None]
+    ) -> Visit:
+        return visit(self, node, incumbent, rng, clock, report)
 
 
 def visit(

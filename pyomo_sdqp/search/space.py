@@ -21,7 +21,7 @@ class Space:
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         form = self.form  # without its cached matrices
-        return Space, (
+        return type(self), (
             Form(form.q, form.constant, form.squares, form.pairs, form.anchor, form.error, form.trace),
             self.goal,
             self.polish,

@@ -7,18 +7,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..rounding.incumbent import Incumbent
 from ..runtime.arrays import Array
 from ..runtime.clock import Clock
 from ..runtime.threads import serial_blas
-from ..tolerances import TRUSTED_POINT_SHARE
-from .node import Node, visit
-from .space import Space
+from .searchable import Node, Searchable
 
 
 @dataclass(frozen=True)
 class Task:
-    space: Space
+    space: Searchable
     node: Node
     point: Array | None
     seed: tuple[int, int]
@@ -51,10 +48,10 @@ def search_subtree(
     work = 0.0
     # A terminal sends Ctrl-C to worker processes too, which then hand in what they have.
     with clock.catching_interrupt(), serial_blas():
-        incumbent = Incumbent(space.form)
-        incumbent.offer(task.point, tolerance=TRUSTED_POINT_SHARE)
+        incumbent = space.new_incumbent()
+        incumbent.adopt(task.point)
         while stack and nodes < task.most_nodes and (not nodes or work < task.work) and not clock.expired:
-            result = visit(space, stack.pop(), incumbent, rng, clock, report)
+            result = space.visit(stack.pop(), incumbent, rng, clock, report)
             stack += result.children
             closed = max(closed, result.bound)
             nodes = nodes + 1

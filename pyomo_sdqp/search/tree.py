@@ -14,11 +14,8 @@ from concurrent.futures import BrokenExecutor, CancelledError, Future, ThreadPoo
 from dataclasses import dataclass, field, replace
 
 from ..options import Options
-from ..rounding.incumbent import Incumbent
 from ..runtime.clock import Clock
-from ..tolerances import TRUSTED_POINT_SHARE
-from .node import Node
-from .space import Space
+from .searchable import Best, Node, Searchable
 from .task import Outcome, Task, search_subtree
 
 _WINDOW = 64
@@ -51,7 +48,7 @@ class TreeReport:
 
 class Tree:
     def __init__(
-        self, space: Space, root: Node, incumbent: Incumbent, options: Options, limits: Limits, clock: Clock
+        self, space: Searchable, root: Node, incumbent: Best, options: Options, limits: Limits, clock: Clock
     ) -> None:
         self.space = space
         self.incumbent = incumbent
@@ -160,7 +157,7 @@ class Tree:
             self._retry(task, error)
             return
         outcome = self._flying.popleft()[1].result()
-        self.incumbent.offer(outcome.point, tolerance=TRUSTED_POINT_SHARE)
+        self.incumbent.adopt(outcome.point)
         self._closed = max(self._closed, outcome.closed_bound)
         for node in outcome.open_nodes:
             self._push(node)

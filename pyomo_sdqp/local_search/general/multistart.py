@@ -1,0 +1,187 @@
+"""Rounds of searches side by side. What a round does depends only on the rounds before it, never on the threads."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...runtime.arrays import Array
+from ...runtime.clock import Clock
+from ...runtime.threads import Team
+from .finishing import checked, finish
+from .mip import suggestion
+from .searches import Search, by_jumping, by_warm_chains, searches_for
+from .terrain import Terrain
+
+_PAIR_WORK = 8e3  # rough nanoseconds for each pair of variables, and for each entry of the rows
+_ENTRY_WORK = 2e4
+_CONTINUOUS_FACTOR = 5.0
+_WORK = (2e6, 2.4e9)
+_JOBS = 4  # in a round
+_MOST_ROUNDS = 6
+_LEAST_JOB_WORK = 5e5
+_THREAD_WORK = 2e6  # a shorter job is not worth a thread
+_SOLVE_WORK = 2e8  # the most for one local solve
+_CHAIN_WORK = 2e4  # for each variable, between two local solves
+_LONGEST_GROWTH = 16.0  # of a job, while time is left
+_MOST_TANGENT_POINTS = 60
+_MOST_LINEAR_ENTRIES = 5000  # past this, the root of a MIP may take many seconds
+_CLEAR_GAIN = 1e-12
+
+
+@dataclass(frozen=True)
+class _Job:
+    search: Search
+    start: Array | None
+    work: float
+    rng: np.random.Generator
+
+
+@dataclass(frozen=True)
+class _Outcome:
+    point: Array | None
+    last: Array  # accepted or not
+    value: float  # the best that the job reached, or −inf
+
+
+def planned_work(terrain: Terrain) -> float:
+    size = int(terrain.movable.sum())
+    work = _PAIR_WORK * size**2 + _ENTRY_WORK * terrain.entries
+    return float(np.clip(work * (_CONTINUOUS_FACTOR if terrain.has_continuous else 1), *_WORK))
+
+
+class Multistart:
+    """One call's state. The search that has done best so far gets more of the jobs."""
+
+    def __init__(
+        self, terrain: Terrain, rng: np.random.Generator, team: Team, clock: Clock, offer: Callable[[Array], None]
+    ) -> None:
+        self._terrain = terrain
+        self._rng = rng
+        self._team = team
+        self._clock = clock
+        self._offer = offer
+        self._best: Array | None = None
+        self._value = -np.inf
+        self._last = terrain.centre
+        self._searches = searches_for(terrain)
+        self._records: dict[Search, list[float]] = {search: [] for search in self._searches}
+        self._tangent_points = 0
+
+    def run(self, guides: Sequence[Array], best: Array | None, timed: bool) -> None:
+        terrain, clock = self._terrain, self._clock
+        if best is not None and terrain.program.accepts(best):
+            self._best, self._value = best, terrain.program.value(best)
+        starts = self._begin([*guides, *([] if best is None else [best])])
+        total = planned_work(terrain)
+        rounds = int(np.clip(total / _JOBS / _LEAST_JOB_WORK, 1, _MOST_ROUNDS))
+        work = total / rounds / _JOBS
+        done = 0
+        while (timed or done < rounds) and not clock.expired:
+            growth = min(max(done / rounds, 1), _LONGEST_GROWTH)
+            self._round(starts, work * growth, done)
+            done += 1
+            if done == 1:
+                self._ask_highs()
+        for _ in range(_MOST_ROUNDS if terrain.program.convex is not None else 0):
+            if self._best is None and not clock.expired:
+                self._round(starts, work, done)
+
+    def _begin(self, guides: list[Array]) -> list[Array]:
+        """Round each guide. Returns them with the best last."""
+        terrain = self._terrain
+        values = []
+        for guide in guides:
+            if self._clock.expired and values:
+                break
+            rounded = terrain.rounded(guide)
+            values.append(terrain.program.value(rounded))
+            if values[-1] > self._value:
+                self._take(checked(terrain, rounded).point)
+        return [terrain.inside(guides[k]) for k in np.argsort(values)]
+
+    def _take(self, point: Array | None) -> None:
+        if point is not None and (value := self._terrain.program.value(point)) > self._value:
+            self._best, self._value = point, value
+            self._offer(point)
+
+    def _round(self, starts: list[Array], work: float, number: int) -> None:
+        searches = self._searches
+        ranked = sorted(searches, key=lambda search: -np.median(self._records[search][-5:] or [np.inf]))
+        jobs = []
+        for k, rng in enumerate(self._rng.spawn(_JOBS)):
+            if number == 0:
+                search = searches[k % len(searches)]
+            else:
+                search = ranked[0] if k < _JOBS - 1 else ranked[-1 - number % max(len(ranked) - 1, 1)]
+            start = starts.pop() if starts else self._best if k == 0 else None
+            jobs.append(_Job(search, start, work, rng))
+        team = self._team if work >= _THREAD_WORK else Team()
+        outcomes = team.map(self._work_on, jobs)
+        for job, outcome in zip(jobs, outcomes, strict=True):
+            self._records[job.search].append(outcome.value)
+            self._take(outcome.point)
+        self._last = outcomes[0].last
+        self._touch([outcome.last for outcome in outcomes])
+
+    def _touch(self, points: list[Array]) -> None:
+        """Show the kernels the convex rows that these points break."""
+        convex = self._terrain.program.convex
+        if convex is not None and self._tangent_points < _MOST_TANGENT_POINTS:
+            outside = [x for x in points if not (convex.values(x**2) <= 0).all()]
+            self._tangent_points += len(outside)
+            self._terrain = self._terrain.touched_at(outside) if outside else self._terrain
+
+    @np.errstate(all="ignore")
+    def _work_on(self, job: _Job) -> _Outcome:
+        terrain, clock = self._terrain, self._clock
+        x = terrain.random_point(job.rng) if job.start is None else job.start
+        if terrain.has_continuous:
+            return self._iterate(job, x)
+        x = job.search(terrain, x, job.work, job.rng, clock)
+        point = checked(terrain, x).point
+        return _Outcome(point, x, -np.inf if point is None else terrain.program.value(point))
+
+    def _iterate(self, job: _Job, start: Array) -> _Outcome:
+        """Searches and local solves by turns. Each search sets out from the job's best point, or from a random one."""
+        terrain, clock, rng = self._terrain, self._clock, job.rng
+        each = min(job.work / 2, _CHAIN_WORK * terrain.program.size)
+        point, value, left = None, -np.inf, job.work
+        x = start
+        while left > 0 and not clock.expired:
+            is_given = left == job.work and job.start is not None
+            if is_given or job.search is by_jumping:
+                x = terrain.rounded(start) if start is not point else by_jumping(terrain, start, each, rng, clock)
+            else:
+                x = job.search(terrain, start, each, rng, clock)
+                left -= each
+            found = finish(
+                terrain, x, _SOLVE_WORK, clock, value + _CLEAR_GAIN * abs(value) if point is not None else value
+            )
+            left -= found.work
+            if found.point is not None and (new := terrain.program.value(found.point)) > value:
+                point, value = found.point, new
+            start = point if point is not None and rng.random() < 0.5 else terrain.random_point(rng)
+        return _Outcome(point, x, value)
+
+    def _ask_highs(self) -> None:
+        """For the best point of a linear program, or else for any point where the moves have found none."""
+        terrain, program = self._terrain, self._terrain.program
+        if program.rows.is_quadratic.all():
+            return
+        x = None
+        if terrain.is_linear and terrain.entries <= _MOST_LINEAR_ENTRIES and planned_work(terrain) > _WORK[0]:
+            x = suggestion(program, program.objective.c, False, self._clock)
+        if x is None and self._best is None:
+            x = suggestion(program, nearness(terrain, self._last), True, self._clock)
+        if x is not None:
+            self._take(checked(terrain, x).point)
+            self._take(finish(terrain, x, _SOLVE_WORK, self._clock).point)
+            self._take(self._work_on(_Job(by_warm_chains, x, planned_work(terrain) / _JOBS**2, self._rng)).point)
+
+
+def nearness(terrain: Terrain, x: Array) -> Array:
+    """Gains that reward each variable for staying at the bound where it is."""
+    lower, upper = terrain.program.lower, terrain.program.upper
+    widths = np.where(terrain.program.two_valued & terrain.movable, upper - lower, 1.0)
+    return np.asarray(((x >= upper) * 1.0 - (x <= lower)) / widths)

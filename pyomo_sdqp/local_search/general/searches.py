@@ -1,0 +1,61 @@
+"""The searches as one family: each goes from a start to a point whose continuous part is still to be solved for."""
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+
+from ...runtime.arrays import Array
+from ...runtime.clock import Clock
+from .chains import Cooling, anneal_chains
+from .exchanges import exchange_search
+from .lagrangian import ROUGH, climb
+from .tabu import tabu_search
+from .terrain import Terrain
+
+Search: TypeAlias = Callable[[Terrain, Array, float, np.random.Generator, Clock], Array]
+
+_HOT = Cooling(0.1, 0.004, 0.1)
+_WARM = Cooling(0.02, 0.001, 0.02)
+_JOLT = 0.3  # the largest share of the variables that a jump draws anew
+
+
+def by_flips(terrain: Terrain, start: Array, work: float, rng: np.random.Generator, clock: Clock) -> Array:
+    return tabu_search(terrain.land, terrain.rounded(start), work, rng, clock)
+
+
+def by_exchanges(terrain: Terrain, start: Array, work: float, rng: np.random.Generator, clock: Clock) -> Array:
+    return exchange_search(terrain.land, terrain.groups, terrain.rounded(start), work, rng, clock)
+
+
+def by_hot_chains(terrain: Terrain, start: Array, work: float, rng: np.random.Generator, clock: Clock) -> Array:
+    return anneal_chains(terrain.land, terrain.rounded(start), _HOT, work, rng, clock)
+
+
+def by_warm_chains(terrain: Terrain, start: Array, work: float, rng: np.random.Generator, clock: Clock) -> Array:
+    return anneal_chains(terrain.land, terrain.rounded(start), _WARM, work, rng, clock)
+
+
+def by_relaxing(terrain: Terrain, start: Array, work: float, rng: np.random.Generator, clock: Clock) -> Array:
+    """A local optimum with no integrality shows where wide integers belong."""
+    return by_warm_chains(terrain, climb(terrain.land, start, ROUGH, work, clock).x, work / 2, rng, clock)
+
+
+def by_jumping(terrain: Terrain, start: Array, work: float, rng: np.random.Generator, clock: Clock) -> Array:
+    """Some variables are drawn anew, and the local solve does the rest."""
+    drawn = rng.random(len(start)) < _JOLT * rng.random()
+    drawn[rng.choice(terrain.land.box.movable)] = True
+    return terrain.rounded(np.where(drawn, terrain.random_point(rng), start))
+
+
+def searches_for(terrain: Terrain) -> list[Search]:
+    """The likeliest first."""
+    if terrain.suits_exchanges:
+        return [by_exchanges] if terrain.groups.cell.size else [by_exchanges, by_hot_chains]
+    if terrain.suits_tabu:
+        return [by_flips, by_hot_chains, by_warm_chains]
+    if terrain.is_two_valued:
+        return [by_hot_chains]
+    if not terrain.has_discrete:
+        return [by_jumping, by_hot_chains]
+    return [by_hot_chains, by_relaxing, *([by_jumping] if terrain.has_continuous else [])]

@@ -1,0 +1,15 @@
+"""Tiny programs that between them call every kernel of the searches for the general form."""
+
+import numpy as np
+
+from ...presolve.general.gather import gather
+from ...problem import Problem
+from ...runtime.clock import Clock
+from .finder import Finder
+
+
+def warm_up_kernels() -> None:
+    for two_valued, count in ((True, 1), (True, 2), ([True, False, False], 2)):
+        row = (np.ones((1, 3)), count, count)
+        program = gather(Problem(np.eye(3), lower=0, upper=1, two_valued=two_valued, linear=row)).program
+        Finder(program).quick(np.full(3, 0.5), np.random.default_rng(0), Clock())

@@ -1,5 +1,6 @@
 """The sums of the LP format: constants, linear terms, and products in square brackets."""
 
+import math
 import re
 
 from ..assembly.terms import Terms
@@ -10,6 +11,9 @@ _TERM = re.compile(
     rf"\s*(?:([+-])\s*(?:([+-])\s*)?)?"
     rf"(?:(\[)|(?:({NUMBER})(?:\s*\*(?=\s*{NAME}))?)?(?:(\s*)({NAME})(?:\s*\*\s*({NAME})|\s*\^\s*({NUMBER}))?)?)"
 )
+# Most of a large file is products in the one layout that solvers write. A run of them is read at once.
+_RUN = re.compile(rf"(?:\s+[+-] ?{NUMBER} {NAME} \* {NAME}(?=\s+[-+\]])){{8,500}}")
+_PAUSE = 200  # characters, before a run is looked for again
 _CLOSING = re.compile(rf"\s*\](?:\s*/\s*({NUMBER}))?")
 _FURTHER_FACTOR = re.compile(r"\s*[*^]")
 
@@ -23,6 +27,7 @@ def read_sum(cursor: Cursor, objective: bool = False) -> Terms:
 
 def _read_terms(cursor: Cursor, terms: Terms, objective: bool, inside: bool) -> None:
     first = True
+    next_run = 0
     while found := _TERM.match(cursor.body, cursor.at):
         sign, second_sign, bracket, number, gap, name, other, exponent = found.groups()
         if not sign and not (first and (bracket or number or name)):
@@ -45,6 +50,8 @@ def _read_terms(cursor: Cursor, terms: Terms, objective: bool, inside: bool) -> 
             terms.left.append(cursor.variable(name))
             terms.right.append(cursor.variable(other or name))
             terms.weight.append(value)
+            if cursor.at >= next_run:
+                next_run = _read_run(cursor, terms)
         elif inside:
             raise cursor.expected("a product such as x * y or x ^ 2, as only those stand in square brackets")
         elif name:
@@ -54,6 +61,22 @@ def _read_terms(cursor: Cursor, terms: Terms, objective: bool, inside: bool) -> 
             terms.constants.append(value)
     if cursor.sees(_FURTHER_FACTOR):
         raise cursor.error("a term may have one coefficient and at most two variables, in that order")
+
+
+def _read_run(cursor: Cursor, terms: Terms) -> int:
+    """Returns where to try again. New names and faults are left to the reading term by term."""
+    run = _RUN.match(cursor.body, cursor.at)
+    if not run:
+        return cursor.at + _PAUSE
+    words = run[0].replace("+ ", "+").replace("- ", "-").split()
+    weights = list(map(float, words[::4]))
+    left, right = (list(map(cursor.draft.index.get, words[k::4])) for k in (1, 3))
+    if None not in left and None not in right and math.isfinite(sum(weights)):
+        terms.left += left  # type: ignore[arg-type]
+        terms.right += right  # type: ignore[arg-type]
+        terms.weight += weights
+        cursor.at = run.end()
+    return run.end()
 
 
 def _ends_before_heading(cursor: Cursor, end: int) -> bool:

@@ -11,6 +11,7 @@ import scipy.sparse as sp
 from ..assembly.assembler import Assembler
 from ..assembly.row import Row
 from ..assembly.values import Values
+from ..errors import listing
 from ..problem import LazyNames, Problem
 from ..runtime.arrays import Array
 from .numbers import check_header, is_number, loose_words, parse_count, parse_number, plain_lines
@@ -134,6 +135,9 @@ def read_qplib(text: Text, sense: str | None) -> Problem:
         raise text.error(cursor.position + 1, "there is more after the last section: a count above may be wrong")
 
     labels = [variable_names.get(i, f"x{i + 1}") for i in range(n)] if variable_names else range(1, n + 1)
+    if len(narrowed := np.flatnonzero((kinds == 2) & ((lower > 0) | (upper < 1)))):
+        names = listing(LazyNames(narrowed.tolist(), lambda i: f"variable {labels[i]}"), 3)
+        text.cautions.append(f"the type binary overrides narrower bounds: {names}")
     assembler = Assembler(LazyNames(labels, "variable {}".format).__getitem__)
     for least, most, kind in zip(lower.tolist(), upper.tolist(), kinds.tolist(), strict=True):
         assembler.declare(Values(0, 1, True) if kind == 2 else Values(least, most, kind == 1))

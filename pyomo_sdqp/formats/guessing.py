@@ -58,11 +58,11 @@ def guess_format(text: Text, edges_only: bool) -> str:
             raise text.error(0, f"{name} files are not read: load the graph with networkx, and pass it to maxcut")
     if first_edge(text) is not None:
         return "networkx"
-    if text.suffix == "lp" and resembles_lp(text) and not edges_only:
-        return "lp"
-    if text.suffix in ("mps", "qps") and resembles_mps(text) and not edges_only:
-        return "mps"
     start = skip_titles(text)
+    if text.suffix == "lp" and resembles_lp(text.part(start)) and not edges_only:
+        return "lp"
+    if text.suffix in ("mps", "qps") and resembles_mps(text.part(start)) and not edges_only:
+        return "mps"
     if text.suffix == "graph" and _is_metis(text, start):
         return "metis"
     return _guess_from_shape(text, start, by_name == "boxqp" and not edges_only, edges_only)

@@ -6,10 +6,9 @@ import re
 from ..problem import Problem
 from .draft import Draft, OrderedSet
 from .lp_sums import read_sum
-from .lp_words import COMPARISON, HEADING, LIMIT, NAME, NUMBER, Cursor
+from .lp_words import COMPARISON, HEADING, LABEL, LIMIT, NAME, NUMBER, Cursor
 from .text import Text
 
-_LABEL = re.compile(r"\s*((?:[^\s:\[]|\[[^\s\[\]]*\])+)[ \t]*:(?!:)")
 _COMPARISON = re.compile(rf"\s*{COMPARISON}(?![<>=])")
 _LIMIT = re.compile(rf"\s*{LIMIT}")
 _LEFT_SIDE = re.compile(rf"\s*{LIMIT}\s*{COMPARISON}(?![<>=])")
@@ -39,7 +38,9 @@ def is_lp(text: Text) -> bool:
 
 def resembles_lp(text: Text) -> bool:
     """Enough for a file that is named so: a faulty model must not pass for a graph."""
-    return any(HEADING.fullmatch(line.strip()) or re.search(r"[\\<>=+*]|:\s", line) for line in text.lines[:_HEAD])
+    return any(
+        HEADING.fullmatch(line.strip()) or re.search(r"[\\<>=*]|\s\+\s|:\s", line) for line in text.lines[:_HEAD]
+    )
 
 
 def read_lp(text: Text, sense: str | None) -> Problem:
@@ -92,10 +93,10 @@ def _read_objective(cursor: Cursor) -> None:
     cursor.draft.sense = heading["objective"][:3].lower()
     if cursor.take(_SEVERAL):
         raise cursor.error("several objectives are not read: keep one, or write their weighted sum")
-    cursor.take(_LABEL)
+    cursor.take(LABEL)
     if not cursor.at_heading():
         cursor.draft.objective = read_sum(cursor, objective=True)
-    if cursor.sees(_LABEL):
+    if cursor.sees(LABEL):
         raise cursor.expected("Subject To after the objective (several objectives are not read)")
 
 
@@ -109,8 +110,8 @@ def _take_heading(cursor: Cursor) -> str:
     if found.lastgroup == "refused":
         raise cursor.error(f"{_UNREAD[word[0].lower()]} are not read: write them as linear or quadratic rows")
     if word in cursor.draft.index and not cursor.finished:
-        number = cursor.text.numbers[cursor.position - 1]
-        cursor.text.cautions.append(f"{word} near line {number} taken as a section, though a variable has that name")
+        number = cursor.text.numbers[cursor.last_position]
+        cursor.text.cautions.append(f"{word} on line {number} taken as a section, though a variable has that name")
     return str(found.lastgroup)
 
 
@@ -143,13 +144,13 @@ def _both_sides(cursor: Cursor, left: tuple[float | None, float | None]) -> tupl
             raise cursor.error("a range needs <= twice, or >= twice")
         sides = (right[0] if left[0] is None else left[0], right[1] if left[1] is None else left[1])
     elif one_sided:
-        raise cursor.expected("+, -, <=, >= or =")
+        raise cursor.expected("<=, >= or =")
     return sides
 
 
 def _read_row(cursor: Cursor) -> None:
     position = cursor.position
-    label = cursor.take(_LABEL)
+    label = cursor.take(LABEL)
     name = label[1] if label else f"the row on line {cursor.text.numbers[position]}"
     if cursor.sees(_IMPLICATION):
         advice = "write it as a row with a big M, or multiply the row by the binary"
@@ -157,7 +158,7 @@ def _read_row(cursor: Cursor) -> None:
     left = _take_left_side(cursor)
     terms = read_sum(cursor)
     low, high = _both_sides(cursor, left)
-    if not (cursor.at_line_end or cursor.sees(_LABEL)):
+    if not (cursor.at_line_end or cursor.sees(LABEL)):
         raise cursor.expected("the row's end, as only one number may stand on its right")
     cursor.draft.add_row(name, terms, -math.inf if low is None else low, math.inf if high is None else high, position)
 

@@ -4,7 +4,7 @@ import math
 import re
 
 from ..assembly.terms import Terms
-from .lp_words import NAME, NUMBER, Cursor
+from .lp_words import LABEL, NAME, NUMBER, Cursor
 
 # Signs, then a bracket, or any of a coefficient, a variable, and a second variable or an exponent.
 _TERM = re.compile(
@@ -80,9 +80,9 @@ def _read_run(cursor: Cursor, terms: Terms) -> int:
 
 
 def _ends_before_heading(cursor: Cursor, end: int) -> bool:
-    """A constant at the end of a line is no coefficient of the next section's name."""
+    """A constant at the end of a line is no coefficient of the name of the next section or row."""
     cursor.at = end
-    return cursor.at_heading()
+    return cursor.at_heading() or cursor.sees(LABEL)
 
 
 def _read_bracket(cursor: Cursor, terms: Terms, factor: float, objective: bool) -> None:

@@ -17,6 +17,7 @@ _INDEX = r"\[[^\s\[\]]*\]|\([^\s()]*\)|\((?![^\s()]*\))"
 NAME = rf"(?=[^\s0-9.,;/+\-*^<>=:\[\]]){_LETTERS}(?:(?:{_INDEX}){_LETTERS})*"
 COMPARISON = r"(<=|=<|>=|=>|==|[<>=])"
 LIMIT = rf"([+-]\s*|)({NUMBER}|(?i:inf(?:inity)?))(?![^\s<>=])"
+LABEL = re.compile(r"\s*((?:[^\s:\[]|\[[^\s\[\]]*\])+)[ \t]*:(?!:)")
 
 _HEADINGS = {
     "objective": r"m(?:in|ax)(?:imi[sz]e|imum)?",
@@ -87,12 +88,12 @@ class Cursor:
         return self._next_word() - (self._line_ends[position - 1] if position else 0)
 
     @property
-    def _last_position(self) -> int:
+    def last_position(self) -> int:
         return bisect.bisect_right(self._line_ends, max(self.at - 1, 0))
 
     def error(self, cause: str) -> FormatError:
         """About what has just been read."""
-        return self.text.error(self._last_position, cause)
+        return self.text.error(self.last_position, cause)
 
     def expected(self, what: str) -> FormatError:
         if self.finished:
@@ -119,7 +120,7 @@ class Cursor:
             raise self.error(f"{name[:60]} opens a parenthesis, which the format does not have: multiply it out")
         if name.rstrip(",;") in self.draft.index:
             raise self.error(f"{name[:60]} would be a new variable: take away the {name[-1]!r}")
-        return self.draft.variable(name, self._last_position)
+        return self.draft.variable(name, self.last_position)
 
     def take_variable(self) -> int:
         found = self.take(_NAME)

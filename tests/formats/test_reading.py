@@ -94,8 +94,15 @@ def test_qplib_constraints(reading):
     angles = np.linspace(0, 2 * np.pi, 100_000)
     x, y = 2 * np.cos(angles), 2 * np.sin(angles)
     assert result.objective == pytest.approx((x * x + 2.5 * x * y + 0.5 * y + 1.5).max())
-    with pytest.raises(UnsupportedModelError, match="constraint 1"):
-        reading("p.qplib", QPLIB.replace("1 2 2 2.0", "1 2 1 2.0"))
+    ((q, _, _, high),) = reading("p.qplib", QPLIB.replace("1 2 2 2.0", "1 2 1 2.0")).quadratic
+    assert q.toarray().tolist() == [[1, 0.5], [0.5, 0]] and high == 4
+
+
+def test_a_qplib_binary_overrides_its_bounds(reading):
+    content = "one\nLMB\nmaximize\n1\n1\n0\n0\n1e30\n2\n0\n5\n0\n2\n0\n" + "0\n" * 6
+    with pytest.warns(UserWarning, match="overrides narrower bounds: variable 1"):
+        problem = reading("p.qplib", content)
+    assert (problem.lower[0], problem.upper[0], problem.two_valued[0]) == (0, 1, True)
 
 
 @pytest.mark.parametrize(

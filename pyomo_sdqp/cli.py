@@ -32,7 +32,7 @@ _EXIT_CODES = """exit codes:
   130  stopped by Ctrl-C; the best point and the bound are still reported"""
 _FORMATS = (
     "for a cut gset, csv, csv-header, csv-noheader, matrix, mtx, networkx, dimacs, metis or konect; "
-    "else qubo, orlib, orlib:N, qbsolv, coo, coo-binary, coo-spin, boxqp or qplib"
+    "else qubo, orlib, orlib:N, qbsolv, coo, coo-binary, coo-spin, boxqp, lp, mps or qplib"
 )
 _FLAGS = [name for name in DECLARED if name not in ("executor", "warmstart")]
 
@@ -40,7 +40,9 @@ _FLAGS = [name for name in DECLARED if name not in ("executor", "warmstart")]
 def _parser() -> argparse.ArgumentParser:
     layout: dict[str, Any] = {"epilog": _EXIT_CODES, "formatter_class": argparse.RawDescriptionHelpFormatter}
     parser = argparse.ArgumentParser(
-        "sdqp", description="A near-best point and a proven bound for max-cut, QUBO and box QP files.", **layout
+        "sdqp",
+        description="A near-best point and a proven bound for LP, MPS, QPLIB, max-cut, QUBO and box QP files.",
+        **layout,
     )
     parser.add_argument("--version", action="version", version=f"sdqp {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
@@ -48,9 +50,9 @@ def _parser() -> argparse.ArgumentParser:
     explain = commands.add_parser("explain", help="say how a file is read and would be solved", **layout)
     commands.add_parser("compile", help="fill the cache of compiled code, so that no later solve waits for it")
     for command in (solve, explain):
-        command.add_argument("file", metavar="FILE")
+        command.add_argument("file", metavar="FILE", help="a model or a graph, gzipped or not")
         command.add_argument("--format", help=f"{_FORMATS}; default: from the name and the content")
-        command.add_argument("--sense", help="max or min; default: the format's own")
+        command.add_argument("--sense", help="max or min; default: what the file says, else the format's own")
         weights = command.add_mutually_exclusive_group()
         weights.add_argument("--weight", metavar="NAME", help="the column or attribute that holds the edges' weights")
         weights.add_argument(
@@ -98,7 +100,7 @@ def _parse(words: Sequence[str]) -> argparse.Namespace:
 
 
 def as_json(result: "Result") -> str:
-    """Strict JSON: what is missing or infinite is null. `x` is an object where nodes have names of their own."""
+    """Strict JSON: what is missing or infinite is null. `x` is an object where variables have names of their own."""
 
     def finite(value: float | None) -> float | None:
         return value if value is not None and math.isfinite(value) else None

@@ -7,9 +7,11 @@ import numpy as np
 from ...runtime.arrays import TINY, Array
 from .landscape import Landscape
 from .lean import lean_kernel, part
+from .views import view
 from .walk import Walk, level_after, refresh, shift_gradient, shift_slopes
 
-GAIN_SCALE, RESIDUAL, _WORK = range(3)  # places in `Pulls.dials`
+_GAIN_SCALE, RESIDUAL, _WORK = range(3)  # places in `Pulls.dials`
+STEPS = 40  # in a round
 _RADIUS = 4.0  # of a step, in its variable's units
 _FORCING = 1e-8  # of the squared residual, at which conjugate gradients stop
 _FLATTEST = 1e-8  # of the objective's scale, in the preconditioner
@@ -41,7 +43,7 @@ class Pulls(NamedTuple):
 def pulls_for(land: Landscape) -> Pulls:
     by_row = np.zeros((6, len(land.sides.low)))
     by_variable = np.zeros((7, len(land.box.lower)))
-    return Pulls(*by_row, *by_variable, np.zeros(len(land.terms.other)), np.zeros(len(land.entries.row)), np.zeros(3))  # type: ignore[call-arg]
+    return Pulls(*by_row, *by_variable, np.zeros(len(land.terms.other)), np.zeros(len(land.entries.row)), np.zeros(3))
 
 
 @part
@@ -50,16 +52,16 @@ def _force(land: Landscape, pulls: Pulls, r: int, level: float) -> float:
         return 0.0
     over = pulls.multiplier[r] + pulls.stiffness[r] * (level - land.sides.high[r])
     under = pulls.multiplier[r] + pulls.stiffness[r] * (level - land.sides.low[r])
-    return over if over > 0 else under if under < 0 else 0.0  # type: ignore[no-any-return]
+    return over if over > 0 else under if under < 0 else 0.0
 
 
 @part
 def _is_taut(land: Landscape, pulls: Pulls, r: int) -> bool:
-    return pulls.force[r] != 0 or land.sides.low[r] == land.sides.high[r]  # type: ignore[no-any-return]
+    return pulls.force[r] != 0 or land.sides.low[r] == land.sides.high[r]
 
 
-@lean_kernel
-def rescale(land: Landscape, walk: Walk, pulls: Pulls, firmness: float) -> float:
+@part
+def _rescale(land: Landscape, walk: Walk, pulls: Pulls, firmness: float) -> float:
     """Begin a round: take the forces as multipliers, and size each row by its movable terms alone."""
     terms, entries, links, box = land.terms, land.entries, land.links, land.box
     work = 3 * refresh(land, walk)
@@ -83,7 +85,7 @@ def rescale(land: Landscape, walk: Walk, pulls: Pulls, firmness: float) -> float
             product = abs(links.weight[p]) * unit * pulls.unit[entries.variable[e]]
             pulls.reach[entries.row[e]] = max(pulls.reach[entries.row[e]], product)
     scale = scale if scale > 0 else 1.0
-    pulls.dials[GAIN_SCALE] = scale
+    pulls.dials[_GAIN_SCALE] = scale
     for r in range(len(walk.level)):
         pulls.multiplier[r] = pulls.force[r]
         pulls.stiffness[r] = firmness * scale / pulls.reach[r] / pulls.reach[r] if pulls.reach[r] > 0 else 0.0
@@ -157,7 +159,7 @@ def _linearise(land: Landscape, walk: Walk, pulls: Pulls) -> int:
         count += 1
         slope = walk.gradient[j] + 2 * terms.curve[j] * walk.x[j]
         diagonal = -2 * terms.curve[j]
-        firm = _FLATTEST * pulls.dials[GAIN_SCALE] / pulls.unit[j] / pulls.unit[j]
+        firm = _FLATTEST * pulls.dials[_GAIN_SCALE] / pulls.unit[j] / pulls.unit[j]
         for p in range(entries.column_starts[j], entries.column_starts[j + 1]):
             e = entries.by_column[p]
             r = entries.row[e]
@@ -229,7 +231,7 @@ def _newton_step(land: Landscape, walk: Walk, pulls: Pulls, count: int, allowed:
                 gone = pulls.step[j] if pulls.direction[j] > 0 else -pulls.step[j]
                 limit = max(min(room, radius) - gone, 0.0) / abs(pulls.direction[j])
                 if limit < length:
-                    length, blocker, is_far = limit, np.int64(j), radius < room
+                    length, blocker, is_far = limit, j, radius < room
         if not length < np.inf:
             return
         for j in box.movable:
@@ -287,16 +289,23 @@ def _search_line(land: Landscape, walk: Walk, pulls: Pulls) -> float:
 
 
 @lean_kernel
-def ascend(land: Landscape, walk: Walk, pulls: Pulls, enough: float, steps: int, allowed: float) -> tuple[float, int]:
-    """Returns the work and the steps that are left, or −1 once a step gains less than `enough`."""
-    pulls.dials[_WORK] = 0.0
+def ascend(
+    land: Landscape, walk: Walk, pulls: Pulls, firmness: float, share: float, steps: int, allowed: float
+) -> tuple[float, int]:
+    """Returns the work and the steps that are left, or −1 once a step gains less than `share` of the objective's scale.
+
+    With all its STEPS left, a round begins.
+    """
+    land, walk, pulls = view(land), view(walk), view(pulls)
+    pulls.dials[_WORK] = _rescale(land, walk, pulls, firmness) if steps == STEPS else 0.0
+    allowed += pulls.dials[_WORK]
     while steps > 0 and pulls.dials[_WORK] < allowed:
         gain = _sweep(land, walk, pulls)
         _newton_step(land, walk, pulls, _linearise(land, walk, pulls), 10 * allowed)
         gain += _search_line(land, walk, pulls)
         work = refresh(land, walk)
         pulls.dials[_WORK] += 3 * work
-        steps = steps - 1 if gain > enough else -1
+        steps = steps - 1 if gain > share * pulls.dials[_GAIN_SCALE] else -1
     residual = 0.0
     for r in range(len(walk.level)):
         pulls.force[r] = _force(land, pulls, r, walk.level[r])

@@ -14,6 +14,7 @@ from ...runtime.clock import Clock
 from .landscape import Landscape
 from .lean import CHUNK_WORK, lean_kernel, part
 from .steps import first_target, mending_target
+from .views import view
 from .walk import (
     BEST_VALUE,
     BROKEN,
@@ -93,12 +94,12 @@ def mend(land: Landscape, x: Array, work: float, rng: np.random.Generator, clock
 def _empty_chain(land: Landscape) -> _Chain:
     room = min(_LONGEST * len(land.sides.low), len(land.entries.row))
     return _Chain(
-        np.empty(_LONGEST, np.uint32),
+        np.empty(_LONGEST, np.int64),
         np.empty(_LONGEST),
         np.zeros(len(land.box.lower), bool),
-        np.empty(room, np.uint32),
+        np.empty(room, np.int64),
         np.empty(room),
-        np.empty(room, np.uint32),
+        np.empty(room, np.int64),
         np.full(len(land.sides.low), 2 * land.gain_unit),
         np.zeros(8),
     )
@@ -107,7 +108,7 @@ def _empty_chain(land: Landscape) -> _Chain:
 @part
 def _penalty(land: Landscape, chain: _Chain, r: int, level: float) -> float:
     amount = miss(land.sides, r, level)
-    return chain.weight[r] * (amount / land.sides.unit[r] + _SURCHARGE) if amount > 0 else 0.0  # type: ignore[no-any-return]
+    return chain.weight[r] * (amount / land.sides.unit[r] + _SURCHARGE) if amount > 0 else 0.0
 
 
 @part
@@ -117,7 +118,7 @@ def _gain_in_chain(land: Landscape, walk: Walk, chain: _Chain, j: int, target: f
     for k in range(int(chain.dials[_LENGTH])):
         i = chain.variable[k]
         pull += coupling(land.terms, i, j) * (walk.x[i] - chain.origin[k])
-    return lone_gain(land, walk, j, target) + pull * (target - walk.x[j])  # type: ignore[no-any-return]
+    return lone_gain(land, walk, j, target) + pull * (target - walk.x[j])
 
 
 @part
@@ -161,7 +162,7 @@ def _next_broken_row(land: Landscape, walk: Walk, chain: _Chain) -> int:
         k = below(walk, waiting)
         r = chain.open_row[k]
         if miss(land.sides, r, walk.level[r]) > 0:
-            return np.int64(r)  # type: ignore[return-value]
+            return r
         chain.open_row[k] = chain.open_row[waiting - 1]
         chain.dials[_OPEN] -= 1
     return -1
@@ -171,13 +172,13 @@ def _next_broken_row(land: Landscape, walk: Walk, chain: _Chain) -> int:
 def _mender(land: Landscape, walk: Walk, chain: _Chain, r: int, sample: int) -> tuple[int, float]:
     """The best of the first `sample` variables that would bring the row nearer, from a random start. Or −1."""
     entries = land.entries
-    first, last = np.int64(entries.row_starts[r]), np.int64(entries.row_starts[r + 1])
+    first, last = entries.row_starts[r], entries.row_starts[r + 1]
     missed = miss(land.sides, r, walk.level[r])
     chosen, chosen_target, top = -1, 0.0, -np.inf
     place = first + below(walk, last - first)
     work = 20.0
     for _ in range(last - first):
-        e = np.uint32(place)
+        e = place
         place = place + 1 if place + 1 < last else first
         j = entries.variable[e]
         work += 7
@@ -187,7 +188,7 @@ def _mender(land: Landscape, walk: Walk, chain: _Chain, r: int, sample: int) -> 
         if not miss(land.sides, r, level_after(land, walk, e, walk.x[j], target)) < missed:
             continue
         if sample == 1 and chosen < 0:
-            chosen, chosen_target = np.int64(j), target
+            chosen, chosen_target = j, target
             break
         score = _gain_in_chain(land, walk, chain, j, target)
         work += 15 + 2 * chain.dials[_LENGTH]
@@ -198,7 +199,7 @@ def _mender(land: Landscape, walk: Walk, chain: _Chain, r: int, sample: int) -> 
             score -= _penalty(land, chain, row, level_after(land, walk, own, walk.x[j], target))
             work += 6
         if score > top:
-            chosen, chosen_target, top = np.int64(j), target, score
+            chosen, chosen_target, top = j, target, score
         sample -= 1
         if sample == 0:
             break
@@ -244,10 +245,10 @@ def _try_chain(land: Landscape, walk: Walk, chain: _Chain, start: int) -> bool:
             j, target = _mender(land, walk, chain, r, sample)
         else:
             j = np.int64(land.box.movable[below(walk, len(land.box.movable))])
-            target = first_target(land, walk, np.uint32(j))
+            target = first_target(land, walk, j)
         if j < 0 or target == walk.x[j]:
             break
-        _extend(land, walk, chain, np.uint32(j), target)
+        _extend(land, walk, chain, j, target)
         taken = dials[_GAIN] - dials[_COST] >= threshold
         r = _next_broken_row(land, walk, chain)
         if r < 0:
@@ -277,6 +278,7 @@ def _anneal(
     land: Landscape, walk: Walk, chain: _Chain, first_share: float, fall: float, allowed: float, mending: bool
 ) -> float:
     """The share of losses that is aimed at is first_share·exp(fall·work)."""
+    land, walk, chain = view(land), view(walk), view(chain)
     dials = chain.dials
     dials[_WORK] = _LEAST_WORK + refresh(land, walk)
     keep_if_best(land, walk)
@@ -288,9 +290,9 @@ def _anneal(
             losses += _try_chain(land, walk, chain, start)
             start = -1
             if dials[_WORK] >= allowed:
-                return dials[_WORK]  # type: ignore[no-any-return]
+                return dials[_WORK]
         if not mending:
             wanted = batch * first_share * math.exp(fall * dials[_WORK])
             heat = dials[_HEAT] * math.exp(max(0.03 * (wanted - losses) / (wanted + 0.3), -0.3))
             dials[_HEAT] = min(max(heat, _HEATS[0] * land.gain_unit), _HEATS[1] * land.gain_unit)
-    return dials[_WORK]  # type: ignore[no-any-return]
+    return dials[_WORK]

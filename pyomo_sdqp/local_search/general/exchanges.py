@@ -12,6 +12,7 @@ from ...runtime.clock import Clock
 from .groups import Groups
 from .landscape import Landscape
 from .lean import CHUNK_WORK, lean_kernel, part
+from .views import view
 from .walk import (
     VALUE,
     Walk,
@@ -71,8 +72,7 @@ def exchange_search(
 def _joint(land: Landscape, i: int, j: int) -> float:
     """What raising both variables gains beyond raising each."""
     box = land.box
-    i, j = np.uint32(i), np.uint32(j)  # type: ignore[assignment]
-    return coupling(land.terms, i, j) * (box.upper[i] - box.lower[i]) * (box.upper[j] - box.lower[j])  # type: ignore[no-any-return]
+    return coupling(land.terms, i, j) * (box.upper[i] - box.lower[i]) * (box.upper[j] - box.lower[j])
 
 
 @part
@@ -83,7 +83,7 @@ def _choose(land: Landscape, walk: Walk, seating: _Seating) -> int:
     length = 0
     k = below(walk, len(movable))
     for _ in range(len(movable)):
-        new = np.int64(movable[k])
+        new = movable[k]
         k = k + 1 if k + 1 < len(movable) else 0
         group = seating.group[new]
         old = seating.choice[group]
@@ -112,6 +112,7 @@ def _choose(land: Landscape, walk: Walk, seating: _Seating) -> int:
 
 @lean_kernel
 def _search(land: Landscape, walk: Walk, seating: _Seating, allowed: float) -> float:
+    land, walk, seating = view(land), view(walk), view(seating)
     box = land.box
     work = refresh(land, walk)
     keep_if_best(land, walk)
@@ -123,7 +124,7 @@ def _search(land: Landscape, walk: Walk, seating: _Seating, allowed: float) -> f
             seating.lone[j] = lone_gain(land, walk, j, box.upper[j] if walk.x[j] == box.lower[j] else box.lower[j])
         length = _choose(land, walk, seating)
         for k in range(length - 1, -1, -1):
-            j = np.uint32(seating.move[k])
+            j = seating.move[k]
             target = box.lower[j] if k % 2 else box.upper[j]
             walk.tally[VALUE] += lone_gain(land, walk, j, target)
             work += shift_gradient(land, walk, j, target - walk.x[j])

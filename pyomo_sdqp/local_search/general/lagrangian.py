@@ -9,7 +9,7 @@ import numpy as np
 
 from ...runtime.arrays import Array
 from ...runtime.clock import Clock
-from .ascent import GAIN_SCALE, RESIDUAL, ascend, pulls_for, rescale
+from .ascent import RESIDUAL, STEPS, ascend, pulls_for
 from .landscape import Landscape
 from .lean import CHUNK_WORK
 from .walk import walk_from
@@ -25,7 +25,6 @@ _LOOSEST_GAIN = 1e-5  # of the objective's scale: a step that gains less ends a 
 _FINEST_GAIN = 1e-27
 _RUNAWAY = 1e7  # times the size of the start
 _ROUNDS = 40
-_STEPS = 40  # in a round
 _CALL_WORK = 2e4
 
 
@@ -44,11 +43,10 @@ def climb(land: Landscape, x: Array, accuracy: float, allowed: float, clock: Clo
     far = _RUNAWAY * (1 + np.abs(start).max(initial=0))
     firmness, residual, stalls, work = _FIRST_FIRMNESS, 1.0, 0, 0.0
     for _ in range(_ROUNDS):
-        work += _CALL_WORK + rescale(land, walk, pulls, firmness)
         share = min(max((_GOOD_PROGRESS * min(residual, 1.0)) ** 2 / firmness, _FINEST_GAIN), _LOOSEST_GAIN)
-        steps = _STEPS
+        steps = STEPS
         while steps > 0 and work < allowed and not clock.expired:
-            spent, steps = ascend(land, walk, pulls, share * pulls.dials[GAIN_SCALE], steps, CHUNK_WORK)
+            spent, steps = ascend(land, walk, pulls, firmness, share, steps, CHUNK_WORK)
             work += _CALL_WORK + spent
         before, residual = residual, float(pulls.dials[RESIDUAL])
         if work >= allowed or clock.expired:

@@ -20,7 +20,7 @@ _WIDEST_STEP = 100.0  # a wider interval says nothing of its variable's scale
 class Terms(NamedTuple):
     """The objective is Σ linear·x + Σ curve·x² + Σ coupling·xᵢxⱼ over i < j. Each coupling is stored twice.
 
-    A pair that only a row multiplies has a stored zero. `table` holds the couplings again, or is empty.
+    A pair that only a row multiplies has a stored zero. `table` holds the couplings again, row after row, or is empty.
     """
 
     linear: Array
@@ -80,7 +80,7 @@ class Landscape(NamedTuple):
         """With no objective."""
         terms = self.terms
         nothing = np.zeros(len(terms.linear))
-        flat = Terms(nothing, nothing, terms.starts, terms.other, np.zeros(len(terms.other)), np.zeros((0, 0)))
+        flat = Terms(nothing, nothing, terms.starts, terms.other, np.zeros(len(terms.other)), np.zeros(0))
         return self._replace(terms=flat)
 
 
@@ -104,8 +104,7 @@ def box_of(lower: Array, upper: Array, kind: Array) -> Box:
 
 
 def _indices(values: Array) -> Array:
-    """Unsigned indices skip a sign test."""
-    return values.astype(np.uint32)
+    return values.astype(np.int64)
 
 
 def _starts(owners: Array, count: int) -> Array:
@@ -128,7 +127,7 @@ def _terms(program: Program) -> Terms:
         _indices(couplings.indptr),
         _indices(couplings.indices),
         2.0 * couplings.data,
-        2.0 * couplings.toarray() if size <= _LARGEST_TABLE else np.zeros((0, 0)),
+        2.0 * couplings.toarray().ravel() if size <= _LARGEST_TABLE else np.zeros(0),
     )
 
 
@@ -158,8 +157,8 @@ def _links(rows: RowSystem, entries: Entries, terms: Terms) -> Links:
     row = np.tile(rows.row[mixed], 2)[order]
     entry = place = np.zeros(0)
     if len(mover):
-        entry = np.searchsorted(entries.row.astype(np.int64) * size + entries.variable, row * size + other)
-        pairs = np.repeat(np.arange(size), np.diff(terms.starts.astype(np.int64))) * size + terms.other
+        entry = np.searchsorted(entries.row * size + entries.variable, row * size + other)
+        pairs = np.repeat(np.arange(size), np.diff(terms.starts)) * size + terms.other
         place = np.searchsorted(pairs, mover[order] * size + other)
     return Links(_starts(mover, size), _indices(entry), np.tile(rows.weight[mixed], 2)[order], _indices(place))
 

@@ -11,6 +11,7 @@ from ...runtime.arrays import Array
 from ...runtime.clock import Clock
 from .landscape import Landscape
 from .lean import CHUNK_WORK, lean_kernel, part
+from .views import view
 from .walk import (
     BROKEN,
     VALUE,
@@ -73,13 +74,13 @@ def _price_row(land: Landscape, walk: Walk, memory: _Memory, r: int) -> float:
         share = weight * (miss(land.sides, r, level_after(land, walk, e, walk.x[j], memory.flipped[j])) - now)
         memory.cost[j] += share - memory.share[e]
         memory.share[e] = share
-    return 8 + 3.5 * (entries.row_starts[r + 1] - entries.row_starts[r])  # type: ignore[no-any-return]
+    return 8 + 3.5 * (entries.row_starts[r + 1] - entries.row_starts[r])
 
 
 @part
 def _flip_gain(land: Landscape, walk: Walk, memory: _Memory, j: int) -> float:
     now, target = walk.x[j], memory.flipped[j]
-    return (target - now) * (walk.gradient[j] + land.terms.curve[j] * (target + now))  # type: ignore[no-any-return]
+    return (target - now) * (walk.gradient[j] + land.terms.curve[j] * (target + now))
 
 
 @part
@@ -110,7 +111,7 @@ def _best_flip(land: Landscape, walk: Walk, memory: _Memory) -> int:
     chosen = movable[k]
     top = -np.inf
     for _ in range(len(movable)):
-        j = movable[np.uint32(k)]
+        j = movable[k]
         k = k + 1 if k + 1 < len(movable) else 0
         score = _flip_gain(land, walk, memory, j) - price * memory.cost[j]
         if score > top and (
@@ -118,7 +119,7 @@ def _best_flip(land: Landscape, walk: Walk, memory: _Memory) -> int:
         ):
             top = score
             chosen = j
-    return chosen  # type: ignore[no-any-return]
+    return chosen
 
 
 @part
@@ -145,6 +146,7 @@ def _adapt(land: Landscape, walk: Walk, memory: _Memory) -> float:
 @lean_kernel
 def _search(land: Landscape, walk: Walk, memory: _Memory, allowed: float) -> float:
     """Each episode draws its own tenure and patience, and all but the first begin with some random flips."""
+    land, walk, memory = view(land), view(walk), view(memory)
     dials, movable = memory.dials, land.box.movable
     count = len(movable)
     work = refresh(land, walk)

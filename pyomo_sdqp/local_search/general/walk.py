@@ -38,7 +38,7 @@ def walk_from(land: Landscape, x: Array, rng: np.random.Generator | None = None)
         np.empty(len(land.sides.low)),
         np.empty(len(land.entries.row)),
         np.array(x, float),
-        np.empty(size, np.uint32),
+        np.empty(size, np.int64),
         np.zeros(size, bool),
         np.array([0.0, -np.inf, 0.0, 0.0]),
         np.array([0 if rng is None else rng.integers(2**62)], np.uint64),
@@ -54,7 +54,7 @@ def outcome(walk: Walk) -> Array:
 def uniform(walk: Walk) -> float:
     """In [0, 1), from Knuth's 64-bit linear congruential generator."""
     walk.seed[0] = walk.seed[0] * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
-    return np.int64(walk.seed[0] >> np.uint64(11)) * 2.0**-53  # type: ignore[no-any-return]
+    return np.int64(walk.seed[0] >> np.uint64(11)) * 2.0**-53
 
 
 @part
@@ -67,19 +67,19 @@ def miss(sides: Sides, r: int, level: float) -> float:
     under = sides.low[r] - level
     over = level - sides.high[r]
     amount = under if under > over else over
-    return amount if amount > sides.give[r] else 0.0  # type: ignore[no-any-return]
+    return amount if amount > sides.give[r] else 0.0
 
 
 @part
 def coupling(terms: Terms, i: int, j: int) -> float:
     if len(terms.table):
-        return terms.table[i, j]  # type: ignore[no-any-return]
-    first = np.int64(terms.starts[i])
-    last = np.int64(terms.starts[i + 1])
+        return terms.table[i * len(terms.linear) + j]
+    first = terms.starts[i]
+    last = terms.starts[i + 1]
     while first < last:
         middle = (first + last) >> 1
         if terms.other[middle] == j:
-            return terms.coupling[middle]  # type: ignore[no-any-return]
+            return terms.coupling[middle]
         if terms.other[middle] < j:
             first = middle + 1
         else:
@@ -90,28 +90,34 @@ def coupling(terms: Terms, i: int, j: int) -> float:
 @part
 def lone_gain(land: Landscape, walk: Walk, j: int, target: float) -> float:
     """What the objective gains if x[j] alone goes to `target`."""
-    return (target - walk.x[j]) * (walk.gradient[j] + land.terms.curve[j] * (target + walk.x[j]))  # type: ignore[no-any-return]
+    return (target - walk.x[j]) * (walk.gradient[j] + land.terms.curve[j] * (target + walk.x[j]))
 
 
 @part
 def level_after(land: Landscape, walk: Walk, e: int, now: float, target: float) -> float:
     """Of entry e's row, once its variable has gone from `now` to `target`."""
     change = (target - now) * (walk.slope[e] + land.entries.curve[e] * (target + now))
-    return walk.level[land.entries.row[e]] + change  # type: ignore[no-any-return]
+    return walk.level[land.entries.row[e]] + change
+
+
+@part
+def _add_row(vector: Array, table: Array, j: int, factor: float) -> None:
+    """It reads no view, so LLVM vectorises it."""
+    for i in range(len(vector)):
+        vector[i] += factor * table[j * len(vector) + i]
 
 
 @part
 def shift_gradient(land: Landscape, walk: Walk, j: int, step: float) -> float:
     """Returns the work, as do the other parts that shift."""
     terms = land.terms
-    count = np.int64(terms.starts[j + 1]) - np.int64(terms.starts[j])
+    count = terms.starts[j + 1] - terms.starts[j]
     if len(terms.table) and 5 * count > len(walk.x):
-        for i in range(len(walk.x)):
-            walk.gradient[i] += step * terms.table[j, i]
+        _add_row(walk.gradient, terms.table, j, step)
         return 10 + 0.3 * len(walk.x)
     for p in range(terms.starts[j], terms.starts[j + 1]):
         walk.gradient[terms.other[p]] += step * terms.coupling[p]
-    return 10 + 1.0 * count  # type: ignore[return-value]
+    return 10 + 1.0 * count
 
 
 @part
@@ -119,7 +125,7 @@ def shift_slopes(land: Landscape, walk: Walk, j: int, step: float) -> float:
     links = land.links
     for p in range(links.starts[j], links.starts[j + 1]):
         walk.slope[links.entry[p]] += step * links.weight[p]
-    return 1.2 * (links.starts[j + 1] - links.starts[j])  # type: ignore[no-any-return]
+    return 1.2 * (links.starts[j + 1] - links.starts[j])
 
 
 @part
@@ -160,7 +166,7 @@ def note_moved(walk: Walk, j: int) -> None:
 
 @part
 def is_record(land: Landscape, walk: Walk, value: float) -> bool:
-    return value > walk.tally[BEST_VALUE] + _CLEAR_GAIN * land.gain_unit  # type: ignore[no-any-return]
+    return value > walk.tally[BEST_VALUE] + _CLEAR_GAIN * land.gain_unit
 
 
 @part

@@ -1,0 +1,121 @@
+"""How small and how large a row's terms can be, and which points it admits."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+
+from ...rows import Exact
+from ...tolerances import ROW_SHARE
+from .model import Model, Row
+from .numbers import INF, is_finite, is_whole, quotient, scaled
+from .terms import Key, Values
+
+# A soft row keeps a point that misses it by rounding alone, as 0.1 + 0.2 misses 0.3. The user accepts twice as much.
+KIND_SHARE = ROW_SHARE / 2
+# A soft row that is missed by less is not called a contradiction, since the user's tolerance may admit a point.
+CLEAR_SHARE = 1e-9
+ABOVE_ROUNDING = 1 + 1e-9  # makes a sum of sizes in floats an upper bound
+
+
+@dataclass(slots=True)
+class End:
+    """One end of a sum: that of its bounded terms, the count of the others, and Σ|bounded terms|."""
+
+    total: Exact
+    unbounded: int
+    gross: Exact
+    infinity: float
+
+    @classmethod
+    def of(cls, ends: list[Exact], infinity: float) -> "End":
+        bounded = [end for end in ends if end and end.__class__ is not float]
+        unbounded = sum(1 for end in ends if end.__class__ is float)
+        return cls(sum(bounded), unbounded, sum(map(abs, bounded)), infinity)
+
+    @property
+    def value(self) -> Exact:
+        return self.infinity if self.unbounded else self.total
+
+    def without(self, end: Exact) -> Exact:
+        """Less one term, which has this end."""
+        if is_finite(end):
+            return self.value - end
+        return self.infinity if self.unbounded > 1 else self.total
+
+
+def product_range(model: Model, i: int, j: int) -> tuple[Exact, Exact]:
+    low, high = model.lower[i], model.upper[i]
+    if i == j:
+        squares = (low * low, high * high)
+        return 0 if low < 0 < high and not model.two[i] and i not in model.blurred else min(squares), max(squares)
+    corners = [x * y if x and y else 0 for x in (low, high) for y in (model.lower[j], model.upper[j])]
+    return min(corners), max(corners)
+
+
+def term_ranges(model: Model, row: Row) -> Iterator[tuple[Key, Exact, Exact]]:
+    for i, a in row.linear.items():
+        yield i, *scaled(model.lower[i], model.upper[i], a)
+    for pair, w in row.products.items():
+        yield pair, *scaled(*product_range(model, *pair), w)
+
+
+def span(model: Model, row: Row) -> tuple[End, End]:
+    """The least and the greatest value. `End.without` serves the variables that have only their linear term here."""
+    if row.span is None:
+        ranges = list(term_ranges(model, row))
+        least = End.of([low for _, low, _ in ranges], -INF)
+        most = End.of([high for _, _, high in ranges], INF)
+        if row.products and not row.share:
+            _sharpen(model, row, ranges, least, most)
+        row.span = (least, most)
+    return row.span  # type: ignore[no-any-return]
+
+
+def _sharpen(model: Model, row: Row, ranges: list[tuple[Key, Exact, Exact]], least: End, most: End) -> None:
+    """Terms on two-valued variables, written in spins, may show a narrower range: that of a cut starts at 0."""
+    factors = {i for pair in row.products for i in pair}
+    if not all(model.two[i] for i in factors):
+        return
+    # x = (middle + radius·s) / 2, and all is counted four times.
+    middle = {i: model.upper[i] + model.lower[i] for i in factors}
+    radius = {i: model.upper[i] - model.lower[i] for i in factors}
+    slopes = defaultdict[int, Exact](int, {i: 2 * row.linear.get(i, 0) for i in factors})
+    centre = sum(slopes[i] * middle[i] for i in factors)
+    spread = 0
+    for (i, j), w in row.products.items():
+        centre += w * (middle[i] * middle[j])
+        slopes[i] += w * middle[j]
+        slopes[j] += w * middle[i]
+        spread += abs(w) * (radius[i] * radius[j])
+    spread += sum(abs(slopes[i]) * radius[i] for i in factors)
+    own = [(low, high) for key, low, high in ranges if isinstance(key, tuple) or key in factors]
+    least.total += max(0, quotient(centre - spread, 4) - sum(low for low, _ in own))
+    most.total += min(0, quotient(centre + spread, 4) - sum(high for _, high in own))
+
+
+def allowance(row: Row, gross: Exact, soft_share: float) -> Exact:
+    """By how much the row may be missed where Σ|terms| is `gross`. A soft row gets `soft_share` of that at least."""
+    share = max(row.share, soft_share if row.soft else 0.0)
+    if not share:
+        return Fraction(row.doubt) if row.doubt else 0
+    return Fraction((row.doubt + share * (float(gross) + row.moved)) * ABOVE_ROUNDING)
+
+
+def admits(row: Row, values: Values) -> bool:
+    terms = [a * values[i] for i, a in row.linear.items()]
+    terms += [w * values[i] * values[j] for (i, j), w in row.products.items()]
+    level = sum(terms)
+    miss = max(row.low - level, level - row.high)
+    if miss <= 0:
+        return True
+    return bool(miss <= allowance(row, sum(map(abs, terms)), 0.0 if is_whole(miss) else KIND_SHARE))
+
+
+def implied_range(model: Model, row: Row, i: int, side: Exact) -> tuple[Exact, Exact]:
+    """The values that a variable takes if the row is held at this side. It has only its linear term in the row."""
+    a = row.linear[i]
+    least, most = span(model, row)
+    low, high = scaled(model.lower[i], model.upper[i], a)
+    ends = (quotient(side - most.without(high), a), quotient(side - least.without(low), a))
+    return ends if a > 0 else ends[::-1]

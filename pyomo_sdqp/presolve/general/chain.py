@@ -1,0 +1,152 @@
+"""The reductions for rows on x, in order. They keep the optimum, and each variable that they take out comes back."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...problem import Problem, has_rows_on_x
+from ...rows import Exact
+from ...runtime.arrays import Array
+from ...runtime.clock import Clock
+from . import (
+    auxiliaries,
+    bounds,
+    coefficients,
+    conflicts,
+    defined,
+    dominated,
+    epigraphs,
+    fixed,
+    forcing,
+    parallel,
+    redundant,
+    single_rows,
+    slacks,
+    squares,
+    switched,
+    ties,
+    whole_rows,
+)
+from .findings import TooCloseError
+from .gather import Gathered
+from .loading import doubted_domains, load
+from .model import Model, Step
+from .numbers import exact
+from .paper_class import fits
+from .restating import restate
+
+Reduction = Callable[[Model], None]
+
+RECOGNISING: Sequence[Reduction] = (
+    fixed.apply,
+    squares.apply,
+    whole_rows.apply,
+    single_rows.apply,
+    fixed.apply,
+    auxiliaries.apply,
+    switched.apply,
+    epigraphs.apply,
+    conflicts.apply,
+    redundant.apply,
+    forcing.apply,
+    parallel.apply,
+    slacks.apply,
+    defined.apply,
+    dominated.apply,
+)
+# These come later, since a derived bound hides that a variable is free. The paper's class has no use for them.
+TIGHTENING: Sequence[Reduction] = (ties.apply, bounds.apply, coefficients.apply)
+
+# Work is counted in terms looked at. Its limit keeps the time linear in the model's size, and caps the fill-in.
+_WORK_PER_ROW_TERM = 100
+_WORK_PER_OBJECTIVE_TERM = 4
+_LEAST_WORK = 1_000_000
+_WORK_PER_CALL = 4
+
+
+class _Values(dict[int, Exact]):
+    """A point, whose entries become exact when they are first needed."""
+
+    def __init__(self, x: Array) -> None:
+        self._floats = x.tolist()
+
+    def __missing__(self, i: int) -> Exact:
+        value = self[i] = exact(self._floats[i])
+        return value
+
+
+@dataclass(frozen=True)
+class Simplified:
+    """A problem with the same sense and optimum. It is the user's own object if there was nothing to do."""
+
+    problem: Problem
+    kept: Array  # the user's variable behind each of the problem's
+    lower: Array  # the bounds of the user's variables
+    upper: Array
+    steps: Sequence[Step] = ()
+    readings: Sequence[str] = ()  # what was found, a short line for each kind
+
+    def invert(self, x: Array) -> Array:
+        """The user's full point. If x is feasible, so is that, and its objective is no worse."""
+        full = np.zeros(len(self.lower))
+        full[self.kept] = x
+        if self.steps:
+            values = _Values(full)
+            for step in reversed(self.steps):
+                values[step.variable] = step.value(values)
+            variables = [step.variable for step in self.steps]
+            full[variables] = [float(values[i]) for i in variables]
+        return np.asarray(np.clip(full, self.lower, self.upper) + 0.0)
+
+    def carry(self, x: Array) -> Array:
+        """A user's point in the problem's variables."""
+        return np.asarray(np.clip(x[self.kept], self.problem.lower, self.problem.upper))
+
+
+def simplify(gathered: Gathered, clock: Clock) -> Simplified:
+    """Raises InfeasibleError on an exact proof. If the clock stops it, it returns what it has found so far."""
+    problem = gathered.problem
+    program = gathered.program
+    domains = doubted_domains(problem)
+    lower, upper = program.lower, program.upper
+    if domains is not None:
+        lower, upper = np.where(program.integer, (lower, upper), (domains.lower, domains.upper))
+    everything = np.arange(problem.size)
+    unchanged = Simplified(problem, everything, lower, upper)
+    model = load(gathered, domains, clock)
+    if model.stopped:
+        return unchanged
+    model.most_work = _LEAST_WORK + _WORK_PER_ROW_TERM * (model.work + model.size)
+    model.most_work += _WORK_PER_OBJECTIVE_TERM * problem.q.nnz
+    try:
+        fitting = _reduce(model)
+        if not model.changes and not (fitting and has_rows_on_x(problem)):
+            return unchanged
+        # The user's convex function knows the variables by their places.
+        kept = everything if problem.convex is not None else np.delete(everything, list(model.gone))
+        restated = restate(model, gathered, domains, kept, fitting)
+    except (TooCloseError, OverflowError):
+        return unchanged
+    return Simplified(restated, kept, lower, upper, model.steps, model.findings.sentences())
+
+
+def _reduce(model: Model) -> bool:
+    """Does what is left fit the paper's class?"""
+    _repeat(model, RECOGNISING)
+    if fits(model):
+        return True
+    before = model.changes
+    _repeat(model, (*TIGHTENING, *RECOGNISING), idle=len(RECOGNISING))
+    return model.changes > before and fits(model)
+
+
+def _repeat(model: Model, reductions: Sequence[Reduction], idle: int = 0) -> None:
+    """Until none of them changes anything. The last `idle` of them are known to have nothing to do."""
+    while True:
+        for reduction in reductions:
+            before = model.changes
+            reduction(model)
+            idle = idle + 1 if model.changes == before else 0
+            if idle >= len(reductions) or not model.spend(_WORK_PER_CALL):
+                return

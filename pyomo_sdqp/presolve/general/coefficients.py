@@ -1,0 +1,45 @@
+"""A discrete variable whose first step already makes an inequality redundant needs no larger a coefficient than that.
+
+So a big M shrinks to what the bounds ask for. The row admits the same points, and fewer fractional ones.
+"""
+
+from ...rows import Exact
+from .activity import CLEAR_SHARE, span
+from .model import Model, Row
+from .numbers import exact, float_above, is_finite, is_whole, quotient
+
+_LEAST_GAIN = 1e-3  # of a coefficient that is not whole
+
+
+def apply(model: Model) -> None:
+    for row in model.fresh_rows(apply):
+        if row.is_exact and row.length > 1 and is_finite(row.low) != is_finite(row.high):
+            _tighten(model, row)
+
+
+def _tighten(model: Model, row: Row) -> None:
+    least, most = span(model, row)
+    sign, excess = (1, most.value - row.high) if is_finite(row.high) else (-1, row.low - least.value)
+    if not is_finite(excess) or excess <= 0:
+        return
+    changes = []
+    for i, a in row.linear.items():
+        if not model.is_discrete(i) or model.uses[i][row.number] > 1:
+            continue
+        needed = quotient(excess, model.upper[i] - model.lower[i]) if model.two[i] else excess
+        if needed < abs(a) and (is_whole(needed) or needed < (1 - _LEAST_GAIN) * abs(a)):
+            size = needed if is_whole(needed) or not row.soft else exact(float_above(needed))
+            changes.append((i, (size if a > 0 else -size) - a, model.upper[i] if sign * a > 0 else model.lower[i]))
+    if not changes or _is_rounding(model, row, excess):
+        return
+    row.why = model.grounds(row)
+    for i, change, end in changes:
+        model.add_term(row, i, change)
+        model.set_sides(row, row.low + change * end, row.high + change * end)
+    model.findings.of_row("rows with smaller coefficients", row.source)
+
+
+def _is_rounding(model: Model, row: Row, excess: Exact) -> bool:
+    """Is the row redundant but for rounding? Its coefficients would become noise."""
+    sizes = [abs(a) * model.finite_reach(key) for terms in (row.linear, row.products) for key, a in terms.items()]
+    return row.soft and excess < CLEAR_SHARE * min(sizes)

@@ -1,0 +1,18 @@
+"""A variable with one value left becomes that number."""
+
+from .model import Model
+from .substitution import Computed, substitute
+from .terms import Formula
+
+
+def apply(model: Model) -> None:
+    while model.newly_fixed and model.spend(1):
+        i = model.newly_fixed.pop()
+        if i in model.gone:
+            continue
+        value = model.lower[i]
+        formula = Formula(value)
+        substitute(model, i, formula, model.bound_why.get(i), soft=False)
+        if model.is_removable(i):
+            model.remove(Computed(i, formula, value, value))
+            model.findings.of_variable("fixed variables", i)

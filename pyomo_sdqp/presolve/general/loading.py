@@ -1,0 +1,94 @@
+"""From a gathered Program to the model that the reductions rewrite."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ...problem import Problem, origin_of, variable_name
+from ...rows import Exact, RowSystem
+from ...runtime.arrays import Array
+from ...runtime.clock import Clock
+from ..domains import Domains, find_domains
+from .findings import Findings
+from .gather import Gathered
+from .model import Model, Row, Sets
+from .numbers import exact, tidy
+from .terms import ObjectiveTerms
+
+_LARGEST_INT = 2.0**62
+
+
+def doubted_domains(problem: Problem) -> Domains | None:
+    """None if every end of every variable is exact."""
+    doubts = origin_of(problem).doubts
+    has_roots = problem.square_lower.any() or np.isfinite(problem.square_upper).any()
+    if not has_roots and (doubts is None or not doubts.ends.any()):
+        return None
+    domains = find_domains(problem)
+    return domains if domains.doubt.any() else None
+
+
+def load(gathered: Gathered, domains: Domains | None, clock: Clock) -> Model:
+    """If the model comes back stopped, it lacks rows."""
+    program = gathered.program
+    blurred = program.two_valued & ~program.integer & (False if domains is None else domains.doubt > 0)
+    two = program.two_valued & (program.lower < program.upper) & ~blurred
+    whole = program.integer | (
+        two & (np.rint(program.lower) == program.lower) & (np.rint(program.upper) == program.upper)
+    )
+    sets = Sets(
+        _exact_list(program.lower),
+        _exact_list(program.upper),
+        two.tolist(),
+        whole.tolist(),
+        set(np.flatnonzero(blurred).tolist()),
+        set() if program.convex is None else set(np.flatnonzero(program.convex.support).tolist()),
+    )
+    findings = Findings(gathered.row_names, partial(variable_name, gathered.problem))
+    model = Model(sets, ObjectiveTerms(gathered.problem, program), findings, clock)
+    _load_rows(model, program.rows, program.share, ~program.discrete_rows)
+    model.changes = 0
+    return model
+
+
+def _exact_list(values: Array) -> list[Exact]:
+    if (np.abs(values) < _LARGEST_INT).all() and (np.rint(values) == values).all():
+        return values.astype(np.int64).tolist()  # type: ignore[no-any-return]
+    return list(map(exact, values.tolist()))
+
+
+def _load_rows(model: Model, system: RowSystem, share: Array, soft: Array) -> None:
+    starts = system.a.indptr.tolist()
+    columns = system.a.indices.tolist()
+    slopes = system.a.data.tolist()
+    product_starts = system.product_starts.tolist()
+    pairs = list(zip(system.left.tolist(), system.right.tolist(), strict=True))
+    weights = system.weight.tolist()
+    rounded = {r for r, _ in system.notes.unrounded}
+    notes = system.notes
+    decimal = ~system.has_whole_data | (share > 0)
+    heads = (system.low, system.high, notes.doubt, notes.moved, decimal, share, soft)
+    for r, (low, high, *rest) in enumerate(zip(*(column.tolist() for column in heads), strict=True)):
+        own = slice(starts[r], starts[r + 1])
+        linear = dict(zip(columns[own], map(exact, slopes[own]), strict=True))
+        own = slice(product_starts[r], product_starts[r + 1])
+        products = dict(zip(pairs[own], map(exact, weights[own]), strict=True)) if own.stop > own.start else {}
+        row = Row(linear, products, exact(low), exact(high), *rest, r, r)  # type: ignore[call-arg]
+        if r in rounded:
+            _unround(row, system)
+        model.add_row(row)
+        if not model.spend(row.length + 1):
+            return
+
+
+def _unround(row: Row, system: RowSystem) -> None:
+    true = system.exact_row(row.source)
+    row.linear = _tidied(true.linear)
+    row.products = _tidied(true.products)
+    row.low = tidy(true.low)
+    row.high = tidy(true.high)
+
+
+def _tidied(terms: dict[Any, Exact]) -> dict[Any, Exact]:
+    return {key: tidy(value) for key, value in terms.items()}

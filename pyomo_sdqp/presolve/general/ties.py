@@ -1,0 +1,25 @@
+"""Of two two-valued variables that move together, one is enough. Long rows keep their variables, and so their shape."""
+
+from .conflicts import tie_of
+from .model import Model, Row
+from .substitution import eliminate, solved_for
+
+
+def apply(model: Model) -> None:
+    for row in model.fresh_rows(apply, settled=True):
+        if not tie_of(model, row):
+            continue
+        for i in sorted(row.linear, key=lambda i: (len(model.uses[i]), -i)):
+            if _may_go(model, i) and (formula := solved_for(row, i, row.low)) is not None:
+                model.drop_row(row)
+                eliminate(model, i, formula, row.why)
+                model.findings.of_variable("variables tied to another", i)
+                break
+
+
+def _may_go(model: Model, i: int) -> bool:
+    return model.spend(len(model.uses[i])) and all(map(_is_open, model.rows_of(i))) and model.is_removable(i)
+
+
+def _is_open(row: Row) -> bool:
+    return not row.share and not row.is_sign and (row.length <= 3 or bool(row.products))

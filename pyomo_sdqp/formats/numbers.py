@@ -13,7 +13,7 @@ from .text import Text
 
 _REMARK = re.compile(r"(#|%(?=\s|$)(?<=\s%)|//|!).*")
 _SPACED_FIELDS = re.compile(r"[^,\s][ \t]+[^,\s]")
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?|[+-]?(nan|inf|infinity)", re.IGNORECASE | re.ASCII)
+_NUMBER = re.compile(r"[+-]?(\d+(?:\.\d*)?|\.\d+)([eE][+-]?\d+)?|[+-]?(nan|inf|infinity)", re.IGNORECASE | re.ASCII)
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+")
 _PLAIN = str.maketrans({'"': " ", ";": " ", "\xa0": " ", "−": "-"})
 # Integers parse twice as fast, but before NumPy 2.3 loadtxt truncates what is no integer instead of failing.

@@ -33,6 +33,11 @@ class OrderedSet:
     members: list[tuple[float, int]]  # (weight, variable)
 
 
+def with_plain_sides(row: Row) -> Row:
+    """No sum is at least ∞ or at most −∞. Such a row becomes a plain contradiction."""
+    return Row(row.source, {}, {}, 1.0, -1.0) if row.low == math.inf or row.high == -math.inf else row
+
+
 class Draft:
     """Positions count in the text's lines. A variable is continuous and not negative unless the file says otherwise."""
 
@@ -86,7 +91,7 @@ class Draft:
         if terms.constants:
             row.gross = sum(map(abs, terms.constants))
             row.from_whole_numbers = all_whole(terms.constants)
-        self.rows.append(row)
+        self.rows.append(with_plain_sides(row))
 
     def _make_room(self, rows: int, products: int, position: int) -> None:
         self._products += products

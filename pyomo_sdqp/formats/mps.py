@@ -165,7 +165,8 @@ class _Reader:
                 self._one_vector(section, position, vector)
 
     def _sets(self, section: Section) -> None:
-        members = None
+        members: list[tuple[float, int]] | None = None
+        name = ""
         for position, fields in self._records(section):
             kind = fields[0].upper()
             if kind in ("S1", "S2") and (members is None or not self._is_member(fields)):

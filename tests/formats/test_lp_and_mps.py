@@ -344,6 +344,12 @@ def test_a_damaged_file_is_read_or_refused_with_its_line(reading, name):
     assert len(messages) > 100 and all(", line " in message and message.isprintable() for message in messages)
 
 
+@pytest.mark.parametrize("row", ["x + y >= inf", "x + y <= -1e30", "0 x >= 1", "3 <= 2"])
+def test_a_row_that_nothing_meets(reading, row):
+    result = solve(reading("m.lp", f"min\n x + y\nst\n never: {row}\nend"))
+    assert result.status == "infeasible" and "never" in result.message
+
+
 def test_size_limits(reading, monkeypatch):
     members = " ".join(f"x{i}:{i}" for i in range(8000))
     with pytest.raises(FormatError, match="line 4: 31,996,000 quadratic terms are past the size limit"):

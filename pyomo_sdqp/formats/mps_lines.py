@@ -77,15 +77,14 @@ def sections(text: Text) -> list[Section]:
         if kind in READ and is_heading:
             if found:
                 found[-1].stop = position
+            if kind == "ENDATA":
+                if position + 1 < len(text.lines):
+                    raise text.error(position + 1, "there is more after ENDATA: move it above that line, or delete it")
+                return found
             found.append(Section(kind, argument.strip(), position, len(text.lines)))
         elif not found or not (argument or found[-1].kind.startswith("OBJ")):
             raise text.error(position, f"expected a section such as NAME or ROWS, found {text.quoted(position)}")
-    ends = [section for section in found if section.kind == "ENDATA"]
-    if not ends:
-        raise text.error(len(text.lines), "the file ends before the line ENDATA: it may be truncated")
-    if ends[0].position + 1 < len(text.lines):
-        raise text.error(ends[0].position + 1, "there is more after ENDATA")
-    return found[:-1]
+    raise text.error(len(text.lines), "the file ends before the line ENDATA: it may be truncated")
 
 
 def has_blanks_in_names(text: Text, found: list[Section]) -> bool:

@@ -292,7 +292,7 @@ def test_doubts_give_a_warning(reading, name, old, new, warning, outcome):
         ("m.mps", "ENDATA", "GENCONS\nENDATA", "line 36: general constraints"),
         ("m.mps", "ENDATA", "CSECTION k 0 QUAD\n x\nENDATA", "line 36: cones"),
         ("m.mps", "ENDATA", "BRANCH\nENDATA", "line 36: expected a section.*BRANCH"),
-        ("m.mps", "ENDATA", "ENDATA\nROWS", "line 37: .*after ENDATA"),
+        ("m.mps", "ENDATA", "ENDATA\nIMPORTANCES", "line 37: .*after ENDATA"),
         ("m.mps", "    MAX", "    MOST", "line 4: expected MIN or MAX"),
         ("m.mps", "ROWS", "OBJNAME band\nROWS", "line 5: .*band is no row of type N"),
         ("m.mps", " N  gain", " N  gain 2 1 0 0", "line 6: several objectives"),

@@ -1,6 +1,6 @@
 """The general form: a quadratic objective over a box, with integers and any linear or quadratic rows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 
@@ -157,6 +157,20 @@ class Program:
             return False
         return self.convex is None or self._meets_convex_rows(self.convex, x**2, lenient)
 
+    def covers(self, x: Array) -> bool:
+        """Must a bound cover this point of the box? It need not be one that we would return."""
+        if self.accepts(x, lenient=True):
+            return True
+        rows = self.rows
+        level = rows.at(x)
+        margins = self.margins(np.abs(x))
+        if (np.maximum(rows.low - level, level - rows.high) > margins).any():
+            return False
+        give = self.give(np.abs(x))
+        if any(self._exact_miss(r, x) > give[r] for r in np.flatnonzero(self.broken_rows(x, lenient=True)).tolist()):
+            return False
+        return self.convex is None or self._meets_convex_rows(self.convex, x**2, lenient=True)
+
     @staticmethod
     def _meets_convex_rows(convex: ConvexRows, u: Array, lenient: bool) -> bool:
         values = convex.values(u)
@@ -164,6 +178,21 @@ class Program:
             return True
         slopes = convex.quick_tangents(u)[0]
         return bool((values <= OWN_ROW_SHARE * (1 + lenient) * (abs(slopes) @ u)).all())
+
+    def narrowed(self, lower: Array, upper: Array, low: Array, high: Array) -> tuple[Array, Array]:
+        """The box from `lower` to `upper`, cut to [low, high] and to the discrete values there. Its ends may cross."""
+        low, high = np.fmax(lower, low), np.fmin(upper, high)
+        empty = low > high
+        ends = (np.where(low > lower, upper, lower), np.where(high < upper, lower, upper))
+        low = np.where(self.two_valued, ends[0], np.where(self.integer, np.ceil(low), low))
+        high = np.where(self.two_valued, ends[1], np.where(self.integer, np.floor(high), high))
+        return np.where(empty, np.inf, low) + 0.0, np.where(empty, -np.inf, high) + 0.0
+
+    def within(self, lower: Array, upper: Array) -> "Program":
+        """In a smaller box, whose discrete variables end at their values."""
+        return replace(
+            self, lower=lower, upper=upper, two_valued=self.two_valued | (self.integer & (upper - lower <= 1))
+        )
 
     def snapped(self, x: Array) -> Array:
         """The nearest point of the box whose discrete variables are at their values."""

@@ -69,12 +69,17 @@ class PricedBounds(NamedTuple):
 
 
 class PricedPlanes(NamedTuple):
-    """normals·V = 0, with a vector of multipliers for each normal. The last is filled in."""
+    """normals·V = 0, with a vector of multipliers for each normal. The last two are filled in.
+
+    The normals are orthonormal but for their first entries. The objective and the rows see V moved onto the planes,
+    with its first row kept: then nothing is gained by leaving them, and a mild penalty is enough.
+    """
 
     normals: Array
     price: Array
     penalty: float
     new_price: Array
+    moved: Array
 
 
 class Scratch(NamedTuple):
@@ -108,21 +113,34 @@ def weigh_rows(
 
 
 @inlined
-def _add_planes(planes: PricedPlanes, vectors: Array, gradient: Array) -> float:
-    normals, price, penalty, new_price = planes
+def _onto_planes(planes: PricedPlanes, vectors: Array) -> float:
+    normals, price, penalty, new_price, moved = planes
     value = 0.0
     for k in range(len(normals)):
+        source = moved if k else vectors
         for column in range(0, vectors.shape[1], DOUBLE_LANES):
             level = splat(vectors, 0.0)
             for i in range(len(vectors)):
                 level = times_plus(splat(vectors, normals[k, i]), load(vectors, i, column), level)
             halfway = times_plus(splat(vectors, penalty / 2), level, load(price, k, column))
             value += total(times(halfway, level))
-            raised = times_plus(splat(vectors, penalty / 2), level, halfway)
-            store(new_price, k, column, raised)
+            store(new_price, k, column, times_plus(splat(vectors, penalty / 2), level, halfway))
             for i in range(len(vectors)):
-                store(gradient, i, column, times_plus(splat(vectors, normals[k, i]), raised, load(gradient, i, column)))
+                share = splat(vectors, -normals[k, i] if i else 0.0)
+                store(moved, i, column, times_plus(share, level, load(source, i, column)))
     return value
+
+
+@inlined
+def _back_from_planes(planes: PricedPlanes, gradient: Array) -> None:
+    normals = planes.normals
+    for k in range(len(normals)):
+        for column in range(0, gradient.shape[1], DOUBLE_LANES):
+            push = load(planes.new_price, k, column)
+            for i in range(1, len(gradient)):
+                push = times_plus(splat(gradient, -normals[k, i]), load(gradient, i, column), push)
+            for i in range(len(gradient)):
+                store(gradient, i, column, times_plus(splat(gradient, normals[k, i]), push, load(gradient, i, column)))
 
 
 @kernel
@@ -132,7 +150,7 @@ def _evaluate(
     bounds: PricedBounds,
     planes: PricedPlanes,
     work: Scratch,
-    vectors: Array,
+    given: Array,
     gradient: Array,
 ) -> float:
     """The function's value. Fills in its gradient, and the multipliers and residuals at this point."""
@@ -140,9 +158,10 @@ def _evaluate(
     row_starts, left, right, coefficient, rhs, equal, price, penalty, new_price, residual = rows
     lo, hi, bound_price, bound_penalty, new_bound_price = bounds
     gram, priced = work
-    n, rank = vectors.shape
+    n, rank = given.shape
     is_dense = dense.shape[0] > 0
-    value = 0.0
+    value = _onto_planes(planes, given)
+    vectors = planes.moved if len(planes.normals) else given
     if is_dense:
         np.dot(vectors, vectors.T, gram)
         for i in range(n):
@@ -192,7 +211,8 @@ def _evaluate(
                     store(gradient, b, column, times_plus(weight, load(vectors, a, column), load(gradient, b, column)))
     if is_dense:
         np.dot(priced, vectors, gradient)
-    value += _add_planes(planes, vectors, gradient)
+    _back_from_planes(planes, gradient)
+    vectors = given
     for i in range(n):
         inner = splat(vectors, 0.0)
         other = gradient if lo[i] == hi[i] else vectors

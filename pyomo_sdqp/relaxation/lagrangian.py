@@ -5,7 +5,7 @@ import math
 import numpy as np
 import scipy.sparse as sp
 
-from ..runtime.arrays import Array, compressed, squared_norms, with_data
+from ..runtime.arrays import TINY, Array, compressed, squared_norms, with_data
 from ..runtime.compiled import DOUBLE_LANES, aligned_copy
 from ..runtime.spectrum import axes_of
 from .certificate import Dual
@@ -39,7 +39,7 @@ def rank_is_used_up(vectors: Array, least: float = USED_UP) -> bool:
 class Lagrangian:
     """The method of multipliers. Each `step` descends in V and then updates the multipliers.
 
-    `normals` are orthonormal rows with normals·V = 0: linear equalities, times every variable.
+    `normals` are rows with normals·V = 0: linear equalities, times every variable.
     """
 
     def __init__(
@@ -85,6 +85,7 @@ class Lagrangian:
         stretch = np.where(sdp.fixed, np.sqrt(sdp.hi / np.where(squares > 0, squares, 1)), 1)
         self._points = aligned_copy(np.broadcast_to(vectors * stretch[:, None], (4, *vectors.shape)), np.float64)
         self.plane_multipliers = padded(self.plane_multipliers, vectors.shape[1])
+        self._moved = np.empty(vectors.shape if len(self.normals) else (0, 0))
         self._history = np.empty((2 * MEMORY + 2, vectors.size), np.float32)
         self.rescale()
 
@@ -122,12 +123,13 @@ class Lagrangian:
         curvature = curvature + self.penalty * (self.bound_multipliers != 0) * self._stiffness
         row_data = (rows.starts, rows.left, rows.right, rows.coefficient, rows.rhs, rows.equal)
         plane_penalty = _PLANE_STIFFNESS * self._typical
+        curvature[0] += self.penalty * plane_penalty * float(self.normals[:, 0] @ self.normals[:, 0])
         plane_prices = np.empty_like(self.plane_multipliers)
         taken, self.gradient = descend(
             self._terms,
             PricedRows(*row_data, self.multipliers, self.penalty * self._row_penalty, prices, self.residuals),
             PricedBounds(sdp.lo, sdp.hi, self.bound_multipliers, self.penalty * self._bound_penalty, bound_prices),
-            PricedPlanes(self.normals, self.plane_multipliers, self.penalty * plane_penalty, plane_prices),
+            PricedPlanes(self.normals, self.plane_multipliers, self.penalty * plane_penalty, plane_prices, self._moved),
             self._work,
             self._points,
             1 / np.sqrt(curvature),
@@ -145,11 +147,28 @@ class Lagrangian:
             self.multipliers, self.bound_multipliers = prices, bound_prices
             self.plane_multipliers = plane_prices
 
+    def on_planes(self) -> Array:
+        moved = self.vectors.copy()
+        moved[1:] -= self.normals[:, 1:].T @ (self.normals @ moved)
+        return moved
+
+    def stationary_diagonal(self) -> Array:
+        """The y with Diag(y)·V nearest to the gradient, for a program with planes."""
+        couplings, diagonal = self.sdp.priced(self.multipliers)
+        own = self.sdp.diagonal - diagonal
+        moved = self.on_planes()
+        pull = couplings @ moved - own[:, None] * moved
+        pull -= self.normals.T @ (self.normals[:, 1:] @ pull[1:] + self.plane_multipliers / 2)
+        return np.asarray(
+            self.sdp.diagonal
+            + np.einsum("ij,ij->i", pull, self.vectors) / np.maximum(squared_norms(self.vectors), TINY)
+        )
+
     def dual(self) -> Dual:
         return Dual(self.sdp, self.vectors, self.multipliers, self.bound_multipliers)
 
     def _objective(self, squares: Array) -> float:
-        sdp, vectors = self.sdp, self.vectors
+        sdp, vectors = self.sdp, self.on_planes() if len(self.normals) else self.vectors
         return float(np.vdot(sdp.couplings @ vectors, vectors) + sdp.diagonal @ squares) + sdp.constant
 
     def estimate(self) -> float:

@@ -1,0 +1,71 @@
+"""Facial reduction: the linear equalities of a node, and the affine set of t that they leave."""
+
+from functools import cached_property
+
+import numpy as np
+
+from ...runtime.arrays import EPS, Array
+
+_DEPENDENT = 1e-7  # of the largest singular value: a weaker direction is no constraint
+
+
+class Face:
+    """|equalities·(1, t)| ≤ doubt. Up to rounding, t = nearest + basis·z, and t − that = inverse·equalities·(1, t).
+
+    Only `equalities` and `doubt` are relied on. The certificate pays for whatever is inexact in the rest.
+    """
+
+    def __init__(self, equalities: Array, doubt: Array) -> None:
+        scale = 2.0 ** -np.frexp(np.linalg.norm(equalities[:, 1:], axis=1))[1]
+        self.equalities = equalities * scale[:, None]
+        self.doubt = doubt * scale
+        self.order = equalities.shape[1]
+
+    def __len__(self) -> int:
+        return len(self.doubt)
+
+    @cached_property
+    def _split(self) -> tuple[Array, Array, Array]:
+        size = self.order - 1
+        if not len(self):
+            return np.eye(size), np.zeros((size, 0)), np.zeros((0, size))
+        left, values, right = np.linalg.svd(self.equalities[:, 1:], full_matrices=len(self) < size)
+        rank = int(np.count_nonzero(values > _DEPENDENT * values[0]))
+        return np.ascontiguousarray(right[rank:].T), (right[:rank].T / values[:rank]) @ left[:, :rank].T, right[:rank]
+
+    @property
+    def basis(self) -> Array:
+        return self._split[0]
+
+    @property
+    def inverse(self) -> Array:
+        return self._split[1]
+
+    @cached_property
+    def nearest(self) -> Array:
+        return np.asarray(-self.inverse @ self.equalities[:, 0])
+
+    @cached_property
+    def spanning(self) -> Array:
+        """Orthonormal columns that span the face's (t₀, t)."""
+        columns = np.zeros((self.order, self.basis.shape[1] + 1))
+        columns[:, 0] = np.append(1, self.nearest) / np.sqrt(1 + self.nearest @ self.nearest)
+        columns[1:, 1:] = self.basis
+        return columns
+
+    @cached_property
+    def normals(self) -> Array:
+        """The independent equalities, as rows that are orthonormal but for their entries on t₀."""
+        across = self._split[2]
+        return np.column_stack([-across @ self.nearest, across])
+
+    def misses_the_box(self) -> bool:
+        """A proof, by a combination of the equalities that no t in [−1, 1] can meet."""
+        if not len(self):
+            return False
+        for weights in (self.equalities @ np.append(1, self.nearest), self.inverse.T @ self.nearest):
+            combined = np.abs(weights @ self.equalities)
+            gross = np.abs(weights) @ np.abs(self.equalities).sum(axis=1)
+            if combined[0] - combined[1:].sum() > np.abs(weights) @ self.doubt + (len(self) + self.order) * EPS * gross:
+                return True
+        return False

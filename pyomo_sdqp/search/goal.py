@@ -14,7 +14,7 @@ from ..runtime.arrays import EPS, Array
 from ..tolerances import DEFAULT_GAP_SHARE
 
 _NOISES = 100  # the default gap on spins, in units of a bound's noise
-_COARSE = 1e-10  # of the form's terms: what branching on continuous variables can be relied on to resolve
+COARSE = 1e-10  # of the form's terms: what branching on continuous variables can be relied on to resolve
 _UNDER_STEP = 1e-5  # of a step: a cutoff stays this far under the next attainable value
 
 
@@ -53,7 +53,7 @@ class Goal:
         goal = cls(relative, absolute, find_lattice(form), error, ceiling, 2 * error + 4 * EPS * abs(form.constant))
         if form.all_spins:
             return replace(goal, noise_share=(form.size + 8) ** 2 * EPS / 4, gross=form.gross)
-        return replace(goal, noise_share=4 * (form.size + 8) * EPS, coarse_share=_COARSE)
+        return replace(goal, noise_share=4 * (form.size + 8) * EPS, coarse_share=COARSE)
 
     def among(self, gross: float) -> "Goal":
         """For a region where the terms' sizes add up to at least this."""
@@ -106,20 +106,27 @@ def relative_gap(bound: float, objective: float | None) -> float | None:
     return abs(bound - objective) / max(abs(objective), abs(bound))
 
 
-def _default_gap(problem: Problem, reduced: Reduced) -> float:
-    """Never more than its share of the smallest coefficient; less where that would let a better point pass."""
+def gap_from_coefficients(problem: Problem) -> float:
+    """The most that the default `abs_gap` may be."""
     sizes = _sizes(np.concatenate([problem.q.data, problem.c]))
     if not len(sizes):
         return 0.0
     smallest = sizes.min()
     if (written := written_objective(problem)) is not None and not written.rounded_once:
         smallest = _sizes(written.lone_coefficients).min(initial=smallest)
-    gap = DEFAULT_GAP_SHARE * smallest
+    return float(DEFAULT_GAP_SHARE * smallest)
+
+
+def _default_gap(problem: Problem, reduced: Reduced) -> float:
+    """Never more than its share of the smallest coefficient; less where that would let a better point pass."""
+    gap = gap_from_coefficients(problem)
     scaled = _sizes(reduced.form.q.data) * reduced.unit
     if len(scaled):  # on a tiny box the terms are far smaller than the coefficients
-        gap = min(gap, max(DEFAULT_GAP_SHARE * scaled.min(), _COARSE * scaled.max()))
-    if gap > 0.25 and reduced.form.all_spins and (sizes % 0.5 == 0).all():  # values are whole numbers apart
-        gap = min(gap, math.gcd(*map(int, np.unique(2 * sizes))) / 4)
+        gap = min(gap, max(DEFAULT_GAP_SHARE * scaled.min(), COARSE * scaled.max()))
+    if gap > 0.25 and reduced.form.all_spins:
+        sizes = _sizes(np.concatenate([problem.q.data, problem.c]))
+        if (sizes % 0.5 == 0).all():  # values are whole numbers apart
+            gap = min(gap, math.gcd(*map(int, np.unique(2 * sizes))) / 4)
     return float(gap)
 
 

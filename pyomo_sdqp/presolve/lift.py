@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.sparse as sp
 
-from ..errors import InfeasibleError, RefusalError, listing
+from ..errors import InfeasibleError, MisfitError, RefusalError, listing
 from ..form.convex import ConvexRows
 from ..form.form import NO_ANCHOR, Form, SquareSet
 from ..form.squares import implied_bounds, largest
@@ -222,7 +222,7 @@ def _refuse_misfits(
                 if len(reasons) > 100:
                     break
     if reasons:
-        raise RefusalError(*reasons)
+        raise MisfitError(*reasons)
 
 
 def _pairs(problem: Problem, domains: Domains, side: Array) -> Array:

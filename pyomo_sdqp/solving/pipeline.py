@@ -1,13 +1,13 @@
 """Problem → presolve → classify → relax and certify → round → polish → prove → Result."""
 
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..errors import InfeasibleError, UnboundedError
+from ..errors import InfeasibleError, MisfitError, UnboundedError
 from ..options import Options
-from ..problem import Problem
+from ..problem import Problem, has_rows_on_x
 from ..relaxation.certificate import Chance
 from ..relaxation.lowrank import Context
 from ..result import Result
@@ -52,6 +52,19 @@ def _stages(problem: Problem, start: Array | None, keep_vectors: bool, means: Me
     return Solved(result, lifted_vectors(prepared, root) if keep_vectors else None)
 
 
+def _in_class(problem: Problem, start: Array | None, means: Means) -> Result:
+    return _stages(problem, start, False, means).result
+
+
+def _in_its_form(problem: Problem, start: Array | None, keep_vectors: bool, means: Means) -> Solved:
+    if not has_rows_on_x(problem):
+        with suppress(MisfitError):
+            return _stages(problem, start, keep_vectors, means)
+    from .general.pipeline import general_stages  # late, so that the paper's class starts no slower for it
+
+    return Solved(general_stages(problem, start, means, _in_class))
+
+
 def solve_problem(
     problem: Problem,
     options: Options,
@@ -63,7 +76,7 @@ def solve_problem(
     with clock.catching_interrupt(), serial_blas(), closing(Team(options.workers)) as team:
         context = Context(clock, Chance(np.random.default_rng(options.seed)), team, note=progress.notes.append)
         try:
-            solved = _stages(problem, start, keep_vectors, Means(options, progress, context))
+            solved = _in_its_form(problem, start, keep_vectors, Means(options, progress, context))
         except (InfeasibleError, UnboundedError) as proof:
             solved = Solved(report_proven(problem, proof, progress))
     progress.finish(solved.result)

@@ -13,7 +13,7 @@ from ..search.tree import Limits, TreeReport
 from .relaxing import Root
 from .state import Means, Prepared, Standing
 
-_AUTO_PROVE_SIZE = 64
+AUTO_PROVE_SIZE = 64
 _AUTO_PROVE_WORK = 1e9  # rough nanoseconds
 
 
@@ -26,7 +26,7 @@ class Proof:
 
 
 def proves_by_default(form: Form) -> bool:
-    return form.size - (form.anchor != NO_ANCHOR) <= _AUTO_PROVE_SIZE
+    return form.size - (form.anchor != NO_ANCHOR) <= AUTO_PROVE_SIZE
 
 
 def prove_optimum(prepared: Prepared, root: Root, standing: Standing, means: Means) -> Proof:

@@ -18,7 +18,7 @@ from .proving import Proof
 from .relaxing import Root
 from .state import Means, Prepared, Standing
 
-_MESSAGES = {
+MESSAGES = {
     "optimal": "the gap is closed",
     "feasible": "the gap is open; prove=True searches until it closes",
     "unknown": "no feasible point was found, and none was ruled out; prove=True searches until one of these changes",
@@ -27,11 +27,11 @@ _MESSAGES = {
     "interrupted": "stopped by Ctrl-C",
     "error": "the search failed",
 }
-_ROUNDING_MESSAGE = (
+ROUNDING_MESSAGE = (
     "rounding alone keeps the gap open: the gap asked for is too small beside the objective's terms. "
     "Allow a larger abs_gap or rel_gap, or tighten wide bounds"
 )
-_SUM_OF_SQUARES = "the objective is written as a sum of squares"
+SUM_OF_SQUARES = "the objective is written as a sum of squares"
 
 
 def report(prepared: Prepared, root: Root, samples: Samples, proof: Proof, standing: Standing, means: Means) -> Result:
@@ -43,7 +43,8 @@ def report(prepared: Prepared, root: Root, samples: Samples, proof: Proof, stand
     bound = prepared.to_user(reported)
     if objective is not None and lifted.sense * (objective - bound) > 0:
         bound = objective  # a point may use a row's tolerance
-    status = _status(prepared, bound, objective, proof.stop, means.clock)
+    absolute = prepared.goal.absolute * prepared.reduced.unit
+    status = earned_status(bound, objective, prepared.goal.relative, absolute, proof.stop, means.clock)
     guarantee = _guarantee(prepared, root, standing, status)
     at_root = math.inf if prepared.unbounded else max(root.relaxed.bound.value + form.error, incumbent.value, reported)
     gap = abs(bound - (objective or 0)) / prepared.reduced.unit
@@ -101,12 +102,16 @@ def _best_point(prepared: Prepared, standing: Standing) -> tuple[Array | None, f
     return x, objective
 
 
-def _status(prepared: Prepared, bound: float, objective: float | None, stop: str, clock: Clock) -> str:
+def is_closed(bound: float, objective: float | None, relative: float, absolute: float) -> bool:
     """`optimal` goes by the very numbers that are reported."""
-    if objective is not None and math.isfinite(bound):
-        goal = prepared.goal
-        if abs(bound - objective) <= max(goal.relative * abs(objective), goal.absolute * prepared.reduced.unit):
-            return "optimal"
+    return objective is not None and abs(bound - objective) <= max(relative * abs(objective), absolute) < math.inf
+
+
+def earned_status(
+    bound: float, objective: float | None, relative: float, absolute: float, stop: str, clock: Clock
+) -> str:
+    if is_closed(bound, objective, relative, absolute):
+        return "optimal"
     if clock.expired:
         return "interrupted" if clock.stop.is_set() else "time_limit"
     return stop or ("unknown" if objective is None else "feasible")
@@ -115,7 +120,7 @@ def _status(prepared: Prepared, bound: float, objective: float | None, stop: str
 def _certificate(goal: Goal, standing: Standing) -> str:
     if standing.reported_bound == standing.exact.bound.value < math.inf:
         return standing.exact.bound.certificate
-    return _SUM_OF_SQUARES if standing.reported_bound == goal.ceiling < math.inf else standing.bound.certificate
+    return SUM_OF_SQUARES if standing.reported_bound == goal.ceiling < math.inf else standing.bound.certificate
 
 
 def _guarantee(prepared: Prepared, root: Root, standing: Standing, status: str) -> str:
@@ -127,7 +132,7 @@ def _guarantee(prepared: Prepared, root: Root, standing: Standing, status: str) 
 
 def _message(status: str, prepared: Prepared, root: Root, value: float, gap: float, means: Means) -> str:
     """The incumbent's `value` and the `gap` are in the form's units."""
-    first = _MESSAGES[status]
+    first = MESSAGES[status]
     notes = list(means.progress.notes)
     if prepared.unbounded and status != "optimal":
         notes.append(
@@ -136,7 +141,7 @@ def _message(status: str, prepared: Prepared, root: Root, value: float, gap: flo
         )
     bounded_and_open = status == "feasible" and not prepared.unbounded
     if bounded_and_open and prepared.goal.among(prepared.form.gross).blames_rounding(value + gap, value):
-        first = _ROUNDING_MESSAGE
+        first = ROUNDING_MESSAGE
     elif status in ("feasible", "unknown"):
         first = "the gap is open" if prepared.unbounded or means.options.prove is True else first
         if root.rough and bounded_and_open:

@@ -1,0 +1,50 @@
+"""The box that the search starts from."""
+
+import numpy as np
+
+from ...form.program import Program
+from ...form.propagation import Propagator
+from ...relaxation.general.confine import confine
+from ...relaxation.sdp import Bound
+from ...search.general.bounders import Plan
+from ...search.general.goal import program_goal
+from ...search.general.node import ProgramSpace
+from ..state import Means
+from .state import Posed, Standing
+
+_CONFINING_SHARE = 0.4  # of the time that is left
+
+
+def _space(posed: Posed, program: Program, means: Means) -> ProgramSpace:
+    goal = program_goal(posed.original.problem, program, means.options)
+    return ProgramSpace(program, goal, means.options.polish, Plan())
+
+
+def propagated_space(posed: Posed, means: Means) -> ProgramSpace:
+    """Only discrete variables and missing bounds take what is found: points are to keep the bounds that users gave."""
+    program = posed.gathered.program
+    box = Propagator(program).tighten(program.lower, program.upper)
+    if box.empty:
+        raise posed.contradiction(box.rows)
+    lower = np.where(program.discrete | np.isinf(program.lower), box.lower, program.lower)
+    upper = np.where(program.discrete | np.isinf(program.upper), box.upper, program.upper)
+    return _space(posed, program.within(lower, upper), means)
+
+
+def confined_space(space: ProgramSpace, standing: Standing, means: Means) -> ProgramSpace:
+    """With bounds that keep an optimum, wherever they can be shown."""
+    program = space.program
+    if standing.closed or means.clock.expired:
+        return space
+    found = confine(program, standing.incumbent.point, means.clock.share(_CONFINING_SHARE))
+    lower, upper = program.narrowed(program.lower, program.upper, found.lower, found.upper)
+    if found.empty_rows is not None or (lower > upper).any():
+        if standing.incumbent.point is None:
+            raise standing.posed.contradiction(found.empty_rows)
+        standing.accept(Bound(-np.inf, "no better point meets the rows"))
+        return space
+    if np.array_equal(lower, program.lower) and np.array_equal(upper, program.upper):
+        return space
+    space = _space(standing.posed, program.within(lower, upper), means)
+    standing.goal = space.goal
+    return space

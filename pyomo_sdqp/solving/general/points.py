@@ -1,0 +1,54 @@
+"""The stages that look for points which keep the rows."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...result import number
+from ...runtime.arrays import Array
+from ...runtime.clock import Clock
+from ...search.general.node import ProgramSpace
+from ..state import Means
+from .relaxing import Root
+from .state import Standing
+
+_FIRST_SHARE = 0.25  # of the time that is left
+
+
+def warm_start(space: ProgramSpace, x: Array | None, standing: Standing, means: Means) -> None:
+    if x is None or not np.isfinite(x).all():
+        return
+    carried = standing.posed.simplified.carry(x)
+    if not standing.incumbent.offer(carried):
+        standing.incumbent.offer(space.finder.settle(carried, means.clock.share(_FIRST_SHARE)))
+    means.progress.line(f"warm start, made feasible: {number(standing.shown_value)}")
+
+
+def first_points(space: ProgramSpace, standing: Standing, means: Means) -> None:
+    """Before any relaxation, so that it has a value to aim at, and so that a short time limit still gives a point."""
+    clock = means.clock.share(_FIRST_SHARE)
+    incumbent = standing.incumbent
+    program = space.program
+    if means.options.polish:
+        space.finder.thorough([], incumbent.point, means.rng, means.context.team, clock, incumbent.offer)
+    if incumbent.point is None:
+        incumbent.offer(space.finder.settle(np.clip(0.0, program.lower, program.upper), clock))
+    means.progress.line(f"first search: best {number(standing.shown_value)}")
+
+
+def polish_points(root: Root, standing: Standing, means: Means) -> Root:
+    """From the relaxation's point. The root comes back changed if time ran out."""
+    options = means.options
+    timed = options.polish_time is not None
+    if not options.polish or standing.closed or not (timed or root.guides):
+        return root
+    clock = means.clock.share(0.3 if options.prove is True else 0.9)
+    capped = options.polish_time is None or clock.remaining < options.polish_time
+    clock = clock if capped else Clock(options.polish_time, clock.stop)
+    incumbent = standing.incumbent
+    root.space.finder.thorough(
+        root.guides, incumbent.point, means.rng, means.context.team, clock, incumbent.offer, timed
+    )
+    means.progress.line(f"local search: best {number(standing.shown_value)}")
+    cut_short = capped and options.prove is not True and (clock.expired or timed)
+    return replace(root, stop="time_limit") if cut_short else root

@@ -1,0 +1,55 @@
+"""Branch and cut with rows on x, when it is asked for or may be cheap."""
+
+import math
+
+import numpy as np
+
+from ...relaxation.sdp import Bound
+from ...runtime.clock import Clock
+from ...search.general.node import ProgramSpace
+from ...search.goal import relative_gap
+from ...search.tree import Limits, Tree, TreeReport
+from ..proving import AUTO_PROVE_SIZE, Proof
+from ..state import Means
+from .relaxing import Root
+from .state import Standing
+
+_AUTO_PROVE_WORK = 4e9  # rough nanoseconds
+
+
+def proves_by_default(space: ProgramSpace) -> bool:
+    """Also at any size where nodes need no Z, and so are cheap."""
+    return np.count_nonzero(space.layout.lifted) <= AUTO_PROVE_SIZE or space.convex.exact
+
+
+def prove_optimum(root: Root, standing: Standing, means: Means) -> Proof:
+    options = means.options
+    incumbent = standing.incumbent
+    progress = means.progress
+    space = root.space
+    wanted = options.prove is True or (
+        options.prove == "auto" and (proves_by_default(space) or incumbent.point is None)
+    )
+    if not wanted or standing.closed or means.clock.expired:
+        return Proof(0, root.stop)
+    certificate = f"branch and cut; root: {standing.bound.certificate}"
+
+    def show(report: TreeReport, force: bool = False) -> None:
+        standing.accept(Bound(report.bound, certificate))
+        if progress.enabled:
+            value, bound = map(standing.posed.to_user, (incumbent.value, standing.reported_bound))
+            progress.tree(report.nodes, report.waiting, value, bound, relative_gap(bound, value), force)
+
+    limits = Limits(
+        math.inf if options.node_limit is None else options.node_limit,
+        math.inf if options.prove is True else _AUTO_PROVE_WORK,
+    )
+    # Large nodes need a moment to certify what they have when they are stopped.
+    remaining = means.clock.remaining
+    clock = Clock(max(remaining - min(0.6, space.program.size / 1000), 0.7 * remaining), means.clock.stop)
+    report = Tree(space, root.node, incumbent, options, limits, clock).search(show)
+    show(report, force=True)
+    progress.notes += report.notes
+    if standing.bound.value == -math.inf and incumbent.point is None:
+        raise standing.posed.contradiction()
+    return Proof(report.nodes, report.stop or ("time_limit" if clock.expired else ""))

@@ -1,0 +1,109 @@
+"""Bounding the root, and choosing from what that shows how the tree will bound its nodes."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...errors import UnboundedError, listing
+from ...limits import MAX_LIFTED_ORDER
+from ...problem import LazyNames, variable_name
+from ...relaxation.general.rays import find_ray
+from ...relaxation.sdp import Bound
+from ...result import number
+from ...runtime.arrays import Array
+from ...search.general.bounders import Plan, combined, suits_lifting
+from ...search.general.convex_bounder import bound_convex
+from ...search.general.enumeration import bound_by_enumeration
+from ...search.general.lifted_bounder import bound_lifted
+from ...search.general.node import ProgramSpace
+from ...search.general.planning import choose_plan, tries_convex
+from ...search.general.request import Request, Verdict
+from ...search.region import Region
+from ...search.searchable import Node
+from ..state import Means
+from .state import Standing
+
+_SOLVING_SHARE = 0.7  # of the time that is left
+_ROOT_WORK = 4e9  # rough nanoseconds. A proof goes on from there
+_ROOT_PATIENCE = 4.0  # where no tree follows
+_WORTH_LIFTING = 0.7  # of the convex relaxation's gap: with more of it left, Z is not worth its cost
+
+
+@dataclass(frozen=True)
+class Root:
+    """`node` is where the tree starts, `guides` are the relaxation's points, and `stop` names a limit that was hit."""
+
+    space: ProgramSpace
+    node: Node
+    bound: float
+    guides: tuple[Array, ...] = ()
+    engine: str = "none"
+    stop: str = ""
+
+
+def relax_root(space: ProgramSpace, standing: Standing, means: Means, tree_follows: bool = True) -> Root:
+    program = space.program
+    box = space.propagator.tighten(program.lower, program.upper)
+    node = Node(math.inf, Region(box.lower, box.upper))
+    if standing.closed:
+        return Root(space, node, standing.bound.value)
+    clock = means.clock.share(_SOLVING_SHARE)
+    if box.empty:
+        verdict = Verdict(-math.inf, 0.0, certificate="the rows leave no better point", rows=box.rows)
+    else:
+        request = replace(
+            space.request(node, standing.incumbent, means.rng, clock),
+            patience=1.0 if tree_follows else _ROOT_PATIENCE,
+            most_work=_ROOT_WORK,
+            report=lambda bound: means.progress.status(f"  bound {number(standing.posed.to_user(bound))}"),
+        )
+        verdict, plan = _bound_root(request, standing, means)
+        space = space.planned(plan)
+    if verdict.bound <= space.floor and standing.incumbent.point is None:
+        raise standing.posed.contradiction(verdict.rows)
+    if verdict.bound == math.inf:
+        _look_for_ray(space, standing, means)
+    standing.accept(Bound(verdict.bound, verdict.certificate))
+    means.progress.line(f"relaxation bound {number(standing.posed.to_user(verdict.bound))}, engine {verdict.engine}")
+    guides = () if verdict.x is None else (verdict.x,)
+    node = replace(node, bound=verdict.bound, warm=verdict.warm)
+    return Root(space, node, verdict.bound, guides, verdict.engine, "time_limit" if clock.expired else "")
+
+
+def _bound_root(request: Request, standing: Standing, means: Means) -> tuple[Verdict, Plan]:
+    plan = choose_plan(request.layout, request.convex, means.options.engine)
+    if (verdict := bound_by_enumeration(request)) is not None:
+        return verdict, plan
+    lifting = suits_lifting(request, plan)
+    if lifting and not tries_convex(request.layout, request.convex):
+        verdict = bound_lifted(request, plan.engine)
+        return verdict if verdict.bound < math.inf else combined(bound_convex(request), verdict), plan
+    first = bound_convex(request)
+    if first.bound <= request.cutoff() or request.clock.expired:
+        return first, plan
+    if not lifting:
+        if plan.engine != "none" and np.count_nonzero(request.layout.lifted) > MAX_LIFTED_ORDER:
+            means.progress.notes.append(
+                f"over {MAX_LIFTED_ORDER:,} variables are too many for the strong relaxation, so the bound is a weaker one"
+            )
+        return first, plan
+    second = bound_lifted(request, plan.engine)
+    value = standing.incumbent.value
+    share = _WORTH_LIFTING if request.convex.exact else 1.0
+    pays = second.bound - value < share * (first.bound - value) if math.isfinite(value) else not request.convex.exact
+    forced = means.options.engine != "auto"
+    verdict = combined(first, second)
+    small = np.count_nonzero(request.layout.lifted) <= 30 and not request.convex.exact
+    return (verdict, plan) if pays or forced or small else (replace(verdict, warm=first.warm), Plan())
+
+
+def _look_for_ray(space: ProgramSpace, standing: Standing, means: Means) -> None:
+    posed = standing.posed
+    program = posed.gathered.program
+    if np.isfinite(space.program.upper - space.program.lower).all() or means.clock.expired:
+        return
+    moving = find_ray(program, standing.incumbent.point, means.clock.share(_SOLVING_SHARE))
+    if moving is not None:
+        names = listing(LazyNames(moving.tolist(), lambda i: variable_name(posed.gathered.problem, i)))
+        raise UnboundedError(f"the objective improves without limit along a ray that moves {names}")

@@ -1,0 +1,48 @@
+"""Where presolve leaves a problem of the paper's class: solve that, and bring its result back."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from ...presolve.general.chain import Simplified
+from ...presolve.general.gather import Gathered
+from ...problem import Problem
+from ...result import Result
+from ...runtime.arrays import Array
+from ...search.goal import gap_from_coefficients, relative_gap
+from ..reporting import ROUNDING_MESSAGE, is_closed
+from ..state import Means
+
+
+def solve_in_class(
+    original: Gathered,
+    simplified: Simplified,
+    start: Array | None,
+    means: Means,
+    in_class: Callable[[Problem, Array | None, Means], Result],
+) -> Result:
+    problem = original.problem
+    options = means.options
+    absolute = gap_from_coefficients(problem) if options.abs_gap is None else options.abs_gap
+    if options.abs_gap is None and absolute < gap_from_coefficients(simplified.problem):
+        means = replace(means, options=replace(options, abs_gap=absolute))
+    carried = None if start is None or not np.isfinite(start).all() else simplified.carry(start)
+    means.progress.line("presolve has removed every row on x")
+    result = replace(in_class(simplified.problem, carried, means), problem=problem)
+    if result.x is None:
+        return result
+    x = simplified.invert(result.x)
+    if not original.program.accepts(x, lenient=True):
+        status = "unknown" if result.status in ("optimal", "feasible") else result.status
+        message = "rounding took the point off the rows on its way back from presolve"
+        return replace(
+            result, status=status, message=message, x=None, objective=None, gap=None, guarantee="none", ratio=None
+        )
+    objective = problem.evaluate(x)
+    bound = (max if problem.sense == "max" else min)(result.bound, objective)
+    result = replace(result, x=x, objective=objective, bound=bound, gap=relative_gap(bound, objective))
+    if result.status == "optimal" and not is_closed(bound, objective, options.rel_gap, absolute):
+        result = replace(result, status="feasible", message=ROUNDING_MESSAGE)
+        return replace(result, guarantee="none", ratio=None) if result.guarantee == "exact" else result
+    return result

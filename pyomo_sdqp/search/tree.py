@@ -104,7 +104,7 @@ class Tree:
     def _push(self, node: Node) -> None:
         if node.warm is not None and self._warm_bytes > _WARM_BYTES:
             node = replace(node, warm=None)
-        self._warm_bytes += node.warm.nbytes if node.warm else 0
+        self._warm_bytes += 0 if node.warm is None else node.warm.nbytes
         heapq.heappush(self._heap, (-node.bound, -next(self._serial), node))
 
     def _fill(self) -> None:
@@ -116,7 +116,7 @@ class Tree:
             if not prunable and spare < 1:
                 break
             heapq.heappop(self._heap)
-            self._warm_bytes -= node.warm.nbytes if node.warm else 0
+            self._warm_bytes -= 0 if node.warm is None else node.warm.nbytes
             if prunable:
                 self._closed = max(self._closed, node.bound)
                 continue

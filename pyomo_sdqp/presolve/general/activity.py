@@ -1,11 +1,12 @@
 """How small and how large a row's terms can be, and which points it admits."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 
-from ...rows import Exact
+from ...rows import Exact, ExactRow
 from ...tolerances import ROW_SHARE
 from .model import Model, Row
 from .numbers import INF, is_finite, is_whole, quotient, scaled
@@ -16,6 +17,7 @@ KIND_SHARE = ROW_SHARE / 2
 # A soft row that is missed by less is not called a contradiction, since the user's tolerance may admit a point.
 CLEAR_SHARE = 1e-9
 ABOVE_ROUNDING = 1 + 1e-9  # makes a sum of sizes in floats an upper bound
+_LONGEST_SCALE = 300  # bits
 
 
 @dataclass(slots=True)
@@ -53,26 +55,42 @@ def product_range(model: Model, i: int, j: int) -> tuple[Exact, Exact]:
     return min(corners), max(corners)
 
 
-def term_ranges(model: Model, row: Row) -> Iterator[tuple[Key, Exact, Exact]]:
-    for i, a in row.linear.items():
+def term_ranges(model: Model, row: ExactRow) -> Iterator[tuple[Key, Exact, Exact]]:
+    for i, a in model.paced(row.linear.items()):
         yield i, *scaled(model.lower[i], model.upper[i], a)
-    for pair, w in row.products.items():
+    for pair, w in model.paced(row.products.items()):
         yield pair, *scaled(*product_range(model, *pair), w)
 
 
 def span(model: Model, row: Row) -> tuple[End, End]:
     """The least and the greatest value. `End.without` serves the variables that have only their linear term here."""
     if row.span is None:
-        ranges = list(term_ranges(model, row))
+        scale, whole = _without_denominators(model, row)
+        ranges = list(term_ranges(model, whole))
         least = End.of([low for _, low, _ in ranges], -INF)
         most = End.of([high for _, _, high in ranges], INF)
         if row.products and not row.share:
-            _sharpen(model, row, ranges, least, most)
+            _sharpen(model, whole, ranges, least, most)
+        for end in (least, most) if scale != 1 else ():
+            end.total, end.gross = quotient(end.total, scale), quotient(end.gross, scale)
         row.span = (least, most)
     return row.span  # type: ignore[no-any-return]
 
 
-def _sharpen(model: Model, row: Row, ranges: list[tuple[Key, Exact, Exact]], least: End, most: End) -> None:
+def _without_denominators(model: Model, row: Row) -> tuple[int, ExactRow]:
+    """A factor, and the terms times it. Sums of ints are many times faster than sums of Fractions."""
+    scale = 1
+    for denominator in {a.denominator for terms in (row.linear, row.products) for a in terms.values()}:
+        if (scale := math.lcm(scale, denominator)).bit_length() > _LONGEST_SCALE:
+            return 1, row
+    if scale == 1:
+        return 1, row
+    linear = {i: a.numerator * (scale // a.denominator) for i, a in model.paced(row.linear.items())}
+    products = {pair: w.numerator * (scale // w.denominator) for pair, w in model.paced(row.products.items())}
+    return scale, ExactRow(linear, products, -INF, INF)
+
+
+def _sharpen(model: Model, row: ExactRow, ranges: list[tuple[Key, Exact, Exact]], least: End, most: End) -> None:
     """Terms on two-valued variables, written in spins, may show a narrower range: that of a cut starts at 0."""
     factors = {i for pair in row.products for i in pair}
     if not all(model.two[i] for i in factors):
@@ -83,7 +101,7 @@ def _sharpen(model: Model, row: Row, ranges: list[tuple[Key, Exact, Exact]], lea
     slopes = defaultdict[int, Exact](int, {i: 2 * row.linear.get(i, 0) for i in factors})
     centre = sum(slopes[i] * middle[i] for i in factors)
     spread = 0
-    for (i, j), w in row.products.items():
+    for (i, j), w in model.paced(row.products.items()):
         centre += w * (middle[i] * middle[j])
         slopes[i] += w * middle[j]
         slopes[j] += w * middle[i]

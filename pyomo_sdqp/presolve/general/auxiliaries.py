@@ -110,7 +110,7 @@ def _replace(model: Model, own: Auxiliary, with_products: bool) -> bool:
     model.objective.clear(y)
     model.objective.add(gain, cost)
     model.reconsider(own.products)
-    model.remove(Computed(y, formula, model.lower[y], model.upper[y]))
+    model.remove(y, Computed(y, formula, model.lower[y], model.upper[y]))
     model.findings.of_variable(_finding(best, formula), y)
     return True
 

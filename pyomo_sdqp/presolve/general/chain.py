@@ -31,7 +31,7 @@ from . import (
 from .findings import TooCloseError
 from .gather import Gathered
 from .loading import doubted_domains, load
-from .model import Model, Step
+from .model import Model, OutOfTimeError, Step
 from .numbers import exact
 from .paper_class import fits
 from .restating import restate
@@ -48,11 +48,11 @@ RECOGNISING: Sequence[Reduction] = (
     switched.apply,
     epigraphs.apply,
     conflicts.apply,
+    slacks.apply,
+    defined.apply,
     redundant.apply,
     forcing.apply,
     parallel.apply,
-    slacks.apply,
-    defined.apply,
     dominated.apply,
 )
 # These come later, since a derived bound hides that a variable is free. The paper's class has no use for them.
@@ -63,6 +63,7 @@ _WORK_PER_ROW_TERM = 100
 _WORK_PER_OBJECTIVE_TERM = 4
 _LEAST_WORK = 1_000_000
 _WORK_PER_CALL = 4
+_LONGEST_MODEL = 3_000_000  # variables, rows and terms in rows. Each becomes a few Python objects
 
 
 class _Values(dict[int, Exact]):
@@ -94,9 +95,8 @@ class Simplified:
         if self.steps:
             values = _Values(full)
             for step in reversed(self.steps):
-                values[step.variable] = step.value(values)
-            variables = [step.variable for step in self.steps]
-            full[variables] = [float(values[i]) for i in variables]
+                step.restore(values)
+            full[list(values)] = list(map(float, values.values()))
         return np.asarray(np.clip(full, self.lower, self.upper) + 0.0)
 
     def carry(self, x: Array) -> Array:
@@ -114,19 +114,19 @@ def simplify(gathered: Gathered, clock: Clock) -> Simplified:
         lower, upper = np.where(program.integer, (lower, upper), (domains.lower, domains.upper))
     everything = np.arange(problem.size)
     unchanged = Simplified(problem, everything, lower, upper)
-    model = load(gathered, domains, clock)
-    if model.stopped:
+    length = problem.size + len(program.rows) + int(program.rows.lengths.sum())
+    if length > _LONGEST_MODEL:
         return unchanged
-    model.most_work = _LEAST_WORK + _WORK_PER_ROW_TERM * (model.work + model.size)
-    model.most_work += _WORK_PER_OBJECTIVE_TERM * problem.q.nnz
     try:
+        model = load(gathered, domains, clock)
+        model.most_work = _LEAST_WORK + _WORK_PER_ROW_TERM * length + _WORK_PER_OBJECTIVE_TERM * problem.q.nnz
         fitting = _reduce(model)
         if not model.changes and not (fitting and has_rows_on_x(problem)):
             return unchanged
         # The user's convex function knows the variables by their places.
         kept = everything if problem.convex is not None else np.delete(everything, list(model.gone))
         restated = restate(model, gathered, domains, kept, fitting)
-    except (TooCloseError, OverflowError):
+    except (OutOfTimeError, OverflowError, TooCloseError):
         return unchanged
     return Simplified(restated, kept, lower, upper, model.steps, model.findings.sentences())
 

@@ -2,7 +2,11 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
+from ...form.program import Program
 from ...rows import Exact
+from ...runtime.arrays import Array
 from .activity import admits
 from .findings import Why
 from .model import Model, Row
@@ -14,7 +18,6 @@ CASES: Sequence[Case] = ((0, 0), (0, 1), (1, 0), (1, 1))
 
 
 def apply(model: Model) -> None:
-    known: dict[tuple[Exact, ...], list[Case]] = {}
     for row in model.fresh_rows(apply):
         if row.length > 5 or len(row.variables) != 2:
             continue
@@ -22,18 +25,29 @@ def apply(model: Model) -> None:
         if not (model.two[i] and model.two[j]):
             continue
         first, second = ends(model, i), ends(model, j)
-        spelling = (*first, *second, row.linear.get(i), row.linear.get(j), row.low, row.high)
         plain = row.is_exact and not (row.products or row.soft)
-        if not plain or (allowed := known.get(spelling)) is None:
-            allowed = [(p, q) for p, q in CASES if admits(row, {i: first[p], j: second[q]})]
+        allowed = [(p, q) for p, q in CASES if admits(row, {i: first[p], j: second[q]})]
         line = _line(model, i, j, allowed)
         if plain and line == (row.linear, row.low, row.high):
-            known[spelling] = allowed
             row.settled = True
         elif allowed or not row.soft:
             model.findings.of_row(_finding(allowed, line is not None), row.source)
             model.drop_row(row)
             restrict(model, i, j, allowed, row.source, model.grounds(row))
+
+
+def plain_conflicts(program: Program) -> Array:
+    """The rows on two binaries that are in their final form as they come, such as x + y ≤ 1. There may be very many."""
+    rows = program.rows
+    found = (rows.lengths == 2) & ~rows.is_quadratic & program.whole_rows
+    if found.any():
+        binary = program.integer & (program.lower == 0) & (program.upper == 1)
+        places = rows.a.indptr[:-1][found] + np.array([[0], [1]])
+        (i, j), (a, b) = rows.a.indices[places], rows.a.data[places]
+        low, high, side = rows.low[found], rows.high[found], b > 0
+        has_sides = ((low == side) & ((high == side) | (high == INF))) | ((low == -INF) & (high == side))
+        found[found] = (i < j) & binary[i] & binary[j] & (a == 1) & (np.abs(b) == 1) & has_sides
+    return np.asarray(found)
 
 
 def _finding(allowed: Sequence[Case], is_line: bool) -> str:

@@ -17,7 +17,7 @@ _LEAST_PIVOT = 1e-3  # of the row's other numbers: a smaller one would magnify t
 
 def apply(model: Model) -> None:
     for row in model.fresh_rows(apply):
-        if row.low != row.high or not row.is_exact or row.length < 2 or not is_finite(row.low):
+        if row.low != row.high or not row.is_exact or row.length < 2:
             continue
         for i in _candidates(model, row):
             if model.is_removable(i) and _may_enter(model, row, i) and _define(model, row, i):
@@ -42,6 +42,8 @@ def _candidates(model: Model, row: Row) -> Iterator[int]:
 
 def _is_free(model: Model, row: Row, i: int) -> bool:
     """Do its bounds follow from the row?"""
+    if not (is_finite(model.lower[i]) or is_finite(model.upper[i])):
+        return True
     low, high = implied_range(model, row, i, row.low)
     return bool(model.lower[i] <= low and high <= model.upper[i])
 
@@ -70,7 +72,7 @@ def _may_enter(model: Model, row: Row, i: int) -> bool:
 
 
 def _define(model: Model, row: Row, i: int) -> bool:
-    if (formula := solved_for(row, i, row.low)) is None:
+    if (formula := solved_for(model, row, i, row.low)) is None:
         return False
     why = row.why
     is_free = _is_free(model, row, i)

@@ -51,5 +51,5 @@ def _drop_with_rows(model: Model, i: int) -> None:
     for row in rows:
         model.drop_row(row)
     model.objective.clear(i)
-    model.remove(Chosen(i, rows, model.lower[i], model.upper[i], model.whole[i]))
+    model.remove(i, Chosen(i, rows, model.lower[i], model.upper[i], model.whole[i]))
     model.findings.of_variable("variables that can always meet their rows", i)

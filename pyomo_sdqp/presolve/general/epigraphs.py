@@ -11,7 +11,7 @@ from .substitution import absorb, can_take_up, eliminate, is_whole_row, solved_f
 
 def apply(model: Model) -> None:
     for row in model.fresh_lone_rows(apply):
-        if row.low >= row.high:
+        if row.low == row.high:
             continue
         whole = is_whole_row(model, row)
         for i in sorted(row.linear, key=model.is_discrete):
@@ -29,7 +29,7 @@ def _press(model: Model, row: Row, i: int) -> bool:
     end = model.upper[i] if pressure > 0 else model.lower[i]
     if is_finite(end) and pressure * implied_range(model, row, i, side)[pressure > 0] > pressure * end:
         return False
-    if (formula := solved_for(row, i, side)) is None:
+    if (formula := solved_for(model, row, i, side)) is None:
         return False
     row.why = model.grounds(row)
     absorb(model, row, i, side, side)

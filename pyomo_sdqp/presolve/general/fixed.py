@@ -14,5 +14,5 @@ def apply(model: Model) -> None:
         formula = Formula(value)
         substitute(model, i, formula, model.bound_why.get(i), soft=False)
         if model.is_removable(i):
-            model.remove(Computed(i, formula, value, value))
+            model.remove(i, Computed(i, formula, value, value))
             model.findings.of_variable("fixed variables", i)

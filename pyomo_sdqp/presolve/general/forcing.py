@@ -12,7 +12,7 @@ _FINDING = "rows split into their terms"
 
 def apply(model: Model) -> None:
     for row in model.fresh_rows(apply):
-        if row.length < 2 or row.doubt or row.low > row.high:
+        if row.length < 2 or row.doubt:
             continue
         least, most = span(model, row)
         for sign, end, side in ((1, least, row.high), (-1, most, row.low)):

@@ -5,15 +5,18 @@ from typing import Any
 
 import numpy as np
 
+from ...form.program import Program
 from ...problem import Problem, origin_of, variable_name
 from ...rows import Exact, RowSystem
 from ...runtime.arrays import Array
 from ...runtime.clock import Clock
 from ..domains import Domains, find_domains
+from .conflicts import plain_conflicts
 from .findings import Findings
 from .gather import Gathered
-from .model import Model, Row, Sets
-from .numbers import exact, tidy
+from .model import Model, OutOfTimeError, Row, Sets
+from .numbers import exact, is_finite, tidy
+from .redundant import refuse_crossed_sides
 from .terms import ObjectiveTerms
 
 _LARGEST_INT = 2.0**62
@@ -30,7 +33,7 @@ def doubted_domains(problem: Problem) -> Domains | None:
 
 
 def load(gathered: Gathered, domains: Domains | None, clock: Clock) -> Model:
-    """If the model comes back stopped, it lacks rows."""
+    """Raises OutOfTimeError if the clock stops first."""
     program = gathered.program
     blurred = program.two_valued & ~program.integer & (False if domains is None else domains.doubt > 0)
     two = program.two_valued & (program.lower < program.upper) & ~blurred
@@ -47,7 +50,7 @@ def load(gathered: Gathered, domains: Domains | None, clock: Clock) -> Model:
     )
     findings = Findings(gathered.row_names, partial(variable_name, gathered.problem))
     model = Model(sets, ObjectiveTerms(gathered.problem, program), findings, clock)
-    _load_rows(model, program.rows, program.share, ~program.discrete_rows)
+    _load_rows(model, program)
     model.changes = 0
     return model
 
@@ -58,7 +61,9 @@ def _exact_list(values: Array) -> list[Exact]:
     return list(map(exact, values.tolist()))
 
 
-def _load_rows(model: Model, system: RowSystem, share: Array, soft: Array) -> None:
+def _load_rows(model: Model, program: Program) -> None:
+    system = program.rows
+    settled = plain_conflicts(program).tolist()
     starts = system.a.indptr.tolist()
     columns = system.a.indices.tolist()
     slopes = system.a.data.tolist()
@@ -67,19 +72,24 @@ def _load_rows(model: Model, system: RowSystem, share: Array, soft: Array) -> No
     weights = system.weight.tolist()
     rounded = {r for r, _ in system.notes.unrounded}
     notes = system.notes
-    decimal = ~system.has_whole_data | (share > 0)
-    heads = (system.low, system.high, notes.doubt, notes.moved, decimal, share, soft)
+    decimal = ~system.has_whole_data | (program.share > 0)
+    heads = (system.low, system.high, notes.doubt, notes.moved, decimal, program.share, ~program.discrete_rows)
     for r, (low, high, *rest) in enumerate(zip(*(column.tolist() for column in heads), strict=True)):
         own = slice(starts[r], starts[r + 1])
-        linear = dict(zip(columns[own], map(exact, slopes[own]), strict=True))
+        linear = dict(zip(columns[own], map(exact, model.paced(slopes[own])), strict=True))
         own = slice(product_starts[r], product_starts[r + 1])
-        products = dict(zip(pairs[own], map(exact, weights[own]), strict=True)) if own.stop > own.start else {}
+        products = (
+            dict(zip(pairs[own], map(exact, model.paced(weights[own])), strict=True)) if own.stop > own.start else {}
+        )
         row = Row(linear, products, exact(low), exact(high), *rest, r, r)  # type: ignore[call-arg]
         if r in rounded:
             _unround(row, system)
         model.add_row(row)
+        row.settled = settled[r]
+        if row.low >= row.high and (row.low > row.high or not is_finite(row.low)):
+            refuse_crossed_sides(model, row)
         if not model.spend(row.length + 1):
-            return
+            raise OutOfTimeError
 
 
 def _unround(row: Row, system: RowSystem) -> None:

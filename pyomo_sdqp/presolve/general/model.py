@@ -1,9 +1,10 @@
 """The model that the reductions rewrite in place, in exact numbers. It logs each change, so none looks twice."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any, Protocol
+from itertools import islice
+from typing import Any, Protocol, TypeVar
 
 from ...rows import Exact, ExactRow
 from ...runtime.clock import Clock
@@ -12,6 +13,13 @@ from .numbers import ceil, floor, is_finite, is_whole, tidy
 from .terms import Key, ObjectiveTerms, Pair, Values
 
 _WORK_BETWEEN_LOOKS = 2000  # terms, or a few milliseconds
+_LONG_ROW = 20_000
+
+_Item = TypeVar("_Item")
+
+
+class OutOfTimeError(Exception):
+    """The clock stopped in the middle of a rewriting, so the model is of no use."""
 
 
 @dataclass(slots=True, eq=False)
@@ -52,13 +60,10 @@ class Row(ExactRow):
 
 
 class Step(Protocol):
-    """The way back for one variable that was taken out."""
+    """The way back from one rewriting."""
 
-    @property
-    def variable(self) -> int: ...
-
-    def value(self, values: Values) -> Exact:
-        """From those of the variables that were still there."""
+    def restore(self, values: Values) -> None:
+        """Turns a point of the model after it into a point of the model before."""
 
 
 @dataclass
@@ -113,6 +118,17 @@ class Model:
             self.stopped = self.work > self.most_work or self._clock.expired
         return not self.stopped
 
+    def paced(self, terms: Collection[_Item]) -> Iterable[_Item]:
+        """The terms of one row. If they are many, and the clock stops among them, raises OutOfTimeError."""
+        return terms if len(terms) < _LONG_ROW else self._in_batches(terms)
+
+    def _in_batches(self, terms: Collection[_Item]) -> Iterator[_Item]:
+        rest = iter(terms)
+        while batch := list(islice(rest, _WORK_BETWEEN_LOOKS)):
+            if self._clock.expired:
+                raise OutOfTimeError
+            yield from batch
+
     def live_rows(self) -> Iterator[Row]:
         return (row for row in self.rows if row.alive)
 
@@ -129,7 +145,7 @@ class Model:
         for number in dict.fromkeys(self._news(reader)[0]):
             row = self.rows[number]
             if row.alive and (settled or not row.settled):
-                if not self.spend(row.length + 1):
+                if not self.spend(len(row.linear) + len(row.products) + 1):
                     return
                 yield row
 
@@ -178,15 +194,18 @@ class Model:
         self.row_count += 1
         for i in row.linear:
             self.uses[i][number] = 1
-        for pair in row.products:
-            self._count(row, pair, 1)
+        for pair in self.paced(row.products):
+            entry = (number, pair)
+            for i in pair if pair[0] != pair[1] else pair[:1]:
+                self.uses[i][number] = self.uses[i].get(number, 0) + 1
+                self.pairs[i].add(entry)
         self.touch(row)
 
     def drop_row(self, row: Row) -> None:
         """Its terms stay as they are, so a Step may keep it."""
         for i in row.variables:
             del self.uses[i][row.number]
-        for pair in row.products:
+        for pair in self.paced(row.products):
             for i in pair:
                 self.pairs[i].discard((row.number, pair))
         row.alive = False
@@ -273,9 +292,9 @@ class Model:
         self.changes += 1
         self.revisit(i)
 
-    def remove(self, step: Step) -> None:
+    def remove(self, i: int, step: Step) -> None:
         """The variable must be in no row, and no longer in the objective."""
-        self.gone.add(step.variable)
+        self.gone.add(i)
         self.steps.append(step)
         self.changes += 1
 

@@ -1,11 +1,10 @@
 """Rows that are multiples of each other become one: a range, or an equality."""
 
-from typing import Any
-
-from ...rows import Exact
 from .activity import CLEAR_SHARE, allowance
 from .model import Model, Row
 from .numbers import between, quotient
+
+_RESOLUTION = 2.0**30  # ratios are compared this coarsely, and then exactly
 
 
 def apply(model: Model) -> None:
@@ -19,11 +18,12 @@ def apply(model: Model) -> None:
 
 def _shape(row: Row) -> int:
     """Multiples of a row get the same number."""
-    terms: list[tuple[Any, Exact]] = sorted(row.linear.items())
-    terms += sorted(row.products.items())
-    first = terms[0][1]
-    # Python hashes −1 as it does −2, but not their reprs.
-    return hash((row.is_sign, *((key, repr(float(a / first))) for key, a in terms)))
+    variables = sorted(row.linear)
+    pairs = sorted(row.products)
+    numbers = [float(row.linear[i]) for i in variables] + [float(row.products[pair]) for pair in pairs]
+    first = numbers[0] or 1.0
+    ratios = [(number / first * _RESOLUTION + 0.5) // 1 for number in numbers]
+    return hash((bool(pairs) and row.is_sign, *variables, *pairs, *ratios))
 
 
 def _merge(model: Model, kept: Row, row: Row) -> bool:

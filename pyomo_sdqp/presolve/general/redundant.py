@@ -8,8 +8,6 @@ from .numbers import INF, is_finite
 
 def apply(model: Model) -> None:
     for row in model.fresh_rows(apply):
-        if row.low > row.high or row.low == INF or row.high == -INF:
-            _refuse_crossed_sides(model, row)
         least, most = span(model, row)
         for miss, end in ((least.value - row.high, least), (row.low - most.value, most)):
             if miss > 0 and miss > allowance(row, end.gross, CLEAR_SHARE):
@@ -25,7 +23,8 @@ def apply(model: Model) -> None:
             model.set_sides(row, low, high)
 
 
-def _refuse_crossed_sides(model: Model, row: Row) -> None:
+def refuse_crossed_sides(model: Model, row: Row) -> None:
+    """The reductions take it that a row has room between its sides."""
     if is_finite(row.low) and is_finite(row.high):
         least, most = span(model, row)
         gross = least.gross + most.gross + abs(row.low) + abs(row.high)

@@ -16,7 +16,7 @@ def apply(model: Model) -> None:
         if row.length > 2 or len(row.variables) != 1:
             continue
         (i,) = row.variables
-        if i in model.blurred or row.low > row.high:
+        if i in model.blurred:
             continue
         if model.two[i]:
             used = _test_ends(model, row, i)

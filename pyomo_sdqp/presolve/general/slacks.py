@@ -7,8 +7,6 @@ from .substitution import Chosen, absorb, can_take_up, is_whole_row
 
 def apply(model: Model) -> None:
     for row in model.fresh_lone_rows(apply):
-        if row.low > row.high:
-            continue
         whole = is_whole_row(model, row)
         for i in sorted(row.linear, key=model.is_discrete):
             if len(model.uses[i]) > 1 or model.objective.degree(i) or (model.is_discrete(i) and not whole):
@@ -17,6 +15,6 @@ def apply(model: Model) -> None:
                 before = ExactRow(dict(row.linear), dict(row.products), row.low, row.high)
                 absorb(model, row, i, row.low, row.high)
                 model.objective.clear(i)
-                model.remove(Chosen(i, [before], model.lower[i], model.upper[i], model.whole[i]))
+                model.remove(i, Chosen(i, [before], model.lower[i], model.upper[i], model.whole[i]))
                 model.findings.of_variable("slack variables", i)
                 break

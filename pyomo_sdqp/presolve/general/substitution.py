@@ -21,8 +21,8 @@ class Computed:
     lower: Exact
     upper: Exact
 
-    def value(self, values: Values) -> Exact:
-        return min(max(self.formula.at(values), self.lower), self.upper)
+    def restore(self, values: Values) -> None:
+        values[self.variable] = min(max(self.formula.at(values), self.lower), self.upper)
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,26 +35,26 @@ class Chosen:
     upper: Exact
     whole: bool
 
-    def value(self, values: Values) -> Exact:
+    def restore(self, values: Values) -> None:
         chosen = 0
         for row in self.rows:
             others = {i: a for i, a in row.linear.items() if i != self.variable}
             rest = Formula(0, others, row.products).at(values)
             low, high = between(row.low - rest, row.high - rest, row.linear[self.variable])
             chosen = min(max(chosen, ceil(low) if self.whole else low), floor(high) if self.whole else high)
-        return min(max(chosen, self.lower), self.upper)
+        values[self.variable] = min(max(chosen, self.lower), self.upper)
 
 
-def solved_for(row: Row, i: int, side: Exact) -> Formula | None:
+def solved_for(model: Model, row: Row, i: int, side: Exact) -> Formula | None:
     """The variable's value where the row is at this side. None if its numbers grow too long."""
     a = -row.linear[i]
     formula = Formula(
         quotient(-side, a),
-        {j: quotient(b, a) for j, b in row.linear.items() if j != i},
-        {pair: quotient(w, a) for pair, w in row.products.items()},
+        {j: quotient(b, a) for j, b in model.paced(row.linear.items()) if j != i},
+        {pair: quotient(w, a) for pair, w in model.paced(row.products.items())},
     )
     numbers = [formula.constant, *formula.linear.values(), *formula.products.values()]
-    return formula if max(map(bits, numbers)) <= LONGEST_NUMBER else None
+    return formula if max(map(bits, model.paced(numbers))) <= LONGEST_NUMBER else None
 
 
 def can_take_up(model: Model, row: Row, i: int) -> bool:
@@ -83,7 +83,7 @@ def add_formula(model: Model, row: Row, formula: Formula, factor: Exact) -> None
     model.add_constant(row, factor * formula.constant)
     for i, a in formula.linear.items():
         model.add_term(row, i, factor * a)
-    for pair, w in formula.products.items():
+    for pair, w in model.paced(formula.products.items()):
         model.add_term(row, pair, factor * w)
 
 
@@ -127,4 +127,4 @@ def _substitute_in_objective(model: Model, i: int, formula: Formula) -> None:
 
 def eliminate(model: Model, i: int, formula: Formula, why: Why = None, soft: bool = False) -> None:
     substitute(model, i, formula, why, soft)
-    model.remove(Computed(i, formula, model.lower[i], model.upper[i]))
+    model.remove(i, Computed(i, formula, model.lower[i], model.upper[i]))

@@ -10,7 +10,7 @@ def apply(model: Model) -> None:
         if not tie_of(model, row):
             continue
         for i in sorted(row.linear, key=lambda i: (len(model.uses[i]), -i)):
-            if _may_go(model, i) and (formula := solved_for(row, i, row.low)) is not None:
+            if _may_go(model, i) and (formula := solved_for(model, row, i, row.low)) is not None:
                 model.drop_row(row)
                 eliminate(model, i, formula, row.why)
                 model.findings.of_variable("variables tied to another", i)

@@ -18,6 +18,7 @@ from . import (
     dominated,
     epigraphs,
     fixed,
+    floors,
     forcing,
     parallel,
     redundant,
@@ -54,6 +55,7 @@ RECOGNISING: Sequence[Reduction] = (
     forcing.apply,
     parallel.apply,
     dominated.apply,
+    floors.apply,
 )
 # These come later, since a derived bound hides that a variable is free. The paper's class has no use for them.
 TIGHTENING: Sequence[Reduction] = (ties.apply, bounds.apply, coefficients.apply)

@@ -3,8 +3,15 @@
 import itertools
 import random
 
+import numpy as np
 import pytest
-from exact_reference import BINARY, FREE, INF, POSITIVE, SPIN, UNIT, build, check
+from exact_reference import BINARY, FREE, INF, POSITIVE, SPIN, UNIT, build, check, simplified
+
+from pyomo_sdqp.errors import InfeasibleError
+from pyomo_sdqp.presolve.general.gather import gather
+from pyomo_sdqp.presolve.lift import lift
+from pyomo_sdqp.problem import has_rows_on_x
+from pyomo_sdqp.runtime.clock import Clock
 
 DISCRETE = [BINARY] * 6 + [
     SPIN,
@@ -84,3 +91,79 @@ def test_random_models_keep_their_optimum(factors):
 @pytest.mark.parametrize("factors", [(1,), (1, 0.1, 1e9, 1e-9, 1 / 3)])
 def test_many_random_models_keep_their_optimum(factors):
     check_seeds(range(150, 5000), factors)
+
+
+def curved_model(seed):
+    """With products of continuous variables, and with the rows of the paper's class."""
+    rng = random.Random(seed)
+    variables = rng.choices([*CONTINUOUS, *CONTINUOUS, (-2, 2, "real"), (-INF, INF, "integer"), *DISCRETE[3:]], k=3)
+    pairs = list(itertools.combinations_with_replacement(range(3), 2))
+    rows = []
+    for _ in range(rng.randint(1, 3)):
+        i, j, k = rng.sample(range(3), 3)
+        pair = (min(i, j), max(i, j))
+        keys = rng.choice(
+            [[(i, i)], [(i, i), i], [pair], [pair, k], [(i, i), (j, j)], [i, j], rng.sample(pairs, 2), [i, j, k]]
+        )
+        side = rng.choice([0, 0, 0, 0, 1, 1, 2, 4, -1, 0.25])
+        low, high = rng.choice([(-INF, side), (side, INF), (side, side), (side, side + 3)])
+        rows.append((low, {key: rng.choice(NUMBERS) for key in keys}, high))
+    arguments = rng.choice(
+        [
+            {},
+            {},
+            {"same_sign": [(0, 1)]},
+            {"opposite_sign": [(1, 2)]},
+            {"square_lower": [2, 0, 0], "square_upper": [2, INF, INF]},
+            {"square_lower": [0, 1, 0], "square_upper": [INF, INF, 3]},
+        ]
+    )
+    objective = {key: rng.choice(NUMBERS) for key in rng.sample([*pairs, 0, 1, 2, 0, 1, 2], rng.randint(1, 5))}
+    return build(variables, objective, *rows, sense=rng.choice(["max", "min"]), **arguments)
+
+
+def grid_points(problem, most=12):
+    """Feasible points whose entries are simple numbers or bounds."""
+    program = gather(problem).program
+    numbers = np.array([-4, -3, -2, -1, -0.5, 0, 0.5, 1, 2, 3, 4])
+    axes = [np.unique([program.snapped(np.full(problem.size, v))[i] for v in numbers]) for i in range(problem.size)]
+    points = np.array(list(itertools.product(*axes)))
+    rows = program.rows
+    levels = points @ rows.a.toarray().T
+    np.add.at(levels.T, rows.row, (rows.weight * points[:, rows.left] * points[:, rows.right]).T)
+    near = points[((rows.low - 1e-14 <= levels) & (levels <= rows.high + 1e-14)).all(axis=1)]
+    return [x for x in np.random.default_rng(0).permutation(near)[:most] if program.accepts(x)]
+
+
+def check_both_ways(problem):
+    """The count of points that travelled."""
+    try:
+        program = gather(problem).program
+    except InfeasibleError:
+        return 0
+    before = grid_points(problem)
+    try:
+        result = simplified(problem)
+        after = grid_points(result.problem)
+        if not has_rows_on_x(result.problem):
+            lift(result.problem, Clock())
+    except InfeasibleError:
+        assert not before
+        return 0
+    new_program = gather(result.problem).program
+    for x in before:
+        assert new_program.accepts(result.carry(x), lenient=True)
+        assert program.sense * (result.problem.evaluate(result.carry(x)) - problem.evaluate(x)) >= -1e-12
+    for x in after:
+        assert program.accepts(result.invert(x), lenient=True)
+        assert program.sense * (problem.evaluate(result.invert(x)) - result.problem.evaluate(x)) >= -1e-12
+    return len(before) + len(after)
+
+
+def test_points_travel_both_ways_through_curved_rows():
+    assert sum(check_both_ways(curved_model(seed)) for seed in range(100)) > 500
+
+
+@pytest.mark.long
+def test_points_travel_both_ways_through_many_curved_rows():
+    assert sum(check_both_ways(curved_model(seed)) for seed in range(100, 5000)) > 25_000

@@ -33,8 +33,8 @@ def _split(model: Model, row: Row, sign: int, side: Exact) -> None:
     model.findings.of_row(_FINDING, row.source)
     for key, end in ends:
         linear, products = ({}, {key: row.products[key]}) if isinstance(key, tuple) else ({key: row.linear[key]}, {})
-        sides = (-INF, end) if sign > 0 else (end, INF)
-        model.add_row(Row(linear, products, *sides, soft=row.soft, source=row.source, why=why))
+        low, high = (-INF, end) if sign > 0 else (end, INF)
+        model.add_row(Row(linear, products, low, high, soft=row.soft, source=row.source, why=why))
 
 
 def _split_complements(model: Model, row: Row, sign: int, side: Exact) -> None:

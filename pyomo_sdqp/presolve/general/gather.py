@@ -140,8 +140,8 @@ def _all_rows(problem: Problem, domains: Domains) -> tuple[RowSystem, Sequence[s
 def _products_only(
     size: int, low: Array, high: Array, row: Array, left: Array, right: Array, weight: Array
 ) -> RowSystem:
-    indices = (index.astype(np.int64) for index in (row, left, right))
-    return RowSystem(sp.csr_array((len(low), size)), low, high, *indices, weight, RowNotes.none(len(low)))  # type: ignore[call-arg]
+    row, left, right = (index.astype(np.int64) for index in (row, left, right))
+    return RowSystem(sp.csr_array((len(low), size)), low, high, row, left, right, weight, RowNotes.none(len(low)))
 
 
 def _on_squares(problem: Problem) -> RowSystem:

@@ -40,6 +40,7 @@ def restate(model: Model, gathered: Gathered, domains: Domains | None, kept: Arr
     position[kept] = np.arange(size)
     variables, end_doubts = _variables(model, gathered, domains, kept)
     notes = None
+    arguments: dict[str, Any]
     if fitting:
         rows = in_class(model, position.tolist(), size)
         arguments, sources = rows.arguments | {"integer": False}, rows.sources

@@ -52,6 +52,7 @@ class Cooling(NamedTuple):
     first: float
     last: float
     heat: float  # at the start, in typical gains
+    weight: float  # of each row, likewise
 
 
 class _Chain(NamedTuple):
@@ -72,6 +73,7 @@ def anneal_chains(
 ) -> Array:
     walk = walk_from(land, x, rng)
     chain = _empty_chain(land)
+    chain.weight[:] = cooling.weight * land.gain_unit
     chain.dials[_HEAT] = cooling.heat * land.gain_unit
     done = 0.0
     while done < work and not clock.expired:

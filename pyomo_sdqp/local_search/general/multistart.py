@@ -20,6 +20,7 @@ _WORK = (2e6, 2.4e9)
 _JOBS = 4  # in a round
 _MOST_ROUNDS = 6
 _LEAST_JOB_WORK = 5e5
+_SWEEPING_WORK = 5e4  # the least for each variable, in a job
 _THREAD_WORK = 2e6  # a shorter job is not worth a thread
 _SOLVE_WORK = 2e8  # the most for one local solve
 _CHAIN_WORK = 2e4  # for each variable, between two local solves
@@ -74,7 +75,9 @@ class Multistart:
             self._best, self._value = best, terrain.program.value(best)
         starts = self._begin([*guides, *([] if best is None else [best])])
         total = planned_work(terrain)
-        rounds = int(np.clip(total / _JOBS / _LEAST_JOB_WORK, 1, _MOST_ROUNDS))
+        rounds = int(
+            np.clip(total / _JOBS / max(_LEAST_JOB_WORK, _SWEEPING_WORK * terrain.program.size), 1, _MOST_ROUNDS)
+        )
         work = total / rounds / _JOBS
         done = 0
         while (timed or done < rounds) and not clock.expired:
@@ -83,7 +86,7 @@ class Multistart:
             done += 1
             if done == 1:
                 self._ask_highs()
-        for _ in range(_MOST_ROUNDS if terrain.program.convex is not None else 0):
+        for _ in range(_MOST_ROUNDS):
             if self._best is None and not clock.expired:
                 self._round(starts, work, done)
 

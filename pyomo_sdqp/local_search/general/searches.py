@@ -15,8 +15,10 @@ from .terrain import Terrain
 
 Search: TypeAlias = Callable[[Terrain, Array, float, np.random.Generator, Clock], Array]
 
-_HOT = Cooling(0.1, 0.004, 0.1)
-_WARM = Cooling(0.02, 0.001, 0.02)
+_HOT = Cooling(0.1, 0.004, 0.1, 2.0)
+_WARM = Cooling(0.02, 0.001, 0.02, 2.0)
+_COLD = Cooling(0.001, 0.0001, 0.001, 0.02)
+_MENDING_SHARE = 0.1  # of the work, for each point that annealed spins give
 _JOLT = 0.3  # the largest share of the variables that a jump draws anew
 
 
@@ -36,6 +38,20 @@ def by_warm_chains(terrain: Terrain, start: Array, work: float, rng: np.random.G
     return anneal_chains(terrain.land, terrain.rounded(start), _WARM, work, rng, clock)
 
 
+def by_cold_chains(terrain: Terrain, start: Array, work: float, rng: np.random.Generator, clock: Clock) -> Array:
+    """It keeps the shape of a good start, and mends the rows where that costs least."""
+    return anneal_chains(terrain.land, terrain.rounded(start), _COLD, work, rng, clock)
+
+
+def by_spins(terrain: Terrain, _: Array, work: float, rng: np.random.Generator, clock: Clock) -> Array:
+    program = terrain.program
+    points = []
+    for spins in terrain.spins.anneal(work * (1 - 2 * _MENDING_SHARE), rng, clock):
+        x = np.where(spins > 0, program.upper, program.lower)
+        points.append(anneal_chains(terrain.land, x, _COLD, work * _MENDING_SHARE, rng, clock))
+    return max(points, key=lambda x: (program.accepts(x), program.value(x)))
+
+
 def by_relaxing(terrain: Terrain, start: Array, work: float, rng: np.random.Generator, clock: Clock) -> Array:
     """A local optimum with no integrality shows where wide integers belong."""
     return by_warm_chains(terrain, climb(terrain.land, start, ROUGH, work, clock).x, work / 2, rng, clock)
@@ -52,10 +68,12 @@ def searches_for(terrain: Terrain) -> list[Search]:
     """The likeliest first."""
     if terrain.suits_exchanges:
         return [by_exchanges] if terrain.groups.cell.size else [by_exchanges, by_hot_chains]
+    if terrain.suits_spins:
+        return [by_flips, by_spins] if terrain.suits_tabu else [by_cold_chains, by_spins, by_spins, by_warm_chains]
     if terrain.suits_tabu:
         return [by_flips, by_hot_chains, by_warm_chains]
     if terrain.is_two_valued:
-        return [by_hot_chains]
+        return [by_cold_chains, by_hot_chains, by_warm_chains]
     if not terrain.has_discrete:
         return [by_jumping, by_hot_chains]
     return [by_hot_chains, by_relaxing, *([by_jumping] if terrain.has_continuous else [])]

@@ -11,8 +11,11 @@ from ...rows import RowNotes, RowSystem
 from ...runtime.arrays import Array, entry_rows
 from .groups import Groups, groups_of
 from .landscape import FAR, Landscape, box_of, landscape_of
+from .spins import SpinModel
 
 _MOST_TABU_VARIABLES = 3000  # each turn looks at them all
+_MOST_SPIN_ROWS = 16
+_FEWEST_SPINS = 600
 _START_OCTAVES = 6.0
 
 
@@ -57,6 +60,14 @@ class Terrain:
         return np.asarray(self.movable & ~self.program.discrete)
 
     @cached_property
+    def followers(self) -> Array:
+        """Continuous variables that enter curved rows, but no product."""
+        program = self.program
+        in_curved_rows = np.zeros(program.size, bool)
+        in_curved_rows[program.rows.a.indices[program.rows.is_quadratic[entry_rows(program.rows.a)]]] = True
+        return np.asarray(self.continuous & in_curved_rows & ~program.in_products)
+
+    @cached_property
     def has_continuous(self) -> bool:
         return bool(self.continuous.any())
 
@@ -75,6 +86,16 @@ class Terrain:
     @cached_property
     def suits_exchanges(self) -> bool:
         return self.suits_tabu and self.program.convex is None and self.groups.is_whole_program
+
+    @cached_property
+    def suits_spins(self) -> bool:
+        program = self.program
+        is_plain = self.is_two_valued and program.convex is None and not program.rows.is_quadratic.any()
+        return is_plain and len(program.rows) <= _MOST_SPIN_ROWS and program.size >= _FEWEST_SPINS
+
+    @cached_property
+    def spins(self) -> SpinModel:
+        return SpinModel.of(self.program)
 
     @cached_property
     def is_linear(self) -> bool:

@@ -8,7 +8,7 @@ from ...runtime.arrays import TINY, Array
 from .landscape import Landscape
 from .lean import lean_kernel, part
 from .views import view
-from .walk import Walk, level_after, refresh, shift_gradient, shift_slopes
+from .walk import Walk, level_after, lone_gain, refresh, shift_gradient, shift_slopes
 
 _GAIN_SCALE, RESIDUAL, _WORK = range(3)  # places in `Pulls.dials`
 STEPS = 40  # in a round
@@ -16,6 +16,8 @@ _RADIUS = 4.0  # of a step, in its variable's units
 _FORCING = 1e-8  # of the squared residual, at which conjugate gradients stop
 _FLATTEST = 1e-8  # of the objective's scale, in the preconditioner
 _BISECTIONS = 50
+_CLEAR_LOSS = 1e-9  # of the objective's scale
+_SHORT_STEP = 1e-4  # in units: what it does to the merit may be lost in rounding
 _LEVEL_ENOUGH = 1e-3  # of the first slope, along a line
 
 
@@ -111,6 +113,28 @@ def _along_axis(land: Landscape, walk: Walk, pulls: Pulls, j: int, target: float
 
 
 @part
+def _penalty(land: Landscape, pulls: Pulls, r: int, level: float) -> float:
+    force = _force(land, pulls, r, level)
+    return force * force / (2 * pulls.stiffness[r]) if force != 0 else 0.0
+
+
+@part
+def _overshoots(land: Landscape, walk: Walk, pulls: Pulls, j: int, target: float) -> bool:
+    """Does a long step lose merit? On curved rows, the slopes at its ends don't tell."""
+    entries = land.entries
+    if abs(target - walk.x[j]) < _SHORT_STEP * pulls.unit[j]:
+        return False
+    gain = lone_gain(land, walk, j, target)
+    for p in range(entries.column_starts[j], entries.column_starts[j + 1]):
+        e = entries.by_column[p]
+        r = entries.row[e]
+        gain += _penalty(land, pulls, r, walk.level[r])
+        gain -= _penalty(land, pulls, r, level_after(land, walk, e, walk.x[j], target))
+    pulls.dials[_WORK] += 10 + 8 * (entries.column_starts[j + 1] - entries.column_starts[j])
+    return gain < 0
+
+
+@part
 def _sweep(land: Landscape, walk: Walk, pulls: Pulls) -> float:
     """It takes many variables to and from their bounds at once. Returns the gain, to first order."""
     entries, box = land.entries, land.box
@@ -133,6 +157,8 @@ def _sweep(land: Landscape, walk: Walk, pulls: Pulls) -> float:
                 target = now + (target - now) * max(first / (first - slope), 0.1)
             if target == now:
                 break
+        while _overshoots(land, walk, pulls, j, target):
+            target = now + (target - now) / 4
         if target != now:
             gain += first * (target - now)
             for p in range(entries.column_starts[j], entries.column_starts[j + 1]):
@@ -267,15 +293,20 @@ def _search_line(land: Landscape, walk: Walk, pulls: Pulls) -> float:
                 e = links.entry[p]
                 pulls.bend[entries.row[e]] += step * links.weight[p] * pulls.step[entries.variable[e]] / 2
     short, long, length, first = 0.0, 1.0, 0.0, 0.0
+    first_merit = 0.0
     for attempt in range(_BISECTIONS):
         slope = rate + 2 * bend * length
+        merit = length * (rate + bend * length)
         for r in range(len(walk.level)):
             level = walk.level[r] + length * (pulls.rate[r] + length * pulls.bend[r])
             slope -= _force(land, pulls, r, level) * (pulls.rate[r] + 2 * length * pulls.bend[r])
-        pulls.dials[_WORK] += 10 + 3 * len(walk.level)
+            merit -= _penalty(land, pulls, r, level)
+        pulls.dials[_WORK] += 10 + 5 * len(walk.level)
         if attempt == 0:
-            first, length = abs(slope), 1.0
+            first, first_merit, length = abs(slope), merit, 1.0
             continue
+        if merit < first_merit - _CLEAR_LOSS * pulls.dials[_GAIN_SCALE]:
+            slope = -np.inf  # it has passed a summit
         if slope <= 0 and slope >= -_LEVEL_ENOUGH * first or (slope >= 0 and length == 1):
             break
         short, long = (length, long) if slope > 0 else (short, length)

@@ -49,6 +49,11 @@ def _solve(terrain: Terrain, x: Array, allowed: float, clock: Clock, to_beat: fl
         return land if improving else land.flattened()
 
     work = _CHECK_WORK
+    if improving and terrain.followers.any():
+        # A far epigraph variable would first drive the others into corners, where the rows are flat.
+        land = terrain.within(np.where(terrain.followers, lower, x), np.where(terrain.followers, upper, x))
+        led = climb(land, x, ROUGH, allowed, clock, rounds=1)
+        x, work = led.x, work + led.work
     if program.rows.is_sign.any():
         if _breaks_signs(terrain, x):
             rough = climb(landscape(), x, ROUGH, allowed, clock)

@@ -16,7 +16,7 @@ from .walk import walk_from
 
 FINE = 1e-13  # residuals, as shares of what one variable can do to a row
 ROUGH = 1e-5
-_FIRST_FIRMNESS = 10.0  # the rows' stiffness over the objective's
+_FIRST_FIRMNESS = 30.0  # the rows' stiffness over the objective's
 _USUAL_FIRMNESS = 1e3
 _MOST_FIRMNESS = 1e11
 _GOOD_PROGRESS = 0.05  # of the residual, in one round
@@ -35,14 +35,14 @@ class Climbed:
     work: float
 
 
-def climb(land: Landscape, x: Array, accuracy: float, allowed: float, clock: Clock) -> Climbed:
+def climb(land: Landscape, x: Array, accuracy: float, allowed: float, clock: Clock, rounds: int = _ROUNDS) -> Climbed:
     """Every movable variable counts as continuous. `allowed` is the most work."""
     walk = walk_from(land, np.clip(x, land.box.lower, land.box.upper))
     start = walk.x.copy()
     pulls = pulls_for(land)
     far = _RUNAWAY * (1 + np.abs(start).max(initial=0))
     firmness, residual, stalls, work = _FIRST_FIRMNESS, 1.0, 0, 0.0
-    for _ in range(_ROUNDS):
+    for _ in range(rounds):
         share = min(max((_GOOD_PROGRESS * min(residual, 1.0)) ** 2 / firmness, _FINEST_GAIN), _LOOSEST_GAIN)
         steps = STEPS
         while steps > 0 and work < allowed and not clock.expired:

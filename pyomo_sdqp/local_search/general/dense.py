@@ -11,7 +11,7 @@ from ...runtime.clock import Clock
 
 _MOST_VARIABLES = 300
 _MOST_CELLS = 300_000
-_ITERATIONS = 100
+_ITERATIONS = 60
 _VALUE_TOLERANCE = 1e-14  # of the objective's scale
 _RESTORING_STEPS = 6
 _INWARD = 4e-16  # of an inequality's terms, and doubled at each step
@@ -45,6 +45,7 @@ class DenseModel:
         return x
 
     def _levels(self, x: Array) -> Array:
+        self.work += _CALL_WORK / 3
         levels = self._program.rows.at(x)[self._rows]
         convex = self._program.convex
         return levels if convex is None else np.append(levels, np.nan_to_num(convex.values(x**2), nan=np.inf))

@@ -10,11 +10,12 @@ from ...runtime.arrays import Array, diagonal_matrix, entry_rows
 from ...runtime.clock import Clock, until_expired
 
 _MOST_ENTRIES = 200_000
-_NODE_ENTRIES = 300_000  # nodes times the matrix's entries
+_NODE_ENTRIES = 100_000  # nodes times the matrix's entries
 _NODES = (20, 2000)
 _OPTIONS = {
     "output_flag": False,
     "mip_rel_gap": 1e-7,
+    "mip_pscost_minreliable": 0,  # strong branching would make a node cost anything
     "mip_abs_gap": 0.0,
     "mip_feasibility_tolerance": 1e-8,  # a big M multiplies it
     "small_matrix_value": 1e-12,

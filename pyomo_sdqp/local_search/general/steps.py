@@ -65,6 +65,8 @@ def first_target(land: Landscape, walk: Walk, j: int) -> float:
     draw = uniform(walk)
     if draw < 0.2 and land.terms.curve[j] < 0:
         target = -walk.gradient[j] / (2 * land.terms.curve[j])
+    elif draw < 0.2:
+        target = now + math.copysign(reach, walk.gradient[j] + 2 * land.terms.curve[j] * now)
     elif draw > 0.95:
         target = 0.0
     elif draw > 0.9:

@@ -138,6 +138,7 @@ def test_the_manual_s_table_is_true():
 def test_the_legacy_solver_describes_itself():
     solver = pyo.SolverFactory("sdqp")
     assert solver.api_version() == SolverAPIVersion.V1
-    assert solver.has_capability("quadratic_objective") and not solver.has_capability("sos1")
+    assert solver.has_capability("quadratic_objective") and solver.has_capability("sos1")
+    assert not solver.has_capability("nonlinear")
     with pytest.raises(TypeError, match="string"):
         solver.has_capability(1)

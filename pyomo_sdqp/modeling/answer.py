@@ -28,7 +28,7 @@ class Answer:
     model: Any
     result: "Result"
     values: list[tuple[Any, float]]
-    objective: Any
+    objective: Any  # None if the model has none
     constraints: int
 
     def report(self) -> dict[str, Any]:
@@ -60,8 +60,10 @@ def _fixed_variables(model: Any, detected: "Detected") -> Iterable[Any]:
     """Those in use, which Pyomo's own solvers count as part of the solution."""
     if not any(variable.fixed for variable in model.component_data_objects(Var)):
         return ()
-    parts = (detected.objective, *detected.constraints)
-    return ComponentSet(variable for part in parts for variable in identify_variables(part.expr) if variable.fixed)
+    parts = [part for part in (detected.objective, *detected.constraints) if part is not None]
+    used = [variable for part in parts for variable in identify_variables(part.expr)]
+    used += [variable for own in detected.sets for variable, _ in own.members]
+    return ComponentSet(variable for variable in used if variable.fixed)
 
 
 def solve_model(model: Any, options: Options, streams: Sequence[TextIO]) -> Answer:

@@ -39,14 +39,16 @@ def build_block(detected: Detected) -> Any:
         _fill(block, lift(detected.problem, Clock()), detected)
     except InfeasibleError:
         block.Z = core.Var([(0, 0)], domain=core.NonNegativeReals)
-        block.objective = core.Objective(expr=block.Z[0, 0], sense=detected.objective.sense)
+        block.objective = core.Objective(expr=block.Z[0, 0], sense=_sense(detected))
         block.squares = core.Constraint(expr=block.Z[0, 0] <= -1)
     block.psd = PositiveSemidefinite(1 + max(j for _, j in block.Z))
     block.psd_guard = core.Constraint(expr=guard(block.Z[0, 0]))
-    block._sdqp_record = Record(
-        [detected.objective, *detected.constraints], _problem_digest(detected.problem), _block_digest(block)
-    )
+    block._sdqp_record = Record(detected.components, _problem_digest(detected.problem), _block_digest(block))
     return block
+
+
+def _sense(detected: Detected) -> Any:
+    return core.maximize if detected.problem.sense == "max" else core.minimize
 
 
 def _fill(block: Any, lifted: Lifted, detected: Detected) -> None:
@@ -62,7 +64,7 @@ def _fill(block: Any, lifted: Lifted, detected: Detected) -> None:
     weights = (lifted.sense * q.data * np.where(q.row == q.col, 1, 2)).tolist()
     terms = [MonomialTermExpression((w, z[entry])) for w, entry in zip(weights, entries, strict=True)]
     block.objective = core.Objective(
-        expr=LinearExpression([lifted.sense * form.constant, *terms]), sense=detected.objective.sense
+        expr=LinearExpression([lifted.sense * form.constant, *terms]), sense=_sense(detected)
     )
     block.squares = core.Constraint(range(form.size))
     for i, (lo, hi) in enumerate(zip(written.lo.tolist(), written.hi.tolist(), strict=True)):

@@ -14,7 +14,11 @@ from pyomo.core.expr.numvalue import is_fixed
 from ..tolerances import POWER_MATCH
 from .terms import Reader, UnreadableError, constant_value
 
-NOT_CONVEX = "is not convex in the squares u = x² (by CVXPY's DCP rules), so its relaxation would give no bound"
+NOT_CONVEX = "is not convex in the squares u = x² (by CVXPY's DCP rules)"
+
+
+class OutsideClassError(UnreadableError):
+    """A sound row, which is neither quadratic nor convex in the squares."""
 
 
 @dataclass(frozen=True)
@@ -90,7 +94,7 @@ def translate(node: Any, reader: Reader, never_negative: Callable[[int], bool]) 
         if not isinstance(node, _TRANSLATED):
             if is_fixed(node):
                 return Sum(constant_value(node))
-            raise UnreadableError(f"uses {node.getname()}, which can't be written in the squares")
+            raise OutsideClassError("can't be written in the squares")
         if isinstance(node, nodes.ProductExpression | nodes.DivisionExpression) and reader.is_zero(node):
             reader.skip(node)
             return Sum(0.0)
@@ -112,7 +116,7 @@ def translate(node: Any, reader: Reader, never_negative: Callable[[int], bool]) 
             if not parts[1].terms:
                 return _raised(parts[0], parts[1].constant)
             if parts[0].terms or parts[0].constant <= 0:
-                raise UnreadableError(NOT_CONVEX)
+                raise OutsideClassError(NOT_CONVEX)
             return _single(Call("exp", parts[1].times(math.log(parts[0].constant))))
         return _function(node.getname(), parts[0])
 
@@ -145,7 +149,7 @@ def _product(first: Sum, second: Sum) -> Sum:
             return _single(Power(p.variable, p.exponent + q.exponent, p.odd != q.odd), a * b)
     if first == second.times(ratio := first.terms[0][0] / second.terms[0][0]):
         return _raised(second, 2).times(ratio)
-    raise UnreadableError(f"multiplies different variables, and {NOT_CONVEX}")
+    raise OutsideClassError(NOT_CONVEX)
 
 
 def _raised(base: Sum, exponent: float) -> Sum:
@@ -164,7 +168,7 @@ def _raised(base: Sum, exponent: float) -> Sum:
     ):
         return _raised(term.argument, term.exponent * exponent).times(base.lone[0] ** exponent)
     if not base.nonnegative and (exponent % 2 == 1 or exponent < 0):
-        raise UnreadableError(NOT_CONVEX)  # CVXPY would restrict the base to be positive, which the model does not
+        raise OutsideClassError(NOT_CONVEX)  # CVXPY would restrict the base to be positive, which the model does not
     if not base.nonnegative and exponent % 2 == 0 and exponent != 2:
         base = _single(Call("abs", base))  # for the same reason
     return _single(Call("power", base, exponent))
@@ -185,7 +189,7 @@ def _function(name: str, argument: Sum) -> Sum:
             math.log(lone[0]), ((lone[1].exponent / 2, Call("log", _single(Power(lone[1].variable, 2, False)))),)
         )
     if name not in ("exp", "log", "abs"):
-        raise UnreadableError(f"uses {name}, and {NOT_CONVEX}")
+        raise OutsideClassError(NOT_CONVEX)
     return _single(Call(name, argument))
 
 
@@ -289,7 +293,7 @@ def convex_sides(body: Sum, low: float, high: float, size: int) -> list[tuple[Su
     import cvxpy as cp
 
     if any(power.odd for power in body.powers()):
-        raise UnreadableError("is neither quadratic nor a function of the squares: it depends on a variable's sign")
+        raise OutsideClassError("is no function of the squares, since it depends on a variable's sign")
     scale = 1 / max(abs(a) for a, _ in body.terms)
     sides = [
         (body.times(sign * scale), sign * scale * limit)
@@ -297,5 +301,5 @@ def convex_sides(body: Sum, low: float, high: float, size: int) -> list[tuple[Su
         if math.isfinite(limit)
     ]
     if not all(to_cvxpy(side, cp.Variable(size, nonneg=True)).is_convex() for side, _ in sides):
-        raise UnreadableError(NOT_CONVEX)
+        raise OutsideClassError(NOT_CONVEX)
     return sides

@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Container, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -22,12 +23,15 @@ from ..limits import check_size
 from ..problem import LazyNames, Problem
 from ..runtime.exact import minus
 from ..tolerances import CURVED_SIDE_SHARE, FIXED_VALUE_SLACK
-from .curved import CurvedRows, Power, Sum, convex_sides, magnitude_range, peeled, translate
+from .advice import rewriting
+from .curved import CurvedRows, OutsideClassError, Power, Sum, convex_sides, magnitude_range, peeled, translate
+from .ordered_sets import MOST_BANNED_PAIRS, OrderedSet, active_suffixes, declared_set, suffix_sets
 from .terms import NotQuadraticError, Reader, UnreadableError, check_expandable, constant_value
 
 _HARMLESS = {
     *(core.Var, core.Param, core.Set, core.RangeSet, SetOf, core.Expression, core.Block, core.Suffix),
     *(core.BuildAction, core.BuildCheck, core.ExternalFunction, core.BooleanVar, core.Objective, core.Constraint),
+    core.SOSConstraint,
 }
 _HARMLESS_ELSEWHERE = {"ContinuousSet", "Port"}  # by name, so that their packages need not be imported
 _TRANSFORMATIONS = {
@@ -41,10 +45,9 @@ _TRANSFORMATIONS = {
 }
 _ADVICE = {
     **{
-        kind: f"Apply TransformationFactory('{name}') first, which writes them as rows. Those must fit in turn"
+        kind: f"Apply TransformationFactory('{name}') first, which writes them as rows. Linear and quadratic ones fit"
         for kind, name in _TRANSFORMATIONS.items()
     },
-    "SOSConstraint": "For two continuous variables in a set of type 1, x*y == 0 says the same",
     "PositiveSemidefinite": "Solve the block that sdqp.relax was applied to",
 }
 
@@ -53,9 +56,16 @@ _ADVICE = {
 class Detected:
     problem: Problem
     variables: list[Any]
-    objective: Any
+    objective: Any  # None if the model has none: the problem then minimises 0
     constraints: list[Any]
     readings: Counter[tuple[str, str]]
+    sets: list[OrderedSet]
+
+    @property
+    def components(self) -> list[Any]:
+        """The objective and the constraints of every kind."""
+        sets = [own.source for own in self.sets if own.source.ctype is core.SOSConstraint]
+        return [*([] if self.objective is None else [self.objective]), *self.constraints, *sets]
 
 
 def is_model(thing: object) -> bool:
@@ -102,9 +112,11 @@ class _Detection:
         self._refuse_foreign_components()
         objectives, constraints = list(self._components(core.Objective)), list(self._components(core.Constraint))
         terms = self._objective(objectives)
-        postponed = [constraint for constraint in constraints if not self._try(constraint, self._quadratic_row)]
-        for constraint in postponed:
-            self._try(constraint, self._curved_row)
+        objective = objectives[0] if objectives else None
+        postponed = [(row, complaint) for row in constraints if (complaint := self._try(row, self._quadratic_row))]
+        for constraint, complaint in postponed:
+            self._try(constraint, partial(self._curved_row, complaint))
+        sets = self._ordered_sets()
         self._declare_variables()
         self._check_fixed_variables()
         size = len(self.reader.variables)
@@ -121,14 +133,14 @@ class _Detection:
             constant = expanded.constant
             written = written.simplest(expanded)
         except RefusalError as error:
-            self.assembler.refuse(objectives[0], error.reasons[0])
+            self.assembler.refuse(objective if objectives else "the model", error.reasons[0])
         if not (np.isfinite(q.data).all() and np.isfinite(c).all() and math.isfinite(constant)):
-            self.assembler.refuse(objectives[0], "has a NaN or infinite coefficient")
+            self.assembler.refuse(objective, "has a NaN or infinite coefficient")
         sense = "max" if objectives and objectives[0].sense == core.maximize else "min"
         convex = CurvedRows(tuple(row for _, row in self.curved)) if self.curved else None
         sources = [constraint for constraint, _ in self.curved]
         problem = self.assembler.finish(q, c, constant, sense, self.labels, convex, sources, written)
-        return Detected(problem, self.reader.variables, objectives[0], constraints, self.assembler.readings)
+        return Detected(problem, self.reader.variables, objective, constraints, self.assembler.readings, sets)
 
     def _refuse_foreign_components(self) -> None:
         for block in self.blocks:
@@ -138,32 +150,48 @@ class _Detection:
                     if kind.__name__ not in _HARMLESS_ELSEWHERE and any(
                         getattr(member, "active", True) for member in members
                     ):
-                        advice = _ADVICE.get(kind.__name__, "Write it with the constraints that fit")
+                        advice = _ADVICE.get(kind.__name__, "Write it with linear or quadratic rows")
                         self.assembler.refuse(
                             component.name, f"{kind.__name__} components are outside the class. {advice}"
                         )
-            if isinstance(sets := block.component("sosno"), core.Suffix) and sets.active and len(sets):
-                self.assembler.refuse(sets.name, "this Suffix declares SOS constraints, which are outside the class")
+
+    def _ordered_sets(self) -> list[OrderedSet]:
+        sets = [declared_set(constraint) for constraint in self._components(core.SOSConstraint)]
+        if numbers := active_suffixes(self.blocks, "sosno"):
+            try:
+                sets += suffix_sets(numbers, active_suffixes(self.blocks, "ref"))
+            except UnreadableError as error:
+                self.assembler.refuse(numbers[0], str(error))
+        if (pairs := sum(own.banned_pairs for own in sets)) > MOST_BANNED_PAIRS:
+            largest = max(sets, key=lambda own: own.banned_pairs)
+            reason = f"the ordered sets ban {pairs:,} pairs, which is past the size limit of {MOST_BANNED_PAIRS:,}"
+            self.assembler.refuse(largest.source, f"{reason}. Write them with binaries and linear rows")
+            return sets
+        for own in sets:
+            try:
+                for row in own.rows(self.reader):
+                    self._declare_variables()
+                    self.assembler.add(row)
+            except UnreadableError as error:
+                self.assembler.refuse(own.source, str(error))
+        return sets
 
     def _objective(self, objectives: list[Any]) -> Terms:
+        if len(objectives) > 1:
+            self.assembler.refuse(listing(objectives), "several objectives are active. Keep one")
         if len(objectives) != 1:
-            found = (
-                f"{listing(objectives)}: several objectives are active"
-                if objectives
-                else "the model has no active objective"
-            )
-            self.assembler.reasons.append(f"{found}. Keep exactly one")
             return Terms()
         try:
             return self.reader.read(objectives[0])
         except NotQuadraticError as error:
-            self.assembler.refuse(objectives[0], f"{error}, but the objective must be quadratic")
+            advice = rewriting(objectives[0].expr)
+            self.assembler.refuse(objectives[0], f"{error}, but the objective must be quadratic{advice}")
         except UnreadableError as error:
             self.assembler.refuse(objectives[0], str(error))
         return Terms()
 
-    def _try(self, constraint: Any, read: Any) -> bool:
-        """False if the row is not quadratic."""
+    def _try(self, constraint: Any, read: Any) -> str:
+        """What keeps the row from being quadratic, if anything does."""
         try:
             lower, body, upper = constraint.to_bounded_expression()
             low = -math.inf if lower is None else lower if lower.__class__ in (int, float) else constant_value(lower)
@@ -171,11 +199,11 @@ class _Detection:
             if math.isnan(low) or math.isnan(high):
                 raise UnreadableError("has a NaN bound")
             read(constraint, body, low, high)
-        except NotQuadraticError:
-            return False
+        except NotQuadraticError as error:
+            return str(error)
         except (UnreadableError, ValueError) as error:
             self.assembler.refuse(constraint, str(error))
-        return True
+        return ""
 
     def _quadratic_row(self, constraint: Any, body: Any, low: float, high: float) -> None:
         terms = self.reader.read(body)
@@ -195,15 +223,18 @@ class _Detection:
         low, high = minus(low, constant), minus(high, constant)
         self.assembler.add(Row(constraint, linear, products, low, high, gross, 0.0, from_products, whole))
 
-    def _curved_row(self, constraint: Any, expression: Any, low: float, high: float) -> None:
+    def _curved_row(self, complaint: str, constraint: Any, expression: Any, low: float, high: float) -> None:
         def never_negative(i: int) -> bool:
             self._declare_variables()
             return self.assembler.values[i].lower >= 0
 
-        body = translate(expression, self.reader, never_negative)
-        self._add_curved(constraint, *peeled(body, low, high))
-        for radicand in body.radicands():
-            self._add_curved(constraint, *peeled(radicand, 0.0, math.inf))
+        try:
+            body = translate(expression, self.reader, never_negative)
+            self._add_curved(constraint, *peeled(body, low, high))
+            for radicand in body.radicands():
+                self._add_curved(constraint, *peeled(radicand, 0.0, math.inf))
+        except OutsideClassError as error:
+            raise UnreadableError(f"{complaint}, and {error}{rewriting(expression)}") from None
 
     def _add_curved(self, constraint: Any, body: Sum, low: float, high: float) -> None:
         powers = [(a, term) for a, term in body.terms if isinstance(term, Power)]

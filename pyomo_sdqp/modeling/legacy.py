@@ -35,7 +35,7 @@ _WITHOUT_EFFECT = {
     *("report_timing", "validate", "raise_exception_on_nonoptimal_result", "save_results", "manage_env", "working_dir"),
     *("writer_config", "skip_trivial_constraints", "output_fixed_variable_bounds"),
 }
-_CAPABILITIES = ("linear", "integer", "quadratic_objective", "quadratic_constraint")
+_CAPABILITIES = ("linear", "integer", "quadratic_objective", "quadratic_constraint", "sos1", "sos2")
 VERSION = tuple(map(int, __version__.split(".")))
 
 
@@ -149,14 +149,15 @@ def _results(model: Any, answer: Answer) -> Any:
     for name, value in answer.report().items():
         setattr(solver, name, value)
     problem.name = printable(model.name)
-    problem.sense = answer.objective.sense
     problem.number_of_variables = result.problem.size
     problem.number_of_constraints = answer.constraints
-    problem.number_of_objectives = 1
+    problem.number_of_objectives = int(answer.objective is not None)
     maximised = result.problem.sense == "max"
     attained = result.objective if result.objective is not None else (-1 if maximised else 1) * float("inf")
     attained = result.bound if result.status == "unbounded" else attained
-    problem.lower_bound, problem.upper_bound = (attained, result.bound) if maximised else (result.bound, attained)
+    if answer.objective is not None:
+        problem.sense = answer.objective.sense
+        problem.lower_bound, problem.upper_bound = (attained, result.bound) if maximised else (result.bound, attained)
     results._smap = None
     if result.x is not None:
         solution = Solution()
@@ -164,8 +165,10 @@ def _results(model: Any, answer: Answer) -> Any:
         solution.status = SolutionStatus.optimal if result.status == "optimal" else SolutionStatus.feasible
         solution.gap = abs(result.bound - attained)
         solution._cuid = False
-        symbols.addSymbols([(answer.objective, "objective"), *((v, f"x{k}") for k, (v, _) in enumerate(answer.values))])
-        solution.objective["objective"] = {"Value": result.objective}
+        symbols.addSymbols([(v, f"x{k}") for k, (v, _) in enumerate(answer.values)])
+        if answer.objective is not None:
+            symbols.addSymbol(answer.objective, "objective")
+            solution.objective["objective"] = {"Value": result.objective}
         solution.variable.update({f"x{k}": {"Value": value} for k, (_, value) in enumerate(answer.values)})
         results.solution.insert(solution)
         results._smap = symbols

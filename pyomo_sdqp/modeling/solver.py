@@ -54,7 +54,7 @@ class _Loader(solution_loader.SolutionLoader):
 
     def get_vars(self, vars_to_load: Any = None) -> Any:
         if not self.get_number_of_solutions():
-            raise NoSolutionError(f"sdqp has no point: {self._answer.result.message}")
+            raise NoSolutionError(f"sdqp does not currently have a valid solution: {self._answer.result.message}")
         values = ComponentMap(self._answer.values)
         return values if vars_to_load is None else ComponentMap((v, values[v]) for v in vars_to_load if v in values)
 
@@ -121,7 +121,8 @@ class SDQP(SolverBase):
         results.termination_condition = _CONDITIONS[result.status]
         if result.x is not None:
             results.solution_status = SolutionStatus.optimal if result.status == "optimal" else SolutionStatus.feasible
-        results.incumbent_objective, results.objective_bound = result.objective, result.bound
+        if answer.objective is not None:
+            results.incumbent_objective, results.objective_bound = result.objective, result.bound
         results.timing_info.start_timestamp = started
         results.timing_info.wall_time = result.timings["total"]
         for name, value in {**answer.report(), "message": result.message}.items():

@@ -76,7 +76,7 @@ def merge(terms: Terms) -> Terms:
 
 def check_expandable(terms: Terms) -> None:
     if terms.products and terms.expanded_length > _MOST_EXPANDED:
-        raise NotQuadraticError("has products of long sums")
+        raise NotQuadraticError(f"has products of sums that expand past the limit of {_MOST_EXPANDED:,} terms")
 
 
 class Reader:

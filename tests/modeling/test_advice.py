@@ -1,8 +1,5 @@
 """The advice in a refusal, when followed, gives the optimum of the model that was refused."""
 
-import itertools
-import re
-
 import pyomo.environ as pyo
 import pytest
 from pyomo.dae import ContinuousSet
@@ -18,36 +15,42 @@ def refusal(model):
     return str(caught.value)
 
 
-def cost(x):
-    return x[0] * x[1] - 2 * x[0] + 3 * x[1] - 4 * x[2]
+@pytest.mark.parametrize(
+    ("body", "named"),
+    [
+        (lambda x, y, z: x * y * z + x, {"a*b"}),
+        (lambda x, y, z: x**3 + y, {"a*b"}),
+        (lambda x, y, z: abs(x - y) + z, {"abs(e)"}),
+        (lambda x, y, z: pyo.sqrt((x - 1) ** 2 + y * z) + y, {"sqrt(e)"}),
+        (lambda x, y, z: x / (y + 3) + z / 2, {"a/b"}),
+        (lambda x, y, z: x * abs(y) + (z + 2) ** -0.5, {"a*b", "abs(e)", "sqrt(e)", "a/b"}),
+        (lambda x, y, z: pyo.sin(x) + y * z * x, set()),
+        (lambda x, y, z: (x + 2) ** 0.3 + y, set()),
+    ],
+)
+def test_the_advice_names_the_steps_for_that_very_expression(body, named):
+    for as_row in (True, False):
+        m = variables(3, bounds=(-1, 1))
+        expression = body(*m.x.values())
+        message = refusal(finish(m, m.x[0], expression <= 1) if as_row else finish(m, expression))
+        assert {step for step in ("a*b", "abs(e)", "sqrt(e)", "a/b") if step in message} == named
+        assert ("so write" in message) == bool(named)
 
 
-@pytest.mark.parametrize("sides", [(None, 3), (None, 1), (1, None), (3, None), (0, 1), (1, 1)])
-def test_the_penalty_for_a_linear_row_keeps_the_optimum(sides):
-    low, high = sides
-    m = variables(3, domain=pyo.Binary)
-    row = m.x[0] + m.x[1] + 2 * m.x[2] if high == 3 else sum(m.x.values())
-    message = refusal(finish(m, cost(m.x), (low, row, high), sense=pyo.minimize))
-    m.rows.deactivate()
-    m.s = pyo.Var(bounds=sides if "between" in message else (0, None))
-    names = {"M": 1000, "row": row, "s": m.s, "rhs": high if low is None else low}
-    m.obj.expr += eval(re.search(r"M\*\(.*\)\*\*2", message)[0], names)
-    solve(m)
-    found, values = pyo.value(cost(m.x)), []
-    for point in itertools.product((0, 1), repeat=3):
-        m.x.set_values(dict(enumerate(point)))
-        if (low or 0) <= pyo.value(row) <= (high or 9):
-            values.append(cost(point))
-    assert found == min(values)
+def test_the_advice_for_a_magnitude_keeps_the_optimum():
+    m = variables(2, bounds=(-1, 2))
+    x, y = m.x.values()
+    assert "p - n == e and p*n == 0" in refusal(finish(m, -(x**2) - y**2, abs(x - y) + x >= 1))
+    m.p, m.n = pyo.Var(bounds=(0, None)), pyo.Var(bounds=(0, None))
+    m.rows[1] = m.p + m.n + x >= 1
+    m.split, m.apart = pyo.Constraint(expr=m.p - m.n == x - y), pyo.Constraint(expr=m.p * m.n == 0)
+    assert solve(m).problem.lower_bound == pytest.approx(-1 / 5, rel=1e-5)  # the distance to 2x − y = 1
 
 
-@pytest.mark.parametrize("banned", list(itertools.product((-1, 2), repeat=2)))
-def test_the_penalty_for_a_pair_is_positive_only_where_the_row_fails(banned):
-    m = variables(2, domain=pyo.Set(initialize=[-1, 2]))
-    row = sum((x - value) ** 2 for x, value in zip(m.x.values(), banned, strict=True)) >= 1
-    penalty = re.search(r"M\*.*", refusal(finish(m, m.x[0], row)))[0]
-    for point in itertools.product((-1, 2), repeat=2):
-        assert eval(penalty, {"M": 1, "x": point}) == 9 * (point == banned)
+def test_a_row_with_a_huge_square_is_told_to_name_its_sum():
+    m = variables(1100, domain=pyo.Binary)
+    message = refusal(finish(m, m.x[0], (sum(m.x.values()) - 3) ** 2 <= 4))
+    assert "1,000,000 terms" in message and "each long sum" in message
 
 
 def test_disjunctions_are_sent_to_bigm():
@@ -55,6 +58,9 @@ def test_disjunctions_are_sent_to_bigm():
     m.either = Disjunction(expr=[[m.x[0] <= 1], [m.x[0] >= 2]])
     message = refusal(finish(m, m.x[0]))
     assert "gdp.bigm" in message and "eactivate" not in message
+    pyo.TransformationFactory("gdp.bigm").apply_to(m)
+    m.obj.expr = -((m.x[0] - 1.25) ** 2)
+    assert status(solve(m)) == "optimal" and m.x[0].value == pytest.approx(1)
 
 
 def test_a_continuous_set_is_only_a_set():

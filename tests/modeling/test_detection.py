@@ -127,14 +127,18 @@ def test_an_even_power_leaves_its_base_any_sign(power):
     assert results.problem.lower_bound == pytest.approx(1, rel=1e-5) and results.problem.upper_bound >= 1
 
 
-def test_a_lopsided_bound_is_refused_only_if_it_can_bind():
+def test_a_lopsided_bound_is_kept_where_it_can_bind():
     m = variables(3, bounds=(-1.5, 4))
     m.radius = pyo.Param(initialize=1, mutable=True)
     finish(m, form(Q1, m.x), sum(x**2 for x in m.x.values()) == m.radius**2)
     assert solve(m).problem.lower_bound == pytest.approx(np.linalg.eigvalsh(Q1)[-1])
-    m.radius = 2
-    with pytest.raises(UnsupportedModelError, match=r"x\[0\].*lopsided.*rows\[1\]"):
-        solve(m)
+    m.radius = 3
+    found = solve(m).problem.lower_bound
+    assert min(x.value for x in m.x.values()) >= -1.5 and found < 9 * np.linalg.eigvalsh(Q1)[-1] - 1e-3
+    points = np.random.default_rng(0).standard_normal((20_000, 3))
+    points *= 3 / np.linalg.norm(points, axis=1, keepdims=True)
+    points = points[(points >= -1.5).all(axis=1)]
+    assert found >= np.einsum("ij,ij->i", points @ Q1, points).max() - 1e-4
 
 
 def test_blocks_inactive_parts_and_changes():
@@ -183,21 +187,20 @@ def test_every_offender_is_named_and_the_model_is_left_alone():
     m.not_a_number = pyo.Constraint(expr=math.nan * x[0] <= 1)
     m.by_param = pyo.Constraint(expr=m.empty * x[0] <= 1)
     m.by_fixed = pyo.Constraint(expr=m.unset * x[0] <= 1)
-    m.sos = pyo.SOSConstraint(var=x, sos=1)
+    m.sos = pyo.SOSConstraint(var=x, sos=2, weights=dict.fromkeys(x, 1))
     m.either = Disjunction(expr=[[x[0] <= 0], [x[1] <= 0]])
     m.logic = pyo.LogicalConstraint(expr=m.flag.implies(~m.flag))
     with pytest.raises(UnsupportedModelError) as refusal:
         solve(finish(m, x[0] * x[1] * x[2]))
-    names = "obj wide budget diamond wave hyperbola cubic not_a_number by_param by_fixed sos either logic"
+    names = "obj diamond wave cubic not_a_number by_param by_fixed sos either logic"
     assert [name for name in names.split() if f"- {name}:" not in str(refusal.value)] == []
+    assert [name for name in ("wide", "budget", "hyperbola") if name in str(refusal.value)] == []
     assert "empty, which has no value" in str(refusal.value) and "unset, which has no value" in str(refusal.value)
     assert all(v.value == 0.25 for v in x.values()) and m.budget.active
 
 
 def test_objectives_that_are_refused():
     m = spins(2)
-    with pytest.raises(UnsupportedModelError, match="no active objective"):
-        solve(m)
     with pytest.raises(UnsupportedModelError, match="obj: has a NaN or infinite"):
         solve(finish(m, math.inf * m.x[0] * m.x[1]))
     m.second = pyo.Objective(expr=m.x[0])
@@ -206,9 +209,9 @@ def test_objectives_that_are_refused():
 
 
 def test_offenders_are_capped():
-    m = variables(300, bounds=(0, 1))
+    m = variables(300, bounds=(-1, 1))
     with pytest.raises(UnsupportedModelError, match="and 279 more"):
-        solve(finish(m, m.x[0], *(m.x[i] + m.x[i + 1] <= 1 for i in range(299))))
+        solve(finish(m, m.x[0], *(m.x[i] + m.x[i + 1] ** 3 <= 1 for i in range(299))))
 
 
 def test_a_huge_square_is_refused_before_it_is_expanded():

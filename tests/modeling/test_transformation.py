@@ -99,7 +99,7 @@ def test_later_edits_are_refused(edit):
 
 def test_a_refusal_changes_nothing():
     model = cut_model()
-    model.rows.add(sum(model.x.values()) <= 1)
+    model.rows.add(pyo.sin(model.x[0]) <= 0.5)
     before = printed(model)
     with pytest.raises(UnsupportedModelError):
         relax.apply_to(model)

@@ -1,0 +1,94 @@
+"""SOS constraints allow exactly the points of their definition."""
+
+import itertools
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+from support import finish, solve, status, variables
+
+from pyomo_sdqp import UnsupportedModelError
+from pyomo_sdqp.errors import InfeasibleError
+from pyomo_sdqp.modeling.detect import detect
+from pyomo_sdqp.presolve.general.gather import gather
+
+
+def allowed_points(m, values):
+    detected = detect(m)
+    try:
+        program = gather(detected.problem).program
+    except InfeasibleError:
+        return set()
+    order = [variable.index() for variable in detected.variables]
+    points = itertools.product(*([x.value] if x.fixed else values for x in m.x.values()))
+    return {point for point in points if program.accepts(np.array(point, float)[order])}
+
+
+def by_definition(m, values, level, weights):
+    def fits(point):
+        places = np.flatnonzero(np.array(point)[np.argsort(weights)])
+        return not len(places) or places[-1] - places[0] < level
+
+    return set(filter(fits, itertools.product(*([x.value] if x.fixed else values for x in m.x.values()))))
+
+
+@pytest.mark.parametrize("level", [1, 2, 3])
+@pytest.mark.parametrize("fixed", [{}, {1: 0}, {2: 1}, {0: 1, 3: 1}, {1: 1, 2: 1}])
+@pytest.mark.parametrize(
+    ("declaration", "values"),
+    [({"domain": pyo.Binary}, (0, 1)), ({"bounds": (0, 2)}, (0, 0.5)), ({"bounds": (-1, 2)}, (-1, 0, 2))],
+)
+def test_a_set_allows_the_points_of_its_definition(level, fixed, declaration, values):
+    m, weights = variables(5, **declaration), [3, 9, 1, 4.5, 7]
+    m.sos = pyo.SOSConstraint(var=m.x, sos=level, weights=dict(enumerate(weights)))
+    for i, value in fixed.items():
+        m.x[i].fix(value)
+    assert allowed_points(finish(m, sum(m.x.values())), values) == by_definition(m, values, level, weights)
+
+
+@pytest.mark.parametrize(("number", "level"), [(4, 1), (-4, 2)])
+def test_suffixes_declare_sets(number, level):
+    m, weights = variables(4, bounds=(0, 1)), [2, 0, 3, 1]
+    m.sosno, m.ref = pyo.Suffix(direction=pyo.Suffix.EXPORT), pyo.Suffix(direction=pyo.Suffix.EXPORT)
+    m.sosno.set_value(m.x, number, expand=False)
+    m.ref.update(zip(m.x.values(), weights, strict=True))
+    assert allowed_points(finish(m, sum(m.x.values())), (0, 1)) == by_definition(m, (0, 1), level, weights)
+
+
+def test_sets_that_have_no_clear_meaning_are_refused():
+    m = variables(3, bounds=(0, 1))
+    m.sosno = pyo.Suffix()
+    m.sosno[m.x] = -1
+    with pytest.raises(UnsupportedModelError, match="sosno is not exported"):
+        solve(finish(m, m.x[0]))
+    m.sosno.direction = pyo.Suffix.EXPORT
+    with pytest.raises(UnsupportedModelError, match=r"sosno: gives x\[0\] no weight"):
+        solve(m)
+
+
+def test_a_huge_set_is_refused_before_its_pairs_are_listed():
+    m = variables(20_000, bounds=(0, 1))
+    m.sos = pyo.SOSConstraint(var=m.x, sos=1)
+    with pytest.raises(UnsupportedModelError, match="sos: .*199,990,000 pairs.*size limit"):
+        solve(finish(m, m.x[0]))
+
+
+def test_a_set_is_solved_relaxed_and_given_back():
+    m = variables(4, bounds=(-1, 1))
+    m.sos = pyo.SOSConstraint(var=m.x, sos=2)
+    finish(m, 3 * m.x[0] - m.x[1] + 2 * m.x[2] - 2.5 * m.x[3])
+    relax = pyo.TransformationFactory("sdqp.relax")
+    token = relax.apply_to(m)
+    assert not m.sos.active
+    assert status(solve(m)) == "optimal" and [x.value for x in m.x.values()] == [0, 0, 1, -1]
+    relax.apply_to(m, reverse=token)
+    assert m.sos.active
+    m.sos.deactivate()
+    assert solve(m).problem.lower_bound == 8.5
+
+
+def test_a_piecewise_linear_function():
+    m = variables(2, bounds=(0, 4))
+    m.curve = pyo.Piecewise(m.x[1], m.x[0], pw_pts=[0, 1, 2, 3, 4], f_rule=[0, 3, 1, 4, 0], pw_constr_type="EQ")
+    assert status(solve(finish(m, m.x[1] - (m.x[0] - 1.5) ** 2))) == "optimal"
+    assert pyo.value(m.obj) == pytest.approx(2.75, rel=1e-5)

@@ -88,5 +88,5 @@ def solve_model(model: Any, options: Options, streams: Sequence[TextIO]) -> Answ
     if result.x is not None:
         values = list(zip(detected.variables, result.x.tolist(), strict=True))
         values += [(variable, variable.value) for variable in fixed]
-        values += [] if solved.vectors is None else entry_values(block, solved.vectors)
+        values += [] if block is None else entry_values(block, result.x, solved.vectors)
     return Answer(model, result, values, detected.objective, len(detected.constraints))

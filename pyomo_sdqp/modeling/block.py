@@ -1,6 +1,7 @@
 """The block that holds the relaxation, and the record that ties it to the model it came from."""
 
 import hashlib
+import logging
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,18 +10,20 @@ import pyomo.core as core
 import scipy.sparse as sp
 from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpression
 
-from ..errors import InfeasibleError, RefusalError
-from ..presolve.lift import Lifted, lift
-from ..problem import Problem, origin_of
+from ..errors import InfeasibleError, RefusalError, listing
+from ..presolve.general.gather import gather
+from ..presolve.lift import Lifted
+from ..problem import Problem, has_rows_on_x, origin_of, rows_on_x
+from ..relaxation.general.written import lifted_if_in_class, written_program
 from ..relaxation.sdp import Rows
 from ..relaxation.written import written_relaxation
-from ..runtime.arrays import Array
-from ..runtime.clock import Clock
+from ..runtime.arrays import Array, Sparse
 from .cone import PositiveSemidefinite, guard
 from .curved import CurvedRows, to_expression
 from .detect import Detected, detect
 from .terms import Reader, UnreadableError
 
+logger = logging.getLogger("pyomo.sdqp")
 _REDO = "Reverse the transformation, make the change, and apply it again"
 
 
@@ -31,19 +34,27 @@ class Record:
     originals: list[Any]
     model_digest: str
     block_digest: str
+    in_class: bool = True
 
 
 def build_block(detected: Detected) -> Any:
     block = core.Block(concrete=True)
+    lifted = None
     try:
-        _fill(block, lift(detected.problem, Clock()), detected)
+        lifted = lifted_if_in_class(detected.problem)
+        if lifted is None:
+            _fill_with_rows_on_x(block, detected)
+        else:
+            _fill(block, lifted, detected)
     except InfeasibleError:
         block.Z = core.Var([(0, 0)], domain=core.NonNegativeReals)
         block.objective = core.Objective(expr=block.Z[0, 0], sense=_sense(detected))
         block.squares = core.Constraint(expr=block.Z[0, 0] <= -1)
-    block.psd = PositiveSemidefinite(1 + max(j for _, j in block.Z))
-    block.psd_guard = core.Constraint(expr=guard(block.Z[0, 0]))
-    block._sdqp_record = Record(detected.components, _problem_digest(detected.problem), _block_digest(block))
+    block.psd = PositiveSemidefinite(sum(i == j for i, j in block.Z))
+    block.psd_guard = core.Constraint(expr=guard(next(iter(block.Z.values()))))
+    block._sdqp_record = Record(
+        detected.components, _problem_digest(detected.problem), _block_digest(block), lifted is not None
+    )
     return block
 
 
@@ -61,28 +72,60 @@ def _fill(block: Any, lifted: Lifted, detected: Detected) -> None:
     block.variables = list(detected.variables)
     block.offset = lifted.offset.tolist()
     block.scale = lifted.scale.tolist()
-    weights = (lifted.sense * q.data * np.where(q.row == q.col, 1, 2)).tolist()
-    terms = [MonomialTermExpression((w, z[entry])) for w, entry in zip(weights, entries, strict=True)]
-    block.objective = core.Objective(
-        expr=LinearExpression([lifted.sense * form.constant, *terms]), sense=_sense(detected)
-    )
+    _add_objective(block, q, form.constant, detected)
     block.squares = core.Constraint(range(form.size))
     for i, (lo, hi) in enumerate(zip(written.lo.tolist(), written.hi.tolist(), strict=True)):
         block.squares[i] = z[i, i] == lo if lo == hi else (lo, z[i, i], None if hi == np.inf else hi)
     block.rows = core.ConstraintList()
     block.signs = core.ConstraintList()
-    block.convex = core.ConstraintList()
     _add_rows(block.rows, z, written.squares)
     _add_rows(block.signs, z, written.signs)
+    _add_convex_rows(block, detected)
+
+
+def _fill_with_rows_on_x(block: Any, detected: Detected) -> None:
+    program = gather(detected.problem).program
+    written = written_program(program)
+    n = program.size
+    q = sp.triu(program.objective.bordered(), format="coo")
+    entries = {*zip(q.row.tolist(), q.col.tolist(), strict=True), *((i, n) for i in range(n))}
+    entries.update((i, i) for i in np.flatnonzero(written.cone).tolist())
+    for rows in written.groups.values():
+        entries.update(zip(rows.left.tolist(), rows.right.tolist(), strict=True))
+    block.Z = core.Var(sorted(entries))
+    block.variables = list(detected.variables)
+    block.offset = [0.0] * n
+    block.scale = [1.0] * n
+    _add_objective(block, q, program.objective.constant, detected)
+    for name, rows in written.groups.items():
+        block.add_component(name, core.ConstraintList())
+        _add_rows(block.component(name), block.Z, rows)
+    block.signs = core.ConstraintList()
+    _add_convex_rows(block, detected)
+    if written.thinned:
+        logger.warning("sdqp.relax: past the size limit, the block leaves out some of: %s", listing(written.thinned))
+
+
+def _add_objective(block: Any, q: Sparse, constant: float, detected: Detected) -> None:
+    """From the upper triangle of what is maximised."""
+    sense = 1.0 if detected.problem.sense == "max" else -1.0
+    weights = (sense * q.data * np.where(q.row == q.col, 1, 2)).tolist()
+    entries = zip(weights, q.row.tolist(), q.col.tolist(), strict=True)
+    terms = [MonomialTermExpression((w, block.Z[i, j])) for w, i, j in entries]
+    block.objective = core.Objective(expr=LinearExpression([sense * constant, *terms]), sense=_sense(detected))
+
+
+def _add_convex_rows(block: Any, detected: Detected) -> None:
+    block.convex = core.ConstraintList()
     if isinstance(convex := detected.problem.convex, CurvedRows):
         for body, limit in convex.rows:
-            block.convex.add(to_expression(body, lambda i: z[i, i] + float(lifted.offset[i]) ** 2) <= limit)
+            block.convex.add(to_expression(body, lambda i: block.Z[i, i] + block.offset[i] ** 2) <= limit)
 
 
 def _add_rows(target: Any, z: Any, rows: Rows) -> None:
     entries = list(zip(rows.coefficient.tolist(), rows.left.tolist(), rows.right.tolist(), strict=True))
     for r, (rhs, equal) in enumerate(zip(rows.rhs.tolist(), rows.equal.tolist(), strict=True)):
-        own = entries[rows.starts[r] : rows.starts[r + 1]] or [(0.0, 0, 0)]
+        own = entries[rows.starts[r] : rows.starts[r + 1]] or [(0.0, *next(iter(z)))]
         body = LinearExpression([MonomialTermExpression((a, z[i, j])) for a, i, j in own])
         target.add(body == rhs if equal else body <= rhs)
 
@@ -94,6 +137,10 @@ def _problem_digest(problem: Problem) -> str:
     digest.update(repr([str(label) for label in problem.labels or ()]).encode())
     arrays = [part for matrix in (problem.q, problem.rows[0]) for part in (matrix.indptr, matrix.indices, matrix.data)]
     arrays += [problem.c, problem.lower, problem.upper, problem.two_valued, problem.square_lower, *problem.rows[1:]]
+    if has_rows_on_x(problem):
+        rows = rows_on_x(problem)
+        arrays += [problem.integer, rows.a.indptr, rows.a.indices, rows.a.data, rows.low, rows.high]
+        arrays += [rows.row, rows.left, rows.right, rows.weight]
     for array in (*arrays, problem.same_sign, problem.opposite_sign, problem.same_side, problem.opposite_side):
         digest.update(repr(array.shape).encode() + array.tobytes())
     return digest.hexdigest()
@@ -125,6 +172,11 @@ def detect_through(model: Any, block: Any) -> Detected:
     return detected
 
 
-def entry_values(block: Any, vectors: Array) -> list[tuple[Any, float]]:
+def entry_values(block: Any, x: Array, vectors: Array | None) -> list[tuple[Any, float]]:
+    """Z = vectors·vectorsᵀ if the solver worked on this very relaxation, and otherwise the point's own yyᵀ."""
+    if vectors is None or not block._sdqp_record.in_class:
+        scale = np.array(block.scale)
+        y = np.divide(x - block.offset, scale, out=np.zeros(len(x)), where=scale != 0)
+        vectors = np.append(y, 1.0)[:, None]
     i, j = np.array(list(block.Z)).T
     return list(zip(block.Z.values(), np.einsum("ij,ij->i", vectors[i], vectors[j]).tolist(), strict=True))

@@ -7,7 +7,7 @@ from pyomo.core.expr.numeric_expr import UnaryFunctionExpression
 
 
 class PositiveSemidefinite(ActiveComponent):
-    """The entries of the block's Z can be completed to a positive semidefinite matrix of this order."""
+    """On the indices that have a diagonal entry, the block's Z can be completed to a positive semidefinite matrix."""
 
     def __init__(self, order: int) -> None:
         super().__init__(ctype=PositiveSemidefinite)

@@ -54,7 +54,7 @@ def solve(problem: Problem, *, tee: bool = False, warmstart: Any = None, **optio
 def read(
     path: str | os.PathLike[str], format: str | None = None, sense: str | None = None, weight: str | bool | None = None
 ) -> Problem:
-    """Read a graph, a QUBO, a BoxQP or a QPLIB file. The problem's `notes` say what was assumed.
+    """Read an LP, MPS or QPLIB file, a graph, a QUBO or a box QP. The problem's `notes` say what was assumed.
 
     `weight` names the column or attribute that holds a graph's weights. With False, each pair that is listed weighs 1.
     """

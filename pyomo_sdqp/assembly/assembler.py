@@ -85,6 +85,8 @@ class Assembler:
         return changed
 
     def add(self, row: Row) -> None:
+        if row.low == math.inf or row.high == -math.inf:  # no sum meets such a side
+            row = Row(row.source, {}, {}, 1.0, -1.0)
         variables = row.variables
         if len(variables) > 1:
             self._waiting.append(row)

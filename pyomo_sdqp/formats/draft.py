@@ -11,7 +11,7 @@ from ..assembly.row import Row, all_whole
 from ..assembly.terms import Terms
 from ..assembly.values import Values
 from ..errors import listing
-from ..limits import MAX_VARIABLES
+from ..limits import MAX_ROWS
 from ..problem import LazyNames, Problem
 from ..runtime.exact import minus
 from .numbers import check_header
@@ -20,7 +20,6 @@ from .text import Text
 INFINITY = 1e20  # from here on a bound or a side is infinite, for CPLEX, Gurobi, HiGHS and SCIP alike
 _USUAL_INFINITIES = (INFINITY, 1e21)  # the second is Pyomo's
 _PLAIN_INFINITY = 1e30
-MAX_ROWS = MAX_VARIABLES
 
 
 @dataclass
@@ -31,11 +30,6 @@ class OrderedSet:
     kind: int
     position: int
     members: list[tuple[float, int]]  # (weight, variable)
-
-
-def with_plain_sides(row: Row) -> Row:
-    """No sum is at least ∞ or at most −∞. Such a row becomes a plain contradiction."""
-    return Row(row.source, {}, {}, 1.0, -1.0) if row.low == math.inf or row.high == -math.inf else row
 
 
 class Draft:
@@ -91,7 +85,7 @@ class Draft:
         if terms.constants:
             row.gross = sum(map(abs, terms.constants))
             row.from_whole_numbers = all_whole(terms.constants)
-        self.rows.append(with_plain_sides(row))
+        self.rows.append(row)
 
     def _make_room(self, rows: int, products: int, position: int) -> None:
         self._products += products

@@ -14,7 +14,6 @@ from ..assembly.values import Values
 from ..errors import listing
 from ..problem import LazyNames, Problem
 from ..runtime.arrays import Array
-from .draft import with_plain_sides
 from .numbers import check_header, is_number, loose_words, parse_count, parse_number, plain_lines
 from .text import Text
 
@@ -145,7 +144,7 @@ def read_qplib(text: Text, sense: str | None) -> Problem:
     for r in range(m):
         slopes, weights = ({key: a for key, a in terms.items() if a} for terms in (linear[r], quadratic[r]))
         row = Row(row_names.get(r, f"constraint {r + 1}"), slopes, weights, float(low[r]), float(high[r]))  # type: ignore[arg-type]
-        assembler.add(with_plain_sides(row))
+        assembler.add(row)
     where = np.array([position for position, _ in products], dtype=int).reshape(-1, 2)
     q = sp.csr_array((np.array([value / 2 for _, value in products], dtype=float), where.T), shape=(n, n))
     return assembler.finish(q, c, constant, sense or loose_words(text.lines[start + 1])[0].lower()[:3], labels)

@@ -7,7 +7,7 @@ import numpy as np
 import pyomo.core as core
 import scipy.sparse as sp
 
-from ..problem import Problem, origin_of
+from ..problem import Problem, origin_of, rows_on_x
 
 
 def to_pyomo(problem: Problem) -> Any:
@@ -51,6 +51,7 @@ def to_pyomo(problem: Problem) -> Any:
             if width[i] > 0 and width[j] > 0:
                 first, second = (x[i] - lower[i]) / width[i], (x[j] - lower[j]) / width[j]
                 model.signs.add(first == (second if same else 1 - second))
+    _add_rows_on_x(model, problem, x)
     if origin_of(problem).contradiction:
         model.rows.add(core.Constraint.Infeasible)
     return model
@@ -58,20 +59,35 @@ def to_pyomo(problem: Problem) -> Any:
 
 def _add_variable_sets(model: Any, problem: Problem, x: list[Any]) -> None:
     columns = (problem.lower, problem.upper, problem.two_valued, problem.square_lower, problem.square_upper)
-    for variable, lower, upper, two_valued, least, most in zip(
-        x, *(column.tolist() for column in columns), strict=True
+    for variable, integer, lower, upper, two_valued, least, most in zip(
+        x, problem.integer.tolist(), *(column.tolist() for column in columns), strict=True
     ):
         variable.bounds = (None if lower == -math.inf else lower, None if upper == math.inf else upper)
-        if two_valued and lower % 1 == 0 and upper % 1 == 0:
+        whole_ends = two_valued and lower % 1 == 0 and upper % 1 == 0
+        if integer or whole_ends:
             variable.domain = core.Binary if (lower, upper) == (0, 1) else core.Integers
-        if two_valued and not (variable.is_integer() and upper - lower <= 1):
+        if two_valued and not (whole_ends and upper - lower <= 1):
             model.two_values.add(variable**2 - (lower + upper) * variable == -lower * upper)
         _add_range(model.squares, least if least > 0 else -math.inf, variable**2, most)
+
+
+def _add_rows_on_x(model: Any, problem: Problem, x: list[Any]) -> None:
+    model.linear, model.quadratic = core.ConstraintList(), core.ConstraintList()
+    first_quadratic = len(problem.linear[1])
+    for r, row in enumerate(rows_on_x(problem).exact_rows()):
+        body = sum(float(a) * x[i] for i, a in row.linear.items())
+        body += sum(float(w) * x[i] * x[j] for (i, j), w in row.products.items())
+        _add_range(model.linear if r < first_quadratic else model.quadratic, float(row.low), body, float(row.high))
 
 
 def _add_range(target: Any, low: float, body: Any, high: float) -> None:
     if isinstance(body, int):
         target.add(core.Constraint.Skip if low <= 0 <= high else core.Constraint.Infeasible)
+    elif low == math.inf or high == -math.inf:
+        target.add(core.Constraint.Infeasible)
+    elif low > high:  # Pyomo takes no such range
+        target.add(body >= float(low))
+        target.add(body <= float(high))
     elif low == high:
         target.add(body == float(low))
     elif math.isfinite(low) or math.isfinite(high):

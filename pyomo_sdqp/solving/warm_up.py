@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from ..builders import boxqp, maxcut
+from ..builders import boxqp, maxcut, qubo
+from ..local_search.general.warm_up import warm_up_kernels
 from ..options import parse_options
 from ..problem import Problem
 from ..runtime.arrays import Sparse
@@ -31,11 +32,34 @@ def _solves() -> Iterator[tuple[Problem, dict[str, Any]]]:
     yield maxcut(_graph(4000, 3)), {"tolerance": 1e-3}
     yield boxqp(_graph(30, 8), np.ones(30)), {"prove": True, "node_limit": 3}
     yield Problem(_graph(30, 3), square_upper=1, rows=(np.ones(30), None, 9), same_sign=[(0, 1)]), {"prove": False}
+    for problem in _with_rows():
+        for engine in ("auto", "lowrank"):
+            yield problem, {"prove": True, "node_limit": 2, "engine": engine}
+
+
+def _with_rows() -> Iterator[Problem]:
+    size = 25
+    q = _graph(size, 8)
+    weights = np.arange(size) % 7 + 1.0
+    places = np.vstack([np.kron(np.eye(5), np.ones(5)), np.kron(np.ones(5), np.eye(5))])
+    conflicts = np.eye(size) + np.roll(np.eye(size), 1, axis=1)
+    yield qubo(q, linear=(np.ones(size), 9, 9))
+    yield qubo(q, linear=(places, 1, 1))
+    yield qubo(q, linear=(np.vstack([weights, conflicts]), None, np.append(30, np.ones(size))))
+    yield Problem(
+        q[:8, :8],
+        lower=-2,
+        upper=3,
+        integer=np.arange(8) < 3,
+        linear=(weights[:8], None, 4),
+        quadratic=[(q[8:16, 8:16], np.ones(8), None, 1)],
+    )
 
 
 def compile_kernels() -> None:
     """Raises OSError if the cache can't keep them."""
     for problem, options in _solves():
         solve_problem(problem, parse_options(options), Progress(), Clock())
+    warm_up_kernels()
     if not all(map(is_on_disk, KERNELS)):
         raise OSError("the compiled code could not be saved: set NUMBA_CACHE_DIR to a folder that can be written")

@@ -2,7 +2,6 @@
 
 import os
 import sys
-from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
@@ -64,19 +63,19 @@ def read(
         return read_problem(path, format, sense, weight)
 
 
-def _as_problem(model_or_problem: Any) -> tuple[Problem, Counter[tuple[str, str]] | None]:
+def _as_problem(model_or_problem: Any) -> Problem:
     if isinstance(model_or_problem, Problem):
-        return model_or_problem, None
+        return model_or_problem
     if not is_model(model_or_problem):
         raise TypeError(f"expected a Pyomo model or a Problem, not a {type(model_or_problem).__name__}")
-    detected = read_model(model_or_problem)[0]
-    return detected.problem, detected.readings
+    problem: Problem = read_model(model_or_problem)[0].problem
+    return problem
 
 
 def explain(model_or_problem: Any) -> Explanation:
     """How the model is read, which guarantee and engine apply, or what to change. It solves nothing."""
     try:
-        return explain_problem(*_as_problem(model_or_problem))
+        return explain_problem(_as_problem(model_or_problem))
     except RefusalError as refusal:
         return explain_refusal(refusal)
 
@@ -86,4 +85,4 @@ def write_sdpa(model_or_problem: Any, path: str | os.PathLike[str]) -> None:
     from .formats.sdpa import write_relaxation
 
     with refusals_as_unsupported():
-        write_relaxation(_as_problem(model_or_problem)[0], path)
+        write_relaxation(_as_problem(model_or_problem), path)

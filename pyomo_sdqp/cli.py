@@ -171,7 +171,7 @@ def _explain(arguments: argparse.Namespace) -> int:
     from .solving.explaining import explain_problem, explain_refusal
 
     try:
-        print(explain_problem(_read(arguments), None))
+        print(explain_problem(_read(arguments)))
     except RefusalError as refusal:
         print(explain_refusal(refusal))
     return SOLVED

@@ -37,6 +37,7 @@ class Origin:
     doubts: Doubts | None = None
     written: Written | None = None  # the objective that q, c and constant were rounded from
     row_notes: RowNotes | None = None  # on the linear rows, followed by the quadratic ones
+    readings: Mapping[tuple[str, str], int] | None = None  # how many rows of each group were read in each way
 
 
 class Problem:
@@ -283,6 +284,10 @@ def _rows(name: str, rows: tuple[Any, Any, Any] | None, size: int) -> tuple[Spar
         return sp.csr_array((0, size)), np.empty(0), np.empty(0)
     if not isinstance(rows, tuple | list) or len(rows) != 3:
         raise ValueError(f"{name} must be (a, low, high)")
+    if isinstance(rows[0], tuple | list):
+        for r, row in enumerate(rows[0]):
+            if isinstance(row, tuple | list) and len(row) != size:
+                raise ValueError(f"row {r} of {name} has {len(row)} columns for {size} variables")
     given = rows[0].reshape(-1, rows[0].shape[-1]) if sp.issparse(rows[0]) and rows[0].ndim == 1 else rows[0]
     a = _matrix(name, given if sp.issparse(given) else np.atleast_2d(_real(name, given)))
     if a.shape[1] != size:

@@ -3,6 +3,7 @@
 import functools
 import itertools
 import math
+import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
@@ -22,6 +23,12 @@ from .values import Interval, Values, doubt_of, solve_row
 
 _MOST_NAMED = 200
 _PLAIN = {int, float}
+_STEM = re.compile(r"(?:c_[elu]_|r_[lu]_)?([^\[(\d]*)")  # Pyomo's writers put the sense before a row's name
+
+
+def _stem(name: Any) -> str:
+    """A file has no groups of rows, but its names show them: cap(1), cap[2] and cap_3 are all of `cap`."""
+    return _STEM.split(str(name), 1)[1].rstrip("_ .#") or "rows"
 
 
 def _solved(row: Row, a: float, b: float, discrete: bool, whole: bool) -> list[Interval]:
@@ -46,7 +53,7 @@ class Assembler:
         self.reasons: list[str] = []
         self.contradiction = ""
         self.readings: Counter[tuple[str, str]] = Counter()
-        self.group: Callable[[Any], str] = lambda _: "constraints"
+        self.group: Callable[[Any], str] = _stem
         self.in_curved_rows: set[int] = set()
         self._solutions: dict[Any, list[Interval]] = {}
         self._waiting: list[Row] = []
@@ -321,4 +328,4 @@ class Assembler:
             names["convex"] = LazyNames(convex_sources)
         written = written or origin_of(problem).written
         doubts = self._doubts(rows, end_doubts)
-        return with_origin(problem, Origin(names, self.contradiction, doubts, written, on_x.notes))
+        return with_origin(problem, Origin(names, self.contradiction, doubts, written, on_x.notes, self.readings))

@@ -1,7 +1,6 @@
 """From a Pyomo model to a Problem. The model is only read."""
 
 import math
-from collections import Counter
 from collections.abc import Container, Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -58,7 +57,6 @@ class Detected:
     variables: list[Any]
     objective: Any  # None if the model has none: the problem then minimises 0
     constraints: list[Any]
-    readings: Counter[tuple[str, str]]
     sets: list[OrderedSet]
 
     @property
@@ -140,7 +138,7 @@ class _Detection:
         convex = CurvedRows(tuple(row for _, row in self.curved)) if self.curved else None
         sources = [constraint for constraint, _ in self.curved]
         problem = self.assembler.finish(q, c, constant, sense, self.labels, convex, sources, written)
-        return Detected(problem, self.reader.variables, objective, constraints, self.assembler.readings, sets)
+        return Detected(problem, self.reader.variables, objective, constraints, sets)
 
     def _refuse_foreign_components(self) -> None:
         for block in self.blocks:

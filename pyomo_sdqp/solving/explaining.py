@@ -1,19 +1,14 @@
-"""What the solver makes of a problem, in words."""
+"""What the solver would make of a problem, in words. It takes the same turns as the pipelines, and solves nothing."""
 
-from collections import Counter
+from contextlib import suppress
 
 import numpy as np
 
-from ..errors import InfeasibleError, RefusalError, listing
+from ..errors import InfeasibleError, MisfitError, RefusalError, listing
 from ..explanation import Explanation
-from ..problem import LazyNames, Problem, count_terms
+from ..problem import LazyNames, Problem, has_rows_on_x
 from ..runtime.clock import Clock
-
-_ENGINES = {
-    "none": "none is needed: the signs alone give the optimum",
-    "lowrank": "lowrank (Z = VV^T, compiled)",
-    "conic": "conic (CVXPY)",
-}
+from .describing import ENGINES, Method, describe, proof_section, without_bounds
 
 
 def explain_refusal(refusal: RefusalError) -> Explanation:
@@ -22,21 +17,49 @@ def explain_refusal(refusal: RefusalError) -> Explanation:
     )
 
 
-def explain_problem(problem: Problem, readings: Counter[tuple[str, str]] | None) -> Explanation:
+def explain_problem(problem: Problem) -> Explanation:
+    found: list[str] = []
+    try:
+        method = _method(problem, found)
+    except InfeasibleError as proof:
+        method = Method("none", "none", [("infeasible", [str(proof)])])
+    sections = [*describe(problem), ("presolve", found), *method.sections]
+    return Explanation(True, method.guarantee, method.engine, sections)
+
+
+def _method(problem: Problem, found: list[str]) -> Method:
+    """What presolve for rows on x finds is added to `found`."""
+    if not has_rows_on_x(problem):
+        with suppress(MisfitError):
+            return _in_the_class(problem)
+    from ..presolve.general.chain import simplify
+    from ..presolve.general.gather import gather
+    from .explaining_rows import method_for_rows
+    from .general.state import Posed
+
+    original = gather(problem)
+    simplified = simplify(original, Clock())
+    left = simplified.problem
+    found += simplified.readings
+    if not has_rows_on_x(left):
+        with suppress(MisfitError):
+            method = _in_the_class(left)
+            found.append(f"no row on x is left, so the paper's class applies; variables left: {left.size:,}")
+            return method
+    posed = Posed(original, simplified, gather(left))
+    found.append(f"variables left: {left.size:,}; rows left: {len(posed.gathered.program.rows):,}")
+    return method_for_rows(posed)
+
+
+def _in_the_class(problem: Problem) -> Method:
     from ..presolve.chain import presolve
     from ..presolve.lift import lift
     from ..relaxation.engines import choose_engine
     from ..rounding.guarantees import RATIOS, classify
     from .proving import proves_by_default
 
-    goal = f"{problem.sense}imise over {problem.size} variables, with {count_terms(problem)} quadratic terms"
-    sections = [("read as", problem.notes), ("objective", [goal]), ("variables", _variables(problem))]
-    sections.append(("constraints", _constraints(problem, readings)))
-    try:
-        lifted = lift(problem, Clock())
-        reduced = presolve(lifted, Clock())
-    except InfeasibleError as proof:
-        return Explanation(True, "none", "none", [*sections, ("infeasible", [str(proof)])])
+    lifted = lift(problem, Clock())
+    reduced = presolve(lifted, Clock())
     form = reduced.form
     guarantee = classify(lifted.form, reduced, Clock())
     original = reduced.carry(np.arange(lifted.form.size) * reduced.invert(np.ones(form.size))).round().astype(int)
@@ -48,43 +71,10 @@ def explain_problem(problem: Problem, readings: Counter[tuple[str, str]] | None)
         cycle = LazyNames(original[guarantee.colouring.cycle()].tolist(), lifted.name)
         lines.append(f"not exact: no signs suit every term and sign constraint around the cycle {listing(cycle)}")
     engine = choose_engine(form, guarantee.signs is not None, "auto")
-    proof_line = "tried by default" if proves_by_default(form) else "on request, with prove=True"
-    sections += [("guarantee", lines), ("engine", [f"{_ENGINES[engine]}; order {form.size} after presolve"])]
-    sections.append(("proof", [] if guarantee.name == "exact" else [f"branch and cut is {proof_line}"]))
-    if len(endless := np.flatnonzero(np.isinf(form.squares.hi))):
-        names = listing(LazyNames(original[endless].tolist(), lifted.name))
-        sections.append(("no bounds", [f"{names}: the solver will try to derive bounds, or to find a ray"]))
-    return Explanation(True, guarantee.name, engine, sections)
-
-
-def _variables(problem: Problem) -> list[str]:
-    lower = problem.lower
-    upper = problem.upper
-    two = problem.two_valued
-    ends = np.isfinite(lower).astype(int) + np.isfinite(upper)
-    kinds = {
-        "with one value": lower == upper,
-        "binary": two & (lower == 0) & (upper == 1),
-        "spin": (two & (lower == -upper)) | (problem.square_lower == problem.square_upper),
-        "two-valued": two,
-        "ring (l <= x^2 <= u)": problem.square_lower > 0,
-        "box": (ends == 2) | np.isfinite(problem.square_upper),
-        "bounded on one side": ends == 1,
-        "free": ends == 0,
-    }
-    kind = np.argmax(list(kinds.values()), axis=0)
-    labels = problem.labels or LazyNames(range(problem.size), "x[{}]".format)
-    groups = [(name, np.flatnonzero(kind == k).tolist()) for k, name in enumerate(kinds)]
-    return [f"{len(own)} {name}: {listing(LazyNames(own, lambda i: str(labels[i])), 5)}" for name, own in groups if own]
-
-
-def _constraints(problem: Problem, readings: Counter[tuple[str, str]] | None) -> list[str]:
-    if readings is not None:
-        return [f"{group}: {count} read as {reading}" for (group, reading), count in readings.items()] or ["none"]
-    signs = sum(map(len, (problem.same_sign, problem.opposite_sign, problem.same_side, problem.opposite_side)))
-    lines = [
-        f"{count} {kind}"
-        for count, kind in ((len(problem.rows[1]), "linear in the squares"), (signs, "on signs"))
-        if count
+    sections = [
+        ("guarantee", lines),
+        ("engine", [f"{ENGINES[engine]}; order {form.size} after presolve"]),
+        *([] if guarantee.name == "exact" else [proof_section(proves_by_default(form))]),
+        without_bounds(LazyNames(original[np.isinf(form.squares.hi)].tolist(), lifted.name)),
     ]
-    return lines + ["rows that are convex in the squares"] * (problem.convex is not None) or ["none"]
+    return Method(guarantee.name, engine, sections)

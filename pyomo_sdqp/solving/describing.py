@@ -1,0 +1,94 @@
+"""The parts of an explanation: the problem as the user gave it, and the words for a method."""
+
+from collections import Counter, defaultdict
+from collections.abc import Mapping
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from ..errors import listing
+from ..problem import LazyNames, Problem, count_terms, origin_of
+
+Section: TypeAlias = tuple[str, list[str]]
+
+ENGINES = {
+    "none": "none is needed: the signs alone give the optimum",
+    "lowrank": "lowrank (Z = VV^T, compiled)",
+    "conic": "conic (CVXPY)",
+    "splitting": "splitting (Z in full, with the rows and their products)",
+    "convex": "convex (no Z: a linear or convex relaxation, with checked multipliers)",
+}
+_MOST_GROUPS = 20  # with more, rows are counted by their reading alone
+
+
+class Method(NamedTuple):
+    guarantee: str
+    engine: str
+    sections: list[Section]
+
+
+def proof_section(by_default: bool) -> Section:
+    return "proof", [f"branch and cut is {'tried by default' if by_default else 'on request, with prove=True'}"]
+
+
+def without_bounds(names: LazyNames) -> Section:
+    return "no bounds", [f"{listing(names)}: the solver will try to derive bounds, or to find a ray"] * bool(names)
+
+
+def describe(problem: Problem) -> list[Section]:
+    goal = f"{problem.sense}imise over {problem.size} variables, with {count_terms(problem)} quadratic terms"
+    readings = origin_of(problem).readings
+    constraints = _arguments(problem) if readings is None else _groups(readings)
+    return [
+        ("read as", problem.notes),
+        ("objective", [goal]),
+        ("variables", _variables(problem)),
+        ("constraints", constraints or ["none"]),
+    ]
+
+
+def _variables(problem: Problem) -> list[str]:
+    lower = problem.lower
+    upper = problem.upper
+    two = problem.two_valued
+    ends = np.isfinite(lower).astype(int) + np.isfinite(upper)
+    kinds = {
+        "with one value": lower == upper,
+        "binary": (two | problem.integer) & (lower == 0) & (upper == 1),
+        "spin": (two & (lower == -upper)) | (problem.square_lower == problem.square_upper),
+        "two-valued": two,
+        "integer": problem.integer,
+        "ring (l <= x^2 <= u)": problem.square_lower > 0,
+        "box": (ends == 2) | np.isfinite(problem.square_upper),
+        "bounded on one side": ends == 1,
+        "free": ends == 0,
+    }
+    kind = np.argmax(list(kinds.values()), axis=0)
+    labels = problem.labels or LazyNames(range(problem.size), "x[{}]".format)
+    groups = [(name, np.flatnonzero(kind == k).tolist()) for k, name in enumerate(kinds)]
+    return [f"{len(own)} {name}: {listing(LazyNames(own, lambda i: str(labels[i])), 5)}" for name, own in groups if own]
+
+
+def _groups(readings: Mapping[tuple[str, str], int]) -> list[str]:
+    if len(readings) <= _MOST_GROUPS:
+        return [f"{group}: {count} read as {reading}" for (group, reading), count in readings.items()]
+    groups = defaultdict(list)
+    counts: Counter[str] = Counter()
+    for (group, reading), count in readings.items():
+        groups[reading].append(group)
+        counts[reading] += count
+    return [f"{listing(groups[reading], 5)}: {count} read as {reading}" for reading, count in counts.items()]
+
+
+def _arguments(problem: Problem) -> list[str]:
+    _, low, high = problem.linear
+    pairs = (problem.same_sign, problem.opposite_sign, problem.same_side, problem.opposite_side)
+    counts = {
+        "linear, with equality": np.count_nonzero(low == high),
+        "linear, with inequality": np.count_nonzero(low != high),
+        "quadratic": len(problem.quadratic),
+        "linear in the squares": len(problem.rows[1]),
+        "on signs": sum(map(len, pairs)),
+    }
+    lines = [f"{count} {kind}" for kind, count in counts.items() if count]
+    return lines + ["rows that are convex in the squares"] * (problem.convex is not None)

@@ -1,0 +1,57 @@
+"""How a problem that keeps rows on x after presolve would be bounded."""
+
+import numpy as np
+
+from ..limits import MAX_LIFTED_ORDER
+from ..options import Options
+from ..problem import LazyNames, variable_name
+from ..relaxation.certificate import Chance
+from ..relaxation.lowrank import Context
+from ..runtime.clock import Clock
+from ..runtime.threads import Team
+from ..search.general.bounders import suits_lifting
+from ..search.general.node import ProgramSpace
+from ..search.general.planning import choose_plan, tries_convex
+from ..search.region import Region
+from ..search.searchable import Node
+from .describing import ENGINES, Method, proof_section, without_bounds
+from .general.confining import propagated_space
+from .general.proving import proves_by_default
+from .general.state import Posed
+from .progress import Progress
+from .state import Means
+
+_FAR = 1e153  # stands for a bound that a solve would derive: past any that a variable may have
+
+
+def method_for_rows(posed: Posed) -> Method:
+    means = Means(Options(), Progress(), Context(Clock(), Chance(np.random.default_rng(0)), Team()))
+    space = propagated_space(posed, means)
+    engine, lines = _relaxation(space, means)
+    endless = np.flatnonzero(np.isinf(space.program.upper - space.program.lower)).tolist()
+    sections = [
+        ("guarantee", ["none, since the paper's theorems don't cover rows on x; the bound is proven all the same"]),
+        ("engine", lines),
+        proof_section(proves_by_default(space)),
+        without_bounds(LazyNames(endless, lambda i: variable_name(posed.gathered.problem, i))),
+    ]
+    return Method("none", engine, sections)
+
+
+def _relaxation(space: ProgramSpace, means: Means) -> tuple[str, list[str]]:
+    program = space.program
+    layout = space.layout
+    plan = choose_plan(layout, space.convex, means.options.engine)
+    order = int(np.count_nonzero(layout.lifted))
+    root = Node(np.inf, Region(np.maximum(program.lower, -_FAR), np.minimum(program.upper, _FAR)))
+    if not suits_lifting(space.request(root, space.new_incumbent(), means.rng, means.clock), plan):
+        lines = [ENGINES["convex"]]
+        if plan.engine != "none" and order > MAX_LIFTED_ORDER:
+            lines.append(
+                f"the bound is a weaker one, since Z can hold only {MAX_LIFTED_ORDER:,} of {order:,} variables"
+            )
+        return "convex", lines
+    lines = [f"{ENGINES[plan.engine]}; Z holds {order:,} of the {program.size:,} variables"]
+    if tries_convex(layout, space.convex):
+        lines.append("a linear or convex relaxation is tried first, and is kept if Z gains too little")
+    return plan.engine, lines

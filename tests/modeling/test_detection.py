@@ -132,11 +132,11 @@ def test_a_lopsided_bound_is_kept_where_it_can_bind():
     m.radius = pyo.Param(initialize=1, mutable=True)
     finish(m, form(Q1, m.x), sum(x**2 for x in m.x.values()) == m.radius**2)
     assert solve(m).problem.lower_bound == pytest.approx(np.linalg.eigvalsh(Q1)[-1])
-    m.radius = 3
+    m.radius = 4  # the top eigenvector now breaks a lower bound, with either sign
     found = solve(m).problem.lower_bound
-    assert min(x.value for x in m.x.values()) >= -1.5 and found < 9 * np.linalg.eigvalsh(Q1)[-1] - 1e-3
+    assert min(x.value for x in m.x.values()) >= -1.5 and found < 16 * np.linalg.eigvalsh(Q1)[-1] - 1e-3
     points = np.random.default_rng(0).standard_normal((20_000, 3))
-    points *= 3 / np.linalg.norm(points, axis=1, keepdims=True)
+    points *= 4 / np.linalg.norm(points, axis=1, keepdims=True)
     points = points[(points >= -1.5).all(axis=1)]
     assert found >= np.einsum("ij,ij->i", points @ Q1, points).max() - 1e-4
 

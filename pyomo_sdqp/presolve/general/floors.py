@@ -1,9 +1,10 @@
-"""A last row that only says "the objective is at least this good" can go, once some point is known to meet it.
+"""A row that only says "the objective is at least this good" can go, once some point is known to meet every row.
 
 An epigraph variable that was declared nonnegative leaves such a row.
 """
 
 from dataclasses import dataclass
+from itertools import chain, product
 
 from ...rows import Exact
 from .model import Model, Row
@@ -31,21 +32,37 @@ def _meets(row: Row, values: Values) -> bool:
 
 
 def apply(model: Model) -> None:
-    if model.row_count != 1 or model.pinned or not model.spend(len(model.rows) + model.size):
-        return
-    (row,) = model.live_rows()
-    if not row.products or not row.is_exact or is_finite(row.low) == is_finite(row.high):
-        return
-    variables = [i for i in range(model.size) if i not in model.gone]
-    if not (model.objective.is_known and model.spend(row.length) and _is_floor(model, row, variables)):
-        return
-    for trial in _TRIALS:
-        known = {i: _nearest(model, i, trial) for i in variables}
-        if _meets(row, known):
+    for row in () if model.pinned else model.fresh_rows(apply):
+        if row.length < 2 or not row.is_exact or is_finite(row.low) == is_finite(row.high):
+            continue
+        if _is_floor(model, row) and (known := _known_point(model, row)) is not None:
             model.drop_row(row)
             model.steps.append(Fallback(row, known))
             model.findings.of_row("rows that only limit the objective", row.source)
-            return
+
+
+def _known_point(model: Model, floor: Row) -> dict[int, Exact] | None:
+    for trial, climbs in product(_TRIALS, (False, True)):
+        model.spend(model.size + len(model.rows))
+        point = {i: _nearest(model, i, trial) for i in range(model.size) if i not in model.gone}
+        if climbs:
+            _climb(model, floor, point)
+        if all(model.spend(row.length) and _meets(row, point) for row in model.live_rows()):
+            return point
+    return None
+
+
+def _climb(model: Model, floor: Row, point: dict[int, Exact]) -> None:
+    """Each variable that is in no other row goes, in turn, to the end that takes the floor's terms off their side."""
+    sign = 1 if is_finite(floor.low) else -1
+    for i in sorted(floor.variables):
+        if len(model.uses[i]) > 1 or (i, i) in floor.products or not model.spend(len(model.pairs.get(i, ())) + 1):
+            continue
+        slope = floor.linear.get(i, 0)
+        slope += sum(floor.products[pair] * point[sum(pair) - i] for _, pair in model.pairs.get(i, ()))
+        end = model.upper[i] if sign * slope > 0 else model.lower[i]
+        if slope and is_finite(end):
+            point[i] = end
 
 
 def _nearest(model: Model, i: int, value: int) -> Exact:
@@ -54,16 +71,24 @@ def _nearest(model: Model, i: int, value: int) -> Exact:
     return min(max(value, model.lower[i]), model.upper[i])
 
 
-def _is_floor(model: Model, row: Row, variables: list[int]) -> bool:
+def _is_floor(model: Model, row: Row) -> bool:
+    """Is the objective a multiple of the row's terms, plus a constant, and does it press them off their side?"""
     objective = model.objective
-    (first, second), weight = next(iter(row.products.items()))
-    factor = quotient(objective.products_of(first).get(second, 0), weight)
+    first, second = next(iter(row.products)) if row.products else (next(iter(row.linear)), -1)
+    if objective.degree(first) > len(row.products) or not objective.is_known:
+        return False
+    if row.products:
+        factor = quotient(objective.products_of(first).get(second, 0), row.products[first, second])
+    else:
+        factor = quotient(objective.cost(first), row.linear[first])
     if objective.pressure(factor) != (1 if is_finite(row.low) else -1):
         return False
-    for i in variables:
+    count = 0
+    for i in chain(row.linear, (i for i in range(model.size) if i not in row.linear and i not in model.gone)):
         products = objective.products_of(i)
-        if len(products) != len(model.pairs.get(i, ())) or objective.cost(i) != factor * row.linear.get(i, 0):
+        if not model.spend(len(products) + 1) or objective.cost(i) != factor * row.linear.get(i, 0):
             return False
         if any(w != factor * row.products.get(ordered(i, j), 0) for j, w in products.items()):
             return False
-    return True
+        count += sum(i <= j for j in products)
+    return count == len(row.products)

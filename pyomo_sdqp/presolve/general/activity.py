@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from ...rows import Exact, ExactRow
-from ...tolerances import ROW_SHARE
+from ...tolerances import OWN_ROW_SHARE, ROW_SHARE
 from .model import Model, Row
 from .numbers import INF, is_finite, is_whole, quotient, scaled
 from .terms import Key, Values
@@ -18,6 +18,7 @@ KIND_SHARE = ROW_SHARE / 2
 CLEAR_SHARE = 1e-9
 ABOVE_ROUNDING = 1 + 1e-9  # makes a sum of sizes in floats an upper bound
 _LONGEST_SCALE = 300  # bits
+_ROUNDING_SHARE = 1e-14  # some dozens of roundings
 
 
 @dataclass(slots=True)
@@ -118,6 +119,11 @@ def allowance(row: Row, gross: Exact, soft_share: float) -> Exact:
     if not share:
         return Fraction(row.doubt) if row.doubt else 0
     return Fraction((row.doubt + share * (float(gross) + row.moved)) * ABOVE_ROUNDING)
+
+
+def is_rounding(excess: Exact, size: Exact) -> bool:
+    """May a continuous variable pass a limit by this much? `size` is that of the terms that the limit came from."""
+    return bool(excess <= OWN_ROW_SHARE and excess <= _ROUNDING_SHARE * size)
 
 
 def admits(row: Row, values: Values) -> bool:

@@ -8,14 +8,15 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from ...rows import Exact
-from .activity import CLEAR_SHARE
+from .activity import CLEAR_SHARE, is_rounding
 from .conflicts import CASES, Case, ends, restrict
 from .model import Model, Row
 from .numbers import between, ceil, floor, is_finite, quotient, tidy
 from .substitution import Computed
 from .terms import Formula
 
-_MOST_ROWS = 12
+MOST_ROWS = 12
+SHORT_ROW = 4  # terms: the auxiliary, two others and their product
 # A linear model stays linear, and so with the solvers that are best at it, unless this share of its rows would go.
 _LEAST_ROW_SHARE = 1 / 3
 
@@ -26,7 +27,7 @@ Coefficients = tuple[Exact, Exact, Exact, Exact]  # of 1, the first variable, th
 
 @dataclass(frozen=True, slots=True)
 class Auxiliary:
-    """A variable that is linear in its rows, which are exact, and the one or two others that it meets."""
+    """A variable that is linear in its rows, which are exact, and the one or two two-valued ones that it meets."""
 
     variable: int
     rows: Sequence[Row]
@@ -34,27 +35,27 @@ class Auxiliary:
     products: dict[int, Exact]  # in the objective
 
 
-def auxiliary(model: Model, i: int) -> Auxiliary | None:
+def _auxiliary(model: Model, i: int) -> Auxiliary | None:
     degree = model.objective.degree(i)
-    if degree > 2 or not 0 < len(model.uses[i]) <= _MOST_ROWS or model.pairs.get(i) or i in model.gone:
+    if degree > 2 or not 0 < len(model.uses[i]) <= MOST_ROWS or model.pairs.get(i) or i in model.gone:
         return None
     rows = model.rows_of(i)
     met = set()
     for row in rows:
-        if row.length > 4 or row.share or row.doubt:
+        if row.length > SHORT_ROW or row.share or row.doubt:
             return None
         met.update(row.variables)
     if len(met) > 3 or not model.is_removable(i):
         return None
     products = model.objective.products_of(i) if degree else {}
     others = sorted(met.union(products) - {i})
-    if i in products or len(others) > 2 or not any(model.two[j] for j in others):
+    if i in products or not 0 < len(others) <= 2 or not all(model.two[j] for j in others):
         return None
     return Auxiliary(i, rows, others, products)
 
 
-def may_add_products(model: Model, found: Sequence[Auxiliary]) -> bool:
-    rows = {row.number for own in found if len(own.others) == 2 for row in own.rows}
+def may_add_products(model: Model, rows: set[int]) -> bool:
+    """In place of these rows."""
     if len(rows) >= _LEAST_ROW_SHARE * model.row_count:
         return True
     model.spend(model.size // 16)
@@ -62,17 +63,18 @@ def may_add_products(model: Model, found: Sequence[Auxiliary]) -> bool:
 
 
 def apply(model: Model) -> None:
-    found = [own for i in model.fresh_variables(apply) if (own := auxiliary(model, i))]
+    found = [own for i in model.fresh_variables(apply) if (own := _auxiliary(model, i))]
     if not found:
         return
-    with_products = may_add_products(model, found)
+    with_products = may_add_products(model, {row.number for own in found if len(own.others) == 2 for row in own.rows})
     # Where a binary and its product both qualify, the product has more rows.
     found.sort(key=lambda own: (model.is_discrete(own.variable), -len(own.rows), -own.variable))
     disturbed: set[int] = set()
     for first_seen in found:
         if not model.spend(len(first_seen.rows)):
             return
-        own = auxiliary(model, first_seen.variable) if first_seen.variable in disturbed else first_seen
+        own = _auxiliary(model, first_seen.variable) if first_seen.variable in disturbed else first_seen
+        # A banned case may have fixed one of the others.
         if own is not None and all(model.two[j] for j in own.others) and _replace(model, own, with_products):
             disturbed.update(own.others)
 
@@ -140,7 +142,7 @@ def _best_values(
     whole: bool,
     pressures: tuple[int, ...],
 ) -> Table | None:
-    """None if in some case there is no best value, or if a case is banned by no more than rounding."""
+    """None if in some case there is no best value, or if a case is banned by a hair. Rounding alone bans none."""
     best: list[Exact | None] = []
     for (p, q), pressure in zip(CASES, pressures, strict=True):
         first, second = corners[0][p], corners[1][q]
@@ -157,7 +159,9 @@ def _best_values(
         elif whole:
             low, high = ceil(low), floor(high)
         elif 0 < low - high <= CLEAR_SHARE * (size + abs(low)):
-            return None
+            if not is_rounding(low - high, size + abs(low)):
+                return None
+            low = high = min(max(low, own[0]), own[1])
         value = high if pressure > 0 else low if pressure < 0 or two else min(max(0, low), high)
         if low <= high and not is_finite(value):
             return None

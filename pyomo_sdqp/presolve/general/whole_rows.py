@@ -124,6 +124,8 @@ def _on_lattice(model: Model, row: Row, grid: _Grid, low: Exact, high: Exact) ->
         base += k * model.lower[i] if model.two[i] else 0
         if step == 1:
             return low, high
-    return low + (base - low) % step if is_finite(low) else low, high - (high - base) % step if is_finite(
-        high
-    ) else high
+    if is_finite(low):
+        low += (base - low) % step
+    if is_finite(high):
+        high -= (high - base) % step
+    return low, high

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from . import coupled, proofs, separable
+from . import coupled, proofs, recognition, separable
 from .common import warm_up
 
 SECTIONS = {
@@ -13,6 +13,7 @@ SECTIONS = {
         *(separable.scale, separable.start_up, coupled.exact_class, coupled.mixed_signs, coupled.sphere),
         *(coupled.sdplib, coupled.engines, coupled.random_defaults, proofs.biqbin, proofs.biqmac, proofs.boxqp),
         *(proofs.parallel, proofs.too_large, proofs.ten_minutes, proofs.random_proofs),
+        *(recognition.textbook_cut, recognition.hidden_cut, recognition.recognition_time, recognition.presolve_time),
     )
 }
 

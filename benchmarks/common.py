@@ -31,13 +31,13 @@ def read(row):
     return pyomo_sdqp.read(row["path"])
 
 
-def timed(function, repeats=1):
+def timed(function, repeats=1, clock=time.perf_counter):
     """The median seconds, and the last value."""
     seconds = []
     for _ in range(repeats):
-        began = time.perf_counter()
+        began = clock()
         value = function()
-        seconds.append(time.perf_counter() - began)
+        seconds.append(clock() - began)
     return float(np.median(seconds)), value
 
 

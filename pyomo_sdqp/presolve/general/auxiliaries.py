@@ -18,7 +18,10 @@ from .terms import Formula
 MOST_ROWS = 12
 SHORT_ROW = 4  # terms: the auxiliary, two others and their product
 # A linear model stays linear, and so with the solvers that are best at it, unless this share of its rows would go.
-_LEAST_ROW_SHARE = 1 / 3
+LEAST_ROW_SHARE = 1 / 3
+
+CUT_EDGES = "linearised cut edges and differences"
+PRODUCTS = "linearised products of two-valued variables"
 
 Ends = tuple[Exact, Exact]
 Table = tuple[Exact | None, ...]  # a number for each of the CASES, or None where the rows ban it
@@ -56,7 +59,7 @@ def _auxiliary(model: Model, i: int) -> Auxiliary | None:
 
 def may_add_products(model: Model, rows: set[int]) -> bool:
     """In place of these rows."""
-    if len(rows) >= _LEAST_ROW_SHARE * model.row_count:
+    if len(rows) >= LEAST_ROW_SHARE * model.row_count:
         return True
     model.spend(model.size // 16)
     return model.objective.has_products() or any(model.pairs.values())
@@ -121,7 +124,7 @@ def _finding(best: Table, formula: Formula) -> str:
     if not formula.products:
         return "variables that follow one or two two-valued ones"
     is_cut = best[0] == best[3] and best[1] == best[2]
-    return "linearised cut edges and differences" if is_cut else "linearised products of two-valued variables"
+    return CUT_EDGES if is_cut else PRODUCTS
 
 
 def _ban(model: Model, own: Auxiliary, allowed: list[Case]) -> None:

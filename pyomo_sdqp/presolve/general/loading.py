@@ -11,6 +11,7 @@ from ...rows import Exact, RowSystem
 from ...runtime.arrays import Array
 from ...runtime.clock import Clock
 from ..domains import Domains, find_domains
+from . import plain_auxiliaries
 from .conflicts import plain_conflicts
 from .findings import Findings
 from .gather import Gathered
@@ -50,8 +51,9 @@ def load(gathered: Gathered, domains: Domains | None, clock: Clock) -> Model:
     )
     findings = Findings(gathered.row_names, partial(variable_name, gathered.problem))
     model = Model(sets, ObjectiveTerms(gathered.problem, program), findings, clock)
-    _load_rows(model, program)
-    model.changes = 0
+    used = plain_auxiliaries.take_out(model, program) if domains is None else np.zeros(len(program.rows), bool)
+    _load_rows(model, program, np.flatnonzero(~used))
+    model.changes = len(model.gone)
     return model
 
 
@@ -61,7 +63,7 @@ def _exact_list(values: Array) -> list[Exact]:
     return list(map(exact, values.tolist()))
 
 
-def _load_rows(model: Model, program: Program) -> None:
+def _load_rows(model: Model, program: Program, wanted: Array) -> None:
     system = program.rows
     settled = plain_conflicts(program).tolist()
     starts = system.a.indptr.tolist()
@@ -74,7 +76,7 @@ def _load_rows(model: Model, program: Program) -> None:
     notes = system.notes
     decimal = ~system.has_whole_data | (program.share > 0)
     heads = (system.low, system.high, notes.doubt, notes.moved, decimal, program.share, ~program.discrete_rows)
-    for r, (low, high, *rest) in enumerate(zip(*(column.tolist() for column in heads), strict=True)):
+    for r, low, high, *rest in zip(wanted.tolist(), *(column[wanted].tolist() for column in heads), strict=True):
         own = slice(starts[r], starts[r + 1])
         linear = dict(zip(columns[own], map(exact, model.paced(slopes[own])), strict=True))
         own = slice(product_starts[r], product_starts[r + 1])

@@ -165,6 +165,12 @@ class ObjectiveTerms:
         added = self._products.get(i)
         return self._degrees.item(i) + (len(added) if added else 0)  # type: ignore[no-any-return]
 
+    def in_no_product(self) -> Array:
+        """A mask of the variables."""
+        mask = self._degrees == 0
+        mask[list(self._products)] = False
+        return np.asarray(mask)
+
     def has_products(self) -> bool:
         return bool(self._degrees.any()) or any(self._products.values())
 

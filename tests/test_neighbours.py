@@ -27,10 +27,12 @@ def test_explain_names_the_readings_and_the_cycle():
 
 def test_explain_never_raises_for_a_refused_model():
     m = variables(3, domain=pyo.Binary)
-    explanation = explain(finish(m, m.x[0], sum(m.x.values()) == 1))
-    assert not explanation.supported and "rows[1]" in str(explanation) and "penalty" in str(explanation)
+    explanation = explain(finish(m, m.x[0], sum(m.x.values()) == 1, m.x[0] * m.x[1] * m.x[2] <= 0.5))
+    assert not explanation.supported and "rows[2]" in str(explanation) and "new variable" in str(explanation)
+    assert "rows[1]" not in str(explanation)
     assert not explain(pyo.AbstractModel()).supported
-    assert not explain(Problem(Q1, lower=-1, upper=2, rows=([1, 1, 1], None, 9))).supported
+    assert not explain(Problem(Q1, convex=lambda u: [u[0] * u[1] <= 1])).supported
+    assert explain(Problem(Q1, lower=-1, upper=2, rows=([1, 1, 1], None, 9))).supported
 
 
 def test_names_stay_text():

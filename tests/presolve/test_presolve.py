@@ -88,5 +88,10 @@ def test_the_tape_agrees_with_cvxpy(size):
 def test_what_a_problem_may_not_hold():
     with pytest.raises(UnsupportedModelError, match=r"convex\[0\].*not convex"):
         solve(Problem(symmetric(3), convex=lambda u: [cp.sum(cp.sqrt(u)) <= 1]))
-    with pytest.raises(UnsupportedModelError, match=r"x\[0\].*only the values 0 and 1"):
-        solve(Problem(symmetric(3), lower=0, upper=1, two_valued=True, rows=([1, 1, 1], None, 2)))
+
+
+def test_binaries_in_a_row_on_the_squares():
+    problem = Problem(np.ones((3, 3)) + symmetric(3), lower=0, upper=1, two_valued=True, rows=([1, 1, 1], None, 2))
+    result = solve(problem)
+    assert result.status == "optimal" and result.objective == pytest.approx(all_values(problem)[:-1].max())
+    assert all_values(problem)[-1] > result.bound

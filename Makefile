@@ -30,6 +30,7 @@ benchmark: $(VENV)/has-benchmark
 campaign: $(VENV)/has-test
 	$(BIN)/python -m pytest --numprocesses 2 -m long
 	$(BIN)/python -m campaign $(ARGS)
+	$(BIN)/python -m campaign --rows $(ARGS)
 
 $(OLDEST)/has-pins: setup.cfg .ci/oldest.py
 	$(OLDEST_PYTHON) -m venv --clear $(OLDEST)

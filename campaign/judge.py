@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
 from types import SimpleNamespace
@@ -28,14 +29,14 @@ class Answer:
     message: str
 
 
-def answer(model: Model, options: dict[str, Any]) -> Answer:
+def answer(model: Model, options: dict[str, Any], tee: bool = False) -> Answer:
     ticks = itertools.count()
     with mock.patch("pyomo_sdqp.runtime.clock.time", SimpleNamespace(perf_counter=lambda: float(next(ticks)))):
         if not model.in_pyomo:
-            r = pyomo_sdqp.solve(model.problem(), **options)
+            r = pyomo_sdqp.solve(model.problem(), tee=tee, **options)
             return Answer(r.status, None if r.x is None else r.x.tolist(), r.objective, r.bound, r.gap, r.message)
         m = model.pyomo()
-        results = pyo.SolverFactory("sdqp").solve(m, options=options)
+        results = pyo.SolverFactory("sdqp").solve(m, tee=tee, options=options)
     x = [variable.value for variable in m.x.values()]
     ends = [results.problem.lower_bound, results.problem.upper_bound]
     objective, bound = ends if model.sense == "max" else ends[::-1]
@@ -64,7 +65,13 @@ def judge(seed: int) -> tuple[str, str | None]:
     return given.status, fault(model, options, given, find_truth(model))
 
 
-def fault(model: Model, options: dict[str, Any], given: Answer, truth: Truth) -> str | None:
+def fault(
+    model: Model,
+    options: dict[str, Any],
+    given: Answer,
+    truth: Truth,
+    point_fault: Callable[..., str | None] | None = None,
+) -> str | None:
     sense = 1 if model.sense == "max" else -1
     if given.status == "error":
         return given.message
@@ -80,7 +87,7 @@ def fault(model: Model, options: dict[str, Any], given: Answer, truth: Truth) ->
         return f"the bound {given.bound!r} cuts off {float(sense * truth.best)!r}"
     if given.x is None:
         return "optimal with no point" if given.status == "optimal" else None
-    return _point_fault(model, [*map(Fraction, given.x)]) or _report_fault(model, options, given)
+    return (point_fault or _point_fault)(model, [*map(Fraction, given.x)]) or _report_fault(model, options, given)
 
 
 def _point_fault(model: Model, x: list[Fraction]) -> str | None:

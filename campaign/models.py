@@ -32,19 +32,19 @@ class Model:
     def size(self) -> int:
         return len(self.c)
 
+    def arguments(self) -> dict[str, Any]:
+        return {
+            "sense": self.sense,
+            "lower": self.lower,
+            "upper": self.upper,
+            "two_valued": self.two_valued,
+            "rows": tuple(map(list, zip(*self.rows, strict=True))) if self.rows else None,
+            "same_sign": [(i, j) for i, j, sign in self.pairs if sign > 0],
+            "opposite_sign": [(i, j) for i, j, sign in self.pairs if sign < 0],
+        }
+
     def problem(self) -> pyomo_sdqp.Problem:
-        return pyomo_sdqp.Problem(
-            self.q,
-            self.c,
-            self.constant,
-            sense=self.sense,
-            lower=self.lower,
-            upper=self.upper,
-            two_valued=self.two_valued,
-            rows=tuple(map(list, zip(*self.rows, strict=True))) if self.rows else None,
-            same_sign=[(i, j) for i, j, sign in self.pairs if sign > 0],
-            opposite_sign=[(i, j) for i, j, sign in self.pairs if sign < 0],
-        )
+        return pyomo_sdqp.Problem(self.q, self.c, self.constant, **self.arguments())
 
     def pyomo(self) -> Any:
         """Written so that Pyomo itself multiplies no two numbers."""
@@ -71,7 +71,7 @@ class Model:
         return m
 
 
-class _Draw:
+class Draw:
     def __init__(self, seed: int) -> None:
         self.rng = np.random.default_rng(seed)
         self.style = self.pick("whole", "decimal", "normal")
@@ -178,13 +178,17 @@ _FAMILIES = (
 )
 
 
+def family_of(seed: int) -> int:
+    return seed % len(_FAMILIES)
+
+
 def random_model(seed: int) -> Model:
-    return _FAMILIES[seed % len(_FAMILIES)](_Draw(seed))
+    return _FAMILIES[family_of(seed)](Draw(seed))
 
 
 def random_options(seed: int) -> dict[str, Any]:
     """A time limit here counts looks at the clock, so that a stop comes at the same moment in every run."""
-    draw = _Draw(seed + 2**32)
+    draw = Draw(seed + 2**32)
     return draw.pick(
         *[{}] * 5,
         {"time_limit": float(draw.rng.integers(1, draw.pick(20, 200)))},

@@ -9,7 +9,7 @@ from fractions import Fraction
 from .models import Model
 
 Point = Sequence[Fraction]
-_FAR = 10**150  # stands in for a missing bound; past any finite optimum that these models' floats can give
+FAR = 10**150  # stands in for a missing bound; past any finite optimum that these models' floats can give
 
 
 @dataclass(frozen=True)
@@ -48,10 +48,10 @@ def find_truth(model: Model) -> Truth:
         fitting = (x for x in points if all(sign * x[i] * x[j] >= 0 for i, j, sign in model.pairs))
         return max((sense * value(matrix, x) for x in fitting), default=None)
 
-    near = best(_FAR)
+    near = best(FAR)
     endless = near is not None and any(map(math.isinf, model.lower + model.upper))
     diagonal = not any(matrix[i][j] for i in range(model.size + 1) for j in range(i))
-    return Truth(near, endless and best(_FAR**2) - near > _FAR**0.5, not model.rows or (diagonal and not model.pairs))
+    return Truth(near, endless and best(FAR**2) - near > FAR**0.5, not model.rows or (diagonal and not model.pairs))
 
 
 def _dot(a: Sequence[Fraction], b: Sequence[Fraction | int]) -> Fraction:
@@ -62,7 +62,7 @@ def _ends(model: Model, far: int) -> list[tuple[Fraction, Fraction]]:
     return [(Fraction(max(a, -far)), Fraction(min(b, far))) for a, b in zip(model.lower, model.upper, strict=True)]
 
 
-def _solved(equations: list[list[Fraction]]) -> list[Fraction] | None:
+def solved(equations: list[list[Fraction]]) -> list[Fraction] | None:
     """Of square equations with their sides in the last column. None if they are singular."""
     for k in range(len(equations)):
         pivot = next((r for r in range(k, len(equations)) if equations[r][k]), None)
@@ -78,7 +78,7 @@ def _solved(equations: list[list[Fraction]]) -> list[Fraction] | None:
 def _completed(choice: Sequence[Fraction | None], equations: Sequence[Sequence[Fraction]]) -> list[Fraction] | None:
     """The open entries of `choice` filled in so that each equation, on (x, 1), gives zero."""
     known = [*(v or 0 for v in choice), 1]
-    solution = _solved(
+    solution = solved(
         [[*(a for a, v in zip(e, choice, strict=False) if v is None), -_dot(e, known)] for e in equations]
     )
     return None if solution is None else [solution.pop(0) if v is None else v for v in choice]

@@ -1,0 +1,48 @@
+"""How a model with rows on x is solved: the options, and the shortcuts that are taken away.
+
+Small models mostly end in presolve, in an enumeration, or with the optimum found before any bound. A wrong bound
+shows only once those are gone.
+"""
+
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from typing import Any
+from unittest import mock
+
+from .judge import Answer, answer
+from .models import Draw, Model
+
+_SHORTCUTS: dict[str, tuple[str, Any]] = {
+    "enumeration": ("pyomo_sdqp.search.general.enumeration._MOST_POINTS", 1),
+    "presolve": ("pyomo_sdqp.presolve.general.chain._reduce", lambda _: False),
+    "linear relaxation": ("pyomo_sdqp.search.general.bounders._linear_first", lambda _: False),
+}
+
+
+@dataclass(frozen=True)
+class Setting:
+    options: dict[str, Any] = field(default_factory=dict)
+    without: tuple[str, ...] = ()
+
+    def answer(self, model: Model, tee: bool = False) -> Answer:
+        with ExitStack() as stack:
+            for name in self.without:
+                stack.enter_context(mock.patch(*_SHORTCUTS[name]))
+            return answer(model, self.options, tee)
+
+
+def random_setting(seed: int) -> Setting:
+    """A time limit here counts looks at the clock."""
+    draw = Draw(seed + 2**32)
+    if draw.chance(0.35):
+        return Setting()
+    options = {"engine": draw.pick("auto", "lowrank", "conic"), "polish": draw.chance(0.3)}
+    options |= draw.pick(
+        *[{"node_limit": 60}] * 3,
+        *[{"time_limit": float(draw.rng.integers(1, draw.pick(30, 300, 1000)))}] * 2,
+        {"prove": True, "node_limit": draw.pick(1, 3, 30)},
+        {"rel_gap": 0.0, "abs_gap": 0.0, "node_limit": 60},
+        {"prove": False},
+    )
+    chances = {"enumeration": 0.85, "presolve": 0.5, "linear relaxation": 0.3}
+    return Setting(options, tuple(name for name, chance in chances.items() if draw.chance(chance)))

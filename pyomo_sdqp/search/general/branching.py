@@ -78,7 +78,10 @@ def _on_sign_row(program: Program, region: Region, x: Array) -> list[Region]:
     reach = np.maximum(-region.low, region.high)
     sizes = (np.abs(x[pairs]) / np.where(np.isinf(reach), np.abs(x), reach)[pairs]).min(axis=1)
     pair = pairs[np.argmax(sizes)].tolist()
-    for i in pair:
-        if region.low[i] < 0 < region.high[i]:
-            return [region.narrowed(i, 0, np.inf), region.narrowed(i, -np.inf, 0)]
-    return [region.narrowed(i, 0, 0) for i in pair]
+    across = [i for i in pair if region.low[i] < 0 < region.high[i]]
+    if across:
+        parts = [region.narrowed(across[0], 0, np.inf), region.narrowed(across[0], -np.inf, 0)]
+    else:
+        parts = [region.narrowed(i, 0, 0) for i in pair]
+    boxes = [program.narrowed(region.low, region.high, part.low, part.high) for part in parts]
+    return [Region(low, high) for low, high in boxes if (low <= high).all()]

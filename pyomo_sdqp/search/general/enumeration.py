@@ -27,7 +27,7 @@ def bound_by_enumeration(request: Request) -> Verdict | None:
     entries = counts.prod() * (touched.sum() + len(products) + len(free))
     if entries > _MOST_ENTRIES and len(free):
         return None
-    steps = np.indices(counts.astype(int)).reshape(len(free), -1 if len(free) else 1).astype(float)
+    steps = np.indices(counts.astype(int).tolist()).reshape(len(free), -1 if len(free) else 1).astype(float)
     steps *= np.where(program.two_valued, upper - lower, 1)[free, None]
     reach = np.maximum(-lower, upper)
     fitting = _fitting(request, steps, free, touched, products)

@@ -67,7 +67,8 @@ class Propagator:
         give = rows.notes.doubt[self._row] + share * (rows.side_sizes + rows.notes.moved)[self._row]
         self._sides = _Sides(
             np.append(0, np.cumsum(np.bincount(owner, minlength=len(rows))[self._row])),
-            *np.divmod(pair[picked], size),
+            pair[picked] // size,
+            pair[picked] % size,
             sign * weight[picked],
             sign * slope[picked],
             limit + give,

@@ -43,6 +43,15 @@ class Prover:
         self._goal = math.inf
 
     def prove(self, suggestion: Suggestion, cutoff: float = -math.inf, thorough: bool = True) -> Proof:
+        self._follow(suggestion, cutoff, thorough)
+        if self.with_objective and self._best.value > self._goal:  # the box alone may beat poor multipliers
+            objective = self.node.form.objective
+            ends = np.where(objective.c > 0, self.node.upper, self.node.lower)
+            point = np.where(np.isfinite(ends) & (objective.c != 0), ends, self._best.point)
+            self._offer(self._tangents(point).proof(np.zeros(len(self.node.low))))
+        return self._best
+
+    def _follow(self, suggestion: Suggestion, cutoff: float, thorough: bool) -> Proof:
         tangents = self._tangents(suggestion.point)
         y = tangents.usable(suggestion.multipliers)
         self._goal = -math.ulp(0.0)

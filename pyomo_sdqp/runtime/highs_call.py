@@ -1,13 +1,15 @@
 """Calling HiGHS's simplex method on arrays. Its answers are suggestions, which the caller checks."""
 
+from collections.abc import Callable
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
 from .arrays import Array, Compressed
-from .clock import Clock
+from .clock import Clock, until_expired
 
 Outcome: TypeAlias = Literal["solved", "infeasible", "unbounded", "unknown"]
+Trials: TypeAlias = tuple[Array, Array, Array]  # variables, with a lower and an upper bound for each
 
 _OUTCOMES: dict[str, Outcome] = {"kOptimal": "solved", "kInfeasible": "infeasible", "kUnbounded": "unbounded"}
 _OPTIONS = {
@@ -20,7 +22,15 @@ _OPTIONS = {
 }
 _WATCHED_ENTRIES = 3000  # a smaller LP ends before Ctrl-C would be missed
 _ITERATIONS_PER_LINE = 50  # for each row and column: ends a cycle
-_MOST_MIP_NODES = 2000
+_MIP_OPTIONS: dict[str, Any] = {
+    "solver": "choose",
+    "presolve": "choose",
+    "mip_rel_gap": 1e-7,
+    "mip_abs_gap": 0.0,
+    "mip_feasibility_tolerance": 1e-8,  # a big M multiplies it
+}
+_TRIAL_PIVOTS = 30
+_MIP_GRACE = 0.2  # seconds
 _ROWWISE = 2
 _MINIMISE = 1
 BASIC = 1
@@ -69,19 +79,51 @@ def solve_lp(lp: LinearProgram, clock: Clock, basis: Array | None = None) -> Ans
     return Answer(outcome, x, multipliers, statuses, iterations)
 
 
-def mixed_integer_point(lp: LinearProgram, integer: Array, clock: Clock) -> Array | None:
-    """The best point of a short search."""
-    highs = _loaded(lp, clock, integer.astype(np.int32))
-    if highs is None:
-        return None
-    highs.setOptionValue("solver", "choose")
-    highs.setOptionValue("presolve", "choose")
-    highs.setOptionValue("mip_max_nodes", _MOST_MIP_NODES)
-    for callback in (highs.cbSimplexInterrupt, highs.cbMipInterrupt):
-        callback.subscribe(lambda event: event.interrupt(clock.expired))
+def trial_falls(lp: LinearProgram, clock: Clock, basis: Array, trials: Trials) -> tuple[Array, int]:
+    """Roughly how far the optimum falls with each trial's bounds on its variable, and the pivots that this took."""
+    falls = np.zeros(len(trials[0]))
+    highs = _loaded(lp, clock, np.zeros(len(lp.cost), np.int32))
+    if highs is None or len(basis) != len(lp.cost) + len(lp.low):
+        return falls, 0
+    highs.setOptionValue("simplex_iteration_limit", _TRIAL_PIVOTS)
+    _start_from(highs, basis, len(lp.cost))
     highs.run()
-    solution = highs.getSolution()
-    return _checked(np.array(solution.col_value), len(lp.cost)) if solution.value_valid else None
+    start, value = highs.getBasis(), highs.getObjectiveValue()
+    pivots = 0
+    for k, (j, low, high) in enumerate(zip(*(part.tolist() for part in trials), strict=True)):
+        if clock.expired:
+            break
+        highs.changeColBounds(j, low, high)
+        highs.run()
+        falls[k] = np.inf if highs.getModelStatus().name == "kInfeasible" else highs.getObjectiveValue() - value
+        pivots += max(int(highs.getInfoValue("simplex_iteration_count")[1]), 0)
+        highs.changeColBounds(j, lp.lower[j], lp.upper[j])
+        highs.setBasis(start)
+    return np.where(falls > 0, falls, 0.0), pivots
+
+
+def solve_mip(lp: LinearProgram, integer: Array, clock: Clock, most_nodes: int) -> Answer:
+    """The best point of a short search."""
+
+    def solve(stopped: Callable[[], bool]) -> Answer:
+        highs = _loaded(lp, clock, integer.astype(np.int32))
+        if highs is None:
+            return Answer("unknown")
+        for name, value in (_MIP_OPTIONS | {"mip_max_nodes": most_nodes}).items():
+            highs.setOptionValue(name, value)
+        for callback in (highs.cbSimplexInterrupt, highs.cbMipInterrupt):
+            callback.subscribe(lambda event: event.interrupt(stopped()))
+        highs.run()
+        solution = highs.getSolution()
+        x = _checked(np.array(solution.col_value), len(lp.cost)) if solution.value_valid else None
+        return Answer(_OUTCOMES.get(highs.getModelStatus().name, "unknown"), x)
+
+    try:
+        # HiGHS's own time limit ends first, so that its best point is not lost.
+        answer: Answer = until_expired(solve, Clock(clock.remaining + _MIP_GRACE, clock.stop))
+    except TimeoutError:
+        return Answer("unknown")
+    return answer
 
 
 def _loaded(lp: LinearProgram, clock: Clock, integer: Array) -> Any:

@@ -9,14 +9,14 @@ import scipy.sparse as sp
 
 from ...form.program import Program
 from ...rows import Exact, ExactRow
-from ...runtime.arrays import Array, Sparse, absolute, compressed, diagonal_matrix, entry_rows
+from ...runtime.arrays import Array, Sparse, absolute, compressed, diagonal_matrix
 from ...runtime.clock import Clock
-from ...runtime.highs_call import LinearProgram, mixed_integer_point, solve_lp
+from ...runtime.highs_call import LinearProgram, solve_lp, solve_mip
 from .confine import without_objective
 from .convex_bound import ConvexBounder
-from .convex_scales import row_scales
 from .exact_objective import MOST_TERMS, exact_objective
 from .exact_solve import Budget
+from .linear_part import equilibrated, linear_part
 from .rays_check import RayCheck
 
 _WORK = 6e9  # rough nanoseconds
@@ -31,6 +31,9 @@ _CLIMBS = 12
 _LARGEST_DENSE_ORDER = 1000
 _FAR = 1e3  # times a variable's usual size: where a start is looked for
 _MOST_FLAT_ROWS = 2000
+_MIP_NODES = 2000
+_MARGIN = 1e-5
+_MANY_ENTRIES = 500  # with fewer, a vertex of the cone is quick to prove, and its ray names fewer variables
 
 
 def find_ray(program: Program, best: Array | None, clock: Clock) -> Array | None:
@@ -92,6 +95,7 @@ class _Search:
             for x in self.starts:
                 gradient = program.objective.c + 2 * (program.objective.q @ x)
                 level = self._cone(x, [*matrices, program.objective.q[np.flatnonzero(self.moving)]], left_out)
+                yield self._inner(level, gradient * self.units), [*flat, self.check.objective]
                 yield self._furthest(level, gradient * self.units), [*flat, self.check.objective]
             if not self.starts or not (program.objective.q.nnz or len(curved)):
                 continue
@@ -111,7 +115,7 @@ class _Search:
         rows = self.program.rows
         kept = np.flatnonzero(~left_out)
         a = (sp.vstack([rows.jacobian(x)[kept], *matrices], format="csr") @ self.scaling).tocsr()
-        a = _equilibrated(a)[0]
+        a = equilibrated(a)[0]
         zeros = np.zeros(a.shape[0] - len(kept))
         low, high = (np.append(np.where(np.isinf(side), side, 0.0)[kept], zeros) for side in (rows.low, rows.high))
         box = -1.0 * self.check.may_fall, 1.0 * self.check.may_rise
@@ -125,6 +129,22 @@ class _Search:
                 if answer.outcome == "solved" and answer.x is not None:
                     return answer.x
         return np.zeros(len(cost))
+
+    def _inner(self, cone: LinearProgram, cost: Array) -> Array:
+        """An improving direction that leaves every inequality behind, and so needs no elimination in fractions."""
+        lower, upper = (
+            np.where(self.moving & (end == 0), sign * _MARGIN, end) for sign, end in ((1, cone.lower), (-1, cone.upper))
+        )
+        low, high = (
+            np.where(np.isinf(cone.high), cone.low + _MARGIN, cone.low),
+            np.where(np.isinf(cone.low), cone.high - _MARGIN, cone.high),
+        )
+        moved = np.diff(cone.rows.starts) > 0
+        inner = cone._replace(
+            lower=lower, upper=upper, low=np.where(moved, low, cone.low), high=np.where(moved, high, cone.high)
+        )
+        d = self._furthest(inner, cost) if len(cone.rows.data) >= _MANY_ENTRIES else np.zeros(len(cost))
+        return d if d @ cost > 0 else np.zeros(len(cost))
 
     def _first_directions(self, cone: LinearProgram) -> Iterator[Array]:
         size = self.program.size
@@ -192,28 +212,13 @@ class _Search:
         if interior and (rows.is_quadratic.any() or program.convex is not None):
             relaxed = self.bounder.bound(program.lower, program.upper, -math.inf, self.clock).x
             yield from [] if relaxed is None else [relaxed]
-        # A two-valued variable is its lower end plus a binary times its width.
-        offset = np.where(program.two_valued, program.lower, 0.0)
-        unit = np.where(program.two_valued, program.upper - program.lower, np.where(program.integer, 1.0, self.units))
-        unit = np.where(unit > 0, unit, 1.0)
-        linear = np.flatnonzero(~rows.is_quadratic)
-        a, scales = _equilibrated((rows.a[linear] @ diagonal_matrix(unit)).tocsr())
-        sides = ((side - rows.a @ offset)[linear] * scales for side in (rows.low, rows.high))
-        lower, upper = (program.lower - offset) / unit, (program.upper - offset) / unit
+        part = linear_part(program, self.units)
+        lp = part.maximising(cost)
         if cost.any():
-            cost = cost * unit / np.abs(cost * unit).max()
-            far = _FAR * max(1.0, *(np.abs(x / unit).max() for x in self.starts)) // 1
-            lower, upper = np.where(np.isinf(lower), -far, lower), np.where(np.isinf(upper), far, upper)
-        lp = LinearProgram(cost, lower, upper, compressed(a), *sides)
-        x = (
-            mixed_integer_point(lp, program.discrete, self.clock)
-            if program.discrete.any()
-            else solve_lp(lp, self.clock).x
-        )
+            far = _FAR * max([1.0, *(np.abs(x / part.unit).max() for x in self.starts)]) // 1
+            lower, upper = np.where(np.isinf(lp.lower), -far, lp.lower), np.where(np.isinf(lp.upper), far, lp.upper)
+            lp = lp._replace(lower=lower, upper=upper)
+        discrete = program.discrete
+        x = (solve_mip(lp, discrete, self.clock, _MIP_NODES) if discrete.any() else solve_lp(lp, self.clock)).x
         if x is not None:
-            yield offset + unit * x
-
-
-def _equilibrated(a: Sparse) -> tuple[Sparse, Array]:
-    scales = row_scales(entry_rows(a), np.abs(a.data), a.shape[0])
-    return (diagonal_matrix(scales) @ a).tocsr(), scales
+            yield part.offset + part.unit * x

@@ -2,14 +2,19 @@
 
 from collections.abc import Callable
 
+import numpy as np
+
 from ...errors import MisfitError
-from ...presolve.general.chain import simplify
-from ...presolve.general.gather import gather
+from ...presolve.general.chain import Simplified, simplify
+from ...presolve.general.gather import Gathered, gather
+from ...presolve.general.loading import doubted_domains
 from ...problem import Problem, count_terms, has_rows_on_x
 from ...result import Result
 from ...runtime.arrays import Array
+from ..proving import Proof
 from ..state import Means
 from .confining import confined_space, propagated_space
+from .convex_start import ask_highs, convex_root, is_continuous, is_convex, suits_highs
 from .points import first_points, polish_points, warm_start
 from .proving import prove_optimum
 from .relaxing import relax_root
@@ -19,12 +24,17 @@ from .state import Posed, Standing
 
 InClass = Callable[[Problem, Array | None, Means], Result]
 
+_MANY_TERMS = 500
+
 
 def general_stages(problem: Problem, start: Array | None, means: Means, in_class: InClass) -> Result:
     """`in_class` solves a problem of the paper's class, in case presolve leaves one."""
     stage = means.progress.stage
     with stage("presolve"):
         original = gather(problem)
+    if (result := _without_presolve(original, start, means)) is not None:
+        return result
+    with stage("presolve"):
         simplified = simplify(original, means.clock)
     if not has_rows_on_x(simplified.problem):
         try:
@@ -38,16 +48,44 @@ def general_stages(problem: Problem, start: Array | None, means: Means, in_class
     standing = Standing(posed, space.goal, means.progress)
     with stage("rounding"):
         warm_start(space, start, standing, means)
-        first_points(space, standing, means)
+    linear = suits_highs(space.program)
+    with stage("rounding"):
+        searched = linear and ask_highs(space, standing, means)
+    relaxes_first = (linear and not space.program.two_valued.all() and not searched) or is_convex(space)
+    if relaxes_first and (root := convex_root(space, standing, means)) is not None:
+        return report(root, Proof(0, root.stop), standing, means)
+    if not searched:
+        with stage("rounding"):
+            first_points(space, standing, means)
     with stage("presolve"):
         space = confined_space(space, standing, means)
     with stage("relaxation"):
         root = relax_root(space, standing, means)
-    with stage("polish"):
-        root = polish_points(root, standing, means)
+    if not searched:
+        with stage("polish"):
+            root = polish_points(root, standing, means)
     with stage("prove"):
         proof = prove_optimum(root, standing, means)
     return report(root, proof, standing, means)
+
+
+def _without_presolve(original: Gathered, start: Array | None, means: Means) -> Result | None:
+    """A large convex model is solved in less time than presolve takes to read its rows as fractions."""
+    problem, program = original.problem, original.program
+    if program.rows.lengths.sum() < _MANY_TERMS or not is_continuous(program) or doubted_domains(problem) is not None:
+        return None
+    posed = Posed(original, Simplified(problem, np.arange(problem.size), program.lower, program.upper), original)
+    with means.progress.stage("presolve"):
+        space = propagated_space(posed, means)
+        if not is_convex(space):
+            return None
+    _introduce(posed, means)
+    standing = Standing(posed, space.goal, means.progress)
+    warm_start(space, start, standing, means)
+    if (root := convex_root(space, standing, means)) is None:
+        means.progress.history.clear()
+        return None
+    return report(root, Proof(0, root.stop), standing, means)
 
 
 def _introduce(posed: Posed, means: Means) -> None:

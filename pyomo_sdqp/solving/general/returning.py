@@ -28,7 +28,7 @@ def solve_in_class(
     if options.abs_gap is None and absolute < gap_from_coefficients(simplified.problem):
         means = replace(means, options=replace(options, abs_gap=absolute))
     carried = None if start is None or not np.isfinite(start).all() else simplified.carry(start)
-    means.progress.line("presolve has removed every row on x")
+    means.progress.line("after presolve, trying the method for models with no rows on x")
     result = replace(in_class(simplified.problem, carried, means), problem=problem)
     if result.x is None:
         return result

@@ -9,7 +9,7 @@ import numpy as np
 from ...form.program import Program
 from ...runtime.arrays import Array
 from ...runtime.clock import Clock
-from ...runtime.highs_call import BASIC
+from ...runtime.highs_call import BASIC, Trials
 from .convex_certificate import Proof
 from .convex_form import ConvexForm, convex_form
 from .convex_node import MOST_ENVELOPES, Node, node_of, with_cuts
@@ -96,6 +96,11 @@ class ConvexBounder:
             self._improve(found, cutoff, clock, warm if isinstance(warm, np.ndarray) else None)
         found.value = min(found.value, self._prepare()[1])
         return found
+
+    def falls(self, lower: Array, upper: Array, basis: Array, trials: Trials, clock: Clock) -> tuple[Array, float]:
+        """A guess at how far the bound of a linear model falls in each trial, and the work."""
+        with np.errstate(all="ignore"):
+            return self._prepare()[0].falls(node_of(self.form, lower, upper), clock, basis, trials)
 
     def _description(self) -> str:
         form = self.form

@@ -9,7 +9,7 @@ import scipy.sparse as sp
 
 from ...runtime.arrays import Array, Compressed, Sparse
 from ...runtime.clock import Clock
-from ...runtime.highs_call import Answer, LinearProgram, Outcome, solve_lp
+from ...runtime.highs_call import Answer, LinearProgram, Outcome, Trials, solve_lp, trial_falls
 from .convex_curvature import LARGEST_DENSE_ORDER
 from .convex_form import NO_ENTRIES, ConvexForm, Entries
 from .convex_node import Node
@@ -97,6 +97,15 @@ class Suggester:
             y = np.where(np.abs(y) > _NOISE * np.abs(y).max(initial=0), y, 0.0) * self.row_scales(node)
             y = y if answer.outcome == "infeasible" else y / factor
         return Suggestion(answer.outcome, point, y, answer.basis, float(work))
+
+    def falls(self, node: Node, clock: Clock, basis: Array, trials: Trials) -> tuple[Array, float]:
+        lp = self.scaled(node, self.scales.objective * self.form.objective.c)
+        tried, lows, highs = trials
+        units = self.scales.columns[tried]
+        falls, pivots = trial_falls(lp, clock, basis, (tried, lows / units, highs / units))
+        entries = len(lp.rows.data) + len(lp.cost) + len(lp.low)
+        work = _CALL_WORK + len(tried) * (1e5 + 50.0 * entries) + pivots * (5000.0 + 5.0 * entries)
+        return falls / self.scales.objective, work
 
     @cached_property
     def _roots(self) -> list[tuple[int, Entries]]:

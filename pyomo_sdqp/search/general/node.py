@@ -12,6 +12,7 @@ from ...form.propagation import Propagator
 from ...local_search.general.finder import Finder
 from ...relaxation.general.convex_bound import ConvexBounder
 from ...relaxation.general.layout import Layout
+from ...rows import RowSystem
 from ...runtime.arrays import Array
 from ...runtime.clock import Clock
 from ..goal import Goal
@@ -19,8 +20,10 @@ from ..region import Region
 from ..searchable import Node, Visit
 from .bounders import Plan, bound_box
 from .branching import split
+from .cutting import with_cuts
 from .incumbent import ProgramIncumbent
 from .request import Request, Verdict
+from .trial_branches import trial_scores
 
 _NODE_WORK = 5e5  # rough nanoseconds
 _ROOT_PATIENCE = 1.5
@@ -36,10 +39,11 @@ class ProgramSpace:
     goal: Goal
     polish: bool
     plan: Plan
+    cuts: RowSystem | None = None  # more rows for the linear relaxation
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         program = replace(self.program, rows=replace(self.program.rows))  # without their cached arrays
-        return ProgramSpace, (program, self.goal, self.polish, self.plan)
+        return ProgramSpace, (program, self.goal, self.polish, self.plan, self.cuts)
 
     def planned(self, plan: Plan) -> "ProgramSpace":
         space = replace(self, plan=plan)
@@ -60,7 +64,7 @@ class ProgramSpace:
 
     @cached_property
     def convex(self) -> ConvexBounder:
-        return ConvexBounder(self.program)
+        return ConvexBounder(with_cuts(self.program, self.cuts))
 
     @cached_property
     def floor(self) -> float:
@@ -135,6 +139,10 @@ class ProgramSpace:
             return Visit([], self._unless_empty(bound), work)
         if clock.expired:
             return Visit([replace(node, bound=bound)], -math.inf, work)
+        if verdict.x is not None and isinstance(verdict.warm, np.ndarray) and not self.program.in_products.any():
+            scores, trial_work = trial_scores(request, verdict.x, verdict.warm, bound - cutoff)
+            verdict = replace(verdict, scores=scores)
+            work += trial_work
         regions, left_out = self._regions(node, verdict, cutoff)
         if regions is None or (bound == math.inf and node.depth >= _MOST_ENDLESS_DEPTH):
             return Visit([], bound, work)

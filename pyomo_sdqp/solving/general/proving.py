@@ -1,11 +1,13 @@
 """Branch and cut with rows on x, when it is asked for or may be cheap."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from ...relaxation.sdp import Bound
 from ...runtime.clock import Clock
+from ...search.general.cutting import root_cuts
 from ...search.general.node import ProgramSpace
 from ...search.goal import relative_gap
 from ...search.tree import Limits, Tree, TreeReport
@@ -15,11 +17,24 @@ from .relaxing import Root
 from .state import Standing
 
 _AUTO_PROVE_WORK = 4e9  # rough nanoseconds
+_CUTTING_SHARE = 0.4  # of the time that is left
 
 
 def proves_by_default(space: ProgramSpace) -> bool:
     """Also at any size where nodes need no Z, and so are cheap."""
-    return np.count_nonzero(space.layout.lifted) <= AUTO_PROVE_SIZE or space.convex.exact
+    return int(space.layout.lifted.sum()) <= AUTO_PROVE_SIZE or space.convex.exact
+
+
+def _with_root_cuts(space: ProgramSpace, standing: Standing, means: Means) -> ProgramSpace:
+    program = space.program
+    if program.in_products.any() or space.plan.engine != "none":
+        return space
+    box = space.propagator.tighten(program.lower, program.upper)
+    if box.empty:
+        return space
+    cutoff = space.cutoff(standing.incumbent.value)
+    cuts = root_cuts(program.within(box.lower, box.upper), cutoff, means.clock.share(_CUTTING_SHARE))
+    return space if cuts is None else replace(space, cuts=cuts)
 
 
 def prove_optimum(root: Root, standing: Standing, means: Means) -> Proof:
@@ -32,6 +47,7 @@ def prove_optimum(root: Root, standing: Standing, means: Means) -> Proof:
     )
     if not wanted or standing.closed or means.clock.expired:
         return Proof(0, root.stop)
+    space = _with_root_cuts(space, standing, means)
     certificate = f"branch and cut; root: {standing.bound.certificate}"
 
     def show(report: TreeReport, force: bool = False) -> None:

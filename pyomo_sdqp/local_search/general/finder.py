@@ -39,7 +39,8 @@ class Finder:
             return checked(terrain, terrain.centre)
         work = _QUICK_WORK * terrain.program.size + _QUICK_ENTRY_WORK * terrain.entries
         if not terrain.has_continuous:
-            search = searches_for(terrain)[0] if terrain.suits_tabu else by_warm_chains
+            is_special = terrain.suits_tabu or terrain.packing is not None
+            search = searches_for(terrain)[0] if is_special else by_warm_chains
             found = checked(terrain, search(terrain, guide, work, rng, clock))
             if found.point is None:
                 found = checked(terrain, by_warm_chains(terrain, guide, work, rng, clock))

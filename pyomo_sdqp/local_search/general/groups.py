@@ -57,7 +57,7 @@ class Groups:
 
 def groups_of(program: Program) -> Groups:
     movable = program.lower < program.upper
-    counting, least, most, lengths = _counting_rows(program, movable)
+    counting, least, most, lengths = counting_rows(program, movable)
     order = np.flatnonzero(counting)
     order = order[np.argsort(least[order] != most[order], kind="stable")]
     group, first = _disjoint(program, movable, order)
@@ -79,7 +79,7 @@ def groups_of(program: Program) -> Groups:
     return Groups(group, least[first], most[first], seat, cell, bool(is_whole))
 
 
-def _counting_rows(program: Program, movable: Array) -> tuple[Array, Array, Array, Array]:
+def counting_rows(program: Program, movable: Array) -> tuple[Array, Array, Array, Array]:
     """A mask of the rows that every flip up moves alike; the counts that they allow; and their movable terms."""
     rows = program.rows
     owner, column = entry_rows(rows.a), rows.a.indices

@@ -10,6 +10,7 @@ from ...runtime.clock import Clock
 from .chains import Cooling, anneal_chains
 from .exchanges import exchange_search
 from .lagrangian import ROUGH, climb
+from .packing import anneal_packing
 from .tabu import tabu_search
 from .terrain import Terrain
 
@@ -18,6 +19,7 @@ Search: TypeAlias = Callable[[Terrain, Array, float, np.random.Generator, Clock]
 _HOT = Cooling(0.1, 0.004, 0.1, 2.0)
 _WARM = Cooling(0.02, 0.001, 0.02, 2.0)
 _COLD = Cooling(0.001, 0.0001, 0.001, 0.02)
+_PACKING_SHARES = (0.02, 0.15)  # of the losing moves, at the start
 _MENDING_SHARE = 0.1  # of the work, for each point that annealed spins give
 _JOLT = 0.3  # the largest share of the variables that a jump draws anew
 
@@ -28,6 +30,12 @@ def by_flips(terrain: Terrain, start: Array, work: float, rng: np.random.Generat
 
 def by_exchanges(terrain: Terrain, start: Array, work: float, rng: np.random.Generator, clock: Clock) -> Array:
     return exchange_search(terrain.land, terrain.groups, terrain.rounded(start), work, rng, clock)
+
+
+def by_packing(terrain: Terrain, start: Array, work: float, rng: np.random.Generator, clock: Clock) -> Array:
+    assert terrain.packing is not None
+    first_share = np.exp(rng.uniform(*np.log(_PACKING_SHARES)))
+    return anneal_packing(terrain.land, terrain.packing, terrain.rounded(start), first_share, work, rng, clock)
 
 
 def by_hot_chains(terrain: Terrain, start: Array, work: float, rng: np.random.Generator, clock: Clock) -> Array:
@@ -66,8 +74,12 @@ def by_jumping(terrain: Terrain, start: Array, work: float, rng: np.random.Gener
 
 def searches_for(terrain: Terrain) -> list[Search]:
     """The likeliest first."""
+    if terrain.packing is not None:
+        if not terrain.suits_tabu:
+            return [by_packing]
+        return [by_exchanges if terrain.suits_exchanges else by_flips, by_packing]
     if terrain.suits_exchanges:
-        return [by_exchanges] if terrain.groups.cell.size else [by_exchanges, by_hot_chains]
+        return [by_exchanges]
     if terrain.suits_spins:
         return [by_flips, by_spins] if terrain.suits_tabu else [by_cold_chains, by_spins, by_spins, by_warm_chains]
     if terrain.suits_tabu:

@@ -11,6 +11,7 @@ from ...rows import RowNotes, RowSystem
 from ...runtime.arrays import Array, entry_rows
 from .groups import Groups, groups_of
 from .landscape import FAR, Landscape, box_of, landscape_of
+from .packing import Packing, packing_of
 from .spins import SpinModel
 
 _MOST_TABU_VARIABLES = 3000  # each turn looks at them all
@@ -86,6 +87,10 @@ class Terrain:
     @cached_property
     def suits_exchanges(self) -> bool:
         return self.suits_tabu and self.program.convex is None and self.groups.is_whole_program
+
+    @cached_property
+    def packing(self) -> Packing | None:
+        return packing_of(self.program, self.groups) if self.is_two_valued and self.program.convex is None else None
 
     @cached_property
     def suits_spins(self) -> bool:

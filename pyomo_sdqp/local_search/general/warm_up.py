@@ -6,13 +6,17 @@ from ...presolve.general.gather import gather
 from ...problem import Problem
 from ...runtime.clock import Clock
 from .finder import Finder
-from .spins import SpinModel
+from .searches import by_packing
+from .terrain import Terrain
 
 
 def warm_up_kernels() -> None:
     for two_valued, count in ((True, 1), (True, 2), ([True, False, False], 2)):
         row = (np.ones((1, 3)), count, count)
         program = gather(Problem(np.ones((3, 3)), lower=0, upper=1, two_valued=two_valued, linear=row)).program
-        Finder(program).quick(np.full(3, 0.5), np.random.default_rng(0), Clock())
+        guide, rng, terrain = np.full(3, 0.5), np.random.default_rng(0), Terrain(program)
+        Finder(program).quick(guide, rng, Clock())
         if two_valued is True:
-            SpinModel.of(program).anneal(1.0, np.random.default_rng(0), Clock())
+            terrain.spins.anneal(1.0, rng, Clock())
+        if terrain.packing is not None:
+            by_packing(terrain, guide, 1.0, rng, Clock())

@@ -9,9 +9,10 @@ from ...runtime.arrays import Array
 from ...runtime.clock import Clock
 from ...runtime.threads import Team
 from .chains import mend
+from .effort import Effort, planned_work
 from .finishing import Found, checked, finish, project
 from .mip import suggestion
-from .multistart import Multistart, nearness, planned_work
+from .multistart import Multistart, nearness
 from .searches import by_warm_chains, searches_for
 from .terrain import Terrain
 
@@ -21,6 +22,7 @@ _QUICK_WORK = 5e3  # rough nanoseconds for each variable
 _QUICK_ENTRY_WORK = 50.0
 _QUICK_SOLVE_FACTOR = 100  # a local solve is rarely that long, and is worth nothing if cut short
 _ROUNDING_WORK = 1.5e5
+_REFINING_WORK = 2e8
 _SETTLING_WORK = 5e8
 _SETTLING_ATTEMPTS = 4
 
@@ -57,24 +59,29 @@ class Finder:
         return Found((second if is_better else first).point, _ROUNDING_WORK + work + first.work + second.work)
 
     @np.errstate(all="ignore")
-    def thorough(
+    def search(
         self,
+        effort: Callable[[Terrain], Effort],
         guides: Sequence[Array],
         best: Array | None,
         rng: np.random.Generator,
         team: Team,
         clock: Clock,
         offer: Callable[[Array], None],
-        timed: bool = False,
     ) -> None:
-        """Search from the guides, from `best` and from random points, and offer each point that is better.
-
-        The work depends on sizes alone, unless it is `timed`: then it goes on until the clock ends.
-        """
+        """Search from the guides, from `best` and from random points, and offer each point that is better."""
         if self._terrain.movable.any():
-            Multistart(self._terrain, rng, team, clock, offer).run(guides, best, timed and clock.remaining < np.inf)
+            Multistart(self._terrain, rng, team, clock, offer).run(guides, best, effort(self._terrain))
         elif best is None and (point := checked(self._terrain, self._terrain.centre).point) is not None:
             offer(point)
+
+    @np.errstate(all="ignore")
+    def refine(self, x: Array, clock: Clock) -> Found:
+        """From a point that came from elsewhere, a local optimum of the continuous variables."""
+        terrain = self._terrain
+        if not terrain.has_continuous:
+            return Found(None, 0.0)
+        return finish(terrain, x, _REFINING_WORK, clock, terrain.program.value(x))
 
     @np.errstate(all="ignore")
     def settle(self, x: Array, clock: Clock) -> Array | None:

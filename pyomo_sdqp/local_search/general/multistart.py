@@ -1,5 +1,6 @@
 """Rounds of searches side by side. What a round does depends only on the rounds before it, never on the threads."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -8,26 +9,27 @@ import numpy as np
 from ...runtime.arrays import Array
 from ...runtime.clock import Clock
 from ...runtime.threads import Team
+from .effort import LEAST_WORK, Effort, planned_work
 from .finishing import checked, finish
 from .mip import suggestion
-from .searches import Search, by_jumping, by_warm_chains, searches_for
+from .searches import Search, by_jumping, by_spins, by_warm_chains, searches_for
 from .terrain import Terrain
 
-_PAIR_WORK = 8e3  # rough nanoseconds for each pair of variables, and for each entry of the rows
-_ENTRY_WORK = 2e4
-_CONTINUOUS_FACTOR = 5.0
-_WORK = (2e6, 2.4e9)
 _JOBS = 4  # in a round
-_MOST_ROUNDS = 6
-_LEAST_JOB_WORK = 5e5
-_SWEEPING_WORK = 5e4  # the least for each variable, in a job
+_SPIN_JOBS = 2  # each has many chains already, and gains more from length
+_SPARE_ROUNDS = 6  # while there is no point
+_FIRST_JOB_SHARE = 1 / 48  # of the planned work
+_LONGEST_JOB_SHARE = 1 / 12  # of the work that is done or allowed
+_LONGEST_JOB_WORK = 4e9  # rough nanoseconds
+_LEAST_JOB_WORK = 2.5e5
+_SWEEPING_WORK = 2e4  # the least for each variable, in a job
 _THREAD_WORK = 2e6  # a shorter job is not worth a thread
 _SOLVE_WORK = 2e8  # the most for one local solve
 _CHAIN_WORK = 2e4  # for each variable, between two local solves
-_LONGEST_GROWTH = 16.0  # of a job, while time is left
 _MOST_TANGENT_POINTS = 60
 _MOST_LINEAR_ENTRIES = 5000  # past this, the root of a MIP may take many seconds
 _CLEAR_GAIN = 1e-12
+_SAME_VALUE = 1e-8  # of the objective's terms
 
 
 @dataclass(frozen=True)
@@ -43,12 +45,6 @@ class _Outcome:
     point: Array | None
     last: Array  # accepted or not
     value: float  # the best that the job reached, or −inf
-
-
-def planned_work(terrain: Terrain) -> float:
-    size = int(terrain.movable.sum())
-    work = _PAIR_WORK * size**2 + _ENTRY_WORK * terrain.entries
-    return float(np.clip(work * (_CONTINUOUS_FACTOR if terrain.has_continuous else 1), *_WORK))
 
 
 class Multistart:
@@ -68,27 +64,33 @@ class Multistart:
         self._searches = searches_for(terrain)
         self._records: dict[Search, list[float]] = {search: [] for search in self._searches}
         self._tangent_points = 0
+        self._jobs = _SPIN_JOBS if terrain.relies_on_spins else _JOBS
+        self._work = 0.0
+        self._work_to_best = 0.0
+        self._witnesses = 0
 
-    def run(self, guides: Sequence[Array], best: Array | None, timed: bool) -> None:
+    def run(self, guides: Sequence[Array], best: Array | None, effort: Effort) -> None:
+        """Jobs start short and double, so that an easy model is soon done with and a hard one gets long searches."""
         terrain, clock = self._terrain, self._clock
         if best is not None and terrain.program.accepts(best):
             self._best, self._value = best, terrain.program.value(best)
         starts = self._begin([*guides, *([] if best is None else [best])])
-        total = planned_work(terrain)
-        rounds = int(
-            np.clip(total / _JOBS / max(_LEAST_JOB_WORK, _SWEEPING_WORK * terrain.program.size), 1, _MOST_ROUNDS)
-        )
-        work = total / rounds / _JOBS
+        shortest = max(_LEAST_JOB_WORK, _SWEEPING_WORK * terrain.program.size * _JOBS / self._jobs)
+        work = max(shortest, _FIRST_JOB_SHARE * planned_work(terrain))
         done = 0
-        while (timed or done < rounds) and not clock.expired:
-            growth = min(max(done / rounds, 1), _LONGEST_GROWTH)
-            self._round(starts, work * growth, done)
+        while not clock.expired:
+            left = effort.left(self._work, self._work_to_best, self._witnesses) / self._jobs
+            if left < (work / 4 if done else 0):
+                break
+            self._round(starts, min(work, left), done)
             done += 1
             if done == 1:
-                self._ask_highs()
-        for _ in range(_MOST_ROUNDS):
+                self._ask_highs(for_best=not effort.least)
+            allowed = max(self._work, effort.most if effort.most < math.inf else planned_work(terrain) * _JOBS)
+            work = float(np.clip(_LONGEST_JOB_SHARE * allowed, work, min(2 * work, _LONGEST_JOB_WORK)))
+        for spare in range(_SPARE_ROUNDS):
             if self._best is None and not clock.expired:
-                self._round(starts, work, done)
+                self._round(starts, max(work, planned_work(terrain) / _JOBS**2), done + spare)
 
     def _begin(self, guides: list[Array]) -> list[Array]:
         """Round each guide. Returns them with the best last."""
@@ -105,25 +107,36 @@ class Multistart:
 
     def _take(self, point: Array | None) -> None:
         if point is not None and (value := self._terrain.program.value(point)) > self._value:
+            if value > self._value + self._nearly(point):
+                self._witnesses = 0
+                self._work_to_best = self._work
             self._best, self._value = point, value
             self._offer(point)
 
+    def _nearly(self, point: Array) -> float:
+        return _SAME_VALUE * self._terrain.program.sizes.at(np.abs(point))
+
     def _round(self, starts: list[Array], work: float, number: int) -> None:
         searches = self._searches
-        ranked = sorted(searches, key=lambda search: -np.median(self._records[search][-5:] or [np.inf]))
+        ranked = sorted(searches, key=lambda search: -np.mean(sorted(self._records[search][-6:] or [np.inf])[-2:]))
         jobs = []
-        for k, rng in enumerate(self._rng.spawn(_JOBS)):
+        for k, rng in enumerate(self._rng.spawn(self._jobs)):
             if number == 0:
                 search = searches[k % len(searches)]
             else:
-                search = ranked[0] if k < _JOBS - 1 else ranked[-1 - number % max(len(ranked) - 1, 1)]
+                search = ranked[0] if k < self._jobs - 1 else ranked[-1 - number % max(len(ranked) - 1, 1)]
             start = starts.pop() if starts else self._best if k == 0 else None
             jobs.append(_Job(search, start, work, rng))
         team = self._team if work >= _THREAD_WORK else Team()
         outcomes = team.map(self._work_on, jobs)
+        self._work += self._jobs * work
         for job, outcome in zip(jobs, outcomes, strict=True):
-            self._records[job.search].append(outcome.value)
             self._take(outcome.point)
+            if job.start is None or job.search is by_spins:  # it takes no start
+                self._records[job.search].append(outcome.value)
+                self._witnesses += outcome.point is not None and outcome.value >= self._value - self._nearly(
+                    outcome.point
+                )
         self._last = outcomes[0].last
         self._touch([outcome.last for outcome in outcomes])
 
@@ -167,13 +180,14 @@ class Multistart:
             start = point if point is not None and rng.random() < 0.5 else terrain.random_point(rng)
         return _Outcome(point, x, value)
 
-    def _ask_highs(self) -> None:
+    def _ask_highs(self, for_best: bool) -> None:
         """For the best point of a linear program, or else for any point where the moves have found none."""
         terrain, program = self._terrain, self._terrain.program
         if program.rows.is_quadratic.all():
             return
         x = None
-        if terrain.is_linear and terrain.entries <= _MOST_LINEAR_ENTRIES and planned_work(terrain) > _WORK[0]:
+        is_cheap = terrain.is_linear and terrain.entries <= _MOST_LINEAR_ENTRIES
+        if for_best and is_cheap and terrain.packing is None and planned_work(terrain) > LEAST_WORK:
             x = suggestion(program, program.objective.c, False, self._clock)
         if x is None and self._best is None:
             x = suggestion(program, nearness(terrain, self._last), True, self._clock)

@@ -81,7 +81,7 @@ def searches_for(terrain: Terrain) -> list[Search]:
     if terrain.suits_exchanges:
         return [by_exchanges]
     if terrain.suits_spins:
-        return [by_flips, by_spins] if terrain.suits_tabu else [by_cold_chains, by_spins, by_spins, by_warm_chains]
+        return [by_flips, by_spins] if terrain.suits_tabu else [by_spins, by_cold_chains]
     if terrain.suits_tabu:
         return [by_flips, by_hot_chains, by_warm_chains]
     if terrain.is_two_valued:

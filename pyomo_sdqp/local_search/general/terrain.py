@@ -99,6 +99,10 @@ class Terrain:
         return is_plain and len(program.rows) <= _MOST_SPIN_ROWS and program.size >= _FEWEST_SPINS
 
     @cached_property
+    def relies_on_spins(self) -> bool:
+        return self.suits_spins and not self.suits_tabu and self.packing is None
+
+    @cached_property
     def spins(self) -> SpinModel:
         return SpinModel.of(self.program)
 

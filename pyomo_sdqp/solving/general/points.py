@@ -1,18 +1,26 @@
 """The stages that look for points which keep the rows."""
 
+import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
+from ...local_search.general.effort import Effort, brief, endless, modest, patient, usual
+from ...local_search.general.terrain import Terrain
 from ...result import number
 from ...runtime.arrays import Array
 from ...runtime.clock import Clock
 from ...search.general.node import ProgramSpace
 from ..state import Means
+from .proving import proves_by_default
 from .relaxing import Root
 from .state import Standing
 
 _FIRST_SHARE = 0.25  # of the time that is left
+_SHARE_BEFORE_A_PROOF = 0.3
+_LAST_SHARE = 0.9
+_NARROW_GAP = 0.01
 
 
 def warm_start(space: ProgramSpace, x: Array | None, standing: Standing, means: Means) -> None:
@@ -30,7 +38,7 @@ def first_points(space: ProgramSpace, standing: Standing, means: Means) -> None:
     incumbent = standing.incumbent
     program = space.program
     if means.options.polish:
-        space.finder.thorough([], incumbent.point, means.rng, means.context.team, clock, incumbent.offer)
+        space.finder.search(brief, [], incumbent.point, means.rng, means.context.team, clock, incumbent.offer)
     if incumbent.point is None:
         incumbent.offer(space.finder.settle(np.clip(0.0, program.lower, program.upper), clock))
     means.progress.line(f"first search: best {number(standing.shown_value)}")
@@ -40,15 +48,27 @@ def polish_points(root: Root, standing: Standing, means: Means) -> Root:
     """From the relaxation's point. The root comes back changed if time ran out."""
     options = means.options
     timed = options.polish_time is not None
-    if not options.polish or standing.closed or not (timed or root.guides):
+    if not options.polish or standing.closed:
         return root
-    clock = means.clock.share(0.3 if options.prove is True else 0.9)
+    clock = means.clock.share(_SHARE_BEFORE_A_PROOF if options.prove is True else _LAST_SHARE)
     capped = options.polish_time is None or clock.remaining < options.polish_time
     clock = clock if capped else Clock(options.polish_time, clock.stop)
     incumbent = standing.incumbent
-    root.space.finder.thorough(
-        root.guides, incumbent.point, means.rng, means.context.team, clock, incumbent.offer, timed
-    )
+    effort = _effort(root, standing, means, clock)
+    finder = root.space.finder
+    finder.search(effort, root.guides, incumbent.point, means.rng, means.context.team, clock, incumbent.offer)
     means.progress.line(f"local search: best {number(standing.shown_value)}")
     cut_short = capped and options.prove is not True and (clock.expired or timed)
     return replace(root, stop="time_limit") if cut_short else root
+
+
+def _effort(root: Root, standing: Standing, means: Means, clock: Clock) -> Callable[[Terrain], Effort]:
+    options = means.options
+    is_limited = clock.remaining < math.inf
+    if options.polish_time is not None and is_limited:
+        return endless
+    value = standing.incumbent.value
+    is_narrow = value > -math.inf and standing.bound.value - value <= _NARROW_GAP * abs(value)
+    if is_narrow and (options.prove is True or (options.prove == "auto" and proves_by_default(root.space))):
+        return modest
+    return patient if is_limited else usual

@@ -13,7 +13,7 @@ _CONTINUOUS_FACTOR = 5.0
 LEAST_WORK = 2e6
 _MOST_WORK = 2.4e9
 _MOST_FIRST_WORK = 2e8
-_MOST_SPIN_WORK = 1.2e9  # sixteen chains share each step
+_MOST_SPIN_WORK = 8e8  # sixteen chains share each step
 _DISPUTED_FACTOR = 6.0
 _PATIENCE = 3.0
 

@@ -12,17 +12,17 @@ from ...runtime.threads import Team
 from .effort import LEAST_WORK, Effort, planned_work
 from .finishing import checked, finish
 from .mip import suggestion
-from .searches import Search, by_jumping, by_spins, by_warm_chains, searches_for
+from .searches import Search, by_jumping, by_warm_chains, searches_for
 from .terrain import Terrain
 
 _JOBS = 4  # in a round
-_SPIN_JOBS = 2  # each has many chains already, and gains more from length
+_SPIN_JOBS = 2  # each has many chains already
 _SPARE_ROUNDS = 6  # while there is no point
 _FIRST_JOB_SHARE = 1 / 48  # of the planned work
 _LONGEST_JOB_SHARE = 1 / 12  # of the work that is done or allowed
 _LONGEST_JOB_WORK = 4e9  # rough nanoseconds
 _LEAST_JOB_WORK = 2.5e5
-_SWEEPING_WORK = 2e4  # the least for each variable, in a job
+_SWEEPING_WORK = 1e4  # the least for each variable, in a job
 _THREAD_WORK = 2e6  # a shorter job is not worth a thread
 _SOLVE_WORK = 2e8  # the most for one local solve
 _CHAIN_WORK = 2e4  # for each variable, between two local solves
@@ -75,7 +75,7 @@ class Multistart:
         if best is not None and terrain.program.accepts(best):
             self._best, self._value = best, terrain.program.value(best)
         starts = self._begin([*guides, *([] if best is None else [best])])
-        shortest = max(_LEAST_JOB_WORK, _SWEEPING_WORK * terrain.program.size * _JOBS / self._jobs)
+        shortest = max(_LEAST_JOB_WORK, _SWEEPING_WORK * terrain.program.size)
         work = max(shortest, _FIRST_JOB_SHARE * planned_work(terrain))
         done = 0
         while not clock.expired:
@@ -121,18 +121,18 @@ class Multistart:
         ranked = sorted(searches, key=lambda search: -np.mean(sorted(self._records[search][-6:] or [np.inf])[-2:]))
         jobs = []
         for k, rng in enumerate(self._rng.spawn(self._jobs)):
-            if number == 0:
+            if number == 0 or self._terrain.relies_on_spins:
                 search = searches[k % len(searches)]
             else:
-                search = ranked[0] if k < self._jobs - 1 else ranked[-1 - number % max(len(ranked) - 1, 1)]
-            start = starts.pop() if starts else self._best if k == 0 else None
+                search = ranked[0] if k < _JOBS - 1 else ranked[-1 - number % max(len(ranked) - 1, 1)]
+            start = starts.pop() if starts else self._best if k == 0 or self._terrain.relies_on_spins else None
             jobs.append(_Job(search, start, work, rng))
         team = self._team if work >= _THREAD_WORK else Team()
         outcomes = team.map(self._work_on, jobs)
         self._work += self._jobs * work
         for job, outcome in zip(jobs, outcomes, strict=True):
             self._take(outcome.point)
-            if job.start is None or job.search is by_spins:  # it takes no start
+            if job.start is None:
                 self._records[job.search].append(outcome.value)
                 self._witnesses += outcome.point is not None and outcome.value >= self._value - self._nearly(
                     outcome.point

@@ -51,10 +51,11 @@ def by_cold_chains(terrain: Terrain, start: Array, work: float, rng: np.random.G
     return anneal_chains(terrain.land, terrain.rounded(start), _COLD, work, rng, clock)
 
 
-def by_spins(terrain: Terrain, _: Array, work: float, rng: np.random.Generator, clock: Clock) -> Array:
+def by_spins(terrain: Terrain, start: Array, work: float, rng: np.random.Generator, clock: Clock) -> Array:
     program = terrain.program
     points = []
-    for spins in terrain.spins.anneal(work * (1 - 2 * _MENDING_SHARE), rng, clock):
+    given = np.where(terrain.rounded(start) == program.upper, 1, -1)
+    for spins in terrain.spins.anneal(given, work * (1 - 2 * _MENDING_SHARE), rng, clock):
         x = np.where(spins > 0, program.upper, program.lower)
         points.append(anneal_chains(terrain.land, x, _COLD, work * _MENDING_SHARE, rng, clock))
     return max(points, key=lambda x: (program.accepts(x), program.value(x)))

@@ -65,8 +65,8 @@ class SpinModel:
         low, high = ((side - program.rows.a @ middle) / sizes for side in (program.rows.low, program.rows.high))
         return cls(with_data(couplings, scaled * (np.abs(scaled) > _DENORMAL)), rows, low, high)
 
-    def anneal(self, work: float, rng: np.random.Generator, clock: Clock) -> list[Array]:
-        """The best chain's spins, and those with every piece of another chain that pays, whatever it does to the rows."""
+    def anneal(self, start: Array, work: float, rng: np.random.Generator, clock: Clock) -> list[Array]:
+        """The best chain's spins, and those with every piece of the others or of `start` that pays, rows aside."""
         size = self.couplings.shape[0]
         spins = aligned_copy(rng.choice([-1.0, 1.0], (size, SINGLE_LANES)), np.float32)
         spins[-1] = 1
@@ -89,7 +89,10 @@ class SpinModel:
         population = np.ascontiguousarray(spins.T[np.argsort(-values, kind="stable")], dtype=np.int8)
         if not self.couplings.data.any():
             return [population[0, :-1]]
-        merged = Annealer(self.couplings).recombine(population, 2, clock)
+        pool = np.vstack([population, np.append(start, 1).astype(np.int8)])
+        if pool[-1] @ (self.couplings @ pool[-1]) > values.max():
+            pool = np.roll(pool, 1, axis=0)
+        merged = Annealer(self.couplings).recombine(pool, 2, clock)
         return [population[0, :-1], merged[:-1] * merged[-1]]
 
 

@@ -17,6 +17,6 @@ def warm_up_kernels() -> None:
         guide, rng, terrain = np.full(3, 0.5), np.random.default_rng(0), Terrain(program)
         Finder(program).quick(guide, rng, Clock())
         if two_valued is True:
-            terrain.spins.anneal(1.0, rng, Clock())
+            terrain.spins.anneal(np.ones(3), 1.0, rng, Clock())
         if terrain.packing is not None:
             by_packing(terrain, guide, 1.0, rng, Clock())

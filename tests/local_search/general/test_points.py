@@ -1,0 +1,184 @@
+"""The searches that keep rows on x, against enumeration, closed forms and SCIP."""
+
+import itertools
+import math
+import threading
+import tracemalloc
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from odd_models import BOXES, odd_model
+
+import pyomo_sdqp
+from pyomo_sdqp import Problem
+from pyomo_sdqp.local_search.general import effort, multistart
+from pyomo_sdqp.local_search.general.finder import Finder
+from pyomo_sdqp.local_search.general.searches import by_exchanges, by_flips, by_packing, searches_for
+from pyomo_sdqp.local_search.general.terrain import Terrain
+from pyomo_sdqp.presolve.general.gather import gather
+from pyomo_sdqp.runtime.clock import Clock
+from pyomo_sdqp.runtime.threads import Team
+
+SIZE = 16
+CORNERS = np.array(list(itertools.product([0.0, 1.0], repeat=SIZE)))
+GROUPS = np.kron(np.eye(4), np.ones(4))
+
+
+def edges(rng, size=SIZE, density=0.25):
+    pairs = [pair for pair in itertools.combinations(range(size), 2) if rng.random() < density]
+    return np.array([np.isin(np.arange(size), pair) for pair in pairs], float)
+
+
+FAMILIES = {
+    "cardinality": (lambda rng: (np.ones((1, SIZE)), 6, 6), by_flips),
+    "knapsacks": (lambda rng: (rng.integers(1, 30, (2, SIZE)), -np.inf, 90), by_flips),
+    "partition": (lambda rng: (GROUPS, 1, 1), by_packing),
+    "assignment": (lambda rng: (np.vstack([GROUPS, np.tile(np.eye(4), 4)]), 1, 1), by_exchanges),
+    "stable set": (lambda rng: (edges(rng), -np.inf, 1), by_packing),
+    "cover": (lambda rng: (edges(rng), 1, np.inf), by_packing),
+}
+
+
+def binary_program(q, rows):
+    return gather(Problem(q, lower=0, upper=1, two_valued=True, linear=rows, sense="max")).program
+
+
+def offers(program, how=effort.usual, seed=0, threads=1, clock=None):
+    points = []
+    team = Team(threads)
+    Finder(program).search(how, [], None, np.random.default_rng(seed), team, clock or Clock(), points.append)
+    team.close()
+    return points
+
+
+def spread_points():
+    """Three points of the unit square, as far apart as can be. The squared distance is 8 − 4√3."""
+    rows = []
+    for i, j in itertools.combinations(range(3), 2):
+        differences = np.eye(7)[[i, i + 3]] - np.eye(7)[[j, j + 3]]
+        rows.append((differences.T @ differences, -np.eye(7)[6], 0, None))
+    return Problem(np.zeros((7, 7)), np.eye(7)[6], lower=0, upper=[1] * 6 + [2], quadratic=rows, sense="max")
+
+
+def hard_assignment(size=18):
+    rng = np.random.default_rng(0)
+    rows = np.vstack([np.kron(np.eye(size), np.ones(size)), np.tile(np.eye(size), size)])
+    return np.kron(*rng.integers(100, size=(2, size, size))), (rows, 1, 1)
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("seed", range(3))
+def test_each_search_reaches_the_enumerated_optimum(family, seed):
+    rng = np.random.default_rng(seed)
+    make_rows, special = FAMILIES[family]
+    a, low, high = make_rows(rng)
+    q = rng.integers(-9, 10, (SIZE, SIZE))
+    levels = CORNERS @ a.T
+    allowed = CORNERS[((low <= levels) & (levels <= high)).all(axis=1)]
+    terrain = Terrain(binary_program(q, (a, low, high)))
+    assert special in searches_for(terrain)
+    for search in searches_for(terrain):
+        points = [search(terrain, terrain.random_point(rng), 2e6, rng, Clock()) for _ in range(3)]
+        assert all((allowed == x).all(axis=1).any() for x in points)
+        assert max(x @ q @ x for x in points) == ((allowed @ q) * allowed).sum(axis=1).max()
+
+
+def test_conflicts_beside_a_cover_are_no_packing():
+    rows = np.array([[1, 1, 0, 0], [0, 1, 1, 1]])
+    assert Terrain(binary_program(np.eye(4), (rows, [-np.inf, 1], [1, np.inf]))).packing is None
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_odd_models_get_a_feasible_point_near_scips_optimum(seed):
+    pytest.importorskip("pyscipopt")
+    model = odd_model(seed)
+    x = offers(model.program())[-1]
+    for kind, own in zip(model.kinds, x, strict=True):
+        assert BOXES[kind][0] <= own <= BOXES[kind][1]
+    for q, c, low, high in model.rows:
+        give = 1e-7 * (1 + np.abs(q).max() + np.abs(c).max())
+        assert low - give <= x @ q @ x + c @ x <= high + give
+    if (optimum := model.optimum()) is not None:
+        assert x @ model.q @ x + model.c @ x >= optimum - 0.005 * (1 + abs(optimum))
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_settling_mends_any_point_whatever_the_rows_scales(seed):
+    model = odd_model(seed)
+    rng = np.random.default_rng(seed)
+    program = model.program(2.0 ** rng.integers(-30, 31, len(model.rows)))
+    x = Finder(program).settle(rng.uniform(program.lower, program.upper), Clock())
+    assert x is not None and model.program().accepts(x, lenient=True)
+
+
+def test_rows_that_nothing_meets_give_no_point():
+    program = binary_program(np.eye(6), (2 * np.arange(1, 7), 13, 13))
+    assert not offers(program)
+    assert Finder(program).quick(np.full(6, 0.5), np.random.default_rng(0), Clock()).point is None
+
+
+def test_a_rough_point_is_refined_to_its_local_optimum():
+    rough = np.array([0, 1, 0.26, 0, 0.27, 1, 1.0])
+    refined = Finder(gather(spread_points()).program).refine(rough, Clock()).point
+    assert refined[6] == pytest.approx(8 - 4 * math.sqrt(3), rel=1e-7)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_solve_ends_at_a_local_optimum_of_the_continuous_variables(seed):
+    result = pyomo_sdqp.solve(spread_points(), seed=seed, prove=False)
+    assert result.objective == pytest.approx(8 - 4 * math.sqrt(3), rel=1e-7)
+
+
+@pytest.mark.parametrize("seed", [0, 3, 4])
+def test_the_points_are_the_same_on_any_number_of_threads(seed):
+    program = odd_model(seed).program() if seed else binary_program(*hard_assignment())
+    alone, together = (offers(program, lambda _: effort.Effort(4e7, 1e8, 9), threads=count) for count in (1, 3))
+    assert alone and np.array_equal(alone, together)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_an_endless_search_ends_when_it_is_stopped(seed):
+    stop = threading.Event()
+    finder = Finder(odd_model(seed).program())
+    finder.search(effort.endless, [], None, np.random.default_rng(0), Team(), Clock(None, stop), lambda _: stop.set())
+    assert stop.is_set()
+
+
+@pytest.fixture
+def job_works(monkeypatch):
+    """Each job's work. The jobs themselves are cut short."""
+    works = []
+    work_on = multistart.Multistart._work_on
+
+    def noting(self, job):
+        works.append(job.work)
+        return work_on(self, multistart._Job(job.search, job.start, 1e5, job.rng))
+
+    monkeypatch.setattr(multistart.Multistart, "_work_on", noting)
+    return works
+
+
+def test_searches_that_agree_stop_early_and_others_use_a_time_limit(job_works):
+    def share_of_plan(program, how):
+        job_works.clear()
+        offers(program, how)
+        return sum(job_works) / effort.planned_work(Terrain(program))
+
+    easy = binary_program(np.diag(np.arange(60.0)), (np.ones(60), 5, 5))
+    hard = binary_program(*hard_assignment())
+    assert share_of_plan(easy, effort.brief) < 0.3 and share_of_plan(easy, effort.patient) < 1
+    assert 2 < share_of_plan(hard, effort.usual) < share_of_plan(hard, effort.patient) / 2
+
+
+def test_a_large_torus_is_cut_in_halves_with_no_dense_matrix():
+    side = 70
+    ring = sp.csr_array(np.roll(np.eye(side), 1, axis=1))
+    half = sp.kron(ring, sp.eye(side)) + sp.kron(sp.eye(side), ring)
+    program = gather(pyomo_sdqp.maxcut(half + half.T, linear=(np.ones(side**2), 0, 0))).program
+    tracemalloc.start()
+    x = offers(program, effort.brief)[-1]
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert x.sum() == 0 and program.value(x) >= 0.97 * 2 * side**2  # a chessboard cuts every edge
+    assert peak < side**4

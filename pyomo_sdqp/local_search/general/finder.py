@@ -67,7 +67,7 @@ class Finder:
         rng: np.random.Generator,
         team: Team,
         clock: Clock,
-        offer: Callable[[Array], None],
+        offer: Callable[[Array], object],
     ) -> None:
         """Search from the guides, from `best` and from random points, and offer each point that is better."""
         if self._terrain.movable.any():

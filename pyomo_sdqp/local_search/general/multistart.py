@@ -51,7 +51,7 @@ class Multistart:
     """One call's state. The search that has done best so far gets more of the jobs."""
 
     def __init__(
-        self, terrain: Terrain, rng: np.random.Generator, team: Team, clock: Clock, offer: Callable[[Array], None]
+        self, terrain: Terrain, rng: np.random.Generator, team: Team, clock: Clock, offer: Callable[[Array], object]
     ) -> None:
         self._terrain = terrain
         self._rng = rng

@@ -59,7 +59,7 @@ class Finder:
         return Found((second if is_better else first).point, _ROUNDING_WORK + work + first.work + second.work)
 
     @np.errstate(all="ignore")
-    def search(
+    def thorough(
         self,
         effort: Callable[[Terrain], Effort],
         guides: Sequence[Array],

@@ -38,7 +38,7 @@ def first_points(space: ProgramSpace, standing: Standing, means: Means) -> None:
     incumbent = standing.incumbent
     program = space.program
     if means.options.polish:
-        space.finder.search(brief, [], incumbent.point, means.rng, means.context.team, clock, incumbent.offer)
+        space.finder.thorough(brief, [], incumbent.point, means.rng, means.context.team, clock, incumbent.offer)
     if incumbent.point is None:
         incumbent.offer(space.finder.settle(np.clip(0.0, program.lower, program.upper), clock))
     means.progress.line(f"first search: best {number(standing.shown_value)}")
@@ -56,7 +56,7 @@ def polish_points(root: Root, standing: Standing, means: Means) -> Root:
     incumbent = standing.incumbent
     effort = _effort(root, standing, means, clock)
     finder = root.space.finder
-    finder.search(effort, root.guides, incumbent.point, means.rng, means.context.team, clock, incumbent.offer)
+    finder.thorough(effort, root.guides, incumbent.point, means.rng, means.context.team, clock, incumbent.offer)
     means.progress.line(f"local search: best {number(standing.shown_value)}")
     cut_short = capped and options.prove is not True and (clock.expired or timed)
     return replace(root, stop="time_limit") if cut_short else root

@@ -47,7 +47,7 @@ def binary_program(q, rows):
 def offers(program, how=effort.usual, seed=0, threads=1, clock=None):
     points = []
     team = Team(threads)
-    Finder(program).search(how, [], None, np.random.default_rng(seed), team, clock or Clock(), points.append)
+    Finder(program).thorough(how, [], None, np.random.default_rng(seed), team, clock or Clock(), points.append)
     team.close()
     return points
 
@@ -141,7 +141,7 @@ def test_the_points_are_the_same_on_any_number_of_threads(seed):
 def test_an_endless_search_ends_when_it_is_stopped(seed):
     stop = threading.Event()
     finder = Finder(odd_model(seed).program())
-    finder.search(effort.endless, [], None, np.random.default_rng(0), Team(), Clock(None, stop), lambda _: stop.set())
+    finder.thorough(effort.endless, [], None, np.random.default_rng(0), Team(), Clock(None, stop), lambda _: stop.set())
     assert stop.is_set()
 
 

@@ -130,7 +130,7 @@ def _outside(content: _Content, matrix: Array, variable: Array, slope: Array, fi
         _entries(matrix[split], 2, second, second, -slope[split]),
     ]
     shifts = np.bincount(matrix, slope * origin[own], len(content.rows) + 2)
-    return np.vstack(tables), shifts, first + len(used) + np.count_nonzero(free)
+    return np.vstack(tables), shifts, first + len(used) + int(free.sum())
 
 
 def _entries(matrix: Array | int, block: int, i: Array | int, j: Array | int, values: Array) -> Array:

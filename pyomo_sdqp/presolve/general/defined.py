@@ -11,6 +11,7 @@ from .numbers import bits, is_finite
 from .substitution import LONGEST_NUMBER, absorb, can_take_up, eliminate, is_whole_row, solved_for
 
 _NEW_ROW_TERMS = 16  # that one substitution may add to the rows
+_SHORT_FORMULA = 6  # terms
 _WORK_SHARE = 0.25  # of the work that is left, for the terms that one substitution adds to the objective
 _LEAST_PIVOT = 1e-3  # of the row's other numbers: a smaller one would magnify the tolerance of the rows that it enters
 
@@ -54,6 +55,8 @@ def _may_enter(model: Model, row: Row, i: int) -> bool:
     degree = model.objective.degree(i)
     if degree and length * (length + degree) > _WORK_SHARE * (model.most_work - model.work):
         return False
+    if degree and length > _SHORT_FORMULA and (count or degree > _SHORT_FORMULA) and _is_among_equals(model, row, i):
+        return False
     if not count:
         return True
     if count * (length - 1) > length + _NEW_ROW_TERMS or (length > 1 and model.pairs.get(i)):
@@ -69,6 +72,12 @@ def _may_enter(model: Model, row: Row, i: int) -> bool:
         other.share or (other.is_sign and row.low) or bits(other.linear.get(i, 0)) > LONGEST_NUMBER
         for other in model.rows_of(i)
     )
+
+
+def _is_among_equals(model: Model, row: Row, i: int) -> bool:
+    """As a state in a chain of dynamics, or a share in a budget: its formula would only make the objective dense."""
+    model.spend(row.length)
+    return any(j != i and not model.is_discrete(j) for j in row.linear)
 
 
 def _define(model: Model, row: Row, i: int) -> bool:

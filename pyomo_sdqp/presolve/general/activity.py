@@ -34,7 +34,10 @@ class End:
     def of(cls, ends: list[Exact], infinity: float) -> "End":
         bounded = [end for end in ends if end and end.__class__ is not float]
         unbounded = sum(1 for end in ends if end.__class__ is float)
-        return cls(sum(bounded), unbounded, sum(map(abs, bounded)), infinity)
+        scale = math.lcm(*{end.denominator for end in bounded})
+        if scale != 1:
+            bounded = [end.numerator * (scale // end.denominator) for end in bounded]
+        return cls(quotient(sum(bounded), scale), unbounded, quotient(sum(map(abs, bounded)), scale), infinity)
 
     @property
     def value(self) -> Exact:

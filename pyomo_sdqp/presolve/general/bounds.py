@@ -3,7 +3,7 @@
 from fractions import Fraction
 
 from ...rows import Exact
-from .activity import CLEAR_SHARE, KIND_SHARE, End, allowance, product_range, span, term_ranges
+from .activity import CLEAR_SHARE, KIND_SHARE, End, allowance, product_range, span
 from .model import Model, Row
 from .numbers import INF, between, exact, float_above, float_below, is_finite, quotient, root_between, scaled
 
@@ -22,7 +22,7 @@ def apply(model: Model) -> None:
             proposal
             for sign, end, side in ((1, least, row.high), (-1, most, row.low))
             if is_finite(side) and end.unbounded <= 1
-            for proposal in (*_from_slopes(model, row, sign, end, side), *_from_squares(model, row, sign, side))
+            for proposal in (*_from_slopes(model, row, sign, end, side), *_from_squares(model, row, sign, end, side))
         ]
         why = model.grounds(row) if proposals else None
         for i, low, high in proposals:
@@ -40,25 +40,35 @@ def _room(row: Row, room: Exact, gross: Exact, kind: bool) -> Exact:
 
 def _from_slopes(model: Model, row: Row, sign: int, end: End, side: Exact) -> list[tuple[int, Exact, Exact]]:
     slack = sign * (side - end.total)
+    rough_slack = float(slack)
     found = []
-    for i, a in row.linear.items():
+    for i, a in model.paced(row.linear.items()):
         lower, upper = model.lower[i], model.upper[i]
-        if (not end.unbounded and abs(a) * (upper - lower) <= slack) or model.uses[i][row.number] > 1:
+        discrete = model.is_discrete(i)
+        if model.uses[i][row.number] > 1:
+            continue
+        if not end.unbounded and (
+            abs(a) * (upper - lower) <= slack if discrete else _gains_little(model, i, a, rough_slack)
+        ):
             continue
         rest = end.without(scaled(lower, upper, a)[sign < 0])
-        discrete = model.is_discrete(i)
         # A continuous variable is not squeezed into an interval that only rounding has left.
         if is_finite(rest) and (discrete or end.unbounded or slack > CLEAR_SHARE * end.gross):
             found.append((i, *between(-INF, _room(row, sign * (side - rest), end.gross, discrete), sign * a)))
     return found
 
 
-def _from_squares(model: Model, row: Row, sign: int, side: Exact) -> list[tuple[int, Exact, Exact]]:
+def _gains_little(model: Model, i: int, a: Exact, slack: float) -> bool:
+    """Floats may decide this, since the continuous variable's old bounds stay true."""
+    width = float(model.upper[i]) - float(model.lower[i])
+    is_spent = model.narrowings[i] >= _MOST_CONTINUOUS_NARROWINGS and width < INF
+    return is_spent or slack > float(_NARROWER) * abs(float(a)) * width
+
+
+def _from_squares(model: Model, row: Row, sign: int, end: End, side: Exact) -> list[tuple[int, Exact, Exact]]:
+    """With such a square in the row, its `span` is the plain sum of its terms' ranges."""
     squared = [(i, sign * w) for (i, j), w in row.products.items() if i == j and sign * w > 0 and not model.two[i]]
-    if not squared:
-        return []
-    end = End.of([low if sign > 0 else -high for _, low, high in term_ranges(model, row)], -INF)
-    slack = sign * side - end.value
+    slack = sign * (side - end.value)
     found = []
     for i, w in squared if CLEAR_SHARE * end.gross < slack < INF else ():
         room = _room(row, slack + w * product_range(model, i, i)[0], end.gross, model.whole[i])

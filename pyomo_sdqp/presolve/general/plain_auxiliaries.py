@@ -45,7 +45,7 @@ def take_out(model: Model, program: Program) -> Array:
     low, high = _ranges(program, columns[variables], variables, others)
     pressure = np.array([model.objective.pressure(model.objective.cost(y)) for y in model.paced(variables.tolist())])
     best = np.where(pressure > 0, high, np.where(pressure < 0, low, np.clip(0, low, high)))
-    valid = ((low <= high) & np.isfinite(best)).all(axis=0)
+    valid = np.asarray(((low <= high) & np.isfinite(best)).all(axis=0))
     valid[valid] = np.array([1, -1, -1, 1]) @ best[:, valid] != 0
     used[columns[variables[valid]].indices] = True
     if used.sum() < LEAST_ROW_SHARE * len(used):

@@ -45,7 +45,8 @@ class Pulls(NamedTuple):
 def pulls_for(land: Landscape) -> Pulls:
     by_row = np.zeros((6, len(land.sides.low)))
     by_variable = np.zeros((7, len(land.box.lower)))
-    return Pulls(*by_row, *by_variable, np.zeros(len(land.terms.other)), np.zeros(len(land.entries.row)), np.zeros(3))
+    others = (np.zeros(len(land.terms.other)), np.zeros(len(land.entries.row)), np.zeros(3))
+    return Pulls._make([*by_row, *by_variable, *others])
 
 
 @part

@@ -1,7 +1,7 @@
 """How long a multistart goes on. Work is in rough nanoseconds, counted from sizes and never from a clock."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,25 +15,26 @@ _MOST_WORK = 2.4e9
 _MOST_FIRST_WORK = 2e8
 _MOST_SPIN_WORK = 8e8  # sixteen chains share each step
 _DISPUTED_FACTOR = 6.0
-_PATIENCE = 3.0
+_PATIENCE = 3.0  # times the work that it took to find the best point
+_LONGEST_FACTOR = 30.0
 
 
 @dataclass(frozen=True)
 class Effort:
     """It ends once `least` work is done and `witnesses` searches have each reached the best value on their own.
 
-    Failing that, it ends after `most` work, and `patience` times the work that it took to find the best point.
+    Failing that, it ends after `most` work. A late gain puts the end off, but not past `longest`.
     """
 
     least: float
     most: float
     witnesses: int
-    patience: float = 0.0
+    longest: float = 0.0
 
     def left(self, work: float, work_to_best: float, witnesses: int) -> float:
         if work >= self.least and witnesses >= self.witnesses:
             return 0.0
-        return max(self.most, self.patience * work_to_best) - work
+        return max(self.most, min(_PATIENCE * work_to_best, self.longest)) - work
 
 
 def planned_work(terrain: Terrain) -> float:
@@ -58,10 +59,16 @@ def usual(terrain: Terrain) -> Effort:
     return Effort(planned / 4, min(_DISPUTED_FACTOR * planned, ceiling), 4)
 
 
-def patient(terrain: Terrain) -> Effort:
-    """Under a time limit: as usual where the searches agree, and else for as long as better points keep coming."""
+def persistent(terrain: Terrain) -> Effort:
+    """Under a time limit, before a proof: it goes on while better points keep coming."""
     effort = usual(terrain)
-    return Effort(effort.least, _PATIENCE * effort.most, effort.witnesses, _PATIENCE)
+    return replace(effort, longest=_LONGEST_FACTOR * effort.most)
+
+
+def patient(terrain: Terrain) -> Effort:
+    """Under a time limit that nothing else has a use for."""
+    effort = persistent(terrain)
+    return replace(effort, most=_PATIENCE * effort.most)
 
 
 def endless(_: Terrain) -> Effort:

@@ -95,7 +95,7 @@ class Multistart:
     def _begin(self, guides: list[Array]) -> list[Array]:
         """Round each guide. Returns them with the best last."""
         terrain = self._terrain
-        values = []
+        values: list[float] = []
         for guide in guides:
             if self._clock.expired and values:
                 break
@@ -134,9 +134,8 @@ class Multistart:
             self._take(outcome.point)
             if job.start is None:
                 self._records[job.search].append(outcome.value)
-                self._witnesses += outcome.point is not None and outcome.value >= self._value - self._nearly(
-                    outcome.point
-                )
+                if outcome.point is not None:
+                    self._witnesses += outcome.value >= self._value - self._nearly(outcome.point)
         self._last = outcomes[0].last
         self._touch([outcome.last for outcome in outcomes])
 

@@ -88,8 +88,8 @@ def anneal_packing(
     owner = entry_rows(pairs)
     chosen[owner[priority[packing.rival] >= priority[owner]]] = False
     walk = walk_from(land, np.where(chosen, packing.on, packing.off), rng)
-    sums = ((pairs @ (chosen * weight)).astype(np.int64) for weight in (1, np.arange(size)))
-    blocks = _Blocks(*sums, np.array([_FIRST_HEAT * land.gain_unit]))
+    blockers, total = ((pairs @ (chosen * weight)).astype(np.int64) for weight in (1, np.arange(size)))
+    blocks = _Blocks(blockers, total, np.array([_FIRST_HEAT * land.gain_unit]))
     fall = math.log(_LAST_SHARE / first_share) / work
     done = 0.0
     while done < work and not clock.expired:

@@ -9,6 +9,7 @@ from typing import Any
 
 import numba
 from numba.core import cgutils, types
+from numba.core.types.containers import BaseNamedTuple
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import (
     infer_getattr,
@@ -28,7 +29,7 @@ class _View(types.Type):
 
     def member(self, name: str) -> Any:
         kind = self.whole[self.whole.fields.index(name)]
-        if isinstance(kind, types.BaseNamedTuple):
+        if isinstance(kind, BaseNamedTuple):
             return _View(kind)
         return _Vector(kind) if isinstance(kind, types.Array) and (kind.ndim, kind.layout) == (1, "C") else kind
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...local_search.general.effort import Effort, brief, endless, modest, patient, usual
+from ...local_search.general.effort import Effort, brief, endless, modest, patient, persistent, usual
 from ...local_search.general.terrain import Terrain
 from ...result import number
 from ...runtime.arrays import Array
@@ -69,6 +69,16 @@ def _effort(root: Root, standing: Standing, means: Means, clock: Clock) -> Calla
         return endless
     value = standing.incumbent.value
     is_narrow = value > -math.inf and standing.bound.value - value <= _NARROW_GAP * abs(value)
-    if is_narrow and (options.prove is True or (options.prove == "auto" and proves_by_default(root.space))):
+    tree_follows = options.prove is True or (options.prove == "auto" and proves_by_default(root.space))
+    if is_narrow and tree_follows:
         return modest
-    return patient if is_limited else usual
+    if not is_limited:
+        return usual
+    return persistent if tree_follows else patient
+
+
+def refine_point(space: ProgramSpace, standing: Standing, means: Means) -> None:
+    """A node's point may close the gap as it stands, and still be short of its local optimum."""
+    incumbent = standing.incumbent
+    if means.options.polish and incumbent.point is not None and not means.clock.expired:
+        incumbent.offer(space.finder.refine(incumbent.point, means.clock).point)

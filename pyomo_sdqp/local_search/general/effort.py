@@ -10,7 +10,7 @@ from .terrain import Terrain
 _PAIR_WORK = 8e3  # for each pair of variables
 _ENTRY_WORK = 2e4  # for each entry of the rows
 _CONTINUOUS_FACTOR = 5.0
-LEAST_WORK = 2e6
+_LEAST_WORK = 2e6
 _MOST_WORK = 2.4e9
 _MOST_FIRST_WORK = 2e8
 _MOST_SPIN_WORK = 8e8  # sixteen chains share each step
@@ -40,7 +40,7 @@ class Effort:
 def planned_work(terrain: Terrain) -> float:
     size = int(terrain.movable.sum())
     work = _PAIR_WORK * size**2 + _ENTRY_WORK * terrain.entries
-    return float(np.clip(work * (_CONTINUOUS_FACTOR if terrain.has_continuous else 1), LEAST_WORK, _MOST_WORK))
+    return float(np.clip(work * (_CONTINUOUS_FACTOR if terrain.has_continuous else 1), _LEAST_WORK, _MOST_WORK))
 
 
 def brief(terrain: Terrain) -> Effort:

@@ -101,5 +101,5 @@ class Finder:
             if point is None and program.convex is not None:
                 terrain = terrain.touched_at([mended])
             if point is None and attempt == 0:
-                start = suggestion(program, nearness(terrain, x), True, clock)
+                start = suggestion(program, nearness(terrain, x), clock)
         return point

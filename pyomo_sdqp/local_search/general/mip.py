@@ -14,16 +14,15 @@ _NODE_ENTRIES = 100_000  # nodes times the matrix's entries
 _NODES = (20, 2000)
 _OPTIONS = {
     "output_flag": False,
-    "mip_rel_gap": 1e-7,
+    "mip_max_improving_sols": 1,
     "mip_pscost_minreliable": 0,  # strong branching would make a node cost anything
-    "mip_abs_gap": 0.0,
     "mip_feasibility_tolerance": 1e-8,  # a big M multiplies it
     "small_matrix_value": 1e-12,
 }
 
 
-def suggestion(program: Program, gains: Array, first_only: bool, clock: Clock) -> Array | None:
-    """Maximises gains·x over a bounded number of nodes, or stops at the first point."""
+def suggestion(program: Program, gains: Array, clock: Clock) -> Array | None:
+    """The first point that it finds as it maximises gains·x, within a bounded number of nodes."""
     if program.rows.a.nnz > _MOST_ENTRIES or clock.expired:
         return None
     # A two-valued variable becomes a binary.
@@ -55,7 +54,7 @@ def suggestion(program: Program, gains: Array, first_only: bool, clock: Clock) -
         lp.integrality_ = [kinds[whole] for whole in program.discrete.tolist()]
         highs = highspy.Highs()
         limits = {"time_limit": clock.remaining, "mip_max_nodes": int(np.clip(_NODE_ENTRIES // (a.nnz + 1), *_NODES))}
-        for name, value in (_OPTIONS | limits | ({"mip_max_improving_sols": 1} if first_only else {})).items():
+        for name, value in (_OPTIONS | limits).items():
             highs.setOptionValue(name, value)
         if highs.passModel(lp) == highspy.HighsStatus.kError:
             return None

@@ -9,7 +9,7 @@ import numpy as np
 from ...runtime.arrays import Array
 from ...runtime.clock import Clock
 from ...runtime.threads import Team
-from .effort import LEAST_WORK, Effort, planned_work
+from .effort import Effort, planned_work
 from .finishing import checked, finish
 from .mip import suggestion
 from .searches import Search, by_jumping, by_warm_chains, searches_for
@@ -27,7 +27,6 @@ _THREAD_WORK = 2e6  # a shorter job is not worth a thread
 _SOLVE_WORK = 2e8  # the most for one local solve
 _CHAIN_WORK = 2e4  # for each variable, between two local solves
 _MOST_TANGENT_POINTS = 60
-_MOST_LINEAR_ENTRIES = 5000  # past this, the root of a MIP may take many seconds
 _CLEAR_GAIN = 1e-12
 _SAME_VALUE = 1e-8  # of the objective's terms
 
@@ -84,8 +83,8 @@ class Multistart:
                 break
             self._round(starts, min(work, left), done)
             done += 1
-            if done == 1:
-                self._ask_highs(for_best=not effort.least)
+            if done == 1 and self._best is None and not terrain.program.rows.is_quadratic.all():
+                self._ask_highs()
             allowed = max(self._work, effort.most if effort.most < math.inf else planned_work(terrain) * _JOBS)
             work = float(np.clip(_LONGEST_JOB_SHARE * allowed, work, min(2 * work, _LONGEST_JOB_WORK)))
         for spare in range(_SPARE_ROUNDS):
@@ -179,17 +178,10 @@ class Multistart:
             start = point if point is not None and rng.random() < 0.5 else terrain.random_point(rng)
         return _Outcome(point, x, value)
 
-    def _ask_highs(self, for_best: bool) -> None:
-        """For the best point of a linear program, or else for any point where the moves have found none."""
-        terrain, program = self._terrain, self._terrain.program
-        if program.rows.is_quadratic.all():
-            return
-        x = None
-        is_cheap = terrain.is_linear and terrain.entries <= _MOST_LINEAR_ENTRIES
-        if for_best and is_cheap and terrain.packing is None and planned_work(terrain) > LEAST_WORK:
-            x = suggestion(program, program.objective.c, False, self._clock)
-        if x is None and self._best is None:
-            x = suggestion(program, nearness(terrain, self._last), True, self._clock)
+    def _ask_highs(self) -> None:
+        """For any point, where the moves have found none."""
+        terrain = self._terrain
+        x = suggestion(terrain.program, nearness(terrain, self._last), self._clock)
         if x is not None:
             self._take(checked(terrain, x).point)
             self._take(finish(terrain, x, _SOLVE_WORK, self._clock).point)

@@ -107,10 +107,6 @@ class Terrain:
         return SpinModel.of(self.program)
 
     @cached_property
-    def is_linear(self) -> bool:
-        return not self.program.in_products.any()
-
-    @cached_property
     def centre(self) -> Array:
         """The point of the box that is nearest to zero."""
         return np.asarray(np.clip(0.0, self.program.lower, self.program.upper))

@@ -15,7 +15,7 @@ from ..proving import Proof
 from ..state import Means
 from .confining import confined_space, propagated_space
 from .convex_start import ask_highs, convex_root, is_continuous, is_convex, suits_highs
-from .points import first_points, polish_points, warm_start
+from .points import first_points, polish_points, refine_point, warm_start
 from .proving import prove_optimum
 from .relaxing import relax_root
 from .reporting import report
@@ -66,6 +66,8 @@ def general_stages(problem: Problem, start: Array | None, means: Means, in_class
             root = polish_points(root, standing, means)
     with stage("prove"):
         proof = prove_optimum(root, standing, means)
+        if proof.nodes:
+            refine_point(root.space, standing, means)
     return report(root, proof, standing, means)
 
 

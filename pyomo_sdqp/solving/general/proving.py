@@ -3,8 +3,6 @@
 import math
 from dataclasses import replace
 
-import numpy as np
-
 from ...relaxation.sdp import Bound
 from ...runtime.clock import Clock
 from ...search.general.cutting import root_cuts

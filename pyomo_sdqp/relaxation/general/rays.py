@@ -18,6 +18,7 @@ from .exact_objective import MOST_TERMS, exact_objective
 from .exact_solve import Budget
 from .linear_part import equilibrated, linear_part
 from .rays_check import RayCheck
+from .rays_enclosure import encloses_ray
 
 _WORK = 6e9  # rough nanoseconds
 _LP_WORK = 5e5
@@ -72,6 +73,8 @@ class _Search:
             if not (size := np.abs(guess).max()) > _NOISE:
                 continue
             guess = np.where(np.abs(guess) > _NOISE * size, guess / size, 0.0) * self.units
+            if encloses_ray(self.program, guess):
+                return list(guess)
             if (d := self.check.direction(guess, flat)) is None:
                 continue
             if any(self.check.proves(x, d) for x in self.starts):

@@ -58,7 +58,7 @@ class RayCheck:
         return found if found is not None and any(found) else None
 
     def proves(self, x: Array, d: list[Exact]) -> bool:
-        """For a `direction`, from some point near x. Discrete variables, and those in a row's products, stay as in x."""
+        """For a `direction`, from some point near x. Discrete variables, and those in a row's products, keep to x."""
         program = self.program
         if not self.budget.spend(self._pass_work):
             return False
@@ -118,11 +118,13 @@ def _is_infinite(side: Exact) -> bool:
 
 
 def _along(row: ExactRow, x: list[Exact], d: list[Exact]) -> tuple[Exact, Exact]:
-    """The coefficients of t and t²."""
-    slope = sum(a * d[j] for j, a in row.linear.items() if d[j])
-    curvature = 0
+    """The coefficients of t and t². The first is left at zero where the second decides."""
+    pushed: dict[int, Exact] = defaultdict(int)
     for (i, j), weight in row.products.items():
-        if d[i] or d[j]:
-            slope += weight * (x[i] * d[j] + x[j] * d[i])
-            curvature += weight * d[i] * d[j]
-    return slope, curvature
+        if d[i] and d[j]:
+            pushed[i] += weight * d[j]
+    if curvature := sum(d[i] * push for i, push in pushed.items()):
+        return 0, curvature
+    slope = sum(a * d[j] for j, a in row.linear.items() if d[j])
+    slope += sum(weight * (x[i] * d[j] + x[j] * d[i]) for (i, j), weight in row.products.items() if d[i] or d[j])
+    return slope, 0

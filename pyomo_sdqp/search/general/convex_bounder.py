@@ -21,7 +21,8 @@ def bound_convex(request: Request) -> Verdict:
         request.offer(snapped)
         whole = np.abs(snapped - found.x)[program.discrete].max(initial=0) <= _NEARLY_WHOLE
         due = whole or request.depth < _ROUNDING_DEPTHS or request.rng.random() < _ROUNDING_CHANCE
-        if due and found.value > request.cutoff():
+        endless = found.value == np.inf and request.convex.exact  # a local solve would only run away
+        if due and not endless and found.value > request.cutoff():
             work += request.look_near(found.x)
     box = (found.lower, found.upper)
     return Verdict(

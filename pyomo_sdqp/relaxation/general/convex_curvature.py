@@ -69,7 +69,7 @@ def _factor(matrix: Array) -> Array | None:
 
 
 def _left_over(matrix: Array, factor: Array) -> Array:
-    """A vector b with matrix − factor·factorᵀ ⪰ −Diag(b), by Gershgorin's discs. Rows of the factor are below 2 long."""
+    """A vector b with matrix − factor·factorᵀ ⪰ −Diag(b), by Gershgorin's discs. The factor's rows are under 2 long."""
     order = len(matrix)
     coarse = np.rint(factor * _GRID) / _GRID
     fine = factor - coarse

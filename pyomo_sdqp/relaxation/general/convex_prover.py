@@ -59,6 +59,8 @@ class Prover:
             self._goal = max(cutoff, tangents.value + _TIGHT * max(abs(tangents.value), self.usual_cost))
         if self._offer(tangents.proof(y)) or suggestion.outcome not in ("solved", "infeasible") or self.clock.expired:
             return self._best
+        if self.with_objective and np.isinf(self.node.upper - self.node.lower)[self.node.form.bend > 0].any():
+            return self._best  # no multipliers pay for doubtful curvature along an endless side
         if not self.with_objective and not _promises_emptiness(tangents, y):
             return self._best
         tangents, y = self._in_floats(tangents, y)

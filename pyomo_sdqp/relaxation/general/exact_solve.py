@@ -19,6 +19,7 @@ _SIMPLE_SHARE = 1e-12
 _ENTRY_WORK = 400.0  # rough nanoseconds, as are all counts of work
 _FRACTION_WORK = 3000.0
 _BIT_PAIR_WORK = 0.004
+_ROUNDED_BITS = 45
 _SIDE = -1  # the key of an equation's right-hand side
 _NEEDED, _BROKEN, _OPTIONAL = 0, 1, 2 * _ROUNDS
 
@@ -139,6 +140,8 @@ def _solve(
             continue
         least = max(length + bits[i] for i, length in lengths.items()) - _PIVOT_BITS
         pivot = min((i for i, length in lengths.items() if length + bits[i] >= least), key=lambda i: len(users[i]))
+        if _is_hopeless(min(len(users[pivot]), len(row)), lengths[pivot], budget):
+            return None
         pivots.append((pivot, row))
         for other in sorted(users[pivot]):
             old = rows[other]
@@ -151,6 +154,12 @@ def _solve(
             if not budget.spend((len(old) + len(row)) * each):
                 return None
     return _substituted(pivots, budget)
+
+
+def _is_hopeless(order: int, bits: int, budget: Budget) -> bool:
+    """For a dense block of this order. Rounded data don't cancel, so each pivot adds their bits to every entry."""
+    each = _ENTRY_WORK + _BIT_PAIR_WORK * (order * _ROUNDED_BITS / 2) ** 2
+    return bits >= _ROUNDED_BITS and order**3 / 3 * each > budget.limit - budget.spent
 
 
 def _eliminated(row: dict[int, int], by: dict[int, int], pivot: int) -> tuple[dict[int, int], int]:
@@ -198,6 +207,8 @@ def is_concave(products: Mapping[tuple[int, int], Exact], budget: Budget) -> boo
         left.remove(i)
         pivot, column = diagonal[i], sorted(links[i].items())
         if pivot < 0 or (pivot == 0 and column):
+            return False
+        if _is_hopeless(degree, pivot.numerator.bit_length(), budget):
             return False
         for position, (j, a) in enumerate(column):
             ratio = a / pivot

@@ -1,5 +1,6 @@
 """Promises 1 to 3, for models with rows on x."""
 
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
@@ -33,9 +34,20 @@ def judge_rows(seed: int) -> tuple[str, str | None]:
 
 
 def row_fault(model: RowModel, options: dict[str, Any], given: Answer, truth: Truth) -> str | None:
-    if given.status == "unbounded" and truth.complete and truth.best is None:
+    if given.status == "unbounded" and truth.complete and truth.best is None and not _has_near_point(model):
         return "called unbounded, but it has no point"
     return fault(model, options, given, truth, _point_fault)
+
+
+def _has_near_point(model: RowModel) -> bool:
+    """A row and its copy times 1e-9 may differ by a rounding, and promise 6 keeps that from changing the status."""
+
+    def widened(row: Row) -> Row:
+        give = float(ROW_SHARE) * max(map(abs, [*row.terms.values(), *row.sides]))
+        return Row(row.terms, row.low - give, row.high + give)
+
+    rows = [row if has_whole_data(row) else widened(row) for row in model.constraints]
+    return find_row_truth(replace(model, constraints=rows)).best is not None
 
 
 def _point_fault(model: RowModel, x: list[Fraction]) -> str | None:

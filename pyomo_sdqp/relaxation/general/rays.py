@@ -33,6 +33,7 @@ _LARGEST_DENSE_ORDER = 1000
 _FAR = 1e3  # times a variable's usual size: where a start is looked for
 _MOST_FLAT_ROWS = 2000
 _MIP_NODES = 2000
+_UNSEEN = 1e-7
 _MARGIN = 1e-5
 _MANY_ENTRIES = 500  # with fewer, a vertex of the cone is quick to prove, and its ray names fewer variables
 
@@ -75,6 +76,8 @@ class _Search:
             guess = np.where(np.abs(guess) > _NOISE * size, guess / size, 0.0) * self.units
             if encloses_ray(self.program, guess):
                 return list(guess)
+            if self._is_costly_and_idle(guess):
+                continue
             if (d := self.check.direction(guess, flat)) is None:
                 continue
             if any(self.check.proves(x, d) for x in self.starts):
@@ -84,6 +87,16 @@ class _Search:
             if is_flat and pull.any() and any(self.check.proves(x, d) for x in self._points(pull)):
                 return d
         return None
+
+    def _is_costly_and_idle(self, d: Array) -> bool:
+        """Under a large objective, a gain that floats can't see is not worth the fractions."""
+        objective, sizes = self.program.objective, self.program.sizes
+        if objective.q.nnz < _MANY_ENTRIES:
+            return False
+        pull, noise = objective.q @ d, _UNSEEN * (sizes.q @ np.abs(d))
+        if (np.abs(pull) <= noise).all():
+            return bool(objective.c @ d <= _UNSEEN * (sizes.c @ np.abs(d)))
+        return bool(pull @ d < -noise @ np.abs(d))
 
     def _guesses(self) -> Iterator[tuple[Array, list[ExactRow]]]:
         """With the functions that are meant to have no curvature along each."""

@@ -30,7 +30,6 @@ _MIP_OPTIONS: dict[str, Any] = {
     "mip_feasibility_tolerance": 1e-8,  # a big M multiplies it
 }
 _TRIAL_PIVOTS = 30
-_MIP_GRACE = 0.2  # seconds
 _ROWWISE = 2
 _MINIMISE = 1
 BASIC = 1
@@ -103,7 +102,11 @@ def trial_falls(lp: LinearProgram, clock: Clock, basis: Array, trials: Trials) -
 
 
 def solve_mip(lp: LinearProgram, integer: Array, clock: Clock, most_nodes: int) -> Answer:
-    """The best point of a short search."""
+    """The best point of a short search, even if the clock stops it."""
+    points: list[Array | None] = [None]
+
+    def keep(event: Any) -> None:
+        points.append(_checked(np.array(event.data_out.mip_solution), len(lp.cost)))
 
     def solve(stopped: Callable[[], bool]) -> Answer:
         highs = _loaded(lp, clock, integer.astype(np.int32))
@@ -113,16 +116,16 @@ def solve_mip(lp: LinearProgram, integer: Array, clock: Clock, most_nodes: int) 
             highs.setOptionValue(name, value)
         for callback in (highs.cbSimplexInterrupt, highs.cbMipInterrupt):
             callback.subscribe(lambda event: event.interrupt(stopped()))
+        highs.cbMipImprovingSolution.subscribe(keep)
         highs.run()
         solution = highs.getSolution()
         x = _checked(np.array(solution.col_value), len(lp.cost)) if solution.value_valid else None
         return Answer(_OUTCOMES.get(highs.getModelStatus().name, "unknown"), x)
 
     try:
-        # HiGHS's own time limit ends first, so that its best point is not lost.
-        answer: Answer = until_expired(solve, Clock(clock.remaining + _MIP_GRACE, clock.stop))
+        answer: Answer = until_expired(solve, clock)
     except TimeoutError:
-        return Answer("unknown")
+        return Answer("unknown", points[-1])
     return answer
 
 

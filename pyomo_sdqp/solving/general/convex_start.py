@@ -1,19 +1,24 @@
 """Convex and linear models: their relaxation, or HiGHS's point, is mostly the answer, so both come first."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
 from ...form.program import Program
 from ...relaxation.general.linear_part import linear_part
+from ...relaxation.sdp import Bound
 from ...result import number
 from ...runtime.highs_call import solve_mip
 from ...search.general.node import ProgramSpace
+from ...search.region import Region
+from ...search.searchable import Node
 from ..state import Means
 from .relaxing import Root, relax_root
 from .state import Standing
 
-_HIGHS_SHARE = 0.4  # of the time that is left
+_LP_SHARE = 0.7  # of the time that is left
+_HIGHS_SHARE = 0.4
 _MOST_HIGHS_ENTRIES = 200_000
 _CONFLICT_ROWS = 2  # for each variable
 _NODE_ENTRIES = 2_000_000  # nodes times the matrix's entries
@@ -43,6 +48,18 @@ def convex_root(space: ProgramSpace, standing: Standing, means: Means) -> Root |
     if standing.closed:
         return root
     return replace(root, stop="time_limit") if means.clock.expired else None
+
+
+def bound_by_lp(space: ProgramSpace, standing: Standing, means: Means) -> Root | None:
+    """So that a stop in HiGHS's search has a bound to report. None unless this closes the gap."""
+    program = space.program
+    found = space.convex.bound(program.lower, program.upper, -math.inf, means.clock.share(_LP_SHARE))
+    if found.value == -math.inf and standing.incumbent.point is None:
+        raise standing.posed.contradiction(found.rows)
+    standing.incumbent.offer(None if found.x is None else program.snapped(found.x))
+    standing.accept(Bound(found.value, found.certificate))
+    node = Node(found.value, Region(program.lower, program.upper))
+    return Root(space, node, found.value, engine="convex") if standing.closed else None
 
 
 def ask_highs(space: ProgramSpace, standing: Standing, means: Means) -> bool:

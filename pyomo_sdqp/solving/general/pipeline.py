@@ -1,5 +1,6 @@
 """Problem → presolve → points → confine → relax and certify → polish → prove → Result, with rows on x."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -14,7 +15,7 @@ from ...runtime.arrays import Array
 from ..proving import Proof
 from ..state import Means
 from .confining import confined_space, propagated_space
-from .convex_start import ask_highs, convex_root, is_continuous, is_convex, suits_highs
+from .convex_start import ask_highs, bound_by_lp, convex_root, is_continuous, is_convex, suits_highs
 from .points import first_points, polish_points, refine_point, warm_start
 from .proving import prove_optimum
 from .relaxing import relax_root
@@ -49,9 +50,13 @@ def general_stages(problem: Problem, start: Array | None, means: Means, in_class
     with stage("rounding"):
         warm_start(space, start, standing, means)
     linear = suits_highs(space.program)
+    with stage("relaxation"):
+        root = bound_by_lp(space, standing, means) if linear else None
+    if root is not None:
+        return report(root, Proof(0, ""), standing, means)
     with stage("rounding"):
         searched = linear and ask_highs(space, standing, means)
-    relaxes_first = (linear and not space.program.two_valued.all() and not searched) or is_convex(space)
+    relaxes_first = standing.bound.value == math.inf if linear else is_convex(space)
     if relaxes_first and (root := convex_root(space, standing, means)) is not None:
         return report(root, Proof(0, root.stop), standing, means)
     if not searched:

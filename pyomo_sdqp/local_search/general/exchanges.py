@@ -3,6 +3,7 @@
 As in Taillard's robust tabu search, tenures are random, and a variable that has long been unused is forced in.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +31,7 @@ from .walk import (
 )
 
 _NEGLECT = 4  # turns for each variable, after which an unused one is forced in
+_LOOKUP_WORK = 6.0  # rough nanoseconds for each step of a binary search in a sparse row
 
 
 class _Seating(NamedTuple):
@@ -118,6 +120,8 @@ def _search(land: Landscape, walk: Walk, seating: _Seating, allowed: float) -> f
     keep_if_best(land, walk)
     groups = len(seating.choice)
     tenure = 2.0 * groups if len(seating.holder) else 10 + 0.5 * groups
+    lookup = 0.0 if len(land.terms.table) else _LOOKUP_WORK * math.log2(1 + len(land.terms.other) / len(walk.x))
+    scanning = 12.0 + 3 * lookup if len(seating.holder) else 7.0 + lookup
     while True:
         seating.turn[0] += 1
         for j in box.movable:
@@ -138,6 +142,6 @@ def _search(land: Landscape, walk: Walk, seating: _Seating, allowed: float) -> f
             for k in range(0, length, 2):
                 seating.holder[seating.seat[seating.move[k]]] = seating.group[seating.move[k]]
         keep_if_best(land, walk)
-        work += 60 + (12.0 if len(seating.holder) else 7.0) * len(box.movable)
+        work += 60 + scanning * len(box.movable)
         if work >= allowed:
             return work

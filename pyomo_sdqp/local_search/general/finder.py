@@ -41,7 +41,7 @@ class Finder:
             return checked(terrain, terrain.centre)
         work = _QUICK_WORK * terrain.program.size + _QUICK_ENTRY_WORK * terrain.entries
         if not terrain.has_continuous:
-            is_special = terrain.suits_tabu or terrain.packing is not None
+            is_special = terrain.suits_tabu or terrain.suits_exchanges or terrain.packing is not None
             search = searches_for(terrain)[0] if is_special else by_warm_chains
             found = checked(terrain, search(terrain, guide, work, rng, clock))
             if found.point is None:

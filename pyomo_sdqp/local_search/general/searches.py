@@ -76,9 +76,9 @@ def by_jumping(terrain: Terrain, start: Array, work: float, rng: np.random.Gener
 def searches_for(terrain: Terrain) -> list[Search]:
     """The likeliest first."""
     if terrain.packing is not None:
-        if not terrain.suits_tabu:
-            return [by_packing]
-        return [by_exchanges if terrain.suits_exchanges else by_flips, by_packing]
+        if terrain.suits_exchanges:
+            return [by_exchanges, by_packing]
+        return [by_flips, by_packing] if terrain.suits_tabu else [by_packing]
     if terrain.suits_exchanges:
         return [by_exchanges]
     if terrain.suits_spins:

@@ -15,6 +15,7 @@ from .packing import Packing, packing_of
 from .spins import SpinModel
 
 _MOST_TABU_VARIABLES = 3000  # each turn looks at them all
+_MOST_LARGE_GROUPS = 300  # a few turns then change much of the point
 _MOST_SPIN_ROWS = 16
 _FEWEST_SPINS = 600
 _START_OCTAVES = 6.0
@@ -86,7 +87,9 @@ class Terrain:
 
     @cached_property
     def suits_exchanges(self) -> bool:
-        return self.suits_tabu and self.program.convex is None and self.groups.is_whole_program
+        if not (self.is_two_valued and self.program.convex is None and self.groups.is_whole_program):
+            return False
+        return self.suits_tabu or len(self.groups.least) <= _MOST_LARGE_GROUPS
 
     @cached_property
     def packing(self) -> Packing | None:
@@ -100,7 +103,7 @@ class Terrain:
 
     @cached_property
     def relies_on_spins(self) -> bool:
-        return self.suits_spins and not self.suits_tabu and self.packing is None
+        return self.suits_spins and not (self.suits_tabu or self.suits_exchanges) and self.packing is None
 
     @cached_property
     def spins(self) -> SpinModel:

@@ -11,7 +11,7 @@ from ...runtime.clock import Clock
 
 _MOST_VARIABLES = 300
 _MOST_CELLS = 300_000
-_ITERATIONS = 60
+_ITERATIONS = (3, 60)
 _VALUE_TOLERANCE = 1e-14  # of the objective's scale
 _RESTORING_STEPS = 6
 _INWARD = 4e-16  # of an inequality's terms, and doubled at each step
@@ -38,6 +38,7 @@ class DenseModel:
         self._high = np.append(rows.high[self._rows], np.zeros(count))
         self.fits = 0 < len(self._free) <= _MOST_VARIABLES and len(self._free) * len(self._low) <= _MOST_CELLS
         self.work = _CALL_WORK
+        self._step_work = 3 * _CALL_WORK + 2.0 * len(self._free) ** 2 * (len(self._free) + len(self._low))
 
     def _whole(self, scaled: Array) -> Array:
         x = self._x.copy()
@@ -52,14 +53,14 @@ class DenseModel:
 
     def _slopes(self, x: Array) -> Array:
         free = self._free
-        self.work += 3 * _CALL_WORK + 2.0 * len(free) ** 2 * (len(free) + len(self._low))
+        self.work += self._step_work
         slopes = self._program.rows.jacobian(x)[self._rows][:, free].toarray()
         if (convex := self._program.convex) is not None:
             tangents = convex.quick_tangents(x**2)[0][:, free]
             slopes = np.vstack([slopes, 2 * x[free] * (tangents if convex.tape.dense else tangents.toarray())])
         return np.asarray(slopes * self._unit)
 
-    def climb(self, clock: Clock) -> Array:
+    def climb(self, allowed: float, clock: Clock) -> Array:
         """SLSQP, on rows of unit size. It needs independent equalities, so the others are left out."""
         from scipy.optimize import Bounds, minimize
 
@@ -103,7 +104,7 @@ class DenseModel:
                 method="SLSQP",
                 bounds=Bounds(self._lower / self._unit, self._upper / self._unit),
                 constraints=constraints,
-                options={"maxiter": _ITERATIONS, "ftol": _VALUE_TOLERANCE},
+                options={"maxiter": int(np.clip(allowed / self._step_work, *_ITERATIONS)), "ftol": _VALUE_TOLERANCE},
             )
         except _StoppedError:
             return self._x

@@ -73,8 +73,8 @@ def _solve(terrain: Terrain, x: Array, allowed: float, clock: Clock, to_beat: fl
     if model.fits:
         points.append(model.restored(climbed.x, clock) if found.point is None else None)
         if all(point is None for point in points) or (improving and not is_exact):
-            points.append(model.restored(model.climb(clock), clock))
-    elif found.point is None and improving:
+            points.append(model.restored(model.climb(allowed, clock), clock))
+    if improving and all(point is None for point in points) and (not model.fits or climbed.residual == np.inf):
         projected = project(terrain, climbed.x, allowed, clock)
         points.append(projected.point)
         work += projected.work

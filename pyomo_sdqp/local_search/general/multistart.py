@@ -24,7 +24,7 @@ _LONGEST_JOB_WORK = 4e9  # rough nanoseconds
 _LEAST_JOB_WORK = 2.5e5
 _SWEEPING_WORK = 1e4  # the least for each variable, in a job
 _THREAD_WORK = 2e6  # a shorter job is not worth a thread
-_SOLVE_WORK = 2e8  # the most for one local solve
+_SOLVE_WORK = 1.5e8  # allowed for one local solve, however short the job
 _CHAIN_WORK = 2e4  # for each variable, between two local solves
 _MOST_TANGENT_POINTS = 60
 _CLEAR_GAIN = 1e-12
@@ -44,6 +44,7 @@ class _Outcome:
     point: Array | None
     last: Array  # accepted or not
     value: float  # the best that the job reached, or −inf
+    work: float
 
 
 class Multistart:
@@ -128,7 +129,7 @@ class Multistart:
             jobs.append(_Job(search, start, work, rng))
         team = self._team if work >= _THREAD_WORK else Team()
         outcomes = team.map(self._work_on, jobs)
-        self._work += self._jobs * work
+        self._work += sum(outcome.work for outcome in outcomes)
         for job, outcome in zip(jobs, outcomes, strict=True):
             self._take(outcome.point)
             if job.start is None:
@@ -154,7 +155,7 @@ class Multistart:
             return self._iterate(job, x)
         x = job.search(terrain, x, job.work, job.rng, clock)
         point = checked(terrain, x).point
-        return _Outcome(point, x, -np.inf if point is None else terrain.program.value(point))
+        return _Outcome(point, x, -np.inf if point is None else terrain.program.value(point), job.work)
 
     def _iterate(self, job: _Job, start: Array) -> _Outcome:
         """Searches and local solves by turns. Each search sets out from the job's best point, or from a random one."""
@@ -170,13 +171,17 @@ class Multistart:
                 x = job.search(terrain, start, each, rng, clock)
                 left -= each
             found = finish(
-                terrain, x, _SOLVE_WORK, clock, value + _CLEAR_GAIN * abs(value) if point is not None else value
+                terrain,
+                x,
+                max(_SOLVE_WORK, job.work),
+                clock,
+                value + _CLEAR_GAIN * abs(value) if point is not None else value,
             )
             left -= found.work
             if found.point is not None and (new := terrain.program.value(found.point)) > value:
                 point, value = found.point, new
             start = point if point is not None and rng.random() < 0.5 else terrain.random_point(rng)
-        return _Outcome(point, x, value)
+        return _Outcome(point, x, value, job.work - left)
 
     def _ask_highs(self) -> None:
         """For any point, where the moves have found none."""

@@ -4,16 +4,19 @@ import itertools
 import math
 import threading
 import tracemalloc
+from dataclasses import replace
 
 import numpy as np
 import pytest
 import scipy.sparse as sp
 from odd_models import BOXES, odd_model
+from scipy.optimize import linear_sum_assignment
 
 import pyomo_sdqp
 from pyomo_sdqp import Problem
 from pyomo_sdqp.local_search.general import effort, multistart
 from pyomo_sdqp.local_search.general.finder import Finder
+from pyomo_sdqp.local_search.general.finishing import finish
 from pyomo_sdqp.local_search.general.searches import by_exchanges, by_flips, by_packing, searches_for
 from pyomo_sdqp.local_search.general.terrain import Terrain
 from pyomo_sdqp.presolve.general.gather import gather
@@ -124,6 +127,27 @@ def test_a_rough_point_is_refined_to_its_local_optimum():
     assert refined[6] == pytest.approx(8 - 4 * math.sqrt(3), rel=1e-7)
 
 
+def test_a_local_solve_that_runs_out_of_work_ends_soon_with_a_point():
+    rng = np.random.default_rng(0)
+    size = 200
+    a = rng.integers(1, 9, (60, size)) * (rng.random((60, size)) < 0.15)
+    level = a @ np.full(size, 0.5)
+    problem = Problem(rng.standard_normal((size, size)), lower=0, upper=1, linear=(a, level - 5, level + 5))
+    found = finish(Terrain(gather(problem).program), rng.random(size), 2e7, Clock())
+    assert np.abs(a @ found.point - level).max() <= 5 + 1e-6
+    assert found.work < 6e8  # sixty dense steps take twice that
+
+
+def test_a_large_assignment_is_searched_by_exchanges():
+    size = 60
+    costs = np.random.default_rng(0).random((size, size))
+    rows = sp.vstack([sp.kron(sp.eye(size), np.ones((1, size))), sp.kron(np.ones((1, size)), sp.eye(size))])
+    program = binary_program(sp.diags(costs.ravel()), (rows, 1, 1))
+    assert searches_for(Terrain(program)) == [by_exchanges]
+    x = offers(program, effort.brief)[-1]
+    assert costs.ravel() @ x >= 0.98 * costs[linear_sum_assignment(costs, maximize=True)].sum()
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_a_solve_ends_at_a_local_optimum_of_the_continuous_variables(seed):
     result = pyomo_sdqp.solve(spread_points(), seed=seed, prove=False)
@@ -153,7 +177,7 @@ def job_works(monkeypatch):
 
     def noting(self, job):
         works.append(job.work)
-        return work_on(self, multistart._Job(job.search, job.start, 1e5, job.rng))
+        return replace(work_on(self, replace(job, work=1e5)), work=job.work)
 
     monkeypatch.setattr(multistart.Multistart, "_work_on", noting)
     return works

@@ -12,7 +12,6 @@ from ...form.propagation import Propagator
 from ...local_search.general.finder import Finder
 from ...relaxation.general.convex_bound import ConvexBounder
 from ...relaxation.general.layout import Layout
-from ...rows import RowSystem
 from ...runtime.arrays import Array
 from ...runtime.clock import Clock
 from ..goal import Goal
@@ -20,7 +19,6 @@ from ..region import Region
 from ..searchable import Node, Visit
 from .bounders import Plan, bound_box
 from .branching import split
-from .cutting import with_cuts
 from .incumbent import ProgramIncumbent
 from .request import Request, Verdict
 from .trial_branches import trial_scores
@@ -39,11 +37,11 @@ class ProgramSpace:
     goal: Goal
     polish: bool
     plan: Plan
-    cuts: RowSystem | None = None  # more rows for the linear relaxation
+    strengthened: Program | None = None  # the same points and values, with a tighter convex relaxation
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
-        program = replace(self.program, rows=replace(self.program.rows))  # without their cached arrays
-        return ProgramSpace, (program, self.goal, self.polish, self.plan, self.cuts)
+        strengthened = None if self.strengthened is None else _without_caches(self.strengthened)
+        return ProgramSpace, (_without_caches(self.program), self.goal, self.polish, self.plan, strengthened)
 
     def planned(self, plan: Plan) -> "ProgramSpace":
         space = replace(self, plan=plan)
@@ -64,7 +62,7 @@ class ProgramSpace:
 
     @cached_property
     def convex(self) -> ConvexBounder:
-        return ConvexBounder(with_cuts(self.program, self.cuts))
+        return ConvexBounder(self.strengthened or self.program)
 
     @cached_property
     def floor(self) -> float:
@@ -170,6 +168,10 @@ class ProgramSpace:
         return regions or (
             [region] if (region.low == region.high).all() and region is not node.region else None
         ), left_out
+
+
+def _without_caches(program: Program) -> Program:
+    return replace(program, rows=replace(program.rows))
 
 
 def _shrinking(program: Program, before: Region, after: Region) -> float:

@@ -11,6 +11,7 @@ from ...relaxation.sdp import Bound
 from ...result import number
 from ...runtime.highs_call import solve_mip
 from ...search.general.node import ProgramSpace
+from ...search.general.perspective import with_perspectives
 from ...search.region import Region
 from ...search.searchable import Node
 from ..state import Means
@@ -19,6 +20,7 @@ from .state import Standing
 
 _LP_SHARE = 0.7  # of the time that is left
 _HIGHS_SHARE = 0.4
+_PERSPECTIVE_SHARE = 0.3
 _MOST_HIGHS_ENTRIES = 200_000
 _CONFLICT_ROWS = 2  # for each variable
 _NODE_ENTRIES = 2_000_000  # nodes times the matrix's entries
@@ -48,6 +50,15 @@ def convex_root(space: ProgramSpace, standing: Standing, means: Means) -> Root |
     if standing.closed:
         return root
     return replace(root, stop="time_limit") if means.clock.expired else None
+
+
+def strengthened_space(space: ProgramSpace, standing: Standing, means: Means) -> ProgramSpace:
+    """For a convex objective on variables that binaries switch off."""
+    program = space.program
+    if standing.closed or program.discrete.all() or not program.two_valued.any() or not program.objective.q.nnz:
+        return space
+    found = with_perspectives(space.convex, means.clock.share(_PERSPECTIVE_SHARE))
+    return space if found is None else replace(space, strengthened=found)
 
 
 def bound_by_lp(space: ProgramSpace, standing: Standing, means: Means) -> Root | None:

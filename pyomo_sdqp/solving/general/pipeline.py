@@ -15,7 +15,7 @@ from ...runtime.arrays import Array
 from ..proving import Proof
 from ..state import Means
 from .confining import confined_space, propagated_space
-from .convex_start import ask_highs, bound_by_lp, convex_root, is_continuous, is_convex, suits_highs
+from .convex_start import ask_highs, bound_by_lp, convex_root, is_continuous, is_convex, strengthened_space, suits_highs
 from .points import first_points, polish_points, refine_point, warm_start
 from .proving import prove_optimum
 from .relaxing import relax_root
@@ -65,7 +65,7 @@ def general_stages(problem: Problem, start: Array | None, means: Means, in_class
     with stage("presolve"):
         space = confined_space(space, standing, means)
     with stage("relaxation"):
-        root = relax_root(space, standing, means)
+        root = relax_root(strengthened_space(space, standing, means), standing, means)
     if not searched:
         with stage("polish"):
             root = polish_points(root, standing, means)

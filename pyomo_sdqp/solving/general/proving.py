@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from ...relaxation.sdp import Bound
 from ...runtime.clock import Clock
-from ...search.general.cutting import root_cuts
+from ...search.general.cutting import root_cuts, with_cuts
 from ...search.general.node import ProgramSpace
 from ...search.goal import relative_gap
 from ...search.tree import Limits, Tree, TreeReport
@@ -32,7 +32,7 @@ def _with_root_cuts(space: ProgramSpace, standing: Standing, means: Means) -> Pr
         return space
     cutoff = space.cutoff(standing.incumbent.value)
     cuts = root_cuts(program.within(box.lower, box.upper), cutoff, means.clock.share(_CUTTING_SHARE))
-    return space if cuts is None else replace(space, cuts=cuts)
+    return space if cuts is None else replace(space, strengthened=with_cuts(program, cuts))
 
 
 def prove_optimum(root: Root, standing: Standing, means: Means) -> Proof:

@@ -25,21 +25,24 @@ class Face:
         return len(self.doubt)
 
     @cached_property
-    def _split(self) -> tuple[Array, Array, Array]:
+    def _split(self) -> tuple[Array, Array]:
         size = self.order - 1
         if not len(self):
-            return np.eye(size), np.zeros((size, 0)), np.zeros((0, size))
-        left, values, right = np.linalg.svd(self.equalities[:, 1:], full_matrices=len(self) < size)
+            return np.zeros((size, 0)), np.zeros((0, size))
+        left, values, right = np.linalg.svd(self.equalities[:, 1:], full_matrices=False)
         rank = int(np.count_nonzero(values > _DEPENDENT * values[0]))
-        return np.ascontiguousarray(right[rank:].T), (right[:rank].T / values[:rank]) @ left[:, :rank].T, right[:rank]
+        return (right[:rank].T / values[:rank]) @ left[:, :rank].T, right[:rank]
 
-    @property
+    @cached_property
     def basis(self) -> Array:
-        return self._split[0]
+        across = self._split[1]
+        if not len(across):
+            return np.eye(self.order - 1)
+        return np.ascontiguousarray(np.linalg.qr(across.T, mode="complete")[0][:, len(across) :])
 
     @property
     def inverse(self) -> Array:
-        return self._split[1]
+        return self._split[0]
 
     @cached_property
     def nearest(self) -> Array:
@@ -56,7 +59,7 @@ class Face:
     @cached_property
     def normals(self) -> Array:
         """The independent equalities, as rows that are orthonormal but for their entries on t₀."""
-        across = self._split[2]
+        across = self._split[1]
         return np.column_stack([-across @ self.nearest, across])
 
     def misses_the_box(self) -> bool:

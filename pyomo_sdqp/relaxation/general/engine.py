@@ -31,6 +31,9 @@ class Engine(Protocol):
     def advance(self, effort: float, clock: Clock) -> None:
         """One round of iterations, times `effort`."""
 
+    def learn(self, certified: float) -> None:
+        """The bound that its prices have just given."""
+
     def renew(self, rows: Rows, prices: Array) -> None: ...
 
     @property

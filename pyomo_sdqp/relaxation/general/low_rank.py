@@ -72,6 +72,9 @@ class LowRank:
             method.step(evaluations)
             self.work += (method.evaluations - before) * method.work_per_evaluation + _CALL_WORK
 
+    def learn(self, certified: float) -> None:
+        """Its penalty is fixed."""
+
     def renew(self, rows: Rows, prices: Array) -> None:
         old = self._method
         vectors = old.vectors

@@ -1,7 +1,8 @@
 """The splitting engine (Douglas–Rachford): one eigendecomposition on the face and one clipping a step.
 
 It works on u = (1 + t)/2, where uᵢuⱼ ≥ 0 and the conflicts are bounds on single entries (Oliveira, Wolkowicz and Xu).
-The other rows are met by a few warm-started passes of Dykstra's method.
+The other rows are met by a warm-started pass of Dykstra's method. Most steps skip the eigendecomposition, and follow
+the last one to first order.
 """
 
 import math
@@ -11,13 +12,17 @@ import numpy as np
 from ...runtime.arrays import Array
 from ...runtime.clock import Clock
 from ..sdp import Rows
-from .certificate import Prices
+from .certificate import Prices, priced_matrix
 from .engine import Start
 from .lifting import Lifting
-from .splitting_steps import Cells, Iterates, flat_rows, split_steps
+from .splitting_steps import CHEAP_STEPS, Cells, Iterates, flat_rows, split_steps
 
-_STEPS = 20  # in a round
-_BALANCE = 1.0  # the penalty, over the dual matrix's size beside Z's
+_STEPS = 6  # exact projections in a round
+_FIRST_BALANCE = 0.5  # the penalty, over the dual matrix's size beside Z's
+_BALANCES = (0.005, 5.0)
+_EVEN_ERRORS = (0.05, 1.5)  # the certificate's lag over the price of Z's infeasibility: outside, the balance moves
+_LEAST_TRACE = 1e-9
+_BALANCE_STEP = 1.4
 _SINGLE_PRECISION_ORDER = 50  # from here on, discrete problems take their eigenvectors in float32
 _STEP_WORK = 2e8  # rough nanoseconds between looks at the clock
 _CALL_WORK = 1e5
@@ -30,6 +35,22 @@ def _congruent(matrix: Array, scale: float, offset: float) -> Array:
     return np.ascontiguousarray(matrix)
 
 
+def _scales(lifting: Lifting, vectors: Array) -> Array:
+    """Steep variables weigh more, and so does u₀ where many are far from zero. A slack weighs as its row's terms do."""
+    count = len(lifting.inside)
+    scale = np.ones(lifting.order)
+    squares = np.where(lifting.on_spheres, np.abs(vectors @ vectors[0]), (vectors**2).sum(axis=1))
+    curvature = np.abs(lifting.objective.diagonal()) * ~lifting.on_spheres
+    if curvature.any():
+        scale = np.maximum(curvature / np.quantile(curvature[curvature > 0], 0.25), 1) ** (1 / 3)
+    scale[0] = max(float(squares[1 : 1 + count].sum()), _LEAST_TRACE) ** 0.25
+    equalities = lifting.face.equalities[: lifting.order - 1 - count]
+    scale[1 + count :] = np.abs(equalities[:, 1 + count :].diagonal()) / np.linalg.norm(
+        equalities[:, 1 : 1 + count] / scale[1 : 1 + count], axis=1
+    )
+    return scale
+
+
 class Splitting:
     name = "splitting"
 
@@ -38,33 +59,40 @@ class Splitting:
     ) -> None:
         self.lifting = lifting
         self.work = 0.0
+        self._balance = start.penalty if start is not None and start.penalty else _FIRST_BALANCE
         order = lifting.order
+        vectors = np.append(1, lifting.face.nearest)[:, None] if start is None else start.vectors
+        vectors = (vectors + vectors[0]) / 2
+        scale = _scales(lifting, vectors)
+        self._scale = np.append(np.outer(scale, scale), np.full(len(lifting.outside), scale[0]))
         spanning = lifting.face.spanning
         self._basis = np.empty((0, 0))
         if spanning.shape[1] < order:
-            self._basis = np.ascontiguousarray(np.linalg.qr((spanning + spanning[0]) / 2)[0])
+            self._basis = np.ascontiguousarray(np.linalg.qr(scale[:, None] * (spanning + spanning[0]))[0])
         objective = np.append(_congruent(lifting.objective, 2, -1), 2 * lifting.outside_objective)
         self._constant = lifting.constant - float(lifting.outside_objective.sum()) + objective[0]
         objective[0] = 0
+        objective /= self._scale
         self._unit = float(np.linalg.norm(objective)) or 1.0
-        self._cells = Cells(objective / self._unit, lifting.on_spheres, lifting.zero_entries)
+        self._cells = Cells(objective / self._unit, scale, lifting.on_spheres, lifting.zero_entries)
         self._single = order >= _SINGLE_PRECISION_ORDER and bool(lifting.layout.program.discrete[lifting.inside].all())
         self._iterates = Iterates(*np.zeros((4, len(objective))))
-        vectors = np.append(1, lifting.face.nearest)[:, None] if start is None else start.vectors
-        vectors = (vectors + vectors[0]) / 2
-        self._iterates.on_face[:] = np.append(vectors @ vectors.T, np.full(len(lifting.outside), 0.5))
+        self._iterates.on_face[:] = np.append(vectors @ vectors.T, np.full(len(lifting.outside), 0.5)) * self._scale
         dual = np.zeros(len(objective))
-        self._penalty = _BALANCE / float(np.linalg.norm(self._iterates.on_face))
+        self._penalty = self._balanced(objective / self._unit) or 1.0
         if start is not None and start.dual is not None:
             dual[: order * order] = _congruent(start.dual, 2, -1).ravel() / self._unit
+            dual /= self._scale
             self._penalty = self._balanced(dual) or self._penalty
         self._iterates.state[:] = self._iterates.on_face - dual / self._penalty
         self._iterates.clipped[:] = self._iterates.on_face
         self._steps = 0
+        self._rank = order // 4
         self.renew(rows, prices)
 
     def renew(self, rows: Rows, prices: Array) -> None:
-        self._rows = flat_rows(rows, self.lifting.on_spheres, len(self._cells.objective))
+        self._given_rows = rows
+        self._rows = flat_rows(rows, self._cells)
         self._row_steps = prices / (self._unit * self._penalty)
         self.work += _CALL_WORK + 30 * len(rows.left)
 
@@ -73,7 +101,8 @@ class Splitting:
         order = self.lifting.order
         size = self._basis.shape[1] or order
         spectral = (55 * size**2 + 0.12 * size**3) * (0.65 if self._single else 1)
-        return 3e3 + spectral + 0.05 * order**2 * size + 8 * order**2 + 8 * len(self._rows.cell)
+        clipping = 3e3 + 5 * order**2 + 5 * len(self._rows.cell)
+        return spectral + 0.05 * order**2 * size + clipping + CHEAP_STEPS * (clipping + 0.12 * order**2 * self._rank)
 
     def advance(self, effort: float, clock: Clock) -> None:
         if self._steps:
@@ -84,7 +113,7 @@ class Splitting:
             if done and clock.expired:
                 break
             count = min(batch, steps - done)
-            split_steps(
+            self._rank = split_steps(
                 self._cells,
                 self._rows,
                 self._basis,
@@ -100,12 +129,23 @@ class Splitting:
     def _dual(self) -> Array:
         return self._penalty * (self._iterates.on_face - self._iterates.state)
 
+    def _size_on_face(self, dual: Array) -> float:
+        matrix = self._square(dual)
+        return float(np.linalg.norm(self._basis.T @ matrix @ self._basis if len(self._basis) else matrix))
+
     def _balanced(self, dual: Array) -> float:
-        """Only the dual matrix's part on the face counts."""
-        order = self.lifting.order
-        matrix = dual[: order * order].reshape(order, order)
-        size = np.linalg.norm(self._basis.T @ matrix @ self._basis if len(self._basis) else matrix)
-        return _BALANCE * float(size / max(np.linalg.norm(self._iterates.on_face[: order * order]), 1))
+        size = float(np.linalg.norm(self._square(self._iterates.on_face)[1:, 1:]))
+        return self._balance * self._size_on_face(dual) / max(size, 1)
+
+    def learn(self, certified: float) -> None:
+        """A lower penalty lets the dual matrix settle sooner, and a higher one Z."""
+        iterates = self._iterates
+        lag = (certified - self.estimate()) / self._unit
+        infeasibility = np.linalg.norm(iterates.clipped - iterates.on_face) * self._size_on_face(self._dual())
+        if lag > _EVEN_ERRORS[1] * infeasibility:
+            self._balance = max(self._balance / _BALANCE_STEP, _BALANCES[0])
+        elif lag < _EVEN_ERRORS[0] * infeasibility:
+            self._balance = min(self._balance * _BALANCE_STEP, _BALANCES[1])
 
     def _rebalance(self) -> None:
         dual = self._dual()
@@ -125,10 +165,13 @@ class Splitting:
         return self._row_steps * (self._unit * self._penalty)
 
     def prices(self) -> Prices:
-        """uᵢ² − uᵢ = (tᵢ² − 1)/4."""
-        pressure = self._square(self._iterates.pressure) * (self._unit * self._penalty)
+        """uᵢ² − uᵢ = (tᵢ² − 1)/4. The steps leave out of the rows each entry that is fixed, so it is priced here."""
+        pressure = self._square(self._iterates.pressure * self._scale) * (self._unit * self._penalty)
         entries = -np.triu(pressure, 1)
-        return Prices(self.row_prices, pressure.diagonal() / 4, entries + entries.T)
+        entries += entries.T
+        priced = priced_matrix(self.lifting, self._given_rows, self.row_prices)[0]
+        entries += 4 * self.lifting.zero_entries * priced
+        return Prices(self.row_prices, pressure.diagonal() / 4 - priced.diagonal() * self.lifting.on_spheres, entries)
 
     def estimate(self) -> float:
         iterates = self._iterates
@@ -136,17 +179,22 @@ class Splitting:
         return self._constant + self._unit * float(value)
 
     def moments(self) -> Array:
-        on_u = self._square(self._iterates.clipped)
+        on_u = self._square(self._iterates.clipped / self._scale)
         return np.asarray(4 * on_u - 2 * on_u[0] - 2 * on_u[:, :1] + 1)
 
     def mean(self) -> Array:
-        clipped = self._iterates.clipped
+        clipped = self._iterates.clipped / self._scale
         order = self.lifting.order
         return 2 * np.append(clipped[:order], clipped[order * order :]) - 1
 
     def state(self) -> Start:
-        values, axes = np.linalg.eigh(self._square(self._iterates.on_face))
+        values, axes = np.linalg.eigh(self._square(self._iterates.on_face / self._scale))
         kept = values > 1e-5 * values[-1]
         vectors = axes[:, kept] * np.sqrt(values[kept])
         self.work += 2 * self._work_per_step
-        return Start(2 * vectors - vectors[0], None, _congruent(self._square(self._dual()), 0.5, 0.5) * self._unit)
+        return Start(
+            2 * vectors - vectors[0],
+            None,
+            _congruent(self._square(self._dual() * self._scale), 0.5, 0.5) * self._unit,
+            self._balance,
+        )

@@ -16,6 +16,7 @@ ENGINES = {
     "lowrank": "lowrank (Z = VV^T, compiled)",
     "conic": "conic (CVXPY)",
     "splitting": "splitting (Z in full, with the rows and their products)",
+    "either": "lowrank (Z = VV^T), and splitting (Z in full) where that lags",
     "convex": "convex (no Z: a linear or convex relaxation, with checked multipliers)",
 }
 _MOST_GROUPS = 20  # with more, rows are counted by their reading alone

@@ -72,6 +72,12 @@ class Certificate:
             self._shift = self._best_shift()
             self.bound = self._verified(self._shift)[0]
 
+    def dual_matrix(self, z: Array) -> Array:
+        """Diag(y) − M, with the y₀ that makes it complementary to Z."""
+        matrix = self._dual.copy()
+        matrix[0, 0] -= np.vdot(matrix, z)
+        return matrix
+
     def _subtract_entries(self, matrix: Array, given: Array) -> float:
         entries = np.where(self.lifting.zero_entries, given, np.maximum(given, 0))[1:, 1:]
         entries = (entries + entries.T) / 8

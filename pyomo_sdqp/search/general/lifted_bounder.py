@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from ...relaxation.general.certificate import FACTORED, Certificate, priced_matrix
-from ...relaxation.general.engine import Engine, Handover
+from ...relaxation.general.certificate import FACTORED, Certificate
+from ...relaxation.general.engine import Engine, Handover, Start
 from ...relaxation.general.lifting import Lifting
 from ...relaxation.general.low_rank import LowRank
 from ...relaxation.general.splitting import Splitting
@@ -19,12 +19,17 @@ from .integer_gaps import IntegerGaps
 from .pool import Pool
 from .products import Products
 from .request import Request, Verdict
+from .spread import spread_scores
 from .tangents import Tangents
 
+EITHER = "either"  # the low-rank engine, until its certificate lags
 POOLS: Sequence[type[Pool]] = (Products, Cliques, IntegerGaps, Tangents)
 ENGINES: dict[str, Callable[..., Engine]] = {"lowrank": LowRank, "splitting": Splitting}
 
 _MOST_ROUNDS = 60
+_HOPEFUL_ROUNDS = 30  # for as long as only the certificate lags
+_FAILURES_BEFORE_SWITCH = 5
+_LAG_TO_SWITCH = 0.5  # of the bound's distance from the cutoff
 _ROUNDING_ROUNDS = (2, 8, 24, 64)
 _HORIZON = 6  # rounds: a node that would need more at its present pace is split instead
 _LEAST_VIOLATION = 0.02
@@ -40,6 +45,7 @@ class LiftedWarm:
 
     handover: Handover
     legacies: tuple[Legacy, ...]
+    engine: str
 
     @property
     def nbytes(self) -> int:
@@ -50,8 +56,12 @@ def bound_lifted(request: Request, engine: str) -> Verdict:
     lifting = Lifting(request.layout, request.lower, request.upper)
     if lifting.face.misses_the_box():
         return Verdict(-math.inf, _SET_UP_WORK, certificate=FACTORED)
-    bounding = _Bounding(request, lifting, "splitting" if len(lifting.outside) and engine == "lowrank" else engine)
-    bounding.run()
+    may_switch = engine == EITHER
+    if may_switch:
+        engine = request.warm.engine if isinstance(request.warm, LiftedWarm) else "lowrank"
+    engine = "splitting" if len(lifting.outside) else engine
+    bounding = _Bounding(request, lifting, engine)
+    bounding.run(may_switch and engine == "lowrank")
     return bounding.verdict()
 
 
@@ -98,15 +108,34 @@ class _Bounding:
             return self.bound
         self._spent += 4e5 + 100 * order**2 + 0.4 * order**3
         certificate = Certificate(self.lifting, self.rows, self.own.slack, self.engine.prices())
+        self.engine.learn(certificate.bound)
         if certificate.bound < self.bound:
             self.certificate = certificate
             self.request.report(certificate.bound)
         return certificate.bound
 
-    def run(self) -> None:
-        """Tighten until the bound reaches the cutoff, or until progress says that it won't."""
+    def run(self, may_switch: bool) -> None:
+        """Where the low-rank engine's certificate lags behind its estimate, the splitting engine takes over."""
+        request = self.request
+        self._tighten(_FAILURES_BEFORE_SWITCH if may_switch else _MOST_FAILURES * request.patience)
+        target = request.cutoff()
+        if not may_switch or self.certificate is None or self.bound <= target or self._must_stop():
+            return
+        if self.bound - self.engine.estimate() > _LAG_TO_SWITCH * (self.bound - target):
+            low_rank = self.engine
+            start = Start(low_rank.state().vectors, dual=self.certificate.dual_matrix(low_rank.moments()))
+            self.engine = Splitting(self.lifting, self.rows, low_rank.row_prices, start, request.rng)
+            self._spent += low_rank.work
+            self._tighten(math.inf)
+
+    def _must_stop(self) -> bool:
+        return self.request.clock.expired or self.work > self.request.most_work
+
+    def _tighten(self, most_failures: float) -> None:
+        """Until the bound reaches the cutoff, or until progress says that it won't."""
         request = self.request
         engine = self.engine
+        low_rank = isinstance(engine, LowRank)
         least = _LEAST_VIOLATION if self.discrete else _LEAST_VIOLATION_ON_INTERVALS
         levels: list[float] = []
         failures = 0
@@ -117,18 +146,16 @@ class _Bounding:
             estimate = engine.estimate()
             target = request.cutoff()
             promised = estimate < target
-            checked = promised or engine.name != "lowrank" or (request.depth == 0 and rounds % 4 == 1)
+            checked = promised or not low_rank or (request.depth == 0 and rounds % 4 == 1)
             certified = self._certify() if checked else estimate
             if self.bound <= target:
                 return
-            failures += promised and engine.name == "lowrank"
-            levels.append(estimate if engine.name == "lowrank" else certified)
-            stopped = (
-                request.clock.expired or self.work > request.most_work or failures > _MOST_FAILURES * request.patience
-            )
-            if stopped or self._out_of_reach(levels, target):
+            failures += promised and low_rank
+            levels.append(estimate if low_rank else certified)
+            hoping = promised and (rounds < _HOPEFUL_ROUNDS * request.patience)
+            if self._must_stop() or failures > most_failures or (not hoping and self._out_of_reach(levels, target)):
                 break
-            if not (promised and self.discrete):  # that needs accuracy, and more cuts would only disturb it
+            if not (promised and self.discrete) or rounds % 4 == 0:  # a certificate needs calm, and cuts disturb it
                 self._renew(least)
         if not checked:
             self._certify()
@@ -159,27 +186,8 @@ class _Bounding:
         own, *prices = self._split_prices()
         legacies = [Legacy(self.own.keys[own != 0], (own[own != 0] / (lifting.span or 1)).astype(np.float32))]
         legacies += [pool.legacy(part) for pool, part in zip(self.pools, prices, strict=True)]
-        warm = LiftedWarm(Handover.of(lifting, self.engine.state()), tuple(legacies))
+        warm = LiftedWarm(Handover.of(lifting, self.engine.state()), tuple(legacies), self.engine.name)
         box = None if self.certificate is None else lifting.box_of(*self.certificate.ranges(request.cutoff()))
         x = lifting.point(self.engine.mean())
-        return Verdict(self.bound, self.work, x, self._scores(own), box, warm, FACTORED, self.engine.name)
-
-    def _scores(self, own_prices: Array) -> Array:
-        """How much of the gap each variable's spread around its mean may stand for."""
-        lifting = self.lifting
-        z = self.engine.moments()
-        covariance = z - np.outer(z[0], z[0])
-        spread = np.maximum(covariance.diagonal(), 0)
-        if lifting.on_spheres[1 : 1 + len(lifting.inside)].all():
-            score = np.einsum("ij,ij->i", covariance, covariance) * spread
-        else:
-            rows = self.own.rows
-            floor = 1e-3 * lifting.span / max(len(rows), 1)
-            priced = priced_matrix(
-                lifting, replace(rows, coefficient=np.abs(rows.coefficient)), np.abs(own_prices) + floor
-            )[0]
-            weights = np.abs(lifting.objective) + priced
-            score = (weights[:, 1:] * np.abs(covariance[:, 1:])).sum(axis=1)
-        scores = np.zeros(len(lifting.reach))
-        scores[lifting.inside] = score[1 : 1 + len(lifting.inside)]
-        return scores
+        scores = spread_scores(lifting, self.engine.moments(), self.own.rows, own)
+        return Verdict(self.bound, self.work, x, scores, box, warm, FACTORED, self.engine.name)

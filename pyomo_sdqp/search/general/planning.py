@@ -5,25 +5,35 @@ import numpy as np
 from ...relaxation.general.convex_bound import ConvexBounder
 from ...relaxation.general.layout import Layout
 from .bounders import Plan
+from .lifted_bounder import EITHER
 
 _MOST_LIFTED_IF_CONVEX = 300
+_FEW_EQUALITIES = 8
+_MOST_SPLIT_BY_CHOICE = 700  # past this, an eigendecomposition a step costs more than it gains
 _FEW_PRODUCTS = 600  # with more, McCormick's rows are slow and weak
 
 
 def choose_plan(layout: Layout, convex: ConvexBounder, requested: str) -> Plan:
     program = layout.program
-    lifted = np.count_nonzero(layout.lifted)
+    lifted = int(layout.lifted.sum())
     by_conflicts = len(layout.conflicts) >= 2 * lifted > 0
-    if requested == "auto" and not by_conflicts and convex.exact:
-        if not program.in_products.any() or lifted > _MOST_LIFTED_IF_CONVEX:
-            return Plan()
+    too_plain = not program.in_products.any() or lifted > _MOST_LIFTED_IF_CONVEX
+    if requested == "auto" and not by_conflicts and too_plain and convex.exact:
+        return Plan()
     return Plan(_engine(layout, requested), by_conflicts or requested != "auto")
 
 
 def _engine(layout: Layout, requested: str) -> str:
     if requested != "auto":
         return "lowrank" if requested == "lowrank" else "splitting"
-    return "splitting"
+    program = layout.program
+    lifted = np.count_nonzero(layout.lifted)
+    equalities = np.count_nonzero(program.rows.low == program.rows.high)
+    if lifted > _MOST_SPLIT_BY_CHOICE:
+        return "splitting" if equalities > _FEW_EQUALITIES else EITHER
+    # Equalities and conflicts raise the rank, and make most of Z ≥ 0 bind.
+    plain = not equalities and len(layout.conflicts) < lifted and program.two_valued[layout.lifted].all()
+    return EITHER if plain else "splitting"
 
 
 def tries_convex(layout: Layout, convex: ConvexBounder) -> bool:

@@ -19,6 +19,7 @@ from ..region import Region
 from ..searchable import Node, Visit
 from .bounders import Plan, bound_box
 from .branching import split
+from .counts import with_counts
 from .incumbent import ProgramIncumbent
 from .request import Request, Verdict
 from .trial_branches import trial_scores
@@ -38,10 +39,17 @@ class ProgramSpace:
     polish: bool
     plan: Plan
     strengthened: Program | None = None  # the same points and values, with a tighter convex relaxation
+    uncounted: Program | None = None  # if `program` is this one with counts: points are this one's
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
-        strengthened = None if self.strengthened is None else _without_caches(self.strengthened)
-        return ProgramSpace, (_without_caches(self.program), self.goal, self.polish, self.plan, strengthened)
+        others = [program and _without_caches(program) for program in (self.strengthened, self.uncounted)]
+        return ProgramSpace, (_without_caches(self.program), self.goal, self.polish, self.plan, *others)
+
+    def counting(self) -> "ProgramSpace":
+        if self.plan.engine == "none" or self.strengthened is not None:
+            return self
+        program = with_counts(self.program)
+        return self if program is self.program else replace(self, program=program, uncounted=self.program)
 
     def planned(self, plan: Plan) -> "ProgramSpace":
         space = replace(self, plan=plan)
@@ -58,7 +66,7 @@ class ProgramSpace:
 
     @cached_property
     def finder(self) -> Finder:
-        return Finder(self.program)
+        return Finder(self.uncounted or self.program)
 
     @cached_property
     def convex(self) -> ConvexBounder:
@@ -80,18 +88,19 @@ class ProgramSpace:
         return self.floor if value == -math.inf else self.goal.among(gross).cutoff(value)
 
     def new_incumbent(self) -> ProgramIncumbent:
-        return ProgramIncumbent(self.program)
+        return ProgramIncumbent(self.uncounted or self.program)
 
     def request(self, node: Node, incumbent: ProgramIncumbent, rng: np.random.Generator, clock: Clock) -> Request:
         low, high = node.region.low, node.region.high
         least_gross = self.program.sizes.at(np.maximum(0, np.maximum(low, -high)))
 
+        own = self.uncounted or self.program
+
         def look_near(x: Array) -> float:
+            x = x[: own.size]
             if not self.polish:
                 incumbent.offer(
-                    self.finder.settle(x, clock)
-                    if incumbent.point is None or not node.depth
-                    else self.program.snapped(x)
+                    self.finder.settle(x, clock) if incumbent.point is None or not node.depth else own.snapped(x)
                 )
                 return _NODE_WORK
             found = self.finder.quick(x, rng, clock)
@@ -111,7 +120,7 @@ class ProgramSpace:
             clock,
             cutoff=lambda: self.cutoff(incumbent.value, least_gross),
             report=lambda _: None,
-            offer=incumbent.offer,
+            offer=lambda x: incumbent.offer(x[: own.size]),
             look_near=look_near,
         )
 

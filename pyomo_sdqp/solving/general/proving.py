@@ -20,7 +20,7 @@ _CUTTING_SHARE = 0.4  # of the time that is left
 
 def proves_by_default(space: ProgramSpace) -> bool:
     """Also at any size where nodes need no Z, and so are cheap."""
-    return int(space.layout.lifted.sum()) <= AUTO_PROVE_SIZE or space.convex.exact
+    return int(space.layout.lifted.sum()) <= AUTO_PROVE_SIZE or (space.convex.exact and space.plan.engine == "none")
 
 
 def _with_root_cuts(space: ProgramSpace, standing: Standing, means: Means) -> ProgramSpace:

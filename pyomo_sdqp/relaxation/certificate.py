@@ -68,9 +68,9 @@ class Dual:
         self.sdp = sdp
         self.couplings, self.diagonal = sdp.priced(multipliers)
         self._absolute = absolute(self.couplings) if sp.issparse(self.couplings) else np.abs(self.couplings)
-        self._row_sums = self._absolute @ np.ones(sdp.size)
-        self._alone = self._row_sums == 0
-        self._offset = sdp.constant + float(multipliers @ rows.rhs) + self._pricing_error(multipliers)
+        self.row_sums = self._absolute @ np.ones(sdp.size)
+        self._alone = self.row_sums == 0
+        self.offset = sdp.constant + float(multipliers @ rows.rhs) + self._pricing_error(multipliers)
         self._vectors = vectors
         self._given = bound_multipliers
         self._suggested = y
@@ -123,7 +123,7 @@ class Dual:
     def value(self, y: Array) -> float:
         """The bound that y gives, if it is valid."""
         y = np.where(self._alone, self.diagonal, y)  # these rows are left out of every test, so they must be exact
-        value = self._offset + box_support(y, self.sdp.lo, self.sdp.hi, self.sdp.trace)
+        value = self.offset + box_support(y, self.sdp.lo, self.sdp.hi, self.sdp.trace)
         return math.inf if math.isnan(value) else value
 
     @cached_property
@@ -133,7 +133,7 @@ class Dual:
 
     def dominant(self, sums: Array | None = None) -> Bound:
         """Always valid: 2|m|·|Zᵢⱼ| ≤ |m|(t·Zᵢᵢ + Zⱼⱼ/t) for any t > 0. `sums` holds Σⱼ|mᵢⱼ|tᵢⱼ; by default t = 1."""
-        sums = self._row_sums if sums is None else sums
+        sums = self.row_sums if sums is None else sums
         terms = np.diff(self.couplings.indptr) if sp.issparse(self.couplings) else self.sdp.size
         y = self.diagonal + sums + EPS * ((terms + 4) * sums + np.abs(self.diagonal) * ~self._alone)
         return Bound(self.value(y), DOMINANCE)
@@ -164,7 +164,7 @@ class Dual:
         """Lanczos on M − Diag(y), scaled by D^(-1/2) on both sides. Rows are sorted by length, which helps branches."""
         couplings = self.couplings if sp.issparse(self.couplings) else sp.csr_array(self.couplings)
         margins = self._margins(y)
-        scale = np.maximum(margins, self._row_sums / (NORM - 1))
+        scale = np.maximum(margins, self.row_sums / (NORM - 1))
         root = 1 / np.sqrt(scale)
         scaled = with_data(couplings, couplings.data * root[entry_rows(couplings)] * root[couplings.indices])
         order = np.argsort(np.diff(couplings.indptr), kind="stable")
@@ -234,12 +234,17 @@ class Dual:
     def _best_by_lanczos(self, chance: Chance, clock: Clock) -> Bound:
         y = np.maximum(self.y, self.diagonal)
         lanczos, scale = self._lanczos(y, chance.rng.standard_normal(len(y)))
+        shift = self.least_shift(lanczos, chance, clock)
+        return Bound(self.value(y + shift * scale), LANCZOS) if shift < math.inf else NO_BOUND
+
+    def least_shift(self, lanczos: Lanczos, chance: Chance, clock: Clock, enough: float = _SHIFT_RESOLUTION) -> float:
+        """A bound on the largest eigenvalue, within a tenth of it and `enough` if there is time."""
         needed = lanczos.needed(chance.next_risk())
         grace = Clock(_GRACE)
         shift = math.inf
         while len(lanczos.alpha) < 5000 and not (clock.expired and grace.expired):
             lanczos.advance(self._batch())
             shift = lanczos.least_above(needed)
-            if shift <= 1.1 * lanczos.least_above(-HUGE) + _SHIFT_RESOLUTION:
+            if shift <= 1.1 * lanczos.least_above(-HUGE) + enough:
                 break
-        return Bound(self.value(y + (shift + lanczos.rounding) * scale), LANCZOS) if shift < math.inf else NO_BOUND
+        return shift + lanczos.rounding

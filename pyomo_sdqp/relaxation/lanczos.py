@@ -31,9 +31,11 @@ class Lanczos:
     def advance(self, steps: int) -> None:
         steps += steps % 2  # the kernel swaps its two vectors at each step
         alpha, beta = np.empty(steps), np.empty(steps)
-        last = self.beta[-1] if len(self.beta) else 0.0
-        _iterate(*self._matrix, self._diagonal, self._current, self._previous, last, alpha, beta)
+        self._iterate(self.beta[-1] if len(self.beta) else 0.0, alpha, beta)
         self.alpha, self.beta = np.append(self.alpha, alpha), np.append(self.beta, beta)
+
+    def _iterate(self, last: float, alpha: Array, beta: Array) -> None:
+        _iterate(*self._matrix, self._diagonal, self._current, self._previous, last, alpha, beta)
 
     @property
     def rounding(self) -> float:
@@ -58,6 +60,28 @@ class Lanczos:
             middle = math.sqrt(low * high)
             low, high = (low, middle) if self.growth(middle) > growth else (middle, high)
         return high
+
+
+class ProjectedLanczos(Lanczos):
+    """For PBP, with P = I − normalsᵀ·normals. The normals are orthonormal to within a hundredth."""
+
+    def __init__(self, matrix: Sparse, diagonal: Array, start: Array, normals: Array) -> None:
+        super().__init__(matrix, diagonal, start)
+        self._sparse = matrix
+        self._normals = normals
+        self._longest_row += 4 * normals.size  # each projection sums over all of them
+
+    def _projected(self, vector: Array) -> Array:
+        return np.asarray(vector - (self._normals @ vector) @ self._normals)
+
+    def _iterate(self, last: float, alpha: Array, beta: Array) -> None:
+        for step in range(len(alpha)):
+            inner = self._projected(self._current)
+            following = self._projected(self._sparse @ inner + self._diagonal * inner) - last * self._previous
+            alpha[step] = following @ self._current
+            following -= alpha[step] * self._current
+            last = beta[step] = max(float(np.linalg.norm(following)), _LEAST_BETA)
+            self._previous, self._current = self._current, following / last
 
 
 @kernel

@@ -9,7 +9,8 @@ from ..relaxation.certificate import Chance
 from ..relaxation.lowrank import Context
 from ..runtime.clock import Clock
 from ..runtime.threads import Team
-from ..search.general.bounders import suits_lifting
+from ..search.general.bounders import suits_lifting, suits_sparse_lifting
+from ..search.general.lifted_bounder import EITHER
 from ..search.general.node import ProgramSpace
 from ..search.general.planning import choose_plan, tries_convex
 from ..search.region import Region
@@ -44,14 +45,13 @@ def _relaxation(space: ProgramSpace, means: Means) -> tuple[str, list[str]]:
     plan = choose_plan(layout, space.convex, means.options.engine)
     order = int(np.count_nonzero(layout.lifted))
     root = Node(np.inf, Region(np.maximum(program.lower, -_FAR), np.minimum(program.upper, _FAR)))
-    if not suits_lifting(space.request(root, space.new_incumbent(), means.rng, means.clock), plan):
-        lines = [ENGINES["convex"]]
-        if plan.engine != "none" and order > MAX_LIFTED_ORDER:
-            lines.append(
-                f"the bound is a weaker one, since Z can hold only {MAX_LIFTED_ORDER:,} of {order:,} variables"
-            )
-        return "convex", lines
+    request = space.request(root, space.new_incumbent(), means.rng, means.clock)
+    if suits_sparse_lifting(request, plan):
+        weaker = f"the bound is a weaker one, with no cuts, since {order:,} variables are over {MAX_LIFTED_ORDER:,}"
+        return "lowrank", [ENGINES["lowrank"], weaker]
+    if not suits_lifting(request, plan):
+        return "convex", [ENGINES["convex"]]
     lines = [f"{ENGINES[plan.engine]}; Z holds {order:,} of the {program.size:,} variables"]
     if tries_convex(layout, space.convex):
         lines.append("a linear or convex relaxation is tried first, and is kept if Z gains too little")
-    return plan.engine, lines
+    return "lowrank" if plan.engine == EITHER else plan.engine, lines

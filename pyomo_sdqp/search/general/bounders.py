@@ -45,12 +45,21 @@ def combined(first: Verdict, second: Verdict) -> Verdict:
 
 
 def suits_lifting(request: Request, plan: Plan) -> bool:
-    layout = request.layout
-    program = layout.program
+    return 0 < _count_lifted(request) <= MAX_LIFTED_ORDER and _gains_by_lifting(request, plan)
+
+
+def suits_sparse_lifting(request: Request, plan: Plan) -> bool:
+    return _count_lifted(request) > MAX_LIFTED_ORDER and _gains_by_lifting(request, plan)
+
+
+def _count_lifted(request: Request) -> int:
+    return int(np.count_nonzero((request.lower < request.upper) & request.layout.lifted))
+
+
+def _gains_by_lifting(request: Request, plan: Plan) -> bool:
+    program = request.layout.program
     free = request.lower < request.upper
-    if plan.engine == "none" or not 0 < np.count_nonzero(free & layout.lifted) <= MAX_LIFTED_ORDER:
-        return False
-    if not math.isfinite(float(np.max(request.upper - request.lower))):
+    if plan.engine == "none" or not math.isfinite(float(np.max(request.upper - request.lower))):
         return False
     if not (free & program.discrete).any() and not program.rows.is_sign.any() and request.convex.exact:
         return False

@@ -9,10 +9,12 @@ from ...errors import UnboundedError, listing
 from ...limits import MAX_LIFTED_ORDER
 from ...problem import LazyNames, variable_name
 from ...relaxation.general.rays import find_ray
-from ...relaxation.sdp import Bound
+from ...relaxation.general.sparse_engine import relax_sparse
+from ...relaxation.general.sparse_lifting import SparseLifting
+from ...relaxation.sdp import Accuracy, Bound
 from ...result import number
 from ...runtime.arrays import Array
-from ...search.general.bounders import Plan, combined, suits_lifting
+from ...search.general.bounders import Plan, combined, suits_lifting, suits_sparse_lifting
 from ...search.general.convex_bounder import bound_convex
 from ...search.general.enumeration import bound_by_enumeration
 from ...search.general.lifted_bounder import bound_lifted
@@ -21,11 +23,14 @@ from ...search.general.planning import choose_plan, tries_convex
 from ...search.general.request import Request, Verdict
 from ...search.region import Region
 from ...search.searchable import Node
+from ..proving import AUTO_PROVE_SIZE
 from ..state import Means
 from .state import Standing
 
 _SOLVING_SHARE = 0.7  # of the time that is left
 _ROOT_WORK = 4e9  # rough nanoseconds. A proof goes on from there
+_LARGE_ROOT_WORK = 1e10
+_CERTIFYING_SHARE = 0.85
 _ROOT_PATIENCE = 4.0  # where no tree follows
 _WORTH_LIFTING = 0.7  # of the convex relaxation's gap: with more of it left, Z is not worth its cost
 
@@ -42,8 +47,10 @@ class Root:
     stop: str = ""
 
 
-def relax_root(space: ProgramSpace, standing: Standing, means: Means, tree_follows: bool = True) -> Root:
+def relax_root(space: ProgramSpace, standing: Standing, means: Means) -> Root:
     program = space.program
+    prove = means.options.prove
+    tree_follows = prove is True or (prove == "auto" and int(space.layout.lifted.sum()) <= AUTO_PROVE_SIZE)
     box = space.propagator.tighten(program.lower, program.upper)
     node = Node(math.inf, Region(box.lower, box.upper))
     if standing.closed:
@@ -55,7 +62,7 @@ def relax_root(space: ProgramSpace, standing: Standing, means: Means, tree_follo
         request = replace(
             space.request(node, standing.incumbent, means.rng, clock),
             patience=1.0 if tree_follows else _ROOT_PATIENCE,
-            most_work=_ROOT_WORK,
+            most_work=_ROOT_WORK * (1 if tree_follows else 2),
             report=lambda bound: means.progress.status(f"  bound {number(standing.posed.to_user(bound))}"),
         )
         verdict, plan = _bound_root(request, standing, means)
@@ -75,18 +82,14 @@ def _bound_root(request: Request, standing: Standing, means: Means) -> tuple[Ver
     plan = choose_plan(request.layout, request.convex, means.options.engine)
     if (verdict := bound_by_enumeration(request)) is not None:
         return verdict, plan
+    if suits_sparse_lifting(request, plan):
+        return _bound_large_root(request, standing, means), plan
     lifting = suits_lifting(request, plan)
     if lifting and not tries_convex(request.layout, request.convex):
         verdict = bound_lifted(request, plan.engine)
         return verdict if verdict.bound < math.inf else combined(bound_convex(request), verdict), plan
     first = bound_convex(request)
-    if first.bound <= request.cutoff() or request.clock.expired:
-        return first, plan
-    if not lifting:
-        if plan.engine != "none" and np.count_nonzero(request.layout.lifted) > MAX_LIFTED_ORDER:
-            means.progress.notes.append(
-                f"over {MAX_LIFTED_ORDER:,} variables are too many for the strong relaxation, so the bound is a weaker one"
-            )
+    if first.bound <= request.cutoff() or request.clock.expired or not lifting:
         return first, plan
     second = bound_lifted(request, plan.engine)
     value = standing.incumbent.value
@@ -96,6 +99,23 @@ def _bound_root(request: Request, standing: Standing, means: Means) -> tuple[Ver
     verdict = combined(first, second)
     small = np.count_nonzero(request.layout.lifted) <= 30 and not request.convex.exact
     return (verdict, plan) if pays or forced or small else (replace(verdict, warm=first.warm), Plan())
+
+
+def _bound_large_root(request: Request, standing: Standing, means: Means) -> Verdict:
+    means.progress.notes.append(
+        f"over {MAX_LIFTED_ORDER:,} variables are too many for the strong relaxation, so the bound is a weaker one"
+    )
+    first = bound_convex(request) if tries_convex(request.layout, request.convex) else None
+    if first is not None and (first.bound <= request.cutoff() or request.clock.expired):
+        return first
+    lifting = SparseLifting(request.layout, request.lower, request.upper)
+    unit = lifting.unit
+    accuracy = Accuracy(means.options.tolerance, standing.goal.absolute / unit / 2, lifting.sdp.constant)
+    context = replace(means.context, clock=request.clock, last_call=means.clock.share(_CERTIFYING_SHARE))
+    relaxed = relax_sparse(lifting, accuracy, standing.incumbent.value / unit, _LARGE_ROOT_WORK, context)
+    x = lifting.point(relaxed.vectors @ relaxed.vectors[0])
+    verdict = Verdict(unit * relaxed.bound.value, 0.0, x, certificate=relaxed.bound.certificate, engine=relaxed.engine)
+    return verdict if first is None else combined(first, verdict)
 
 
 def _look_for_ray(space: ProgramSpace, standing: Standing, means: Means) -> None:

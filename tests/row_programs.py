@@ -11,6 +11,8 @@ from campaign.row_truth import ROW_SHARE, has_whole_data, miss
 from pyomo_sdqp.errors import InfeasibleError
 from pyomo_sdqp.presolve.general.gather import gather
 
+SMALL_FAMILIES = ("binaries", "integers", "spins", "decimals", "hair", "parallel", "discrete-quadratic")
+
 
 def admits(row, x):
     values = row.values(x)

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from . import coupled, proofs, recognition, separable
+from . import coupled, proofs, recognition, rows, separable
 from .common import warm_up
 
 SECTIONS = {
@@ -13,16 +13,25 @@ SECTIONS = {
         *(separable.scale, separable.start_up, coupled.exact_class, coupled.mixed_signs, coupled.sphere),
         *(coupled.sdplib, coupled.engines, coupled.random_defaults, proofs.biqbin, proofs.biqmac, proofs.boxqp),
         *(proofs.parallel, proofs.too_large, proofs.ten_minutes, proofs.random_proofs),
+        *(rows.kcluster, rows.linear_rows, rows.quadratic_rows, rows.knapsack, rows.stable, rows.assignment),
+        rows.bisection,
         *(recognition.textbook_cut, recognition.hidden_cut, recognition.recognition_time, recognition.presolve_time),
     )
+}
+PEERS = {
+    "mixing": "locuslab/mixing",
+    "mqlib": "MQLib",
+    "biqbin": "BiqBin, beside its params",
+    "biqcrunch": "BiqCrunch for k-cluster, beside its biq_crunch.param",
 }
 
 
 def main():
     parser = argparse.ArgumentParser("python -m benchmarks", description="Needs Linux, and the instances in SDQP_DATA.")
     parser.add_argument("sections", nargs="*", help=f"default: all of {', '.join(SECTIONS)}")
-    for peer, program in (("mixing", "locuslab/mixing"), ("mqlib", "MQLib"), ("biqbin", "BiqBin, beside its params")):
+    for peer, program in PEERS.items():
         parser.add_argument(f"--{peer}", type=lambda path: Path(path).resolve(), help=f"the built program of {program}")
+    parser.add_argument("--no-scip", action="store_true", help="leave SCIP out of the sections with rows")
     arguments = parser.parse_args()
     if unknown := set(arguments.sections) - set(SECTIONS):
         parser.error(f"no such section: {', '.join(sorted(unknown))}")

@@ -1,8 +1,10 @@
 """Other people's programs, run on copies of the instances."""
 
 import csv
+import gzip
 import os
 import re
+import resource
 import shutil
 import signal
 import subprocess
@@ -18,7 +20,9 @@ from pyomo.contrib.solver.common.factory import SolverFactory
 
 import pyomo_sdqp
 
-from .common import timed
+from .common import in_fresh_process, timed
+
+_SCIP_GB = 4
 
 
 @contextmanager
@@ -115,3 +119,50 @@ def scip_seconds(problem, cap):
         model, load_solutions=False, raise_exception_on_nonoptimal_result=False, time_limit=cap, rel_gap=1e-6
     )
     return min(time.perf_counter() - began, float(cap))
+
+
+def scip_run(path, cap):
+    from pyscipopt import Model
+
+    resource.setrlimit(resource.RLIMIT_AS, (2 * _SCIP_GB * 2**30, resource.RLIM_INFINITY))
+    model = Model()
+    model.hideOutput()
+    with tempfile.NamedTemporaryFile(suffix=".lp") as copy:
+        Path(copy.name).write_bytes(gzip.decompress(Path(path).read_bytes()))
+        model.readProblem(copy.name)
+    model.setParams({"limits/time": cap, "limits/memory": 1024 * _SCIP_GB, "limits/gap": 1e-6})
+    seconds = timed(model.optimize)[0]
+    return {
+        "proven": model.getStatus() in ("optimal", "gaplimit"),
+        "seconds": seconds,
+        "objective": model.getObjVal() if model.getNSols() else None,
+        "bound": model.getDualbound(),
+    }
+
+
+def scip_on_file(path, cap):
+    """On a gzipped LP file. A run that dies, or overstays its time by half, has found nothing."""
+    try:
+        run = in_fresh_process(__name__, f"scip_run({str(path)!r}, {cap})", 1.5 * cap + 10, OMP_NUM_THREADS="1")
+    except subprocess.SubprocessError:
+        return {"proven": False, "seconds": cap, "objective": None, "bound": None}
+    del run["gb"]
+    return run
+
+
+def biqcrunch_seconds(program, problem, cap):
+    """Its own time for a densest subgraph, or `cap`. As in its examples, the row is also multiplied by each variable."""
+    size = problem.size
+    count = problem.linear[2][0]
+    q = sp.triu(problem.q, format="coo")
+    entries = [(0, i + 1, j + 1, weight) for i, j, weight in zip(q.row, q.col, q.data, strict=True)]
+    entries += [(1, i, size + 1, 1) for i in range(1, size + 1)]
+    for j in range(1, size + 1):
+        entries += [(j + 1, min(i, j), max(i, j), 1 + (i == j)) for i in range(1, size + 1)]
+        entries.append((j + 1, j, size + 1, -count))
+    lines = ["1 =max problem", f"{size + 1} =mdim", "1 =nblocks", f"{{{size + 1}}}", f"{2 * count}" + " 0" * size]
+    lines += [f"{number} 1 {i} {j} {weight:f}" for number, i, j, weight in entries]
+    with tempfile.TemporaryDirectory() as folder:
+        (Path(folder) / "graph.bc").write_text("\n".join(lines) + "\n")
+        log = _run(program, "graph.bc", Path(program).parent / "biq_crunch.param", folder=folder, timeout=cap)
+    return float(cap) if log is None else float(re.search(r"CPU time = (\S+)", log)[1])

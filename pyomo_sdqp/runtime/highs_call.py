@@ -12,7 +12,7 @@ Outcome: TypeAlias = Literal["solved", "infeasible", "unbounded", "unknown"]
 Trials: TypeAlias = tuple[Array, Array, Array]  # variables, with a lower and an upper bound for each
 
 _OUTCOMES: dict[str, Outcome] = {"kOptimal": "solved", "kInfeasible": "infeasible", "kUnbounded": "unbounded"}
-_OPTIONS = {
+_OPTIONS: dict[str, Any] = {
     "output_flag": False,
     "presolve": "off",  # it leaves no ray
     "solver": "simplex",

@@ -93,3 +93,12 @@ def test_an_unbounded_model_names_its_ray(rng, integer):
     a = rng.integers(-9, 9, (30, 100))
     result = solve(linear(np.ones(100), a, None, np.full(30, 5), sense="max", lower=0, upper=np.inf, integer=integer))
     assert result.status == "unbounded" and "a ray that moves x[" in result.message
+
+
+def test_a_ray_from_a_point_on_a_curved_row():
+    """y·x₀ grows with y wherever x₀ > 0, and the best point found lies on the ball, up to a rounding."""
+    q = np.zeros((3, 3))
+    q[0, 2], q[1, 2] = 1.1, 0.3
+    ball = (np.diag([1e-9, 1e-9, 0]), np.array([1.1e-9, 0.3e-9, 0]), None, 0.07e-9)
+    problem = Problem(q, sense="max", lower=[-0.3, 0, 0], upper=[0.4, np.inf, np.inf], quadratic=[ball])
+    assert solve(problem).status == "unbounded"

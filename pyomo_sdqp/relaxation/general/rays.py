@@ -34,6 +34,7 @@ _FAR = 1e3  # times a variable's usual size: where a start is looked for
 _MOST_FLAT_ROWS = 2000
 _MIP_NODES = 2000
 _UNSEEN = 1e-7
+_INWARD = 1e-3
 _MARGIN = 1e-5
 _MANY_ENTRIES = 500  # with fewer, a vertex of the cone is quick to prove, and its ray names fewer variables
 
@@ -66,6 +67,9 @@ class _Search:
         self.random = np.random.default_rng(0)
         self.starts = [] if best is None else [best]
         self.starts += list(self._points(np.zeros(program.size), interior=True))
+        if best is not None and program.rows.is_quadratic.any() and len(self.starts) > 1:
+            # The best point may miss a curved row by a rounding.
+            self.starts.append(best + _INWARD * (self.starts[1] - best))
 
     def ray(self) -> list[Exact] | None:
         for guess, flat in self._guesses():

@@ -66,9 +66,13 @@ def general_stages(problem: Problem, start: Array | None, means: Means, in_class
         space = confined_space(space, standing, means)
     with stage("relaxation"):
         root = relax_root(strengthened_space(space, standing, means), standing, means)
+    before = standing.incumbent.point
     if not searched:
         with stage("polish"):
             root = polish_points(root, standing, means)
+    if root.bound == math.inf and standing.incumbent.point is not before and not means.clock.expired:
+        with stage("relaxation"):  # a ray may start from the better point
+            root = relax_root(root.space, standing, means)
     with stage("prove"):
         proof = prove_optimum(root, standing, means)
         if proof.nodes:

@@ -151,7 +151,7 @@ def scip_on_file(path, cap):
 
 
 def biqcrunch_seconds(program, problem, cap):
-    """Its own time for a densest subgraph, or `cap`. As in its examples, the row is also multiplied by each variable."""
+    """Its own time for a densest subgraph, or `cap`. As in its examples, the row has its products."""
     size = problem.size
     count = problem.linear[2][0]
     q = sp.triu(problem.q, format="coo")

@@ -16,6 +16,10 @@ _SHORTCUTS: dict[str, tuple[str, Any]] = {
     "enumeration": ("pyomo_sdqp.search.general.enumeration._MOST_POINTS", 1),
     "presolve": ("pyomo_sdqp.presolve.general.chain._reduce", lambda _: False),
     "linear relaxation": ("pyomo_sdqp.search.general.bounders._linear_first", lambda _: False),
+    # What only large models get.
+    "dense lifting": ("pyomo_sdqp.search.general.bounders.MAX_LIFTED_ORDER", 1),
+    "short knapsacks": ("pyomo_sdqp.search.general.counts._FEWEST_ITEMS", 2),
+    "one engine": ("pyomo_sdqp.search.general.planning._engine", lambda *_: "either"),
 }
 
 
@@ -45,4 +49,5 @@ def random_setting(seed: int) -> Setting:
         {"prove": False},
     )
     chances = {"enumeration": 0.85, "presolve": 0.5, "linear relaxation": 0.3}
+    chances |= {"dense lifting": 0.25, "short knapsacks": 0.6, "one engine": 0.25}
     return Setting(options, tuple(name for name, chance in chances.items() if draw.chance(chance)))

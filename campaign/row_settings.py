@@ -9,9 +9,12 @@ from dataclasses import dataclass, field
 from typing import Any
 from unittest import mock
 
+from pyomo_sdqp.relaxation.general.sparse_engine import relax_sparse
+
 from .judge import Answer, answer
 from .models import Draw, Model
 
+_SPARSE_WORK = 1e6  # rough nanoseconds
 _SHORTCUTS: dict[str, tuple[str, Any]] = {
     "enumeration": ("pyomo_sdqp.search.general.enumeration._MOST_POINTS", 1),
     "presolve": ("pyomo_sdqp.presolve.general.chain._reduce", lambda _: False),
@@ -23,6 +26,11 @@ _SHORTCUTS: dict[str, tuple[str, Any]] = {
 }
 
 
+def _brief_sparse(lifting: Any, accuracy: Any, incumbent: float, most_work: float, context: Any) -> Any:
+    """Its work is counted for large models, and would last a tiny one for minutes."""
+    return relax_sparse(lifting, accuracy, incumbent, min(most_work, _SPARSE_WORK), context)
+
+
 @dataclass(frozen=True)
 class Setting:
     options: dict[str, Any] = field(default_factory=dict)
@@ -32,6 +40,7 @@ class Setting:
         with ExitStack() as stack:
             for name in self.without:
                 stack.enter_context(mock.patch(*_SHORTCUTS[name]))
+            stack.enter_context(mock.patch("pyomo_sdqp.solving.general.relaxing.relax_sparse", _brief_sparse))
             return answer(model, self.options, tee)
 
 

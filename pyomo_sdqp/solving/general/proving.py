@@ -8,6 +8,8 @@ from ...runtime.clock import Clock
 from ...search.general.cutting import root_cuts, with_cuts
 from ...search.general.node import ProgramSpace
 from ...search.goal import relative_gap
+from ...search.region import Region
+from ...search.searchable import Node
 from ...search.tree import Limits, Tree, TreeReport
 from ..proving import AUTO_PROVE_SIZE, Proof
 from ..state import Means
@@ -45,7 +47,10 @@ def prove_optimum(root: Root, standing: Standing, means: Means) -> Proof:
     )
     if not wanted or standing.closed or means.clock.expired:
         return Proof(0, root.stop)
-    space = _with_root_cuts(space, standing, means)
+    space = _with_root_cuts(space, standing, means).counting()
+    node = root.node
+    if space.uncounted is not None:
+        node = Node(node.bound, Region(space.program.lower, space.program.upper))
     certificate = f"branch and cut; root: {standing.bound.certificate}"
 
     def show(report: TreeReport, force: bool = False) -> None:
@@ -61,7 +66,7 @@ def prove_optimum(root: Root, standing: Standing, means: Means) -> Proof:
     # Large nodes need a moment to certify what they have when they are stopped.
     remaining = means.clock.remaining
     clock = Clock(max(remaining - min(0.6, space.program.size / 1000), 0.7 * remaining), means.clock.stop)
-    report = Tree(space, root.node, incumbent, options, limits, clock).search(show)
+    report = Tree(space, node, incumbent, options, limits, clock).search(show)
     show(report, force=True)
     progress.notes += report.notes
     if standing.bound.value == -math.inf and incumbent.point is None:

@@ -18,6 +18,7 @@ from pyomo_sdqp.runtime.clock import Clock
 from pyomo_sdqp.search.family import Legacy
 from pyomo_sdqp.search.general import enumeration
 from pyomo_sdqp.search.general.counts import with_counts
+from pyomo_sdqp.search.general.node import ProgramSpace
 from pyomo_sdqp.search.general.products import Products
 
 
@@ -125,5 +126,11 @@ def test_a_knapsack_is_proven_with_a_count_of_its_items(seed, monkeypatch):
     counted = with_counts(gather(problem).program)
     assert counted.accepts(np.append(points[-1], points[-1].sum()))
     assert not counted.accepts(np.append(points[-1], points[-1].sum() + 1))
+    sizes = set()
+    visit = ProgramSpace.visit
+    monkeypatch.setattr(
+        ProgramSpace, "visit", lambda space, *rest: sizes.add(space.program.size) or visit(space, *rest)
+    )
     result = solve(problem, prove=True, polish=False)
+    assert sizes == {size + 1}
     assert (result.status, result.objective, result.bound, len(result.x)) == ("optimal", optimum, optimum, size)

@@ -92,7 +92,7 @@ def test_an_infeasible_lp_names_its_rows(rng):
 def test_an_unbounded_model_names_its_ray(rng, integer):
     a = rng.integers(-9, 9, (30, 100))
     result = solve(linear(np.ones(100), a, None, np.full(30, 5), sense="max", lower=0, upper=np.inf, integer=integer))
-    assert result.status == "unbounded" and "a ray that moves x[" in result.message
+    assert result.status == "unbounded" and "a path that moves x[" in result.message
 
 
 def test_a_ray_from_a_point_on_a_curved_row():

@@ -126,4 +126,5 @@ def _look_for_ray(space: ProgramSpace, standing: Standing, means: Means) -> None
     moving = find_ray(program, standing.incumbent.point, means.clock.share(_SOLVING_SHARE))
     if moving is not None:
         names = listing(LazyNames(moving.tolist(), lambda i: variable_name(posed.gathered.problem, i)))
-        raise UnboundedError(f"the objective improves without limit along a ray that moves {names}")
+        # With the variables that presolve removed, the ray may be a curve.
+        raise UnboundedError(f"the objective improves without limit along a path that moves {names}")

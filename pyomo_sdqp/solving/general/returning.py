@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...errors import UnboundedError
 from ...presolve.general.chain import Simplified
 from ...presolve.general.gather import Gathered
 from ...problem import Problem
@@ -29,7 +30,10 @@ def solve_in_class(
         means = replace(means, options=replace(options, abs_gap=absolute))
     carried = None if start is None or not np.isfinite(start).all() else simplified.carry(start)
     means.progress.line("after presolve, trying the method for models with no rows on x")
-    result = replace(in_class(simplified.problem, carried, means), problem=problem)
+    try:
+        result = replace(in_class(simplified.problem, carried, means), problem=problem)
+    except UnboundedError as error:  # with the variables that presolve removed, the ray may be a curve
+        raise UnboundedError(str(error).replace("along a ray", "along a path", 1)) from None
     if result.x is None:
         return result
     x = simplified.invert(result.x)

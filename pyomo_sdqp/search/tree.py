@@ -21,6 +21,7 @@ from .task import Outcome, Task, search_subtree
 _WINDOW = 64
 _EXECUTOR_WINDOW = 512
 _TASK_WORK = 1e9  # rough nanoseconds, for an executor that has enough tasks to keep busy
+_HOPELESS_WORK = 4e9  # for better points, once a leaf with no finite bound has ruled out a proof
 _RAMP_UP = 32
 _ATTEMPTS = 3
 _WARM_BYTES = 7e8  # past this, new nodes wait without their parent's solution
@@ -164,6 +165,8 @@ class Tree:
         self.report.nodes += outcome.nodes
         self.limits.nodes -= outcome.nodes
         self.limits.work -= outcome.work
+        if self._closed == math.inf and self.incumbent.point is not None:
+            self.limits.work = min(self.limits.work, _HOPELESS_WORK)
 
     def _wait_patiently(self, seconds: float) -> None:
         self._patience = seconds

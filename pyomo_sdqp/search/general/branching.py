@@ -26,7 +26,7 @@ def split(program: Program, region: Region, x: Array | None, scores: Array | Non
         i = int(np.argmax(ranked if ranked.any() else fraction))
         if scores[i] >= _SLIVER * scores.max() or not scores[i]:
             return _on_discrete(program, region, i, x[i])
-    if children := _on_sign_row(program, region, x):
+    if children := _on_pair(program, region, x, only_broken=True):
         return children
     first_width = program.upper - program.lower
     reach = np.maximum(-low, high)
@@ -38,7 +38,7 @@ def split(program: Program, region: Region, x: Array | None, scores: Array | Non
     open_interval = program.in_products & finite & (width > _NARROWEST * reach) & (share > _NARROWEST)
     candidates = discrete | (open_interval & (share >= _SLIVER * share.max(initial=0, where=open_interval)))
     if not candidates.any():
-        return []
+        return _on_pair(program, region, x, only_broken=False)
     ranked = scores * candidates
     i = int(np.argmax(ranked if ranked.any() else np.where(discrete, 1 + fraction, share) * candidates))
     if discrete[i] and not (program.in_products[i] and finite[i]):
@@ -47,6 +47,12 @@ def split(program: Program, region: Region, x: Array | None, scores: Array | Non
     if discrete[i]:
         return _on_discrete(program, region, i, cut)
     return [region.narrowed(i, cut, np.inf), region.narrowed(i, -np.inf, cut)]
+
+
+def split_endless(program: Program, region: Region, x: Array | None) -> list[Region]:
+    """For a box with no finite bound: on a product of known sign. There are only so many, so this comes to an end."""
+    x = np.clip(_inner_point(region.low, region.high) if x is None else x, region.low, region.high)
+    return _on_pair(program, region, x, only_broken=False)
 
 
 def _inner_point(low: Array, high: Array) -> Array:
@@ -65,23 +71,49 @@ def _on_discrete(program: Program, region: Region, i: int, at: float) -> list[Re
     return children if at - below < above - at else children[::-1]
 
 
-def _on_sign_row(program: Program, region: Region, x: Array) -> list[Region]:
-    """On the sign row that x breaks most: at zero, or else with either variable zero."""
+def _open_products(program: Program, region: Region) -> tuple[Array, Array]:
+    """The rows' terms that the box allows to be positive though they must not be, and likewise negative.
+
+    They come from sign rows, and from rows such as Σ xᵢyᵢ = 0 in which no term can make up for another.
+    """
     rows = program.rows
-    if not rows.is_sign.any():
+    up, down = region.high > 0, region.low < 0
+    alike = (up[rows.left] & up[rows.right]) | (down[rows.left] & down[rows.right])
+    unlike = ((up[rows.left] & down[rows.right]) | (down[rows.left] & up[rows.right])) & (rows.left != rows.right)
+    positive, negative = np.where(rows.weight > 0, alike, unlike), np.where(rows.weight > 0, unlike, alike)
+    bare = (np.diff(rows.a.indptr) == 0) & (rows.notes.doubt == 0) & (program.share == 0)
+
+    def forbidden(wrong: Array, opposite: Array, side: Array) -> Array:
+        unopposed = bare & (np.bincount(rows.row, opposite, len(rows)) == 0)
+        return np.asarray(wrong & ((side == 0) & (rows.is_sign | unopposed))[rows.row])
+
+    return forbidden(positive, negative, rows.high), forbidden(negative, positive, rows.low)
+
+
+def _on_pair(program: Program, region: Region, x: Array, only_broken: bool) -> list[Region]:
+    """On the product whose sign x breaks most, or else on one with endless factors: at zero, or with either zero."""
+    rows = program.rows
+    if not len(rows.row):
         return []
-    level = rows.at(x)
-    numbers = np.flatnonzero(rows.is_sign & ((level < rows.low) | (level > rows.high)))
-    if not len(numbers):
+    positive, negative = _open_products(program, region)
+    signs = np.sign(rows.weight) * np.sign(x[rows.left]) * np.sign(x[rows.right])
+    broken = (positive & (signs > 0)) | (negative & (signs < 0))
+    chosen = broken if only_broken or broken.any() else positive | negative
+    if not chosen.any():
         return []
-    pairs = np.column_stack([rows.left, rows.right])[rows.product_starts[numbers]]
+    pairs = np.column_stack([rows.left, rows.right])[chosen]
     reach = np.maximum(-region.low, region.high)
-    sizes = (np.abs(x[pairs]) / np.where(np.isinf(reach), np.abs(x), reach)[pairs]).min(axis=1)
-    pair = pairs[np.argmax(sizes)].tolist()
+    endless = np.isinf(reach)
+    if broken.any():
+        sizes = (np.abs(x[pairs]) / np.where(endless, np.abs(x[pairs]).max(), reach)[pairs]).min(axis=1)
+    else:
+        sizes = endless[pairs].sum(axis=1)
+    best = np.argmax(sizes)
+    pair, r = pairs[best].tolist(), rows.row[chosen][best]
     across = [i for i in pair if region.low[i] < 0 < region.high[i]]
-    if across:
+    if across and not (rows.is_sign[r] and rows.low[r] == rows.high[r]):
         parts = [region.narrowed(across[0], 0, np.inf), region.narrowed(across[0], -np.inf, 0)]
     else:
-        parts = [region.narrowed(i, 0, 0) for i in pair]
+        parts = [region.narrowed(i, 0, 0) for i in dict.fromkeys(pair)]
     boxes = [program.narrowed(region.low, region.high, part.low, part.high) for part in parts]
     return [Region(low, high) for low, high in boxes if (low <= high).all()]

@@ -31,8 +31,8 @@ def with_counts(program: Program) -> Program:
     zeros = np.zeros(len(groups))
     own = replace(program.rows, a=_widened(program.rows.a, len(program.rows), size))
     return Program(
-        _on_more(program.objective, size),
-        _on_more(program.blur, size),
+        on_more(program.objective, size),
+        on_more(program.blur, size),
         np.append(program.lower, zeros),
         np.append(program.upper, [len(items) for items in groups]),
         np.append(program.integer, zeros == 0),
@@ -63,6 +63,6 @@ def _widened(matrix: Sparse, height: int, width: int) -> Sparse:
     return wider
 
 
-def _on_more(quadratic: Quadratic, size: int) -> Quadratic:
+def on_more(quadratic: Quadratic, size: int) -> Quadratic:
     c = np.append(quadratic.c, np.zeros(size - len(quadratic.c)))
     return Quadratic(_widened(quadratic.q, size, size), c, quadratic.constant)

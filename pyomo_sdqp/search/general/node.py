@@ -18,8 +18,9 @@ from ..goal import Goal
 from ..region import Region
 from ..searchable import Node, Visit
 from .bounders import Plan, bound_box
-from .branching import split
+from .branching import split, split_endless
 from .counts import with_counts
+from .factors import with_factors
 from .incumbent import ProgramIncumbent
 from .request import Request, Verdict
 from .trial_branches import trial_scores
@@ -39,13 +40,16 @@ class ProgramSpace:
     polish: bool
     plan: Plan
     strengthened: Program | None = None  # the same points and values, with a tighter convex relaxation
-    uncounted: Program | None = None  # if `program` is this one with counts: points are this one's
+    uncounted: Program | None = None  # if `program` is this one with counts or brackets: points are this one's
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         others = [program and _without_caches(program) for program in (self.strengthened, self.uncounted)]
         return ProgramSpace, (_without_caches(self.program), self.goal, self.polish, self.plan, *others)
 
     def counting(self) -> "ProgramSpace":
+        """With new variables to branch on."""
+        if (program := with_factors(self.program)) is not self.program:
+            return replace(self, program=program, strengthened=None, uncounted=self.program)
         if self.plan.engine == "none" or self.strengthened is not None:
             return self
         program = with_counts(self.program)
@@ -150,6 +154,8 @@ class ProgramSpace:
             scores, trial_work = trial_scores(request, verdict.x, verdict.warm, bound - cutoff)
             verdict = replace(verdict, scores=scores)
             work += trial_work
+        if bound == math.inf and (parts := split_endless(self.program, node.region, verdict.x)):
+            return Visit([Node(bound, part, verdict.warm, node.depth + 1) for part in parts], -math.inf, work)
         regions, left_out = self._regions(node, verdict, cutoff)
         if regions is None or (bound == math.inf and node.depth >= _MOST_ENDLESS_DEPTH):
             return Visit([], bound, work)

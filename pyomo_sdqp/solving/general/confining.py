@@ -6,6 +6,7 @@ from ...form.program import Program
 from ...form.propagation import Propagator
 from ...relaxation.general.confine import confine
 from ...relaxation.sdp import Bound
+from ...search.general.big_m import with_smaller_big_ms
 from ...search.general.bounders import Plan
 from ...search.general.goal import program_goal
 from ...search.general.node import ProgramSpace
@@ -45,6 +46,6 @@ def confined_space(space: ProgramSpace, standing: Standing, means: Means) -> Pro
         return space
     if np.array_equal(lower, program.lower) and np.array_equal(upper, program.upper):
         return space
-    space = _space(standing.posed, program.within(lower, upper), means)
+    space = _space(standing.posed, with_smaller_big_ms(program, lower, upper), means)
     standing.goal = space.goal
     return space

@@ -10,18 +10,22 @@ from ...form.program import Program
 from ...runtime.arrays import Array
 from ...runtime.clock import Clock
 from ...runtime.highs_call import BASIC, Trials
-from .convex_certificate import Proof
+from .convex_certificate import Proof, Tangents
 from .convex_form import ConvexForm, convex_form
 from .convex_node import MOST_ENVELOPES, Node, node_of, with_cuts
 from .convex_prover import Prover
+from .convex_steps import NEAR_STEPS, suggest_in_steps
 from .convex_suggest import Suggester, Suggestion
 
 _CUT_ROUNDS = 3
 _CONVEX_CUT_ROUNDS = 25
 _WALL_GROWTH = 10.0  # while convex rows have too few tangents to bound the node
+_FAR_WALL = 1e3  # times a variable's usual size
+_STEP_ROUNDS = 4
 _STALLED = 1e-8  # of the bound: a round of cuts that gains less is the last, but for convex rows on the squares
 _MOST_SOLVED_ENTRIES = 2_000_000  # a larger node gets no solver, and so only the interval of each term
 _BROKEN = 1e-9  # of a usual side: a row that the point misses by more steers the branching
+_WHOLE = 1e-6
 _NO_SUGGESTION = Suggestion("unknown", None, None, None, 0.0)
 
 
@@ -134,6 +138,10 @@ class ConvexBounder:
                 found.x = suggestion.point[: self.program.size]
             if suggestion.point is not None or not cut_round:
                 found.errors = self._errors(node, node.inside(suggestion.point), proof)
+            if not cut_round and found.value > cutoff and suggestion.point is not None:
+                self._use_steps(found, node, suggestion.point, cutoff, clock)
+            if not cut_round and suggestion.outcome == "unbounded" and len(self.program.rows.row):
+                self._follow_ray(found, node, clock)
             stalled = gained <= _STALLED * abs(found.value) and not has_convex_rows
             target = suggestion.point
             if suggestion.outcome == "unbounded" and has_convex_rows:
@@ -149,6 +157,35 @@ class ConvexBounder:
             added = np.full(len(cut.low) - len(node.low), BASIC, np.int8)
             basis = None if suggestion.basis is None else np.append(suggestion.basis, added)
             node = cut
+
+    def _follow_ray(self, found: ConvexBound, node: Node, clock: Clock) -> None:
+        """A point far out shows which sign row the relaxation breaks on its way to infinity."""
+        if self.program.rows.is_sign.any():
+            suggester = self._prepare()[0]
+            far = suggester.suggest(node.walled(_FAR_WALL * suggester.scales.columns), clock, True)
+            found.work += far.work
+            found.x = found.x if far.point is None else far.point[: self.program.size]
+
+    def _use_steps(self, found: ConvexBound, node: Node, z: Array, cutoff: float, clock: Clock) -> None:
+        """Between two integers, a square of its own in the objective may be replaced by its secant."""
+        stepped = node.form.stepped & (node.lower < node.upper)
+        if not (np.abs(z - np.rint(z))[stepped] > _WHOLE).any():
+            return
+        for _ in range(_STEP_ROUNDS):
+            suggestion = suggest_in_steps(self._prepare()[0], node, stepped, z, clock)
+            found.work += suggestion.work
+            if suggestion.point is None or suggestion.outcome != "solved":
+                return
+            moved = np.abs(suggestion.point - z)[stepped].max()
+            z = suggestion.point
+            tangents = Tangents(node, np.where(stepped, np.rint(z), z), True)
+            proof = tangents.proof(tangents.usable(suggestion.multipliers), integer=stepped)
+            found.lower, found.upper = proof.tightened(found.lower, found.upper, cutoff)
+            if proof.value < found.value:
+                found.value = proof.value
+                found.x = z[: self.program.size]
+            if moved < NEAR_STEPS - 1 or found.value <= cutoff or clock.expired:
+                return
 
     def _shows_empty(self, found: ConvexBound, node: Node, suggestion: Suggestion, clock: Clock) -> bool:
         suggester = self._prepare()[0]

@@ -142,7 +142,8 @@ class Tangents:
         )
         return both.where(both.value != 0)
 
-    def proof(self, y: Array, leeway: Leeway | None = None) -> Proof:
+    def proof(self, y: Array, leeway: Leeway | None = None, integer: Array | None = None) -> Proof:
+        """The variables in the mask `integer` take whole values only."""
         costs, error = self.reduced_costs(y)
         bends = self.bends(y, None if leeway is None else leeway.radius)
         paid = np.where(y > 0, y * self.headroom, np.where(y < 0, -y * self.legroom, 0.0))
@@ -157,6 +158,11 @@ class Tangents:
         rise, fall = costs + error, error - costs
         firmness = np.maximum(-bends, 0.0)
         gains = np.maximum(largest_gain(rise, self.above, firmness), largest_gain(fall, self.below, firmness))
+        if integer is not None:
+            # For a whole d ≥ 0, slope·d − firmness·d² is first·d − firmness·d(d − 1), so d is 0 or 1 at best.
+            first = np.maximum(np.where(self.above > 0, rise, 0.0), np.where(self.below > 0, fall, 0.0)) - firmness
+            one_step = integer & (self.point % 1 == 0) & (first <= firmness)
+            gains = np.where(one_step, np.maximum(first, 0.0), gains)
         if (convex := bends > 0).any():
             extra += float(bends[convex] @ np.maximum(self.above, self.below)[convex] ** 2)
         gained = float(gains.sum()) + extra

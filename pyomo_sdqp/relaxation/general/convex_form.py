@@ -84,6 +84,14 @@ class ConvexForm:
     def is_curved(self) -> Array:
         return np.bincount(self.curves.row, minlength=len(self.low)) > 0
 
+    @cached_property
+    def stepped(self) -> Array:
+        """The integers whose only curvature is a concave square of their own in the objective."""
+        q = self.objective.q
+        alone = (np.diff(q.indptr) == 1) & (q.diagonal() < 0) & (self.bend < 0)
+        alone[self.curves.left] = alone[self.curves.right] = False
+        return np.asarray(alone & np.append(self.program.integer, np.zeros(len(self.left), bool)))
+
     @property
     def is_linear(self) -> bool:
         return not (self.objective.q.nnz or len(self.curves.row))

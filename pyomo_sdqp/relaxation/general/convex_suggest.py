@@ -17,6 +17,7 @@ from .convex_scales import Scales, objective_scale, row_scales, scales_of
 
 _NOISE = 1e-14  # of the largest multiplier
 _FAR = 1e6  # a scaled side beyond this spoils an interior method, and is left out unless it is needed
+_MET = 1e-11  # a scaled row on fixed variables alone is left out, unless they miss it by more
 _RANK_SHARE = 1e-13
 _CLARABEL_SETTINGS = {
     "verbose": False,
@@ -83,20 +84,31 @@ class Suggester:
         lp = self.scaled(node, factor * (cost if tilt is None else cost + tilt))
         if not with_objective:
             lp = _elastic(lp)
+        answer, work = self.solve(lp, self.hessian if with_objective else NO_ENTRIES, clock, basis)
+        return self.unscaled(node, answer, factor, work)
+
+    def solve(
+        self, lp: LinearProgram, hessian: Entries, clock: Clock, basis: Array | None = None
+    ) -> tuple[Answer, float]:
+        """A scaled problem, with the form's convex rows. Also returns the work."""
+        form = self.form
         entries = len(lp.rows.data) + len(lp.cost) + len(lp.low)
-        if len(form.curves.row) or (with_objective and form.objective.q.nnz):
-            answer = self._interior(lp, with_objective, clock)
+        if len(form.curves.row) or len(hessian.row):
+            answer = self._interior(lp, hessian, clock)
             entries += form.objective.q.nnz + len(form.curves.row)
             work = 3 * _CALL_WORK + answer.iterations * entries * (300.0 + np.sqrt(entries))
         else:
             answer = solve_lp(lp, clock, basis)
             work = _CALL_WORK + 500.0 * entries + answer.iterations * (5000.0 + 10.0 * entries)
-        point = None if answer.x is None else node.inside(answer.x[: form.size] * self.scales.columns)
+        return answer, float(work)
+
+    def unscaled(self, node: Node, answer: Answer, factor: float, work: float) -> Suggestion:
+        point = None if answer.x is None else node.inside(answer.x[: self.form.size] * self.scales.columns)
         y = answer.multipliers
         if y is not None:
             y = np.where(np.abs(y) > _NOISE * np.abs(y).max(initial=0), y, 0.0) * self.row_scales(node)
             y = y if answer.outcome == "infeasible" else y / factor
-        return Suggestion(answer.outcome, point, y, answer.basis, float(work))
+        return Suggestion(answer.outcome, point, y, answer.basis, work)
 
     def falls(self, node: Node, clock: Clock, basis: Array, trials: Trials) -> tuple[Array, float]:
         lp = self.scaled(node, self.scales.objective * self.form.objective.c)
@@ -120,27 +132,47 @@ class Suggester:
         return found
 
     @cached_property
-    def _hessian(self) -> Entries:
+    def hessian(self) -> Entries:
         row, column, value = Entries.of(self.form.objective.q)
         scaled = -2 * self.scales.objective * value * self.scales.columns[row] * self.scales.columns[column]
         return Entries(row, column, scaled).where(row <= column)
 
-    def _interior(self, lp: LinearProgram, with_objective: bool, clock: Clock) -> Answer:
-        low, high = np.append(lp.low, lp.lower), np.append(lp.high, lp.upper)
+    def _interior(self, lp: LinearProgram, hessian: Entries, clock: Clock) -> Answer:
+        """Fixed variables go into the sides, where a big M that is switched on shows as a far side."""
+        fixed = lp.lower == lp.upper
+        fixed[self.form.curves.left] = fixed[self.form.curves.right] = False
+        values = np.where(fixed, lp.lower, 0.0)
+        size, count = len(lp.cost), len(lp.low)
+        own = Entries(np.repeat(np.arange(count), np.diff(lp.rows.starts)), lp.rows.indices, lp.rows.data)
+        known = np.append(np.bincount(own.row, own.value * values[own.column], count), values)
+        row, column, value = hessian
+        pull = np.bincount(row, value * values[column], size) + np.bincount(column, value * values[row], size)
+        own = own.where(~fixed[own.column])
+        low, high = np.append(lp.low, lp.lower) - known, np.append(lp.high, lp.upper) - known
+        idle = np.flatnonzero(np.bincount(own.row, minlength=count) == 0)
+        idle = idle[(low[idle] <= _MET) & (high[idle] >= -_MET) & ~np.isin(idle, self.form.curves.row)]
+        low[idle], high[idle] = -np.inf, np.inf
+        lines = Entries.joined(own, Entries(count + np.arange(size), np.arange(size), np.ones(size)))
+        cost = np.where(fixed, 0.0, lp.cost - pull)
+        answer = self._near_first(hessian.where(~(fixed[row] | fixed[column])), cost, lines, (low, high), clock)
+        return answer._replace(
+            x=None if answer.x is None else answer.x + values,
+            multipliers=None if answer.multipliers is None else answer.multipliers[:count],
+        )
+
+    def _near_first(
+        self, hessian: Entries, cost: Array, lines: Entries, sides: tuple[Array, Array], clock: Clock
+    ) -> Answer:
+        low, high = sides
         far_low, far_high = (low < -_FAR) & (low < high), (high > _FAR) & (low < high)
         far_low[[r for r, _ in self._roots]] = far_high[[r for r, _ in self._roots]] = False
-        hessian = self._hessian if with_objective else NO_ENTRIES
-        size, count = len(lp.cost), len(lp.low)
-        owners = np.repeat(np.arange(count), np.diff(lp.rows.starts))
-        box = Entries(count + np.arange(size), np.arange(size), np.ones(size))
-        lines = Entries.joined(Entries(owners, lp.rows.indices, lp.rows.data), box)
         near = np.where(far_low, -np.inf, low), np.where(far_high, np.inf, high)
-        answer = _conic(hessian, lp.cost, lines, near, self._roots, clock)
+        answer = _conic(hessian, cost, lines, near, self._roots, clock)
         if answer.outcome != "infeasible" and (np.isfinite(low[far_low]).any() or np.isfinite(high[far_high]).any()):
             level = np.bincount(lines.row, lines.value * (0 if answer.x is None else answer.x[lines.column]), len(low))
             if answer.outcome != "solved" or (level < low)[far_low].any() or (level > high)[far_high].any():
-                answer = _conic(hessian, lp.cost, lines, (low, high), self._roots, clock)
-        return answer._replace(multipliers=None if answer.multipliers is None else answer.multipliers[:count])
+                answer = _conic(hessian, cost, lines, sides, self._roots, clock)
+        return answer
 
 
 def _elastic(lp: LinearProgram) -> LinearProgram:

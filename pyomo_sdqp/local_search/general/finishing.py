@@ -7,11 +7,13 @@ import numpy as np
 from ...runtime.arrays import Array
 from ...runtime.clock import Clock
 from .dense import DenseModel
-from .lagrangian import FINE, ROUGH, climb
+from .lagrangian import ROUGH, climb
 from .landscape import Landscape
 from .terrain import Terrain
+from .traps import climb_past_traps
 
-_CHECK_WORK = 1e5  # of Program.accepts, and ten times as much for each entry of the rows
+_CHECK_WORK = 3e5  # of Program.accepts, and ten more for each entry of the rows
+_CALL_WORK = 1e5
 _HOPELESS = 1e-3  # a local solve that ends with a larger residual has found no point nearby
 _CONVERGED = 1e-11
 
@@ -31,7 +33,7 @@ def checked(terrain: Terrain, x: Array) -> Found:
 def finish(terrain: Terrain, x: Array, allowed: float, clock: Clock, to_beat: float = -np.inf) -> Found:
     """A local optimum of the continuous variables. One that is no better than `to_beat` is not worth checking."""
     if not terrain.has_continuous:
-        return checked(terrain, x) if terrain.program.value(x) > to_beat else Found(None, _CHECK_WORK)
+        return checked(terrain, x) if terrain.program.value(x) > to_beat else Found(None, _CALL_WORK)
     return _solve(terrain, x, allowed, clock, to_beat, True)
 
 
@@ -48,7 +50,7 @@ def _solve(terrain: Terrain, x: Array, allowed: float, clock: Clock, to_beat: fl
         land = terrain.within(lower, upper)
         return land if improving else land.flattened()
 
-    work = _CHECK_WORK
+    work = _CALL_WORK
     if improving and terrain.followers.any():
         # A far epigraph variable would first drive the others into corners, where the rows are flat.
         land = terrain.within(np.where(terrain.followers, lower, x), np.where(terrain.followers, upper, x))
@@ -59,7 +61,7 @@ def _solve(terrain: Terrain, x: Array, allowed: float, clock: Clock, to_beat: fl
             rough = climb(landscape(), x, ROUGH, allowed, clock)
             x, work = rough.x, work + rough.work
         _keep_signs(terrain, x, lower, upper)
-    climbed = climb(landscape(), x, FINE, allowed, clock)
+    climbed = climb_past_traps(landscape(), x, allowed, clock)
     work += climbed.work
     is_exact = climbed.residual <= _CONVERGED and program.convex is None
     if _HOPELESS < climbed.residual < np.inf or (is_exact and not program.value(climbed.x) > to_beat):

@@ -24,8 +24,10 @@ _NO_PROGRESS = 0.8
 _LOOSEST_GAIN = 1e-5  # of the objective's scale: a step that gains less ends a round
 _FINEST_GAIN = 1e-27
 _RUNAWAY = 1e7  # times the size of the start
+_STILL = 1e-14  # of a variable, in a round
 _ROUNDS = 40
-_CALL_WORK = 2e4
+_CALL_WORK = 3e4  # what Python spends, which is nearly all for a tiny model
+_SETUP_WORK = 6e4
 
 
 @dataclass(frozen=True)
@@ -41,10 +43,10 @@ def climb(land: Landscape, x: Array, accuracy: float, allowed: float, clock: Clo
     start = walk.x.copy()
     pulls = pulls_for(land)
     far = _RUNAWAY * (1 + np.abs(start).max(initial=0))
-    firmness, residual, stalls, work = _FIRST_FIRMNESS, 1.0, 0, 0.0
+    firmness, residual, stalls, work = _FIRST_FIRMNESS, 1.0, 0, _SETUP_WORK
     for _ in range(rounds):
         share = min(max((_GOOD_PROGRESS * min(residual, 1.0)) ** 2 / firmness, _FINEST_GAIN), _LOOSEST_GAIN)
-        steps = STEPS
+        steps, last = STEPS, walk.x.copy()
         while steps > 0 and work < allowed and not clock.expired:
             spent, steps = ascend(land, walk, pulls, firmness, share, steps, CHUNK_WORK)
             work += _CALL_WORK + spent
@@ -52,6 +54,8 @@ def climb(land: Landscape, x: Array, accuracy: float, allowed: float, clock: Clo
         if work >= allowed or clock.expired:
             return Climbed(walk.x, np.inf, work)
         has_settled = steps < 0
+        if max(before, residual) <= accuracy and (np.abs(walk.x - last) <= _STILL * np.abs(last)).all():
+            break  # its steps gain rounding errors alone
         if residual <= accuracy and has_settled and share <= accuracy**1.5:
             break
         if not (residual <= ROUGH or np.abs(walk.x).max() < far):  # the penalty was too weak to hold it

@@ -206,3 +206,34 @@ def test_a_large_torus_is_cut_in_halves_with_no_dense_matrix():
     tracemalloc.stop()
     assert x.sum() == 0 and program.value(x) >= 0.97 * 2 * side**2  # a chessboard cuts every edge
     assert peak < side**4
+
+
+def products_above(least, corner=0.0, sign=1, pairs=1):
+    """Minimise the distances from a corner of a unit box, where their product in each pair is at least `least`."""
+    size = 2 * pairs
+    rows = []
+    for i in range(pairs):
+        x, y = np.eye(size)[2 * i : 2 * i + 2]
+        rows.append(((np.outer(x, y) + np.outer(y, x)) / 2, -corner * (x + y), least - corner**2, None))
+    lower, upper = sorted([corner, corner + sign])
+    return Problem(np.zeros((size, size)), np.full(size, sign), lower=lower, upper=upper, quadratic=rows, sense="min")
+
+
+@pytest.mark.parametrize("least", [1e-3, 1e-4, 1e-6, 1e-8])
+@pytest.mark.parametrize("corner, sign, pairs", [(0, 1, 1), (0, -1, 1), (1, -1, 1), (0, 1, 12)])
+def test_a_local_solve_is_not_trapped_where_a_row_is_flat(least, corner, sign, pairs):
+    terrain = Terrain(gather(products_above(least, corner, sign, pairs)).program)
+    for distances in (np.ones(2 * pairs), np.random.default_rng(0).random(2 * pairs)):
+        x = finish(terrain, corner + sign * distances, 2e8, Clock()).point
+        assert np.abs(x - corner) == pytest.approx(math.sqrt(least), rel=1e-4)
+
+
+def test_a_point_stays_outside_a_small_ball_at_a_corner():
+    ball = (np.eye(2), np.zeros(2), 1e-8, None)
+    problem = Problem(np.zeros((2, 2)), [1, 1], lower=0, upper=1, quadratic=[ball], sense="min")
+    assert offers(gather(problem).program)[-1].sum() == pytest.approx(1e-4, rel=1e-6)
+
+
+def test_a_small_product_is_solved_to_optimality():
+    result = pyomo_sdqp.solve(products_above(1e-4))
+    assert result.status == "optimal" and result.objective == pytest.approx(0.02, rel=1e-5)

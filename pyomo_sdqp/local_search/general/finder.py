@@ -10,7 +10,7 @@ from ...runtime.clock import Clock
 from ...runtime.threads import Team
 from .chains import mend
 from .effort import Effort, planned_work
-from .finishing import Found, checked, finish, project
+from .finishing import Found, checked, exchanged, finish, project
 from .mip import suggestion
 from .multistart import Multistart, nearness
 from .searches import by_warm_chains, searches_for
@@ -77,10 +77,11 @@ class Finder:
 
     @np.errstate(all="ignore")
     def refine(self, x: Array, clock: Clock) -> Found:
-        """From a point that came from elsewhere, a local optimum of the continuous variables."""
+        """From a point that came from elsewhere, a local optimum of the integers and the continuous variables."""
         terrain = self._terrain
-        if not terrain.has_continuous:
-            return Found(None, 0.0)
+        found = exchanged(terrain, x, _REFINING_WORK, clock)
+        if found.point is not None or not terrain.has_continuous:
+            return found
         return finish(terrain, x, _REFINING_WORK, clock, terrain.program.value(x))
 
     @np.errstate(all="ignore")

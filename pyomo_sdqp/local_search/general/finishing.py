@@ -7,6 +7,7 @@ import numpy as np
 from ...runtime.arrays import Array
 from ...runtime.clock import Clock
 from .dense import DenseModel
+from .descent import descend
 from .lagrangian import ROUGH, climb
 from .landscape import Landscape
 from .terrain import Terrain
@@ -35,6 +36,17 @@ def finish(terrain: Terrain, x: Array, allowed: float, clock: Clock, to_beat: fl
     if not terrain.has_continuous:
         return checked(terrain, x) if terrain.program.value(x) > to_beat else Found(None, _CALL_WORK)
     return _solve(terrain, x, allowed, clock, to_beat, True)
+
+
+def exchanged(terrain: Terrain, x: Array, allowed: float, clock: Clock) -> Found:
+    """A better point than the accepted x, by unit steps of its integers, alone or in pairs."""
+    if not terrain.has_wide_integers:
+        return Found(None, 0.0)
+    moved, work = descend(terrain.land, x, allowed, clock)
+    if np.array_equal(moved, x):
+        return Found(None, work)
+    found = finish(terrain, moved, allowed, clock, terrain.program.value(x))
+    return Found(found.point, work + found.work)
 
 
 def project(terrain: Terrain, x: Array, allowed: float, clock: Clock) -> Found:

@@ -10,7 +10,7 @@ from ...runtime.arrays import Array
 from ...runtime.clock import Clock
 from ...runtime.threads import Team
 from .effort import Effort, planned_work
-from .finishing import checked, finish
+from .finishing import checked, exchanged, finish
 from .mip import suggestion
 from .searches import Search, by_jumping, by_warm_chains, searches_for
 from .terrain import Terrain
@@ -25,7 +25,9 @@ _LEAST_JOB_WORK = 2.5e5
 _SWEEPING_WORK = 1e4  # the least for each variable, in a job
 _THREAD_WORK = 2e6  # a shorter job is not worth a thread
 _SOLVE_WORK = 1.5e8  # allowed for one local solve, however short the job
+_EXCHANGE_WORK = 6e8  # the most, for one new best point
 _CHAIN_WORK = 2e4  # for each variable, between two local solves
+_TURN_WORK = 2e5  # of drawing, rounding and valuing points in Python
 _MOST_TANGENT_POINTS = 60
 _CLEAR_GAIN = 1e-12
 _SAME_VALUE = 1e-8  # of the objective's terms
@@ -60,6 +62,7 @@ class Multistart:
         self._offer = offer
         self._best: Array | None = None
         self._value = -np.inf
+        self._exchanged: Array | None = None
         self._last = terrain.centre
         self._searches = searches_for(terrain)
         self._records: dict[Search, list[float]] = {search: [] for search in self._searches}
@@ -136,8 +139,17 @@ class Multistart:
                 self._records[job.search].append(outcome.value)
                 if outcome.point is not None:
                     self._witnesses += outcome.value >= self._value - self._nearly(outcome.point)
+        self._exchange()
         self._last = outcomes[0].last
         self._touch([outcome.last for outcome in outcomes])
+
+    def _exchange(self) -> None:
+        """Annealing ends warm, and among many integers it leaves a few out of place."""
+        if self._best is not None and self._best is not self._exchanged:
+            found = exchanged(self._terrain, self._best, min(_EXCHANGE_WORK, planned_work(self._terrain)), self._clock)
+            self._work += found.work
+            self._take(found.point)
+            self._exchanged = self._best
 
     def _touch(self, points: list[Array]) -> None:
         """Show the kernels the convex rows that these points break."""
@@ -177,7 +189,7 @@ class Multistart:
                 clock,
                 value + _CLEAR_GAIN * abs(value) if point is not None else value,
             )
-            left -= found.work
+            left -= _TURN_WORK + found.work
             if found.point is not None and (new := terrain.program.value(found.point)) > value:
                 point, value = found.point, new
             start = point if point is not None and rng.random() < 0.5 else terrain.random_point(rng)

@@ -78,6 +78,10 @@ class Terrain:
         return bool((self.movable & self.program.discrete).any())
 
     @cached_property
+    def has_wide_integers(self) -> bool:
+        return bool((self.movable & self.program.integer & ~self.program.two_valued).any())
+
+    @cached_property
     def is_two_valued(self) -> bool:
         return bool(self.program.two_valued[self.movable].all())
 

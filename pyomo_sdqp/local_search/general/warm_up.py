@@ -5,6 +5,7 @@ import numpy as np
 from ...presolve.general.gather import gather
 from ...problem import Problem
 from ...runtime.clock import Clock
+from .descent import descend
 from .finder import Finder
 from .searches import by_packing
 from .terrain import Terrain
@@ -18,5 +19,6 @@ def warm_up_kernels() -> None:
         Finder(program).quick(guide, rng, Clock())
         if two_valued is True:
             terrain.spins.anneal(np.ones(3), 1.0, rng, Clock())
+            descend(terrain.land, np.ones(3), 1.0, Clock())
         if terrain.packing is not None:
             by_packing(terrain, guide, 1.0, rng, Clock())

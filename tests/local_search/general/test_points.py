@@ -237,3 +237,27 @@ def test_a_point_stays_outside_a_small_ball_at_a_corner():
 def test_a_small_product_is_solved_to_optimality():
     result = pyomo_sdqp.solve(products_above(1e-4))
     assert result.status == "optimal" and result.objective == pytest.approx(0.02, rel=1e-5)
+
+
+@pytest.mark.parametrize("size, is_even, is_equality", [(200, True, True), (2000, True, True), (300, False, False)])
+def test_an_allocation_ends_where_no_exchange_gains(size, is_even, is_equality):
+    """Handing out units one by one is optimal for separable convex costs."""
+    weights = np.ones(size) if is_even else np.random.default_rng(0).uniform(1, 3, size)
+    total = 3 * size + 7
+    row = (np.ones(size), total, total if is_equality else np.inf)
+    problem = Problem(sp.diags(weights), lower=0, upper=10, integer=True, linear=row, sense="min")
+    optimum = np.sort(np.outer(weights, 2 * np.arange(10) + 1), axis=None)[:total].sum()
+    x = offers(gather(problem).program, effort.brief)[-1]
+    assert weights @ x**2 == pytest.approx(optimum, rel=1e-12)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_no_pair_of_unit_steps_improves_a_refined_point(seed):
+    rng = np.random.default_rng(seed)
+    rows = (np.vstack([np.ones(12), rng.integers(1, 5, 12)]), [36, -np.inf], [36, 150])
+    program = gather(Problem(rng.standard_normal((12, 12)), lower=0, upper=6, integer=True, linear=rows)).program
+    rough = np.full(12, 3.0)
+    x = Finder(program).refine(rough, Clock()).point
+    assert program.accepts(x) and program.value(x) > program.value(rough)
+    neighbours = [x + up - down for up, down in itertools.permutations(np.eye(12), 2)]
+    assert max(program.value(y) for y in neighbours if program.accepts(y)) <= program.value(x) + 1e-9

@@ -10,7 +10,7 @@ from .terrain import Terrain
 _PAIR_WORK = 8e3  # for each pair of variables
 _ENTRY_WORK = 2e4  # for each entry of the rows
 _CONTINUOUS_FACTOR = 5.0
-_LEAST_WORK = 2e6
+_LEAST_WORK = 4e6
 _MOST_WORK = 2.4e9
 _MOST_FIRST_WORK = 2e8
 _MOST_SPIN_WORK = 8e8  # sixteen chains share each step
@@ -57,6 +57,12 @@ def usual(terrain: Terrain) -> Effort:
     planned = planned_work(terrain)
     ceiling = _MOST_SPIN_WORK if terrain.relies_on_spins else _MOST_WORK
     return Effort(planned / 4, min(_DISPUTED_FACTOR * planned, ceiling), 4)
+
+
+def remaining(terrain: Terrain) -> Effort:
+    """After a modest search and a proof that left the gap open."""
+    effort = usual(terrain)
+    return replace(effort, most=max(effort.least, effort.most - modest(terrain).most))
 
 
 def persistent(terrain: Terrain) -> Effort:

@@ -6,13 +6,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...local_search.general.effort import Effort, brief, endless, modest, patient, persistent, usual
+from ...local_search.general.effort import Effort, brief, endless, modest, patient, persistent, remaining, usual
 from ...local_search.general.terrain import Terrain
 from ...result import number
 from ...runtime.arrays import Array
 from ...runtime.clock import Clock
 from ...search.general.node import ProgramSpace
+from ..proving import AUTO_PROVE_SIZE
 from ..state import Means
+from .convex_start import suits_highs
 from .proving import proves_by_default
 from .relaxing import Root
 from .state import Standing
@@ -50,16 +52,34 @@ def polish_points(root: Root, standing: Standing, means: Means) -> Root:
     timed = options.polish_time is not None
     if not options.polish or standing.closed:
         return root
-    clock = means.clock.share(_SHARE_BEFORE_A_PROOF if options.prove is True else _LAST_SHARE)
+    defers = root.bound < math.inf and _defers_to_tree(root.space, means)
+    before_proof = defers or options.prove is True
+    clock = means.clock.share(_SHARE_BEFORE_A_PROOF if before_proof else _LAST_SHARE)
     capped = options.polish_time is None or clock.remaining < options.polish_time
     clock = clock if capped else Clock(options.polish_time, clock.stop)
     incumbent = standing.incumbent
-    effort = _effort(root, standing, means, clock)
+    effort = modest if defers else _effort(root, standing, means, clock)
     finder = root.space.finder
     finder.thorough(effort, root.guides, incumbent.point, means.rng, means.context.team, clock, incumbent.offer)
     means.progress.line(f"local search: best {number(standing.shown_value)}")
-    cut_short = capped and options.prove is not True and (clock.expired or timed)
+    cut_short = capped and not before_proof and (clock.expired or timed)
     return replace(root, stop="time_limit") if cut_short else root
+
+
+def _defers_to_tree(space: ProgramSpace, means: Means) -> bool:
+    """Is a cheap tree to come before the long search?"""
+    options = means.options
+    if options.prove is False or options.polish_time is not None:
+        return False
+    program = space.program
+    # A switch for each variable doubles the size, and adds little to the tree's cost.
+    is_small = 0 < program.in_products.sum() <= AUTO_PROVE_SIZE and program.size <= 2 * AUTO_PROVE_SIZE
+    return (proves_by_default(space) or (is_small and options.prove is True)) and not suits_highs(program)
+
+
+def _is_narrow(standing: Standing) -> bool:
+    value = standing.incumbent.value
+    return value > -math.inf and standing.bound.value - value <= _NARROW_GAP * abs(value)
 
 
 def _effort(root: Root, standing: Standing, means: Means, clock: Clock) -> Callable[[Terrain], Effort]:
@@ -67,10 +87,8 @@ def _effort(root: Root, standing: Standing, means: Means, clock: Clock) -> Calla
     is_limited = clock.remaining < math.inf
     if options.polish_time is not None and is_limited:
         return endless
-    value = standing.incumbent.value
-    is_narrow = value > -math.inf and standing.bound.value - value <= _NARROW_GAP * abs(value)
     tree_follows = options.prove is True or (options.prove == "auto" and proves_by_default(root.space))
-    if is_narrow and tree_follows:
+    if _is_narrow(standing) and tree_follows:
         return modest
     if not is_limited:
         return usual
@@ -78,7 +96,14 @@ def _effort(root: Root, standing: Standing, means: Means, clock: Clock) -> Calla
 
 
 def refine_point(space: ProgramSpace, standing: Standing, means: Means) -> None:
-    """A node's point may close the gap as it stands, and still be short of its local optimum."""
+    """After a tree. A node's point may close the gap as it stands, and still be short of its local optimum."""
     incumbent = standing.incumbent
-    if means.options.polish and incumbent.point is not None and not means.clock.expired:
+    if not means.options.polish or means.clock.expired:
+        return
+    if _defers_to_tree(space, means) and not (standing.closed or _is_narrow(standing)):
+        clock = means.clock.share(_LAST_SHARE)
+        effort = persistent if clock.remaining < math.inf else remaining
+        space.finder.thorough(effort, [], incumbent.point, means.rng, means.context.team, clock, incumbent.offer)
+        means.progress.line(f"local search: best {number(standing.shown_value)}")
+    if incumbent.point is not None and not means.clock.expired:
         incumbent.offer(space.finder.refine(incumbent.point, means.clock).point)

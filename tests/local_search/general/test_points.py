@@ -261,3 +261,20 @@ def test_no_pair_of_unit_steps_improves_a_refined_point(seed):
     assert program.accepts(x) and program.value(x) > program.value(rough)
     neighbours = [x + up - down for up, down in itertools.permutations(np.eye(12), 2)]
     assert max(program.value(y) for y in neighbours if program.accepts(y)) <= program.value(x) + 1e-9
+
+
+@pytest.mark.parametrize("limit", [{}, {"time_limit": 600}])
+def test_the_long_search_waits_for_a_cheap_tree_and_runs_only_if_the_gap_stays_open(monkeypatch, limit):
+    efforts = []
+    thorough = Finder.thorough
+
+    def noting(self, how, *others):
+        efforts.append(how)
+        thorough(self, how, *others)
+
+    monkeypatch.setattr(Finder, "thorough", noting)
+    assert pyomo_sdqp.solve(products_above(1e-2), **limit).status == "optimal"
+    assert efforts == [effort.brief, effort.modest]
+    efforts.clear()
+    pyomo_sdqp.solve(spread_points(), node_limit=2, **limit)
+    assert efforts == [effort.brief, effort.modest, effort.persistent if limit else effort.remaining]

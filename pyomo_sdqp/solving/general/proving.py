@@ -21,8 +21,12 @@ _CUTTING_SHARE = 0.4  # of the time that is left
 
 
 def proves_by_default(space: ProgramSpace) -> bool:
-    """Also at any size where nodes need no Z, and so are cheap."""
-    return int(space.layout.lifted.sum()) <= AUTO_PROVE_SIZE or (space.convex.exact and space.plan.engine == "none")
+    """A convex model's switches don't count, and its size doesn't if its nodes need no Z."""
+    if int(space.layout.lifted.sum()) <= AUTO_PROVE_SIZE:
+        return True
+    return space.convex.exact and (
+        space.plan.engine == "none" or 0 < space.program.in_products.sum() <= AUTO_PROVE_SIZE
+    )
 
 
 def _with_root_cuts(space: ProgramSpace, standing: Standing, means: Means) -> ProgramSpace:

@@ -32,6 +32,7 @@ _ROOT_WORK = 4e9  # rough nanoseconds. A proof goes on from there
 _LARGE_ROOT_WORK = 1e10
 _CERTIFYING_SHARE = 0.85
 _ROOT_PATIENCE = 4.0  # where no tree follows
+_ALWAYS_LIFTED = 30  # so small a Z is cheap, and gains in the tree even where it doesn't at the root
 _WORTH_LIFTING = 0.7  # of the convex relaxation's gap: with more of it left, Z is not worth its cost
 
 
@@ -92,13 +93,18 @@ def _bound_root(request: Request, standing: Standing, means: Means) -> tuple[Ver
     if first.bound <= request.cutoff() or request.clock.expired or not lifting:
         return first, plan
     second = bound_lifted(request, plan.engine)
-    value = standing.incumbent.value
-    share = _WORTH_LIFTING if request.convex.exact else 1.0
-    pays = second.bound - value < share * (first.bound - value) if math.isfinite(value) else not request.convex.exact
-    forced = means.options.engine != "auto"
     verdict = combined(first, second)
-    small = np.count_nonzero(request.layout.lifted) <= 30 and not request.convex.exact
-    return (verdict, plan) if pays or forced or small else (replace(verdict, warm=first.warm), Plan())
+    if means.options.engine != "auto" or _lifting_pays(request, first.bound, second.bound, standing.incumbent.value):
+        return verdict, plan
+    return replace(verdict, warm=first.warm), Plan()
+
+
+def _lifting_pays(request: Request, convex_bound: float, lifted_bound: float, value: float) -> bool:
+    nonconvex = not request.convex.exact
+    if not math.isfinite(value) or (nonconvex and request.layout.lifted.sum() <= _ALWAYS_LIFTED):
+        return nonconvex
+    share = 1.0 if nonconvex else _WORTH_LIFTING
+    return lifted_bound - value < share * (convex_bound - value)
 
 
 def _bound_large_root(request: Request, standing: Standing, means: Means) -> Verdict:

@@ -48,6 +48,24 @@ def test_complementarity_bounds_what_the_linear_rows_do_not(spelling):
     assert_least(model, -x - y - u - v, -7 if spelling == "bracket" else -6)
 
 
+def test_many_complementary_pairs_need_no_leaf_for_each_choice():
+    model = model_of(60)
+    for x, y in zip(*[iter(model.x.values())] * 2, strict=True):
+        for row in (x * y == 0, x - y <= 3, y - x <= 4):
+            model.rows.add(row)
+    assert_least(model, -sum(model.x.values()), -120, node_limit=5)
+
+
+def test_a_sign_row_that_other_branches_settle_forces_no_zero():
+    """Either branch of u·v = 0 makes x positive, and then x·y ≥ 0 says nothing."""
+    model = model_of(4)
+    u, v, x, y = model.x.values()
+    x.domain = pyo.Reals
+    for row in (u * v == 0, x * y >= 0, x >= 1 - u + v, x >= 1 - v + u, u + v >= 1, y <= x, x <= 5):
+        model.rows.add(row)
+    assert_least(model, u * u + v * v - x - y, -9)
+
+
 @pytest.mark.parametrize("slacks", [True, False])
 @pytest.mark.parametrize("seed", range(3))
 def test_a_bilevel_model_by_its_kkt_system(seed, slacks):

@@ -71,7 +71,7 @@ def _on_discrete(program: Program, region: Region, i: int, at: float) -> list[Re
     return children if at - below < above - at else children[::-1]
 
 
-def _open_products(program: Program, region: Region) -> tuple[Array, Array]:
+def open_products(program: Program, region: Region) -> tuple[Array, Array]:
     """The rows' terms that the box allows to be positive though they must not be, and likewise negative.
 
     They come from sign rows, and from rows such as Σ xᵢyᵢ = 0 in which no term can make up for another.
@@ -95,7 +95,7 @@ def _on_pair(program: Program, region: Region, x: Array, only_broken: bool) -> l
     rows = program.rows
     if not len(rows.row):
         return []
-    positive, negative = _open_products(program, region)
+    positive, negative = open_products(program, region)
     signs = np.sign(rows.weight) * np.sign(x[rows.left]) * np.sign(x[rows.right])
     broken = (positive & (signs > 0)) | (negative & (signs < 0))
     chosen = broken if only_broken or broken.any() else positive | negative
@@ -108,8 +108,13 @@ def _on_pair(program: Program, region: Region, x: Array, only_broken: bool) -> l
         sizes = (np.abs(x[pairs]) / np.where(endless, np.abs(x[pairs]).max(), reach)[pairs]).min(axis=1)
     else:
         sizes = endless[pairs].sum(axis=1)
-    best = np.argmax(sizes)
-    pair, r = pairs[best].tolist(), rows.row[chosen][best]
+    return on_product(program, region, int(np.flatnonzero(chosen)[np.argmax(sizes)]))
+
+
+def on_product(program: Program, region: Region, term: int) -> list[Region]:
+    """For one of the `open_products`."""
+    rows = program.rows
+    pair, r = [int(rows.left[term]), int(rows.right[term])], rows.row[term]
     across = [i for i in pair if region.low[i] < 0 < region.high[i]]
     if across and not (rows.is_sign[r] and rows.low[r] == rows.high[r]):
         parts = [region.narrowed(across[0], 0, np.inf), region.narrowed(across[0], -np.inf, 0)]

@@ -8,8 +8,10 @@ from ...relaxation.general.confine import confine
 from ...relaxation.sdp import Bound
 from ...search.general.big_m import with_smaller_big_ms
 from ...search.general.bounders import Plan
+from ...search.general.either_zero import bounded_by_branches
 from ...search.general.goal import program_goal
 from ...search.general.node import ProgramSpace
+from ...search.region import Region
 from ..state import Means
 from .state import Posed, Standing
 
@@ -24,12 +26,14 @@ def _space(posed: Posed, program: Program, means: Means) -> ProgramSpace:
 def propagated_space(posed: Posed, means: Means) -> ProgramSpace:
     """Only discrete variables and missing bounds take what is found: points are to keep the bounds that users gave."""
     program = posed.gathered.program
-    box = Propagator(program).tighten(program.lower, program.upper)
+    propagator = Propagator(program)
+    box = propagator.tighten(program.lower, program.upper)
     if box.empty:
         raise posed.contradiction(box.rows)
     lower = np.where(program.discrete | np.isinf(program.lower), box.lower, program.lower)
     upper = np.where(program.discrete | np.isinf(program.upper), box.upper, program.upper)
-    return _space(posed, program.within(lower, upper), means)
+    region = bounded_by_branches(program, propagator, Region(lower, upper))
+    return _space(posed, program.within(region.low, region.high), means)
 
 
 def confined_space(space: ProgramSpace, standing: Standing, means: Means) -> ProgramSpace:

@@ -22,6 +22,8 @@ from .row import Row, all_whole
 from .values import Interval, Values, doubt_of, solve_row
 
 _MOST_NAMED = 200
+_BLUNT = 1e-6  # a slack of this share of a row's range comes from terms that cancel
+_SURE = 0.99  # of a slack: what is left covers the rounding of the comparison
 _PLAIN = {int, float}
 _STEM = re.compile(r"(?:c_[elu]_|r_[lu]_)?([^\[(\d]*)")  # Pyomo's writers put the sense before a row's name
 
@@ -161,17 +163,25 @@ class Assembler:
         return list(rows.values())
 
     def _allowed_ends(self, row: Row) -> list[tuple[float, float]] | None:
-        """For a row on two two-valued variables, the points that meet it."""
+        """For a row on two two-valued variables, the points that meet it. None too where floats can't tell."""
         variables = sorted(row.variables)
         if len(variables) != 2 or None in (points := [self.values[i].points for i in variables]):
             return None
         allowed = []
+        levels = []
+        slack = 0.0
         for pair in itertools.product(points[0] or (), points[1] or ()):
             x = dict(zip(variables, pair, strict=True))
             terms = [a * x[i] for i, a in row.linear.items()] + [a * x[i] * x[j] for (i, j), a in row.products.items()]
-            if row.allows(sum(terms), sum(map(abs, terms)), all_whole(pair)):
+            level, size, whole = sum(terms), sum(map(abs, terms)), all_whole(pair)
+            if row.is_close_call(level, size, whole):
+                return None
+            if row.allows(level, size, whole):
                 allowed.append(pair)
-        return allowed
+            levels.append(level)
+            slack = max(slack, row.slack(size, whole) - row.doubt)
+        may_cancel = row.products and (row.linear or any(i != j for i, j in row.products))
+        return None if may_cancel and slack > _BLUNT * (max(levels) - min(levels)) > 0 else allowed
 
     def _range(self, row: Row) -> tuple[float, float, float]:
         """The least and the greatest value, and the size of the terms that they are sums of."""
@@ -201,7 +211,7 @@ class Assembler:
         whole = self._whole(row.variables)
         # Between variables that may be zero, a sign constraint has no slack to spare.
         exact = len(row.products) == 1 and not row.linear
-        slack = 0.0 if exact else row.slack(min(map(abs, row.sides), default=0.0), whole)
+        slack = 0.0 if exact else _SURE * row.slack(min(map(abs, row.sides), default=0.0), whole)
         if (allowed is not None and len(allowed) == 4) or (least >= row.low - slack and most <= row.high + slack):
             self.read_as(row.source, "redundant")
         elif allowed is not None and len(allowed) == 2:
@@ -299,7 +309,7 @@ class Assembler:
         lower, upper, two_valued, square_lower, end_doubts, integer = self._variable_arrays(in_use)
         if self.reasons:
             raise RefusalError(*self.reasons)
-        items = {group: [item for _, item in entries] for group, entries in self._groups.items()}
+        items: dict[str, Any] = {group: [item for _, item in entries] for group, entries in self._groups.items()}
         rows: list[Row] = items.pop("rows", [])
         linear: list[Row] = items.pop("linear", [])
         on_x = RowSystem.of(len(lower), [row.exact() for row in (*linear, *items.pop("quadratic", []))])

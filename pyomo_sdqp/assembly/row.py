@@ -7,8 +7,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..rows import ExactRow
+from ..runtime.arrays import EPS
 from ..runtime.exact import Rounded, minus, times, total
-from ..tolerances import ROW_SHARE
+from ..tolerances import ROW_ROUNDINGS, ROW_SHARE
 from .values import Inexact, doubt_of
 
 
@@ -58,6 +59,12 @@ class Row:
             return True
         slack = self.slack(size, at_whole_points)
         return self.low - slack <= value <= self.high + slack
+
+    def is_close_call(self, value: float, size: float, at_whole_points: bool) -> bool:
+        """Might rounding have turned what `allows` says?"""
+        slack = self.slack(size, at_whole_points)
+        miss = max(self.low - value, value - self.high)
+        return slack > self.doubt and abs(miss - slack) <= ROW_ROUNDINGS * EPS * (size + self.gross)
 
     def substituted(self, known: dict[int, float]) -> "Row":
         slopes: dict[int, list[float]] = defaultdict(list)

@@ -13,6 +13,7 @@ from ..tolerances import OWN_ROW_SHARE, PROMISED_ROW_SHARE, ROW_ROUNDINGS, ROW_S
 from .convex import ConvexRows
 
 _EXACT_SUMS = 2.0**53
+_POINT_ROUNDINGS = 2  # of each coordinate: no float may lie nearer to a row
 
 
 @dataclass(frozen=True)
@@ -110,7 +111,43 @@ class Program:
                 own = rows.gross(reach) - rows.gross(np.abs(settled))
                 left = OWN_ROW_SHARE * np.minimum(scale, np.maximum(own, least)) + 0.01 * tolerance
             tolerance = np.where(self.discrete_rows, tolerance, left)
+        if len(rows.row):
+            tolerance = self._without_inflation(x, tolerance, PROMISED_ROW_SHARE / (1 if lenient else 2))
         return np.asarray(np.where(rows.is_sign, 0.0, tolerance + rows.notes.doubt))
+
+    @cached_property
+    def _curvature(self) -> tuple[Array, Array]:
+        """Each row's largest weight on two continuous variables, and a mask of the variables in such products.
+
+        In a row on discrete variables alone, every product counts.
+        """
+        rows = self.rows
+        own = self.discrete_rows[rows.row] | ~(self.discrete[rows.left] | self.discrete[rows.right])
+        largest = np.zeros(len(rows))
+        np.maximum.at(largest, rows.row[own], np.abs(rows.weight[own]))
+        curved = np.zeros(self.size, bool)
+        curved[rows.left[own]] = curved[rows.right[own]] = True
+        return largest, curved
+
+    def _without_inflation(self, x: Array, tolerance: Array, share: float) -> Array:
+        """Multiplied out, (x − c)² has terms of size c². Its curvature and its slope at x don't depend on c."""
+        rows = self.rows
+        weight, curved = self._curvature
+        suspect = rows.is_quadratic & (tolerance > share * weight)
+        if not suspect.any():
+            return tolerance
+        jacobian = rows.jacobian(x)
+        owners, columns = entry_rows(jacobian), jacobian.indices
+        slopes = np.abs(jacobian.data) * ~self.discrete[columns]
+        reach = np.abs(x)[columns]
+        bends = curved[columns] & (weight[owners] > 0)
+        from_vertex = np.divide(slopes, 2 * weight[owners], out=reach.copy(), where=bends)
+        scale = np.maximum(weight, np.bincount(owners, slopes * np.minimum(reach, from_vertex), len(rows)) / 2)
+        np.maximum.at(scale, owners, slopes)
+        shares = np.where(self.discrete[columns], ROW_SHARE, _POINT_ROUNDINGS * EPS)
+        spacing = np.bincount(owners, shares * np.abs(jacobian.data) * reach, len(rows))
+        spacing = spacing + ROW_SHARE * rows.notes.moved * self.discrete_rows
+        return np.where(suspect & (scale > 0), np.minimum(tolerance, share * scale + spacing), tolerance)
 
     def _open_coefficients(self, factors: Array) -> tuple[Array, Array]:
         """The least and the largest size of each row's coefficients, once the discrete variables are put in."""

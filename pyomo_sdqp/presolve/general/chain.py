@@ -29,6 +29,7 @@ from . import (
     ties,
     whole_rows,
 )
+from .centring import move_to_centre
 from .findings import TooCloseError
 from .gather import Gathered
 from .loading import doubted_domains, load
@@ -89,6 +90,7 @@ class Simplified:
     upper: Array
     steps: Sequence[Step] = ()
     readings: Sequence[str] = ()  # what was found, a short line for each kind
+    centre: Array | float = 0.0  # the user's point that the problem's variables are measured from
 
     def invert(self, x: Array) -> Array:
         """The user's full point. If x is feasible, so is that, and its objective is no worse."""
@@ -103,7 +105,7 @@ class Simplified:
 
     def carry(self, x: Array) -> Array:
         """A user's point in the problem's variables."""
-        return np.asarray(np.clip(x[self.kept], self.problem.lower, self.problem.upper))
+        return np.asarray(np.clip((x - self.centre)[self.kept], self.problem.lower, self.problem.upper))
 
 
 def simplify(gathered: Gathered, clock: Clock) -> Simplified:
@@ -122,6 +124,7 @@ def simplify(gathered: Gathered, clock: Clock) -> Simplified:
     try:
         model = load(gathered, domains, clock)
         model.most_work = _LEAST_WORK + _WORK_PER_ROW_TERM * length + _WORK_PER_OBJECTIVE_TERM * problem.q.nnz
+        centre = move_to_centre(model, program)
         fitting = _reduce(model)
         if not model.changes and not (fitting and has_rows_on_x(problem)):
             return unchanged
@@ -130,7 +133,7 @@ def simplify(gathered: Gathered, clock: Clock) -> Simplified:
         restated = restate(model, gathered, domains, kept, fitting)
     except (OutOfTimeError, OverflowError, TooCloseError):
         return unchanged
-    return Simplified(restated, kept, lower, upper, model.steps, model.findings.sentences())
+    return Simplified(restated, kept, lower, upper, model.steps, model.findings.sentences(), centre)
 
 
 def _reduce(model: Model) -> bool:

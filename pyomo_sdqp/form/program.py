@@ -94,6 +94,7 @@ class Program:
         """By how much each row may be missed at x. Discrete variables are put in first, so a big M loosens nothing.
 
         `lenient` gives nearly all that is promised to users. Our own searches keep to far less.
+        `broken_rows` allows less where a quadratic row's terms cancel.
         """
         rows = self.rows
         reach = np.abs(x)
@@ -111,8 +112,6 @@ class Program:
                 own = rows.gross(reach) - rows.gross(np.abs(settled))
                 left = OWN_ROW_SHARE * np.minimum(scale, np.maximum(own, least)) + 0.01 * tolerance
             tolerance = np.where(self.discrete_rows, tolerance, left)
-        if len(rows.row):
-            tolerance = self._without_inflation(x, tolerance, PROMISED_ROW_SHARE / (1 if lenient else 2))
         return np.asarray(np.where(rows.is_sign, 0.0, tolerance + rows.notes.doubt))
 
     @cached_property
@@ -129,11 +128,15 @@ class Program:
         curved[rows.left[own]] = curved[rows.right[own]] = True
         return largest, curved
 
-    def _without_inflation(self, x: Array, tolerance: Array, share: float) -> Array:
-        """Multiplied out, (x − c)² has terms of size c². Its curvature and its slope at x don't depend on c."""
+    def _without_inflation(self, x: Array, tolerance: Array, most_miss: Array, lenient: bool) -> Array:
+        """Multiplied out, (x − c)² has terms of size c². Its curvature and its slope at x don't depend on c.
+
+        A row keeps its tolerance if it can't be missed by enough for that to matter.
+        """
         rows = self.rows
         weight, curved = self._curvature
-        suspect = rows.is_quadratic & (tolerance > share * weight)
+        share = PROMISED_ROW_SHARE / (1 if lenient else 2)
+        suspect = rows.is_quadratic & (np.minimum(tolerance, most_miss) > share * weight)
         if not suspect.any():
             return tolerance
         jacobian = rows.jacobian(x)
@@ -146,7 +149,7 @@ class Program:
         np.maximum.at(scale, owners, slopes)
         shares = np.where(self.discrete[columns], ROW_SHARE, _POINT_ROUNDINGS * EPS)
         spacing = np.bincount(owners, shares * np.abs(jacobian.data) * reach, len(rows))
-        spacing = spacing + ROW_SHARE * rows.notes.moved * self.discrete_rows
+        spacing = spacing + rows.notes.doubt + ROW_SHARE * rows.notes.moved * self.discrete_rows
         return np.where(suspect & (scale > 0), np.minimum(tolerance, share * scale + spacing), tolerance)
 
     def _open_coefficients(self, factors: Array) -> tuple[Array, Array]:
@@ -166,14 +169,18 @@ class Program:
         """A mask. Where floats can't tell, fractions do."""
         rows = self.rows
         level = rows.at(x)
-        excess = np.maximum(rows.low - level, level - rows.high) - self.tolerances(x, lenient)
+        miss = np.maximum(rows.low - level, level - rows.high)
         gross = rows.gross(np.abs(x)) + rows.side_sizes
         noise = np.where(self.whole_rows & (gross < _EXACT_SUMS), 0.0, (rows.lengths + 4) * EPS * gross)
+        tolerances = self.tolerances(x, lenient)
+        if len(rows.row):
+            near = miss - noise <= tolerances
+            tolerances = self._without_inflation(x, tolerances, np.where(near, miss + noise, 0.0), lenient)
+        excess = miss - tolerances
         broken = ~(excess <= 0)
         underflowed = rows.is_sign & (level == 0) & (rows.gross(np.abs(np.sign(x))) > 0)
         unsure = np.flatnonzero((np.abs(excess) < noise) | underflowed)
         if len(unsure) and not (excess > noise).any():
-            tolerances = self.tolerances(x, lenient)
             for r in unsure.tolist():
                 broken[r] = self._exact_miss(r, x) > tolerances[r]
         return broken

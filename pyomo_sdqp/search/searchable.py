@@ -9,13 +9,12 @@ import numpy as np
 from ..runtime.arrays import Array
 from ..runtime.clock import Clock
 from .bounder import Warm
-from .region import Region
 
 
 @dataclass(frozen=True)
 class Node:
     bound: float
-    region: Region
+    region: Any  # plain data, of the kind that the node's space splits
     warm: Warm | None = None
     depth: int = 0
 

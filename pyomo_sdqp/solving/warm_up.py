@@ -27,9 +27,17 @@ def _graph(size: int, degree: int) -> Sparse:
     return half + half.T
 
 
+def _torus(side: int) -> Sparse:
+    ring = np.roll(np.eye(side), 1, axis=1)
+    half = sp.csr_array(sp.kronsum(ring, ring))
+    half.data = np.random.default_rng(0).standard_normal(half.nnz)
+    return half + half.T
+
+
 def _solves() -> Iterator[tuple[Problem, dict[str, Any]]]:
     yield maxcut(_graph(60, 15)), {"prove": True, "node_limit": 3}
     yield maxcut(_graph(4000, 3)), {"tolerance": 1e-3}
+    yield maxcut(sp.block_diag([_graph(90, 5), np.ones((6, 6)), _torus(14)])), {"prove": True, "node_limit": 3}
     yield boxqp(_graph(30, 8), np.ones(30)), {"prove": True, "node_limit": 3}
     yield Problem(_graph(30, 3), square_upper=1, rows=(np.ones(30), None, 9), same_sign=[(0, 1)]), {"prove": False}
     for problem in _with_rows():

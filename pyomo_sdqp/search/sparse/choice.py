@@ -1,0 +1,31 @@
+"""The choice between the cycle LP and (R): first from the graph, then from the bounds that each gives."""
+
+import numpy as np
+
+from ...form.form import Form
+from ...runtime.arrays import entry_rows
+from ..subproblem import DENSE_ORDER
+
+_MOST_EDGES = 1e6  # past this, one pass over the graph would hold up a stop
+_MOST_DEGREE = 8.0
+_SMALL_ORDER = 100  # up to here, a tree on (R) is quick
+_SHARE_IF_DENSE_FITS = 0.25
+_SHARE_IF_LARGE = 0.7
+
+
+def is_sparse(form: Form) -> bool:
+    """Do a few edges carry most of the weight at a typical vertex? (Σ|w|)²/Σw² counts those that matter."""
+    if not form.all_spins or not 0 < form.couplings.nnz <= 2 * _MOST_EDGES:
+        return False
+    rows = entry_rows(form.couplings)
+    sizes = np.abs(form.couplings.data)
+    totals, squares = np.bincount(rows, sizes), np.bincount(rows, sizes**2)
+    met = squares > 0
+    return bool(met.any() and np.median(totals[met] ** 2 / squares[met]) <= _MOST_DEGREE)
+
+
+def share_to_beat(size: int) -> float:
+    """The share of (R)'s gap under which the cycle LP must come. Clique cuts would close the rest of it too."""
+    if size <= _SMALL_ORDER:
+        return 0.0
+    return _SHARE_IF_DENSE_FITS if size <= DENSE_ORDER else _SHARE_IF_LARGE

@@ -1,0 +1,152 @@
+"""The proof for a sparse graph: reduce it, and give each block that is left the bounder that suits it, and a tree."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ...form.graph import Graph
+from ...options import Options
+from ...presolve.spins.blocks import Block, glued, split
+from ...presolve.spins.chain import reduce
+from ...presolve.spins.shrunk import Shrunk
+from ...relaxation.sdp import Relaxed
+from ...rounding.incumbent import Incumbent
+from ...runtime.arrays import Array
+from ...runtime.clock import Clock
+from ..bounder import Seed
+from ..components import Show
+from ..goal import Goal
+from ..node import ClassSpace
+from ..region import Region
+from ..searchable import Node, Searchable
+from ..tree import Limits, Tree, TreeReport
+from .choice import share_to_beat
+from .cutting import Cutting
+from .space import NO_DECISIONS, GraphSpace, horizon_of
+
+_ROOT_PATIENCE = 10  # times a node's horizon
+_SHOWN_SHARE = 0.01  # of the edges: smaller blocks don't each pay for a pass over the whole
+
+
+class _Part:
+    """A block, as a problem of its own. Its values are in its own `unit`, a power of two near its largest weight."""
+
+    def __init__(self, block: Block, point: Array, slack: float, polish: bool) -> None:
+        self.block = block
+        self.unit = math.ldexp(1.0, min(math.frexp(np.abs(block.graph.weights).max())[1], 0))
+        self.graph = replace(block.graph, weights=block.graph.weights / self.unit)
+        form = self.graph.as_form()
+        self.space = GraphSpace(form, Goal.on(form, 0.0, min(slack / self.unit, 4 * self.graph.gross), 0.0), polish)
+        self.incumbent = Incumbent(form)
+        self.incumbent.adopt(point[block.vertices])
+        self.bound = self.graph.ceiling
+        self.excluded = -math.inf  # a bound on the points that the tree's root leaves out
+
+    def accept(self, bound: float) -> None:
+        self.bound = min(self.bound, max(bound, self.excluded))
+
+    def rooted(
+        self, gap: float, vectors: Array, rng: np.random.Generator, clock: Clock, show: Callable[[], None]
+    ) -> tuple[Searchable, Node] | None:
+        """What is left to search after the cycle LP's trial. `gap` is about what (R) leaves of this block."""
+
+        def report(bound: float) -> None:
+            self.accept(bound)
+            show()
+
+        space, graph = self.space, self.graph
+        cutting = Cutting(space, space.cold_start, self.incumbent, rng, clock)
+        enough = self.incumbent.value + share_to_beat(graph.size) * gap
+        cutting.run(horizon_of(graph), report, enough)
+        if not cutting.finished and cutting.bound > enough:
+            root = Node(self.bound, Region.whole(space.form), Seed(vectors[self.block.vertices]))
+            return ClassSpace(space.form, space.goal, space.polish), root
+        cutting.run(_ROOT_PATIENCE * horizon_of(graph), report)
+        self.excluded = cutting.excluded
+        self.accept(cutting.bound)
+        return None if cutting.finished else (space, Node(cutting.bound, NO_DECISIONS, cutting.start))
+
+
+class _Whole:
+    """Puts the parts' points and bounds together."""
+
+    def __init__(self, shrunk: Shrunk, parts: list[_Part], incumbent: Incumbent, bound: float, show: Show) -> None:
+        self.report = TreeReport(bound, nodes=1)
+        self._shrunk = shrunk
+        self._parts = parts
+        self._incumbent = incumbent
+        self._show = show
+        self._values: list[float] | None = None
+
+    def update(self, changed: _Part | None = None) -> None:
+        graph, parts = self._shrunk.graph, self._parts
+        if changed is not None and len(changed.block.edges) < _SHOWN_SHARE * len(graph.weights):
+            return
+        values = [part.incumbent.value for part in parts]
+        if values != self._values:
+            self._values = values
+            self._incumbent.adopt(self._point())
+        bounds = [part.unit * part.space.goal.reported(part.bound, part.incumbent.value) for part in parts]
+        self.report.bound = min(self.report.bound, graph.widened(math.fsum(bounds), math.fsum(map(abs, bounds))))
+        self._show(self.report)
+
+    def _point(self) -> Array:
+        graph = self._shrunk.graph
+        products = np.empty(len(graph.weights))
+        for part in self._parts:
+            assert part.incumbent.point is not None
+            products[part.block.edges] = part.graph.products(part.incumbent.point)
+        return self._shrunk.invert(glued(graph, products))
+
+
+def prove_on_graph(
+    incumbent: Incumbent, goal: Goal, relaxed: Relaxed, options: Options, limits: Limits, clock: Clock, show: Show
+) -> TreeReport:
+    bound = relaxed.bound.value
+    if limits.nodes < 1:
+        return TreeReport(bound, stop="node_limit")
+    shrunk = reduce(Shrunk.unchanged(Graph.of(incumbent.form)), clock)
+    graph = shrunk.graph
+    blocks = [] if clock.expired else split(graph)
+    point = np.ones(graph.size) if incumbent.point is None else np.sign(incumbent.point[shrunk.kept])
+    value = incumbent.value
+    least = 0.0 if value < 0 < bound else min(abs(value), abs(bound))
+    slack = max(0.9 * goal.slack(least) - goal.error - graph.error, 0) / max(len(blocks), 1)
+    parts = [_Part(block, point, slack, options.polish) for block in blocks if not clock.expired]
+    if clock.expired:
+        return TreeReport(bound)
+    whole = _Whole(shrunk, parts, incumbent, bound, show)
+    vectors = relaxed.vectors[shrunk.kept].astype(float)
+    rng = np.random.default_rng(options.seed)
+    searches = []
+    for part in parts:
+        if clock.expired:
+            break
+        gap = (bound - value) * part.graph.gross / graph.gross
+        if search := part.rooted(gap, vectors, rng, clock, partial(whole.update, part)):
+            searches.append((part, *search))
+    whole.update()
+    total = whole.report
+    before = 0
+    for k, (part, space, root) in enumerate(searches):
+        if total.stop or clock.expired or goal.closed(total.bound, incumbent.value):
+            break
+
+        def merge(
+            report: TreeReport, part: _Part = part, before: int = before, later: int = len(searches) - k - 1
+        ) -> None:
+            part.accept(report.bound)
+            total.nodes = max(before + report.nodes, 1)
+            total.waiting = report.waiting + later
+            total.stop = report.stop
+            whole.update(part)
+
+        report = Tree(space, root, part.incumbent, options, limits, clock).search(merge)
+        merge(report)
+        total.notes += report.notes
+        before += report.nodes
+    whole.update()
+    return total

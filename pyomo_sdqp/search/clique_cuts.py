@@ -6,12 +6,14 @@ import scipy.sparse as sp
 from ..runtime.arrays import Array
 from .bounder import Request
 from .cuts import NO_CUTS, cut_rows, renumbered, separate
+from .cycle_cuts import suits_cycles
 from .family import Family, Legacy
 from .subproblem import DENSE_ORDER
 
 _CUTS_PER_VARIABLE = 5  # added in a round, and as many trials for larger cuts
 _CALL_WORK = 3e5  # rough nanoseconds of Python around one separation
 _MOST_NEIGHBOURHOODS = 60
+_WHOLE_ORDER = 1024  # the most that `separate` takes
 
 
 class CliqueCuts(Family):
@@ -27,8 +29,9 @@ class CliqueCuts(Family):
     def separate(self, vectors: Array, prices: Array, least: float) -> None:
         n = self.request.sub.size
         known = self._cuts[prices > 0]
-        if n > DENSE_ORDER:
-            self._waiting = self._in_neighbourhoods(vectors, known, least)
+        if n > _WHOLE_ORDER:
+            if not suits_cycles(self.request):
+                self._waiting = self._in_neighbourhoods(vectors, known, least)
             return
         most = _CUTS_PER_VARIABLE * n
         self.work += n**3 / 4 + most * (300 + 4 * n) + _CALL_WORK

@@ -14,6 +14,7 @@ from ..runtime.arrays import Array, squared_norms
 from ..tolerances import NODE_RISK
 from .bounder import Request, Seed, Split, Verdict
 from .clique_cuts import CliqueCuts
+from .cycle_cuts import CycleCuts
 from .family import Family, Legacy
 from .linear_rows import LinearRows
 from .region import Region
@@ -21,10 +22,11 @@ from .subproblem import DENSE_ORDER
 from .tangent_rows import TangentRows
 
 # In the order of their rows in the program. The essential ones come first.
-FAMILIES: Sequence[Callable[[Request, Legacy], Family]] = (LinearRows, TangentRows, CliqueCuts)
+FAMILIES: Sequence[Callable[[Request, Legacy], Family]] = (LinearRows, TangentRows, CliqueCuts, CycleCuts)
 
 _RANK = 24
 _MOST_ROUNDS = 60
+_LARGE_ROOT_PATIENCE = 10  # a branch does little for a large root, so it is cut until that stalls
 _ROUNDING_ROUNDS = (2, 8, 24)
 _HORIZON = 6  # rounds: a node that would need more at its present pace is split instead
 _CALL_WORK = 1.5e5  # rough nanoseconds of Python around each compiled call
@@ -142,7 +144,7 @@ class _Bounding:
         large = self.sub.size > DENSE_ORDER
         estimates: list[float] = []
         failures = 0
-        while self.rounds < _MOST_ROUNDS * patience:
+        while self.rounds < _MOST_ROUNDS * patience * (_LARGE_ROOT_PATIENCE if large and not request.depth else 1):
             self.rounds += 1
             self._iterate(pace.steps * (4 if large else 1), pace.evaluations * (1 + min(failures, 4) + large))
             request.report(self.bound)

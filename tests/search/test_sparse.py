@@ -4,6 +4,7 @@ import itertools
 import pickle
 from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -13,7 +14,12 @@ from support import dense_graph, reduced
 from campaign import sparse
 from campaign.models import Draw
 from pyomo_sdqp import maxcut, solve
+from pyomo_sdqp.runtime.clock import Clock
+from pyomo_sdqp.search.cycle_cuts import CycleCuts
+from pyomo_sdqp.search.family import Legacy
+from pyomo_sdqp.search.region import Region
 from pyomo_sdqp.search.sparse.choice import is_sparse
+from pyomo_sdqp.search.subproblem import Subproblem
 
 
 def torus(sides, seed=0):
@@ -54,6 +60,26 @@ def test_a_dense_block_beside_a_sparse_one():
     result = solve(problem, prove=True)
     assert is_sparse(reduced(problem).form) and not is_sparse(reduced(maxcut(blocks[1])).form)
     assert result.status == "optimal" and result.objective == sum(own.objective for own in apart)
+
+
+def test_cycles_as_rows_hold_at_every_point_of_a_node_and_of_its_child():
+    rng = np.random.default_rng(0)
+    form = reduced(maxcut(torus((20, 20)))).form
+    region, legacy = Region.whole(form), Legacy()
+    for _ in range(2):
+        sub = Subproblem(form, region)
+        family = CycleCuts(SimpleNamespace(form=form, sub=sub, rng=rng, clock=Clock()), legacy)
+        angles = rng.uniform(0, 7, sub.size)
+        family.separate(np.column_stack([np.cos(angles), np.sin(angles)]), family.first_prices, 0.01)
+        prices = family.renew(family.first_prices)
+        rows = family.rows
+        assert len(prices) == len(rows) > len(legacy.prices) + 20
+        for t in rng.choice([-1.0, 1.0], (200, sub.size)):
+            sums = np.bincount(rows.row_of_entry, rows.coefficient * t[rows.left] * t[rows.right])
+            assert (sums <= rows.rhs).all()
+        legacy = family.legacy(np.ones(len(rows)))
+        for i in rng.choice(sub.free, 40, replace=False):
+            region = region.narrowed(i, *[rng.choice([-1.0, 1.0])] * 2)
 
 
 class Pickling(ThreadPoolExecutor):

@@ -10,7 +10,7 @@ _MOST_EDGES = 1e6  # past this, one pass over the graph would hold up a stop
 _MOST_DEGREE = 8.0
 _SMALL_ORDER = 100  # up to here, a tree on (R) is quick
 _SHARE_IF_DENSE_FITS = 0.25
-_SHARE_IF_LARGE = 0.7
+_SHARE_IF_LARGE = 0.5
 
 
 def is_sparse(form: Form) -> bool:

@@ -11,7 +11,7 @@ from ...runtime.arrays import Array
 from ...runtime.clock import Clock
 from .pool import Pool
 from .proximal import softness_of, sweep
-from .separation import shortest_cycles
+from .separation import SCAN_WORK, shortest_cycles
 from .triangles import Triangles
 
 _LEAST_VIOLATION = 1e-3
@@ -19,8 +19,7 @@ _KEPT_SLACK = 0.1  # a cycle with no price stays while it is this near to bindin
 _TRIANGLE_DEGREE = 8  # on average: from here on, a cycle for each vertex is too few
 _SWEEPS = 150
 _STEPS_PER_CALL = 3e7  # between looks at the clock
-_SCAN_WORK = 25.0  # these three are rough nanoseconds
-_STEP_WORK = 3.0
+_STEP_WORK = 3.0  # these two are rough nanoseconds
 _CALL_WORK = 5e5
 
 
@@ -53,7 +52,7 @@ class CycleLp:
         cycles, prices = self.pool
         near = cycles.keeping((prices <= 0) & (cycles.slacks(self.x) < _KEPT_SLACK))
         self.pool = self.pool.renewed(found.joined(near))
-        return _CALL_WORK + _SCAN_WORK * scanned
+        return _CALL_WORK + SCAN_WORK * scanned
 
     def improve(self, clock: Clock) -> float:
         """Move the prices and x towards the optimum over the pool. Returns the work."""

@@ -12,6 +12,7 @@ from ...runtime.clock import Clock
 from ...runtime.compiled import inlined, kernel
 from .cycles import NO_CYCLES, Cycles
 
+SCAN_WORK = 25.0  # rough nanoseconds for each edge scanned
 _STEPS_PER_CYCLE = 40  # room, on average
 _TOLL = 0.05  # on each step, so that short cycles win. It doesn't count towards a violation
 _REACH = 3000  # edges that one search may scan

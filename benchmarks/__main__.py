@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from . import coupled, proofs, recognition, rows, separable
+from . import coupled, proofs, recognition, rows, separable, sparse
 from .common import warm_up
 
 SECTIONS = {
@@ -16,6 +16,7 @@ SECTIONS = {
         *(rows.kcluster, rows.linear_rows, rows.quadratic_rows, rows.knapsack, rows.stable, rows.assignment),
         rows.bisection,
         *(recognition.textbook_cut, recognition.hidden_cut, recognition.recognition_time, recognition.presolve_time),
+        *(sparse.sparse_proofs, sparse.qplib_qubos, sparse.large_tori),
     )
 }
 PEERS = {

@@ -1,6 +1,6 @@
 """The cycle LP of one graph, as far as it has been solved."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -63,6 +63,16 @@ class CycleLp:
             if not clock.expired:
                 sweep(cycles, prices, self.graph.weights, self.softness, self.x, _SWEEPS // calls)
         return _STEP_WORK * _SWEEPS * steps
+
+    def pushed(self, edge: int, force: float) -> "CycleLp":
+        """A copy with `force` added to one weight."""
+        weights = self.graph.weights.copy()
+        weights[edge] += force
+        x = self.x.copy()
+        x[edge] = np.sign(force)
+        trial = CycleLp(replace(self.graph, weights=weights), Pool(self.pool.cycles, self.pool.prices.copy()), x)
+        trial.softness = self.softness
+        return trial
 
     def carried(self, step: Shrunk) -> "CycleLp":
         """A start for the smaller graph. It shares nothing that changes with this one."""

@@ -44,13 +44,13 @@ class GraphSpace(Space):
         if cutting.finished:
             return Visit([], min(node.bound, cutting.whole_bound), cutting.work)
         graph = cutting.lp.graph
-        edge = branching_edge(cutting.lp)
+        edge, work = branching_edge(cutting.lp, clock)
         ends = cutting.shrunk.kept[[graph.tails[edge], graph.heads[edge]]]
         likelier = math.copysign(1, cutting.lp.x[edge])
         regions = [np.vstack([node.region, [*ends, sign]]).astype(np.int32) for sign in (-likelier, likelier)]
         start = cutting.start
         children = [Node(min(node.bound, cutting.bound), region, start, node.depth + 1) for region in regions]
-        return Visit(children, min(node.bound, cutting.excluded), cutting.work)
+        return Visit(children, min(node.bound, cutting.excluded), cutting.work + work)
 
     def _resumed(self, node: Node, incumbent: Incumbent, rng: np.random.Generator, clock: Clock) -> Cutting:
         """Without its parent's graph, a node starts from its decisions alone. That only adds points to it."""

@@ -148,8 +148,8 @@ class Program:
         scale = np.maximum(weight, np.bincount(owners, slopes * np.minimum(reach, from_vertex), len(rows)) / 2)
         np.maximum.at(scale, owners, slopes)
         shares = np.where(self.discrete[columns], ROW_SHARE, _POINT_ROUNDINGS * EPS)
-        spacing = np.bincount(owners, shares * np.abs(jacobian.data) * reach, len(rows))
-        spacing = spacing + rows.notes.doubt + ROW_SHARE * rows.notes.moved * self.discrete_rows
+        steps = np.bincount(owners, shares * np.abs(jacobian.data) * reach, len(rows))
+        spacing = steps + rows.notes.doubt + ROW_SHARE * rows.notes.moved * self.discrete_rows
         return np.where(suspect & (scale > 0), np.minimum(tolerance, share * scale + spacing), tolerance)
 
     def _open_coefficients(self, factors: Array) -> tuple[Array, Array]:

@@ -3,6 +3,8 @@
 import argparse
 from pathlib import Path
 
+from pyomo_sdqp.solving.warm_up import compile_kernels
+
 from . import coupled, proofs, recognition, rows, separable, sparse
 from .common import warm_up
 
@@ -36,6 +38,7 @@ def main():
     arguments = parser.parse_args()
     if unknown := set(arguments.sections) - set(SECTIONS):
         parser.error(f"no such section: {', '.join(sorted(unknown))}")
+    compile_kernels()
     warm_up()
     for name in arguments.sections or SECTIONS:
         print(f"\n## {name}", flush=True)

@@ -12,7 +12,6 @@ import numpy as np
 import scipy.sparse as sp
 
 import pyomo_sdqp
-from pyomo_sdqp.solving.warm_up import compile_kernels
 
 
 def data_folder():
@@ -73,7 +72,6 @@ def random_weights(nodes, edges, seed=0, signed=False):
 
 def warm_up():
     """Compile, and import what the first solve would."""
-    compile_kernels()
     weights = random_weights(400, 4000)
     pyomo_sdqp.solve(pyomo_sdqp.maxcut(weights[:70, :70]), prove=True)
     pyomo_sdqp.solve(pyomo_sdqp.maxcut(weights), time_limit=0.001)

@@ -10,9 +10,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...form.program import Program
-from ...objective import Quadratic
 from ...rows import RowSystem
-from ...runtime.arrays import Array, Sparse
+from ...runtime.arrays import Array
+from .extension import extended, widened
 
 _FEWEST_ITEMS = 16
 _MOST_COUNTS = 4
@@ -29,18 +29,9 @@ def with_counts(program: Program) -> Program:
         a[k, items] = 1
         a[k, program.size + k] = -1
     zeros = np.zeros(len(groups))
-    own = replace(program.rows, a=_widened(program.rows.a, len(program.rows), size))
-    return Program(
-        on_more(program.objective, size),
-        on_more(program.blur, size),
-        np.append(program.lower, zeros),
-        np.append(program.upper, [len(items) for items in groups]),
-        np.append(program.integer, zeros == 0),
-        np.append(program.two_valued, zeros != 0),
-        RowSystem.stacked([own, RowSystem.linear(a.tocsr(), zeros, zeros)]),
-        np.append(program.share, zeros),
-        sense=program.sense,
-    )
+    own = replace(program.rows, a=widened(program.rows.a, len(program.rows), size))
+    rows = RowSystem.stacked([own, RowSystem.linear(a.tocsr(), zeros, zeros)])
+    return extended(program, zeros, np.array([len(items) for items in groups]), True, rows)
 
 
 def _knapsack_items(program: Program) -> list[Array]:
@@ -55,14 +46,3 @@ def _knapsack_items(program: Program) -> list[Array]:
         if np.ptp(weights) > 0 and np.ptp(np.sign(weights)) == 0:
             groups[rows.a.indices[own].tobytes()] = rows.a.indices[own]
     return list(groups.values())
-
-
-def _widened(matrix: Sparse, height: int, width: int) -> Sparse:
-    wider = matrix.copy()
-    wider.resize((height, width))
-    return wider
-
-
-def on_more(quadratic: Quadratic, size: int) -> Quadratic:
-    c = np.append(quadratic.c, np.zeros(size - len(quadratic.c)))
-    return Quadratic(_widened(quadratic.q, size, size), c, quadratic.constant)

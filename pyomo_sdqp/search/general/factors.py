@@ -3,13 +3,11 @@
 Where a factor is unbounded, no splitting of intervals can take the place of that.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from ...form.program import Program
 from ...rows import ExactRow, RowSystem
-from .counts import on_more
+from .extension import extended
 
 _MOST_TERMS = 50_000  # of all the rows, which are read as fractions
 
@@ -35,16 +33,5 @@ def with_factors(program: Program) -> Program:
             every[r] = ExactRow({}, {(factor, bracket): 1}, row.low, row.high)
     if not brackets:
         return program
-    count = len(brackets)
-    return replace(
-        program,
-        objective=on_more(program.objective, program.size + count),
-        blur=on_more(program.blur, program.size + count),
-        lower=np.append(program.lower, np.full(count, -np.inf)),
-        upper=np.append(program.upper, np.full(count, np.inf)),
-        integer=np.append(program.integer, np.zeros(count, bool)),
-        two_valued=np.append(program.two_valued, np.zeros(count, bool)),
-        rows=RowSystem.of(program.size + count, every + brackets),
-        share=np.append(program.share, np.zeros(count)),
-        written=None,
-    )
+    endless = np.full(len(brackets), np.inf)
+    return extended(program, -endless, endless, False, RowSystem.of(program.size + len(brackets), every + brackets))

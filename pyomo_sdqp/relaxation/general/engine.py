@@ -19,7 +19,7 @@ class Start:
     vectors: Array
     diagonal: Array | None = None
     dual: Array | None = None
-    penalty: float = 0.0
+    balance: float = 0.0
 
 
 class Engine(Protocol):
@@ -66,7 +66,7 @@ class Handover:
     @classmethod
     def of(cls, lifting: Lifting, state: Start) -> "Handover":
         dual = None if state.dual is None else (state.dual / (lifting.span or 1)).astype(np.float32)
-        start = Start(state.vectors.astype(np.float32), state.diagonal, dual, state.penalty)
+        start = Start(state.vectors.astype(np.float32), state.diagonal, dual, state.balance)
         return cls(start, lifting.ids, lifting.middle, lifting.radius, lifting.span or 1)
 
     @property
@@ -99,4 +99,4 @@ class Handover:
             change[:, 0] = offset
             change[kept, place[kept]] = scale
             dual = change.T @ start.dual @ change * self.unit
-        return Start(vectors, diagonal, dual, start.penalty)
+        return Start(vectors, diagonal, dual, start.balance)

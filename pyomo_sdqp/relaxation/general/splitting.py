@@ -59,7 +59,7 @@ class Splitting:
     ) -> None:
         self.lifting = lifting
         self.work = 0.0
-        self._balance = start.penalty if start is not None and start.penalty else _FIRST_BALANCE
+        self._balance = start.balance if start is not None and start.balance else _FIRST_BALANCE
         order = lifting.order
         vectors = np.append(1, lifting.face.nearest)[:, None] if start is None else start.vectors
         vectors = (vectors + vectors[0]) / 2

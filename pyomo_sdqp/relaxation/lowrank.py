@@ -77,7 +77,7 @@ def _primal_value(sdp: Sdp, vectors: Array) -> float:
     return float(pulls(sdp.couplings, vectors).sum() + sdp.diagonal @ squared_norms(vectors)) + sdp.constant
 
 
-def grown(vectors: Array, rng: np.random.Generator) -> Array:
+def _grown(vectors: Array, rng: np.random.Generator) -> Array:
     rank = vectors.shape[1]
     return padded(vectors, rank + min(rank, SINGLE_LANES * (1 + rank // 64)), rng, 0.6)
 
@@ -123,7 +123,7 @@ def solve_by_mixing(sdp: Sdp, accuracy: Accuracy, context: Context) -> Relaxed:
                 rank_is_used_up(mixing.vectors, USED_UP if mixing.gain <= _SLOW * allowance else 0.1)
                 and mixing.vectors.size < _MOST_VECTOR_ENTRIES
             ):
-                mixing = Mixing(sdp, grown(mixing.vectors, chance.rng), context.team)
+                mixing = Mixing(sdp, _grown(mixing.vectors, chance.rng), context.team)
                 threshold = 0.03
                 last_try = 0
             elif mixing.gain <= _STALLED * allowance or allowance > accuracy.allowance(value):
@@ -174,7 +174,7 @@ def _by_multipliers(
             next_growth = 2 * spent
             context.report(spent, engine.vectors.shape[1], value)
             used_up = rank_is_used_up(engine.vectors) and engine.vectors.size < _MOST_VECTOR_ENTRIES / 16
-            engine.restart(grown(engine.vectors, chance.rng) if used_up else _shaken(engine.vectors, chance.rng))
+            engine.restart(_grown(engine.vectors, chance.rng) if used_up else _shaken(engine.vectors, chance.rng))
         if bound is None and tangents is not None:
             engine = tangents.follow(engine)
         elif rounds & (rounds - 1) == 0:

@@ -7,15 +7,12 @@ from ..form.signs import colour_pairs
 from ..rounding.incumbent import Incumbent, Settler
 from ..runtime.arrays import Array, off_diagonal
 from ..runtime.clock import Clock
-from ..runtime.compiled import SINGLE_LANES
 from ..runtime.threads import Team
-from .anneal import BLOCKS, Annealer
 from .coordinates import coordinate_search
 from .smooth import ascend
+from .spins import best_spins
 
 _WORK = 1e8  # rough nanoseconds on each thread
-_RESERVE_PER_WORK = 30e-9  # seconds kept back for each chain and unit of a sweep's work
-_INSTANT = 1e-9  # seconds, in place of none
 _DENORMAL = 1e-20  # smaller couplings would slow float32 arithmetic
 
 
@@ -31,29 +28,11 @@ def polish(
     if not starts or clock.expired:
         return
     if settler.form.all_spins:
-        incumbent.offer(_anneal(settler.form.couplings, starts, None if timed else _WORK, rng, team, clock))
+        incumbent.offer(best_spins(settler.form.couplings, starts, None if timed else _WORK, rng, team, clock))
         return
     _polish_magnitudes(settler, starts, incumbent, rng, team, clock)
     while timed and not clock.expired:
         _polish_magnitudes(settler, [starts[k] for k in rng.permutation(len(starts))], incumbent, rng, team, clock)
-
-
-def _anneal(
-    couplings: sp.csr_array, starts: list[Array], work: float | None, rng: np.random.Generator, team: Team, clock: Clock
-) -> Array:
-    if not couplings.nnz:
-        return starts[0]
-    annealer = Annealer(couplings)
-    size = couplings.shape[0]
-    count = SINGLE_LANES * (team.size if work is None else BLOCKS)
-    spins = np.column_stack([starts[k % len(starts)] for k in range(count)])
-    sweeps = None if work is None else int(np.clip(work / annealer.sweep_work, 50, 50 + size * size // 8))
-    # A timed run keeps back what recombination will take.
-    reserve = min(0.3, count * _RESERVE_PER_WORK * annealer.sweep_work / max(clock.remaining, _INSTANT))
-    population = annealer.run(spins, sweeps, rng, team, clock.share(1 - reserve))
-    if work is not None and annealer.sweep_work > 3e5:
-        return annealer.recombine(population[:8], 1, clock)
-    return annealer.recombine(population, 4, clock)
 
 
 def _flip_signs(settler: Settler, y: Array, work: float, rng: np.random.Generator, team: Team, clock: Clock) -> Array:
@@ -65,7 +44,7 @@ def _flip_signs(settler: Settler, y: Array, work: float, rng: np.random.Generato
     couplings = off_diagonal((members.T @ form.couplings @ members).tocsr())
     couplings.data[np.abs(couplings.data) < _DENORMAL] = 0
     couplings.eliminate_zeros()
-    flipped = y * _anneal(couplings, [np.ones(members.shape[1], np.int8)], work, rng, team, clock)[groups]
+    flipped = y * best_spins(couplings, [np.ones(members.shape[1], np.int8)], work, rng, team, clock)[groups]
     return max(y, flipped, key=form.value)
 
 

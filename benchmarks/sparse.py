@@ -1,5 +1,7 @@
 """Sparse graphs: proofs of tori and chains, Mittelmann's QUBOs beside SCIP, and bounds on large tori."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import pyomo_sdqp
 
 from . import peers
@@ -34,12 +36,17 @@ def sparse_proofs(_):
     _all_proven(("sparse/ising", "sparse/t3g", "sparse/imgseg", "sparse/ca-netscience"), 30)
 
 
-def qplib_qubos(_):
+def qplib_qubos(arguments):
+    """SCIP uses one core, so two of its runs go at once, after all of ours."""
     row("instance", "status", "nodes", "s", "bound over the known value")
     chosen = instances("qplib-qubo/")
     ours = sum(_prove(name, instance, 120)[2] for name, instance in chosen.items())
-    scips = sum(peers.scip_on_file(instance["path"], 120)["proven"] for instance in chosen.values())
-    target(f"16 of {len(chosen)} proven in 120 s each", f"{ours}, and {scips} by SCIP", ours >= 16)
+    measured = str(ours)
+    if not arguments.no_scip:
+        with ThreadPoolExecutor(2) as pool:
+            runs = pool.map(lambda instance: peers.scip_on_file(instance["path"], 120), chosen.values())
+            measured += f", and {sum(run['proven'] for run in runs)} by SCIP"
+    target(f"16 of {len(chosen)} proven in 120 s each", measured, ours >= 16)
 
 
 def large_tori(_):

@@ -1,9 +1,9 @@
-"""python -m campaign.sparse [COUNT [FIRST SEED]]: the reductions, the cycle LP and its tree, in exact arithmetic."""
+"""python -m campaign.sparse [COUNT [FIRST SEED]]: reductions, cycle LP, tree and elimination, in exact arithmetic."""
 
 import itertools
 import math
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
 
@@ -14,9 +14,11 @@ from pyomo_sdqp.presolve.spins import blocks, chain, low_degree
 from pyomo_sdqp.presolve.spins.contraction import contract
 from pyomo_sdqp.presolve.spins.shrunk import Shrunk, graph_of_terms
 from pyomo_sdqp.runtime.clock import Clock
+from pyomo_sdqp.runtime.threads import Team
 from pyomo_sdqp.search.goal import Goal
 from pyomo_sdqp.search.searchable import Node
 from pyomo_sdqp.search.sparse.cycle_lp import CycleLp
+from pyomo_sdqp.search.sparse.elimination import Elimination, Plan
 from pyomo_sdqp.search.sparse.space import NO_DECISIONS, GraphSpace
 
 from .judge import answer, fault
@@ -153,10 +155,37 @@ def tree_faults(draw: Draw) -> Iterator[str]:
         yield "the tree ends with its gap open"
 
 
+def elimination_faults(draw: Draw) -> Iterator[str]:
+    """On a band whose vertices are shuffled, now and then with a hub, and with whole weights near an overflow."""
+    size = draw.pick(2, 5, 14, 30, 60)
+    edges = _band(draw, size, draw.pick(2, 5, 9, 13 if size < 20 else 7), draw.pick(1, 3, 6, 26))
+    if draw.chance(0.3):
+        edges += [(0, j, draw.pick(*edges[:20])[2]) for j in range(2, size)]
+    left, right, weights = map(np.array, zip(*edges, strict=True))
+    if draw.chance(0.2):
+        total = 2**15 + draw.pick(-3, 0)
+        weights = np.sign(weights) * draw.rng.multinomial(total, np.full(len(edges), 1 / len(edges)))
+    best = optimum(graph_of_terms(size, left, right, weights, 1.0, 0.0))
+    names = draw.rng.permutation(size)
+    graph = graph_of_terms(size, names[left], names[right], weights, 1.0, 0.0)
+    plan = Plan.of(graph, Clock())
+    if plan is None:
+        if len(graph.weights):
+            yield "no narrow order is found"
+        return
+    elimination = Elimination(plan, Team(), Clock())
+    bound, point = elimination.bound(), elimination.point()
+    room = _ROUNDING * (graph.gross + 1)
+    if bound is None or not 0 <= Fraction(bound) - best <= room:
+        yield "the elimination's bound is not the optimum"
+    if point is None or best - _value(graph, point) > _ROUNDING * graph.gross:
+        yield "the elimination's point is not optimal"
+
+
 def solve_faults(draw: Draw) -> Iterator[str]:
     """As a user would, on spins or binaries, with a stop at any moment."""
     size = draw.pick(70, 90, 130)
-    edges = _band(draw, size, draw.pick(3, 6, 8), draw.pick(3, 5, 7))
+    edges = _band(draw, size, draw.pick(3, 6, 8), draw.pick(3, 5, 7, 16))
     ends, sense = draw.pick((-1, 1), (0, 1)), draw.pick(1, -1)
     share = draw.pick(0, 0.2, 1)
     c = [draw.pick(*edges[:20])[2] * draw.pick(1, -1) * draw.chance(share) for _ in range(size)]
@@ -176,7 +205,7 @@ def solve_faults(draw: Draw) -> Iterator[str]:
         yield f"left open: {given.message}"
 
 
-CHECKS: tuple[Callable[[Draw], Iterator[str]], ...] = (reduction_faults, lp_faults, tree_faults, solve_faults)
+CHECKS = (reduction_faults, lp_faults, tree_faults, elimination_faults, solve_faults)
 
 
 def main(count: int = 1000, first: int = 0) -> int:

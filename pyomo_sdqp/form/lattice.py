@@ -39,7 +39,7 @@ def find_lattice(form: Form) -> Lattice:
     if not form.error and sums_are_exact(form.gross + abs(form.constant), form.q.data, np.array([form.constant])):
         unit = math.ldexp(1.0, math.frexp(form.gross + abs(form.constant))[1] - 56)
         return Lattice(float(np.gcd.reduce((terms / unit).astype(np.int64))) * unit)
-    step = _common_step(np.abs(terms))
+    step = common_step(np.abs(terms))
     error = form.error + EPS * (4 * form.size * form.gross + 2 * abs(form.constant))  # of the terms, and of a value
     error += float(np.abs(terms - step * np.rint(terms / step)).sum()) if step else 0.0
     return Lattice(step, error) if error < _USEFUL_ERROR * step else Lattice()
@@ -69,13 +69,13 @@ def program_lattice(program: Program) -> Lattice:
     if whole and sums_are_exact(gross, stored.q.data, stored.c, np.array([stored.constant])):
         unit = math.ldexp(1.0, math.frexp(gross)[1] - 56)
         return Lattice(float(np.gcd.reduce((terms / unit).astype(np.int64))) * unit)
-    step = _common_step(np.abs(terms))
+    step = common_step(np.abs(terms))
     error = 8 * program.error(reach)
     error += float(np.abs(terms - step * np.rint(terms / step)) @ counts) if step else 0.0
     return Lattice(step, error) if error < _USEFUL_ERROR * step else Lattice()
 
 
-def _common_step(terms: Array) -> float:
+def common_step(terms: Array) -> float:
     """Euclid's algorithm on floats, for objectives that are whole numbers times any factor."""
     largest = terms.max()
     step = largest

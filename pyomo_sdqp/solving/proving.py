@@ -9,7 +9,7 @@ from ..relaxation.sdp import Bound
 from ..runtime.clock import Clock
 from ..search.components import prove
 from ..search.goal import relative_gap
-from ..search.sparse.choice import is_sparse
+from ..search.sparse.choice import is_narrow, is_sparse
 from ..search.sparse.parts import prove_on_graph
 from ..search.tree import Limits, TreeReport
 from .relaxing import Root
@@ -53,7 +53,8 @@ def prove_optimum(prepared: Prepared, root: Root, standing: Standing, means: Mea
     # Large nodes need a moment to certify what they have when they are stopped.
     remaining = means.clock.remaining
     clock = Clock(max(remaining - min(0.6, prepared.form.size / 1000), 0.7 * remaining), means.clock.stop)
-    by_graph = not proves_by_default(prepared.form) and is_sparse(prepared.form)
+    form = prepared.form
+    by_graph = not proves_by_default(form) and (is_sparse(form) or is_narrow(form, clock))
     search = prove_on_graph if by_graph else prove
     report = search(incumbent, prepared.goal, root.relaxed, options, limits, clock, show)
     show(report, force=True)

@@ -1,8 +1,9 @@
-"""Sparse graphs: the reductions, the cycle LP and its tree, against exact optima."""
+"""Sparse graphs: the reductions, the cycle LP, its tree and elimination, against exact optima."""
 
 import itertools
 import pickle
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from fractions import Fraction
 from types import SimpleNamespace
 
@@ -14,11 +15,15 @@ from support import dense_graph, reduced
 from campaign import sparse
 from campaign.models import Draw
 from pyomo_sdqp import maxcut, solve
+from pyomo_sdqp.form.graph import Graph
 from pyomo_sdqp.runtime.clock import Clock
+from pyomo_sdqp.runtime.threads import Team
 from pyomo_sdqp.search.cycle_cuts import CycleCuts
 from pyomo_sdqp.search.family import Legacy
 from pyomo_sdqp.search.region import Region
+from pyomo_sdqp.search.sparse import parts
 from pyomo_sdqp.search.sparse.choice import is_sparse
+from pyomo_sdqp.search.sparse.elimination import Elimination, Plan
 from pyomo_sdqp.search.subproblem import Subproblem
 
 
@@ -40,7 +45,7 @@ def test_the_exact_optimum_is_that_of_every_point():
         assert sparse.maximum(8, terms, ends) == best
 
 
-@pytest.mark.parametrize(("check", "count"), list(zip(sparse.CHECKS, (60, 20, 10, 8), strict=True)))
+@pytest.mark.parametrize(("check", "count"), list(zip(sparse.CHECKS, (60, 20, 10, 25, 8), strict=True)))
 def test_against_exact_optima(check, count):
     assert [(seed, wrong) for seed in range(count) for wrong in check(Draw(seed))] == []
 
@@ -82,6 +87,67 @@ def test_cycles_as_rows_hold_at_every_point_of_a_node_and_of_its_child():
             region = region.narrowed(i, *[rng.choice([-1.0, 1.0])] * 2)
 
 
+def tournament(teams, seed=0):
+    """Each game meets its two teams' next games. Between two rounds, the frontier is half the teams and one more."""
+    rng = np.random.default_rng(seed)
+    last = teams - 1
+    names = rng.permutation(last * teams // 2).reshape(last, -1)
+    games = np.empty((last, teams), int)
+    for day, turn in enumerate(rng.permutation(last)):
+        games[day, last] = names[day, 0]
+        for k in range(teams // 2):
+            games[day, [(turn + k) % last, (turn - k) % last]] = names[day, k]
+    weights = rng.choice([-1.0, 1.0], games[1:].size)
+    half = sp.csr_array((weights, (games[:-1].ravel(), games[1:].ravel())), (names.size,) * 2)
+    return half + half.T
+
+
+def test_the_order_follows_hidden_layers():
+    plan = Plan.of(Graph.of(reduced(maxcut(tournament(30))).form), Clock())
+    assert plan.order.widths.max() <= 17 and plan.counts.dtype == np.int16
+    assert Plan.of(Graph.of(reduced(maxcut(torus((7, 7, 7)))).form), Clock()) is None
+
+
+@pytest.mark.parametrize("whole", [True, False])
+def test_wide_tables_on_several_threads_agree_with_enumeration(whole):
+    rng = np.random.default_rng(0)
+    size = 22
+    upper = np.triu(rng.integers(1, 9, (size, size)) * rng.choice([-1.0, 1.0], (size, size)), 1)
+    upper *= 1 if whole else rng.random((size, size))
+    graph = Graph(size, *np.array(np.nonzero(upper), np.int32), upper[upper != 0])
+    halves = np.array(list(itertools.product((-1.0, 1.0), repeat=size // 2)))
+    (first, across), (_, second) = (np.hsplit(rows, 2) for rows in np.vsplit(upper, 2))
+    own = [((halves @ block) * halves).sum(axis=1) for block in (first, second)]
+    best = (own[0][:, None] + halves @ across @ halves.T + own[1]).max()
+    with closing(Team(3)) as team:
+        elimination = Elimination(Plan.of(graph, Clock()), team, Clock())
+        assert (elimination.bound(), graph.value(elimination.point())) == pytest.approx((best, best), rel=1e-13)
+    stopped = Elimination(Plan.of(graph, Clock()), Team(), Clock(0))
+    assert stopped.bound() is None and stopped.point() is None
+
+
+def test_elimination_and_the_tree_agree_alone_and_in_turn(monkeypatch):
+    problem = maxcut(tournament(24, seed=1))
+    at_once = solve(problem, prove=True, polish=False)
+    monkeypatch.setattr(parts, "_QUICK_WORK", 0)
+    in_turn = solve(problem, prove=True, polish=False)
+    monkeypatch.setattr(parts, "_TREE_SHARE", np.inf)
+    by_tree = solve(problem, prove=True)
+    assert {(result.status, result.objective) for result in (at_once, in_turn)} == {("optimal", by_tree.bound)}
+    assert at_once.nodes == in_turn.nodes == 1 < by_tree.nodes
+
+
+def test_a_full_band_is_proven_at_the_root():
+    size = 150
+    rng = np.random.default_rng(0)
+    band = sp.diags_array([rng.choice([-1.0, 1.0], size - k) for k in range(1, 9)], offsets=range(1, 9)).tocoo()
+    problem = maxcut(band + band.T)
+    result = solve(problem, prove=True, node_limit=1)
+    terms = [(i, j, -Fraction(w)) for i, j, w in zip(band.row, band.col, band.data, strict=True)]
+    assert not is_sparse(reduced(problem).form)
+    assert result.status == "optimal" and result.objective == (band.sum() + sparse.maximum(size, terms)) / 2
+
+
 class Pickling(ThreadPoolExecutor):
     def submit(self, function, task):
         return super().submit(lambda: pickle.loads(pickle.dumps(function(pickle.loads(pickle.dumps(task))))))
@@ -94,3 +160,17 @@ def test_the_tree_is_the_same_on_any_workers():
         results = [solve(problem, prove=True, node_limit=5, **way) for way in ways]
     assert len({(result.bound, result.nodes, result.x.tobytes()) for result in results}) == 1
     assert results[0].nodes == 5
+
+
+@pytest.mark.long
+def test_the_tree_is_the_same_on_a_dask_cluster(monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    monkeypatch.setattr(Plan, "of", lambda *_: None)  # leaves the graph to the tree
+    problem = maxcut(tournament(24, seed=1))
+    settings = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    with distributed.LocalCluster(processes=True, **settings) as cluster, distributed.Client(cluster) as client:
+        there = solve(problem, prove=True, executor=client.get_executor())
+        tasks = sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
+    here = solve(problem, prove=True)
+    assert there.status == "optimal" and (there.objective, there.bound) == (here.objective, here.bound)
+    assert tasks >= 2 and there.nodes == here.nodes

@@ -3,8 +3,11 @@
 import numpy as np
 
 from ...form.form import Form
+from ...form.graph import Graph
 from ...runtime.arrays import entry_rows
+from ...runtime.clock import Clock
 from ..subproblem import DENSE_ORDER
+from .elimination import WIDEST, Plan
 
 _MOST_EDGES = 1e6  # past this, one pass over the graph would hold up a stop
 _MOST_DEGREE = 8.0
@@ -22,6 +25,13 @@ def is_sparse(form: Form) -> bool:
     totals, squares = np.bincount(rows, sizes), np.bincount(rows, sizes**2)
     met = squares > 0
     return bool(met.any() and np.median(totals[met] ** 2 / squares[met]) <= _MOST_DEGREE)
+
+
+def is_narrow(form: Form, clock: Clock) -> bool:
+    """Could its vertices be eliminated one by one? A band can, however full it is."""
+    if not form.all_spins or form.couplings.nnz > 2 * min(WIDEST * form.size, _MOST_EDGES):
+        return False
+    return Plan.of(Graph.of(form), clock) is not None
 
 
 def share_to_beat(size: int) -> float:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import closing
 from dataclasses import replace
 from functools import partial
 
@@ -16,6 +17,7 @@ from ...relaxation.sdp import Relaxed
 from ...rounding.incumbent import Incumbent
 from ...runtime.arrays import Array
 from ...runtime.clock import Clock
+from ...runtime.threads import Team
 from ..bounder import Seed
 from ..components import Show
 from ..goal import Goal
@@ -25,10 +27,14 @@ from ..searchable import Node, Searchable
 from ..tree import Limits, Tree, TreeReport
 from .choice import share_to_beat
 from .cutting import Cutting
+from .elimination import Elimination, Plan
 from .space import NO_DECISIONS, GraphSpace, horizon_of
 
 _ROOT_PATIENCE = 10  # times a node's horizon
 _SHOWN_SHARE = 0.01  # of the edges: smaller blocks don't each pay for a pass over the whole
+_QUICK_WORK = 5e8  # rough nanoseconds: an elimination this short starts at once
+_TREE_SHARE = 0.15  # of a longer one's work, which the tree gets first
+_NANOSECONDS = 1e9
 
 
 class _Part:
@@ -44,6 +50,7 @@ class _Part:
         self.incumbent.adopt(point[block.vertices])
         self.bound = self.graph.ceiling
         self.excluded = -math.inf  # a bound on the points that the tree's root leaves out
+        self._left = self.space.cold_start.shrunk  # the points that it keeps
 
     def accept(self, bound: float) -> None:
         self.bound = min(self.bound, max(bound, self.excluded))
@@ -66,8 +73,32 @@ class _Part:
             return ClassSpace(space.form, space.goal, space.polish), root
         cutting.run(_ROOT_PATIENCE * horizon_of(graph), report)
         self.excluded = cutting.excluded
+        self._left = cutting.shrunk
         self.accept(cutting.bound)
         return None if cutting.finished else (space, Node(cutting.bound, NO_DECISIONS, cutting.start))
+
+    def search(
+        self, space: Searchable, root: Node, options: Options, limits: Limits, clock: Clock, show: Show
+    ) -> TreeReport:
+        """By a tree, or by elimination if the graph is narrow and there is time for that."""
+        plan = Plan.of(self._left.graph, clock)
+        if plan is None or plan.work > _NANOSECONDS * clock.remaining:
+            return Tree(space, root, self.incumbent, options, limits, clock).search(show)
+        report = TreeReport(self.bound)
+        if plan.work > _QUICK_WORK:
+            trial = Limits(limits.nodes, _TREE_SHARE * plan.work)
+            report = Tree(space, root, self.incumbent, options, trial, clock).search(show)
+            limits.nodes = trial.nodes
+            if report.stop or not report.waiting:
+                return report
+        with closing(Team(options.workers)) as team:
+            elimination = Elimination(plan, team, clock)
+            if (bound := elimination.bound()) is not None:
+                report = replace(report, bound=min(report.bound, bound), waiting=0)
+                show(report)
+                if bound > space.cutoff(self.incumbent.value) and (spins := elimination.point()) is not None:
+                    self.incumbent.offer(self._left.invert(spins))
+        return report
 
 
 class _Whole:
@@ -144,7 +175,7 @@ def prove_on_graph(
             total.stop = report.stop
             whole.update(part)
 
-        report = Tree(space, root, part.incumbent, options, limits, clock).search(merge)
+        report = part.search(space, root, options, limits, clock, merge)
         merge(report)
         total.notes += report.notes
         before += report.nodes

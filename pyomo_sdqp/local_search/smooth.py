@@ -133,7 +133,8 @@ class _Orthant:
                 if len(moving) <= _FACTORED_ORDER and block.nnz > 0.02 * len(moving) ** 2:
                     z[moving] += cho_solve(cho_factor(block.toarray()), slope[moving])
                 else:
-                    z[moving] += splu(block.tocsc(), "MMD_AT_PLUS_A", 0.0).solve(slope[moving])
+                    factor = splu(block.tocsc(), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
+                    z[moving] += factor.solve(slope[moving])
             except (RuntimeError, ValueError):  # not definite, or singular
                 return False
         return False

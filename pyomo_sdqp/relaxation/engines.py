@@ -13,6 +13,7 @@ from .certificate import Dual
 from .cholesky import Band
 from .conic import check_order, solve_cones, solve_conic
 from .lowrank import Context, solve_lowrank
+from .magnitudes import solve_magnitudes, suits_magnitudes
 from .sdp import Accuracy, Relaxed, Sdp
 
 # docs/benchmarks.md has both engines' times around these sizes.
@@ -22,6 +23,14 @@ _CONES_FIRST_SIZE = 300
 
 
 def choose_engine(form: Form, exact: bool, requested: str) -> str:
+    return "lowrank" if _starts_at_rank_one(form, exact, requested) else _engine_of_any_rank(form, exact, requested)
+
+
+def _starts_at_rank_one(form: Form, exact: bool, requested: str) -> bool:
+    return exact and requested != "conic" and suits_magnitudes(form)
+
+
+def _engine_of_any_rank(form: Form, exact: bool, requested: str) -> str:
     if exact and form.all_spins:
         return "none"
     if requested == "conic" and not exact:
@@ -54,7 +63,32 @@ def relax(
 ) -> Relaxed:
     """Solve the relaxation. `signs` is the optimal sign pattern if the form is in the exact class."""
     sdp = Sdp.of(form if signs is None else replace(form, pairs=NO_PAIRS))  # those signs meet every pair anyway
-    engine = choose_engine(form, signs is not None, options.engine)
+    first = None
+    if signs is not None and _starts_at_rank_one(form, True, options.engine):
+        first = solve_magnitudes(sdp, form.squares, signs, accuracy, context)
+    if first is not None and (_converged(first, accuracy) or context.clock.expired):
+        return first
+    result = _relax_at_any_rank(form, sdp, signs, accuracy, options, context, start)
+    if first is None:
+        return result
+    kept = result if _converged(result, accuracy) or result.value > first.value else first
+    return replace(kept, bound=min(first.bound, result.bound))
+
+
+def _converged(relaxed: Relaxed, accuracy: Accuracy) -> bool:
+    return relaxed.bound.value <= relaxed.value + accuracy.allowance(relaxed.value)
+
+
+def _relax_at_any_rank(
+    form: Form,
+    sdp: Sdp,
+    signs: Array | None,
+    accuracy: Accuracy,
+    options: Options,
+    context: Context,
+    start: Relaxed | None,
+) -> Relaxed:
+    engine = _engine_of_any_rank(form, signs is not None, options.engine)
     if engine == "none" and signs is not None:
         return Relaxed(signs[:, None], form.value(signs), Dual(sdp, signs[:, None]).dominant(), engine)
 
@@ -71,21 +105,18 @@ def relax(
             context.note(f"{error}; the low-rank engine's answer is used")
             return None
 
-    def converged(relaxed: Relaxed) -> bool:
-        return relaxed.bound.value <= relaxed.value + accuracy.allowance(relaxed.value)
-
     if engine == "conic" and start is None:
         start = conic()
-        if start is not None and (options.engine == "conic" or converged(start)):
+        if start is not None and (options.engine == "conic" or _converged(start, accuracy)):
             return start
     backed_up = options.engine == "auto" and engine == "lowrank"
     backed_up = backed_up and (signs is not None or form.size <= _CONIC_BACKUP_ORDER)
     result = solve_lowrank(
         sdp, form.squares, accuracy, context, start, 4_000 if backed_up or engine == "conic" else 30_000
     )
-    if backed_up and not converged(result) and not context.clock.expired and (other := conic()) is not None:
+    if backed_up and not _converged(result, accuracy) and not context.clock.expired and (other := conic()) is not None:
         result = replace(other, bound=min(other.bound, result.bound))
-    elif start is not None and start.engine == "conic" and not converged(result):
+    elif start is not None and start.engine == "conic" and not _converged(result, accuracy):
         result = replace(start, bound=result.bound)
     if signs is not None:
         result = replace(result, vectors=(signs * np.linalg.norm(result.vectors.astype(float), axis=1))[:, None])

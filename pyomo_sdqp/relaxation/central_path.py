@@ -1,0 +1,155 @@
+"""A primal-dual interior point method for  max d·u + Σ wᵢⱼ·√(uᵢuⱼ) + 2·c·√u  over lo < u < hi and linear rows.
+
+With x = √u the slope in uᵢ is dᵢ + pullᵢ, where pull = (w·x + c)/x. For the step v = Δu/x, the Hessian is
+(w − Diag(pull))/2, which is as sparse as w.
+"""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..runtime.arrays import TINY, Array, Sparse
+from ..runtime.clock import Clock
+from .saddle import Saddle
+
+_ROW_SHARE = 0.3  # a row's barrier weighs this for each of its variables, so that long rows don't block early steps
+_FIRST_SLACK = 0.5  # of a row's terms, at least
+_REACH = 0.95  # of the way to a boundary
+_CLIPPED_SHARE = 0.02  # of the variables: these are cut short on their own, and don't shorten the others' step
+_FASTEST_FALL = 0.1  # of the barrier, in one step
+_SLOWEST_FALL = 0.8
+_LEAD = 0.03  # the barrier waits at this share of the certified gap
+_STEP_ACCURACY = 0.1
+_WAITING_ACCURACY = 0.03
+_RAISING_SWEEPS = 5
+_MOST_RAISE = 1e4  # in barriers: what raising one square may add to the rows' cost
+
+
+@dataclass(frozen=True)
+class Concave:
+    """The program, on squares with lo < hi. `a` is sparse or a dense array, and `trace` bounds Σu."""
+
+    weights: Sparse
+    linear: Array
+    diagonal: Array
+    lo: Array
+    hi: Array
+    a: Any
+    b: Array
+    equal: Array
+    trace: float
+
+
+class _Step(NamedTuple):
+    squares: Array
+    slacks: Array
+    prices: Array
+    floor_prices: Array
+    ceiling_prices: Array
+
+
+class CentralPath:
+    """The squares stay strictly inside their bounds. The rows hold only in the limit."""
+
+    def __init__(self, program: Concave) -> None:
+        self.program = program
+        room = program.hi - program.lo
+        self.squares = program.lo + room * min(1.0, (program.trace - program.lo.sum()) / room.sum()) / 2
+        barrier = float(np.mean((self.pull() + np.abs(program.diagonal)) * self.squares))
+        members = (program.a != 0).astype(float)
+        variables = members @ (1 / np.maximum(members.sum(axis=0), 1))
+        self._row_weights = ~program.equal * np.maximum(_ROW_SHARE * variables, 1)
+        self._count = 2 * len(room) + self._row_weights.sum()
+        least = _FIRST_SLACK * (abs(program.a) @ self.squares) + TINY
+        slacks = np.maximum(np.abs(self.shortfalls()), least)
+        self.slacks = ~program.equal * slacks
+        self.prices = barrier * self._row_weights / slacks
+        self.floor_prices = barrier / (self.squares - program.lo)
+        self.ceiling_prices = barrier / (program.hi - self.squares)
+        self._length = 0.5
+
+    def pull(self) -> Array:
+        x = np.sqrt(self.squares)
+        return np.asarray((self.program.weights @ x + self.program.linear) / x)
+
+    def costs(self) -> Array:
+        """Of a unit of each square, at the rows' prices."""
+        return np.asarray(self.prices @ self.program.a - self.program.diagonal)
+
+    def shortfalls(self) -> Array:
+        return np.asarray(self.program.b - self.program.a @ self.squares)
+
+    def advance(self, gap: float, clock: Clock) -> None:
+        """One Newton step. `gap` is what the certificate would leave here."""
+        program = self.program
+        above = self.squares - program.lo
+        below = program.hi - self.squares
+        barrier = (self.floor_prices @ above + self.ceiling_prices @ below + self.prices @ self.slacks) / self._count
+        wanted = barrier * max(min(1 - self._length, _SLOWEST_FALL) ** 2, _FASTEST_FALL)
+        waiting = min(_LEAD * gap / self._count, _SLOWEST_FALL * barrier)
+        barrier = max(wanted, waiting)
+        step = self._newton(barrier, _WAITING_ACCURACY if waiting > wanted else _STEP_ACCURACY, clock)
+        self._length = length = self._longest(step)
+        self.squares = self.squares + np.clip(length * step.squares, -_REACH * above, _REACH * below)
+        self.slacks = self.slacks + length * step.slacks
+        self.prices = self.prices + length * step.prices
+        self.floor_prices += np.maximum(length * step.floor_prices, -_REACH * self.floor_prices)
+        self.ceiling_prices += np.maximum(length * step.ceiling_prices, -_REACH * self.ceiling_prices)
+        self._raise_small_squares(barrier)
+
+    def _newton(self, barrier: float, accuracy: float, clock: Clock) -> _Step:
+        program = self.program
+        u = self.squares
+        x = np.sqrt(u)
+        above = u - program.lo
+        below = program.hi - u
+        pull = self.pull()
+        costs = self.costs()
+        # The two agree on the path. Where the prices ask for a smaller square, the pull alone would overshoot zero.
+        curvature = np.maximum(pull, costs + self.ceiling_prices - self.floor_prices)
+        diagonal = curvature + 2 * u * (self.floor_prices / above + self.ceiling_prices / below)
+        prices = np.where(program.equal, 1.0, self.prices)
+        centred_slacks = barrier * self._row_weights / prices
+        saddle = Saddle(program.weights, diagonal, program.a * x, self.slacks / prices / 2, clock)
+        forces = 2 * x * (pull - costs + barrier / above - barrier / below)
+        v, p = saddle.solve(forces, self.shortfalls() - centred_slacks, accuracy)
+        move = x * v
+        return _Step(
+            move,
+            centred_slacks - self.slacks * (1 + p / prices / 2),
+            p / 2,
+            (barrier - self.floor_prices * move) / above - self.floor_prices,
+            (barrier + self.ceiling_prices * move) / below - self.ceiling_prices,
+        )
+
+    def _longest(self, step: _Step) -> float:
+        program = self.program
+        loose = ~program.equal
+        rates = np.maximum.reduce(
+            [
+                -step.squares / (self.squares - program.lo),
+                step.squares / (program.hi - self.squares),
+                -step.floor_prices / self.floor_prices,
+                -step.ceiling_prices / self.ceiling_prices,
+            ]
+        )
+        kept = len(rates) - 1 - int(_CLIPPED_SHARE * len(rates))
+        row_rates = np.maximum(-step.slacks[loose] / self.slacks[loose], -step.prices[loose] / self.prices[loose])
+        return _REACH / float(row_rates.max(initial=max(np.partition(rates, kept)[kept], _REACH)))
+
+    def _raise_small_squares(self, barrier: float) -> None:
+        """A square far below its neighbours is nothing to the objective, but its pull spoils the certificate.
+
+        Newton's method would only triple it in a step. This moves it to where the pull equals its cost.
+        """
+        program = self.program
+        u = self.squares
+        costs = self.costs() + self.ceiling_prices
+        inverse = np.divide(1, costs, out=np.zeros(len(u)), where=costs > 0)
+        least = np.sqrt(u)
+        most = np.sqrt(np.minimum((u + program.hi) / 2, u + _MOST_RAISE * barrier * inverse))
+        x = least
+        for _ in range(_RAISING_SWEEPS):
+            x = np.clip((program.weights @ x + program.linear) * inverse, least, most)
+        self.squares = np.where(x > least, x * x, u)

@@ -1,0 +1,118 @@
+"""The exact class at rank one. Its signs are known, and by Theorem 3.1 what is left is concave in the squares."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..form.form import Form, SquareSet
+from ..form.projection import project
+from ..form.squares import box_support
+from ..runtime.arrays import TINY, Array, absolute
+from .central_path import CentralPath, Concave
+from .certificate import Dual
+from .lowrank import Context
+from .sdp import Accuracy, Relaxed, Sdp
+
+_LEAST_SIZE = 300  # up to here the other methods take as long
+_MOST_OVERLAP = 300  # rows that a typical entry's variable is in: their matrix costs this much for each entry
+_MOST_STEPS = 100
+_PATIENCE = 15  # steps that may pass before the gap is halved
+_AIM = 0.03  # of the allowance: the last digits are cheap, and leave room for moving the point onto the rows
+
+
+class _Reading(NamedTuple):
+    """An iterate, with estimates of the optimum from both sides. They prove nothing."""
+
+    squares: Array
+    prices: Array
+    bound_prices: Array
+    value: float
+    gap: float
+
+
+def suits_magnitudes(form: Form) -> bool:
+    """For a form in the exact class."""
+    squares = form.squares
+    overlaps = np.bincount(squares.a.indices).astype(float)
+    sparse_enough = overlaps @ overlaps <= _MOST_OVERLAP * overlaps.sum()
+    return squares.convex is None and int((~squares.fixed).sum()) > _LEAST_SIZE and bool(sparse_enough)
+
+
+def solve_magnitudes(
+    sdp: Sdp, squares: SquareSet, signs: Array, accuracy: Accuracy, context: Context
+) -> Relaxed | None:
+    """The value is that of a point of F, unless time ran out. None if there is no such point to show.
+
+    `sdp` must hold no sign rows.
+    """
+    weights = absolute(sdp.couplings)
+    varying = ~sdp.fixed
+    known = np.where(varying, 0, sdp.hi)
+    pull = weights @ np.sqrt(known)
+    program = Concave(
+        weights[varying][:, varying],
+        pull[varying],
+        sdp.diagonal[varying],
+        sdp.lo[varying],
+        sdp.hi[varying],
+        squares.rows_at(known)[0][:, varying],
+        squares.b - squares.a @ known,
+        squares.equal,
+        sdp.trace - known.sum(),
+    )
+    with np.errstate(all="ignore"):  # a breakdown shows as a gap that is not a number
+        best = _follow(program, sdp.constant + float(pull @ np.sqrt(known)), accuracy, context)
+    if not math.isfinite(best.gap):
+        return None
+    u = known.copy()
+    u[varying] = best.squares
+    x = np.sqrt(u)
+    # The ratios are t = xⱼ/xᵢ. TINY pays for products that underflow.
+    bound = Dual(sdp, x[:, None], best.prices).dominant((weights @ x + TINY) / x)
+    value = best.value
+    if not context.clock.expired:
+        if (inside := project(squares, u, context.clock)) is None:
+            return None
+        x = np.sqrt(inside)
+        value = float(x @ (weights @ x) + sdp.diagonal @ inside) + sdp.constant
+    bound_prices = np.zeros(sdp.size)
+    bound_prices[varying] = best.bound_prices
+    return Relaxed((signs * x)[:, None], value, bound, "lowrank", best.prices, bound_prices)
+
+
+def _follow(program: Concave, constant: float, accuracy: Accuracy, context: Context) -> _Reading:
+    """The iterate with the least gap."""
+    path = CentralPath(program)
+    best = latest = _read(path, constant)
+    halved = math.inf
+    last_gain = 0
+    for step in range(1, _MOST_STEPS):
+        if not latest.gap > _AIM * accuracy.allowance(latest.value) or context.clock.expired:
+            break
+        try:
+            path.advance(latest.gap, context.clock)
+        except np.linalg.LinAlgError:
+            break
+        latest = _read(path, constant)
+        context.report(step, 1, latest.value)
+        best = latest if latest.gap < best.gap else best
+        if latest.gap < halved:
+            halved = latest.gap / 2
+            last_gain = step
+        elif step > last_gain + _PATIENCE or best.gap <= accuracy.allowance(best.value) / 2:
+            break
+    return best
+
+
+def _read(path: CentralPath, constant: float) -> _Reading:
+    program = path.program
+    u = path.squares
+    pull = path.pull()
+    slopes = pull - path.costs()
+    shortfalls = path.shortfalls()
+    gained = float(np.abs(path.prices) @ np.where(program.equal, np.abs(shortfalls), np.maximum(-shortfalls, 0)))
+    value = constant + float((program.diagonal + pull) @ u + program.linear @ np.sqrt(u))
+    excess = box_support(slopes, program.lo, program.hi, program.trace) - float(slopes @ u - path.prices @ shortfalls)
+    bound_prices = path.ceiling_prices - path.floor_prices * (program.lo > 0)
+    return _Reading(u, path.prices, bound_prices, value - 2 * gained, max(excess + 2 * gained, gained))

@@ -1,0 +1,109 @@
+"""The exact class at rank one, against the cone program, closed forms and dense algebra."""
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+
+from pyomo_sdqp import Problem, explain, solve
+from pyomo_sdqp.relaxation import engines, magnitudes, saddle
+from pyomo_sdqp.runtime.clock import Clock
+
+SIDE = 19
+SIZE = SIDE * SIDE
+BOX = {"lower": -2, "upper": 2}
+
+
+def torus(side, rng=None, decades=1):
+    """With signs that can be switched away, and the switch."""
+    ring = sp.csr_array(np.roll(np.eye(side), 1, axis=1))
+    q = sp.csr_array(sp.kronsum(ring, ring))
+    if rng is None:
+        return q, np.ones(side * side)
+    q.data = 10 ** rng.uniform(-decades, 0, q.nnz)
+    signs = rng.choice([-1.0, 1.0], side * side)
+    return sp.csr_array(sp.diags(signs) @ q @ sp.diags(signs)), signs
+
+
+def groups(count, rng):
+    return sp.csr_array((rng.uniform(0.5, 1.5, SIZE), (rng.permutation(SIZE) % count, np.arange(SIZE))))
+
+
+def family(name, seed):
+    rng = np.random.default_rng(seed)
+    q, signs = torus(SIDE, rng, 6 if name == "wide" else 1)
+    a = groups(7, rng)
+    b = np.full(7, SIZE / 14)
+    c = signs * rng.random(SIZE)
+    arguments = {
+        "budgets": BOX | {"rows": (a, None, b)},
+        "wide": BOX | {"rows": (a, None, b)},
+        "linear": BOX | {"c": c, "rows": (a, None, b)},
+        "free": {"rows": (a, None, b)},
+        "ranges": BOX | {"rows": (a, 0.9 * b, b)},
+        "repeated equalities": BOX | {"rows": (sp.vstack([a, a]), np.tile(b, 2), np.tile(b, 2))},
+        "rings": {"square_lower": 0.1, "square_upper": np.where(np.arange(SIZE) < 20, 0.1, 4), "rows": (a, b, b)},
+        "signed rows": BOX | {"rows": (rng.standard_normal((4, SIZE)) + 0.5, None, np.full(4, 20.0))},
+        "many rows": BOX | {"rows": (sp.vstack([groups(170, rng), groups(170, rng)]), None, np.ones(340))},
+    }[name]
+    return Problem(q - sp.diags(rng.uniform(0, 1, SIZE)), **arguments)
+
+
+@pytest.fixture
+def no_fallback(monkeypatch):
+    any_rank = engines._relax_at_any_rank
+
+    def only_on_request(form, sdp, signs, accuracy, options, *rest):
+        assert options.engine == "conic"
+        return any_rank(form, sdp, signs, accuracy, options, *rest)
+
+    monkeypatch.setattr(engines, "_relax_at_any_rank", only_on_request)
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["budgets", "wide", "linear", "free", "ranges", "repeated equalities", "rings", "signed rows", "many rows"],
+)
+def test_it_agrees_with_the_cone_program(name, no_fallback):
+    problem = family(name, len(name))
+    ours, cones = solve(problem), solve(problem, engine="conic")
+    assert (ours.status, ours.guarantee, ours.engine, cones.engine) == ("optimal", "exact", "lowrank", "conic")
+    assert ours.bound >= cones.objective and ours.objective == pytest.approx(cones.objective, rel=1e-6)
+    assert explain(problem).engine == "lowrank"
+
+
+@pytest.mark.parametrize("scale", [1e-9, 1, 1e9])
+def test_a_fine_gap_on_a_torus_with_a_field(scale, no_fallback):
+    """By symmetry and concavity every x is 3, so each variable gives 2·9 + 3."""
+    q = torus(30)[0]
+    result = solve(Problem(scale * q, np.full(900, scale), rows=(np.ones(900), None, 8100)), rel_gap=1e-8)
+    assert result.status == "optimal" and result.objective == pytest.approx(900 * 21 * scale, rel=1e-8)
+    assert result.bound >= 900 * 21 * scale
+
+
+@pytest.mark.parametrize("steps", [1, 2, 5, 9])
+def test_an_unfinished_path_gives_a_true_bound_and_hands_over(steps, monkeypatch):
+    problem = family("linear", 0)
+    optimum = solve(problem).objective
+    monkeypatch.setattr(magnitudes, "_MOST_STEPS", steps)
+    handed_over = solve(problem)
+    assert (handed_over.status, handed_over.engine) == ("optimal", "conic")
+    monkeypatch.setattr(engines, "_converged", lambda *_: True)
+    assert solve(problem, polish=False, prove=False).relaxation_bound > optimum * (1 + 1e-6)
+
+
+@pytest.mark.parametrize("rows", ["none", "dense", "few", "factored", "iterated"])
+def test_newtons_equations_against_a_dense_solve(rows, monkeypatch):
+    rng = np.random.default_rng(0)
+    weights = abs(torus(SIDE, rng)[0])
+    weights = sp.csr_array(weights + weights.T)
+    diagonal = 1.001 * weights.sum(axis=1)
+    a = sp.csr_array(sp.vstack([groups(30, rng), groups(20, rng)]))
+    a = {"none": a[:0], "dense": a.toarray()}.get(rows, a)
+    monkeypatch.setattr(saddle, "_DENSE_ROWS", 50 * (rows == "few"))
+    monkeypatch.setattr(saddle, "_FACTOR_FLOPS_PER_ENTRY", 1e9 * (rows == "factored"))
+    softness = np.arange(a.shape[0]) % 2 * 0.1
+    forces, shortfalls = rng.standard_normal(SIZE), rng.standard_normal(a.shape[0])
+    dense = sp.csr_array(a).toarray()
+    whole = np.block([[np.diag(diagonal) - weights.toarray(), dense.T], [dense, -np.diag(softness)]])
+    found = saddle.Saddle(weights, diagonal, a, softness, Clock()).solve(forces, shortfalls, 1e-8)
+    assert np.concatenate(found) == pytest.approx(np.linalg.solve(whole, np.append(forces, shortfalls)), abs=1e-4)

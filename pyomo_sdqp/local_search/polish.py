@@ -3,16 +3,20 @@
 import numpy as np
 import scipy.sparse as sp
 
+from ..form.form import Form
 from ..form.signs import colour_pairs
 from ..rounding.incumbent import Incumbent, Settler
 from ..runtime.arrays import Array, off_diagonal
 from ..runtime.clock import Clock
 from ..runtime.threads import Team
 from .coordinates import coordinate_search
+from .ejection import eject
 from .smooth import ascend
 from .spins import best_spins
+from .walls import walled_in
 
 _WORK = 1e8  # rough nanoseconds on each thread
+_ANNEALING_SHARE = 0.3  # of the time, where ejection chains follow
 _DENORMAL = 1e-20  # smaller couplings would slow float32 arithmetic
 
 
@@ -28,11 +32,20 @@ def polish(
     if not starts or clock.expired:
         return
     if settler.form.all_spins:
-        incumbent.offer(best_spins(settler.form.couplings, starts, None if timed else _WORK, rng, team, clock))
+        incumbent.offer(_polish_spins(settler.form, starts, timed, rng, team, clock))
         return
     _polish_magnitudes(settler, starts, incumbent, rng, team, clock)
     while timed and not clock.expired:
         _polish_magnitudes(settler, [starts[k] for k in rng.permutation(len(starts))], incumbent, rng, team, clock)
+
+
+def _polish_spins(
+    form: Form, starts: list[Array], timed: bool, rng: np.random.Generator, team: Team, clock: Clock
+) -> Array:
+    if not walled_in(form, starts[0]):
+        return best_spins(form.couplings, starts, None if timed else _WORK, rng, team, clock)
+    annealed = best_spins(form.couplings, starts, None if timed else _WORK, rng, team, clock.share(_ANNEALING_SHARE))
+    return eject(form.couplings, annealed, timed, rng, team, clock)
 
 
 def _flip_signs(settler: Settler, y: Array, work: float, rng: np.random.Generator, team: Team, clock: Clock) -> Array:

@@ -8,6 +8,7 @@ import numpy as np
 from ..local_search.coordinates import coordinate_search
 from ..local_search.polish import polish
 from ..local_search.smooth import ascend
+from ..local_search.walls import walled_in
 from ..result import number
 from ..rounding.guarantees import RATIOS
 from ..rounding.hyperplanes import round_vectors
@@ -71,11 +72,21 @@ def round_root(prepared: Prepared, root: Root, samples: Samples, standing: Stand
     return samples
 
 
+def _worth_polishing(prepared: Prepared, standing: Standing) -> bool:
+    """Penalties can make up nearly all of the value, and then a closed relative gap says little of the rest."""
+    if not standing.closed:
+        return True
+    point = standing.incumbent.point
+    if point is None or not prepared.form.all_spins or standing.reported_bound <= standing.incumbent.value:
+        return False
+    return walled_in(prepared.form, point)
+
+
 def polish_points(prepared: Prepared, root: Root, samples: Samples, standing: Standing, means: Means) -> Root:
     """The root comes back changed if the first ascent's point is certified, or if time ran out."""
     options = means.options
     incumbent = standing.incumbent
-    if not options.polish or standing.closed:
+    if not options.polish or not _worth_polishing(prepared, standing):
         return root
     clock = means.clock.share(0.5 if options.prove is True else 0.97)
     capped = options.polish_time is None or clock.remaining < options.polish_time
@@ -84,7 +95,7 @@ def polish_points(prepared: Prepared, root: Root, samples: Samples, standing: St
     if would_close(prepared, root, incumbent.value) and incumbent.point is not None:
         incumbent.offer(ascend(prepared.settler, incumbent.point, clock))  # no need to search if this is the optimum
         root = certify_incumbent(prepared, root, standing, means.context)
-    if not standing.closed:
+    if _worth_polishing(prepared, standing):
         warm = [incumbent.point] if incumbent.point is not None and not prepared.form.all_spins else []
         polish(prepared.settler, [*warm, *samples.starts], incumbent, timed, means.rng, means.context.team, clock)
     if capped and options.prove is not True and (clock.expired or timed):

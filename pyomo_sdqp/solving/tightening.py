@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..local_search.smooth import ascend
+from ..local_search.walls import walled_in
 from ..relaxation.concave import CONCAVITY, concave_ceiling
 from ..relaxation.engines import relax
 from ..relaxation.sdp import Accuracy, Bound, Relaxed
@@ -15,6 +16,7 @@ from .relaxing import Root, certify_incumbent, logging_context, would_close
 from .state import Exact, Means, Prepared, Standing
 
 _MOST_ROUNDS = 4
+_STIFF_ORDER = 300
 _FINEST = 1e-12  # accuracy that an engine is asked for, in the form's units
 
 
@@ -27,6 +29,8 @@ def tighten(prepared: Prepared, root: Root, samples: Samples, standing: Standing
             break
         root = certify_incumbent(prepared, root, standing, context)
         if standing.closed or standing.bound.value <= prepared.goal.cutoff(incumbent.value):
+            break
+        if _too_stiff(prepared, standing):
             break
         wanted = _wanted_accuracy(prepared.goal, root.relaxed, incumbent.value)
         accuracy = Accuracy(0.0, wanted, form.constant)
@@ -42,6 +46,13 @@ def tighten(prepared: Prepared, root: Root, samples: Samples, standing: Standing
     if not standing.closed and not means.clock.expired:
         _certify_by_concavity(prepared, standing, means.clock)
     return root, samples
+
+
+def _too_stiff(prepared: Prepared, standing: Standing) -> bool:
+    """Penalties slow the engines so much that at size another digit takes minutes, and it seldom closes the gap."""
+    form = prepared.form
+    point = standing.incumbent.point
+    return form.all_spins and form.size > _STIFF_ORDER and point is not None and walled_in(form, point)
 
 
 def _certify_by_concavity(prepared: Prepared, standing: Standing, clock: Clock) -> None:

@@ -13,6 +13,7 @@ from pyomo_sdqp.local_search import polish
 from pyomo_sdqp.local_search.ejection import eject
 from pyomo_sdqp.runtime.clock import Clock
 from pyomo_sdqp.runtime.threads import Team
+from pyomo_sdqp.solving import tightening
 
 PENALTIES = [1e3, 1e6]
 
@@ -97,4 +98,14 @@ def test_graphs_without_penalties_are_spared_the_search(draw, monkeypatch):
     rng = np.random.default_rng(7)
     half = np.triu(getattr(rng, draw)((90, 90)) * (rng.random((90, 90)) < 0.2), 1)
     pyomo_sdqp.solve(pyomo_sdqp.maxcut(half + half.T), prove=False)
+    assert not calls
+
+
+def test_a_large_penalty_model_is_relaxed_only_once(monkeypatch):
+    calls = []
+    monkeypatch.setattr(tightening, "relax", lambda *arguments: calls.append(arguments) or arguments[-1])
+    terms = np.triu(np.random.default_rng(8).integers(-100, 101, (320, 320)))
+    problem, _ = penalised(terms, np.ones((1, 320)), np.array([60.0]), 1e6)
+    result = pyomo_sdqp.solve(problem, rel_gap=1e-9)
+    assert result.x.sum() == 60
     assert not calls

@@ -141,6 +141,7 @@ def _update_rows(
 ) -> float:
     starts, indices, data, order, class_end, shape = rows
     rank = vectors.shape[1]
+    paired = rank - rank % (2 * SINGLE_LANES)
     gain = 0.0
     while first < last:
         count = min(_BATCH, last - first, class_end[first] - first)
@@ -149,13 +150,27 @@ def _update_rows(
             if far and row + _LOOKAHEAD < last:
                 for column in range(0, rank, SINGLE_LANES):
                     prefetch(vectors, order[row + _LOOKAHEAD], column)
-                    for p in range(starts[row + _LOOKAHEAD], starts[row + _LOOKAHEAD + 1]):
-                        prefetch(vectors, indices[p], column)
+                    for ahead in range(starts[row + _LOOKAHEAD], starts[row + _LOOKAHEAD + 1]):
+                        prefetch(vectors, indices[ahead], column)
+            i = order[row]
+            entries = range(np.uint64(starts[row]), np.uint64(starts[row + 1]))
             gg = gv = vv = splat(vectors, 0.0)
-            for column in range(0, rank, SINGLE_LANES):
-                g = weighted_rows(indices, data, starts[row], starts[row + 1], vectors, column)
-                v = load(vectors, order[row], column)
+            for column in range(0, paired, 2 * SINGLE_LANES):
+                g = h = splat(vectors, 0.0)
+                for p in entries:
+                    weight = splat(vectors, data[p])
+                    g = times_plus(weight, load(vectors, indices[p], column), g)
+                    h = times_plus(weight, load(vectors, indices[p], column + SINGLE_LANES), h)
                 store(fields, k, column, g)
+                store(fields, k, column + SINGLE_LANES, h)
+            if paired < rank:
+                g = splat(vectors, 0.0)
+                for p in entries:
+                    g = times_plus(splat(vectors, data[p]), load(vectors, indices[p], paired), g)
+                store(fields, k, paired, g)
+            for column in range(0, rank, SINGLE_LANES):
+                g = load(fields, k, column)
+                v = load(vectors, i, column)
                 gg = times_plus(g, g, gg)
                 gv = times_plus(g, v, gv)
                 vv = times_plus(v, v, vv)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -45,7 +45,7 @@ class Reduced:
     form: Form
     inverses: tuple[Inverse, ...] = ()
 
-    @property
+    @cached_property
     def unit(self) -> float:
         """The lifted objective is this power of two times the form's."""
         return math.prod(inverse.unit for inverse in self.inverses)

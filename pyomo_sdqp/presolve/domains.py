@@ -50,9 +50,9 @@ PAIR_GROUPS = (("same_sign", 1), ("opposite_sign", -1), ("same_side", 1), ("oppo
 
 def numbered_pairs(problem: Problem) -> Array:
     """All four groups as rows (i, j, s, source), where source counts through the groups in order."""
-    blocks = [np.insert(getattr(problem, group), 2, sign, axis=1) for group, sign in PAIR_GROUPS]
-    pairs = np.concatenate(blocks)
-    return np.column_stack([pairs, np.arange(len(pairs))])
+    groups = [getattr(problem, group) for group, _ in PAIR_GROUPS]
+    signs = np.repeat([sign for _, sign in PAIR_GROUPS], [len(group) for group in groups])
+    return np.column_stack([np.concatenate(groups), signs, np.arange(len(signs))])
 
 
 def pair_name(problem: Problem, source: int) -> str:

@@ -243,7 +243,7 @@ def _pairs(problem: Problem, domains: Domains, side: Array) -> Array:
 
 def _lifted_squares(original: SquareSet, coupled: Array, lo: Array, hi: Array) -> SquareSet:
     if not original.has_rows:
-        return SquareSet.box(lo, hi)
+        return replace(original, lo=lo, hi=hi) if len(lo) == len(original.lo) else SquareSet.box(lo, hi)
     base = np.where(coupled, 0, original.lo)
     matrix = diagonal_matrix(coupled * 1.0)
     matrix.resize((len(coupled), len(lo)))

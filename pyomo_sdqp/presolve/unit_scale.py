@@ -98,7 +98,7 @@ def _objective(form: Form, change: Substitution) -> tuple[Sparse, Sparse | None]
 def _squares(form: Form, change: Substitution, lo: Array, hi: Array) -> SquareSet:
     squares = form.squares
     if not squares.has_rows:
-        return SquareSet.box(lo, hi)
+        return replace(squares, lo=lo, hi=hi) if change.size == form.size else SquareSet.box(lo, hi)
     varying = np.flatnonzero(~squares.fixed)
     where = (varying, change.index[varying])
     matrix = sp.csr_array((change.scale[varying] ** 2, where), shape=(form.size, change.size))

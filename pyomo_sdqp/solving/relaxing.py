@@ -37,6 +37,8 @@ class Root:
 
     def squares(self, form: Form) -> Array:
         """diag Z."""
+        if form.all_spins:
+            return form.squares.hi
         return np.clip(squared_norms(self.relaxed.vectors), form.squares.lo, form.squares.hi)
 
 

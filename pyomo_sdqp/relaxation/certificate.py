@@ -6,7 +6,9 @@ Engines only suggest y and λ; y is raised here until the matrix is verified.
 """
 
 import math
+from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -16,9 +18,10 @@ from ..runtime.arrays import EPS, HUGE, TINY, Array, absolute, entry_rows, squar
 from ..runtime.clock import Clock
 from ..runtime.spectrum import spectrum
 from ..tolerances import ROOT_RISK, ROW_ROUNDINGS
-from .cholesky import Band, dense_test
+from .cholesky import Band, dense_flops, dense_test
+from .elimination import Elimination
 from .lanczos import NORM, Lanczos
-from .mixing import pulls
+from .mixing import pulls, top_ritz_value
 from .sdp import NO_BOUND, Bound, Sdp
 
 CHOLESKY = "Cholesky factorisation of the dual matrix"
@@ -27,7 +30,14 @@ LANCZOS = "Lanczos test of the dual matrix from a random start (failure probabil
 
 _EIGENVALUE_ORDER = 300  # up to here the least shift is computed outright
 _FLOPS_PER_SECOND = 3e10  # only the ratio of these two matters; they pick a method, never a result
-_ENTRIES_PER_SECOND = 1.5e9
+_ENTRIES_PER_SECOND = 2.5e9
+_LANCZOS_STEPS = 14  # times √(spread/room)
+_LANCZOS_HANDICAP = 1.5  # a factorisation risks nothing, so it may take this much longer
+_BAND_HANDICAP = 1.5  # a band's flops are slower than dense ones
+_DENSE_ORDER = 250  # up to here, and
+_DENSE_SHARE = 0.1  # with this share of its entries, a matrix is factored whole
+_ELIMINATION_ORDER = 4096  # past this, the sets of bits that find an order are too long
+_BAND_SEARCH_FLOPS = 1e8  # with less scattered work than this, a band can't repay the search for it
 _MOST_FACTOR_ENTRIES = 4e7
 _GRACE = 0.25  # seconds that a stopped run may still spend on its bound
 _MOST_GRACE_ENTRIES = 2e6  # with more, setting up Lanczos would use them up
@@ -141,24 +151,37 @@ class Dual:
     def _margins(self, y: Array) -> Array:
         return np.where(self._alone, 1.0, y - self.diagonal)
 
-    @cached_property
-    def _band(self) -> Band:
-        return Band.of(self.couplings)
+    @property
+    def least_excess(self) -> float:
+        """No target nearer to the estimate can be met, as the span of single-precision vectors shows. Only a guide."""
+        return top_ritz_value(self.couplings, self.y - self.diagonal, self._direction, self._vectors)
 
-    def _method(self, room: float) -> str:
-        """A factorisation, unless its fill-in makes it several times slower than Lanczos."""
+    @cached_property
+    def _factorisation(self) -> tuple[float, Callable[[Any, Array], bool]]:
+        """The flops of the cheapest test that fits in memory, and that test."""
         n = self.sdp.size
-        if n <= _EIGENVALUE_ORDER or not sp.issparse(self.couplings):
-            return "dense"
+        choices: list[tuple[float, Callable[[Any, Array], bool]]] = [
+            (dense_flops(n) if n * n <= _MOST_FACTOR_ENTRIES else math.inf, dense_test)
+        ]
+        try_band = self.couplings.nnz < _DENSE_SHARE * n * n
+        if try_band and n <= _ELIMINATION_ORDER:
+            elimination = Elimination.of(self.couplings)
+            choices.append((elimination.flops, elimination.test))
+            try_band = elimination.scattered_flops > _BAND_SEARCH_FLOPS
+        if try_band and (band := Band.of(self.couplings)).entries <= _MOST_FACTOR_ENTRIES:
+            choices.append((_BAND_HANDICAP * band.flops, band.test))
+        return min(choices, key=lambda choice: choice[0])
+
+    def _cholesky_test(self, room: float) -> Callable[[Any, Array], bool] | None:
+        """None if fill-in makes every factorisation clearly slower than Lanczos."""
+        n = self.sdp.size
+        if n <= _DENSE_ORDER or not sp.issparse(self.couplings):
+            return dense_test
+        flops, test = self._factorisation
         spread = float(np.abs(self._margins(self.y))[~self._alone] @ self._squares[~self._alone])
-        steps = min(20 * math.sqrt(spread / max(room, TINY)), 4.0 * n)
+        steps = min(_LANCZOS_STEPS * math.sqrt(spread / max(room, TINY)), 4.0 * n)
         lanczos = steps * (self.couplings.nnz + 8 * n) / _ENTRIES_PER_SECOND
-        costs = {"lanczos": 2 * lanczos}
-        if n * n <= _MOST_FACTOR_ENTRIES:
-            costs["dense"] = (n**3 / 3 + 60 * n * n) / _FLOPS_PER_SECOND
-        if self.couplings.nnz < 0.1 * n * n and self._band.entries <= _MOST_FACTOR_ENTRIES:
-            costs["band"] = 1.5 * self._band.flops / _FLOPS_PER_SECOND
-        return min(costs, key=costs.__getitem__)
+        return test if n <= _EIGENVALUE_ORDER or flops / _FLOPS_PER_SECOND < _LANCZOS_HANDICAP * lanczos else None
 
     def _lanczos(self, y: Array, start: Array) -> tuple[Lanczos, Array]:
         """Lanczos on M − Diag(y), scaled by D^(-1/2) on both sides. Rows are sorted by length, which helps branches."""
@@ -189,10 +212,8 @@ class Dual:
             return self.dominant()
         if not (self._margins(y) > 0).all():
             return None
-        method = self._method(room)
-        if method == "lanczos":
+        if (test := self._cholesky_test(room)) is None:
             return Bound(self.value(y), LANCZOS) if self._passes_lanczos(y, chance, clock) else None
-        test = dense_test if method == "dense" else self._band.test
         return Bound(self.value(y), CHOLESKY) if test(self.couplings, self._margins(y)) else None
 
     def _passes_lanczos(self, y: Array, chance: Chance, clock: Clock) -> bool:

@@ -18,20 +18,26 @@ from ..runtime.arrays import EPS, Array, Sparse, entry_rows
 _MOST_HUBS = 32
 
 
-def _factors(matrix: Array) -> bool:
+def factors(matrix: Array) -> bool:
+    """Only the lower triangle is read, and it may be overwritten."""
     if len(matrix) <= 250:
         try:  # NumPy's call lets other threads run
             return bool(np.isfinite(np.linalg.cholesky(matrix).diagonal()).all())
         except np.linalg.LinAlgError:
             return False
-    factor, info = lapack.dpotrf(matrix.T, lower=1, overwrite_a=1, clean=0)
+    factor, info = lapack.dpotrf(matrix.T, lower=0, overwrite_a=1, clean=0)
     return info == 0 and bool(np.isfinite(factor.diagonal()).all())
+
+
+def dense_flops(order: int) -> float:
+    """With an allowance for filling the matrix."""
+    return order**3 / 3 + 60 * order**2
 
 
 def dense_test(couplings: Any, diagonal: Array) -> bool:
     matrix = (-couplings).toarray() if sp.issparse(couplings) else -couplings
     np.fill_diagonal(matrix, diagonal * (1 - (len(diagonal) + 2) ** 2 * EPS))
-    return _factors(matrix)
+    return factors(matrix)
 
 
 @dataclass(frozen=True)
@@ -82,4 +88,4 @@ class Band:
         outside = column >= body
         border[row[outside], column[outside] - body] = -couplings.data[outside]
         solved = lapack.dtbtrs(factor, border[:body], uplo="L")[0]
-        return _factors(border[body:] + np.diag(ordered[body:] * (1 - 2 * n * reach * EPS)) - solved.T @ solved)
+        return factors(border[body:] + np.diag(ordered[body:] * (1 - 2 * n * reach * EPS)) - solved.T @ solved)

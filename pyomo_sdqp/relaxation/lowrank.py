@@ -28,6 +28,13 @@ _STARTED_PER_SECOND = 1e7  # entries of V that a short time limit leaves room to
 _FINEST_TOLERANCE = 1e-9  # a finer one asks for no higher rank
 _SLOW = 1e-3  # a sweep that gains this share of the allowance is slow
 _STALLED = 1e-4  # and one that gains this share has stalled
+_FIRST_TRY = 0.008  # the certificate is first tried when a sweep gains this share of the allowance
+_EARLY_TRY = 0.025  # or this share, past the order at which a try in vain costs only a few sweeps
+_EARLY_ORDER = 2000
+_LIGHT_DAMPING = 0.11  # a momentum nearer to 1 than this is heavy
+_HOPELESS = 0.85  # of the allowance: the true excess is a little above the least that the vectors show
+_SCREENED_ORDER = 300  # up to here a try costs no more than a look at its prospects
+_MOST_SCREENED_ENTRIES = 2**22
 _START_NOISE = 1e-3  # in columns that a warm start lacks
 
 
@@ -44,7 +51,8 @@ class Context:
 
 
 def random_start(sdp: Sdp, rank: int, rng: np.random.Generator) -> Array:
-    vectors = rng.standard_normal((sdp.size, rank), dtype=np.float32)
+    vectors = rng.random((sdp.size, rank), dtype=np.float32)  # four times quicker than Gaussians, and as good
+    vectors -= 0.5
     squares = np.minimum(sdp.hi, np.maximum(sdp.lo, 1.0))
     spare = max(sdp.trace - sdp.lo.sum(), 0.0) / max((squares - sdp.lo).sum(), TINY)
     squares = sdp.lo + (squares - sdp.lo) * min(spare, 1.0)
@@ -92,6 +100,20 @@ def _first_rank(size: int, tolerance: float) -> int:
     return SINGLE_LANES * max(1, round(wanted / SINGLE_LANES))
 
 
+def _due_share(mixing: Mixing) -> float:
+    """Under heavy momentum most of the gain is oscillation, which the dual point feels less."""
+    share = _FIRST_TRY * max(1, _LIGHT_DAMPING / (1 - mixing.momentum)) ** 2
+    return max(share, _EARLY_TRY) if len(mixing.vectors) > _EARLY_ORDER else share
+
+
+def _is_hopeless(dual: Dual, mixing: Mixing, allowance: float) -> bool:
+    """A test fails only near its end, so look first. Once the sweeps are slow, only the test is believed."""
+    vectors = mixing.vectors
+    if len(vectors) <= _SCREENED_ORDER or vectors.size > _MOST_SCREENED_ENTRIES or mixing.gain <= _SLOW * allowance:
+        return False
+    return dual.least_excess > _HOPELESS * allowance
+
+
 def solve_by_mixing(sdp: Sdp, accuracy: Accuracy, context: Context) -> Relaxed:
     clock, chance = context.clock, context.chance
     rank = _first_rank(sdp.size, accuracy.relative)
@@ -100,7 +122,7 @@ def solve_by_mixing(sdp: Sdp, accuracy: Accuracy, context: Context) -> Relaxed:
     mixing = Mixing(sdp, random_start(sdp, rank, chance.rng), context.team)
     # The first sweep's gain is about the size of the objective's variable part.
     value = sdp.constant
-    threshold = 0.03
+    caution = 1.0
     last_try = 0
     bound = None
     while bound is None and not clock.expired and mixing.sweeps < _MOST_SWEEPS:
@@ -108,23 +130,23 @@ def solve_by_mixing(sdp: Sdp, accuracy: Accuracy, context: Context) -> Relaxed:
         if mixing.sweeps == 1 or (mixing.sweeps in (8, 32, 128) and sdp.size < 1000):
             value = sdp.constant + 1.3 * mixing.gain if mixing.sweeps == 1 else _primal_value(sdp, mixing.vectors)
         allowance = max(accuracy.allowance(value), _FLOAT32_ACCURACY * abs(value - sdp.constant))
-        # Under heavy momentum most of the gain is oscillation, which the dual point feels less.
-        due = mixing.gain <= threshold * allowance * max(1, 0.1 / (1 - mixing.momentum))
+        due = caution * mixing.gain <= _due_share(mixing) * allowance
         if not (due and mixing.sweeps > 1.15 * last_try + 2) and mixing.sweeps < 2 * last_try + 200:
             continue
         dual = Dual(sdp, mixing.vectors)
         value = dual.estimate if sdp.fixed.all() else _primal_value(sdp, mixing.vectors)
         context.report(mixing.sweeps, mixing.vectors.shape[1], value)
-        bound = dual.within(value + 0.98 * accuracy.allowance(value), chance, clock)
+        if not _is_hopeless(dual, mixing, allowance):
+            bound = dual.within(value + 0.98 * accuracy.allowance(value), chance, clock)
         last_try = mixing.sweeps
-        threshold = threshold / 2
+        caution *= 2
         if bound is None and mixing.gain <= 1e-2 * allowance and not clock.expired:
             if (
                 rank_is_used_up(mixing.vectors, USED_UP if mixing.gain <= _SLOW * allowance else 0.1)
                 and mixing.vectors.size < _MOST_VECTOR_ENTRIES
             ):
                 mixing = Mixing(sdp, _grown(mixing.vectors, chance.rng), context.team)
-                threshold = 0.03
+                caution = 1.0
                 last_try = 0
             elif mixing.gain <= _STALLED * allowance or allowance > accuracy.allowance(value):
                 break

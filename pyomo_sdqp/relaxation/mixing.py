@@ -8,8 +8,10 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
+from scipy.linalg import lapack
 
-from ..runtime.arrays import Array, compressed
+from ..runtime.arrays import Array, Sparse, compressed
 from ..runtime.compiled import (
     SINGLE_LANES,
     aligned_copy,
@@ -21,7 +23,6 @@ from ..runtime.compiled import (
     times,
     times_plus,
     total,
-    weighted_rows,
 )
 from ..runtime.threads import Team
 from .sdp import Sdp
@@ -32,6 +33,9 @@ _BATCH = 16  # rows whose square roots and divisions overlap
 _LOOKAHEAD = 16
 _NO_PULL = 1e-18  # a row that is pulled less has no direction to take in float32
 _OVERSHOT = 1e-3  # momentum that leaves a row this short would lose its direction
+_MOST_MOMENTUM = 0.985
+_MOMENTUM_LAG = 4  # after s slow sweeps the momentum is s/(s + this): with less, the dual point rings for long
+_RITZ_RIDGE = 1e-5  # of the trace: directions in which V is thinner are lost in its rounding
 
 
 class _SortedRows(NamedTuple):
@@ -64,10 +68,10 @@ class Mixing:
         self._team = team
         self._stages = self._plan(class_ends)
         self.vectors = aligned_copy(vectors, np.float32)
-        self.momentum = 0.5
         self.gain = math.inf
         self.sweeps = 0
-        self._slow_sweeps = 3
+        self._slow_sweeps = 2 * _MOMENTUM_LAG
+        self.momentum = _momentum_after(self._slow_sweeps)
 
     def _plan(self, class_ends: Array) -> list[list[tuple[int, int]]]:
         """Stages of row ranges that may run side by side. The split does not depend on the thread count."""
@@ -95,27 +99,60 @@ class Mixing:
         before = self.gain
         self.gain = sum(sum(self._team.map(self._update, stage)) for stage in self._stages)
         self.sweeps += 1
-        # At or past the best momentum the error shrinks by the momentum in each sweep. Slower means too little.
-        if self.gain > before * self.momentum**2:
+        # At the best momentum the gain would shrink by its square in each sweep. Far slower means too little.
+        if self.gain > before * self.momentum:
             self._slow_sweeps += 1
-            self.momentum = min(0.985, self._slow_sweeps / (self._slow_sweeps + 3))
+            self.momentum = _momentum_after(self._slow_sweeps)
+
+
+def _momentum_after(slow_sweeps: int) -> float:
+    return min(_MOST_MOMENTUM, slow_sweeps / (slow_sweeps + _MOMENTUM_LAG))
+
+
+def _in_lanes(couplings: Any, vectors: Array) -> bool:
+    return vectors.dtype == np.float32 and not vectors.shape[1] % SINGLE_LANES and sp.issparse(couplings)
 
 
 def pulls(couplings: Any, vectors: Array) -> Array:
     """Σⱼ qᵢⱼ vᵢ·vⱼ for each i, without a copy of V in float64."""
-    if vectors.dtype != np.float32 or vectors.shape[1] % SINGLE_LANES or isinstance(couplings, np.ndarray):
+    if not _in_lanes(couplings, vectors):
         return np.einsum("ij,ij->i", couplings @ vectors, vectors, dtype=float)
     result = np.zeros(len(vectors))
-    _pulls(*compressed(couplings), vectors, result)
+    _pulls(*compressed(couplings), vectors, result, np.empty((0, 0), np.float32))
     return result
 
 
+def fields_of(couplings: Sparse, vectors: Array) -> Array:
+    """Σⱼ qᵢⱼvⱼ for each i, in the precision of V."""
+    if not _in_lanes(couplings, vectors):
+        return np.asarray(couplings.astype(vectors.dtype, copy=False) @ vectors)
+    result = np.empty_like(vectors)
+    _pulls(*compressed(couplings), vectors, np.zeros(len(vectors)), result)
+    return result
+
+
+def top_ritz_value(couplings: Sparse, margins: Array, weights: Array, vectors: Array) -> float:
+    """About the most that xᵀ(couplings − Diag(margins))x / xᵀDiag(weights)x reaches on the span of the vectors."""
+    residuals = fields_of(couplings, vectors)
+    residuals -= margins.astype(np.float32)[:, None] * vectors
+    mass = (vectors.T @ (weights.astype(np.float32)[:, None] * vectors)).astype(float)
+    mass += _RITZ_RIDGE * mass.trace() * np.eye(len(mass))
+    half = vectors.T @ residuals / 2  # one triangle alone would carry the rounding into directions in which V is thin
+    values, _, info = lapack.dsygv(half + half.T, mass, jobz="N")
+    return 0.0 if info else float(values[-1])
+
+
 @kernel
-def _pulls(starts: Array, indices: Array, data: Array, vectors: Array, result: Array) -> None:
+def _pulls(starts: Array, indices: Array, data: Array, vectors: Array, result: Array, fields: Array) -> None:
+    """`fields` takes Σⱼ qᵢⱼvⱼ, unless it is empty."""
     for i in range(len(result)):
         for column in range(0, vectors.shape[1], SINGLE_LANES):
-            field = weighted_rows(indices, data, starts[i], starts[i + 1], vectors, column)
+            field = splat(vectors, 0.0)
+            for p in range(np.uint64(starts[i]), np.uint64(starts[i + 1])):
+                field = times_plus(splat(vectors, data[p]), load(vectors, indices[p], column), field)
             result[i] += total(times(field, load(vectors, i, column)))
+            if len(fields):
+                store(fields, i, column, field)
 
 
 @kernel
@@ -177,27 +214,26 @@ def _update_rows(
             numbers[0, k] = total(gg)
             numbers[1, k] = total(gv)
             numbers[2, k] = total(vv)
-        for k in range(count):
-            diagonal = shape[0, first + k]
-            inner = shape[1, first + k]
-            outer = shape[2, first + k]
+        for k in range(count):  # with no jumps, so that several rows go at once
+            place = np.uint64(first + k)
+            diagonal = shape[0, place]
+            inner = shape[1, place]
+            outer = shape[2, place]
             pull = math.sqrt(numbers[0, k])
             along = numbers[1, k]
             square = numbers[2, k]
-            numbers[0, k] = 0.0
-            numbers[1, k] = 1.0
-            if pull > _NO_PULL:
-                length = outer if diagonal >= 0 else min(max(pull / -diagonal, inner), outer)
-                gain += diagonal * (length * length - square) + 2 * (length * pull - along)
-                numbers[0, k] = length / pull
-                numbers[1, k] = 0.0
-                aim = (1 + momentum) * length
-                forward = aim / pull
-                reached = aim * aim - 2 * forward * momentum * along + momentum * momentum * square
-                if reached > _OVERSHOT * length * length:
-                    reached = math.sqrt(reached)
-                    stretch = (min(max(reached, inner), outer) if inner < length < outer else length) / reached
-                    numbers[0, k], numbers[1, k] = forward * stretch, -momentum * stretch
+            length = outer if diagonal >= 0 else min(max(pull / -diagonal, inner), outer)
+            plain = length / pull
+            aim = (1 + momentum) * length
+            forward = (1 + momentum) * plain
+            reached = aim * aim - 2 * forward * momentum * along + momentum * momentum * square
+            overshoots = reached > _OVERSHOT * length * length
+            reached = math.sqrt(reached)
+            stretch = (min(max(reached, inner), outer) if (inner < length) & (length < outer) else length) / reached
+            pulled = pull > _NO_PULL
+            gain += diagonal * (length * length - square) + 2 * (length * pull - along) if pulled else 0.0
+            numbers[0, k] = (forward * stretch if overshoots else plain) if pulled else 0.0
+            numbers[1, k] = (-momentum * stretch if overshoots else 0.0) if pulled else 1.0
         for k in range(count):
             i = order[first + k]
             to_field = splat(vectors, numbers[0, k])

@@ -7,7 +7,8 @@ import numpy as np
 
 from ..form.form import Form
 from ..form.projection import project
-from ..runtime.arrays import Array, compressed, squared_norms, with_data
+from ..relaxation.mixing import fields_of
+from ..runtime.arrays import Array, compressed, squared_norms
 from ..runtime.clock import Clock
 from ..runtime.compiled import kernel
 from ..runtime.spectrum import axes_of
@@ -58,8 +59,8 @@ def round_vectors(settler: Settler, vectors: Array, samples: int, rng: np.random
     At least one batch is drawn, whatever the clock says.
     """
     form = settler.form
-    squares = squared_norms(vectors)
-    on_set = project(form.squares, squares, clock, thorough=True) if not form.all_spins else form.squares.hi
+    squares = form.squares.hi if form.all_spins else squared_norms(vectors)
+    on_set = squares if form.all_spins else project(form.squares, squares, clock, thorough=True)
     lengths = np.sqrt(squares if on_set is None else on_set)
     found: list[tuple[float, Array]] = []
     values: list[Array] = []
@@ -102,8 +103,8 @@ def _valued(form: Form, points: list[Array | None]) -> list[tuple[float, Array]]
 def _plain_points(form: Form, sides: Array, lengths: Array) -> list[tuple[float, Array]]:
     single = form.all_spins  # ±1 is exact in float32, and the incumbent is valued again
     points = np.copysign(np.float32(1) if single else lengths[:, None], sides, dtype=np.float32 if single else float)
-    couplings = with_data(form.couplings, form.couplings.data.astype(points.dtype))
-    values = np.einsum("ij,ij->j", couplings @ points, points, dtype=float) + form.diagonal @ lengths**2 + form.constant
+    values = np.einsum("ij,ij->j", fields_of(form.couplings, points), points, dtype=float)
+    values += form.diagonal @ lengths**2 + form.constant
     return list(zip(values.tolist(), np.ascontiguousarray(points.T, dtype=np.int8 if single else float), strict=True))
 
 

@@ -54,12 +54,16 @@ def dsdp_seconds(path):
 
 def mixing_seconds(program, path, relaxation):
     """By its own log, which leaves out reading: when it first comes within 1e-4 of the relaxation's value."""
+    line = ""
     with _copy(path) as copy:
-        log = _run(program, "-s", "maxcut", "-e", "1e-9", "-t", 2000, copy)
-    for seconds, value in re.findall(r"time (\S+)\s+fval (\S+)", log):
-        if abs(float(value)) >= relaxation * (1 - 1e-4):
-            return float(seconds)
-    raise RuntimeError(f"Mixing did not reach {relaxation}: {log[-300:]}")
+        words = [str(program), "-s", "maxcut", "-e", "1e-9", "-t", "5000", copy]
+        with subprocess.Popen(words, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, text=True) as process:
+            for line in process.stdout:
+                found = re.search(r"time (\S+)\s+fval (\S+)", line)
+                if found and abs(float(found[2])) >= relaxation * (1 - 1e-4):
+                    process.terminate()
+                    return float(found[1])
+    raise RuntimeError(f"Mixing did not reach {relaxation}: {line}")
 
 
 def burer_cut(program, path, seconds, cores):

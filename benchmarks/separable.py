@@ -20,20 +20,31 @@ from . import peers
 from .common import geometric_mean, in_fresh_process, instances, random_weights, read, row, target, timed, warm_up
 
 
+def _in_turns(graph, mixing):
+    """Median seconds of ours and of Mixing's. A Mixing that has used up three seconds is not run again."""
+    problem, ours, theirs = read(graph), [], []
+    for _ in range(9):
+        ours.append(timed(lambda: pyomo_sdqp.solve(problem, polish=False))[0])
+        if mixing and sum(theirs) < 3:
+            theirs.append(peers.mixing_seconds(mixing, graph["path"], float(graph["relaxation"])))
+    return float(np.median(ours)), float(np.median(theirs)) if theirs else None
+
+
 def relaxation(arguments):
     row("graph", "sdqp s", "DSDP s", "Mixing s")
-    graphs, over_dsdp, over_mixing = instances("gset"), [], []
-    for name in ("G1", "G11", "G22", "G32", "G55", "G70"):
-        graph, problem = graphs[name], read(graphs[name])
-        ours = timed(lambda problem=problem: pyomo_sdqp.solve(problem, polish=False), 7)[0]
-        dsdp = mixing = None
+    over_dsdp, over_mixing = [], {}
+    for name, graph in instances("gset").items():
+        ours, mixing = _in_turns(graph, arguments.mixing)
+        dsdp = None
         if shutil.which("maxcut") and name in ("G1", "G11", "G22"):
             over_dsdp.append((dsdp := peers.dsdp_seconds(graph["path"])) / ours)
-        if arguments.mixing:
-            runs = [peers.mixing_seconds(arguments.mixing, graph["path"], float(graph["relaxation"])) for _ in range(3)]
-            over_mixing.append((mixing := float(np.median(runs))) / ours)
+        if mixing:
+            over_mixing[name] = mixing / ours
         row(name, ours, dsdp, mixing)
-    for peer, ratios, wanted in (("DSDP", over_dsdp, 100), ("Mixing", over_mixing, 2)):
+    for name, ratio in over_mixing.items():
+        target(f"{name} no slower than Mixing", f"{ratio:.3g} times as fast", ratio >= 1)
+    of_six = [ratio for name, ratio in over_mixing.items() if name in ("G1", "G11", "G22", "G32", "G55", "G70")]
+    for peer, ratios, wanted in (("DSDP", over_dsdp, 100), ("Mixing", of_six, 2)):
         if ratios:
             figure = f"{geometric_mean(ratios):.3g} (each: {', '.join(f'{ratio:.3g}' for ratio in ratios)})"
             target(f"{wanted} times faster than {peer}, geometric mean", figure, geometric_mean(ratios) >= wanted)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..runtime.arrays import Array, Sparse, compressed, with_data
+from ..runtime.arrays import TINY, Array, Sparse, compressed, with_data
 from ..runtime.clock import Clock
 from ..runtime.compiled import (
     SINGLE_LANES,
@@ -20,7 +20,7 @@ from ..runtime.threads import Team
 BLOCKS = 2  # of sixteen chains, when the work is fixed
 _NOISE = 2**13
 _CHUNK_WORK = 2e7  # rough nanoseconds between looks at the clock
-_HOT = 0.33  # temperatures, as fractions of a typical row's norm
+_HOT = 0.33  # temperatures, as fractions of the geometric mean of a row's norm and a typical one's
 _COLD = 0.05
 
 
@@ -30,9 +30,12 @@ class Annealer:
     def __init__(self, couplings: Sparse) -> None:
         self._couplings = couplings
         self._exact = compressed(couplings)
-        norms = np.sqrt(with_data(couplings, couplings.data**2) @ np.ones(couplings.shape[0]))
+        largest = float(np.abs(couplings.data).max())  # a contracted graph may hold only weights whose squares vanish
+        norms = largest * np.sqrt(with_data(couplings, (couplings.data / largest) ** 2) @ np.ones(couplings.shape[0]))
         typical = float(np.median(norms[norms > 0]))
-        self._single = compressed(with_data(couplings, couplings.data / typical), np.float32)
+        # Heavy vertices would freeze long before light ones. Dividing a row is the same as heating its vertex.
+        heats = np.repeat(np.sqrt(typical) * np.sqrt(np.maximum(norms, TINY)), np.diff(couplings.indptr))
+        self._single = compressed(with_data(couplings, couplings.data / heats), np.float32)
         sample = np.abs(couplings.data[:: 1 + couplings.nnz // 10_000])
         self._frozen = min(_COLD / 2, 0.1 * float(np.quantile(sample, 0.1)) / typical)
         self.sweep_work = 0.8 * couplings.nnz + 4.0 * couplings.shape[0]

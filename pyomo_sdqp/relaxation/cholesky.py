@@ -19,13 +19,13 @@ _MOST_HUBS = 32
 
 
 def factors(matrix: Array) -> bool:
-    """Only the lower triangle is read, and it may be overwritten."""
+    """Only the upper triangle is read, and it may be overwritten."""
     if len(matrix) <= 250:
         try:  # NumPy's call lets other threads run
-            return bool(np.isfinite(np.linalg.cholesky(matrix).diagonal()).all())
+            return bool(np.isfinite(np.linalg.cholesky(matrix.T).diagonal()).all())
         except np.linalg.LinAlgError:
             return False
-    factor, info = lapack.dpotrf(matrix.T, lower=0, overwrite_a=1, clean=0)
+    factor, info = lapack.dpotrf(matrix.T, lower=1, overwrite_a=1, clean=0)
     return info == 0 and bool(np.isfinite(factor.diagonal()).all())
 
 

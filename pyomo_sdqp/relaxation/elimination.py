@@ -141,7 +141,10 @@ def _eliminate(
     work: Array,
     core: Array,
 ) -> bool:
-    """L row by row, and the lower triangle of the core. Column j so far is `values` in `rows`, firsts[j] to ends[j]."""
+    """L row by row, and the core's upper triangle, backwards.
+
+    Column j so far is `values` in `rows`, from firsts[j] to ends[j].
+    """
     steps = len(firsts)
     one = np.uint64(1)
     for k in range(len(order)):
@@ -170,8 +173,8 @@ def _eliminate(
             pivots[k] = math.sqrt(pivot)
         else:
             work[k] = pivot
-            tail = work[steps:]
-            for column in range(k - steps + 1):
-                core[k - steps, column] = tail[column]
-                tail[column] = 0.0
+            place = len(order) - 1 - k
+            for back in range(k - steps + 1):
+                core[place, np.uint64(place + back)] = work[np.uint64(k - back)]
+                work[np.uint64(k - back)] = 0.0
     return True

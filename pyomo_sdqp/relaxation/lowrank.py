@@ -127,7 +127,7 @@ def solve_by_mixing(sdp: Sdp, accuracy: Accuracy, context: Context) -> Relaxed:
     bound = None
     while bound is None and not clock.expired and mixing.sweeps < _MOST_SWEEPS:
         mixing.sweep()
-        if mixing.sweeps == 1 or (mixing.sweeps in (8, 32, 128) and sdp.size < 1000):
+        if mixing.sweeps == 1 or (mixing.sweeps in (8, 128) and sdp.size < 1000):
             value = sdp.constant + 1.3 * mixing.gain if mixing.sweeps == 1 else _primal_value(sdp, mixing.vectors)
         allowance = max(accuracy.allowance(value), _FLOAT32_ACCURACY * abs(value - sdp.constant))
         due = caution * mixing.gain <= _due_share(mixing) * allowance

@@ -29,6 +29,7 @@ from .sdp import Sdp
 
 _ENTRIES_PER_PIECE = 50_000  # below this, handing work to a thread costs more than it saves
 _CACHED_BYTES = 2**23
+_CACHED_ENTRIES = 50_000
 _BATCH = 16  # rows whose square roots and divisions overlap
 _LOOKAHEAD = 16
 _NO_PULL = 1e-18  # a row that is pulled less has no direction to take in float32
@@ -41,10 +42,12 @@ _RITZ_RIDGE = 1e-5  # of the trace: directions in which V is thinner are lost in
 class _SortedRows(NamedTuple):
     """Q's rows by colour. Row r is variable order[r], and its colour ends before class_end[r].
 
-    The three rows of `shape` are Q's diagonal, and the least and the greatest length.
+    Its entries run from firsts[r] to lasts[r]. The three rows of `shape` are Q's diagonal, and the least and the
+    greatest length.
     """
 
-    starts: Array
+    firsts: Array
+    lasts: Array
     indices: Array
     data: Array
     order: Array
@@ -55,16 +58,19 @@ class _SortedRows(NamedTuple):
 class Mixing:
     def __init__(self, sdp: Sdp, vectors: Array, team: Team) -> None:
         # Rows of one colour don't touch: they can run in batches, on any number of threads, with one result.
-        starts, indices, _ = compressed(sdp.couplings)
+        starts, indices, data = compressed(sdp.couplings, np.float32)
         colours = np.zeros(sdp.size, np.int64)
         _colour_greedily(starts, indices, colours, np.full(sdp.size + 1, -1))
         degrees = np.diff(sdp.couplings.indptr)
         order = np.argsort(colours * (degrees.max() + 1) + degrees, kind="stable")
         shape = np.array([sdp.diagonal[order], np.sqrt(sdp.lo[order]), np.sqrt(sdp.hi[order])], order="C")
         class_ends = np.cumsum(np.bincount(colours))
-        self._rows = _SortedRows(
-            *compressed(sdp.couplings[order], np.float32), order, class_ends[colours[order]], shape
-        )
+        firsts = starts[order]
+        if len(data) > _CACHED_ENTRIES:  # then they are worth copying in the order of use
+            starts, indices, data = compressed(sdp.couplings[order], np.float32)
+            firsts = starts[:-1]
+        lasts = firsts + degrees[order].astype(np.uint32)
+        self._rows = _SortedRows(firsts, lasts, indices, data, order, class_ends[colours[order]], shape)
         self._team = team
         self._stages = self._plan(class_ends)
         self.vectors = aligned_copy(vectors, np.float32)
@@ -75,7 +81,7 @@ class Mixing:
 
     def _plan(self, class_ends: Array) -> list[list[tuple[int, int]]]:
         """Stages of row ranges that may run side by side. The split does not depend on the thread count."""
-        starts = self._rows.starts
+        starts = np.append(0, np.cumsum(self._rows.lasts - self._rows.firsts, dtype=np.int64))
         stages = []
         first = 0
         done = 0
@@ -97,7 +103,9 @@ class Mixing:
     def sweep(self) -> None:
         """One pass over the rows. `gain` is about what plain steps would have added to the objective."""
         before = self.gain
-        self.gain = sum(sum(self._team.map(self._update, stage)) for stage in self._stages)
+        self.gain = 0.0
+        for stage in self._stages:
+            self.gain += self._update(stage[0]) if len(stage) == 1 else sum(self._team.map(self._update, stage))
         self.sweeps += 1
         # At the best momentum the gain would shrink by its square in each sweep. Far slower means too little.
         if self.gain > before * self.momentum:
@@ -176,7 +184,7 @@ def _update_rows(
     fields: Array,
     numbers: Array,
 ) -> float:
-    starts, indices, data, order, class_end, shape = rows
+    firsts, lasts, indices, data, order, class_end, shape = rows
     rank = vectors.shape[1]
     paired = rank - rank % (2 * SINGLE_LANES)
     gain = 0.0
@@ -187,10 +195,10 @@ def _update_rows(
             if far and row + _LOOKAHEAD < last:
                 for column in range(0, rank, SINGLE_LANES):
                     prefetch(vectors, order[row + _LOOKAHEAD], column)
-                    for ahead in range(starts[row + _LOOKAHEAD], starts[row + _LOOKAHEAD + 1]):
+                    for ahead in range(firsts[row + _LOOKAHEAD], lasts[row + _LOOKAHEAD]):
                         prefetch(vectors, indices[ahead], column)
             i = order[row]
-            entries = range(np.uint64(starts[row]), np.uint64(starts[row + 1]))
+            entries = range(np.uint64(firsts[row]), np.uint64(lasts[row]))
             gg = gv = vv = splat(vectors, 0.0)
             for column in range(0, paired, 2 * SINGLE_LANES):
                 g = h = splat(vectors, 0.0)

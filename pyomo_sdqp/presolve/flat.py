@@ -85,7 +85,10 @@ def direction(size: int, variables: Array, vector: Array) -> Rationals:
 
 def fix_redundant_variables(problem: Problem, domains: Domains, unconstrained: Array, clock: Clock) -> Domains:
     """A free variable may be set to zero if the objective is constant along a line that moves it."""
-    free = unconstrained & (domains.lower == -np.inf) & (domains.upper == np.inf) & (problem.q.diagonal() != 0)
+    free = unconstrained & (domains.lower == -np.inf) & (domains.upper == np.inf)
+    if not free.any():
+        return domains
+    free &= problem.q.diagonal() != 0
     near = near_null_space(problem.q, variables := np.flatnonzero(free), clock)
     exact = functools.cache(lambda: exact_objective(problem))
     lines = flat_lines(exact, variables, near) if near.size else {}

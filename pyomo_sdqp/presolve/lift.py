@@ -186,6 +186,9 @@ def _can_bind(squares: SquareSet) -> Array:
 def _refuse_misfits(
     problem: Problem, domains: Domains, squares: SquareSet, coupled: Array, paired: Array, clock: Clock
 ) -> None:
+    if not (coupled | paired | (domains.hole > 0)).any():
+        return
+
     def users(i: int) -> str:
         if i in squares.a.indices:
             row = entry_rows(squares.a)[squares.a.indices == i][0]
@@ -229,6 +232,8 @@ def _pairs(problem: Problem, domains: Domains, side: Array) -> Array:
     """Rows (i, j, s, source) on y. A variable that has only one value left acts through the anchor."""
     n = problem.size
     ties = numbered_pairs(problem)[len(problem.same_sign) + len(problem.opposite_sign) :]
+    if not (len(ties) or len(domains.pairs) or side.any()):
+        return ties
     ties = ties[(problem.lower < problem.upper)[ties[:, :2]].all(axis=1)]
     signs = domains.pairs.copy()
     for pairs, polarity in ((ties, np.where(domains.lower == problem.upper, 1, -1)), (signs, np.sign(domains.lower))):

@@ -23,10 +23,11 @@ from .common import geometric_mean, in_fresh_process, instances, random_weights,
 def _in_turns(graph, mixing):
     """Median seconds of ours and of Mixing's. A Mixing that has used up three seconds is not run again."""
     problem, ours, theirs = read(graph), [], []
-    for _ in range(9):
-        ours.append(timed(lambda: pyomo_sdqp.solve(problem, polish=False))[0])
-        if mixing and sum(theirs) < 3:
-            theirs.append(peers.mixing_seconds(mixing, graph["path"], float(graph["relaxation"])))
+    for _ in range(3):
+        ours += [timed(lambda: pyomo_sdqp.solve(problem, polish=False))[0] for _ in range(5)]
+        for _ in range(3):
+            if mixing and sum(theirs) < 3:
+                theirs.append(peers.mixing_seconds(mixing, graph["path"], float(graph["relaxation"])))
     return float(np.median(ours)), float(np.median(theirs)) if theirs else None
 
 

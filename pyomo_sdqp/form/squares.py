@@ -96,11 +96,11 @@ def _linear_program(
     large = squares.a.nnz > _QUICK_ENTRIES
     # HiGHS's presolve is slow on dense rows, and does not look at the time.
     settings = _LP_SETTINGS | {"presolve": not large, "time_limit": min(clock.remaining, 1e9)}
+    method = "highs-ipm" if large else "highs"  # the simplex method's time grows with the square of a row's length
 
     def solve(_: object = None) -> Any:
-        return linprog(
-            np.append(-weights, 1), sp.hstack([squares.a, slack]), squares.b, bounds=bounds, options=settings
-        )
+        a = sp.hstack([squares.a, slack])
+        return linprog(np.append(-weights, 1), a, squares.b, bounds=bounds, method=method, options=settings)
 
     try:
         answer = until_expired(solve, clock) if large else solve()

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..runtime.arrays import TINY, Array, Sparse
 from ..runtime.clock import Clock
-from .saddle import Saddle
+from .saddle import Saddle, steps_worth_a_factor
 
 _ROW_SHARE = 0.3  # a row's barrier weighs this for each of its variables, so that long rows don't block early steps
 _FIRST_SLACK = 0.5  # of a row's terms, at least
@@ -20,10 +20,11 @@ _CLIPPED_SHARE = 0.02  # of the variables: these are cut short on their own, and
 _FASTEST_FALL = 0.1  # of the barrier, in one step
 _SLOWEST_FALL = 0.8
 _LEAD = 0.03  # the barrier waits at this share of the certified gap
-_STEP_ACCURACY = 0.1
-_WAITING_ACCURACY = 0.03
+_COARSEST_STEP = 0.1  # accuracies of Newton's equations: finer while the barrier waits
+_FINEST_STEP = 1e-3
 _RAISING_SWEEPS = 5
 _MOST_RAISE = 1e4  # in barriers: what raising one square may add to the rows' cost
+_MOST_DRIFT = 0.05  # of the rows' terms: how far clipping, or raising, may move the rows in one step
 
 
 @dataclass(frozen=True)
@@ -61,13 +62,18 @@ class CentralPath:
         variables = members @ (1 / np.maximum(members.sum(axis=0), 1))
         self._row_weights = ~program.equal * np.maximum(_ROW_SHARE * variables, 1)
         self._count = 2 * len(room) + self._row_weights.sum()
-        least = _FIRST_SLACK * (abs(program.a) @ self.squares) + TINY
+        sizes = abs(program.a)
+        self._column_sizes = sizes.sum(axis=0)
+        least = _FIRST_SLACK * (sizes @ self.squares) + TINY
         slacks = np.maximum(np.abs(self.shortfalls()), least)
         self.slacks = ~program.equal * slacks
         self.prices = barrier * self._row_weights / slacks
         self.floor_prices = barrier / (self.squares - program.lo)
         self.ceiling_prices = barrier / (program.hi - self.squares)
         self._length = 0.5
+        self._accuracy = _COARSEST_STEP
+        self._steps_per_factor = steps_worth_a_factor(program.weights, len(program.b))
+        self._factoring = False
 
     def pull(self) -> Array:
         x = np.sqrt(self.squares)
@@ -89,16 +95,18 @@ class CentralPath:
         wanted = barrier * max(min(1 - self._length, _SLOWEST_FALL) ** 2, _FASTEST_FALL)
         waiting = min(_LEAD * gap / self._count, _SLOWEST_FALL * barrier)
         barrier = max(wanted, waiting)
-        step = self._newton(barrier, _WAITING_ACCURACY if waiting > wanted else _STEP_ACCURACY, clock)
-        self._length = length = self._longest(step)
-        self.squares = self.squares + np.clip(length * step.squares, -_REACH * above, _REACH * below)
+        accuracy = self._accuracy / 4 if waiting > wanted else 1.5 * self._accuracy
+        self._accuracy = min(max(accuracy, _FINEST_STEP), _COARSEST_STEP)
+        step = self._newton(barrier, clock)
+        self._length = length = self._keeping_rows(step.squares, self._longest(step))
+        self.squares = self.squares + self._clipped(length * step.squares)
         self.slacks = self.slacks + length * step.slacks
         self.prices = self.prices + length * step.prices
         self.floor_prices += np.maximum(length * step.floor_prices, -_REACH * self.floor_prices)
         self.ceiling_prices += np.maximum(length * step.ceiling_prices, -_REACH * self.ceiling_prices)
         self._raise_small_squares(barrier)
 
-    def _newton(self, barrier: float, accuracy: float, clock: Clock) -> _Step:
+    def _newton(self, barrier: float, clock: Clock) -> _Step:
         program = self.program
         u = self.squares
         x = np.sqrt(u)
@@ -113,7 +121,12 @@ class CentralPath:
         centred_slacks = barrier * self._row_weights / prices
         saddle = Saddle(program.weights, diagonal, program.a * x, self.slacks / prices / 2, clock)
         forces = 2 * x * (pull - costs + barrier / above - barrier / below)
-        v, p = saddle.solve(forces, self.shortfalls() - centred_slacks, accuracy)
+        shortfalls = self.shortfalls() - centred_slacks
+        if self._factoring:
+            v, p = saddle.solve_by_factor(forces, shortfalls)
+        else:
+            v, p = saddle.solve(forces, shortfalls, self._accuracy)
+            self._factoring = saddle.steps > self._steps_per_factor
         move = x * v
         return _Step(
             move,
@@ -138,6 +151,20 @@ class CentralPath:
         row_rates = np.maximum(-step.slacks[loose] / self.slacks[loose], -step.prices[loose] / self.prices[loose])
         return _REACH / float(row_rates.max(initial=max(np.partition(rates, kept)[kept], _REACH)))
 
+    def _clipped(self, move: Array) -> Array:
+        program = self.program
+        return np.asarray(np.clip(move, _REACH * (program.lo - self.squares), _REACH * (program.hi - self.squares)))
+
+    def _keeping_rows(self, move: Array, length: float) -> float:
+        """A length at which clipping the move does little to the rows."""
+        while self._drift < np.abs(self.program.a @ (self._clipped(length * move) - length * move)).sum() < np.inf:
+            length /= 2
+        return length
+
+    @property
+    def _drift(self) -> float:
+        return _MOST_DRIFT * float(self._column_sizes @ self.squares) + TINY
+
     def _raise_small_squares(self, barrier: float) -> None:
         """A square far below its neighbours is nothing to the objective, but its pull spoils the certificate.
 
@@ -152,4 +179,5 @@ class CentralPath:
         x = least
         for _ in range(_RAISING_SWEEPS):
             x = np.clip((program.weights @ x + program.linear) * inverse, least, most)
-        self.squares = np.where(x > least, x * x, u)
+        rise = (x - least) * (x + least)
+        self.squares = u + rise * (self._drift / max(self._column_sizes @ rise, self._drift))

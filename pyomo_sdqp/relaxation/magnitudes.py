@@ -15,7 +15,8 @@ from .lowrank import Context
 from .sdp import Accuracy, Relaxed, Sdp
 
 _LEAST_SIZE = 300  # up to here the other methods take as long
-_MOST_OVERLAP = 300  # rows that a typical entry's variable is in: their matrix costs this much for each entry
+_MOST_PRODUCTS = 3e8  # in a·aᵀ, which each step forms without a look at the clock
+_MOST_ENTRIES = 5e6  # of a·aᵀ
 _MOST_STEPS = 100
 _PATIENCE = 15  # steps that may pass before the gap is halved
 _AIM = 0.03  # of the allowance: the last digits are cheap, and leave room for moving the point onto the rows
@@ -34,9 +35,9 @@ class _Reading(NamedTuple):
 def suits_magnitudes(form: Form) -> bool:
     """For a form in the exact class."""
     squares = form.squares
-    overlaps = np.bincount(squares.a.indices).astype(float)
-    sparse_enough = overlaps @ overlaps <= _MOST_OVERLAP * overlaps.sum()
-    return squares.convex is None and int((~squares.fixed).sum()) > _LEAST_SIZE and bool(sparse_enough)
+    products = int((np.bincount(squares.a.indices) ** 2).sum())
+    is_cheap = products <= _MOST_PRODUCTS and min(products, len(squares.b) ** 2) <= _MOST_ENTRIES
+    return is_cheap and squares.convex is None and int((~squares.fixed).sum()) > _LEAST_SIZE
 
 
 def solve_magnitudes(

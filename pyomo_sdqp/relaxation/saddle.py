@@ -1,4 +1,4 @@
-"""Newton's equations for the magnitudes, by conjugate gradients, so that the couplings are never factored.
+"""Newton's equations for the magnitudes, by conjugate gradients, or by a factor where that is cheaper.
 
     (Diag(diagonal) − weights)·v + aᵀ·p = forces
     a·v − Diag(softness)·p = shortfalls
@@ -7,7 +7,9 @@ The preconditioner is this system without `weights`. Its rows are the true ones,
 they may be as stiff as they like (Keller, Gould and Wathen's constraint preconditioner).
 """
 
+import math
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -25,10 +27,15 @@ _FACTOR_FLOPS_PER_ENTRY = 2e4  # of the rows: a dearer factor loses to iterating
 _RIDGE = 1e-13  # of the diagonal: keeps dependent rows from making their matrix singular
 _ROW_ACCURACY = 1e-8  # where the rows' matrix is iterated on too
 _MOST_ROW_STEPS = 300
+_NOISE = 1e-10  # of the solution: a smaller residual is the ridge's doing, or rounding
+_STEPS_PER_FACTOR = 50  # what a factor costs at least; each row, and each unit of the band's width, add about one
+_MOST_FACTOR_ENTRIES = 1e8  # of the band: a factor can't be stopped, and this takes under a second
+_MOST_SOLVED_ENTRIES = 2e7  # of the rows, made dense
+_GRID_WIDTH = 16  # a band whose squared width is at most this times its order has little fill-in
 
 
 class Saddle:
-    """`a` is sparse or a dense array. Raises LinAlgError if the rows' matrix can't be factored."""
+    """`a` is sparse or a dense array. A solve raises LinAlgError if a factor fails."""
 
     def __init__(self, weights: Sparse, diagonal: Array, a: Any, softness: Array, clock: Clock) -> None:
         self._weights = weights
@@ -38,8 +45,12 @@ class Saddle:
         self._transposed = a.T
         self._softness = softness
         self._clock = clock
-        self._solve_rows = _row_solver((a * self._inverse) @ a.T + diagonal_matrix(softness), a.size, clock)
         self.steps = 0
+
+    @cached_property
+    def _solve_rows(self) -> Callable[[Array], Array]:
+        gram = (self._a * self._inverse) @ self._transposed + diagonal_matrix(self._softness)
+        return _row_solver(gram, self._a.size, self._clock)
 
     def _precondition(self, forces: Array, shortfalls: Array | float = 0.0) -> tuple[Array, Array, Array]:
         """v, p and aᵀ·p."""
@@ -55,12 +66,13 @@ class Saddle:
         along_p = np.zeros(len(p))
         along_push = np.zeros(len(v))
         size = np.inf
+        noise = _NOISE**2 * (v @ (self._diagonal * v))
         enough = None
         while True:
             more_v, more_p, push = self._precondition(residual)
             before = size
             size = more_v @ (residual - push) + more_p @ (self._softness * more_p)
-            enough = accuracy**2 * size if enough is None else enough
+            enough = max(accuracy**2 * size, noise) if enough is None else enough
             if not size > enough or self.steps >= _MOST_STEPS or self._clock.expired:
                 return v + more_v, p + more_p
             along_v = more_v + size / before * along_v
@@ -73,6 +85,32 @@ class Saddle:
             residual -= length * image
             self.steps += 1
 
+    def solve_by_factor(self, forces: Array, shortfalls: Array) -> tuple[Array, Array]:
+        solve = _factored(diagonal_matrix(self._diagonal) - self._weights)
+        v = solve(forces)
+        responses = solve(self._transposed.toarray() if sp.issparse(self._a) else self._transposed)
+        gram = self._a @ responses + np.diag(self._softness)
+        p = _row_solver(gram, self._a.size, self._clock)(self._a @ v - shortfalls)
+        return v - responses @ p, p
+
+
+def steps_worth_a_factor(weights: Sparse, rows: int) -> float:
+    """Chains and smooth grids slow conjugate gradients, and have little fill-in."""
+    order = weights.shape[0]
+    if rows > _DENSE_ROWS or rows * order > _MOST_SOLVED_ENTRIES:
+        return math.inf
+    band = Band.of(weights)
+    is_cheap = band.width**2 <= _GRID_WIDTH * order and band.entries <= _MOST_FACTOR_ENTRIES
+    return _STEPS_PER_FACTOR + rows + band.width if is_cheap else math.inf
+
+
+def _factored(matrix: Sparse) -> Callable[[Array], Array]:
+    try:
+        factor = splu(matrix.tocsc(), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
+    except RuntimeError as error:
+        raise np.linalg.LinAlgError(str(error)) from error
+    return lambda sides: factor.solve(sides)
+
 
 def _row_solver(gram: Any, entries: int, clock: Clock) -> Callable[[Array], Array]:
     count = gram.shape[0]
@@ -83,12 +121,10 @@ def _row_solver(gram: Any, entries: int, clock: Clock) -> Callable[[Array], Arra
         factor = cho_factor(gram.toarray() if sp.issparse(gram) else gram, check_finite=False)
         return lambda sides: cho_solve(factor, sides, check_finite=False)
     gram = gram.tocsr()
-    if Band.of(gram).flops > _FACTOR_FLOPS_PER_ENTRY * entries:
+    band = Band.of(gram)
+    if band.flops > _FACTOR_FLOPS_PER_ENTRY * entries or band.entries > _MOST_FACTOR_ENTRIES:
         return lambda sides: _by_iteration(gram, sides, clock)
-    try:
-        return splu(gram.tocsc(), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True}).solve  # type: ignore[no-any-return]
-    except RuntimeError as error:
-        raise np.linalg.LinAlgError(str(error)) from error
+    return _factored(gram)
 
 
 def _by_iteration(gram: Sparse, sides: Array, clock: Clock) -> Array:

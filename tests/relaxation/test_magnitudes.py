@@ -105,5 +105,35 @@ def test_newtons_equations_against_a_dense_solve(rows, monkeypatch):
     forces, shortfalls = rng.standard_normal(SIZE), rng.standard_normal(a.shape[0])
     dense = sp.csr_array(a).toarray()
     whole = np.block([[np.diag(diagonal) - weights.toarray(), dense.T], [dense, -np.diag(softness)]])
-    found = saddle.Saddle(weights, diagonal, a, softness, Clock()).solve(forces, shortfalls, 1e-8)
-    assert np.concatenate(found) == pytest.approx(np.linalg.solve(whole, np.append(forces, shortfalls)), abs=1e-4)
+    expected = np.linalg.solve(whole, np.append(forces, shortfalls))
+    equations = saddle.Saddle(weights, diagonal, a, softness, Clock())
+    assert np.concatenate(equations.solve(forces, shortfalls, 1e-8)) == pytest.approx(expected, abs=1e-4)
+    assert np.concatenate(equations.solve_by_factor(forces, shortfalls)) == pytest.approx(expected, abs=1e-4)
+
+
+def test_a_long_chain_is_factored(no_fallback, monkeypatch):
+    """A path's top eigenvalue is 2·cos(π/(n + 1)). The row is long enough for HiGHS's interior point method too."""
+    size = 12_000
+    factors, by_factor = [], saddle.Saddle.solve_by_factor
+    monkeypatch.setattr(saddle.Saddle, "solve_by_factor", lambda *given: factors.append(1) or by_factor(*given))
+    result = solve(Problem(sp.diags(np.full(size - 1, 2.0), 1), rows=(np.ones(size), None, 1)), rel_gap=1e-8)
+    top = 2 * np.cos(np.pi / (size + 1))
+    assert factors and result.status == "optimal"
+    assert result.bound >= top and result.objective == pytest.approx(top, rel=1e-8)
+
+
+@pytest.mark.parametrize("looks", [3, 15, 40])
+def test_a_stop_on_the_path_leaves_a_point_and_a_true_bound(looks, monkeypatch):
+    problem = family("linear", 0)
+    optimum = solve(problem).objective
+    precondition, countdown = saddle.Saddle._precondition, iter(range(looks, -10_000, -1))
+
+    def stopping(self, *given):
+        if next(countdown) == 0:
+            self._clock.stop.set()
+        return precondition(self, *given)
+
+    monkeypatch.setattr(saddle.Saddle, "_precondition", stopping)
+    result = solve(problem)
+    assert result.status == "interrupted" and result.objective <= optimum * (1 + 1e-7) and result.bound >= optimum
+    assert (problem.rows[0] @ result.x**2 <= problem.rows[2] * (1 + 1e-12)).all()

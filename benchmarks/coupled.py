@@ -17,6 +17,12 @@ from .random_models import by_scip, judge, random_model
 from .sdplib import model_from_sdpa
 
 _PEER_CAP = 120
+_EXACT_KINDS = {
+    "a 3-D grid with linear terms": (3, 20, True),
+    "a grid with a row for every ten variables": (2, None, False),
+    "a random graph": (0, 20, False),
+    "a chain with linear terms": (1, 20, True),
+}
 
 
 def _budgets(size, rng, count=20):
@@ -31,6 +37,23 @@ def grid_problem(side):
     signs = rng.choice([-1, 1], side * side)
     q = sp.csr_array((rng.uniform(0.1, 1, len(i)) * signs[i] * signs[j], (i, j)))
     return pyomo_sdqp.Problem(q, lower=-2, upper=2, rows=_budgets(side * side, rng))
+
+
+def exact_problem(size, dimensions, rows, with_field):
+    """On a torus of that many dimensions, or with none on a random graph."""
+    rng = np.random.default_rng(1)
+    if dimensions:
+        side = round(size ** (1 / dimensions))
+        size = side**dimensions
+        index = np.arange(size).reshape((side,) * dimensions)
+        i = np.tile(index.ravel(), dimensions)
+        j = np.concatenate([np.roll(index, 1, axis).ravel() for axis in range(dimensions)])
+    else:
+        i, j = rng.integers(size, size=(2, 3 * size))
+    signs = rng.choice([-1, 1], size)
+    q = sp.csr_array((rng.uniform(0.1, 1, len(i)) * signs[i] * signs[j], (i, j)), shape=(size, size))
+    c = signs * rng.random(size) * with_field
+    return pyomo_sdqp.Problem(q, c, lower=-2, upper=2, rows=_budgets(size, rng, rows or size // 10))
 
 
 def mixed_problem(size=2000, terms=20_000, rows=20):
@@ -69,7 +92,18 @@ def exact_class(_):
     agrees = ours["status"] == "optimal" and math.isclose(ours["objective"], value, rel_tol=2e-6)
     target("optimal, under 2 GB", f"{ours['status']}, {ours['gb']:.2f} GB", agrees and ours["gb"] < 2)
     target("at most 1.5 times the cone program", f"{ours['seconds'] / seconds:.2f}", ours["seconds"] <= 1.5 * seconds)
-    row("99,856 variables", in_fresh_process(__name__, "solved('grid_problem', 316)"))
+    larger = in_fresh_process(__name__, "solved('grid_problem', 316)")
+    row("99,856 variables", larger)
+    _growth("a grid", ours, larger)
+    for name, kind in _EXACT_KINDS.items():
+        _growth(name, *(solved("exact_problem", size, *kind) for size in (10_000, 100_000)))
+
+
+def _growth(name, smaller, larger):
+    ratio = larger["seconds"] / smaller["seconds"]
+    figure = f"{ratio:.1f} ({smaller['seconds']:.2f} s, {larger['seconds']:.2f} s, {larger['status']})"
+    closed = smaller["status"] == larger["status"] == "optimal"
+    target(f"{name}: at most 20 times the time at ten times the size", figure, closed and ratio <= 20)
 
 
 def mixed_signs(_):

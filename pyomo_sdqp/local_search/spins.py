@@ -19,9 +19,9 @@ _LEAST_SWEEPS = 50
 
 _LEAST_SIZE = 48  # smaller problems need no regions
 _MOST_NEIGHBOURS = 24  # that matter to a typical vertex: with more, good points share no regions
-_MOST_ENTRIES = 4e6  # a contraction can't be interrupted
-_WORK_PER_ENTRY = 150.0  # the least that is worth sharing with contractions
-_WORK_PER_SECOND = 2.5e8  # likewise, and cautious: a timed search should have several rounds
+_MOST_ENTRIES = 2e6  # a contraction can't be interrupted
+_WORK_PER_ENTRY = 50.0  # the least that is worth adding contractions to
+_ENTRIES_PER_SECOND = 5e5  # for one round through all its levels
 
 _SPARSE_EFFORT = 1.5  # times the work, for the rounds' first anneals together
 _SWEEPS_PER_SPIN = 10  # beyond this, another round gains more than a slower anneal
@@ -39,8 +39,8 @@ def best_spins(
         return starts[0]
     count = SINGLE_LANES * (team.size if work is None else BLOCKS)
     spins = np.column_stack([starts[k % len(starts)] for k in range(count)])
-    affordable = min(_WORK_PER_SECOND * clock.remaining, math.inf if work is None else work) / _WORK_PER_ENTRY
-    if couplings.nnz <= min(affordable, _MOST_ENTRIES) and _has_regions(couplings):
+    by_work = math.inf if work is None else work / _WORK_PER_ENTRY
+    if couplings.nnz <= min(by_work, _ENTRIES_PER_SECOND * clock.remaining, _MOST_ENTRIES) and _has_regions(couplings):
         return _by_regions(couplings, spins, work, rng, team, clock)
     return _by_one_anneal(couplings, spins, work, rng, team, clock)
 

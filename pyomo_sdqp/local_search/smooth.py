@@ -25,6 +25,8 @@ _NO_WORSE = 1e-15  # a loss may rise by its own rounding
 _SLSQP_ACCURACY = 1e-13  # as fine as SLSQP converges
 _LBFGS_ACCURACY = 1e-16  # so that only the count of steps stops it
 _ROWS_MET = 1e-11  # near enough for the projection to finish
+_SET_UP_SECONDS = 6e-6  # for each variable: L-BFGS-B copies its bounds in Python, and can't be stopped there
+_GRACE = 0.3  # seconds
 
 
 def ascend(settler: Settler, y: Array, clock: Clock) -> Array:
@@ -100,7 +102,7 @@ class _Orthant:
             self.weights = np.divide(1, lengths, out=np.zeros(len(lengths)), where=lengths > 0)
             dense = 0 < len(residuals) <= 4 * _DENSE_ORDER and len(self.free) <= _DENSE_ORDER
             with contextlib.suppress(TimeoutError), np.errstate(all="ignore"):
-                self.best = self._by_slsqp(watch) if dense else self._by_multipliers(watch)
+                self.best = self._by_slsqp(watch) if dense else self._by_multipliers(watch, clock)
         z = np.clip(self.best, self.low, self.high)
         return self.whole(
             np.where(np.abs(z) < _ROUNDED_ZERO * np.abs(z).max(initial=0), np.clip(0, self.low, self.high), z)
@@ -169,7 +171,7 @@ class _Orthant:
             options=settings,
         ).x
 
-    def _by_multipliers(self, watch: Any) -> Array:
+    def _by_multipliers(self, watch: Any, clock: Clock) -> Array:
         from scipy.optimize import Bounds, minimize
 
         z = self.best
@@ -198,6 +200,8 @@ class _Orthant:
             else (20 if slow_rows else 50)
         )
         for _ in range(12 if len(prices) else 1):
+            if _SET_UP_SECONDS * len(z) > clock.remaining + _GRACE:
+                break
             settings = {"maxiter": steps, "maxfun": 2 * steps, "ftol": _LBFGS_ACCURACY, "gtol": 0}
             z = minimize(
                 merit,

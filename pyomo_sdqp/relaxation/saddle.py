@@ -41,8 +41,8 @@ class Saddle:
         self._weights = weights
         self._diagonal = diagonal
         self._inverse = 1 / diagonal
-        self._a = a
-        self._transposed = a.T
+        self._a = a.tocsr() if sp.issparse(a) else a  # one row in COO form, times a vector, gives a scalar
+        self._transposed = self._a.T
         self._softness = softness
         self._clock = clock
         self.steps = 0

@@ -91,14 +91,14 @@ def test_an_unfinished_path_gives_a_true_bound_and_hands_over(steps, monkeypatch
     assert solve(problem, polish=False, prove=False).relaxation_bound > optimum * (1 + 1e-6)
 
 
-@pytest.mark.parametrize("rows", ["none", "dense", "few", "factored", "iterated"])
+@pytest.mark.parametrize("rows", ["none", "one", "dense", "few", "factored", "iterated"])
 def test_newtons_equations_against_a_dense_solve(rows, monkeypatch):
     rng = np.random.default_rng(0)
     weights = abs(torus(SIDE, rng)[0])
     weights = sp.csr_array(weights + weights.T)
     diagonal = 1.001 * weights.sum(axis=1)
     a = sp.csr_array(sp.vstack([groups(30, rng), groups(20, rng)]))
-    a = {"none": a[:0], "dense": a.toarray()}.get(rows, a)
+    a = {"none": a[:0], "one": a[:1].tocoo(), "dense": a.toarray()}.get(rows, a)
     monkeypatch.setattr(saddle, "_DENSE_ROWS", 50 * (rows == "few"))
     monkeypatch.setattr(saddle, "_FACTOR_FLOPS_PER_ENTRY", 1e9 * (rows == "factored"))
     softness = np.arange(a.shape[0]) % 2 * 0.1

@@ -1,9 +1,10 @@
-"""A primal-dual interior point method for  max d·u + Σ wᵢⱼ·√(uᵢuⱼ) + 2·c·√u  over lo < u < hi and linear rows.
+"""A primal-dual interior point method for  max d·u + Σ wᵢⱼ·√(uᵢuⱼ) + 2·c·√u  over lo < u < hi and convex rows.
 
 With x = √u the slope in uᵢ is dᵢ + pullᵢ, where pull = (w·x + c)/x. For the step v = Δu/x, the Hessian is
-(w − Diag(pull))/2, which is as sparse as w.
+(w − Diag(pull))/2, which is as sparse as w. A curved row enters by its tangent and its curvature along each square.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -17,11 +18,13 @@ _ROW_SHARE = 0.3  # a row's barrier weighs this for each of its variables, so th
 _FIRST_SLACK = 0.5  # of a row's terms, at least
 _REACH = 0.95  # of the way to a boundary
 _CLIPPED_SHARE = 0.02  # of the variables: these are cut short on their own, and don't shorten the others' step
+_MOST_HALVINGS = 20
 _FASTEST_FALL = 0.1  # of the barrier, in one step
 _SLOWEST_FALL = 0.8
 _LEAD = 0.03  # the barrier waits at this share of the certified gap
 _COARSEST_STEP = 0.1  # accuracies of Newton's equations: finer while the barrier waits
 _FINEST_STEP = 1e-3
+_PROBE = 1e-4  # of each square: the step that measures a row's curvature
 _RAISING_SWEEPS = 5
 _MOST_RAISE = 1e4  # in barriers: what raising one square may add to the rows' cost
 _MOST_DRIFT = 0.05  # of the rows' terms: how far clipping, or raising, may move the rows in one step
@@ -29,16 +32,18 @@ _MOST_DRIFT = 0.05  # of the rows' terms: how far clipping, or raising, may move
 
 @dataclass(frozen=True)
 class Concave:
-    """The program, on squares with lo < hi. `a` is sparse or a dense array, and `trace` bounds Σu."""
+    """The program, on squares with lo < hi. `trace` bounds Σu.
+
+    `rows_at(u)` is (a, b, equal), with tangents at u if the rows are `curved`. a is sparse or a dense array.
+    """
 
     weights: Sparse
     linear: Array
     diagonal: Array
     lo: Array
     hi: Array
-    a: Any
-    b: Array
-    equal: Array
+    rows_at: Callable[[Array], tuple[Any, Array, Array]]
+    curved: bool
     trace: float
 
 
@@ -57,22 +62,23 @@ class CentralPath:
         self.program = program
         room = program.hi - program.lo
         self.squares = program.lo + room * min(1.0, (program.trace - program.lo.sum()) / room.sum()) / 2
+        self.a, self.b, self.equal = program.rows_at(self.squares)
         barrier = float(np.mean((self.pull() + np.abs(program.diagonal)) * self.squares))
-        members = (program.a != 0).astype(float)
+        members = (self.a != 0).astype(float)
         variables = members @ (1 / np.maximum(members.sum(axis=0), 1))
-        self._row_weights = ~program.equal * np.maximum(_ROW_SHARE * variables, 1)
+        self._row_weights = ~self.equal * np.maximum(_ROW_SHARE * variables, 1)
         self._count = 2 * len(room) + self._row_weights.sum()
-        sizes = abs(program.a)
+        sizes = abs(self.a)
         self._column_sizes = sizes.sum(axis=0)
         least = _FIRST_SLACK * (sizes @ self.squares) + TINY
         slacks = np.maximum(np.abs(self.shortfalls()), least)
-        self.slacks = ~program.equal * slacks
+        self.slacks = ~self.equal * slacks
         self.prices = barrier * self._row_weights / slacks
         self.floor_prices = barrier / (self.squares - program.lo)
         self.ceiling_prices = barrier / (program.hi - self.squares)
         self._length = 0.5
         self._accuracy = _COARSEST_STEP
-        self._steps_per_factor = steps_worth_a_factor(program.weights, len(program.b))
+        self._steps_per_factor = steps_worth_a_factor(program.weights, len(self.b))
         self._factoring = False
 
     def pull(self) -> Array:
@@ -81,10 +87,10 @@ class CentralPath:
 
     def costs(self) -> Array:
         """Of a unit of each square, at the rows' prices."""
-        return np.asarray(self.prices @ self.program.a - self.program.diagonal)
+        return np.asarray(self.prices @ self.a - self.program.diagonal)
 
     def shortfalls(self) -> Array:
-        return np.asarray(self.program.b - self.program.a @ self.squares)
+        return np.asarray(self.b - self.a @ self.squares)
 
     def advance(self, gap: float, clock: Clock) -> None:
         """One Newton step. `gap` is what the certificate would leave here."""
@@ -104,7 +110,22 @@ class CentralPath:
         self.prices = self.prices + length * step.prices
         self.floor_prices += np.maximum(length * step.floor_prices, -_REACH * self.floor_prices)
         self.ceiling_prices += np.maximum(length * step.ceiling_prices, -_REACH * self.ceiling_prices)
+        self._follow_rows()
         self._raise_small_squares(barrier)
+        self._follow_rows()
+
+    def _follow_rows(self) -> None:
+        if self.program.curved:
+            self.a, self.b, _ = self.program.rows_at(self.squares)
+            self._column_sizes = abs(self.a).sum(axis=0)
+
+    def _row_curvature(self) -> Array | float:
+        """Of the priced rows along each square, times that square. Signs alternate, since a norm is flat along u."""
+        if not self.program.curved:
+            return 0.0
+        probe = _PROBE * (-1) ** np.arange(len(self.squares))
+        nearby = self.program.rows_at(self.squares * (1 + probe))[0]
+        return np.asarray(np.maximum(self.prices @ (nearby - self.a) / probe, 0))
 
     def _newton(self, barrier: float, clock: Clock) -> _Step:
         program = self.program
@@ -117,9 +138,10 @@ class CentralPath:
         # The two agree on the path. Where the prices ask for a smaller square, the pull alone would overshoot zero.
         curvature = np.maximum(pull, costs + self.ceiling_prices - self.floor_prices)
         diagonal = curvature + 2 * u * (self.floor_prices / above + self.ceiling_prices / below)
-        prices = np.where(program.equal, 1.0, self.prices)
+        diagonal += 2 * self._row_curvature()
+        prices = np.where(self.equal, 1.0, self.prices)
         centred_slacks = barrier * self._row_weights / prices
-        saddle = Saddle(program.weights, diagonal, program.a * x, self.slacks / prices / 2, clock)
+        saddle = Saddle(program.weights, diagonal, self.a * x, self.slacks / prices / 2, clock)
         forces = 2 * x * (pull - costs + barrier / above - barrier / below)
         shortfalls = self.shortfalls() - centred_slacks
         if self._factoring:
@@ -138,7 +160,7 @@ class CentralPath:
 
     def _longest(self, step: _Step) -> float:
         program = self.program
-        loose = ~program.equal
+        loose = ~self.equal
         rates = np.maximum.reduce(
             [
                 -step.squares / (self.squares - program.lo),
@@ -157,7 +179,9 @@ class CentralPath:
 
     def _keeping_rows(self, move: Array, length: float) -> float:
         """A length at which clipping the move does little to the rows."""
-        while self._drift < np.abs(self.program.a @ (self._clipped(length * move) - length * move)).sum() < np.inf:
+        for _ in range(_MOST_HALVINGS):
+            if np.abs(self.a @ (self._clipped(length * move) - length * move)).sum() <= self._drift:
+                break
             length /= 2
         return length
 

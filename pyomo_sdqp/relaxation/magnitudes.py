@@ -1,7 +1,8 @@
 """The exact class at rank one. Its signs are known, and by Theorem 3.1 what is left is concave in the squares."""
 
 import math
-from typing import NamedTuple
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,9 +13,10 @@ from ..runtime.arrays import TINY, Array, absolute
 from .central_path import CentralPath, Concave
 from .certificate import Dual
 from .lowrank import Context
-from .sdp import Accuracy, Relaxed, Sdp
+from .sdp import Accuracy, Relaxed, Rows, Sdp
 
 _LEAST_SIZE = 300  # up to here the other methods take as long
+_LEAST_CURVED_SIZE = 5000  # with convex rows, whose tangents are dear and whose kinks defeat Newton's method
 _MOST_PRODUCTS = 3e8  # in a·aᵀ, which each step forms without a look at the clock
 _MOST_ENTRIES = 5e6  # of a·aᵀ
 _MOST_STEPS = 100
@@ -34,10 +36,12 @@ class _Reading(NamedTuple):
 
 def suits_magnitudes(form: Form) -> bool:
     """For a form in the exact class."""
-    squares = form.squares
+    least = _LEAST_SIZE if form.squares.convex is None else _LEAST_CURVED_SIZE
+    if int((~form.squares.fixed).sum()) <= least:
+        return False
+    squares = form.squares.linearised(np.minimum(form.squares.hi, form.squares.lo + 1))
     products = int((np.bincount(squares.a.indices) ** 2).sum())
-    is_cheap = products <= _MOST_PRODUCTS and min(products, len(squares.b) ** 2) <= _MOST_ENTRIES
-    return is_cheap and squares.convex is None and int((~squares.fixed).sum()) > _LEAST_SIZE
+    return products <= _MOST_PRODUCTS and min(products, len(squares.b) ** 2) <= _MOST_ENTRIES
 
 
 def solve_magnitudes(
@@ -51,24 +55,34 @@ def solve_magnitudes(
     varying = ~sdp.fixed
     known = np.where(varying, 0, sdp.hi)
     pull = weights @ np.sqrt(known)
+
+    def whole(part: Array) -> Array:
+        u = known.copy()
+        u[varying] = part
+        return u
+
+    def rows_at(part: Array) -> tuple[Any, Array, Array]:
+        a, b, equal = squares.rows_at(whole(part))
+        return a[:, varying], b - a @ known, equal
+
     program = Concave(
         weights[varying][:, varying],
         pull[varying],
         sdp.diagonal[varying],
         sdp.lo[varying],
         sdp.hi[varying],
-        squares.rows_at(known)[0][:, varying],
-        squares.b - squares.a @ known,
-        squares.equal,
+        rows_at,
+        squares.convex is not None,
         sdp.trace - known.sum(),
     )
     with np.errstate(all="ignore"):  # a breakdown shows as a gap that is not a number
         best = _follow(program, sdp.constant + float(pull @ np.sqrt(known)), accuracy, context)
     if not math.isfinite(best.gap):
         return None
-    u = known.copy()
-    u[varying] = best.squares
+    u = whole(best.squares)
     x = np.sqrt(u)
+    if squares.convex is not None:
+        sdp = replace(sdp, rows=sdp.rows + Rows.on_squares(*squares.convex.tangents(u)))
     # The ratios are t = xⱼ/xᵢ. TINY pays for products that underflow.
     bound = Dual(sdp, x[:, None], best.prices).dominant((weights @ x + TINY) / x)
     value = best.value
@@ -112,7 +126,7 @@ def _read(path: CentralPath, constant: float) -> _Reading:
     pull = path.pull()
     slopes = pull - path.costs()
     shortfalls = path.shortfalls()
-    gained = float(np.abs(path.prices) @ np.where(program.equal, np.abs(shortfalls), np.maximum(-shortfalls, 0)))
+    gained = float(np.abs(path.prices) @ np.where(path.equal, np.abs(shortfalls), np.maximum(-shortfalls, 0)))
     value = constant + float((program.diagonal + pull) @ u + program.linear @ np.sqrt(u))
     excess = box_support(slopes, program.lo, program.hi, program.trace) - float(slopes @ u - path.prices @ shortfalls)
     bound_prices = path.ceiling_prices - path.floor_prices * (program.lo > 0)

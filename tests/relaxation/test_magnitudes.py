@@ -1,5 +1,6 @@
 """The exact class at rank one, against the cone program, closed forms and dense algebra."""
 
+import cvxpy as cp
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -44,6 +45,8 @@ def family(name, seed):
         "rings": {"square_lower": 0.1, "square_upper": np.where(np.arange(SIZE) < 20, 0.1, 4), "rows": (a, b, b)},
         "signed rows": BOX | {"rows": (rng.standard_normal((4, SIZE)) + 0.5, None, np.full(4, 20.0))},
         "many rows": BOX | {"rows": (sp.vstack([groups(170, rng), groups(170, rng)]), None, np.ones(340))},
+        "quartic": BOX | {"c": c, "rows": (a, None, b), "convex": lambda u: [cp.sum(u**2) <= SIZE / 2]},
+        "norm": BOX | {"convex": lambda u: [cp.norm(u) <= 9]},
     }[name]
     return Problem(q - sp.diags(rng.uniform(0, 1, SIZE)), **arguments)
 
@@ -66,9 +69,15 @@ def no_fallback(monkeypatch):
 def test_it_agrees_with_the_cone_program(name, no_fallback):
     problem = family(name, len(name))
     ours, cones = solve(problem), solve(problem, engine="conic")
-    assert (ours.status, ours.guarantee, ours.engine, cones.engine) == ("optimal", "exact", "lowrank", "conic")
+    assert (ours.status, ours.guarantee, ours.engine) == ("optimal", "exact", "lowrank")
     assert ours.bound >= cones.objective and ours.objective == pytest.approx(cones.objective, rel=1e-6)
     assert explain(problem).engine == "lowrank"
+
+
+@pytest.mark.parametrize("name", ["quartic", "norm"])
+def test_curved_rows_agree_with_the_cone_program(name, no_fallback, monkeypatch):
+    monkeypatch.setattr(magnitudes, "_LEAST_CURVED_SIZE", 0)
+    test_it_agrees_with_the_cone_program(name, no_fallback)
 
 
 @pytest.mark.parametrize("scale", [1e-9, 1, 1e9])

@@ -13,7 +13,7 @@ from ..runtime.compiled import (
     splat,
     store,
     times,
-    times_plus,
+    weighted_rows,
 )
 from ..runtime.threads import Team
 
@@ -95,26 +95,15 @@ class Annealer:
 def _metropolis(
     starts: Array, indices: Array, data: Array, spins: Array, temperatures: Array, noise: Array, state: int
 ) -> None:
-    """The row's sum is written out: as an inlined call it counts references to its arrays, at four times the cost."""
-    one = np.uint64(1)
     up = splat(spins, 1.0)
     for temperature in temperatures:
         heat = splat(spins, temperature)
         for i in range(len(spins)):
-            even = splat(spins, 0.0)
-            odd = splat(spins, 0.0)
-            p = np.uint64(starts[i])
-            end = np.uint64(starts[i + 1])
-            while p + one < end:
-                even = times_plus(splat(spins, data[p]), load(spins, indices[p], 0), even)
-                odd = times_plus(splat(spins, data[p + one]), load(spins, indices[p + one], 0), odd)
-                p += one + one
-            if p < end:
-                even = times_plus(splat(spins, data[p]), load(spins, indices[p], 0), even)
+            field = weighted_rows(indices, data, starts[i], starts[i + 1], spins, 0)
             state = (state * 1664525 + 1013904223) & 0xFFFFFFFF
             threshold = times(heat, load(noise, 0, (state >> 16) & (_NOISE - 1)))
             # A spin flips if spin·field < threshold. Written as a flip, that becomes a masked store, which is slow.
-            store(spins, i, 0, negate_where_less(up, times_plus(up, even, odd), times(load(spins, i, 0), threshold)))
+            store(spins, i, 0, negate_where_less(up, field, times(load(spins, i, 0), threshold)))
 
 
 @kernel

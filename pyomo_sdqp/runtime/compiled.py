@@ -69,6 +69,16 @@ def _shuffle(builder: Any, vector: Any, picks: list[int]) -> Any:
     return builder.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(ir.IntType(32), len(picks)), picks))
 
 
+def _spread(context: Any, builder: Any, value: Any, kind: Any, lanes: _Lanes) -> Any:
+    scalar = context.cast(builder, value, kind, lanes.dtype)
+    empty = ir.Constant(context.get_value_type(lanes), None)
+    return _shuffle(builder, builder.insert_element(empty, scalar, ir.IntType(32)(0)), [0] * lanes.count)
+
+
+def _multiply_add(builder: Any, a: Any, b: Any, c: Any) -> Any:
+    return builder.fadd(builder.fmul(a, b, flags=["contract"]), c, flags=["contract"])
+
+
 @_operation
 def load(_: Any, array: Any, row: Any, column: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -103,9 +113,7 @@ def splat(_: Any, like: Any, value: Any) -> Any:
     lanes = _Lanes(like.dtype)
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        scalar = context.cast(builder, arguments[1], signature.args[1], lanes.dtype)
-        empty = ir.Constant(context.get_value_type(lanes), None)
-        return _shuffle(builder, builder.insert_element(empty, scalar, ir.IntType(32)(0)), [0] * lanes.count)
+        return _spread(context, builder, arguments[1], signature.args[1], lanes)
 
     return lanes(like, value), emit
 
@@ -121,7 +129,7 @@ def times(_: Any, a: Any, b: Any) -> Any:
 @_operation
 def times_plus(_: Any, a: Any, b: Any, c: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.fadd(builder.fmul(*arguments[:2], flags=["contract"]), arguments[2], flags=["contract"])
+        return _multiply_add(builder, *arguments)
 
     return a(a, b, c), emit
 
@@ -148,20 +156,37 @@ def total(_: Any, lanes: Any) -> Any:
     return lanes.dtype(lanes), emit
 
 
-@inlined
-def weighted_rows(indices: Any, data: Any, first: int, last: int, block: Any, column: int) -> Any:
-    """Σ data[p]·block[indices[p], column:] over first ≤ p < last, in two chains to hide latency."""
-    even = splat(block, 0.0)
-    odd = splat(block, 0.0)
-    one = numba.uint64(1)
-    p, end = numba.uint64(first), numba.uint64(last)
-    while p + one < end:
-        even = times_plus(splat(block, data[p]), load(block, indices[p], column), even)
-        odd = times_plus(splat(block, data[p + one]), load(block, indices[p + one], column), odd)
-        p += one + one
-    if p < end:
-        even = times_plus(splat(block, data[p]), load(block, indices[p], column), even)
-    return times_plus(splat(block, 1.0), even, odd)
+@_operation
+def weighted_rows(_: Any, indices: Any, data: Any, first: Any, last: Any, block: Any, column: Any) -> Any:
+    """Σ data[p]·block[indices[p], column:] over first ≤ p < last, in two chains to hide latency.
+
+    As an inlined function this would count references to its arrays, which costs more than a short row does.
+    """
+    lanes = _Lanes(block.dtype)
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        def entry(kind: Any, array: Any, position: Any) -> Any:
+            view = context.make_array(kind)(context, builder, array)
+            return builder.load(cgutils.get_item_pointer(context, builder, kind, view, [position]))
+
+        def add(position: Any, chain: Any) -> None:
+            weight = _spread(context, builder, entry(data, arguments[1], position), data.dtype, lanes)
+            place = (arguments[4], entry(indices, arguments[0], position), arguments[5])
+            row = builder.load(_address(context, builder, lanes(block, indices.dtype, column), place), align=4)
+            builder.store(_multiply_add(builder, weight, row, builder.load(chain)), chain)
+
+        start, end = (context.cast(builder, arguments[i], signature.args[i], types.intp) for i in (2, 3))
+        one = start.type(1)
+        zero = ir.Constant(context.get_value_type(lanes), None)
+        even, odd = (cgutils.alloca_once_value(builder, zero) for _ in range(2))
+        with cgutils.for_range_slice(builder, start, builder.sub(end, one), start.type(2)) as (position, _count):
+            add(position, even)
+            add(builder.add(position, one), odd)
+        with builder.if_then(builder.trunc(builder.sub(end, start), ir.IntType(1))):
+            add(builder.sub(end, one), even)
+        return builder.fadd(builder.load(even), builder.load(odd))
+
+    return lanes(indices, data, first, last, block, column), emit
 
 
 def aligned_copy(values: Any, dtype: type) -> Any:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from pyomo_sdqp.solving.warm_up import compile_kernels
 
-from . import coupled, penalties, proofs, recognition, rows, separable, sparse
+from . import coupled, penalties, proofs, recognition, rows, rugged, separable, sparse
 from .common import warm_up
 
 SECTIONS = {
@@ -19,7 +19,7 @@ SECTIONS = {
         rows.bisection,
         *(recognition.textbook_cut, recognition.hidden_cut, recognition.recognition_time, recognition.presolve_time),
         *(sparse.sparse_proofs, sparse.qplib_qubos, sparse.large_tori),
-        penalties.penalties,
+        *(rugged.ground_states, rugged.gset_cuts, penalties.penalties),
     )
 }
 PEERS = {

@@ -16,6 +16,8 @@ from pyomo_sdqp.presolve.spins.shrunk import Shrunk, graph_of_terms
 from pyomo_sdqp.runtime.clock import Clock
 from pyomo_sdqp.runtime.threads import Team
 from pyomo_sdqp.search.goal import Goal
+from pyomo_sdqp.search.node import ClassSpace
+from pyomo_sdqp.search.region import Region
 from pyomo_sdqp.search.searchable import Node
 from pyomo_sdqp.search.sparse.cycle_lp import CycleLp
 from pyomo_sdqp.search.sparse.elimination import Elimination, Plan
@@ -182,6 +184,21 @@ def elimination_faults(draw: Draw) -> Iterator[str]:
         yield "the elimination's point is not optimal"
 
 
+def remote_faults(draw: Draw) -> Iterator[str]:
+    """The root of (R) with cuts, on a band so long that it pauses to certify, and with a point far from the best."""
+    graph = random_graph(draw, draw.pick(130, 200, 320), draw.pick(4, 8, 14))
+    graph = replace(graph, weights=graph.weights / np.abs(graph.weights).max())
+    form = graph.as_form()
+    space = ClassSpace(form, Goal.on(form, 0.0, 1e-9 * graph.gross, 0.0), False)
+    incumbent = space.new_incumbent()
+    incumbent.adopt(np.ones(graph.size))
+    bounds: list[float] = []
+    visit = space.visit(Node(math.inf, Region.whole(form)), incumbent, draw.rng, Clock(), bounds.append)
+    bounds.append(max([visit.bound, *(child.bound for child in visit.children)]))
+    if min(bounds) < optimum(graph):
+        yield "a bound of (R) with cuts cuts off the optimum"
+
+
 def solve_faults(draw: Draw) -> Iterator[str]:
     """As a user would, on spins or binaries, with a stop at any moment."""
     size = draw.pick(70, 90, 130)
@@ -205,7 +222,7 @@ def solve_faults(draw: Draw) -> Iterator[str]:
         yield f"left open: {given.message}"
 
 
-CHECKS = (reduction_faults, lp_faults, tree_faults, elimination_faults, solve_faults)
+CHECKS = (reduction_faults, lp_faults, tree_faults, elimination_faults, remote_faults, solve_faults)
 
 
 def main(count: int = 1000, first: int = 0) -> int:

@@ -1,19 +1,20 @@
 """The odd clique inequalities of `cuts`, as a family: the violated ones come in, and the slack ones go."""
 
+import math
+
 import numpy as np
-import scipy.sparse as sp
+from scipy.sparse.csgraph import dijkstra
 
-from ..runtime.arrays import Array
+from ..runtime.arrays import Array, Sparse, absolute
 from .bounder import Request
-from .cuts import NO_CUTS, cut_rows, renumbered, separate
-from .cycle_cuts import suits_cycles
+from .cuts import MOST_ORDER, NO_CUTS, cut_rows, renumbered, separate
 from .family import Family, Legacy
-from .subproblem import DENSE_ORDER
 
-_CUTS_PER_VARIABLE = 5  # added in a round, and as many trials for larger cuts
+_CUTS_PER_VARIABLE = 5  # added in a round
+_TRIALS_PER_VARIABLE = 7  # for larger cuts
+_TRIED_ORDER = 200  # past this there are fewer, since each costs a few passes over the variables
 _CALL_WORK = 3e5  # rough nanoseconds of Python around one separation
-_MOST_NEIGHBOURHOODS = 60
-_WHOLE_ORDER = 1024  # the most that `separate` takes
+_MOST_NEIGHBOURHOODS = 8
 
 
 class CliqueCuts(Family):
@@ -27,29 +28,32 @@ class CliqueCuts(Family):
         self.first_prices = legacy.prices
 
     def separate(self, vectors: Array, prices: Array, least: float) -> None:
-        n = self.request.sub.size
         known = self._cuts[prices > 0]
-        if n > _WHOLE_ORDER:
-            if not suits_cycles(self.request):
-                self._waiting = self._in_neighbourhoods(vectors, known, least)
-            return
+        search = self._among if len(vectors) <= MOST_ORDER else self._in_neighbourhoods
+        self._waiting = search(vectors, known, least)
+
+    def _among(self, vectors: Array, known: Array, least: float) -> Array:
+        n = len(vectors)
         most = _CUTS_PER_VARIABLE * n
-        self.work += n**3 / 4 + most * (300 + 4 * n) + _CALL_WORK
-        self._waiting = separate(vectors @ vectors.T, known, most, most, least, self.request.rng)
+        trials = _TRIALS_PER_VARIABLE * min(n, math.isqrt(_TRIED_ORDER * n))
+        self.work += 10 * n**2 + trials * (300 + 4 * n) + _CALL_WORK
+        single = vectors.astype(np.float32)
+        return separate(single @ single.T.copy(), known, most, trials, least, self.request.rng)
 
     def _in_neighbourhoods(self, vectors: Array, known: Array, least: float) -> Array:
         """For a node too large to search whole."""
-        sub, rng = self.request.sub, self.request.rng
+        sub = self.request.sub
+        links = absolute(sub.couplings[1:, 1:])
         found = [NO_CUTS]
-        for _ in range(min(2 * sub.size // DENSE_ORDER, _MOST_NEIGHBOURHOODS)):
-            part = _neighbourhood(sub.couplings, rng)
-            position = np.full(sub.size, -1)
-            position[part] = np.arange(len(part))
-            inside = renumbered(known[(np.append(0, position)[np.abs(known)] >= 0).all(axis=1)], position)
-            cuts = separate(vectors[part] @ vectors[part].T, inside, len(part), len(part), least, rng)
-            found.append(renumbered(cuts, part))
+        for _ in range(min(round(sub.size / MOST_ORDER), _MOST_NEIGHBOURHOODS)):
             if self.request.clock.expired:
                 break
+            part = _neighbourhood(links, self.request.rng)
+            position = np.full(sub.size, -1)
+            position[part] = np.arange(len(part))
+            known = np.concatenate([known, found[-1]])
+            inside = renumbered(known[(np.append(0, position)[np.abs(known)] >= 0).all(axis=1)], position)
+            found.append(renumbered(self._among(vectors[part], inside, least), part))
         return np.concatenate(found)
 
     def renew(self, prices: Array) -> Array:
@@ -65,15 +69,9 @@ class CliqueCuts(Family):
         return Legacy(self.request.sub.cuts_out(self._cuts[active]), prices[active].astype(np.float32))
 
 
-def _neighbourhood(couplings: sp.csr_array, rng: np.random.Generator) -> Array:
-    """Variable 0 and up to DENSE_ORDER others, found breadth first from random starts."""
-    found: dict[int, None] = {0: None}
-    while len(found) < DENSE_ORDER:
-        queue = [int(rng.integers(1, couplings.shape[0]))]
-        for i in queue:
-            if i not in found and len(found) < DENSE_ORDER:
-                found[i] = None
-                queue += rng.permutation(couplings.indices[couplings.indptr[i] : couplings.indptr[i + 1]])[
-                    :DENSE_ORDER
-                ].tolist()
-    return np.array(list(found))
+def _neighbourhood(links: Sparse, rng: np.random.Generator) -> Array:
+    """Variable 0, and the others that are nearest to a random one. `links` leaves out variable 0."""
+    count = links.shape[0]
+    start = int(rng.integers(count))
+    distances = dijkstra(links, indices=start, unweighted=True)
+    return np.append(0, 1 + np.lexsort((np.roll(np.arange(count), start), distances))[: MOST_ORDER - 1])

@@ -8,15 +8,17 @@ import numpy as np
 
 from ..relaxation.sdp import Rows
 from ..runtime.arrays import Array
-from ..runtime.compiled import kernel
+from ..runtime.compiled import inlined, kernel
 
 WIDTH = 7
+MOST_ORDER = 2048  # of a matrix that `separate` takes: a power of two
 NO_CUTS = np.zeros((0, WIDTH), np.int32)
+_PAIRS_PER_CUT = 10  # that may lead a triangle: of any more, a sample is taken
 _OUTSIDER = 1e-6  # ranks a variable with no field above the set's own members
 
 
 def cut_rows(cuts: Array) -> Rows:
-    sizes = np.count_nonzero(cuts, axis=1)
+    sizes = _sizes(cuts)
     starts = np.zeros(len(cuts) + 1, np.uint32)
     starts[1:] = np.cumsum(sizes * (sizes - 1) // 2)
     left = np.empty(starts[-1], np.uint32)
@@ -24,6 +26,10 @@ def cut_rows(cuts: Array) -> Rows:
     coefficient = np.empty(starts[-1])
     _expand(cuts, sizes, left, right, coefficient)
     return Rows(starts, left, right, coefficient, (sizes - 1) / 2, np.zeros(len(cuts), bool))
+
+
+def _sizes(cuts: Array) -> Array:
+    return np.asarray(3 + 2 * (cuts[:, 3] != 0) + 2 * (cuts[:, 5] != 0))
 
 
 def renumbered(cuts: Array, index: Array, sign: Array | None = None) -> Array:
@@ -38,11 +44,14 @@ def separate(z: Array, known: Array, most: int, trials: int, least: float, rng: 
     if n < 3:
         return NO_CUTS
     z = np.ascontiguousarray(z, dtype=np.float32)
-    triangles = np.zeros((n * (n - 1) // 2, WIDTH), np.int32)
-    depths = np.empty(len(triangles), np.float32)
-    count = _triangles(z, least, triangles, depths)
-    found = triangles[:count]
-    scores = depths[:count]
+    pairs = np.flatnonzero(np.abs(z) > (1 + least) / 3)  # a violated triangle has such a pair
+    pairs = pairs[pairs // n < pairs % n]
+    if len(pairs) > _PAIRS_PER_CUT * most:
+        pairs = pairs[np.sort(rng.choice(len(pairs), _PAIRS_PER_CUT * most, replace=False))]
+    found = np.zeros((len(pairs), WIDTH), np.int32)
+    scores = np.empty(len(pairs), np.float32)
+    _triangles(z, pairs, found, scores)
+    found, scores = found[scores > least], scores[scores > least]
     if trials and n >= 5 and len(known):
         larger = known[rng.integers(len(known), size=trials)]
         larger_depths = np.empty(trials, np.float32)
@@ -50,7 +59,7 @@ def separate(z: Array, known: Array, most: int, trials: int, least: float, rng: 
             z, larger, rng.integers(2**30, size=trials), larger_depths, np.empty(n, np.float32), np.empty(n, np.float32)
         )
         violated = larger_depths > least
-        weight = np.count_nonzero(larger[violated], axis=1) / 3
+        weight = _sizes(larger[violated]) / 3
         found = np.concatenate([found, larger[violated]])
         scores = np.concatenate([scores, larger_depths[violated] / np.sqrt(weight)])
     found = found[np.argsort(-scores)[: 3 * most]]
@@ -83,26 +92,26 @@ def _expand(cuts: Array, sizes: Array, left: Array, right: Array, coefficient: A
                 entry += 1
 
 
+@inlined
+def _ranked(score: float, index: int) -> int:
+    """Nonnegative floats order as their bits do, so an index can ride in the low bits of an integer maximum."""
+    return np.int32((np.float32(score).view(np.int32) & -MOST_ORDER) | index)
+
+
 @kernel
-def _triangles(z: Array, least: float, cuts: Array, depths: Array) -> int:
-    """For each pair i < j, the third variable k > j that gives the most violated triangle."""
-    count = 0
-    for i in range(len(z)):
-        for j in range(i + 1, len(z)):
-            a = z[i, j]
-            best = np.float32(1 + least)
-            third = -1
-            for k in range(j + 1, len(z)):
-                depth = max(abs(z[i, k] + z[j, k]) - a, abs(z[i, k] - z[j, k]) + a)
-                if depth > best:
-                    best, third = depth, k
-            if third >= 0:
-                side = 1 if abs(z[i, third] + z[j, third]) - a >= abs(z[i, third] - z[j, third]) + a else -1
-                cuts[count, 0], cuts[count, 1] = i + 1, side * (j + 1)
-                cuts[count, 2] = third + 1 if z[i, third] + side * z[j, third] < 0 else -third - 1
-                depths[count] = best - 1
-                count += 1
-    return count
+def _triangles(z: Array, pairs: Array, cuts: Array, depths: Array) -> None:
+    """For each pair, the third variable that gives the most violated triangle."""
+    for r in range(len(pairs)):
+        i, j = divmod(pairs[r], len(z))
+        side = np.float32(1 if z[i, j] < 0 else -1)
+        best = np.int32(0)
+        for k in range(len(z)):
+            best = max(best, _ranked(abs(z[i, k] + side * z[j, k]), k))
+        third = best % MOST_ORDER
+        field = z[i, third] + side * z[j, third]
+        cuts[r, 0], cuts[r, 1] = i + 1, side * (j + 1)
+        cuts[r, 2] = third + 1 if field < 0 else -third - 1
+        depths[r] = abs(field) + abs(z[i, j]) - 1
 
 
 @kernel
@@ -118,18 +127,16 @@ def _move(z: Array, member: int, direction: float, field: Array, open_to: Array)
 @kernel
 def _strongest(field: Array, open_to: Array) -> int:
     """The signed variable outside the set that lowers the sum most."""
-    # Nonnegative floats order as their bits do, so the index can ride in the low bits of an integer maximum.
     best = np.int32(0)
     for k in range(len(field)):
-        bits = np.float32((abs(field[k]) + np.float32(_OUTSIDER)) * open_to[k]).view(np.int32)
-        best = max(best, np.int32((bits & ~1023) | k))
-    index = np.int64(best & 1023)
+        best = max(best, _ranked((abs(field[k]) + np.float32(_OUTSIDER)) * open_to[k], k))
+    index = best % MOST_ORDER
     return int(index + 1 if field[index] < 0 else -index - 1)
 
 
 @kernel
 def _grow(z: Array, cuts: Array, draws: Array, depths: Array, field: Array, open_to: Array) -> None:
-    """Extend or disturb each cut at random, then exchange members while that deepens it. At most 1024 variables."""
+    """Extend or disturb each cut at random, then exchange members while that deepens it."""
     n = len(z)
     for r in range(len(cuts)):
         cut = cuts[r]

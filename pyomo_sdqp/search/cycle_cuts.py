@@ -1,4 +1,4 @@
-"""Odd cycles as rows of (R), for large nodes on spins. They use only the entries of Z that the objective has."""
+"""Odd cycles as rows of (R), for sparse nodes on spins. They use only the entries of Z that the objective has."""
 
 from functools import cached_property
 
@@ -12,18 +12,20 @@ from .bounder import Request
 from .family import Family, Legacy
 from .sparse.pool import Pool
 from .sparse.separation import SCAN_WORK, shortest_cycles
-from .subproblem import DENSE_ORDER
 
-_MOST_DEGREE = 30  # on average: in a denser graph, cliques do better
+_MOST_DEGREE = 10  # on average: in a denser graph, cliques do as well
+_VARIABLES_PER_DEGREE = 30  # and so they do in a smaller one
 _MOST_EDGES = 1e6
 _PRODUCTS_AT_ONCE = 2**14
 
 
 def suits_cycles(request: Request) -> bool:
     sub = request.sub
-    if not request.form.all_spins or sub.size <= DENSE_ORDER:
+    if not request.form.all_spins:
         return False
-    return bool(0 < sp.csr_array(sub.couplings).nnz <= min(_MOST_DEGREE * sub.size, 2 * _MOST_EDGES))
+    entries = sub.couplings.nnz if sp.issparse(sub.couplings) else np.count_nonzero(sub.couplings)
+    degree = min(_MOST_DEGREE, sub.size / _VARIABLES_PER_DEGREE)
+    return bool(0 < entries <= min(degree * sub.size, 2 * _MOST_EDGES))
 
 
 class CycleCuts(Family):
@@ -33,6 +35,7 @@ class CycleCuts(Family):
 
     def __init__(self, request: Request, legacy: Legacy) -> None:
         super().__init__(request, legacy)
+        self._suited = suits_cycles(request)
         self._waiting = NO_ROWS
         self.rows = self._inherited(legacy.members) if len(legacy.members) else NO_ROWS
         self.first_prices = legacy.prices
@@ -54,7 +57,7 @@ class CycleCuts(Family):
         return Graph(self.request.sub.size, tails, heads, upper.data[order])
 
     def separate(self, vectors: Array, prices: Array, least: float) -> None:
-        if not suits_cycles(self.request):
+        if not self._suited:
             return
         graph = self._graph
         x = np.empty(len(graph.weights))

@@ -12,7 +12,7 @@ from ..tolerances import NODE_SHARE
 from .cuts import renumbered
 from .region import Region
 
-DENSE_ORDER = 300
+_DENSE_ORDER = 300  # decides how the couplings are stored, and nothing else
 
 
 def constraint_rows(form: Form) -> Rows:
@@ -47,10 +47,10 @@ class Subproblem:
         radius = self.radius[free]
         pull = form.q @ self.middle
         linear, own = radius * pull[free], radius**2 * form.diagonal[free]
-        if len(free) < DENSE_ORDER:
+        if len(free) < _DENSE_ORDER:
             block = (
                 form.couplings.toarray()[np.ix_(free, free)]
-                if form.size <= 2 * DENSE_ORDER
+                if form.size <= 2 * _DENSE_ORDER
                 else form.couplings[free][:, free].toarray()
             )
             self.couplings = np.zeros((len(free) + 1, len(free) + 1))

@@ -45,7 +45,7 @@ def test_the_exact_optimum_is_that_of_every_point():
         assert sparse.maximum(8, terms, ends) == best
 
 
-@pytest.mark.parametrize(("check", "count"), list(zip(sparse.CHECKS, (60, 20, 10, 25, 8), strict=True)))
+@pytest.mark.parametrize(("check", "count"), list(zip(sparse.CHECKS, (60, 20, 10, 25, 1, 8), strict=True)))
 def test_against_exact_optima(check, count):
     assert [(seed, wrong) for seed in range(count) for wrong in check(Draw(seed))] == []
 

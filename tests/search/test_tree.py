@@ -8,7 +8,7 @@ import pytest
 from support import all_values, box_maximum, dense_graph, on_spins, symmetric
 
 from pyomo_sdqp import boxqp, maxcut, qubo, solve
-from pyomo_sdqp.search import clique_cuts, cuts, enumeration, tree
+from pyomo_sdqp.search import clique_cuts, cuts, enumeration, low_rank_bounder, tree
 
 UNAIDED = {"prove": True, "polish": False, "samples": 1}
 
@@ -26,6 +26,30 @@ def test_cuts_hold_at_every_vertex_and_cut_off_the_point():
     merged = cuts.cut_rows(cuts.renumbered(found, rng.integers(6, size=10), rng.choice([-1, 1], 10)))
     for x, own in itertools.product(np.array(list(itertools.product((-1, 1), repeat=10))), (rows, merged)):
         assert (np.bincount(own.row_of_entry, own.coefficient * x[own.left] * x[own.right]) <= own.rhs).all()
+
+
+def test_the_first_triangle_is_the_most_violated_of_all():
+    rng = np.random.default_rng(0)
+    triples = np.array(list(itertools.combinations(range(20), 3))).T
+    signs = np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]])
+    for rank in (2, 3, 5):
+        vectors = rng.standard_normal((20, rank))
+        vectors /= np.linalg.norm(vectors, axis=1)[:, None]
+        z = vectors @ vectors.T
+        rows = cuts.cut_rows(cuts.separate(z, cuts.NO_CUTS, 50, 0, 0.01, rng)[:1])
+        deepest = (-signs @ z[triples, np.roll(triples, 1, axis=0)]).max()
+        assert rows.coefficient @ z[rows.left, rows.right] == pytest.approx(deepest, abs=1e-3)
+
+
+@pytest.mark.parametrize(("size", "whole"), [(290, True), (310, True), (310, False)])
+def test_a_root_far_from_a_proof_is_cut_until_that_stalls(monkeypatch, size, whole):
+    """On either side of the order at which the couplings become sparse, and of that for neighbourhoods."""
+    if not whole:
+        monkeypatch.setattr(clique_cuts, "MOST_ORDER", 200)
+    monkeypatch.setattr(low_rank_bounder, "_MOST_ROUNDS", 3)  # keeps the test short
+    upper = np.triu(np.random.default_rng(0).random((size, size)) < 20 / size, 1) * 1.0
+    result = solve(maxcut(upper + upper.T), prove=True, node_limit=1)
+    assert 0.3 < (result.relaxation_bound - result.bound) / (result.relaxation_bound - result.objective) < 0.7
 
 
 @pytest.mark.parametrize("with_cuts", [True, False])

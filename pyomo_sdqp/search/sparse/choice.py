@@ -6,14 +6,12 @@ from ...form.form import Form
 from ...form.graph import Graph
 from ...runtime.arrays import entry_rows
 from ...runtime.clock import Clock
-from ..subproblem import DENSE_ORDER
 from .elimination import WIDEST, Plan
 
 _MOST_EDGES = 1e6  # past this, one pass over the graph would hold up a stop
 _MOST_DEGREE = 8.0
-_SMALL_ORDER = 100  # up to here, a tree on (R) is quick
-_SHARE_IF_DENSE_FITS = 0.25
-_SHARE_IF_LARGE = 0.5
+_SIZES = (100, 200, 400)  # up to the first, a tree on (R) is quick
+_SHARES = (0.0, 0.25, 0.5)
 
 
 def is_sparse(form: Form) -> bool:
@@ -36,6 +34,4 @@ def is_narrow(form: Form, clock: Clock) -> bool:
 
 def share_to_beat(size: int) -> float:
     """The share of (R)'s gap under which the cycle LP must come. Clique cuts would close the rest of it too."""
-    if size <= _SMALL_ORDER:
-        return 0.0
-    return _SHARE_IF_DENSE_FITS if size <= DENSE_ORDER else _SHARE_IF_LARGE
+    return float(np.interp(size, _SIZES, _SHARES))

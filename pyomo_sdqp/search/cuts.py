@@ -93,7 +93,7 @@ def _expand(cuts: Array, sizes: Array, left: Array, right: Array, coefficient: A
 
 
 @inlined
-def _ranked(score: float, index: int) -> int:
+def _ranked(score: float, index: int) -> np.int32:
     """Nonnegative floats order as their bits do, so an index can ride in the low bits of an integer maximum."""
     return np.int32((np.float32(score).view(np.int32) & -MOST_ORDER) | index)
 

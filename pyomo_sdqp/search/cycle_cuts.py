@@ -23,7 +23,7 @@ def suits_cycles(request: Request) -> bool:
     sub = request.sub
     if not request.form.all_spins:
         return False
-    entries = sub.couplings.nnz if sp.issparse(sub.couplings) else np.count_nonzero(sub.couplings)
+    entries = (sub.couplings != 0).sum()
     degree = min(_MOST_DEGREE, sub.size / _VARIABLES_PER_DEGREE)
     return bool(0 < entries <= min(degree * sub.size, 2 * _MOST_EDGES))
 

@@ -29,7 +29,6 @@ _MOST_ROUNDS = 60
 _ROUNDING_ROUNDS = (2, 8, 24)
 _MOST_FAILURES = 12  # of certificates, where the estimate was low enough
 _NEAR_GAP = 5  # variables' worth: branching closes a gap up to this
-_NEAR_SIZE = 100  # and any gap of a node up to this
 _MOST_REMOTENESS = 6.0
 _PATIENCE_POWER = 4  # of the remoteness
 _FIRST_CHECKPOINT = 4  # rounds
@@ -53,11 +52,12 @@ class _Pace:
     horizon: float  # rounds: a node that would need more at its present pace is split instead
     retry: int  # more evaluations after each failure
     used_up: float  # as in `rank_is_used_up`
+    near_size: int  # a node up to this is never remote
 
 
-_ON_SPINS = _Pace(6.0, 1, 12, 0.02, 10, 24, 1e-6)
+_ON_SPINS = _Pace(6.0, 1, 12, 0.02, 10, 24, 1e-6, 100)
 # No lattice helps here, so the bound must be exact to the gap.
-_ON_INTERVALS = _Pace(2.0, 4, 30, 1e-5, 6, 30, USED_UP)
+_ON_INTERVALS = _Pace(2.0, 4, 30, 1e-5, 6, 30, USED_UP, 150)
 
 
 @dataclass(frozen=True)
@@ -212,7 +212,7 @@ class _Bounding:
         near = _NEAR_GAP * self.worth
         if not gap > near > 0:
             return 1.0
-        return max(1.0, min(gap / near, self.sub.size / _NEAR_SIZE, _MOST_REMOTENESS))
+        return max(1.0, min(gap / near, self.sub.size / self.pace.near_size, _MOST_REMOTENESS))
 
     def _settle(self, rounds: int) -> bool:
         """New cuts keep the prices moving, and the certificate lags far behind. So a remote node pauses to certify."""

@@ -10,13 +10,13 @@ from ..runtime.arrays import Array, off_diagonal
 from ..runtime.clock import Clock
 from ..runtime.threads import Team
 from .coordinates import coordinate_search
-from .ejection import eject
+from .penalties import cross_walls
 from .smooth import ascend
 from .spins import best_spins
 from .walls import walled_in
 
 _WORK = 1e8  # rough nanoseconds on each thread
-_ANNEALING_SHARE = 0.3  # of the time, where ejection chains follow
+_ANNEALING_SHARE = 0.3  # of the time, where penalties call for other moves too
 _DENORMAL = 1e-20  # smaller couplings would slow float32 arithmetic
 
 
@@ -45,7 +45,7 @@ def _polish_spins(
     if not walled_in(form, starts[0]):
         return best_spins(form.couplings, starts, None if timed else _WORK, rng, team, clock)
     annealed = best_spins(form.couplings, starts, None if timed else _WORK, rng, team, clock.share(_ANNEALING_SHARE))
-    return eject(form.couplings, annealed, timed, rng, team, clock)
+    return cross_walls(form.couplings, annealed, timed, rng, team, clock)
 
 
 def _flip_signs(settler: Settler, y: Array, work: float, rng: np.random.Generator, team: Team, clock: Clock) -> Array:

@@ -6,11 +6,11 @@ import threading
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from scipy.optimize import linear_sum_assignment
+from scipy.optimize import LinearConstraint, linear_sum_assignment, milp
 
 import pyomo_sdqp
 from pyomo_sdqp.local_search import polish
-from pyomo_sdqp.local_search.ejection import eject
+from pyomo_sdqp.local_search.penalties import cross_walls
 from pyomo_sdqp.runtime.clock import Clock
 from pyomo_sdqp.runtime.threads import Team
 from pyomo_sdqp.solving import tightening
@@ -87,14 +87,14 @@ def test_a_stopped_search_returns_its_start():
     stop = threading.Event()
     stop.set()
     start = np.ones(6, np.int8)
-    found = eject(sp.csr_array(np.eye(6) - 1), start, True, np.random.default_rng(0), Team(1), Clock(stop=stop))
+    found = cross_walls(sp.csr_array(np.eye(6) - 1), start, True, np.random.default_rng(0), Team(1), Clock(stop=stop))
     assert np.array_equal(found, start)
 
 
 @pytest.mark.parametrize("draw", ["standard_normal", "random"])
 def test_graphs_without_penalties_are_spared_the_search(draw, monkeypatch):
     calls = []
-    monkeypatch.setattr(polish, "eject", lambda _, start, *rest: calls.append(rest) or start)
+    monkeypatch.setattr(polish, "cross_walls", lambda _, start, *rest: calls.append(rest) or start)
     rng = np.random.default_rng(7)
     half = np.triu(getattr(rng, draw)((90, 90)) * (rng.random((90, 90)) < 0.2), 1)
     pyomo_sdqp.solve(pyomo_sdqp.maxcut(half + half.T), prove=False)
@@ -109,3 +109,13 @@ def test_a_large_penalty_model_is_relaxed_only_once(monkeypatch):
     result = pyomo_sdqp.solve(problem, rel_gap=1e-9)
     assert result.x.sum() == 60
     assert not calls
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_overlapping_rows_give_the_best_latin_square(seed):
+    cells = np.indices((5, 5, 5)).reshape(3, -1)
+    rows = np.vstack([np.eye(25)[5 * cells[axis] + cells[axis - 1]].T for axis in range(3)])
+    costs = np.random.default_rng(seed).integers(100, size=125)
+    best = milp(costs, constraints=LinearConstraint(rows, 1, 1), integrality=np.ones(125)).fun
+    problem, offset = penalised(np.diag(costs), rows, np.ones(75), 1e5)
+    assert pyomo_sdqp.solve(problem, prove=False).objective + offset == round(best)

@@ -17,6 +17,10 @@ def _terms(size, rng, low=-_LARGEST, density=1.0):
     return np.triu(rng.integers(low, _LARGEST + 1, (size, size)) * (rng.random((size, size)) < density)).astype(float)
 
 
+def _costs(size, rng):
+    return np.diag(rng.integers(1, _LARGEST + 1, size))
+
+
 def _groups(count, width):
     return np.kron(np.eye(count), np.ones(width))
 
@@ -69,6 +73,28 @@ def tour(rng):
     return np.kron(np.roll(np.eye(10), 1, axis=1), distance), *_assignment_rows(10)
 
 
+def costed_colouring(rng):
+    clashes = np.kron(np.triu(rng.random((25, 25)) < 0.2, 1), np.eye(4))
+    return _costs(100, rng), _groups(25, 4), np.ones(25), clashes
+
+
+def set_partitioning(rng):
+    a = 1.0 * (rng.random((25, 100)) < 0.12)
+    a[:, :8] = np.eye(8)[rng.integers(8, size=25)]  # so that there is a partition
+    return _costs(100, rng), a, np.ones(25)
+
+
+def latin_square(rng):
+    cells = np.indices((5, 5, 5)).reshape(3, -1)
+    lines = [np.eye(25)[5 * cells[axis] + cells[axis - 1]].T for axis in range(3)]
+    return _costs(125, rng), np.vstack(lines), np.ones(75)
+
+
+def queens(rng):
+    i, j = np.divmod(np.arange(100), 10)
+    return _costs(100, rng), *_assignment_rows(10), np.triu(abs(i[:, None] - i) == abs(j[:, None] - j), 1)
+
+
 def knapsack(rng):
     weights = np.append(rng.integers(1, 21, 94), 2 ** np.arange(6))  # the last six are the slack's bits
     return np.pad(-_terms(94, rng, 0, 0.5), (0, 6)), weights[None], [weights.sum() // 3]
@@ -77,13 +103,14 @@ def knapsack(rng):
 KINDS = (
     *(cardinality, densest_subgraph, one_hot, either_or, few_counted, partly_one_hot, colouring),
     *(assignment, profitable_assignment, tour, knapsack),
+    *(costed_colouring, set_partitioning, latin_square, queens),
 )
 
 
 def penalised(kind, penalty, seed):
-    """Q, to be minimised: the terms plus a multiple of |a·x − b|², less its constant."""
-    terms, a, b = kind(np.random.default_rng(seed))
-    return terms + penalty * _LARGEST * (a.T @ a - 2 * np.diag(a.T @ b))
+    """Q, to be minimised: the terms plus a multiple of |a·x − b|², less its constant, and of any clashing pairs."""
+    terms, a, b, *clashes = kind(np.random.default_rng(seed))
+    return terms + penalty * _LARGEST * (a.T @ a - 2 * np.diag(a.T @ b) + sum(clashes))
 
 
 def tabu_value(q, seconds, seed):

@@ -18,6 +18,7 @@ from .relaxing import Root, certify_incumbent, would_close
 from .state import Means, Prepared, Standing
 
 _MOST_DRAWS = 200
+_EARLY_END = 0.5  # a timed search that leaves this share of its time had nothing more to do
 _MANY_VARIABLES = 5000  # past this, fewer hyperplanes are drawn
 
 
@@ -92,13 +93,14 @@ def polish_points(prepared: Prepared, root: Root, samples: Samples, standing: St
     capped = options.polish_time is None or clock.remaining < options.polish_time
     clock = clock if capped else Clock(options.polish_time, clock.stop)
     timed = options.polish_time is not None
+    span = clock.remaining
     if would_close(prepared, root, incumbent.value) and incumbent.point is not None:
         incumbent.offer(ascend(prepared.settler, incumbent.point, clock))  # no need to search if this is the optimum
         root = certify_incumbent(prepared, root, standing, means.context)
     if _worth_polishing(prepared, standing):
         warm = [incumbent.point] if incumbent.point is not None and not prepared.form.all_spins else []
         polish(prepared.settler, [*warm, *samples.starts], incumbent, timed, means.rng, means.context.team, clock)
-    if capped and options.prove is not True and (clock.expired or timed):
+    if capped and options.prove is not True and (clock.expired or (timed and clock.remaining < _EARLY_END * span)):
         root = replace(root, stop="time_limit")
     means.progress.line(f"local search: best {number(prepared.if_finite(incumbent.value))}")
     return root

@@ -122,3 +122,11 @@ def test_a_search_that_is_stopped_at_any_moment_soon_gives_spins(looks):
     point = search(band(400, [1, 3, 9], 0, 0), clock=Clock(stop=stop))
     assert np.array_equal(np.abs(point), np.ones(400))
     assert -30 < stop.left < 0
+
+
+def test_a_timed_search_that_finishes_early_is_not_stopped_by_the_limit():
+    rng = np.random.default_rng(0)
+    size = 400
+    tree = sp.csr_array((rng.standard_normal(size - 1), (np.arange(1, size), np.arange(size - 1) // 2)), (size, size))
+    problem = pyomo_sdqp.Problem(tree, rng.standard_normal(size), lower=-1, upper=1, two_valued=True)
+    assert pyomo_sdqp.solve(problem, time_limit=500, polish_time=1000, prove=False).status == "feasible"

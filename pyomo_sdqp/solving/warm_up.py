@@ -38,6 +38,9 @@ def _solves() -> Iterator[tuple[Problem, dict[str, Any]]]:
     yield maxcut(_graph(60, 15)), {"prove": True, "node_limit": 3}
     yield maxcut(_graph(4000, 3)), {"tolerance": 1e-3}
     yield maxcut(sp.block_diag([_graph(90, 5), np.ones((6, 6)), _torus(14)])), {"prove": True, "node_limit": 3}
+    band = np.triu(np.tril(_graph(70, 100).toarray(), 14), -14)
+    for weights in (np.sign(band), np.sign(band) + band / 100):
+        yield maxcut(weights), {"prove": True}
     yield qubo(_graph(30, 8).toarray() + 100 * (np.ones((30, 30)) - 10 * np.eye(30))), {"prove": False}
     yield boxqp(_graph(30, 8), np.ones(30)), {"prove": True, "node_limit": 3}
     yield Problem(_graph(30, 3), square_upper=1, rows=(np.ones(30), None, 9), same_sign=[(0, 1)]), {"prove": False}

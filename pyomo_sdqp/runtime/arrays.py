@@ -1,5 +1,6 @@
 """Array types and small helpers for sparse matrices."""
 
+import copy
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -21,7 +22,11 @@ def entry_rows(matrix: Sparse) -> Array:
 
 def with_data(matrix: Sparse, data: Array) -> Sparse:
     """The same pattern with other values. SciPy sorts indices in place, so only sorted ones may be shared."""
-    return sp.csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape, copy=not matrix.has_canonical_format)
+    if not matrix.has_canonical_format:
+        return sp.csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape, copy=True)
+    twin = copy.copy(matrix)  # the constructor's checks would be a twentieth of a small solve
+    twin.data = data
+    return twin
 
 
 def without(matrix: Sparse, dropped: Array) -> Sparse:

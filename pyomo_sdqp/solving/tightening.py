@@ -57,9 +57,9 @@ def _too_stiff(prepared: Prepared, standing: Standing) -> bool:
 
 def _certify_by_concavity(prepared: Prepared, standing: Standing, clock: Clock) -> None:
     """Fits and penalties cancel many digits, which costs the form's bound dearly and this one nothing."""
-    if standing.incumbent.point is None:
-        return
     lifted = prepared.lifted
+    if standing.incumbent.point is None or not lifted.problem.q.diagonal().any():
+        return
     unit = prepared.reduced.unit
     problem, domains = lifted.problem, lifted.domains
     movable = ~(lifted.form.squares.coupled[: problem.size] | domains.two_valued | (domains.hole > 0))

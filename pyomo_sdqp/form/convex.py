@@ -16,6 +16,7 @@ from .tape import Tape, is_power
 
 TANGENT_FLOOR = 1e-18  # of the largest square: roots and logarithms have no slope at 0
 _NO_GRADIENT = (NotImplementedError, TypeError, ValueError, IndexError)  # the ways in which CVXPY's atoms say so
+_DENSE_ENTRIES = 40_000
 _LEAST_SQUARE = 1e-100  # at which a root or a logarithm is evaluated
 _STEEPEST = 1e100  # a tangent with larger terms is not used
 
@@ -75,7 +76,8 @@ class ConvexRows:
 
     @cached_property
     def _map(self) -> Any:
-        return self.matrix.toarray() if self.tape.dense else self.matrix
+        is_small = self.matrix.shape[0] * self.matrix.shape[1] <= _DENSE_ENTRIES
+        return self.matrix.toarray() if self.tape.dense and is_small else self.matrix
 
     def values(self, u: Array) -> Array:
         return self.tape.evaluate(self.base + self._map @ np.maximum(u, 0), with_slopes=False)[0]

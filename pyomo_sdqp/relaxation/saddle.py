@@ -15,10 +15,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 from scipy.linalg import cho_factor, cho_solve
-from scipy.sparse.linalg import splu
 
 from ..runtime.arrays import TINY, Array, Sparse, diagonal_matrix
 from ..runtime.clock import Clock
+from ..runtime.gram import Gram, factored
 from .cholesky import Band
 
 _MOST_STEPS = 2000
@@ -26,7 +26,6 @@ _DENSE_ROWS = 300
 _FACTOR_FLOPS_PER_ENTRY = 2e4  # of the rows: a dearer factor loses to iterating
 _RIDGE = 1e-13  # of the diagonal: keeps dependent rows from making their matrix singular
 _ROW_ACCURACY = 1e-8  # where the rows' matrix is iterated on too
-_MOST_ROW_STEPS = 300
 _NOISE = 1e-10  # of the solution: a smaller residual is the ridge's doing, or rounding
 _STEPS_PER_FACTOR = 50  # what a factor costs at least; each row, and each unit of the band's width, add about one
 _MOST_FACTOR_ENTRIES = 1e8  # of the band: a factor can't be stopped, and this takes under a second
@@ -50,7 +49,13 @@ class Saddle:
     @cached_property
     def _solve_rows(self) -> Callable[[Array], Array]:
         gram = (self._a * self._inverse) @ self._transposed + diagonal_matrix(self._softness)
-        return _row_solver(gram, self._a.size, self._clock)
+        if gram.shape[0] <= _DENSE_ROWS or not sp.issparse(gram):
+            return _dense_solver(gram)
+        band = Band.of(gram.tocsr())
+        if band.flops <= _FACTOR_FLOPS_PER_ENTRY * self._a.size and band.entries <= _MOST_FACTOR_ENTRIES:
+            return factored(_with_ridge(gram))
+        iterated = Gram(self._a, self._inverse, self._softness + _RIDGE * gram.diagonal() + TINY, self._clock)
+        return lambda sides: iterated.solve(sides, _ROW_ACCURACY)
 
     def _precondition(self, forces: Array, shortfalls: Array | float = 0.0) -> tuple[Array, Array, Array]:
         """v, p and aᵀ·p."""
@@ -86,11 +91,11 @@ class Saddle:
             self.steps += 1
 
     def solve_by_factor(self, forces: Array, shortfalls: Array) -> tuple[Array, Array]:
-        solve = _factored(diagonal_matrix(self._diagonal) - self._weights)
+        solve = factored(diagonal_matrix(self._diagonal) - self._weights)
         v = solve(forces)
         responses = solve(self._transposed.toarray() if sp.issparse(self._a) else self._transposed)
         gram = self._a @ responses + np.diag(self._softness)
-        p = _row_solver(gram, self._a.size, self._clock)(self._a @ v - shortfalls)
+        p = _dense_solver(gram)(self._a @ v - shortfalls)
         return v - responses @ p, p
 
 
@@ -104,45 +109,13 @@ def steps_worth_a_factor(weights: Sparse, rows: int) -> float:
     return _STEPS_PER_FACTOR + rows + band.width if is_cheap else math.inf
 
 
-def _factored(matrix: Sparse) -> Callable[[Array], Array]:
-    try:
-        factor = splu(matrix.tocsc(), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
-    except RuntimeError as error:
-        raise np.linalg.LinAlgError(str(error)) from error
-    return lambda sides: factor.solve(sides)
+def _with_ridge(gram: Any) -> Any:
+    return gram + diagonal_matrix(_RIDGE * gram.diagonal() + TINY)
 
 
-def _row_solver(gram: Any, entries: int, clock: Clock) -> Callable[[Array], Array]:
-    count = gram.shape[0]
-    if not count:
+def _dense_solver(gram: Any) -> Callable[[Array], Array]:
+    if not gram.shape[0]:
         return lambda sides: sides
-    gram = gram + diagonal_matrix(_RIDGE * gram.diagonal() + TINY)
-    if count <= _DENSE_ROWS or not sp.issparse(gram):
-        factor = cho_factor(gram.toarray() if sp.issparse(gram) else gram, check_finite=False)
-        return lambda sides: cho_solve(factor, sides, check_finite=False)
-    gram = gram.tocsr()
-    band = Band.of(gram)
-    if band.flops > _FACTOR_FLOPS_PER_ENTRY * entries or band.entries > _MOST_FACTOR_ENTRIES:
-        return lambda sides: _by_iteration(gram, sides, clock)
-    return _factored(gram)
-
-
-def _by_iteration(gram: Sparse, sides: Array, clock: Clock) -> Array:
-    """Rows that overlap at random would fill a factor in, but their matrix is well conditioned."""
-    inverse = 1 / gram.diagonal()
-    solution = np.zeros(len(sides))
-    residual = sides.copy()
-    along = inverse * residual
-    size = along @ residual
-    enough = _ROW_ACCURACY**2 * size
-    for _ in range(_MOST_ROW_STEPS):
-        if not size > enough or clock.expired:
-            break
-        image = gram @ along
-        length = size / (along @ image)
-        solution += length * along
-        residual -= length * image
-        before = size
-        size = residual @ (inverse * residual)
-        along = inverse * residual + size / before * along
-    return solution
+    gram = _with_ridge(gram)
+    factor = cho_factor(gram.toarray() if sp.issparse(gram) else gram, check_finite=False)
+    return lambda sides: cho_solve(factor, sides, check_finite=False)

@@ -9,7 +9,7 @@ from ..runtime.arrays import TINY, Array, diagonal_matrix
 from ..runtime.clock import Clock
 from ..tolerances import POINT_SHARE
 from .form import SquareSet
-from .squares import nearest_by_program
+from .squares import exit_from, nearest_by_program
 
 _AIM = 1e-14  # of a row's terms: where Newton's method stops
 _GRACE = 0.4  # seconds that a stopped run may still spend on a point
@@ -43,7 +43,10 @@ def contains(squares: SquareSet, u: Array, tolerance: float = POINT_SHARE) -> bo
 
 
 def project(squares: SquareSet, u: Array, clock: Clock | None = None, thorough: bool = False) -> Array | None:
-    """A point of F near u, or None. If `thorough`, a linear or conic program backs up the quick method."""
+    """A point of F near u, or None. If `thorough`, a linear or conic program backs up the quick method.
+
+    Then there is a point whenever the least squares lie in F, however late it is.
+    """
     start = np.clip(u, squares.lo, squares.hi)
     if not squares.has_rows:
         return start
@@ -52,19 +55,36 @@ def project(squares: SquareSet, u: Array, clock: Clock | None = None, thorough: 
     if point is None and thorough and not clock.expired:
         near = nearest_by_program(squares, start, clock)
         point = None if near is None else _newton(squares, np.clip(near, squares.lo, squares.hi), clock)
-    return point
+    return _retreat(squares, start, clock) if point is None and thorough else point
+
+
+def _retreat(squares: SquareSet, u: Array, clock: Clock) -> Array | None:
+    """The last point of F on the way from the least squares to u."""
+    if not contains(squares, squares.lo):
+        return None
+
+    def along(length: float) -> Array:
+        return np.asarray(squares.lo + length * (u - squares.lo))
+
+    grace = Clock(clock.remaining + _GRACE / 2)
+    return along(exit_from(lambda length: contains(squares, along(length), _AIM), 0, grace)[0])
 
 
 def _newton(squares: SquareSet, u: Array, clock: Clock) -> Array | None:
     """Rescale the squares, by the least relative change that makes the violated rows tight."""
     least = np.inf
+    nearest = np.inf
     stalled = 0
     for _ in range(40):
         rows, residual, violation = _excess(squares, u)
         worst = violation.max(initial=0)
         if worst <= _AIM:
             return u
-        least, stalled = min(least, worst), 0 if worst < 0.9 * least else stalled + 1
+        # Far outside a curved row the relative violation stays as it is while the residual falls.
+        distance = residual[len(squares.b) :].max(initial=0)
+        stalled = 0 if worst < 0.9 * least or 0 < distance < nearest / 2 else stalled + 1
+        least = min(least, worst)
+        nearest = min(nearest, distance) if distance else nearest
         if stalled > 5:
             break
         tight = violation > -_NEARLY_TIGHT

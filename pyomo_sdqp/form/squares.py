@@ -1,5 +1,6 @@
 """What F implies: bounds on the squares, and proofs that it is empty. Each is checked from multipliers."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -21,6 +22,13 @@ _MOST_EXACT_ROWS = 30
 _FAR = 1e6  # how far the solvers look along a square with no bound
 _SETTLED = 1e-3  # another pass is not worth it once no bound moves by this share
 _NOT_FAR = 1e-3  # a square that stays within this share of that is likely bounded
+_QUICK_CONIC_SIZE = 1000  # with more squares, a cone program costs more than a tight bound on their sum is worth
+_ROUGH = 2.0  # times a value that F attains: a bound that will do
+_MOST_SINGLE_ROWS = 30
+_TANGENT_ROUNDS = 30  # in the search for a proof that F is empty
+_TANGENT_ROUNDS_AT_SIZE = 4
+_FARTHEST = 128  # the exponent of two up to which a ray is searched, either way
+_HALVINGS = 20  # of that range
 
 
 def one_sided(squares: SquareSet) -> SquareSet:
@@ -169,6 +177,10 @@ def _capped(squares: SquareSet) -> Array:
 def outer_polyhedron(squares: SquareSet, weights: Array | None, clock: Clock) -> SquareSet:
     """Inequalities that hold on F and are tight where weights·u is greatest."""
     point = None if squares.convex is None else _conic_point(squares, weights, clock)
+    return _tangent_polyhedron(squares, point, weights)
+
+
+def _tangent_polyhedron(squares: SquareSet, point: Array | None, weights: Array | None) -> SquareSet:
     linear = replace(squares, convex=None) if point is None else squares.linearised(point)
     if squares.convex is not None and weights is not None and (edge := _edge_along(squares, weights)) is not None:
         linear = linear.with_rows(*squares.convex.tangents(edge))
@@ -196,6 +208,58 @@ def largest(squares: SquareSet, weights: Array, clock: Clock) -> float:
     return _checked_maximum(linear, weights, multipliers)
 
 
+def exit_from(holds: Callable[[float], bool], farthest: float, clock: Clock | None = None) -> tuple[float, float]:
+    """Lengths on either side of where a ray leaves a convex set, if that is before 2**farthest. 0 counts as inside."""
+    inside = 0.0
+    low = -float(_FARTHEST)
+    high = farthest
+    for _ in range(_HALVINGS):
+        if clock is not None and clock.expired:
+            break
+        middle = (low + high) / 2
+        if holds(2.0**middle):
+            low = middle
+            inside = 2.0**middle
+        else:
+            high = middle
+    return inside, 2.0**high
+
+
+def roughly_largest(squares: SquareSet, weights: Array, clock: Clock) -> float:
+    """As `largest`. At size, one tangent where a ray leaves the convex rows often saves the cone program."""
+    convex = squares.convex
+    if convex is None or len(weights) <= _QUICK_CONIC_SIZE:
+        return largest(squares, weights, clock)
+
+    def along(length: float) -> Array:
+        return np.asarray(np.minimum(squares.lo + length * weights, squares.hi))
+
+    inside, outside = exit_from(lambda length: bool((convex.values(along(length)) <= 0).all()), _FARTHEST)
+    linear = one_sided(squares.linearised(along(outside))).normalised()
+    bound = _largest_by_one_row(linear, weights)
+    if bound <= _ROUGH * (weights @ along(inside)) and (linear.a @ along(inside / _ROUGH) <= linear.b).all():
+        return bound
+    return min(bound, largest(squares, weights, clock))
+
+
+def _largest_by_one_row(linear: SquareSet, weights: Array) -> float:
+    """Each of the longest rows is a continuous knapsack, whose price is that of the last square to fit."""
+    best = _checked_maximum(linear, weights, np.zeros(len(linear.b)))
+    for row in np.argsort(-np.diff(linear.a.indptr), kind="stable")[:_MOST_SINGLE_ROWS]:
+        one = linear.keeping(np.array([row]))
+        costly = one.a.data > 0
+        columns = one.a.indices[costly]
+        costs = one.a.data[costly]
+        with np.errstate(all="ignore"):
+            worth = weights[columns] / costs
+            order = np.argsort(-worth)
+            filled = np.cumsum((costs * (one.hi - one.lo)[columns])[order])
+            last = np.searchsorted(filled, one.b[0] - one.activity()[0][0])
+            if last < len(order):
+                best = min(best, _checked_maximum(one, weights, worth[order[last : last + 1]]))
+    return best
+
+
 def bounded_by_rows(squares: SquareSet, clock: Clock) -> Array:
     """hi, made finite where several rows together, or a convex row, bound a square."""
     hi = squares.hi.copy()
@@ -204,7 +268,7 @@ def bounded_by_rows(squares: SquareSet, clock: Clock) -> Array:
         if not open_ended.any() or clock.expired:
             break
         weights = open_ended.astype(float)
-        most = largest(squares, weights, clock)
+        most = roughly_largest(squares, weights, clock)
         if np.isfinite(most):
             hi[open_ended] = np.maximum(most, squares.lo[open_ended])
             break
@@ -216,11 +280,23 @@ def bounded_by_rows(squares: SquareSet, clock: Clock) -> Array:
     return hi
 
 
+def _seems_inside(squares: SquareSet, u: Array) -> bool:
+    """By less than a proof of emptiness would need."""
+    assert squares.convex is not None
+    rows = one_sided(squares)
+    meets_rows = (rows.a @ u - rows.b <= FARKAS_SHARE * np.abs(rows.b)).all()
+    return bool(meets_rows and (squares.convex.values(u) <= 0).all())
+
+
 def conflicting_rows(squares: SquareSet, clock: Clock) -> Array | None:
     """The sources of rows that together empty F (−1 for a convex row), or None if there is no proof."""
-    linear = outer_polyhedron(squares, None, clock)
+    point = None if squares.convex is None else _conic_point(squares, None, clock)
+    if point is not None and _seems_inside(squares, point):
+        return None
+    linear = _tangent_polyhedron(squares, point, None)
     zero = np.zeros(len(squares.lo))
-    for _ in range(1 if squares.convex is None else 30):
+    rounds = _TANGENT_ROUNDS if len(zero) <= _QUICK_CONIC_SIZE else _TANGENT_ROUNDS_AT_SIZE
+    for _ in range(1 if squares.convex is None else rounds):
         answer = _linear_program(linear, zero, clock, elastic=True)
         if answer is None:
             return None
@@ -230,6 +306,16 @@ def conflicting_rows(squares: SquareSet, clock: Clock) -> Array | None:
         if squares.convex is not None:
             linear = linear.with_rows(*squares.convex.tangents(point)).normalised()
     return None
+
+
+def prices_of_interior(rows: SquareSet, raised: Array, clock: Clock) -> Array | None:
+    """For inequalities: their multipliers where the marked squares are all as far above zero as they can be."""
+    column = sp.csr_array((rows.a @ raised / raised.sum())[:, None])
+    wider = replace(
+        rows, lo=np.append(rows.lo, 0), hi=np.append(rows.hi, 1), a=sp.hstack([rows.a, column], format="csr")
+    )
+    answer = _linear_program(wider, np.eye(1, len(wider.lo), len(rows.lo))[0], clock)
+    return None if answer is None else answer[1]
 
 
 def nearest_by_program(squares: SquareSet, u: Array, clock: Clock) -> Array | None:

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..errors import InfeasibleError
 from ..form.form import Form
-from ..form.projection import project
+from ..form.projection import contains, project
 from ..form.squares import conflicting_rows
 from .reduction import Applied, Given
 
@@ -12,7 +12,7 @@ from .reduction import Applied, Given
 def apply(form: Form, given: Given) -> Applied:
     squares = form.squares
     clock = given.clock
-    if squares.has_rows and not clock.expired:
+    if squares.has_rows and not clock.expired and not contains(squares, squares.lo):
         guess = np.where(np.isinf(squares.hi), squares.lo + 1, (squares.lo + squares.hi) / 2)
         if project(squares, guess, clock) is None and (rows := conflicting_rows(squares, clock)) is not None:
             raise InfeasibleError(given.lifted.conflict(rows))

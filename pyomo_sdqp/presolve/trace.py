@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..form.form import Form
-from ..form.squares import largest
+from ..form.squares import roughly_largest
 from ..runtime.clock import Clock
 from .reduction import Applied, Given
 
@@ -21,5 +21,5 @@ def with_trace(form: Form, clock: Clock) -> Form:
     squares = form.squares
     trace = float(form.squares.hi.sum())
     if squares.has_rows and math.isfinite(trace) and not clock.expired:
-        trace = min(trace, largest(squares, np.ones(form.size), clock.share(_TIME_SHARE)))
+        trace = min(trace, roughly_largest(squares, np.ones(form.size), clock.share(_TIME_SHARE)))
     return replace(form, trace=trace)

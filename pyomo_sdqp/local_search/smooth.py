@@ -184,6 +184,8 @@ class _Orthant:
             return np.where(self.equal, moved, np.maximum(moved, 0))
 
         def merit(z: Array) -> tuple[float, Array]:
+            if clock.expired:  # one line search may call this many times
+                raise TimeoutError
             value, gradient = self.loss(z)
             if not len(prices):
                 return value, gradient

@@ -15,6 +15,7 @@ from ..relaxation.lowrank import Context
 from ..rounding.guarantees import classify
 from ..rounding.incumbent import Settler
 from ..runtime.arrays import Array
+from ..runtime.clock import Clock
 from ..search.goal import Goal
 from .confine import confine
 from .state import Means, Prepared
@@ -26,9 +27,11 @@ def prepare(problem: Problem, means: Means) -> Prepared:
     clock, progress = means.clock, means.progress
     lifted = lift(problem, clock)
     reduced = presolve(lifted, clock)
-    unbounded = ""
+    unbounded = stop = ""
     if np.isinf(reduced.form.squares.hi).any():
-        reduced, unbounded = _bounded(lifted, reduced, means.context)
+        confining = clock.share(_CONFINING_SHARE)
+        reduced, unbounded = _bounded(lifted, reduced, means.context, confining)
+        stop = "time_limit" if unbounded and confining.expired else ""
     form = reduced.form
     guarantee = classify(lifted.form, reduced, clock)
     engine = choose_engine(form, guarantee.signs is not None, means.options.engine)
@@ -37,10 +40,10 @@ def prepare(problem: Problem, means: Means) -> Prepared:
         progress.line(f"class: {guarantee.name}, since {guarantee.reason}")
         progress.line(f"relaxation: order {form.size} after presolve, engine {engine}")
     goal = Goal.of(problem, reduced, means.options)
-    return Prepared(lifted, reduced, guarantee, goal, Settler(form, clock), unbounded)
+    return Prepared(lifted, reduced, guarantee, goal, Settler(form, clock), unbounded, stop)
 
 
-def _bounded(lifted: Lifted, reduced: Reduced, context: Context) -> tuple[Reduced, str]:
+def _bounded(lifted: Lifted, reduced: Reduced, context: Context, confining: Clock) -> tuple[Reduced, str]:
     """With every variable bounded, and the names of those whose bounds are only a trial."""
     rays = RayCheck(lifted, context.clock)
 
@@ -48,7 +51,7 @@ def _bounded(lifted: Lifted, reduced: Reduced, context: Context) -> tuple[Reduce
         y, d = reduced.invert(y), reduced.invert(d)
         return rays.proves(lifted.invert(y), lifted.invert_direction(y, d))
 
-    confined = confine(reduced.form, replace(context, clock=context.clock.share(_CONFINING_SHARE)), proves_ray)
+    confined = confine(reduced.form, replace(context, clock=confining), proves_ray)
     loose = reduced.sources(confined.loose).tolist()
     names = listing(LazyNames(loose, lifted.name)) or "variables with no name"
     if confined.ray:

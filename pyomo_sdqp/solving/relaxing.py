@@ -54,7 +54,7 @@ def relax_root(prepared: Prepared, standing: Standing, means: Means) -> Root:
     context = replace(logging_context(prepared, means), clock=clock, last_call=means.clock.share(_CERTIFYING_SHARE))
     relaxed = _concave_optimum(prepared, accuracy, context) if options.engine == "auto" else None
     relaxed = relaxed or relax(form, signs, accuracy, options, context)
-    stop = "time_limit" if clock.expired else ""
+    stop = "time_limit" if clock.expired else prepared.stop
     standing.accept(relaxed.bound)
     if standing.incumbent.point is None and not form.separable and standing.bound.value < floor_of(Sdp.of(form)):
         raise InfeasibleError("no point meets the rows on the squares and the sign constraints together")

@@ -38,7 +38,10 @@ class Means:
 
 @dataclass(frozen=True)
 class Prepared:
-    """The problem after presolve. If `unbounded` names variables, the form's bounds on them are only a trial."""
+    """The problem after presolve. If `unbounded` names variables, the form's bounds on them are only a trial.
+
+    `stop` names a limit that cut short the search for true bounds, or for a ray.
+    """
 
     lifted: Lifted
     reduced: Reduced
@@ -46,6 +49,7 @@ class Prepared:
     goal: Goal
     settler: Settler
     unbounded: str
+    stop: str = ""
 
     @property
     def form(self) -> Form:

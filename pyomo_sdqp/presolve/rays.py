@@ -9,6 +9,7 @@ from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
+import scipy.linalg
 
 from ..form.recession import never_rises
 from ..objective import Polynomial
@@ -22,6 +23,23 @@ from .lift import Lifted
 _TIGHT = 1e-7  # a row that a guessed direction drifts from by less is meant to stay level
 _MOST_TIGHT_ROWS = 30
 _MOST_TIGHT_ENTRIES = 20_000
+_MOST_FREE_COLUMNS = 200  # an exact null space takes time as the square of this
+
+
+def _null_vector_near(block: Array, rounded: Array, near: Array) -> Rationals:
+    """`rounded` is the block in floats. In a long vector only a few entries move on their own, and the rest as one."""
+    if len(near) <= _MOST_FREE_COLUMNS:
+        return nearest_null_vector(block, near)
+    terms = rounded * near
+    alone = scipy.linalg.qr(terms / np.abs(terms).max(axis=1)[:, None], mode="r", pivoting=True)[1][: len(block)]
+    exact = Rationals.of(near)
+    rest = exact.numerators.copy()
+    rest[alone] = 0
+    columns = np.column_stack([block[:, alone] * exact.numerators[alone], block @ rest])
+    factors = nearest_null_vector(columns, np.ones(len(alone) + 1))
+    numerators = rest * factors.numerators[-1]
+    numerators[alone] = exact.numerators[alone] * factors.numerators[:-1]
+    return Rationals(numerators, exact.denominator * factors.denominator)
 
 
 class RayCheck:
@@ -82,7 +100,7 @@ class RayCheck:
         block = np.zeros((tight.sum(), len(moving)), dtype=object)
         where = (np.cumsum(tight) - 1)[entry_rows(a)[entries]], np.searchsorted(moving, a.indices[entries])
         block[where] = self.coefficients.numerators[entries]
-        level = nearest_null_vector(block, squares[moving])
+        level = _null_vector_near(block, a[tight][:, moving].toarray(), squares[moving])
         return Rationals(direction(len(squares), moving, level.numerators).numerators[:-1], level.denominator)
 
     def _flat_directions(self, polynomial: Polynomial, guess: Array) -> Iterator[Rationals]:

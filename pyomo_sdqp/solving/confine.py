@@ -8,7 +8,7 @@ import scipy.sparse as sp
 
 from ..form.form import Form, SquareSet
 from ..form.projection import contains
-from ..form.signs import implied_pairs
+from ..form.signs import colour_matrix, implied_pairs
 from ..form.squares import box_support
 from ..local_search.polish import polish
 from ..options import Options
@@ -17,6 +17,7 @@ from ..presolve.trace import with_trace
 from ..relaxation.cholesky import dense_test
 from ..relaxation.engines import relax
 from ..relaxation.lowrank import Context
+from ..relaxation.magnitudes import suits_magnitudes
 from ..relaxation.sdp import Accuracy, Relaxed
 from ..rounding.hyperplanes import round_vectors
 from ..rounding.incumbent import Incumbent, Settler
@@ -30,6 +31,7 @@ _TRIAL_BOUNDS = (1e4, 1e8, 1e12, 1e16, 1e24)  # on squares: the first that holds
 _ROUGH = (1e-4, 1e-9)  # relative and absolute accuracy of the trial solves
 _FLAT = 64 * EPS  # curvature this small beside its terms is rounding in the user's coefficients
 _LEAST_SQUARE = 1e-12  # the engines need a positive upper bound
+_SHRUNK = 1e-3  # of a first point, which lies far out if the objective falls off every way
 _STILL = 1e-9  # of a direction's largest entry: a variable that moves less is meant to stay
 _CLEAR_SLOPE = 1e-9  # of its terms: a smaller slope is not sent to be checked
 
@@ -60,7 +62,7 @@ def confine(form: Form, context: Context, proves_ray: Callable[[Array, Array], b
     base = _best_point(trial, context)[1] if base is None else base
     curvature, prices, direction = _curvature(form, endless, context)
     if base is not None and curvature < 0:
-        radius = _radius(form, endless, -curvature, prices, form.value(base))
+        radius = _radius(form, endless, -curvature, prices, _attained(trial, base, endless, context.clock))
         if radius < _LARGEST_RADIUS:
             return Confined(
                 _with_hi(form, np.where(np.isinf(form.squares.hi), radius**2, form.squares.hi)), endless[:0]
@@ -73,6 +75,14 @@ def confine(form: Form, context: Context, proves_ray: Callable[[Array, Array], b
             if y is not None and not context.clock.expired and _looks_like_ray(form, y, d) and proves_ray(y, d):
                 return Confined(trial, np.flatnonzero(d), ray=True)
     return Confined(trial, endless)
+
+
+def _attained(trial: Form, base: Array, endless: Array, clock: Clock) -> float:
+    """A feasible value. The greater it is, the smaller the radius, and the less the bound pays for rounding."""
+    shrunk = base.copy()
+    shrunk[endless] *= _SHRUNK
+    nearer = Settler(trial, clock).settle(shrunk)
+    return trial.value(base) if nearer is None else max(trial.value(base), trial.value(nearer))
 
 
 def _blur(form: Form) -> Sparse:
@@ -135,14 +145,24 @@ def _free(form: Form) -> Array:
 def _best_point(form: Form, context: Context) -> tuple[Relaxed, Array | None]:
     squares = form.squares  # the settler below holds the point to the true zeros
     solved = with_trace(_with_hi(form, np.maximum(squares.hi, _LEAST_SQUARE)), context.clock)
-    relaxed = relax(solved, None, Accuracy(*_ROUGH, form.constant), Options(), context)
+    signs = _exact_signs(solved)
+    relaxed = relax(solved, signs, Accuracy(*_ROUGH, form.constant), Options(), context)
     settler = Settler(form, context.clock)
     incumbent = Incumbent(form)
     rng = context.chance.rng
     points = round_vectors(settler, relaxed.vectors, 16, rng, context.clock).points
     incumbent.offer(points[0] if points else None)
-    polish(settler, points, incumbent, False, rng, context.team, context.clock)
+    if signs is None:
+        polish(settler, points, incumbent, False, rng, context.team, context.clock)
     return relaxed, incumbent.point
+
+
+def _exact_signs(form: Form) -> Array | None:
+    """The best signs, if the form is in the exact class and large enough to gain by that."""
+    if len(form.pairs) or not suits_magnitudes(form):
+        return None
+    colouring = colour_matrix(form.couplings)
+    return colouring.sign if colouring.conflict is None else None
 
 
 def _curvature(form: Form, endless: Array, context: Context) -> tuple[float, Array, Array | None]:

@@ -27,6 +27,7 @@ _FINEST_STEP = 1e-3
 _PROBE = 1e-4  # of each square: the step that measures a row's curvature
 _RAISING_SWEEPS = 5
 _MOST_RAISE = 1e4  # in barriers: what raising one square may add to the rows' cost
+_MOST_BEND = 1.0  # of a curved row's terms: how far one step may take it from its tangent
 _MOST_DRIFT = 0.05  # of the rows' terms: how far clipping, or raising, may move the rows in one step
 
 
@@ -110,8 +111,7 @@ class CentralPath:
         self.prices = self.prices + length * step.prices
         self.floor_prices += np.maximum(length * step.floor_prices, -_REACH * self.floor_prices)
         self.ceiling_prices += np.maximum(length * step.ceiling_prices, -_REACH * self.ceiling_prices)
-        self._follow_rows()
-        self._raise_small_squares(barrier)
+        self._raise_small_squares(barrier)  # with the tangents that the prices were found for
         self._follow_rows()
 
     def _follow_rows(self) -> None:
@@ -178,12 +178,24 @@ class CentralPath:
         return np.asarray(np.clip(move, _REACH * (program.lo - self.squares), _REACH * (program.hi - self.squares)))
 
     def _keeping_rows(self, move: Array, length: float) -> float:
-        """A length at which clipping the move does little to the rows."""
+        """A length at which clipping the move does little to the rows, and their tangents still say something."""
         for _ in range(_MOST_HALVINGS):
-            if np.abs(self.a @ (self._clipped(length * move) - length * move)).sum() <= self._drift:
+            clipped = self._clipped(length * move)
+            if np.abs(self.a @ (clipped - length * move)).sum() <= self._drift and self._near_tangents(clipped):
                 break
             length /= 2
         return length
+
+    def _near_tangents(self, move: Array, most: float = _MOST_BEND) -> bool:
+        """From far outside a row such as Σexp(u) ≤ b, each step wins back only one factor of e."""
+        if not self.program.curved:
+            return True
+        moved = self.squares + move
+        a, b, _ = self.program.rows_at(moved)
+        terms = abs(self.a) @ self.squares + np.abs(self.b)
+        overflowed = (abs(a) @ moved == 0) & (b == 0) & (terms > 0)
+        bend = (a @ moved - b) - (self.a @ moved - self.b)
+        return bool((bend <= most * terms).all() and not overflowed.any())
 
     @property
     def _drift(self) -> float:
@@ -204,4 +216,9 @@ class CentralPath:
         for _ in range(_RAISING_SWEEPS):
             x = np.clip((program.weights @ x + program.linear) * inverse, least, most)
         rise = (x - least) * (x + least)
-        self.squares = u + rise * (self._drift / max(self._column_sizes @ rise, self._drift))
+        rise *= self._drift / max(self._column_sizes @ rise, self._drift)
+        for _ in range(_MOST_HALVINGS):
+            if self._near_tangents(rise, 2 * _MOST_BEND):
+                self.squares = u + rise
+                break
+            rise /= 2

@@ -10,7 +10,18 @@ import numpy as np
 from ..form.form import Form
 from ..runtime.arrays import Array
 from ..runtime.clock import Clock
-from . import best_ends, blur, empty_set, implied_bounds, needed_rows, single_rows, tied_signs, trace, unit_scale
+from . import (
+    best_ends,
+    blur,
+    empty_set,
+    forced_zeros,
+    implied_bounds,
+    needed_rows,
+    single_rows,
+    tied_signs,
+    trace,
+    unit_scale,
+)
 from .lift import Lifted
 from .reduction import Applied, Given, Inverse
 
@@ -19,6 +30,7 @@ Reduction = Callable[[Form, Given], Applied]
 REDUCTIONS: Sequence[Reduction] = (
     single_rows.apply,
     implied_bounds.apply,
+    forced_zeros.apply,
     blur.apply,
     tied_signs.apply,
     best_ends.apply,

@@ -17,13 +17,16 @@ CVXPY_LOCK = threading.RLock()
 _SCS_INTERRUPTED = -5
 _ACCURACY = 1e-9  # enough for a point at which tangents are taken
 _SHORTEST_LIMIT = 1e-3  # seconds
+_SET_UP_SECONDS = 3e-6  # for each entry of a variable or a constraint: CVXPY can't be stopped while it builds matrices
+_GRACE = 0.3  # seconds
 
 
 def run_conic(problem: Any, solver: str, clock: Clock, accuracy: float = _ACCURACY) -> None:
     """Fill in the problem's values, or raise. The values are hints: callers verify what they use."""
     from cvxpy.error import SolverError
 
-    if clock.expired:
+    entries = sum(part.size for part in (*problem.variables(), *problem.constraints))
+    if clock.expired or _SET_UP_SECONDS * entries > clock.remaining + _GRACE:
         raise ConicSolverError("no time was left for the conic solver")
     try:
         with CVXPY_LOCK:

@@ -10,11 +10,13 @@ import scipy.sparse as sp
 from scipy.optimize import linprog
 
 from pyomo_sdqp import Problem, solve
+from pyomo_sdqp.errors import ConicSolverError
 from pyomo_sdqp.form import projection, squares
 from pyomo_sdqp.presolve import forced_zeros
 from pyomo_sdqp.presolve.lift import lift
 from pyomo_sdqp.relaxation import engines, magnitudes
 from pyomo_sdqp.runtime.clock import Clock
+from pyomo_sdqp.runtime.conic_call import run_conic
 from pyomo_sdqp.solving import preparing
 
 SIZE = 1200
@@ -67,6 +69,13 @@ def test_a_convex_row_leaves_a_point_with_no_time_at_all(name, monkeypatch):
     result = solve(with_convex_row(name), time_limit=1e-9)
     assert result.status == "time_limit" and result.bound >= SIZE
     assert CONVEX[name](cp.Constant(result.x**2 * (1 - 1e-9)))[0].value(tolerance=0)
+
+
+def test_a_cone_program_is_not_built_if_that_would_outlast_the_limit(monkeypatch):
+    monkeypatch.setattr(cp.Problem, "get_problem_data", lambda *_, **__: pytest.fail("it was built"))
+    u = cp.Variable(10**7)
+    with pytest.raises(ConicSolverError, match="no time"):
+        run_conic(cp.Problem(cp.Minimize(cp.sum(u)), [u >= 0]), "CLARABEL", Clock(10))
 
 
 def test_newtons_method_comes_back_from_far_outside_a_convex_row():

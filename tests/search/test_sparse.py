@@ -131,7 +131,7 @@ def test_elimination_and_the_tree_agree_alone_and_in_turn(monkeypatch):
     at_once = solve(problem, prove=True, polish=False)
     monkeypatch.setattr(parts, "_QUICK_WORK", 0)
     in_turn = solve(problem, prove=True, polish=False)
-    monkeypatch.setattr(parts, "_TREE_SHARE", np.inf)
+    monkeypatch.setattr(parts, "_TRIAL_SHARE", np.inf)
     by_tree = solve(problem, prove=True)
     assert {(result.status, result.objective) for result in (at_once, in_turn)} == {("optimal", by_tree.bound)}
     assert at_once.nodes == in_turn.nodes == 1 < by_tree.nodes
@@ -174,3 +174,17 @@ def test_the_tree_is_the_same_on_a_dask_cluster(monkeypatch):
     here = solve(problem, prove=True)
     assert there.status == "optimal" and (there.objective, there.bound) == (here.objective, here.bound)
     assert tasks >= 2 and there.nodes == here.nodes
+
+
+def test_a_long_strip_goes_straight_to_elimination_and_gets_its_very_optimum(monkeypatch):
+    rounds = []
+    monkeypatch.setattr(parts.Cutting, "_round", rounds.append)
+    rng = np.random.default_rng(0)
+    size = 700
+    steps = (1, 3, 4)
+    diagonals = [rng.choice([-1, 1], size - step) * (1e9 + rng.integers(3, size=size - step)) for step in steps]
+    upper = sp.diags_array(diagonals, offsets=steps).tocoo()
+    products = sparse.optimum(Graph(size, upper.row, upper.col, -upper.data))
+    result = solve(maxcut(upper + upper.T), prove=True, polish=False, rel_gap=0, abs_gap=0)
+    assert result.objective == (Fraction(upper.data.sum()) + products) / 2 <= result.bound
+    assert not rounds

@@ -78,9 +78,11 @@ class Cutting:
         if not len(self.lp.x):
             self._look_for_point()
 
-    def run(self, horizon: float, report: Callable[[float], None], enough: float = -math.inf) -> None:
+    def run(
+        self, horizon: float, report: Callable[[float], None], enough: float = -math.inf, work: float = math.inf
+    ) -> None:
         """Until the bound is low enough, or would need more than `horizon` rounds for that at its present pace."""
-        while not (self.finished or self.bound <= enough or self._clock.expired):
+        while not (self.finished or self.bound <= enough or self.work >= work or self._clock.expired):
             self._round()
             report(self.whole_bound)
             window = max(_WINDOW, len(self._bounds) // 4)

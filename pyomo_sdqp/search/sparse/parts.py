@@ -33,8 +33,24 @@ from .space import NO_DECISIONS, GraphSpace, horizon_of
 _ROOT_PATIENCE = 10  # times a node's horizon
 _SHOWN_SHARE = 0.01  # of the edges: smaller blocks don't each pay for a pass over the whole
 _QUICK_WORK = 5e8  # rough nanoseconds: an elimination this short starts at once
-_TREE_SHARE = 0.15  # of a longer one's work, which the tree gets first
+_TRIAL_SHARE = 0.15  # of a longer one's work, which the LP and then the tree get first
+_ROOT_WORK = 100.0  # for each cubed vertex: a root on (R), which can't be cut short
+_PLANNED_SIZE = 500  # on a smaller block the LP is quick, and often quicker than looking for an order
 _NANOSECONDS = 1e9
+
+
+def _timely_plan(graph: Graph, clock: Clock) -> Plan | None:
+    plan = Plan.of(graph, clock)
+    return None if plan is None or plan.work > _NANOSECONDS * clock.remaining else plan
+
+
+def _trial_work(plan: Plan) -> float:
+    return 0.0 if plan.work <= _QUICK_WORK else _TRIAL_SHARE * plan.work
+
+
+def _work_before_elimination(graph: Graph, clock: Clock) -> float:
+    plan = _timely_plan(graph, clock) if graph.size >= _PLANNED_SIZE else None
+    return math.inf if plan is None else _trial_work(plan)
 
 
 class _Part:
@@ -67,11 +83,12 @@ class _Part:
         space, graph = self.space, self.graph
         cutting = Cutting(space, space.cold_start, self.incumbent, rng, clock)
         enough = self.incumbent.value + share_to_beat(graph.size) * gap
-        cutting.run(horizon_of(graph), report, enough)
-        if not cutting.finished and cutting.bound > enough:
+        work = _work_before_elimination(graph, clock)
+        cutting.run(horizon_of(graph), report, enough, work)
+        if not cutting.finished and cutting.bound > enough and cutting.work < work:
             root = Node(self.bound, Region.whole(space.form), Seed(vectors[self.block.vertices]))
             return ClassSpace(space.form, space.goal, space.polish), root
-        cutting.run(_ROOT_PATIENCE * horizon_of(graph), report)
+        cutting.run(_ROOT_PATIENCE * horizon_of(graph), report, work=work)
         self.excluded = cutting.excluded
         self._left = cutting.shrunk
         self.accept(cutting.bound)
@@ -81,12 +98,12 @@ class _Part:
         self, space: Searchable, root: Node, options: Options, limits: Limits, clock: Clock, show: Show
     ) -> TreeReport:
         """By a tree, or by elimination if the graph is narrow and there is time for that."""
-        plan = Plan.of(self._left.graph, clock)
-        if plan is None or plan.work > _NANOSECONDS * clock.remaining:
+        if (plan := _timely_plan(self._left.graph, clock)) is None:
             return Tree(space, root, self.incumbent, options, limits, clock).search(show)
         report = TreeReport(self.bound)
-        if plan.work > _QUICK_WORK:
-            trial = Limits(limits.nodes, _TREE_SHARE * plan.work)
+        root_work = 0.0 if space is self.space else _ROOT_WORK * self.graph.size**3
+        if _trial_work(plan) > root_work:
+            trial = Limits(limits.nodes, _trial_work(plan))
             report = Tree(space, root, self.incumbent, options, trial, clock).search(show)
             limits.nodes = trial.nodes
             if report.stop or not report.waiting:
@@ -96,7 +113,10 @@ class _Part:
             if (bound := elimination.bound()) is not None:
                 report = replace(report, bound=min(report.bound, bound), waiting=0)
                 show(report)
-                if bound > space.cutoff(self.incumbent.value) and (spins := elimination.point()) is not None:
+                if (
+                    not self.space.goal.closed(bound, self.incumbent.value)
+                    and (spins := elimination.point()) is not None
+                ):
                     self.incumbent.offer(self._left.invert(spins))
         return report
 

@@ -96,7 +96,7 @@ def test_time_that_runs_out_in_the_tree(case, deep_tree, monkeypatch):
     now = TIME.now
     after_two_nodes(monkeypatch, lambda: monkeypatch.setattr(TIME, "now", lambda: now() + 1000))
     result = solve(case[0], time_limit=1000, threads=1, **PROOF)
-    assert result.status == "time_limit" and result.nodes <= 3
+    assert result.status == "time_limit" and result.nodes <= 5  # the first two have sent two tasks each
     assert_true(result, case[1])
 
 

@@ -14,6 +14,7 @@ from ..runtime.compiled import kernel
 
 COLD_RATES = (0.2, 0.005)  # the share of losing moves that are taken, first and last: the temperature is steered to it
 HOT_RATES = (0.6, 0.1)  # where rows overlap, good points lie far apart, and the way between them breaks rows
+CALL_WORK = 15_000  # entries that could be visited while Python prepares a kernel's call
 
 _LONGEST = 12  # flips in a move
 _PLATEAU = 0.5  # a move goes on by a flip that loses at most this share of what it has lost so far
@@ -55,7 +56,7 @@ class Ejector:
             rates = first_rate * (last_rate / first_rate) ** np.minimum(progress + np.arange(count) / moves, 1)
             noise = rng.standard_exponential(count)
             spent = _moves(*self._rows, spins, gains, best, done % size, noise, rates, steering, state)
-            self.spent += spent
+            self.spent += spent + CALL_WORK
             self._move_work = spent / count
             done += count
             if math.isfinite(allowance):

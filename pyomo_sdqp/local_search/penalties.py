@@ -18,10 +18,10 @@ from .ejection import COLD_RATES, HOT_RATES, Ejector
 from .tabu import Tabu
 
 _JOBS = 2  # when the work is fixed
-_USUAL_WORK = 2e7  # entries that a method visits in a job
+_USUAL_WORK = 2.4e7  # entries that a method visits in a job
 _MOST_WORK = 2e8
 _VISITS = 200  # of each entry, which a large problem gets as far as _MOST_WORK allows
-_VISITS_PER_SPIN = 200  # which is all that a small problem needs
+_VISITS_PER_PAIR = 3  # of each entry, for each pair of spins: all that a small problem needs
 _MOST_HOT_SPINS = 300  # a larger problem never meets a good point by chance
 _MOST_TABU_SPINS = 2000  # each flip looks at them all
 
@@ -58,7 +58,7 @@ def _methods(couplings: Sparse, work: float) -> Iterator[Ejector | Tabu]:
 
 
 def _fixed_work(couplings: Sparse) -> float:
-    usual = min(_USUAL_WORK, _VISITS_PER_SPIN * couplings.shape[0] * couplings.nnz)
+    usual = min(_USUAL_WORK, _VISITS_PER_PAIR * couplings.shape[0] ** 2 * couplings.nnz)
     return max(usual, min(_VISITS * couplings.nnz, _MOST_WORK))
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from ..runtime.arrays import Array, Sparse, compressed
 from ..runtime.clock import Clock
 from ..runtime.compiled import kernel
+from .ejection import CALL_WORK
 
 _SPELL = 5  # flips for each spin, between kicks
 _SPELLS = 8  # in the shortest run
@@ -40,7 +41,7 @@ class Tabu:
             tenures = rng.integers(1, longest + 1, _SPELL * size)
             kicks = rng.integers(size, size=math.ceil(_KICK * size * rng.random()))
             shortfall = _spell(*self._rows, spins, gains, best, shortfall, tenures, kicks)
-            self.spent += len(tenures) * size + (len(tenures) + len(kicks)) * self._couplings.nnz // size
+            self.spent += len(tenures) * (size + self._couplings.nnz // size) + CALL_WORK
         return best
 
 

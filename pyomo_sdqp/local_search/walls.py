@@ -8,6 +8,7 @@ from ..runtime.arrays import Array, with_data
 _CANCELLED = 0.8  # fields against row norms: 1 to 1.5 at a good point of a graph with no penalties
 _LEAP = 4.0  # between two neighbours among the couplings' sorted sizes
 _FEW = 0.1  # entries for each spin: fewer than this on one side of a leap are mere outliers
+_CHANCE_SMALL = 10  # entries: the smallest few of any random weights lie far apart
 _SAMPLE = 10_000
 
 
@@ -35,5 +36,5 @@ def _has_two_scales(form: Form) -> bool:
     picked = picked[(rows != form.anchor) & (couplings.indices[picked] != form.anchor)]
     sizes = np.sort(np.abs(couplings.data[picked]))
     outliers = int(_FEW * form.size / stride)
-    sizes = sizes[outliers + len(sizes) // 100 : len(sizes) - outliers]
+    sizes = sizes[max(outliers + len(sizes) // 100, _CHANCE_SMALL) : len(sizes) - outliers]
     return bool((sizes[1:] > _LEAP * sizes[:-1]).any())

@@ -45,9 +45,13 @@ def _start_up():
 WORKLOADS = {
     "gset_bounds": lambda: _solves(_shared("gset"), polish=False),
     "gset_cuts": lambda: _solves(_shared("gset", 4)),
+    "chains": lambda: _solves(_shared("sparse/ising")),
+    "tori": lambda: _solves(_shared("sparse/t")),
     "qubo_files": lambda: _solves(_shared("biqmac/b")),
     "cut_proofs": lambda: _solves(_shared("biqmac/g05_80"), prove=True),
     "box_proofs": lambda: _solves(_shared("boxqp", 3), prove=True),
+    "subgraph_proofs": lambda: _solves(_shared("kcluster", 2), prove=True),
+    "knapsack_proofs": lambda: _solves(_shared("knapsack", 2), prove=True),
     "dense_box": lambda: _solves([pyomo_sdqp.boxqp(np.random.default_rng(0).standard_normal((700, 700)))]),
     "exact_class": lambda: _solves([coupled.grid_problem(70)]),
     "mixed_signs": lambda: _solves([coupled.mixed_problem()]),

@@ -35,7 +35,7 @@ def main():
     parser.add_argument("sections", nargs="*", help=f"default: all of {', '.join(SECTIONS)}")
     for peer, program in PEERS.items():
         parser.add_argument(f"--{peer}", type=lambda path: Path(path).resolve(), help=f"the built program of {program}")
-    parser.add_argument("--no-scip", action="store_true", help="leave SCIP out of the sections with rows")
+    parser.add_argument("--no-scip", action="store_true", help="leave SCIP out of rows and qplib_qubos")
     arguments = parser.parse_args()
     if unknown := set(arguments.sections) - set(SECTIONS):
         parser.error(f"no such section: {', '.join(sorted(unknown))}")

@@ -39,14 +39,18 @@ class Graph:
     @classmethod
     def of(cls, form: Form) -> "Graph":
         """For a form whose squares are all 1."""
-        couplings = form.couplings
+        constant = math.fsum([form.constant, *form.diagonal[form.diagonal != 0].tolist()])
+        return cls.of_couplings(form.couplings, constant, EPS * abs(constant))
+
+    @classmethod
+    def of_couplings(cls, couplings: Sparse, constant: float = 0.0, error: float = 0.0) -> "Graph":
+        """For yᵀ·couplings·y, with a symmetric matrix whose diagonal is zero."""
         rows = entry_rows(couplings)
         upper = np.flatnonzero((rows < couplings.indices) & (couplings.data != 0))
         upper = upper[np.lexsort((couplings.indices[upper], rows[upper]))]
-        constant = math.fsum([form.constant, *form.diagonal[form.diagonal != 0].tolist()])
         tails = rows[upper].astype(np.int32)
         heads = couplings.indices[upper].astype(np.int32)
-        return cls(form.size, tails, heads, 2 * couplings.data[upper], constant, EPS * abs(constant))
+        return cls(couplings.shape[0], tails, heads, 2 * couplings.data[upper], constant, error)
 
     def as_form(self) -> Form:
         """The error is left out."""

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..form.graph import Graph
-from ..runtime.arrays import TINY, Array, entry_rows, row_sums, with_data
+from ..runtime.arrays import TINY, Array, row_sums, with_data
 from ..runtime.clock import Clock
 from ..runtime.compiled import SINGLE_LANES
 from ..runtime.threads import Team
@@ -78,7 +78,7 @@ def _by_regions(
     couplings: sp.csr_array, spins: Array, work: float | None, rng: np.random.Generator, team: Team, clock: Clock
 ) -> Array:
     """Each block anneals the reduced graph again and again, and mixes the chains into its best point."""
-    shrunk = reduce(_graph(couplings), clock)
+    shrunk = reduce(Graph.of_couplings(couplings), clock)
     graph = shrunk.graph
     if not len(graph.weights):
         return shrunk.invert(np.ones(graph.size)).astype(np.int8)
@@ -110,10 +110,3 @@ def _by_regions(
     blocks = np.split(spins[shrunk.kept].astype(np.int8), spins.shape[1] // SINGLE_LANES, axis=1)
     found = sorted(team.map(search, zip(blocks, rng.spawn(len(blocks)), strict=True)), key=graph.value, reverse=True)
     return shrunk.invert(mix(graph, np.array(found), first_sweeps, rng, clock)).astype(np.int8)
-
-
-def _graph(couplings: sp.csr_array) -> Graph:
-    couplings = couplings.sorted_indices()
-    rows = entry_rows(couplings)
-    upper = (rows < couplings.indices) & (couplings.data != 0)
-    return Graph(couplings.shape[0], rows[upper], couplings.indices[upper].astype(np.int32), 2 * couplings.data[upper])

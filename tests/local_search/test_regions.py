@@ -8,6 +8,7 @@ import pytest
 import scipy.sparse as sp
 
 import pyomo_sdqp
+from pyomo_sdqp.form.graph import Graph
 from pyomo_sdqp.local_search import regions, spins
 from pyomo_sdqp.runtime.clock import Clock
 from pyomo_sdqp.runtime.threads import Team
@@ -87,7 +88,7 @@ def test_mixing_two_points_is_as_good_as_any_choice_of_their_pieces(seed):
     first = rng.choice(np.int8([-1, 1]), 40)
     differs = np.arange(40) // 5 % 2 == 1
     population = np.array([first, np.where(differs, -first, first)])
-    mixed = regions.mix(spins._graph(couplings), population, 50, rng, Clock())
+    mixed = regions.mix(Graph.of_couplings(couplings), population, 50, rng, Clock())
     assert value(couplings, mixed) >= max(value(couplings, first * np.repeat(own, 5)) for own in patterns(8))
 
 

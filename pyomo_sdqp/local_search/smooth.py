@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 from scipy.linalg import cho_factor, cho_solve
-from scipy.sparse.linalg import splu
 
 from ..form.convex import TANGENT_FLOOR
 from ..relaxation.cholesky import Band
 from ..rounding.incumbent import Settler
 from ..runtime.arrays import Array, absolute
 from ..runtime.clock import Clock
+from ..runtime.gram import factored
 
 _DENSE_ORDER = 80
 _FACTORED_ORDER = 1500
@@ -135,8 +135,7 @@ class _Orthant:
                 if len(moving) <= _FACTORED_ORDER and block.nnz > 0.02 * len(moving) ** 2:
                     z[moving] += cho_solve(cho_factor(block.toarray()), slope[moving])
                 else:
-                    factor = splu(block.tocsc(), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
-                    z[moving] += factor.solve(slope[moving])
+                    z[moving] += factored(block)(slope[moving])
             except (RuntimeError, ValueError):  # not definite, or singular
                 return False
         return False

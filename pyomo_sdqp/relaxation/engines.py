@@ -66,17 +66,13 @@ def relax(
     first = None
     if signs is not None and _starts_at_rank_one(form, True, options.engine):
         first = solve_magnitudes(sdp, form.squares, signs, accuracy, context)
-    if first is not None and (_converged(first, accuracy) or context.clock.expired):
+    if first is not None and (accuracy.met_by(first) or context.clock.expired):
         return first
     result = _relax_at_any_rank(form, sdp, signs, accuracy, options, context, start)
     if first is None:
         return result
-    kept = result if _converged(result, accuracy) or result.value > first.value else first
+    kept = result if accuracy.met_by(result) or result.value > first.value else first
     return replace(kept, bound=min(first.bound, result.bound))
-
-
-def _converged(relaxed: Relaxed, accuracy: Accuracy) -> bool:
-    return relaxed.bound.value <= relaxed.value + accuracy.allowance(relaxed.value)
 
 
 def _relax_at_any_rank(
@@ -107,16 +103,16 @@ def _relax_at_any_rank(
 
     if engine == "conic" and start is None:
         start = conic()
-        if start is not None and (options.engine == "conic" or _converged(start, accuracy)):
+        if start is not None and (options.engine == "conic" or accuracy.met_by(start)):
             return start
     backed_up = options.engine == "auto" and engine == "lowrank"
     backed_up = backed_up and (signs is not None or form.size <= _CONIC_BACKUP_ORDER)
     result = solve_lowrank(
         sdp, form.squares, accuracy, context, start, 4_000 if backed_up or engine == "conic" else 30_000
     )
-    if backed_up and not _converged(result, accuracy) and not context.clock.expired and (other := conic()) is not None:
+    if backed_up and not accuracy.met_by(result) and not context.clock.expired and (other := conic()) is not None:
         result = replace(other, bound=min(other.bound, result.bound))
-    elif start is not None and start.engine == "conic" and not _converged(result, accuracy):
+    elif start is not None and start.engine == "conic" and not accuracy.met_by(result):
         result = replace(start, bound=result.bound)
     if signs is not None:
         result = replace(result, vectors=(signs * np.linalg.norm(result.vectors.astype(float), axis=1))[:, None])

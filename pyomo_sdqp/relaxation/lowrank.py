@@ -71,7 +71,7 @@ def solve_lowrank(
     """`squares` supplies the convex rows, if any. `patience` caps the evaluations."""
     if start is None and not len(sdp.rows) and squares.convex is None:
         start = solve_by_mixing(sdp, accuracy, context)
-        if start.bound.value <= start.value + accuracy.allowance(start.value) or context.clock.expired:
+        if accuracy.met_by(start) or context.clock.expired:
             return start
     if start is None:
         vectors = random_start(sdp, 8 if sdp.size < 30 or len(sdp.rows) < 50 else 16, context.chance.rng)

@@ -161,3 +161,6 @@ class Accuracy:
         # A huge constant must not loosen the tolerance, nor a value of zero make it unreachable.
         variable_part = abs(value - self.constant)
         return max(self.relative * min(max(abs(value), 1e-2 * variable_part), 10 * variable_part), self.absolute)
+
+    def met_by(self, relaxed: Relaxed) -> bool:
+        return relaxed.bound.value <= relaxed.value + self.allowance(relaxed.value)

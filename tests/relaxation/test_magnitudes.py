@@ -96,7 +96,7 @@ def test_an_unfinished_path_gives_a_true_bound_and_hands_over(steps, monkeypatch
     monkeypatch.setattr(magnitudes, "_MOST_STEPS", steps)
     handed_over = solve(problem)
     assert (handed_over.status, handed_over.engine) == ("optimal", "conic")
-    monkeypatch.setattr(engines, "_converged", lambda *_: True)
+    monkeypatch.setattr(engines.Accuracy, "met_by", lambda *_: True)
     assert solve(problem, polish=False, prove=False).relaxation_bound > optimum * (1 + 1e-6)
 
 

@@ -102,7 +102,7 @@ def test_the_vectors_show_most_of_the_excess_and_never_more(rank):
         assert np.allclose(fields_of(sdp.couplings, mixing.vectors), sdp.couplings @ mixing.vectors, atol=1e-5)
         dual = Dual(sdp, mixing.vectors)
         excess = dual.best(Chance(rng), Clock()).value - dual.estimate
-        noise = 1e-7 * dual.estimate
+        noise = 4 * np.finfo(np.float32).eps * dual.estimate
         assert 0.3 * excess - noise < dual.least_excess < excess + noise
 
 

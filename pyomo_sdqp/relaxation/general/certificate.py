@@ -151,7 +151,7 @@ class Certificate:
         lifting = self.lifting
         order = lifting.order
         low, high = np.full((2, order + len(self._slopes)), [[-1.0], [1.0]])
-        gap = (self.bound - cutoff) * (1 + ROW_ROUNDINGS * EPS)
+        gap = self.bound - cutoff
         if not 0 < gap < math.inf:
             return low, high
         with np.errstate(divide="ignore", over="ignore"):

@@ -169,6 +169,13 @@ class RowSystem:
         return absolute(self.a)
 
     @cached_property
+    def least_coefficients(self) -> Array:
+        least = np.full(len(self), np.inf)
+        np.minimum.at(least, entry_rows(self.a), self.sizes.data)
+        np.minimum.at(least, self.row, np.abs(self.weight))
+        return least
+
+    @cached_property
     def side_sizes(self) -> Array:
         return np.asarray(np.maximum(*(np.where(np.isinf(side), 0, np.abs(side)) for side in (self.low, self.high))))
 

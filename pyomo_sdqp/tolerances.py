@@ -11,6 +11,7 @@ PROMISED_ROW_SHARE = (
 )
 OWN_ROW_SHARE = 1e-9  # what our searches keep to in such a row, so that a point can still travel back through presolve
 TRUSTED_POINT_SHARE = 1e-8  # for a point that passed the test above elsewhere, and has only travelled
+BIG_M_SHARE = 1e-4  # of a row's smallest coefficient: the most tolerance that a big M earns among discrete variables
 TOUCHING = 1e-12  # ends that cross by less, relatively, still leave a point
 FIXED_VALUE_SLACK = 1e-7  # a variable may be fixed this far outside its set, as another solver would leave it
 
@@ -38,6 +39,7 @@ FARKAS_SHARE = 1e-11
 EMPTY_SQUARES_SHARE = 1e-10  # by which a node's bounds on a square must cross
 EMPTY_INTERVAL_SHARE = 1e-11
 FLOOR_MARGIN = 1e-6  # under the least possible value, in the form's units
+RAY_SHARE = 1e-11  # of the terms that a ray's gain comes from, unless the data are whole
 RECESSION_WOBBLE = 1e-11  # directions this near a ray must keep the convex rows too
 
 # The chance of a false Lanczos test: in all the tests of the root together, and in one node of the tree.

@@ -17,7 +17,7 @@ from ..problem import Doubts, LazyNames, Origin, Problem, origin_of, row_argumen
 from ..rows import RowSystem
 from ..runtime.arrays import EPS, Array, Sparse
 from ..runtime.exact import Rounded, times, total
-from ..tolerances import CANCELLED
+from ..tolerances import CANCELLED, PROMISED_ROW_SHARE
 from .row import Row, all_whole
 from .values import Interval, Values, doubt_of, solve_row
 
@@ -46,6 +46,12 @@ def _solved(row: Row, a: float, b: float, discrete: bool, whole: bool) -> list[I
     if discrete:
         doubt += row.slack(row.written_size - row.gross, whole)
     return solve_row(a, b, low, high, doubt, CANCELLED * row.written_size * decimal)
+
+
+def _rounding(terms: list[float]) -> float:
+    """How far the sum of these products may be from the true one."""
+    size = sum(abs(term) for term in terms if math.isfinite(term))
+    return 0.0 if size < 2.0**53 and all_whole(filter(math.isfinite, terms)) else (len(terms) + 8) * EPS * size
 
 
 class Assembler:
@@ -83,13 +89,27 @@ class Assembler:
         own = f", with the bounds and domains of {listing(LazyNames(sorted(seen), self.name))}" if seen else ""
         self.contradiction = f"no point meets {names}{own}"
 
-    def restrict(self, i: int, allowed: Sequence[Interval], source: Any, others: Sequence[int] = ()) -> bool:
+    def _kept_as_near_miss(self, row: Row) -> bool:
+        """A row that no point meets stays a row, if the tolerance for points may still admit one."""
+        least, most, size = self._range(row)
+        miss = max(least - row.high, row.low - most)
+        is_near = bool(row.variables) and 0 < miss <= 2 * PROMISED_ROW_SHARE * (size + row.least_coefficient)
+        if is_near:
+            self._keep_on_x(row, "a quadratic row" if row.products else "a linear row")
+        return is_near
+
+    def restrict(
+        self, i: int, allowed: Sequence[Interval], source: Any, others: Sequence[int] = (), row: Row | None = None
+    ) -> bool:
+        """`row` is the constraint that allows these values, if it is quadratic."""
         values = self.values[i]
         before = values.pieces
         changed = values.keep(allowed, (source, others))
         if not values.pieces:
-            self._contradict(source, [i, *others])
             values.pieces = before or [(0.0, 0.0)]  # reading goes on, to find what must be refused
+            if row is not None and self._kept_as_near_miss(row):
+                return False
+            self._contradict(source, [i, *others])
         self.read_as(source, "a variable's own set" if changed else "redundant")
         return changed
 
@@ -97,14 +117,17 @@ class Assembler:
         if row.low == math.inf or row.high == -math.inf:  # no sum meets such a side
             row = Row(row.source, {}, {}, 1.0, -1.0)
         variables = row.variables
-        if len(variables) > 1:
+        if len(variables) > 1 or (row.gross and row.has_big_m and not row.whole):
             self._waiting.append(row)
         else:
-            self._add_single(row, variables, ())
+            self._add_single(row, variables, (), row)
 
-    def _add_single(self, row: Row, variables: set[int], others: Sequence[int]) -> bool:
+    def _add_single(self, row: Row, variables: set[int], others: Sequence[int], written: Row) -> bool:
+        """`row` is `written` with the `others` put in."""
         if not variables:
             if not row.allows(0, 0, True):
+                if self._kept_as_near_miss(written):
+                    return False
                 self._contradict(row.source, others)
             self.read_as(row.source, "redundant")
             return False
@@ -115,12 +138,12 @@ class Assembler:
         whole = discrete and self._whole([i])
         numbers = (a, b, row.low, row.high)
         if not _PLAIN.issuperset(map(type, numbers)):
-            return self.restrict(i, _solved(row, a, b, discrete, whole), row.source, others)
+            return self.restrict(i, _solved(row, a, b, discrete, whole), row.source, others, written)
         # An indexed constraint mostly repeats one row.
         key = (numbers, row.gross, row.doubt, row.from_products, row.from_whole_numbers, discrete, whole)
         if key not in self._solutions:
             self._solutions[key] = _solved(row, a, b, discrete, whole)
-        return self.restrict(i, self._solutions[key], row.source, others)
+        return self.restrict(i, self._solutions[key], row.source, others, written)
 
     def _whole(self, variables: Iterable[int]) -> bool:
         """Do these take whole values only?"""
@@ -141,13 +164,15 @@ class Assembler:
         queued = set(rows)
         for k in queue:
             queued.discard(k)
+            if rows[k].has_big_m:
+                continue
             variables = rows[k].variables
             known = self._known(variables)
             row = rows[k].substituted(known) if known else rows[k]
             left = row.variables
             narrowed = []
             if len(left) <= 1:
-                narrowed = list(left) if self._add_single(row, left, tuple(known)) else []
+                narrowed = list(left) if self._add_single(row, left, tuple(known), rows[k]) else []
                 del rows[k]
             elif (allowed := self._allowed_ends(row)) is not None:
                 ends = [sorted({point[side] for point in allowed}) for side in (0, 1)]
@@ -184,7 +209,7 @@ class Assembler:
         return None if may_cancel and slack > _BLUNT * (max(levels) - min(levels)) > 0 else allowed
 
     def _range(self, row: Row) -> tuple[float, float, float]:
-        """The least and the greatest value, and the size of the terms that they are sums of."""
+        """The least and the greatest value, rounded outward, and the size of the terms that they are sums of."""
         least, most = [], []
         terms: list[tuple[Any, float]] = [*row.linear.items(), *row.products.items()]
         for key, a in terms:
@@ -201,9 +226,12 @@ class Assembler:
             least.append(min(a * end for end in ends))
             most.append(max(a * end for end in ends))
         size = sum(abs(term) for term in least + most if math.isfinite(term))
-        return sum(least), sum(most), size
+        return sum(least) - _rounding(least), sum(most) + _rounding(most), size
 
     def _sort(self, written: Row) -> None:
+        if written.has_big_m:  # presolve reads it in fractions
+            self._keep_on_x(written, "a quadratic row" if written.products else "a linear row")
+            return
         known = self._known(written.variables)
         row = written.substituted(known) if known else written
         allowed = self._allowed_ends(row)
@@ -211,7 +239,8 @@ class Assembler:
         whole = self._whole(row.variables)
         # Between variables that may be zero, a sign constraint has no slack to spare.
         exact = len(row.products) == 1 and not row.linear
-        slack = 0.0 if exact else _SURE * row.slack(min(map(abs, row.sides), default=0.0), whole)
+        slack = 0.0 if exact and 0 in row.sides else row.slack(min(map(abs, row.sides), default=0.0), whole)
+        slack = _SURE * min(slack, row.doubt + PROMISED_ROW_SHARE * row.least_coefficient)
         if (allowed is not None and len(allowed) == 4) or (least >= row.low - slack and most <= row.high + slack):
             self.read_as(row.source, "redundant")
         elif allowed is not None and len(allowed) == 2:
@@ -220,7 +249,8 @@ class Assembler:
         elif not row.linear and all(i == j for i, j in row.products):
             self._keep("rows", row, row, "a row that is linear in the squares")
         elif max(least - row.high, row.low - most) > row.slack(size, whole):
-            self._contradict(row.source, sorted(row.variables))
+            if not self._kept_as_near_miss(written):
+                self._contradict(row.source, sorted(row.variables))
         elif exact and allowed is None and (row.low == 0 or row.low <= least) and (row.high == 0 or row.high >= most):
             ((pair, a),) = row.products.items()
             for limit, side in ((row.low, a), (row.high, -a)):

@@ -12,6 +12,8 @@ from ..runtime.exact import Rounded, minus, times, total
 from ..tolerances import ROW_ROUNDINGS, ROW_SHARE
 from .values import Inexact, doubt_of
 
+_BIG_M = 1e4  # times a row's smallest coefficient
+
 
 @dataclass(slots=True)
 class Row:
@@ -44,13 +46,26 @@ class Row:
     def whole(self) -> bool:
         return self.from_whole_numbers and all_whole([*self.linear.values(), *self.products.values(), *self.sides])
 
+    @property
+    def least_coefficient(self) -> float:
+        return min(map(abs, (*self.linear.values(), *self.products.values())), default=math.inf)
+
+    @property
+    def has_big_m(self) -> bool:
+        """Is a linear term, or a constant that cancels, so large that its rounding would hide the rest?"""
+        least = self.least_coefficient
+        squared = {i for i, j in self.products if i == j}  # the slope in (x − 5e6)² is no big M
+        if any(abs(a) > _BIG_M * least for i, a in self.linear.items() if i not in squared):
+            return True
+        return bool(self.linear) and self.gross > _BIG_M * max([least, *map(abs, self.sides)])
+
     def exact(self) -> ExactRow:
         doubt = self.doubt + max((doubt_of(side) for side in self.sides if isinstance(side, Inexact)), default=0.0)
         return ExactRow(self.linear, self.products, self.low, self.high, doubt, self.gross, not self.whole)
 
     def slack(self, size: float, at_whole_points: bool) -> float:
         """By how much a point may miss, where the terms add up to `size`."""
-        if at_whole_points and size + self.gross < 2.0**53 and self.whole:
+        if at_whole_points and self.whole:
             return self.doubt
         return self.doubt + ROW_SHARE * (size + self.gross)
 
@@ -64,7 +79,8 @@ class Row:
         """Might rounding have turned what `allows` says?"""
         slack = self.slack(size, at_whole_points)
         miss = max(self.low - value, value - self.high)
-        return slack > self.doubt and abs(miss - slack) <= ROW_ROUNDINGS * EPS * (size + self.gross)
+        is_inexact = slack > self.doubt or size >= 2.0**53
+        return is_inexact and abs(miss - slack) <= ROW_ROUNDINGS * EPS * (size + self.gross)
 
     def substituted(self, known: dict[int, float]) -> "Row":
         slopes: dict[int, list[float]] = defaultdict(list)

@@ -35,10 +35,6 @@ def _exceeds(a: float, b: float) -> bool:
     return a > b and not math.isclose(a, b, rel_tol=TOUCHING, abs_tol=doubt_of(a) + doubt_of(b))
 
 
-def _widened(end: float, direction: int) -> float:
-    return end + direction * TOUCHING * max(abs(end), 1) if math.isfinite(end) and end % 1 else end
-
-
 class Values:
     __slots__ = ("causes", "integer", "pieces")
 
@@ -47,12 +43,13 @@ class Values:
     ) -> None:
         self.integer = integer
         self.causes: list[Any] = []
-        self.pieces: list[Interval] = [(-math.inf, math.inf)] if points is None else [(p, p) for p in sorted(points)]
-        ordinary = lower < upper and not (integer and (lower % 1 or upper % 1))
-        if ordinary and points is None:
+        self.pieces: list[Interval] = [(-math.inf, math.inf)]
+        if points is not None:
+            self.pieces = [(p, p) for p in sorted(points) if lower <= p <= upper]
+        elif lower < upper and not (integer and (lower % 1 or upper % 1)):
             self.pieces = [(float(lower), float(upper))]
         else:
-            self.keep([(_widened(lower, -1), _widened(upper, 1)) if integer else (lower, upper)])
+            self.keep([(lower, upper)])
 
     def keep(self, allowed: Sequence[Interval], cause: Any = None) -> bool:
         """Intersect with sorted, disjoint intervals. Returns whether anything changed."""

@@ -13,6 +13,8 @@ from ..tolerances import OWN_ROW_SHARE, PROMISED_ROW_SHARE, ROW_ROUNDINGS, ROW_S
 from .convex import ConvexRows
 
 _EXACT_SUMS = 2.0**53
+_OWN_GROSS_SHARE = 0.01 * ROW_SHARE  # of Σ|terms|: what our own points may miss a row by, however far out they lie
+_WIDE = 1e6  # an interval in which a point can run far along a flat direction
 _POINT_ROUNDINGS = 2  # of each coordinate: no float may lie nearer to a row
 
 
@@ -71,6 +73,18 @@ class Program:
     def value(self, x: Array) -> float:
         return self.objective.at(x)
 
+    def merit(self, x: Array) -> float:
+        """The value, less what it may owe to rounding far out. Points are ranked by this, so that noise picks none."""
+        value = self.value(x)
+        if self.discrete.all():
+            return value
+        moving = ~self.discrete & (self.upper - self.lower > _WIDE)
+        if not (far := float(np.abs(x[moving]).max(initial=0))):
+            return value
+        slopes = (self.sizes.c + 2 * (self.sizes.q @ np.abs(x)))[moving]
+        noise = _OWN_GROSS_SHARE * far * float(slopes.max())
+        return value - noise if noise > OWN_ROW_SHARE * abs(value) else value
+
     def error(self, reach: Array) -> float:
         """How far `value`, or a sum of the same terms in floats, may be from the true objective where |x| ≤ reach."""
         return self.blur.at(reach) + (self.objective.roundings + 2) * EPS * self.sizes.at(reach)
@@ -98,21 +112,28 @@ class Program:
         """
         rows = self.rows
         reach = np.abs(x)
-        gross = rows.gross(reach) + rows.notes.moved
-        tolerance = np.where(self.whole_rows, 0.0, ROW_SHARE * gross)
+        tolerance = np.minimum(self.share, ROW_SHARE) * (rows.gross(reach) + rows.notes.moved)
         if not self.discrete_rows.all():
             settled = np.where(self.discrete, x, 0.0)
             known = rows.at(settled)
             side = np.maximum(np.abs(_finite(rows.low - known)), np.abs(_finite(rows.high - known)))
-            least, largest = self._open_coefficients(np.where(self.discrete, reach, 1.0))
+            side -= (rows.lengths + 4) * EPS * rows.gross(np.abs(settled))  # what a big M may have left by rounding
+            least, largest = self.continuous_coefficients(np.where(self.discrete, reach, 1.0))
             scale = np.maximum(largest, side)
+            gross = self.continuous_gross(reach)
             if lenient:
-                left = PROMISED_ROW_SHARE * scale + 0.9 * tolerance
+                left = PROMISED_ROW_SHARE * scale + 0.9 * ROW_SHARE * gross
             else:
-                own = rows.gross(reach) - rows.gross(np.abs(settled))
-                left = OWN_ROW_SHARE * np.minimum(scale, np.maximum(own, least)) + 0.01 * tolerance
+                left = OWN_ROW_SHARE * np.minimum(scale, np.maximum(gross, least)) + _OWN_GROSS_SHARE * gross
             tolerance = np.where(self.discrete_rows, tolerance, left)
         return np.asarray(np.where(rows.is_sign, 0.0, tolerance + rows.notes.doubt))
+
+    def continuous_gross(self, reach: Array) -> Array:
+        """For each row, Σ|terms| over the terms that hold a continuous variable, where |x| = reach."""
+        rows = self.rows
+        has_continuous = ~(self.discrete[rows.left] & self.discrete[rows.right])
+        products = np.abs(rows.weight) * reach[rows.left] * reach[rows.right] * has_continuous
+        return np.asarray(rows.sizes @ (reach * ~self.discrete) + np.bincount(rows.row, products, len(rows)))
 
     @cached_property
     def _curvature(self) -> tuple[Array, Array]:
@@ -152,7 +173,7 @@ class Program:
         spacing = steps + rows.notes.doubt + ROW_SHARE * rows.notes.moved * self.discrete_rows
         return np.where(suspect & (scale > 0), np.minimum(tolerance, share * scale + spacing), tolerance)
 
-    def _open_coefficients(self, factors: Array) -> tuple[Array, Array]:
+    def continuous_coefficients(self, factors: Array) -> tuple[Array, Array]:
         """The least and the largest size of each row's coefficients, once the discrete variables are put in."""
         rows = self.rows
         slopes = np.abs(rows.a.data) * ~self.discrete[rows.a.indices]
@@ -182,10 +203,10 @@ class Program:
         unsure = np.flatnonzero((np.abs(excess) < noise) | underflowed)
         if len(unsure) and not (excess > noise).any():
             for r in unsure.tolist():
-                broken[r] = self._exact_miss(r, x) > tolerances[r]
+                broken[r] = self.exact_miss(r, x) > tolerances[r]
         return broken
 
-    def _exact_miss(self, r: int, x: Array) -> Fraction | float:
+    def exact_miss(self, r: int, x: Array) -> Fraction | float:
         row = self.rows.exact_row(r)
         level = sum(a * Fraction(x[i]) for i, a in row.linear.items() if x[i])
         level += sum(w * Fraction(x[i]) * Fraction(x[j]) for (i, j), w in row.products.items() if x[i] and x[j])
@@ -211,7 +232,7 @@ class Program:
         if (np.maximum(rows.low - level, level - rows.high) > margins).any():
             return False
         give = self.give(np.abs(x))
-        if any(self._exact_miss(r, x) > give[r] for r in np.flatnonzero(self.broken_rows(x, lenient=True)).tolist()):
+        if any(self.exact_miss(r, x) > give[r] for r in np.flatnonzero(self.broken_rows(x, lenient=True)).tolist()):
             return False
         return self.convex is None or self._meets_convex_rows(self.convex, x**2, lenient=True)
 

@@ -117,11 +117,16 @@ def _sharpen(model: Model, row: ExactRow, ranges: list[tuple[Key, Exact, Exact]]
 
 
 def allowance(row: Row, gross: Exact, soft_share: float) -> Exact:
-    """By how much the row may be missed where Σ|terms| is `gross`. A soft row gets `soft_share` of that at least."""
-    share = max(row.share, soft_share if row.soft else 0.0)
-    if not share:
+    """By how much the row may be missed where Σ|terms| is `gross`. A soft row gets `soft_share` of that at least.
+
+    A share up to KIND_SHARE admits points, so it keeps within the row's `soft_tolerance`.
+    """
+    if not (row.share or (row.soft and soft_share)):
         return Fraction(row.doubt) if row.doubt else 0
-    return Fraction((row.doubt + share * (float(gross) + row.moved)) * ABOVE_ROUNDING)
+    size = float(gross) + row.moved
+    soft = soft_share * size * row.soft
+    soft = min(soft, row.soft_tolerance) if soft_share <= KIND_SHARE else soft
+    return Fraction((row.doubt + max(row.share * size, soft)) * ABOVE_ROUNDING)
 
 
 def is_rounding(excess: Exact, size: Exact) -> bool:

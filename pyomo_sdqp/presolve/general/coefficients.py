@@ -3,18 +3,38 @@
 So a big M shrinks to what the bounds ask for. The row admits the same points, and fewer fractional ones.
 """
 
+from dataclasses import replace
+
 from ...rows import Exact
 from .activity import CLEAR_SHARE, span
 from .model import Model, Row
-from .numbers import exact, float_above, is_finite, is_whole, quotient
+from .numbers import INF, exact, float_above, is_finite, is_whole, quotient
 
 _LEAST_GAIN = 1e-3  # of a coefficient that is not whole
+_BIG_M = 1000  # times the row's smallest coefficient
 
 
 def apply(model: Model) -> None:
     for row in model.fresh_rows(apply):
-        if row.is_exact and row.length > 1 and is_finite(row.low) != is_finite(row.high):
+        if row.share or row.length < 2:
+            continue
+        if is_finite(row.low) != is_finite(row.high):
             _tighten(model, row)
+        elif is_finite(row.low) and row.low != row.high and has_big_m(model, row):
+            _split_sides(model, row)
+
+
+def has_big_m(model: Model, row: Row) -> bool:
+    """Such a row keeps to one side, since each side needs an M of its own."""
+    sizes = {i: abs(a) for i, a in row.linear.items()}
+    least = min((*sizes.values(), *map(abs, row.products.values())))
+    return any(model.two[i] and size > _BIG_M * least for i, size in sizes.items())
+
+
+def _split_sides(model: Model, row: Row) -> None:
+    terms = {"linear": dict(row.linear), "products": dict(row.products), "amplified": dict(row.amplified or ())}
+    model.add_row(replace(row, high=INF, **terms))  # type: ignore[arg-type]
+    model.set_sides(row, -INF, row.high)
 
 
 def _tighten(model: Model, row: Row) -> None:

@@ -34,7 +34,9 @@ def _split(model: Model, row: Row, sign: int, side: Exact) -> None:
     for key, end in ends:
         linear, products = ({}, {key: row.products[key]}) if isinstance(key, tuple) else ({key: row.linear[key]}, {})
         low, high = (-INF, end) if sign > 0 else (end, INF)
-        model.add_row(Row(linear, products, low, high, soft=row.soft, source=row.source, why=why))
+        part = Row(linear, products, low, high, decimal=row.decimal, soft=row.soft, source=row.source, why=why)
+        part.soft_tolerance = row.soft_tolerance / len(ends)
+        model.add_row(part)
 
 
 def _split_complements(model: Model, row: Row, sign: int, side: Exact) -> None:

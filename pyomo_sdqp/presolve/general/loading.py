@@ -10,8 +10,10 @@ from ...problem import Problem, origin_of, variable_name
 from ...rows import Exact, RowSystem
 from ...runtime.arrays import Array
 from ...runtime.clock import Clock
+from ...tolerances import PROMISED_ROW_SHARE
 from ..domains import Domains, find_domains
 from . import plain_auxiliaries
+from .activity import KIND_SHARE
 from .conflicts import plain_conflicts
 from .findings import Findings
 from .gather import Gathered
@@ -63,6 +65,13 @@ def _exact_list(values: Array) -> list[Exact]:
     return list(map(exact, values.tolist()))
 
 
+def _soft_tolerances(program: Program) -> Array:
+    """What the user accepts in each row, at any point of the box."""
+    least = np.maximum(0, np.maximum(program.lower, -program.upper))
+    largest = program.continuous_coefficients(np.ones(program.size))[1]
+    return np.asarray(0.9 * PROMISED_ROW_SHARE * largest + KIND_SHARE * program.continuous_gross(least))
+
+
 def _load_rows(model: Model, program: Program, wanted: Array) -> None:
     system = program.rows
     settled = plain_conflicts(program).tolist()
@@ -75,7 +84,8 @@ def _load_rows(model: Model, program: Program, wanted: Array) -> None:
     rounded = {r for r, _ in system.notes.unrounded}
     notes = system.notes
     decimal = ~system.has_whole_data | (program.share > 0)
-    heads = (system.low, system.high, notes.doubt, notes.moved, decimal, program.share, ~program.discrete_rows)
+    soft = (~program.discrete_rows, _soft_tolerances(program))
+    heads = (system.low, system.high, notes.doubt, notes.moved, decimal, program.share, *soft)
     for r, low, high, *rest in zip(wanted.tolist(), *(column[wanted].tolist() for column in heads), strict=True):
         own = slice(starts[r], starts[r + 1])
         linear = dict(zip(columns[own], map(exact, model.paced(slopes[own])), strict=True))

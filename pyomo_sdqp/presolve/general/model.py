@@ -27,12 +27,15 @@ class Row(ExactRow):
     """A point that misses by no more than doubt + share·(Σ|terms| + moved) must not be lost.
 
     A `soft` row stems from one with continuous variables: the user accepts a small miss, but is not promised it.
+    That miss is at most `soft_tolerance`, which a big M does not raise.
     """
 
     share: float = 0.0
     soft: bool = False
+    soft_tolerance: float = 0.0
     source: int = -1  # the gathered row that it is named after
     why: Why = None
+    amplified: dict[Key, float] | None = None  # by how much cancellation has magnified a coefficient's rounding
     number: int = -1
     alive: bool = True
     settled: bool = False  # a conflict or a tie in its final form, until it is touched again
@@ -90,6 +93,7 @@ class Model:
         self.objective = objective
         self.findings = findings
         self.size = len(sets.lower)
+        self.has_unbounded = not all(map(is_finite, (*sets.lower, *sets.upper)))  # as it was loaded
         self.rows: list[Row] = []
         self.row_count = 0
         self.uses: list[dict[int, int]] = [{} for _ in sets.lower]  # row → the count of the variable's terms in it

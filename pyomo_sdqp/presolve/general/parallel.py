@@ -1,8 +1,9 @@
 """Rows that are multiples of each other become one: a range, or an equality."""
 
 from .activity import CLEAR_SHARE, allowance
+from .coefficients import has_big_m
 from .model import Model, Row
-from .numbers import between, quotient
+from .numbers import INF, between, quotient
 
 _RESOLUTION = 2.0**30  # ratios are compared this coarsely, and then exactly
 
@@ -44,10 +45,13 @@ def _merge(model: Model, kept: Row, row: Row) -> bool:
         if not row.share and low - high > allowance(softer, size, CLEAR_SHARE):
             raise model.findings.contradiction((kept.why, row.why))
         return False
+    if -INF < low < high < INF and has_big_m(model, row):
+        return False
     if (low, high) != (kept.low, kept.high):
         kept.why = (kept.why, row.why)
         model.set_sides(kept, low, high)
     kept.soft &= row.soft
+    kept.soft_tolerance = min(kept.soft_tolerance, row.soft_tolerance / abs(factor))
     model.drop_row(row)
     model.findings.of_row("rows merged with a parallel one", row.source)
     return True

@@ -95,7 +95,8 @@ def _last_multiple(model: Model, row: Row, grid: _Grid, side: Exact) -> Exact | 
         return None
     # At that multiple, Σ|terms| is at least the side.
     size = max(abs(float(side)) - row.doubt, 0.0) + row.moved
-    last = (side + Fraction(row.doubt) + Fraction((accepted - grid.error) * size / ABOVE_ROUNDING)) // grid.unit
+    room = (accepted - grid.error) * size / ABOVE_ROUNDING
+    last = (side + Fraction(row.doubt) + Fraction(room if row.share else min(room, row.soft_tolerance))) // grid.unit
     promised = row.doubt
     if row.share or grid.error:
         promised += (row.share + grid.error) * (_gross(model, row, grid, side) + row.moved)

@@ -23,8 +23,9 @@ def with_smaller_big_ms(program: Program, lower: Array, upper: Array) -> Program
     shrunk = (lower > program.lower) | (upper < program.upper)
     program = program.within(lower, upper)
     switches = program.two_valued & (lower < upper)
-    exact = (rows.notes.doubt == 0) & (program.share == 0)
-    suited = exact & (np.isinf(rows.low) != np.isinf(rows.high)) & rows.uses(shrunk) & rows.uses(switches)
+    suited = (
+        (program.share == 0) & (np.isinf(rows.low) != np.isinf(rows.high)) & rows.uses(shrunk) & rows.uses(switches)
+    )
     if not suited.any() or rows.lengths.sum() > _MOST_TERMS:
         return program
     every = list(rows.exact_rows())

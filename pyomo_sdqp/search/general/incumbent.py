@@ -21,6 +21,7 @@ class ProgramIncumbent:
         self._improved = improved
         self.point: Array | None = None
         self.value = -math.inf
+        self._merit = -math.inf
 
     def offer(self, x: Array | None) -> bool:
         return x is not None and self._is_better(x) and self.program.accepts(x) and self.adopt(x)
@@ -30,9 +31,9 @@ class ProgramIncumbent:
         if y is None or not self._is_better(y) or not self._confirms(y):
             return False
         self.point = y
-        self.value = self.program.value(y)
+        self.value, self._merit = self.program.value(y), self.program.merit(y)
         self._improved()
         return True
 
     def _is_better(self, x: Array) -> bool:
-        return self.value < self.program.value(x) < math.inf
+        return self._merit < self.program.merit(x) < math.inf

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from .activity import implied_range
 from .model import Model, Row
 from .numbers import bits, is_finite
-from .substitution import LONGEST_NUMBER, absorb, can_take_up, eliminate, is_whole_row, solved_for
+from .substitution import LONGEST_NUMBER, Substitution, absorb, can_take_up, is_whole_row, solved_for
 
 _NEW_ROW_TERMS = 16  # that one substitution may add to the rows
 _SHORT_FORMULA = 6  # terms
@@ -83,11 +83,13 @@ def _is_among_equals(model: Model, row: Row, i: int) -> bool:
 def _define(model: Model, row: Row, i: int) -> bool:
     if (formula := solved_for(model, row, i, row.low)) is None:
         return False
+    if not (substitution := Substitution(model, i, formula, row)).is_stable():
+        return False
     why = row.why
     is_free = _is_free(model, row, i)
     absorb(model, row, i, row.low, row.high)
     if is_free:
         model.drop_row(row)
-    eliminate(model, i, formula, why, row.soft)
+    substitution.eliminate(why)
     model.findings.of_variable("variables defined by an equality", i)
     return True

@@ -6,7 +6,7 @@ The bound on t that the objective presses toward must be out of f's reach. The o
 from .activity import implied_range
 from .model import Model, Row
 from .numbers import is_finite
-from .substitution import absorb, can_take_up, eliminate, is_whole_row, solved_for
+from .substitution import Substitution, absorb, can_take_up, is_whole_row, solved_for
 
 
 def apply(model: Model) -> None:
@@ -31,10 +31,12 @@ def _press(model: Model, row: Row, i: int) -> bool:
         return False
     if (formula := solved_for(model, row, i, side)) is None:
         return False
+    if not (substitution := Substitution(model, i, formula, row)).is_stable():
+        return False
     row.why = model.grounds(row)
     absorb(model, row, i, side, side)
     if not (is_finite(row.low) or is_finite(row.high)):
         model.drop_row(row)
-    eliminate(model, i, formula)
+    substitution.eliminate()
     model.findings.of_variable("epigraph variables", i)
     return True

@@ -1,7 +1,7 @@
 """A variable with one value left becomes that number."""
 
 from .model import Model
-from .substitution import Computed, substitute
+from .substitution import Computed, Substitution
 from .terms import Formula
 
 
@@ -12,7 +12,9 @@ def apply(model: Model) -> None:
             continue
         value = model.lower[i]
         formula = Formula(value)
-        substitute(model, i, formula, model.bound_why.get(i), soft=False)
+        if not (substitution := Substitution(model, i, formula)).is_stable():
+            continue
+        substitution.apply(model.bound_why.get(i))
         if model.is_removable(i):
             model.remove(i, Computed(i, formula, value, value))
             model.findings.of_variable("fixed variables", i)

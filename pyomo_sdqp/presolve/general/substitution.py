@@ -4,10 +4,20 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ...rows import Exact, ExactRow
+from .activity import KIND_SHARE
+from .cancellation import (
+    Cancellation,
+    Precision,
+    Summand,
+    amplification_of,
+    forgive_sides,
+    in_row,
+    spoils_objective,
+)
 from .findings import Why
 from .model import Model, Row
 from .numbers import between, bits, ceil, floor, is_whole, quotient, scaled
-from .terms import Formula, Values
+from .terms import Formula, Key, Values
 
 LONGEST_NUMBER = 256  # bits, of a numerator or a denominator in a formula
 
@@ -87,44 +97,95 @@ def add_formula(model: Model, row: Row, formula: Formula, factor: Exact) -> None
         model.add_term(row, pair, factor * w)
 
 
-def substitute(model: Model, i: int, formula: Formula, why: Why, soft: bool) -> None:
-    """In the rows and in the objective. A formula with products can replace only linear terms."""
-    rows = model.rows_of(i)
-    for number, pair in sorted(model.pairs.get(i, ())):
-        row = model.rows[number]
-        weight = model.take_term(row, pair)
-        add_formula(model, row, _product(formula, i, pair[0] + pair[1] - i), weight)
-        model.spend(formula.length + 1)
-    for row in rows:
-        if i in row.linear:
-            add_formula(model, row, formula, model.take_term(row, i))
-        row.why = (row.why, why)
-        row.soft |= soft
-    model.spend(len(rows) * (formula.length + 1))
-    if model.objective.is_known:
-        _substitute_in_objective(model, i, formula)
+class Substitution:
+    """A formula for a variable, in the rows and in the objective. One with products can replace only linear terms.
 
+    `source` is the row that it was solved from, which it does not enter.
+    """
 
-def _product(formula: Formula, i: int, other: int) -> Formula:
-    return formula.times(formula if other == i else Formula(0, {other: 1}))
+    def __init__(self, model: Model, i: int, formula: Formula, source: Row | None = None) -> None:
+        self.model, self.variable, self.formula, self.source = model, i, formula, source
+        self.precision = Precision(float(not is_whole(formula.constant)))
+        if source is not None:
+            self.precision = Precision.solving(source, i)
+        self._in_rows = self._row_summands()
+        self._in_objective = self._objective_summands() if model.objective.is_known else []
+        self._cancellations: dict[int, Cancellation] = {}
 
+    def is_stable(self) -> bool:
+        """Does every coefficient that it leaves mean something?"""
+        self.model.spend(len(self._in_rows) * self.formula.length)
+        for number, own in self._in_rows.items():
+            row = self.model.rows[number]
+            if not row.share and (row.decimal or self.precision.amplification):
+                if (found := in_row(self.model, row, own.values())) is None:
+                    return False
+                self._cancellations[number] = found
+        is_rounded = any(amplification for *_, amplification in self._in_objective)
+        return not (is_rounded and self.model.has_unbounded and spoils_objective(self.model, self._in_objective))
 
-def _substitute_in_objective(model: Model, i: int, formula: Formula) -> None:
-    objective = model.objective
-    is_zero = not (formula.constant or formula.length)
-    cost = objective.cost(i)
-    products = {} if is_zero or not objective.degree(i) else objective.products_of(i)
-    model.reconsider(objective.clear(i))
-    objective.add(formula, cost)
-    if cost:
-        model.reconsider(formula.linear)
-    if square := products.pop(i, 0):
-        objective.add(formula.times(formula), square)
-    if products:
-        objective.add(formula.times(Formula(0, products)))
-    model.spend((len(products) + 1 + formula.length * bool(square)) * (formula.length + 1))
+    def apply(self, why: Why = None) -> None:
+        model, precision = self.model, self.precision
+        for number, own in self._in_rows.items():
+            row = model.rows[number]
+            for key, (formula, factor, _) in own.items():
+                model.take_term(row, key)
+                add_formula(model, row, formula, factor)
+                model.spend(self.formula.length + 1)
+                if key == self.variable:
+                    row.moved += abs(float(factor)) * precision.moved * row.soft
+                    row.soft_tolerance += KIND_SHARE * abs(float(factor * formula.constant)) * self._is_continuous
+            row.why = (row.why, why)
+            row.soft |= self.source is not None and self.source.soft
+            row.decimal |= bool(precision.amplification)
+            if number in self._cancellations:
+                self._cancellations[number].apply(model, row)
+                forgive_sides(model, row)
+        if model.objective.is_known:
+            model.reconsider(model.objective.clear(self.variable))
+            for formula, factor, _ in self._in_objective:
+                model.objective.add(formula, factor)
+                model.reconsider(formula.linear)
+                model.spend(formula.length + 1)
 
+    def eliminate(self, why: Why = None) -> None:
+        model, i = self.model, self.variable
+        self.apply(why)
+        model.remove(i, Computed(i, self.formula, model.lower[i], model.upper[i]))
 
-def eliminate(model: Model, i: int, formula: Formula, why: Why = None, soft: bool = False) -> None:
-    substitute(model, i, formula, why, soft)
-    model.remove(i, Computed(i, formula, model.lower[i], model.upper[i]))
+    @property
+    def _is_continuous(self) -> bool:
+        return not self.model.is_discrete(self.variable)
+
+    def _row_summands(self) -> dict[int, dict[Key, Summand]]:
+        """For each row, what takes the place of each of the variable's terms."""
+        model, i = self.model, self.variable
+        rows = [row for row in model.rows_of(i) if row is not self.source]
+        found: dict[int, dict[Key, Summand]] = {row.number: {} for row in rows}
+
+        def note(row: Row, key: Key, formula: Formula, factor: Exact) -> None:
+            found[row.number][key] = (formula, factor, max(self.precision.amplification, amplification_of(row, key)))
+
+        for number, pair in sorted(model.pairs.get(i, ())):
+            row, other = model.rows[number], pair[0] + pair[1] - i
+            product = self.formula.times(self.formula if other == i else Formula(0, {other: 1}))
+            note(row, pair, product, row.products[pair])
+        for row in rows:
+            if i in row.linear:
+                note(row, i, self.formula, row.linear[i])
+        return found
+
+    def _objective_summands(self) -> list[Summand]:
+        objective, i, formula = self.model.objective, self.variable, self.formula
+        if not (formula.constant or formula.length):
+            return []
+        cost = objective.cost(i)
+        products = objective.products_of(i) if objective.degree(i) else {}
+        is_decimal = not all(map(is_whole, (cost, *products.values())))
+        amplification = max(self.precision.amplification, float(is_decimal))
+        summands = [(formula, cost, amplification)] if cost else []
+        if square := products.pop(i, 0):
+            summands.append((formula.times(formula), square, amplification))
+        if products:
+            summands.append((formula.times(Formula(0, products)), 1, amplification))
+        return summands

@@ -12,7 +12,7 @@ from .auxiliaries import MOST_ROWS, SHORT_ROW, may_add_products
 from .conflicts import ends
 from .model import Model, Row
 from .numbers import between, is_finite, is_whole, quotient
-from .substitution import eliminate
+from .substitution import Substitution
 from .terms import Formula, ordered
 
 
@@ -29,7 +29,7 @@ def apply(model: Model) -> None:
             for row in model.rows_of(y):
                 disturbed.update(row.variables)
                 model.drop_row(row)
-            eliminate(model, y, formula)
+            Substitution(model, y, formula).eliminate()
             model.findings.of_variable("linearised products of a two-valued variable and a bounded term", y)
 
 

@@ -10,11 +10,12 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...form.program import Program
-from ...objective import Numbers, Polynomial, Written
+from ...objective import Numbers, Polynomial, Quadratic, Written
 from ...problem import Problem
 from ...rows import Exact
 from ...runtime.arrays import Array, Sparse, entry_rows
 from ...runtime.exact import Rationals, nearest
+from ...tolerances import RAY_SHARE
 from .numbers import exact, quotient, tidy
 
 Pair: TypeAlias = tuple[int, int]
@@ -137,6 +138,7 @@ class ObjectiveTerms:
     def __init__(self, problem: Problem, program: Program) -> None:
         self._problem = problem
         self._written = program.written
+        self._unbounded = np.isinf(program.upper - program.lower)
         self._sense = int(program.sense)
         # Terms that cancel in floats may not do so in fractions.
         self._pattern = problem.q if program.written is None else program.blur.q
@@ -149,11 +151,26 @@ class ObjectiveTerms:
 
     @cached_property
     def is_known(self) -> bool:
-        """False if it is too large to multiply out exactly. Then nothing may be read or changed but the degrees."""
+        """False if it is too large to multiply out exactly. Then nothing may be read or changed but the degrees.
+
+        So too where like terms on an unbounded variable cancel to noise, which only the written terms show.
+        """
         if self._written is None:
             return True
+        if self._has_noise(self._written.gross):
+            return False
         polynomial = self._written.polynomial
         return polynomial is not None and polynomial.weight.exact
+
+    def _has_noise(self, gross: Quadratic) -> bool:
+        endless = self._unbounded
+        if not endless.any():
+            return False
+        q, c = self._problem.q[endless], self._problem.c[endless]
+        shares = np.append(
+            abs(q).multiply(gross.q[endless].power(-1.0)).data, np.abs(c[c != 0]) / gross.c[endless][c != 0]
+        )
+        return bool(((shares > 0) & (shares < RAY_SHARE)).any())
 
     @cached_property
     def _table(self) -> _Table:

@@ -2,7 +2,7 @@
 
 from .conflicts import tie_of
 from .model import Model, Row
-from .substitution import eliminate, solved_for
+from .substitution import Substitution, solved_for
 
 
 def apply(model: Model) -> None:
@@ -10,9 +10,11 @@ def apply(model: Model) -> None:
         if not tie_of(model, row):
             continue
         for i in sorted(row.linear, key=lambda i: (len(model.uses[i]), -i)):
-            if _may_go(model, i) and (formula := solved_for(model, row, i, row.low)) is not None:
+            if not _may_go(model, i) or (formula := solved_for(model, row, i, row.low)) is None:
+                continue
+            if (substitution := Substitution(model, i, formula, row)).is_stable():
                 model.drop_row(row)
-                eliminate(model, i, formula, row.why)
+                substitution.eliminate(row.why)
                 model.findings.of_variable("variables tied to another", i)
                 break
 

@@ -12,11 +12,12 @@ import numpy as np
 import scipy.linalg
 
 from ..form.recession import never_rises
-from ..objective import Polynomial
-from ..problem import exact_objective, origin_of
+from ..objective import Polynomial, error_model
+from ..problem import exact_objective, origin_of, stored_objective, written_objective
 from ..runtime.arrays import EPS, Array, absolute, entry_rows
 from ..runtime.clock import Clock
 from ..runtime.exact import Rationals, combination, nearest_null_vector
+from ..tolerances import RAY_SHARE
 from .flat import direction, flat_lines, near_null_space, simplified
 from .lift import Lifted
 
@@ -82,7 +83,17 @@ class RayCheck:
         y = Rationals.of(np.append(d, 0))
         terms = polynomial.weight * y[polynomial.left] * y[polynomial.right]
         gross = Fraction(np.abs(terms.numerators).sum(), terms.denominator)
-        return self._gain(terms.sum()) > gross * Fraction(4 * EPS) and self._stays_feasible(x, np.sign(d), squares)
+        margin = gross * Fraction(4 * EPS) + self._rounding(np.abs(d), np.abs(d), 0.0)
+        return self._gain(terms.sum()) > margin and self._stays_feasible(x, np.sign(d), squares)
+
+    def _rounding(self, step: Array, reach: Array, of_slopes: float) -> Fraction:
+        """What the rounding of data that are not whole may add to stepᵀ(Q·reach + of_slopes·c)."""
+        problem = self.problem
+        numbers = (2 * problem.q.data, problem.c, problem.rows[0].data)
+        sizes, roundings = error_model(stored_objective(problem), written_objective(problem))
+        if not roundings and all((np.rint(part) == part).all() for part in numbers):
+            return Fraction()
+        return Fraction(RAY_SHARE * float(step @ (sizes.q @ reach + of_slopes * sizes.c)))
 
     def _levelled(self, squares: Array) -> Rationals | None:
         """Nearly the same squares, with which the rows that are almost level are exactly so."""
@@ -120,6 +131,9 @@ class RayCheck:
         slopes = polynomial.gradient(d)
         doubt = Rationals.of(np.append(self.domains.doubt, 0))
         lost = (Rationals(np.abs(slopes.numerators), slopes.denominator) * doubt).sum()
+        longest = np.abs(d.numerators).max()
+        step = np.abs(Rationals(d.numerators[:-1], longest).floats())
+        lost += Fraction(longest, d.denominator) * self._rounding(step, 2 * np.abs(start[:-1]), 1.0)
         squares = (d * d).numerators[:-1]
         rises = self._gain((slopes * Rationals.of(start)).sum()) > lost
         return rises and self._stays_feasible(x, signs, Rationals(squares, max(squares)))

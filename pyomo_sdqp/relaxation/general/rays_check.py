@@ -6,13 +6,15 @@ Along it each row and the objective is a polynomial in t, whose leading term dec
 import math
 from collections import defaultdict
 from fractions import Fraction
+from functools import cached_property
 
 import numpy as np
 
 from ...form.program import Program
+from ...objective import Quadratic
 from ...rows import Exact, ExactRow
 from ...runtime.arrays import Array
-from ...tolerances import POINT_SHARE
+from ...tolerances import POINT_SHARE, RAY_SHARE
 from .exact_solve import Budget, Condition, settle, simplest
 
 _RELUCTANCE = 2.0**-40  # of its usual size: the ease of a variable that is at a bound
@@ -89,11 +91,16 @@ class RayCheck:
                 conditions.append(Condition({j: 1}, *(end if math.isinf(end) else Fraction(end) for end in ends)))
         forgiven = np.minimum(program.share, POINT_SHARE) * program.discrete_rows * program.rows.gross(np.abs(x))
         for row, allowance in zip(self.rows, forgiven.tolist(), strict=True):
-            slope, curvature = _along(row, start, d)
-            if trend := curvature or slope:
-                if not _is_infinite(row.high if trend > 0 else row.low):
+            trends = _along(row, start, d)
+            if any(trends):
+                sign = 1 if (trends[0] or trends[1]) > 0 else -1
+                if not _is_infinite(row.high if sign > 0 else row.low):
                     return None
-                continue
+                margins = _rounding(row, start, d) if row.decimal else (0, 0)
+                if sign * trends[0] > margins[0] or sign * trends[1] > margins[1]:
+                    continue
+                if sign * trends[1] < -margins[1]:  # only rounding bends the ray back into the row
+                    return None
             known = sum(a * start[j] for j, a in row.linear.items() if fixed[j])
             known += sum(weight * start[i] * start[j] for (i, j), weight in row.products.items())
             margin = Fraction(row.doubt) - Fraction(allowance)
@@ -103,14 +110,36 @@ class RayCheck:
         return conditions
 
     def _grows(self, x: list[Exact], d: list[Exact]) -> bool:
-        slope, curvature = _along(self.objective, x, d)
-        if self.program.written is None:
-            blur = self.program.blur
-            reach, step = (np.array([abs(float(value)) for value in vector]) for vector in (x, d))
-            pushed = blur.q @ step
-            curvature -= Fraction(2 * float(pushed @ step))
-            slope -= Fraction(2 * float(blur.c @ step + 2 * pushed @ reach))
-        return bool((curvature or slope) > 0)
+        """Unless the data are whole, by more than their rounding."""
+        program = self.program
+        curvature, slope = _along(self.objective, x, d)
+        reach, step = (np.array([abs(float(value)) for value in vector]) for vector in (x, d))
+        if program.written is None:
+            blurred = _sizes_along(program.blur, reach, step)
+            curvature, slope = curvature - 2 * Fraction(blurred[0]), slope - 2 * Fraction(blurred[1])
+        if curvature < 0 or not self._is_rounded:
+            return bool((curvature or slope) > 0)
+        if self._follows_rounded_row(d, step):  # then a small entry of d may itself be rounding
+            step = np.where(step > 0, self.units * (step / self.units).max(), 0.0)
+        sizes = _sizes_along(program.sizes if program.written is None else program.written.gross, reach, step)
+        return bool(curvature > RAY_SHARE * sizes[0] or slope > RAY_SHARE * sizes[1])
+
+    @cached_property
+    def _is_rounded(self) -> bool:
+        numbers = (*self.objective.linear.values(), *self.objective.products.values())
+        return not self.program.rows.has_whole_data.all() or any(number.denominator != 1 for number in numbers)
+
+    def _follows_rounded_row(self, d: list[Exact], step: Array) -> bool:
+        rows = self.program.rows
+        gross = rows.sizes @ step
+        is_level = np.abs(rows.a @ np.array(list(map(float, d)))) <= RAY_SHARE * gross
+        return bool((is_level & (gross > 0) & ~rows.has_whole_data).any())
+
+
+def _sizes_along(sizes: Quadratic, reach: Array, step: Array) -> tuple[float, float]:
+    """The coefficients of t² and t in sizes(reach + t·step)."""
+    pushed = sizes.q @ step
+    return float(pushed @ step), float(sizes.c @ step + 2 * pushed @ reach)
 
 
 def _is_infinite(side: Exact) -> bool:
@@ -118,13 +147,22 @@ def _is_infinite(side: Exact) -> bool:
 
 
 def _along(row: ExactRow, x: list[Exact], d: list[Exact]) -> tuple[Exact, Exact]:
-    """The coefficients of t and t². The first is left at zero where the second decides."""
+    """The coefficients of t² and t."""
     pushed: dict[int, Exact] = defaultdict(int)
     for (i, j), weight in row.products.items():
-        if d[i] and d[j]:
+        if d[j]:
             pushed[i] += weight * d[j]
-    if curvature := sum(d[i] * push for i, push in pushed.items()):
-        return 0, curvature
-    slope = sum(a * d[j] for j, a in row.linear.items() if d[j])
-    slope += sum(weight * (x[i] * d[j] + x[j] * d[i]) for (i, j), weight in row.products.items() if d[i] or d[j])
-    return slope, 0
+        if d[i]:
+            pushed[j] += weight * d[i]
+    slope = sum(a * d[j] for j, a in row.linear.items() if d[j]) + sum(
+        x[i] * push for i, push in pushed.items() if x[i]
+    )
+    return Fraction(sum(d[i] * push for i, push in pushed.items() if d[i]), 2), slope
+
+
+def _rounding(row: ExactRow, x: list[Exact], d: list[Exact]) -> tuple[float, float]:
+    """How much of `_along` may come from the rounding of the row's data."""
+    curvature = sum(abs(float(w) * float(d[i]) * float(d[j])) for (i, j), w in row.products.items())
+    slope = sum(abs(float(a) * float(d[j])) for j, a in row.linear.items())
+    slope += sum(abs(float(w)) * float(abs(x[i] * d[j]) + abs(x[j] * d[i])) for (i, j), w in row.products.items())
+    return RAY_SHARE * curvature, RAY_SHARE * slope

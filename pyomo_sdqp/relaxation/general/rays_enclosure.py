@@ -8,6 +8,7 @@ import numpy as np
 
 from ...form.program import Program
 from ...runtime.arrays import EPS, Array
+from ...tolerances import RAY_SHARE
 
 _MOST_CELLS = 2_000_000
 _LARGEST_RESIDUAL = 0.5  # of the approximate inverse
@@ -27,7 +28,7 @@ def encloses_ray(program: Program, d: Array) -> bool:
     held = np.isfinite(rows.low) & np.isfinite(rows.high)
     if held.sum() * moving.sum() > _MOST_CELLS:
         return False
-    noise = (program.size + 8) * EPS
+    noise = (program.size + 8) * EPS + RAY_SHARE
     radius = np.zeros(program.size)
     radius[moving] = _correction(rows.a[np.flatnonzero(held)][:, np.flatnonzero(moving)].toarray(), d[moving], noise)
     if not (radius < np.abs(d))[moving].all():

@@ -30,7 +30,15 @@ class MisfitError(RefusalError):
 
 
 class InfeasibleError(Exception):
-    """A proof that no point is feasible."""
+    """A proof that no point is feasible. Unless it is `beyond_rounding`, the data's rounding may be the only cause."""
+
+    def __init__(self, message: str, beyond_rounding: bool = True) -> None:
+        super().__init__(message)
+        self.beyond_rounding = beyond_rounding
+
+
+class ContradictedBoundError(AssertionError):
+    """A checked point beats a bound, which is a fault of ours. Its arguments are the point and the bound."""
 
 
 class UnboundedError(Exception):

@@ -15,6 +15,16 @@ def data():
         return {Path(row["file"]).name: row | {"path": folder / row["file"]} for row in csv.DictReader(table)}
 
 
+@pytest.fixture(autouse=True)
+def a_contradicted_bound_raises(monkeypatch):
+    """A user gets the status `error`, which a test that asks only for a true bound would let pass."""
+
+    def reraise(problem, error, progress):
+        raise error
+
+    monkeypatch.setattr("pyomo_sdqp.solving.pipeline.report_contradicted", reraise)
+
+
 @pytest.fixture(scope="session", autouse=True)
 def nothing_compiles_after_the_warm_up():
     """Every solve in every test must make do with what `sdqp compile` leaves in the cache."""

@@ -6,10 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..form.form import Form
+from ..form.interval_bound import interval_bound
 from ..form.lattice import Lattice, find_lattice
 from ..options import Options
 from ..presolve.chain import Reduced
+from ..presolve.domains import Domains
 from ..problem import Problem, written_objective
+from ..relaxation.sdp import Bound
 from ..runtime.arrays import EPS, Array
 from ..tolerances import DEFAULT_GAP_SHARE
 
@@ -34,14 +37,15 @@ class Goal:
     noise_share: float = 0.0  # these two are shares of `gross`
     coarse_share: float = 0.0
     gross: float = 0.0  # the size of the terms that rounding acts on
+    ceiling_certificate: str = ""
 
     @classmethod
-    def of(cls, problem: Problem, reduced: Reduced, options: Options) -> "Goal":
+    def of(cls, problem: Problem, domains: Domains, reduced: Reduced, options: Options) -> "Goal":
         form = reduced.form
-        written = written_objective(problem)
         absolute = _default_gap(problem, reduced) if options.abs_gap is None else options.abs_gap
-        ceiling = math.inf if written is None else written.ceiling(1 if problem.sense == "max" else -1)
+        ceiling, certificate = interval_bound(problem, domains.lower - domains.doubt, domains.upper + domains.doubt)
         goal = cls.on(form, options.rel_gap, absolute / reduced.unit, form.error, ceiling / reduced.unit)
+        goal = replace(goal, ceiling_certificate=certificate)
         if options.abs_gap is not None:
             return goal.among(form.gross)  # a gap chosen by hand may be zero, which no branching reaches
         if form.all_spins:  # a penalty may have swallowed the small terms, and only rounding needs room here
@@ -71,10 +75,18 @@ class Goal:
         return max(self.relative * abs(value), self.absolute)
 
     def reported(self, bound: float, value: float) -> float:
-        """The certified bound as the user sees it: widened by the error, and lowered to an attainable value."""
+        """The certified bound as the user sees it: widened by the error, and lowered to an attainable value.
+
+        It is under the value only if the point beats it, which `audited_bound` looks into at the end.
+        """
         widened = math.nextafter(bound + self.error, math.inf) if self.error and math.isfinite(bound) else bound
-        ceiling = self.ceiling if self.ceiling <= value else self.lattice.rounded_down(self.ceiling, value)
-        return min(ceiling, max(value, self.lattice.rounded_down(widened, value)))
+        least = min(self.ceiling, widened)
+        return least if least <= value else self.lattice.rounded_down(least, value)
+
+    def certificate(self, bound: Bound) -> str:
+        """Of the bound that is reported."""
+        is_lower = self.ceiling < math.inf and self.ceiling <= bound.value + self.error
+        return self.ceiling_certificate if is_lower else bound.certificate
 
     def closed(self, bound: float, value: float) -> bool:
         return math.isfinite(value) and self.reported(bound, value) - value <= self.slack(value)
@@ -98,11 +110,14 @@ class Goal:
         )
 
 
-def relative_gap(bound: float, objective: float | None) -> float | None:
+def relative_gap(bound: float, objective: float | None, absolute: float = 0.0) -> float | None:
+    """Zero once the `absolute` gap is met, since a ratio says nothing at an optimum of zero."""
     if objective is None or not math.isfinite(objective):
         return None
-    if math.isinf(bound) or bound == objective:
-        return 0.0 if bound == objective else math.inf
+    if math.isinf(bound):
+        return math.inf
+    if abs(bound - objective) <= absolute:
+        return 0.0
     return abs(bound - objective) / max(abs(objective), abs(bound))
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..errors import InfeasibleError, MisfitError, UnboundedError
+from ..errors import ContradictedBoundError, InfeasibleError, MisfitError, UnboundedError
 from ..options import Options
 from ..problem import Problem, has_rows_on_x
 from ..relaxation.certificate import Chance
@@ -19,7 +19,7 @@ from .preparing import prepare
 from .progress import Progress
 from .proving import prove_optimum
 from .relaxing import relax_root
-from .reporting import lifted_vectors, report, report_proven
+from .reporting import lifted_vectors, report, report_contradicted, report_proven
 from .state import Means, Standing
 from .tightening import tighten
 
@@ -65,6 +65,17 @@ def _in_its_form(problem: Problem, start: Array | None, keep_vectors: bool, mean
     return Solved(general_stages(problem, start, means, _in_class))
 
 
+def _within_tolerance(problem: Problem, start: Array | None, keep_vectors: bool, means: Means) -> Solved:
+    try:
+        return _in_its_form(problem, start, keep_vectors, means)
+    except InfeasibleError as proof:
+        from .near_feasible import reconsidered
+
+        return Solved(
+            reconsidered(problem, proof, means, lambda wider, own: _in_its_form(wider, start, False, own).result)
+        )
+
+
 def solve_problem(
     problem: Problem,
     options: Options,
@@ -76,8 +87,10 @@ def solve_problem(
     with clock.catching_interrupt(), serial_blas(), closing(Team(options.workers)) as team:
         context = Context(clock, Chance(np.random.default_rng(options.seed)), team, note=progress.notes.append)
         try:
-            solved = _in_its_form(problem, start, keep_vectors, Means(options, progress, context))
+            solved = _within_tolerance(problem, start, keep_vectors, Means(options, progress, context))
         except (InfeasibleError, UnboundedError) as proof:
             solved = Solved(report_proven(problem, proof, progress))
+        except ContradictedBoundError as error:
+            solved = Solved(report_contradicted(problem, error, progress))
     progress.finish(solved.result)
     return solved

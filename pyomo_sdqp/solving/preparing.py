@@ -39,7 +39,7 @@ def prepare(problem: Problem, means: Means) -> Prepared:
         progress.line(f"sdqp: {problem.sense} over {problem.size} variables, {count_terms(problem)} quadratic terms")
         progress.line(f"class: {guarantee.name}, since {guarantee.reason}")
         progress.line(f"relaxation: order {form.size} after presolve, engine {engine}")
-    goal = Goal.of(problem, reduced, means.options)
+    goal = Goal.of(problem, lifted.domains, reduced, means.options)
     return Prepared(lifted, reduced, guarantee, goal, Settler(form, clock), unbounded, stop)
 
 

@@ -1,17 +1,21 @@
 """The Result: numbers in the user's units, and the status that they earn."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
-from ..errors import InfeasibleError, UnboundedError
+from ..errors import ContradictedBoundError, InfeasibleError, UnboundedError
+from ..form.interval_bound import interval_bound
+from ..presolve.domains import find_domains
 from ..problem import Problem
-from ..result import Result
+from ..result import Result, number
 from ..rounding.guarantees import RATIOS
 from ..rounding.hyperplanes import expected_value
 from ..runtime.arrays import Array, squared_norms
 from ..runtime.clock import Clock
 from ..search.goal import Goal, relative_gap
+from .audit import audited_bound
 from .points import Samples, meets
 from .progress import Progress
 from .proving import Proof
@@ -31,7 +35,6 @@ ROUNDING_MESSAGE = (
     "rounding alone keeps the gap open: the gap asked for is too small beside the objective's terms. "
     "Allow a larger abs_gap or rel_gap, or tighten wide bounds"
 )
-SUM_OF_SQUARES = "the objective is written as a sum of squares"
 
 
 def report(prepared: Prepared, root: Root, samples: Samples, proof: Proof, standing: Standing, means: Means) -> Result:
@@ -40,9 +43,7 @@ def report(prepared: Prepared, root: Root, samples: Samples, proof: Proof, stand
     form = prepared.form
     x, objective = _best_point(prepared, standing)
     reported = standing.reported_bound
-    bound = prepared.to_user(reported)
-    if objective is not None and lifted.sense * (objective - bound) > 0:
-        bound = objective  # a point may use a row's tolerance
+    bound = audited_bound(lifted.problem, x, objective, prepared.to_user(reported))
     absolute = prepared.goal.absolute * prepared.reduced.unit
     status = earned_status(bound, objective, prepared.goal.relative, absolute, proof.stop, means.clock)
     guarantee = _guarantee(prepared, root, standing, status)
@@ -56,7 +57,7 @@ def report(prepared: Prepared, root: Root, samples: Samples, proof: Proof, stand
         x=x,
         objective=objective,
         bound=bound,
-        gap=relative_gap(bound, objective),
+        gap=relative_gap(bound, objective, absolute),
         relaxation_bound=prepared.to_user(at_root),
         guarantee=guarantee,
         ratio=RATIOS[guarantee],
@@ -81,6 +82,28 @@ def report_proven(problem: Problem, proof: InfeasibleError | UnboundedError, pro
         certificate="a verified ray" if unbounded else "a verified contradiction",
         timings=progress.timings,
     )
+
+
+def report_without_point(problem: Problem, status: str, message: str, progress: Progress) -> Result:
+    """With the bound that needs no relaxation."""
+    domains = find_domains(problem)
+    bound, certificate = interval_bound(problem, domains.lower - domains.doubt, domains.upper + domains.doubt)
+    bound = bound if problem.sense == "max" else -bound
+    return Result(
+        problem=problem, status=status, message=message, bound=bound, certificate=certificate, timings=progress.timings
+    )
+
+
+def report_contradicted(problem: Problem, error: ContradictedBoundError, progress: Progress) -> Result:
+    """The point was checked, so it stands."""
+    x, false_bound = error.args
+    objective = problem.evaluate(x)
+    message = (
+        f"a fault in sdqp: a checked point of value {number(objective)} contradicts the bound {number(false_bound)}, "
+        "which is withdrawn. Please report this model"
+    )
+    result = report_without_point(problem, "error", message, progress)
+    return replace(result, x=x, objective=objective, gap=relative_gap(result.bound, objective))
 
 
 def lifted_vectors(prepared: Prepared, root: Root) -> Array:
@@ -120,7 +143,7 @@ def earned_status(
 def _certificate(goal: Goal, standing: Standing) -> str:
     if standing.reported_bound == standing.exact.bound.value < math.inf:
         return standing.exact.bound.certificate
-    return SUM_OF_SQUARES if standing.reported_bound == goal.ceiling < math.inf else standing.bound.certificate
+    return goal.certificate(standing.bound)
 
 
 def _guarantee(prepared: Prepared, root: Root, standing: Standing, status: str) -> str:

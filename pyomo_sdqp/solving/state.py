@@ -104,4 +104,4 @@ class Standing:
 
     def record(self) -> None:
         to_user = self._prepared.to_user
-        self._progress.record(to_user(self.incumbent.value), to_user(self.reported_bound))
+        self._progress.record(to_user(self.incumbent.value), to_user(max(self.reported_bound, self.incumbent.value)))

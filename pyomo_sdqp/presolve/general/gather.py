@@ -8,6 +8,7 @@ import scipy.sparse as sp
 
 from ...errors import InfeasibleError, RefusalError
 from ...form.convex import ConvexRows
+from ...form.interval_bound import interval_bound
 from ...form.program import Program
 from ...objective import Quadratic, error_model
 from ...problem import (
@@ -23,10 +24,11 @@ from ...problem import (
 from ...rows import ExactRow, RowNotes, RowSystem
 from ...runtime.arrays import EPS, Array, entry_rows, with_data
 from ...runtime.exact import fraction
-from ...tolerances import ROW_SHARE, TOUCHING
+from ...tolerances import BIG_M_SHARE, ROW_SHARE
 from ..domains import Domains, find_domains, pair_name
 
 _LARGEST_BOUND = 1e150  # its square must be a float
+_USUAL_INTEGER = 1e6  # the size up to which the decimals beside a big M have their rounding covered
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,10 @@ class Gathered:
     problem: Problem
     program: Program
     row_names: Sequence[str]
+
+    def interval_bound(self) -> tuple[float, str]:
+        doubt = find_domains(self.problem).doubt * ~self.program.integer
+        return interval_bound(self.problem, self.program.lower - doubt, self.program.upper + doubt)
 
 
 def gather(problem: Problem) -> Gathered:
@@ -75,8 +81,32 @@ def gather(problem: Problem) -> Gathered:
         written if roundings else None,
     )
     loose = program.discrete_rows & ~program.whole_rows & ~rows.is_sign
-    share = ROW_SHARE * (1 + 8 * EPS) * loose + drift * rows.uses(inexact)
-    return Gathered(problem, replace(program, share=share), names)
+    rows, has_big_m = _capped_for_big_m(program, loose)
+    share = ROW_SHARE * (1 + 8 * EPS) * (loose & ~has_big_m) + drift * rows.uses(inexact)
+    return Gathered(problem, replace(program, rows=rows, share=share), names)
+
+
+def _capped_for_big_m(program: Program, loose: Array) -> tuple[RowSystem, Array]:
+    """The rows, and a mask of the `loose` ones in which a share of Σ|terms| would let a big M loosen the rest.
+
+    Those get a fixed tolerance instead, which covers the rounding of their decimals.
+    """
+    rows = program.rows
+    if not loose.any():
+        return rows, loose
+    reach = np.minimum(np.maximum(-program.lower, program.upper), _USUAL_INTEGER)
+    least = rows.least_coefficients
+    cap = BIG_M_SHARE * least
+    switching = rows.gross(reach * program.two_valued) + rows.notes.moved
+    has_big_m = loose & (ROW_SHARE * switching > cap)
+    slopes, weights = (
+        sizes * (BIG_M_SHARE * sizes <= least[owners])
+        for sizes, owners in ((rows.sizes.data, entry_rows(rows.a)), (np.abs(rows.weight), rows.row))
+    )
+    small = rows.per_row(slopes * reach[rows.a.indices], weights * reach[rows.left] * reach[rows.right])
+    fixed = np.minimum(ROW_SHARE / 2 * (rows.side_sizes + rows.notes.moved) + 4 * EPS * small, cap)
+    doubt, moved = rows.notes.doubt + np.where(has_big_m, fixed, 0.0), rows.notes.moved * ~has_big_m
+    return rows.with_notes(replace(rows.notes, doubt=doubt, moved=moved)) if has_big_m.any() else rows, has_big_m
 
 
 def _scaled(quadratic: Quadratic, factor: float) -> Quadratic:
@@ -95,9 +125,8 @@ def _own_sets(problem: Problem, domains: Domains) -> tuple[Array, Array, Array, 
             raise RefusalError(f"{variable_name(problem, int(np.argmax(huge)))}: its bound is too large to square")
     with np.errstate(invalid="ignore"):
         low_whole, high_whole = lower % 1 == 0, upper % 1 == 0
-        near = TOUCHING * np.maximum(1, np.abs(np.where(np.isinf([lower, upper]), 0, [lower, upper]))) + domains.doubt
-    rounded_low = np.where(low_whole, lower, np.ceil(lower - near[0]))
-    rounded_high = np.where(high_whole, upper, np.floor(upper + near[1]))
+    rounded_low = np.where(low_whole, lower, np.ceil(lower - domains.doubt))
+    rounded_high = np.where(high_whole, upper, np.floor(upper + domains.doubt))
     two = domains.two_valued
     whole_low = np.where(two, np.where(low_whole, lower, np.where(high_whole, upper, np.inf)), rounded_low)
     whole_high = np.where(two, np.where(high_whole, upper, lower), rounded_high)

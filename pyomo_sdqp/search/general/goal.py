@@ -8,16 +8,15 @@ import numpy as np
 from ...form.lattice import program_lattice
 from ...form.program import Program
 from ...options import Options
-from ...problem import Problem, written_objective
+from ...problem import Problem
 from ...runtime.arrays import EPS
 from ..goal import COARSE, Goal, gap_from_coefficients
 
 _NOISE_ROUNDINGS = 400  # beside a few for each variable: what a certificate charges, in units of its terms' sizes
 
 
-def program_goal(problem: Problem, program: Program, options: Options) -> Goal:
-    """`problem` is the user's, and `program` is what presolve has left of it."""
-    written = written_objective(problem)
+def program_goal(problem: Problem, program: Program, options: Options, ceiling: tuple[float, str]) -> Goal:
+    """`problem` is the user's, `ceiling` its interval bound, and `program` is what presolve has left of it."""
     reach = np.maximum(-program.lower, program.upper)
     gross = program.sizes.at(np.where(np.isinf(reach), 0, reach)) - program.sizes.constant
     lattice = program_lattice(program)
@@ -31,10 +30,11 @@ def program_goal(problem: Problem, program: Program, options: Options) -> Goal:
         absolute,
         lattice,
         0.0,
-        math.inf if written is None else written.ceiling(program.sense),
+        ceiling[0],
         8 * program.error(np.zeros(program.size)),
         (_NOISE_ROUNDINGS + 8 * program.size) * EPS,
         0.0 if program.discrete.all() else COARSE,
+        ceiling_certificate=ceiling[1],
     )
     # A gap chosen by hand may be zero, which no branching reaches.
     return goal if options.abs_gap is None else replace(goal, gross=gross)

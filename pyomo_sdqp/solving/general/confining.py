@@ -19,7 +19,7 @@ _CONFINING_SHARE = 0.4  # of the time that is left
 
 
 def _space(posed: Posed, program: Program, means: Means) -> ProgramSpace:
-    goal = program_goal(posed.original.problem, program, means.options)
+    goal = program_goal(posed.original.problem, program, means.options, posed.interval_bound)
     return ProgramSpace(program, goal, means.options.polish, Plan())
 
 

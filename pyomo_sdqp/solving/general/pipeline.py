@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from ...result import Result
 from ...runtime.arrays import Array
 from ..proving import Proof
 from ..state import Means
+from .big_m import without_huge_ms
 from .confining import confined_space, propagated_space
 from .convex_start import ask_highs, bound_by_lp, convex_root, is_continuous, is_convex, strengthened_space, suits_highs
 from .points import first_points, polish_points, refine_point, warm_start
@@ -38,10 +40,12 @@ def general_stages(problem: Problem, start: Array | None, means: Means, in_class
     with stage("presolve"):
         simplified = simplify(original, means.clock)
     if not has_rows_on_x(simplified.problem):
-        try:
-            return solve_in_class(original, simplified, start, means, in_class)
-        except MisfitError:
-            pass
+        with suppress(MisfitError):
+            result = solve_in_class(original, simplified, start, means, in_class)
+            if math.isfinite(result.bound) or result.status not in ("feasible", "unknown"):
+                return result
+            start = start if result.x is None else result.x  # a convex relaxation may yet bound a singular objective
+            means.progress.history.clear()
     with stage("presolve"):
         posed = Posed(original, simplified, gather(simplified.problem))
         _introduce(posed, means)
@@ -49,6 +53,7 @@ def general_stages(problem: Problem, start: Array | None, means: Means, in_class
     standing = Standing(posed, space.goal, means.progress)
     with stage("rounding"):
         warm_start(space, start, standing, means)
+        space = without_huge_ms(space, standing, means)
     linear = suits_highs(space.program)
     with stage("relaxation"):
         root = bound_by_lp(space, standing, means) if linear else None

@@ -8,8 +8,9 @@ from ...errors import listing
 from ...problem import LazyNames, variable_name
 from ...result import Result
 from ...search.goal import relative_gap
+from ..audit import audited_bound
 from ..proving import Proof
-from ..reporting import MESSAGES, ROUNDING_MESSAGE, SUM_OF_SQUARES, earned_status
+from ..reporting import MESSAGES, ROUNDING_MESSAGE, earned_status
 from ..state import Means
 from .relaxing import Root
 from .state import Standing
@@ -22,8 +23,7 @@ def report(root: Root, proof: Proof, standing: Standing, means: Means) -> Result
     point = standing.incumbent.point
     x = None if point is None else posed.simplified.invert(point)
     objective = None if x is None else problem.evaluate(x)
-    reported = max(standing.reported_bound, -math.inf if objective is None else posed.to_user(objective))
-    bound = posed.to_user(reported)
+    bound = audited_bound(problem, x, objective, posed.to_user(standing.reported_bound))
     status = earned_status(bound, objective, goal.relative, goal.absolute, proof.stop, means.clock)
     standing.record()
     return Result(
@@ -33,9 +33,9 @@ def report(root: Root, proof: Proof, standing: Standing, means: Means) -> Result
         x=x,
         objective=objective,
         bound=bound,
-        gap=relative_gap(bound, objective),
-        relaxation_bound=posed.to_user(max(root.bound, reported)),
-        certificate=SUM_OF_SQUARES if reported == goal.ceiling < math.inf else standing.bound.certificate,
+        gap=relative_gap(bound, objective, goal.absolute),
+        relaxation_bound=posed.to_user(max(root.bound, posed.to_user(bound))),
+        certificate=goal.certificate(standing.bound),
         engine=root.engine,
         nodes=proof.nodes,
         timings=means.progress.timings,
@@ -54,7 +54,10 @@ def _message(status: str, root: Root, standing: Standing, means: Means) -> str:
     if standing.reported_bound == math.inf and endless and status in ("feasible", "unknown"):
         names = listing(LazyNames(endless, lambda i: variable_name(standing.posed.gathered.problem, i)))
         first = first.partition(";")[0]
-        notes.append(f"the model could not be shown bounded or unbounded: give bounds to {names}")
+        notes.append(
+            "the model could not be shown bounded or unbounded, as when a direction is flat but for the rounding of "
+            f"the data: give bounds to {names}"
+        )
     elif status == "feasible" and point is not None:
         goal = standing.goal.among(program.sizes.at(np.abs(point)))
         if goal.blames_rounding(standing.reported_bound, standing.incumbent.value):

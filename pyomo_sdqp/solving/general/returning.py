@@ -5,14 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...errors import UnboundedError
+from ...errors import ContradictedBoundError, UnboundedError
 from ...presolve.general.chain import Simplified
 from ...presolve.general.gather import Gathered
 from ...problem import Problem
 from ...result import Result
 from ...runtime.arrays import Array
 from ...search.goal import gap_from_coefficients, relative_gap
-from ..reporting import ROUNDING_MESSAGE, is_closed
+from ..audit import audited_bound
+from ..reporting import MESSAGES, ROUNDING_MESSAGE, is_closed
 from ..state import Means
 
 
@@ -34,6 +35,11 @@ def solve_in_class(
         result = replace(in_class(simplified.problem, carried, means), problem=problem)
     except UnboundedError as error:  # with the variables that presolve removed, the ray may be a curve
         raise UnboundedError(str(error).replace("along a ray", "along a path", 1)) from None
+    except ContradictedBoundError as error:
+        raise ContradictedBoundError(simplified.invert(error.args[0]), error.args[1]) from error
+    ceiling, certificate = original.interval_bound()
+    if ceiling < original.program.sense * result.bound:
+        result = replace(result, bound=original.program.sense * ceiling + 0.0, certificate=certificate)
     if result.x is None:
         return result
     x = simplified.invert(result.x)
@@ -44,8 +50,10 @@ def solve_in_class(
             result, status=status, message=message, x=None, objective=None, gap=None, guarantee="none", ratio=None
         )
     objective = problem.evaluate(x)
-    bound = (max if problem.sense == "max" else min)(result.bound, objective)
-    result = replace(result, x=x, objective=objective, bound=bound, gap=relative_gap(bound, objective))
+    bound = audited_bound(problem, x, objective, result.bound)
+    result = replace(result, x=x, objective=objective, bound=bound, gap=relative_gap(bound, objective, absolute))
+    if result.status != "optimal" and bound == objective:
+        return replace(result, status="optimal", message=MESSAGES["optimal"])
     if result.status == "optimal" and not is_closed(bound, objective, options.rel_gap, absolute):
         result = replace(result, status="feasible", message=ROUNDING_MESSAGE)
         return replace(result, guarantee="none", ratio=None) if result.guarantee == "exact" else result

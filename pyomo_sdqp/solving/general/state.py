@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 from ...errors import InfeasibleError, listing
 from ...presolve.general.chain import Simplified
@@ -22,6 +23,10 @@ class Posed:
     simplified: Simplified
     gathered: Gathered
 
+    @cached_property
+    def interval_bound(self) -> tuple[float, str]:
+        return self.original.interval_bound()
+
     def to_user(self, value: float) -> float:
         return float(self.original.program.sense * value) + 0.0
 
@@ -32,9 +37,11 @@ class Posed:
         """With no rows given, it took them all and some branching."""
         names = self.gathered.row_names
         if rows is None or not len(rows):
-            return InfeasibleError(f"no point meets these rows together: {listing(names) or 'the convex rows'}")
-        named = listing(LazyNames(rows.tolist(), names.__getitem__))
-        return InfeasibleError(f"no point meets {named}, with the bounds and domains of their variables")
+            cause = f"these rows together: {listing(names) or 'the convex rows'}"
+        else:
+            named = listing(LazyNames(rows.tolist(), names.__getitem__))
+            cause = f"{named}, with the bounds and domains of their variables"
+        return InfeasibleError(f"no point meets {cause}", beyond_rounding=False)
 
 
 class Standing:
@@ -64,4 +71,5 @@ class Standing:
         self.record()
 
     def record(self) -> None:
-        self._progress.record(self.posed.to_user(self.incumbent.value), self.posed.to_user(self.reported_bound))
+        value = self.incumbent.value
+        self._progress.record(self.posed.to_user(value), self.posed.to_user(max(self.reported_bound, value)))

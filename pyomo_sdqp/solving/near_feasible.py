@@ -1,0 +1,123 @@
+"""A second look at `infeasible`: the model may have no exact point only because its data are rounded.
+
+The constraints on continuous variables are widened by the tolerance for points, and the model is solved again.
+"""
+
+import copy
+from collections.abc import Callable
+from dataclasses import replace
+from fractions import Fraction
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..errors import InfeasibleError, UnboundedError
+from ..form.program import Program
+from ..presolve.general.gather import gather
+from ..problem import Problem, origin_of, row_arguments, rows_on_x, with_origin, written_objective
+from ..result import Result
+from ..rows import RowSystem
+from ..runtime.arrays import Array
+from ..tolerances import PROMISED_ROW_SHARE, ROW_SHARE
+from .progress import Progress
+from .reporting import report_without_point
+from .state import Means
+
+Solve = Callable[[Problem, Means], Result]
+
+_OWN_SHARE = 0.8  # of the tolerance, for a point that is returned; the rest is for the search's own error
+_BIG_M = 1e4  # times the largest coefficient: a larger side beside discrete variables earns no tolerance
+
+
+def reconsidered(problem: Problem, proof: InfeasibleError, means: Means, solve: Solve) -> Result:
+    """A result whose point meets the constraints within their tolerance. Raises InfeasibleError if there is none."""
+    program = gather(problem).program
+    if (program.discrete_rows | program.rows.is_sign).all():
+        raise proof
+    try:
+        any_point = _without_objective(_widened(problem, _tolerances(program)))
+        near = solve(any_point, replace(means, progress=Progress(clock=means.clock)))
+    except InfeasibleError:
+        raise proof from None
+    is_whole = program.rows.has_whole_data.all() and all(map(_is_whole, (program.lower, program.upper)))
+    if near.x is None:
+        if is_whole or proof.beyond_rounding:
+            raise proof
+        return report_without_point(problem, near.status, f"{proof}, but perhaps only by rounding", means.progress)
+    small_miss = InfeasibleError(f"{proof}; yet a point misses by only {_miss(program, near.x):.2g}")
+    if is_whole:
+        raise small_miss
+    means.progress.line("no point is exact, so solving again within the tolerance for points")
+    means.progress.history.clear()
+    least = program.continuous_coefficients(np.ones(program.size))[0]
+    widths = _OWN_SHARE * (PROMISED_ROW_SHARE * least + ROW_SHARE * program.continuous_gross(np.abs(near.x)))
+    try:
+        result = solve(_widened(problem, np.minimum(widths, _caps(program))), means)
+    except InfeasibleError:
+        raise small_miss from None
+    except UnboundedError as ray:
+        return report_without_point(problem, "unknown", f"{small_miss}, and from there {ray}", means.progress)
+    if result.x is None or not program.accepts(result.x, lenient=True):
+        status = "unknown" if result.status in ("optimal", "feasible") else result.status
+        return report_without_point(problem, status, str(small_miss), means.progress)
+    note = f"no point meets the constraints exactly, and this one misses by {_miss(program, result.x):.2g}"
+    return replace(result, problem=problem, message=f"{result.message}; {note}")
+
+
+def _tolerances(program: Program) -> Array:
+    """About the tolerance for points, in each row, wherever the point lies."""
+    rows = program.rows
+    largest = program.continuous_coefficients(np.ones(program.size))[1]
+    sides = np.where(rows.uses(program.discrete), np.minimum(rows.side_sizes, _BIG_M * largest), rows.side_sizes)
+    gross = program.continuous_gross(np.maximum(0, np.maximum(program.lower, -program.upper)))
+    tolerances = 2 * PROMISED_ROW_SHARE * np.maximum(largest, sides) + ROW_SHARE * gross
+    return np.asarray(np.minimum(tolerances, _caps(program)))
+
+
+def _caps(program: Program) -> Array:
+    """A sign constraint has no tolerance, and (x − 5e6)² earns none from the terms that multiplying out gives it."""
+    rows = program.rows
+    weights = np.zeros(len(rows))
+    np.maximum.at(weights, rows.row, np.abs(rows.weight))
+    may_be_shifted = rows.is_quadratic & (np.diff(rows.a.indptr) > 0)
+    return np.where(rows.is_sign, 0.0, np.where(may_be_shifted, PROMISED_ROW_SHARE * _BIG_M * weights, np.inf))
+
+
+def _is_whole(ends: Array) -> bool:
+    return bool((np.rint(ends) == ends).all())
+
+
+def _miss(program: Program, x: Array) -> float:
+    rows = program.rows
+    level = rows.at(x)
+    close = np.flatnonzero(np.maximum(rows.low - level, level - rows.high) + program.margins(np.abs(x)) > 0)
+    worst = close[np.argsort(np.minimum(level - rows.low, rows.high - level)[close])[:100]]
+    return float(max([0, *(program.exact_miss(r, x) for r in worst.tolist())]))
+
+
+def _widened(problem: Problem, widths: Array) -> Problem:
+    """`widths` go by the gathered rows: those on x, then those on the squares."""
+    system = rows_on_x(problem)
+    system = _widened_system(system, widths[: len(system)])
+    a, low, high = problem.rows
+    own = widths[len(system) : len(system) + len(low)]
+    wider = copy.copy(problem)
+    vars(wider).update(row_arguments(system, len(problem.linear[1])), rows=(a, low - own, high + own))
+    return with_origin(wider, replace(origin_of(problem), row_notes=system.notes, written=written_objective(problem)))
+
+
+def _widened_system(system: RowSystem, widths: Array) -> RowSystem:
+    """Beside a big M, a float has no room for the width, so the side is kept as a fraction."""
+    unrounded = dict(system.notes.unrounded)
+    sides = {"low": system.low - widths, "high": system.high + widths}
+    for name, sign, old in (("low", -1, system.low), ("high", 1, system.high)):
+        for r in np.flatnonzero((widths > 0) & np.isfinite(old) & (1e3 * np.spacing(np.abs(old)) > widths)).tolist():
+            unrounded[r, name] = unrounded.get((r, name), Fraction(old[r])) + sign * Fraction(widths[r])
+            sides[name][r] = float(unrounded[r, name])
+    return replace(system, **sides, notes=replace(system.notes, unrounded=unrounded))
+
+
+def _without_objective(problem: Problem) -> Problem:
+    """For a problem that has just been made."""
+    problem.q, problem.c, problem.constant = sp.csr_array(problem.q.shape), np.zeros(problem.size), 0.0
+    return with_origin(problem, replace(origin_of(problem), written=None))

@@ -31,6 +31,7 @@ campaign: $(VENV)/has-test
 	$(BIN)/python -m pytest --numprocesses 2 -m long
 	$(BIN)/python -m campaign $(ARGS)
 	$(BIN)/python -m campaign --rows $(ARGS)
+	$(BIN)/python -m campaign.decimal_twins
 	$(BIN)/python -m campaign.sparse
 
 $(OLDEST)/has-pins: setup.cfg .ci/oldest.py

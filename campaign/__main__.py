@@ -8,6 +8,7 @@ from concurrent.futures import ProcessPoolExecutor
 
 from . import models
 from .judge import fault, judge
+from .known_optimum import watching
 from .row_judge import FAMILIES, family_of, judge_rows, random_row_model, row_fault
 from .row_settings import Setting, random_setting
 from .row_truth import find_row_truth
@@ -36,7 +37,8 @@ def _show(seed: int, rows: bool) -> int:
     known = "unbounded" if truth.unbounded else "no point" if best is None else repr(best)
     print(f"seed {seed}, family {_family(seed, rows)}, {setting}\n{model}")
     print(f"truth: {known}{'' if truth.complete else ', among the points tried'}", flush=True)
-    given = setting.answer(model, tee=True)
+    with watching(truth, model.sense):
+        given = setting.answer(model, tee=True)
     wrong = (row_fault if rows else fault)(model, setting.options, given, truth)
     print(f"{given}\nfault: {wrong}")
     return int(wrong is not None)

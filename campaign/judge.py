@@ -13,10 +13,9 @@ import pyomo.environ as pyo
 
 import pyomo_sdqp
 
+from .known_optimum import watching
 from .models import Model, random_model, random_options
-from .truth import Truth, find_truth, table, value
-
-_ROOTS = Fraction(1, 10**300)  # what the truth's roots may have lost
+from .truth import ROOT_ERROR, Truth, find_truth, table, value
 
 
 @dataclass(frozen=True)
@@ -56,13 +55,15 @@ def answer(model: Model, options: dict[str, Any], tee: bool = False) -> Answer:
 def judge(seed: int) -> tuple[str, str | None]:
     """The status, and what is wrong if anything is."""
     model, options = random_model(seed), random_options(seed)
+    truth = find_truth(model)
     try:
-        given = answer(model, options)
+        with watching(truth, model.sense):
+            given = answer(model, options)
     except pyomo_sdqp.UnsupportedModelError:
         return "refused", None
     except Exception as error:
         return "error", f"{type(error).__name__}: {error}"
-    return given.status, fault(model, options, given, find_truth(model))
+    return given.status, fault(model, options, given, truth)
 
 
 def fault(
@@ -83,7 +84,7 @@ def fault(
         return "called unbounded, but it is not" if certain and not truth.unbounded else None
     if truth.unbounded and sense * given.bound < math.inf:
         return f"the bound {given.bound} on an unbounded model"
-    if truth.best is not None and sense * given.bound < truth.best - _ROOTS:
+    if truth.best is not None and sense * given.bound < truth.best - ROOT_ERROR:
         return f"the bound {given.bound!r} cuts off {float(sense * truth.best)!r}"
     if given.x is None:
         return "optimal with no point" if given.status == "optimal" else None
@@ -129,4 +130,11 @@ def _report_fault(model: Model, options: dict[str, Any], given: Answer) -> str |
     if given.status == "optimal" and not distance <= allowed * (1 + 1e-12):
         return f"optimal with a gap of {distance:g}, where {allowed:g} is allowed"
     gap = distance if distance in (0, math.inf) else distance / max(abs(given.bound), abs(given.objective))
-    return None if given.gap == gap else f"the gap is reported as {given.gap}, not {gap}"
+    meets_abs_gap = distance <= options.get("abs_gap", 1e-6 * smallest) * (1 + 1e-12)
+    if given.status == "optimal" and not given.gap <= options.get("rel_gap", 1e-6):
+        return f"optimal, with the gap reported as {given.gap}"
+    return (
+        None
+        if given.gap == gap or (given.gap == 0 and meets_abs_gap)
+        else f"the gap is reported as {given.gap}, not {gap}"
+    )

@@ -114,7 +114,7 @@ class RowDraw(Draw):
         binaries = [i for i in range(model.size) if model.two_valued[i]]
         others = [i for i in range(model.size) if not model.two_valued[i]]
         for i in others:
-            big, switch = self.power(1, 9), self.pick(*binaries)
+            big, switch = self.power(1, 16), self.pick(*binaries)
             if self.chance(0.7):
                 model.constraints.append(Row({(i,): 1.0, (switch,): -big}, high=0.0))
             else:
@@ -192,6 +192,18 @@ def _switched(d: RowDraw) -> RowModel:
     return d.switches(d.start((d.count(2, 3), ("binary",)), (d.count(1, 2), ("unit", "half", "plain", "wide"))))
 
 
+def _disjunction(d: RowDraw) -> RowModel:
+    """Two jobs that must not overlap, with times that are real or whole."""
+    model = d.start((1, ("binary",)))
+    whole, end = d.chance(0.3), d.pick(9, 9, 1000, math.inf)
+    first, second = (model.add_variable(0, 9 if whole else end, integer=whole) for _ in range(2))
+    big, lengths = d.power(1, 16), [abs(d.plain()) for _ in range(2)]
+    model.constraints.append(Row({(first,): 1.0, (second,): -1.0, (0,): big}, high=big - lengths[0]))
+    model.constraints.append(Row({(first,): -1.0, (second,): 1.0, (0,): -big}, high=-lengths[1]))
+    model.samples = []
+    return model
+
+
 def _assignment(d: RowDraw) -> RowModel:
     model = d.start((9, ("binary",)))
     for line in [range(3 * k, 3 * k + 3) for k in range(3)] + [range(k, 9, 3) for k in range(d.pick(0, 3, 3))]:
@@ -228,6 +240,7 @@ FAMILIES: dict[str, Callable[[RowDraw], RowModel]] = {
     "free": lambda d: d.goal(d.linear(_open(d)), "any"),
     "mixed": lambda d: d.goal(d.linear(_mixed(d))),
     "big-m": lambda d: d.goal(_switched(d)),
+    "disjunction": lambda d: d.goal(_disjunction(d), "linear", "linear", "squares"),
     "redundant": lambda d: d.goal(d.redundant(d.linear(_any(d), most=2, equal=0.5))),
     "parallel": lambda d: d.goal(d.parallel(d.linear(_any(d), most=2, equal=0.5))),
     "hair": lambda d: d.goal(d.hair(_any(d))),

@@ -1,11 +1,13 @@
 """Promises 1 to 3, for models with rows on x."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
 from . import hidden_forms, row_families
 from .judge import Answer, fault
+from .known_optimum import watching
 from .row_models import Row, RowModel
 from .row_settings import random_setting
 from .row_truth import ROW_SHARE, find_row_truth, has_whole_data, miss, put_in
@@ -26,17 +28,19 @@ def random_row_model(seed: int) -> RowModel:
 def judge_rows(seed: int) -> tuple[str, str | None]:
     """The status, and what is wrong if anything is. Every model here is in the class, so a refusal is a fault."""
     model, setting = random_row_model(seed), random_setting(seed)
+    truth = find_row_truth(model)
     try:
-        given = setting.answer(model)
+        with watching(truth, model.sense):
+            given = setting.answer(model)
     except Exception as error:
         return "error", f"{type(error).__name__}: {error}"
-    return given.status, row_fault(model, setting.options, given, find_row_truth(model))
+    return given.status, row_fault(model, setting.options, given, truth)
 
 
 def row_fault(model: RowModel, options: dict[str, Any], given: Answer, truth: Truth) -> str | None:
     if given.status == "unbounded" and truth.complete and truth.best is None and not _has_near_point(model):
         return "called unbounded, but it has no point"
-    return fault(model, options, given, truth, _point_fault)
+    return fault(model, options, given, truth, point_fault)
 
 
 def _has_near_point(model: RowModel) -> bool:
@@ -50,7 +54,8 @@ def _has_near_point(model: RowModel) -> bool:
     return find_row_truth(replace(model, constraints=rows)).best is not None
 
 
-def _point_fault(model: RowModel, x: list[Fraction]) -> str | None:
+def point_fault(model: RowModel, point: Sequence[float | Fraction]) -> str | None:
+    x = [*map(Fraction, point)]
     for v, low, high, two, whole in zip(x, model.lower, model.upper, model.two_valued, model.integer, strict=True):
         if not low <= v <= high or (two and v not in (low, high)) or (whole and v % 1):
             return f"{float(v)!r} is outside its set"
@@ -65,10 +70,11 @@ def _point_fault(model: RowModel, x: list[Fraction]) -> str | None:
 
 
 def _tolerance(row: Row, x: list[Fraction], known: dict[int, Fraction]) -> Fraction:
-    share = ROW_SHARE * sum(map(abs, row.values(x)))
     if row.variables <= known.keys():
-        return Fraction() if has_whole_data(row) and not any(x[i] % 1 for i in row.variables) else share
+        is_whole = has_whole_data(row) and not any(x[i] % 1 for i in row.variables)
+        return Fraction() if is_whole else ROW_SHARE * sum(map(abs, row.values(x)))
     left = put_in(row.terms, known)
     settled = left.pop((), Fraction())
+    share = ROW_SHARE * sum(abs(a) for term, a in zip(row.terms, row.values(x), strict=True) if {*term} - known.keys())
     sizes = [*left.values(), *(Fraction(side) - settled for side in row.sides)]
     return share + _CONTINUOUS_SHARE * max(map(abs, sizes), default=0)

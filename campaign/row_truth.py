@@ -15,10 +15,12 @@ from .row_models import Row, RowModel, Term
 from .truth import FAR, Truth, solved, table
 
 ROW_SHARE = Fraction(1, 10**12)
+BIG_M_SHARE = Fraction(1, 10**4)  # of a row's smallest coefficient: the most tolerance that a big M earns
 _MOST_VALUES = 20  # an integer with more is not enumerated, and must be the only variable of its part
 
 Polynomial = dict[Term, Fraction]  # the empty term is the constant
 Values = Mapping[int, Fraction]
+Best = tuple[Fraction, list[Fraction]]  # a value, and a point that attains it
 
 
 @dataclass(frozen=True)
@@ -60,9 +62,11 @@ def has_whole_data(row: Row) -> bool:
 
 def find_row_truth(model: RowModel) -> Truth:
     search = _Search(model)
-    near = search.best(FAR)
-    endless = near is not None and any(map(math.isinf, model.lower + model.upper))
-    return Truth(near, endless and search.best(FAR**2) - near > FAR**0.5, search.complete)
+    if (found := search.best(FAR)) is None:
+        return Truth(None, False, search.complete)
+    near, point = found
+    endless = any(map(math.isinf, model.lower + model.upper))
+    return Truth(near, endless and search.best(FAR**2)[0] - near > FAR**0.5, search.complete, point)
 
 
 class _Search:
@@ -83,12 +87,21 @@ class _Search:
         return (Fraction(math.ceil(low)), Fraction(math.floor(high))) if self.model.integer[i] else (low, high)
 
     def admits(self, row: Row, x: Values) -> bool:
-        """Exactly, but for the share that promise 2 gives a row on discrete variables whose data are not whole."""
+        """Exactly, but for the share that promise 2 gives a row on discrete variables whose data are not whole.
+
+        A big M earns no share, so beside one only the exact points are sure to be admitted.
+        """
         values = row.values(x)
-        loose = row.variables <= self.discrete and not has_whole_data(row)
+        loose = row.variables <= self.discrete and not has_whole_data(row) and not self.has_big_m(row)
         return miss(row, sum(values)) <= (ROW_SHARE * sum(map(abs, values)) if loose else 0)
 
-    def best(self, far: int) -> Fraction | None:
+    def has_big_m(self, row: Row) -> bool:
+        model = self.model
+        ends = [max(-a, b) if two else 0 for a, b, two in zip(model.lower, model.upper, model.two_valued, strict=True)]
+        switching = sum(map(abs, row.values(ends)))
+        return ROW_SHARE * switching > BIG_M_SHARE / 2 * min(map(abs, row.terms.values()), default=0)
+
+    def best(self, far: int) -> Best | None:
         choices = {}
         for i in sorted(self.discrete):
             low, high = self.ends(i, far)
@@ -102,7 +115,7 @@ class _Search:
         values = (self.completed(x, unsettled, far) for x in points if all(self.admits(row, x) for row in settled))
         return max((value for value in values if value is not None), default=None)
 
-    def completed(self, known: Values, rows: list[Row], far: int) -> Fraction | None:
+    def completed(self, known: Values, rows: list[Row], far: int) -> Best | None:
         objective = put_in(self.objective, known)
         total = objective.pop((), Fraction())
         lefts = [Left(row, put_in(row.terms, known)) for row in rows]
@@ -117,15 +130,13 @@ class _Search:
             inside = (
                 x for x in self.candidates(goal, holding, ends) if all(a <= x[i] <= b for i, (a, b) in ends.items())
             )
-            values = [
-                put_in(goal, x).get((), Fraction())
-                for x in inside
-                if all(self.admits(left.row, origin | x) for left in holding)
-            ]
-            if not values:
+            feasible = [x for x in inside if all(self.admits(left.row, origin | x) for left in holding)]
+            if not feasible:
                 return None
-            total += max(values)
-        return total
+            gains = [put_in(goal, x).get((), Fraction()) for x in feasible]
+            total += max(gains)
+            origin |= feasible[gains.index(max(gains))]
+        return total, [origin[i] for i in range(self.model.size)]
 
     def candidates(
         self, goal: Polynomial, rows: list[Left], ends: dict[int, tuple[Fraction, Fraction]]

@@ -10,6 +10,7 @@ from .models import Model
 
 Point = Sequence[Fraction]
 FAR = 10**150  # stands in for a missing bound; past any finite optimum that these models' floats can give
+ROOT_ERROR = Fraction(1, 10**300)  # what the truth's roots may have lost
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,7 @@ class Truth:
     best: Fraction | None
     unbounded: bool
     complete: bool
+    point: list[Fraction] | None = None  # that attains `best`, for a model with constraints
 
 
 def table(model: Model) -> list[list[Fraction]]:

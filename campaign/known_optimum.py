@@ -1,0 +1,157 @@
+"""A solve that is told the optimum, and fails at the very step that cuts it off, like SCIP's debug solution.
+
+A final answer can hide such a step, because the optimum is often found before it is lost.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from fractions import Fraction
+from typing import Any
+from unittest import mock
+
+import numpy as np
+
+from pyomo_sdqp.errors import InfeasibleError
+from pyomo_sdqp.presolve.general import chain
+from pyomo_sdqp.runtime.exact import fraction
+from pyomo_sdqp.search.general.node import ProgramSpace
+from pyomo_sdqp.solving import near_feasible, state
+from pyomo_sdqp.solving.general import state as general_state
+
+from .row_models import Row, RowModel
+from .row_truth import find_row_truth, miss
+from .truth import ROOT_ERROR, Truth, table, value
+
+
+class CutOffError(AssertionError):
+    """Names the step."""
+
+
+@contextmanager
+def watching(truth: Truth, sense: str) -> Iterator[None]:
+    """Checks each presolve reduction, each bound, each node with constraints, and each claim of infeasibility."""
+    if truth.best is None or truth.unbounded:
+        yield
+        return
+    watch = _Watch(truth, 1 if sense == "max" else -1)
+    with ExitStack() as stack:
+        for name in ("RECOGNISING", "TIGHTENING"):
+            stack.enter_context(mock.patch.object(chain, name, tuple(map(watch.reduction, getattr(chain, name)))))
+        for owner, name, wrap in (
+            (state.Standing, "accept", watch.accept),
+            (general_state.Standing, "accept", watch.accept),
+            (ProgramSpace, "visit", watch.visit),
+            (near_feasible, "reconsidered", watch.infeasible),
+        ):
+            stack.enter_context(mock.patch.object(owner, name, wrap(getattr(owner, name))))
+        try:
+            yield
+        finally:
+            if watch.fault:  # the tree would retry a task that raises
+                raise CutOffError(watch.fault)
+
+
+class _Watch:
+    def __init__(self, truth: Truth, sense: int) -> None:
+        self.best, self.sense = truth.best - ROOT_ERROR, sense
+        self.point = truth.point  # an optimum of the model as presolve has it now; None once it is lost from sight
+        self.presolved: Any = None
+        self.fault = ""
+
+    def fail(self, step: str) -> None:
+        self.fault = self.fault or f"{step} cuts off the optimum {float(self.sense * self.best)!r}"
+
+    def reduction(self, reduce: Callable[[Any], None]) -> Callable[[Any], None]:
+        name = f"the reduction {reduce.__module__.rpartition('.')[2]}"
+
+        def checked(model: Any) -> None:
+            if self.presolved is not model:
+                self.presolved = model
+                self.follow(model, "moving to the centre")
+            before = model.changes
+            try:
+                reduce(model)
+            except InfeasibleError:
+                self.fail(name)
+                raise
+            if model.changes > before:
+                self.follow(model, name)
+
+        return checked
+
+    def follow(self, presolved: Any, step: str) -> None:
+        """A dual reduction may drop this optimum if it keeps another, so that one is looked for."""
+        if self.fault or not presolved.objective.is_known:
+            return
+        model = _restated(presolved, self.sense)
+        x = self.point
+        if x is not None and _admits(model, x) and self.sense * value(table(model), x) >= self.best:
+            return
+        truth = find_row_truth(model)
+        is_kept = truth.best is not None and truth.best >= self.best
+        self.point = truth.point if is_kept else None
+        if truth.complete and not is_kept:
+            self.fail(step)
+
+    def accept(self, accept: Callable[..., None]) -> Callable[..., None]:
+        def checked(standing: Any, bound: Any) -> None:
+            accept(standing, bound)
+            unit = standing._prepared.reduced.unit if isinstance(standing, state.Standing) else 1
+            if unit * max(standing.reported_bound, standing.incumbent.value) < self.best:
+                self.fail(f"the bound from {standing.bound.certificate}")
+
+        return checked
+
+    def visit(self, visit: Callable[..., Any]) -> Callable[..., Any]:
+        def checked(space: ProgramSpace, node: Any, incumbent: Any, *rest: Any) -> Any:
+            found = visit(space, node, incumbent, *rest)
+            gone = self.presolved.gone if self.presolved is not None else ()
+            x = [v for i, v in enumerate(self.point or ()) if i not in gone]
+            if len(x) == space.program.size and _holds(node.region, x):
+                bounds = [found.bound, *(child.bound for child in found.children if _holds(child.region, x))]
+                if max(space.goal.reported(max(bounds), incumbent.value), incumbent.value) < self.best:
+                    self.fail(f"a node at depth {node.depth}")
+            return found
+
+        return checked
+
+    def infeasible(self, reconsidered: Callable[..., Any]) -> Callable[..., Any]:
+        def checked(problem: Any, proof: InfeasibleError, *rest: Any) -> Any:
+            self.fail(f"the proof that {proof}")
+            raise proof
+
+        return checked
+
+
+def _holds(region: Any, x: list[Fraction]) -> bool:
+    return all(low <= v <= high for low, v, high in zip(region.low.tolist(), x, region.high.tolist(), strict=True))
+
+
+def _admits(model: RowModel, x: list[Fraction]) -> bool:
+    sets = zip(x, model.lower, model.upper, model.two_valued, model.integer, strict=True)
+    in_sets = all(v in (a, b) if two else a <= v <= b and not (whole and v % 1) for v, a, b, two, whole in sets)
+    return in_sets and all(miss(row, sum(row.values(x))) <= 0 for row in model.constraints)
+
+
+def _restated(presolved: Any, sense: int) -> RowModel:
+    """In fractions, with each row as wide as its tolerance can make it. Variables that are gone are held at zero."""
+    size = presolved.size
+    model = RowModel.empty("max" if sense > 0 else "min")
+    for i in range(size):
+        model.add_variable(0, 0)
+        if i not in presolved.gone:
+            model.lower[i], model.upper[i] = presolved.lower[i], presolved.upper[i]
+            model.two_valued[i], model.integer[i] = bool(presolved.two[i]), bool(presolved.whole[i])
+    written = presolved.objective.written(np.arange(size), size)
+    for k, (i, j) in enumerate(zip(written.left.tolist(), written.right.tolist(), strict=True)):
+        first, second = ([int(place == own) for place in range(size + 1)] for own in (i, j))
+        model.products.append((fraction(written.weight[k]), first, second))
+    reach = [min(max(-low, high), 10**20) for low, high in zip(model.lower, model.upper, strict=True)]
+    for row in presolved.live_rows():
+        terms = {(i,): a for i, a in row.linear.items()} | row.products
+        gross = sum(map(abs, Row(terms).values(reach))) + Fraction(row.moved)
+        width = Fraction(row.doubt) + Fraction(row.share) * gross
+        low, high = (side if math.isinf(side) else side + sign * width for side, sign in ((row.low, -1), (row.high, 1)))
+        model.constraints.append(Row(terms, low, high))
+    return model

@@ -1,0 +1,97 @@
+"""Decimal and computed data: what holds but for their rounding is taken to hold."""
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+from support import finish, solve, status, variables
+
+import pyomo_sdqp
+from campaign.decimal_twins import judge_twin
+from pyomo_sdqp import Problem
+
+
+def linear(c, a, low, high, **more):
+    return pyomo_sdqp.solve(Problem(np.zeros((len(c), len(c))), c, linear=(a, low, high), **more))
+
+
+@pytest.mark.parametrize("bounds", [{"lower": 0, "upper": 1}, {"lower": 0}, {}])
+@pytest.mark.parametrize("as_inequalities", [False, True])
+def test_a_markov_chain_has_its_stationary_distribution(bounds, as_inequalities):
+    for size in range(2, 9):
+        rng = np.random.default_rng(size)
+        steps = (1 + rng.multinomial(20 - size, np.ones(size) / size, size)) / 20
+        a, sides = np.vstack([steps.T - np.eye(size), np.ones(size)]), np.eye(size + 1)[-1]
+        rows = (np.vstack([a, -a]), None, np.append(sides, -sides)) if as_inequalities else (a, sides, sides)
+        result = linear(np.eye(size)[0], *rows, **bounds)
+        assert result.status == "optimal"
+        assert result.objective == pytest.approx(np.linalg.matrix_power(steps, 200)[0, 0], rel=1e-5)
+
+
+@pytest.mark.parametrize("factor", [0.1, 0.7, 1 / 3, 1e-9, 1.1e9])
+@pytest.mark.parametrize("upper", [100, None])
+def test_a_constraint_and_its_multiple_are_one(factor, upper):
+    m = variables(2, bounds=(0, upper))
+    x, y = m.x.values()
+    results = solve(finish(m, x, x == 3 * y, factor * x == 3 * factor * y, x + y <= 120))
+    assert status(results) == "optimal" and x.value == pytest.approx(90)
+
+
+def test_a_closed_input_output_table_balances():
+    for size in range(3, 8):
+        shares = np.random.default_rng(size).integers(1, 30, (size, size)) * 1.0
+        shares /= shares.sum(axis=0)
+        output = np.linalg.matrix_power(shares, 200)[:, 0]
+        result = linear(np.ones(size), shares - np.eye(size), 0, 0, lower=0, upper=500)
+        assert result.status == "optimal" and result.objective == pytest.approx(500 / output.max(), rel=1e-5)
+
+
+def test_decimal_twins_keep_the_optimum_of_whole_models():
+    assert not {seed: fault for seed in range(40) if (fault := judge_twin(seed))}
+
+
+def test_a_real_contradiction_is_still_proven():
+    result = linear([1, 0], [[0.1, 0.2], [0.3, 0.6]], [0.3, 0.9001], [0.3, 0.9001], lower=0, upper=10)
+    assert result.status == "infeasible"
+
+
+def test_whole_data_that_barely_contradict_say_how_small_the_miss_is():
+    result = linear([1, 0], [[1e7, 1e7], [1e7, 1e7]], [1e7 + 1, -np.inf], [np.inf, 1e7], lower=0, upper=1)
+    assert result.status == "infeasible" and "misses by only" in result.message
+
+
+def test_a_model_infeasible_within_the_tolerance_gets_a_point_that_says_so():
+    m = variables(2, bounds=(0, 1))
+    x, y = m.x.values()
+    results = solve(finish(m, x, x**2 + y**2 == 1, x + y >= 1.41421357), polish=False)
+    assert status(results) == "optimal" and "misses by" in results.solver.message
+    assert abs(x.value**2 + y.value**2 - 1) <= 1e-7 and x.value + y.value >= 1.41421357 - 1.5e-7
+
+
+@pytest.mark.parametrize("factor", [0.1, 0.3, 0.7, 1.1, 1 / 3])
+def test_a_ray_made_of_rounding_is_no_ray(factor):
+    c = np.array([1.0, 3.0, 7.0])
+    result = linear(c, [np.round(factor * c, 15)], None, 5 * factor)
+    assert (
+        result.status in ("optimal", "feasible") and result.objective == pytest.approx(5) and result.bound >= 5 - 1e-9
+    )
+
+
+def test_a_small_gain_on_whole_data_is_still_a_ray():
+    assert linear([1e12 + 1, -1e12], [[1, -1]], 0, 0).status == "unbounded"
+
+
+def test_substitution_keeps_a_singular_objective_bounded():
+    m = variables(3)
+    x, y, z = m.x.values()
+    y.setlb(0)
+    results = solve(finish(m, (x - y) ** 2 + x + 3 * z, 3 * x + y - 3 * z == 1, sense=pyo.minimize))
+    assert status(results) == "optimal" and m.obj() == pytest.approx(-5)
+
+
+def test_noise_far_along_a_flat_ray_picks_no_point():
+    m = variables(6, bounds=(0, None))
+    x = m.x
+    balance = 3 * x[0] + 4 * x[1] - 2 * x[2] - 4 * x[3] - x[5] == -1
+    rows = (3 * x[0] - x[1] - x[4] == 1, x[2] * x[4] == 0, balance, x[3] * x[5] == 0)
+    results = solve(finish(m, 2 * x[1] + 4 * x[2] + 6 * x[3], *rows, sense=pyo.minimize))
+    assert status(results) == "optimal" and m.obj() == pytest.approx(0, abs=1e-9)

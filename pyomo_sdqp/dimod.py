@@ -1,6 +1,7 @@
 """A dimod sampler. Needs the extra [dimod]."""
 
 import math
+from collections.abc import Mapping
 from fractions import Fraction
 from typing import Any
 
@@ -10,6 +11,7 @@ import scipy.sparse as sp
 from .api import solve
 from .errors import RefusalError, listing, missing_extra
 from .limits import check_size
+from .modeling.detect import is_model
 from .modeling.errors import refusals_as_unsupported
 from .options import DECLARED, counterpart, is_option
 from .problem import Origin, Problem, row_arguments, with_origin
@@ -42,6 +44,8 @@ class SDQPSampler(dimod.Sampler):
 
         `warmstart` maps variables to values, or is a SampleSet, whose best sample is used.
         """
+        if not (hasattr(bqm, "to_numpy_vectors") and hasattr(bqm, "vartype")):
+            raise _wrong_model("sample", "BinaryQuadraticModel", bqm)
         known, given = self._options_and_start(options)
         labels = list(bqm.variables)
         linear, (left, right, weights), offset = bqm.to_numpy_vectors(labels)
@@ -58,7 +62,7 @@ class SDQPSampler(dimod.Sampler):
         A soft constraint adds its penalty to the energy. Of several starts, the best feasible one is used.
         """
         if not isinstance(cqm, dimod.ConstrainedQuadraticModel):
-            raise TypeError(f"sample_cqm takes a ConstrainedQuadraticModel, not a {type(cqm).__name__}")
+            raise _wrong_model("sample_cqm", "ConstrainedQuadraticModel", cqm)
         known, given = self._options_and_start(options)
         labels = list(cqm.variables)
         with refusals_as_unsupported():
@@ -78,6 +82,22 @@ class SDQPSampler(dimod.Sampler):
             known.pop(name) for name in list(known) if name == "initial_states" or counterpart(name) == "warmstart"
         ]
         return known, next((given for given in starts if given is not None and given is not False), None)
+
+
+def _wrong_model(method: str, expected: str, model: Any) -> TypeError:
+    ways: list[tuple[Any, str]] = [
+        (dimod.BinaryQuadraticModel, "sample(model)"),
+        (dimod.ConstrainedQuadraticModel, "sample_cqm(model)"),
+        (dimod.QuadraticModel, "sample_cqm(dimod.ConstrainedQuadraticModel.from_quadratic_model(model))"),
+        (dimod.DiscreteQuadraticModel, "sample_cqm(dimod.ConstrainedQuadraticModel.from_dqm(model))"),
+        (dimod.BinaryPolynomial, "dimod.HigherOrderComposite(SDQPSampler()).sample_poly(model)"),
+        (Mapping, "sample_qubo(Q) or sample_ising(h, J)"),
+        (np.ndarray, "sample(dimod.BinaryQuadraticModel(model, 'BINARY')) for a QUBO's matrix"),
+        (Problem, "pyomo_sdqp.solve(model)"),
+    ]
+    way = next((way for kind, way in ways if isinstance(model, kind)), None)
+    way = "SolverFactory('sdqp').solve(model)" if is_model(model) else way
+    return TypeError(f"{method} takes a {expected}, not a {type(model).__name__}" + (f": use {way}" if way else ""))
 
 
 def _info(result: Result) -> dict[str, Any]:

@@ -129,7 +129,7 @@ def _by_squashed(names: str) -> dict[str, str]:
 
 
 _NAMES = {key: name for name in DECLARED for key in _by_squashed(f"{name} {foreign.COUNTERPARTS.get(name, '')}")}
-_MINUS_ONE_IS_DEFAULT = _by_squashed(foreign.MINUS_ONE_IS_DEFAULT)
+_SPECIAL_VALUES = [(_by_squashed(special.names), special) for special in foreign.SPECIAL_VALUES]
 _LOG_SWITCHES = _by_squashed(foreign.LOG_SWITCHES)
 _LOG_FILES = _by_squashed(foreign.LOG_FILES)
 _TUNING = _by_squashed(foreign.TUNING)
@@ -152,11 +152,17 @@ def option_name(spelling: object) -> str:
         return name
     if is_option(spelling):
         raise ValueError(f"option {spelling!r} is another solver's. The options here are {', '.join(DECLARED)}")
-    key = _squashed(spelling)
-    close = difflib.get_close_matches(key, _KNOWN, n=1, cutoff=0.8) or difflib.get_close_matches(key, _NAMES, 1, 0)
-    raise ValueError(
-        f"unknown option {spelling!r}: did you mean {_KNOWN[close[0]]!r}? The options are {', '.join(DECLARED)}"
-    )
+    near = _near_name(_squashed(spelling))
+    hint = f": did you mean {near!r}?" if near else "."
+    raise ValueError(f"unknown option {spelling!r}{hint} The options are {', '.join(DECLARED)}")
+
+
+def _near_name(key: str) -> str | None:
+    """A name that the key is a slip for, or a part of. A shared ending isn't enough: MemLimit is no time limit."""
+    alike = [known for known in _KNOWN if known[:1] == key[:1]]
+    least = 0.75 if len(key) <= 4 else 0.8  # one wrong letter is near in a short name too
+    close = difflib.get_close_matches(key, _KNOWN, 1, 0.88) or difflib.get_close_matches(key, alike, 1, least)
+    return _KNOWN[close[0]] if close else next((name for name in DECLARED if key in name.split("_")), None)
 
 
 def option_value(name: str, value: Any, spelling: object = None) -> Any:
@@ -168,20 +174,34 @@ def option_value(name: str, value: Any, spelling: object = None) -> Any:
         raise ValueError(f"option {name!r} must be {metadata['kind']}, not {value!r}{written}") from None
 
 
-def _asks_for_default(spelling: object, name: str, value: Any) -> bool:
-    """How other solvers write 'no limit' or 'as you like'."""
-    if spelling == name:
-        return False
-    if str(value) in ("-1", "-1.0"):
-        return _squashed(spelling) in _MINUS_ONE_IS_DEFAULT
-    return name == "node_limit" and str(value).lower() in ("inf", "infinity")
+def _plain_value(spelling: object, value: Any) -> Any:
+    """What another solver means by a special value, such as −1 for no limit. None stands for our default."""
+    try:
+        number = float(value)
+    except (ValueError, TypeError, OverflowError):
+        return value
+    key = _squashed(spelling)
+    written = str(spelling).lstrip("-")
+    if isinstance(value, bool) or (key == "maxtime" and not written.isalpha() and number <= 0 and number != -1):
+        return value  # max_time is plain seconds: Xpress's name has no punctuation
+    if key == "maxtime" and number == -1 and written in ("maxtime", "MAXTIME"):
+        cause = "is no limit to BARON, and one second to Xpress. It is taken as no limit: give time_limit instead"
+        warnings.warn(f"option {spelling!r} = -1 {cause}", stacklevel=4)
+    for names, special in _SPECIAL_VALUES:
+        if key in names and special.low <= number <= special.high:
+            return special.meaning(number)
+    return value
 
 
 def _log_level_shows(spelling: object, value: Any) -> bool:
     try:
-        return _TRUTH[str(value).lower()] if str(value).lower() in _TRUTH else _nonnegative(value) > 0
+        level = float(_TRUTH.get(str(value).lower(), value))
     except (ValueError, TypeError):
-        raise ValueError(f"option {spelling!r} must be true, false or a level, 0 or more, not {value!r}") from None
+        level = math.nan
+    key = _squashed(spelling)
+    if not (level >= 0 or (level < 0 and key in ("log", "loglevel"))):  # CBC's levels have a sign
+        raise ValueError(f"option {spelling!r} must be true, false or a level, 0 or more, not {value!r}")
+    return level != 0 and not (key == "outputlog" and level in (3, 4))  # Xpress's levels for warnings and errors
 
 
 def _log_path(spelling: object, value: Any) -> str:
@@ -209,7 +229,7 @@ def parse_options(*layers: Mapping[str, Any]) -> Options:
         name = counterpart(spelling) if is_option(spelling) else option_name(spelling)
         if value is None:
             continue
-        if name is not None and _asks_for_default(spelling, name, value):
+        if name is not None and (value := _plain_value(spelling, value)) is None:
             values.pop(name, None)
         elif name is not None:
             values[name] = option_value(name, value, spelling)

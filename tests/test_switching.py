@@ -97,7 +97,7 @@ def test_a_log_level_of_zero_wins_over_tee(factory, capsys):
         ({"FeasibilityTol": 1e-9}, "within 1e-7"),
         ({"FeasibilityTol": "tight"}, "within 1e-7"),
         ({"limits/time": -5}, "'time_limit' must be seconds.*given as 'limits/time'"),
-        ({"threads": -1}, "'threads' must be"),
+        ({"threads": -2}, "'threads' must be"),
         ({"OutputFlag": "loud"}, "'OutputFlag' must be"),
         ({"LogFile": 1}, "name of a file"),
         ({"Cutoff": 3}, "unknown option"),
@@ -117,6 +117,71 @@ def test_tuning_draws_a_warning(options):
 
 def test_no_limit_lifts_an_earlier_one():
     assert parse_options({"time_limit": 5, "node_limit": 5}, {"MaxTime": -1, "limits/nodes": -1}) == Options()
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "expected"),
+    [
+        ("maxtime", 0, Options()),
+        ("MAXTIME", "-60", Options(time_limit=60)),
+        ("maxtime", 60, Options(time_limit=60)),
+        ("max_time", 0, Options(time_limit=0)),
+        ("TimeLimit", 0, Options(time_limit=0)),
+        ("dparam.optimizer_max_time", -1.0, Options()),
+        ("MSK_DPAR_MIO_MAX_TIME", -2.5, Options()),
+        ("timelimit", 1e75, Options()),
+        ("time_limit", float("inf"), Options()),
+        ("mip_limits_nodes", 9223372036800000000, Options()),
+        ("NodeLimit", 1e100, Options()),
+        ("NodeLimit", 0, Options(node_limit=0)),
+        ("nodlim", 0, Options()),
+        ("threads", -1, Options()),
+        ("randomseed", -5, Options(seed=2**32 - 5)),
+        ("MIPGap", float("inf"), Options(rel_gap=1e20)),
+        ("bonmin.allowable_gap", -1e5, Options(abs_gap=0)),
+        ("PoolSolutions", 10, Options()),
+        ("outputlog", 3, Options(show_log=False)),
+        ("logLevel", -1, Options(show_log=True)),
+    ],
+)
+def test_special_values_mean_what_they_do_in_their_solver(name, value, expected):
+    assert parse_options({name: value}) == expected
+
+
+def test_a_value_that_solvers_differ_on_draws_a_warning():
+    with pytest.warns(UserWarning, match="no limit to BARON, and one second to Xpress"):
+        assert parse_options({"maxtime": -1}) == Options()
+
+
+@pytest.mark.parametrize("name", ["Cutoff", "MemLimit", "SolutionLimit", "BestObjStop", "WorkLimit", "x", ""])
+def test_a_far_name_gets_no_suggestion(name):
+    with pytest.raises(ValueError, match=f"unknown option '{name}'. The options are"):
+        parse_options({name: 1})
+
+
+@pytest.mark.parametrize(("name", "near"), [("thread", "threads"), ("ime_limit", "time_limit"), ("gap", "rel_gap")])
+def test_a_near_name_gets_one(name, near):
+    with pytest.raises(ValueError, match=f"did you mean '{near}'"):
+        parse_options({name: 1})
+
+
+def test_the_sampler_s_advice_on_other_models_works():
+    dimod = pytest.importorskip("dimod")
+    from pyomo_sdqp.dimod import SDQPSampler
+
+    sampler = SDQPSampler()
+    quadratic = dimod.Binary("a") - dimod.Integer("i", upper_bound=2)
+    discrete = dimod.DiscreteQuadraticModel()
+    discrete.set_linear(discrete.add_variable(2), [1, -2])
+    polynomial = dimod.BinaryPolynomial({"abc": -1, "a": -1}, "BINARY")
+    names = {"dimod": dimod, "SDQPSampler": SDQPSampler, "sample_cqm": sampler.sample_cqm}
+    for model in (dimod.CQM.from_quadratic_model(quadratic), quadratic, discrete, polynomial):
+        with pytest.raises(TypeError, match="sample takes a BinaryQuadraticModel") as error:
+            sampler.sample(model)
+        assert eval(str(error.value).partition(": use ")[2], names | {"model": model}).first.energy == -2
+    for model, advice in ((dimod.Binary("a"), r"use sample\("), ({}, "sample_qubo"), (cut_model(), "SolverFactory")):
+        with pytest.raises(TypeError, match=advice):
+            sampler.sample_cqm(model)
 
 
 def test_no_name_has_two_meanings():

@@ -18,12 +18,6 @@ from .text import Text
 
 BY_SUFFIX = {"rudy": "gset", "tsv": "csv", "sparse": "qubo", "biqmac": "qubo", "in": "boxqp"}
 BY_SUFFIX |= {kind: kind for kind in ("gset", "csv", "qubo", "boxqp", "qplib", "metis")}
-_UNREAD = {
-    "GraphML or GEXF": r"<(\?xml|graphml|gexf)",
-    "GML": r"graph\s*\[$",
-    "Pajek": r"\*vertices\s+\d",
-    "JSON": r'[\[{]+\s*"\w+"\s*:',
-}
 _SAMPLE = 50
 
 
@@ -53,9 +47,6 @@ def guess_format(text: Text, edges_only: bool) -> str:
         return by_name
     if type_position(text) is not None and not edges_only:
         return "qplib"
-    for name, pattern in _UNREAD.items():
-        if re.match(pattern, text.lines[0].strip(), re.IGNORECASE):
-            raise text.error(0, f"{name} files are not read: load the graph with networkx, and pass it to maxcut")
     if first_edge(text) is not None:
         return "networkx"
     start = skip_titles(text)

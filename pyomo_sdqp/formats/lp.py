@@ -3,10 +3,12 @@
 import math
 import re
 
+from ..errors import FormatError, listing, printable
 from ..problem import Problem
 from .draft import Draft, OrderedSet
+from .lp_names import GUROBI_BANNER, choose_reading, may_hold_names, with_aliases
 from .lp_sums import read_sum
-from .lp_words import COMPARISON, HEADING, LABEL, LIMIT, NAME, NUMBER, Cursor
+from .lp_words import COMPARISON, HEADING, LABEL, LIMIT, NAME, NUMBER, Cursor, body_of
 from .text import Text
 
 _COMPARISON = re.compile(rf"\s*{COMPARISON}(?![<>=])")
@@ -18,6 +20,9 @@ _FUNCTION = re.compile(r"[ \t]*[A-Z][A-Z_0-9]*[ \t]+\(")
 _FREE = re.compile(r"[ \t]+free(?!\S)", re.IGNORECASE)
 _SET = re.compile(r"\s*(?:([^\s:]+)[ \t]*:\s*)?[sS]([0-9])[ \t]*::")
 _MEMBER = re.compile(rf"\s*({NAME})[ \t]*:[ \t]*([+-]?{NUMBER})(?!\S)")
+_ROW_AS_SET = re.compile(r"\s*=\s*[sS]([12])(?!\S)")
+_THRESHOLD = re.compile(rf"[ \t]*>=?[ \t]*{LIMIT}")
+_GLPK_CONSTANT = re.compile(rf"\\\* constant term = (-?{NUMBER}) \*\\")
 _SEVERAL = re.compile(r"[ \t]+multi-objectives?(?!\S)", re.IGNORECASE)
 _PROBLEM_NAME = re.compile(r"\s*prob(?:lem)?(?:[ \t].*)?\n", re.IGNORECASE)
 _OTHER_LP = re.compile(r"\s*(?:/\*|m(?:in|ax)[a-z]*[ \t]*:.*;)", re.IGNORECASE)
@@ -43,11 +48,60 @@ def resembles_lp(text: Text) -> bool:
     )
 
 
-def read_lp(text: Text, sense: str | None) -> Problem:
-    cursor = Cursor(text.with_marked_names())
+def read_lp(text: Text, sense: str | None, dialect: str = "") -> Problem:
+    """The dialect is cplex or gurobi. Without one, the file's words decide where a name ends."""
+    text = text.with_marked_names()
+    body = body_of(text)
+    if dialect:
+        aliased = with_aliases(body) if dialect == "gurobi" else None
+        cursor = Cursor(text, aliased.body, aliased.names) if aliased else Cursor(text, body, {})
+        _read_sections(cursor, dialect)
+    else:
+        cursor = _read_in_either_way(text, body)
+    _add_cautions(cursor.draft)
+    problem = cursor.draft.problem(sense)
+    text.cautions += cursor.text.cautions
+    return problem
+
+
+def _read_in_either_way(text: Text, body: str) -> Cursor:
+    as_terms = Cursor(text, body, {})
+    fault = _fault_in_reading(as_terms)
+    if not (fault or (as_terms.split_a_word and may_hold_names(text, body))):
+        return as_terms
+    aliased = with_aliases(body)
+    as_names = Cursor(text, aliased.body, aliased.names)
+    other_fault = _fault_in_reading(as_names) if aliased.names else None
+    if other_fault or not aliased.names:
+        if fault:  # the reading that came further has found the real one
+            raise other_fault if other_fault and as_names.position > as_terms.position else fault
+        return as_terms
+    choice = choose_reading(aliased, as_names.draft, None if fault else as_terms.draft)
+    word = choice.example[:60]
+    if fault and not choice.as_names:
+        raise FormatError(printable(f"{fault}. If {word} is a variable's name, give the format lp-gurobi"))
+    if not choice.certain:
+        how = "names, though CPLEX splits them" if choice.as_names else "terms, though to Gurobi they are names"
+        text.cautions.append(f"words such as {word} taken as {how}: give the format, lp-cplex or lp-gurobi")
+    elif choice.as_names:
+        text.notes.append(f"words such as {word} taken as names, as by Gurobi (format lp-cplex splits them)")
+    return as_names if choice.as_names else as_terms
+
+
+def _fault_in_reading(cursor: Cursor) -> FormatError | None:
+    try:
+        _read_sections(cursor, "")
+    except FormatError as error:
+        return error
+    return None
+
+
+def _read_sections(cursor: Cursor, dialect: str) -> None:
     draft = cursor.draft
     _read_objective(cursor)
-    lists = {"integer": draft.integer, "binary": draft.binary, "semicontinuous": draft.semicontinuous}
+    integers: set[int] = set()
+    lists = {"integer": draft.integer, "binary": draft.binary, "integer_or_binary": integers}
+    thresholds: dict[int, float] = {}
     while (kind := _take_heading(cursor)) != "end":
         while not cursor.at_heading():
             if cursor.finished:
@@ -58,12 +112,42 @@ def read_lp(text: Text, sense: str | None) -> Problem:
                 _read_bound(cursor)
             elif kind == "sets":
                 _read_set(cursor)
-            else:
+            elif kind in lists:
                 lists[kind].add(_listed(cursor))
+            else:
+                _read_semicontinuous(cursor, kind == "semiinteger", thresholds)
     if not cursor.finished:
-        raise cursor.expected("nothing after End")
-    _add_cautions(draft)
-    return draft.problem(sense)
+        rest = cursor.body[cursor.at :]
+        if re.search("[<>=]", rest) or any(map(HEADING.match, rest.split("\n"))):
+            raise cursor.expected("nothing after End")
+        number = cursor.text.numbers[cursor.position]
+        cursor.text.cautions.append(f"the text after End, from line {number} on, is left out")
+    _settle_integers(draft, integers, dialect)
+    for i, threshold in thresholds.items():
+        if draft.lower.get(i, 0.0) not in (0, threshold):
+            raise cursor.error(f"{list(draft.index)[i]} has both a threshold and a lower bound: keep one")
+        draft.lower[i] = threshold
+
+
+def _settle_integers(draft: Draft, integers: set[int], dialect: str) -> None:
+    """The variables under Integers. Those with no bound of their own are binary to CPLEX and Xpress."""
+    bare = sorted(integers.difference(draft.lower, draft.upper, draft.binary, draft.integer))
+    draft.integer |= integers
+    if dialect == "cplex":
+        draft.binary.update(bare)
+    elif not dialect:
+        what = "with no bounds under Integers, these are general integers, though binary to CPLEX and Xpress"
+        draft.caution(bare, f"{what} (write Generals or Binaries, or give the format, lp-gurobi or lp-cplex)")
+
+
+def _read_semicontinuous(cursor: Cursor, integer: bool, thresholds: dict[int, float]) -> None:
+    """Xpress writes the least value other than 0 here, as x > 2."""
+    i = _listed(cursor)
+    cursor.draft.semicontinuous.add(i)
+    if integer:
+        cursor.draft.integer.add(i)
+    if found := cursor.take(_THRESHOLD):
+        thresholds[i] = cursor.limit(found[1], found[2])
 
 
 def _add_cautions(draft: Draft) -> None:
@@ -75,6 +159,16 @@ def _add_cautions(draft: Draft) -> None:
     used.update(i for ordered in draft.sets for _, i in ordered.members)
     unused = [i for i in range(len(draft.index)) if i not in used]
     draft.caution(unused, "these have a bound or a type, but are in no row and not in the objective")
+    head = "\n".join(draft.text.lines[:_HEAD])
+    if GUROBI_BANNER in head:
+        places = ["the objective"] * bool(draft.objective.constants) + [row.source for row in draft.rows if row.gross]
+        if places:
+            cause = f"numbers among the terms of {listing(places, 3)} taken as constants, which Gurobi doesn't write so"
+            draft.text.cautions.append(f"{cause}: if they are variables' names, save the model as MPS")
+    if constant := _GLPK_CONSTANT.search("\n".join(draft.text.lines)):
+        draft.text.cautions.append(
+            f"GLPK's comment on a constant of {constant[1]} is left out: add it to the objective"
+        )
 
 
 def _is_formula(name: str, draft: Draft) -> bool:
@@ -157,6 +251,10 @@ def _read_row(cursor: Cursor) -> None:
         raise cursor.text.error(position, f"{name} is an indicator constraint, which is not read: {advice}")
     left = _take_left_side(cursor)
     terms = read_sum(cursor)
+    if left == (None, None) and not (terms.weight or terms.constants) and (found := cursor.take(_ROW_AS_SET)):
+        members = list(zip(terms.slope, terms.linear, strict=True))  # as Xpress writes a set
+        cursor.draft.sets.append(OrderedSet(name, int(found[1]), position, members))
+        return
     low, high = _both_sides(cursor, left)
     if not (cursor.at_line_end or cursor.sees(LABEL)):
         raise cursor.expected("the row's end, as only one number may stand on its right")

@@ -28,11 +28,14 @@ def read_sum(cursor: Cursor, objective: bool = False) -> Terms:
 def _read_terms(cursor: Cursor, terms: Terms, objective: bool, inside: bool) -> None:
     first = True
     next_run = 0
-    while found := _TERM.match(cursor.body, cursor.at):
+    body = cursor.body
+    while found := _TERM.match(body, cursor.at):
         sign, second_sign, bracket, number, gap, name, other, exponent = found.groups()
         if not sign and not (first and (bracket or number or name)):
             break
         first = False
+        if not inside and (body[cursor.at] > " " or other or exponent or (name and body[found.start(6) - 1] > " ")):
+            cursor.split_a_word = True
         factor = -1.0 if (sign == "-") != (second_sign == "-") else 1.0
         if name and "\n" in gap and _ends_before_heading(cursor, found.start(5)):
             name = None

@@ -4,6 +4,7 @@ import bisect
 import itertools
 import math
 import re
+from dataclasses import replace
 
 from ..errors import FormatError
 from .draft import Draft
@@ -21,11 +22,14 @@ LABEL = re.compile(r"\s*((?:[^\s:\[]|\[[^\s\[\]]*\])+)[ \t]*:(?!:)")
 
 _HEADINGS = {
     "objective": r"m(?:in|ax)(?:imi[sz]e|imum)?",
-    "rows": r"subject[ \t]+to:?|such[ \t]+that|s\.t\.?|st\.?|lazy[ \t]+constraints|user[ \t]+cuts",
+    "rows": r"subject[ \t]+to:?|such[ \t]+that|s\.t\.?|st\.?|(?:user|model)[ \t]+cuts|delayed[ \t]+rows"
+    r"|lazy[ \t]+constraints(?:[ \t]+[1-3](?=[ \t]*\n))?",  # the number is Gurobi's level of laziness
     "refused": r"gen(?:eral)?[ \t]+cons(?:traints?|trs?)?|genconstrs?|g\.c\.|pwl(?:obj)?|scenario",
     "bounds": r"bounds?",
-    "integer": r"gen(?:erals?)?|integers?",
+    "integer": r"gen(?:erals?)?",
+    "integer_or_binary": r"integers?|ints",
     "binary": r"bin(?:ary|aries)?",
+    "semiinteger": r"semi[- ]integers?",
     "semicontinuous": r"semi(?:s|[- ]continuous)?",
     "sets": r"sos",
     "end": r"end",
@@ -42,18 +46,25 @@ _NO_NAMES = ("inf", "infinity", "nan")
 _TYPOGRAPHY = (("−", "-"), ("–", "-"), ("≤", "<="), ("≥", ">="))
 
 
-class Cursor:
-    """`at` counts the characters of `body`, which is the text without its comments."""
+def body_of(text: Text) -> str:
+    """The text without its comments."""
+    body = re.sub(r"\\.*", "", "\n".join(text.lines))
+    for typed, plain in () if body.isascii() else _TYPOGRAPHY:
+        body = body.replace(typed, plain)
+    check_header(text, len(text.lines), 0, body.count("*") + body.count("^"))
+    return body
 
-    def __init__(self, text: Text) -> None:
-        self.text = text
-        self.draft = Draft(text)
-        body = re.sub(r"\\.*", "", "\n".join(text.lines))
-        for typed, plain in () if body.isascii() else _TYPOGRAPHY:
-            body = body.replace(typed, plain)
-        check_header(text, len(text.lines), 0, body.count("*") + body.count("^"))
+
+class Cursor:
+    """`at` counts the characters of `body`, in which the keys of `aliases` stand for names."""
+
+    def __init__(self, text: Text, body: str, aliases: dict[str, str]) -> None:
+        self.text = replace(text, cautions=[])  # another reading of the file may be chosen
+        self.draft = Draft(self.text)
         self.body = body
+        self.aliases = aliases
         self.at = 0
+        self.split_a_word = False  # where Gurobi would have seen one name
         self._line_ends = list(itertools.accumulate(len(line) + 1 for line in body.split("\n")))
         self._margin = self._indent()
 
@@ -93,13 +104,16 @@ class Cursor:
 
     def error(self, cause: str) -> FormatError:
         """About what has just been read."""
-        return self.text.error(self.last_position, cause)
+        return self.text.error(self.last_position, self._with_names(cause))
+
+    def _with_names(self, words: str) -> str:
+        return re.sub(r"\0[0-9]+", lambda alias: self.aliases[alias[0]], words)
 
     def expected(self, what: str) -> FormatError:
         if self.finished:
             return self.text.error(self.position, f"the file ends before {what}: it may be truncated")
         start = self._next_word()
-        found = self.body[start : start + 40].partition("\n")[0].rstrip()
+        found = self._with_names(self.body[start : start + 80].partition("\n")[0])[:40].rstrip()
         return self.text.error(self.position, f"expected {what}, found {found!r}")
 
     def at_heading(self) -> bool:
@@ -114,6 +128,8 @@ class Cursor:
     def variable(self, name: str) -> int:
         if (i := self.draft.index.get(name)) is not None:
             return i
+        if name in self.aliases:
+            return self.draft.variable(self.aliases[name], self.last_position)
         if name.lower() in _NO_NAMES:
             raise self.error(f"a coefficient is NaN or infinite, or a variable is named {name}")
         if _PARENTHESIS.match(name):

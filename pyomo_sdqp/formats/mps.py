@@ -11,13 +11,13 @@ from ..problem import Problem, parse_sense
 from .draft import Draft, OrderedSet
 from .mps_bounds import read_bound, settle_defaults
 from .mps_lines import Section, has_blanks_in_names, number, records, sections, without_comments
-from .mps_products import add_products
+from .mps_products import add_products, is_symmetric
 from .numbers import is_number
 from .text import Text
 
 _SEVERAL_OBJECTIVES = 6  # fields on an N line: CPLEX and Gurobi add a priority, a weight and two tolerances
 # Pyomo leaves out of COLUMNS the variables that only products or sets hold, so their bounds must wait for those.
-_TURNS = {"OBJNAME": -1, "SOS": 1, "BOUNDS": 2}
+_TURNS = {"OBJNAME": -1, "SOS": 1, "SETS": 1, "BOUNDS": 2}
 
 
 @dataclass
@@ -46,19 +46,20 @@ class _Reader:
         self.objective = ""
         self.columns = 0
         self.marked: list[int] = []
+        self.lopsided: list[str] = []  # rows whose QCMATRIX is not symmetric
         self.vectors: dict[str, str] = {}
 
     def read(self, sense: str | None) -> Draft:
         readers = {
             **dict.fromkeys(("OBJSENSE", "OBJSENS"), self._sense),
-            **dict.fromkeys(("ROWS", "LAZYCONS", "USERCUTS"), self._rows),
+            **dict.fromkeys(("ROWS", "LAZYCONS", "USERCUTS", "DELAYEDROWS", "MODELCUTS"), self._rows),
+            **dict.fromkeys(("SOS", "SETS"), self._sets),
             **dict.fromkeys(("RHS", "RANGES"), self._sides),
             **dict.fromkeys(("QUADOBJ", "QMATRIX", "QSECTION", "QCMATRIX"), self._products),
             "NAME": self._name,
             "OBJNAME": self._objective_name,
             "COLUMNS": self._columns,
             "BOUNDS": self._bounds,
-            "SOS": self._sets,
         }
         stated = sense or any(section.kind.startswith("OBJSENS") for section in self.sections)
         if ["*SENSE:MAXIMIZE"] in self.comments and not stated:
@@ -68,6 +69,11 @@ class _Reader:
             readers[section.kind](section)
         settle_defaults(self.draft, self.marked, self.columns)
         self._finish_rows()
+        if self.lopsided:
+            self.text.cautions.append(
+                f"QCMATRIX is not symmetric for {listing(self.lopsided, 3)}. Each entry counts once, as in SCIP, while "
+                "Xpress mirrors it, and CPLEX and Gurobi refuse the file: list both triangles"
+            )
         return self.draft
 
     def _records(self, section: Section) -> Iterator[tuple[int, list[str]]]:
@@ -132,9 +138,12 @@ class _Reader:
                 self.marked.append(i)
             for k in range(1, len(fields), 2):
                 slopes = self._row(position, fields[k]).slopes
-                if i in slopes:
-                    raise self.text.error(position, f"{fields[0]} has two entries in the row {fields[k]}")
-                slopes[i] = number(self.text, position, fields[k + 1])
+                value = number(self.text, position, fields[k + 1])
+                if i not in slopes or not slopes[i]:  # SCIP repeats an entry as 0
+                    slopes[i] = value
+                elif value:
+                    cause = f"{fields[0]} has two entries in the row {fields[k]}"
+                    raise self.text.error(position, f"{cause}, which some solvers add up and others don't: keep one")
         self.columns = len(self.draft.index)
 
     def _one_vector(self, section: Section, position: int, name: str) -> None:
@@ -198,6 +207,8 @@ class _Reader:
             raise self.text.error(section.position, f"this is the second section of products for {name}")
         row.has_products = True
         add_products(self.draft, row.terms, section, self._records(section))
+        if section.kind == "QCMATRIX" and not is_symmetric(row.terms):
+            self.lopsided.append(name)
 
     def _finish_rows(self) -> None:
         for row in self.rows.values():
@@ -210,6 +221,9 @@ class _Reader:
                 raise self.text.error(position, f"the objective {self.objective} is no row of type N")
             self.draft.objective = objective.terms
             objective.terms.constants += [-objective.side] if objective.side else []
+            if objective.side and [words[1:2] for words in self.comments] == [["PROBLEM:"], ["CLASS:"]]:
+                cause = "the objective's constant is minus its RHS entry, though GLPK, which wrote this file, adds it"
+                self.text.cautions.append(f"{cause}: change that entry's sign")
         if free := [name for name, row in self.rows.items() if row.kind == "N"]:
             self.text.cautions.append(f"the objective is {self.objective}; these N rows are free: {listing(free, 3)}")
         for name, row in self.rows.items():

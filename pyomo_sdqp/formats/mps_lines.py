@@ -11,6 +11,7 @@ from .text import Text
 READ = {
     *("NAME", "OBJSENSE", "OBJSENS", "OBJNAME", "ROWS", "LAZYCONS", "USERCUTS", "COLUMNS", "RHS", "RANGES", "BOUNDS"),
     *("SOS", "QUADOBJ", "QMATRIX", "QSECTION", "QCMATRIX", "ENDATA"),
+    *("DELAYEDROWS", "MODELCUTS", "SETS"),  # Xpress's words for LAZYCONS, USERCUTS and SOS
 }
 _UNREAD = {
     "INDICATORS": "indicator constraints are not read: write each as a row with a big M",
@@ -19,7 +20,6 @@ _UNREAD = {
     "PWLCON": "piecewise-linear functions are not read: write them as linear or quadratic rows",
     "CSECTION": "cones are not read: write them as quadratic rows",
     "SCENARIOS": "scenarios are not read: write one model a file",
-    "SETS": "the section SETS is not read: write the sets under SOS",
 }
 _WITH_ARGUMENT = ("NAME", "OBJSENSE", "OBJSENS", "OBJNAME", "QSECTION", "QCMATRIX", "CSECTION")
 _FIELDS = ((1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61))
@@ -70,21 +70,33 @@ def sections(text: Text) -> list[Section]:
             continue
         word, argument = [*line.split(None, 1), "", ""][:2]
         kind = word.upper()
-        in_data = bool(found) and found[-1].kind in ("COLUMNS", "RHS", "RANGES", "SOS")
+        in_data = bool(found) and found[-1].kind in ("COLUMNS", "RHS", "RANGES", "SOS", "SETS")
         is_heading = not argument or (kind in _WITH_ARGUMENT and not (in_data and kind == "NAME"))
+        is_heading = is_heading or (kind == "LAZYCONS" and argument.strip().isdecimal())  # Gurobi's level of laziness
         if kind in _UNREAD and is_heading:
             raise text.error(position, _UNREAD[kind])
         if kind in READ and is_heading:
             if found:
                 found[-1].stop = position
             if kind == "ENDATA":
-                if position + 1 < len(text.lines):
-                    raise text.error(position + 1, "there is more after ENDATA: move it above that line, or delete it")
+                _check_after_end(text, position + 1)
                 return found
             found.append(Section(kind, argument.strip(), position, len(text.lines)))
         elif not found or not (argument or found[-1].kind.startswith("OBJ")):
             raise text.error(position, f"expected a section such as NAME or ROWS, found {text.quoted(position)}")
     raise text.error(len(text.lines), "the file ends before the line ENDATA: it may be truncated")
+
+
+def _check_after_end(text: Text, start: int) -> None:
+    """Solvers stop at ENDATA, and some files keep remarks below it. A part of a model must not be lost so."""
+    for position in range(start, len(text.lines)):
+        word = "".join(text.lines[position].split()[:1])
+        if word in READ or word in _UNREAD:
+            raise text.error(position, f"there is a section {word} after ENDATA: move it above that line, or delete it")
+    if start < len(text.lines):
+        priorities = text.lines[start].strip() == "IMPORTANCES"  # for branching, in MIPLIB
+        remarks = text.notes if priorities else text.cautions
+        remarks.append(f"the text after ENDATA, from line {text.numbers[start]} on, is left out")
 
 
 def has_blanks_in_names(text: Text, found: list[Section]) -> bool:

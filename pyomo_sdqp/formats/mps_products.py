@@ -34,6 +34,11 @@ def add_products(draft: Draft, terms: Terms, section: Section, records: Iterable
     terms.weight = [weight / 2 if full or i == j else weight for i, j, weight in entries]
 
 
+def is_symmetric(terms: Terms) -> bool:
+    entries = set(zip(terms.left, terms.right, terms.weight, strict=True))
+    return all((j, i, weight) in entries for i, j, weight in entries if weight)
+
+
 def _is_full(draft: Draft, terms: Terms, section: Section, positions: list[int]) -> bool:
     """Whether both triangles are given. Half of one reading and half of the other is a fault."""
     size = len(draft.index)

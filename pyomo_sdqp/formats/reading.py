@@ -8,6 +8,7 @@ import numpy as np
 
 from ..errors import FormatError, RefusalError, printable
 from ..problem import Problem, parse_sense
+from . import unread
 from .boxqp import read_boxqp
 from .coo import read_coo
 from .dense_matrix import dense_entries, guessed_dense_entries
@@ -25,7 +26,7 @@ from .numbers import data_start
 from .orlib import orlib_entries
 from .pairs import cut_problem, terms_problem, triangle_problem
 from .qplib import read_qplib
-from .text import Text, load_text, paused_collection
+from .text import Text, load_bytes, parse_text, paused_collection, suffix_of
 
 _GRAPHS = {
     "gset": "a max-cut edge list with a count line",
@@ -49,7 +50,7 @@ _DESCRIPTIONS = _GRAPHS | {
     "lp": "a model in CPLEX's LP format",
     "mps": "a model in MPS format",
 }
-_VARIANTS = ("csv-header", "csv-noheader", "coo-binary", "coo-spin")
+_VARIANTS = ("csv-header", "csv-noheader", "coo-binary", "coo-spin", "lp-cplex", "lp-gurobi")
 _SPELLINGS = BY_SUFFIX | {"matrixmarket": "mtx", "adjacency": "matrix", "col": "dimacs", "clq": "dimacs", "qps": "mps"}
 _EDGE_LISTS = ("edges", "edgelist", "maxcut")
 _IF_LOOPS = "if they are a model's linear terms, give the format, coo-binary or coo-spin"
@@ -60,13 +61,7 @@ def read_problem(path: str | os.PathLike[str], format: str | None, sense: str | 
     weight = _parse_weight(weight)
     sense = None if sense is None else parse_sense(sense)
     with paused_collection(), np.errstate(over="ignore", invalid="ignore"):
-        text = load_text(path)
-        try:
-            kind, problem = _read_or_try_metis(text, asked, sense, weight)
-        except (FormatError, RefusalError):
-            raise
-        except (ValueError, OverflowError) as error:  # sums that overflow
-            raise text.error(len(text.lines), f"the numbers are too large ({error})") from None
+        text, kind, problem = _read_or_name_the_format(os.fspath(path), asked, sense, weight)
     problem.notes = [f"format {kind} ({_DESCRIPTIONS[kind]})", f"sense {problem.sense}", *text.notes, *text.cautions]
     for caution in text.cautions:
         warnings.warn(printable(f"{text.name}: {caution}"), stacklevel=3)
@@ -89,6 +84,37 @@ def _parse_weight(weight: object) -> Weight:
     if not isinstance(weight, str | int | np.integer) or not str(weight).strip():
         raise ValueError(f"weight must be a column's name or False, not {weight!r}")
     return str(weight)
+
+
+def _read_or_name_the_format(
+    name: str, asked: str | None, sense: str | None, weight: Weight
+) -> tuple[Text, str, Problem]:
+    """A file that can be read is, whatever its name. But nearly any text passes for a list of edges."""
+    data = load_bytes(name)
+    head = data[: unread.HEAD]
+    named = unread.by_suffix(suffix_of(name))
+    try:
+        text = parse_text(data, name)
+        del data
+        kind, problem = _read_or_try_metis(text, asked, sense, weight)
+    except FormatError as error:
+        if found := unread.by_content(head):
+            raise FormatError(printable(f"{name}, line 1: {found.refusal}")) from None
+        if named and asked is None:
+            raise FormatError(printable(f"{name}: {named.refusal}. Nor is it in another format ({error})")) from None
+        raise
+    except RefusalError:
+        raise
+    except (ValueError, OverflowError) as error:  # sums that overflow
+        raise text.error(len(text.lines), f"the numbers are too large ({error})") from None
+    if kind in ("csv", "matrix", "networkx") and asked in (None, *_EDGE_LISTS):
+        if found := unread.by_content(head):
+            raise text.error(0, found.refusal)
+        if named:
+            text.cautions.append(
+                f"taken as a graph, since {named.name} files are not read: if it is one, give the format {kind}"
+            )
+    return text, kind, problem
 
 
 def _read_or_try_metis(text: Text, asked: str | None, sense: str | None, weight: Weight) -> tuple[str, Problem]:
@@ -131,7 +157,7 @@ def _read_model(text: Text, kind: str, variant: str, sense: str | None) -> Probl
         case "qplib":
             return read_qplib(text, sense)
         case "lp":
-            return read_lp(text, sense)
+            return read_lp(text, sense, variant)
         case "mps":
             return read_mps(text, sense)
         case "boxqp":

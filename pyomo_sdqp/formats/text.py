@@ -2,8 +2,9 @@
 
 import codecs
 import gc
-import gzip
+import importlib
 import os
+import re
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -22,6 +23,8 @@ _MARKS = (
 )
 _CONTROLS = [chr(code) for code in (*range(9), *range(14, 26))]
 _CHUNK = 2**22
+_PACKINGS = {"gzip": rb"\x1f\x8b", "bz2": rb"BZh[1-9](?:1AY&SY|\x17rE8P)", "lzma": rb"\xfd7zXZ\0"}  # module: signature
+_SAFE_TO_KEEP = 2**26  # bytes
 COMMENT_MARKS = ("#", "%", "//", "!")
 
 
@@ -61,11 +64,15 @@ class Text:
 
     @property
     def suffix(self) -> str:
-        return os.path.splitext(self.name.lower().removesuffix(".gz"))[1][1:]
+        return suffix_of(self.name)
 
     def quoted(self, position: int) -> str:
         line = self.lines[position]
         return repr(line if len(line) <= 60 else line[:57] + "...")
+
+
+def suffix_of(name: str) -> str:
+    return os.path.splitext(re.sub(r"\.(?:gz|bz2|xz)$", "", name.lower()))[1][1:]
 
 
 @contextmanager
@@ -80,21 +87,25 @@ def paused_collection() -> Iterator[None]:
             gc.enable()
 
 
-def load_text(path: str | os.PathLike[str]) -> Text:
-    name = os.fspath(path)
-    with open(path, "rb") as stream:
+def load_bytes(name: str) -> bytes:
+    with open(name, "rb") as stream:
         if os.fstat(stream.fileno()).st_size > MAX_FILE_BYTES:
             raise _too_large(name)
-        data = _unzipped(stream, name) if stream.peek(2)[:2] == b"\x1f\x8b" else stream.read(MAX_FILE_BYTES + 1)
+        packing = next(
+            (module for module, signature in _PACKINGS.items() if re.match(signature, stream.peek(10))), None
+        )
+        data = _unpacked(stream, name, packing) if packing else stream.read(MAX_FILE_BYTES + 1)
     if len(data) > MAX_FILE_BYTES:
         raise _too_large(name)
+    return data
+
+
+def parse_text(data: bytes, name: str) -> Text:
     content, guessed = _decoded(data, name)
     content = content.replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "").rstrip("\x1a")
     if binary := [content.index(control) for control in _CONTROLS if control in content]:
         line = content.count("\n", 0, min(binary)) + 1
-        raise FormatError(
-            f"{printable(name)}, line {line}: this is binary data, not text (only .gz archives are opened)"
-        )
+        raise FormatError(f"{printable(name)}, line {line}: this is binary data, not text")
     lines = content.split("\n")
     filled = list(map(str.strip, lines, repeat(' \t\xa0\f,;"')))
     comments = []
@@ -116,23 +127,23 @@ def _too_large(name: str) -> FormatError:
     return FormatError(f"{printable(name)}: the file is past the size limit of {MAX_FILE_BYTES // 2**20} MiB, unzipped")
 
 
-def _unzipped(stream: IO[bytes], name: str) -> bytes:
+def _unpacked(stream: IO[bytes], name: str, packing: str) -> bytes:
+    module = importlib.import_module(packing)  # some builds of Python lack bz2 or lzma
     try:
-        if stream.seekable() and stream.seek(0, os.SEEK_END) * 1032 > MAX_FILE_BYTES:  # deflate's greatest ratio
-            # Measured before anything is kept, since the size in the trailer may be false.
-            stream.seek(0)
-            with gzip.GzipFile(fileobj=stream) as archive:
-                size = 0
-                while chunk := archive.read(_CHUNK):
-                    size += len(chunk)
-                    if size > MAX_FILE_BYTES:
-                        raise _too_large(name)
-        if stream.seekable():
-            stream.seek(0)
-        with gzip.GzipFile(fileobj=stream) as archive:
-            return archive.read(MAX_FILE_BYTES + 1)
-    except (EOFError, gzip.BadGzipFile, zlib.error) as error:
-        raise FormatError(f"{printable(name)}: the gzip archive is truncated or damaged ({error})") from None
+        with module.open(stream) as archive:
+            data: bytes = archive.read(_SAFE_TO_KEEP if stream.seekable() else MAX_FILE_BYTES + 1)
+            size = len(data)
+            # The rest is measured before it is kept, since a size that the archive states may be false.
+            while size <= MAX_FILE_BYTES and (chunk := archive.read(_CHUNK)):
+                size += len(chunk)
+            if size > MAX_FILE_BYTES:
+                raise _too_large(name)
+            if size > len(data):
+                archive.seek(0)
+                data = archive.read(size)
+            return data
+    except (EOFError, OSError, zlib.error, getattr(module, "LZMAError", OSError)) as error:
+        raise FormatError(f"{printable(name)}: the {packing} archive is truncated or damaged ({error})") from None
 
 
 def _decoded(data: bytes, name: str) -> tuple[str, bool]:

@@ -1,8 +1,10 @@
 """The dialects of LP and MPS files, and their faults. Expected values are worked out by hand."""
 
+import bz2
 import gzip
 import itertools
 import json
+import lzma
 import math
 import re
 import warnings
@@ -107,6 +109,8 @@ def allowed(problem, points):
         lambda s: s.replace("\n", "\r\n").encode("utf-16"),
         lambda s: s.replace("\n", "\r").encode("utf-8-sig"),
         lambda s: gzip.compress(s.encode()),
+        lambda s: bz2.compress(s.encode()),
+        lambda s: lzma.compress(s.encode()),
         lambda s: re.sub(" +", "\t", s).encode(),
         lambda s: re.sub("^ +", "", s, flags=re.M).encode(),
         lambda s: re.sub("^", "  ", s.partition("\n")[2], flags=re.M).encode(),
@@ -154,7 +158,13 @@ def test_however_it_is_saved_and_named(reading, name, save):
         ("m.mps", " FR bnd       é", " MI bnd é\n UP bnd é 1e30"),
         ("m.mps", "QUADOBJ\n", "QMATRIX\n y x 1.5\n"),
         ("m.mps", "QUADOBJ\n", "QSECTION gain\n"),
-        ("m.mps", "    x         y                  0.5\n    y         x                  0.5", " x y 1"),
+        ("m.mps", " G  curve", "LAZYCONS 2\n G  curve"),
+        ("m.mps", " G  curve", "DELAYEDROWS\n G  curve"),
+        ("m.mps", "    x         band  ", " x band 0 gain 0\n x band "),
+        ("m.mps", "ENDATA", "ENDATA\nIMPORTANCES\nx 2"),
+        ("m.lp", " curve", "Lazy Constraints 3\n curve"),
+        ("m.lp", " curve", "Delayed rows\n curve"),
+        ("m.lp", "Generals", "Integers"),
     ],
 )
 def test_spellings(reading, name, old, new):
@@ -211,6 +221,8 @@ def test_long_runs_of_products(reading):
         ("min\n x\nbounds\n 2 <= x <= 3\nsemi-continuous\n x\nend", [0, 2, 2.5, 3]),
         ("min\n x\nbounds\n x >= 2\nsemis\n x\ngeneral\n x\nend", [0, 2, 3, 4]),
         ("min\n x\nbounds\n -2 <= x <= -1\nsemi\n x\nend", [-2, -1, 0]),
+        ("min\n x\nbounds\n x <= 3\nSemi Continuous\n x > 2\nend", [0, 2, 2.5, 3]),
+        ("min\n x\nbounds\n x <= 3\nSemi Integers\n x > 1.5\nend", [0, 2, 3]),
         ("min\n x\nbounds\n x >= 1\nbinary\n x\nend", [1]),
         ("ROWS\n N o\nCOLUMNS\n x o 1\nBOUNDS\n SC b x 3\n LO b x 2\nENDATA", [0, 2, 2.5, 3]),
         ("ROWS\n N o\nCOLUMNS\n x o 1\nBOUNDS\n LO b x 1.5\n SI b x 3\nENDATA", [0, 2, 3]),
@@ -225,6 +237,8 @@ def test_a_variables_values(reading, content, values):
     "content",
     [
         "min\n a + b + c + s1\nsos\n set: S2 :: a : 3 b:1\n c:4 s1:2\nend",
+        "min\n a + b + c + s1\nst\n set: 3 a + b + 4 c + 2 s1 = S2\nend",
+        "ROWS\n N o\nCOLUMNS\n a o 1\n b o 1\n c o 1\n s1 o 1\nSETS\n S2 s\n s a 3\n s b 1\n s c 4\n s s1 2\nENDATA",
         "ROWS\n N o\nCOLUMNS\n a o 1\n b o 1\n c o 1\n s1 o 1\nSOS\n S2 SOS set 1\n a 3\n b:1\n set c 4\n s1 2\nENDATA",
     ],
 )
@@ -247,6 +261,18 @@ def test_a_set_goes_by_its_weights(reading, content):
         ("m.mps", " L  budget", " N  budget", "free: budget", lambda p: len(p.linear[1]) == 1),
         ("m.mps", "QUADOBJ\n", "QUADOBJ\n y x 1.5\n", "both triangles", lambda p: p.q[0, 1] == 0.75),
         ("m.mps", "QUADOBJ\n", "QUADOBJ\n w w 2\n", "new variables.*: w", lambda p: p.q[4, 4] == 1),
+        (
+            "m.mps",
+            "0.5\n    y         x                  0.5",
+            "1",
+            "not symmetric for curve",
+            lambda p: not check_sample(p),
+        ),
+        ("m.mps", "ENDATA", "ENDATA\nby Ann", "after ENDATA, from line 37", lambda p: not check_sample(p)),
+        ("m.lp", "End", "End\nby Ann", "after End, from line 17", lambda p: not check_sample(p)),
+        ("m.lp", " y <= 6\n é free\nGenerals", "Integers", "binary to CPLEX.*: y", lambda p: p.upper[1] == INF),
+        ("m.lp", " + 7", "\n\\* constant term = 7 *\\", "GLPK.* of 7", lambda p: p.evaluate([0] * 4) == 0),
+        ("m.mps", "* a remark", "* Problem:\n* Class: LP", "GLPK", lambda p: p.evaluate([0] * 4) == 7),
         ("m.mps", MPS[: MPS.index("ROWS")], "*SENSE:Maximize\n", "PuLP", lambda p: p.sense == "max"),
     ],
 )
@@ -292,7 +318,7 @@ def test_doubts_give_a_warning(reading, name, old, new, warning, outcome):
         ("m.mps", "ENDATA", "GENCONS\nENDATA", "line 36: general constraints"),
         ("m.mps", "ENDATA", "CSECTION k 0 QUAD\n x\nENDATA", "line 36: cones"),
         ("m.mps", "ENDATA", "BRANCH\nENDATA", "line 36: expected a section.*BRANCH"),
-        ("m.mps", "ENDATA", "ENDATA\nIMPORTANCES", "line 37: .*after ENDATA"),
+        ("m.mps", "ENDATA", "ENDATA\nQMATRIX\n x x 1", "line 37: .*after ENDATA"),
         ("m.mps", "    MAX", "    MOST", "line 4: expected MIN or MAX"),
         ("m.mps", "ROWS", "OBJNAME band\nROWS", "line 5: .*band is no row of type N"),
         ("m.mps", " N  gain", " N  gain 2 1 0 0", "line 6: several objectives"),

@@ -32,7 +32,7 @@ _EXIT_CODES = """exit codes:
   130  stopped by Ctrl-C; the best point and the bound are still reported"""
 _FORMATS = (
     "for a cut gset, csv, csv-header, csv-noheader, matrix, mtx, networkx, dimacs, metis or konect; "
-    "else qubo, orlib, orlib:N, qbsolv, coo, coo-binary, coo-spin, boxqp, lp, mps or qplib"
+    "else qubo, orlib, orlib:N, qbsolv, coo, coo-binary, coo-spin, boxqp, lp, lp-cplex, lp-gurobi, mps or qplib"
 )
 _FLAGS = [name for name in DECLARED if name not in ("executor", "warmstart")]
 
@@ -50,7 +50,7 @@ def _parser() -> argparse.ArgumentParser:
     explain = commands.add_parser("explain", help="say how a file is read and would be solved", **layout)
     commands.add_parser("compile", help="fill the cache of compiled code, so that no later solve waits for it")
     for command in (solve, explain):
-        command.add_argument("file", metavar="FILE", help="a model or a graph, gzipped or not")
+        command.add_argument("file", metavar="FILE", help="a model or a graph, plain or packed as .gz, .bz2 or .xz")
         command.add_argument("--format", help=f"{_FORMATS}; default: from the name and the content")
         command.add_argument("--sense", help="max or min; default: what the file says, else the format's own")
         weights = command.add_mutually_exclusive_group()
@@ -91,12 +91,15 @@ def _parse(words: Sequence[str]) -> argparse.Namespace:
     words = _with_values(words)
     arguments, unknown = parser.parse_known_args(words)
     flags = [word.partition("=")[0] for word in unknown if word.startswith("--")]
-    if flags and arguments.command == "solve":  # other solvers' spellings, or an error that suggests the nearest
+    names: dict[str, str] = {}
+    if flags and arguments.command == "solve":  # other solvers' spellings, or an error that suggests a near one
         names = {flag: f"--{option_name(flag)}" for flag in flags}
         words = [
             names.get(flag, flag) + equals + value for flag, equals, value in (word.partition("=") for word in words)
         ]
-    return parser.parse_args(words) if unknown else arguments
+    arguments = parser.parse_args(words) if unknown else arguments
+    arguments.spellings = {ours[2:]: flag[2:] for flag, ours in names.items()}  # they decide what 0 and −1 mean
+    return arguments
 
 
 def as_json(result: "Result") -> str:
@@ -132,6 +135,9 @@ def _check_outputs(arguments: argparse.Namespace) -> None:
         from .plot import _picture_format
 
         _picture_format(arguments.plot)
+    if arguments.output is not None and (suffix := Path(arguments.output).suffix).lower() not in ("", ".json"):
+        warning = f"{arguments.output} will hold JSON, though it is named {suffix}: --output writes no other format"
+        print(f"sdqp: warning: {printable(warning)}", file=sys.stderr)
 
 
 def _solve(arguments: argparse.Namespace) -> int:
@@ -139,7 +145,7 @@ def _solve(arguments: argparse.Namespace) -> int:
     from .solving.pipeline import solve_problem
     from .solving.progress import Progress
 
-    options = parse_options({name: getattr(arguments, name) for name in _FLAGS})
+    options = parse_options({arguments.spellings.get(name, name): getattr(arguments, name) for name in _FLAGS})
     _check_outputs(arguments)
     problem = _read(arguments)
     print(

@@ -35,6 +35,21 @@ def test_plain_report(graph, capsys):
     assert all(word in report for word in ("sense min", "objective   0", "bound", "gap", "guarantee"))
 
 
+@pytest.mark.parametrize(
+    ("name", "warned"), [("out.csv", True), ("out.sol", True), ("out.JSON", False), ("out", False)]
+)
+def test_an_output_named_for_another_format_draws_a_warning(graph, tmp_path, capsys, name, warned):
+    assert main(["solve", graph, "--quiet", "--output", str(tmp_path / name)]) == 0
+    assert ("will hold JSON" in capsys.readouterr().err) == warned
+    assert json.loads((tmp_path / name).read_text())["objective"] == 4
+
+
+@pytest.mark.parametrize("words", [["--maxtime", "0"], ["--maxtime=-600"], ["--threads", "-1"]])
+def test_other_solvers_flags_keep_their_special_values(graph, capsys, words):
+    assert main(["solve", graph, "--json", *words]) == 0
+    assert json.loads(capsys.readouterr().out)["status"] == "optimal"
+
+
 def test_named_nodes_keep_their_names(tmp_path, capsys):
     (path := tmp_path / "g.csv").write_text("source,target\nZoë,Bo\n", encoding="utf-8")
     assert main(["solve", str(path), "--json"]) == 0

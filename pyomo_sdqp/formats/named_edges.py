@@ -1,5 +1,6 @@
 """Edge lists with no count line: CSV, TSV or blank-separated. A header and weights are optional."""
 
+import re
 from dataclasses import replace
 from itertools import chain
 from operator import itemgetter
@@ -15,6 +16,7 @@ from .numbers import check_decimal_commas, check_header, is_loose_number, parse_
 from .plain_edges import plain_edges
 from .text import Text
 
+_TOTAL = re.compile(r"(?:grand )?totals?:?|sum", re.IGNORECASE)
 _LOOKAHEAD = 20_000  # rows in which a word of the first lines may come back as a node
 
 
@@ -60,6 +62,7 @@ def named_entries(text: Text, weight: Weight = None, header: bool | None = None)
         raise text.error(first, "the file has a header and no edges")
     check_header(text, first, 0, len(text.lines) - first)
     _note_edges_in_comments(text, separator, width, text.numbers[first - 1] if first else text.numbers[0])
+    _note_totals(text, separator)
     layout = (separator, width, columns)
     names, ends, weights = plain_edges(text.lines[first:], *layout) or _any_edges(text, first, *layout)
     check_header(text, first, len(names), 0)
@@ -77,6 +80,12 @@ def _with_commented_header(text: Text, separator: str) -> Text:
             if fits and names_the_ends(words) and not names_the_ends(words[:2]):
                 return replace(text, lines=[line, *text.lines], numbers=[number, *text.numbers])
     return text
+
+
+def _note_totals(text: Text, separator: str) -> None:
+    word = text.lines[-1].strip().partition(separator)[0].strip('" ')
+    if _TOTAL.fullmatch(word) and not any(word in line for line in text.lines[1:-1]):
+        text.cautions.append(f"line {text.numbers[-1]} looks like totals, but was taken as an edge: if so, delete it")
 
 
 def _note_edges_in_comments(text: Text, separator: str, width: int, after: int) -> None:

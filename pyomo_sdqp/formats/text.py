@@ -116,6 +116,8 @@ def parse_text(data: bytes, name: str) -> Text:
                 filled[k] = ""
     numbers = list(compress(range(1, len(lines) + 1), filled))
     text = Text(name, list(compress(lines, filled)), numbers, comments)
+    if len(numbers) > 2 and text.lines[0].startswith("```") and text.lines[-1].strip() == "```":  # from Markdown
+        text = text.part(1, -1)
     if guessed:
         text.cautions.append("the file is not UTF-8, and was read as Windows-1252")
     if not numbers:

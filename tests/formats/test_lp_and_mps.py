@@ -109,6 +109,7 @@ def allowed(problem, points):
         lambda s: s.replace("\n", "\r\n").encode("utf-16"),
         lambda s: s.replace("\n", "\r").encode("utf-8-sig"),
         lambda s: gzip.compress(s.encode()),
+        lambda s: f"```text\n{s}```".encode(),
         lambda s: bz2.compress(s.encode()),
         lambda s: lzma.compress(s.encode()),
         lambda s: re.sub(" +", "\t", s).encode(),

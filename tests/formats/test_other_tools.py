@@ -244,3 +244,8 @@ def test_a_header_that_savetxt_made_a_comment(tmp_path, delimiter):
     edges, header = [[2, 0, 1], [3, 1, 2], [7, 2, 3], [5, 3, 0]], delimiter.join(["weight", "source", "target"])
     np.savetxt(tmp_path / "edges.txt", edges, "%d", delimiter, header=header)
     assert read(tmp_path / "edges.txt").evaluate([1, -1, 1, -1]) == 17
+
+
+def test_a_spreadsheets_totals_draw_a_warning(reading):
+    with pytest.warns(UserWarning, match="line 4 looks like totals"):
+        reading("g.csv", "index,source,target\n0,1,2\n1,2,3\nTotal,3,5\n")

@@ -19,7 +19,7 @@ _WITH_WEIGHT = re.compile(rf"(.+)(:[+-]?{NUMBER})")
 _COEFFICIENT = re.compile(rf"[+-]?{NUMBER}")
 _PIECE = re.compile(rf"{NUMBER}|({NAME})")
 _INNER_SIGN = re.compile(r"[+-](?<=[^\s+-].)(?<![0-9.][eE].)")
-_LONE_SIGN = re.compile(r"[+-](?<=[^:]\s.)\s")
+_LONE_SIGN = re.compile(r"[+-](?:(?<=[^:]\s.)\s|(?<=[^\s:<>=] .))")  # set apart from the term before it
 _ENDS_IN_CONSTANT = re.compile(r".*[^eE][+-][0-9]+")
 _DIGITS_FIRST = re.compile(r"(?<!\S)[0-9]+_")
 _COEFFICIENT_FIRST = re.compile(r"[+-]?[0-9.][0-9.,/]*(?:[^\W\d_]|\()")
@@ -101,9 +101,8 @@ def choose_reading(aliased: Aliased, as_names: Draft, as_terms: Draft | None) ->
     shared = any(piece != word and piece in as_names.index for word in words for piece in _PIECE.findall(word) if piece)
     recurring = min(aliased.counts.values()) > 1
     if _names_its_writer(as_names.text):  # but someone may have edited it since
-        return Choice(
-            not shared or recurring or as_terms is None or bool(aliased.after_coefficient), not shared, example
-        )
+        edited = shared and as_terms is not None and not (recurring or aliased.after_coefficient)
+        return Choice(not edited, not shared, example)
     declared = as_names.integer.union(as_names.binary, as_names.lower, as_names.upper)
     formulas = [
         word

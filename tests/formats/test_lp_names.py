@@ -43,6 +43,8 @@ def test_names_under_gurobis_banner_or_format(reading, names):
 def test_numbered_names_need_no_banner(reading):
     problem = reading("m.lp", BARE.format("arc_1-2", "arc_1-3"))
     assert problem.labels == ("arc_1-2", "arc_1-3") and "taken as names" in problem.notes[2]
+    signs_on_numbers = "max\n obj: +2 a_1-2 +3 a_1-3\nst\n c: +1 a_1-2 +3 a_1-3 <= +10\nend"
+    assert reading("m.lp", signs_on_numbers).labels == ("a_1-2", "a_1-3")
 
 
 @pytest.mark.parametrize(

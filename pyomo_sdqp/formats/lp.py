@@ -165,7 +165,7 @@ def _add_cautions(draft: Draft) -> None:
         if places:
             cause = f"numbers among the terms of {listing(places, 3)} taken as constants, which Gurobi doesn't write so"
             draft.text.cautions.append(f"{cause}: if they are variables' names, save the model as MPS")
-    if constant := _GLPK_CONSTANT.search("\n".join(draft.text.lines)):
+    if head.startswith("\\* Problem:") and (constant := _GLPK_CONSTANT.search("\n".join(draft.text.lines))):
         draft.text.cautions.append(
             f"GLPK's comment on a constant of {constant[1]} is left out: add it to the objective"
         )
@@ -246,7 +246,7 @@ def _read_row(cursor: Cursor) -> None:
     position = cursor.position
     label = cursor.take(LABEL)
     name = label[1] if label else f"the row on line {cursor.text.numbers[position]}"
-    if cursor.sees(_IMPLICATION):
+    if cursor.has_arrows and cursor.sees(_IMPLICATION):
         advice = "write it as a row with a big M, or multiply the row by the binary"
         raise cursor.text.error(position, f"{name} is an indicator constraint, which is not read: {advice}")
     left = _take_left_side(cursor)

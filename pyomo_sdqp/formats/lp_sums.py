@@ -29,6 +29,7 @@ def _read_terms(cursor: Cursor, terms: Terms, objective: bool, inside: bool) -> 
     first = True
     next_run = 0
     body = cursor.body
+    known = cursor.draft.index.get
     while found := _TERM.match(body, cursor.at):
         sign, second_sign, bracket, number, gap, name, other, exponent = found.groups()
         if not sign and not (first and (bracket or number or name)):
@@ -50,15 +51,15 @@ def _read_terms(cursor: Cursor, terms: Terms, objective: bool, inside: bool) -> 
         if name and (other or exponent):
             if exponent and float(exponent) != 2:
                 raise cursor.error(f"{name} has the exponent {exponent}, but only squares are read")
-            terms.left.append(cursor.variable(name))
-            terms.right.append(cursor.variable(other or name))
+            terms.left.append(known(name) or cursor.variable(name))
+            terms.right.append(known(other or name) or cursor.variable(other or name))
             terms.weight.append(value)
             if cursor.at >= next_run:
                 next_run = _read_run(cursor, terms)
         elif inside:
             raise cursor.expected("a product such as x * y or x ^ 2, as only those stand in square brackets")
         elif name:
-            terms.linear.append(cursor.variable(name))
+            terms.linear.append(known(name) or cursor.variable(name))
             terms.slope.append(value)
         else:
             terms.constants.append(value)

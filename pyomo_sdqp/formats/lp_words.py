@@ -64,6 +64,7 @@ class Cursor:
         self.body = body
         self.aliases = aliases
         self.at = 0
+        self.has_arrows = "->" in body  # if not, no row need be tested for an indicator
         self.split_a_word = False  # where Gurobi would have seen one name
         self._line_ends = list(itertools.accumulate(len(line) + 1 for line in body.split("\n")))
         self._margin = self._indent()

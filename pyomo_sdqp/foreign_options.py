@@ -85,7 +85,7 @@ def _among(*values: object) -> Callable[[Any], bool]:
 
 HABITS = (
     Habit("NonConvex", "takes nonconvex models", _among(-1, 2)),
-    Habit("optimalitytarget", "takes nonconvex models", _among(0, 2, 3)),
+    Habit("optimalitytarget", "takes nonconvex models", _among(-1, 0, 2, 3)),  # −1 is Gurobi's default
     Habit(
         """FeasibilityTol numerics/feastol primal_feasibility_tolerance mip_feasibility_tolerance primalTolerance
         simplex_tolerances_feasibility AbsConFeasTol constr_viol_tol feastol""",

@@ -224,14 +224,18 @@ def parse_options(*layers: Mapping[str, Any]) -> Options:
     """Options from users' spellings. Later layers win, and None leaves a value as it was."""
     values: dict[str, Any] = {}
     switches = {}
-    for spelling, value in (item for layer in layers for item in layer.items()):
+    set_in: dict[str, tuple[int, str]] = {}  # the layer and the key that gave each value
+    for layer, (spelling, value) in ((k, item) for k, given in enumerate(layers) for item in given.items()):
         key = _squashed(spelling)
         name = counterpart(spelling) if is_option(spelling) else option_name(spelling)
         if value is None:
             continue
         if name is not None and (value := _plain_value(spelling, value)) is None:
-            values.pop(name, None)
+            last_layer, last_key = set_in.get(name, (layer, key))
+            if last_layer != layer or last_key == key:  # beside timelimit=60, Xpress's maxtime=0 lifts no limit
+                values.pop(name, None)
         elif name is not None:
+            set_in[name] = (layer, key)
             values[name] = option_value(name, value, spelling)
         elif key in _LOG_SWITCHES:
             switches[key] = _log_level_shows(spelling, value)

@@ -140,6 +140,7 @@ def test_no_limit_lifts_an_earlier_one():
         ("MIPGap", float("inf"), Options(rel_gap=1e20)),
         ("bonmin.allowable_gap", -1e5, Options(abs_gap=0)),
         ("PoolSolutions", 10, Options()),
+        ("OptimalityTarget", -1, Options()),
         ("outputlog", 3, Options(show_log=False)),
         ("logLevel", -1, Options(show_log=True)),
     ],
@@ -207,3 +208,11 @@ def test_the_legacy_solver_describes_itself():
     assert not solver.has_capability("nonlinear")
     with pytest.raises(TypeError, match="string"):
         solver.has_capability(1)
+
+
+@pytest.mark.parametrize(
+    ("limit", "none"), [({"timelimit": 60}, {"maxtime": 0}), ({"limits/nodes": 9}, {"limits/totalnodes": -1})]
+)
+def test_no_limit_under_one_name_leaves_the_limit_beside_it(limit, none):
+    assert parse_options(limit | none) == parse_options(none | limit) == parse_options(limit) != Options()
+    assert parse_options(limit, none) == Options()

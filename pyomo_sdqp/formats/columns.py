@@ -68,6 +68,7 @@ def find_layout(text: Text, rows: Rows, weight: Weight, header: bool | None) -> 
         if len(rows[first]) == width - 1 and text.lines[first][-1] in ",;\t" and names_the_ends(rows[first]):
             rows[first] = [*rows[first], ""]  # the last column has no name
             break
+        _check_ends_are_filled(text, first, rows[first], width)
         if not _is_title(rows[first], rows[first + 1 :]):
             break
         (text.notes if len(rows[first]) == 1 else text.cautions).append(f"line {text.numbers[first]} taken as a title")
@@ -113,6 +114,12 @@ def _recurs(words: list[str], later: Rows) -> bool:
 def _is_title(row: list[str], later: Rows) -> bool:
     """Words, none of which comes back as a node."""
     return not all(map(is_loose_number, row)) and (len(row) == 1 or not _recurs(row[:2], later))
+
+
+def _check_ends_are_filled(text: Text, first: int, head: list[str], width: int) -> None:
+    """Empty cells at a line's end are not among its fields, so a header above an empty column looks like a title."""
+    if names_the_ends(head) and not names_the_ends(head[:width]) and re.search(r"[,;\t] *$", text.lines[first + 1]):
+        raise text.error(first + 1, f"a node's name is empty, under {_listed(head, range(width, len(head)))}")
 
 
 def _lacks_the_corner(line: str, row: list[str], later: Rows, width: int) -> bool:

@@ -5,6 +5,7 @@ import re
 import unicodedata
 from operator import itemgetter
 
+from .numbers import HASH_REMARK
 from .text import Text
 
 _SAMPLE = 50
@@ -45,7 +46,7 @@ def split_fields(text: Text, separator: str, most: int | None = None) -> list[li
     lasts = set(map(itemgetter(-1), filter(None, rows)))
     untidy = "#" in "".join(lines) or not all(map(str.strip, lasts))
     for row in rows if untidy else ():
-        while row and (not row[-1].strip() or (len(row) > 2 and row[-1].startswith("#"))):
+        while row and (not row[-1].strip() or (len(row) > 2 and HASH_REMARK.match(row[-1]))):
             row.pop()
         if separator == " " and "#" in row[2:]:
             del row[row.index("#", 2) :]

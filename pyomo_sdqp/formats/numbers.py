@@ -11,7 +11,9 @@ from ..limits import check_size
 from ..runtime.arrays import Array
 from .text import Text
 
-_REMARK = re.compile(r"(#|%(?=\s|$)(?<=\s%)|//|!).*")
+# A spreadsheet's failed cell, such as #N/A, stands for a value and opens no remark.
+HASH_REMARK = re.compile(r"#(?!N/A\b|(?:DIV/0|VALUE|REF|NUM|NULL|SPILL|CALC)!|NAME\?)")
+_REMARK = re.compile(rf"({HASH_REMARK.pattern}|%(?=\s|$)(?<=\s%)|//|!).*")
 _SPACED_FIELDS = re.compile(r"[^,\s][ \t]+[^,\s]")
 _NUMBER = re.compile(r"[+-]?(\d+(?:\.\d*)?|\.\d+)([eE][+-]?\d+)?|[+-]?(nan|inf|infinity)", re.IGNORECASE | re.ASCII)
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+")

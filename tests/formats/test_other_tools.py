@@ -249,3 +249,26 @@ def test_a_header_that_savetxt_made_a_comment(tmp_path, delimiter):
 def test_a_spreadsheets_totals_draw_a_warning(reading):
     with pytest.warns(UserWarning, match="line 4 looks like totals"):
         reading("g.csv", "index,source,target\n0,1,2\n1,2,3\nTotal,3,5\n")
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (",A,B,C,D\nA,0,1,0,#N/A\nB,0,0,1,1\nC,0,0,0,1\nD,0,0,0,0\n", "line 2: expected numbers.*#N/A"),
+        ("a,b,#DIV/0!\nb,c,#REF!\nc,d,#NAME?\n", "expected numbers as weights"),
+        ("4 2\n1 2 #VALUE!\n3 4 #VALUE!\n", "line 2: expected numbers.*#VALUE!"),
+    ],
+)
+def test_a_spreadsheets_failed_cell_is_no_remark(reading, content, cause):
+    with pytest.raises(FormatError, match=cause):
+        reading("g.txt", content)
+
+
+def test_a_failed_cell_in_an_unused_column_does_no_harm(reading):
+    problem = reading("g.csv", "source,target,km,note\na,b,1,#N/A\nb,c,2,#N/A\nc,d,4,x\n", weight="km")
+    assert problem.evaluate([1, -1, 1, -1]) == 7
+
+
+def test_row_numbers_dont_stand_in_for_an_empty_column_of_nodes(reading):
+    with pytest.raises(FormatError, match="line 2: a node's name is empty, under 'target'"):
+        reading("g.csv", "index,source,target\n0,5,\n1,6,\n2,7,\n")

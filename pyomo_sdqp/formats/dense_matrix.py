@@ -16,6 +16,7 @@ from .text import Text
 
 _CELLS = {"": "0", "true": "1", "false": "0"}
 _QUOTED = re.compile(r'"[^"]*"')
+_NO_INDEX = re.compile(r"^[-−]|[.,]0*[1-9][0-9]*$")  # a negative number or a fraction
 _TOP = 4  # lines that may be titles or a header
 _WIDEST_EDGES = 3
 
@@ -101,11 +102,19 @@ def _entries(text: Text, table: _Table, matrix: Array) -> Entries:
         elif is_numbering(table.beside, (0,)):
             names = table.above
     text.notes += table.remarks
+    _note_values_as_labels(text, [*(table.above or []), *(table.beside or [])])
     labels, places = (range(size), np.arange(size)) if names is None else node_labels(text, names, np.arange(size))
     rows, columns = np.nonzero(matrix)
     return matrix_entries(
         labels, places[rows], places[columns], matrix[rows, columns], np.array(table.cells.numbers)[rows]
     )
+
+
+def _note_values_as_labels(text: Text, labels: list[str]) -> None:
+    """A matrix with a damaged first cell, or short of a row or a column, has the shape of a smaller one with labels."""
+    if all(map(is_loose_number, labels)) and (odd := next(filter(_NO_INDEX.search, labels), None)):
+        advice = "if they are entries, fill the first cell, and make the matrix square"
+        text.cautions.append(f"numbers such as {odd[:40]} taken as the matrix's labels: {advice}")
 
 
 def _square_table(text: Text) -> _Table | None:

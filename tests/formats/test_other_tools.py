@@ -272,3 +272,9 @@ def test_a_failed_cell_in_an_unused_column_does_no_harm(reading):
 def test_row_numbers_dont_stand_in_for_an_empty_column_of_nodes(reading):
     with pytest.raises(FormatError, match="line 2: a node's name is empty, under 'target'"):
         reading("g.csv", "index,source,target\n0,5,\n1,6,\n2,7,\n")
+
+
+@pytest.mark.parametrize("content", [",-1,0,2\n-1,2,3,0\n0,3,-4,1\n2,0,1,1\n", "0.5,1,0\n1,2,3\n0,3,-4\n2,0,1\n"])
+def test_entries_that_pass_for_labels_draw_a_warning(reading, content):
+    with pytest.warns(UserWarning, match="taken as the matrix's labels"):
+        assert reading("q.csv", content, format="qubo").size == 3

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from ..backends.cvxpy import run_conic
 from ..errors import ConicSolverError
 from ..runtime.arrays import EPS, Array, absolute, entry_rows, without
 from ..runtime.clock import Clock, until_expired
-from ..runtime.conic_call import run_conic
 from ..runtime.exact import Rationals, nearest_null_vector
 from ..tolerances import FARKAS_SHARE, ROW_ROUNDINGS
 from .form import SquareSet

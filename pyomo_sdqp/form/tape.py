@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from ..backends.cvxpy import CVXPY_LOCK
 from ..runtime.arrays import Array, Sparse
-from ..runtime.conic_call import CVXPY_LOCK
 
 _DENSE_ENTRIES = 20_000
 _PROBE_STEP = 1e-5  # relative; near enough that curvature can't hide a wrong slope

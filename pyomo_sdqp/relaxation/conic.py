@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from ..backends.cvxpy import run_conic
 from ..errors import ConicSolverError, RefusalError
 from ..form.form import SquareSet
 from ..limits import MAX_CONIC_ORDER
 from ..runtime.arrays import TINY, Array, entry_rows
 from ..runtime.clock import Clock
-from ..runtime.conic_call import run_conic
 from ..runtime.spectrum import spectrum as eigenvalues
 from .certificate import Dual
 from .lowrank import Context

@@ -10,7 +10,7 @@ from child import run_script
 from support import dense_graph, symmetric
 
 from pyomo_sdqp import Problem, maxcut, solve
-from pyomo_sdqp.runtime import clarabel_call
+from pyomo_sdqp.backends import clarabel as clarabel_call
 
 BARE = {"prove": False, "polish": False}
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="caps memory and signals processes")
@@ -69,7 +69,7 @@ def test_python_exits_cleanly_after_a_stop(tmp_path):
         """
         import os, signal, threading, time
         from support import dense_graph
-        from pyomo_sdqp.runtime import clarabel_call
+        from pyomo_sdqp.backends import clarabel as clarabel_call
         from pyomo_sdqp import maxcut
         from pyomo_sdqp import solve
 

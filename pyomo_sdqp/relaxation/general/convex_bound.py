@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...backends.highs import BASIC, Trials
 from ...form.program import Program
 from ...runtime.arrays import Array
 from ...runtime.clock import Clock
-from ...runtime.highs_call import BASIC, Trials
 from .convex_certificate import Proof, Tangents
 from .convex_form import ConvexForm, convex_form
 from .convex_node import MOST_ENVELOPES, Node, node_of, with_cuts

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
+from ...backends.highs import Answer, LinearProgram, Outcome, Trials, solve_lp, trial_falls
 from ...runtime.arrays import Array, Compressed, Sparse
 from ...runtime.clock import Clock
-from ...runtime.highs_call import Answer, LinearProgram, Outcome, Trials, solve_lp, trial_falls
 from .convex_curvature import LARGEST_DENSE_ORDER
 from .convex_form import NO_ENTRIES, ConvexForm, Entries
 from .convex_node import Node

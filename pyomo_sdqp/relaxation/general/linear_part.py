@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...backends.highs import LinearProgram
 from ...form.program import Program
 from ...runtime.arrays import Array, Sparse, compressed, diagonal_matrix, entry_rows
-from ...runtime.highs_call import LinearProgram
 from .convex_scales import row_scales
 
 _COST_BITS = 12

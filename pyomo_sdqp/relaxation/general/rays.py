@@ -7,11 +7,11 @@ from contextlib import suppress
 import numpy as np
 import scipy.sparse as sp
 
+from ...backends.highs import LinearProgram, solve_lp, solve_mip
 from ...form.program import Program
 from ...rows import Exact, ExactRow
 from ...runtime.arrays import Array, Sparse, absolute, compressed, diagonal_matrix
 from ...runtime.clock import Clock
-from ...runtime.highs_call import LinearProgram, solve_lp, solve_mip
 from .confine import without_objective
 from .convex_bound import ConvexBounder
 from .exact_objective import MOST_TERMS, exact_objective

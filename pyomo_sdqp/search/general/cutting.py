@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
+from ...backends.highs import BASIC
 from ...form.program import Program
 from ...relaxation.general.convex_bound import ConvexBounder
 from ...rows import RowSystem
 from ...runtime.arrays import Array
 from ...runtime.clock import Clock
-from ...runtime.highs_call import BASIC
 from .gomory import rounding_cuts, tableau_rows
 
 _MOST_ROUNDS = 40

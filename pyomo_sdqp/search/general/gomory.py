@@ -7,9 +7,9 @@ and the continuous t, where f and fⱼ are the fractional parts of b and aⱼ.
 
 import numpy as np
 
+from ...backends.highs import BASIC
 from ...form.program import Program
 from ...runtime.arrays import EPS, Array
-from ...runtime.highs_call import BASIC
 
 _LEAST_FRACTION = 0.01
 _NEGLIGIBLE = 1e-7  # a term whose whole range is smaller moves into the side

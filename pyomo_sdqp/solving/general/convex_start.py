@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...backends.highs import solve_mip
 from ...form.program import Program
 from ...relaxation.general.linear_part import linear_part
 from ...relaxation.sdp import Bound
 from ...result import number
-from ...runtime.highs_call import solve_mip
 from ...search.general.node import ProgramSpace
 from ...search.general.perspective import with_perspectives
 from ...search.region import Region

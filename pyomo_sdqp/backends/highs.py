@@ -5,8 +5,8 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from .arrays import Array, Compressed
-from .clock import Clock, until_expired
+from ..runtime.arrays import Array, Compressed
+from ..runtime.clock import Clock, until_expired
 
 Outcome: TypeAlias = Literal["solved", "infeasible", "unbounded", "unknown"]
 Trials: TypeAlias = tuple[Array, Array, Array]  # variables, with a lower and an upper bound for each

@@ -8,8 +8,8 @@ from collections.abc import Callable
 from typing import Any
 
 from ..errors import ConicMemoryError, ConicSolverError
-from .clarabel_call import call_clarabel
-from .clock import Clock, until_expired
+from ..runtime.clock import Clock, until_expired
+from .clarabel import call_clarabel
 
 # CVXPY keeps values on shared expression objects, and caches in module state.
 CVXPY_LOCK = threading.RLock()

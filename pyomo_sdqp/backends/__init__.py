@@ -1,0 +1,1 @@
+"""One adapter for each outside solver. Their answers are suggestions, which the caller checks."""

@@ -1,12 +1,14 @@
 """The disk cache of compiled kernels. An entry that is damaged, stale or can't be written costs a recompile.
 
 Numba's own files carry no checksum, so damaged machine code is run. They also go stale only with the kernel's own
-source file, though code and constants from other files are compiled into them.
+source file, though code and constants from other files are compiled into them. And Numba passes over a folder that it
+can't write, such as that of a package which another user has installed and compiled.
 """
 
 import contextlib
 import hashlib
 import inspect
+import os
 import pickle
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -14,7 +16,7 @@ from typing import Any
 
 import numba
 import numpy as np
-from numba.core.caching import FunctionCache
+from numba.core.caching import CompileResultCacheImpl, FunctionCache, _CacheLocator
 from numba.core.serialize import dumps
 
 from .clock import TIME
@@ -36,7 +38,7 @@ def cache_on_disk(dispatcher: Any, compiler: Callable[..., Any]) -> None:
     """`compiler` is the function that made the dispatcher, whose file holds the settings and the vector type."""
     note_source(dispatcher.py_func)
     if dispatcher.py_func in _source_digests and compiler in _source_digests:
-        with contextlib.suppress(RuntimeError, OSError, ValueError):  # no folder is writable
+        with contextlib.suppress(RuntimeError, OSError, ValueError):  # NUMBA_CACHE_LOCATOR_CLASSES leaves no folder
             dispatcher._cache = _KernelCache(dispatcher.py_func, _source_digests[compiler])
 
 
@@ -62,55 +64,97 @@ def _ingredients(function: Callable[..., Any], seen: set[Any]) -> Iterator[bytes
             yield from _ingredients(value.py_func, seen)
 
 
-class _CheckedFiles:
-    """One file an entry: a checksum of the ingredients, the key and the code, and then the code."""
+class _ReadOnlyLocator(_CacheLocator):
+    """The folder beside the source. It is the last resort, where no folder can be written."""
 
-    def __init__(self, stem: Path, function: Callable[..., Any], compiler_digest: bytes) -> None:
+    def __init__(self, function: Callable[..., Any], source: str) -> None:
+        self._folder = Path(source).with_name("__pycache__")
+        self._line = function.__code__.co_firstlineno
+
+    @classmethod
+    def from_function(cls, function: Callable[..., Any], source: str) -> "_ReadOnlyLocator":
+        return cls(function, source)
+
+    def get_cache_path(self) -> str:
+        return str(self._folder)
+
+    def get_source_stamp(self) -> None:
+        """The checksums do this job."""
+
+    def get_disambiguator(self) -> str:
+        return str(self._line)
+
+
+class _Storage(CompileResultCacheImpl):
+    _locator_classes = [*CompileResultCacheImpl._locator_classes, _ReadOnlyLocator]
+
+
+def _read_only_folders(source: str) -> list[Path]:
+    """Where another user's `sdqp compile` may have left entries."""
+    folders = [Path(source).with_name("__pycache__")]
+    if numba.config.CACHE_DIR:
+        folders.append(Path(numba.config.CACHE_DIR, _CacheLocator.get_suitable_cache_subpath(source)))
+        return [folder for folder in folders if not os.access(folder, os.W_OK)]
+    return folders
+
+
+class _CheckedFiles:
+    """One file an entry: a checksum of the ingredients, the key and the code, and then the code.
+
+    Entries are read from all the folders, and written to the first.
+    """
+
+    def __init__(self, folders: list[Path], stem: str, function: Callable[..., Any], compiler_digest: bytes) -> None:
+        self._folders = folders
         self._stem = stem
         self._function = function
         self._compiler_digest = compiler_digest
 
-    def _path(self, key: Any) -> Path:
-        return Path(f"{self._stem}.{hashlib.sha256(repr(key).encode()).hexdigest()[:16]}.nbc")
+    def _name(self, key: Any) -> str:
+        return f"{self._stem}.{hashlib.sha256(repr(key).encode()).hexdigest()[:16]}.nbc"
 
     def _checksum(self, key: Any, code: bytes) -> bytes:
         parts = [numba.__version__.encode(), self._compiler_digest, *_ingredients(self._function, set())]
         return hashlib.sha256(b"\0".join([*parts, repr(key).encode(), code])).digest()
 
     def load(self, key: Any) -> Any:
-        content = self._path(key).read_bytes()
-        checksum, code = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
-        return pickle.loads(code) if checksum == self._checksum(key, code) else None
+        for folder in self._folders:
+            with contextlib.suppress(OSError):
+                content = (folder / self._name(key)).read_bytes()
+                checksum, code = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
+                if checksum == self._checksum(key, code):
+                    return pickle.loads(code)
+        return None
 
     def save(self, key: Any, entry: Any) -> None:
         code = dumps(entry)
-        with replacing(self._path(key)) as stream:
+        with replacing(self._folders[0] / self._name(key)) as stream:
             stream.write(self._checksum(key, code) + code)
 
     def flush(self) -> None:
-        for path in self._stem.parent.glob(f"{self._stem.name}.*.nbc"):
+        for path in self._folders[0].glob(f"{self._stem}.*.nbc"):
             path.unlink(missing_ok=True)
 
 
 class _KernelCache(FunctionCache):
+    _impl_class = _Storage
+
     def __init__(self, function: Callable[..., Any], compiler_digest: bytes) -> None:
         super().__init__(function)
-        self._cache_file = _CheckedFiles(Path(self.cache_path, self._impl.filename_base), function, compiler_digest)
+        folders = dict.fromkeys([Path(self.cache_path), *_read_only_folders(inspect.getfile(function))])
+        self._cache_file = _CheckedFiles(list(folders), self._impl.filename_base, function, compiler_digest)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         TIME.pause()  # the first load of a process also sets Numba up
         try:
             return super().load_overload(signature, context)
-        except Exception:  # missing, unreadable, or naming something that has moved
+        except Exception:  # it names something that has moved
             return None
         finally:
             TIME.resume()
 
     def holds(self, signature: Any, context: Any) -> bool:
-        try:
-            return self._cache_file.load(self._index_key(signature, context.codegen())) is not None
-        except OSError:
-            return False
+        return self._cache_file.load(self._index_key(signature, context.codegen())) is not None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         with contextlib.suppress(OSError):

@@ -113,3 +113,26 @@ def test_no_writable_folder_is_no_error(copy, monkeypatch):
 
     monkeypatch.setattr(os, "makedirs", refuse)
     assert copy.run() == (16, False)
+
+
+@pytest.mark.parametrize("has_own_folder", [False, True])
+@pytest.mark.parametrize("shared", ["", "shared"])
+def test_another_users_entries_are_read_and_the_rest_go_elsewhere(copy, monkeypatch, tmp_path, shared, has_own_folder):
+    monkeypatch.setattr(numba.config, "CACHE_DIR", shared and str(tmp_path / shared))
+    assert copy.run() == (16, False)
+    home, make, access = tmp_path / "home", os.makedirs, os.access
+
+    def is_mine(path):
+        return has_own_folder and Path(path).is_relative_to(home)
+
+    def make_only_mine(path, *arguments, **options):
+        if not is_mine(path):
+            raise PermissionError(errno.EACCES, "permission denied", str(path))
+        make(path, *arguments, **options)
+
+    monkeypatch.setattr(os, "makedirs", make_only_mine)
+    monkeypatch.setattr(os, "access", lambda path, mode: access(path, mode) and (mode != os.W_OK or is_mine(path)))
+    monkeypatch.setattr("numba.core.caching.AppDirs.user_cache_dir", str(home))
+    assert copy.run() == (16, True)
+    copy.edit("constants.py", "0", "1")
+    assert [copy.run(), copy.run()] == [(17, False), (17, has_own_folder)]

@@ -1,136 +1,155 @@
-"""Calling Clarabel on CVXPY's problem data: here, or in a child process if the problem is large.
+"""Calling Clarabel: here, or in a child process if the problem or its factor is large.
 
 Clarabel holds the GIL while it sets up, can stop only between iterations, and aborts its process when memory runs out.
-A child can be killed at once, and dies alone. It runs this file as a script, so the file imports nothing from the
-package, which would load Pyomo.
 """
 
-import os
-import pickle
-import re
-import subprocess
-import sys
-import tempfile
-import threading
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor, wait
+from functools import partial
 from types import SimpleNamespace
-from typing import IO, Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
-# Up to these sizes the set-up takes about half a second, as does starting a child.
-_LARGEST_ORDER_HERE = 70
+from ..runtime.arrays import Array, Sparse
+from ..runtime.clock import Clock
+from ..runtime.native import NativeError, NativeMemoryError, can_start_child, in_child, with_callbacks
+
+_SUGGESTION_SETTINGS = {
+    "direct_solve_method": "qdldl",
+    "max_iter": 100,
+    "tol_gap_abs": 1e-12,
+    "tol_gap_rel": 1e-12,
+    "tol_feas": 1e-11,
+    "presolve_enable": False,
+}
+_LARGE_SETTINGS = {"direct_solve_method": "auto"}  # supernodal where the factor is dense enough
+_WATCHED_ENTRIES = 3000  # a smaller problem ends before Ctrl-C would be missed
+# Up to these sizes the set-up, or an iteration, takes under about half a second, as does starting a child.
 _MOST_ENTRIES_HERE = 300_000
-_BYTES_PER_HESSIAN_ENTRY = 56  # measured at orders 60 to 150; a cone of order n has (n(n+1)/2)² entries
+_MOST_BLOCK_ENTRIES_HERE = (70 * 71 // 2) ** 2  # a semidefinite cone of order n has a block of order n(n+1)/2
+_MOST_FLOPS_HERE = 6e8
+_BYTES_PER_BLOCK_ENTRY = 56  # measured at orders 60 to 150
 _BYTES_PER_MATRIX_ENTRY = 400
-
-_CONE_ARGUMENTS = ("α", "dim", "dim2")  # Clarabel's cones and solutions can't be pickled
+_BYTES_PER_FACTOR_ENTRY = 16
 _SOLUTION_FIELDS = ("x", "z", "s", "obj_val", "iterations", "solve_time")
-_ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-_KILLED = -9  # as by a kernel that is short of memory
 
 
-def call_clarabel(data: dict[str, Any], settings: dict[str, Any], stopped: Callable[[], bool]) -> Any:
-    """Clarabel's solution. Ends early once `stopped`, and raises MemoryError where Clarabel would abort."""
-    from cvxpy.reductions.solvers.conic_solvers.clarabel_conif import dims_to_solver_cones
+class Cone(NamedTuple):
+    """One of Clarabel's cones, which can't be pickled themselves."""
 
-    matrices = (data.get("P"), data["c"], data["A"], data["b"])
-    cones = dims_to_solver_cones(data["dims"])
-    orders = data["dims"].psd
-    is_large = max(orders, default=0) > _LARGEST_ORDER_HERE or data["A"].nnz > _MOST_ENTRIES_HERE
-    if is_large and _can_start_python():
-        return _solve_in_child((matrices, [_described(cone) for cone in cones], settings), stopped)
-    hessian_entries = sum((order * (order + 1) // 2) ** 2 for order in orders)
-    needed = _BYTES_PER_HESSIAN_ENTRY * hessian_entries + _BYTES_PER_MATRIX_ENTRY * data["A"].nnz
-    np.empty(needed, np.uint8)  # touches no page, and raises where Clarabel would abort
-    solver = _solver(matrices, cones, settings)
-    if hasattr(solver, "set_termination_callback"):  # since Clarabel 0.11
-        solver.set_termination_callback(lambda _: stopped())
-    return solver.solve()
+    kind: str
+    rows: int
+    arguments: tuple[Any, ...]
 
 
-def _solver(matrices: tuple[Any, ...], cones: list[Any], chosen: dict[str, Any]) -> Any:
-    import clarabel
-
-    p, c, a, b = matrices
-    settings = clarabel.DefaultSettings()
-    for name, value in {**chosen, "verbose": False}.items():
-        setattr(settings, name, value)
-    upper = sp.csc_array((len(c), len(c))) if p is None else sp.triu(p).tocsc()
-    return clarabel.DefaultSolver(upper, c, a, b, cones, settings)
+def zero_cone(rows: int) -> Cone:
+    return Cone("ZeroConeT", rows, (rows,))
 
 
-def _described(cone: Any) -> tuple[str, list[Any]]:
-    return type(cone).__name__, [getattr(cone, name) for name in _CONE_ARGUMENTS if hasattr(cone, name)]
+def nonnegative_cone(rows: int) -> Cone:
+    return Cone("NonnegativeConeT", rows, (rows,))
 
 
-def _can_start_python() -> bool:
-    """Not in a frozen or an embedded Python, whose executable is some other program."""
-    is_python = os.path.basename(sys.executable or "").lower().startswith("python")
-    return is_python and not getattr(sys, "frozen", False) and os.path.isfile(__file__)
+def second_order_cone(rows: int) -> Cone:
+    return Cone("SecondOrderConeT", rows, (rows,))
 
 
-def _solve_in_child(job: Any, stopped: Callable[[], bool]) -> Any:
-    with tempfile.TemporaryFile() as complaints, _start(complaints) as child, ThreadPoolExecutor(1, "sdqp") as courier:
-        try:
-            reply = courier.submit(_exchange, child, job)
-            while not wait([reply], timeout=0.05).done:
-                if stopped():
-                    raise TimeoutError("it was stopped early")
-        finally:
-            child.kill()
-        if reply.exception() is None:
-            return SimpleNamespace(**reply.result())
-        complaints.seek(0)
-        raise _failure(child.wait(), complaints.read().decode(errors="replace"))
+def semidefinite_cone(order: int) -> Cone:
+    return Cone("PSDTriangleConeT", order * (order + 1) // 2, (order,))
 
 
-def _start(complaints: IO[bytes]) -> "subprocess.Popen[bytes]":
-    return subprocess.Popen(
-        [sys.executable, "-P", __file__],
-        stdin=subprocess.PIPE,
-        stdout=subprocess.PIPE,
-        stderr=complaints,
-        env=os.environ | _ONE_THREAD | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
-        start_new_session=True,  # Ctrl-C is for the parent to act on
-    )
+class ConicProgram(NamedTuple):
+    """Minimise ½xᵀPx + cost·x with sides − matrix·x in the cones. `hessian` is P's upper triangle. Both are CSC."""
+
+    hessian: Sparse
+    cost: Array
+    matrix: Sparse
+    sides: Array
+    cones: list[Cone]
 
 
-def _exchange(child: "subprocess.Popen[bytes]", job: Any) -> Any:
-    assert child.stdin is not None and child.stdout is not None
+def suggest_conic(program: ConicProgram, clock: Clock) -> Any:
+    """As `solve_conic` with tight tolerances, but None after any failure."""
+    numbers = (program.hessian.data, program.cost, program.matrix.data, program.sides)
+    if clock.expired or not all(np.isfinite(part).all() for part in numbers):
+        return None
     try:
-        with open(child.stdin.fileno(), "wb", closefd=False) as pipe:  # if it breaks, no bytes wait in child.stdin
-            pickle.dump(job, pipe)
-        return pickle.load(child.stdout)
-    except (BrokenPipeError, EOFError):
-        child.wait()  # so that its own exit code is read, and not that of our kill
-        raise
+        return solve_conic(program, _SUGGESTION_SETTINGS, clock)
+    except NativeError:
+        return None
 
 
-def _failure(code: int, complaint: str) -> Exception:
-    if code == _KILLED or re.search("memory|alloc|failed to map", complaint, re.IGNORECASE):
-        return MemoryError()
-    return RuntimeError(" ".join([f"its process ended with code {code}", *complaint.strip().splitlines()[-1:]]))
+def solve_conic(program: ConicProgram, settings: dict[str, Any], clock: Clock) -> Any:
+    """Clarabel's solution; after a stop, its last iterate or None. Raises NativeError where it would abort."""
+    entries = program.matrix.nnz + program.hessian.nnz
+    blocks = sum(cone.rows**2 for cone in program.cones if cone.kind == "PSDTriangleConeT")
+    if entries + blocks <= _WATCHED_ENTRIES:
+        return _solve(program, settings, 0, clock, watched=False)
+    room = _BYTES_PER_BLOCK_ENTRY * blocks + _BYTES_PER_MATRIX_ENTRY * entries
+    is_large = entries > _MOST_ENTRIES_HERE or blocks > _MOST_BLOCK_ENTRIES_HERE
+    if can_start_child() and (is_large or _factor_size(program)[1] > _MOST_FLOPS_HERE):
+        return in_child(partial(_solve_for_parent, program, settings | _LARGE_SETTINGS, room), clock)
+    if not can_start_child():
+        room += int(_BYTES_PER_FACTOR_ENTRY * _factor_size(program)[0])
+    return with_callbacks(partial(_solve, program, settings, room), clock)
 
 
-def _exit_with_parent() -> None:
-    os.read(sys.stdin.fileno(), 1)  # returns when the parent's end of the pipe is closed
-    os._exit(1)
+def _factor_size(program: ConicProgram) -> tuple[float, float]:
+    """The entries and the flops of the KKT matrix's factor. Clarabel's own ordering rarely needs more.
+
+    They are those of its envelope in the reverse Cuthill–McKee order, with the densest rows last.
+    """
+    from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+    count, size = program.matrix.shape
+    lengths = [cone.rows for cone in program.cones]
+    is_joint = np.repeat([cone.kind not in ("ZeroConeT", "NonnegativeConeT") for cone in program.cones], lengths)
+    # A bound on one variable causes no fill-in.
+    kept = np.flatnonzero(is_joint | (np.bincount(program.matrix.indices, minlength=count) > 1))
+    order = size + len(kept)
+    if order**3 / 3 <= _MOST_FLOPS_HERE:
+        return order**2 / 2, order**3 / 3
+    rows, hessian = program.matrix.tocsr()[kept].tocoo(), program.hessian.tocoo()
+    joint = np.flatnonzero(is_joint[kept])
+    hubs = order + np.repeat(np.arange(len(lengths)), lengths)[kept[joint]]  # one for each cone, which joins its rows
+    order += len(lengths)
+    left = np.concatenate([hessian.row, size + rows.row, size + joint])
+    right = np.concatenate([hessian.col, rows.col, hubs])
+    left, right = np.append(left, right).astype(np.int32), np.append(right, left).astype(np.int32)
+    degree = np.bincount(left, minlength=order)
+    is_dense = degree > 10 * degree.mean() + 10
+    sparse = ~(is_dense[left] | is_dense[right])
+    graph = sp.csr_array((np.ones(sparse.sum(), bool), (left[sparse], right[sparse])), shape=(order, order))
+    sequence = reverse_cuthill_mckee(graph, symmetric_mode=True)
+    position = np.empty(order, np.int64)
+    position[sequence[np.argsort(is_dense[sequence], kind="stable")]] = np.arange(order)
+    first = np.arange(order)
+    np.minimum.at(first, position[left], position[right])
+    heights = (np.cumsum(np.bincount(first, minlength=order)) - np.arange(order)).astype(float)
+    return float(heights.sum()), float(heights @ heights)
 
 
-def _serve() -> None:
+def _solve_for_parent(program: ConicProgram, settings: dict[str, Any], room: int, clock: Clock) -> SimpleNamespace:
+    solution = _solve(program, settings, room, clock)
+    return SimpleNamespace(status=str(solution.status), **{name: getattr(solution, name) for name in _SOLUTION_FIELDS})
+
+
+def _solve(program: ConicProgram, chosen: dict[str, Any], room: int, clock: Clock, watched: bool = True) -> Any:
     import clarabel
 
-    matrices, described, settings = pickle.load(sys.stdin.buffer)
-    threading.Thread(target=_exit_with_parent, daemon=True).start()
-    cones = [getattr(clarabel, name)(*arguments) for name, arguments in described]
-    solution = _solver(matrices, cones, settings).solve()
-    reply = {name: getattr(solution, name) for name in _SOLUTION_FIELDS}
-    pickle.dump(reply | {"status": str(solution.status)}, sys.stdout.buffer)
-    sys.stdout.buffer.flush()
-
-
-if __name__ == "__main__":
-    _serve()
+    settings = clarabel.DefaultSettings()
+    for name, value in {"time_limit": clock.remaining, **chosen, "verbose": False, "max_threads": 1}.items():
+        setattr(settings, name, value)
+    cones = [getattr(clarabel, cone.kind)(*cone.arguments) for cone in program.cones]
+    try:
+        np.empty(room, np.uint8)  # touches no page, and raises where Clarabel would abort
+        solver = clarabel.DefaultSolver(*program[:-1], cones, settings)
+        if watched and hasattr(solver, "set_termination_callback"):  # since Clarabel 0.11
+            solver.set_termination_callback(lambda _: clock.expired)
+        return solver.solve()
+    except MemoryError as error:
+        raise NativeMemoryError("out of memory") from error
+    except BaseException as error:
+        if type(error).__name__ != "PanicException":  # Rust's panics have no class that can be imported
+            raise
+        raise NativeError(str(error)) from error

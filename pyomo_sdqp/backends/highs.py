@@ -1,12 +1,20 @@
-"""Calling HiGHS's simplex method on arrays. Its answers are suggestions, which the caller checks."""
+"""Calling HiGHS on arrays. Its answers are suggestions, which the caller checks.
 
-from collections.abc import Callable
+HiGHS keeps a scheduler for each thread that has called it, and refuses to run there with another number of threads.
+So we use the user's scheduler if there is one, and leave none of our own behind.
+"""
+
+import inspect
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from functools import partial
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
 from ..runtime.arrays import Array, Compressed
-from ..runtime.clock import Clock, until_expired
+from ..runtime.clock import Clock
+from ..runtime.native import NativeError, can_start_child, in_child, on_thread, send_interim, with_callbacks
 
 Outcome: TypeAlias = Literal["solved", "infeasible", "unbounded", "unknown"]
 Trials: TypeAlias = tuple[Array, Array, Array]  # variables, with a lower and an upper bound for each
@@ -14,6 +22,7 @@ Trials: TypeAlias = tuple[Array, Array, Array]  # variables, with a lower and an
 _OUTCOMES: dict[str, Outcome] = {"kOptimal": "solved", "kInfeasible": "infeasible", "kUnbounded": "unbounded"}
 _OPTIONS: dict[str, Any] = {
     "output_flag": False,
+    "threads": 1,
     "presolve": "off",  # it leaves no ray
     "solver": "simplex",
     "primal_feasibility_tolerance": 1e-9,
@@ -29,6 +38,15 @@ _MIP_OPTIONS: dict[str, Any] = {
     "mip_abs_gap": 0.0,
     "mip_feasibility_tolerance": 1e-8,  # a big M multiplies it
 }
+_FIRST_POINT_OPTIONS: dict[str, Any] = {
+    "mip_max_improving_sols": 1,
+    "mip_pscost_minreliable": 0,  # strong branching would make a node cost anything
+}
+# HiGHS's presolve, sub-MIPs and interior method go on for long without a callback. Such runs are made in a child.
+_MOST_MIP_ENTRIES_HERE = 20_000
+_MIP_SECONDS_HERE = 0.7
+_MOST_LP_ENTRIES_HERE = 1_000_000
+_MOST_THREADS = 8  # its tree is serial, and only a few tasks run beside it
 _TRIAL_PIVOTS = 30
 _ROWWISE = 2
 _MINIMISE = 1
@@ -56,15 +74,33 @@ class Answer(NamedTuple):
     iterations: int = 0
 
 
-def solve_lp(lp: LinearProgram, clock: Clock, basis: Array | None = None) -> Answer:
-    highs = _loaded(lp, clock, np.zeros(len(lp.cost), np.int32))
+def solve_lp(lp: LinearProgram, clock: Clock, basis: Array | None = None, **options: Any) -> Answer:
+    """By the simplex method, unless HiGHS's own `options` say otherwise."""
+    entries = len(lp.rows.data)
+    if entries <= _WATCHED_ENTRIES:
+        return _solve_lp(lp, basis, options, clock, watched=False)
+    run = with_callbacks if entries <= _MOST_LP_ENTRIES_HERE else in_child
+    try:
+        return run(partial(_solve_lp, lp, basis, options), clock) or Answer("unknown")
+    except NativeError:
+        return Answer("unknown")
+
+
+def _solve_lp(
+    lp: LinearProgram, basis: Array | None, options: dict[str, Any], clock: Clock, watched: bool = True
+) -> Answer:
+    highs = _loaded(lp, clock, np.zeros(len(lp.cost), np.int32), options)
     if highs is None:
         return Answer("unknown")
     if basis is not None and len(basis) == len(lp.cost) + len(lp.low):
         _start_from(highs, basis, len(lp.cost))
-    if len(lp.rows.data) > _WATCHED_ENTRIES:
-        highs.cbSimplexInterrupt.subscribe(lambda event: event.interrupt(clock.expired))
-    highs.run()
+    if watched:
+        _watch(highs, clock)
+    with _scheduled_run(highs):
+        return _lp_answer(highs, lp)
+
+
+def _lp_answer(highs: Any, lp: LinearProgram) -> Answer:
     outcome = _OUTCOMES.get(highs.getModelStatus().name, "unknown")
     iterations = max(int(highs.getInfoValue("simplex_iteration_count")[1]), 0)
     if outcome == "infeasible":
@@ -81,66 +117,102 @@ def solve_lp(lp: LinearProgram, clock: Clock, basis: Array | None = None) -> Ans
 def trial_falls(lp: LinearProgram, clock: Clock, basis: Array, trials: Trials) -> tuple[Array, int]:
     """Roughly how far the optimum falls with each trial's bounds on its variable, and the pivots that this took."""
     falls = np.zeros(len(trials[0]))
-    highs = _loaded(lp, clock, np.zeros(len(lp.cost), np.int32))
+    highs = _loaded(lp, clock, np.zeros(len(lp.cost), np.int32), {"simplex_iteration_limit": _TRIAL_PIVOTS})
     if highs is None or len(basis) != len(lp.cost) + len(lp.low):
         return falls, 0
-    highs.setOptionValue("simplex_iteration_limit", _TRIAL_PIVOTS)
     _start_from(highs, basis, len(lp.cost))
-    highs.run()
-    start, value = highs.getBasis(), highs.getObjectiveValue()
     pivots = 0
-    for k, (j, low, high) in enumerate(zip(*(part.tolist() for part in trials), strict=True)):
-        if clock.expired:
-            break
-        highs.changeColBounds(j, low, high)
-        highs.run()
-        falls[k] = np.inf if highs.getModelStatus().name == "kInfeasible" else highs.getObjectiveValue() - value
-        pivots += max(int(highs.getInfoValue("simplex_iteration_count")[1]), 0)
-        highs.changeColBounds(j, lp.lower[j], lp.upper[j])
-        highs.setBasis(start)
+    with _scheduled_run(highs):
+        start, value = highs.getBasis(), highs.getObjectiveValue()
+        for k, (j, low, high) in enumerate(zip(*(part.tolist() for part in trials), strict=True)):
+            if clock.expired:
+                break
+            highs.changeColBounds(j, low, high)
+            highs.run()
+            falls[k] = np.inf if highs.getModelStatus().name == "kInfeasible" else highs.getObjectiveValue() - value
+            pivots += max(int(highs.getInfoValue("simplex_iteration_count")[1]), 0)
+            highs.changeColBounds(j, lp.lower[j], lp.upper[j])
+            highs.setBasis(start)
     return np.where(falls > 0, falls, 0.0), pivots
 
 
-def solve_mip(lp: LinearProgram, integer: Array, clock: Clock, most_nodes: int) -> Answer:
-    """The best point of a short search, even if the clock stops it."""
-    points: list[Array | None] = [None]
+def solve_mip(
+    lp: LinearProgram, integer: Array, clock: Clock, most_nodes: int, threads: int = 1, first_point: bool = False
+) -> Answer:
+    """The best point of a short search, even if the clock stops it. It is the same for any `threads`.
 
-    def keep(event: Any) -> None:
-        points.append(_checked(np.array(event.data_out.mip_solution), len(lp.cost)))
+    A small program gets a moment here. If that is too short, the same search starts again in a child process.
+    """
+    options = _MIP_OPTIONS | {"mip_max_nodes": most_nodes, "threads": min(threads, _MOST_THREADS)}
+    solve = partial(_solve_mip, lp, integer, options | (_FIRST_POINT_OPTIONS if first_point else {}))
+    early = late = None
+    with suppress(NativeError):
+        if len(lp.rows.data) <= _MOST_MIP_ENTRIES_HERE and can_start_child():
+            brief = Clock(min(_MIP_SECONDS_HERE, clock.remaining), clock.stop)
+            early = on_thread(solve, brief)
+            if early is not None and not brief.expired:
+                return early
+        late = in_child(solve, clock)
+    if late is not None and not clock.expired:
+        return late
+    with_points = [answer for answer in (late, early) if answer is not None and answer.x is not None]
+    return max(with_points, key=lambda answer: float(lp.cost @ answer.x), default=Answer("unknown"))
 
-    def solve(stopped: Callable[[], bool]) -> Answer:
-        highs = _loaded(lp, clock, integer.astype(np.int32))
-        if highs is None:
-            return Answer("unknown")
-        for name, value in (_MIP_OPTIONS | {"mip_max_nodes": most_nodes}).items():
-            highs.setOptionValue(name, value)
-        for callback in (highs.cbSimplexInterrupt, highs.cbMipInterrupt):
-            callback.subscribe(lambda event: event.interrupt(stopped()))
-        highs.cbMipImprovingSolution.subscribe(keep)
-        highs.run()
+
+def _solve_mip(lp: LinearProgram, integer: Array, options: dict[str, Any], clock: Clock) -> Answer:
+    def send_point(event: Any) -> None:
+        send_interim(Answer("unknown", _checked(np.array(event.data_out.mip_solution), len(lp.cost))))
+
+    highs = _loaded(lp, clock, integer.astype(np.int32), options)
+    if highs is None:
+        return Answer("unknown")
+    _watch(highs, clock)
+    highs.cbMipImprovingSolution.subscribe(send_point)
+    with _scheduled_run(highs):
         solution = highs.getSolution()
-        x = _checked(np.array(solution.col_value), len(lp.cost)) if solution.value_valid else None
-        return Answer(_OUTCOMES.get(highs.getModelStatus().name, "unknown"), x)
+    x = _checked(np.array(solution.col_value), len(lp.cost)) if solution.value_valid else None
+    return Answer(_OUTCOMES.get(highs.getModelStatus().name, "unknown"), x)
 
+
+def _watch(highs: Any, clock: Clock) -> None:
+    for callback in (highs.cbSimplexInterrupt, highs.cbIpmInterrupt, highs.cbMipInterrupt):
+        callback.subscribe(lambda event: event.interrupt(clock.expired))
+
+
+@contextmanager
+def _scheduled_run(highs: Any) -> Iterator[None]:
+    """Runs the solver. A scheduler that this starts lasts for the block."""
+    is_borrowed = False
     try:
-        answer: Answer = until_expired(solve, clock)
-    except TimeoutError:
-        return Answer("unknown", points[-1])
-    return answer
+        if highs.run().name == "kError" and highs.getModelStatus().name == "kNotset":
+            highs.setOptionValue("threads", 0)  # as many as the scheduler has
+            is_borrowed = highs.run().name != "kError"
+        yield
+    finally:
+        if not is_borrowed and not _is_inside_highs():
+            highs.resetGlobalScheduler(True)
 
 
-def _loaded(lp: LinearProgram, clock: Clock, integer: Array) -> Any:
+def _is_inside_highs() -> bool:
+    """Were we called from a callback of the user's own HiGHS? It would crash without its scheduler."""
+    frame = inspect.currentframe()
+    while frame is not None and frame.f_globals.get("__name__") != "highspy.highs":
+        frame = frame.f_back
+    return frame is not None
+
+
+def _loaded(lp: LinearProgram, clock: Clock, integer: Array, options: dict[str, Any]) -> Any:
     """A new solver each time, so that no answer depends on an earlier call."""
     import highspy
 
     if clock.expired or not (np.isfinite(lp.cost).all() and np.isfinite(lp.rows.data).all()):
         return None
     highs = highspy.Highs()
-    for name, value in _OPTIONS.items():
-        highs.setOptionValue(name, value)
     columns, rows = len(lp.cost), len(lp.low)
-    highs.setOptionValue("time_limit", float(clock.remaining))
-    highs.setOptionValue("simplex_iteration_limit", min(_ITERATIONS_PER_LINE * (columns + rows + 20), 2**31 - 1))
+    pivots = min(_ITERATIONS_PER_LINE * (columns + rows + 20), 2**31 - 1)
+    limits = {"time_limit": float(clock.remaining), "simplex_iteration_limit": pivots}
+    for name, value in (_OPTIONS | limits | options).items():
+        highs.setOptionValue(name, value)
     shape = (columns, rows, len(lp.rows.data), _ROWWISE, _MINIMISE, 0.0)
     matrix = (lp.rows.starts.astype(np.int32), lp.rows.indices.astype(np.int32), lp.rows.data)
     status = highs.passModel(*shape, -lp.cost, lp.lower, lp.upper, lp.low, lp.high, *matrix, integer)

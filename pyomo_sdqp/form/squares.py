@@ -2,15 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from ..backends.cvxpy import run_conic
+from ..backends.highs import LinearProgram, solve_lp
 from ..errors import ConicSolverError
-from ..runtime.arrays import EPS, Array, absolute, entry_rows, without
-from ..runtime.clock import Clock, until_expired
+from ..runtime.arrays import EPS, Array, absolute, compressed, entry_rows, without
+from ..runtime.clock import Clock
 from ..runtime.exact import Rationals, nearest_null_vector
 from ..tolerances import FARKAS_SHARE, ROW_ROUNDINGS
 from .form import SquareSet
@@ -95,26 +95,17 @@ def _linear_program(
     squares: SquareSet, weights: Array, clock: Clock, elastic: bool = False
 ) -> tuple[Array, Array] | None:
     """The maximiser of weights·u and the rows' multipliers. Elastic: the least violated point instead."""
-    from scipy.optimize import linprog
-
     if not len(squares.b) or clock.expired:
         return None
-    slack = sp.csr_array(np.full((len(squares.b), 1), -1.0))
-    bounds = np.column_stack([np.append(squares.lo, 0), np.append(squares.hi, np.inf if elastic else 0)])
-    large = squares.a.nnz > _QUICK_ENTRIES
-    # HiGHS's presolve is slow on dense rows, and does not look at the time.
-    settings = _LP_SETTINGS | {"presolve": not large, "time_limit": min(clock.remaining, 1e9)}
-    method = "highs-ipm" if large else "highs"  # the simplex method's time grows with the square of a row's length
-
-    def solve(_: object = None) -> Any:
-        a = sp.hstack([squares.a, slack])
-        return linprog(np.append(-weights, 1), a, squares.b, bounds=bounds, method=method, options=settings)
-
-    try:
-        answer = until_expired(solve, clock) if large else solve()
-    except (TimeoutError, ValueError):  # the second for numbers that have overflowed
+    a = sp.hstack([squares.a, sp.csr_array(np.full((len(squares.b), 1), -1.0))], format="csr")
+    box = np.append(squares.lo, 0), np.append(squares.hi, np.inf if elastic else 0)
+    lp = LinearProgram(np.append(weights, -1), *box, compressed(a), np.full(len(squares.b), -np.inf), squares.b)
+    # HiGHS's presolve is slow on dense rows, and the simplex method's time grows with the square of a row's length.
+    method = {"solver": "ipm"} if squares.a.nnz > _QUICK_ENTRIES else {"presolve": "on"}
+    answer = solve_lp(lp, clock, None, **_LP_SETTINGS, **method)
+    if answer.outcome != "solved" or answer.x is None or answer.multipliers is None:
         return None
-    return (answer.x[:-1], np.maximum(-answer.ineqlin.marginals, 0)) if answer.status == 0 else None
+    return answer.x[:-1], np.maximum(answer.multipliers, 0)
 
 
 def _checked_maximum(squares: SquareSet, weights: Array, multipliers: Array) -> float:

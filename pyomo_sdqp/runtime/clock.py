@@ -5,9 +5,12 @@ import signal
 import threading
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future, wait
 from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import partial
 from typing import Any
+
+_SIGNALS = sorted(set(signal.Signals) & signal.valid_signals())
 
 
 class _Time:
@@ -72,42 +75,59 @@ class Clock:
 
     @contextmanager
     def catching_interrupt(self) -> Iterator[None]:
-        """The first Ctrl-C stops this clock; a second one raises as usual. A user's own handler stays."""
-        in_main = threading.current_thread() is threading.main_thread()
-        if not in_main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
-            yield
-            return
+        """Runs a solve. The first Ctrl-C stops this clock; a second one raises as usual.
 
-        def stop(*_: object) -> None:
-            signal.signal(signal.SIGINT, signal.default_int_handler)
-            self.stop.set()
+        The user's own signal handlers stay in force. An exception from one stops this clock too, so that all threads
+        end, and it is raised again at the end if any `except` or callback on its way has swallowed it.
+        """
+        raised: list[BaseException] = []
+        interrupts: list[object] = []
 
-        signal.signal(signal.SIGINT, stop)
+        def relay(handler: Callable[..., object], *arguments: object) -> None:
+            if handler is signal.default_int_handler and arguments[0] == signal.SIGINT and not interrupts:
+                interrupts.append(arguments[0])
+                self.stop.set()
+                return
+            try:
+                handler(*arguments)
+            except BaseException as error:
+                raised.append(error)
+                self.stop.set()
+                raise
+
+        handlers = _python_handlers()
+        relays = {number: partial(relay, handler) for number, handler in handlers.items()}
+        token = _SOLVE_CLOCK.set(self)
         try:
+            for number, wrapped in relays.items():
+                signal.signal(number, wrapped)
             yield
+        except BaseException as error:
+            if not raised or error in raised:
+                raise
         finally:
-            signal.signal(signal.SIGINT, signal.default_int_handler)
+            _SOLVE_CLOCK.reset(token)
+            for number, wrapped in relays.items():
+                if signal.getsignal(number) is wrapped:  # unless a handler has set another
+                    signal.signal(number, handlers[number])
+        if raised:
+            raise raised[0]
 
 
-def until_expired(solve: Callable[[Callable[[], bool]], Any], clock: Clock) -> Any:
-    """Native code ignores Ctrl-C, so it runs on a thread, which is asked to stop but is not waited for."""
-    answer: Future[Any] = Future()
-    abandoned = threading.Event()
+_SOLVE_CLOCK: ContextVar[Clock] = ContextVar("sdqp_clock")
 
-    def work() -> None:
-        try:
-            answer.set_result(solve(abandoned.is_set))
-        except Exception as error:
-            answer.set_exception(error)
-        except BaseException as error:  # a Rust panic is no Exception
-            answer.set_exception(RuntimeError(str(error)))
 
-    # No daemon: one that comes back from native code while Python shuts down aborts the process.
-    threading.Thread(target=work, name="sdqp-conic", daemon=False).start()
-    try:
-        while not wait([answer], timeout=0.05).done:
-            if clock.expired:
-                raise TimeoutError("it was stopped early")
-    finally:
-        abandoned.set()
-    return answer.result()
+def solve_clock() -> Clock:
+    """The clock of the whole solve that this thread runs, for work that is done once and kept for all its stages."""
+    return _SOLVE_CLOCK.get(None) or Clock()
+
+
+def _python_handlers() -> dict[int, Callable[..., Any]]:
+    """Those that can run in this thread. Not asyncio's: they never raise, and wrapping them would reset their flags."""
+    if threading.current_thread() is not threading.main_thread():
+        return {}
+    return {
+        number: handler
+        for number in _SIGNALS
+        if callable(handler := signal.getsignal(number)) and getattr(handler, "__module__", "") != "asyncio.unix_events"
+    }

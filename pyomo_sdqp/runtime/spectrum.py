@@ -1,27 +1,31 @@
 """Dense eigenvalues that neither outlast a stop nor raise."""
 
+from contextlib import suppress
+from functools import partial
+
 import numpy as np
 
 from .arrays import Array
-from .clock import Clock, until_expired
+from .clock import Clock
+from .native import NativeError, in_child
 
 DENSE_ORDER = 2000
 _QUICK_ORDER = 500
+_LARGEST_ORDER_HERE = {True: 1400, False: 2000}  # with and without vectors: about 0.6 s, with no way to stop
 
 
 def spectrum(matrix: Array, clock: Clock, with_axes: bool = False) -> tuple[Array, Array] | None:
     """The eigenvalues in rising order, and their vectors if asked for. None after a stop or a failure."""
-
-    def decompose(_: object = None) -> tuple[Array, Array]:
-        return np.linalg.eigh(matrix) if with_axes else (np.linalg.eigvalsh(matrix), np.empty(0))
-
-    large = len(matrix) > _QUICK_ORDER
-    if not np.isfinite(matrix).all() or (large and clock.expired):
+    if not np.isfinite(matrix).all() or (len(matrix) > _QUICK_ORDER and clock.expired):
         return None
-    try:
-        return until_expired(decompose, clock) if large else decompose()
-    except (np.linalg.LinAlgError, TimeoutError):
-        return None
+    decompose = partial(_decompose, matrix, with_axes)
+    with suppress(np.linalg.LinAlgError, NativeError):
+        return decompose(clock) if len(matrix) <= _LARGEST_ORDER_HERE[with_axes] else in_child(decompose, clock)
+    return None
+
+
+def _decompose(matrix: Array, with_axes: bool, _: Clock) -> tuple[Array, Array]:
+    return np.linalg.eigh(matrix) if with_axes else (np.linalg.eigvalsh(matrix), np.empty(0))
 
 
 def axes_of(vectors: Array) -> tuple[Array, Array]:

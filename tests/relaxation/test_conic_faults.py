@@ -10,7 +10,10 @@ from child import run_script
 from support import dense_graph, symmetric
 
 from pyomo_sdqp import Problem, maxcut, solve
-from pyomo_sdqp.backends import clarabel as clarabel_call
+from pyomo_sdqp.backends import clarabel as adapter
+from pyomo_sdqp.backends.cvxpy import run_conic
+from pyomo_sdqp.runtime import native
+from pyomo_sdqp.runtime.clock import Clock
 
 BARE = {"prove": False, "polish": False}
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="caps memory and signals processes")
@@ -19,9 +22,10 @@ linux_only = pytest.mark.skipif(sys.platform != "linux", reason="caps memory and
 @pytest.fixture
 def children(monkeypatch):
     """Sends every problem to a child process, and lists those that were started."""
-    started, start = [], clarabel_call._start
-    monkeypatch.setattr(clarabel_call, "_MOST_ENTRIES_HERE", 0)
-    monkeypatch.setattr(clarabel_call, "_start", lambda complaints: started.append(start(complaints)) or started[-1])
+    started, start = [], native._start
+    monkeypatch.setattr(adapter, "_MOST_ENTRIES_HERE", 0)
+    monkeypatch.setattr(adapter, "_WATCHED_ENTRIES", 0)
+    monkeypatch.setattr(native, "_start", lambda complaints: started.append(start(complaints)) or started[-1])
     return started
 
 
@@ -29,8 +33,7 @@ def test_a_child_gives_the_same_solution_for_every_cone(children, monkeypatch):
     x, z = cp.Variable(3), cp.Variable((2, 2), PSD=True)
     cones = [cp.norm(x) <= 3, cp.exp(x[0]) <= 2, cp.PowCone3D(x[0], x[1], x[2], 0.3), z[0, 1] == x[2]]
     problem = cp.Problem(cp.Minimize(cp.sum_squares(x - 2) + cp.trace(z)), cones)
-    data, chain, inverse = problem.get_problem_data("CLARABEL", solver_opts={})
-    problem.unpack_results(clarabel_call.call_clarabel(data, {}, lambda: False), chain, inverse)
+    run_conic(problem, "CLARABEL", Clock(), 1e-8)
     there = x.value, cones[1].dual_value
     problem.solve("CLARABEL")
     assert len(children) == 1
@@ -40,21 +43,20 @@ def test_a_child_gives_the_same_solution_for_every_cone(children, monkeypatch):
 def test_a_stop_leaves_no_child_and_no_thread(children):
     problem = maxcut(dense_graph(100))
     result = solve(problem, engine="conic", time_limit=1, **BARE)
-    for thread in threading.enumerate():
-        if thread.name == "sdqp-conic":
-            thread.join(60)
+    assert not [thread for thread in threading.enumerate() if thread.name.startswith("sdqp")]
     assert result.status == "time_limit" and result.bound >= solve(problem, prove=False).objective
     assert all(child.returncode is not None for child in children)
 
 
 def test_a_child_that_fails_hands_over_to_the_other_engine(children, monkeypatch):
-    monkeypatch.setattr(clarabel_call, "_described", lambda cone: ("NoSuchCone", []))
+    monkeypatch.setattr("pyomo_sdqp.backends.cvxpy.semidefinite_cone", lambda _: adapter.Cone("NoSuchCone", 15, ()))
     result = solve(Problem(symmetric(5), rows=(np.ones(5), 1, 1)), engine="conic", **BARE)
     assert result.engine == "lowrank" and "NoSuchCone" in result.message
 
 
 def test_the_default_engine_outlives_a_lack_of_memory(monkeypatch):
-    monkeypatch.setattr(clarabel_call, "_BYTES_PER_HESSIAN_ENTRY", 2**50)
+    monkeypatch.setattr(adapter, "_WATCHED_ENTRIES", 0)
+    monkeypatch.setattr(adapter, "_BYTES_PER_BLOCK_ENTRY", 2**50)
     problem = Problem(symmetric(5), upper=2, lower=-2, convex=lambda u: [cp.sum(u**2) <= 1])
     result = solve(problem, **BARE)
     assert result.engine == "lowrank" and "ran out of memory" in result.message
@@ -69,7 +71,7 @@ def test_python_exits_cleanly_after_a_stop(tmp_path):
         """
         import os, signal, threading, time
         from support import dense_graph
-        from pyomo_sdqp.backends import clarabel as clarabel_call
+        import clarabel
         from pyomo_sdqp import maxcut
         from pyomo_sdqp import solve
 
@@ -77,13 +79,13 @@ def test_python_exits_cleanly_after_a_stop(tmp_path):
             def __del__(self, sleep=time.sleep):
                 sleep(1)  # a shutdown that lasts until the solver's thread wants the GIL again
 
-        def interrupted(*arguments, build=clarabel_call._solver):
+        def interrupted(*arguments, build=clarabel.DefaultSolver):
             solver = build(*arguments)
             os.kill(os.getpid(), signal.SIGINT)
             return solver
 
         signal.signal(signal.SIGINT, signal.default_int_handler)
-        clarabel_call._solver, lingering = interrupted, Lingering()
+        clarabel.DefaultSolver, lingering = interrupted, Lingering()
         print(solve(maxcut(dense_graph(40)), engine="conic").status)
         """,
     )

@@ -180,7 +180,7 @@ def test_a_failure_in_lapack_costs_only_quality(monkeypatch, routine, bounded):
 
 def test_presolve_looks_at_the_clock(monkeypatch):
     """A linear program on dense rows may take minutes, so none is started after a stop."""
-    monkeypatch.setattr("scipy.optimize.linprog", None)
+    monkeypatch.setattr("highspy.Highs", None)
     rows = np.random.default_rng(0).random((20, 2000))
     result = solve(Problem(sp.eye_array(2000), lower=-1, upper=1, rows=(rows, None, 100)), time_limit=1e-9)
     assert result.status == "time_limit" and result.objective <= result.bound and (rows @ result.x**2 < 100.001).all()

@@ -11,13 +11,13 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
+from ...backends.clarabel import ConicProgram, nonnegative_cone, semidefinite_cone, suggest_conic
 from ...form.program import Program
 from ...objective import Quadratic
 from ...runtime.arrays import EPS, Array, absolute, row_sums, with_data
 from ...runtime.clock import Clock
 from .convex_certificate import Proof, largest_gain
 from .convex_curvature import LARGEST_DENSE_ORDER, dense_bend
-from .convex_suggest import call_conic
 
 _MOST_FACES = 2000
 _PENALTIES = (1.0, 8.0, 64.0, 1e3, 1e5)  # times the largest entry of the matrix
@@ -57,7 +57,7 @@ def curved_box(program: Program, level: Level, wide: float, near: Array | None, 
     q, q_blur = (matrix[chosen][:, chosen].toarray() for matrix in (function.q, blur.q))
     point = np.where(far, np.clip(0.0 if near is None else near, lower, upper), lower / 2 + upper / 2)
     point[chosen] = np.clip(
-        point[chosen] + _step_to_top(function, point, chosen, q, q_blur), lower[chosen], upper[chosen]
+        point[chosen] + _step_to_top(function, point, chosen, q, q_blur, clock), lower[chosen], upper[chosen]
     )
     linear = far.copy()
     linear[chosen] = False
@@ -78,7 +78,7 @@ def curved_box(program: Program, level: Level, wide: float, near: Array | None, 
         slack = (2 * len(room) + 20) * EPS
         pulled, gross = weights @ slopes, weights @ np.abs(slopes)
         matrix = q + slopes.T @ pulled
-        bend = dense_bend((matrix + matrix.T) / 2, q_blur + slack * (np.abs(q) + np.abs(slopes).T @ gross))
+        bend = dense_bend((matrix + matrix.T) / 2, q_blur + slack * (np.abs(q) + np.abs(slopes).T @ gross), clock)
         if bend is None or not (bend < 0).all():
             continue
         costs, doubt, firmness = gradient.copy(), error.copy(), np.zeros(len(point))
@@ -95,8 +95,8 @@ def curved_box(program: Program, level: Level, wide: float, near: Array | None, 
     return lower, upper
 
 
-def _step_to_top(function: Quadratic, point: Array, chosen: Array, q: Array, blur: Array) -> Array:
-    bend = dense_bend(q, blur)
+def _step_to_top(function: Quadratic, point: Array, chosen: Array, q: Array, blur: Array, clock: Clock) -> Array:
+    bend = dense_bend(q, blur, clock)
     if bend is None or not (bend < 0).all():
         return np.zeros(len(chosen))
     return np.nan_to_num(np.linalg.solve(-2 * q, (function.c + 2 * (function.q @ point))[chosen]), posinf=0, neginf=0)
@@ -151,8 +151,6 @@ def _multipliers(q: Array, faces: _Faces, clock: Clock) -> Iterator[sp.csr_array
 
 def _searched(q: Array, slopes: Array, clock: Clock) -> Iterator[sp.csr_array]:
     """The largest t ≤ 1 with q + slopesᵀ·Λ·slopes ⪯ −t·I."""
-    import clarabel
-
     first, second = np.triu_indices(len(slopes), 1)
     i, j = np.tril_indices(len(q))
     packing = np.where(i == j, 1.0, math.sqrt(2))
@@ -161,8 +159,8 @@ def _searched(q: Array, slopes: Array, clock: Clock) -> Iterator[sp.csr_array]:
     matrix = sp.vstack([signs, sp.csc_array(np.column_stack([products.T, i == j]))], format="csc")
     ends = np.concatenate([np.zeros(len(first)), [1.0], -q[i, j] * packing])
     cost = np.append(np.full(len(first), _MULTIPLIER_COST), -1.0)
-    cones = [clarabel.NonnegativeConeT(len(cost)), clarabel.PSDTriangleConeT(len(q))]
-    solution = call_conic(sp.csc_array((len(cost), len(cost))), cost, matrix, ends, cones, clock)
+    cones = [nonnegative_cone(len(cost)), semidefinite_cone(len(q))]
+    solution = suggest_conic(ConicProgram(sp.csc_array((len(cost), len(cost))), cost, matrix, ends, cones), clock)
     if solution is not None and np.isfinite(solution.x).all() and solution.x[-1] > 0:
         half = sp.csr_array((np.maximum(solution.x[:-1], 0), (first, second)), shape=(len(slopes), len(slopes)))
         yield half + half.T

@@ -8,9 +8,16 @@ from scipy.sparse.csgraph import connected_components
 
 from ...objective import Written
 from ...runtime.arrays import EPS, Array, Sparse, absolute, off_diagonal, row_sums
+from ...runtime.clock import Clock
+from ...runtime.spectrum import spectrum
 
 LARGEST_DENSE_ORDER = 2000  # about a second's work
+GRACE = 0.1  # seconds past a stop, in which a small test still ends
 _NEARLY_CONCAVE = 1e-10  # of the diagonal: a bend up to this is charged over the box
+_QUICK_ORDER = 500  # a larger block is first tested for a dominant diagonal
+_CLEARLY_DOMINANT = 0.01  # of the diagonal
+_NEGLIGIBLE = 1e-100  # in a factor: products of such entries are subnormal, and slow
+_STEP_FLOPS = 2e9  # between two looks at the clock
 _USED_CURVATURE = 0.9  # of the least eigenvalue
 _GRID = 2.0**22  # a factor's entries on this grid multiply and add up exactly
 
@@ -24,20 +31,28 @@ def blocks_of(pattern: Sparse) -> tuple[Array, list[Array]]:
     return np.flatnonzero(sizes[label] == 1), np.split(ordered, np.cumsum(sizes[sizes > 1]))[:-1]
 
 
-def block_bend(q: Sparse, blur: Sparse) -> Array | None:
-    """For one connected block. None if it is not concave, or nearly so."""
+def block_bend(q: Sparse, blur: Sparse, clock: Clock, largest_order: int = LARGEST_DENSE_ORDER) -> Array | None:
+    """For one connected block. None if it is not concave, or nearly so, and after a stop."""
     depth = -q.diagonal()
     if not (depth > 0).all():
         return None
     order = len(depth)
-    if order <= LARGEST_DENSE_ORDER:
-        return dense_bend(q.toarray(), blur.toarray())
+    if order > _QUICK_ORDER:
+        bend = gershgorin_bend(q, blur)
+        if (bend <= (-_CLEARLY_DOMINANT if order <= LARGEST_DENSE_ORDER else _NEARLY_CONCAVE) * depth).all():
+            return bend
+    return dense_bend(q.toarray(), blur.toarray(), clock) if order <= largest_order else None
+
+
+def gershgorin_bend(q: Sparse, blur: Sparse) -> Array:
+    """For any symmetric matrix, in one pass. It is positive where the diagonal doesn't dominate."""
+    diagonal = q.diagonal()
     spill = row_sums(absolute(off_diagonal(q))) + row_sums(blur)
-    bend = spill - depth + (np.diff(q.indptr) + np.diff(blur.indptr) + 4) * EPS * (spill + depth)
-    return bend if (bend <= _NEARLY_CONCAVE * depth).all() else None
+    noise = (np.diff(q.indptr) + np.diff(blur.indptr) + 4) * EPS * (spill + np.abs(diagonal))
+    return np.asarray(spill + diagonal + noise)
 
 
-def dense_bend(q: Array, blur: Array) -> Array | None:
+def dense_bend(q: Array, blur: Array, clock: Clock) -> Array | None:
     depth = -q.diagonal()
     order = len(depth)
     if not ((depth > 0).all() and np.isfinite(q).all()):
@@ -47,34 +62,45 @@ def dense_bend(q: Array, blur: Array) -> Array | None:
     if not np.abs(matrix).max() <= 4:
         return None
     identity = np.eye(order)
-    if _factor(matrix + _NEARLY_CONCAVE * identity) is None:
+    if _factor(matrix + _NEARLY_CONCAVE * identity, clock) is None or (found := spectrum(matrix, clock)) is None:
         return None
-    least = _USED_CURVATURE * max(float(np.linalg.eigvalsh(matrix)[0]), 0.0)
+    least = _USED_CURVATURE * max(float(found[0][0]), 0.0)
     shift = 4 * EPS * np.sqrt(order)
-    while (factor := _factor(matrix + (shift - least) * identity)) is None:
-        if (shift := 8 * shift) > 8 * _NEARLY_CONCAVE:
+    while (factor := _factor(matrix + (shift - least) * identity, clock)) is None:
+        if (shift := 8 * shift) > 8 * _NEARLY_CONCAVE or clock.overdue(GRACE):
             return None
+    if (left_over := _left_over(matrix, factor, clock)) is None:
+        return None
     spill = (blur * scale * scale[:, None]).sum(axis=1) * (1 + (order + 4) * EPS)
-    bend = _left_over(matrix, factor) + spill
+    bend = left_over + spill
     bend += 2 * EPS * (np.abs(bend) + spill)
     return bend / scale**2 if (bend <= 100 * _NEARLY_CONCAVE).all() else None
 
 
-def _factor(matrix: Array) -> Array | None:
+def _factor(matrix: Array, clock: Clock) -> Array | None:
+    if clock.overdue(GRACE):
+        return None
     try:
         factor = np.linalg.cholesky(matrix)
     except np.linalg.LinAlgError:
         return None
+    factor[np.abs(factor) < _NEGLIGIBLE] = 0.0
     return factor if np.isfinite(factor).all() else None
 
 
-def _left_over(matrix: Array, factor: Array) -> Array:
+def _left_over(matrix: Array, factor: Array, clock: Clock) -> Array | None:
     """A vector b with matrix − factor·factorᵀ ⪰ −Diag(b), by Gershgorin's discs. The factor's rows are under 2 long."""
     order = len(matrix)
     coarse = np.rint(factor * _GRID) / _GRID
     fine = factor - coarse
-    first = matrix - coarse @ coarse.T
-    rest = first - (coarse @ fine.T + fine @ factor.T)
+    first, rest = np.empty_like(matrix), np.empty_like(matrix)
+    step = max(int(_STEP_FLOPS / order**2), 1)
+    for start in range(0, order, step):
+        if clock.overdue(GRACE):
+            return None
+        rows, used = slice(start, start + step), slice(start + step)  # the factor is triangular
+        first[rows] = matrix[rows] - coarse[rows, used] @ coarse[:, used].T
+        rest[rows] = first[rows] - (coarse[rows, used] @ fine[:, used].T + fine[rows, used] @ factor[:, used].T)
     product_noise = (order + 4) * EPS * 4 * np.sqrt(order) / _GRID
     discs = np.abs(rest).sum(axis=1)
     noise = order * product_noise + EPS * (2 * np.abs(first).sum(axis=1) + (order + 8) * discs)

@@ -11,12 +11,22 @@ from ...form.program import Program
 from ...objective import Quadratic
 from ...rows import Exact, ExactRow
 from ...runtime.arrays import EPS, Array, Sparse, absolute, entry_rows
-from ...runtime.clock import Clock
-from .convex_curvature import LARGEST_DENSE_ORDER, block_bend, blocks_of, dense_bend, is_written_concave
+from ...runtime.clock import solve_clock
+from .convex_curvature import (
+    GRACE,
+    LARGEST_DENSE_ORDER,
+    block_bend,
+    blocks_of,
+    dense_bend,
+    gershgorin_bend,
+    is_written_concave,
+)
 from .exact_objective import exact_objective
 from .exact_solve import Budget, is_concave
 
 _WIDE = 100.0  # beyond this width, what a singular matrix is charged over the box is worth an exact test
+_MANY_PRODUCTS = 200_000  # lifting more takes too long once the solve is stopped
+_LARGEST_FULL_ORDER = 4000  # for a block that is mostly full, and so costs more to lift than to test
 _EXACT_TEST_WORK = 5e8  # rough nanoseconds, for all such tests of one Program
 
 
@@ -135,30 +145,37 @@ class ConvexForm:
 
 
 def convex_form(program: Program) -> ConvexForm:
+    """Once the solve is stopped, products that are not yet verified are lifted, or charged to `bend` if many."""
     n, rows = program.size, program.rows
-    budget = Budget(_EXACT_TEST_WORK, Clock())
+    budget = Budget(_EXACT_TEST_WORK, solve_clock())
     block, bend = _concave_blocks(program, budget)
     convex_side, row_bends = _convex_sides(program, budget)
     other_side = np.where(convex_side > 0, rows.low, rows.high)
     lifted = rows.is_quadratic & ((convex_side == 0) | np.isfinite(other_side))
     lifted &= np.isfinite(rows.low) | np.isfinite(rows.high)
 
-    def loose(entries: Entries) -> Array:
-        return np.asarray((block[entries.row] != block[entries.column]) | (block[entries.row] < 0))
+    def split(q: Sparse) -> tuple[Entries, Entries]:
+        """The entries within the blocks, and the others."""
+        entries = Entries.of(q)
+        owner, is_used = block[entries.row], entries.value != 0
+        loose = (owner != block[entries.column]) | (owner < 0)
+        within, others = (
+            entries if mask.all() else entries.where(mask) for mask in (is_used & ~loose, is_used & loose)
+        )
+        return within, others
 
-    parts = [Entries.of(quadratic.q) for quadratic in (program.objective, program.blur)]
-    parts = [part.where(part.value != 0) for part in parts]
-    keys = [(part.row * n + part.column)[loose(part) & (part.row <= part.column)] for part in parts]
+    parts = [split(quadratic.q) for quadratic in (program.objective, program.blur)]
+    keys = [(moved.row * n + moved.column)[moved.row <= moved.column] for _, moved in parts]
     if program.convex is not None:
         keys.append(np.flatnonzero(program.convex.support) * (n + 1))
     if not any(map(len, keys)) and not (lifted & ~rows.is_sign).any():
         lifted[:] = False
     row_keys = rows.left.astype(np.int64) * n + rows.right
-    pairs = np.unique(np.concatenate([*keys, row_keys[lifted[rows.row]]]))
+    pairs = np.sort(np.concatenate([*keys, row_keys[lifted[rows.row]]]), kind="stable")
+    pairs = pairs[np.diff(pairs, prepend=-1) > 0]  # np.unique's hash table is a hundred times slower on sorted runs
     size = n + len(pairs)
 
-    def on_z(quadratic: Quadratic, part: Entries) -> Quadratic:
-        kept, moved = part.where(~loose(part)), part.where(loose(part))
+    def on_z(quadratic: Quadratic, kept: Entries, moved: Entries) -> Quadratic:
         places = np.searchsorted(pairs, np.minimum(moved.row, moved.column) * n + np.maximum(moved.row, moved.column))
         q = sp.csr_array((kept.value, (kept.row, kept.column)), shape=(size, size))
         return Quadratic(q, np.append(quadratic.c, np.bincount(places, moved.value, len(pairs))), quadratic.constant)
@@ -177,8 +194,8 @@ def convex_form(program: Program) -> ConvexForm:
         program,
         pairs // max(n, 1),
         pairs % max(n, 1),
-        on_z(program.objective, parts[0]),
-        on_z(program.blur, parts[1]),
+        on_z(program.objective, *parts[0]),
+        on_z(program.blur, *parts[1]),
         np.append(bend, np.zeros(len(pairs))),
         slopes.where(np.argsort(slopes.row, kind="stable")),
         Curves(position[rows.row[own]], rows.left[own], rows.right[own], rows.weight[own], bends),
@@ -214,7 +231,19 @@ def _concave_blocks(program: Program, budget: Budget) -> tuple[Array, Array]:
         inside = set(members.tolist())
         return is_concave({pair: w for pair, w in exact[0][0].products.items() if inside.issuperset(pair)}, budget)
 
+    def is_too_late() -> bool:
+        return pattern.nnz > _MANY_PRODUCTS and budget.clock.expired
+
+    def tested(members: Array) -> Array | None:
+        if budget.clock.overdue(GRACE):
+            return None
+        own = q[members][:, members]
+        largest = _LARGEST_FULL_ORDER if 2 * own.nnz > len(members) ** 2 else LARGEST_DENSE_ORDER
+        return block_bend(own, blur[members][:, members], budget.clock, largest)
+
     for tier, eligible in enumerate((np.diff(pattern.indptr) > 0, ~program.discrete & (width > 0), np.isinf(width))):
+        if is_too_late():
+            break
         chosen = np.flatnonzero(eligible & (block < 0) & (np.diff(pattern.indptr) > 0))
         alone, linked = blocks_of(pattern[chosen][:, chosen])
         alone = chosen[alone]
@@ -223,7 +252,7 @@ def _concave_blocks(program: Program, budget: Budget) -> tuple[Array, Array]:
         block[alone] = alone
         bend[alone] = np.minimum(own_bend[alone], 0)
         for members in (chosen[part] for part in linked):
-            found = block_bend(q[members][:, members], blur[members][:, members])
+            found = tested(members)
             singular = found is not None and bool((found > 0).any())
             if (
                 squares_only
@@ -236,6 +265,8 @@ def _concave_blocks(program: Program, budget: Budget) -> tuple[Array, Array]:
             if found is not None:
                 block[members] = members[0]
                 bend[members] = found
+    if is_too_late() and (block < 0)[np.diff(pattern.indptr) > 0].any():
+        return np.zeros_like(block), np.zeros_like(bend) if squares_only else gershgorin_bend(q, blur)
     return block, bend
 
 
@@ -251,16 +282,19 @@ def _convex_sides(program: Program, budget: Budget) -> tuple[Array, Entries]:
     plain = (side != 0)[rows.row] & ~linked[rows.row]
     bends = [NO_ENTRIES, Entries(rows.row, rows.left, -np.abs(rows.weight) * (1 - 2 * EPS)).where(plain)]
     for r in np.flatnonzero(linked & (side != 0)).tolist():
+        if budget.clock.overdue(GRACE):
+            side[r] = 0
+            continue
         own = slice(rows.product_starts[r], rows.product_starts[r + 1])
         members, places = np.unique([rows.left[own], rows.right[own]], return_inverse=True)
         order = len(members)
         half = sp.csr_array((-side[r] * rows.weight[own] / 2, tuple(places.reshape(2, -1))), shape=(order, order))
         if order <= LARGEST_DENSE_ORDER:
             q = half.toarray()
-            found = dense_bend(q + q.T, EPS * np.abs(q + q.T))
+            found = dense_bend(q + q.T, EPS * np.abs(q + q.T), budget.clock)
         else:
             q = (half + half.T).tocsr()
-            found = block_bend(q, EPS * absolute(q))
+            found = block_bend(q, EPS * absolute(q), budget.clock)
         if found is None:
             side[r] = 0
             continue

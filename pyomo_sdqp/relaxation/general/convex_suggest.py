@@ -2,11 +2,12 @@
 
 from copy import copy
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
+from ...backends.clarabel import ConicProgram, nonnegative_cone, second_order_cone, suggest_conic, zero_cone
 from ...backends.highs import Answer, LinearProgram, Outcome, Trials, solve_lp, trial_falls
 from ...runtime.arrays import Array, Compressed, Sparse
 from ...runtime.clock import Clock
@@ -19,18 +20,7 @@ _NOISE = 1e-14  # of the largest multiplier
 _FAR = 1e6  # a scaled side beyond this spoils an interior method, and is left out unless it is needed
 _MET = 1e-11  # a scaled row on fixed variables alone is left out, unless they miss it by more
 _RANK_SHARE = 1e-13
-_CLARABEL_SETTINGS = {
-    "verbose": False,
-    "max_threads": 1,
-    "direct_solve_method": "qdldl",
-    "max_iter": 100,
-    "tol_gap_abs": 1e-12,
-    "tol_gap_rel": 1e-12,
-    "tol_feas": 1e-11,
-    "presolve_enable": False,
-}
 _OUTCOMES: dict[str, Outcome] = {"Solved": "solved", "PrimalInfeasible": "infeasible", "DualInfeasible": "unbounded"}
-_WATCHED_ENTRIES = 3000
 _CALL_WORK = 5e5  # rough nanoseconds
 
 
@@ -230,8 +220,6 @@ def _conic(
     clock: Clock,
 ) -> Answer:
     """‖Fz‖² ≤ t is the cone ‖(t/s − s, 2Fz)‖ ≤ t/s + s, for any s > 0."""
-    import clarabel
-
     low, high = sides
     straight = np.ones(len(low), bool)
     straight[[r for r, _ in roots]] = False
@@ -245,7 +233,7 @@ def _conic(
         ends.append(high[chosen] if sign > 0 else -low[chosen])
         uses.append(Entries(chosen, filled + np.arange(len(chosen)), np.full(len(chosen), sign)))
         filled += len(chosen)
-    cones: list[Any] = [clarabel.ZeroConeT(int(equal.sum())), clarabel.NonnegativeConeT(filled - int(equal.sum()))]
+    cones = [zero_cone(int(equal.sum())), nonnegative_cone(filled - int(equal.sum()))]
     for r, root in roots:
         sign, side = (1.0, high[r]) if np.isfinite(high[r]) else (-1.0, -low[r])
         own = lines.where(slice(*np.searchsorted(lines.row, [r, r + 1])))  # type: ignore[arg-type]
@@ -255,10 +243,11 @@ def _conic(
         blocks.append(Entries(root.row + filled + 2, root.column, -2 * root.value))
         ends.append(np.concatenate([[side / size + size, side / size - size], np.zeros(rank)]))
         uses.append(Entries(np.full(2, r), filled + np.arange(2), np.full(2, sign / size)))
-        cones.append(clarabel.SecondOrderConeT(rank + 2))
+        cones.append(second_order_cone(rank + 2))
         filled += rank + 2
     matrix = _matrix(Entries.joined(*blocks), (filled, len(cost)))
-    solution = call_conic(_matrix(hessian, (len(cost), len(cost))), -cost, matrix, np.concatenate(ends), cones, clock)
+    program = ConicProgram(_matrix(hessian, (len(cost), len(cost))), -cost, matrix, np.concatenate(ends), cones)
+    solution = suggest_conic(program, clock)
     if solution is None:
         return Answer("unknown")
     outcome = _OUTCOMES.get(str(solution.status).removeprefix("Almost"), "unknown")
@@ -267,23 +256,3 @@ def _conic(
         return Answer(outcome if outcome != "solved" else "unknown", iterations=solution.iterations)
     y = np.bincount(back.row, back.value * z[back.column], len(low))
     return Answer(outcome, None if outcome == "infeasible" else x, y, None, solution.iterations)
-
-
-def call_conic(hessian: Sparse, cost: Array, matrix: Sparse, ends: Array, cones: list[Any], clock: Clock) -> Any:
-    import clarabel
-
-    if clock.expired or not all(np.isfinite(part).all() for part in (hessian.data, cost, matrix.data, ends)):
-        return None
-    settings = clarabel.DefaultSettings()
-    for name, value in {**_CLARABEL_SETTINGS, "time_limit": clock.remaining}.items():
-        if hasattr(settings, name):
-            setattr(settings, name, value)
-    try:
-        solver = clarabel.DefaultSolver(hessian, cost, matrix, ends, cones, settings)
-        if matrix.nnz + hessian.nnz > _WATCHED_ENTRIES and hasattr(solver, "set_termination_callback"):
-            solver.set_termination_callback(lambda _: clock.expired)
-        return solver.solve()
-    except (KeyboardInterrupt, SystemExit):
-        raise
-    except BaseException:  # a Rust panic is no Exception
-        return None

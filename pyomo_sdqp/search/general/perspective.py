@@ -9,10 +9,10 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
+from ...backends.clarabel import ConicProgram, nonnegative_cone, second_order_cone, suggest_conic, zero_cone
 from ...form.program import Program
 from ...objective import Quadratic
 from ...relaxation.general.convex_bound import ConvexBounder
-from ...relaxation.general.convex_suggest import call_conic
 from ...relaxation.general.linear_part import linear_part
 from ...runtime.arrays import EPS, Array, absolute, diagonal_matrix, off_diagonal
 from ...runtime.clock import Clock
@@ -67,8 +67,6 @@ def with_perspectives(convex: ConvexBounder, clock: Clock) -> Program | None:
 
 def _best_levels(convex: ConvexBounder, switched: Array, binaries: Array, weights: Array, clock: Clock) -> Array | None:
     """From the multipliers of the cones t·z ≥ x², which also know p where x and z are both zero."""
-    import clarabel
-
     n, count = convex.program.size, len(switched)
     lp, offset, unit = linear_part(convex.program, convex.units)
     objective = convex.program.objective.shifted(offset, unit)
@@ -87,11 +85,9 @@ def _best_levels(convex: ConvexBounder, switched: Array, binaries: Array, weight
     in_cones = sp.vstack([t + z, t - z, 2 * x], format="csr")[np.arange(3 * count).reshape(3, -1).T.ravel()]
     matrix = sp.vstack([lines[equal], lines[below], -lines[above], -in_cones], format="csc")
     ends = np.concatenate([high[equal], high[below], -low[above], np.zeros(3 * count)])
-    cones = [clarabel.ZeroConeT(len(equal)), clarabel.NonnegativeConeT(len(below) + len(above))]
+    cones = [zero_cone(len(equal)), nonnegative_cone(len(below) + len(above)), *[second_order_cone(3)] * count]
     size = np.abs(cost).max()
-    solution = call_conic(
-        hessian / size, cost / size, matrix, ends, cones + [clarabel.SecondOrderConeT(3)] * count, clock
-    )
+    solution = suggest_conic(ConicProgram(hessian / size, cost / size, matrix, ends, cones), clock)
     if solution is None:
         return None
     u, v, w = np.array(solution.z)[-3 * count :].reshape(-1, 3).T

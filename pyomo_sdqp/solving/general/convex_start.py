@@ -1,6 +1,7 @@
 """Convex and linear models: their relaxation, or HiGHS's point, is mostly the answer, so both come first."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +11,8 @@ from ...form.program import Program
 from ...relaxation.general.linear_part import linear_part
 from ...relaxation.sdp import Bound
 from ...result import number
+from ...runtime.arrays import Array
+from ...runtime.clock import Clock
 from ...search.general.node import ProgramSpace
 from ...search.general.perspective import with_perspectives
 from ...search.region import Region
@@ -21,6 +24,8 @@ from .state import Standing
 _LP_SHARE = 0.7  # of the time that is left
 _HIGHS_SHARE = 0.4
 _PERSPECTIVE_SHARE = 0.3
+_LAST_SECONDS = 0.2  # past a stop, to reach any feasible point
+_SHORTEST_STEP = 1 / 32  # of the way to a point that misses the constraints
 _MOST_HIGHS_ENTRIES = 200_000
 _CONFLICT_ROWS = 2  # for each variable
 _NODE_ENTRIES = 2_000_000  # nodes times the matrix's entries
@@ -44,12 +49,38 @@ def suits_highs(program: Program) -> bool:
 
 
 def convex_root(space: ProgramSpace, standing: Standing, means: Means) -> Root | None:
-    """None unless the relaxation ends the solve."""
+    """None unless the relaxation ends the solve. One that ran out of time does: a second try would have less."""
     with means.progress.stage("relaxation"):
         root = relax_root(space, standing, means)
     if standing.closed:
         return root
-    return replace(root, stop="time_limit") if means.clock.expired else None
+    if not (root.stop or means.clock.expired):
+        return None
+    with means.progress.stage("rounding"):
+        _find_point_late(space, root.guides, standing, means)
+    return replace(root, stop="time_limit")
+
+
+def _find_point_late(space: ProgramSpace, guides: Sequence[Array], standing: Standing, means: Means) -> None:
+    program, incumbent, clock = space.program, standing.incumbent, means.clock
+    offer_plain_points(program, standing, guides)
+    if incumbent.point is None:
+        start = guides[0] if guides else np.clip(0.0, program.lower, program.upper)
+        incumbent.offer(space.finder.settle(start, clock if clock.remaining > _LAST_SECONDS else Clock(_LAST_SECONDS)))
+    if means.options.polish and incumbent.point is not None and not clock.expired:
+        incumbent.offer(space.finder.refine(incumbent.point, clock).point)
+
+
+def offer_plain_points(program: Program, standing: Standing, guides: Sequence[Array] = ()) -> None:
+    """Points that take no search, for after a stop: nearest zero, at the bounds, and from there toward each guide."""
+    incumbent = standing.incumbent
+    origin = np.clip(0.0, program.lower, program.upper)
+    for x in (origin, program.lower, program.upper, *guides):
+        incumbent.offer(program.snapped(np.where(np.isfinite(x), x, origin)))
+    for guide in guides:
+        step = 1.0
+        while incumbent.point is not None and (step := step / 2) >= _SHORTEST_STEP:
+            incumbent.offer(program.snapped(incumbent.point + step * (guide - incumbent.point)))
 
 
 def strengthened_space(space: ProgramSpace, standing: Standing, means: Means) -> ProgramSpace:
@@ -81,7 +112,7 @@ def ask_highs(space: ProgramSpace, standing: Standing, means: Means) -> bool:
     clock = means.clock.share(_HIGHS_SHARE)
     part = linear_part(program, space.convex.units)
     nodes = int(np.clip(_NODE_ENTRIES // (program.rows.a.nnz + 1), *_NODES))
-    answer = solve_mip(part.maximising(program.objective.c), program.discrete, clock, nodes)
+    answer = solve_mip(part.maximising(program.objective.c), program.discrete, clock, nodes, means.options.workers)
     if answer.x is None:
         return answer.outcome == "infeasible"
     x = program.snapped(part.offset + part.unit * answer.x)

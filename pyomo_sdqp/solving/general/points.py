@@ -14,7 +14,7 @@ from ...runtime.clock import Clock
 from ...search.general.node import ProgramSpace
 from ..proving import AUTO_PROVE_SIZE
 from ..state import Means
-from .convex_start import suits_highs
+from .convex_start import offer_plain_points, suits_highs
 from .proving import proves_by_default
 from .relaxing import Root
 from .state import Standing
@@ -43,6 +43,8 @@ def first_points(space: ProgramSpace, standing: Standing, means: Means) -> None:
         space.finder.thorough(brief, [], incumbent.point, means.rng, means.context.team, clock, incumbent.offer)
     if incumbent.point is None:
         incumbent.offer(space.finder.settle(np.clip(0.0, program.lower, program.upper), clock))
+    if incumbent.point is None:
+        offer_plain_points(program, standing)
     means.progress.line(f"first search: best {number(standing.shown_value)}")
 
 

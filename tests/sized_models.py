@@ -1,5 +1,7 @@
 """Seeded linear and convex problems of any size."""
 
+import itertools
+
 import numpy as np
 import scipy.sparse as sp
 
@@ -22,6 +24,20 @@ def set_cover(size):
     a[np.arange(size // 2)[:, None], rng.integers(size, size=(size // 2, 6))] = 1
     costs = rng.integers(10, 30, size)
     return Problem(sp.csr_array((size, size)), costs, sense="min", lower=0, upper=1, integer=True, linear=(a, 1, None))
+
+
+def one_machine(lengths, big_m):
+    """The least sum of start times, which have no upper bound. A binary orders each pair of jobs."""
+    jobs = len(lengths)
+    pairs = list(itertools.combinations(range(jobs), 2))
+    size = jobs + len(pairs)
+    a, sides = np.zeros((2 * len(pairs), size)), []
+    for k, (i, j) in enumerate(pairs):
+        a[2 * k : 2 * k + 2, [i, j, jobs + k]] = [1, -1, big_m], [-1, 1, -big_m]
+        sides += [big_m - lengths[i], -lengths[j]]
+    is_binary = np.arange(size) >= jobs
+    box = {"lower": 0, "upper": np.where(is_binary, 1, np.inf), "integer": is_binary}
+    return Problem(sp.csr_array((size, size)), 1.0 - is_binary, sense="min", linear=(a, None, sides), **box)
 
 
 def portfolio(size):

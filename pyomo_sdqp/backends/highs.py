@@ -31,7 +31,9 @@ _OPTIONS: dict[str, Any] = {
 }
 _WATCHED_ENTRIES = 3000  # a smaller LP ends before Ctrl-C would be missed
 _ITERATIONS_PER_LINE = 50  # for each row and column: ends a cycle
+_SMALL_MIP_ENTRY = 1e-9  # HiGHS's default. Its MIP search can crash the process if it is told to keep smaller entries
 _MIP_OPTIONS: dict[str, Any] = {
+    "small_matrix_value": _SMALL_MIP_ENTRY,
     "solver": "choose",
     "presolve": "choose",
     "mip_rel_gap": 1e-7,
@@ -171,6 +173,8 @@ def _solve_mip(lp: LinearProgram, integer: Array, options: dict[str, Any], clock
     with _scheduled_run(highs):
         solution = highs.getSolution()
     x = _checked(np.array(solution.col_value), len(lp.cost)) if solution.value_valid else None
+    if ((lp.rows.data != 0) & (np.abs(lp.rows.data) <= _SMALL_MIP_ENTRY)).any():
+        return Answer("unknown", x)  # its status is that of another program
     return Answer(_OUTCOMES.get(highs.getModelStatus().name, "unknown"), x)
 
 

@@ -12,7 +12,7 @@ import pytest
 import scipy.sparse as sp
 from child import run_script
 from scipy.optimize import linprog
-from sized_models import packing, portfolio, set_cover
+from sized_models import one_machine, packing, portfolio, set_cover
 
 from pyomo_sdqp import solve
 from pyomo_sdqp.backends import clarabel, highs
@@ -104,6 +104,19 @@ def test_a_mip_gives_one_point_for_any_threads_and_in_a_child(children, monkeypa
     monkeypatch.setattr(highs, "_MIP_SECONDS_HERE", 0.0)
     points.append(highs.solve_mip(*mip, Clock(), 50, 2).x)
     assert children and all(np.array_equal(points[0], point) for point in points) and points[0] is not None
+
+
+@pytest.mark.parametrize("first_point", [False, True])
+@pytest.mark.parametrize("big_m", [1e16, 1e17])
+def test_a_huge_range_of_coefficients_does_not_crash_highs(big_m, first_point):
+    """Told to keep the entries below 1e-9, HiGHS 1.16.1 ends with a segmentation fault."""
+    lp, integer = mip_of(one_machine([3, 5, 4, 7, 2], big_m))
+    assert 1e-12 < np.abs(lp.rows.data).min() < 1e-9
+    assert highs.solve_mip(lp, integer, Clock(), 200, first_point=first_point).outcome == "unknown"
+
+
+def test_a_big_m_of_1e16_leaves_a_true_bound():
+    assert solve(one_machine([3, 5, 4, 7, 2], 1e16), node_limit=3).bound <= 2 + 5 + 9 + 14
 
 
 def test_small_models_start_no_thread_and_no_child(children, monkeypatch):

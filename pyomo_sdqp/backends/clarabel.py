@@ -3,6 +3,7 @@
 Clarabel holds the GIL while it sets up, can stop only between iterations, and aborts its process when memory runs out.
 """
 
+from collections.abc import Callable
 from functools import partial
 from types import SimpleNamespace
 from typing import Any, NamedTuple
@@ -12,7 +13,7 @@ import scipy.sparse as sp
 
 from ..runtime.arrays import Array, Sparse
 from ..runtime.clock import Clock
-from ..runtime.native import NativeError, NativeMemoryError, can_start_child, in_child, with_callbacks
+from ..runtime.native import NativeError, NativeMemoryError, can_start_child, in_child, send_interim, with_callbacks
 
 _SUGGESTION_SETTINGS = {
     "direct_solve_method": "qdldl",
@@ -31,6 +32,7 @@ _MOST_FLOPS_HERE = 6e8
 _BYTES_PER_BLOCK_ENTRY = 56  # measured at orders 60 to 150
 _BYTES_PER_MATRIX_ENTRY = 400
 _BYTES_PER_FACTOR_ENTRY = 16
+_SLOWER_ITERATION = 1.3  # times the last one
 _SOLUTION_FIELDS = ("x", "z", "s", "obj_val", "iterations", "solve_time")
 
 
@@ -84,14 +86,14 @@ def solve_conic(program: ConicProgram, settings: dict[str, Any], clock: Clock) -
     entries = program.matrix.nnz + program.hessian.nnz
     blocks = sum(cone.rows**2 for cone in program.cones if cone.kind == "PSDTriangleConeT")
     if entries + blocks <= _WATCHED_ENTRIES:
-        return _solve(program, settings, 0, clock, watched=False)
+        return _solve(program, settings, 0, clock)
     room = _BYTES_PER_BLOCK_ENTRY * blocks + _BYTES_PER_MATRIX_ENTRY * entries
     is_large = entries > _MOST_ENTRIES_HERE or blocks > _MOST_BLOCK_ENTRIES_HERE
     if can_start_child() and (is_large or _factor_size(program)[1] > _MOST_FLOPS_HERE):
         return in_child(partial(_solve_for_parent, program, settings | _LARGE_SETTINGS, room), clock)
     if not can_start_child():
         room += int(_BYTES_PER_FACTOR_ENTRY * _factor_size(program)[0])
-    return with_callbacks(partial(_solve, program, settings, room), clock)
+    return with_callbacks(lambda own: _solve(program, settings, room, own, lambda: own.expired), clock)
 
 
 def _factor_size(program: ConicProgram) -> tuple[float, float]:
@@ -130,11 +132,24 @@ def _factor_size(program: ConicProgram) -> tuple[float, float]:
 
 
 def _solve_for_parent(program: ConicProgram, settings: dict[str, Any], room: int, clock: Clock) -> SimpleNamespace:
-    solution = _solve(program, settings, room, clock)
-    return SimpleNamespace(status=str(solution.status), **{name: getattr(solution, name) for name in _SOLUTION_FIELDS})
+    """Starts no iteration that would outlast the clock, since a child that is killed leaves no iterate."""
+    starts: list[float] = []
+
+    def is_out_of_time() -> bool:
+        starts.append(clock.elapsed)
+        return clock.remaining <= (_SLOWER_ITERATION * (starts[-1] - starts[-2]) if len(starts) > 1 else 0)
+
+    found = _solve(program, settings, room, clock, is_out_of_time)
+    solution = SimpleNamespace(status=str(found.status), **{name: getattr(found, name) for name in _SOLUTION_FIELDS})
+    if solution.status == "CallbackTerminated":
+        send_interim(solution)
+        clock.stop.wait(clock.remaining)  # callers tell a stop from a failure by their clock
+    return solution
 
 
-def _solve(program: ConicProgram, chosen: dict[str, Any], room: int, clock: Clock, watched: bool = True) -> Any:
+def _solve(
+    program: ConicProgram, chosen: dict[str, Any], room: int, clock: Clock, stops: Callable[[], bool] | None = None
+) -> Any:
     import clarabel
 
     settings = clarabel.DefaultSettings()
@@ -144,8 +159,8 @@ def _solve(program: ConicProgram, chosen: dict[str, Any], room: int, clock: Cloc
     try:
         np.empty(room, np.uint8)  # touches no page, and raises where Clarabel would abort
         solver = clarabel.DefaultSolver(*program[:-1], cones, settings)
-        if watched and hasattr(solver, "set_termination_callback"):  # since Clarabel 0.11
-            solver.set_termination_callback(lambda _: clock.expired)
+        if stops is not None and hasattr(solver, "set_termination_callback"):  # since Clarabel 0.11
+            solver.set_termination_callback(lambda _: stops())
         return solver.solve()
     except MemoryError as error:
         raise NativeMemoryError("out of memory") from error

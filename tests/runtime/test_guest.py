@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from child import run_script
+from clarabel import DefaultSolver
 from scipy.optimize import linprog
 from sized_models import one_machine, packing, portfolio, set_cover
 
@@ -130,6 +131,26 @@ def test_fill_in_and_not_size_sends_clarabel_to_a_child(children):
     assert banded.status == "optimal" and not children
     stopped = solve(packing(4000, curved=True), time_limit=0.5)
     assert children and stopped.status == "time_limit" and stopped.bound <= stopped.objective <= 0
+
+
+@pytest.mark.skipif(not hasattr(DefaultSolver, "set_termination_callback"), reason="needs Clarabel 0.11")
+def test_a_child_hands_over_its_iterate_before_it_would_be_killed(monkeypatch):
+    class SecondForEachIteration:
+        seconds, stop = 0, threading.Event()
+        remaining = property(lambda self: 4.5 - self.seconds)
+
+        @property
+        def elapsed(self):
+            self.seconds += 1
+            return self.seconds
+
+    sent, clock, eye = [], SecondForEachIteration(), sp.eye_array(9, format="csc")
+    clock.stop.set()  # so that nothing waits
+    monkeypatch.setattr(clarabel, "send_interim", sent.append)
+    program = clarabel.ConicProgram(eye, -np.arange(9.0), eye, np.full(9, 4.0), [clarabel.nonnegative_cone(9)])
+    solution = clarabel._solve_for_parent(program, {}, 0, clock)
+    assert sent == [solution] and clock.remaining == 0.5
+    assert (solution.status, solution.iterations) == ("CallbackTerminated", 3) and solution.obj_val < 0
 
 
 def test_the_factors_size_is_no_less_than_superlus():

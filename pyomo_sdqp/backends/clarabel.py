@@ -71,12 +71,15 @@ class ConicProgram(NamedTuple):
 
 
 def suggest_conic(program: ConicProgram, clock: Clock) -> Any:
-    """As `solve_conic` with tight tolerances, but None after any failure."""
+    """As `solve_conic` with tight tolerances, but None after a failure. A lack of memory has a status of its own."""
     numbers = (program.hessian.data, program.cost, program.matrix.data, program.sides)
     if clock.expired or not all(np.isfinite(part).all() for part in numbers):
         return None
     try:
         return solve_conic(program, _SUGGESTION_SETTINGS, clock)
+    except NativeMemoryError:
+        x, z = (np.full(len(part), np.nan) for part in (program.cost, program.sides))
+        return SimpleNamespace(status="OutOfMemory", x=x, z=z, iterations=0)
     except NativeError:
         return None
 

@@ -16,7 +16,7 @@ from ..runtime.arrays import Array, Compressed
 from ..runtime.clock import Clock
 from ..runtime.native import NativeError, can_start_child, in_child, on_thread, send_interim, with_callbacks
 
-Outcome: TypeAlias = Literal["solved", "infeasible", "unbounded", "unknown"]
+Outcome: TypeAlias = Literal["solved", "infeasible", "unbounded", "out_of_memory", "unknown"]
 Trials: TypeAlias = tuple[Array, Array, Array]  # variables, with a lower and an upper bound for each
 
 _OUTCOMES: dict[str, Outcome] = {"kOptimal": "solved", "kInfeasible": "infeasible", "kUnbounded": "unbounded"}

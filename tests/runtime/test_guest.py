@@ -153,6 +153,14 @@ def test_a_child_hands_over_its_iterate_before_it_would_be_killed(monkeypatch):
     assert (solution.status, solution.iterations) == ("CallbackTerminated", 3) and solution.obj_val < 0
 
 
+def test_the_message_says_that_memory_ran_out(monkeypatch):
+    best = solve(packing(20, curved=True)).objective
+    monkeypatch.setattr(clarabel, "_BYTES_PER_MATRIX_ENTRY", 2**50)
+    monkeypatch.setattr(clarabel, "_WATCHED_ENTRIES", 0)
+    result = solve(packing(20, curved=True), prove=False)
+    assert result.bound <= best and result.x is not None and "Clarabel ran out of memory" in result.message
+
+
 def test_the_factors_size_is_no_less_than_superlus():
     rng = np.random.default_rng(0)
     a = sp.csc_array(rng.random((500, 1000)) * (rng.random((500, 1000)) < 0.008))

@@ -53,6 +53,7 @@ class ConvexBounder:
 
     def __init__(self, program: Program) -> None:
         self.program = program
+        self.ran_out_of_memory = False  # only for the message
         self._lock = threading.Lock()
         self._prepared: tuple[Suggester, float] | None = None
 
@@ -122,6 +123,8 @@ class ConvexBounder:
             is_solved = 0 < node.form.size + len(node.slopes.row) <= _MOST_SOLVED_ENTRIES and node.form.size
             suggestion = suggester.suggest(node, clock, True, basis) if is_solved else _NO_SUGGESTION
             found.work += suggestion.work
+            if suggestion.outcome == "out_of_memory":
+                self.ran_out_of_memory = True
             if suggestion.outcome != "solved" and self._shows_empty(found, node, suggestion, clock):
                 return
             if suggestion.outcome == "infeasible":

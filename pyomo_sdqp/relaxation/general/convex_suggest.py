@@ -20,7 +20,12 @@ _NOISE = 1e-14  # of the largest multiplier
 _FAR = 1e6  # a scaled side beyond this spoils an interior method, and is left out unless it is needed
 _MET = 1e-11  # a scaled row on fixed variables alone is left out, unless they miss it by more
 _RANK_SHARE = 1e-13
-_OUTCOMES: dict[str, Outcome] = {"Solved": "solved", "PrimalInfeasible": "infeasible", "DualInfeasible": "unbounded"}
+_OUTCOMES: dict[str, Outcome] = {
+    "Solved": "solved",
+    "PrimalInfeasible": "infeasible",
+    "DualInfeasible": "unbounded",
+    "OutOfMemory": "out_of_memory",
+}
 _CALL_WORK = 5e5  # rough nanoseconds
 
 

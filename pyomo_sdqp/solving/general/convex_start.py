@@ -54,6 +54,8 @@ def convex_root(space: ProgramSpace, standing: Standing, means: Means) -> Root |
         root = relax_root(space, standing, means)
     if standing.closed:
         return root
+    if space.convex.ran_out_of_memory:
+        means.progress.notes.append("Clarabel ran out of memory on the convex relaxation")
     if not (root.stop or means.clock.expired):
         return None
     with means.progress.stage("rounding"):

@@ -23,9 +23,12 @@ def whole_model(seed: int) -> RowModel:
     d = RowDraw(seed)
     d.style, d.spread = "whole", 0
     model = d.start((d.count(0, 2), ("binary", "small")), (d.count(2, 3), ("plain", "plain", "unit", "free")))
-    model.lower, model.upper = [max(a, -1000) for a in model.lower], [min(b, 1000) for b in model.upper]
+    model.lower, model.upper = [max(a, -2000) for a in model.lower], [min(b, 2000) for b in model.upper]
     for _ in range(d.count(1, 3)):
         model.constraints.append(d.through(model, {(i,): 8 * d.plain() for i in d.some(model.size)}, equal=0.7))
+    if d.chance(0.3):  # a vertex where more rows meet than it needs, so that rounding may leave it out
+        i = model.size - 1
+        model.upper[i] = max(model.samples[0][i], model.lower[i])
     model.c = [d.plain() for _ in model.c]
     for i in d.some(model.size, 0) if d.chance(0.4) else ():
         model.q[i][d.count(0, model.size - 1)] = d.plain()

@@ -39,6 +39,7 @@ def watching(truth: Truth, sense: str) -> Iterator[None]:
         for name in ("RECOGNISING", "TIGHTENING"):
             stack.enter_context(mock.patch.object(chain, name, tuple(map(watch.reduction, getattr(chain, name)))))
         for owner, name, wrap in (
+            (chain, "move_to_centre", watch.centring),
             (state.Standing, "accept", watch.accept),
             (general_state.Standing, "accept", watch.accept),
             (ProgramSpace, "visit", watch.visit),
@@ -62,13 +63,19 @@ class _Watch:
     def fail(self, step: str) -> None:
         self.fault = self.fault or f"{step} cuts off the optimum {float(self.sense * self.best)!r}"
 
+    def centring(self, move: Callable[..., Any]) -> Callable[..., Any]:
+        def checked(model: Any, program: Any) -> Any:
+            centre = move(model, program)
+            self.presolved = model
+            self.follow(model, "loading the model")
+            return centre
+
+        return checked
+
     def reduction(self, reduce: Callable[[Any], None]) -> Callable[[Any], None]:
         name = f"the reduction {reduce.__module__.rpartition('.')[2]}"
 
         def checked(model: Any) -> None:
-            if self.presolved is not model:
-                self.presolved = model
-                self.follow(model, "moving to the centre")
             before = model.changes
             try:
                 reduce(model)
@@ -108,13 +115,20 @@ class _Watch:
             found = visit(space, node, incumbent, *rest)
             gone = self.presolved.gone if self.presolved is not None else ()
             x = [v for i, v in enumerate(self.point or ()) if i not in gone]
-            if len(x) == space.program.size and _holds(node.region, x):
+            if self.is_optimum(space.program, x) and _holds(node.region, x):
                 bounds = [found.bound, *(child.bound for child in found.children if _holds(child.region, x))]
                 if max(space.goal.reported(max(bounds), incumbent.value), incumbent.value) < self.best:
                     self.fail(f"a node at depth {node.depth}")
             return found
 
         return checked
+
+    def is_optimum(self, program: Any, x: list[Fraction]) -> bool:
+        """Not so where the tree has added variables, or presolve's work was discarded."""
+        if len(x) != program.size:
+            return False
+        point = np.array(x, float)
+        return program.accepts(point, lenient=True) and math.isclose(program.value(point), self.best)
 
     def infeasible(self, reconsidered: Callable[..., Any]) -> Callable[..., Any]:
         def checked(problem: Any, proof: InfeasibleError, *rest: Any) -> Any:

@@ -95,3 +95,10 @@ def test_noise_far_along_a_flat_ray_picks_no_point():
     rows = (3 * x[0] - x[1] - x[4] == 1, x[2] * x[4] == 0, balance, x[3] * x[5] == 0)
     results = solve(finish(m, 2 * x[1] + 4 * x[2] + 6 * x[3], *rows, sense=pyo.minimize))
     assert status(results) == "optimal" and m.obj() == pytest.approx(0, abs=1e-9)
+
+
+def test_a_vertex_that_only_rounding_leaves_out_keeps_its_integers():
+    a = [[0, 0.32, 0.56, 0.32], [0.32, 0.32, 0.72, 0], [16, 8 / 3, 0, 0]]
+    box = {"lower": [1000, 0, -8, -8], "upper": [1001, 3, 2, 1], "integer": [True, True, False, False]}
+    result = linear([7, -3, -1, 3], a, [0.18, -np.inf, -np.inf], [0.18, 319.82, 48008 / 3], **box)
+    assert result.status == "optimal" and result.x == pytest.approx([1000, 0, -0.25, 1], abs=1e-12)

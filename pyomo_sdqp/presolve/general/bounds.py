@@ -3,6 +3,7 @@
 from fractions import Fraction
 
 from ...rows import Exact
+from ...runtime.arrays import EPS
 from .activity import CLEAR_SHARE, KIND_SHARE, End, allowance, product_range, span
 from .model import Model, Row
 from .numbers import INF, between, exact, float_above, float_below, is_finite, quotient, root_between, scaled
@@ -33,9 +34,12 @@ def apply(model: Model) -> None:
                 model.findings.of_variable("variables with tighter bounds", i)
 
 
-def _room(row: Row, room: Exact, gross: Exact, kind: bool) -> Exact:
-    """What is left for one term, with the row's tolerance. That grows with the term itself."""
-    return room + allowance(row, gross + 2 * abs(room), KIND_SHARE * kind)
+def _room(row: Row, room: Exact, gross: Exact, discrete: bool) -> Exact:
+    """What is left for one term, with the row's tolerance. That grows with the term itself.
+
+    A continuous variable gets only the rounding of decimal data, which its new bound would otherwise take for exact.
+    """
+    return room + allowance(row, gross + 2 * abs(room), KIND_SHARE if discrete else EPS * row.decimal)
 
 
 def _from_slopes(model: Model, row: Row, sign: int, end: End, side: Exact) -> list[tuple[int, Exact, Exact]]:
@@ -54,7 +58,8 @@ def _from_slopes(model: Model, row: Row, sign: int, end: End, side: Exact) -> li
         rest = end.without(scaled(lower, upper, a)[sign < 0])
         # A continuous variable is not squeezed into an interval that only rounding has left.
         if is_finite(rest) and (discrete or end.unbounded or slack > CLEAR_SHARE * end.gross):
-            found.append((i, *between(-INF, _room(row, sign * (side - rest), end.gross, discrete), sign * a)))
+            room = _room(row, sign * (side - rest), end.gross, discrete)
+            found.append((i, *between(-INF, room, sign * a)))
     return found
 
 

@@ -3,11 +3,13 @@
 from fractions import Fraction
 
 from ...rows import Exact
+from ...runtime.arrays import EPS
 from .activity import CLEAR_SHARE, admits
 from .model import Model, Row
 from .numbers import INF, between, ceil, exact, float_above, float_below, floor, is_finite, quotient, root_between
 
 _LARGEST_BOUND = 10**100  # its square, times a coefficient, must be a float
+_CANCELLING = 100  # constants this much larger than the side that they left
 _FINDING = "rows on one variable"
 
 
@@ -36,6 +38,8 @@ def _test_ends(model: Model, row: Row, i: int) -> bool:
 
 def _use_line(model: Model, row: Row, i: int) -> bool:
     doubt = Fraction(row.doubt) if row.doubt else 0
+    if row.decimal and row.soft and row.moved > _CANCELLING * min(abs(row.low), abs(row.high)) > 0:
+        doubt += Fraction(min(EPS * row.moved, row.soft_tolerance))  # a bound would forget how its side was rounded
     low, high = between(row.low - doubt, row.high + doubt, row.linear[i])
     if _are_huge(low, high):
         return False

@@ -52,10 +52,10 @@ class Finder:
         first = finish(terrain, terrain.rounded(guide), allowed, clock)
         if not terrain.has_discrete and first.point is not None:
             return Found(first.point, _ROUNDING_WORK + first.work)
-        to_beat = -np.inf if first.point is None else terrain.program.value(first.point)
+        to_beat = -np.inf if first.point is None else terrain.program.merit(first.point)
         x = by_warm_chains(terrain, guide if first.point is None else first.point, work, rng, clock)
         second = finish(terrain, x, allowed, clock, to_beat)
-        is_better = second.point is not None and terrain.program.value(second.point) > to_beat
+        is_better = second.point is not None and terrain.program.merit(second.point) > to_beat
         return Found((second if is_better else first).point, _ROUNDING_WORK + work + first.work + second.work)
 
     @np.errstate(all="ignore")
@@ -82,7 +82,7 @@ class Finder:
         found = exchanged(terrain, x, _REFINING_WORK, clock)
         if found.point is not None or not terrain.has_continuous:
             return found
-        return finish(terrain, x, _REFINING_WORK, clock, terrain.program.value(x))
+        return finish(terrain, x, _REFINING_WORK, clock, terrain.program.merit(x))
 
     @np.errstate(all="ignore")
     def settle(self, x: Array, clock: Clock) -> Array | None:

@@ -76,7 +76,7 @@ class Multistart:
         """Jobs start short and double, so that an easy model is soon done with and a hard one gets long searches."""
         terrain, clock = self._terrain, self._clock
         if best is not None and terrain.program.accepts(best):
-            self._best, self._value = best, terrain.program.value(best)
+            self._best, self._value = best, terrain.program.merit(best)
         starts = self._begin([*guides, *([] if best is None else [best])])
         shortest = max(_LEAST_JOB_WORK, _SWEEPING_WORK * terrain.program.size)
         work = max(shortest, _FIRST_JOB_SHARE * planned_work(terrain))
@@ -103,13 +103,13 @@ class Multistart:
             if self._clock.expired and values:
                 break
             rounded = terrain.rounded(guide)
-            values.append(terrain.program.value(rounded))
+            values.append(terrain.program.merit(rounded))
             if values[-1] > self._value:
                 self._take(checked(terrain, rounded).point)
         return [terrain.inside(guides[k]) for k in np.argsort(values)]
 
     def _take(self, point: Array | None) -> None:
-        if point is not None and (value := self._terrain.program.value(point)) > self._value:
+        if point is not None and (value := self._terrain.program.merit(point)) > self._value:
             if value > self._value + self._nearly(point):
                 self._witnesses = 0
                 self._work_to_best = self._work
@@ -167,7 +167,7 @@ class Multistart:
             return self._iterate(job, x)
         x = job.search(terrain, x, job.work, job.rng, clock)
         point = checked(terrain, x).point
-        return _Outcome(point, x, -np.inf if point is None else terrain.program.value(point), job.work)
+        return _Outcome(point, x, -np.inf if point is None else terrain.program.merit(point), job.work)
 
     def _iterate(self, job: _Job, start: Array) -> _Outcome:
         """Searches and local solves by turns. Each search sets out from the job's best point, or from a random one."""
@@ -190,7 +190,7 @@ class Multistart:
                 value + _CLEAR_GAIN * abs(value) if point is not None else value,
             )
             left -= _TURN_WORK + found.work
-            if found.point is not None and (new := terrain.program.value(found.point)) > value:
+            if found.point is not None and (new := terrain.program.merit(found.point)) > value:
                 point, value = found.point, new
             start = point if point is not None and rng.random() < 0.5 else terrain.random_point(rng)
         return _Outcome(point, x, value, job.work - left)

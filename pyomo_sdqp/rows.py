@@ -33,6 +33,11 @@ class ExactRow:
     moved: float = 0.0
     decimal: bool = False
 
+    def at(self, x: Any) -> Exact:
+        """The sum of the terms, exactly."""
+        level = sum(a * Fraction(x[i]) for i, a in self.linear.items() if x[i])
+        return level + sum(w * Fraction(x[i]) * Fraction(x[j]) for (i, j), w in self.products.items() if x[i] and x[j])
+
 
 @dataclass(frozen=True)
 class RowNotes:

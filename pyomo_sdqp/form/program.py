@@ -208,8 +208,7 @@ class Program:
 
     def exact_miss(self, r: int, x: Array) -> Fraction | float:
         row = self.rows.exact_row(r)
-        level = sum(a * Fraction(x[i]) for i, a in row.linear.items() if x[i])
-        level += sum(w * Fraction(x[i]) * Fraction(x[j]) for (i, j), w in row.products.items() if x[i] and x[j])
+        level = row.at(x)
         return max(row.low - level, level - row.high)  # type: ignore[no-any-return]
 
     def accepts(self, x: Array, lenient: bool = False) -> bool:

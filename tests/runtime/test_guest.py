@@ -20,6 +20,7 @@ from pyomo_sdqp.backends import clarabel, highs
 from pyomo_sdqp.presolve.general.gather import gather
 from pyomo_sdqp.relaxation.general import convex_curvature, convex_form
 from pyomo_sdqp.relaxation.general.convex_bound import ConvexBounder
+from pyomo_sdqp.relaxation.general.convex_suggest import Suggester
 from pyomo_sdqp.relaxation.general.linear_part import linear_part
 from pyomo_sdqp.runtime import native
 from pyomo_sdqp.runtime.clock import Clock
@@ -229,6 +230,7 @@ def test_a_stop_ends_the_test_for_convexity_and_leaves_a_true_bound(monkeypatch,
     monkeypatch.setattr(convex_form, "GRACE", 0.0)
     monkeypatch.setattr(convex_form, "_MANY_PRODUCTS", many)
     monkeypatch.setattr(np.linalg, "cholesky", lambda _: pytest.fail("it went on"))
+    monkeypatch.setattr(Suggester, "solve", lambda *_: pytest.fail("a solver's input was built"))
     with clock.catching_interrupt():
         bound = ConvexBounder(program).bound(program.lower, program.upper, -np.inf, clock).value
     assert -best <= bound < np.inf

@@ -15,7 +15,7 @@ from .convex_form import ConvexForm, convex_form
 from .convex_node import MOST_ENVELOPES, Node, node_of, with_cuts
 from .convex_prover import Prover
 from .convex_steps import NEAR_STEPS, suggest_in_steps
-from .convex_suggest import Suggester, Suggestion
+from .convex_suggest import NO_SUGGESTION, Suggester, Suggestion
 
 _CUT_ROUNDS = 3
 _CONVEX_CUT_ROUNDS = 25
@@ -26,7 +26,6 @@ _STALLED = 1e-8  # of the bound: a round of cuts that gains less is the last, bu
 _MOST_SOLVED_ENTRIES = 2_000_000  # a larger node gets no solver, and so only the interval of each term
 _BROKEN = 1e-9  # of a usual side: a row that the point misses by more steers the branching
 _WHOLE = 1e-6
-_NO_SUGGESTION = Suggestion("unknown", None, None, None, 0.0)
 
 
 @dataclass
@@ -121,7 +120,7 @@ class ConvexBounder:
         has_convex_rows = self.program.convex is not None
         for cut_round in range(1 + (_CONVEX_CUT_ROUNDS if has_convex_rows else _CUT_ROUNDS)):
             is_solved = 0 < node.form.size + len(node.slopes.row) <= _MOST_SOLVED_ENTRIES and node.form.size
-            suggestion = suggester.suggest(node, clock, True, basis) if is_solved else _NO_SUGGESTION
+            suggestion = suggester.suggest(node, clock, True, basis) if is_solved else NO_SUGGESTION
             found.work += suggestion.work
             if suggestion.outcome == "out_of_memory":
                 self.ran_out_of_memory = True
@@ -219,7 +218,7 @@ class ConvexBounder:
         wider = Node(node.form, node.lower, node.upper, node.slopes, node.low - room, node.high + room, node.give)
         suggestion = suggester.suggest(wider, clock, True)
         found.work += suggestion.work
-        return _NO_SUGGESTION if suggestion.outcome == "infeasible" else suggestion
+        return NO_SUGGESTION if suggestion.outcome == "infeasible" else suggestion
 
     def _errors(self, node: Node, z: Array, proof: Proof) -> Array:
         form, n = node.form, self.program.size

@@ -37,6 +37,9 @@ class Suggestion(NamedTuple):
     work: float
 
 
+NO_SUGGESTION = Suggestion("unknown", None, None, None, 0.0)
+
+
 class Suggester:
     def __init__(self, form: ConvexForm) -> None:
         self.form = form
@@ -73,6 +76,8 @@ class Suggester:
         self, node: Node, clock: Clock, with_objective: bool, basis: Array | None = None, tilt: Array | None = None
     ) -> Suggestion:
         """Without the objective, the rows are missed by as little as can be. `tilt` is added to the costs."""
+        if clock.expired:
+            return NO_SUGGESTION
         form = self.form
         factor = self.scales.objective if with_objective else 1.0
         cost = form.objective.c if with_objective else np.zeros(form.size)

@@ -23,7 +23,6 @@ _SUGGESTION_SETTINGS = {
     "tol_feas": 1e-11,
     "presolve_enable": False,
 }
-_LARGE_SETTINGS = {"direct_solve_method": "auto"}  # supernodal where the factor is dense enough
 _WATCHED_ENTRIES = 3000  # a smaller problem ends before Ctrl-C would be missed
 # Up to these sizes the set-up, or an iteration, takes under about half a second, as does starting a child.
 _MOST_ENTRIES_HERE = 300_000
@@ -93,7 +92,9 @@ def solve_conic(program: ConicProgram, settings: dict[str, Any], clock: Clock) -
     room = _BYTES_PER_BLOCK_ENTRY * blocks + _BYTES_PER_MATRIX_ENTRY * entries
     is_large = entries > _MOST_ENTRIES_HERE or blocks > _MOST_BLOCK_ENTRIES_HERE
     if can_start_child() and (is_large or _factor_size(program)[1] > _MOST_FLOPS_HERE):
-        return in_child(partial(_solve_for_parent, program, settings | _LARGE_SETTINGS, room), clock)
+        # Clarabel's own choice of factorisation is supernodal where the factor is dense enough.
+        settings = {name: value for name, value in settings.items() if name != "direct_solve_method"}
+        return in_child(partial(_solve_for_parent, program, settings, room), clock)
     if not can_start_child():
         room += int(_BYTES_PER_FACTOR_ENTRY * _factor_size(program)[0])
     return with_callbacks(lambda own: _solve(program, settings, room, own, lambda: own.expired), clock)

@@ -27,6 +27,9 @@ from pyomo_sdqp.runtime.clock import Clock
 from pyomo_sdqp.runtime.spectrum import spectrum
 
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="caps memory and signals processes")
+with_clarabels_callback = pytest.mark.skipif(
+    not hasattr(DefaultSolver, "set_termination_callback"), reason="needs Clarabel 0.11"
+)
 
 
 @pytest.fixture
@@ -134,7 +137,7 @@ def test_fill_in_and_not_size_sends_clarabel_to_a_child(children):
     assert children and stopped.status == "time_limit" and stopped.bound <= stopped.objective <= 0
 
 
-@pytest.mark.skipif(not hasattr(DefaultSolver, "set_termination_callback"), reason="needs Clarabel 0.11")
+@with_clarabels_callback
 def test_a_child_hands_over_its_iterate_before_it_would_be_killed(monkeypatch):
     class SecondForEachIteration:
         seconds, stop = 0, threading.Event()
@@ -175,7 +178,9 @@ def test_the_factors_size_is_no_less_than_superlus():
 
 @linux_only
 @pytest.mark.parametrize("error", [TimeoutError("mine"), KeyboardInterrupt(), Exception("mine")])
-@pytest.mark.parametrize("problem", [packing(1000), packing(1000, curved=True), set_cover(100)])
+@pytest.mark.parametrize(
+    "problem", [packing(1000), pytest.param(packing(1000, curved=True), marks=with_clarabels_callback), set_cover(100)]
+)
 def test_an_exception_from_the_users_handler_comes_out_of_a_backend(children, monkeypatch, problem, error):
     """The signal is sent from inside the solver's callback."""
     sent, expired = [], Clock.expired.fget

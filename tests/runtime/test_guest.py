@@ -20,12 +20,16 @@ from pyomo_sdqp.backends import clarabel, highs
 from pyomo_sdqp.presolve.general.gather import gather
 from pyomo_sdqp.relaxation.general import convex_curvature, convex_form
 from pyomo_sdqp.relaxation.general.convex_bound import ConvexBounder
+from pyomo_sdqp.relaxation.general.convex_suggest import Suggester
 from pyomo_sdqp.relaxation.general.linear_part import linear_part
 from pyomo_sdqp.runtime import native
 from pyomo_sdqp.runtime.clock import Clock
 from pyomo_sdqp.runtime.spectrum import spectrum
 
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="caps memory and signals processes")
+with_clarabels_callback = pytest.mark.skipif(
+    not hasattr(DefaultSolver, "set_termination_callback"), reason="needs Clarabel 0.11"
+)
 
 
 @pytest.fixture
@@ -133,7 +137,7 @@ def test_fill_in_and_not_size_sends_clarabel_to_a_child(children):
     assert children and stopped.status == "time_limit" and stopped.bound <= stopped.objective <= 0
 
 
-@pytest.mark.skipif(not hasattr(DefaultSolver, "set_termination_callback"), reason="needs Clarabel 0.11")
+@with_clarabels_callback
 def test_a_child_hands_over_its_iterate_before_it_would_be_killed(monkeypatch):
     class SecondForEachIteration:
         seconds, stop = 0, threading.Event()
@@ -174,7 +178,9 @@ def test_the_factors_size_is_no_less_than_superlus():
 
 @linux_only
 @pytest.mark.parametrize("error", [TimeoutError("mine"), KeyboardInterrupt(), Exception("mine")])
-@pytest.mark.parametrize("problem", [packing(1000), packing(1000, curved=True), set_cover(100)])
+@pytest.mark.parametrize(
+    "problem", [packing(1000), pytest.param(packing(1000, curved=True), marks=with_clarabels_callback), set_cover(100)]
+)
 def test_an_exception_from_the_users_handler_comes_out_of_a_backend(children, monkeypatch, problem, error):
     """The signal is sent from inside the solver's callback."""
     sent, expired = [], Clock.expired.fget
@@ -229,6 +235,7 @@ def test_a_stop_ends_the_test_for_convexity_and_leaves_a_true_bound(monkeypatch,
     monkeypatch.setattr(convex_form, "GRACE", 0.0)
     monkeypatch.setattr(convex_form, "_MANY_PRODUCTS", many)
     monkeypatch.setattr(np.linalg, "cholesky", lambda _: pytest.fail("it went on"))
+    monkeypatch.setattr(Suggester, "solve", lambda *_: pytest.fail("a solver's input was built"))
     with clock.catching_interrupt():
         bound = ConvexBounder(program).bound(program.lower, program.upper, -np.inf, clock).value
     assert -best <= bound < np.inf

@@ -102,3 +102,10 @@ def test_a_vertex_that_only_rounding_leaves_out_keeps_its_integers():
     box = {"lower": [1000, 0, -8, -8], "upper": [1001, 3, 2, 1], "integer": [True, True, False, False]}
     result = linear([7, -3, -1, 3], a, [0.18, -np.inf, -np.inf], [0.18, 319.82, 48008 / 3], **box)
     assert result.status == "optimal" and result.x == pytest.approx([1000, 0, -0.25, 1], abs=1e-12)
+
+
+def test_a_bound_that_moves_into_a_side_keeps_its_rounding():
+    a = [[1.6, 0, 24 * 0.1, 56 * 0.1], [0, -3.2, 56 * 0.1, 0], [-16.8, -12, 0, -4.8]]
+    box = {"lower": [0, 0, -2000, -6], "upper": [1, 1, 2000, 1.25], "integer": [True, True, False, False]}
+    result = linear([-3, 8, -7, 5], a, [-np.inf, -10.5, -6], [2.5, -10.5, -6], **box)
+    assert result.status == "optimal" and result.x == pytest.approx([0, 0, -1.875, 1.25])

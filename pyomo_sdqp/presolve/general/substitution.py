@@ -16,7 +16,7 @@ from .cancellation import (
 )
 from .findings import Why
 from .model import Model, Row
-from .numbers import between, bits, ceil, floor, is_whole, quotient, scaled
+from .numbers import between, bits, ceil, floor, is_finite, is_whole, quotient, scaled
 from .terms import Formula, Key, Values
 
 LONGEST_NUMBER = 256  # bits, of a numerator or a denominator in a formula
@@ -86,6 +86,8 @@ def absorb(model: Model, row: Row, i: int, low: Exact, high: Exact) -> None:
     """Take the variable out of the row, whose terms lie between low and high. Its bounds move into the sides."""
     least, most = scaled(model.lower[i], model.upper[i], model.take_term(row, i))
     row.why = (row.why, model.bound_why.get(i))
+    cancelling = [min(abs(side), abs(end)) for side, end in ((low, most), (high, least)) if is_finite(side - end)]
+    row.moved += 2 * float(max(cancelling, default=0)) * row.soft
     model.set_sides(row, low - most, high - least)
 
 

@@ -66,6 +66,7 @@ _WORK_PER_ROW_TERM = 100
 _WORK_PER_OBJECTIVE_TERM = 4
 _LEAST_WORK = 1_000_000
 _WORK_PER_CALL = 4
+_LONGEST_LATE_MODEL = 50_000  # a longer one would outlast a stop by being restated
 _LONGEST_MODEL = 3_000_000  # variables, rows and terms in rows. Each becomes a few Python objects
 
 
@@ -127,6 +128,8 @@ def simplify(gathered: Gathered, clock: Clock) -> Simplified:
         centre = move_to_centre(model, program)
         fitting = _reduce(model)
         if not model.changes and not (fitting and has_rows_on_x(problem)):
+            return unchanged
+        if clock.expired and length > _LONGEST_LATE_MODEL:
             return unchanged
         # The user's convex function knows the variables by their places.
         kept = everything if problem.convex is not None else np.delete(everything, list(model.gone))

@@ -28,7 +28,8 @@ def interval_bound(problem: Problem, lower: Array, upper: Array) -> tuple[float,
         bound = _added(bound, roundings * EPS * _expanded(sizes, 1.0, np.abs(box).max(axis=0)[None].repeat(2, 0)))
         bound = min(bound, _as_written(written, sense, box))
     squares = written.ceiling(sense)
-    return (squares, SUM_OF_SQUARES) if squares <= bound else (bound, INTERVALS)
+    is_by_squares = squares <= bound and squares < math.inf and problem.q.nnz > 0
+    return min(squares, bound), SUM_OF_SQUARES if is_by_squares else INTERVALS
 
 
 def _expanded(objective: Quadratic, sense: float, box: Array) -> float:

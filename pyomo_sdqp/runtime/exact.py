@@ -14,33 +14,74 @@ MOST_ROUNDINGS = 6  # that a Rounded has been through
 _LARGEST_WHOLE = 2.0**53
 _POWERS_OF_TWO = frozenset(sign * 2.0**power for sign in (1, -1) for power in range(-40, 41))
 _LONGEST_DENOMINATOR = 4096  # bits
+_KEPT_BITS = 53 + 256  # of a number whose denominator is longer
 _GRID_BITS = 50  # leaves three for the halves and doubles of a symmetric matrix
 
 
+# Numerator, denominator, and whether no bits were given up. Lowest terms would cost time quadratic in the length.
+_Ratio = tuple[int, int, bool]
+
+
 class Rounded(float):
-    """A float that remembers the factors whose exact product it stands for."""
+    """A float that remembers the exact number that it stands for: two factors, or one ratio."""
 
     __slots__ = ("factors", "roundings")
     factors: tuple[Any, ...]
     roundings: int
 
 
+def _ratio(number: Any) -> _Ratio:
+    if number.__class__ is Rounded:
+        if len(number.factors) > 1:
+            number.factors = (_product(*number.factors),)
+        number = number.factors[0]
+        if number.__class__ is tuple:
+            return number
+    return *(number if number.__class__ is float else Fraction(number)).as_integer_ratio(), True
+
+
+def _product(a: float, b: float) -> _Ratio:
+    first, second = _ratio(a), _ratio(b)
+    return first[0] * second[0], first[1] * second[1], first[2] and second[2]
+
+
+def _shortened(ratio: _Ratio) -> _Ratio:
+    """A long ratio is rounded to odd, so that it lies between the same two floats, and nearer to the same one."""
+    numerator, denominator, _ = ratio
+    if denominator.bit_length() <= _LONGEST_DENOMINATOR:
+        return ratio
+    shift = max(_KEPT_BITS + denominator.bit_length() - numerator.bit_length(), 0)
+    quotient, remainder = divmod(numerator << shift, denominator)
+    return quotient | bool(remainder), 1 << shift, ratio[2] and not remainder
+
+
+def shortened(number: float) -> float:
+    """The same float. Where the number that it stands for is too long, it keeps 256 more bits than a float has."""
+    if number.__class__ is not Rounded or (short := _shortened(ratio := _ratio(number))) is ratio:
+        return number
+    return _nearest(short)
+
+
 def fraction(number: Any) -> Fraction:
-    if number.__class__ is not Rounded:
-        return Fraction(number)
-    if len(number.factors) > 1:
-        number.factors = (fraction(number.factors[0]) * fraction(number.factors[1]),)
-    return Fraction(number.factors[0])
+    """What the number stands for, `shortened` if it is too long."""
+    return Fraction(*_shortened(_ratio(number))[:2]) if number.__class__ is Rounded else Fraction(number)
+
+
+def _nearest(ratio: _Ratio) -> float:
+    numerator, denominator, exact = ratio
+    plain = numerator / denominator
+    above, below = plain.as_integer_ratio()
+    if exact and above * denominator == below * numerator:
+        return plain
+    number = Rounded(plain)
+    number.factors = (ratio,)
+    number.roundings = 1
+    return number
 
 
 def nearest(value: Fraction) -> float:
     """The nearest float, which remembers `value` if it differs."""
-    if (plain := float(value)) == value:
-        return plain
-    number = Rounded(plain)
-    number.factors = (value,)
-    number.roundings = 1
-    return number
+    return _nearest((value.numerator, value.denominator, True))
 
 
 def round_up(value: Fraction) -> float:
@@ -59,7 +100,7 @@ def times(a: float, b: float) -> float:
     if not (a and b and math.isfinite(product)):
         return product
     if roundings > MOST_ROUNDINGS:
-        return nearest(fraction(a) * fraction(b))
+        return _nearest(_product(a, b))
     number = Rounded(product)
     number.factors = (a, b)
     number.roundings = roundings
@@ -70,7 +111,11 @@ def divided(a: float, b: float) -> float:
     quotient = a / b
     if b.__class__ is not Rounded and b in _POWERS_OF_TWO:
         return times(a, 1 / b) if a.__class__ is Rounded else quotient
-    return nearest(fraction(a) / fraction(b)) if math.isfinite(quotient) and math.isfinite(b) else quotient
+    if not (math.isfinite(quotient) and math.isfinite(b)):
+        return quotient
+    first, second = _ratio(a), _ratio(b)
+    sign = 1 if b > 0 else -1
+    return _nearest((sign * first[0] * second[1], sign * first[1] * second[0], first[2] and second[2]))
 
 
 def total(parts: Sequence[float]) -> float:
@@ -82,7 +127,14 @@ def total(parts: Sequence[float]) -> float:
         return math.nan
     if not math.isfinite(plain) or (Rounded not in map(type, parts) and not math.fsum([*parts, -plain])):
         return plain
-    return nearest(sum(map(fraction, parts), Fraction()))
+    numerator, common, exact = 0, 1, True
+    for own, denominator, own_exact in sorted(map(_ratio, parts), key=lambda ratio: ratio[1]):
+        shared = math.gcd(common, denominator)
+        missing = denominator // shared
+        numerator = numerator * missing + own * (common // shared)
+        common *= missing
+        exact &= own_exact
+    return _nearest((numerator, common, exact))
 
 
 def expansion(values: Array) -> list[float]:
@@ -141,13 +193,13 @@ class Rationals:
             least = int(exponents.min(initial=53))
             whole = (mantissas * _LARGEST_WHOLE).astype(np.int64).astype(object)
             return cls(whole << (exponents - least).astype(object), 1 << (53 - least))
-        ratios = [(fraction(n) if n.__class__ is Rounded else n).as_integer_ratio() for n in numbers]
-        denominators = {d for _, d in ratios}
+        short = [_shortened(_ratio(number)) for number in numbers]
+        ratios = [(n // (shared := math.gcd(n, d)), d // shared) for n, d, _ in short]
         common = 1
-        exact = True
-        for denominator in denominators:
+        exact = all(ratio[2] for ratio in short)
+        for denominator in {d for _, d in ratios}:
             if (common := math.lcm(common, denominator)).bit_length() > _LONGEST_DENOMINATOR:
-                common = 1 << (max(denominators).bit_length() + 256)
+                common = 1 << (_KEPT_BITS + max(0, *(d.bit_length() - n.bit_length() for n, d in ratios)))
                 exact = False
                 break
         return cls(np.array([n * common // d for n, d in ratios], dtype=object), common, exact)

@@ -11,7 +11,16 @@ import scipy.sparse as sp
 
 from .limits import check_size
 from .runtime.arrays import EPS, Array, Sparse, absolute, entry_rows, with_data, without
-from .runtime.exact import MOST_ROUNDINGS, Rationals, Rounded, fraction, round_up, sums_are_exact, total
+from .runtime.exact import (
+    MOST_ROUNDINGS,
+    Rationals,
+    Rounded,
+    fraction,
+    round_up,
+    shortening_error,
+    sums_are_exact,
+    total,
+)
 from .tolerances import FLOAT_VALUE_SHARE, FLOAT_VALUE_SHARE_PER_TERM
 
 MOST_EXACT_TERMS = 1_000_000  # about half a second's work
@@ -281,7 +290,8 @@ class Written:
             return math.inf
         if products is not None and not (products.square & (sense * products.factor.values <= 0)).all():
             return math.inf
-        return round_up(int(sense) * fraction(total([self.weight[k] for k in np.flatnonzero(constants).tolist()])))
+        constant = total([self.weight[k] for k in np.flatnonzero(constants).tolist()])
+        return round_up(int(sense) * fraction(constant) + Fraction(shortening_error(constant)))
 
 
 def error_model(stored: Quadratic, written: Written | None) -> tuple[Quadratic, int]:

@@ -18,8 +18,8 @@ _KEPT_BITS = 53 + 256  # of a number whose denominator is longer
 _GRID_BITS = 50  # leaves three for the halves and doubles of a symmetric matrix
 
 
-# Numerator, denominator, and whether no bits were given up. Lowest terms would cost time quadratic in the length.
-_Ratio = tuple[int, int, bool]
+# Numerator, denominator, and a bound on what shortening has lost. Lowest terms would take time quadratic in the length.
+_Ratio = tuple[int, int, float]
 
 
 class Rounded(float):
@@ -37,22 +37,28 @@ def _ratio(number: Any) -> _Ratio:
         number = number.factors[0]
         if number.__class__ is tuple:
             return number
-    return *(number if number.__class__ is float else Fraction(number)).as_integer_ratio(), True
+    return *(number if number.__class__ is float else Fraction(number)).as_integer_ratio(), 0.0
+
+
+def _upward(error: float) -> float:
+    """Covers the roundings of an error's own formula, and its underflow."""
+    return error * (1 + 2.0**-40) + 2.0**-1070 if error < math.inf else math.inf  # also for 0·∞
 
 
 def _product(a: float, b: float) -> _Ratio:
     first, second = _ratio(a), _ratio(b)
-    return first[0] * second[0], first[1] * second[1], first[2] and second[2]
+    error = (first[2] or second[2]) and _upward(first[2] * (abs(b) + second[2]) + second[2] * abs(a))
+    return first[0] * second[0], first[1] * second[1], error
 
 
 def _shortened(ratio: _Ratio) -> _Ratio:
     """A long ratio is rounded to odd, so that it lies between the same two floats, and nearer to the same one."""
-    numerator, denominator, _ = ratio
+    numerator, denominator, error = ratio
     if denominator.bit_length() <= _LONGEST_DENOMINATOR:
         return ratio
     shift = max(_KEPT_BITS + denominator.bit_length() - numerator.bit_length(), 0)
     quotient, remainder = divmod(numerator << shift, denominator)
-    return quotient | bool(remainder), 1 << shift, ratio[2] and not remainder
+    return quotient | bool(remainder), 1 << shift, _upward(error + math.ldexp(1.0, -shift)) if remainder else error
 
 
 def shortened(number: float) -> float:
@@ -62,16 +68,20 @@ def shortened(number: float) -> float:
     return _nearest(short)
 
 
+def shortening_error(number: float) -> float:
+    """How far `fraction(number)` may be from the truth, since it or its ingredients were `shortened`."""
+    return _ratio(number)[2] if number.__class__ is Rounded else 0.0
+
+
 def fraction(number: Any) -> Fraction:
-    """What the number stands for, `shortened` if it is too long."""
-    return Fraction(*_shortened(_ratio(number))[:2]) if number.__class__ is Rounded else Fraction(number)
+    return Fraction(*_ratio(number)[:2]) if number.__class__ is Rounded else Fraction(number)
 
 
 def _nearest(ratio: _Ratio) -> float:
-    numerator, denominator, exact = ratio
+    numerator, denominator, error = ratio
     plain = numerator / denominator
     above, below = plain.as_integer_ratio()
-    if exact and above * denominator == below * numerator:
+    if not error and above * denominator == below * numerator:
         return plain
     number = Rounded(plain)
     number.factors = (ratio,)
@@ -81,7 +91,7 @@ def _nearest(ratio: _Ratio) -> float:
 
 def nearest(value: Fraction) -> float:
     """The nearest float, which remembers `value` if it differs."""
-    return _nearest((value.numerator, value.denominator, True))
+    return _nearest((value.numerator, value.denominator, 0.0))
 
 
 def round_up(value: Fraction) -> float:
@@ -115,7 +125,10 @@ def divided(a: float, b: float) -> float:
         return quotient
     first, second = _ratio(a), _ratio(b)
     sign = 1 if b > 0 else -1
-    return _nearest((sign * first[0] * second[1], sign * first[1] * second[0], first[2] and second[2]))
+    error = first[2] or second[2]
+    if error:
+        error = _upward(2 * (first[2] + abs(quotient) * second[2]) / abs(b)) if 2 * second[2] < abs(b) else math.inf
+    return _nearest((sign * first[0] * second[1], sign * first[1] * second[0], error))
 
 
 def total(parts: Sequence[float]) -> float:
@@ -127,14 +140,14 @@ def total(parts: Sequence[float]) -> float:
         return math.nan
     if not math.isfinite(plain) or (Rounded not in map(type, parts) and not math.fsum([*parts, -plain])):
         return plain
-    numerator, common, exact = 0, 1, True
-    for own, denominator, own_exact in sorted(map(_ratio, parts), key=lambda ratio: ratio[1]):
+    numerator, common, error = 0, 1, 0.0
+    for own, denominator, own_error in sorted(map(_ratio, parts), key=lambda ratio: ratio[1]):
         shared = math.gcd(common, denominator)
         missing = denominator // shared
         numerator = numerator * missing + own * (common // shared)
         common *= missing
-        exact &= own_exact
-    return _nearest((numerator, common, exact))
+        error = _upward(error + own_error) if own_error else error
+    return _nearest((numerator, common, error))
 
 
 def expansion(values: Array) -> list[float]:
@@ -196,7 +209,7 @@ class Rationals:
         short = [_shortened(_ratio(number)) for number in numbers]
         ratios = [(n // (shared := math.gcd(n, d)), d // shared) for n, d, _ in short]
         common = 1
-        exact = all(ratio[2] for ratio in short)
+        exact = not any(error for _, _, error in short)
         for denominator in {d for _, d in ratios}:
             if (common := math.lcm(common, denominator)).bit_length() > _LONGEST_DENOMINATOR:
                 common = 1 << (_KEPT_BITS + max(0, *(d.bit_length() - n.bit_length() for n, d in ratios)))

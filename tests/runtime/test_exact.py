@@ -11,7 +11,16 @@ from support import finish, solve, status, variables
 import pyomo_sdqp
 from pyomo_sdqp.modeling.detect import detect
 from pyomo_sdqp.problem import written_objective
-from pyomo_sdqp.runtime.exact import Rationals, divided, fraction, null_vectors, times, total
+from pyomo_sdqp.runtime.exact import (
+    Rationals,
+    divided,
+    fraction,
+    null_vectors,
+    shortened,
+    shortening_error,
+    times,
+    total,
+)
 
 
 def test_rounded_numbers_remember_their_value():
@@ -20,6 +29,16 @@ def test_rounded_numbers_remember_their_value():
         number = total([times(number, a), divided(b, 3), c])
         truth = truth * Fraction(a) + Fraction(b) / 3 + Fraction(c)
         assert fraction(pickle.loads(pickle.dumps(number))) == truth and number == float(truth)
+
+
+def test_shortened_numbers_bound_their_error():
+    rng, number, truth = np.random.default_rng(0), 1.0, Fraction(1)
+    for a, b, c in rng.uniform(0.5, 1.5, (200, 3)).tolist():
+        number = shortened(total([times(number, a), divided(number, -4 * b), c]))
+        truth = truth * (Fraction(a) - 1 / Fraction(4 * b)) + Fraction(c)
+        assert abs(fraction(number) - truth) <= shortening_error(number) < 2.0**-200 and number == float(truth)
+    assert fraction(number) != truth and not Rationals.of([number]).exact
+    assert abs(fraction(inverse := divided(1.0, number)) - 1 / truth) <= shortening_error(inverse)
 
 
 def test_rationals_hold_floats_of_any_size():

@@ -56,6 +56,7 @@ class Assembler:
         self.contradiction = ""
         self.readings: Counter[tuple[str, str]] = Counter()
         self.group: Callable[[Any], str] = _stem
+        self.check_clock: Callable[[], None] = lambda: None  # raises to end the reading
         self.in_curved_rows: set[int] = set()
         self._solutions: dict[Any, list[Interval]] = {}
         self._waiting: list[Row] = []
@@ -135,11 +136,13 @@ class Assembler:
         rows = dict(enumerate(self._waiting))
         users = defaultdict(list)
         for k, row in rows.items():
+            self.check_clock()
             for i in row.variables:
                 users[i].append(k)
         queue = list(rows)
         queued = set(rows)
         for k in queue:
+            self.check_clock()
             queued.discard(k)
             variables = rows[k].variables
             known = self._known(variables)
@@ -299,6 +302,7 @@ class Assembler:
     ) -> Problem:
         coupling = self._settle()
         for row in coupling:
+            self.check_clock()
             self._sort(row)
 
         @functools.cache

@@ -3,13 +3,13 @@
 import itertools
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
 from ..objective import Numbers, Products, Sums, Written
-from ..runtime.exact import times, total
+from ..runtime.exact import shortened, shortening_error, times, total
 from ..tolerances import CANCELLED
 
 CONSTANT = -1
@@ -47,6 +47,20 @@ class Terms:
     def expanded_length(self) -> int:
         return sum(len(first) * len(second) for _, first, second in self.products)
 
+    @property
+    def numbers(self) -> list[float]:
+        sums = [a for factor, *own in self.products for a in (factor, *(b for part in own for _, b in part))]
+        return [*self.constants, *self.slope, *self.weight, *sums]
+
+    def shorten(self, done: Sequence[int] = ()) -> list[int]:
+        """Shorten the exact numbers. Given what an earlier call returned, only those that came since."""
+        done = done or (0, 0, 0, 0)
+        lists = (self.constants, self.slope, self.weight)
+        for numbers, start in zip(lists, done, strict=False):
+            numbers[start:] = map(shortened, numbers[start:])
+        self.products[done[3] :] = [(shortened(a), first, second) for a, first, second in self.products[done[3] :]]
+        return [*map(len, lists), len(self.products)]
+
     def add(self, other: "Terms", factor: float) -> None:
         if factor:
             self.constants += [times(factor, a) for a in other.constants]
@@ -77,13 +91,17 @@ class Terms:
                 else:
                     self.constants.append(times(scaled, b))
 
-    def dictionaries(self) -> tuple[dict[int, float], dict[tuple[int, int], float]]:
+    def dictionaries(
+        self, check_clock: Callable[[], None] = lambda: None
+    ) -> tuple[dict[int, float], dict[tuple[int, int], float]]:
         """Like terms added up, and dropped where they cancel. The products are expanded for good."""
         while self.products:
             factor, first, second = self.products.pop()
-            self._expand(first, second, factor)
+            for term in first:
+                check_clock()
+                self._expand([term], second, factor)
         pairs = [(i, j) if i <= j else (j, i) for i, j in zip(self.left, self.right, strict=True)]
-        return _added(self.linear, self.slope), _added(pairs, self.weight)
+        return _added(self.linear, self.slope, check_clock), _added(pairs, self.weight, check_clock)
 
     def merge(self) -> None:
         linear, products = self.dictionaries()
@@ -93,8 +111,11 @@ class Terms:
         self.weight = [*products.values()]
 
     def written(self, size: int) -> Written:
-        ones = np.full(len(self.linear) + 1, size)
-        left = np.array([*self.left, *self.linear, size])
+        constant = self.constant
+        # Shortened numbers stay apart, so that their errors are charged by their sizes before they cancel.
+        constants = self.constants if shortening_error(constant) else [constant]
+        ones = np.full(len(self.linear) + len(constants), size)
+        left = np.array([*self.left, *self.linear, *[size] * len(constants)])
         right = np.concatenate([np.array(self.right, dtype=int), ones])
         products = None
         if self.products:
@@ -102,7 +123,7 @@ class Terms:
             square = np.array([first == second for _, first, second in self.products])
             first = _sums(firsts, size)
             products = Products(Numbers.of(factors), first, first if square.all() else _sums(seconds, size), square)
-        return Written(size, left, right, Numbers.of([*self.weight, *self.slope, self.constant]), products)
+        return Written(size, left, right, Numbers.of([*self.weight, *self.slope, *constants]), products)
 
 
 def _sums(sums: Sequence[Affine], size: int) -> Sums:
@@ -112,15 +133,16 @@ def _sums(sums: Sequence[Affine], size: int) -> Sums:
     return Sums(starts, np.where(index == CONSTANT, size, index), Numbers.of(flat[1::2]))
 
 
-def _added(keys: list[Any], amounts: list[float]) -> dict[Any, float]:
+def _added(keys: list[Any], amounts: list[float], check_clock: Callable[[], None]) -> dict[Any, float]:
     totals = dict(zip(keys, amounts, strict=True))
     if len(totals) < len(keys):
         parts = defaultdict(list)
         for key, amount in zip(keys, amounts, strict=True):
             parts[key].append(amount)
-        totals = {
-            key: amount
-            for key, own in parts.items()
-            if not abs(amount := total(own)) <= CANCELLED * max(map(abs, own)) < math.inf
-        }
+        totals = {}
+        for key, own in parts.items():
+            if len(own) > 1:
+                check_clock()
+            if not abs(amount := total(own)) <= CANCELLED * max(map(abs, own)) < math.inf:
+                totals[key] = amount
     return totals if all(totals.values()) else {key: a for key, a in totals.items() if a}

@@ -1,9 +1,11 @@
 """What to do with an expression that is not quadratic."""
 
+import math
 from typing import Any
 
 from pyomo.core.expr import numeric_expr as nodes
-from pyomo.core.expr.numvalue import is_fixed, polynomial_degree, value
+
+from .walk import Memo, UnreadableError, arguments, constant_value, fold, is_variable
 
 _PRODUCT = "for a product a*b, a new variable t with the row t == a*b"
 _SUM = "for each long sum, a new variable t with a row that sets t equal to it"
@@ -16,44 +18,57 @@ _BY_FUNCTION = {"abs": _ABS, "sqrt": _ROOT}
 def rewriting(expression: Any) -> str:
     """A sentence on how to bring it into the class. It is empty where no exact way is known."""
     steps: dict[str, None] = {}
+    degrees: Memo = {}
     pending = [expression]
     seen = set()
     try:
+        fold(expression, _degree, degrees)
         while pending:
             node = pending.pop()
-            if id(node) in seen or not hasattr(node, "args") or not node.is_potentially_variable():
+            if id(node) in seen or not degrees[id(node)][1] or not (parts := arguments(node)):
                 continue
             seen.add(id(node))
-            own = _steps(node)
-            if own is None and not is_fixed(node):
+            own = _steps(node, degrees[id(node)][1], [not degrees[id(part)][1] for part in parts])
+            if own is None:
                 return ""
-            steps.update(dict.fromkeys(own or ()))
-            pending += node.args if own is not None else ()
-    except (ArithmeticError, TypeError, ValueError):  # an exponent with no value
+            steps.update(dict.fromkeys(own))
+            pending += parts
+    except UnreadableError:  # an exponent with no value
         return ""
     return f". Quadratic rows fit, so write: {'; '.join(steps or [_SUM])}"
 
 
-def _steps(node: Any) -> list[str] | None:
-    """What removes this one operation. None if nothing does."""
+def _degree(node: Any, parts: list[float]) -> float:
+    """0 for a constant, and ∞ for what is no polynomial."""
+    if not any(parts):
+        return float(is_variable(node) and not node.fixed)
+    if node.is_named_expression_type() or isinstance(node, nodes.SumExpression | nodes.NegationExpression):
+        return max(parts)
+    if isinstance(node, nodes.ProductExpression):
+        factors = [factor for factor, degree in zip(node.args, parts, strict=True) if not degree]
+        return 0.0 if factors and not arguments(factors[0]) and not constant_value(factors[0]) else sum(parts)
+    if isinstance(node, nodes.DivisionExpression) and not parts[1]:
+        return parts[0]
+    if isinstance(node, nodes.PowExpression) and not parts[1]:
+        power = constant_value(node.arg(1))
+        return math.inf if power < 0 or power % 1 else power and power * parts[0]
+    return math.inf
+
+
+def _steps(node: Any, degree: float, constant: list[bool]) -> list[str] | None:
+    """What removes this one operation, given which of its arguments are constant. None if nothing does."""
     if node.is_named_expression_type() or isinstance(node, nodes.SumExpression | nodes.NegationExpression):
         return []
-    if isinstance(node, nodes.MonomialTermExpression) or is_fixed(node):
-        return []
     if isinstance(node, nodes.ProductExpression):
-        return [_PRODUCT] if not any(map(is_fixed, node.args)) and _past_quadratic(node) else []
+        return [_PRODUCT] if not any(constant) and degree > 2 else []
     if isinstance(node, nodes.DivisionExpression):
-        return [] if is_fixed(node.arg(1)) else [_QUOTIENT]
-    if isinstance(node, nodes.PowExpression) and is_fixed(node.arg(1)):
-        power = value(node.arg(1), exception=False)
+        return [] if constant[1] else [_QUOTIENT]
+    if isinstance(node, nodes.PowExpression) and constant[1]:
+        power = constant_value(node.arg(1))
         if power % 0.5:
             return None
-        needed = {_PRODUCT: abs(power) > 1 and _past_quadratic(node), _ROOT: power % 1, _QUOTIENT: power < 0}
+        needed = {_PRODUCT: abs(power) > 1 and degree > 2, _ROOT: power % 1, _QUOTIENT: power < 0}
         return [step for step, wanted in needed.items() if wanted]
     if isinstance(node, nodes.UnaryFunctionExpression) and node.getname() in _BY_FUNCTION:
         return [_BY_FUNCTION[node.getname()]]
     return None
-
-
-def _past_quadratic(node: Any) -> bool:
-    return polynomial_degree(node) not in (0, 1, 2)

@@ -1,13 +1,11 @@
 """Solving a model: the part that both solver interfaces share."""
 
 import logging
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TextIO
 
-from pyomo.common.collections import ComponentSet
-from pyomo.core import Suffix, Var
-from pyomo.core.expr.visitor import identify_variables
+from pyomo.core import Suffix
 from pyomo.core.staleflag import StaleFlagManager
 
 from ..errors import printable
@@ -18,7 +16,6 @@ from .transformation import read_model
 
 if TYPE_CHECKING:
     from ..result import Result
-    from .detect import Detected
 
 logger = logging.getLogger("pyomo.sdqp")
 
@@ -56,16 +53,6 @@ def import_suffixes(model: Any, descend_into: bool) -> list[Any]:
     return [suffix for suffix in suffixes if suffix.import_enabled()]
 
 
-def _fixed_variables(model: Any, detected: "Detected") -> Iterable[Any]:
-    """Those in use, which Pyomo's own solvers count as part of the solution."""
-    if not any(variable.fixed for variable in model.component_data_objects(Var)):
-        return ()
-    parts = [part for part in (detected.objective, *detected.constraints) if part is not None]
-    used = [variable for part in parts for variable in identify_variables(part.expr)]
-    used += [variable for own in detected.sets for variable, _ in own.members]
-    return ComponentSet(variable for variable in used if variable.fixed)
-
-
 def solve_model(model: Any, options: Options, streams: Sequence[TextIO]) -> Answer:
     # Imported late, since `import pyomo_sdqp` runs in every `pyomo` command; but before the clock starts.
     import numpy as np
@@ -79,7 +66,6 @@ def solve_model(model: Any, options: Options, streams: Sequence[TextIO]) -> Answ
     with refusals_as_unsupported():
         with progress.stage("read"):
             detected, block = read_model(model)
-            fixed = _fixed_variables(model, detected)
         start = np.array([v.value for v in detected.variables], dtype=float) if options.warmstart else None
         solved = solve_problem(detected.problem, options, progress, clock, start, keep_vectors=block is not None)
     StaleFlagManager.mark_all_as_stale()  # only now, so that a refusal or a failure changes nothing
@@ -87,6 +73,6 @@ def solve_model(model: Any, options: Options, streams: Sequence[TextIO]) -> Answ
     values = []
     if result.x is not None:
         values = list(zip(detected.variables, result.x.tolist(), strict=True))
-        values += [(variable, variable.value) for variable in fixed]
+        values += [(variable, variable.value) for variable in detected.fixed]
         values += [] if block is None else entry_values(block, result.x, solved.vectors)
     return Answer(model, result, values, detected.objective, len(detected.constraints))

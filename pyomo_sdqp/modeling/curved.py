@@ -1,20 +1,23 @@
 """Rows that are not quadratic, as functions of the squares u = x². CVXPY's DCP rules judge their convexity."""
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from pyomo.core.expr import numeric_expr as nodes
-from pyomo.core.expr.numvalue import is_fixed
 
 from ..tolerances import POWER_MATCH
-from .terms import Reader, UnreadableError, constant_value
+from .terms import Reader
+from .walk import UnreadableError, constant_value, is_variable, postorder
 
 NOT_CONVEX = "is not convex in the squares u = x² (by CVXPY's DCP rules)"
+_MOST_NESTED_CALLS = 50
+_MOST_REPEATED_CALLS = 10_000  # CVXPY gets a shared subexpression once for each use
 
 
 class OutsideClassError(UnreadableError):
@@ -55,6 +58,12 @@ class Sum:
     def nonnegative(self) -> bool:
         return self.constant >= 0 and all(a > 0 and _nonnegative(term) for a, term in self.terms)
 
+    @cached_property
+    def nesting(self) -> tuple[int, int]:
+        """How deep its calls nest, and how many there are once it is written out."""
+        inner = [term.argument.nesting for _, term in self.terms if term.__class__ is Call]  # type: ignore[union-attr]
+        return max((depth + 1 for depth, _ in inner), default=0), sum(calls + 1 for _, calls in inner)
+
     def powers(self) -> list[Power]:
         return [p for _, term in self.terms for p in ([term] if isinstance(term, Power) else term.argument.powers())]
 
@@ -82,51 +91,86 @@ def _single(term: Power | Call, factor: float = 1.0) -> Sum:
     return Sum(0.0, ((factor, term),))
 
 
-def translate(node: Any, reader: Reader, never_negative: Callable[[int], bool]) -> Sum:
-    def visit(node: Any) -> Sum:
-        if not hasattr(node, "is_potentially_variable") or not node.is_potentially_variable():
-            return Sum(constant_value(node))
-        if node.is_variable_type():
-            i = reader.index(node)
-            return Sum(constant_value(node)) if i is None else _single(Power(i, 1, not never_negative(i)))
-        if node.is_named_expression_type():
-            return visit(node.expr)
-        if not isinstance(node, _TRANSLATED):
-            if is_fixed(node):
-                return Sum(constant_value(node))
-            raise OutsideClassError("can't be written in the squares")
-        if isinstance(node, nodes.ProductExpression | nodes.DivisionExpression) and reader.is_zero(node):
-            reader.skip(node)
-            return Sum(0.0)
-        parts = [visit(argument) for argument in node.args]
-        if not any(part.terms for part in parts):
-            return Sum(constant_value(node.create_node_with_local_data(tuple(part.constant for part in parts))))
-        if isinstance(node, nodes.SumExpression):
-            totals: dict[Power | Call, float] = defaultdict(float)
-            for a, term in (entry for part in parts for entry in part.terms):
-                totals[term] += a
-            return Sum(sum(part.constant for part in parts), tuple((a, term) for term, a in totals.items() if a != 0))
-        if isinstance(node, nodes.NegationExpression):
-            return parts[0].times(-1)
-        if isinstance(node, nodes.ProductExpression):
-            return _product(*parts)
-        if isinstance(node, nodes.DivisionExpression):
-            return _product(parts[0], _raised(parts[1], -1) if parts[1].terms else Sum(1 / parts[1].constant))
-        if isinstance(node, nodes.PowExpression):
-            if not parts[1].terms:
-                return _raised(parts[0], parts[1].constant)
-            if parts[0].terms or parts[0].constant <= 0:
-                raise OutsideClassError(NOT_CONVEX)
-            return _single(Call("exp", parts[1].times(math.log(parts[0].constant))))
-        return _function(node.getname(), parts[0])
-
+def translate(expression: Any, reader: Reader, never_negative: Callable[[int], bool]) -> Sum:
+    """From the bottom up. A part that fails stands as its error, since a zero above it may switch it off."""
+    order = list(postorder(expression))
+    uses = Counter(id(argument) for _, own in order for argument in own)
+    results: dict[int, Any] = {}
     try:
-        result = visit(node)
+        for node, own in order:
+            reader.check_clock()
+            parts = [results[id(argument)] for argument in own]
+            try:
+                result: Any = _translated(node, parts, reader, never_negative)
+                _check_nesting(result, len(order))
+            except (UnreadableError, ArithmeticError) as error:
+                result = Sum(0.0) if _vanishes(node, parts, reader) else error.with_traceback(None)
+            results[id(node)] = result
+            for argument in own:  # a recurrence's partial sums would take quadratic memory
+                uses[id(argument)] -= 1
+                if not uses[id(argument)]:
+                    del results[id(argument)]
+        if not isinstance(body := results[id(expression)], Sum):
+            raise body
     except (RecursionError, ArithmeticError):
         raise UnreadableError("nests too deeply, or has an infinite coefficient") from None
-    if not result.finite:
+    if not body.finite:
         raise UnreadableError("has a NaN or infinite coefficient")
-    return result
+    return body
+
+
+def _vanishes(node: Any, parts: list[Any], reader: Reader) -> bool:
+    """Is this zero, though some part of it can't be translated?"""
+    if isinstance(node, nodes.ProductExpression) and Sum() in parts:
+        return True
+    return isinstance(node, nodes.SumExpression | nodes.ProductExpression | nodes.DivisionExpression) and (
+        reader.is_zero(node)
+    )
+
+
+def _check_nesting(body: Sum, node_count: int) -> None:
+    depth, calls = body.nesting
+    if depth > _MOST_NESTED_CALLS or calls > node_count + _MOST_REPEATED_CALLS:
+        raise OutsideClassError("nests functions past the size limit")
+
+
+def _translated(node: Any, parts: list[Any], reader: Reader, never_negative: Callable[[int], bool]) -> Sum:
+    if is_variable(node) and (i := reader.index(node)) is not None:
+        return _single(Power(i, 1, not never_negative(i)))
+    if not parts:
+        return Sum(constant_value(node))
+    if not isinstance(node, _TRANSLATED) and not node.is_named_expression_type():
+        if isinstance(node, nodes.Expr_ifExpression) and reader.is_fixed(node.arg(0)):
+            parts = [parts[1 if reader.constant(node.arg(0)) else 2]]
+        elif reader.is_fixed(node):
+            return Sum(reader.constant(node))
+        else:
+            raise OutsideClassError("can't be written in the squares")
+    for part in parts:
+        if not isinstance(part, Sum):
+            raise part
+    if node.is_named_expression_type() or not isinstance(node, _TRANSLATED):
+        return parts[0]
+    if not any(part.terms for part in parts):
+        return Sum(constant_value(node.create_node_with_local_data(tuple(part.constant for part in parts))))
+    if isinstance(node, nodes.SumExpression):
+        totals: dict[Power | Call, float] = defaultdict(float)
+        for a, term in (entry for part in parts for entry in part.terms):
+            totals[term] += a
+        return Sum(sum(part.constant for part in parts), tuple((a, term) for term, a in totals.items() if a != 0))
+    if isinstance(node, nodes.NegationExpression):
+        return parts[0].times(-1)
+    if isinstance(node, nodes.ProductExpression):
+        return _product(*parts)
+    if isinstance(node, nodes.DivisionExpression):
+        return _product(parts[0], _raised(parts[1], -1) if parts[1].terms else Sum(1 / parts[1].constant))
+    if isinstance(node, nodes.PowExpression):
+        if not parts[1].terms:
+            return _raised(parts[0], parts[1].constant)
+        if parts[0].terms or parts[0].constant <= 0:
+            raise OutsideClassError(NOT_CONVEX)
+        return _single(Call("exp", parts[1].times(math.log(parts[0].constant))))
+    return _function(node.getname(), parts[0])
 
 
 _TRANSLATED = (

@@ -1,7 +1,7 @@
 """From a Pyomo model to a Problem. The model is only read."""
 
 import math
-from collections.abc import Container, Iterator
+from collections.abc import Callable, Container, Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -12,6 +12,8 @@ import scipy.sparse as sp
 from pyomo.common.gc_manager import PauseGC
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.set import SetOf
+from pyomo.core.base.var import VarData
+from pyomo.core.expr.relational_expr import RangedExpression
 
 from ..assembly.assembler import Assembler
 from ..assembly.row import Row, all_whole
@@ -20,12 +22,13 @@ from ..assembly.values import Values, inexact
 from ..errors import RefusalError, listing
 from ..limits import check_size
 from ..problem import LazyNames, Problem
-from ..runtime.exact import minus
+from ..runtime.exact import minus, shortening_error
 from ..tolerances import CURVED_SIDE_SHARE, FIXED_VALUE_SLACK
 from .advice import rewriting
 from .curved import CurvedRows, OutsideClassError, Power, Sum, convex_sides, magnitude_range, peeled, translate
 from .ordered_sets import MOST_BANNED_PAIRS, OrderedSet, active_suffixes, declared_set, suffix_sets
-from .terms import NotQuadraticError, Reader, UnreadableError, check_expandable, constant_value
+from .terms import NotQuadraticError, Reader, check_expandable
+from .walk import UnreadableError, arguments, instantiated
 
 _HARMLESS = {
     *(core.Var, core.Param, core.Set, core.RangeSet, SetOf, core.Expression, core.Block, core.Suffix),
@@ -49,6 +52,11 @@ _ADVICE = {
     },
     "PositiveSemidefinite": "Solve the block that sdqp.relax was applied to",
 }
+_PLAIN = {int, float, type(None)}
+_NO_VAR = {
+    False: "is no Var (pyomo.kernel variables are not read). Declare it as a Var",
+    True: "is a BooleanVar, used as a number. Use a Var with the domain Binary",
+}
 
 
 @dataclass(frozen=True)
@@ -58,6 +66,7 @@ class Detected:
     objective: Any  # None if the model has none: the problem then minimises 0
     constraints: list[Any]
     sets: list[OrderedSet]
+    fixed: list[Any]  # the fixed variables in use, which Pyomo's own solvers count as part of the solution
 
     @property
     def components(self) -> list[Any]:
@@ -70,33 +79,36 @@ def is_model(thing: object) -> bool:
     return isinstance(thing, BlockData) or type(thing).__module__.startswith("pyomo.")
 
 
-def detect(model: Any, skipped: Any = None, revived: Container[int] = ()) -> Detected:
-    """`skipped` is a block to leave out, and `revived` holds the ids of components to read though they are inactive."""
+def detect(
+    model: Any, skipped: Any = None, revived: Container[int] = (), check_clock: Callable[[], None] = lambda: None
+) -> Detected:
+    """`skipped` is a block to leave out, and `revived` holds the ids of components to read though they are inactive.
+
+    `check_clock` is called often, and raises to end the reading.
+    """
     if not isinstance(model, BlockData):
         raise RefusalError(f"a {type(model).__name__} is no ConcreteModel or Block (pyomo.kernel models are not read)")
     if not model.parent_component().is_constructed():
         raise RefusalError(f"{model.name}: is abstract. Solve model.create_instance(data)")
+    if not model.active:
+        raise RefusalError(f"{model.name}: is deactivated, and so is all that it holds. Call its activate()")
     with PauseGC():
-        return _Detection([b for b in model.block_data_objects(active=True) if b is not skipped], revived).run()
+        blocks = [block for block in model.block_data_objects(active=True) if block is not skipped]
+        return _Detection(blocks, revived, check_clock).run()
 
 
 class _Detection:
-    def __init__(self, blocks: list[Any], revived: Container[int]) -> None:
+    def __init__(self, blocks: list[Any], revived: Container[int], check_clock: Callable[[], None]) -> None:
         self.blocks = blocks
         self.revived = revived
-        self.reader = Reader()
+        self.check_clock = check_clock
+        self.reader = Reader(check_clock)
         self.labels = LazyNames(self.reader.variables)
         self.assembler = Assembler(self.labels.__getitem__)
-        self.assembler.group = self._group_name
+        self.assembler.group = partial(_group_name, {})
+        self.assembler.check_clock = check_clock
         self.curved: list[tuple[Any, tuple[Sum, float]]] = []
         self._domains: dict[int, tuple[bool, Any]] = {}
-        self._group_names: dict[int, str] = {}
-
-    def _group_name(self, component: Any) -> str:
-        parent = component.parent_component()
-        if id(parent) not in self._group_names:
-            self._group_names[id(parent)] = parent.local_name
-        return self._group_names[id(parent)]
 
     def _components(self, kind: type) -> Iterator[Any]:
         seen = set()  # a Reference shows a component twice
@@ -138,7 +150,7 @@ class _Detection:
         convex = CurvedRows(tuple(row for _, row in self.curved)) if self.curved else None
         sources = [constraint for constraint, _ in self.curved]
         problem = self.assembler.finish(q, c, constant, sense, self.labels, convex, sources, written)
-        return Detected(problem, self.reader.variables, objective, constraints, sets)
+        return Detected(problem, self.reader.variables, objective, constraints, sets, [*self.reader.fixed.values()])
 
     def _refuse_foreign_components(self) -> None:
         for block in self.blocks:
@@ -168,6 +180,7 @@ class _Detection:
         for own in sets:
             try:
                 for row in own.rows(self.reader):
+                    self.check_clock()
                     self._declare_variables()
                     self.assembler.add(row)
             except UnreadableError as error:
@@ -180,9 +193,10 @@ class _Detection:
         if len(objectives) != 1:
             return Terms()
         try:
-            return self.reader.read(objectives[0])
+            expression = instantiated(objectives[0])
+            return self.reader.read(expression)
         except NotQuadraticError as error:
-            advice = rewriting(objectives[0].expr)
+            advice = rewriting(expression)
             self.assembler.refuse(objectives[0], f"{error}, but the objective must be quadratic{advice}")
         except UnreadableError as error:
             self.assembler.refuse(objectives[0], str(error))
@@ -190,10 +204,12 @@ class _Detection:
 
     def _try(self, constraint: Any, read: Any) -> str:
         """What keeps the row from being quadratic, if anything does."""
+        self.check_clock()
         try:
-            lower, body, upper = constraint.to_bounded_expression()
-            low = -math.inf if lower is None else lower if lower.__class__ in (int, float) else constant_value(lower)
-            high = math.inf if upper is None else upper if upper.__class__ in (int, float) else constant_value(upper)
+            lower, body, upper = self._sides_and_body(instantiated(constraint))
+            constant = self.reader.constant
+            low = -math.inf if lower is None else lower if lower.__class__ in (int, float) else constant(lower)
+            high = math.inf if upper is None else upper if upper.__class__ in (int, float) else constant(upper)
             if math.isnan(low) or math.isnan(high):
                 raise UnreadableError("has a NaN bound")
             read(constraint, body, low, high)
@@ -203,23 +219,47 @@ class _Detection:
             self.assembler.refuse(constraint, str(error))
         return ""
 
+    def _sides_and_body(self, constraint: Any) -> Any:
+        relation: Any = getattr(constraint, "_expr", None)  # a subclass of Constraint may have none
+        if relation.__class__ is not RangedExpression:
+            return constraint.to_bounded_expression()
+        # Pyomo would test the sides with a walker of its own.
+        if not all(side.__class__ in _PLAIN or self.reader.is_fixed(side) for side in relation.args[::2]):
+            raise UnreadableError("is a range with a variable in a side. Write it as two inequalities")
+        return relation.args
+
     def _quadratic_row(self, constraint: Any, body: Any, low: float, high: float) -> None:
         terms = self.reader.read(body)
         check_expandable(terms)
         plain = len(terms.constants)
-        (linear, products) = terms.dictionaries()
+        (linear, products) = terms.dictionaries(self.check_clock)
         constant = terms.constant
         if not math.isfinite(constant + sum(linear.values()) + sum(products.values())):
             raise UnreadableError("has a NaN or infinite coefficient")
         self._declare_variables()
+        doubt = self._shortening_doubt(constant, linear, products) if self.reader.has_shortened else 0.0
         if not terms.constants:
-            self.assembler.add(Row(constraint, linear, products, low, high))
+            self.assembler.add(Row(constraint, linear, products, low, high, doubt=doubt))
             return
         gross = sum(map(abs, terms.constants[:plain]))
         whole = all_whole(terms.constants)
         from_products = sum(terms.constants[plain:])
         low, high = minus(low, constant), minus(high, constant)
-        self.assembler.add(Row(constraint, linear, products, low, high, gross, 0.0, from_products, whole))
+        self.assembler.add(Row(constraint, linear, products, low, high, gross, doubt, from_products, whole))
+
+    def _shortening_doubt(
+        self, constant: float, linear: dict[int, float], products: dict[tuple[int, int], float]
+    ) -> float:
+        """What shortened numbers can move a row by.
+
+        A term with no bound can't be charged here. Its coefficient is no float, so a whole rounding is charged later.
+        """
+        values = self.assembler.values
+        moves = [shortening_error(constant)]
+        for variables, a in (*(((i,), a) for i, a in linear.items()), *products.items()):
+            if error := shortening_error(a):
+                moves.append(error * math.prod(max(-values[i].lower, values[i].upper) for i in variables))
+        return 2 * sum(filter(math.isfinite, moves))  # twice, for the rounding of this sum
 
     def _curved_row(self, complaint: str, constraint: Any, expression: Any, low: float, high: float) -> None:
         def never_negative(i: int) -> bool:
@@ -256,14 +296,17 @@ class _Detection:
 
     def _declare_variables(self) -> None:
         for variable in self.reader.variables[len(self.assembler.values) :]:
+            self.check_clock()
             self.assembler.declare(self._values(variable))
 
     def _values(self, variable: Any) -> Values:
         try:
+            if not isinstance(variable, VarData):
+                raise UnreadableError(_NO_VAR[variable.is_logical_type()])
             domain = variable.domain
             if id(domain) not in self._domains:
                 self._domains[id(domain)] = _read_domain(domain)
-            lower, upper = variable.bounds
+            lower, upper = self._bounds(variable)
             low, high = -math.inf if lower is None else float(lower), math.inf if upper is None else float(upper)
             if math.isnan(low) or math.isnan(high):
                 raise UnreadableError("has a NaN bound")
@@ -272,15 +315,28 @@ class _Detection:
             self.assembler.refuse(variable, str(error))
             return Values(-math.inf, math.inf)
 
+    def _bounds(self, variable: Any) -> Any:
+        given = (variable._lb, variable._ub)
+        if (given[0].__class__ in _PLAIN and given[1].__class__ in _PLAIN) or not any(map(arguments, given)):
+            return variable.bounds
+        return [None if end is None else self.reader.constant(end) for end in (variable.lower, variable.upper)]
+
     def _check_fixed_variables(self) -> None:
         for variable in self.reader.fixed.values():
             value = variable.value
-            if value is not None and math.isfinite(value):
+            if isinstance(variable, VarData) and value is not None and math.isfinite(value):
                 values = self._values(variable)
                 slack = FIXED_VALUE_SLACK * max(1, abs(value))
                 values.keep([(value - slack, value + slack)])
                 if not values.pieces and not self.assembler.contradiction:
                     self.assembler.contradiction = f"{variable.name} is fixed at {value}, outside its bounds or domain"
+
+
+def _group_name(known: dict[int, str], component: Any) -> str:
+    parent = component.parent_component()
+    if id(parent) not in known:
+        known[id(parent)] = parent.local_name
+    return known[id(parent)]
 
 
 def _root(end: float) -> float:
@@ -294,4 +350,7 @@ def _read_domain(domain: Any) -> tuple[bool, list[float] | None]:
         return step == 1, None
     if domain.isfinite() and len(domain) <= 1000:
         return False, [float(value) for value in domain]
-    raise UnreadableError(f"has the domain {domain.name}, which is neither an interval nor a few values")
+    raise UnreadableError(
+        f"has the domain {domain.name}, which is neither an interval nor a few values. Give it an interval, and "
+        "write each gap from p to q as the row (x - p)*(x - q) >= 0, or each step of k as x == k*n with a whole n"
+    )

@@ -9,7 +9,8 @@ from typing import Any
 import pyomo.core as core
 
 from ..assembly.row import Row
-from .terms import Reader, UnreadableError, constant_value
+from .terms import Reader
+from .walk import UnreadableError, constant_value
 
 MOST_BANNED_PAIRS = 1_000_000  # in all the sets of a model: each pair is a row
 

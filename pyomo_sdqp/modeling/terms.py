@@ -1,16 +1,24 @@
-"""Reading a Pyomo expression as a quadratic, in one pass and with no recursion along sums or constant factors."""
+"""Reading a Pyomo expression as a quadratic, in one pass and with no recursion along sums or constant factors.
 
+A factor is carried from the root down to the variables. Once sums turn out to be shared, as in a recurrence, each waits
+for the factors of all its parents and is read once, as in reverse-mode differentiation.
+"""
+
+import contextlib
+import heapq
 import math
+from collections.abc import Callable
 from typing import Any
 
-from pyomo.common.numeric_types import native_numeric_types, value
+from pyomo.common.numeric_types import native_numeric_types
 from pyomo.core.expr import numeric_expr as nodes
-from pyomo.core.expr.visitor import identify_mutable_parameters, identify_variables
 
 from ..assembly.terms import CONSTANT, Affine, Terms
-from ..runtime.exact import divided, times
+from ..runtime.arrays import TINY
+from ..runtime.exact import Rounded, divided, shortened, shortening_error, times, total
+from .walk import Memo, UnreadableError, constant_value, fold, is_variable, postorder
 
-_NUMBER, _VARIABLE, _SUM, _PRODUCT, _NEGATION, _DIVISION, _POWER, _NAMED, _CONSTANT, _OTHER = range(10)
+_NUMBER, _VARIABLE, _SUM, _PRODUCT, _NEGATION, _DIVISION, _POWER, _NAMED, _CONSTANT, _OTHER, _CHECKPOINT = range(11)
 _NODE_KINDS = (
     (nodes.SumExpression, _SUM),
     (nodes.ProductExpression, _PRODUCT),
@@ -20,14 +28,23 @@ _NODE_KINDS = (
 )
 _ONE = 1.0
 _MOST_EXPANDED = 1_000_000
+_MOST_REPEATS = 64  # of sums in one reading, before the expression is searched for shared parts
+_MOST_NESTED = 8  # products, before it is searched for constant factors
+_SUMS_PER_CHECK = 32
+_TERMS_PER_CHECKPOINT = 4096
+_LARGEST_ERROR = 2.0**-100  # of a shortened number: far below the roundings that each coefficient is charged for
 
 
-class UnreadableError(Exception):
-    """The message says what is wrong with the expression."""
+class _Checkpoint:
+    """Put among the terms of a long sum, so that only those places pay for a look at the clock."""
 
 
 class NotQuadraticError(UnreadableError):
     pass
+
+
+class _UnrankedError(Exception):
+    """The whole expression must be ranked, and read anew: the terms of single paths may be huge, and cancel."""
 
 
 class _Kinds(dict[type, int]):
@@ -46,25 +63,7 @@ class _Kinds(dict[type, int]):
         return kind
 
 
-_KINDS = _Kinds()
-
-
-def constant_value(node: Any) -> float:
-    try:
-        number = (
-            node.value
-            if hasattr(node, "is_variable_type") and node.is_variable_type()
-            else value(node, exception=False)
-        )
-        if number is not None:
-            return float(number)
-    except (ArithmeticError, TypeError, ValueError):
-        pass
-    leaves = [*identify_variables(node), *identify_mutable_parameters(node)]
-    for leaf in leaves:
-        if leaf(exception=False) is None:
-            raise UnreadableError(f"uses {leaf.name}, which has no value. Give it one")
-    raise UnreadableError(f"has a coefficient that is not a real number: {str(node)[:80]}")
+_KINDS = _Kinds({_Checkpoint: _CHECKPOINT})
 
 
 def merge(terms: Terms) -> Terms:
@@ -79,13 +78,56 @@ def check_expandable(terms: Terms) -> None:
         raise NotQuadraticError(f"has products of sums that expand past the limit of {_MOST_EXPANDED:,} terms")
 
 
-class Reader:
-    """Numbers the unfixed variables in the order it meets them."""
+def _push_terms(summands: Any, factor: float, stack: list[tuple[Any, float]]) -> None:
+    if len(summands) <= _TERMS_PER_CHECKPOINT:
+        stack += [(summand, factor) for summand in reversed(summands)]
+        return
+    for start in reversed(range(0, len(summands), _TERMS_PER_CHECKPOINT)):
+        _push_terms(summands[start : start + _TERMS_PER_CHECKPOINT], factor, stack)
+        stack.append((_Checkpoint(), _ONE))
+
+
+def _adds_or_scales(node: Any, values: list[float]) -> bool:
+    """Such steps can stay exact: they add a float's bits to a number, where the others may double its length."""
+    if isinstance(node, nodes.ProductExpression):
+        return not all(isinstance(value, Rounded) for value in values)
+    if isinstance(node, nodes.DivisionExpression):
+        return not isinstance(values[1], Rounded)
+    return not isinstance(node, nodes.PowExpression)
+
+
+class _WaitingSums:
+    """Shared sums, with the factors that have reached them. The highest rank has no parent left to wait for."""
 
     def __init__(self) -> None:
+        self.factors: dict[int, list[float]] = {}
+        self._heap: list[tuple[int, Any]] = []
+
+    def add(self, node: Any, rank: int, factor: float) -> None:
+        if rank not in self.factors:
+            heapq.heappush(self._heap, (-rank, node))
+        self.factors.setdefault(rank, []).append(factor)
+
+    def pop(self) -> tuple[Any, float]:
+        rank, node = heapq.heappop(self._heap)
+        return node, total(self.factors.pop(-rank))
+
+
+class Reader:
+    """Numbers the unfixed variables in the order it meets them. `check_clock` raises to end the reading."""
+
+    def __init__(self, check_clock: Callable[[], None] = lambda: None) -> None:
         self.variables: list[Any] = []
         self.fixed: dict[int, Any] = {}
+        self.check_clock = check_clock
+        self.has_shortened = False  # whether any number so far may have a `shortening_error`
         self._index: dict[int, int] = {}
+        self._floats: Memo = {}
+        self._all_fixed: Memo = {}
+        self._complaints: Memo = {}  # why a node is not quadratic
+        self._ranks: Memo = {}  # places in postorder
+        self._constants: dict[int, float] = {}  # the values of ranked nodes whose variables are all fixed
+        self._depth = 0
 
     def index(self, variable: Any) -> int | None:
         """None for a fixed variable."""
@@ -100,29 +142,89 @@ class Reader:
 
     def read(self, expression: Any) -> Terms:
         try:
-            return self._read(expression)
+            terms = self._read(expression)
         except RecursionError:
             raise UnreadableError("nests products too deeply") from None
         except (ZeroDivisionError, OverflowError):
             raise UnreadableError("has an infinite coefficient") from None
+        if self.has_shortened:
+            terms.shorten()
+            if any(shortening_error(a) > _LARGEST_ERROR * abs(a) + TINY for a in terms.numbers):
+                raise UnreadableError(
+                    "has a recurrence so unstable that its value is lost to rounding. Give each period a variable, and "
+                    "a constraint that defines it"
+                )
+        return terms
+
+    def constant(self, node: Any) -> float:
+        """The value of a node that has no unfixed variable."""
+        known = self._constants.get(id(node))
+        return constant_value(node, self._floats) if known is None else known
+
+    def _rank(self, expression: Any) -> None:
+        """Rank the nodes, and evaluate the constant ones from the bottom up, so that no reading descends into them."""
+        ranks, constants = self._ranks, self._constants
+        self.has_shortened = True
+        for node, own in postorder(expression, ranks):
+            self.check_clock()
+            ranks[id(node)] = node, len(ranks)
+            if all(id(part) in constants for part in own) and not (is_variable(node) and self.index(node) is not None):
+                with contextlib.suppress(UnreadableError, ArithmeticError):  # a zero may yet switch it off
+                    value = self._read(node).constant
+                    grows_slowly = _adds_or_scales(node, [constants[id(part)] for part in own])
+                    constants[id(node)] = value if grows_slowly else shortened(value)
 
     def _read(self, expression: Any) -> Terms:
+        if id(expression) in self._complaints:
+            raise NotQuadraticError(self._complaints[id(expression)][1])
+        if id(expression) in self._constants:
+            terms = Terms()
+            terms.constants.append(self._constants[id(expression)])
+            return terms
+        if self._depth >= _MOST_NESTED and id(expression) not in self._ranks:
+            raise _UnrankedError
+        self._depth += 1
+        try:
+            try:
+                return self._terms(expression)
+            except _UnrankedError:
+                if self._depth > 1:
+                    raise
+            self._rank(expression)
+            return self._terms(expression)
+        except NotQuadraticError as error:
+            self._complaints[id(expression)] = expression, str(error)
+            raise
+        finally:
+            self._depth -= 1
+
+    def _terms(self, expression: Any) -> Terms:
         terms = Terms()
         stack = [(expression, _ONE)]
         kinds = _KINDS.get
         known = self._index.get
+        constants, complaints, ranks = self._constants, self._complaints, self._ranks
         push = stack.append
         monomial = nodes.MonomialTermExpression
         left = terms.left.append
         right = terms.right.append
         weight = terms.weight.append
-        while stack:
+        seen: set[int] = set()
+        visits = 0
+        short: list[int] = []
+        waiting = released = None
+        while stack or (waiting and waiting.factors):
+            if not stack and waiting:
+                push(waiting.pop())
+                released = stack[0][0]
             node, factor = stack.pop()
             kind = kinds(node.__class__)
             if kind is None:
                 kind = _KINDS.learn(node)
             if not factor:
                 self.skip(node)
+            elif constants and id(node) in constants:
+                terms.constants.append(times(factor, constants[id(node)]))
             elif kind == _PRODUCT:
                 a, b = node.args
                 if a.__class__ is monomial and (inner := a.args)[0].__class__ in native_numeric_types:
@@ -139,7 +241,23 @@ class Reader:
                 else:
                     self._product(a, b, factor, terms, stack)
             elif kind == _SUM:
-                stack += [(argument, factor) for argument in reversed(node.args)]
+                if node.__class__ is not nodes.LinearExpression and node is not expression:
+                    key = id(node)
+                    if key in complaints:
+                        raise NotQuadraticError(complaints[key][1])
+                    if key in ranks and node is not released:
+                        waiting = waiting or _WaitingSums()
+                        waiting.add(node, ranks[key][1], factor)
+                        continue
+                    seen.add(key)
+                    visits += 1
+                    if visits - len(seen) == _MOST_REPEATS and id(expression) not in ranks:
+                        raise _UnrankedError
+                    if not visits % _SUMS_PER_CHECK:
+                        self.check_clock()
+                        if shortened(factor) is not factor:  # along a chain, exact factors grow without end
+                            short = terms.shorten(short)
+                _push_terms(node.args, factor, stack)
             elif kind == _NUMBER and node.__class__ is int and node == 1:
                 terms.constants.append(factor)
             elif kind == _NUMBER:
@@ -162,19 +280,23 @@ class Reader:
                 if node.expr is None:
                     raise UnreadableError(f"uses {node.name}, which has no expression")
                 push((node.expr, factor))
-            elif kind == _OTHER and isinstance(node, nodes.Expr_ifExpression) and self._is_fixed(node.arg(0)):
-                push((node.arg(1 if constant_value(node.arg(0)) else 2), factor))
-            elif kind == _OTHER and not self._is_fixed(node):
+            elif kind == _CHECKPOINT:
+                self.check_clock()
+            elif kind == _OTHER and isinstance(node, nodes.Expr_ifExpression) and self.is_fixed(node.arg(0)):
+                push((node.arg(1 if self.constant(node.arg(0)) else 2), factor))
+            elif kind == _OTHER and not self.is_fixed(node):
                 terms.constants.append(times(factor, self._function_of_a_constant(node)))
             else:
-                terms.constants.append(times(factor, constant_value(node)))
+                terms.constants.append(times(factor, self.constant(node)))
+        if short:
+            terms.shorten(short)
+            self.has_shortened = True
         return terms
 
     def skip(self, node: Any) -> None:
         """For a term that is multiplied by zero. Its variables still get values, so that it can be evaluated."""
         if id(node) not in self._index and node.__class__ not in native_numeric_types:
-            for variable in identify_variables(node, include_fixed=False):
-                self.index(variable)
+            self.is_fixed(node)
 
     def is_zero(self, node: Any) -> bool:
         try:
@@ -184,7 +306,10 @@ class Reader:
         return not terms.degree and not terms.constant
 
     def _function_of_a_constant(self, node: Any) -> float:
-        complaint = f"uses the function {node.getname()}"
+        try:
+            complaint = f"uses the function {node.getname()}"
+        except NotImplementedError:
+            complaint = f"uses a {type(node).__name__}"
         if not isinstance(node, nodes.UnaryFunctionExpression):
             raise NotQuadraticError(complaint)
         return constant_value(node.create_node_with_local_data((self._number(node.arg(0), complaint),)))
@@ -197,21 +322,26 @@ class Reader:
                 raise
             self.skip(b)
 
-    def _is_fixed(self, node: Any) -> bool:
-        return all(self.index(variable) is None for variable in identify_variables(node))
+    def is_fixed(self, node: Any) -> bool:
+        """Are all its variables fixed? The others get their numbers."""
+        return bool(
+            fold(node, lambda own, parts: self.index(own) is None if is_variable(own) else all(parts), self._all_fixed)
+        )
 
     def _plain_constant(self, node: Any) -> bool:
         kind = _KINDS.get(node.__class__)
         kind = _KINDS.learn(node) if kind is None else kind
-        return kind in (_NUMBER, _CONSTANT) or (kind == _VARIABLE and self.index(node) is None)
+        if kind == _VARIABLE:
+            return self.index(node) is None
+        return kind in (_NUMBER, _CONSTANT) or id(node) in self._constants
 
     def _product(self, a: Any, b: Any, factor: float, terms: Terms, stack: list[tuple[Any, float]]) -> None:
         if factor and (one := self._short_sum(a)) is not None and (other := self._short_sum(b)) is not None:
             terms.add_product(one, other, factor)
         elif self._plain_constant(a):
-            stack.append((b, times(factor, constant_value(a))))
+            stack.append((b, times(factor, self.constant(a))))
         elif self._plain_constant(b):
-            stack.append((a, times(factor, constant_value(b))))
+            stack.append((a, times(factor, self.constant(b))))
         elif not factor:
             stack += [(a, 0.0), (b, 0.0)]
         else:

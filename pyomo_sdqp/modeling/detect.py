@@ -11,7 +11,6 @@ import pyomo.core as core
 import scipy.sparse as sp
 from pyomo.common.gc_manager import PauseGC
 from pyomo.core.base.block import BlockData
-from pyomo.core.base.set import SetOf
 from pyomo.core.base.var import VarData
 from pyomo.core.expr.relational_expr import RangedExpression
 
@@ -26,32 +25,11 @@ from ..runtime.exact import minus, shortening_error
 from ..tolerances import CURVED_SIDE_SHARE, FIXED_VALUE_SLACK
 from .advice import rewriting
 from .curved import CurvedRows, OutsideClassError, Power, Sum, convex_sides, magnitude_range, peeled, translate
+from .foreign import foreign_parts
 from .ordered_sets import MOST_BANNED_PAIRS, OrderedSet, active_suffixes, declared_set, suffix_sets
 from .terms import NotQuadraticError, Reader, check_expandable
 from .walk import UnreadableError, arguments, instantiated
 
-_HARMLESS = {
-    *(core.Var, core.Param, core.Set, core.RangeSet, SetOf, core.Expression, core.Block, core.Suffix),
-    *(core.BuildAction, core.BuildCheck, core.ExternalFunction, core.BooleanVar, core.Objective, core.Constraint),
-    core.SOSConstraint,
-}
-_HARMLESS_ELSEWHERE = {"ContinuousSet", "Port"}  # by name, so that their packages need not be imported
-_TRANSFORMATIONS = {
-    "Disjunct": "gdp.bigm",
-    "Disjunction": "gdp.bigm",
-    "LogicalConstraint": "core.logical_to_linear",
-    "DerivativeVar": "dae.finite_difference",
-    "Integral": "dae.finite_difference",
-    "Arc": "network.expand_arcs",
-    "Complementarity": "mpec.simple_nonlinear",
-}
-_ADVICE = {
-    **{
-        kind: f"Apply TransformationFactory('{name}') first, which writes them as rows. Linear and quadratic ones fit"
-        for kind, name in _TRANSFORMATIONS.items()
-    },
-    "PositiveSemidefinite": "Solve the block that sdqp.relax was applied to",
-}
 _PLAIN = {int, float, type(None)}
 _NO_VAR = {
     False: "is no Var (pyomo.kernel variables are not read). Declare it as a Var",
@@ -119,7 +97,8 @@ class _Detection:
                     yield item
 
     def run(self) -> Detected:
-        self._refuse_foreign_components()
+        for name, reason in foreign_parts(self.blocks):
+            self.assembler.refuse(name, reason)
         objectives, constraints = list(self._components(core.Objective)), list(self._components(core.Constraint))
         terms = self._objective(objectives)
         objective = objectives[0] if objectives else None
@@ -151,19 +130,6 @@ class _Detection:
         sources = [constraint for constraint, _ in self.curved]
         problem = self.assembler.finish(q, c, constant, sense, self.labels, convex, sources, written)
         return Detected(problem, self.reader.variables, objective, constraints, sets, [*self.reader.fixed.values()])
-
-    def _refuse_foreign_components(self) -> None:
-        for block in self.blocks:
-            for kind in sorted(block.collect_ctypes(active=True, descend_into=False) - _HARMLESS, key=str):
-                for component in block.component_objects(kind, active=True, descend_into=False):
-                    members = component.values() if component.is_indexed() else [component]
-                    if kind.__name__ not in _HARMLESS_ELSEWHERE and any(
-                        getattr(member, "active", True) for member in members
-                    ):
-                        advice = _ADVICE.get(kind.__name__, "Write it with linear or quadratic rows")
-                        self.assembler.refuse(
-                            component.name, f"{kind.__name__} components are outside the class. {advice}"
-                        )
 
     def _ordered_sets(self) -> list[OrderedSet]:
         sets = [declared_set(constraint) for constraint in self._components(core.SOSConstraint)]

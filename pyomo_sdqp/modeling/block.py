@@ -2,6 +2,7 @@
 
 import hashlib
 import logging
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -161,12 +162,12 @@ def _block_digest(block: Any) -> str:
     return hashlib.sha256(repr(state).encode()).hexdigest()
 
 
-def detect_through(model: Any, block: Any) -> Detected:
+def detect_through(model: Any, block: Any, check_clock: Callable[[], None]) -> Detected:
     """Read the originals of a transformed model, and refuse it if they or the block have changed."""
     record: Record = block._sdqp_record
     if block.component("Z") is None or _block_digest(block) != record.block_digest:
         raise RefusalError(f"{block.name}: was edited after sdqp.relax built it. {_REDO} on the model's own variables")
-    detected = detect(model, block, {id(component) for component in record.originals})
+    detected = detect(model, block, {id(component) for component in record.originals}, check_clock)
     if _problem_digest(detected.problem) != record.model_digest:
         raise RefusalError(f"{block.name}: no longer matches the model, which changed after sdqp.relax. {_REDO}")
     return detected

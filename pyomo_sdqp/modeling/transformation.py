@@ -1,5 +1,6 @@
 """The transformation `sdqp.relax`."""
 
+from collections.abc import Callable
 from typing import Any
 
 from pyomo.common.modeling import unique_component_name
@@ -22,13 +23,15 @@ def get_relaxation(model: Any) -> Any:
     return block
 
 
-def read_model(model: Any) -> tuple[Any, Any]:
+def read_model(model: Any, check_clock: Callable[[], None] = lambda: None) -> tuple[Any, Any]:
     """What was detected, and the relaxation's block if the model has an active one."""
     from .block import detect_through
     from .detect import detect
 
     block = find_relaxation(model)
-    return (detect(model), None) if block is None or not block.active else (detect_through(model, block), block)
+    if block is None or not block.active:
+        return detect(model, check_clock=check_clock), None
+    return detect_through(model, block, check_clock), block
 
 
 @TransformationFactory.register("sdqp.relax", doc="Rewrite a quadratic model as its semidefinite relaxation.")

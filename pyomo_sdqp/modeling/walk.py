@@ -15,7 +15,7 @@ from pyomo.core.base.var import VarData
 from pyomo.core.expr.template_expr import resolve_template
 
 Memo = dict[int, tuple[Any, Any]]
-_LEAVES = {int, float, VarData, ParamData}  # the commonest
+_LEAVES: set[Any] = {int, float, VarData, ParamData}  # the commonest
 _MOST_PRINTED = 200  # nodes
 
 

@@ -1,6 +1,5 @@
 """The block that holds the relaxation, and the record that ties it to the model it came from."""
 
-import hashlib
 import logging
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -14,7 +13,6 @@ from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpressio
 from ..errors import InfeasibleError, RefusalError, listing
 from ..presolve.general.gather import gather
 from ..presolve.lift import Lifted
-from ..problem import Problem, has_rows_on_x, origin_of, rows_on_x
 from ..relaxation.general.written import lifted_if_in_class, written_program
 from ..relaxation.sdp import Rows
 from ..relaxation.written import written_relaxation
@@ -22,10 +20,11 @@ from ..runtime.arrays import Array, Sparse
 from .cone import PositiveSemidefinite, guard
 from .curved import CurvedRows, to_expression
 from .detect import Detected, detect
-from .terms import Reader, UnreadableError
+from .fingerprint import block_digest, problem_digest, same_block
 
 logger = logging.getLogger("pyomo.sdqp")
 _REDO = "Reverse the transformation, make the change, and apply it again"
+_RECORD_VERSION = 1  # raise it when a change in reading models changes their digests
 
 
 @dataclass
@@ -36,6 +35,7 @@ class Record:
     model_digest: str
     block_digest: str
     in_class: bool = True
+    version: int = 0  # pickles of earlier releases have no such field, and get this default
 
 
 def build_block(detected: Detected) -> Any:
@@ -53,9 +53,8 @@ def build_block(detected: Detected) -> Any:
         block.squares = core.Constraint(expr=block.Z[0, 0] <= -1)
     block.psd = PositiveSemidefinite(sum(i == j for i, j in block.Z))
     block.psd_guard = core.Constraint(expr=guard(next(iter(block.Z.values()))))
-    block._sdqp_record = Record(
-        detected.components, _problem_digest(detected.problem), _block_digest(block), lifted is not None
-    )
+    digests = problem_digest(detected.problem), block_digest(block, lambda: None)
+    block._sdqp_record = Record(detected.components, *digests, lifted is not None, _RECORD_VERSION)
     return block
 
 
@@ -131,46 +130,26 @@ def _add_rows(target: Any, z: Any, rows: Rows) -> None:
         target.add(body == rhs if equal else body <= rhs)
 
 
-def _problem_digest(problem: Problem) -> str:
-    digest = hashlib.sha256(
-        repr((problem.sense, problem.constant, problem.convex, origin_of(problem).contradiction)).encode()
-    )
-    digest.update(repr([str(label) for label in problem.labels or ()]).encode())
-    arrays = [part for matrix in (problem.q, problem.rows[0]) for part in (matrix.indptr, matrix.indices, matrix.data)]
-    arrays += [problem.c, problem.lower, problem.upper, problem.two_valued, problem.square_lower, *problem.rows[1:]]
-    if has_rows_on_x(problem):
-        rows = rows_on_x(problem)
-        arrays += [problem.integer, rows.a.indptr, rows.a.indices, rows.a.data, rows.low, rows.high]
-        arrays += [rows.row, rows.left, rows.right, rows.weight]
-    for array in (*arrays, problem.same_sign, problem.opposite_sign, problem.same_side, problem.opposite_side):
-        digest.update(repr(array.shape).encode() + array.tobytes())
-    return digest.hexdigest()
-
-
-def _block_digest(block: Any) -> str:
-    reader = Reader()
-    facts = [(c.local_name, c.active) for c in block.component_objects()]
-    state: list[Any] = [facts, [(reader.index(v), v.bounds, v.is_continuous()) for v in block.Z.values()]]
-    for item in block.component_data_objects((core.Objective, core.Constraint)):
-        limits = (item.lb, item.ub) if item.ctype is core.Constraint else int(item.sense)
-        body = item.body if item.ctype is core.Constraint else item.expr
-        try:
-            terms = reader.read(body)
-            state.append((item.active, limits, [getattr(terms, part) for part in terms.__slots__]))
-        except UnreadableError:
-            state.append((item.active, limits, body.to_string(labeler=lambda v: v.local_name)))
-    return hashlib.sha256(repr(state).encode()).hexdigest()
-
-
 def detect_through(model: Any, block: Any, check_clock: Callable[[], None]) -> Detected:
-    """Read the originals of a transformed model, and refuse it if they or the block have changed."""
+    """Read the originals of a transformed model, and refuse it if they or the block have changed.
+
+    Another release may have read the same model into other digests. Its block is good if we would build it too.
+    """
     record: Record = block._sdqp_record
-    if block.component("Z") is None or _block_digest(block) != record.block_digest:
-        raise RefusalError(f"{block.name}: was edited after sdqp.relax built it. {_REDO} on the model's own variables")
+    current = record.version == _RECORD_VERSION
+    edited = RefusalError(f"{block.name}: was edited after sdqp.relax built it. {_REDO} on the model's own variables")
+    if block.component("Z") is None:
+        raise edited
+    intact = block_digest(block, check_clock) == record.block_digest
+    if current and not intact:
+        raise edited
     detected = detect(model, block, {id(component) for component in record.originals}, check_clock)
-    if _problem_digest(detected.problem) != record.model_digest:
-        raise RefusalError(f"{block.name}: no longer matches the model, which changed after sdqp.relax. {_REDO}")
-    return detected
+    unchanged = problem_digest(detected.problem) == record.model_digest
+    if (intact and unchanged) or (not current and same_block(block, build_block(detected))):
+        return detected
+    if unchanged:
+        raise edited
+    raise RefusalError(f"{block.name}: no longer matches the model, which changed after sdqp.relax. {_REDO}")
 
 
 def entry_values(block: Any, x: Array, vectors: Array | None) -> list[tuple[Any, float]]:

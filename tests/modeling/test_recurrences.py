@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 import pytest
 from support import finish, solve, status, variables
 
-from pyomo_sdqp import UnsupportedModelError
+from pyomo_sdqp import UnsupportedModelError, get_relaxation
 from pyomo_sdqp.modeling.detect import detect
 from pyomo_sdqp.problem import rows_on_x, written_objective
 
@@ -177,4 +177,15 @@ def test_a_recurrence_that_is_switched_off_or_has_no_value():
     m.unset.value = -1
     m.obj.expr = m.x[0] * pyo.log(series(two_lags, [m.unset] * 80)[-1])
     with pytest.raises(UnsupportedModelError, match="not a real number"):
+        solve(m)
+
+
+def test_a_recurrence_under_the_relaxation_or_written_into_it():
+    m = variables(60, bounds=(-1, 1))
+    finish(m, series(two_lags, list(m.x.values()), m)[-1])
+    pyo.TransformationFactory("sdqp.relax").apply_to(m)
+    assert solve(m).problem.lower_bound == pytest.approx(series(two_lags, [1.0] * 60)[-1])
+    block = get_relaxation(m)
+    block.rows.add(series(two_lags, [pyo.sin(block.Z[0, 0])] * 80)[-1] <= 1)
+    with pytest.raises(UnsupportedModelError, match="was edited"):
         solve(m)

@@ -36,7 +36,7 @@ def coordinate_search(
     noise = np.sqrt(with_data(form.couplings, form.couplings.data**2) @ typical**2)
     noise = heat * np.minimum(noise, 2 * np.median(noise) + _LEAST_NOISE * noise.mean())
     schedule = np.concatenate([np.linspace(1, 0, sweeps, endpoint=False), np.zeros(30)])
-    chunk = int(np.clip(_CHUNK_WORK / (form.couplings.nnz + 20 * form.size), 1, 10_000))
+    chunk = int(np.clip(_CHUNK_WORK / (form.couplings.nnz + 2 * len(form.pairs) + 20 * form.size), 1, 10_000))
     field = form.couplings @ y
     couplings = compressed(form.couplings)
     coordinates = _Coordinates(form.diagonal, inner, outer, noise)

@@ -75,6 +75,8 @@ def _polish_magnitudes(
 
     def shake(job: tuple[int, np.random.Generator]) -> Array:
         k, own = job
+        if clock.expired:
+            return chosen[k]
         quiet = coordinate_search(settler, chosen[k], 0, 0.0, own, clock)
         return max(quiet, coordinate_search(settler, quiet, sweeps, 0.1 + 0.1 * (k % 4), own, clock), key=form.value)
 

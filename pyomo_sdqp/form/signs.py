@@ -104,7 +104,10 @@ def nonzero_classes(nonzero: Array, pairs: Array) -> Colouring:
 
 def distinct_pairs(pairs: Array) -> Array:
     ordered = np.column_stack([pairs[:, :2].min(axis=1), pairs[:, :2].max(axis=1), pairs[:, 2]])
-    return np.unique(ordered[ordered[:, 0] != ordered[:, 1]], axis=0)
+    ordered = ordered[ordered[:, 0] != ordered[:, 1]]
+    size = np.int64(ordered.max(initial=0)) + 1
+    keys = 2 * (ordered[:, 0] * size + ordered[:, 1]) + (ordered[:, 2] > 0)  # rows would sort ten times slower
+    return np.asarray(ordered[np.unique(keys, return_index=True)[1]])
 
 
 def class_attachments(nonzero: Array, pairs: Array, classes: Colouring) -> Array:

@@ -240,11 +240,11 @@ FAMILIES: dict[str, Callable[[RowDraw], RowModel]] = {
     "free": lambda d: d.goal(d.linear(_open(d)), "any"),
     "mixed": lambda d: d.goal(d.linear(_mixed(d))),
     "big-m": lambda d: d.goal(_switched(d)),
-    "disjunction": lambda d: d.goal(_disjunction(d), "linear", "linear", "squares"),
     "redundant": lambda d: d.goal(d.redundant(d.linear(_any(d), most=2, equal=0.5))),
     "parallel": lambda d: d.goal(d.parallel(d.linear(_any(d), most=2, equal=0.5))),
     "hair": lambda d: d.goal(d.hair(_any(d))),
     "discrete-quadratic": lambda d: d.goal(d.quadratic(d.pick(d.linear, lambda model: model)(_discrete(d)))),
     "quadratic": lambda d: d.goal(d.quadratic(d.pick(_boxed, _boxed, _open, _mixed)(d))),
     "squares-and-signs": lambda d: d.goal(d.linear(d.squares_and_signs(_any(d)), most=1)),
+    "disjunction": lambda d: d.goal(_disjunction(d), "linear", "linear", "squares"),
 }

@@ -62,7 +62,7 @@ def in_row(model: Model, row: Row, summands: Iterable[Summand]) -> Cancellation 
         value = row.products.get(key, 0) if isinstance(key, tuple) else row.linear.get(key, 0)
         return value, amplification_of(row, key)
 
-    for key, size, amplification in _sums(summands, present):
+    for key, size, amplification in _sums(summands, present, lambda _: True):
         if amplification <= MOST_AMPLIFICATION:
             found.amplified[key] = amplification
             continue
@@ -79,15 +79,16 @@ def spoils_objective(model: Model, summands: Iterable[Summand]) -> bool:
     """Would noise be left on a variable with no bound? It would look like a ray."""
     objective = model.objective
     products_of = cache(objective.products_of)
+    is_unbounded = cache(lambda i: _reach(model, i) == INF)
+
+    def matters(key: Key) -> bool:
+        return is_unbounded(key[0]) or is_unbounded(key[1]) if isinstance(key, tuple) else is_unbounded(key)
 
     def present(key: Key) -> tuple[Exact, float]:
-        if _reach(model, key) < INF:
-            return 0, 0.0
         value = products_of(key[0]).get(key[1], 0) if isinstance(key, tuple) else objective.cost(key)
         return value, float(not is_whole(value))
 
-    sums = _sums(summands, present)
-    return any(amplification > MOST_AMPLIFICATION and _reach(model, key) == INF for key, _, amplification in sums)
+    return any(amplification > MOST_AMPLIFICATION for *_, amplification in _sums(summands, present, matters))
 
 
 def forgive_sides(model: Model, row: Row) -> None:
@@ -102,14 +103,15 @@ def forgive_sides(model: Model, row: Row) -> None:
 
 
 def _sums(
-    summands: Iterable[Summand], present: Callable[[Key], tuple[Exact, float]]
+    summands: Iterable[Summand], present: Callable[[Key], tuple[Exact, float]], matters: Callable[[Key], bool]
 ) -> Iterator[tuple[Key, float, float]]:
     """The key, size and amplification of each inexact coefficient, once the summands are added to those present."""
     parts = defaultdict[Key, list[tuple[Exact, Exact, float]]](list)
     for formula, factor, amplification in summands:
         for terms in (formula.linear, formula.products):
             for key, value in terms.items():
-                parts[key].append((value, factor, amplification))
+                if matters(key):
+                    parts[key].append((value, factor, amplification))
     for key, own in parts.items():
         old, old_amplification = present(key)
         own.append((old, 1, old_amplification))

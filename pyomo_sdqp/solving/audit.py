@@ -67,7 +67,8 @@ def _has_exact_neighbour(program: "Program", x: Array) -> bool:
     near = np.flatnonzero((np.minimum(level - rows.low, rows.high - level) <= reach) & (least > 0))
     slopes = compressed(sp.csr_array(rows.jacobian(x)[near] / least[near, None]))
     exact_rows = [rows.exact_row(r) for r in near.tolist()]
-    ends = [[Fraction(end) if math.isfinite(end) else end for end in own] for own in (program.lower, program.upper)]
+    box = (program.lower, program.upper)
+    ends = np.array([[Fraction(end) if math.isfinite(end) else end for end in own] for own in box], object)
     point = np.array([*map(Fraction, x)])
     clock = Clock(_SECONDS)
     for _ in range(_REFINEMENTS):
@@ -76,8 +77,8 @@ def _has_exact_neighbour(program: "Program", x: Array) -> bool:
         low, high = np.array(sides, float).reshape(-1, 2).T / least[near]
         if not (miss := max(low.max(initial=0), -high.min(initial=0))):
             break
-        steps = np.clip((ends - point).astype(float) / miss, -_LONGEST_STEP, _LONGEST_STEP) * ~program.discrete
-        answer = solve_lp(LinearProgram(np.zeros(len(x)), *steps, slopes, low / miss, high / miss), clock)
+        down, up = np.clip((ends - point).astype(float) / miss, -_LONGEST_STEP, _LONGEST_STEP) * ~program.discrete
+        answer = solve_lp(LinearProgram(np.zeros(len(x)), down, up, slopes, low / miss, high / miss), clock)
         if answer.outcome != "solved" or answer.x is None:
             return False
         point = np.clip(point + np.array([*map(Fraction, answer.x * miss)]), *ends)

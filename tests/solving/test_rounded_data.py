@@ -109,3 +109,10 @@ def test_a_bound_that_moves_into_a_side_keeps_its_rounding():
     box = {"lower": [0, 0, -2000, -6], "upper": [1, 1, 2000, 1.25], "integer": [True, True, False, False]}
     result = linear([-3, 8, -7, 5], a, [-np.inf, -10.5, -6], [2.5, -10.5, -6], **box)
     assert result.status == "optimal" and result.x == pytest.approx([0, 0, -1.875, 1.25])
+
+
+@pytest.mark.parametrize("upper", [100, None])
+def test_the_tail_of_a_discounted_sum_does_not_spoil_an_lp(upper):
+    weights = 0.5 ** np.arange(500)
+    result = linear(np.ones(500), [weights, weights[::-1]], 1.5, None, sense="min", lower=0, upper=upper)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(3))

@@ -53,6 +53,9 @@ def scales_of(form: ConvexForm) -> Scales:
     for _ in range(_PASSES):
         rows = rows_for(on_z(units))
         units = row_scales(column[plain], (sizes * rows[row])[plain], n)
+    costs = np.abs(program.objective.c)
+    if _spread(costs * units) < _WIDEST_SPREAD * _spread(costs):
+        units = np.ones(n)  # the tail of a discounted sum is small because it doesn't matter, and not for its units
     rows = rows_for(on_z(units))
     sides = np.abs(np.concatenate([form.low * rows, form.high * rows]))
     sides = np.where(np.tile(form.is_curved, 2), np.sqrt(sides), sides)
@@ -72,6 +75,11 @@ def objective_scale(form: ConvexForm, columns: Array) -> float:
     if factor * costs.max(initial=0) > _LARGEST_COST:
         factor = _power_of_two(_LARGEST_COST / costs.max())
     return float(factor)
+
+
+def _spread(sizes: Array) -> float:
+    """The least over the largest, of those that are not zero."""
+    return float(sizes[sizes > 0].min() / sizes.max()) if sizes.any() else 1.0
 
 
 def _median(sizes: Array) -> float:

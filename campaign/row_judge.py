@@ -70,11 +70,11 @@ def point_fault(model: RowModel, point: Sequence[float | Fraction]) -> str | Non
 
 
 def _tolerance(row: Row, x: list[Fraction], known: dict[int, Fraction]) -> Fraction:
-    if row.variables <= known.keys():
-        is_whole = has_whole_data(row) and not any(x[i] % 1 for i in row.variables)
-        return Fraction() if is_whole else ROW_SHARE * sum(map(abs, row.values(x)))
     left = put_in(row.terms, known)
     settled = left.pop((), Fraction())
+    if not left:
+        is_whole = has_whole_data(row) and not any(x[i] % 1 for i in row.variables & known.keys())
+        return Fraction() if is_whole else ROW_SHARE * sum(map(abs, row.values(x)))
     share = ROW_SHARE * sum(abs(a) for term, a in zip(row.terms, row.values(x), strict=True) if {*term} - known.keys())
     sizes = [*left.values(), *(Fraction(side) - settled for side in row.sides)]
     return share + _CONTINUOUS_SHARE * max(map(abs, sizes), default=0)

@@ -9,7 +9,7 @@ import numpy as np
 from ..objective import Quadratic, Written
 from ..rows import RowSystem
 from ..runtime.arrays import EPS, Array, entry_rows
-from ..tolerances import OWN_ROW_SHARE, PROMISED_ROW_SHARE, ROW_ROUNDINGS, ROW_SHARE
+from ..tolerances import BIG_M_SHARE, OWN_ROW_SHARE, PROMISED_ROW_SHARE, ROW_ROUNDINGS, ROW_SHARE
 from .convex import ConvexRows
 
 _EXACT_SUMS = 2.0**53
@@ -125,6 +125,10 @@ class Program:
                 left = PROMISED_ROW_SHARE * scale + 0.9 * ROW_SHARE * gross
             else:
                 left = OWN_ROW_SHARE * np.minimum(scale, np.maximum(gross, least)) + _OWN_GROSS_SHARE * gross
+            if (vanished := (largest == 0) & ~self.discrete_rows & ~rows.has_whole_data).any():
+                # With z = 0 in z·x, what is left is a constraint on discrete variables alone.
+                alone = np.minimum(ROW_SHARE / 2 * rows.gross(reach), BIG_M_SHARE * rows.least_coefficients)
+                left = np.where(vanished, alone, left)
             tolerance = np.where(self.discrete_rows, tolerance, left)
         return np.asarray(np.where(rows.is_sign, 0.0, tolerance + rows.notes.doubt))
 

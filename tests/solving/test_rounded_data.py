@@ -116,3 +116,11 @@ def test_the_tail_of_a_discounted_sum_does_not_spoil_an_lp(upper):
     weights = 0.5 ** np.arange(500)
     result = linear(np.ones(500), [weights, weights[::-1]], 1.5, None, sense="min", lower=0, upper=upper)
     assert (result.status, result.objective) == ("optimal", pytest.approx(3))
+
+
+def test_a_product_that_a_binary_switches_off_leaves_a_discrete_constraint():
+    m = variables(3, domain=pyo.Binary)
+    m.y = pyo.Var(bounds=(1, 2))
+    a, b, z = m.x.values()
+    results = solve(finish(m, a + b + m.y, 0.1 * a + 0.2 * b + z * m.y <= 0.3))
+    assert status(results) == "optimal" and m.obj() == 4

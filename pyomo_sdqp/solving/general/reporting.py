@@ -12,6 +12,7 @@ from ..audit import audited_bound
 from ..proving import Proof
 from ..reporting import MESSAGES, ROUNDING_MESSAGE, earned_status
 from ..state import Means
+from .convex_start import is_convex
 from .relaxing import Root
 from .state import Standing
 
@@ -62,4 +63,6 @@ def _message(status: str, root: Root, standing: Standing, means: Means) -> str:
         goal = standing.goal.among(program.sizes.at(np.abs(point)))
         if goal.blames_rounding(standing.reported_bound, standing.incumbent.value):
             first = ROUNDING_MESSAGE
+        elif is_convex(root.space):
+            first = "the gap is open: the model is convex, but no nearer bound could be verified. Tighten wide bounds"
     return "; ".join(dict.fromkeys([first, *notes]))

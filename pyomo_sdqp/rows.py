@@ -22,7 +22,8 @@ class ExactRow:
     """low ≤ Σ linear[i]·xᵢ + Σ products[i, j]·xᵢxⱼ ≤ high, with i ≤ j and no zero coefficient.
 
     The true sides lie within `doubt` of these. Constants of total size `moved` were moved into them, and count among
-    the row's terms. `decimal` says that some number of the row, as it was written, is not whole.
+    the row's terms. `decimal` says that some number of the row, as it was written, is not whole. Like terms, as in
+    x − 0.9999·x, were `cancellation` times as large as the largest coefficient that is left.
     """
 
     linear: dict[int, Exact]
@@ -32,6 +33,7 @@ class ExactRow:
     doubt: float = 0.0
     moved: float = 0.0
     decimal: bool = False
+    cancellation: float = 0.0
 
     def at(self, x: Any) -> Exact:
         """The sum of the terms, exactly."""
@@ -46,11 +48,16 @@ class RowNotes:
     doubt: Array
     moved: Array
     decimal: Array
+    cancellation: Array
     unrounded: Mapping[Place, Fraction] = field(default_factory=dict)  # for the numbers that floats can't hold
 
     @classmethod
     def none(cls, count: int) -> "RowNotes":
-        return cls(np.zeros(count), np.zeros(count), np.zeros(count, bool))
+        return cls(np.zeros(count), np.zeros(count), np.zeros(count, bool), np.zeros(count))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Older pickles have no `cancellation`."""
+        self.__dict__.update({"cancellation": np.zeros(len(state["moved"]))} | state)
 
 
 @dataclass(frozen=True)
@@ -106,6 +113,7 @@ class RowSystem:
                 np.array([row.doubt for row in rows], float),
                 np.array([row.moved for row in rows], float),
                 np.array([row.decimal for row in rows], bool),
+                np.array([row.cancellation for row in rows], float),
                 unrounded,
             ),
         )
@@ -119,6 +127,7 @@ class RowSystem:
             return np.concatenate([getattr(owner, name) for owner in owners])
 
         notes = [part.notes for part in parts]
+        arrays = {name: joined(name, notes) for name in ("doubt", "moved", "decimal", "cancellation")}
         unrounded = {(r + first, key): v for part, first in shifted for (r, key), v in part.notes.unrounded.items()}
         return cls(
             sp.vstack([part.a for part in parts], format="csr"),
@@ -128,7 +137,7 @@ class RowSystem:
             joined("left"),
             joined("right"),
             joined("weight"),
-            RowNotes(joined("doubt", notes), joined("moved", notes), joined("decimal", notes), unrounded),
+            RowNotes(**arrays, unrounded=unrounded),
         )
 
     def __len__(self) -> int:
@@ -148,7 +157,7 @@ class RowSystem:
             self.left[own],
             self.right[own],
             self.weight[own],
-            RowNotes(notes.doubt[kept], notes.moved[kept], notes.decimal[kept], unrounded),
+            RowNotes(notes.doubt[kept], notes.moved[kept], notes.decimal[kept], notes.cancellation[kept], unrounded),
         )
 
     def with_notes(self, notes: RowNotes | None) -> "RowSystem":
@@ -248,6 +257,7 @@ class RowSystem:
             float(notes.doubt[r]),
             float(notes.moved[r]),
             not self.has_whole_data[r],
+            float(notes.cancellation[r]),
         )
 
     def exact_rows(self) -> Iterator[ExactRow]:

@@ -28,6 +28,7 @@ class Row:
     doubt: float = 0.0  # how far low and high may be from the truth
     from_products: float = 0.0  # what expanding products moved into them, which is exact and earns no tolerance
     from_whole_numbers: bool = True  # whether all that was moved into them was whole
+    cancellation: float = 0.0  # as in ExactRow
 
     @property
     def variables(self) -> set[int]:
@@ -61,7 +62,9 @@ class Row:
 
     def exact(self) -> ExactRow:
         doubt = self.doubt + max((doubt_of(side) for side in self.sides if isinstance(side, Inexact)), default=0.0)
-        return ExactRow(self.linear, self.products, self.low, self.high, doubt, self.gross, not self.whole)
+        return ExactRow(
+            self.linear, self.products, self.low, self.high, doubt, self.gross, not self.whole, self.cancellation
+        )
 
     def slack(self, size: float, at_whole_points: bool) -> float:
         """By how much a point may miss, where the terms add up to `size`."""
@@ -120,6 +123,7 @@ class Row:
             doubt,
             self.from_products,
             self.whole and all_whole(constants),
+            self.cancellation,
         )
 
 

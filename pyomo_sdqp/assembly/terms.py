@@ -103,6 +103,14 @@ class Terms:
         pairs = [(i, j) if i <= j else (j, i) for i, j in zip(self.left, self.right, strict=True)]
         return _added(self.linear, self.slope, check_clock), _added(pairs, self.weight, check_clock)
 
+    def cancellation(self, added: dict[int, float]) -> float:
+        """How many times the slopes were larger before like terms were `added`. Zero unless that cost a digit."""
+        if len(added) in (0, len(self.slope)) or all(a % 1 == 0 for a in added.values()):
+            return 0.0
+        written = max(abs(a) for i, a in zip(self.linear, self.slope, strict=True) if i in added)
+        ratio = written / max(map(abs, added.values()))
+        return ratio if ratio >= 10 else 0.0
+
     def merge(self) -> None:
         linear, products = self.dictionaries()
         self.linear, self.slope = list(linear), list(linear.values())

@@ -82,7 +82,7 @@ class Program:
         if not (far := float(np.abs(x[moving]).max(initial=0))):
             return value
         slopes = (self.sizes.c + 2 * (self.sizes.q @ np.abs(x)))[moving]
-        noise = _OWN_GROSS_SHARE * far * float(slopes.max())
+        noise = ROW_SHARE * far * float(slopes.max())
         return value - noise if noise > OWN_ROW_SHARE * abs(value) else value
 
     def error(self, reach: Array) -> float:
@@ -125,6 +125,7 @@ class Program:
                 left = PROMISED_ROW_SHARE * scale + 0.9 * ROW_SHARE * gross
             else:
                 left = OWN_ROW_SHARE * np.minimum(scale, np.maximum(gross, least)) + _OWN_GROSS_SHARE * gross
+            left += (2 + 2 * lenient) * _OWN_GROSS_SHARE * rows.notes.cancellation * gross
             if (vanished := (largest == 0) & ~self.discrete_rows & ~rows.has_whole_data).any():
                 # With z = 0 in z·x, what is left is a constraint on discrete variables alone.
                 alone = np.minimum(ROW_SHARE / 2 * rows.gross(reach), BIG_M_SHARE * rows.least_coefficients)

@@ -204,14 +204,17 @@ class _Detection:
             raise UnreadableError("has a NaN or infinite coefficient")
         self._declare_variables()
         doubt = self._shortening_doubt(constant, linear, products) if self.reader.has_shortened else 0.0
+        cancellation = 0.0 if products else terms.cancellation(linear)
         if not terms.constants:
-            self.assembler.add(Row(constraint, linear, products, low, high, doubt=doubt))
+            self.assembler.add(Row(constraint, linear, products, low, high, doubt=doubt, cancellation=cancellation))
             return
         gross = sum(map(abs, terms.constants[:plain]))
         whole = all_whole(terms.constants)
         from_products = sum(terms.constants[plain:])
         low, high = minus(low, constant), minus(high, constant)
-        self.assembler.add(Row(constraint, linear, products, low, high, gross, doubt, from_products, whole))
+        self.assembler.add(
+            Row(constraint, linear, products, low, high, gross, doubt, from_products, whole, cancellation)
+        )
 
     def _shortening_doubt(
         self, constant: float, linear: dict[int, float], products: dict[tuple[int, int], float]

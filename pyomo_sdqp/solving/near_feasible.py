@@ -13,6 +13,7 @@ import scipy.sparse as sp
 
 from ..errors import InfeasibleError, UnboundedError
 from ..form.program import Program
+from ..form.propagation import Propagator
 from ..presolve.general.gather import gather
 from ..problem import Problem, origin_of, row_arguments, rows_on_x, with_origin, written_objective
 from ..result import Result
@@ -26,6 +27,9 @@ from .state import Means
 Solve = Callable[[Problem, Means], Result]
 
 _OWN_SHARE = 0.8  # of the tolerance, for a point that is returned; the rest is for the search's own error
+_FARTHEST = 1e7  # a bound past this says nothing of where points lie
+_MOST_ROUNDING = 10  # times the tolerance for rounding: a miss up to this is worth telling the user of
+_CANCELLED_SHARE = 0.02  # of the tolerance for rounding, on terms that cancelled
 _BIG_M = 1e4  # times the largest coefficient: a larger side beside discrete variables earns no tolerance
 
 
@@ -50,7 +54,8 @@ def reconsidered(problem: Problem, proof: InfeasibleError, means: Means, solve: 
     means.progress.line("no point is exact, so solving again within the tolerance for points")
     means.progress.history.clear()
     least = program.continuous_coefficients(np.ones(program.size))[0]
-    widths = _OWN_SHARE * (PROMISED_ROW_SHARE * least + ROW_SHARE * program.continuous_gross(np.abs(near.x)))
+    gross = program.continuous_gross(np.abs(near.x)) * (1 + _CANCELLED_SHARE * program.rows.notes.cancellation)
+    widths = _OWN_SHARE * (PROMISED_ROW_SHARE * least + ROW_SHARE * gross)
     try:
         result = solve(_widened(problem, np.minimum(widths, _caps(program))), means)
     except InfeasibleError:
@@ -58,6 +63,8 @@ def reconsidered(problem: Problem, proof: InfeasibleError, means: Means, solve: 
     except UnboundedError as ray:
         return report_without_point(problem, "unknown", f"{small_miss}, and from there {ray}", means.progress)
     if result.x is None or not program.accepts(result.x, lenient=True):
+        if proof.beyond_rounding:
+            raise small_miss
         status = "unknown" if result.status in ("optimal", "feasible") else result.status
         return report_without_point(problem, status, str(small_miss), means.progress)
     note = f"no point meets the constraints exactly, and this one misses by {_miss(program, result.x):.2g}"
@@ -69,7 +76,10 @@ def _tolerances(program: Program) -> Array:
     rows = program.rows
     largest = program.continuous_coefficients(np.ones(program.size))[1]
     sides = np.where(rows.uses(program.discrete), np.minimum(rows.side_sizes, _BIG_M * largest), rows.side_sizes)
-    gross = program.continuous_gross(np.maximum(0, np.maximum(program.lower, -program.upper)))
+    box = Propagator(program).tighten(program.lower, program.upper)
+    nearest, farthest = np.maximum(0, np.maximum(program.lower, -program.upper)), np.maximum(-box.lower, box.upper)
+    gross = program.continuous_gross(np.where(farthest <= _FARTHEST, np.maximum(nearest, farthest), nearest))
+    gross *= _MOST_ROUNDING + _CANCELLED_SHARE * rows.notes.cancellation
     tolerances = 2 * PROMISED_ROW_SHARE * np.maximum(largest, sides) + ROW_SHARE * gross
     return np.asarray(np.minimum(tolerances, _caps(program)))
 

@@ -124,3 +124,23 @@ def test_a_product_that_a_binary_switches_off_leaves_a_discrete_constraint():
     a, b, z = m.x.values()
     results = solve(finish(m, a + b + m.y, 0.1 * a + 0.2 * b + z * m.y <= 0.3))
     assert status(results) == "optimal" and m.obj() == 4
+
+
+@pytest.mark.parametrize("total", [1, 1e4, 1e6])
+@pytest.mark.parametrize("digits", [4, 5, 6])
+def test_rare_transitions_keep_the_rounding_of_the_terms_as_written(total, digits):
+    for size in (2, 3, 4):
+        counts = np.random.default_rng(size).integers(1, 10, (size, size)) * (1 - np.eye(size))
+        rates = counts - np.diag(counts.sum(axis=1))
+        steps = ((10**digits * np.eye(size) + rates) / 10**digits).tolist()
+        m = variables(size, bounds=(0, None))
+        balances = [m.x[j] == sum(steps[i][j] * m.x[i] for i in m.x) for j in m.x]
+        results = solve(finish(m, m.x[0], *balances, sum(m.x.values()) == total))
+        share = np.linalg.matrix_power(np.eye(size) + rates / 40, 500)[0, 0]
+        assert status(results) == "optimal" and m.x[0].value == pytest.approx(total * share, rel=1e-5)
+
+
+def test_an_objective_that_is_constant_on_a_plane_keeps_its_value():
+    a, sides = [[1, 0.3, -1.8, -1.9], [0.2, -1.2, 2.8, 2.2]], [-1.8, -0.9]
+    result = linear([0.74, -1.29, 2.46, 1.6900000000000002], a, sides, sides, sense="min")
+    assert result.objective == pytest.approx(-1.98)

@@ -85,7 +85,7 @@ def _load_rows(model: Model, program: Program, wanted: Array) -> None:
     notes = system.notes
     decimal = ~system.has_whole_data | (program.share > 0)
     soft = (~program.discrete_rows, _soft_tolerances(program))
-    heads = (system.low, system.high, notes.doubt, notes.moved, decimal, program.share, *soft)
+    heads = (system.low, system.high, notes.doubt, notes.moved, decimal, notes.cancellation, program.share, *soft)
     for r, low, high, *rest in zip(wanted.tolist(), *(column[wanted].tolist() for column in heads), strict=True):
         own = slice(starts[r], starts[r + 1])
         linear = dict(zip(columns[own], map(exact, model.paced(slopes[own])), strict=True))

@@ -139,6 +139,7 @@ class Substitution:
                     row.soft_tolerance += KIND_SHARE * abs(float(factor * formula.constant)) * self._is_continuous
             row.why = (row.why, why)
             row.soft |= self.source is not None and self.source.soft
+            row.cancellation = max(row.cancellation, 0.0 if self.source is None else self.source.cancellation)
             row.decimal |= bool(precision.amplification)
             if number in self._cancellations:
                 self._cancellations[number].apply(model, row)

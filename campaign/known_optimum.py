@@ -132,6 +132,8 @@ class _Watch:
 
     def infeasible(self, reconsidered: Callable[..., Any]) -> Callable[..., Any]:
         def checked(problem: Any, proof: InfeasibleError, *rest: Any) -> Any:
+            if proof.__traceback__ is None:  # it was never raised, and only starts a retry
+                return reconsidered(problem, proof, *rest)
             self.fail(f"the proof that {proof}")
             raise proof
 

@@ -5,6 +5,7 @@ The constraints on continuous variables are widened by the tolerance for points,
 
 import copy
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 
@@ -13,7 +14,6 @@ import scipy.sparse as sp
 
 from ..errors import InfeasibleError, UnboundedError
 from ..form.program import Program
-from ..form.propagation import Propagator
 from ..presolve.general.gather import gather
 from ..problem import Problem, origin_of, row_arguments, rows_on_x, with_origin, written_objective
 from ..result import Result
@@ -27,8 +27,9 @@ from .state import Means
 Solve = Callable[[Problem, Means], Result]
 
 _OWN_SHARE = 0.8  # of the tolerance, for a point that is returned; the rest is for the search's own error
-_FARTHEST = 1e7  # a bound past this says nothing of where points lie
-_MOST_ROUNDING = 10  # times the tolerance for rounding: a miss up to this is worth telling the user of
+_ATTEMPTS = 3
+_SMALL_MISS = 1e6  # times the tolerance: a larger miss is not worth telling the user of
+_MOST_ROUNDING = 10  # times the tolerance for rounding: a model that misses by no more gets a closer look
 _CANCELLED_SHARE = 0.02  # of the tolerance for rounding, on terms that cancelled
 _BIG_M = 1e4  # times the largest coefficient: a larger side beside discrete variables earns no tolerance
 
@@ -48,27 +49,51 @@ def reconsidered(problem: Problem, proof: InfeasibleError, means: Means, solve: 
         if is_whole or proof.beyond_rounding:
             raise proof
         return report_without_point(problem, near.status, f"{proof}, but perhaps only by rounding", means.progress)
-    small_miss = InfeasibleError(f"{proof}; yet a point misses by only {_miss(program, near.x):.2g}")
+    widths = _widths_at(program, near.x)
+    if (miss := _miss(program, near.x)) <= _SMALL_MISS * widths.max():
+        proof = InfeasibleError(f"{proof}; yet a point misses by only {miss:.2g}", proof.beyond_rounding)
     if is_whole:
-        raise small_miss
+        raise proof
     means.progress.line("no point is exact, so solving again within the tolerance for points")
-    means.progress.history.clear()
+    for _ in range(_ATTEMPTS):  # the tolerance depends on where the point lies
+        means.progress.history.clear()
+        try:
+            result = solve(_widened(problem, widths), means)
+        except InfeasibleError:
+            raise proof from None
+        except UnboundedError as ray:
+            return report_without_point(problem, "unknown", f"{proof}, and from there {ray}", means.progress)
+        if result.x is None:
+            break
+        if program.accepts(result.x, lenient=True):
+            note = f"no point meets the constraints exactly, and this one misses by {_miss(program, result.x):.2g}"
+            return replace(result, problem=problem, message=f"{result.message}; {note}")
+        widths = np.minimum(widths, _widths_at(program, result.x))
+    if proof.beyond_rounding:
+        raise proof
+    status = "unknown" if result.status in ("optimal", "feasible") else result.status
+    return report_without_point(problem, status, str(proof), means.progress)
+
+
+def retried(problem: Problem, result: Result, means: Means, solve: Solve) -> Result:
+    """For a result with no point: linear equalities may leave only points that need all of their tolerance."""
+    program = gather(problem).program
+    rows = program.rows
+    rounded_equalities = (rows.low == rows.high) & ~rows.has_whole_data & ~program.discrete_rows
+    if rows.is_quadratic.any() or rounded_equalities.sum() < 2:
+        return result
+    with suppress(InfeasibleError):
+        again = reconsidered(problem, InfeasibleError("no exact point was found"), means, solve)
+        if again.x is not None:
+            return replace(again, message=again.message.replace("no point meets", "no point was found that meets"))
+    return result
+
+
+def _widths_at(program: Program, x: Array) -> Array:
+    """Most of the tolerance for points near x, in each row."""
     least = program.continuous_coefficients(np.ones(program.size))[0]
-    gross = program.continuous_gross(np.abs(near.x)) * (1 + _CANCELLED_SHARE * program.rows.notes.cancellation)
-    widths = _OWN_SHARE * (PROMISED_ROW_SHARE * least + ROW_SHARE * gross)
-    try:
-        result = solve(_widened(problem, np.minimum(widths, _caps(program))), means)
-    except InfeasibleError:
-        raise small_miss from None
-    except UnboundedError as ray:
-        return report_without_point(problem, "unknown", f"{small_miss}, and from there {ray}", means.progress)
-    if result.x is None or not program.accepts(result.x, lenient=True):
-        if proof.beyond_rounding:
-            raise small_miss
-        status = "unknown" if result.status in ("optimal", "feasible") else result.status
-        return report_without_point(problem, status, str(small_miss), means.progress)
-    note = f"no point meets the constraints exactly, and this one misses by {_miss(program, result.x):.2g}"
-    return replace(result, problem=problem, message=f"{result.message}; {note}")
+    gross = program.continuous_gross(np.abs(x)) * (1 + _CANCELLED_SHARE * program.rows.notes.cancellation)
+    return np.asarray(np.minimum(_OWN_SHARE * (PROMISED_ROW_SHARE * least + ROW_SHARE * gross), _caps(program)))
 
 
 def _tolerances(program: Program) -> Array:
@@ -76,9 +101,8 @@ def _tolerances(program: Program) -> Array:
     rows = program.rows
     largest = program.continuous_coefficients(np.ones(program.size))[1]
     sides = np.where(rows.uses(program.discrete), np.minimum(rows.side_sizes, _BIG_M * largest), rows.side_sizes)
-    box = Propagator(program).tighten(program.lower, program.upper)
-    nearest, farthest = np.maximum(0, np.maximum(program.lower, -program.upper)), np.maximum(-box.lower, box.upper)
-    gross = program.continuous_gross(np.where(farthest <= _FARTHEST, np.maximum(nearest, farthest), nearest))
+    scale = np.divide(sides, largest, out=np.zeros(len(rows)), where=largest > 0).max()  # of points, by the sides
+    gross = program.continuous_gross(np.abs(np.clip([[-scale], [scale]], program.lower, program.upper)).max(axis=0))
     gross *= _MOST_ROUNDING + _CANCELLED_SHARE * rows.notes.cancellation
     tolerances = 2 * PROMISED_ROW_SHARE * np.maximum(largest, sides) + ROW_SHARE * gross
     return np.asarray(np.minimum(tolerances, _caps(program)))

@@ -66,14 +66,20 @@ def _in_its_form(problem: Problem, start: Array | None, keep_vectors: bool, mean
 
 
 def _within_tolerance(problem: Problem, start: Array | None, keep_vectors: bool, means: Means) -> Solved:
+    def solve(wider: Problem, own: Means) -> Result:
+        return _in_its_form(wider, start, False, own).result
+
     try:
-        return _in_its_form(problem, start, keep_vectors, means)
+        solved = _in_its_form(problem, start, keep_vectors, means)
     except InfeasibleError as proof:
         from .near_feasible import reconsidered
 
-        return Solved(
-            reconsidered(problem, proof, means, lambda wider, own: _in_its_form(wider, start, False, own).result)
-        )
+        return Solved(reconsidered(problem, proof, means, solve))
+    if solved.result.status == "unknown" and has_rows_on_x(problem):
+        from .near_feasible import retried
+
+        return Solved(retried(problem, solved.result, means, solve))
+    return solved
 
 
 def solve_problem(

@@ -126,7 +126,7 @@ def test_a_product_that_a_binary_switches_off_leaves_a_discrete_constraint():
     assert status(results) == "optimal" and m.obj() == 4
 
 
-@pytest.mark.parametrize("total", [1, 1e4, 1e6])
+@pytest.mark.parametrize("total", [1, 1e4, 1e6, 8e7, 1e12])
 @pytest.mark.parametrize("digits", [4, 5, 6])
 def test_rare_transitions_keep_the_rounding_of_the_terms_as_written(total, digits):
     for size in (2, 3, 4):
@@ -144,3 +144,10 @@ def test_an_objective_that_is_constant_on_a_plane_keeps_its_value():
     a, sides = [[1, 0.3, -1.8, -1.9], [0.2, -1.2, 2.8, 2.2]], [-1.8, -0.9]
     result = linear([0.74, -1.29, 2.46, 1.6900000000000002], a, sides, sides, sense="min")
     assert result.objective == pytest.approx(-1.98)
+
+
+def test_equalities_that_need_all_their_tolerance_get_a_point():
+    steps = np.array([[0.9991, 0.0007, 0.0002], [0.0003, 0.9993, 0.0004], [0.0005, 0.0003, 0.9992]])
+    sides = [0, 0, 0, 1e6]
+    result = linear([1, 0, 0], np.vstack([steps.T - np.eye(3), np.ones(3)]), sides, sides, sense="min", lower=0)
+    assert result.status == "optimal" and result.objective == pytest.approx(11e6 / 37)

@@ -84,7 +84,7 @@ class _Bounding:
     def _inherited(self, legacy: Legacy) -> Array:
         prices = np.zeros(len(self.own.keys))
         _, here, there = np.intersect1d(self.own.keys, legacy.members, assume_unique=True, return_indices=True)
-        prices[here] = legacy.prices[there] * self.lifting.span
+        prices[here] = legacy.prices[there].astype(float) * self.lifting.span
         return prices
 
     def _all_rows(self) -> Rows:

@@ -97,7 +97,8 @@ class _Search:
 
     def has_big_m(self, row: Row) -> bool:
         model = self.model
-        ends = [max(-a, b) if two else 0 for a, b, two in zip(model.lower, model.upper, model.two_valued, strict=True)]
+        sets = zip(model.lower, model.upper, model.two_valued, model.integer, strict=True)
+        ends = [max(-a, b) if two or (whole and b - a < 3) else 0 for a, b, two, whole in sets]
         switching = sum(map(abs, row.values(ends)))
         return ROW_SHARE * switching > BIG_M_SHARE / 2 * min(map(abs, row.terms.values()), default=0)
 

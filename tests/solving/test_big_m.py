@@ -46,3 +46,11 @@ def test_an_integer_keeps_its_bound(end):
     solve(finish(m, m.x[0]))
     by_matrix = pyomo_sdqp.solve(pyomo_sdqp.Problem([[0]], [1], lower=0, upper=end, integer=True))
     assert m.x[0].value == by_matrix.objective == end // 1
+
+
+def test_large_terms_that_nothing_switches_off_keep_their_rounding():
+    a, x = [386514.9527999477, 7.590173461789972e-05, 1160400.9616097512], [1000, 1, -1]
+    side = sum(p * q for p, q in zip(a, x, strict=True))
+    box = {"lower": [1000, 0, -2], "upper": [1001, 1, -1], "integer": True}
+    result = pyomo_sdqp.solve(pyomo_sdqp.Problem([[0] * 3] * 3, [1, 1, 1], linear=(a, side, side), **box))
+    assert (result.status, result.x.tolist()) == ("optimal", x)

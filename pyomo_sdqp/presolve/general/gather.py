@@ -105,6 +105,7 @@ def _capped_for_big_m(program: Program, loose: Array) -> tuple[RowSystem, Array]
     )
     small = rows.per_row(slopes * reach[rows.a.indices], weights * reach[rows.left] * reach[rows.right])
     fixed = np.minimum(ROW_SHARE / 2 * (rows.side_sizes + rows.notes.moved) + 4 * EPS * small, cap)
+    fixed += 4 * EPS * rows.gross(np.maximum(0, np.maximum(program.lower, -program.upper)))  # nothing switches this off
     doubt, moved = rows.notes.doubt + np.where(has_big_m, fixed, 0.0), rows.notes.moved * ~has_big_m
     return rows.with_notes(replace(rows.notes, doubt=doubt, moved=moved)) if has_big_m.any() else rows, has_big_m
 

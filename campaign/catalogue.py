@@ -1,6 +1,6 @@
-"""200 seeded solves over every engine and class, to show that a change leaves the answers as they were.
+"""Seeded solves over every engine and class, to show that a change leaves the answers as they were.
 
-python -m campaign.catalogue FILE records them if the file is new, and otherwise compares with it.
+python -m campaign.catalogue FILE [ROUNDS] records them if the file is new, and otherwise compares with it.
 """
 
 import hashlib
@@ -17,6 +17,7 @@ from pyomo_sdqp import Problem, boxqp, maxcut, qubo, solve
 
 Random = np.random.Generator
 _ROUNDS = 10
+_BRIEF = {"node_limit": 4}
 
 
 def _symmetric(rng: Random, n: int) -> np.ndarray:
@@ -47,6 +48,41 @@ def _on_a_box(rng: Random, n: int, **more: Any) -> Problem:
     return Problem(_symmetric(rng, n), rng.standard_normal(n), lower=-1.5, upper=1.5, **more)
 
 
+def _assignment(rng: Random, n: int) -> Problem:
+    places = np.vstack([np.kron(np.eye(n), np.ones(n)), np.kron(np.ones(n), np.eye(n))])
+    return qubo(np.kron(*rng.integers(0, 9, (2, n, n))), linear=(places, 1, 1))
+
+
+def _stable_set(rng: Random, n: int) -> Problem:
+    conflicts = np.eye(n)[_pairs(rng, n, 4 * n)].sum(axis=1)
+    return Problem(np.zeros((n, n)), np.ones(n), lower=0, upper=1, integer=True, linear=(conflicts, None, 1))
+
+
+def _linear(rng: Random, n: int, **more: Any) -> Problem:
+    a = rng.integers(1, 30, (n // 3, n)) / 10
+    return Problem(np.zeros((n, n)), rng.integers(1, 50, n), lower=0, linear=(a, None, a.sum(axis=1) / 2), **more)
+
+
+def _linearised_cut(rng: Random, n: int) -> Problem:
+    ends = np.eye(n)[_pairs(rng, n, 3 * n)].sum(axis=1)
+    a = np.block([[-ends, np.eye(3 * n)], [ends, np.eye(3 * n)]])
+    is_node = np.arange(4 * n) < n
+    box = {"lower": 0, "upper": 1, "integer": is_node}
+    return Problem(np.zeros((4 * n, 4 * n)), 1.0 - is_node, linear=(a, None, np.repeat([0, 2], 3 * n)), **box)
+
+
+def _few_assets(rng: Random, n: int) -> Problem:
+    q = sp.block_diag([np.cov(rng.standard_normal((n, 3 * n))), np.zeros((n, n))])
+    is_switch = np.arange(2 * n) >= n
+    a = np.vstack([np.hstack([np.eye(n), -np.eye(n)]), ~is_switch, is_switch])
+    linear = (a, [-np.inf] * n + [1, 0], [0] * n + [1, 3])
+    return Problem(q, sense="min", lower=0, upper=1, integer=is_switch, linear=linear)
+
+
+def _curved(rng: Random, n: int, count: int) -> list[tuple[Any, ...]]:
+    return [(_symmetric(rng, n), rng.standard_normal(n), None, 1) for _ in range(count)]
+
+
 KINDS: dict[str, Callable[[Random], tuple[Problem, dict[str, Any]]]] = {
     "small cut": lambda rng: (maxcut(_graph(rng, 18, 5)), {}),
     "proven cut": lambda rng: (maxcut(_graph(rng, 50, 20)), {"prove": True}),
@@ -71,6 +107,24 @@ KINDS: dict[str, Callable[[Random], tuple[Problem, dict[str, Any]]]] = {
     ),
     "fit": lambda rng: (_fit(rng, lower=rng.choice([-np.inf, 0, -1e6])), {}),
     "free": lambda rng: (Problem(_symmetric(rng, 4) - 3 * np.eye(4), np.ones(4), lower=[0, 0, 0, -np.inf]), {}),
+    "cardinality": lambda rng: (qubo(_symmetric(rng, 30), linear=(np.ones(30), 10, 10)), {}),
+    "knapsack": lambda rng: (qubo(-rng.integers(0, 99, (40, 40)), linear=(rng.integers(5, 50, 40), None, 400)), {}),
+    "assignment": lambda rng: (_assignment(rng, 6), {}),
+    "stable set": lambda rng: (_stable_set(rng, 45), {}),
+    "linearised cut": lambda rng: (_linearised_cut(rng, 25), {}),
+    "lp": lambda rng: (_linear(rng, 30), {}),
+    "milp": lambda rng: (_linear(rng, 18, upper=3, integer=np.arange(18) < 14), {"node_limit": 20}),
+    "convex qp": lambda rng: (_fit(rng, linear=(rng.standard_normal((3, 8)), [0, -1, 1], [0, 1, np.inf])), {}),
+    "few assets": lambda rng: (_few_assets(rng, 14), {"node_limit": 20}),
+    "integers": lambda rng: (Problem(_symmetric(rng, 14), lower=-3, upper=4, integer=True), {"node_limit": 20}),
+    "polytope": lambda rng: (_on_a_box(rng, 12, linear=(rng.standard_normal((4, 12)), -1, 1)), {"node_limit": 20}),
+    "quadratic": lambda rng: (_on_a_box(rng, 6, quadratic=_curved(rng, 6, 3)), {"node_limit": 20}),
+    "mixed": lambda rng: (
+        _on_a_box(rng, 8, integer=np.arange(8) < 4, linear=(np.ones(8), 0.5, 0.5), quadratic=_curved(rng, 8, 1)),
+        {"node_limit": 20, "engine": "lowrank", "warmstart": np.zeros(8)},
+    ),
+    "convex and linear": lambda rng: (_on_a_box(rng, 5, convex=_quartic_ball, linear=(np.ones(5), 1, 2)), _BRIEF),
+    "free and linear": lambda rng: (Problem(_symmetric(rng, 4), linear=(rng.standard_normal((6, 4)), None, 1)), _BRIEF),
 }
 
 
@@ -86,8 +140,8 @@ def answers(rounds: int = _ROUNDS) -> dict[str, list[Any]]:
     return found
 
 
-def main(path: Path) -> int:
-    found = answers()
+def main(path: Path, rounds: int = _ROUNDS) -> int:
+    found = answers(rounds)
     if not path.exists():
         path.write_text(json.dumps(found, indent=1))
         return 0
@@ -100,4 +154,4 @@ def main(path: Path) -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(main(Path(sys.argv[1])))
+    sys.exit(main(Path(sys.argv[1]), *map(int, sys.argv[2:])))

@@ -9,6 +9,7 @@ from fractions import Fraction
 
 import numpy as np
 
+from pyomo_sdqp.form.form import Form
 from pyomo_sdqp.form.graph import Graph
 from pyomo_sdqp.presolve.spins import blocks, chain, low_degree
 from pyomo_sdqp.presolve.spins.contraction import contract
@@ -17,7 +18,7 @@ from pyomo_sdqp.runtime.clock import Clock
 from pyomo_sdqp.runtime.threads import Team
 from pyomo_sdqp.search.goal import Goal
 from pyomo_sdqp.search.node import ClassSpace
-from pyomo_sdqp.search.region import Region
+from pyomo_sdqp.search.propagation import whole_region
 from pyomo_sdqp.search.searchable import Node
 from pyomo_sdqp.search.sparse.cycle_lp import CycleLp
 from pyomo_sdqp.search.sparse.elimination import Elimination, Plan
@@ -139,7 +140,7 @@ def tree_faults(draw: Draw) -> Iterator[str]:
     """With no first point, and with some nodes losing their parent's graph."""
     graph = random_graph(draw, draw.pick(25, 40), draw.pick(8, 12, 16))
     graph = replace(graph, weights=graph.weights / np.abs(graph.weights).max())
-    form = graph.as_form()
+    form = Form.of_graph(graph)
     slack = draw.pick(1e-9, 1e-9, 0.03) * graph.gross
     space = GraphSpace(form, Goal.on(form, 0.0, slack, 0.0), draw.chance(0.5))
     incumbent = space.new_incumbent()
@@ -188,12 +189,12 @@ def remote_faults(draw: Draw) -> Iterator[str]:
     """The root of (R) with cuts, on a band so long that it pauses to certify, and with a point far from the best."""
     graph = random_graph(draw, draw.pick(130, 200, 320), draw.pick(4, 8, 14))
     graph = replace(graph, weights=graph.weights / np.abs(graph.weights).max())
-    form = graph.as_form()
+    form = Form.of_graph(graph)
     space = ClassSpace(form, Goal.on(form, 0.0, 1e-9 * graph.gross, 0.0), False)
     incumbent = space.new_incumbent()
     incumbent.adopt(np.ones(graph.size))
     bounds: list[float] = []
-    visit = space.visit(Node(math.inf, Region.whole(form)), incumbent, draw.rng, Clock(), bounds.append)
+    visit = space.visit(Node(math.inf, whole_region(form)), incumbent, draw.rng, Clock(), bounds.append)
     bounds.append(max([visit.bound, *(child.bound for child in visit.children)]))
     if min(bounds) < optimum(graph):
         yield "a bound of (R) with cuts cuts off the optimum"

@@ -1,6 +1,5 @@
 """A problem on spins alone, as a weighted graph."""
 
-import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -8,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ..runtime.arrays import EPS, Array, Sparse, entry_rows, symmetric
-from .form import NO_PAIRS, Form, SquareSet
 
 
 class Neighbours(NamedTuple):
@@ -37,12 +35,6 @@ class Graph:
         return Graph, (self.size, self.tails, self.heads, self.weights, self.constant, self.error)
 
     @classmethod
-    def of(cls, form: Form) -> "Graph":
-        """For a form whose squares are all 1."""
-        constant = math.fsum([form.constant, *form.diagonal[form.diagonal != 0].tolist()])
-        return cls.of_couplings(form.couplings, constant, EPS * abs(constant))
-
-    @classmethod
     def of_couplings(cls, couplings: Sparse, constant: float = 0.0, error: float = 0.0) -> "Graph":
         """For yᵀ·couplings·y, with a symmetric matrix whose diagonal is zero."""
         rows = entry_rows(couplings)
@@ -51,11 +43,6 @@ class Graph:
         tails = rows[upper].astype(np.int32)
         heads = couplings.indices[upper].astype(np.int32)
         return cls(couplings.shape[0], tails, heads, 2 * couplings.data[upper], constant, error)
-
-    def as_form(self) -> Form:
-        """The error is left out."""
-        squares = SquareSet.box(np.ones(self.size), np.ones(self.size))
-        return Form(self.couplings(), self.constant, squares, NO_PAIRS, trace=float(self.size))
 
     def couplings(self) -> Sparse:
         return symmetric(self.size, self.tails, self.heads, self.weights)

@@ -6,10 +6,12 @@ from fractions import Fraction
 import numpy as np
 
 from ..objective import Quadratic, Sums, Written, error_model
+from ..presolve.domains import find_domains
 from ..problem import Problem, stored_objective, written_objective
 from ..runtime.arrays import EPS, Array, entry_rows
 from ..runtime.compiled import kernel
 from ..runtime.exact import MOST_ROUNDINGS, fraction, round_up, total
+from .program import Program
 
 SUM_OF_SQUARES = "the objective is written as a sum of squares"
 INTERVALS = "the range of each of the objective's terms"
@@ -30,6 +32,12 @@ def interval_bound(problem: Problem, lower: Array, upper: Array) -> tuple[float,
     squares = written.ceiling(sense)
     is_by_squares = squares <= bound and squares < math.inf and problem.q.nnz > 0
     return min(squares, bound), SUM_OF_SQUARES if is_by_squares else INTERVALS
+
+
+def model_interval_bound(problem: Problem, program: Program) -> tuple[float, str]:
+    """Over the box of the problem's canonical model, in which the bounds of integers are whole."""
+    doubt = find_domains(problem).doubt * ~program.integer
+    return interval_bound(problem, program.lower - doubt, program.upper + doubt)
 
 
 def _expanded(objective: Quadratic, sense: float, box: Array) -> float:

@@ -5,13 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..runtime.arrays import EPS, Array, entry_rows, off_diagonal, row_sums
+from ..runtime.arrays import Array, entry_rows, off_diagonal
 from ..runtime.exact import sums_are_exact
 from ..tolerances import LATTICE_STEP_SHARE
-from .form import Form
 from .program import Program
 
-_USEFUL_ERROR = 1e-3  # of a step: with more, the lattice is not worth using
+USEFUL_ERROR = 1e-3  # of a step: with more, the lattice is not worth using
 _FINEST_STEP = 1e-7  # of the largest term: any floats have a common step below this
 _NO_REMAINDER = 1e-4  # of a step. What it hides goes into the lattice's error
 
@@ -29,20 +28,6 @@ class Lattice:
             return bound
         steps = math.floor((bound - value + self.error) / self.step + LATTICE_STEP_SHARE)
         return min(bound, value + self.step * steps + self.error)
-
-
-def find_lattice(form: Form) -> Lattice:
-    """With x = 1 − 2b, xᵀQx changes by −4 Σ (row sum)ᵢbᵢ + 8 Σᵢ<ⱼ qᵢⱼbᵢbⱼ."""
-    if not form.all_spins or not form.couplings.nnz:
-        return Lattice()
-    terms = np.concatenate([4 * row_sums(form.couplings), 8 * form.couplings.data])
-    if not form.error and sums_are_exact(form.gross + abs(form.constant), form.q.data, np.array([form.constant])):
-        unit = math.ldexp(1.0, math.frexp(form.gross + abs(form.constant))[1] - 56)
-        return Lattice(float(np.gcd.reduce((terms / unit).astype(np.int64))) * unit)
-    step = common_step(np.abs(terms))
-    error = form.error + EPS * (4 * form.size * form.gross + 2 * abs(form.constant))  # of the terms, and of a value
-    error += float(np.abs(terms - step * np.rint(terms / step)).sum()) if step else 0.0
-    return Lattice(step, error) if error < _USEFUL_ERROR * step else Lattice()
 
 
 def program_lattice(program: Program) -> Lattice:
@@ -72,7 +57,7 @@ def program_lattice(program: Program) -> Lattice:
     step = common_step(np.abs(terms))
     error = 8 * program.error(reach)
     error += float(np.abs(terms - step * np.rint(terms / step)) @ counts) if step else 0.0
-    return Lattice(step, error) if error < _USEFUL_ERROR * step else Lattice()
+    return Lattice(step, error) if error < USEFUL_ERROR * step else Lattice()
 
 
 def common_step(terms: Array) -> float:

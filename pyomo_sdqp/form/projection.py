@@ -8,7 +8,7 @@ import scipy.sparse.linalg as sparse_linalg
 from ..runtime.arrays import TINY, Array, diagonal_matrix
 from ..runtime.clock import Clock
 from ..tolerances import POINT_SHARE
-from .form import SquareSet
+from .square_set import SquareSet
 from .squares import exit_from, nearest_by_program
 
 _AIM = 1e-14  # of a row's terms: where Newton's method stops

@@ -13,7 +13,7 @@ from ..runtime.arrays import EPS, Array, absolute, compressed, entry_rows, witho
 from ..runtime.clock import Clock
 from ..runtime.exact import Rationals, nearest_null_vector
 from ..tolerances import FARKAS_SHARE, ROW_ROUNDINGS
-from .form import SquareSet
+from .square_set import SquareSet
 
 _LP_SETTINGS = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
 _QUICK_ENTRIES = 10_000

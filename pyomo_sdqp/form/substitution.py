@@ -6,7 +6,7 @@ import numpy as np
 
 from ..runtime.arrays import EPS, Array, Sparse, absolute, entry_rows
 from ..runtime.exact import Rationals
-from .form import SquareSet
+from .square_set import SquareSet
 
 _MOST_EXACT_TERMS = 100_000
 

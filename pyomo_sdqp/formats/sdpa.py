@@ -18,7 +18,7 @@ from ..runtime.files import replacing
 
 if TYPE_CHECKING:
     from ..presolve.lift import Lifted
-    from ..relaxation.sdp import Rows
+    from ..relaxation.program import Rows
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ def _convex_refusal(problem: Problem) -> RefusalError:
 
 
 def _in_the_class(lifted: "Lifted") -> _Content:
-    from ..relaxation.sdp import Rows
+    from ..relaxation.program import Rows
     from ..relaxation.written import written_relaxation
 
     form = lifted.form
@@ -73,7 +73,7 @@ def _in_the_class(lifted: "Lifted") -> _Content:
 def _with_rows_on_x(problem: Problem) -> _Content:
     from ..presolve.general.gather import gather
     from ..relaxation.general.written import written_program
-    from ..relaxation.sdp import NO_ROWS
+    from ..relaxation.program import NO_ROWS
 
     program = gather(problem).program
     if program.convex is not None:

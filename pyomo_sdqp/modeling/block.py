@@ -14,7 +14,7 @@ from ..errors import InfeasibleError, RefusalError, listing
 from ..presolve.general.gather import gather
 from ..presolve.lift import Lifted
 from ..relaxation.general.written import lifted_if_in_class, written_program
-from ..relaxation.sdp import Rows
+from ..relaxation.program import Rows
 from ..relaxation.written import written_relaxation
 from ..runtime.arrays import Array, Sparse
 from .cone import PositiveSemidefinite, guard

@@ -7,8 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..form.form import Form, SquareSet
+from ..form.form import Form
 from ..form.projection import project
+from ..form.square_set import SquareSet
 from ..form.squares import one_sided, prices_of_interior
 from ..runtime.arrays import Array, Sparse, entry_rows
 from ..runtime.clock import Clock

@@ -8,7 +8,8 @@ import scipy.sparse as sp
 
 from ..errors import InfeasibleError, MisfitError, RefusalError, listing
 from ..form.convex import ConvexRows
-from ..form.form import NO_ANCHOR, Form, SquareSet
+from ..form.form import NO_ANCHOR, Form
+from ..form.square_set import SquareSet
 from ..form.squares import implied_bounds, largest
 from ..form.substitution import substituted_squares
 from ..problem import Problem, constraint_name, origin_of, variable_name

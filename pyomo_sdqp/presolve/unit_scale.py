@@ -9,8 +9,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.sparse as sp
 
-from ..form.form import NO_ANCHOR, Form, SquareSet
+from ..form.form import NO_ANCHOR, Form
 from ..form.signs import distinct_pairs, nonzero_classes
+from ..form.square_set import SquareSet
 from ..form.substitution import substituted_squares
 from ..runtime.arrays import EPS, Array, Sparse, absolute, entry_rows, with_data
 from ..runtime.exact import multiples_of, squares_exactly, sums_are_exact

@@ -18,11 +18,12 @@ from ..runtime.arrays import EPS, HUGE, TINY, Array, absolute, entry_rows, squar
 from ..runtime.clock import Clock
 from ..runtime.spectrum import spectrum
 from ..tolerances import ROOT_RISK, ROW_ROUNDINGS
+from .bound import NO_BOUND, Bound
 from .cholesky import Band, dense_flops, dense_test
 from .elimination import Elimination
 from .lanczos import NORM, Lanczos
-from .mixing import pulls, top_ritz_value
-from .sdp import NO_BOUND, Bound, Sdp
+from .program import Sdp
+from .vectors import pulls, top_ritz_value
 
 CHOLESKY = "Cholesky factorisation of the dual matrix"
 DOMINANCE = "diagonal dominance of the dual matrix"

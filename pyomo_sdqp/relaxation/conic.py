@@ -8,14 +8,15 @@ import scipy.sparse as sp
 
 from ..backends.cvxpy import run_conic
 from ..errors import ConicSolverError, RefusalError
-from ..form.form import SquareSet
+from ..form.square_set import SquareSet
 from ..limits import MAX_CONIC_ORDER
 from ..runtime.arrays import TINY, Array, entry_rows
 from ..runtime.clock import Clock
 from ..runtime.spectrum import spectrum as eigenvalues
 from .certificate import Dual
 from .lowrank import Context
-from .sdp import Relaxed, Rows, Sdp
+from .program import Rows, Sdp
+from .sdp import Relaxed
 
 _ACCURACY = 1e-10  # asked of the solver, since the certificate pays for what is missing
 _NULL = 1e-12  # of the largest eigenvalue: such directions are left out of the factor

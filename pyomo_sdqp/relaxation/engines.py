@@ -14,7 +14,9 @@ from .cholesky import Band
 from .conic import check_order, solve_cones, solve_conic
 from .lowrank import Context, solve_lowrank
 from .magnitudes import solve_magnitudes, suits_magnitudes
-from .sdp import Accuracy, Relaxed, Sdp
+from .program import Sdp
+from .sdp import Accuracy, Relaxed
+from .written import relaxation_of
 
 # docs/benchmarks.md has both engines' times around these sizes.
 _CONIC_FIRST_ORDER = 40  # with convex rows, which the low-rank engine meets only by their tangents
@@ -62,7 +64,7 @@ def relax(
     start: Relaxed | None = None,
 ) -> Relaxed:
     """Solve the relaxation. `signs` is the optimal sign pattern if the form is in the exact class."""
-    sdp = Sdp.of(form if signs is None else replace(form, pairs=NO_PAIRS))  # those signs meet every pair anyway
+    sdp = relaxation_of(form if signs is None else replace(form, pairs=NO_PAIRS))  # those signs meet every pair anyway
     first = None
     if signs is not None and _starts_at_rank_one(form, True, options.engine):
         first = solve_magnitudes(sdp, form.squares, signs, accuracy, context)

@@ -10,7 +10,7 @@ from ..runtime.compiled import DOUBLE_LANES, aligned_copy
 from ..runtime.spectrum import axes_of
 from .certificate import Dual
 from .descent import MEMORY, Objective, PricedBounds, PricedPlanes, PricedRows, Scratch, descend, weigh_rows
-from .sdp import Sdp
+from .program import Sdp
 
 _NO_MATRIX = np.empty((0, 0))
 _NO_SPARSE = (np.zeros(1, np.uint32), np.zeros(0, np.uint32), np.zeros(0))

@@ -6,18 +6,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..form.form import SquareSet
+from ..form.square_set import SquareSet
 from ..runtime.arrays import TINY, Array, squared_norms
 from ..runtime.clock import Clock
 from ..runtime.compiled import SINGLE_LANES
 from ..runtime.spectrum import axes_of
 from ..runtime.threads import Team
 from ..tolerances import FLOOR_MARGIN
+from .bound import NO_BOUND, Bound
 from .certificate import Chance, Dual
 from .lagrangian import USED_UP, Lagrangian, padded, rank_is_used_up
-from .mixing import Mixing, pulls
-from .sdp import NO_BOUND, Accuracy, Bound, Relaxed, Sdp
+from .mixing import Mixing
+from .program import Sdp
+from .sdp import Accuracy, Relaxed
 from .tangents import Tangents, drawn_in
+from .vectors import pulls
 
 _FLOAT32_ACCURACY = 2e-6
 _MOST_SWEEPS = 2000

@@ -6,14 +6,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..form.form import Form, SquareSet
+from ..form.form import Form
 from ..form.projection import project
+from ..form.square_set import SquareSet
 from ..form.squares import box_support
 from ..runtime.arrays import TINY, Array, absolute
 from .central_path import CentralPath, Concave
 from .certificate import Dual
 from .lowrank import Context
-from .sdp import Accuracy, Relaxed, Rows, Sdp
+from .program import Rows, Sdp
+from .sdp import Accuracy, Relaxed
 
 _LEAST_SIZE = 300  # up to here the other methods take as long
 _LEAST_CURVED_SIZE = 5000  # with convex rows, whose tangents are dear and whose kinks defeat Newton's method

@@ -6,10 +6,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..form.convex import ConvexRows
-from ..form.form import SquareSet
+from ..form.square_set import SquareSet
 from ..runtime.arrays import Array, absolute, squared_norms
 from .lagrangian import Lagrangian
-from .sdp import Rows, Sdp
+from .program import Rows, Sdp
 
 _LEAST_SQUARE = 1e-200  # stands in for a zero divisor
 _LEAST_CENTRE = 1e-9  # of the largest square: a centre at zero has no usable tangent

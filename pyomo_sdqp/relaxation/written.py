@@ -1,5 +1,6 @@
-"""(R) or (R)' on the user's own variables, with nothing merged or scaled: what the block and the SDPA file hold."""
+"""The paper's relaxations: (R) as the engines solve it, and (R) or (R)' as the block and the SDPA file hold it."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +10,23 @@ from ..form.signs import class_attachments, distinct_pairs, implied_pairs, nonze
 from ..form.squares import implied_bounds
 from ..presolve.implied_bounds import USEFUL_FLOOR
 from ..runtime.arrays import Array
-from .sdp import Rows
+from .program import NO_ROWS, Rows, Sdp
+
+
+def relaxation_of(form: Form) -> Sdp:
+    """(R): maximise ⟨Q, Z⟩ over diag Z ∈ F and Z ⪰ 0. By (2.1) and (2.2), v(QP) ≤ v(SP) ≤ v(R).
+
+    The convex rows are left out. The first rows are the linear rows of F, and the sign rows follow.
+    """
+    squares = form.squares
+    rows = NO_ROWS
+    if not form.separable:
+        pairs = implied_pairs(squares.lo > 0, form.pairs, form.couplings)
+        rows = Rows.on_squares(squares.a, squares.b, squares.equal) + Rows.on_signs(pairs)
+    own = (form.diagonal * squares.lo)[squares.fixed]
+    constant = math.fsum([form.constant, *own[own != 0].tolist()])
+    diagonal = np.where(squares.fixed, 0, form.diagonal)
+    return Sdp(form.couplings, diagonal, constant, squares.lo, squares.hi, rows, form.trace, squares.slack)
 
 
 @dataclass(frozen=True)
@@ -21,6 +38,7 @@ class Written:
 
 
 def written_relaxation(form: Form) -> Written:
+    """On the user's own variables, with nothing merged or scaled."""
     squares, pairs = form.squares, form.pairs
     lo = squares.lo
     hi = squares.hi.copy()

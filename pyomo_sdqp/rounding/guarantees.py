@@ -6,12 +6,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..form.form import NO_PAIRS, Form, SquareSet
+from ..form.form import NO_PAIRS, Form
 from ..form.signs import Colouring, colour_matrix, colour_pairs, signed_edges
+from ..form.square_set import SquareSet
 from ..presolve.chain import Reduced
 from ..relaxation.certificate import Chance, Dual
 from ..relaxation.lowrank import Context, solve_lowrank
-from ..relaxation.sdp import Accuracy, Sdp
+from ..relaxation.sdp import Accuracy
+from ..relaxation.written import relaxation_of
 from ..runtime.arrays import EPS, Array, absolute, with_data
 from ..runtime.clock import Clock
 from ..runtime.threads import Team
@@ -111,7 +113,7 @@ def _semidefinite(form: Form, clock: Clock) -> bool:
     ones = np.ones(form.size)
     size = float(np.abs(form.q.data).sum())
     negated = Form(with_data(form.q, -form.q.data), -form.constant, SquareSet.box(fixed * 1.0, ones), NO_PAIRS)
-    sdp = Sdp.of(replace(negated, trace=float(form.size)))
+    sdp = relaxation_of(replace(negated, trace=float(form.size)))
     noise = min(4 * (form.size + 4) ** 2 * EPS, SEMIDEFINITE_SHARE) * size
     dual = Dual(sdp, ones[:, None])
     if (

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..form.form import Form
 from ..form.projection import project
-from ..relaxation.mixing import fields_of
+from ..relaxation.vectors import fields_of
 from ..runtime.arrays import Array, compressed, squared_norms
 from ..runtime.clock import Clock
 from ..runtime.compiled import kernel

@@ -2,22 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 
 from ..form.form import Form
-from ..relaxation.sdp import Rows
+from ..relaxation.program import Rows
+from ..relaxation.warm_start import Warm
 from ..runtime.arrays import Array
 from ..runtime.clock import Clock
 from .subproblem import Subproblem
-
-
-class Warm(Protocol):
-    """What a bounder leaves for a node's children. The tree only stores it, and may drop it to save memory."""
-
-    @property
-    def nbytes(self) -> int: ...
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,9 @@ from scipy.sparse.csgraph import dijkstra
 from ..runtime.arrays import Array, Sparse, absolute
 from .bounder import Request
 from .cuts import MOST_ORDER, NO_CUTS, cut_rows, renumbered, separate
-from .family import Family, Legacy
+from .family import Family
+from .inherited import Legacy
+from .subproblem import Subproblem
 
 _CUTS_PER_VARIABLE = 5  # added in a round
 _TRIALS_PER_VARIABLE = 7  # for larger cuts
@@ -22,7 +24,7 @@ class CliqueCuts(Family):
 
     def __init__(self, request: Request, legacy: Legacy) -> None:
         super().__init__(request, legacy)
-        self._cuts = request.sub.cuts_in(legacy.members if len(legacy.members) else NO_CUTS)
+        self._cuts = _cuts_in(request.sub, legacy.members if len(legacy.members) else NO_CUTS)
         self._waiting = NO_CUTS
         self.rows = cut_rows(self._cuts)
         self.first_prices = legacy.prices
@@ -66,7 +68,7 @@ class CliqueCuts(Family):
 
     def legacy(self, prices: Array) -> Legacy:
         active = prices > 0
-        return Legacy(self.request.sub.cuts_out(self._cuts[active]), prices[active].astype(np.float32))
+        return Legacy(_cuts_out(self.request.sub, self._cuts[active]), prices[active].astype(np.float32))
 
 
 def _neighbourhood(links: Sparse, rng: np.random.Generator) -> Array:
@@ -75,3 +77,13 @@ def _neighbourhood(links: Sparse, rng: np.random.Generator) -> Array:
     start = int(rng.integers(count))
     distances = dijkstra(links, indices=start, unweighted=True)
     return np.append(0, 1 + np.lexsort((np.roll(np.arange(count), start), distances))[: MOST_ORDER - 1])
+
+
+def _cuts_in(sub: Subproblem, stored: Array) -> Array:
+    """A variable that is now fixed becomes ±t₀."""
+    sign = np.where((sub.radius == 0) & (sub.middle < 0), -1, 1)
+    return renumbered(stored, np.append(0, sub.position), np.append(1, sign))
+
+
+def _cuts_out(sub: Subproblem, cuts: Array) -> Array:
+    return renumbered(cuts, np.append(0, sub.free + 1)).astype(np.int16 if len(sub.radius) < 2**15 - 2 else np.int32)

@@ -7,10 +7,12 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from ..form.form import NO_ANCHOR, Form, SquareSet
+from ..form.form import NO_ANCHOR, Form
+from ..form.square_set import SquareSet
 from ..options import Options
 from ..relaxation.certificate import Dual
-from ..relaxation.sdp import Relaxed, Sdp
+from ..relaxation.sdp import Relaxed
+from ..relaxation.written import relaxation_of
 from ..rounding.incumbent import Incumbent
 from ..runtime.arrays import EPS, Array, absolute, entry_rows, symmetric, without
 from ..runtime.clock import Clock
@@ -18,7 +20,7 @@ from .bounder import Seed
 from .enumeration import MOST_SPINS
 from .goal import Goal
 from .node import ClassSpace
-from .region import Region
+from .propagation import whole_region
 from .searchable import Node
 from .tree import Limits, Tree, TreeReport
 
@@ -51,7 +53,8 @@ def prove(
     for piece, part in zip(pieces, parts, strict=True):
         piece.adopt(point[part])
     bounds = [
-        Dual(Sdp.of(piece.form), vectors[part]).dominant().value for piece, part in zip(pieces, parts, strict=True)
+        Dual(relaxation_of(piece.form), vectors[part]).dominant().value
+        for piece, part in zip(pieces, parts, strict=True)
     ]
     # Each piece has x₀'s own term.
     shared = form.constant - (0 if form.anchor == NO_ANCHOR else (len(parts) - 1) * form.diagonal[form.anchor])
@@ -90,7 +93,7 @@ def prove(
 
 
 def _root(form: Form, vectors: Array, bound: float) -> Node:
-    return Node(bound, Region.whole(form), Seed(vectors))
+    return Node(bound, whole_region(form), Seed(vectors))
 
 
 def _parts(form: Form) -> list[Array]:

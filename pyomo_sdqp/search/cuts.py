@@ -6,7 +6,7 @@ A cut is a row of seven entries ±(index + 1), padded with zeros. It stays valid
 
 import numpy as np
 
-from ..relaxation.sdp import Rows
+from ..relaxation.program import Rows
 from ..runtime.arrays import Array
 from ..runtime.compiled import inlined, kernel
 

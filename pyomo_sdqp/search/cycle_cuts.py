@@ -6,10 +6,11 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..form.graph import Graph
-from ..relaxation.sdp import NO_ROWS, Rows
+from ..relaxation.program import NO_ROWS, Rows
 from ..runtime.arrays import Array
 from .bounder import Request
-from .family import Family, Legacy
+from .family import Family
+from .inherited import Legacy
 from .sparse.pool import Pool
 from .sparse.separation import SCAN_WORK, shortest_cycles
 

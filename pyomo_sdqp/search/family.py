@@ -1,25 +1,11 @@
 """A family of rows or cuts at one node: how it is separated, priced, and entered in the certificate."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
 
-import numpy as np
-
-from ..relaxation.sdp import Rows
+from ..relaxation.program import Rows
 from ..runtime.arrays import Array
 from .bounder import Request
-
-
-@dataclass(frozen=True)
-class Legacy:
-    """A family's members and their prices as the children get them: small, and in the form's numbering."""
-
-    members: Array = field(default_factory=lambda: np.empty(0))
-    prices: Array = field(default_factory=lambda: np.empty(0))
-
-    @property
-    def nbytes(self) -> int:
-        return self.members.nbytes + self.prices.nbytes
+from .inherited import Legacy
 
 
 class Family(ABC):

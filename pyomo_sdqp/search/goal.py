@@ -7,12 +7,13 @@ import numpy as np
 
 from ..form.form import Form
 from ..form.interval_bound import interval_bound
-from ..form.lattice import Lattice, find_lattice
+from ..form.lattice import Lattice
+from ..form.spin_lattice import find_lattice
 from ..options import Options
 from ..presolve.chain import Reduced
 from ..presolve.domains import Domains
 from ..problem import Problem, written_objective
-from ..relaxation.sdp import Bound
+from ..relaxation.bound import Bound
 from ..runtime.arrays import EPS, Array
 from ..tolerances import DEFAULT_GAP_SHARE
 

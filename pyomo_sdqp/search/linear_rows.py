@@ -4,7 +4,8 @@ import numpy as np
 
 from ..runtime.arrays import Array
 from .bounder import Request
-from .family import Family, Legacy
+from .family import Family
+from .inherited import Legacy
 
 
 class LinearRows(Family):

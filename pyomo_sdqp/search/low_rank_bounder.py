@@ -9,15 +9,16 @@ import numpy as np
 from ..relaxation.certificate import Chance, Dual
 from ..relaxation.lagrangian import USED_UP, Lagrangian, padded, rank_is_used_up
 from ..relaxation.lowrank import balanced_penalty
-from ..relaxation.sdp import NO_ROWS, Rows, Sdp
+from ..relaxation.program import NO_ROWS, Rows, Sdp
 from ..runtime.arrays import Array, squared_norms
 from ..tolerances import NODE_RISK
 from .bounder import Request, Seed, Split, Verdict
 from .clique_cuts import CliqueCuts
 from .cycle_cuts import CycleCuts
-from .family import Family, Legacy
+from .family import Family
+from .inherited import Legacy
 from .linear_rows import LinearRows
-from .region import Region
+from .propagation import whole_region
 from .tangent_rows import TangentRows
 
 # In the order of their rows in the program. The essential ones come first.
@@ -83,7 +84,7 @@ def _start(request: Request) -> _Warm:
     if isinstance(warm, _Warm):
         return warm
     if isinstance(warm, Seed):
-        region = Region.whole(request.form)
+        region = whole_region(request.form)
         pivot = warm.vectors[np.argmax(region.low)]
         return _Warm(np.vstack([pivot / (np.linalg.norm(pivot) or 1), warm.vectors / region.high[:, None]]))
     return _Warm(request.rng.standard_normal((request.form.size + 1, 8)) / 3)

@@ -14,7 +14,8 @@ from .bounder import Bounder, Request, Split, Verdict
 from .enumeration import bound_by_enumeration
 from .low_rank_bounder import bound_by_low_rank
 from .node_points import look_for_points
-from .region import Region, propagate, split
+from .propagation import propagate, split
+from .region import Region
 from .searchable import Node, Visit
 from .space import Space
 from .subproblem import Subproblem

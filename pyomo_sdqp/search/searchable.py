@@ -6,9 +6,9 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from ..relaxation.warm_start import Warm
 from ..runtime.arrays import Array
 from ..runtime.clock import Clock
-from .bounder import Warm
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,8 @@ from functools import cached_property
 from ..form.form import Form
 from ..local_search.anneal import Annealer
 from ..relaxation.lowrank import floor_of
-from ..relaxation.sdp import Rows, Sdp
+from ..relaxation.program import Rows
+from ..relaxation.written import relaxation_of
 from ..rounding.incumbent import Settler
 from .goal import Goal
 from .subproblem import constraint_rows
@@ -41,7 +42,7 @@ class Space:
 
     @cached_property
     def floor(self) -> float:
-        return floor_of(Sdp.of(self.form))
+        return floor_of(relaxation_of(self.form))
 
     def cutoff(self, value: float, gross: float = 0.0) -> float:
         """With no incumbent, a bound under every possible value proves a region empty."""

@@ -6,10 +6,10 @@ import scipy.sparse as sp
 from ..form.form import Form
 from ..form.signs import implied_pairs
 from ..form.squares import one_sided
-from ..relaxation.sdp import NO_ROWS, Rows, Sdp
+from ..relaxation.program import NO_ROWS, Rows, Sdp
 from ..runtime.arrays import EPS, Array, absolute, diagonal_matrix
 from ..tolerances import NODE_SHARE
-from .cuts import renumbered
+from .propagation import unconstrained
 from .region import Region
 
 _DENSE_ORDER = 300  # decides how the couplings are stored, and nothing else
@@ -42,7 +42,7 @@ class Subproblem:
         self.position = np.zeros(form.size, np.int64)
         self.position[free] = np.arange(1, len(free) + 1)
         # Along a convex direction with nothing in the way, an end is optimal.
-        ends_only = (form.squares.fixed | (region.unconstrained(form) & (form.diagonal >= 0)))[free]
+        ends_only = (form.squares.fixed | (unconstrained(region, form) & (form.diagonal >= 0)))[free]
         self.ends_only = np.append(True, ends_only)
         radius = self.radius[free]
         pull = form.q @ self.middle
@@ -107,16 +107,6 @@ class Subproblem:
 
     def vectors_out(self, vectors: Array) -> Array:
         return vectors[np.append(0, self.position)].astype(np.float16)
-
-    def cuts_in(self, stored: Array) -> Array:
-        """A variable that is now fixed becomes ±t₀."""
-        sign = np.where((self.radius == 0) & (self.middle < 0), -1, 1)
-        return renumbered(stored, np.append(0, self.position), np.append(1, sign))
-
-    def cuts_out(self, cuts: Array) -> Array:
-        return renumbered(cuts, np.append(0, self.free + 1)).astype(
-            np.int16 if len(self.radius) < 2**15 - 2 else np.int32
-        )
 
     def original(self, vectors: Array) -> Array:
         """The vectors of y, from those of t."""

@@ -3,10 +3,11 @@
 import numpy as np
 
 from ..form.form import Form
-from ..relaxation.sdp import NO_ROWS, Rows
+from ..relaxation.program import NO_ROWS, Rows
 from ..runtime.arrays import Array, squared_norms
 from .bounder import Request
-from .family import Family, Legacy
+from .family import Family
+from .inherited import Legacy
 from .subproblem import Subproblem
 
 _INHERITED_POINTS = 12

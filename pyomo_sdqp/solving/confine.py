@@ -6,9 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.sparse as sp
 
-from ..form.form import Form, SquareSet
+from ..form.form import Form
 from ..form.projection import contains
 from ..form.signs import colour_matrix, implied_pairs
+from ..form.square_set import SquareSet
 from ..form.squares import box_support
 from ..local_search.polish import polish
 from ..options import Options

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from ..errors import InfeasibleError
 from ..form.form import NO_ANCHOR, Form
-from ..relaxation.sdp import Bound
+from ..relaxation.bound import Bound
 from ..runtime.clock import Clock
 from ..search.components import prove
 from ..search.goal import relative_gap

@@ -11,7 +11,8 @@ from ..local_search.smooth import ascend
 from ..relaxation.certificate import Dual
 from ..relaxation.engines import relax
 from ..relaxation.lowrank import Context, floor_of
-from ..relaxation.sdp import Accuracy, Relaxed, Sdp
+from ..relaxation.sdp import Accuracy, Relaxed
+from ..relaxation.written import relaxation_of
 from ..result import number
 from ..runtime.arrays import Array, squared_norms
 from .state import Means, Prepared, Standing
@@ -56,7 +57,7 @@ def relax_root(prepared: Prepared, standing: Standing, means: Means) -> Root:
     relaxed = relaxed or relax(form, signs, accuracy, options, context)
     stop = "time_limit" if clock.expired else prepared.stop
     standing.accept(relaxed.bound)
-    if standing.incumbent.point is None and not form.separable and standing.bound.value < floor_of(Sdp.of(form)):
+    if standing.incumbent.point is None and not form.separable and standing.bound.value < floor_of(relaxation_of(form)):
         raise InfeasibleError("no point meets the rows on the squares and the sign constraints together")
     means.progress.line(f"relaxation bound {number(prepared.to_user(standing.bound.value + form.error))}")
     allowance = _accuracy(prepared, options.tolerance).allowance(relaxed.value)
@@ -85,7 +86,7 @@ def _concave_optimum(prepared: Prepared, accuracy: Accuracy, context: Context) -
     y = ascend(prepared.settler, np.sqrt(form.squares.lo), context.clock)
     value = form.value(y)
     room = 0.1 * min(prepared.goal.slack(value), accuracy.allowance(value))
-    dual = Dual(Sdp.of(form), y[:, None])
+    dual = Dual(relaxation_of(form), y[:, None])
     for factor in _ROOM_FACTORS:
         if (bound := dual.within(value + factor * room, context.chance, context.clock)) is not None:
             return Relaxed(y[:, None], value, bound, "lowrank")
@@ -110,7 +111,7 @@ def certify_incumbent(prepared: Prepared, root: Root, standing: Standing, contex
     point, value = standing.incumbent.point, standing.incumbent.value
     if not form.separable or point is None:
         return root
-    dual = Dual(Sdp.of(form), point[:, None])
+    dual = Dual(relaxation_of(form), point[:, None])
     most = goal.cutoff(value) - value
     share = 0.1 if form.size <= _CHEAP_CERTIFICATE_ORDER else 1
     bound = dual.within(value + share * min(most, goal.slack(value)), context.chance, context.clock)

@@ -9,8 +9,8 @@ from ..form.form import Form
 from ..options import Options
 from ..presolve.chain import Reduced
 from ..presolve.lift import Lifted
+from ..relaxation.bound import NO_BOUND, Bound
 from ..relaxation.lowrank import Context
-from ..relaxation.sdp import NO_BOUND, Bound
 from ..rounding.guarantees import Guarantee
 from ..rounding.incumbent import Incumbent, Settler
 from ..runtime.arrays import Array

@@ -6,9 +6,10 @@ import numpy as np
 
 from ..local_search.smooth import ascend
 from ..local_search.walls import walled_in
+from ..relaxation.bound import Bound
 from ..relaxation.concave import CONCAVITY, concave_ceiling
 from ..relaxation.engines import relax
-from ..relaxation.sdp import Accuracy, Bound, Relaxed
+from ..relaxation.sdp import Accuracy, Relaxed
 from ..runtime.clock import Clock
 from ..search.goal import Goal
 from .points import Samples, round_root

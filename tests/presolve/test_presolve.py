@@ -4,8 +4,8 @@ import pytest
 from support import all_values, on_spins, reduced, symmetric
 
 from pyomo_sdqp import Problem, UnsupportedModelError, qubo, solve
-from pyomo_sdqp.form.lattice import find_lattice
 from pyomo_sdqp.form.projection import project
+from pyomo_sdqp.form.spin_lattice import find_lattice
 from pyomo_sdqp.form.tape import Tape
 
 

@@ -11,8 +11,9 @@ from pyomo_sdqp.relaxation.cholesky import Band, dense_test
 from pyomo_sdqp.relaxation.elimination import Elimination
 from pyomo_sdqp.relaxation.lanczos import Lanczos
 from pyomo_sdqp.relaxation.lowrank import random_start
-from pyomo_sdqp.relaxation.mixing import Mixing, fields_of
-from pyomo_sdqp.relaxation.sdp import Sdp
+from pyomo_sdqp.relaxation.mixing import Mixing
+from pyomo_sdqp.relaxation.vectors import fields_of
+from pyomo_sdqp.relaxation.written import relaxation_of
 from pyomo_sdqp.runtime.clock import Clock
 from pyomo_sdqp.runtime.threads import Team
 
@@ -94,7 +95,7 @@ def test_rounding_lets_no_singular_matrix_pass(name):
 @pytest.mark.parametrize("rank", [16, 32, 48])
 def test_the_vectors_show_most_of_the_excess_and_never_more(rank):
     rng = np.random.default_rng(0)
-    sdp = Sdp.of(reduced(pyomo_sdqp.maxcut(weighted(nx.gnm_random_graph(320, 9000, seed=0), rng))).form)
+    sdp = relaxation_of(reduced(pyomo_sdqp.maxcut(weighted(nx.gnm_random_graph(320, 9000, seed=0), rng))).form)
     mixing = Mixing(sdp, random_start(sdp, rank, rng), Team())
     for sweeps in (20, 40):  # by the end, V is all but singular
         for _ in range(sweeps):
@@ -130,7 +131,7 @@ def test_any_vectors_give_a_true_bound(size):
     small, rng = reduced(pyomo_sdqp.maxcut(nx.cycle_graph(size))), np.random.default_rng(0)
     value = size * (1 + np.cos(np.pi / size)) / 2 / small.unit
     for vectors in (rng.standard_normal((size, 3)), (-1.0) ** np.arange(size)[:, None]):
-        dual = Dual(Sdp.of(small.form), vectors)
+        dual = Dual(relaxation_of(small.form), vectors)
         assert dual.best(Chance(rng), Clock()).value >= value
         assert dual.within(value * (1 - 1e-9), Chance(rng), Clock()) is None
 
@@ -138,7 +139,7 @@ def test_any_vectors_give_a_true_bound(size):
 def test_a_suggestion_too_low_on_an_isolated_variable_is_raised():
     q = np.array([[0, 1, 0], [1, 0, 0], [0, 0, 5.0]])
     small = reduced(pyomo_sdqp.Problem(q, square_upper=1, rows=([1, 1, 1], None, 2.5)))
-    dual = Dual(Sdp.of(small.form), np.ones((3, 1)), y=np.zeros(3))
+    dual = Dual(relaxation_of(small.form), np.ones((3, 1)), y=np.zeros(3))
     assert dual.best(Chance(np.random.default_rng(0)), Clock()).value * small.unit >= 6.5
 
 

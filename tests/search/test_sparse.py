@@ -19,8 +19,8 @@ from pyomo_sdqp.form.graph import Graph
 from pyomo_sdqp.runtime.clock import Clock
 from pyomo_sdqp.runtime.threads import Team
 from pyomo_sdqp.search.cycle_cuts import CycleCuts
-from pyomo_sdqp.search.family import Legacy
-from pyomo_sdqp.search.region import Region
+from pyomo_sdqp.search.inherited import Legacy
+from pyomo_sdqp.search.propagation import whole_region
 from pyomo_sdqp.search.sparse import parts
 from pyomo_sdqp.search.sparse.choice import is_sparse
 from pyomo_sdqp.search.sparse.elimination import Elimination, Plan
@@ -70,7 +70,7 @@ def test_a_dense_block_beside_a_sparse_one():
 def test_cycles_as_rows_hold_at_every_point_of_a_node_and_of_its_child():
     rng = np.random.default_rng(0)
     form = reduced(maxcut(torus((20, 20)))).form
-    region, legacy = Region.whole(form), Legacy()
+    region, legacy = whole_region(form), Legacy()
     for _ in range(2):
         sub = Subproblem(form, region)
         family = CycleCuts(SimpleNamespace(form=form, sub=sub, rng=rng, clock=Clock()), legacy)
@@ -103,9 +103,9 @@ def tournament(teams, seed=0):
 
 
 def test_the_order_follows_hidden_layers():
-    plan = Plan.of(Graph.of(reduced(maxcut(tournament(30))).form), Clock())
+    plan = Plan.of(reduced(maxcut(tournament(30))).form.as_graph(), Clock())
     assert plan.order.widths.max() <= 17 and plan.counts.dtype == np.int16
-    assert Plan.of(Graph.of(reduced(maxcut(torus((7, 7, 7)))).form), Clock()) is None
+    assert Plan.of(reduced(maxcut(torus((7, 7, 7)))).form.as_graph(), Clock()) is None
 
 
 @pytest.mark.parametrize("whole", [True, False])

@@ -8,7 +8,6 @@ import scipy.sparse as sp
 
 from ...errors import InfeasibleError, RefusalError
 from ...form.convex import ConvexRows
-from ...form.interval_bound import interval_bound
 from ...form.program import Program
 from ...objective import Quadratic, error_model
 from ...problem import (
@@ -38,10 +37,6 @@ class Gathered:
     problem: Problem
     program: Program
     row_names: Sequence[str]
-
-    def interval_bound(self) -> tuple[float, str]:
-        doubt = find_domains(self.problem).doubt * ~self.program.integer
-        return interval_bound(self.problem, self.program.lower - doubt, self.program.upper + doubt)
 
 
 def gather(problem: Problem) -> Gathered:

@@ -8,7 +8,7 @@ import numpy as np
 from ...rows import RowSystem
 from ...runtime.arrays import EPS, Array, entry_rows
 from ...tolerances import ROW_ROUNDINGS
-from ..sdp import NO_ROWS, Rows
+from ..program import NO_ROWS, Rows
 from .layout import Layout
 
 

@@ -16,7 +16,7 @@ import numpy as np
 
 from ...runtime.arrays import EPS, TINY, Array
 from ...tolerances import ROW_ROUNDINGS
-from ..sdp import Rows
+from ..program import Rows
 from .lifting import Lifting
 
 FACTORED = "a factorisation of the dual matrix, with its residual charged"

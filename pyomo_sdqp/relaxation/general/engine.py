@@ -7,7 +7,7 @@ import numpy as np
 
 from ...runtime.arrays import Array
 from ...runtime.clock import Clock
-from ..sdp import Rows
+from ..program import Rows
 from .certificate import Prices
 from .lifting import Lifting
 

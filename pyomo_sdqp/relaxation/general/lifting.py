@@ -11,7 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...runtime.arrays import Array, Sparse, entry_rows
-from ..sdp import Rows
+from ..program import Rows
 from .centred import Centred, KeyedRows
 from .face import Face
 from .layout import Layout

@@ -7,7 +7,7 @@ import numpy as np
 from ...runtime.arrays import Array
 from ...runtime.clock import Clock
 from ..lagrangian import Lagrangian, padded, rank_is_used_up
-from ..sdp import Rows, Sdp
+from ..program import Rows, Sdp
 from .certificate import Prices
 from .engine import Start
 from .lifting import Lifting

@@ -12,9 +12,9 @@ from ...form.squares import box_support
 from ...runtime.arrays import EPS, TINY, Array, entry_rows, with_data
 from ...runtime.clock import Clock
 from ...tolerances import ROW_ROUNDINGS
+from ..bound import NO_BOUND, Bound
 from ..certificate import LANCZOS, Chance, Dual
 from ..lanczos import NORM, ProjectedLanczos
-from ..sdp import NO_BOUND, Bound
 from .face import Face
 
 _LEAST_SCALE = 1e-3  # of the mean: for variables that only the equalities hold

@@ -5,10 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from ...runtime.arrays import Array, squared_norms
+from ..bound import Bound
 from ..certificate import Dual
 from ..lagrangian import Lagrangian
 from ..lowrank import Context, balanced_penalty, solve_by_mixing
-from ..sdp import NO_ROWS, Accuracy, Bound, Relaxed
+from ..program import NO_ROWS
+from ..sdp import Accuracy, Relaxed
 from .sparse_certificate import bound_on_face
 from .sparse_lifting import SparseLifting
 

@@ -6,7 +6,7 @@ The rows enter as they are, with no cuts. Only the longest equalities are multip
 import numpy as np
 
 from ...runtime.arrays import EPS, Array, entry_rows, symmetric
-from ..sdp import Sdp
+from ..program import Sdp
 from .centred import Centred
 from .face import Face
 from .layout import Layout

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...runtime.arrays import Array
 from ...runtime.compiled import kernel
-from ..sdp import Rows
+from ..program import Rows
 
 CHEAP_STEPS = 5  # of first order, after each exact projection
 _OVERSHOOT = 1.6

@@ -16,7 +16,7 @@ from ...problem import Problem, has_rows_on_x
 from ...rows import RowSystem
 from ...runtime.arrays import Array, Sparse, entry_rows, with_data
 from ...runtime.clock import Clock
-from ..sdp import Rows
+from ..program import Rows
 
 MOST_PRODUCT_TERMS = 200_000  # in each family of products, so that a Pyomo block is built in seconds
 MOST_INTEGER_ROWS = 32  # for one variable

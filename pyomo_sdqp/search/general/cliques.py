@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...relaxation.sdp import Rows
+from ...relaxation.program import Rows
 from ...runtime.arrays import Array
 from ..cuts import NO_CUTS, cut_rows, renumbered, separate
 from .pool import Pool

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...relaxation.sdp import Rows
+from ...relaxation.program import Rows
 from ...runtime.arrays import EPS, Array
 from ...tolerances import ROW_ROUNDINGS
 from .pool import Pool

@@ -11,9 +11,9 @@ from ...relaxation.general.engine import Engine, Handover, Start
 from ...relaxation.general.lifting import Lifting
 from ...relaxation.general.low_rank import LowRank
 from ...relaxation.general.splitting import Splitting
-from ...relaxation.sdp import Rows
+from ...relaxation.program import Rows
 from ...runtime.arrays import Array
-from ..family import Legacy
+from ..inherited import Legacy
 from .cliques import Cliques
 from .integer_gaps import IntegerGaps
 from .pool import Pool

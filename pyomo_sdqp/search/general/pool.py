@@ -5,9 +5,9 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from ...relaxation.general.lifting import Lifting
-from ...relaxation.sdp import NO_ROWS, Rows
+from ...relaxation.program import NO_ROWS, Rows
 from ...runtime.arrays import Array
-from ..family import Legacy
+from ..inherited import Legacy
 
 
 class Pool(ABC):

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...relaxation.sdp import Rows
+from ...relaxation.program import Rows
 from ...runtime.arrays import Array, Compressed, compressed
 from ...runtime.compiled import kernel
 from .pool import Pool

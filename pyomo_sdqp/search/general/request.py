@@ -7,9 +7,9 @@ import numpy as np
 
 from ...relaxation.general.convex_bound import ConvexBounder
 from ...relaxation.general.layout import Layout
+from ...relaxation.warm_start import Warm
 from ...runtime.arrays import Array
 from ...runtime.clock import Clock
-from ..bounder import Warm
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...relaxation.general.certificate import priced_matrix
 from ...relaxation.general.lifting import Lifting
-from ...relaxation.sdp import Rows
+from ...relaxation.program import Rows
 from ...runtime.arrays import Array
 
 _UNPRICED_SHARE = 1e-3  # of the objective: what the rows with no price weigh together

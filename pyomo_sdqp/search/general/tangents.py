@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.sparse as sp
 
-from ...relaxation.sdp import Rows
+from ...relaxation.program import Rows
 from ...rows import RowNotes, RowSystem
 from ...runtime.arrays import EPS, Array
 from ...tolerances import ROW_ROUNDINGS

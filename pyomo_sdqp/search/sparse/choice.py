@@ -3,7 +3,6 @@
 import numpy as np
 
 from ...form.form import Form
-from ...form.graph import Graph
 from ...runtime.arrays import entry_rows
 from ...runtime.clock import Clock
 from .elimination import WIDEST, Plan
@@ -29,7 +28,7 @@ def is_narrow(form: Form, clock: Clock) -> bool:
     """Could its vertices be eliminated one by one? A band can, however full it is."""
     if not form.all_spins or form.couplings.nnz > 2 * min(WIDEST * form.size, _MOST_EDGES):
         return False
-    return Plan.of(Graph.of(form), clock) is not None
+    return Plan.of(form.as_graph(), clock) is not None
 
 
 def share_to_beat(size: int) -> float:

@@ -8,6 +8,7 @@ from functools import partial
 
 import numpy as np
 
+from ...form.form import Form
 from ...form.graph import Graph
 from ...options import Options
 from ...presolve.spins.blocks import Block, glued, split
@@ -22,7 +23,7 @@ from ..bounder import Seed
 from ..components import Show
 from ..goal import Goal
 from ..node import ClassSpace
-from ..region import Region
+from ..propagation import whole_region
 from ..searchable import Node, Searchable
 from ..tree import Limits, Tree, TreeReport
 from .choice import share_to_beat
@@ -60,7 +61,7 @@ class _Part:
         self.block = block
         self.unit = math.ldexp(1.0, min(math.frexp(np.abs(block.graph.weights).max())[1], 0))
         self.graph = replace(block.graph, weights=block.graph.weights / self.unit)
-        form = self.graph.as_form()
+        form = Form.of_graph(self.graph)
         self.space = GraphSpace(form, Goal.on(form, 0.0, min(slack / self.unit, 4 * self.graph.gross), 0.0), polish)
         self.incumbent = Incumbent(form)
         self.incumbent.adopt(point[block.vertices])
@@ -86,7 +87,7 @@ class _Part:
         work = _work_before_elimination(graph, clock)
         cutting.run(horizon_of(graph), report, enough, work)
         if not cutting.finished and cutting.bound > enough and cutting.work < work:
-            root = Node(self.bound, Region.whole(space.form), Seed(vectors[self.block.vertices]))
+            root = Node(self.bound, whole_region(space.form), Seed(vectors[self.block.vertices]))
             return ClassSpace(space.form, space.goal, space.polish), root
         cutting.run(_ROOT_PATIENCE * horizon_of(graph), report, work=work)
         self.excluded = cutting.excluded
@@ -159,7 +160,7 @@ def prove_on_graph(
     bound = relaxed.bound.value
     if limits.nodes < 1:
         return TreeReport(bound, stop="node_limit")
-    shrunk = reduce(Shrunk.unchanged(Graph.of(incumbent.form)), clock)
+    shrunk = reduce(Shrunk.unchanged(incumbent.form.as_graph()), clock)
     graph = shrunk.graph
     blocks = [] if clock.expired else split(graph)
     point = np.ones(graph.size) if incumbent.point is None else np.sign(incumbent.point[shrunk.kept])

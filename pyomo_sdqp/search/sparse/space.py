@@ -30,7 +30,7 @@ def horizon_of(graph: Graph) -> float:
 class GraphSpace(Space):
     @cached_property
     def cold_start(self) -> Start:
-        graph = Graph.of(self.form)
+        graph = self.form.as_graph()
         return Start(Shrunk.unchanged(graph), Pool(), np.sign(graph.weights))
 
     def new_incumbent(self) -> Incumbent:

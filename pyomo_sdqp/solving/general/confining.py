@@ -4,8 +4,8 @@ import numpy as np
 
 from ...form.program import Program
 from ...form.propagation import Propagator
+from ...relaxation.bound import Bound
 from ...relaxation.general.confine import confine
-from ...relaxation.sdp import Bound
 from ...search.general.big_m import with_smaller_big_ms
 from ...search.general.bounders import Plan
 from ...search.general.either_zero import bounded_by_branches

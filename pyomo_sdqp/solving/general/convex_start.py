@@ -8,8 +8,8 @@ import numpy as np
 
 from ...backends.highs import solve_mip
 from ...form.program import Program
+from ...relaxation.bound import Bound
 from ...relaxation.general.linear_part import linear_part
-from ...relaxation.sdp import Bound
 from ...result import number
 from ...runtime.arrays import Array
 from ...runtime.clock import Clock

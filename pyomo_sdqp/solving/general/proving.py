@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 
-from ...relaxation.sdp import Bound
+from ...relaxation.bound import Bound
 from ...runtime.clock import Clock
 from ...search.general.cutting import root_cuts, with_cuts
 from ...search.general.node import ProgramSpace

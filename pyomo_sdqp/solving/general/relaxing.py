@@ -8,10 +8,11 @@ import numpy as np
 from ...errors import UnboundedError, listing
 from ...limits import MAX_LIFTED_ORDER
 from ...problem import LazyNames, variable_name
+from ...relaxation.bound import Bound
 from ...relaxation.general.rays import find_ray
 from ...relaxation.general.sparse_engine import relax_sparse
 from ...relaxation.general.sparse_lifting import SparseLifting
-from ...relaxation.sdp import Accuracy, Bound
+from ...relaxation.sdp import Accuracy
 from ...result import number
 from ...runtime.arrays import Array
 from ...search.general.bounders import Plan, combined, suits_lifting, suits_sparse_lifting

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...errors import ContradictedBoundError, UnboundedError
+from ...form.interval_bound import model_interval_bound
 from ...presolve.general.chain import Simplified
 from ...presolve.general.gather import Gathered
 from ...problem import Problem
@@ -37,7 +38,7 @@ def solve_in_class(
         raise UnboundedError(str(error).replace("along a ray", "along a path", 1)) from None
     except ContradictedBoundError as error:
         raise ContradictedBoundError(simplified.invert(error.args[0]), error.args[1]) from error
-    ceiling, certificate = original.interval_bound()
+    ceiling, certificate = model_interval_bound(original.problem, original.program)
     if ceiling < original.program.sense * result.bound:
         result = replace(result, bound=original.program.sense * ceiling + 0.0, certificate=certificate)
     if result.x is None:

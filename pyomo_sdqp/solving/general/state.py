@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from ...errors import InfeasibleError, listing
+from ...form.interval_bound import model_interval_bound
 from ...presolve.general.chain import Simplified
 from ...presolve.general.gather import Gathered
 from ...problem import LazyNames
-from ...relaxation.sdp import NO_BOUND, Bound
+from ...relaxation.bound import NO_BOUND, Bound
 from ...runtime.arrays import Array
 from ...search.general.incumbent import ProgramIncumbent
 from ...search.goal import Goal
@@ -25,7 +26,7 @@ class Posed:
 
     @cached_property
     def interval_bound(self) -> tuple[float, str]:
-        return self.original.interval_bound()
+        return model_interval_bound(self.original.problem, self.original.program)
 
     def to_user(self, value: float) -> float:
         return float(self.original.program.sense * value) + 0.0

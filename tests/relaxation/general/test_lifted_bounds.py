@@ -15,11 +15,11 @@ from pyomo_sdqp.relaxation.general.lifting import Lifting
 from pyomo_sdqp.relaxation.general.low_rank import LowRank
 from pyomo_sdqp.relaxation.general.splitting import Splitting
 from pyomo_sdqp.runtime.clock import Clock
-from pyomo_sdqp.search.family import Legacy
 from pyomo_sdqp.search.general import enumeration
 from pyomo_sdqp.search.general.counts import with_counts
 from pyomo_sdqp.search.general.node import ProgramSpace
 from pyomo_sdqp.search.general.products import Products
+from pyomo_sdqp.search.inherited import Legacy
 
 
 def lifted_boxes(rng):

@@ -17,7 +17,7 @@ from pyomo_sdqp.relaxation.general.layout import Layout
 from pyomo_sdqp.relaxation.general.lifting import Lifting
 from pyomo_sdqp.relaxation.general.sparse_certificate import _normals, bound_on_face
 from pyomo_sdqp.relaxation.general.sparse_lifting import SparseLifting
-from pyomo_sdqp.relaxation.sdp import NO_ROWS, Rows
+from pyomo_sdqp.relaxation.program import NO_ROWS, Rows
 from pyomo_sdqp.runtime.clock import Clock
 
 exact = np.vectorize(Fraction, otypes=[object])

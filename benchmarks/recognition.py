@@ -7,8 +7,8 @@ import numpy as np
 import scipy.sparse as sp
 
 import pyomo_sdqp
-from pyomo_sdqp.presolve.general.chain import simplify
-from pyomo_sdqp.presolve.general.gather import gather
+from pyomo_sdqp.model.canonicalize import gather
+from pyomo_sdqp.presolve.chain import simplify
 from pyomo_sdqp.problem import has_rows_on_x
 from pyomo_sdqp.runtime.clock import Clock
 

@@ -13,11 +13,11 @@ from unittest import mock
 import numpy as np
 
 from pyomo_sdqp.errors import InfeasibleError
-from pyomo_sdqp.presolve.general import chain
+from pyomo_sdqp.presolve import chain
 from pyomo_sdqp.runtime.exact import fraction
-from pyomo_sdqp.search.general.node import ProgramSpace
+from pyomo_sdqp.solving import model_state as general_state
 from pyomo_sdqp.solving import near_feasible, state
-from pyomo_sdqp.solving.general import state as general_state
+from pyomo_sdqp.tree.model_node import ProgramSpace
 
 from .row_models import Row, RowModel
 from .row_truth import find_row_truth, miss

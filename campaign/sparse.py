@@ -9,20 +9,20 @@ from fractions import Fraction
 
 import numpy as np
 
-from pyomo_sdqp.form.form import Form
-from pyomo_sdqp.form.graph import Graph
-from pyomo_sdqp.presolve.spins import blocks, chain, low_degree
-from pyomo_sdqp.presolve.spins.contraction import contract
-from pyomo_sdqp.presolve.spins.shrunk import Shrunk, graph_of_terms
+from pyomo_sdqp.cuts.cycle_lp.lp import CycleLp
+from pyomo_sdqp.model.graph import Graph
+from pyomo_sdqp.paper.form import Form
+from pyomo_sdqp.paper.propagation import whole_region
+from pyomo_sdqp.presolve.graph import blocks, chain, low_degree
+from pyomo_sdqp.presolve.graph.contraction import contract
+from pyomo_sdqp.presolve.graph.shrunk import Shrunk, graph_of_terms
 from pyomo_sdqp.runtime.clock import Clock
 from pyomo_sdqp.runtime.threads import Team
-from pyomo_sdqp.search.goal import Goal
-from pyomo_sdqp.search.node import ClassSpace
-from pyomo_sdqp.search.propagation import whole_region
-from pyomo_sdqp.search.searchable import Node
-from pyomo_sdqp.search.sparse.cycle_lp import CycleLp
-from pyomo_sdqp.search.sparse.elimination import Elimination, Plan
-from pyomo_sdqp.search.sparse.space import NO_DECISIONS, GraphSpace
+from pyomo_sdqp.tree.goal import Goal
+from pyomo_sdqp.tree.graph.elimination import Elimination, Plan
+from pyomo_sdqp.tree.graph.space import NO_DECISIONS, GraphSpace
+from pyomo_sdqp.tree.node import Node
+from pyomo_sdqp.tree.paper.node import ClassSpace
 
 from .judge import answer, fault
 from .models import Draw, Model, random_options

@@ -7,8 +7,8 @@ from fractions import Fraction
 import numpy as np
 
 from pyomo_sdqp import Problem
-from pyomo_sdqp.presolve.general.gather import gather
-from pyomo_sdqp.relaxation.general.convex_bound import ConvexBounder
+from pyomo_sdqp.model.canonicalize import gather
+from pyomo_sdqp.relaxations.convex.relaxation import ConvexBounder
 from pyomo_sdqp.runtime.clock import Clock
 
 INF = math.inf

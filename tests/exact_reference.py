@@ -8,8 +8,8 @@ import numpy as np
 
 from pyomo_sdqp import Problem
 from pyomo_sdqp.errors import InfeasibleError
-from pyomo_sdqp.presolve.general.chain import simplify
-from pyomo_sdqp.presolve.general.gather import gather
+from pyomo_sdqp.model.canonicalize import gather
+from pyomo_sdqp.presolve.chain import simplify
 from pyomo_sdqp.problem import exact_objective
 from pyomo_sdqp.runtime.clock import Clock
 

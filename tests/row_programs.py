@@ -9,7 +9,7 @@ from campaign.row_families import RowDraw
 from campaign.row_judge import FAMILIES
 from campaign.row_truth import ROW_SHARE, has_whole_data, miss
 from pyomo_sdqp.errors import InfeasibleError
-from pyomo_sdqp.presolve.general.gather import gather
+from pyomo_sdqp.model.canonicalize import gather
 
 SMALL_FAMILIES = ("binaries", "integers", "spins", "decimals", "hair", "parallel", "discrete-quadratic")
 

@@ -6,8 +6,8 @@ import numpy as np
 import pyomo.environ as pyo
 
 import pyomo_sdqp
-from pyomo_sdqp.presolve.chain import presolve
-from pyomo_sdqp.presolve.lift import lift
+from pyomo_sdqp.paper.presolve.chain import presolve
+from pyomo_sdqp.paper.presolve.lift import lift
 from pyomo_sdqp.runtime.clock import Clock
 
 Q1 = np.array([[2, -3, 5], [-3, 1, -1], [5, -1, -4]])  # section 4 of the paper

@@ -17,8 +17,8 @@ from ..runtime.arrays import Array
 from ..runtime.files import replacing
 
 if TYPE_CHECKING:
-    from ..presolve.lift import Lifted
-    from ..relaxation.program import Rows
+    from ..paper.presolve.lift import Lifted
+    from ..verify.sdp.program import Rows
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class _Content:
 
 
 def write_relaxation(problem: Problem, path: str | os.PathLike[str]) -> None:
-    from ..relaxation.general.written import lifted_if_in_class
+    from ..solving.exported_relaxation import lifted_if_in_class
 
     try:
         lifted = lifted_if_in_class(problem)
@@ -55,8 +55,8 @@ def _convex_refusal(problem: Problem) -> RefusalError:
 
 
 def _in_the_class(lifted: "Lifted") -> _Content:
-    from ..relaxation.program import Rows
-    from ..relaxation.written import written_relaxation
+    from ..paper.relaxation import written_relaxation
+    from ..verify.sdp.program import Rows
 
     form = lifted.form
     if form.squares.convex is not None:
@@ -71,9 +71,9 @@ def _in_the_class(lifted: "Lifted") -> _Content:
 
 
 def _with_rows_on_x(problem: Problem) -> _Content:
-    from ..presolve.general.gather import gather
-    from ..relaxation.general.written import written_program
-    from ..relaxation.program import NO_ROWS
+    from ..model.canonicalize import gather
+    from ..solving.exported_relaxation import written_program
+    from ..verify.sdp.program import NO_ROWS
 
     program = gather(problem).program
     if program.convex is not None:

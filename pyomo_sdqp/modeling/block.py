@@ -11,12 +11,12 @@ import scipy.sparse as sp
 from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpression
 
 from ..errors import InfeasibleError, RefusalError, listing
-from ..presolve.general.gather import gather
-from ..presolve.lift import Lifted
-from ..relaxation.general.written import lifted_if_in_class, written_program
-from ..relaxation.program import Rows
-from ..relaxation.written import written_relaxation
+from ..model.canonicalize import gather
+from ..paper.presolve.lift import Lifted
+from ..paper.relaxation import written_relaxation
 from ..runtime.arrays import Array, Sparse
+from ..solving.exported_relaxation import lifted_if_in_class, written_program
+from ..verify.sdp.program import Rows
 from .cone import PositiveSemidefinite, guard
 from .curved import CurvedRows, to_expression
 from .detect import Detected, detect

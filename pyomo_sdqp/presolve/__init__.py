@@ -1,1 +1,1 @@
-"""From a Problem to a small, well-scaled form, and back."""
+"""Presolve and postsolve in exact arithmetic, bound propagation, and OBBT."""

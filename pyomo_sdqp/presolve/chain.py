@@ -1,91 +1,160 @@
-"""The reductions in order. They shrink and scale a form, and leave its optimum and its relaxation as they were."""
+"""The reductions for rows on x, in order. They keep the optimum, and each variable that they take out comes back."""
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
 
 import numpy as np
 
-from ..form.form import Form
+from ..model.canonicalize import Gathered
+from ..problem import Problem, has_rows_on_x
+from ..rows import Exact
 from ..runtime.arrays import Array
 from ..runtime.clock import Clock
-from . import (
-    best_ends,
-    blur,
-    empty_set,
-    forced_zeros,
-    implied_bounds,
-    needed_rows,
+from .centring import move_to_centre
+from .exact_model import Model, OutOfTimeError, Step
+from .findings import TooCloseError
+from .loading import doubted_domains, load
+from .numbers import exact
+from .paper_class import fits
+from .reductions import (
+    auxiliaries,
+    bounds,
+    coefficients,
+    conflicts,
+    defined,
+    dominated,
+    epigraphs,
+    fixed,
+    floors,
+    forcing,
+    parallel,
+    redundant,
     single_rows,
-    tied_signs,
-    trace,
-    unit_scale,
+    slacks,
+    squares,
+    switched,
+    ties,
+    whole_rows,
 )
-from .lift import Lifted
-from .reduction import Applied, Given, Inverse
+from .restating import restate
 
-Reduction = Callable[[Form, Given], Applied]
+Reduction = Callable[[Model], None]
 
-REDUCTIONS: Sequence[Reduction] = (
+RECOGNISING: Sequence[Reduction] = (
+    fixed.apply,
+    squares.apply,
+    whole_rows.apply,
     single_rows.apply,
-    implied_bounds.apply,
-    forced_zeros.apply,
-    blur.apply,
-    tied_signs.apply,
-    best_ends.apply,
-    unit_scale.apply,
-    needed_rows.apply,
-    empty_set.apply,
-    trace.apply,
+    fixed.apply,
+    auxiliaries.apply,
+    switched.apply,
+    epigraphs.apply,
+    conflicts.apply,
+    slacks.apply,
+    defined.apply,
+    redundant.apply,
+    forcing.apply,
+    parallel.apply,
+    dominated.apply,
+    floors.apply,
 )
-# Derived bounds are far from tight, so scaling by them would hide the variables' natural sizes.
-ONCE_BOUNDED: Sequence[Reduction] = (
-    blur.apply,
-    tied_signs.apply,
-    best_ends.apply,
-    partial(unit_scale.apply, only_fixed=True),
-    needed_rows.apply,
-    trace.apply,
-)
+# These come later, since a derived bound hides that a variable is free. The paper's class has no use for them.
+TIGHTENING: Sequence[Reduction] = (ties.apply, bounds.apply, coefficients.apply)
+
+# Work is counted in terms looked at. Its limit keeps the time linear in the model's size, and caps the fill-in.
+_WORK_PER_ROW_TERM = 100
+_WORK_PER_OBJECTIVE_TERM = 4
+_LEAST_WORK = 1_000_000
+_WORK_PER_CALL = 4
+_LONGEST_LATE_MODEL = 50_000  # a longer one would outlast a stop by being restated
+_LONGEST_MODEL = 3_000_000  # variables, rows and terms in rows. Each becomes a few Python objects
+
+
+class _Values(dict[int, Exact]):
+    """A point, whose entries become exact when they are first needed."""
+
+    def __init__(self, x: Array) -> None:
+        self._floats = x.tolist()
+
+    def __missing__(self, i: int) -> Exact:
+        value = self[i] = exact(self._floats[i])
+        return value
 
 
 @dataclass(frozen=True)
-class Reduced:
-    """A form, and the way back from it to the lifted one."""
+class Simplified:
+    """A problem with the same sense and optimum. It is the user's own object if there was nothing to do."""
 
-    form: Form
-    inverses: tuple[Inverse, ...] = ()
+    problem: Problem
+    kept: Array  # the user's variable behind each of the problem's
+    lower: Array  # the bounds of the user's variables
+    upper: Array
+    steps: Sequence[Step] = ()
+    readings: Sequence[str] = ()  # what was found, a short line for each kind
+    centre: Array | float = 0.0  # the user's point that the problem's variables are measured from
 
-    @cached_property
-    def unit(self) -> float:
-        """The lifted objective is this power of two times the form's."""
-        return math.prod(inverse.unit for inverse in self.inverses)
+    def invert(self, x: Array) -> Array:
+        """The user's full point. If x is feasible, so is that, and its objective is no worse."""
+        full = np.zeros(len(self.lower))
+        full[self.kept] = x
+        if self.steps:
+            values = _Values(full)
+            for step in reversed(self.steps):
+                step.restore(values)
+            full[list(values)] = list(map(float, values.values()))
+        return np.asarray(np.clip(full, self.lower, self.upper) + 0.0)
 
-    def after(self, reductions: Sequence[Reduction], given: Given) -> "Reduced":
-        form = self.form
-        inverses = list(self.inverses)
+    def carry(self, x: Array) -> Array:
+        """A user's point in the problem's variables."""
+        return np.asarray(np.clip((x - self.centre)[self.kept], self.problem.lower, self.problem.upper))
+
+
+def simplify(gathered: Gathered, clock: Clock) -> Simplified:
+    """Raises InfeasibleError on an exact proof. If the clock stops it, it returns what it has found so far."""
+    problem = gathered.problem
+    program = gathered.program
+    domains = doubted_domains(problem)
+    lower, upper = program.lower, program.upper
+    if domains is not None:
+        lower, upper = np.where(program.integer, (lower, upper), (domains.lower, domains.upper))
+    everything = np.arange(problem.size)
+    unchanged = Simplified(problem, everything, lower, upper)
+    length = problem.size + len(program.rows) + int(program.rows.lengths.sum())
+    if length > _LONGEST_MODEL:
+        return unchanged
+    try:
+        model = load(gathered, domains, clock)
+        model.most_work = _LEAST_WORK + _WORK_PER_ROW_TERM * length + _WORK_PER_OBJECTIVE_TERM * problem.q.nnz
+        centre = move_to_centre(model, program)
+        fitting = _reduce(model)
+        if not model.changes and not (fitting and has_rows_on_x(problem)):
+            return unchanged
+        if clock.expired and length > _LONGEST_LATE_MODEL:
+            return unchanged
+        # The user's convex function knows the variables by their places.
+        kept = everything if problem.convex is not None else np.delete(everything, list(model.gone))
+        restated = restate(model, gathered, domains, kept, fitting)
+    except (OutOfTimeError, OverflowError, TooCloseError):
+        return unchanged
+    return Simplified(restated, kept, lower, upper, model.steps, model.findings.sentences(), centre)
+
+
+def _reduce(model: Model) -> bool:
+    """Does what is left fit the paper's class?"""
+    _repeat(model, RECOGNISING)
+    if fits(model):
+        return True
+    before = model.changes
+    _repeat(model, (*TIGHTENING, *RECOGNISING), idle=len(RECOGNISING))
+    return model.changes > before and fits(model)
+
+
+def _repeat(model: Model, reductions: Sequence[Reduction], idle: int = 0) -> None:
+    """Until none of them changes anything. The last `idle` of them are known to have nothing to do."""
+    while True:
         for reduction in reductions:
-            applied = reduction(form, given)
-            form = applied.form
-            inverses.append(applied.inverse)
-        return Reduced(form, tuple(inverses))
-
-    def invert(self, y: Array) -> Array:
-        """For a point, or for a matrix with a row for each variable."""
-        for inverse in reversed(self.inverses):
-            y = inverse.invert(y)
-        return y
-
-    def carry(self, y: Array) -> Array:
-        for inverse in self.inverses:
-            y = inverse.carry(y)
-        return y
-
-    def sources(self, variables: Array) -> Array:
-        """The lifted variables that these of the form move."""
-        return np.flatnonzero(self.invert(np.isin(np.arange(self.form.size), variables) * 1.0))
-
-
-def presolve(lifted: Lifted, clock: Clock) -> Reduced:
-    return Reduced(lifted.form).after(REDUCTIONS, Given(lifted, clock))
+            before = model.changes
+            reduction(model)
+            idle = idle + 1 if model.changes == before else 0
+            if idle >= len(reductions) or not model.spend(_WORK_PER_CALL):
+                return

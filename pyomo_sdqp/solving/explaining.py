@@ -32,10 +32,10 @@ def _method(problem: Problem, found: list[str]) -> Method:
     if not has_rows_on_x(problem):
         with suppress(MisfitError):
             return _in_the_class(problem)
-    from ..presolve.general.chain import simplify
-    from ..presolve.general.gather import gather
+    from ..model.canonicalize import gather
+    from ..presolve.chain import simplify
     from .explaining_rows import method_for_rows
-    from .general.state import Posed
+    from .model_state import Posed
 
     original = gather(problem)
     simplified = simplify(original, Clock())
@@ -52,10 +52,10 @@ def _method(problem: Problem, found: list[str]) -> Method:
 
 
 def _in_the_class(problem: Problem) -> Method:
-    from ..presolve.chain import presolve
-    from ..presolve.lift import lift
-    from ..relaxation.engines import choose_engine
-    from ..rounding.guarantees import RATIOS, classify
+    from ..paper.engines import choose_engine
+    from ..paper.presolve.chain import presolve
+    from ..paper.presolve.lift import lift
+    from ..paper.theorems import RATIOS, classify
     from .proving import proves_by_default
 
     lifted = lift(problem, Clock())

@@ -3,22 +3,22 @@
 import numpy as np
 
 from ..limits import MAX_LIFTED_ORDER
+from ..model.box import Region
 from ..options import Options
 from ..problem import LazyNames, variable_name
-from ..relaxation.certificate import Chance
-from ..relaxation.lowrank import Context
+from ..relaxations.low_rank.engine import Context
 from ..runtime.clock import Clock
 from ..runtime.threads import Team
-from ..search.general.bounders import suits_lifting, suits_sparse_lifting
-from ..search.general.lifted_bounder import EITHER
-from ..search.general.node import ProgramSpace
-from ..search.general.planning import choose_plan, tries_convex
-from ..search.region import Region
-from ..search.searchable import Node
+from ..tree.bounders import suits_lifting, suits_sparse_lifting
+from ..tree.cut_loop import EITHER
+from ..tree.model_node import ProgramSpace
+from ..tree.node import Node
+from ..tree.planning import choose_plan, tries_convex
+from ..verify.sdp.dual import Chance
+from .bounding_box import propagated_space
 from .describing import ENGINES, Method, proof_section, without_bounds
-from .general.confining import propagated_space
-from .general.proving import proves_by_default
-from .general.state import Posed
+from .model_proving import proves_by_default
+from .model_state import Posed
 from .progress import Progress
 from .state import Means
 

@@ -13,8 +13,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..errors import InfeasibleError, UnboundedError
-from ..form.program import Program
-from ..presolve.general.gather import gather
+from ..model.canonicalize import gather
+from ..model.model import Program
 from ..problem import Problem, origin_of, row_arguments, rows_on_x, with_origin, written_objective
 from ..result import Result
 from ..rows import RowSystem

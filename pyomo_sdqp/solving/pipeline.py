@@ -8,12 +8,12 @@ import numpy as np
 from ..errors import ContradictedBoundError, InfeasibleError, MisfitError, UnboundedError
 from ..options import Options
 from ..problem import Problem, has_rows_on_x
-from ..relaxation.certificate import Chance
-from ..relaxation.lowrank import Context
+from ..relaxations.low_rank.engine import Context
 from ..result import Result
 from ..runtime.arrays import Array
 from ..runtime.clock import Clock
 from ..runtime.threads import Team, serial_blas
+from ..verify.sdp.dual import Chance
 from .points import Samples, polish_points, round_root, warm_start
 from .preparing import prepare
 from .progress import Progress
@@ -60,7 +60,7 @@ def _in_its_form(problem: Problem, start: Array | None, keep_vectors: bool, mean
     if not has_rows_on_x(problem):
         with suppress(MisfitError):
             return _stages(problem, start, keep_vectors, means)
-    from .general.pipeline import general_stages  # late, so that the paper's class starts no slower for it
+    from .model_pipeline import general_stages  # late, so that the paper's class starts no slower for it
 
     return Solved(general_stages(problem, start, means, _in_class))
 

@@ -5,13 +5,13 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..local_search.coordinates import coordinate_search
-from ..local_search.polish import polish
-from ..local_search.smooth import ascend
-from ..local_search.walls import walled_in
+from ..heuristics.magnitudes.ascent import ascend
+from ..heuristics.magnitudes.coordinates import coordinate_search
+from ..heuristics.magnitudes.polish import polish
+from ..heuristics.spins.penalty_detection import walled_in
+from ..paper.hyperplanes import round_vectors
+from ..paper.theorems import RATIOS
 from ..result import number
-from ..rounding.guarantees import RATIOS
-from ..rounding.hyperplanes import round_vectors
 from ..runtime.arrays import Array
 from ..runtime.clock import Clock
 from .relaxing import Root, certify_incumbent, would_close

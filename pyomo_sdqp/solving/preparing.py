@@ -5,19 +5,19 @@ from dataclasses import replace
 import numpy as np
 
 from ..errors import UnboundedError, listing
-from ..presolve.chain import ONCE_BOUNDED, Reduced, presolve
-from ..presolve.lift import Lifted, lift
-from ..presolve.rays import RayCheck
-from ..presolve.reduction import Given
+from ..paper.engines import choose_engine
+from ..paper.points import Settler
+from ..paper.presolve.chain import ONCE_BOUNDED, Reduced, presolve
+from ..paper.presolve.lift import Lifted, lift
+from ..paper.presolve.rays import RayCheck
+from ..paper.presolve.reduction import Given
+from ..paper.theorems import classify
 from ..problem import LazyNames, Problem, count_terms
-from ..relaxation.engines import choose_engine
-from ..relaxation.lowrank import Context
-from ..rounding.guarantees import classify
-from ..rounding.incumbent import Settler
+from ..relaxations.low_rank.engine import Context
 from ..runtime.arrays import Array
 from ..runtime.clock import Clock
-from ..search.goal import Goal
-from .confine import confine
+from ..tree.goal import Goal
+from .free_variables import confine
 from .state import Means, Prepared
 
 _CONFINING_SHARE = 0.6  # of the time that is left

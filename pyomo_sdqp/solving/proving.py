@@ -4,14 +4,14 @@ import math
 from dataclasses import dataclass
 
 from ..errors import InfeasibleError
-from ..form.form import NO_ANCHOR, Form
-from ..relaxation.bound import Bound
+from ..paper.form import NO_ANCHOR, Form
 from ..runtime.clock import Clock
-from ..search.components import prove
-from ..search.goal import relative_gap
-from ..search.sparse.choice import is_narrow, is_sparse
-from ..search.sparse.parts import prove_on_graph
-from ..search.tree import Limits, TreeReport
+from ..tree.decomposition import prove
+from ..tree.goal import relative_gap
+from ..tree.graph.choice import is_narrow, is_sparse
+from ..tree.graph.parts import prove_on_graph
+from ..tree.queue import Limits, TreeReport
+from ..verify.bound import Bound
 from .relaxing import Root
 from .state import Means, Prepared, Standing
 

@@ -6,15 +6,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..errors import InfeasibleError
-from ..form.form import Form
-from ..local_search.smooth import ascend
-from ..relaxation.certificate import Dual
-from ..relaxation.engines import relax
-from ..relaxation.lowrank import Context, floor_of
-from ..relaxation.sdp import Accuracy, Relaxed
-from ..relaxation.written import relaxation_of
+from ..heuristics.magnitudes.ascent import ascend
+from ..paper.engines import relax
+from ..paper.form import Form
+from ..paper.relaxation import relaxation_of
+from ..relaxations.low_rank.engine import Context, floor_of
+from ..relaxations.sdp import Accuracy, Relaxed
 from ..result import number
 from ..runtime.arrays import Array, squared_norms
+from ..verify.sdp.dual import Dual
 from .state import Means, Prepared, Standing
 
 _SOLVING_SHARE = 0.55  # of the time that is left

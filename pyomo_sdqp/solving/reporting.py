@@ -6,16 +6,16 @@ from dataclasses import replace
 import numpy as np
 
 from ..errors import ContradictedBoundError, InfeasibleError, UnboundedError
-from ..form.interval_bound import interval_bound
-from ..presolve.domains import find_domains
+from ..model.domains import find_domains
+from ..paper.hyperplanes import expected_value
+from ..paper.theorems import RATIOS
 from ..problem import Problem
 from ..result import Result, number
-from ..rounding.guarantees import RATIOS
-from ..rounding.hyperplanes import expected_value
 from ..runtime.arrays import Array, squared_norms
 from ..runtime.clock import Clock
-from ..search.goal import Goal, relative_gap
-from .audit import audited_bound
+from ..tree.goal import Goal, relative_gap
+from ..verify.audit import audited_bound
+from ..verify.intervals import interval_bound
 from .points import Samples, meets
 from .progress import Progress
 from .proving import Proof

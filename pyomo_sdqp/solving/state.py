@@ -5,17 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..form.form import Form
 from ..options import Options
-from ..presolve.chain import Reduced
-from ..presolve.lift import Lifted
-from ..relaxation.bound import NO_BOUND, Bound
-from ..relaxation.lowrank import Context
-from ..rounding.guarantees import Guarantee
-from ..rounding.incumbent import Incumbent, Settler
+from ..paper.form import Form
+from ..paper.points import Incumbent, Settler
+from ..paper.presolve.chain import Reduced
+from ..paper.presolve.lift import Lifted
+from ..paper.theorems import Guarantee
+from ..relaxations.low_rank.engine import Context
 from ..runtime.arrays import Array
 from ..runtime.clock import Clock
-from ..search.goal import Goal
+from ..tree.goal import Goal
+from ..verify.bound import NO_BOUND, Bound
 from .progress import Progress
 
 

@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..local_search.smooth import ascend
-from ..local_search.walls import walled_in
-from ..relaxation.bound import Bound
-from ..relaxation.concave import CONCAVITY, concave_ceiling
-from ..relaxation.engines import relax
-from ..relaxation.sdp import Accuracy, Relaxed
+from ..heuristics.magnitudes.ascent import ascend
+from ..heuristics.spins.penalty_detection import walled_in
+from ..paper.engines import relax
+from ..relaxations.sdp import Accuracy, Relaxed
 from ..runtime.clock import Clock
-from ..search.goal import Goal
+from ..tree.goal import Goal
+from ..verify.bound import Bound
+from ..verify.concavity import CONCAVITY, concave_ceiling
 from .points import Samples, round_root
 from .relaxing import Root, certify_incumbent, logging_context, would_close
 from .state import Exact, Means, Prepared, Standing

@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..builders import boxqp, maxcut, qubo
-from ..local_search.general.warm_up import warm_up_kernels
+from ..heuristics.multistart.warm_up import warm_up_kernels
 from ..options import parse_options
 from ..problem import Problem
 from ..runtime.arrays import Sparse

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from pyomo_sdqp.form.signs import distinct_pairs
+from pyomo_sdqp.model.signs import distinct_pairs
 
 
 @pytest.mark.parametrize("count", [0, 500])

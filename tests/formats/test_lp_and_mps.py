@@ -15,7 +15,7 @@ import pytest
 from pyomo_sdqp import FormatError, explain, limits, solve
 from pyomo_sdqp.cli import main
 from pyomo_sdqp.formats import draft
-from pyomo_sdqp.presolve.general.gather import gather
+from pyomo_sdqp.model.canonicalize import gather
 from pyomo_sdqp.problem import constraint_name, has_rows_on_x
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")

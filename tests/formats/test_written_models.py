@@ -9,7 +9,7 @@ import pytest
 
 from pyomo_sdqp import read
 from pyomo_sdqp.errors import InfeasibleError
-from pyomo_sdqp.presolve.general.gather import gather
+from pyomo_sdqp.model.canonicalize import gather
 
 SIZE = 4
 NAMES = ["e1", "inf1", "x(1_2)", "bin1"]

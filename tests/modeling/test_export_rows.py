@@ -12,8 +12,8 @@ from benchmarks.random_models import by_scip, violation
 from campaign.row_truth import find_row_truth
 from pyomo_sdqp import Problem, to_pyomo
 from pyomo_sdqp.errors import InfeasibleError
+from pyomo_sdqp.model.canonicalize import gather
 from pyomo_sdqp.modeling.detect import detect
-from pyomo_sdqp.presolve.general.gather import gather
 
 
 @pytest.mark.parametrize("family", ["binaries", "integers", "spins", "discrete-quadratic"])

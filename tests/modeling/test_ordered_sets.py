@@ -9,8 +9,8 @@ from support import finish, solve, status, variables
 
 from pyomo_sdqp import UnsupportedModelError
 from pyomo_sdqp.errors import InfeasibleError
+from pyomo_sdqp.model.canonicalize import gather
 from pyomo_sdqp.modeling.detect import detect
-from pyomo_sdqp.presolve.general.gather import gather
 
 
 def allowed_points(m, values):

@@ -17,14 +17,15 @@ from sized_models import one_machine, packing, portfolio, set_cover
 
 from pyomo_sdqp import solve
 from pyomo_sdqp.backends import clarabel, highs
-from pyomo_sdqp.presolve.general.gather import gather
-from pyomo_sdqp.relaxation.general import convex_curvature, convex_form
-from pyomo_sdqp.relaxation.general.convex_bound import ConvexBounder
-from pyomo_sdqp.relaxation.general.convex_suggest import Suggester
-from pyomo_sdqp.relaxation.general.linear_part import linear_part
+from pyomo_sdqp.model.canonicalize import gather
+from pyomo_sdqp.relaxations.convex.linear_part import linear_part
+from pyomo_sdqp.relaxations.convex.relaxation import ConvexBounder
+from pyomo_sdqp.relaxations.convex.solvers import Suggester
 from pyomo_sdqp.runtime import native
 from pyomo_sdqp.runtime.clock import Clock
 from pyomo_sdqp.runtime.spectrum import spectrum
+from pyomo_sdqp.verify.convex import curvature as convex_curvature
+from pyomo_sdqp.verify.convex import form as convex_form
 
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="caps memory and signals processes")
 with_clarabels_callback = pytest.mark.skipif(

@@ -6,7 +6,7 @@ import scipy.sparse as sp
 from scipy.optimize import linear_sum_assignment
 
 from pyomo_sdqp import Problem, solve
-from pyomo_sdqp.local_search.general.finder import Finder
+from pyomo_sdqp.heuristics.multistart.finder import Finder
 
 
 @pytest.fixture

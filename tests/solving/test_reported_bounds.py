@@ -13,11 +13,12 @@ from campaign.row_judge import FAMILIES
 from campaign.row_truth import find_row_truth
 from pyomo_sdqp import Problem, qubo, solve
 from pyomo_sdqp.errors import ContradictedBoundError
-from pyomo_sdqp.form.interval_bound import interval_bound
-from pyomo_sdqp.presolve.general import chain
-from pyomo_sdqp.relaxation.certificate import Dual
-from pyomo_sdqp.relaxation.general.certificate import Certificate
-from pyomo_sdqp.search.general import enumeration, node
+from pyomo_sdqp.presolve import chain
+from pyomo_sdqp.tree import enumeration
+from pyomo_sdqp.tree import model_node as node
+from pyomo_sdqp.verify.intervals import interval_bound
+from pyomo_sdqp.verify.lifted.certificate import Certificate
+from pyomo_sdqp.verify.sdp.dual import Dual
 
 
 @pytest.mark.parametrize("seed", range(10))
@@ -89,8 +90,8 @@ def test_a_known_optimum_names_the_node_that_cuts_it_off(monkeypatch):
     monkeypatch.setattr(enumeration, "_MOST_POINTS", 1)
     problem, watch = watched_binaries()
     program = node.ProgramSpace
-    monkeypatch.setattr("pyomo_sdqp.solving.general.state.Standing.closed", False)
-    monkeypatch.setattr("pyomo_sdqp.search.general.incumbent.ProgramIncumbent.adopt", lambda *_: False)
+    monkeypatch.setattr("pyomo_sdqp.solving.model_state.Standing.closed", False)
+    monkeypatch.setattr("pyomo_sdqp.model.incumbent.ProgramIncumbent.adopt", lambda *_: False)
     visit = program.visit
     monkeypatch.setattr(program, "visit", lambda *given: replace(visit(*given), children=[], bound=-math.inf))
     with pytest.raises(CutOffError, match="a node at depth"), watch:

@@ -12,10 +12,11 @@ from scipy.optimize import linprog
 from pyomo_sdqp import Problem, solve
 from pyomo_sdqp.backends.cvxpy import run_conic
 from pyomo_sdqp.errors import ConicSolverError
-from pyomo_sdqp.form import projection, squares
-from pyomo_sdqp.presolve import forced_zeros
-from pyomo_sdqp.presolve.lift import lift
-from pyomo_sdqp.relaxation import engines, magnitudes
+from pyomo_sdqp.model import projection, squares
+from pyomo_sdqp.paper import engines
+from pyomo_sdqp.paper.exact_class import magnitudes
+from pyomo_sdqp.paper.presolve import forced_zeros
+from pyomo_sdqp.paper.presolve.lift import lift
 from pyomo_sdqp.runtime.clock import Clock
 from pyomo_sdqp.solving import preparing
 

@@ -9,10 +9,10 @@ import pytest
 from scipy.optimize import linprog
 
 from pyomo_sdqp import Problem, solve
-from pyomo_sdqp.presolve.general.gather import gather
-from pyomo_sdqp.relaxation.general.convex_bound import ConvexBounder
+from pyomo_sdqp.model.canonicalize import gather
+from pyomo_sdqp.presolve.big_m import with_smaller_big_ms
+from pyomo_sdqp.relaxations.convex.relaxation import ConvexBounder
 from pyomo_sdqp.runtime.clock import Clock
-from pyomo_sdqp.search.general.big_m import with_smaller_big_ms
 
 
 def model_of(size, domain=pyo.NonNegativeReals):
@@ -111,7 +111,7 @@ def facilities(big):
 @pytest.mark.parametrize("shrinks", [True, False])
 def test_the_size_of_a_big_m_does_not_matter(big, shrinks, monkeypatch):
     if not shrinks:
-        monkeypatch.setattr("pyomo_sdqp.search.general.big_m._MOST_TERMS", 0)
+        monkeypatch.setattr("pyomo_sdqp.presolve.big_m._MOST_TERMS", 0)
     assert_least(*facilities(big), 53, node_limit=30)
 
 

@@ -1,0 +1,30 @@
+"""Bounds from complementarity: what holds whichever factor of a product is zero, holds."""
+
+import numpy as np
+
+from ..model.box import Region
+from ..model.model import Program
+from ..presolve.propagation import Propagator
+from .splitting import on_product, open_products
+
+_MOST_WORK = 3e8  # rough nanoseconds
+_TRIAL_WORK = 2e5
+
+
+def bounded_by_branches(program: Program, propagator: Propagator, region: Region) -> Region:
+    """Only infinite bounds change. A tree would need a leaf for every choice of zeros to find them all."""
+    if not len(program.rows.row):
+        return region
+    left, right = program.rows.left, program.rows.right
+    endless = np.isinf(region.high - region.low)
+    terms = np.flatnonzero(np.logical_or(*open_products(program, region)) & (endless[left] | endless[right]))
+    first = region
+    for term in terms[: int(_MOST_WORK / (_TRIAL_WORK + 2 * propagator.work))].tolist():
+        parts = on_product(program, first, term)  # in the smaller region, the product may no longer be open
+        ends = [(np.maximum(part.low, region.low), np.minimum(part.high, region.high)) for part in parts]
+        boxes = [propagator.tighten(low, high) for low, high in ends if (low <= high).all()]
+        if boxes := [box for box in boxes if not box.empty]:
+            low = np.where(np.isinf(region.low), np.min([box.lower for box in boxes], axis=0), region.low)
+            high = np.where(np.isinf(region.high), np.max([box.upper for box in boxes], axis=0), region.high)
+            region = Region(low, high)
+    return region

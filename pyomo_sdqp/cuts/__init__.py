@@ -1,0 +1,1 @@
+"""Separators, and the pool that keeps their cuts."""

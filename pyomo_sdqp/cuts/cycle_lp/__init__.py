@@ -1,0 +1,1 @@
+"""The odd-cycle LP of a graph of spins, with its separators."""

@@ -1,0 +1,161 @@
+"""Cycles with their prices: the bound that they prove, and how they follow a graph as it shrinks."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...model.graph import Graph, Neighbours
+from ...presolve.graph.shrunk import Shrunk
+from ...runtime.arrays import EPS, Array
+from ...runtime.compiled import inlined, kernel
+from .cycles import NO_CYCLES, Cycles
+
+
+class Proof(NamedTuple):
+    """No point exceeds `bound`, and none whose product on edge e goes against costs[e] exceeds against[e]."""
+
+    bound: float
+    costs: Array
+    against: Array
+
+
+class Pool(NamedTuple):
+    cycles: Cycles = NO_CYCLES
+    prices: Array = np.empty(0)
+
+    @property
+    def nbytes(self) -> int:
+        return self.cycles.nbytes + self.prices.nbytes
+
+    def keeping(self, kept: Array) -> "Pool":
+        return Pool(self.cycles.keeping(kept), self.prices[kept])
+
+    def renewed(self, found: Cycles) -> "Pool":
+        """The cycles that have a price, and the new ones. Equal cycles become one."""
+        room = Cycles.with_room(self.cycles.number + found.number, len(self.cycles.edges) + len(found.edges))
+        prices = np.zeros(room.number)
+        number = _merge(self.cycles, self.prices, found, room, prices)
+        return Pool(room.first(number), prices[:number])
+
+    def carried(self, shrunk: Shrunk) -> "Pool":
+        room = Cycles.with_room(self.cycles.number, len(self.cycles.edges))
+        prices = np.empty(room.number)
+        number = _carry(self.cycles, self.prices, shrunk.index, shrunk.sign, shrunk.graph.neighbours, room, prices)
+        return Pool(room.first(number), prices[:number])
+
+    def proof(self, graph: Graph) -> Proof:
+        """For any prices λ ≥ 0 on rows Ax ≤ b, and x in [−1, 1]: w·x ≤ λ·b + Σ|w − Aᵀλ|. Rounding is charged."""
+        prices = np.where(self.prices > 0, self.prices, 0)
+        edges = self.cycles.edges.astype(np.intp)
+        count = len(graph.weights)
+        loads = np.repeat(prices, self.cycles.lengths)
+        costs = graph.weights - np.bincount(edges, loads * self.cycles.signs, count)
+        sizes = np.abs(graph.weights) + np.bincount(edges, loads, count)
+        rounded = float((np.bincount(edges, minlength=count) + 2) @ sizes)
+        value = math.fsum(np.concatenate([np.abs(costs), prices * self.cycles.sides]).tolist())
+        bound = graph.widened(value, rounded)
+        against = bound - 2 * np.abs(costs) + EPS * (abs(bound) + 2 * np.abs(costs))
+        return Proof(bound, costs, against)
+
+
+@inlined
+def _scrambled(key: int) -> int:
+    key = (key + 1) * 0x2545F4914F6CDD1D
+    return (key ^ (key >> 29)) * 0x5851F42D4C957F2D
+
+
+@kernel
+def _merge(old: Cycles, old_prices: Array, new: Cycles, merged: Cycles, prices: Array) -> int:
+    """Cycles are told apart by a hash. A collision would cost a cut, and no truth."""
+    slots = 2 * len(prices) + 1
+    owner = np.full(slots, -1, np.int32)
+    hashes = np.empty(len(prices), np.int64)
+    number = 0
+    for r in range(len(prices)):
+        is_old = r < len(old_prices)
+        price = old_prices[r] if is_old else 0.0
+        if is_old and price <= 0:
+            continue
+        starts, vertices, edges, signs = old if is_old else new
+        row = r if is_old else r - len(old_prices)
+        key = 0
+        for p in range(starts[row], starts[row + 1]):
+            key += _scrambled(2 * np.int64(edges[p]) + (signs[p] < 0))
+        slot = (key >> 20) % slots
+        while owner[slot] >= 0 and hashes[owner[slot]] != key:
+            slot = (slot + 1) % slots
+        if owner[slot] < 0:
+            owner[slot] = number
+            hashes[number] = key
+            at = np.int64(merged.starts[number])
+            for p in range(starts[row], starts[row + 1]):
+                merged.vertices[at], merged.edges[at], merged.signs[at] = vertices[p], edges[p], signs[p]
+                at += 1
+            number += 1
+            merged.starts[number] = at
+        prices[owner[slot]] += price
+    return number
+
+
+@inlined
+def _edge_between(neighbours: Neighbours, i: int, j: int) -> int:
+    low = neighbours.starts[i]
+    high = neighbours.starts[i + 1]
+    while low < high:
+        middle = (low + high) >> 1
+        if neighbours.heads[middle] == j:
+            return int(neighbours.edges[middle])
+        if neighbours.heads[middle] < j:
+            low = middle + 1
+        else:
+            high = middle
+    return -1
+
+
+@kernel
+def _carry(
+    old: Cycles, old_prices: Array, index: Array, sign: Array, neighbours: Neighbours, new: Cycles, prices: Array
+) -> int:
+    """A cycle steps over the vertices that are gone. Where it now meets itself, it keeps its first odd loop."""
+    n = len(neighbours.starts) - 1
+    path = np.empty(n + 1, np.int32)
+    parities = np.empty(n + 1, np.int8)  # the product of the signs from the path's start
+    place = np.zeros(n, np.int32)
+    number = 0
+    for r in range(len(old_prices)):
+        first = np.int64(old.starts[r])
+        length = np.int64(old.starts[r + 1]) - first
+        size = 0
+        parity = 1
+        loop = -1
+        for step in range(2 * length if old_prices[r] > 0 else 0):
+            p = first + (step if step < length else step - length)
+            vertex = index[old.vertices[p]]
+            here = parity * sign[old.vertices[p]]
+            parity *= old.signs[p]
+            if vertex < 0:
+                continue
+            seen = place[vertex] < size and path[place[vertex]] == vertex
+            if seen and parities[place[vertex]] == here:
+                size = place[vertex] + 1
+                continue
+            path[size] = vertex
+            parities[size] = here
+            if seen:
+                loop = place[vertex]
+                break
+            place[vertex] = size
+            size += 1
+        at = np.int64(new.starts[number])
+        whole = loop >= 0 and size - loop > 2
+        for k in range(loop, size if whole else loop):
+            edge = _edge_between(neighbours, path[k], path[k + 1])
+            whole = whole and edge >= 0
+            new.vertices[at], new.edges[at], new.signs[at] = path[k], max(edge, 0), parities[k] * parities[k + 1]
+            at += 1
+        if whole:
+            prices[number] = old_prices[r]
+            number += 1
+            new.starts[number] = at
+    return number

@@ -1,0 +1,86 @@
+"""Gomory's mixed-integer cuts. Any multipliers give a valid cut, since every rounding is charged to its side.
+
+With s = A·x, a combination of the rows is an equation in z = (x, s). Each z is measured from its nearer bound, and
+Σ aⱼtⱼ ≤ b with t ≥ 0 gives Σ (⌊aⱼ⌋ + (fⱼ − f)⁺/(1 − f))·tⱼ + Σ min(aⱼ, 0)/(1 − f)·tⱼ ≤ ⌊b⌋, over the whole
+and the continuous t, where f and fⱼ are the fractional parts of b and aⱼ.
+"""
+
+import numpy as np
+
+from ..backends.highs import BASIC
+from ..model.model import Program
+from ..runtime.arrays import EPS, Array
+
+_LEAST_FRACTION = 0.01
+_NEGLIGIBLE = 1e-7  # a term whose whole range is smaller moves into the side
+_FAINT = 1e-6  # of a cut's largest term over the box: so does this
+_EXACT_SUMS = 2.0**50
+_MOST_BASIC = 1000
+_ROUNDINGS = 16  # beside one for each term of a sum
+
+
+def tableau_rows(program: Program, basis: Array, x: Array, most: int) -> Array:
+    """Multipliers of the rows that isolate each of the most fractional integers."""
+    none = np.empty((0, len(program.rows)))
+    basic = np.flatnonzero(basis[: program.size] == BASIC)
+    active = np.flatnonzero(basis[program.size :] != BASIC)
+    if not 0 < len(basic) == len(active) <= _MOST_BASIC:
+        return none
+    fraction = np.abs(x - np.rint(x))[basic] * program.integer[basic]
+    chosen = np.argsort(-fraction, kind="stable")[: min(most, np.count_nonzero(fraction > _LEAST_FRACTION))]
+    try:
+        solved = np.linalg.solve(program.rows.a[active][:, basic].toarray().T, np.eye(len(basic))[:, chosen])
+    except np.linalg.LinAlgError:
+        return none
+    multipliers = np.zeros((len(chosen), len(program.rows)))
+    multipliers[:, active] = solved.T
+    return multipliers
+
+
+@np.errstate(all="ignore")
+def rounding_cuts(program: Program, multipliers: Array, x: Array) -> tuple[Array, Array]:
+    """Rows slopes·x ≤ sides that keep every point that a bound must cover. For linear rows and a finite box."""
+    rows, n = program.rows, program.size
+    lower, upper, whole = _with_levels(program)
+    reach = np.maximum(-lower, upper)
+    width = upper - lower
+    noise = (len(lower) + _ROUNDINGS) * EPS
+    z = np.append(x, rows.at(x))
+    from_upper = upper - z < z - lower
+    corner = np.where(from_upper, upper, lower)
+    direction = np.where(from_upper, -1.0, 1.0)
+
+    equation = np.hstack([multipliers @ rows.a, -multipliers])
+    a = equation * direction
+    b = noise * 4 * (np.abs(multipliers) @ (rows.gross(reach[:n]) + reach[n:])) - equation @ corner
+    ranges = a * width
+    negligible = np.abs(ranges) < _NEGLIGIBLE
+    b += 2 * np.abs(ranges * negligible).sum(axis=1)
+    a[negligible] = 0.0
+
+    f = (b - np.floor(b))[:, None]
+    rounded = np.where(whole, np.floor(a) + np.maximum(a - np.floor(a) - f, 0) / (1 - f), np.minimum(a, 0) / (1 - f))
+    on_z = rounded * direction
+    slopes = on_z[:, :n] + on_z[:, n:] @ rows.a
+    sizes = (np.abs(rounded) + (a != 0) * whole) @ np.append(reach[:n], rows.gross(reach[:n]) + reach[n:])
+    sides = np.floor(b) + on_z @ corner + 4 * (noise + EPS / (1 - f[:, 0]) ** 2) * (sizes + np.abs(b))
+
+    spans = np.abs(slopes) * width[:n]
+    faint = spans <= _FAINT * spans.max(axis=1, keepdims=True)
+    sides -= (np.minimum(slopes * lower[:n], slopes * upper[:n]) * faint).sum(axis=1)
+    sides += noise * (np.abs(slopes) @ reach[:n] + np.abs(sides))
+    slopes[faint] = 0.0
+    usable = (np.abs(f[:, 0] - 0.5) < 0.5 - _LEAST_FRACTION) & np.isfinite(sides) & slopes.any(axis=1)
+    return slopes[usable], sides[usable]
+
+
+def _with_levels(program: Program) -> tuple[Array, Array, Array]:
+    """The bounds of the variables and then of the rows' levels, and which of them are whole, ends and all."""
+    rows = program.rows
+    reach = np.maximum(-program.lower, program.upper)
+    gross = rows.gross(reach)
+    whole = program.whole_rows & (gross + rows.side_sizes < _EXACT_SUMS) & (program.share == 0)
+    margins = np.where(whole, 0.0, 2 * program.margins(reach))
+    lower = np.append(program.lower, np.maximum(rows.low, -gross) - margins)
+    upper = np.append(program.upper, np.minimum(rows.high, gross) + margins)
+    return lower, upper, np.append(program.integer, whole) & (lower % 1 == 0) & (upper % 1 == 0)

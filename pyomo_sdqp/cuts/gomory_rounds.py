@@ -1,0 +1,87 @@
+"""Rounds of cuts at the root of a linear model. Those that bind stay, as rows of every node's relaxation."""
+
+from dataclasses import replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..backends.highs import BASIC
+from ..model.model import Program
+from ..relaxations.convex.relaxation import ConvexBounder
+from ..rows import RowSystem
+from ..runtime.arrays import Array
+from ..runtime.clock import Clock
+from .gomory import rounding_cuts, tableau_rows
+
+_MOST_ROUNDS = 40
+_MOST_WORK = 1.5e9  # rough nanoseconds
+_ROUND_WORK = 3e6
+_CANDIDATES = 100
+_MOST_CELLS = 2_000_000  # candidates times variables and rows
+_NEW_ENTRIES = 4000  # in a round
+_PARALLEL = 0.95  # the cosine between two cuts of a round
+_LEAST_DEPTH = 1e-6
+_PATIENCE = 3  # rounds that together must close this share of the gap:
+_PROGRESS = 0.02
+_WORTHWHILE = 0.1  # of the gap: cuts that close less would only slow the nodes
+
+
+def with_cuts(program: Program, cuts: RowSystem | None) -> Program:
+    if cuts is None:
+        return program
+    share = np.append(program.share, np.zeros(len(cuts)))
+    return replace(program, rows=RowSystem.stacked([program.rows, cuts]), share=share)
+
+
+def root_cuts(program: Program, cutoff: float, clock: Clock) -> RowSystem | None:
+    """They hold on the program's box, and None says that they don't pay."""
+    if not (program.integer.any() and np.isfinite(program.upper - program.lower).all()):
+        return None
+    own = program.size + len(program.rows)
+    slopes, sides = np.empty((0, program.size)), np.empty(0)
+    bounds: list[float] = []
+    basis, binding = None, None
+    work = 0.0
+    while len(bounds) <= _MOST_ROUNDS and work < _MOST_WORK and not clock.expired:
+        current = with_cuts(program, _as_rows(slopes, sides))
+        found = ConvexBounder(current).bound(program.lower, program.upper, cutoff, clock, basis)
+        work += _ROUND_WORK + found.work
+        if found.value <= cutoff:
+            return _as_rows(slopes, sides)
+        if found.x is None or found.warm is None or len(found.warm) != own + len(sides):
+            break
+        kept = found.warm[own:] != BASIC
+        slopes, sides = slopes[kept], sides[kept]
+        binding = _as_rows(slopes, sides)
+        bounds.append(found.value)
+        if len(bounds) > _PATIENCE and not bounds[-1 - _PATIENCE] - bounds[-1] > _PROGRESS * (bounds[-1] - cutoff):
+            break
+        multipliers = tableau_rows(current, found.warm, found.x, min(_CANDIDATES, _MOST_CELLS // own))
+        new_slopes, new_sides = rounding_cuts(current, np.vstack([multipliers, -multipliers]), found.x)
+        chosen = _deepest(new_slopes, new_sides, found.x, program.upper - program.lower)
+        if not chosen:
+            break
+        slopes, sides = np.vstack([slopes, new_slopes[chosen]]), np.append(sides, new_sides[chosen])
+        basis = np.concatenate([found.warm[:own], found.warm[own:][kept], np.full(len(chosen), BASIC, np.int8)])
+    return binding if bounds and bounds[0] - bounds[-1] > _WORTHWHILE * (bounds[0] - cutoff) else None
+
+
+def _as_rows(slopes: Array, sides: Array) -> RowSystem | None:
+    return RowSystem.linear(sp.csr_array(slopes), np.full(len(sides), -np.inf), sides) if len(sides) else None
+
+
+def _deepest(slopes: Array, sides: Array, x: Array, width: Array) -> list[int]:
+    """With each variable measured against its width."""
+    normals = slopes * width
+    lengths = np.linalg.norm(normals, axis=1)
+    normals /= lengths[:, None]
+    depths = (slopes @ x - sides) / lengths
+    chosen: list[int] = []
+    entries = 0
+    for k in np.argsort(-depths, kind="stable").tolist():
+        if depths[k] < _LEAST_DEPTH or entries > _NEW_ENTRIES:
+            break
+        if (normals[chosen] @ normals[k] < _PARALLEL).all():
+            chosen.append(k)
+            entries += int(np.count_nonzero(slopes[k]))
+    return chosen

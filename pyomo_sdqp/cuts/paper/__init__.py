@@ -1,0 +1,1 @@
+"""Separators for the nodes of the paper's class."""

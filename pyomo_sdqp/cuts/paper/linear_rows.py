@@ -1,0 +1,28 @@
+"""The form's linear rows and sign constraints. All of them are always in force."""
+
+import numpy as np
+
+from ...paper.node_context import Request
+from ...runtime.arrays import Array
+from ..inherited import Legacy
+from .family import Family
+
+
+class LinearRows(Family):
+    essential = True
+
+    def __init__(self, request: Request, legacy: Legacy) -> None:
+        super().__init__(request, legacy)
+        self.rows = request.rows
+        prices = np.zeros(len(self.rows))
+        prices[: len(legacy.prices)] = legacy.prices
+        self.first_prices = prices * (self.rows.lengths > 0)
+
+    def separate(self, vectors: Array, prices: Array, least: float) -> None:
+        """There is none to find."""
+
+    def renew(self, prices: Array) -> Array:
+        return prices
+
+    def legacy(self, prices: Array) -> Legacy:
+        return Legacy(prices=prices.astype(np.float32))

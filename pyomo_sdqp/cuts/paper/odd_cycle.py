@@ -1,0 +1,97 @@
+"""Odd cycles as rows of (R), for sparse nodes on spins. They use only the entries of Z that the objective has."""
+
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+
+from ...model.graph import Graph
+from ...paper.node_context import Request
+from ...runtime.arrays import Array
+from ...verify.sdp.program import NO_ROWS, Rows
+from ..cycle_lp.pool import Pool
+from ..cycle_lp.separation import SCAN_WORK, shortest_cycles
+from ..inherited import Legacy
+from .family import Family
+
+_MOST_DEGREE = 10  # on average: in a denser graph, cliques do as well
+_VARIABLES_PER_DEGREE = 30  # and so they do in a smaller one
+_MOST_EDGES = 1e6
+_PRODUCTS_AT_ONCE = 2**14
+
+
+def suits_cycles(request: Request) -> bool:
+    sub = request.sub
+    if not request.form.all_spins:
+        return False
+    entries = (sub.couplings != 0).sum()
+    degree = min(_MOST_DEGREE, sub.size / _VARIABLES_PER_DEGREE)
+    return bool(0 < entries <= min(degree * sub.size, 2 * _MOST_EDGES))
+
+
+class CycleCuts(Family):
+    """A legacy has a line for each step: its cycle, its two ends, and its sign."""
+
+    essential = False
+
+    def __init__(self, request: Request, legacy: Legacy) -> None:
+        super().__init__(request, legacy)
+        self._suited = suits_cycles(request)
+        self._waiting = NO_ROWS
+        self.rows = self._inherited(legacy.members) if len(legacy.members) else NO_ROWS
+        self.first_prices = legacy.prices
+
+    def _inherited(self, steps: Array) -> Rows:
+        """A variable that is now fixed becomes ±t₀."""
+        sub = self.request.sub
+        cycle, left, right, signs = steps.T
+        index = np.append(0, sub.position)
+        side = np.append(1, np.where((sub.radius == 0) & (sub.middle < 0), -1, 1))
+        lengths = np.bincount(cycle)
+        return Rows.of(lengths, index[left], index[right], signs * side[left] * side[right], lengths - 2.0)
+
+    @cached_property
+    def _graph(self) -> Graph:
+        upper = sp.triu(self.request.sub.couplings, 1, format="coo")
+        order = np.lexsort((upper.col, upper.row))
+        tails, heads = upper.row[order].astype(np.int32), upper.col[order].astype(np.int32)
+        return Graph(self.request.sub.size, tails, heads, upper.data[order])
+
+    def separate(self, vectors: Array, prices: Array, least: float) -> None:
+        if not self._suited:
+            return
+        graph = self._graph
+        x = np.empty(len(graph.weights))
+        for first in range(0, len(x), _PRODUCTS_AT_ONCE):
+            edges = slice(first, first + _PRODUCTS_AT_ONCE)
+            x[edges] = np.einsum("ij,ij->i", vectors[graph.tails[edges]], vectors[graph.heads[edges]])
+        x = np.clip(np.nan_to_num(x), -1, 1)
+        found, scanned = shortest_cycles(graph, x, least, self.request.rng, self.request.clock)
+        found = Pool().renewed(found).cycles
+        ends = graph.tails[found.edges], graph.heads[found.edges]
+        self._waiting = Rows.of(found.lengths, *ends, found.signs, found.sides)
+        self.work += SCAN_WORK * scanned
+
+    def _active(self, prices: Array) -> Rows:
+        rows = self.rows
+        active = prices > 0
+        steps = active[rows.row_of_entry]
+        return Rows.of(
+            rows.lengths[active], rows.left[steps], rows.right[steps], rows.coefficient[steps], rows.rhs[active]
+        )
+
+    def renew(self, prices: Array) -> Array:
+        waiting = self._waiting
+        if not len(prices) and not len(waiting):
+            return prices
+        self._waiting = NO_ROWS
+        self.rows = self._active(prices) + waiting
+        return np.concatenate([prices[prices > 0], np.zeros(len(waiting))])
+
+    def legacy(self, prices: Array) -> Legacy:
+        if not (prices > 0).any():
+            return Legacy()
+        rows = self._active(prices)
+        index = np.append(0, self.request.sub.free + 1)
+        steps = np.column_stack([rows.row_of_entry, index[rows.left], index[rows.right], rows.coefficient])
+        return Legacy(steps.astype(np.int32), prices[prices > 0].astype(np.float32))

@@ -1,1 +1,0 @@
-"""The paper's problem (QP)': a quadratic form, a convex set of squares, and signs."""

@@ -1,0 +1,1 @@
+"""Primal heuristics: whatever looks for good feasible points."""

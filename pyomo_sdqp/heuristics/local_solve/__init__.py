@@ -1,0 +1,1 @@
+"""Local nonlinear solves for the continuous variables."""

@@ -1,0 +1,140 @@
+"""From the end of a search to an accepted point: the discrete variables stay, and the others are solved for."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...runtime.arrays import Array
+from ...runtime.clock import Clock
+from ..moves.arrays import Landscape
+from ..moves.descent import descend
+from ..multistart.structure import Terrain
+from .dense import DenseModel
+from .flat_points import climb_past_traps
+from .lagrangian import ROUGH, climb
+
+_CHECK_WORK = 3e5  # of Program.accepts, and ten more for each entry of the rows
+_CALL_WORK = 1e5
+_HOPELESS = 1e-3  # a local solve that ends with a larger residual has found no point nearby
+_CONVERGED = 1e-11
+
+
+@dataclass(frozen=True)
+class Found:
+    """An accepted point or None, and rough nanoseconds of work, counted from sizes and never from a clock."""
+
+    point: Array | None
+    work: float
+
+
+def checked(terrain: Terrain, x: Array) -> Found:
+    return Found(x + 0.0 if terrain.program.accepts(x) else None, _CHECK_WORK + 10.0 * terrain.entries)
+
+
+def finish(terrain: Terrain, x: Array, allowed: float, clock: Clock, to_beat: float = -np.inf) -> Found:
+    """A local optimum of the continuous variables. One that is no better than `to_beat` is not worth checking."""
+    if not terrain.has_continuous:
+        return checked(terrain, x) if terrain.program.value(x) > to_beat else Found(None, _CALL_WORK)
+    return _solve(terrain, x, allowed, clock, to_beat, True)
+
+
+def exchanged(terrain: Terrain, x: Array, allowed: float, clock: Clock) -> Found:
+    """A better point than the accepted x, by unit steps of its integers, alone or in pairs."""
+    if not terrain.has_wide_integers:
+        return Found(None, 0.0)
+    moved, work = descend(terrain.land, x, allowed, clock)
+    if np.array_equal(moved, x):
+        return Found(None, work)
+    found = finish(terrain, moved, allowed, clock, terrain.program.value(x))
+    return Found(found.point, work + found.work)
+
+
+def project(terrain: Terrain, x: Array, allowed: float, clock: Clock) -> Found:
+    """A point near x that meets the rows. The objective has no say."""
+    return _solve(terrain, x, allowed, clock, -np.inf, False) if terrain.has_continuous else checked(terrain, x)
+
+
+def _solve(terrain: Terrain, x: Array, allowed: float, clock: Clock, to_beat: float, improving: bool) -> Found:
+    program, box = terrain.program, terrain.land.box
+    lower, upper = np.where(terrain.continuous, box.lower, x), np.where(terrain.continuous, box.upper, x)
+
+    def landscape() -> Landscape:
+        land = terrain.within(lower, upper)
+        return land if improving else land.flattened()
+
+    work = _CALL_WORK
+    if improving and terrain.followers.any():
+        # A far epigraph variable would first drive the others into corners, where the rows are flat.
+        land = terrain.within(np.where(terrain.followers, lower, x), np.where(terrain.followers, upper, x))
+        led = climb(land, x, ROUGH, allowed, clock, rounds=1)
+        x, work = led.x, work + led.work
+    if program.rows.is_sign.any():
+        if _breaks_signs(terrain, x):
+            rough = climb(landscape(), x, ROUGH, allowed, clock)
+            x, work = rough.x, work + rough.work
+        _keep_signs(terrain, x, lower, upper)
+    climbed = climb_past_traps(landscape(), x, allowed, clock)
+    work += climbed.work
+    is_exact = climbed.residual <= _CONVERGED and program.convex is None
+    if _HOPELESS < climbed.residual < np.inf or (is_exact and not program.value(climbed.x) > to_beat):
+        return Found(None, work)
+    found = checked(terrain, climbed.x)
+    work += found.work
+    if (found.point is not None and (is_exact or not improving)) or clock.expired:
+        return Found(found.point, work)
+    model = DenseModel(program, lower, upper, climbed.x)
+    points = [found.point]
+    if model.fits:
+        points.append(model.restored(climbed.x, clock) if found.point is None else None)
+        if all(point is None for point in points) or (improving and not is_exact):
+            points.append(model.restored(model.climb(allowed, clock), clock))
+    if improving and all(point is None for point in points) and (not model.fits or climbed.residual == np.inf):
+        projected = project(terrain, climbed.x, allowed, clock)
+        points.append(projected.point)
+        work += projected.work
+    best = max((point for point in points if point is not None), key=program.value, default=None)
+    return Found(best, work + model.work)
+
+
+def _sign_rows(terrain: Terrain) -> tuple[Array, Array, Array, Array]:
+    """Each one's two variables, and whether their product may be positive, and negative."""
+    rows = terrain.program.rows
+    which = np.flatnonzero(rows.is_sign)
+    product = rows.product_starts[which]
+    above, below = rows.high[which] > 0, rows.low[which] < 0
+    is_upright = rows.weight[product] > 0
+    return (
+        rows.left[product],
+        rows.right[product],
+        np.where(is_upright, above, below),
+        np.where(is_upright, below, above),
+    )
+
+
+def _breaks_signs(terrain: Terrain, x: Array) -> bool:
+    left, right, positive, negative = _sign_rows(terrain)
+    signs = np.sign(x[left]) * np.sign(x[right])
+    return bool((((signs > 0) & ~positive) | ((signs < 0) & ~negative)).any())
+
+
+def _keep_signs(terrain: Terrain, x: Array, lower: Array, upper: Array) -> None:
+    """Narrow the box to a part where every sign row holds. Variables choose their signs in turn, the largest first."""
+    partners: dict[int, list[tuple[int, bool, bool]]] = {}
+    for i, j, positive, negative in zip(*(column.tolist() for column in _sign_rows(terrain)), strict=True):
+        partners.setdefault(i, []).append((j, positive, negative))
+        partners.setdefault(j, []).append((i, positive, negative))
+    objective = terrain.program.objective
+    pull = 2 * (objective.q @ x) + objective.c
+    lacks_zero = (lower > 0) | (upper < 0)
+    for i in sorted(partners, key=lambda i: (not lacks_zero[i], -abs(x[i]), -abs(pull[i]))):
+        if lower[i] == upper[i] == 0:
+            continue
+        is_up = lower[i] >= 0 or (upper[i] > 0 and (x[i] or pull[i]) >= 0)
+        floors, ceilings = ([i], []) if is_up else ([], [i])
+        for j, positive, negative in partners[i]:
+            floors += [] if (negative if is_up else positive) else [j]
+            ceilings += [] if (positive if is_up else negative) else [j]
+        for j in floors:
+            lower[j] = min(max(lower[j], 0.0), upper[j])
+        for j in ceilings:
+            upper[j] = max(min(upper[j], 0.0), lower[j])

@@ -1,0 +1,1 @@
+"""Local search on the magnitudes of the paper's class."""

@@ -1,0 +1,91 @@
+"""Local search from the rounded points: a fixed amount of work, or until a clock ends."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from ...model.signs import colour_pairs
+from ...paper.form import Form
+from ...paper.points import Incumbent, Settler
+from ...runtime.arrays import Array, off_diagonal
+from ...runtime.clock import Clock
+from ...runtime.threads import Team
+from ..spins.penalties import cross_walls
+from ..spins.penalty_detection import walled_in
+from ..spins.search import best_spins
+from .ascent import ascend
+from .coordinates import coordinate_search
+
+_WORK = 1e8  # rough nanoseconds on each thread
+_ANNEALING_SHARE = 0.3  # of the time, where penalties call for other moves too
+_DENORMAL = 1e-20  # smaller couplings would slow float32 arithmetic
+
+
+def polish(
+    settler: Settler,
+    starts: list[Array],
+    incumbent: Incumbent,
+    timed: bool,
+    rng: np.random.Generator,
+    team: Team,
+    clock: Clock,
+) -> None:
+    if not starts or clock.expired:
+        return
+    if settler.form.all_spins:
+        incumbent.offer(_polish_spins(settler.form, starts, timed, rng, team, clock))
+        return
+    _polish_magnitudes(settler, starts, incumbent, rng, team, clock)
+    while timed and not clock.expired:
+        _polish_magnitudes(settler, [starts[k] for k in rng.permutation(len(starts))], incumbent, rng, team, clock)
+
+
+def _polish_spins(
+    form: Form, starts: list[Array], timed: bool, rng: np.random.Generator, team: Team, clock: Clock
+) -> Array:
+    if not walled_in(form, starts[0]):
+        return best_spins(form.couplings, starts, None if timed else _WORK, rng, team, clock)
+    annealed = best_spins(form.couplings, starts, None if timed else _WORK, rng, team, clock.share(_ANNEALING_SHARE))
+    return cross_walls(form.couplings, annealed, timed, rng, team, clock)
+
+
+def _flip_signs(settler: Settler, y: Array, work: float, rng: np.random.Generator, team: Team, clock: Clock) -> Array:
+    """The best signs for y's magnitudes. Nonzero variables that sign constraints join flip together."""
+    form = settler.form
+    groups = colour_pairs(form.size, form.pairs[(y[form.pairs[:, :2]] != 0).all(axis=1)]).root
+    groups = np.unique(groups, return_inverse=True)[1].astype(np.int32)
+    members = sp.csr_array((y, (np.arange(form.size, dtype=np.int32), groups)))
+    couplings = off_diagonal((members.T @ form.couplings @ members).tocsr())
+    couplings.data[np.abs(couplings.data) < _DENORMAL] = 0
+    couplings.eliminate_zeros()
+    flipped = y * best_spins(couplings, [np.ones(members.shape[1], np.int8)], work, rng, team, clock)[groups]
+    return max(y, flipped, key=form.value)
+
+
+def _polish_magnitudes(
+    settler: Settler, starts: list[Array], incumbent: Incumbent, rng: np.random.Generator, team: Team, clock: Clock
+) -> None:
+    form = settler.form
+    sweep_work = form.couplings.nnz + 20 * form.size
+    sweeps = int(np.clip(_WORK / 16 / sweep_work, 0, 20 + 3 * form.size))
+    count = int(np.clip(2 * _WORK / (sweep_work * (sweeps + 30)), 2, min(len(starts), 4 + form.size) + 1))
+    if form.squares.has_rows:
+        count = 1 if form.size > 300 else (2 if form.squares.convex is not None or form.size > 40 else 6)
+    first = _flip_signs(settler, starts[0], _WORK / 4, rng, team, clock)
+    chosen = [first, *starts[1 :: max(1, len(starts) // count)]][:count]
+
+    def shake(job: tuple[int, np.random.Generator]) -> Array:
+        k, own = job
+        if clock.expired:
+            return chosen[k]
+        quiet = coordinate_search(settler, chosen[k], 0, 0.0, own, clock)
+        return max(quiet, coordinate_search(settler, quiet, sweeps, 0.1 + 0.1 * (k % 4), own, clock), key=form.value)
+
+    found = sorted(team.map(shake, enumerate(rng.spawn(len(chosen)))), key=form.value, reverse=True)
+    for y in found if form.squares.has_rows else found[:3]:
+        incumbent.offer(y)
+        y = ascend(settler, y, clock)
+        incumbent.offer(y)
+    if form.squares.has_rows and incumbent.point is not None and not clock.expired:
+        y = _flip_signs(settler, incumbent.point, _WORK / 4, rng, team, clock)
+        if incumbent.offer(y):
+            incumbent.offer(ascend(settler, y, clock))

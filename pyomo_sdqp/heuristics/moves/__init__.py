@@ -1,0 +1,1 @@
+"""Compiled moves of single variables under constraints."""

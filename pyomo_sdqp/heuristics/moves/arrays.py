@@ -1,0 +1,174 @@
+"""A Program laid out for kernels that move one variable at a time."""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from ...model.model import Program
+from ...rows import RowSystem
+from ...runtime.arrays import Array, entry_rows, off_diagonal
+from ...tolerances import ROW_SHARE
+
+CONTINUOUS, INTEGER, TWO_VALUED = 0, 1, 2
+FAR = 2.0**50  # stands in for an infinite bound: whole numbers up to it are exact
+_LARGEST_TABLE = 1024  # variables, for a dense copy of the couplings
+_CONTINUOUS_GIVE = 1e-10  # of a typical term; a local solve follows
+_WIDEST_STEP = 100.0  # a wider interval says nothing of its variable's scale
+
+
+class Terms(NamedTuple):
+    """The objective is Σ linear·x + Σ curve·x² + Σ coupling·xᵢxⱼ over i < j. Each coupling is stored twice.
+
+    A pair that only a row multiplies has a stored zero. `table` holds the couplings again, row after row, or is empty.
+    """
+
+    linear: Array
+    curve: Array
+    starts: Array
+    other: Array
+    coupling: Array
+    table: Array
+
+
+class Entries(NamedTuple):
+    """One for each variable of each row, in the rows' order. It adds linear·x + curve·x² to its row."""
+
+    row_starts: Array
+    row: Array
+    variable: Array
+    linear: Array
+    curve: Array
+    column_starts: Array
+    by_column: Array
+
+
+class Links(NamedTuple):
+    """Products in rows, by variable: a unit step adds `weight` to the slope of `entry`. `place` is among the Terms."""
+
+    starts: Array
+    entry: Array
+    weight: Array
+    place: Array
+
+
+class Sides(NamedTuple):
+    """A row counts as met if it misses by at most `give`. `unit` is what a typical step does to it."""
+
+    low: Array
+    high: Array
+    give: Array
+    unit: Array
+
+
+class Box(NamedTuple):
+    lower: Array
+    upper: Array
+    kind: Array
+    movable: Array  # the variables whose ends differ
+
+
+class Landscape(NamedTuple):
+    terms: Terms
+    entries: Entries
+    links: Links
+    sides: Sides
+    box: Box
+    gain_unit: float  # what a typical step does to the objective
+
+    def flattened(self) -> "Landscape":
+        """With no objective."""
+        terms = self.terms
+        nothing = np.zeros(len(terms.linear))
+        flat = Terms(nothing, nothing, terms.starts, terms.other, np.zeros(len(terms.other)), np.zeros(0))
+        return self._replace(terms=flat)
+
+
+def landscape_of(program: Program) -> Landscape:
+    """The convex rows are left out."""
+    kind = np.where(program.two_valued, TWO_VALUED, np.where(program.integer, INTEGER, CONTINUOUS)).astype(np.uint8)
+    lower = np.where(np.isinf(program.lower), 2 * np.minimum(program.upper, -FAR / 2), program.lower)
+    upper = np.where(np.isinf(program.upper), 2 * np.maximum(program.lower, FAR / 2), program.upper)
+    width = upper - lower
+    step = np.where((kind == TWO_VALUED) | ((kind == CONTINUOUS) & (width <= _WIDEST_STEP)), width, 1.0)
+    terms = _terms(program)
+    entries = _entries(program.rows, program.size)
+    links = _links(program.rows, entries, terms)
+    gains = step * (np.abs(terms.linear) + program.sizes.q @ step)
+    gain_unit = float(np.median(gains[gains > 0])) if (gains > 0).any() else 1.0
+    return Landscape(terms, entries, links, _sides(program, step), box_of(lower, upper, kind), gain_unit)
+
+
+def box_of(lower: Array, upper: Array, kind: Array) -> Box:
+    return Box(lower, upper, kind, _indices(np.flatnonzero(lower < upper)))
+
+
+def _indices(values: Array) -> Array:
+    return values.astype(np.int64)
+
+
+def _starts(owners: Array, count: int) -> Array:
+    return _indices(np.append(0, np.cumsum(np.bincount(owners, minlength=count))))
+
+
+def _terms(program: Program) -> Terms:
+    size, rows, objective = program.size, program.rows, program.objective
+    couplings = off_diagonal(objective.q)
+    if (mixed := rows.left != rows.right).any():
+        left, right = rows.left[mixed], rows.right[mixed]
+        where = (np.concatenate([entry_rows(couplings), left, right]), np.concatenate([couplings.indices, right, left]))
+        couplings = sp.csr_array((np.append(couplings.data, np.zeros(2 * len(left))), where), shape=(size, size))
+    if not couplings.has_canonical_format:
+        couplings = couplings.copy()
+        couplings.sum_duplicates()
+    return Terms(
+        np.array(objective.c, float),
+        np.array(objective.q.diagonal(), float),
+        _indices(couplings.indptr),
+        _indices(couplings.indices),
+        2.0 * couplings.data,
+        2.0 * couplings.toarray().ravel() if size <= _LARGEST_TABLE else np.zeros(0),
+    )
+
+
+def _entries(rows: RowSystem, size: int) -> Entries:
+    in_slopes = entry_rows(rows.a).astype(np.int64) * size + rows.a.indices
+    keys = np.concatenate([in_slopes, rows.row * size + rows.left, rows.row * size + rows.right])
+    keys, position = np.unique(keys, return_inverse=True)
+    row, variable = np.divmod(keys, max(size, 1))
+    of_left = position[len(in_slopes) : len(in_slopes) + len(rows.row)]
+    return Entries(
+        _starts(row, len(rows)),
+        _indices(row),
+        _indices(variable),
+        np.bincount(position[: len(in_slopes)], rows.a.data, len(keys)).astype(float),
+        np.bincount(of_left, rows.weight * (rows.left == rows.right), len(keys)).astype(float),
+        _starts(variable, size),
+        _indices(np.argsort(variable, kind="stable")),
+    )
+
+
+def _links(rows: RowSystem, entries: Entries, terms: Terms) -> Links:
+    size = len(terms.linear)
+    mixed = rows.left != rows.right
+    mover = np.concatenate([rows.left[mixed], rows.right[mixed]])
+    order = np.argsort(mover, kind="stable")
+    other = np.concatenate([rows.right[mixed], rows.left[mixed]])[order]
+    row = np.tile(rows.row[mixed], 2)[order]
+    entry = place = np.zeros(0)
+    if len(mover):
+        entry = np.searchsorted(entries.row * size + entries.variable, row * size + other)
+        pairs = np.repeat(np.arange(size), np.diff(terms.starts)) * size + terms.other
+        place = np.searchsorted(pairs, mover[order] * size + other)
+    return Links(_starts(mover, size), _indices(entry), np.tile(rows.weight[mixed], 2)[order], _indices(place))
+
+
+def _sides(program: Program, step: Array) -> Sides:
+    rows = program.rows
+    slopes = np.abs(rows.a.data) * step[rows.a.indices]
+    products = np.abs(rows.weight) * step[rows.left] * step[rows.right]
+    logarithms = rows.per_row(np.log(np.where(slopes > 0, slopes, 1)), np.log(np.where(products > 0, products, 1)))
+    unit = np.exp(logarithms / np.maximum(rows.per_row(slopes > 0, products > 0), 1))  # a big M sways it little
+    give = ROW_SHARE / 2 * (rows.side_sizes + rows.notes.moved + unit) + rows.notes.doubt
+    give = np.where(program.whole_rows, 0.0, give + _CONTINUOUS_GIVE * unit * ~program.discrete_rows)
+    return Sides(np.array(rows.low, float), np.array(rows.high, float), give, unit)

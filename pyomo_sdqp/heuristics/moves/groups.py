@@ -1,0 +1,113 @@
+"""Rows that count two-valued variables, and rounding that keeps them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...model.model import Program
+from ...runtime.arrays import Array, entry_rows
+
+_COUNT_SLACK = 1e-9  # in a count that comes from a quotient
+_MOST_CELLS = 4_000_000  # in the table of an assignment
+
+
+@dataclass(frozen=True)
+class Groups:
+    """Disjoint sets, each with between `least` and `most` of its variables at their upper ends.
+
+    `group[j]` is the set of variable j, or −1. If each set takes one variable, a second family of sets may cross
+    them, each taking at most one: `seat[j]` is the set in that family, and `cell[group, seat]` the variable or −1.
+    `is_whole_program` says that each set takes one variable, and that nothing else constrains or moves.
+    """
+
+    group: Array
+    least: Array
+    most: Array
+    seat: Array
+    cell: Array
+    is_whole_program: bool
+
+    def rounded(self, program: Program, guide: Array) -> Array:
+        """The top k of each set, or the best assignment. Other variables go to their nearest values."""
+        x = program.snapped(guide)
+        members = np.flatnonzero(self.group >= 0)
+        if not len(members):
+            return x
+        share = np.zeros(len(x))
+        share[members] = (guide - program.lower)[members] / (program.upper - program.lower)[members]
+        x[members] = program.lower[members]
+        chosen = self._assigned(share) if self.cell.size else self._top(members, share)
+        x[chosen] = program.upper[chosen]
+        return x
+
+    def _top(self, members: Array, share: Array) -> Array:
+        members = members[np.lexsort((-share[members], self.group[members]))]
+        group = self.group[members]
+        counts = np.clip(np.rint(np.bincount(group, share[members], len(self.least))), self.least, self.most)
+        rank = np.arange(len(members)) - np.searchsorted(group, group)
+        return np.asarray(members[rank < counts[group]])
+
+    def _assigned(self, share: Array) -> Array:
+        from scipy.optimize import linear_sum_assignment
+
+        worth = np.where(self.cell >= 0, share[self.cell], -2.0 * len(self.cell))
+        chosen = self.cell[linear_sum_assignment(worth, maximize=True)]
+        return np.asarray(chosen[chosen >= 0])
+
+
+def groups_of(program: Program) -> Groups:
+    movable = program.lower < program.upper
+    counting, least, most, lengths = counting_rows(program, movable)
+    order = np.flatnonzero(counting)
+    order = order[np.argsort(least[order] != most[order], kind="stable")]
+    group, first = _disjoint(program, movable, order)
+    seat, cell = np.full(program.size, -1), np.zeros((0, 0), np.int64)
+    used = np.zeros(len(counting), bool)
+    used[first] = True
+    takes_one = len(first) > 0 and bool(((least[first] == 1) & (most[first] == 1)).all())
+    if takes_one:
+        crossing, second = _disjoint(program, movable, order[~used[order] & (most[order] == 1)])
+        is_square = len(second) == len(first) or (len(second) > len(first) and not least[second].any())
+        if is_square and ((crossing >= 0) <= (group >= 0)).all() and len(first) * len(second) <= _MOST_CELLS:
+            table = np.full((len(first), len(second)), -1)
+            members = np.flatnonzero(group >= 0)
+            table[group[members], crossing[members]] = members
+            if (crossing[members] >= 0).all() and (table >= 0).sum() == len(members):
+                seat, cell = crossing, table
+                used[second] = True
+    is_whole = takes_one and (used | (lengths == 0)).all() and ((group >= 0) == movable).all()
+    return Groups(group, least[first], most[first], seat, cell, bool(is_whole))
+
+
+def counting_rows(program: Program, movable: Array) -> tuple[Array, Array, Array, Array]:
+    """A mask of the rows that every flip up moves alike; the counts that they allow; and their movable terms."""
+    rows = program.rows
+    owner, column = entry_rows(rows.a), rows.a.indices
+    rises = rows.a.data * np.where(program.two_valued, program.upper - program.lower, 0.0)[column]
+    rise = np.ones(len(rows))
+    rise[owner[rises != 0]] = rises[rises != 0]
+    unlike = rows.per_row(movable[column] & (rises != rise[owner]), np.ones(len(rows.row))) > 0
+    lengths = rows.per_row(movable[column], movable[rows.left] | movable[rows.right])
+    base = rows.a @ np.where(program.two_valued | ~movable, program.lower, 0.0)
+    ends = np.sort([(rows.low - base) / rise, (rows.high - base) / rise], axis=0)
+    least = np.maximum(np.ceil(ends[0] - _COUNT_SLACK), 0)
+    most = np.minimum(np.floor(ends[1] + _COUNT_SLACK), lengths)
+    return ~unlike & (lengths > 1) & (least <= most), least, most, lengths
+
+
+def _disjoint(program: Program, movable: Array, candidates: Array) -> tuple[Array, Array]:
+    """Each variable's set or −1, and each set's row: the rows are taken in order unless they overlap."""
+    a = program.rows.a
+    owner = np.full(program.size, -1)
+    starts, columns = a.indptr.tolist(), a.indices.tolist()
+    fixed = set(np.flatnonzero(~movable).tolist())
+    covered: set[int] = set()
+    taken: list[int] = []
+    for r in candidates.tolist():
+        members = columns[starts[r] : starts[r + 1]]
+        if covered.isdisjoint(members):
+            members = [j for j in members if j not in fixed]
+            covered.update(members)
+            owner[members] = len(taken)
+            taken.append(r)
+    return owner, np.array(taken, int)

@@ -1,0 +1,176 @@
+"""Tabu search over flips of two-valued variables. Penalties rise and fall so that it keeps crossing the rows' edges.
+
+On a cardinality it adds and drops by turns, and on a knapsack it swings about the capacity.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...runtime.arrays import Array
+from ...runtime.clock import Clock
+from ...runtime.unmanaged import CHUNK_WORK, lean_kernel, part
+from ...runtime.views import view
+from .arrays import Landscape
+from .walk import (
+    BROKEN,
+    VALUE,
+    Walk,
+    below,
+    is_record,
+    keep_if_best,
+    level_after,
+    miss,
+    note_moved,
+    outcome,
+    refresh,
+    shift_gradient,
+    shift_slopes,
+    uniform,
+    walk_from,
+)
+
+_TURN, _PRICE, _LAST_MET, _EPISODE_END, _TENURE, _PATIENCE = range(6)  # places in `_Memory.dials`
+_EASING = 0.97  # of the price, at each point that meets the rows
+_STIFFENING = 1.06  # at each turn after the patience has run out
+_PRICES = (1e-6, 1e9)  # in typical gains
+_BLAME = 0.3  # added to the weight of a row that stays broken
+_BLAME_TURNS = 8
+_EPISODE_TURNS = 6  # for each variable
+_LONGEST_TENURE = 24
+
+
+class _Memory(NamedTuple):
+    """A flip takes a variable to `flipped`, and adds `cost` to the weighted misses: its entries' `share`s."""
+
+    flipped: Array
+    cost: Array
+    share: Array
+    weight: Array
+    free_at: Array
+    dials: Array
+
+
+def tabu_search(land: Landscape, x: Array, work: float, rng: np.random.Generator, clock: Clock) -> Array:
+    """For a landscape whose movable variables are all two-valued."""
+    walk = walk_from(land, x, rng)
+    size = len(x)
+    dials = np.zeros(6)
+    dials[_PRICE] = land.gain_unit
+    flipped = np.where(x == land.box.lower, land.box.upper, land.box.lower)
+    memory = _Memory(flipped, np.zeros(size), np.zeros(len(walk.slope)), 1 / land.sides.unit, np.zeros(size), dials)
+    while work > 0 and not clock.expired:
+        work -= _search(land, walk, memory, float(min(work, CHUNK_WORK)))
+    return outcome(walk)
+
+
+@part
+def _price_row(land: Landscape, walk: Walk, memory: _Memory, r: int) -> float:
+    entries = land.entries
+    now = miss(land.sides, r, walk.level[r])
+    weight = memory.weight[r]
+    for e in range(entries.row_starts[r], entries.row_starts[r + 1]):
+        j = entries.variable[e]
+        share = weight * (miss(land.sides, r, level_after(land, walk, e, walk.x[j], memory.flipped[j])) - now)
+        memory.cost[j] += share - memory.share[e]
+        memory.share[e] = share
+    return 8 + 3.5 * (entries.row_starts[r + 1] - entries.row_starts[r])
+
+
+@part
+def _flip_gain(land: Landscape, walk: Walk, memory: _Memory, j: int) -> float:
+    now, target = walk.x[j], memory.flipped[j]
+    return (target - now) * (walk.gradient[j] + land.terms.curve[j] * (target + now))
+
+
+@part
+def _flip(land: Landscape, walk: Walk, memory: _Memory, j: int) -> float:
+    entries = land.entries
+    now, target = walk.x[j], memory.flipped[j]
+    walk.tally[VALUE] += _flip_gain(land, walk, memory, j)
+    work = shift_gradient(land, walk, j, target - now) + shift_slopes(land, walk, j, target - now)
+    walk.x[j] = target
+    memory.flipped[j] = now
+    note_moved(walk, j)
+    for p in range(entries.column_starts[j], entries.column_starts[j + 1]):
+        e = entries.by_column[p]
+        r = entries.row[e]
+        walk.tally[BROKEN] -= miss(land.sides, r, walk.level[r]) > 0
+        walk.level[r] = level_after(land, walk, e, now, target)
+        walk.tally[BROKEN] += miss(land.sides, r, walk.level[r]) > 0
+        work += _price_row(land, walk, memory, r)
+    return work
+
+
+@part
+def _best_flip(land: Landscape, walk: Walk, memory: _Memory) -> int:
+    """A tabu flip is allowed if it gives a record from a point that meets the rows. Ties go by a random start."""
+    movable = land.box.movable
+    turn, price = memory.dials[_TURN], memory.dials[_PRICE]
+    k = below(walk, len(movable))
+    chosen = movable[k]
+    top = -np.inf
+    for _ in range(len(movable)):
+        j = movable[k]
+        k = k + 1 if k + 1 < len(movable) else 0
+        score = _flip_gain(land, walk, memory, j) - price * memory.cost[j]
+        if score > top and (
+            memory.free_at[j] <= turn or (walk.tally[BROKEN] == 0 and is_record(land, walk, walk.tally[VALUE] + score))
+        ):
+            top = score
+            chosen = j
+    return chosen
+
+
+@part
+def _adapt(land: Landscape, walk: Walk, memory: _Memory) -> float:
+    dials = memory.dials
+    if walk.tally[BROKEN] == 0:
+        dials[_LAST_MET] = dials[_TURN]
+        dials[_PRICE] = max(dials[_PRICE] * _EASING, _PRICES[0] * land.gain_unit)
+        return 0.0
+    overdue = int(dials[_TURN] - dials[_LAST_MET] - dials[_PATIENCE])
+    if overdue <= 0:
+        return 0.0
+    dials[_PRICE] = min(dials[_PRICE] * _STIFFENING, _PRICES[1] * land.gain_unit)
+    if overdue % _BLAME_TURNS:
+        return 0.0
+    work = 2.0 * len(walk.level)
+    for r in range(len(walk.level)):
+        if miss(land.sides, r, walk.level[r]) > 0:
+            memory.weight[r] += _BLAME / land.sides.unit[r]
+            work += _price_row(land, walk, memory, r)
+    return work
+
+
+@lean_kernel
+def _search(land: Landscape, walk: Walk, memory: _Memory, allowed: float) -> float:
+    """Each episode draws its own tenure and patience, and all but the first begin with some random flips."""
+    land, walk, memory = view(land), view(walk), view(memory)
+    dials, movable = memory.dials, land.box.movable
+    count = len(movable)
+    work = refresh(land, walk)
+    keep_if_best(land, walk)
+    if dials[_TURN] == 0:
+        for r in range(len(walk.level)):
+            work += _price_row(land, walk, memory, r)
+    kicks = 0
+    while True:
+        if dials[_TURN] >= dials[_EPISODE_END]:
+            kicks = below(walk, 2 + count // 8) if dials[_TURN] > 0 else 0
+            dials[_EPISODE_END] = dials[_TURN] + _EPISODE_TURNS * count
+            dials[_TENURE] = 2 + uniform(walk) * min(count / 4, _LONGEST_TENURE)
+            dials[_PATIENCE] = 1 + int(12 * uniform(walk) ** 2)
+        dials[_TURN] += 1
+        if kicks > 0 and walk.tally[BROKEN] == 0:
+            j = movable[below(walk, count)]
+            kicks -= 1
+        else:
+            j = _best_flip(land, walk, memory)
+        work += 60 + 2.2 * count + _flip(land, walk, memory, j)
+        memory.free_at[j] = dials[_TURN] + 2 + uniform(walk) * dials[_TENURE]
+        if keep_if_best(land, walk):
+            dials[_EPISODE_END] = dials[_TURN] + _EPISODE_TURNS * count
+        work += _adapt(land, walk, memory)
+        if work >= allowed:
+            return work

@@ -1,0 +1,1 @@
+"""Rounds of heuristics from many starts, for models with constraints."""

@@ -1,0 +1,81 @@
+"""How long a multistart goes on. Work is in rough nanoseconds, counted from sizes and never from a clock."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .structure import Terrain
+
+_PAIR_WORK = 8e3  # for each pair of variables
+_ENTRY_WORK = 2e4  # for each entry of the rows
+_CONTINUOUS_FACTOR = 5.0
+_LEAST_WORK = 4e6
+_MOST_WORK = 2.4e9
+_MOST_FIRST_WORK = 2e8
+_MOST_SPIN_WORK = 8e8  # sixteen chains share each step
+_DISPUTED_FACTOR = 6.0
+_PATIENCE = 3.0  # times the work that it took to find the best point
+_LONGEST_FACTOR = 30.0
+
+
+@dataclass(frozen=True)
+class Effort:
+    """It ends once `least` work is done and `witnesses` searches have each reached the best value on their own.
+
+    Failing that, it ends after `most` work. A late gain puts the end off, but not past `longest`.
+    """
+
+    least: float
+    most: float
+    witnesses: int
+    longest: float = 0.0
+
+    def left(self, work: float, work_to_best: float, witnesses: int) -> float:
+        if work >= self.least and witnesses >= self.witnesses:
+            return 0.0
+        return max(self.most, min(_PATIENCE * work_to_best, self.longest)) - work
+
+
+def planned_work(terrain: Terrain) -> float:
+    size = int(terrain.movable.sum())
+    work = _PAIR_WORK * size**2 + _ENTRY_WORK * terrain.entries
+    return float(np.clip(work * (_CONTINUOUS_FACTOR if terrain.has_continuous else 1), _LEAST_WORK, _MOST_WORK))
+
+
+def brief(terrain: Terrain) -> Effort:
+    return Effort(0.0, min(planned_work(terrain) / 2, _MOST_FIRST_WORK), 3)
+
+
+def modest(terrain: Terrain) -> Effort:
+    """Before a proof that is likely to be short. Its nodes look for points too."""
+    planned = planned_work(terrain)
+    return Effort(planned / 8, planned / 2, 3)
+
+
+def usual(terrain: Terrain) -> Effort:
+    planned = planned_work(terrain)
+    ceiling = _MOST_SPIN_WORK if terrain.relies_on_spins else _MOST_WORK
+    return Effort(planned / 4, min(_DISPUTED_FACTOR * planned, ceiling), 4)
+
+
+def remaining(terrain: Terrain) -> Effort:
+    """After a modest search and a proof that left the gap open."""
+    effort = usual(terrain)
+    return replace(effort, most=max(effort.least, effort.most - modest(terrain).most))
+
+
+def persistent(terrain: Terrain) -> Effort:
+    """Under a time limit, before a proof: it goes on while better points keep coming."""
+    effort = usual(terrain)
+    return replace(effort, longest=_LONGEST_FACTOR * effort.most)
+
+
+def patient(terrain: Terrain) -> Effort:
+    """Under a time limit that nothing else has a use for."""
+    effort = persistent(terrain)
+    return replace(effort, most=_PATIENCE * effort.most)
+
+
+def endless(_: Terrain) -> Effort:
+    return Effort(math.inf, math.inf, 0)

@@ -1,0 +1,106 @@
+"""Points for the general form. Whatever comes out has been accepted by the Program."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ...model.model import Program
+from ...runtime.arrays import Array
+from ...runtime.clock import Clock
+from ...runtime.threads import Team
+from ..local_solve.finishing import Found, checked, exchanged, finish, project
+from ..moves.chains import mend
+from .effort import Effort, planned_work
+from .mip import suggestion
+from .rounds import Multistart, nearness
+from .searches import by_warm_chains, searches_for
+from .structure import Terrain
+
+__all__ = ["Finder", "Found"]
+
+_QUICK_WORK = 5e3  # rough nanoseconds for each variable
+_QUICK_ENTRY_WORK = 50.0
+_QUICK_SOLVE_FACTOR = 100  # a local solve is rarely that long, and is worth nothing if cut short
+_ROUNDING_WORK = 1.5e5
+_REFINING_WORK = 2e8
+_SETTLING_WORK = 5e8
+_SETTLING_ATTEMPTS = 4
+
+
+class Finder:
+    """Threads may share one: it keeps nothing but caches."""
+
+    def __init__(self, program: Program) -> None:
+        self._terrain = Terrain(program)
+
+    @np.errstate(all="ignore")
+    def quick(self, guide: Array, rng: np.random.Generator, clock: Clock) -> Found:
+        """Round a relaxation's point toward the rows, search briefly, and solve for the continuous variables."""
+        terrain = self._terrain
+        if not terrain.movable.any():
+            return checked(terrain, terrain.centre)
+        work = _QUICK_WORK * terrain.program.size + _QUICK_ENTRY_WORK * terrain.entries
+        if not terrain.has_continuous:
+            is_special = terrain.suits_tabu or terrain.suits_exchanges or terrain.packing is not None
+            search = searches_for(terrain)[0] if is_special else by_warm_chains
+            found = checked(terrain, search(terrain, guide, work, rng, clock))
+            if found.point is None:
+                found = checked(terrain, by_warm_chains(terrain, guide, work, rng, clock))
+                work *= 2
+            return Found(found.point, _ROUNDING_WORK + work + found.work)
+        allowed = _QUICK_SOLVE_FACTOR * (work + _ROUNDING_WORK)
+        first = finish(terrain, terrain.rounded(guide), allowed, clock)
+        if not terrain.has_discrete and first.point is not None:
+            return Found(first.point, _ROUNDING_WORK + first.work)
+        to_beat = -np.inf if first.point is None else terrain.program.merit(first.point)
+        x = by_warm_chains(terrain, guide if first.point is None else first.point, work, rng, clock)
+        second = finish(terrain, x, allowed, clock, to_beat)
+        is_better = second.point is not None and terrain.program.merit(second.point) > to_beat
+        return Found((second if is_better else first).point, _ROUNDING_WORK + work + first.work + second.work)
+
+    @np.errstate(all="ignore")
+    def thorough(
+        self,
+        effort: Callable[[Terrain], Effort],
+        guides: Sequence[Array],
+        best: Array | None,
+        rng: np.random.Generator,
+        team: Team,
+        clock: Clock,
+        offer: Callable[[Array], object],
+    ) -> None:
+        """Search from the guides, from `best` and from random points, and offer each point that is better."""
+        if self._terrain.movable.any():
+            Multistart(self._terrain, rng, team, clock, offer).run(guides, best, effort(self._terrain))
+        elif best is None and (point := checked(self._terrain, self._terrain.centre).point) is not None:
+            offer(point)
+
+    @np.errstate(all="ignore")
+    def refine(self, x: Array, clock: Clock) -> Found:
+        """From a point that came from elsewhere, a local optimum of the integers and the continuous variables."""
+        terrain = self._terrain
+        found = exchanged(terrain, x, _REFINING_WORK, clock)
+        if found.point is not None or not terrain.has_continuous:
+            return found
+        return finish(terrain, x, _REFINING_WORK, clock, terrain.program.merit(x))
+
+    @np.errstate(all="ignore")
+    def settle(self, x: Array, clock: Clock) -> Array | None:
+        """x itself if it is accepted, or else an accepted point near it. The objective has no say."""
+        terrain, program = self._terrain, self._terrain.program
+        if program.accepts(x):
+            return x
+        x = terrain.rounded(x)
+        point = project(terrain, x, _SETTLING_WORK, clock).point
+        rng = np.random.default_rng(0)
+        start: Array | None = x
+        for attempt in range(_SETTLING_ATTEMPTS):
+            if point is not None or start is None or not terrain.movable.any():
+                break
+            mended = mend(terrain.land, start, planned_work(terrain) / _SETTLING_ATTEMPTS, rng, clock)
+            point = project(terrain, mended, _SETTLING_WORK, clock).point
+            if point is None and program.convex is not None:
+                terrain = terrain.touched_at([mended])
+            if point is None and attempt == 0:
+                start = suggestion(program, nearness(terrain, x), clock)
+        return point

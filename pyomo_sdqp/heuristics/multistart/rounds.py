@@ -1,0 +1,212 @@
+"""Rounds of searches side by side. What a round does depends only on the rounds before it, never on the threads."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...runtime.arrays import Array
+from ...runtime.clock import Clock
+from ...runtime.threads import Team
+from ..local_solve.finishing import checked, exchanged, finish
+from .effort import Effort, planned_work
+from .mip import suggestion
+from .searches import Search, by_jumping, by_warm_chains, searches_for
+from .structure import Terrain
+
+_JOBS = 4  # in a round
+_SPIN_JOBS = 2  # each has many chains already
+_SPARE_ROUNDS = 6  # while there is no point
+_FIRST_JOB_SHARE = 1 / 48  # of the planned work
+_LONGEST_JOB_SHARE = 1 / 12  # of the work that is done or allowed
+_LONGEST_JOB_WORK = 4e9  # rough nanoseconds
+_LEAST_JOB_WORK = 2.5e5
+_SWEEPING_WORK = 1e4  # the least for each variable, in a job
+_THREAD_WORK = 2e6  # a shorter job is not worth a thread
+_SOLVE_WORK = 1.5e8  # allowed for one local solve, however short the job
+_EXCHANGE_WORK = 6e8  # the most, for one new best point
+_CHAIN_WORK = 2e4  # for each variable, between two local solves
+_TURN_WORK = 2e5  # of drawing, rounding and valuing points in Python
+_MOST_TANGENT_POINTS = 60
+_CLEAR_GAIN = 1e-12
+_SAME_VALUE = 1e-8  # of the objective's terms
+
+
+@dataclass(frozen=True)
+class _Job:
+    search: Search
+    start: Array | None
+    work: float
+    rng: np.random.Generator
+
+
+@dataclass(frozen=True)
+class _Outcome:
+    point: Array | None
+    last: Array  # accepted or not
+    value: float  # the best that the job reached, or −inf
+    work: float
+
+
+class Multistart:
+    """One call's state. The search that has done best so far gets more of the jobs."""
+
+    def __init__(
+        self, terrain: Terrain, rng: np.random.Generator, team: Team, clock: Clock, offer: Callable[[Array], object]
+    ) -> None:
+        self._terrain = terrain
+        self._rng = rng
+        self._team = team
+        self._clock = clock
+        self._offer = offer
+        self._best: Array | None = None
+        self._value = -np.inf
+        self._exchanged: Array | None = None
+        self._last = terrain.centre
+        self._searches = searches_for(terrain)
+        self._records: dict[Search, list[float]] = {search: [] for search in self._searches}
+        self._tangent_points = 0
+        self._jobs = _SPIN_JOBS if terrain.relies_on_spins else _JOBS
+        self._work = 0.0
+        self._work_to_best = 0.0
+        self._witnesses = 0
+
+    def run(self, guides: Sequence[Array], best: Array | None, effort: Effort) -> None:
+        """Jobs start short and double, so that an easy model is soon done with and a hard one gets long searches."""
+        terrain, clock = self._terrain, self._clock
+        if best is not None and terrain.program.accepts(best):
+            self._best, self._value = best, terrain.program.merit(best)
+        starts = self._begin([*guides, *([] if best is None else [best])])
+        shortest = max(_LEAST_JOB_WORK, _SWEEPING_WORK * terrain.program.size)
+        work = max(shortest, _FIRST_JOB_SHARE * planned_work(terrain))
+        done = 0
+        while not clock.expired:
+            left = effort.left(self._work, self._work_to_best, self._witnesses) / self._jobs
+            if left < (work / 4 if done else 0):
+                break
+            self._round(starts, min(work, left), done)
+            done += 1
+            if done == 1 and self._best is None and not terrain.program.rows.is_quadratic.all():
+                self._ask_highs()
+            allowed = max(self._work, effort.most if effort.most < math.inf else planned_work(terrain) * _JOBS)
+            work = float(np.clip(_LONGEST_JOB_SHARE * allowed, work, min(2 * work, _LONGEST_JOB_WORK)))
+        for spare in range(_SPARE_ROUNDS):
+            if self._best is None and not clock.expired:
+                self._round(starts, max(work, planned_work(terrain) / _JOBS**2), done + spare)
+
+    def _begin(self, guides: list[Array]) -> list[Array]:
+        """Round each guide. Returns them with the best last."""
+        terrain = self._terrain
+        values: list[float] = []
+        for guide in guides:
+            if self._clock.expired and values:
+                break
+            rounded = terrain.rounded(guide)
+            values.append(terrain.program.merit(rounded))
+            if values[-1] > self._value:
+                self._take(checked(terrain, rounded).point)
+        return [terrain.inside(guides[k]) for k in np.argsort(values)]
+
+    def _take(self, point: Array | None) -> None:
+        if point is not None and (value := self._terrain.program.merit(point)) > self._value:
+            if value > self._value + self._nearly(point):
+                self._witnesses = 0
+                self._work_to_best = self._work
+            self._best, self._value = point, value
+            self._offer(point)
+
+    def _nearly(self, point: Array) -> float:
+        return _SAME_VALUE * self._terrain.program.sizes.at(np.abs(point))
+
+    def _round(self, starts: list[Array], work: float, number: int) -> None:
+        searches = self._searches
+        ranked = sorted(searches, key=lambda search: -np.mean(sorted(self._records[search][-6:] or [np.inf])[-2:]))
+        jobs = []
+        for k, rng in enumerate(self._rng.spawn(self._jobs)):
+            if number == 0 or self._terrain.relies_on_spins:
+                search = searches[k % len(searches)]
+            else:
+                search = ranked[0] if k < _JOBS - 1 else ranked[-1 - number % max(len(ranked) - 1, 1)]
+            start = starts.pop() if starts else self._best if k == 0 or self._terrain.relies_on_spins else None
+            jobs.append(_Job(search, start, work, rng))
+        team = self._team if work >= _THREAD_WORK else Team()
+        outcomes = team.map(self._work_on, jobs)
+        self._work += sum(outcome.work for outcome in outcomes)
+        for job, outcome in zip(jobs, outcomes, strict=True):
+            self._take(outcome.point)
+            if job.start is None:
+                self._records[job.search].append(outcome.value)
+                if outcome.point is not None:
+                    self._witnesses += outcome.value >= self._value - self._nearly(outcome.point)
+        self._exchange()
+        self._last = outcomes[0].last
+        self._touch([outcome.last for outcome in outcomes])
+
+    def _exchange(self) -> None:
+        """Annealing ends warm, and among many integers it leaves a few out of place."""
+        if self._best is not None and self._best is not self._exchanged:
+            found = exchanged(self._terrain, self._best, min(_EXCHANGE_WORK, planned_work(self._terrain)), self._clock)
+            self._work += found.work
+            self._take(found.point)
+            self._exchanged = self._best
+
+    def _touch(self, points: list[Array]) -> None:
+        """Show the kernels the convex rows that these points break."""
+        convex = self._terrain.program.convex
+        if convex is not None and self._tangent_points < _MOST_TANGENT_POINTS:
+            outside = [x for x in points if not (convex.values(x**2) <= 0).all()]
+            self._tangent_points += len(outside)
+            self._terrain = self._terrain.touched_at(outside) if outside else self._terrain
+
+    @np.errstate(all="ignore")
+    def _work_on(self, job: _Job) -> _Outcome:
+        terrain, clock = self._terrain, self._clock
+        x = terrain.random_point(job.rng) if job.start is None else job.start
+        if terrain.has_continuous:
+            return self._iterate(job, x)
+        x = job.search(terrain, x, job.work, job.rng, clock)
+        point = checked(terrain, x).point
+        return _Outcome(point, x, -np.inf if point is None else terrain.program.merit(point), job.work)
+
+    def _iterate(self, job: _Job, start: Array) -> _Outcome:
+        """Searches and local solves by turns. Each search sets out from the job's best point, or from a random one."""
+        terrain, clock, rng = self._terrain, self._clock, job.rng
+        each = min(job.work / 2, _CHAIN_WORK * terrain.program.size)
+        point, value, left = None, -np.inf, job.work
+        x = start
+        while left > 0 and not clock.expired:
+            is_given = left == job.work and job.start is not None
+            if is_given or job.search is by_jumping:
+                x = terrain.rounded(start) if start is not point else by_jumping(terrain, start, each, rng, clock)
+            else:
+                x = job.search(terrain, start, each, rng, clock)
+                left -= each
+            found = finish(
+                terrain,
+                x,
+                max(_SOLVE_WORK, job.work),
+                clock,
+                value + _CLEAR_GAIN * abs(value) if point is not None else value,
+            )
+            left -= _TURN_WORK + found.work
+            if found.point is not None and (new := terrain.program.merit(found.point)) > value:
+                point, value = found.point, new
+            start = point if point is not None and rng.random() < 0.5 else terrain.random_point(rng)
+        return _Outcome(point, x, value, job.work - left)
+
+    def _ask_highs(self) -> None:
+        """For any point, where the moves have found none."""
+        terrain = self._terrain
+        x = suggestion(terrain.program, nearness(terrain, self._last), self._clock)
+        if x is not None:
+            self._take(checked(terrain, x).point)
+            self._take(finish(terrain, x, _SOLVE_WORK, self._clock).point)
+            self._take(self._work_on(_Job(by_warm_chains, x, planned_work(terrain) / _JOBS**2, self._rng)).point)
+
+
+def nearness(terrain: Terrain, x: Array) -> Array:
+    """Gains that reward each variable for staying at the bound where it is."""
+    lower, upper = terrain.program.lower, terrain.program.upper
+    widths = np.where(terrain.program.two_valued & terrain.movable, upper - lower, 1.0)
+    return np.asarray(((x >= upper) * 1.0 - (x <= lower)) / widths)

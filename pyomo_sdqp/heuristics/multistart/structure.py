@@ -1,0 +1,142 @@
+"""What the searches know of one Program, each part worked out when it is first needed."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+
+from ...model.model import Program
+from ...rows import RowNotes, RowSystem
+from ...runtime.arrays import Array, entry_rows
+from ..moves.arrays import FAR, Landscape, box_of, landscape_of
+from ..moves.groups import Groups, groups_of
+from ..moves.packing import Packing, packing_of
+from ..moves.spins import SpinModel
+
+_MOST_TABU_VARIABLES = 3000  # each turn looks at them all
+_MOST_LARGE_GROUPS = 300  # a few turns then change much of the point
+_MOST_SPIN_ROWS = 16
+_FEWEST_SPINS = 600
+_START_OCTAVES = 6.0
+
+
+class Terrain:
+    """Kernels see the convex rows as their tangents at the `touching` points."""
+
+    def __init__(self, program: Program, touching: tuple[Array, ...] = ()) -> None:
+        self.program = program
+        self._touching = touching
+
+    def touched_at(self, points: list[Array]) -> "Terrain":
+        return Terrain(self.program, (*self._touching, *points))
+
+    @cached_property
+    def land(self) -> Landscape:
+        program = self.program
+        if program.convex is None:
+            return landscape_of(program)
+        far_corner = np.maximum(np.abs(program.lower), np.abs(program.upper))
+        far_corner = np.where(np.isinf(far_corner), 1 + np.abs(self.centre), far_corner)
+        tangents = [program.convex.tangents(x**2) for x in (far_corner, far_corner / 2, *self._touching)]
+        a = sp.vstack([a for a, _ in tangents], format="csr")
+        high = np.concatenate([b for _, b in tangents])
+        squared = a.indices.astype(np.int64)
+        notes = replace(RowNotes.none(len(high)), decimal=np.ones(len(high), bool))
+        low = np.full(len(high), -np.inf)
+        cuts = RowSystem(
+            sp.csr_array(a.shape), low, high, entry_rows(a).astype(np.int64), squared, squared, a.data, notes
+        )
+        return landscape_of(replace(program, rows=RowSystem.stacked([program.rows, cuts]), convex=None))
+
+    @cached_property
+    def groups(self) -> Groups:
+        return groups_of(self.program)
+
+    @cached_property
+    def movable(self) -> Array:
+        return np.asarray(self.program.lower < self.program.upper)
+
+    @cached_property
+    def continuous(self) -> Array:
+        return np.asarray(self.movable & ~self.program.discrete)
+
+    @cached_property
+    def followers(self) -> Array:
+        """Continuous variables that enter curved rows, but no product."""
+        program = self.program
+        in_curved_rows = np.zeros(program.size, bool)
+        in_curved_rows[program.rows.a.indices[program.rows.is_quadratic[entry_rows(program.rows.a)]]] = True
+        return np.asarray(self.continuous & in_curved_rows & ~program.in_products)
+
+    @cached_property
+    def has_continuous(self) -> bool:
+        return bool(self.continuous.any())
+
+    @cached_property
+    def has_discrete(self) -> bool:
+        return bool((self.movable & self.program.discrete).any())
+
+    @cached_property
+    def has_wide_integers(self) -> bool:
+        return bool((self.movable & self.program.integer & ~self.program.two_valued).any())
+
+    @cached_property
+    def is_two_valued(self) -> bool:
+        return bool(self.program.two_valued[self.movable].all())
+
+    @cached_property
+    def suits_tabu(self) -> bool:
+        return self.is_two_valued and self.program.size <= _MOST_TABU_VARIABLES
+
+    @cached_property
+    def suits_exchanges(self) -> bool:
+        if not (self.is_two_valued and self.program.convex is None and self.groups.is_whole_program):
+            return False
+        return self.suits_tabu or len(self.groups.least) <= _MOST_LARGE_GROUPS
+
+    @cached_property
+    def packing(self) -> Packing | None:
+        return packing_of(self.program, self.groups) if self.is_two_valued and self.program.convex is None else None
+
+    @cached_property
+    def suits_spins(self) -> bool:
+        program = self.program
+        is_plain = self.is_two_valued and program.convex is None and not program.rows.is_quadratic.any()
+        return is_plain and len(program.rows) <= _MOST_SPIN_ROWS and program.size >= _FEWEST_SPINS
+
+    @cached_property
+    def relies_on_spins(self) -> bool:
+        return self.suits_spins and not (self.suits_tabu or self.suits_exchanges) and self.packing is None
+
+    @cached_property
+    def spins(self) -> SpinModel:
+        return SpinModel.of(self.program)
+
+    @cached_property
+    def centre(self) -> Array:
+        """The point of the box that is nearest to zero."""
+        return np.asarray(np.clip(0.0, self.program.lower, self.program.upper))
+
+    @cached_property
+    def entries(self) -> int:
+        return int(self.program.rows.lengths.sum())
+
+    def within(self, lower: Array, upper: Array) -> Landscape:
+        return self.land._replace(box=box_of(lower, upper, self.land.box.kind))
+
+    def inside(self, x: Array) -> Array:
+        """A finite point of the box, whatever x holds."""
+        return np.asarray(np.clip(np.where(np.isfinite(x), x, self.centre), self.land.box.lower, self.land.box.upper))
+
+    def rounded(self, guide: Array) -> Array:
+        return self.groups.rounded(self.program, self.inside(guide))
+
+    def random_point(self, rng: np.random.Generator) -> Array:
+        """A wide box says little of the scale, so the point is drawn from a part of it of any order of size."""
+        box = self.land.box
+        widths = box.upper - box.lower
+        widest = float(widths[widths < FAR / 2].max(initial=0))
+        radius = (1 + np.abs(self.centre)) * 2 ** rng.uniform(0, max(np.log2(1 + widest), _START_OCTAVES))
+        radius = np.where(self.program.two_valued, np.inf, radius)
+        return rng.uniform(np.maximum(box.lower, self.centre - radius), np.minimum(box.upper, self.centre + radius))

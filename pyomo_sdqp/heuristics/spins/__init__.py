@@ -1,0 +1,1 @@
+"""Local search on spins with no constraints."""

@@ -1,1 +1,0 @@
-"""Improving a feasible point."""

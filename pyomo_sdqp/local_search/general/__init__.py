@@ -1,1 +1,0 @@
-"""Points that keep rows on x."""

@@ -1,0 +1,51 @@
+"""Pairs of two-valued variables that a linear row keeps from being at certain ends together."""
+
+import numpy as np
+
+from ..runtime.arrays import Array, entry_rows
+from .model import Program
+
+_MOST_CONFLICTS = 2_000_000
+
+
+def find_conflicts(program: Program, lower: Array, upper: Array) -> Array:
+    """Rows of two literals. Literal 2i is xᵢ at its lower end, and 2i + 1 at its upper."""
+    rows = program.rows
+    count = len(rows)
+    bounded = np.isfinite(lower) & np.isfinite(upper)
+    lower, upper = (np.where(bounded, ends, 0.0) for ends in (lower, upper))
+    usable = ~rows.is_quadratic & ~rows.uses(~bounded)
+    margins = program.margins(np.maximum(-lower, upper))
+    owner = entry_rows(rows.a)
+    column = rows.a.indices
+    rise = np.abs(rows.a.data) * ((upper - lower) * program.two_valued)[column]
+    found = [np.empty((0, 2), np.int64)]
+    for sign, side in ((1.0, rows.high), (-1.0, -rows.low)):
+        slope = sign * rows.a.data
+        least = np.bincount(owner, slope * np.where(slope > 0, lower[column], upper[column]), count)
+        room = np.where(usable, side + 3 * margins - least, np.inf)
+        entries = np.flatnonzero((rise > 0) & np.isfinite(room[owner]))
+        first, second = _pairs_past(owner[entries], rise[entries], room[owner[entries]])
+        literal = (2 * column.astype(np.int64) + (slope > 0))[entries]
+        found.append(np.column_stack([literal[first], literal[second]]))
+    pairs = np.sort(np.concatenate(found), axis=1)
+    keys = np.unique(pairs[:, 0] * 2 * program.size + pairs[:, 1])
+    return np.column_stack(np.divmod(keys, 2 * max(program.size, 1)))
+
+
+def _pairs_past(owner: Array, rise: Array, room: Array) -> tuple[Array, Array]:
+    """The pairs of entries of one row whose rises add up to more than its room."""
+    count = len(rise)
+    order = np.lexsort((rise, owner))
+    owner, rise, room = owner[order], rise[order], room[order]
+    # Each entry's threshold is sorted in among the rises, after any that equal it.
+    merged = np.lexsort((np.repeat([0, 1], count), np.concatenate([rise, room - rise]), np.tile(owner, 2)))
+    is_threshold = merged >= count
+    first_partner = np.empty(count, np.int64)
+    first_partner[merged[is_threshold] - count] = np.cumsum(~is_threshold)[is_threshold]
+    first_partner = np.maximum(first_partner, np.arange(count) + 1)
+    partners = np.maximum(np.searchsorted(owner, owner, side="right") - first_partner, 0)
+    partners[np.cumsum(partners) > _MOST_CONFLICTS] = 0
+    one = np.repeat(np.arange(count), partners)
+    other = first_partner[one] + np.arange(len(one)) - (np.cumsum(partners) - partners)[one]
+    return order[one], order[other]

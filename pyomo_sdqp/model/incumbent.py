@@ -1,0 +1,39 @@
+"""The best point of a program so far."""
+
+import math
+from collections.abc import Callable
+
+from ..runtime.arrays import Array
+from .model import Program
+
+
+class ProgramIncumbent:
+    """Nothing gets in without a check. `confirms` may add one, and `improved` hears of each new point."""
+
+    def __init__(
+        self,
+        program: Program,
+        confirms: Callable[[Array], bool] = lambda _: True,
+        improved: Callable[[], None] = lambda: None,
+    ) -> None:
+        self.program = program
+        self._confirms = confirms
+        self._improved = improved
+        self.point: Array | None = None
+        self.value = -math.inf
+        self._merit = -math.inf
+
+    def offer(self, x: Array | None) -> bool:
+        return x is not None and self._is_better(x) and self.program.accepts(x) and self.adopt(x)
+
+    def adopt(self, y: Array | None) -> bool:
+        """For a point that another incumbent has taken."""
+        if y is None or not self._is_better(y) or not self._confirms(y):
+            return False
+        self.point = y
+        self.value, self._merit = self.program.value(y), self.program.merit(y)
+        self._improved()
+        return True
+
+    def _is_better(self, x: Array) -> bool:
+        return self._merit < self.program.merit(x) < math.inf

@@ -1,0 +1,274 @@
+"""The general form: a quadratic objective over a box, with integers and any linear or quadratic rows."""
+
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import cached_property
+
+import numpy as np
+
+from ..objective import Quadratic, Written
+from ..rows import RowSystem
+from ..runtime.arrays import EPS, Array, entry_rows
+from ..tolerances import BIG_M_SHARE, OWN_ROW_SHARE, PROMISED_ROW_SHARE, ROW_ROUNDINGS, ROW_SHARE
+from .convex_rows import ConvexRows
+
+_EXACT_SUMS = 2.0**53
+_OWN_GROSS_SHARE = 0.01 * ROW_SHARE  # of Σ|terms|: what our own points may miss a row by, however far out they lie
+_WIDE = 1e6  # an interval in which a point can run far along a flat direction
+_POINT_ROUNDINGS = 2  # of each coordinate: no float may lie nearer to a row
+
+
+@dataclass(frozen=True)
+class Program:
+    """Maximise `objective` over lower ≤ x ≤ upper, the rows, and the convex rows on x².
+
+    A `two_valued` variable is at one end of its interval, and an `integer` one is whole. A binary is both, and so
+    is a variable that is fixed at a whole number.
+    The true objective lies within blur.at(|x|) of the stored one. It is `sense` times `written`, if that is given.
+    `share` is how much of Σ|terms| each row may be missed by, at a point that a bound must still cover.
+    """
+
+    objective: Quadratic
+    blur: Quadratic
+    lower: Array
+    upper: Array
+    integer: Array
+    two_valued: Array
+    rows: RowSystem
+    share: Array
+    convex: ConvexRows | None = None
+    sense: float = 1.0
+    written: Written | None = None
+
+    @property
+    def size(self) -> int:
+        return len(self.lower)
+
+    @cached_property
+    def discrete(self) -> Array:
+        return np.asarray(self.integer | self.two_valued)
+
+    @cached_property
+    def in_products(self) -> Array:
+        """The variables that appear in a product or a square, in the objective or in a row."""
+        used = np.diff(self.objective.q.indptr) > 0
+        used[self.rows.left] = True
+        used[self.rows.right] = True
+        return np.asarray(used if self.convex is None else used | self.convex.support)
+
+    @cached_property
+    def whole_rows(self) -> Array:
+        """Rows whose data and variables are all whole. They hold with no tolerance."""
+        at_whole_ends = self.two_valued & (_finite(self.lower) % 1 == 0) & (_finite(self.upper) % 1 == 0)
+        return np.asarray(self.rows.has_whole_data & ~self.rows.uses(~(self.integer | at_whole_ends)))
+
+    @cached_property
+    def discrete_rows(self) -> Array:
+        return ~self.rows.uses(~self.discrete)
+
+    @cached_property
+    def sizes(self) -> Quadratic:
+        return self.objective.absolute()
+
+    def value(self, x: Array) -> float:
+        return self.objective.at(x)
+
+    def merit(self, x: Array) -> float:
+        """The value, less what it may owe to rounding far out. Points are ranked by this, so that noise picks none."""
+        value = self.value(x)
+        if self.discrete.all():
+            return value
+        moving = ~self.discrete & (self.upper - self.lower > _WIDE)
+        if not (far := float(np.abs(x[moving]).max(initial=0))):
+            return value
+        slopes = (self.sizes.c + 2 * (self.sizes.q @ np.abs(x)))[moving]
+        noise = ROW_SHARE * far * float(slopes.max())
+        return value - noise if noise > OWN_ROW_SHARE * abs(value) else value
+
+    def error(self, reach: Array) -> float:
+        """How far `value`, or a sum of the same terms in floats, may be from the true objective where |x| ≤ reach."""
+        return self.blur.at(reach) + (self.objective.roundings + 2) * EPS * self.sizes.at(reach)
+
+    def give(self, reach: Array) -> Array:
+        """A bound must cover each point with |x| ≤ reach whose rows, in exact arithmetic, miss by no more than this.
+
+        Terms with an infinite reach get no give.
+        """
+        rows = self.rows
+        return np.asarray(rows.notes.doubt + self.share * (rows.gross(_finite(reach)) + rows.notes.moved))
+
+    def margins(self, reach: Array) -> Array:
+        """`give`, plus what rounding does to a row's stored numbers and to a sum of its terms. For a finite reach."""
+        rows = self.rows
+        gross = rows.gross(reach)
+        noise = (rows.lengths + ROW_ROUNDINGS) * EPS * (gross + rows.side_sizes)
+        return np.asarray(rows.notes.doubt + self.share * (gross + rows.notes.moved) + noise)
+
+    def tolerances(self, x: Array, lenient: bool = False) -> Array:
+        """By how much each row may be missed at x. Discrete variables are put in first, so a big M loosens nothing.
+
+        `lenient` gives nearly all that is promised to users. Our own searches keep to far less.
+        `broken_rows` allows less where a quadratic row's terms cancel.
+        """
+        rows = self.rows
+        reach = np.abs(x)
+        tolerance = np.minimum(self.share, ROW_SHARE) * (rows.gross(reach) + rows.notes.moved)
+        if not self.discrete_rows.all():
+            settled = np.where(self.discrete, x, 0.0)
+            known = rows.at(settled)
+            side = np.maximum(np.abs(_finite(rows.low - known)), np.abs(_finite(rows.high - known)))
+            side -= (rows.lengths + 4) * EPS * rows.gross(np.abs(settled))  # what a big M may have left by rounding
+            least, largest = self.continuous_coefficients(np.where(self.discrete, reach, 1.0))
+            scale = np.maximum(largest, side)
+            gross = self.continuous_gross(reach)
+            if lenient:
+                left = PROMISED_ROW_SHARE * scale + 0.9 * ROW_SHARE * gross
+            else:
+                left = OWN_ROW_SHARE * np.minimum(scale, np.maximum(gross, least)) + _OWN_GROSS_SHARE * gross
+            left += (2 + 2 * lenient) * _OWN_GROSS_SHARE * rows.notes.cancellation * gross
+            if (vanished := (largest == 0) & ~self.discrete_rows & ~rows.has_whole_data).any():
+                # With z = 0 in z·x, what is left is a constraint on discrete variables alone.
+                alone = np.minimum(ROW_SHARE / 2 * rows.gross(reach), BIG_M_SHARE * rows.least_coefficients)
+                left = np.where(vanished, alone, left)
+            tolerance = np.where(self.discrete_rows, tolerance, left)
+        return np.asarray(np.where(rows.is_sign, 0.0, tolerance + rows.notes.doubt))
+
+    def continuous_gross(self, reach: Array) -> Array:
+        """For each row, Σ|terms| over the terms that hold a continuous variable, where |x| = reach."""
+        rows = self.rows
+        has_continuous = ~(self.discrete[rows.left] & self.discrete[rows.right])
+        products = np.abs(rows.weight) * reach[rows.left] * reach[rows.right] * has_continuous
+        return np.asarray(rows.sizes @ (reach * ~self.discrete) + np.bincount(rows.row, products, len(rows)))
+
+    @cached_property
+    def _curvature(self) -> tuple[Array, Array]:
+        """Each row's largest weight on two continuous variables, and a mask of the variables in such products.
+
+        In a row on discrete variables alone, every product counts.
+        """
+        rows = self.rows
+        own = self.discrete_rows[rows.row] | ~(self.discrete[rows.left] | self.discrete[rows.right])
+        largest = np.zeros(len(rows))
+        np.maximum.at(largest, rows.row[own], np.abs(rows.weight[own]))
+        curved = np.zeros(self.size, bool)
+        curved[rows.left[own]] = curved[rows.right[own]] = True
+        return largest, curved
+
+    def _without_inflation(self, x: Array, tolerance: Array, most_miss: Array, lenient: bool) -> Array:
+        """Multiplied out, (x − c)² has terms of size c². Its curvature and its slope at x don't depend on c.
+
+        A row keeps its tolerance if it can't be missed by enough for that to matter.
+        """
+        rows = self.rows
+        weight, curved = self._curvature
+        share = PROMISED_ROW_SHARE / (1 if lenient else 2)
+        suspect = rows.is_quadratic & (np.minimum(tolerance, most_miss) > share * weight)
+        if not suspect.any():
+            return tolerance
+        jacobian = rows.jacobian(x)
+        owners, columns = entry_rows(jacobian), jacobian.indices
+        slopes = np.abs(jacobian.data) * ~self.discrete[columns]
+        reach = np.abs(x)[columns]
+        bends = curved[columns] & (weight[owners] > 0)
+        from_vertex = np.divide(slopes, 2 * weight[owners], out=reach.copy(), where=bends)
+        scale = np.maximum(weight, np.bincount(owners, slopes * np.minimum(reach, from_vertex), len(rows)) / 2)
+        np.maximum.at(scale, owners, slopes)
+        shares = np.where(self.discrete[columns], ROW_SHARE, _POINT_ROUNDINGS * EPS)
+        steps = np.bincount(owners, shares * np.abs(jacobian.data) * reach, len(rows))
+        spacing = steps + rows.notes.doubt + ROW_SHARE * rows.notes.moved * self.discrete_rows
+        return np.where(suspect & (scale > 0), np.minimum(tolerance, share * scale + spacing), tolerance)
+
+    def continuous_coefficients(self, factors: Array) -> tuple[Array, Array]:
+        """The least and the largest size of each row's coefficients, once the discrete variables are put in."""
+        rows = self.rows
+        slopes = np.abs(rows.a.data) * ~self.discrete[rows.a.indices]
+        weights = np.abs(rows.weight) * factors[rows.left] * factors[rows.right]
+        sizes = np.concatenate([slopes, weights * ~(self.discrete[rows.left] & self.discrete[rows.right])])
+        owners = np.concatenate([entry_rows(rows.a), rows.row])
+        least = np.full(len(rows), np.inf)
+        largest = np.zeros(len(rows))
+        np.minimum.at(least, owners, np.where(sizes > 0, sizes, np.inf))
+        np.maximum.at(largest, owners, sizes)
+        return np.minimum(least, largest), largest
+
+    def broken_rows(self, x: Array, lenient: bool = False) -> Array:
+        """A mask. Where floats can't tell, fractions do."""
+        rows = self.rows
+        level = rows.at(x)
+        miss = np.maximum(rows.low - level, level - rows.high)
+        gross = rows.gross(np.abs(x)) + rows.side_sizes
+        noise = np.where(self.whole_rows & (gross < _EXACT_SUMS), 0.0, (rows.lengths + 4) * EPS * gross)
+        tolerances = self.tolerances(x, lenient)
+        if len(rows.row):
+            near = miss - noise <= tolerances
+            tolerances = self._without_inflation(x, tolerances, np.where(near, miss + noise, 0.0), lenient)
+        excess = miss - tolerances
+        broken = ~(excess <= 0)
+        underflowed = rows.is_sign & (level == 0) & (rows.gross(np.abs(np.sign(x))) > 0)
+        unsure = np.flatnonzero((np.abs(excess) < noise) | underflowed)
+        if len(unsure) and not (excess > noise).any():
+            for r in unsure.tolist():
+                broken[r] = self.exact_miss(r, x) > tolerances[r]
+        return broken
+
+    def exact_miss(self, r: int, x: Array) -> Fraction | float:
+        row = self.rows.exact_row(r)
+        level = row.at(x)
+        return max(row.low - level, level - row.high)  # type: ignore[no-any-return]
+
+    def accepts(self, x: Array, lenient: bool = False) -> bool:
+        """Is x feasible?"""
+        if not (np.isfinite(x) & (self.lower <= x) & (x <= self.upper)).all():
+            return False
+        if (x[self.integer] % 1).any() or ((x != self.lower) & (x != self.upper))[self.two_valued].any():
+            return False
+        if self.broken_rows(x, lenient).any():
+            return False
+        return self.convex is None or self._meets_convex_rows(self.convex, x**2, lenient)
+
+    def covers(self, x: Array) -> bool:
+        """Must a bound cover this point of the box? It need not be one that we would return."""
+        if self.accepts(x, lenient=True):
+            return True
+        rows = self.rows
+        level = rows.at(x)
+        margins = self.margins(np.abs(x))
+        if (np.maximum(rows.low - level, level - rows.high) > margins).any():
+            return False
+        give = self.give(np.abs(x))
+        if any(self.exact_miss(r, x) > give[r] for r in np.flatnonzero(self.broken_rows(x, lenient=True)).tolist()):
+            return False
+        return self.convex is None or self._meets_convex_rows(self.convex, x**2, lenient=True)
+
+    @staticmethod
+    def _meets_convex_rows(convex: ConvexRows, u: Array, lenient: bool) -> bool:
+        values = convex.values(u)
+        if (values <= 0).all():
+            return True
+        slopes = convex.quick_tangents(u)[0]
+        return bool((values <= OWN_ROW_SHARE * (1 + lenient) * (abs(slopes) @ u)).all())
+
+    def narrowed(self, lower: Array, upper: Array, low: Array, high: Array) -> tuple[Array, Array]:
+        """The box from `lower` to `upper`, cut to [low, high] and to the discrete values there. Its ends may cross."""
+        low, high = np.fmax(lower, low), np.fmin(upper, high)
+        empty = low > high
+        ends = (np.where(low > lower, upper, lower), np.where(high < upper, lower, upper))
+        low = np.where(self.two_valued, ends[0], np.where(self.integer, np.ceil(low), low))
+        high = np.where(self.two_valued, ends[1], np.where(self.integer, np.floor(high), high))
+        return np.where(empty, np.inf, low) + 0.0, np.where(empty, -np.inf, high) + 0.0
+
+    def within(self, lower: Array, upper: Array) -> "Program":
+        """In a smaller box, whose discrete variables end at their values."""
+        return replace(
+            self, lower=lower, upper=upper, two_valued=self.two_valued | (self.integer & (upper - lower <= 1))
+        )
+
+    def snapped(self, x: Array) -> Array:
+        """The nearest point of the box whose discrete variables are at their values."""
+        x = np.clip(np.where(self.integer, np.rint(x), x), self.lower, self.upper)
+        nearer_end = np.where(x - self.lower > self.upper - x, self.upper, self.lower)
+        return np.where(self.two_valued, nearer_end, x) + 0.0
+
+
+def _finite(values: Array) -> Array:
+    return np.where(np.isinf(values), 0.0, values)

@@ -1,0 +1,135 @@
+"""The exact class at rank one. Its signs are known, and by Theorem 3.1 what is left is concave in the squares."""
+
+import math
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...model.projection import project
+from ...model.square_set import SquareSet
+from ...model.squares import box_support
+from ...relaxations.low_rank.engine import Context
+from ...relaxations.sdp import Accuracy, Relaxed
+from ...runtime.arrays import TINY, Array, absolute
+from ...verify.sdp.dual import Dual
+from ...verify.sdp.program import Rows, Sdp
+from ..form import Form
+from .central_path import CentralPath, Concave
+
+_LEAST_SIZE = 300  # up to here the other methods take as long
+_LEAST_CURVED_SIZE = 5000  # with convex rows, whose tangents are dear and whose kinks defeat Newton's method
+_MOST_PRODUCTS = 3e8  # in a·aᵀ, which each step forms without a look at the clock
+_MOST_ENTRIES = 5e6  # of a·aᵀ
+_MOST_STEPS = 100
+_PATIENCE = 15  # steps that may pass before the gap is halved
+_AIM = 0.03  # of the allowance: the last digits are cheap, and leave room for moving the point onto the rows
+
+
+class _Reading(NamedTuple):
+    """An iterate, with estimates of the optimum from both sides. They prove nothing."""
+
+    squares: Array
+    prices: Array
+    bound_prices: Array
+    value: float
+    gap: float
+
+
+def suits_magnitudes(form: Form) -> bool:
+    """For a form in the exact class."""
+    least = _LEAST_SIZE if form.squares.convex is None else _LEAST_CURVED_SIZE
+    if int((~form.squares.fixed).sum()) <= least:
+        return False
+    squares = form.squares.linearised(np.minimum(form.squares.hi, form.squares.lo + 1))
+    products = int((np.bincount(squares.a.indices) ** 2).sum())
+    return products <= _MOST_PRODUCTS and min(products, len(squares.b) ** 2) <= _MOST_ENTRIES
+
+
+def solve_magnitudes(
+    sdp: Sdp, squares: SquareSet, signs: Array, accuracy: Accuracy, context: Context
+) -> Relaxed | None:
+    """The value is that of a point of F, unless time ran out. None if there is no such point to show.
+
+    `sdp` must hold no sign rows.
+    """
+    weights = absolute(sdp.couplings)
+    varying = ~sdp.fixed
+    known = np.where(varying, 0, sdp.hi)
+    pull = weights @ np.sqrt(known)
+
+    def whole(part: Array) -> Array:
+        u = known.copy()
+        u[varying] = part
+        return u
+
+    def rows_at(part: Array) -> tuple[Any, Array, Array]:
+        a, b, equal = squares.rows_at(whole(part))
+        return a[:, varying], b - a @ known, equal
+
+    program = Concave(
+        weights[varying][:, varying],
+        pull[varying],
+        sdp.diagonal[varying],
+        sdp.lo[varying],
+        sdp.hi[varying],
+        rows_at,
+        squares.convex is not None,
+        sdp.trace - known.sum(),
+    )
+    with np.errstate(all="ignore"):  # a breakdown shows as a gap that is not a number
+        best = _follow(program, sdp.constant + float(pull @ np.sqrt(known)), accuracy, context)
+    if not math.isfinite(best.gap):
+        return None
+    u = whole(best.squares)
+    x = np.sqrt(u)
+    if squares.convex is not None:
+        sdp = replace(sdp, rows=sdp.rows + Rows.on_squares(*squares.convex.tangents(u)))
+    # The ratios are t = xⱼ/xᵢ. TINY pays for products that underflow.
+    bound = Dual(sdp, x[:, None], best.prices).dominant((weights @ x + TINY) / x)
+    value = best.value
+    if not context.clock.expired:
+        if (inside := project(squares, u, context.clock)) is None:
+            return None
+        x = np.sqrt(inside)
+        value = float(x @ (weights @ x) + sdp.diagonal @ inside) + sdp.constant
+    bound_prices = np.zeros(sdp.size)
+    bound_prices[varying] = best.bound_prices
+    return Relaxed((signs * x)[:, None], value, bound, "lowrank", best.prices, bound_prices)
+
+
+def _follow(program: Concave, constant: float, accuracy: Accuracy, context: Context) -> _Reading:
+    """The iterate with the least gap."""
+    path = CentralPath(program)
+    best = latest = _read(path, constant)
+    halved = math.inf
+    last_gain = 0
+    for step in range(1, _MOST_STEPS):
+        if not latest.gap > _AIM * accuracy.allowance(latest.value) or context.clock.expired:
+            break
+        try:
+            path.advance(latest.gap, context.clock)
+        except np.linalg.LinAlgError:
+            break
+        latest = _read(path, constant)
+        context.report(step, 1, latest.value)
+        best = latest if latest.gap < best.gap else best
+        if latest.gap < halved:
+            halved = latest.gap / 2
+            last_gain = step
+        elif step > last_gain + _PATIENCE or best.gap <= accuracy.allowance(best.value) / 2:
+            break
+    return best
+
+
+def _read(path: CentralPath, constant: float) -> _Reading:
+    program = path.program
+    u = path.squares
+    pull = path.pull()
+    slopes = pull - path.costs()
+    shortfalls = path.shortfalls()
+    gained = float(np.abs(path.prices) @ np.where(path.equal, np.abs(shortfalls), np.maximum(-shortfalls, 0)))
+    value = constant + float((program.diagonal + pull) @ u + program.linear @ np.sqrt(u))
+    excess = box_support(slopes, program.lo, program.hi, program.trace) - float(slopes @ u - path.prices @ shortfalls)
+    bound_prices = path.ceiling_prices - path.floor_prices * (program.lo > 0)
+    return _Reading(u, path.prices, bound_prices, value - 2 * gained, max(excess + 2 * gained, gained))

@@ -1,0 +1,107 @@
+"""The standard form (QP)' that every later stage works on."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..model.graph import Graph
+from ..model.square_set import SquareSet
+from ..runtime.arrays import EPS, Array, Sparse, absolute, diagonal_matrix, entry_rows, off_diagonal, without
+
+NO_ANCHOR = -1
+NO_PAIRS = np.empty((0, 3), dtype=np.int64)
+
+
+@dataclass(frozen=True)
+class Form:
+    """(QP)': maximise yᵀqy + constant over y² in `squares`, with s·yᵢyⱼ ≥ 0 for each (i, j, s) in `pairs`.
+
+    y and −y are the same point. The anchor x₀, whose square is 1, carries linear terms and one-sided signs.
+    `error` bounds what rounding has changed in the objective; it is added to every reported bound.
+    On variables with no bound it can't yet be a number: there the change is at most |y|ᵀ·blur·|y|.
+    `trace` bounds Σy².
+    """
+
+    q: Sparse
+    constant: float
+    squares: SquareSet
+    pairs: Array
+    anchor: int = NO_ANCHOR
+    error: float = 0.0
+    trace: float = np.inf
+    blur: Sparse | None = None
+
+    def __post_init__(self) -> None:
+        self.q.sum_duplicates()
+
+    @classmethod
+    def of_graph(cls, graph: Graph) -> "Form":
+        """The graph's error is left out."""
+        squares = SquareSet.box(np.ones(graph.size), np.ones(graph.size))
+        return cls(graph.couplings(), graph.constant, squares, NO_PAIRS, trace=float(graph.size))
+
+    def as_graph(self) -> Graph:
+        """For a form whose squares are all 1."""
+        constant = math.fsum([self.constant, *self.diagonal[self.diagonal != 0].tolist()])
+        return Graph.of_couplings(self.couplings, constant, EPS * abs(constant))
+
+    @property
+    def size(self) -> int:
+        return len(self.squares.lo)
+
+    @cached_property
+    def couplings(self) -> Sparse:
+        return off_diagonal(self.q)
+
+    @cached_property
+    def diagonal(self) -> Array:
+        return self.q.diagonal()
+
+    @cached_property
+    def paired(self) -> Array:
+        return np.bincount(self.pairs[:, :2].ravel(), minlength=self.size) > 0
+
+    @cached_property
+    def gross(self) -> float:
+        """The most that the terms' sizes can add up to."""
+        reach = np.sqrt(self.squares.hi)
+        return float(reach @ (absolute(self.q) @ reach))
+
+    @property
+    def separable(self) -> bool:
+        return not (self.squares.has_rows or len(self.pairs))
+
+    @property
+    def all_spins(self) -> bool:
+        return self.separable and bool(self.squares.fixed.all())
+
+    def charged(self, blur: Sparse | None = None, typical: Array | None = None) -> "Form":
+        """With more blur, if given, and with the part between bounded variables paid for.
+
+        That part is at most Σ dᵢyᵢ². A term that can shrink goes onto q's diagonal, where it costs an optimum far
+        inside a wide box almost nothing; the others become error. The split is best where |y| is `typical`, which
+        is by default the edge of the box.
+        """
+        parts = [part for part in (self.blur, blur) if part is not None]
+        if not parts:
+            return self
+        blur = sum(parts[1:], parts[0]).tocsr()
+        endless = np.isinf(self.squares.hi)
+        reach = np.sqrt(np.where(endless, 0, self.squares.hi))
+        absorbed = (self.diagonal != 0) & ~self.squares.fixed & (reach > 0)
+        if typical is not None:
+            reach = np.where(absorbed, np.minimum(reach, typical), reach)
+        pull = blur @ reach
+        q = self.q
+        absorbed &= pull > 0
+        if absorbed.any():
+            own = np.divide(pull, reach, out=np.zeros(self.size), where=absorbed)
+            q = (q + diagonal_matrix(own + absorbed * EPS * np.abs(self.diagonal))).tocsr()
+        rest = without(blur, ~(endless[entry_rows(blur)] | endless[blur.indices])) if endless.any() else None
+        error = self.error + float(reach @ np.where(absorbed, 0, pull))
+        return replace(self, q=q, error=error, blur=rest if rest is not None and rest.data.any() else None)
+
+    def value(self, y: Array) -> float:
+        return float(y @ (self.q @ y) + self.constant)

@@ -1,0 +1,1 @@
+"""From a Problem to a small, well-scaled (QP)', and back."""

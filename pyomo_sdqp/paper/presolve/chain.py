@@ -1,0 +1,82 @@
+"""The reductions in order. They shrink and scale a form, and leave its optimum and its relaxation as they were."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+
+from ...runtime.arrays import Array
+from ...runtime.clock import Clock
+from ..form import Form
+from . import best_ends, empty_set, forced_zeros, implied_bounds, single_rows, tied_signs, trace, unit_scale
+from . import coefficient_errors as blur
+from . import redundant_rows as needed_rows
+from .lift import Lifted
+from .reduction import Applied, Given, Inverse
+
+Reduction = Callable[[Form, Given], Applied]
+
+REDUCTIONS: Sequence[Reduction] = (
+    single_rows.apply,
+    implied_bounds.apply,
+    forced_zeros.apply,
+    blur.apply,
+    tied_signs.apply,
+    best_ends.apply,
+    unit_scale.apply,
+    needed_rows.apply,
+    empty_set.apply,
+    trace.apply,
+)
+# Derived bounds are far from tight, so scaling by them would hide the variables' natural sizes.
+ONCE_BOUNDED: Sequence[Reduction] = (
+    blur.apply,
+    tied_signs.apply,
+    best_ends.apply,
+    partial(unit_scale.apply, only_fixed=True),
+    needed_rows.apply,
+    trace.apply,
+)
+
+
+@dataclass(frozen=True)
+class Reduced:
+    """A form, and the way back from it to the lifted one."""
+
+    form: Form
+    inverses: tuple[Inverse, ...] = ()
+
+    @cached_property
+    def unit(self) -> float:
+        """The lifted objective is this power of two times the form's."""
+        return math.prod(inverse.unit for inverse in self.inverses)
+
+    def after(self, reductions: Sequence[Reduction], given: Given) -> "Reduced":
+        form = self.form
+        inverses = list(self.inverses)
+        for reduction in reductions:
+            applied = reduction(form, given)
+            form = applied.form
+            inverses.append(applied.inverse)
+        return Reduced(form, tuple(inverses))
+
+    def invert(self, y: Array) -> Array:
+        """For a point, or for a matrix with a row for each variable."""
+        for inverse in reversed(self.inverses):
+            y = inverse.invert(y)
+        return y
+
+    def carry(self, y: Array) -> Array:
+        for inverse in self.inverses:
+            y = inverse.carry(y)
+        return y
+
+    def sources(self, variables: Array) -> Array:
+        """The lifted variables that these of the form move."""
+        return np.flatnonzero(self.invert(np.isin(np.arange(self.form.size), variables) * 1.0))
+
+
+def presolve(lifted: Lifted, clock: Clock) -> Reduced:
+    return Reduced(lifted.form).after(REDUCTIONS, Given(lifted, clock))

@@ -1,0 +1,19 @@
+"""Rows that leave no squares are found here, while they can still be named. The form stays as it is."""
+
+import numpy as np
+
+from ...errors import InfeasibleError
+from ...model.projection import contains, project
+from ...model.squares import conflicting_rows
+from ..form import Form
+from .reduction import Applied, Given
+
+
+def apply(form: Form, given: Given) -> Applied:
+    squares = form.squares
+    clock = given.clock
+    if squares.has_rows and not clock.expired and not contains(squares, squares.lo):
+        guess = np.where(np.isinf(squares.hi), squares.lo + 1, (squares.lo + squares.hi) / 2)
+        if project(squares, guess, clock) is None and (rows := conflicting_rows(squares, clock)) is not None:
+            raise InfeasibleError(given.lifted.conflict(rows))
+    return Applied(form)

@@ -1,0 +1,83 @@
+"""Squares that a few rows together force to zero. The proof is in fractions, so nothing is charged.
+
+Left in, they leave F no interior. A root's slope at zero is infinite, so no prices for the rows would close the gap.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...model.projection import project
+from ...model.square_set import SquareSet
+from ...model.squares import one_sided, prices_of_interior
+from ...runtime.arrays import Array, Sparse, entry_rows
+from ...runtime.clock import Clock
+from ...runtime.exact import Rationals, nearest_null_vector
+from ..form import Form
+from .reduction import Applied, Given
+
+_LEAST_SIZE = 300  # up to here the other engines cope
+_MOST_ROWS = 100
+_MOST_SUMMED = 30  # rows in one proof
+_MOST_CANCELLED = 100  # distinct columns from which its multipliers are found
+_CANCELLED = 1e-7  # of a column's terms
+_MOST_ENTRIES = 500_000  # the check in fractions can't be stopped
+_MOST_ROUNDS = 5
+_TIME_SHARE = 0.3
+_VANISHED = 1e-9  # of the largest square
+_NOISE = 1e-9  # of the largest price
+
+
+def apply(form: Form, given: Given) -> Applied:
+    squares = form.squares
+    if form.size <= _LEAST_SIZE or not 2 <= len(squares.b) <= _MOST_ROWS or squares.a.nnz > _MOST_ENTRIES:
+        return Applied(form)
+    clock = given.clock.share(_TIME_SHARE)
+    for _ in range(_MOST_ROUNDS):
+        linear = replace(squares, convex=None).normalised()
+        if clock.expired or _has_interior(linear, clock) or not (zeros := forced_zeros(linear, clock)).any():
+            break
+        squares = replace(squares, hi=np.where(zeros, 0, squares.hi))
+    return Applied(form if squares is form.squares else replace(form, squares=squares))
+
+
+def _may_vanish(squares: SquareSet) -> Array:
+    return np.asarray((squares.lo == 0) & (squares.hi > 0) & squares.coupled)
+
+
+def _has_interior(linear: SquareSet, clock: Clock) -> bool:
+    """A quick look, which saves most models the linear program."""
+    may_vanish = _may_vanish(linear)
+    if not may_vanish.any():
+        return True
+    point = project(linear, linear.lo + np.minimum(linear.hi - linear.lo, 1) / len(linear.lo), clock)
+    return point is not None and bool(point[may_vanish].min() > _VANISHED * point[may_vanish].max())
+
+
+def _cancelling(a: Sparse, prices: Array) -> Rationals:
+    """Nearly these prices, with which the columns that almost cancel do so exactly."""
+    columns = a.T.tocsr()
+    sizes = abs(columns) @ prices
+    cancelled = np.flatnonzero((sizes > 0) & (np.abs(columns @ prices) <= _CANCELLED * sizes))
+    marks = columns[cancelled] @ np.random.default_rng(0).random(len(prices))  # equal columns get equal marks
+    distinct = cancelled[np.unique(marks, return_index=True)[1]]
+    block = columns[distinct[:: 1 + len(distinct) // _MOST_CANCELLED]].toarray()
+    return nearest_null_vector(Rationals.of(block.ravel()).numerators.reshape(block.shape), prices)
+
+
+def forced_zeros(linear: SquareSet, clock: Clock) -> Array:
+    """If a sum of rows can be met only at its least value over the box, each square in it rests on a bound."""
+    none = np.zeros(len(linear.lo), bool)
+    rows = one_sided(linear)
+    prices = prices_of_interior(rows, _may_vanish(linear), clock)
+    if prices is None or not prices.any():
+        return none
+    used = prices > _NOISE * prices.max()
+    rows = rows.keeping(used)
+    if used.sum() > _MOST_SUMMED or ((multipliers := _cancelling(rows.a, prices[used])).numerators < 0).any():
+        return none
+    summed = (Rationals.of(rows.a.data) * multipliers[entry_rows(rows.a)]).sums(rows.a.indices, len(none))
+    ends = np.where(summed.numerators < 0, rows.hi, rows.lo)
+    if np.isinf(ends).any() or (summed * Rationals.of(ends)).sum() != (multipliers * Rationals.of(rows.b)).sum():
+        return none
+    return np.asarray((summed.numerators > 0) & _may_vanish(linear))

@@ -1,0 +1,31 @@
+"""The bounds that rows imply, rounded outwards, so that nothing is charged."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...errors import InfeasibleError
+from ...model.squares import bounded_by_rows, conflicting_rows, implied_bounds
+from ...tolerances import TOUCHING
+from ..form import Form
+from .reduction import Applied, Given
+
+USEFUL_FLOOR = 1e-9  # of hi: a lower bound under this would only make a thin ring
+
+
+def apply(form: Form, given: Given) -> Applied:
+    squares = form.squares
+    lifted = given.lifted
+    clock = given.clock
+    if not lifted.form.squares.has_rows:
+        return Applied(form)
+    lo, hi = implied_bounds(squares, clock=clock)
+    if (lo > hi * (1 + TOUCHING)).any():
+        rows = conflicting_rows(lifted.form.squares.normalised(), clock)
+        raise InfeasibleError(lifted.conflict(np.unique(lifted.form.squares.source) if rows is None else rows))
+    hi = np.maximum(hi, squares.lo)
+    lo = np.where(lo > USEFUL_FLOOR * np.where(np.isinf(hi), 0, hi), np.minimum(lo, hi), squares.lo)
+    squares = replace(squares, lo=lo, hi=hi)
+    if (np.isinf(hi) & squares.coupled).any():
+        squares = replace(squares, hi=bounded_by_rows(squares.normalised(), clock))
+    return Applied(replace(form, squares=squares))

@@ -1,0 +1,256 @@
+"""Into the class: the sense, the shifts and the anchor x₀. Variable i stays variable i, and x₀ comes last."""
+
+import itertools
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from ...errors import InfeasibleError, MisfitError, RefusalError, listing
+from ...model.convex_rows import ConvexRows
+from ...model.domains import Domains, find_domains, numbered_pairs, pair_name
+from ...model.square_set import SquareSet
+from ...model.squares import implied_bounds, largest
+from ...problem import Problem, constraint_name, origin_of, variable_name
+from ...runtime.arrays import EPS, HUGE, Array, absolute, diagonal_matrix, entry_rows, with_data
+from ...runtime.clock import Clock
+from ...runtime.exact import squares_exactly
+from ...tolerances import ROW_SHARE
+from ..form import NO_ANCHOR, Form
+from .far_bounds import pull_in_far_bounds
+from .flat import fix_redundant_variables
+from .shift import Shift, shift_objective
+from .substitution import substituted_squares
+
+_NOISE = 16 * EPS  # of a side: a row that can't be missed by more is redundant
+_TINY = 2.0**-900  # a smaller square would underflow
+
+
+@dataclass(frozen=True)
+class Lifted:
+    """x = offset + scale·y·y₀, and the user's objective is `sense` times the form's."""
+
+    problem: Problem
+    domains: Domains
+    form: Form
+    offset: Array
+    scale: Array
+    sense: float
+    pair_sources: Array
+
+    def carry(self, x: Array) -> Array:
+        y = np.divide(x - self.offset, self.scale, out=np.zeros(len(x)), where=self.scale != 0)
+        return y if self.form.anchor == NO_ANCHOR else np.append(y, 1.0)
+
+    def invert(self, y: Array) -> Array:
+        if self.form.anchor != NO_ANCHOR:
+            y = y[:-1] * np.sign(y[-1])
+        lower, upper = self.domains.lower, self.domains.upper
+        x = np.clip(self.offset + self.scale * y, lower, upper)
+        at_end = self.domains.two_valued | ((np.abs(y) == 1) & (self.scale != 1))
+        return np.where(at_end, np.where(y > 0, upper, lower), x) + 0.0
+
+    def invert_direction(self, y: Array, d: Array) -> Array:
+        """How x moves when y moves along d."""
+        return self.scale * (d if self.form.anchor == NO_ANCHOR else d[:-1] * np.sign(y[-1]))
+
+    def name(self, index: int) -> str:
+        return "the constant 1" if index == self.form.anchor else variable_name(self.problem, index)
+
+    def conflict(self, sources: Array) -> str:
+        """What to say of rows that leave no squares. A negative source stands for the convex rows."""
+        names = [constraint_name(self.problem, "rows", source) for source in sources[sources >= 0][:50]]
+        if (sources < 0).any():
+            names += origin_of(self.problem).names.get("convex", ["the convex rows"])
+        return f"no squares within the variables' bounds and signs meet {listing(names)}"
+
+    def pair_name(self, index: int) -> str:
+        if self.pair_sources[index] < 0:
+            return f"the bounds of {self.name(self.form.pairs[index, 0])}"
+        return pair_name(self.problem, self.pair_sources[index])
+
+
+def lift(problem: Problem, clock: Clock) -> Lifted:
+    """The paper's §2: xᵀQx + cᵀx is the quadratic form xᵀQx + x₀·cᵀx, with x₀² = 1."""
+    if contradiction := origin_of(problem).contradiction:
+        raise InfeasibleError(contradiction)
+    domains = find_domains(problem)
+    with np.errstate(over="ignore"):
+        original = _original_squares(problem, domains)
+    coupled = original.coupled & ~domains.constant
+    paired = np.bincount(domains.pairs[:, :2].ravel(), minlength=problem.size) > 0
+    _refuse_misfits(problem, domains, original, coupled, paired, clock)
+
+    unconstrained = ~(coupled | paired | (domains.hole > 0))
+    domains = fix_redundant_variables(problem, domains, unconstrained, clock)
+    domains = pull_in_far_bounds(problem, domains, unconstrained, clock)
+    lower = domains.lower
+    upper = domains.upper
+    n = problem.size
+    # A variable whose square or sign matters elsewhere must keep its origin.
+    pinned = ~unconstrained & ~domains.two_valued & ~domains.constant
+    shifted = ~pinned & ~domains.centred & ~domains.constant
+    interval = shifted & np.isfinite(lower) & np.isfinite(upper)
+    ray = shifted & ~interval
+    scale = np.where(domains.constant, 0.0, 1.0)
+    scale[interval] = (upper - lower)[interval] / 2
+    origin = np.where(ray | domains.constant, np.where(np.isfinite(lower), lower, upper), 0.0)
+    lo = np.where(shifted | domains.constant, domains.two_valued * 1.0, original.lo)
+    hi = np.where(interval, 1.0, np.where(ray, np.inf, _square_bounds(domains)[1] * scale))
+    reach = np.sqrt(hi if not len(original.b) else np.where(coupled, _implied_ceiling(original), hi))
+    shift = Shift((np.where(interval, lower, origin), np.where(interval, upper, origin)), scale, reach)
+
+    side = np.where(ray, np.where(np.isfinite(lower), 1, -1), pinned * ((lower >= 0).astype(int) - (upper <= 0)))
+    pairs = _pairs(problem, domains, side)
+    sense = 1.0 if problem.sense == "max" else -1.0
+    with np.errstate(over="ignore", invalid="ignore"):
+        moved = shift_objective(problem, shift, domains.doubt)
+    objective, blur = moved.objective, moved.blur
+    anchored = bool(
+        n == 0 or objective.c.any() or (pairs[:, 1] == n).any() or (blur is not None and blur.c[np.isinf(reach)].any())
+    )
+    q = objective.bordered() if anchored else objective.q
+    if anchored:
+        lo, hi = np.append(lo, 1.0), np.append(hi, 1.0)
+    form = Form(
+        with_data(q, sense * q.data),
+        sense * objective.constant,
+        _lifted_squares(original, coupled, lo, hi),
+        pairs[:, :3],
+        n if anchored else NO_ANCHOR,
+        moved.error + (0 if blur is None or anchored else float(blur.c @ shift.finite_reach)),
+        blur=None if blur is None else blur.bordered() if anchored else blur.q,
+    )
+    return Lifted(problem, domains, form, shift.offset, scale, sense, pairs[:, 3])
+
+
+def _implied_ceiling(squares: SquareSet) -> Array:
+    """Far bounds that the rows keep out of reach must not count towards the objective's rounding."""
+    return np.maximum(implied_bounds(squares, passes=1)[1], squares.lo)
+
+
+def _square_bounds(domains: Domains) -> tuple[Array, Array, Array]:
+    """lo and hi, rounded outwards. A fixed square stays fixed, and the third array says how far out it may be."""
+    least = domains.least_magnitude
+    greatest = domains.greatest_magnitude
+    doubt = domains.doubt
+    with np.errstate(over="ignore", invalid="ignore"):
+        lo, hi = least**2, greatest**2
+        below = 2 * doubt * least + np.where(squares_exactly(least), 0, 2 * EPS * lo)
+        above = doubt * (2 * greatest + doubt) + np.where(squares_exactly(greatest), 0, 2 * EPS * hi)
+        tiny = (hi < _TINY) & ~domains.constant
+        fixed = (least == greatest) & ~tiny
+        hi = np.where(tiny, _TINY, np.where(fixed | np.isinf(hi), hi, hi + above))
+    return np.where(fixed, lo, np.maximum(lo - below, 0)), hi, np.where(fixed, above, 0)
+
+
+def _original_squares(problem: Problem, domains: Domains) -> SquareSet:
+    """F in the user's own squares, without the rows that the bounds make redundant."""
+    lo, hi, doubt = _square_bounds(domains)
+    squares = SquareSet.box(lo, hi)
+    if (overflowed := np.isinf(hi) & np.isfinite(domains.greatest_magnitude)).any():
+        raise RefusalError(f"{variable_name(problem, int(np.argmax(overflowed)))}: its bound is too large to square")
+    a, low, high = problem.rows
+    if len(low):
+        equal = (low == high) & np.isfinite(low)
+        above, below = np.flatnonzero(high < np.inf), np.flatnonzero((low > -np.inf) & ~equal)
+        slack = absolute(a) @ doubt + (0 if (doubts := origin_of(problem).doubts) is None else doubts.sides)
+        source = np.concatenate([above, below])
+        squares = replace(
+            squares,
+            a=sp.vstack([a[above], -a[below]], format="csr"),
+            b=np.maximum(np.concatenate([high[above], -low[below]]), -HUGE),
+            equal=np.concatenate([equal[above], np.zeros(len(below), bool)]),
+            source=source,
+            slack=slack[source],
+        )
+        squares = squares.keeping(_can_bind(squares))
+    if problem.convex is not None and problem.size:
+        convex = ConvexRows.build(problem.convex, problem.size, lambda i: constraint_name(problem, "convex", i))
+        squares = replace(squares, convex=convex)
+    return squares
+
+
+def _can_bind(squares: SquareSet) -> Array:
+    """A row on fixed squares alone may miss by a little, unless its data are whole."""
+    a = squares.a
+    fixed = squares.fixed[squares.a.indices]
+    count = len(squares.b)
+    varies = np.bincount(entry_rows(a), ~fixed, count) > 0
+    broken = (a.data % 1 != 0) | (squares.lo[a.indices] % 1 != 0)
+    whole = (np.bincount(entry_rows(a), broken, count) == 0) & (squares.b % 1 == 0)
+    give = np.where(varies, _NOISE * np.abs(squares.b), ~whole * ROW_SHARE * (absolute(a) @ squares.lo))
+    least, most = squares.activity()
+    return np.asarray((most > squares.b + give) | (squares.equal & (least < squares.b - give)))
+
+
+def _refuse_misfits(
+    problem: Problem, domains: Domains, squares: SquareSet, coupled: Array, paired: Array, clock: Clock
+) -> None:
+    if not (coupled | paired | (domains.hole > 0)).any():
+        return
+
+    def users(i: int) -> str:
+        if i in squares.a.indices:
+            row = entry_rows(squares.a)[squares.a.indices == i][0]
+            return constraint_name(problem, "rows", squares.source[row])
+        if coupled[i]:
+            return ", ".join(itertools.islice(origin_of(problem).names.get("convex", ["a convex row"]), 5))
+        if paired[i]:
+            return pair_name(problem, domains.pairs[(domains.pairs[:, :2] == i).any(axis=1)][0, 3])
+        return "a lower bound on its square"
+
+    lower = domains.lower
+    upper = domains.upper
+    reasons = []
+    straddles = (lower < 0) & (upper > 0)
+    for i in np.flatnonzero(domains.two_valued & ~domains.centred & (coupled | (paired & ~straddles)))[:100].tolist():
+        reasons.append(
+            f"{variable_name(problem, i)}: takes only the values {lower[i]:g} and {upper[i]:g}, so it can't appear in "
+            f"{users(i)}. Fix it at each value in turn"
+        )
+    lopsided = straddles & ~domains.centred & ~domains.two_valued & (coupled | paired | (domains.hole > 0))
+    if lopsided.any():
+        slack_up_to = np.minimum(-lower, upper) ** 2 * (1 + ROW_SHARE / 4)
+        for i in np.flatnonzero(lopsided & (implied_bounds(squares)[1] > slack_up_to)).tolist():
+            if (
+                len(reasons) > 20
+                or not coupled[i]
+                or largest(squares, np.eye(1, len(lower), i)[0], clock) > slack_up_to[i]
+            ):
+                reasons.append(
+                    f"{variable_name(problem, i)}: the lopsided bounds [{lower[i]:g}, {upper[i]:g}] can bind, and "
+                    f"{users(i)} keeps it from being shifted. Solve once with its lower bound at 0, and once with "
+                    "its upper bound at 0"
+                )
+                if len(reasons) > 100:
+                    break
+    if reasons:
+        raise MisfitError(*reasons)
+
+
+def _pairs(problem: Problem, domains: Domains, side: Array) -> Array:
+    """Rows (i, j, s, source) on y. A variable that has only one value left acts through the anchor."""
+    n = problem.size
+    ties = numbered_pairs(problem)[len(problem.same_sign) + len(problem.opposite_sign) :]
+    if not (len(ties) or len(domains.pairs) or side.any()):
+        return ties
+    ties = ties[(problem.lower < problem.upper)[ties[:, :2]].all(axis=1)]
+    signs = domains.pairs.copy()
+    for pairs, polarity in ((ties, np.where(domains.lower == problem.upper, 1, -1)), (signs, np.sign(domains.lower))):
+        for end in (0, 1):
+            settled = domains.constant[pairs[:, end]]
+            pairs[settled, 2] *= polarity[pairs[settled, end]].astype(int)
+            pairs[settled, end] = n
+        pairs[:, :2].sort(axis=1)
+    sided = np.flatnonzero(side)
+    return np.concatenate([signs, ties, np.column_stack([sided, np.full(len(sided), n), side[sided], 0 * sided - 1])])
+
+
+def _lifted_squares(original: SquareSet, coupled: Array, lo: Array, hi: Array) -> SquareSet:
+    if not original.has_rows:
+        return replace(original, lo=lo, hi=hi) if len(lo) == len(original.lo) else SquareSet.box(lo, hi)
+    base = np.where(coupled, 0, original.lo)
+    matrix = diagonal_matrix(coupled * 1.0)
+    matrix.resize((len(coupled), len(lo)))
+    return substituted_squares(original, base, matrix, lo, hi)

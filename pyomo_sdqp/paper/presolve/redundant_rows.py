@@ -1,0 +1,29 @@
+"""Rows that the bounds imply go. Slack moves into the sides, except in an equality where it is tiny."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...model.squares import opened
+from ...runtime.arrays import absolute
+from ..form import Form
+from .reduction import Applied, Given
+
+_TINY_SLACK = 1e-13  # of a row's terms: too little to matter to a point
+
+
+def apply(form: Form, given: Given) -> Applied:
+    squares = form.squares
+    if not squares.has_rows:
+        return Applied(form)
+    least, most = squares.activity()
+    binds = (most > squares.b + squares.slack) | (squares.equal & (least < squares.b - squares.slack))
+    squares = squares.keeping(binds)
+    if squares.slack.any():
+        size = np.abs(squares.b) + absolute(squares.a) @ np.where(np.isinf(squares.hi), 1, squares.hi)
+        squares = opened(squares, ~squares.equal | (squares.slack > _TINY_SLACK * size))
+    squares = squares.normalised()
+    convex = squares.convex
+    if convex is not None and not convex.support.any() and convex.holds_at_base():
+        squares = replace(squares, convex=None)
+    return Applied(replace(form, squares=squares))

@@ -1,0 +1,124 @@
+"""The objective in shifted variables, and an account of what rounding does to it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...errors import RefusalError
+from ...objective import Quadratic, Written, error_model
+from ...problem import Problem, exact_objective, stored_objective, written_objective
+from ...runtime.arrays import EPS, Array, Sparse, absolute, entry_rows, row_sums, with_data, without
+from ...runtime.exact import Rationals, multiples_of, sums_are_exact
+from ...tolerances import SHIFT_ROUNDINGS
+
+_FEW_TERMS = 500  # fractions cost little for so few
+_WIDE = 100
+_FEW_WRITTEN_TERMS = 30_000
+_VISIBLE = 1e-7  # of the smallest coefficient: a tenth of the default gap
+_NOISE = 16 * EPS  # a coefficient this small beside the terms it came from is a failed cancellation
+_CANCELLATION = 1e3  # past this loss, the shift is done again in fractions
+
+
+@dataclass(frozen=True)
+class Shift:
+    """x = offset + scale·y with |y| ≤ reach. The offset is a rounding of the middle of the two `ends`."""
+
+    ends: tuple[Array, Array]
+    scale: Array
+    reach: Array
+
+    @property
+    def offset(self) -> Array:
+        return self.ends[0] / 2 + self.ends[1] / 2
+
+    @property
+    def finite_reach(self) -> Array:
+        return np.where(np.isinf(self.reach), 0, self.reach)
+
+    def exact_offset(self) -> Rationals:
+        """Followed by a 1."""
+        twice = Rationals.of(np.append(self.ends[0], 1)) + Rationals.of(np.append(self.ends[1], 1))
+        return Rationals(twice.numerators, 2 * twice.denominator)
+
+
+@dataclass(frozen=True)
+class Shifted:
+    """The true objective is within `error` of this one, plus `blur` at |y| if some y has a wide range."""
+
+    objective: Quadratic
+    error: float = 0.0
+    blur: Quadratic | None = None
+
+
+def shift_objective(problem: Problem, shift: Shift, doubt: Array) -> Shifted:
+    stored = stored_objective(problem)
+    offset = shift.offset
+    reach = shift.finite_reach
+    endless = np.isinf(shift.reach)
+    written = written_objective(problem)
+    sizes, roundings = error_model(stored, written)
+    extent = np.abs(offset) + shift.scale * reach
+    if not np.isfinite(magnitude := sizes.at(extent)):
+        raise RefusalError("the objective overflows within the variables' bounds: rescale the model")
+    objective = stored.shifted(offset, shift.scale)
+    if not roundings and not doubt.any() and multiples_of(0.5, offset, shift.scale, *shift.ends):
+        most = magnitude if (extent >= 1).all() else sizes.at(np.maximum(extent, 1))
+        if sums_are_exact(most, stored.q.data, stored.c, np.array([stored.constant])):
+            return Shifted(objective)
+
+    gross = sizes.shifted(np.abs(offset), shift.scale)
+    roundings += SHIFT_ROUNDINGS + bool(offset.any()) * stored.roundings
+    lossy = roundings > SHIFT_ROUNDINGS and _has_cancelled(objective, gross, shift)
+    lossy = lossy or _hides_small_terms(written, roundings * EPS * gross.at(reach))
+    if lossy and (polynomial := exact_objective(problem)) is not None:
+        objective = polynomial.shifted(shift.exact_offset(), shift.scale)
+        gross = objective.absolute()
+        roundings = SHIFT_ROUNDINGS
+    blur = Quadratic(gross.q * (roundings * EPS), gross.c * (roundings * EPS), gross.constant * roundings * EPS)
+    if doubt.any():
+        blur = _with_doubt(blur, stored, sizes, shift, doubt)
+    objective, dropped = _without_specks(objective, gross, reach)
+    if not (endless | (shift.scale * reach >= _WIDE)).any():
+        return Shifted(objective, blur.at(reach) + dropped)
+    return Shifted(objective, blur.constant + dropped, blur)
+
+
+def _has_cancelled(objective: Quadratic, gross: Quadratic, shift: Shift) -> bool:
+    """In the sum over the box; or in any one coefficient of a variable with no bound, whose sign may decide all."""
+    reach = shift.finite_reach
+    endless = np.isinf(shift.reach)
+    net = objective.absolute()
+    if gross.at(reach) > (_CANCELLATION if objective.q.nnz > _FEW_TERMS else 10) * net.at(reach):
+        return True
+    if not endless.any():
+        return False
+    lost = (gross.q[endless] > _CANCELLATION**3 * net.q[endless]).nnz
+    return bool(lost or (gross.c > _CANCELLATION**2 * net.c)[endless].any())
+
+
+def _hides_small_terms(written: Written | None, error: float) -> bool:
+    """As a large penalty does, in a model so small that fractions are cheap."""
+    if written is None or written.products is None or written.expanded_length > _FEW_WRITTEN_TERMS:
+        return False
+    lone = np.abs(written.lone_coefficients)
+    return bool(error > _VISIBLE * lone[lone > 0].min(initial=np.inf))
+
+
+def _with_doubt(blur: Quadratic, stored: Quadratic, sizes: Quadratic, shift: Shift, doubt: Array) -> Quadratic:
+    """A true point is within `doubt` of one of ours, so the slope there bounds what is lost."""
+    slope = np.abs(stored.c + 2 * (stored.q @ shift.offset))
+    slope += _NOISE * len(slope) * (sizes.c + 2 * (sizes.q @ np.abs(shift.offset)))
+    pull = sizes.q @ doubt
+    return Quadratic(blur.q, blur.c + 2 * shift.scale * pull, blur.constant + float(doubt @ (slope + pull)))
+
+
+def _without_specks(objective: Quadratic, gross: Quadratic, reach: Array) -> tuple[Quadratic, float]:
+    """Terms that are lost in rounding would hide the model's structure. Returns the most that they could add."""
+    noise = (np.abs(objective.c) <= _NOISE * gross.c) & (reach > 0)
+    q: Sparse = objective.q
+    rows = entry_rows(q)
+    terms = absolute(q).data * reach[rows] * reach[q.indices]
+    sums = row_sums(with_data(q, terms))
+    specks = (terms > 0) & (terms <= EPS * np.maximum(sums[rows], sums[q.indices]))
+    dropped = float(np.abs(objective.c[noise]) @ reach[noise] + terms[specks].sum())
+    return Quadratic(without(q, specks), np.where(noise, 0, objective.c), objective.constant), dropped

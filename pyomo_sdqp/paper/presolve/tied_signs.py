@@ -1,0 +1,37 @@
+"""A variable that sign constraints tie both ways to variables that are never zero is zero. Nothing is charged."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...errors import InfeasibleError, listing
+from ...model.signs import Colouring, class_attachments, nonzero_classes
+from ...problem import LazyNames
+from ..form import Form
+from .lift import Lifted
+from .reduction import Applied, Given
+
+
+def apply(form: Form, given: Given) -> Applied:
+    pairs = form.pairs
+    nonzero = form.squares.lo > 0
+    if not len(pairs):
+        return Applied(form)
+    classes = nonzero_classes(nonzero, pairs)
+    if classes.conflict:
+        raise InfeasibleError(_describe_cycle(given.lifted, form, classes))
+    attached = class_attachments(nonzero, pairs, classes)
+    hi = form.squares.hi.copy()
+    hi[attached[1:, 1][(attached[1:, :2] == attached[:-1, :2]).all(axis=1)]] = 0
+    return Applied(replace(form, squares=replace(form.squares, hi=hi), pairs=pairs[(hi[pairs[:, :2]] > 0).all(axis=1)]))
+
+
+def _describe_cycle(lifted: Lifted, form: Form, classes: Colouring) -> str:
+    cycle = classes.cycle()
+    inside = np.flatnonzero(np.isin(form.pairs[:, :2], cycle).all(axis=1))
+    lookup = {(min(i, j), max(i, j), s): k for k, (i, j, s) in zip(inside, form.pairs[inside].tolist(), strict=True)}
+    chosen = []
+    for step, (i, j) in enumerate(zip(cycle, [*cycle[1:], cycle[0]], strict=True)):
+        agreeing = int(classes.sign[i] * classes.sign[j])
+        chosen.append(lookup[min(i, j), max(i, j), -agreeing if step == len(cycle) - 1 else agreeing])
+    return f"these sign constraints contradict each other: {listing(LazyNames(chosen, lifted.pair_name), 200)}"

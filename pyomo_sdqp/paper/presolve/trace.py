@@ -1,0 +1,25 @@
+"""A checked bound on Σy², which the certificate multiplies by what its dual point lacks."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ...model.squares import roughly_largest
+from ...runtime.clock import Clock
+from ..form import Form
+from .reduction import Applied, Given
+
+_TIME_SHARE = 0.3
+
+
+def apply(form: Form, given: Given) -> Applied:
+    return Applied(with_trace(form, given.clock))
+
+
+def with_trace(form: Form, clock: Clock) -> Form:
+    squares = form.squares
+    trace = float(form.squares.hi.sum())
+    if squares.has_rows and math.isfinite(trace) and not clock.expired:
+        trace = min(trace, roughly_largest(squares, np.ones(form.size), clock.share(_TIME_SHARE)))
+    return replace(form, trace=trace)

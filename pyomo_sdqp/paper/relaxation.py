@@ -1,0 +1,60 @@
+"""The paper's relaxations: (R) as the engines solve it, and (R) or (R)' as the block and the SDPA file hold it."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..model.signs import class_attachments, distinct_pairs, implied_pairs, nonzero_classes
+from ..model.squares import implied_bounds
+from ..runtime.arrays import Array
+from ..verify.sdp.program import NO_ROWS, Rows, Sdp
+from .form import Form
+from .presolve.implied_bounds import USEFUL_FLOOR
+
+
+def relaxation_of(form: Form) -> Sdp:
+    """(R): maximise ⟨Q, Z⟩ over diag Z ∈ F and Z ⪰ 0. By (2.1) and (2.2), v(QP) ≤ v(SP) ≤ v(R).
+
+    The convex rows are left out. The first rows are the linear rows of F, and the sign rows follow.
+    """
+    squares = form.squares
+    rows = NO_ROWS
+    if not form.separable:
+        pairs = implied_pairs(squares.lo > 0, form.pairs, form.couplings)
+        rows = Rows.on_squares(squares.a, squares.b, squares.equal) + Rows.on_signs(pairs)
+    own = (form.diagonal * squares.lo)[squares.fixed]
+    constant = math.fsum([form.constant, *own[own != 0].tolist()])
+    diagonal = np.where(squares.fixed, 0, form.diagonal)
+    return Sdp(form.couplings, diagonal, constant, squares.lo, squares.hi, rows, form.trace, squares.slack)
+
+
+@dataclass(frozen=True)
+class Written:
+    lo: Array
+    hi: Array
+    squares: Rows
+    signs: Rows
+
+
+def written_relaxation(form: Form) -> Written:
+    """On the user's own variables, with nothing merged or scaled."""
+    squares, pairs = form.squares, form.pairs
+    lo = squares.lo
+    hi = squares.hi.copy()
+    implied_lo, implied_hi = implied_bounds(squares)
+    nonzero = (lo > 0) | (implied_lo > USEFUL_FLOOR * np.where(np.isinf(implied_hi), 0, implied_hi))
+    classes = nonzero_classes(nonzero, pairs)
+    if classes.conflict is None:
+        attached = class_attachments(nonzero, pairs, classes)
+        hi[attached[1:, 1][(attached[1:, :2] == attached[:-1, :2]).all(axis=1)]] = 0
+    rigid = (squares.fixed & (lo > 0))[pairs[:, :2]].all(axis=1)
+    loose = pairs[~rigid]
+    if len(loose) and classes.conflict is None:
+        loose = implied_pairs(nonzero, pairs, form.couplings)
+    held = (squares.fixed & (lo > 0))[loose[:, :2]].all(axis=1)
+    # Between fixed magnitudes a sign constraint is Xᵢⱼ = ±1.
+    i, j, sign = np.concatenate([pairs[rigid], loose[held]]).T
+    equalities = Rows.of(np.ones(len(i), int), np.minimum(i, j), np.maximum(i, j), sign, np.sqrt(lo[i] * lo[j]), True)
+    signs = equalities + Rows.on_signs(distinct_pairs(loose[~held]))
+    return Written(lo, hi, Rows.on_squares(squares.a, squares.b, squares.equal), signs)

@@ -1,0 +1,153 @@
+"""How small and how large a row's terms can be, and which points it admits."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+
+from ..rows import Exact, ExactRow
+from ..tolerances import OWN_ROW_SHARE, ROW_SHARE
+from .exact_model import Model, Row
+from .numbers import INF, is_finite, is_whole, quotient, scaled
+from .terms import Key, Values
+
+# A soft row keeps a point that misses it by rounding alone, as 0.1 + 0.2 misses 0.3. The user accepts twice as much.
+KIND_SHARE = ROW_SHARE / 2
+# A soft row that is missed by less is not called a contradiction, since the user's tolerance may admit a point.
+CLEAR_SHARE = 1e-9
+ABOVE_ROUNDING = 1 + 1e-9  # makes a sum of sizes in floats an upper bound
+_LONGEST_SCALE = 300  # bits
+_ROUNDING_SHARE = 1e-14  # some dozens of roundings
+
+
+@dataclass(slots=True)
+class End:
+    """One end of a sum: that of its bounded terms, the count of the others, and Σ|bounded terms|."""
+
+    total: Exact
+    unbounded: int
+    gross: Exact
+    infinity: float
+
+    @classmethod
+    def of(cls, ends: list[Exact], infinity: float) -> "End":
+        bounded = [end for end in ends if end and end.__class__ is not float]
+        unbounded = sum(1 for end in ends if end.__class__ is float)
+        scale = math.lcm(*{end.denominator for end in bounded})
+        if scale != 1:
+            bounded = [end.numerator * (scale // end.denominator) for end in bounded]
+        return cls(quotient(sum(bounded), scale), unbounded, quotient(sum(map(abs, bounded)), scale), infinity)
+
+    @property
+    def value(self) -> Exact:
+        return self.infinity if self.unbounded else self.total
+
+    def without(self, end: Exact) -> Exact:
+        """Less one term, which has this end."""
+        if is_finite(end):
+            return self.value - end
+        return self.infinity if self.unbounded > 1 else self.total
+
+
+def product_range(model: Model, i: int, j: int) -> tuple[Exact, Exact]:
+    low, high = model.lower[i], model.upper[i]
+    if i == j:
+        squares = (low * low, high * high)
+        return 0 if low < 0 < high and not model.two[i] and i not in model.blurred else min(squares), max(squares)
+    corners = [x * y if x and y else 0 for x in (low, high) for y in (model.lower[j], model.upper[j])]
+    return min(corners), max(corners)
+
+
+def term_ranges(model: Model, row: ExactRow) -> Iterator[tuple[Key, Exact, Exact]]:
+    for i, a in model.paced(row.linear.items()):
+        yield i, *scaled(model.lower[i], model.upper[i], a)
+    for pair, w in model.paced(row.products.items()):
+        yield pair, *scaled(*product_range(model, *pair), w)
+
+
+def span(model: Model, row: Row) -> tuple[End, End]:
+    """The least and the greatest value. `End.without` serves the variables that have only their linear term here."""
+    if row.span is None:
+        scale, whole = _without_denominators(model, row)
+        ranges = list(term_ranges(model, whole))
+        least = End.of([low for _, low, _ in ranges], -INF)
+        most = End.of([high for _, _, high in ranges], INF)
+        if row.products and not row.share:
+            _sharpen(model, whole, ranges, least, most)
+        for end in (least, most) if scale != 1 else ():
+            end.total, end.gross = quotient(end.total, scale), quotient(end.gross, scale)
+        row.span = (least, most)
+    return row.span  # type: ignore[no-any-return]
+
+
+def _without_denominators(model: Model, row: Row) -> tuple[int, ExactRow]:
+    """A factor, and the terms times it. Sums of ints are many times faster than sums of Fractions."""
+    scale = 1
+    for denominator in {a.denominator for terms in (row.linear, row.products) for a in terms.values()}:
+        if (scale := math.lcm(scale, denominator)).bit_length() > _LONGEST_SCALE:
+            return 1, row
+    if scale == 1:
+        return 1, row
+    linear = {i: a.numerator * (scale // a.denominator) for i, a in model.paced(row.linear.items())}
+    products = {pair: w.numerator * (scale // w.denominator) for pair, w in model.paced(row.products.items())}
+    return scale, ExactRow(linear, products, -INF, INF)
+
+
+def _sharpen(model: Model, row: ExactRow, ranges: list[tuple[Key, Exact, Exact]], least: End, most: End) -> None:
+    """Terms on two-valued variables, written in spins, may show a narrower range: that of a cut starts at 0."""
+    factors = {i for pair in row.products for i in pair}
+    if not all(model.two[i] for i in factors):
+        return
+    # x = (middle + radius·s) / 2, and all is counted four times.
+    middle = {i: model.upper[i] + model.lower[i] for i in factors}
+    radius = {i: model.upper[i] - model.lower[i] for i in factors}
+    slopes = defaultdict[int, Exact](int, {i: 2 * row.linear.get(i, 0) for i in factors})
+    centre = sum(slopes[i] * middle[i] for i in factors)
+    spread = 0
+    for (i, j), w in model.paced(row.products.items()):
+        centre += w * (middle[i] * middle[j])
+        slopes[i] += w * middle[j]
+        slopes[j] += w * middle[i]
+        spread += abs(w) * (radius[i] * radius[j])
+    spread += sum(abs(slopes[i]) * radius[i] for i in factors)
+    own = [(low, high) for key, low, high in ranges if isinstance(key, tuple) or key in factors]
+    least.total += max(0, quotient(centre - spread, 4) - sum(low for low, _ in own))
+    most.total += min(0, quotient(centre + spread, 4) - sum(high for _, high in own))
+
+
+def allowance(row: Row, gross: Exact, soft_share: float) -> Exact:
+    """By how much the row may be missed where Σ|terms| is `gross`. A soft row gets `soft_share` of that at least.
+
+    A share up to KIND_SHARE admits points, so it keeps within the row's `soft_tolerance`.
+    """
+    if not (row.share or (row.soft and soft_share)):
+        return Fraction(row.doubt) if row.doubt else 0
+    size = float(gross) + row.moved
+    soft = soft_share * size * row.soft
+    soft = min(soft, row.soft_tolerance) if soft_share <= KIND_SHARE else soft
+    return Fraction((row.doubt + max(row.share * size, soft)) * ABOVE_ROUNDING)
+
+
+def is_rounding(excess: Exact, size: Exact) -> bool:
+    """May a continuous variable pass a limit by this much? `size` is that of the terms that the limit came from."""
+    return bool(excess <= OWN_ROW_SHARE and excess <= _ROUNDING_SHARE * size)
+
+
+def admits(row: Row, values: Values) -> bool:
+    terms = [a * values[i] for i, a in row.linear.items()]
+    terms += [w * values[i] * values[j] for (i, j), w in row.products.items()]
+    level = sum(terms)
+    miss = max(row.low - level, level - row.high)
+    if miss <= 0:
+        return True
+    return bool(miss <= allowance(row, sum(map(abs, terms)), 0.0 if is_whole(miss) else KIND_SHARE))
+
+
+def implied_range(model: Model, row: Row, i: int, side: Exact) -> tuple[Exact, Exact]:
+    """The values that a variable takes if the row is held at this side. It has only its linear term in the row."""
+    a = row.linear[i]
+    least, most = span(model, row)
+    low, high = scaled(model.lower[i], model.upper[i], a)
+    ends = (quotient(side - most.without(high), a), quotient(side - least.without(low), a))
+    return ends if a > 0 else ends[::-1]

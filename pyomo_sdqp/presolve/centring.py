@@ -1,0 +1,102 @@
+"""Far variables are measured from their centre, so that no tolerance and no bound sees digits that cancel."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..model.model import Program
+from ..rows import Exact
+from ..runtime.arrays import EPS, Array
+from .centre import find_centre
+from .exact_model import Model, OutOfTimeError, Row
+from .numbers import exact, is_whole, tidy
+from .terms import Formula, Values, ordered
+
+_MOST_OBJECTIVE_TERMS = 200_000  # each takes a few products of fractions
+
+
+@dataclass(frozen=True)
+class _Moved:
+    offsets: dict[int, Exact]
+
+    def restore(self, values: Values) -> None:
+        for i, offset in self.offsets.items():
+            values[i] += offset
+
+
+def move_to_centre(model: Model, program: Program) -> Array:
+    """Returns what was taken off each variable. It comes before any reduction. Raises OutOfTimeError."""
+    centre = np.zeros(model.size) if program.two_valued.all() and _is_near(program) else find_centre(program)
+    offsets = {i: exact(centre.item(i)) for i in np.flatnonzero(centre).tolist()}
+    offsets = {i: offset for i, offset in offsets.items() if _may_move(model, i, offset)}
+    taken = np.zeros(model.size)
+    if not offsets or sum(map(model.objective.degree, offsets)) > _MOST_OBJECTIVE_TERMS:
+        return taken
+    # Putting a fixed factor in later would count its products among the row's terms.
+    offsets |= {
+        i: model.lower[i] for i in model.newly_fixed if model.pairs.get(i) and _may_move(model, i, model.lower[i])
+    }
+    for number in sorted({number for i in offsets for number in model.uses[i]}):
+        _move_row(model, model.rows[number], offsets)
+    _move_objective(model, offsets)
+    for i, offset in offsets.items():
+        model.lower[i] = tidy(model.lower[i] - offset)
+        model.upper[i] = tidy(model.upper[i] - offset)
+        model.bound_why.setdefault(i, None)
+        taken[i] = offset
+    model.steps.append(_Moved(offsets))
+    model.changes += 1
+    return taken
+
+
+def _is_near(program: Program) -> bool:
+    return bool(((program.lower <= 0) & (program.upper >= 0)).all())
+
+
+def _may_move(model: Model, i: int, offset: Exact) -> bool:
+    """A sign constraint holds exactly only where it stays one."""
+    if i in model.gone or not model.is_removable(i) or (model.whole[i] and not is_whole(offset)):
+        return False
+    return not any(row.is_sign for row in model.rows_of(i))
+
+
+def _gained(terms: Formula, offsets: dict[int, Exact]) -> Formula:
+    """terms(y + offsets) − terms(y)."""
+    slopes = defaultdict[int, Exact](int)
+    constant = sum(a * offsets[i] for i, a in terms.linear.items() if i in offsets)
+    for (i, j), w in terms.products.items():
+        if i in offsets:
+            slopes[j] += w * offsets[i]
+        if j in offsets:
+            slopes[i] += (slope := w * offsets[j])
+            constant += slope * offsets.get(i, 0)
+    return Formula(constant, {i: slope for i, slope in slopes.items() if slope})
+
+
+def _move_row(model: Model, row: Row, offsets: dict[int, Exact]) -> None:
+    if not model.spend(row.length):
+        raise OutOfTimeError
+    gained = _gained(Formula(0, row.linear, row.products), offsets)
+    moved = row.moved
+    for i, slope in gained.linear.items():
+        model.add_term(row, i, slope)
+    model.set_sides(row, row.low - gained.constant, row.high - gained.constant)
+    # Decimal data were rounded at their full size: 0.1x + 0.2y ≤ 3e5 must still admit (1e6, 1e6).
+    size = float(sum(abs(a * offsets[i]) for i, a in row.linear.items() if i in offsets))
+    row.moved = moved + size * bool(row.share)
+    if row.soft and not row.products and (row.decimal or not _has_whole_ends(model, row)):
+        row.doubt += EPS * size
+
+
+def _has_whole_ends(model: Model, row: Row) -> bool:
+    return all(is_whole(model.lower[i]) and is_whole(model.upper[i]) for i in row.linear)
+
+
+def _move_objective(model: Model, offsets: dict[int, Exact]) -> None:
+    objective = model.objective
+    for i, offset in offsets.items():  # one at a time, so each sees the slopes that the last one left
+        products = {ordered(i, j): w for j, w in objective.products_of(i).items()}
+        if not model.spend(len(products) + 1):
+            raise OutOfTimeError
+        objective.add(_gained(Formula(0, {i: objective.cost(i)}, products), {i: offset}))

@@ -1,0 +1,309 @@
+"""The model that the reductions rewrite in place, in exact numbers. It logs each change, so none looks twice."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any, Protocol, TypeVar
+
+from ..rows import Exact, ExactRow
+from ..runtime.clock import Clock
+from .findings import Findings, Why
+from .numbers import ceil, floor, is_finite, is_whole, tidy
+from .terms import Key, ObjectiveTerms, Pair, Values
+
+_WORK_BETWEEN_LOOKS = 2000  # terms, or a few milliseconds
+_LONG_ROW = 20_000
+
+_Item = TypeVar("_Item")
+
+
+class OutOfTimeError(Exception):
+    """The clock stopped in the middle of a rewriting, so the model is of no use."""
+
+
+@dataclass(slots=True, eq=False)
+class Row(ExactRow):
+    """A point that misses by no more than doubt + share·(Σ|terms| + moved) must not be lost.
+
+    A `soft` row stems from one with continuous variables: the user accepts a small miss, but is not promised it.
+    That miss is at most `soft_tolerance`, which a big M does not raise.
+    """
+
+    share: float = 0.0
+    soft: bool = False
+    soft_tolerance: float = 0.0
+    source: int = -1  # the gathered row that it is named after
+    why: Why = None
+    amplified: dict[Key, float] | None = None  # by how much cancellation has magnified a coefficient's rounding
+    number: int = -1
+    alive: bool = True
+    settled: bool = False  # a conflict or a tie in its final form, until it is touched again
+    span: Any = None  # what `activity` found, until then
+
+    @property
+    def is_exact(self) -> bool:
+        return not (self.share or self.doubt)
+
+    @property
+    def is_sign(self) -> bool:
+        lone = len(self.products) == 1 and not self.linear and not self.doubt
+        return lone and not any(side and is_finite(side) for side in (self.low, self.high))
+
+    @property
+    def length(self) -> int:
+        return len(self.linear) + len(self.products)
+
+    @property
+    def variables(self) -> Any:
+        """A set, or a view that acts as one."""
+        if not self.products:
+            return self.linear.keys()
+        return {i for pair in self.products for i in pair}.union(self.linear)
+
+
+class Step(Protocol):
+    """The way back from one rewriting."""
+
+    def restore(self, values: Values) -> None:
+        """Turns a point of the model after it into a point of the model before."""
+
+
+@dataclass
+class Sets:
+    """The values that each variable may take."""
+
+    lower: list[Exact]
+    upper: list[Exact]
+    two: list[bool]  # it takes its two ends, which differ, and nothing else
+    whole: list[bool]  # it takes whole values only: all those between its ends, unless `two` holds
+    blurred: set[int]  # its ends stand for numbers beside them, so it is left as it is
+    in_convex_rows: set[int]
+
+
+class Model:
+    def __init__(self, sets: Sets, objective: ObjectiveTerms, findings: Findings, clock: Clock) -> None:
+        self.lower = sets.lower
+        self.upper = sets.upper
+        self.two = sets.two
+        self.whole = sets.whole
+        self.blurred = sets.blurred
+        self.in_convex_rows = sets.in_convex_rows
+        self.pinned = sets.blurred | sets.in_convex_rows  # these can't be taken out
+        self.objective = objective
+        self.findings = findings
+        self.size = len(sets.lower)
+        self.has_unbounded = not all(map(is_finite, (*sets.lower, *sets.upper)))  # as it was loaded
+        self.rows: list[Row] = []
+        self.row_count = 0
+        self.uses: list[dict[int, int]] = [{} for _ in sets.lower]  # row → the count of the variable's terms in it
+        self.pairs: defaultdict[int, set[tuple[int, Pair]]] = defaultdict(set)  # the variable's products in rows
+        self.bound_why: dict[int, Why] = {}
+        self.narrowings = [0] * self.size
+        self.row_by_shape: dict[int, int] = {}
+        self.gone: set[int] = set()
+        self.steps: list[Step] = []
+        self.newly_fixed = [i for i in range(self.size) if self.lower[i] == self.upper[i] and i not in self.blurred]
+        self.changes = 0
+        self.work = 0
+        self.most_work = float("inf")
+        self.stopped = False
+        self._clock = clock
+        self._next_look = 0
+        self._touched_rows: list[int] = []
+        self._touched_variables = list(range(self.size))
+        self._seen: dict[Any, tuple[int, int]] = {}
+
+    def spend(self, work: int) -> bool:
+        """Is there time and work left?"""
+        self.work += work
+        if self.work >= self._next_look:
+            self._next_look = self.work + _WORK_BETWEEN_LOOKS
+            self.stopped = self.work > self.most_work or self._clock.expired
+        return not self.stopped
+
+    def paced(self, terms: Collection[_Item]) -> Iterable[_Item]:
+        """The terms of one row. If they are many, and the clock stops among them, raises OutOfTimeError."""
+        return terms if len(terms) < _LONG_ROW else self._in_batches(terms)
+
+    def _in_batches(self, terms: Collection[_Item]) -> Iterator[_Item]:
+        rest = iter(terms)
+        while batch := list(islice(rest, _WORK_BETWEEN_LOOKS)):
+            if self._clock.expired:
+                raise OutOfTimeError
+            yield from batch
+
+    def live_rows(self) -> Iterator[Row]:
+        return (row for row in self.rows if row.alive)
+
+    def rows_of(self, i: int) -> list[Row]:
+        return [self.rows[number] for number in self.uses[i]]
+
+    def _news(self, reader: Any) -> tuple[list[int], list[int]]:
+        rows, variables = self._seen.get(reader, (0, 0))
+        self._seen[reader] = (len(self._touched_rows), len(self._touched_variables))
+        return self._touched_rows[rows:], self._touched_variables[variables:]
+
+    def fresh_rows(self, reader: Any, settled: bool = False) -> Iterator[Row]:
+        """Those that were touched since this reader last asked."""
+        for number in dict.fromkeys(self._news(reader)[0]):
+            row = self.rows[number]
+            if row.alive and (settled or not row.settled):
+                if not self.spend(len(row.linear) + len(row.products) + 1):
+                    return
+                yield row
+
+    def fresh_lone_rows(self, reader: Any) -> Iterator[Row]:
+        """The only rows of the fresh variables that are in no product of the objective."""
+        lone = (self.uses[i] for i in self.fresh_variables(reader) if not self.objective.degree(i))
+        for number in sorted({number for uses in lone if len(uses) == 1 for number in uses}):
+            row = self.rows[number]
+            if row.alive and self.spend(row.length + 1):
+                yield row
+
+    def fresh_variables(self, reader: Any) -> Iterator[int]:
+        """Those that were touched, or whose rows were."""
+        first = reader not in self._seen
+        rows, variables = self._news(reader)
+        fresh = set(variables)
+        for number in () if first else set(rows):
+            fresh.update(self.rows[number].variables)
+            self.work += self.rows[number].length
+        for i in sorted(fresh):
+            if i not in self.gone and i not in self.pinned:
+                if not self.spend(1):
+                    return
+                yield i
+
+    def touch(self, row: Row) -> None:
+        row.span = None
+        row.settled = False
+        self._touched_rows.append(row.number)
+        self.changes += 1
+
+    def revisit(self, i: int) -> None:
+        """Have the reductions look at the variable and its rows again."""
+        self._touched_variables.append(i)
+        self.work += len(self.uses[i])
+        for number in self.uses[i]:
+            self.touch(self.rows[number])
+
+    def reconsider(self, variables: Iterable[int]) -> None:
+        """Their terms in the objective have changed."""
+        self._touched_variables += variables
+
+    def add_row(self, row: Row) -> None:
+        number = row.number = len(self.rows)
+        self.rows.append(row)
+        self.row_count += 1
+        for i in row.linear:
+            self.uses[i][number] = 1
+        for pair in self.paced(row.products):
+            entry = (number, pair)
+            for i in pair if pair[0] != pair[1] else pair[:1]:
+                self.uses[i][number] = self.uses[i].get(number, 0) + 1
+                self.pairs[i].add(entry)
+        self.touch(row)
+
+    def drop_row(self, row: Row) -> None:
+        """Its terms stay as they are, so a Step may keep it."""
+        for i in row.variables:
+            del self.uses[i][row.number]
+        for pair in self.paced(row.products):
+            for i in pair:
+                self.pairs[i].discard((row.number, pair))
+        row.alive = False
+        self.row_count -= 1
+        self.touch(row)
+
+    def _count(self, row: Row, key: Key, change: int) -> None:
+        for i in set(key) if isinstance(key, tuple) else (key,):
+            if count := self.uses[i].get(row.number, 0) + change:
+                self.uses[i][row.number] = count
+            else:
+                del self.uses[i][row.number]
+                self._touched_variables.append(i)
+            if isinstance(key, tuple):
+                (self.pairs[i].add if change > 0 else self.pairs[i].discard)((row.number, key))
+
+    def add_term(self, row: Row, key: Key, value: Exact) -> None:
+        terms: dict[Any, Exact] = row.products if isinstance(key, tuple) else row.linear
+        old = terms.get(key, 0)
+        if row.share and old * value < 0:
+            # What cancels counted towards the row's tolerance.
+            row.moved += 2 * float(min(abs(old), abs(value))) * self.finite_reach(key)
+        if new := tidy(old + value):
+            terms[key] = new
+        else:
+            terms.pop(key, None)
+        if bool(new) != bool(old):
+            self._count(row, key, 1 if new else -1)
+        self.touch(row)
+
+    def take_term(self, row: Row, key: Key) -> Exact:
+        self._count(row, key, -1)
+        self.touch(row)
+        return row.products.pop(key) if isinstance(key, tuple) else row.linear.pop(key)
+
+    def add_constant(self, row: Row, value: Exact) -> None:
+        if value:
+            self.set_sides(row, row.low - value, row.high - value)
+            row.moved += abs(float(value))
+
+    def set_sides(self, row: Row, low: Exact, high: Exact) -> None:
+        row.low = tidy(low)
+        row.high = tidy(high)
+        self.touch(row)
+
+    def finite_reach(self, key: Key) -> float:
+        """The greatest size of a variable or a product at its finite ends."""
+        if isinstance(key, tuple):
+            return self.finite_reach(key[0]) * self.finite_reach(key[1])
+        return float(max((abs(end) for end in (self.lower[key], self.upper[key]) if is_finite(end)), default=0))
+
+    def is_discrete(self, i: int) -> bool:
+        return self.two[i] or self.whole[i]
+
+    def is_removable(self, i: int) -> bool:
+        return i not in self.pinned and self.objective.is_known
+
+    def narrow(self, i: int, low: Exact, high: Exact, why: Why) -> bool:
+        """Keep the variable's values between these. If that can't be done, or leaves none, nothing changes."""
+        old = (self.lower[i], self.upper[i])
+        if self.two[i]:
+            ends = [end for end in old if low <= end <= high]
+            low, high = (ends[0], ends[-1]) if ends else old[::-1]
+        elif self.whole[i]:
+            low, high = ceil(low), floor(high)
+        low, high = tidy(max(low, old[0])), tidy(min(high, old[1]))
+        if low > high or i in self.blurred:
+            return False
+        if (low, high) != old:
+            self.lower[i] = low
+            self.upper[i] = high
+            self.two[i] = self.whole[i] and high - low == 1
+            self.bound_why[i] = (why, self.bound_why.get(i))
+            self.narrowings[i] += 1
+            self.newly_fixed += [i] * (low == high)
+            self.changes += 1
+            self.revisit(i)
+        return True
+
+    def keep_ends(self, i: int) -> None:
+        """Only the variable's two ends are left."""
+        self.two[i] = self.lower[i] != self.upper[i]
+        self.whole[i] = is_whole(self.lower[i]) and is_whole(self.upper[i])
+        self.changes += 1
+        self.revisit(i)
+
+    def remove(self, i: int, step: Step) -> None:
+        """The variable must be in no row, and no longer in the objective."""
+        self.gone.add(i)
+        self.steps.append(step)
+        self.changes += 1
+
+    def grounds(self, row: Row) -> Why:
+        """Why the row and the bounds of its variables hold."""
+        if not self.bound_why:
+            return row.why
+        return (row.why, *(self.bound_why[i] for i in row.variables if i in self.bound_why))

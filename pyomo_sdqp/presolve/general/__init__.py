@@ -1,1 +1,0 @@
-"""Presolve for problems with rows on x."""

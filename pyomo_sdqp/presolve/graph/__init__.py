@@ -1,0 +1,1 @@
+"""Reductions of a graph of spins. Each keeps the optimum, and carries points back."""

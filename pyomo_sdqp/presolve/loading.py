@@ -1,0 +1,116 @@
+"""From a gathered Program to the model that the reductions rewrite."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..model.canonicalize import Gathered
+from ..model.domains import Domains, find_domains
+from ..model.model import Program
+from ..problem import Problem, origin_of, variable_name
+from ..rows import Exact, RowSystem
+from ..runtime.arrays import Array
+from ..runtime.clock import Clock
+from ..tolerances import PROMISED_ROW_SHARE
+from . import plain_auxiliaries
+from .activity import KIND_SHARE
+from .exact_model import Model, OutOfTimeError, Row, Sets
+from .findings import Findings
+from .numbers import exact, is_finite, tidy
+from .reductions.conflicts import plain_conflicts
+from .reductions.redundant import refuse_crossed_sides
+from .terms import ObjectiveTerms
+
+_LARGEST_INT = 2.0**62
+
+
+def doubted_domains(problem: Problem) -> Domains | None:
+    """None if every end of every variable is exact."""
+    doubts = origin_of(problem).doubts
+    has_roots = problem.square_lower.any() or np.isfinite(problem.square_upper).any()
+    if not has_roots and (doubts is None or not doubts.ends.any()):
+        return None
+    domains = find_domains(problem)
+    return domains if domains.doubt.any() else None
+
+
+def load(gathered: Gathered, domains: Domains | None, clock: Clock) -> Model:
+    """Raises OutOfTimeError if the clock stops first."""
+    program = gathered.program
+    blurred = program.two_valued & ~program.integer & (False if domains is None else domains.doubt > 0)
+    two = program.two_valued & (program.lower < program.upper) & ~blurred
+    whole = program.integer | (
+        two & (np.rint(program.lower) == program.lower) & (np.rint(program.upper) == program.upper)
+    )
+    sets = Sets(
+        _exact_list(program.lower),
+        _exact_list(program.upper),
+        two.tolist(),
+        whole.tolist(),
+        set(np.flatnonzero(blurred).tolist()),
+        set() if program.convex is None else set(np.flatnonzero(program.convex.support).tolist()),
+    )
+    findings = Findings(gathered.row_names, partial(variable_name, gathered.problem))
+    model = Model(sets, ObjectiveTerms(gathered.problem, program), findings, clock)
+    used = plain_auxiliaries.take_out(model, program) if domains is None else np.zeros(len(program.rows), bool)
+    _load_rows(model, program, np.flatnonzero(~used))
+    model.changes = len(model.gone)
+    return model
+
+
+def _exact_list(values: Array) -> list[Exact]:
+    if (np.abs(values) < _LARGEST_INT).all() and (np.rint(values) == values).all():
+        return values.astype(np.int64).tolist()  # type: ignore[no-any-return]
+    return list(map(exact, values.tolist()))
+
+
+def _soft_tolerances(program: Program) -> Array:
+    """What the user accepts in each row, at any point of the box."""
+    least = np.maximum(0, np.maximum(program.lower, -program.upper))
+    largest = program.continuous_coefficients(np.ones(program.size))[1]
+    return np.asarray(0.9 * PROMISED_ROW_SHARE * largest + KIND_SHARE * program.continuous_gross(least))
+
+
+def _load_rows(model: Model, program: Program, wanted: Array) -> None:
+    system = program.rows
+    settled = plain_conflicts(program).tolist()
+    starts = system.a.indptr.tolist()
+    columns = system.a.indices.tolist()
+    slopes = system.a.data.tolist()
+    product_starts = system.product_starts.tolist()
+    pairs = list(zip(system.left.tolist(), system.right.tolist(), strict=True))
+    weights = system.weight.tolist()
+    rounded = {r for r, _ in system.notes.unrounded}
+    notes = system.notes
+    decimal = ~system.has_whole_data | (program.share > 0)
+    soft = (~program.discrete_rows, _soft_tolerances(program))
+    heads = (system.low, system.high, notes.doubt, notes.moved, decimal, notes.cancellation, program.share, *soft)
+    for r, low, high, *rest in zip(wanted.tolist(), *(column[wanted].tolist() for column in heads), strict=True):
+        own = slice(starts[r], starts[r + 1])
+        linear = dict(zip(columns[own], map(exact, model.paced(slopes[own])), strict=True))
+        own = slice(product_starts[r], product_starts[r + 1])
+        products = (
+            dict(zip(pairs[own], map(exact, model.paced(weights[own])), strict=True)) if own.stop > own.start else {}
+        )
+        row = Row(linear, products, exact(low), exact(high), *rest, r, r)  # type: ignore[call-arg]
+        if r in rounded:
+            _unround(row, system)
+        model.add_row(row)
+        row.settled = settled[r]
+        if row.low >= row.high and (row.low > row.high or not is_finite(row.low)):
+            refuse_crossed_sides(model, row)
+        if not model.spend(row.length + 1):
+            raise OutOfTimeError
+
+
+def _unround(row: Row, system: RowSystem) -> None:
+    true = system.exact_row(row.source)
+    row.linear = _tidied(true.linear)
+    row.products = _tidied(true.products)
+    row.low = tidy(true.low)
+    row.high = tidy(true.high)
+
+
+def _tidied(terms: dict[Any, Exact]) -> dict[Any, Exact]:
+    return {key: tidy(value) for key, value in terms.items()}

@@ -1,0 +1,76 @@
+"""Exact numbers: ints where they are whole, Fractions where they are not, and floats for the infinities alone."""
+
+import math
+from fractions import Fraction
+
+from ..rows import Exact
+
+INF = math.inf
+
+
+def exact(number: float) -> Exact:
+    if number.is_integer():
+        return int(number)
+    return number if math.isinf(number) else Fraction(number)
+
+
+def tidy(number: Exact) -> Exact:
+    return number.numerator if number.__class__ is Fraction and number.denominator == 1 else number
+
+
+def is_finite(number: Exact) -> bool:
+    return number.__class__ is not float
+
+
+def is_whole(number: Exact) -> bool:
+    """An infinity counts as whole."""
+    return number.__class__ is not Fraction or number.denominator == 1
+
+
+def quotient(number: Exact, divisor: Exact) -> Exact:
+    if divisor == 1:
+        return number
+    if divisor == -1 or not is_finite(number):
+        return number if divisor > 0 else -number
+    return tidy(Fraction(number, divisor))
+
+
+def between(low: Exact, high: Exact, divisor: Exact) -> tuple[Exact, Exact]:
+    """The x with low ≤ divisor·x ≤ high."""
+    low, high = quotient(low, divisor), quotient(high, divisor)
+    return (low, high) if divisor > 0 else (high, low)
+
+
+def scaled(low: Exact, high: Exact, factor: Exact) -> tuple[Exact, Exact]:
+    """The interval times a factor that is not zero."""
+    return (factor * low, factor * high) if factor > 0 else (factor * high, factor * low)
+
+
+def floor(number: Exact) -> Exact:
+    return math.floor(number) if is_finite(number) else number
+
+
+def ceil(number: Exact) -> Exact:
+    return math.ceil(number) if is_finite(number) else number
+
+
+def float_above(number: Exact) -> float:
+    plain = float(number)
+    return plain if plain >= number else math.nextafter(plain, INF)
+
+
+def float_below(number: Exact) -> float:
+    return 0.0 - float_above(-number)
+
+
+def bits(number: Exact) -> int:
+    return int(max(number.numerator.bit_length(), number.denominator.bit_length()))
+
+
+def root_between(number: Exact) -> tuple[Exact, Exact]:
+    """Two fractions round the square root, far closer than floats are. They are equal if the root is a fraction."""
+    scale = 1 << 80
+    square = number.numerator * number.denominator * scale**2
+    root = math.isqrt(square)
+    below = quotient(root, number.denominator * scale)
+    return below, below if root**2 == square else quotient(root + 1, number.denominator * scale)

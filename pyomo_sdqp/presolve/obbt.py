@@ -1,0 +1,198 @@
+"""Verified bounds for the variables that have none, or very wide ones."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..model.exact_objective import exact_objective, unwritten_blur
+from ..model.model import Program
+from ..objective import Quadratic
+from ..relaxations.convex.relaxation import ConvexBounder
+from ..rows import RowSystem
+from ..runtime.arrays import EPS, Array, absolute
+from ..runtime.clock import Clock
+from .obbt_curvature import Level, curved_box
+
+WIDE = 1e6
+_PASSES = 4
+_LEVEL_SHARE = 1e-7  # of the objective's terms: the level set keeps an interior, which the solvers need
+_MOST_LIFTED_TERMS = 2000  # of a nonconvex objective whose level set enters each LP
+_NEEDED_WORK = 2e10  # rough nanoseconds, while some bound is infinite
+_OPTIONAL_WORK = 5e8  # for making finite bounds tighter
+_SET_UP_WORK = 5e6
+_PROGRESS = 0.5  # of a width
+
+
+@dataclass(frozen=True)
+class Confined:
+    """A box that keeps each feasible point that is no worse than the best one. Or else the rows that no point meets."""
+
+    lower: Array
+    upper: Array
+    empty_rows: Array | None = None
+
+
+def confine(program: Program, best: Array | None, clock: Clock) -> Confined:
+    with np.errstate(all="ignore"):
+        return _Confiner(program, best, clock).run()
+
+
+def without_objective(program: Program) -> Program:
+    zero = Quadratic(sp.csr_array((program.size, program.size)), np.zeros(program.size), 0.0)
+    return replace(program, objective=zero, blur=zero, written=None)
+
+
+class _Confiner:
+    def __init__(self, program: Program, best: Array | None, clock: Clock) -> None:
+        self.program = program
+        self.best = best
+        self.clock = clock
+        self.lower = program.lower.copy()
+        self.upper = program.upper.copy()
+        self.open = {sign: ends & ~program.two_valued for sign, ends in self._wide_sides().items()}
+        self.empty_rows: Array | None = None
+        self.work = 0.0
+        self.level = -math.inf
+        if best is not None:
+            reach = np.abs(best)
+            self.level = program.value(best) - 2 * program.error(reach) - _LEVEL_SHARE * program.sizes.at(reach)
+            self.level = math.nextafter(self.level, -math.inf) if self.level else 0.0
+
+    def run(self) -> Confined:
+        for _ in range(_PASSES):
+            if not (self.open[1] | self.open[-1]).any() or self._is_over():
+                break
+            infinite, width = np.isinf([self.lower, self.upper]).sum(), self.upper - self.lower
+            self._use_rows(self._current(), tighten=False)
+            for level in self._levels():
+                self._use_level(level)
+            with_level = self._with_level_row()
+            self._use_rows(with_level or self._current(), tighten=True)
+            if not any(wide.any() for wide in self._wide_sides().values()):
+                break
+            narrowed = self.upper - self.lower < _PROGRESS * width
+            if np.isinf([self.lower, self.upper]).sum() == infinite and not narrowed.any():
+                break
+        return Confined(self.lower, self.upper, self.empty_rows)
+
+    def _wide_sides(self) -> dict[int, Array]:
+        is_wide = self.upper - self.lower >= WIDE
+        return {1: is_wide & (self.upper >= WIDE), -1: is_wide & (self.lower <= -WIDE)}
+
+    def _is_over(self, limit: float = _NEEDED_WORK) -> bool:
+        return self.empty_rows is not None or self.work > limit or self.clock.expired
+
+    def _current(self) -> Program:
+        return replace(self.program, lower=self.lower, upper=self.upper)
+
+    def _narrow(self, lower: Array, upper: Array) -> None:
+        """The best point stays in, though it may meet the rows only within a tolerance."""
+        integer = self.program.integer
+        lower, upper = np.where(integer, np.ceil(lower), lower), np.where(integer, np.floor(upper), upper)
+        if self.best is not None:
+            lower, upper = np.minimum(lower, self.best), np.maximum(upper, self.best)
+        lower = np.where(self.open[-1], np.fmax(self.lower, lower), self.lower)
+        upper = np.where(self.open[1], np.fmin(self.upper, upper), self.upper)
+        # Where the ends cross there is no point, and any box will do.
+        self.lower = np.minimum(lower, np.maximum(upper, self.lower)) + 0.0
+        self.upper = np.maximum(upper, self.lower) + 0.0
+
+    def _levels(self) -> Iterator[Level]:
+        """The objective's level set, and each side of a quadratic row that has a wide variable in a product."""
+        program, rows = self.program, self.program.rows
+        if math.isfinite(self.level):
+            yield Level(program.objective, program.blur, self.level, is_objective=True)
+        for r in np.flatnonzero(rows.is_quadratic & ~rows.is_sign).tolist():
+            own = slice(rows.product_starts[r], rows.product_starts[r + 1])
+            wide = np.logical_or(*self._wide_sides().values())
+            if self._is_over() or not wide.any():
+                return
+            if not (wide[rows.left[own]] & (rows.left[own] == rows.right[own])).any():
+                continue
+            q, c = rows.matrix(r), rows.a[[r]].toarray()[0]
+            give = 2 * program.give(np.maximum(np.abs(self.lower), np.abs(self.upper)))[r]
+            for sign, side in ((1, rows.low[r]), (-1, -rows.high[r])):
+                if math.isfinite(side):
+                    blur = Quadratic(EPS * absolute(q), EPS * np.abs(c), 0.0)
+                    yield Level(Quadratic(sign * q, sign * c, 0.0), blur, side - give - 4 * EPS * abs(side), False)
+
+    def _use_level(self, level: Level) -> None:
+        if self._is_over():
+            return
+        program = self._current()
+        self.work += _SET_UP_WORK + 100.0 * program.rows.a.nnz
+        if level.is_objective and (bounder := ConvexBounder(program)).exact:
+            found = bounder.bound(self.lower, self.upper, math.nextafter(level.least, -math.inf), self.clock)
+            self.work += found.work
+            self._narrow(found.lower, found.upper)
+        for threshold in (WIDE, math.inf):
+            wide = np.logical_or(*self._wide_sides().values())
+            if wide.any() and (threshold == WIDE or np.isfinite(self.upper - self.lower)[wide].any()):
+                self._narrow(*curved_box(self._current(), level, threshold, self.best, self.clock))
+
+    def _with_level_row(self) -> Program | None:
+        program = self._current()
+        blur = unwritten_blur(program, np.maximum(np.abs(self.lower), np.abs(self.upper)))
+        if not math.isfinite(self.level - blur) or self._is_over():
+            return None
+        if len(ConvexBounder(program).form.left) > _MOST_LIFTED_TERMS or (found := exact_objective(program)) is None:
+            return None
+        row, constant = found
+        row.low = Fraction(self.level) - Fraction(blur) - constant
+        rows = RowSystem.stacked([program.rows, RowSystem.of(program.size, [row])])
+        return replace(program, rows=rows, share=np.append(program.share, 0.0))
+
+    def _use_rows(self, program: Program, tighten: bool) -> None:
+        """One relaxation for all the one-sided variables, then one for each side."""
+        if self._is_over() or not (len(program.rows) or program.convex is not None):
+            return
+        bounder = ConvexBounder(without_objective(program))
+        used = np.bincount(program.rows.a.indices, minlength=program.size) > 0
+        used |= bounder.program.in_products
+        wide = self._wide_sides()
+        signs = (wide[1] * 1.0 - wide[-1]) * used
+        if np.count_nonzero(signs) > 1:
+            self._use_sum(bounder, signs / bounder.units)
+        warm = None
+        start = self.work
+        for needed in (True, False) if tighten else ():
+            for j in np.flatnonzero(used & (self.open[1] | self.open[-1])).tolist():
+                for sign in (1, -1):
+                    if self._is_over(_NEEDED_WORK if needed else start + _OPTIONAL_WORK):
+                        break
+                    if self.open[sign][j] and bool(wide[sign][j]) == needed:
+                        warm = self._use_side(bounder, j, sign, needed, warm)
+            start = self.work
+
+    def _use_sum(self, bounder: ConvexBounder, costs: Array) -> None:
+        most = self._maximum(bounder, costs, None)[0]
+        ends = np.where(costs > 0, self.lower, np.where(costs < 0, self.upper, 0.0))
+        if math.isfinite(most):
+            room = most - costs @ ends + (len(costs) + 4) * EPS * (abs(most) + np.abs(costs) @ np.abs(ends))
+            far = ends + (max(room, 0.0) / costs) * (1 + 4 * EPS) + np.sign(costs) * 2 * EPS * np.abs(ends)
+            self._narrow(np.where(costs < 0, far, -np.inf), np.where(costs > 0, far, np.inf))
+
+    def _use_side(self, bounder: ConvexBounder, j: int, sign: int, needed: bool, warm: object) -> object:
+        if needed and not self._wide_sides()[sign][j] and self.work > _OPTIONAL_WORK:
+            return warm
+        costs = np.zeros(self.program.size)
+        costs[j] = sign
+        most, basis = self._maximum(bounder, costs, warm)
+        if math.isfinite(most):
+            self._narrow(np.where(costs < 0, -most, -np.inf), np.where(costs > 0, most, np.inf))
+        return warm if basis is None else basis
+
+    def _maximum(self, bounder: ConvexBounder, costs: Array, warm: object) -> tuple[float, object]:
+        found = bounder.with_costs(costs).bound(self.lower, self.upper, -math.inf, self.clock, warm)
+        self.work += found.work
+        if found.value == -math.inf and self.best is None:
+            # Derived bounds may have taken part, and with them any row.
+            is_given_box = (self.lower == self.program.lower).all() and (self.upper == self.program.upper).all()
+            derived = (self.lower != self.program.lower) | (self.upper != self.program.upper)
+            helping = np.flatnonzero(self.program.rows.uses(derived))
+            self.empty_rows = found.rows if is_given_box else np.union1d(found.rows, helping)
+        return found.value, found.warm

@@ -1,0 +1,118 @@
+"""What `auxiliaries` does, on arrays, for products and cut edges of binaries that are written with small whole numbers.
+
+That is how nearly all of them come, and in great numbers. Their rows are then never loaded.
+"""
+
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..model.model import Program
+from ..rows import Exact
+from ..runtime.arrays import Array, Sparse, entry_rows, with_data
+from .exact_model import Model
+from .reductions.auxiliaries import CUT_EDGES, LEAST_ROW_SHARE, MOST_ROWS, PRODUCTS
+from .reductions.conflicts import CASES
+from .terms import Formula, Pair, Values
+
+_LARGEST = 2.0**40  # sums of a few such whole numbers are exact in floats
+
+
+@dataclass(frozen=True)
+class Tabled:
+    """Each line holds a variable, its two binaries, and its values in their four cases."""
+
+    lines: list[list[int]]
+
+    def restore(self, values: Values) -> None:
+        for y, i, j, *table in self.lines:
+            values[y] = table[2 * bool(values[i]) + bool(values[j])]
+
+
+def take_out(model: Model, program: Program) -> Array:
+    """The model has no rows yet. Returns a mask of those that it no longer needs."""
+    a = program.rows.a
+    used = np.zeros(a.shape[0], bool)
+    plain = _plain_rows(program)
+    if not plain.any() or plain.sum() < LEAST_ROW_SHARE * len(used) or model.pinned or not model.objective.is_known:
+        return used
+    columns = a.T.tocsr()
+    variables, others = _candidates(model, program, columns, plain)
+    if not len(variables):
+        return used
+    low, high = _ranges(program, columns[variables], variables, others)
+    pressure = np.array([model.objective.pressure(model.objective.cost(y)) for y in model.paced(variables.tolist())])
+    best = np.where(pressure > 0, high, np.where(pressure < 0, low, np.clip(0, low, high)))
+    valid = np.asarray(((low <= high) & np.isfinite(best)).all(axis=0))
+    valid[valid] = np.array([1, -1, -1, 1]) @ best[:, valid] != 0
+    used[columns[variables[valid]].indices] = True
+    if used.sum() < LEAST_ROW_SHARE * len(used):
+        return np.zeros_like(used)
+    _replace(model, np.vstack([variables, others, best])[:, valid].T.astype(np.int64).tolist())
+    return used
+
+
+def _is_small_whole(numbers: Array) -> Array:
+    return np.asarray(np.isinf(numbers) | ((np.rint(numbers) == numbers) & (np.abs(numbers) <= _LARGEST)))
+
+
+def _plain_rows(program: Program) -> Array:
+    rows = program.rows
+    plain = (rows.lengths <= 3) & ~rows.is_quadratic & (program.share == 0) & (rows.notes.doubt == 0)
+    plain &= _is_small_whole(rows.low) & _is_small_whole(rows.high) & (rows.low < np.inf) & (rows.high > -np.inf)
+    plain[entry_rows(rows.a)[~_is_small_whole(rows.a.data) | (rows.a.data == 0)]] = False
+    plain[[r for r, _ in rows.notes.unrounded]] = False
+    return np.asarray(plain)
+
+
+def _candidates(model: Model, program: Program, columns: Sparse, plain: Array) -> tuple[Array, Array]:
+    """Variables with coefficients ±1 that meet just two binaries, which are no candidates; and those, in order."""
+    rows = program.rows
+    binary = program.integer & (program.lower == 0) & (program.upper == 1)
+    able = (binary | ~program.two_valued) & _is_small_whole(program.lower) & _is_small_whole(program.upper)
+    able &= (np.diff(columns.indptr) <= MOST_ROWS) & model.objective.in_no_product()
+    able[rows.left] = able[rows.right] = False
+    able[entry_rows(columns)[~plain[columns.indices] | (np.abs(columns.data) != 1)]] = False
+    variables = np.flatnonzero(able)
+    own = columns[variables]
+    met = sp.csr_array(with_data(own, np.ones(own.nnz)) @ with_data(rows.a, np.ones(rows.a.nnz)))
+    three = np.flatnonzero(np.diff(met.indptr) == 3)
+    variables = variables[three]
+    trios = np.sort(met[three].indices.reshape(-1, 3))
+    others = trios[trios != variables[:, None]].reshape(-1, 2).T
+    fitting = binary[others].all(axis=0)
+    fitting &= ~np.isin(others, variables[fitting]).any(axis=0)
+    return variables[fitting], others[:, fitting]
+
+
+def _ranges(program: Program, columns: Sparse, variables: Array, others: Array) -> tuple[Array, Array]:
+    """The ends that its rows and bounds leave to each variable, in each of the CASES."""
+    rows = program.rows
+    owner = entry_rows(columns)
+    terms = rows.a[columns.indices]
+    places = entry_rows(terms)
+    slopes = [np.bincount(places, terms.data * (terms.indices == own[owner[places]]), len(owner)) for own in others]
+    known = np.array(CASES) @ np.array(slopes)
+    sides = [(side[columns.indices] - known) * columns.data for side in (rows.low, rows.high)]
+    below, above = np.where(columns.data > 0, sides, sides[::-1])
+    low = np.maximum.reduceat(below, columns.indptr[:-1], axis=1)
+    high = np.minimum.reduceat(above, columns.indptr[:-1], axis=1)
+    return np.maximum(low, program.lower[variables]), np.minimum(high, program.upper[variables])
+
+
+def _replace(model: Model, lines: list[list[int]]) -> None:
+    objective = model.objective
+    gain = Formula(0, defaultdict[int, Exact](int), defaultdict[Pair, Exact](int))
+    for y, i, j, neither, second, first, both in model.paced(lines):
+        cost = objective.cost(y)
+        objective.clear(y)
+        gain.constant += cost * neither
+        gain.linear[i] += cost * (first - neither)
+        gain.linear[j] += cost * (second - neither)
+        gain.products[i, j] += cost * (neither - first - second + both)
+        model.gone.add(y)
+        model.findings.of_variable(CUT_EDGES if neither == both and first == second else PRODUCTS, y)
+    objective.add(gain)
+    model.steps.append(Tabled(lines))

@@ -1,0 +1,244 @@
+"""The search for a ray on which the objective grows without limit. Floats suggest it, and rays_check.py proves it."""
+
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..backends.highs import LinearProgram, solve_lp, solve_mip
+from ..model.exact_objective import MOST_TERMS, exact_objective
+from ..model.model import Program
+from ..relaxations.convex.linear_part import equilibrated, linear_part
+from ..relaxations.convex.relaxation import ConvexBounder
+from ..rows import Exact, ExactRow
+from ..runtime.arrays import Array, Sparse, absolute, compressed, diagonal_matrix
+from ..runtime.clock import Clock
+from ..verify.exact_solve import Budget
+from ..verify.ray import RayCheck
+from ..verify.ray_enclosure import encloses_ray
+from .obbt import without_objective
+
+_WORK = 6e9  # rough nanoseconds
+_LP_WORK = 5e5
+_ENTRY_WORK = 2000.0
+_LARGEST_COST = 2.0**20  # so that a slope near rounding is still above the solver's tolerance
+_NOISE = 1e-11  # of a direction's largest entry
+_ACTIVE = 1e-9
+_RANDOM_STARTS = 6
+_COORDINATE_STARTS = 6
+_CLIMBS = 12
+_LARGEST_DENSE_ORDER = 1000
+_FAR = 1e3  # times a variable's usual size: where a start is looked for
+_MOST_FLAT_ROWS = 2000
+_MIP_NODES = 2000
+_UNSEEN = 1e-7
+_INWARD = 1e-3
+_MARGIN = 1e-5
+_MANY_ENTRIES = 500  # with fewer, a vertex of the cone is quick to prove, and its ray names fewer variables
+
+
+def find_ray(program: Program, best: Array | None, clock: Clock) -> Array | None:
+    """The variables that move along a proven ray. None says nothing about the Program."""
+    if np.isfinite(program.upper - program.lower).all() or program.rows.lengths.sum() > 2 * MOST_TERMS:
+        return None
+    if (objective := exact_objective(program)) is None:
+        return None
+    with np.errstate(all="ignore"), suppress(OverflowError, np.linalg.LinAlgError):
+        if (d := _Search(program, objective[0], best, clock).ray()) is not None:
+            return np.flatnonzero([bool(step) for step in d])
+    return None
+
+
+class _Search:
+    """Directions are in units of each variable's usual size, and within ±1."""
+
+    def __init__(self, program: Program, objective: ExactRow, best: Array | None, clock: Clock) -> None:
+        self.program = program
+        self.clock = clock
+        self.bounder = ConvexBounder(without_objective(program))
+        self.units = self.bounder.units
+        self.budget = Budget(_WORK, clock)
+        self.check = RayCheck(program, objective, self.units, self.budget)
+        self.moving = self.check.may_rise | self.check.may_fall
+        self.scaling = diagonal_matrix(self.units * self.moving)
+        self.q = (self.scaling @ program.objective.q @ self.scaling).tocsr()
+        self.random = np.random.default_rng(0)
+        self.starts = [] if best is None else [best]
+        self.starts += list(self._points(np.zeros(program.size), interior=True))
+        if best is not None and program.rows.is_quadratic.any() and len(self.starts) > 1:
+            # The best point may miss a curved row by a rounding.
+            self.starts.append(best + _INWARD * (self.starts[1] - best))
+
+    def ray(self) -> list[Exact] | None:
+        for guess, flat in self._guesses():
+            if not self.budget.spend(0):
+                return None
+            if not (size := np.abs(guess).max()) > _NOISE:
+                continue
+            guess = np.where(np.abs(guess) > _NOISE * size, guess / size, 0.0) * self.units
+            if encloses_ray(self.program, guess):
+                return list(guess)
+            if self._is_costly_and_idle(guess):
+                continue
+            if (d := self.check.direction(guess, flat)) is None:
+                continue
+            if any(self.check.proves(x, d) for x in self.starts):
+                return d
+            pull = self.program.objective.q @ guess
+            is_flat = abs(pull @ guess) <= _ACTIVE * (np.abs(guess) @ (self.program.sizes.q @ np.abs(guess)))
+            if is_flat and pull.any() and any(self.check.proves(x, d) for x in self._points(pull)):
+                return d
+        return None
+
+    def _is_costly_and_idle(self, d: Array) -> bool:
+        """Under a large objective, a gain that floats can't see is not worth the fractions."""
+        objective, sizes = self.program.objective, self.program.sizes
+        if objective.q.nnz < _MANY_ENTRIES:
+            return False
+        pull, noise = objective.q @ d, _UNSEEN * (sizes.q @ np.abs(d))
+        if (np.abs(pull) <= noise).all():
+            return bool(objective.c @ d <= _UNSEEN * (sizes.c @ np.abs(d)))
+        return bool(pull @ d < -noise @ np.abs(d))
+
+    def _guesses(self) -> Iterator[tuple[Array, list[ExactRow]]]:
+        """With the functions that are meant to have no curvature along each."""
+        program, rows = self.program, self.program.rows
+        curved = np.unique(rows.row[self.moving[rows.left] & self.moving[rows.right]])[:_MOST_FLAT_ROWS]
+        for straightened in (curved, curved[:0]) if len(curved) else (curved,):
+            flat = [self.check.rows[r] for r in straightened.tolist()]
+            matrices = [
+                (matrix := rows.matrix(r))[np.flatnonzero(np.diff(matrix.indptr) * self.moving)] for r in straightened
+            ]
+            left_out = np.isin(np.arange(len(rows)), curved) & (not len(straightened))
+            for x in self.starts:
+                gradient = program.objective.c + 2 * (program.objective.q @ x)
+                level = self._cone(x, [*matrices, program.objective.q[np.flatnonzero(self.moving)]], left_out)
+                yield self._inner(level, gradient * self.units), [*flat, self.check.objective]
+                yield self._furthest(level, gradient * self.units), [*flat, self.check.objective]
+            if not self.starts or not (program.objective.q.nnz or len(curved)):
+                continue
+            cone = self._cone(self.starts[0], matrices, left_out)
+            for start in self._first_directions(cone):
+                vertex = self._furthest(cone, start)
+                yield vertex, flat
+                if self.q.nnz:
+                    yield from ((d, flat) for d in self._climb(cone, vertex))
+                elif program.objective.q.nnz:
+                    for x in self._points(program.objective.q @ (vertex * self.units)):
+                        gradient = program.objective.c + 2 * (program.objective.q @ x)
+                        yield self._furthest(cone, gradient * self.units), flat
+
+    def _cone(self, x: Array, matrices: list[Sparse], left_out: Array) -> LinearProgram:
+        """The directions that keep the rows' tangents at x, and that the matrices send to zero."""
+        rows = self.program.rows
+        kept = np.flatnonzero(~left_out)
+        a = (sp.vstack([rows.jacobian(x)[kept], *matrices], format="csr") @ self.scaling).tocsr()
+        a = equilibrated(a)[0]
+        zeros = np.zeros(a.shape[0] - len(kept))
+        low, high = (np.append(np.where(np.isinf(side), side, 0.0)[kept], zeros) for side in (rows.low, rows.high))
+        box = -1.0 * self.check.may_fall, 1.0 * self.check.may_rise
+        return LinearProgram(np.zeros(len(x)), *box, compressed(a), low, high)
+
+    def _furthest(self, cone: LinearProgram, cost: Array) -> Array:
+        cost = cost * self.moving
+        if cost.any() and self.budget.spend(_LP_WORK + _ENTRY_WORK * (len(cone.rows.data) + len(cost))):
+            for largest in (_LARGEST_COST, 1.0):
+                answer = solve_lp(cone._replace(cost=cost / np.abs(cost).max() * largest), self.clock)
+                if answer.outcome == "solved" and answer.x is not None:
+                    return answer.x
+        return np.zeros(len(cost))
+
+    def _inner(self, cone: LinearProgram, cost: Array) -> Array:
+        """An improving direction that leaves every inequality behind, and so needs no elimination in fractions."""
+        lower, upper = (
+            np.where(self.moving & (end == 0), sign * _MARGIN, end) for sign, end in ((1, cone.lower), (-1, cone.upper))
+        )
+        low, high = (
+            np.where(np.isinf(cone.high), cone.low + _MARGIN, cone.low),
+            np.where(np.isinf(cone.low), cone.high - _MARGIN, cone.high),
+        )
+        moved = np.diff(cone.rows.starts) > 0
+        inner = cone._replace(
+            lower=lower, upper=upper, low=np.where(moved, low, cone.low), high=np.where(moved, high, cone.high)
+        )
+        d = self._furthest(inner, cost) if len(cone.rows.data) >= _MANY_ENTRIES else np.zeros(len(cost))
+        return d if d @ cost > 0 else np.zeros(len(cost))
+
+    def _first_directions(self, cone: LinearProgram) -> Iterator[Array]:
+        size = self.program.size
+        yield self.program.objective.c * self.units
+        if (top := self._steepest(cone, None)) is not None:
+            yield from (top, -top)
+        yield from (np.ones(size), -np.ones(size))
+        promise = self.q.diagonal() + _ACTIVE * (absolute(self.program.objective.q) @ np.ones(size))
+        for j in np.argsort(np.where(self.moving, -promise, np.inf), kind="stable")[:_COORDINATE_STARTS].tolist():
+            for sign, allowed in ((1, self.check.may_rise), (-1, self.check.may_fall)):
+                if allowed[j]:
+                    start = -_ACTIVE * (cone.lower + cone.upper)
+                    start[j] = sign
+                    yield start
+        yield from self.random.standard_normal((_RANDOM_STARTS, size))
+
+    def _climb(self, cone: LinearProgram, d: Array) -> Iterator[Array]:
+        """Steps toward vertices that raise dᵀQd/dᵀd, and the best direction of each face on the way."""
+        for _ in range(_CLIMBS):
+            if not d.any() or not self.budget.spend(0):
+                return
+            quotient = d @ (self.q @ d) / (d @ d)
+            if quotient > 0:
+                yield d
+            if (top := self._steepest(cone, d)) is not None:
+                yield top if top @ d >= 0 else -top
+            vertex = self._furthest(cone, self.q @ d - quotient * d)
+            pair = np.array([d / np.abs(d).max(), vertex])
+            shares = np.linspace([1.0, 0.0], [0.0, 1.0], 65)
+            heights, lengths = (((shares @ m) * shares).sum(axis=1) for m in (pair @ (self.q @ pair.T), pair @ pair.T))
+            k = int(np.argmax(np.where(lengths > _ACTIVE, heights / lengths, -np.inf)))
+            if not k:
+                return
+            d = shares[k] @ pair
+
+    def _steepest(self, cone: LinearProgram, d: Array | None) -> Array | None:
+        """The direction of greatest curvature on the face of d, or with only the equalities, if that is positive."""
+        starts, indices, data = cone.rows
+        a = sp.csr_array((data, indices.astype(np.int32), starts.astype(np.int32)), (len(cone.low), len(cone.cost)))
+        held = cone.low == cone.high
+        free = self.moving
+        if d is not None:
+            held = (np.abs(a @ d) <= _ACTIVE * np.abs(d).max()) & (np.isfinite(cone.low) | np.isfinite(cone.high))
+            free = (cone.upper - cone.lower == 2) | (np.abs(d) > _ACTIVE * np.abs(d).max())
+        chosen = np.flatnonzero(free)
+        if not (self.q.nnz and 0 < len(chosen) <= _LARGEST_DENSE_ORDER):
+            return None
+        if not self.budget.spend(2 * _LP_WORK + 0.5 * len(chosen) ** 3):
+            return None
+        block = a[np.flatnonzero(held)][:, chosen]
+        sizes, vectors = np.linalg.eigh((block.T @ block).toarray())
+        basis = vectors[:, sizes <= _NOISE * sizes[-1]]
+        values, vectors = np.linalg.eigh(basis.T @ (self.q[chosen][:, chosen] @ basis))
+        if not len(values) or values[-1] <= 0:
+            return None
+        top = np.zeros(len(free))
+        top[chosen] = basis @ vectors[:, -1]
+        return top
+
+    def _points(self, cost: Array, interior: bool = False) -> Iterator[Array]:
+        """Points that meet the linear rows and have a large cost·x. With `interior`, first one for the curved rows."""
+        program, rows = self.program, self.program.rows
+        if not self.budget.spend(10 * (_LP_WORK + _ENTRY_WORK * rows.a.nnz)):
+            return
+        if interior and (rows.is_quadratic.any() or program.convex is not None):
+            relaxed = self.bounder.bound(program.lower, program.upper, -math.inf, self.clock).x
+            yield from [] if relaxed is None else [relaxed]
+        part = linear_part(program, self.units)
+        lp = part.maximising(cost)
+        if cost.any():
+            far = _FAR * max([1.0, *(np.abs(x / part.unit).max() for x in self.starts)]) // 1
+            lower, upper = np.where(np.isinf(lp.lower), -far, lp.lower), np.where(np.isinf(lp.upper), far, lp.upper)
+            lp = lp._replace(lower=lower, upper=upper)
+        discrete = program.discrete
+        x = (solve_mip(lp, discrete, self.clock, _MIP_NODES) if discrete.any() else solve_lp(lp, self.clock)).x
+        if x is not None:
+            yield part.offset + part.unit * x

@@ -1,0 +1,1 @@
+"""One presolve reduction a file."""

@@ -1,0 +1,195 @@
+"""A variable that meets only two two-valued ones has a best value in each of their four cases: a quadratic in them.
+
+That undoes a linearised product, with all of McCormick's rows or the pressed side alone, and the textbook's cut edge.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+from ...rows import Exact
+from ..activity import CLEAR_SHARE, is_rounding
+from ..exact_model import Model, Row
+from ..numbers import between, ceil, floor, is_finite, quotient, tidy
+from ..substitution import Computed
+from ..terms import Formula
+from .conflicts import CASES, Case, ends, restrict
+
+MOST_ROWS = 12
+SHORT_ROW = 4  # terms: the auxiliary, two others and their product
+# A linear model stays linear, and so with the solvers that are best at it, unless this share of its rows would go.
+LEAST_ROW_SHARE = 1 / 3
+
+CUT_EDGES = "linearised cut edges and differences"
+PRODUCTS = "linearised products of two-valued variables"
+
+Ends = tuple[Exact, Exact]
+Table = tuple[Exact | None, ...]  # a number for each of the CASES, or None where the rows ban it
+Coefficients = tuple[Exact, Exact, Exact, Exact]  # of 1, the first variable, the second, and their product
+
+
+@dataclass(frozen=True, slots=True)
+class Auxiliary:
+    """A variable that is linear in its rows, which are exact, and the one or two two-valued ones that it meets."""
+
+    variable: int
+    rows: Sequence[Row]
+    others: Sequence[int]
+    products: dict[int, Exact]  # in the objective
+
+
+def _auxiliary(model: Model, i: int) -> Auxiliary | None:
+    degree = model.objective.degree(i)
+    if degree > 2 or not 0 < len(model.uses[i]) <= MOST_ROWS or model.pairs.get(i) or i in model.gone:
+        return None
+    rows = model.rows_of(i)
+    met = set()
+    for row in rows:
+        if row.length > SHORT_ROW or row.share or row.doubt:
+            return None
+        met.update(row.variables)
+    if len(met) > 3 or not model.is_removable(i):
+        return None
+    products = model.objective.products_of(i) if degree else {}
+    others = sorted(met.union(products) - {i})
+    if i in products or not 0 < len(others) <= 2 or not all(model.two[j] for j in others):
+        return None
+    return Auxiliary(i, rows, others, products)
+
+
+def may_add_products(model: Model, rows: set[int]) -> bool:
+    """In place of these rows."""
+    if len(rows) >= LEAST_ROW_SHARE * model.row_count:
+        return True
+    model.spend(model.size // 16)
+    return model.objective.has_products() or any(model.pairs.values())
+
+
+def apply(model: Model) -> None:
+    found = [own for i in model.fresh_variables(apply) if (own := _auxiliary(model, i))]
+    if not found:
+        return
+    with_products = may_add_products(model, {row.number for own in found if len(own.others) == 2 for row in own.rows})
+    # Where a binary and its product both qualify, the product has more rows.
+    found.sort(key=lambda own: (model.is_discrete(own.variable), -len(own.rows), -own.variable))
+    disturbed: set[int] = set()
+    for first_seen in found:
+        if not model.spend(len(first_seen.rows)):
+            return
+        own = _auxiliary(model, first_seen.variable) if first_seen.variable in disturbed else first_seen
+        # A banned case may have fixed one of the others.
+        if own is not None and all(model.two[j] for j in own.others) and _replace(model, own, with_products):
+            disturbed.update(own.others)
+
+
+def _replace(model: Model, own: Auxiliary, with_products: bool) -> bool:
+    y = own.variable
+    i, j = own.others if len(own.others) == 2 else (own.others[0], -1)
+    if any(pair != (i, j) for row in own.rows for pair in row.products):
+        return False
+    corners = (ends(model, i), ends(model, j) if j >= 0 else (0, 1))
+    cost = model.objective.cost(y)
+    slopes = [cost] * len(CASES)
+    if own.products:
+        slopes = [
+            cost + own.products.get(i, 0) * corners[0][p] + own.products.get(j, 0) * corners[1][q] for p, q in CASES
+        ]
+    pressures = tuple(map(model.objective.pressure, slopes)) if own.products else (model.objective.pressure(cost),) * 4
+    rows = tuple(
+        (row.linear[y], row.linear.get(i, 0), row.linear.get(j, 0), row.products.get((i, j), 0), row.low, row.high)
+        for row in own.rows
+    )
+    best = _best_values(rows, corners, ends(model, y), model.two[y], model.whole[y], pressures)
+    if best is None:
+        return False
+    formula = gain = _formula(_through(best, corners), i, j)
+    if own.products:
+        gains = tuple(None if value is None else value * slope for value, slope in zip(best, slopes, strict=True))
+        gain, cost = _formula(_through(gains, corners), i, j), 1
+    if gain.products and cost and not with_products:
+        return False
+    if None in best:
+        _ban(model, own, [case for case, value in zip(CASES, best, strict=True) if value is not None])
+    for row in own.rows:
+        model.drop_row(row)
+    model.objective.clear(y)
+    model.objective.add(gain, cost)
+    model.reconsider(own.products)
+    model.remove(y, Computed(y, formula, model.lower[y], model.upper[y]))
+    model.findings.of_variable(_finding(best, formula), y)
+    return True
+
+
+def _finding(best: Table, formula: Formula) -> str:
+    if not formula.products:
+        return "variables that follow one or two two-valued ones"
+    is_cut = best[0] == best[3] and best[1] == best[2]
+    return CUT_EDGES if is_cut else PRODUCTS
+
+
+def _ban(model: Model, own: Auxiliary, allowed: list[Case]) -> None:
+    why = tuple(map(model.grounds, own.rows))
+    if len(own.others) == 2 or not allowed:
+        restrict(model, own.others[0], own.others[-1], allowed, own.rows[0].source, why)
+    else:
+        end = ends(model, own.others[0])[allowed[0][0]]
+        model.narrow(own.others[0], end, end, why)
+
+
+@lru_cache(maxsize=256)
+def _best_values(
+    rows: tuple[tuple[Exact, ...], ...],
+    corners: tuple[Ends, Ends],
+    own: Ends,
+    two: bool,
+    whole: bool,
+    pressures: tuple[int, ...],
+) -> Table | None:
+    """None if in some case there is no best value, or if a case is banned by a hair. Rounding alone bans none."""
+    best: list[Exact | None] = []
+    for (p, q), pressure in zip(CASES, pressures, strict=True):
+        first, second = corners[0][p], corners[1][q]
+        low, high = own
+        size = 0
+        for a, on_first, on_second, on_both, row_low, row_high in rows:
+            terms = (on_first * first, on_second * second, on_both * first * second)
+            least, most = between(row_low - sum(terms), row_high - sum(terms), a)
+            low, high = max(low, least), min(high, most)
+            size = max(size, quotient(sum(map(abs, terms)), abs(a)))
+        if two:
+            kept = [end for end in own if low <= end <= high]
+            low, high = (kept[0], kept[-1]) if kept else own[::-1]
+        elif whole:
+            low, high = ceil(low), floor(high)
+        elif 0 < low - high <= CLEAR_SHARE * (size + abs(low)):
+            if not is_rounding(low - high, size + abs(low)):
+                return None
+            low = high = min(max(low, own[0]), own[1])
+        value = high if pressure > 0 else low if pressure < 0 or two else min(max(0, low), high)
+        if low <= high and not is_finite(value):
+            return None
+        best.append(tidy(value) if low <= high else None)
+    return tuple(best)
+
+
+@lru_cache(maxsize=256)
+def _through(table: Table, corners: tuple[Ends, Ends]) -> Coefficients:
+    """The quadratic with these values. Where a case is banned, it needs no product."""
+    signs = (1, -1, -1, 1)
+    values = [0 if value is None else value for value in table]
+    twist = sum(sign * value for sign, value in zip(signs, values, strict=True))
+    if None in table:
+        values[table.index(None)] = -signs[table.index(None)] * twist
+        twist = 0
+    (first, first_end), (second, second_end) = corners
+    on_both = quotient(twist, (first_end - first) * (second_end - second))
+    on_first = quotient(values[2] - values[0], first_end - first) - on_both * second
+    on_second = quotient(values[1] - values[0], second_end - second) - on_both * first
+    constant = values[0] - on_first * first - on_second * second - on_both * first * second
+    return tidy(constant), tidy(on_first), tidy(on_second), on_both
+
+
+def _formula(coefficients: Coefficients, i: int, j: int) -> Formula:
+    constant, on_first, on_second, on_both = coefficients
+    linear = {k: a for k, a in ((i, on_first), (j, on_second)) if a}
+    return Formula(constant, linear, {(i, j): on_both} if on_both else {})

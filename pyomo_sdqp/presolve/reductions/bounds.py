@@ -1,0 +1,96 @@
+"""A row, with the bounds of its other terms, bounds each of its variables."""
+
+from fractions import Fraction
+
+from ...rows import Exact
+from ...runtime.arrays import EPS
+from ..activity import CLEAR_SHARE, KIND_SHARE, End, allowance, product_range, span
+from ..exact_model import Model, Row
+from ..numbers import INF, between, exact, float_above, float_below, is_finite, quotient, root_between, scaled
+
+_FARTHEST = 10**15  # a bound past this is of no use
+_MOST_NARROWINGS = 24  # of one integer: two rows can push each other's bounds along one step at a time
+_MOST_CONTINUOUS_NARROWINGS = 4
+_NARROWER = Fraction(3, 4)  # a continuous variable's finite bound moves only if at most this much of the width is left
+
+
+def apply(model: Model) -> None:
+    for row in model.fresh_rows(apply):
+        if row.length < 2:
+            continue
+        least, most = span(model, row)
+        proposals = [
+            proposal
+            for sign, end, side in ((1, least, row.high), (-1, most, row.low))
+            if is_finite(side) and end.unbounded <= 1
+            for proposal in (*_from_slopes(model, row, sign, end, side), *_from_squares(model, row, sign, end, side))
+        ]
+        why = model.grounds(row) if proposals else None
+        for i, low, high in proposals:
+            if not model.is_discrete(i):
+                low, high = exact(float_below(low)), exact(float_above(high))
+            before = model.narrowings[i]
+            if _is_worthwhile(model, i, low, high) and model.narrow(i, low, high, why) and model.narrowings[i] > before:
+                model.findings.of_variable("variables with tighter bounds", i)
+
+
+def _room(row: Row, room: Exact, gross: Exact, discrete: bool) -> Exact:
+    """What is left for one term, with the row's tolerance. That grows with the term itself.
+
+    A continuous variable gets only the rounding of decimal data, which its new bound would otherwise take for exact.
+    """
+    return room + allowance(row, gross + 2 * abs(room), KIND_SHARE if discrete else EPS * row.decimal)
+
+
+def _from_slopes(model: Model, row: Row, sign: int, end: End, side: Exact) -> list[tuple[int, Exact, Exact]]:
+    slack = sign * (side - end.total)
+    rough_slack = float(slack)
+    found = []
+    for i, a in model.paced(row.linear.items()):
+        lower, upper = model.lower[i], model.upper[i]
+        discrete = model.is_discrete(i)
+        if model.uses[i][row.number] > 1:
+            continue
+        if not end.unbounded and (
+            abs(a) * (upper - lower) <= slack if discrete else _gains_little(model, i, a, rough_slack)
+        ):
+            continue
+        rest = end.without(scaled(lower, upper, a)[sign < 0])
+        # A continuous variable is not squeezed into an interval that only rounding has left.
+        if is_finite(rest) and (discrete or end.unbounded or slack > CLEAR_SHARE * end.gross):
+            room = _room(row, sign * (side - rest), end.gross, discrete)
+            found.append((i, *between(-INF, room, sign * a)))
+    return found
+
+
+def _gains_little(model: Model, i: int, a: Exact, slack: float) -> bool:
+    """Floats may decide this, since the continuous variable's old bounds stay true."""
+    width = float(model.upper[i]) - float(model.lower[i])
+    is_spent = model.narrowings[i] >= _MOST_CONTINUOUS_NARROWINGS and width < INF
+    return is_spent or slack > float(_NARROWER) * abs(float(a)) * width
+
+
+def _from_squares(model: Model, row: Row, sign: int, end: End, side: Exact) -> list[tuple[int, Exact, Exact]]:
+    """With such a square in the row, its `span` is the plain sum of its terms' ranges."""
+    squared = [(i, sign * w) for (i, j), w in row.products.items() if i == j and sign * w > 0 and not model.two[i]]
+    slack = sign * (side - end.value)
+    found = []
+    for i, w in squared if CLEAR_SHARE * end.gross < slack < INF else ():
+        room = _room(row, slack + w * product_range(model, i, i)[0], end.gross, model.whole[i])
+        radius = root_between(quotient(room, w))[1]
+        found.append((i, -radius, radius))
+    return found
+
+
+def _is_worthwhile(model: Model, i: int, low: Exact, high: Exact) -> bool:
+    lower, upper = model.lower[i], model.upper[i]
+    if any(is_finite(end) and abs(end) > _FARTHEST for end in (low, high)):
+        return False
+    if model.two[i] or (is_finite(low) and not is_finite(lower)) or (is_finite(high) and not is_finite(upper)):
+        return True
+    if model.whole[i]:
+        return model.narrowings[i] < _MOST_NARROWINGS
+    width = min(high, upper) - max(low, lower)
+    return (
+        model.narrowings[i] < _MOST_CONTINUOUS_NARROWINGS and is_finite(width) and width <= _NARROWER * (upper - lower)
+    )

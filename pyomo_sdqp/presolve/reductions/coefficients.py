@@ -1,0 +1,65 @@
+"""A discrete variable whose first step already makes an inequality redundant needs no larger a coefficient than that.
+
+So a big M shrinks to what the bounds ask for. The row admits the same points, and fewer fractional ones.
+"""
+
+from dataclasses import replace
+
+from ...rows import Exact
+from ..activity import CLEAR_SHARE, span
+from ..exact_model import Model, Row
+from ..numbers import INF, exact, float_above, is_finite, is_whole, quotient
+
+_LEAST_GAIN = 1e-3  # of a coefficient that is not whole
+_BIG_M = 1000  # times the row's smallest coefficient
+
+
+def apply(model: Model) -> None:
+    for row in model.fresh_rows(apply):
+        if row.share or row.length < 2:
+            continue
+        if is_finite(row.low) != is_finite(row.high):
+            _tighten(model, row)
+        elif is_finite(row.low) and row.low != row.high and has_big_m(model, row):
+            _split_sides(model, row)
+
+
+def has_big_m(model: Model, row: Row) -> bool:
+    """Such a row keeps to one side, since each side needs an M of its own."""
+    sizes = {i: abs(a) for i, a in row.linear.items()}
+    least = min((*sizes.values(), *map(abs, row.products.values())))
+    return any(model.two[i] and size > _BIG_M * least for i, size in sizes.items())
+
+
+def _split_sides(model: Model, row: Row) -> None:
+    terms = {"linear": dict(row.linear), "products": dict(row.products), "amplified": dict(row.amplified or ())}
+    model.add_row(replace(row, high=INF, **terms))  # type: ignore[arg-type]
+    model.set_sides(row, -INF, row.high)
+
+
+def _tighten(model: Model, row: Row) -> None:
+    least, most = span(model, row)
+    sign, excess = (1, most.value - row.high) if is_finite(row.high) else (-1, row.low - least.value)
+    if not is_finite(excess) or excess <= 0:
+        return
+    changes = []
+    for i, a in row.linear.items():
+        if not model.is_discrete(i) or model.uses[i][row.number] > 1:
+            continue
+        needed = quotient(excess, model.upper[i] - model.lower[i]) if model.two[i] else excess
+        if needed < abs(a) and (is_whole(needed) or needed < (1 - _LEAST_GAIN) * abs(a)):
+            size = needed if is_whole(needed) or not row.soft else exact(float_above(needed))
+            changes.append((i, (size if a > 0 else -size) - a, model.upper[i] if sign * a > 0 else model.lower[i]))
+    if not changes or _is_rounding(model, row, excess):
+        return
+    row.why = model.grounds(row)
+    for i, change, end in changes:
+        model.add_term(row, i, change)
+        model.set_sides(row, row.low + change * end, row.high + change * end)
+    model.findings.of_row("rows with smaller coefficients", row.source)
+
+
+def _is_rounding(model: Model, row: Row, excess: Exact) -> bool:
+    """Is the row redundant but for rounding? Its coefficients would become noise."""
+    sizes = [abs(a) * model.finite_reach(key) for terms in (row.linear, row.products) for key, a in terms.items()]
+    return row.soft and excess < CLEAR_SHARE * min(sizes)

@@ -1,0 +1,101 @@
+"""A row on two two-valued variables is the list of the combinations that it admits, however it is spelled."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...model.model import Program
+from ...rows import Exact
+from ...runtime.arrays import Array
+from ..activity import admits
+from ..exact_model import Model, Row
+from ..findings import Why
+from ..numbers import INF, is_whole, quotient, tidy
+
+Case = tuple[int, int]  # for each variable, 0 for its lower end and 1 for its upper
+
+CASES: Sequence[Case] = ((0, 0), (0, 1), (1, 0), (1, 1))
+
+
+def apply(model: Model) -> None:
+    for row in model.fresh_rows(apply):
+        if row.length > 5 or len(row.variables) != 2:
+            continue
+        i, j = sorted(row.variables)
+        if not (model.two[i] and model.two[j]):
+            continue
+        first, second = ends(model, i), ends(model, j)
+        plain = row.is_exact and not (row.products or row.soft)
+        allowed = [(p, q) for p, q in CASES if admits(row, {i: first[p], j: second[q]})]
+        line = _line(model, i, j, allowed)
+        if plain and line == (row.linear, row.low, row.high):
+            row.settled = True
+        elif allowed or not row.soft:
+            model.findings.of_row(_finding(allowed, line is not None), row.source)
+            model.drop_row(row)
+            restrict(model, i, j, allowed, row.source, model.grounds(row))
+
+
+def plain_conflicts(program: Program) -> Array:
+    """The rows on two binaries that are in their final form as they come, such as x + y ≤ 1. There may be very many."""
+    rows = program.rows
+    found = (rows.lengths == 2) & ~rows.is_quadratic & program.whole_rows
+    if found.any():
+        binary = program.integer & (program.lower == 0) & (program.upper == 1)
+        places = rows.a.indptr[:-1][found] + np.array([[0], [1]])
+        (i, j), (a, b) = rows.a.indices[places], rows.a.data[places]
+        low, high, side = rows.low[found], rows.high[found], b > 0
+        has_sides = ((low == side) & ((high == side) | (high == INF))) | ((low == -INF) & (high == side))
+        found[found] = (i < j) & binary[i] & binary[j] & (a == 1) & (np.abs(b) == 1) & has_sides
+    return np.asarray(found)
+
+
+def _finding(allowed: Sequence[Case], is_line: bool) -> str:
+    if is_line:
+        return "rows read as a conflict" if len(allowed) == 3 else "rows read as a tie"
+    return "redundant rows" if len(allowed) == len(CASES) else "rows that fix a variable"
+
+
+def ends(model: Model, i: int) -> tuple[Exact, Exact]:
+    return model.lower[i], model.upper[i]
+
+
+def restrict(model: Model, i: int, j: int, allowed: Sequence[Case], source: int, why: Why) -> None:
+    """Leave only these combinations of the variables i < j."""
+    if not allowed:
+        raise model.findings.contradiction(why)
+    if (line := _line(model, i, j, allowed)) is not None:
+        row = Row(line[0], {}, line[1], line[2], source=source, why=why)
+        model.add_row(row)
+        row.settled = True
+        return
+    for variable, taken in zip((i, j), zip(*allowed, strict=True), strict=True):
+        own = ends(model, variable)
+        model.narrow(variable, own[min(taken)], own[max(taken)], why)
+
+
+def _line(model: Model, i: int, j: int, allowed: Sequence[Case]) -> tuple[dict[int, Exact], Exact, Exact] | None:
+    """The line through two opposite corners: as an equality for a tie, or as a side that cuts off a third corner."""
+    rising = (0, 0) in allowed and (1, 1) in allowed
+    falling = (0, 1) in allowed and (1, 0) in allowed
+    if rising == falling:
+        return None
+    first, second = ends(model, i), ends(model, j)
+    a, b = tidy(second[1] - second[0]), tidy(first[1] - first[0])
+    if a != b and is_whole(a) and is_whole(b):
+        ratio = quotient(a, b)
+        a, b = ratio.numerator, ratio.denominator
+    elif a == b:
+        a = b = 1
+    b = -b if rising else b
+    side = tidy(a * first[0] + b * second[falling])
+    below, above = ((0, 1), (1, 0)) if rising else ((0, 0), (1, 1))
+    return {i: a, j: b}, -INF if below in allowed else side, INF if above in allowed else side
+
+
+def tie_of(model: Model, row: Row) -> int:
+    """1 if the row holds two variables at the same end, −1 if at different ends, and 0 if it is no tie."""
+    if not row.settled or row.low != row.high:
+        return 0
+    a, b = row.linear.values()
+    return -1 if (a > 0) == (b > 0) else 1

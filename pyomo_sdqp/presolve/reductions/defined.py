@@ -1,0 +1,95 @@
+"""An equality that defines a variable takes that variable's place, where the degree stays at most two.
+
+The variable's bounds become a row on the formula. A cardinality or an assignment defines none of its variables.
+"""
+
+from collections.abc import Iterator
+
+from ..activity import implied_range
+from ..exact_model import Model, Row
+from ..numbers import bits, is_finite
+from ..substitution import LONGEST_NUMBER, Substitution, absorb, can_take_up, is_whole_row, solved_for
+
+_NEW_ROW_TERMS = 16  # that one substitution may add to the rows
+_SHORT_FORMULA = 6  # terms
+_WORK_SHARE = 0.25  # of the work that is left, for the terms that one substitution adds to the objective
+_LEAST_PIVOT = 1e-3  # of the row's other numbers: a smaller one would magnify the tolerance of the rows that it enters
+
+
+def apply(model: Model) -> None:
+    for row in model.fresh_rows(apply):
+        if row.low != row.high or not row.is_exact or row.length < 2:
+            continue
+        for i in _candidates(model, row):
+            if model.is_removable(i) and _may_enter(model, row, i) and _define(model, row, i):
+                break
+
+
+def _candidates(model: Model, row: Row) -> Iterator[int]:
+    """Continuous variables first, and then those with the fewest terms."""
+    continuous = [i for i in row.variables if not model.is_discrete(i)]
+    able = [i for i in continuous if i in row.linear] if continuous or not is_whole_row(model, row) else row.linear
+    is_short = row.length == 2 and not row.products
+    found = []
+    for i in able:
+        degree = model.objective.degree(i)
+        if not can_take_up(model, row, i) or (row.products and (degree or model.pairs.get(i))):
+            continue
+        is_lone = len(model.uses[i]) == 1 and not degree and not model.two[i]
+        if is_lone or (is_short and not model.two[i]) or continuous == [i] or _is_free(model, row, i):
+            found.append((model.two[i], len(model.uses[i]) + degree, -i))
+    return (-i for *_, i in sorted(found))
+
+
+def _is_free(model: Model, row: Row, i: int) -> bool:
+    """Do its bounds follow from the row?"""
+    if not (is_finite(model.lower[i]) or is_finite(model.upper[i])):
+        return True
+    low, high = implied_range(model, row, i, row.low)
+    return bool(model.lower[i] <= low and high <= model.upper[i])
+
+
+def _may_enter(model: Model, row: Row, i: int) -> bool:
+    length = row.length - 1
+    count = len(model.uses[i]) - 1
+    degree = model.objective.degree(i)
+    if degree and length * (length + degree) > _WORK_SHARE * (model.most_work - model.work):
+        return False
+    if degree and length > _SHORT_FORMULA and (count or degree > _SHORT_FORMULA) and _is_among_equals(model, row, i):
+        return False
+    if not count:
+        return True
+    if count * (length - 1) > length + _NEW_ROW_TERMS or (length > 1 and model.pairs.get(i)):
+        return False
+    if not model.spend(count + length):
+        return False
+    open_numbers = [abs(a) for j, a in row.linear.items() if j != i and not model.is_discrete(j)]
+    open_numbers += [abs(w) for pair, w in row.products.items() if not all(map(model.is_discrete, pair))]
+    if open_numbers and abs(row.linear[i]) < _LEAST_PIVOT * max(*open_numbers, abs(row.low)):
+        return False
+    # A sign row holds exactly, and one with a constant in it would not.
+    return not any(
+        other.share or (other.is_sign and row.low) or bits(other.linear.get(i, 0)) > LONGEST_NUMBER
+        for other in model.rows_of(i)
+    )
+
+
+def _is_among_equals(model: Model, row: Row, i: int) -> bool:
+    """As a state in a chain of dynamics, or a share in a budget: its formula would only make the objective dense."""
+    model.spend(row.length)
+    return any(j != i and not model.is_discrete(j) for j in row.linear)
+
+
+def _define(model: Model, row: Row, i: int) -> bool:
+    if (formula := solved_for(model, row, i, row.low)) is None:
+        return False
+    if not (substitution := Substitution(model, i, formula, row)).is_stable():
+        return False
+    why = row.why
+    is_free = _is_free(model, row, i)
+    absorb(model, row, i, row.low, row.high)
+    if is_free:
+        model.drop_row(row)
+    substitution.eliminate(why)
+    model.findings.of_variable("variables defined by an equality", i)
+    return True

@@ -1,0 +1,55 @@
+"""A variable that appears only linearly goes as far as the objective presses it, if no row stands in the way."""
+
+from ...rows import Exact
+from ..exact_model import Model
+from ..numbers import is_finite
+from ..substitution import Chosen
+
+_FAR = 10**9  # a variable with no cost is not sent to a bound past this, which would swamp its rows
+
+
+def apply(model: Model) -> None:
+    for i in model.fresh_variables(apply):
+        if model.objective.degree(i) or model.pairs.get(i) or model.lower[i] == model.upper[i]:
+            continue
+        free = _free_directions(model, i)
+        if not free or not model.is_removable(i):
+            continue
+        pressure = model.objective.pressure(model.objective.cost(i))
+        if not pressure and not model.uses[i]:
+            _fix(model, i, model.lower[i] if model.two[i] else min(max(0, model.lower[i]), model.upper[i]))
+        elif not pressure or pressure in free:
+            end = model.upper[i] if (pressure or free[0]) > 0 else model.lower[i]
+            if is_finite(end) and (pressure or abs(end) <= _FAR):
+                _fix(model, i, end)
+            elif not pressure and not is_finite(end):
+                _drop_with_rows(model, i)
+
+
+def _free_directions(model: Model, i: int) -> list[int]:
+    up = down = True
+    for number in model.uses[i]:
+        row = model.rows[number]
+        model.work += 1
+        below, above = is_finite(row.low), is_finite(row.high)
+        if row.linear[i] < 0:
+            below, above = above, below
+        up &= not above
+        down &= not below
+        if not (up or down):
+            break
+    return [1] * up + [-1] * down
+
+
+def _fix(model: Model, i: int, value: Exact) -> None:
+    model.narrow(i, value, value, None)
+    model.findings.of_variable("variables whose best value is plain", i)
+
+
+def _drop_with_rows(model: Model, i: int) -> None:
+    rows = model.rows_of(i)
+    for row in rows:
+        model.drop_row(row)
+    model.objective.clear(i)
+    model.remove(i, Chosen(i, rows, model.lower[i], model.upper[i], model.whole[i]))
+    model.findings.of_variable("variables that can always meet their rows", i)

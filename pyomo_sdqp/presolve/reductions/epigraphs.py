@@ -1,0 +1,42 @@
+"""Maximise t with t ≤ f(x): the objective presses t against its only row, so f(x) takes its place.
+
+The bound on t that the objective presses toward must be out of f's reach. The other one becomes a row on f.
+"""
+
+from ..activity import implied_range
+from ..exact_model import Model, Row
+from ..numbers import is_finite
+from ..substitution import Substitution, absorb, can_take_up, is_whole_row, solved_for
+
+
+def apply(model: Model) -> None:
+    for row in model.fresh_lone_rows(apply):
+        if row.low == row.high:
+            continue
+        whole = is_whole_row(model, row)
+        for i in sorted(row.linear, key=model.is_discrete):
+            if len(model.uses[i]) > 1 or model.objective.degree(i) or (model.is_discrete(i) and not whole):
+                continue
+            if can_take_up(model, row, i) and model.is_removable(i) and _press(model, row, i):
+                break
+
+
+def _press(model: Model, row: Row, i: int) -> bool:
+    pressure = model.objective.pressure(model.objective.cost(i))
+    side = row.high if pressure * row.linear[i] > 0 else row.low
+    if not pressure or not is_finite(side):
+        return False
+    end = model.upper[i] if pressure > 0 else model.lower[i]
+    if is_finite(end) and pressure * implied_range(model, row, i, side)[pressure > 0] > pressure * end:
+        return False
+    if (formula := solved_for(model, row, i, side)) is None:
+        return False
+    if not (substitution := Substitution(model, i, formula, row)).is_stable():
+        return False
+    row.why = model.grounds(row)
+    absorb(model, row, i, side, side)
+    if not (is_finite(row.low) or is_finite(row.high)):
+        model.drop_row(row)
+    substitution.eliminate()
+    model.findings.of_variable("epigraph variables", i)
+    return True

@@ -1,0 +1,20 @@
+"""A variable with one value left becomes that number."""
+
+from ..exact_model import Model
+from ..substitution import Computed, Substitution
+from ..terms import Formula
+
+
+def apply(model: Model) -> None:
+    while model.newly_fixed and model.spend(1):
+        i = model.newly_fixed.pop()
+        if i in model.gone:
+            continue
+        value = model.lower[i]
+        formula = Formula(value)
+        if not (substitution := Substitution(model, i, formula)).is_stable():
+            continue
+        substitution.apply(model.bound_why.get(i))
+        if model.is_removable(i):
+            model.remove(i, Computed(i, formula, value, value))
+            model.findings.of_variable("fixed variables", i)

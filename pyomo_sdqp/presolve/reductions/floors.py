@@ -1,0 +1,94 @@
+"""A row that only says "the objective is at least this good" can go, once some point is known to meet every row.
+
+An epigraph variable that was declared nonnegative leaves such a row.
+"""
+
+from dataclasses import dataclass
+from itertools import chain, product
+
+from ...rows import Exact
+from ..exact_model import Model, Row
+from ..numbers import is_finite, quotient
+from ..terms import Formula, Values, ordered
+
+# Tried in turn: each variable's value is the nearest to this.
+_TRIALS = (0, -1, 1)
+
+
+@dataclass(frozen=True)
+class Fallback:
+    """A point that misses the row is worse than the known one, which takes its place."""
+
+    row: Row
+    known: dict[int, Exact]
+
+    def restore(self, values: Values) -> None:
+        if not _meets(self.row, values):
+            values.update(self.known)
+
+
+def _meets(row: Row, values: Values) -> bool:
+    return bool(row.low <= Formula(0, row.linear, row.products).at(values) <= row.high)
+
+
+def apply(model: Model) -> None:
+    for row in () if model.pinned else model.fresh_rows(apply):
+        if row.length < 2 or not row.is_exact or is_finite(row.low) == is_finite(row.high):
+            continue
+        if _is_floor(model, row) and (known := _known_point(model, row)) is not None:
+            model.drop_row(row)
+            model.steps.append(Fallback(row, known))
+            model.findings.of_row("rows that only limit the objective", row.source)
+
+
+def _known_point(model: Model, floor: Row) -> dict[int, Exact] | None:
+    for trial, climbs in product(_TRIALS, (False, True)):
+        model.spend(model.size + len(model.rows))
+        point = {i: _nearest(model, i, trial) for i in range(model.size) if i not in model.gone}
+        if climbs:
+            _climb(model, floor, point)
+        if all(model.spend(row.length) and _meets(row, point) for row in model.live_rows()):
+            return point
+    return None
+
+
+def _climb(model: Model, floor: Row, point: dict[int, Exact]) -> None:
+    """Each variable that is in no other row goes, in turn, to the end that takes the floor's terms off their side."""
+    sign = 1 if is_finite(floor.low) else -1
+    for i in sorted(floor.variables):
+        if len(model.uses[i]) > 1 or (i, i) in floor.products or not model.spend(len(model.pairs.get(i, ())) + 1):
+            continue
+        slope = floor.linear.get(i, 0)
+        slope += sum(floor.products[pair] * point[sum(pair) - i] for _, pair in model.pairs.get(i, ()))
+        end = model.upper[i] if sign * slope > 0 else model.lower[i]
+        if slope and is_finite(end):
+            point[i] = end
+
+
+def _nearest(model: Model, i: int, value: int) -> Exact:
+    if model.two[i]:
+        return model.upper[i] if value > 0 else model.lower[i]
+    return min(max(value, model.lower[i]), model.upper[i])
+
+
+def _is_floor(model: Model, row: Row) -> bool:
+    """Is the objective a multiple of the row's terms, plus a constant, and does it press them off their side?"""
+    objective = model.objective
+    first, second = next(iter(row.products)) if row.products else (next(iter(row.linear)), -1)
+    if objective.degree(first) > len(row.products) or not objective.is_known:
+        return False
+    if row.products:
+        factor = quotient(objective.products_of(first).get(second, 0), row.products[first, second])
+    else:
+        factor = quotient(objective.cost(first), row.linear[first])
+    if objective.pressure(factor) != (1 if is_finite(row.low) else -1):
+        return False
+    count = 0
+    for i in chain(row.linear, (i for i in range(model.size) if i not in row.linear and i not in model.gone)):
+        products = objective.products_of(i)
+        if not model.spend(len(products) + 1) or objective.cost(i) != factor * row.linear.get(i, 0):
+            return False
+        if any(w != factor * row.products.get(ordered(i, j), 0) for j, w in products.items()):
+            return False
+        count += sum(i <= j for j in products)
+    return count == len(row.products)

@@ -1,0 +1,59 @@
+"""A row that holds only where each term is at its end splits into one row a term: xᵀAx = 0 is a list of conflicts."""
+
+from collections import defaultdict
+
+from ...rows import Exact
+from ..activity import span, term_ranges
+from ..exact_model import Model, Row
+from ..numbers import INF, tidy
+
+_FINDING = "rows split into their terms"
+
+
+def apply(model: Model) -> None:
+    for row in model.fresh_rows(apply):
+        if row.length < 2 or row.doubt:
+            continue
+        least, most = span(model, row)
+        for sign, end, side in ((1, least, row.high), (-1, most, row.low)):
+            # Terms of one sign miss zero by their whole size, which no tolerance allows.
+            firm = not row.share or not (end.gross or row.moved)
+            if row.alive and firm and end.value == side:
+                _split(model, row, sign, side)
+            if row.alive and len(row.products) > 1 and not row.share:
+                _split_complements(model, row, sign, side)
+
+
+def _split(model: Model, row: Row, sign: int, side: Exact) -> None:
+    ends = [(key, tidy(low if sign > 0 else high)) for key, low, high in term_ranges(model, row)]
+    if sum(end for _, end in ends) != side or not model.blurred.isdisjoint(row.variables):
+        return
+    why = model.grounds(row)
+    model.drop_row(row)
+    model.findings.of_row(_FINDING, row.source)
+    for key, end in ends:
+        linear, products = ({}, {key: row.products[key]}) if isinstance(key, tuple) else ({key: row.linear[key]}, {})
+        low, high = (-INF, end) if sign > 0 else (end, INF)
+        part = Row(linear, products, low, high, decimal=row.decimal, soft=row.soft, source=row.source, why=why)
+        part.soft_tolerance = row.soft_tolerance / len(ends)
+        model.add_row(part)
+
+
+def _split_complements(model: Model, row: Row, sign: int, side: Exact) -> None:
+    """Σ w·(uᵢ − xᵢ)(uⱼ − xⱼ) ≤ 0 with w > 0, for two-valued variables with upper ends u."""
+    upper = model.upper
+    if not all(sign * w > 0 and i != j and model.two[i] and model.two[j] for (i, j), w in row.products.items()):
+        return
+    slopes = defaultdict[int, Exact](int)
+    for (i, j), w in row.products.items():
+        slopes[i] -= w * upper[j]
+        slopes[j] -= w * upper[i]
+    constant = sum(w * upper[i] * upper[j] for (i, j), w in row.products.items())
+    if side != -constant or {i: a for i, a in slopes.items() if a} != row.linear:
+        return
+    why = model.grounds(row)
+    model.drop_row(row)
+    model.findings.of_row(_FINDING, row.source)
+    for i, j in row.products:
+        linear = {k: -upper[other] for k, other in ((i, j), (j, i)) if upper[other]}
+        model.add_row(Row(linear, {(i, j): 1}, -INF, tidy(-upper[i] * upper[j]), source=row.source, why=why))

@@ -1,0 +1,57 @@
+"""Rows that are multiples of each other become one: a range, or an equality."""
+
+from ..activity import CLEAR_SHARE, allowance
+from ..exact_model import Model, Row
+from ..numbers import INF, between, quotient
+from .coefficients import has_big_m
+
+_RESOLUTION = 2.0**30  # ratios are compared this coarsely, and then exactly
+
+
+def apply(model: Model) -> None:
+    for row in model.fresh_rows(apply, settled=True):
+        if not row.length or row.doubt or (row.share and row.moved):
+            continue
+        earlier = model.rows[model.row_by_shape.setdefault(shape := _shape(row), row.number)]
+        if earlier is not row and not (earlier.alive and _merge(model, earlier, row)):
+            model.row_by_shape[shape] = row.number
+
+
+def _shape(row: Row) -> int:
+    """Multiples of a row get the same number."""
+    variables = sorted(row.linear)
+    pairs = sorted(row.products)
+    numbers = [float(row.linear[i]) for i in variables] + [float(row.products[pair]) for pair in pairs]
+    first = numbers[0] or 1.0
+    ratios = [(number / first * _RESOLUTION + 0.5) // 1 for number in numbers]
+    return hash((bool(pairs) and row.is_sign, *variables, *pairs, *ratios))
+
+
+def _merge(model: Model, kept: Row, row: Row) -> bool:
+    if kept.linear.keys() != row.linear.keys() or kept.products.keys() != row.products.keys():
+        return False
+    if kept.share != row.share or kept.doubt or (kept.share and kept.moved) or kept.is_sign != row.is_sign:
+        return False
+    both = [(a, kept.linear[i]) for i, a in row.linear.items()]
+    both += [(w, kept.products[pair]) for pair, w in row.products.items()]
+    factor = quotient(*both[0])
+    if any(own != factor * other for own, other in both):
+        return False
+    low, high = between(row.low, row.high, factor)
+    low, high = max(low, kept.low), min(high, kept.high)
+    if low > high:
+        softer = kept if kept.soft else row
+        size = abs(low) + abs(high) + kept.moved + row.moved / abs(factor)
+        if not row.share and low - high > allowance(softer, size, CLEAR_SHARE):
+            raise model.findings.contradiction((kept.why, row.why))
+        return False
+    if -INF < low < high < INF and has_big_m(model, row):
+        return False
+    if (low, high) != (kept.low, kept.high):
+        kept.why = (kept.why, row.why)
+        model.set_sides(kept, low, high)
+    kept.soft &= row.soft
+    kept.soft_tolerance = min(kept.soft_tolerance, row.soft_tolerance / abs(factor))
+    model.drop_row(row)
+    model.findings.of_row("rows merged with a parallel one", row.source)
+    return True

@@ -1,0 +1,114 @@
+"""A row on one variable narrows that variable."""
+
+from fractions import Fraction
+
+from ...rows import Exact
+from ...runtime.arrays import EPS
+from ..activity import CLEAR_SHARE, admits
+from ..exact_model import Model, Row
+from ..numbers import INF, between, ceil, exact, float_above, float_below, floor, is_finite, quotient, root_between
+
+_LARGEST_BOUND = 10**100  # its square, times a coefficient, must be a float
+_CANCELLING = 100  # constants this much larger than the side that they left
+_FINDING = "rows on one variable"
+
+
+def apply(model: Model) -> None:
+    for row in model.fresh_rows(apply):
+        if row.length > 2 or len(row.variables) != 1:
+            continue
+        (i,) = row.variables
+        if i in model.blurred:
+            continue
+        if model.two[i]:
+            used = _test_ends(model, row, i)
+        elif row.products:
+            used = row.is_exact and _use_parabola(model, row, i)
+        else:
+            used = not row.share and _use_line(model, row, i)
+        if used:
+            model.findings.of_row(_FINDING, row.source)
+            model.drop_row(row)
+
+
+def _test_ends(model: Model, row: Row, i: int) -> bool:
+    ends = [end for end in (model.lower[i], model.upper[i]) if admits(row, {i: end})]
+    return bool(ends) and model.narrow(i, ends[0], ends[-1], row.why)
+
+
+def _use_line(model: Model, row: Row, i: int) -> bool:
+    doubt = Fraction(row.doubt) if row.doubt else 0
+    if row.decimal and row.soft and row.moved > _CANCELLING * min(abs(row.low), abs(row.high)) > 0:
+        doubt += Fraction(min(EPS * row.moved, row.soft_tolerance))  # a bound would forget how its side was rounded
+    low, high = between(row.low - doubt, row.high + doubt, row.linear[i])
+    if _are_huge(low, high):
+        return False
+    if model.narrow(i, low, high, row.why):
+        return True
+    nearest = model.upper[i] if low > model.upper[i] else model.lower[i]
+    return not model.whole[i] and admits(row, {i: nearest}) and model.narrow(i, nearest, nearest, row.why)
+
+
+def _are_huge(*ends: Exact) -> bool:
+    return any(is_finite(end) and abs(end) > _LARGEST_BOUND for end in ends)
+
+
+def _use_parabola(model: Model, row: Row, i: int) -> bool:
+    """The row says that (x − middle)² lies between two numbers."""
+    a = row.products[i, i]
+    middle = quotient(-row.linear.get(i, 0), 2 * a)
+    inner, outer = (side + middle**2 for side in between(row.low, row.high, a))
+    if outer < 0:
+        if -outer > CLEAR_SHARE * (middle**2 + row.moved / abs(a)) or not row.soft:
+            raise model.findings.contradiction(row.why)
+        return False
+    if _are_huge(middle, outer):
+        return False
+    if inner == outer:
+        return _keep_roots(model, row, i, middle, outer)
+    if is_finite(outer):
+        radius = root_between(outer)[1]
+        if not _narrow(model, row, i, middle - radius, middle + radius):
+            return False
+    if inner > 0 and not _leave_hole(model, row, i, middle, root_between(inner)[0]):
+        return False
+    # An outward root may have let an integer in.
+    ends = [end for end in (model.lower[i], model.upper[i]) if is_finite(end)]
+    return not model.whole[i] or all(admits(row, {i: end}) for end in ends)
+
+
+def _narrow(model: Model, row: Row, i: int, low: Exact, high: Exact) -> bool:
+    if not model.whole[i] and low != high:
+        low, high = exact(float_below(low)), exact(float_above(high))
+    return model.narrow(i, low, high, model.grounds(row))
+
+
+def _leave_hole(model: Model, row: Row, i: int, middle: Exact, radius: Exact) -> bool:
+    """Is the hole out of the way, once a side of it that the bounds exclude is given up?"""
+    left, right = middle - radius, middle + radius
+    if model.whole[i]:
+        left, right = floor(left), ceil(right)
+        if right - left == 1:
+            return admits(row, {i: left}) and admits(row, {i: right})
+    hair = 0 if model.whole[i] else CLEAR_SHARE * (abs(middle) + radius)
+    if model.lower[i] - left > hair:
+        return _narrow(model, row, i, right, INF)
+    return bool(right - model.upper[i] > hair) and _narrow(model, row, i, -INF, left)
+
+
+def _keep_roots(model: Model, row: Row, i: int, middle: Exact, square: Exact) -> bool:
+    """x² = x makes a binary. Roots that floats can't hold stay a row."""
+    below, above = root_between(square)
+    roots = [middle - below, middle + below]
+    if model.whole[i]:
+        roots = [root for root in roots if below == above and root == floor(root)]
+    elif below != above or any(float(root) != root for root in roots):
+        return False
+    roots = [root for root in roots if model.lower[i] <= root <= model.upper[i]]
+    if not roots and model.whole[i] and not row.soft:
+        raise model.findings.contradiction(model.grounds(row), "whole point")
+    if not roots or not model.narrow(i, roots[0], roots[-1], row.why):
+        return False
+    model.bound_why[i] = model.grounds(row)
+    model.keep_ends(i)
+    return True

@@ -1,0 +1,20 @@
+"""A variable with no cost that is linear in its only row just widens that row."""
+
+from ...rows import ExactRow
+from ..exact_model import Model
+from ..substitution import Chosen, absorb, can_take_up, is_whole_row
+
+
+def apply(model: Model) -> None:
+    for row in model.fresh_lone_rows(apply):
+        whole = is_whole_row(model, row)
+        for i in sorted(row.linear, key=model.is_discrete):
+            if len(model.uses[i]) > 1 or model.objective.degree(i) or (model.is_discrete(i) and not whole):
+                continue
+            if can_take_up(model, row, i) and model.is_removable(i) and not model.objective.cost(i):
+                before = ExactRow(dict(row.linear), dict(row.products), row.low, row.high)
+                absorb(model, row, i, row.low, row.high)
+                model.objective.clear(i)
+                model.remove(i, Chosen(i, [before], model.lower[i], model.upper[i], model.whole[i]))
+                model.findings.of_variable("slack variables", i)
+                break

@@ -1,0 +1,138 @@
+"""The linearised product of a two-valued variable b and a bounded variable, or a bounded sum as Glover writes it.
+
+For each value of b, the auxiliary's rows and bounds are planes over the other variables' box. If one of them is the
+tightest on the side that the objective presses on, and crosses none of the others, the auxiliary lies on it.
+"""
+
+from collections.abc import Sequence
+
+from ...rows import Exact
+from ..activity import is_rounding
+from ..exact_model import Model, Row
+from ..numbers import between, is_finite, is_whole, quotient
+from ..substitution import Substitution
+from ..terms import Formula, ordered
+from .auxiliaries import MOST_ROWS, SHORT_ROW, may_add_products
+from .conflicts import ends
+
+
+def apply(model: Model) -> None:
+    owners: dict[int, int | None] = {}
+    fresh = (y for y in model.fresh_variables(apply) if _is_candidate(model, y, owners))
+    found = {y: formula for y in fresh if (formula := _best_value(model, y)) is not None}
+    if not found or not may_add_products(model, {number for y in found for number in model.uses[y]}):
+        return
+    disturbed: set[int] = set()
+    for y in sorted(found, key=lambda y: (-len(model.uses[y]), -y)):
+        formula = _best_value(model, y) if y in disturbed else found[y]
+        if formula is not None and model.spend(formula.length):
+            for row in model.rows_of(y):
+                disturbed.update(row.variables)
+                model.drop_row(row)
+            Substitution(model, y, formula).eliminate()
+            model.findings.of_variable("linearised products of a two-valued variable and a bounded term", y)
+
+
+def _is_candidate(model: Model, y: int, owners: dict[int, int | None]) -> bool:
+    if model.two[y] or not 0 < len(model.uses[y]) <= MOST_ROWS:
+        return False
+    for row in model.rows_of(y):
+        if row.length > SHORT_ROW and row.number not in owners:
+            owners[row.number] = _owner(model, row)
+        if owners.get(row.number, y) != y:
+            return False
+    return True
+
+
+def _owner(model: Model, row: Row) -> int | None:
+    """A long row's one variable that is neither two-valued nor in a product. More of these would widen Z."""
+    model.spend(row.length)
+    linear_only = [i for i in row.linear if not model.two[i] and not model.objective.degree(i)]
+    return linear_only[0] if len(linear_only) == 1 and len(row.products) <= len(row.linear) else None
+
+
+def _best_value(model: Model, y: int) -> Formula | None:
+    rows = model.rows_of(y)
+    if not rows or model.objective.degree(y) or model.pairs.get(y) or not all(row.is_exact for row in rows):
+        return None
+    others = {i for row in rows for i in row.variables} - {y}
+    b = _switch(model, rows)
+    if b is None or not model.is_removable(y) or not model.blurred.isdisjoint(others):
+        return None
+    if len(others) <= 2 and all(model.two[i] for i in others):
+        return None  # the four cases say more
+    if any(pair.count(b) != 1 for row in rows for pair in row.products):
+        return None
+    model.spend(sum(row.length for row in rows))
+    pressure = model.objective.pressure(model.objective.cost(y)) or 1
+    planes = []
+    for value in ends(model, b):
+        plane = _best_plane(model, y, *_planes(model, rows, y, b, value), pressure)
+        if plane is None or (model.whole[y] and not _takes_whole_values(model, plane)):
+            return None
+        planes.append(plane)
+    formula = _between(model, b, *planes)
+    return formula if formula.products or len(others) <= 2 else None
+
+
+def _switch(model: Model, rows: Sequence[Row]) -> int | None:
+    """The two-valued variable that moves the shortest row most."""
+    row = min(rows, key=lambda row: row.length)
+    able = [i for i in row.variables if model.two[i]]
+    if row.products:
+        able = [i for i in able if all(i in pair for pair in row.products)]
+    return max(able, key=lambda i: abs(row.linear.get(i, 0)) * (model.upper[i] - model.lower[i]), default=None)
+
+
+def _planes(model: Model, rows: Sequence[Row], y: int, b: int, value: Exact) -> tuple[list[Formula], list[Formula]]:
+    """Those below y and those above it, where b has this value."""
+    limits: list[tuple[Exact, Exact, dict[int, Exact]]] = [(model.lower[y], model.upper[y], {})]
+    for row in rows:
+        terms = dict(row.linear)
+        own = terms.pop(y)
+        known = terms.pop(b, 0) * value
+        for pair, weight in row.products.items():
+            other = sum(pair) - b
+            terms[other] = terms.get(other, 0) + weight * value
+        slopes = {i: quotient(-a, own) for i, a in terms.items() if a}
+        limits.append((*between(row.low - known, row.high - known, own), slopes))
+    floors = [Formula(low, slopes) for low, _, slopes in limits if is_finite(low)]
+    ceilings = [Formula(high, slopes) for _, high, slopes in limits if is_finite(high)]
+    return floors, ceilings
+
+
+def _best_plane(model: Model, y: int, floors: list[Formula], ceilings: list[Formula], pressure: int) -> Formula | None:
+    """No point lies past any plane of the pressed side, so one that misses the others only by rounding will do."""
+    for lenient in (False,) if model.whole[y] else (False, True):
+        for plane in ceilings if pressure > 0 else floors:
+            pairs = [(floor, plane) for floor in floors] + [(plane, ceiling) for ceiling in ceilings]
+            if all(below is above or _is_below(model, below, above, lenient) for below, above in pairs):
+                return plane
+    return None
+
+
+def _is_below(model: Model, first: Formula, second: Formula, lenient: bool) -> bool:
+    excess = first.constant - second.constant
+    size = abs(first.constant) + abs(second.constant)
+    for i in first.linear.keys() | second.linear.keys():
+        if slope := first.linear.get(i, 0) - second.linear.get(i, 0):
+            excess += slope * (model.upper[i] if slope > 0 else model.lower[i])
+            size += abs(first.linear.get(i) or slope) * model.finite_reach(i) if lenient else 0
+    return bool(excess <= 0) or (lenient and is_rounding(excess, size))
+
+
+def _takes_whole_values(model: Model, plane: Formula) -> bool:
+    return is_whole(plane.constant) and all(model.whole[i] and is_whole(a) for i, a in plane.linear.items())
+
+
+def _between(model: Model, b: int, first: Formula, second: Formula) -> Formula:
+    """The first plane at b's lower end, and the second at its upper."""
+    off, on = ends(model, b)
+    on_b = quotient(second.constant - first.constant, on - off)
+    formula = Formula(first.constant - on_b * off, {b: on_b} if on_b else {})
+    for i in sorted(first.linear.keys() | second.linear.keys()):
+        if on_both := quotient(second.linear.get(i, 0) - first.linear.get(i, 0), on - off):
+            formula.products[ordered(i, b)] = on_both
+        if slope := first.linear.get(i, 0) - on_both * off:
+            formula.linear[i] = slope
+    return formula

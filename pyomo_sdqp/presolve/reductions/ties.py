@@ -1,0 +1,27 @@
+"""Of two two-valued variables that move together, one is enough. Long rows keep their variables, and so their shape."""
+
+from ..exact_model import Model, Row
+from ..substitution import Substitution, solved_for
+from .conflicts import tie_of
+
+
+def apply(model: Model) -> None:
+    for row in model.fresh_rows(apply, settled=True):
+        if not tie_of(model, row):
+            continue
+        for i in sorted(row.linear, key=lambda i: (len(model.uses[i]), -i)):
+            if not _may_go(model, i) or (formula := solved_for(model, row, i, row.low)) is None:
+                continue
+            if (substitution := Substitution(model, i, formula, row)).is_stable():
+                model.drop_row(row)
+                substitution.eliminate(row.why)
+                model.findings.of_variable("variables tied to another", i)
+                break
+
+
+def _may_go(model: Model, i: int) -> bool:
+    return model.spend(len(model.uses[i])) and all(map(_is_open, model.rows_of(i))) and model.is_removable(i)
+
+
+def _is_open(row: Row) -> bool:
+    return not row.share and not row.is_sign and (row.length <= 3 or bool(row.products))

@@ -1,1 +1,0 @@
-"""Reductions of a graph of spins. Each keeps the optimum, and carries its inverse."""

@@ -1,0 +1,186 @@
+"""Putting a formula in a variable's place, and the two ways in which a variable gets its value back."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ..rows import Exact, ExactRow
+from .activity import KIND_SHARE
+from .cancellation import Cancellation, Precision, Summand, amplification_of, forgive_sides, in_row, spoils_objective
+from .exact_model import Model, Row
+from .findings import Why
+from .numbers import between, bits, ceil, floor, is_finite, is_whole, quotient, scaled
+from .terms import Formula, Key, Values
+
+LONGEST_NUMBER = 256  # bits, of a numerator or a denominator in a formula
+
+
+@dataclass(frozen=True, slots=True)
+class Computed:
+    """The variable is a formula in others. A point that meets the rows only nearly must not take it past its bounds."""
+
+    variable: int
+    formula: Formula
+    lower: Exact
+    upper: Exact
+
+    def restore(self, values: Values) -> None:
+        values[self.variable] = min(max(self.formula.at(values), self.lower), self.upper)
+
+
+@dataclass(frozen=True, slots=True)
+class Chosen:
+    """The variable has no cost, and takes the value nearest to zero that meets its rows, in which it is linear."""
+
+    variable: int
+    rows: Sequence[ExactRow]
+    lower: Exact
+    upper: Exact
+    whole: bool
+
+    def restore(self, values: Values) -> None:
+        chosen = 0
+        for row in self.rows:
+            others = {i: a for i, a in row.linear.items() if i != self.variable}
+            rest = Formula(0, others, row.products).at(values)
+            low, high = between(row.low - rest, row.high - rest, row.linear[self.variable])
+            chosen = min(max(chosen, ceil(low) if self.whole else low), floor(high) if self.whole else high)
+        values[self.variable] = min(max(chosen, self.lower), self.upper)
+
+
+def solved_for(model: Model, row: Row, i: int, side: Exact) -> Formula | None:
+    """The variable's value where the row is at this side. None if its numbers grow too long."""
+    a = -row.linear[i]
+    formula = Formula(
+        quotient(-side, a),
+        {j: quotient(b, a) for j, b in model.paced(row.linear.items()) if j != i},
+        {pair: quotient(w, a) for pair, w in model.paced(row.products.items())},
+    )
+    numbers = [formula.constant, *formula.linear.values(), *formula.products.values()]
+    return formula if max(map(bits, model.paced(numbers))) <= LONGEST_NUMBER else None
+
+
+def can_take_up(model: Model, row: Row, i: int) -> bool:
+    """Can the variable, by its linear term, bring the row to a side exactly? Its bounds aside."""
+    if not row.is_exact or model.uses[i][row.number] > 1 or i in model.pinned:
+        return False
+    if not model.is_discrete(i):
+        return True
+    has_gaps = model.two[i] and model.upper[i] - model.lower[i] != 1
+    return model.whole[i] and not has_gaps and abs(row.linear[i]) == 1
+
+
+def is_whole_row(model: Model, row: Row) -> bool:
+    numbers = [row.low, row.high, *row.linear.values(), *row.products.values()]
+    return all(model.whole[i] for i in row.variables) and all(map(is_whole, numbers))
+
+
+def absorb(model: Model, row: Row, i: int, low: Exact, high: Exact) -> None:
+    """Take the variable out of the row, whose terms lie between low and high. Its bounds move into the sides."""
+    least, most = scaled(model.lower[i], model.upper[i], model.take_term(row, i))
+    row.why = (row.why, model.bound_why.get(i))
+    cancelling = [min(abs(side), abs(end)) for side, end in ((low, most), (high, least)) if is_finite(side - end)]
+    row.moved += 2 * float(max(cancelling, default=0)) * row.soft
+    model.set_sides(row, low - most, high - least)
+
+
+def add_formula(model: Model, row: Row, formula: Formula, factor: Exact) -> None:
+    model.add_constant(row, factor * formula.constant)
+    for i, a in formula.linear.items():
+        model.add_term(row, i, factor * a)
+    for pair, w in model.paced(formula.products.items()):
+        model.add_term(row, pair, factor * w)
+
+
+class Substitution:
+    """A formula for a variable, in the rows and in the objective. One with products can replace only linear terms.
+
+    `source` is the row that it was solved from, which it does not enter.
+    """
+
+    def __init__(self, model: Model, i: int, formula: Formula, source: Row | None = None) -> None:
+        self.model, self.variable, self.formula, self.source = model, i, formula, source
+        self.precision = Precision(float(not is_whole(formula.constant)))
+        if source is not None:
+            self.precision = Precision.solving(source, i)
+        self._in_rows = self._row_summands()
+        self._in_objective = self._objective_summands() if model.objective.is_known else []
+        self._cancellations: dict[int, Cancellation] = {}
+
+    def is_stable(self) -> bool:
+        """Does every coefficient that it leaves mean something?"""
+        self.model.spend(len(self._in_rows) * self.formula.length)
+        for number, own in self._in_rows.items():
+            row = self.model.rows[number]
+            if not row.share and (row.decimal or self.precision.amplification):
+                if (found := in_row(self.model, row, own.values())) is None:
+                    return False
+                self._cancellations[number] = found
+        is_rounded = any(amplification for *_, amplification in self._in_objective)
+        return not (is_rounded and self.model.has_unbounded and spoils_objective(self.model, self._in_objective))
+
+    def apply(self, why: Why = None) -> None:
+        model, precision = self.model, self.precision
+        for number, own in self._in_rows.items():
+            row = model.rows[number]
+            for key, (formula, factor, _) in own.items():
+                model.take_term(row, key)
+                add_formula(model, row, formula, factor)
+                model.spend(self.formula.length + 1)
+                if key == self.variable:
+                    row.moved += abs(float(factor)) * precision.moved * row.soft
+                    row.soft_tolerance += KIND_SHARE * abs(float(factor * formula.constant)) * self._is_continuous
+            row.why = (row.why, why)
+            row.soft |= self.source is not None and self.source.soft
+            row.cancellation = max(row.cancellation, 0.0 if self.source is None else self.source.cancellation)
+            row.decimal |= bool(precision.amplification)
+            if number in self._cancellations:
+                self._cancellations[number].apply(model, row)
+                forgive_sides(model, row)
+        if model.objective.is_known:
+            model.reconsider(model.objective.clear(self.variable))
+            for formula, factor, _ in self._in_objective:
+                model.objective.add(formula, factor)
+                model.reconsider(formula.linear)
+                model.spend(formula.length + 1)
+
+    def eliminate(self, why: Why = None) -> None:
+        model, i = self.model, self.variable
+        self.apply(why)
+        model.remove(i, Computed(i, self.formula, model.lower[i], model.upper[i]))
+
+    @property
+    def _is_continuous(self) -> bool:
+        return not self.model.is_discrete(self.variable)
+
+    def _row_summands(self) -> dict[int, dict[Key, Summand]]:
+        """For each row, what takes the place of each of the variable's terms."""
+        model, i = self.model, self.variable
+        rows = [row for row in model.rows_of(i) if row is not self.source]
+        found: dict[int, dict[Key, Summand]] = {row.number: {} for row in rows}
+
+        def note(row: Row, key: Key, formula: Formula, factor: Exact) -> None:
+            found[row.number][key] = (formula, factor, max(self.precision.amplification, amplification_of(row, key)))
+
+        for number, pair in sorted(model.pairs.get(i, ())):
+            row, other = model.rows[number], pair[0] + pair[1] - i
+            product = self.formula.times(self.formula if other == i else Formula(0, {other: 1}))
+            note(row, pair, product, row.products[pair])
+        for row in rows:
+            if i in row.linear:
+                note(row, i, self.formula, row.linear[i])
+        return found
+
+    def _objective_summands(self) -> list[Summand]:
+        objective, i, formula = self.model.objective, self.variable, self.formula
+        if not (formula.constant or formula.length):
+            return []
+        cost = objective.cost(i)
+        products = objective.products_of(i) if objective.degree(i) else {}
+        is_decimal = not all(map(is_whole, (cost, *products.values())))
+        amplification = max(self.precision.amplification, float(is_decimal))
+        summands = [(formula, cost, amplification)] if cost else []
+        if square := products.pop(i, 0):
+            summands.append((formula.times(formula), square, amplification))
+        if products:
+            summands.append((formula.times(Formula(0, products)), 1, amplification))
+        return summands

@@ -1,0 +1,1 @@
+"""Equivalent models that are better to relax or to branch on."""

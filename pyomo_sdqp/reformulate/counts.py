@@ -1,0 +1,48 @@
+"""A new integer for the number of items in a knapsack, so that the tree can branch on it.
+
+A relaxation likes to take a fraction of an item more than fits. Branching on one item only moves that fraction to
+another, and branching on their number ends it.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..model.model import Program
+from ..rows import RowSystem
+from ..runtime.arrays import Array
+from .extension import extended, widened
+
+_FEWEST_ITEMS = 16
+_MOST_COUNTS = 4
+
+
+def with_counts(program: Program) -> Program:
+    """The same problem, with the counts after its own variables."""
+    groups = _knapsack_items(program)
+    if not 0 < len(groups) <= _MOST_COUNTS or program.convex is not None:
+        return program
+    size = program.size + len(groups)
+    a = sp.lil_array((len(groups), size))
+    for k, items in enumerate(groups):
+        a[k, items] = 1
+        a[k, program.size + k] = -1
+    zeros = np.zeros(len(groups))
+    own = replace(program.rows, a=widened(program.rows.a, len(program.rows), size))
+    rows = RowSystem.stacked([own, RowSystem.linear(a.tocsr(), zeros, zeros)])
+    return extended(program, zeros, np.array([len(items) for items in groups]), True, rows)
+
+
+def _knapsack_items(program: Program) -> list[Array]:
+    """The supports of long inequalities with unequal weights, on binaries that are in products."""
+    rows = program.rows
+    items = program.two_valued & (program.lower == 0) & (program.upper == 1) & program.in_products
+    long = (rows.lengths >= _FEWEST_ITEMS) & ~rows.is_quadratic & ~rows.uses(~items) & (rows.low < rows.high)
+    groups = {}
+    for r in np.flatnonzero(long).tolist():
+        own = slice(rows.a.indptr[r], rows.a.indptr[r + 1])
+        weights = rows.a.data[own]
+        if np.ptp(weights) > 0 and np.ptp(np.sign(weights)) == 0:
+            groups[rows.a.indices[own].tobytes()] = rows.a.indices[own]
+    return list(groups.values())

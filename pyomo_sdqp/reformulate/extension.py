@@ -1,0 +1,39 @@
+"""A program with more variables for the tree to branch on. They come after its own, and are not in the objective."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..model.model import Program
+from ..objective import Quadratic
+from ..rows import RowSystem
+from ..runtime.arrays import Array, Sparse
+
+
+def extended(program: Program, lower: Array, upper: Array, integer: bool, rows: RowSystem) -> Program:
+    """`rows` take the place of the program's, and end with one exact row for each new variable."""
+    count = len(lower)
+    size = program.size + count
+    return replace(
+        program,
+        objective=_on_more(program.objective, size),
+        blur=_on_more(program.blur, size),
+        lower=np.append(program.lower, lower),
+        upper=np.append(program.upper, upper),
+        integer=np.append(program.integer, np.full(count, integer)),
+        two_valued=np.append(program.two_valued, np.zeros(count, bool)),
+        rows=rows,
+        share=np.append(program.share, np.zeros(count)),
+        written=None,
+    )
+
+
+def widened(matrix: Sparse, height: int, width: int) -> Sparse:
+    wider = matrix.copy()
+    wider.resize((height, width))
+    return wider
+
+
+def _on_more(quadratic: Quadratic, size: int) -> Quadratic:
+    c = np.append(quadratic.c, np.zeros(size - len(quadratic.c)))
+    return Quadratic(widened(quadratic.q, size, size), c, quadratic.constant)

@@ -1,0 +1,138 @@
+"""A tighter convex relaxation where a binary z switches a continuous x off, with no new variable or row.
+
+At every feasible point, x·z = x and z² = z. So d·x² equals d·((x − p·z)² + 2p·x − p²·z) for any p, which is convex
+too. With the best p, the root's bound is that of the perspective d·x²/z.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..backends.clarabel import ConicProgram, nonnegative_cone, second_order_cone, suggest_conic, zero_cone
+from ..model.model import Program
+from ..objective import Quadratic
+from ..relaxations.convex.linear_part import linear_part
+from ..relaxations.convex.relaxation import ConvexBounder
+from ..runtime.arrays import EPS, Array, absolute, diagonal_matrix, off_diagonal
+from ..runtime.clock import Clock
+
+_MOST_LINKED = 400  # variables, in the dense search for d
+_KEPT_CURVATURE = 1e-3  # of each square, so that the sum is still seen to be convex
+_BARRIERS = np.geomspace(1, 0.01, 10)
+_STEP = 0.5
+_SINGULAR = 1e-7
+
+
+def find_switches(program: Program) -> Array:
+    """For each variable, a binary whose zero holds it at zero exactly, or −1."""
+    rows = program.rows
+    plain = (rows.lengths == 2) & ~rows.is_quadratic & (rows.notes.doubt == 0) & (program.share == 0)
+    binary = program.two_valued & (program.lower == 0) & (program.upper == 1)
+    signs: dict[tuple[int, int], set[bool]] = {}  # for (x, z): is x held from above, and from below?
+    for r in np.flatnonzero(plain).tolist():
+        entries = slice(rows.a.indptr[r], rows.a.indptr[r + 1])
+        order = np.argsort(binary[rows.a.indices[entries]], kind="stable")
+        x, z = rows.a.indices[entries][order].tolist()
+        slope = float(rows.a.data[entries][order[0]])
+        if binary[z] and not program.discrete[x] and slope:
+            held = signs.setdefault((x, z), set())
+            held |= {slope > 0} if rows.high[r] <= 0 else set()
+            held |= {slope < 0} if rows.low[r] >= 0 else set()
+    switches = np.full(program.size, -1)
+    for (x, z), held in signs.items():
+        if (True in held or program.upper[x] <= 0) and (False in held or program.lower[x] >= 0):
+            switches[x] = z
+    return switches
+
+
+def with_perspectives(convex: ConvexBounder, clock: Clock) -> Program | None:
+    """The same rows, and an objective with the same value at each feasible point. None if it gains nothing."""
+    program = convex.program
+    switches = find_switches(program)
+    switched = np.flatnonzero((switches >= 0) & (program.objective.q.diagonal() < 0))
+    if not len(switched) or not convex.exact or not (weights := _spare_squares(program, switched, clock)).any():
+        return None
+    switched, weights = switched[weights > 0], weights[weights > 0]
+    levels = _best_levels(convex, switched, switches[switched], weights, clock)
+    if levels is None:
+        return None
+    rewritten = _rewritten(program, switched, switches[switched], weights, levels)
+    bounder = ConvexBounder(rewritten)
+    if not bounder.exact:
+        return None
+    before, after = (each.bound(program.lower, program.upper, -np.inf, clock).value for each in (convex, bounder))
+    return rewritten if after < before else None
+
+
+def _best_levels(convex: ConvexBounder, switched: Array, binaries: Array, weights: Array, clock: Clock) -> Array | None:
+    """From the multipliers of the cones t·z ≥ x², which also know p where x and z are both zero."""
+    n, count = convex.program.size, len(switched)
+    lp, offset, unit = linear_part(convex.program, convex.units)
+    objective = convex.program.objective.shifted(offset, unit)
+    prices = weights * unit[switched] ** 2
+    hessian = -2 * (objective.q + diagonal_matrix(np.bincount(switched, prices, n)))
+    hessian = sp.block_diag([sp.triu(hessian), sp.csr_array((count, count))], format="csc")
+    cost = np.append(-objective.c, prices)
+    variables = diagonal_matrix(np.ones(n + count)).tocsr()
+    rows = sp.csr_array((lp.rows.data, lp.rows.indices, lp.rows.starts), shape=(len(lp.low), n + count))
+    lines = sp.vstack([rows, variables[:n]], format="csr")
+    low, high = np.append(lp.low, lp.lower), np.append(lp.high, lp.upper)
+    equal, below, above = map(
+        np.flatnonzero, (low == high, (low < high) & (high < np.inf), (low < high) & (low > -np.inf))
+    )
+    t, z, x = variables[n:], variables[binaries], variables[switched]
+    in_cones = sp.vstack([t + z, t - z, 2 * x], format="csr")[np.arange(3 * count).reshape(3, -1).T.ravel()]
+    matrix = sp.vstack([lines[equal], lines[below], -lines[above], -in_cones], format="csc")
+    ends = np.concatenate([high[equal], high[below], -low[above], np.zeros(3 * count)])
+    cones = [zero_cone(len(equal)), nonnegative_cone(len(below) + len(above)), *[second_order_cone(3)] * count]
+    size = np.abs(cost).max()
+    solution = suggest_conic(ConicProgram(hessian / size, cost / size, matrix, ends, cones), clock)
+    if solution is None:
+        return None
+    u, v, w = np.array(solution.z)[-3 * count :].reshape(-1, 3).T
+    with np.errstate(all="ignore"):
+        levels = -w / (u + v) * unit[switched]
+        return levels if np.isfinite(weights * levels**2).all() else None
+
+
+def _spare_squares(program: Program, switched: Array, clock: Clock) -> Array:
+    """Large d, for which −Q − Diag(d) is still positive definite. The bounder checks that later."""
+    q = program.objective.q
+    linked = np.flatnonzero(np.diff(off_diagonal(q).indptr))
+    spare = -q.diagonal()
+    scales = spare[linked]
+    spare[linked] = 0.0
+    if 0 < len(linked) <= _MOST_LINKED and (scales > 0).all():
+        block = -q[linked][:, linked].toarray() / np.sqrt(np.outer(scales, scales))
+        spare[linked] = scales * _diagonal_under(block, np.flatnonzero(np.isin(linked, switched)), clock)
+    return np.asarray((1 - _KEPT_CURVATURE) * spare[switched])
+
+
+def _diagonal_under(matrix: Array, places: Array, clock: Clock) -> Array:
+    """By coordinate steps on Σ log dᵢ + barrier·log det(matrix − Diag(d))."""
+    d = np.zeros(len(matrix))
+    if np.linalg.eigvalsh(matrix)[0] < _SINGULAR:
+        return d
+    inverse = np.linalg.inv(matrix)
+    for barrier in _BARRIERS:
+        for i in places.tolist() if not clock.expired else ():
+            column, own = inverse[i].copy(), inverse[i, i]
+            step = (1 - barrier * own * d[i]) / (own * (1 + barrier))
+            step = min(step, _STEP / own)  # or the first variables would take all the room
+            d[i] += step
+            inverse += np.outer(column * (step / (1 - step * own)), column)
+    return d
+
+
+def _rewritten(program: Program, switched: Array, binaries: Array, weights: Array, levels: Array) -> Program:
+    """Plus 2a·(x·z − x) + b·(z − z²), which is zero at feasible points whatever a and b were rounded to."""
+    n, objective, blur = program.size, program.objective, program.blur
+    a = weights * levels
+    b = np.bincount(binaries, a * levels, n)
+    every = np.arange(n)
+    places = np.concatenate([switched, binaries, every]), np.concatenate([binaries, switched, every])
+    q = (objective.q + sp.csr_array((np.concatenate([a, a, -b]), places), shape=(n, n))).tocsr()
+    c = objective.c + (b - np.bincount(switched, 2 * a, n))
+    blur = Quadratic((blur.q + EPS * absolute(q)).tocsr(), blur.c + EPS * np.abs(c), blur.constant)
+    return replace(program, objective=replace(objective, q=q, c=c), blur=blur, written=None)

@@ -1,1 +1,0 @@
-"""The semidefinite relaxation: two engines and one certificate."""

@@ -1,1 +1,0 @@
-"""Relaxations of problems with rows on x, and their certificates."""

@@ -1,0 +1,141 @@
+"""The conic engine: CVXPY on the whole matrix, or on one small cone for each term in the exact class."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..backends.cvxpy import run_conic
+from ..errors import ConicSolverError, RefusalError
+from ..limits import MAX_CONIC_ORDER
+from ..model.square_set import SquareSet
+from ..runtime.arrays import TINY, Array, entry_rows
+from ..runtime.clock import Clock
+from ..runtime.spectrum import spectrum as eigenvalues
+from ..verify.sdp.dual import Dual
+from ..verify.sdp.program import Rows, Sdp
+from .low_rank.engine import Context
+from .sdp import Relaxed
+
+_ACCURACY = 1e-10  # asked of the solver, since the certificate pays for what is missing
+_NULL = 1e-12  # of the largest eigenvalue: such directions are left out of the factor
+_LEAST_UNIT = 1e-12  # for the squares, when the trace leaves them no room
+_CONE_TIP = 1e-15  # of a cone's height: nearer its tip, its dual gives no ratio
+
+
+def check_order(order: int) -> None:
+    if order > MAX_CONIC_ORDER:
+        raise RefusalError(
+            f"engine='conic' would need a matrix of order {order:,}, past its size limit of {MAX_CONIC_ORDER}. "
+            "Use engine='auto' or 'lowrank'"
+        )
+
+
+class _Constraints:
+    """The rows, the bounds and the convex rows as CVXPY constraints, and their multipliers after a solve."""
+
+    def __init__(self, sdp: Sdp, squares: SquareSet | None, u: Any, levels: Any) -> None:
+        rows = sdp.rows
+        self.sdp = sdp
+        self.convex = None if squares is None else squares.convex
+        self._rows = self._sides(levels, [(rows.equal, 0, rows.rhs), (~rows.equal, 1, rows.rhs)])
+        # Scaling makes every bound 1 but those derived for free variables, which never bind.
+        lower, upper = ~sdp.fixed & (sdp.lo > 0), ~sdp.fixed & (sdp.hi <= 1e4)
+        self._bounds = self._sides(u, [(sdp.fixed, 0, sdp.hi), (upper, 1, sdp.hi), (lower, -1, sdp.lo)])
+        self._convex = [] if self.convex is None else self.convex.constraints(u)
+        self.all = [side[2] for side in self._rows + self._bounds] + self._convex
+
+    @staticmethod
+    def _sides(expression: Any, groups: list[tuple[Array, int, Array]]) -> list[tuple[Array, int, Any]]:
+        sides = []
+        for mask, direction, limit in groups:
+            if len(chosen := np.flatnonzero(mask)):
+                excess = expression[chosen] - limit[chosen]
+                sides.append((chosen, direction or 1, direction * excess <= 0 if direction else excess == 0))
+        return sides
+
+    @staticmethod
+    def _prices(sides: list[tuple[Array, int, Any]], size: int) -> Array:
+        prices = np.zeros(size)
+        for chosen, direction, constraint in sides:
+            prices[chosen] += direction * np.nan_to_num(np.ravel(constraint.dual_value).astype(float))
+        return prices
+
+    def bound_multipliers(self) -> Array:
+        return self._prices(self._bounds, self.sdp.size)
+
+    def linearised(self, u: Array) -> tuple[Sdp, Array]:
+        """The program with tangents for its convex rows, and the multipliers of all its rows."""
+        multipliers = self._prices(self._rows, len(self.sdp.rows))
+        if self.convex is None:
+            return self.sdp, multipliers
+        prices = [np.nan_to_num(np.ravel(row.dual_value).astype(float)) for row in self._convex[1:]]
+        tangents = Rows.on_squares(*self.convex.tangents(u))
+        return replace(self.sdp, rows=self.sdp.rows + tangents), np.concatenate([multipliers, *prices])
+
+
+def solve_conic(sdp: Sdp, squares: SquareSet | None, solver: str, context: Context) -> Relaxed:
+    check_order(sdp.size)
+    import cvxpy as cp
+
+    n, rows = sdp.size, sdp.rows
+    z = cp.Variable((n, n), PSD=True)
+    flat = cp.vec(z, order="C")
+    u = flat[np.arange(n) * (n + 1)]
+    a = sp.csr_array((rows.coefficient, (rows.row_of_entry, rows.left * n + rows.right)), shape=(len(rows), n * n))
+    constraints = _Constraints(sdp, squares, u, a @ flat if len(rows) else None)
+    q = (sdp.couplings.toarray() if sp.issparse(sdp.couplings) else sdp.couplings) + np.diag(sdp.diagonal)
+    run_conic(cp.Problem(cp.Maximize(q.ravel() @ flat), constraints.all), solver, context.clock, _ACCURACY)
+    if (found := eigenvalues(z.value, Clock(), with_axes=True)) is None:
+        raise ConicSolverError(f"the conic solver {solver} gave a matrix with no spectrum")
+    spectrum, axes = found
+    vectors = (axes * np.sqrt(np.maximum(spectrum, 0)))[:, ::-1][:, : max(1, (spectrum > _NULL * spectrum[-1]).sum())]
+    linear, multipliers = constraints.linearised(np.diag(z.value))
+    prices = constraints.bound_multipliers()
+    dual = Dual(linear, vectors, multipliers, y=prices)
+    value = float(np.vdot(q, z.value)) + sdp.constant
+    return Relaxed(vectors, value, dual.best(context.chance, context.clock), "conic", multipliers, prices)
+
+
+def solve_cones(sdp: Sdp, squares: SquareSet, signs: Array, solver: str, context: Context) -> Relaxed:
+    """Theorem 3.1 and Corollary 3.1: in the exact class, (R) is max Σ qᵢᵢuᵢ + Σ|qᵢⱼ|·√(uᵢuⱼ) over F.
+
+    `sdp` must hold no sign rows.
+    """
+    import cvxpy as cp
+
+    n = sdp.size
+    rows = sdp.rows
+    couplings = sdp.couplings
+    upper = entry_rows(couplings) < couplings.indices
+    i = entry_rows(couplings)[upper]
+    j = couplings.indices[upper]
+    weight = np.abs(couplings.data[upper])
+    # Squares of size one suit the solver's tolerances.
+    unit = max(min(1.0, (sdp.trace - sdp.lo[sdp.fixed].sum()) / max((~sdp.fixed).sum(), 1)), _LEAST_UNIT)
+    scale = np.where(sdp.fixed, 1.0, unit)
+    scaled = cp.Variable(n, nonneg=True)
+    u = cp.multiply(scale, scaled)
+    objective = (sdp.diagonal * scale) @ scaled
+    cones = []
+    a = sp.csr_array((rows.coefficient, (rows.row_of_entry, rows.left)), shape=(len(rows), n))
+    constraints = _Constraints(sdp, squares, u, a @ u if len(rows) else None)
+    if len(i):
+        mean = cp.Variable(len(i))
+        objective += (2 * weight * np.sqrt(scale[i] * scale[j])) @ mean
+        cones = [cp.SOC(scaled[i] + scaled[j], cp.vstack([2 * mean, scaled[i] - scaled[j]]), axis=0)]
+    run_conic(cp.Problem(cp.Maximize(objective), constraints.all + cones), solver, context.clock, _ACCURACY)
+    found = np.clip(scale * scaled.value, sdp.lo, sdp.hi)
+    vectors = (signs * np.sqrt(found))[:, None]
+    ratio = np.ones(len(i))
+    if cones and cones[0].dual_value is not None:
+        height = np.ravel(cones[0].dual_value[0])
+        tilt = np.reshape(cones[0].dual_value[1], (2, -1))[1]
+        tiny = _CONE_TIP * np.abs(height) + TINY
+        ratio = np.sqrt(np.maximum(height + tilt, tiny) / np.maximum(height - tilt, tiny) * scale[j] / scale[i])
+    linear, multipliers = constraints.linearised(found)
+    sums = np.bincount(i, weight * ratio, n) + np.bincount(j, weight / ratio, n)
+    value = float(sdp.diagonal @ found + 2 * weight @ np.sqrt(found[i] * found[j])) + sdp.constant
+    bound = Dual(linear, vectors, multipliers).dominant(sums)
+    return Relaxed(vectors, value, bound, "conic", multipliers, constraints.bound_multipliers())

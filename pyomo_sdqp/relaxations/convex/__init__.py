@@ -1,0 +1,1 @@
+"""Linear and convex relaxations, solved by HiGHS and Clarabel."""

@@ -1,0 +1,88 @@
+"""Powers of two that bring a convex form's numbers near 1, whatever its rows and its objective were multiplied by."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...runtime.arrays import Array
+from ...verify.convex.form import ConvexForm, Entries
+
+_PASSES = 3
+_WIDEST_SPREAD = 2.0**-40  # entries further below the largest of their line don't steer its scale
+_LARGEST_COST = 2.0**16
+_MOST_BITS = 300
+
+
+class Scales(NamedTuple):
+    """Rows and the objective are multiplied by theirs. Variables are measured in units of theirs."""
+
+    rows: Array
+    columns: Array
+    objective: float
+
+
+def _power_of_two(values: Array) -> Array:
+    return np.asarray(np.ldexp(1.0, np.clip(np.frexp(values * np.sqrt(2))[1] - 1, -_MOST_BITS, _MOST_BITS)))
+
+
+def row_scales(owner: Array, sizes: Array, count: int) -> Array:
+    """One over the geometric mean of each line's largest and least entry."""
+    largest, least = np.zeros(count), np.full(count, np.inf)
+    np.maximum.at(largest, owner, sizes)
+    np.minimum.at(least, owner, np.where(sizes > 0, sizes, np.inf))
+    middle = np.sqrt(largest) * np.sqrt(np.clip(least, _WIDEST_SPREAD * largest, largest))
+    return _power_of_two(1 / np.where(middle > 0, middle, 1.0))
+
+
+def scales_of(form: ConvexForm) -> Scales:
+    program, curves = form.program, form.curves
+    n, count = program.size, len(form.low)
+    row, column, value = form.slopes
+    sizes = np.abs(value)
+    owners = np.append(row, curves.row)
+    plain = (column < n) & ~program.in_products[np.minimum(column, n - 1)]
+
+    def on_z(units: Array) -> Array:
+        return np.append(units, units[form.left] * units[form.right])
+
+    def rows_for(columns: Array) -> Array:
+        products = np.abs(curves.weight) * columns[curves.left] * columns[curves.right]
+        return row_scales(owners, np.append(sizes * columns[column], products), count)
+
+    units = np.ones(n)
+    for _ in range(_PASSES):
+        rows = rows_for(on_z(units))
+        units = row_scales(column[plain], (sizes * rows[row])[plain], n)
+    costs = np.abs(program.objective.c)
+    if _spread(costs * units) < _WIDEST_SPREAD * _spread(costs):
+        units = np.ones(n)  # the tail of a discounted sum is small because it doesn't matter, and not for its units
+    rows = rows_for(on_z(units))
+    sides = np.abs(np.concatenate([form.low * rows, form.high * rows]))
+    sides = np.where(np.tile(form.is_curved, 2), np.sqrt(sides), sides)
+    ends = np.abs(np.concatenate([program.lower / units, program.upper / units]))
+    usual = min(_median(sides), _median(ends)) if np.isfinite(_median(sides)) else min(_median(ends), 1.0)
+    reach = np.maximum(np.abs(program.lower), np.abs(program.upper))
+    units = units * _power_of_two(np.array(usual))
+    units = np.where((reach > 0) & (reach < units), _power_of_two(reach), units)
+    columns = on_z(units)
+    return Scales(rows_for(columns), columns, objective_scale(form, columns))
+
+
+def objective_scale(form: ConvexForm, columns: Array) -> float:
+    q = Entries.of(form.objective.q)
+    costs = np.abs(np.append(form.objective.c * columns, q.value * columns[q.row] * columns[q.column]))
+    factor = row_scales(np.zeros(len(costs), int), costs, 1)[0]
+    if factor * costs.max(initial=0) > _LARGEST_COST:
+        factor = _power_of_two(_LARGEST_COST / costs.max())
+    return float(factor)
+
+
+def _spread(sizes: Array) -> float:
+    """The least over the largest, of those that are not zero."""
+    return float(sizes[sizes > 0].min() / sizes.max()) if sizes.any() else 1.0
+
+
+def _median(sizes: Array) -> float:
+    """The lower one, of those that are neither zero nor infinite."""
+    sizes = np.sort(sizes[(sizes > 0) & np.isfinite(sizes)])
+    return float(sizes[(len(sizes) - 1) // 2]) if len(sizes) else np.inf

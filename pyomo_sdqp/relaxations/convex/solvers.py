@@ -1,0 +1,268 @@
+"""Points and multipliers for a node: from HiGHS if it is linear, else from Clarabel. Nothing here is trusted."""
+
+from copy import copy
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from ...backends.clarabel import ConicProgram, nonnegative_cone, second_order_cone, suggest_conic, zero_cone
+from ...backends.highs import Answer, LinearProgram, Outcome, Trials, solve_lp, trial_falls
+from ...runtime.arrays import Array, Compressed, Sparse
+from ...runtime.clock import Clock
+from ...verify.convex.curvature import LARGEST_DENSE_ORDER
+from ...verify.convex.envelopes import Node
+from ...verify.convex.form import NO_ENTRIES, ConvexForm, Entries
+from .scaling import Scales, objective_scale, row_scales, scales_of
+
+_NOISE = 1e-14  # of the largest multiplier
+_FAR = 1e6  # a scaled side beyond this spoils an interior method, and is left out unless it is needed
+_MET = 1e-11  # a scaled row on fixed variables alone is left out, unless they miss it by more
+_RANK_SHARE = 1e-13
+_OUTCOMES: dict[str, Outcome] = {
+    "Solved": "solved",
+    "PrimalInfeasible": "infeasible",
+    "DualInfeasible": "unbounded",
+    "OutOfMemory": "out_of_memory",
+}
+_CALL_WORK = 5e5  # rough nanoseconds
+
+
+class Suggestion(NamedTuple):
+    outcome: Outcome
+    point: Array | None
+    multipliers: Array | None
+    basis: Array | None
+    work: float
+
+
+NO_SUGGESTION = Suggestion("unknown", None, None, None, 0.0)
+
+
+class Suggester:
+    def __init__(self, form: ConvexForm) -> None:
+        self.form = form
+        self.scales: Scales = scales_of(form)
+
+    def with_costs(self, costs: Array) -> "Suggester":
+        other = copy(self)
+        other.form = self.form.with_costs(costs)
+        other.scales = self.scales._replace(objective=objective_scale(other.form, self.scales.columns))
+        other._roots = self._roots
+        return other
+
+    def row_scales(self, node: Node) -> Array:
+        known = len(self.scales.rows)
+        if len(node.low) == known:
+            return self.scales.rows
+        added = node.slopes.where(node.slopes.row >= known)
+        sizes = np.abs(added.value) * self.scales.columns[added.column]
+        return np.append(self.scales.rows, row_scales(added.row - known, sizes, len(node.low) - known))
+
+    def units(self, node: Node, with_objective: bool) -> tuple[Array, Array]:
+        """The usual size of each multiplier, and of each variable."""
+        return self.row_scales(node) / (self.scales.objective if with_objective else 1.0), self.scales.columns
+
+    def scaled(self, node: Node, cost: Array) -> LinearProgram:
+        """The node's linear part, in units of `scales.columns`."""
+        rows, columns = self.row_scales(node), self.scales.columns
+        row, column, value = node.slopes
+        matrix = Compressed(node.starts, column, value * rows[row] * columns[column])
+        box = node.lower / columns, node.upper / columns
+        return LinearProgram(cost * columns, *box, matrix, node.low * rows, node.high * rows)
+
+    def suggest(
+        self, node: Node, clock: Clock, with_objective: bool, basis: Array | None = None, tilt: Array | None = None
+    ) -> Suggestion:
+        """Without the objective, the rows are missed by as little as can be. `tilt` is added to the costs."""
+        if clock.expired:
+            return NO_SUGGESTION
+        form = self.form
+        factor = self.scales.objective if with_objective else 1.0
+        cost = form.objective.c if with_objective else np.zeros(form.size)
+        lp = self.scaled(node, factor * (cost if tilt is None else cost + tilt))
+        if not with_objective:
+            lp = _elastic(lp)
+        answer, work = self.solve(lp, self.hessian if with_objective else NO_ENTRIES, clock, basis)
+        return self.unscaled(node, answer, factor, work)
+
+    def solve(
+        self, lp: LinearProgram, hessian: Entries, clock: Clock, basis: Array | None = None
+    ) -> tuple[Answer, float]:
+        """A scaled problem, with the form's convex rows. Also returns the work."""
+        form = self.form
+        entries = len(lp.rows.data) + len(lp.cost) + len(lp.low)
+        if len(form.curves.row) or len(hessian.row):
+            answer = self._interior(lp, hessian, clock)
+            entries += form.objective.q.nnz + len(form.curves.row)
+            work = 3 * _CALL_WORK + answer.iterations * entries * (300.0 + np.sqrt(entries))
+        else:
+            answer = solve_lp(lp, clock, basis)
+            work = _CALL_WORK + 500.0 * entries + answer.iterations * (5000.0 + 10.0 * entries)
+        return answer, float(work)
+
+    def unscaled(self, node: Node, answer: Answer, factor: float, work: float) -> Suggestion:
+        point = None if answer.x is None else node.inside(answer.x[: self.form.size] * self.scales.columns)
+        y = answer.multipliers
+        if y is not None:
+            y = np.where(np.abs(y) > _NOISE * np.abs(y).max(initial=0), y, 0.0) * self.row_scales(node)
+            y = y if answer.outcome == "infeasible" else y / factor
+        return Suggestion(answer.outcome, point, y, answer.basis, work)
+
+    def falls(self, node: Node, clock: Clock, basis: Array, trials: Trials) -> tuple[Array, float]:
+        lp = self.scaled(node, self.scales.objective * self.form.objective.c)
+        tried, lows, highs = trials
+        units = self.scales.columns[tried]
+        falls, pivots = trial_falls(lp, clock, basis, (tried, lows / units, highs / units))
+        entries = len(lp.rows.data) + len(lp.cost) + len(lp.low)
+        work = _CALL_WORK + len(tried) * (1e5 + 50.0 * entries) + pivots * (5000.0 + 5.0 * entries)
+        return falls / self.scales.objective, work
+
+    @cached_property
+    def _roots(self) -> list[tuple[int, Entries]]:
+        """For each convex row, an F with ‖Fz‖² near its scaled products, up to their sign."""
+        curves, scales = self.form.curves, self.scales
+        weights = curves.weight * scales.rows[curves.row] * scales.columns[curves.left] * scales.columns[curves.right]
+        found = []
+        for r in np.flatnonzero(self.form.is_curved).tolist():
+            own = slice(*np.searchsorted(curves.row, [r, r + 1]))
+            sign = 1.0 if np.isfinite(self.form.high[r]) else -1.0
+            found.append((r, _root(curves.left[own], curves.right[own], sign * weights[own])))
+        return found
+
+    @cached_property
+    def hessian(self) -> Entries:
+        row, column, value = Entries.of(self.form.objective.q)
+        scaled = -2 * self.scales.objective * value * self.scales.columns[row] * self.scales.columns[column]
+        return Entries(row, column, scaled).where(row <= column)
+
+    def _interior(self, lp: LinearProgram, hessian: Entries, clock: Clock) -> Answer:
+        """Fixed variables go into the sides, where a big M that is switched on shows as a far side."""
+        fixed = lp.lower == lp.upper
+        fixed[self.form.curves.left] = fixed[self.form.curves.right] = False
+        values = np.where(fixed, lp.lower, 0.0)
+        size, count = len(lp.cost), len(lp.low)
+        own = Entries(np.repeat(np.arange(count), np.diff(lp.rows.starts)), lp.rows.indices, lp.rows.data)
+        known = np.append(np.bincount(own.row, own.value * values[own.column], count), values)
+        row, column, value = hessian
+        pull = np.bincount(row, value * values[column], size) + np.bincount(column, value * values[row], size)
+        own = own.where(~fixed[own.column])
+        low, high = np.append(lp.low, lp.lower) - known, np.append(lp.high, lp.upper) - known
+        idle = np.flatnonzero(np.bincount(own.row, minlength=count) == 0)
+        idle = idle[(low[idle] <= _MET) & (high[idle] >= -_MET) & ~np.isin(idle, self.form.curves.row)]
+        low[idle], high[idle] = -np.inf, np.inf
+        lines = Entries.joined(own, Entries(count + np.arange(size), np.arange(size), np.ones(size)))
+        cost = np.where(fixed, 0.0, lp.cost - pull)
+        answer = self._near_first(hessian.where(~(fixed[row] | fixed[column])), cost, lines, (low, high), clock)
+        return answer._replace(
+            x=None if answer.x is None else answer.x + values,
+            multipliers=None if answer.multipliers is None else answer.multipliers[:count],
+        )
+
+    def _near_first(
+        self, hessian: Entries, cost: Array, lines: Entries, sides: tuple[Array, Array], clock: Clock
+    ) -> Answer:
+        low, high = sides
+        far_low, far_high = (low < -_FAR) & (low < high), (high > _FAR) & (low < high)
+        far_low[[r for r, _ in self._roots]] = far_high[[r for r, _ in self._roots]] = False
+        near = np.where(far_low, -np.inf, low), np.where(far_high, np.inf, high)
+        answer = _conic(hessian, cost, lines, near, self._roots, clock)
+        if answer.outcome != "infeasible" and (np.isfinite(low[far_low]).any() or np.isfinite(high[far_high]).any()):
+            level = np.bincount(lines.row, lines.value * (0 if answer.x is None else answer.x[lines.column]), len(low))
+            if answer.outcome != "solved" or (level < low)[far_low].any() or (level > high)[far_high].any():
+                answer = _conic(hessian, cost, lines, sides, self._roots, clock)
+        return answer
+
+
+def _elastic(lp: LinearProgram) -> LinearProgram:
+    """With a column of cost −1 for each side of each row."""
+    count, size = len(lp.low), len(lp.cost)
+    highs, lows = np.flatnonzero(np.isfinite(lp.high)), np.flatnonzero(np.isfinite(lp.low))
+    extra = len(highs) + len(lows)
+    slack = Entries(np.append(highs, lows), size + np.arange(extra), np.repeat([-1.0, 1.0], [len(highs), len(lows)]))
+    own = Entries(np.repeat(np.arange(count), np.diff(lp.rows.starts)), lp.rows.indices, lp.rows.data)
+    both = Entries.joined(own, slack)
+    both = both.where(np.argsort(both.row, kind="stable"))
+    return lp._replace(
+        cost=np.append(lp.cost, -np.ones(extra)),
+        lower=np.append(lp.lower, np.zeros(extra)),
+        upper=np.append(lp.upper, np.full(extra, np.inf)),
+        rows=Compressed(np.searchsorted(both.row, np.arange(count + 1)), both.column, both.value),
+    )
+
+
+def _root(left: Array, right: Array, weight: Array) -> Entries:
+    members, places = np.unique([left, right], return_inverse=True)
+    if (left == right).all():
+        return Entries(np.arange(len(left)), left, np.sqrt(np.abs(weight)))
+    if len(members) > LARGEST_DENSE_ORDER:  # such a row is diagonally dominant: a square for each link, and the rest
+        link = left != right
+        halves = np.abs(weight[link]) / 2
+        ends = places.reshape(2, -1)
+        rest = np.bincount(ends[0][~link], weight[~link], len(members))
+        rest -= np.bincount(ends[:, link].ravel(), np.tile(halves, 2), len(members))
+        lines = np.arange(len(halves))
+        return Entries.joined(
+            Entries(lines, left[link], np.sqrt(halves)),
+            Entries(lines, right[link], np.sqrt(halves) * np.sign(weight[link])),
+            Entries(len(lines) + np.arange(len(members)), members, np.sqrt(np.maximum(rest, 0))),
+        )
+    half = np.zeros((len(members), len(members)))
+    half[tuple(places.reshape(2, -1))] = weight / 2
+    values, vectors = np.linalg.eigh(half + half.T)
+    kept = values > _RANK_SHARE * values[-1]
+    root = (vectors[:, kept] * np.sqrt(values[kept])).T
+    row, column = np.nonzero(root)
+    return Entries(row, members[column], root[row, column])
+
+
+def _matrix(entries: Entries, shape: tuple[int, int]) -> Sparse:
+    return sp.csc_array((entries.value, (entries.row, entries.column)), shape=shape)
+
+
+def _conic(
+    hessian: Entries,
+    cost: Array,
+    lines: Entries,
+    sides: tuple[Array, Array],
+    roots: list[tuple[int, Entries]],
+    clock: Clock,
+) -> Answer:
+    """‖Fz‖² ≤ t is the cone ‖(t/s − s, 2Fz)‖ ≤ t/s + s, for any s > 0."""
+    low, high = sides
+    straight = np.ones(len(low), bool)
+    straight[[r for r, _ in roots]] = False
+    equal = straight & (low == high)
+    groups = [(equal, 1.0), (straight & ~equal & np.isfinite(high), 1.0), (straight & ~equal & np.isfinite(low), -1.0)]
+    blocks, ends, uses = [], [], []  # `uses` maps the cones' multipliers back to the lines
+    filled = 0
+    for mask, sign in groups:
+        chosen, own = np.flatnonzero(mask), lines.where(mask[lines.row])
+        blocks.append(Entries(filled + (np.cumsum(mask) - 1)[own.row], own.column, sign * own.value))
+        ends.append(high[chosen] if sign > 0 else -low[chosen])
+        uses.append(Entries(chosen, filled + np.arange(len(chosen)), np.full(len(chosen), sign)))
+        filled += len(chosen)
+    cones = [zero_cone(int(equal.sum())), nonnegative_cone(filled - int(equal.sum()))]
+    for r, root in roots:
+        sign, side = (1.0, high[r]) if np.isfinite(high[r]) else (-1.0, -low[r])
+        own = lines.where(slice(*np.searchsorted(lines.row, [r, r + 1])))  # type: ignore[arg-type]
+        size = np.sqrt(max(abs(side), 1.0))
+        rank = int(root.row.max(initial=-1)) + 1
+        blocks += [Entries(own.row - r + filled + k, own.column, sign * own.value / size) for k in (0, 1)]
+        blocks.append(Entries(root.row + filled + 2, root.column, -2 * root.value))
+        ends.append(np.concatenate([[side / size + size, side / size - size], np.zeros(rank)]))
+        uses.append(Entries(np.full(2, r), filled + np.arange(2), np.full(2, sign / size)))
+        cones.append(second_order_cone(rank + 2))
+        filled += rank + 2
+    matrix = _matrix(Entries.joined(*blocks), (filled, len(cost)))
+    program = ConicProgram(_matrix(hessian, (len(cost), len(cost))), -cost, matrix, np.concatenate(ends), cones)
+    solution = suggest_conic(program, clock)
+    if solution is None:
+        return Answer("unknown")
+    outcome = _OUTCOMES.get(str(solution.status).removeprefix("Almost"), "unknown")
+    x, z, back = np.array(solution.x), np.array(solution.z), Entries.joined(*uses)
+    if outcome == "unbounded" or not (np.isfinite(x).all() and np.isfinite(z).all()):
+        return Answer(outcome if outcome != "solved" else "unknown", iterations=solution.iterations)
+    y = np.bincount(back.row, back.value * z[back.column], len(low))
+    return Answer(outcome, None if outcome == "infeasible" else x, y, None, solution.iterations)

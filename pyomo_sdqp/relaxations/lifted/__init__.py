@@ -1,0 +1,1 @@
+"""Engines for the semidefinite relaxation of a model with constraints."""

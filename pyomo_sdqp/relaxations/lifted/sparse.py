@@ -1,0 +1,68 @@
+"""The low-rank engine on a sparse lifting: first without the rows, and then with them while that pays."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...runtime.arrays import Array, squared_norms
+from ...verify.bound import Bound
+from ...verify.lifted.sparse_certificate import bound_on_face
+from ...verify.lifted.sparse_lifting import SparseLifting
+from ...verify.sdp.dual import Dual
+from ...verify.sdp.program import NO_ROWS
+from ..low_rank.engine import Context, balanced_penalty, solve_by_mixing
+from ..low_rank.lagrangian import Lagrangian
+from ..sdp import Accuracy, Relaxed
+
+_MOST_VECTOR_ENTRIES = 2e7
+_STEP_WORK = 2e8  # rough nanoseconds between looks at the clock
+_FIRST_PENALTY = 3.0
+_FIRST_TRY = 200  # evaluations before a certificate; each later one waits for twice as many
+_LEAST_NOISE = 1e-8
+_NEAR = 0.01  # of the bound's distance from the incumbent: a relaxation solved more finely tells no more
+
+
+def relax_sparse(
+    lifting: SparseLifting, accuracy: Accuracy, incumbent: float, most_work: float, context: Context
+) -> Relaxed:
+    sdp = lifting.sdp
+    clock = context.clock
+    start = solve_by_mixing(replace(sdp, rows=NO_ROWS, slack=np.empty(0)), accuracy, context)
+    if clock.expired or start.vectors.size > _MOST_VECTOR_ENTRIES:
+        return start
+    normals = lifting.face.normals
+    vectors = _near_face(start.vectors, normals, context.chance.rng)
+    method = Lagrangian(sdp, vectors, None, Dual(sdp, start.vectors).y, _FIRST_PENALTY, normals)
+    best = start.bound
+    next_try = _FIRST_TRY
+    rounds = 0
+    done = False
+    while not done:
+        rounds += 1
+        method.step(int(np.clip(_STEP_WORK / method.work_per_evaluation, 4, min(10 * rounds, 100))))
+        method.penalty = balanced_penalty(method)
+        value = method.value()
+        allowance = accuracy.allowance(value)
+        allowance = max(allowance, _NEAR * (value - incumbent)) if incumbent > -np.inf else allowance
+        done = clock.expired or method.evaluations * method.work_per_evaluation > most_work
+        if best.value > value + allowance and (done or method.evaluations >= next_try):
+            context.report(method.evaluations, method.vectors.shape[1], value)
+            best = min(best, _certified(lifting, method, allowance, context))
+            next_try *= 2
+        done = done or best.value <= value + allowance
+    return Relaxed(method.on_planes(), value, best, "lowrank")
+
+
+def _near_face(vectors: Array, normals: Array, rng: np.random.Generator) -> Array:
+    """Noise takes the place of what the planes remove, since a direction that has died out can't come back."""
+    moved = vectors - normals.T @ np.linalg.solve(normals @ normals.T, normals @ vectors)
+    lost = np.maximum(squared_norms(vectors) - squared_norms(moved), _LEAST_NOISE)
+    return np.asarray(moved + rng.standard_normal(moved.shape) * np.sqrt(lost / moved.shape[1])[:, None])
+
+
+def _certified(lifting: SparseLifting, method: Lagrangian, allowance: float, context: Context) -> Bound:
+    clock = context.last_call or context.clock
+    if not len(lifting.face):
+        return method.dual().best(context.chance, clock)
+    y = np.where(lifting.on_spheres, method.stationary_diagonal(), method.bound_multipliers)
+    return bound_on_face(method.dual(), y, lifting.face, allowance / 2, context.chance, clock)

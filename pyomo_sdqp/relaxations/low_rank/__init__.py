@@ -1,0 +1,1 @@
+"""Semidefinite programs in the factored form Z = VVᵀ, after Burer and Monteiro."""

@@ -1,0 +1,233 @@
+"""The low-rank engine: iterate, try the certificate when progress slows, and add rank when it keeps failing."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...model.square_set import SquareSet
+from ...runtime.arrays import TINY, Array, squared_norms
+from ...runtime.clock import Clock
+from ...runtime.compiled import SINGLE_LANES
+from ...runtime.spectrum import axes_of
+from ...runtime.threads import Team
+from ...tolerances import FLOOR_MARGIN
+from ...verify.bound import NO_BOUND, Bound
+from ...verify.sdp.dual import Chance, Dual
+from ...verify.sdp.program import Sdp
+from ...verify.sdp.vectors import pulls
+from ..sdp import Accuracy, Relaxed
+from .lagrangian import USED_UP, Lagrangian, padded, rank_is_used_up
+from .mixing import Mixing
+from .tangents import Tangents, drawn_in
+
+_FLOAT32_ACCURACY = 2e-6
+_MOST_SWEEPS = 2000
+_MOST_VECTOR_ENTRIES = 1.6e8
+_MOST_WORK = 6e10  # rough nanoseconds, for one call of the method of multipliers
+_STEP_WORK = 1e8  # rough nanoseconds between looks at the clock
+_STARTED_PER_SECOND = 1e7  # entries of V that a short time limit leaves room to set up and round
+_FINEST_TOLERANCE = 1e-9  # a finer one asks for no higher rank
+_SLOW = 1e-3  # a sweep that gains this share of the allowance is slow
+_STALLED = 1e-4  # and one that gains this share has stalled
+_FIRST_TRY = 0.008  # the certificate is first tried when a sweep gains this share of the allowance
+_EARLY_TRY = 0.025  # or this share, past the order at which a try in vain costs only a few sweeps
+_EARLY_ORDER = 2000
+_LIGHT_DAMPING = 0.11  # a momentum nearer to 1 than this is heavy
+_HOPELESS = 0.85  # of the allowance: the true excess is a little above the least that the vectors show
+_SCREENED_ORDER = 300  # up to here a try costs no more than a look at its prospects
+_MOST_SCREENED_ENTRIES = 2**22
+_START_NOISE = 1e-3  # in columns that a warm start lacks
+
+
+@dataclass(frozen=True)
+class Context:
+    """What an engine runs with. `report` takes the iteration, the rank and the value; `note` a remark for the user."""
+
+    clock: Clock
+    chance: Chance
+    team: Team
+    report: Callable[[int, int, float], None] = lambda *_: None
+    note: Callable[[str], None] = lambda _: None
+    last_call: Clock | None = None  # a later deadline, for certifying what a stopped engine has reached
+
+
+def random_start(sdp: Sdp, rank: int, rng: np.random.Generator) -> Array:
+    vectors = rng.random((sdp.size, rank), dtype=np.float32)  # four times quicker than Gaussians, and as good
+    vectors -= 0.5
+    squares = np.minimum(sdp.hi, np.maximum(sdp.lo, 1.0))
+    spare = max(sdp.trace - sdp.lo.sum(), 0.0) / max((squares - sdp.lo).sum(), TINY)
+    squares = sdp.lo + (squares - sdp.lo) * min(spare, 1.0)
+    vectors *= np.sqrt(squares / squared_norms(vectors)).astype(np.float32)[:, None]
+    return vectors
+
+
+def solve_lowrank(
+    sdp: Sdp,
+    squares: SquareSet,
+    accuracy: Accuracy,
+    context: Context,
+    start: Relaxed | None = None,
+    patience: int = 100_000,
+) -> Relaxed:
+    """`squares` supplies the convex rows, if any. `patience` caps the evaluations."""
+    if start is None and not len(sdp.rows) and squares.convex is None:
+        start = solve_by_mixing(sdp, accuracy, context)
+        if accuracy.met_by(start) or context.clock.expired:
+            return start
+    if start is None:
+        vectors = random_start(sdp, 8 if sdp.size < 30 or len(sdp.rows) < 50 else 16, context.chance.rng)
+        start = Relaxed(drawn_in(vectors, squares), -math.inf, NO_BOUND, "lowrank")
+    if start.vectors.size > _MOST_VECTOR_ENTRIES / 8:
+        return start
+    return _by_multipliers(sdp, squares, accuracy, context, start, patience)
+
+
+def _primal_value(sdp: Sdp, vectors: Array) -> float:
+    return float(pulls(sdp.couplings, vectors).sum() + sdp.diagonal @ squared_norms(vectors)) + sdp.constant
+
+
+def _grown(vectors: Array, rng: np.random.Generator) -> Array:
+    rank = vectors.shape[1]
+    return padded(vectors, rank + min(rank, SINGLE_LANES * (1 + rank // 64)), rng, 0.6)
+
+
+def _first_rank(size: int, tolerance: float) -> int:
+    """What random graphs need: the dual point's excess is about 0.1/rank, and vanishes near a rank of 1.4·∛n."""
+    wanted = min(
+        max(1.4 * size ** (1 / 3), 32 * (size > 200)),
+        0.125 / max(tolerance, _FINEST_TOLERANCE),
+        _MOST_VECTOR_ENTRIES / size,
+    )
+    return SINGLE_LANES * max(1, round(wanted / SINGLE_LANES))
+
+
+def _due_share(mixing: Mixing) -> float:
+    """Under heavy momentum most of the gain is oscillation, which the dual point feels less."""
+    share = _FIRST_TRY * max(1, _LIGHT_DAMPING / (1 - mixing.momentum)) ** 2
+    return max(share, _EARLY_TRY) if len(mixing.vectors) > _EARLY_ORDER else share
+
+
+def _is_hopeless(dual: Dual, mixing: Mixing, allowance: float) -> bool:
+    """A test fails only near its end, so look first. Once the sweeps are slow, only the test is believed."""
+    vectors = mixing.vectors
+    if len(vectors) <= _SCREENED_ORDER or vectors.size > _MOST_SCREENED_ENTRIES or mixing.gain <= _SLOW * allowance:
+        return False
+    return dual.least_excess > _HOPELESS * allowance
+
+
+def solve_by_mixing(sdp: Sdp, accuracy: Accuracy, context: Context) -> Relaxed:
+    clock, chance = context.clock, context.chance
+    rank = _first_rank(sdp.size, accuracy.relative)
+    while rank > SINGLE_LANES and sdp.size * rank > _STARTED_PER_SECOND * max(clock.remaining, 0.1):
+        rank -= SINGLE_LANES
+    mixing = Mixing(sdp, random_start(sdp, rank, chance.rng), context.team)
+    # The first sweep's gain is about the size of the objective's variable part.
+    value = sdp.constant
+    caution = 1.0
+    last_try = 0
+    bound = None
+    while bound is None and not clock.expired and mixing.sweeps < _MOST_SWEEPS:
+        mixing.sweep()
+        if mixing.sweeps == 1 or (mixing.sweeps in (8, 128) and sdp.size < 1000):
+            value = sdp.constant + 1.3 * mixing.gain if mixing.sweeps == 1 else _primal_value(sdp, mixing.vectors)
+        allowance = max(accuracy.allowance(value), _FLOAT32_ACCURACY * abs(value - sdp.constant))
+        due = caution * mixing.gain <= _due_share(mixing) * allowance
+        if not (due and mixing.sweeps > 1.15 * last_try + 2) and mixing.sweeps < 2 * last_try + 200:
+            continue
+        dual = Dual(sdp, mixing.vectors)
+        value = dual.estimate if sdp.fixed.all() else _primal_value(sdp, mixing.vectors)
+        context.report(mixing.sweeps, mixing.vectors.shape[1], value)
+        if not _is_hopeless(dual, mixing, allowance):
+            bound = dual.within(value + 0.98 * accuracy.allowance(value), chance, clock)
+        last_try = mixing.sweeps
+        caution *= 2
+        if bound is None and mixing.gain <= 1e-2 * allowance and not clock.expired:
+            if (
+                rank_is_used_up(mixing.vectors, USED_UP if mixing.gain <= _SLOW * allowance else 0.1)
+                and mixing.vectors.size < _MOST_VECTOR_ENTRIES
+            ):
+                mixing = Mixing(sdp, _grown(mixing.vectors, chance.rng), context.team)
+                caution = 1.0
+                last_try = 0
+            elif mixing.gain <= _STALLED * allowance or allowance > accuracy.allowance(value):
+                break
+    if bound is None:
+        value = _primal_value(sdp, mixing.vectors)
+        bound = Dual(sdp, mixing.vectors).best(chance, context.last_call or clock)
+    return Relaxed(mixing.vectors, value, bound, "lowrank")
+
+
+def _by_multipliers(
+    sdp: Sdp, squares: SquareSet, accuracy: Accuracy, context: Context, start: Relaxed, patience: int
+) -> Relaxed:
+    clock, chance = context.clock, context.chance
+    vectors = padded(start.vectors, 8, chance.rng, _START_NOISE)
+    tangents = None if squares.convex is None else Tangents(sdp, squares.convex, squared_norms(vectors))
+    sdp = sdp if tangents is None else tangents.sdp
+    given = start.bound_multipliers
+    if given is None and start.bound is not NO_BOUND:
+        given = Dual(sdp, start.vectors, start.multipliers).y
+    engine = Lagrangian(sdp, vectors, start.multipliers, given, 3.0)
+    patience = min(patience, int(_MOST_WORK / engine.work_per_evaluation))
+    spent = 0
+    next_try = 0
+    next_growth = 1000
+    rounds = 0
+    value = -math.inf
+    bound = None
+    enough = 0.0
+    while bound is None and spent < patience and not clock.expired:
+        before = engine.evaluations
+        engine.step(int(np.clip(_STEP_WORK / engine.work_per_evaluation, 10, min(30 + 10 * rounds, 400))), enough)
+        spent, rounds = spent + max(engine.evaluations - before, 50), rounds + 1
+        engine.penalty = balanced_penalty(engine)
+        enough = 0.05 * engine.infeasibility
+        dual = engine.dual()
+        value = engine.value()
+        allowance = accuracy.allowance(value)
+        if abs(dual.estimate - value) < 0.6 * allowance and spent >= next_try:
+            context.report(spent, engine.vectors.shape[1], value)
+            bound = dual.within(value + 0.98 * allowance, chance, clock)
+            next_try = int(1.15 * spent)
+        if bound is not None and tangents is not None and not tangents.hold(engine, allowance):
+            bound = None
+        if dual.estimate < floor_of(sdp):
+            break
+        if bound is None and spent >= next_growth:
+            next_growth = 2 * spent
+            context.report(spent, engine.vectors.shape[1], value)
+            used_up = rank_is_used_up(engine.vectors) and engine.vectors.size < _MOST_VECTOR_ENTRIES / 16
+            engine.restart(_grown(engine.vectors, chance.rng) if used_up else _shaken(engine.vectors, chance.rng))
+        if bound is None and tangents is not None:
+            engine = tangents.follow(engine)
+        elif rounds & (rounds - 1) == 0:
+            engine.rescale()
+    if bound is None:  # unfinished multipliers may be worse than none
+        bound = min(engine.dual().best(chance, context.last_call or clock), Dual(sdp, engine.vectors).dominant())
+    best: Bound = min(bound, start.bound)
+    return Relaxed(engine.vectors.copy(), value, best, "lowrank", engine.multipliers, engine.bound_multipliers)
+
+
+def floor_of(sdp: Sdp) -> float:
+    """No feasible Z has a lower value, so a bound below this proves that there is none."""
+    reach = np.sqrt(sdp.hi)
+    return (
+        sdp.constant - 1.01 * float(reach @ (abs(sdp.couplings) @ reach) + np.abs(sdp.diagonal) @ sdp.hi) - FLOOR_MARGIN
+    )
+
+
+def balanced_penalty(engine: Lagrangian) -> float:
+    """A stiffer penalty speeds the multipliers and slows the descent: follow whichever lags."""
+    if engine.infeasibility > 3 * engine.gradient:
+        return min(1.5 * engine.penalty, 1e6)
+    if engine.infeasibility < 0.1 * engine.gradient:
+        return max(engine.penalty / 1.3, 0.3)
+    return engine.penalty
+
+
+def _shaken(vectors: Array, rng: np.random.Generator) -> Array:
+    """A direction that has died out can't come back by itself: seed the weakest one again."""
+    axes = axes_of(vectors)[1].astype(vectors.dtype)
+    return padded(vectors @ axes[:, 1:], vectors.shape[1], rng, 1e-2)

@@ -1,0 +1,188 @@
+"""The low-rank engine with linear rows on Z: coupled squares, sign constraints and cuts alike."""
+
+import math
+
+import numpy as np
+import scipy.sparse as sp
+
+from ...runtime.arrays import TINY, Array, compressed, squared_norms, with_data
+from ...runtime.compiled import DOUBLE_LANES, aligned_copy
+from ...runtime.spectrum import axes_of
+from ...verify.sdp.dual import Dual
+from ...verify.sdp.program import Sdp
+from .lbfgs import MEMORY, Objective, PricedBounds, PricedPlanes, PricedRows, Scratch, descend, weigh_rows
+
+_NO_MATRIX = np.empty((0, 0))
+_NO_SPARSE = (np.zeros(1, np.uint32), np.zeros(0, np.uint32), np.zeros(0))
+_LEAST_NOISE = 1e-3  # of the mean length: reaches variables at zero too
+USED_UP = 1e-4  # a rank is used up while its weakest direction has this share of the strongest
+_LEAST_SQUARE = 1e-12  # keeps penalties finite
+_PLANE_STIFFNESS = 2.0  # of the typical one
+_LEAST_STIFFNESS = 1e-3  # of the typical one: for variables that are in no term
+
+
+def padded(vectors: Array, rank: int, rng: np.random.Generator | None = None, noise: float = 0.0) -> Array:
+    """The vectors with at least `rank` columns. New ones hold noise, since zero columns never move."""
+    extra = np.zeros((len(vectors), max(0, rank - vectors.shape[1])), vectors.dtype)
+    if rng is not None and extra.size:
+        lengths = np.sqrt(squared_norms(vectors))
+        size = noise * (lengths + np.median(lengths) + _LEAST_NOISE * lengths.mean()) / (2 * math.sqrt(extra.shape[1]))
+        extra[:] = rng.standard_normal(extra.shape, dtype=np.float32) * size[:, None].astype(np.float32)
+    return np.hstack([vectors, extra])
+
+
+def rank_is_used_up(vectors: Array, least: float = USED_UP) -> bool:
+    spectrum = axes_of(vectors)[0]
+    return bool(len(spectrum) < len(vectors) and spectrum[0] > least * spectrum[-1])
+
+
+class Lagrangian:
+    """The method of multipliers. Each `step` descends in V and then updates the multipliers.
+
+    `normals` are rows with normals·V = 0: linear equalities, times every variable.
+    """
+
+    def __init__(
+        self,
+        sdp: Sdp,
+        vectors: Array,
+        multipliers: Array | None = None,
+        bound_multipliers: Array | None = None,
+        penalty: float = 1.0,
+        normals: Array | None = None,
+    ) -> None:
+        n = sdp.size
+        self.sdp = sdp
+        self.penalty = penalty
+        self.normals = np.empty((0, n)) if normals is None else np.ascontiguousarray(normals)
+        self.plane_multipliers = np.zeros((len(self.normals), 0))
+        self.multipliers = np.zeros(len(sdp.rows)) if multipliers is None else multipliers.copy()
+        self.bound_multipliers = np.zeros(n) if bound_multipliers is None else np.where(sdp.fixed, 0, bound_multipliers)
+        self.residuals = np.zeros(len(sdp.rows))
+        self.diagonal = np.array([sdp.diagonal, np.zeros(n), np.zeros(n)])  # as in Objective
+        couplings = sdp.couplings
+        if sp.issparse(couplings) and n <= 3000 and couplings.nnz + 4 * len(sdp.rows.left) > 0.5 * n * n:
+            couplings = couplings.toarray()
+        if sp.issparse(couplings):
+            self._terms = Objective(*compressed(couplings), _NO_MATRIX, self.diagonal)
+            self._work = Scratch(_NO_MATRIX, _NO_MATRIX)
+            row_squares = with_data(couplings, couplings.data**2) @ np.ones(n)
+        else:
+            self._terms = Objective(*_NO_SPARSE, np.ascontiguousarray(couplings), self.diagonal)
+            self._work = Scratch(np.empty((n, n)), np.empty((n, n)))
+            row_squares = squared_norms(couplings)
+        self._stiffness = np.sqrt(row_squares + sdp.diagonal**2)
+        self._typical = float(self._stiffness.mean()) or 1.0
+        self.gradient = math.inf
+        self.evaluations = 0
+        self.restart(vectors)
+
+    def restart(self, vectors: Array) -> None:
+        sdp = self.sdp
+        vectors = padded(vectors.astype(float), -(-vectors.shape[1] // DOUBLE_LANES) * DOUBLE_LANES)
+        squares = squared_norms(vectors)
+        vectors[sdp.fixed & (squares == 0), 0] = 1
+        stretch = np.where(sdp.fixed, np.sqrt(sdp.hi / np.where(squares > 0, squares, 1)), 1)
+        self._points = aligned_copy(np.broadcast_to(vectors * stretch[:, None], (4, *vectors.shape)), np.float64)
+        self.plane_multipliers = padded(self.plane_multipliers, vectors.shape[1])
+        self._moved = np.empty(vectors.shape if len(self.normals) else (0, 0))
+        self._history = np.empty((2 * MEMORY + 2, vectors.size), np.float32)
+        self.rescale()
+
+    def rescale(self) -> None:
+        """Weigh each row by its gradient's length here, and each variable by its curvature."""
+        sdp = self.sdp
+        rows = self.sdp.rows
+        squares = squared_norms(self.vectors)
+        squares = np.clip(squares, 0.1 * min(squares.mean(), 1.0) + _LEAST_SQUARE, np.maximum(sdp.hi, _LEAST_SQUARE))
+        self._bound_penalty = (self._stiffness + 0.1 * self._typical) / squares
+        self._row_penalty = np.empty(len(rows))
+        self._row_curvature = np.zeros(sdp.size)
+        entries = (rows.starts, rows.left, rows.right, rows.coefficient)
+        weigh_rows(*entries, squares, self._typical, self._row_penalty, self._row_curvature)
+
+    @property
+    def vectors(self) -> Array:
+        return self._points[0]
+
+    @property
+    def work_per_evaluation(self) -> float:
+        """In rough nanoseconds, from sizes alone, so that budgets repeat from run to run."""
+        n, rank = self.vectors.shape
+        entries = len(self.sdp.rows.left) + self.normals.size * rank // 8
+        if len(self._terms.dense):
+            return 300 + 0.1 * n * n * (rank + 8) + 1.5 * entries + 3 * n * rank
+        return 300 + 0.15 * rank * (len(self._terms.data) + 4 * entries) + 4 * n * rank
+
+    def step(self, evaluations: int, enough: float = 0.0, update: bool = True) -> None:
+        sdp = self.sdp
+        rows = self.sdp.rows
+        prices = np.empty(len(rows))
+        bound_prices = np.zeros(sdp.size)
+        curvature = self._stiffness + _LEAST_STIFFNESS * self._typical + 0.1 * self.penalty * self._row_curvature
+        curvature = curvature + self.penalty * (self.bound_multipliers != 0) * self._stiffness
+        row_data = (rows.starts, rows.left, rows.right, rows.coefficient, rows.rhs, rows.equal)
+        plane_penalty = _PLANE_STIFFNESS * self._typical
+        curvature[0] += self.penalty * plane_penalty * float(self.normals[:, 0] @ self.normals[:, 0])
+        plane_prices = np.empty_like(self.plane_multipliers)
+        taken, self.gradient = descend(
+            self._terms,
+            PricedRows(*row_data, self.multipliers, self.penalty * self._row_penalty, prices, self.residuals),
+            PricedBounds(sdp.lo, sdp.hi, self.bound_multipliers, self.penalty * self._bound_penalty, bound_prices),
+            PricedPlanes(self.normals, self.plane_multipliers, self.penalty * plane_penalty, plane_prices, self._moved),
+            self._work,
+            self._points,
+            1 / np.sqrt(curvature),
+            self._history,
+            evaluations,
+            enough,
+        )
+        self.evaluations += taken + 1
+        row_move = (prices - self.multipliers) ** 2 / self._row_penalty
+        bound_move = (bound_prices - self.bound_multipliers) ** 2 / self._bound_penalty
+        plane_move = (plane_prices - self.plane_multipliers) ** 2 / plane_penalty
+        # In the units of `gradient`, so that the two can be balanced.
+        self.infeasibility = math.sqrt(row_move.sum() + bound_move.sum() + plane_move.sum()) / self.penalty
+        if update:
+            self.multipliers, self.bound_multipliers = prices, bound_prices
+            self.plane_multipliers = plane_prices
+
+    def on_planes(self) -> Array:
+        moved = self.vectors.copy()
+        moved[1:] -= self.normals[:, 1:].T @ (self.normals @ moved)
+        return moved
+
+    def stationary_diagonal(self) -> Array:
+        """The y with Diag(y)·V nearest to the gradient, for a program with planes."""
+        couplings, diagonal = self.sdp.priced(self.multipliers)
+        own = self.sdp.diagonal - diagonal
+        moved = self.on_planes()
+        pull = couplings @ moved - own[:, None] * moved
+        pull -= self.normals.T @ (self.normals[:, 1:] @ pull[1:] + self.plane_multipliers / 2)
+        return np.asarray(
+            self.sdp.diagonal
+            + np.einsum("ij,ij->i", pull, self.vectors) / np.maximum(squared_norms(self.vectors), TINY)
+        )
+
+    def dual(self) -> Dual:
+        return Dual(self.sdp, self.vectors, self.multipliers, self.bound_multipliers)
+
+    def _objective(self, squares: Array) -> float:
+        sdp, vectors = self.sdp, self.on_planes() if len(self.normals) else self.vectors
+        return float(np.vdot(sdp.couplings @ vectors, vectors) + sdp.diagonal @ squares) + sdp.constant
+
+    def estimate(self) -> float:
+        """The Lagrangian's value: about what the dual point would give if V were optimal. It proves nothing."""
+        squares = squared_norms(self.vectors)
+        prices = self.bound_multipliers
+        room = np.where(prices > 0, self.sdp.hi, self.sdp.lo) - squares
+        return self._objective(squares) + float(prices @ room - self.multipliers @ self.residuals)
+
+    def value(self) -> float:
+        """The objective, less what its infeasibility may have gained: an estimate of the optimum from below."""
+        sdp = self.sdp
+        squares = squared_norms(self.vectors)
+        excess = np.where(sdp.rows.equal, np.abs(self.residuals), np.maximum(self.residuals, 0))
+        outside = np.abs(squares - np.clip(squares, sdp.lo, sdp.hi))
+        gained = float(np.abs(self.multipliers) @ excess + np.abs(self.bound_multipliers) @ outside)
+        return self._objective(squares) - 2 * gained

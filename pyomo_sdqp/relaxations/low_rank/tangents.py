@@ -1,0 +1,83 @@
+"""Convex rows in the low-rank engine: sequential quadratic programming, with a trust region on the squares."""
+
+from dataclasses import replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from ...model.convex_rows import ConvexRows
+from ...model.square_set import SquareSet
+from ...runtime.arrays import Array, absolute, squared_norms
+from ...verify.sdp.program import Rows, Sdp
+from .lagrangian import Lagrangian
+
+_LEAST_SQUARE = 1e-200  # stands in for a zero divisor
+_LEAST_CENTRE = 1e-9  # of the largest square: a centre at zero has no usable tangent
+
+
+def drawn_in(vectors: Array, squares: SquareSet) -> Array:
+    """Shortened until they best meet the convex rows, whose tangents are useless far outside."""
+    if squares.convex is None:
+        return vectors
+    u = squared_norms(vectors)
+    tried = []
+    for share in 0.5 ** np.arange(40):
+        point = squares.lo + share * (u - squares.lo)
+        tried.append((squares.convex.values(point).max(), point))
+        if tried[-1][0] <= 0:
+            break
+    return _no_longer_than(vectors, min(tried, key=lambda entry: entry[0])[1])
+
+
+def _no_longer_than(vectors: Array, squares: Array) -> Array:
+    shares = np.minimum(squares / np.maximum(squared_norms(vectors), _LEAST_SQUARE), 1)
+    return vectors * np.sqrt(shares).astype(vectors.dtype)[:, None]
+
+
+class Tangents:
+    """Convex rows as their tangents at a moving centre. `sdp` has them after the rows of `linear`."""
+
+    def __init__(self, linear: Sdp, convex: ConvexRows, centre: Array) -> None:
+        self._linear, self._convex = linear, convex
+        self._centre_on(centre)
+
+    def _centre_on(self, centre: Array) -> None:
+        self._centre = centre
+        self._slopes, self._rhs = self._convex.quick_tangents(centre)
+        self._a = sp.csr_array(self._slopes)
+        self.sdp = replace(self._linear, rows=self._linear.rows + Rows.on_squares(self._a, self._rhs))
+        self._size = absolute(self._a) @ centre + np.abs(self._rhs)
+
+    def hold(self, engine: Lagrangian, allowance: float) -> bool:
+        """Whether the rows themselves, and not only their tangents, are nearly met."""
+        excess = np.maximum(self._convex.values(squared_norms(engine.vectors)), 0)
+        return bool((excess <= 1e-2 * self._size).all() and self._prices(engine) @ excess <= 0.3 * allowance)
+
+    def follow(self, engine: Lagrangian) -> Lagrangian:
+        """The engine with new tangents, and with the rows' curvature along each square."""
+        self._centre_on(self._trusted(squared_norms(engine.vectors)))
+        vectors = _no_longer_than(engine.vectors, self._centre)
+        moved = Lagrangian(self.sdp, vectors, engine.multipliers, engine.bound_multipliers, engine.penalty)
+        moved.diagonal[1] = self._curvature(self._prices(engine))
+        moved.diagonal[2] = self._centre
+        return moved
+
+    def _curvature(self, prices: Array) -> Array:
+        """From two probes, since a norm is flat along the one that raises every square."""
+        step = 0.05 * self._centre.min()
+        probes = (step, step * (-1) ** np.arange(len(self._centre)))
+        nearby = [self._convex.quick_tangents(self._centre + probe)[0].T @ prices for probe in probes]
+        return np.abs(np.array(nearby) - self._slopes.T @ prices).max(axis=0) / step
+
+    def _prices(self, engine: Lagrangian) -> Array:
+        return engine.multipliers[len(self._linear.rows) :]
+
+    def _trusted(self, u: Array) -> Array:
+        """From the centre towards u, while the rows stay near their tangents. An exponential soon leaves its own."""
+        centre = self._centre
+        moved = np.clip(u, centre / 3, 1.5 * centre + 0.3 * centre.mean())
+        for _ in range(8):
+            if (self._convex.values(moved) <= np.maximum(self._a @ moved - self._rhs, 0) + self._size).all():
+                break
+            moved = np.minimum(moved, (moved + centre) / 2)
+        return np.maximum(moved, _LEAST_CENTRE * moved.max())

@@ -1,0 +1,52 @@
+"""What a node of the general form asks of a bounder, and what it gets back."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..runtime.arrays import Array
+from ..runtime.clock import Clock
+from ..verify.lifted.layout import Layout
+from .convex.relaxation import ConvexBounder
+from .warm_start import Warm
+
+
+@dataclass(frozen=True)
+class Request:
+    """A box to bound. With more `patience`, a bounder goes on at a slower pace, but not past `most_work`."""
+
+    layout: Layout
+    convex: ConvexBounder
+    lower: Array
+    upper: Array
+    warm: Warm | None
+    depth: int
+    patience: float
+    most_work: float
+    rng: np.random.Generator
+    clock: Clock
+    cutoff: Callable[[], float]  # a bound this low is enough; it rises with the incumbent
+    report: Callable[[float], None]  # takes each better bound at once, in case the search is stopped
+    offer: Callable[[Array], object]  # takes a point, which is checked
+    look_near: Callable[[Array], float]  # takes the relaxation's point, and returns the work spent on rounding it
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """A certified bound, and the work in rough nanoseconds.
+
+    `x` is the relaxation's point, and `scores` rank the variables for a branch. `box` holds every point that beats
+    the cutoff. If `exhausted`, the bound is the box's optimum. `rows` prove a bound of −∞, where they are known.
+    """
+
+    bound: float
+    work: float
+    x: Array | None = None
+    scores: Array | None = None
+    box: tuple[Array, Array] | None = None
+    warm: Warm | None = None
+    certificate: str = "none"
+    engine: str = "none"
+    exhausted: bool = False
+    rows: Array = field(default_factory=lambda: np.empty(0, int))

@@ -1,1 +1,0 @@
-"""The nodes of the tree for problems with rows on x."""

@@ -1,0 +1,124 @@
+"""Convex and linear models: their relaxation, or HiGHS's point, is mostly the answer, so both come first."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..backends.highs import solve_mip
+from ..model.box import Region
+from ..model.model import Program
+from ..reformulate.perspective import with_perspectives
+from ..relaxations.convex.linear_part import linear_part
+from ..result import number
+from ..runtime.arrays import Array
+from ..runtime.clock import Clock
+from ..tree.model_node import ProgramSpace
+from ..tree.node import Node
+from ..verify.bound import Bound
+from .model_relaxing import Root, relax_root
+from .model_state import Standing
+from .state import Means
+
+_LP_SHARE = 0.7  # of the time that is left
+_HIGHS_SHARE = 0.4
+_PERSPECTIVE_SHARE = 0.3
+_LAST_SECONDS = 0.2  # past a stop, to reach any feasible point
+_SHORTEST_STEP = 1 / 32  # of the way to a point that misses the constraints
+_MOST_HIGHS_ENTRIES = 200_000
+_CONFLICT_ROWS = 2  # for each variable
+_NODE_ENTRIES = 2_000_000  # nodes times the matrix's entries
+_NODES = (20, 2000)
+
+
+def is_continuous(program: Program) -> bool:
+    """With nothing to branch on but products."""
+    return not ((program.discrete & (program.lower < program.upper)).any() or program.rows.is_sign.any())
+
+
+def is_convex(space: ProgramSpace) -> bool:
+    return is_continuous(space.program) and space.convex.exact
+
+
+def suits_highs(program: Program) -> bool:
+    """A linear model with integers. But not a graph's conflicts, on which our own search and Z do far better."""
+    if program.in_products.any() or is_continuous(program) or program.rows.a.nnz > _MOST_HIGHS_ENTRIES:
+        return False
+    return not (program.two_valued.all() and len(program.rows) > _CONFLICT_ROWS * program.size)
+
+
+def convex_root(space: ProgramSpace, standing: Standing, means: Means) -> Root | None:
+    """None unless the relaxation ends the solve. One that ran out of time does: a second try would have less."""
+    with means.progress.stage("relaxation"):
+        root = relax_root(space, standing, means)
+    if standing.closed:
+        return root
+    if space.convex.ran_out_of_memory:
+        means.progress.notes.append("Clarabel ran out of memory on the convex relaxation")
+    if not (root.stop or means.clock.expired):
+        return None
+    with means.progress.stage("rounding"):
+        _find_point_late(space, root.guides, standing, means)
+    return replace(root, stop="time_limit")
+
+
+def _find_point_late(space: ProgramSpace, guides: Sequence[Array], standing: Standing, means: Means) -> None:
+    program, incumbent, clock = space.program, standing.incumbent, means.clock
+    offer_plain_points(program, standing, guides)
+    if incumbent.point is None:
+        start = guides[0] if guides else np.clip(0.0, program.lower, program.upper)
+        incumbent.offer(space.finder.settle(start, clock if clock.remaining > _LAST_SECONDS else Clock(_LAST_SECONDS)))
+    if means.options.polish and incumbent.point is not None and not clock.expired:
+        incumbent.offer(space.finder.refine(incumbent.point, clock).point)
+
+
+def offer_plain_points(program: Program, standing: Standing, guides: Sequence[Array] = ()) -> None:
+    """Points that take no search, for after a stop: nearest zero, at the bounds, and from there toward each guide."""
+    incumbent = standing.incumbent
+    origin = np.clip(0.0, program.lower, program.upper)
+    for x in (origin, program.lower, program.upper, *guides):
+        incumbent.offer(program.snapped(np.where(np.isfinite(x), x, origin)))
+    for guide in guides:
+        step = 1.0
+        while incumbent.point is not None and (step := step / 2) >= _SHORTEST_STEP:
+            incumbent.offer(program.snapped(incumbent.point + step * (guide - incumbent.point)))
+
+
+def strengthened_space(space: ProgramSpace, standing: Standing, means: Means) -> ProgramSpace:
+    """For a convex objective on variables that binaries switch off."""
+    program = space.program
+    if standing.closed or program.discrete.all() or not program.two_valued.any() or not program.objective.q.nnz:
+        return space
+    found = with_perspectives(space.convex, means.clock.share(_PERSPECTIVE_SHARE))
+    return space if found is None else replace(space, strengthened=found)
+
+
+def bound_by_lp(space: ProgramSpace, standing: Standing, means: Means) -> Root | None:
+    """So that a stop in HiGHS's search has a bound to report. None unless this closes the gap."""
+    program = space.program
+    found = space.convex.bound(program.lower, program.upper, -math.inf, means.clock.share(_LP_SHARE))
+    if found.value == -math.inf and standing.incumbent.point is None:
+        raise standing.posed.contradiction(found.rows)
+    standing.incumbent.offer(None if found.x is None else program.snapped(found.x))
+    standing.accept(Bound(found.value, found.certificate))
+    node = Node(found.value, Region(program.lower, program.upper))
+    return Root(space, node, found.value, engine="convex") if standing.closed else None
+
+
+def ask_highs(space: ProgramSpace, standing: Standing, means: Means) -> bool:
+    """Does HiGHS hold that no better point exists? That ends the search for one, and proves nothing."""
+    program = space.program
+    if not means.options.polish:
+        return False
+    clock = means.clock.share(_HIGHS_SHARE)
+    part = linear_part(program, space.convex.units)
+    nodes = int(np.clip(_NODE_ENTRIES // (program.rows.a.nnz + 1), *_NODES))
+    answer = solve_mip(part.maximising(program.objective.c), program.discrete, clock, nodes, means.options.workers)
+    if answer.x is None:
+        return answer.outcome == "infeasible"
+    x = program.snapped(part.offset + part.unit * answer.x)
+    holds = program.accepts(x)
+    standing.incumbent.offer(x if holds else space.finder.quick(x, means.rng, clock).point)
+    means.progress.line(f"HiGHS's point: best {number(standing.shown_value)}")
+    return answer.outcome == "solved" and holds

@@ -1,0 +1,260 @@
+"""Variables with no bound: derive one that keeps an optimum, or verify a ray, or admit that neither was found."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..heuristics.magnitudes.polish import polish
+from ..model.projection import contains
+from ..model.signs import colour_matrix, implied_pairs
+from ..model.square_set import SquareSet
+from ..model.squares import box_support
+from ..options import Options
+from ..paper.engines import relax
+from ..paper.exact_class.magnitudes import suits_magnitudes
+from ..paper.form import Form
+from ..paper.hyperplanes import round_vectors
+from ..paper.points import Incumbent, Settler
+from ..paper.presolve.flat import near_null_space
+from ..paper.presolve.trace import with_trace
+from ..relaxations.low_rank.engine import Context
+from ..relaxations.sdp import Accuracy, Relaxed
+from ..runtime.arrays import EPS, Array, Sparse, absolute, diagonal_matrix, entry_rows, off_diagonal, row_sums
+from ..runtime.clock import Clock
+from ..runtime.spectrum import DENSE_ORDER, spectrum
+from ..tolerances import CURVATURE_SHARE, RADIUS_SHARE
+from ..verify.sdp.cholesky import dense_test
+
+_LARGEST_RADIUS = 1e100
+_TRIAL_BOUNDS = (1e4, 1e8, 1e12, 1e16, 1e24)  # on squares: the first that holds a point serves for finding more
+_ROUGH = (1e-4, 1e-9)  # relative and absolute accuracy of the trial solves
+_FLAT = 64 * EPS  # curvature this small beside its terms is rounding in the user's coefficients
+_LEAST_SQUARE = 1e-12  # the engines need a positive upper bound
+_SHRUNK = 1e-3  # of a first point, which lies far out if the objective falls off every way
+_STILL = 1e-9  # of a direction's largest entry: a variable that moves less is meant to stay
+_CLEAR_SLOPE = 1e-9  # of its terms: a smaller slope is not sent to be checked
+
+
+@dataclass(frozen=True)
+class Confined:
+    """`form` is bounded. If `loose` lists variables, their bounds are only a trial, or `ray` runs along them."""
+
+    form: Form
+    loose: Array
+    ray: bool = False
+
+
+def confine(form: Form, context: Context, proves_ray: Callable[[Array, Array], bool]) -> Confined:
+    """`proves_ray` has the last word on a point and a direction that look like a ray."""
+    form = _with_hi(form, _bounds_from_slopes(form))
+    endless = np.flatnonzero(np.isinf(form.squares.hi))
+    if not len(endless):
+        return Confined(form, endless)
+    for limit in _TRIAL_BOUNDS:
+        trial = _with_hi(form, np.where(np.isinf(form.squares.hi), limit * (1 + form.squares.lo), form.squares.hi))
+        if context.clock.expired:
+            return Confined(trial, endless)
+        guess = np.sqrt(np.minimum(form.squares.hi, limit / _TRIAL_BOUNDS[0])) * form.squares.coupled
+        base = Settler(trial, context.clock).settle(guess, clock=context.clock)
+        if base is not None:
+            break
+    base = _best_point(trial, context)[1] if base is None else base
+    curvature, prices, direction = _curvature(form, endless, context)
+    if base is not None and curvature < 0:
+        radius = _radius(form, endless, -curvature, prices, _attained(trial, base, endless, context.clock))
+        if radius < _LARGEST_RADIUS:
+            return Confined(
+                _with_hi(form, np.where(np.isinf(form.squares.hi), radius**2, form.squares.hi)), endless[:0]
+            )
+    if context.clock.expired:
+        return Confined(trial, endless)
+    far = _best_point(trial, context)[1]
+    for d in _directions(form, endless, direction, far, context.clock):
+        for y in (base, far, _yielding(trial, base, d, context)):
+            if y is not None and not context.clock.expired and _looks_like_ray(form, y, d) and proves_ray(y, d):
+                return Confined(trial, np.flatnonzero(d), ray=True)
+    return Confined(trial, endless)
+
+
+def _attained(trial: Form, base: Array, endless: Array, clock: Clock) -> float:
+    """A feasible value. The greater it is, the smaller the radius, and the less the bound pays for rounding."""
+    shrunk = base.copy()
+    shrunk[endless] *= _SHRUNK
+    nearer = Settler(trial, clock).settle(shrunk)
+    return trial.value(base) if nearer is None else max(trial.value(base), trial.value(nearer))
+
+
+def _blur(form: Form) -> Sparse:
+    return sp.csr_array(form.q.shape) if form.blur is None else form.blur
+
+
+def _with_hi(form: Form, hi: Array) -> Form:
+    return replace(form, squares=replace(form.squares, hi=hi))
+
+
+def _bounds_from_slopes(form: Form) -> Array:
+    """Past pull/|qᵢᵢ| a variable only loses, and moving it towards zero breaks no sign constraint."""
+    hi = form.squares.hi.copy()
+    couplings = form.couplings
+    side = np.zeros(form.size)
+    if form.anchor >= 0:
+        anchored = form.pairs[(form.pairs[:, :2] == form.anchor).any(axis=1)]
+        side[anchored[:, :2].sum(axis=1) - form.anchor] = anchored[:, 2]
+        side[form.anchor] = 1
+    rows = entry_rows(couplings)
+    losing = couplings.data * side[rows] * side[couplings.indices] < 0
+    blur = off_diagonal(_blur(form))
+    diagonal = form.diagonal + _blur(form).diagonal()
+    # A losing term loses less for its blur, and may be a gain after all.
+    net = np.abs(couplings.data) + np.where(losing, -1, 1) * _entries_at(blur, couplings)
+    losing &= net > 0
+    hidden = (blur - blur.multiply(couplings != 0)).tocsr()
+    hidden.eliminate_zeros()
+    for _ in range(10):
+        gains = np.abs(net) * np.sqrt(np.where(losing, 0, hi[couplings.indices]))
+        losses = np.abs(net) * losing * np.sqrt(form.squares.lo[couplings.indices])
+        pull = np.bincount(
+            rows, gains * (1 + RADIUS_SHARE) - losses * (1 - RADIUS_SHARE), form.size
+        ) + hidden @ np.sqrt(hi)
+        settled = np.isinf(hi) & ~form.squares.coupled & np.isfinite(pull)
+        settled &= (diagonal < 0) | ((diagonal == 0) & (pull <= 0))
+        if not settled.any():
+            break
+        peak = np.divide(pull, -diagonal, out=np.zeros(form.size), where=settled & (pull > 0))
+        hi[settled] = np.maximum(form.squares.lo, 4 * peak**2)[settled]
+    return hi
+
+
+def _entries_at(matrix: Sparse, pattern: Sparse) -> Array:
+    return np.asarray(matrix[entry_rows(pattern), pattern.indices]) if matrix.nnz and pattern.nnz else 0 * pattern.data
+
+
+def _null_space(form: Form, variables: Array, clock: Clock) -> Array:
+    """Directions in these variables along which Q has no curvature, as columns over all the variables."""
+    near = near_null_space(form.q, variables, clock, _FLAT)
+    null = np.zeros((form.size, near.shape[1]))
+    null[variables] = near
+    return null
+
+
+def _free(form: Form) -> Array:
+    return np.flatnonzero(np.isinf(form.squares.hi) & (form.squares.lo == 0) & ~form.squares.coupled & ~form.paired)
+
+
+def _best_point(form: Form, context: Context) -> tuple[Relaxed, Array | None]:
+    squares = form.squares  # the settler below holds the point to the true zeros
+    solved = with_trace(_with_hi(form, np.maximum(squares.hi, _LEAST_SQUARE)), context.clock)
+    signs = _exact_signs(solved)
+    relaxed = relax(solved, signs, Accuracy(*_ROUGH, form.constant), Options(), context)
+    settler = Settler(form, context.clock)
+    incumbent = Incumbent(form)
+    rng = context.chance.rng
+    points = round_vectors(settler, relaxed.vectors, 16, rng, context.clock).points
+    incumbent.offer(points[0] if points else None)
+    if signs is None:
+        polish(settler, points, incumbent, False, rng, context.team, context.clock)
+    return relaxed, incumbent.point
+
+
+def _exact_signs(form: Form) -> Array | None:
+    """The best signs, if the form is in the exact class and large enough to gain by that."""
+    if len(form.pairs) or not suits_magnitudes(form):
+        return None
+    colouring = colour_matrix(form.couplings)
+    return colouring.sign if colouring.conflict is None else None
+
+
+def _curvature(form: Form, endless: Array, context: Context) -> tuple[float, Array, Array | None]:
+    """A certified bound on dᵀ(Q − Σ price·row)d over unit directions, the prices, and the best direction found."""
+    squares = form.squares
+    q = form.q[endless][:, endless].tocsr()
+    count = len(endless)
+    if form.blur is not None:  # |y|ᵀ·blur·|y| is at most this diagonal form
+        q = (q + diagonal_matrix(2 * row_sums(form.blur[endless][:, endless]))).tocsr()
+    prices = np.zeros(len(squares.b))
+    found = spectrum(q.toarray(), context.clock) if count <= DENSE_ORDER else None
+    top = 0.0 if found is None else float(found[0][-1])
+    if top < 0 and dense_test(q - diagonal_matrix(q.diagonal()), 0.9 * top - q.diagonal()):
+        return 0.9 * top, prices, None
+    position = np.full(form.size, -1)
+    position[endless] = np.arange(count)
+    pairs = implied_pairs(squares.lo > 0, form.pairs, form.couplings).copy()
+    pairs[:, :2] = position[pairs[:, :2]]
+    pairs = pairs[(pairs[:, :2] >= 0).all(axis=1)]
+
+    def on_sphere(matrix: Sparse, a: Sparse, equal: Array) -> Form:
+        rows = sp.vstack([a, sp.csr_array(np.ones((1, count)))], format="csr")
+        b = np.append(np.zeros(len(equal)), 1.0)
+        return Form(
+            matrix,
+            0.0,
+            SquareSet(np.zeros(count), np.full(count, 2.0), rows, b, np.append(equal, True), b, 0 * b),
+            pairs,
+        )
+
+    a = squares.a[:, endless].tocsr()
+    relaxed, direction = _best_point(on_sphere(q, a, squares.equal), context)
+    if a.nnz and relaxed.multipliers is not None:
+        prices = relaxed.multipliers[: len(prices)] * (np.diff(a.indptr) > 0)
+        prices = np.where(squares.equal, prices, np.maximum(prices, 0))
+        priced = (q - diagonal_matrix(a.T @ prices)).tocsr()
+        relaxed = _best_point(on_sphere(priced, a[:0], squares.equal[:0]), context)[0]
+    return (
+        relaxed.bound.value + CURVATURE_SHARE * (float(np.abs(q.data).max(initial=0)) + np.abs(prices).sum()),
+        prices,
+        direction,
+    )
+
+
+def _radius(form: Form, endless: Array, stiffness: float, prices: Array, attained: float) -> float:
+    """The objective is at most ceiling + 2·pull·r − stiffness·r², where r is the length of the unbounded part."""
+    squares = form.squares
+    lo, hi = (np.where(np.isinf(squares.hi), 0, end) for end in (squares.lo, squares.hi))
+    pulls = (absolute(form.couplings) + _blur(form)) @ np.sqrt(hi)
+    ceiling = form.constant + prices @ squares.b + np.abs(prices) @ squares.slack + np.sqrt(hi) @ pulls
+    ceiling += box_support(form.diagonal - squares.a.T @ prices, lo, hi)
+    pull = float(np.linalg.norm(pulls[endless]))
+    room = max(ceiling - attained, 0) + RADIUS_SHARE * (abs(ceiling) + abs(attained))
+    return max(
+        1.5 * (pull + np.sqrt(pull**2 + stiffness * room)) / stiffness, 1.0, 2 * np.sqrt(squares.lo[endless].max())
+    )
+
+
+def _directions(form: Form, endless: Array, steepest: Array | None, far: Array | None, clock: Clock) -> list[Array]:
+    guesses = []
+    for found in (steepest, None if far is None else far[endless]):
+        if found is not None and found.any():
+            d = np.zeros(form.size)
+            d[endless] = found / np.abs(found).max()
+            guesses += [d * (np.abs(d) > _STILL), np.round(12 * d) / 12]
+    if far is not None:
+        for variables in (_free(form), endless):
+            null = _null_space(form, variables, clock)
+            d = null @ (null.T @ (form.q @ far))
+            guesses.append(d * (np.abs(d) > _STILL * np.abs(d).max()))
+    rising = endless[np.argsort(-form.diagonal[endless], kind="stable")[:20]]
+    guesses += [np.eye(1, form.size, i)[0] for i in rising if form.diagonal[i] >= 0]
+    return [sign * d for d in guesses if d.any() for sign in (1, -1)]
+
+
+def _yielding(trial: Form, base: Array | None, d: Array, context: Context) -> Array | None:
+    """A base point whose signs give way to the direction's, and pull along it where they are free to."""
+    if base is None or context.clock.expired:
+        return None
+    leaning = np.copysign(np.maximum(np.abs(base), np.sqrt(np.minimum(trial.squares.hi, 1))), trial.q @ d)
+    return Settler(trial, context.clock).settle(np.where(d != 0, 1e3 * d, leaning))
+
+
+def _looks_like_ray(form: Form, y: Array, d: Array) -> bool:
+    """A sieve in floats. It also holds back what rises only by the rounding in the user's own coefficients."""
+    squares = form.squares
+    signs = np.sign(np.where(d != 0, d, y))
+    if (form.pairs[:, 2] * signs[form.pairs[:, 0]] * signs[form.pairs[:, 1]] < 0).any() or not contains(squares, y**2):
+        return False
+    gross = absolute(form.q) @ np.abs(d)
+    curvature, noise = d @ (form.q @ d), _FLAT * (np.abs(d) @ gross)
+    return bool(
+        curvature > 1e3 * noise or (curvature >= -noise and y @ (form.q @ d) > _CLEAR_SLOPE * (np.abs(y) @ gross))
+    )

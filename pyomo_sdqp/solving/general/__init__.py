@@ -1,1 +1,0 @@
-"""The stages of a solve for problems with rows on x."""

@@ -1,0 +1,114 @@
+"""Problem → presolve → points → confine → relax and certify → polish → prove → Result, with rows on x."""
+
+import math
+from collections.abc import Callable
+from contextlib import suppress
+
+import numpy as np
+
+from ..errors import MisfitError
+from ..model.canonicalize import Gathered, gather
+from ..presolve.chain import Simplified, simplify
+from ..presolve.loading import doubted_domains
+from ..problem import Problem, count_terms, has_rows_on_x
+from ..result import Result
+from ..runtime.arrays import Array
+from .big_m import without_huge_ms
+from .bounding_box import confined_space, propagated_space
+from .convex_start import ask_highs, bound_by_lp, convex_root, is_continuous, is_convex, strengthened_space, suits_highs
+from .model_points import first_points, polish_points, refine_point, warm_start
+from .model_proving import prove_optimum
+from .model_relaxing import relax_root
+from .model_reporting import report
+from .model_state import Posed, Standing
+from .proving import Proof
+from .returning import solve_in_class
+from .state import Means
+
+InClass = Callable[[Problem, Array | None, Means], Result]
+
+_MANY_TERMS = 500
+
+
+def general_stages(problem: Problem, start: Array | None, means: Means, in_class: InClass) -> Result:
+    """`in_class` solves a problem of the paper's class, in case presolve leaves one."""
+    stage = means.progress.stage
+    with stage("presolve"):
+        original = gather(problem)
+    if (result := _without_presolve(original, start, means)) is not None:
+        return result
+    with stage("presolve"):
+        simplified = simplify(original, means.clock)
+    if not has_rows_on_x(simplified.problem):
+        with suppress(MisfitError):
+            result = solve_in_class(original, simplified, start, means, in_class)
+            if math.isfinite(result.bound) or result.status not in ("feasible", "unknown"):
+                return result
+            start = start if result.x is None else result.x  # a convex relaxation may yet bound a singular objective
+            means.progress.history.clear()
+    with stage("presolve"):
+        posed = Posed(original, simplified, gather(simplified.problem))
+        _introduce(posed, means)
+        space = propagated_space(posed, means)
+    standing = Standing(posed, space.goal, means.progress)
+    with stage("rounding"):
+        warm_start(space, start, standing, means)
+        space = without_huge_ms(space, standing, means)
+    linear = suits_highs(space.program)
+    with stage("relaxation"):
+        root = bound_by_lp(space, standing, means) if linear else None
+    if root is not None:
+        return report(root, Proof(0, ""), standing, means)
+    with stage("rounding"):
+        searched = linear and ask_highs(space, standing, means)
+    relaxes_first = standing.bound.value == math.inf if linear else is_convex(space)
+    if relaxes_first and (root := convex_root(space, standing, means)) is not None:
+        return report(root, Proof(0, root.stop), standing, means)
+    if not searched:
+        with stage("rounding"):
+            first_points(space, standing, means)
+    with stage("presolve"):
+        space = confined_space(space, standing, means)
+    with stage("relaxation"):
+        root = relax_root(strengthened_space(space, standing, means), standing, means)
+    before = standing.incumbent.point
+    if not searched:
+        with stage("polish"):
+            root = polish_points(root, standing, means)
+    if root.bound == math.inf and standing.incumbent.point is not before and not means.clock.expired:
+        with stage("relaxation"):  # a ray may start from the better point
+            root = relax_root(root.space, standing, means)
+    with stage("prove"):
+        proof = prove_optimum(root, standing, means)
+        if proof.nodes:
+            refine_point(root.space, standing, means)
+    return report(root, proof, standing, means)
+
+
+def _without_presolve(original: Gathered, start: Array | None, means: Means) -> Result | None:
+    """A large convex model is solved in less time than presolve takes to read its rows as fractions."""
+    problem, program = original.problem, original.program
+    if program.rows.lengths.sum() < _MANY_TERMS or not is_continuous(program) or doubted_domains(problem) is not None:
+        return None
+    posed = Posed(original, Simplified(problem, np.arange(problem.size), program.lower, program.upper), original)
+    with means.progress.stage("presolve"):
+        space = propagated_space(posed, means)
+        if not is_convex(space):
+            return None
+    _introduce(posed, means)
+    standing = Standing(posed, space.goal, means.progress)
+    warm_start(space, start, standing, means)
+    if (root := convex_root(space, standing, means)) is None:
+        means.progress.history.clear()
+        return None
+    return report(root, Proof(0, root.stop), standing, means)
+
+
+def _introduce(posed: Posed, means: Means) -> None:
+    if means.progress.enabled:
+        problem = posed.original.problem
+        program = posed.gathered.program
+        means.progress.line(
+            f"sdqp: {problem.sense} over {problem.size} variables, {count_terms(problem)} quadratic terms"
+        )
+        means.progress.line(f"rows on x: {len(program.rows)} rows and {program.size} variables after presolve")

@@ -1,0 +1,78 @@
+"""Branch and cut with rows on x, when it is asked for or may be cheap."""
+
+import math
+from dataclasses import replace
+
+from ..cuts.gomory_rounds import root_cuts, with_cuts
+from ..model.box import Region
+from ..runtime.clock import Clock
+from ..tree.goal import relative_gap
+from ..tree.model_node import ProgramSpace
+from ..tree.node import Node
+from ..tree.queue import Limits, Tree, TreeReport
+from ..verify.bound import Bound
+from .model_relaxing import Root
+from .model_state import Standing
+from .proving import AUTO_PROVE_SIZE, Proof
+from .state import Means
+
+_AUTO_PROVE_WORK = 4e9  # rough nanoseconds
+_CUTTING_SHARE = 0.4  # of the time that is left
+
+
+def proves_by_default(space: ProgramSpace) -> bool:
+    """A convex model's switches don't count, and its size doesn't if its nodes need no Z."""
+    if int(space.layout.lifted.sum()) <= AUTO_PROVE_SIZE:
+        return True
+    return space.convex.exact and (
+        space.plan.engine == "none" or 0 < space.program.in_products.sum() <= AUTO_PROVE_SIZE
+    )
+
+
+def _with_root_cuts(space: ProgramSpace, standing: Standing, means: Means) -> ProgramSpace:
+    program = space.program
+    if program.in_products.any() or space.plan.engine != "none":
+        return space
+    box = space.propagator.tighten(program.lower, program.upper)
+    if box.empty:
+        return space
+    cutoff = space.cutoff(standing.incumbent.value)
+    cuts = root_cuts(program.within(box.lower, box.upper), cutoff, means.clock.share(_CUTTING_SHARE))
+    return space if cuts is None else replace(space, strengthened=with_cuts(program, cuts))
+
+
+def prove_optimum(root: Root, standing: Standing, means: Means) -> Proof:
+    options = means.options
+    incumbent = standing.incumbent
+    progress = means.progress
+    space = root.space
+    wanted = options.prove is True or (
+        options.prove == "auto" and (proves_by_default(space) or incumbent.point is None)
+    )
+    if not wanted or standing.closed or means.clock.expired:
+        return Proof(0, root.stop)
+    space = _with_root_cuts(space, standing, means).counting()
+    node = root.node
+    if space.uncounted is not None:
+        node = Node(node.bound, Region(space.program.lower, space.program.upper))
+    certificate = f"branch and cut; root: {standing.bound.certificate}"
+
+    def show(report: TreeReport, force: bool = False) -> None:
+        standing.accept(Bound(report.bound, certificate))
+        if progress.enabled:
+            value, bound = map(standing.posed.to_user, (incumbent.value, standing.reported_bound))
+            progress.tree(report.nodes, report.waiting, value, bound, relative_gap(bound, value), force)
+
+    limits = Limits(
+        math.inf if options.node_limit is None else options.node_limit,
+        math.inf if options.prove is True else _AUTO_PROVE_WORK,
+    )
+    # Large nodes need a moment to certify what they have when they are stopped.
+    remaining = means.clock.remaining
+    clock = Clock(max(remaining - min(0.6, space.program.size / 1000), 0.7 * remaining), means.clock.stop)
+    report = Tree(space, node, incumbent, options, limits, clock).search(show)
+    show(report, force=True)
+    progress.notes += report.notes
+    if standing.bound.value == -math.inf and incumbent.point is None:
+        raise standing.posed.contradiction()
+    return Proof(report.nodes, report.stop or ("time_limit" if clock.expired else ""))

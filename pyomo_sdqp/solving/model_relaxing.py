@@ -1,0 +1,137 @@
+"""Bounding the root, and choosing from what that shows how the tree will bound its nodes."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..errors import UnboundedError, listing
+from ..limits import MAX_LIFTED_ORDER
+from ..model.box import Region
+from ..presolve.ray_search import find_ray
+from ..problem import LazyNames, variable_name
+from ..relaxations.lifted.sparse import relax_sparse
+from ..relaxations.node_context import Request, Verdict
+from ..relaxations.sdp import Accuracy
+from ..result import number
+from ..runtime.arrays import Array
+from ..tree.bounders import Plan, combined, suits_lifting, suits_sparse_lifting
+from ..tree.convex_bounder import bound_convex
+from ..tree.cut_loop import bound_lifted
+from ..tree.enumeration import bound_by_enumeration
+from ..tree.model_node import ProgramSpace
+from ..tree.node import Node
+from ..tree.planning import choose_plan, tries_convex
+from ..verify.bound import Bound
+from ..verify.lifted.sparse_lifting import SparseLifting
+from .model_state import Standing
+from .proving import AUTO_PROVE_SIZE
+from .state import Means
+
+_SOLVING_SHARE = 0.7  # of the time that is left
+_ROOT_WORK = 4e9  # rough nanoseconds. A proof goes on from there
+_LARGE_ROOT_WORK = 1e10
+_CERTIFYING_SHARE = 0.85
+_ROOT_PATIENCE = 4.0  # where no tree follows
+_ALWAYS_LIFTED = 30  # so small a Z is cheap, and gains in the tree even where it doesn't at the root
+_WORTH_LIFTING = 0.7  # of the convex relaxation's gap: with more of it left, Z is not worth its cost
+
+
+@dataclass(frozen=True)
+class Root:
+    """`node` is where the tree starts, `guides` are the relaxation's points, and `stop` names a limit that was hit."""
+
+    space: ProgramSpace
+    node: Node
+    bound: float
+    guides: tuple[Array, ...] = ()
+    engine: str = "none"
+    stop: str = ""
+
+
+def relax_root(space: ProgramSpace, standing: Standing, means: Means) -> Root:
+    program = space.program
+    prove = means.options.prove
+    tree_follows = prove is True or (prove == "auto" and int(space.layout.lifted.sum()) <= AUTO_PROVE_SIZE)
+    box = space.propagator.tighten(program.lower, program.upper)
+    node = Node(math.inf, Region(box.lower, box.upper))
+    if standing.closed:
+        return Root(space, node, standing.bound.value)
+    clock = means.clock.share(_SOLVING_SHARE)
+    if box.empty:
+        verdict = Verdict(-math.inf, 0.0, certificate="the rows leave no better point", rows=box.rows)
+    else:
+        request = replace(
+            space.request(node, standing.incumbent, means.rng, clock),
+            patience=1.0 if tree_follows else _ROOT_PATIENCE,
+            most_work=_ROOT_WORK * (1 if tree_follows else 2),
+            report=lambda bound: means.progress.status(f"  bound {number(standing.posed.to_user(bound))}"),
+        )
+        verdict, plan = _bound_root(request, standing, means)
+        space = space.planned(plan)
+    if verdict.bound <= space.floor and standing.incumbent.point is None:
+        raise standing.posed.contradiction(verdict.rows)
+    if verdict.bound == math.inf:
+        _look_for_ray(space, standing, means)
+    standing.accept(Bound(verdict.bound, verdict.certificate))
+    means.progress.line(f"relaxation bound {number(standing.posed.to_user(verdict.bound))}, engine {verdict.engine}")
+    guides = () if verdict.x is None else (verdict.x,)
+    node = replace(node, bound=verdict.bound, warm=verdict.warm)
+    return Root(space, node, verdict.bound, guides, verdict.engine, "time_limit" if clock.expired else "")
+
+
+def _bound_root(request: Request, standing: Standing, means: Means) -> tuple[Verdict, Plan]:
+    plan = choose_plan(request.layout, request.convex, means.options.engine)
+    if (verdict := bound_by_enumeration(request)) is not None:
+        return verdict, plan
+    if suits_sparse_lifting(request, plan):
+        return _bound_large_root(request, standing, means), plan
+    lifting = suits_lifting(request, plan)
+    if lifting and not tries_convex(request.layout, request.convex):
+        verdict = bound_lifted(request, plan.engine)
+        return verdict if verdict.bound < math.inf else combined(bound_convex(request), verdict), plan
+    first = bound_convex(request)
+    if first.bound <= request.cutoff() or request.clock.expired or not lifting:
+        return first, plan
+    second = bound_lifted(request, plan.engine)
+    verdict = combined(first, second)
+    if means.options.engine != "auto" or _lifting_pays(request, first.bound, second.bound, standing.incumbent.value):
+        return verdict, plan
+    return replace(verdict, warm=first.warm), Plan()
+
+
+def _lifting_pays(request: Request, convex_bound: float, lifted_bound: float, value: float) -> bool:
+    nonconvex = not request.convex.exact
+    if not math.isfinite(value) or (nonconvex and request.layout.lifted.sum() <= _ALWAYS_LIFTED):
+        return nonconvex
+    share = 1.0 if nonconvex else _WORTH_LIFTING
+    return lifted_bound - value < share * (convex_bound - value)
+
+
+def _bound_large_root(request: Request, standing: Standing, means: Means) -> Verdict:
+    means.progress.notes.append(
+        f"over {MAX_LIFTED_ORDER:,} variables are too many for the strong relaxation, so the bound is a weaker one"
+    )
+    first = bound_convex(request) if tries_convex(request.layout, request.convex) else None
+    if first is not None and (first.bound <= request.cutoff() or request.clock.expired):
+        return first
+    lifting = SparseLifting(request.layout, request.lower, request.upper)
+    unit = lifting.unit
+    accuracy = Accuracy(means.options.tolerance, standing.goal.absolute / unit / 2, lifting.sdp.constant)
+    context = replace(means.context, clock=request.clock, last_call=means.clock.share(_CERTIFYING_SHARE))
+    relaxed = relax_sparse(lifting, accuracy, standing.incumbent.value / unit, _LARGE_ROOT_WORK, context)
+    x = lifting.point(relaxed.vectors @ relaxed.vectors[0])
+    verdict = Verdict(unit * relaxed.bound.value, 0.0, x, certificate=relaxed.bound.certificate, engine=relaxed.engine)
+    return verdict if first is None else combined(first, verdict)
+
+
+def _look_for_ray(space: ProgramSpace, standing: Standing, means: Means) -> None:
+    posed = standing.posed
+    program = posed.gathered.program
+    if np.isfinite(space.program.upper - space.program.lower).all() or means.clock.expired:
+        return
+    moving = find_ray(program, standing.incumbent.point, means.clock.share(_SOLVING_SHARE))
+    if moving is not None:
+        names = listing(LazyNames(moving.tolist(), lambda i: variable_name(posed.gathered.problem, i)))
+        # With the variables that presolve removed, the ray may be a curve.
+        raise UnboundedError(f"the objective improves without limit along a path that moves {names}")

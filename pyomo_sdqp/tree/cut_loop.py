@@ -1,0 +1,193 @@
+"""Bounding one box by an engine on Z, with the cuts renewed between its rounds."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..branching.variance import spread_scores
+from ..cuts.hypermetric import Cliques
+from ..cuts.inherited import Legacy
+from ..cuts.pool import Pool
+from ..cuts.rlt import Products
+from ..cuts.split import IntegerGaps
+from ..cuts.tangent import Tangents
+from ..relaxations.lifted.admm import Splitting
+from ..relaxations.lifted.engine import Engine, Handover, Start
+from ..relaxations.lifted.low_rank import LowRank
+from ..relaxations.node_context import Request, Verdict
+from ..runtime.arrays import Array
+from ..verify.lifted.certificate import FACTORED, Certificate
+from ..verify.lifted.lifting import Lifting
+from ..verify.sdp.program import Rows
+
+EITHER = "either"  # the low-rank engine, until its certificate lags
+POOLS: Sequence[type[Pool]] = (Products, Cliques, IntegerGaps, Tangents)
+ENGINES: dict[str, Callable[..., Engine]] = {"lowrank": LowRank, "splitting": Splitting}
+
+_MOST_ROUNDS = 60
+_HOPEFUL_ROUNDS = 30  # for as long as only the certificate lags
+_FAILURES_BEFORE_SWITCH = 5
+_LAG_TO_SWITCH = 0.5  # of the bound's distance from the cutoff
+_ROUNDING_ROUNDS = (2, 8, 24, 64)
+_HORIZON = 6  # rounds: a node that would need more at its present pace is split instead
+_LEAST_VIOLATION = 0.02
+_LEAST_VIOLATION_ON_INTERVALS = 1e-4
+_MOST_FAILURES = 12  # of a certificate that the estimate had promised
+_SET_UP_WORK = 1.5e6  # rough nanoseconds
+_LATE_ORDER = 500  # a larger certificate is not started once the time is up
+
+
+@dataclass(frozen=True)
+class LiftedWarm:
+    """`legacies` has the model's own rows first, and then one for each pool."""
+
+    handover: Handover
+    legacies: tuple[Legacy, ...]
+    engine: str
+
+    @property
+    def nbytes(self) -> int:
+        return self.handover.nbytes + sum(legacy.nbytes for legacy in self.legacies) + 2000
+
+
+def bound_lifted(request: Request, engine: str) -> Verdict:
+    lifting = Lifting(request.layout, request.lower, request.upper)
+    if lifting.face.misses_the_box():
+        return Verdict(-math.inf, _SET_UP_WORK, certificate=FACTORED)
+    may_switch = engine == EITHER
+    if may_switch:
+        engine = request.warm.engine if isinstance(request.warm, LiftedWarm) else "lowrank"
+    engine = "splitting" if len(lifting.outside) else engine
+    bounding = _Bounding(request, lifting, engine)
+    bounding.run(may_switch and engine == "lowrank")
+    return bounding.verdict()
+
+
+class _Bounding:
+    def __init__(self, request: Request, lifting: Lifting, engine: str) -> None:
+        self.request = request
+        self.lifting = lifting
+        warm = request.warm if isinstance(request.warm, LiftedWarm) else None
+        own, *legacies = warm.legacies if warm else [Legacy()] * (1 + len(POOLS))
+        self.own = lifting.quadratic_rows + lifting.linear_rows + lifting.conflict_rows(engine == "splitting")
+        self.pools = [pool(lifting, legacy, request.rng) for pool, legacy in zip(POOLS, legacies, strict=True)]
+        prices = np.concatenate([self._inherited(own), *(pool.first_prices for pool in self.pools)])
+        self.rows = self._all_rows()
+        start = warm.handover.carried(lifting) if warm else None
+        self.engine = ENGINES[engine](lifting, self.rows, prices, start, request.rng)
+        self.discrete = bool(request.layout.program.discrete[lifting.inside].all())
+        self.certificate: Certificate | None = None
+        self._spent = _SET_UP_WORK + 20 * lifting.order**2
+
+    def _inherited(self, legacy: Legacy) -> Array:
+        prices = np.zeros(len(self.own.keys))
+        _, here, there = np.intersect1d(self.own.keys, legacy.members, assume_unique=True, return_indices=True)
+        prices[here] = legacy.prices[there].astype(float) * self.lifting.span
+        return prices
+
+    def _all_rows(self) -> Rows:
+        return sum((pool.rows for pool in self.pools), self.own.rows)
+
+    @property
+    def bound(self) -> float:
+        return math.inf if self.certificate is None else self.certificate.bound
+
+    @property
+    def work(self) -> float:
+        return self._spent + self.engine.work + sum(pool.work for pool in self.pools)
+
+    def _split_prices(self) -> list[Array]:
+        counts = [len(self.own.rows), *(len(pool.rows) for pool in self.pools)]
+        return np.split(self.engine.row_prices, np.cumsum(counts)[:-1])
+
+    def _certify(self) -> float:
+        order = self.lifting.order
+        if order > _LATE_ORDER and self.request.clock.expired:
+            return self.bound
+        self._spent += 4e5 + 100 * order**2 + 0.4 * order**3
+        certificate = Certificate(self.lifting, self.rows, self.own.slack, self.engine.prices())
+        self.engine.learn(certificate.bound)
+        if certificate.bound < self.bound:
+            self.certificate = certificate
+            self.request.report(certificate.bound)
+        return certificate.bound
+
+    def run(self, may_switch: bool) -> None:
+        """Where the low-rank engine's certificate lags behind its estimate, the splitting engine takes over."""
+        request = self.request
+        self._tighten(_FAILURES_BEFORE_SWITCH if may_switch else _MOST_FAILURES * request.patience)
+        target = request.cutoff()
+        if not may_switch or self.certificate is None or self.bound <= target or self._must_stop():
+            return
+        if self.bound - self.engine.estimate() > _LAG_TO_SWITCH * (self.bound - target):
+            low_rank = self.engine
+            start = Start(low_rank.state().vectors, dual=self.certificate.dual_matrix(low_rank.moments()))
+            self.engine = Splitting(self.lifting, self.rows, low_rank.row_prices, start, request.rng)
+            self._spent += low_rank.work
+            self._tighten(math.inf)
+
+    def _must_stop(self) -> bool:
+        return self.request.clock.expired or self.work > self.request.most_work
+
+    def _tighten(self, most_failures: float) -> None:
+        """Until the bound reaches the cutoff, or until progress says that it won't."""
+        request = self.request
+        engine = self.engine
+        low_rank = isinstance(engine, LowRank)
+        least = _LEAST_VIOLATION if self.discrete else _LEAST_VIOLATION_ON_INTERVALS
+        levels: list[float] = []
+        failures = 0
+        for rounds in range(1, int(_MOST_ROUNDS * request.patience) + 1):
+            engine.advance(1 + min(failures, 4), request.clock)
+            if rounds in _ROUNDING_ROUNDS:
+                self._spent += request.look_near(self.lifting.point(engine.mean()))
+            estimate = engine.estimate()
+            target = request.cutoff()
+            promised = estimate < target
+            checked = promised or not low_rank or (request.depth == 0 and rounds % 4 == 1)
+            certified = self._certify() if checked else estimate
+            if self.bound <= target:
+                return
+            failures += promised and low_rank
+            levels.append(estimate if low_rank else certified)
+            hoping = promised and (rounds < _HOPEFUL_ROUNDS * request.patience)
+            if self._must_stop() or failures > most_failures or (not hoping and self._out_of_reach(levels, target)):
+                break
+            if not (promised and self.discrete) or rounds % 4 == 0:  # a certificate needs calm, and cuts disturb it
+                self._renew(least)
+        if not checked:
+            self._certify()
+
+    def _renew(self, least: float) -> None:
+        z = self.engine.moments()
+        own, *prices = self._split_prices()
+        if sum([pool.separate(z, part, least) for pool, part in zip(self.pools, prices, strict=True)]):
+            renewed = [pool.renew(part) for pool, part in zip(self.pools, prices, strict=True)]
+            self.rows = self._all_rows()
+            self.engine.renew(self.rows, np.concatenate([own, *renewed]))
+
+    def _out_of_reach(self, levels: list[float], target: float) -> bool:
+        back = max(2, len(levels) // 3)
+        if len(levels) <= back:
+            return False
+        fall = (levels[-1 - back] - levels[-1]) / back
+        distance = min(levels[-1] - target, self.lifting.span / 10)
+        return (
+            max(fall, -fall if len(levels) < 10 * self.request.patience else 0) * _HORIZON * self.request.patience
+            < distance
+        )
+
+    def verdict(self) -> Verdict:
+        request, lifting = self.request, self.lifting
+        if self.bound <= request.cutoff() or request.clock.expired:
+            return Verdict(self.bound, self.work, certificate=FACTORED, engine=self.engine.name)
+        own, *prices = self._split_prices()
+        legacies = [Legacy(self.own.keys[own != 0], (own[own != 0] / (lifting.span or 1)).astype(np.float32))]
+        legacies += [pool.legacy(part) for pool, part in zip(self.pools, prices, strict=True)]
+        warm = LiftedWarm(Handover.of(lifting, self.engine.state()), tuple(legacies), self.engine.name)
+        box = None if self.certificate is None else lifting.box_of(*self.certificate.ranges(request.cutoff()))
+        x = lifting.point(self.engine.mean())
+        scores = spread_scores(lifting, self.engine.moments(), self.own.rows, own)
+        return Verdict(self.bound, self.work, x, scores, box, warm, FACTORED, self.engine.name)

@@ -1,0 +1,150 @@
+"""When the gap counts as closed, and when rounding leaves nothing more to search for."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..model.domains import Domains
+from ..model.lattice import Lattice
+from ..options import Options
+from ..paper.form import Form
+from ..paper.lattice import find_lattice
+from ..paper.presolve.chain import Reduced
+from ..problem import Problem, written_objective
+from ..runtime.arrays import EPS, Array
+from ..tolerances import DEFAULT_GAP_SHARE
+from ..verify.bound import Bound
+from ..verify.intervals import interval_bound
+
+_NOISES = 100  # the default gap on spins, in units of a bound's noise
+COARSE = 1e-10  # of the form's terms: what branching on continuous variables can be relied on to resolve
+_UNDER_STEP = 1e-5  # of a step: a cutoff stays this far under the next attainable value
+
+
+@dataclass(frozen=True)
+class Goal:
+    """In the units of the reduced form. `error` is added to every bound, and none is reported above `ceiling`.
+
+    If the gap asked for is under the `noise` of a bound, a search settles for `resolution`. That decides no status.
+    """
+
+    relative: float
+    absolute: float
+    lattice: Lattice
+    error: float
+    ceiling: float = math.inf
+    floor: float = 0.0  # the noise that no branching removes
+    noise_share: float = 0.0  # these two are shares of `gross`
+    coarse_share: float = 0.0
+    gross: float = 0.0  # the size of the terms that rounding acts on
+    ceiling_certificate: str = ""
+
+    @classmethod
+    def of(cls, problem: Problem, domains: Domains, reduced: Reduced, options: Options) -> "Goal":
+        form = reduced.form
+        absolute = _default_gap(problem, reduced) if options.abs_gap is None else options.abs_gap
+        ceiling, certificate = interval_bound(problem, domains.lower - domains.doubt, domains.upper + domains.doubt)
+        goal = cls.on(form, options.rel_gap, absolute / reduced.unit, form.error, ceiling / reduced.unit)
+        goal = replace(goal, ceiling_certificate=certificate)
+        if options.abs_gap is not None:
+            return goal.among(form.gross)  # a gap chosen by hand may be zero, which no branching reaches
+        if form.all_spins:  # a penalty may have swallowed the small terms, and only rounding needs room here
+            return replace(goal, absolute=min(goal.absolute, _NOISES * goal.noise))
+        return goal
+
+    @classmethod
+    def on(cls, form: Form, relative: float, absolute: float, error: float, ceiling: float = math.inf) -> "Goal":
+        goal = cls(relative, absolute, find_lattice(form), error, ceiling, 2 * error + 4 * EPS * abs(form.constant))
+        if form.all_spins:
+            return replace(goal, noise_share=(form.size + 8) ** 2 * EPS / 4, gross=form.gross)
+        return replace(goal, noise_share=4 * (form.size + 8) * EPS, coarse_share=COARSE)
+
+    def among(self, gross: float) -> "Goal":
+        """For a region where the terms' sizes add up to at least this."""
+        return replace(self, gross=gross) if gross > self.gross else self
+
+    @property
+    def noise(self) -> float:
+        return self.floor + self.noise_share * self.gross
+
+    @property
+    def resolution(self) -> float:
+        return self.noise + self.coarse_share * self.gross
+
+    def slack(self, value: float) -> float:
+        return max(self.relative * abs(value), self.absolute)
+
+    def reported(self, bound: float, value: float) -> float:
+        """The certified bound as the user sees it: widened by the error, and lowered to an attainable value.
+
+        It is under the value only if the point beats it, which `audited_bound` looks into at the end.
+        """
+        widened = math.nextafter(bound + self.error, math.inf) if self.error and math.isfinite(bound) else bound
+        least = min(self.ceiling, widened)
+        return least if least <= value else self.lattice.rounded_down(least, value)
+
+    def certificate(self, bound: Bound) -> str:
+        """Of the bound that is reported."""
+        is_lower = self.ceiling < math.inf and self.ceiling <= bound.value + self.error
+        return self.ceiling_certificate if is_lower else bound.certificate
+
+    def closed(self, bound: float, value: float) -> bool:
+        return math.isfinite(value) and self.reported(bound, value) - value <= self.slack(value)
+
+    def cutoff(self, value: float) -> float:
+        """A certified bound this low closes the gap, or is as near to that as rounding allows."""
+        if not math.isfinite(value):
+            return value
+        room = 0.99 * self.slack(value)
+        step = self.lattice.step
+        if self.reported(math.inf, value) - value <= room:
+            return math.inf
+        if step and room >= self.lattice.error:
+            room = max(room, step * ((room - self.lattice.error) // step + 1 - _UNDER_STEP) - self.lattice.error)
+        return value + (room - self.error if room >= self.noise else self.resolution)
+
+    def blames_rounding(self, bound: float, value: float) -> bool:
+        """For a reported bound that leaves the gap open."""
+        return bound - value <= self.slack(value) + 2 * (
+            self.resolution if self.slack(value) < self.noise else self.noise
+        )
+
+
+def relative_gap(bound: float, objective: float | None, absolute: float = 0.0) -> float | None:
+    """Zero once the `absolute` gap is met, since a ratio says nothing at an optimum of zero."""
+    if objective is None or not math.isfinite(objective):
+        return None
+    if math.isinf(bound):
+        return math.inf
+    if abs(bound - objective) <= absolute:
+        return 0.0
+    return abs(bound - objective) / max(abs(objective), abs(bound))
+
+
+def gap_from_coefficients(problem: Problem) -> float:
+    """The most that the default `abs_gap` may be."""
+    sizes = _sizes(np.concatenate([problem.q.data, problem.c]))
+    if not len(sizes):
+        return 0.0
+    smallest = sizes.min()
+    if (written := written_objective(problem)) is not None and not written.rounded_once:
+        smallest = _sizes(written.lone_coefficients).min(initial=smallest)
+    return float(DEFAULT_GAP_SHARE * smallest)
+
+
+def _default_gap(problem: Problem, reduced: Reduced) -> float:
+    """Never more than its share of the smallest coefficient; less where that would let a better point pass."""
+    gap = gap_from_coefficients(problem)
+    scaled = _sizes(reduced.form.q.data) * reduced.unit
+    if len(scaled):  # on a tiny box the terms are far smaller than the coefficients
+        gap = min(gap, max(DEFAULT_GAP_SHARE * scaled.min(), COARSE * scaled.max()))
+    if gap > 0.25 and reduced.form.all_spins:
+        sizes = _sizes(np.concatenate([problem.q.data, problem.c]))
+        if (sizes % 0.5 == 0).all():  # values are whole numbers apart
+            gap = min(gap, math.gcd(*map(int, np.unique(2 * sizes))) / 4)
+    return float(gap)
+
+
+def _sizes(coefficients: Array) -> Array:
+    return np.abs(coefficients[coefficients != 0])

@@ -1,0 +1,63 @@
+"""A graph of spins as the tree sees it. A branch decides the product on one edge."""
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from ...branching.edges import branching_edge
+from ...cuts.cycle_lp.pool import Pool
+from ...model.graph import Graph
+from ...paper.points import Incumbent
+from ...presolve.graph.shrunk import Shrunk
+from ...runtime.clock import Clock
+from ..node import Node, Visit
+from ..paper.space import Space
+from .cutting import Cutting, Start
+
+# A node's region has a row for each branch above it: two vertices of the space's graph, and their product.
+NO_DECISIONS = np.empty((0, 3), np.int32)
+
+_HORIZON = 6.0  # rounds: a node that would need more at its present pace is split instead
+_VERTICES_PER_ROUND = 100  # a branch does little for a large graph, so there the horizon is longer
+
+
+def horizon_of(graph: Graph) -> float:
+    return max(_HORIZON, graph.size / _VERTICES_PER_ROUND)
+
+
+class GraphSpace(Space):
+    @cached_property
+    def cold_start(self) -> Start:
+        graph = self.form.as_graph()
+        return Start(Shrunk.unchanged(graph), Pool(), np.sign(graph.weights))
+
+    def new_incumbent(self) -> Incumbent:
+        return Incumbent(self.form)
+
+    def visit(
+        self, node: Node, incumbent: Incumbent, rng: np.random.Generator, clock: Clock, report: Callable[[float], None]
+    ) -> Visit:
+        cutting = self._resumed(node, incumbent, rng, clock)
+        cutting.run(horizon_of(cutting.lp.graph), report)
+        if cutting.finished:
+            return Visit([], min(node.bound, cutting.whole_bound), cutting.work)
+        graph = cutting.lp.graph
+        edge, work = branching_edge(cutting.lp, clock)
+        ends = cutting.shrunk.kept[[graph.tails[edge], graph.heads[edge]]]
+        likelier = math.copysign(1, cutting.lp.x[edge])
+        regions = [np.vstack([node.region, [*ends, sign]]).astype(np.int32) for sign in (-likelier, likelier)]
+        start = cutting.start
+        children = [Node(min(node.bound, cutting.bound), region, start, node.depth + 1) for region in regions]
+        return Visit(children, min(node.bound, cutting.excluded), cutting.work + work)
+
+    def _resumed(self, node: Node, incumbent: Incumbent, rng: np.random.Generator, clock: Clock) -> Cutting:
+        """Without its parent's graph, a node starts from its decisions alone. That only adds points to it."""
+        warm = isinstance(node.warm, Start)
+        start = node.warm if isinstance(node.warm, Start) else self.cold_start
+        cutting = Cutting(self, start, incumbent, rng, clock)
+        left, right, products = (node.region[-1:] if warm else node.region).T
+        if len(products):
+            cutting.join(start.shrunk.index[left], start.shrunk.index[right], products)
+        return cutting

@@ -1,0 +1,197 @@
+"""One node of the general form: tighten its box, have it bounded, and split it."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..branching.splitting import split, split_endless
+from ..branching.strong import trial_scores
+from ..heuristics.multistart.finder import Finder
+from ..model.box import Region
+from ..model.incumbent import ProgramIncumbent
+from ..model.model import Program
+from ..presolve.propagation import Propagator
+from ..reformulate.brackets import with_factors
+from ..reformulate.counts import with_counts
+from ..relaxations.convex.relaxation import ConvexBounder
+from ..relaxations.node_context import Request, Verdict
+from ..runtime.arrays import Array
+from ..runtime.clock import Clock
+from ..verify.lifted.layout import Layout
+from .bounders import Plan, bound_box
+from .goal import Goal
+from .node import Node, Visit
+
+_NODE_WORK = 5e5  # rough nanoseconds
+_ROOT_PATIENCE = 1.5
+_RETRY_SHRINKING = 0.25  # a box that has lost this share of its variables or widths is bounded again, not split
+_MOST_ENDLESS_DEPTH = 24  # of nodes that have no finite bound
+
+
+@dataclass(frozen=True)
+class ProgramSpace:
+    """What every node of one tree shares."""
+
+    program: Program
+    goal: Goal
+    polish: bool
+    plan: Plan
+    strengthened: Program | None = None  # the same points and values, with a tighter convex relaxation
+    uncounted: Program | None = None  # if `program` is this one with counts or brackets: points are this one's
+
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        others = [program and _without_caches(program) for program in (self.strengthened, self.uncounted)]
+        return ProgramSpace, (_without_caches(self.program), self.goal, self.polish, self.plan, *others)
+
+    def counting(self) -> "ProgramSpace":
+        """With new variables to branch on."""
+        if (program := with_factors(self.program)) is not self.program:
+            return replace(self, program=program, strengthened=None, uncounted=self.program)
+        if self.plan.engine == "none" or self.strengthened is not None:
+            return self
+        program = with_counts(self.program)
+        return self if program is self.program else replace(self, program=program, uncounted=self.program)
+
+    def planned(self, plan: Plan) -> "ProgramSpace":
+        space = replace(self, plan=plan)
+        vars(space).update(vars(self) | {"plan": plan})  # with what has been worked out
+        return space
+
+    @cached_property
+    def layout(self) -> Layout:
+        return Layout(self.program)
+
+    @cached_property
+    def propagator(self) -> Propagator:
+        return Propagator(self.program)
+
+    @cached_property
+    def finder(self) -> Finder:
+        return Finder(self.uncounted or self.program)
+
+    @cached_property
+    def convex(self) -> ConvexBounder:
+        return ConvexBounder(self.strengthened or self.program)
+
+    @cached_property
+    def floor(self) -> float:
+        """No point has a lower value, so a bound under this proves a box empty."""
+        program = self.program
+        reach = np.maximum(-program.lower, program.upper)
+        used = (np.diff(program.sizes.q.indptr) > 0) | (program.sizes.c > 0)
+        if np.isinf(reach[used]).any():
+            return -math.inf
+        reach = np.where(used, reach, 0)
+        spread = program.sizes.at(reach) - program.sizes.constant
+        return program.objective.constant - (1.01 * spread + 100 * program.error(reach) or 1.0)
+
+    def cutoff(self, value: float, gross: float = 0.0) -> float:
+        return self.floor if value == -math.inf else self.goal.among(gross).cutoff(value)
+
+    def new_incumbent(self) -> ProgramIncumbent:
+        return ProgramIncumbent(self.uncounted or self.program)
+
+    def request(self, node: Node, incumbent: ProgramIncumbent, rng: np.random.Generator, clock: Clock) -> Request:
+        low, high = node.region.low, node.region.high
+        least_gross = self.program.sizes.at(np.maximum(0, np.maximum(low, -high)))
+
+        own = self.uncounted or self.program
+
+        def look_near(x: Array) -> float:
+            x = x[: own.size]
+            if not self.polish:
+                incumbent.offer(
+                    self.finder.settle(x, clock) if incumbent.point is None or not node.depth else own.snapped(x)
+                )
+                return _NODE_WORK
+            found = self.finder.quick(x, rng, clock)
+            incumbent.offer(found.point)
+            return found.work
+
+        return Request(
+            self.layout,
+            self.convex,
+            low,
+            high,
+            node.warm,
+            node.depth,
+            1.0 if node.depth else _ROOT_PATIENCE,
+            math.inf,
+            rng,
+            clock,
+            cutoff=lambda: self.cutoff(incumbent.value, least_gross),
+            report=lambda _: None,
+            offer=lambda x: incumbent.offer(x[: own.size]),
+            look_near=look_near,
+        )
+
+    def visit(
+        self,
+        node: Node,
+        incumbent: ProgramIncumbent,
+        rng: np.random.Generator,
+        clock: Clock,
+        report: Callable[[float], None],
+    ) -> Visit:
+        work = _NODE_WORK + self.propagator.work
+        box = self.propagator.tighten(node.region.low, node.region.high)
+        if box.empty:
+            return Visit([], -math.inf, work)
+        node = replace(node, region=Region(box.lower, box.upper))
+        request = replace(self.request(node, incumbent, rng, clock), report=report)
+        verdict = bound_box(request, self.plan)
+        bound = min(node.bound, verdict.bound)
+        work += verdict.work
+        cutoff = request.cutoff()
+        if bound <= cutoff or verdict.exhausted:
+            return Visit([], self._unless_empty(bound), work)
+        if clock.expired:
+            return Visit([replace(node, bound=bound)], -math.inf, work)
+        if verdict.x is not None and isinstance(verdict.warm, np.ndarray) and not self.program.in_products.any():
+            scores, trial_work = trial_scores(request, verdict.x, verdict.warm, bound - cutoff)
+            verdict = replace(verdict, scores=scores)
+            work += trial_work
+        if bound == math.inf and (parts := split_endless(self.program, node.region, verdict.x)):
+            return Visit([Node(bound, part, verdict.warm, node.depth + 1) for part in parts], -math.inf, work)
+        regions, left_out = self._regions(node, verdict, cutoff)
+        if regions is None or (bound == math.inf and node.depth >= _MOST_ENDLESS_DEPTH):
+            return Visit([], bound, work)
+        children = [Node(bound, region, verdict.warm, node.depth + 1) for region in regions]
+        return Visit(children, self._unless_empty(left_out), work)
+
+    def _unless_empty(self, bound: float) -> float:
+        return -math.inf if bound <= self.floor else bound
+
+    def _regions(self, node: Node, verdict: Verdict, cutoff: float) -> tuple[list[Region] | None, float]:
+        """What is left to search, and a bound on the rest. None if the box can't be split."""
+        region = node.region
+        left_out = -math.inf
+        if verdict.box is not None:
+            lower, upper = self.program.narrowed(region.low, region.high, *verdict.box)
+            if (lower > region.low).any() or (upper < region.high).any():
+                left_out = cutoff
+                box = None if (lower > upper).any() else self.propagator.tighten(lower, upper)
+                if box is None or box.empty:
+                    return [], left_out
+                region = Region(box.lower, box.upper)
+                if _shrinking(self.program, node.region, region) >= _RETRY_SHRINKING:
+                    return [region], left_out
+        regions = split(self.program, region, verdict.x, verdict.scores)
+        return regions or (
+            [region] if (region.low == region.high).all() and region is not node.region else None
+        ), left_out
+
+
+def _without_caches(program: Program) -> Program:
+    return replace(program, rows=replace(program.rows))
+
+
+def _shrinking(program: Program, before: Region, after: Region) -> float:
+    """The mean share of its width that a variable has lost, where that loss is not lost in rounding."""
+    old, new = before.high - before.low, after.high - after.low
+    counted = np.isfinite(old) & (old > 1e-10 * np.maximum(-before.low, before.high)) & (old > 1e-30)
+    counted &= program.discrete | program.in_products
+    return float(1 - (new[counted] / old[counted]).mean()) if counted.any() else 0.0

@@ -1,0 +1,273 @@
+"""Bounding one node by the low-rank engine, with the families renewed between its steps."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...cuts.inherited import Legacy
+from ...cuts.paper.family import Family
+from ...cuts.paper.hypermetric import CliqueCuts
+from ...cuts.paper.linear_rows import LinearRows
+from ...cuts.paper.odd_cycle import CycleCuts
+from ...cuts.paper.tangent import TangentRows
+from ...paper.node_context import Request, Seed, Split, Verdict
+from ...paper.propagation import whole_region
+from ...relaxations.low_rank.engine import balanced_penalty
+from ...relaxations.low_rank.lagrangian import USED_UP, Lagrangian, padded, rank_is_used_up
+from ...runtime.arrays import Array, squared_norms
+from ...tolerances import NODE_RISK
+from ...verify.sdp.dual import Chance, Dual
+from ...verify.sdp.program import NO_ROWS, Rows, Sdp
+
+# In the order of their rows in the program. The essential ones come first.
+FAMILIES: Sequence[Callable[[Request, Legacy], Family]] = (LinearRows, TangentRows, CliqueCuts, CycleCuts)
+
+_RANK = 24
+_MOST_RANK = 64
+_MOST_ROUNDS = 60
+_ROUNDING_ROUNDS = (2, 8, 24)
+_MOST_FAILURES = 12  # of certificates, where the estimate was low enough
+_NEAR_GAP = 5  # variables' worth: branching closes a gap up to this
+_MOST_REMOTENESS = 6.0
+_PATIENCE_POWER = 4  # of the remoteness
+_FIRST_CHECKPOINT = 4  # rounds
+_CHECKPOINT_GROWTH = 1.6
+_SETTLING_SHARE = 0.7  # of the rounds of cutting before it, for a very remote node
+_SETTLING_EVALUATIONS = 30
+_SETTLING_POWER = 1.5  # of the remoteness, by which the penalty is eased
+_CALL_WORK = 1.5e5  # rough nanoseconds of Python around each compiled call
+_STEP_WORK = 1e8  # between looks at the clock
+_UNDER_TARGET = 1e-3  # of the room: how far under the cutoff a certificate aims
+_LEAST_WEIGHT = 1e-6  # these two let a variable with no price or no spread still be chosen for a branch
+_LEAST_SPREAD = 1e-3
+
+
+@dataclass(frozen=True)
+class _Pace:
+    penalty: float
+    steps: int
+    evaluations: int
+    least_violation: float
+    horizon: float  # rounds: a node that would need more at its present pace is split instead
+    retry: int  # more evaluations after each failure
+    used_up: float  # as in `rank_is_used_up`
+    near_size: int  # a node up to this is never remote
+
+
+_ON_SPINS = _Pace(6.0, 1, 12, 0.02, 10, 24, 1e-6, 100)
+# No lattice helps here, so the bound must be exact to the gap.
+_ON_INTERVALS = _Pace(2.0, 4, 30, 1e-5, 6, 30, USED_UP, 150)
+
+
+@dataclass(frozen=True)
+class _Warm:
+    """The parent's solution in low precision: a row for t₀ and one for each variable of the form."""
+
+    vectors: Array
+    legacies: tuple[Legacy, ...] = ()
+
+    @property
+    def nbytes(self) -> int:
+        return self.vectors.nbytes + sum(legacy.nbytes for legacy in self.legacies) + 1000
+
+
+def bound_by_low_rank(request: Request) -> Verdict:
+    bounding = _Bounding(request, _start(request))
+    bounding.run(1 if request.depth else (0.5 if bounding.spins else 3))
+    return Verdict(bounding.bound, bounding.work + sum(family.work for family in bounding.families), bounding.split)
+
+
+def _start(request: Request) -> _Warm:
+    warm = request.warm
+    if isinstance(warm, _Warm):
+        return warm
+    if isinstance(warm, Seed):
+        region = whole_region(request.form)
+        pivot = warm.vectors[np.argmax(region.low)]
+        return _Warm(np.vstack([pivot / (np.linalg.norm(pivot) or 1), warm.vectors / region.high[:, None]]))
+    return _Warm(request.rng.standard_normal((request.form.size + 1, 8)) / 3)
+
+
+def _affordable(engine: Lagrangian, evaluations: int) -> int:
+    return min(evaluations, max(2, int(_STEP_WORK / engine.work_per_evaluation)))
+
+
+class _Bounding:
+    def __init__(self, request: Request, warm: _Warm) -> None:
+        self.request = request
+        self.sub = request.sub
+        self.chance = Chance(request.rng, NODE_RISK)
+        legacies = warm.legacies or [Legacy()] * len(FAMILIES)
+        self.families = [family(request, legacy) for family, legacy in zip(FAMILIES, legacies, strict=True)]
+        self.spins = bool(self.sub.ends_only.all()) and not len(self._essential_rows().left)
+        self.pace = _ON_SPINS if self.spins else _ON_INTERVALS
+        rank = min(_RANK, 8 * math.ceil(math.sqrt(self.sub.size) / 3.9))
+        vectors = padded(self.sub.vectors_in(warm.vectors), rank, request.rng, 0.1)
+        vectors = vectors + 1e-2 * request.rng.standard_normal(vectors.shape) / math.sqrt(vectors.shape[1])
+        prices = np.concatenate([family.first_prices for family in self.families])
+        self.engine = Lagrangian(self._program(), vectors, prices, None, self.pace.penalty)
+        # About what one variable adds to the objective.
+        self.worth = float(np.sqrt((self.sub.couplings**2).sum(axis=1) + self.sub.diagonal**2).mean())
+        self.remoteness = 1.0
+        self.bound = math.inf
+        self.work = 0.0
+        self.rounds = 0
+        self.failures = 0
+
+    @property
+    def _steps(self) -> int:
+        return round(self.pace.steps * math.sqrt(self.remoteness))
+
+    def _essential_rows(self) -> Rows:
+        return sum((family.rows for family in self.families if family.essential), NO_ROWS)
+
+    def _program(self) -> Sdp:
+        return self.sub.program(sum((family.rows for family in self.families), NO_ROWS))
+
+    def _priced(self) -> list[tuple[Family, Array]]:
+        priced = []
+        first = 0
+        for family in self.families:
+            priced.append((family, self.engine.multipliers[first : first + len(family.rows)]))
+            first += len(family.rows)
+        return priced
+
+    def _iterate(self, steps: int, evaluations: int, easing: float = 1.0) -> None:
+        """On spins the penalty is divided by `easing`, which makes the prices slower but steadier."""
+        engine = self.engine
+        if self.spins:
+            engine.penalty = self.pace.penalty / easing
+        evaluations = _affordable(engine, evaluations)
+        for _ in range(steps):
+            if self.request.clock.expired and engine.evaluations:
+                return
+            before = engine.evaluations
+            engine.step(evaluations, 0.0 if self.spins or not before else 0.02 * engine.infeasibility)
+            self.work += (engine.evaluations - before) * engine.work_per_evaluation + _CALL_WORK
+            if not self.spins:
+                engine.penalty = min(balanced_penalty(engine), 1e4)
+
+    def _certify(self, dual: Dual) -> None:
+        self.bound = min(self.bound, dual.best(self.chance, self.request.clock).value)
+        self.work += 4 * _CALL_WORK + self.sub.size**2 * 40
+
+    def _separate(self, essential: bool) -> None:
+        for family, prices in self._priced():
+            if family.essential == essential:
+                family.separate(self.engine.vectors, prices, self.pace.least_violation)
+
+    def _renew(self) -> None:
+        engine = self.engine
+        prices = np.concatenate([family.renew(own) for family, own in self._priced()])
+        vectors = engine.vectors
+        due = self.rounds % 4 == 3 or (self.spins and self.failures)  # too low a rank fails every certificate
+        if due and vectors.shape[1] < _MOST_RANK and rank_is_used_up(vectors, self.pace.used_up):
+            rank = min(vectors.shape[1] + 8 * math.ceil(self.remoteness / 2), _MOST_RANK)
+            vectors = padded(vectors, rank, self.request.rng, 0.05)
+        self.engine = Lagrangian(self._program(), vectors, prices, engine.bound_multipliers, engine.penalty)
+        self.work += 3 * _CALL_WORK
+
+    def run(self, patience: float) -> None:
+        """Tighten until the bound reaches the cutoff, or until progress says that it won't."""
+        request, pace = self.request, self.pace
+        estimates: list[float] = []
+        settled = 0
+        while self.rounds < _MOST_ROUNDS * patience * self.remoteness**2:
+            self.rounds += 1
+            evaluations = round(pace.evaluations * math.sqrt(self.remoteness)) + pace.retry * min(self.failures, 4)
+            self._iterate(self._steps, evaluations, self.remoteness)
+            if self.rounds in _ROUNDING_ROUNDS:
+                self.work += request.round_from(self.engine.vectors)
+            self._separate(essential=True)
+            estimate = self.engine.estimate() if self.spins else self.engine.dual().estimate
+            estimates.append(estimate)
+            target = request.cutoff()
+            self.remoteness = self._remoteness_at(estimate - target)
+            if estimate < target:
+                self._certify_under(target - _UNDER_TARGET * (target - estimate))
+                self.failures += 1
+            elif self.rounds >= max(_FIRST_CHECKPOINT, _CHECKPOINT_GROWTH * settled):
+                self._settle(self.rounds - settled)
+                settled = self.rounds
+            request.report(self.bound)
+            if self.bound <= target:
+                return
+            hopeless = self._out_of_reach(estimates, target, patience * self.remoteness**_PATIENCE_POWER)
+            if request.clock.expired or self.failures > _MOST_FAILURES or hopeless:
+                break
+            # One more round of cuts widens the room under the cutoff. After that they would only disturb the accuracy.
+            if not (estimate < target and self.spins and self.failures > 1):
+                self._separate(essential=False)
+            self._renew()
+        if not self.engine.evaluations:
+            self._iterate(1, pace.evaluations)
+        if not self._settle(max(self.rounds - settled, _FIRST_CHECKPOINT)):
+            self._certify(self.engine.dual())
+
+    def _remoteness_at(self, gap: float) -> float:
+        """How far the gap is beyond what branching could close: 1 if it is not. A branch gains a variable's worth at
+        best, and doubles the work. So a remote node is cut until that stalls, and the bound on the way is what counts.
+        """
+        near = _NEAR_GAP * self.worth
+        if not gap > near > 0:
+            return 1.0
+        return max(1.0, min(gap / near, self.sub.size / self.pace.near_size, _MOST_REMOTENESS))
+
+    def _settle(self, rounds: int) -> bool:
+        """New cuts keep the prices moving, and the certificate lags far behind. So a remote node pauses to certify."""
+        steps = round(_SETTLING_SHARE * (1 - 1 / self.remoteness) * rounds * self._steps)
+        if not steps or self.request.clock.expired:
+            return False
+        self._iterate(steps, _SETTLING_EVALUATIONS, self.remoteness**_SETTLING_POWER)
+        self._certify(self._polished_dual() if self.spins else self.engine.dual())
+        return True
+
+    def _polished_dual(self) -> Dual:
+        """With the prices held, the rows join the objective, and the vectors converge quickly."""
+        engine = self.engine
+        if self.request.clock.expired:
+            return engine.dual()
+        couplings, diagonal = engine.sdp.priced(engine.multipliers)
+        held = Lagrangian(replace(engine.sdp, couplings=couplings, diagonal=diagonal, rows=NO_ROWS), engine.vectors)
+        held.step(_affordable(held, _SETTLING_EVALUATIONS))
+        self.work += held.evaluations * held.work_per_evaluation
+        return Dual(engine.sdp, held.vectors, engine.multipliers)
+
+    def _certify_under(self, target: float) -> None:
+        self.work += 3 * _CALL_WORK
+        if (bound := self.engine.dual().within(target, self.chance, self.request.clock)) is not None:
+            self.bound = bound.value
+
+    def _out_of_reach(self, estimates: list[float], target: float, patience: float) -> bool:
+        if len(estimates) < 3:
+            return False
+        window = max(2, round(len(estimates) * (1 - 1 / self.remoteness) / 2))  # a slow pace takes longer to see
+        fall = (estimates[-1 - window] - estimates[-1]) / window
+        return max(fall, 0 if self.spins else -fall) * self.pace.horizon * patience < estimates[-1] - target
+
+    def split(self) -> Split:
+        """At the mean of the variable whose spread around its mean carries the most weight."""
+        vectors = self.engine.vectors
+        mean = vectors @ vectors[0]
+        spread = np.maximum(squared_norms(vectors) - mean**2, 0)
+        if self.spins:
+            centred = vectors - np.outer(mean, vectors[0])
+            score = spread * np.einsum("ij,ij->i", centred @ (centred.T @ centred), centred)
+        else:
+            radius = np.append(0, self.sub.radius[self.sub.free])
+            score = (spread + _LEAST_SPREAD) * (self._weights() + _LEAST_WEIGHT * radius)
+        k = 1 + int(np.argmax(score[1:]))
+        warm = _Warm(self.sub.vectors_out(vectors), tuple(family.legacy(prices) for family, prices in self._priced()))
+        return Split(int(self.sub.free[k - 1]), float(mean[k]), warm)
+
+    def _weights(self) -> Array:
+        """Each variable's part in the products of the objective and of the priced rows."""
+        sdp = self.engine.sdp
+        rows = self._essential_rows()
+        count = self.sub.size
+        prices = np.abs(self.engine.multipliers[rows.row_of_entry]) + _LEAST_WEIGHT
+        priced = prices * np.abs(rows.coefficient) * (rows.left > 0)
+        weight = abs(sdp.couplings) @ np.append(0, np.ones(count - 1)) + np.abs(sdp.diagonal)
+        return np.asarray(weight + np.bincount(rows.left, priced, count) + np.bincount(rows.right, priced, count))

@@ -1,0 +1,35 @@
+"""The exact maximum of a small quadratic on spins, by trying every point."""
+
+import numpy as np
+
+from ...paper.node_context import Request, Verdict
+from ...runtime.arrays import Array
+
+MOST_SPINS = 20
+
+
+def bound_by_enumeration(request: Request) -> Verdict | None:
+    sub = request.sub
+    unconstrained = not len(request.rows.left) and request.form.squares.convex is None
+    if sub.size > 1 and not (sub.size <= MOST_SPINS + 1 and sub.ends_only.all() and unconstrained):
+        return None
+    t, value = best_spins(sub.couplings)
+    request.offer(np.where(t[sub.position] > 0, sub.region.high, sub.region.low))
+    return Verdict(value + sub.constant, 2.0**sub.size)
+
+
+def _all_signs(count: int) -> Array:
+    return 1.0 - 2 * ((np.arange(2**count)[:, None] >> np.arange(count)) & 1)
+
+
+def best_spins(couplings: Array) -> tuple[Array, float]:
+    """The t with t[0] = 1 that maximises tᵀCt, and that value. Two halves meet in one matrix product."""
+    half = len(couplings) // 2 + 1
+    first = np.insert(_all_signs(half - 1), 0, 1, axis=1)
+    second = _all_signs(len(couplings) - half)
+    own_first = np.einsum("ij,ij->i", first @ couplings[:half, :half], first)
+    own_second = np.einsum("ij,ij->i", second @ couplings[half:, half:], second)
+    left = np.column_stack([2 * first @ couplings[:half, half:], own_first, np.ones(len(first))])
+    values = left @ np.column_stack([second, np.ones(len(second)), own_second]).T
+    i, j = np.unravel_index(np.argmax(values), values.shape)
+    return np.concatenate([first[i], second[j]]), float(values[i, j])

@@ -1,0 +1,94 @@
+"""One node of the tree: have it bounded, and split it."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ...cuts.paper import tangent as tangent_rows
+from ...model.box import Region
+from ...paper.form import Form
+from ...paper.node_context import Bounder, Request, Split, Verdict
+from ...paper.points import Incumbent
+from ...paper.propagation import propagate, split
+from ...paper.subproblem import Subproblem
+from ...runtime.arrays import Array
+from ...runtime.clock import Clock
+from ..node import Node, Visit
+from .cut_loop import bound_by_low_rank
+from .enumeration import bound_by_enumeration
+from .points import look_for_points
+from .space import Space
+
+# The first that suits a node bounds it. The last suits all.
+BOUNDERS: Sequence[Bounder] = (bound_by_enumeration, bound_by_low_rank)
+
+_NARROWEST = 1e-7  # a region this small is not split again, and keeps its bound
+_SLIVER = 1e-3  # an interval this narrow beside the widest is not split before it
+_NODE_WORK = 1.5e6  # rough nanoseconds
+
+
+class ClassSpace(Space):
+    """The paper's class, as the tree sees it."""
+
+    def new_incumbent(self) -> Incumbent:
+        return Incumbent(self.form)
+
+    def visit(
+        self, node: Node, incumbent: Incumbent, rng: np.random.Generator, clock: Clock, report: Callable[[float], None]
+    ) -> Visit:
+        return visit(self, node, incumbent, rng, clock, report)
+
+
+def visit(
+    space: Space,
+    node: Node,
+    incumbent: Incumbent,
+    rng: np.random.Generator,
+    clock: Clock,
+    report: Callable[[float], None],
+) -> Visit:
+    form = space.form
+    region = propagate(form, node.region)
+    if region is None:
+        return Visit([], -math.inf, _NODE_WORK / 3)
+    sub = Subproblem(form, region)
+    rows = sub.recentred(space.rows)
+    if ((rows.lengths == 0) & (rows.rhs < 0)).any() or tangent_rows.rule_out(form, sub):
+        return Visit([], -math.inf, _NODE_WORK)
+
+    def offer(y: Array) -> None:
+        incumbent.offer(space.settler.settle(y))
+
+    request = Request(
+        form,
+        sub,
+        rows,
+        node.warm,
+        node.depth,
+        incumbent.point,
+        rng,
+        clock,
+        cutoff=lambda: space.cutoff(incumbent.value, sub.least_gross),
+        report=report,
+        offer=offer,
+        round_from=lambda vectors: look_for_points(space, sub, vectors, incumbent, node.depth, rng, clock),
+    )
+    verdict: Verdict = next(filter(None, (bounder(request) for bounder in BOUNDERS)))
+    bound = min(node.bound, verdict.bound)
+    work = _NODE_WORK + verdict.work
+    if bound <= request.cutoff():
+        return Visit([], -math.inf if bound <= space.floor else bound, work)
+    if verdict.split is None or sub.radius.max() < _NARROWEST:
+        return Visit([], bound, work)
+    chosen = verdict.split()
+    children = [Node(bound, child, chosen.warm, node.depth + 1) for child in _regions(form, sub, chosen)]
+    return Visit(children, -math.inf, work)
+
+
+def _regions(form: Form, sub: Subproblem, chosen: Split) -> list[Region]:
+    i, at = chosen.variable, chosen.at
+    if sub.radius[i] < _SLIVER * sub.radius.max():
+        i = int(np.argmax(sub.radius))
+        at = 0.0
+    return split(form, sub.region, i, sub.middle[i] + at * sub.radius[i], bool(sub.ends_only[sub.position[i]]))

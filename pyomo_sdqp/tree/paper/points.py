@@ -1,0 +1,45 @@
+"""Looking for points from a node's relaxation."""
+
+import numpy as np
+
+from ...heuristics.magnitudes.ascent import ascend
+from ...heuristics.magnitudes.coordinates import coordinate_search
+from ...paper.hyperplanes import round_vectors
+from ...paper.points import Incumbent
+from ...paper.subproblem import Subproblem
+from ...runtime.arrays import Array
+from ...runtime.clock import Clock
+from ...runtime.threads import Team
+from .space import Space
+
+
+def look_for_points(
+    space: Space,
+    sub: Subproblem,
+    vectors: Array,
+    incumbent: Incumbent,
+    depth: int,
+    rng: np.random.Generator,
+    clock: Clock,
+) -> float:
+    """Round and polish. Returns the work spent."""
+    form = space.form
+    settler = space.settler
+    original = sub.original(vectors)
+    if form.all_spins:
+        spins = np.where(original @ rng.standard_normal((vectors.shape[1], 16)) < 0, -1.0, 1.0)
+        if space.polish and form.couplings.nnz:
+            spins = space.annealer.run(spins, 30, rng, Team(), clock).T
+        incumbent.offer(spins[:, np.argmax(np.einsum("ij,ij->j", form.couplings @ spins, spins))])
+        return 3e5 + 40 * form.q.nnz
+    mean = settler.settle(original @ vectors[0], zero_conflicts=True, clock=clock if incumbent.point is None else None)
+    points = [] if mean is None else [mean]
+    if depth < 3 or not points:
+        points += round_vectors(settler, original, 2, rng, clock).points[:1]
+    work = 2e6 if form.squares.has_rows else 3e5
+    for y in points:
+        y = coordinate_search(settler, y, 0, 0.0, rng, clock) if space.polish else y
+        if (incumbent.offer(y) or (depth < 6 and form.squares.has_rows)) and space.polish:
+            incumbent.offer(ascend(settler, y, clock))
+            work += 3e7 if form.squares.convex else 5e6
+    return work

@@ -1,0 +1,51 @@
+"""What every node of one tree shares."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+from ...heuristics.spins.annealing import Annealer
+from ...paper.form import Form
+from ...paper.points import Settler
+from ...paper.relaxation import relaxation_of
+from ...paper.subproblem import constraint_rows
+from ...relaxations.low_rank.engine import floor_of
+from ...verify.sdp.program import Rows
+from ..goal import Goal
+
+
+@dataclass(frozen=True)
+class Space:
+    form: Form
+    goal: Goal
+    polish: bool
+
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        form = self.form  # without its cached matrices
+        return type(self), (
+            Form(form.q, form.constant, form.squares, form.pairs, form.anchor, form.error, form.trace),
+            self.goal,
+            self.polish,
+        )
+
+    @cached_property
+    def rows(self) -> Rows:
+        return constraint_rows(self.form)
+
+    @cached_property
+    def settler(self) -> Settler:
+        return Settler(self.form)
+
+    @cached_property
+    def annealer(self) -> Annealer:
+        return Annealer(self.form.couplings)
+
+    @cached_property
+    def floor(self) -> float:
+        return floor_of(relaxation_of(self.form))
+
+    def cutoff(self, value: float, gross: float = 0.0) -> float:
+        """With no incumbent, a bound under every possible value proves a region empty."""
+        if value == -math.inf:
+            return self.floor
+        return self.goal.among(gross).cutoff(value)

@@ -1,0 +1,59 @@
+"""The unit of parallel work: a subtree, searched for a fixed amount of work. Plain data in, plain data out."""
+
+import math
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..runtime.arrays import Array
+from ..runtime.clock import Clock
+from ..runtime.threads import serial_blas
+from .node import Node, Searchable
+
+
+@dataclass(frozen=True)
+class Task:
+    space: Searchable
+    node: Node
+    point: Array | None
+    seed: tuple[int, int]
+    work: float
+    most_nodes: float
+    seconds: float
+    attempt: int = 1
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """`open_nodes` and the closed regions, none of which exceeds `closed_bound`, cover the task's node."""
+
+    open_nodes: list[Node]
+    closed_bound: float
+    point: Array | None
+    nodes: int
+    work: float
+
+
+def search_subtree(
+    task: Task, stop: threading.Event | None = None, report: Callable[[float], None] = lambda _: None
+) -> Outcome:
+    clock = Clock(task.seconds, stop)
+    rng = np.random.default_rng(task.seed)
+    space = task.space
+    stack = [task.node]
+    closed = -math.inf
+    nodes = 0
+    work = 0.0
+    # A terminal sends Ctrl-C to worker processes too, which then hand in what they have.
+    with clock.catching_interrupt(), serial_blas():
+        incumbent = space.new_incumbent()
+        incumbent.adopt(task.point)
+        while stack and nodes < task.most_nodes and (not nodes or work < task.work) and not clock.expired:
+            result = space.visit(stack.pop(), incumbent, rng, clock, report)
+            stack += result.children
+            closed = max(closed, result.bound)
+            nodes = nodes + 1
+            work = work + result.work
+    return Outcome(stack, closed, incumbent.point, nodes, work)

@@ -1,0 +1,88 @@
+"""A bound for a concave objective from one point, on the user's own variables. No box enters its rounding.
+
+If −Q ⪰ Diag(μ), then f(x + d) ≤ f(x) + Σ (gᵢdᵢ − μᵢdᵢ²), where g is the gradient at x. Each term is maximised over
+its variable's own set. f(x) and g are exact, so near an optimum the bound is as good as the point.
+"""
+
+import contextlib
+import math
+from fractions import Fraction
+
+import numpy as np
+
+from ..model.domains import Domains
+from ..objective import Written, error_model
+from ..problem import Problem, stored_objective, written_objective
+from ..runtime.arrays import EPS, Array, entry_rows, off_diagonal, with_data
+from ..runtime.clock import Clock
+from ..runtime.exact import round_up
+from ..runtime.spectrum import DENSE_ORDER, spectrum
+from ..tolerances import CONCAVE_SHARE
+from .sdp.cholesky import dense_test
+
+CONCAVITY = "the objective's curvature, by Cholesky factorisation, and its exact slope at the point"
+_MOST_TERMS = 300_000  # a fraction of a second in exact arithmetic
+_CLAIMED_SHARE = 0.9  # of the least eigenvalue, which leaves the factorisation room
+_MARGIN = 1 + CONCAVE_SHARE
+
+
+def concave_ceiling(
+    problem: Problem, domains: Domains, x: Array, movable: Array, clock: Clock
+) -> tuple[Array, float] | None:
+    """A point at least as good as x, and a bound on the objective times its sense. None unless strictly concave.
+
+    The point differs from x in the `movable` variables alone, which only their bounds restrict.
+    """
+    sense = 1 if problem.sense == "max" else -1
+    moving = np.flatnonzero(~domains.constant | (domains.doubt > 0))
+    if not 0 < len(moving) <= DENSE_ORDER or not (sense * problem.q.diagonal()[moving] < 0).all():
+        return None
+    written = written_objective(problem) or Written.of_matrix(problem.q, problem.c, problem.constant)
+    if written.length > _MOST_TERMS or (curvature := _curvature(problem, moving, sense, clock)) is None:
+        return None
+    x = max(x, _newton_step(problem, domains, written, x, movable), key=lambda point: sense * written.value(point))
+    gradient = written.gradient(x)
+    gains = _gains(sense * gradient.floats()[moving], curvature, domains, x, moving)
+    if not (gradient.exact and np.isfinite(gains).all()):
+        return None
+    return x, round_up(sense * written.value(x) + Fraction(math.fsum(gains) * _MARGIN))
+
+
+def _newton_step(problem: Problem, domains: Domains, written: Written, x: Array, movable: Array) -> Array:
+    """With the exact gradient, this recovers the digits that a search in floats could not see."""
+    inside = np.flatnonzero(movable & (domains.lower < x) & (x < domains.upper))
+    step = np.zeros(len(x))
+    with contextlib.suppress(np.linalg.LinAlgError):
+        step[inside] = np.linalg.solve(
+            2 * problem.q[inside][:, inside].toarray(), -written.gradient(x).floats()[inside]
+        )
+    return np.clip(x + step, domains.lower, domains.upper) if np.isfinite(step).all() else x
+
+
+def _curvature(problem: Problem, moving: Array, sense: int, clock: Clock) -> Array | None:
+    """μ, as a share of the diagonal that holds for the objective as written."""
+    q = (sense * problem.q[moving][:, moving]).tocsr()
+    diagonal = -q.diagonal()
+    scale = 1 / np.sqrt(diagonal)
+    couplings = off_diagonal(q)
+    scaled = with_data(couplings, couplings.data * scale[entry_rows(couplings)] * scale[couplings.indices])
+    if np.abs(scaled.data).max(initial=0) >= 1 or (found := spectrum(scaled.toarray(), clock)) is None:
+        return None
+    share = _CLAIMED_SHARE * (1 - found[0][-1])
+    sizes, roundings = error_model(stored_objective(problem), written_objective(problem))
+    blur = (roundings + 2) * EPS * (sizes.q[moving][:, moving] @ scale) / scale
+    return share * diagonal if share > 0 and dense_test(couplings, (1 - share) * diagonal - blur) else None
+
+
+def _gains(slope: Array, curvature: Array, domains: Domains, x: Array, moving: Array) -> Array:
+    """max g·d − μ·d² for each variable. Rows and holes are left out, which only raises it."""
+    doubt = domains.doubt[moving]
+    room = np.where(slope > 0, (domains.upper - x)[moving], (x - domains.lower)[moving])
+    rise = np.abs(slope) * _MARGIN
+    step = np.minimum(rise / (2 * curvature), room * _MARGIN + doubt)
+    # A two-valued variable stays, or goes all the way.
+    jump = np.maximum(room / _MARGIN - doubt, 0)
+    with np.errstate(invalid="ignore"):
+        either = np.maximum(rise * doubt, rise * (room * _MARGIN + doubt) - curvature * jump**2)
+    anywhere = step * (rise - curvature * step)
+    return np.asarray(np.where(domains.two_valued[moving], np.minimum(either, anywhere), anywhere))

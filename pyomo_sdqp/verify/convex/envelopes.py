@@ -1,0 +1,162 @@
+"""The convex form over one box, with the linear rows that tie each w to its product there."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ...runtime.arrays import EPS, TINY, Array
+from .form import ConvexForm, Entries
+
+MOST_ENVELOPES = 20_000  # products. Beyond this, each gets only its interval
+_CUT_SHARE = 1e-9  # of its terms: a tangent that cuts off less is not added
+
+
+@dataclass(frozen=True)
+class Node:
+    """The form's rows come first, and may be missed by `give`. The floats of the later ones are exact."""
+
+    form: ConvexForm
+    lower: Array
+    upper: Array
+    slopes: Entries
+    low: Array
+    high: Array
+    give: Array
+
+    @cached_property
+    def starts(self) -> Array:
+        return np.searchsorted(self.slopes.row, np.arange(len(self.low) + 1))
+
+    def with_rows(self, slopes: Entries, high: Array) -> "Node":
+        """The rows slopes·z ≤ high, numbered from 0 and sorted."""
+        return replace(
+            self,
+            slopes=Entries.joined(self.slopes, slopes._replace(row=slopes.row + len(self.low))),
+            low=np.append(self.low, np.full(len(high), -np.inf)),
+            high=np.append(self.high, high),
+            give=np.append(self.give, np.zeros(len(high))),
+        )
+
+    def walled(self, reach: Array) -> "Node":
+        """With its infinite bounds at ±reach. Only to steer a search."""
+        lower = np.where(np.isinf(self.lower), np.minimum(self.upper, 0) - reach, self.lower)
+        return replace(
+            self, lower=lower, upper=np.where(np.isinf(self.upper), np.maximum(lower, 0) + reach, self.upper)
+        )
+
+    def inside(self, z: Array | None) -> Array:
+        return np.minimum(np.maximum(0.0 if z is None else z, self.lower), self.upper)
+
+
+def node_of(form: ConvexForm, lower: Array, upper: Array) -> Node:
+    program = form.program
+    give = program.rows.notes.doubt
+    if program.share.any():
+        give = program.give(np.maximum(np.abs(lower), np.abs(upper))) * (1 + (program.rows.lengths + 4) * EPS)
+    node = Node(form, lower, upper, form.slopes, form.low, form.high, give[form.origin])
+    if not len(form.left):
+        return node
+    least, most = product_range(lower, upper, form.left, form.right)
+    node = replace(node, lower=np.append(lower, least), upper=np.append(upper, most))
+    return _with_envelopes(node) if len(form.left) <= MOST_ENVELOPES else node
+
+
+def product_range(lower: Array, upper: Array, left: Array, right: Array) -> tuple[Array, Array]:
+    """Rounded outward."""
+    least, most = np.full(len(left), np.inf), np.full(len(left), -np.inf)
+    for one in (lower[left], upper[left]):
+        for other in (lower[right], upper[right]):
+            zero = (one == 0) | (other == 0)
+            corner = np.where(zero, 0.0, one * other)
+            least = np.minimum(least, np.where(zero, 0.0, np.nextafter(corner, -np.inf)))
+            most = np.maximum(most, np.where(zero, 0.0, np.nextafter(corner, np.inf)))
+    return np.where(left == right, np.maximum(least, 0), least), most
+
+
+def _pressed(form: ConvexForm) -> tuple[Array, Array]:
+    """The products that the objective or a row presses up, and those pressed down."""
+    row, column, value = form.slopes
+    has_low, has_high = np.isfinite(form.low)[row], np.isfinite(form.high)[row]
+    up = (form.objective.c > 0) | (np.bincount(column, np.where(value > 0, has_low, has_high), form.size) > 0)
+    down = (form.objective.c < 0) | (np.bincount(column, np.where(value > 0, has_high, has_low), form.size) > 0)
+    n = form.program.size
+    if form.program.convex is not None:
+        squares = (form.left == form.right) & form.program.convex.support[form.left]
+        return up[n:] | squares, down[n:] | squares
+    return up[n:], down[n:]
+
+
+def _with_envelopes(node: Node) -> Node:
+    """McCormick's rows, secants and tangents. Their number does not depend on the box, so that a basis carries over."""
+    form, lower, upper = node.form, node.lower, node.upper
+    program, left, right = form.program, form.left, form.right
+    up, down = _pressed(form)
+    square = left == right
+    planes = []
+    for sign, pressed, corners in ((1, up, (upper, lower)), (-1, down, (lower, upper))):
+        k = np.flatnonzero(pressed & ~square)
+        for first, second in zip((lower, upper), corners, strict=True):
+            a, b = first[left[k]], second[right[k]]
+            planes.append(_plane(form, k, sign, b, a, -a * b, np.abs(a * b)))
+    k = np.flatnonzero(up & square)
+    planes.append(_chord(form, k, 1, lower[left[k]], upper[left[k]]))
+    k = np.flatnonzero(down & square & program.two_valued[left])
+    planes.append(_chord(form, k, -1, program.lower[left[k]], program.upper[left[k]]))
+    k = np.flatnonzero(down & square & ~program.two_valued[left])
+    ends = lower[left[k]], upper[left[k]]
+    nearest = np.clip(0.0, *ends)
+    start, stop = (np.where(np.isinf(end), nearest + np.sign(end) * (1 + np.abs(nearest)), end) for end in ends)
+    planes += [_tangent(form, k, point) for point in (start, stop, start / 2 + stop / 2)]
+    return _with_planes(node, planes)
+
+
+def _chord(form: ConvexForm, k: Array, sign: int, a: Array, b: Array) -> tuple[Array, Array, Array]:
+    slope = a + b
+    return _plane(form, k, sign, slope, np.zeros(len(k)), -a * b, 2 * np.maximum(a * a, b * b))
+
+
+def _tangent(form: ConvexForm, k: Array, point: Array) -> tuple[Array, Array, Array]:
+    return _plane(form, k, -1, 2 * point, np.zeros(len(k)), -point * point, point * point)
+
+
+def _plane(
+    form: ConvexForm, k: Array, sign: int, on_left: Array, on_right: Array, constant: Array, size: Array
+) -> tuple[Array, Array, Array]:
+    """sign·(w − on_left·xᵢ − on_right·xⱼ − constant) ≤ 0, loosened by the rounding of terms of this size."""
+    usable = np.isfinite(on_left + on_right + size)
+    columns = np.stack([form.program.size + k, form.left[k], form.right[k]], axis=1)
+    values = sign * np.stack([np.ones(len(k)), -on_left, -on_right], axis=1)
+    noise = 2 * EPS * size + TINY * ((on_left != 0) & ((on_right != 0) | (form.left[k] == form.right[k])))
+    return columns, np.where(usable[:, None], values, 0.0), np.where(usable, sign * constant + noise, np.inf)
+
+
+def _with_planes(node: Node, planes: list[tuple[Array, Array, Array]]) -> Node:
+    columns, values, high = map(np.concatenate, zip(*planes, strict=True))
+    slopes = Entries(np.repeat(np.arange(len(high)), 3), columns.ravel(), values.ravel())
+    return node.with_rows(slopes.where(slopes.value != 0), high)
+
+
+def with_cuts(node: Node, z: Array) -> Node | None:
+    """With the tangents of squares and of convex rows that cut z off. None if there are none."""
+    form = node.form
+    program, n = form.program, form.program.size
+    if not 0 < len(form.left) <= MOST_ENVELOPES:
+        return None
+    square = form.left == form.right
+    x, w = z[form.left], z[n:]
+    k = np.flatnonzero(square & _pressed(form)[1] & (w < x * x * (1 - _CUT_SHARE)))
+    cut = _with_planes(node, [_tangent(form, k, x[k])])
+    if program.convex is not None:
+        column = np.zeros(n, np.int64)
+        column[form.left[square]] = n + np.flatnonzero(square)
+        support = program.convex.support
+        u = np.where(support, np.maximum(z[column], 0), 0.0)
+        if not program.convex.values(u).max() <= 0:
+            scale = np.where(support & np.isfinite(node.upper[column]), node.upper[column], u.max())
+            a, b = program.convex.tangents(program.convex.gentle_point(u, scale))
+            broken = np.flatnonzero(a @ u - b > _CUT_SHARE * (abs(a) @ u + np.abs(b)))
+            slopes = Entries.of(a[broken])
+            slopes = slopes.where(slopes.value != 0)
+            cut = cut.with_rows(slopes._replace(column=column[slopes.column]), b[broken])
+    return cut if len(cut.low) > len(node.low) else None

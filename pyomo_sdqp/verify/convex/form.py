@@ -1,0 +1,305 @@
+"""A Program as a convex one over z = (x, w), where w stands for the products that are not verified to be convex."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from ...model.exact_objective import exact_objective
+from ...model.model import Program
+from ...objective import Quadratic
+from ...rows import Exact, ExactRow
+from ...runtime.arrays import EPS, Array, Sparse, absolute, entry_rows
+from ...runtime.clock import solve_clock
+from ..exact_solve import Budget, is_concave
+from .curvature import (
+    GRACE,
+    LARGEST_DENSE_ORDER,
+    block_bend,
+    blocks_of,
+    dense_bend,
+    gershgorin_bend,
+    is_written_concave,
+)
+
+_WIDE = 100.0  # beyond this width, what a singular matrix is charged over the box is worth an exact test
+_MANY_PRODUCTS = 200_000  # lifting more takes too long once the solve is stopped
+_LARGEST_FULL_ORDER = 4000  # for a block that is mostly full, and so costs more to lift than to test
+_EXACT_TEST_WORK = 5e8  # rough nanoseconds, for all such tests of one Program
+
+
+class Entries(NamedTuple):
+    """A sparse matrix. Entries at the same place add up."""
+
+    row: Array
+    column: Array
+    value: Array
+
+    @classmethod
+    def of(cls, matrix: Sparse) -> "Entries":
+        return cls(entry_rows(matrix).astype(np.int64), matrix.indices.astype(np.int64), matrix.data)
+
+    @classmethod
+    def joined(cls, *parts: "Entries") -> "Entries":
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def where(self, kept: Array) -> "Entries":
+        return Entries(self.row[kept], self.column[kept], self.value[kept])
+
+
+NO_ENTRIES = Entries(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))
+
+
+class Curves(NamedTuple):
+    """The products of the convex rows. With a multiplier y of the right sign, −y·Qᵣ ⪯ |y|·Diag(bends[r])."""
+
+    row: Array
+    left: Array
+    right: Array
+    weight: Array
+    bends: Entries
+
+
+@dataclass(frozen=True)
+class ConvexForm:
+    """Maximise `objective` over low ≤ slopes·z + curves ≤ high. Its true matrix is ⪯ Diag(bend).
+
+    w[k] is x[left[k]]·x[right[k]]. Row r comes from the Program's row origin[r]. The slopes are sorted by row.
+    """
+
+    program: Program
+    left: Array
+    right: Array
+    objective: Quadratic
+    blur: Quadratic
+    bend: Array
+    slopes: Entries
+    curves: Curves
+    low: Array
+    high: Array
+    origin: Array
+    _exact_rows: list[list[ExactRow]] = field(default_factory=list)  # once made; shared by `with_costs`
+
+    @property
+    def size(self) -> int:
+        return len(self.bend)
+
+    @cached_property
+    def sizes(self) -> Quadratic:
+        return self.objective.absolute()
+
+    @cached_property
+    def is_curved(self) -> Array:
+        return np.bincount(self.curves.row, minlength=len(self.low)) > 0
+
+    @cached_property
+    def stepped(self) -> Array:
+        """The integers whose only curvature is a concave square of their own in the objective."""
+        q = self.objective.q
+        alone = (np.diff(q.indptr) == 1) & (q.diagonal() < 0) & (self.bend < 0)
+        alone[self.curves.left] = alone[self.curves.right] = False
+        return np.asarray(alone & np.append(self.program.integer, np.zeros(len(self.left), bool)))
+
+    @property
+    def is_linear(self) -> bool:
+        return not (self.objective.q.nnz or len(self.curves.row))
+
+    def with_costs(self, costs: Array) -> "ConvexForm":
+        """The same rows under a linear objective. For a Program whose own objective is zero."""
+        program = replace(self.program, objective=replace(self.program.objective, c=costs))
+        objective = replace(self.objective, c=np.append(costs, np.zeros(len(self.left))))
+        return replace(self, program=program, objective=objective)
+
+    @cached_property
+    def _columns(self) -> dict[tuple[int, int], int]:
+        pairs = zip(self.left.tolist(), self.right.tolist(), strict=True)
+        return {pair: self.program.size + k for k, pair in enumerate(pairs)}
+
+    def lifted(self, row: ExactRow) -> ExactRow:
+        """With w in place of each product that has one."""
+        columns = self._columns
+        linear = row.linear | {columns[pair]: w for pair, w in row.products.items() if pair in columns}
+        return ExactRow(linear, {pair: w for pair, w in row.products.items() if pair not in columns}, row.low, row.high)
+
+    @property
+    def exact_rows(self) -> list[ExactRow]:
+        if not self._exact_rows:
+            self._exact_rows.append(self._read_exact_rows())
+        return self._exact_rows[0]
+
+    def _read_exact_rows(self) -> list[ExactRow]:
+        found = []
+        for r, origin in enumerate(self.origin.tolist()):
+            row = self.program.rows.exact_row(origin)
+            row.low = row.low if np.isfinite(self.low[r]) else -np.inf
+            row.high = row.high if np.isfinite(self.high[r]) else np.inf
+            found.append(row if self.is_curved[r] else self.lifted(row))
+        return found
+
+    @cached_property
+    def exact_objective(self) -> tuple[ExactRow, Exact] | None:
+        found = exact_objective(self.program)
+        return None if found is None else (self.lifted(found[0]), found[1])
+
+
+def convex_form(program: Program) -> ConvexForm:
+    """Once the solve is stopped, products that are not yet verified are lifted, or charged to `bend` if many."""
+    n, rows = program.size, program.rows
+    budget = Budget(_EXACT_TEST_WORK, solve_clock())
+    block, bend = _concave_blocks(program, budget)
+    convex_side, row_bends = _convex_sides(program, budget)
+    other_side = np.where(convex_side > 0, rows.low, rows.high)
+    lifted = rows.is_quadratic & ((convex_side == 0) | np.isfinite(other_side))
+    lifted &= np.isfinite(rows.low) | np.isfinite(rows.high)
+
+    def split(q: Sparse) -> tuple[Entries, Entries]:
+        """The entries within the blocks, and the others."""
+        entries = Entries.of(q)
+        owner, is_used = block[entries.row], entries.value != 0
+        loose = (owner != block[entries.column]) | (owner < 0)
+        within, others = (
+            entries if mask.all() else entries.where(mask) for mask in (is_used & ~loose, is_used & loose)
+        )
+        return within, others
+
+    parts = [split(quadratic.q) for quadratic in (program.objective, program.blur)]
+    keys = [(moved.row * n + moved.column)[moved.row <= moved.column] for _, moved in parts]
+    if program.convex is not None:
+        keys.append(np.flatnonzero(program.convex.support) * (n + 1))
+    if not any(map(len, keys)) and not (lifted & ~rows.is_sign).any():
+        lifted[:] = False
+    row_keys = rows.left.astype(np.int64) * n + rows.right
+    pairs = np.sort(np.concatenate([*keys, row_keys[lifted[rows.row]]]), kind="stable")
+    pairs = pairs[np.diff(pairs, prepend=-1) > 0]  # np.unique's hash table is a hundred times slower on sorted runs
+    size = n + len(pairs)
+
+    def on_z(quadratic: Quadratic, kept: Entries, moved: Entries) -> Quadratic:
+        places = np.searchsorted(pairs, np.minimum(moved.row, moved.column) * n + np.maximum(moved.row, moved.column))
+        q = sp.csr_array((kept.value, (kept.row, kept.column)), shape=(size, size))
+        return Quadratic(q, np.append(quadratic.c, np.bincount(places, moved.value, len(pairs))), quadratic.constant)
+
+    straight, curved = np.flatnonzero(~rows.is_quadratic | lifted), np.flatnonzero(convex_side)
+    origin = np.concatenate([straight, curved])
+    position = np.zeros(len(rows), np.int64)
+    position[straight] = np.arange(len(straight))
+    own = lifted[rows.row]
+    on_w = Entries(position[rows.row[own]], n + np.searchsorted(pairs, row_keys[own]), rows.weight[own])
+    slopes = Entries.joined(Entries.of(rows.a[origin]), on_w)
+    position[curved] = len(straight) + np.arange(len(curved))
+    own = convex_side[rows.row] != 0
+    bends = row_bends._replace(row=position[row_bends.row])
+    return ConvexForm(
+        program,
+        pairs // max(n, 1),
+        pairs % max(n, 1),
+        on_z(program.objective, *parts[0]),
+        on_z(program.blur, *parts[1]),
+        np.append(bend, np.zeros(len(pairs))),
+        slopes.where(np.argsort(slopes.row, kind="stable")),
+        Curves(position[rows.row[own]], rows.left[own], rows.right[own], rows.weight[own], bends),
+        np.append(rows.low[straight], np.where(convex_side < 0, rows.low, -np.inf)[curved]),
+        np.append(rows.high[straight], np.where(convex_side > 0, rows.high, np.inf)[curved]),
+        origin,
+    )
+
+
+def _concave_blocks(program: Program, budget: Budget) -> tuple[Array, Array]:
+    """For each variable, its block of the objective (−1 for none), and its bend.
+
+    A block that is not concave may still be so on its continuous variables, or on its unbounded ones.
+    """
+    q, blur = program.objective.q, program.blur.q
+    block = np.full(program.size, -1)
+    bend = np.zeros(program.size)
+    pattern = (absolute(q) + blur).tocsr()
+    if not pattern.nnz:
+        return block, bend
+    width = program.upper - program.lower
+    squares_only = program.written is not None and is_written_concave(program.written, program.sense)
+    own_bend = (q.diagonal() + blur.diagonal()) * (1 - 2 * EPS)
+    exact: list[tuple[ExactRow, Exact] | None] = []
+
+    def exactly_concave(members: Array) -> bool:
+        if program.written is None and blur[members].nnz:
+            return False
+        if not exact:
+            exact.append(exact_objective(program))
+        if exact[0] is None or not budget.spend(100.0 * len(exact[0][0].products)):
+            return False
+        inside = set(members.tolist())
+        return is_concave({pair: w for pair, w in exact[0][0].products.items() if inside.issuperset(pair)}, budget)
+
+    def is_too_late() -> bool:
+        return pattern.nnz > _MANY_PRODUCTS and budget.clock.expired
+
+    def tested(members: Array) -> Array | None:
+        if budget.clock.overdue(GRACE):
+            return None
+        own = q[members][:, members]
+        largest = _LARGEST_FULL_ORDER if 2 * own.nnz > len(members) ** 2 else LARGEST_DENSE_ORDER
+        return block_bend(own, blur[members][:, members], budget.clock, largest)
+
+    for tier, eligible in enumerate((np.diff(pattern.indptr) > 0, ~program.discrete & (width > 0), np.isinf(width))):
+        if is_too_late():
+            break
+        chosen = np.flatnonzero(eligible & (block < 0) & (np.diff(pattern.indptr) > 0))
+        alone, linked = blocks_of(pattern[chosen][:, chosen])
+        alone = chosen[alone]
+        alone = alone[(own_bend[alone] <= 0) | squares_only]
+        alone = alone[(q.diagonal()[alone] < 0) | (tier == 0)]
+        block[alone] = alone
+        bend[alone] = np.minimum(own_bend[alone], 0)
+        for members in (chosen[part] for part in linked):
+            found = tested(members)
+            singular = found is not None and bool((found > 0).any())
+            if (
+                squares_only
+                and (found is None or singular)
+                or singular
+                and width[members].max() > _WIDE
+                and exactly_concave(members)
+            ):
+                found = np.zeros(len(members))
+            if found is not None:
+                block[members] = members[0]
+                bend[members] = found
+    if is_too_late() and (block < 0)[np.diff(pattern.indptr) > 0].any():
+        return np.zeros_like(block), np.zeros_like(bend) if squares_only else gershgorin_bend(q, blur)
+    return block, bend
+
+
+def _convex_sides(program: Program, budget: Budget) -> tuple[Array, Entries]:
+    """For each row, 1 if its high side is a convex condition, −1 if its low side is, else 0. Also their bends."""
+    rows = program.rows
+    count = len(rows)
+    square = rows.left == rows.right
+    rising, falling = (np.bincount(rows.row, square & (sign * rows.weight > 0), count) > 0 for sign in (1, -1))
+    side = (rising & ~falling & np.isfinite(rows.high)).astype(int) - (falling & ~rising & np.isfinite(rows.low))
+    side[rows.is_sign] = 0
+    linked = np.bincount(rows.row, ~square, count) > 0
+    plain = (side != 0)[rows.row] & ~linked[rows.row]
+    bends = [NO_ENTRIES, Entries(rows.row, rows.left, -np.abs(rows.weight) * (1 - 2 * EPS)).where(plain)]
+    for r in np.flatnonzero(linked & (side != 0)).tolist():
+        if budget.clock.overdue(GRACE):
+            side[r] = 0
+            continue
+        own = slice(rows.product_starts[r], rows.product_starts[r + 1])
+        members, places = np.unique([rows.left[own], rows.right[own]], return_inverse=True)
+        order = len(members)
+        half = sp.csr_array((-side[r] * rows.weight[own] / 2, tuple(places.reshape(2, -1))), shape=(order, order))
+        if order <= LARGEST_DENSE_ORDER:
+            q = half.toarray()
+            found = dense_bend(q + q.T, EPS * np.abs(q + q.T), budget.clock)
+        else:
+            q = (half + half.T).tocsr()
+            found = block_bend(q, EPS * absolute(q), budget.clock)
+        if found is None:
+            side[r] = 0
+            continue
+        if (found > 0).any() and (program.upper - program.lower)[members].max() > _WIDE:
+            products = {pair: -int(side[r]) * w for pair, w in rows.exact_row(r).products.items()}
+            found = np.zeros(order) if is_concave(products, budget) else found
+        bends.append(Entries(np.full(order, r), members, found))
+    return side, Entries.joined(*bends)

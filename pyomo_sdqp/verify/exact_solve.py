@@ -1,0 +1,226 @@
+"""From floats that nearly meet linear conditions to fractions that meet them exactly, by sparse elimination."""
+
+import heapq
+import math
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
+from typing import NamedTuple
+
+from ..rows import Exact
+from ..runtime.clock import Clock
+
+_TIGHT = 1e-9  # of its terms: a condition this near its side is taken to be meant as an equation
+_ROUNDS = 8
+_PIVOT_BITS = 12  # a pivot may be this much smaller than the largest, if it makes less fill
+_COLLAPSED_BITS = 33  # an optional equation that shrinks by this much repeats earlier ones
+_SIMPLE_DENOMINATOR = 10_000
+_SIMPLE_SHARE = 1e-12
+_ENTRY_WORK = 400.0  # rough nanoseconds, as are all counts of work
+_FRACTION_WORK = 3000.0
+_BIT_PAIR_WORK = 0.004
+_ROUNDED_BITS = 45
+_SIDE = -1  # the key of an equation's right-hand side
+_NEEDED, _BROKEN, _OPTIONAL = 0, 1, 2 * _ROUNDS
+
+
+class Condition(NamedTuple):
+    """low ≤ Σ terms[i]·vᵢ ≤ high. An infinite side is a float."""
+
+    terms: Mapping[int, Exact]
+    low: Exact
+    high: Exact
+
+
+class Budget:
+    def __init__(self, work: float, clock: Clock) -> None:
+        self.limit = work
+        self.spent = 0.0
+        self.clock = clock
+
+    def spend(self, work: float) -> bool:
+        """Is there any left?"""
+        self.spent += work
+        return self.spent <= self.limit and not self.clock.expired
+
+
+def simplest(number: float) -> Fraction:
+    """A fraction with a short denominator, if one is within rounding of the number."""
+    exact = Fraction(number)
+    if exact.denominator <= _SIMPLE_DENOMINATOR:
+        return exact
+    short = exact.limit_denominator(_SIMPLE_DENOMINATOR)
+    return short if abs(float(short) - number) <= _SIMPLE_SHARE * abs(number) else exact
+
+
+def settle(
+    conditions: Sequence[Condition], start: Sequence[Exact], ease: Sequence[float], budget: Budget
+) -> list[Exact] | None:
+    """A vector near `start` that meets every condition, or None. ease[i] > 0 is how far vᵢ may comfortably move."""
+    bits = [math.frexp(size)[1] for size in ease]
+    values = list(start)
+    first_levels = levels = _levels(conditions, values, budget)
+    held: dict[int, tuple[int, Exact]] = {}  # for a condition, its rank and the side at which it is held
+    for attempt in range(_ROUNDS):
+        if levels is None or first_levels is None:
+            return None
+        broken = [k for k, level in enumerate(levels) if not conditions[k].low <= level <= conditions[k].high]
+        if not broken:
+            return values
+        if attempt == 0:
+            held = {k: (_NEEDED, row.low) for k, row in enumerate(conditions) if row.low == row.high}
+        elif attempt == 1:
+            held = _tight(conditions, start, first_levels) | held
+        for k in broken:
+            _, low, high = conditions[k]
+            if low != high:
+                held[k] = (_BROKEN + _ROUNDS - attempt, low if levels[k] < low else high)
+            elif attempt:
+                return None
+        equations = [(rank, conditions[k].terms, side - first_levels[k]) for k, (rank, side) in held.items()]
+        steps = _solve(equations, bits, budget)
+        if steps is None:
+            return None
+        values = [value + steps[i] if i in steps else value for i, value in enumerate(start)]
+        levels = _levels(conditions, values, budget)
+    return None
+
+
+def _levels(conditions: Sequence[Condition], values: Sequence[Exact], budget: Budget) -> list[Exact] | None:
+    levels = []
+    for terms, _, _ in conditions:
+        level = sum(a * values[i] for i, a in terms.items() if values[i])
+        if not budget.spend(len(terms) * (_FRACTION_WORK + _BIT_PAIR_WORK * level.denominator.bit_length() ** 2)):
+            return None
+        levels.append(level)
+    return levels
+
+
+def _tight(
+    conditions: Sequence[Condition], values: Sequence[Exact], levels: Sequence[Exact]
+) -> dict[int, tuple[int, Exact]]:
+    sizes = [abs(float(value)) for value in values]
+    found = {}
+    for k, ((terms, low, high), level) in enumerate(zip(conditions, levels, strict=True)):
+        side = low if float(level) - low < high - float(level) else high
+        if abs(float(level) - side) <= _TIGHT * sum(abs(float(a)) * sizes[i] for i, a in terms.items()):
+            found[k] = (_OPTIONAL, side)
+    return found
+
+
+def _whole(terms: Mapping[int, Exact], side: Exact) -> dict[int, int]:
+    row = {**terms, _SIDE: side}
+    common = math.lcm(*(a.denominator for a in row.values()))
+    return {i: a.numerator * (common // a.denominator) for i, a in row.items() if a}
+
+
+def _solve(
+    equations: Sequence[tuple[int, Mapping[int, Exact], Exact]], bits: Sequence[int], budget: Budget
+) -> dict[int, Fraction] | None:
+    """Equations are used by rank, then shortest first. One that depends on earlier ones is passed over."""
+    rows = {k: _whole(terms, side) for k, (_, terms, side) in enumerate(equations)}
+    users = defaultdict(set)
+    for k, row in rows.items():
+        for i in row:
+            users[i].add(k)
+    # The bit length that a row's entries would have, had nothing cancelled.
+    expected = {k: max((a.bit_length() for i, a in row.items() if i != _SIDE), default=0) for k, row in rows.items()}
+    queue = [(equations[k][0], len(row), k) for k, row in rows.items()]
+    heapq.heapify(queue)
+    pivots = []
+    while queue:
+        rank, length, k = heapq.heappop(queue)
+        if k not in rows or len(rows[k]) != length:
+            continue
+        row = rows.pop(k)
+        for i in row:
+            users[i].discard(k)
+        lengths = {i: a.bit_length() for i, a in row.items() if i != _SIDE}
+        if not lengths or (rank == _OPTIONAL and max(lengths.values()) < expected[k] - _COLLAPSED_BITS):
+            continue
+        least = max(length + bits[i] for i, length in lengths.items()) - _PIVOT_BITS
+        pivot = min((i for i, length in lengths.items() if length + bits[i] >= least), key=lambda i: len(users[i]))
+        if _is_hopeless(min(len(users[pivot]), len(row)), lengths[pivot], budget):
+            return None
+        pivots.append((pivot, row))
+        for other in sorted(users[pivot]):
+            old = rows[other]
+            rows[other], growth = _eliminated(old, row, pivot)
+            expected[other] += growth
+            for i in row:
+                (users[i].add if i in rows[other] else users[i].discard)(other)
+            heapq.heappush(queue, (equations[other][0], len(rows[other]), other))
+            each = _ENTRY_WORK + _BIT_PAIR_WORK * lengths[pivot] * old[pivot].bit_length()
+            if not budget.spend((len(old) + len(row)) * each):
+                return None
+    return _substituted(pivots, budget)
+
+
+def _is_hopeless(order: int, bits: int, budget: Budget) -> bool:
+    """For a dense block of this order. Rounded data don't cancel, so each pivot adds their bits to every entry."""
+    each = _ENTRY_WORK + _BIT_PAIR_WORK * (order * _ROUNDED_BITS / 2) ** 2
+    return bits >= _ROUNDED_BITS and order**3 / 3 * each > budget.limit - budget.spent
+
+
+def _eliminated(row: dict[int, int], by: dict[int, int], pivot: int) -> tuple[dict[int, int], int]:
+    """The row without the pivot's column, and the number of bits by which it was scaled."""
+    shared = math.gcd(row[pivot], by[pivot])
+    own, other = by[pivot] // shared, row[pivot] // shared
+    new = {i: own * a for i, a in row.items()}
+    for i, a in by.items():
+        if entry := new.get(i, 0) - other * a:
+            new[i] = entry
+        else:
+            del new[i]
+    content = math.gcd(*new.values()) or 1
+    return {i: a // content for i, a in new.items()} if content > 1 else new, own.bit_length() - content.bit_length()
+
+
+def _substituted(pivots: Sequence[tuple[int, dict[int, int]]], budget: Budget) -> dict[int, Fraction] | None:
+    steps: dict[int, Fraction] = {}
+    for pivot, row in reversed(pivots):
+        step = Fraction(row.get(_SIDE, 0) - sum(a * steps[i] for i, a in row.items() if i in steps)) / row[pivot]
+        if not budget.spend(len(row) * (_FRACTION_WORK + _BIT_PAIR_WORK * step.denominator.bit_length() ** 2)):
+            return None
+        if step:
+            steps[pivot] = step
+    return steps
+
+
+def is_concave(products: Mapping[tuple[int, int], Exact], budget: Budget) -> bool:
+    """Is Σ weight·xᵢxⱼ never positive? False also where the budget runs out."""
+    diagonal: dict[int, Exact] = defaultdict(int)
+    links: dict[int, dict[int, Exact]] = defaultdict(dict)
+    for (i, j), weight in products.items():
+        if i == j:
+            diagonal[i] = Fraction(-2 * weight)
+        else:
+            links[i][j] = links[j][i] = -weight
+    left = set(diagonal) | set(links)
+    if all(diagonal[i] >= sum(map(abs, links[i].values())) for i in left):
+        return True
+    queue = sorted((len(links[i]), i) for i in left)
+    while queue:
+        degree, i = heapq.heappop(queue)
+        if i not in left or degree != len(links[i]):
+            continue
+        left.remove(i)
+        pivot, column = diagonal[i], sorted(links[i].items())
+        if pivot < 0 or (pivot == 0 and column):
+            return False
+        if _is_hopeless(degree, pivot.numerator.bit_length(), budget):
+            return False
+        for position, (j, a) in enumerate(column):
+            ratio = a / pivot
+            diagonal[j] -= ratio * a
+            del links[j][i]
+            for k, b in column[position + 1 :]:
+                if entry := links[j].get(k, 0) - ratio * b:
+                    links[j][k] = links[k][j] = entry
+                else:
+                    del links[j][k], links[k][j]
+            heapq.heappush(queue, (len(links[j]), j))
+            each = _FRACTION_WORK + 4 * _BIT_PAIR_WORK * ratio.denominator.bit_length() ** 2
+            if not budget.spend((len(column) - position) * each):
+                return False
+    return True

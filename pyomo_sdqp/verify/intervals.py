@@ -1,0 +1,99 @@
+"""The bound that interval arithmetic gives on the objective: each term at its best over the box, rounded outward."""
+
+import math
+from fractions import Fraction
+
+import numpy as np
+
+from ..model.domains import find_domains
+from ..model.model import Program
+from ..objective import Quadratic, Sums, Written, error_model
+from ..problem import Problem, stored_objective, written_objective
+from ..runtime.arrays import EPS, Array, entry_rows
+from ..runtime.compiled import kernel
+from ..runtime.exact import MOST_ROUNDINGS, fraction, round_up, total
+
+SUM_OF_SQUARES = "the objective is written as a sum of squares"
+INTERVALS = "the range of each of the objective's terms"
+
+
+def interval_bound(problem: Problem, lower: Array, upper: Array) -> tuple[float, str]:
+    """At least the objective, negated if it is minimised, anywhere in the box; and the name of that certificate."""
+    sense = 1.0 if problem.sense == "max" else -1.0
+    stored, written = stored_objective(problem), written_objective(problem)
+    box = np.array([np.append(lower, 1.0), np.append(upper, 1.0)])
+    with np.errstate(all="ignore"):
+        bound = _expanded(stored, sense, box)
+        if written is None:
+            return bound, INTERVALS
+        sizes, roundings = error_model(stored, written)
+        bound = _added(bound, roundings * EPS * _expanded(sizes, 1.0, np.abs(box).max(axis=0)[None].repeat(2, 0)))
+        bound = min(bound, _as_written(written, sense, box))
+    squares = written.ceiling(sense)
+    is_by_squares = squares <= bound and squares < math.inf and problem.q.nnz > 0
+    return min(squares, bound), SUM_OF_SQUARES if is_by_squares else INTERVALS
+
+
+def model_interval_bound(problem: Problem, program: Program) -> tuple[float, str]:
+    """Over the box of the problem's canonical model, in which the bounds of integers are whole."""
+    doubt = find_domains(problem).doubt * ~program.integer
+    return interval_bound(problem, program.lower - doubt, program.upper + doubt)
+
+
+def _expanded(objective: Quadratic, sense: float, box: Array) -> float:
+    q, size = objective.q, len(objective.c)
+    products = _maximum(entry_rows(q), q.indices, q.data, sense, box)
+    slopes = _maximum(np.arange(size), np.full(size, size), objective.c, sense, box)
+    return _added(sense * objective.constant, products, slopes)
+
+
+def _as_written(written: Written, sense: float, box: Array) -> float:
+    """A product of two sums is one term."""
+    constants = (written.left == written.size) & (written.right == written.size)
+    constant = total([written.weight[k] for k in np.flatnonzero(constants).tolist()])
+    parts = [round_up(int(sense) * fraction(constant))]
+    parts.append(_maximum(written.left, written.right, written.weight.values * ~constants, sense, box))
+    if (products := written.products) is not None:
+        first = np.arange(len(products.square))
+        ranges = np.hstack([_range(products.first, box), _range(products.second, box)])
+        parts.append(_maximum(first, first + len(first) * ~products.square, products.factor.values, sense, ranges))
+    return _added(*parts)
+
+
+def _range(sums: Sums, box: Array) -> Array:
+    count, weights = len(sums.starts) - 1, sums.weight.values
+    ends = np.sort(np.where(weights == 0, 0.0, weights * box[:, sums.index]), axis=0)
+    share = (np.diff(sums.starts) + MOST_ROUNDINGS + 2) * EPS
+    totals = np.array([np.bincount(sums.owner, end, count) for end in ends])
+    gross = np.array([np.bincount(sums.owner, np.abs(end), count) for end in ends])
+    return np.asarray(totals + np.array([[-1], [1]]) * share * gross)
+
+
+def _added(*parts: float) -> float:
+    return round_up(sum(map(Fraction, parts), Fraction())) if math.isfinite(2 * sum(map(abs, parts))) else math.inf
+
+
+def _maximum(left: Array, right: Array, weights: Array, sense: float, box: Array) -> float:
+    indices = (np.ascontiguousarray(index, np.int32) for index in (left, right))
+    most, gross = _sum_of_maxima(*indices, np.ascontiguousarray(weights, float), sense, np.ascontiguousarray(box))
+    return float(most + (len(weights) + MOST_ROUNDINGS + 4) * EPS * gross)
+
+
+@kernel
+def _sum_of_maxima(left: Array, right: Array, weights: Array, sense: float, box: Array) -> tuple[float, float]:
+    """Σ max sense·weight·y[left]·y[right] over the box, and the sum of those maxima's sizes."""
+    most = gross = 0.0
+    for k in range(len(weights)):
+        i, j, weight = left[k], right[k], sense * weights[k]
+        low, high = box[0, i], box[1, i]
+        best = -math.inf
+        if i == j:
+            end = max(-low, high) if weight > 0 else max(0.0, low, -high)
+            best = weight * end * end if weight != 0 else 0.0
+        else:
+            for x in (low, high):
+                for y in (box[0, j], box[1, j]):
+                    best = max(best, weight * x * y if weight != 0 and x != 0 and y != 0 else 0.0)
+        most += best
+        gross += abs(best)
+    return most, gross

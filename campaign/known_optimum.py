@@ -115,7 +115,7 @@ class _Watch:
             found = visit(space, node, incumbent, *rest)
             gone = self.presolved.gone if self.presolved is not None else ()
             x = [v for i, v in enumerate(self.point or ()) if i not in gone]
-            if self.is_optimum(space.program, x) and _holds(node.region, x):
+            if self.is_optimum(space.model, x) and _holds(node.region, x):
                 bounds = [found.bound, *(child.bound for child in found.children if _holds(child.region, x))]
                 if max(space.goal.reported(max(bounds), incumbent.value), incumbent.value) < self.best:
                     self.fail(f"a node at depth {node.depth}")

@@ -7,7 +7,7 @@ from fractions import Fraction
 import numpy as np
 
 from pyomo_sdqp import Problem
-from pyomo_sdqp.model.canonicalize import gather
+from pyomo_sdqp.model.canonicalize import canonicalize
 from pyomo_sdqp.relaxations.convex.relaxation import ConvexBounder
 from pyomo_sdqp.runtime.clock import Clock
 
@@ -17,7 +17,7 @@ FAR = Fraction(10) ** 60  # beyond every vertex of these models
 
 def program_of(q, c, **arguments):
     c = np.array(c, float)
-    return gather(Problem(np.zeros((len(c), len(c))) if q is None else np.array(q, float), c, **arguments)).program
+    return canonicalize(Problem(np.zeros((len(c), len(c))) if q is None else np.array(q, float), c, **arguments)).model
 
 
 def root_bound(program, cutoff=-INF):

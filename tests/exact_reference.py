@@ -8,7 +8,7 @@ import numpy as np
 
 from pyomo_sdqp import Problem
 from pyomo_sdqp.errors import InfeasibleError
-from pyomo_sdqp.model.canonicalize import gather
+from pyomo_sdqp.model.canonicalize import canonicalize
 from pyomo_sdqp.presolve.chain import simplify
 from pyomo_sdqp.problem import exact_objective
 from pyomo_sdqp.runtime.clock import Clock
@@ -50,11 +50,11 @@ def build(variables, objective, *rows, sense="max", **arguments):
 
 
 def simplified(problem):
-    return simplify(gather(problem), Clock())
+    return simplify(canonicalize(problem), Clock())
 
 
 def rows_of(problem):
-    return [(row.low, row.linear | row.products, row.high) for row in gather(problem).program.rows.exact_rows()]
+    return [(row.low, row.linear | row.products, row.high) for row in canonicalize(problem).model.rows.exact_rows()]
 
 
 def objective_of(problem):
@@ -114,7 +114,7 @@ def best_points(problem):
     Once those are put in, the rows must be linear.
     """
     try:
-        program = gather(problem).program
+        program = canonicalize(problem).model
     except InfeasibleError:
         return []
     ends = [
@@ -165,7 +165,7 @@ def check(problem, same=True):
         return result
     assert new >= old
     assert not same or new == old or new - old <= 1e-12 * (1 + abs(old))
-    program = gather(problem).program
+    program = canonicalize(problem).model
     for value, x in after:
         if np.abs(x).max(initial=0) < FAR / 10**4:
             point = result.invert(x)
@@ -174,6 +174,6 @@ def check(problem, same=True):
     for value, x in before:
         if value == old and np.abs(x).max() < FAR / 10**4:
             carried = result.carry(x)
-            assert gather(result.problem).program.accepts(carried, lenient=True)
+            assert canonicalize(result.problem).model.accepts(carried, lenient=True)
             assert program.sense * result.problem.evaluate(carried) >= value - 1e-9 * (1 + abs(value))
     return result

@@ -9,7 +9,7 @@ from campaign.row_families import RowDraw
 from campaign.row_judge import FAMILIES
 from campaign.row_truth import ROW_SHARE, has_whole_data, miss
 from pyomo_sdqp.errors import InfeasibleError
-from pyomo_sdqp.model.canonicalize import gather
+from pyomo_sdqp.model.canonicalize import canonicalize
 
 SMALL_FAMILIES = ("binaries", "integers", "spins", "decimals", "hair", "parallel", "discrete-quadratic")
 
@@ -34,7 +34,7 @@ def discrete_programs(families, count):
         model = FAMILIES[family](RowDraw(seed))
         if all(model.discrete):
             try:
-                yield gather(model.problem()).program, feasible_points(model)
+                yield canonicalize(model.problem()).model, feasible_points(model)
             except InfeasibleError:
                 assert not len(feasible_points(model))
 

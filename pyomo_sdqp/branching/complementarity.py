@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..model.box import Region
-from ..model.model import Program
+from ..model.model import Model
 from ..presolve.propagation import Propagator
 from .splitting import on_product, open_products
 
@@ -11,16 +11,16 @@ _MOST_WORK = 3e8  # rough nanoseconds
 _TRIAL_WORK = 2e5
 
 
-def bounded_by_branches(program: Program, propagator: Propagator, region: Region) -> Region:
+def bounded_by_branches(model: Model, propagator: Propagator, region: Region) -> Region:
     """Only infinite bounds change. A tree would need a leaf for every choice of zeros to find them all."""
-    if not len(program.rows.row):
+    if not len(model.rows.row):
         return region
-    left, right = program.rows.left, program.rows.right
+    left, right = model.rows.left, model.rows.right
     endless = np.isinf(region.high - region.low)
-    terms = np.flatnonzero(np.logical_or(*open_products(program, region)) & (endless[left] | endless[right]))
+    terms = np.flatnonzero(np.logical_or(*open_products(model, region)) & (endless[left] | endless[right]))
     first = region
     for term in terms[: int(_MOST_WORK / (_TRIAL_WORK + 2 * propagator.work))].tolist():
-        parts = on_product(program, first, term)  # in the smaller region, the product may no longer be open
+        parts = on_product(model, first, term)  # in the smaller region, the product may no longer be open
         ends = [(np.maximum(part.low, region.low), np.minimum(part.high, region.high)) for part in parts]
         boxes = [propagator.tighten(low, high) for low, high in ends if (low <= high).all()]
         if boxes := [box for box in boxes if not box.empty]:

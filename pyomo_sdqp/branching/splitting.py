@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..model.box import Region
-from ..model.model import Program
+from ..model.model import Model
 from ..runtime.arrays import Array
 
 _WHOLE = 1e-6  # a relaxation's value this near a discrete value counts as that value
@@ -12,47 +12,47 @@ _SLIVER = 1e-4  # an interval this narrow beside the widest, each against its fi
 _EDGE = 0.25  # of an interval: a cut stays this far from each end
 
 
-def split(program: Program, region: Region, x: Array | None, scores: Array | None) -> list[Region]:
+def split(model: Model, region: Region, x: Array | None, scores: Array | None) -> list[Region]:
     """Boxes that together hold every feasible point of the region. There are none if it is too small to split."""
     low, high = region.low, region.high
     x = np.clip(_inner_point(low, high) if x is None else x, low, high)
     scores = np.zeros(len(x)) if scores is None else scores
-    discrete = program.discrete & (low < high)
-    unit = np.where(program.two_valued & discrete, program.upper - program.lower, 1.0)
-    fraction = np.where(discrete, np.abs(x - program.snapped(x)) / unit, 0.0)
+    discrete = model.discrete & (low < high)
+    unit = np.where(model.two_valued & discrete, model.upper - model.lower, 1.0)
+    fraction = np.where(discrete, np.abs(x - model.snapped(x)) / unit, 0.0)
     undecided = fraction > _WHOLE
     if undecided.any():
         ranked = scores * undecided
         i = int(np.argmax(ranked if ranked.any() else fraction))
         if scores[i] >= _SLIVER * scores.max() or not scores[i]:
-            return _on_discrete(program, region, i, x[i])
-    if children := _on_pair(program, region, x, only_broken=True):
+            return _on_discrete(model, region, i, x[i])
+    if children := _on_pair(model, region, x, only_broken=True):
         return children
-    first_width = program.upper - program.lower
+    first_width = model.upper - model.lower
     reach = np.maximum(-low, high)
     width = high - low
     finite = np.isfinite(width)
     share = np.divide(
         width, np.where(np.isfinite(first_width), first_width, reach), np.zeros(len(x)), where=finite & (width > 0)
     )
-    open_interval = program.in_products & finite & (width > _NARROWEST * reach) & (share > _NARROWEST)
+    open_interval = model.in_products & finite & (width > _NARROWEST * reach) & (share > _NARROWEST)
     candidates = discrete | (open_interval & (share >= _SLIVER * share.max(initial=0, where=open_interval)))
     if not candidates.any():
-        return _on_pair(program, region, x, only_broken=False)
+        return _on_pair(model, region, x, only_broken=False)
     ranked = scores * candidates
     i = int(np.argmax(ranked if ranked.any() else np.where(discrete, 1 + fraction, share) * candidates))
-    if discrete[i] and not (program.in_products[i] and finite[i]):
-        return _on_discrete(program, region, i, x[i])
+    if discrete[i] and not (model.in_products[i] and finite[i]):
+        return _on_discrete(model, region, i, x[i])
     cut = float(np.clip(x[i], low[i] + _EDGE * width[i], high[i] - _EDGE * width[i]))
     if discrete[i]:
-        return _on_discrete(program, region, i, cut)
+        return _on_discrete(model, region, i, cut)
     return [region.narrowed(i, cut, np.inf), region.narrowed(i, -np.inf, cut)]
 
 
-def split_endless(program: Program, region: Region, x: Array | None) -> list[Region]:
+def split_endless(model: Model, region: Region, x: Array | None) -> list[Region]:
     """For a box with no finite bound: on a product of known sign. There are only so many, so this comes to an end."""
     x = np.clip(_inner_point(region.low, region.high) if x is None else x, region.low, region.high)
-    return _on_pair(program, region, x, only_broken=False)
+    return _on_pair(model, region, x, only_broken=False)
 
 
 def _inner_point(low: Array, high: Array) -> Array:
@@ -60,28 +60,28 @@ def _inner_point(low: Array, high: Array) -> Array:
     return np.where(finite, low, 0) / 2 + np.where(finite, high, 0) / 2
 
 
-def _on_discrete(program: Program, region: Region, i: int, at: float) -> list[Region]:
+def _on_discrete(model: Model, region: Region, i: int, at: float) -> list[Region]:
     """The nearer child comes last, and so is searched first."""
     low, high = region.low[i], region.high[i]
-    below = low if program.two_valued[i] else min(np.floor(at + _WHOLE), high - 1)
-    above = high if program.two_valued[i] else below + 1
-    if not (low <= below < above <= high and (program.two_valued[i] or above - below == 1)):
+    below = low if model.two_valued[i] else min(np.floor(at + _WHOLE), high - 1)
+    above = high if model.two_valued[i] else below + 1
+    if not (low <= below < above <= high and (model.two_valued[i] or above - below == 1)):
         return []  # floats have no room between these integers
     children = [region.narrowed(i, above, np.inf), region.narrowed(i, -np.inf, below)]
     return children if at - below < above - at else children[::-1]
 
 
-def open_products(program: Program, region: Region) -> tuple[Array, Array]:
+def open_products(model: Model, region: Region) -> tuple[Array, Array]:
     """The rows' terms that the box allows to be positive though they must not be, and likewise negative.
 
     They come from sign rows, and from rows such as Σ xᵢyᵢ = 0 in which no term can make up for another.
     """
-    rows = program.rows
+    rows = model.rows
     up, down = region.high > 0, region.low < 0
     alike = (up[rows.left] & up[rows.right]) | (down[rows.left] & down[rows.right])
     unlike = ((up[rows.left] & down[rows.right]) | (down[rows.left] & up[rows.right])) & (rows.left != rows.right)
     positive, negative = np.where(rows.weight > 0, alike, unlike), np.where(rows.weight > 0, unlike, alike)
-    bare = (np.diff(rows.a.indptr) == 0) & (rows.notes.doubt == 0) & (program.share == 0)
+    bare = (np.diff(rows.a.indptr) == 0) & (rows.notes.doubt == 0) & (model.share == 0)
 
     def forbidden(wrong: Array, opposite: Array, side: Array) -> Array:
         unopposed = bare & (np.bincount(rows.row, opposite, len(rows)) == 0)
@@ -90,12 +90,12 @@ def open_products(program: Program, region: Region) -> tuple[Array, Array]:
     return forbidden(positive, negative, rows.high), forbidden(negative, positive, rows.low)
 
 
-def _on_pair(program: Program, region: Region, x: Array, only_broken: bool) -> list[Region]:
+def _on_pair(model: Model, region: Region, x: Array, only_broken: bool) -> list[Region]:
     """On the product whose sign x breaks most, or else on one with endless factors: at zero, or with either zero."""
-    rows = program.rows
+    rows = model.rows
     if not len(rows.row):
         return []
-    positive, negative = open_products(program, region)
+    positive, negative = open_products(model, region)
     signs = np.sign(rows.weight) * np.sign(x[rows.left]) * np.sign(x[rows.right])
     broken = (positive & (signs > 0)) | (negative & (signs < 0))
     chosen = broken if only_broken or broken.any() else positive | negative
@@ -108,17 +108,17 @@ def _on_pair(program: Program, region: Region, x: Array, only_broken: bool) -> l
         sizes = (np.abs(x[pairs]) / np.where(endless, np.abs(x[pairs]).max(), reach)[pairs]).min(axis=1)
     else:
         sizes = endless[pairs].sum(axis=1)
-    return on_product(program, region, int(np.flatnonzero(chosen)[np.argmax(sizes)]))
+    return on_product(model, region, int(np.flatnonzero(chosen)[np.argmax(sizes)]))
 
 
-def on_product(program: Program, region: Region, term: int) -> list[Region]:
+def on_product(model: Model, region: Region, term: int) -> list[Region]:
     """For one of the `open_products`."""
-    rows = program.rows
+    rows = model.rows
     pair, r = [int(rows.left[term]), int(rows.right[term])], rows.row[term]
     across = [i for i in pair if region.low[i] < 0 < region.high[i]]
     if across and not (rows.is_sign[r] and rows.low[r] == rows.high[r]):
         parts = [region.narrowed(across[0], 0, np.inf), region.narrowed(across[0], -np.inf, 0)]
     else:
         parts = [region.narrowed(i, 0, 0) for i in dict.fromkeys(pair)]
-    boxes = [program.narrowed(region.low, region.high, part.low, part.high) for part in parts]
+    boxes = [model.narrowed(region.low, region.high, part.low, part.high) for part in parts]
     return [Region(low, high) for low, high in boxes if (low <= high).all()]

@@ -12,11 +12,11 @@ _LEAST_FALL = 1e-4  # of the gap: so that one side's gain counts where the other
 
 def trial_scores(request: Request, x: Array, basis: Array, gap: float) -> tuple[Array | None, float]:
     """And the work. They only steer."""
-    program = request.layout.program
-    below = np.where(program.two_valued, request.lower, np.floor(x))
-    above = np.where(program.two_valued, request.upper, below + 1)
+    model = request.layout.model
+    below = np.where(model.two_valued, request.lower, np.floor(x))
+    above = np.where(model.two_valued, request.upper, below + 1)
     step = np.where(above > below, above - below, 1.0)
-    fraction = np.minimum(x - below, above - x) / step * program.discrete
+    fraction = np.minimum(x - below, above - x) / step * model.discrete
     count = np.count_nonzero(fraction > _FRACTIONAL)
     if count < 2:
         return None, 0.0
@@ -26,6 +26,6 @@ def trial_scores(request: Request, x: Array, basis: Array, gap: float) -> tuple[
         request.lower, request.upper, basis, (np.tile(tried, 2), lows, highs), request.clock
     )
     scale = gap if 0 < gap < np.inf else falls.max(initial=0, where=np.isfinite(falls)) or 1.0
-    scores = np.zeros(program.size)
+    scores = np.zeros(model.size)
     scores[tried] = np.clip(falls / scale, _LEAST_FALL, 1).reshape(2, -1).prod(axis=0) * (1 + fraction[tried] / 8)
     return scores, work

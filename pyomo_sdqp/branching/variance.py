@@ -15,9 +15,9 @@ _UNPRICED_SHARE = 1e-3  # of the objective: what the rows with no price weigh to
 def spread_scores(lifting: Lifting, z: Array, rows: Rows, prices: Array) -> Array:
     """How much of the gap each variable may stand for. Integers that only count others come first."""
     own = slice(1, 1 + len(lifting.inside))
-    program = lifting.layout.program
+    model = lifting.layout.model
     covariance = z - np.outer(z[0], z[0])
-    counts = (program.integer & ~program.in_products)[lifting.inside] & ~lifting.on_spheres[own]
+    counts = (model.integer & ~model.in_products)[lifting.inside] & ~lifting.on_spheres[own]
     if (lifting.on_spheres[own] | counts).all():
         score = (np.einsum("ij,ij->i", covariance, covariance) * np.maximum(covariance.diagonal(), 0))[own]
         score[counts] = 2 * score.max()
@@ -26,6 +26,6 @@ def spread_scores(lifting: Lifting, z: Array, rows: Rows, prices: Array) -> Arra
         priced = priced_matrix(lifting, replace(rows, coefficient=np.abs(rows.coefficient)), np.abs(prices) + floor)[0]
         weights = np.abs(lifting.objective) + priced
         score = (weights[own, 1:] * np.abs(covariance[own, 1:])).sum(axis=1)
-    scores = np.zeros(program.size)
+    scores = np.zeros(model.size)
     scores[lifting.inside] = score
     return scores

@@ -8,7 +8,7 @@ and the continuous t, where f and fⱼ are the fractional parts of b and aⱼ.
 import numpy as np
 
 from ..backends.highs import BASIC
-from ..model.model import Program
+from ..model.model import Model
 from ..runtime.arrays import EPS, Array
 
 _LEAST_FRACTION = 0.01
@@ -19,29 +19,29 @@ _MOST_BASIC = 1000
 _ROUNDINGS = 16  # beside one for each term of a sum
 
 
-def tableau_rows(program: Program, basis: Array, x: Array, most: int) -> Array:
+def tableau_rows(model: Model, basis: Array, x: Array, most: int) -> Array:
     """Multipliers of the rows that isolate each of the most fractional integers."""
-    none = np.empty((0, len(program.rows)))
-    basic = np.flatnonzero(basis[: program.size] == BASIC)
-    active = np.flatnonzero(basis[program.size :] != BASIC)
+    none = np.empty((0, len(model.rows)))
+    basic = np.flatnonzero(basis[: model.size] == BASIC)
+    active = np.flatnonzero(basis[model.size :] != BASIC)
     if not 0 < len(basic) == len(active) <= _MOST_BASIC:
         return none
-    fraction = np.abs(x - np.rint(x))[basic] * program.integer[basic]
+    fraction = np.abs(x - np.rint(x))[basic] * model.integer[basic]
     chosen = np.argsort(-fraction, kind="stable")[: min(most, np.count_nonzero(fraction > _LEAST_FRACTION))]
     try:
-        solved = np.linalg.solve(program.rows.a[active][:, basic].toarray().T, np.eye(len(basic))[:, chosen])
+        solved = np.linalg.solve(model.rows.a[active][:, basic].toarray().T, np.eye(len(basic))[:, chosen])
     except np.linalg.LinAlgError:
         return none
-    multipliers = np.zeros((len(chosen), len(program.rows)))
+    multipliers = np.zeros((len(chosen), len(model.rows)))
     multipliers[:, active] = solved.T
     return multipliers
 
 
 @np.errstate(all="ignore")
-def rounding_cuts(program: Program, multipliers: Array, x: Array) -> tuple[Array, Array]:
+def rounding_cuts(model: Model, multipliers: Array, x: Array) -> tuple[Array, Array]:
     """Rows slopes·x ≤ sides that keep every point that a bound must cover. For linear rows and a finite box."""
-    rows, n = program.rows, program.size
-    lower, upper, whole = _with_levels(program)
+    rows, n = model.rows, model.size
+    lower, upper, whole = _with_levels(model)
     reach = np.maximum(-lower, upper)
     width = upper - lower
     noise = (len(lower) + _ROUNDINGS) * EPS
@@ -74,13 +74,13 @@ def rounding_cuts(program: Program, multipliers: Array, x: Array) -> tuple[Array
     return slopes[usable], sides[usable]
 
 
-def _with_levels(program: Program) -> tuple[Array, Array, Array]:
+def _with_levels(model: Model) -> tuple[Array, Array, Array]:
     """The bounds of the variables and then of the rows' levels, and which of them are whole, ends and all."""
-    rows = program.rows
-    reach = np.maximum(-program.lower, program.upper)
+    rows = model.rows
+    reach = np.maximum(-model.lower, model.upper)
     gross = rows.gross(reach)
-    whole = program.whole_rows & (gross + rows.side_sizes < _EXACT_SUMS) & (program.share == 0)
-    margins = np.where(whole, 0.0, 2 * program.margins(reach))
-    lower = np.append(program.lower, np.maximum(rows.low, -gross) - margins)
-    upper = np.append(program.upper, np.minimum(rows.high, gross) + margins)
-    return lower, upper, np.append(program.integer, whole) & (lower % 1 == 0) & (upper % 1 == 0)
+    whole = model.whole_rows & (gross + rows.side_sizes < _EXACT_SUMS) & (model.share == 0)
+    margins = np.where(whole, 0.0, 2 * model.margins(reach))
+    lower = np.append(model.lower, np.maximum(rows.low, -gross) - margins)
+    upper = np.append(model.upper, np.minimum(rows.high, gross) + margins)
+    return lower, upper, np.append(model.integer, whole) & (lower % 1 == 0) & (upper % 1 == 0)

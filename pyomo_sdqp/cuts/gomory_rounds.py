@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..backends.highs import BASIC
-from ..model.model import Program
+from ..model.model import Model
 from ..relaxations.convex.relaxation import ConvexBounder
 from ..rows import RowSystem
 from ..runtime.arrays import Array
@@ -26,25 +26,25 @@ _PROGRESS = 0.02
 _WORTHWHILE = 0.1  # of the gap: cuts that close less would only slow the nodes
 
 
-def with_cuts(program: Program, cuts: RowSystem | None) -> Program:
+def with_cuts(model: Model, cuts: RowSystem | None) -> Model:
     if cuts is None:
-        return program
-    share = np.append(program.share, np.zeros(len(cuts)))
-    return replace(program, rows=RowSystem.stacked([program.rows, cuts]), share=share)
+        return model
+    share = np.append(model.share, np.zeros(len(cuts)))
+    return replace(model, rows=RowSystem.stacked([model.rows, cuts]), share=share)
 
 
-def root_cuts(program: Program, cutoff: float, clock: Clock) -> RowSystem | None:
+def root_cuts(model: Model, cutoff: float, clock: Clock) -> RowSystem | None:
     """They hold on the program's box, and None says that they don't pay."""
-    if not (program.integer.any() and np.isfinite(program.upper - program.lower).all()):
+    if not (model.integer.any() and np.isfinite(model.upper - model.lower).all()):
         return None
-    own = program.size + len(program.rows)
-    slopes, sides = np.empty((0, program.size)), np.empty(0)
+    own = model.size + len(model.rows)
+    slopes, sides = np.empty((0, model.size)), np.empty(0)
     bounds: list[float] = []
     basis, binding = None, None
     work = 0.0
     while len(bounds) <= _MOST_ROUNDS and work < _MOST_WORK and not clock.expired:
-        current = with_cuts(program, _as_rows(slopes, sides))
-        found = ConvexBounder(current).bound(program.lower, program.upper, cutoff, clock, basis)
+        current = with_cuts(model, _as_rows(slopes, sides))
+        found = ConvexBounder(current).bound(model.lower, model.upper, cutoff, clock, basis)
         work += _ROUND_WORK + found.work
         if found.value <= cutoff:
             return _as_rows(slopes, sides)
@@ -58,7 +58,7 @@ def root_cuts(program: Program, cutoff: float, clock: Clock) -> RowSystem | None
             break
         multipliers = tableau_rows(current, found.warm, found.x, min(_CANDIDATES, _MOST_CELLS // own))
         new_slopes, new_sides = rounding_cuts(current, np.vstack([multipliers, -multipliers]), found.x)
-        chosen = _deepest(new_slopes, new_sides, found.x, program.upper - program.lower)
+        chosen = _deepest(new_slopes, new_sides, found.x, model.upper - model.lower)
         if not chosen:
             break
         slopes, sides = np.vstack([slopes, new_slopes[chosen]]), np.append(sides, new_sides[chosen])

@@ -19,13 +19,13 @@ class Cliques(Pool):
     def _inward(self) -> tuple[Array, Array]:
         """A variable that has left Z becomes ±t₀, which keeps a cut valid."""
         lifting = self.lifting
-        program = lifting.layout.program
+        model = lifting.layout.model
         position = np.append(0, lifting.position)
         position[position >= lifting.order] = 0
         with np.errstate(invalid="ignore"):
-            side = (lifting.box_middle - (program.lower + program.upper) / 2) * lifting.layout.orientation
+            side = (lifting.box_middle - (model.lower + model.upper) / 2) * lifting.layout.orientation
         sign = np.ones(len(position), int)
-        sign[1 : 1 + program.size] = np.where((lifting.box_radius == 0) & (side < 0), -1, 1)
+        sign[1 : 1 + model.size] = np.where((lifting.box_radius == 0) & (side < 0), -1, 1)
         return position, sign
 
     def rows_of(self, members: Array) -> Rows:

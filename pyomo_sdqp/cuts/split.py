@@ -29,7 +29,7 @@ class IntegerGaps(Pool):
     def violated(self, z: Array, known: Array, least: float) -> Array | None:
         lifting = self.lifting
         i = lifting.inside[
-            lifting.layout.program.integer[lifting.inside] & ~lifting.on_spheres[lifting.position[lifting.inside]]
+            lifting.layout.model.integer[lifting.inside] & ~lifting.on_spheres[lifting.position[lifting.inside]]
         ]
         if not len(i):
             return None

@@ -33,7 +33,7 @@ class Tangents(Pool):
 
     def violated(self, z: Array, known: Array, least: float) -> Array | None:
         lifting = self.lifting
-        convex = lifting.layout.program.convex
+        convex = lifting.layout.model.convex
         if convex is None:
             return None
         self.work += _CALL_WORK

@@ -71,14 +71,14 @@ def _in_the_class(lifted: "Lifted") -> _Content:
 
 
 def _with_rows_on_x(problem: Problem) -> _Content:
-    from ..model.canonicalize import gather
-    from ..solving.exported_relaxation import written_program
+    from ..model.canonicalize import canonicalize
+    from ..solving.exported_relaxation import exported_relaxation
     from ..verify.sdp.program import NO_ROWS
 
-    program = gather(problem).program
+    program = canonicalize(problem).model
     if program.convex is not None:
         raise _convex_refusal(problem)
-    written = written_program(program)
+    written = exported_relaxation(program)
     objective = program.objective
     return _Content(
         sp.triu(objective.bordered(), format="coo"),

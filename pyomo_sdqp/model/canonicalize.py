@@ -1,4 +1,4 @@
-"""From a Problem to a Program: every kind of constraint becomes a row of one system. Variable i stays variable i."""
+"""From a Problem to a Model: every kind of constraint becomes a row of one system. Variable i stays variable i."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -24,22 +24,22 @@ from ..runtime.exact import fraction
 from ..tolerances import BIG_M_SHARE, ROW_SHARE
 from .convex_rows import ConvexRows
 from .domains import Domains, find_domains, pair_name
-from .model import Program
+from .model import Model
 
 _LARGEST_BOUND = 1e150  # its square must be a float
 _USUAL_INTEGER = 1e6  # the size up to which the decimals beside a big M have their rounding covered
 
 
 @dataclass(frozen=True)
-class Gathered:
-    """The Program, and the user's name for each of its rows."""
+class Canonical:
+    """The Model, and the user's name for each of its rows."""
 
     problem: Problem
-    program: Program
+    model: Model
     row_names: Sequence[str]
 
 
-def gather(problem: Problem) -> Gathered:
+def canonicalize(problem: Problem) -> Canonical:
     """Raises InfeasibleError if a variable has no value."""
     if contradiction := origin_of(problem).contradiction:
         raise InfeasibleError(contradiction)
@@ -62,7 +62,7 @@ def gather(problem: Problem) -> Gathered:
     convex = None
     if problem.convex is not None and problem.size:
         convex = ConvexRows.build(problem.convex, problem.size, lambda i: constraint_name(problem, "convex", i))
-    program = Program(
+    model = Model(
         _scaled(stored, sense),
         _scaled(sizes, roundings * EPS + drift),
         lower - widened,
@@ -75,24 +75,24 @@ def gather(problem: Problem) -> Gathered:
         sense,
         written if roundings else None,
     )
-    loose = program.discrete_rows & ~program.whole_rows & ~rows.is_sign
-    rows, has_big_m = _capped_for_big_m(program, loose)
+    loose = model.discrete_rows & ~model.whole_rows & ~rows.is_sign
+    rows, has_big_m = _capped_for_big_m(model, loose)
     share = ROW_SHARE * (1 + 8 * EPS) * (loose & ~has_big_m) + drift * rows.uses(inexact)
-    return Gathered(problem, replace(program, rows=rows, share=share), names)
+    return Canonical(problem, replace(model, rows=rows, share=share), names)
 
 
-def _capped_for_big_m(program: Program, loose: Array) -> tuple[RowSystem, Array]:
+def _capped_for_big_m(model: Model, loose: Array) -> tuple[RowSystem, Array]:
     """The rows, and a mask of the `loose` ones in which a share of Σ|terms| would let a big M loosen the rest.
 
     Those get a fixed tolerance instead, which covers the rounding of their decimals.
     """
-    rows = program.rows
+    rows = model.rows
     if not loose.any():
         return rows, loose
-    reach = np.minimum(np.maximum(-program.lower, program.upper), _USUAL_INTEGER)
+    reach = np.minimum(np.maximum(-model.lower, model.upper), _USUAL_INTEGER)
     least = rows.least_coefficients
     cap = BIG_M_SHARE * least
-    switching = rows.gross(reach * program.two_valued) + rows.notes.moved
+    switching = rows.gross(reach * model.two_valued) + rows.notes.moved
     has_big_m = loose & (ROW_SHARE * switching > cap)
     slopes, weights = (
         sizes * (BIG_M_SHARE * sizes <= least[owners])
@@ -100,7 +100,7 @@ def _capped_for_big_m(program: Program, loose: Array) -> tuple[RowSystem, Array]
     )
     small = rows.per_row(slopes * reach[rows.a.indices], weights * reach[rows.left] * reach[rows.right])
     fixed = np.minimum(ROW_SHARE / 2 * (rows.side_sizes + rows.notes.moved) + 4 * EPS * small, cap)
-    fixed += 4 * EPS * rows.gross(np.maximum(0, np.maximum(program.lower, -program.upper)))  # nothing switches this off
+    fixed += 4 * EPS * rows.gross(np.maximum(0, np.maximum(model.lower, -model.upper)))  # nothing switches this off
     doubt, moved = rows.notes.doubt + np.where(has_big_m, fixed, 0.0), rows.notes.moved * ~has_big_m
     return rows.with_notes(replace(rows.notes, doubt=doubt, moved=moved)) if has_big_m.any() else rows, has_big_m
 

@@ -3,22 +3,22 @@
 import numpy as np
 
 from ..runtime.arrays import Array, entry_rows
-from .model import Program
+from .model import Model
 
 _MOST_CONFLICTS = 2_000_000
 
 
-def find_conflicts(program: Program, lower: Array, upper: Array) -> Array:
+def find_conflicts(model: Model, lower: Array, upper: Array) -> Array:
     """Rows of two literals. Literal 2i is xᵢ at its lower end, and 2i + 1 at its upper."""
-    rows = program.rows
+    rows = model.rows
     count = len(rows)
     bounded = np.isfinite(lower) & np.isfinite(upper)
     lower, upper = (np.where(bounded, ends, 0.0) for ends in (lower, upper))
     usable = ~rows.is_quadratic & ~rows.uses(~bounded)
-    margins = program.margins(np.maximum(-lower, upper))
+    margins = model.margins(np.maximum(-lower, upper))
     owner = entry_rows(rows.a)
     column = rows.a.indices
-    rise = np.abs(rows.a.data) * ((upper - lower) * program.two_valued)[column]
+    rise = np.abs(rows.a.data) * ((upper - lower) * model.two_valued)[column]
     found = [np.empty((0, 2), np.int64)]
     for sign, side in ((1.0, rows.high), (-1.0, -rows.low)):
         slope = sign * rows.a.data
@@ -29,8 +29,8 @@ def find_conflicts(program: Program, lower: Array, upper: Array) -> Array:
         literal = (2 * column.astype(np.int64) + (slope > 0))[entries]
         found.append(np.column_stack([literal[first], literal[second]]))
     pairs = np.sort(np.concatenate(found), axis=1)
-    keys = np.unique(pairs[:, 0] * 2 * program.size + pairs[:, 1])
-    return np.column_stack(np.divmod(keys, 2 * max(program.size, 1)))
+    keys = np.unique(pairs[:, 0] * 2 * model.size + pairs[:, 1])
+    return np.column_stack(np.divmod(keys, 2 * max(model.size, 1)))
 
 
 def _pairs_past(owner: Array, rise: Array, room: Array) -> tuple[Array, Array]:

@@ -7,20 +7,20 @@ import numpy as np
 
 from ..objective import Quadratic, Written
 from ..rows import ExactRow
-from .model import Program
+from .model import Model
 
 MOST_TERMS = 200_000  # about half a second's work
 
 
-def exact_objective(program: Program) -> tuple[ExactRow, Fraction] | None:
+def exact_objective(model: Model) -> tuple[ExactRow, Fraction] | None:
     """Its terms as a row with no sides, and its constant. None if there are too many.
 
-    Where the Program has no `written`, these are the stored numbers, and `unwritten_blur` is still to be paid.
+    Where the Model has no `written`, these are the stored numbers, and `unwritten_blur` is still to be paid.
     """
-    stored, written = program.objective, program.written
+    stored, written = model.objective, model.written
     if (stored.q.nnz // 2 if written is None else written.expanded_length) > MOST_TERMS:
         return None
-    sense = 1 if written is None else int(program.sense)
+    sense = 1 if written is None else int(model.sense)
     polynomial = (written or Written.of_matrix(stored.q, stored.c, stored.constant)).polynomial
     if polynomial is None or not polynomial.weight.exact:
         return None
@@ -29,18 +29,18 @@ def exact_objective(program: Program) -> tuple[ExactRow, Fraction] | None:
     weights = polynomial.weight
     for i, j, numerator in zip(polynomial.left.tolist(), polynomial.right.tolist(), weights.numerators, strict=True):
         weight = Fraction(sense * numerator, weights.denominator)
-        if j < program.size:
+        if j < model.size:
             row.products[i, j] = weight
-        elif i < program.size:
+        elif i < model.size:
             row.linear[i] = weight
         else:
             constant = weight
     return row, constant
 
 
-def unwritten_blur(program: Program, reach: np.ndarray) -> float:
+def unwritten_blur(model: Model, reach: np.ndarray) -> float:
     """How far the true objective may be from `exact_objective` where |x| ≤ reach."""
-    return 0.0 if program.written is not None else 2 * size_at(program.blur, reach)
+    return 0.0 if model.written is not None else 2 * size_at(model.blur, reach)
 
 
 def size_at(sizes: Quadratic, reach: np.ndarray) -> float:

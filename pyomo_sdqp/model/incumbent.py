@@ -4,19 +4,19 @@ import math
 from collections.abc import Callable
 
 from ..runtime.arrays import Array
-from .model import Program
+from .model import Model
 
 
-class ProgramIncumbent:
+class ModelIncumbent:
     """Nothing gets in without a check. `confirms` may add one, and `improved` hears of each new point."""
 
     def __init__(
         self,
-        program: Program,
+        model: Model,
         confirms: Callable[[Array], bool] = lambda _: True,
         improved: Callable[[], None] = lambda: None,
     ) -> None:
-        self.program = program
+        self.model = model
         self._confirms = confirms
         self._improved = improved
         self.point: Array | None = None
@@ -24,16 +24,16 @@ class ProgramIncumbent:
         self._merit = -math.inf
 
     def offer(self, x: Array | None) -> bool:
-        return x is not None and self._is_better(x) and self.program.accepts(x) and self.adopt(x)
+        return x is not None and self._is_better(x) and self.model.accepts(x) and self.adopt(x)
 
     def adopt(self, y: Array | None) -> bool:
         """For a point that another incumbent has taken."""
         if y is None or not self._is_better(y) or not self._confirms(y):
             return False
         self.point = y
-        self.value, self._merit = self.program.value(y), self.program.merit(y)
+        self.value, self._merit = self.model.value(y), self.model.merit(y)
         self._improved()
         return True
 
     def _is_better(self, x: Array) -> bool:
-        return self._merit < self.program.merit(x) < math.inf
+        return self._merit < self.model.merit(x) < math.inf

@@ -8,7 +8,7 @@ import numpy as np
 from ..runtime.arrays import Array, entry_rows, off_diagonal
 from ..runtime.exact import sums_are_exact
 from ..tolerances import LATTICE_STEP_SHARE
-from .model import Program
+from .model import Model
 
 USEFUL_ERROR = 1e-3  # of a step: with more, the lattice is not worth using
 _FINEST_STEP = 1e-7  # of the largest term: any floats have a common step below this
@@ -30,32 +30,32 @@ class Lattice:
         return min(bound, value + self.step * steps + self.error)
 
 
-def program_lattice(program: Program) -> Lattice:
+def model_lattice(model: Model) -> Lattice:
     """With x = lower + width·k for whole k, and since k² − k is even, and zero where k has two values."""
-    stored = program.objective
+    stored = model.objective
     used = (np.diff(stored.q.indptr) > 0) | (stored.c != 0)
-    width = np.where(used, program.upper - program.lower, 0)
-    if not (program.discrete[used].all() and np.isfinite(width).all() and width.any()):
+    width = np.where(used, model.upper - model.lower, 0)
+    if not (model.discrete[used].all() and np.isfinite(width).all() and width.any()):
         return Lattice()
-    lower = np.where(used, program.lower, 0)
-    scale = np.where(program.two_valued, width, np.minimum(width, 1))
+    lower = np.where(used, model.lower, 0)
+    scale = np.where(model.two_valued, width, np.minimum(width, 1))
     moved = stored.shifted(lower, scale)
     own = moved.q.diagonal()
-    most = np.where(program.two_valued, 1, width)
+    most = np.where(model.two_valued, 1, width)
     couplings = off_diagonal(moved.q)
-    terms = np.concatenate([2 * couplings.data, own + moved.c, 2 * own * ~program.two_valued])
+    terms = np.concatenate([2 * couplings.data, own + moved.c, 2 * own * ~model.two_valued])
     counts = np.concatenate([most[entry_rows(couplings)] * most[couplings.indices], most, most**2])[terms != 0]
     terms = terms[terms != 0]
     if not len(terms):
         return Lattice()
     reach = np.abs(lower) + width
-    gross = 4 * program.sizes.at(reach)
-    whole = not (lower % 1).any() and not (scale % 1).any() and not program.blur.at(reach)
+    gross = 4 * model.sizes.at(reach)
+    whole = not (lower % 1).any() and not (scale % 1).any() and not model.blur.at(reach)
     if whole and sums_are_exact(gross, stored.q.data, stored.c, np.array([stored.constant])):
         unit = math.ldexp(1.0, math.frexp(gross)[1] - 56)
         return Lattice(float(np.gcd.reduce((terms / unit).astype(np.int64))) * unit)
     step = common_step(np.abs(terms))
-    error = 8 * program.error(reach)
+    error = 8 * model.error(reach)
     error += float(np.abs(terms - step * np.rint(terms / step)) @ counts) if step else 0.0
     return Lattice(step, error) if error < USEFUL_ERROR * step else Lattice()
 

@@ -19,7 +19,7 @@ _POINT_ROUNDINGS = 2  # of each coordinate: no float may lie nearer to a row
 
 
 @dataclass(frozen=True)
-class Program:
+class Model:
     """Maximise `objective` over lower ≤ x ≤ upper, the rows, and the convex rows on x².
 
     A `two_valued` variable is at one end of its interval, and an `integer` one is whole. A binary is both, and so
@@ -257,7 +257,7 @@ class Program:
         high = np.where(self.two_valued, ends[1], np.where(self.integer, np.floor(high), high))
         return np.where(empty, np.inf, low) + 0.0, np.where(empty, -np.inf, high) + 0.0
 
-    def within(self, lower: Array, upper: Array) -> "Program":
+    def within(self, lower: Array, upper: Array) -> "Model":
         """In a smaller box, whose discrete variables end at their values."""
         return replace(
             self, lower=lower, upper=upper, two_valued=self.two_valued | (self.integer & (upper - lower <= 1))

@@ -11,11 +11,11 @@ import scipy.sparse as sp
 from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpression
 
 from ..errors import InfeasibleError, RefusalError, listing
-from ..model.canonicalize import gather
+from ..model.canonicalize import canonicalize
 from ..paper.presolve.lift import Lifted
 from ..paper.relaxation import written_relaxation
 from ..runtime.arrays import Array, Sparse
-from ..solving.exported_relaxation import lifted_if_in_class, written_program
+from ..solving.exported_relaxation import exported_relaxation, lifted_if_in_class
 from ..verify.sdp.program import Rows
 from .cone import PositiveSemidefinite, guard
 from .curved import CurvedRows, to_expression
@@ -84,8 +84,8 @@ def _fill(block: Any, lifted: Lifted, detected: Detected) -> None:
 
 
 def _fill_with_rows_on_x(block: Any, detected: Detected) -> None:
-    program = gather(detected.problem).program
-    written = written_program(program)
+    program = canonicalize(detected.problem).model
+    written = exported_relaxation(program)
     n = program.size
     q = sp.triu(program.objective.bordered(), format="coo")
     entries = {*zip(q.row.tolist(), q.col.tolist(), strict=True), *((i, n) for i in range(n))}

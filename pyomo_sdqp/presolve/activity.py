@@ -8,7 +8,7 @@ from fractions import Fraction
 
 from ..rows import Exact, ExactRow
 from ..tolerances import OWN_ROW_SHARE, ROW_SHARE
-from .exact_model import Model, Row
+from .exact_model import ExactModel, PresolveRow
 from .numbers import INF, is_finite, is_whole, quotient, scaled
 from .terms import Key, Values
 
@@ -50,7 +50,7 @@ class End:
         return self.infinity if self.unbounded > 1 else self.total
 
 
-def product_range(model: Model, i: int, j: int) -> tuple[Exact, Exact]:
+def product_range(model: ExactModel, i: int, j: int) -> tuple[Exact, Exact]:
     low, high = model.lower[i], model.upper[i]
     if i == j:
         squares = (low * low, high * high)
@@ -59,14 +59,14 @@ def product_range(model: Model, i: int, j: int) -> tuple[Exact, Exact]:
     return min(corners), max(corners)
 
 
-def term_ranges(model: Model, row: ExactRow) -> Iterator[tuple[Key, Exact, Exact]]:
+def term_ranges(model: ExactModel, row: ExactRow) -> Iterator[tuple[Key, Exact, Exact]]:
     for i, a in model.paced(row.linear.items()):
         yield i, *scaled(model.lower[i], model.upper[i], a)
     for pair, w in model.paced(row.products.items()):
         yield pair, *scaled(*product_range(model, *pair), w)
 
 
-def span(model: Model, row: Row) -> tuple[End, End]:
+def span(model: ExactModel, row: PresolveRow) -> tuple[End, End]:
     """The least and the greatest value. `End.without` serves the variables that have only their linear term here."""
     if row.span is None:
         scale, whole = _without_denominators(model, row)
@@ -81,7 +81,7 @@ def span(model: Model, row: Row) -> tuple[End, End]:
     return row.span  # type: ignore[no-any-return]
 
 
-def _without_denominators(model: Model, row: Row) -> tuple[int, ExactRow]:
+def _without_denominators(model: ExactModel, row: PresolveRow) -> tuple[int, ExactRow]:
     """A factor, and the terms times it. Sums of ints are many times faster than sums of Fractions."""
     scale = 1
     for denominator in {a.denominator for terms in (row.linear, row.products) for a in terms.values()}:
@@ -94,7 +94,7 @@ def _without_denominators(model: Model, row: Row) -> tuple[int, ExactRow]:
     return scale, ExactRow(linear, products, -INF, INF)
 
 
-def _sharpen(model: Model, row: ExactRow, ranges: list[tuple[Key, Exact, Exact]], least: End, most: End) -> None:
+def _sharpen(model: ExactModel, row: ExactRow, ranges: list[tuple[Key, Exact, Exact]], least: End, most: End) -> None:
     """Terms on two-valued variables, written in spins, may show a narrower range: that of a cut starts at 0."""
     factors = {i for pair in row.products for i in pair}
     if not all(model.two[i] for i in factors):
@@ -116,7 +116,7 @@ def _sharpen(model: Model, row: ExactRow, ranges: list[tuple[Key, Exact, Exact]]
     most.total += min(0, quotient(centre + spread, 4) - sum(high for _, high in own))
 
 
-def allowance(row: Row, gross: Exact, soft_share: float) -> Exact:
+def allowance(row: PresolveRow, gross: Exact, soft_share: float) -> Exact:
     """By how much the row may be missed where Σ|terms| is `gross`. A soft row gets `soft_share` of that at least.
 
     A share up to KIND_SHARE admits points, so it keeps within the row's `soft_tolerance`.
@@ -134,7 +134,7 @@ def is_rounding(excess: Exact, size: Exact) -> bool:
     return bool(excess <= OWN_ROW_SHARE and excess <= _ROUNDING_SHARE * size)
 
 
-def admits(row: Row, values: Values) -> bool:
+def admits(row: PresolveRow, values: Values) -> bool:
     terms = [a * values[i] for i, a in row.linear.items()]
     terms += [w * values[i] * values[j] for (i, j), w in row.products.items()]
     level = sum(terms)
@@ -144,7 +144,7 @@ def admits(row: Row, values: Values) -> bool:
     return bool(miss <= allowance(row, sum(map(abs, terms)), 0.0 if is_whole(miss) else KIND_SHARE))
 
 
-def implied_range(model: Model, row: Row, i: int, side: Exact) -> tuple[Exact, Exact]:
+def implied_range(model: ExactModel, row: PresolveRow, i: int, side: Exact) -> tuple[Exact, Exact]:
     """The values that a variable takes if the row is held at this side. It has only its linear term in the row."""
     a = row.linear[i]
     least, most = span(model, row)

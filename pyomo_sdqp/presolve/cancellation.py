@@ -11,7 +11,7 @@ from functools import cache
 
 from ..rows import Exact
 from ..runtime.arrays import EPS
-from .exact_model import Model, Row
+from .exact_model import ExactModel, PresolveRow
 from .numbers import INF, is_finite, is_whole
 from .terms import Formula, Key
 
@@ -33,7 +33,7 @@ class Precision:
     moved: float = 0.0
 
     @classmethod
-    def solving(cls, row: Row, i: int) -> "Precision":
+    def solving(cls, row: PresolveRow, i: int) -> "Precision":
         amplification = max((row.amplified or {}).values(), default=float(row.decimal))
         return cls(amplification, row.moved / abs(float(row.linear[i])))
 
@@ -46,7 +46,7 @@ class Cancellation:
     noise: list[Key] = field(default_factory=list)
     doubt: float = 0.0
 
-    def apply(self, model: Model, row: Row) -> None:
+    def apply(self, model: ExactModel, row: PresolveRow) -> None:
         """Once the substitution is made."""
         for key in self.noise:
             model.take_term(row, key)
@@ -54,7 +54,7 @@ class Cancellation:
         row.amplified = (row.amplified or {}) | self.amplified if self.amplified else row.amplified
 
 
-def in_row(model: Model, row: Row, summands: Iterable[Summand]) -> Cancellation | None:
+def in_row(model: ExactModel, row: PresolveRow, summands: Iterable[Summand]) -> Cancellation | None:
     """None if adding these would leave a coefficient that can neither be trusted nor dropped."""
     found = Cancellation()
 
@@ -71,11 +71,11 @@ def in_row(model: Model, row: Row, summands: Iterable[Summand]) -> Cancellation 
     return found if row.doubt + found.doubt <= _PAYABLE * row.soft_tolerance or not found.noise else None
 
 
-def amplification_of(row: Row, key: Key) -> float:
+def amplification_of(row: PresolveRow, key: Key) -> float:
     return (row.amplified or {}).get(key, float(row.decimal))
 
 
-def spoils_objective(model: Model, summands: Iterable[Summand]) -> bool:
+def spoils_objective(model: ExactModel, summands: Iterable[Summand]) -> bool:
     """Would noise be left on a variable with no bound? It would look like a ray."""
     objective = model.objective
     products_of = cache(objective.products_of)
@@ -91,7 +91,7 @@ def spoils_objective(model: Model, summands: Iterable[Summand]) -> bool:
     return any(amplification > MOST_AMPLIFICATION for *_, amplification in _sums(summands, present, matters))
 
 
-def forgive_sides(model: Model, row: Row) -> None:
+def forgive_sides(model: ExactModel, row: PresolveRow) -> None:
     """A side that cancels to noise must not keep the row's terms from zero: x = 0.3 − 0.1 − 0.2 admits x = 0."""
     miss = float(max(row.low, -row.high))
     if row.decimal and 0 < miss <= min(_NOISE * row.moved, _PAYABLE * row.soft_tolerance):
@@ -124,7 +124,7 @@ def _sums(
             yield key, size, error / size
 
 
-def _reach(model: Model, key: Key) -> float:
+def _reach(model: ExactModel, key: Key) -> float:
     variables = key if isinstance(key, tuple) else (key,)
     is_bounded = all(is_finite(model.lower[i]) and is_finite(model.upper[i]) for i in variables)
     return model.finite_reach(key) if is_bounded else INF

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import lsqr
 
-from ..model.model import Program
+from ..model.model import Model
 from ..rows import RowSystem
 from ..runtime.arrays import EPS, Array, Sparse, entry_rows
 from .propagation import Propagator
@@ -30,79 +30,79 @@ class _Slopes:
     variable: Array
 
 
-def find_centre(program: Program) -> Array:
+def find_centre(model: Model) -> Array:
     """Zero for the variables that should stay where they are. It is whole for the integers."""
     with np.errstate(all="ignore"):
-        centre = _of_box(program, program.lower, program.upper)
-        size = np.zeros(program.size)
+        centre = _of_box(model, model.lower, model.upper)
+        size = np.zeros(model.size)
         for with_objective in (False, True):
-            fitted, radius = _of_curvature(program, centre, with_objective)
+            fitted, radius = _of_curvature(model, centre, with_objective)
             size = np.where(fitted != 0, radius, size)
             centre = centre + fitted
-        centre = np.where(centre != 0, centre, _of_linear_rows(program, centre, size))
+        centre = np.where(centre != 0, centre, _of_linear_rows(model, centre, size))
     return np.where(np.isfinite(centre), centre, 0.0)
 
 
-def _of_box(program: Program, lower: Array, upper: Array, far_end: float = np.inf) -> Array:
+def _of_box(model: Model, lower: Array, upper: Array, far_end: float = np.inf) -> Array:
     """The end that is nearer to the origin, so that no value grows."""
     end = np.clip(0.0, lower, upper)
-    least = np.where(program.in_products, _FAR, _FAR_IF_LINEAR) * (upper - lower)
+    least = np.where(model.in_products, _FAR, _FAR_IF_LINEAR) * (upper - lower)
     return np.where((np.abs(end) >= np.minimum(least, far_end)) & (lower < upper), end, 0.0)
 
 
-def _of_linear_rows(program: Program, centre: Array, size: Array) -> Array:
+def _of_linear_rows(model: Model, centre: Array, size: Array) -> Array:
     """For the variables that a bound or a row holds far out, once the others are near their centres."""
-    rows = program.rows
-    lower, upper = program.lower, program.upper
+    rows = model.rows
+    lower, upper = model.lower, model.upper
     linear = ~rows.is_quadratic
     has_far_side = linear & (rows.side_sizes >= _FAR_END * _largest(entry_rows(rows.a), rows.a.data, len(rows)))
     if linear.any() and (centre.any() or has_far_side.any() or (np.abs(np.clip(0, lower, upper)) >= _FAR_END).any()):
-        propagator = Propagator(replace(program, rows=rows.keeping(linear), share=program.share[linear]))
+        propagator = Propagator(replace(model, rows=rows.keeping(linear), share=model.share[linear]))
         for room in (size, _FAR * size, np.abs(centre) / _FAR_END):  # the rows may need more than the curvature shows
             radius = np.where(size > 0, room, np.inf)
             box = propagator.tighten(np.maximum(lower, centre - radius), np.minimum(upper, centre + radius))
             if not box.empty:
                 lower, upper = box.lower, box.upper
                 break
-    end = _of_box(program, lower, upper, _FAR_END)
-    return np.where(program.two_valued, 0.0, _on_grid(program, end, np.minimum(upper - lower, _GRID)))
+    end = _of_box(model, lower, upper, _FAR_END)
+    return np.where(model.two_valued, 0.0, _on_grid(model, end, np.minimum(upper - lower, _GRID)))
 
 
-def _of_curvature(program: Program, known: Array, with_objective: bool) -> tuple[Array, Array]:
+def _of_curvature(model: Model, known: Array, with_objective: bool) -> tuple[Array, Array]:
     """The point where the quadratics are flattest, where it is far for their size; and that size."""
-    rows = program.rows
-    n = program.size
+    rows = model.rows
+    n = model.size
     nothing = np.zeros(n), np.zeros(n)
-    reach = np.maximum(-program.lower, program.upper)
-    free = program.in_products & ~program.two_valued & (known == 0) & (reach >= (_FAR if with_objective else 2))
+    reach = np.maximum(-model.lower, model.upper)
+    free = model.in_products & ~model.two_valued & (known == 0) & (reach >= (_FAR if with_objective else 2))
     if not free.any():
         return nothing
     # A ball round the origin says nothing of where the rest lies.
     telling = rows.is_quadratic & ~rows.is_sign & (rows.per_row(rows.a.data != 0, rows.left != rows.right) > 0)
     curved = rows.keeping(telling & rows.uses(free))
     if with_objective:
-        if not program.objective.q.nnz or (program.objective.q.diagonal()[free] > 0).any():
+        if not model.objective.q.nnz or (model.objective.q.diagonal()[free] > 0).any():
             return nothing
-        curved = RowSystem.stacked([curved, _objective_as_row(program)])
+        curved = RowSystem.stacked([curved, _objective_as_row(model)])
     if not len(curved):
         return nothing
     slopes = _slopes(curved)
-    x = np.where(program.lower == program.upper, program.lower, known)
+    x = np.where(model.lower == model.upper, model.lower, known)
     x[free] = lsqr(
         slopes.matrix[:, free], -(slopes.matrix @ x + slopes.constant), atol=EPS, btol=EPS, iter_lim=_FIT_STEPS
     )[0]
-    x = np.clip(x, program.lower, program.upper)
+    x = np.clip(x, model.lower, model.upper)
     radius = _radius(curved, slopes, x)
     if with_objective:
-        radius = np.maximum(radius, _distance_to_linear_rows(program, x, free | (known != 0)))
-    radius = np.where((radius == 0) | program.integer | with_objective, np.maximum(radius, 1), radius)
-    return np.where(free & (np.abs(x) >= _FAR * radius), _on_grid(program, x, radius), 0.0), radius
+        radius = np.maximum(radius, _distance_to_linear_rows(model, x, free | (known != 0)))
+    radius = np.where((radius == 0) | model.integer | with_objective, np.maximum(radius, 1), radius)
+    return np.where(free & (np.abs(x) >= _FAR * radius), _on_grid(model, x, radius), 0.0), radius
 
 
-def _objective_as_row(program: Program) -> RowSystem:
-    upper = sp.triu(program.objective.q, format="coo")
+def _objective_as_row(model: Model) -> RowSystem:
+    upper = sp.triu(model.objective.q, format="coo")
     left, right = upper.row.astype(np.int64), upper.col.astype(np.int64)
-    row = RowSystem.linear(sp.csr_array(program.objective.c[None, :]), np.array([-np.inf]), np.array([np.inf]))
+    row = RowSystem.linear(sp.csr_array(model.objective.c[None, :]), np.array([-np.inf]), np.array([np.inf]))
     return replace(row, row=0 * left, left=left, right=right, weight=upper.data * np.where(left == right, 1, 2))
 
 
@@ -129,19 +129,19 @@ def _radius(rows: RowSystem, slopes: _Slopes, x: Array) -> Array:
     return np.asarray(np.maximum(spread, np.where(np.isinf(nearest), 0, nearest)))
 
 
-def _distance_to_linear_rows(program: Program, x: Array, placed: Array) -> float:
+def _distance_to_linear_rows(model: Model, x: Array, placed: Array) -> float:
     """Rows may hold the optimum far from where the objective is flat. Those not `placed` range over their boxes."""
-    rows = program.rows
-    ends = [np.where(placed, x, end)[rows.a.indices] * rows.a.data for end in (program.lower, program.upper)]
+    rows = model.rows
+    ends = [np.where(placed, x, end)[rows.a.indices] * rows.a.data for end in (model.lower, model.upper)]
     owners = entry_rows(rows.a)
     least, most = (np.bincount(owners, pick(*ends), len(rows)) for pick in (np.minimum, np.maximum))
     miss = np.fmax(rows.low - most, least - rows.high) / _largest(owners, rows.a.data, len(rows))
     return float(miss[~rows.is_quadratic & np.isfinite(miss)].max(initial=0))
 
 
-def _on_grid(program: Program, x: Array, size: Array) -> Array:
+def _on_grid(model: Model, x: Array, size: Array) -> Array:
     step = np.ldexp(1 / _GRID, np.frexp(size)[1])
-    step = np.where(program.integer, np.maximum(step, 1), step)
+    step = np.where(model.integer, np.maximum(step, 1), step)
     return np.asarray(np.rint(x / step) * step)
 
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..model.model import Program
+from ..model.model import Model
 from ..rows import Exact
 from ..runtime.arrays import EPS, Array
 from .centre import find_centre
-from .exact_model import Model, OutOfTimeError, Row
+from .exact_model import ExactModel, OutOfTimeError, PresolveRow
 from .numbers import exact, is_whole, tidy
 from .terms import Formula, Values, ordered
 
@@ -25,9 +25,9 @@ class _Moved:
             values[i] += offset
 
 
-def move_to_centre(model: Model, program: Program) -> Array:
+def move_to_centre(model: ExactModel, original: Model) -> Array:
     """Returns what was taken off each variable. It comes before any reduction. Raises OutOfTimeError."""
-    centre = np.zeros(model.size) if program.two_valued.all() and _is_near(program) else find_centre(program)
+    centre = np.zeros(model.size) if original.two_valued.all() and _is_near(original) else find_centre(original)
     offsets = {i: exact(centre.item(i)) for i in np.flatnonzero(centre).tolist()}
     offsets = {i: offset for i, offset in offsets.items() if _may_move(model, i, offset)}
     taken = np.zeros(model.size)
@@ -50,11 +50,11 @@ def move_to_centre(model: Model, program: Program) -> Array:
     return taken
 
 
-def _is_near(program: Program) -> bool:
-    return bool(((program.lower <= 0) & (program.upper >= 0)).all())
+def _is_near(original: Model) -> bool:
+    return bool(((original.lower <= 0) & (original.upper >= 0)).all())
 
 
-def _may_move(model: Model, i: int, offset: Exact) -> bool:
+def _may_move(model: ExactModel, i: int, offset: Exact) -> bool:
     """A sign constraint holds exactly only where it stays one."""
     if i in model.gone or not model.is_removable(i) or (model.whole[i] and not is_whole(offset)):
         return False
@@ -74,7 +74,7 @@ def _gained(terms: Formula, offsets: dict[int, Exact]) -> Formula:
     return Formula(constant, {i: slope for i, slope in slopes.items() if slope})
 
 
-def _move_row(model: Model, row: Row, offsets: dict[int, Exact]) -> None:
+def _move_row(model: ExactModel, row: PresolveRow, offsets: dict[int, Exact]) -> None:
     if not model.spend(row.length):
         raise OutOfTimeError
     gained = _gained(Formula(0, row.linear, row.products), offsets)
@@ -89,11 +89,11 @@ def _move_row(model: Model, row: Row, offsets: dict[int, Exact]) -> None:
         row.doubt += EPS * size
 
 
-def _has_whole_ends(model: Model, row: Row) -> bool:
+def _has_whole_ends(model: ExactModel, row: PresolveRow) -> bool:
     return all(is_whole(model.lower[i]) and is_whole(model.upper[i]) for i in row.linear)
 
 
-def _move_objective(model: Model, offsets: dict[int, Exact]) -> None:
+def _move_objective(model: ExactModel, offsets: dict[int, Exact]) -> None:
     objective = model.objective
     for i, offset in offsets.items():  # one at a time, so each sees the slopes that the last one left
         products = {ordered(i, j): w for j, w in objective.products_of(i).items()}

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..model.canonicalize import Gathered
+from ..model.canonicalize import Canonical
 from ..problem import Problem, has_rows_on_x
 from ..rows import Exact
 from ..runtime.arrays import Array
 from ..runtime.clock import Clock
 from .centring import move_to_centre
-from .exact_model import Model, OutOfTimeError, Step
+from .exact_model import ExactModel, OutOfTimeError, PostsolveStep
 from .findings import TooCloseError
 from .loading import doubted_domains, load
 from .numbers import exact
@@ -38,7 +38,7 @@ from .reductions import (
 )
 from .restating import restate
 
-Reduction = Callable[[Model], None]
+Reduction = Callable[[ExactModel], None]
 
 RECOGNISING: Sequence[Reduction] = (
     fixed.apply,
@@ -89,7 +89,7 @@ class Simplified:
     kept: Array  # the user's variable behind each of the problem's
     lower: Array  # the bounds of the user's variables
     upper: Array
-    steps: Sequence[Step] = ()
+    steps: Sequence[PostsolveStep] = ()
     readings: Sequence[str] = ()  # what was found, a short line for each kind
     centre: Array | float = 0.0  # the user's point that the problem's variables are measured from
 
@@ -109,23 +109,23 @@ class Simplified:
         return np.asarray(np.clip((x - self.centre)[self.kept], self.problem.lower, self.problem.upper))
 
 
-def simplify(gathered: Gathered, clock: Clock) -> Simplified:
+def simplify(canonical: Canonical, clock: Clock) -> Simplified:
     """Raises InfeasibleError on an exact proof. If the clock stops it, it returns what it has found so far."""
-    problem = gathered.problem
-    program = gathered.program
+    problem = canonical.problem
+    original = canonical.model
     domains = doubted_domains(problem)
-    lower, upper = program.lower, program.upper
+    lower, upper = original.lower, original.upper
     if domains is not None:
-        lower, upper = np.where(program.integer, (lower, upper), (domains.lower, domains.upper))
+        lower, upper = np.where(original.integer, (lower, upper), (domains.lower, domains.upper))
     everything = np.arange(problem.size)
     unchanged = Simplified(problem, everything, lower, upper)
-    length = problem.size + len(program.rows) + int(program.rows.lengths.sum())
+    length = problem.size + len(original.rows) + int(original.rows.lengths.sum())
     if length > _LONGEST_MODEL:
         return unchanged
     try:
-        model = load(gathered, domains, clock)
+        model = load(canonical, domains, clock)
         model.most_work = _LEAST_WORK + _WORK_PER_ROW_TERM * length + _WORK_PER_OBJECTIVE_TERM * problem.q.nnz
-        centre = move_to_centre(model, program)
+        centre = move_to_centre(model, original)
         fitting = _reduce(model)
         if not model.changes and not (fitting and has_rows_on_x(problem)):
             return unchanged
@@ -133,13 +133,13 @@ def simplify(gathered: Gathered, clock: Clock) -> Simplified:
             return unchanged
         # The user's convex function knows the variables by their places.
         kept = everything if problem.convex is not None else np.delete(everything, list(model.gone))
-        restated = restate(model, gathered, domains, kept, fitting)
+        restated = restate(model, canonical, domains, kept, fitting)
     except (OutOfTimeError, OverflowError, TooCloseError):
         return unchanged
     return Simplified(restated, kept, lower, upper, model.steps, model.findings.sentences(), centre)
 
 
-def _reduce(model: Model) -> bool:
+def _reduce(model: ExactModel) -> bool:
     """Does what is left fit the paper's class?"""
     _repeat(model, RECOGNISING)
     if fits(model):
@@ -149,7 +149,7 @@ def _reduce(model: Model) -> bool:
     return model.changes > before and fits(model)
 
 
-def _repeat(model: Model, reductions: Sequence[Reduction], idle: int = 0) -> None:
+def _repeat(model: ExactModel, reductions: Sequence[Reduction], idle: int = 0) -> None:
     """Until none of them changes anything. The last `idle` of them are known to have nothing to do."""
     while True:
         for reduction in reductions:

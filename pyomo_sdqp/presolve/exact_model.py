@@ -23,7 +23,7 @@ class OutOfTimeError(Exception):
 
 
 @dataclass(slots=True, eq=False)
-class Row(ExactRow):
+class PresolveRow(ExactRow):
     """A point that misses by no more than doubt + share·(Σ|terms| + moved) must not be lost.
 
     A `soft` row stems from one with continuous variables: the user accepts a small miss, but is not promised it.
@@ -62,7 +62,7 @@ class Row(ExactRow):
         return {i for pair in self.products for i in pair}.union(self.linear)
 
 
-class Step(Protocol):
+class PostsolveStep(Protocol):
     """The way back from one rewriting."""
 
     def restore(self, values: Values) -> None:
@@ -81,7 +81,7 @@ class Sets:
     in_convex_rows: set[int]
 
 
-class Model:
+class ExactModel:
     def __init__(self, sets: Sets, objective: ObjectiveTerms, findings: Findings, clock: Clock) -> None:
         self.lower = sets.lower
         self.upper = sets.upper
@@ -94,7 +94,7 @@ class Model:
         self.findings = findings
         self.size = len(sets.lower)
         self.has_unbounded = not all(map(is_finite, (*sets.lower, *sets.upper)))  # as it was loaded
-        self.rows: list[Row] = []
+        self.rows: list[PresolveRow] = []
         self.row_count = 0
         self.uses: list[dict[int, int]] = [{} for _ in sets.lower]  # row → the count of the variable's terms in it
         self.pairs: defaultdict[int, set[tuple[int, Pair]]] = defaultdict(set)  # the variable's products in rows
@@ -102,7 +102,7 @@ class Model:
         self.narrowings = [0] * self.size
         self.row_by_shape: dict[int, int] = {}
         self.gone: set[int] = set()
-        self.steps: list[Step] = []
+        self.steps: list[PostsolveStep] = []
         self.newly_fixed = [i for i in range(self.size) if self.lower[i] == self.upper[i] and i not in self.blurred]
         self.changes = 0
         self.work = 0
@@ -133,10 +133,10 @@ class Model:
                 raise OutOfTimeError
             yield from batch
 
-    def live_rows(self) -> Iterator[Row]:
+    def live_rows(self) -> Iterator[PresolveRow]:
         return (row for row in self.rows if row.alive)
 
-    def rows_of(self, i: int) -> list[Row]:
+    def rows_of(self, i: int) -> list[PresolveRow]:
         return [self.rows[number] for number in self.uses[i]]
 
     def _news(self, reader: Any) -> tuple[list[int], list[int]]:
@@ -144,7 +144,7 @@ class Model:
         self._seen[reader] = (len(self._touched_rows), len(self._touched_variables))
         return self._touched_rows[rows:], self._touched_variables[variables:]
 
-    def fresh_rows(self, reader: Any, settled: bool = False) -> Iterator[Row]:
+    def fresh_rows(self, reader: Any, settled: bool = False) -> Iterator[PresolveRow]:
         """Those that were touched since this reader last asked."""
         for number in dict.fromkeys(self._news(reader)[0]):
             row = self.rows[number]
@@ -153,7 +153,7 @@ class Model:
                     return
                 yield row
 
-    def fresh_lone_rows(self, reader: Any) -> Iterator[Row]:
+    def fresh_lone_rows(self, reader: Any) -> Iterator[PresolveRow]:
         """The only rows of the fresh variables that are in no product of the objective."""
         lone = (self.uses[i] for i in self.fresh_variables(reader) if not self.objective.degree(i))
         for number in sorted({number for uses in lone if len(uses) == 1 for number in uses}):
@@ -175,7 +175,7 @@ class Model:
                     return
                 yield i
 
-    def touch(self, row: Row) -> None:
+    def touch(self, row: PresolveRow) -> None:
         row.span = None
         row.settled = False
         self._touched_rows.append(row.number)
@@ -192,7 +192,7 @@ class Model:
         """Their terms in the objective have changed."""
         self._touched_variables += variables
 
-    def add_row(self, row: Row) -> None:
+    def add_row(self, row: PresolveRow) -> None:
         number = row.number = len(self.rows)
         self.rows.append(row)
         self.row_count += 1
@@ -205,8 +205,8 @@ class Model:
                 self.pairs[i].add(entry)
         self.touch(row)
 
-    def drop_row(self, row: Row) -> None:
-        """Its terms stay as they are, so a Step may keep it."""
+    def drop_row(self, row: PresolveRow) -> None:
+        """Its terms stay as they are, so a PostsolveStep may keep it."""
         for i in row.variables:
             del self.uses[i][row.number]
         for pair in self.paced(row.products):
@@ -216,7 +216,7 @@ class Model:
         self.row_count -= 1
         self.touch(row)
 
-    def _count(self, row: Row, key: Key, change: int) -> None:
+    def _count(self, row: PresolveRow, key: Key, change: int) -> None:
         for i in set(key) if isinstance(key, tuple) else (key,):
             if count := self.uses[i].get(row.number, 0) + change:
                 self.uses[i][row.number] = count
@@ -226,7 +226,7 @@ class Model:
             if isinstance(key, tuple):
                 (self.pairs[i].add if change > 0 else self.pairs[i].discard)((row.number, key))
 
-    def add_term(self, row: Row, key: Key, value: Exact) -> None:
+    def add_term(self, row: PresolveRow, key: Key, value: Exact) -> None:
         terms: dict[Any, Exact] = row.products if isinstance(key, tuple) else row.linear
         old = terms.get(key, 0)
         if row.share and old * value < 0:
@@ -240,17 +240,17 @@ class Model:
             self._count(row, key, 1 if new else -1)
         self.touch(row)
 
-    def take_term(self, row: Row, key: Key) -> Exact:
+    def take_term(self, row: PresolveRow, key: Key) -> Exact:
         self._count(row, key, -1)
         self.touch(row)
         return row.products.pop(key) if isinstance(key, tuple) else row.linear.pop(key)
 
-    def add_constant(self, row: Row, value: Exact) -> None:
+    def add_constant(self, row: PresolveRow, value: Exact) -> None:
         if value:
             self.set_sides(row, row.low - value, row.high - value)
             row.moved += abs(float(value))
 
-    def set_sides(self, row: Row, low: Exact, high: Exact) -> None:
+    def set_sides(self, row: PresolveRow, low: Exact, high: Exact) -> None:
         row.low = tidy(low)
         row.high = tidy(high)
         self.touch(row)
@@ -296,13 +296,13 @@ class Model:
         self.changes += 1
         self.revisit(i)
 
-    def remove(self, i: int, step: Step) -> None:
+    def remove(self, i: int, step: PostsolveStep) -> None:
         """The variable must be in no row, and no longer in the objective."""
         self.gone.add(i)
         self.steps.append(step)
         self.changes += 1
 
-    def grounds(self, row: Row) -> Why:
+    def grounds(self, row: PresolveRow) -> Why:
         """Why the row and the bounds of its variables hold."""
         if not self.bound_why:
             return row.why

@@ -1,13 +1,13 @@
-"""From a gathered Program to the model that the reductions rewrite."""
+"""From a gathered Model to the model that the reductions rewrite."""
 
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ..model.canonicalize import Gathered
+from ..model.canonicalize import Canonical
 from ..model.domains import Domains, find_domains
-from ..model.model import Program
+from ..model.model import Model
 from ..problem import Problem, origin_of, variable_name
 from ..rows import Exact, RowSystem
 from ..runtime.arrays import Array
@@ -15,7 +15,7 @@ from ..runtime.clock import Clock
 from ..tolerances import PROMISED_ROW_SHARE
 from . import plain_auxiliaries
 from .activity import KIND_SHARE
-from .exact_model import Model, OutOfTimeError, Row, Sets
+from .exact_model import ExactModel, OutOfTimeError, PresolveRow, Sets
 from .findings import Findings
 from .numbers import exact, is_finite, tidy
 from .reductions.conflicts import plain_conflicts
@@ -35,26 +35,26 @@ def doubted_domains(problem: Problem) -> Domains | None:
     return domains if domains.doubt.any() else None
 
 
-def load(gathered: Gathered, domains: Domains | None, clock: Clock) -> Model:
+def load(canonical: Canonical, domains: Domains | None, clock: Clock) -> ExactModel:
     """Raises OutOfTimeError if the clock stops first."""
-    program = gathered.program
-    blurred = program.two_valued & ~program.integer & (False if domains is None else domains.doubt > 0)
-    two = program.two_valued & (program.lower < program.upper) & ~blurred
-    whole = program.integer | (
-        two & (np.rint(program.lower) == program.lower) & (np.rint(program.upper) == program.upper)
+    original = canonical.model
+    blurred = original.two_valued & ~original.integer & (False if domains is None else domains.doubt > 0)
+    two = original.two_valued & (original.lower < original.upper) & ~blurred
+    whole = original.integer | (
+        two & (np.rint(original.lower) == original.lower) & (np.rint(original.upper) == original.upper)
     )
     sets = Sets(
-        _exact_list(program.lower),
-        _exact_list(program.upper),
+        _exact_list(original.lower),
+        _exact_list(original.upper),
         two.tolist(),
         whole.tolist(),
         set(np.flatnonzero(blurred).tolist()),
-        set() if program.convex is None else set(np.flatnonzero(program.convex.support).tolist()),
+        set() if original.convex is None else set(np.flatnonzero(original.convex.support).tolist()),
     )
-    findings = Findings(gathered.row_names, partial(variable_name, gathered.problem))
-    model = Model(sets, ObjectiveTerms(gathered.problem, program), findings, clock)
-    used = plain_auxiliaries.take_out(model, program) if domains is None else np.zeros(len(program.rows), bool)
-    _load_rows(model, program, np.flatnonzero(~used))
+    findings = Findings(canonical.row_names, partial(variable_name, canonical.problem))
+    model = ExactModel(sets, ObjectiveTerms(canonical.problem, original), findings, clock)
+    used = plain_auxiliaries.take_out(model, original) if domains is None else np.zeros(len(original.rows), bool)
+    _load_rows(model, original, np.flatnonzero(~used))
     model.changes = len(model.gone)
     return model
 
@@ -65,16 +65,16 @@ def _exact_list(values: Array) -> list[Exact]:
     return list(map(exact, values.tolist()))
 
 
-def _soft_tolerances(program: Program) -> Array:
+def _soft_tolerances(original: Model) -> Array:
     """What the user accepts in each row, at any point of the box."""
-    least = np.maximum(0, np.maximum(program.lower, -program.upper))
-    largest = program.continuous_coefficients(np.ones(program.size))[1]
-    return np.asarray(0.9 * PROMISED_ROW_SHARE * largest + KIND_SHARE * program.continuous_gross(least))
+    least = np.maximum(0, np.maximum(original.lower, -original.upper))
+    largest = original.continuous_coefficients(np.ones(original.size))[1]
+    return np.asarray(0.9 * PROMISED_ROW_SHARE * largest + KIND_SHARE * original.continuous_gross(least))
 
 
-def _load_rows(model: Model, program: Program, wanted: Array) -> None:
-    system = program.rows
-    settled = plain_conflicts(program).tolist()
+def _load_rows(model: ExactModel, original: Model, wanted: Array) -> None:
+    system = original.rows
+    settled = plain_conflicts(original).tolist()
     starts = system.a.indptr.tolist()
     columns = system.a.indices.tolist()
     slopes = system.a.data.tolist()
@@ -83,9 +83,9 @@ def _load_rows(model: Model, program: Program, wanted: Array) -> None:
     weights = system.weight.tolist()
     rounded = {r for r, _ in system.notes.unrounded}
     notes = system.notes
-    decimal = ~system.has_whole_data | (program.share > 0)
-    soft = (~program.discrete_rows, _soft_tolerances(program))
-    heads = (system.low, system.high, notes.doubt, notes.moved, decimal, notes.cancellation, program.share, *soft)
+    decimal = ~system.has_whole_data | (original.share > 0)
+    soft = (~original.discrete_rows, _soft_tolerances(original))
+    heads = (system.low, system.high, notes.doubt, notes.moved, decimal, notes.cancellation, original.share, *soft)
     for r, low, high, *rest in zip(wanted.tolist(), *(column[wanted].tolist() for column in heads), strict=True):
         own = slice(starts[r], starts[r + 1])
         linear = dict(zip(columns[own], map(exact, model.paced(slopes[own])), strict=True))
@@ -93,7 +93,7 @@ def _load_rows(model: Model, program: Program, wanted: Array) -> None:
         products = (
             dict(zip(pairs[own], map(exact, model.paced(weights[own])), strict=True)) if own.stop > own.start else {}
         )
-        row = Row(linear, products, exact(low), exact(high), *rest, r, r)  # type: ignore[call-arg]
+        row = PresolveRow(linear, products, exact(low), exact(high), *rest, r, r)  # type: ignore[call-arg]
         if r in rounded:
             _unround(row, system)
         model.add_row(row)
@@ -104,7 +104,7 @@ def _load_rows(model: Model, program: Program, wanted: Array) -> None:
             raise OutOfTimeError
 
 
-def _unround(row: Row, system: RowSystem) -> None:
+def _unround(row: PresolveRow, system: RowSystem) -> None:
     true = system.exact_row(row.source)
     row.linear = _tidied(true.linear)
     row.products = _tidied(true.products)

@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..model.exact_objective import exact_objective, unwritten_blur
-from ..model.model import Program
+from ..model.model import Model
 from ..objective import Quadratic
 from ..relaxations.convex.relaxation import ConvexBounder
 from ..rows import RowSystem
@@ -36,30 +36,30 @@ class Confined:
     empty_rows: Array | None = None
 
 
-def confine(program: Program, best: Array | None, clock: Clock) -> Confined:
+def confine(model: Model, best: Array | None, clock: Clock) -> Confined:
     with np.errstate(all="ignore"):
-        return _Confiner(program, best, clock).run()
+        return _Confiner(model, best, clock).run()
 
 
-def without_objective(program: Program) -> Program:
-    zero = Quadratic(sp.csr_array((program.size, program.size)), np.zeros(program.size), 0.0)
-    return replace(program, objective=zero, blur=zero, written=None)
+def without_objective(model: Model) -> Model:
+    zero = Quadratic(sp.csr_array((model.size, model.size)), np.zeros(model.size), 0.0)
+    return replace(model, objective=zero, blur=zero, written=None)
 
 
 class _Confiner:
-    def __init__(self, program: Program, best: Array | None, clock: Clock) -> None:
-        self.program = program
+    def __init__(self, model: Model, best: Array | None, clock: Clock) -> None:
+        self.model = model
         self.best = best
         self.clock = clock
-        self.lower = program.lower.copy()
-        self.upper = program.upper.copy()
-        self.open = {sign: ends & ~program.two_valued for sign, ends in self._wide_sides().items()}
+        self.lower = model.lower.copy()
+        self.upper = model.upper.copy()
+        self.open = {sign: ends & ~model.two_valued for sign, ends in self._wide_sides().items()}
         self.empty_rows: Array | None = None
         self.work = 0.0
         self.level = -math.inf
         if best is not None:
             reach = np.abs(best)
-            self.level = program.value(best) - 2 * program.error(reach) - _LEVEL_SHARE * program.sizes.at(reach)
+            self.level = model.value(best) - 2 * model.error(reach) - _LEVEL_SHARE * model.sizes.at(reach)
             self.level = math.nextafter(self.level, -math.inf) if self.level else 0.0
 
     def run(self) -> Confined:
@@ -86,12 +86,12 @@ class _Confiner:
     def _is_over(self, limit: float = _NEEDED_WORK) -> bool:
         return self.empty_rows is not None or self.work > limit or self.clock.expired
 
-    def _current(self) -> Program:
-        return replace(self.program, lower=self.lower, upper=self.upper)
+    def _current(self) -> Model:
+        return replace(self.model, lower=self.lower, upper=self.upper)
 
     def _narrow(self, lower: Array, upper: Array) -> None:
         """The best point stays in, though it may meet the rows only within a tolerance."""
-        integer = self.program.integer
+        integer = self.model.integer
         lower, upper = np.where(integer, np.ceil(lower), lower), np.where(integer, np.floor(upper), upper)
         if self.best is not None:
             lower, upper = np.minimum(lower, self.best), np.maximum(upper, self.best)
@@ -103,9 +103,9 @@ class _Confiner:
 
     def _levels(self) -> Iterator[Level]:
         """The objective's level set, and each side of a quadratic row that has a wide variable in a product."""
-        program, rows = self.program, self.program.rows
+        model, rows = self.model, self.model.rows
         if math.isfinite(self.level):
-            yield Level(program.objective, program.blur, self.level, is_objective=True)
+            yield Level(model.objective, model.blur, self.level, is_objective=True)
         for r in np.flatnonzero(rows.is_quadratic & ~rows.is_sign).tolist():
             own = slice(rows.product_starts[r], rows.product_starts[r + 1])
             wide = np.logical_or(*self._wide_sides().values())
@@ -114,7 +114,7 @@ class _Confiner:
             if not (wide[rows.left[own]] & (rows.left[own] == rows.right[own])).any():
                 continue
             q, c = rows.matrix(r), rows.a[[r]].toarray()[0]
-            give = 2 * program.give(np.maximum(np.abs(self.lower), np.abs(self.upper)))[r]
+            give = 2 * model.give(np.maximum(np.abs(self.lower), np.abs(self.upper)))[r]
             for sign, side in ((1, rows.low[r]), (-1, -rows.high[r])):
                 if math.isfinite(side):
                     blur = Quadratic(EPS * absolute(q), EPS * np.abs(c), 0.0)
@@ -123,9 +123,9 @@ class _Confiner:
     def _use_level(self, level: Level) -> None:
         if self._is_over():
             return
-        program = self._current()
-        self.work += _SET_UP_WORK + 100.0 * program.rows.a.nnz
-        if level.is_objective and (bounder := ConvexBounder(program)).exact:
+        model = self._current()
+        self.work += _SET_UP_WORK + 100.0 * model.rows.a.nnz
+        if level.is_objective and (bounder := ConvexBounder(model)).exact:
             found = bounder.bound(self.lower, self.upper, math.nextafter(level.least, -math.inf), self.clock)
             self.work += found.work
             self._narrow(found.lower, found.upper)
@@ -134,25 +134,25 @@ class _Confiner:
             if wide.any() and (threshold == WIDE or np.isfinite(self.upper - self.lower)[wide].any()):
                 self._narrow(*curved_box(self._current(), level, threshold, self.best, self.clock))
 
-    def _with_level_row(self) -> Program | None:
-        program = self._current()
-        blur = unwritten_blur(program, np.maximum(np.abs(self.lower), np.abs(self.upper)))
+    def _with_level_row(self) -> Model | None:
+        model = self._current()
+        blur = unwritten_blur(model, np.maximum(np.abs(self.lower), np.abs(self.upper)))
         if not math.isfinite(self.level - blur) or self._is_over():
             return None
-        if len(ConvexBounder(program).form.left) > _MOST_LIFTED_TERMS or (found := exact_objective(program)) is None:
+        if len(ConvexBounder(model).form.left) > _MOST_LIFTED_TERMS or (found := exact_objective(model)) is None:
             return None
         row, constant = found
         row.low = Fraction(self.level) - Fraction(blur) - constant
-        rows = RowSystem.stacked([program.rows, RowSystem.of(program.size, [row])])
-        return replace(program, rows=rows, share=np.append(program.share, 0.0))
+        rows = RowSystem.stacked([model.rows, RowSystem.of(model.size, [row])])
+        return replace(model, rows=rows, share=np.append(model.share, 0.0))
 
-    def _use_rows(self, program: Program, tighten: bool) -> None:
+    def _use_rows(self, model: Model, tighten: bool) -> None:
         """One relaxation for all the one-sided variables, then one for each side."""
-        if self._is_over() or not (len(program.rows) or program.convex is not None):
+        if self._is_over() or not (len(model.rows) or model.convex is not None):
             return
-        bounder = ConvexBounder(without_objective(program))
-        used = np.bincount(program.rows.a.indices, minlength=program.size) > 0
-        used |= bounder.program.in_products
+        bounder = ConvexBounder(without_objective(model))
+        used = np.bincount(model.rows.a.indices, minlength=model.size) > 0
+        used |= bounder.model.in_products
         wide = self._wide_sides()
         signs = (wide[1] * 1.0 - wide[-1]) * used
         if np.count_nonzero(signs) > 1:
@@ -179,7 +179,7 @@ class _Confiner:
     def _use_side(self, bounder: ConvexBounder, j: int, sign: int, needed: bool, warm: object) -> object:
         if needed and not self._wide_sides()[sign][j] and self.work > _OPTIONAL_WORK:
             return warm
-        costs = np.zeros(self.program.size)
+        costs = np.zeros(self.model.size)
         costs[j] = sign
         most, basis = self._maximum(bounder, costs, warm)
         if math.isfinite(most):
@@ -191,8 +191,8 @@ class _Confiner:
         self.work += found.work
         if found.value == -math.inf and self.best is None:
             # Derived bounds may have taken part, and with them any row.
-            is_given_box = (self.lower == self.program.lower).all() and (self.upper == self.program.upper).all()
-            derived = (self.lower != self.program.lower) | (self.upper != self.program.upper)
-            helping = np.flatnonzero(self.program.rows.uses(derived))
+            is_given_box = (self.lower == self.model.lower).all() and (self.upper == self.model.upper).all()
+            derived = (self.lower != self.model.lower) | (self.upper != self.model.upper)
+            helping = np.flatnonzero(self.model.rows.uses(derived))
             self.empty_rows = found.rows if is_given_box else np.union1d(found.rows, helping)
         return found.value, found.warm

@@ -12,7 +12,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..backends.clarabel import ConicProgram, nonnegative_cone, semidefinite_cone, suggest_conic
-from ..model.model import Program
+from ..model.model import Model
 from ..objective import Quadratic
 from ..runtime.arrays import EPS, Array, absolute, row_sums, with_data
 from ..runtime.clock import Clock
@@ -44,10 +44,10 @@ class _Faces(NamedTuple):
     ranges: Array
 
 
-def curved_box(program: Program, level: Level, wide: float, near: Array | None, clock: Clock) -> tuple[Array, Array]:
+def curved_box(model: Model, level: Level, wide: float, near: Array | None, clock: Clock) -> tuple[Array, Array]:
     """Ends of size `wide` and more count as missing."""
     function, blur = level.function, level.blur
-    lower, upper = program.lower, program.upper
+    lower, upper = model.lower, model.upper
     no_lower, no_upper = lower <= -wide, upper >= wide
     far = no_lower | no_upper
     pattern = absolute(function.q) + blur.q
@@ -70,7 +70,7 @@ def curved_box(program: Program, level: Level, wide: float, near: Array | None, 
     error = (1 + noise) * (blur.c + 2 * (blur.q @ reach)) + noise * (sizes.c + 2 * (sizes.q @ reach))
     error += (1 + noise) * np.where(far, 2, 1) * (pattern @ width)
     value = function.at(point) + (1 + noise) * blur.at(reach) + noise * sizes.at(reach)
-    faces = _faces(program, chosen, point, wide)
+    faces = _faces(model, chosen, point, wide)
     for weights in _multipliers(q, faces, clock):
         if clock.expired:
             break
@@ -102,19 +102,19 @@ def _step_to_top(function: Quadratic, point: Array, chosen: Array, q: Array, blu
     return np.nan_to_num(np.linalg.solve(-2 * q, (function.c + 2 * (function.q @ point))[chosen]), posinf=0, neginf=0)
 
 
-def _faces(program: Program, chosen: Array, point: Array, wide: float) -> _Faces:
-    lower, upper, rows = program.lower, program.upper, program.rows
+def _faces(model: Model, chosen: Array, point: Array, wide: float) -> _Faces:
+    lower, upper, rows = model.lower, model.upper, model.rows
     has_lower, has_upper = lower[chosen] > -wide, upper[chosen] < wide
     boxed = np.flatnonzero(has_lower | has_upper)
     slopes = [np.eye(len(chosen))[boxed] * np.where(has_lower, 1.0, -1.0)[boxed, None]]
     room = [np.where(has_lower, (point - lower)[chosen], (upper - point)[chosen])[boxed] * (1 + 2 * EPS)]
-    inside = np.zeros(program.size, bool)
+    inside = np.zeros(model.size, bool)
     inside[chosen] = True
     used = np.flatnonzero(rows.uses(inside) & ~rows.is_quadratic)[:_MOST_FACES]
     a = rows.a[used]
     own = a[:, chosen].toarray()
     scale = np.ldexp(1.0, -np.frexp(np.abs(own).max(axis=1, initial=0))[1])
-    give = 2 * program.give(np.maximum(np.abs(lower), np.abs(upper)))[used]
+    give = 2 * model.give(np.maximum(np.abs(lower), np.abs(upper)))[used]
     kept = []
     for sign, side in ((1, rows.low[used]), (-1, -rows.high[used])):
         ends = np.where(sign * a.data > 0, upper[a.indices], lower[a.indices])

@@ -11,7 +11,7 @@ from ..objective import Numbers
 from ..runtime.arrays import EPS, Array
 from ..runtime.exact import nearest
 from .activity import product_range
-from .exact_model import Model, Row
+from .exact_model import ExactModel, PresolveRow
 from .numbers import between, is_finite
 from .reductions.conflicts import tie_of
 
@@ -28,7 +28,7 @@ class InClass:
     coefficients: Numbers
 
 
-def fits(model: Model) -> bool:
+def fits(model: ExactModel) -> bool:
     """The class refuses a variable that must be shifted while its square or its sign matters."""
     squared = set(model.in_convex_rows)
     signed = set[int]()
@@ -60,7 +60,7 @@ def fits(model: Model) -> bool:
     )
 
 
-def in_class(model: Model, position: list[int], size: int) -> InClass:
+def in_class(model: ExactModel, position: list[int], size: int) -> InClass:
     pairs = defaultdict[str, list[list[int]]](list)
     sources = defaultdict[str, list[int]](list)
     squares = np.array([np.zeros(size), np.full(size, np.inf)])
@@ -86,7 +86,7 @@ def in_class(model: Model, position: list[int], size: int) -> InClass:
     return InClass(arguments, sources, np.array([_doubt(model, row) for row in on_squares]), coefficients)
 
 
-def _pair_groups(model: Model, row: Row) -> list[str]:
+def _pair_groups(model: ExactModel, row: PresolveRow) -> list[str]:
     if tie := tie_of(model, row):
         return ["same_side" if tie > 0 else "opposite_side"]
     (i, j), weight = next(iter(row.products.items()))
@@ -96,7 +96,7 @@ def _pair_groups(model: Model, row: Row) -> list[str]:
     return [group for group, side in zip(("same_sign", "opposite_sign"), sides, strict=True) if is_finite(side)]
 
 
-def _square_bounds(row: Row) -> tuple[float, float] | None:
+def _square_bounds(row: PresolveRow) -> tuple[float, float] | None:
     """For a row on one square, if floats hold them exactly."""
     if row.length > 1 or not row.is_exact:
         return None
@@ -104,7 +104,7 @@ def _square_bounds(row: Row) -> tuple[float, float] | None:
     return (float(low), float(high)) if float(low) == low and float(high) == high else None
 
 
-def _doubt(model: Model, row: Row) -> float:
+def _doubt(model: ExactModel, row: PresolveRow) -> float:
     sides = [side for side in (row.low, row.high) if is_finite(side)]
     doubt = row.doubt + row.share * row.moved + EPS * sum(abs(float(side)) for side in sides if float(side) != side)
     rounded = [abs(w) * product_range(model, *pair)[0] for pair, w in row.products.items() if float(w) != w]

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from ..model.model import Program
+from ..model.model import Model
 from ..rows import Exact
 from ..runtime.arrays import Array, Sparse, entry_rows, with_data
-from .exact_model import Model
+from .exact_model import ExactModel
 from .reductions.auxiliaries import CUT_EDGES, LEAST_ROW_SHARE, MOST_ROWS, PRODUCTS
 from .reductions.conflicts import CASES
 from .terms import Formula, Pair, Values
@@ -31,18 +31,18 @@ class Tabled:
             values[y] = table[2 * bool(values[i]) + bool(values[j])]
 
 
-def take_out(model: Model, program: Program) -> Array:
+def take_out(model: ExactModel, original: Model) -> Array:
     """The model has no rows yet. Returns a mask of those that it no longer needs."""
-    a = program.rows.a
+    a = original.rows.a
     used = np.zeros(a.shape[0], bool)
-    plain = _plain_rows(program)
+    plain = _plain_rows(original)
     if not plain.any() or plain.sum() < LEAST_ROW_SHARE * len(used) or model.pinned or not model.objective.is_known:
         return used
     columns = a.T.tocsr()
-    variables, others = _candidates(model, program, columns, plain)
+    variables, others = _candidates(model, original, columns, plain)
     if not len(variables):
         return used
-    low, high = _ranges(program, columns[variables], variables, others)
+    low, high = _ranges(original, columns[variables], variables, others)
     pressure = np.array([model.objective.pressure(model.objective.cost(y)) for y in model.paced(variables.tolist())])
     best = np.where(pressure > 0, high, np.where(pressure < 0, low, np.clip(0, low, high)))
     valid = np.asarray(((low <= high) & np.isfinite(best)).all(axis=0))
@@ -58,20 +58,20 @@ def _is_small_whole(numbers: Array) -> Array:
     return np.asarray(np.isinf(numbers) | ((np.rint(numbers) == numbers) & (np.abs(numbers) <= _LARGEST)))
 
 
-def _plain_rows(program: Program) -> Array:
-    rows = program.rows
-    plain = (rows.lengths <= 3) & ~rows.is_quadratic & (program.share == 0) & (rows.notes.doubt == 0)
+def _plain_rows(original: Model) -> Array:
+    rows = original.rows
+    plain = (rows.lengths <= 3) & ~rows.is_quadratic & (original.share == 0) & (rows.notes.doubt == 0)
     plain &= _is_small_whole(rows.low) & _is_small_whole(rows.high) & (rows.low < np.inf) & (rows.high > -np.inf)
     plain[entry_rows(rows.a)[~_is_small_whole(rows.a.data) | (rows.a.data == 0)]] = False
     plain[[r for r, _ in rows.notes.unrounded]] = False
     return np.asarray(plain)
 
 
-def _candidates(model: Model, program: Program, columns: Sparse, plain: Array) -> tuple[Array, Array]:
+def _candidates(model: ExactModel, original: Model, columns: Sparse, plain: Array) -> tuple[Array, Array]:
     """Variables with coefficients ±1 that meet just two binaries, which are no candidates; and those, in order."""
-    rows = program.rows
-    binary = program.integer & (program.lower == 0) & (program.upper == 1)
-    able = (binary | ~program.two_valued) & _is_small_whole(program.lower) & _is_small_whole(program.upper)
+    rows = original.rows
+    binary = original.integer & (original.lower == 0) & (original.upper == 1)
+    able = (binary | ~original.two_valued) & _is_small_whole(original.lower) & _is_small_whole(original.upper)
     able &= (np.diff(columns.indptr) <= MOST_ROWS) & model.objective.in_no_product()
     able[rows.left] = able[rows.right] = False
     able[entry_rows(columns)[~plain[columns.indices] | (np.abs(columns.data) != 1)]] = False
@@ -87,9 +87,9 @@ def _candidates(model: Model, program: Program, columns: Sparse, plain: Array) -
     return variables[fitting], others[:, fitting]
 
 
-def _ranges(program: Program, columns: Sparse, variables: Array, others: Array) -> tuple[Array, Array]:
+def _ranges(original: Model, columns: Sparse, variables: Array, others: Array) -> tuple[Array, Array]:
     """The ends that its rows and bounds leave to each variable, in each of the CASES."""
-    rows = program.rows
+    rows = original.rows
     owner = entry_rows(columns)
     terms = rows.a[columns.indices]
     places = entry_rows(terms)
@@ -99,10 +99,10 @@ def _ranges(program: Program, columns: Sparse, variables: Array, others: Array) 
     below, above = np.where(columns.data > 0, sides, sides[::-1])
     low = np.maximum.reduceat(below, columns.indptr[:-1], axis=1)
     high = np.minimum.reduceat(above, columns.indptr[:-1], axis=1)
-    return np.maximum(low, program.lower[variables]), np.minimum(high, program.upper[variables])
+    return np.maximum(low, original.lower[variables]), np.minimum(high, original.upper[variables])
 
 
-def _replace(model: Model, lines: list[list[int]]) -> None:
+def _replace(model: ExactModel, lines: list[list[int]]) -> None:
     objective = model.objective
     gain = Formula(0, defaultdict[int, Exact](int), defaultdict[Pair, Exact](int))
     for y, i, j, neither, second, first, both in model.paced(lines):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.model import Program
+from ..model.model import Model
 from ..runtime.arrays import EPS, Array, entry_rows
 from ..runtime.compiled import kernel
 from ..tolerances import ROOT_ROUNDINGS, ROW_ROUNDINGS
@@ -45,9 +45,9 @@ class Propagated:
 
 
 class Propagator:
-    def __init__(self, program: Program) -> None:
-        rows = program.rows
-        size = max(program.size, 1)
+    def __init__(self, model: Model) -> None:
+        rows = model.rows
+        size = max(model.size, 1)
         column = rows.a.indices.astype(np.int64)
         owner = np.concatenate([entry_rows(rows.a), rows.row])
         pair = np.concatenate([column * size + column, rows.left * size + rows.right])
@@ -62,7 +62,7 @@ class Propagator:
         self._row = np.concatenate([np.flatnonzero(above), np.flatnonzero(below)])
         picked = np.concatenate([np.flatnonzero(above[owner]), np.flatnonzero(below[owner])])
         sign = np.where(np.arange(len(picked)) < above[owner].sum(), 1.0, -1.0)
-        share = (program.share + (rows.lengths + ROW_ROUNDINGS) * EPS)[self._row]
+        share = (model.share + (rows.lengths + ROW_ROUNDINGS) * EPS)[self._row]
         limit = np.concatenate([rows.high[above], -rows.low[below]])
         give = rows.notes.doubt[self._row] + share * (rows.side_sizes + rows.notes.moved)[self._row]
         self._sides = _Sides(
@@ -73,7 +73,7 @@ class Propagator:
             sign * slope[picked],
             limit + give,
             share,
-            np.where(program.two_valued, _TWO_VALUED, np.where(program.integer, _INTEGER, _CONTINUOUS)),
+            np.where(model.two_valued, _TWO_VALUED, np.where(model.integer, _INTEGER, _CONTINUOUS)),
         )
         self.work = 2e4 + 30 * len(picked)  # rough nanoseconds
 

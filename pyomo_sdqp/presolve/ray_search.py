@@ -9,7 +9,7 @@ import scipy.sparse as sp
 
 from ..backends.highs import LinearProgram, solve_lp, solve_mip
 from ..model.exact_objective import MOST_TERMS, exact_objective
-from ..model.model import Program
+from ..model.model import Model
 from ..relaxations.convex.linear_part import equilibrated, linear_part
 from ..relaxations.convex.relaxation import ConvexBounder
 from ..rows import Exact, ExactRow
@@ -39,14 +39,14 @@ _MARGIN = 1e-5
 _MANY_ENTRIES = 500  # with fewer, a vertex of the cone is quick to prove, and its ray names fewer variables
 
 
-def find_ray(program: Program, best: Array | None, clock: Clock) -> Array | None:
-    """The variables that move along a proven ray. None says nothing about the Program."""
-    if np.isfinite(program.upper - program.lower).all() or program.rows.lengths.sum() > 2 * MOST_TERMS:
+def find_ray(model: Model, best: Array | None, clock: Clock) -> Array | None:
+    """The variables that move along a proven ray. None says nothing about the Model."""
+    if np.isfinite(model.upper - model.lower).all() or model.rows.lengths.sum() > 2 * MOST_TERMS:
         return None
-    if (objective := exact_objective(program)) is None:
+    if (objective := exact_objective(model)) is None:
         return None
     with np.errstate(all="ignore"), suppress(OverflowError, np.linalg.LinAlgError):
-        if (d := _Search(program, objective[0], best, clock).ray()) is not None:
+        if (d := _Search(model, objective[0], best, clock).ray()) is not None:
             return np.flatnonzero([bool(step) for step in d])
     return None
 
@@ -54,20 +54,20 @@ def find_ray(program: Program, best: Array | None, clock: Clock) -> Array | None
 class _Search:
     """Directions are in units of each variable's usual size, and within ±1."""
 
-    def __init__(self, program: Program, objective: ExactRow, best: Array | None, clock: Clock) -> None:
-        self.program = program
+    def __init__(self, model: Model, objective: ExactRow, best: Array | None, clock: Clock) -> None:
+        self.model = model
         self.clock = clock
-        self.bounder = ConvexBounder(without_objective(program))
+        self.bounder = ConvexBounder(without_objective(model))
         self.units = self.bounder.units
         self.budget = Budget(_WORK, clock)
-        self.check = RayCheck(program, objective, self.units, self.budget)
+        self.check = RayCheck(model, objective, self.units, self.budget)
         self.moving = self.check.may_rise | self.check.may_fall
         self.scaling = diagonal_matrix(self.units * self.moving)
-        self.q = (self.scaling @ program.objective.q @ self.scaling).tocsr()
+        self.q = (self.scaling @ model.objective.q @ self.scaling).tocsr()
         self.random = np.random.default_rng(0)
         self.starts = [] if best is None else [best]
-        self.starts += list(self._points(np.zeros(program.size), interior=True))
-        if best is not None and program.rows.is_quadratic.any() and len(self.starts) > 1:
+        self.starts += list(self._points(np.zeros(model.size), interior=True))
+        if best is not None and model.rows.is_quadratic.any() and len(self.starts) > 1:
             # The best point may miss a curved row by a rounding.
             self.starts.append(best + _INWARD * (self.starts[1] - best))
 
@@ -78,7 +78,7 @@ class _Search:
             if not (size := np.abs(guess).max()) > _NOISE:
                 continue
             guess = np.where(np.abs(guess) > _NOISE * size, guess / size, 0.0) * self.units
-            if encloses_ray(self.program, guess):
+            if encloses_ray(self.model, guess):
                 return list(guess)
             if self._is_costly_and_idle(guess):
                 continue
@@ -86,15 +86,15 @@ class _Search:
                 continue
             if any(self.check.proves(x, d) for x in self.starts):
                 return d
-            pull = self.program.objective.q @ guess
-            is_flat = abs(pull @ guess) <= _ACTIVE * (np.abs(guess) @ (self.program.sizes.q @ np.abs(guess)))
+            pull = self.model.objective.q @ guess
+            is_flat = abs(pull @ guess) <= _ACTIVE * (np.abs(guess) @ (self.model.sizes.q @ np.abs(guess)))
             if is_flat and pull.any() and any(self.check.proves(x, d) for x in self._points(pull)):
                 return d
         return None
 
     def _is_costly_and_idle(self, d: Array) -> bool:
         """Under a large objective, a gain that floats can't see is not worth the fractions."""
-        objective, sizes = self.program.objective, self.program.sizes
+        objective, sizes = self.model.objective, self.model.sizes
         if objective.q.nnz < _MANY_ENTRIES:
             return False
         pull, noise = objective.q @ d, _UNSEEN * (sizes.q @ np.abs(d))
@@ -104,7 +104,7 @@ class _Search:
 
     def _guesses(self) -> Iterator[tuple[Array, list[ExactRow]]]:
         """With the functions that are meant to have no curvature along each."""
-        program, rows = self.program, self.program.rows
+        model, rows = self.model, self.model.rows
         curved = np.unique(rows.row[self.moving[rows.left] & self.moving[rows.right]])[:_MOST_FLAT_ROWS]
         for straightened in (curved, curved[:0]) if len(curved) else (curved,):
             flat = [self.check.rows[r] for r in straightened.tolist()]
@@ -113,11 +113,11 @@ class _Search:
             ]
             left_out = np.isin(np.arange(len(rows)), curved) & (not len(straightened))
             for x in self.starts:
-                gradient = program.objective.c + 2 * (program.objective.q @ x)
-                level = self._cone(x, [*matrices, program.objective.q[np.flatnonzero(self.moving)]], left_out)
+                gradient = model.objective.c + 2 * (model.objective.q @ x)
+                level = self._cone(x, [*matrices, model.objective.q[np.flatnonzero(self.moving)]], left_out)
                 yield self._inner(level, gradient * self.units), [*flat, self.check.objective]
                 yield self._furthest(level, gradient * self.units), [*flat, self.check.objective]
-            if not self.starts or not (program.objective.q.nnz or len(curved)):
+            if not self.starts or not (model.objective.q.nnz or len(curved)):
                 continue
             cone = self._cone(self.starts[0], matrices, left_out)
             for start in self._first_directions(cone):
@@ -125,14 +125,14 @@ class _Search:
                 yield vertex, flat
                 if self.q.nnz:
                     yield from ((d, flat) for d in self._climb(cone, vertex))
-                elif program.objective.q.nnz:
-                    for x in self._points(program.objective.q @ (vertex * self.units)):
-                        gradient = program.objective.c + 2 * (program.objective.q @ x)
+                elif model.objective.q.nnz:
+                    for x in self._points(model.objective.q @ (vertex * self.units)):
+                        gradient = model.objective.c + 2 * (model.objective.q @ x)
                         yield self._furthest(cone, gradient * self.units), flat
 
     def _cone(self, x: Array, matrices: list[Sparse], left_out: Array) -> LinearProgram:
         """The directions that keep the rows' tangents at x, and that the matrices send to zero."""
-        rows = self.program.rows
+        rows = self.model.rows
         kept = np.flatnonzero(~left_out)
         a = (sp.vstack([rows.jacobian(x)[kept], *matrices], format="csr") @ self.scaling).tocsr()
         a = equilibrated(a)[0]
@@ -167,12 +167,12 @@ class _Search:
         return d if d @ cost > 0 else np.zeros(len(cost))
 
     def _first_directions(self, cone: LinearProgram) -> Iterator[Array]:
-        size = self.program.size
-        yield self.program.objective.c * self.units
+        size = self.model.size
+        yield self.model.objective.c * self.units
         if (top := self._steepest(cone, None)) is not None:
             yield from (top, -top)
         yield from (np.ones(size), -np.ones(size))
-        promise = self.q.diagonal() + _ACTIVE * (absolute(self.program.objective.q) @ np.ones(size))
+        promise = self.q.diagonal() + _ACTIVE * (absolute(self.model.objective.q) @ np.ones(size))
         for j in np.argsort(np.where(self.moving, -promise, np.inf), kind="stable")[:_COORDINATE_STARTS].tolist():
             for sign, allowed in ((1, self.check.may_rise), (-1, self.check.may_fall)):
                 if allowed[j]:
@@ -226,19 +226,19 @@ class _Search:
 
     def _points(self, cost: Array, interior: bool = False) -> Iterator[Array]:
         """Points that meet the linear rows and have a large cost·x. With `interior`, first one for the curved rows."""
-        program, rows = self.program, self.program.rows
+        model, rows = self.model, self.model.rows
         if not self.budget.spend(10 * (_LP_WORK + _ENTRY_WORK * rows.a.nnz)):
             return
-        if interior and (rows.is_quadratic.any() or program.convex is not None):
-            relaxed = self.bounder.bound(program.lower, program.upper, -math.inf, self.clock).x
+        if interior and (rows.is_quadratic.any() or model.convex is not None):
+            relaxed = self.bounder.bound(model.lower, model.upper, -math.inf, self.clock).x
             yield from [] if relaxed is None else [relaxed]
-        part = linear_part(program, self.units)
+        part = linear_part(model, self.units)
         lp = part.maximising(cost)
         if cost.any():
             far = _FAR * max([1.0, *(np.abs(x / part.unit).max() for x in self.starts)]) // 1
             lower, upper = np.where(np.isinf(lp.lower), -far, lp.lower), np.where(np.isinf(lp.upper), far, lp.upper)
             lp = lp._replace(lower=lower, upper=upper)
-        discrete = program.discrete
+        discrete = model.discrete
         x = (solve_mip(lp, discrete, self.clock, _MIP_NODES) if discrete.any() else solve_lp(lp, self.clock)).x
         if x is not None:
             yield part.offset + part.unit * x

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..model.canonicalize import Gathered
+from ..model.canonicalize import Canonical
 from ..model.domains import Domains
 from ..objective import Numbers, Written
 from ..problem import (
@@ -22,23 +22,23 @@ from ..problem import (
 )
 from ..rows import RowSystem
 from ..runtime.arrays import Array, symmetric
-from .exact_model import Model, Row
+from .exact_model import ExactModel, PresolveRow
 from .numbers import float_above, float_below
 from .paper_class import in_class
 
 _LEAST_NUMBER = 1e-300  # a float still holds it to the last bit
 
 
-def restate(model: Model, gathered: Gathered, domains: Domains | None, kept: Array, fitting: bool) -> Problem:
+def restate(model: ExactModel, canonical: Canonical, domains: Domains | None, kept: Array, fitting: bool) -> Problem:
     """The new variables are the `kept` ones. Any of these that were taken out are held at zero.
 
     Raises OverflowError if a number is out of the range of floats.
     """
-    old = gathered.problem
+    old = canonical.problem
     size = len(kept)
     position = np.full(old.size, -1)
     position[kept] = np.arange(size)
-    variables, end_doubts = _variables(model, gathered, domains, kept)
+    variables, end_doubts = _variables(model, canonical, domains, kept)
     notes = None
     arguments: dict[str, Any]
     if fitting:
@@ -58,7 +58,7 @@ def restate(model: Model, gathered: Gathered, domains: Domains | None, kept: Arr
     labels = _labels(old, kept)
     problem = Problem(*objective, sense=old.sense, convex=old.convex, labels=labels, **variables | arguments)
     names: dict[str, Sequence[str]] = {
-        group: LazyNames(own, gathered.row_names.__getitem__) for group, own in sources.items()
+        group: LazyNames(own, canonical.row_names.__getitem__) for group, own in sources.items()
     }
     if "convex" in origin_of(old).names:
         names["convex"] = origin_of(old).names["convex"]
@@ -74,13 +74,15 @@ def _labels(old: Problem, kept: Array) -> Sequence[Any] | None:
     return LazyNames(kept.tolist(), partial(variable_name, old))
 
 
-def _variables(model: Model, gathered: Gathered, domains: Domains | None, kept: Array) -> tuple[dict[str, Any], Array]:
-    program = gathered.program
-    lower, upper, two_valued = program.lower.copy(), program.upper.copy(), program.two_valued.copy()
+def _variables(
+    model: ExactModel, canonical: Canonical, domains: Domains | None, kept: Array
+) -> tuple[dict[str, Any], Array]:
+    original = canonical.model
+    lower, upper, two_valued = original.lower.copy(), original.upper.copy(), original.two_valued.copy()
     doubt = np.zeros(model.size)
     if domains is not None:
         # Gathering widens these ends again.
-        doubt = np.where(program.integer, 0.0, domains.doubt)
+        doubt = np.where(original.integer, 0.0, domains.doubt)
         lower, upper = np.where(doubt > 0, domains.lower, lower), np.where(doubt > 0, domains.upper, upper)
     for i in model.bound_why:
         lower[i], upper[i] = float_below(model.lower[i]), float_above(model.upper[i])
@@ -88,11 +90,11 @@ def _variables(model: Model, gathered: Gathered, domains: Domains | None, kept: 
         doubt[i] = 0
     gone = list(model.gone)
     lower[gone] = upper[gone] = doubt[gone] = 0
-    arrays = {"lower": lower, "upper": upper, "two_valued": two_valued & (lower < upper), "integer": program.integer}
+    arrays = {"lower": lower, "upper": upper, "two_valued": two_valued & (lower < upper), "integer": original.integer}
     return {name: array[kept] for name, array in arrays.items()}, doubt[kept]
 
 
-def _system(rows: list[Row], position: list[int], size: int, renumber: bool) -> RowSystem:
+def _system(rows: list[PresolveRow], position: list[int], size: int, renumber: bool) -> RowSystem:
     for row in rows if renumber else ():
         row.linear = {position[i]: a for i, a in row.linear.items()}
         row.products = {(position[i], position[j]): w for (i, j), w in row.products.items()}

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from ..rows import Exact, ExactRow
 from .activity import KIND_SHARE
 from .cancellation import Cancellation, Precision, Summand, amplification_of, forgive_sides, in_row, spoils_objective
-from .exact_model import Model, Row
+from .exact_model import ExactModel, PresolveRow
 from .findings import Why
 from .numbers import between, bits, ceil, floor, is_finite, is_whole, quotient, scaled
 from .terms import Formula, Key, Values
@@ -47,7 +47,7 @@ class Chosen:
         values[self.variable] = min(max(chosen, self.lower), self.upper)
 
 
-def solved_for(model: Model, row: Row, i: int, side: Exact) -> Formula | None:
+def solved_for(model: ExactModel, row: PresolveRow, i: int, side: Exact) -> Formula | None:
     """The variable's value where the row is at this side. None if its numbers grow too long."""
     a = -row.linear[i]
     formula = Formula(
@@ -59,7 +59,7 @@ def solved_for(model: Model, row: Row, i: int, side: Exact) -> Formula | None:
     return formula if max(map(bits, model.paced(numbers))) <= LONGEST_NUMBER else None
 
 
-def can_take_up(model: Model, row: Row, i: int) -> bool:
+def can_take_up(model: ExactModel, row: PresolveRow, i: int) -> bool:
     """Can the variable, by its linear term, bring the row to a side exactly? Its bounds aside."""
     if not row.is_exact or model.uses[i][row.number] > 1 or i in model.pinned:
         return False
@@ -69,12 +69,12 @@ def can_take_up(model: Model, row: Row, i: int) -> bool:
     return model.whole[i] and not has_gaps and abs(row.linear[i]) == 1
 
 
-def is_whole_row(model: Model, row: Row) -> bool:
+def is_whole_row(model: ExactModel, row: PresolveRow) -> bool:
     numbers = [row.low, row.high, *row.linear.values(), *row.products.values()]
     return all(model.whole[i] for i in row.variables) and all(map(is_whole, numbers))
 
 
-def absorb(model: Model, row: Row, i: int, low: Exact, high: Exact) -> None:
+def absorb(model: ExactModel, row: PresolveRow, i: int, low: Exact, high: Exact) -> None:
     """Take the variable out of the row, whose terms lie between low and high. Its bounds move into the sides."""
     least, most = scaled(model.lower[i], model.upper[i], model.take_term(row, i))
     row.why = (row.why, model.bound_why.get(i))
@@ -83,7 +83,7 @@ def absorb(model: Model, row: Row, i: int, low: Exact, high: Exact) -> None:
     model.set_sides(row, low - most, high - least)
 
 
-def add_formula(model: Model, row: Row, formula: Formula, factor: Exact) -> None:
+def add_formula(model: ExactModel, row: PresolveRow, formula: Formula, factor: Exact) -> None:
     model.add_constant(row, factor * formula.constant)
     for i, a in formula.linear.items():
         model.add_term(row, i, factor * a)
@@ -97,7 +97,7 @@ class Substitution:
     `source` is the row that it was solved from, which it does not enter.
     """
 
-    def __init__(self, model: Model, i: int, formula: Formula, source: Row | None = None) -> None:
+    def __init__(self, model: ExactModel, i: int, formula: Formula, source: PresolveRow | None = None) -> None:
         self.model, self.variable, self.formula, self.source = model, i, formula, source
         self.precision = Precision(float(not is_whole(formula.constant)))
         if source is not None:
@@ -158,7 +158,7 @@ class Substitution:
         rows = [row for row in model.rows_of(i) if row is not self.source]
         found: dict[int, dict[Key, Summand]] = {row.number: {} for row in rows}
 
-        def note(row: Row, key: Key, formula: Formula, factor: Exact) -> None:
+        def note(row: PresolveRow, key: Key, formula: Formula, factor: Exact) -> None:
             found[row.number][key] = (formula, factor, max(self.precision.amplification, amplification_of(row, key)))
 
         for number, pair in sorted(model.pairs.get(i, ())):

@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import scipy.sparse as sp
 
-from ..model.model import Program
+from ..model.model import Model
 from ..objective import Numbers, Polynomial, Quadratic, Written
 from ..problem import Problem
 from ..rows import Exact
@@ -135,13 +135,13 @@ class _Table:
 class ObjectiveTerms:
     """The user's objective: the terms that it came with, less those of the `taken` variables, plus those added."""
 
-    def __init__(self, problem: Problem, program: Program) -> None:
+    def __init__(self, problem: Problem, model: Model) -> None:
         self._problem = problem
-        self._written = program.written
-        self._unbounded = np.isinf(program.upper - program.lower)
-        self._sense = int(program.sense)
+        self._written = model.written
+        self._unbounded = np.isinf(model.upper - model.lower)
+        self._sense = int(model.sense)
         # Terms that cancel in floats may not do so in fractions.
-        self._pattern = problem.q if program.written is None else program.blur.q
+        self._pattern = problem.q if model.written is None else model.blur.q
         self._degrees = np.diff(self._pattern.indptr)
         self._taken = np.zeros(problem.size + 1, bool)
         self._constant: Exact = 0

@@ -5,33 +5,33 @@ Where a factor is unbounded, no splitting of intervals can take the place of tha
 
 import numpy as np
 
-from ..model.model import Program
+from ..model.model import Model
 from ..rows import ExactRow, RowSystem
 from .extension import extended
 
 _MOST_TERMS = 50_000  # of all the rows, which are read as fractions
 
 
-def with_factors(program: Program) -> Program:
+def with_factors(model: Model) -> Model:
     """The same problem, with the brackets after its own variables."""
-    rows = program.rows
+    rows = model.rows
     at_zero = ((rows.low == 0) | np.isinf(rows.low)) & ((rows.high == 0) | np.isinf(rows.high))
-    suited = rows.is_quadratic & ~rows.is_sign & at_zero & (rows.notes.doubt == 0) & (program.share == 0)
-    suited &= rows.uses(np.isinf(program.upper - program.lower))
-    if not suited.any() or program.convex is not None or rows.lengths.sum() > _MOST_TERMS:
-        return program
+    suited = rows.is_quadratic & ~rows.is_sign & at_zero & (rows.notes.doubt == 0) & (model.share == 0)
+    suited &= rows.uses(np.isinf(model.upper - model.lower))
+    if not suited.any() or model.convex is not None or rows.lengths.sum() > _MOST_TERMS:
+        return model
     every = list(rows.exact_rows())
     brackets: list[ExactRow] = []
     for r in np.flatnonzero(suited).tolist():
         row = every[r]
         common = set.intersection(*map(set, row.products), *({i} for i in row.linear))
         if common:
-            factor, bracket = min(common), program.size + len(brackets)
+            factor, bracket = min(common), model.size + len(brackets)
             terms = {i + j - factor: weight for (i, j), weight in row.products.items()}
             side = -row.linear.get(factor, 0)
             brackets.append(ExactRow(terms | {bracket: -1}, {}, side, side))
             every[r] = ExactRow({}, {(factor, bracket): 1}, row.low, row.high)
     if not brackets:
-        return program
+        return model
     endless = np.full(len(brackets), np.inf)
-    return extended(program, -endless, endless, False, RowSystem.of(program.size + len(brackets), every + brackets))
+    return extended(model, -endless, endless, False, RowSystem.of(model.size + len(brackets), every + brackets))

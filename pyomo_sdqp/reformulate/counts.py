@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from ..model.model import Program
+from ..model.model import Model
 from ..rows import RowSystem
 from ..runtime.arrays import Array
 from .extension import extended, widened
@@ -18,26 +18,26 @@ _FEWEST_ITEMS = 16
 _MOST_COUNTS = 4
 
 
-def with_counts(program: Program) -> Program:
+def with_counts(model: Model) -> Model:
     """The same problem, with the counts after its own variables."""
-    groups = _knapsack_items(program)
-    if not 0 < len(groups) <= _MOST_COUNTS or program.convex is not None:
-        return program
-    size = program.size + len(groups)
+    groups = _knapsack_items(model)
+    if not 0 < len(groups) <= _MOST_COUNTS or model.convex is not None:
+        return model
+    size = model.size + len(groups)
     a = sp.lil_array((len(groups), size))
     for k, items in enumerate(groups):
         a[k, items] = 1
-        a[k, program.size + k] = -1
+        a[k, model.size + k] = -1
     zeros = np.zeros(len(groups))
-    own = replace(program.rows, a=widened(program.rows.a, len(program.rows), size))
+    own = replace(model.rows, a=widened(model.rows.a, len(model.rows), size))
     rows = RowSystem.stacked([own, RowSystem.linear(a.tocsr(), zeros, zeros)])
-    return extended(program, zeros, np.array([len(items) for items in groups]), True, rows)
+    return extended(model, zeros, np.array([len(items) for items in groups]), True, rows)
 
 
-def _knapsack_items(program: Program) -> list[Array]:
+def _knapsack_items(model: Model) -> list[Array]:
     """The supports of long inequalities with unequal weights, on binaries that are in products."""
-    rows = program.rows
-    items = program.two_valued & (program.lower == 0) & (program.upper == 1) & program.in_products
+    rows = model.rows
+    items = model.two_valued & (model.lower == 0) & (model.upper == 1) & model.in_products
     long = (rows.lengths >= _FEWEST_ITEMS) & ~rows.is_quadratic & ~rows.uses(~items) & (rows.low < rows.high)
     groups = {}
     for r in np.flatnonzero(long).tolist():

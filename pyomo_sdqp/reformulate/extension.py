@@ -4,26 +4,26 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..model.model import Program
+from ..model.model import Model
 from ..objective import Quadratic
 from ..rows import RowSystem
 from ..runtime.arrays import Array, Sparse
 
 
-def extended(program: Program, lower: Array, upper: Array, integer: bool, rows: RowSystem) -> Program:
+def extended(model: Model, lower: Array, upper: Array, integer: bool, rows: RowSystem) -> Model:
     """`rows` take the place of the program's, and end with one exact row for each new variable."""
     count = len(lower)
-    size = program.size + count
+    size = model.size + count
     return replace(
-        program,
-        objective=_on_more(program.objective, size),
-        blur=_on_more(program.blur, size),
-        lower=np.append(program.lower, lower),
-        upper=np.append(program.upper, upper),
-        integer=np.append(program.integer, np.full(count, integer)),
-        two_valued=np.append(program.two_valued, np.zeros(count, bool)),
+        model,
+        objective=_on_more(model.objective, size),
+        blur=_on_more(model.blur, size),
+        lower=np.append(model.lower, lower),
+        upper=np.append(model.upper, upper),
+        integer=np.append(model.integer, np.full(count, integer)),
+        two_valued=np.append(model.two_valued, np.zeros(count, bool)),
         rows=rows,
-        share=np.append(program.share, np.zeros(count)),
+        share=np.append(model.share, np.zeros(count)),
         written=None,
     )
 

@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..backends.clarabel import ConicProgram, nonnegative_cone, second_order_cone, suggest_conic, zero_cone
-from ..model.model import Program
+from ..model.model import Model
 from ..objective import Quadratic
 from ..relaxations.convex.linear_part import linear_part
 from ..relaxations.convex.relaxation import ConvexBounder
@@ -24,52 +24,52 @@ _STEP = 0.5
 _SINGULAR = 1e-7
 
 
-def find_switches(program: Program) -> Array:
+def find_switches(model: Model) -> Array:
     """For each variable, a binary whose zero holds it at zero exactly, or −1."""
-    rows = program.rows
-    plain = (rows.lengths == 2) & ~rows.is_quadratic & (rows.notes.doubt == 0) & (program.share == 0)
-    binary = program.two_valued & (program.lower == 0) & (program.upper == 1)
+    rows = model.rows
+    plain = (rows.lengths == 2) & ~rows.is_quadratic & (rows.notes.doubt == 0) & (model.share == 0)
+    binary = model.two_valued & (model.lower == 0) & (model.upper == 1)
     signs: dict[tuple[int, int], set[bool]] = {}  # for (x, z): is x held from above, and from below?
     for r in np.flatnonzero(plain).tolist():
         entries = slice(rows.a.indptr[r], rows.a.indptr[r + 1])
         order = np.argsort(binary[rows.a.indices[entries]], kind="stable")
         x, z = rows.a.indices[entries][order].tolist()
         slope = float(rows.a.data[entries][order[0]])
-        if binary[z] and not program.discrete[x] and slope:
+        if binary[z] and not model.discrete[x] and slope:
             held = signs.setdefault((x, z), set())
             held |= {slope > 0} if rows.high[r] <= 0 else set()
             held |= {slope < 0} if rows.low[r] >= 0 else set()
-    switches = np.full(program.size, -1)
+    switches = np.full(model.size, -1)
     for (x, z), held in signs.items():
-        if (True in held or program.upper[x] <= 0) and (False in held or program.lower[x] >= 0):
+        if (True in held or model.upper[x] <= 0) and (False in held or model.lower[x] >= 0):
             switches[x] = z
     return switches
 
 
-def with_perspectives(convex: ConvexBounder, clock: Clock) -> Program | None:
+def with_perspectives(convex: ConvexBounder, clock: Clock) -> Model | None:
     """The same rows, and an objective with the same value at each feasible point. None if it gains nothing."""
-    program = convex.program
-    switches = find_switches(program)
-    switched = np.flatnonzero((switches >= 0) & (program.objective.q.diagonal() < 0))
-    if not len(switched) or not convex.exact or not (weights := _spare_squares(program, switched, clock)).any():
+    model = convex.model
+    switches = find_switches(model)
+    switched = np.flatnonzero((switches >= 0) & (model.objective.q.diagonal() < 0))
+    if not len(switched) or not convex.exact or not (weights := _spare_squares(model, switched, clock)).any():
         return None
     switched, weights = switched[weights > 0], weights[weights > 0]
     levels = _best_levels(convex, switched, switches[switched], weights, clock)
     if levels is None:
         return None
-    rewritten = _rewritten(program, switched, switches[switched], weights, levels)
+    rewritten = _rewritten(model, switched, switches[switched], weights, levels)
     bounder = ConvexBounder(rewritten)
     if not bounder.exact:
         return None
-    before, after = (each.bound(program.lower, program.upper, -np.inf, clock).value for each in (convex, bounder))
+    before, after = (each.bound(model.lower, model.upper, -np.inf, clock).value for each in (convex, bounder))
     return rewritten if after < before else None
 
 
 def _best_levels(convex: ConvexBounder, switched: Array, binaries: Array, weights: Array, clock: Clock) -> Array | None:
     """From the multipliers of the cones t·z ≥ x², which also know p where x and z are both zero."""
-    n, count = convex.program.size, len(switched)
-    lp, offset, unit = linear_part(convex.program, convex.units)
-    objective = convex.program.objective.shifted(offset, unit)
+    n, count = convex.model.size, len(switched)
+    lp, offset, unit = linear_part(convex.model, convex.units)
+    objective = convex.model.objective.shifted(offset, unit)
     prices = weights * unit[switched] ** 2
     hessian = -2 * (objective.q + diagonal_matrix(np.bincount(switched, prices, n)))
     hessian = sp.block_diag([sp.triu(hessian), sp.csr_array((count, count))], format="csc")
@@ -96,9 +96,9 @@ def _best_levels(convex: ConvexBounder, switched: Array, binaries: Array, weight
         return levels if np.isfinite(weights * levels**2).all() else None
 
 
-def _spare_squares(program: Program, switched: Array, clock: Clock) -> Array:
+def _spare_squares(model: Model, switched: Array, clock: Clock) -> Array:
     """Large d, for which −Q − Diag(d) is still positive definite. The bounder checks that later."""
-    q = program.objective.q
+    q = model.objective.q
     linked = np.flatnonzero(np.diff(off_diagonal(q).indptr))
     spare = -q.diagonal()
     scales = spare[linked]
@@ -125,9 +125,9 @@ def _diagonal_under(matrix: Array, places: Array, clock: Clock) -> Array:
     return d
 
 
-def _rewritten(program: Program, switched: Array, binaries: Array, weights: Array, levels: Array) -> Program:
+def _rewritten(model: Model, switched: Array, binaries: Array, weights: Array, levels: Array) -> Model:
     """Plus 2a·(x·z − x) + b·(z − z²), which is zero at feasible points whatever a and b were rounded to."""
-    n, objective, blur = program.size, program.objective, program.blur
+    n, objective, blur = model.size, model.objective, model.blur
     a = weights * levels
     b = np.bincount(binaries, a * levels, n)
     every = np.arange(n)
@@ -135,4 +135,4 @@ def _rewritten(program: Program, switched: Array, binaries: Array, weights: Arra
     q = (objective.q + sp.csr_array((np.concatenate([a, a, -b]), places), shape=(n, n))).tocsr()
     c = objective.c + (b - np.bincount(switched, 2 * a, n))
     blur = Quadratic((blur.q + EPS * absolute(q)).tocsr(), blur.c + EPS * np.abs(c), blur.constant)
-    return replace(program, objective=replace(objective, q=q, c=c), blur=blur, written=None)
+    return replace(model, objective=replace(objective, q=q, c=c), blur=blur, written=None)

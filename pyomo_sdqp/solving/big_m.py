@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..model.model import Program
+from ..model.model import Model
 from ..presolve.big_m import with_smaller_big_ms
 from ..runtime.arrays import entry_rows
 from ..tree.model_node import ProgramSpace
@@ -23,17 +23,17 @@ _TRIAL_WIDTHS = (1e3, 1e6)
 
 
 def without_huge_ms(space: ProgramSpace, standing: Standing, means: Means) -> ProgramSpace:
-    program = space.program
-    if not _has_huge_m(program):
+    model = space.model
+    if not _has_huge_m(model):
         return space
-    nearest = np.clip(0.0, program.lower, program.upper)
+    nearest = np.clip(0.0, model.lower, model.upper)
     for width in _TRIAL_WIDTHS:
-        reach = np.where(program.two_valued, math.inf, width)
-        box = program.narrowed(program.lower, program.upper, nearest - reach, nearest + reach)
-        trial = replace(space, program=with_smaller_big_ms(program, *box))
-        if _has_huge_m(trial.program):
+        reach = np.where(model.two_valued, math.inf, width)
+        box = model.narrowed(model.lower, model.upper, nearest - reach, nearest + reach)
+        trial = replace(space, model=with_smaller_big_ms(model, *box))
+        if _has_huge_m(trial.model):
             break
-        if suits_highs(trial.program):
+        if suits_highs(trial.model):
             ask_highs(trial, standing, means)
         if standing.incumbent.point is None:
             first_points(trial, standing, means)
@@ -42,8 +42,8 @@ def without_huge_ms(space: ProgramSpace, standing: Standing, means: Means) -> Pr
     return space
 
 
-def _has_huge_m(program: Program) -> bool:
-    rows = program.rows
+def _has_huge_m(model: Model) -> bool:
+    rows = model.rows
     owners = entry_rows(rows.a)
-    is_switch = (program.two_valued[rows.a.indices]) & (np.isinf(rows.low) != np.isinf(rows.high))[owners]
+    is_switch = (model.two_valued[rows.a.indices]) & (np.isinf(rows.low) != np.isinf(rows.high))[owners]
     return bool((is_switch & (rows.sizes.data >= _HUGE * rows.least_coefficients[owners])).any())

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..backends.highs import solve_mip
 from ..model.box import Region
-from ..model.model import Program
+from ..model.model import Model
 from ..reformulate.perspective import with_perspectives
 from ..relaxations.convex.linear_part import linear_part
 from ..result import number
@@ -32,20 +32,20 @@ _NODE_ENTRIES = 2_000_000  # nodes times the matrix's entries
 _NODES = (20, 2000)
 
 
-def is_continuous(program: Program) -> bool:
+def is_continuous(model: Model) -> bool:
     """With nothing to branch on but products."""
-    return not ((program.discrete & (program.lower < program.upper)).any() or program.rows.is_sign.any())
+    return not ((model.discrete & (model.lower < model.upper)).any() or model.rows.is_sign.any())
 
 
 def is_convex(space: ProgramSpace) -> bool:
-    return is_continuous(space.program) and space.convex.exact
+    return is_continuous(space.model) and space.convex.exact
 
 
-def suits_highs(program: Program) -> bool:
+def suits_highs(model: Model) -> bool:
     """A linear model with integers. But not a graph's conflicts, on which our own search and Z do far better."""
-    if program.in_products.any() or is_continuous(program) or program.rows.a.nnz > _MOST_HIGHS_ENTRIES:
+    if model.in_products.any() or is_continuous(model) or model.rows.a.nnz > _MOST_HIGHS_ENTRIES:
         return False
-    return not (program.two_valued.all() and len(program.rows) > _CONFLICT_ROWS * program.size)
+    return not (model.two_valued.all() and len(model.rows) > _CONFLICT_ROWS * model.size)
 
 
 def convex_root(space: ProgramSpace, standing: Standing, means: Means) -> Root | None:
@@ -64,31 +64,31 @@ def convex_root(space: ProgramSpace, standing: Standing, means: Means) -> Root |
 
 
 def _find_point_late(space: ProgramSpace, guides: Sequence[Array], standing: Standing, means: Means) -> None:
-    program, incumbent, clock = space.program, standing.incumbent, means.clock
-    offer_plain_points(program, standing, guides)
+    model, incumbent, clock = space.model, standing.incumbent, means.clock
+    offer_plain_points(model, standing, guides)
     if incumbent.point is None:
-        start = guides[0] if guides else np.clip(0.0, program.lower, program.upper)
+        start = guides[0] if guides else np.clip(0.0, model.lower, model.upper)
         incumbent.offer(space.finder.settle(start, clock if clock.remaining > _LAST_SECONDS else Clock(_LAST_SECONDS)))
     if means.options.polish and incumbent.point is not None and not clock.expired:
         incumbent.offer(space.finder.refine(incumbent.point, clock).point)
 
 
-def offer_plain_points(program: Program, standing: Standing, guides: Sequence[Array] = ()) -> None:
+def offer_plain_points(model: Model, standing: Standing, guides: Sequence[Array] = ()) -> None:
     """Points that take no search, for after a stop: nearest zero, at the bounds, and from there toward each guide."""
     incumbent = standing.incumbent
-    origin = np.clip(0.0, program.lower, program.upper)
-    for x in (origin, program.lower, program.upper, *guides):
-        incumbent.offer(program.snapped(np.where(np.isfinite(x), x, origin)))
+    origin = np.clip(0.0, model.lower, model.upper)
+    for x in (origin, model.lower, model.upper, *guides):
+        incumbent.offer(model.snapped(np.where(np.isfinite(x), x, origin)))
     for guide in guides:
         step = 1.0
         while incumbent.point is not None and (step := step / 2) >= _SHORTEST_STEP:
-            incumbent.offer(program.snapped(incumbent.point + step * (guide - incumbent.point)))
+            incumbent.offer(model.snapped(incumbent.point + step * (guide - incumbent.point)))
 
 
 def strengthened_space(space: ProgramSpace, standing: Standing, means: Means) -> ProgramSpace:
     """For a convex objective on variables that binaries switch off."""
-    program = space.program
-    if standing.closed or program.discrete.all() or not program.two_valued.any() or not program.objective.q.nnz:
+    model = space.model
+    if standing.closed or model.discrete.all() or not model.two_valued.any() or not model.objective.q.nnz:
         return space
     found = with_perspectives(space.convex, means.clock.share(_PERSPECTIVE_SHARE))
     return space if found is None else replace(space, strengthened=found)
@@ -96,29 +96,29 @@ def strengthened_space(space: ProgramSpace, standing: Standing, means: Means) ->
 
 def bound_by_lp(space: ProgramSpace, standing: Standing, means: Means) -> Root | None:
     """So that a stop in HiGHS's search has a bound to report. None unless this closes the gap."""
-    program = space.program
-    found = space.convex.bound(program.lower, program.upper, -math.inf, means.clock.share(_LP_SHARE))
+    model = space.model
+    found = space.convex.bound(model.lower, model.upper, -math.inf, means.clock.share(_LP_SHARE))
     if found.value == -math.inf and standing.incumbent.point is None:
         raise standing.posed.contradiction(found.rows)
-    standing.incumbent.offer(None if found.x is None else program.snapped(found.x))
+    standing.incumbent.offer(None if found.x is None else model.snapped(found.x))
     standing.accept(Bound(found.value, found.certificate))
-    node = Node(found.value, Region(program.lower, program.upper))
+    node = Node(found.value, Region(model.lower, model.upper))
     return Root(space, node, found.value, engine="convex") if standing.closed else None
 
 
 def ask_highs(space: ProgramSpace, standing: Standing, means: Means) -> bool:
     """Does HiGHS hold that no better point exists? That ends the search for one, and proves nothing."""
-    program = space.program
+    model = space.model
     if not means.options.polish:
         return False
     clock = means.clock.share(_HIGHS_SHARE)
-    part = linear_part(program, space.convex.units)
-    nodes = int(np.clip(_NODE_ENTRIES // (program.rows.a.nnz + 1), *_NODES))
-    answer = solve_mip(part.maximising(program.objective.c), program.discrete, clock, nodes, means.options.workers)
+    part = linear_part(model, space.convex.units)
+    nodes = int(np.clip(_NODE_ENTRIES // (model.rows.a.nnz + 1), *_NODES))
+    answer = solve_mip(part.maximising(model.objective.c), model.discrete, clock, nodes, means.options.workers)
     if answer.x is None:
         return answer.outcome == "infeasible"
-    x = program.snapped(part.offset + part.unit * answer.x)
-    holds = program.accepts(x)
+    x = model.snapped(part.offset + part.unit * answer.x)
+    holds = model.accepts(x)
     standing.incumbent.offer(x if holds else space.finder.quick(x, means.rng, clock).point)
     means.progress.line(f"HiGHS's point: best {number(standing.shown_value)}")
     return answer.outcome == "solved" and holds

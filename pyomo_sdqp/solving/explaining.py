@@ -32,12 +32,12 @@ def _method(problem: Problem, found: list[str]) -> Method:
     if not has_rows_on_x(problem):
         with suppress(MisfitError):
             return _in_the_class(problem)
-    from ..model.canonicalize import gather
+    from ..model.canonicalize import canonicalize
     from ..presolve.chain import simplify
     from .explaining_rows import method_for_rows
     from .model_state import Posed
 
-    original = gather(problem)
+    original = canonicalize(problem)
     simplified = simplify(original, Clock())
     left = simplified.problem
     found += simplified.readings
@@ -46,8 +46,8 @@ def _method(problem: Problem, found: list[str]) -> Method:
             method = _in_the_class(left)
             found.append(f"no row on x is left, so the paper's class applies; variables left: {left.size:,}")
             return method
-    posed = Posed(original, simplified, gather(left))
-    found.append(f"variables left: {left.size:,}; rows left: {len(posed.gathered.program.rows):,}")
+    posed = Posed(original, simplified, canonicalize(left))
+    found.append(f"variables left: {left.size:,}; rows left: {len(posed.canonical.model.rows):,}")
     return method_for_rows(posed)
 
 

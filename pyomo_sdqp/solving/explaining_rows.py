@@ -29,29 +29,29 @@ def method_for_rows(posed: Posed) -> Method:
     means = Means(Options(), Progress(), Context(Clock(), Chance(np.random.default_rng(0)), Team()))
     space = propagated_space(posed, means)
     engine, lines = _relaxation(space, means)
-    endless = np.flatnonzero(np.isinf(space.program.upper - space.program.lower)).tolist()
+    endless = np.flatnonzero(np.isinf(space.model.upper - space.model.lower)).tolist()
     sections = [
         ("guarantee", ["none, since the paper's theorems don't cover rows on x; the bound is proven all the same"]),
         ("engine", lines),
         proof_section(proves_by_default(space)),
-        without_bounds(LazyNames(endless, lambda i: variable_name(posed.gathered.problem, i))),
+        without_bounds(LazyNames(endless, lambda i: variable_name(posed.canonical.problem, i))),
     ]
     return Method("none", engine, sections)
 
 
 def _relaxation(space: ProgramSpace, means: Means) -> tuple[str, list[str]]:
-    program = space.program
+    model = space.model
     layout = space.layout
     plan = choose_plan(layout, space.convex, means.options.engine)
     order = int(np.count_nonzero(layout.lifted))
-    root = Node(np.inf, Region(np.maximum(program.lower, -_FAR), np.minimum(program.upper, _FAR)))
+    root = Node(np.inf, Region(np.maximum(model.lower, -_FAR), np.minimum(model.upper, _FAR)))
     request = space.request(root, space.new_incumbent(), means.rng, means.clock)
     if suits_sparse_lifting(request, plan):
         weaker = f"the bound is a weaker one, with no cuts, since {order:,} variables are over {MAX_LIFTED_ORDER:,}"
         return "lowrank", [ENGINES["lowrank"], weaker]
     if not suits_lifting(request, plan):
         return "convex", [ENGINES["convex"]]
-    lines = [f"{ENGINES[plan.engine]}; Z holds {order:,} of the {program.size:,} variables"]
+    lines = [f"{ENGINES[plan.engine]}; Z holds {order:,} of the {model.size:,} variables"]
     if tries_convex(layout, space.convex):
         lines.append("a linear or convex relaxation is tried first, and is kept if Z gains too little")
     return "lowrank" if plan.engine == EITHER else plan.engine, lines

@@ -1,4 +1,4 @@
-"""The relaxation of a Program on the user's own variables: what the block and the SDPA file hold.
+"""The relaxation of a Model on the user's own variables: what the block and the SDPA file hold.
 
 Z stands for yyᵀ, where y = (x, 1). A variable outside the cone has the one entry Z[i, n], which is xᵢ itself.
 Coefficients are rounded to the nearest float. No bound that the solver reports rests on them.
@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..errors import RefusalError
-from ..model.model import Program
+from ..model.model import Model
 from ..paper.presolve.lift import Lifted, lift
 from ..problem import Problem, has_rows_on_x
 from ..rows import RowSystem
@@ -24,7 +24,7 @@ _CONFLICT_SHARE = 1e-9  # of a row's terms, by which a pair must overshoot: far 
 
 
 @dataclass(frozen=True)
-class WrittenProgram:
+class ExportedRelaxation:
     """`cone` marks the indices of y whose part of Z is positive semidefinite.
 
     `thinned` names the families of products that were cut short at the size limit.
@@ -43,22 +43,22 @@ def lifted_if_in_class(problem: Problem) -> Lifted | None:
         return None
 
 
-def written_program(program: Program) -> WrittenProgram:
+def exported_relaxation(model: Model) -> ExportedRelaxation:
     """The convex rows on the squares are left to the caller."""
-    banned, all_banned = _conflicts(program)
-    cone = np.append(_in_cone(program, banned), True)
-    ends, finite = _end_factors(program)
+    banned, all_banned = _conflicts(model)
+    cone = np.append(_in_cone(model, banned), True)
+    ends, finite = _end_factors(model)
     usable = np.flatnonzero(finite & np.repeat(cone[:-1], 2))
-    equalities, inequalities = _row_factors(program, cone[:-1])
-    units = sp.eye_array(program.size + 1, format="csr")
+    equalities, inequalities = _row_factors(model, cone[:-1])
+    units = sp.eye_array(model.size + 1, format="csr")
     banned = banned[cone[banned // 2].all(axis=1)]
-    pairs, all_pairs = _end_pairs(program, usable, banned)
+    pairs, all_pairs = _end_pairs(model, usable, banned)
     by_variables, all_equalities = _all_products(equalities, units[np.flatnonzero(cone[:-1])], True)
     by_ends, all_inequalities = _all_products(inequalities, ends[usable], False)
     groups = {
-        "squares": _square_rows(program, cone[:-1], ends),
-        "bounds": _own_rows(RowSystem.linear(units[:-1, :-1], program.lower, program.upper)),
-        "rows": _own_rows(program.rows),
+        "squares": _square_rows(model, cone[:-1], ends),
+        "bounds": _own_rows(RowSystem.linear(units[:-1, :-1], model.lower, model.upper)),
+        "rows": _own_rows(model.rows),
         "conflicts": _products(ends, banned[:, 0], ends, banned[:, 1], True),
         "products": by_variables + by_ends + _products(ends, pairs[:, 0], ends, pairs[:, 1], False),
     }
@@ -68,14 +68,14 @@ def written_program(program: Program) -> WrittenProgram:
         "inequalities times bounds": all_inequalities,
         "McCormick rows": all_pairs,
     }
-    return WrittenProgram(cone, groups, [name for name, whole in complete.items() if not whole])
+    return ExportedRelaxation(cone, groups, [name for name, whole in complete.items() if not whole])
 
 
-def _in_cone(program: Program, banned: Array) -> Array:
+def _in_cone(model: Model, banned: Array) -> Array:
     """The variables of products and conflicts, and the rest of each discrete row that holds one of the former."""
-    rows = program.rows
-    cone = program.in_products.copy()
-    shared = program.discrete_rows & rows.uses(cone) & ~rows.is_quadratic
+    rows = model.rows
+    cone = model.in_products.copy()
+    shared = model.discrete_rows & rows.uses(cone) & ~rows.is_quadratic
     cone[rows.a.indices[shared[entry_rows(rows.a)]]] = True
     cone[banned // 2] = True
     return cone
@@ -100,18 +100,18 @@ def _own_rows(rows: RowSystem) -> Rows:
     return side(rows.high < np.inf, 1.0, rows.high) + side((rows.low > -np.inf) & ~equal, -1.0, rows.low)
 
 
-def _square_rows(program: Program, cone: Array, ends: Sparse) -> Rows:
+def _square_rows(model: Model, cone: Array, ends: Sparse) -> Rows:
     """x₀² = 1; (x − l)(u − x) ≥ 0, with equality for two values; and (x − k)(x − k − 1) ≥ 0 for an integer."""
-    n = program.size
-    boxed = np.flatnonzero(cone & np.isfinite(program.lower) & np.isfinite(program.upper))
-    wide = np.flatnonzero(cone & program.integer & ~program.two_valued)
-    levels = [_integer_levels(program.lower[i], program.upper[i]) for i in wide.tolist()]
+    n = model.size
+    boxed = np.flatnonzero(cone & np.isfinite(model.lower) & np.isfinite(model.upper))
+    wide = np.flatnonzero(cone & model.integer & ~model.two_valued)
+    levels = [_integer_levels(model.lower[i], model.upper[i]) for i in wide.tolist()]
     variable = np.repeat(wide, [len(own) for own in levels])
     k = np.concatenate([[], *levels])
     every = np.arange(len(k))
     return (
         Rows.of([1], [n], [n], [1.0], 1.0, True)
-        + _products(ends, 2 * boxed, ends, 2 * boxed + 1, program.two_valued[boxed])
+        + _products(ends, 2 * boxed, ends, 2 * boxed + 1, model.two_valued[boxed])
         + _products(_affine(n, variable, 1.0, -k), every, _affine(n, variable, 1.0, -k - 1), every, False)
     )
 
@@ -132,37 +132,37 @@ def _affine(n: int, variable: Array, slope: Array | float, constant: Array) -> S
     return factors
 
 
-def _end_factors(program: Program) -> tuple[Sparse, Array]:
+def _end_factors(model: Model) -> tuple[Sparse, Array]:
     """Row 2i is xᵢ − lᵢ and row 2i + 1 is uᵢ − xᵢ. The mask is true where that end is finite."""
-    n = program.size
-    constants = np.column_stack([-program.lower, program.upper]).ravel()
+    n = model.size
+    constants = np.column_stack([-model.lower, model.upper]).ravel()
     finite = np.isfinite(constants)
     return _affine(n, np.repeat(np.arange(n), 2), np.tile([1.0, -1.0], n), np.where(finite, constants, 0)), finite
 
 
-def _linear_sides(program: Program) -> tuple[Sparse, Array, Array]:
+def _linear_sides(model: Model) -> tuple[Sparse, Array, Array]:
     """The linear rows as a·x ≤ b, with the row that each came from."""
-    rows = program.rows
+    rows = model.rows
     above = np.flatnonzero(~rows.is_quadratic & np.isfinite(rows.high))
     below = np.flatnonzero(~rows.is_quadratic & np.isfinite(rows.low))
     a = sp.vstack([rows.a[above], -rows.a[below]], format="csr")
     return a, np.concatenate([rows.high[above], -rows.low[below]]), np.concatenate([above, below])
 
 
-def _least_terms(program: Program, a: Sparse) -> Array:
+def _least_terms(model: Model, a: Sparse) -> Array:
     """For each stored entry, over the box."""
-    return np.asarray(a.data * np.where(a.data > 0, program.lower[a.indices], program.upper[a.indices]))
+    return np.asarray(a.data * np.where(a.data > 0, model.lower[a.indices], model.upper[a.indices]))
 
 
-def _row_factors(program: Program, cone: Array) -> tuple[Sparse, Sparse]:
+def _row_factors(model: Model, cone: Array) -> tuple[Sparse, Sparse]:
     """Affine functions of the cone's variables that the rows keep at zero, and those that they keep nonnegative.
 
     A variable outside the cone is replaced by its bound, so an equality with a slack gives an inequality.
     """
-    rows = program.rows
-    a, b, source = _linear_sides(program)
+    rows = model.rows
+    a, b, source = _linear_sides(model)
     inside = cone[a.indices]
-    room = b - np.bincount(entry_rows(a), np.where(inside, 0, _least_terms(program, a)), len(b))
+    room = b - np.bincount(entry_rows(a), np.where(inside, 0, _least_terms(model, a)), len(b))
     factors = sp.hstack([with_data(a, -a.data * inside), sp.csr_array(room[:, None])], format="csr")
     factors.eliminate_zeros()
     exact = ((rows.low == rows.high) & ~rows.uses(~cone))[source]
@@ -172,15 +172,15 @@ def _row_factors(program: Program, cone: Array) -> tuple[Sparse, Sparse]:
     return factors[np.flatnonzero(useful & exact & first)], factors[np.flatnonzero(useful & ~exact)]
 
 
-def _conflicts(program: Program) -> tuple[Array, bool]:
+def _conflicts(model: Model) -> tuple[Array, bool]:
     """Pairs of end factors that a linear row keeps from both being positive, and whether these are all."""
-    a, b, source = _linear_sides(program)
+    a, b, source = _linear_sides(model)
     owner = entry_rows(a)
-    least = _least_terms(program, a)
-    reach = np.maximum(*(np.abs(np.where(np.isinf(end), 0, end)) for end in (program.lower, program.upper)))
-    margins = program.margins(reach) + _CONFLICT_SHARE * program.rows.gross(reach)
+    least = _least_terms(model, a)
+    reach = np.maximum(*(np.abs(np.where(np.isinf(end), 0, end)) for end in (model.lower, model.upper)))
+    margins = model.margins(reach) + _CONFLICT_SHARE * model.rows.gross(reach)
     room = b + margins[source] - np.bincount(owner, least, len(b))
-    jumps = np.abs(a.data) * np.where(program.two_valued, program.upper - program.lower, 0)[a.indices]
+    jumps = np.abs(a.data) * np.where(model.two_valued, model.upper - model.lower, 0)[a.indices]
     factor = 2 * a.indices.astype(np.int64) + (a.data < 0)
     found = [np.empty((0, 2), np.int64)]
     spare = MOST_PRODUCT_TERMS
@@ -195,20 +195,18 @@ def _conflicts(program: Program) -> tuple[Array, bool]:
     return np.unique(np.sort(np.concatenate(found), axis=1), axis=0), spare >= 0
 
 
-def _end_pairs(program: Program, usable: Array, banned: Array) -> tuple[Array, bool]:
+def _end_pairs(model: Model, usable: Array, banned: Array) -> tuple[Array, bool]:
     """The end factors to multiply for McCormick's rows: of all pairs of variables, or else of the entries in use."""
     complete = 2 * len(usable) ** 2 <= MOST_PRODUCT_TERMS
     if complete:
         pairs = usable[np.column_stack(np.triu_indices(len(usable), 1))]
     else:
-        q = sp.triu(program.objective.q, 1, format="coo")
-        used = np.column_stack(
-            [np.concatenate([q.row, program.rows.left]), np.concatenate([q.col, program.rows.right])]
-        )
+        q = sp.triu(model.objective.q, 1, format="coo")
+        used = np.column_stack([np.concatenate([q.row, model.rows.left]), np.concatenate([q.col, model.rows.right])])
         corners = np.array([[0, 0], [0, 1], [1, 0], [1, 1]])
         pairs = (2 * np.unique(used, axis=0).astype(np.int64)[:, None] + corners).reshape(-1, 2)
         pairs = pairs[np.isin(pairs, usable).all(axis=1)]
-    code = np.array([2 * program.size, 1])
+    code = np.array([2 * model.size, 1])
     return pairs[(pairs[:, 0] // 2 != pairs[:, 1] // 2) & ~np.isin(pairs @ code, banned @ code)], complete
 
 

@@ -7,7 +7,7 @@ from contextlib import suppress
 import numpy as np
 
 from ..errors import MisfitError
-from ..model.canonicalize import Gathered, gather
+from ..model.canonicalize import Canonical, canonicalize
 from ..presolve.chain import Simplified, simplify
 from ..presolve.loading import doubted_domains
 from ..problem import Problem, count_terms, has_rows_on_x
@@ -34,7 +34,7 @@ def general_stages(problem: Problem, start: Array | None, means: Means, in_class
     """`in_class` solves a problem of the paper's class, in case presolve leaves one."""
     stage = means.progress.stage
     with stage("presolve"):
-        original = gather(problem)
+        original = canonicalize(problem)
     if (result := _without_presolve(original, start, means)) is not None:
         return result
     with stage("presolve"):
@@ -47,14 +47,14 @@ def general_stages(problem: Problem, start: Array | None, means: Means, in_class
             start = start if result.x is None else result.x  # a convex relaxation may yet bound a singular objective
             means.progress.history.clear()
     with stage("presolve"):
-        posed = Posed(original, simplified, gather(simplified.problem))
+        posed = Posed(original, simplified, canonicalize(simplified.problem))
         _introduce(posed, means)
         space = propagated_space(posed, means)
     standing = Standing(posed, space.goal, means.progress)
     with stage("rounding"):
         warm_start(space, start, standing, means)
         space = without_huge_ms(space, standing, means)
-    linear = suits_highs(space.program)
+    linear = suits_highs(space.model)
     with stage("relaxation"):
         root = bound_by_lp(space, standing, means) if linear else None
     if root is not None:
@@ -85,12 +85,12 @@ def general_stages(problem: Problem, start: Array | None, means: Means, in_class
     return report(root, proof, standing, means)
 
 
-def _without_presolve(original: Gathered, start: Array | None, means: Means) -> Result | None:
+def _without_presolve(original: Canonical, start: Array | None, means: Means) -> Result | None:
     """A large convex model is solved in less time than presolve takes to read its rows as fractions."""
-    problem, program = original.problem, original.program
-    if program.rows.lengths.sum() < _MANY_TERMS or not is_continuous(program) or doubted_domains(problem) is not None:
+    problem, model = original.problem, original.model
+    if model.rows.lengths.sum() < _MANY_TERMS or not is_continuous(model) or doubted_domains(problem) is not None:
         return None
-    posed = Posed(original, Simplified(problem, np.arange(problem.size), program.lower, program.upper), original)
+    posed = Posed(original, Simplified(problem, np.arange(problem.size), model.lower, model.upper), original)
     with means.progress.stage("presolve"):
         space = propagated_space(posed, means)
         if not is_convex(space):
@@ -107,8 +107,8 @@ def _without_presolve(original: Gathered, start: Array | None, means: Means) -> 
 def _introduce(posed: Posed, means: Means) -> None:
     if means.progress.enabled:
         problem = posed.original.problem
-        program = posed.gathered.program
+        model = posed.canonical.model
         means.progress.line(
             f"sdqp: {problem.sense} over {problem.size} variables, {count_terms(problem)} quadratic terms"
         )
-        means.progress.line(f"rows on x: {len(program.rows)} rows and {program.size} variables after presolve")
+        means.progress.line(f"rows on x: {len(model.rows)} rows and {model.size} variables after presolve")

@@ -38,13 +38,13 @@ def first_points(space: ProgramSpace, standing: Standing, means: Means) -> None:
     """Before any relaxation, so that it has a value to aim at, and so that a short time limit still gives a point."""
     clock = means.clock.share(_FIRST_SHARE)
     incumbent = standing.incumbent
-    program = space.program
+    model = space.model
     if means.options.polish:
         space.finder.thorough(brief, [], incumbent.point, means.rng, means.context.team, clock, incumbent.offer)
     if incumbent.point is None:
-        incumbent.offer(space.finder.settle(np.clip(0.0, program.lower, program.upper), clock))
+        incumbent.offer(space.finder.settle(np.clip(0.0, model.lower, model.upper), clock))
     if incumbent.point is None:
-        offer_plain_points(program, standing)
+        offer_plain_points(model, standing)
     means.progress.line(f"first search: best {number(standing.shown_value)}")
 
 
@@ -73,10 +73,10 @@ def _defers_to_tree(space: ProgramSpace, means: Means) -> bool:
     options = means.options
     if options.prove is False or options.polish_time is not None:
         return False
-    program = space.program
+    model = space.model
     # A switch for each variable doubles the size, and adds little to the tree's cost.
-    is_small = 0 < program.in_products.sum() <= AUTO_PROVE_SIZE and program.size <= 2 * AUTO_PROVE_SIZE
-    return (proves_by_default(space) or (is_small and options.prove is True)) and not suits_highs(program)
+    is_small = 0 < model.in_products.sum() <= AUTO_PROVE_SIZE and model.size <= 2 * AUTO_PROVE_SIZE
+    return (proves_by_default(space) or (is_small and options.prove is True)) and not suits_highs(model)
 
 
 def _is_narrow(standing: Standing) -> bool:

@@ -24,21 +24,19 @@ def proves_by_default(space: ProgramSpace) -> bool:
     """A convex model's switches don't count, and its size doesn't if its nodes need no Z."""
     if int(space.layout.lifted.sum()) <= AUTO_PROVE_SIZE:
         return True
-    return space.convex.exact and (
-        space.plan.engine == "none" or 0 < space.program.in_products.sum() <= AUTO_PROVE_SIZE
-    )
+    return space.convex.exact and (space.plan.engine == "none" or 0 < space.model.in_products.sum() <= AUTO_PROVE_SIZE)
 
 
 def _with_root_cuts(space: ProgramSpace, standing: Standing, means: Means) -> ProgramSpace:
-    program = space.program
-    if program.in_products.any() or space.plan.engine != "none":
+    model = space.model
+    if model.in_products.any() or space.plan.engine != "none":
         return space
-    box = space.propagator.tighten(program.lower, program.upper)
+    box = space.propagator.tighten(model.lower, model.upper)
     if box.empty:
         return space
     cutoff = space.cutoff(standing.incumbent.value)
-    cuts = root_cuts(program.within(box.lower, box.upper), cutoff, means.clock.share(_CUTTING_SHARE))
-    return space if cuts is None else replace(space, strengthened=with_cuts(program, cuts))
+    cuts = root_cuts(model.within(box.lower, box.upper), cutoff, means.clock.share(_CUTTING_SHARE))
+    return space if cuts is None else replace(space, strengthened=with_cuts(model, cuts))
 
 
 def prove_optimum(root: Root, standing: Standing, means: Means) -> Proof:
@@ -54,7 +52,7 @@ def prove_optimum(root: Root, standing: Standing, means: Means) -> Proof:
     space = _with_root_cuts(space, standing, means).counting()
     node = root.node
     if space.uncounted is not None:
-        node = Node(node.bound, Region(space.program.lower, space.program.upper))
+        node = Node(node.bound, Region(space.model.lower, space.model.upper))
     certificate = f"branch and cut; root: {standing.bound.certificate}"
 
     def show(report: TreeReport, force: bool = False) -> None:
@@ -69,7 +67,7 @@ def prove_optimum(root: Root, standing: Standing, means: Means) -> Proof:
     )
     # Large nodes need a moment to certify what they have when they are stopped.
     remaining = means.clock.remaining
-    clock = Clock(max(remaining - min(0.6, space.program.size / 1000), 0.7 * remaining), means.clock.stop)
+    clock = Clock(max(remaining - min(0.6, space.model.size / 1000), 0.7 * remaining), means.clock.stop)
     report = Tree(space, node, incumbent, options, limits, clock).search(show)
     show(report, force=True)
     progress.notes += report.notes

@@ -50,10 +50,10 @@ class Root:
 
 
 def relax_root(space: ProgramSpace, standing: Standing, means: Means) -> Root:
-    program = space.program
+    model = space.model
     prove = means.options.prove
     tree_follows = prove is True or (prove == "auto" and int(space.layout.lifted.sum()) <= AUTO_PROVE_SIZE)
-    box = space.propagator.tighten(program.lower, program.upper)
+    box = space.propagator.tighten(model.lower, model.upper)
     node = Node(math.inf, Region(box.lower, box.upper))
     if standing.closed:
         return Root(space, node, standing.bound.value)
@@ -127,11 +127,11 @@ def _bound_large_root(request: Request, standing: Standing, means: Means) -> Ver
 
 def _look_for_ray(space: ProgramSpace, standing: Standing, means: Means) -> None:
     posed = standing.posed
-    program = posed.gathered.program
-    if np.isfinite(space.program.upper - space.program.lower).all() or means.clock.expired:
+    model = posed.canonical.model
+    if np.isfinite(space.model.upper - space.model.lower).all() or means.clock.expired:
         return
-    moving = find_ray(program, standing.incumbent.point, means.clock.share(_SOLVING_SHARE))
+    moving = find_ray(model, standing.incumbent.point, means.clock.share(_SOLVING_SHARE))
     if moving is not None:
-        names = listing(LazyNames(moving.tolist(), lambda i: variable_name(posed.gathered.problem, i)))
+        names = listing(LazyNames(moving.tolist(), lambda i: variable_name(posed.canonical.problem, i)))
         # With the variables that presolve removed, the ray may be a curve.
         raise UnboundedError(f"the objective improves without limit along a path that moves {names}")

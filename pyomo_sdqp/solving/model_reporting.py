@@ -47,20 +47,20 @@ def report(root: Root, proof: Proof, standing: Standing, means: Means) -> Result
 def _message(status: str, root: Root, standing: Standing, means: Means) -> str:
     first = MESSAGES[status]
     notes = list(means.progress.notes)
-    program = root.space.program
+    model = root.space.model
     point = standing.incumbent.point
-    endless = np.flatnonzero(np.isinf(program.upper - program.lower)).tolist()
+    endless = np.flatnonzero(np.isinf(model.upper - model.lower)).tolist()
     if status in ("feasible", "unknown") and means.options.prove is True:
         first = first.partition(";")[0]
     if standing.reported_bound == math.inf and endless and status in ("feasible", "unknown"):
-        names = listing(LazyNames(endless, lambda i: variable_name(standing.posed.gathered.problem, i)))
+        names = listing(LazyNames(endless, lambda i: variable_name(standing.posed.canonical.problem, i)))
         first = first.partition(";")[0]
         notes.append(
             "the model could not be shown bounded or unbounded, as when a direction is flat but for the rounding of "
             f"the data: give bounds to {names}"
         )
     elif status == "feasible" and point is not None:
-        goal = standing.goal.among(program.sizes.at(np.abs(point)))
+        goal = standing.goal.among(model.sizes.at(np.abs(point)))
         if goal.blames_rounding(standing.reported_bound, standing.incumbent.value):
             first = ROUNDING_MESSAGE
         elif is_convex(root.space):

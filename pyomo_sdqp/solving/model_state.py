@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from ..errors import InfeasibleError, listing
-from ..model.canonicalize import Gathered
-from ..model.incumbent import ProgramIncumbent
+from ..model.canonicalize import Canonical
+from ..model.incumbent import ModelIncumbent
 from ..presolve.chain import Simplified
 from ..problem import LazyNames
 from ..runtime.arrays import Array
@@ -20,23 +20,23 @@ from .progress import Progress
 class Posed:
     """The user's problem, and what presolve has left of it."""
 
-    original: Gathered
+    original: Canonical
     simplified: Simplified
-    gathered: Gathered
+    canonical: Canonical
 
     @cached_property
     def interval_bound(self) -> tuple[float, str]:
-        return model_interval_bound(self.original.problem, self.original.program)
+        return model_interval_bound(self.original.problem, self.original.model)
 
     def to_user(self, value: float) -> float:
-        return float(self.original.program.sense * value) + 0.0
+        return float(self.original.model.sense * value) + 0.0
 
     def holds_for_user(self, x: Array) -> bool:
-        return self.original.program.accepts(self.simplified.invert(x), lenient=True)
+        return self.original.model.accepts(self.simplified.invert(x), lenient=True)
 
     def contradiction(self, rows: Array | None = None) -> InfeasibleError:
         """With no rows given, it took them all and some branching."""
-        names = self.gathered.row_names
+        names = self.canonical.row_names
         if rows is None or not len(rows):
             cause = f"these rows together: {listing(names) or 'the convex rows'}"
         else:
@@ -52,7 +52,7 @@ class Standing:
         self.posed = posed
         self.goal = goal
         self._progress = progress
-        self.incumbent = ProgramIncumbent(posed.gathered.program, posed.holds_for_user, self.record)
+        self.incumbent = ModelIncumbent(posed.canonical.model, posed.holds_for_user, self.record)
         self.bound = NO_BOUND
 
     @property

@@ -13,8 +13,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..errors import InfeasibleError, UnboundedError
-from ..model.canonicalize import gather
-from ..model.model import Program
+from ..model.canonicalize import canonicalize
+from ..model.model import Model
 from ..problem import Problem, origin_of, row_arguments, rows_on_x, with_origin, written_objective
 from ..result import Result
 from ..rows import RowSystem
@@ -36,21 +36,21 @@ _BIG_M = 1e4  # times the largest coefficient: a larger side beside discrete var
 
 def reconsidered(problem: Problem, proof: InfeasibleError, means: Means, solve: Solve) -> Result:
     """A result whose point meets the constraints within their tolerance. Raises InfeasibleError if there is none."""
-    program = gather(problem).program
-    if (program.discrete_rows | program.rows.is_sign).all():
+    model = canonicalize(problem).model
+    if (model.discrete_rows | model.rows.is_sign).all():
         raise proof
     try:
-        any_point = _without_objective(_widened(problem, _tolerances(program)))
+        any_point = _without_objective(_widened(problem, _tolerances(model)))
         near = solve(any_point, replace(means, progress=Progress(clock=means.clock)))
     except InfeasibleError:
         raise proof from None
-    is_whole = program.rows.has_whole_data.all() and all(map(_is_whole, (program.lower, program.upper)))
+    is_whole = model.rows.has_whole_data.all() and all(map(_is_whole, (model.lower, model.upper)))
     if near.x is None:
         if is_whole or proof.beyond_rounding:
             raise proof
         return report_without_point(problem, near.status, f"{proof}, but perhaps only by rounding", means.progress)
-    widths = _widths_at(program, near.x)
-    if (miss := _miss(program, near.x)) <= _SMALL_MISS * widths.max():
+    widths = _widths_at(model, near.x)
+    if (miss := _miss(model, near.x)) <= _SMALL_MISS * widths.max():
         proof = InfeasibleError(f"{proof}; yet a point misses by only {miss:.2g}", proof.beyond_rounding)
     if is_whole:
         raise proof
@@ -65,10 +65,10 @@ def reconsidered(problem: Problem, proof: InfeasibleError, means: Means, solve: 
             return report_without_point(problem, "unknown", f"{proof}, and from there {ray}", means.progress)
         if result.x is None:
             break
-        if program.accepts(result.x, lenient=True):
-            note = f"no point meets the constraints exactly, and this one misses by {_miss(program, result.x):.2g}"
+        if model.accepts(result.x, lenient=True):
+            note = f"no point meets the constraints exactly, and this one misses by {_miss(model, result.x):.2g}"
             return replace(result, problem=problem, message=f"{result.message}; {note}")
-        widths = np.minimum(widths, _widths_at(program, result.x))
+        widths = np.minimum(widths, _widths_at(model, result.x))
     if proof.beyond_rounding:
         raise proof
     status = "unknown" if result.status in ("optimal", "feasible") else result.status
@@ -77,9 +77,9 @@ def reconsidered(problem: Problem, proof: InfeasibleError, means: Means, solve: 
 
 def retried(problem: Problem, result: Result, means: Means, solve: Solve) -> Result:
     """For a result with no point: linear equalities may leave only points that need all of their tolerance."""
-    program = gather(problem).program
-    rows = program.rows
-    rounded_equalities = (rows.low == rows.high) & ~rows.has_whole_data & ~program.discrete_rows
+    model = canonicalize(problem).model
+    rows = model.rows
+    rounded_equalities = (rows.low == rows.high) & ~rows.has_whole_data & ~model.discrete_rows
     if rows.is_quadratic.any() or rounded_equalities.sum() < 2:
         return result
     with suppress(InfeasibleError):
@@ -89,28 +89,28 @@ def retried(problem: Problem, result: Result, means: Means, solve: Solve) -> Res
     return result
 
 
-def _widths_at(program: Program, x: Array) -> Array:
+def _widths_at(model: Model, x: Array) -> Array:
     """Most of the tolerance for points near x, in each row."""
-    least = program.continuous_coefficients(np.ones(program.size))[0]
-    gross = program.continuous_gross(np.abs(x)) * (1 + _CANCELLED_SHARE * program.rows.notes.cancellation)
-    return np.asarray(np.minimum(_OWN_SHARE * (PROMISED_ROW_SHARE * least + ROW_SHARE * gross), _caps(program)))
+    least = model.continuous_coefficients(np.ones(model.size))[0]
+    gross = model.continuous_gross(np.abs(x)) * (1 + _CANCELLED_SHARE * model.rows.notes.cancellation)
+    return np.asarray(np.minimum(_OWN_SHARE * (PROMISED_ROW_SHARE * least + ROW_SHARE * gross), _caps(model)))
 
 
-def _tolerances(program: Program) -> Array:
+def _tolerances(model: Model) -> Array:
     """About the tolerance for points, in each row, wherever the point lies."""
-    rows = program.rows
-    largest = program.continuous_coefficients(np.ones(program.size))[1]
-    sides = np.where(rows.uses(program.discrete), np.minimum(rows.side_sizes, _BIG_M * largest), rows.side_sizes)
+    rows = model.rows
+    largest = model.continuous_coefficients(np.ones(model.size))[1]
+    sides = np.where(rows.uses(model.discrete), np.minimum(rows.side_sizes, _BIG_M * largest), rows.side_sizes)
     scale = np.divide(sides, largest, out=np.zeros(len(rows)), where=largest > 0).max()  # of points, by the sides
-    gross = program.continuous_gross(np.abs(np.clip([[-scale], [scale]], program.lower, program.upper)).max(axis=0))
+    gross = model.continuous_gross(np.abs(np.clip([[-scale], [scale]], model.lower, model.upper)).max(axis=0))
     gross *= _MOST_ROUNDING + _CANCELLED_SHARE * rows.notes.cancellation
     tolerances = 2 * PROMISED_ROW_SHARE * np.maximum(largest, sides) + ROW_SHARE * gross
-    return np.asarray(np.minimum(tolerances, _caps(program)))
+    return np.asarray(np.minimum(tolerances, _caps(model)))
 
 
-def _caps(program: Program) -> Array:
+def _caps(model: Model) -> Array:
     """A sign constraint has no tolerance, and (x − 5e6)² earns none from the terms that multiplying out gives it."""
-    rows = program.rows
+    rows = model.rows
     weights = np.zeros(len(rows))
     np.maximum.at(weights, rows.row, np.abs(rows.weight))
     may_be_shifted = rows.is_quadratic & (np.diff(rows.a.indptr) > 0)
@@ -121,12 +121,12 @@ def _is_whole(ends: Array) -> bool:
     return bool((np.rint(ends) == ends).all())
 
 
-def _miss(program: Program, x: Array) -> float:
-    rows = program.rows
+def _miss(model: Model, x: Array) -> float:
+    rows = model.rows
     level = rows.at(x)
-    close = np.flatnonzero(np.maximum(rows.low - level, level - rows.high) + program.margins(np.abs(x)) > 0)
+    close = np.flatnonzero(np.maximum(rows.low - level, level - rows.high) + model.margins(np.abs(x)) > 0)
     worst = close[np.argsort(np.minimum(level - rows.low, rows.high - level)[close])[:100]]
-    return float(max([0, *(program.exact_miss(r, x) for r in worst.tolist())]))
+    return float(max([0, *(model.exact_miss(r, x) for r in worst.tolist())]))
 
 
 def _widened(problem: Problem, widths: Array) -> Problem:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..errors import ContradictedBoundError, UnboundedError
-from ..model.canonicalize import Gathered
+from ..model.canonicalize import Canonical
 from ..presolve.chain import Simplified
 from ..problem import Problem
 from ..result import Result
@@ -19,7 +19,7 @@ from .state import Means
 
 
 def solve_in_class(
-    original: Gathered,
+    original: Canonical,
     simplified: Simplified,
     start: Array | None,
     means: Means,
@@ -38,13 +38,13 @@ def solve_in_class(
         raise UnboundedError(str(error).replace("along a ray", "along a path", 1)) from None
     except ContradictedBoundError as error:
         raise ContradictedBoundError(simplified.invert(error.args[0]), error.args[1]) from error
-    ceiling, certificate = model_interval_bound(original.problem, original.program)
-    if ceiling < original.program.sense * result.bound:
-        result = replace(result, bound=original.program.sense * ceiling + 0.0, certificate=certificate)
+    ceiling, certificate = model_interval_bound(original.problem, original.model)
+    if ceiling < original.model.sense * result.bound:
+        result = replace(result, bound=original.model.sense * ceiling + 0.0, certificate=certificate)
     if result.x is None:
         return result
     x = simplified.invert(result.x)
-    if not original.program.accepts(x, lenient=True):
+    if not original.model.accepts(x, lenient=True):
         status = "unknown" if result.status in ("optimal", "feasible") else result.status
         message = "rounding took the point off the rows on its way back from presolve"
         return replace(

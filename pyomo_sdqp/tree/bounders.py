@@ -57,26 +57,26 @@ def _count_lifted(request: Request) -> int:
 
 
 def _gains_by_lifting(request: Request, plan: Plan) -> bool:
-    program = request.layout.program
+    model = request.layout.model
     free = request.lower < request.upper
     if plan.engine == "none" or not math.isfinite(float(np.max(request.upper - request.lower))):
         return False
-    if not (free & program.discrete).any() and not program.rows.is_sign.any() and request.convex.exact:
+    if not (free & model.discrete).any() and not model.rows.is_sign.any() and request.convex.exact:
         return False
     return plan.lifts_linear or _count_products(request) > 0
 
 
 def _count_products(request: Request) -> int:
-    program = request.layout.program
+    model = request.layout.model
     free = request.lower < request.upper
-    in_rows = np.count_nonzero(free[program.rows.left] & free[program.rows.right])
-    in_convex_rows = 0 if program.convex is None else np.count_nonzero(free & program.convex.support)
+    in_rows = np.count_nonzero(free[model.rows.left] & free[model.rows.right])
+    in_convex_rows = 0 if model.convex is None else np.count_nonzero(free & model.convex.support)
     return int(request.layout.objective_pattern.dot(free * 1.0) @ free + 1) // 2 + int(in_rows + in_convex_rows)
 
 
 def _linear_first(request: Request) -> bool:
     """A simplex method settles what an engine on Z is slow at: emptiness, vertices, and variables outside Z."""
-    program = request.layout.program
+    model = request.layout.model
     free = request.lower < request.upper
-    plain = (program.two_valued & request.layout.lifted)[free].all()
+    plain = (model.two_valued & request.layout.lifted)[free].all()
     return not plain and _count_products(request) <= _FEW_PRODUCTS

@@ -11,15 +11,15 @@ _NEARLY_WHOLE = 1e-6
 
 
 def bound_convex(request: Request) -> Verdict:
-    program = request.layout.program
+    model = request.layout.model
     warm = None if isinstance(request.warm, LiftedWarm) else request.warm
     found = request.convex.bound(request.lower, request.upper, request.cutoff(), request.clock, warm)
     request.report(found.value)
     work = found.work
     if found.x is not None and found.value > request.cutoff():
-        snapped = program.snapped(found.x)
+        snapped = model.snapped(found.x)
         request.offer(snapped)
-        whole = np.abs(snapped - found.x)[program.discrete].max(initial=0) <= _NEARLY_WHOLE
+        whole = np.abs(snapped - found.x)[model.discrete].max(initial=0) <= _NEARLY_WHOLE
         due = whole or request.depth < _ROUNDING_DEPTHS or request.rng.random() < _ROUNDING_CHANCE
         endless = found.value == np.inf and request.convex.exact  # a local solve would only run away
         if due and not endless and found.value > request.cutoff():

@@ -77,7 +77,7 @@ class _Bounding:
         self.rows = self._all_rows()
         start = warm.handover.carried(lifting) if warm else None
         self.engine = ENGINES[engine](lifting, self.rows, prices, start, request.rng)
-        self.discrete = bool(request.layout.program.discrete[lifting.inside].all())
+        self.discrete = bool(request.layout.model.discrete[lifting.inside].all())
         self.certificate: Certificate | None = None
         self._spent = _SET_UP_WORK + 20 * lifting.order**2
 

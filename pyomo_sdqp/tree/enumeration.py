@@ -14,13 +14,13 @@ _MOST_ENTRIES = 2e6  # points times the rows and terms that are evaluated at eac
 
 
 def bound_by_enumeration(request: Request) -> Verdict | None:
-    program = request.layout.program
-    rows = program.rows
+    model = request.layout.model
+    rows = model.rows
     lower, upper = request.lower, request.upper
     moving = lower < upper
     free = np.flatnonzero(moving)
-    counts = np.where(program.two_valued[free], 2, upper[free] - lower[free] + 1)
-    if not program.discrete[free].all() or np.log2(counts).sum() > math.log2(_MOST_POINTS):
+    counts = np.where(model.two_valued[free], 2, upper[free] - lower[free] + 1)
+    if not model.discrete[free].all() or np.log2(counts).sum() > math.log2(_MOST_POINTS):
         return None
     touched = rows.uses(moving)
     products = np.flatnonzero(moving[rows.left] & moving[rows.right])
@@ -28,35 +28,35 @@ def bound_by_enumeration(request: Request) -> Verdict | None:
     if entries > _MOST_ENTRIES and len(free):
         return None
     steps = np.indices(counts.astype(int).tolist()).reshape(len(free), -1 if len(free) else 1).astype(float)
-    steps *= np.where(program.two_valued, upper - lower, 1)[free, None]
+    steps *= np.where(model.two_valued, upper - lower, 1)[free, None]
     reach = np.maximum(-lower, upper)
     fitting = _fitting(request, steps, free, touched, products)
     steps = steps[:, fitting]
-    objective = program.objective
+    objective = model.objective
     slope = (2 * (objective.q @ lower) + objective.c)[free]
-    values = program.value(lower) + np.einsum(
+    values = model.value(lower) + np.einsum(
         "ij,ij->j", request.layout.objective_block(free) @ steps + slope[:, None], steps
     )
     # Steps from the lower corner have terms up to nine times the size of the objective's own.
-    error = 10 * program.error(reach)
+    error = 10 * model.error(reach)
     work = 3e5 + 5 * entries
     bound = -math.inf
     for k in np.argsort(-values, kind="stable").tolist():
         if values[k] + error <= max(bound, request.cutoff()):
             return Verdict(max(bound, values[k] + error), work, certificate=ENUMERATED, exhausted=True)
         x = lower.copy()
-        x[free] = np.where(program.two_valued[free] & (steps[:, k] > 0), upper[free], lower[free] + steps[:, k])
+        x[free] = np.where(model.two_valued[free] & (steps[:, k] > 0), upper[free], lower[free] + steps[:, k])
         work += 2e5
-        if program.covers(x):
+        if model.covers(x):
             request.offer(x)
-            bound = max(bound, program.value(x) + program.error(np.abs(x)))
+            bound = max(bound, model.value(x) + model.error(np.abs(x)))
     return Verdict(bound, work, certificate=ENUMERATED, exhausted=True)
 
 
 def _fitting(request: Request, steps: Array, free: Array, touched: Array, products: Array) -> Array:
     """A sieve in floats, which keeps every feasible point."""
-    program = request.layout.program
-    rows = program.rows
+    model = request.layout.model
+    rows = model.rows
     numbers = np.flatnonzero(touched)
     slopes = rows.jacobian(request.lower)[numbers][:, free].toarray()
     levels = rows.at(request.lower)[numbers, None] + slopes @ steps
@@ -64,7 +64,7 @@ def _fitting(request: Request, steps: Array, free: Array, touched: Array, produc
         left, right = (np.searchsorted(free, index[products]) for index in (rows.left, rows.right))
         owner = np.searchsorted(numbers, rows.row[products])
         np.add.at(levels, owner, rows.weight[products, None] * steps[left] * steps[right])
-    margins = 10 * program.margins(np.maximum(-request.lower, request.upper))[numbers]
+    margins = 10 * model.margins(np.maximum(-request.lower, request.upper))[numbers]
     return np.asarray(
         ((levels >= (rows.low[numbers] - margins)[:, None]) & (levels <= (rows.high[numbers] + margins)[:, None])).all(
             axis=0

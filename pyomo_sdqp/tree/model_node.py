@@ -11,8 +11,8 @@ from ..branching.splitting import split, split_endless
 from ..branching.strong import trial_scores
 from ..heuristics.multistart.finder import Finder
 from ..model.box import Region
-from ..model.incumbent import ProgramIncumbent
-from ..model.model import Program
+from ..model.incumbent import ModelIncumbent
+from ..model.model import Model
 from ..presolve.propagation import Propagator
 from ..reformulate.brackets import with_factors
 from ..reformulate.counts import with_counts
@@ -35,25 +35,25 @@ _MOST_ENDLESS_DEPTH = 24  # of nodes that have no finite bound
 class ProgramSpace:
     """What every node of one tree shares."""
 
-    program: Program
+    model: Model
     goal: Goal
     polish: bool
     plan: Plan
-    strengthened: Program | None = None  # the same points and values, with a tighter convex relaxation
-    uncounted: Program | None = None  # if `program` is this one with counts or brackets: points are this one's
+    strengthened: Model | None = None  # the same points and values, with a tighter convex relaxation
+    uncounted: Model | None = None  # if `model` is this one with counts or brackets: points are this one's
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
-        others = [program and _without_caches(program) for program in (self.strengthened, self.uncounted)]
-        return ProgramSpace, (_without_caches(self.program), self.goal, self.polish, self.plan, *others)
+        others = [model and _without_caches(model) for model in (self.strengthened, self.uncounted)]
+        return ProgramSpace, (_without_caches(self.model), self.goal, self.polish, self.plan, *others)
 
     def counting(self) -> "ProgramSpace":
         """With new variables to branch on."""
-        if (program := with_factors(self.program)) is not self.program:
-            return replace(self, program=program, strengthened=None, uncounted=self.program)
+        if (model := with_factors(self.model)) is not self.model:
+            return replace(self, model=model, strengthened=None, uncounted=self.model)
         if self.plan.engine == "none" or self.strengthened is not None:
             return self
-        program = with_counts(self.program)
-        return self if program is self.program else replace(self, program=program, uncounted=self.program)
+        model = with_counts(self.model)
+        return self if model is self.model else replace(self, model=model, uncounted=self.model)
 
     def planned(self, plan: Plan) -> "ProgramSpace":
         space = replace(self, plan=plan)
@@ -62,43 +62,43 @@ class ProgramSpace:
 
     @cached_property
     def layout(self) -> Layout:
-        return Layout(self.program)
+        return Layout(self.model)
 
     @cached_property
     def propagator(self) -> Propagator:
-        return Propagator(self.program)
+        return Propagator(self.model)
 
     @cached_property
     def finder(self) -> Finder:
-        return Finder(self.uncounted or self.program)
+        return Finder(self.uncounted or self.model)
 
     @cached_property
     def convex(self) -> ConvexBounder:
-        return ConvexBounder(self.strengthened or self.program)
+        return ConvexBounder(self.strengthened or self.model)
 
     @cached_property
     def floor(self) -> float:
         """No point has a lower value, so a bound under this proves a box empty."""
-        program = self.program
-        reach = np.maximum(-program.lower, program.upper)
-        used = (np.diff(program.sizes.q.indptr) > 0) | (program.sizes.c > 0)
+        model = self.model
+        reach = np.maximum(-model.lower, model.upper)
+        used = (np.diff(model.sizes.q.indptr) > 0) | (model.sizes.c > 0)
         if np.isinf(reach[used]).any():
             return -math.inf
         reach = np.where(used, reach, 0)
-        spread = program.sizes.at(reach) - program.sizes.constant
-        return program.objective.constant - (1.01 * spread + 100 * program.error(reach) or 1.0)
+        spread = model.sizes.at(reach) - model.sizes.constant
+        return model.objective.constant - (1.01 * spread + 100 * model.error(reach) or 1.0)
 
     def cutoff(self, value: float, gross: float = 0.0) -> float:
         return self.floor if value == -math.inf else self.goal.among(gross).cutoff(value)
 
-    def new_incumbent(self) -> ProgramIncumbent:
-        return ProgramIncumbent(self.uncounted or self.program)
+    def new_incumbent(self) -> ModelIncumbent:
+        return ModelIncumbent(self.uncounted or self.model)
 
-    def request(self, node: Node, incumbent: ProgramIncumbent, rng: np.random.Generator, clock: Clock) -> Request:
+    def request(self, node: Node, incumbent: ModelIncumbent, rng: np.random.Generator, clock: Clock) -> Request:
         low, high = node.region.low, node.region.high
-        least_gross = self.program.sizes.at(np.maximum(0, np.maximum(low, -high)))
+        least_gross = self.model.sizes.at(np.maximum(0, np.maximum(low, -high)))
 
-        own = self.uncounted or self.program
+        own = self.uncounted or self.model
 
         def look_near(x: Array) -> float:
             x = x[: own.size]
@@ -131,7 +131,7 @@ class ProgramSpace:
     def visit(
         self,
         node: Node,
-        incumbent: ProgramIncumbent,
+        incumbent: ModelIncumbent,
         rng: np.random.Generator,
         clock: Clock,
         report: Callable[[float], None],
@@ -150,11 +150,11 @@ class ProgramSpace:
             return Visit([], self._unless_empty(bound), work)
         if clock.expired:
             return Visit([replace(node, bound=bound)], -math.inf, work)
-        if verdict.x is not None and isinstance(verdict.warm, np.ndarray) and not self.program.in_products.any():
+        if verdict.x is not None and isinstance(verdict.warm, np.ndarray) and not self.model.in_products.any():
             scores, trial_work = trial_scores(request, verdict.x, verdict.warm, bound - cutoff)
             verdict = replace(verdict, scores=scores)
             work += trial_work
-        if bound == math.inf and (parts := split_endless(self.program, node.region, verdict.x)):
+        if bound == math.inf and (parts := split_endless(self.model, node.region, verdict.x)):
             return Visit([Node(bound, part, verdict.warm, node.depth + 1) for part in parts], -math.inf, work)
         regions, left_out = self._regions(node, verdict, cutoff)
         if regions is None or (bound == math.inf and node.depth >= _MOST_ENDLESS_DEPTH):
@@ -170,28 +170,28 @@ class ProgramSpace:
         region = node.region
         left_out = -math.inf
         if verdict.box is not None:
-            lower, upper = self.program.narrowed(region.low, region.high, *verdict.box)
+            lower, upper = self.model.narrowed(region.low, region.high, *verdict.box)
             if (lower > region.low).any() or (upper < region.high).any():
                 left_out = cutoff
                 box = None if (lower > upper).any() else self.propagator.tighten(lower, upper)
                 if box is None or box.empty:
                     return [], left_out
                 region = Region(box.lower, box.upper)
-                if _shrinking(self.program, node.region, region) >= _RETRY_SHRINKING:
+                if _shrinking(self.model, node.region, region) >= _RETRY_SHRINKING:
                     return [region], left_out
-        regions = split(self.program, region, verdict.x, verdict.scores)
+        regions = split(self.model, region, verdict.x, verdict.scores)
         return regions or (
             [region] if (region.low == region.high).all() and region is not node.region else None
         ), left_out
 
 
-def _without_caches(program: Program) -> Program:
-    return replace(program, rows=replace(program.rows))
+def _without_caches(model: Model) -> Model:
+    return replace(model, rows=replace(model.rows))
 
 
-def _shrinking(program: Program, before: Region, after: Region) -> float:
+def _shrinking(model: Model, before: Region, after: Region) -> float:
     """The mean share of its width that a variable has lost, where that loss is not lost in rounding."""
     old, new = before.high - before.low, after.high - after.low
     counted = np.isfinite(old) & (old > 1e-10 * np.maximum(-before.low, before.high)) & (old > 1e-30)
-    counted &= program.discrete | program.in_products
+    counted &= model.discrete | model.in_products
     return float(1 - (new[counted] / old[counted]).mean()) if counted.any() else 0.0

@@ -14,10 +14,10 @@ _FEW_PRODUCTS = 600  # with more, McCormick's rows are slow and weak
 
 
 def choose_plan(layout: Layout, convex: ConvexBounder, requested: str) -> Plan:
-    program = layout.program
+    model = layout.model
     lifted = int(layout.lifted.sum())
     by_conflicts = len(layout.conflicts) >= 2 * lifted > 0
-    too_plain = not program.in_products.any() or lifted > _MOST_LIFTED_IF_CONVEX
+    too_plain = not model.in_products.any() or lifted > _MOST_LIFTED_IF_CONVEX
     if requested == "auto" and not by_conflicts and too_plain and convex.exact:
         return Plan()
     return Plan(_engine(layout, requested), by_conflicts or requested != "auto")
@@ -26,17 +26,17 @@ def choose_plan(layout: Layout, convex: ConvexBounder, requested: str) -> Plan:
 def _engine(layout: Layout, requested: str) -> str:
     if requested != "auto":
         return "lowrank" if requested == "lowrank" else "splitting"
-    program = layout.program
+    model = layout.model
     lifted = np.count_nonzero(layout.lifted)
-    equalities = np.count_nonzero(program.rows.low == program.rows.high)
+    equalities = np.count_nonzero(model.rows.low == model.rows.high)
     if lifted > _MOST_SPLIT_BY_CHOICE:
         return "splitting" if equalities > _FEW_EQUALITIES else EITHER
     # Equalities and conflicts raise the rank, and make most of Z ≥ 0 bind.
-    plain = not equalities and len(layout.conflicts) < lifted and program.two_valued[layout.lifted].all()
+    plain = not equalities and len(layout.conflicts) < lifted and model.two_valued[layout.lifted].all()
     return EITHER if plain else "splitting"
 
 
 def tries_convex(layout: Layout, convex: ConvexBounder) -> bool:
     """At the root, beside the engine on Z."""
-    program = layout.program
-    return program.objective.q.nnz // 2 + len(program.rows.row) <= _FEW_PRODUCTS or convex.exact
+    model = layout.model
+    return model.objective.q.nnz // 2 + len(model.rows.row) <= _FEW_PRODUCTS or convex.exact

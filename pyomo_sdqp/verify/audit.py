@@ -16,7 +16,7 @@ from ..runtime.clock import Clock
 from ..tolerances import FLOAT_VALUE_SHARE, OWN_ROW_SHARE, ROW_SHARE
 
 if TYPE_CHECKING:
-    from ..model.model import Program
+    from ..model.model import Model
 
 _GAIN_PER_ROOT = 100.0  # a miss m at a tangency is worth about √m of the objective's terms
 _NEARBY = 1e-4  # of a row's terms: with more room, a row does not bind
@@ -35,39 +35,39 @@ def audited_bound(problem: Problem, x: Array | None, objective: float | None, bo
     sizes = error_model(stored_objective(problem), written_objective(problem))[0]
     if excess <= FLOAT_VALUE_SHARE * abs(objective) + ROW_SHARE * sizes.at(np.abs(x)):
         return objective
-    from ..model.canonicalize import gather  # late, so that the paper's class starts no slower for it
+    from ..model.canonicalize import canonicalize  # late, so that the paper's class starts no slower for it
 
-    program = gather(problem).program
-    miss = _largest_miss(program, x)
-    terms = sizes.at(np.where(program.discrete, np.abs(x), np.maximum(np.abs(x), 1))) - sizes.constant
-    if miss and (excess <= _GAIN_PER_ROOT * math.sqrt(miss) * terms or not _has_exact_neighbour(program, x)):
+    model = canonicalize(problem).model
+    miss = _largest_miss(model, x)
+    terms = sizes.at(np.where(model.discrete, np.abs(x), np.maximum(np.abs(x), 1))) - sizes.constant
+    if miss and (excess <= _GAIN_PER_ROOT * math.sqrt(miss) * terms or not _has_exact_neighbour(model, x)):
         return objective
     raise ContradictedBoundError(x, bound)
 
 
-def _largest_miss(program: "Program", x: Array) -> float:
+def _largest_miss(model: "Model", x: Array) -> float:
     """Of the rows with continuous variables, whose tolerance no bound covers, in units of their least coefficient."""
-    rows = program.rows
+    rows = model.rows
     level = rows.at(x)
-    miss = np.maximum(rows.low - level, level - rows.high) + EPS * program.continuous_gross(np.abs(x))
-    least = program.continuous_coefficients(np.ones(program.size))[0]
+    miss = np.maximum(rows.low - level, level - rows.high) + EPS * model.continuous_gross(np.abs(x))
+    least = model.continuous_coefficients(np.ones(model.size))[0]
     shares = np.divide(miss, least, out=np.zeros(len(rows)), where=(least > 0) & ~rows.is_sign)
-    return float(shares.max(initial=0.0 if program.convex is None else OWN_ROW_SHARE))
+    return float(shares.max(initial=0.0 if model.convex is None else OWN_ROW_SHARE))
 
 
-def _has_exact_neighbour(program: "Program", x: Array) -> bool:
+def _has_exact_neighbour(model: "Model", x: Array) -> bool:
     """If not, x is feasible by its tolerance alone, and a true bound may be anywhere.
 
     By iterative refinement (Gleixner, Steffy and Wolter): each LP removes most of what x misses, measured in fractions.
     """
-    rows = program.rows
+    rows = model.rows
     level = rows.at(x)
-    least = program.continuous_coefficients(np.ones(program.size))[0]
-    reach = _NEARBY * (least + program.continuous_gross(np.abs(x))) + program.margins(np.abs(x))
+    least = model.continuous_coefficients(np.ones(model.size))[0]
+    reach = _NEARBY * (least + model.continuous_gross(np.abs(x))) + model.margins(np.abs(x))
     near = np.flatnonzero((np.minimum(level - rows.low, rows.high - level) <= reach) & (least > 0))
     slopes = compressed(sp.csr_array(rows.jacobian(x)[near] / least[near, None]))
     exact_rows = [rows.exact_row(r) for r in near.tolist()]
-    box = (program.lower, program.upper)
+    box = (model.lower, model.upper)
     ends = np.array([[Fraction(end) if math.isfinite(end) else end for end in own] for own in box], object)
     point = np.array([*map(Fraction, x)])
     clock = Clock(_SECONDS)
@@ -77,7 +77,7 @@ def _has_exact_neighbour(program: "Program", x: Array) -> bool:
         low, high = np.array(sides, float).reshape(-1, 2).T / least[near]
         if not (miss := max(low.max(initial=0), -high.min(initial=0))):
             break
-        down, up = np.clip((ends - point).astype(float) / miss, -_LONGEST_STEP, _LONGEST_STEP) * ~program.discrete
+        down, up = np.clip((ends - point).astype(float) / miss, -_LONGEST_STEP, _LONGEST_STEP) * ~model.discrete
         answer = solve_lp(LinearProgram(np.zeros(len(x)), down, up, slopes, low / miss, high / miss), clock)
         if answer.outcome != "solved" or answer.x is None:
             return False

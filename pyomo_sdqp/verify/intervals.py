@@ -6,7 +6,7 @@ from fractions import Fraction
 import numpy as np
 
 from ..model.domains import find_domains
-from ..model.model import Program
+from ..model.model import Model
 from ..objective import Quadratic, Sums, Written, error_model
 from ..problem import Problem, stored_objective, written_objective
 from ..runtime.arrays import EPS, Array, entry_rows
@@ -34,10 +34,10 @@ def interval_bound(problem: Problem, lower: Array, upper: Array) -> tuple[float,
     return min(squares, bound), SUM_OF_SQUARES if is_by_squares else INTERVALS
 
 
-def model_interval_bound(problem: Problem, program: Program) -> tuple[float, str]:
+def model_interval_bound(problem: Problem, model: Model) -> tuple[float, str]:
     """Over the box of the problem's canonical model, in which the bounds of integers are whole."""
-    doubt = find_domains(problem).doubt * ~program.integer
-    return interval_bound(problem, program.lower - doubt, program.upper + doubt)
+    doubt = find_domains(problem).doubt * ~model.integer
+    return interval_bound(problem, model.lower - doubt, model.upper + doubt)
 
 
 def _expanded(objective: Quadratic, sense: float, box: Array) -> float:

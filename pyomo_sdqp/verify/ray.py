@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..model.model import Program
+from ..model.model import Model
 from ..objective import Quadratic
 from ..rows import Exact, ExactRow
 from ..runtime.arrays import Array
@@ -22,16 +22,16 @@ _TERM_WORK = 6000.0  # rough nanoseconds
 
 
 class RayCheck:
-    def __init__(self, program: Program, objective: ExactRow, units: Array, budget: Budget) -> None:
-        self.program = program
+    def __init__(self, model: Model, objective: ExactRow, units: Array, budget: Budget) -> None:
+        self.model = model
         self.objective = objective
         self.units = units
         self.budget = budget
-        self.rows = list(program.rows.exact_rows())
-        self.held = np.zeros(program.size, bool) if program.convex is None else program.convex.support
-        self.may_rise = np.isinf(program.upper) & ~self.held
-        self.may_fall = np.isinf(program.lower) & ~self.held
-        self._pass_work = _TERM_WORK * (program.rows.lengths.sum() + len(objective.products) + program.size)
+        self.rows = list(model.rows.exact_rows())
+        self.held = np.zeros(model.size, bool) if model.convex is None else model.convex.support
+        self.may_rise = np.isinf(model.upper) & ~self.held
+        self.may_fall = np.isinf(model.lower) & ~self.held
+        self._pass_work = _TERM_WORK * (model.rows.lengths.sum() + len(objective.products) + model.size)
 
     def direction(self, guess: Array, flat: list[ExactRow]) -> list[Exact] | None:
         """Near the guess, in the cone of the linear rows, and with no curvature in the `flat` functions."""
@@ -61,35 +61,35 @@ class RayCheck:
 
     def proves(self, x: Array, d: list[Exact]) -> bool:
         """For a `direction`, from some point near x. Discrete variables, and those in a row's products, keep to x."""
-        program = self.program
+        model = self.model
         if not self.budget.spend(self._pass_work):
             return False
-        x = program.snapped(x)
+        x = model.snapped(x)
         if not np.isfinite(x).all():
             return False
-        if program.convex is not None and not (program.convex.values(x * x) <= 0).all():
+        if model.convex is not None and not (model.convex.values(x * x) <= 0).all():
             return False
         start: list[Exact] = [Fraction(value) if value % 1 else int(value) for value in x.tolist()]
         if not self._grows(start, d):
             return False
-        fixed = program.discrete | self.held
-        fixed[program.rows.left] = fixed[program.rows.right] = True
+        fixed = model.discrete | self.held
+        fixed[model.rows.left] = fixed[model.rows.right] = True
         conditions = self._conditions(x, start, d, fixed.tolist())
         if conditions is None:
             return False
-        at_bound = (x == program.lower) | (x == program.upper)
+        at_bound = (x == model.lower) | (x == model.upper)
         ease = np.maximum(np.abs(x), self.units) * np.where(at_bound, _RELUCTANCE, 1.0)
         point = settle(conditions, start, ease.tolist(), self.budget)
         return point is not None and self._grows(point, d)
 
     def _conditions(self, x: Array, start: list[Exact], d: list[Exact], fixed: list[bool]) -> list[Condition] | None:
         """On the starting point, from the rows and bounds that the ray does not leave behind."""
-        program = self.program
+        model = self.model
         conditions = []
-        for j, ends in enumerate(zip(program.lower.tolist(), program.upper.tolist(), strict=True)):
+        for j, ends in enumerate(zip(model.lower.tolist(), model.upper.tolist(), strict=True)):
             if not fixed[j] and not d[j]:
                 conditions.append(Condition({j: 1}, *(end if math.isinf(end) else Fraction(end) for end in ends)))
-        forgiven = np.minimum(program.share, POINT_SHARE) * program.discrete_rows * program.rows.gross(np.abs(x))
+        forgiven = np.minimum(model.share, POINT_SHARE) * model.discrete_rows * model.rows.gross(np.abs(x))
         for row, allowance in zip(self.rows, forgiven.tolist(), strict=True):
             trends = _along(row, start, d)
             if any(trends):
@@ -111,26 +111,26 @@ class RayCheck:
 
     def _grows(self, x: list[Exact], d: list[Exact]) -> bool:
         """Unless the data are whole, by more than their rounding."""
-        program = self.program
+        model = self.model
         curvature, slope = _along(self.objective, x, d)
         reach, step = (np.array([abs(float(value)) for value in vector]) for vector in (x, d))
-        if program.written is None:
-            blurred = _sizes_along(program.blur, reach, step)
+        if model.written is None:
+            blurred = _sizes_along(model.blur, reach, step)
             curvature, slope = curvature - 2 * Fraction(blurred[0]), slope - 2 * Fraction(blurred[1])
         if curvature < 0 or not self._is_rounded:
             return bool((curvature or slope) > 0)
         if self._follows_rounded_row(d, step):  # then a small entry of d may itself be rounding
             step = np.where(step > 0, self.units * (step / self.units).max(), 0.0)
-        sizes = _sizes_along(program.sizes if program.written is None else program.written.gross, reach, step)
+        sizes = _sizes_along(model.sizes if model.written is None else model.written.gross, reach, step)
         return bool(curvature > RAY_SHARE * sizes[0] or slope > RAY_SHARE * sizes[1])
 
     @cached_property
     def _is_rounded(self) -> bool:
         numbers = (*self.objective.linear.values(), *self.objective.products.values())
-        return not self.program.rows.has_whole_data.all() or any(number.denominator != 1 for number in numbers)
+        return not self.model.rows.has_whole_data.all() or any(number.denominator != 1 for number in numbers)
 
     def _follows_rounded_row(self, d: list[Exact], step: Array) -> bool:
-        rows = self.program.rows
+        rows = self.model.rows
         gross = rows.sizes @ step
         is_level = np.abs(rows.a @ np.array(list(map(float, d)))) <= RAY_SHARE * gross
         return bool((is_level & (gross > 0) & ~rows.has_whole_data).any())

@@ -6,7 +6,7 @@ moving variables, then some point meets them, and some direction near d keeps th
 
 import numpy as np
 
-from ..model.model import Program
+from ..model.model import Model
 from ..runtime.arrays import EPS, Array
 from ..tolerances import RAY_SHARE
 
@@ -14,28 +14,28 @@ _MOST_CELLS = 2_000_000
 _LARGEST_RESIDUAL = 0.5  # of the approximate inverse
 
 
-def encloses_ray(program: Program, d: Array) -> bool:
-    rows = program.rows
+def encloses_ray(model: Model, d: Array) -> bool:
+    rows = model.rows
     moving = d != 0
-    if rows.is_quadratic.any() or program.convex is not None or not (program.lower <= program.upper).all():
+    if rows.is_quadratic.any() or model.convex is not None or not (model.lower <= model.upper).all():
         return False
-    if (moving & (program.discrete | program.in_products | (np.diff(program.blur.q.indptr) > 0))).any():
+    if (moving & (model.discrete | model.in_products | (np.diff(model.blur.q.indptr) > 0))).any():
         return False
-    if np.isfinite(np.where(d > 0, program.upper, program.lower)[moving]).any():
+    if np.isfinite(np.where(d > 0, model.upper, model.lower)[moving]).any():
         return False
     if rows.notes.doubt.any() or rows.notes.unrounded or not (rows.low <= rows.high).all():
         return False
     held = np.isfinite(rows.low) & np.isfinite(rows.high)
     if held.sum() * moving.sum() > _MOST_CELLS:
         return False
-    noise = (program.size + 8) * EPS + RAY_SHARE
-    radius = np.zeros(program.size)
+    noise = (model.size + 8) * EPS + RAY_SHARE
+    radius = np.zeros(model.size)
     radius[moving] = _correction(rows.a[np.flatnonzero(held)][:, np.flatnonzero(moving)].toarray(), d[moving], noise)
     if not (radius < np.abs(d))[moving].all():
         return False
     doubt = 2 * (radius + noise * np.abs(d))
     trend = (rows.a @ d) * np.where(np.isinf(rows.high), 1, -1)
-    gain = program.objective.c @ d - np.abs(program.objective.c) @ doubt - 4 * (program.blur.c @ np.abs(d))
+    gain = model.objective.c @ d - np.abs(model.objective.c) @ doubt - 4 * (model.blur.c @ np.abs(d))
     return bool((trend > rows.sizes @ doubt)[~held].all() and gain > 0)
 
 

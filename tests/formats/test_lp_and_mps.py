@@ -15,7 +15,7 @@ import pytest
 from pyomo_sdqp import FormatError, explain, limits, solve
 from pyomo_sdqp.cli import main
 from pyomo_sdqp.formats import draft
-from pyomo_sdqp.model.canonicalize import gather
+from pyomo_sdqp.model.canonicalize import canonicalize
 from pyomo_sdqp.problem import constraint_name, has_rows_on_x
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -81,7 +81,7 @@ def check_sample(problem, names=("x", "y", "z", "é"), rows=("budget", "band", "
     assert problem.labels == names and problem.sense == "max"
     assert problem.evaluate([1, 2, 1, 3]) == 2 - 2 + 3 - 18 + 7
     assert problem.lower.tolist() == [-3, 0, 0, -INF] and problem.upper.tolist() == [4, 6, 1, INF]
-    assert gather(problem).program.integer.tolist() == [False, True, True, False]
+    assert canonicalize(problem).model.integer.tolist() == [False, True, True, False]
     a, low, high = problem.linear
     assert a.toarray().tolist() == [[1, 2, 1, 0], [1, 0, 0, -1]]
     assert (low.tolist(), high.tolist()) == ([-INF, -1], [10.5, 2])
@@ -97,7 +97,7 @@ def changed(name, old, new):
 
 
 def allowed(problem, points):
-    program = gather(problem).program
+    program = canonicalize(problem).model
     return [point for point in points if program.accepts(np.array(point, float, ndmin=1))]
 
 

@@ -9,7 +9,7 @@ import pytest
 
 from pyomo_sdqp import read
 from pyomo_sdqp.errors import InfeasibleError
-from pyomo_sdqp.model.canonicalize import gather
+from pyomo_sdqp.model.canonicalize import canonicalize
 
 SIZE = 4
 NAMES = ["e1", "inf1", "x(1_2)", "bin1"]
@@ -136,7 +136,7 @@ def check(model, path):
     assert problem.sense == ("max" if model.maximise else "min")
     assert set(problem.labels) - {"ONE_VAR_CONSTANT"} == set(NAMES)
     try:
-        program = gather(problem).program
+        program = canonicalize(problem).model
     except InfeasibleError as proof:
         pytest.fail(f"{model.inside} is feasible, but {proof}")
     steps = np.array(
@@ -185,7 +185,7 @@ def test_what_dimod_writes(tmp_path):
     cqm.add_constraint(a + b + count >= 1)
     (tmp_path / "model.lp").write_text(dimod.lp.dumps(cqm))
     problem = read(tmp_path / "model.lp")
-    program = gather(problem).program
+    program = canonicalize(problem).model
     for values in itertools.product([0, 1], [0, 1], range(-2, 4)):
         sample = dict(zip(["a", "b", "count"], values, strict=True))
         x = np.array([sample[name] for name in problem.labels], float)

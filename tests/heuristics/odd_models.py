@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pyomo_sdqp import Problem
-from pyomo_sdqp.model.canonicalize import gather
+from pyomo_sdqp.model.canonicalize import canonicalize
 
 BOXES = {
     "binary": (0, 1),
@@ -34,9 +34,9 @@ class Model:
         scales = np.ones(len(self.rows)) if row_scales is None else row_scales
         rows = [tuple(factor * part for part in row) for row, factor in zip(self.rows, scales, strict=True)]
         kinds = {"two_valued": np.isin(self.kinds, TWO_VALUED), "integer": np.isin(self.kinds, INTEGER)}
-        return gather(
+        return canonicalize(
             Problem(scale * self.q, scale * self.c, lower=lower, upper=upper, quadratic=rows, **kinds)
-        ).program
+        ).model
 
     def optimum(self):
         """Or None, if SCIP proves nothing in two seconds."""

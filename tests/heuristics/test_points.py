@@ -20,7 +20,7 @@ from pyomo_sdqp.heuristics.multistart import rounds as multistart
 from pyomo_sdqp.heuristics.multistart.finder import Finder
 from pyomo_sdqp.heuristics.multistart.searches import by_exchanges, by_flips, by_packing, searches_for
 from pyomo_sdqp.heuristics.multistart.structure import Terrain
-from pyomo_sdqp.model.canonicalize import gather
+from pyomo_sdqp.model.canonicalize import canonicalize
 from pyomo_sdqp.runtime.clock import Clock
 from pyomo_sdqp.runtime.threads import Team
 
@@ -45,7 +45,7 @@ FAMILIES = {
 
 
 def binary_program(q, rows):
-    return gather(Problem(q, lower=0, upper=1, two_valued=True, linear=rows, sense="max")).program
+    return canonicalize(Problem(q, lower=0, upper=1, two_valued=True, linear=rows, sense="max")).model
 
 
 def offers(program, how=effort.usual, seed=0, threads=1, clock=None):
@@ -97,7 +97,7 @@ def test_conflicts_beside_a_cover_are_no_packing():
 def test_odd_models_get_a_feasible_point_near_scips_optimum(seed):
     pytest.importorskip("pyscipopt")
     model = odd_model(seed)
-    x = offers(model.program())[-1]
+    x = offers(model.model())[-1]
     for kind, own in zip(model.kinds, x, strict=True):
         assert BOXES[kind][0] <= own <= BOXES[kind][1]
     for q, c, low, high in model.rows:
@@ -111,9 +111,9 @@ def test_odd_models_get_a_feasible_point_near_scips_optimum(seed):
 def test_settling_mends_any_point_whatever_the_rows_scales(seed):
     model = odd_model(seed)
     rng = np.random.default_rng(seed)
-    program = model.program(2.0 ** rng.integers(-30, 31, len(model.rows)))
+    program = model.model(2.0 ** rng.integers(-30, 31, len(model.rows)))
     x = Finder(program).settle(rng.uniform(program.lower, program.upper), Clock())
-    assert x is not None and model.program().accepts(x, lenient=True)
+    assert x is not None and model.model().accepts(x, lenient=True)
 
 
 def test_rows_that_nothing_meets_give_no_point():
@@ -124,7 +124,7 @@ def test_rows_that_nothing_meets_give_no_point():
 
 def test_a_rough_point_is_refined_to_its_local_optimum():
     rough = np.array([0, 1, 0.26, 0, 0.27, 1, 1.0])
-    refined = Finder(gather(spread_points()).program).refine(rough, Clock()).point
+    refined = Finder(canonicalize(spread_points()).model).refine(rough, Clock()).point
     assert refined[6] == pytest.approx(8 - 4 * math.sqrt(3), rel=1e-7)
 
 
@@ -134,7 +134,7 @@ def test_a_local_solve_that_runs_out_of_work_ends_soon_with_a_point():
     a = rng.integers(1, 9, (60, size)) * (rng.random((60, size)) < 0.15)
     level = a @ np.full(size, 0.5)
     problem = Problem(rng.standard_normal((size, size)), lower=0, upper=1, linear=(a, level - 5, level + 5))
-    found = finish(Terrain(gather(problem).program), rng.random(size), 2e7, Clock())
+    found = finish(Terrain(canonicalize(problem).model), rng.random(size), 2e7, Clock())
     assert np.abs(a @ found.point - level).max() <= 5 + 1e-6
     assert found.work < 6e8  # sixty dense steps take twice that
 
@@ -157,7 +157,7 @@ def test_a_solve_ends_at_a_local_optimum_of_the_continuous_variables(seed):
 
 @pytest.mark.parametrize("seed", [0, 3, 4])
 def test_the_points_are_the_same_on_any_number_of_threads(seed):
-    program = odd_model(seed).program() if seed else binary_program(*hard_assignment())
+    program = odd_model(seed).model() if seed else binary_program(*hard_assignment())
     alone, together = (offers(program, lambda _: effort.Effort(4e7, 1e8, 9), threads=count) for count in (1, 3))
     assert alone and np.array_equal(alone, together)
 
@@ -165,7 +165,7 @@ def test_the_points_are_the_same_on_any_number_of_threads(seed):
 @pytest.mark.parametrize("seed", range(5))
 def test_an_endless_search_ends_when_it_is_stopped(seed):
     stop = threading.Event()
-    finder = Finder(odd_model(seed).program())
+    finder = Finder(odd_model(seed).model())
     finder.thorough(effort.endless, [], None, np.random.default_rng(0), Team(), Clock(None, stop), lambda _: stop.set())
     assert stop.is_set()
 
@@ -200,7 +200,7 @@ def test_a_large_torus_is_cut_in_halves_with_no_dense_matrix():
     side = 70
     ring = sp.csr_array(np.roll(np.eye(side), 1, axis=1))
     half = sp.kron(ring, sp.eye(side)) + sp.kron(sp.eye(side), ring)
-    program = gather(pyomo_sdqp.maxcut(half + half.T, linear=(np.ones(side**2), 0, 0))).program
+    program = canonicalize(pyomo_sdqp.maxcut(half + half.T, linear=(np.ones(side**2), 0, 0))).model
     tracemalloc.start()
     x = offers(program, effort.brief)[-1]
     peak = tracemalloc.get_traced_memory()[1]
@@ -223,7 +223,7 @@ def products_above(least, corner=0.0, sign=1, pairs=1):
 @pytest.mark.parametrize("least", [1e-3, 1e-4, 1e-6, 1e-8])
 @pytest.mark.parametrize("corner, sign, pairs", [(0, 1, 1), (0, -1, 1), (1, -1, 1), (0, 1, 12)])
 def test_a_local_solve_is_not_trapped_where_a_row_is_flat(least, corner, sign, pairs):
-    terrain = Terrain(gather(products_above(least, corner, sign, pairs)).program)
+    terrain = Terrain(canonicalize(products_above(least, corner, sign, pairs)).model)
     for distances in (np.ones(2 * pairs), np.random.default_rng(0).random(2 * pairs)):
         x = finish(terrain, corner + sign * distances, 2e8, Clock()).point
         assert np.abs(x - corner) == pytest.approx(math.sqrt(least), rel=1e-4)
@@ -232,7 +232,7 @@ def test_a_local_solve_is_not_trapped_where_a_row_is_flat(least, corner, sign, p
 def test_a_point_stays_outside_a_small_ball_at_a_corner():
     ball = (np.eye(2), np.zeros(2), 1e-8, None)
     problem = Problem(np.zeros((2, 2)), [1, 1], lower=0, upper=1, quadratic=[ball], sense="min")
-    assert offers(gather(problem).program)[-1].sum() == pytest.approx(1e-4, rel=1e-6)
+    assert offers(canonicalize(problem).model)[-1].sum() == pytest.approx(1e-4, rel=1e-6)
 
 
 def test_a_small_product_is_solved_to_optimality():
@@ -248,7 +248,7 @@ def test_an_allocation_ends_where_no_exchange_gains(size, is_even, is_equality):
     row = (np.ones(size), total, total if is_equality else np.inf)
     problem = Problem(sp.diags(weights), lower=0, upper=10, integer=True, linear=row, sense="min")
     optimum = np.sort(np.outer(weights, 2 * np.arange(10) + 1), axis=None)[:total].sum()
-    x = offers(gather(problem).program, effort.brief)[-1]
+    x = offers(canonicalize(problem).model, effort.brief)[-1]
     assert weights @ x**2 == pytest.approx(optimum, rel=1e-12)
 
 
@@ -256,7 +256,7 @@ def test_an_allocation_ends_where_no_exchange_gains(size, is_even, is_equality):
 def test_no_pair_of_unit_steps_improves_a_refined_point(seed):
     rng = np.random.default_rng(seed)
     rows = (np.vstack([np.ones(12), rng.integers(1, 5, 12)]), [36, -np.inf], [36, 150])
-    program = gather(Problem(rng.standard_normal((12, 12)), lower=0, upper=6, integer=True, linear=rows)).program
+    program = canonicalize(Problem(rng.standard_normal((12, 12)), lower=0, upper=6, integer=True, linear=rows)).model
     rough = np.full(12, 3.0)
     x = Finder(program).refine(rough, Clock()).point
     assert program.accepts(x) and program.value(x) > program.value(rough)

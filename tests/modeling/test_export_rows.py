@@ -12,7 +12,7 @@ from benchmarks.random_models import by_scip, violation
 from campaign.row_truth import find_row_truth
 from pyomo_sdqp import Problem, to_pyomo
 from pyomo_sdqp.errors import InfeasibleError
-from pyomo_sdqp.model.canonicalize import gather
+from pyomo_sdqp.model.canonicalize import canonicalize
 from pyomo_sdqp.modeling.detect import detect
 
 
@@ -25,7 +25,7 @@ def test_the_round_trip_keeps_the_points_and_their_values(family):
         back = detect(exported)
         order = [variable.index() for variable in back.variables]
         try:
-            program = gather(back.problem).program
+            program = canonicalize(back.problem).model
         except InfeasibleError:
             program = None
         for x in model.samples:
@@ -59,4 +59,4 @@ def test_an_integer_with_two_values_keeps_only_the_whole_ones():
 def test_a_row_that_nothing_meets_is_kept(row):
     m = to_pyomo(Problem([[1]], lower=0, upper=5, linear=row))
     with pytest.raises(InfeasibleError):
-        gather(detect(m).problem)
+        canonicalize(detect(m).problem)

@@ -9,14 +9,14 @@ from support import finish, solve, status, variables
 
 from pyomo_sdqp import UnsupportedModelError
 from pyomo_sdqp.errors import InfeasibleError
-from pyomo_sdqp.model.canonicalize import gather
+from pyomo_sdqp.model.canonicalize import canonicalize
 from pyomo_sdqp.modeling.detect import detect
 
 
 def allowed_points(m, values):
     detected = detect(m)
     try:
-        program = gather(detected.problem).program
+        program = canonicalize(detected.problem).model
     except InfeasibleError:
         return set()
     order = [variable.index() for variable in detected.variables]

@@ -19,7 +19,7 @@ from campaign.row_judge import FAMILIES, random_row_model
 from campaign.row_truth import find_row_truth
 from pyomo_sdqp import Problem, UnsupportedModelError, get_relaxation, to_pyomo, write_sdpa
 from pyomo_sdqp.errors import InfeasibleError
-from pyomo_sdqp.model.canonicalize import gather
+from pyomo_sdqp.model.canonicalize import canonicalize
 from pyomo_sdqp.solving import exported_relaxation as written
 
 relax = pyo.TransformationFactory("sdqp.relax")
@@ -61,10 +61,10 @@ def file_optimum(path):
 
 def assert_feasible_points_fit(model):
     try:
-        program = gather(model.problem()).program
+        program = canonicalize(model.problem()).model
     except InfeasibleError:
         return 0
-    groups = written.written_program(program).groups
+    groups = written.exported_relaxation(program).groups
     corners = itertools.product(*zip(program.lower, program.upper, strict=True)) if model.size < 7 else ()
     points = [x for x in map(np.array, [*model.samples, *corners]) if program.accepts(x)]
     for x, rows in itertools.product(points, groups.values()):

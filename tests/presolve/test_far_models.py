@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 import pytest
 
 import pyomo_sdqp
-from pyomo_sdqp.model.canonicalize import gather
+from pyomo_sdqp.model.canonicalize import canonicalize
 from pyomo_sdqp.modeling.detect import detect
 from pyomo_sdqp.presolve.chain import simplify
 from pyomo_sdqp.runtime.clock import Clock
@@ -122,7 +122,7 @@ def test_no_point_inside_a_disc_is_accepted_where_no_centre_serves(domain):
     def write(x, y):
         return x + y, *((x - c) ** 2 + (y - c) ** 2 >= 1.5 for c in (1e6, 9e6))
 
-    program = gather(problem_of(2, write, domain=domain)).program
+    program = canonicalize(problem_of(2, write, domain=domain)).model
     for c, lenient in itertools.product((1e6, 9e6), (False, True)):
         assert not program.accepts(np.array([c, c]), lenient)
         assert not program.accepts(np.array([c + 1, c]), lenient)
@@ -147,7 +147,7 @@ def test_far_integer_least_squares(size, offset, lower):
 
 def test_a_point_is_carried_to_the_centred_model_and_back():
     problem = problem_of(2, lambda x, y: (x * y + 0.1 * x * x, (y - x) ** 2 + x >= NOW + 50), bounds=(NOW, NOW + 100))
-    simplified = simplify(gather(problem), Clock())
+    simplified = simplify(canonicalize(problem), Clock())
     x = NOW + np.array([3.0, 70.0])
     carried = simplified.carry(x)
     assert carried.tolist() == [3, 70]

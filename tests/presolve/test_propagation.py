@@ -7,7 +7,7 @@ from row_programs import discrete_programs, inside, random_box
 
 from campaign.row_families import RowDraw
 from pyomo_sdqp import Problem
-from pyomo_sdqp.model.canonicalize import gather
+from pyomo_sdqp.model.canonicalize import canonicalize
 from pyomo_sdqp.model.conflicts import find_conflicts
 from pyomo_sdqp.presolve.propagation import Propagator
 
@@ -36,7 +36,7 @@ def test_a_continuous_point_on_its_rows_stays_in():
         for terms in ((0,), (1,)), ((0, 0), (0,), (2,)), ((1, 2), (0,)), ((1, 1), (2, 2), (1,)):
             row = draw.through(model, {term: draw.plain() for term in terms}, equal=0)
             model.constraints.append(row)
-        program = gather(model.problem()).program
+        program = canonicalize(model.problem()).model
         held = draw.rng.random(3) < 0.5
         lower, upper = np.where(held, x, program.lower), np.where(held, x, program.upper)
         box = Propagator(program).tighten(lower, upper)
@@ -48,7 +48,7 @@ def test_a_continuous_point_on_its_rows_stays_in():
 def test_the_rows_behind_an_empty_box_are_named():
     rows = [[1, -1, 0, 0, 0], [0, 0, 0, 1, 1], [0, 1, -1, 0, 0], [1, 0, 1, 0, 0]]
     problem = Problem(np.zeros((5, 5)), lower=0, upper=1, integer=True, linear=(rows, None, [0, 1, 0, 1]))
-    program = gather(problem).program
+    program = canonicalize(problem).model
     box = Propagator(program).tighten(np.eye(5)[0], program.upper)
     assert box.empty and box.rows.tolist() == [0, 2, 3]
 
@@ -66,6 +66,6 @@ def test_no_feasible_point_has_both_ends_of_a_conflict():
 def test_every_conflict_of_a_knapsack_is_found():
     weights = np.random.default_rng(0).integers(1, 30, 25)
     problem = Problem(np.zeros((25, 25)), lower=0, upper=1, integer=True, linear=([weights], None, [35]))
-    program = gather(problem).program
+    program = canonicalize(problem).model
     expected = [[2 * i + 1, 2 * j + 1] for i, j in itertools.combinations(range(25), 2) if weights[i] + weights[j] > 35]
     assert find_conflicts(program, program.lower, program.upper).tolist() == expected

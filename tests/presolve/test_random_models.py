@@ -8,7 +8,7 @@ import pytest
 from exact_reference import BINARY, FREE, INF, POSITIVE, SPIN, UNIT, build, check, simplified
 
 from pyomo_sdqp.errors import InfeasibleError
-from pyomo_sdqp.model.canonicalize import gather
+from pyomo_sdqp.model.canonicalize import canonicalize
 from pyomo_sdqp.paper.presolve.lift import lift
 from pyomo_sdqp.problem import has_rows_on_x
 from pyomo_sdqp.runtime.clock import Clock
@@ -124,7 +124,7 @@ def curved_model(seed):
 
 def grid_points(problem, most=12):
     """Feasible points whose entries are simple numbers or bounds."""
-    program = gather(problem).program
+    program = canonicalize(problem).model
     numbers = np.array([-4, -3, -2, -1, -0.5, 0, 0.5, 1, 2, 3, 4])
     axes = [np.unique([program.snapped(np.full(problem.size, v))[i] for v in numbers]) for i in range(problem.size)]
     points = np.array(list(itertools.product(*axes)))
@@ -138,7 +138,7 @@ def grid_points(problem, most=12):
 def check_both_ways(problem):
     """The count of points that travelled."""
     try:
-        program = gather(problem).program
+        program = canonicalize(problem).model
     except InfeasibleError:
         return 0
     before = grid_points(problem)
@@ -150,7 +150,7 @@ def check_both_ways(problem):
     except InfeasibleError:
         assert not before
         return 0
-    new_program = gather(result.problem).program
+    new_program = canonicalize(result.problem).model
     for x in before:
         assert new_program.accepts(result.carry(x), lenient=True)
         assert program.sense * (result.problem.evaluate(result.carry(x)) - problem.evaluate(x)) >= -1e-12

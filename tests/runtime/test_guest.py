@@ -17,7 +17,7 @@ from sized_models import one_machine, packing, portfolio, set_cover
 
 from pyomo_sdqp import solve
 from pyomo_sdqp.backends import clarabel, highs
-from pyomo_sdqp.model.canonicalize import gather
+from pyomo_sdqp.model.canonicalize import canonicalize
 from pyomo_sdqp.relaxations.convex.linear_part import linear_part
 from pyomo_sdqp.relaxations.convex.relaxation import ConvexBounder
 from pyomo_sdqp.relaxations.convex.solvers import Suggester
@@ -71,7 +71,7 @@ def users_highs_works(threads):
 
 
 def mip_of(problem):
-    program = gather(problem).program
+    program = canonicalize(problem).model
     return linear_part(program, np.ones(program.size)).maximising(program.objective.c), program.discrete
 
 
@@ -232,7 +232,7 @@ def test_a_solve_with_no_time_still_has_a_point(problem):
 @pytest.mark.parametrize("many", [0, 10**9])
 def test_a_stop_ends_the_test_for_convexity_and_leaves_a_true_bound(monkeypatch, many):
     best = solve(portfolio(30)).objective
-    program, clock = gather(portfolio(30)).program, Clock(0)
+    program, clock = canonicalize(portfolio(30)).model, Clock(0)
     monkeypatch.setattr(convex_form, "GRACE", 0.0)
     monkeypatch.setattr(convex_form, "_MANY_PRODUCTS", many)
     monkeypatch.setattr(np.linalg, "cholesky", lambda _: pytest.fail("it went on"))

@@ -91,7 +91,7 @@ def test_a_known_optimum_names_the_node_that_cuts_it_off(monkeypatch):
     problem, watch = watched_binaries()
     program = node.ProgramSpace
     monkeypatch.setattr("pyomo_sdqp.solving.model_state.Standing.closed", False)
-    monkeypatch.setattr("pyomo_sdqp.model.incumbent.ProgramIncumbent.adopt", lambda *_: False)
+    monkeypatch.setattr("pyomo_sdqp.model.incumbent.ModelIncumbent.adopt", lambda *_: False)
     visit = program.visit
     monkeypatch.setattr(program, "visit", lambda *given: replace(visit(*given), children=[], bound=-math.inf))
     with pytest.raises(CutOffError, match="a node at depth"), watch:

@@ -9,7 +9,7 @@ import pytest
 from scipy.optimize import linprog
 
 from pyomo_sdqp import Problem, solve
-from pyomo_sdqp.model.canonicalize import gather
+from pyomo_sdqp.model.canonicalize import canonicalize
 from pyomo_sdqp.presolve.big_m import with_smaller_big_ms
 from pyomo_sdqp.relaxations.convex.relaxation import ConvexBounder
 from pyomo_sdqp.runtime.clock import Clock
@@ -124,7 +124,7 @@ def test_a_smaller_big_m_admits_the_same_points(seed):
     integer = np.array([False, False, True, True])
     upper = np.where(integer, 1, np.inf)
     problem = Problem(np.zeros((4, 4)), np.ones(4), linear=(row[None], *sides), integer=integer, lower=0, upper=upper)
-    program = gather(problem).program
+    program = canonicalize(problem).model
     before, after = (
         each.rows.exact_row(0) for each in (program, with_smaller_big_ms(program, program.lower, np.minimum(upper, 3)))
     )
@@ -136,7 +136,9 @@ def test_a_smaller_big_m_admits_the_same_points(seed):
 def test_a_big_m_shrinks_to_the_box():
     rows = (np.array([[1, 2, -1e9]]), None, 0)
     integer, upper = np.array([False, False, True]), np.array([np.inf, np.inf, 1])
-    program = gather(Problem(np.zeros((3, 3)), np.ones(3), linear=rows, integer=integer, lower=0, upper=upper)).program
+    program = canonicalize(
+        Problem(np.zeros((3, 3)), np.ones(3), linear=rows, integer=integer, lower=0, upper=upper)
+    ).model
     row = with_smaller_big_ms(program, program.lower, np.minimum(upper, 3)).rows.exact_row(0)
     assert row.linear == {0: 1, 1: 2, 2: -9} and row.high == 0
 
@@ -167,7 +169,7 @@ def test_secants_keep_every_integer_point_under_the_bound(seed):
     points = np.array(list(itertools.product(range(-2, 6), repeat=4)), float)
     points = points[(points @ a.T <= high).all(axis=1)]
     values = ((points @ q) * points).sum(axis=1) + points @ c
-    program = gather(problem).program
+    program = canonicalize(problem).model
     found = ConvexBounder(program).bound(program.lower, program.upper, values.max() - 2, Clock())
     good = points[values > values.max() - 2]
     assert found.value >= values.max() and (found.lower <= good).all() and (good <= found.upper).all()

@@ -7,7 +7,7 @@ from row_programs import discrete_programs, inside, random_box
 from pyomo_sdqp import Problem
 from pyomo_sdqp.branching.splitting import split
 from pyomo_sdqp.model.box import Region
-from pyomo_sdqp.model.canonicalize import gather
+from pyomo_sdqp.model.canonicalize import canonicalize
 
 
 def test_splitting_to_the_end_reaches_every_discrete_point():
@@ -32,7 +32,7 @@ def test_splitting_to_the_end_reaches_every_discrete_point():
 def test_a_continuous_point_always_has_a_child(sides):
     rng = np.random.default_rng(1)
     product = np.array([[0, 1.0], [0, 0]])
-    program = gather(Problem(np.eye(2), lower=-1, upper=2, quadratic=[(product, np.zeros(2), *sides)])).program
+    program = canonicalize(Problem(np.eye(2), lower=-1, upper=2, quadratic=[(product, np.zeros(2), *sides)])).model
     points = rng.uniform(-1, 2, (60, 2)) * rng.integers(0, 2, (60, 2))
     for point in filter(program.accepts, points):
         region = Region(program.lower, program.upper)

@@ -10,7 +10,7 @@ from row_programs import SMALL_FAMILIES, discrete_programs, inside, random_box
 from pyomo_sdqp import Problem, qubo, solve
 from pyomo_sdqp.cuts.inherited import Legacy
 from pyomo_sdqp.cuts.rlt import Products
-from pyomo_sdqp.model.canonicalize import gather
+from pyomo_sdqp.model.canonicalize import canonicalize
 from pyomo_sdqp.reformulate.counts import with_counts
 from pyomo_sdqp.relaxations.lifted.admm import Splitting
 from pyomo_sdqp.relaxations.lifted.low_rank import LowRank
@@ -86,7 +86,7 @@ def test_an_engine_reaches_the_relaxation_with_products_of_rows_on_binaries(engi
     size = 12
     triples = (np.eye(size) + np.eye(size, k=1) - np.eye(size, k=2))[:6]
     linear = (np.vstack([triples, np.ones(size)]), [-np.inf] * 6 + [5], [1] * 6 + [5])
-    program = gather(qubo(rng.integers(-9, 10, (size, size)), linear=linear)).program
+    program = canonicalize(qubo(rng.integers(-9, 10, (size, size)), linear=linear)).model
     lifting = Lifting(Layout(program), program.lower, program.upper)
     keys = lifting.factors[1]
     members = np.array([(side, bound) for side in keys[2 * size :] for bound in keys[: 2 * size]], np.int32)
@@ -123,14 +123,12 @@ def test_a_knapsack_is_proven_with_a_count_of_its_items(seed, monkeypatch):
     points = (np.arange(2**size)[:, None] >> np.arange(size) & 1).astype(float)
     points = points[points @ weights <= room]
     optimum = np.einsum("ij,ij->i", points @ q, points).max()
-    counted = with_counts(gather(problem).program)
+    counted = with_counts(canonicalize(problem).model)
     assert counted.accepts(np.append(points[-1], points[-1].sum()))
     assert not counted.accepts(np.append(points[-1], points[-1].sum() + 1))
     sizes = set()
     visit = ProgramSpace.visit
-    monkeypatch.setattr(
-        ProgramSpace, "visit", lambda space, *rest: sizes.add(space.program.size) or visit(space, *rest)
-    )
+    monkeypatch.setattr(ProgramSpace, "visit", lambda space, *rest: sizes.add(space.model.size) or visit(space, *rest))
     result = solve(problem, prove=True, polish=False)
     assert sizes == {size + 1}
     assert (result.status, result.objective, result.bound, len(result.x)) == ("optimal", optimum, optimum, size)

@@ -9,7 +9,7 @@ import pytest
 from row_programs import discrete_programs
 
 from pyomo_sdqp import Problem
-from pyomo_sdqp.model.canonicalize import gather
+from pyomo_sdqp.model.canonicalize import canonicalize
 from pyomo_sdqp.runtime.clock import Clock
 from pyomo_sdqp.verify.lifted.certificate import Certificate, Prices
 from pyomo_sdqp.verify.lifted.face import Face
@@ -153,7 +153,7 @@ def test_a_face_that_touches_the_box_does_not_miss_it():
 
 def test_the_sparse_bound_covers_points_off_the_face():
     problem = Problem(np.zeros((3, 3)), [1, 1, 1], lower=-1, upper=1, linear=([1, 1, 1], 0, 0))
-    program = gather(problem).program
+    program = canonicalize(problem).model
     lifting = SparseLifting(Layout(program), program.lower, program.upper)
     face = Face(lifting.face.equalities, 0.1 * np.abs(lifting.face.equalities).max(axis=1))
     dual = Dual(lifting.sdp, np.ones((lifting.sdp.size, 1)))
@@ -188,7 +188,7 @@ def far_decimal_programs():
             linear=(a, [level[0], -np.inf], level),
             quadratic=[(np.triu(q), np.zeros(3), rng.choice([curved, -np.inf]), curved)],
         )
-        program = gather(problem).program
+        program = canonicalize(problem).model
         points = lower + np.array(list(itertools.product(range(3), repeat=3)))
         yield program, np.array([x for x in points if program.accepts(x)])
 
@@ -219,14 +219,14 @@ def test_the_centred_box_keeps_every_feasible_point_and_its_value():
 
 def test_a_thin_range_keeps_both_its_sides_as_a_face():
     problem = Problem(np.ones((2, 2)), lower=-1, upper=1, linear=([1, 1], -1e-10, 1e-10))
-    program = gather(problem).program
+    program = canonicalize(problem).model
     face = Lifting(Layout(program), program.lower, program.upper).face
     assert len(face) == 1 and abs(face.equalities @ [1, 1e-10, 0]) <= face.doubt
 
 
 def test_ranges_come_back_to_the_variables_rounded_outward():
     for rng in generators():
-        program = gather(Problem([[1.0]], lower=rng.uniform(1, 2), upper=rng.uniform(3, 4))).program
+        program = canonicalize(Problem([[1.0]], lower=rng.uniform(1, 2), upper=rng.uniform(3, 4))).model
         lifting, t = Lifting(Layout(program), program.lower, program.upper), np.array([1, rng.uniform(-1, 1)])
         low, high = lifting.box_of(t, t)
         assert low <= exact(lifting.box_middle) + exact(lifting.box_radius) * Fraction(t[1]) <= high

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from pyomo_sdqp import Problem, solve
-from pyomo_sdqp.model.canonicalize import gather
+from pyomo_sdqp.model.canonicalize import canonicalize
 from pyomo_sdqp.verify.ray_enclosure import encloses_ray
 
 HAIR = 2.0**-52
@@ -10,7 +10,7 @@ HAIR = 2.0**-52
 
 def program(rows, low, high, c=(1, 0, 0), **changes):
     settings = {"sense": "max", "lower": 0, "upper": np.inf} | changes
-    return gather(Problem(np.zeros((3, 3)), np.array(c, float), linear=(rows, low, high), **settings)).program
+    return canonicalize(Problem(np.zeros((3, 3)), np.array(c, float), linear=(rows, low, high), **settings)).model
 
 
 def test_a_true_ray_is_enclosed():

@@ -5,7 +5,7 @@ They serve convex rows, which only Python can evaluate, and rows that are nearly
 
 import numpy as np
 
-from ...model.model import Program
+from ...model.model import Model
 from ...runtime.arrays import Array
 from ...runtime.clock import Clock
 
@@ -25,15 +25,15 @@ class _StoppedError(Exception):
 class DenseModel:
     """The program in the variables that are free between `lower` and `upper`, with the others at x."""
 
-    def __init__(self, program: Program, lower: Array, upper: Array, x: Array) -> None:
-        self._program = program
+    def __init__(self, model: Model, lower: Array, upper: Array, x: Array) -> None:
+        self._model = model
         self._x = np.clip(x, lower, upper)
         self._free = np.flatnonzero(lower < upper)
         self._lower, self._upper = lower[self._free], upper[self._free]
         self._unit = np.minimum(self._upper - self._lower, np.maximum(1, np.abs(self._x[self._free])))
-        rows = program.rows
+        rows = model.rows
         self._rows = np.flatnonzero(rows.uses(lower < upper) & ~rows.is_sign)
-        count = 0 if program.convex is None else len(program.convex.values(self._x**2))
+        count = 0 if model.convex is None else len(model.convex.values(self._x**2))
         self._low = np.append(rows.low[self._rows], np.full(count, -np.inf))
         self._high = np.append(rows.high[self._rows], np.zeros(count))
         self.fits = 0 < len(self._free) <= _MOST_VARIABLES and len(self._free) * len(self._low) <= _MOST_CELLS
@@ -47,15 +47,15 @@ class DenseModel:
 
     def _levels(self, x: Array) -> Array:
         self.work += _CALL_WORK / 3
-        levels = self._program.rows.at(x)[self._rows]
-        convex = self._program.convex
+        levels = self._model.rows.at(x)[self._rows]
+        convex = self._model.convex
         return levels if convex is None else np.append(levels, np.nan_to_num(convex.values(x**2), nan=np.inf))
 
     def _slopes(self, x: Array) -> Array:
         free = self._free
         self.work += self._step_work
-        slopes = self._program.rows.jacobian(x)[self._rows][:, free].toarray()
-        if (convex := self._program.convex) is not None:
+        slopes = self._model.rows.jacobian(x)[self._rows][:, free].toarray()
+        if (convex := self._model.convex) is not None:
             tangents = convex.quick_tangents(x**2)[0][:, free]
             slopes = np.vstack([slopes, 2 * x[free] * (tangents if convex.tape.dense else tangents.toarray())])
         return np.asarray(slopes * self._unit)
@@ -64,7 +64,7 @@ class DenseModel:
         """SLSQP, on rows of unit size. It needs independent equalities, so the others are left out."""
         from scipy.optimize import Bounds, minimize
 
-        objective = self._program.objective
+        objective = self._model.objective
         slopes = self._slopes(self._x)
         sizes = np.abs(slopes).max(axis=1, initial=0)
         sizes[sizes == 0] = 1
@@ -117,7 +117,7 @@ class DenseModel:
         held = self._low == self._high
         loose = np.ones(len(free), bool)
         for attempt in range(_RESTORING_STEPS):
-            if self._program.accepts(x):
+            if self._model.accepts(x):
                 return x
             levels, slopes = self._levels(x), self._slopes(x)
             if clock.expired or not (np.isfinite(levels).all() and np.isfinite(slopes).all()):
@@ -132,7 +132,7 @@ class DenseModel:
             moved = x[free] + step * self._unit * loose
             x[free] = np.clip(moved, self._lower, self._upper)
             loose &= moved == x[free]
-        return x if self._program.accepts(x) else None
+        return x if self._model.accepts(x) else None
 
 
 def _independent(rows: Array) -> Array:

@@ -28,13 +28,13 @@ class Found:
 
 
 def checked(terrain: Terrain, x: Array) -> Found:
-    return Found(x + 0.0 if terrain.program.accepts(x) else None, _CHECK_WORK + 10.0 * terrain.entries)
+    return Found(x + 0.0 if terrain.model.accepts(x) else None, _CHECK_WORK + 10.0 * terrain.entries)
 
 
 def finish(terrain: Terrain, x: Array, allowed: float, clock: Clock, to_beat: float = -np.inf) -> Found:
     """A local optimum of the continuous variables. One that is no better than `to_beat` is not worth checking."""
     if not terrain.has_continuous:
-        return checked(terrain, x) if terrain.program.value(x) > to_beat else Found(None, _CALL_WORK)
+        return checked(terrain, x) if terrain.model.value(x) > to_beat else Found(None, _CALL_WORK)
     return _solve(terrain, x, allowed, clock, to_beat, True)
 
 
@@ -45,7 +45,7 @@ def exchanged(terrain: Terrain, x: Array, allowed: float, clock: Clock) -> Found
     moved, work = descend(terrain.land, x, allowed, clock)
     if np.array_equal(moved, x):
         return Found(None, work)
-    found = finish(terrain, moved, allowed, clock, terrain.program.value(x))
+    found = finish(terrain, moved, allowed, clock, terrain.model.value(x))
     return Found(found.point, work + found.work)
 
 
@@ -55,7 +55,7 @@ def project(terrain: Terrain, x: Array, allowed: float, clock: Clock) -> Found:
 
 
 def _solve(terrain: Terrain, x: Array, allowed: float, clock: Clock, to_beat: float, improving: bool) -> Found:
-    program, box = terrain.program, terrain.land.box
+    model, box = terrain.model, terrain.land.box
     lower, upper = np.where(terrain.continuous, box.lower, x), np.where(terrain.continuous, box.upper, x)
 
     def landscape() -> Landscape:
@@ -68,37 +68,37 @@ def _solve(terrain: Terrain, x: Array, allowed: float, clock: Clock, to_beat: fl
         land = terrain.within(np.where(terrain.followers, lower, x), np.where(terrain.followers, upper, x))
         led = climb(land, x, ROUGH, allowed, clock, rounds=1)
         x, work = led.x, work + led.work
-    if program.rows.is_sign.any():
+    if model.rows.is_sign.any():
         if _breaks_signs(terrain, x):
             rough = climb(landscape(), x, ROUGH, allowed, clock)
             x, work = rough.x, work + rough.work
         _keep_signs(terrain, x, lower, upper)
     climbed = climb_past_traps(landscape(), x, allowed, clock)
     work += climbed.work
-    is_exact = climbed.residual <= _CONVERGED and program.convex is None
-    if _HOPELESS < climbed.residual < np.inf or (is_exact and not program.value(climbed.x) > to_beat):
+    is_exact = climbed.residual <= _CONVERGED and model.convex is None
+    if _HOPELESS < climbed.residual < np.inf or (is_exact and not model.value(climbed.x) > to_beat):
         return Found(None, work)
     found = checked(terrain, climbed.x)
     work += found.work
     if (found.point is not None and (is_exact or not improving)) or clock.expired:
         return Found(found.point, work)
-    model = DenseModel(program, lower, upper, climbed.x)
+    dense = DenseModel(model, lower, upper, climbed.x)
     points = [found.point]
-    if model.fits:
-        points.append(model.restored(climbed.x, clock) if found.point is None else None)
+    if dense.fits:
+        points.append(dense.restored(climbed.x, clock) if found.point is None else None)
         if all(point is None for point in points) or (improving and not is_exact):
-            points.append(model.restored(model.climb(allowed, clock), clock))
-    if improving and all(point is None for point in points) and (not model.fits or climbed.residual == np.inf):
+            points.append(dense.restored(dense.climb(allowed, clock), clock))
+    if improving and all(point is None for point in points) and (not dense.fits or climbed.residual == np.inf):
         projected = project(terrain, climbed.x, allowed, clock)
         points.append(projected.point)
         work += projected.work
-    best = max((point for point in points if point is not None), key=program.value, default=None)
-    return Found(best, work + model.work)
+    best = max((point for point in points if point is not None), key=model.value, default=None)
+    return Found(best, work + dense.work)
 
 
 def _sign_rows(terrain: Terrain) -> tuple[Array, Array, Array, Array]:
     """Each one's two variables, and whether their product may be positive, and negative."""
-    rows = terrain.program.rows
+    rows = terrain.model.rows
     which = np.flatnonzero(rows.is_sign)
     product = rows.product_starts[which]
     above, below = rows.high[which] > 0, rows.low[which] < 0
@@ -123,7 +123,7 @@ def _keep_signs(terrain: Terrain, x: Array, lower: Array, upper: Array) -> None:
     for i, j, positive, negative in zip(*(column.tolist() for column in _sign_rows(terrain)), strict=True):
         partners.setdefault(i, []).append((j, positive, negative))
         partners.setdefault(j, []).append((i, positive, negative))
-    objective = terrain.program.objective
+    objective = terrain.model.objective
     pull = 2 * (objective.q @ x) + objective.c
     lacks_zero = (lower > 0) | (upper < 0)
     for i in sorted(partners, key=lambda i: (not lacks_zero[i], -abs(x[i]), -abs(pull[i]))):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from ...model.model import Program
+from ...model.model import Model
 from ...rows import RowSystem
 from ...runtime.arrays import Array, entry_rows, off_diagonal
 from ...tolerances import ROW_SHARE
@@ -84,19 +84,19 @@ class Landscape(NamedTuple):
         return self._replace(terms=flat)
 
 
-def landscape_of(program: Program) -> Landscape:
+def landscape_of(model: Model) -> Landscape:
     """The convex rows are left out."""
-    kind = np.where(program.two_valued, TWO_VALUED, np.where(program.integer, INTEGER, CONTINUOUS)).astype(np.uint8)
-    lower = np.where(np.isinf(program.lower), 2 * np.minimum(program.upper, -FAR / 2), program.lower)
-    upper = np.where(np.isinf(program.upper), 2 * np.maximum(program.lower, FAR / 2), program.upper)
+    kind = np.where(model.two_valued, TWO_VALUED, np.where(model.integer, INTEGER, CONTINUOUS)).astype(np.uint8)
+    lower = np.where(np.isinf(model.lower), 2 * np.minimum(model.upper, -FAR / 2), model.lower)
+    upper = np.where(np.isinf(model.upper), 2 * np.maximum(model.lower, FAR / 2), model.upper)
     width = upper - lower
     step = np.where((kind == TWO_VALUED) | ((kind == CONTINUOUS) & (width <= _WIDEST_STEP)), width, 1.0)
-    terms = _terms(program)
-    entries = _entries(program.rows, program.size)
-    links = _links(program.rows, entries, terms)
-    gains = step * (np.abs(terms.linear) + program.sizes.q @ step)
+    terms = _terms(model)
+    entries = _entries(model.rows, model.size)
+    links = _links(model.rows, entries, terms)
+    gains = step * (np.abs(terms.linear) + model.sizes.q @ step)
     gain_unit = float(np.median(gains[gains > 0])) if (gains > 0).any() else 1.0
-    return Landscape(terms, entries, links, _sides(program, step), box_of(lower, upper, kind), gain_unit)
+    return Landscape(terms, entries, links, _sides(model, step), box_of(lower, upper, kind), gain_unit)
 
 
 def box_of(lower: Array, upper: Array, kind: Array) -> Box:
@@ -111,8 +111,8 @@ def _starts(owners: Array, count: int) -> Array:
     return _indices(np.append(0, np.cumsum(np.bincount(owners, minlength=count))))
 
 
-def _terms(program: Program) -> Terms:
-    size, rows, objective = program.size, program.rows, program.objective
+def _terms(model: Model) -> Terms:
+    size, rows, objective = model.size, model.rows, model.objective
     couplings = off_diagonal(objective.q)
     if (mixed := rows.left != rows.right).any():
         left, right = rows.left[mixed], rows.right[mixed]
@@ -163,12 +163,12 @@ def _links(rows: RowSystem, entries: Entries, terms: Terms) -> Links:
     return Links(_starts(mover, size), _indices(entry), np.tile(rows.weight[mixed], 2)[order], _indices(place))
 
 
-def _sides(program: Program, step: Array) -> Sides:
-    rows = program.rows
+def _sides(model: Model, step: Array) -> Sides:
+    rows = model.rows
     slopes = np.abs(rows.a.data) * step[rows.a.indices]
     products = np.abs(rows.weight) * step[rows.left] * step[rows.right]
     logarithms = rows.per_row(np.log(np.where(slopes > 0, slopes, 1)), np.log(np.where(products > 0, products, 1)))
     unit = np.exp(logarithms / np.maximum(rows.per_row(slopes > 0, products > 0), 1))  # a big M sways it little
     give = ROW_SHARE / 2 * (rows.side_sizes + rows.notes.moved + unit) + rows.notes.doubt
-    give = np.where(program.whole_rows, 0.0, give + _CONTINUOUS_GIVE * unit * ~program.discrete_rows)
+    give = np.where(model.whole_rows, 0.0, give + _CONTINUOUS_GIVE * unit * ~model.discrete_rows)
     return Sides(np.array(rows.low, float), np.array(rows.high, float), give, unit)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...model.model import Program
+from ...model.model import Model
 from ...runtime.arrays import Array, entry_rows
 
 _COUNT_SLACK = 1e-9  # in a count that comes from a quotient
@@ -17,7 +17,7 @@ class Groups:
 
     `group[j]` is the set of variable j, or −1. If each set takes one variable, a second family of sets may cross
     them, each taking at most one: `seat[j]` is the set in that family, and `cell[group, seat]` the variable or −1.
-    `is_whole_program` says that each set takes one variable, and that nothing else constrains or moves.
+    `is_whole_model` says that each set takes one variable, and that nothing else constrains or moves.
     """
 
     group: Array
@@ -25,19 +25,19 @@ class Groups:
     most: Array
     seat: Array
     cell: Array
-    is_whole_program: bool
+    is_whole_model: bool
 
-    def rounded(self, program: Program, guide: Array) -> Array:
+    def rounded(self, model: Model, guide: Array) -> Array:
         """The top k of each set, or the best assignment. Other variables go to their nearest values."""
-        x = program.snapped(guide)
+        x = model.snapped(guide)
         members = np.flatnonzero(self.group >= 0)
         if not len(members):
             return x
         share = np.zeros(len(x))
-        share[members] = (guide - program.lower)[members] / (program.upper - program.lower)[members]
-        x[members] = program.lower[members]
+        share[members] = (guide - model.lower)[members] / (model.upper - model.lower)[members]
+        x[members] = model.lower[members]
         chosen = self._assigned(share) if self.cell.size else self._top(members, share)
-        x[chosen] = program.upper[chosen]
+        x[chosen] = model.upper[chosen]
         return x
 
     def _top(self, members: Array, share: Array) -> Array:
@@ -55,18 +55,18 @@ class Groups:
         return np.asarray(chosen[chosen >= 0])
 
 
-def groups_of(program: Program) -> Groups:
-    movable = program.lower < program.upper
-    counting, least, most, lengths = counting_rows(program, movable)
+def groups_of(model: Model) -> Groups:
+    movable = model.lower < model.upper
+    counting, least, most, lengths = counting_rows(model, movable)
     order = np.flatnonzero(counting)
     order = order[np.argsort(least[order] != most[order], kind="stable")]
-    group, first = _disjoint(program, movable, order)
-    seat, cell = np.full(program.size, -1), np.zeros((0, 0), np.int64)
+    group, first = _disjoint(model, movable, order)
+    seat, cell = np.full(model.size, -1), np.zeros((0, 0), np.int64)
     used = np.zeros(len(counting), bool)
     used[first] = True
     takes_one = len(first) > 0 and bool(((least[first] == 1) & (most[first] == 1)).all())
     if takes_one:
-        crossing, second = _disjoint(program, movable, order[~used[order] & (most[order] == 1)])
+        crossing, second = _disjoint(model, movable, order[~used[order] & (most[order] == 1)])
         is_square = len(second) == len(first) or (len(second) > len(first) and not least[second].any())
         if is_square and ((crossing >= 0) <= (group >= 0)).all() and len(first) * len(second) <= _MOST_CELLS:
             table = np.full((len(first), len(second)), -1)
@@ -79,26 +79,26 @@ def groups_of(program: Program) -> Groups:
     return Groups(group, least[first], most[first], seat, cell, bool(is_whole))
 
 
-def counting_rows(program: Program, movable: Array) -> tuple[Array, Array, Array, Array]:
+def counting_rows(model: Model, movable: Array) -> tuple[Array, Array, Array, Array]:
     """A mask of the rows that every flip up moves alike; the counts that they allow; and their movable terms."""
-    rows = program.rows
+    rows = model.rows
     owner, column = entry_rows(rows.a), rows.a.indices
-    rises = rows.a.data * np.where(program.two_valued, program.upper - program.lower, 0.0)[column]
+    rises = rows.a.data * np.where(model.two_valued, model.upper - model.lower, 0.0)[column]
     rise = np.ones(len(rows))
     rise[owner[rises != 0]] = rises[rises != 0]
     unlike = rows.per_row(movable[column] & (rises != rise[owner]), np.ones(len(rows.row))) > 0
     lengths = rows.per_row(movable[column], movable[rows.left] | movable[rows.right])
-    base = rows.a @ np.where(program.two_valued | ~movable, program.lower, 0.0)
+    base = rows.a @ np.where(model.two_valued | ~movable, model.lower, 0.0)
     ends = np.sort([(rows.low - base) / rise, (rows.high - base) / rise], axis=0)
     least = np.maximum(np.ceil(ends[0] - _COUNT_SLACK), 0)
     most = np.minimum(np.floor(ends[1] + _COUNT_SLACK), lengths)
     return ~unlike & (lengths > 1) & (least <= most), least, most, lengths
 
 
-def _disjoint(program: Program, movable: Array, candidates: Array) -> tuple[Array, Array]:
+def _disjoint(model: Model, movable: Array, candidates: Array) -> tuple[Array, Array]:
     """Each variable's set or −1, and each set's row: the rows are taken in order unless they overlap."""
-    a = program.rows.a
-    owner = np.full(program.size, -1)
+    a = model.rows.a
+    owner = np.full(model.size, -1)
     starts, columns = a.indptr.tolist(), a.indices.tolist()
     fixed = set(np.flatnonzero(~movable).tolist())
     covered: set[int] = set()

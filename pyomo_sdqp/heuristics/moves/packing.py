@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from ...model.model import Program
+from ...model.model import Model
 from ...runtime.arrays import Array, entry_rows, off_diagonal, with_data
 from ...runtime.clock import Clock
 from ...runtime.unmanaged import CHUNK_WORK, lean_kernel, part
@@ -56,21 +56,21 @@ class _Blocks(NamedTuple):
     heat: Array
 
 
-def packing_of(program: Program, groups: Groups) -> Packing | None:
+def packing_of(model: Model, groups: Groups) -> Packing | None:
     """None unless it stands for all the rows. The movable variables must be two-valued."""
-    movable = program.lower < program.upper
-    counting, least, most, lengths = counting_rows(program, movable)
+    movable = model.lower < model.upper
+    counting, least, most, lengths = counting_rows(model, movable)
     live = lengths > 0
     if not counting[live].all() or (lengths.astype(float) ** 2).sum() > _MOST_PAIRS:
         return None
-    is_partition = groups.is_whole_program and not groups.cell.size
+    is_partition = groups.is_whole_model and not groups.cell.size
     if is_partition or ((least == 0) & (most == 1))[live].all():
-        on, off = program.upper, program.lower
+        on, off = model.upper, model.lower
     elif ((least == lengths - 1) & (most == lengths))[live].all():
-        on, off = program.lower, program.upper
+        on, off = model.lower, model.upper
     else:
         return None
-    a = program.rows.a
+    a = model.rows.a
     members = with_data(a, 1.0 * (movable[a.indices] & (a.data != 0)))
     pairs = off_diagonal(sp.csr_array(members.T @ members))
     starts, rival = pairs.indptr.astype(np.int64), pairs.indices.astype(np.int64)

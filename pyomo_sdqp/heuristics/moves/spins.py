@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from ...model.model import Program
+from ...model.model import Model
 from ...runtime.arrays import Array, Compressed, Sparse, compressed, diagonal_matrix, off_diagonal, row_sums, with_data
 from ...runtime.clock import Clock
 from ...runtime.compiled import (
@@ -52,17 +52,17 @@ class SpinModel:
     high: Array
 
     @classmethod
-    def of(cls, program: Program) -> "SpinModel":
+    def of(cls, model: Model) -> "SpinModel":
         """For two-valued variables and linear rows."""
-        middle, half = (program.lower + program.upper) / 2, (program.upper - program.lower) / 2
-        couplings = off_diagonal(program.objective.shifted(middle, half).bordered())
+        middle, half = (model.lower + model.upper) / 2, (model.upper - model.lower) / 2
+        couplings = off_diagonal(model.objective.shifted(middle, half).bordered())
         norms = np.sqrt(row_sums(with_data(couplings, couplings.data**2)))
         scaled = couplings.data / (np.median(norms[norms > 0]) if norms.any() else 1.0)
-        a = (program.rows.a @ diagonal_matrix(half)).tocsr()
+        a = (model.rows.a @ diagonal_matrix(half)).tocsr()
         sizes = np.sqrt(row_sums(with_data(a, a.data**2)) / np.maximum(np.diff(a.indptr), 1))
         sizes[sizes == 0] = 1
         rows = sp.hstack([diagonal_matrix(1 / sizes) @ a, sp.csr_array((len(sizes), 1))], format="csr")
-        low, high = ((side - program.rows.a @ middle) / sizes for side in (program.rows.low, program.rows.high))
+        low, high = ((side - model.rows.a @ middle) / sizes for side in (model.rows.low, model.rows.high))
         return cls(with_data(couplings, scaled * (np.abs(scaled) > _DENORMAL)), rows, low, high)
 
     def anneal(self, start: Array, work: float, rng: np.random.Generator, clock: Clock) -> list[Array]:

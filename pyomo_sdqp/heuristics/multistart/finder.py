@@ -1,10 +1,10 @@
-"""Points for the general form. Whatever comes out has been accepted by the Program."""
+"""Points for the general form. Whatever comes out has been accepted by the Model."""
 
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ...model.model import Program
+from ...model.model import Model
 from ...runtime.arrays import Array
 from ...runtime.clock import Clock
 from ...runtime.threads import Team
@@ -30,8 +30,8 @@ _SETTLING_ATTEMPTS = 4
 class Finder:
     """Threads may share one: it keeps nothing but caches."""
 
-    def __init__(self, program: Program) -> None:
-        self._terrain = Terrain(program)
+    def __init__(self, model: Model) -> None:
+        self._terrain = Terrain(model)
 
     @np.errstate(all="ignore")
     def quick(self, guide: Array, rng: np.random.Generator, clock: Clock) -> Found:
@@ -39,7 +39,7 @@ class Finder:
         terrain = self._terrain
         if not terrain.movable.any():
             return checked(terrain, terrain.centre)
-        work = _QUICK_WORK * terrain.program.size + _QUICK_ENTRY_WORK * terrain.entries
+        work = _QUICK_WORK * terrain.model.size + _QUICK_ENTRY_WORK * terrain.entries
         if not terrain.has_continuous:
             is_special = terrain.suits_tabu or terrain.suits_exchanges or terrain.packing is not None
             search = searches_for(terrain)[0] if is_special else by_warm_chains
@@ -52,10 +52,10 @@ class Finder:
         first = finish(terrain, terrain.rounded(guide), allowed, clock)
         if not terrain.has_discrete and first.point is not None:
             return Found(first.point, _ROUNDING_WORK + first.work)
-        to_beat = -np.inf if first.point is None else terrain.program.merit(first.point)
+        to_beat = -np.inf if first.point is None else terrain.model.merit(first.point)
         x = by_warm_chains(terrain, guide if first.point is None else first.point, work, rng, clock)
         second = finish(terrain, x, allowed, clock, to_beat)
-        is_better = second.point is not None and terrain.program.merit(second.point) > to_beat
+        is_better = second.point is not None and terrain.model.merit(second.point) > to_beat
         return Found((second if is_better else first).point, _ROUNDING_WORK + work + first.work + second.work)
 
     @np.errstate(all="ignore")
@@ -82,13 +82,13 @@ class Finder:
         found = exchanged(terrain, x, _REFINING_WORK, clock)
         if found.point is not None or not terrain.has_continuous:
             return found
-        return finish(terrain, x, _REFINING_WORK, clock, terrain.program.merit(x))
+        return finish(terrain, x, _REFINING_WORK, clock, terrain.model.merit(x))
 
     @np.errstate(all="ignore")
     def settle(self, x: Array, clock: Clock) -> Array | None:
         """x itself if it is accepted, or else an accepted point near it. The objective has no say."""
-        terrain, program = self._terrain, self._terrain.program
-        if program.accepts(x):
+        terrain, model = self._terrain, self._terrain.model
+        if model.accepts(x):
             return x
         x = terrain.rounded(x)
         point = project(terrain, x, _SETTLING_WORK, clock).point
@@ -99,8 +99,8 @@ class Finder:
                 break
             mended = mend(terrain.land, start, planned_work(terrain) / _SETTLING_ATTEMPTS, rng, clock)
             point = project(terrain, mended, _SETTLING_WORK, clock).point
-            if point is None and program.convex is not None:
+            if point is None and model.convex is not None:
                 terrain = terrain.touched_at([mended])
             if point is None and attempt == 0:
-                start = suggestion(program, nearness(terrain, x), clock)
+                start = suggestion(model, nearness(terrain, x), clock)
         return point

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...backends.highs import solve_mip
-from ...model.model import Program
+from ...model.model import Model
 from ...relaxations.convex.linear_part import linear_part
 from ...runtime.arrays import Array
 from ...runtime.clock import Clock
@@ -13,11 +13,11 @@ _NODE_ENTRIES = 100_000  # nodes times the matrix's entries
 _NODES = (20, 2000)
 
 
-def suggestion(program: Program, gains: Array, clock: Clock) -> Array | None:
+def suggestion(model: Model, gains: Array, clock: Clock) -> Array | None:
     """The first point that it finds as it maximises gains·x, within a bounded number of nodes."""
-    if program.rows.a.nnz > _MOST_ENTRIES or clock.expired:
+    if model.rows.a.nnz > _MOST_ENTRIES or clock.expired:
         return None
-    part = linear_part(program, np.ones(program.size))
+    part = linear_part(model, np.ones(model.size))
     nodes = int(np.clip(_NODE_ENTRIES // (len(part.lp.rows.data) + 1), *_NODES))
-    point = solve_mip(part.maximising(gains), program.discrete, clock, nodes, first_point=True).x
-    return None if point is None else program.snapped(part.offset + part.unit * point)
+    point = solve_mip(part.maximising(gains), model.discrete, clock, nodes, first_point=True).x
+    return None if point is None else model.snapped(part.offset + part.unit * point)

@@ -75,10 +75,10 @@ class Multistart:
     def run(self, guides: Sequence[Array], best: Array | None, effort: Effort) -> None:
         """Jobs start short and double, so that an easy model is soon done with and a hard one gets long searches."""
         terrain, clock = self._terrain, self._clock
-        if best is not None and terrain.program.accepts(best):
-            self._best, self._value = best, terrain.program.merit(best)
+        if best is not None and terrain.model.accepts(best):
+            self._best, self._value = best, terrain.model.merit(best)
         starts = self._begin([*guides, *([] if best is None else [best])])
-        shortest = max(_LEAST_JOB_WORK, _SWEEPING_WORK * terrain.program.size)
+        shortest = max(_LEAST_JOB_WORK, _SWEEPING_WORK * terrain.model.size)
         work = max(shortest, _FIRST_JOB_SHARE * planned_work(terrain))
         done = 0
         while not clock.expired:
@@ -87,7 +87,7 @@ class Multistart:
                 break
             self._round(starts, min(work, left), done)
             done += 1
-            if done == 1 and self._best is None and not terrain.program.rows.is_quadratic.all():
+            if done == 1 and self._best is None and not terrain.model.rows.is_quadratic.all():
                 self._ask_highs()
             allowed = max(self._work, effort.most if effort.most < math.inf else planned_work(terrain) * _JOBS)
             work = float(np.clip(_LONGEST_JOB_SHARE * allowed, work, min(2 * work, _LONGEST_JOB_WORK)))
@@ -103,13 +103,13 @@ class Multistart:
             if self._clock.expired and values:
                 break
             rounded = terrain.rounded(guide)
-            values.append(terrain.program.merit(rounded))
+            values.append(terrain.model.merit(rounded))
             if values[-1] > self._value:
                 self._take(checked(terrain, rounded).point)
         return [terrain.inside(guides[k]) for k in np.argsort(values)]
 
     def _take(self, point: Array | None) -> None:
-        if point is not None and (value := self._terrain.program.merit(point)) > self._value:
+        if point is not None and (value := self._terrain.model.merit(point)) > self._value:
             if value > self._value + self._nearly(point):
                 self._witnesses = 0
                 self._work_to_best = self._work
@@ -117,7 +117,7 @@ class Multistart:
             self._offer(point)
 
     def _nearly(self, point: Array) -> float:
-        return _SAME_VALUE * self._terrain.program.sizes.at(np.abs(point))
+        return _SAME_VALUE * self._terrain.model.sizes.at(np.abs(point))
 
     def _round(self, starts: list[Array], work: float, number: int) -> None:
         searches = self._searches
@@ -153,7 +153,7 @@ class Multistart:
 
     def _touch(self, points: list[Array]) -> None:
         """Show the kernels the convex rows that these points break."""
-        convex = self._terrain.program.convex
+        convex = self._terrain.model.convex
         if convex is not None and self._tangent_points < _MOST_TANGENT_POINTS:
             outside = [x for x in points if not (convex.values(x**2) <= 0).all()]
             self._tangent_points += len(outside)
@@ -167,12 +167,12 @@ class Multistart:
             return self._iterate(job, x)
         x = job.search(terrain, x, job.work, job.rng, clock)
         point = checked(terrain, x).point
-        return _Outcome(point, x, -np.inf if point is None else terrain.program.merit(point), job.work)
+        return _Outcome(point, x, -np.inf if point is None else terrain.model.merit(point), job.work)
 
     def _iterate(self, job: _Job, start: Array) -> _Outcome:
         """Searches and local solves by turns. Each search sets out from the job's best point, or from a random one."""
         terrain, clock, rng = self._terrain, self._clock, job.rng
-        each = min(job.work / 2, _CHAIN_WORK * terrain.program.size)
+        each = min(job.work / 2, _CHAIN_WORK * terrain.model.size)
         point, value, left = None, -np.inf, job.work
         x = start
         while left > 0 and not clock.expired:
@@ -190,7 +190,7 @@ class Multistart:
                 value + _CLEAR_GAIN * abs(value) if point is not None else value,
             )
             left -= _TURN_WORK + found.work
-            if found.point is not None and (new := terrain.program.merit(found.point)) > value:
+            if found.point is not None and (new := terrain.model.merit(found.point)) > value:
                 point, value = found.point, new
             start = point if point is not None and rng.random() < 0.5 else terrain.random_point(rng)
         return _Outcome(point, x, value, job.work - left)
@@ -198,7 +198,7 @@ class Multistart:
     def _ask_highs(self) -> None:
         """For any point, where the moves have found none."""
         terrain = self._terrain
-        x = suggestion(terrain.program, nearness(terrain, self._last), self._clock)
+        x = suggestion(terrain.model, nearness(terrain, self._last), self._clock)
         if x is not None:
             self._take(checked(terrain, x).point)
             self._take(finish(terrain, x, _SOLVE_WORK, self._clock).point)
@@ -207,6 +207,6 @@ class Multistart:
 
 def nearness(terrain: Terrain, x: Array) -> Array:
     """Gains that reward each variable for staying at the bound where it is."""
-    lower, upper = terrain.program.lower, terrain.program.upper
-    widths = np.where(terrain.program.two_valued & terrain.movable, upper - lower, 1.0)
+    lower, upper = terrain.model.lower, terrain.model.upper
+    widths = np.where(terrain.model.two_valued & terrain.movable, upper - lower, 1.0)
     return np.asarray(((x >= upper) * 1.0 - (x <= lower)) / widths)

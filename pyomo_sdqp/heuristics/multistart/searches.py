@@ -52,13 +52,13 @@ def by_cold_chains(terrain: Terrain, start: Array, work: float, rng: np.random.G
 
 
 def by_spins(terrain: Terrain, start: Array, work: float, rng: np.random.Generator, clock: Clock) -> Array:
-    program = terrain.program
+    model = terrain.model
     points = []
-    given = np.where(terrain.rounded(start) == program.upper, 1, -1)
+    given = np.where(terrain.rounded(start) == model.upper, 1, -1)
     for spins in terrain.spins.anneal(given, work * (1 - 2 * _MENDING_SHARE), rng, clock):
-        x = np.where(spins > 0, program.upper, program.lower)
+        x = np.where(spins > 0, model.upper, model.lower)
         points.append(anneal_chains(terrain.land, x, _COLD, work * _MENDING_SHARE, rng, clock))
-    return max(points, key=lambda x: (program.accepts(x), program.value(x)))
+    return max(points, key=lambda x: (model.accepts(x), model.value(x)))
 
 
 def by_relaxing(terrain: Terrain, start: Array, work: float, rng: np.random.Generator, clock: Clock) -> Array:

@@ -1,4 +1,4 @@
-"""What the searches know of one Program, each part worked out when it is first needed."""
+"""What the searches know of one Model, each part worked out when it is first needed."""
 
 from dataclasses import replace
 from functools import cached_property
@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from ...model.model import Program
+from ...model.model import Model
 from ...rows import RowNotes, RowSystem
 from ...runtime.arrays import Array, entry_rows
 from ..moves.arrays import FAR, Landscape, box_of, landscape_of
@@ -24,21 +24,21 @@ _START_OCTAVES = 6.0
 class Terrain:
     """Kernels see the convex rows as their tangents at the `touching` points."""
 
-    def __init__(self, program: Program, touching: tuple[Array, ...] = ()) -> None:
-        self.program = program
+    def __init__(self, model: Model, touching: tuple[Array, ...] = ()) -> None:
+        self.model = model
         self._touching = touching
 
     def touched_at(self, points: list[Array]) -> "Terrain":
-        return Terrain(self.program, (*self._touching, *points))
+        return Terrain(self.model, (*self._touching, *points))
 
     @cached_property
     def land(self) -> Landscape:
-        program = self.program
-        if program.convex is None:
-            return landscape_of(program)
-        far_corner = np.maximum(np.abs(program.lower), np.abs(program.upper))
+        model = self.model
+        if model.convex is None:
+            return landscape_of(model)
+        far_corner = np.maximum(np.abs(model.lower), np.abs(model.upper))
         far_corner = np.where(np.isinf(far_corner), 1 + np.abs(self.centre), far_corner)
-        tangents = [program.convex.tangents(x**2) for x in (far_corner, far_corner / 2, *self._touching)]
+        tangents = [model.convex.tangents(x**2) for x in (far_corner, far_corner / 2, *self._touching)]
         a = sp.vstack([a for a, _ in tangents], format="csr")
         high = np.concatenate([b for _, b in tangents])
         squared = a.indices.astype(np.int64)
@@ -47,27 +47,27 @@ class Terrain:
         cuts = RowSystem(
             sp.csr_array(a.shape), low, high, entry_rows(a).astype(np.int64), squared, squared, a.data, notes
         )
-        return landscape_of(replace(program, rows=RowSystem.stacked([program.rows, cuts]), convex=None))
+        return landscape_of(replace(model, rows=RowSystem.stacked([model.rows, cuts]), convex=None))
 
     @cached_property
     def groups(self) -> Groups:
-        return groups_of(self.program)
+        return groups_of(self.model)
 
     @cached_property
     def movable(self) -> Array:
-        return np.asarray(self.program.lower < self.program.upper)
+        return np.asarray(self.model.lower < self.model.upper)
 
     @cached_property
     def continuous(self) -> Array:
-        return np.asarray(self.movable & ~self.program.discrete)
+        return np.asarray(self.movable & ~self.model.discrete)
 
     @cached_property
     def followers(self) -> Array:
         """Continuous variables that enter curved rows, but no product."""
-        program = self.program
-        in_curved_rows = np.zeros(program.size, bool)
-        in_curved_rows[program.rows.a.indices[program.rows.is_quadratic[entry_rows(program.rows.a)]]] = True
-        return np.asarray(self.continuous & in_curved_rows & ~program.in_products)
+        model = self.model
+        in_curved_rows = np.zeros(model.size, bool)
+        in_curved_rows[model.rows.a.indices[model.rows.is_quadratic[entry_rows(model.rows.a)]]] = True
+        return np.asarray(self.continuous & in_curved_rows & ~model.in_products)
 
     @cached_property
     def has_continuous(self) -> bool:
@@ -75,35 +75,35 @@ class Terrain:
 
     @cached_property
     def has_discrete(self) -> bool:
-        return bool((self.movable & self.program.discrete).any())
+        return bool((self.movable & self.model.discrete).any())
 
     @cached_property
     def has_wide_integers(self) -> bool:
-        return bool((self.movable & self.program.integer & ~self.program.two_valued).any())
+        return bool((self.movable & self.model.integer & ~self.model.two_valued).any())
 
     @cached_property
     def is_two_valued(self) -> bool:
-        return bool(self.program.two_valued[self.movable].all())
+        return bool(self.model.two_valued[self.movable].all())
 
     @cached_property
     def suits_tabu(self) -> bool:
-        return self.is_two_valued and self.program.size <= _MOST_TABU_VARIABLES
+        return self.is_two_valued and self.model.size <= _MOST_TABU_VARIABLES
 
     @cached_property
     def suits_exchanges(self) -> bool:
-        if not (self.is_two_valued and self.program.convex is None and self.groups.is_whole_program):
+        if not (self.is_two_valued and self.model.convex is None and self.groups.is_whole_model):
             return False
         return self.suits_tabu or len(self.groups.least) <= _MOST_LARGE_GROUPS
 
     @cached_property
     def packing(self) -> Packing | None:
-        return packing_of(self.program, self.groups) if self.is_two_valued and self.program.convex is None else None
+        return packing_of(self.model, self.groups) if self.is_two_valued and self.model.convex is None else None
 
     @cached_property
     def suits_spins(self) -> bool:
-        program = self.program
-        is_plain = self.is_two_valued and program.convex is None and not program.rows.is_quadratic.any()
-        return is_plain and len(program.rows) <= _MOST_SPIN_ROWS and program.size >= _FEWEST_SPINS
+        model = self.model
+        is_plain = self.is_two_valued and model.convex is None and not model.rows.is_quadratic.any()
+        return is_plain and len(model.rows) <= _MOST_SPIN_ROWS and model.size >= _FEWEST_SPINS
 
     @cached_property
     def relies_on_spins(self) -> bool:
@@ -111,16 +111,16 @@ class Terrain:
 
     @cached_property
     def spins(self) -> SpinModel:
-        return SpinModel.of(self.program)
+        return SpinModel.of(self.model)
 
     @cached_property
     def centre(self) -> Array:
         """The point of the box that is nearest to zero."""
-        return np.asarray(np.clip(0.0, self.program.lower, self.program.upper))
+        return np.asarray(np.clip(0.0, self.model.lower, self.model.upper))
 
     @cached_property
     def entries(self) -> int:
-        return int(self.program.rows.lengths.sum())
+        return int(self.model.rows.lengths.sum())
 
     def within(self, lower: Array, upper: Array) -> Landscape:
         return self.land._replace(box=box_of(lower, upper, self.land.box.kind))
@@ -130,7 +130,7 @@ class Terrain:
         return np.asarray(np.clip(np.where(np.isfinite(x), x, self.centre), self.land.box.lower, self.land.box.upper))
 
     def rounded(self, guide: Array) -> Array:
-        return self.groups.rounded(self.program, self.inside(guide))
+        return self.groups.rounded(self.model, self.inside(guide))
 
     def random_point(self, rng: np.random.Generator) -> Array:
         """A wide box says little of the scale, so the point is drawn from a part of it of any order of size."""
@@ -138,5 +138,5 @@ class Terrain:
         widths = box.upper - box.lower
         widest = float(widths[widths < FAR / 2].max(initial=0))
         radius = (1 + np.abs(self.centre)) * 2 ** rng.uniform(0, max(np.log2(1 + widest), _START_OCTAVES))
-        radius = np.where(self.program.two_valued, np.inf, radius)
+        radius = np.where(self.model.two_valued, np.inf, radius)
         return rng.uniform(np.maximum(box.lower, self.centre - radius), np.minimum(box.upper, self.centre + radius))

@@ -9,7 +9,7 @@ from functools import lru_cache
 
 from ...rows import Exact
 from ..activity import CLEAR_SHARE, is_rounding
-from ..exact_model import Model, Row
+from ..exact_model import ExactModel, PresolveRow
 from ..numbers import between, ceil, floor, is_finite, quotient, tidy
 from ..substitution import Computed
 from ..terms import Formula
@@ -33,12 +33,12 @@ class Auxiliary:
     """A variable that is linear in its rows, which are exact, and the one or two two-valued ones that it meets."""
 
     variable: int
-    rows: Sequence[Row]
+    rows: Sequence[PresolveRow]
     others: Sequence[int]
     products: dict[int, Exact]  # in the objective
 
 
-def _auxiliary(model: Model, i: int) -> Auxiliary | None:
+def _auxiliary(model: ExactModel, i: int) -> Auxiliary | None:
     degree = model.objective.degree(i)
     if degree > 2 or not 0 < len(model.uses[i]) <= MOST_ROWS or model.pairs.get(i) or i in model.gone:
         return None
@@ -57,7 +57,7 @@ def _auxiliary(model: Model, i: int) -> Auxiliary | None:
     return Auxiliary(i, rows, others, products)
 
 
-def may_add_products(model: Model, rows: set[int]) -> bool:
+def may_add_products(model: ExactModel, rows: set[int]) -> bool:
     """In place of these rows."""
     if len(rows) >= LEAST_ROW_SHARE * model.row_count:
         return True
@@ -65,7 +65,7 @@ def may_add_products(model: Model, rows: set[int]) -> bool:
     return model.objective.has_products() or any(model.pairs.values())
 
 
-def apply(model: Model) -> None:
+def apply(model: ExactModel) -> None:
     found = [own for i in model.fresh_variables(apply) if (own := _auxiliary(model, i))]
     if not found:
         return
@@ -82,7 +82,7 @@ def apply(model: Model) -> None:
             disturbed.update(own.others)
 
 
-def _replace(model: Model, own: Auxiliary, with_products: bool) -> bool:
+def _replace(model: ExactModel, own: Auxiliary, with_products: bool) -> bool:
     y = own.variable
     i, j = own.others if len(own.others) == 2 else (own.others[0], -1)
     if any(pair != (i, j) for row in own.rows for pair in row.products):
@@ -127,7 +127,7 @@ def _finding(best: Table, formula: Formula) -> str:
     return CUT_EDGES if is_cut else PRODUCTS
 
 
-def _ban(model: Model, own: Auxiliary, allowed: list[Case]) -> None:
+def _ban(model: ExactModel, own: Auxiliary, allowed: list[Case]) -> None:
     why = tuple(map(model.grounds, own.rows))
     if len(own.others) == 2 or not allowed:
         restrict(model, own.others[0], own.others[-1], allowed, own.rows[0].source, why)

@@ -5,7 +5,7 @@ from fractions import Fraction
 from ...rows import Exact
 from ...runtime.arrays import EPS
 from ..activity import CLEAR_SHARE, KIND_SHARE, End, allowance, product_range, span
-from ..exact_model import Model, Row
+from ..exact_model import ExactModel, PresolveRow
 from ..numbers import INF, between, exact, float_above, float_below, is_finite, quotient, root_between, scaled
 
 _FARTHEST = 10**15  # a bound past this is of no use
@@ -14,7 +14,7 @@ _MOST_CONTINUOUS_NARROWINGS = 4
 _NARROWER = Fraction(3, 4)  # a continuous variable's finite bound moves only if at most this much of the width is left
 
 
-def apply(model: Model) -> None:
+def apply(model: ExactModel) -> None:
     for row in model.fresh_rows(apply):
         if row.length < 2:
             continue
@@ -34,7 +34,7 @@ def apply(model: Model) -> None:
                 model.findings.of_variable("variables with tighter bounds", i)
 
 
-def _room(row: Row, room: Exact, gross: Exact, discrete: bool) -> Exact:
+def _room(row: PresolveRow, room: Exact, gross: Exact, discrete: bool) -> Exact:
     """What is left for one term, with the row's tolerance. That grows with the term itself.
 
     A continuous variable gets only the rounding of decimal data, which its new bound would otherwise take for exact.
@@ -42,7 +42,9 @@ def _room(row: Row, room: Exact, gross: Exact, discrete: bool) -> Exact:
     return room + allowance(row, gross + 2 * abs(room), KIND_SHARE if discrete else EPS * row.decimal)
 
 
-def _from_slopes(model: Model, row: Row, sign: int, end: End, side: Exact) -> list[tuple[int, Exact, Exact]]:
+def _from_slopes(
+    model: ExactModel, row: PresolveRow, sign: int, end: End, side: Exact
+) -> list[tuple[int, Exact, Exact]]:
     slack = sign * (side - end.total)
     rough_slack = float(slack)
     found = []
@@ -63,14 +65,16 @@ def _from_slopes(model: Model, row: Row, sign: int, end: End, side: Exact) -> li
     return found
 
 
-def _gains_little(model: Model, i: int, a: Exact, slack: float) -> bool:
+def _gains_little(model: ExactModel, i: int, a: Exact, slack: float) -> bool:
     """Floats may decide this, since the continuous variable's old bounds stay true."""
     width = float(model.upper[i]) - float(model.lower[i])
     is_spent = model.narrowings[i] >= _MOST_CONTINUOUS_NARROWINGS and width < INF
     return is_spent or slack > float(_NARROWER) * abs(float(a)) * width
 
 
-def _from_squares(model: Model, row: Row, sign: int, end: End, side: Exact) -> list[tuple[int, Exact, Exact]]:
+def _from_squares(
+    model: ExactModel, row: PresolveRow, sign: int, end: End, side: Exact
+) -> list[tuple[int, Exact, Exact]]:
     """With such a square in the row, its `span` is the plain sum of its terms' ranges."""
     squared = [(i, sign * w) for (i, j), w in row.products.items() if i == j and sign * w > 0 and not model.two[i]]
     slack = sign * (side - end.value)
@@ -82,7 +86,7 @@ def _from_squares(model: Model, row: Row, sign: int, end: End, side: Exact) -> l
     return found
 
 
-def _is_worthwhile(model: Model, i: int, low: Exact, high: Exact) -> bool:
+def _is_worthwhile(model: ExactModel, i: int, low: Exact, high: Exact) -> bool:
     lower, upper = model.lower[i], model.upper[i]
     if any(is_finite(end) and abs(end) > _FARTHEST for end in (low, high)):
         return False

@@ -7,14 +7,14 @@ from dataclasses import replace
 
 from ...rows import Exact
 from ..activity import CLEAR_SHARE, span
-from ..exact_model import Model, Row
+from ..exact_model import ExactModel, PresolveRow
 from ..numbers import INF, exact, float_above, is_finite, is_whole, quotient
 
 _LEAST_GAIN = 1e-3  # of a coefficient that is not whole
 _BIG_M = 1000  # times the row's smallest coefficient
 
 
-def apply(model: Model) -> None:
+def apply(model: ExactModel) -> None:
     for row in model.fresh_rows(apply):
         if row.share or row.length < 2:
             continue
@@ -24,20 +24,20 @@ def apply(model: Model) -> None:
             _split_sides(model, row)
 
 
-def has_big_m(model: Model, row: Row) -> bool:
+def has_big_m(model: ExactModel, row: PresolveRow) -> bool:
     """Such a row keeps to one side, since each side needs an M of its own."""
     sizes = {i: abs(a) for i, a in row.linear.items()}
     least = min((*sizes.values(), *map(abs, row.products.values())))
     return any(model.two[i] and size > _BIG_M * least for i, size in sizes.items())
 
 
-def _split_sides(model: Model, row: Row) -> None:
+def _split_sides(model: ExactModel, row: PresolveRow) -> None:
     terms = {"linear": dict(row.linear), "products": dict(row.products), "amplified": dict(row.amplified or ())}
     model.add_row(replace(row, high=INF, **terms))  # type: ignore[arg-type]
     model.set_sides(row, -INF, row.high)
 
 
-def _tighten(model: Model, row: Row) -> None:
+def _tighten(model: ExactModel, row: PresolveRow) -> None:
     least, most = span(model, row)
     sign, excess = (1, most.value - row.high) if is_finite(row.high) else (-1, row.low - least.value)
     if not is_finite(excess) or excess <= 0:
@@ -59,7 +59,7 @@ def _tighten(model: Model, row: Row) -> None:
     model.findings.of_row("rows with smaller coefficients", row.source)
 
 
-def _is_rounding(model: Model, row: Row, excess: Exact) -> bool:
+def _is_rounding(model: ExactModel, row: PresolveRow, excess: Exact) -> bool:
     """Is the row redundant but for rounding? Its coefficients would become noise."""
     sizes = [abs(a) * model.finite_reach(key) for terms in (row.linear, row.products) for key, a in terms.items()]
     return row.soft and excess < CLEAR_SHARE * min(sizes)

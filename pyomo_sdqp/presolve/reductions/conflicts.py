@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...model.model import Program
+from ...model.model import Model
 from ...rows import Exact
 from ...runtime.arrays import Array
 from ..activity import admits
-from ..exact_model import Model, Row
+from ..exact_model import ExactModel, PresolveRow
 from ..findings import Why
 from ..numbers import INF, is_whole, quotient, tidy
 
@@ -17,7 +17,7 @@ Case = tuple[int, int]  # for each variable, 0 for its lower end and 1 for its u
 CASES: Sequence[Case] = ((0, 0), (0, 1), (1, 0), (1, 1))
 
 
-def apply(model: Model) -> None:
+def apply(model: ExactModel) -> None:
     for row in model.fresh_rows(apply):
         if row.length > 5 or len(row.variables) != 2:
             continue
@@ -36,12 +36,12 @@ def apply(model: Model) -> None:
             restrict(model, i, j, allowed, row.source, model.grounds(row))
 
 
-def plain_conflicts(program: Program) -> Array:
+def plain_conflicts(original: Model) -> Array:
     """The rows on two binaries that are in their final form as they come, such as x + y ≤ 1. There may be very many."""
-    rows = program.rows
-    found = (rows.lengths == 2) & ~rows.is_quadratic & program.whole_rows
+    rows = original.rows
+    found = (rows.lengths == 2) & ~rows.is_quadratic & original.whole_rows
     if found.any():
-        binary = program.integer & (program.lower == 0) & (program.upper == 1)
+        binary = original.integer & (original.lower == 0) & (original.upper == 1)
         places = rows.a.indptr[:-1][found] + np.array([[0], [1]])
         (i, j), (a, b) = rows.a.indices[places], rows.a.data[places]
         low, high, side = rows.low[found], rows.high[found], b > 0
@@ -56,16 +56,16 @@ def _finding(allowed: Sequence[Case], is_line: bool) -> str:
     return "redundant rows" if len(allowed) == len(CASES) else "rows that fix a variable"
 
 
-def ends(model: Model, i: int) -> tuple[Exact, Exact]:
+def ends(model: ExactModel, i: int) -> tuple[Exact, Exact]:
     return model.lower[i], model.upper[i]
 
 
-def restrict(model: Model, i: int, j: int, allowed: Sequence[Case], source: int, why: Why) -> None:
+def restrict(model: ExactModel, i: int, j: int, allowed: Sequence[Case], source: int, why: Why) -> None:
     """Leave only these combinations of the variables i < j."""
     if not allowed:
         raise model.findings.contradiction(why)
     if (line := _line(model, i, j, allowed)) is not None:
-        row = Row(line[0], {}, line[1], line[2], source=source, why=why)
+        row = PresolveRow(line[0], {}, line[1], line[2], source=source, why=why)
         model.add_row(row)
         row.settled = True
         return
@@ -74,7 +74,7 @@ def restrict(model: Model, i: int, j: int, allowed: Sequence[Case], source: int,
         model.narrow(variable, own[min(taken)], own[max(taken)], why)
 
 
-def _line(model: Model, i: int, j: int, allowed: Sequence[Case]) -> tuple[dict[int, Exact], Exact, Exact] | None:
+def _line(model: ExactModel, i: int, j: int, allowed: Sequence[Case]) -> tuple[dict[int, Exact], Exact, Exact] | None:
     """The line through two opposite corners: as an equality for a tie, or as a side that cuts off a third corner."""
     rising = (0, 0) in allowed and (1, 1) in allowed
     falling = (0, 1) in allowed and (1, 0) in allowed
@@ -93,7 +93,7 @@ def _line(model: Model, i: int, j: int, allowed: Sequence[Case]) -> tuple[dict[i
     return {i: a, j: b}, -INF if below in allowed else side, INF if above in allowed else side
 
 
-def tie_of(model: Model, row: Row) -> int:
+def tie_of(model: ExactModel, row: PresolveRow) -> int:
     """1 if the row holds two variables at the same end, −1 if at different ends, and 0 if it is no tie."""
     if not row.settled or row.low != row.high:
         return 0

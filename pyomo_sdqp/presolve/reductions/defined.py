@@ -6,7 +6,7 @@ The variable's bounds become a row on the formula. A cardinality or an assignmen
 from collections.abc import Iterator
 
 from ..activity import implied_range
-from ..exact_model import Model, Row
+from ..exact_model import ExactModel, PresolveRow
 from ..numbers import bits, is_finite
 from ..substitution import LONGEST_NUMBER, Substitution, absorb, can_take_up, is_whole_row, solved_for
 
@@ -16,7 +16,7 @@ _WORK_SHARE = 0.25  # of the work that is left, for the terms that one substitut
 _LEAST_PIVOT = 1e-3  # of the row's other numbers: a smaller one would magnify the tolerance of the rows that it enters
 
 
-def apply(model: Model) -> None:
+def apply(model: ExactModel) -> None:
     for row in model.fresh_rows(apply):
         if row.low != row.high or not row.is_exact or row.length < 2:
             continue
@@ -25,7 +25,7 @@ def apply(model: Model) -> None:
                 break
 
 
-def _candidates(model: Model, row: Row) -> Iterator[int]:
+def _candidates(model: ExactModel, row: PresolveRow) -> Iterator[int]:
     """Continuous variables first, and then those with the fewest terms."""
     continuous = [i for i in row.variables if not model.is_discrete(i)]
     able = [i for i in continuous if i in row.linear] if continuous or not is_whole_row(model, row) else row.linear
@@ -41,7 +41,7 @@ def _candidates(model: Model, row: Row) -> Iterator[int]:
     return (-i for *_, i in sorted(found))
 
 
-def _is_free(model: Model, row: Row, i: int) -> bool:
+def _is_free(model: ExactModel, row: PresolveRow, i: int) -> bool:
     """Do its bounds follow from the row?"""
     if not (is_finite(model.lower[i]) or is_finite(model.upper[i])):
         return True
@@ -49,7 +49,7 @@ def _is_free(model: Model, row: Row, i: int) -> bool:
     return bool(model.lower[i] <= low and high <= model.upper[i])
 
 
-def _may_enter(model: Model, row: Row, i: int) -> bool:
+def _may_enter(model: ExactModel, row: PresolveRow, i: int) -> bool:
     length = row.length - 1
     count = len(model.uses[i]) - 1
     degree = model.objective.degree(i)
@@ -74,13 +74,13 @@ def _may_enter(model: Model, row: Row, i: int) -> bool:
     )
 
 
-def _is_among_equals(model: Model, row: Row, i: int) -> bool:
+def _is_among_equals(model: ExactModel, row: PresolveRow, i: int) -> bool:
     """As a state in a chain of dynamics, or a share in a budget: its formula would only make the objective dense."""
     model.spend(row.length)
     return any(j != i and not model.is_discrete(j) for j in row.linear)
 
 
-def _define(model: Model, row: Row, i: int) -> bool:
+def _define(model: ExactModel, row: PresolveRow, i: int) -> bool:
     if (formula := solved_for(model, row, i, row.low)) is None:
         return False
     if not (substitution := Substitution(model, i, formula, row)).is_stable():

@@ -1,14 +1,14 @@
 """A variable that appears only linearly goes as far as the objective presses it, if no row stands in the way."""
 
 from ...rows import Exact
-from ..exact_model import Model
+from ..exact_model import ExactModel
 from ..numbers import is_finite
 from ..substitution import Chosen
 
 _FAR = 10**9  # a variable with no cost is not sent to a bound past this, which would swamp its rows
 
 
-def apply(model: Model) -> None:
+def apply(model: ExactModel) -> None:
     for i in model.fresh_variables(apply):
         if model.objective.degree(i) or model.pairs.get(i) or model.lower[i] == model.upper[i]:
             continue
@@ -26,7 +26,7 @@ def apply(model: Model) -> None:
                 _drop_with_rows(model, i)
 
 
-def _free_directions(model: Model, i: int) -> list[int]:
+def _free_directions(model: ExactModel, i: int) -> list[int]:
     up = down = True
     for number in model.uses[i]:
         row = model.rows[number]
@@ -41,12 +41,12 @@ def _free_directions(model: Model, i: int) -> list[int]:
     return [1] * up + [-1] * down
 
 
-def _fix(model: Model, i: int, value: Exact) -> None:
+def _fix(model: ExactModel, i: int, value: Exact) -> None:
     model.narrow(i, value, value, None)
     model.findings.of_variable("variables whose best value is plain", i)
 
 
-def _drop_with_rows(model: Model, i: int) -> None:
+def _drop_with_rows(model: ExactModel, i: int) -> None:
     rows = model.rows_of(i)
     for row in rows:
         model.drop_row(row)

@@ -4,12 +4,12 @@ The bound on t that the objective presses toward must be out of f's reach. The o
 """
 
 from ..activity import implied_range
-from ..exact_model import Model, Row
+from ..exact_model import ExactModel, PresolveRow
 from ..numbers import is_finite
 from ..substitution import Substitution, absorb, can_take_up, is_whole_row, solved_for
 
 
-def apply(model: Model) -> None:
+def apply(model: ExactModel) -> None:
     for row in model.fresh_lone_rows(apply):
         if row.low == row.high:
             continue
@@ -21,7 +21,7 @@ def apply(model: Model) -> None:
                 break
 
 
-def _press(model: Model, row: Row, i: int) -> bool:
+def _press(model: ExactModel, row: PresolveRow, i: int) -> bool:
     pressure = model.objective.pressure(model.objective.cost(i))
     side = row.high if pressure * row.linear[i] > 0 else row.low
     if not pressure or not is_finite(side):

@@ -1,11 +1,11 @@
 """A variable with one value left becomes that number."""
 
-from ..exact_model import Model
+from ..exact_model import ExactModel
 from ..substitution import Computed, Substitution
 from ..terms import Formula
 
 
-def apply(model: Model) -> None:
+def apply(model: ExactModel) -> None:
     while model.newly_fixed and model.spend(1):
         i = model.newly_fixed.pop()
         if i in model.gone:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import chain, product
 
 from ...rows import Exact
-from ..exact_model import Model, Row
+from ..exact_model import ExactModel, PresolveRow
 from ..numbers import is_finite, quotient
 from ..terms import Formula, Values, ordered
 
@@ -19,7 +19,7 @@ _TRIALS = (0, -1, 1)
 class Fallback:
     """A point that misses the row is worse than the known one, which takes its place."""
 
-    row: Row
+    row: PresolveRow
     known: dict[int, Exact]
 
     def restore(self, values: Values) -> None:
@@ -27,11 +27,11 @@ class Fallback:
             values.update(self.known)
 
 
-def _meets(row: Row, values: Values) -> bool:
+def _meets(row: PresolveRow, values: Values) -> bool:
     return bool(row.low <= Formula(0, row.linear, row.products).at(values) <= row.high)
 
 
-def apply(model: Model) -> None:
+def apply(model: ExactModel) -> None:
     for row in () if model.pinned else model.fresh_rows(apply):
         if row.length < 2 or not row.is_exact or is_finite(row.low) == is_finite(row.high):
             continue
@@ -41,7 +41,7 @@ def apply(model: Model) -> None:
             model.findings.of_row("rows that only limit the objective", row.source)
 
 
-def _known_point(model: Model, floor: Row) -> dict[int, Exact] | None:
+def _known_point(model: ExactModel, floor: PresolveRow) -> dict[int, Exact] | None:
     for trial, climbs in product(_TRIALS, (False, True)):
         model.spend(model.size + len(model.rows))
         point = {i: _nearest(model, i, trial) for i in range(model.size) if i not in model.gone}
@@ -52,7 +52,7 @@ def _known_point(model: Model, floor: Row) -> dict[int, Exact] | None:
     return None
 
 
-def _climb(model: Model, floor: Row, point: dict[int, Exact]) -> None:
+def _climb(model: ExactModel, floor: PresolveRow, point: dict[int, Exact]) -> None:
     """Each variable that is in no other row goes, in turn, to the end that takes the floor's terms off their side."""
     sign = 1 if is_finite(floor.low) else -1
     for i in sorted(floor.variables):
@@ -65,13 +65,13 @@ def _climb(model: Model, floor: Row, point: dict[int, Exact]) -> None:
             point[i] = end
 
 
-def _nearest(model: Model, i: int, value: int) -> Exact:
+def _nearest(model: ExactModel, i: int, value: int) -> Exact:
     if model.two[i]:
         return model.upper[i] if value > 0 else model.lower[i]
     return min(max(value, model.lower[i]), model.upper[i])
 
 
-def _is_floor(model: Model, row: Row) -> bool:
+def _is_floor(model: ExactModel, row: PresolveRow) -> bool:
     """Is the objective a multiple of the row's terms, plus a constant, and does it press them off their side?"""
     objective = model.objective
     first, second = next(iter(row.products)) if row.products else (next(iter(row.linear)), -1)

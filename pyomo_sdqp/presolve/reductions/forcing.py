@@ -4,13 +4,13 @@ from collections import defaultdict
 
 from ...rows import Exact
 from ..activity import span, term_ranges
-from ..exact_model import Model, Row
+from ..exact_model import ExactModel, PresolveRow
 from ..numbers import INF, tidy
 
 _FINDING = "rows split into their terms"
 
 
-def apply(model: Model) -> None:
+def apply(model: ExactModel) -> None:
     for row in model.fresh_rows(apply):
         if row.length < 2 or row.doubt:
             continue
@@ -24,7 +24,7 @@ def apply(model: Model) -> None:
                 _split_complements(model, row, sign, side)
 
 
-def _split(model: Model, row: Row, sign: int, side: Exact) -> None:
+def _split(model: ExactModel, row: PresolveRow, sign: int, side: Exact) -> None:
     ends = [(key, tidy(low if sign > 0 else high)) for key, low, high in term_ranges(model, row)]
     if sum(end for _, end in ends) != side or not model.blurred.isdisjoint(row.variables):
         return
@@ -34,12 +34,12 @@ def _split(model: Model, row: Row, sign: int, side: Exact) -> None:
     for key, end in ends:
         linear, products = ({}, {key: row.products[key]}) if isinstance(key, tuple) else ({key: row.linear[key]}, {})
         low, high = (-INF, end) if sign > 0 else (end, INF)
-        part = Row(linear, products, low, high, decimal=row.decimal, soft=row.soft, source=row.source, why=why)
+        part = PresolveRow(linear, products, low, high, decimal=row.decimal, soft=row.soft, source=row.source, why=why)
         part.soft_tolerance = row.soft_tolerance / len(ends)
         model.add_row(part)
 
 
-def _split_complements(model: Model, row: Row, sign: int, side: Exact) -> None:
+def _split_complements(model: ExactModel, row: PresolveRow, sign: int, side: Exact) -> None:
     """Σ w·(uᵢ − xᵢ)(uⱼ − xⱼ) ≤ 0 with w > 0, for two-valued variables with upper ends u."""
     upper = model.upper
     if not all(sign * w > 0 and i != j and model.two[i] and model.two[j] for (i, j), w in row.products.items()):
@@ -56,4 +56,4 @@ def _split_complements(model: Model, row: Row, sign: int, side: Exact) -> None:
     model.findings.of_row(_FINDING, row.source)
     for i, j in row.products:
         linear = {k: -upper[other] for k, other in ((i, j), (j, i)) if upper[other]}
-        model.add_row(Row(linear, {(i, j): 1}, -INF, tidy(-upper[i] * upper[j]), source=row.source, why=why))
+        model.add_row(PresolveRow(linear, {(i, j): 1}, -INF, tidy(-upper[i] * upper[j]), source=row.source, why=why))

@@ -1,14 +1,14 @@
 """Rows that are multiples of each other become one: a range, or an equality."""
 
 from ..activity import CLEAR_SHARE, allowance
-from ..exact_model import Model, Row
+from ..exact_model import ExactModel, PresolveRow
 from ..numbers import INF, between, quotient
 from .coefficients import has_big_m
 
 _RESOLUTION = 2.0**30  # ratios are compared this coarsely, and then exactly
 
 
-def apply(model: Model) -> None:
+def apply(model: ExactModel) -> None:
     for row in model.fresh_rows(apply, settled=True):
         if not row.length or row.doubt or (row.share and row.moved):
             continue
@@ -17,7 +17,7 @@ def apply(model: Model) -> None:
             model.row_by_shape[shape] = row.number
 
 
-def _shape(row: Row) -> int:
+def _shape(row: PresolveRow) -> int:
     """Multiples of a row get the same number."""
     variables = sorted(row.linear)
     pairs = sorted(row.products)
@@ -27,7 +27,7 @@ def _shape(row: Row) -> int:
     return hash((bool(pairs) and row.is_sign, *variables, *pairs, *ratios))
 
 
-def _merge(model: Model, kept: Row, row: Row) -> bool:
+def _merge(model: ExactModel, kept: PresolveRow, row: PresolveRow) -> bool:
     if kept.linear.keys() != row.linear.keys() or kept.products.keys() != row.products.keys():
         return False
     if kept.share != row.share or kept.doubt or (kept.share and kept.moved) or kept.is_sign != row.is_sign:

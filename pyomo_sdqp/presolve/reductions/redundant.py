@@ -1,12 +1,12 @@
 """The bounds show that a side of a row always holds, or that it never does."""
 
 from ..activity import CLEAR_SHARE, KIND_SHARE, allowance, span
-from ..exact_model import Model, Row
+from ..exact_model import ExactModel, PresolveRow
 from ..findings import TooCloseError
 from ..numbers import INF, is_finite
 
 
-def apply(model: Model) -> None:
+def apply(model: ExactModel) -> None:
     for row in model.fresh_rows(apply):
         least, most = span(model, row)
         for miss, end in ((least.value - row.high, least), (row.low - most.value, most)):
@@ -23,7 +23,7 @@ def apply(model: Model) -> None:
             model.set_sides(row, low, high)
 
 
-def refuse_crossed_sides(model: Model, row: Row) -> None:
+def refuse_crossed_sides(model: ExactModel, row: PresolveRow) -> None:
     """The reductions take it that a row has room between its sides."""
     if is_finite(row.low) and is_finite(row.high):
         least, most = span(model, row)

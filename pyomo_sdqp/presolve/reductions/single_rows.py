@@ -5,7 +5,7 @@ from fractions import Fraction
 from ...rows import Exact
 from ...runtime.arrays import EPS
 from ..activity import CLEAR_SHARE, admits
-from ..exact_model import Model, Row
+from ..exact_model import ExactModel, PresolveRow
 from ..numbers import INF, between, ceil, exact, float_above, float_below, floor, is_finite, quotient, root_between
 
 _LARGEST_BOUND = 10**100  # its square, times a coefficient, must be a float
@@ -13,7 +13,7 @@ _CANCELLING = 100  # constants this much larger than the side that they left
 _FINDING = "rows on one variable"
 
 
-def apply(model: Model) -> None:
+def apply(model: ExactModel) -> None:
     for row in model.fresh_rows(apply):
         if row.length > 2 or len(row.variables) != 1:
             continue
@@ -31,12 +31,12 @@ def apply(model: Model) -> None:
             model.drop_row(row)
 
 
-def _test_ends(model: Model, row: Row, i: int) -> bool:
+def _test_ends(model: ExactModel, row: PresolveRow, i: int) -> bool:
     ends = [end for end in (model.lower[i], model.upper[i]) if admits(row, {i: end})]
     return bool(ends) and model.narrow(i, ends[0], ends[-1], row.why)
 
 
-def _use_line(model: Model, row: Row, i: int) -> bool:
+def _use_line(model: ExactModel, row: PresolveRow, i: int) -> bool:
     doubt = Fraction(row.doubt) if row.doubt else 0
     if row.decimal and row.soft and row.moved > _CANCELLING * min(abs(row.low), abs(row.high)) > 0:
         doubt += Fraction(min(EPS * row.moved, row.soft_tolerance))  # a bound would forget how its side was rounded
@@ -53,7 +53,7 @@ def _are_huge(*ends: Exact) -> bool:
     return any(is_finite(end) and abs(end) > _LARGEST_BOUND for end in ends)
 
 
-def _use_parabola(model: Model, row: Row, i: int) -> bool:
+def _use_parabola(model: ExactModel, row: PresolveRow, i: int) -> bool:
     """The row says that (x − middle)² lies between two numbers."""
     a = row.products[i, i]
     middle = quotient(-row.linear.get(i, 0), 2 * a)
@@ -77,13 +77,13 @@ def _use_parabola(model: Model, row: Row, i: int) -> bool:
     return not model.whole[i] or all(admits(row, {i: end}) for end in ends)
 
 
-def _narrow(model: Model, row: Row, i: int, low: Exact, high: Exact) -> bool:
+def _narrow(model: ExactModel, row: PresolveRow, i: int, low: Exact, high: Exact) -> bool:
     if not model.whole[i] and low != high:
         low, high = exact(float_below(low)), exact(float_above(high))
     return model.narrow(i, low, high, model.grounds(row))
 
 
-def _leave_hole(model: Model, row: Row, i: int, middle: Exact, radius: Exact) -> bool:
+def _leave_hole(model: ExactModel, row: PresolveRow, i: int, middle: Exact, radius: Exact) -> bool:
     """Is the hole out of the way, once a side of it that the bounds exclude is given up?"""
     left, right = middle - radius, middle + radius
     if model.whole[i]:
@@ -96,7 +96,7 @@ def _leave_hole(model: Model, row: Row, i: int, middle: Exact, radius: Exact) ->
     return bool(right - model.upper[i] > hair) and _narrow(model, row, i, -INF, left)
 
 
-def _keep_roots(model: Model, row: Row, i: int, middle: Exact, square: Exact) -> bool:
+def _keep_roots(model: ExactModel, row: PresolveRow, i: int, middle: Exact, square: Exact) -> bool:
     """x² = x makes a binary. Roots that floats can't hold stay a row."""
     below, above = root_between(square)
     roots = [middle - below, middle + below]

@@ -1,11 +1,11 @@
 """A variable with no cost that is linear in its only row just widens that row."""
 
 from ...rows import ExactRow
-from ..exact_model import Model
+from ..exact_model import ExactModel
 from ..substitution import Chosen, absorb, can_take_up, is_whole_row
 
 
-def apply(model: Model) -> None:
+def apply(model: ExactModel) -> None:
     for row in model.fresh_lone_rows(apply):
         whole = is_whole_row(model, row)
         for i in sorted(row.linear, key=model.is_discrete):

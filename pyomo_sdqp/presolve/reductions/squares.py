@@ -1,11 +1,11 @@
 """If x is l or u, then x² = (l + u)·x − l·u."""
 
-from ..exact_model import Model, Row
+from ..exact_model import ExactModel, PresolveRow
 from ..substitution import add_formula
 from ..terms import Formula
 
 
-def apply(model: Model) -> None:
+def apply(model: ExactModel) -> None:
     for row in model.fresh_rows(apply):
         if row.products:
             _in_row(model, row)
@@ -14,11 +14,11 @@ def apply(model: Model) -> None:
             _in_objective(model, i)
 
 
-def _square(model: Model, i: int) -> Formula:
+def _square(model: ExactModel, i: int) -> Formula:
     return Formula(-model.lower[i] * model.upper[i], {i: model.lower[i] + model.upper[i]})
 
 
-def _in_row(model: Model, row: Row) -> None:
+def _in_row(model: ExactModel, row: PresolveRow) -> None:
     squared = {i for i, j in row.products if i == j and model.two[i]}
     # Beside a product with a continuous variable, the square may be what makes the row convex.
     for i, j in row.products if squared else ():
@@ -29,7 +29,7 @@ def _in_row(model: Model, row: Row) -> None:
         model.findings.of_row("rows whose squares of two-valued variables are linear", row.source)
 
 
-def _in_objective(model: Model, i: int) -> None:
+def _in_objective(model: ExactModel, i: int) -> None:
     """Only where the square is the variable's one product, so that a concave objective stays so."""
     objective = model.objective
     if weight := objective.products_of(i).get(i):

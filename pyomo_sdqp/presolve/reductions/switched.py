@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 from ...rows import Exact
 from ..activity import is_rounding
-from ..exact_model import Model, Row
+from ..exact_model import ExactModel, PresolveRow
 from ..numbers import between, is_finite, is_whole, quotient
 from ..substitution import Substitution
 from ..terms import Formula, ordered
@@ -16,7 +16,7 @@ from .auxiliaries import MOST_ROWS, SHORT_ROW, may_add_products
 from .conflicts import ends
 
 
-def apply(model: Model) -> None:
+def apply(model: ExactModel) -> None:
     owners: dict[int, int | None] = {}
     fresh = (y for y in model.fresh_variables(apply) if _is_candidate(model, y, owners))
     found = {y: formula for y in fresh if (formula := _best_value(model, y)) is not None}
@@ -33,7 +33,7 @@ def apply(model: Model) -> None:
             model.findings.of_variable("linearised products of a two-valued variable and a bounded term", y)
 
 
-def _is_candidate(model: Model, y: int, owners: dict[int, int | None]) -> bool:
+def _is_candidate(model: ExactModel, y: int, owners: dict[int, int | None]) -> bool:
     if model.two[y] or not 0 < len(model.uses[y]) <= MOST_ROWS:
         return False
     for row in model.rows_of(y):
@@ -44,14 +44,14 @@ def _is_candidate(model: Model, y: int, owners: dict[int, int | None]) -> bool:
     return True
 
 
-def _owner(model: Model, row: Row) -> int | None:
+def _owner(model: ExactModel, row: PresolveRow) -> int | None:
     """A long row's one variable that is neither two-valued nor in a product. More of these would widen Z."""
     model.spend(row.length)
     linear_only = [i for i in row.linear if not model.two[i] and not model.objective.degree(i)]
     return linear_only[0] if len(linear_only) == 1 and len(row.products) <= len(row.linear) else None
 
 
-def _best_value(model: Model, y: int) -> Formula | None:
+def _best_value(model: ExactModel, y: int) -> Formula | None:
     rows = model.rows_of(y)
     if not rows or model.objective.degree(y) or model.pairs.get(y) or not all(row.is_exact for row in rows):
         return None
@@ -75,7 +75,7 @@ def _best_value(model: Model, y: int) -> Formula | None:
     return formula if formula.products or len(others) <= 2 else None
 
 
-def _switch(model: Model, rows: Sequence[Row]) -> int | None:
+def _switch(model: ExactModel, rows: Sequence[PresolveRow]) -> int | None:
     """The two-valued variable that moves the shortest row most."""
     row = min(rows, key=lambda row: row.length)
     able = [i for i in row.variables if model.two[i]]
@@ -84,7 +84,9 @@ def _switch(model: Model, rows: Sequence[Row]) -> int | None:
     return max(able, key=lambda i: abs(row.linear.get(i, 0)) * (model.upper[i] - model.lower[i]), default=None)
 
 
-def _planes(model: Model, rows: Sequence[Row], y: int, b: int, value: Exact) -> tuple[list[Formula], list[Formula]]:
+def _planes(
+    model: ExactModel, rows: Sequence[PresolveRow], y: int, b: int, value: Exact
+) -> tuple[list[Formula], list[Formula]]:
     """Those below y and those above it, where b has this value."""
     limits: list[tuple[Exact, Exact, dict[int, Exact]]] = [(model.lower[y], model.upper[y], {})]
     for row in rows:
@@ -101,7 +103,9 @@ def _planes(model: Model, rows: Sequence[Row], y: int, b: int, value: Exact) -> 
     return floors, ceilings
 
 
-def _best_plane(model: Model, y: int, floors: list[Formula], ceilings: list[Formula], pressure: int) -> Formula | None:
+def _best_plane(
+    model: ExactModel, y: int, floors: list[Formula], ceilings: list[Formula], pressure: int
+) -> Formula | None:
     """No point lies past any plane of the pressed side, so one that misses the others only by rounding will do."""
     for lenient in (False,) if model.whole[y] else (False, True):
         for plane in ceilings if pressure > 0 else floors:
@@ -111,7 +115,7 @@ def _best_plane(model: Model, y: int, floors: list[Formula], ceilings: list[Form
     return None
 
 
-def _is_below(model: Model, first: Formula, second: Formula, lenient: bool) -> bool:
+def _is_below(model: ExactModel, first: Formula, second: Formula, lenient: bool) -> bool:
     excess = first.constant - second.constant
     size = abs(first.constant) + abs(second.constant)
     for i in first.linear.keys() | second.linear.keys():
@@ -121,11 +125,11 @@ def _is_below(model: Model, first: Formula, second: Formula, lenient: bool) -> b
     return bool(excess <= 0) or (lenient and is_rounding(excess, size))
 
 
-def _takes_whole_values(model: Model, plane: Formula) -> bool:
+def _takes_whole_values(model: ExactModel, plane: Formula) -> bool:
     return is_whole(plane.constant) and all(model.whole[i] and is_whole(a) for i, a in plane.linear.items())
 
 
-def _between(model: Model, b: int, first: Formula, second: Formula) -> Formula:
+def _between(model: ExactModel, b: int, first: Formula, second: Formula) -> Formula:
     """The first plane at b's lower end, and the second at its upper."""
     off, on = ends(model, b)
     on_b = quotient(second.constant - first.constant, on - off)

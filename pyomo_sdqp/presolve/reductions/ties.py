@@ -1,11 +1,11 @@
 """Of two two-valued variables that move together, one is enough. Long rows keep their variables, and so their shape."""
 
-from ..exact_model import Model, Row
+from ..exact_model import ExactModel, PresolveRow
 from ..substitution import Substitution, solved_for
 from .conflicts import tie_of
 
 
-def apply(model: Model) -> None:
+def apply(model: ExactModel) -> None:
     for row in model.fresh_rows(apply, settled=True):
         if not tie_of(model, row):
             continue
@@ -19,9 +19,9 @@ def apply(model: Model) -> None:
                 break
 
 
-def _may_go(model: Model, i: int) -> bool:
+def _may_go(model: ExactModel, i: int) -> bool:
     return model.spend(len(model.uses[i])) and all(map(_is_open, model.rows_of(i))) and model.is_removable(i)
 
 
-def _is_open(row: Row) -> bool:
+def _is_open(row: PresolveRow) -> bool:
     return not row.share and not row.is_sign and (row.length <= 3 or bool(row.products))

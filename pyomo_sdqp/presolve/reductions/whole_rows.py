@@ -10,7 +10,7 @@ from fractions import Fraction
 from ...rows import Exact
 from ...tolerances import ROW_SHARE
 from ..activity import ABOVE_ROUNDING, KIND_SHARE, term_ranges
-from ..exact_model import Model, Row
+from ..exact_model import ExactModel, PresolveRow
 from ..numbers import INF, is_finite, is_whole, quotient
 
 _LARGEST_DENOMINATOR = 10**6  # of a ratio of two coefficients: past this, any number is near some fraction
@@ -27,14 +27,14 @@ class _Grid:
     error: float
 
 
-def apply(model: Model) -> None:
+def apply(model: ExactModel) -> None:
     whole = model.whole
     for row in model.fresh_rows(apply):
         if row.length and all(whole[i] for i in row.variables) and (grid := _grid(row)) is not None:
             _rescale(model, row, grid)
 
 
-def _grid(row: Row) -> _Grid | None:
+def _grid(row: PresolveRow) -> _Grid | None:
     numbers = {*row.linear.values(), *row.products.values()}
     if all(number.__class__ is int for number in numbers):
         unit = math.gcd(*numbers)
@@ -60,7 +60,7 @@ def _is_near_whole(number: float) -> bool:
     return abs(number - round(number)) <= _MATCH * abs(number)
 
 
-def _rescale(model: Model, row: Row, grid: _Grid) -> None:
+def _rescale(model: ExactModel, row: PresolveRow, grid: _Grid) -> None:
     low, high = _last_multiple(model, row, grid, -row.low), _last_multiple(model, row, grid, row.high)
     if low is None or high is None:
         return
@@ -84,7 +84,7 @@ def _rescale(model: Model, row: Row, grid: _Grid) -> None:
     model.set_sides(row, low, high)
 
 
-def _last_multiple(model: Model, row: Row, grid: _Grid, side: Exact) -> Exact | None:
+def _last_multiple(model: ExactModel, row: PresolveRow, grid: _Grid, side: Exact) -> Exact | None:
     """The greatest multiple of the unit that this upper side admits. None if that depends on the point."""
     if not is_finite(side):
         return side
@@ -103,7 +103,7 @@ def _last_multiple(model: Model, row: Row, grid: _Grid, side: Exact) -> Exact | 
     return last if (last + 1) * grid.unit - side > promised * ABOVE_ROUNDING else None
 
 
-def _gross(model: Model, row: Row, grid: _Grid, side: Exact) -> float:
+def _gross(model: ExactModel, row: PresolveRow, grid: _Grid, side: Exact) -> float:
     """The most that Σ|terms| can be near the side. As in `Program.give`, an infinite reach earns no tolerance."""
     ranges = [(low, high) for _, low, high in term_ranges(model, row)]
     near = float(abs(side) + grid.unit)
@@ -114,7 +114,7 @@ def _gross(model: Model, row: Row, grid: _Grid, side: Exact) -> float:
     return near + 2 * float(lesser)
 
 
-def _on_lattice(model: Model, row: Row, grid: _Grid, low: Exact, high: Exact) -> tuple[Exact, Exact]:
+def _on_lattice(model: ExactModel, row: PresolveRow, grid: _Grid, low: Exact, high: Exact) -> tuple[Exact, Exact]:
     """A spin moves a row in steps of two."""
     if row.products:
         return low, high

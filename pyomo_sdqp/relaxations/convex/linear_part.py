@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...backends.highs import LinearProgram
-from ...model.model import Program
+from ...model.model import Model
 from ...runtime.arrays import Array, Sparse, compressed, diagonal_matrix, entry_rows
 from .scaling import row_scales
 
@@ -25,17 +25,17 @@ class LinearPart(NamedTuple):
         return self.lp._replace(cost=np.ldexp(cost, _COST_BITS - np.frexp(np.abs(cost).max(initial=0))[1]))
 
 
-def linear_part(program: Program, units: Array) -> LinearPart:
+def linear_part(model: Model, units: Array) -> LinearPart:
     """`units` are the variables' usual sizes."""
-    rows = program.rows
-    offset = np.where(program.two_valued, program.lower, 0.0)
-    unit = np.where(program.two_valued, program.upper - program.lower, np.where(program.integer, 1.0, units))
+    rows = model.rows
+    offset = np.where(model.two_valued, model.lower, 0.0)
+    unit = np.where(model.two_valued, model.upper - model.lower, np.where(model.integer, 1.0, units))
     unit = np.where(unit > 0, unit, 1.0)
     linear = np.flatnonzero(~rows.is_quadratic)
     a, scales = equilibrated((rows.a[linear] @ diagonal_matrix(unit)).tocsr())
     low, high = ((side - rows.a @ offset)[linear] * scales for side in (rows.low, rows.high))
-    lower, upper = ((end - offset) / unit for end in (program.lower, program.upper))
-    return LinearPart(LinearProgram(np.zeros(program.size), lower, upper, compressed(a), low, high), offset, unit)
+    lower, upper = ((end - offset) / unit for end in (model.lower, model.upper))
+    return LinearPart(LinearProgram(np.zeros(model.size), lower, upper, compressed(a), low, high), offset, unit)
 
 
 def equilibrated(a: Sparse) -> tuple[Sparse, Array]:

@@ -1,4 +1,4 @@
-"""Verified bounds on a Program over a box, from linear and convex relaxations."""
+"""Verified bounds on a Model over a box, from linear and convex relaxations."""
 
 import math
 import threading
@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...backends.highs import BASIC, Trials
-from ...model.model import Program
+from ...model.model import Model
 from ...runtime.arrays import Array
 from ...runtime.clock import Clock
 from ...verify.convex.certificate import Proof, Tangents
@@ -50,21 +50,21 @@ class ConvexBound:
 class ConvexBounder:
     """May be called from several threads. No answer depends on an earlier call."""
 
-    def __init__(self, program: Program) -> None:
-        self.program = program
+    def __init__(self, model: Model) -> None:
+        self.model = model
         self.ran_out_of_memory = False  # only for the message
         self._lock = threading.Lock()
         self._prepared: tuple[Suggester, float] | None = None
 
-    def __reduce__(self) -> tuple[type, tuple[Program]]:
-        return ConvexBounder, (self.program,)
+    def __reduce__(self) -> tuple[type, tuple[Model]]:
+        return ConvexBounder, (self.model,)
 
     def _prepare(self) -> tuple[Suggester, float]:
         with self._lock, np.errstate(all="ignore"):
             if self._prepared is None:
-                program = self.program
-                ceiling = math.inf if program.written is None else program.written.ceiling(program.sense)
-                self._prepared = Suggester(convex_form(program)), ceiling
+                model = self.model
+                ceiling = math.inf if model.written is None else model.written.ceiling(model.sense)
+                self._prepared = Suggester(convex_form(model)), ceiling
             return self._prepared
 
     @property
@@ -74,13 +74,13 @@ class ConvexBounder:
     @property
     def units(self) -> Array:
         """The usual size of each variable."""
-        return self._prepare()[0].scales.columns[: self.program.size]
+        return self._prepare()[0].scales.columns[: self.model.size]
 
     def with_costs(self, costs: Array) -> "ConvexBounder":
-        """For the same rows under a linear objective. This Program's own objective must be zero."""
+        """For the same rows under a linear objective. This Model's own objective must be zero."""
         with np.errstate(all="ignore"):
             suggester = self._prepare()[0].with_costs(costs)
-        other = ConvexBounder(suggester.form.program)
+        other = ConvexBounder(suggester.form.model)
         other._prepared = suggester, math.inf
         return other
 
@@ -117,7 +117,7 @@ class ConvexBounder:
     def _improve(self, found: ConvexBound, cutoff: float, clock: Clock, basis: Array | None) -> None:
         suggester = self._prepare()[0]
         node = node_of(suggester.form, found.lower, found.upper)
-        has_convex_rows = self.program.convex is not None
+        has_convex_rows = self.model.convex is not None
         for cut_round in range(1 + (_CONVEX_CUT_ROUNDS if has_convex_rows else _CUT_ROUNDS)):
             is_solved = 0 < node.form.size + len(node.slopes.row) <= _MOST_SOLVED_ENTRIES and node.form.size
             suggestion = suggester.suggest(node, clock, True, basis) if is_solved else NO_SUGGESTION
@@ -137,12 +137,12 @@ class ConvexBounder:
             if not cut_round:
                 found.warm = suggestion.basis
             if suggestion.point is not None:
-                found.x = suggestion.point[: self.program.size]
+                found.x = suggestion.point[: self.model.size]
             if suggestion.point is not None or not cut_round:
                 found.errors = self._errors(node, node.inside(suggestion.point), proof)
             if not cut_round and found.value > cutoff and suggestion.point is not None:
                 self._use_steps(found, node, suggestion.point, cutoff, clock)
-            if not cut_round and suggestion.outcome == "unbounded" and len(self.program.rows.row):
+            if not cut_round and suggestion.outcome == "unbounded" and len(self.model.rows.row):
                 self._follow_ray(found, node, clock)
             stalled = gained <= _STALLED * abs(found.value) and not has_convex_rows
             target = suggestion.point
@@ -162,11 +162,11 @@ class ConvexBounder:
 
     def _follow_ray(self, found: ConvexBound, node: Node, clock: Clock) -> None:
         """A point far out shows which sign row the relaxation breaks on its way to infinity."""
-        if self.program.rows.is_sign.any():
+        if self.model.rows.is_sign.any():
             suggester = self._prepare()[0]
             far = suggester.suggest(node.walled(_FAR_WALL * suggester.scales.columns), clock, True)
             found.work += far.work
-            found.x = found.x if far.point is None else far.point[: self.program.size]
+            found.x = found.x if far.point is None else far.point[: self.model.size]
 
     def _use_steps(self, found: ConvexBound, node: Node, z: Array, cutoff: float, clock: Clock) -> None:
         """Between two integers, a square of its own in the objective may be replaced by its secant."""
@@ -185,7 +185,7 @@ class ConvexBounder:
             found.lower, found.upper = proof.tightened(found.lower, found.upper, cutoff)
             if proof.value < found.value:
                 found.value = proof.value
-                found.x = z[: self.program.size]
+                found.x = z[: self.model.size]
             if moved < NEAR_STEPS - 1 or found.value <= cutoff or clock.expired:
                 return
 
@@ -221,7 +221,7 @@ class ConvexBounder:
         return NO_SUGGESTION if suggestion.outcome == "infeasible" else suggestion
 
     def _errors(self, node: Node, z: Array, proof: Proof) -> Array:
-        form, n = node.form, self.program.size
+        form, n = node.form, self.model.size
         if not len(form.left):
             return np.zeros(n)
         suggester = self._prepare()[0]
@@ -232,8 +232,8 @@ class ConvexBounder:
         prices = np.abs(proof.multipliers[: len(form.low)])
         prices = np.where(broken & (prices == 0), suggester.scales.rows / suggester.scales.objective, prices)
         worth = np.abs(form.objective.c) + np.bincount(column, np.abs(value) * prices[row], form.size)
-        if self.program.convex is not None:
-            in_rows = np.append(np.zeros(n, bool), (form.left == form.right) & self.program.convex.support[form.left])
+        if self.model.convex is not None:
+            in_rows = np.append(np.zeros(n, bool), (form.left == form.right) & self.model.convex.support[form.left])
             worth = worth + in_rows / (suggester.scales.objective * suggester.scales.columns)
         cheats = np.abs(z - true) if len(form.left) <= MOST_ENVELOPES else node.upper - node.lower
         scores = np.nan_to_num((worth * cheats)[n:], posinf=0.0)

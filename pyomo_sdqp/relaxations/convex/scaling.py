@@ -35,12 +35,12 @@ def row_scales(owner: Array, sizes: Array, count: int) -> Array:
 
 
 def scales_of(form: ConvexForm) -> Scales:
-    program, curves = form.program, form.curves
-    n, count = program.size, len(form.low)
+    model, curves = form.model, form.curves
+    n, count = model.size, len(form.low)
     row, column, value = form.slopes
     sizes = np.abs(value)
     owners = np.append(row, curves.row)
-    plain = (column < n) & ~program.in_products[np.minimum(column, n - 1)]
+    plain = (column < n) & ~model.in_products[np.minimum(column, n - 1)]
 
     def on_z(units: Array) -> Array:
         return np.append(units, units[form.left] * units[form.right])
@@ -53,15 +53,15 @@ def scales_of(form: ConvexForm) -> Scales:
     for _ in range(_PASSES):
         rows = rows_for(on_z(units))
         units = row_scales(column[plain], (sizes * rows[row])[plain], n)
-    costs = np.abs(program.objective.c)
+    costs = np.abs(model.objective.c)
     if _spread(costs * units) < _WIDEST_SPREAD * _spread(costs):
         units = np.ones(n)  # the tail of a discounted sum is small because it doesn't matter, and not for its units
     rows = rows_for(on_z(units))
     sides = np.abs(np.concatenate([form.low * rows, form.high * rows]))
     sides = np.where(np.tile(form.is_curved, 2), np.sqrt(sides), sides)
-    ends = np.abs(np.concatenate([program.lower / units, program.upper / units]))
+    ends = np.abs(np.concatenate([model.lower / units, model.upper / units]))
     usual = min(_median(sides), _median(ends)) if np.isfinite(_median(sides)) else min(_median(ends), 1.0)
-    reach = np.maximum(np.abs(program.lower), np.abs(program.upper))
+    reach = np.maximum(np.abs(model.lower), np.abs(model.upper))
     units = units * _power_of_two(np.array(usual))
     units = np.where((reach > 0) & (reach < units), _power_of_two(reach), units)
     columns = on_z(units)

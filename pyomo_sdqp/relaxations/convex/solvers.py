@@ -256,8 +256,8 @@ def _conic(
         cones.append(second_order_cone(rank + 2))
         filled += rank + 2
     matrix = _matrix(Entries.joined(*blocks), (filled, len(cost)))
-    program = ConicProgram(_matrix(hessian, (len(cost), len(cost))), -cost, matrix, np.concatenate(ends), cones)
-    solution = suggest_conic(program, clock)
+    model = ConicProgram(_matrix(hessian, (len(cost), len(cost))), -cost, matrix, np.concatenate(ends), cones)
+    solution = suggest_conic(model, clock)
     if solution is None:
         return Answer("unknown")
     outcome = _OUTCOMES.get(str(solution.status).removeprefix("Almost"), "unknown")

@@ -75,7 +75,7 @@ class Splitting:
         objective /= self._scale
         self._unit = float(np.linalg.norm(objective)) or 1.0
         self._cells = Cells(objective / self._unit, scale, lifting.on_spheres, lifting.zero_entries)
-        self._single = order >= _SINGLE_PRECISION_ORDER and bool(lifting.layout.program.discrete[lifting.inside].all())
+        self._single = order >= _SINGLE_PRECISION_ORDER and bool(lifting.layout.model.discrete[lifting.inside].all())
         self._iterates = Iterates(*np.zeros((4, len(objective))))
         self._iterates.on_face[:] = np.append(vectors @ vectors.T, np.full(len(lifting.outside), 0.5)) * self._scale
         dual = np.zeros(len(objective))

@@ -77,7 +77,7 @@ class Handover:
     def carried(self, lifting: Lifting) -> Start:
         """In a smaller box, where the old t is offset + scale·t."""
         start = self.start
-        size = lifting.layout.program.size
+        size = lifting.layout.model.size
         place = np.append(0, lifting.position[self.ids])
         kept = np.flatnonzero(place)
         is_variable = self.ids < size

@@ -54,9 +54,9 @@ class LowRank:
         vectors += 1e-2 * rng.standard_normal(vectors.shape) / math.sqrt(vectors.shape[1])
         vectors -= across.T @ (normals @ vectors)
         diagonal = None if start.diagonal is None else np.maximum(start.diagonal, 0) / self._unit
-        self._method = Lagrangian(self._program(rows), vectors, prices / self._unit, diagonal, _PENALTY, normals)
+        self._method = Lagrangian(self._model(rows), vectors, prices / self._unit, diagonal, _PENALTY, normals)
 
-    def _program(self, rows: Rows) -> Sdp:
+    def _model(self, rows: Rows) -> Sdp:
         spheres = self.lifting.on_spheres
         constant = float(self._own[spheres].sum())
         order = len(spheres)
@@ -82,7 +82,7 @@ class LowRank:
         if self._renewals % 4 == 0 and vectors.shape[1] < _MOST_RANK and rank_is_used_up(vectors):
             vectors = padded(vectors, vectors.shape[1] + 8, self._rng, 0.05)
         self._method = Lagrangian(
-            self._program(rows), vectors, prices / self._unit, old.bound_multipliers, old.penalty, old.normals
+            self._model(rows), vectors, prices / self._unit, old.bound_multipliers, old.penalty, old.normals
         )
         self._method.plane_multipliers = padded(old.plane_multipliers, vectors.shape[1])
         self.work += 3 * _CALL_WORK

@@ -50,10 +50,10 @@ class Node:
 
 
 def node_of(form: ConvexForm, lower: Array, upper: Array) -> Node:
-    program = form.program
-    give = program.rows.notes.doubt
-    if program.share.any():
-        give = program.give(np.maximum(np.abs(lower), np.abs(upper))) * (1 + (program.rows.lengths + 4) * EPS)
+    model = form.model
+    give = model.rows.notes.doubt
+    if model.share.any():
+        give = model.give(np.maximum(np.abs(lower), np.abs(upper))) * (1 + (model.rows.lengths + 4) * EPS)
     node = Node(form, lower, upper, form.slopes, form.low, form.high, give[form.origin])
     if not len(form.left):
         return node
@@ -80,9 +80,9 @@ def _pressed(form: ConvexForm) -> tuple[Array, Array]:
     has_low, has_high = np.isfinite(form.low)[row], np.isfinite(form.high)[row]
     up = (form.objective.c > 0) | (np.bincount(column, np.where(value > 0, has_low, has_high), form.size) > 0)
     down = (form.objective.c < 0) | (np.bincount(column, np.where(value > 0, has_high, has_low), form.size) > 0)
-    n = form.program.size
-    if form.program.convex is not None:
-        squares = (form.left == form.right) & form.program.convex.support[form.left]
+    n = form.model.size
+    if form.model.convex is not None:
+        squares = (form.left == form.right) & form.model.convex.support[form.left]
         return up[n:] | squares, down[n:] | squares
     return up[n:], down[n:]
 
@@ -90,7 +90,7 @@ def _pressed(form: ConvexForm) -> tuple[Array, Array]:
 def _with_envelopes(node: Node) -> Node:
     """McCormick's rows, secants and tangents. Their number does not depend on the box, so that a basis carries over."""
     form, lower, upper = node.form, node.lower, node.upper
-    program, left, right = form.program, form.left, form.right
+    model, left, right = form.model, form.left, form.right
     up, down = _pressed(form)
     square = left == right
     planes = []
@@ -101,9 +101,9 @@ def _with_envelopes(node: Node) -> Node:
             planes.append(_plane(form, k, sign, b, a, -a * b, np.abs(a * b)))
     k = np.flatnonzero(up & square)
     planes.append(_chord(form, k, 1, lower[left[k]], upper[left[k]]))
-    k = np.flatnonzero(down & square & program.two_valued[left])
-    planes.append(_chord(form, k, -1, program.lower[left[k]], program.upper[left[k]]))
-    k = np.flatnonzero(down & square & ~program.two_valued[left])
+    k = np.flatnonzero(down & square & model.two_valued[left])
+    planes.append(_chord(form, k, -1, model.lower[left[k]], model.upper[left[k]]))
+    k = np.flatnonzero(down & square & ~model.two_valued[left])
     ends = lower[left[k]], upper[left[k]]
     nearest = np.clip(0.0, *ends)
     start, stop = (np.where(np.isinf(end), nearest + np.sign(end) * (1 + np.abs(nearest)), end) for end in ends)
@@ -125,7 +125,7 @@ def _plane(
 ) -> tuple[Array, Array, Array]:
     """sign·(w − on_left·xᵢ − on_right·xⱼ − constant) ≤ 0, loosened by the rounding of terms of this size."""
     usable = np.isfinite(on_left + on_right + size)
-    columns = np.stack([form.program.size + k, form.left[k], form.right[k]], axis=1)
+    columns = np.stack([form.model.size + k, form.left[k], form.right[k]], axis=1)
     values = sign * np.stack([np.ones(len(k)), -on_left, -on_right], axis=1)
     noise = 2 * EPS * size + TINY * ((on_left != 0) & ((on_right != 0) | (form.left[k] == form.right[k])))
     return columns, np.where(usable[:, None], values, 0.0), np.where(usable, sign * constant + noise, np.inf)
@@ -140,21 +140,21 @@ def _with_planes(node: Node, planes: list[tuple[Array, Array, Array]]) -> Node:
 def with_cuts(node: Node, z: Array) -> Node | None:
     """With the tangents of squares and of convex rows that cut z off. None if there are none."""
     form = node.form
-    program, n = form.program, form.program.size
+    model, n = form.model, form.model.size
     if not 0 < len(form.left) <= MOST_ENVELOPES:
         return None
     square = form.left == form.right
     x, w = z[form.left], z[n:]
     k = np.flatnonzero(square & _pressed(form)[1] & (w < x * x * (1 - _CUT_SHARE)))
     cut = _with_planes(node, [_tangent(form, k, x[k])])
-    if program.convex is not None:
+    if model.convex is not None:
         column = np.zeros(n, np.int64)
         column[form.left[square]] = n + np.flatnonzero(square)
-        support = program.convex.support
+        support = model.convex.support
         u = np.where(support, np.maximum(z[column], 0), 0.0)
-        if not program.convex.values(u).max() <= 0:
+        if not model.convex.values(u).max() <= 0:
             scale = np.where(support & np.isfinite(node.upper[column]), node.upper[column], u.max())
-            a, b = program.convex.tangents(program.convex.gentle_point(u, scale))
+            a, b = model.convex.tangents(model.convex.gentle_point(u, scale))
             broken = np.flatnonzero(a @ u - b > _CUT_SHARE * (abs(a) @ u + np.abs(b)))
             slopes = Entries.of(a[broken])
             slopes = slopes.where(slopes.value != 0)

@@ -25,8 +25,8 @@ def exact_proof(tangents: Tangents, y: Array, units: tuple[Array, Array], budget
     if not budget.spend(_TERM_WORK * (len(tangents.jacobian.row) + form.objective.q.nnz + form.size)):
         return None
     objective = form.exact_objective if tangents.with_objective else (ExactRow({}, {}, 0, 0), 0)
-    reach = np.maximum(np.abs(node.lower), np.abs(node.upper))[: form.program.size]
-    blur = unwritten_blur(form.program, reach) if tangents.with_objective else 0.0
+    reach = np.maximum(np.abs(node.lower), np.abs(node.upper))[: form.model.size]
+    blur = unwritten_blur(form.model, reach) if tangents.with_objective else 0.0
     if objective is None or not math.isfinite(blur):
         return None
     point = [Fraction(value) if value % 1 else int(value) for value in tangents.point.tolist()]

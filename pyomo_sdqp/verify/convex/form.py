@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...model.exact_objective import exact_objective
-from ...model.model import Program
+from ...model.model import Model
 from ...objective import Quadratic
 from ...rows import Exact, ExactRow
 from ...runtime.arrays import EPS, Array, Sparse, absolute, entry_rows
@@ -27,7 +27,7 @@ from .curvature import (
 _WIDE = 100.0  # beyond this width, what a singular matrix is charged over the box is worth an exact test
 _MANY_PRODUCTS = 200_000  # lifting more takes too long once the solve is stopped
 _LARGEST_FULL_ORDER = 4000  # for a block that is mostly full, and so costs more to lift than to test
-_EXACT_TEST_WORK = 5e8  # rough nanoseconds, for all such tests of one Program
+_EXACT_TEST_WORK = 5e8  # rough nanoseconds, for all such tests of one Model
 
 
 class Entries(NamedTuple):
@@ -66,10 +66,10 @@ class Curves(NamedTuple):
 class ConvexForm:
     """Maximise `objective` over low ≤ slopes·z + curves ≤ high. Its true matrix is ⪯ Diag(bend).
 
-    w[k] is x[left[k]]·x[right[k]]. Row r comes from the Program's row origin[r]. The slopes are sorted by row.
+    w[k] is x[left[k]]·x[right[k]]. Row r comes from the Model's row origin[r]. The slopes are sorted by row.
     """
 
-    program: Program
+    model: Model
     left: Array
     right: Array
     objective: Quadratic
@@ -100,22 +100,22 @@ class ConvexForm:
         q = self.objective.q
         alone = (np.diff(q.indptr) == 1) & (q.diagonal() < 0) & (self.bend < 0)
         alone[self.curves.left] = alone[self.curves.right] = False
-        return np.asarray(alone & np.append(self.program.integer, np.zeros(len(self.left), bool)))
+        return np.asarray(alone & np.append(self.model.integer, np.zeros(len(self.left), bool)))
 
     @property
     def is_linear(self) -> bool:
         return not (self.objective.q.nnz or len(self.curves.row))
 
     def with_costs(self, costs: Array) -> "ConvexForm":
-        """The same rows under a linear objective. For a Program whose own objective is zero."""
-        program = replace(self.program, objective=replace(self.program.objective, c=costs))
+        """The same rows under a linear objective. For a Model whose own objective is zero."""
+        model = replace(self.model, objective=replace(self.model.objective, c=costs))
         objective = replace(self.objective, c=np.append(costs, np.zeros(len(self.left))))
-        return replace(self, program=program, objective=objective)
+        return replace(self, model=model, objective=objective)
 
     @cached_property
     def _columns(self) -> dict[tuple[int, int], int]:
         pairs = zip(self.left.tolist(), self.right.tolist(), strict=True)
-        return {pair: self.program.size + k for k, pair in enumerate(pairs)}
+        return {pair: self.model.size + k for k, pair in enumerate(pairs)}
 
     def lifted(self, row: ExactRow) -> ExactRow:
         """With w in place of each product that has one."""
@@ -132,7 +132,7 @@ class ConvexForm:
     def _read_exact_rows(self) -> list[ExactRow]:
         found = []
         for r, origin in enumerate(self.origin.tolist()):
-            row = self.program.rows.exact_row(origin)
+            row = self.model.rows.exact_row(origin)
             row.low = row.low if np.isfinite(self.low[r]) else -np.inf
             row.high = row.high if np.isfinite(self.high[r]) else np.inf
             found.append(row if self.is_curved[r] else self.lifted(row))
@@ -140,16 +140,16 @@ class ConvexForm:
 
     @cached_property
     def exact_objective(self) -> tuple[ExactRow, Exact] | None:
-        found = exact_objective(self.program)
+        found = exact_objective(self.model)
         return None if found is None else (self.lifted(found[0]), found[1])
 
 
-def convex_form(program: Program) -> ConvexForm:
+def convex_form(model: Model) -> ConvexForm:
     """Once the solve is stopped, products that are not yet verified are lifted, or charged to `bend` if many."""
-    n, rows = program.size, program.rows
+    n, rows = model.size, model.rows
     budget = Budget(_EXACT_TEST_WORK, solve_clock())
-    block, bend = _concave_blocks(program, budget)
-    convex_side, row_bends = _convex_sides(program, budget)
+    block, bend = _concave_blocks(model, budget)
+    convex_side, row_bends = _convex_sides(model, budget)
     other_side = np.where(convex_side > 0, rows.low, rows.high)
     lifted = rows.is_quadratic & ((convex_side == 0) | np.isfinite(other_side))
     lifted &= np.isfinite(rows.low) | np.isfinite(rows.high)
@@ -164,10 +164,10 @@ def convex_form(program: Program) -> ConvexForm:
         )
         return within, others
 
-    parts = [split(quadratic.q) for quadratic in (program.objective, program.blur)]
+    parts = [split(quadratic.q) for quadratic in (model.objective, model.blur)]
     keys = [(moved.row * n + moved.column)[moved.row <= moved.column] for _, moved in parts]
-    if program.convex is not None:
-        keys.append(np.flatnonzero(program.convex.support) * (n + 1))
+    if model.convex is not None:
+        keys.append(np.flatnonzero(model.convex.support) * (n + 1))
     if not any(map(len, keys)) and not (lifted & ~rows.is_sign).any():
         lifted[:] = False
     row_keys = rows.left.astype(np.int64) * n + rows.right
@@ -191,11 +191,11 @@ def convex_form(program: Program) -> ConvexForm:
     own = convex_side[rows.row] != 0
     bends = row_bends._replace(row=position[row_bends.row])
     return ConvexForm(
-        program,
+        model,
         pairs // max(n, 1),
         pairs % max(n, 1),
-        on_z(program.objective, *parts[0]),
-        on_z(program.blur, *parts[1]),
+        on_z(model.objective, *parts[0]),
+        on_z(model.blur, *parts[1]),
         np.append(bend, np.zeros(len(pairs))),
         slopes.where(np.argsort(slopes.row, kind="stable")),
         Curves(position[rows.row[own]], rows.left[own], rows.right[own], rows.weight[own], bends),
@@ -205,27 +205,27 @@ def convex_form(program: Program) -> ConvexForm:
     )
 
 
-def _concave_blocks(program: Program, budget: Budget) -> tuple[Array, Array]:
+def _concave_blocks(model: Model, budget: Budget) -> tuple[Array, Array]:
     """For each variable, its block of the objective (−1 for none), and its bend.
 
     A block that is not concave may still be so on its continuous variables, or on its unbounded ones.
     """
-    q, blur = program.objective.q, program.blur.q
-    block = np.full(program.size, -1)
-    bend = np.zeros(program.size)
+    q, blur = model.objective.q, model.blur.q
+    block = np.full(model.size, -1)
+    bend = np.zeros(model.size)
     pattern = (absolute(q) + blur).tocsr()
     if not pattern.nnz:
         return block, bend
-    width = program.upper - program.lower
-    squares_only = program.written is not None and is_written_concave(program.written, program.sense)
+    width = model.upper - model.lower
+    squares_only = model.written is not None and is_written_concave(model.written, model.sense)
     own_bend = (q.diagonal() + blur.diagonal()) * (1 - 2 * EPS)
     exact: list[tuple[ExactRow, Exact] | None] = []
 
     def exactly_concave(members: Array) -> bool:
-        if program.written is None and blur[members].nnz:
+        if model.written is None and blur[members].nnz:
             return False
         if not exact:
-            exact.append(exact_objective(program))
+            exact.append(exact_objective(model))
         if exact[0] is None or not budget.spend(100.0 * len(exact[0][0].products)):
             return False
         inside = set(members.tolist())
@@ -241,7 +241,7 @@ def _concave_blocks(program: Program, budget: Budget) -> tuple[Array, Array]:
         largest = _LARGEST_FULL_ORDER if 2 * own.nnz > len(members) ** 2 else LARGEST_DENSE_ORDER
         return block_bend(own, blur[members][:, members], budget.clock, largest)
 
-    for tier, eligible in enumerate((np.diff(pattern.indptr) > 0, ~program.discrete & (width > 0), np.isinf(width))):
+    for tier, eligible in enumerate((np.diff(pattern.indptr) > 0, ~model.discrete & (width > 0), np.isinf(width))):
         if is_too_late():
             break
         chosen = np.flatnonzero(eligible & (block < 0) & (np.diff(pattern.indptr) > 0))
@@ -270,9 +270,9 @@ def _concave_blocks(program: Program, budget: Budget) -> tuple[Array, Array]:
     return block, bend
 
 
-def _convex_sides(program: Program, budget: Budget) -> tuple[Array, Entries]:
+def _convex_sides(model: Model, budget: Budget) -> tuple[Array, Entries]:
     """For each row, 1 if its high side is a convex condition, −1 if its low side is, else 0. Also their bends."""
-    rows = program.rows
+    rows = model.rows
     count = len(rows)
     square = rows.left == rows.right
     rising, falling = (np.bincount(rows.row, square & (sign * rows.weight > 0), count) > 0 for sign in (1, -1))
@@ -298,7 +298,7 @@ def _convex_sides(program: Program, budget: Budget) -> tuple[Array, Entries]:
         if found is None:
             side[r] = 0
             continue
-        if (found > 0).any() and (program.upper - program.lower)[members].max() > _WIDE:
+        if (found > 0).any() and (model.upper - model.lower)[members].max() > _WIDE:
             products = {pair: -int(side[r]) * w for pair, w in rows.exact_row(r).products.items()}
             found = np.zeros(order) if is_concave(products, budget) else found
         bends.append(Entries(np.full(order, r), members, found))

@@ -34,8 +34,8 @@ class Centred:
     """
 
     def __init__(self, layout: Layout, lower: Array, upper: Array, lifted: Array) -> None:
-        program = layout.program
-        stored = program.objective
+        model = layout.model
+        stored = model.objective
         self.layout = layout
         self.box_middle = (lower + upper) / 2
         self.box_radius = (upper - lower) / 2 * layout.orientation
@@ -44,25 +44,25 @@ class Centred:
         self.inside = np.flatnonzero(free & lifted)
         self.outside = np.flatnonzero(free & ~lifted)
         self.order = 1 + len(self.inside)
-        self.position = np.zeros(program.size + len(program.rows), np.int64)
+        self.position = np.zeros(model.size + len(model.rows), np.int64)
         self.position[self.inside] = np.arange(1, self.order)
-        self.at_ends = program.two_valued | (program.integer & (np.abs(self.box_radius) == 0.5))
-        self._margins = program.margins(self.reach)
+        self.at_ends = model.two_valued | (model.integer & (np.abs(self.box_radius) == 0.5))
+        self._margins = model.margins(self.reach)
         pull = stored.q @ self.box_middle
         self.slope = (2 * pull + stored.c) * self.box_radius
         middle_value = float((self.box_middle * (pull + stored.c)).sum() + stored.constant)
-        self.constant = middle_value + 4 * program.error(self.reach)
+        self.constant = middle_value + 4 * model.error(self.reach)
 
     @cached_property
     def quadratic_rows(self) -> KeyedRows:
-        return self.own_rows(self.layout.program.rows.is_quadratic)
+        return self.own_rows(self.layout.model.rows.is_quadratic)
 
     def own_rows(self, chosen: Array) -> KeyedRows:
-        program = self.layout.program
+        model = self.layout.model
         if not chosen.any():
             return NO_KEYED_ROWS
         numbers = np.flatnonzero(chosen)
-        return self.recentred(program.rows.keeping(chosen), self._margins[numbers], program.size + numbers)
+        return self.recentred(model.rows.keeping(chosen), self._margins[numbers], model.size + numbers)
 
     def recentred(self, system: RowSystem, margins: Array, ids: Array) -> KeyedRows:
         """Rows on x as rows on Z. Those that can't bind are left out."""

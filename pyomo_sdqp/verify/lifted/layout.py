@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...model.conflicts import find_conflicts
-from ...model.model import Program
+from ...model.model import Model
 from ...runtime.arrays import Array, with_data
 
 _FEW_SWITCHES = 40  # so many discrete variables that appear only linearly may always enter Z
@@ -18,13 +18,13 @@ class Layout:
     conflicts are all that there is to lift. The others stay outside Z.
     """
 
-    def __init__(self, program: Program) -> None:
-        self.program = program
-        free = program.lower < program.upper
-        self.conflicts = find_conflicts(program, program.lower, program.upper)
-        in_products = program.in_products & free
-        switches = program.discrete & free & ~in_products
-        in_conflicts = np.bincount(self.conflicts.ravel() // 2, minlength=program.size) > 0
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        free = model.lower < model.upper
+        self.conflicts = find_conflicts(model, model.lower, model.upper)
+        in_products = model.in_products & free
+        switches = model.discrete & free & ~in_products
+        in_conflicts = np.bincount(self.conflicts.ravel() // 2, minlength=model.size) > 0
         if switches.sum() > max(_FEW_SWITCHES, in_products.sum()):
             switches &= in_conflicts & (len(self.conflicts) >= 2 * switches.sum())
         self.lifted = in_products | switches
@@ -32,42 +32,42 @@ class Layout:
     @cached_property
     def orientation(self) -> Array:
         """−1 for a variable whose conflicts are mostly at its lower end. The splitting engine likes them at t = 1."""
-        at_end = np.bincount(self.conflicts.ravel(), minlength=2 * self.program.size)
+        at_end = np.bincount(self.conflicts.ravel(), minlength=2 * self.model.size)
         return np.where(at_end[::2] > at_end[1::2], -1.0, 1.0)
 
     @cached_property
     def is_conflict(self) -> Array:
         """Rows that say no more than a conflict does, once the box has been tightened by them."""
-        program = self.program
-        rows = program.rows
+        model = self.model
+        rows = model.rows
         return np.asarray(
             (rows.lengths == 2)
             & ~rows.is_quadratic
-            & ~rows.uses(~(program.two_valued & self.lifted))
-            & program.whole_rows
+            & ~rows.uses(~(model.two_valued & self.lifted))
+            & model.whole_rows
             & (np.isinf(rows.low) | np.isinf(rows.high))
         )
 
     @cached_property
     def linear_rows(self) -> Array:
-        return np.flatnonzero(~self.program.rows.is_quadratic & ~self.is_conflict)
+        return np.flatnonzero(~self.model.rows.is_quadratic & ~self.is_conflict)
 
     @cached_property
     def linear_matrix(self) -> Any:
         """A dense array if it is small."""
-        a = self.program.rows.a[self.linear_rows]
+        a = self.model.rows.a[self.linear_rows]
         return a.toarray() if a.shape[0] * a.shape[1] <= max(20 * _DENSE_SIZE, 4 * a.nnz) else a
 
     @cached_property
     def objective_pattern(self) -> Any:
-        q = self.program.objective.q
+        q = self.model.objective.q
         return with_data(q, np.ones(q.nnz))
 
     @cached_property
     def _dense_objective(self) -> Array:
-        return np.asarray(self.program.objective.q.toarray())
+        return np.asarray(self.model.objective.q.toarray())
 
     def objective_block(self, variables: Array) -> Array:
-        if self.program.size <= _DENSE_SIZE:
+        if self.model.size <= _DENSE_SIZE:
             return self._dense_objective[np.ix_(variables, variables)]
-        return np.asarray(self.program.objective.q[variables][:, variables].toarray())
+        return np.asarray(self.model.objective.q[variables][:, variables].toarray())

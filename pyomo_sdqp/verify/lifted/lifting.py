@@ -43,14 +43,14 @@ class Lifting(Centred):
 
     def _read_linear_rows(self) -> None:
         layout = self.layout
-        program = layout.program
+        model = layout.model
         numbers = layout.linear_rows
         matrix = layout.linear_matrix
         level = matrix @ self.box_middle
         span = abs(matrix) @ np.abs(self.box_radius)
         margins = self._margins[numbers]
-        low = program.rows.low[numbers] - level
-        high = program.rows.high[numbers] - level
+        low = model.rows.low[numbers] - level
+        high = model.rows.high[numbers] - level
         binding = (span > 0) & ((high < span - margins) | (low > margins - span))
         numbers, span, margins = numbers[binding], span[binding], margins[binding]
         low, high = np.maximum(low[binding], -span), np.minimum(high[binding], span)
@@ -74,7 +74,7 @@ class Lifting(Centred):
         equalities[np.arange(len(slacked)), 1 + count + np.arange(len(slacked))] = -toward * half_width[slacked]
         doubt = (3 * margins + np.abs(half_width) * equal)[planes]
         self.face = Face(equalities, doubt)
-        self.ids = np.concatenate([self.inside, program.size + numbers[slacked]])
+        self.ids = np.concatenate([self.inside, model.size + numbers[slacked]])
         self.middle = np.concatenate([self.box_middle[self.inside], (level[binding] + centre)[slacked]])
         self.radius = np.concatenate([self.box_radius[self.inside], toward * half_width[slacked]])
         self.on_spheres = np.concatenate([[True], self.at_ends[self.inside], np.zeros(len(slacked), bool)])
@@ -87,7 +87,7 @@ class Lifting(Centred):
         self._side_slopes = slopes[sides] if len(sides) else sp.csr_array((0, len(columns)))
         self._side_scales = sign / span[sides]
         self._side_limits = (np.concatenate([high[above], -low[below]]) + 3 * margins[sides]) / span[sides]
-        self._side_keys = 2 * (program.size + numbers[sides]) + (sign > 0)
+        self._side_keys = 2 * (model.size + numbers[sides]) + (sign > 0)
         self._side_within = within[sides]
 
     @cached_property

@@ -20,14 +20,14 @@ class SparseLifting(Centred):
 
     def __init__(self, layout: Layout, lower: Array, upper: Array) -> None:
         super().__init__(layout, lower, upper, np.ones(len(lower), bool))
-        rows = layout.program.rows
+        rows = layout.model.rows
         equalities = np.flatnonzero(~rows.is_quadratic & (rows.low == rows.high))
         most = int(np.clip(_MOST_PLANE_ENTRIES // self.order, 1, _MOST_PLANES))
         planes = np.zeros(len(rows), bool)
         planes[equalities[np.argsort(-rows.lengths[equalities], kind="stable")[:most]]] = True
         self.face = self._face(planes)
         listed = self.own_rows(~planes & ~layout.is_conflict) + self.conflict_rows(False)
-        q = layout.program.objective.q
+        q = layout.model.objective.q
         i, j = entry_rows(q), q.indices
         weights = q.data * self.box_radius[i] * self.box_radius[j]
         off = (i != j) & (weights != 0)

@@ -8,7 +8,7 @@ import scipy.sparse as sp
 
 import pyomo_sdqp
 from pyomo_sdqp.model.canonicalize import canonicalize
-from pyomo_sdqp.presolve.chain import simplify
+from pyomo_sdqp.presolve.chain import presolve_model
 from pyomo_sdqp.problem import has_rows_on_x
 from pyomo_sdqp.runtime.clock import Clock
 
@@ -92,7 +92,7 @@ def _solved(problem, **options):
 
 
 def _presolved(problem):
-    return _cpu_timed(lambda: simplify(canonicalize(problem), Clock()))
+    return _cpu_timed(lambda: presolve_model(canonicalize(problem), Clock()))
 
 
 def textbook_cut(_):

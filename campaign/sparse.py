@@ -91,7 +91,7 @@ def reduction_faults(draw: Draw) -> Iterator[str]:
         if optimum(smaller) + Fraction(smaller.error) < best or smaller.error > room:
             yield f"{name} loses the optimum"
         spins = draw.rng.choice([-1.0, 1.0], smaller.size)
-        if abs(_value(graph, step.invert(spins)) - _value(smaller, spins)) > room:
+        if abs(_value(graph, step.postsolve(spins)) - _value(smaller, spins)) > room:
             yield f"the inverse of {name} changes a value"
     parts = blocks.split(graph)
     products = np.zeros(len(graph.weights))

@@ -9,7 +9,7 @@ import numpy as np
 from pyomo_sdqp import Problem
 from pyomo_sdqp.errors import InfeasibleError
 from pyomo_sdqp.model.canonicalize import canonicalize
-from pyomo_sdqp.presolve.chain import simplify
+from pyomo_sdqp.presolve.chain import presolve_model
 from pyomo_sdqp.problem import exact_objective
 from pyomo_sdqp.runtime.clock import Clock
 
@@ -50,7 +50,7 @@ def build(variables, objective, *rows, sense="max", **arguments):
 
 
 def simplified(problem):
-    return simplify(canonicalize(problem), Clock())
+    return presolve_model(canonicalize(problem), Clock())
 
 
 def rows_of(problem):
@@ -168,7 +168,7 @@ def check(problem, same=True):
     program = canonicalize(problem).model
     for value, x in after:
         if np.abs(x).max(initial=0) < FAR / 10**4:
-            point = result.invert(x)
+            point = result.postsolve(x)
             assert program.accepts(point, lenient=True)
             assert program.sense * problem.evaluate(point) >= value - 1e-9 * (1 + abs(value))
     for value, x in before:

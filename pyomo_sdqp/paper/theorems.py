@@ -62,7 +62,7 @@ def classify(lifted: Form, reduced: Reduced, clock: Clock) -> Guarantee:
         return Guarantee("exact", "some signs make every product term a gain (Theorems 3.1 and 4.2)", colouring)
     # Merging signs mixes those of Q, so Theorem 5.2 is tested on Q as it was.
     views: list[tuple[Form, Callable[[Array], Array]]] = [(form, np.sqrt)]
-    views += [(lifted, lambda u: np.abs(reduced.invert(np.sqrt(u))))] if len(lifted.pairs) else []
+    views += [(lifted, lambda u: np.abs(reduced.postsolve(np.sqrt(u))))] if len(lifted.pairs) else []
     switched = [(view, lengths, colour_matrix(view.couplings, -1.0)) for view, lengths in views]
     switched = [entry for entry in switched if entry[2].conflict is None]
 

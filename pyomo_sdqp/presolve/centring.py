@@ -20,7 +20,7 @@ _MOST_OBJECTIVE_TERMS = 200_000  # each takes a few products of fractions
 class _Moved:
     offsets: dict[int, Exact]
 
-    def restore(self, values: Values) -> None:
+    def postsolve(self, values: Values) -> None:
         for i, offset in self.offsets.items():
             values[i] += offset
 
@@ -45,7 +45,7 @@ def move_to_centre(model: ExactModel, original: Model) -> Array:
         model.upper[i] = tidy(model.upper[i] - offset)
         model.bound_why.setdefault(i, None)
         taken[i] = offset
-    model.steps.append(_Moved(offsets))
+    model.postsolve_stack.append(_Moved(offsets))
     model.changes += 1
     return taken
 

@@ -82,25 +82,25 @@ class _Values(dict[int, Exact]):
 
 
 @dataclass(frozen=True)
-class Simplified:
+class PresolveResult:
     """A problem with the same sense and optimum. It is the user's own object if there was nothing to do."""
 
     problem: Problem
     kept: Array  # the user's variable behind each of the problem's
     lower: Array  # the bounds of the user's variables
     upper: Array
-    steps: Sequence[PostsolveStep] = ()
+    postsolve_stack: Sequence[PostsolveStep] = ()
     readings: Sequence[str] = ()  # what was found, a short line for each kind
     centre: Array | float = 0.0  # the user's point that the problem's variables are measured from
 
-    def invert(self, x: Array) -> Array:
+    def postsolve(self, x: Array) -> Array:
         """The user's full point. If x is feasible, so is that, and its objective is no worse."""
         full = np.zeros(len(self.lower))
         full[self.kept] = x
-        if self.steps:
+        if self.postsolve_stack:
             values = _Values(full)
-            for step in reversed(self.steps):
-                step.restore(values)
+            for step in reversed(self.postsolve_stack):
+                step.postsolve(values)
             full[list(values)] = list(map(float, values.values()))
         return np.asarray(np.clip(full, self.lower, self.upper) + 0.0)
 
@@ -109,7 +109,7 @@ class Simplified:
         return np.asarray(np.clip((x - self.centre)[self.kept], self.problem.lower, self.problem.upper))
 
 
-def simplify(canonical: Canonical, clock: Clock) -> Simplified:
+def presolve_model(canonical: Canonical, clock: Clock) -> PresolveResult:
     """Raises InfeasibleError on an exact proof. If the clock stops it, it returns what it has found so far."""
     problem = canonical.problem
     original = canonical.model
@@ -118,7 +118,7 @@ def simplify(canonical: Canonical, clock: Clock) -> Simplified:
     if domains is not None:
         lower, upper = np.where(original.integer, (lower, upper), (domains.lower, domains.upper))
     everything = np.arange(problem.size)
-    unchanged = Simplified(problem, everything, lower, upper)
+    unchanged = PresolveResult(problem, everything, lower, upper)
     length = problem.size + len(original.rows) + int(original.rows.lengths.sum())
     if length > _LONGEST_MODEL:
         return unchanged
@@ -136,7 +136,7 @@ def simplify(canonical: Canonical, clock: Clock) -> Simplified:
         restated = restate(model, canonical, domains, kept, fitting)
     except (OutOfTimeError, OverflowError, TooCloseError):
         return unchanged
-    return Simplified(restated, kept, lower, upper, model.steps, model.findings.sentences(), centre)
+    return PresolveResult(restated, kept, lower, upper, model.postsolve_stack, model.findings.sentences(), centre)
 
 
 def _reduce(model: ExactModel) -> bool:

@@ -65,7 +65,7 @@ class PresolveRow(ExactRow):
 class PostsolveStep(Protocol):
     """The way back from one rewriting."""
 
-    def restore(self, values: Values) -> None:
+    def postsolve(self, values: Values) -> None:
         """Turns a point of the model after it into a point of the model before."""
 
 
@@ -102,7 +102,7 @@ class ExactModel:
         self.narrowings = [0] * self.size
         self.row_by_shape: dict[int, int] = {}
         self.gone: set[int] = set()
-        self.steps: list[PostsolveStep] = []
+        self.postsolve_stack: list[PostsolveStep] = []
         self.newly_fixed = [i for i in range(self.size) if self.lower[i] == self.upper[i] and i not in self.blurred]
         self.changes = 0
         self.work = 0
@@ -299,7 +299,7 @@ class ExactModel:
     def remove(self, i: int, step: PostsolveStep) -> None:
         """The variable must be in no row, and no longer in the objective."""
         self.gone.add(i)
-        self.steps.append(step)
+        self.postsolve_stack.append(step)
         self.changes += 1
 
     def grounds(self, row: PresolveRow) -> Why:

@@ -28,7 +28,7 @@ _PROGRESS = 0.5  # of a width
 
 
 @dataclass(frozen=True)
-class Confined:
+class ObbtResult:
     """A box that keeps each feasible point that is no worse than the best one. Or else the rows that no point meets."""
 
     lower: Array
@@ -36,7 +36,7 @@ class Confined:
     empty_rows: Array | None = None
 
 
-def confine(model: Model, best: Array | None, clock: Clock) -> Confined:
+def obbt(model: Model, best: Array | None, clock: Clock) -> ObbtResult:
     with np.errstate(all="ignore"):
         return _Confiner(model, best, clock).run()
 
@@ -62,7 +62,7 @@ class _Confiner:
             self.level = model.value(best) - 2 * model.error(reach) - _LEVEL_SHARE * model.sizes.at(reach)
             self.level = math.nextafter(self.level, -math.inf) if self.level else 0.0
 
-    def run(self) -> Confined:
+    def run(self) -> ObbtResult:
         for _ in range(_PASSES):
             if not (self.open[1] | self.open[-1]).any() or self._is_over():
                 break
@@ -77,7 +77,7 @@ class _Confiner:
             narrowed = self.upper - self.lower < _PROGRESS * width
             if np.isinf([self.lower, self.upper]).sum() == infinite and not narrowed.any():
                 break
-        return Confined(self.lower, self.upper, self.empty_rows)
+        return ObbtResult(self.lower, self.upper, self.empty_rows)
 
     def _wide_sides(self) -> dict[int, Array]:
         is_wide = self.upper - self.lower >= WIDE

@@ -26,7 +26,7 @@ class Tabled:
 
     lines: list[list[int]]
 
-    def restore(self, values: Values) -> None:
+    def postsolve(self, values: Values) -> None:
         for y, i, j, *table in self.lines:
             values[y] = table[2 * bool(values[i]) + bool(values[j])]
 
@@ -115,4 +115,4 @@ def _replace(model: ExactModel, lines: list[list[int]]) -> None:
         model.gone.add(y)
         model.findings.of_variable(CUT_EDGES if neither == both and first == second else PRODUCTS, y)
     objective.add(gain)
-    model.steps.append(Tabled(lines))
+    model.postsolve_stack.append(Tabled(lines))

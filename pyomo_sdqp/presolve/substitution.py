@@ -23,7 +23,7 @@ class Computed:
     lower: Exact
     upper: Exact
 
-    def restore(self, values: Values) -> None:
+    def postsolve(self, values: Values) -> None:
         values[self.variable] = min(max(self.formula.at(values), self.lower), self.upper)
 
 
@@ -37,7 +37,7 @@ class Chosen:
     upper: Exact
     whole: bool
 
-    def restore(self, values: Values) -> None:
+    def postsolve(self, values: Values) -> None:
         chosen = 0
         for row in self.rows:
             others = {i: a for i, a in row.linear.items() if i != self.variable}

@@ -12,7 +12,7 @@ from ..model.model import Model
 from ..presolve.big_m import with_smaller_big_ms
 from ..runtime.arrays import entry_rows
 from ..tree.model_node import ProgramSpace
-from .bounding_box import confined_space
+from .bounding_box import tightened_by_obbt
 from .convex_start import ask_highs, suits_highs
 from .model_points import first_points
 from .model_state import Standing
@@ -38,7 +38,7 @@ def without_huge_ms(space: ProgramSpace, standing: Standing, means: Means) -> Pr
         if standing.incumbent.point is None:
             first_points(trial, standing, means)
         if standing.incumbent.point is not None:
-            return confined_space(space, standing, means)
+            return tightened_by_obbt(space, standing, means)
     return space
 
 

@@ -6,7 +6,7 @@ from ..branching.complementarity import bounded_by_branches
 from ..model.box import Region
 from ..model.model import Model
 from ..presolve.big_m import with_smaller_big_ms
-from ..presolve.obbt import confine
+from ..presolve.obbt import obbt
 from ..presolve.propagation import Propagator
 from ..tree.bounders import Plan
 from ..tree.model_goal import model_goal
@@ -15,7 +15,7 @@ from ..verify.bound import Bound
 from .model_state import Posed, Standing
 from .state import Means
 
-_CONFINING_SHARE = 0.4  # of the time that is left
+_OBBT_SHARE = 0.4  # of the time that is left
 
 
 def _space(posed: Posed, model: Model, means: Means) -> ProgramSpace:
@@ -36,12 +36,12 @@ def propagated_space(posed: Posed, means: Means) -> ProgramSpace:
     return _space(posed, model.within(region.low, region.high), means)
 
 
-def confined_space(space: ProgramSpace, standing: Standing, means: Means) -> ProgramSpace:
+def tightened_by_obbt(space: ProgramSpace, standing: Standing, means: Means) -> ProgramSpace:
     """With bounds that keep an optimum, wherever they can be shown."""
     model = space.model
     if standing.closed or means.clock.expired:
         return space
-    found = confine(model, standing.incumbent.point, means.clock.share(_CONFINING_SHARE))
+    found = obbt(model, standing.incumbent.point, means.clock.share(_OBBT_SHARE))
     lower, upper = model.narrowed(model.lower, model.upper, found.lower, found.upper)
     if found.empty_rows is not None or (lower > upper).any():
         if standing.incumbent.point is None:

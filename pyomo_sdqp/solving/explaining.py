@@ -33,20 +33,20 @@ def _method(problem: Problem, found: list[str]) -> Method:
         with suppress(MisfitError):
             return _in_the_class(problem)
     from ..model.canonicalize import canonicalize
-    from ..presolve.chain import simplify
+    from ..presolve.chain import presolve_model
     from .explaining_rows import method_for_rows
     from .model_state import Posed
 
     original = canonicalize(problem)
-    simplified = simplify(original, Clock())
-    left = simplified.problem
-    found += simplified.readings
+    presolve_result = presolve_model(original, Clock())
+    left = presolve_result.problem
+    found += presolve_result.readings
     if not has_rows_on_x(left):
         with suppress(MisfitError):
             method = _in_the_class(left)
             found.append(f"no row on x is left, so the paper's class applies; variables left: {left.size:,}")
             return method
-    posed = Posed(original, simplified, canonicalize(left))
+    posed = Posed(original, presolve_result, canonicalize(left))
     found.append(f"variables left: {left.size:,}; rows left: {len(posed.canonical.model.rows):,}")
     return method_for_rows(posed)
 
@@ -62,7 +62,7 @@ def _in_the_class(problem: Problem) -> Method:
     reduced = presolve(lifted, Clock())
     form = reduced.form
     guarantee = classify(lifted.form, reduced, Clock())
-    original = reduced.carry(np.arange(lifted.form.size) * reduced.invert(np.ones(form.size))).round().astype(int)
+    original = reduced.carry(np.arange(lifted.form.size) * reduced.postsolve(np.ones(form.size))).round().astype(int)
     ratio = RATIOS[guarantee.name]
     lines = [f"{guarantee.name}{f' ({ratio:.5g})' if ratio else ''}, since {guarantee.reason}"]
     if guarantee.cut_like_at is not None:

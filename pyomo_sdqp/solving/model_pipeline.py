@@ -8,13 +8,13 @@ import numpy as np
 
 from ..errors import MisfitError
 from ..model.canonicalize import Canonical, canonicalize
-from ..presolve.chain import Simplified, simplify
+from ..presolve.chain import PresolveResult, presolve_model
 from ..presolve.loading import doubted_domains
 from ..problem import Problem, count_terms, has_rows_on_x
 from ..result import Result
 from ..runtime.arrays import Array
 from .big_m import without_huge_ms
-from .bounding_box import confined_space, propagated_space
+from .bounding_box import propagated_space, tightened_by_obbt
 from .convex_start import ask_highs, bound_by_lp, convex_root, is_continuous, is_convex, strengthened_space, suits_highs
 from .model_points import first_points, polish_points, refine_point, warm_start
 from .model_proving import prove_optimum
@@ -38,16 +38,16 @@ def general_stages(problem: Problem, start: Array | None, means: Means, in_class
     if (result := _without_presolve(original, start, means)) is not None:
         return result
     with stage("presolve"):
-        simplified = simplify(original, means.clock)
-    if not has_rows_on_x(simplified.problem):
+        presolve_result = presolve_model(original, means.clock)
+    if not has_rows_on_x(presolve_result.problem):
         with suppress(MisfitError):
-            result = solve_in_class(original, simplified, start, means, in_class)
+            result = solve_in_class(original, presolve_result, start, means, in_class)
             if math.isfinite(result.bound) or result.status not in ("feasible", "unknown"):
                 return result
             start = start if result.x is None else result.x  # a convex relaxation may yet bound a singular objective
             means.progress.history.clear()
     with stage("presolve"):
-        posed = Posed(original, simplified, canonicalize(simplified.problem))
+        posed = Posed(original, presolve_result, canonicalize(presolve_result.problem))
         _introduce(posed, means)
         space = propagated_space(posed, means)
     standing = Standing(posed, space.goal, means.progress)
@@ -68,7 +68,7 @@ def general_stages(problem: Problem, start: Array | None, means: Means, in_class
         with stage("rounding"):
             first_points(space, standing, means)
     with stage("presolve"):
-        space = confined_space(space, standing, means)
+        space = tightened_by_obbt(space, standing, means)
     with stage("relaxation"):
         root = relax_root(strengthened_space(space, standing, means), standing, means)
     before = standing.incumbent.point
@@ -90,7 +90,7 @@ def _without_presolve(original: Canonical, start: Array | None, means: Means) ->
     problem, model = original.problem, original.model
     if model.rows.lengths.sum() < _MANY_TERMS or not is_continuous(model) or doubted_domains(problem) is not None:
         return None
-    posed = Posed(original, Simplified(problem, np.arange(problem.size), model.lower, model.upper), original)
+    posed = Posed(original, PresolveResult(problem, np.arange(problem.size), model.lower, model.upper), original)
     with means.progress.stage("presolve"):
         space = propagated_space(posed, means)
         if not is_convex(space):

@@ -28,7 +28,7 @@ _NARROW_GAP = 0.01
 def warm_start(space: ProgramSpace, x: Array | None, standing: Standing, means: Means) -> None:
     if x is None or not np.isfinite(x).all():
         return
-    carried = standing.posed.simplified.carry(x)
+    carried = standing.posed.presolve_result.carry(x)
     if not standing.incumbent.offer(carried):
         standing.incumbent.offer(space.finder.settle(carried, means.clock.share(_FIRST_SHARE)))
     means.progress.line(f"warm start, made feasible: {number(standing.shown_value)}")

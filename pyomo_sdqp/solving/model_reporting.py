@@ -22,7 +22,7 @@ def report(root: Root, proof: Proof, standing: Standing, means: Means) -> Result
     problem = posed.original.problem
     goal = standing.goal
     point = standing.incumbent.point
-    x = None if point is None else posed.simplified.invert(point)
+    x = None if point is None else posed.presolve_result.postsolve(point)
     objective = None if x is None else problem.evaluate(x)
     bound = audited_bound(problem, x, objective, posed.to_user(standing.reported_bound))
     status = earned_status(bound, objective, goal.relative, goal.absolute, proof.stop, means.clock)

@@ -7,7 +7,7 @@ from functools import cached_property
 from ..errors import InfeasibleError, listing
 from ..model.canonicalize import Canonical
 from ..model.incumbent import ModelIncumbent
-from ..presolve.chain import Simplified
+from ..presolve.chain import PresolveResult
 from ..problem import LazyNames
 from ..runtime.arrays import Array
 from ..tree.goal import Goal
@@ -21,7 +21,7 @@ class Posed:
     """The user's problem, and what presolve has left of it."""
 
     original: Canonical
-    simplified: Simplified
+    presolve_result: PresolveResult
     canonical: Canonical
 
     @cached_property
@@ -32,7 +32,7 @@ class Posed:
         return float(self.original.model.sense * value) + 0.0
 
     def holds_for_user(self, x: Array) -> bool:
-        return self.original.model.accepts(self.simplified.invert(x), lenient=True)
+        return self.original.model.accepts(self.presolve_result.postsolve(x), lenient=True)
 
     def contradiction(self, rows: Array | None = None) -> InfeasibleError:
         """With no rows given, it took them all and some branching."""

@@ -48,8 +48,8 @@ def _bounded(lifted: Lifted, reduced: Reduced, context: Context, confining: Cloc
     rays = RayCheck(lifted, context.clock)
 
     def proves_ray(y: Array, d: Array) -> bool:
-        y, d = reduced.invert(y), reduced.invert(d)
-        return rays.proves(lifted.invert(y), lifted.invert_direction(y, d))
+        y, d = reduced.postsolve(y), reduced.postsolve(d)
+        return rays.proves(lifted.postsolve(y), lifted.postsolve_direction(y, d))
 
     confined = confine(reduced.form, replace(context, clock=confining), proves_ray)
     loose = reduced.sources(confined.loose).tolist()

@@ -111,7 +111,7 @@ def lifted_vectors(prepared: Prepared, root: Root) -> Array:
     vectors = root.relaxed.vectors.astype(float)
     lengths = np.sqrt(squared_norms(vectors))
     stretch = np.divide(np.sqrt(root.squares(prepared.form)), lengths, out=np.zeros(len(lengths)), where=lengths > 0)
-    return prepared.reduced.invert(vectors * stretch[:, None])
+    return prepared.reduced.postsolve(vectors * stretch[:, None])
 
 
 def _best_point(prepared: Prepared, standing: Standing) -> tuple[Array | None, float | None]:

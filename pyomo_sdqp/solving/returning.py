@@ -7,7 +7,7 @@ import numpy as np
 
 from ..errors import ContradictedBoundError, UnboundedError
 from ..model.canonicalize import Canonical
-from ..presolve.chain import Simplified
+from ..presolve.chain import PresolveResult
 from ..problem import Problem
 from ..result import Result
 from ..runtime.arrays import Array
@@ -20,7 +20,7 @@ from .state import Means
 
 def solve_in_class(
     original: Canonical,
-    simplified: Simplified,
+    presolve_result: PresolveResult,
     start: Array | None,
     means: Means,
     in_class: Callable[[Problem, Array | None, Means], Result],
@@ -28,22 +28,22 @@ def solve_in_class(
     problem = original.problem
     options = means.options
     absolute = gap_from_coefficients(problem) if options.abs_gap is None else options.abs_gap
-    if options.abs_gap is None and absolute < gap_from_coefficients(simplified.problem):
+    if options.abs_gap is None and absolute < gap_from_coefficients(presolve_result.problem):
         means = replace(means, options=replace(options, abs_gap=absolute))
-    carried = None if start is None or not np.isfinite(start).all() else simplified.carry(start)
+    carried = None if start is None or not np.isfinite(start).all() else presolve_result.carry(start)
     means.progress.line("after presolve, trying the method for models with no rows on x")
     try:
-        result = replace(in_class(simplified.problem, carried, means), problem=problem)
+        result = replace(in_class(presolve_result.problem, carried, means), problem=problem)
     except UnboundedError as error:  # with the variables that presolve removed, the ray may be a curve
         raise UnboundedError(str(error).replace("along a ray", "along a path", 1)) from None
     except ContradictedBoundError as error:
-        raise ContradictedBoundError(simplified.invert(error.args[0]), error.args[1]) from error
+        raise ContradictedBoundError(presolve_result.postsolve(error.args[0]), error.args[1]) from error
     ceiling, certificate = model_interval_bound(original.problem, original.model)
     if ceiling < original.model.sense * result.bound:
         result = replace(result, bound=original.model.sense * ceiling + 0.0, certificate=certificate)
     if result.x is None:
         return result
-    x = simplified.invert(result.x)
+    x = presolve_result.postsolve(result.x)
     if not original.model.accepts(x, lenient=True):
         status = "unknown" if result.status in ("optimal", "feasible") else result.status
         message = "rounding took the point off the rows on its way back from presolve"

@@ -60,7 +60,7 @@ class Prepared:
 
     def point(self, y: Array) -> Array:
         """In the user's variables."""
-        return self.lifted.invert(self.reduced.invert(y))
+        return self.lifted.postsolve(self.reduced.postsolve(y))
 
     def if_finite(self, value: float) -> float | None:
         return self.to_user(value) if math.isfinite(value) else None

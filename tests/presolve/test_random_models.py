@@ -155,8 +155,8 @@ def check_both_ways(problem):
         assert new_program.accepts(result.carry(x), lenient=True)
         assert program.sense * (result.problem.evaluate(result.carry(x)) - problem.evaluate(x)) >= -1e-12
     for x in after:
-        assert program.accepts(result.invert(x), lenient=True)
-        assert program.sense * (problem.evaluate(result.invert(x)) - result.problem.evaluate(x)) >= -1e-12
+        assert program.accepts(result.postsolve(x), lenient=True)
+        assert program.sense * (problem.evaluate(result.postsolve(x)) - result.problem.evaluate(x)) >= -1e-12
     return len(before) + len(after)
 
 

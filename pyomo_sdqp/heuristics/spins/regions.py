@@ -59,7 +59,7 @@ def mix(graph: Graph, population: Array, sweeps: int, rng: np.random.Generator, 
         starts = random_spins(smaller.size, rng)
         chains = Annealer(smaller.couplings()).run(starts, sweeps, rng, Team(), clock.share(_LEVEL_SHARE))
         spins = mix(smaller, np.vstack([spins, chains]), sweeps, rng, clock)
-    return max(shrunk.invert(spins).astype(np.int8), best, key=graph.value)
+    return max(shrunk.postsolve(spins).astype(np.int8), best, key=graph.value)
 
 
 def _regions(graph: Graph, best: Array, population: Array) -> Shrunk:

@@ -81,7 +81,7 @@ def _by_regions(
     shrunk = reduce(Graph.of_couplings(couplings), clock)
     graph = shrunk.graph
     if not len(graph.weights):
-        return shrunk.invert(np.ones(graph.size)).astype(np.int8)
+        return shrunk.postsolve(np.ones(graph.size)).astype(np.int8)
     annealer = Annealer(graph.couplings())
     first_sweeps = _SWEEPS_PER_SPIN * graph.size
     rounds = math.inf
@@ -109,4 +109,4 @@ def _by_regions(
 
     blocks = np.split(spins[shrunk.kept].astype(np.int8), spins.shape[1] // SINGLE_LANES, axis=1)
     found = sorted(team.map(search, zip(blocks, rng.spawn(len(blocks)), strict=True)), key=graph.value, reverse=True)
-    return shrunk.invert(mix(graph, np.array(found), first_sweeps, rng, clock)).astype(np.int8)
+    return shrunk.postsolve(mix(graph, np.array(found), first_sweeps, rng, clock)).astype(np.int8)

@@ -14,7 +14,7 @@ from . import best_ends, empty_set, forced_zeros, implied_bounds, single_rows, t
 from . import coefficient_errors as blur
 from . import redundant_rows as needed_rows
 from .lift import Lifted
-from .reduction import Applied, Given, Inverse
+from .reduction import Applied, Given, PostsolveStep
 
 Reduction = Callable[[Form, Given], Applied]
 
@@ -46,36 +46,36 @@ class Reduced:
     """A form, and the way back from it to the lifted one."""
 
     form: Form
-    inverses: tuple[Inverse, ...] = ()
+    postsolve_stack: tuple[PostsolveStep, ...] = ()
 
     @cached_property
     def unit(self) -> float:
         """The lifted objective is this power of two times the form's."""
-        return math.prod(inverse.unit for inverse in self.inverses)
+        return math.prod(inverse.unit for inverse in self.postsolve_stack)
 
     def after(self, reductions: Sequence[Reduction], given: Given) -> "Reduced":
         form = self.form
-        inverses = list(self.inverses)
+        postsolve_stack = list(self.postsolve_stack)
         for reduction in reductions:
             applied = reduction(form, given)
             form = applied.form
-            inverses.append(applied.inverse)
-        return Reduced(form, tuple(inverses))
+            postsolve_stack.append(applied.inverse)
+        return Reduced(form, tuple(postsolve_stack))
 
-    def invert(self, y: Array) -> Array:
+    def postsolve(self, y: Array) -> Array:
         """For a point, or for a matrix with a row for each variable."""
-        for inverse in reversed(self.inverses):
-            y = inverse.invert(y)
+        for inverse in reversed(self.postsolve_stack):
+            y = inverse.postsolve(y)
         return y
 
     def carry(self, y: Array) -> Array:
-        for inverse in self.inverses:
+        for inverse in self.postsolve_stack:
             y = inverse.carry(y)
         return y
 
     def sources(self, variables: Array) -> Array:
         """The lifted variables that these of the form move."""
-        return np.flatnonzero(self.invert(np.isin(np.arange(self.form.size), variables) * 1.0))
+        return np.flatnonzero(self.postsolve(np.isin(np.arange(self.form.size), variables) * 1.0))
 
 
 def presolve(lifted: Lifted, clock: Clock) -> Reduced:

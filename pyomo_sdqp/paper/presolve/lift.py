@@ -42,7 +42,7 @@ class Lifted:
         y = np.divide(x - self.offset, self.scale, out=np.zeros(len(x)), where=self.scale != 0)
         return y if self.form.anchor == NO_ANCHOR else np.append(y, 1.0)
 
-    def invert(self, y: Array) -> Array:
+    def postsolve(self, y: Array) -> Array:
         if self.form.anchor != NO_ANCHOR:
             y = y[:-1] * np.sign(y[-1])
         lower, upper = self.domains.lower, self.domains.upper
@@ -50,7 +50,7 @@ class Lifted:
         at_end = self.domains.two_valued | ((np.abs(y) == 1) & (self.scale != 1))
         return np.where(at_end, np.where(y > 0, upper, lower), x) + 0.0
 
-    def invert_direction(self, y: Array, d: Array) -> Array:
+    def postsolve_direction(self, y: Array, d: Array) -> Array:
         """How x moves when y moves along d."""
         return self.scale * (d if self.form.anchor == NO_ANCHOR else d[:-1] * np.sign(y[-1]))
 

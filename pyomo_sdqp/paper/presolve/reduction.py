@@ -16,12 +16,12 @@ class Given:
     clock: Clock
 
 
-class Inverse:
+class PostsolveStep:
     """The way back from one reduction. This one serves those that keep every variable as it is."""
 
     unit: float = 1.0  # the earlier objective is this power of two times the later
 
-    def invert(self, y: Array) -> Array:
+    def postsolve(self, y: Array) -> Array:
         """A later point, or a matrix with a row for each later variable, in the earlier variables."""
         return y
 
@@ -30,7 +30,7 @@ class Inverse:
         return y
 
 
-SAME_VARIABLES = Inverse()
+SAME_VARIABLES = PostsolveStep()
 
 
 @dataclass(frozen=True)
@@ -38,4 +38,4 @@ class Applied:
     """Whatever the reduction rounded or dropped is charged in `form`: to its error, its blur or its rows' slack."""
 
     form: Form
-    inverse: Inverse = SAME_VARIABLES
+    inverse: PostsolveStep = SAME_VARIABLES

@@ -15,12 +15,12 @@ from ...runtime.arrays import EPS, Array, Sparse, absolute, entry_rows, with_dat
 from ...runtime.exact import multiples_of, squares_exactly, sums_are_exact
 from ...tolerances import SCALING_ROUNDINGS
 from ..form import NO_ANCHOR, Form
-from .reduction import Applied, Given, Inverse
+from .reduction import Applied, Given, PostsolveStep
 from .substitution import substituted_squares
 
 
 @dataclass(frozen=True)
-class Substitution(Inverse):
+class Substitution(PostsolveStep):
     """The earlier y is scale·y[index], over `size` later variables."""
 
     index: Array
@@ -28,7 +28,7 @@ class Substitution(Inverse):
     size: int
     unit: float = 1.0
 
-    def invert(self, y: Array) -> Array:
+    def postsolve(self, y: Array) -> Array:
         return (y[self.index].T * self.scale).T
 
     def carry(self, y: Array) -> Array:

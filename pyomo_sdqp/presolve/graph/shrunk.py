@@ -51,7 +51,7 @@ class Shrunk:
         sign = self.sign * np.append(later.sign, np.int8(1))[self.index]
         return Shrunk(later.graph, index, sign, kept[later.kept], self.removals + removals)
 
-    def invert(self, spins: Array) -> Array:
+    def postsolve(self, spins: Array) -> Array:
         """An earlier point of the same value."""
         y = np.ones(len(self.index))
         y[self.kept] = spins

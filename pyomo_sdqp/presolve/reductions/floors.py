@@ -22,7 +22,7 @@ class Fallback:
     row: PresolveRow
     known: dict[int, Exact]
 
-    def restore(self, values: Values) -> None:
+    def postsolve(self, values: Values) -> None:
         if not _meets(self.row, values):
             values.update(self.known)
 
@@ -37,7 +37,7 @@ def apply(model: ExactModel) -> None:
             continue
         if _is_floor(model, row) and (known := _known_point(model, row)) is not None:
             model.drop_row(row)
-            model.steps.append(Fallback(row, known))
+            model.postsolve_stack.append(Fallback(row, known))
             model.findings.of_row("rows that only limit the objective", row.source)
 
 

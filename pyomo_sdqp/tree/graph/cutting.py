@@ -114,7 +114,7 @@ class Cutting:
 
     def _look_for_point(self) -> None:
         space, incumbent = self._space, self._incumbent
-        point = self.shrunk.invert(rounded(self.lp.graph, self.lp.x, space.polish, self._rng))
+        point = self.shrunk.postsolve(rounded(self.lp.graph, self.lp.x, space.polish, self._rng))
         incumbent.offer(point)
         if space.polish and incumbent.point is not None:
             pair = np.array([incumbent.point, point], np.int8)

@@ -118,7 +118,7 @@ class _Part:
                     not self.space.goal.closed(bound, self.incumbent.value)
                     and (spins := elimination.point()) is not None
                 ):
-                    self.incumbent.offer(self._left.invert(spins))
+                    self.incumbent.offer(self._left.postsolve(spins))
         return report
 
 
@@ -151,7 +151,7 @@ class _Whole:
         for part in self._parts:
             assert part.incumbent.point is not None
             products[part.block.edges] = part.graph.products(part.incumbent.point)
-        return self._shrunk.invert(glued(graph, products))
+        return self._shrunk.postsolve(glued(graph, products))
 
 
 def prove_on_graph(

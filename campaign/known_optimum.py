@@ -40,8 +40,8 @@ def watching(truth: Truth, sense: str) -> Iterator[None]:
             stack.enter_context(mock.patch.object(chain, name, tuple(map(watch.reduction, getattr(chain, name)))))
         for owner, name, wrap in (
             (chain, "move_to_centre", watch.centring),
-            (state.Standing, "accept", watch.accept),
-            (general_state.Standing, "accept", watch.accept),
+            (state.SolveState, "accept", watch.accept),
+            (general_state.SolveState, "accept", watch.accept),
             (ProgramSpace, "visit", watch.visit),
             (near_feasible, "reconsidered", watch.infeasible),
         ):
@@ -104,7 +104,7 @@ class _Watch:
     def accept(self, accept: Callable[..., None]) -> Callable[..., None]:
         def checked(standing: Any, bound: Any) -> None:
             accept(standing, bound)
-            unit = standing._prepared.reduced.unit if isinstance(standing, state.Standing) else 1
+            unit = standing._prepared.reduced.unit if isinstance(standing, state.SolveState) else 1
             if unit * max(standing.reported_bound, standing.incumbent.value) < self.best:
                 self.fail(f"the bound from {standing.bound.certificate}")
 

@@ -8,7 +8,7 @@ from ..errors import ConicMemoryError, ConicSolverError
 from ..limits import MAX_INTERIOR_POINT_ORDER
 from ..options import Options
 from ..relaxations.conic import check_order, solve_cones, solve_conic
-from ..relaxations.low_rank.engine import Context, solve_lowrank
+from ..relaxations.low_rank.engine import EngineContext, solve_lowrank
 from ..relaxations.sdp import Accuracy, Relaxed
 from ..runtime.arrays import Array
 from ..verify.sdp.cholesky import Band
@@ -60,7 +60,7 @@ def relax(
     signs: Array | None,
     accuracy: Accuracy,
     options: Options,
-    context: Context,
+    context: EngineContext,
     start: Relaxed | None = None,
 ) -> Relaxed:
     """Solve the relaxation. `signs` is the optimal sign pattern if the form is in the exact class."""
@@ -83,7 +83,7 @@ def _relax_at_any_rank(
     signs: Array | None,
     accuracy: Accuracy,
     options: Options,
-    context: Context,
+    context: EngineContext,
     start: Relaxed | None,
 ) -> Relaxed:
     engine = _engine_of_any_rank(form, signs is not None, options.engine)

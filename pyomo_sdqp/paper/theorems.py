@@ -8,7 +8,7 @@ import numpy as np
 
 from ..model.signs import Colouring, colour_matrix, colour_pairs, signed_edges
 from ..model.square_set import SquareSet
-from ..relaxations.low_rank.engine import Context, solve_lowrank
+from ..relaxations.low_rank.engine import EngineContext, solve_lowrank
 from ..relaxations.sdp import Accuracy
 from ..runtime.arrays import EPS, Array, absolute, with_data
 from ..runtime.clock import Clock
@@ -131,7 +131,8 @@ def _semidefinite(form: Form, clock: Clock) -> bool:
         return False
     accuracy = Accuracy(0.3, _SEARCH_ACCURACY * size, 0.0)
     return (
-        solve_lowrank(sdp, negated.squares, accuracy, Context(clock, chance, Team()), None, 2000).bound.value <= noise
+        solve_lowrank(sdp, negated.squares, accuracy, EngineContext(clock, chance, Team()), None, 2000).bound.value
+        <= noise
     )
 
 

@@ -15,7 +15,7 @@ from ..runtime.clock import Clock
 from ..runtime.spectrum import spectrum as eigenvalues
 from ..verify.sdp.dual import Dual
 from ..verify.sdp.program import Rows, Sdp
-from .low_rank.engine import Context
+from .low_rank.engine import EngineContext
 from .sdp import Relaxed
 
 _ACCURACY = 1e-10  # asked of the solver, since the certificate pays for what is missing
@@ -75,7 +75,7 @@ class _Constraints:
         return replace(self.sdp, rows=self.sdp.rows + tangents), np.concatenate([multipliers, *prices])
 
 
-def solve_conic(sdp: Sdp, squares: SquareSet | None, solver: str, context: Context) -> Relaxed:
+def solve_conic(sdp: Sdp, squares: SquareSet | None, solver: str, context: EngineContext) -> Relaxed:
     check_order(sdp.size)
     import cvxpy as cp
 
@@ -98,7 +98,7 @@ def solve_conic(sdp: Sdp, squares: SquareSet | None, solver: str, context: Conte
     return Relaxed(vectors, value, dual.best(context.chance, context.clock), "conic", multipliers, prices)
 
 
-def solve_cones(sdp: Sdp, squares: SquareSet, signs: Array, solver: str, context: Context) -> Relaxed:
+def solve_cones(sdp: Sdp, squares: SquareSet, signs: Array, solver: str, context: EngineContext) -> Relaxed:
     """Theorem 3.1 and Corollary 3.1: in the exact class, (R) is max Σ qᵢᵢuᵢ + Σ|qᵢⱼ|·√(uᵢuⱼ) over F.
 
     `sdp` must hold no sign rows.

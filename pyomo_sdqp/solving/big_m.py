@@ -15,14 +15,14 @@ from ..tree.model_node import ProgramSpace
 from .bounding_box import tightened_by_obbt
 from .convex_start import ask_highs, suits_highs
 from .model_points import first_points
-from .model_state import Standing
-from .state import Means
+from .model_state import SolveState
+from .state import SolveContext
 
 _HUGE = 1e8  # times the row's smallest coefficient
 _TRIAL_WIDTHS = (1e3, 1e6)
 
 
-def without_huge_ms(space: ProgramSpace, standing: Standing, means: Means) -> ProgramSpace:
+def without_huge_ms(space: ProgramSpace, state: SolveState, context: SolveContext) -> ProgramSpace:
     model = space.model
     if not _has_huge_m(model):
         return space
@@ -34,11 +34,11 @@ def without_huge_ms(space: ProgramSpace, standing: Standing, means: Means) -> Pr
         if _has_huge_m(trial.model):
             break
         if suits_highs(trial.model):
-            ask_highs(trial, standing, means)
-        if standing.incumbent.point is None:
-            first_points(trial, standing, means)
-        if standing.incumbent.point is not None:
-            return tightened_by_obbt(space, standing, means)
+            ask_highs(trial, state, context)
+        if state.incumbent.point is None:
+            first_points(trial, state, context)
+        if state.incumbent.point is not None:
+            return tightened_by_obbt(space, state, context)
     return space
 
 

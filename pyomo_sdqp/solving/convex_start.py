@@ -18,8 +18,8 @@ from ..tree.model_node import ProgramSpace
 from ..tree.node import Node
 from ..verify.bound import Bound
 from .model_relaxing import Root, relax_root
-from .model_state import Standing
-from .state import Means
+from .model_state import SolveState
+from .state import SolveContext
 
 _LP_SHARE = 0.7  # of the time that is left
 _HIGHS_SHARE = 0.4
@@ -48,34 +48,34 @@ def suits_highs(model: Model) -> bool:
     return not (model.two_valued.all() and len(model.rows) > _CONFLICT_ROWS * model.size)
 
 
-def convex_root(space: ProgramSpace, standing: Standing, means: Means) -> Root | None:
+def convex_root(space: ProgramSpace, state: SolveState, context: SolveContext) -> Root | None:
     """None unless the relaxation ends the solve. One that ran out of time does: a second try would have less."""
-    with means.progress.stage("relaxation"):
-        root = relax_root(space, standing, means)
-    if standing.closed:
+    with context.progress.stage("relaxation"):
+        root = relax_root(space, state, context)
+    if state.closed:
         return root
     if space.convex.ran_out_of_memory:
-        means.progress.notes.append("Clarabel ran out of memory on the convex relaxation")
-    if not (root.stop or means.clock.expired):
+        context.progress.notes.append("Clarabel ran out of memory on the convex relaxation")
+    if not (root.stop or context.clock.expired):
         return None
-    with means.progress.stage("rounding"):
-        _find_point_late(space, root.guides, standing, means)
+    with context.progress.stage("rounding"):
+        _find_point_late(space, root.guides, state, context)
     return replace(root, stop="time_limit")
 
 
-def _find_point_late(space: ProgramSpace, guides: Sequence[Array], standing: Standing, means: Means) -> None:
-    model, incumbent, clock = space.model, standing.incumbent, means.clock
-    offer_plain_points(model, standing, guides)
+def _find_point_late(space: ProgramSpace, guides: Sequence[Array], state: SolveState, context: SolveContext) -> None:
+    model, incumbent, clock = space.model, state.incumbent, context.clock
+    offer_plain_points(model, state, guides)
     if incumbent.point is None:
         start = guides[0] if guides else np.clip(0.0, model.lower, model.upper)
         incumbent.offer(space.finder.settle(start, clock if clock.remaining > _LAST_SECONDS else Clock(_LAST_SECONDS)))
-    if means.options.polish and incumbent.point is not None and not clock.expired:
+    if context.options.polish and incumbent.point is not None and not clock.expired:
         incumbent.offer(space.finder.refine(incumbent.point, clock).point)
 
 
-def offer_plain_points(model: Model, standing: Standing, guides: Sequence[Array] = ()) -> None:
+def offer_plain_points(model: Model, state: SolveState, guides: Sequence[Array] = ()) -> None:
     """Points that take no search, for after a stop: nearest zero, at the bounds, and from there toward each guide."""
-    incumbent = standing.incumbent
+    incumbent = state.incumbent
     origin = np.clip(0.0, model.lower, model.upper)
     for x in (origin, model.lower, model.upper, *guides):
         incumbent.offer(model.snapped(np.where(np.isfinite(x), x, origin)))
@@ -85,40 +85,40 @@ def offer_plain_points(model: Model, standing: Standing, guides: Sequence[Array]
             incumbent.offer(model.snapped(incumbent.point + step * (guide - incumbent.point)))
 
 
-def strengthened_space(space: ProgramSpace, standing: Standing, means: Means) -> ProgramSpace:
+def strengthened_space(space: ProgramSpace, state: SolveState, context: SolveContext) -> ProgramSpace:
     """For a convex objective on variables that binaries switch off."""
     model = space.model
-    if standing.closed or model.discrete.all() or not model.two_valued.any() or not model.objective.q.nnz:
+    if state.closed or model.discrete.all() or not model.two_valued.any() or not model.objective.q.nnz:
         return space
-    found = with_perspectives(space.convex, means.clock.share(_PERSPECTIVE_SHARE))
+    found = with_perspectives(space.convex, context.clock.share(_PERSPECTIVE_SHARE))
     return space if found is None else replace(space, strengthened=found)
 
 
-def bound_by_lp(space: ProgramSpace, standing: Standing, means: Means) -> Root | None:
+def bound_by_lp(space: ProgramSpace, state: SolveState, context: SolveContext) -> Root | None:
     """So that a stop in HiGHS's search has a bound to report. None unless this closes the gap."""
     model = space.model
-    found = space.convex.bound(model.lower, model.upper, -math.inf, means.clock.share(_LP_SHARE))
-    if found.value == -math.inf and standing.incumbent.point is None:
-        raise standing.posed.contradiction(found.rows)
-    standing.incumbent.offer(None if found.x is None else model.snapped(found.x))
-    standing.accept(Bound(found.value, found.certificate))
+    found = space.convex.bound(model.lower, model.upper, -math.inf, context.clock.share(_LP_SHARE))
+    if found.value == -math.inf and state.incumbent.point is None:
+        raise state.presolved.contradiction(found.rows)
+    state.incumbent.offer(None if found.x is None else model.snapped(found.x))
+    state.accept(Bound(found.value, found.certificate))
     node = Node(found.value, Region(model.lower, model.upper))
-    return Root(space, node, found.value, engine="convex") if standing.closed else None
+    return Root(space, node, found.value, engine="convex") if state.closed else None
 
 
-def ask_highs(space: ProgramSpace, standing: Standing, means: Means) -> bool:
+def ask_highs(space: ProgramSpace, state: SolveState, context: SolveContext) -> bool:
     """Does HiGHS hold that no better point exists? That ends the search for one, and proves nothing."""
     model = space.model
-    if not means.options.polish:
+    if not context.options.polish:
         return False
-    clock = means.clock.share(_HIGHS_SHARE)
+    clock = context.clock.share(_HIGHS_SHARE)
     part = linear_part(model, space.convex.units)
     nodes = int(np.clip(_NODE_ENTRIES // (model.rows.a.nnz + 1), *_NODES))
-    answer = solve_mip(part.maximising(model.objective.c), model.discrete, clock, nodes, means.options.workers)
+    answer = solve_mip(part.maximising(model.objective.c), model.discrete, clock, nodes, context.options.workers)
     if answer.x is None:
         return answer.outcome == "infeasible"
     x = model.snapped(part.offset + part.unit * answer.x)
     holds = model.accepts(x)
-    standing.incumbent.offer(x if holds else space.finder.quick(x, means.rng, clock).point)
-    means.progress.line(f"HiGHS's point: best {number(standing.shown_value)}")
+    state.incumbent.offer(x if holds else space.finder.quick(x, context.rng, clock).point)
+    context.progress.line(f"HiGHS's point: best {number(state.shown_value)}")
     return answer.outcome == "solved" and holds

@@ -35,7 +35,7 @@ def _method(problem: Problem, found: list[str]) -> Method:
     from ..model.canonicalize import canonicalize
     from ..presolve.chain import presolve_model
     from .explaining_rows import method_for_rows
-    from .model_state import Posed
+    from .model_state import PresolvedModel
 
     original = canonicalize(problem)
     presolve_result = presolve_model(original, Clock())
@@ -46,9 +46,9 @@ def _method(problem: Problem, found: list[str]) -> Method:
             method = _in_the_class(left)
             found.append(f"no row on x is left, so the paper's class applies; variables left: {left.size:,}")
             return method
-    posed = Posed(original, presolve_result, canonicalize(left))
-    found.append(f"variables left: {left.size:,}; rows left: {len(posed.canonical.model.rows):,}")
-    return method_for_rows(posed)
+    presolved = PresolvedModel(original, presolve_result, canonicalize(left))
+    found.append(f"variables left: {left.size:,}; rows left: {len(presolved.canonical.model.rows):,}")
+    return method_for_rows(presolved)
 
 
 def _in_the_class(problem: Problem) -> Method:

@@ -6,7 +6,7 @@ from ..limits import MAX_LIFTED_ORDER
 from ..model.box import Region
 from ..options import Options
 from ..problem import LazyNames, variable_name
-from ..relaxations.low_rank.engine import Context
+from ..relaxations.low_rank.engine import EngineContext
 from ..runtime.clock import Clock
 from ..runtime.threads import Team
 from ..tree.bounders import suits_lifting, suits_sparse_lifting
@@ -18,38 +18,38 @@ from ..verify.sdp.dual import Chance
 from .bounding_box import propagated_space
 from .describing import ENGINES, Method, proof_section, without_bounds
 from .model_proving import proves_by_default
-from .model_state import Posed
+from .model_state import PresolvedModel
 from .progress import Progress
-from .state import Means
+from .state import SolveContext
 
 _FAR = 1e153  # stands for a bound that a solve would derive: past any that a variable may have
 
 
-def method_for_rows(posed: Posed) -> Method:
-    means = Means(Options(), Progress(), Context(Clock(), Chance(np.random.default_rng(0)), Team()))
-    space = propagated_space(posed, means)
-    engine, lines = _relaxation(space, means)
+def method_for_rows(presolved: PresolvedModel) -> Method:
+    context = SolveContext(Options(), Progress(), EngineContext(Clock(), Chance(np.random.default_rng(0)), Team()))
+    space = propagated_space(presolved, context)
+    engine, lines = _relaxation(space, context)
     endless = np.flatnonzero(np.isinf(space.model.upper - space.model.lower)).tolist()
     sections = [
         ("guarantee", ["none, since the paper's theorems don't cover rows on x; the bound is proven all the same"]),
         ("engine", lines),
         proof_section(proves_by_default(space)),
-        without_bounds(LazyNames(endless, lambda i: variable_name(posed.canonical.problem, i))),
+        without_bounds(LazyNames(endless, lambda i: variable_name(presolved.canonical.problem, i))),
     ]
     return Method("none", engine, sections)
 
 
-def _relaxation(space: ProgramSpace, means: Means) -> tuple[str, list[str]]:
+def _relaxation(space: ProgramSpace, context: SolveContext) -> tuple[str, list[str]]:
     model = space.model
     layout = space.layout
-    plan = choose_plan(layout, space.convex, means.options.engine)
+    plan = choose_plan(layout, space.convex, context.options.engine)
     order = int(np.count_nonzero(layout.lifted))
     root = Node(np.inf, Region(np.maximum(model.lower, -_FAR), np.minimum(model.upper, _FAR)))
-    request = space.request(root, space.new_incumbent(), means.rng, means.clock)
-    if suits_sparse_lifting(request, plan):
+    node_context = space.node_context(root, space.new_incumbent(), context.rng, context.clock)
+    if suits_sparse_lifting(node_context, plan):
         weaker = f"the bound is a weaker one, with no cuts, since {order:,} variables are over {MAX_LIFTED_ORDER:,}"
         return "lowrank", [ENGINES["lowrank"], weaker]
-    if not suits_lifting(request, plan):
+    if not suits_lifting(node_context, plan):
         return "convex", [ENGINES["convex"]]
     lines = [f"{ENGINES[plan.engine]}; Z holds {order:,} of the {model.size:,} variables"]
     if tries_convex(layout, space.convex):

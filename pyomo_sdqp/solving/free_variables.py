@@ -19,7 +19,7 @@ from ..paper.hyperplanes import round_vectors
 from ..paper.points import Incumbent, Settler
 from ..paper.presolve.flat import near_null_space
 from ..paper.presolve.trace import with_trace
-from ..relaxations.low_rank.engine import Context
+from ..relaxations.low_rank.engine import EngineContext
 from ..relaxations.sdp import Accuracy, Relaxed
 from ..runtime.arrays import EPS, Array, Sparse, absolute, diagonal_matrix, entry_rows, off_diagonal, row_sums
 from ..runtime.clock import Clock
@@ -46,7 +46,7 @@ class Confined:
     ray: bool = False
 
 
-def confine(form: Form, context: Context, proves_ray: Callable[[Array, Array], bool]) -> Confined:
+def confine(form: Form, engine_context: EngineContext, proves_ray: Callable[[Array, Array], bool]) -> Confined:
     """`proves_ray` has the last word on a point and a direction that look like a ray."""
     form = _with_hi(form, _bounds_from_slopes(form))
     endless = np.flatnonzero(np.isinf(form.squares.hi))
@@ -54,26 +54,26 @@ def confine(form: Form, context: Context, proves_ray: Callable[[Array, Array], b
         return Confined(form, endless)
     for limit in _TRIAL_BOUNDS:
         trial = _with_hi(form, np.where(np.isinf(form.squares.hi), limit * (1 + form.squares.lo), form.squares.hi))
-        if context.clock.expired:
+        if engine_context.clock.expired:
             return Confined(trial, endless)
         guess = np.sqrt(np.minimum(form.squares.hi, limit / _TRIAL_BOUNDS[0])) * form.squares.coupled
-        base = Settler(trial, context.clock).settle(guess, clock=context.clock)
+        base = Settler(trial, engine_context.clock).settle(guess, clock=engine_context.clock)
         if base is not None:
             break
-    base = _best_point(trial, context)[1] if base is None else base
-    curvature, prices, direction = _curvature(form, endless, context)
+    base = _best_point(trial, engine_context)[1] if base is None else base
+    curvature, prices, direction = _curvature(form, endless, engine_context)
     if base is not None and curvature < 0:
-        radius = _radius(form, endless, -curvature, prices, _attained(trial, base, endless, context.clock))
+        radius = _radius(form, endless, -curvature, prices, _attained(trial, base, endless, engine_context.clock))
         if radius < _LARGEST_RADIUS:
             return Confined(
                 _with_hi(form, np.where(np.isinf(form.squares.hi), radius**2, form.squares.hi)), endless[:0]
             )
-    if context.clock.expired:
+    if engine_context.clock.expired:
         return Confined(trial, endless)
-    far = _best_point(trial, context)[1]
-    for d in _directions(form, endless, direction, far, context.clock):
-        for y in (base, far, _yielding(trial, base, d, context)):
-            if y is not None and not context.clock.expired and _looks_like_ray(form, y, d) and proves_ray(y, d):
+    far = _best_point(trial, engine_context)[1]
+    for d in _directions(form, endless, direction, far, engine_context.clock):
+        for y in (base, far, _yielding(trial, base, d, engine_context)):
+            if y is not None and not engine_context.clock.expired and _looks_like_ray(form, y, d) and proves_ray(y, d):
                 return Confined(trial, np.flatnonzero(d), ray=True)
     return Confined(trial, endless)
 
@@ -143,18 +143,18 @@ def _free(form: Form) -> Array:
     return np.flatnonzero(np.isinf(form.squares.hi) & (form.squares.lo == 0) & ~form.squares.coupled & ~form.paired)
 
 
-def _best_point(form: Form, context: Context) -> tuple[Relaxed, Array | None]:
+def _best_point(form: Form, engine_context: EngineContext) -> tuple[Relaxed, Array | None]:
     squares = form.squares  # the settler below holds the point to the true zeros
-    solved = with_trace(_with_hi(form, np.maximum(squares.hi, _LEAST_SQUARE)), context.clock)
+    solved = with_trace(_with_hi(form, np.maximum(squares.hi, _LEAST_SQUARE)), engine_context.clock)
     signs = _exact_signs(solved)
-    relaxed = relax(solved, signs, Accuracy(*_ROUGH, form.constant), Options(), context)
-    settler = Settler(form, context.clock)
+    relaxed = relax(solved, signs, Accuracy(*_ROUGH, form.constant), Options(), engine_context)
+    settler = Settler(form, engine_context.clock)
     incumbent = Incumbent(form)
-    rng = context.chance.rng
-    points = round_vectors(settler, relaxed.vectors, 16, rng, context.clock).points
+    rng = engine_context.chance.rng
+    points = round_vectors(settler, relaxed.vectors, 16, rng, engine_context.clock).points
     incumbent.offer(points[0] if points else None)
     if signs is None:
-        polish(settler, points, incumbent, False, rng, context.team, context.clock)
+        polish(settler, points, incumbent, False, rng, engine_context.team, engine_context.clock)
     return relaxed, incumbent.point
 
 
@@ -166,7 +166,7 @@ def _exact_signs(form: Form) -> Array | None:
     return colouring.sign if colouring.conflict is None else None
 
 
-def _curvature(form: Form, endless: Array, context: Context) -> tuple[float, Array, Array | None]:
+def _curvature(form: Form, endless: Array, engine_context: EngineContext) -> tuple[float, Array, Array | None]:
     """A certified bound on dᵀ(Q − Σ price·row)d over unit directions, the prices, and the best direction found."""
     squares = form.squares
     q = form.q[endless][:, endless].tocsr()
@@ -174,7 +174,7 @@ def _curvature(form: Form, endless: Array, context: Context) -> tuple[float, Arr
     if form.blur is not None:  # |y|ᵀ·blur·|y| is at most this diagonal form
         q = (q + diagonal_matrix(2 * row_sums(form.blur[endless][:, endless]))).tocsr()
     prices = np.zeros(len(squares.b))
-    found = spectrum(q.toarray(), context.clock) if count <= DENSE_ORDER else None
+    found = spectrum(q.toarray(), engine_context.clock) if count <= DENSE_ORDER else None
     top = 0.0 if found is None else float(found[0][-1])
     if top < 0 and dense_test(q - diagonal_matrix(q.diagonal()), 0.9 * top - q.diagonal()):
         return 0.9 * top, prices, None
@@ -195,12 +195,12 @@ def _curvature(form: Form, endless: Array, context: Context) -> tuple[float, Arr
         )
 
     a = squares.a[:, endless].tocsr()
-    relaxed, direction = _best_point(on_sphere(q, a, squares.equal), context)
+    relaxed, direction = _best_point(on_sphere(q, a, squares.equal), engine_context)
     if a.nnz and relaxed.multipliers is not None:
         prices = relaxed.multipliers[: len(prices)] * (np.diff(a.indptr) > 0)
         prices = np.where(squares.equal, prices, np.maximum(prices, 0))
         priced = (q - diagonal_matrix(a.T @ prices)).tocsr()
-        relaxed = _best_point(on_sphere(priced, a[:0], squares.equal[:0]), context)[0]
+        relaxed = _best_point(on_sphere(priced, a[:0], squares.equal[:0]), engine_context)[0]
     return (
         relaxed.bound.value + CURVATURE_SHARE * (float(np.abs(q.data).max(initial=0)) + np.abs(prices).sum()),
         prices,
@@ -239,12 +239,12 @@ def _directions(form: Form, endless: Array, steepest: Array | None, far: Array |
     return [sign * d for d in guesses if d.any() for sign in (1, -1)]
 
 
-def _yielding(trial: Form, base: Array | None, d: Array, context: Context) -> Array | None:
+def _yielding(trial: Form, base: Array | None, d: Array, engine_context: EngineContext) -> Array | None:
     """A base point whose signs give way to the direction's, and pull along it where they are free to."""
-    if base is None or context.clock.expired:
+    if base is None or engine_context.clock.expired:
         return None
     leaning = np.copysign(np.maximum(np.abs(base), np.sqrt(np.minimum(trial.squares.hi, 1))), trial.q @ d)
-    return Settler(trial, context.clock).settle(np.where(d != 0, 1e3 * d, leaning))
+    return Settler(trial, engine_context.clock).settle(np.where(d != 0, 1e3 * d, leaning))
 
 
 def _looks_like_ray(form: Form, y: Array, d: Array) -> bool:

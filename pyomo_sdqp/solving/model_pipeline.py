@@ -20,95 +20,97 @@ from .model_points import first_points, polish_points, refine_point, warm_start
 from .model_proving import prove_optimum
 from .model_relaxing import relax_root
 from .model_reporting import report
-from .model_state import Posed, Standing
+from .model_state import PresolvedModel, SolveState
 from .proving import Proof
 from .returning import solve_in_class
-from .state import Means
+from .state import SolveContext
 
-InClass = Callable[[Problem, Array | None, Means], Result]
+InClass = Callable[[Problem, Array | None, SolveContext], Result]
 
 _MANY_TERMS = 500
 
 
-def general_stages(problem: Problem, start: Array | None, means: Means, in_class: InClass) -> Result:
+def general_stages(problem: Problem, start: Array | None, context: SolveContext, in_class: InClass) -> Result:
     """`in_class` solves a problem of the paper's class, in case presolve leaves one."""
-    stage = means.progress.stage
+    stage = context.progress.stage
     with stage("presolve"):
         original = canonicalize(problem)
-    if (result := _without_presolve(original, start, means)) is not None:
+    if (result := _without_presolve(original, start, context)) is not None:
         return result
     with stage("presolve"):
-        presolve_result = presolve_model(original, means.clock)
+        presolve_result = presolve_model(original, context.clock)
     if not has_rows_on_x(presolve_result.problem):
         with suppress(MisfitError):
-            result = solve_in_class(original, presolve_result, start, means, in_class)
+            result = solve_in_class(original, presolve_result, start, context, in_class)
             if math.isfinite(result.bound) or result.status not in ("feasible", "unknown"):
                 return result
             start = start if result.x is None else result.x  # a convex relaxation may yet bound a singular objective
-            means.progress.history.clear()
+            context.progress.history.clear()
     with stage("presolve"):
-        posed = Posed(original, presolve_result, canonicalize(presolve_result.problem))
-        _introduce(posed, means)
-        space = propagated_space(posed, means)
-    standing = Standing(posed, space.goal, means.progress)
+        presolved = PresolvedModel(original, presolve_result, canonicalize(presolve_result.problem))
+        _introduce(presolved, context)
+        space = propagated_space(presolved, context)
+    state = SolveState(presolved, space.goal, context.progress)
     with stage("rounding"):
-        warm_start(space, start, standing, means)
-        space = without_huge_ms(space, standing, means)
+        warm_start(space, start, state, context)
+        space = without_huge_ms(space, state, context)
     linear = suits_highs(space.model)
     with stage("relaxation"):
-        root = bound_by_lp(space, standing, means) if linear else None
+        root = bound_by_lp(space, state, context) if linear else None
     if root is not None:
-        return report(root, Proof(0, ""), standing, means)
+        return report(root, Proof(0, ""), state, context)
     with stage("rounding"):
-        searched = linear and ask_highs(space, standing, means)
-    relaxes_first = standing.bound.value == math.inf if linear else is_convex(space)
-    if relaxes_first and (root := convex_root(space, standing, means)) is not None:
-        return report(root, Proof(0, root.stop), standing, means)
+        searched = linear and ask_highs(space, state, context)
+    relaxes_first = state.bound.value == math.inf if linear else is_convex(space)
+    if relaxes_first and (root := convex_root(space, state, context)) is not None:
+        return report(root, Proof(0, root.stop), state, context)
     if not searched:
         with stage("rounding"):
-            first_points(space, standing, means)
+            first_points(space, state, context)
     with stage("presolve"):
-        space = tightened_by_obbt(space, standing, means)
+        space = tightened_by_obbt(space, state, context)
     with stage("relaxation"):
-        root = relax_root(strengthened_space(space, standing, means), standing, means)
-    before = standing.incumbent.point
+        root = relax_root(strengthened_space(space, state, context), state, context)
+    before = state.incumbent.point
     if not searched:
         with stage("polish"):
-            root = polish_points(root, standing, means)
-    if root.bound == math.inf and standing.incumbent.point is not before and not means.clock.expired:
+            root = polish_points(root, state, context)
+    if root.bound == math.inf and state.incumbent.point is not before and not context.clock.expired:
         with stage("relaxation"):  # a ray may start from the better point
-            root = relax_root(root.space, standing, means)
+            root = relax_root(root.space, state, context)
     with stage("prove"):
-        proof = prove_optimum(root, standing, means)
+        proof = prove_optimum(root, state, context)
         if proof.nodes:
-            refine_point(root.space, standing, means)
-    return report(root, proof, standing, means)
+            refine_point(root.space, state, context)
+    return report(root, proof, state, context)
 
 
-def _without_presolve(original: Canonical, start: Array | None, means: Means) -> Result | None:
+def _without_presolve(original: Canonical, start: Array | None, context: SolveContext) -> Result | None:
     """A large convex model is solved in less time than presolve takes to read its rows as fractions."""
     problem, model = original.problem, original.model
     if model.rows.lengths.sum() < _MANY_TERMS or not is_continuous(model) or doubted_domains(problem) is not None:
         return None
-    posed = Posed(original, PresolveResult(problem, np.arange(problem.size), model.lower, model.upper), original)
-    with means.progress.stage("presolve"):
-        space = propagated_space(posed, means)
+    presolved = PresolvedModel(
+        original, PresolveResult(problem, np.arange(problem.size), model.lower, model.upper), original
+    )
+    with context.progress.stage("presolve"):
+        space = propagated_space(presolved, context)
         if not is_convex(space):
             return None
-    _introduce(posed, means)
-    standing = Standing(posed, space.goal, means.progress)
-    warm_start(space, start, standing, means)
-    if (root := convex_root(space, standing, means)) is None:
-        means.progress.history.clear()
+    _introduce(presolved, context)
+    state = SolveState(presolved, space.goal, context.progress)
+    warm_start(space, start, state, context)
+    if (root := convex_root(space, state, context)) is None:
+        context.progress.history.clear()
         return None
-    return report(root, Proof(0, root.stop), standing, means)
+    return report(root, Proof(0, root.stop), state, context)
 
 
-def _introduce(posed: Posed, means: Means) -> None:
-    if means.progress.enabled:
-        problem = posed.original.problem
-        model = posed.canonical.model
-        means.progress.line(
+def _introduce(presolved: PresolvedModel, context: SolveContext) -> None:
+    if context.progress.enabled:
+        problem = presolved.original.problem
+        model = presolved.canonical.model
+        context.progress.line(
             f"sdqp: {problem.sense} over {problem.size} variables, {count_terms(problem)} quadratic terms"
         )
-        means.progress.line(f"rows on x: {len(model.rows)} rows and {model.size} variables after presolve")
+        context.progress.line(f"rows on x: {len(model.rows)} rows and {model.size} variables after presolve")

@@ -12,9 +12,9 @@ from ..tree.node import Node
 from ..tree.queue import Limits, Tree, TreeReport
 from ..verify.bound import Bound
 from .model_relaxing import Root
-from .model_state import Standing
+from .model_state import SolveState
 from .proving import AUTO_PROVE_SIZE, Proof
-from .state import Means
+from .state import SolveContext
 
 _AUTO_PROVE_WORK = 4e9  # rough nanoseconds
 _CUTTING_SHARE = 0.4  # of the time that is left
@@ -27,38 +27,38 @@ def proves_by_default(space: ProgramSpace) -> bool:
     return space.convex.exact and (space.plan.engine == "none" or 0 < space.model.in_products.sum() <= AUTO_PROVE_SIZE)
 
 
-def _with_root_cuts(space: ProgramSpace, standing: Standing, means: Means) -> ProgramSpace:
+def _with_root_cuts(space: ProgramSpace, state: SolveState, context: SolveContext) -> ProgramSpace:
     model = space.model
     if model.in_products.any() or space.plan.engine != "none":
         return space
     box = space.propagator.tighten(model.lower, model.upper)
     if box.empty:
         return space
-    cutoff = space.cutoff(standing.incumbent.value)
-    cuts = root_cuts(model.within(box.lower, box.upper), cutoff, means.clock.share(_CUTTING_SHARE))
+    cutoff = space.cutoff(state.incumbent.value)
+    cuts = root_cuts(model.within(box.lower, box.upper), cutoff, context.clock.share(_CUTTING_SHARE))
     return space if cuts is None else replace(space, strengthened=with_cuts(model, cuts))
 
 
-def prove_optimum(root: Root, standing: Standing, means: Means) -> Proof:
-    options = means.options
-    incumbent = standing.incumbent
-    progress = means.progress
+def prove_optimum(root: Root, state: SolveState, context: SolveContext) -> Proof:
+    options = context.options
+    incumbent = state.incumbent
+    progress = context.progress
     space = root.space
     wanted = options.prove is True or (
         options.prove == "auto" and (proves_by_default(space) or incumbent.point is None)
     )
-    if not wanted or standing.closed or means.clock.expired:
+    if not wanted or state.closed or context.clock.expired:
         return Proof(0, root.stop)
-    space = _with_root_cuts(space, standing, means).counting()
+    space = _with_root_cuts(space, state, context).counting()
     node = root.node
     if space.uncounted is not None:
         node = Node(node.bound, Region(space.model.lower, space.model.upper))
-    certificate = f"branch and cut; root: {standing.bound.certificate}"
+    certificate = f"branch and cut; root: {state.bound.certificate}"
 
     def show(report: TreeReport, force: bool = False) -> None:
-        standing.accept(Bound(report.bound, certificate))
+        state.accept(Bound(report.bound, certificate))
         if progress.enabled:
-            value, bound = map(standing.posed.to_user, (incumbent.value, standing.reported_bound))
+            value, bound = map(state.presolved.to_user, (incumbent.value, state.reported_bound))
             progress.tree(report.nodes, report.waiting, value, bound, relative_gap(bound, value), force)
 
     limits = Limits(
@@ -66,11 +66,11 @@ def prove_optimum(root: Root, standing: Standing, means: Means) -> Proof:
         math.inf if options.prove is True else _AUTO_PROVE_WORK,
     )
     # Large nodes need a moment to certify what they have when they are stopped.
-    remaining = means.clock.remaining
-    clock = Clock(max(remaining - min(0.6, space.model.size / 1000), 0.7 * remaining), means.clock.stop)
+    remaining = context.clock.remaining
+    clock = Clock(max(remaining - min(0.6, space.model.size / 1000), 0.7 * remaining), context.clock.stop)
     report = Tree(space, node, incumbent, options, limits, clock).search(show)
     show(report, force=True)
     progress.notes += report.notes
-    if standing.bound.value == -math.inf and incumbent.point is None:
-        raise standing.posed.contradiction()
+    if state.bound.value == -math.inf and incumbent.point is None:
+        raise state.presolved.contradiction()
     return Proof(report.nodes, report.stop or ("time_limit" if clock.expired else ""))

@@ -24,9 +24,9 @@ from ..tree.node import Node
 from ..tree.planning import choose_plan, tries_convex
 from ..verify.bound import Bound
 from ..verify.lifted.sparse_lifting import SparseLifting
-from .model_state import Standing
+from .model_state import SolveState
 from .proving import AUTO_PROVE_SIZE
-from .state import Means
+from .state import SolveContext
 
 _SOLVING_SHARE = 0.7  # of the time that is left
 _ROOT_WORK = 4e9  # rough nanoseconds. A proof goes on from there
@@ -49,89 +49,93 @@ class Root:
     stop: str = ""
 
 
-def relax_root(space: ProgramSpace, standing: Standing, means: Means) -> Root:
+def relax_root(space: ProgramSpace, state: SolveState, context: SolveContext) -> Root:
     model = space.model
-    prove = means.options.prove
+    prove = context.options.prove
     tree_follows = prove is True or (prove == "auto" and int(space.layout.lifted.sum()) <= AUTO_PROVE_SIZE)
     box = space.propagator.tighten(model.lower, model.upper)
     node = Node(math.inf, Region(box.lower, box.upper))
-    if standing.closed:
-        return Root(space, node, standing.bound.value)
-    clock = means.clock.share(_SOLVING_SHARE)
+    if state.closed:
+        return Root(space, node, state.bound.value)
+    clock = context.clock.share(_SOLVING_SHARE)
     if box.empty:
         verdict = Verdict(-math.inf, 0.0, certificate="the rows leave no better point", rows=box.rows)
     else:
-        request = replace(
-            space.request(node, standing.incumbent, means.rng, clock),
+        node_context = replace(
+            space.node_context(node, state.incumbent, context.rng, clock),
             patience=1.0 if tree_follows else _ROOT_PATIENCE,
             most_work=_ROOT_WORK * (1 if tree_follows else 2),
-            report=lambda bound: means.progress.status(f"  bound {number(standing.posed.to_user(bound))}"),
+            report=lambda bound: context.progress.status(f"  bound {number(state.presolved.to_user(bound))}"),
         )
-        verdict, plan = _bound_root(request, standing, means)
+        verdict, plan = _bound_root(node_context, state, context)
         space = space.planned(plan)
-    if verdict.bound <= space.floor and standing.incumbent.point is None:
-        raise standing.posed.contradiction(verdict.rows)
+    if verdict.bound <= space.floor and state.incumbent.point is None:
+        raise state.presolved.contradiction(verdict.rows)
     if verdict.bound == math.inf:
-        _look_for_ray(space, standing, means)
-    standing.accept(Bound(verdict.bound, verdict.certificate))
-    means.progress.line(f"relaxation bound {number(standing.posed.to_user(verdict.bound))}, engine {verdict.engine}")
+        _look_for_ray(space, state, context)
+    state.accept(Bound(verdict.bound, verdict.certificate))
+    context.progress.line(f"relaxation bound {number(state.presolved.to_user(verdict.bound))}, engine {verdict.engine}")
     guides = () if verdict.x is None else (verdict.x,)
     node = replace(node, bound=verdict.bound, warm=verdict.warm)
     return Root(space, node, verdict.bound, guides, verdict.engine, "time_limit" if clock.expired else "")
 
 
-def _bound_root(request: Request, standing: Standing, means: Means) -> tuple[Verdict, Plan]:
-    plan = choose_plan(request.layout, request.convex, means.options.engine)
-    if (verdict := bound_by_enumeration(request)) is not None:
+def _bound_root(node_context: Request, state: SolveState, context: SolveContext) -> tuple[Verdict, Plan]:
+    plan = choose_plan(node_context.layout, node_context.convex, context.options.engine)
+    if (verdict := bound_by_enumeration(node_context)) is not None:
         return verdict, plan
-    if suits_sparse_lifting(request, plan):
-        return _bound_large_root(request, standing, means), plan
-    lifting = suits_lifting(request, plan)
-    if lifting and not tries_convex(request.layout, request.convex):
-        verdict = bound_lifted(request, plan.engine)
-        return verdict if verdict.bound < math.inf else combined(bound_convex(request), verdict), plan
-    first = bound_convex(request)
-    if first.bound <= request.cutoff() or request.clock.expired or not lifting:
+    if suits_sparse_lifting(node_context, plan):
+        return _bound_large_root(node_context, state, context), plan
+    lifting = suits_lifting(node_context, plan)
+    if lifting and not tries_convex(node_context.layout, node_context.convex):
+        verdict = bound_lifted(node_context, plan.engine)
+        return verdict if verdict.bound < math.inf else combined(bound_convex(node_context), verdict), plan
+    first = bound_convex(node_context)
+    if first.bound <= node_context.cutoff() or node_context.clock.expired or not lifting:
         return first, plan
-    second = bound_lifted(request, plan.engine)
+    second = bound_lifted(node_context, plan.engine)
     verdict = combined(first, second)
-    if means.options.engine != "auto" or _lifting_pays(request, first.bound, second.bound, standing.incumbent.value):
+    if context.options.engine != "auto" or _lifting_pays(
+        node_context, first.bound, second.bound, state.incumbent.value
+    ):
         return verdict, plan
     return replace(verdict, warm=first.warm), Plan()
 
 
-def _lifting_pays(request: Request, convex_bound: float, lifted_bound: float, value: float) -> bool:
-    nonconvex = not request.convex.exact
-    if not math.isfinite(value) or (nonconvex and request.layout.lifted.sum() <= _ALWAYS_LIFTED):
+def _lifting_pays(node_context: Request, convex_bound: float, lifted_bound: float, value: float) -> bool:
+    nonconvex = not node_context.convex.exact
+    if not math.isfinite(value) or (nonconvex and node_context.layout.lifted.sum() <= _ALWAYS_LIFTED):
         return nonconvex
     share = 1.0 if nonconvex else _WORTH_LIFTING
     return lifted_bound - value < share * (convex_bound - value)
 
 
-def _bound_large_root(request: Request, standing: Standing, means: Means) -> Verdict:
-    means.progress.notes.append(
+def _bound_large_root(node_context: Request, state: SolveState, context: SolveContext) -> Verdict:
+    context.progress.notes.append(
         f"over {MAX_LIFTED_ORDER:,} variables are too many for the strong relaxation, so the bound is a weaker one"
     )
-    first = bound_convex(request) if tries_convex(request.layout, request.convex) else None
-    if first is not None and (first.bound <= request.cutoff() or request.clock.expired):
+    first = bound_convex(node_context) if tries_convex(node_context.layout, node_context.convex) else None
+    if first is not None and (first.bound <= node_context.cutoff() or node_context.clock.expired):
         return first
-    lifting = SparseLifting(request.layout, request.lower, request.upper)
+    lifting = SparseLifting(node_context.layout, node_context.lower, node_context.upper)
     unit = lifting.unit
-    accuracy = Accuracy(means.options.tolerance, standing.goal.absolute / unit / 2, lifting.sdp.constant)
-    context = replace(means.context, clock=request.clock, last_call=means.clock.share(_CERTIFYING_SHARE))
-    relaxed = relax_sparse(lifting, accuracy, standing.incumbent.value / unit, _LARGE_ROOT_WORK, context)
+    accuracy = Accuracy(context.options.tolerance, state.goal.absolute / unit / 2, lifting.sdp.constant)
+    engine_context = replace(
+        context.engine_context, clock=node_context.clock, last_call=context.clock.share(_CERTIFYING_SHARE)
+    )
+    relaxed = relax_sparse(lifting, accuracy, state.incumbent.value / unit, _LARGE_ROOT_WORK, engine_context)
     x = lifting.point(relaxed.vectors @ relaxed.vectors[0])
     verdict = Verdict(unit * relaxed.bound.value, 0.0, x, certificate=relaxed.bound.certificate, engine=relaxed.engine)
     return verdict if first is None else combined(first, verdict)
 
 
-def _look_for_ray(space: ProgramSpace, standing: Standing, means: Means) -> None:
-    posed = standing.posed
-    model = posed.canonical.model
-    if np.isfinite(space.model.upper - space.model.lower).all() or means.clock.expired:
+def _look_for_ray(space: ProgramSpace, state: SolveState, context: SolveContext) -> None:
+    presolved = state.presolved
+    model = presolved.canonical.model
+    if np.isfinite(space.model.upper - space.model.lower).all() or context.clock.expired:
         return
-    moving = find_ray(model, standing.incumbent.point, means.clock.share(_SOLVING_SHARE))
+    moving = find_ray(model, state.incumbent.point, context.clock.share(_SOLVING_SHARE))
     if moving is not None:
-        names = listing(LazyNames(moving.tolist(), lambda i: variable_name(posed.canonical.problem, i)))
+        names = listing(LazyNames(moving.tolist(), lambda i: variable_name(presolved.canonical.problem, i)))
         # With the variables that presolve removed, the ray may be a curve.
         raise UnboundedError(f"the objective improves without limit along a path that moves {names}")

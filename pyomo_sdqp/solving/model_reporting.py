@@ -11,57 +11,57 @@ from ..tree.goal import relative_gap
 from ..verify.audit import audited_bound
 from .convex_start import is_convex
 from .model_relaxing import Root
-from .model_state import Standing
+from .model_state import SolveState
 from .proving import Proof
 from .reporting import MESSAGES, ROUNDING_MESSAGE, earned_status
-from .state import Means
+from .state import SolveContext
 
 
-def report(root: Root, proof: Proof, standing: Standing, means: Means) -> Result:
-    posed = standing.posed
-    problem = posed.original.problem
-    goal = standing.goal
-    point = standing.incumbent.point
-    x = None if point is None else posed.presolve_result.postsolve(point)
+def report(root: Root, proof: Proof, state: SolveState, context: SolveContext) -> Result:
+    presolved = state.presolved
+    problem = presolved.original.problem
+    goal = state.goal
+    point = state.incumbent.point
+    x = None if point is None else presolved.presolve_result.postsolve(point)
     objective = None if x is None else problem.evaluate(x)
-    bound = audited_bound(problem, x, objective, posed.to_user(standing.reported_bound))
-    status = earned_status(bound, objective, goal.relative, goal.absolute, proof.stop, means.clock)
-    standing.record()
+    bound = audited_bound(problem, x, objective, presolved.to_user(state.reported_bound))
+    status = earned_status(bound, objective, goal.relative, goal.absolute, proof.stop, context.clock)
+    state.record()
     return Result(
         problem=problem,
         status=status,
-        message=_message(status, root, standing, means),
+        message=_message(status, root, state, context),
         x=x,
         objective=objective,
         bound=bound,
         gap=relative_gap(bound, objective, goal.absolute),
-        relaxation_bound=posed.to_user(max(root.bound, posed.to_user(bound))),
-        certificate=goal.certificate(standing.bound),
+        relaxation_bound=presolved.to_user(max(root.bound, presolved.to_user(bound))),
+        certificate=goal.certificate(state.bound),
         engine=root.engine,
         nodes=proof.nodes,
-        timings=means.progress.timings,
-        history=tuple(means.progress.history),
+        timings=context.progress.timings,
+        history=tuple(context.progress.history),
     )
 
 
-def _message(status: str, root: Root, standing: Standing, means: Means) -> str:
+def _message(status: str, root: Root, state: SolveState, context: SolveContext) -> str:
     first = MESSAGES[status]
-    notes = list(means.progress.notes)
+    notes = list(context.progress.notes)
     model = root.space.model
-    point = standing.incumbent.point
+    point = state.incumbent.point
     endless = np.flatnonzero(np.isinf(model.upper - model.lower)).tolist()
-    if status in ("feasible", "unknown") and means.options.prove is True:
+    if status in ("feasible", "unknown") and context.options.prove is True:
         first = first.partition(";")[0]
-    if standing.reported_bound == math.inf and endless and status in ("feasible", "unknown"):
-        names = listing(LazyNames(endless, lambda i: variable_name(standing.posed.canonical.problem, i)))
+    if state.reported_bound == math.inf and endless and status in ("feasible", "unknown"):
+        names = listing(LazyNames(endless, lambda i: variable_name(state.presolved.canonical.problem, i)))
         first = first.partition(";")[0]
         notes.append(
             "the model could not be shown bounded or unbounded, as when a direction is flat but for the rounding of "
             f"the data: give bounds to {names}"
         )
     elif status == "feasible" and point is not None:
-        goal = standing.goal.among(model.sizes.at(np.abs(point)))
-        if goal.blames_rounding(standing.reported_bound, standing.incumbent.value):
+        goal = state.goal.among(model.sizes.at(np.abs(point)))
+        if goal.blames_rounding(state.reported_bound, state.incumbent.value):
             first = ROUNDING_MESSAGE
         elif is_convex(root.space):
             first = "the gap is open: the model is convex, but no nearer bound could be verified. Tighten wide bounds"

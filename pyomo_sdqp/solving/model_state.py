@@ -17,7 +17,7 @@ from .progress import Progress
 
 
 @dataclass(frozen=True)
-class Posed:
+class PresolvedModel:
     """The user's problem, and what presolve has left of it."""
 
     original: Canonical
@@ -45,14 +45,14 @@ class Posed:
         return InfeasibleError(f"no point meets {cause}", beyond_rounding=False)
 
 
-class Standing:
+class SolveState:
     """The best point and the best bound so far. Each change goes into the history."""
 
-    def __init__(self, posed: Posed, goal: Goal, progress: Progress) -> None:
-        self.posed = posed
+    def __init__(self, presolved: PresolvedModel, goal: Goal, progress: Progress) -> None:
+        self.presolved = presolved
         self.goal = goal
         self._progress = progress
-        self.incumbent = ModelIncumbent(posed.canonical.model, posed.holds_for_user, self.record)
+        self.incumbent = ModelIncumbent(presolved.canonical.model, presolved.holds_for_user, self.record)
         self.bound = NO_BOUND
 
     @property
@@ -65,7 +65,7 @@ class Standing:
 
     @property
     def shown_value(self) -> float | None:
-        return self.posed.to_user(self.incumbent.value) if math.isfinite(self.incumbent.value) else None
+        return self.presolved.to_user(self.incumbent.value) if math.isfinite(self.incumbent.value) else None
 
     def accept(self, bound: Bound) -> None:
         self.bound = min(self.bound, bound)
@@ -73,4 +73,4 @@ class Standing:
 
     def record(self) -> None:
         value = self.incumbent.value
-        self._progress.record(self.posed.to_user(value), self.posed.to_user(max(self.reported_bound, value)))
+        self._progress.record(self.presolved.to_user(value), self.presolved.to_user(max(self.reported_bound, value)))

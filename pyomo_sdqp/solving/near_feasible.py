@@ -22,9 +22,9 @@ from ..runtime.arrays import Array
 from ..tolerances import PROMISED_ROW_SHARE, ROW_SHARE
 from .progress import Progress
 from .reporting import report_without_point
-from .state import Means
+from .state import SolveContext
 
-Solve = Callable[[Problem, Means], Result]
+Solve = Callable[[Problem, SolveContext], Result]
 
 _OWN_SHARE = 0.8  # of the tolerance, for a point that is returned; the rest is for the search's own error
 _ATTEMPTS = 3
@@ -34,35 +34,35 @@ _CANCELLED_SHARE = 0.02  # of the tolerance for rounding, on terms that cancelle
 _BIG_M = 1e4  # times the largest coefficient: a larger side beside discrete variables earns no tolerance
 
 
-def reconsidered(problem: Problem, proof: InfeasibleError, means: Means, solve: Solve) -> Result:
+def reconsidered(problem: Problem, proof: InfeasibleError, context: SolveContext, solve: Solve) -> Result:
     """A result whose point meets the constraints within their tolerance. Raises InfeasibleError if there is none."""
     model = canonicalize(problem).model
     if (model.discrete_rows | model.rows.is_sign).all():
         raise proof
     try:
         any_point = _without_objective(_widened(problem, _tolerances(model)))
-        near = solve(any_point, replace(means, progress=Progress(clock=means.clock)))
+        near = solve(any_point, replace(context, progress=Progress(clock=context.clock)))
     except InfeasibleError:
         raise proof from None
     is_whole = model.rows.has_whole_data.all() and all(map(_is_whole, (model.lower, model.upper)))
     if near.x is None:
         if is_whole or proof.beyond_rounding:
             raise proof
-        return report_without_point(problem, near.status, f"{proof}, but perhaps only by rounding", means.progress)
+        return report_without_point(problem, near.status, f"{proof}, but perhaps only by rounding", context.progress)
     widths = _widths_at(model, near.x)
     if (miss := _miss(model, near.x)) <= _SMALL_MISS * widths.max():
         proof = InfeasibleError(f"{proof}; yet a point misses by only {miss:.2g}", proof.beyond_rounding)
     if is_whole:
         raise proof
-    means.progress.line("no point is exact, so solving again within the tolerance for points")
+    context.progress.line("no point is exact, so solving again within the tolerance for points")
     for _ in range(_ATTEMPTS):  # the tolerance depends on where the point lies
-        means.progress.history.clear()
+        context.progress.history.clear()
         try:
-            result = solve(_widened(problem, widths), means)
+            result = solve(_widened(problem, widths), context)
         except InfeasibleError:
             raise proof from None
         except UnboundedError as ray:
-            return report_without_point(problem, "unknown", f"{proof}, and from there {ray}", means.progress)
+            return report_without_point(problem, "unknown", f"{proof}, and from there {ray}", context.progress)
         if result.x is None:
             break
         if model.accepts(result.x, lenient=True):
@@ -72,10 +72,10 @@ def reconsidered(problem: Problem, proof: InfeasibleError, means: Means, solve: 
     if proof.beyond_rounding:
         raise proof
     status = "unknown" if result.status in ("optimal", "feasible") else result.status
-    return report_without_point(problem, status, str(proof), means.progress)
+    return report_without_point(problem, status, str(proof), context.progress)
 
 
-def retried(problem: Problem, result: Result, means: Means, solve: Solve) -> Result:
+def retried(problem: Problem, result: Result, context: SolveContext, solve: Solve) -> Result:
     """For a result with no point: linear equalities may leave only points that need all of their tolerance."""
     model = canonicalize(problem).model
     rows = model.rows
@@ -83,7 +83,7 @@ def retried(problem: Problem, result: Result, means: Means, solve: Solve) -> Res
     if rows.is_quadratic.any() or rounded_equalities.sum() < 2:
         return result
     with suppress(InfeasibleError):
-        again = reconsidered(problem, InfeasibleError("no exact point was found"), means, solve)
+        again = reconsidered(problem, InfeasibleError("no exact point was found"), context, solve)
         if again.x is not None:
             return replace(again, message=again.message.replace("no point meets", "no point was found that meets"))
     return result

@@ -8,7 +8,7 @@ import numpy as np
 from ..errors import ContradictedBoundError, InfeasibleError, MisfitError, UnboundedError
 from ..options import Options
 from ..problem import Problem, has_rows_on_x
-from ..relaxations.low_rank.engine import Context
+from ..relaxations.low_rank.engine import EngineContext
 from ..result import Result
 from ..runtime.arrays import Array
 from ..runtime.clock import Clock
@@ -20,7 +20,7 @@ from .progress import Progress
 from .proving import prove_optimum
 from .relaxing import relax_root
 from .reporting import lifted_vectors, report, report_contradicted, report_proven
-from .state import Means, Standing
+from .state import SolveContext, SolveState
 from .tightening import tighten
 
 
@@ -32,53 +32,53 @@ class Solved:
     vectors: Array | None = None
 
 
-def _stages(problem: Problem, start: Array | None, keep_vectors: bool, means: Means) -> Solved:
-    stage = means.progress.stage
+def _stages(problem: Problem, start: Array | None, keep_vectors: bool, context: SolveContext) -> Solved:
+    stage = context.progress.stage
     with stage("presolve"):
-        prepared = prepare(problem, means)
-    standing = Standing(prepared, means.progress)
-    warm_start(prepared, start, standing, means)
+        presolved = prepare(problem, context)
+    state = SolveState(presolved, context.progress)
+    warm_start(presolved, start, state, context)
     with stage("relaxation"):
-        root = relax_root(prepared, standing, means)
+        root = relax_root(presolved, state, context)
     with stage("rounding"):
-        samples = round_root(prepared, root, Samples(), standing, means)
+        samples = round_root(presolved, root, Samples(), state, context)
     with stage("polish"):
-        root = polish_points(prepared, root, samples, standing, means)
+        root = polish_points(presolved, root, samples, state, context)
     with stage("relaxation"):
-        root, samples = tighten(prepared, root, samples, standing, means)
+        root, samples = tighten(presolved, root, samples, state, context)
     with stage("prove"):
-        proof = prove_optimum(prepared, root, standing, means)
-    result = report(prepared, root, samples, proof, standing, means)
-    return Solved(result, lifted_vectors(prepared, root) if keep_vectors else None)
+        proof = prove_optimum(presolved, root, state, context)
+    result = report(presolved, root, samples, proof, state, context)
+    return Solved(result, lifted_vectors(presolved, root) if keep_vectors else None)
 
 
-def _in_class(problem: Problem, start: Array | None, means: Means) -> Result:
-    return _stages(problem, start, False, means).result
+def _in_class(problem: Problem, start: Array | None, context: SolveContext) -> Result:
+    return _stages(problem, start, False, context).result
 
 
-def _in_its_form(problem: Problem, start: Array | None, keep_vectors: bool, means: Means) -> Solved:
+def _in_its_form(problem: Problem, start: Array | None, keep_vectors: bool, context: SolveContext) -> Solved:
     if not has_rows_on_x(problem):
         with suppress(MisfitError):
-            return _stages(problem, start, keep_vectors, means)
+            return _stages(problem, start, keep_vectors, context)
     from .model_pipeline import general_stages  # late, so that the paper's class starts no slower for it
 
-    return Solved(general_stages(problem, start, means, _in_class))
+    return Solved(general_stages(problem, start, context, _in_class))
 
 
-def _within_tolerance(problem: Problem, start: Array | None, keep_vectors: bool, means: Means) -> Solved:
-    def solve(wider: Problem, own: Means) -> Result:
+def _within_tolerance(problem: Problem, start: Array | None, keep_vectors: bool, context: SolveContext) -> Solved:
+    def solve(wider: Problem, own: SolveContext) -> Result:
         return _in_its_form(wider, start, False, own).result
 
     try:
-        solved = _in_its_form(problem, start, keep_vectors, means)
+        solved = _in_its_form(problem, start, keep_vectors, context)
     except InfeasibleError as proof:
         from .near_feasible import reconsidered
 
-        return Solved(reconsidered(problem, proof, means, solve))
+        return Solved(reconsidered(problem, proof, context, solve))
     if solved.result.status == "unknown" and has_rows_on_x(problem):
         from .near_feasible import retried
 
-        return Solved(retried(problem, solved.result, means, solve))
+        return Solved(retried(problem, solved.result, context, solve))
     return solved
 
 
@@ -91,9 +91,11 @@ def solve_problem(
     keep_vectors: bool = False,
 ) -> Solved:
     with clock.catching_interrupt(), serial_blas(), closing(Team(options.workers)) as team:
-        context = Context(clock, Chance(np.random.default_rng(options.seed)), team, note=progress.notes.append)
+        engine_context = EngineContext(
+            clock, Chance(np.random.default_rng(options.seed)), team, note=progress.notes.append
+        )
         try:
-            solved = _within_tolerance(problem, start, keep_vectors, Means(options, progress, context))
+            solved = _within_tolerance(problem, start, keep_vectors, SolveContext(options, progress, engine_context))
         except (InfeasibleError, UnboundedError) as proof:
             solved = Solved(report_proven(problem, proof, progress))
         except ContradictedBoundError as error:

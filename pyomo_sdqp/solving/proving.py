@@ -13,7 +13,7 @@ from ..tree.graph.parts import prove_on_graph
 from ..tree.queue import Limits, TreeReport
 from ..verify.bound import Bound
 from .relaxing import Root
-from .state import Means, Prepared, Standing
+from .state import PresolvedForm, SolveContext, SolveState
 
 AUTO_PROVE_SIZE = 64
 _AUTO_PROVE_WORK = 1e9  # rough nanoseconds
@@ -31,19 +31,19 @@ def proves_by_default(form: Form) -> bool:
     return form.size - (form.anchor != NO_ANCHOR) <= AUTO_PROVE_SIZE
 
 
-def prove_optimum(prepared: Prepared, root: Root, standing: Standing, means: Means) -> Proof:
-    options = means.options
-    incumbent = standing.incumbent
-    progress = means.progress
-    wanted = options.prove is True or (options.prove == "auto" and proves_by_default(prepared.form))
-    if not wanted or standing.closed or prepared.unbounded or means.clock.expired:
+def prove_optimum(presolved: PresolvedForm, root: Root, state: SolveState, context: SolveContext) -> Proof:
+    options = context.options
+    incumbent = state.incumbent
+    progress = context.progress
+    wanted = options.prove is True or (options.prove == "auto" and proves_by_default(presolved.form))
+    if not wanted or state.closed or presolved.unbounded or context.clock.expired:
         return Proof(0, root.stop)
-    certificate = f"branch and cut; root: {standing.bound.certificate}"
+    certificate = f"branch and cut; root: {state.bound.certificate}"
 
     def show(report: TreeReport, force: bool = False) -> None:
-        standing.accept(Bound(report.bound, certificate))
+        state.accept(Bound(report.bound, certificate))
         if progress.enabled:
-            value, bound = prepared.to_user(incumbent.value), prepared.to_user(standing.reported_bound)
+            value, bound = presolved.to_user(incumbent.value), presolved.to_user(state.reported_bound)
             progress.tree(report.nodes, report.waiting, value, bound, relative_gap(bound, value), force)
 
     limits = Limits(
@@ -51,14 +51,14 @@ def prove_optimum(prepared: Prepared, root: Root, standing: Standing, means: Mea
         math.inf if options.prove is True else _AUTO_PROVE_WORK,
     )
     # Large nodes need a moment to certify what they have when they are stopped.
-    remaining = means.clock.remaining
-    clock = Clock(max(remaining - min(0.6, prepared.form.size / 1000), 0.7 * remaining), means.clock.stop)
-    form = prepared.form
+    remaining = context.clock.remaining
+    clock = Clock(max(remaining - min(0.6, presolved.form.size / 1000), 0.7 * remaining), context.clock.stop)
+    form = presolved.form
     by_graph = not proves_by_default(form) and (is_sparse(form) or is_narrow(form, clock))
     search = prove_on_graph if by_graph else prove
-    report = search(incumbent, prepared.goal, root.relaxed, options, limits, clock, show)
+    report = search(incumbent, presolved.goal, root.relaxed, options, limits, clock, show)
     show(report, force=True)
     progress.notes += report.notes
-    if standing.bound.value == -math.inf and incumbent.point is None:
+    if state.bound.value == -math.inf and incumbent.point is None:
         raise InfeasibleError("branching showed that no point meets the rows and the sign constraints together")
     return Proof(report.nodes, report.stop or ("time_limit" if clock.expired else ""))

@@ -10,12 +10,12 @@ from ..heuristics.magnitudes.ascent import ascend
 from ..paper.engines import relax
 from ..paper.form import Form
 from ..paper.relaxation import relaxation_of
-from ..relaxations.low_rank.engine import Context, floor_of
+from ..relaxations.low_rank.engine import EngineContext, floor_of
 from ..relaxations.sdp import Accuracy, Relaxed
 from ..result import number
 from ..runtime.arrays import Array, squared_norms
 from ..verify.sdp.dual import Dual
-from .state import Means, Prepared, Standing
+from .state import PresolvedForm, SolveContext, SolveState
 
 _SOLVING_SHARE = 0.55  # of the time that is left
 _CERTIFYING_SHARE = 0.8
@@ -43,81 +43,83 @@ class Root:
         return np.clip(squared_norms(self.relaxed.vectors), form.squares.lo, form.squares.hi)
 
 
-def relax_root(prepared: Prepared, standing: Standing, means: Means) -> Root:
-    form = prepared.form
-    options = means.options
-    signs = prepared.guarantee.signs
+def relax_root(presolved: PresolvedForm, state: SolveState, context: SolveContext) -> Root:
+    form = presolved.form
+    options = context.options
+    signs = presolved.guarantee.signs
     tolerance = options.tolerance
     if signs is not None:
         tolerance = min(tolerance, max(0.3 * options.rel_gap, _FINEST_RELATIVE))
-    accuracy = _accuracy(prepared, tolerance)
-    clock = means.clock.share(_SOLVING_SHARE)
-    context = replace(logging_context(prepared, means), clock=clock, last_call=means.clock.share(_CERTIFYING_SHARE))
-    relaxed = _concave_optimum(prepared, accuracy, context) if options.engine == "auto" else None
-    relaxed = relaxed or relax(form, signs, accuracy, options, context)
-    stop = "time_limit" if clock.expired else prepared.stop
-    standing.accept(relaxed.bound)
-    if standing.incumbent.point is None and not form.separable and standing.bound.value < floor_of(relaxation_of(form)):
+    accuracy = _accuracy(presolved, tolerance)
+    clock = context.clock.share(_SOLVING_SHARE)
+    engine_context = replace(
+        logging_context(presolved, context), clock=clock, last_call=context.clock.share(_CERTIFYING_SHARE)
+    )
+    relaxed = _concave_optimum(presolved, accuracy, engine_context) if options.engine == "auto" else None
+    relaxed = relaxed or relax(form, signs, accuracy, options, engine_context)
+    stop = "time_limit" if clock.expired else presolved.stop
+    state.accept(relaxed.bound)
+    if state.incumbent.point is None and not form.separable and state.bound.value < floor_of(relaxation_of(form)):
         raise InfeasibleError("no point meets the rows on the squares and the sign constraints together")
-    means.progress.line(f"relaxation bound {number(prepared.to_user(standing.bound.value + form.error))}")
-    allowance = _accuracy(prepared, options.tolerance).allowance(relaxed.value)
+    context.progress.line(f"relaxation bound {number(presolved.to_user(state.bound.value + form.error))}")
+    allowance = _accuracy(presolved, options.tolerance).allowance(relaxed.value)
     return Root(relaxed, relaxed.bound.value > relaxed.value + 2 * allowance, stop)
 
 
-def logging_context(prepared: Prepared, means: Means) -> Context:
+def logging_context(presolved: PresolvedForm, context: SolveContext) -> EngineContext:
     def report(iteration: int, rank: int, value: float) -> None:
-        means.progress.status(f"  iteration {iteration}, rank {rank}: about {number(prepared.to_user(value))}")
+        context.progress.status(f"  iteration {iteration}, rank {rank}: about {number(presolved.to_user(value))}")
 
-    return replace(means.context, report=report)
+    return replace(context.engine_context, report=report)
 
 
-def _accuracy(prepared: Prepared, relative: float) -> Accuracy:
-    form = prepared.form
+def _accuracy(presolved: PresolvedForm, relative: float) -> Accuracy:
+    form = presolved.form
     constant = form.constant + float(form.diagonal[form.squares.fixed].sum())
-    return Accuracy(relative, max(0.4 * prepared.goal.absolute, _FINEST_ABSOLUTE), constant)
+    return Accuracy(relative, max(0.4 * presolved.goal.absolute, _FINEST_ABSOLUTE), constant)
 
 
-def _concave_optimum(prepared: Prepared, accuracy: Accuracy, context: Context) -> Relaxed | None:
+def _concave_optimum(presolved: PresolvedForm, accuracy: Accuracy, engine_context: EngineContext) -> Relaxed | None:
     """A convex QP's relaxation is solved by its own optimum, which a direct method finds faster."""
-    form = prepared.form
+    form = presolved.form
     varying = form.squares.lo == 0
     if not form.separable or (~varying).sum() > 1 or not varying.any():
         return None
-    y = ascend(prepared.settler, np.sqrt(form.squares.lo), context.clock)
+    y = ascend(presolved.settler, np.sqrt(form.squares.lo), engine_context.clock)
     value = form.value(y)
-    room = 0.1 * min(prepared.goal.slack(value), accuracy.allowance(value))
+    room = 0.1 * min(presolved.goal.slack(value), accuracy.allowance(value))
     dual = Dual(relaxation_of(form), y[:, None])
     for factor in _ROOM_FACTORS:
-        if (bound := dual.within(value + factor * room, context.chance, context.clock)) is not None:
+        if (bound := dual.within(value + factor * room, engine_context.chance, engine_context.clock)) is not None:
             return Relaxed(y[:, None], value, bound, "lowrank")
         if factor * room > accuracy.allowance(value) * _MOST_ALLOWANCES or form.size > _RETRIED_ORDER:
             break
     return None
 
 
-def would_close(prepared: Prepared, root: Root, value: float) -> bool:
+def would_close(presolved: PresolvedForm, root: Root, value: float) -> bool:
     """Might a more exact relaxation close the gap to an incumbent of this value?"""
-    cutoff = prepared.goal.cutoff(value)
+    cutoff = presolved.goal.cutoff(value)
     relaxed = root.relaxed
-    if prepared.unbounded or not math.isfinite(cutoff):
+    if presolved.unbounded or not math.isfinite(cutoff):
         return False
-    doubt = 0 if prepared.form.all_spins else max(relaxed.bound.value - relaxed.value, 0)
-    return relaxed.value <= cutoff + min(3 * doubt, _NEAR_CUTOFF * abs(cutoff - prepared.form.constant))
+    doubt = 0 if presolved.form.all_spins else max(relaxed.bound.value - relaxed.value, 0)
+    return relaxed.value <= cutoff + min(3 * doubt, _NEAR_CUTOFF * abs(cutoff - presolved.form.constant))
 
 
-def certify_incumbent(prepared: Prepared, root: Root, standing: Standing, context: Context) -> Root:
+def certify_incumbent(presolved: PresolvedForm, root: Root, state: SolveState, engine_context: EngineContext) -> Root:
     """If the relaxation is tight, the optimal point's own multipliers are the best dual point."""
-    form, goal = prepared.form, prepared.goal
-    point, value = standing.incumbent.point, standing.incumbent.value
+    form, goal = presolved.form, presolved.goal
+    point, value = state.incumbent.point, state.incumbent.value
     if not form.separable or point is None:
         return root
     dual = Dual(relaxation_of(form), point[:, None])
     most = goal.cutoff(value) - value
     share = 0.1 if form.size <= _CHEAP_CERTIFICATE_ORDER else 1
-    bound = dual.within(value + share * min(most, goal.slack(value)), context.chance, context.clock)
+    bound = dual.within(value + share * min(most, goal.slack(value)), engine_context.chance, engine_context.clock)
     if bound is None and goal.slack(value) < most <= goal.resolution < math.inf:
-        bound = dual.within(value + 0.5 * most, context.chance, context.clock)
-    standing.accept(bound)
+        bound = dual.within(value + 0.5 * most, engine_context.chance, engine_context.clock)
+    state.accept(bound)
     if bound is None or not bound < root.relaxed.bound:
         return root
     return replace(root, relaxed=replace(root.relaxed, vectors=point[:, None], value=value, bound=bound))

@@ -20,7 +20,7 @@ from .points import Samples, meets
 from .progress import Progress
 from .proving import Proof
 from .relaxing import Root
-from .state import Means, Prepared, Standing
+from .state import PresolvedForm, SolveContext, SolveState
 
 MESSAGES = {
     "optimal": "the gap is closed",
@@ -37,38 +37,40 @@ ROUNDING_MESSAGE = (
 )
 
 
-def report(prepared: Prepared, root: Root, samples: Samples, proof: Proof, standing: Standing, means: Means) -> Result:
-    lifted = prepared.lifted
-    incumbent = standing.incumbent
-    form = prepared.form
-    x, objective = _best_point(prepared, standing)
-    reported = standing.reported_bound
-    bound = audited_bound(lifted.problem, x, objective, prepared.to_user(reported))
-    absolute = prepared.goal.absolute * prepared.reduced.unit
-    status = earned_status(bound, objective, prepared.goal.relative, absolute, proof.stop, means.clock)
-    guarantee = _guarantee(prepared, root, standing, status)
-    at_root = math.inf if prepared.unbounded else max(root.relaxed.bound.value + form.error, incumbent.value, reported)
-    gap = abs(bound - (objective or 0)) / prepared.reduced.unit
-    standing.record()
+def report(
+    presolved: PresolvedForm, root: Root, samples: Samples, proof: Proof, state: SolveState, context: SolveContext
+) -> Result:
+    lifted = presolved.lifted
+    incumbent = state.incumbent
+    form = presolved.form
+    x, objective = _best_point(presolved, state)
+    reported = state.reported_bound
+    bound = audited_bound(lifted.problem, x, objective, presolved.to_user(reported))
+    absolute = presolved.goal.absolute * presolved.reduced.unit
+    status = earned_status(bound, objective, presolved.goal.relative, absolute, proof.stop, context.clock)
+    guarantee = _guarantee(presolved, root, state, status)
+    at_root = math.inf if presolved.unbounded else max(root.relaxed.bound.value + form.error, incumbent.value, reported)
+    gap = abs(bound - (objective or 0)) / presolved.reduced.unit
+    state.record()
     return Result(
         problem=lifted.problem,
         status=status,
-        message=_message(status, prepared, root, incumbent.value, gap, means),
+        message=_message(status, presolved, root, incumbent.value, gap, context),
         x=x,
         objective=objective,
         bound=bound,
         gap=relative_gap(bound, objective, absolute),
-        relaxation_bound=prepared.to_user(at_root),
+        relaxation_bound=presolved.to_user(at_root),
         guarantee=guarantee,
         ratio=RATIOS[guarantee],
-        expected_objective=prepared.to_user(expected_value(form, root.relaxed.vectors)),
-        rounded_objective=prepared.if_finite(samples.best),
-        certificate=_certificate(prepared.goal, standing),
+        expected_objective=presolved.to_user(expected_value(form, root.relaxed.vectors)),
+        rounded_objective=presolved.if_finite(samples.best),
+        certificate=_certificate(presolved.goal, state),
         engine=root.relaxed.engine,
         nodes=proof.nodes,
-        timings=means.progress.timings,
-        history=tuple(means.progress.history),
-        sample_objectives=lifted.sense * prepared.reduced.unit * samples.values,
+        timings=context.progress.timings,
+        history=tuple(context.progress.history),
+        sample_objectives=lifted.sense * presolved.reduced.unit * samples.values,
     )
 
 
@@ -106,22 +108,22 @@ def report_contradicted(problem: Problem, error: ContradictedBoundError, progres
     return replace(result, x=x, objective=objective, gap=relative_gap(result.bound, objective))
 
 
-def lifted_vectors(prepared: Prepared, root: Root) -> Array:
+def lifted_vectors(presolved: PresolvedForm, root: Root) -> Array:
     """V with Z = VVᵀ, over the lifted variables."""
     vectors = root.relaxed.vectors.astype(float)
     lengths = np.sqrt(squared_norms(vectors))
-    stretch = np.divide(np.sqrt(root.squares(prepared.form)), lengths, out=np.zeros(len(lengths)), where=lengths > 0)
-    return prepared.reduced.postsolve(vectors * stretch[:, None])
+    stretch = np.divide(np.sqrt(root.squares(presolved.form)), lengths, out=np.zeros(len(lengths)), where=lengths > 0)
+    return presolved.reduced.postsolve(vectors * stretch[:, None])
 
 
-def _best_point(prepared: Prepared, standing: Standing) -> tuple[Array | None, float | None]:
-    if standing.incumbent.point is None:
+def _best_point(presolved: PresolvedForm, state: SolveState) -> tuple[Array | None, float | None]:
+    if state.incumbent.point is None:
         return None, None
-    x = prepared.point(standing.incumbent.point)
-    objective = prepared.lifted.problem.evaluate(x)
-    exact = standing.exact
-    if prepared.lifted.sense * objective / prepared.reduced.unit < exact.value:
-        return exact.x, prepared.to_user(exact.value)
+    x = presolved.point(state.incumbent.point)
+    objective = presolved.lifted.problem.evaluate(x)
+    exact = state.exact
+    if presolved.lifted.sense * objective / presolved.reduced.unit < exact.value:
+        return exact.x, presolved.to_user(exact.value)
     return x, objective
 
 
@@ -140,33 +142,33 @@ def earned_status(
     return stop or ("unknown" if objective is None else "feasible")
 
 
-def _certificate(goal: Goal, standing: Standing) -> str:
-    if standing.reported_bound == standing.exact.bound.value < math.inf:
-        return standing.exact.bound.certificate
-    return goal.certificate(standing.bound)
+def _certificate(goal: Goal, state: SolveState) -> str:
+    if state.reported_bound == state.exact.bound.value < math.inf:
+        return state.exact.bound.certificate
+    return goal.certificate(state.bound)
 
 
-def _guarantee(prepared: Prepared, root: Root, standing: Standing, status: str) -> str:
-    closed_at_root = prepared.goal.closed(root.relaxed.bound.value, standing.incumbent.value)
-    name = prepared.guarantee.after_solving(root.squares(prepared.form), closed_at_root)
-    held = meets(name, prepared, root, standing) and not prepared.unbounded and (name != "exact" or status == "optimal")
+def _guarantee(presolved: PresolvedForm, root: Root, state: SolveState, status: str) -> str:
+    closed_at_root = presolved.goal.closed(root.relaxed.bound.value, state.incumbent.value)
+    name = presolved.guarantee.after_solving(root.squares(presolved.form), closed_at_root)
+    held = meets(name, presolved, root, state) and not presolved.unbounded and (name != "exact" or status == "optimal")
     return name if held else "none"
 
 
-def _message(status: str, prepared: Prepared, root: Root, value: float, gap: float, means: Means) -> str:
+def _message(status: str, presolved: PresolvedForm, root: Root, value: float, gap: float, context: SolveContext) -> str:
     """The incumbent's `value` and the `gap` are in the form's units."""
     first = MESSAGES[status]
-    notes = list(means.progress.notes)
-    if prepared.unbounded and status != "optimal":
+    notes = list(context.progress.notes)
+    if presolved.unbounded and status != "optimal":
         notes.append(
             "the relaxation is unbounded, or could not be shown bounded, though the model may be "
-            f"bounded: give bounds to {prepared.unbounded}, or write a fit as a sum of squares"
+            f"bounded: give bounds to {presolved.unbounded}, or write a fit as a sum of squares"
         )
-    bounded_and_open = status == "feasible" and not prepared.unbounded
-    if bounded_and_open and prepared.goal.among(prepared.form.gross).blames_rounding(value + gap, value):
+    bounded_and_open = status == "feasible" and not presolved.unbounded
+    if bounded_and_open and presolved.goal.among(presolved.form.gross).blames_rounding(value + gap, value):
         first = ROUNDING_MESSAGE
     elif status in ("feasible", "unknown"):
-        first = "the gap is open" if prepared.unbounded or means.options.prove is True else first
+        first = "the gap is open" if presolved.unbounded or context.options.prove is True else first
         if root.rough and bounded_and_open:
             notes.append("the relaxation did not reach the tolerance, so the bound is true but may be loose")
     return "; ".join(filter(None, dict.fromkeys([first, *notes])))

@@ -15,25 +15,25 @@ from ..tree.goal import gap_from_coefficients, relative_gap
 from ..verify.audit import audited_bound
 from ..verify.intervals import model_interval_bound
 from .reporting import MESSAGES, ROUNDING_MESSAGE, is_closed
-from .state import Means
+from .state import SolveContext
 
 
 def solve_in_class(
     original: Canonical,
     presolve_result: PresolveResult,
     start: Array | None,
-    means: Means,
-    in_class: Callable[[Problem, Array | None, Means], Result],
+    context: SolveContext,
+    in_class: Callable[[Problem, Array | None, SolveContext], Result],
 ) -> Result:
     problem = original.problem
-    options = means.options
+    options = context.options
     absolute = gap_from_coefficients(problem) if options.abs_gap is None else options.abs_gap
     if options.abs_gap is None and absolute < gap_from_coefficients(presolve_result.problem):
-        means = replace(means, options=replace(options, abs_gap=absolute))
+        context = replace(context, options=replace(options, abs_gap=absolute))
     carried = None if start is None or not np.isfinite(start).all() else presolve_result.carry(start)
-    means.progress.line("after presolve, trying the method for models with no rows on x")
+    context.progress.line("after presolve, trying the method for models with no rows on x")
     try:
-        result = replace(in_class(presolve_result.problem, carried, means), problem=problem)
+        result = replace(in_class(presolve_result.problem, carried, context), problem=problem)
     except UnboundedError as error:  # with the variables that presolve removed, the ray may be a curve
         raise UnboundedError(str(error).replace("along a ray", "along a path", 1)) from None
     except ContradictedBoundError as error:

@@ -11,7 +11,7 @@ from ..paper.points import Incumbent, Settler
 from ..paper.presolve.chain import Reduced
 from ..paper.presolve.lift import Lifted
 from ..paper.theorems import Guarantee
-from ..relaxations.low_rank.engine import Context
+from ..relaxations.low_rank.engine import EngineContext
 from ..runtime.arrays import Array
 from ..runtime.clock import Clock
 from ..tree.goal import Goal
@@ -20,24 +20,24 @@ from .progress import Progress
 
 
 @dataclass(frozen=True)
-class Means:
-    """What a solve works with. `context` has the clock, the random numbers and the threads."""
+class SolveContext:
+    """What a solve works with. `engine_context` has the clock, the random numbers and the threads."""
 
     options: Options
     progress: Progress
-    context: Context
+    engine_context: EngineContext
 
     @property
     def clock(self) -> Clock:
-        return self.context.clock
+        return self.engine_context.clock
 
     @property
     def rng(self) -> np.random.Generator:
-        return self.context.chance.rng
+        return self.engine_context.chance.rng
 
 
 @dataclass(frozen=True)
-class Prepared:
+class PresolvedForm:
     """The problem after presolve. If `unbounded` names variables, the form's bounds on them are only a trial.
 
     `stop` names a limit that cut short the search for true bounds, or for a ray.
@@ -75,13 +75,13 @@ class Exact:
     bound: Bound = NO_BOUND
 
 
-class Standing:
+class SolveState:
     """The best point and the best bound so far. Each change goes into the history."""
 
-    def __init__(self, prepared: Prepared, progress: Progress) -> None:
-        self._prepared = prepared
+    def __init__(self, presolved: PresolvedForm, progress: Progress) -> None:
+        self._prepared = presolved
         self._progress = progress
-        self.incumbent = Incumbent(prepared.form, self.record)
+        self.incumbent = Incumbent(presolved.form, self.record)
         self.bound = NO_BOUND
         self.exact = Exact()
 

@@ -14,63 +14,65 @@ from ..verify.bound import Bound
 from ..verify.concavity import CONCAVITY, concave_ceiling
 from .points import Samples, round_root
 from .relaxing import Root, certify_incumbent, logging_context, would_close
-from .state import Exact, Means, Prepared, Standing
+from .state import Exact, PresolvedForm, SolveContext, SolveState
 
 _MOST_ROUNDS = 4
 _STIFF_ORDER = 300
 _FINEST = 1e-12  # accuracy that an engine is asked for, in the form's units
 
 
-def tighten(prepared: Prepared, root: Root, samples: Samples, standing: Standing, means: Means) -> tuple[Root, Samples]:
-    form = prepared.form
-    incumbent = standing.incumbent
-    context = logging_context(prepared, means)
+def tighten(
+    presolved: PresolvedForm, root: Root, samples: Samples, state: SolveState, context: SolveContext
+) -> tuple[Root, Samples]:
+    form = presolved.form
+    incumbent = state.incumbent
+    engine_context = logging_context(presolved, context)
     for _ in range(_MOST_ROUNDS):
-        if standing.closed or means.clock.expired or not would_close(prepared, root, incumbent.value):
+        if state.closed or context.clock.expired or not would_close(presolved, root, incumbent.value):
             break
-        root = certify_incumbent(prepared, root, standing, context)
-        if standing.closed or standing.bound.value <= prepared.goal.cutoff(incumbent.value):
+        root = certify_incumbent(presolved, root, state, engine_context)
+        if state.closed or state.bound.value <= presolved.goal.cutoff(incumbent.value):
             break
-        if _too_stiff(prepared, standing):
+        if _too_stiff(presolved, state):
             break
-        wanted = _wanted_accuracy(prepared.goal, root.relaxed, incumbent.value)
+        wanted = _wanted_accuracy(presolved.goal, root.relaxed, incumbent.value)
         accuracy = Accuracy(0.0, wanted, form.constant)
-        relaxed = relax(form, prepared.guarantee.signs, accuracy, means.options, context, root.relaxed)
+        relaxed = relax(form, presolved.guarantee.signs, accuracy, context.options, engine_context, root.relaxed)
         root = replace(root, relaxed=relaxed)
-        standing.accept(relaxed.bound)
-        if not standing.closed and not form.all_spins:
-            samples = round_root(prepared, root, samples, standing, means)
-            if means.options.polish and samples.starts:
-                incumbent.offer(ascend(prepared.settler, samples.starts[0], means.clock))
+        state.accept(relaxed.bound)
+        if not state.closed and not form.all_spins:
+            samples = round_root(presolved, root, samples, state, context)
+            if context.options.polish and samples.starts:
+                incumbent.offer(ascend(presolved.settler, samples.starts[0], context.clock))
         if relaxed.bound.value > relaxed.value + 2 * wanted:
             break
-    if not standing.closed and not means.clock.expired:
-        _certify_by_concavity(prepared, standing, means.clock)
+    if not state.closed and not context.clock.expired:
+        _certify_by_concavity(presolved, state, context.clock)
     return root, samples
 
 
-def _too_stiff(prepared: Prepared, standing: Standing) -> bool:
+def _too_stiff(presolved: PresolvedForm, state: SolveState) -> bool:
     """Penalties slow the engines so much that at size another digit takes minutes, and it seldom closes the gap."""
-    form = prepared.form
-    point = standing.incumbent.point
+    form = presolved.form
+    point = state.incumbent.point
     return form.all_spins and form.size > _STIFF_ORDER and point is not None and walled_in(form, point)
 
 
-def _certify_by_concavity(prepared: Prepared, standing: Standing, clock: Clock) -> None:
+def _certify_by_concavity(presolved: PresolvedForm, state: SolveState, clock: Clock) -> None:
     """Fits and penalties cancel many digits, which costs the form's bound dearly and this one nothing."""
-    lifted = prepared.lifted
-    if standing.incumbent.point is None or not lifted.problem.q.diagonal().any():
+    lifted = presolved.lifted
+    if state.incumbent.point is None or not lifted.problem.q.diagonal().any():
         return
-    unit = prepared.reduced.unit
+    unit = presolved.reduced.unit
     problem, domains = lifted.problem, lifted.domains
     movable = ~(lifted.form.squares.coupled[: problem.size] | domains.two_valued | (domains.hole > 0))
     movable[np.concatenate([problem.same_sign, problem.opposite_sign])] = False
     movable[problem.rows[0].indices] = False
-    found = concave_ceiling(problem, domains, prepared.point(standing.incumbent.point), movable, clock)
+    found = concave_ceiling(problem, domains, presolved.point(state.incumbent.point), movable, clock)
     if found is not None:
         x, ceiling = found
-        standing.exact = Exact(x, lifted.sense * problem.evaluate(x) / unit, Bound(ceiling / unit, CONCAVITY))
-        standing.record()
+        state.exact = Exact(x, lifted.sense * problem.evaluate(x) / unit, Bound(ceiling / unit, CONCAVITY))
+        state.record()
 
 
 def _wanted_accuracy(goal: Goal, relaxed: Relaxed, value: float) -> float:

@@ -90,7 +90,7 @@ def test_a_known_optimum_names_the_node_that_cuts_it_off(monkeypatch):
     monkeypatch.setattr(enumeration, "_MOST_POINTS", 1)
     problem, watch = watched_binaries()
     program = node.ProgramSpace
-    monkeypatch.setattr("pyomo_sdqp.solving.model_state.Standing.closed", False)
+    monkeypatch.setattr("pyomo_sdqp.solving.model_state.SolveState.closed", False)
     monkeypatch.setattr("pyomo_sdqp.model.incumbent.ModelIncumbent.adopt", lambda *_: False)
     visit = program.visit
     monkeypatch.setattr(program, "visit", lambda *given: replace(visit(*given), children=[], bound=-math.inf))

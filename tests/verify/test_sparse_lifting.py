@@ -10,7 +10,7 @@ from row_programs import SMALL_FAMILIES, discrete_programs
 
 from pyomo_sdqp import explain, maxcut, solve
 from pyomo_sdqp.relaxations.lifted.sparse import relax_sparse
-from pyomo_sdqp.relaxations.low_rank.engine import Context
+from pyomo_sdqp.relaxations.low_rank.engine import EngineContext
 from pyomo_sdqp.relaxations.sdp import Accuracy
 from pyomo_sdqp.runtime.clock import Clock
 from pyomo_sdqp.runtime.threads import Team
@@ -22,7 +22,7 @@ from pyomo_sdqp.verify.sdp.dual import Chance, Dual
 
 def test_the_bound_is_true_from_the_engine_and_from_any_dual_point():
     rng = np.random.default_rng(0)
-    context = Context(Clock(), Chance(rng), Team())
+    context = EngineContext(Clock(), Chance(rng), Team())
     on_faces = 0
     for program, points in discrete_programs(SMALL_FAMILIES, 8):
         if not len(points) or (program.lower == program.upper).all():

@@ -9,7 +9,7 @@ import numpy as np
 from ...model.projection import project
 from ...model.square_set import SquareSet
 from ...model.squares import box_support
-from ...relaxations.low_rank.engine import Context
+from ...relaxations.low_rank.engine import EngineContext
 from ...relaxations.sdp import Accuracy, Relaxed
 from ...runtime.arrays import TINY, Array, absolute
 from ...verify.sdp.dual import Dual
@@ -47,7 +47,7 @@ def suits_magnitudes(form: Form) -> bool:
 
 
 def solve_magnitudes(
-    sdp: Sdp, squares: SquareSet, signs: Array, accuracy: Accuracy, context: Context
+    sdp: Sdp, squares: SquareSet, signs: Array, accuracy: Accuracy, context: EngineContext
 ) -> Relaxed | None:
     """The value is that of a point of F, unless time ran out. None if there is no such point to show.
 
@@ -98,7 +98,7 @@ def solve_magnitudes(
     return Relaxed((signs * x)[:, None], value, bound, "lowrank", best.prices, bound_prices)
 
 
-def _follow(program: Concave, constant: float, accuracy: Accuracy, context: Context) -> _Reading:
+def _follow(program: Concave, constant: float, accuracy: Accuracy, context: EngineContext) -> _Reading:
     """The iterate with the least gap."""
     path = CentralPath(program)
     best = latest = _read(path, constant)

@@ -10,7 +10,7 @@ from ...verify.lifted.sparse_certificate import bound_on_face
 from ...verify.lifted.sparse_lifting import SparseLifting
 from ...verify.sdp.dual import Dual
 from ...verify.sdp.program import NO_ROWS
-from ..low_rank.engine import Context, balanced_penalty, solve_by_mixing
+from ..low_rank.engine import EngineContext, balanced_penalty, solve_by_mixing
 from ..low_rank.lagrangian import Lagrangian
 from ..sdp import Accuracy, Relaxed
 
@@ -23,7 +23,7 @@ _NEAR = 0.01  # of the bound's distance from the incumbent: a relaxation solved 
 
 
 def relax_sparse(
-    lifting: SparseLifting, accuracy: Accuracy, incumbent: float, most_work: float, context: Context
+    lifting: SparseLifting, accuracy: Accuracy, incumbent: float, most_work: float, context: EngineContext
 ) -> Relaxed:
     sdp = lifting.sdp
     clock = context.clock
@@ -60,7 +60,7 @@ def _near_face(vectors: Array, normals: Array, rng: np.random.Generator) -> Arra
     return np.asarray(moved + rng.standard_normal(moved.shape) * np.sqrt(lost / moved.shape[1])[:, None])
 
 
-def _certified(lifting: SparseLifting, method: Lagrangian, allowance: float, context: Context) -> Bound:
+def _certified(lifting: SparseLifting, method: Lagrangian, allowance: float, context: EngineContext) -> Bound:
     clock = context.last_call or context.clock
     if not len(lifting.face):
         return method.dual().best(context.chance, clock)

@@ -42,7 +42,7 @@ _START_NOISE = 1e-3  # in columns that a warm start lacks
 
 
 @dataclass(frozen=True)
-class Context:
+class EngineContext:
     """What an engine runs with. `report` takes the iteration, the rank and the value; `note` a remark for the user."""
 
     clock: Clock
@@ -67,7 +67,7 @@ def solve_lowrank(
     sdp: Sdp,
     squares: SquareSet,
     accuracy: Accuracy,
-    context: Context,
+    context: EngineContext,
     start: Relaxed | None = None,
     patience: int = 100_000,
 ) -> Relaxed:
@@ -117,7 +117,7 @@ def _is_hopeless(dual: Dual, mixing: Mixing, allowance: float) -> bool:
     return dual.least_excess > _HOPELESS * allowance
 
 
-def solve_by_mixing(sdp: Sdp, accuracy: Accuracy, context: Context) -> Relaxed:
+def solve_by_mixing(sdp: Sdp, accuracy: Accuracy, context: EngineContext) -> Relaxed:
     clock, chance = context.clock, context.chance
     rank = _first_rank(sdp.size, accuracy.relative)
     while rank > SINGLE_LANES and sdp.size * rank > _STARTED_PER_SECOND * max(clock.remaining, 0.1):
@@ -160,7 +160,7 @@ def solve_by_mixing(sdp: Sdp, accuracy: Accuracy, context: Context) -> Relaxed:
 
 
 def _by_multipliers(
-    sdp: Sdp, squares: SquareSet, accuracy: Accuracy, context: Context, start: Relaxed, patience: int
+    sdp: Sdp, squares: SquareSet, accuracy: Accuracy, context: EngineContext, start: Relaxed, patience: int
 ) -> Relaxed:
     clock, chance = context.clock, context.chance
     vectors = padded(start.vectors, 8, chance.rng, _START_NOISE)

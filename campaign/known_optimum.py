@@ -17,7 +17,7 @@ from pyomo_sdqp.presolve import chain
 from pyomo_sdqp.runtime.exact import fraction
 from pyomo_sdqp.solving import model_state as general_state
 from pyomo_sdqp.solving import near_feasible, state
-from pyomo_sdqp.tree.model_node import ProgramSpace
+from pyomo_sdqp.tree.model_node import ModelProcessor
 
 from .row_models import Row, RowModel
 from .row_truth import find_row_truth, miss
@@ -42,7 +42,7 @@ def watching(truth: Truth, sense: str) -> Iterator[None]:
             (chain, "move_to_centre", watch.centring),
             (state.SolveState, "accept", watch.accept),
             (general_state.SolveState, "accept", watch.accept),
-            (ProgramSpace, "visit", watch.visit),
+            (ModelProcessor, "visit", watch.process),
             (near_feasible, "reconsidered", watch.infeasible),
         ):
             stack.enter_context(mock.patch.object(owner, name, wrap(getattr(owner, name))))
@@ -111,7 +111,7 @@ class _Watch:
         return checked
 
     def visit(self, visit: Callable[..., Any]) -> Callable[..., Any]:
-        def checked(space: ProgramSpace, node: Any, incumbent: Any, *rest: Any) -> Any:
+        def checked(space: ModelProcessor, node: Any, incumbent: Any, *rest: Any) -> Any:
             found = visit(space, node, incumbent, *rest)
             gone = self.presolved.gone if self.presolved is not None else ()
             x = [v for i, v in enumerate(self.point or ()) if i not in gone]

@@ -12,7 +12,7 @@ import numpy as np
 from pyomo_sdqp.cuts.cycle_lp.lp import CycleLp
 from pyomo_sdqp.model.graph import Graph
 from pyomo_sdqp.paper.form import Form
-from pyomo_sdqp.paper.propagation import whole_region
+from pyomo_sdqp.paper.propagation import root_box
 from pyomo_sdqp.presolve.graph import blocks, chain, low_degree
 from pyomo_sdqp.presolve.graph.contraction import contract
 from pyomo_sdqp.presolve.graph.shrunk import Shrunk, graph_of_terms
@@ -20,9 +20,9 @@ from pyomo_sdqp.runtime.clock import Clock
 from pyomo_sdqp.runtime.threads import Team
 from pyomo_sdqp.tree.goal import Goal
 from pyomo_sdqp.tree.graph.elimination import Elimination, Plan
-from pyomo_sdqp.tree.graph.space import NO_DECISIONS, GraphSpace
+from pyomo_sdqp.tree.graph.space import NO_DECISIONS, GraphProcessor
 from pyomo_sdqp.tree.node import Node
-from pyomo_sdqp.tree.paper.node import ClassSpace
+from pyomo_sdqp.tree.paper.node import PaperProcessor
 
 from .judge import answer, fault
 from .models import Draw, Model, random_options
@@ -142,14 +142,14 @@ def tree_faults(draw: Draw) -> Iterator[str]:
     graph = replace(graph, weights=graph.weights / np.abs(graph.weights).max())
     form = Form.of_graph(graph)
     slack = draw.pick(1e-9, 1e-9, 0.03) * graph.gross
-    space = GraphSpace(form, Goal.on(form, 0.0, slack, 0.0), draw.chance(0.5))
+    space = GraphProcessor(form, Goal.on(form, 0.0, slack, 0.0), draw.chance(0.5))
     incumbent = space.new_incumbent()
     nodes = [Node(math.inf, NO_DECISIONS)]
     bound = -math.inf
     while nodes:
         node = nodes.pop()
         node = replace(node, warm=None) if draw.chance(0.3) else node
-        visit = space.visit(node, incumbent, draw.rng, Clock(), lambda _: None)
+        visit = space.process(node, incumbent, draw.rng, Clock(), lambda _: None)
         nodes += visit.children
         bound = max(bound, visit.bound)
     if bound < optimum(graph):
@@ -190,11 +190,11 @@ def remote_faults(draw: Draw) -> Iterator[str]:
     graph = random_graph(draw, draw.pick(130, 200, 320), draw.pick(4, 8, 14))
     graph = replace(graph, weights=graph.weights / np.abs(graph.weights).max())
     form = Form.of_graph(graph)
-    space = ClassSpace(form, Goal.on(form, 0.0, 1e-9 * graph.gross, 0.0), False)
+    space = PaperProcessor(form, Goal.on(form, 0.0, 1e-9 * graph.gross, 0.0), False)
     incumbent = space.new_incumbent()
     incumbent.adopt(np.ones(graph.size))
     bounds: list[float] = []
-    visit = space.visit(Node(math.inf, whole_region(form)), incumbent, draw.rng, Clock(), bounds.append)
+    visit = space.process(Node(math.inf, root_box(form)), incumbent, draw.rng, Clock(), bounds.append)
     bounds.append(max([visit.bound, *(child.bound for child in visit.children)]))
     if min(bounds) < optimum(graph):
         yield "a bound of (R) with cuts cuts off the optimum"

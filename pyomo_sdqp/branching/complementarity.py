@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..model.box import Region
+from ..model.box import Box
 from ..model.model import Model
 from ..presolve.propagation import Propagator
 from .splitting import on_product, open_products
@@ -11,7 +11,7 @@ _MOST_WORK = 3e8  # rough nanoseconds
 _TRIAL_WORK = 2e5
 
 
-def bounded_by_branches(model: Model, propagator: Propagator, region: Region) -> Region:
+def bounded_by_branches(model: Model, propagator: Propagator, region: Box) -> Box:
     """Only infinite bounds change. A tree would need a leaf for every choice of zeros to find them all."""
     if not len(model.rows.row):
         return region
@@ -26,5 +26,5 @@ def bounded_by_branches(model: Model, propagator: Propagator, region: Region) ->
         if boxes := [box for box in boxes if not box.empty]:
             low = np.where(np.isinf(region.low), np.min([box.lower for box in boxes], axis=0), region.low)
             high = np.where(np.isinf(region.high), np.max([box.upper for box in boxes], axis=0), region.high)
-            region = Region(low, high)
+            region = Box(low, high)
     return region

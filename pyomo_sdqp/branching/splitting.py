@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..model.box import Region
+from ..model.box import Box
 from ..model.model import Model
 from ..runtime.arrays import Array
 
@@ -12,7 +12,7 @@ _SLIVER = 1e-4  # an interval this narrow beside the widest, each against its fi
 _EDGE = 0.25  # of an interval: a cut stays this far from each end
 
 
-def split(model: Model, region: Region, x: Array | None, scores: Array | None) -> list[Region]:
+def split(model: Model, region: Box, x: Array | None, scores: Array | None) -> list[Box]:
     """Boxes that together hold every feasible point of the region. There are none if it is too small to split."""
     low, high = region.low, region.high
     x = np.clip(_inner_point(low, high) if x is None else x, low, high)
@@ -49,7 +49,7 @@ def split(model: Model, region: Region, x: Array | None, scores: Array | None) -
     return [region.narrowed(i, cut, np.inf), region.narrowed(i, -np.inf, cut)]
 
 
-def split_endless(model: Model, region: Region, x: Array | None) -> list[Region]:
+def split_endless(model: Model, region: Box, x: Array | None) -> list[Box]:
     """For a box with no finite bound: on a product of known sign. There are only so many, so this comes to an end."""
     x = np.clip(_inner_point(region.low, region.high) if x is None else x, region.low, region.high)
     return _on_pair(model, region, x, only_broken=False)
@@ -60,7 +60,7 @@ def _inner_point(low: Array, high: Array) -> Array:
     return np.where(finite, low, 0) / 2 + np.where(finite, high, 0) / 2
 
 
-def _on_discrete(model: Model, region: Region, i: int, at: float) -> list[Region]:
+def _on_discrete(model: Model, region: Box, i: int, at: float) -> list[Box]:
     """The nearer child comes last, and so is searched first."""
     low, high = region.low[i], region.high[i]
     below = low if model.two_valued[i] else min(np.floor(at + _WHOLE), high - 1)
@@ -71,7 +71,7 @@ def _on_discrete(model: Model, region: Region, i: int, at: float) -> list[Region
     return children if at - below < above - at else children[::-1]
 
 
-def open_products(model: Model, region: Region) -> tuple[Array, Array]:
+def open_products(model: Model, region: Box) -> tuple[Array, Array]:
     """The rows' terms that the box allows to be positive though they must not be, and likewise negative.
 
     They come from sign rows, and from rows such as Σ xᵢyᵢ = 0 in which no term can make up for another.
@@ -90,7 +90,7 @@ def open_products(model: Model, region: Region) -> tuple[Array, Array]:
     return forbidden(positive, negative, rows.high), forbidden(negative, positive, rows.low)
 
 
-def _on_pair(model: Model, region: Region, x: Array, only_broken: bool) -> list[Region]:
+def _on_pair(model: Model, region: Box, x: Array, only_broken: bool) -> list[Box]:
     """On the product whose sign x breaks most, or else on one with endless factors: at zero, or with either zero."""
     rows = model.rows
     if not len(rows.row):
@@ -111,7 +111,7 @@ def _on_pair(model: Model, region: Region, x: Array, only_broken: bool) -> list[
     return on_product(model, region, int(np.flatnonzero(chosen)[np.argmax(sizes)]))
 
 
-def on_product(model: Model, region: Region, term: int) -> list[Region]:
+def on_product(model: Model, region: Box, term: int) -> list[Box]:
     """For one of the `open_products`."""
     rows = model.rows
     pair, r = [int(rows.left[term]), int(rows.right[term])], rows.row[term]
@@ -121,4 +121,4 @@ def on_product(model: Model, region: Region, term: int) -> list[Region]:
     else:
         parts = [region.narrowed(i, 0, 0) for i in dict.fromkeys(pair)]
     boxes = [model.narrowed(region.low, region.high, part.low, part.high) for part in parts]
-    return [Region(low, high) for low, high in boxes if (low <= high).all()]
+    return [Box(low, high) for low, high in boxes if (low <= high).all()]

@@ -6,12 +6,12 @@ from ..runtime.arrays import Array
 
 
 @dataclass(frozen=True)
-class Region:
+class Box:
     low: Array
     high: Array
 
-    def narrowed(self, i: int, low: float, high: float) -> "Region":
-        region = Region(self.low.copy(), self.high.copy())
+    def narrowed(self, i: int, low: float, high: float) -> "Box":
+        region = Box(self.low.copy(), self.high.copy())
         region.low[i] = max(low, self.low[i])
         region.high[i] = min(high, self.high[i])
         return region

@@ -25,7 +25,7 @@ class Seed:
 
 
 @dataclass(frozen=True)
-class Request:
+class PaperNodeContext:
     """A node to bound. `rows` are the form's linear rows on the node's variables."""
 
     form: Form
@@ -52,7 +52,7 @@ class Split:
 
 
 @dataclass(frozen=True)
-class Verdict:
+class PaperRelaxationResult:
     """A certified bound, and the work in rough nanoseconds. `split` is None if the bound is the node's optimum."""
 
     bound: float
@@ -61,4 +61,4 @@ class Verdict:
 
 
 # None means that the engine does not suit the node.
-Bounder = Callable[[Request], Verdict | None]
+Bounder = Callable[[PaperNodeContext], PaperRelaxationResult | None]

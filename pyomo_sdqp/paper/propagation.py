@@ -4,38 +4,38 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..model.box import Region
+from ..model.box import Box
 from ..model.squares import implied_bounds
 from ..runtime.arrays import Array, absolute
 from ..tolerances import EMPTY_INTERVAL_SHARE, EMPTY_SQUARES_SHARE, NODE_SHARE, NODE_SQUARE_SHARE, TOUCHING
 from .form import Form
 
 
-def whole_region(form: Form) -> Region:
+def root_box(form: Form) -> Box:
     """y and −y are one point, so one variable's sign is chosen."""
     high = np.sqrt(form.squares.hi)
     weight = absolute(form.couplings) @ high * high
     pivot = form.anchor if form.anchor >= 0 else int(np.argmax(weight + (weight.max() + 1) * form.squares.fixed))
     low = -high
     low[pivot] = np.sqrt(form.squares.lo[pivot])
-    return Region(low, high)
+    return Box(low, high)
 
 
-def open_pairs(region: Region, pairs: Array) -> Array:
+def open_pairs(region: Box, pairs: Array) -> Array:
     """The sign constraints that some point of the region breaks."""
     side, zero = (region.low >= 0).astype(int) - (region.high <= 0), (region.low == 0) & (region.high == 0)
     i, j, sign = pairs.T
     return pairs[~(zero[i] | zero[j] | (side[i] * side[j] == sign))]
 
 
-def unconstrained(region: Region, form: Form) -> Array:
+def unconstrained(region: Box, form: Form) -> Array:
     """Variables that may go to either end of their interval, whatever the others do."""
     return ~form.squares.coupled & (
         np.bincount(open_pairs(region, form.pairs)[:, :2].ravel(), minlength=form.size) == 0
     )
 
 
-def propagate(form: Form, region: Region) -> Region | None:
+def propagate(form: Form, region: Box) -> Box | None:
     """A region that still holds an optimum of the given one; None if that is empty."""
     low = region.low.copy()
     high = region.high.copy()
@@ -74,14 +74,14 @@ def propagate(form: Form, region: Region) -> Region | None:
         doubt = sizes @ (radius + NODE_SHARE * np.abs(middle)) + np.maximum(-form.diagonal, 0) * radius * (
             1 + NODE_SHARE
         )
-        movable = unconstrained(Region(low, high), form) & (np.abs(slope) > doubt)
+        movable = unconstrained(Box(low, high), form) & (np.abs(slope) > doubt)
         low, high = np.where(movable & (slope > 0), high, low), np.where(movable & (slope < 0), low, high)
         if (high - low >= 0.9 * width).all():
             break
-    return Region(low, high)
+    return Box(low, high)
 
 
-def split(form: Form, region: Region, i: int, at: float, ends_only: bool) -> list[Region]:
+def split(form: Form, region: Box, i: int, at: float, ends_only: bool) -> list[Box]:
     """Regions that together hold every point that matters."""
     low = region.low[i]
     high = region.high[i]

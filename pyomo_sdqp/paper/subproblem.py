@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.sparse as sp
 
-from ..model.box import Region
+from ..model.box import Box
 from ..model.signs import implied_pairs
 from ..model.squares import one_sided
 from ..runtime.arrays import EPS, Array, absolute, diagonal_matrix
@@ -35,7 +35,7 @@ def _agreement_rows(pairs: Array, hi: Array) -> Rows:
 
 
 class Subproblem:
-    def __init__(self, form: Form, region: Region) -> None:
+    def __init__(self, form: Form, region: Box) -> None:
         self.region = region
         self.middle, self.radius = (region.low + region.high) / 2, (region.high - region.low) / 2
         free = self.free = np.flatnonzero(self.radius > 0)

@@ -13,7 +13,7 @@ from .warm_start import Warm
 
 
 @dataclass(frozen=True)
-class Request:
+class NodeContext:
     """A box to bound. With more `patience`, a bounder goes on at a slower pace, but not past `most_work`."""
 
     layout: Layout
@@ -33,7 +33,7 @@ class Request:
 
 
 @dataclass(frozen=True)
-class Verdict:
+class RelaxationResult:
     """A certified bound, and the work in rough nanoseconds.
 
     `x` is the relaxation's point, and `scores` rank the variables for a branch. `box` holds every point that beats

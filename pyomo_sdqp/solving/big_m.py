@@ -11,7 +11,7 @@ import numpy as np
 from ..model.model import Model
 from ..presolve.big_m import with_smaller_big_ms
 from ..runtime.arrays import entry_rows
-from ..tree.model_node import ProgramSpace
+from ..tree.model_node import ModelProcessor
 from .bounding_box import tightened_by_obbt
 from .convex_start import ask_highs, suits_highs
 from .model_points import first_points
@@ -22,15 +22,15 @@ _HUGE = 1e8  # times the row's smallest coefficient
 _TRIAL_WIDTHS = (1e3, 1e6)
 
 
-def without_huge_ms(space: ProgramSpace, state: SolveState, context: SolveContext) -> ProgramSpace:
-    model = space.model
+def without_huge_ms(processor: ModelProcessor, state: SolveState, context: SolveContext) -> ModelProcessor:
+    model = processor.model
     if not _has_huge_m(model):
-        return space
+        return processor
     nearest = np.clip(0.0, model.lower, model.upper)
     for width in _TRIAL_WIDTHS:
         reach = np.where(model.two_valued, math.inf, width)
         box = model.narrowed(model.lower, model.upper, nearest - reach, nearest + reach)
-        trial = replace(space, model=with_smaller_big_ms(model, *box))
+        trial = replace(processor, model=with_smaller_big_ms(model, *box))
         if _has_huge_m(trial.model):
             break
         if suits_highs(trial.model):
@@ -38,8 +38,8 @@ def without_huge_ms(space: ProgramSpace, state: SolveState, context: SolveContex
         if state.incumbent.point is None:
             first_points(trial, state, context)
         if state.incumbent.point is not None:
-            return tightened_by_obbt(space, state, context)
-    return space
+            return tightened_by_obbt(processor, state, context)
+    return processor
 
 
 def _has_huge_m(model: Model) -> bool:

@@ -7,14 +7,14 @@ from dataclasses import replace
 import numpy as np
 
 from ..backends.highs import solve_mip
-from ..model.box import Region
+from ..model.box import Box
 from ..model.model import Model
 from ..reformulate.perspective import with_perspectives
 from ..relaxations.convex.linear_part import linear_part
 from ..result import number
 from ..runtime.arrays import Array
 from ..runtime.clock import Clock
-from ..tree.model_node import ProgramSpace
+from ..tree.model_node import ModelProcessor
 from ..tree.node import Node
 from ..verify.bound import Bound
 from .model_relaxing import Root, relax_root
@@ -37,8 +37,8 @@ def is_continuous(model: Model) -> bool:
     return not ((model.discrete & (model.lower < model.upper)).any() or model.rows.is_sign.any())
 
 
-def is_convex(space: ProgramSpace) -> bool:
-    return is_continuous(space.model) and space.convex.exact
+def is_convex(processor: ModelProcessor) -> bool:
+    return is_continuous(processor.model) and processor.convex.exact
 
 
 def suits_highs(model: Model) -> bool:
@@ -48,29 +48,33 @@ def suits_highs(model: Model) -> bool:
     return not (model.two_valued.all() and len(model.rows) > _CONFLICT_ROWS * model.size)
 
 
-def convex_root(space: ProgramSpace, state: SolveState, context: SolveContext) -> Root | None:
+def convex_root(processor: ModelProcessor, state: SolveState, context: SolveContext) -> Root | None:
     """None unless the relaxation ends the solve. One that ran out of time does: a second try would have less."""
     with context.progress.stage("relaxation"):
-        root = relax_root(space, state, context)
+        root = relax_root(processor, state, context)
     if state.closed:
         return root
-    if space.convex.ran_out_of_memory:
+    if processor.convex.ran_out_of_memory:
         context.progress.notes.append("Clarabel ran out of memory on the convex relaxation")
     if not (root.stop or context.clock.expired):
         return None
     with context.progress.stage("rounding"):
-        _find_point_late(space, root.guides, state, context)
+        _find_point_late(processor, root.guides, state, context)
     return replace(root, stop="time_limit")
 
 
-def _find_point_late(space: ProgramSpace, guides: Sequence[Array], state: SolveState, context: SolveContext) -> None:
-    model, incumbent, clock = space.model, state.incumbent, context.clock
+def _find_point_late(
+    processor: ModelProcessor, guides: Sequence[Array], state: SolveState, context: SolveContext
+) -> None:
+    model, incumbent, clock = processor.model, state.incumbent, context.clock
     offer_plain_points(model, state, guides)
     if incumbent.point is None:
         start = guides[0] if guides else np.clip(0.0, model.lower, model.upper)
-        incumbent.offer(space.finder.settle(start, clock if clock.remaining > _LAST_SECONDS else Clock(_LAST_SECONDS)))
+        incumbent.offer(
+            processor.finder.settle(start, clock if clock.remaining > _LAST_SECONDS else Clock(_LAST_SECONDS))
+        )
     if context.options.polish and incumbent.point is not None and not clock.expired:
-        incumbent.offer(space.finder.refine(incumbent.point, clock).point)
+        incumbent.offer(processor.finder.refine(incumbent.point, clock).point)
 
 
 def offer_plain_points(model: Model, state: SolveState, guides: Sequence[Array] = ()) -> None:
@@ -85,40 +89,40 @@ def offer_plain_points(model: Model, state: SolveState, guides: Sequence[Array] 
             incumbent.offer(model.snapped(incumbent.point + step * (guide - incumbent.point)))
 
 
-def strengthened_space(space: ProgramSpace, state: SolveState, context: SolveContext) -> ProgramSpace:
+def strengthened_processor(processor: ModelProcessor, state: SolveState, context: SolveContext) -> ModelProcessor:
     """For a convex objective on variables that binaries switch off."""
-    model = space.model
+    model = processor.model
     if state.closed or model.discrete.all() or not model.two_valued.any() or not model.objective.q.nnz:
-        return space
-    found = with_perspectives(space.convex, context.clock.share(_PERSPECTIVE_SHARE))
-    return space if found is None else replace(space, strengthened=found)
+        return processor
+    found = with_perspectives(processor.convex, context.clock.share(_PERSPECTIVE_SHARE))
+    return processor if found is None else replace(processor, strengthened=found)
 
 
-def bound_by_lp(space: ProgramSpace, state: SolveState, context: SolveContext) -> Root | None:
+def bound_by_lp(processor: ModelProcessor, state: SolveState, context: SolveContext) -> Root | None:
     """So that a stop in HiGHS's search has a bound to report. None unless this closes the gap."""
-    model = space.model
-    found = space.convex.bound(model.lower, model.upper, -math.inf, context.clock.share(_LP_SHARE))
+    model = processor.model
+    found = processor.convex.bound(model.lower, model.upper, -math.inf, context.clock.share(_LP_SHARE))
     if found.value == -math.inf and state.incumbent.point is None:
         raise state.presolved.contradiction(found.rows)
     state.incumbent.offer(None if found.x is None else model.snapped(found.x))
     state.accept(Bound(found.value, found.certificate))
-    node = Node(found.value, Region(model.lower, model.upper))
-    return Root(space, node, found.value, engine="convex") if state.closed else None
+    node = Node(found.value, Box(model.lower, model.upper))
+    return Root(processor, node, found.value, engine="convex") if state.closed else None
 
 
-def ask_highs(space: ProgramSpace, state: SolveState, context: SolveContext) -> bool:
+def ask_highs(processor: ModelProcessor, state: SolveState, context: SolveContext) -> bool:
     """Does HiGHS hold that no better point exists? That ends the search for one, and proves nothing."""
-    model = space.model
+    model = processor.model
     if not context.options.polish:
         return False
     clock = context.clock.share(_HIGHS_SHARE)
-    part = linear_part(model, space.convex.units)
+    part = linear_part(model, processor.convex.units)
     nodes = int(np.clip(_NODE_ENTRIES // (model.rows.a.nnz + 1), *_NODES))
     answer = solve_mip(part.maximising(model.objective.c), model.discrete, clock, nodes, context.options.workers)
     if answer.x is None:
         return answer.outcome == "infeasible"
     x = model.snapped(part.offset + part.unit * answer.x)
     holds = model.accepts(x)
-    state.incumbent.offer(x if holds else space.finder.quick(x, context.rng, clock).point)
+    state.incumbent.offer(x if holds else processor.finder.quick(x, context.rng, clock).point)
     context.progress.line(f"HiGHS's point: best {number(state.shown_value)}")
     return answer.outcome == "solved" and holds

@@ -14,8 +14,16 @@ from ..problem import Problem, count_terms, has_rows_on_x
 from ..result import Result
 from ..runtime.arrays import Array
 from .big_m import without_huge_ms
-from .bounding_box import propagated_space, tightened_by_obbt
-from .convex_start import ask_highs, bound_by_lp, convex_root, is_continuous, is_convex, strengthened_space, suits_highs
+from .bounding_box import propagated_processor, tightened_by_obbt
+from .convex_start import (
+    ask_highs,
+    bound_by_lp,
+    convex_root,
+    is_continuous,
+    is_convex,
+    strengthened_processor,
+    suits_highs,
+)
 from .model_points import first_points, polish_points, refine_point, warm_start
 from .model_proving import prove_optimum
 from .model_relaxing import relax_root
@@ -49,39 +57,39 @@ def general_stages(problem: Problem, start: Array | None, context: SolveContext,
     with stage("presolve"):
         presolved = PresolvedModel(original, presolve_result, canonicalize(presolve_result.problem))
         _introduce(presolved, context)
-        space = propagated_space(presolved, context)
-    state = SolveState(presolved, space.goal, context.progress)
+        processor = propagated_processor(presolved, context)
+    state = SolveState(presolved, processor.goal, context.progress)
     with stage("rounding"):
-        warm_start(space, start, state, context)
-        space = without_huge_ms(space, state, context)
-    linear = suits_highs(space.model)
+        warm_start(processor, start, state, context)
+        processor = without_huge_ms(processor, state, context)
+    linear = suits_highs(processor.model)
     with stage("relaxation"):
-        root = bound_by_lp(space, state, context) if linear else None
+        root = bound_by_lp(processor, state, context) if linear else None
     if root is not None:
         return report(root, Proof(0, ""), state, context)
     with stage("rounding"):
-        searched = linear and ask_highs(space, state, context)
-    relaxes_first = state.bound.value == math.inf if linear else is_convex(space)
-    if relaxes_first and (root := convex_root(space, state, context)) is not None:
+        searched = linear and ask_highs(processor, state, context)
+    relaxes_first = state.bound.value == math.inf if linear else is_convex(processor)
+    if relaxes_first and (root := convex_root(processor, state, context)) is not None:
         return report(root, Proof(0, root.stop), state, context)
     if not searched:
         with stage("rounding"):
-            first_points(space, state, context)
+            first_points(processor, state, context)
     with stage("presolve"):
-        space = tightened_by_obbt(space, state, context)
+        processor = tightened_by_obbt(processor, state, context)
     with stage("relaxation"):
-        root = relax_root(strengthened_space(space, state, context), state, context)
+        root = relax_root(strengthened_processor(processor, state, context), state, context)
     before = state.incumbent.point
     if not searched:
         with stage("polish"):
             root = polish_points(root, state, context)
     if root.bound == math.inf and state.incumbent.point is not before and not context.clock.expired:
         with stage("relaxation"):  # a ray may start from the better point
-            root = relax_root(root.space, state, context)
+            root = relax_root(root.processor, state, context)
     with stage("prove"):
         proof = prove_optimum(root, state, context)
         if proof.nodes:
-            refine_point(root.space, state, context)
+            refine_point(root.processor, state, context)
     return report(root, proof, state, context)
 
 
@@ -94,13 +102,13 @@ def _without_presolve(original: Canonical, start: Array | None, context: SolveCo
         original, PresolveResult(problem, np.arange(problem.size), model.lower, model.upper), original
     )
     with context.progress.stage("presolve"):
-        space = propagated_space(presolved, context)
-        if not is_convex(space):
+        processor = propagated_processor(presolved, context)
+        if not is_convex(processor):
             return None
     _introduce(presolved, context)
-    state = SolveState(presolved, space.goal, context.progress)
-    warm_start(space, start, state, context)
-    if (root := convex_root(space, state, context)) is None:
+    state = SolveState(presolved, processor.goal, context.progress)
+    warm_start(processor, start, state, context)
+    if (root := convex_root(processor, state, context)) is None:
         context.progress.history.clear()
         return None
     return report(root, Proof(0, root.stop), state, context)

@@ -4,10 +4,10 @@ import math
 from dataclasses import replace
 
 from ..cuts.gomory_rounds import root_cuts, with_cuts
-from ..model.box import Region
+from ..model.box import Box
 from ..runtime.clock import Clock
 from ..tree.goal import relative_gap
-from ..tree.model_node import ProgramSpace
+from ..tree.model_node import ModelProcessor
 from ..tree.node import Node
 from ..tree.queue import Limits, Tree, TreeReport
 from ..verify.bound import Bound
@@ -20,39 +20,41 @@ _AUTO_PROVE_WORK = 4e9  # rough nanoseconds
 _CUTTING_SHARE = 0.4  # of the time that is left
 
 
-def proves_by_default(space: ProgramSpace) -> bool:
+def proves_by_default(processor: ModelProcessor) -> bool:
     """A convex model's switches don't count, and its size doesn't if its nodes need no Z."""
-    if int(space.layout.lifted.sum()) <= AUTO_PROVE_SIZE:
+    if int(processor.layout.lifted.sum()) <= AUTO_PROVE_SIZE:
         return True
-    return space.convex.exact and (space.plan.engine == "none" or 0 < space.model.in_products.sum() <= AUTO_PROVE_SIZE)
+    return processor.convex.exact and (
+        processor.plan.engine == "none" or 0 < processor.model.in_products.sum() <= AUTO_PROVE_SIZE
+    )
 
 
-def _with_root_cuts(space: ProgramSpace, state: SolveState, context: SolveContext) -> ProgramSpace:
-    model = space.model
-    if model.in_products.any() or space.plan.engine != "none":
-        return space
-    box = space.propagator.tighten(model.lower, model.upper)
+def _with_root_cuts(processor: ModelProcessor, state: SolveState, context: SolveContext) -> ModelProcessor:
+    model = processor.model
+    if model.in_products.any() or processor.plan.engine != "none":
+        return processor
+    box = processor.propagator.tighten(model.lower, model.upper)
     if box.empty:
-        return space
-    cutoff = space.cutoff(state.incumbent.value)
+        return processor
+    cutoff = processor.cutoff(state.incumbent.value)
     cuts = root_cuts(model.within(box.lower, box.upper), cutoff, context.clock.share(_CUTTING_SHARE))
-    return space if cuts is None else replace(space, strengthened=with_cuts(model, cuts))
+    return processor if cuts is None else replace(processor, strengthened=with_cuts(model, cuts))
 
 
 def prove_optimum(root: Root, state: SolveState, context: SolveContext) -> Proof:
     options = context.options
     incumbent = state.incumbent
     progress = context.progress
-    space = root.space
+    processor = root.processor
     wanted = options.prove is True or (
-        options.prove == "auto" and (proves_by_default(space) or incumbent.point is None)
+        options.prove == "auto" and (proves_by_default(processor) or incumbent.point is None)
     )
     if not wanted or state.closed or context.clock.expired:
         return Proof(0, root.stop)
-    space = _with_root_cuts(space, state, context).counting()
+    processor = _with_root_cuts(processor, state, context).counting()
     node = root.node
-    if space.uncounted is not None:
-        node = Node(node.bound, Region(space.model.lower, space.model.upper))
+    if processor.uncounted is not None:
+        node = Node(node.bound, Box(processor.model.lower, processor.model.upper))
     certificate = f"branch and cut; root: {state.bound.certificate}"
 
     def show(report: TreeReport, force: bool = False) -> None:
@@ -67,8 +69,8 @@ def prove_optimum(root: Root, state: SolveState, context: SolveContext) -> Proof
     )
     # Large nodes need a moment to certify what they have when they are stopped.
     remaining = context.clock.remaining
-    clock = Clock(max(remaining - min(0.6, space.model.size / 1000), 0.7 * remaining), context.clock.stop)
-    report = Tree(space, node, incumbent, options, limits, clock).search(show)
+    clock = Clock(max(remaining - min(0.6, processor.model.size / 1000), 0.7 * remaining), context.clock.stop)
+    report = Tree(processor, node, incumbent, options, limits, clock).search(show)
     show(report, force=True)
     progress.notes += report.notes
     if state.bound.value == -math.inf and incumbent.point is None:

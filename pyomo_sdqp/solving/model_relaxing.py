@@ -7,11 +7,11 @@ import numpy as np
 
 from ..errors import UnboundedError, listing
 from ..limits import MAX_LIFTED_ORDER
-from ..model.box import Region
+from ..model.box import Box
 from ..presolve.ray_search import find_ray
 from ..problem import LazyNames, variable_name
 from ..relaxations.lifted.sparse import relax_sparse
-from ..relaxations.node_context import Request, Verdict
+from ..relaxations.node_context import NodeContext, RelaxationResult
 from ..relaxations.sdp import Accuracy
 from ..result import number
 from ..runtime.arrays import Array
@@ -19,7 +19,7 @@ from ..tree.bounders import Plan, combined, suits_lifting, suits_sparse_lifting
 from ..tree.convex_bounder import bound_convex
 from ..tree.cut_loop import bound_lifted
 from ..tree.enumeration import bound_by_enumeration
-from ..tree.model_node import ProgramSpace
+from ..tree.model_node import ModelProcessor
 from ..tree.node import Node
 from ..tree.planning import choose_plan, tries_convex
 from ..verify.bound import Bound
@@ -41,7 +41,7 @@ _WORTH_LIFTING = 0.7  # of the convex relaxation's gap: with more of it left, Z 
 class Root:
     """`node` is where the tree starts, `guides` are the relaxation's points, and `stop` names a limit that was hit."""
 
-    space: ProgramSpace
+    processor: ModelProcessor
     node: Node
     bound: float
     guides: tuple[Array, ...] = ()
@@ -49,60 +49,60 @@ class Root:
     stop: str = ""
 
 
-def relax_root(space: ProgramSpace, state: SolveState, context: SolveContext) -> Root:
-    model = space.model
+def relax_root(processor: ModelProcessor, state: SolveState, context: SolveContext) -> Root:
+    model = processor.model
     prove = context.options.prove
-    tree_follows = prove is True or (prove == "auto" and int(space.layout.lifted.sum()) <= AUTO_PROVE_SIZE)
-    box = space.propagator.tighten(model.lower, model.upper)
-    node = Node(math.inf, Region(box.lower, box.upper))
+    tree_follows = prove is True or (prove == "auto" and int(processor.layout.lifted.sum()) <= AUTO_PROVE_SIZE)
+    box = processor.propagator.tighten(model.lower, model.upper)
+    node = Node(math.inf, Box(box.lower, box.upper))
     if state.closed:
-        return Root(space, node, state.bound.value)
+        return Root(processor, node, state.bound.value)
     clock = context.clock.share(_SOLVING_SHARE)
     if box.empty:
-        verdict = Verdict(-math.inf, 0.0, certificate="the rows leave no better point", rows=box.rows)
+        result = RelaxationResult(-math.inf, 0.0, certificate="the rows leave no better point", rows=box.rows)
     else:
         node_context = replace(
-            space.node_context(node, state.incumbent, context.rng, clock),
+            processor.node_context(node, state.incumbent, context.rng, clock),
             patience=1.0 if tree_follows else _ROOT_PATIENCE,
             most_work=_ROOT_WORK * (1 if tree_follows else 2),
             report=lambda bound: context.progress.status(f"  bound {number(state.presolved.to_user(bound))}"),
         )
-        verdict, plan = _bound_root(node_context, state, context)
-        space = space.planned(plan)
-    if verdict.bound <= space.floor and state.incumbent.point is None:
-        raise state.presolved.contradiction(verdict.rows)
-    if verdict.bound == math.inf:
-        _look_for_ray(space, state, context)
-    state.accept(Bound(verdict.bound, verdict.certificate))
-    context.progress.line(f"relaxation bound {number(state.presolved.to_user(verdict.bound))}, engine {verdict.engine}")
-    guides = () if verdict.x is None else (verdict.x,)
-    node = replace(node, bound=verdict.bound, warm=verdict.warm)
-    return Root(space, node, verdict.bound, guides, verdict.engine, "time_limit" if clock.expired else "")
+        result, plan = _bound_root(node_context, state, context)
+        processor = processor.planned(plan)
+    if result.bound <= processor.floor and state.incumbent.point is None:
+        raise state.presolved.contradiction(result.rows)
+    if result.bound == math.inf:
+        _look_for_ray(processor, state, context)
+    state.accept(Bound(result.bound, result.certificate))
+    context.progress.line(f"relaxation bound {number(state.presolved.to_user(result.bound))}, engine {result.engine}")
+    guides = () if result.x is None else (result.x,)
+    node = replace(node, bound=result.bound, warm=result.warm)
+    return Root(processor, node, result.bound, guides, result.engine, "time_limit" if clock.expired else "")
 
 
-def _bound_root(node_context: Request, state: SolveState, context: SolveContext) -> tuple[Verdict, Plan]:
+def _bound_root(node_context: NodeContext, state: SolveState, context: SolveContext) -> tuple[RelaxationResult, Plan]:
     plan = choose_plan(node_context.layout, node_context.convex, context.options.engine)
-    if (verdict := bound_by_enumeration(node_context)) is not None:
-        return verdict, plan
+    if (result := bound_by_enumeration(node_context)) is not None:
+        return result, plan
     if suits_sparse_lifting(node_context, plan):
         return _bound_large_root(node_context, state, context), plan
     lifting = suits_lifting(node_context, plan)
     if lifting and not tries_convex(node_context.layout, node_context.convex):
-        verdict = bound_lifted(node_context, plan.engine)
-        return verdict if verdict.bound < math.inf else combined(bound_convex(node_context), verdict), plan
+        result = bound_lifted(node_context, plan.engine)
+        return result if result.bound < math.inf else combined(bound_convex(node_context), result), plan
     first = bound_convex(node_context)
     if first.bound <= node_context.cutoff() or node_context.clock.expired or not lifting:
         return first, plan
     second = bound_lifted(node_context, plan.engine)
-    verdict = combined(first, second)
+    result = combined(first, second)
     if context.options.engine != "auto" or _lifting_pays(
         node_context, first.bound, second.bound, state.incumbent.value
     ):
-        return verdict, plan
-    return replace(verdict, warm=first.warm), Plan()
+        return result, plan
+    return replace(result, warm=first.warm), Plan()
 
 
-def _lifting_pays(node_context: Request, convex_bound: float, lifted_bound: float, value: float) -> bool:
+def _lifting_pays(node_context: NodeContext, convex_bound: float, lifted_bound: float, value: float) -> bool:
     nonconvex = not node_context.convex.exact
     if not math.isfinite(value) or (nonconvex and node_context.layout.lifted.sum() <= _ALWAYS_LIFTED):
         return nonconvex
@@ -110,7 +110,7 @@ def _lifting_pays(node_context: Request, convex_bound: float, lifted_bound: floa
     return lifted_bound - value < share * (convex_bound - value)
 
 
-def _bound_large_root(node_context: Request, state: SolveState, context: SolveContext) -> Verdict:
+def _bound_large_root(node_context: NodeContext, state: SolveState, context: SolveContext) -> RelaxationResult:
     context.progress.notes.append(
         f"over {MAX_LIFTED_ORDER:,} variables are too many for the strong relaxation, so the bound is a weaker one"
     )
@@ -125,14 +125,16 @@ def _bound_large_root(node_context: Request, state: SolveState, context: SolveCo
     )
     relaxed = relax_sparse(lifting, accuracy, state.incumbent.value / unit, _LARGE_ROOT_WORK, engine_context)
     x = lifting.point(relaxed.vectors @ relaxed.vectors[0])
-    verdict = Verdict(unit * relaxed.bound.value, 0.0, x, certificate=relaxed.bound.certificate, engine=relaxed.engine)
-    return verdict if first is None else combined(first, verdict)
+    result = RelaxationResult(
+        unit * relaxed.bound.value, 0.0, x, certificate=relaxed.bound.certificate, engine=relaxed.engine
+    )
+    return result if first is None else combined(first, result)
 
 
-def _look_for_ray(space: ProgramSpace, state: SolveState, context: SolveContext) -> None:
+def _look_for_ray(processor: ModelProcessor, state: SolveState, context: SolveContext) -> None:
     presolved = state.presolved
     model = presolved.canonical.model
-    if np.isfinite(space.model.upper - space.model.lower).all() or context.clock.expired:
+    if np.isfinite(processor.model.upper - processor.model.lower).all() or context.clock.expired:
         return
     moving = find_ray(model, state.incumbent.point, context.clock.share(_SOLVING_SHARE))
     if moving is not None:

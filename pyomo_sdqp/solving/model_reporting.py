@@ -47,7 +47,7 @@ def report(root: Root, proof: Proof, state: SolveState, context: SolveContext) -
 def _message(status: str, root: Root, state: SolveState, context: SolveContext) -> str:
     first = MESSAGES[status]
     notes = list(context.progress.notes)
-    model = root.space.model
+    model = root.processor.model
     point = state.incumbent.point
     endless = np.flatnonzero(np.isinf(model.upper - model.lower)).tolist()
     if status in ("feasible", "unknown") and context.options.prove is True:
@@ -63,6 +63,6 @@ def _message(status: str, root: Root, state: SolveState, context: SolveContext) 
         goal = state.goal.among(model.sizes.at(np.abs(point)))
         if goal.blames_rounding(state.reported_bound, state.incumbent.value):
             first = ROUNDING_MESSAGE
-        elif is_convex(root.space):
+        elif is_convex(root.processor):
             first = "the gap is open: the model is convex, but no nearer bound could be verified. Tighten wide bounds"
     return "; ".join(dict.fromkeys([first, *notes]))

@@ -16,7 +16,7 @@ from ..cuts.tangent import Tangents
 from ..relaxations.lifted.admm import Splitting
 from ..relaxations.lifted.engine import Engine, Handover, Start
 from ..relaxations.lifted.low_rank import LowRank
-from ..relaxations.node_context import Request, Verdict
+from ..relaxations.node_context import NodeContext, RelaxationResult
 from ..runtime.arrays import Array
 from ..verify.lifted.certificate import FACTORED, Certificate
 from ..verify.lifted.lifting import Lifting
@@ -52,32 +52,32 @@ class LiftedWarm:
         return self.handover.nbytes + sum(legacy.nbytes for legacy in self.legacies) + 2000
 
 
-def bound_lifted(request: Request, engine: str) -> Verdict:
-    lifting = Lifting(request.layout, request.lower, request.upper)
+def bound_lifted(context: NodeContext, engine: str) -> RelaxationResult:
+    lifting = Lifting(context.layout, context.lower, context.upper)
     if lifting.face.misses_the_box():
-        return Verdict(-math.inf, _SET_UP_WORK, certificate=FACTORED)
+        return RelaxationResult(-math.inf, _SET_UP_WORK, certificate=FACTORED)
     may_switch = engine == EITHER
     if may_switch:
-        engine = request.warm.engine if isinstance(request.warm, LiftedWarm) else "lowrank"
+        engine = context.warm.engine if isinstance(context.warm, LiftedWarm) else "lowrank"
     engine = "splitting" if len(lifting.outside) else engine
-    bounding = _Bounding(request, lifting, engine)
+    bounding = _Bounding(context, lifting, engine)
     bounding.run(may_switch and engine == "lowrank")
-    return bounding.verdict()
+    return bounding.relaxed()
 
 
 class _Bounding:
-    def __init__(self, request: Request, lifting: Lifting, engine: str) -> None:
-        self.request = request
+    def __init__(self, context: NodeContext, lifting: Lifting, engine: str) -> None:
+        self.context = context
         self.lifting = lifting
-        warm = request.warm if isinstance(request.warm, LiftedWarm) else None
+        warm = context.warm if isinstance(context.warm, LiftedWarm) else None
         own, *legacies = warm.legacies if warm else [Legacy()] * (1 + len(POOLS))
         self.own = lifting.quadratic_rows + lifting.linear_rows + lifting.conflict_rows(engine == "splitting")
-        self.pools = [pool(lifting, legacy, request.rng) for pool, legacy in zip(POOLS, legacies, strict=True)]
+        self.pools = [pool(lifting, legacy, context.rng) for pool, legacy in zip(POOLS, legacies, strict=True)]
         prices = np.concatenate([self._inherited(own), *(pool.first_prices for pool in self.pools)])
         self.rows = self._all_rows()
         start = warm.handover.carried(lifting) if warm else None
-        self.engine = ENGINES[engine](lifting, self.rows, prices, start, request.rng)
-        self.discrete = bool(request.layout.model.discrete[lifting.inside].all())
+        self.engine = ENGINES[engine](lifting, self.rows, prices, start, context.rng)
+        self.discrete = bool(context.layout.model.discrete[lifting.inside].all())
         self.certificate: Certificate | None = None
         self._spent = _SET_UP_WORK + 20 * lifting.order**2
 
@@ -104,55 +104,55 @@ class _Bounding:
 
     def _certify(self) -> float:
         order = self.lifting.order
-        if order > _LATE_ORDER and self.request.clock.expired:
+        if order > _LATE_ORDER and self.context.clock.expired:
             return self.bound
         self._spent += 4e5 + 100 * order**2 + 0.4 * order**3
         certificate = Certificate(self.lifting, self.rows, self.own.slack, self.engine.prices())
         self.engine.learn(certificate.bound)
         if certificate.bound < self.bound:
             self.certificate = certificate
-            self.request.report(certificate.bound)
+            self.context.report(certificate.bound)
         return certificate.bound
 
     def run(self, may_switch: bool) -> None:
         """Where the low-rank engine's certificate lags behind its estimate, the splitting engine takes over."""
-        request = self.request
-        self._tighten(_FAILURES_BEFORE_SWITCH if may_switch else _MOST_FAILURES * request.patience)
-        target = request.cutoff()
+        context = self.context
+        self._tighten(_FAILURES_BEFORE_SWITCH if may_switch else _MOST_FAILURES * context.patience)
+        target = context.cutoff()
         if not may_switch or self.certificate is None or self.bound <= target or self._must_stop():
             return
         if self.bound - self.engine.estimate() > _LAG_TO_SWITCH * (self.bound - target):
             low_rank = self.engine
             start = Start(low_rank.state().vectors, dual=self.certificate.dual_matrix(low_rank.moments()))
-            self.engine = Splitting(self.lifting, self.rows, low_rank.row_prices, start, request.rng)
+            self.engine = Splitting(self.lifting, self.rows, low_rank.row_prices, start, context.rng)
             self._spent += low_rank.work
             self._tighten(math.inf)
 
     def _must_stop(self) -> bool:
-        return self.request.clock.expired or self.work > self.request.most_work
+        return self.context.clock.expired or self.work > self.context.most_work
 
     def _tighten(self, most_failures: float) -> None:
         """Until the bound reaches the cutoff, or until progress says that it won't."""
-        request = self.request
+        context = self.context
         engine = self.engine
         low_rank = isinstance(engine, LowRank)
         least = _LEAST_VIOLATION if self.discrete else _LEAST_VIOLATION_ON_INTERVALS
         levels: list[float] = []
         failures = 0
-        for rounds in range(1, int(_MOST_ROUNDS * request.patience) + 1):
-            engine.advance(1 + min(failures, 4), request.clock)
+        for rounds in range(1, int(_MOST_ROUNDS * context.patience) + 1):
+            engine.advance(1 + min(failures, 4), context.clock)
             if rounds in _ROUNDING_ROUNDS:
-                self._spent += request.look_near(self.lifting.point(engine.mean()))
+                self._spent += context.look_near(self.lifting.point(engine.mean()))
             estimate = engine.estimate()
-            target = request.cutoff()
+            target = context.cutoff()
             promised = estimate < target
-            checked = promised or not low_rank or (request.depth == 0 and rounds % 4 == 1)
+            checked = promised or not low_rank or (context.depth == 0 and rounds % 4 == 1)
             certified = self._certify() if checked else estimate
             if self.bound <= target:
                 return
             failures += promised and low_rank
             levels.append(estimate if low_rank else certified)
-            hoping = promised and (rounds < _HOPEFUL_ROUNDS * request.patience)
+            hoping = promised and (rounds < _HOPEFUL_ROUNDS * context.patience)
             if self._must_stop() or failures > most_failures or (not hoping and self._out_of_reach(levels, target)):
                 break
             if not (promised and self.discrete) or rounds % 4 == 0:  # a certificate needs calm, and cuts disturb it
@@ -175,19 +175,19 @@ class _Bounding:
         fall = (levels[-1 - back] - levels[-1]) / back
         distance = min(levels[-1] - target, self.lifting.span / 10)
         return (
-            max(fall, -fall if len(levels) < 10 * self.request.patience else 0) * _HORIZON * self.request.patience
+            max(fall, -fall if len(levels) < 10 * self.context.patience else 0) * _HORIZON * self.context.patience
             < distance
         )
 
-    def verdict(self) -> Verdict:
-        request, lifting = self.request, self.lifting
-        if self.bound <= request.cutoff() or request.clock.expired:
-            return Verdict(self.bound, self.work, certificate=FACTORED, engine=self.engine.name)
+    def relaxed(self) -> RelaxationResult:
+        context, lifting = self.context, self.lifting
+        if self.bound <= context.cutoff() or context.clock.expired:
+            return RelaxationResult(self.bound, self.work, certificate=FACTORED, engine=self.engine.name)
         own, *prices = self._split_prices()
         legacies = [Legacy(self.own.keys[own != 0], (own[own != 0] / (lifting.span or 1)).astype(np.float32))]
         legacies += [pool.legacy(part) for pool, part in zip(self.pools, prices, strict=True)]
         warm = LiftedWarm(Handover.of(lifting, self.engine.state()), tuple(legacies), self.engine.name)
-        box = None if self.certificate is None else lifting.box_of(*self.certificate.ranges(request.cutoff()))
+        box = None if self.certificate is None else lifting.box_of(*self.certificate.ranges(context.cutoff()))
         x = lifting.point(self.engine.mean())
         scores = spread_scores(lifting, self.engine.moments(), self.own.rows, own)
-        return Verdict(self.bound, self.work, x, scores, box, warm, FACTORED, self.engine.name)
+        return RelaxationResult(self.bound, self.work, x, scores, box, warm, FACTORED, self.engine.name)

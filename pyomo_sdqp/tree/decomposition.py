@@ -12,7 +12,7 @@ from ..options import Options
 from ..paper.form import NO_ANCHOR, Form
 from ..paper.node_context import Seed
 from ..paper.points import Incumbent
-from ..paper.propagation import whole_region
+from ..paper.propagation import root_box
 from ..paper.relaxation import relaxation_of
 from ..relaxations.sdp import Relaxed
 from ..runtime.arrays import EPS, Array, absolute, entry_rows, symmetric, without
@@ -21,7 +21,7 @@ from ..verify.sdp.dual import Dual
 from .goal import Goal
 from .node import Node
 from .paper.enumeration import MOST_SPINS
-from .paper.node import ClassSpace
+from .paper.node import PaperProcessor
 from .queue import Limits, Tree, TreeReport
 
 Show = Callable[[TreeReport], None]
@@ -36,7 +36,7 @@ def prove(
     parts = _parts(form)
     if len(parts) < 2 or incumbent.point is None:
         return Tree(
-            ClassSpace(form, goal, options.polish),
+            PaperProcessor(form, goal, options.polish),
             _root(form, vectors, relaxed.bound.value),
             incumbent,
             options,
@@ -82,7 +82,7 @@ def prove(
             show(total)
 
         root = _root(piece.form, vectors[part], bounds[k])
-        report = Tree(ClassSpace(piece.form, own_goal, options.polish), root, piece, options, limits, clock).search(
+        report = Tree(PaperProcessor(piece.form, own_goal, options.polish), root, piece, options, limits, clock).search(
             merge
         )
         merge(report)
@@ -93,7 +93,7 @@ def prove(
 
 
 def _root(form: Form, vectors: Array, bound: float) -> Node:
-    return Node(bound, whole_region(form), Seed(vectors))
+    return Node(bound, root_box(form), Seed(vectors))
 
 
 def _parts(form: Form) -> list[Array]:

@@ -10,20 +10,20 @@ import numpy as np
 from ..branching.splitting import split, split_endless
 from ..branching.strong import trial_scores
 from ..heuristics.multistart.finder import Finder
-from ..model.box import Region
+from ..model.box import Box
 from ..model.incumbent import ModelIncumbent
 from ..model.model import Model
 from ..presolve.propagation import Propagator
 from ..reformulate.brackets import with_factors
 from ..reformulate.counts import with_counts
 from ..relaxations.convex.relaxation import ConvexBounder
-from ..relaxations.node_context import Request, Verdict
+from ..relaxations.node_context import NodeContext, RelaxationResult
 from ..runtime.arrays import Array
 from ..runtime.clock import Clock
 from ..verify.lifted.layout import Layout
 from .bounders import Plan, bound_box
 from .goal import Goal
-from .node import Node, Visit
+from .node import Node, NodeResult
 
 _NODE_WORK = 5e5  # rough nanoseconds
 _ROOT_PATIENCE = 1.5
@@ -32,7 +32,7 @@ _MOST_ENDLESS_DEPTH = 24  # of nodes that have no finite bound
 
 
 @dataclass(frozen=True)
-class ProgramSpace:
+class ModelProcessor:
     """What every node of one tree shares."""
 
     model: Model
@@ -44,9 +44,9 @@ class ProgramSpace:
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         others = [model and _without_caches(model) for model in (self.strengthened, self.uncounted)]
-        return ProgramSpace, (_without_caches(self.model), self.goal, self.polish, self.plan, *others)
+        return ModelProcessor, (_without_caches(self.model), self.goal, self.polish, self.plan, *others)
 
-    def counting(self) -> "ProgramSpace":
+    def counting(self) -> "ModelProcessor":
         """With new variables to branch on."""
         if (model := with_factors(self.model)) is not self.model:
             return replace(self, model=model, strengthened=None, uncounted=self.model)
@@ -55,10 +55,10 @@ class ProgramSpace:
         model = with_counts(self.model)
         return self if model is self.model else replace(self, model=model, uncounted=self.model)
 
-    def planned(self, plan: Plan) -> "ProgramSpace":
-        space = replace(self, plan=plan)
-        vars(space).update(vars(self) | {"plan": plan})  # with what has been worked out
-        return space
+    def planned(self, plan: Plan) -> "ModelProcessor":
+        processor = replace(self, plan=plan)
+        vars(processor).update(vars(self) | {"plan": plan})  # with what has been worked out
+        return processor
 
     @cached_property
     def layout(self) -> Layout:
@@ -94,7 +94,9 @@ class ProgramSpace:
     def new_incumbent(self) -> ModelIncumbent:
         return ModelIncumbent(self.uncounted or self.model)
 
-    def request(self, node: Node, incumbent: ModelIncumbent, rng: np.random.Generator, clock: Clock) -> Request:
+    def node_context(
+        self, node: Node, incumbent: ModelIncumbent, rng: np.random.Generator, clock: Clock
+    ) -> NodeContext:
         low, high = node.region.low, node.region.high
         least_gross = self.model.sizes.at(np.maximum(0, np.maximum(low, -high)))
 
@@ -111,7 +113,7 @@ class ProgramSpace:
             incumbent.offer(found.point)
             return found.work
 
-        return Request(
+        return NodeContext(
             self.layout,
             self.convex,
             low,
@@ -128,58 +130,58 @@ class ProgramSpace:
             look_near=look_near,
         )
 
-    def visit(
+    def process(
         self,
         node: Node,
         incumbent: ModelIncumbent,
         rng: np.random.Generator,
         clock: Clock,
         report: Callable[[float], None],
-    ) -> Visit:
+    ) -> NodeResult:
         work = _NODE_WORK + self.propagator.work
         box = self.propagator.tighten(node.region.low, node.region.high)
         if box.empty:
-            return Visit([], -math.inf, work)
-        node = replace(node, region=Region(box.lower, box.upper))
-        request = replace(self.request(node, incumbent, rng, clock), report=report)
-        verdict = bound_box(request, self.plan)
-        bound = min(node.bound, verdict.bound)
-        work += verdict.work
-        cutoff = request.cutoff()
-        if bound <= cutoff or verdict.exhausted:
-            return Visit([], self._unless_empty(bound), work)
+            return NodeResult([], -math.inf, work)
+        node = replace(node, region=Box(box.lower, box.upper))
+        context = replace(self.node_context(node, incumbent, rng, clock), report=report)
+        relaxed = bound_box(context, self.plan)
+        bound = min(node.bound, relaxed.bound)
+        work += relaxed.work
+        cutoff = context.cutoff()
+        if bound <= cutoff or relaxed.exhausted:
+            return NodeResult([], self._unless_empty(bound), work)
         if clock.expired:
-            return Visit([replace(node, bound=bound)], -math.inf, work)
-        if verdict.x is not None and isinstance(verdict.warm, np.ndarray) and not self.model.in_products.any():
-            scores, trial_work = trial_scores(request, verdict.x, verdict.warm, bound - cutoff)
-            verdict = replace(verdict, scores=scores)
+            return NodeResult([replace(node, bound=bound)], -math.inf, work)
+        if relaxed.x is not None and isinstance(relaxed.warm, np.ndarray) and not self.model.in_products.any():
+            scores, trial_work = trial_scores(context, relaxed.x, relaxed.warm, bound - cutoff)
+            relaxed = replace(relaxed, scores=scores)
             work += trial_work
-        if bound == math.inf and (parts := split_endless(self.model, node.region, verdict.x)):
-            return Visit([Node(bound, part, verdict.warm, node.depth + 1) for part in parts], -math.inf, work)
-        regions, left_out = self._regions(node, verdict, cutoff)
+        if bound == math.inf and (parts := split_endless(self.model, node.region, relaxed.x)):
+            return NodeResult([Node(bound, part, relaxed.warm, node.depth + 1) for part in parts], -math.inf, work)
+        regions, left_out = self._regions(node, relaxed, cutoff)
         if regions is None or (bound == math.inf and node.depth >= _MOST_ENDLESS_DEPTH):
-            return Visit([], bound, work)
-        children = [Node(bound, region, verdict.warm, node.depth + 1) for region in regions]
-        return Visit(children, self._unless_empty(left_out), work)
+            return NodeResult([], bound, work)
+        children = [Node(bound, region, relaxed.warm, node.depth + 1) for region in regions]
+        return NodeResult(children, self._unless_empty(left_out), work)
 
     def _unless_empty(self, bound: float) -> float:
         return -math.inf if bound <= self.floor else bound
 
-    def _regions(self, node: Node, verdict: Verdict, cutoff: float) -> tuple[list[Region] | None, float]:
+    def _regions(self, node: Node, relaxed: RelaxationResult, cutoff: float) -> tuple[list[Box] | None, float]:
         """What is left to search, and a bound on the rest. None if the box can't be split."""
         region = node.region
         left_out = -math.inf
-        if verdict.box is not None:
-            lower, upper = self.model.narrowed(region.low, region.high, *verdict.box)
+        if relaxed.box is not None:
+            lower, upper = self.model.narrowed(region.low, region.high, *relaxed.box)
             if (lower > region.low).any() or (upper < region.high).any():
                 left_out = cutoff
                 box = None if (lower > upper).any() else self.propagator.tighten(lower, upper)
                 if box is None or box.empty:
                     return [], left_out
-                region = Region(box.lower, box.upper)
+                region = Box(box.lower, box.upper)
                 if _shrinking(self.model, node.region, region) >= _RETRY_SHRINKING:
                     return [region], left_out
-        regions = split(self.model, region, verdict.x, verdict.scores)
+        regions = split(self.model, region, relaxed.x, relaxed.scores)
         return regions or (
             [region] if (region.low == region.high).all() and region is not node.region else None
         ), left_out
@@ -189,7 +191,7 @@ def _without_caches(model: Model) -> Model:
     return replace(model, rows=replace(model.rows))
 
 
-def _shrinking(model: Model, before: Region, after: Region) -> float:
+def _shrinking(model: Model, before: Box, after: Box) -> float:
     """The mean share of its width that a variable has lost, where that loss is not lost in rounding."""
     old, new = before.high - before.low, after.high - after.low
     counted = np.isfinite(old) & (old > 1e-10 * np.maximum(-before.low, before.high)) & (old > 1e-30)

@@ -20,7 +20,7 @@ class Node:
 
 
 @dataclass(frozen=True)
-class Visit:
+class NodeResult:
     """The children, and a bound on whatever of the node they leave out."""
 
     children: list[Node]
@@ -37,13 +37,13 @@ class Best(Protocol):
     def adopt(self, y: Array | None) -> bool: ...
 
 
-class Searchable(Protocol):
+class NodeProcessor(Protocol):
     """Plain data that every node of one tree shares."""
 
     def cutoff(self, value: float) -> float: ...
 
     def new_incumbent(self) -> Best: ...
 
-    def visit(
+    def process(
         self, node: Node, incumbent: Any, rng: np.random.Generator, clock: Clock, report: Callable[[float], None]
-    ) -> Visit: ...
+    ) -> NodeResult: ...

@@ -15,7 +15,7 @@ from dataclasses import dataclass, field, replace
 
 from ..options import Options
 from ..runtime.clock import Clock
-from .node import Best, Node, Searchable
+from .node import Best, Node, NodeProcessor
 from .task import Outcome, Task, search_subtree
 
 _WINDOW = 64
@@ -49,9 +49,9 @@ class TreeReport:
 
 class Tree:
     def __init__(
-        self, space: Searchable, root: Node, incumbent: Best, options: Options, limits: Limits, clock: Clock
+        self, processor: NodeProcessor, root: Node, incumbent: Best, options: Options, limits: Limits, clock: Clock
     ) -> None:
-        self.space = space
+        self.processor = processor
         self.incumbent = incumbent
         self.options = options
         self.limits = limits
@@ -113,7 +113,7 @@ class Tree:
         spare = self.limits.nodes - sum(task.most_nodes for task, _ in self._flying)
         while self._heap and len(self._flying) < (_EXECUTOR_WINDOW if remote else _WINDOW):
             node = self._heap[0][2]
-            prunable = node.bound <= self.space.cutoff(self.incumbent.value)
+            prunable = node.bound <= self.processor.cutoff(self.incumbent.value)
             if not prunable and spare < 1:
                 break
             heapq.heappop(self._heap)
@@ -124,7 +124,7 @@ class Tree:
             busy = remote and len(self._heap) + len(self._flying) >= _RAMP_UP and math.isinf(self.limits.work)
             most = min(spare, 200) if busy else 1
             task = Task(
-                self.space, node, self.incumbent.point, (self.options.seed, next(self._serial)), _TASK_WORK, most, 0
+                self.processor, node, self.incumbent.point, (self.options.seed, next(self._serial)), _TASK_WORK, most, 0
             )
             self._flying.append((task, self._submit(task)))
             spare -= most

@@ -10,12 +10,12 @@ import numpy as np
 from ..runtime.arrays import Array
 from ..runtime.clock import Clock
 from ..runtime.threads import serial_blas
-from .node import Node, Searchable
+from .node import Node, NodeProcessor
 
 
 @dataclass(frozen=True)
 class Task:
-    space: Searchable
+    processor: NodeProcessor
     node: Node
     point: Array | None
     seed: tuple[int, int]
@@ -41,17 +41,17 @@ def search_subtree(
 ) -> Outcome:
     clock = Clock(task.seconds, stop)
     rng = np.random.default_rng(task.seed)
-    space = task.space
+    processor = task.processor
     stack = [task.node]
     closed = -math.inf
     nodes = 0
     work = 0.0
     # A terminal sends Ctrl-C to worker processes too, which then hand in what they have.
     with clock.catching_interrupt(), serial_blas():
-        incumbent = space.new_incumbent()
+        incumbent = processor.new_incumbent()
         incumbent.adopt(task.point)
         while stack and nodes < task.most_nodes and (not nodes or work < task.work) and not clock.expired:
-            result = space.visit(stack.pop(), incumbent, rng, clock, report)
+            result = processor.process(stack.pop(), incumbent, rng, clock, report)
             stack += result.children
             closed = max(closed, result.bound)
             nodes = nodes + 1

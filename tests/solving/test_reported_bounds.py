@@ -89,10 +89,10 @@ def test_a_known_optimum_names_the_reduction_that_cuts_it_off(monkeypatch):
 def test_a_known_optimum_names_the_node_that_cuts_it_off(monkeypatch):
     monkeypatch.setattr(enumeration, "_MOST_POINTS", 1)
     problem, watch = watched_binaries()
-    program = node.ProgramSpace
+    program = node.ModelProcessor
     monkeypatch.setattr("pyomo_sdqp.solving.model_state.SolveState.closed", False)
     monkeypatch.setattr("pyomo_sdqp.model.incumbent.ModelIncumbent.adopt", lambda *_: False)
-    visit = program.visit
+    visit = program.process
     monkeypatch.setattr(program, "visit", lambda *given: replace(visit(*given), children=[], bound=-math.inf))
     with pytest.raises(CutOffError, match="a node at depth"), watch:
         solve(problem, prove=True)

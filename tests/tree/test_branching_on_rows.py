@@ -6,7 +6,7 @@ from row_programs import discrete_programs, inside, random_box
 
 from pyomo_sdqp import Problem
 from pyomo_sdqp.branching.splitting import split
-from pyomo_sdqp.model.box import Region
+from pyomo_sdqp.model.box import Box
 from pyomo_sdqp.model.canonicalize import canonicalize
 
 
@@ -14,7 +14,7 @@ def test_splitting_to_the_end_reaches_every_discrete_point():
     rng = np.random.default_rng(0)
     for program, points in discrete_programs(["integers", "spins", "discrete-quadratic"], 8):
         lower, upper = random_box(program, rng)
-        stack, leaves = [Region(lower, upper)], set()
+        stack, leaves = [Box(lower, upper)], set()
         while stack:
             region = stack.pop()
             x = region.low + rng.random(program.size) * (region.high - region.low)
@@ -35,7 +35,7 @@ def test_a_continuous_point_always_has_a_child(sides):
     program = canonicalize(Problem(np.eye(2), lower=-1, upper=2, quadratic=[(product, np.zeros(2), *sides)])).model
     points = rng.uniform(-1, 2, (60, 2)) * rng.integers(0, 2, (60, 2))
     for point in filter(program.accepts, points):
-        region = Region(program.lower, program.upper)
+        region = Box(program.lower, program.upper)
         for _ in range(12):
             children = split(program, region, rng.uniform(region.low, region.high), rng.random(2))
             holding = [child for child in children if inside(point[None], child.low, child.high).all()]

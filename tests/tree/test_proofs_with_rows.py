@@ -12,7 +12,7 @@ import pytest
 from pyomo_sdqp import Problem, solve
 from pyomo_sdqp.runtime.clock import TIME
 from pyomo_sdqp.tree import enumeration
-from pyomo_sdqp.tree.model_node import ProgramSpace
+from pyomo_sdqp.tree.model_node import ModelProcessor
 
 SIZE = 18
 PROOF = {"prove": True, "polish": False}
@@ -83,13 +83,13 @@ def test_a_node_limit(case, deep_tree):
 
 
 def after_two_nodes(monkeypatch, action):
-    def visit(*arguments, original=ProgramSpace.visit):
+    def visit(*arguments, original=ModelProcessor.process):
         if next(visits) == 2:
             action()
         return original(*arguments)
 
     visits = itertools.count()
-    monkeypatch.setattr(ProgramSpace, "visit", visit)
+    monkeypatch.setattr(ModelProcessor, "visit", visit)
 
 
 def test_time_that_runs_out_in_the_tree(case, deep_tree, monkeypatch):

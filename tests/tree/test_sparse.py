@@ -18,7 +18,7 @@ from pyomo_sdqp import maxcut, solve
 from pyomo_sdqp.cuts.inherited import Legacy
 from pyomo_sdqp.cuts.paper.odd_cycle import CycleCuts
 from pyomo_sdqp.model.graph import Graph
-from pyomo_sdqp.paper.propagation import whole_region
+from pyomo_sdqp.paper.propagation import root_box
 from pyomo_sdqp.paper.subproblem import Subproblem
 from pyomo_sdqp.runtime.clock import Clock
 from pyomo_sdqp.runtime.threads import Team
@@ -70,7 +70,7 @@ def test_a_dense_block_beside_a_sparse_one():
 def test_cycles_as_rows_hold_at_every_point_of_a_node_and_of_its_child():
     rng = np.random.default_rng(0)
     form = reduced(maxcut(torus((20, 20)))).form
-    region, legacy = whole_region(form), Legacy()
+    region, legacy = root_box(form), Legacy()
     for _ in range(2):
         sub = Subproblem(form, region)
         family = CycleCuts(SimpleNamespace(form=form, sub=sub, rng=rng, clock=Clock()), legacy)

@@ -16,7 +16,7 @@ from pyomo_sdqp.relaxations.lifted.admm import Splitting
 from pyomo_sdqp.relaxations.lifted.low_rank import LowRank
 from pyomo_sdqp.runtime.clock import Clock
 from pyomo_sdqp.tree import enumeration
-from pyomo_sdqp.tree.model_node import ProgramSpace
+from pyomo_sdqp.tree.model_node import ModelProcessor
 from pyomo_sdqp.verify.lifted.certificate import Certificate, Prices
 from pyomo_sdqp.verify.lifted.layout import Layout
 from pyomo_sdqp.verify.lifted.lifting import Lifting
@@ -127,8 +127,10 @@ def test_a_knapsack_is_proven_with_a_count_of_its_items(seed, monkeypatch):
     assert counted.accepts(np.append(points[-1], points[-1].sum()))
     assert not counted.accepts(np.append(points[-1], points[-1].sum() + 1))
     sizes = set()
-    visit = ProgramSpace.visit
-    monkeypatch.setattr(ProgramSpace, "visit", lambda space, *rest: sizes.add(space.model.size) or visit(space, *rest))
+    visit = ModelProcessor.process
+    monkeypatch.setattr(
+        ModelProcessor, "visit", lambda space, *rest: sizes.add(space.model.size) or visit(space, *rest)
+    )
     result = solve(problem, prove=True, polish=False)
     assert sizes == {size + 1}
     assert (result.status, result.objective, result.bound, len(result.x)) == ("optimal", optimum, optimum, size)

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 
-from ...paper.node_context import Request
+from ...paper.node_context import PaperNodeContext
 from ...runtime.arrays import Array
 from ...verify.sdp.program import Rows
 from ..inherited import Legacy
@@ -19,8 +19,8 @@ class Family(ABC):
     rows: Rows
     first_prices: Array
 
-    def __init__(self, request: Request, legacy: Legacy) -> None:
-        self.request = request
+    def __init__(self, context: PaperNodeContext, legacy: Legacy) -> None:
+        self.context = context
         self.work = 0.0  # rough nanoseconds
 
     @abstractmethod

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
-from ...paper.node_context import Request
+from ...paper.node_context import PaperNodeContext
 from ...paper.subproblem import Subproblem
 from ...runtime.arrays import Array, Sparse, absolute
 from ..hypermetric_search import MOST_ORDER, NO_CUTS, cut_rows, renumbered, separate
@@ -22,9 +22,9 @@ _MOST_NEIGHBOURHOODS = 8
 class CliqueCuts(Family):
     essential = False
 
-    def __init__(self, request: Request, legacy: Legacy) -> None:
-        super().__init__(request, legacy)
-        self._cuts = _cuts_in(request.sub, legacy.members if len(legacy.members) else NO_CUTS)
+    def __init__(self, context: PaperNodeContext, legacy: Legacy) -> None:
+        super().__init__(context, legacy)
+        self._cuts = _cuts_in(context.sub, legacy.members if len(legacy.members) else NO_CUTS)
         self._waiting = NO_CUTS
         self.rows = cut_rows(self._cuts)
         self.first_prices = legacy.prices
@@ -40,17 +40,17 @@ class CliqueCuts(Family):
         trials = _TRIALS_PER_VARIABLE * min(n, math.isqrt(_TRIED_ORDER * n))
         self.work += 10 * n**2 + trials * (300 + 4 * n) + _CALL_WORK
         single = vectors.astype(np.float32)
-        return separate(single @ single.T.copy(), known, most, trials, least, self.request.rng)
+        return separate(single @ single.T.copy(), known, most, trials, least, self.context.rng)
 
     def _in_neighbourhoods(self, vectors: Array, known: Array, least: float) -> Array:
         """For a node too large to search whole."""
-        sub = self.request.sub
+        sub = self.context.sub
         links = absolute(sub.couplings[1:, 1:])
         found = [NO_CUTS]
         for _ in range(min(round(sub.size / MOST_ORDER), _MOST_NEIGHBOURHOODS)):
-            if self.request.clock.expired:
+            if self.context.clock.expired:
                 break
-            part = _neighbourhood(links, self.request.rng)
+            part = _neighbourhood(links, self.context.rng)
             position = np.full(sub.size, -1)
             position[part] = np.arange(len(part))
             known = np.concatenate([known, found[-1]])
@@ -68,7 +68,7 @@ class CliqueCuts(Family):
 
     def legacy(self, prices: Array) -> Legacy:
         active = prices > 0
-        return Legacy(_cuts_out(self.request.sub, self._cuts[active]), prices[active].astype(np.float32))
+        return Legacy(_cuts_out(self.context.sub, self._cuts[active]), prices[active].astype(np.float32))
 
 
 def _neighbourhood(links: Sparse, rng: np.random.Generator) -> Array:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...paper.node_context import Request
+from ...paper.node_context import PaperNodeContext
 from ...runtime.arrays import Array
 from ..inherited import Legacy
 from .family import Family
@@ -11,9 +11,9 @@ from .family import Family
 class LinearRows(Family):
     essential = True
 
-    def __init__(self, request: Request, legacy: Legacy) -> None:
-        super().__init__(request, legacy)
-        self.rows = request.rows
+    def __init__(self, context: PaperNodeContext, legacy: Legacy) -> None:
+        super().__init__(context, legacy)
+        self.rows = context.rows
         prices = np.zeros(len(self.rows))
         prices[: len(legacy.prices)] = legacy.prices
         self.first_prices = prices * (self.rows.lengths > 0)

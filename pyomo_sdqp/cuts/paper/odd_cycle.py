@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...model.graph import Graph
-from ...paper.node_context import Request
+from ...paper.node_context import PaperNodeContext
 from ...runtime.arrays import Array
 from ...verify.sdp.program import NO_ROWS, Rows
 from ..cycle_lp.pool import Pool
@@ -20,9 +20,9 @@ _MOST_EDGES = 1e6
 _PRODUCTS_AT_ONCE = 2**14
 
 
-def suits_cycles(request: Request) -> bool:
-    sub = request.sub
-    if not request.form.all_spins:
+def suits_cycles(context: PaperNodeContext) -> bool:
+    sub = context.sub
+    if not context.form.all_spins:
         return False
     entries = (sub.couplings != 0).sum()
     degree = min(_MOST_DEGREE, sub.size / _VARIABLES_PER_DEGREE)
@@ -34,16 +34,16 @@ class CycleCuts(Family):
 
     essential = False
 
-    def __init__(self, request: Request, legacy: Legacy) -> None:
-        super().__init__(request, legacy)
-        self._suited = suits_cycles(request)
+    def __init__(self, context: PaperNodeContext, legacy: Legacy) -> None:
+        super().__init__(context, legacy)
+        self._suited = suits_cycles(context)
         self._waiting = NO_ROWS
         self.rows = self._inherited(legacy.members) if len(legacy.members) else NO_ROWS
         self.first_prices = legacy.prices
 
     def _inherited(self, steps: Array) -> Rows:
         """A variable that is now fixed becomes ±t₀."""
-        sub = self.request.sub
+        sub = self.context.sub
         cycle, left, right, signs = steps.T
         index = np.append(0, sub.position)
         side = np.append(1, np.where((sub.radius == 0) & (sub.middle < 0), -1, 1))
@@ -52,10 +52,10 @@ class CycleCuts(Family):
 
     @cached_property
     def _graph(self) -> Graph:
-        upper = sp.triu(self.request.sub.couplings, 1, format="coo")
+        upper = sp.triu(self.context.sub.couplings, 1, format="coo")
         order = np.lexsort((upper.col, upper.row))
         tails, heads = upper.row[order].astype(np.int32), upper.col[order].astype(np.int32)
-        return Graph(self.request.sub.size, tails, heads, upper.data[order])
+        return Graph(self.context.sub.size, tails, heads, upper.data[order])
 
     def separate(self, vectors: Array, prices: Array, least: float) -> None:
         if not self._suited:
@@ -66,7 +66,7 @@ class CycleCuts(Family):
             edges = slice(first, first + _PRODUCTS_AT_ONCE)
             x[edges] = np.einsum("ij,ij->i", vectors[graph.tails[edges]], vectors[graph.heads[edges]])
         x = np.clip(np.nan_to_num(x), -1, 1)
-        found, scanned = shortest_cycles(graph, x, least, self.request.rng, self.request.clock)
+        found, scanned = shortest_cycles(graph, x, least, self.context.rng, self.context.clock)
         found = Pool().renewed(found).cycles
         ends = graph.tails[found.edges], graph.heads[found.edges]
         self._waiting = Rows.of(found.lengths, *ends, found.signs, found.sides)
@@ -92,6 +92,6 @@ class CycleCuts(Family):
         if not (prices > 0).any():
             return Legacy()
         rows = self._active(prices)
-        index = np.append(0, self.request.sub.free + 1)
+        index = np.append(0, self.context.sub.free + 1)
         steps = np.column_stack([rows.row_of_entry, index[rows.left], index[rows.right], rows.coefficient])
         return Legacy(steps.astype(np.int32), prices[prices > 0].astype(np.float32))

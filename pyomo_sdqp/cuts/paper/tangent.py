@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...paper.form import Form
-from ...paper.node_context import Request
+from ...paper.node_context import PaperNodeContext
 from ...paper.subproblem import Subproblem
 from ...runtime.arrays import Array, squared_norms
 from ...verify.sdp.program import NO_ROWS, Rows
@@ -32,18 +32,18 @@ def rule_out(form: Form, sub: Subproblem) -> bool:
 class TangentRows(Family):
     essential = True
 
-    def __init__(self, request: Request, legacy: Legacy) -> None:
-        super().__init__(request, legacy)
+    def __init__(self, context: PaperNodeContext, legacy: Legacy) -> None:
+        super().__init__(context, legacy)
         self._points = list(legacy.members)
-        if request.form.squares.convex is not None and request.best_point is not None:
-            self._points.append(request.best_point**2)
+        if context.form.squares.convex is not None and context.best_point is not None:
+            self._points.append(context.best_point**2)
         self._waiting = NO_ROWS
-        self.rows = sum((tangents_at(request.form, request.sub, u) for u in self._points), NO_ROWS)
+        self.rows = sum((tangents_at(context.form, context.sub, u) for u in self._points), NO_ROWS)
         self.first_prices = np.zeros(len(self.rows))
         self.work = _POINT_WORK * len(self._points)
 
     def separate(self, vectors: Array, prices: Array, least: float) -> None:
-        form, sub = self.request.form, self.request.sub
+        form, sub = self.context.form, self.context.sub
         convex = form.squares.convex
         if convex is None or len(self._points) >= _MOST_POINTS:
             return

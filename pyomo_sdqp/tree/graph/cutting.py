@@ -15,7 +15,7 @@ from ...presolve.graph.contraction import contract
 from ...presolve.graph.shrunk import Shrunk
 from ...runtime.arrays import Array
 from ...runtime.clock import Clock
-from ..paper.space import Space
+from ..paper.space import FormProcessor
 
 _FEWEST_FIXED = 0.03  # of the edges: fewer don't pay for a new graph
 _WINDOW = 2  # rounds over which the pace is measured, at least
@@ -39,9 +39,9 @@ class Cutting:
     """`bound` is of the present graph, and `excluded` of the points that fixing has left out."""
 
     def __init__(
-        self, space: Space, start: Start, incumbent: Incumbent, rng: np.random.Generator, clock: Clock
+        self, processor: FormProcessor, start: Start, incumbent: Incumbent, rng: np.random.Generator, clock: Clock
     ) -> None:
-        self._space = space
+        self._processor = processor
         self._incumbent = incumbent
         self._rng = rng
         self._clock = clock
@@ -66,7 +66,7 @@ class Cutting:
 
     @property
     def _cutoff(self) -> float:
-        return self._space.cutoff(self._incumbent.value)
+        return self._processor.cutoff(self._incumbent.value)
 
     def join(self, left: Array, right: Array, products: Array) -> None:
         """Keep to the points with these products between vertices of the present graph."""
@@ -113,9 +113,9 @@ class Cutting:
             self.join(graph.tails[fixed], graph.heads[fixed], proof.costs[fixed])
 
     def _look_for_point(self) -> None:
-        space, incumbent = self._space, self._incumbent
-        point = self.shrunk.postsolve(rounded(self.lp.graph, self.lp.x, space.polish, self._rng))
+        processor, incumbent = self._processor, self._incumbent
+        point = self.shrunk.postsolve(rounded(self.lp.graph, self.lp.x, processor.polish, self._rng))
         incumbent.offer(point)
-        if space.polish and incumbent.point is not None:
+        if processor.polish and incumbent.point is not None:
             pair = np.array([incumbent.point, point], np.int8)
-            incumbent.offer(space.annealer.recombine(pair, 1, self._clock))
+            incumbent.offer(processor.annealer.recombine(pair, 1, self._clock))

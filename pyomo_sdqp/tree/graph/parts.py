@@ -13,7 +13,7 @@ from ...options import Options
 from ...paper.form import Form
 from ...paper.node_context import Seed
 from ...paper.points import Incumbent
-from ...paper.propagation import whole_region
+from ...paper.propagation import root_box
 from ...presolve.graph.blocks import Block, glued, split
 from ...presolve.graph.chain import reduce
 from ...presolve.graph.shrunk import Shrunk
@@ -23,13 +23,13 @@ from ...runtime.clock import Clock
 from ...runtime.threads import Team
 from ..decomposition import Show
 from ..goal import Goal
-from ..node import Node, Searchable
-from ..paper.node import ClassSpace
+from ..node import Node, NodeProcessor
+from ..paper.node import PaperProcessor
 from ..queue import Limits, Tree, TreeReport
 from .choice import share_to_beat
 from .cutting import Cutting
 from .elimination import Elimination, Plan
-from .space import NO_DECISIONS, GraphSpace, horizon_of
+from .space import NO_DECISIONS, GraphProcessor, horizon_of
 
 _ROOT_PATIENCE = 10  # times a node's horizon
 _SHOWN_SHARE = 0.01  # of the edges: smaller blocks don't each pay for a pass over the whole
@@ -62,50 +62,52 @@ class _Part:
         self.unit = math.ldexp(1.0, min(math.frexp(np.abs(block.graph.weights).max())[1], 0))
         self.graph = replace(block.graph, weights=block.graph.weights / self.unit)
         form = Form.of_graph(self.graph)
-        self.space = GraphSpace(form, Goal.on(form, 0.0, min(slack / self.unit, 4 * self.graph.gross), 0.0), polish)
+        self.processor = GraphProcessor(
+            form, Goal.on(form, 0.0, min(slack / self.unit, 4 * self.graph.gross), 0.0), polish
+        )
         self.incumbent = Incumbent(form)
         self.incumbent.adopt(point[block.vertices])
         self.bound = self.graph.ceiling
         self.excluded = -math.inf  # a bound on the points that the tree's root leaves out
-        self._left = self.space.cold_start.shrunk  # the points that it keeps
+        self._left = self.processor.cold_start.shrunk  # the points that it keeps
 
     def accept(self, bound: float) -> None:
         self.bound = min(self.bound, max(bound, self.excluded))
 
     def rooted(
         self, gap: float, vectors: Array, rng: np.random.Generator, clock: Clock, show: Callable[[], None]
-    ) -> tuple[Searchable, Node] | None:
+    ) -> tuple[NodeProcessor, Node] | None:
         """What is left to search after the cycle LP's trial. `gap` is about what (R) leaves of this block."""
 
         def report(bound: float) -> None:
             self.accept(bound)
             show()
 
-        space, graph = self.space, self.graph
-        cutting = Cutting(space, space.cold_start, self.incumbent, rng, clock)
+        processor, graph = self.processor, self.graph
+        cutting = Cutting(processor, processor.cold_start, self.incumbent, rng, clock)
         enough = self.incumbent.value + share_to_beat(graph.size) * gap
         work = _work_before_elimination(graph, clock)
         cutting.run(horizon_of(graph), report, enough, work)
         if not cutting.finished and cutting.bound > enough and cutting.work < work:
-            root = Node(self.bound, whole_region(space.form), Seed(vectors[self.block.vertices]))
-            return ClassSpace(space.form, space.goal, space.polish), root
+            root = Node(self.bound, root_box(processor.form), Seed(vectors[self.block.vertices]))
+            return PaperProcessor(processor.form, processor.goal, processor.polish), root
         cutting.run(_ROOT_PATIENCE * horizon_of(graph), report, work=work)
         self.excluded = cutting.excluded
         self._left = cutting.shrunk
         self.accept(cutting.bound)
-        return None if cutting.finished else (space, Node(cutting.bound, NO_DECISIONS, cutting.start))
+        return None if cutting.finished else (processor, Node(cutting.bound, NO_DECISIONS, cutting.start))
 
     def search(
-        self, space: Searchable, root: Node, options: Options, limits: Limits, clock: Clock, show: Show
+        self, processor: NodeProcessor, root: Node, options: Options, limits: Limits, clock: Clock, show: Show
     ) -> TreeReport:
         """By a tree, or by elimination if the graph is narrow and there is time for that."""
         if (plan := _timely_plan(self._left.graph, clock)) is None:
-            return Tree(space, root, self.incumbent, options, limits, clock).search(show)
+            return Tree(processor, root, self.incumbent, options, limits, clock).search(show)
         report = TreeReport(self.bound)
-        root_work = 0.0 if space is self.space else _ROOT_WORK * self.graph.size**3
+        root_work = 0.0 if processor is self.processor else _ROOT_WORK * self.graph.size**3
         if _trial_work(plan) > root_work:
             trial = Limits(limits.nodes, _trial_work(plan))
-            report = Tree(space, root, self.incumbent, options, trial, clock).search(show)
+            report = Tree(processor, root, self.incumbent, options, trial, clock).search(show)
             limits.nodes = trial.nodes
             if report.stop or not report.waiting:
                 return report
@@ -115,7 +117,7 @@ class _Part:
                 report = replace(report, bound=min(report.bound, bound), waiting=0)
                 show(report)
                 if (
-                    not self.space.goal.closed(bound, self.incumbent.value)
+                    not self.processor.goal.closed(bound, self.incumbent.value)
                     and (spins := elimination.point()) is not None
                 ):
                     self.incumbent.offer(self._left.postsolve(spins))
@@ -141,7 +143,7 @@ class _Whole:
         if values != self._values:
             self._values = values
             self._incumbent.adopt(self._point())
-        bounds = [part.unit * part.space.goal.reported(part.bound, part.incumbent.value) for part in parts]
+        bounds = [part.unit * part.processor.goal.reported(part.bound, part.incumbent.value) for part in parts]
         self.report.bound = min(self.report.bound, graph.widened(math.fsum(bounds), math.fsum(map(abs, bounds))))
         self._show(self.report)
 
@@ -183,7 +185,7 @@ def prove_on_graph(
     whole.update()
     total = whole.report
     before = 0
-    for k, (part, space, root) in enumerate(searches):
+    for k, (part, processor, root) in enumerate(searches):
         if total.stop or clock.expired or goal.closed(total.bound, incumbent.value):
             break
 
@@ -196,7 +198,7 @@ def prove_on_graph(
             total.stop = report.stop
             whole.update(part)
 
-        report = part.search(space, root, options, limits, clock, merge)
+        report = part.search(processor, root, options, limits, clock, merge)
         merge(report)
         total.notes += report.notes
         before += report.nodes

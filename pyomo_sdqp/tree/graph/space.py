@@ -12,8 +12,8 @@ from ...model.graph import Graph
 from ...paper.points import Incumbent
 from ...presolve.graph.shrunk import Shrunk
 from ...runtime.clock import Clock
-from ..node import Node, Visit
-from ..paper.space import Space
+from ..node import Node, NodeResult
+from ..paper.space import FormProcessor
 from .cutting import Cutting, Start
 
 # A node's region has a row for each branch above it: two vertices of the space's graph, and their product.
@@ -27,7 +27,7 @@ def horizon_of(graph: Graph) -> float:
     return max(_HORIZON, graph.size / _VERTICES_PER_ROUND)
 
 
-class GraphSpace(Space):
+class GraphProcessor(FormProcessor):
     @cached_property
     def cold_start(self) -> Start:
         graph = self.form.as_graph()
@@ -36,13 +36,13 @@ class GraphSpace(Space):
     def new_incumbent(self) -> Incumbent:
         return Incumbent(self.form)
 
-    def visit(
+    def process(
         self, node: Node, incumbent: Incumbent, rng: np.random.Generator, clock: Clock, report: Callable[[float], None]
-    ) -> Visit:
+    ) -> NodeResult:
         cutting = self._resumed(node, incumbent, rng, clock)
         cutting.run(horizon_of(cutting.lp.graph), report)
         if cutting.finished:
-            return Visit([], min(node.bound, cutting.whole_bound), cutting.work)
+            return NodeResult([], min(node.bound, cutting.whole_bound), cutting.work)
         graph = cutting.lp.graph
         edge, work = branching_edge(cutting.lp, clock)
         ends = cutting.shrunk.kept[[graph.tails[edge], graph.heads[edge]]]
@@ -50,7 +50,7 @@ class GraphSpace(Space):
         regions = [np.vstack([node.region, [*ends, sign]]).astype(np.int32) for sign in (-likelier, likelier)]
         start = cutting.start
         children = [Node(min(node.bound, cutting.bound), region, start, node.depth + 1) for region in regions]
-        return Visit(children, min(node.bound, cutting.excluded), cutting.work + work)
+        return NodeResult(children, min(node.bound, cutting.excluded), cutting.work + work)
 
     def _resumed(self, node: Node, incumbent: Incumbent, rng: np.random.Generator, clock: Clock) -> Cutting:
         """Without its parent's graph, a node starts from its decisions alone. That only adds points to it."""

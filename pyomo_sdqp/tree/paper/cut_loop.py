@@ -12,8 +12,8 @@ from ...cuts.paper.hypermetric import CliqueCuts
 from ...cuts.paper.linear_rows import LinearRows
 from ...cuts.paper.odd_cycle import CycleCuts
 from ...cuts.paper.tangent import TangentRows
-from ...paper.node_context import Request, Seed, Split, Verdict
-from ...paper.propagation import whole_region
+from ...paper.node_context import PaperNodeContext, PaperRelaxationResult, Seed, Split
+from ...paper.propagation import root_box
 from ...relaxations.low_rank.engine import balanced_penalty
 from ...relaxations.low_rank.lagrangian import USED_UP, Lagrangian, padded, rank_is_used_up
 from ...runtime.arrays import Array, squared_norms
@@ -22,7 +22,7 @@ from ...verify.sdp.dual import Chance, Dual
 from ...verify.sdp.program import NO_ROWS, Rows, Sdp
 
 # In the order of their rows in the program. The essential ones come first.
-FAMILIES: Sequence[Callable[[Request, Legacy], Family]] = (LinearRows, TangentRows, CliqueCuts, CycleCuts)
+FAMILIES: Sequence[Callable[[PaperNodeContext, Legacy], Family]] = (LinearRows, TangentRows, CliqueCuts, CycleCuts)
 
 _RANK = 24
 _MOST_RANK = 64
@@ -73,21 +73,23 @@ class _Warm:
         return self.vectors.nbytes + sum(legacy.nbytes for legacy in self.legacies) + 1000
 
 
-def bound_by_low_rank(request: Request) -> Verdict:
-    bounding = _Bounding(request, _start(request))
-    bounding.run(1 if request.depth else (0.5 if bounding.spins else 3))
-    return Verdict(bounding.bound, bounding.work + sum(family.work for family in bounding.families), bounding.split)
+def bound_by_low_rank(context: PaperNodeContext) -> PaperRelaxationResult:
+    bounding = _Bounding(context, _start(context))
+    bounding.run(1 if context.depth else (0.5 if bounding.spins else 3))
+    return PaperRelaxationResult(
+        bounding.bound, bounding.work + sum(family.work for family in bounding.families), bounding.split
+    )
 
 
-def _start(request: Request) -> _Warm:
-    warm = request.warm
+def _start(context: PaperNodeContext) -> _Warm:
+    warm = context.warm
     if isinstance(warm, _Warm):
         return warm
     if isinstance(warm, Seed):
-        region = whole_region(request.form)
+        region = root_box(context.form)
         pivot = warm.vectors[np.argmax(region.low)]
         return _Warm(np.vstack([pivot / (np.linalg.norm(pivot) or 1), warm.vectors / region.high[:, None]]))
-    return _Warm(request.rng.standard_normal((request.form.size + 1, 8)) / 3)
+    return _Warm(context.rng.standard_normal((context.form.size + 1, 8)) / 3)
 
 
 def _affordable(engine: Lagrangian, evaluations: int) -> int:
@@ -95,17 +97,17 @@ def _affordable(engine: Lagrangian, evaluations: int) -> int:
 
 
 class _Bounding:
-    def __init__(self, request: Request, warm: _Warm) -> None:
-        self.request = request
-        self.sub = request.sub
-        self.chance = Chance(request.rng, NODE_RISK)
+    def __init__(self, context: PaperNodeContext, warm: _Warm) -> None:
+        self.context = context
+        self.sub = context.sub
+        self.chance = Chance(context.rng, NODE_RISK)
         legacies = warm.legacies or [Legacy()] * len(FAMILIES)
-        self.families = [family(request, legacy) for family, legacy in zip(FAMILIES, legacies, strict=True)]
+        self.families = [family(context, legacy) for family, legacy in zip(FAMILIES, legacies, strict=True)]
         self.spins = bool(self.sub.ends_only.all()) and not len(self._essential_rows().left)
         self.pace = _ON_SPINS if self.spins else _ON_INTERVALS
         rank = min(_RANK, 8 * math.ceil(math.sqrt(self.sub.size) / 3.9))
-        vectors = padded(self.sub.vectors_in(warm.vectors), rank, request.rng, 0.1)
-        vectors = vectors + 1e-2 * request.rng.standard_normal(vectors.shape) / math.sqrt(vectors.shape[1])
+        vectors = padded(self.sub.vectors_in(warm.vectors), rank, context.rng, 0.1)
+        vectors = vectors + 1e-2 * context.rng.standard_normal(vectors.shape) / math.sqrt(vectors.shape[1])
         prices = np.concatenate([family.first_prices for family in self.families])
         self.engine = Lagrangian(self._program(), vectors, prices, None, self.pace.penalty)
         # About what one variable adds to the objective.
@@ -141,7 +143,7 @@ class _Bounding:
             engine.penalty = self.pace.penalty / easing
         evaluations = _affordable(engine, evaluations)
         for _ in range(steps):
-            if self.request.clock.expired and engine.evaluations:
+            if self.context.clock.expired and engine.evaluations:
                 return
             before = engine.evaluations
             engine.step(evaluations, 0.0 if self.spins or not before else 0.02 * engine.infeasibility)
@@ -150,7 +152,7 @@ class _Bounding:
                 engine.penalty = min(balanced_penalty(engine), 1e4)
 
     def _certify(self, dual: Dual) -> None:
-        self.bound = min(self.bound, dual.best(self.chance, self.request.clock).value)
+        self.bound = min(self.bound, dual.best(self.chance, self.context.clock).value)
         self.work += 4 * _CALL_WORK + self.sub.size**2 * 40
 
     def _separate(self, essential: bool) -> None:
@@ -165,13 +167,13 @@ class _Bounding:
         due = self.rounds % 4 == 3 or (self.spins and self.failures)  # too low a rank fails every certificate
         if due and vectors.shape[1] < _MOST_RANK and rank_is_used_up(vectors, self.pace.used_up):
             rank = min(vectors.shape[1] + 8 * math.ceil(self.remoteness / 2), _MOST_RANK)
-            vectors = padded(vectors, rank, self.request.rng, 0.05)
+            vectors = padded(vectors, rank, self.context.rng, 0.05)
         self.engine = Lagrangian(self._program(), vectors, prices, engine.bound_multipliers, engine.penalty)
         self.work += 3 * _CALL_WORK
 
     def run(self, patience: float) -> None:
         """Tighten until the bound reaches the cutoff, or until progress says that it won't."""
-        request, pace = self.request, self.pace
+        context, pace = self.context, self.pace
         estimates: list[float] = []
         settled = 0
         while self.rounds < _MOST_ROUNDS * patience * self.remoteness**2:
@@ -179,11 +181,11 @@ class _Bounding:
             evaluations = round(pace.evaluations * math.sqrt(self.remoteness)) + pace.retry * min(self.failures, 4)
             self._iterate(self._steps, evaluations, self.remoteness)
             if self.rounds in _ROUNDING_ROUNDS:
-                self.work += request.round_from(self.engine.vectors)
+                self.work += context.round_from(self.engine.vectors)
             self._separate(essential=True)
             estimate = self.engine.estimate() if self.spins else self.engine.dual().estimate
             estimates.append(estimate)
-            target = request.cutoff()
+            target = context.cutoff()
             self.remoteness = self._remoteness_at(estimate - target)
             if estimate < target:
                 self._certify_under(target - _UNDER_TARGET * (target - estimate))
@@ -191,11 +193,11 @@ class _Bounding:
             elif self.rounds >= max(_FIRST_CHECKPOINT, _CHECKPOINT_GROWTH * settled):
                 self._settle(self.rounds - settled)
                 settled = self.rounds
-            request.report(self.bound)
+            context.report(self.bound)
             if self.bound <= target:
                 return
             hopeless = self._out_of_reach(estimates, target, patience * self.remoteness**_PATIENCE_POWER)
-            if request.clock.expired or self.failures > _MOST_FAILURES or hopeless:
+            if context.clock.expired or self.failures > _MOST_FAILURES or hopeless:
                 break
             # One more round of cuts widens the room under the cutoff. After that they would only disturb the accuracy.
             if not (estimate < target and self.spins and self.failures > 1):
@@ -218,7 +220,7 @@ class _Bounding:
     def _settle(self, rounds: int) -> bool:
         """New cuts keep the prices moving, and the certificate lags far behind. So a remote node pauses to certify."""
         steps = round(_SETTLING_SHARE * (1 - 1 / self.remoteness) * rounds * self._steps)
-        if not steps or self.request.clock.expired:
+        if not steps or self.context.clock.expired:
             return False
         self._iterate(steps, _SETTLING_EVALUATIONS, self.remoteness**_SETTLING_POWER)
         self._certify(self._polished_dual() if self.spins else self.engine.dual())
@@ -227,7 +229,7 @@ class _Bounding:
     def _polished_dual(self) -> Dual:
         """With the prices held, the rows join the objective, and the vectors converge quickly."""
         engine = self.engine
-        if self.request.clock.expired:
+        if self.context.clock.expired:
             return engine.dual()
         couplings, diagonal = engine.sdp.priced(engine.multipliers)
         held = Lagrangian(replace(engine.sdp, couplings=couplings, diagonal=diagonal, rows=NO_ROWS), engine.vectors)
@@ -237,7 +239,7 @@ class _Bounding:
 
     def _certify_under(self, target: float) -> None:
         self.work += 3 * _CALL_WORK
-        if (bound := self.engine.dual().within(target, self.chance, self.request.clock)) is not None:
+        if (bound := self.engine.dual().within(target, self.chance, self.context.clock)) is not None:
             self.bound = bound.value
 
     def _out_of_reach(self, estimates: list[float], target: float, patience: float) -> bool:

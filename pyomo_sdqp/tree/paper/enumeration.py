@@ -2,20 +2,20 @@
 
 import numpy as np
 
-from ...paper.node_context import Request, Verdict
+from ...paper.node_context import PaperNodeContext, PaperRelaxationResult
 from ...runtime.arrays import Array
 
 MOST_SPINS = 20
 
 
-def bound_by_enumeration(request: Request) -> Verdict | None:
-    sub = request.sub
-    unconstrained = not len(request.rows.left) and request.form.squares.convex is None
+def bound_by_enumeration(context: PaperNodeContext) -> PaperRelaxationResult | None:
+    sub = context.sub
+    unconstrained = not len(context.rows.left) and context.form.squares.convex is None
     if sub.size > 1 and not (sub.size <= MOST_SPINS + 1 and sub.ends_only.all() and unconstrained):
         return None
     t, value = best_spins(sub.couplings)
-    request.offer(np.where(t[sub.position] > 0, sub.region.high, sub.region.low))
-    return Verdict(value + sub.constant, 2.0**sub.size)
+    context.offer(np.where(t[sub.position] > 0, sub.region.high, sub.region.low))
+    return PaperRelaxationResult(value + sub.constant, 2.0**sub.size)
 
 
 def _all_signs(count: int) -> Array:

@@ -6,19 +6,19 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ...cuts.paper import tangent as tangent_rows
-from ...model.box import Region
+from ...model.box import Box
 from ...paper.form import Form
-from ...paper.node_context import Bounder, Request, Split, Verdict
+from ...paper.node_context import Bounder, PaperNodeContext, PaperRelaxationResult, Split
 from ...paper.points import Incumbent
 from ...paper.propagation import propagate, split
 from ...paper.subproblem import Subproblem
 from ...runtime.arrays import Array
 from ...runtime.clock import Clock
-from ..node import Node, Visit
+from ..node import Node, NodeResult
 from .cut_loop import bound_by_low_rank
 from .enumeration import bound_by_enumeration
 from .points import look_for_points
-from .space import Space
+from .space import FormProcessor
 
 # The first that suits a node bounds it. The last suits all.
 BOUNDERS: Sequence[Bounder] = (bound_by_enumeration, bound_by_low_rank)
@@ -28,39 +28,39 @@ _SLIVER = 1e-3  # an interval this narrow beside the widest is not split before 
 _NODE_WORK = 1.5e6  # rough nanoseconds
 
 
-class ClassSpace(Space):
+class PaperProcessor(FormProcessor):
     """The paper's class, as the tree sees it."""
 
     def new_incumbent(self) -> Incumbent:
         return Incumbent(self.form)
 
-    def visit(
+    def process(
         self, node: Node, incumbent: Incumbent, rng: np.random.Generator, clock: Clock, report: Callable[[float], None]
-    ) -> Visit:
-        return visit(self, node, incumbent, rng, clock, report)
+    ) -> NodeResult:
+        return process(self, node, incumbent, rng, clock, report)
 
 
-def visit(
-    space: Space,
+def process(
+    processor: FormProcessor,
     node: Node,
     incumbent: Incumbent,
     rng: np.random.Generator,
     clock: Clock,
     report: Callable[[float], None],
-) -> Visit:
-    form = space.form
+) -> NodeResult:
+    form = processor.form
     region = propagate(form, node.region)
     if region is None:
-        return Visit([], -math.inf, _NODE_WORK / 3)
+        return NodeResult([], -math.inf, _NODE_WORK / 3)
     sub = Subproblem(form, region)
-    rows = sub.recentred(space.rows)
+    rows = sub.recentred(processor.rows)
     if ((rows.lengths == 0) & (rows.rhs < 0)).any() or tangent_rows.rule_out(form, sub):
-        return Visit([], -math.inf, _NODE_WORK)
+        return NodeResult([], -math.inf, _NODE_WORK)
 
     def offer(y: Array) -> None:
-        incumbent.offer(space.settler.settle(y))
+        incumbent.offer(processor.settler.settle(y))
 
-    request = Request(
+    context = PaperNodeContext(
         form,
         sub,
         rows,
@@ -69,24 +69,24 @@ def visit(
         incumbent.point,
         rng,
         clock,
-        cutoff=lambda: space.cutoff(incumbent.value, sub.least_gross),
+        cutoff=lambda: processor.cutoff(incumbent.value, sub.least_gross),
         report=report,
         offer=offer,
-        round_from=lambda vectors: look_for_points(space, sub, vectors, incumbent, node.depth, rng, clock),
+        round_from=lambda vectors: look_for_points(processor, sub, vectors, incumbent, node.depth, rng, clock),
     )
-    verdict: Verdict = next(filter(None, (bounder(request) for bounder in BOUNDERS)))
-    bound = min(node.bound, verdict.bound)
-    work = _NODE_WORK + verdict.work
-    if bound <= request.cutoff():
-        return Visit([], -math.inf if bound <= space.floor else bound, work)
-    if verdict.split is None or sub.radius.max() < _NARROWEST:
-        return Visit([], bound, work)
-    chosen = verdict.split()
+    relaxed: PaperRelaxationResult = next(filter(None, (bounder(context) for bounder in BOUNDERS)))
+    bound = min(node.bound, relaxed.bound)
+    work = _NODE_WORK + relaxed.work
+    if bound <= context.cutoff():
+        return NodeResult([], -math.inf if bound <= processor.floor else bound, work)
+    if relaxed.split is None or sub.radius.max() < _NARROWEST:
+        return NodeResult([], bound, work)
+    chosen = relaxed.split()
     children = [Node(bound, child, chosen.warm, node.depth + 1) for child in _regions(form, sub, chosen)]
-    return Visit(children, -math.inf, work)
+    return NodeResult(children, -math.inf, work)
 
 
-def _regions(form: Form, sub: Subproblem, chosen: Split) -> list[Region]:
+def _regions(form: Form, sub: Subproblem, chosen: Split) -> list[Box]:
     i, at = chosen.variable, chosen.at
     if sub.radius[i] < _SLIVER * sub.radius.max():
         i = int(np.argmax(sub.radius))

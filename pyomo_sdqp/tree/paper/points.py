@@ -10,11 +10,11 @@ from ...paper.subproblem import Subproblem
 from ...runtime.arrays import Array
 from ...runtime.clock import Clock
 from ...runtime.threads import Team
-from .space import Space
+from .space import FormProcessor
 
 
 def look_for_points(
-    space: Space,
+    processor: FormProcessor,
     sub: Subproblem,
     vectors: Array,
     incumbent: Incumbent,
@@ -23,13 +23,13 @@ def look_for_points(
     clock: Clock,
 ) -> float:
     """Round and polish. Returns the work spent."""
-    form = space.form
-    settler = space.settler
+    form = processor.form
+    settler = processor.settler
     original = sub.original(vectors)
     if form.all_spins:
         spins = np.where(original @ rng.standard_normal((vectors.shape[1], 16)) < 0, -1.0, 1.0)
-        if space.polish and form.couplings.nnz:
-            spins = space.annealer.run(spins, 30, rng, Team(), clock).T
+        if processor.polish and form.couplings.nnz:
+            spins = processor.annealer.run(spins, 30, rng, Team(), clock).T
         incumbent.offer(spins[:, np.argmax(np.einsum("ij,ij->j", form.couplings @ spins, spins))])
         return 3e5 + 40 * form.q.nnz
     mean = settler.settle(original @ vectors[0], zero_conflicts=True, clock=clock if incumbent.point is None else None)
@@ -38,8 +38,8 @@ def look_for_points(
         points += round_vectors(settler, original, 2, rng, clock).points[:1]
     work = 2e6 if form.squares.has_rows else 3e5
     for y in points:
-        y = coordinate_search(settler, y, 0, 0.0, rng, clock) if space.polish else y
-        if (incumbent.offer(y) or (depth < 6 and form.squares.has_rows)) and space.polish:
+        y = coordinate_search(settler, y, 0, 0.0, rng, clock) if processor.polish else y
+        if (incumbent.offer(y) or (depth < 6 and form.squares.has_rows)) and processor.polish:
             incumbent.offer(ascend(settler, y, clock))
             work += 3e7 if form.squares.convex else 5e6
     return work

@@ -15,7 +15,7 @@ from ..goal import Goal
 
 
 @dataclass(frozen=True)
-class Space:
+class FormProcessor:
     form: Form
     goal: Goal
     polish: bool

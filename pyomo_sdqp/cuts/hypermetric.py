@@ -14,7 +14,7 @@ _CALL_WORK = 3e5
 _LARGEST_ORDER = 700
 
 
-class Cliques(Pool):
+class Hypermetric(Pool):
     @cached_property
     def _inward(self) -> tuple[Array, Array]:
         """A variable that has left Z becomes ±t₀, which keeps a cut valid."""

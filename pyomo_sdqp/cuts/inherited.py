@@ -8,7 +8,7 @@ from ..runtime.arrays import Array
 
 
 @dataclass(frozen=True)
-class Legacy:
+class InheritedCuts:
     """A family's members and their prices as the children get them: small, and in the form's numbering."""
 
     members: Array = field(default_factory=lambda: np.empty(0))

@@ -7,7 +7,7 @@ import numpy as np
 from ..runtime.arrays import Array
 from ..verify.lifted.lifting import Lifting
 from ..verify.sdp.program import NO_ROWS, Rows
-from .inherited import Legacy
+from .inherited import InheritedCuts
 
 
 class Pool(ABC):
@@ -15,14 +15,14 @@ class Pool(ABC):
     box, up to a few roundings of each coefficient, which the certificate charges.
     """
 
-    def __init__(self, lifting: Lifting, legacy: Legacy, rng: np.random.Generator) -> None:
+    def __init__(self, lifting: Lifting, inherited: InheritedCuts, rng: np.random.Generator) -> None:
         self.lifting = lifting
         self.rng = rng
         self.work = 0.0  # rough nanoseconds
-        kept = self.usable(legacy.members) if len(legacy.members) else np.empty(0, bool)
+        kept = self.usable(inherited.members) if len(inherited.members) else np.empty(0, bool)
         self._waiting: Array | None = None
-        self._take(legacy.members[kept])
-        self.first_prices = legacy.prices[kept].astype(float) * lifting.span
+        self._take(inherited.members[kept])
+        self.first_prices = inherited.prices[kept].astype(float) * lifting.span
 
     def usable(self, members: Array) -> Array:
         """Which of the parent's members still mean something here."""
@@ -52,6 +52,6 @@ class Pool(ABC):
         self._take(np.concatenate([self.members[active], waiting]) if active.any() else waiting)
         return np.append(prices[active], np.zeros(len(waiting)))
 
-    def legacy(self, prices: Array) -> Legacy:
+    def inherited(self, prices: Array) -> InheritedCuts:
         active = prices > 0
-        return Legacy(self.members[active], (prices[active] / (self.lifting.span or 1)).astype(np.float32))
+        return InheritedCuts(self.members[active], (prices[active] / (self.lifting.span or 1)).astype(np.float32))

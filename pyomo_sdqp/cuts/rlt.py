@@ -14,7 +14,7 @@ _MOST_SIDES = 600  # rows that are multiplied in one round: the nearest to bindi
 _MOST_ENTRIES_PER_VARIABLE = 400  # of a round's new rows together
 
 
-class Products(Pool):
+class Rlt(Pool):
     @cached_property
     def _place(self) -> Array:
         keys = self.lifting.factors[1]

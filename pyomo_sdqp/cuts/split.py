@@ -8,7 +8,7 @@ from ..verify.sdp.program import Rows
 from .pool import Pool
 
 
-class IntegerGaps(Pool):
+class SplitCuts(Pool):
     def usable(self, members: Array) -> Array:
         lifting = self.lifting
         i, k = members.T

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..heuristics.multistart.effort import Effort, brief, endless, modest, patient, persistent, remaining, usual
-from ..heuristics.multistart.structure import Terrain
+from ..heuristics.multistart.structure import ModelStructure
 from ..result import number
 from ..runtime.arrays import Array
 from ..runtime.clock import Clock
@@ -88,7 +88,7 @@ def _is_narrow(state: SolveState) -> bool:
     return value > -math.inf and state.bound.value - value <= _NARROW_GAP * abs(value)
 
 
-def _effort(root: Root, state: SolveState, context: SolveContext, clock: Clock) -> Callable[[Terrain], Effort]:
+def _effort(root: Root, state: SolveState, context: SolveContext, clock: Clock) -> Callable[[ModelStructure], Effort]:
     options = context.options
     is_limited = clock.remaining < math.inf
     if options.polish_time is not None and is_limited:

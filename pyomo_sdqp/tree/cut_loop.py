@@ -7,13 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..branching.variance import spread_scores
-from ..cuts.hypermetric import Cliques
-from ..cuts.inherited import Legacy
+from ..cuts.hypermetric import Hypermetric
+from ..cuts.inherited import InheritedCuts
 from ..cuts.pool import Pool
-from ..cuts.rlt import Products
-from ..cuts.split import IntegerGaps
+from ..cuts.rlt import Rlt
+from ..cuts.split import SplitCuts
 from ..cuts.tangent import Tangents
-from ..relaxations.lifted.admm import Splitting
+from ..relaxations.lifted.admm import Admm
 from ..relaxations.lifted.engine import Engine, Handover, Start
 from ..relaxations.lifted.low_rank import LowRank
 from ..relaxations.node_context import NodeContext, RelaxationResult
@@ -23,8 +23,8 @@ from ..verify.lifted.lifting import Lifting
 from ..verify.sdp.program import Rows
 
 EITHER = "either"  # the low-rank engine, until its certificate lags
-POOLS: Sequence[type[Pool]] = (Products, Cliques, IntegerGaps, Tangents)
-ENGINES: dict[str, Callable[..., Engine]] = {"lowrank": LowRank, "splitting": Splitting}
+POOLS: Sequence[type[Pool]] = (Rlt, Hypermetric, SplitCuts, Tangents)
+ENGINES: dict[str, Callable[..., Engine]] = {"lowrank": LowRank, "splitting": Admm}
 
 _MOST_ROUNDS = 60
 _HOPEFUL_ROUNDS = 30  # for as long as only the certificate lags
@@ -41,15 +41,15 @@ _LATE_ORDER = 500  # a larger certificate is not started once the time is up
 
 @dataclass(frozen=True)
 class LiftedWarm:
-    """`legacies` has the model's own rows first, and then one for each pool."""
+    """`inherited_cuts` has the model's own rows first, and then one for each pool."""
 
     handover: Handover
-    legacies: tuple[Legacy, ...]
+    inherited_cuts: tuple[InheritedCuts, ...]
     engine: str
 
     @property
     def nbytes(self) -> int:
-        return self.handover.nbytes + sum(legacy.nbytes for legacy in self.legacies) + 2000
+        return self.handover.nbytes + sum(inherited.nbytes for inherited in self.inherited_cuts) + 2000
 
 
 def bound_lifted(context: NodeContext, engine: str) -> RelaxationResult:
@@ -70,10 +70,12 @@ class _Bounding:
         self.context = context
         self.lifting = lifting
         warm = context.warm if isinstance(context.warm, LiftedWarm) else None
-        own, *legacies = warm.legacies if warm else [Legacy()] * (1 + len(POOLS))
+        own, *inherited_cuts = warm.inherited_cuts if warm else [InheritedCuts()] * (1 + len(POOLS))
         self.own = lifting.quadratic_rows + lifting.linear_rows + lifting.conflict_rows(engine == "splitting")
-        self.pools = [pool(lifting, legacy, context.rng) for pool, legacy in zip(POOLS, legacies, strict=True)]
-        prices = np.concatenate([self._inherited(own), *(pool.first_prices for pool in self.pools)])
+        self.pools = [
+            pool(lifting, inherited, context.rng) for pool, inherited in zip(POOLS, inherited_cuts, strict=True)
+        ]
+        prices = np.concatenate([self._from_parent(own), *(pool.first_prices for pool in self.pools)])
         self.rows = self._all_rows()
         start = warm.handover.carried(lifting) if warm else None
         self.engine = ENGINES[engine](lifting, self.rows, prices, start, context.rng)
@@ -81,10 +83,10 @@ class _Bounding:
         self.certificate: Certificate | None = None
         self._spent = _SET_UP_WORK + 20 * lifting.order**2
 
-    def _inherited(self, legacy: Legacy) -> Array:
+    def _from_parent(self, inherited: InheritedCuts) -> Array:
         prices = np.zeros(len(self.own.keys))
-        _, here, there = np.intersect1d(self.own.keys, legacy.members, assume_unique=True, return_indices=True)
-        prices[here] = legacy.prices[there].astype(float) * self.lifting.span
+        _, here, there = np.intersect1d(self.own.keys, inherited.members, assume_unique=True, return_indices=True)
+        prices[here] = inherited.prices[there].astype(float) * self.lifting.span
         return prices
 
     def _all_rows(self) -> Rows:
@@ -124,7 +126,7 @@ class _Bounding:
         if self.bound - self.engine.estimate() > _LAG_TO_SWITCH * (self.bound - target):
             low_rank = self.engine
             start = Start(low_rank.state().vectors, dual=self.certificate.dual_matrix(low_rank.moments()))
-            self.engine = Splitting(self.lifting, self.rows, low_rank.row_prices, start, context.rng)
+            self.engine = Admm(self.lifting, self.rows, low_rank.row_prices, start, context.rng)
             self._spent += low_rank.work
             self._tighten(math.inf)
 
@@ -184,9 +186,11 @@ class _Bounding:
         if self.bound <= context.cutoff() or context.clock.expired:
             return RelaxationResult(self.bound, self.work, certificate=FACTORED, engine=self.engine.name)
         own, *prices = self._split_prices()
-        legacies = [Legacy(self.own.keys[own != 0], (own[own != 0] / (lifting.span or 1)).astype(np.float32))]
-        legacies += [pool.legacy(part) for pool, part in zip(self.pools, prices, strict=True)]
-        warm = LiftedWarm(Handover.of(lifting, self.engine.state()), tuple(legacies), self.engine.name)
+        inherited_cuts = [
+            InheritedCuts(self.own.keys[own != 0], (own[own != 0] / (lifting.span or 1)).astype(np.float32))
+        ]
+        inherited_cuts += [pool.inherited(part) for pool, part in zip(self.pools, prices, strict=True)]
+        warm = LiftedWarm(Handover.of(lifting, self.engine.state()), tuple(inherited_cuts), self.engine.name)
         box = None if self.certificate is None else lifting.box_of(*self.certificate.ranges(context.cutoff()))
         x = lifting.point(self.engine.mean())
         scores = spread_scores(lifting, self.engine.moments(), self.own.rows, own)

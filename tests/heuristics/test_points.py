@@ -19,7 +19,7 @@ from pyomo_sdqp.heuristics.multistart import effort
 from pyomo_sdqp.heuristics.multistart import rounds as multistart
 from pyomo_sdqp.heuristics.multistart.finder import Finder
 from pyomo_sdqp.heuristics.multistart.searches import by_exchanges, by_flips, by_packing, searches_for
-from pyomo_sdqp.heuristics.multistart.structure import Terrain
+from pyomo_sdqp.heuristics.multistart.structure import ModelStructure
 from pyomo_sdqp.model.canonicalize import canonicalize
 from pyomo_sdqp.runtime.clock import Clock
 from pyomo_sdqp.runtime.threads import Team
@@ -80,7 +80,7 @@ def test_each_search_reaches_the_enumerated_optimum(family, seed):
     q = rng.integers(-9, 10, (SIZE, SIZE))
     levels = CORNERS @ a.T
     allowed = CORNERS[((low <= levels) & (levels <= high)).all(axis=1)]
-    terrain = Terrain(binary_program(q, (a, low, high)))
+    terrain = ModelStructure(binary_program(q, (a, low, high)))
     assert special in searches_for(terrain)
     for search in searches_for(terrain):
         points = [search(terrain, terrain.random_point(rng), 2e6, rng, Clock()) for _ in range(3)]
@@ -90,7 +90,7 @@ def test_each_search_reaches_the_enumerated_optimum(family, seed):
 
 def test_conflicts_beside_a_cover_are_no_packing():
     rows = np.array([[1, 1, 0, 0], [0, 1, 1, 1]])
-    assert Terrain(binary_program(np.eye(4), (rows, [-np.inf, 1], [1, np.inf]))).packing is None
+    assert ModelStructure(binary_program(np.eye(4), (rows, [-np.inf, 1], [1, np.inf]))).packing is None
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -134,7 +134,7 @@ def test_a_local_solve_that_runs_out_of_work_ends_soon_with_a_point():
     a = rng.integers(1, 9, (60, size)) * (rng.random((60, size)) < 0.15)
     level = a @ np.full(size, 0.5)
     problem = Problem(rng.standard_normal((size, size)), lower=0, upper=1, linear=(a, level - 5, level + 5))
-    found = finish(Terrain(canonicalize(problem).model), rng.random(size), 2e7, Clock())
+    found = finish(ModelStructure(canonicalize(problem).model), rng.random(size), 2e7, Clock())
     assert np.abs(a @ found.point - level).max() <= 5 + 1e-6
     assert found.work < 6e8  # sixty dense steps take twice that
 
@@ -144,7 +144,7 @@ def test_a_large_assignment_is_searched_by_exchanges():
     costs = np.random.default_rng(0).random((size, size))
     rows = sp.vstack([sp.kron(sp.eye(size), np.ones((1, size))), sp.kron(np.ones((1, size)), sp.eye(size))])
     program = binary_program(sp.diags(costs.ravel()), (rows, 1, 1))
-    assert searches_for(Terrain(program)) == [by_exchanges]
+    assert searches_for(ModelStructure(program)) == [by_exchanges]
     x = offers(program, effort.brief)[-1]
     assert costs.ravel() @ x >= 0.98 * costs[linear_sum_assignment(costs, maximize=True)].sum()
 
@@ -188,7 +188,7 @@ def test_searches_that_agree_stop_early_and_others_use_a_time_limit(job_works):
     def share_of_plan(program, how):
         job_works.clear()
         offers(program, how)
-        return sum(job_works) / effort.planned_work(Terrain(program))
+        return sum(job_works) / effort.planned_work(ModelStructure(program))
 
     easy = binary_program(np.diag(np.arange(60.0)), (np.ones(60), 5, 5))
     hard = binary_program(*hard_assignment())
@@ -223,7 +223,7 @@ def products_above(least, corner=0.0, sign=1, pairs=1):
 @pytest.mark.parametrize("least", [1e-3, 1e-4, 1e-6, 1e-8])
 @pytest.mark.parametrize("corner, sign, pairs", [(0, 1, 1), (0, -1, 1), (1, -1, 1), (0, 1, 12)])
 def test_a_local_solve_is_not_trapped_where_a_row_is_flat(least, corner, sign, pairs):
-    terrain = Terrain(canonicalize(products_above(least, corner, sign, pairs)).model)
+    terrain = ModelStructure(canonicalize(products_above(least, corner, sign, pairs)).model)
     for distances in (np.ones(2 * pairs), np.random.default_rng(0).random(2 * pairs)):
         x = finish(terrain, corner + sign * distances, 2e8, Clock()).point
         assert np.abs(x - corner) == pytest.approx(math.sqrt(least), rel=1e-4)

@@ -15,7 +15,7 @@ from support import dense_graph, reduced
 from campaign import sparse
 from campaign.models import Draw
 from pyomo_sdqp import maxcut, solve
-from pyomo_sdqp.cuts.inherited import Legacy
+from pyomo_sdqp.cuts.inherited import InheritedCuts
 from pyomo_sdqp.cuts.paper.odd_cycle import CycleCuts
 from pyomo_sdqp.model.graph import Graph
 from pyomo_sdqp.paper.propagation import root_box
@@ -70,7 +70,7 @@ def test_a_dense_block_beside_a_sparse_one():
 def test_cycles_as_rows_hold_at_every_point_of_a_node_and_of_its_child():
     rng = np.random.default_rng(0)
     form = reduced(maxcut(torus((20, 20)))).form
-    region, legacy = root_box(form), Legacy()
+    region, legacy = root_box(form), InheritedCuts()
     for _ in range(2):
         sub = Subproblem(form, region)
         family = CycleCuts(SimpleNamespace(form=form, sub=sub, rng=rng, clock=Clock()), legacy)

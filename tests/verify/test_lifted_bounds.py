@@ -8,11 +8,11 @@ import pytest
 from row_programs import SMALL_FAMILIES, discrete_programs, inside, random_box
 
 from pyomo_sdqp import Problem, qubo, solve
-from pyomo_sdqp.cuts.inherited import Legacy
-from pyomo_sdqp.cuts.rlt import Products
+from pyomo_sdqp.cuts.inherited import InheritedCuts
+from pyomo_sdqp.cuts.rlt import Rlt
 from pyomo_sdqp.model.canonicalize import canonicalize
 from pyomo_sdqp.reformulate.counts import with_counts
-from pyomo_sdqp.relaxations.lifted.admm import Splitting
+from pyomo_sdqp.relaxations.lifted.admm import Admm
 from pyomo_sdqp.relaxations.lifted.low_rank import LowRank
 from pyomo_sdqp.runtime.clock import Clock
 from pyomo_sdqp.tree import enumeration
@@ -57,7 +57,7 @@ def test_the_ranges_keep_every_point_that_beats_the_cutoff():
     for lifting, points, values in lifted_boxes(rng):
         if len(points) > 1:
             own = own_rows(lifting)
-            engine = Splitting(lifting, own.rows, np.zeros(len(own.rows)), None, rng)
+            engine = Admm(lifting, own.rows, np.zeros(len(own.rows)), None, rng)
             engine.advance(2, Clock())
             certificate = Certificate(lifting, own.rows, own.slack, engine.prices())
             cutoff = np.sort(values)[-2]
@@ -79,7 +79,7 @@ def relaxation_by_cvxpy(lifting, rows, nonnegative):
     return lifting.constant + cp.Problem(cp.Maximize(cp.trace(lifting.objective @ z)), held).solve("SCS", eps=1e-6)
 
 
-@pytest.mark.parametrize("engine", [LowRank, Splitting])
+@pytest.mark.parametrize("engine", [LowRank, Admm])
 def test_an_engine_reaches_the_relaxation_with_products_of_rows_on_binaries(engine):
     """Such a product holds a binary's square, which the splitting engine keeps out of its rows."""
     rng = np.random.default_rng(2)
@@ -90,12 +90,12 @@ def test_an_engine_reaches_the_relaxation_with_products_of_rows_on_binaries(engi
     lifting = Lifting(Layout(program), program.lower, program.upper)
     keys = lifting.factors[1]
     members = np.array([(side, bound) for side in keys[2 * size :] for bound in keys[: 2 * size]], np.int32)
-    rows = lifting.linear_rows.rows + Products(lifting, Legacy(members, np.zeros(len(members))), rng).rows
+    rows = lifting.linear_rows.rows + Rlt(lifting, InheritedCuts(members, np.zeros(len(members))), rng).rows
     running = engine(lifting, rows, np.zeros(len(rows)), None, rng)
     for _ in range(60):
         running.advance(2, Clock())
     bound = Certificate(lifting, rows, np.empty(0), running.prices()).bound
-    assert bound == pytest.approx(relaxation_by_cvxpy(lifting, rows, engine is Splitting), abs=1e-3 * lifting.span)
+    assert bound == pytest.approx(relaxation_by_cvxpy(lifting, rows, engine is Admm), abs=1e-3 * lifting.span)
 
 
 def test_a_stable_set_gets_no_more_than_theta():

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from ...paper.node_context import PaperNodeContext
 from ...runtime.arrays import Array
 from ...verify.sdp.program import Rows
-from ..inherited import Legacy
+from ..inherited import InheritedCuts
 
 
 class Family(ABC):
@@ -19,7 +19,7 @@ class Family(ABC):
     rows: Rows
     first_prices: Array
 
-    def __init__(self, context: PaperNodeContext, legacy: Legacy) -> None:
+    def __init__(self, context: PaperNodeContext, inherited: InheritedCuts) -> None:
         self.context = context
         self.work = 0.0  # rough nanoseconds
 
@@ -32,4 +32,4 @@ class Family(ABC):
         """Drop the members that are not worth keeping, and take in those that wait. Returns the new rows' prices."""
 
     @abstractmethod
-    def legacy(self, prices: Array) -> Legacy: ...
+    def inherited(self, prices: Array) -> InheritedCuts: ...

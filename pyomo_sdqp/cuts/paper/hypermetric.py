@@ -9,7 +9,7 @@ from ...paper.node_context import PaperNodeContext
 from ...paper.subproblem import Subproblem
 from ...runtime.arrays import Array, Sparse, absolute
 from ..hypermetric_search import MOST_ORDER, NO_CUTS, cut_rows, renumbered, separate
-from ..inherited import Legacy
+from ..inherited import InheritedCuts
 from .family import Family
 
 _CUTS_PER_VARIABLE = 5  # added in a round
@@ -22,12 +22,12 @@ _MOST_NEIGHBOURHOODS = 8
 class CliqueCuts(Family):
     essential = False
 
-    def __init__(self, context: PaperNodeContext, legacy: Legacy) -> None:
-        super().__init__(context, legacy)
-        self._cuts = _cuts_in(context.sub, legacy.members if len(legacy.members) else NO_CUTS)
+    def __init__(self, context: PaperNodeContext, inherited: InheritedCuts) -> None:
+        super().__init__(context, inherited)
+        self._cuts = _cuts_in(context.sub, inherited.members if len(inherited.members) else NO_CUTS)
         self._waiting = NO_CUTS
         self.rows = cut_rows(self._cuts)
-        self.first_prices = legacy.prices
+        self.first_prices = inherited.prices
 
     def separate(self, vectors: Array, prices: Array, least: float) -> None:
         known = self._cuts[prices > 0]
@@ -66,9 +66,9 @@ class CliqueCuts(Family):
         self.rows = cut_rows(self._cuts)
         return np.concatenate([prices[active], np.zeros(len(waiting))])
 
-    def legacy(self, prices: Array) -> Legacy:
+    def inherited(self, prices: Array) -> InheritedCuts:
         active = prices > 0
-        return Legacy(_cuts_out(self.context.sub, self._cuts[active]), prices[active].astype(np.float32))
+        return InheritedCuts(_cuts_out(self.context.sub, self._cuts[active]), prices[active].astype(np.float32))
 
 
 def _neighbourhood(links: Sparse, rng: np.random.Generator) -> Array:

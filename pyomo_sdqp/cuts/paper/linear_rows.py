@@ -4,18 +4,18 @@ import numpy as np
 
 from ...paper.node_context import PaperNodeContext
 from ...runtime.arrays import Array
-from ..inherited import Legacy
+from ..inherited import InheritedCuts
 from .family import Family
 
 
 class LinearRows(Family):
     essential = True
 
-    def __init__(self, context: PaperNodeContext, legacy: Legacy) -> None:
-        super().__init__(context, legacy)
+    def __init__(self, context: PaperNodeContext, inherited: InheritedCuts) -> None:
+        super().__init__(context, inherited)
         self.rows = context.rows
         prices = np.zeros(len(self.rows))
-        prices[: len(legacy.prices)] = legacy.prices
+        prices[: len(inherited.prices)] = inherited.prices
         self.first_prices = prices * (self.rows.lengths > 0)
 
     def separate(self, vectors: Array, prices: Array, least: float) -> None:
@@ -24,5 +24,5 @@ class LinearRows(Family):
     def renew(self, prices: Array) -> Array:
         return prices
 
-    def legacy(self, prices: Array) -> Legacy:
-        return Legacy(prices=prices.astype(np.float32))
+    def inherited(self, prices: Array) -> InheritedCuts:
+        return InheritedCuts(prices=prices.astype(np.float32))

@@ -11,7 +11,7 @@ from ...runtime.arrays import Array
 from ...verify.sdp.program import NO_ROWS, Rows
 from ..cycle_lp.pool import Pool
 from ..cycle_lp.separation import SCAN_WORK, shortest_cycles
-from ..inherited import Legacy
+from ..inherited import InheritedCuts
 from .family import Family
 
 _MOST_DEGREE = 10  # on average: in a denser graph, cliques do as well
@@ -34,14 +34,14 @@ class CycleCuts(Family):
 
     essential = False
 
-    def __init__(self, context: PaperNodeContext, legacy: Legacy) -> None:
-        super().__init__(context, legacy)
+    def __init__(self, context: PaperNodeContext, inherited: InheritedCuts) -> None:
+        super().__init__(context, inherited)
         self._suited = suits_cycles(context)
         self._waiting = NO_ROWS
-        self.rows = self._inherited(legacy.members) if len(legacy.members) else NO_ROWS
-        self.first_prices = legacy.prices
+        self.rows = self._from_parent(inherited.members) if len(inherited.members) else NO_ROWS
+        self.first_prices = inherited.prices
 
-    def _inherited(self, steps: Array) -> Rows:
+    def _from_parent(self, steps: Array) -> Rows:
         """A variable that is now fixed becomes ±t₀."""
         sub = self.context.sub
         cycle, left, right, signs = steps.T
@@ -88,10 +88,10 @@ class CycleCuts(Family):
         self.rows = self._active(prices) + waiting
         return np.concatenate([prices[prices > 0], np.zeros(len(waiting))])
 
-    def legacy(self, prices: Array) -> Legacy:
+    def inherited(self, prices: Array) -> InheritedCuts:
         if not (prices > 0).any():
-            return Legacy()
+            return InheritedCuts()
         rows = self._active(prices)
         index = np.append(0, self.context.sub.free + 1)
         steps = np.column_stack([rows.row_of_entry, index[rows.left], index[rows.right], rows.coefficient])
-        return Legacy(steps.astype(np.int32), prices[prices > 0].astype(np.float32))
+        return InheritedCuts(steps.astype(np.int32), prices[prices > 0].astype(np.float32))

@@ -7,7 +7,7 @@ from ...paper.node_context import PaperNodeContext
 from ...paper.subproblem import Subproblem
 from ...runtime.arrays import Array, squared_norms
 from ...verify.sdp.program import NO_ROWS, Rows
-from ..inherited import Legacy
+from ..inherited import InheritedCuts
 from .family import Family
 
 _INHERITED_POINTS = 12
@@ -32,9 +32,9 @@ def rule_out(form: Form, sub: Subproblem) -> bool:
 class TangentRows(Family):
     essential = True
 
-    def __init__(self, context: PaperNodeContext, legacy: Legacy) -> None:
-        super().__init__(context, legacy)
-        self._points = list(legacy.members)
+    def __init__(self, context: PaperNodeContext, inherited: InheritedCuts) -> None:
+        super().__init__(context, inherited)
+        self._points = list(inherited.members)
         if context.form.squares.convex is not None and context.best_point is not None:
             self._points.append(context.best_point**2)
         self._waiting = NO_ROWS
@@ -60,5 +60,5 @@ class TangentRows(Family):
         self.rows += waiting
         return np.append(prices, np.zeros(len(waiting))) if len(waiting) else prices
 
-    def legacy(self, prices: Array) -> Legacy:
-        return Legacy(np.array(self._points[-_INHERITED_POINTS:]))
+    def inherited(self, prices: Array) -> InheritedCuts:
+        return InheritedCuts(np.array(self._points[-_INHERITED_POINTS:]))

@@ -6,9 +6,9 @@ import numpy as np
 
 from ...runtime.arrays import Array
 from ...runtime.clock import Clock
-from ..moves.arrays import Landscape
+from ..moves.arrays import SearchArrays
 from ..moves.descent import descend
-from ..multistart.structure import Terrain
+from ..multistart.structure import ModelStructure
 from .dense import DenseModel
 from .flat_points import climb_past_traps
 from .lagrangian import ROUGH, climb
@@ -27,58 +27,58 @@ class Found:
     work: float
 
 
-def checked(terrain: Terrain, x: Array) -> Found:
-    return Found(x + 0.0 if terrain.model.accepts(x) else None, _CHECK_WORK + 10.0 * terrain.entries)
+def checked(structure: ModelStructure, x: Array) -> Found:
+    return Found(x + 0.0 if structure.model.accepts(x) else None, _CHECK_WORK + 10.0 * structure.entries)
 
 
-def finish(terrain: Terrain, x: Array, allowed: float, clock: Clock, to_beat: float = -np.inf) -> Found:
+def finish(structure: ModelStructure, x: Array, allowed: float, clock: Clock, to_beat: float = -np.inf) -> Found:
     """A local optimum of the continuous variables. One that is no better than `to_beat` is not worth checking."""
-    if not terrain.has_continuous:
-        return checked(terrain, x) if terrain.model.value(x) > to_beat else Found(None, _CALL_WORK)
-    return _solve(terrain, x, allowed, clock, to_beat, True)
+    if not structure.has_continuous:
+        return checked(structure, x) if structure.model.value(x) > to_beat else Found(None, _CALL_WORK)
+    return _solve(structure, x, allowed, clock, to_beat, True)
 
 
-def exchanged(terrain: Terrain, x: Array, allowed: float, clock: Clock) -> Found:
+def exchanged(structure: ModelStructure, x: Array, allowed: float, clock: Clock) -> Found:
     """A better point than the accepted x, by unit steps of its integers, alone or in pairs."""
-    if not terrain.has_wide_integers:
+    if not structure.has_wide_integers:
         return Found(None, 0.0)
-    moved, work = descend(terrain.land, x, allowed, clock)
+    moved, work = descend(structure.arrays, x, allowed, clock)
     if np.array_equal(moved, x):
         return Found(None, work)
-    found = finish(terrain, moved, allowed, clock, terrain.model.value(x))
+    found = finish(structure, moved, allowed, clock, structure.model.value(x))
     return Found(found.point, work + found.work)
 
 
-def project(terrain: Terrain, x: Array, allowed: float, clock: Clock) -> Found:
+def project(structure: ModelStructure, x: Array, allowed: float, clock: Clock) -> Found:
     """A point near x that meets the rows. The objective has no say."""
-    return _solve(terrain, x, allowed, clock, -np.inf, False) if terrain.has_continuous else checked(terrain, x)
+    return _solve(structure, x, allowed, clock, -np.inf, False) if structure.has_continuous else checked(structure, x)
 
 
-def _solve(terrain: Terrain, x: Array, allowed: float, clock: Clock, to_beat: float, improving: bool) -> Found:
-    model, box = terrain.model, terrain.land.box
-    lower, upper = np.where(terrain.continuous, box.lower, x), np.where(terrain.continuous, box.upper, x)
+def _solve(structure: ModelStructure, x: Array, allowed: float, clock: Clock, to_beat: float, improving: bool) -> Found:
+    model, box = structure.model, structure.arrays.box
+    lower, upper = np.where(structure.continuous, box.lower, x), np.where(structure.continuous, box.upper, x)
 
-    def landscape() -> Landscape:
-        land = terrain.within(lower, upper)
-        return land if improving else land.flattened()
+    def own_arrays() -> SearchArrays:
+        arrays = structure.within(lower, upper)
+        return arrays if improving else arrays.flattened()
 
     work = _CALL_WORK
-    if improving and terrain.followers.any():
+    if improving and structure.followers.any():
         # A far epigraph variable would first drive the others into corners, where the rows are flat.
-        land = terrain.within(np.where(terrain.followers, lower, x), np.where(terrain.followers, upper, x))
-        led = climb(land, x, ROUGH, allowed, clock, rounds=1)
+        arrays = structure.within(np.where(structure.followers, lower, x), np.where(structure.followers, upper, x))
+        led = climb(arrays, x, ROUGH, allowed, clock, rounds=1)
         x, work = led.x, work + led.work
     if model.rows.is_sign.any():
-        if _breaks_signs(terrain, x):
-            rough = climb(landscape(), x, ROUGH, allowed, clock)
+        if _breaks_signs(structure, x):
+            rough = climb(own_arrays(), x, ROUGH, allowed, clock)
             x, work = rough.x, work + rough.work
-        _keep_signs(terrain, x, lower, upper)
-    climbed = climb_past_traps(landscape(), x, allowed, clock)
+        _keep_signs(structure, x, lower, upper)
+    climbed = climb_past_traps(own_arrays(), x, allowed, clock)
     work += climbed.work
     is_exact = climbed.residual <= _CONVERGED and model.convex is None
     if _HOPELESS < climbed.residual < np.inf or (is_exact and not model.value(climbed.x) > to_beat):
         return Found(None, work)
-    found = checked(terrain, climbed.x)
+    found = checked(structure, climbed.x)
     work += found.work
     if (found.point is not None and (is_exact or not improving)) or clock.expired:
         return Found(found.point, work)
@@ -89,16 +89,16 @@ def _solve(terrain: Terrain, x: Array, allowed: float, clock: Clock, to_beat: fl
         if all(point is None for point in points) or (improving and not is_exact):
             points.append(dense.restored(dense.climb(allowed, clock), clock))
     if improving and all(point is None for point in points) and (not dense.fits or climbed.residual == np.inf):
-        projected = project(terrain, climbed.x, allowed, clock)
+        projected = project(structure, climbed.x, allowed, clock)
         points.append(projected.point)
         work += projected.work
     best = max((point for point in points if point is not None), key=model.value, default=None)
     return Found(best, work + dense.work)
 
 
-def _sign_rows(terrain: Terrain) -> tuple[Array, Array, Array, Array]:
+def _sign_rows(structure: ModelStructure) -> tuple[Array, Array, Array, Array]:
     """Each one's two variables, and whether their product may be positive, and negative."""
-    rows = terrain.model.rows
+    rows = structure.model.rows
     which = np.flatnonzero(rows.is_sign)
     product = rows.product_starts[which]
     above, below = rows.high[which] > 0, rows.low[which] < 0
@@ -111,19 +111,19 @@ def _sign_rows(terrain: Terrain) -> tuple[Array, Array, Array, Array]:
     )
 
 
-def _breaks_signs(terrain: Terrain, x: Array) -> bool:
-    left, right, positive, negative = _sign_rows(terrain)
+def _breaks_signs(structure: ModelStructure, x: Array) -> bool:
+    left, right, positive, negative = _sign_rows(structure)
     signs = np.sign(x[left]) * np.sign(x[right])
     return bool((((signs > 0) & ~positive) | ((signs < 0) & ~negative)).any())
 
 
-def _keep_signs(terrain: Terrain, x: Array, lower: Array, upper: Array) -> None:
+def _keep_signs(structure: ModelStructure, x: Array, lower: Array, upper: Array) -> None:
     """Narrow the box to a part where every sign row holds. Variables choose their signs in turn, the largest first."""
     partners: dict[int, list[tuple[int, bool, bool]]] = {}
-    for i, j, positive, negative in zip(*(column.tolist() for column in _sign_rows(terrain)), strict=True):
+    for i, j, positive, negative in zip(*(column.tolist() for column in _sign_rows(structure)), strict=True):
         partners.setdefault(i, []).append((j, positive, negative))
         partners.setdefault(j, []).append((i, positive, negative))
-    objective = terrain.model.objective
+    objective = structure.model.objective
     pull = 2 * (objective.q @ x) + objective.c
     lacks_zero = (lower > 0) | (upper < 0)
     for i in sorted(partners, key=lambda i: (not lacks_zero[i], -abs(x[i]), -abs(pull[i]))):

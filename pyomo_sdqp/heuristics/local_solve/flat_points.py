@@ -4,7 +4,7 @@ import numpy as np
 
 from ...runtime.arrays import Array
 from ...runtime.clock import Clock
-from ..moves.arrays import Box, Landscape, box_of
+from ..moves.arrays import Box, SearchArrays, box_of
 from .lagrangian import FINE, ROUGH, Climbed, climb
 
 _FLAT = 1e-3  # of the slope at the start
@@ -14,11 +14,11 @@ _STAGES = 16
 _LOOK_WORK = 1.5e5  # rough nanoseconds
 
 
-def climb_past_traps(land: Landscape, x: Array, allowed: float, clock: Clock) -> Climbed:
+def climb_past_traps(arrays: SearchArrays, x: Array, allowed: float, clock: Clock) -> Climbed:
     """If it is trapped, it starts again and nears the trap in stages. Each stage's box sets the rows' scale anew."""
-    box = land.box
+    box = arrays.box
     x = np.clip(x, box.lower, box.upper)
-    climbed = climb(land, x, FINE, allowed, clock)
+    climbed = climb(arrays, x, FINE, allowed, clock)
     if not FINE < climbed.residual < np.inf:
         return climbed
     work = climbed.work
@@ -27,7 +27,7 @@ def climb_past_traps(land: Landscape, x: Array, allowed: float, clock: Clock) ->
     for _ in range(_STAGES):
         caught = np.zeros(len(x), bool)
         if FINE < climbed.residual < np.inf:
-            caught = _trapped(land, x, climbed.x) & (released | ~guarded)
+            caught = _trapped(arrays, x, climbed.x) & (released | ~guarded)
             work += _LOOK_WORK
         if (caught & (climbed.x != x)).any():
             guarded |= caught
@@ -39,12 +39,12 @@ def climb_past_traps(land: Landscape, x: Array, allowed: float, clock: Clock) ->
             nears = is_held & (np.abs(x - trap) < np.abs(before - trap))
             if not (is_held if climbed.residual <= ROUGH else is_held & ~nears).any():
                 break
-            released |= nears & ~_trapped(land, x, np.where(nears, trap, x))
+            released |= nears & ~_trapped(arrays, x, np.where(nears, trap, x))
             work += _LOOK_WORK
         if work >= allowed or clock.expired:
             break
         stage = _stage(box, x, trap, guarded, released)
-        climbed = climb(land._replace(box=stage), x, FINE, allowed - work, clock)
+        climbed = climb(arrays._replace(box=stage), x, FINE, allowed - work, clock)
         work += _LOOK_WORK + climbed.work
     return Climbed(climbed.x, climbed.residual, work)
 
@@ -60,20 +60,20 @@ def _stage(box: Box, x: Array, trap: Array, guarded: Array, released: Array) -> 
     return box_of(lower, upper, box.kind)
 
 
-def _trapped(land: Landscape, start: Array, end: Array) -> Array:
+def _trapped(arrays: SearchArrays, start: Array, end: Array) -> Array:
     """The variables that are flat at the end, in broken rows with no slope left to mend them."""
-    entries, box, sides = land.entries, land.box, land.sides
+    entries, box, sides = arrays.entries, arrays.box, arrays.sides
     row, variable, count = entries.row, entries.variable, len(sides.low)
-    slopes = _slopes(land, end)
+    slopes = _slopes(arrays, end)
     levels = np.bincount(row, end[variable] * (slopes + entries.linear) / 2, count)
     need = np.clip(levels, sides.low, sides.high) - levels
-    is_flat = np.abs(slopes) <= _FLAT * np.abs(_slopes(land, start))
+    is_flat = np.abs(slopes) <= _FLAT * np.abs(_slopes(arrays, start))
     has_room = np.where(need[row] * slopes > 0, (end < box.upper)[variable], (end > box.lower)[variable])
     is_stuck = (need != 0) & (np.bincount(row, has_room & ~is_flat, count) == 0)
     return np.bincount(variable, is_stuck[row] & is_flat, len(end)) > 0
 
 
-def _slopes(land: Landscape, x: Array) -> Array:
-    entries, links = land.entries, land.links
+def _slopes(arrays: SearchArrays, x: Array) -> Array:
+    entries, links = arrays.entries, arrays.links
     products = np.bincount(links.entry, links.weight * np.repeat(x, np.diff(links.starts)), len(entries.row))
     return np.asarray(entries.linear + 2 * entries.curve * x[entries.variable] + products)

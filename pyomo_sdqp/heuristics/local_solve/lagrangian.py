@@ -10,7 +10,7 @@ import numpy as np
 from ...runtime.arrays import Array
 from ...runtime.clock import Clock
 from ...runtime.unmanaged import CHUNK_WORK
-from ..moves.arrays import Landscape
+from ..moves.arrays import SearchArrays
 from ..moves.walk import walk_from
 from .steps import RESIDUAL, STEPS, ascend, pulls_for
 
@@ -37,18 +37,20 @@ class Climbed:
     work: float
 
 
-def climb(land: Landscape, x: Array, accuracy: float, allowed: float, clock: Clock, rounds: int = _ROUNDS) -> Climbed:
+def climb(
+    arrays: SearchArrays, x: Array, accuracy: float, allowed: float, clock: Clock, rounds: int = _ROUNDS
+) -> Climbed:
     """Every movable variable counts as continuous. `allowed` is the most work."""
-    walk = walk_from(land, np.clip(x, land.box.lower, land.box.upper))
+    walk = walk_from(arrays, np.clip(x, arrays.box.lower, arrays.box.upper))
     start = walk.x.copy()
-    pulls = pulls_for(land)
+    pulls = pulls_for(arrays)
     far = _RUNAWAY * (1 + np.abs(start).max(initial=0))
     firmness, residual, stalls, work = _FIRST_FIRMNESS, 1.0, 0, _SETUP_WORK
     for _ in range(rounds):
         share = min(max((_GOOD_PROGRESS * min(residual, 1.0)) ** 2 / firmness, _FINEST_GAIN), _LOOSEST_GAIN)
         steps, last = STEPS, walk.x.copy()
         while steps > 0 and work < allowed and not clock.expired:
-            spent, steps = ascend(land, walk, pulls, firmness, share, steps, CHUNK_WORK)
+            spent, steps = ascend(arrays, walk, pulls, firmness, share, steps, CHUNK_WORK)
             work += _CALL_WORK + spent
         before, residual = residual, float(pulls.dials[RESIDUAL])
         if work >= allowed or clock.expired:

@@ -7,7 +7,7 @@ import numpy as np
 from ...runtime.arrays import TINY, Array
 from ...runtime.unmanaged import lean_kernel, part
 from ...runtime.views import view
-from ..moves.arrays import Landscape
+from ..moves.arrays import SearchArrays
 from ..moves.walk import Walk, level_after, lone_gain, refresh, shift_gradient, shift_slopes
 
 _GAIN_SCALE, RESIDUAL, _WORK = range(3)  # places in `Pulls.dials`
@@ -42,32 +42,32 @@ class Pulls(NamedTuple):
     dials: Array
 
 
-def pulls_for(land: Landscape) -> Pulls:
-    by_row = np.zeros((6, len(land.sides.low)))
-    by_variable = np.zeros((7, len(land.box.lower)))
-    others = (np.zeros(len(land.terms.other)), np.zeros(len(land.entries.row)), np.zeros(3))
+def pulls_for(arrays: SearchArrays) -> Pulls:
+    by_row = np.zeros((6, len(arrays.sides.low)))
+    by_variable = np.zeros((7, len(arrays.box.lower)))
+    others = (np.zeros(len(arrays.terms.other)), np.zeros(len(arrays.entries.row)), np.zeros(3))
     return Pulls._make([*by_row, *by_variable, *others])
 
 
 @part
-def _force(land: Landscape, pulls: Pulls, r: int, level: float) -> float:
+def _force(arrays: SearchArrays, pulls: Pulls, r: int, level: float) -> float:
     if pulls.stiffness[r] == 0:
         return 0.0
-    over = pulls.multiplier[r] + pulls.stiffness[r] * (level - land.sides.high[r])
-    under = pulls.multiplier[r] + pulls.stiffness[r] * (level - land.sides.low[r])
+    over = pulls.multiplier[r] + pulls.stiffness[r] * (level - arrays.sides.high[r])
+    under = pulls.multiplier[r] + pulls.stiffness[r] * (level - arrays.sides.low[r])
     return over if over > 0 else under if under < 0 else 0.0
 
 
 @part
-def _is_taut(land: Landscape, pulls: Pulls, r: int) -> bool:
-    return pulls.force[r] != 0 or land.sides.low[r] == land.sides.high[r]
+def _is_taut(arrays: SearchArrays, pulls: Pulls, r: int) -> bool:
+    return pulls.force[r] != 0 or arrays.sides.low[r] == arrays.sides.high[r]
 
 
 @part
-def _rescale(land: Landscape, walk: Walk, pulls: Pulls, firmness: float) -> float:
+def _rescale(arrays: SearchArrays, walk: Walk, pulls: Pulls, firmness: float) -> float:
     """Begin a round: take the forces as multipliers, and size each row by its movable terms alone."""
-    terms, entries, links, box = land.terms, land.entries, land.links, land.box
-    work = 3 * refresh(land, walk)
+    terms, entries, links, box = arrays.terms, arrays.entries, arrays.links, arrays.box
+    work = 3 * refresh(arrays, walk)
     for j in box.movable:
         pulls.unit[j] = min(box.upper[j] - box.lower[j], max(1.0, abs(walk.x[j])))
     for r in range(len(walk.level)):
@@ -96,15 +96,15 @@ def _rescale(land: Landscape, walk: Walk, pulls: Pulls, firmness: float) -> floa
 
 
 @part
-def _along_axis(land: Landscape, walk: Walk, pulls: Pulls, j: int, target: float) -> tuple[float, float]:
+def _along_axis(arrays: SearchArrays, walk: Walk, pulls: Pulls, j: int, target: float) -> tuple[float, float]:
     """The merit's slope and its negated curvature, with x[j] at `target`."""
-    entries = land.entries
-    slope = walk.gradient[j] + 2 * land.terms.curve[j] * target
-    curvature = -2 * land.terms.curve[j]
+    entries = arrays.entries
+    slope = walk.gradient[j] + 2 * arrays.terms.curve[j] * target
+    curvature = -2 * arrays.terms.curve[j]
     for p in range(entries.column_starts[j], entries.column_starts[j + 1]):
         e = entries.by_column[p]
         r = entries.row[e]
-        force = _force(land, pulls, r, level_after(land, walk, e, walk.x[j], target))
+        force = _force(arrays, pulls, r, level_after(arrays, walk, e, walk.x[j], target))
         if force != 0:
             rate = walk.slope[e] + 2 * entries.curve[e] * target
             slope -= force * rate
@@ -114,37 +114,37 @@ def _along_axis(land: Landscape, walk: Walk, pulls: Pulls, j: int, target: float
 
 
 @part
-def _penalty(land: Landscape, pulls: Pulls, r: int, level: float) -> float:
-    force = _force(land, pulls, r, level)
+def _penalty(arrays: SearchArrays, pulls: Pulls, r: int, level: float) -> float:
+    force = _force(arrays, pulls, r, level)
     return force * force / (2 * pulls.stiffness[r]) if force != 0 else 0.0
 
 
 @part
-def _overshoots(land: Landscape, walk: Walk, pulls: Pulls, j: int, target: float) -> bool:
+def _overshoots(arrays: SearchArrays, walk: Walk, pulls: Pulls, j: int, target: float) -> bool:
     """Does a long step lose merit? On curved rows, the slopes at its ends don't tell."""
-    entries = land.entries
+    entries = arrays.entries
     if abs(target - walk.x[j]) < _SHORT_STEP * pulls.unit[j]:
         return False
-    gain = lone_gain(land, walk, j, target)
+    gain = lone_gain(arrays, walk, j, target)
     for p in range(entries.column_starts[j], entries.column_starts[j + 1]):
         e = entries.by_column[p]
         r = entries.row[e]
-        gain += _penalty(land, pulls, r, walk.level[r])
-        gain -= _penalty(land, pulls, r, level_after(land, walk, e, walk.x[j], target))
+        gain += _penalty(arrays, pulls, r, walk.level[r])
+        gain -= _penalty(arrays, pulls, r, level_after(arrays, walk, e, walk.x[j], target))
     pulls.dials[_WORK] += 10 + 8 * (entries.column_starts[j + 1] - entries.column_starts[j])
     return gain < 0
 
 
 @part
-def _sweep(land: Landscape, walk: Walk, pulls: Pulls) -> float:
+def _sweep(arrays: SearchArrays, walk: Walk, pulls: Pulls) -> float:
     """It takes many variables to and from their bounds at once. Returns the gain, to first order."""
-    entries, box = land.entries, land.box
+    entries, box = arrays.entries, arrays.box
     gain = 0.0
     for j in box.movable:
         now = target = walk.x[j]
         first = 0.0
         for attempt in range(8):
-            slope, curvature = _along_axis(land, walk, pulls, j, target)
+            slope, curvature = _along_axis(arrays, walk, pulls, j, target)
             if attempt == 0:
                 first = slope
                 length = _RADIUS * max(pulls.unit[j], abs(now))
@@ -158,26 +158,26 @@ def _sweep(land: Landscape, walk: Walk, pulls: Pulls) -> float:
                 target = now + (target - now) * max(first / (first - slope), 0.1)
             if target == now:
                 break
-        while _overshoots(land, walk, pulls, j, target):
+        while _overshoots(arrays, walk, pulls, j, target):
             target = now + (target - now) / 4
         if target != now:
             gain += first * (target - now)
             for p in range(entries.column_starts[j], entries.column_starts[j + 1]):
                 e = entries.by_column[p]
-                walk.level[entries.row[e]] = level_after(land, walk, e, now, target)
-            pulls.dials[_WORK] += shift_gradient(land, walk, j, target - now) + shift_slopes(
-                land, walk, j, target - now
+                walk.level[entries.row[e]] = level_after(arrays, walk, e, now, target)
+            pulls.dials[_WORK] += shift_gradient(arrays, walk, j, target - now) + shift_slopes(
+                arrays, walk, j, target - now
             )
             walk.x[j] = target
     return gain
 
 
 @part
-def _linearise(land: Landscape, walk: Walk, pulls: Pulls) -> int:
+def _linearise(arrays: SearchArrays, walk: Walk, pulls: Pulls) -> int:
     """The merit's derivatives in the variables that are off their bounds. Returns their number."""
-    terms, entries, links, box = land.terms, land.entries, land.links, land.box
+    terms, entries, links, box = arrays.terms, arrays.entries, arrays.links, arrays.box
     for r in range(len(walk.level)):
-        pulls.force[r] = _force(land, pulls, r, walk.level[r])
+        pulls.force[r] = _force(arrays, pulls, r, walk.level[r])
     count = 0
     for j in box.movable:
         pulls.step[j] = pulls.direction[j] = pulls.inverse[j] = 0.0
@@ -193,7 +193,7 @@ def _linearise(land: Landscape, walk: Walk, pulls: Pulls) -> int:
             pulls.jacobian[e] = walk.slope[e] + 2 * entries.curve[e] * walk.x[j]
             slope -= pulls.force[r] * pulls.jacobian[e]
             diagonal += 2 * pulls.force[r] * entries.curve[e]
-            firm += pulls.stiffness[r] * pulls.jacobian[e] * pulls.jacobian[e] * _is_taut(land, pulls, r)
+            firm += pulls.stiffness[r] * pulls.jacobian[e] * pulls.jacobian[e] * _is_taut(arrays, pulls, r)
         for p in range(terms.starts[j], terms.starts[j + 1]):
             pulls.hessian[p] = -terms.coupling[p]
         for p in range(links.starts[j], links.starts[j + 1]):
@@ -205,19 +205,19 @@ def _linearise(land: Landscape, walk: Walk, pulls: Pulls) -> int:
 
 
 @part
-def _multiply(land: Landscape, pulls: Pulls) -> float:
+def _multiply(arrays: SearchArrays, pulls: Pulls) -> float:
     """`image` becomes the negated Hessian times `direction`. Returns the product of the two."""
-    terms, entries = land.terms, land.entries
-    work = 20.0 + 3 * len(pulls.rate) + 6 * len(land.box.movable)
+    terms, entries = arrays.terms, arrays.entries
+    work = 20.0 + 3 * len(pulls.rate) + 6 * len(arrays.box.movable)
     for r in range(len(pulls.rate)):
         rate = 0.0
-        if _is_taut(land, pulls, r):
+        if _is_taut(arrays, pulls, r):
             for e in range(entries.row_starts[r], entries.row_starts[r + 1]):
                 rate += pulls.jacobian[e] * pulls.direction[entries.variable[e]]
             work += entries.row_starts[r + 1] - entries.row_starts[r]
         pulls.rate[r] = rate * pulls.stiffness[r]
     product = 0.0
-    for j in land.box.movable:
+    for j in arrays.box.movable:
         if pulls.inverse[j] > 0:
             image = pulls.diagonal[j] * pulls.direction[j]
             for p in range(terms.starts[j], terms.starts[j + 1]):
@@ -232,9 +232,9 @@ def _multiply(land: Landscape, pulls: Pulls) -> float:
 
 
 @part
-def _newton_step(land: Landscape, walk: Walk, pulls: Pulls, count: int, allowed: float) -> None:
+def _newton_step(arrays: SearchArrays, walk: Walk, pulls: Pulls, count: int, allowed: float) -> None:
     """A variable that meets its bound is held there, and the iteration starts anew. One that goes far ends it."""
-    box = land.box
+    box = arrays.box
     first = last = 0.0
     restart = True
     for _ in range(min(3 * count + 5, 400)):
@@ -248,7 +248,7 @@ def _newton_step(land: Landscape, walk: Walk, pulls: Pulls, count: int, allowed:
             kept = 0.0 if restart else size / last * pulls.direction[j]
             pulls.direction[j] = pulls.inverse[j] * pulls.residual[j] + kept
         last = size
-        curvature = _multiply(land, pulls)
+        curvature = _multiply(arrays, pulls)
         length = size / curvature if curvature > 0 else np.inf
         blocker, is_far = -1, False
         for j in box.movable:
@@ -273,9 +273,9 @@ def _newton_step(land: Landscape, walk: Walk, pulls: Pulls, count: int, allowed:
 
 
 @part
-def _search_line(land: Landscape, walk: Walk, pulls: Pulls) -> float:
+def _search_line(arrays: SearchArrays, walk: Walk, pulls: Pulls) -> float:
     """Along the step every row is a parabola, so bisection on the merit's slope is cheap. Returns the gain."""
-    terms, entries, links, box = land.terms, land.entries, land.links, land.box
+    terms, entries, links, box = arrays.terms, arrays.entries, arrays.links, arrays.box
     for r in range(len(walk.level)):
         pulls.rate[r] = pulls.bend[r] = 0.0
     rate = bend = 0.0
@@ -300,8 +300,8 @@ def _search_line(land: Landscape, walk: Walk, pulls: Pulls) -> float:
         merit = length * (rate + bend * length)
         for r in range(len(walk.level)):
             level = walk.level[r] + length * (pulls.rate[r] + length * pulls.bend[r])
-            slope -= _force(land, pulls, r, level) * (pulls.rate[r] + 2 * length * pulls.bend[r])
-            merit -= _penalty(land, pulls, r, level)
+            slope -= _force(arrays, pulls, r, level) * (pulls.rate[r] + 2 * length * pulls.bend[r])
+            merit -= _penalty(arrays, pulls, r, level)
         pulls.dials[_WORK] += 10 + 5 * len(walk.level)
         if attempt == 0:
             first, first_merit, length = abs(slope), merit, 1.0
@@ -322,25 +322,25 @@ def _search_line(land: Landscape, walk: Walk, pulls: Pulls) -> float:
 
 @lean_kernel
 def ascend(
-    land: Landscape, walk: Walk, pulls: Pulls, firmness: float, share: float, steps: int, allowed: float
+    arrays: SearchArrays, walk: Walk, pulls: Pulls, firmness: float, share: float, steps: int, allowed: float
 ) -> tuple[float, int]:
     """Returns the work and the steps that are left, or −1 once a step gains less than `share` of the objective's scale.
 
     With all its STEPS left, a round begins.
     """
-    land, walk, pulls = view(land), view(walk), view(pulls)
-    pulls.dials[_WORK] = _rescale(land, walk, pulls, firmness) if steps == STEPS else 0.0
+    arrays, walk, pulls = view(arrays), view(walk), view(pulls)
+    pulls.dials[_WORK] = _rescale(arrays, walk, pulls, firmness) if steps == STEPS else 0.0
     allowed += pulls.dials[_WORK]
     while steps > 0 and pulls.dials[_WORK] < allowed:
-        gain = _sweep(land, walk, pulls)
-        _newton_step(land, walk, pulls, _linearise(land, walk, pulls), 10 * allowed)
-        gain += _search_line(land, walk, pulls)
-        work = refresh(land, walk)
+        gain = _sweep(arrays, walk, pulls)
+        _newton_step(arrays, walk, pulls, _linearise(arrays, walk, pulls), 10 * allowed)
+        gain += _search_line(arrays, walk, pulls)
+        work = refresh(arrays, walk)
         pulls.dials[_WORK] += 3 * work
         steps = steps - 1 if gain > share * pulls.dials[_GAIN_SCALE] else -1
     residual = 0.0
     for r in range(len(walk.level)):
-        pulls.force[r] = _force(land, pulls, r, walk.level[r])
+        pulls.force[r] = _force(arrays, pulls, r, walk.level[r])
         change = abs(pulls.force[r] - pulls.multiplier[r])
         residual = max(residual, change / max(pulls.stiffness[r] * pulls.reach[r], TINY))
     pulls.dials[RESIDUAL] = residual

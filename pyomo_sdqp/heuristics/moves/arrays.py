@@ -68,7 +68,7 @@ class Box(NamedTuple):
     movable: Array  # the variables whose ends differ
 
 
-class Landscape(NamedTuple):
+class SearchArrays(NamedTuple):
     terms: Terms
     entries: Entries
     links: Links
@@ -76,7 +76,7 @@ class Landscape(NamedTuple):
     box: Box
     gain_unit: float  # what a typical step does to the objective
 
-    def flattened(self) -> "Landscape":
+    def flattened(self) -> "SearchArrays":
         """With no objective."""
         terms = self.terms
         nothing = np.zeros(len(terms.linear))
@@ -84,7 +84,7 @@ class Landscape(NamedTuple):
         return self._replace(terms=flat)
 
 
-def landscape_of(model: Model) -> Landscape:
+def search_arrays(model: Model) -> SearchArrays:
     """The convex rows are left out."""
     kind = np.where(model.two_valued, TWO_VALUED, np.where(model.integer, INTEGER, CONTINUOUS)).astype(np.uint8)
     lower = np.where(np.isinf(model.lower), 2 * np.minimum(model.upper, -FAR / 2), model.lower)
@@ -96,7 +96,7 @@ def landscape_of(model: Model) -> Landscape:
     links = _links(model.rows, entries, terms)
     gains = step * (np.abs(terms.linear) + model.sizes.q @ step)
     gain_unit = float(np.median(gains[gains > 0])) if (gains > 0).any() else 1.0
-    return Landscape(terms, entries, links, _sides(model, step), box_of(lower, upper, kind), gain_unit)
+    return SearchArrays(terms, entries, links, _sides(model, step), box_of(lower, upper, kind), gain_unit)
 
 
 def box_of(lower: Array, upper: Array, kind: Array) -> Box:

@@ -13,7 +13,7 @@ from ...runtime.arrays import Array
 from ...runtime.clock import Clock
 from ...runtime.unmanaged import CHUNK_WORK, lean_kernel, part
 from ...runtime.views import view
-from .arrays import Landscape
+from .arrays import SearchArrays
 from .steps import first_target, mending_target
 from .walk import (
     BEST_VALUE,
@@ -69,73 +69,73 @@ class _Chain(NamedTuple):
 
 
 def anneal_chains(
-    land: Landscape, x: Array, cooling: Cooling, work: float, rng: np.random.Generator, clock: Clock
+    arrays: SearchArrays, x: Array, cooling: Cooling, work: float, rng: np.random.Generator, clock: Clock
 ) -> Array:
-    walk = walk_from(land, x, rng)
-    chain = _empty_chain(land)
-    chain.weight[:] = cooling.weight * land.gain_unit
-    chain.dials[_HEAT] = cooling.heat * land.gain_unit
+    walk = walk_from(arrays, x, rng)
+    chain = _empty_chain(arrays)
+    chain.weight[:] = cooling.weight * arrays.gain_unit
+    chain.dials[_HEAT] = cooling.heat * arrays.gain_unit
     done = 0.0
     while done < work and not clock.expired:
         chunk = float(min(work - done, CHUNK_WORK))
         fall = math.log(cooling.last / cooling.first) / work
-        done += _anneal(land, walk, chain, cooling.first * math.exp(fall * done), fall, chunk, False)
+        done += _anneal(arrays, walk, chain, cooling.first * math.exp(fall * done), fall, chunk, False)
     return outcome(walk)
 
 
-def mend(land: Landscape, x: Array, work: float, rng: np.random.Generator, clock: Clock) -> Array:
+def mend(arrays: SearchArrays, x: Array, work: float, rng: np.random.Generator, clock: Clock) -> Array:
     """The first point that meets the rows, or else the last. The objective has no say."""
-    land = land.flattened()
-    walk = walk_from(land, x, rng)
-    chain = _empty_chain(land)
+    arrays = arrays.flattened()
+    walk = walk_from(arrays, x, rng)
+    chain = _empty_chain(arrays)
     while work > 0 and walk.tally[BEST_VALUE] == -np.inf and not clock.expired:
-        work -= _anneal(land, walk, chain, 0.0, 0.0, float(min(work, CHUNK_WORK)), True)
+        work -= _anneal(arrays, walk, chain, 0.0, 0.0, float(min(work, CHUNK_WORK)), True)
     return outcome(walk)
 
 
-def _empty_chain(land: Landscape) -> _Chain:
-    room = min(_LONGEST * len(land.sides.low), len(land.entries.row))
+def _empty_chain(arrays: SearchArrays) -> _Chain:
+    room = min(_LONGEST * len(arrays.sides.low), len(arrays.entries.row))
     return _Chain(
         np.empty(_LONGEST, np.int64),
         np.empty(_LONGEST),
-        np.zeros(len(land.box.lower), bool),
+        np.zeros(len(arrays.box.lower), bool),
         np.empty(room, np.int64),
         np.empty(room),
         np.empty(room, np.int64),
-        np.full(len(land.sides.low), 2 * land.gain_unit),
+        np.full(len(arrays.sides.low), 2 * arrays.gain_unit),
         np.zeros(8),
     )
 
 
 @part
-def _penalty(land: Landscape, chain: _Chain, r: int, level: float) -> float:
-    amount = miss(land.sides, r, level)
-    return chain.weight[r] * (amount / land.sides.unit[r] + _SURCHARGE) if amount > 0 else 0.0
+def _penalty(arrays: SearchArrays, chain: _Chain, r: int, level: float) -> float:
+    amount = miss(arrays.sides, r, level)
+    return chain.weight[r] * (amount / arrays.sides.unit[r] + _SURCHARGE) if amount > 0 else 0.0
 
 
 @part
-def _gain_in_chain(land: Landscape, walk: Walk, chain: _Chain, j: int, target: float) -> float:
+def _gain_in_chain(arrays: SearchArrays, walk: Walk, chain: _Chain, j: int, target: float) -> float:
     """The gradient is still that of the point before the chain."""
     pull = 0.0
     for k in range(int(chain.dials[_LENGTH])):
         i = chain.variable[k]
-        pull += coupling(land.terms, i, j) * (walk.x[i] - chain.origin[k])
-    return lone_gain(land, walk, j, target) + pull * (target - walk.x[j])
+        pull += coupling(arrays.terms, i, j) * (walk.x[i] - chain.origin[k])
+    return lone_gain(arrays, walk, j, target) + pull * (target - walk.x[j])
 
 
 @part
-def _extend(land: Landscape, walk: Walk, chain: _Chain, j: int, target: float) -> None:
-    entries, dials = land.entries, chain.dials
+def _extend(arrays: SearchArrays, walk: Walk, chain: _Chain, j: int, target: float) -> None:
+    entries, dials = arrays.entries, chain.dials
     now = walk.x[j]
-    dials[_GAIN] += _gain_in_chain(land, walk, chain, j, target)
+    dials[_GAIN] += _gain_in_chain(arrays, walk, chain, j, target)
     logged, waiting = int(dials[_LOGGED]), int(dials[_OPEN])
     cost = 0.0
     broken = 0
     for p in range(entries.column_starts[j], entries.column_starts[j + 1]):
         e = entries.by_column[p]
         r = entries.row[e]
-        level = level_after(land, walk, e, now, target)
-        before, after = _penalty(land, chain, r, walk.level[r]), _penalty(land, chain, r, level)
+        level = level_after(arrays, walk, e, now, target)
+        before, after = _penalty(arrays, chain, r, walk.level[r]), _penalty(arrays, chain, r, level)
         cost += after - before
         broken += int(after > 0) - int(before > 0)
         chain.logged_row[logged] = r
@@ -144,7 +144,7 @@ def _extend(land: Landscape, walk: Walk, chain: _Chain, j: int, target: float) -
         walk.level[r] = level
         chain.open_row[waiting] = r
         waiting += after > 0
-    dials[_WORK] += 25 + 8 * (logged - dials[_LOGGED]) + 2 * shift_slopes(land, walk, j, target - now)
+    dials[_WORK] += 25 + 8 * (logged - dials[_LOGGED]) + 2 * shift_slopes(arrays, walk, j, target - now)
     dials[_COST] += cost
     dials[_NEWLY_BROKEN] += broken
     dials[_LOGGED] = logged
@@ -157,13 +157,13 @@ def _extend(land: Landscape, walk: Walk, chain: _Chain, j: int, target: float) -
 
 
 @part
-def _next_broken_row(land: Landscape, walk: Walk, chain: _Chain) -> int:
+def _next_broken_row(arrays: SearchArrays, walk: Walk, chain: _Chain) -> int:
     """One of those that the chain has touched, or −1."""
     while chain.dials[_OPEN] > 0:
         waiting = int(chain.dials[_OPEN])
         k = below(walk, waiting)
         r = chain.open_row[k]
-        if miss(land.sides, r, walk.level[r]) > 0:
+        if miss(arrays.sides, r, walk.level[r]) > 0:
             return r
         chain.open_row[k] = chain.open_row[waiting - 1]
         chain.dials[_OPEN] -= 1
@@ -171,11 +171,11 @@ def _next_broken_row(land: Landscape, walk: Walk, chain: _Chain) -> int:
 
 
 @part
-def _mender(land: Landscape, walk: Walk, chain: _Chain, r: int, sample: int) -> tuple[int, float]:
+def _mender(arrays: SearchArrays, walk: Walk, chain: _Chain, r: int, sample: int) -> tuple[int, float]:
     """The best of the first `sample` variables that would bring the row nearer, from a random start. Or −1."""
-    entries = land.entries
+    entries = arrays.entries
     first, last = entries.row_starts[r], entries.row_starts[r + 1]
-    missed = miss(land.sides, r, walk.level[r])
+    missed = miss(arrays.sides, r, walk.level[r])
     chosen, chosen_target, top = -1, 0.0, -np.inf
     place = first + below(walk, last - first)
     work = 20.0
@@ -186,19 +186,19 @@ def _mender(land: Landscape, walk: Walk, chain: _Chain, r: int, sample: int) -> 
         work += 7
         if chain.is_member[j]:
             continue
-        target = mending_target(land, walk, e)
-        if not miss(land.sides, r, level_after(land, walk, e, walk.x[j], target)) < missed:
+        target = mending_target(arrays, walk, e)
+        if not miss(arrays.sides, r, level_after(arrays, walk, e, walk.x[j], target)) < missed:
             continue
         if sample == 1 and chosen < 0:
             chosen, chosen_target = j, target
             break
-        score = _gain_in_chain(land, walk, chain, j, target)
+        score = _gain_in_chain(arrays, walk, chain, j, target)
         work += 15 + 2 * chain.dials[_LENGTH]
         for p in range(entries.column_starts[j], entries.column_starts[j + 1]):
             own = entries.by_column[p]
             row = entries.row[own]
-            score += _penalty(land, chain, row, walk.level[row])
-            score -= _penalty(land, chain, row, level_after(land, walk, own, walk.x[j], target))
+            score += _penalty(arrays, chain, row, walk.level[row])
+            score -= _penalty(arrays, chain, row, level_after(arrays, walk, own, walk.x[j], target))
             work += 6
         if score > top:
             chosen, chosen_target, top = j, target, score
@@ -210,28 +210,28 @@ def _mender(land: Landscape, walk: Walk, chain: _Chain, r: int, sample: int) -> 
 
 
 @part
-def _close(land: Landscape, walk: Walk, chain: _Chain, taken: bool) -> None:
+def _close(arrays: SearchArrays, walk: Walk, chain: _Chain, taken: bool) -> None:
     dials = chain.dials
     for k in range(int(dials[_LENGTH])):
         j = chain.variable[k]
         chain.is_member[j] = False
         if taken:
-            dials[_WORK] += shift_gradient(land, walk, j, walk.x[j] - chain.origin[k])
+            dials[_WORK] += shift_gradient(arrays, walk, j, walk.x[j] - chain.origin[k])
             note_moved(walk, j)
         else:
-            shift_slopes(land, walk, j, chain.origin[k] - walk.x[j])
+            shift_slopes(arrays, walk, j, chain.origin[k] - walk.x[j])
             walk.x[j] = chain.origin[k]
     if taken:
         walk.tally[VALUE] += dials[_GAIN]
         walk.tally[BROKEN] += dials[_NEWLY_BROKEN]
-        keep_if_best(land, walk)
+        keep_if_best(arrays, walk)
     else:
         for k in range(int(dials[_LOGGED]) - 1, -1, -1):
             walk.level[chain.logged_row[k]] = chain.logged_level[k]
 
 
 @part
-def _try_chain(land: Landscape, walk: Walk, chain: _Chain, start: int) -> bool:
+def _try_chain(arrays: SearchArrays, walk: Walk, chain: _Chain, start: int) -> bool:
     """From a random variable, or by mending the row `start` if that is not −1. Was it taken at a loss?"""
     dials = chain.dials
     for place in range(_LENGTH, len(dials)):
@@ -244,32 +244,32 @@ def _try_chain(land: Landscape, walk: Walk, chain: _Chain, start: int) -> bool:
     taken = False
     while not taken and dials[_LENGTH] < longest:
         if r >= 0:
-            j, target = _mender(land, walk, chain, r, sample)
+            j, target = _mender(arrays, walk, chain, r, sample)
         else:
-            j = np.int64(land.box.movable[below(walk, len(land.box.movable))])
-            target = first_target(land, walk, j)
+            j = np.int64(arrays.box.movable[below(walk, len(arrays.box.movable))])
+            target = first_target(arrays, walk, j)
         if j < 0 or target == walk.x[j]:
             break
-        _extend(land, walk, chain, j, target)
+        _extend(arrays, walk, chain, j, target)
         taken = dials[_GAIN] - dials[_COST] >= threshold
-        r = _next_broken_row(land, walk, chain)
+        r = _next_broken_row(arrays, walk, chain)
         if r < 0:
             break
-    _close(land, walk, chain, taken)
+    _close(arrays, walk, chain, taken)
     return taken and dials[_GAIN] < dials[_COST]
 
 
 @part
-def _reweigh(land: Landscape, walk: Walk, chain: _Chain) -> int:
+def _reweigh(arrays: SearchArrays, walk: Walk, chain: _Chain) -> int:
     """Returns a random broken row, or −1."""
     chosen = -1
     seen = 0
     chain.dials[_WORK] += 2.0 * len(walk.level)
     for r in range(len(walk.level)):
         if walk.tally[BROKEN] == 0:
-            chain.weight[r] = max(chain.weight[r] * _EASING, _WEIGHTS[0] * land.gain_unit)
-        elif miss(land.sides, r, walk.level[r]) > 0:
-            chain.weight[r] = min(chain.weight[r] * _STIFFENING, _WEIGHTS[1] * land.gain_unit)
+            chain.weight[r] = max(chain.weight[r] * _EASING, _WEIGHTS[0] * arrays.gain_unit)
+        elif miss(arrays.sides, r, walk.level[r]) > 0:
+            chain.weight[r] = min(chain.weight[r] * _STIFFENING, _WEIGHTS[1] * arrays.gain_unit)
             seen += 1
             chosen = r if below(walk, seen) == 0 else chosen
     return chosen
@@ -277,24 +277,24 @@ def _reweigh(land: Landscape, walk: Walk, chain: _Chain) -> int:
 
 @lean_kernel
 def _anneal(
-    land: Landscape, walk: Walk, chain: _Chain, first_share: float, fall: float, allowed: float, mending: bool
+    arrays: SearchArrays, walk: Walk, chain: _Chain, first_share: float, fall: float, allowed: float, mending: bool
 ) -> float:
     """The share of losses that is aimed at is first_share·exp(fall·work)."""
-    land, walk, chain = view(land), view(walk), view(chain)
+    arrays, walk, chain = view(arrays), view(walk), view(chain)
     dials = chain.dials
-    dials[_WORK] = _LEAST_WORK + refresh(land, walk)
-    keep_if_best(land, walk)
+    dials[_WORK] = _LEAST_WORK + refresh(arrays, walk)
+    keep_if_best(arrays, walk)
     batch = _BATCH + (len(walk.level) + len(walk.x)) // 32
     while not (mending and walk.tally[BROKEN] == 0):
-        start = _reweigh(land, walk, chain)
+        start = _reweigh(arrays, walk, chain)
         losses = 0
         for _ in range(1 if mending and uniform(walk) < 0.9 else batch):
-            losses += _try_chain(land, walk, chain, start)
+            losses += _try_chain(arrays, walk, chain, start)
             start = -1
             if dials[_WORK] >= allowed:
                 return dials[_WORK]
         if not mending:
             wanted = batch * first_share * math.exp(fall * dials[_WORK])
             heat = dials[_HEAT] * math.exp(max(0.03 * (wanted - losses) / (wanted + 0.3), -0.3))
-            dials[_HEAT] = min(max(heat, _HEATS[0] * land.gain_unit), _HEATS[1] * land.gain_unit)
+            dials[_HEAT] = min(max(heat, _HEATS[0] * arrays.gain_unit), _HEATS[1] * arrays.gain_unit)
     return dials[_WORK]

@@ -12,7 +12,7 @@ from ...runtime.arrays import Array
 from ...runtime.clock import Clock
 from ...runtime.unmanaged import CHUNK_WORK, lean_kernel, part
 from ...runtime.views import view
-from .arrays import Landscape
+from .arrays import SearchArrays
 from .groups import Groups
 from .walk import (
     VALUE,
@@ -49,10 +49,10 @@ class _Seating(NamedTuple):
 
 
 def exchange_search(
-    land: Landscape, groups: Groups, x: Array, work: float, rng: np.random.Generator, clock: Clock
+    arrays: SearchArrays, groups: Groups, x: Array, work: float, rng: np.random.Generator, clock: Clock
 ) -> Array:
     """The groups must be the whole program, and x must come from their rounding."""
-    chosen = np.flatnonzero((groups.group >= 0) & (x == land.box.upper))
+    chosen = np.flatnonzero((groups.group >= 0) & (x == arrays.box.upper))
     if len(chosen) != len(groups.least):
         return x
     choice = chosen[np.argsort(groups.group[chosen])]
@@ -64,23 +64,23 @@ def exchange_search(
     seating = _Seating(
         groups.group, groups.seat, groups.cell, choice, holder, free_at, np.zeros(size), np.zeros(4, int), np.zeros(1)
     )
-    walk = walk_from(land, x, rng)
+    walk = walk_from(arrays, x, rng)
     while work > 0 and not clock.expired:
-        work -= _search(land, walk, seating, float(min(work, CHUNK_WORK)))
+        work -= _search(arrays, walk, seating, float(min(work, CHUNK_WORK)))
     return outcome(walk)
 
 
 @part
-def _joint(land: Landscape, i: int, j: int) -> float:
+def _joint(arrays: SearchArrays, i: int, j: int) -> float:
     """What raising both variables gains beyond raising each."""
-    box = land.box
-    return coupling(land.terms, i, j) * (box.upper[i] - box.lower[i]) * (box.upper[j] - box.lower[j])
+    box = arrays.box
+    return coupling(arrays.terms, i, j) * (box.upper[i] - box.lower[i]) * (box.upper[j] - box.lower[j])
 
 
 @part
-def _choose(land: Landscape, walk: Walk, seating: _Seating) -> int:
+def _choose(arrays: SearchArrays, walk: Walk, seating: _Seating) -> int:
     """Fills `move`, and returns its length."""
-    movable, lone, turn = land.box.movable, seating.lone, seating.turn[0]
+    movable, lone, turn = arrays.box.movable, seating.lone, seating.turn[0]
     top = -np.inf
     length = 0
     k = below(walk, len(movable))
@@ -92,20 +92,20 @@ def _choose(land: Landscape, walk: Walk, seating: _Seating) -> int:
         rival = seating.holder[seating.seat[new]] if len(seating.holder) else -1
         if new == old or rival > group:
             continue
-        gain = lone[new] + lone[old] - _joint(land, old, new)
+        gain = lone[new] + lone[old] - _joint(arrays, old, new)
         free_at = seating.free_at[new]
         second_new = second_old = -1
         if rival >= 0:
             second_new, second_old = seating.cell[rival, seating.seat[old]], seating.choice[rival]
             if second_new < 0:
                 continue
-            gain += lone[second_new] + lone[second_old] - _joint(land, second_old, second_new)
-            gain += _joint(land, new, second_new) + _joint(land, old, second_old)
-            gain -= _joint(land, second_old, new) + _joint(land, old, second_new)
+            gain += lone[second_new] + lone[second_old] - _joint(arrays, second_old, second_new)
+            gain += _joint(arrays, new, second_new) + _joint(arrays, old, second_old)
+            gain -= _joint(arrays, second_old, new) + _joint(arrays, old, second_new)
             free_at = min(free_at, seating.free_at[second_new])
         if free_at < turn - _NEGLECT * len(movable):
             gain = np.inf
-        if gain > top and (free_at <= turn or is_record(land, walk, walk.tally[VALUE] + gain)):
+        if gain > top and (free_at <= turn or is_record(arrays, walk, walk.tally[VALUE] + gain)):
             top = gain
             length = 4 if rival >= 0 else 2
             seating.move[0], seating.move[1], seating.move[2], seating.move[3] = new, old, second_new, second_old
@@ -113,25 +113,25 @@ def _choose(land: Landscape, walk: Walk, seating: _Seating) -> int:
 
 
 @lean_kernel
-def _search(land: Landscape, walk: Walk, seating: _Seating, allowed: float) -> float:
-    land, walk, seating = view(land), view(walk), view(seating)
-    box = land.box
-    work = refresh(land, walk)
-    keep_if_best(land, walk)
+def _search(arrays: SearchArrays, walk: Walk, seating: _Seating, allowed: float) -> float:
+    arrays, walk, seating = view(arrays), view(walk), view(seating)
+    box = arrays.box
+    work = refresh(arrays, walk)
+    keep_if_best(arrays, walk)
     groups = len(seating.choice)
     tenure = 2.0 * groups if len(seating.holder) else 10 + 0.5 * groups
-    lookup = 0.0 if len(land.terms.table) else _LOOKUP_WORK * math.log2(1 + len(land.terms.other) / len(walk.x))
+    lookup = 0.0 if len(arrays.terms.table) else _LOOKUP_WORK * math.log2(1 + len(arrays.terms.other) / len(walk.x))
     scanning = 12.0 + 3 * lookup if len(seating.holder) else 7.0 + lookup
     while True:
         seating.turn[0] += 1
         for j in box.movable:
-            seating.lone[j] = lone_gain(land, walk, j, box.upper[j] if walk.x[j] == box.lower[j] else box.lower[j])
-        length = _choose(land, walk, seating)
+            seating.lone[j] = lone_gain(arrays, walk, j, box.upper[j] if walk.x[j] == box.lower[j] else box.lower[j])
+        length = _choose(arrays, walk, seating)
         for k in range(length - 1, -1, -1):
             j = seating.move[k]
             target = box.lower[j] if k % 2 else box.upper[j]
-            walk.tally[VALUE] += lone_gain(land, walk, j, target)
-            work += shift_gradient(land, walk, j, target - walk.x[j])
+            walk.tally[VALUE] += lone_gain(arrays, walk, j, target)
+            work += shift_gradient(arrays, walk, j, target - walk.x[j])
             walk.x[j] = target
             note_moved(walk, j)
             seating.free_at[j] = seating.turn[0] + 2 + tenure * uniform(walk) ** 2
@@ -141,7 +141,7 @@ def _search(land: Landscape, walk: Walk, seating: _Seating, allowed: float) -> f
             seating.holder[seating.seat[seating.move[1]]] = -1
             for k in range(0, length, 2):
                 seating.holder[seating.seat[seating.move[k]]] = seating.group[seating.move[k]]
-        keep_if_best(land, walk)
+        keep_if_best(arrays, walk)
         work += 60 + scanning * len(box.movable)
         if work >= allowed:
             return work

@@ -15,7 +15,7 @@ from ...runtime.arrays import Array, entry_rows, off_diagonal, with_data
 from ...runtime.clock import Clock
 from ...runtime.unmanaged import CHUNK_WORK, lean_kernel, part
 from ...runtime.views import view
-from .arrays import Landscape
+from .arrays import SearchArrays
 from .groups import Groups, counting_rows
 from .walk import (
     VALUE,
@@ -78,7 +78,13 @@ def packing_of(model: Model, groups: Groups) -> Packing | None:
 
 
 def anneal_packing(
-    land: Landscape, packing: Packing, x: Array, first_share: float, work: float, rng: np.random.Generator, clock: Clock
+    arrays: SearchArrays,
+    packing: Packing,
+    x: Array,
+    first_share: float,
+    work: float,
+    rng: np.random.Generator,
+    clock: Clock,
 ) -> Array:
     """Of two rivals that x has chosen, one leaves first. The share of losing moves that are taken then falls."""
     size = len(x)
@@ -87,23 +93,23 @@ def anneal_packing(
     priority = (1 + rng.random(size)) * chosen
     owner = entry_rows(pairs)
     chosen[owner[priority[packing.rival] >= priority[owner]]] = False
-    walk = walk_from(land, np.where(chosen, packing.on, packing.off), rng)
+    walk = walk_from(arrays, np.where(chosen, packing.on, packing.off), rng)
     blockers, total = ((pairs @ (chosen * weight)).astype(np.int64) for weight in (1, np.arange(size)))
-    blocks = _Blocks(blockers, total, np.array([_FIRST_HEAT * land.gain_unit]))
+    blocks = _Blocks(blockers, total, np.array([_FIRST_HEAT * arrays.gain_unit]))
     fall = math.log(_LAST_SHARE / first_share) / work
     done = 0.0
     while done < work and not clock.expired:
         chunk = float(min(work - done, CHUNK_WORK))
-        done += _anneal(land, walk, packing, blocks, first_share * math.exp(fall * done), fall, chunk)
+        done += _anneal(arrays, walk, packing, blocks, first_share * math.exp(fall * done), fall, chunk)
     return outcome(walk)
 
 
 @part
-def _toggle(land: Landscape, walk: Walk, packing: Packing, blocks: _Blocks, j: int) -> float:
+def _toggle(arrays: SearchArrays, walk: Walk, packing: Packing, blocks: _Blocks, j: int) -> float:
     change = 1 if walk.x[j] == packing.off[j] else -1
     target = packing.on[j] if change > 0 else packing.off[j]
-    walk.tally[VALUE] += lone_gain(land, walk, j, target)
-    work = shift_gradient(land, walk, j, target - walk.x[j])
+    walk.tally[VALUE] += lone_gain(arrays, walk, j, target)
+    work = shift_gradient(arrays, walk, j, target - walk.x[j])
     walk.x[j] = target
     note_moved(walk, j)
     for p in range(packing.starts[j], packing.starts[j + 1]):
@@ -114,25 +120,25 @@ def _toggle(land: Landscape, walk: Walk, packing: Packing, blocks: _Blocks, j: i
 
 @lean_kernel
 def _anneal(
-    land: Landscape, walk: Walk, packing: Packing, blocks: _Blocks, first_share: float, fall: float, allowed: float
+    arrays: SearchArrays, walk: Walk, packing: Packing, blocks: _Blocks, first_share: float, fall: float, allowed: float
 ) -> float:
     """After each sweep the temperature is steered toward the share first_share·exp(fall·work)."""
-    land, walk, packing, blocks = view(land), view(walk), view(packing), view(blocks)
-    work = refresh(land, walk)
-    keep_if_best(land, walk)
+    arrays, walk, packing, blocks = view(arrays), view(walk), view(packing), view(blocks)
+    work = refresh(arrays, walk)
+    keep_if_best(arrays, walk)
     while True:
         heat = blocks.heat[0]
         offered = losses = 0
-        for j in land.box.movable:
+        for j in arrays.box.movable:
             is_chosen = walk.x[j] == packing.on[j]
             if blocks.blockers[j] > 1 or (is_chosen and not packing.may_leave):
                 continue
             target = packing.off[j] if is_chosen else packing.on[j]
-            gain = lone_gain(land, walk, j, target)
+            gain = lone_gain(arrays, walk, j, target)
             old = blocks.total[j] if blocks.blockers[j] else -1
             if old >= 0:
-                gain += lone_gain(land, walk, old, packing.off[old])
-                gain += coupling(land.terms, old, j) * (target - walk.x[j]) * (packing.off[old] - walk.x[old])
+                gain += lone_gain(arrays, walk, old, packing.off[old])
+                gain += coupling(arrays.terms, old, j) * (target - walk.x[j]) * (packing.off[old] - walk.x[old])
             work += 12
             offered += gain < 0
             # Metropolis's rule would take every even swap, and a sweep in order would then go round in circles.
@@ -140,12 +146,12 @@ def _anneal(
                 continue
             losses += gain < 0
             if old >= 0:
-                work += _toggle(land, walk, packing, blocks, old)
-            work += _toggle(land, walk, packing, blocks, j)
-            keep_if_best(land, walk)
-        work += 60 + 2.0 * len(land.box.movable)
+                work += _toggle(arrays, walk, packing, blocks, old)
+            work += _toggle(arrays, walk, packing, blocks, j)
+            keep_if_best(arrays, walk)
+        work += 60 + 2.0 * len(arrays.box.movable)
         wanted = offered * first_share * math.exp(fall * work)
         heat *= math.exp(max(0.05 * (wanted - losses) / (wanted + 3), -0.3))
-        blocks.heat[0] = min(max(heat, _HEATS[0] * land.gain_unit), _HEATS[1] * land.gain_unit)
+        blocks.heat[0] = min(max(heat, _HEATS[0] * arrays.gain_unit), _HEATS[1] * arrays.gain_unit)
         if work >= allowed:
             return work

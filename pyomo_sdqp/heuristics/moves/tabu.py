@@ -11,7 +11,7 @@ from ...runtime.arrays import Array
 from ...runtime.clock import Clock
 from ...runtime.unmanaged import CHUNK_WORK, lean_kernel, part
 from ...runtime.views import view
-from .arrays import Landscape
+from .arrays import SearchArrays
 from .walk import (
     BROKEN,
     VALUE,
@@ -51,61 +51,61 @@ class _Memory(NamedTuple):
     dials: Array
 
 
-def tabu_search(land: Landscape, x: Array, work: float, rng: np.random.Generator, clock: Clock) -> Array:
+def tabu_search(arrays: SearchArrays, x: Array, work: float, rng: np.random.Generator, clock: Clock) -> Array:
     """For a landscape whose movable variables are all two-valued."""
-    walk = walk_from(land, x, rng)
+    walk = walk_from(arrays, x, rng)
     size = len(x)
     dials = np.zeros(6)
-    dials[_PRICE] = land.gain_unit
-    flipped = np.where(x == land.box.lower, land.box.upper, land.box.lower)
-    memory = _Memory(flipped, np.zeros(size), np.zeros(len(walk.slope)), 1 / land.sides.unit, np.zeros(size), dials)
+    dials[_PRICE] = arrays.gain_unit
+    flipped = np.where(x == arrays.box.lower, arrays.box.upper, arrays.box.lower)
+    memory = _Memory(flipped, np.zeros(size), np.zeros(len(walk.slope)), 1 / arrays.sides.unit, np.zeros(size), dials)
     while work > 0 and not clock.expired:
-        work -= _search(land, walk, memory, float(min(work, CHUNK_WORK)))
+        work -= _search(arrays, walk, memory, float(min(work, CHUNK_WORK)))
     return outcome(walk)
 
 
 @part
-def _price_row(land: Landscape, walk: Walk, memory: _Memory, r: int) -> float:
-    entries = land.entries
-    now = miss(land.sides, r, walk.level[r])
+def _price_row(arrays: SearchArrays, walk: Walk, memory: _Memory, r: int) -> float:
+    entries = arrays.entries
+    now = miss(arrays.sides, r, walk.level[r])
     weight = memory.weight[r]
     for e in range(entries.row_starts[r], entries.row_starts[r + 1]):
         j = entries.variable[e]
-        share = weight * (miss(land.sides, r, level_after(land, walk, e, walk.x[j], memory.flipped[j])) - now)
+        share = weight * (miss(arrays.sides, r, level_after(arrays, walk, e, walk.x[j], memory.flipped[j])) - now)
         memory.cost[j] += share - memory.share[e]
         memory.share[e] = share
     return 8 + 3.5 * (entries.row_starts[r + 1] - entries.row_starts[r])
 
 
 @part
-def _flip_gain(land: Landscape, walk: Walk, memory: _Memory, j: int) -> float:
+def _flip_gain(arrays: SearchArrays, walk: Walk, memory: _Memory, j: int) -> float:
     now, target = walk.x[j], memory.flipped[j]
-    return (target - now) * (walk.gradient[j] + land.terms.curve[j] * (target + now))
+    return (target - now) * (walk.gradient[j] + arrays.terms.curve[j] * (target + now))
 
 
 @part
-def _flip(land: Landscape, walk: Walk, memory: _Memory, j: int) -> float:
-    entries = land.entries
+def _flip(arrays: SearchArrays, walk: Walk, memory: _Memory, j: int) -> float:
+    entries = arrays.entries
     now, target = walk.x[j], memory.flipped[j]
-    walk.tally[VALUE] += _flip_gain(land, walk, memory, j)
-    work = shift_gradient(land, walk, j, target - now) + shift_slopes(land, walk, j, target - now)
+    walk.tally[VALUE] += _flip_gain(arrays, walk, memory, j)
+    work = shift_gradient(arrays, walk, j, target - now) + shift_slopes(arrays, walk, j, target - now)
     walk.x[j] = target
     memory.flipped[j] = now
     note_moved(walk, j)
     for p in range(entries.column_starts[j], entries.column_starts[j + 1]):
         e = entries.by_column[p]
         r = entries.row[e]
-        walk.tally[BROKEN] -= miss(land.sides, r, walk.level[r]) > 0
-        walk.level[r] = level_after(land, walk, e, now, target)
-        walk.tally[BROKEN] += miss(land.sides, r, walk.level[r]) > 0
-        work += _price_row(land, walk, memory, r)
+        walk.tally[BROKEN] -= miss(arrays.sides, r, walk.level[r]) > 0
+        walk.level[r] = level_after(arrays, walk, e, now, target)
+        walk.tally[BROKEN] += miss(arrays.sides, r, walk.level[r]) > 0
+        work += _price_row(arrays, walk, memory, r)
     return work
 
 
 @part
-def _best_flip(land: Landscape, walk: Walk, memory: _Memory) -> int:
+def _best_flip(arrays: SearchArrays, walk: Walk, memory: _Memory) -> int:
     """A tabu flip is allowed if it gives a record from a point that meets the rows. Ties go by a random start."""
-    movable = land.box.movable
+    movable = arrays.box.movable
     turn, price = memory.dials[_TURN], memory.dials[_PRICE]
     k = below(walk, len(movable))
     chosen = movable[k]
@@ -113,9 +113,10 @@ def _best_flip(land: Landscape, walk: Walk, memory: _Memory) -> int:
     for _ in range(len(movable)):
         j = movable[k]
         k = k + 1 if k + 1 < len(movable) else 0
-        score = _flip_gain(land, walk, memory, j) - price * memory.cost[j]
+        score = _flip_gain(arrays, walk, memory, j) - price * memory.cost[j]
         if score > top and (
-            memory.free_at[j] <= turn or (walk.tally[BROKEN] == 0 and is_record(land, walk, walk.tally[VALUE] + score))
+            memory.free_at[j] <= turn
+            or (walk.tally[BROKEN] == 0 and is_record(arrays, walk, walk.tally[VALUE] + score))
         ):
             top = score
             chosen = j
@@ -123,37 +124,37 @@ def _best_flip(land: Landscape, walk: Walk, memory: _Memory) -> int:
 
 
 @part
-def _adapt(land: Landscape, walk: Walk, memory: _Memory) -> float:
+def _adapt(arrays: SearchArrays, walk: Walk, memory: _Memory) -> float:
     dials = memory.dials
     if walk.tally[BROKEN] == 0:
         dials[_LAST_MET] = dials[_TURN]
-        dials[_PRICE] = max(dials[_PRICE] * _EASING, _PRICES[0] * land.gain_unit)
+        dials[_PRICE] = max(dials[_PRICE] * _EASING, _PRICES[0] * arrays.gain_unit)
         return 0.0
     overdue = int(dials[_TURN] - dials[_LAST_MET] - dials[_PATIENCE])
     if overdue <= 0:
         return 0.0
-    dials[_PRICE] = min(dials[_PRICE] * _STIFFENING, _PRICES[1] * land.gain_unit)
+    dials[_PRICE] = min(dials[_PRICE] * _STIFFENING, _PRICES[1] * arrays.gain_unit)
     if overdue % _BLAME_TURNS:
         return 0.0
     work = 2.0 * len(walk.level)
     for r in range(len(walk.level)):
-        if miss(land.sides, r, walk.level[r]) > 0:
-            memory.weight[r] += _BLAME / land.sides.unit[r]
-            work += _price_row(land, walk, memory, r)
+        if miss(arrays.sides, r, walk.level[r]) > 0:
+            memory.weight[r] += _BLAME / arrays.sides.unit[r]
+            work += _price_row(arrays, walk, memory, r)
     return work
 
 
 @lean_kernel
-def _search(land: Landscape, walk: Walk, memory: _Memory, allowed: float) -> float:
+def _search(arrays: SearchArrays, walk: Walk, memory: _Memory, allowed: float) -> float:
     """Each episode draws its own tenure and patience, and all but the first begin with some random flips."""
-    land, walk, memory = view(land), view(walk), view(memory)
-    dials, movable = memory.dials, land.box.movable
+    arrays, walk, memory = view(arrays), view(walk), view(memory)
+    dials, movable = memory.dials, arrays.box.movable
     count = len(movable)
-    work = refresh(land, walk)
-    keep_if_best(land, walk)
+    work = refresh(arrays, walk)
+    keep_if_best(arrays, walk)
     if dials[_TURN] == 0:
         for r in range(len(walk.level)):
-            work += _price_row(land, walk, memory, r)
+            work += _price_row(arrays, walk, memory, r)
     kicks = 0
     while True:
         if dials[_TURN] >= dials[_EPISODE_END]:
@@ -166,11 +167,11 @@ def _search(land: Landscape, walk: Walk, memory: _Memory, allowed: float) -> flo
             j = movable[below(walk, count)]
             kicks -= 1
         else:
-            j = _best_flip(land, walk, memory)
-        work += 60 + 2.2 * count + _flip(land, walk, memory, j)
+            j = _best_flip(arrays, walk, memory)
+        work += 60 + 2.2 * count + _flip(arrays, walk, memory, j)
         memory.free_at[j] = dials[_TURN] + 2 + uniform(walk) * dials[_TENURE]
-        if keep_if_best(land, walk):
+        if keep_if_best(arrays, walk):
             dials[_EPISODE_END] = dials[_TURN] + _EPISODE_TURNS * count
-        work += _adapt(land, walk, memory)
+        work += _adapt(arrays, walk, memory)
         if work >= allowed:
             return work

@@ -1,4 +1,4 @@
-"""A point that moves through a Landscape, with the sums that make a step cheap to judge."""
+"""A point that moves through a SearchArrays, with the sums that make a step cheap to judge."""
 
 from typing import NamedTuple
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from ...runtime.arrays import Array
 from ...runtime.unmanaged import part
-from .arrays import Landscape, Sides, Terms
+from .arrays import SearchArrays, Sides, Terms
 
 VALUE, BEST_VALUE, BROKEN, STALE = range(4)  # places in `Walk.tally`
 _CLEAR_GAIN = 1e-11  # of a typical gain: anything less may be drift
@@ -29,14 +29,14 @@ class Walk(NamedTuple):
     seed: Array
 
 
-def walk_from(land: Landscape, x: Array, rng: np.random.Generator | None = None) -> Walk:
+def walk_from(arrays: SearchArrays, x: Array, rng: np.random.Generator | None = None) -> Walk:
     """Its sums are not set until a kernel calls `refresh`."""
     size = len(x)
     return Walk(
         np.array(x, float),
         np.empty(size),
-        np.empty(len(land.sides.low)),
-        np.empty(len(land.entries.row)),
+        np.empty(len(arrays.sides.low)),
+        np.empty(len(arrays.entries.row)),
         np.array(x, float),
         np.empty(size, np.int64),
         np.zeros(size, bool),
@@ -88,16 +88,16 @@ def coupling(terms: Terms, i: int, j: int) -> float:
 
 
 @part
-def lone_gain(land: Landscape, walk: Walk, j: int, target: float) -> float:
+def lone_gain(arrays: SearchArrays, walk: Walk, j: int, target: float) -> float:
     """What the objective gains if x[j] alone goes to `target`."""
-    return (target - walk.x[j]) * (walk.gradient[j] + land.terms.curve[j] * (target + walk.x[j]))
+    return (target - walk.x[j]) * (walk.gradient[j] + arrays.terms.curve[j] * (target + walk.x[j]))
 
 
 @part
-def level_after(land: Landscape, walk: Walk, e: int, now: float, target: float) -> float:
+def level_after(arrays: SearchArrays, walk: Walk, e: int, now: float, target: float) -> float:
     """Of entry e's row, once its variable has gone from `now` to `target`."""
-    change = (target - now) * (walk.slope[e] + land.entries.curve[e] * (target + now))
-    return walk.level[land.entries.row[e]] + change
+    change = (target - now) * (walk.slope[e] + arrays.entries.curve[e] * (target + now))
+    return walk.level[arrays.entries.row[e]] + change
 
 
 @part
@@ -108,9 +108,9 @@ def _add_row(vector: Array, table: Array, j: int, factor: float) -> None:
 
 
 @part
-def shift_gradient(land: Landscape, walk: Walk, j: int, step: float) -> float:
+def shift_gradient(arrays: SearchArrays, walk: Walk, j: int, step: float) -> float:
     """Returns the work, as do the other parts that shift."""
-    terms = land.terms
+    terms = arrays.terms
     count = terms.starts[j + 1] - terms.starts[j]
     if len(terms.table) and 5 * count > len(walk.x):
         _add_row(walk.gradient, terms.table, j, step)
@@ -121,17 +121,17 @@ def shift_gradient(land: Landscape, walk: Walk, j: int, step: float) -> float:
 
 
 @part
-def shift_slopes(land: Landscape, walk: Walk, j: int, step: float) -> float:
-    links = land.links
+def shift_slopes(arrays: SearchArrays, walk: Walk, j: int, step: float) -> float:
+    links = arrays.links
     for p in range(links.starts[j], links.starts[j + 1]):
         walk.slope[links.entry[p]] += step * links.weight[p]
     return 1.2 * (links.starts[j + 1] - links.starts[j])
 
 
 @part
-def refresh(land: Landscape, walk: Walk) -> float:
+def refresh(arrays: SearchArrays, walk: Walk) -> float:
     """Work out every sum anew, which ends their drift."""
-    terms, entries = land.terms, land.entries
+    terms, entries = arrays.terms, arrays.entries
     work = 4.0 * len(entries.row) + 4.0 * len(walk.level) + 5.0 * len(walk.x)
     for e in range(len(entries.row)):
         walk.slope[e] = entries.linear[e]
@@ -139,7 +139,7 @@ def refresh(land: Landscape, walk: Walk) -> float:
         walk.gradient[j] = terms.linear[j]
     for j in range(len(walk.x)):
         if walk.x[j] != 0:
-            work += shift_gradient(land, walk, j, walk.x[j]) + shift_slopes(land, walk, j, walk.x[j])
+            work += shift_gradient(arrays, walk, j, walk.x[j]) + shift_slopes(arrays, walk, j, walk.x[j])
     value = 0.0
     for j in range(len(walk.x)):
         value += walk.x[j] * ((walk.gradient[j] + terms.linear[j]) / 2 + terms.curve[j] * walk.x[j])
@@ -150,7 +150,7 @@ def refresh(land: Landscape, walk: Walk) -> float:
             own = walk.x[entries.variable[e]]
             level += own * ((walk.slope[e] + entries.linear[e]) / 2 + entries.curve[e] * own)
         walk.level[r] = level
-        broken += miss(land.sides, r, level) > 0
+        broken += miss(arrays.sides, r, level) > 0
     walk.tally[VALUE] = value
     walk.tally[BROKEN] = broken
     return work
@@ -165,13 +165,13 @@ def note_moved(walk: Walk, j: int) -> None:
 
 
 @part
-def is_record(land: Landscape, walk: Walk, value: float) -> bool:
-    return value > walk.tally[BEST_VALUE] + _CLEAR_GAIN * land.gain_unit
+def is_record(arrays: SearchArrays, walk: Walk, value: float) -> bool:
+    return value > walk.tally[BEST_VALUE] + _CLEAR_GAIN * arrays.gain_unit
 
 
 @part
-def keep_if_best(land: Landscape, walk: Walk) -> bool:
-    if walk.tally[BROKEN] > 0 or not is_record(land, walk, walk.tally[VALUE]):
+def keep_if_best(arrays: SearchArrays, walk: Walk) -> bool:
+    if walk.tally[BROKEN] > 0 or not is_record(arrays, walk, walk.tally[VALUE]):
         return False
     for k in range(int(walk.tally[STALE])):
         j = walk.stale[k]

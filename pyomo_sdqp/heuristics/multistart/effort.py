@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .structure import Terrain
+from .structure import ModelStructure
 
 _PAIR_WORK = 8e3  # for each pair of variables
 _ENTRY_WORK = 2e4  # for each entry of the rows
@@ -37,45 +37,45 @@ class Effort:
         return max(self.most, min(_PATIENCE * work_to_best, self.longest)) - work
 
 
-def planned_work(terrain: Terrain) -> float:
-    size = int(terrain.movable.sum())
-    work = _PAIR_WORK * size**2 + _ENTRY_WORK * terrain.entries
-    return float(np.clip(work * (_CONTINUOUS_FACTOR if terrain.has_continuous else 1), _LEAST_WORK, _MOST_WORK))
+def planned_work(structure: ModelStructure) -> float:
+    size = int(structure.movable.sum())
+    work = _PAIR_WORK * size**2 + _ENTRY_WORK * structure.entries
+    return float(np.clip(work * (_CONTINUOUS_FACTOR if structure.has_continuous else 1), _LEAST_WORK, _MOST_WORK))
 
 
-def brief(terrain: Terrain) -> Effort:
-    return Effort(0.0, min(planned_work(terrain) / 2, _MOST_FIRST_WORK), 3)
+def brief(structure: ModelStructure) -> Effort:
+    return Effort(0.0, min(planned_work(structure) / 2, _MOST_FIRST_WORK), 3)
 
 
-def modest(terrain: Terrain) -> Effort:
+def modest(structure: ModelStructure) -> Effort:
     """Before a proof that is likely to be short. Its nodes look for points too."""
-    planned = planned_work(terrain)
+    planned = planned_work(structure)
     return Effort(planned / 8, planned / 2, 3)
 
 
-def usual(terrain: Terrain) -> Effort:
-    planned = planned_work(terrain)
-    ceiling = _MOST_SPIN_WORK if terrain.relies_on_spins else _MOST_WORK
+def usual(structure: ModelStructure) -> Effort:
+    planned = planned_work(structure)
+    ceiling = _MOST_SPIN_WORK if structure.relies_on_spins else _MOST_WORK
     return Effort(planned / 4, min(_DISPUTED_FACTOR * planned, ceiling), 4)
 
 
-def remaining(terrain: Terrain) -> Effort:
+def remaining(structure: ModelStructure) -> Effort:
     """After a modest search and a proof that left the gap open."""
-    effort = usual(terrain)
-    return replace(effort, most=max(effort.least, effort.most - modest(terrain).most))
+    effort = usual(structure)
+    return replace(effort, most=max(effort.least, effort.most - modest(structure).most))
 
 
-def persistent(terrain: Terrain) -> Effort:
+def persistent(structure: ModelStructure) -> Effort:
     """Under a time limit, before a proof: it goes on while better points keep coming."""
-    effort = usual(terrain)
+    effort = usual(structure)
     return replace(effort, longest=_LONGEST_FACTOR * effort.most)
 
 
-def patient(terrain: Terrain) -> Effort:
+def patient(structure: ModelStructure) -> Effort:
     """Under a time limit that nothing else has a use for."""
-    effort = persistent(terrain)
+    effort = persistent(structure)
     return replace(effort, most=_PATIENCE * effort.most)
 
 
-def endless(_: Terrain) -> Effort:
+def endless(_: ModelStructure) -> Effort:
     return Effort(math.inf, math.inf, 0)

@@ -14,7 +14,7 @@ from .effort import Effort, planned_work
 from .mip import suggestion
 from .rounds import Multistart, nearness
 from .searches import by_warm_chains, searches_for
-from .structure import Terrain
+from .structure import ModelStructure
 
 __all__ = ["Finder", "Found"]
 
@@ -31,37 +31,37 @@ class Finder:
     """Threads may share one: it keeps nothing but caches."""
 
     def __init__(self, model: Model) -> None:
-        self._terrain = Terrain(model)
+        self._structure = ModelStructure(model)
 
     @np.errstate(all="ignore")
     def quick(self, guide: Array, rng: np.random.Generator, clock: Clock) -> Found:
         """Round a relaxation's point toward the rows, search briefly, and solve for the continuous variables."""
-        terrain = self._terrain
-        if not terrain.movable.any():
-            return checked(terrain, terrain.centre)
-        work = _QUICK_WORK * terrain.model.size + _QUICK_ENTRY_WORK * terrain.entries
-        if not terrain.has_continuous:
-            is_special = terrain.suits_tabu or terrain.suits_exchanges or terrain.packing is not None
-            search = searches_for(terrain)[0] if is_special else by_warm_chains
-            found = checked(terrain, search(terrain, guide, work, rng, clock))
+        structure = self._structure
+        if not structure.movable.any():
+            return checked(structure, structure.centre)
+        work = _QUICK_WORK * structure.model.size + _QUICK_ENTRY_WORK * structure.entries
+        if not structure.has_continuous:
+            is_special = structure.suits_tabu or structure.suits_exchanges or structure.packing is not None
+            search = searches_for(structure)[0] if is_special else by_warm_chains
+            found = checked(structure, search(structure, guide, work, rng, clock))
             if found.point is None:
-                found = checked(terrain, by_warm_chains(terrain, guide, work, rng, clock))
+                found = checked(structure, by_warm_chains(structure, guide, work, rng, clock))
                 work *= 2
             return Found(found.point, _ROUNDING_WORK + work + found.work)
         allowed = _QUICK_SOLVE_FACTOR * (work + _ROUNDING_WORK)
-        first = finish(terrain, terrain.rounded(guide), allowed, clock)
-        if not terrain.has_discrete and first.point is not None:
+        first = finish(structure, structure.rounded(guide), allowed, clock)
+        if not structure.has_discrete and first.point is not None:
             return Found(first.point, _ROUNDING_WORK + first.work)
-        to_beat = -np.inf if first.point is None else terrain.model.merit(first.point)
-        x = by_warm_chains(terrain, guide if first.point is None else first.point, work, rng, clock)
-        second = finish(terrain, x, allowed, clock, to_beat)
-        is_better = second.point is not None and terrain.model.merit(second.point) > to_beat
+        to_beat = -np.inf if first.point is None else structure.model.merit(first.point)
+        x = by_warm_chains(structure, guide if first.point is None else first.point, work, rng, clock)
+        second = finish(structure, x, allowed, clock, to_beat)
+        is_better = second.point is not None and structure.model.merit(second.point) > to_beat
         return Found((second if is_better else first).point, _ROUNDING_WORK + work + first.work + second.work)
 
     @np.errstate(all="ignore")
     def thorough(
         self,
-        effort: Callable[[Terrain], Effort],
+        effort: Callable[[ModelStructure], Effort],
         guides: Sequence[Array],
         best: Array | None,
         rng: np.random.Generator,
@@ -70,37 +70,37 @@ class Finder:
         offer: Callable[[Array], object],
     ) -> None:
         """Search from the guides, from `best` and from random points, and offer each point that is better."""
-        if self._terrain.movable.any():
-            Multistart(self._terrain, rng, team, clock, offer).run(guides, best, effort(self._terrain))
-        elif best is None and (point := checked(self._terrain, self._terrain.centre).point) is not None:
+        if self._structure.movable.any():
+            Multistart(self._structure, rng, team, clock, offer).run(guides, best, effort(self._structure))
+        elif best is None and (point := checked(self._structure, self._structure.centre).point) is not None:
             offer(point)
 
     @np.errstate(all="ignore")
     def refine(self, x: Array, clock: Clock) -> Found:
         """From a point that came from elsewhere, a local optimum of the integers and the continuous variables."""
-        terrain = self._terrain
-        found = exchanged(terrain, x, _REFINING_WORK, clock)
-        if found.point is not None or not terrain.has_continuous:
+        structure = self._structure
+        found = exchanged(structure, x, _REFINING_WORK, clock)
+        if found.point is not None or not structure.has_continuous:
             return found
-        return finish(terrain, x, _REFINING_WORK, clock, terrain.model.merit(x))
+        return finish(structure, x, _REFINING_WORK, clock, structure.model.merit(x))
 
     @np.errstate(all="ignore")
     def settle(self, x: Array, clock: Clock) -> Array | None:
         """x itself if it is accepted, or else an accepted point near it. The objective has no say."""
-        terrain, model = self._terrain, self._terrain.model
+        structure, model = self._structure, self._structure.model
         if model.accepts(x):
             return x
-        x = terrain.rounded(x)
-        point = project(terrain, x, _SETTLING_WORK, clock).point
+        x = structure.rounded(x)
+        point = project(structure, x, _SETTLING_WORK, clock).point
         rng = np.random.default_rng(0)
         start: Array | None = x
         for attempt in range(_SETTLING_ATTEMPTS):
-            if point is not None or start is None or not terrain.movable.any():
+            if point is not None or start is None or not structure.movable.any():
                 break
-            mended = mend(terrain.land, start, planned_work(terrain) / _SETTLING_ATTEMPTS, rng, clock)
-            point = project(terrain, mended, _SETTLING_WORK, clock).point
+            mended = mend(structure.arrays, start, planned_work(structure) / _SETTLING_ATTEMPTS, rng, clock)
+            point = project(structure, mended, _SETTLING_WORK, clock).point
             if point is None and model.convex is not None:
-                terrain = terrain.touched_at([mended])
+                structure = structure.touched_at([mended])
             if point is None and attempt == 0:
-                start = suggestion(model, nearness(terrain, x), clock)
+                start = suggestion(model, nearness(structure, x), clock)
         return point

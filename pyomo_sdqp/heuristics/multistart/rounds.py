@@ -13,7 +13,7 @@ from ..local_solve.finishing import checked, exchanged, finish
 from .effort import Effort, planned_work
 from .mip import suggestion
 from .searches import Search, by_jumping, by_warm_chains, searches_for
-from .structure import Terrain
+from .structure import ModelStructure
 
 _JOBS = 4  # in a round
 _SPIN_JOBS = 2  # each has many chains already
@@ -53,9 +53,14 @@ class Multistart:
     """One call's state. The search that has done best so far gets more of the jobs."""
 
     def __init__(
-        self, terrain: Terrain, rng: np.random.Generator, team: Team, clock: Clock, offer: Callable[[Array], object]
+        self,
+        structure: ModelStructure,
+        rng: np.random.Generator,
+        team: Team,
+        clock: Clock,
+        offer: Callable[[Array], object],
     ) -> None:
-        self._terrain = terrain
+        self._structure = structure
         self._rng = rng
         self._team = team
         self._clock = clock
@@ -63,23 +68,23 @@ class Multistart:
         self._best: Array | None = None
         self._value = -np.inf
         self._exchanged: Array | None = None
-        self._last = terrain.centre
-        self._searches = searches_for(terrain)
+        self._last = structure.centre
+        self._searches = searches_for(structure)
         self._records: dict[Search, list[float]] = {search: [] for search in self._searches}
         self._tangent_points = 0
-        self._jobs = _SPIN_JOBS if terrain.relies_on_spins else _JOBS
+        self._jobs = _SPIN_JOBS if structure.relies_on_spins else _JOBS
         self._work = 0.0
         self._work_to_best = 0.0
         self._witnesses = 0
 
     def run(self, guides: Sequence[Array], best: Array | None, effort: Effort) -> None:
         """Jobs start short and double, so that an easy model is soon done with and a hard one gets long searches."""
-        terrain, clock = self._terrain, self._clock
-        if best is not None and terrain.model.accepts(best):
-            self._best, self._value = best, terrain.model.merit(best)
+        structure, clock = self._structure, self._clock
+        if best is not None and structure.model.accepts(best):
+            self._best, self._value = best, structure.model.merit(best)
         starts = self._begin([*guides, *([] if best is None else [best])])
-        shortest = max(_LEAST_JOB_WORK, _SWEEPING_WORK * terrain.model.size)
-        work = max(shortest, _FIRST_JOB_SHARE * planned_work(terrain))
+        shortest = max(_LEAST_JOB_WORK, _SWEEPING_WORK * structure.model.size)
+        work = max(shortest, _FIRST_JOB_SHARE * planned_work(structure))
         done = 0
         while not clock.expired:
             left = effort.left(self._work, self._work_to_best, self._witnesses) / self._jobs
@@ -87,29 +92,29 @@ class Multistart:
                 break
             self._round(starts, min(work, left), done)
             done += 1
-            if done == 1 and self._best is None and not terrain.model.rows.is_quadratic.all():
+            if done == 1 and self._best is None and not structure.model.rows.is_quadratic.all():
                 self._ask_highs()
-            allowed = max(self._work, effort.most if effort.most < math.inf else planned_work(terrain) * _JOBS)
+            allowed = max(self._work, effort.most if effort.most < math.inf else planned_work(structure) * _JOBS)
             work = float(np.clip(_LONGEST_JOB_SHARE * allowed, work, min(2 * work, _LONGEST_JOB_WORK)))
         for spare in range(_SPARE_ROUNDS):
             if self._best is None and not clock.expired:
-                self._round(starts, max(work, planned_work(terrain) / _JOBS**2), done + spare)
+                self._round(starts, max(work, planned_work(structure) / _JOBS**2), done + spare)
 
     def _begin(self, guides: list[Array]) -> list[Array]:
         """Round each guide. Returns them with the best last."""
-        terrain = self._terrain
+        structure = self._structure
         values: list[float] = []
         for guide in guides:
             if self._clock.expired and values:
                 break
-            rounded = terrain.rounded(guide)
-            values.append(terrain.model.merit(rounded))
+            rounded = structure.rounded(guide)
+            values.append(structure.model.merit(rounded))
             if values[-1] > self._value:
-                self._take(checked(terrain, rounded).point)
-        return [terrain.inside(guides[k]) for k in np.argsort(values)]
+                self._take(checked(structure, rounded).point)
+        return [structure.inside(guides[k]) for k in np.argsort(values)]
 
     def _take(self, point: Array | None) -> None:
-        if point is not None and (value := self._terrain.model.merit(point)) > self._value:
+        if point is not None and (value := self._structure.model.merit(point)) > self._value:
             if value > self._value + self._nearly(point):
                 self._witnesses = 0
                 self._work_to_best = self._work
@@ -117,18 +122,18 @@ class Multistart:
             self._offer(point)
 
     def _nearly(self, point: Array) -> float:
-        return _SAME_VALUE * self._terrain.model.sizes.at(np.abs(point))
+        return _SAME_VALUE * self._structure.model.sizes.at(np.abs(point))
 
     def _round(self, starts: list[Array], work: float, number: int) -> None:
         searches = self._searches
         ranked = sorted(searches, key=lambda search: -np.mean(sorted(self._records[search][-6:] or [np.inf])[-2:]))
         jobs = []
         for k, rng in enumerate(self._rng.spawn(self._jobs)):
-            if number == 0 or self._terrain.relies_on_spins:
+            if number == 0 or self._structure.relies_on_spins:
                 search = searches[k % len(searches)]
             else:
                 search = ranked[0] if k < _JOBS - 1 else ranked[-1 - number % max(len(ranked) - 1, 1)]
-            start = starts.pop() if starts else self._best if k == 0 or self._terrain.relies_on_spins else None
+            start = starts.pop() if starts else self._best if k == 0 or self._structure.relies_on_spins else None
             jobs.append(_Job(search, start, work, rng))
         team = self._team if work >= _THREAD_WORK else Team()
         outcomes = team.map(self._work_on, jobs)
@@ -146,67 +151,69 @@ class Multistart:
     def _exchange(self) -> None:
         """Annealing ends warm, and among many integers it leaves a few out of place."""
         if self._best is not None and self._best is not self._exchanged:
-            found = exchanged(self._terrain, self._best, min(_EXCHANGE_WORK, planned_work(self._terrain)), self._clock)
+            found = exchanged(
+                self._structure, self._best, min(_EXCHANGE_WORK, planned_work(self._structure)), self._clock
+            )
             self._work += found.work
             self._take(found.point)
             self._exchanged = self._best
 
     def _touch(self, points: list[Array]) -> None:
         """Show the kernels the convex rows that these points break."""
-        convex = self._terrain.model.convex
+        convex = self._structure.model.convex
         if convex is not None and self._tangent_points < _MOST_TANGENT_POINTS:
             outside = [x for x in points if not (convex.values(x**2) <= 0).all()]
             self._tangent_points += len(outside)
-            self._terrain = self._terrain.touched_at(outside) if outside else self._terrain
+            self._structure = self._structure.touched_at(outside) if outside else self._structure
 
     @np.errstate(all="ignore")
     def _work_on(self, job: _Job) -> _Outcome:
-        terrain, clock = self._terrain, self._clock
-        x = terrain.random_point(job.rng) if job.start is None else job.start
-        if terrain.has_continuous:
+        structure, clock = self._structure, self._clock
+        x = structure.random_point(job.rng) if job.start is None else job.start
+        if structure.has_continuous:
             return self._iterate(job, x)
-        x = job.search(terrain, x, job.work, job.rng, clock)
-        point = checked(terrain, x).point
-        return _Outcome(point, x, -np.inf if point is None else terrain.model.merit(point), job.work)
+        x = job.search(structure, x, job.work, job.rng, clock)
+        point = checked(structure, x).point
+        return _Outcome(point, x, -np.inf if point is None else structure.model.merit(point), job.work)
 
     def _iterate(self, job: _Job, start: Array) -> _Outcome:
         """Searches and local solves by turns. Each search sets out from the job's best point, or from a random one."""
-        terrain, clock, rng = self._terrain, self._clock, job.rng
-        each = min(job.work / 2, _CHAIN_WORK * terrain.model.size)
+        structure, clock, rng = self._structure, self._clock, job.rng
+        each = min(job.work / 2, _CHAIN_WORK * structure.model.size)
         point, value, left = None, -np.inf, job.work
         x = start
         while left > 0 and not clock.expired:
             is_given = left == job.work and job.start is not None
             if is_given or job.search is by_jumping:
-                x = terrain.rounded(start) if start is not point else by_jumping(terrain, start, each, rng, clock)
+                x = structure.rounded(start) if start is not point else by_jumping(structure, start, each, rng, clock)
             else:
-                x = job.search(terrain, start, each, rng, clock)
+                x = job.search(structure, start, each, rng, clock)
                 left -= each
             found = finish(
-                terrain,
+                structure,
                 x,
                 max(_SOLVE_WORK, job.work),
                 clock,
                 value + _CLEAR_GAIN * abs(value) if point is not None else value,
             )
             left -= _TURN_WORK + found.work
-            if found.point is not None and (new := terrain.model.merit(found.point)) > value:
+            if found.point is not None and (new := structure.model.merit(found.point)) > value:
                 point, value = found.point, new
-            start = point if point is not None and rng.random() < 0.5 else terrain.random_point(rng)
+            start = point if point is not None and rng.random() < 0.5 else structure.random_point(rng)
         return _Outcome(point, x, value, job.work - left)
 
     def _ask_highs(self) -> None:
         """For any point, where the moves have found none."""
-        terrain = self._terrain
-        x = suggestion(terrain.model, nearness(terrain, self._last), self._clock)
+        structure = self._structure
+        x = suggestion(structure.model, nearness(structure, self._last), self._clock)
         if x is not None:
-            self._take(checked(terrain, x).point)
-            self._take(finish(terrain, x, _SOLVE_WORK, self._clock).point)
-            self._take(self._work_on(_Job(by_warm_chains, x, planned_work(terrain) / _JOBS**2, self._rng)).point)
+            self._take(checked(structure, x).point)
+            self._take(finish(structure, x, _SOLVE_WORK, self._clock).point)
+            self._take(self._work_on(_Job(by_warm_chains, x, planned_work(structure) / _JOBS**2, self._rng)).point)
 
 
-def nearness(terrain: Terrain, x: Array) -> Array:
+def nearness(structure: ModelStructure, x: Array) -> Array:
     """Gains that reward each variable for staying at the bound where it is."""
-    lower, upper = terrain.model.lower, terrain.model.upper
-    widths = np.where(terrain.model.two_valued & terrain.movable, upper - lower, 1.0)
+    lower, upper = structure.model.lower, structure.model.upper
+    widths = np.where(structure.model.two_valued & structure.movable, upper - lower, 1.0)
     return np.asarray(((x >= upper) * 1.0 - (x <= lower)) / widths)

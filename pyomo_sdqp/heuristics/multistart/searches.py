@@ -12,9 +12,9 @@ from ..moves.chains import Cooling, anneal_chains
 from ..moves.exchanges import exchange_search
 from ..moves.packing import anneal_packing
 from ..moves.tabu import tabu_search
-from .structure import Terrain
+from .structure import ModelStructure
 
-Search: TypeAlias = Callable[[Terrain, Array, float, np.random.Generator, Clock], Array]
+Search: TypeAlias = Callable[[ModelStructure, Array, float, np.random.Generator, Clock], Array]
 
 _HOT = Cooling(0.1, 0.004, 0.1, 2.0)
 _WARM = Cooling(0.02, 0.001, 0.02, 2.0)
@@ -24,69 +24,75 @@ _MENDING_SHARE = 0.1  # of the work, for each point that annealed spins give
 _JOLT = 0.3  # the largest share of the variables that a jump draws anew
 
 
-def by_flips(terrain: Terrain, start: Array, work: float, rng: np.random.Generator, clock: Clock) -> Array:
-    return tabu_search(terrain.land, terrain.rounded(start), work, rng, clock)
+def by_flips(structure: ModelStructure, start: Array, work: float, rng: np.random.Generator, clock: Clock) -> Array:
+    return tabu_search(structure.arrays, structure.rounded(start), work, rng, clock)
 
 
-def by_exchanges(terrain: Terrain, start: Array, work: float, rng: np.random.Generator, clock: Clock) -> Array:
-    return exchange_search(terrain.land, terrain.groups, terrain.rounded(start), work, rng, clock)
+def by_exchanges(structure: ModelStructure, start: Array, work: float, rng: np.random.Generator, clock: Clock) -> Array:
+    return exchange_search(structure.arrays, structure.groups, structure.rounded(start), work, rng, clock)
 
 
-def by_packing(terrain: Terrain, start: Array, work: float, rng: np.random.Generator, clock: Clock) -> Array:
-    assert terrain.packing is not None
+def by_packing(structure: ModelStructure, start: Array, work: float, rng: np.random.Generator, clock: Clock) -> Array:
+    assert structure.packing is not None
     first_share = np.exp(rng.uniform(*np.log(_PACKING_SHARES)))
-    return anneal_packing(terrain.land, terrain.packing, terrain.rounded(start), first_share, work, rng, clock)
+    return anneal_packing(structure.arrays, structure.packing, structure.rounded(start), first_share, work, rng, clock)
 
 
-def by_hot_chains(terrain: Terrain, start: Array, work: float, rng: np.random.Generator, clock: Clock) -> Array:
-    return anneal_chains(terrain.land, terrain.rounded(start), _HOT, work, rng, clock)
+def by_hot_chains(
+    structure: ModelStructure, start: Array, work: float, rng: np.random.Generator, clock: Clock
+) -> Array:
+    return anneal_chains(structure.arrays, structure.rounded(start), _HOT, work, rng, clock)
 
 
-def by_warm_chains(terrain: Terrain, start: Array, work: float, rng: np.random.Generator, clock: Clock) -> Array:
-    return anneal_chains(terrain.land, terrain.rounded(start), _WARM, work, rng, clock)
+def by_warm_chains(
+    structure: ModelStructure, start: Array, work: float, rng: np.random.Generator, clock: Clock
+) -> Array:
+    return anneal_chains(structure.arrays, structure.rounded(start), _WARM, work, rng, clock)
 
 
-def by_cold_chains(terrain: Terrain, start: Array, work: float, rng: np.random.Generator, clock: Clock) -> Array:
+def by_cold_chains(
+    structure: ModelStructure, start: Array, work: float, rng: np.random.Generator, clock: Clock
+) -> Array:
     """It keeps the shape of a good start, and mends the rows where that costs least."""
-    return anneal_chains(terrain.land, terrain.rounded(start), _COLD, work, rng, clock)
+    return anneal_chains(structure.arrays, structure.rounded(start), _COLD, work, rng, clock)
 
 
-def by_spins(terrain: Terrain, start: Array, work: float, rng: np.random.Generator, clock: Clock) -> Array:
-    model = terrain.model
+def by_spins(structure: ModelStructure, start: Array, work: float, rng: np.random.Generator, clock: Clock) -> Array:
+    model = structure.model
     points = []
-    given = np.where(terrain.rounded(start) == model.upper, 1, -1)
-    for spins in terrain.spins.anneal(given, work * (1 - 2 * _MENDING_SHARE), rng, clock):
+    given = np.where(structure.rounded(start) == model.upper, 1, -1)
+    for spins in structure.spins.anneal(given, work * (1 - 2 * _MENDING_SHARE), rng, clock):
         x = np.where(spins > 0, model.upper, model.lower)
-        points.append(anneal_chains(terrain.land, x, _COLD, work * _MENDING_SHARE, rng, clock))
+        points.append(anneal_chains(structure.arrays, x, _COLD, work * _MENDING_SHARE, rng, clock))
     return max(points, key=lambda x: (model.accepts(x), model.value(x)))
 
 
-def by_relaxing(terrain: Terrain, start: Array, work: float, rng: np.random.Generator, clock: Clock) -> Array:
+def by_relaxing(structure: ModelStructure, start: Array, work: float, rng: np.random.Generator, clock: Clock) -> Array:
     """A local optimum with no integrality shows where wide integers belong."""
-    return by_warm_chains(terrain, climb(terrain.land, start, ROUGH, work, clock).x, work / 2, rng, clock)
+    return by_warm_chains(structure, climb(structure.arrays, start, ROUGH, work, clock).x, work / 2, rng, clock)
 
 
-def by_jumping(terrain: Terrain, start: Array, work: float, rng: np.random.Generator, clock: Clock) -> Array:
+def by_jumping(structure: ModelStructure, start: Array, work: float, rng: np.random.Generator, clock: Clock) -> Array:
     """Some variables are drawn anew, and the local solve does the rest."""
     drawn = rng.random(len(start)) < _JOLT * rng.random()
-    drawn[rng.choice(terrain.land.box.movable)] = True
-    return terrain.rounded(np.where(drawn, terrain.random_point(rng), start))
+    drawn[rng.choice(structure.arrays.box.movable)] = True
+    return structure.rounded(np.where(drawn, structure.random_point(rng), start))
 
 
-def searches_for(terrain: Terrain) -> list[Search]:
+def searches_for(structure: ModelStructure) -> list[Search]:
     """The likeliest first."""
-    if terrain.packing is not None:
-        if terrain.suits_exchanges:
+    if structure.packing is not None:
+        if structure.suits_exchanges:
             return [by_exchanges, by_packing]
-        return [by_flips, by_packing] if terrain.suits_tabu else [by_packing]
-    if terrain.suits_exchanges:
+        return [by_flips, by_packing] if structure.suits_tabu else [by_packing]
+    if structure.suits_exchanges:
         return [by_exchanges]
-    if terrain.suits_spins:
-        return [by_flips, by_spins] if terrain.suits_tabu else [by_spins, by_cold_chains]
-    if terrain.suits_tabu:
+    if structure.suits_spins:
+        return [by_flips, by_spins] if structure.suits_tabu else [by_spins, by_cold_chains]
+    if structure.suits_tabu:
         return [by_flips, by_hot_chains, by_warm_chains]
-    if terrain.is_two_valued:
+    if structure.is_two_valued:
         return [by_cold_chains, by_hot_chains, by_warm_chains]
-    if not terrain.has_discrete:
+    if not structure.has_discrete:
         return [by_jumping, by_hot_chains]
-    return [by_hot_chains, by_relaxing, *([by_jumping] if terrain.has_continuous else [])]
+    return [by_hot_chains, by_relaxing, *([by_jumping] if structure.has_continuous else [])]

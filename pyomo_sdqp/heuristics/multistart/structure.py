@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from ...model.model import Model
 from ...rows import RowNotes, RowSystem
 from ...runtime.arrays import Array, entry_rows
-from ..moves.arrays import FAR, Landscape, box_of, landscape_of
+from ..moves.arrays import FAR, SearchArrays, box_of, search_arrays
 from ..moves.groups import Groups, groups_of
 from ..moves.packing import Packing, packing_of
 from ..moves.spins import SpinModel
@@ -21,21 +21,21 @@ _FEWEST_SPINS = 600
 _START_OCTAVES = 6.0
 
 
-class Terrain:
+class ModelStructure:
     """Kernels see the convex rows as their tangents at the `touching` points."""
 
     def __init__(self, model: Model, touching: tuple[Array, ...] = ()) -> None:
         self.model = model
         self._touching = touching
 
-    def touched_at(self, points: list[Array]) -> "Terrain":
-        return Terrain(self.model, (*self._touching, *points))
+    def touched_at(self, points: list[Array]) -> "ModelStructure":
+        return ModelStructure(self.model, (*self._touching, *points))
 
     @cached_property
-    def land(self) -> Landscape:
+    def arrays(self) -> SearchArrays:
         model = self.model
         if model.convex is None:
-            return landscape_of(model)
+            return search_arrays(model)
         far_corner = np.maximum(np.abs(model.lower), np.abs(model.upper))
         far_corner = np.where(np.isinf(far_corner), 1 + np.abs(self.centre), far_corner)
         tangents = [model.convex.tangents(x**2) for x in (far_corner, far_corner / 2, *self._touching)]
@@ -47,7 +47,7 @@ class Terrain:
         cuts = RowSystem(
             sp.csr_array(a.shape), low, high, entry_rows(a).astype(np.int64), squared, squared, a.data, notes
         )
-        return landscape_of(replace(model, rows=RowSystem.stacked([model.rows, cuts]), convex=None))
+        return search_arrays(replace(model, rows=RowSystem.stacked([model.rows, cuts]), convex=None))
 
     @cached_property
     def groups(self) -> Groups:
@@ -122,19 +122,21 @@ class Terrain:
     def entries(self) -> int:
         return int(self.model.rows.lengths.sum())
 
-    def within(self, lower: Array, upper: Array) -> Landscape:
-        return self.land._replace(box=box_of(lower, upper, self.land.box.kind))
+    def within(self, lower: Array, upper: Array) -> SearchArrays:
+        return self.arrays._replace(box=box_of(lower, upper, self.arrays.box.kind))
 
     def inside(self, x: Array) -> Array:
         """A finite point of the box, whatever x holds."""
-        return np.asarray(np.clip(np.where(np.isfinite(x), x, self.centre), self.land.box.lower, self.land.box.upper))
+        return np.asarray(
+            np.clip(np.where(np.isfinite(x), x, self.centre), self.arrays.box.lower, self.arrays.box.upper)
+        )
 
     def rounded(self, guide: Array) -> Array:
         return self.groups.rounded(self.model, self.inside(guide))
 
     def random_point(self, rng: np.random.Generator) -> Array:
         """A wide box says little of the scale, so the point is drawn from a part of it of any order of size."""
-        box = self.land.box
+        box = self.arrays.box
         widths = box.upper - box.lower
         widest = float(widths[widths < FAR / 2].max(initial=0))
         radius = (1 + np.abs(self.centre)) * 2 ** rng.uniform(0, max(np.log2(1 + widest), _START_OCTAVES))

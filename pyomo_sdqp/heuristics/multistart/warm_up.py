@@ -8,17 +8,17 @@ from ...runtime.clock import Clock
 from ..moves.descent import descend
 from .finder import Finder
 from .searches import by_packing
-from .structure import Terrain
+from .structure import ModelStructure
 
 
 def warm_up_kernels() -> None:
     for two_valued, count in ((True, 1), (True, 2), ([True, False, False], 2)):
         row = (np.ones((1, 3)), count, count)
         model = canonicalize(Problem(np.ones((3, 3)), lower=0, upper=1, two_valued=two_valued, linear=row)).model
-        guide, rng, terrain = np.full(3, 0.5), np.random.default_rng(0), Terrain(model)
+        guide, rng, structure = np.full(3, 0.5), np.random.default_rng(0), ModelStructure(model)
         Finder(model).quick(guide, rng, Clock())
         if two_valued is True:
-            terrain.spins.anneal(np.ones(3), 1.0, rng, Clock())
-            descend(terrain.land, np.ones(3), 1.0, Clock())
-        if terrain.packing is not None:
-            by_packing(terrain, guide, 1.0, rng, Clock())
+            structure.spins.anneal(np.ones(3), 1.0, rng, Clock())
+            descend(structure.arrays, np.ones(3), 1.0, Clock())
+        if structure.packing is not None:
+            by_packing(structure, guide, 1.0, rng, Clock())

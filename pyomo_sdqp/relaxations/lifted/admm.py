@@ -51,7 +51,7 @@ def _scales(lifting: Lifting, vectors: Array) -> Array:
     return scale
 
 
-class Splitting:
+class Admm:
     name = "splitting"
 
     def __init__(

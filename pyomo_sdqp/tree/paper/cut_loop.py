@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...cuts.inherited import Legacy
+from ...cuts.inherited import InheritedCuts
 from ...cuts.paper.family import Family
 from ...cuts.paper.hypermetric import CliqueCuts
 from ...cuts.paper.linear_rows import LinearRows
@@ -22,7 +22,12 @@ from ...verify.sdp.dual import Chance, Dual
 from ...verify.sdp.program import NO_ROWS, Rows, Sdp
 
 # In the order of their rows in the program. The essential ones come first.
-FAMILIES: Sequence[Callable[[PaperNodeContext, Legacy], Family]] = (LinearRows, TangentRows, CliqueCuts, CycleCuts)
+FAMILIES: Sequence[Callable[[PaperNodeContext, InheritedCuts], Family]] = (
+    LinearRows,
+    TangentRows,
+    CliqueCuts,
+    CycleCuts,
+)
 
 _RANK = 24
 _MOST_RANK = 64
@@ -66,11 +71,11 @@ class _Warm:
     """The parent's solution in low precision: a row for t₀ and one for each variable of the form."""
 
     vectors: Array
-    legacies: tuple[Legacy, ...] = ()
+    inherited_cuts: tuple[InheritedCuts, ...] = ()
 
     @property
     def nbytes(self) -> int:
-        return self.vectors.nbytes + sum(legacy.nbytes for legacy in self.legacies) + 1000
+        return self.vectors.nbytes + sum(inherited.nbytes for inherited in self.inherited_cuts) + 1000
 
 
 def bound_by_low_rank(context: PaperNodeContext) -> PaperRelaxationResult:
@@ -101,8 +106,8 @@ class _Bounding:
         self.context = context
         self.sub = context.sub
         self.chance = Chance(context.rng, NODE_RISK)
-        legacies = warm.legacies or [Legacy()] * len(FAMILIES)
-        self.families = [family(context, legacy) for family, legacy in zip(FAMILIES, legacies, strict=True)]
+        inherited_cuts = warm.inherited_cuts or [InheritedCuts()] * len(FAMILIES)
+        self.families = [family(context, inherited) for family, inherited in zip(FAMILIES, inherited_cuts, strict=True)]
         self.spins = bool(self.sub.ends_only.all()) and not len(self._essential_rows().left)
         self.pace = _ON_SPINS if self.spins else _ON_INTERVALS
         rank = min(_RANK, 8 * math.ceil(math.sqrt(self.sub.size) / 3.9))
@@ -261,7 +266,9 @@ class _Bounding:
             radius = np.append(0, self.sub.radius[self.sub.free])
             score = (spread + _LEAST_SPREAD) * (self._weights() + _LEAST_WEIGHT * radius)
         k = 1 + int(np.argmax(score[1:]))
-        warm = _Warm(self.sub.vectors_out(vectors), tuple(family.legacy(prices) for family, prices in self._priced()))
+        warm = _Warm(
+            self.sub.vectors_out(vectors), tuple(family.inherited(prices) for family, prices in self._priced())
+        )
         return Split(int(self.sub.free[k - 1]), float(mean[k]), warm)
 
     def _weights(self) -> Array:

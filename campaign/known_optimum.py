@@ -167,7 +167,7 @@ def _restated(presolved: Any, sense: int) -> RowModel:
     for row in presolved.live_rows():
         terms = {(i,): a for i, a in row.linear.items()} | row.products
         gross = sum(map(abs, Row(terms).values(reach))) + Fraction(row.moved)
-        width = Fraction(row.doubt) + Fraction(row.share) * gross
+        width = Fraction(row.side_error) + Fraction(row.share) * gross
         low, high = (side if math.isinf(side) else side + sign * width for side, sign in ((row.low, -1), (row.high, 1)))
         model.constraints.append(Row(terms, low, high))
     return model

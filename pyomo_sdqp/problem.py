@@ -20,12 +20,15 @@ _SENSES = {"max": "max", "maximize": "max", "maximise": "max", "min": "min", "mi
 
 
 @dataclass(frozen=True)
-class Doubts:
+class ReadingErrors:
     """What was rounded on the way from a model's rows: how far each variable's ends and each row's sides may be out."""
 
     ends: Array
     sides: Array
     coefficients: Numbers  # of the rows, in the matrix's order
+
+
+Doubts = ReadingErrors  # its name in older pickles
 
 
 @dataclass(frozen=True)
@@ -34,10 +37,15 @@ class Origin:
 
     names: Mapping[str, Sequence[str]] = field(default_factory=dict)  # for each group of rows or pairs
     contradiction: str = ""  # among rows that were used up in reading
-    doubts: Doubts | None = None
+    reading_errors: ReadingErrors | None = None
     written: Written | None = None  # the objective that q, c and constant were rounded from
     row_notes: RowNotes | None = None  # on the linear rows, followed by the quadratic ones
     readings: Mapping[tuple[str, str], int] | None = None  # how many rows of each group were read in each way
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Older pickles have another name for `reading_errors`."""
+        state.setdefault("reading_errors", state.pop("doubts", None))
+        self.__dict__.update(state)
 
 
 class Problem:

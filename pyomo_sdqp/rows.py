@@ -21,16 +21,16 @@ Place: TypeAlias = tuple[int, int | tuple[int, int] | str]  # a row, and a varia
 class ExactRow:
     """low ≤ Σ linear[i]·xᵢ + Σ products[i, j]·xᵢxⱼ ≤ high, with i ≤ j and no zero coefficient.
 
-    The true sides lie within `doubt` of these. Constants of total size `moved` were moved into them, and count among
-    the row's terms. `decimal` says that some number of the row, as it was written, is not whole. Like terms, as in
-    x − 0.9999·x, were `cancellation` times as large as the largest coefficient that is left.
+    The true sides lie within `side_error` of these. Constants of total size `moved` were moved into them, and count
+    among the row's terms. `decimal` says that some number of the row, as it was written, is not whole. Like terms, as
+    in x − 0.9999·x, were `cancellation` times as large as the largest coefficient that is left.
     """
 
     linear: dict[int, Exact]
     products: dict[tuple[int, int], Exact]
     low: Exact
     high: Exact
-    doubt: float = 0.0
+    side_error: float = 0.0
     moved: float = 0.0
     decimal: bool = False
     cancellation: float = 0.0
@@ -45,7 +45,7 @@ class ExactRow:
 class RowNotes:
     """What the floats of a RowSystem don't show. The arrays are as in ExactRow."""
 
-    doubt: Array
+    side_error: Array
     moved: Array
     decimal: Array
     cancellation: Array
@@ -56,7 +56,8 @@ class RowNotes:
         return cls(np.zeros(count), np.zeros(count), np.zeros(count, bool), np.zeros(count))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """Older pickles have no `cancellation`."""
+        """Older pickles have no `cancellation`, and another name for `side_error`."""
+        state.setdefault("side_error", state.pop("doubt", None))
         self.__dict__.update({"cancellation": np.zeros(len(state["moved"]))} | state)
 
 
@@ -110,7 +111,7 @@ class RowSystem:
             pairs[:, 1].copy(),
             np.array([nearest(r, pair, w) for r, row in enumerate(rows) for pair, w in row.products.items()], float),
             RowNotes(
-                np.array([row.doubt for row in rows], float),
+                np.array([row.side_error for row in rows], float),
                 np.array([row.moved for row in rows], float),
                 np.array([row.decimal for row in rows], bool),
                 np.array([row.cancellation for row in rows], float),
@@ -127,7 +128,7 @@ class RowSystem:
             return np.concatenate([getattr(owner, name) for owner in owners])
 
         notes = [part.notes for part in parts]
-        arrays = {name: joined(name, notes) for name in ("doubt", "moved", "decimal", "cancellation")}
+        arrays = {name: joined(name, notes) for name in ("side_error", "moved", "decimal", "cancellation")}
         unrounded = {(r + first, key): v for part, first in shifted for (r, key), v in part.notes.unrounded.items()}
         return cls(
             sp.vstack([part.a for part in parts], format="csr"),
@@ -157,12 +158,14 @@ class RowSystem:
             self.left[own],
             self.right[own],
             self.weight[own],
-            RowNotes(notes.doubt[kept], notes.moved[kept], notes.decimal[kept], notes.cancellation[kept], unrounded),
+            RowNotes(
+                notes.side_error[kept], notes.moved[kept], notes.decimal[kept], notes.cancellation[kept], unrounded
+            ),
         )
 
     def with_notes(self, notes: RowNotes | None) -> "RowSystem":
         """Notes on other rows than these are left out."""
-        return self if notes is None or len(notes.doubt) != len(self) else replace(self, notes=notes)
+        return self if notes is None or len(notes.side_error) != len(self) else replace(self, notes=notes)
 
     @cached_property
     def product_starts(self) -> Array:
@@ -175,7 +178,7 @@ class RowSystem:
     @cached_property
     def is_sign(self) -> Array:
         """Rows such as xᵢxⱼ ≥ 0 and xᵢxⱼ = 0. They hold exactly, with no tolerance."""
-        lone = (np.diff(self.product_starts) == 1) & (np.diff(self.a.indptr) == 0) & (self.notes.doubt == 0)
+        lone = (np.diff(self.product_starts) == 1) & (np.diff(self.a.indptr) == 0) & (self.notes.side_error == 0)
         return np.asarray(lone & ((self.low == 0) | np.isinf(self.low)) & ((self.high == 0) | np.isinf(self.high)))
 
     @cached_property
@@ -200,7 +203,7 @@ class RowSystem:
     @cached_property
     def has_whole_data(self) -> Array:
         broken = self.per_row(self.a.data % 1 != 0, self.weight % 1 != 0) > 0
-        broken |= self.notes.decimal | (self.notes.doubt > 0)
+        broken |= self.notes.decimal | (self.notes.side_error > 0)
         for side in (self.low, self.high):
             broken |= np.where(np.isinf(side), 0, side) % 1 != 0
         broken[[r for (r, _), value in self.notes.unrounded.items() if value.denominator != 1]] = True
@@ -254,7 +257,7 @@ class RowSystem:
             products,
             exact("low", float(self.low[r])),
             exact("high", float(self.high[r])),
-            float(notes.doubt[r]),
+            float(notes.side_error[r]),
             float(notes.moved[r]),
             not self.has_whole_data[r],
             float(notes.cancellation[r]),

@@ -134,7 +134,7 @@ def best_points(problem):
         for row, share in exact_rows:
             terms, gross = _put_in(row.linear | row.products, known)
             assert all(len(key) < 2 for key in terms)
-            give = Fraction(row.doubt + share * (gross + row.moved)) if share or row.doubt else 0
+            give = Fraction(row.side_error + share * (gross + row.moved)) if share or row.side_error else 0
             low, high = row.low - give - terms.get((), 0), row.high + give - terms.get((), 0)
             if any(slopes := tuple(terms.get((i,), 0) for i in free)):
                 rows.append((low, slopes, high))

@@ -13,13 +13,13 @@ import scipy.sparse as sp
 
 from ..errors import RefusalError, listing
 from ..objective import Numbers, Written
-from ..problem import Doubts, LazyNames, Origin, Problem, origin_of, row_arguments, with_origin
+from ..problem import LazyNames, Origin, Problem, ReadingErrors, origin_of, row_arguments, with_origin
 from ..rows import RowSystem
 from ..runtime.arrays import EPS, Array, Sparse
 from ..runtime.exact import Rounded, times, total
 from ..tolerances import CANCELLED, PROMISED_ROW_SHARE
 from .row import Row, all_whole
-from .values import Interval, Values, doubt_of, solve_row
+from .values import Interval, Values, error_of, solve_row
 
 _MOST_NAMED = 200
 _BLUNT = 1e-6  # a slack of this share of a row's range comes from terms that cancel
@@ -37,15 +37,15 @@ def _solved(row: Row, a: float, b: float, discrete: bool, whole: bool) -> list[I
     """The values that a row a·x² + b·x leaves. `whole` says that x takes whole values only."""
     low = row.low
     high = row.high
-    doubt = row.doubt
+    side_error = row.side_error
     decimal = not row.whole
-    if doubt or row.gross:
-        noise = doubt + CANCELLED * row.gross * decimal
-        doubt += max((abs(side) for side in row.sides if abs(side) <= noise), default=0.0)
+    if side_error or row.gross:
+        noise = side_error + CANCELLED * row.gross * decimal
+        side_error += max((abs(side) for side in row.sides if abs(side) <= noise), default=0.0)
         low, high = (0.0 if abs(side) <= noise else side for side in (low, high))
     if discrete:
-        doubt += row.slack(row.written_size - row.gross, whole)
-    return solve_row(a, b, low, high, doubt, CANCELLED * row.written_size * decimal)
+        side_error += row.slack(row.written_size - row.gross, whole)
+    return solve_row(a, b, low, high, side_error, CANCELLED * row.written_size * decimal)
 
 
 def _rounding(terms: list[float]) -> float:
@@ -141,7 +141,7 @@ class Assembler:
         if not _PLAIN.issuperset(map(type, numbers)):
             return self.restrict(i, _solved(row, a, b, discrete, whole), row.source, others, written)
         # An indexed constraint mostly repeats one row.
-        key = (numbers, row.gross, row.doubt, row.from_products, row.from_whole_numbers, discrete, whole)
+        key = (numbers, row.gross, row.side_error, row.from_products, row.from_whole_numbers, discrete, whole)
         if key not in self._solutions:
             self._solutions[key] = _solved(row, a, b, discrete, whole)
         return self.restrict(i, self._solutions[key], row.source, others, written)
@@ -207,7 +207,7 @@ class Assembler:
             if row.allows(level, size, whole):
                 allowed.append(pair)
             levels.append(level)
-            slack = max(slack, row.slack(size, whole) - row.doubt)
+            slack = max(slack, row.slack(size, whole) - row.side_error)
         may_cancel = row.products and (row.linear or any(i != j for i, j in row.products))
         return None if may_cancel and slack > _BLUNT * (max(levels) - min(levels)) > 0 else allowed
 
@@ -243,7 +243,7 @@ class Assembler:
         # Between variables that may be zero, a sign constraint has no slack to spare.
         exact = len(row.products) == 1 and not row.linear
         slack = 0.0 if exact and 0 in row.sides else row.slack(min(map(abs, row.sides), default=0.0), whole)
-        slack = _SURE * min(slack, row.doubt + PROMISED_ROW_SHARE * row.least_coefficient)
+        slack = _SURE * min(slack, row.side_error + PROMISED_ROW_SHARE * row.least_coefficient)
         if (allowed is not None and len(allowed) == 4) or (least >= row.low - slack and most <= row.high + slack):
             self.read_as(row.source, "redundant")
         elif allowed is not None and len(allowed) == 2:
@@ -285,8 +285,8 @@ class Assembler:
             elif points is None and hole is None:
                 self._keep_gaps(i)
             hole = 0.0 if points is not None else hole or 0.0
-            doubt = max(values.doubt, math.ulp(hole)) if hole % 1 else values.doubt
-            table.append((values.lower, values.upper, points is not None, hole**2, doubt, integer))
+            side_error = max(values.side_error, math.ulp(hole)) if hole % 1 else values.side_error
+            table.append((values.lower, values.upper, points is not None, hole**2, side_error, integer))
         return np.array(table, dtype=float).reshape(-1, 6).T
 
     def _keep_gaps(self, i: int) -> None:
@@ -295,18 +295,20 @@ class Assembler:
         source = values.causes[-1][0] if values.causes else f"the domain of {self.name(i)}"
         for (_, p), (q, _) in itertools.pairwise(values.pieces):
             if q - p > values.discrete:
-                doubt = 2 * (doubt_of(p) + doubt_of(q)) * (q - p)
+                side_error = 2 * (error_of(p) + error_of(q)) * (q - p)
                 linear = {i: slope} if (slope := times(total([p, q]), -1.0)) else {}
-                row = Row(source, linear, {(i, i): 1.0}, times(times(p, q), -1.0), math.inf, doubt=doubt)
+                row = Row(source, linear, {(i, i): 1.0}, times(times(p, q), -1.0), math.inf, side_error=side_error)
                 self._groups["quadratic"].append((source, row))
 
-    def _doubts(self, rows: list[Row], ends: Array) -> Doubts:
+    def _doubts(self, rows: list[Row], ends: Array) -> ReadingErrors:
         sides = []
         for row in rows:
             rounded = [i for (i, _), a in row.products.items() if isinstance(a, Rounded)]
             size = sum(abs(row.products[i, i]) * self._least_square(i) for i in rounded) + sum(map(abs, row.sides))
-            sides.append(row.doubt + max(map(doubt_of, row.sides), default=0.0) + 4 * EPS * size * bool(rounded))
-        return Doubts(ends, np.array(sides), Numbers.of([a for row in rows for _, a in sorted(row.products.items())]))
+            sides.append(row.side_error + max(map(error_of, row.sides), default=0.0) + 4 * EPS * size * bool(rounded))
+        return ReadingErrors(
+            ends, np.array(sides), Numbers.of([a for row in rows for _, a in sorted(row.products.items())])
+        )
 
     def _least_square(self, i: int) -> float:
         return min(max(low, -high, 0.0) for low, high in self.values[i].pieces) ** 2
@@ -340,7 +342,7 @@ class Assembler:
             in_objective = np.concatenate([*q.nonzero(), np.flatnonzero(c)]).tolist()
             return self.in_curved_rows.union(in_objective, *(row.variables for row in coupling))
 
-        lower, upper, two_valued, square_lower, end_doubts, integer = self._variable_arrays(in_use)
+        lower, upper, two_valued, square_lower, bound_errors, integer = self._variable_arrays(in_use)
         if self.reasons:
             raise RefusalError(*self.reasons)
         items: dict[str, Any] = {group: [item for _, item in entries] for group, entries in self._groups.items()}
@@ -371,5 +373,7 @@ class Assembler:
         if convex_sources:
             names["convex"] = LazyNames(convex_sources)
         written = written or origin_of(problem).written
-        doubts = self._doubts(rows, end_doubts)
-        return with_origin(problem, Origin(names, self.contradiction, doubts, written, on_x.notes, self.readings))
+        reading_errors = self._doubts(rows, bound_errors)
+        return with_origin(
+            problem, Origin(names, self.contradiction, reading_errors, written, on_x.notes, self.readings)
+        )

@@ -10,7 +10,7 @@ from ..rows import ExactRow
 from ..runtime.arrays import EPS
 from ..runtime.exact import Rounded, minus, times, total
 from ..tolerances import ROW_ROUNDINGS, ROW_SHARE
-from .values import Inexact, doubt_of
+from .values import Inexact, error_of
 
 _BIG_M = 1e4  # times a row's smallest coefficient
 
@@ -25,7 +25,7 @@ class Row:
     low: float
     high: float
     gross: float = 0.0  # the size of the constants that were moved into low and high, outside any product
-    doubt: float = 0.0  # how far low and high may be from the truth
+    side_error: float = 0.0  # how far low and high may be from the truth
     from_products: float = 0.0  # what expanding products moved into them, which is exact and earns no tolerance
     from_whole_numbers: bool = True  # whether all that was moved into them was whole
     cancellation: float = 0.0  # as in ExactRow
@@ -61,16 +61,18 @@ class Row:
         return bool(self.linear) and self.gross > _BIG_M * max([least, *map(abs, self.sides)])
 
     def exact(self) -> ExactRow:
-        doubt = self.doubt + max((doubt_of(side) for side in self.sides if isinstance(side, Inexact)), default=0.0)
+        side_error = self.side_error + max(
+            (error_of(side) for side in self.sides if isinstance(side, Inexact)), default=0.0
+        )
         return ExactRow(
-            self.linear, self.products, self.low, self.high, doubt, self.gross, not self.whole, self.cancellation
+            self.linear, self.products, self.low, self.high, side_error, self.gross, not self.whole, self.cancellation
         )
 
     def slack(self, size: float, at_whole_points: bool) -> float:
         """By how much a point may miss, where the terms add up to `size`."""
         if at_whole_points and self.whole:
-            return self.doubt
-        return self.doubt + ROW_SHARE * (size + self.gross)
+            return self.side_error
+        return self.side_error + ROW_SHARE * (size + self.gross)
 
     def allows(self, value: float, size: float, at_whole_points: bool) -> bool:
         if self.low <= value <= self.high:
@@ -82,37 +84,39 @@ class Row:
         """Might rounding have turned what `allows` says?"""
         slack = self.slack(size, at_whole_points)
         miss = max(self.low - value, value - self.high)
-        is_inexact = slack > self.doubt or size >= 2.0**53
+        is_inexact = slack > self.side_error or size >= 2.0**53
         return is_inexact and abs(miss - slack) <= ROW_ROUNDINGS * EPS * (size + self.gross)
 
     def substituted(self, known: dict[int, float]) -> "Row":
         slopes: dict[int, list[float]] = defaultdict(list)
         constants = []
         products = {}
-        doubt = self.doubt
+        side_error = self.side_error
         share = 0.0
-        doubts = {i: value.doubt if isinstance(value, Inexact) else 0.0 for i, value in known.items()}
+        reading_errors = {i: value.side_error if isinstance(value, Inexact) else 0.0 for i, value in known.items()}
         for i, a in self.linear.items():
             if i in known:
                 constants.append(times(a, known[i]))
-                doubt += abs(a) * doubts[i]
+                side_error += abs(a) * reading_errors[i]
             else:
                 slopes[i].append(a)
         for (i, j), a in self.products.items():
             if i in known and j in known:
                 constants.append(times(times(a, known[i]), known[j]))
-                doubt += abs(a) * (doubts[i] * (abs(known[j]) + doubts[j]) + doubts[j] * abs(known[i]))
+                side_error += abs(a) * (
+                    reading_errors[i] * (abs(known[j]) + reading_errors[j]) + reading_errors[j] * abs(known[i])
+                )
             elif i in known or j in known:
                 settled, other = (i, j) if i in known else (j, i)
                 slopes[other].append(times(a, known[settled]))
-                share = max(share, doubts[settled] / abs(known[settled]) if known[settled] else 0.0)
+                share = max(share, reading_errors[settled] / abs(known[settled]) if known[settled] else 0.0)
             else:
                 products[i, j] = a
         shift = total(constants)
         gross = self.gross + sum(map(abs, constants))
         linear = {i: slope for i, parts in slopes.items() if (slope := total(parts))}
         low, high = minus(self.low, shift), minus(self.high, shift)
-        doubt += 2 * share * max((abs(side) for side in (low, high) if math.isfinite(side)), default=0.0)
+        side_error += 2 * share * max((abs(side) for side in (low, high) if math.isfinite(side)), default=0.0)
         return Row(
             self.source,
             linear,
@@ -120,7 +124,7 @@ class Row:
             low,
             high,
             gross,
-            doubt,
+            side_error,
             self.from_products,
             self.whole and all_whole(constants),
             self.cancellation,

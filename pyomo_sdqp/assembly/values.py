@@ -11,28 +11,28 @@ Interval = tuple[float, float]
 
 
 class Inexact(float):
-    """An end that lies within `doubt` of the true one."""
+    """An end that lies within `side_error` of the true one."""
 
     __slots__ = ("doubt",)
-    doubt: float
+    side_error: float
 
 
-def inexact(value: float, doubt: float) -> float:
-    if not doubt or math.isinf(value):
+def inexact(value: float, side_error: float) -> float:
+    if not side_error or math.isinf(value):
         return value
     end = Inexact(value)
-    end.doubt = doubt + doubt_of(value)
+    end.side_error = side_error + error_of(value)
     return end
 
 
-def doubt_of(end: float) -> float:
+def error_of(end: float) -> float:
     if isinstance(end, Inexact):
-        return end.doubt
+        return end.side_error
     return MOST_ROUNDINGS * math.ulp(end) if isinstance(end, Rounded) else 0.0
 
 
 def _exceeds(a: float, b: float) -> bool:
-    return a > b and not math.isclose(a, b, rel_tol=TOUCHING, abs_tol=doubt_of(a) + doubt_of(b))
+    return a > b and not math.isclose(a, b, rel_tol=TOUCHING, abs_tol=error_of(a) + error_of(b))
 
 
 class Values:
@@ -61,12 +61,12 @@ class Values:
                 if low == math.inf or high == -math.inf:
                     continue
                 if self.integer:
-                    low = low if math.isinf(low) else float(math.ceil(low - doubt_of(low)))
-                    high = high if math.isinf(high) else float(math.floor(high + doubt_of(high)))
+                    low = low if math.isinf(low) else float(math.ceil(low - error_of(low)))
+                    high = high if math.isinf(high) else float(math.floor(high + error_of(high)))
                 elif low > high and not _exceeds(low, high):
                     low = high = own[1] if low > own[1] else own[0]
-                elif 0 < high - low < math.inf and high - low <= doubt_of(low) + doubt_of(high):
-                    low = high = inexact(high if high == own[1] else low, 2 * (doubt_of(low) + doubt_of(high)))
+                elif 0 < high - low < math.inf and high - low <= error_of(low) + error_of(high):
+                    low = high = inexact(high if high == own[1] else low, 2 * (error_of(low) + error_of(high)))
                 if low <= high and (not pieces or pieces[-1] != (low, high)):
                     pieces.append((low, high))
         changed = pieces != self.pieces
@@ -87,13 +87,13 @@ class Values:
         )
 
     @property
-    def doubt(self) -> float:
+    def side_error(self) -> float:
         """How far any end may be from the true one."""
-        doubt = 0.0
+        side_error = 0.0
         for low, high in self.pieces:
             if low.__class__ is not float or high.__class__ is not float:
-                doubt = max(doubt, doubt_of(low), doubt_of(high))
-        return doubt
+                side_error = max(side_error, error_of(low), error_of(high))
+        return side_error
 
     @property
     def lower(self) -> float:
@@ -125,14 +125,16 @@ class Values:
         return min(-left, right) if math.isclose(-left, right, rel_tol=TOUCHING) else None
 
 
-def solve_row(a: float, b: float, low: float, high: float, doubt: float = 0.0, noise: float = 0.0) -> list[Interval]:
-    """The x with low ≤ a·x² + b·x ≤ high, where each side may be out by `doubt`. Not both of a and b are zero.
+def solve_row(
+    a: float, b: float, low: float, high: float, side_error: float = 0.0, noise: float = 0.0
+) -> list[Interval]:
+    """The x with low ≤ a·x² + b·x ≤ high, where each side may be out by `side_error`. Not both of a and b are zero.
 
     A side within `noise` of the parabola's vertex is taken to touch it.
     """
-    if doubt:
+    if side_error:
         near = solve_row(a, b, low, high, noise=noise)
-        wide = solve_row(a, b, minus(low, doubt), minus(high, -doubt), noise=noise)
+        wide = solve_row(a, b, minus(low, side_error), minus(high, -side_error), noise=noise)
         if len(near) != len(wide):
             return [(inexact((p + q) / 2, q - p),) * 2 for p, q in wide] if low == high else wide
         return [(_doubted(p, far_p), _doubted(q, far_q)) for (p, q), (far_p, far_q) in zip(near, wide, strict=True)]
@@ -151,7 +153,7 @@ def solve_row(a: float, b: float, low: float, high: float, doubt: float = 0.0, n
 
 
 def _doubted(end: float, far: float) -> float:
-    return end if math.isinf(end) else inexact(end, abs(far - end) + doubt_of(far) + math.ulp(end))
+    return end if math.isinf(end) else inexact(end, abs(far - end) + error_of(far) + math.ulp(end))
 
 
 def _roots(b: float, level: float, noise: float, outer: bool) -> Interval | None:
@@ -166,7 +168,7 @@ def _roots(b: float, level: float, noise: float, outer: bool) -> Interval | None
         return None
     if b == 0:
         root = _checked(math.sqrt(square), b, level)
-        return inexact(-root, doubt_of(root)), root
+        return inexact(-root, error_of(root)), root
     half = math.copysign(math.sqrt(square), middle)
     far = _checked(middle + half, b, level)
     near = _checked(middle - half if abs(half) < abs(middle) / 2 else -level / far, b, level)

@@ -36,6 +36,8 @@ def branching_edge(lp: CycleLp, clock: Clock) -> tuple[int, float]:
 def _most_in_doubt(lp: CycleLp, loads: Array) -> Array:
     """Edges that are far from whole, and so are the heavily priced ones at both their ends."""
     graph = lp.graph
-    doubt = 1 + _LEAST_DOUBT - np.abs(lp.x)
-    at = np.bincount(graph.tails, doubt * loads, graph.size) + np.bincount(graph.heads, doubt * loads, graph.size)
-    return np.argsort(-doubt * np.minimum(at[graph.tails], at[graph.heads]))[:_CANDIDATES]
+    side_error = 1 + _LEAST_DOUBT - np.abs(lp.x)
+    at = np.bincount(graph.tails, side_error * loads, graph.size) + np.bincount(
+        graph.heads, side_error * loads, graph.size
+    )
+    return np.argsort(-side_error * np.minimum(at[graph.tails], at[graph.heads]))[:_CANDIDATES]

@@ -79,12 +79,14 @@ def guessed_dense_entries(text: Text, small_too: bool = True) -> Entries | None:
     fractional = (matrix[:, :2] % 1).any()
     if not small_too or not (symmetric or (triangular and size == _WIDEST_EDGES)):
         return None
-    doubt = f"the table fits {size} edges and a matrix, and was taken as {{}}: give the format, csv, matrix or qubo"
+    side_error = (
+        f"the table fits {size} edges and a matrix, and was taken as {{}}: give the format, csv, matrix or qubo"
+    )
     if (symmetric and hollow) or (size == _WIDEST_EDGES and (hollow or fractional or table.beside is not None)):
-        text.cautions.append(doubt.format("a matrix"))
+        text.cautions.append(side_error.format("a matrix"))
         return _entries(text, table, matrix)
     if size == _WIDEST_EDGES:
-        text.cautions.append(doubt.format("edges"))
+        text.cautions.append(side_error.format("edges"))
     return None
 
 

@@ -119,5 +119,5 @@ def choose_reading(aliased: Aliased, as_names: Draft, as_terms: Draft | None) ->
         return Choice(True, not shared, example)
     if unusual and not (shared or formulas):
         return Choice(in_layout or recurring or bool(aliased.after_coefficient), False, example)
-    doubt = unusual and not formulas and (recurring or not aliased.after_coefficient.isdisjoint(signed))
-    return Choice(False, not (doubt or in_layout), example)
+    side_error = unusual and not formulas and (recurring or not aliased.after_coefficient.isdisjoint(signed))
+    return Choice(False, not (side_error or in_layout), example)

@@ -47,14 +47,14 @@ def canonicalize(problem: Problem) -> Canonical:
     lower, upper, integer, two_valued = _own_sets(problem, domains)
     rows, names = _all_rows(problem, domains)
     # A discrete value that came from a root or a quotient stands for a number beside it.
-    inexact = (two_valued | (lower == upper)) & ~integer & (domains.doubt > 0)
+    inexact = (two_valued | (lower == upper)) & ~integer & (domains.bound_error > 0)
     least = np.minimum(np.abs(lower), np.abs(upper))
     largest = np.maximum(np.abs(lower), np.abs(upper))
     relative = np.divide(
-        domains.doubt, np.where(least > 0, least, largest), np.zeros(len(lower)), where=inexact & (largest > 0)
+        domains.bound_error, np.where(least > 0, least, largest), np.zeros(len(lower)), where=inexact & (largest > 0)
     )
     drift = 3 * float(relative.max(initial=0))
-    widened = np.where(two_valued | integer | (lower == upper), 0.0, domains.doubt)
+    widened = np.where(two_valued | integer | (lower == upper), 0.0, domains.bound_error)
     sense = 1.0 if problem.sense == "max" else -1.0
     stored = stored_objective(problem)
     written = written_objective(problem)
@@ -101,8 +101,10 @@ def _capped_for_big_m(model: Model, loose: Array) -> tuple[RowSystem, Array]:
     small = rows.per_row(slopes * reach[rows.a.indices], weights * reach[rows.left] * reach[rows.right])
     fixed = np.minimum(ROW_SHARE / 2 * (rows.side_sizes + rows.notes.moved) + 4 * EPS * small, cap)
     fixed += 4 * EPS * rows.gross(np.maximum(0, np.maximum(model.lower, -model.upper)))  # nothing switches this off
-    doubt, moved = rows.notes.doubt + np.where(has_big_m, fixed, 0.0), rows.notes.moved * ~has_big_m
-    return rows.with_notes(replace(rows.notes, doubt=doubt, moved=moved)) if has_big_m.any() else rows, has_big_m
+    side_error, moved = rows.notes.side_error + np.where(has_big_m, fixed, 0.0), rows.notes.moved * ~has_big_m
+    return rows.with_notes(
+        replace(rows.notes, side_error=side_error, moved=moved)
+    ) if has_big_m.any() else rows, has_big_m
 
 
 def _scaled(quadratic: Quadratic, factor: float) -> Quadratic:
@@ -121,8 +123,8 @@ def _own_sets(problem: Problem, domains: Domains) -> tuple[Array, Array, Array, 
             raise RefusalError(f"{variable_name(problem, int(np.argmax(huge)))}: its bound is too large to square")
     with np.errstate(invalid="ignore"):
         low_whole, high_whole = lower % 1 == 0, upper % 1 == 0
-    rounded_low = np.where(low_whole, lower, np.ceil(lower - domains.doubt))
-    rounded_high = np.where(high_whole, upper, np.floor(upper + domains.doubt))
+    rounded_low = np.where(low_whole, lower, np.ceil(lower - domains.bound_error))
+    rounded_high = np.where(high_whole, upper, np.floor(upper + domains.bound_error))
     two = domains.two_valued
     whole_low = np.where(two, np.where(low_whole, lower, np.where(high_whole, upper, np.inf)), rounded_low)
     whole_high = np.where(two, np.where(high_whole, upper, lower), rounded_high)
@@ -131,7 +133,7 @@ def _own_sets(problem: Problem, domains: Domains) -> tuple[Array, Array, Array, 
     if (empty := lower > upper).any():
         raise InfeasibleError(f"no whole value of {variable_name(problem, int(np.argmax(empty)))} meets its bounds")
     width = upper - lower
-    integer = problem.integer | (low_whole & (domains.doubt == 0) & ((width == 0) | (two & (width == 1))))
+    integer = problem.integer | (low_whole & (domains.bound_error == 0) & ((width == 0) | (two & (width == 1))))
     return lower, upper, integer, two | (width == 0) | (integer & (width == 1))
 
 
@@ -172,12 +174,16 @@ def _products_only(
 def _on_squares(problem: Problem) -> RowSystem:
     a, low, high = problem.rows
     system = _products_only(problem.size, low, high, entry_rows(a), a.indices, a.indices, a.data)
-    doubts = origin_of(problem).doubts
-    if doubts is None or len(doubts.sides) != len(low) or len(doubts.coefficients.values) != a.nnz:
+    reading_errors = origin_of(problem).reading_errors
+    if (
+        reading_errors is None
+        or len(reading_errors.sides) != len(low)
+        or len(reading_errors.coefficients.values) != a.nnz
+    ):
         return system
-    places = zip(system.row.tolist(), system.left.tolist(), doubts.coefficients.remembered or (), strict=False)
+    places = zip(system.row.tolist(), system.left.tolist(), reading_errors.coefficients.remembered or (), strict=False)
     unrounded = {(r, (i, i)): fraction(number) for r, i, number in places if fraction(number) != number}
-    return system.with_notes(replace(system.notes, doubt=doubts.sides, unrounded=unrounded))  # type: ignore[arg-type]
+    return system.with_notes(replace(system.notes, side_error=reading_errors.sides, unrounded=unrounded))  # type: ignore[arg-type]
 
 
 def _holes(problem: Problem, domains: Domains, holes: Array) -> RowSystem:
@@ -191,7 +197,7 @@ def _holes(problem: Problem, domains: Domains, holes: Array) -> RowSystem:
         holes,
         np.ones(count),
     )
-    return system.with_notes(replace(system.notes, doubt=(3 * domains.hole * domains.doubt)[holes]))
+    return system.with_notes(replace(system.notes, side_error=(3 * domains.hole * domains.bound_error)[holes]))
 
 
 def _signs(size: int, pairs: Array) -> RowSystem:

@@ -17,7 +17,7 @@ _SIGN_PASSES = 50  # longer chains are left to presolve
 class Domains:
     """lower ≤ x ≤ upper and |x| ≥ hole. `pairs` are the rows (i, j, s, source) that the bounds don't settle.
 
-    An end that came from a root or a quotient lies within `doubt` of the true one.
+    An end that came from a root or a quotient lies within `bound_error` of the true one.
     """
 
     lower: Array
@@ -25,7 +25,7 @@ class Domains:
     hole: Array
     two_valued: Array
     pairs: Array
-    doubt: Array
+    bound_error: Array
 
     @property
     def constant(self) -> Array:
@@ -88,18 +88,18 @@ def find_domains(problem: Problem) -> Domains:
     zero = (lower == 0) & (upper == 0)
     i, j, sign = pairs[:, :3].T
     open_pairs = pairs[~(zero[i] | zero[j] | (side[i] * side[j] == sign))]
-    return Domains(lower, upper, hole, two_valued, open_pairs, _doubt(problem, lower, upper))
+    return Domains(lower, upper, hole, two_valued, open_pairs, _bound_error(problem, lower, upper))
 
 
-def _doubt(problem: Problem, lower: Array, upper: Array) -> Array:
-    doubts = origin_of(problem).doubts
-    doubt = np.zeros(problem.size) if doubts is None else doubts.ends
+def _bound_error(problem: Problem, lower: Array, upper: Array) -> Array:
+    reading_errors = origin_of(problem).reading_errors
+    bound_error = np.zeros(problem.size) if reading_errors is None else reading_errors.ends
     for square in (problem.square_lower, problem.square_upper):
         root = np.sqrt(np.where((square > 0) & np.isfinite(square), square, 0))
         binds = (root > 0) & (root <= np.maximum(-lower, upper) * (1 + TOUCHING))
         exact = squares_exactly(root) & (root**2 == square)
-        doubt = doubt + np.where(binds & ~exact, 2 * EPS * root, 0)
-    return doubt
+        bound_error = bound_error + np.where(binds & ~exact, 2 * EPS * root, 0)
+    return bound_error
 
 
 def _own_sets(problem: Problem, floor: Array, ceiling: Array, cause: Array) -> tuple[Array, Array, Array, Array]:

@@ -15,7 +15,7 @@ MOST_TERMS = 200_000  # about half a second's work
 def exact_objective(model: Model) -> tuple[ExactRow, Fraction] | None:
     """Its terms as a row with no sides, and its constant. None if there are too many.
 
-    Where the Model has no `written`, these are the stored numbers, and `unwritten_blur` is still to be paid.
+    Where the Model has no `written`, these are the stored numbers, and `unwritten_error` is still to be paid.
     """
     stored, written = model.objective, model.written
     if (stored.q.nnz // 2 if written is None else written.expanded_length) > MOST_TERMS:
@@ -38,9 +38,9 @@ def exact_objective(model: Model) -> tuple[ExactRow, Fraction] | None:
     return row, constant
 
 
-def unwritten_blur(model: Model, reach: np.ndarray) -> float:
+def unwritten_error(model: Model, reach: np.ndarray) -> float:
     """How far the true objective may be from `exact_objective` where |x| ≤ reach."""
-    return 0.0 if model.written is not None else 2 * size_at(model.blur, reach)
+    return 0.0 if model.written is not None else 2 * size_at(model.coefficient_error, reach)
 
 
 def size_at(sizes: Quadratic, reach: np.ndarray) -> float:

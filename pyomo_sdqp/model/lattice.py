@@ -50,7 +50,7 @@ def model_lattice(model: Model) -> Lattice:
         return Lattice()
     reach = np.abs(lower) + width
     gross = 4 * model.sizes.at(reach)
-    whole = not (lower % 1).any() and not (scale % 1).any() and not model.blur.at(reach)
+    whole = not (lower % 1).any() and not (scale % 1).any() and not model.coefficient_error.at(reach)
     if whole and sums_are_exact(gross, stored.q.data, stored.c, np.array([stored.constant])):
         unit = math.ldexp(1.0, math.frexp(gross)[1] - 56)
         return Lattice(float(np.gcd.reduce((terms / unit).astype(np.int64))) * unit)

@@ -29,7 +29,7 @@ class Model:
     """
 
     objective: Quadratic
-    blur: Quadratic
+    coefficient_error: Quadratic
     lower: Array
     upper: Array
     integer: Array
@@ -87,22 +87,22 @@ class Model:
 
     def error(self, reach: Array) -> float:
         """How far `value`, or a sum of the same terms in floats, may be from the true objective where |x| ≤ reach."""
-        return self.blur.at(reach) + (self.objective.roundings + 2) * EPS * self.sizes.at(reach)
+        return self.coefficient_error.at(reach) + (self.objective.roundings + 2) * EPS * self.sizes.at(reach)
 
-    def give(self, reach: Array) -> Array:
+    def covered_miss(self, reach: Array) -> Array:
         """A bound must cover each point with |x| ≤ reach whose rows, in exact arithmetic, miss by no more than this.
 
         Terms with an infinite reach get no give.
         """
         rows = self.rows
-        return np.asarray(rows.notes.doubt + self.share * (rows.gross(_finite(reach)) + rows.notes.moved))
+        return np.asarray(rows.notes.side_error + self.share * (rows.gross(_finite(reach)) + rows.notes.moved))
 
     def margins(self, reach: Array) -> Array:
-        """`give`, plus what rounding does to a row's stored numbers and to a sum of its terms. For a finite reach."""
+        """`covered_miss`, plus the rounding of a row's stored numbers and of a sum of its terms. For a finite reach."""
         rows = self.rows
         gross = rows.gross(reach)
         noise = (rows.lengths + ROW_ROUNDINGS) * EPS * (gross + rows.side_sizes)
-        return np.asarray(rows.notes.doubt + self.share * (gross + rows.notes.moved) + noise)
+        return np.asarray(rows.notes.side_error + self.share * (gross + rows.notes.moved) + noise)
 
     def tolerances(self, x: Array, lenient: bool = False) -> Array:
         """By how much each row may be missed at x. Discrete variables are put in first, so a big M loosens nothing.
@@ -131,7 +131,7 @@ class Model:
                 alone = np.minimum(ROW_SHARE / 2 * rows.gross(reach), BIG_M_SHARE * rows.least_coefficients)
                 left = np.where(vanished, alone, left)
             tolerance = np.where(self.discrete_rows, tolerance, left)
-        return np.asarray(np.where(rows.is_sign, 0.0, tolerance + rows.notes.doubt))
+        return np.asarray(np.where(rows.is_sign, 0.0, tolerance + rows.notes.side_error))
 
     def continuous_gross(self, reach: Array) -> Array:
         """For each row, Σ|terms| over the terms that hold a continuous variable, where |x| = reach."""
@@ -175,7 +175,7 @@ class Model:
         np.maximum.at(scale, owners, slopes)
         shares = np.where(self.discrete[columns], ROW_SHARE, _POINT_ROUNDINGS * EPS)
         steps = np.bincount(owners, shares * np.abs(jacobian.data) * reach, len(rows))
-        spacing = steps + rows.notes.doubt + ROW_SHARE * rows.notes.moved * self.discrete_rows
+        spacing = steps + rows.notes.side_error + ROW_SHARE * rows.notes.moved * self.discrete_rows
         return np.where(suspect & (scale > 0), np.minimum(tolerance, share * scale + spacing), tolerance)
 
     def continuous_coefficients(self, factors: Array) -> tuple[Array, Array]:
@@ -235,7 +235,7 @@ class Model:
         margins = self.margins(np.abs(x))
         if (np.maximum(rows.low - level, level - rows.high) > margins).any():
             return False
-        give = self.give(np.abs(x))
+        give = self.covered_miss(np.abs(x))
         if any(self.exact_miss(r, x) > give[r] for r in np.flatnonzero(self.broken_rows(x, lenient=True)).tolist()):
             return False
         return self.convex is None or self._meets_convex_rows(self.convex, x**2, lenient=True)

@@ -203,17 +203,19 @@ class _Detection:
         if not math.isfinite(constant + sum(linear.values()) + sum(products.values())):
             raise UnreadableError("has a NaN or infinite coefficient")
         self._declare_variables()
-        doubt = self._shortening_doubt(constant, linear, products) if self.reader.has_shortened else 0.0
+        side_error = self._shortening_doubt(constant, linear, products) if self.reader.has_shortened else 0.0
         cancellation = 0.0 if products else terms.cancellation(linear)
         if not terms.constants:
-            self.assembler.add(Row(constraint, linear, products, low, high, doubt=doubt, cancellation=cancellation))
+            self.assembler.add(
+                Row(constraint, linear, products, low, high, side_error=side_error, cancellation=cancellation)
+            )
             return
         gross = sum(map(abs, terms.constants[:plain]))
         whole = all_whole(terms.constants)
         from_products = sum(terms.constants[plain:])
         low, high = minus(low, constant), minus(high, constant)
         self.assembler.add(
-            Row(constraint, linear, products, low, high, gross, doubt, from_products, whole, cancellation)
+            Row(constraint, linear, products, low, high, gross, side_error, from_products, whole, cancellation)
         )
 
     def _shortening_doubt(
@@ -252,8 +254,8 @@ class _Detection:
         elif len(powers) == len(body.terms) and all(term.exponent == 1 + (not term.odd) for _, term in powers):
             linear = {term.variable: a for a, term in powers if term.odd}
             squares = {(term.variable, term.variable): a for a, term in powers if not term.odd}
-            doubt = CURVED_SIDE_SHARE * sum(abs(side) for side in (low, high) if math.isfinite(side) and side % 1)
-            self.assembler.add(Row(constraint, linear, squares, low, high, doubt=doubt))
+            side_error = CURVED_SIDE_SHARE * sum(abs(side) for side in (low, high) if math.isfinite(side) and side % 1)
+            self.assembler.add(Row(constraint, linear, squares, low, high, side_error=side_error))
         elif len(powers) == len(body.terms) == 1 and not powers[0][1].odd:
             near, far = magnitude_range(powers[0][1].exponent, low, high)
             pieces = [(-far, -near), (near, far)] if near else [(-far, far)]

@@ -31,7 +31,7 @@ class Form:
     anchor: int = NO_ANCHOR
     error: float = 0.0
     trace: float = np.inf
-    blur: Sparse | None = None
+    coefficient_error: Sparse | None = None
 
     def __post_init__(self) -> None:
         self.q.sum_duplicates()
@@ -77,31 +77,35 @@ class Form:
     def all_spins(self) -> bool:
         return self.separable and bool(self.squares.fixed.all())
 
-    def charged(self, blur: Sparse | None = None, typical: Array | None = None) -> "Form":
+    def charged(self, coefficient_error: Sparse | None = None, typical: Array | None = None) -> "Form":
         """With more blur, if given, and with the part between bounded variables paid for.
 
         That part is at most Σ dᵢyᵢ². A term that can shrink goes onto q's diagonal, where it costs an optimum far
         inside a wide box almost nothing; the others become error. The split is best where |y| is `typical`, which
         is by default the edge of the box.
         """
-        parts = [part for part in (self.blur, blur) if part is not None]
+        parts = [part for part in (self.coefficient_error, coefficient_error) if part is not None]
         if not parts:
             return self
-        blur = sum(parts[1:], parts[0]).tocsr()
+        coefficient_error = sum(parts[1:], parts[0]).tocsr()
         endless = np.isinf(self.squares.hi)
         reach = np.sqrt(np.where(endless, 0, self.squares.hi))
         absorbed = (self.diagonal != 0) & ~self.squares.fixed & (reach > 0)
         if typical is not None:
             reach = np.where(absorbed, np.minimum(reach, typical), reach)
-        pull = blur @ reach
+        pull = coefficient_error @ reach
         q = self.q
         absorbed &= pull > 0
         if absorbed.any():
             own = np.divide(pull, reach, out=np.zeros(self.size), where=absorbed)
             q = (q + diagonal_matrix(own + absorbed * EPS * np.abs(self.diagonal))).tocsr()
-        rest = without(blur, ~(endless[entry_rows(blur)] | endless[blur.indices])) if endless.any() else None
+        rest = (
+            without(coefficient_error, ~(endless[entry_rows(coefficient_error)] | endless[coefficient_error.indices]))
+            if endless.any()
+            else None
+        )
         error = self.error + float(reach @ np.where(absorbed, 0, pull))
-        return replace(self, q=q, error=error, blur=rest if rest is not None and rest.data.any() else None)
+        return replace(self, q=q, error=error, coefficient_error=rest if rest is not None and rest.data.any() else None)
 
     def value(self, y: Array) -> float:
         return float(y @ (self.q @ y) + self.constant)

@@ -71,10 +71,10 @@ def propagate(form: Form, region: Box) -> Box | None:
         # Fixing: a variable whose slope has one sign over the whole region goes to that end.
         middle, radius = (low + high) / 2, (high - low) / 2
         slope = form.q @ middle
-        doubt = sizes @ (radius + NODE_SHARE * np.abs(middle)) + np.maximum(-form.diagonal, 0) * radius * (
+        side_error = sizes @ (radius + NODE_SHARE * np.abs(middle)) + np.maximum(-form.diagonal, 0) * radius * (
             1 + NODE_SHARE
         )
-        movable = unconstrained(Box(low, high), form) & (np.abs(slope) > doubt)
+        movable = unconstrained(Box(low, high), form) & (np.abs(slope) > side_error)
         low, high = np.where(movable & (slope > 0), high, low), np.where(movable & (slope < 0), low, high)
         if (high - low >= 0.9 * width).all():
             break

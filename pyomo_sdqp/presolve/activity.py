@@ -54,7 +54,7 @@ def product_range(model: ExactModel, i: int, j: int) -> tuple[Exact, Exact]:
     low, high = model.lower[i], model.upper[i]
     if i == j:
         squares = (low * low, high * high)
-        return 0 if low < 0 < high and not model.two[i] and i not in model.blurred else min(squares), max(squares)
+        return 0 if low < 0 < high and not model.two[i] and i not in model.inexact else min(squares), max(squares)
     corners = [x * y if x and y else 0 for x in (low, high) for y in (model.lower[j], model.upper[j])]
     return min(corners), max(corners)
 
@@ -122,11 +122,11 @@ def allowance(row: PresolveRow, gross: Exact, soft_share: float) -> Exact:
     A share up to KIND_SHARE admits points, so it keeps within the row's `soft_tolerance`.
     """
     if not (row.share or (row.soft and soft_share)):
-        return Fraction(row.doubt) if row.doubt else 0
+        return Fraction(row.side_error) if row.side_error else 0
     size = float(gross) + row.moved
     soft = soft_share * size * row.soft
     soft = min(soft, row.soft_tolerance) if soft_share <= KIND_SHARE else soft
-    return Fraction((row.doubt + max(row.share * size, soft)) * ABOVE_ROUNDING)
+    return Fraction((row.side_error + max(row.share * size, soft)) * ABOVE_ROUNDING)
 
 
 def is_rounding(excess: Exact, size: Exact) -> bool:

@@ -44,13 +44,13 @@ class Cancellation:
 
     amplified: dict[Key, float] = field(default_factory=dict)
     noise: list[Key] = field(default_factory=list)
-    doubt: float = 0.0
+    side_error: float = 0.0
 
     def apply(self, model: ExactModel, row: PresolveRow) -> None:
         """Once the substitution is made."""
         for key in self.noise:
             model.take_term(row, key)
-        row.doubt += self.doubt
+        row.side_error += self.side_error
         row.amplified = (row.amplified or {}) | self.amplified if self.amplified else row.amplified
 
 
@@ -67,8 +67,8 @@ def in_row(model: ExactModel, row: PresolveRow, summands: Iterable[Summand]) -> 
             found.amplified[key] = amplification
             continue
         found.noise.append(key)
-        found.doubt += size * (1 + 4 * EPS * (1 + amplification)) * _reach(model, key)
-    return found if row.doubt + found.doubt <= _PAYABLE * row.soft_tolerance or not found.noise else None
+        found.side_error += size * (1 + 4 * EPS * (1 + amplification)) * _reach(model, key)
+    return found if row.side_error + found.side_error <= _PAYABLE * row.soft_tolerance or not found.noise else None
 
 
 def amplification_of(row: PresolveRow, key: Key) -> float:
@@ -96,7 +96,7 @@ def forgive_sides(model: ExactModel, row: PresolveRow) -> None:
     miss = float(max(row.low, -row.high))
     if row.decimal and 0 < miss <= min(_NOISE * row.moved, _PAYABLE * row.soft_tolerance):
         if row.low == row.high:
-            row.doubt += miss * (1 + EPS)
+            row.side_error += miss * (1 + EPS)
             model.set_sides(row, 0, 0)
         else:
             model.set_sides(row, min(row.low, 0), max(row.high, 0))

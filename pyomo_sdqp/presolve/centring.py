@@ -86,7 +86,7 @@ def _move_row(model: ExactModel, row: PresolveRow, offsets: dict[int, Exact]) ->
     size = float(sum(abs(a * offsets[i]) for i, a in row.linear.items() if i in offsets))
     row.moved = moved + size * bool(row.share)
     if row.soft and not row.products and (row.decimal or not _has_whole_ends(model, row)):
-        row.doubt += EPS * size
+        row.side_error += EPS * size
 
 
 def _has_whole_ends(model: ExactModel, row: PresolveRow) -> bool:

@@ -13,7 +13,7 @@ from ..runtime.clock import Clock
 from .centring import move_to_centre
 from .exact_model import ExactModel, OutOfTimeError, PostsolveStep
 from .findings import TooCloseError
-from .loading import doubted_domains, load
+from .loading import inexact_domains, load
 from .numbers import exact
 from .paper_class import fits
 from .reductions import (
@@ -113,7 +113,7 @@ def presolve_model(canonical: Canonical, clock: Clock) -> PresolveResult:
     """Raises InfeasibleError on an exact proof. If the clock stops it, it returns what it has found so far."""
     problem = canonical.problem
     original = canonical.model
-    domains = doubted_domains(problem)
+    domains = inexact_domains(problem)
     lower, upper = original.lower, original.upper
     if domains is not None:
         lower, upper = np.where(original.integer, (lower, upper), (domains.lower, domains.upper))

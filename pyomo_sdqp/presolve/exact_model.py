@@ -43,11 +43,11 @@ class PresolveRow(ExactRow):
 
     @property
     def is_exact(self) -> bool:
-        return not (self.share or self.doubt)
+        return not (self.share or self.side_error)
 
     @property
     def is_sign(self) -> bool:
-        lone = len(self.products) == 1 and not self.linear and not self.doubt
+        lone = len(self.products) == 1 and not self.linear and not self.side_error
         return lone and not any(side and is_finite(side) for side in (self.low, self.high))
 
     @property
@@ -77,7 +77,7 @@ class Sets:
     upper: list[Exact]
     two: list[bool]  # it takes its two ends, which differ, and nothing else
     whole: list[bool]  # it takes whole values only: all those between its ends, unless `two` holds
-    blurred: set[int]  # its ends stand for numbers beside them, so it is left as it is
+    inexact: set[int]  # its ends stand for numbers beside them, so it is left as it is
     in_convex_rows: set[int]
 
 
@@ -87,9 +87,9 @@ class ExactModel:
         self.upper = sets.upper
         self.two = sets.two
         self.whole = sets.whole
-        self.blurred = sets.blurred
+        self.inexact = sets.inexact
         self.in_convex_rows = sets.in_convex_rows
-        self.pinned = sets.blurred | sets.in_convex_rows  # these can't be taken out
+        self.pinned = sets.inexact | sets.in_convex_rows  # these can't be taken out
         self.objective = objective
         self.findings = findings
         self.size = len(sets.lower)
@@ -103,7 +103,7 @@ class ExactModel:
         self.row_by_shape: dict[int, int] = {}
         self.gone: set[int] = set()
         self.postsolve_stack: list[PostsolveStep] = []
-        self.newly_fixed = [i for i in range(self.size) if self.lower[i] == self.upper[i] and i not in self.blurred]
+        self.newly_fixed = [i for i in range(self.size) if self.lower[i] == self.upper[i] and i not in self.inexact]
         self.changes = 0
         self.work = 0
         self.most_work = float("inf")
@@ -276,7 +276,7 @@ class ExactModel:
         elif self.whole[i]:
             low, high = ceil(low), floor(high)
         low, high = tidy(max(low, old[0])), tidy(min(high, old[1]))
-        if low > high or i in self.blurred:
+        if low > high or i in self.inexact:
             return False
         if (low, high) != old:
             self.lower[i] = low

@@ -25,21 +25,21 @@ from .terms import ObjectiveTerms
 _LARGEST_INT = 2.0**62
 
 
-def doubted_domains(problem: Problem) -> Domains | None:
+def inexact_domains(problem: Problem) -> Domains | None:
     """None if every end of every variable is exact."""
-    doubts = origin_of(problem).doubts
+    reading_errors = origin_of(problem).reading_errors
     has_roots = problem.square_lower.any() or np.isfinite(problem.square_upper).any()
-    if not has_roots and (doubts is None or not doubts.ends.any()):
+    if not has_roots and (reading_errors is None or not reading_errors.ends.any()):
         return None
     domains = find_domains(problem)
-    return domains if domains.doubt.any() else None
+    return domains if domains.bound_error.any() else None
 
 
 def load(canonical: Canonical, domains: Domains | None, clock: Clock) -> ExactModel:
     """Raises OutOfTimeError if the clock stops first."""
     original = canonical.model
-    blurred = original.two_valued & ~original.integer & (False if domains is None else domains.doubt > 0)
-    two = original.two_valued & (original.lower < original.upper) & ~blurred
+    inexact = original.two_valued & ~original.integer & (False if domains is None else domains.bound_error > 0)
+    two = original.two_valued & (original.lower < original.upper) & ~inexact
     whole = original.integer | (
         two & (np.rint(original.lower) == original.lower) & (np.rint(original.upper) == original.upper)
     )
@@ -48,7 +48,7 @@ def load(canonical: Canonical, domains: Domains | None, clock: Clock) -> ExactMo
         _exact_list(original.upper),
         two.tolist(),
         whole.tolist(),
-        set(np.flatnonzero(blurred).tolist()),
+        set(np.flatnonzero(inexact).tolist()),
         set() if original.convex is None else set(np.flatnonzero(original.convex.support).tolist()),
     )
     findings = Findings(canonical.row_names, partial(variable_name, canonical.problem))
@@ -85,7 +85,7 @@ def _load_rows(model: ExactModel, original: Model, wanted: Array) -> None:
     notes = system.notes
     decimal = ~system.has_whole_data | (original.share > 0)
     soft = (~original.discrete_rows, _soft_tolerances(original))
-    heads = (system.low, system.high, notes.doubt, notes.moved, decimal, notes.cancellation, original.share, *soft)
+    heads = (system.low, system.high, notes.side_error, notes.moved, decimal, notes.cancellation, original.share, *soft)
     for r, low, high, *rest in zip(wanted.tolist(), *(column[wanted].tolist() for column in heads), strict=True):
         own = slice(starts[r], starts[r + 1])
         linear = dict(zip(columns[own], map(exact, model.paced(slopes[own])), strict=True))

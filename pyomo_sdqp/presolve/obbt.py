@@ -8,7 +8,7 @@ from fractions import Fraction
 import numpy as np
 import scipy.sparse as sp
 
-from ..model.exact_objective import exact_objective, unwritten_blur
+from ..model.exact_objective import exact_objective, unwritten_error
 from ..model.model import Model
 from ..objective import Quadratic
 from ..relaxations.convex.relaxation import ConvexBounder
@@ -43,7 +43,7 @@ def obbt(model: Model, best: Array | None, clock: Clock) -> ObbtResult:
 
 def without_objective(model: Model) -> Model:
     zero = Quadratic(sp.csr_array((model.size, model.size)), np.zeros(model.size), 0.0)
-    return replace(model, objective=zero, blur=zero, written=None)
+    return replace(model, objective=zero, coefficient_error=zero, written=None)
 
 
 class _Confiner:
@@ -105,7 +105,7 @@ class _Confiner:
         """The objective's level set, and each side of a quadratic row that has a wide variable in a product."""
         model, rows = self.model, self.model.rows
         if math.isfinite(self.level):
-            yield Level(model.objective, model.blur, self.level, is_objective=True)
+            yield Level(model.objective, model.coefficient_error, self.level, is_objective=True)
         for r in np.flatnonzero(rows.is_quadratic & ~rows.is_sign).tolist():
             own = slice(rows.product_starts[r], rows.product_starts[r + 1])
             wide = np.logical_or(*self._wide_sides().values())
@@ -114,11 +114,13 @@ class _Confiner:
             if not (wide[rows.left[own]] & (rows.left[own] == rows.right[own])).any():
                 continue
             q, c = rows.matrix(r), rows.a[[r]].toarray()[0]
-            give = 2 * model.give(np.maximum(np.abs(self.lower), np.abs(self.upper)))[r]
+            give = 2 * model.covered_miss(np.maximum(np.abs(self.lower), np.abs(self.upper)))[r]
             for sign, side in ((1, rows.low[r]), (-1, -rows.high[r])):
                 if math.isfinite(side):
-                    blur = Quadratic(EPS * absolute(q), EPS * np.abs(c), 0.0)
-                    yield Level(Quadratic(sign * q, sign * c, 0.0), blur, side - give - 4 * EPS * abs(side), False)
+                    coefficient_error = Quadratic(EPS * absolute(q), EPS * np.abs(c), 0.0)
+                    yield Level(
+                        Quadratic(sign * q, sign * c, 0.0), coefficient_error, side - give - 4 * EPS * abs(side), False
+                    )
 
     def _use_level(self, level: Level) -> None:
         if self._is_over():
@@ -136,13 +138,13 @@ class _Confiner:
 
     def _with_level_row(self) -> Model | None:
         model = self._current()
-        blur = unwritten_blur(model, np.maximum(np.abs(self.lower), np.abs(self.upper)))
-        if not math.isfinite(self.level - blur) or self._is_over():
+        coefficient_error = unwritten_error(model, np.maximum(np.abs(self.lower), np.abs(self.upper)))
+        if not math.isfinite(self.level - coefficient_error) or self._is_over():
             return None
         if len(ConvexBounder(model).form.left) > _MOST_LIFTED_TERMS or (found := exact_objective(model)) is None:
             return None
         row, constant = found
-        row.low = Fraction(self.level) - Fraction(blur) - constant
+        row.low = Fraction(self.level) - Fraction(coefficient_error) - constant
         rows = RowSystem.stacked([model.rows, RowSystem.of(model.size, [row])])
         return replace(model, rows=rows, share=np.append(model.share, 0.0))
 

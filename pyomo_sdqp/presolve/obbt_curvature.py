@@ -30,7 +30,7 @@ class Level(NamedTuple):
     """The true function lies within blur.at(|x|) of the stored one, and is at least `least`."""
 
     function: Quadratic
-    blur: Quadratic
+    coefficient_error: Quadratic
     least: float
     is_objective: bool
 
@@ -46,18 +46,18 @@ class _Faces(NamedTuple):
 
 def curved_box(model: Model, level: Level, wide: float, near: Array | None, clock: Clock) -> tuple[Array, Array]:
     """Ends of size `wide` and more count as missing."""
-    function, blur = level.function, level.blur
+    function, coefficient_error = level.function, level.coefficient_error
     lower, upper = model.lower, model.upper
     no_lower, no_upper = lower <= -wide, upper >= wide
     far = no_lower | no_upper
-    pattern = absolute(function.q) + blur.q
+    pattern = absolute(function.q) + coefficient_error.q
     chosen = np.flatnonzero(far & (pattern @ far.astype(float) > 0))
     if not 0 < len(chosen) <= LARGEST_DENSE_ORDER:
         return lower, upper
-    q, q_blur = (matrix[chosen][:, chosen].toarray() for matrix in (function.q, blur.q))
+    q, q_error = (matrix[chosen][:, chosen].toarray() for matrix in (function.q, coefficient_error.q))
     point = np.where(far, np.clip(0.0 if near is None else near, lower, upper), lower / 2 + upper / 2)
     point[chosen] = np.clip(
-        point[chosen] + _step_to_top(function, point, chosen, q, q_blur, clock), lower[chosen], upper[chosen]
+        point[chosen] + _step_to_top(function, point, chosen, q, q_error, clock), lower[chosen], upper[chosen]
     )
     linear = far.copy()
     linear[chosen] = False
@@ -67,9 +67,11 @@ def curved_box(model: Model, level: Level, wide: float, near: Array | None, cloc
     reach, sizes = np.abs(point), function.absolute()
     noise = (len(point) + 20) * EPS
     gradient = function.c + 2 * (function.q @ point)
-    error = (1 + noise) * (blur.c + 2 * (blur.q @ reach)) + noise * (sizes.c + 2 * (sizes.q @ reach))
+    error = (1 + noise) * (coefficient_error.c + 2 * (coefficient_error.q @ reach)) + noise * (
+        sizes.c + 2 * (sizes.q @ reach)
+    )
     error += (1 + noise) * np.where(far, 2, 1) * (pattern @ width)
-    value = function.at(point) + (1 + noise) * blur.at(reach) + noise * sizes.at(reach)
+    value = function.at(point) + (1 + noise) * coefficient_error.at(reach) + noise * sizes.at(reach)
     faces = _faces(model, chosen, point, wide)
     for weights in _multipliers(q, faces, clock):
         if clock.expired:
@@ -78,15 +80,15 @@ def curved_box(model: Model, level: Level, wide: float, near: Array | None, cloc
         slack = (2 * len(room) + 20) * EPS
         pulled, gross = weights @ slopes, weights @ np.abs(slopes)
         matrix = q + slopes.T @ pulled
-        bend = dense_bend((matrix + matrix.T) / 2, q_blur + slack * (np.abs(q) + np.abs(slopes).T @ gross), clock)
+        bend = dense_bend((matrix + matrix.T) / 2, q_error + slack * (np.abs(q) + np.abs(slopes).T @ gross), clock)
         if bend is None or not (bend < 0).all():
             continue
-        costs, doubt, firmness = gradient.copy(), error.copy(), np.zeros(len(point))
+        costs, side_error, firmness = gradient.copy(), error.copy(), np.zeros(len(point))
         costs[chosen] += 2 * room @ pulled
-        doubt[chosen] += 2 * slack * np.abs(room) @ gross
-        doubt += 4 * EPS * (np.abs(costs) + doubt)
+        side_error[chosen] += 2 * slack * np.abs(room) @ gross
+        side_error += 4 * EPS * (np.abs(costs) + side_error)
         firmness[chosen] = -bend
-        rise, fall = costs + doubt, doubt - costs
+        rise, fall = costs + side_error, side_error - costs
         gains = np.maximum(largest_gain(rise, above, firmness), largest_gain(fall, below, firmness))
         added = np.abs(room) @ (weights @ np.abs(room))
         most = value + (gains.sum() + added) * (1 + noise + slack) + 4 * EPS * abs(value)
@@ -95,8 +97,10 @@ def curved_box(model: Model, level: Level, wide: float, near: Array | None, cloc
     return lower, upper
 
 
-def _step_to_top(function: Quadratic, point: Array, chosen: Array, q: Array, blur: Array, clock: Clock) -> Array:
-    bend = dense_bend(q, blur, clock)
+def _step_to_top(
+    function: Quadratic, point: Array, chosen: Array, q: Array, coefficient_error: Array, clock: Clock
+) -> Array:
+    bend = dense_bend(q, coefficient_error, clock)
     if bend is None or not (bend < 0).all():
         return np.zeros(len(chosen))
     return np.nan_to_num(np.linalg.solve(-2 * q, (function.c + 2 * (function.q @ point))[chosen]), posinf=0, neginf=0)
@@ -114,7 +118,7 @@ def _faces(model: Model, chosen: Array, point: Array, wide: float) -> _Faces:
     a = rows.a[used]
     own = a[:, chosen].toarray()
     scale = np.ldexp(1.0, -np.frexp(np.abs(own).max(axis=1, initial=0))[1])
-    give = 2 * model.give(np.maximum(np.abs(lower), np.abs(upper)))[used]
+    give = 2 * model.covered_miss(np.maximum(np.abs(lower), np.abs(upper)))[used]
     kept = []
     for sign, side in ((1, rows.low[used]), (-1, -rows.high[used])):
         ends = np.where(sign * a.data > 0, upper[a.indices], lower[a.indices])

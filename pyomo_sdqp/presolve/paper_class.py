@@ -20,11 +20,11 @@ _COEFFICIENT_ROUNDINGS = 4  # as the assembler charges them
 
 @dataclass(frozen=True)
 class InClass:
-    """Arguments of Problem, the gathered row behind each entry of them, and the parts of Doubts."""
+    """Arguments of Problem, the gathered row behind each entry of them, and the parts of ReadingErrors."""
 
     arguments: dict[str, Any]
     sources: dict[str, list[int]]
-    side_doubts: Array
+    side_errors: Array
     coefficients: Numbers
 
 
@@ -49,7 +49,7 @@ def fits(model: ExactModel) -> bool:
         lower, upper = model.lower[i], model.upper[i]
         if lower in (upper, -upper):
             continue
-        if model.two[i] or i in model.blurred:
+        if model.two[i] or i in model.inexact:
             if i in squared or not lower < 0 < upper:
                 return False
         elif lower < 0 < upper:
@@ -106,8 +106,10 @@ def _square_bounds(row: PresolveRow) -> tuple[float, float] | None:
 
 def _doubt(model: ExactModel, row: PresolveRow) -> float:
     sides = [side for side in (row.low, row.high) if is_finite(side)]
-    doubt = row.doubt + row.share * row.moved + EPS * sum(abs(float(side)) for side in sides if float(side) != side)
+    side_error = (
+        row.side_error + row.share * row.moved + EPS * sum(abs(float(side)) for side in sides if float(side) != side)
+    )
     rounded = [abs(w) * product_range(model, *pair)[0] for pair, w in row.products.items() if float(w) != w]
     if rounded:
-        doubt += _COEFFICIENT_ROUNDINGS * EPS * float(sum(rounded) + sum(map(abs, sides)))
-    return doubt
+        side_error += _COEFFICIENT_ROUNDINGS * EPS * float(sum(rounded) + sum(map(abs, sides)))
+    return side_error

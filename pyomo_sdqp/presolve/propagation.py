@@ -64,7 +64,7 @@ class Propagator:
         sign = np.where(np.arange(len(picked)) < above[owner].sum(), 1.0, -1.0)
         share = (model.share + (rows.lengths + ROW_ROUNDINGS) * EPS)[self._row]
         limit = np.concatenate([rows.high[above], -rows.low[below]])
-        give = rows.notes.doubt[self._row] + share * (rows.side_sizes + rows.notes.moved)[self._row]
+        give = rows.notes.side_error[self._row] + share * (rows.side_sizes + rows.notes.moved)[self._row]
         self._sides = _Sides(
             np.append(0, np.cumsum(np.bincount(owner, minlength=len(rows))[self._row])),
             pair[picked] // size,
@@ -150,8 +150,8 @@ def _parabola_under(
     """An interval that holds each x of [low, high] with weight·x² + slope·x ≤ room."""
     if weight == 0:
         end = room / slope
-        doubt = (_OUTWARD + 2 * share) * abs(end)
-        return (-math.inf, end + doubt) if slope > 0 else (end - doubt, math.inf)
+        side_error = (_OUTWARD + 2 * share) * abs(end)
+        return (-math.inf, end + side_error) if slope > 0 else (end - side_error, math.inf)
     vertex = -slope / (2 * weight)
     square = vertex * vertex + room / weight
     noise = (_OUTWARD + 16 * share) * (vertex * vertex + abs(room / weight))

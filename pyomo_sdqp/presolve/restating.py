@@ -10,10 +10,10 @@ from ..model.canonicalize import Canonical
 from ..model.domains import Domains
 from ..objective import Numbers, Written
 from ..problem import (
-    Doubts,
     LazyNames,
     Origin,
     Problem,
+    ReadingErrors,
     origin_of,
     row_arguments,
     variable_name,
@@ -38,20 +38,20 @@ def restate(model: ExactModel, canonical: Canonical, domains: Domains | None, ke
     size = len(kept)
     position = np.full(old.size, -1)
     position[kept] = np.arange(size)
-    variables, end_doubts = _variables(model, canonical, domains, kept)
+    variables, bound_errors = _variables(model, canonical, domains, kept)
     notes = None
     arguments: dict[str, Any]
     if fitting:
         rows = in_class(model, position.tolist(), size)
         arguments, sources = rows.arguments | {"integer": False}, rows.sources
-        doubts = Doubts(end_doubts, rows.side_doubts, rows.coefficients)
+        reading_errors = ReadingErrors(bound_errors, rows.side_errors, rows.coefficients)
     else:
         linear = [row for row in model.live_rows() if not row.products]
         quadratic = [row for row in model.live_rows() if row.products]
         system = _system(linear + quadratic, position.tolist(), size, renumber=size < old.size)
         arguments, notes = row_arguments(system, len(linear)), system.notes
         sources = {"linear": [row.source for row in linear], "quadratic": [row.source for row in quadratic]}
-        doubts = Doubts(end_doubts, np.empty(0), Numbers.of([]))
+        reading_errors = ReadingErrors(bound_errors, np.empty(0), Numbers.of([]))
     objective, written = (old.q, old.c, old.constant), written_objective(old)
     if model.objective.changed:
         objective, written = _objective(model.objective.written(position, size))
@@ -63,7 +63,7 @@ def restate(model: ExactModel, canonical: Canonical, domains: Domains | None, ke
     if "convex" in origin_of(old).names:
         names["convex"] = origin_of(old).names["convex"]
     problem.notes = list(old.notes)
-    return with_origin(problem, Origin(names, "", doubts, written, notes))
+    return with_origin(problem, Origin(names, "", reading_errors, written, notes))
 
 
 def _labels(old: Problem, kept: Array) -> Sequence[Any] | None:
@@ -79,19 +79,19 @@ def _variables(
 ) -> tuple[dict[str, Any], Array]:
     original = canonical.model
     lower, upper, two_valued = original.lower.copy(), original.upper.copy(), original.two_valued.copy()
-    doubt = np.zeros(model.size)
+    side_error = np.zeros(model.size)
     if domains is not None:
         # Gathering widens these ends again.
-        doubt = np.where(original.integer, 0.0, domains.doubt)
-        lower, upper = np.where(doubt > 0, domains.lower, lower), np.where(doubt > 0, domains.upper, upper)
+        side_error = np.where(original.integer, 0.0, domains.bound_error)
+        lower, upper = np.where(side_error > 0, domains.lower, lower), np.where(side_error > 0, domains.upper, upper)
     for i in model.bound_why:
         lower[i], upper[i] = float_below(model.lower[i]), float_above(model.upper[i])
         two_valued[i] = model.two[i]
-        doubt[i] = 0
+        side_error[i] = 0
     gone = list(model.gone)
-    lower[gone] = upper[gone] = doubt[gone] = 0
+    lower[gone] = upper[gone] = side_error[gone] = 0
     arrays = {"lower": lower, "upper": upper, "two_valued": two_valued & (lower < upper), "integer": original.integer}
-    return {name: array[kept] for name, array in arrays.items()}, doubt[kept]
+    return {name: array[kept] for name, array in arrays.items()}, side_error[kept]
 
 
 def _system(rows: list[PresolveRow], position: list[int], size: int, renumber: bool) -> RowSystem:

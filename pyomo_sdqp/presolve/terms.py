@@ -141,7 +141,7 @@ class ObjectiveTerms:
         self._unbounded = np.isinf(model.upper - model.lower)
         self._sense = int(model.sense)
         # Terms that cancel in floats may not do so in fractions.
-        self._pattern = problem.q if model.written is None else model.blur.q
+        self._pattern = problem.q if model.written is None else model.coefficient_error.q
         self._degrees = np.diff(self._pattern.indptr)
         self._taken = np.zeros(problem.size + 1, bool)
         self._constant: Exact = 0

@@ -17,7 +17,7 @@ def extended(model: Model, lower: Array, upper: Array, integer: bool, rows: RowS
     return replace(
         model,
         objective=_on_more(model.objective, size),
-        blur=_on_more(model.blur, size),
+        coefficient_error=_on_more(model.coefficient_error, size),
         lower=np.append(model.lower, lower),
         upper=np.append(model.upper, upper),
         integer=np.append(model.integer, np.full(count, integer)),

@@ -27,7 +27,7 @@ _SINGULAR = 1e-7
 def find_switches(model: Model) -> Array:
     """For each variable, a binary whose zero holds it at zero exactly, or −1."""
     rows = model.rows
-    plain = (rows.lengths == 2) & ~rows.is_quadratic & (rows.notes.doubt == 0) & (model.share == 0)
+    plain = (rows.lengths == 2) & ~rows.is_quadratic & (rows.notes.side_error == 0) & (model.share == 0)
     binary = model.two_valued & (model.lower == 0) & (model.upper == 1)
     signs: dict[tuple[int, int], set[bool]] = {}  # for (x, z): is x held from above, and from below?
     for r in np.flatnonzero(plain).tolist():
@@ -127,12 +127,16 @@ def _diagonal_under(matrix: Array, places: Array, clock: Clock) -> Array:
 
 def _rewritten(model: Model, switched: Array, binaries: Array, weights: Array, levels: Array) -> Model:
     """Plus 2a·(x·z − x) + b·(z − z²), which is zero at feasible points whatever a and b were rounded to."""
-    n, objective, blur = model.size, model.objective, model.blur
+    n, objective, coefficient_error = model.size, model.objective, model.coefficient_error
     a = weights * levels
     b = np.bincount(binaries, a * levels, n)
     every = np.arange(n)
     places = np.concatenate([switched, binaries, every]), np.concatenate([binaries, switched, every])
     q = (objective.q + sp.csr_array((np.concatenate([a, a, -b]), places), shape=(n, n))).tocsr()
     c = objective.c + (b - np.bincount(switched, 2 * a, n))
-    blur = Quadratic((blur.q + EPS * absolute(q)).tocsr(), blur.c + EPS * np.abs(c), blur.constant)
-    return replace(model, objective=replace(objective, q=q, c=c), blur=blur, written=None)
+    coefficient_error = Quadratic(
+        (coefficient_error.q + EPS * absolute(q)).tocsr(),
+        coefficient_error.c + EPS * np.abs(c),
+        coefficient_error.constant,
+    )
+    return replace(model, objective=replace(objective, q=q, c=c), coefficient_error=coefficient_error, written=None)

@@ -86,8 +86,8 @@ def _attained(trial: Form, base: Array, endless: Array, clock: Clock) -> float:
     return trial.value(base) if nearer is None else max(trial.value(base), trial.value(nearer))
 
 
-def _blur(form: Form) -> Sparse:
-    return sp.csr_array(form.q.shape) if form.blur is None else form.blur
+def _coefficient_error(form: Form) -> Sparse:
+    return sp.csr_array(form.q.shape) if form.coefficient_error is None else form.coefficient_error
 
 
 def _with_hi(form: Form, hi: Array) -> Form:
@@ -105,12 +105,12 @@ def _bounds_from_slopes(form: Form) -> Array:
         side[form.anchor] = 1
     rows = entry_rows(couplings)
     losing = couplings.data * side[rows] * side[couplings.indices] < 0
-    blur = off_diagonal(_blur(form))
-    diagonal = form.diagonal + _blur(form).diagonal()
+    coefficient_error = off_diagonal(_coefficient_error(form))
+    diagonal = form.diagonal + _coefficient_error(form).diagonal()
     # A losing term loses less for its blur, and may be a gain after all.
-    net = np.abs(couplings.data) + np.where(losing, -1, 1) * _entries_at(blur, couplings)
+    net = np.abs(couplings.data) + np.where(losing, -1, 1) * _entries_at(coefficient_error, couplings)
     losing &= net > 0
-    hidden = (blur - blur.multiply(couplings != 0)).tocsr()
+    hidden = (coefficient_error - coefficient_error.multiply(couplings != 0)).tocsr()
     hidden.eliminate_zeros()
     for _ in range(10):
         gains = np.abs(net) * np.sqrt(np.where(losing, 0, hi[couplings.indices]))
@@ -171,8 +171,8 @@ def _curvature(form: Form, endless: Array, engine_context: EngineContext) -> tup
     squares = form.squares
     q = form.q[endless][:, endless].tocsr()
     count = len(endless)
-    if form.blur is not None:  # |y|ᵀ·blur·|y| is at most this diagonal form
-        q = (q + diagonal_matrix(2 * row_sums(form.blur[endless][:, endless]))).tocsr()
+    if form.coefficient_error is not None:  # |y|ᵀ·blur·|y| is at most this diagonal form
+        q = (q + diagonal_matrix(2 * row_sums(form.coefficient_error[endless][:, endless]))).tocsr()
     prices = np.zeros(len(squares.b))
     found = spectrum(q.toarray(), engine_context.clock) if count <= DENSE_ORDER else None
     top = 0.0 if found is None else float(found[0][-1])
@@ -212,7 +212,7 @@ def _radius(form: Form, endless: Array, stiffness: float, prices: Array, attaine
     """The objective is at most ceiling + 2·pull·r − stiffness·r², where r is the length of the unbounded part."""
     squares = form.squares
     lo, hi = (np.where(np.isinf(squares.hi), 0, end) for end in (squares.lo, squares.hi))
-    pulls = (absolute(form.couplings) + _blur(form)) @ np.sqrt(hi)
+    pulls = (absolute(form.couplings) + _coefficient_error(form)) @ np.sqrt(hi)
     ceiling = form.constant + prices @ squares.b + np.abs(prices) @ squares.slack + np.sqrt(hi) @ pulls
     ceiling += box_support(form.diagonal - squares.a.T @ prices, lo, hi)
     pull = float(np.linalg.norm(pulls[endless]))

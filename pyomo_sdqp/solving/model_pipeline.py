@@ -9,7 +9,7 @@ import numpy as np
 from ..errors import MisfitError
 from ..model.canonicalize import Canonical, canonicalize
 from ..presolve.chain import PresolveResult, presolve_model
-from ..presolve.loading import doubted_domains
+from ..presolve.loading import inexact_domains
 from ..problem import Problem, count_terms, has_rows_on_x
 from ..result import Result
 from ..runtime.arrays import Array
@@ -96,7 +96,7 @@ def general_stages(problem: Problem, start: Array | None, context: SolveContext,
 def _without_presolve(original: Canonical, start: Array | None, context: SolveContext) -> Result | None:
     """A large convex model is solved in less time than presolve takes to read its rows as fractions."""
     problem, model = original.problem, original.model
-    if model.rows.lengths.sum() < _MANY_TERMS or not is_continuous(model) or doubted_domains(problem) is not None:
+    if model.rows.lengths.sum() < _MANY_TERMS or not is_continuous(model) or inexact_domains(problem) is not None:
         return None
     presolved = PresolvedModel(
         original, PresolveResult(problem, np.arange(problem.size), model.lower, model.upper), original

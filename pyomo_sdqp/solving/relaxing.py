@@ -103,8 +103,8 @@ def would_close(presolved: PresolvedForm, root: Root, value: float) -> bool:
     relaxed = root.relaxed
     if presolved.unbounded or not math.isfinite(cutoff):
         return False
-    doubt = 0 if presolved.form.all_spins else max(relaxed.bound.value - relaxed.value, 0)
-    return relaxed.value <= cutoff + min(3 * doubt, _NEAR_CUTOFF * abs(cutoff - presolved.form.constant))
+    side_error = 0 if presolved.form.all_spins else max(relaxed.bound.value - relaxed.value, 0)
+    return relaxed.value <= cutoff + min(3 * side_error, _NEAR_CUTOFF * abs(cutoff - presolved.form.constant))
 
 
 def certify_incumbent(presolved: PresolvedForm, root: Root, state: SolveState, engine_context: EngineContext) -> Root:

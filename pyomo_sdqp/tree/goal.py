@@ -44,7 +44,9 @@ class Goal:
     def of(cls, problem: Problem, domains: Domains, reduced: Reduced, options: Options) -> "Goal":
         form = reduced.form
         absolute = _default_gap(problem, reduced) if options.abs_gap is None else options.abs_gap
-        ceiling, certificate = interval_bound(problem, domains.lower - domains.doubt, domains.upper + domains.doubt)
+        ceiling, certificate = interval_bound(
+            problem, domains.lower - domains.bound_error, domains.upper + domains.bound_error
+        )
         goal = cls.on(form, options.rel_gap, absolute / reduced.unit, form.error, ceiling / reduced.unit)
         goal = replace(goal, ceiling_certificate=certificate)
         if options.abs_gap is not None:

@@ -34,7 +34,7 @@ def concave_ceiling(
     The point differs from x in the `movable` variables alone, which only their bounds restrict.
     """
     sense = 1 if problem.sense == "max" else -1
-    moving = np.flatnonzero(~domains.constant | (domains.doubt > 0))
+    moving = np.flatnonzero(~domains.constant | (domains.bound_error > 0))
     if not 0 < len(moving) <= DENSE_ORDER or not (sense * problem.q.diagonal()[moving] < 0).all():
         return None
     written = written_objective(problem) or Written.of_matrix(problem.q, problem.c, problem.constant)
@@ -70,19 +70,19 @@ def _curvature(problem: Problem, moving: Array, sense: int, clock: Clock) -> Arr
         return None
     share = _CLAIMED_SHARE * (1 - found[0][-1])
     sizes, roundings = error_model(stored_objective(problem), written_objective(problem))
-    blur = (roundings + 2) * EPS * (sizes.q[moving][:, moving] @ scale) / scale
-    return share * diagonal if share > 0 and dense_test(couplings, (1 - share) * diagonal - blur) else None
+    coefficient_error = (roundings + 2) * EPS * (sizes.q[moving][:, moving] @ scale) / scale
+    return share * diagonal if share > 0 and dense_test(couplings, (1 - share) * diagonal - coefficient_error) else None
 
 
 def _gains(slope: Array, curvature: Array, domains: Domains, x: Array, moving: Array) -> Array:
     """max g·d − μ·d² for each variable. Rows and holes are left out, which only raises it."""
-    doubt = domains.doubt[moving]
+    side_error = domains.bound_error[moving]
     room = np.where(slope > 0, (domains.upper - x)[moving], (x - domains.lower)[moving])
     rise = np.abs(slope) * _MARGIN
-    step = np.minimum(rise / (2 * curvature), room * _MARGIN + doubt)
+    step = np.minimum(rise / (2 * curvature), room * _MARGIN + side_error)
     # A two-valued variable stays, or goes all the way.
-    jump = np.maximum(room / _MARGIN - doubt, 0)
+    jump = np.maximum(room / _MARGIN - side_error, 0)
     with np.errstate(invalid="ignore"):
-        either = np.maximum(rise * doubt, rise * (room * _MARGIN + doubt) - curvature * jump**2)
+        either = np.maximum(rise * side_error, rise * (room * _MARGIN + side_error) - curvature * jump**2)
     anywhere = step * (rise - curvature * step)
     return np.asarray(np.where(domains.two_valued[moving], np.minimum(either, anywhere), anywhere))

@@ -103,7 +103,7 @@ class RayCheck:
                     return None
             known = sum(a * start[j] for j, a in row.linear.items() if fixed[j])
             known += sum(weight * start[i] * start[j] for (i, j), weight in row.products.items())
-            margin = Fraction(row.doubt) - Fraction(allowance)
+            margin = Fraction(row.side_error) - Fraction(allowance)
             low = row.low if _is_infinite(row.low) else row.low - known + margin
             high = row.high if _is_infinite(row.high) else row.high - known - margin
             conditions.append(Condition({j: a for j, a in row.linear.items() if not fixed[j]}, low, high))
@@ -115,8 +115,8 @@ class RayCheck:
         curvature, slope = _along(self.objective, x, d)
         reach, step = (np.array([abs(float(value)) for value in vector]) for vector in (x, d))
         if model.written is None:
-            blurred = _sizes_along(model.blur, reach, step)
-            curvature, slope = curvature - 2 * Fraction(blurred[0]), slope - 2 * Fraction(blurred[1])
+            inexact = _sizes_along(model.coefficient_error, reach, step)
+            curvature, slope = curvature - 2 * Fraction(inexact[0]), slope - 2 * Fraction(inexact[1])
         if curvature < 0 or not self._is_rounded:
             return bool((curvature or slope) > 0)
         if self._follows_rounded_row(d, step):  # then a small entry of d may itself be rounding

@@ -86,7 +86,7 @@ def test_what_a_constraint_loses_to_shortening_is_charged_to_its_sides():
     detected = detect(finish(m, m.x[0], series(decay, list(m.x.values()))[-1] <= 1))
     row = rows_on_x(detected.problem).exact_row(0)
     truth = [Fraction(0.999) ** (periods - v.index()) for v in detected.variables]
-    assert 0 < 10**6 * sum(abs(a - truth[i]) for i, a in row.linear.items()) <= row.doubt < 1e-80
+    assert 0 < 10**6 * sum(abs(a - truth[i]) for i, a in row.linear.items()) <= row.side_error < 1e-80
 
 
 @pytest.mark.parametrize("fixed", [0, 300, 599])

@@ -27,7 +27,7 @@ def generators(count=40):
     return map(np.random.default_rng, range(count))
 
 
-def box(slopes, face=(), doubt=0.0, constant=0.0, on_spheres=True, outside=(), curvature=0.0):
+def box(slopes, face=(), side_error=0.0, constant=0.0, on_spheres=True, outside=(), curvature=0.0):
     """Maximise constant + slopes·t + curvature·‖t‖² + outside·s on [−1, 1]."""
     order = len(slopes) + 1
     objective = np.diag([0.0] + [curvature] * len(slopes))
@@ -40,7 +40,7 @@ def box(slopes, face=(), doubt=0.0, constant=0.0, on_spheres=True, outside=(), c
         span=np.abs(objective).sum() + np.abs(outside).sum(),
         constant=constant,
         on_spheres=np.array([True] + [on_spheres] * len(slopes)),
-        face=Face(np.array(face, float).reshape(-1, order), np.full(len(face), doubt)),
+        face=Face(np.array(face, float).reshape(-1, order), np.full(len(face), side_error)),
     )
 
 
@@ -118,8 +118,8 @@ def test_the_range_of_a_variable_outside_the_matrix_is_rounded_outward():
         assert 0 < low[2] <= least and 0 > high[3] >= -least
 
 
-def concave_ranges(face, doubt, cutoff):
-    return certified(box([0, 0], face, doubt, on_spheres=False, curvature=-1.0), y=np.zeros(3)).ranges(cutoff)
+def concave_ranges(face, side_error, cutoff):
+    return certified(box([0, 0], face, side_error, on_spheres=False, curvature=-1.0), y=np.zeros(3)).ranges(cutoff)
 
 
 def test_the_ellipsoid_pays_for_rough_axes(rough_factorisations):
@@ -208,7 +208,7 @@ def test_the_centred_box_keeps_every_feasible_point_and_its_value():
             )
             true = x @ exact(objective.q.toarray()) @ x + x @ exact(objective.c) + Fraction(objective.constant)
             assert Fraction(lifting.constant) + lifted >= true
-            assert (np.abs(exact(lifting.face.equalities) @ inner) <= lifting.face.doubt).all()
+            assert (np.abs(exact(lifting.face.equalities) @ inner) <= lifting.face.side_error).all()
             terms = exact(rows.coefficient) * t[rows.left] * t[rows.right]
             for r in range(len(rows)):
                 excess = terms[rows.row_of_entry == r].sum() - Fraction(rows.rhs[r])
@@ -221,7 +221,7 @@ def test_a_thin_range_keeps_both_its_sides_as_a_face():
     problem = Problem(np.ones((2, 2)), lower=-1, upper=1, linear=([1, 1], -1e-10, 1e-10))
     program = canonicalize(problem).model
     face = Lifting(Layout(program), program.lower, program.upper).face
-    assert len(face) == 1 and abs(face.equalities @ [1, 1e-10, 0]) <= face.doubt
+    assert len(face) == 1 and abs(face.equalities @ [1, 1e-10, 0]) <= face.side_error
 
 
 def test_ranges_come_back_to_the_variables_rounded_outward():

@@ -24,9 +24,9 @@ def _only_loses(form: Form) -> Array:
     squares = form.squares
     diagonal = form.diagonal
     lonely = np.diff(form.couplings.indptr) == 0
-    if form.blur is not None:
-        diagonal = diagonal + form.blur.diagonal()
-        lonely &= np.diff(off_diagonal(form.blur).indptr) == 0
+    if form.coefficient_error is not None:
+        diagonal = diagonal + form.coefficient_error.diagonal()
+        lonely &= np.diff(off_diagonal(form.coefficient_error).indptr) == 0
     held_up = np.bincount(squares.a.indices, (squares.a.data < 0) | squares.equal[entry_rows(squares.a)], form.size) > 0
     if squares.convex is not None:
         held_up |= squares.convex.support

@@ -10,8 +10,17 @@ import numpy as np
 from ...runtime.arrays import Array
 from ...runtime.clock import Clock
 from ..form import Form
-from . import best_ends, empty_set, forced_zeros, implied_bounds, single_rows, tied_signs, trace, unit_scale
-from . import coefficient_errors as blur
+from . import (
+    best_ends,
+    coefficient_errors,
+    empty_set,
+    forced_zeros,
+    implied_bounds,
+    single_rows,
+    tied_signs,
+    trace,
+    unit_scale,
+)
 from . import redundant_rows as needed_rows
 from .lift import Lifted
 from .reduction import Applied, Given, PostsolveStep
@@ -22,7 +31,7 @@ REDUCTIONS: Sequence[Reduction] = (
     single_rows.apply,
     implied_bounds.apply,
     forced_zeros.apply,
-    blur.apply,
+    coefficient_errors.apply,
     tied_signs.apply,
     best_ends.apply,
     unit_scale.apply,
@@ -32,7 +41,7 @@ REDUCTIONS: Sequence[Reduction] = (
 )
 # Derived bounds are far from tight, so scaling by them would hide the variables' natural sizes.
 ONCE_BOUNDED: Sequence[Reduction] = (
-    blur.apply,
+    coefficient_errors.apply,
     tied_signs.apply,
     best_ends.apply,
     partial(unit_scale.apply, only_fixed=True),

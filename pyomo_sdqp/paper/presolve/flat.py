@@ -102,7 +102,7 @@ def fix_redundant_variables(problem: Problem, domains: Domains, unconstrained: A
         if clock.expired:
             break
         slopes = polynomial.gradient(direction(problem.size, variables, vector))
-        doubted = slopes.numerators[:-1][domains.doubt > 0].any()
+        doubted = slopes.numerators[:-1][domains.bound_error > 0].any()
         if vector[key] and not (doubted or slopes.numerators[moving].any() or (slopes * at_rest).sum()):
             lower[variables[key]] = upper[variables[key]] = 0
     return replace(domains, lower=lower, upper=upper)

@@ -104,10 +104,13 @@ def lift(problem: Problem, clock: Clock) -> Lifted:
     pairs = _pairs(problem, domains, side)
     sense = 1.0 if problem.sense == "max" else -1.0
     with np.errstate(over="ignore", invalid="ignore"):
-        moved = shift_objective(problem, shift, domains.doubt)
-    objective, blur = moved.objective, moved.blur
+        moved = shift_objective(problem, shift, domains.bound_error)
+    objective, coefficient_error = moved.objective, moved.coefficient_error
     anchored = bool(
-        n == 0 or objective.c.any() or (pairs[:, 1] == n).any() or (blur is not None and blur.c[np.isinf(reach)].any())
+        n == 0
+        or objective.c.any()
+        or (pairs[:, 1] == n).any()
+        or (coefficient_error is not None and coefficient_error.c[np.isinf(reach)].any())
     )
     q = objective.bordered() if anchored else objective.q
     if anchored:
@@ -118,8 +121,12 @@ def lift(problem: Problem, clock: Clock) -> Lifted:
         _lifted_squares(original, coupled, lo, hi),
         pairs[:, :3],
         n if anchored else NO_ANCHOR,
-        moved.error + (0 if blur is None or anchored else float(blur.c @ shift.finite_reach)),
-        blur=None if blur is None else blur.bordered() if anchored else blur.q,
+        moved.error + (0 if coefficient_error is None or anchored else float(coefficient_error.c @ shift.finite_reach)),
+        coefficient_error=None
+        if coefficient_error is None
+        else coefficient_error.bordered()
+        if anchored
+        else coefficient_error.q,
     )
     return Lifted(problem, domains, form, shift.offset, scale, sense, pairs[:, 3])
 
@@ -133,11 +140,11 @@ def _square_bounds(domains: Domains) -> tuple[Array, Array, Array]:
     """lo and hi, rounded outwards. A fixed square stays fixed, and the third array says how far out it may be."""
     least = domains.least_magnitude
     greatest = domains.greatest_magnitude
-    doubt = domains.doubt
+    side_error = domains.bound_error
     with np.errstate(over="ignore", invalid="ignore"):
         lo, hi = least**2, greatest**2
-        below = 2 * doubt * least + np.where(squares_exactly(least), 0, 2 * EPS * lo)
-        above = doubt * (2 * greatest + doubt) + np.where(squares_exactly(greatest), 0, 2 * EPS * hi)
+        below = 2 * side_error * least + np.where(squares_exactly(least), 0, 2 * EPS * lo)
+        above = side_error * (2 * greatest + side_error) + np.where(squares_exactly(greatest), 0, 2 * EPS * hi)
         tiny = (hi < _TINY) & ~domains.constant
         fixed = (least == greatest) & ~tiny
         hi = np.where(tiny, _TINY, np.where(fixed | np.isinf(hi), hi, hi + above))
@@ -146,7 +153,7 @@ def _square_bounds(domains: Domains) -> tuple[Array, Array, Array]:
 
 def _original_squares(problem: Problem, domains: Domains) -> SquareSet:
     """F in the user's own squares, without the rows that the bounds make redundant."""
-    lo, hi, doubt = _square_bounds(domains)
+    lo, hi, side_error = _square_bounds(domains)
     squares = SquareSet.box(lo, hi)
     if (overflowed := np.isinf(hi) & np.isfinite(domains.greatest_magnitude)).any():
         raise RefusalError(f"{variable_name(problem, int(np.argmax(overflowed)))}: its bound is too large to square")
@@ -154,7 +161,9 @@ def _original_squares(problem: Problem, domains: Domains) -> SquareSet:
     if len(low):
         equal = (low == high) & np.isfinite(low)
         above, below = np.flatnonzero(high < np.inf), np.flatnonzero((low > -np.inf) & ~equal)
-        slack = absolute(a) @ doubt + (0 if (doubts := origin_of(problem).doubts) is None else doubts.sides)
+        slack = absolute(a) @ side_error + (
+            0 if (reading_errors := origin_of(problem).reading_errors) is None else reading_errors.sides
+        )
         source = np.concatenate([above, below])
         squares = replace(
             squares,

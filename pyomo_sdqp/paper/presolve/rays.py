@@ -54,8 +54,10 @@ class RayCheck:
 
     @cached_property
     def coefficients(self) -> Rationals:
-        doubts = origin_of(self.problem).doubts
-        return Rationals.of(self.problem.rows[0].data) if doubts is None else doubts.coefficients.exactly()
+        reading_errors = origin_of(self.problem).reading_errors
+        return (
+            Rationals.of(self.problem.rows[0].data) if reading_errors is None else reading_errors.coefficients.exactly()
+        )
 
     @cached_property
     def _polynomial(self) -> Polynomial | None:
@@ -129,8 +131,8 @@ class RayCheck:
             return False
         start = np.append(np.where(self.in_rows & (signs != 0), 0, x), 1)
         slopes = polynomial.gradient(d)
-        doubt = Rationals.of(np.append(self.domains.doubt, 0))
-        lost = (Rationals(np.abs(slopes.numerators), slopes.denominator) * doubt).sum()
+        side_error = Rationals.of(np.append(self.domains.bound_error, 0))
+        lost = (Rationals(np.abs(slopes.numerators), slopes.denominator) * side_error).sum()
         longest = np.abs(d.numerators).max()
         step = np.abs(Rationals(d.numerators[:-1], longest).floats())
         lost += Fraction(longest, d.denominator) * self._rounding(step, 2 * np.abs(start[:-1]), 1.0)

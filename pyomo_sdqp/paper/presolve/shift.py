@@ -43,14 +43,14 @@ class Shift:
 
 @dataclass(frozen=True)
 class Shifted:
-    """The true objective is within `error` of this one, plus `blur` at |y| if some y has a wide range."""
+    """The true objective is within `error` of this one, plus `coefficient_error` at |y| if some y has a wide range."""
 
     objective: Quadratic
     error: float = 0.0
-    blur: Quadratic | None = None
+    coefficient_error: Quadratic | None = None
 
 
-def shift_objective(problem: Problem, shift: Shift, doubt: Array) -> Shifted:
+def shift_objective(problem: Problem, shift: Shift, side_error: Array) -> Shifted:
     stored = stored_objective(problem)
     offset = shift.offset
     reach = shift.finite_reach
@@ -61,7 +61,7 @@ def shift_objective(problem: Problem, shift: Shift, doubt: Array) -> Shifted:
     if not np.isfinite(magnitude := sizes.at(extent)):
         raise RefusalError("the objective overflows within the variables' bounds: rescale the model")
     objective = stored.shifted(offset, shift.scale)
-    if not roundings and not doubt.any() and multiples_of(0.5, offset, shift.scale, *shift.ends):
+    if not roundings and not side_error.any() and multiples_of(0.5, offset, shift.scale, *shift.ends):
         most = magnitude if (extent >= 1).all() else sizes.at(np.maximum(extent, 1))
         if sums_are_exact(most, stored.q.data, stored.c, np.array([stored.constant])):
             return Shifted(objective)
@@ -74,13 +74,15 @@ def shift_objective(problem: Problem, shift: Shift, doubt: Array) -> Shifted:
         objective = polynomial.shifted(shift.exact_offset(), shift.scale)
         gross = objective.absolute()
         roundings = SHIFT_ROUNDINGS
-    blur = Quadratic(gross.q * (roundings * EPS), gross.c * (roundings * EPS), gross.constant * roundings * EPS)
-    if doubt.any():
-        blur = _with_doubt(blur, stored, sizes, shift, doubt)
+    coefficient_error = Quadratic(
+        gross.q * (roundings * EPS), gross.c * (roundings * EPS), gross.constant * roundings * EPS
+    )
+    if side_error.any():
+        coefficient_error = _with_doubt(coefficient_error, stored, sizes, shift, side_error)
     objective, dropped = _without_specks(objective, gross, reach)
     if not (endless | (shift.scale * reach >= _WIDE)).any():
-        return Shifted(objective, blur.at(reach) + dropped)
-    return Shifted(objective, blur.constant + dropped, blur)
+        return Shifted(objective, coefficient_error.at(reach) + dropped)
+    return Shifted(objective, coefficient_error.constant + dropped, coefficient_error)
 
 
 def _has_cancelled(objective: Quadratic, gross: Quadratic, shift: Shift) -> bool:
@@ -104,12 +106,18 @@ def _hides_small_terms(written: Written | None, error: float) -> bool:
     return bool(error > _VISIBLE * lone[lone > 0].min(initial=np.inf))
 
 
-def _with_doubt(blur: Quadratic, stored: Quadratic, sizes: Quadratic, shift: Shift, doubt: Array) -> Quadratic:
-    """A true point is within `doubt` of one of ours, so the slope there bounds what is lost."""
+def _with_doubt(
+    coefficient_error: Quadratic, stored: Quadratic, sizes: Quadratic, shift: Shift, side_error: Array
+) -> Quadratic:
+    """A true point is within `side_error` of one of ours, so the slope there bounds what is lost."""
     slope = np.abs(stored.c + 2 * (stored.q @ shift.offset))
     slope += _NOISE * len(slope) * (sizes.c + 2 * (sizes.q @ np.abs(shift.offset)))
-    pull = sizes.q @ doubt
-    return Quadratic(blur.q, blur.c + 2 * shift.scale * pull, blur.constant + float(doubt @ (slope + pull)))
+    pull = sizes.q @ side_error
+    return Quadratic(
+        coefficient_error.q,
+        coefficient_error.c + 2 * shift.scale * pull,
+        coefficient_error.constant + float(side_error @ (slope + pull)),
+    )
 
 
 def _without_specks(objective: Quadratic, gross: Quadratic, reach: Array) -> tuple[Quadratic, float]:

@@ -24,7 +24,7 @@ def apply(form: Form, given: Given) -> Applied:
     lo = squares.lo.copy()
     hi = squares.hi.copy()
     kept = np.ones(len(squares.b), bool)
-    doubt = np.zeros(form.size)
+    side_error = np.zeros(form.size)
     columns = varying.indices[varying.indptr[single]]
     a = varying.data[varying.indptr[single]]
     limits = sides / a
@@ -37,11 +37,11 @@ def apply(form: Form, given: Given) -> Applied:
         pinned = equal and width <= PINNED_ROUNDINGS * EPS * limit and lo[i] <= limit <= hi[i]
         low = max(lo[i], limit - width * (not pinned)) if equal or not rising else lo[i]
         high = min(hi[i], limit + width * (not pinned)) if equal or rising else hi[i]
-        if low <= high and not doubt[i]:  # a contradiction stays a row, to be proven and named
+        if low <= high and not side_error[i]:  # a contradiction stays a row, to be proven and named
             lo[i] = low
             hi[i] = high
             kept[row] = False
-            doubt[i] = width * pinned
+            side_error[i] = width * pinned
     rest = squares.keeping(kept)
-    form = replace(form, squares=replace(rest, lo=lo, hi=hi, slack=rest.slack + absolute(rest.a) @ doubt))
-    return Applied(form.charged(PINNED_ROUNDINGS * EPS * absolute(form.q)) if doubt.any() else form)
+    form = replace(form, squares=replace(rest, lo=lo, hi=hi, slack=rest.slack + absolute(rest.a) @ side_error))
+    return Applied(form.charged(PINNED_ROUNDINGS * EPS * absolute(form.q)) if side_error.any() else form)

@@ -58,12 +58,14 @@ def apply(form: Form, given: Given, only_fixed: bool = False) -> Applied:
     new_lo[: len(kept)] = np.where(fixed[kept], 1, np.minimum(lo, hi)[kept] / size[kept] ** 2)
     squares = _squares(form, change, np.minimum(new_lo, new_hi), new_hi)
 
-    q, blur = _objective(form, change)
+    q, coefficient_error = _objective(form, change)
     unit = 2.0 ** int(np.frexp(np.abs(q.data).max())[1]) if q.nnz else 1.0
     anchor = NO_ANCHOR if form.anchor == NO_ANCHOR else int(change.index[form.anchor])
     pairs = _pairs(form, change.index, sign)
     later = Form(with_data(q, q.data / unit), form.constant / unit, squares, pairs, anchor, form.error / unit)
-    return Applied(later.charged(None if blur is None else blur / unit), replace(change, unit=unit))
+    return Applied(
+        later.charged(None if coefficient_error is None else coefficient_error / unit), replace(change, unit=unit)
+    )
 
 
 def _leaders(form: Form) -> tuple[Array, Array]:
@@ -85,15 +87,15 @@ def _objective(form: Form, change: Substitution) -> tuple[Sparse, Sparse | None]
     """Q and its blur."""
     index = change.index
     scale = change.scale
-    blur = form.blur
+    coefficient_error = form.coefficient_error
     if change.size == form.size and (scale == 1).all():
-        return form.q, blur
+        return form.q, coefficient_error
     merging = np.bincount(index[scale != 0], minlength=change.size).max()
     if not _scales_exactly(form, scale, form.squares.hi, merging):
         rounding = absolute(form.q) * ((SCALING_ROUNDINGS + merging * merging / 2) * EPS)
-        blur = rounding if blur is None else blur + rounding
+        coefficient_error = rounding if coefficient_error is None else coefficient_error + rounding
     q = _congruence(form.q, index, scale, change.size)
-    return q, None if blur is None else _congruence(blur, index, np.abs(scale), change.size)
+    return q, None if coefficient_error is None else _congruence(coefficient_error, index, np.abs(scale), change.size)
 
 
 def _squares(form: Form, change: Substitution, lo: Array, hi: Array) -> SquareSet:
@@ -121,7 +123,7 @@ def _scales_exactly(form: Form, scale: Array, hi: Array, merging: int) -> bool:
         return False
     if merging == 1 and np.isin(np.frexp(size)[0], (0, 0.5)).all():
         return True
-    if form.error or form.blur is not None:
+    if form.error or form.coefficient_error is not None:
         return False
     grain = min(size[size > 0].min(initial=1), 1)
     whole = size / grain

@@ -23,7 +23,7 @@ def apply(graph: Graph) -> Shrunk | None:
     vertices, firsts = np.unique(ends[found], return_index=True)
     edges = found[firsts] % len(graph.weights)
     # A near tie may be misjudged by the rounding of its total, and a flip then loses twice that.
-    doubt = EPS * np.diff(graph.neighbours.starts)[vertices] * totals[vertices]
-    loss = 2 * np.maximum(doubt - (2 * sizes[edges] - totals[vertices]), 0).sum()
+    side_error = EPS * np.diff(graph.neighbours.starts)[vertices] * totals[vertices]
+    loss = 2 * np.maximum(side_error - (2 * sizes[edges] - totals[vertices]), 0).sum()
     charged = replace(graph, error=graph.error + float(loss))
     return contract(charged, graph.tails[edges], graph.heads[edges], graph.weights[edges])

@@ -70,8 +70,8 @@ def graph_of_terms(size: int, left: Array, right: Array, weights: Array, constan
     pairs = np.minimum(left, right).astype(np.int64) * size + np.maximum(left, right)
     pairs, edge, counts = np.unique(pairs, return_inverse=True, return_counts=True)
     sums = np.bincount(edge, weights, len(pairs)).astype(float)
-    doubt = EPS * (counts - 1) * np.bincount(edge, np.abs(weights), len(pairs))
-    real = np.abs(sums) > doubt
-    error += float(doubt.sum() + np.abs(sums[~real]).sum())
+    side_error = EPS * (counts - 1) * np.bincount(edge, np.abs(weights), len(pairs))
+    real = np.abs(sums) > side_error
+    error += float(side_error.sum() + np.abs(sums[~real]).sum())
     tails, heads = np.divmod(pairs[real], max(size, 1))
     return Graph(size, tails.astype(np.int32), heads.astype(np.int32), sums[real], constant, error)

@@ -45,7 +45,7 @@ def _auxiliary(model: ExactModel, i: int) -> Auxiliary | None:
     rows = model.rows_of(i)
     met = set()
     for row in rows:
-        if row.length > SHORT_ROW or row.share or row.doubt:
+        if row.length > SHORT_ROW or row.share or row.side_error:
             return None
         met.update(row.variables)
     if len(met) > 3 or not model.is_removable(i):

@@ -12,7 +12,7 @@ _FINDING = "rows split into their terms"
 
 def apply(model: ExactModel) -> None:
     for row in model.fresh_rows(apply):
-        if row.length < 2 or row.doubt:
+        if row.length < 2 or row.side_error:
             continue
         least, most = span(model, row)
         for sign, end, side in ((1, least, row.high), (-1, most, row.low)):
@@ -26,7 +26,7 @@ def apply(model: ExactModel) -> None:
 
 def _split(model: ExactModel, row: PresolveRow, sign: int, side: Exact) -> None:
     ends = [(key, tidy(low if sign > 0 else high)) for key, low, high in term_ranges(model, row)]
-    if sum(end for _, end in ends) != side or not model.blurred.isdisjoint(row.variables):
+    if sum(end for _, end in ends) != side or not model.inexact.isdisjoint(row.variables):
         return
     why = model.grounds(row)
     model.drop_row(row)

@@ -10,7 +10,7 @@ _RESOLUTION = 2.0**30  # ratios are compared this coarsely, and then exactly
 
 def apply(model: ExactModel) -> None:
     for row in model.fresh_rows(apply, settled=True):
-        if not row.length or row.doubt or (row.share and row.moved):
+        if not row.length or row.side_error or (row.share and row.moved):
             continue
         earlier = model.rows[model.row_by_shape.setdefault(shape := _shape(row), row.number)]
         if earlier is not row and not (earlier.alive and _merge(model, earlier, row)):
@@ -30,7 +30,7 @@ def _shape(row: PresolveRow) -> int:
 def _merge(model: ExactModel, kept: PresolveRow, row: PresolveRow) -> bool:
     if kept.linear.keys() != row.linear.keys() or kept.products.keys() != row.products.keys():
         return False
-    if kept.share != row.share or kept.doubt or (kept.share and kept.moved) or kept.is_sign != row.is_sign:
+    if kept.share != row.share or kept.side_error or (kept.share and kept.moved) or kept.is_sign != row.is_sign:
         return False
     both = [(a, kept.linear[i]) for i, a in row.linear.items()]
     both += [(w, kept.products[pair]) for pair, w in row.products.items()]

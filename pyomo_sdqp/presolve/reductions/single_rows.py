@@ -18,7 +18,7 @@ def apply(model: ExactModel) -> None:
         if row.length > 2 or len(row.variables) != 1:
             continue
         (i,) = row.variables
-        if i in model.blurred:
+        if i in model.inexact:
             continue
         if model.two[i]:
             used = _test_ends(model, row, i)
@@ -37,10 +37,12 @@ def _test_ends(model: ExactModel, row: PresolveRow, i: int) -> bool:
 
 
 def _use_line(model: ExactModel, row: PresolveRow, i: int) -> bool:
-    doubt = Fraction(row.doubt) if row.doubt else 0
+    side_error = Fraction(row.side_error) if row.side_error else 0
     if row.decimal and row.soft and row.moved > _CANCELLING * min(abs(row.low), abs(row.high)) > 0:
-        doubt += Fraction(min(EPS * row.moved, row.soft_tolerance))  # a bound would forget how its side was rounded
-    low, high = between(row.low - doubt, row.high + doubt, row.linear[i])
+        side_error += Fraction(
+            min(EPS * row.moved, row.soft_tolerance)
+        )  # a bound would forget how its side was rounded
+    low, high = between(row.low - side_error, row.high + side_error, row.linear[i])
     if _are_huge(low, high):
         return False
     if model.narrow(i, low, high, row.why):

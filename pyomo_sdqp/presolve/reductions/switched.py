@@ -57,7 +57,7 @@ def _best_value(model: ExactModel, y: int) -> Formula | None:
         return None
     others = {i for row in rows for i in row.variables} - {y}
     b = _switch(model, rows)
-    if b is None or not model.is_removable(y) or not model.blurred.isdisjoint(others):
+    if b is None or not model.is_removable(y) or not model.inexact.isdisjoint(others):
         return None
     if len(others) <= 2 and all(model.two[i] for i in others):
         return None  # the four cases say more

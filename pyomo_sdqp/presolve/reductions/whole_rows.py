@@ -72,14 +72,18 @@ def _rescale(model: ExactModel, row: PresolveRow, grid: _Grid) -> None:
         low, high = -high, -low
     sign = 1 if first > 0 else -1
     row.soft = False
-    if sign * grid.unit == 1 and (low, high) == (row.low, row.high) and not (row.decimal or row.doubt or grid.error):
+    if (
+        sign * grid.unit == 1
+        and (low, high) == (row.low, row.high)
+        and not (row.decimal or row.side_error or grid.error)
+    ):
         return
     if grid.unit != 1 or high - low != row.high - row.low or row.decimal:
         model.findings.of_row("rows scaled or rounded to whole numbers", row.source)
     row.linear = {i: sign * grid.multiples[a] for i, a in row.linear.items()}
     row.products = {pair: sign * grid.multiples[w] for pair, w in row.products.items()}
     row.why = model.grounds(row)
-    row.share = row.doubt = row.moved = 0.0
+    row.share = row.side_error = row.moved = 0.0
     row.decimal = False
     model.set_sides(row, low, high)
 
@@ -94,10 +98,12 @@ def _last_multiple(model: ExactModel, row: PresolveRow, grid: _Grid, side: Exact
     if grid.error > accepted:
         return None
     # At that multiple, Σ|terms| is at least the side.
-    size = max(abs(float(side)) - row.doubt, 0.0) + row.moved
+    size = max(abs(float(side)) - row.side_error, 0.0) + row.moved
     room = (accepted - grid.error) * size / ABOVE_ROUNDING
-    last = (side + Fraction(row.doubt) + Fraction(room if row.share else min(room, row.soft_tolerance))) // grid.unit
-    promised = row.doubt
+    last = (
+        side + Fraction(row.side_error) + Fraction(room if row.share else min(room, row.soft_tolerance))
+    ) // grid.unit
+    promised = row.side_error
     if row.share or grid.error:
         promised += (row.share + grid.error) * (_gross(model, row, grid, side) + row.moved)
     return last if (last + 1) * grid.unit - side > promised * ABOVE_ROUNDING else None

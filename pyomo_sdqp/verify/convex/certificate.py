@@ -93,16 +93,16 @@ class Tangents:
         self.gradient = self.gradient_error = np.zeros(form.size)
         if not self.with_objective:
             return
-        objective, sizes, blur, reach = form.objective, form.sizes, form.blur, np.abs(p)
+        objective, sizes, coefficient_error, reach = form.objective, form.sizes, form.coefficient_error, np.abs(p)
         self.gradient = objective.c
-        self.gradient_error = blur.c * (1 + 4 * EPS)
-        if objective.q.nnz or blur.q.nnz:
+        self.gradient_error = coefficient_error.c * (1 + 4 * EPS)
+        if objective.q.nnz or coefficient_error.q.nnz:
             self.gradient = objective.c + 2 * (objective.q @ p)
-            noise = (np.diff(objective.q.indptr) + np.diff(blur.q.indptr) + 4) * EPS
-            blurred = blur.c + 2 * (blur.q @ reach)
-            self.gradient_error = blurred * (1 + noise) + noise * (sizes.c + 2 * (sizes.q @ reach))
-        blurred_value = blur.at(reach) * (1 + (blur.roundings + 4) * EPS)
-        self.value = objective.at(p) + (blurred_value + (objective.roundings + 4) * EPS * sizes.at(reach))
+            noise = (np.diff(objective.q.indptr) + np.diff(coefficient_error.q.indptr) + 4) * EPS
+            inexact = coefficient_error.c + 2 * (coefficient_error.q @ reach)
+            self.gradient_error = inexact * (1 + noise) + noise * (sizes.c + 2 * (sizes.q @ reach))
+        inexact_value = coefficient_error.at(reach) * (1 + (coefficient_error.roundings + 4) * EPS)
+        self.value = objective.at(p) + (inexact_value + (objective.roundings + 4) * EPS * sizes.at(reach))
 
     def usable(self, y: Array | None) -> Array:
         """Without the multipliers that press on a side that is not there."""

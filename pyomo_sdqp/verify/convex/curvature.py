@@ -31,28 +31,30 @@ def blocks_of(pattern: Sparse) -> tuple[Array, list[Array]]:
     return np.flatnonzero(sizes[label] == 1), np.split(ordered, np.cumsum(sizes[sizes > 1]))[:-1]
 
 
-def block_bend(q: Sparse, blur: Sparse, clock: Clock, largest_order: int = LARGEST_DENSE_ORDER) -> Array | None:
+def block_bend(
+    q: Sparse, coefficient_error: Sparse, clock: Clock, largest_order: int = LARGEST_DENSE_ORDER
+) -> Array | None:
     """For one connected block. None if it is not concave, or nearly so, and after a stop."""
     depth = -q.diagonal()
     if not (depth > 0).all():
         return None
     order = len(depth)
     if order > _QUICK_ORDER:
-        bend = gershgorin_bend(q, blur)
+        bend = gershgorin_bend(q, coefficient_error)
         if (bend <= (-_CLEARLY_DOMINANT if order <= LARGEST_DENSE_ORDER else _NEARLY_CONCAVE) * depth).all():
             return bend
-    return dense_bend(q.toarray(), blur.toarray(), clock) if order <= largest_order else None
+    return dense_bend(q.toarray(), coefficient_error.toarray(), clock) if order <= largest_order else None
 
 
-def gershgorin_bend(q: Sparse, blur: Sparse) -> Array:
+def gershgorin_bend(q: Sparse, coefficient_error: Sparse) -> Array:
     """For any symmetric matrix, in one pass. It is positive where the diagonal doesn't dominate."""
     diagonal = q.diagonal()
-    spill = row_sums(absolute(off_diagonal(q))) + row_sums(blur)
-    noise = (np.diff(q.indptr) + np.diff(blur.indptr) + 4) * EPS * (spill + np.abs(diagonal))
+    spill = row_sums(absolute(off_diagonal(q))) + row_sums(coefficient_error)
+    noise = (np.diff(q.indptr) + np.diff(coefficient_error.indptr) + 4) * EPS * (spill + np.abs(diagonal))
     return np.asarray(spill + diagonal + noise)
 
 
-def dense_bend(q: Array, blur: Array, clock: Clock) -> Array | None:
+def dense_bend(q: Array, coefficient_error: Array, clock: Clock) -> Array | None:
     depth = -q.diagonal()
     order = len(depth)
     if not ((depth > 0).all() and np.isfinite(q).all()):
@@ -71,7 +73,7 @@ def dense_bend(q: Array, blur: Array, clock: Clock) -> Array | None:
             return None
     if (left_over := _left_over(matrix, factor, clock)) is None:
         return None
-    spill = (blur * scale * scale[:, None]).sum(axis=1) * (1 + (order + 4) * EPS)
+    spill = (coefficient_error * scale * scale[:, None]).sum(axis=1) * (1 + (order + 4) * EPS)
     bend = left_over + spill
     bend += 2 * EPS * (np.abs(bend) + spill)
     return bend / scale**2 if (bend <= 100 * _NEARLY_CONCAVE).all() else None

@@ -51,9 +51,9 @@ class Node:
 
 def node_of(form: ConvexForm, lower: Array, upper: Array) -> Node:
     model = form.model
-    give = model.rows.notes.doubt
+    give = model.rows.notes.side_error
     if model.share.any():
-        give = model.give(np.maximum(np.abs(lower), np.abs(upper))) * (1 + (model.rows.lengths + 4) * EPS)
+        give = model.covered_miss(np.maximum(np.abs(lower), np.abs(upper))) * (1 + (model.rows.lengths + 4) * EPS)
     node = Node(form, lower, upper, form.slopes, form.low, form.high, give[form.origin])
     if not len(form.left):
         return node

@@ -6,7 +6,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from ...model.exact_objective import unwritten_blur
+from ...model.exact_objective import unwritten_error
 from ...rows import Exact, ExactRow
 from ...runtime.arrays import Array
 from ...runtime.exact import round_up
@@ -26,8 +26,8 @@ def exact_proof(tangents: Tangents, y: Array, units: tuple[Array, Array], budget
         return None
     objective = form.exact_objective if tangents.with_objective else (ExactRow({}, {}, 0, 0), 0)
     reach = np.maximum(np.abs(node.lower), np.abs(node.upper))[: form.model.size]
-    blur = unwritten_blur(form.model, reach) if tangents.with_objective else 0.0
-    if objective is None or not math.isfinite(blur):
+    coefficient_error = unwritten_error(form.model, reach) if tangents.with_objective else 0.0
+    if objective is None or not math.isfinite(coefficient_error):
         return None
     point = [Fraction(value) if value % 1 else int(value) for value in tangents.point.tolist()]
     rows = form.exact_rows + [_added_row(node, r) for r in range(len(form.low), count)]
@@ -55,7 +55,7 @@ def exact_proof(tangents: Tangents, y: Array, units: tuple[Array, Array], budget
     found = settle(conditions, start + [0] * form.size, ease.tolist(), budget)
     if found is None:
         return None
-    parts = [value, objective[1], Fraction(blur)]
+    parts = [value, objective[1], Fraction(coefficient_error)]
     parts += [-entry * found[count + i] * found[count + j] for (i, j), entry in matrix.items() if found[count + i]]
     for r, (row, price) in enumerate(zip(rows, found, strict=False)):
         if price:

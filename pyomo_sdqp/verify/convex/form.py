@@ -73,7 +73,7 @@ class ConvexForm:
     left: Array
     right: Array
     objective: Quadratic
-    blur: Quadratic
+    coefficient_error: Quadratic
     bend: Array
     slopes: Entries
     curves: Curves
@@ -164,7 +164,7 @@ def convex_form(model: Model) -> ConvexForm:
         )
         return within, others
 
-    parts = [split(quadratic.q) for quadratic in (model.objective, model.blur)]
+    parts = [split(quadratic.q) for quadratic in (model.objective, model.coefficient_error)]
     keys = [(moved.row * n + moved.column)[moved.row <= moved.column] for _, moved in parts]
     if model.convex is not None:
         keys.append(np.flatnonzero(model.convex.support) * (n + 1))
@@ -195,7 +195,7 @@ def convex_form(model: Model) -> ConvexForm:
         pairs // max(n, 1),
         pairs % max(n, 1),
         on_z(model.objective, *parts[0]),
-        on_z(model.blur, *parts[1]),
+        on_z(model.coefficient_error, *parts[1]),
         np.append(bend, np.zeros(len(pairs))),
         slopes.where(np.argsort(slopes.row, kind="stable")),
         Curves(position[rows.row[own]], rows.left[own], rows.right[own], rows.weight[own], bends),
@@ -210,19 +210,19 @@ def _concave_blocks(model: Model, budget: Budget) -> tuple[Array, Array]:
 
     A block that is not concave may still be so on its continuous variables, or on its unbounded ones.
     """
-    q, blur = model.objective.q, model.blur.q
+    q, coefficient_error = model.objective.q, model.coefficient_error.q
     block = np.full(model.size, -1)
     bend = np.zeros(model.size)
-    pattern = (absolute(q) + blur).tocsr()
+    pattern = (absolute(q) + coefficient_error).tocsr()
     if not pattern.nnz:
         return block, bend
     width = model.upper - model.lower
     squares_only = model.written is not None and is_written_concave(model.written, model.sense)
-    own_bend = (q.diagonal() + blur.diagonal()) * (1 - 2 * EPS)
+    own_bend = (q.diagonal() + coefficient_error.diagonal()) * (1 - 2 * EPS)
     exact: list[tuple[ExactRow, Exact] | None] = []
 
     def exactly_concave(members: Array) -> bool:
-        if model.written is None and blur[members].nnz:
+        if model.written is None and coefficient_error[members].nnz:
             return False
         if not exact:
             exact.append(exact_objective(model))
@@ -239,7 +239,7 @@ def _concave_blocks(model: Model, budget: Budget) -> tuple[Array, Array]:
             return None
         own = q[members][:, members]
         largest = _LARGEST_FULL_ORDER if 2 * own.nnz > len(members) ** 2 else LARGEST_DENSE_ORDER
-        return block_bend(own, blur[members][:, members], budget.clock, largest)
+        return block_bend(own, coefficient_error[members][:, members], budget.clock, largest)
 
     for tier, eligible in enumerate((np.diff(pattern.indptr) > 0, ~model.discrete & (width > 0), np.isinf(width))):
         if is_too_late():
@@ -266,7 +266,7 @@ def _concave_blocks(model: Model, budget: Budget) -> tuple[Array, Array]:
                 block[members] = members[0]
                 bend[members] = found
     if is_too_late() and (block < 0)[np.diff(pattern.indptr) > 0].any():
-        return np.zeros_like(block), np.zeros_like(bend) if squares_only else gershgorin_bend(q, blur)
+        return np.zeros_like(block), np.zeros_like(bend) if squares_only else gershgorin_bend(q, coefficient_error)
     return block, bend
 
 

@@ -56,8 +56,10 @@ def _effects(tangents: Tangents, y: Array, hessian: Entries) -> Entries:
     return Entries.joined(Entries(column, row, -value), hessian._replace(column=hessian.column + len(y)))
 
 
-def _system(effects: Entries, blur: Entries, chosen: Array, ease: Array) -> _System | None:
-    effects, blur = (part.where(chosen[part.row] & (ease[part.column] > 0)) for part in (effects, blur))
+def _system(effects: Entries, coefficient_error: Entries, chosen: Array, ease: Array) -> _System | None:
+    effects, coefficient_error = (
+        part.where(chosen[part.row] & (ease[part.column] > 0)) for part in (effects, coefficient_error)
+    )
     unknowns = np.unique(effects.column)
     count = int(chosen.sum())
     if not len(unknowns) or count > _MOST_EQUATIONS or count * len(unknowns) > _MOST_ENTRIES:
@@ -68,9 +70,11 @@ def _system(effects: Entries, blur: Entries, chosen: Array, ease: Array) -> _Sys
         places = position[part.row] * len(unknowns) + np.searchsorted(unknowns, part.column)
         return np.bincount(places, values, count * len(unknowns)).reshape(count, -1)
 
-    blur = blur.where(np.isin(blur.column, unknowns))
+    coefficient_error = coefficient_error.where(np.isin(coefficient_error.column, unknowns))
     sizes = dense(effects, np.abs(effects.value))
-    error = (dense(effects, np.ones(len(effects.row))) + 8) * EPS * sizes + 2 * dense(blur, blur.value)
+    error = (dense(effects, np.ones(len(effects.row))) + 8) * EPS * sizes + 2 * dense(
+        coefficient_error, coefficient_error.value
+    )
     column_scale = np.ldexp(1.0, np.frexp(np.maximum(ease[unknowns], _LEAST_EASE * ease.max()))[1])
     row_scale = np.ldexp(1.0, -np.frexp((sizes * column_scale).max(axis=1))[1])
     scale = row_scale[:, None] * column_scale
@@ -120,15 +124,17 @@ def _leeway(tangents: Tangents, y: Array, chosen: Array, units: tuple[Array, Arr
     count = len(y)
     row, column, value = form.curves.bends
     hessian = [tangents.hessian(y), Entries(column, column, -2 * value * np.abs(y[row]))]
-    blur = NO_ENTRIES
+    coefficient_error = NO_ENTRIES
     if tangents.with_objective:
         bent = np.flatnonzero(form.bend)
         hessian.append(Entries(bent, bent, -2 * form.bend[bent]))
-        blur = Entries.of(form.blur.q)
-        blur = Entries(blur.row, blur.column + count, 2 * blur.value)
+        coefficient_error = Entries.of(form.coefficient_error.q)
+        coefficient_error = Entries(
+            coefficient_error.row, coefficient_error.column + count, 2 * coefficient_error.value
+        )
     effects = _effects(tangents, y, Entries.joined(*hessian))
     ease = eases(tangents, y, units)
-    system = _system(effects, blur, chosen, ease)
+    system = _system(effects, coefficient_error, chosen, ease)
     if system is None:
         return None
     costs, error = tangents.reduced_costs(y)
@@ -140,7 +146,7 @@ def _leeway(tangents: Tangents, y: Array, chosen: Array, units: tuple[Array, Arr
     curved = np.flatnonzero(form.is_curved)
     if not (2 * radius[curved] <= np.abs(y[curved])).all():
         return None
-    moves = Entries.joined(effects, blur)
+    moves = Entries.joined(effects, coefficient_error)
     pushes = np.abs(moves.value) * radius[moves.column]
     on_point = moves.column >= count
     price = 2 * float(pushes[on_point] @ radius[count + moves.row[on_point]])
@@ -164,8 +170,8 @@ def _solution_sizes(system: _System, target: Array) -> Array | None:
         return None
     square, inverse = system.matrix[:, basis], inverse.T
     sizes = np.abs(inverse)
-    doubt = system.error[:, basis] + (count + 4) * EPS * np.abs(square)
-    residual = 1.01 * (np.abs(np.eye(count) - square @ inverse).sum(axis=1) + doubt @ sizes.sum(axis=1))
+    side_error = system.error[:, basis] + (count + 4) * EPS * np.abs(square)
+    residual = 1.01 * (np.abs(np.eye(count) - square @ inverse).sum(axis=1) + side_error @ sizes.sum(axis=1))
     if not residual.max() <= _LARGEST_RESIDUAL:
         return None
     steps = np.zeros(width)

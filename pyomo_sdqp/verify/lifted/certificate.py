@@ -137,7 +137,7 @@ class Certificate:
             half = face.equalities.T @ moved
             residual -= half + half.T
             reach = np.abs(moved).sum(axis=1)
-            charge = 2 * float(face.doubt @ reach)
+            charge = 2 * float(face.side_error @ reach)
             gross += 2 * float(np.abs(face.equalities).sum(axis=1) @ reach)
         y = np.append(0, self._y + shift) - residual.diagonal()
         np.fill_diagonal(residual, 0)
@@ -185,5 +185,5 @@ class Certificate:
         gross = np.abs(back) @ np.abs(factor).sum(axis=0) + np.abs(through_face) @ np.abs(face.equalities).sum(axis=1)
         noise = (len(factor) + len(face) + ROW_ROUNDINGS) * EPS
         radius = np.linalg.norm(back, axis=1) * math.sqrt(max(bound - cutoff, 0.0))
-        radius += np.abs(residual).sum(axis=1) + np.abs(through_face) @ face.doubt
+        radius += np.abs(residual).sum(axis=1) + np.abs(through_face) @ face.side_error
         return np.asarray(radius * (1 + noise) + noise * (gross + 1 + np.abs(centre)))

@@ -12,17 +12,17 @@ _DEPENDENT = 1e-7  # of the largest singular value: a weaker direction is no con
 class Face:
     """|equalities·(1, t)| ≤ doubt. Up to rounding, t = nearest + basis·z, and t − that = inverse·equalities·(1, t).
 
-    Only `equalities` and `doubt` are relied on. The certificate pays for whatever is inexact in the rest.
+    Only `equalities` and `side_error` are relied on. The certificate pays for whatever is inexact in the rest.
     """
 
-    def __init__(self, equalities: Array, doubt: Array) -> None:
+    def __init__(self, equalities: Array, side_error: Array) -> None:
         scale = 2.0 ** -np.frexp(np.linalg.norm(equalities[:, 1:], axis=1))[1]
         self.equalities = equalities * scale[:, None]
-        self.doubt = doubt * scale
+        self.side_error = side_error * scale
         self.order = equalities.shape[1]
 
     def __len__(self) -> int:
-        return len(self.doubt)
+        return len(self.side_error)
 
     @cached_property
     def _split(self) -> tuple[Array, Array]:
@@ -69,6 +69,9 @@ class Face:
         for weights in (self.equalities @ np.append(1, self.nearest), self.inverse.T @ self.nearest):
             combined = np.abs(weights @ self.equalities)
             gross = np.abs(weights) @ np.abs(self.equalities).sum(axis=1)
-            if combined[0] - combined[1:].sum() > np.abs(weights) @ self.doubt + (len(self) + self.order) * EPS * gross:
+            if (
+                combined[0] - combined[1:].sum()
+                > np.abs(weights) @ self.side_error + (len(self) + self.order) * EPS * gross
+            ):
                 return True
         return False

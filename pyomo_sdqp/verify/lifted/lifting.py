@@ -72,8 +72,8 @@ class Lifting(Centred):
         equalities[:, 0] = -centre[planes]
         equalities[:, 1 : 1 + count] = slopes[planes].toarray()[:, :count]
         equalities[np.arange(len(slacked)), 1 + count + np.arange(len(slacked))] = -toward * half_width[slacked]
-        doubt = (3 * margins + np.abs(half_width) * equal)[planes]
-        self.face = Face(equalities, doubt)
+        side_error = (3 * margins + np.abs(half_width) * equal)[planes]
+        self.face = Face(equalities, side_error)
         self.ids = np.concatenate([self.inside, model.size + numbers[slacked]])
         self.middle = np.concatenate([self.box_middle[self.inside], (level[binding] + centre)[slacked]])
         self.radius = np.concatenate([self.box_radius[self.inside], toward * half_width[slacked]])

@@ -52,4 +52,4 @@ def _normals(face: Face, root: Array) -> tuple[Array, float]:
     residual = np.abs(normals * root - mixing @ face.equalities).sum(axis=1)
     gross = np.abs(normals) @ root + np.abs(mixing) @ np.abs(face.equalities).sum(axis=1)
     noise = (len(face) + ROW_ROUNDINGS) * EPS * gross
-    return normals, float(np.linalg.norm(np.abs(mixing) @ face.doubt + residual + noise))
+    return normals, float(np.linalg.norm(np.abs(mixing) @ face.side_error + residual + noise))

@@ -15,8 +15,8 @@ _FORCE = 4.0  # times an edge's load: a weight that holds it at one end
 
 def branching_edge(lp: CycleLp, clock: Clock) -> tuple[int, float]:
     """The edge with the largest product of the bound's falls in its two children, and the work."""
-    cycles, prices = lp.pool
-    loads = np.abs(lp.graph.weights) + np.bincount(cycles.edges, np.repeat(prices, cycles.lengths), len(lp.x))
+    cycles, duals = lp.pool
+    loads = np.abs(lp.graph.weights) + np.bincount(cycles.edges, np.repeat(duals, cycles.lengths), len(lp.x))
     candidates = _most_in_doubt(lp, loads)
     bound = lp.pool.proof(lp.graph).bound
     scores = np.zeros(len(candidates))

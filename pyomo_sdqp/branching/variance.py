@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from ..runtime.arrays import Array
-from ..verify.lifted.certificate import priced_matrix
+from ..verify.lifted.certificate import dualized_matrix
 from ..verify.lifted.lifting import Lifting
 from ..verify.sdp.program import Rows
 
-_UNPRICED_SHARE = 1e-3  # of the objective: what the rows with no price weigh together
+_UNDUALIZED_SHARE = 1e-3  # of the objective: what the rows with no price weigh together
 
 
-def spread_scores(lifting: Lifting, z: Array, rows: Rows, prices: Array) -> Array:
+def spread_scores(lifting: Lifting, z: Array, rows: Rows, duals: Array) -> Array:
     """How much of the gap each variable may stand for. Integers that only count others come first."""
     own = slice(1, 1 + len(lifting.inside))
     model = lifting.layout.model
@@ -22,9 +22,11 @@ def spread_scores(lifting: Lifting, z: Array, rows: Rows, prices: Array) -> Arra
         score = (np.einsum("ij,ij->i", covariance, covariance) * np.maximum(covariance.diagonal(), 0))[own]
         score[counts] = 2 * score.max()
     else:
-        floor = _UNPRICED_SHARE * lifting.span / max(len(rows), 1)
-        priced = priced_matrix(lifting, replace(rows, coefficient=np.abs(rows.coefficient)), np.abs(prices) + floor)[0]
-        weights = np.abs(lifting.objective) + priced
+        floor = _UNDUALIZED_SHARE * lifting.span / max(len(rows), 1)
+        dualized = dualized_matrix(lifting, replace(rows, coefficient=np.abs(rows.coefficient)), np.abs(duals) + floor)[
+            0
+        ]
+        weights = np.abs(lifting.objective) + dualized
         score = (weights[own, 1:] * np.abs(covariance[own, 1:])).sum(axis=1)
     scores = np.zeros(model.size)
     scores[lifting.inside] = score

@@ -12,8 +12,8 @@ class InheritedCuts:
     """A family's members and their prices as the children get them: small, and in the form's numbering."""
 
     members: Array = field(default_factory=lambda: np.empty(0))
-    prices: Array = field(default_factory=lambda: np.empty(0))
+    duals: Array = field(default_factory=lambda: np.empty(0))
 
     @property
     def nbytes(self) -> int:
-        return self.members.nbytes + self.prices.nbytes
+        return self.members.nbytes + self.duals.nbytes

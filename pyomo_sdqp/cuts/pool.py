@@ -22,7 +22,7 @@ class Pool(ABC):
         kept = self.usable(inherited.members) if len(inherited.members) else np.empty(0, bool)
         self._waiting: Array | None = None
         self._take(inherited.members[kept])
-        self.first_prices = inherited.prices[kept].astype(float) * lifting.span
+        self.first_duals = inherited.duals[kept].astype(float) * lifting.span
 
     def usable(self, members: Array) -> Array:
         """Which of the parent's members still mean something here."""
@@ -39,19 +39,19 @@ class Pool(ABC):
         self.members = members
         self.rows = self.rows_of(members) if len(members) else NO_ROWS
 
-    def separate(self, z: Array, prices: Array, least: float) -> int:
-        self._waiting = self.violated(z, self.members[prices > 0], least)
+    def separate(self, z: Array, duals: Array, least: float) -> int:
+        self._waiting = self.violated(z, self.members[duals > 0], least)
         return 0 if self._waiting is None else len(self._waiting)
 
-    def renew(self, prices: Array) -> Array:
+    def renew(self, duals: Array) -> Array:
         """Returns the new rows' prices."""
         waiting, self._waiting = self._waiting, None
         if waiting is None or not len(waiting):
-            return prices
-        active = prices > 0
+            return duals
+        active = duals > 0
         self._take(np.concatenate([self.members[active], waiting]) if active.any() else waiting)
-        return np.append(prices[active], np.zeros(len(waiting)))
+        return np.append(duals[active], np.zeros(len(waiting)))
 
-    def inherited(self, prices: Array) -> InheritedCuts:
-        active = prices > 0
-        return InheritedCuts(self.members[active], (prices[active] / (self.lifting.span or 1)).astype(np.float32))
+    def inherited(self, duals: Array) -> InheritedCuts:
+        active = duals > 0
+        return InheritedCuts(self.members[active], (duals[active] / (self.lifting.span or 1)).astype(np.float32))

@@ -81,13 +81,13 @@ def implied_bounds(squares: SquareSet, passes: int = 8, clock: Clock | None = No
 
 def box_support(weights: Array, lo: Array, hi: Array, trace: float = np.inf) -> float:
     """max weights·u over lo ≤ u ≤ hi and Σu ≤ trace, rounded up."""
-    price = 0.0
+    dual = 0.0
     if trace < hi.sum():
         order = np.argsort(-weights)
         last = np.searchsorted(np.cumsum((hi - lo)[order]), trace - lo.sum())
-        price = max(0.0, weights[order[min(last, len(order) - 1)]])
-    reduced = weights - price
-    terms = np.append(reduced * np.where(reduced > 0, hi, lo), price * trace if price else 0.0)
+        dual = max(0.0, weights[order[min(last, len(order) - 1)]])
+    reduced = weights - dual
+    terms = np.append(reduced * np.where(reduced > 0, hi, lo), dual * trace if dual else 0.0)
     return float(terms.sum() + 32 * EPS * np.abs(terms).sum())
 
 
@@ -299,7 +299,7 @@ def conflicting_rows(squares: SquareSet, clock: Clock) -> Array | None:
     return None
 
 
-def prices_of_interior(rows: SquareSet, raised: Array, clock: Clock) -> Array | None:
+def duals_of_interior(rows: SquareSet, raised: Array, clock: Clock) -> Array | None:
     """For inequalities: their multipliers where the marked squares are all as far above zero as they can be."""
     column = sp.csr_array((rows.a @ raised / raised.sum())[:, None])
     wider = replace(

@@ -70,10 +70,10 @@ def _best_levels(convex: ConvexBounder, switched: Array, binaries: Array, weight
     n, count = convex.model.size, len(switched)
     lp, offset, unit = linear_part(convex.model, convex.units)
     objective = convex.model.objective.shifted(offset, unit)
-    prices = weights * unit[switched] ** 2
-    hessian = -2 * (objective.q + diagonal_matrix(np.bincount(switched, prices, n)))
+    duals = weights * unit[switched] ** 2
+    hessian = -2 * (objective.q + diagonal_matrix(np.bincount(switched, duals, n)))
     hessian = sp.block_diag([sp.triu(hessian), sp.csr_array((count, count))], format="csc")
-    cost = np.append(-objective.c, prices)
+    cost = np.append(-objective.c, duals)
     variables = diagonal_matrix(np.ones(n + count)).tocsr()
     rows = sp.csr_array((lp.rows.data, lp.rows.indices, lp.rows.starts), shape=(len(lp.low), n + count))
     lines = sp.vstack([rows, variables[:n]], format="csr")

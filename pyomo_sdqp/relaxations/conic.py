@@ -56,23 +56,23 @@ class _Constraints:
         return sides
 
     @staticmethod
-    def _prices(sides: list[tuple[Array, int, Any]], size: int) -> Array:
-        prices = np.zeros(size)
+    def _duals(sides: list[tuple[Array, int, Any]], size: int) -> Array:
+        duals = np.zeros(size)
         for chosen, direction, constraint in sides:
-            prices[chosen] += direction * np.nan_to_num(np.ravel(constraint.dual_value).astype(float))
-        return prices
+            duals[chosen] += direction * np.nan_to_num(np.ravel(constraint.dual_value).astype(float))
+        return duals
 
     def bound_multipliers(self) -> Array:
-        return self._prices(self._bounds, self.sdp.size)
+        return self._duals(self._bounds, self.sdp.size)
 
     def linearised(self, u: Array) -> tuple[Sdp, Array]:
         """The program with tangents for its convex rows, and the multipliers of all its rows."""
-        multipliers = self._prices(self._rows, len(self.sdp.rows))
+        multipliers = self._duals(self._rows, len(self.sdp.rows))
         if self.convex is None:
             return self.sdp, multipliers
-        prices = [np.nan_to_num(np.ravel(row.dual_value).astype(float)) for row in self._convex[1:]]
+        duals = [np.nan_to_num(np.ravel(row.dual_value).astype(float)) for row in self._convex[1:]]
         tangents = Rows.on_squares(*self.convex.tangents(u))
-        return replace(self.sdp, rows=self.sdp.rows + tangents), np.concatenate([multipliers, *prices])
+        return replace(self.sdp, rows=self.sdp.rows + tangents), np.concatenate([multipliers, *duals])
 
 
 def solve_conic(sdp: Sdp, squares: SquareSet | None, solver: str, context: EngineContext) -> Relaxed:
@@ -92,10 +92,10 @@ def solve_conic(sdp: Sdp, squares: SquareSet | None, solver: str, context: Engin
     spectrum, axes = found
     vectors = (axes * np.sqrt(np.maximum(spectrum, 0)))[:, ::-1][:, : max(1, (spectrum > _NULL * spectrum[-1]).sum())]
     linear, multipliers = constraints.linearised(np.diag(z.value))
-    prices = constraints.bound_multipliers()
-    dual = Dual(linear, vectors, multipliers, y=prices)
+    duals = constraints.bound_multipliers()
+    dual = Dual(linear, vectors, multipliers, y=duals)
     value = float(np.vdot(q, z.value)) + sdp.constant
-    return Relaxed(vectors, value, dual.best(context.chance, context.clock), "conic", multipliers, prices)
+    return Relaxed(vectors, value, dual.best(context.chance, context.clock), "conic", multipliers, duals)
 
 
 def solve_cones(sdp: Sdp, squares: SquareSet, signs: Array, solver: str, context: EngineContext) -> Relaxed:

@@ -61,9 +61,9 @@ def confine(form: Form, engine_context: EngineContext, proves_ray: Callable[[Arr
         if base is not None:
             break
     base = _best_point(trial, engine_context)[1] if base is None else base
-    curvature, prices, direction = _curvature(form, endless, engine_context)
+    curvature, duals, direction = _curvature(form, endless, engine_context)
     if base is not None and curvature < 0:
-        radius = _radius(form, endless, -curvature, prices, _attained(trial, base, endless, engine_context.clock))
+        radius = _radius(form, endless, -curvature, duals, _attained(trial, base, endless, engine_context.clock))
         if radius < _LARGEST_RADIUS:
             return Confined(
                 _with_hi(form, np.where(np.isinf(form.squares.hi), radius**2, form.squares.hi)), endless[:0]
@@ -173,11 +173,11 @@ def _curvature(form: Form, endless: Array, engine_context: EngineContext) -> tup
     count = len(endless)
     if form.coefficient_error is not None:  # |y|ᵀ·blur·|y| is at most this diagonal form
         q = (q + diagonal_matrix(2 * row_sums(form.coefficient_error[endless][:, endless]))).tocsr()
-    prices = np.zeros(len(squares.b))
+    duals = np.zeros(len(squares.b))
     found = spectrum(q.toarray(), engine_context.clock) if count <= DENSE_ORDER else None
     top = 0.0 if found is None else float(found[0][-1])
     if top < 0 and dense_test(q - diagonal_matrix(q.diagonal()), 0.9 * top - q.diagonal()):
-        return 0.9 * top, prices, None
+        return 0.9 * top, duals, None
     position = np.full(form.size, -1)
     position[endless] = np.arange(count)
     pairs = implied_pairs(squares.lo > 0, form.pairs, form.couplings).copy()
@@ -197,24 +197,24 @@ def _curvature(form: Form, endless: Array, engine_context: EngineContext) -> tup
     a = squares.a[:, endless].tocsr()
     relaxed, direction = _best_point(on_sphere(q, a, squares.equal), engine_context)
     if a.nnz and relaxed.multipliers is not None:
-        prices = relaxed.multipliers[: len(prices)] * (np.diff(a.indptr) > 0)
-        prices = np.where(squares.equal, prices, np.maximum(prices, 0))
-        priced = (q - diagonal_matrix(a.T @ prices)).tocsr()
-        relaxed = _best_point(on_sphere(priced, a[:0], squares.equal[:0]), engine_context)[0]
+        duals = relaxed.multipliers[: len(duals)] * (np.diff(a.indptr) > 0)
+        duals = np.where(squares.equal, duals, np.maximum(duals, 0))
+        dualized = (q - diagonal_matrix(a.T @ duals)).tocsr()
+        relaxed = _best_point(on_sphere(dualized, a[:0], squares.equal[:0]), engine_context)[0]
     return (
-        relaxed.bound.value + CURVATURE_SHARE * (float(np.abs(q.data).max(initial=0)) + np.abs(prices).sum()),
-        prices,
+        relaxed.bound.value + CURVATURE_SHARE * (float(np.abs(q.data).max(initial=0)) + np.abs(duals).sum()),
+        duals,
         direction,
     )
 
 
-def _radius(form: Form, endless: Array, stiffness: float, prices: Array, attained: float) -> float:
+def _radius(form: Form, endless: Array, stiffness: float, duals: Array, attained: float) -> float:
     """The objective is at most ceiling + 2·pull·r − stiffness·r², where r is the length of the unbounded part."""
     squares = form.squares
     lo, hi = (np.where(np.isinf(squares.hi), 0, end) for end in (squares.lo, squares.hi))
     pulls = (absolute(form.couplings) + _coefficient_error(form)) @ np.sqrt(hi)
-    ceiling = form.constant + prices @ squares.b + np.abs(prices) @ squares.slack + np.sqrt(hi) @ pulls
-    ceiling += box_support(form.diagonal - squares.a.T @ prices, lo, hi)
+    ceiling = form.constant + duals @ squares.b + np.abs(duals) @ squares.slack + np.sqrt(hi) @ pulls
+    ceiling += box_support(form.diagonal - squares.a.T @ duals, lo, hi)
     pull = float(np.linalg.norm(pulls[endless]))
     room = max(ceiling - attained, 0) + RADIUS_SHARE * (abs(ceiling) + abs(attained))
     return max(

@@ -75,19 +75,19 @@ class _Bounding:
         self.pools = [
             pool(lifting, inherited, context.rng) for pool, inherited in zip(POOLS, inherited_cuts, strict=True)
         ]
-        prices = np.concatenate([self._from_parent(own), *(pool.first_prices for pool in self.pools)])
+        duals = np.concatenate([self._from_parent(own), *(pool.first_duals for pool in self.pools)])
         self.rows = self._all_rows()
         start = warm.handover.carried(lifting) if warm else None
-        self.engine = ENGINES[engine](lifting, self.rows, prices, start, context.rng)
+        self.engine = ENGINES[engine](lifting, self.rows, duals, start, context.rng)
         self.discrete = bool(context.layout.model.discrete[lifting.inside].all())
         self.certificate: Certificate | None = None
         self._spent = _SET_UP_WORK + 20 * lifting.order**2
 
     def _from_parent(self, inherited: InheritedCuts) -> Array:
-        prices = np.zeros(len(self.own.keys))
+        duals = np.zeros(len(self.own.keys))
         _, here, there = np.intersect1d(self.own.keys, inherited.members, assume_unique=True, return_indices=True)
-        prices[here] = inherited.prices[there].astype(float) * self.lifting.span
-        return prices
+        duals[here] = inherited.duals[there].astype(float) * self.lifting.span
+        return duals
 
     def _all_rows(self) -> Rows:
         return sum((pool.rows for pool in self.pools), self.own.rows)
@@ -100,16 +100,16 @@ class _Bounding:
     def work(self) -> float:
         return self._spent + self.engine.work + sum(pool.work for pool in self.pools)
 
-    def _split_prices(self) -> list[Array]:
+    def _split_duals(self) -> list[Array]:
         counts = [len(self.own.rows), *(len(pool.rows) for pool in self.pools)]
-        return np.split(self.engine.row_prices, np.cumsum(counts)[:-1])
+        return np.split(self.engine.row_duals, np.cumsum(counts)[:-1])
 
     def _certify(self) -> float:
         order = self.lifting.order
         if order > _LATE_ORDER and self.context.clock.expired:
             return self.bound
         self._spent += 4e5 + 100 * order**2 + 0.4 * order**3
-        certificate = Certificate(self.lifting, self.rows, self.own.slack, self.engine.prices())
+        certificate = Certificate(self.lifting, self.rows, self.own.slack, self.engine.duals())
         self.engine.learn(certificate.bound)
         if certificate.bound < self.bound:
             self.certificate = certificate
@@ -126,7 +126,7 @@ class _Bounding:
         if self.bound - self.engine.estimate() > _LAG_TO_SWITCH * (self.bound - target):
             low_rank = self.engine
             start = Start(low_rank.state().vectors, dual=self.certificate.dual_matrix(low_rank.moments()))
-            self.engine = Admm(self.lifting, self.rows, low_rank.row_prices, start, context.rng)
+            self.engine = Admm(self.lifting, self.rows, low_rank.row_duals, start, context.rng)
             self._spent += low_rank.work
             self._tighten(math.inf)
 
@@ -164,9 +164,9 @@ class _Bounding:
 
     def _renew(self, least: float) -> None:
         z = self.engine.moments()
-        own, *prices = self._split_prices()
-        if sum([pool.separate(z, part, least) for pool, part in zip(self.pools, prices, strict=True)]):
-            renewed = [pool.renew(part) for pool, part in zip(self.pools, prices, strict=True)]
+        own, *duals = self._split_duals()
+        if sum([pool.separate(z, part, least) for pool, part in zip(self.pools, duals, strict=True)]):
+            renewed = [pool.renew(part) for pool, part in zip(self.pools, duals, strict=True)]
             self.rows = self._all_rows()
             self.engine.renew(self.rows, np.concatenate([own, *renewed]))
 
@@ -185,11 +185,11 @@ class _Bounding:
         context, lifting = self.context, self.lifting
         if self.bound <= context.cutoff() or context.clock.expired:
             return RelaxationResult(self.bound, self.work, certificate=FACTORED, engine=self.engine.name)
-        own, *prices = self._split_prices()
+        own, *duals = self._split_duals()
         inherited_cuts = [
             InheritedCuts(self.own.keys[own != 0], (own[own != 0] / (lifting.span or 1)).astype(np.float32))
         ]
-        inherited_cuts += [pool.inherited(part) for pool, part in zip(self.pools, prices, strict=True)]
+        inherited_cuts += [pool.inherited(part) for pool, part in zip(self.pools, duals, strict=True)]
         warm = LiftedWarm(Handover.of(lifting, self.engine.state()), tuple(inherited_cuts), self.engine.name)
         box = None if self.certificate is None else lifting.box_of(*self.certificate.ranges(context.cutoff()))
         x = lifting.point(self.engine.mean())

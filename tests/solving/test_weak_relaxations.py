@@ -104,7 +104,7 @@ def facilities(big):
     for i in range(3):
         model.rows.add(model.x[i] <= big * model.open[i])
     sites = zip([4, 5, 30], [1, 3, 2], model.x.values(), model.open.values(), strict=True)
-    return model, sum(rent * z + price * x + 0.5 * x**2 for rent, price, x, z in sites)
+    return model, sum(rent * z + dual * x + 0.5 * x**2 for rent, dual, x, z in sites)
 
 
 @pytest.mark.parametrize("big", [1e3, 1e8, 1e12])

@@ -75,10 +75,10 @@ def test_cycles_as_rows_hold_at_every_point_of_a_node_and_of_its_child():
         sub = Subproblem(form, region)
         family = CycleCuts(SimpleNamespace(form=form, sub=sub, rng=rng, clock=Clock()), legacy)
         angles = rng.uniform(0, 7, sub.size)
-        family.separate(np.column_stack([np.cos(angles), np.sin(angles)]), family.first_prices, 0.01)
-        prices = family.renew(family.first_prices)
+        family.separate(np.column_stack([np.cos(angles), np.sin(angles)]), family.first_duals, 0.01)
+        duals = family.renew(family.first_duals)
         rows = family.rows
-        assert len(prices) == len(rows) > len(legacy.prices) + 20
+        assert len(duals) == len(rows) > len(legacy.duals) + 20
         for t in rng.choice([-1.0, 1.0], (200, sub.size)):
             sums = np.bincount(rows.row_of_entry, rows.coefficient * t[rows.left] * t[rows.right])
             assert (sums <= rows.rhs).all()

@@ -17,7 +17,7 @@ from pyomo_sdqp.relaxations.lifted.low_rank import LowRank
 from pyomo_sdqp.runtime.clock import Clock
 from pyomo_sdqp.tree import enumeration
 from pyomo_sdqp.tree.model_node import ModelProcessor
-from pyomo_sdqp.verify.lifted.certificate import Certificate, Prices
+from pyomo_sdqp.verify.lifted.certificate import Certificate, Duals
 from pyomo_sdqp.verify.lifted.layout import Layout
 from pyomo_sdqp.verify.lifted.lifting import Lifting
 
@@ -45,8 +45,8 @@ def test_any_prices_give_a_true_bound():
             own = own_rows(lifting)
             size = lifting.span * rng.choice([0, 1e-3, 0.1])
             entries = size * rng.standard_normal((lifting.order, lifting.order))
-            prices = Prices(size * rng.standard_normal(len(own.rows)), entries.diagonal(), entries + entries.T)
-            assert Certificate(lifting, own.rows, own.slack, prices).bound >= values.max()
+            duals = Duals(size * rng.standard_normal(len(own.rows)), entries.diagonal(), entries + entries.T)
+            assert Certificate(lifting, own.rows, own.slack, duals).bound >= values.max()
             checked += 1
     assert checked > 30
 
@@ -59,7 +59,7 @@ def test_the_ranges_keep_every_point_that_beats_the_cutoff():
             own = own_rows(lifting)
             engine = Admm(lifting, own.rows, np.zeros(len(own.rows)), None, rng)
             engine.advance(2, Clock())
-            certificate = Certificate(lifting, own.rows, own.slack, engine.prices())
+            certificate = Certificate(lifting, own.rows, own.slack, engine.duals())
             cutoff = np.sort(values)[-2]
             low, high = lifting.box_of(*certificate.ranges(cutoff))
             assert certificate.bound >= values.max()
@@ -94,7 +94,7 @@ def test_an_engine_reaches_the_relaxation_with_products_of_rows_on_binaries(engi
     running = engine(lifting, rows, np.zeros(len(rows)), None, rng)
     for _ in range(60):
         running.advance(2, Clock())
-    bound = Certificate(lifting, rows, np.empty(0), running.prices()).bound
+    bound = Certificate(lifting, rows, np.empty(0), running.duals()).bound
     assert bound == pytest.approx(relaxation_by_cvxpy(lifting, rows, engine is Admm), abs=1e-3 * lifting.span)
 
 

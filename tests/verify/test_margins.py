@@ -11,7 +11,7 @@ from row_programs import discrete_programs
 from pyomo_sdqp import Problem
 from pyomo_sdqp.model.canonicalize import canonicalize
 from pyomo_sdqp.runtime.clock import Clock
-from pyomo_sdqp.verify.lifted.certificate import Certificate, Prices
+from pyomo_sdqp.verify.lifted.certificate import Certificate, Duals
 from pyomo_sdqp.verify.lifted.face import Face
 from pyomo_sdqp.verify.lifted.layout import Layout
 from pyomo_sdqp.verify.lifted.lifting import Lifting
@@ -44,10 +44,10 @@ def box(slopes, face=(), side_error=0.0, constant=0.0, on_spheres=True, outside=
     )
 
 
-def certified(lifting, rows=NO_ROWS, prices=(), slack=(), y=None):
+def certified(lifting, rows=NO_ROWS, duals=(), slack=(), y=None):
     """By default with the y that is optimal where no constraint binds."""
     y = np.abs(lifting.objective[0]) if y is None else y
-    return Certificate(lifting, rows, np.array(slack), Prices(np.array(prices, float), y))
+    return Certificate(lifting, rows, np.array(slack), Duals(np.array(duals, float), y))
 
 
 def equalities(a, sides):
@@ -72,8 +72,8 @@ def rough_factorisations(monkeypatch):
 def test_large_multipliers_that_cancel_leave_their_rounding():
     rows = equalities([[3, 5], [21, 35]], [8, 56])
     for rng in generators():
-        price, slopes = rng.uniform(1e8, 1e9), rng.uniform(1, 2, 2)
-        assert certified(box(slopes), rows, [7 * price, -price]).bound >= exact(slopes).sum()
+        dual, slopes = rng.uniform(1e8, 1e9), rng.uniform(1, 2, 2)
+        assert certified(box(slopes), rows, [7 * dual, -dual]).bound >= exact(slopes).sum()
 
 
 def test_a_large_constant_rounds_the_sum():

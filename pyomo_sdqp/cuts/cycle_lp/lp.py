@@ -49,19 +49,19 @@ class CycleLp:
         if 2 * len(self.x) >= _TRIANGLE_DEGREE * self.graph.size and not clock.expired:
             found = found.joined(self._triangles.violated(self.x, _LEAST_VIOLATION))
             scanned += self._triangles.scans
-        cycles, prices = self.pool
-        near = cycles.keeping((prices <= 0) & (cycles.slacks(self.x) < _KEPT_SLACK))
+        cycles, duals = self.pool
+        near = cycles.keeping((duals <= 0) & (cycles.slacks(self.x) < _KEPT_SLACK))
         self.pool = self.pool.renewed(found.joined(near))
         return _CALL_WORK + SCAN_WORK * scanned
 
     def improve(self, clock: Clock) -> float:
         """Move the prices and x towards the optimum over the pool. Returns the work."""
-        cycles, prices = self.pool
+        cycles, duals = self.pool
         steps = len(cycles.edges) + len(self.x)
         calls = min(1 + int(_SWEEPS * steps / _STEPS_PER_CALL), _SWEEPS)
         for _ in range(calls):
             if not clock.expired:
-                sweep(cycles, prices, self.graph.weights, self.softness, self.x, _SWEEPS // calls)
+                sweep(cycles, duals, self.graph.weights, self.softness, self.x, _SWEEPS // calls)
         return _STEP_WORK * _SWEEPS * steps
 
     def pushed(self, edge: int, force: float) -> "CycleLp":
@@ -70,7 +70,7 @@ class CycleLp:
         weights[edge] += force
         x = self.x.copy()
         x[edge] = np.sign(force)
-        trial = CycleLp(replace(self.graph, weights=weights), Pool(self.pool.cycles, self.pool.prices.copy()), x)
+        trial = CycleLp(replace(self.graph, weights=weights), Pool(self.pool.cycles, self.pool.duals.copy()), x)
         trial.softness = self.softness
         return trial
 

@@ -22,38 +22,38 @@ class Proof(NamedTuple):
 
 class Pool(NamedTuple):
     cycles: Cycles = NO_CYCLES
-    prices: Array = np.empty(0)
+    duals: Array = np.empty(0)
 
     @property
     def nbytes(self) -> int:
-        return self.cycles.nbytes + self.prices.nbytes
+        return self.cycles.nbytes + self.duals.nbytes
 
     def keeping(self, kept: Array) -> "Pool":
-        return Pool(self.cycles.keeping(kept), self.prices[kept])
+        return Pool(self.cycles.keeping(kept), self.duals[kept])
 
     def renewed(self, found: Cycles) -> "Pool":
         """The cycles that have a price, and the new ones. Equal cycles become one."""
         room = Cycles.with_room(self.cycles.number + found.number, len(self.cycles.edges) + len(found.edges))
-        prices = np.zeros(room.number)
-        number = _merge(self.cycles, self.prices, found, room, prices)
-        return Pool(room.first(number), prices[:number])
+        duals = np.zeros(room.number)
+        number = _merge(self.cycles, self.duals, found, room, duals)
+        return Pool(room.first(number), duals[:number])
 
     def carried(self, shrunk: Shrunk) -> "Pool":
         room = Cycles.with_room(self.cycles.number, len(self.cycles.edges))
-        prices = np.empty(room.number)
-        number = _carry(self.cycles, self.prices, shrunk.index, shrunk.sign, shrunk.graph.neighbours, room, prices)
-        return Pool(room.first(number), prices[:number])
+        duals = np.empty(room.number)
+        number = _carry(self.cycles, self.duals, shrunk.index, shrunk.sign, shrunk.graph.neighbours, room, duals)
+        return Pool(room.first(number), duals[:number])
 
     def proof(self, graph: Graph) -> Proof:
         """For any prices λ ≥ 0 on rows Ax ≤ b, and x in [−1, 1]: w·x ≤ λ·b + Σ|w − Aᵀλ|. Rounding is charged."""
-        prices = np.where(self.prices > 0, self.prices, 0)
+        duals = np.where(self.duals > 0, self.duals, 0)
         edges = self.cycles.edges.astype(np.intp)
         count = len(graph.weights)
-        loads = np.repeat(prices, self.cycles.lengths)
+        loads = np.repeat(duals, self.cycles.lengths)
         costs = graph.weights - np.bincount(edges, loads * self.cycles.signs, count)
         sizes = np.abs(graph.weights) + np.bincount(edges, loads, count)
         rounded = float((np.bincount(edges, minlength=count) + 2) @ sizes)
-        value = math.fsum(np.concatenate([np.abs(costs), prices * self.cycles.sides]).tolist())
+        value = math.fsum(np.concatenate([np.abs(costs), duals * self.cycles.sides]).tolist())
         bound = graph.widened(value, rounded)
         against = bound - 2 * np.abs(costs) + EPS * (abs(bound) + 2 * np.abs(costs))
         return Proof(bound, costs, against)
@@ -66,19 +66,19 @@ def _scrambled(key: int) -> int:
 
 
 @kernel
-def _merge(old: Cycles, old_prices: Array, new: Cycles, merged: Cycles, prices: Array) -> int:
+def _merge(old: Cycles, old_duals: Array, new: Cycles, merged: Cycles, duals: Array) -> int:
     """Cycles are told apart by a hash. A collision would cost a cut, and no truth."""
-    slots = 2 * len(prices) + 1
+    slots = 2 * len(duals) + 1
     owner = np.full(slots, -1, np.int32)
-    hashes = np.empty(len(prices), np.int64)
+    hashes = np.empty(len(duals), np.int64)
     number = 0
-    for r in range(len(prices)):
-        is_old = r < len(old_prices)
-        price = old_prices[r] if is_old else 0.0
-        if is_old and price <= 0:
+    for r in range(len(duals)):
+        is_old = r < len(old_duals)
+        dual = old_duals[r] if is_old else 0.0
+        if is_old and dual <= 0:
             continue
         starts, vertices, edges, signs = old if is_old else new
-        row = r if is_old else r - len(old_prices)
+        row = r if is_old else r - len(old_duals)
         key = 0
         for p in range(starts[row], starts[row + 1]):
             key += _scrambled(2 * np.int64(edges[p]) + (signs[p] < 0))
@@ -94,7 +94,7 @@ def _merge(old: Cycles, old_prices: Array, new: Cycles, merged: Cycles, prices: 
                 at += 1
             number += 1
             merged.starts[number] = at
-        prices[owner[slot]] += price
+        duals[owner[slot]] += dual
     return number
 
 
@@ -115,7 +115,7 @@ def _edge_between(neighbours: Neighbours, i: int, j: int) -> int:
 
 @kernel
 def _carry(
-    old: Cycles, old_prices: Array, index: Array, sign: Array, neighbours: Neighbours, new: Cycles, prices: Array
+    old: Cycles, old_duals: Array, index: Array, sign: Array, neighbours: Neighbours, new: Cycles, duals: Array
 ) -> int:
     """A cycle steps over the vertices that are gone. Where it now meets itself, it keeps its first odd loop."""
     n = len(neighbours.starts) - 1
@@ -123,13 +123,13 @@ def _carry(
     parities = np.empty(n + 1, np.int8)  # the product of the signs from the path's start
     place = np.zeros(n, np.int32)
     number = 0
-    for r in range(len(old_prices)):
+    for r in range(len(old_duals)):
         first = np.int64(old.starts[r])
         length = np.int64(old.starts[r + 1]) - first
         size = 0
         parity = 1
         loop = -1
-        for step in range(2 * length if old_prices[r] > 0 else 0):
+        for step in range(2 * length if old_duals[r] > 0 else 0):
             p = first + (step if step < length else step - length)
             vertex = index[old.vertices[p]]
             here = parity * sign[old.vertices[p]]
@@ -155,7 +155,7 @@ def _carry(
             new.vertices[at], new.edges[at], new.signs[at] = path[k], max(edge, 0), parities[k] * parities[k + 1]
             at += 1
         if whole:
-            prices[number] = old_prices[r]
+            duals[number] = old_duals[r]
             number += 1
             new.starts[number] = at
     return number

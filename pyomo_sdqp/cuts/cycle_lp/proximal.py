@@ -22,27 +22,27 @@ def softness_of(weights: Array) -> Array:
 
 
 @kernel
-def sweep(cycles: Cycles, prices: Array, weights: Array, softness: Array, x: Array, sweeps: int) -> None:
+def sweep(cycles: Cycles, duals: Array, weights: Array, softness: Array, x: Array, sweeps: int) -> None:
     """Changes the prices and x."""
     starts, _, edges, signs = cycles
     free = x + softness * weights  # x before it is clipped
-    stiffness = np.empty(len(prices))
+    stiffness = np.empty(len(duals))
     moves = np.empty(len(edges))
-    for r in range(len(prices)):
+    for r in range(len(duals)):
         total = 0.0
         for p in range(starts[r], starts[r + 1]):
             moves[p] = signs[p] * softness[edges[p]]
             total += softness[edges[p]]
-            free[edges[p]] -= prices[r] * moves[p]
+            free[edges[p]] -= duals[r] * moves[p]
         stiffness[r] = 1 / total
     for _ in range(sweeps):
-        for r in range(len(prices)):
+        for r in range(len(duals)):
             excess = 2.0
             for p in range(starts[r], starts[r + 1]):
                 excess += min(1.0, max(-1.0, signs[p] * free[edges[p]])) - 1.0
-            change = max(-prices[r], excess * stiffness[r])
+            change = max(-duals[r], excess * stiffness[r])
             if change != 0:
-                prices[r] += change
+                duals[r] += change
                 for p in range(starts[r], starts[r + 1]):
                     free[edges[p]] -= change * moves[p]
         for e in range(len(x)):

@@ -17,19 +17,19 @@ class Family(ABC):
 
     essential: bool
     rows: Rows
-    first_prices: Array
+    first_duals: Array
 
     def __init__(self, context: PaperNodeContext, inherited: InheritedCuts) -> None:
         self.context = context
         self.work = 0.0  # rough nanoseconds
 
     @abstractmethod
-    def separate(self, vectors: Array, prices: Array, least: float) -> None:
+    def separate(self, vectors: Array, duals: Array, least: float) -> None:
         """Find members that Z = vectors·vectorsᵀ violates by over `least`. They wait for `renew`."""
 
     @abstractmethod
-    def renew(self, prices: Array) -> Array:
+    def renew(self, duals: Array) -> Array:
         """Drop the members that are not worth keeping, and take in those that wait. Returns the new rows' prices."""
 
     @abstractmethod
-    def inherited(self, prices: Array) -> InheritedCuts: ...
+    def inherited(self, duals: Array) -> InheritedCuts: ...

@@ -27,10 +27,10 @@ class CliqueCuts(Family):
         self._cuts = _cuts_in(context.sub, inherited.members if len(inherited.members) else NO_CUTS)
         self._waiting = NO_CUTS
         self.rows = cut_rows(self._cuts)
-        self.first_prices = inherited.prices
+        self.first_duals = inherited.duals
 
-    def separate(self, vectors: Array, prices: Array, least: float) -> None:
-        known = self._cuts[prices > 0]
+    def separate(self, vectors: Array, duals: Array, least: float) -> None:
+        known = self._cuts[duals > 0]
         search = self._among if len(vectors) <= MOST_ORDER else self._in_neighbourhoods
         self._waiting = search(vectors, known, least)
 
@@ -58,17 +58,17 @@ class CliqueCuts(Family):
             found.append(renumbered(self._among(vectors[part], inside, least), part))
         return np.concatenate(found)
 
-    def renew(self, prices: Array) -> Array:
+    def renew(self, duals: Array) -> Array:
         waiting = self._waiting
         self._waiting = NO_CUTS
-        active = prices > 0
+        active = duals > 0
         self._cuts = np.concatenate([self._cuts[active], waiting])
         self.rows = cut_rows(self._cuts)
-        return np.concatenate([prices[active], np.zeros(len(waiting))])
+        return np.concatenate([duals[active], np.zeros(len(waiting))])
 
-    def inherited(self, prices: Array) -> InheritedCuts:
-        active = prices > 0
-        return InheritedCuts(_cuts_out(self.context.sub, self._cuts[active]), prices[active].astype(np.float32))
+    def inherited(self, duals: Array) -> InheritedCuts:
+        active = duals > 0
+        return InheritedCuts(_cuts_out(self.context.sub, self._cuts[active]), duals[active].astype(np.float32))
 
 
 def _neighbourhood(links: Sparse, rng: np.random.Generator) -> Array:

@@ -14,15 +14,15 @@ class LinearRows(Family):
     def __init__(self, context: PaperNodeContext, inherited: InheritedCuts) -> None:
         super().__init__(context, inherited)
         self.rows = context.rows
-        prices = np.zeros(len(self.rows))
-        prices[: len(inherited.prices)] = inherited.prices
-        self.first_prices = prices * (self.rows.lengths > 0)
+        duals = np.zeros(len(self.rows))
+        duals[: len(inherited.duals)] = inherited.duals
+        self.first_duals = duals * (self.rows.lengths > 0)
 
-    def separate(self, vectors: Array, prices: Array, least: float) -> None:
+    def separate(self, vectors: Array, duals: Array, least: float) -> None:
         """There is none to find."""
 
-    def renew(self, prices: Array) -> Array:
-        return prices
+    def renew(self, duals: Array) -> Array:
+        return duals
 
-    def inherited(self, prices: Array) -> InheritedCuts:
-        return InheritedCuts(prices=prices.astype(np.float32))
+    def inherited(self, duals: Array) -> InheritedCuts:
+        return InheritedCuts(duals=duals.astype(np.float32))

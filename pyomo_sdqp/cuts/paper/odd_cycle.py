@@ -39,7 +39,7 @@ class CycleCuts(Family):
         self._suited = suits_cycles(context)
         self._waiting = NO_ROWS
         self.rows = self._from_parent(inherited.members) if len(inherited.members) else NO_ROWS
-        self.first_prices = inherited.prices
+        self.first_duals = inherited.duals
 
     def _from_parent(self, steps: Array) -> Rows:
         """A variable that is now fixed becomes ±t₀."""
@@ -57,7 +57,7 @@ class CycleCuts(Family):
         tails, heads = upper.row[order].astype(np.int32), upper.col[order].astype(np.int32)
         return Graph(self.context.sub.size, tails, heads, upper.data[order])
 
-    def separate(self, vectors: Array, prices: Array, least: float) -> None:
+    def separate(self, vectors: Array, duals: Array, least: float) -> None:
         if not self._suited:
             return
         graph = self._graph
@@ -72,26 +72,26 @@ class CycleCuts(Family):
         self._waiting = Rows.of(found.lengths, *ends, found.signs, found.sides)
         self.work += SCAN_WORK * scanned
 
-    def _active(self, prices: Array) -> Rows:
+    def _active(self, duals: Array) -> Rows:
         rows = self.rows
-        active = prices > 0
+        active = duals > 0
         steps = active[rows.row_of_entry]
         return Rows.of(
             rows.lengths[active], rows.left[steps], rows.right[steps], rows.coefficient[steps], rows.rhs[active]
         )
 
-    def renew(self, prices: Array) -> Array:
+    def renew(self, duals: Array) -> Array:
         waiting = self._waiting
-        if not len(prices) and not len(waiting):
-            return prices
+        if not len(duals) and not len(waiting):
+            return duals
         self._waiting = NO_ROWS
-        self.rows = self._active(prices) + waiting
-        return np.concatenate([prices[prices > 0], np.zeros(len(waiting))])
+        self.rows = self._active(duals) + waiting
+        return np.concatenate([duals[duals > 0], np.zeros(len(waiting))])
 
-    def inherited(self, prices: Array) -> InheritedCuts:
-        if not (prices > 0).any():
+    def inherited(self, duals: Array) -> InheritedCuts:
+        if not (duals > 0).any():
             return InheritedCuts()
-        rows = self._active(prices)
+        rows = self._active(duals)
         index = np.append(0, self.context.sub.free + 1)
         steps = np.column_stack([rows.row_of_entry, index[rows.left], index[rows.right], rows.coefficient])
-        return InheritedCuts(steps.astype(np.int32), prices[prices > 0].astype(np.float32))
+        return InheritedCuts(steps.astype(np.int32), duals[duals > 0].astype(np.float32))

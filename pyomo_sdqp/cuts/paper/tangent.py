@@ -39,10 +39,10 @@ class TangentRows(Family):
             self._points.append(context.best_point**2)
         self._waiting = NO_ROWS
         self.rows = sum((tangents_at(context.form, context.sub, u) for u in self._points), NO_ROWS)
-        self.first_prices = np.zeros(len(self.rows))
+        self.first_duals = np.zeros(len(self.rows))
         self.work = _POINT_WORK * len(self._points)
 
-    def separate(self, vectors: Array, prices: Array, least: float) -> None:
+    def separate(self, vectors: Array, duals: Array, least: float) -> None:
         form, sub = self.context.form, self.context.sub
         convex = form.squares.convex
         if convex is None or len(self._points) >= _MOST_POINTS:
@@ -54,11 +54,11 @@ class TangentRows(Family):
             self._waiting = tangents_at(form, sub, self._points[-1])
             self.work += _POINT_WORK
 
-    def renew(self, prices: Array) -> Array:
+    def renew(self, duals: Array) -> Array:
         waiting = self._waiting
         self._waiting = NO_ROWS
         self.rows += waiting
-        return np.append(prices, np.zeros(len(waiting))) if len(waiting) else prices
+        return np.append(duals, np.zeros(len(waiting))) if len(waiting) else duals
 
-    def inherited(self, prices: Array) -> InheritedCuts:
+    def inherited(self, duals: Array) -> InheritedCuts:
         return InheritedCuts(np.array(self._points[-_INHERITED_POINTS:]))

@@ -174,33 +174,33 @@ class _Orthant:
         from scipy.optimize import Bounds, minimize
 
         z = self.best
-        prices = np.zeros(len(self.equal))
+        duals = np.zeros(len(self.equal))
         worst = np.inf
         penalty = 10 / max(float(z @ z), _LEAST_SQUARE)
 
         def raised(residuals: Array) -> Array:
-            moved = prices + penalty * self.weights * residuals
+            moved = duals + penalty * self.weights * residuals
             return np.where(self.equal, moved, np.maximum(moved, 0))
 
         def merit(z: Array) -> tuple[float, Array]:
             if clock.expired:  # one line search may call this many times
                 raise TimeoutError
             value, gradient = self.loss(z)
-            if not len(prices):
+            if not len(duals):
                 return value, gradient
             residuals, slopes = self.rows(z)
             new = raised(residuals)
-            return value + (new @ new - prices @ prices) / (2 * penalty), gradient + self.square_slopes(z) * (
+            return value + (new @ new - duals @ duals) / (2 * penalty), gradient + self.square_slopes(z) * (
                 (new * self.weights) @ slopes
             )[self.free]
 
         slow_rows = self.form.squares.convex is not None
         steps = (
             int(np.clip(1e8 / (self.form.q.nnz + 100 * len(z)), 20, 2000))
-            if not len(prices)
+            if not len(duals)
             else (20 if slow_rows else 50)
         )
-        for _ in range(12 if len(prices) else 1):
+        for _ in range(12 if len(duals) else 1):
             if _SET_UP_SECONDS * len(z) > clock.remaining + _GRACE:
                 break
             settings = {"maxiter": steps, "maxfun": 2 * steps, "ftol": _LBFGS_ACCURACY, "gtol": 0}
@@ -214,8 +214,8 @@ class _Orthant:
                 options=settings,
             ).x
             new = raised(self.rows(z)[0])
-            violation = float(np.abs(new - prices).max(initial=0)) / penalty
-            prices = new
+            violation = float(np.abs(new - duals).max(initial=0)) / penalty
+            duals = new
             if violation < _ROWS_MET:
                 break
             penalty = penalty * (3 if violation > 0.3 * worst else 1)

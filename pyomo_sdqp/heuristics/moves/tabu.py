@@ -30,10 +30,10 @@ from .walk import (
     walk_from,
 )
 
-_TURN, _PRICE, _LAST_MET, _EPISODE_END, _TENURE, _PATIENCE = range(6)  # places in `_Memory.dials`
+_TURN, _DUAL, _LAST_MET, _EPISODE_END, _TENURE, _PATIENCE = range(6)  # places in `_Memory.dials`
 _EASING = 0.97  # of the price, at each point that meets the rows
 _STIFFENING = 1.06  # at each turn after the patience has run out
-_PRICES = (1e-6, 1e9)  # in typical gains
+_DUALS = (1e-6, 1e9)  # in typical gains
 _BLAME = 0.3  # added to the weight of a row that stays broken
 _BLAME_TURNS = 8
 _EPISODE_TURNS = 6  # for each variable
@@ -56,7 +56,7 @@ def tabu_search(arrays: SearchArrays, x: Array, work: float, rng: np.random.Gene
     walk = walk_from(arrays, x, rng)
     size = len(x)
     dials = np.zeros(6)
-    dials[_PRICE] = arrays.gain_unit
+    dials[_DUAL] = arrays.gain_unit
     flipped = np.where(x == arrays.box.lower, arrays.box.upper, arrays.box.lower)
     memory = _Memory(flipped, np.zeros(size), np.zeros(len(walk.slope)), 1 / arrays.sides.unit, np.zeros(size), dials)
     while work > 0 and not clock.expired:
@@ -65,7 +65,7 @@ def tabu_search(arrays: SearchArrays, x: Array, work: float, rng: np.random.Gene
 
 
 @part
-def _price_row(arrays: SearchArrays, walk: Walk, memory: _Memory, r: int) -> float:
+def _dualize_row(arrays: SearchArrays, walk: Walk, memory: _Memory, r: int) -> float:
     entries = arrays.entries
     now = miss(arrays.sides, r, walk.level[r])
     weight = memory.weight[r]
@@ -98,7 +98,7 @@ def _flip(arrays: SearchArrays, walk: Walk, memory: _Memory, j: int) -> float:
         walk.tally[BROKEN] -= miss(arrays.sides, r, walk.level[r]) > 0
         walk.level[r] = level_after(arrays, walk, e, now, target)
         walk.tally[BROKEN] += miss(arrays.sides, r, walk.level[r]) > 0
-        work += _price_row(arrays, walk, memory, r)
+        work += _dualize_row(arrays, walk, memory, r)
     return work
 
 
@@ -106,14 +106,14 @@ def _flip(arrays: SearchArrays, walk: Walk, memory: _Memory, j: int) -> float:
 def _best_flip(arrays: SearchArrays, walk: Walk, memory: _Memory) -> int:
     """A tabu flip is allowed if it gives a record from a point that meets the rows. Ties go by a random start."""
     movable = arrays.box.movable
-    turn, price = memory.dials[_TURN], memory.dials[_PRICE]
+    turn, dual = memory.dials[_TURN], memory.dials[_DUAL]
     k = below(walk, len(movable))
     chosen = movable[k]
     top = -np.inf
     for _ in range(len(movable)):
         j = movable[k]
         k = k + 1 if k + 1 < len(movable) else 0
-        score = _flip_gain(arrays, walk, memory, j) - price * memory.cost[j]
+        score = _flip_gain(arrays, walk, memory, j) - dual * memory.cost[j]
         if score > top and (
             memory.free_at[j] <= turn
             or (walk.tally[BROKEN] == 0 and is_record(arrays, walk, walk.tally[VALUE] + score))
@@ -128,19 +128,19 @@ def _adapt(arrays: SearchArrays, walk: Walk, memory: _Memory) -> float:
     dials = memory.dials
     if walk.tally[BROKEN] == 0:
         dials[_LAST_MET] = dials[_TURN]
-        dials[_PRICE] = max(dials[_PRICE] * _EASING, _PRICES[0] * arrays.gain_unit)
+        dials[_DUAL] = max(dials[_DUAL] * _EASING, _DUALS[0] * arrays.gain_unit)
         return 0.0
     overdue = int(dials[_TURN] - dials[_LAST_MET] - dials[_PATIENCE])
     if overdue <= 0:
         return 0.0
-    dials[_PRICE] = min(dials[_PRICE] * _STIFFENING, _PRICES[1] * arrays.gain_unit)
+    dials[_DUAL] = min(dials[_DUAL] * _STIFFENING, _DUALS[1] * arrays.gain_unit)
     if overdue % _BLAME_TURNS:
         return 0.0
     work = 2.0 * len(walk.level)
     for r in range(len(walk.level)):
         if miss(arrays.sides, r, walk.level[r]) > 0:
             memory.weight[r] += _BLAME / arrays.sides.unit[r]
-            work += _price_row(arrays, walk, memory, r)
+            work += _dualize_row(arrays, walk, memory, r)
     return work
 
 
@@ -154,7 +154,7 @@ def _search(arrays: SearchArrays, walk: Walk, memory: _Memory, allowed: float) -
     keep_if_best(arrays, walk)
     if dials[_TURN] == 0:
         for r in range(len(walk.level)):
-            work += _price_row(arrays, walk, memory, r)
+            work += _dualize_row(arrays, walk, memory, r)
     kicks = 0
     while True:
         if dials[_TURN] >= dials[_EPISODE_END]:

@@ -51,9 +51,9 @@ class Concave:
 class _Step(NamedTuple):
     squares: Array
     slacks: Array
-    prices: Array
-    floor_prices: Array
-    ceiling_prices: Array
+    duals: Array
+    floor_duals: Array
+    ceiling_duals: Array
 
 
 class CentralPath:
@@ -74,9 +74,9 @@ class CentralPath:
         least = _FIRST_SLACK * (sizes @ self.squares) + TINY
         slacks = np.maximum(np.abs(self.shortfalls()), least)
         self.slacks = ~self.equal * slacks
-        self.prices = barrier * self._row_weights / slacks
-        self.floor_prices = barrier / (self.squares - program.lo)
-        self.ceiling_prices = barrier / (program.hi - self.squares)
+        self.duals = barrier * self._row_weights / slacks
+        self.floor_duals = barrier / (self.squares - program.lo)
+        self.ceiling_duals = barrier / (program.hi - self.squares)
         self._length = 0.5
         self._accuracy = _COARSEST_STEP
         self._steps_per_factor = steps_worth_a_factor(program.weights, len(self.b))
@@ -88,7 +88,7 @@ class CentralPath:
 
     def costs(self) -> Array:
         """Of a unit of each square, at the rows' prices."""
-        return np.asarray(self.prices @ self.a - self.program.diagonal)
+        return np.asarray(self.duals @ self.a - self.program.diagonal)
 
     def shortfalls(self) -> Array:
         return np.asarray(self.b - self.a @ self.squares)
@@ -98,7 +98,7 @@ class CentralPath:
         program = self.program
         above = self.squares - program.lo
         below = program.hi - self.squares
-        barrier = (self.floor_prices @ above + self.ceiling_prices @ below + self.prices @ self.slacks) / self._count
+        barrier = (self.floor_duals @ above + self.ceiling_duals @ below + self.duals @ self.slacks) / self._count
         wanted = barrier * max(min(1 - self._length, _SLOWEST_FALL) ** 2, _FASTEST_FALL)
         waiting = min(_LEAD * gap / self._count, _SLOWEST_FALL * barrier)
         barrier = max(wanted, waiting)
@@ -108,9 +108,9 @@ class CentralPath:
         self._length = length = self._keeping_rows(step.squares, self._longest(step))
         self.squares = self.squares + self._clipped(length * step.squares)
         self.slacks = self.slacks + length * step.slacks
-        self.prices = self.prices + length * step.prices
-        self.floor_prices += np.maximum(length * step.floor_prices, -_REACH * self.floor_prices)
-        self.ceiling_prices += np.maximum(length * step.ceiling_prices, -_REACH * self.ceiling_prices)
+        self.duals = self.duals + length * step.duals
+        self.floor_duals += np.maximum(length * step.floor_duals, -_REACH * self.floor_duals)
+        self.ceiling_duals += np.maximum(length * step.ceiling_duals, -_REACH * self.ceiling_duals)
         self._raise_small_squares(barrier)  # with the tangents that the prices were found for
         self._follow_rows()
 
@@ -125,7 +125,7 @@ class CentralPath:
             return 0.0
         probe = _PROBE * (-1) ** np.arange(len(self.squares))
         nearby = self.program.rows_at(self.squares * (1 + probe))[0]
-        return np.asarray(np.maximum(self.prices @ (nearby - self.a) / probe, 0))
+        return np.asarray(np.maximum(self.duals @ (nearby - self.a) / probe, 0))
 
     def _newton(self, barrier: float, clock: Clock) -> _Step:
         program = self.program
@@ -136,12 +136,12 @@ class CentralPath:
         pull = self.pull()
         costs = self.costs()
         # The two agree on the path. Where the prices ask for a smaller square, the pull alone would overshoot zero.
-        curvature = np.maximum(pull, costs + self.ceiling_prices - self.floor_prices)
-        diagonal = curvature + 2 * u * (self.floor_prices / above + self.ceiling_prices / below)
+        curvature = np.maximum(pull, costs + self.ceiling_duals - self.floor_duals)
+        diagonal = curvature + 2 * u * (self.floor_duals / above + self.ceiling_duals / below)
         diagonal += 2 * self._row_curvature()
-        prices = np.where(self.equal, 1.0, self.prices)
-        centred_slacks = barrier * self._row_weights / prices
-        saddle = Saddle(program.weights, diagonal, self.a * x, self.slacks / prices / 2, clock)
+        duals = np.where(self.equal, 1.0, self.duals)
+        centred_slacks = barrier * self._row_weights / duals
+        saddle = Saddle(program.weights, diagonal, self.a * x, self.slacks / duals / 2, clock)
         forces = 2 * x * (pull - costs + barrier / above - barrier / below)
         shortfalls = self.shortfalls() - centred_slacks
         if self._factoring:
@@ -152,10 +152,10 @@ class CentralPath:
         move = x * v
         return _Step(
             move,
-            centred_slacks - self.slacks * (1 + p / prices / 2),
+            centred_slacks - self.slacks * (1 + p / duals / 2),
             p / 2,
-            (barrier - self.floor_prices * move) / above - self.floor_prices,
-            (barrier + self.ceiling_prices * move) / below - self.ceiling_prices,
+            (barrier - self.floor_duals * move) / above - self.floor_duals,
+            (barrier + self.ceiling_duals * move) / below - self.ceiling_duals,
         )
 
     def _longest(self, step: _Step) -> float:
@@ -165,12 +165,12 @@ class CentralPath:
             [
                 -step.squares / (self.squares - program.lo),
                 step.squares / (program.hi - self.squares),
-                -step.floor_prices / self.floor_prices,
-                -step.ceiling_prices / self.ceiling_prices,
+                -step.floor_duals / self.floor_duals,
+                -step.ceiling_duals / self.ceiling_duals,
             ]
         )
         kept = len(rates) - 1 - int(_CLIPPED_SHARE * len(rates))
-        row_rates = np.maximum(-step.slacks[loose] / self.slacks[loose], -step.prices[loose] / self.prices[loose])
+        row_rates = np.maximum(-step.slacks[loose] / self.slacks[loose], -step.duals[loose] / self.duals[loose])
         return _REACH / float(row_rates.max(initial=max(np.partition(rates, kept)[kept], _REACH)))
 
     def _clipped(self, move: Array) -> Array:
@@ -208,7 +208,7 @@ class CentralPath:
         """
         program = self.program
         u = self.squares
-        costs = self.costs() + self.ceiling_prices
+        costs = self.costs() + self.ceiling_duals
         inverse = np.divide(1, costs, out=np.zeros(len(u)), where=costs > 0)
         least = np.sqrt(u)
         most = np.sqrt(np.minimum((u + program.hi) / 2, u + _MOST_RAISE * barrier * inverse))

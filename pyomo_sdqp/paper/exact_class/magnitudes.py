@@ -30,8 +30,8 @@ class _Reading(NamedTuple):
     """An iterate, with estimates of the optimum from both sides. They prove nothing."""
 
     squares: Array
-    prices: Array
-    bound_prices: Array
+    duals: Array
+    bound_duals: Array
     value: float
     gap: float
 
@@ -86,16 +86,16 @@ def solve_magnitudes(
     if squares.convex is not None:
         sdp = replace(sdp, rows=sdp.rows + Rows.on_squares(*squares.convex.tangents(u)))
     # The ratios are t = xⱼ/xᵢ. TINY pays for products that underflow.
-    bound = Dual(sdp, x[:, None], best.prices).dominant((weights @ x + TINY) / x)
+    bound = Dual(sdp, x[:, None], best.duals).dominant((weights @ x + TINY) / x)
     value = best.value
     if not context.clock.expired:
         if (inside := project(squares, u, context.clock)) is None:
             return None
         x = np.sqrt(inside)
         value = float(x @ (weights @ x) + sdp.diagonal @ inside) + sdp.constant
-    bound_prices = np.zeros(sdp.size)
-    bound_prices[varying] = best.bound_prices
-    return Relaxed((signs * x)[:, None], value, bound, "lowrank", best.prices, bound_prices)
+    bound_duals = np.zeros(sdp.size)
+    bound_duals[varying] = best.bound_duals
+    return Relaxed((signs * x)[:, None], value, bound, "lowrank", best.duals, bound_duals)
 
 
 def _follow(program: Concave, constant: float, accuracy: Accuracy, context: EngineContext) -> _Reading:
@@ -128,8 +128,8 @@ def _read(path: CentralPath, constant: float) -> _Reading:
     pull = path.pull()
     slopes = pull - path.costs()
     shortfalls = path.shortfalls()
-    gained = float(np.abs(path.prices) @ np.where(path.equal, np.abs(shortfalls), np.maximum(-shortfalls, 0)))
+    gained = float(np.abs(path.duals) @ np.where(path.equal, np.abs(shortfalls), np.maximum(-shortfalls, 0)))
     value = constant + float((program.diagonal + pull) @ u + program.linear @ np.sqrt(u))
-    excess = box_support(slopes, program.lo, program.hi, program.trace) - float(slopes @ u - path.prices @ shortfalls)
-    bound_prices = path.ceiling_prices - path.floor_prices * (program.lo > 0)
-    return _Reading(u, path.prices, bound_prices, value - 2 * gained, max(excess + 2 * gained, gained))
+    excess = box_support(slopes, program.lo, program.hi, program.trace) - float(slopes @ u - path.duals @ shortfalls)
+    bound_duals = path.ceiling_duals - path.floor_duals * (program.lo > 0)
+    return _Reading(u, path.duals, bound_duals, value - 2 * gained, max(excess + 2 * gained, gained))

@@ -59,9 +59,9 @@ class Saddle:
 
     def _precondition(self, forces: Array, shortfalls: Array | float = 0.0) -> tuple[Array, Array, Array]:
         """v, p and aᵀ·p."""
-        prices = self._solve_rows(self._a @ (forces * self._inverse) - shortfalls)
-        push = self._transposed @ prices
-        return (forces - push) * self._inverse, prices, push
+        duals = self._solve_rows(self._a @ (forces * self._inverse) - shortfalls)
+        push = self._transposed @ duals
+        return (forces - push) * self._inverse, duals, push
 
     def solve(self, forces: Array, shortfalls: Array, accuracy: float) -> tuple[Array, Array]:
         """v and p, once the residual has shrunk by `accuracy`."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...model.projection import project
 from ...model.square_set import SquareSet
-from ...model.squares import one_sided, prices_of_interior
+from ...model.squares import duals_of_interior, one_sided
 from ...runtime.arrays import Array, Sparse, entry_rows
 from ...runtime.clock import Clock
 from ...runtime.exact import Rationals, nearest_null_vector
@@ -54,27 +54,27 @@ def _has_interior(linear: SquareSet, clock: Clock) -> bool:
     return point is not None and bool(point[may_vanish].min() > _VANISHED * point[may_vanish].max())
 
 
-def _cancelling(a: Sparse, prices: Array) -> Rationals:
+def _cancelling(a: Sparse, duals: Array) -> Rationals:
     """Nearly these prices, with which the columns that almost cancel do so exactly."""
     columns = a.T.tocsr()
-    sizes = abs(columns) @ prices
-    cancelled = np.flatnonzero((sizes > 0) & (np.abs(columns @ prices) <= _CANCELLED * sizes))
-    marks = columns[cancelled] @ np.random.default_rng(0).random(len(prices))  # equal columns get equal marks
+    sizes = abs(columns) @ duals
+    cancelled = np.flatnonzero((sizes > 0) & (np.abs(columns @ duals) <= _CANCELLED * sizes))
+    marks = columns[cancelled] @ np.random.default_rng(0).random(len(duals))  # equal columns get equal marks
     distinct = cancelled[np.unique(marks, return_index=True)[1]]
     block = columns[distinct[:: 1 + len(distinct) // _MOST_CANCELLED]].toarray()
-    return nearest_null_vector(Rationals.of(block.ravel()).numerators.reshape(block.shape), prices)
+    return nearest_null_vector(Rationals.of(block.ravel()).numerators.reshape(block.shape), duals)
 
 
 def forced_zeros(linear: SquareSet, clock: Clock) -> Array:
     """If a sum of rows can be met only at its least value over the box, each square in it rests on a bound."""
     none = np.zeros(len(linear.lo), bool)
     rows = one_sided(linear)
-    prices = prices_of_interior(rows, _may_vanish(linear), clock)
-    if prices is None or not prices.any():
+    duals = duals_of_interior(rows, _may_vanish(linear), clock)
+    if duals is None or not duals.any():
         return none
-    used = prices > _NOISE * prices.max()
+    used = duals > _NOISE * duals.max()
     rows = rows.keeping(used)
-    if used.sum() > _MOST_SUMMED or ((multipliers := _cancelling(rows.a, prices[used])).numerators < 0).any():
+    if used.sum() > _MOST_SUMMED or ((multipliers := _cancelling(rows.a, duals[used])).numerators < 0).any():
         return none
     summed = (Rationals.of(rows.a.data) * multipliers[entry_rows(rows.a)]).sums(rows.a.indices, len(none))
     ends = np.where(summed.numerators < 0, rows.hi, rows.lo)

@@ -136,13 +136,13 @@ class Prover:
 
         Where the optimal face is unbounded there is no room. Walls show which variables and rows run away along it.
         """
-        node, (prices, columns) = self.node, self.units
+        node, (duals, columns) = self.node, self.units
         start = node.inside(suggestion.point)
         size = max(1.0, float(np.abs(start / columns).max()))
         walled = node.walled(_WALL * size * columns)
         row, column, value = node.slopes
         on_columns = _lean(node.lower, node.upper) * self.usual_cost / columns
-        on_rows = -_lean(node.low, node.high) * prices
+        on_rows = -_lean(node.low, node.high) * duals
         on_rows[np.flatnonzero(node.form.is_curved)] = 0
         free = np.isinf(node.lower) & np.isinf(node.upper)
         on_rows *= np.bincount(row, free[column], len(on_rows)) > 0
@@ -155,7 +155,7 @@ class Prover:
                 return None
             on_columns[np.abs(far - start) > _ESCAPED * size * columns] = 0
             moved = np.bincount(row, value * (far - start)[column], len(on_rows))
-            on_rows[np.abs(moved) * prices > _ESCAPED * size * self.usual_cost] = 0
+            on_rows[np.abs(moved) * duals > _ESCAPED * size * self.usual_cost] = 0
         return None
 
     def _suggest(self, node: Node, basis: Array | None, tilt: Array) -> Suggestion:

@@ -229,9 +229,9 @@ class ConvexBounder:
         row, column, value = form.slopes
         level = np.bincount(row, value * true[column], len(form.low))
         broken = (np.maximum(form.low - level, level - form.high) * suggester.scales.rows > _BROKEN) & ~form.is_curved
-        prices = np.abs(proof.multipliers[: len(form.low)])
-        prices = np.where(broken & (prices == 0), suggester.scales.rows / suggester.scales.objective, prices)
-        worth = np.abs(form.objective.c) + np.bincount(column, np.abs(value) * prices[row], form.size)
+        duals = np.abs(proof.multipliers[: len(form.low)])
+        duals = np.where(broken & (duals == 0), suggester.scales.rows / suggester.scales.objective, duals)
+        worth = np.abs(form.objective.c) + np.bincount(column, np.abs(value) * duals[row], form.size)
         if self.model.convex is not None:
             in_rows = np.append(np.zeros(n, bool), (form.left == form.right) & self.model.convex.support[form.left])
             worth = worth + in_rows / (suggester.scales.objective * suggester.scales.columns)

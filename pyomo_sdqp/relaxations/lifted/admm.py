@@ -11,7 +11,7 @@ import numpy as np
 
 from ...runtime.arrays import Array
 from ...runtime.clock import Clock
-from ...verify.lifted.certificate import Prices, priced_matrix
+from ...verify.lifted.certificate import Duals, dualized_matrix
 from ...verify.lifted.lifting import Lifting
 from ...verify.sdp.program import Rows
 from .admm_steps import CHEAP_STEPS, Cells, Iterates, flat_rows, split_steps
@@ -55,7 +55,7 @@ class Admm:
     name = "splitting"
 
     def __init__(
-        self, lifting: Lifting, rows: Rows, prices: Array, start: Start | None, rng: np.random.Generator
+        self, lifting: Lifting, rows: Rows, duals: Array, start: Start | None, rng: np.random.Generator
     ) -> None:
         self.lifting = lifting
         self.work = 0.0
@@ -88,12 +88,12 @@ class Admm:
         self._iterates.clipped[:] = self._iterates.on_face
         self._steps = 0
         self._rank = order // 4
-        self.renew(rows, prices)
+        self.renew(rows, duals)
 
-    def renew(self, rows: Rows, prices: Array) -> None:
+    def renew(self, rows: Rows, duals: Array) -> None:
         self._given_rows = rows
         self._rows = flat_rows(rows, self._cells)
-        self._row_steps = prices / (self._unit * self._penalty)
+        self._row_steps = duals / (self._unit * self._penalty)
         self.work += _CALL_WORK + 30 * len(rows.left)
 
     @property
@@ -161,17 +161,17 @@ class Admm:
         return cells[: order * order].reshape(order, order)
 
     @property
-    def row_prices(self) -> Array:
+    def row_duals(self) -> Array:
         return self._row_steps * (self._unit * self._penalty)
 
-    def prices(self) -> Prices:
+    def duals(self) -> Duals:
         """uᵢ² − uᵢ = (tᵢ² − 1)/4. The steps leave out of the rows each entry that is fixed, so it is priced here."""
         pressure = self._square(self._iterates.pressure * self._scale) * (self._unit * self._penalty)
         entries = -np.triu(pressure, 1)
         entries += entries.T
-        priced = priced_matrix(self.lifting, self._given_rows, self.row_prices)[0]
-        entries += 4 * self.lifting.zero_entries * priced
-        return Prices(self.row_prices, pressure.diagonal() / 4 - priced.diagonal() * self.lifting.on_spheres, entries)
+        dualized = dualized_matrix(self.lifting, self._given_rows, self.row_duals)[0]
+        entries += 4 * self.lifting.zero_entries * dualized
+        return Duals(self.row_duals, pressure.diagonal() / 4 - dualized.diagonal() * self.lifting.on_spheres, entries)
 
     def estimate(self) -> float:
         iterates = self._iterates

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...runtime.arrays import Array
 from ...runtime.clock import Clock
-from ...verify.lifted.certificate import Prices
+from ...verify.lifted.certificate import Duals
 from ...verify.lifted.lifting import Lifting
 from ...verify.sdp.program import Rows
 
@@ -34,12 +34,12 @@ class Engine(Protocol):
     def learn(self, certified: float) -> None:
         """The bound that its prices have just given."""
 
-    def renew(self, rows: Rows, prices: Array) -> None: ...
+    def renew(self, rows: Rows, duals: Array) -> None: ...
 
     @property
-    def row_prices(self) -> Array: ...
+    def row_duals(self) -> Array: ...
 
-    def prices(self) -> Prices: ...
+    def duals(self) -> Duals: ...
 
     def estimate(self) -> float:
         """About the relaxation's value."""

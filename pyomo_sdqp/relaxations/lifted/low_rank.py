@@ -6,7 +6,7 @@ import numpy as np
 
 from ...runtime.arrays import Array
 from ...runtime.clock import Clock
-from ...verify.lifted.certificate import Prices
+from ...verify.lifted.certificate import Duals
 from ...verify.lifted.lifting import Lifting
 from ...verify.sdp.program import Rows, Sdp
 from ..low_rank.lagrangian import Lagrangian, padded, rank_is_used_up
@@ -25,7 +25,7 @@ class LowRank:
     name = "lowrank"
 
     def __init__(
-        self, lifting: Lifting, rows: Rows, prices: Array, start: Start | None, rng: np.random.Generator
+        self, lifting: Lifting, rows: Rows, duals: Array, start: Start | None, rng: np.random.Generator
     ) -> None:
         self.lifting = lifting
         self.work = 0.0
@@ -54,7 +54,7 @@ class LowRank:
         vectors += 1e-2 * rng.standard_normal(vectors.shape) / math.sqrt(vectors.shape[1])
         vectors -= across.T @ (normals @ vectors)
         diagonal = None if start.diagonal is None else np.maximum(start.diagonal, 0) / self._unit
-        self._method = Lagrangian(self._model(rows), vectors, prices / self._unit, diagonal, _PENALTY, normals)
+        self._method = Lagrangian(self._model(rows), vectors, duals / self._unit, diagonal, _PENALTY, normals)
 
     def _model(self, rows: Rows) -> Sdp:
         spheres = self.lifting.on_spheres
@@ -75,27 +75,27 @@ class LowRank:
     def learn(self, certified: float) -> None:
         """Its penalty is fixed."""
 
-    def renew(self, rows: Rows, prices: Array) -> None:
+    def renew(self, rows: Rows, duals: Array) -> None:
         old = self._method
         vectors = old.vectors
         self._renewals += 1
         if self._renewals % 4 == 0 and vectors.shape[1] < _MOST_RANK and rank_is_used_up(vectors):
             vectors = padded(vectors, vectors.shape[1] + 8, self._rng, 0.05)
         self._method = Lagrangian(
-            self._model(rows), vectors, prices / self._unit, old.bound_multipliers, old.penalty, old.normals
+            self._model(rows), vectors, duals / self._unit, old.bound_multipliers, old.penalty, old.normals
         )
         self._method.plane_multipliers = padded(old.plane_multipliers, vectors.shape[1])
         self.work += 3 * _CALL_WORK
 
     @property
-    def row_prices(self) -> Array:
+    def row_duals(self) -> Array:
         return self._method.multipliers * self._unit
 
-    def prices(self) -> Prices:
+    def duals(self) -> Duals:
         """On a sphere, y follows from stationarity."""
         method = self._method
         y = np.where(self.lifting.on_spheres, self._own + method.stationary_diagonal(), method.bound_multipliers)
-        return Prices(self.row_prices, y * self._unit)
+        return Duals(self.row_duals, y * self._unit)
 
     def estimate(self) -> float:
         method = self._method

@@ -10,7 +10,7 @@ from ...runtime.compiled import DOUBLE_LANES, aligned_copy
 from ...runtime.spectrum import axes_of
 from ...verify.sdp.dual import Dual
 from ...verify.sdp.program import Sdp
-from .lbfgs import MEMORY, Objective, PricedBounds, PricedPlanes, PricedRows, Scratch, descend, weigh_rows
+from .lbfgs import MEMORY, DualizedBounds, DualizedPlanes, DualizedRows, Objective, Scratch, descend, weigh_rows
 
 _NO_MATRIX = np.empty((0, 0))
 _NO_SPARSE = (np.zeros(1, np.uint32), np.zeros(0, np.uint32), np.zeros(0))
@@ -117,19 +117,21 @@ class Lagrangian:
     def step(self, evaluations: int, enough: float = 0.0, update: bool = True) -> None:
         sdp = self.sdp
         rows = self.sdp.rows
-        prices = np.empty(len(rows))
-        bound_prices = np.zeros(sdp.size)
+        duals = np.empty(len(rows))
+        bound_duals = np.zeros(sdp.size)
         curvature = self._stiffness + _LEAST_STIFFNESS * self._typical + 0.1 * self.penalty * self._row_curvature
         curvature = curvature + self.penalty * (self.bound_multipliers != 0) * self._stiffness
         row_data = (rows.starts, rows.left, rows.right, rows.coefficient, rows.rhs, rows.equal)
         plane_penalty = _PLANE_STIFFNESS * self._typical
         curvature[0] += self.penalty * plane_penalty * float(self.normals[:, 0] @ self.normals[:, 0])
-        plane_prices = np.empty_like(self.plane_multipliers)
+        plane_duals = np.empty_like(self.plane_multipliers)
         taken, self.gradient = descend(
             self._terms,
-            PricedRows(*row_data, self.multipliers, self.penalty * self._row_penalty, prices, self.residuals),
-            PricedBounds(sdp.lo, sdp.hi, self.bound_multipliers, self.penalty * self._bound_penalty, bound_prices),
-            PricedPlanes(self.normals, self.plane_multipliers, self.penalty * plane_penalty, plane_prices, self._moved),
+            DualizedRows(*row_data, self.multipliers, self.penalty * self._row_penalty, duals, self.residuals),
+            DualizedBounds(sdp.lo, sdp.hi, self.bound_multipliers, self.penalty * self._bound_penalty, bound_duals),
+            DualizedPlanes(
+                self.normals, self.plane_multipliers, self.penalty * plane_penalty, plane_duals, self._moved
+            ),
             self._work,
             self._points,
             1 / np.sqrt(curvature),
@@ -138,14 +140,14 @@ class Lagrangian:
             enough,
         )
         self.evaluations += taken + 1
-        row_move = (prices - self.multipliers) ** 2 / self._row_penalty
-        bound_move = (bound_prices - self.bound_multipliers) ** 2 / self._bound_penalty
-        plane_move = (plane_prices - self.plane_multipliers) ** 2 / plane_penalty
+        row_move = (duals - self.multipliers) ** 2 / self._row_penalty
+        bound_move = (bound_duals - self.bound_multipliers) ** 2 / self._bound_penalty
+        plane_move = (plane_duals - self.plane_multipliers) ** 2 / plane_penalty
         # In the units of `gradient`, so that the two can be balanced.
         self.infeasibility = math.sqrt(row_move.sum() + bound_move.sum() + plane_move.sum()) / self.penalty
         if update:
-            self.multipliers, self.bound_multipliers = prices, bound_prices
-            self.plane_multipliers = plane_prices
+            self.multipliers, self.bound_multipliers = duals, bound_duals
+            self.plane_multipliers = plane_duals
 
     def on_planes(self) -> Array:
         moved = self.vectors.copy()
@@ -154,7 +156,7 @@ class Lagrangian:
 
     def stationary_diagonal(self) -> Array:
         """The y with Diag(y)·V nearest to the gradient, for a program with planes."""
-        couplings, diagonal = self.sdp.priced(self.multipliers)
+        couplings, diagonal = self.sdp.dualized(self.multipliers)
         own = self.sdp.diagonal - diagonal
         moved = self.on_planes()
         pull = couplings @ moved - own[:, None] * moved
@@ -174,9 +176,9 @@ class Lagrangian:
     def estimate(self) -> float:
         """The Lagrangian's value: about what the dual point would give if V were optimal. It proves nothing."""
         squares = squared_norms(self.vectors)
-        prices = self.bound_multipliers
-        room = np.where(prices > 0, self.sdp.hi, self.sdp.lo) - squares
-        return self._objective(squares) + float(prices @ room - self.multipliers @ self.residuals)
+        duals = self.bound_multipliers
+        room = np.where(duals > 0, self.sdp.hi, self.sdp.lo) - squares
+        return self._objective(squares) + float(duals @ room - self.multipliers @ self.residuals)
 
     def value(self) -> float:
         """The objective, less what its infeasibility may have gained: an estimate of the optimum from below."""

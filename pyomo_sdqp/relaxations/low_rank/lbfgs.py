@@ -43,7 +43,7 @@ class Objective(NamedTuple):
     diagonal: Array
 
 
-class PricedRows(NamedTuple):
+class DualizedRows(NamedTuple):
     """The fields of Rows, then λ and ρ. The last two are filled in."""
 
     starts: Array
@@ -52,23 +52,23 @@ class PricedRows(NamedTuple):
     coefficient: Array
     rhs: Array
     equal: Array
-    price: Array
+    dual: Array
     penalty: Array
-    new_price: Array
+    new_dual: Array
     residual: Array
 
 
-class PricedBounds(NamedTuple):
+class DualizedBounds(NamedTuple):
     """The last is filled in."""
 
     lo: Array
     hi: Array
-    price: Array
+    dual: Array
     penalty: Array
-    new_price: Array
+    new_dual: Array
 
 
-class PricedPlanes(NamedTuple):
+class DualizedPlanes(NamedTuple):
     """normals·V = 0, with a vector of multipliers for each normal. The last two are filled in.
 
     The normals are orthonormal but for their first entries. The objective and the rows see V moved onto the planes,
@@ -76,9 +76,9 @@ class PricedPlanes(NamedTuple):
     """
 
     normals: Array
-    price: Array
+    dual: Array
     penalty: float
-    new_price: Array
+    new_dual: Array
     moved: Array
 
 
@@ -86,7 +86,7 @@ class Scratch(NamedTuple):
     """Two square matrices for a dense objective, and two empty ones for a sparse."""
 
     gram: Array
-    priced: Array
+    dualized: Array
 
 
 @kernel
@@ -113,8 +113,8 @@ def weigh_rows(
 
 
 @inlined
-def _onto_planes(planes: PricedPlanes, vectors: Array) -> float:
-    normals, price, penalty, new_price, moved = planes
+def _onto_planes(planes: DualizedPlanes, vectors: Array) -> float:
+    normals, dual, penalty, new_dual, moved = planes
     value = 0.0
     for k in range(len(normals)):
         source = moved if k else vectors
@@ -122,9 +122,9 @@ def _onto_planes(planes: PricedPlanes, vectors: Array) -> float:
             level = splat(vectors, 0.0)
             for i in range(len(vectors)):
                 level = times_plus(splat(vectors, normals[k, i]), load(vectors, i, column), level)
-            halfway = times_plus(splat(vectors, penalty / 2), level, load(price, k, column))
+            halfway = times_plus(splat(vectors, penalty / 2), level, load(dual, k, column))
             value += total(times(halfway, level))
-            store(new_price, k, column, times_plus(splat(vectors, penalty / 2), level, halfway))
+            store(new_dual, k, column, times_plus(splat(vectors, penalty / 2), level, halfway))
             for i in range(len(vectors)):
                 share = splat(vectors, -normals[k, i] if i else 0.0)
                 store(moved, i, column, times_plus(share, level, load(source, i, column)))
@@ -132,11 +132,11 @@ def _onto_planes(planes: PricedPlanes, vectors: Array) -> float:
 
 
 @inlined
-def _back_from_planes(planes: PricedPlanes, gradient: Array) -> None:
+def _back_from_planes(planes: DualizedPlanes, gradient: Array) -> None:
     normals = planes.normals
     for k in range(len(normals)):
         for column in range(0, gradient.shape[1], DOUBLE_LANES):
-            push = load(planes.new_price, k, column)
+            push = load(planes.new_dual, k, column)
             for i in range(1, len(gradient)):
                 push = times_plus(splat(gradient, -normals[k, i]), load(gradient, i, column), push)
             for i in range(len(gradient)):
@@ -146,18 +146,18 @@ def _back_from_planes(planes: PricedPlanes, gradient: Array) -> None:
 @kernel
 def _evaluate(
     objective: Objective,
-    rows: PricedRows,
-    bounds: PricedBounds,
-    planes: PricedPlanes,
+    rows: DualizedRows,
+    bounds: DualizedBounds,
+    planes: DualizedPlanes,
     work: Scratch,
     given: Array,
     gradient: Array,
 ) -> float:
     """The function's value. Fills in its gradient, and the multipliers and residuals at this point."""
     starts, indices, data, dense, diagonal = objective
-    row_starts, left, right, coefficient, rhs, equal, price, penalty, new_price, residual = rows
-    lo, hi, bound_price, bound_penalty, new_bound_price = bounds
-    gram, priced = work
+    row_starts, left, right, coefficient, rhs, equal, dual, penalty, new_dual, residual = rows
+    lo, hi, bound_dual, bound_penalty, new_bound_dual = bounds
+    gram, dualized = work
     n, rank = given.shape
     is_dense = dense.shape[0] > 0
     value = _onto_planes(planes, given)
@@ -167,7 +167,7 @@ def _evaluate(
         for i in range(n):
             for j in range(n):
                 value -= dense[i, j] * gram[i, j]
-                priced[i, j] = -2 * dense[i, j]
+                dualized[i, j] = -2 * dense[i, j]
     else:
         for i in range(n):
             along = splat(vectors, 0.0)
@@ -191,16 +191,16 @@ def _evaluate(
                     )
             level = total(along)
         residual[r] = level - rhs[r]
-        raised = price[r] + penalty[r] * residual[r]
-        new_price[r] = raised = raised if equal[r] or raised > 0 else 0.0
-        value += (raised - price[r]) * (raised + price[r]) / (2 * penalty[r])
+        raised = dual[r] + penalty[r] * residual[r]
+        new_dual[r] = raised = raised if equal[r] or raised > 0 else 0.0
+        value += (raised - dual[r]) * (raised + dual[r]) / (2 * penalty[r])
         if raised == 0:
             continue
         if is_dense:
             for e in range(row_starts[r], row_starts[r + 1]):
                 push = raised * coefficient[e]
-                priced[left[e], right[e]] += push
-                priced[right[e], left[e]] += push
+                dualized[left[e], right[e]] += push
+                dualized[right[e], left[e]] += push
         else:
             for e in range(row_starts[r], row_starts[r + 1]):
                 a = left[e]
@@ -210,7 +210,7 @@ def _evaluate(
                     store(gradient, a, column, times_plus(weight, load(vectors, b, column), load(gradient, a, column)))
                     store(gradient, b, column, times_plus(weight, load(vectors, a, column), load(gradient, b, column)))
     if is_dense:
-        np.dot(priced, vectors, gradient)
+        np.dot(dualized, vectors, gradient)
     _back_from_planes(planes, gradient)
     vectors = given
     for i in range(n):
@@ -222,12 +222,12 @@ def _evaluate(
             radial = -total(inner) / hi[i]
         else:
             square = total(inner)
-            shifted = square + bound_price[i] / bound_penalty[i]
+            shifted = square + bound_dual[i] / bound_penalty[i]
             outside = (
                 shifted - hi[i] if shifted > hi[i] else (shifted - lo[i] if shifted < lo[i] and lo[i] > 0 else 0.0)
             )
-            new_bound_price[i] = raised = bound_penalty[i] * outside
-            value += (raised - bound_price[i]) * (raised + bound_price[i]) / (2 * bound_penalty[i])
+            new_bound_dual[i] = raised = bound_penalty[i] * outside
+            value += (raised - bound_dual[i]) * (raised + bound_dual[i]) / (2 * bound_penalty[i])
             slope = diagonal[0, i] - diagonal[1, i] * (square - diagonal[2, i])
             value -= diagonal[0, i] * square - diagonal[1, i] * (square - diagonal[2, i]) ** 2 / 2
             radial = 2 * (raised - slope)
@@ -255,9 +255,9 @@ def _add_multiple(target: Array, factor: float, source: Array) -> None:
 @kernel
 def descend(
     objective: Objective,
-    rows: PricedRows,
-    bounds: PricedBounds,
-    planes: PricedPlanes,
+    rows: DualizedRows,
+    bounds: DualizedBounds,
+    planes: DualizedPlanes,
     work: Scratch,
     points: Array,
     scaling: Array,

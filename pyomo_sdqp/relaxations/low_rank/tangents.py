@@ -51,25 +51,25 @@ class Tangents:
     def hold(self, engine: Lagrangian, allowance: float) -> bool:
         """Whether the rows themselves, and not only their tangents, are nearly met."""
         excess = np.maximum(self._convex.values(squared_norms(engine.vectors)), 0)
-        return bool((excess <= 1e-2 * self._size).all() and self._prices(engine) @ excess <= 0.3 * allowance)
+        return bool((excess <= 1e-2 * self._size).all() and self._duals(engine) @ excess <= 0.3 * allowance)
 
     def follow(self, engine: Lagrangian) -> Lagrangian:
         """The engine with new tangents, and with the rows' curvature along each square."""
         self._centre_on(self._trusted(squared_norms(engine.vectors)))
         vectors = _no_longer_than(engine.vectors, self._centre)
         moved = Lagrangian(self.sdp, vectors, engine.multipliers, engine.bound_multipliers, engine.penalty)
-        moved.diagonal[1] = self._curvature(self._prices(engine))
+        moved.diagonal[1] = self._curvature(self._duals(engine))
         moved.diagonal[2] = self._centre
         return moved
 
-    def _curvature(self, prices: Array) -> Array:
+    def _curvature(self, duals: Array) -> Array:
         """From two probes, since a norm is flat along the one that raises every square."""
         step = 0.05 * self._centre.min()
         probes = (step, step * (-1) ** np.arange(len(self._centre)))
-        nearby = [self._convex.quick_tangents(self._centre + probe)[0].T @ prices for probe in probes]
-        return np.abs(np.array(nearby) - self._slopes.T @ prices).max(axis=0) / step
+        nearby = [self._convex.quick_tangents(self._centre + probe)[0].T @ duals for probe in probes]
+        return np.abs(np.array(nearby) - self._slopes.T @ duals).max(axis=0) / step
 
-    def _prices(self, engine: Lagrangian) -> Array:
+    def _duals(self, engine: Lagrangian) -> Array:
         return engine.multipliers[len(self._linear.rows) :]
 
     def _trusted(self, u: Array) -> Array:

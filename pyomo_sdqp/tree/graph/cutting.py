@@ -46,7 +46,7 @@ class Cutting:
         self._rng = rng
         self._clock = clock
         self.shrunk = start.shrunk
-        self.lp = CycleLp(start.shrunk.graph, Pool(start.pool.cycles, start.pool.prices.copy()), start.x.copy())
+        self.lp = CycleLp(start.shrunk.graph, Pool(start.pool.cycles, start.pool.duals.copy()), start.x.copy())
         self.bound = self.lp.graph.ceiling
         self.excluded = -math.inf
         self.work = 0.0

@@ -113,8 +113,8 @@ class _Bounding:
         rank = min(_RANK, 8 * math.ceil(math.sqrt(self.sub.size) / 3.9))
         vectors = padded(self.sub.vectors_in(warm.vectors), rank, context.rng, 0.1)
         vectors = vectors + 1e-2 * context.rng.standard_normal(vectors.shape) / math.sqrt(vectors.shape[1])
-        prices = np.concatenate([family.first_prices for family in self.families])
-        self.engine = Lagrangian(self._program(), vectors, prices, None, self.pace.penalty)
+        duals = np.concatenate([family.first_duals for family in self.families])
+        self.engine = Lagrangian(self._program(), vectors, duals, None, self.pace.penalty)
         # About what one variable adds to the objective.
         self.worth = float(np.sqrt((self.sub.couplings**2).sum(axis=1) + self.sub.diagonal**2).mean())
         self.remoteness = 1.0
@@ -133,13 +133,13 @@ class _Bounding:
     def _program(self) -> Sdp:
         return self.sub.program(sum((family.rows for family in self.families), NO_ROWS))
 
-    def _priced(self) -> list[tuple[Family, Array]]:
-        priced = []
+    def _dualized(self) -> list[tuple[Family, Array]]:
+        dualized = []
         first = 0
         for family in self.families:
-            priced.append((family, self.engine.multipliers[first : first + len(family.rows)]))
+            dualized.append((family, self.engine.multipliers[first : first + len(family.rows)]))
             first += len(family.rows)
-        return priced
+        return dualized
 
     def _iterate(self, steps: int, evaluations: int, easing: float = 1.0) -> None:
         """On spins the penalty is divided by `easing`, which makes the prices slower but steadier."""
@@ -161,19 +161,19 @@ class _Bounding:
         self.work += 4 * _CALL_WORK + self.sub.size**2 * 40
 
     def _separate(self, essential: bool) -> None:
-        for family, prices in self._priced():
+        for family, duals in self._dualized():
             if family.essential == essential:
-                family.separate(self.engine.vectors, prices, self.pace.least_violation)
+                family.separate(self.engine.vectors, duals, self.pace.least_violation)
 
     def _renew(self) -> None:
         engine = self.engine
-        prices = np.concatenate([family.renew(own) for family, own in self._priced()])
+        duals = np.concatenate([family.renew(own) for family, own in self._dualized()])
         vectors = engine.vectors
         due = self.rounds % 4 == 3 or (self.spins and self.failures)  # too low a rank fails every certificate
         if due and vectors.shape[1] < _MOST_RANK and rank_is_used_up(vectors, self.pace.used_up):
             rank = min(vectors.shape[1] + 8 * math.ceil(self.remoteness / 2), _MOST_RANK)
             vectors = padded(vectors, rank, self.context.rng, 0.05)
-        self.engine = Lagrangian(self._program(), vectors, prices, engine.bound_multipliers, engine.penalty)
+        self.engine = Lagrangian(self._program(), vectors, duals, engine.bound_multipliers, engine.penalty)
         self.work += 3 * _CALL_WORK
 
     def run(self, patience: float) -> None:
@@ -236,7 +236,7 @@ class _Bounding:
         engine = self.engine
         if self.context.clock.expired:
             return engine.dual()
-        couplings, diagonal = engine.sdp.priced(engine.multipliers)
+        couplings, diagonal = engine.sdp.dualized(engine.multipliers)
         held = Lagrangian(replace(engine.sdp, couplings=couplings, diagonal=diagonal, rows=NO_ROWS), engine.vectors)
         held.step(_affordable(held, _SETTLING_EVALUATIONS))
         self.work += held.evaluations * held.work_per_evaluation
@@ -267,7 +267,7 @@ class _Bounding:
             score = (spread + _LEAST_SPREAD) * (self._weights() + _LEAST_WEIGHT * radius)
         k = 1 + int(np.argmax(score[1:]))
         warm = _Warm(
-            self.sub.vectors_out(vectors), tuple(family.inherited(prices) for family, prices in self._priced())
+            self.sub.vectors_out(vectors), tuple(family.inherited(duals) for family, duals in self._dualized())
         )
         return Split(int(self.sub.free[k - 1]), float(mean[k]), warm)
 
@@ -276,7 +276,7 @@ class _Bounding:
         sdp = self.engine.sdp
         rows = self._essential_rows()
         count = self.sub.size
-        prices = np.abs(self.engine.multipliers[rows.row_of_entry]) + _LEAST_WEIGHT
-        priced = prices * np.abs(rows.coefficient) * (rows.left > 0)
+        duals = np.abs(self.engine.multipliers[rows.row_of_entry]) + _LEAST_WEIGHT
+        dualized = duals * np.abs(rows.coefficient) * (rows.left > 0)
         weight = abs(sdp.couplings) @ np.append(0, np.ones(count - 1)) + np.abs(sdp.diagonal)
-        return np.asarray(weight + np.bincount(rows.left, priced, count) + np.bincount(rows.right, priced, count))
+        return np.asarray(weight + np.bincount(rows.left, dualized, count) + np.bincount(rows.right, dualized, count))

@@ -52,13 +52,13 @@ class Proof:
 class Leeway:
     """True multipliers exist within `radius` of the given ones, with which the `settled` reduced costs are zero.
 
-    The move of the tangents that goes with them changes the other reduced costs by `drift`, and costs `price`.
+    The move of the tangents that goes with them changes the other reduced costs by `drift`, and costs `dual`.
     """
 
     radius: Array
     settled: Array
     drift: Array
-    price: float
+    dual: float
 
 
 class Tangents:
@@ -152,7 +152,7 @@ class Tangents:
             radius = leeway.radius
             high = np.where(y + radius > 0, np.abs(self.headroom), 0.0)
             low = np.where(y - radius < 0, np.abs(self.legroom), 0.0)
-            extra = 2 * float((radius * np.maximum(high, low))[radius > 0].sum()) + leeway.price
+            extra = 2 * float((radius * np.maximum(high, low))[radius > 0].sum()) + leeway.dual
             costs = np.where(leeway.settled, 0.0, costs)
             error = np.where(leeway.settled, 0.0, (error + leeway.drift) * (1 + 4 * EPS))
         rise, fall = costs + error, error - costs

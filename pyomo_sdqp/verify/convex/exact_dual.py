@@ -57,9 +57,9 @@ def exact_proof(tangents: Tangents, y: Array, units: tuple[Array, Array], budget
         return None
     parts = [value, objective[1], Fraction(coefficient_error)]
     parts += [-entry * found[count + i] * found[count + j] for (i, j), entry in matrix.items() if found[count + i]]
-    for r, (row, price) in enumerate(zip(rows, found, strict=False)):
-        if price:
-            parts += [price * ((row.high if price > 0 else row.low) - levels[r]), abs(price) * Fraction(node.give[r])]
+    for r, (row, dual) in enumerate(zip(rows, found, strict=False)):
+        if dual:
+            parts += [dual * ((row.high if dual > 0 else row.low) - levels[r]), abs(dual) * Fraction(node.give[r])]
     bends = _bends(tangents, found)
     for j, at in enumerate(point):
         cost = gradient.get(j, 0) - sum(pull * found[k] for k, pull in pulls[j].items() if found[k])
@@ -67,8 +67,8 @@ def exact_proof(tangents: Tangents, y: Array, units: tuple[Array, Array], budget
         if gain is None or not budget.spend(_TERM_WORK):
             return None
         parts.append(gain)
-    prices = np.array([float(price) or math.ulp(0.0) * bool(price) for price in found[:count]])
-    return Proof(round_up(Fraction(sum(part for part in parts if part))), prices, tangents.point)
+    duals = np.array([float(dual) or math.ulp(0.0) * bool(dual) for dual in found[:count]])
+    return Proof(round_up(Fraction(sum(part for part in parts if part))), duals, tangents.point)
 
 
 def _added_row(node: Node, r: int) -> ExactRow:
@@ -104,7 +104,7 @@ def _flattened_hessian(
 ) -> dict[tuple[int, int], Exact]:
     """Twice the Lagrangian's matrix less its bends, which is a sum of concave pieces."""
     matrix: dict[tuple[int, int], Exact] = defaultdict(int)
-    for row, factor in [(objective, 1), *((row, -price) for row, price in zip(rows, y, strict=True) if price)]:
+    for row, factor in [(objective, 1), *((row, -dual) for row, dual in zip(rows, y, strict=True) if dual)]:
         for (i, j), weight in row.products.items():
             matrix[i, j] += factor * weight
             matrix[j, i] += factor * weight

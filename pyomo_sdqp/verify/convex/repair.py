@@ -149,8 +149,8 @@ def _leeway(tangents: Tangents, y: Array, chosen: Array, units: tuple[Array, Arr
     moves = Entries.joined(effects, coefficient_error)
     pushes = np.abs(moves.value) * radius[moves.column]
     on_point = moves.column >= count
-    price = 2 * float(pushes[on_point] @ radius[count + moves.row[on_point]])
-    return Leeway(radius[:count], chosen, 2 * np.bincount(moves.row, pushes, form.size), price)
+    dual = 2 * float(pushes[on_point] @ radius[count + moves.row[on_point]])
+    return Leeway(radius[:count], chosen, 2 * np.bincount(moves.row, pushes, form.size), dual)
 
 
 def _solution_sizes(system: _System, target: Array) -> Array | None:

@@ -29,7 +29,7 @@ _USEFUL_CUT = 0.05  # of an interval
 
 
 @dataclass(frozen=True)
-class Prices:
+class Duals:
     """Of the rows; of tᵢ² ≤ 1; and of uᵢuⱼ ≥ 0 with u = (1 + t)/2, as a symmetric matrix, if an engine has those."""
 
     rows: Array
@@ -37,12 +37,12 @@ class Prices:
     entries: Array | None = None
 
 
-def priced_matrix(lifting: Lifting, rows: Rows, prices: Array) -> tuple[Array, Array]:
+def dualized_matrix(lifting: Lifting, rows: Rows, duals: Array) -> tuple[Array, Array]:
     """Σ price·row, as a symmetric matrix on Z and as slopes on the variables outside it."""
     order = lifting.order
     right = rows.right.astype(np.int64)
     flat = np.where(right < order, rows.left.astype(np.int64) * order, order * (order - 1)) + right
-    sums = np.bincount(flat, prices[rows.row_of_entry] * rows.coefficient, order * order + len(lifting.outside))
+    sums = np.bincount(flat, duals[rows.row_of_entry] * rows.coefficient, order * order + len(lifting.outside))
     half = sums[: order * order].reshape(order, order) / 2
     return half + half.T, sums[order * order :]
 
@@ -50,17 +50,17 @@ def priced_matrix(lifting: Lifting, rows: Rows, prices: Array) -> tuple[Array, A
 class Certificate:
     """`slack` says how far the first rows' sides may be out."""
 
-    def __init__(self, lifting: Lifting, rows: Rows, slack: Array, prices: Prices) -> None:
+    def __init__(self, lifting: Lifting, rows: Rows, slack: Array, duals: Duals) -> None:
         self.lifting = lifting
         self.bound = math.inf
-        multipliers = np.where(rows.equal, prices.rows, np.maximum(prices.rows, 0))
-        matrix, slopes = priced_matrix(lifting, rows, multipliers)
+        multipliers = np.where(rows.equal, duals.rows, np.maximum(duals.rows, 0))
+        matrix, slopes = dualized_matrix(lifting, rows, multipliers)
         matrix -= lifting.objective
         sizes = np.abs(multipliers)
         gross = sizes[rows.row_of_entry] @ np.abs(rows.coefficient) + sizes @ np.abs(rows.rhs) + lifting.span
-        if prices.entries is not None:
-            gross += self._subtract_entries(matrix, prices.entries)
-        self._y = np.where(lifting.on_spheres, prices.diagonal, np.maximum(prices.diagonal, 0))[1:]
+        if duals.entries is not None:
+            gross += self._subtract_entries(matrix, duals.entries)
+        self._y = np.where(lifting.on_spheres, duals.diagonal, np.maximum(duals.diagonal, 0))[1:]
         matrix[np.arange(1, lifting.order), np.arange(1, lifting.order)] += self._y
         self._dual = matrix
         self._slopes = lifting.outside_objective - slopes

@@ -77,7 +77,7 @@ class Dual:
         multipliers = np.zeros(len(rows)) if multipliers is None else multipliers
         multipliers = np.where(rows.equal, multipliers, np.maximum(multipliers, 0))
         self.sdp = sdp
-        self.couplings, self.diagonal = sdp.priced(multipliers)
+        self.couplings, self.diagonal = sdp.dualized(multipliers)
         self._absolute = absolute(self.couplings) if sp.issparse(self.couplings) else np.abs(self.couplings)
         self.row_sums = self._absolute @ np.ones(sdp.size)
         self._alone = self.row_sums == 0

@@ -88,16 +88,16 @@ class Sdp:
     def fixed(self) -> Array:
         return self.lo == self.hi
 
-    def priced(self, multipliers: Array) -> tuple[Any, Array]:
+    def dualized(self, multipliers: Array) -> tuple[Any, Array]:
         """The couplings and the diagonal of Q − Σ multiplier·row."""
         if not multipliers.any():
             return self.couplings, self.diagonal
         rows, n = self.rows, self.size
         weights = multipliers[rows.row_of_entry] * rows.coefficient
         if sp.issparse(self.couplings):
-            prices = symmetric(n, rows.left, rows.right, weights)
-            own = prices.diagonal()
-            return (self.couplings - (prices - diagonal_matrix(own))).tocsr(), self.diagonal - own
+            duals = symmetric(n, rows.left, rows.right, weights)
+            own = duals.diagonal()
+            return (self.couplings - (duals - diagonal_matrix(own))).tocsr(), self.diagonal - own
         half = np.bincount(rows.left * n + rows.right, weights, n * n).reshape(n, n)
         own = half.diagonal().copy()
         np.fill_diagonal(half, 0)

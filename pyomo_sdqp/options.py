@@ -74,6 +74,13 @@ def _executor(value: Any) -> Executor:
     return value
 
 
+def _names(value: Any) -> tuple[str, ...]:
+    names = value.replace(",", " ").split() if isinstance(value, str) else list(value)
+    if not all(isinstance(name, str) for name in names):
+        raise ValueError
+    return tuple(names)
+
+
 def _option(default: Any, convert: Callable[[Any], Any], kind: str, meaning: str) -> Any:
     return field(default=default, metadata={"convert": convert, "kind": kind, "meaning": meaning})
 
@@ -106,6 +113,9 @@ class Options:
     )
     node_limit: int | None = _option(None, _whole(0), "a whole number, 0 or more", "cap on the nodes searched")
     executor: Executor | None = _option(None, _executor, "a concurrent.futures.Executor", "runs the subtrees")
+    disable: tuple[str, ...] = _option(
+        (), _names, "names, in a list or between commas", "components to switch off, as the statistics name them"
+    )
     # Set only by other solvers' names for them: ours is `tee`.
     show_log: bool | None = None
     log_file: str | None = None

@@ -1,7 +1,7 @@
 """What a solve returns."""
 
 import html
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -21,6 +21,7 @@ REPORT_FIELDS = (
     "certificate",
     "nodes",
     "timings",
+    "statistics",
 )
 
 
@@ -46,6 +47,11 @@ class Result:
     timings: dict[str, float] = field(default_factory=dict)
     history: tuple[tuple[float, float, float], ...] = ()
     sample_objectives: Array = field(default_factory=lambda: np.empty(0))
+    statistics: dict[str, dict[str, Any]] = field(default_factory=dict)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Older pickles have no statistics."""
+        self.__dict__.update({"statistics": {}} | state)
 
     @property
     def labels(self) -> Sequence[Any]:
@@ -78,6 +84,16 @@ class Result:
 
 def summary_lines(result: Result) -> list[str]:
     return [f"{name:<12}{text}" for name, text in result._table()]
+
+
+def statistics_lines(statistics: Mapping[str, Mapping[str, Any]]) -> list[str]:
+    """A table, with the kinds in the order in which they first ran."""
+    kinds = list(dict.fromkeys(row["kind"] for row in statistics.values()))
+    lines = [f"{'kind':<12}{'component':<26}{'calls':>8}{'seconds':>9}  effect"] * bool(statistics)
+    for name, row in sorted(statistics.items(), key=lambda item: kinds.index(item[1]["kind"])):
+        effects = ", ".join(f"{key} {value:,}" for key, value in row.items() if key not in ("kind", "calls", "seconds"))
+        lines.append(f"{row['kind']:<12}{name:<26}{row['calls']:>8}{row['seconds']:>9.3f}  {effects}".rstrip())
+    return lines
 
 
 def number(value: float | None) -> str:

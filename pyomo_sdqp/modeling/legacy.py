@@ -147,7 +147,9 @@ def _results(model: Any, answer: Answer) -> Any:
     solver.termination_condition, solver.status = _STATUSES[result.status]
     solver.wallclock_time = solver.time = result.timings["total"]
     for name, value in answer.report().items():
-        setattr(solver, name, value)
+        setattr(solver, "component_statistics" if name == "statistics" else name, value)  # that name is Pyomo's own
+    solver.statistics.branch_and_bound.number_of_created_subproblems = result.nodes
+    solver.statistics.branch_and_bound.number_of_bounded_subproblems = result.nodes
     problem.name = printable(model.name)
     problem.number_of_variables = result.problem.size
     problem.number_of_constraints = answer.constraints

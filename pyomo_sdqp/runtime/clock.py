@@ -25,6 +25,10 @@ class _Time:
         skipped, paused_at = self._state
         return min(time.perf_counter(), paused_at) - skipped
 
+    @property
+    def skipped(self) -> float:
+        return self._state[0]
+
     def pause(self) -> None:
         with self._lock:
             self._pauses += 1

@@ -5,6 +5,7 @@ import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
+from contextvars import copy_context
 from typing import Any, TypeVar
 
 import scipy.linalg  # noqa: F401  (loads SciPy's BLAS before the controller looks for it)
@@ -48,7 +49,7 @@ class Team:
         work = list(items)
         if self._pool is None or len(work) < 2:
             return [function(item) for item in work]
-        futures = [self._pool.submit(function, item) for item in work]
+        futures = [self._pool.submit(copy_context().run, function, item) for item in work]
         while wait(futures, timeout=0.05).not_done:
             pass  # waking now and then lets the Ctrl-C handler run
         return [future.result() for future in futures]

@@ -1,7 +1,7 @@
 """Problem → presolve → classify → relax and certify → round → polish → prove → Result."""
 
 from contextlib import closing, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from ..relaxations.low_rank.engine import EngineContext
 from ..result import Result
 from ..runtime.arrays import Array
 from ..runtime.clock import Clock
+from ..runtime.components import Statistics
 from ..runtime.threads import Team, serial_blas
 from ..verify.sdp.dual import Chance
 from .points import Samples, polish_points, round_root, warm_start
@@ -20,6 +21,7 @@ from .progress import Progress
 from .proving import prove_optimum
 from .relaxing import relax_root
 from .reporting import lifted_vectors, report, report_contradicted, report_proven
+from .schedule import warn_of_unknown
 from .state import SolveContext, SolveState
 from .tightening import tighten
 
@@ -90,7 +92,9 @@ def solve_problem(
     start: Array | None = None,
     keep_vectors: bool = False,
 ) -> Solved:
-    with clock.catching_interrupt(), serial_blas(), closing(Team(options.workers)) as team:
+    warn_of_unknown(options.disable)
+    statistics = Statistics(options.disable)
+    with clock.catching_interrupt(), statistics.collecting(), serial_blas(), closing(Team(options.workers)) as team:
         engine_context = EngineContext(
             clock, Chance(np.random.default_rng(options.seed)), team, note=progress.notes.append
         )
@@ -100,5 +104,6 @@ def solve_problem(
             solved = Solved(report_proven(problem, proof, progress))
         except ContradictedBoundError as error:
             solved = Solved(report_contradicted(problem, error, progress))
+    solved = replace(solved, result=replace(solved.result, statistics=statistics.snapshot()))
     progress.finish(solved.result)
     return solved

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from typing import TextIO
 
 from ..console import encodable, escape_controls
-from ..result import Result, number, percent, summary_lines
+from ..result import Result, number, percent, statistics_lines, summary_lines
 from ..runtime.clock import Clock
 
 _TREE_HEADER = f"{'nodes':>9} {'open':>8} {'incumbent':>17} {'bound':>17} {'gap':>9} {'seconds':>9}"
@@ -71,7 +71,10 @@ class Progress:
 
     def finish(self, result: Result) -> None:
         self.timings["total"] = self._clock.elapsed
-        for line in summary_lines(result) if self._summary and self._streams else ():
+        lines = (
+            [*statistics_lines(result.statistics), *summary_lines(result)] if self._summary and self._streams else []
+        )
+        for line in lines:
             self.line(line)
         if self._drawn:
             self._write("", "")

@@ -15,6 +15,7 @@ from dataclasses import dataclass, field, replace
 
 from ..options import Options
 from ..runtime.clock import Clock
+from ..runtime.components import current_statistics
 from .node import Best, Node, NodeProcessor
 from .task import Outcome, Task, search_subtree
 
@@ -57,6 +58,7 @@ class Tree:
         self.limits = limits
         self.clock = clock
         self.report = TreeReport(root.bound)
+        self._statistics = current_statistics()
         self._executor = options.executor
         self._local = ThreadPoolExecutor(options.workers, "sdqp")
         self._stop = threading.Event()
@@ -123,8 +125,9 @@ class Tree:
                 continue
             busy = remote and len(self._heap) + len(self._flying) >= _RAMP_UP and math.isinf(self.limits.work)
             most = min(spare, 200) if busy else 1
+            seed = (self.options.seed, next(self._serial))
             task = Task(
-                self.processor, node, self.incumbent.point, (self.options.seed, next(self._serial)), _TASK_WORK, most, 0
+                self.processor, node, self.incumbent.point, seed, _TASK_WORK, most, 0, self._statistics.disabled
             )
             self._flying.append((task, self._submit(task)))
             spare -= most
@@ -158,6 +161,7 @@ class Tree:
             self._retry(task, error)
             return
         outcome = self._flying.popleft()[1].result()
+        self._statistics.merge(outcome.statistics)
         self.incumbent.adopt(outcome.point)
         self._closed = max(self._closed, outcome.closed_bound)
         for node in outcome.open_nodes:

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..runtime.arrays import Array
 from ..runtime.clock import Clock
+from ..runtime.components import Statistics, Table
 from ..runtime.threads import serial_blas
 from .node import Node, NodeProcessor
 
@@ -22,6 +23,7 @@ class Task:
     work: float
     most_nodes: float
     seconds: float
+    disabled: frozenset[str] = frozenset()
     attempt: int = 1
 
 
@@ -34,6 +36,7 @@ class Outcome:
     point: Array | None
     nodes: int
     work: float
+    statistics: Table
 
 
 def search_subtree(
@@ -47,7 +50,7 @@ def search_subtree(
     nodes = 0
     work = 0.0
     # A terminal sends Ctrl-C to worker processes too, which then hand in what they have.
-    with clock.catching_interrupt(), serial_blas():
+    with clock.catching_interrupt(), Statistics(task.disabled).collecting() as statistics, serial_blas():
         incumbent = processor.new_incumbent()
         incumbent.adopt(task.point)
         while stack and nodes < task.most_nodes and (not nodes or work < task.work) and not clock.expired:
@@ -56,4 +59,4 @@ def search_subtree(
             closed = max(closed, result.bound)
             nodes = nodes + 1
             work = work + result.work
-    return Outcome(stack, closed, incumbent.point, nodes, work)
+    return Outcome(stack, closed, incumbent.point, nodes, work, statistics.table)

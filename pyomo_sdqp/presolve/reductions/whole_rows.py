@@ -110,7 +110,7 @@ def _last_multiple(model: ExactModel, row: PresolveRow, grid: _Grid, side: Exact
 
 
 def _gross(model: ExactModel, row: PresolveRow, grid: _Grid, side: Exact) -> float:
-    """The most that Σ|terms| can be near the side. As in `Program.give`, an infinite reach earns no tolerance."""
+    """The most that Σ|terms| can be near the side. As in `Model.covered_miss`, an infinite reach earns no tolerance."""
     ranges = [(low, high) for _, low, high in term_ranges(model, row)]
     near = float(abs(side) + grid.unit)
     # The terms of one sign exceed those of the other by the row's value.

@@ -25,10 +25,6 @@ class RefusalError(ValueError):
         return "\n".join(["sdqp can't take this model:", *lines])
 
 
-class MisfitError(RefusalError):
-    """The paper's class has no place for a variable, so the problem needs the general form."""
-
-
 class InfeasibleError(Exception):
     """A proof that no point is feasible. Unless it is `beyond_rounding`, the data's rounding may be the only cause."""
 

@@ -1,12 +1,10 @@
 """What the solver would make of a problem, in words. It takes the same turns as the pipelines, and solves nothing."""
 
-from contextlib import suppress
-
 import numpy as np
 
-from ..errors import InfeasibleError, MisfitError, RefusalError, listing
+from ..errors import InfeasibleError, RefusalError, listing
 from ..explanation import Explanation
-from ..problem import LazyNames, Problem, has_rows_on_x
+from ..problem import LazyNames, Problem
 from ..runtime.clock import Clock
 from .describing import ENGINES, Method, describe, proof_section, without_bounds
 
@@ -29,9 +27,8 @@ def explain_problem(problem: Problem) -> Explanation:
 
 def _method(problem: Problem, found: list[str]) -> Method:
     """What presolve for rows on x finds is added to `found`."""
-    if not has_rows_on_x(problem):
-        with suppress(MisfitError):
-            return _in_the_class(problem)
+    if (method := _in_the_class(problem)) is not None:
+        return method
     from ..model.canonicalize import canonicalize
     from ..presolve.chain import presolve_model
     from .explaining_rows import method_for_rows
@@ -41,24 +38,23 @@ def _method(problem: Problem, found: list[str]) -> Method:
     presolve_result = presolve_model(original, Clock())
     left = presolve_result.problem
     found += presolve_result.readings
-    if not has_rows_on_x(left):
-        with suppress(MisfitError):
-            method = _in_the_class(left)
-            found.append(f"no row on x is left, so the paper's class applies; variables left: {left.size:,}")
-            return method
+    if (method := _in_the_class(left)) is not None:
+        found.append(f"no row on x is left, so the paper's class applies; variables left: {left.size:,}")
+        return method
     presolved = PresolvedModel(original, presolve_result, canonicalize(left))
     found.append(f"variables left: {left.size:,}; rows left: {len(presolved.canonical.model.rows):,}")
     return method_for_rows(presolved)
 
 
-def _in_the_class(problem: Problem) -> Method:
+def _in_the_class(problem: Problem) -> Method | None:
     from ..paper.engines import choose_engine
     from ..paper.presolve.chain import presolve
     from ..paper.presolve.lift import lift
     from ..paper.theorems import RATIOS, classify
     from .proving import proves_by_default
 
-    lifted = lift(problem, Clock())
+    if (lifted := lift(problem, Clock())) is None:
+        return None
     reduced = presolve(lifted, Clock())
     form = reduced.form
     guarantee = classify(lifted.form, reduced, Clock())

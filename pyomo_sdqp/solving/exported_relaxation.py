@@ -12,7 +12,7 @@ import scipy.sparse as sp
 from ..errors import RefusalError
 from ..model.model import Model
 from ..paper.presolve.lift import Lifted, lift
-from ..problem import Problem, has_rows_on_x
+from ..problem import Problem
 from ..rows import RowSystem
 from ..runtime.arrays import Array, Sparse, entry_rows, with_data
 from ..runtime.clock import Clock
@@ -36,9 +36,9 @@ class ExportedRelaxation:
 
 
 def lifted_if_in_class(problem: Problem) -> Lifted | None:
-    """None outside the paper's class. If the problem is refused for another reason, `gather` refuses it too."""
+    """None outside the paper's class. If the problem is refused for another reason, `canonicalize` refuses it too."""
     try:
-        return None if has_rows_on_x(problem) else lift(problem, Clock())
+        return lift(problem, Clock())
     except RefusalError:
         return None
 

@@ -2,11 +2,9 @@
 
 import math
 from collections.abc import Callable
-from contextlib import suppress
 
 import numpy as np
 
-from ..errors import MisfitError
 from ..model.canonicalize import Canonical, canonicalize
 from ..presolve.chain import PresolveResult, presolve_model
 from ..presolve.loading import inexact_domains
@@ -33,7 +31,7 @@ from .proving import Proof
 from .returning import solve_in_class
 from .state import SolveContext
 
-InClass = Callable[[Problem, Array | None, SolveContext], Result]
+InClass = Callable[[Problem, Array | None, SolveContext], Result | None]
 
 _MANY_TERMS = 500
 
@@ -47,9 +45,8 @@ def general_stages(problem: Problem, start: Array | None, context: SolveContext,
         return result
     with stage("presolve"):
         presolve_result = presolve_model(original, context.clock)
-    if not has_rows_on_x(presolve_result.problem):
-        with suppress(MisfitError):
-            result = solve_in_class(original, presolve_result, start, context, in_class)
+    if not has_rows_on_x(presolve_result.problem):  # noqa: SIM102
+        if (result := solve_in_class(original, presolve_result, start, context, in_class)) is not None:
             if math.isfinite(result.bound) or result.status not in ("feasible", "unknown"):
                 return result
             start = start if result.x is None else result.x  # a convex relaxation may yet bound a singular objective

@@ -1,11 +1,11 @@
 """Problem → presolve → classify → relax and certify → round → polish → prove → Result."""
 
-from contextlib import closing, suppress
+from contextlib import closing
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..errors import ContradictedBoundError, InfeasibleError, MisfitError, UnboundedError
+from ..errors import ContradictedBoundError, InfeasibleError, UnboundedError
 from ..options import Options
 from ..problem import Problem, has_rows_on_x
 from ..relaxations.low_rank.engine import EngineContext
@@ -34,10 +34,12 @@ class Solved:
     vectors: Array | None = None
 
 
-def _stages(problem: Problem, start: Array | None, keep_vectors: bool, context: SolveContext) -> Solved:
+def _stages(problem: Problem, start: Array | None, keep_vectors: bool, context: SolveContext) -> Solved | None:
     stage = context.progress.stage
     with stage("presolve"):
         presolved = prepare(problem, context)
+    if presolved is None:
+        return None
     state = SolveState(presolved, context.progress)
     warm_start(presolved, start, state, context)
     with stage("relaxation"):
@@ -54,14 +56,14 @@ def _stages(problem: Problem, start: Array | None, keep_vectors: bool, context: 
     return Solved(result, lifted_vectors(presolved, root) if keep_vectors else None)
 
 
-def _in_class(problem: Problem, start: Array | None, context: SolveContext) -> Result:
-    return _stages(problem, start, False, context).result
+def _in_class(problem: Problem, start: Array | None, context: SolveContext) -> Result | None:
+    solved = _stages(problem, start, False, context)
+    return None if solved is None else solved.result
 
 
 def _in_its_form(problem: Problem, start: Array | None, keep_vectors: bool, context: SolveContext) -> Solved:
-    if not has_rows_on_x(problem):
-        with suppress(MisfitError):
-            return _stages(problem, start, keep_vectors, context)
+    if (solved := _stages(problem, start, keep_vectors, context)) is not None:
+        return solved
     from .model_pipeline import general_stages  # late, so that the paper's class starts no slower for it
 
     return Solved(general_stages(problem, start, context, _in_class))

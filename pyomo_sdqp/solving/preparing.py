@@ -23,9 +23,10 @@ from .state import PresolvedForm, SolveContext
 _CONFINING_SHARE = 0.6  # of the time that is left
 
 
-def prepare(problem: Problem, context: SolveContext) -> PresolvedForm:
+def prepare(problem: Problem, context: SolveContext) -> PresolvedForm | None:
     clock, progress = context.clock, context.progress
-    lifted = lift(problem, clock)
+    if (lifted := lift(problem, clock)) is None:
+        return None
     reduced = presolve(lifted, clock)
     unbounded = stop = ""
     if np.isinf(reduced.form.squares.hi).any():

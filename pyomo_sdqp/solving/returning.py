@@ -23,8 +23,8 @@ def solve_in_class(
     presolve_result: PresolveResult,
     start: Array | None,
     context: SolveContext,
-    in_class: Callable[[Problem, Array | None, SolveContext], Result],
-) -> Result:
+    in_class: Callable[[Problem, Array | None, SolveContext], Result | None],
+) -> Result | None:
     problem = original.problem
     options = context.options
     absolute = gap_from_coefficients(problem) if options.abs_gap is None else options.abs_gap
@@ -33,11 +33,14 @@ def solve_in_class(
     carried = None if start is None or not np.isfinite(start).all() else presolve_result.carry(start)
     context.progress.line("after presolve, trying the method for models with no rows on x")
     try:
-        result = replace(in_class(presolve_result.problem, carried, context), problem=problem)
+        result = in_class(presolve_result.problem, carried, context)
     except UnboundedError as error:  # with the variables that presolve removed, the ray may be a curve
         raise UnboundedError(str(error).replace("along a ray", "along a path", 1)) from None
     except ContradictedBoundError as error:
         raise ContradictedBoundError(presolve_result.postsolve(error.args[0]), error.args[1]) from error
+    if result is None:
+        return None
+    result = replace(result, problem=problem)
     ceiling, certificate = model_interval_bound(original.problem, original.model)
     if ceiling < original.model.sense * result.bound:
         result = replace(result, bound=original.model.sense * ceiling + 0.0, certificate=certificate)

@@ -1,17 +1,16 @@
 """Into the class: the sense, the shifts and the anchor x₀. Variable i stays variable i, and x₀ comes last."""
 
-import itertools
 from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.sparse as sp
 
-from ...errors import InfeasibleError, MisfitError, RefusalError, listing
+from ...errors import InfeasibleError, RefusalError, listing
 from ...model.convex_rows import ConvexRows
 from ...model.domains import Domains, find_domains, numbered_pairs, pair_name
 from ...model.square_set import SquareSet
 from ...model.squares import implied_bounds, largest
-from ...problem import Problem, constraint_name, origin_of, variable_name
+from ...problem import Problem, constraint_name, has_rows_on_x, origin_of, variable_name
 from ...runtime.arrays import EPS, HUGE, Array, absolute, diagonal_matrix, entry_rows, with_data
 from ...runtime.clock import Clock
 from ...runtime.exact import squares_exactly
@@ -70,8 +69,10 @@ class Lifted:
         return pair_name(self.problem, self.pair_sources[index])
 
 
-def lift(problem: Problem, clock: Clock) -> Lifted:
-    """The paper's §2: xᵀQx + cᵀx is the quadratic form xᵀQx + x₀·cᵀx, with x₀² = 1."""
+def lift(problem: Problem, clock: Clock) -> Lifted | None:
+    """The paper's §2: xᵀQx + cᵀx is the quadratic form xᵀQx + x₀·cᵀx, with x₀² = 1. None outside the paper's class."""
+    if has_rows_on_x(problem):
+        return None
     if contradiction := origin_of(problem).contradiction:
         raise InfeasibleError(contradiction)
     domains = find_domains(problem)
@@ -79,7 +80,8 @@ def lift(problem: Problem, clock: Clock) -> Lifted:
         original = _original_squares(problem, domains)
     coupled = original.coupled & ~domains.constant
     paired = np.bincount(domains.pairs[:, :2].ravel(), minlength=problem.size) > 0
-    _refuse_misfits(problem, domains, original, coupled, paired, clock)
+    if _has_misfits(domains, original, coupled, paired, clock):
+        return None
 
     unconstrained = ~(coupled | paired | (domains.hole > 0))
     domains = fix_redundant_variables(problem, domains, unconstrained, clock)
@@ -193,49 +195,20 @@ def _can_bind(squares: SquareSet) -> Array:
     return np.asarray((most > squares.b + give) | (squares.equal & (least < squares.b - give)))
 
 
-def _refuse_misfits(
-    problem: Problem, domains: Domains, squares: SquareSet, coupled: Array, paired: Array, clock: Clock
-) -> None:
-    if not (coupled | paired | (domains.hole > 0)).any():
-        return
-
-    def users(i: int) -> str:
-        if i in squares.a.indices:
-            row = entry_rows(squares.a)[squares.a.indices == i][0]
-            return constraint_name(problem, "rows", squares.source[row])
-        if coupled[i]:
-            return ", ".join(itertools.islice(origin_of(problem).names.get("convex", ["a convex row"]), 5))
-        if paired[i]:
-            return pair_name(problem, domains.pairs[(domains.pairs[:, :2] == i).any(axis=1)][0, 3])
-        return "a lower bound on its square"
-
-    lower = domains.lower
-    upper = domains.upper
-    reasons = []
+def _has_misfits(domains: Domains, squares: SquareSet, coupled: Array, paired: Array, clock: Clock) -> bool:
+    """Is there a variable that must be shifted to be centred, but whose square or sign a constraint needs as it is?"""
+    lower, upper = domains.lower, domains.upper
     straddles = (lower < 0) & (upper > 0)
-    for i in np.flatnonzero(domains.two_valued & ~domains.centred & (coupled | (paired & ~straddles)))[:100].tolist():
-        reasons.append(
-            f"{variable_name(problem, i)}: takes only the values {lower[i]:g} and {upper[i]:g}, so it can't appear in "
-            f"{users(i)}. Fix it at each value in turn"
-        )
+    if (domains.two_valued & ~domains.centred & (coupled | (paired & ~straddles))).any():
+        return True
     lopsided = straddles & ~domains.centred & ~domains.two_valued & (coupled | paired | (domains.hole > 0))
-    if lopsided.any():
-        slack_up_to = np.minimum(-lower, upper) ** 2 * (1 + ROW_SHARE / 4)
-        for i in np.flatnonzero(lopsided & (implied_bounds(squares)[1] > slack_up_to)).tolist():
-            if (
-                len(reasons) > 20
-                or not coupled[i]
-                or largest(squares, np.eye(1, len(lower), i)[0], clock) > slack_up_to[i]
-            ):
-                reasons.append(
-                    f"{variable_name(problem, i)}: the lopsided bounds [{lower[i]:g}, {upper[i]:g}] can bind, and "
-                    f"{users(i)} keeps it from being shifted. Solve once with its lower bound at 0, and once with "
-                    "its upper bound at 0"
-                )
-                if len(reasons) > 100:
-                    break
-    if reasons:
-        raise MisfitError(*reasons)
+    if not lopsided.any():
+        return False
+    slack_up_to = np.minimum(-lower, upper) ** 2 * (1 + ROW_SHARE / 4)  # the nearer bound can't bind under this square
+    return any(
+        not coupled[i] or largest(squares, np.eye(1, len(lower), i)[0], clock) > slack_up_to[i]
+        for i in np.flatnonzero(lopsided & (implied_bounds(squares)[1] > slack_up_to)).tolist()
+    )
 
 
 def _pairs(problem: Problem, domains: Domains, side: Array) -> Array:

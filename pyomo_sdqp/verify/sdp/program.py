@@ -45,6 +45,12 @@ class Rows:
     def __len__(self) -> int:
         return len(self.rhs)
 
+    def __getitem__(self, kept: Array) -> "Rows":
+        """The rows where the mask holds."""
+        own = kept[self.row_of_entry]
+        entries = (self.left[own], self.right[own], self.coefficient[own])
+        return Rows.of(self.lengths[kept], *entries, self.rhs[kept], self.equal[kept])
+
     def __add__(self, other: "Rows") -> "Rows":
         if not (len(self) and len(other)):
             return self if len(self) else other

@@ -100,7 +100,8 @@ def _capped_for_big_m(model: Model, loose: Array) -> tuple[RowSystem, Array]:
     )
     small = rows.per_row(slopes * reach[rows.a.indices], weights * reach[rows.left] * reach[rows.right])
     fixed = np.minimum(ROW_SHARE / 2 * (rows.side_sizes + rows.notes.moved) + 4 * EPS * small, cap)
-    fixed += 4 * EPS * rows.gross(np.maximum(0, np.maximum(model.lower, -model.upper)))  # nothing switches this off
+    never_off = rows.gross(np.maximum(0, np.maximum(model.lower, -model.upper)))
+    fixed += 4 * EPS * never_off * ~rows.is_quadratic  # multiplying out (x − 1e7)² gives large terms, but exact ones
     side_error, moved = rows.notes.side_error + np.where(has_big_m, fixed, 0.0), rows.notes.moved * ~has_big_m
     return rows.with_notes(
         replace(rows.notes, side_error=side_error, moved=moved)

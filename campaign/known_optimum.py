@@ -42,7 +42,7 @@ def watching(truth: Truth, sense: str) -> Iterator[None]:
             (chain, "move_to_centre", watch.centring),
             (state.SolveState, "accept", watch.accept),
             (general_state.SolveState, "accept", watch.accept),
-            (ModelProcessor, "visit", watch.process),
+            (ModelProcessor, "process", watch.process),
             (near_feasible, "reconsidered", watch.infeasible),
         ):
             stack.enter_context(mock.patch.object(owner, name, wrap(getattr(owner, name))))
@@ -110,7 +110,7 @@ class _Watch:
 
         return checked
 
-    def visit(self, visit: Callable[..., Any]) -> Callable[..., Any]:
+    def process(self, visit: Callable[..., Any]) -> Callable[..., Any]:
         def checked(space: ModelProcessor, node: Any, incumbent: Any, *rest: Any) -> Any:
             found = visit(space, node, incumbent, *rest)
             gone = self.presolved.gone if self.presolved is not None else ()

@@ -13,7 +13,7 @@ Interval = tuple[float, float]
 class Inexact(float):
     """An end that lies within `side_error` of the true one."""
 
-    __slots__ = ("doubt",)
+    __slots__ = ("side_error",)
     side_error: float
 
 

@@ -29,7 +29,7 @@ class Method(NamedTuple):
 
 
 def proof_section(by_default: bool) -> Section:
-    return "proof", [f"branch and cut is {'tried by default' if by_default else 'on node_context, with prove=True'}"]
+    return "proof", [f"branch and cut is {'tried by default' if by_default else 'on request, with prove=True'}"]
 
 
 def without_bounds(names: LazyNames) -> Section:

@@ -29,7 +29,7 @@ class Model:
     kinds: list
     rows: list  # of (q, c, low, high)
 
-    def program(self, row_scales=None, scale=1.0):
+    def model(self, row_scales=None, scale=1.0):
         lower, upper = np.array([BOXES[kind] for kind in self.kinds], float).T
         scales = np.ones(len(self.rows)) if row_scales is None else row_scales
         rows = [tuple(factor * part for part in row) for row, factor in zip(self.rows, scales, strict=True)]

@@ -93,6 +93,6 @@ def test_a_known_optimum_names_the_node_that_cuts_it_off(monkeypatch):
     monkeypatch.setattr("pyomo_sdqp.solving.model_state.SolveState.closed", False)
     monkeypatch.setattr("pyomo_sdqp.model.incumbent.ModelIncumbent.adopt", lambda *_: False)
     visit = program.process
-    monkeypatch.setattr(program, "visit", lambda *given: replace(visit(*given), children=[], bound=-math.inf))
+    monkeypatch.setattr(program, "process", lambda *given: replace(visit(*given), children=[], bound=-math.inf))
     with pytest.raises(CutOffError, match="a node at depth"), watch:
         solve(problem, prove=True)

@@ -89,7 +89,7 @@ def after_two_nodes(monkeypatch, action):
         return original(*arguments)
 
     visits = itertools.count()
-    monkeypatch.setattr(ModelProcessor, "visit", visit)
+    monkeypatch.setattr(ModelProcessor, "process", visit)
 
 
 def test_time_that_runs_out_in_the_tree(case, deep_tree, monkeypatch):

@@ -82,7 +82,7 @@ def test_cycles_as_rows_hold_at_every_point_of_a_node_and_of_its_child():
         for t in rng.choice([-1.0, 1.0], (200, sub.size)):
             sums = np.bincount(rows.row_of_entry, rows.coefficient * t[rows.left] * t[rows.right])
             assert (sums <= rows.rhs).all()
-        legacy = family.legacy(np.ones(len(rows)))
+        legacy = family.inherited(np.ones(len(rows)))
         for i in rng.choice(sub.free, 40, replace=False):
             region = region.narrowed(i, *[rng.choice([-1.0, 1.0])] * 2)
 

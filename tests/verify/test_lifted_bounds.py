@@ -129,7 +129,7 @@ def test_a_knapsack_is_proven_with_a_count_of_its_items(seed, monkeypatch):
     sizes = set()
     visit = ModelProcessor.process
     monkeypatch.setattr(
-        ModelProcessor, "visit", lambda space, *rest: sizes.add(space.model.size) or visit(space, *rest)
+        ModelProcessor, "process", lambda space, *rest: sizes.add(space.model.size) or visit(space, *rest)
     )
     result = solve(problem, prove=True, polish=False)
     assert sizes == {size + 1}

@@ -16,11 +16,11 @@ from .models import Draw, Model
 
 _SPARSE_WORK = 1e6  # rough nanoseconds
 _SHORTCUTS: dict[str, tuple[str, Any]] = {
-    "enumeration": ("pyomo_sdqp.tree.enumeration._MOST_POINTS", 1),
+    "enumeration": ("pyomo_sdqp.tree.bounding.enumeration._MOST_POINTS", 1),
     "presolve": ("pyomo_sdqp.presolve.chain._reduce", lambda _: False),
-    "linear relaxation": ("pyomo_sdqp.tree.bounders._linear_first", lambda _: False),
+    "linear relaxation": ("pyomo_sdqp.tree.relaxing._linear_first", lambda _: False),
     # What only large models get.
-    "dense lifting": ("pyomo_sdqp.tree.bounders.MAX_LIFTED_ORDER", 1),
+    "dense lifting": ("pyomo_sdqp.tree.relaxing.MAX_LIFTED_ORDER", 1),
     "short knapsacks": ("pyomo_sdqp.reformulate.counts._FEWEST_ITEMS", 2),
     "one engine": ("pyomo_sdqp.tree.planning._engine", lambda *_: "either"),
 }
@@ -40,7 +40,7 @@ class Setting:
         with ExitStack() as stack:
             for name in self.without:
                 stack.enter_context(mock.patch(*_SHORTCUTS[name]))
-            stack.enter_context(mock.patch("pyomo_sdqp.solving.model_relaxing.relax_sparse", _brief_sparse))
+            stack.enter_context(mock.patch("pyomo_sdqp.solving.model_root.relaxation.relax_sparse", _brief_sparse))
             return answer(model, self.options, tee)
 
 

@@ -9,15 +9,15 @@ from ..problem import LazyNames, variable_name
 from ..relaxations.low_rank.engine import EngineContext
 from ..runtime.clock import Clock
 from ..runtime.threads import Team
-from ..tree.bounders import suits_lifting, suits_sparse_lifting
-from ..tree.cut_loop import EITHER
+from ..tree.bounding.semidefinite import EITHER
 from ..tree.model_node import ModelProcessor
 from ..tree.node import Node
 from ..tree.planning import choose_plan, tries_convex
+from ..tree.relaxing import suits_lifting, suits_sparse_lifting
 from ..verify.sdp.dual import Chance
-from .bounding_box import propagated_processor
 from .describing import ENGINES, Method, proof_section, without_bounds
 from .model_proving import proves_by_default
+from .model_root.bounding_box import propagated_processor
 from .model_state import PresolvedModel
 from .progress import Progress
 from .state import SolveContext

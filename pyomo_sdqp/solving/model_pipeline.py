@@ -11,9 +11,11 @@ from ..presolve.loading import inexact_domains
 from ..problem import Problem, count_terms, has_rows_on_x
 from ..result import Result
 from ..runtime.arrays import Array
-from .big_m import without_huge_ms
-from .bounding_box import propagated_processor, tightened_by_obbt
-from .convex_start import (
+from .model_proving import prove_optimum
+from .model_reporting import report
+from .model_root.big_m import without_huge_ms
+from .model_root.bounding_box import propagated_processor, tightened_by_obbt
+from .model_root.convex import (
     ask_highs,
     bound_by_lp,
     convex_root,
@@ -22,10 +24,8 @@ from .convex_start import (
     strengthened_processor,
     suits_highs,
 )
-from .model_points import first_points, polish_points, refine_point, warm_start
-from .model_proving import prove_optimum
-from .model_relaxing import relax_root
-from .model_reporting import report
+from .model_root.points import first_points, polish_points, refine_point, warm_start
+from .model_root.relaxation import relax_root
 from .model_state import PresolvedModel, SolveState
 from .proving import Proof
 from .returning import solve_in_class

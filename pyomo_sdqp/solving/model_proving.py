@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 
-from ..cuts.gomory_rounds import root_cuts, with_cuts
+from ..cuts.mip.rounds import root_cuts, with_cuts
 from ..model.box import Box
 from ..runtime.clock import Clock
 from ..tree.goal import relative_gap
@@ -11,7 +11,7 @@ from ..tree.model_node import ModelProcessor
 from ..tree.node import Node
 from ..tree.queue import Limits, Tree, TreeReport
 from ..verify.bound import Bound
-from .model_relaxing import Root
+from .model_root.relaxation import Root
 from .model_state import SolveState
 from .proving import AUTO_PROVE_SIZE, Proof
 from .state import SolveContext

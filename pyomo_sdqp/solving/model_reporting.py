@@ -9,8 +9,8 @@ from ..problem import LazyNames, variable_name
 from ..result import Result
 from ..tree.goal import relative_gap
 from ..verify.audit import audited_bound
-from .convex_start import is_convex
-from .model_relaxing import Root
+from .model_root.convex import is_convex
+from .model_root.relaxation import Root
 from .model_state import SolveState
 from .proving import Proof
 from .reporting import MESSAGES, ROUNDING_MESSAGE, earned_status

@@ -15,15 +15,15 @@ from ..runtime.clock import Clock
 from ..runtime.components import Statistics
 from ..runtime.threads import Team, serial_blas
 from ..verify.sdp.dual import Chance
-from .points import Samples, polish_points, round_root, warm_start
+from .paper_root.points import Samples, polish_points, round_root, warm_start
+from .paper_root.relaxation import relax_root
+from .paper_root.tightening import tighten
 from .preparing import prepare
 from .progress import Progress
 from .proving import prove_optimum
-from .relaxing import relax_root
 from .reporting import lifted_vectors, report, report_contradicted, report_proven
 from .schedule import warn_of_unknown
 from .state import SolveContext, SolveState
-from .tightening import tighten
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from ..tree.graph.choice import is_narrow, is_sparse
 from ..tree.graph.parts import prove_on_graph
 from ..tree.queue import Limits, TreeReport
 from ..verify.bound import Bound
-from .relaxing import Root
+from .paper_root.relaxation import Root
 from .state import PresolvedForm, SolveContext, SolveState
 
 AUTO_PROVE_SIZE = 64

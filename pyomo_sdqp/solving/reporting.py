@@ -16,10 +16,10 @@ from ..runtime.clock import Clock
 from ..tree.goal import Goal, relative_gap
 from ..verify.audit import audited_bound
 from ..verify.intervals import interval_bound
-from .points import Samples, meets
+from .paper_root.points import Samples, meets
+from .paper_root.relaxation import Root
 from .progress import Progress
 from .proving import Proof
-from .relaxing import Root
 from .state import PresolvedForm, SolveContext, SolveState
 
 MESSAGES = {

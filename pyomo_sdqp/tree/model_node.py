@@ -21,9 +21,9 @@ from ..relaxations.node_context import NodeContext, RelaxationResult
 from ..runtime.arrays import Array
 from ..runtime.clock import Clock
 from ..verify.lifted.layout import Layout
-from .bounders import Plan, bound_box
 from .goal import Goal
 from .node import Node, NodeResult
+from .relaxing import Plan, bound_box
 
 _NODE_WORK = 5e5  # rough nanoseconds
 _ROOT_PATIENCE = 1.5

@@ -4,8 +4,8 @@ import numpy as np
 
 from ..relaxations.convex.relaxation import ConvexBounder
 from ..verify.lifted.layout import Layout
-from .bounders import Plan
-from .cut_loop import EITHER
+from .bounding.semidefinite import EITHER
+from .relaxing import Plan
 
 _MOST_LIFTED_IF_CONVEX = 300
 _FEW_EQUALITIES = 8

@@ -10,8 +10,8 @@ from campaign.row_families import RowDraw
 from campaign.row_judge import row_fault
 from campaign.row_settings import Setting
 from campaign.row_truth import find_row_truth
-from pyomo_sdqp.cuts import gomory_rounds as cutting
-from pyomo_sdqp.cuts.gomory import rounding_cuts
+from pyomo_sdqp.cuts.mip import rounds as cutting
+from pyomo_sdqp.cuts.mip.gomory import rounding_cuts
 
 
 def test_any_multipliers_give_cuts_that_keep_every_point():

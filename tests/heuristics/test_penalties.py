@@ -13,7 +13,7 @@ from pyomo_sdqp.heuristics.magnitudes import polish
 from pyomo_sdqp.heuristics.spins.penalties import cross_walls
 from pyomo_sdqp.runtime.clock import Clock
 from pyomo_sdqp.runtime.threads import Team
-from pyomo_sdqp.solving import tightening
+from pyomo_sdqp.solving.paper_root import tightening
 
 PENALTIES = [1e3, 1e6]
 

@@ -14,8 +14,8 @@ from campaign.row_truth import find_row_truth
 from pyomo_sdqp import Problem, qubo, solve
 from pyomo_sdqp.errors import ContradictedBoundError
 from pyomo_sdqp.presolve import chain
-from pyomo_sdqp.tree import enumeration
 from pyomo_sdqp.tree import model_node as node
+from pyomo_sdqp.tree.bounding import enumeration
 from pyomo_sdqp.verify.intervals import interval_bound
 from pyomo_sdqp.verify.lifted.certificate import Certificate
 from pyomo_sdqp.verify.sdp.dual import Dual

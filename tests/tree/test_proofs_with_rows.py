@@ -11,7 +11,7 @@ import pytest
 
 from pyomo_sdqp import Problem, solve
 from pyomo_sdqp.runtime.clock import TIME
-from pyomo_sdqp.tree import enumeration
+from pyomo_sdqp.tree.bounding import enumeration
 from pyomo_sdqp.tree.model_node import ModelProcessor
 
 SIZE = 18

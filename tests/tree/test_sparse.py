@@ -16,7 +16,7 @@ from campaign import sparse
 from campaign.models import Draw
 from pyomo_sdqp import maxcut, solve
 from pyomo_sdqp.cuts.inherited import InheritedCuts
-from pyomo_sdqp.cuts.paper.odd_cycle import CycleCuts
+from pyomo_sdqp.cuts.odd_cycle import CycleCuts
 from pyomo_sdqp.model.graph import Graph
 from pyomo_sdqp.paper.propagation import root_box
 from pyomo_sdqp.paper.subproblem import Subproblem

@@ -15,7 +15,7 @@ from pyomo_sdqp.reformulate.counts import with_counts
 from pyomo_sdqp.relaxations.lifted.admm import Admm
 from pyomo_sdqp.relaxations.lifted.low_rank import LowRank
 from pyomo_sdqp.runtime.clock import Clock
-from pyomo_sdqp.tree import enumeration
+from pyomo_sdqp.tree.bounding import enumeration
 from pyomo_sdqp.tree.model_node import ModelProcessor
 from pyomo_sdqp.verify.lifted.certificate import Certificate, Duals
 from pyomo_sdqp.verify.lifted.layout import Layout

@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...cuts.inherited import InheritedCuts
+from ...cuts.odd_cycle import CycleCuts
 from ...cuts.paper.family import Family
 from ...cuts.paper.hypermetric import CliqueCuts
 from ...cuts.paper.linear_rows import LinearRows
-from ...cuts.paper.odd_cycle import CycleCuts
 from ...cuts.paper.tangent import TangentRows
 from ...paper.node_context import PaperNodeContext, PaperRelaxationResult, Seed, Split
 from ...paper.propagation import root_box

@@ -6,20 +6,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..backends.highs import solve_mip
-from ..model.box import Box
-from ..model.model import Model
-from ..reformulate.perspective import with_perspectives
-from ..relaxations.convex.linear_part import linear_part
-from ..result import number
-from ..runtime.arrays import Array
-from ..runtime.clock import Clock
-from ..tree.model_node import ModelProcessor
-from ..tree.node import Node
-from ..verify.bound import Bound
-from .model_relaxing import Root, relax_root
-from .model_state import SolveState
-from .state import SolveContext
+from ...backends.highs import solve_mip
+from ...model.box import Box
+from ...model.model import Model
+from ...reformulate.perspective import with_perspectives
+from ...relaxations.convex.linear_part import linear_part
+from ...result import number
+from ...runtime.arrays import Array
+from ...runtime.clock import Clock
+from ...tree.model_node import ModelProcessor
+from ...tree.node import Node
+from ...verify.bound import Bound
+from ..model_state import SolveState
+from ..state import SolveContext
+from .relaxation import Root, relax_root
 
 _LP_SHARE = 0.7  # of the time that is left
 _HIGHS_SHARE = 0.4

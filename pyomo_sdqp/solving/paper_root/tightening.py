@@ -4,17 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..heuristics.magnitudes.ascent import ascend
-from ..heuristics.spins.penalty_detection import walled_in
-from ..paper.engines import relax
-from ..relaxations.sdp import Accuracy, Relaxed
-from ..runtime.clock import Clock
-from ..tree.goal import Goal
-from ..verify.bound import Bound
-from ..verify.concavity import CONCAVITY, concave_ceiling
+from ...heuristics.magnitudes.ascent import ascend
+from ...heuristics.spins.penalty_detection import walled_in
+from ...paper.engines import relax
+from ...relaxations.sdp import Accuracy, Relaxed
+from ...runtime.clock import Clock
+from ...tree.goal import Goal
+from ...verify.bound import Bound
+from ...verify.concavity import CONCAVITY, concave_ceiling
+from ..state import Exact, PresolvedForm, SolveContext, SolveState
 from .points import Samples, round_root
-from .relaxing import Root, certify_incumbent, logging_context, would_close
-from .state import Exact, PresolvedForm, SolveContext, SolveState
+from .relaxation import Root, certify_incumbent, logging_context, would_close
 
 _MOST_ROUNDS = 4
 _STIFF_ORDER = 300

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from ..backends.highs import BASIC
-from ..model.model import Model
-from ..relaxations.convex.relaxation import ConvexBounder
-from ..rows import RowSystem
-from ..runtime.arrays import Array
-from ..runtime.clock import Clock
+from ...backends.highs import BASIC
+from ...model.model import Model
+from ...relaxations.convex.relaxation import ConvexBounder
+from ...rows import RowSystem
+from ...runtime.arrays import Array
+from ...runtime.clock import Clock
 from .gomory import rounding_cuts, tableau_rows
 
 _MOST_ROUNDS = 40

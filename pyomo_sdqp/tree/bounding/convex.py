@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..relaxations.node_context import NodeContext, RelaxationResult
-from .cut_loop import LiftedWarm
+from ...relaxations.node_context import NodeContext, RelaxationResult
+from .semidefinite import LiftedWarm
 
 _ROUNDING_DEPTHS = 4  # nodes this near the root are always rounded, and the others now and then
 _ROUNDING_CHANCE = 0.1

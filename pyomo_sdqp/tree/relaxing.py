@@ -7,9 +7,9 @@ import numpy as np
 
 from ..limits import MAX_LIFTED_ORDER
 from ..relaxations.node_context import NodeContext, RelaxationResult
-from .convex_bounder import bound_convex
-from .cut_loop import bound_lifted
-from .enumeration import bound_by_enumeration
+from .bounding.convex import bound_convex
+from .bounding.enumeration import bound_by_enumeration
+from .bounding.semidefinite import bound_lifted
 
 _FEW_PRODUCTS = 200  # with no more, the linear relaxation costs little beside an engine on Z
 

@@ -6,18 +6,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..heuristics.multistart.effort import Effort, brief, endless, modest, patient, persistent, remaining, usual
-from ..heuristics.multistart.structure import ModelStructure
-from ..result import number
-from ..runtime.arrays import Array
-from ..runtime.clock import Clock
-from ..tree.model_node import ModelProcessor
-from .convex_start import offer_plain_points, suits_highs
-from .model_proving import proves_by_default
-from .model_relaxing import Root
-from .model_state import SolveState
-from .proving import AUTO_PROVE_SIZE
-from .state import SolveContext
+from ...heuristics.multistart.effort import Effort, brief, endless, modest, patient, persistent, remaining, usual
+from ...heuristics.multistart.structure import ModelStructure
+from ...result import number
+from ...runtime.arrays import Array
+from ...runtime.clock import Clock
+from ...tree.model_node import ModelProcessor
+from ..model_proving import proves_by_default
+from ..model_state import SolveState
+from ..proving import AUTO_PROVE_SIZE
+from ..state import SolveContext
+from .convex import offer_plain_points, suits_highs
+from .relaxation import Root
 
 _FIRST_SHARE = 0.25  # of the time that is left
 _SHARE_BEFORE_A_PROOF = 0.3

@@ -5,14 +5,14 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from ...model.graph import Graph
-from ...paper.node_context import PaperNodeContext
-from ...runtime.arrays import Array
-from ...verify.sdp.program import NO_ROWS, Rows
-from ..cycle_lp.pool import Pool
-from ..cycle_lp.separation import SCAN_WORK, shortest_cycles
-from ..inherited import InheritedCuts
-from .family import Family
+from ..model.graph import Graph
+from ..paper.node_context import PaperNodeContext
+from ..runtime.arrays import Array
+from ..verify.sdp.program import NO_ROWS, Rows
+from .cycle_lp.pool import Pool
+from .cycle_lp.separation import SCAN_WORK, shortest_cycles
+from .inherited import InheritedCuts
+from .paper.family import Family
 
 _MOST_DEGREE = 10  # on average: in a denser graph, cliques do as well
 _VARIABLES_PER_DEGREE = 30  # and so they do in a smaller one

@@ -8,15 +8,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..model.model import Model
-from ..presolve.big_m import with_smaller_big_ms
-from ..runtime.arrays import entry_rows
-from ..tree.model_node import ModelProcessor
+from ...model.model import Model
+from ...presolve.big_m import with_smaller_big_ms
+from ...runtime.arrays import entry_rows
+from ...tree.model_node import ModelProcessor
+from ..model_state import SolveState
+from ..state import SolveContext
 from .bounding_box import tightened_by_obbt
-from .convex_start import ask_highs, suits_highs
-from .model_points import first_points
-from .model_state import SolveState
-from .state import SolveContext
+from .convex import ask_highs, suits_highs
+from .points import first_points
 
 _HUGE = 1e8  # times the row's smallest coefficient
 _TRIAL_WIDTHS = (1e3, 1e6)

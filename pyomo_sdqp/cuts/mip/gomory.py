@@ -7,9 +7,9 @@ and the continuous t, where f and fⱼ are the fractional parts of b and aⱼ.
 
 import numpy as np
 
-from ..backends.highs import BASIC
-from ..model.model import Model
-from ..runtime.arrays import EPS, Array
+from ...backends.highs import BASIC
+from ...model.model import Model
+from ...runtime.arrays import EPS, Array
 
 _LEAST_FRACTION = 0.01
 _NEGLIGIBLE = 1e-7  # a term whose whole range is smaller moves into the side

@@ -5,28 +5,28 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..errors import UnboundedError, listing
-from ..limits import MAX_LIFTED_ORDER
-from ..model.box import Box
-from ..presolve.ray_search import find_ray
-from ..problem import LazyNames, variable_name
-from ..relaxations.lifted.sparse import relax_sparse
-from ..relaxations.node_context import NodeContext, RelaxationResult
-from ..relaxations.sdp import Accuracy
-from ..result import number
-from ..runtime.arrays import Array
-from ..tree.bounders import Plan, combined, suits_lifting, suits_sparse_lifting
-from ..tree.convex_bounder import bound_convex
-from ..tree.cut_loop import bound_lifted
-from ..tree.enumeration import bound_by_enumeration
-from ..tree.model_node import ModelProcessor
-from ..tree.node import Node
-from ..tree.planning import choose_plan, tries_convex
-from ..verify.bound import Bound
-from ..verify.lifted.sparse_lifting import SparseLifting
-from .model_state import SolveState
-from .proving import AUTO_PROVE_SIZE
-from .state import SolveContext
+from ...errors import UnboundedError, listing
+from ...limits import MAX_LIFTED_ORDER
+from ...model.box import Box
+from ...presolve.ray_search import find_ray
+from ...problem import LazyNames, variable_name
+from ...relaxations.lifted.sparse import relax_sparse
+from ...relaxations.node_context import NodeContext, RelaxationResult
+from ...relaxations.sdp import Accuracy
+from ...result import number
+from ...runtime.arrays import Array
+from ...tree.bounding.convex import bound_convex
+from ...tree.bounding.enumeration import bound_by_enumeration
+from ...tree.bounding.semidefinite import bound_lifted
+from ...tree.model_node import ModelProcessor
+from ...tree.node import Node
+from ...tree.planning import choose_plan, tries_convex
+from ...tree.relaxing import Plan, combined, suits_lifting, suits_sparse_lifting
+from ...verify.bound import Bound
+from ...verify.lifted.sparse_lifting import SparseLifting
+from ..model_state import SolveState
+from ..proving import AUTO_PROVE_SIZE
+from ..state import SolveContext
 
 _SOLVING_SHARE = 0.7  # of the time that is left
 _ROOT_WORK = 4e9  # rough nanoseconds. A proof goes on from there

@@ -6,21 +6,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..branching.variance import spread_scores
-from ..cuts.hypermetric import Hypermetric
-from ..cuts.inherited import InheritedCuts
-from ..cuts.pool import Pool
-from ..cuts.rlt import Rlt
-from ..cuts.split import SplitCuts
-from ..cuts.tangent import Tangents
-from ..relaxations.lifted.admm import Admm
-from ..relaxations.lifted.engine import Engine, Handover, Start
-from ..relaxations.lifted.low_rank import LowRank
-from ..relaxations.node_context import NodeContext, RelaxationResult
-from ..runtime.arrays import Array
-from ..verify.lifted.certificate import FACTORED, Certificate
-from ..verify.lifted.lifting import Lifting
-from ..verify.sdp.program import Rows
+from ...branching.variance import spread_scores
+from ...cuts.hypermetric import Hypermetric
+from ...cuts.inherited import InheritedCuts
+from ...cuts.pool import Pool
+from ...cuts.rlt import Rlt
+from ...cuts.split import SplitCuts
+from ...cuts.tangent import Tangents
+from ...relaxations.lifted.admm import Admm
+from ...relaxations.lifted.engine import Engine, Handover, Start
+from ...relaxations.lifted.low_rank import LowRank
+from ...relaxations.node_context import NodeContext, RelaxationResult
+from ...runtime.arrays import Array
+from ...verify.lifted.certificate import FACTORED, Certificate
+from ...verify.lifted.lifting import Lifting
+from ...verify.sdp.program import Rows
 
 EITHER = "either"  # the low-rank engine, until its certificate lags
 POOLS: Sequence[type[Pool]] = (Rlt, Hypermetric, SplitCuts, Tangents)

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from ..relaxations.node_context import NodeContext, RelaxationResult
-from ..runtime.arrays import Array
+from ...relaxations.node_context import NodeContext, RelaxationResult
+from ...runtime.arrays import Array
 
 ENUMERATED = "every point of the box was tried"
 

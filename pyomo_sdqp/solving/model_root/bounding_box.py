@@ -2,18 +2,18 @@
 
 import numpy as np
 
-from ..branching.complementarity import bounded_by_branches
-from ..model.box import Box
-from ..model.model import Model
-from ..presolve.big_m import with_smaller_big_ms
-from ..presolve.obbt import obbt
-from ..presolve.propagation import Propagator
-from ..tree.bounders import Plan
-from ..tree.model_goal import model_goal
-from ..tree.model_node import ModelProcessor
-from ..verify.bound import Bound
-from .model_state import PresolvedModel, SolveState
-from .state import SolveContext
+from ...branching.complementarity import bounded_by_branches
+from ...model.box import Box
+from ...model.model import Model
+from ...presolve.big_m import with_smaller_big_ms
+from ...presolve.obbt import obbt
+from ...presolve.propagation import Propagator
+from ...tree.model_goal import model_goal
+from ...tree.model_node import ModelProcessor
+from ...tree.relaxing import Plan
+from ...verify.bound import Bound
+from ..model_state import PresolvedModel, SolveState
+from ..state import SolveContext
 
 _OBBT_SHARE = 0.4  # of the time that is left
 

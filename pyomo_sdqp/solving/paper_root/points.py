@@ -5,17 +5,17 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..heuristics.magnitudes.ascent import ascend
-from ..heuristics.magnitudes.coordinates import coordinate_search
-from ..heuristics.magnitudes.polish import polish
-from ..heuristics.spins.penalty_detection import walled_in
-from ..paper.hyperplanes import round_vectors
-from ..paper.theorems import RATIOS
-from ..result import number
-from ..runtime.arrays import Array
-from ..runtime.clock import Clock
-from .relaxing import Root, certify_incumbent, would_close
-from .state import PresolvedForm, SolveContext, SolveState
+from ...heuristics.magnitudes.ascent import ascend
+from ...heuristics.magnitudes.coordinates import coordinate_search
+from ...heuristics.magnitudes.polish import polish
+from ...heuristics.spins.penalty_detection import walled_in
+from ...paper.hyperplanes import round_vectors
+from ...paper.theorems import RATIOS
+from ...result import number
+from ...runtime.arrays import Array
+from ...runtime.clock import Clock
+from ..state import PresolvedForm, SolveContext, SolveState
+from .relaxation import Root, certify_incumbent, would_close
 
 _MOST_DRAWS = 200
 _EARLY_END = 0.5  # a timed search that leaves this share of its time had nothing more to do

@@ -5,17 +5,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..errors import InfeasibleError
-from ..heuristics.magnitudes.ascent import ascend
-from ..paper.engines import relax
-from ..paper.form import Form
-from ..paper.relaxation import relaxation_of
-from ..relaxations.low_rank.engine import EngineContext, floor_of
-from ..relaxations.sdp import Accuracy, Relaxed
-from ..result import number
-from ..runtime.arrays import Array, squared_norms
-from ..verify.sdp.dual import Dual
-from .state import PresolvedForm, SolveContext, SolveState
+from ...errors import InfeasibleError
+from ...heuristics.magnitudes.ascent import ascend
+from ...paper.engines import relax
+from ...paper.form import Form
+from ...paper.relaxation import relaxation_of
+from ...relaxations.low_rank.engine import EngineContext, floor_of
+from ...relaxations.sdp import Accuracy, Relaxed
+from ...result import number
+from ...runtime.arrays import Array, squared_norms
+from ...verify.sdp.dual import Dual
+from ..state import PresolvedForm, SolveContext, SolveState
 
 _SOLVING_SHARE = 0.55  # of the time that is left
 _CERTIFYING_SHARE = 0.8

@@ -25,8 +25,8 @@ def suits_cycles(context: PaperNodeContext) -> bool:
     if not context.form.all_spins:
         return False
     entries = (sub.couplings != 0).sum()
-    degree = min(_MOST_DEGREE, sub.size / _VARIABLES_PER_DEGREE)
-    return bool(0 < entries <= min(degree * sub.size, 2 * _MOST_EDGES))
+    degree = min(_MOST_DEGREE, sub.order / _VARIABLES_PER_DEGREE)
+    return bool(0 < entries <= min(degree * sub.order, 2 * _MOST_EDGES))
 
 
 class CycleCuts(Family):
@@ -46,7 +46,7 @@ class CycleCuts(Family):
         sub = self.context.sub
         cycle, left, right, signs = steps.T
         index = np.append(0, sub.position)
-        side = np.append(1, np.where((sub.radius == 0) & (sub.middle < 0), -1, 1))
+        side = np.append(1, np.where((sub.box_radius == 0) & (sub.box_middle < 0), -1, 1))
         lengths = np.bincount(cycle)
         return Rows.of(lengths, index[left], index[right], signs * side[left] * side[right], lengths - 2.0)
 
@@ -55,7 +55,7 @@ class CycleCuts(Family):
         upper = sp.triu(self.context.sub.couplings, 1, format="coo")
         order = np.lexsort((upper.col, upper.row))
         tails, heads = upper.row[order].astype(np.int32), upper.col[order].astype(np.int32)
-        return Graph(self.context.sub.size, tails, heads, upper.data[order])
+        return Graph(self.context.sub.order, tails, heads, upper.data[order])
 
     def separate(self, vectors: Array, duals: Array, least: float) -> None:
         if not self._suited:
@@ -92,6 +92,6 @@ class CycleCuts(Family):
         if not (duals > 0).any():
             return InheritedCuts()
         rows = self._active(duals)
-        index = np.append(0, self.context.sub.free + 1)
+        index = np.append(0, self.context.sub.ids + 1)
         steps = np.column_stack([rows.row_of_entry, index[rows.left], index[rows.right], rows.coefficient])
         return InheritedCuts(steps.astype(np.int32), duals[duals > 0].astype(np.float32))

@@ -37,44 +37,44 @@ def _agreement_rows(pairs: Array, hi: Array) -> Rows:
 class Subproblem:
     def __init__(self, form: Form, region: Box) -> None:
         self.region = region
-        self.middle, self.radius = (region.low + region.high) / 2, (region.high - region.low) / 2
-        free = self.free = np.flatnonzero(self.radius > 0)
+        self.box_middle, self.box_radius = (region.low + region.high) / 2, (region.high - region.low) / 2
+        ids = self.ids = np.flatnonzero(self.box_radius > 0)
         self.position = np.zeros(form.size, np.int64)
-        self.position[free] = np.arange(1, len(free) + 1)
+        self.position[ids] = np.arange(1, len(ids) + 1)
         # Along a convex direction with nothing in the way, an end is optimal.
-        ends_only = (form.squares.fixed | (unconstrained(region, form) & (form.diagonal >= 0)))[free]
-        self.ends_only = np.append(True, ends_only)
-        radius = self.radius[free]
-        pull = form.q @ self.middle
-        linear, own = radius * pull[free], radius**2 * form.diagonal[free]
-        if len(free) < _DENSE_ORDER:
+        on_spheres = (form.squares.fixed | (unconstrained(region, form) & (form.diagonal >= 0)))[ids]
+        self.on_spheres = np.append(True, on_spheres)
+        box_radius = self.box_radius[ids]
+        pull = form.q @ self.box_middle
+        linear, own = box_radius * pull[ids], box_radius**2 * form.diagonal[ids]
+        if len(ids) < _DENSE_ORDER:
             block = (
-                form.couplings.toarray()[np.ix_(free, free)]
+                form.couplings.toarray()[np.ix_(ids, ids)]
                 if form.size <= 2 * _DENSE_ORDER
-                else form.couplings[free][:, free].toarray()
+                else form.couplings[ids][:, ids].toarray()
             )
-            self.couplings = np.zeros((len(free) + 1, len(free) + 1))
-            self.couplings[1:, 1:] = block * np.outer(radius, radius)
+            self.couplings = np.zeros((len(ids) + 1, len(ids) + 1))
+            self.couplings[1:, 1:] = block * np.outer(box_radius, box_radius)
             self.couplings[0, 1:] = self.couplings[1:, 0] = linear
         else:
-            block = diagonal_matrix(radius) @ form.couplings[free][:, free] @ diagonal_matrix(radius)
+            block = diagonal_matrix(box_radius) @ form.couplings[ids][:, ids] @ diagonal_matrix(box_radius)
             border = sp.csr_array(linear[None, :])
             self.couplings = sp.block_array([[None, border], [border.T, block]], format="csr")
-        self.diagonal = np.append(0, np.where(ends_only, 0, own))
-        reach = np.abs(self.middle) + self.radius
+        self.diagonal = np.append(0, np.where(on_spheres, 0, own))
+        reach = np.abs(self.box_middle) + self.box_radius
         sizes = absolute(form.q)
-        nearest = np.maximum(np.abs(self.middle) - self.radius, 0)
+        nearest = np.maximum(np.abs(self.box_middle) - self.box_radius, 0)
         self.least_gross = float(nearest @ (sizes @ nearest))  # no splitting brings the terms' sizes under this
         error = (form.size + 8) * EPS * (reach @ (sizes @ reach)) + 2 * EPS * abs(form.constant)
-        self.constant = float(form.constant + self.middle @ pull + own[ends_only].sum() + error)
+        self.constant = float(form.constant + self.box_middle @ pull + own[on_spheres].sum() + error)
 
     @property
-    def size(self) -> int:
-        return len(self.ends_only)
+    def order(self) -> int:
+        return len(self.on_spheres)
 
     def program(self, rows: Rows) -> Sdp:
         return Sdp(
-            self.couplings, self.diagonal, self.constant, self.ends_only * 1.0, np.ones(self.size), rows, self.size
+            self.couplings, self.diagonal, self.constant, self.on_spheres * 1.0, np.ones(self.order), rows, self.order
         )
 
     def recentred(self, rows: Rows) -> Rows:
@@ -86,8 +86,8 @@ class Subproblem:
         a = rows.coefficient
         row = rows.row_of_entry
         count = len(rows)
-        m = self.middle
-        r = self.radius
+        m = self.box_middle
+        r = self.box_radius
         at = self.position
         zero = np.zeros(len(i), np.int64)
         square = i == j
@@ -103,11 +103,11 @@ class Subproblem:
 
     def vectors_in(self, stored: Array) -> Array:
         """From one row for t₀ and one for each variable of the form."""
-        return stored[np.append(0, self.free + 1)].astype(float)
+        return stored[np.append(0, self.ids + 1)].astype(float)
 
     def vectors_out(self, vectors: Array) -> Array:
         return vectors[np.append(0, self.position)].astype(np.float16)
 
     def original(self, vectors: Array) -> Array:
         """The vectors of y, from those of t."""
-        return np.outer(self.middle, vectors[0]) + self.radius[:, None] * vectors[self.position]
+        return np.outer(self.box_middle, vectors[0]) + self.box_radius[:, None] * vectors[self.position]

@@ -74,16 +74,16 @@ def test_cycles_as_rows_hold_at_every_point_of_a_node_and_of_its_child():
     for _ in range(2):
         sub = Subproblem(form, region)
         family = CycleCuts(SimpleNamespace(form=form, sub=sub, rng=rng, clock=Clock()), legacy)
-        angles = rng.uniform(0, 7, sub.size)
+        angles = rng.uniform(0, 7, sub.order)
         family.separate(np.column_stack([np.cos(angles), np.sin(angles)]), family.first_duals, 0.01)
         duals = family.renew(family.first_duals)
         rows = family.rows
         assert len(duals) == len(rows) > len(legacy.duals) + 20
-        for t in rng.choice([-1.0, 1.0], (200, sub.size)):
+        for t in rng.choice([-1.0, 1.0], (200, sub.order)):
             sums = np.bincount(rows.row_of_entry, rows.coefficient * t[rows.left] * t[rows.right])
             assert (sums <= rows.rhs).all()
         legacy = family.inherited(np.ones(len(rows)))
-        for i in rng.choice(sub.free, 40, replace=False):
+        for i in rng.choice(sub.ids, 40, replace=False):
             region = region.narrowed(i, *[rng.choice([-1.0, 1.0])] * 2)
 
 

@@ -47,11 +47,11 @@ class CliqueCuts(Family):
         sub = self.context.sub
         links = absolute(sub.couplings[1:, 1:])
         found = [NO_CUTS]
-        for _ in range(min(round(sub.size / MOST_ORDER), _MOST_NEIGHBOURHOODS)):
+        for _ in range(min(round(sub.order / MOST_ORDER), _MOST_NEIGHBOURHOODS)):
             if self.context.clock.expired:
                 break
             part = _neighbourhood(links, self.context.rng)
-            position = np.full(sub.size, -1)
+            position = np.full(sub.order, -1)
             position[part] = np.arange(len(part))
             known = np.concatenate([known, found[-1]])
             inside = renumbered(known[(np.append(0, position)[np.abs(known)] >= 0).all(axis=1)], position)
@@ -81,9 +81,9 @@ def _neighbourhood(links: Sparse, rng: np.random.Generator) -> Array:
 
 def _cuts_in(sub: Subproblem, stored: Array) -> Array:
     """A variable that is now fixed becomes ±t₀."""
-    sign = np.where((sub.radius == 0) & (sub.middle < 0), -1, 1)
+    sign = np.where((sub.box_radius == 0) & (sub.box_middle < 0), -1, 1)
     return renumbered(stored, np.append(0, sub.position), np.append(1, sign))
 
 
 def _cuts_out(sub: Subproblem, cuts: Array) -> Array:
-    return renumbered(cuts, np.append(0, sub.free + 1)).astype(np.int16 if len(sub.radius) < 2**15 - 2 else np.int32)
+    return renumbered(cuts, np.append(0, sub.ids + 1)).astype(np.int16 if len(sub.box_radius) < 2**15 - 2 else np.int32)

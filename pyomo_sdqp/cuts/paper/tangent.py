@@ -25,7 +25,7 @@ def rule_out(form: Form, sub: Subproblem) -> bool:
     """Does the tangent at the region's middle exclude all of it?"""
     if form.squares.convex is None:
         return False
-    rows = tangents_at(form, sub, sub.middle**2)
+    rows = tangents_at(form, sub, sub.box_middle**2)
     return bool((np.bincount(rows.row_of_entry, np.abs(rows.coefficient), len(rows)) < -rows.rhs).any())
 
 
@@ -50,7 +50,7 @@ class TangentRows(Family):
         u = squared_norms(sub.original(vectors))
         self.work += _LOOK_WORK
         if not convex.values(u).max() <= 0:
-            self._points.append(convex.gentle_point(u, sub.radius**2))
+            self._points.append(convex.gentle_point(u, sub.box_radius**2))
             self._waiting = tangents_at(form, sub, self._points[-1])
             self.work += _POINT_WORK
 

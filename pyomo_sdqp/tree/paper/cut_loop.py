@@ -108,9 +108,9 @@ class _Bounding:
         self.chance = Chance(context.rng, NODE_RISK)
         inherited_cuts = warm.inherited_cuts or [InheritedCuts()] * len(FAMILIES)
         self.families = [family(context, inherited) for family, inherited in zip(FAMILIES, inherited_cuts, strict=True)]
-        self.spins = bool(self.sub.ends_only.all()) and not len(self._essential_rows().left)
+        self.spins = bool(self.sub.on_spheres.all()) and not len(self._essential_rows().left)
         self.pace = _ON_SPINS if self.spins else _ON_INTERVALS
-        rank = min(_RANK, 8 * math.ceil(math.sqrt(self.sub.size) / 3.9))
+        rank = min(_RANK, 8 * math.ceil(math.sqrt(self.sub.order) / 3.9))
         vectors = padded(self.sub.vectors_in(warm.vectors), rank, context.rng, 0.1)
         vectors = vectors + 1e-2 * context.rng.standard_normal(vectors.shape) / math.sqrt(vectors.shape[1])
         duals = np.concatenate([family.first_duals for family in self.families])
@@ -158,7 +158,7 @@ class _Bounding:
 
     def _certify(self, dual: Dual) -> None:
         self.bound = min(self.bound, dual.best(self.chance, self.context.clock).value)
-        self.work += 4 * _CALL_WORK + self.sub.size**2 * 40
+        self.work += 4 * _CALL_WORK + self.sub.order**2 * 40
 
     def _separate(self, essential: bool) -> None:
         for family, duals in self._dualized():
@@ -220,7 +220,7 @@ class _Bounding:
         near = _NEAR_GAP * self.worth
         if not gap > near > 0:
             return 1.0
-        return max(1.0, min(gap / near, self.sub.size / self.pace.near_size, _MOST_REMOTENESS))
+        return max(1.0, min(gap / near, self.sub.order / self.pace.near_size, _MOST_REMOTENESS))
 
     def _settle(self, rounds: int) -> bool:
         """New cuts keep the prices moving, and the certificate lags far behind. So a remote node pauses to certify."""
@@ -263,19 +263,19 @@ class _Bounding:
             centred = vectors - np.outer(mean, vectors[0])
             score = spread * np.einsum("ij,ij->i", centred @ (centred.T @ centred), centred)
         else:
-            radius = np.append(0, self.sub.radius[self.sub.free])
+            radius = np.append(0, self.sub.box_radius[self.sub.ids])
             score = (spread + _LEAST_SPREAD) * (self._weights() + _LEAST_WEIGHT * radius)
         k = 1 + int(np.argmax(score[1:]))
         warm = _Warm(
             self.sub.vectors_out(vectors), tuple(family.inherited(duals) for family, duals in self._dualized())
         )
-        return Split(int(self.sub.free[k - 1]), float(mean[k]), warm)
+        return Split(int(self.sub.ids[k - 1]), float(mean[k]), warm)
 
     def _weights(self) -> Array:
         """Each variable's part in the products of the objective and of the priced rows."""
         sdp = self.engine.sdp
         rows = self._essential_rows()
-        count = self.sub.size
+        count = self.sub.order
         duals = np.abs(self.engine.multipliers[rows.row_of_entry]) + _LEAST_WEIGHT
         dualized = duals * np.abs(rows.coefficient) * (rows.left > 0)
         weight = abs(sdp.couplings) @ np.append(0, np.ones(count - 1)) + np.abs(sdp.diagonal)

@@ -11,11 +11,11 @@ MOST_SPINS = 20
 def bound_by_enumeration(context: PaperNodeContext) -> PaperRelaxationResult | None:
     sub = context.sub
     unconstrained = not len(context.rows.left) and context.form.squares.convex is None
-    if sub.size > 1 and not (sub.size <= MOST_SPINS + 1 and sub.ends_only.all() and unconstrained):
+    if sub.order > 1 and not (sub.order <= MOST_SPINS + 1 and sub.on_spheres.all() and unconstrained):
         return None
     t, value = best_spins(sub.couplings)
     context.offer(np.where(t[sub.position] > 0, sub.region.high, sub.region.low))
-    return PaperRelaxationResult(value + sub.constant, 2.0**sub.size)
+    return PaperRelaxationResult(value + sub.constant, 2.0**sub.order)
 
 
 def _all_signs(count: int) -> Array:

@@ -79,7 +79,7 @@ def process(
     work = _NODE_WORK + relaxed.work
     if bound <= context.cutoff():
         return NodeResult([], -math.inf if bound <= processor.floor else bound, work)
-    if relaxed.split is None or sub.radius.max() < _NARROWEST:
+    if relaxed.split is None or sub.box_radius.max() < _NARROWEST:
         return NodeResult([], bound, work)
     chosen = relaxed.split()
     children = [Node(bound, child, chosen.warm, node.depth + 1) for child in _regions(form, sub, chosen)]
@@ -88,7 +88,7 @@ def process(
 
 def _regions(form: Form, sub: Subproblem, chosen: Split) -> list[Box]:
     i, at = chosen.variable, chosen.at
-    if sub.radius[i] < _SLIVER * sub.radius.max():
-        i = int(np.argmax(sub.radius))
+    if sub.box_radius[i] < _SLIVER * sub.box_radius.max():
+        i = int(np.argmax(sub.box_radius))
         at = 0.0
-    return split(form, sub.region, i, sub.middle[i] + at * sub.radius[i], bool(sub.ends_only[sub.position[i]]))
+    return split(form, sub.region, i, sub.box_middle[i] + at * sub.box_radius[i], bool(sub.on_spheres[sub.position[i]]))

@@ -1,41 +1,73 @@
-"""The odd clique inequalities of `cuts`. A member numbers t₀ as 0, and each other position by its id plus one."""
+"""The separator of triangle, pentagonal and heptagonal inequalities. `hypermetric_search` gives their encoding."""
 
-from functools import cached_property
+import math
 
 import numpy as np
+from scipy.sparse.csgraph import dijkstra
 
-from ..runtime.arrays import Array
+from ..paper.subproblem import Subproblem
+from ..runtime.arrays import Array, Sparse, absolute
 from ..verify.sdp.program import Rows
-from .hypermetric_search import NO_CUTS, cut_rows, renumbered, separate
-from .pool import Pool
+from .hypermetric_search import MOST_ORDER, NO_CUTS, cut_rows, renumbered, separate
+from .separator import InheritedCuts, Moments, Separator, positions_and_signs, separator
 
-_PER_VARIABLE = 5  # added in a round, and as many trials for larger cuts
-_CALL_WORK = 3e5
-_LARGEST_ORDER = 700
+_CUTS_PER_VARIABLE = 5  # added in a round
+_TRIALS_PER_VARIABLE = 7  # for larger cuts
+_TRIED_ORDER = 200  # past this there are fewer trials, since each costs a few passes over the variables
+_LARGEST_FULL_ORDER = 700  # where Z is held in full
+_CALL_WORK = 3e5  # rough nanoseconds of Python around one separation
+_MOST_NEIGHBOURHOODS = 8
 
 
-class Hypermetric(Pool):
-    @cached_property
-    def _inward(self) -> tuple[Array, Array]:
-        """A variable that has left Z becomes ±t₀, which keeps a cut valid."""
-        lifting = self.lifting
-        model = lifting.layout.model
-        position = np.append(0, lifting.position)
-        position[position >= lifting.order] = 0
-        with np.errstate(invalid="ignore"):
-            side = (lifting.box_middle - (model.lower + model.upper) / 2) * lifting.layout.orientation
-        sign = np.ones(len(position), int)
-        sign[1 : 1 + model.size] = np.where((lifting.box_radius == 0) & (side < 0), -1, 1)
-        return position, sign
+@separator("hypermetric", priority=20)
+class Hypermetric(Separator):
+    def rows_of(self, cuts: Array) -> Rows:
+        return cut_rows(cuts)
 
-    def rows_of(self, members: Array) -> Rows:
-        return cut_rows(renumbered(members, *self._inward))
+    def for_children(self, cuts: Array) -> Array:
+        is_small = len(self.node.position) < 2**15 - 2
+        return renumbered(cuts, np.append(0, self.node.ids + 1)).astype(np.int16 if is_small else np.int32)
 
-    def violated(self, z: Array, known: Array, least: float) -> Array | None:
-        order = len(z)
-        if order > _LARGEST_ORDER:
+    def from_parent(self, inherited: InheritedCuts) -> InheritedCuts:
+        return InheritedCuts(renumbered(inherited.cuts, *positions_and_signs(self.node)), inherited.duals)
+
+    def separate(self, moments: Moments, active: Array | None, least: float) -> Array | None:
+        known, order = NO_CUTS if active is None else active, self.node.order
+        if moments.vectors is not None and isinstance(self.node, Subproblem):
+            if order > MOST_ORDER:
+                return self._in_neighbourhoods(absolute(self.node.couplings[1:, 1:]), moments.vectors, known, least)
+            return self._among(moments.vectors, known, least)
+        if order > _LARGEST_FULL_ORDER:
             return None
-        most = int(_PER_VARIABLE * order)
+        most = _CUTS_PER_VARIABLE * order
         self.work += order**3 / 4 + most * (300 + 4 * order) + _CALL_WORK
-        known = renumbered(known, *self._inward) if len(known) else NO_CUTS
-        return renumbered(separate(z, known, most, most, least, self.rng), np.append(0, self.lifting.ids + 1))
+        return separate(moments.z, known, most, most, least, self.context.rng)
+
+    def _among(self, vectors: Array, known: Array, least: float) -> Array:
+        n = len(vectors)
+        trials = _TRIALS_PER_VARIABLE * min(n, math.isqrt(_TRIED_ORDER * n))
+        self.work += 10 * n**2 + trials * (300 + 4 * n) + _CALL_WORK
+        single = vectors.astype(np.float32)
+        return separate(single @ single.T.copy(), known, _CUTS_PER_VARIABLE * n, trials, least, self.context.rng)
+
+    def _in_neighbourhoods(self, links: Sparse, vectors: Array, known: Array, least: float) -> Array:
+        """For a node too large to search whole. `links` is the objective's graph, without t₀."""
+        found = [NO_CUTS]
+        for _ in range(min(round(len(vectors) / MOST_ORDER), _MOST_NEIGHBOURHOODS)):
+            if self.context.clock.expired:
+                break
+            part = _neighbourhood(links, self.context.rng)
+            position = np.full(len(vectors), -1)
+            position[part] = np.arange(len(part))
+            known = np.concatenate([known, found[-1]])
+            inside = renumbered(known[(np.append(0, position)[np.abs(known)] >= 0).all(axis=1)], position)
+            found.append(renumbered(self._among(vectors[part], inside, least), part))
+        return np.concatenate(found)
+
+
+def _neighbourhood(links: Sparse, rng: np.random.Generator) -> Array:
+    """The positions of t₀, and of the variables that are nearest to a random one."""
+    count = links.shape[0]
+    start = int(rng.integers(count))
+    distances = dijkstra(links, indices=start, unweighted=True)
+    return np.append(0, 1 + np.lexsort((np.roll(np.arange(count), start), distances))[: MOST_ORDER - 1])

@@ -1,57 +1,108 @@
-"""A family of cuts on a lifted box: the violated members come in, and those with no price go."""
+"""The cut pool of a node: violated cuts come in, those whose dual is zero go, and the children inherit the rest."""
 
-from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import TypeAlias
 
 import numpy as np
 
+from ..model.model import Model
+from ..paper.form import Form
 from ..runtime.arrays import Array
-from ..verify.lifted.lifting import Lifting
+from ..runtime.components import selected
 from ..verify.sdp.program import NO_ROWS, Rows
-from .inherited import InheritedCuts
+from .separator import SEPARATORS, Cuts, InheritedCuts, Moments, SeparationContext, Separator
+
+Inheritance: TypeAlias = Mapping[str, InheritedCuts]  # by separator
 
 
-class Pool(ABC):
-    """A member is a row of numbers that means the same at every node. Its row on Z must hold at each point of the
-    box, up to a few roundings of each coefficient, which the certificate charges.
-    """
+def separator_names(problem: Model | Form) -> list[str]:
+    return [known.name for known in selected(__package__, problem)]
 
-    def __init__(self, lifting: Lifting, inherited: InheritedCuts, rng: np.random.Generator) -> None:
-        self.lifting = lifting
-        self.rng = rng
-        self.work = 0.0  # rough nanoseconds
-        kept = self.usable(inherited.members) if len(inherited.members) else np.empty(0, bool)
-        self._waiting: Array | None = None
-        self._take(inherited.members[kept])
-        self.first_duals = inherited.duals[kept].astype(float) * lifting.span
 
-    def usable(self, members: Array) -> Array:
-        """Which of the parent's members still mean something here."""
-        return np.ones(len(members), bool)
+class _Family:
+    """One separator's cuts, their rows, and the cuts that wait for the next renewal."""
 
-    @abstractmethod
-    def rows_of(self, members: Array) -> Rows: ...
+    def __init__(self, separator: Separator, inherited: InheritedCuts | None, unit: float) -> None:
+        self.separator = separator
+        self.cuts: Cuts | None = None
+        self.rows = NO_ROWS
+        duals = np.empty(0)
+        if inherited is not None:
+            own = separator.from_parent(inherited)
+            self.cuts, duals = own.cuts, own.duals.astype(float) * unit
+        self.waiting = separator.initial_cuts()
+        self.first_duals = self.renew(duals, np.ones(len(duals), bool))
 
-    @abstractmethod
-    def violated(self, z: Array, known: Array, least: float) -> Array | None:
-        """New members that Z violates by more than `least`."""
+    def active(self, duals: Array) -> Cuts | None:
+        return None if self.cuts is None else self.cuts[duals > 0]
 
-    def _take(self, members: Array) -> None:
-        self.members = members
-        self.rows = self.rows_of(members) if len(members) else NO_ROWS
+    def renew(self, duals: Array, kept: Array) -> Array:
+        """Keep these cuts, and take in those that wait. Returns the duals of the new rows."""
+        parts = [self.cuts[kept]] if kept.any() else []  # type: ignore[index]
+        parts += [self.waiting] if self.waiting is not None else []
+        self.waiting = None
+        if len(parts) == 2:
+            parts = [parts[0] + parts[1] if isinstance(parts[0], Rows) else np.concatenate(parts)]
+        self.cuts = parts[0] if parts else None
+        self.rows = self.separator.rows_of(self.cuts) if parts else NO_ROWS
+        return np.append(duals[kept], np.zeros(len(self.rows) - np.count_nonzero(kept)))
 
-    def separate(self, z: Array, duals: Array, least: float) -> int:
-        self._waiting = self.violated(z, self.members[duals > 0], least)
-        return 0 if self._waiting is None else len(self._waiting)
 
-    def renew(self, duals: Array) -> Array:
-        """Returns the new rows' prices."""
-        waiting, self._waiting = self._waiting, None
-        if waiting is None or not len(waiting):
-            return duals
-        active = duals > 0
-        self._take(np.concatenate([self.members[active], waiting]) if active.any() else waiting)
-        return np.append(duals[active], np.zeros(len(waiting)))
+class CutPool:
+    """`duals` are always those of `rows`, in order. They are inherited as shares of `unit`, the objective's size."""
 
-    def inherited(self, duals: Array) -> InheritedCuts:
-        active = duals > 0
-        return InheritedCuts(self.members[active], (duals[active] / (self.lifting.span or 1)).astype(np.float32))
+    def __init__(self, context: SeparationContext, inheritance: Inheritance, unit: float = 1.0) -> None:
+        self._unit = unit
+        self._families = {
+            name: _Family(SEPARATORS[name](context), inheritance.get(name), unit)
+            for name in separator_names(context.problem)
+        }
+        self.first_duals = np.concatenate([[], *(family.first_duals for family in self._families.values())])
+
+    @property
+    def rows(self) -> Rows:
+        return sum((family.rows for family in self._families.values()), NO_ROWS)
+
+    @property
+    def constraint_rows(self) -> Rows:
+        """The first of `rows`: those that stand for the model's own constraints."""
+        return sum((family.rows for family in self._families.values() if family.separator.is_constraint), NO_ROWS)
+
+    @property
+    def work(self) -> float:
+        return sum(family.separator.work for family in self._families.values())
+
+    def _with_duals(self, duals: Array) -> list[tuple[_Family, Array]]:
+        shares, first = [], 0
+        for family in self._families.values():
+            shares.append((family, duals[first : first + len(family.rows)]))
+            first += len(family.rows)
+        return shares
+
+    def separate(self, moments: Moments, duals: Array, least: float, constraints: bool | None = None) -> int:
+        """Returns the number of cuts found, which wait for `renew`. `constraints` picks one kind of separator."""
+        count = 0
+        for family, own in self._with_duals(duals):
+            separator = family.separator
+            if constraints in (None, separator.is_constraint):
+                found = separator.component(separator, moments, family.active(own), least)
+                family.waiting = found if found is not None and len(found) else None
+                separator.component.count(cuts=0 if found is None else len(found))
+                count += 0 if found is None else len(found)
+        return count
+
+    def renew(self, duals: Array, purge: bool = False) -> Array:
+        """Returns the duals of the new `rows`. Unless `purge`, a family with no new cuts keeps its slack ones."""
+        renewed = [
+            family.renew(own, own > 0) if family.waiting is not None or (purge and len(own)) else own
+            for family, own in self._with_duals(duals)
+        ]
+        return np.concatenate([[], *renewed])
+
+    def inheritance(self, duals: Array) -> Inheritance:
+        inheritance = {}
+        for family, own in self._with_duals(duals):
+            if (own > 0).any() and (cuts := family.separator.for_children(family.active(own))) is not None:
+                shares = (own[own > 0] / (self._unit or 1)).astype(np.float32)
+                inheritance[family.separator.component.name] = InheritedCuts(cuts, shares)
+        return inheritance

@@ -1,33 +1,41 @@
-"""Products of two bounds (McCormick), of a row and a bound, and of two rows (RLT). A member is two factors' keys."""
+"""RLT cuts (Sherali and Adams): f·g ≥ 0 for two bounds or linear constraints f, g ≥ 0. A cut is the factors' keys."""
 
 from functools import cached_property
 
 import numpy as np
 
+from ..model.model import Model
 from ..runtime.arrays import Array, Compressed, compressed
 from ..runtime.compiled import kernel
+from ..verify.lifted.lifting import Lifting
 from ..verify.sdp.program import Rows
-from .pool import Pool
+from .separator import InheritedCuts, Moments, Separator, separator
 
 _PER_VARIABLE = 5  # added in a round
 _MOST_SIDES = 600  # rows that are multiplied in one round: the nearest to binding
 _MOST_ENTRIES_PER_VARIABLE = 400  # of a round's new rows together
 
 
-class Rlt(Pool):
+@separator("rlt", lambda problem: isinstance(problem, Model), priority=10)
+class Rlt(Separator):
+    node: Lifting
+
     @cached_property
     def _place(self) -> Array:
-        keys = self.lifting.factors[1]
-        place = np.full(2 * len(self.lifting.position), -1)
+        keys = self.node.factors[1]
+        place = np.full(2 * len(self.node.position), -1)
         place[keys] = np.arange(len(keys))
         return place
 
-    def usable(self, members: Array) -> Array:
-        return np.asarray((self._place[members] >= 0).all(axis=1))
+    def for_children(self, cuts: Array) -> Array:
+        return cuts
 
-    def rows_of(self, members: Array) -> Rows:
-        factors = self.lifting.factors[0]
-        pairs = self._place[members]
+    def from_parent(self, inherited: InheritedCuts) -> InheritedCuts:
+        return inherited.where((self._place[inherited.cuts] >= 0).all(axis=1))
+
+    def rows_of(self, cuts: Array) -> Rows:
+        factors = self.node.factors[0]
+        pairs = self._place[cuts]
         lengths = np.diff(factors.indptr)[pairs].prod(axis=1) - 1
         starts = np.append(0, np.cumsum(lengths)).astype(np.uint32)
         left, right = np.empty((2, starts[-1]), np.uint32)
@@ -37,25 +45,26 @@ class Rlt(Pool):
 
     @cached_property
     def _factors(self) -> Compressed:
-        return compressed(self.lifting.factors[0])
+        return compressed(self.node.factors[0])
 
-    def violated(self, z: Array, known: Array, least: float) -> Array:
-        factors, keys = self.lifting.factors
+    def separate(self, moments: Moments, active: Array | None, least: float) -> Array:
+        z = moments.z
+        factors, keys = self.node.factors
         order = len(z)
         chosen = np.arange(len(keys))
         bounds = 2 * (order - 1)
         if len(keys) > bounds + _MOST_SIDES:
-            levels = (factors @ z[0])[bounds:]
-            nearest = np.argsort(levels + self.rng.exponential(_spread(levels), len(levels)))[:_MOST_SIDES]
+            slacks = (factors @ z[0])[bounds:]
+            nearest = np.argsort(slacks + self.context.rng.exponential(_spread(slacks), len(slacks)))[:_MOST_SIDES]
             chosen = np.append(chosen[:bounds], bounds + nearest)
             factors = factors[chosen]
         products = factors @ np.ascontiguousarray((factors @ z).T)
         # A long row's terms are small beside its span, so its violations are measured by its gradient.
         scale = 0.5 / np.sqrt(np.add.reduceat(factors.data**2 * (factors.indices > 0), factors.indptr[:-1]))
-        if len(known):
+        if active is not None:
             place = np.full(len(keys), -1)
             place[chosen] = np.arange(len(chosen))
-            pairs = place[self._place[known]]
+            pairs = place[self._place[active]]
             first, second = pairs[(pairs >= 0).all(axis=1)].T
             products[first, second] = products[second, first] = 0
         self.work += 1e5 + 8 * products.size
@@ -69,9 +78,9 @@ class Rlt(Pool):
         return keys[chosen[pairs[entries <= _MOST_ENTRIES_PER_VARIABLE * order]]].astype(np.int32)
 
 
-def _spread(levels: Array) -> float:
+def _spread(slacks: Array) -> float:
     """Some noise in the choice of rows lets each have its turn."""
-    return float(np.abs(levels).mean()) / 10
+    return float(np.abs(slacks).mean()) / 10
 
 
 @kernel

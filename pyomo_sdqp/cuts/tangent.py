@@ -1,48 +1,79 @@
-"""Tangents of the rows that are convex in the squares. A member is a·x² ≤ b, as (a, b)."""
+"""Tangents of the constraints that are convex in the squares: an outer approximation. A cut a·x² ≤ b is (a, b)."""
 
 import numpy as np
 import scipy.sparse as sp
 
+from ..model.convex_rows import ConvexRows
+from ..model.model import Model
+from ..paper.form import Form
+from ..paper.subproblem import Subproblem
 from ..rows import RowNotes, RowSystem
 from ..runtime.arrays import EPS, Array
 from ..tolerances import ROW_ROUNDINGS
 from ..verify.sdp.program import Rows
-from .pool import Pool
+from .separator import InheritedCuts, Moments, Separator, separator
 
 _CALL_WORK = 1e6
-_SHALLOWEST = 1e-3  # of what other families ask: these are rows of the model itself
+_SHALLOWEST = 1e-3  # of the violation that other separators ask for
 
 
-class Tangents(Pool):
-    def _recentred(self, members: Array) -> tuple[Rows, Array]:
-        a, b = members[:, :-1], members[:, -1]
-        row, i = np.nonzero(a)
+def _convex_rows(problem: Model | Form) -> ConvexRows | None:
+    return problem.convex if isinstance(problem, Model) else problem.squares.convex
+
+
+@separator("tangent", lambda problem: _convex_rows(problem) is not None)
+class TangentCuts(Separator):
+    is_constraint = True
+
+    def _recentred(self, cuts: Array) -> tuple[Rows, Array]:
+        """The rows of the cuts that can bind in the box, and a mask of those cuts."""
+        a, b, node = cuts[:, :-1], cuts[:, -1], self.node
         count = len(b)
-        system = RowSystem(
-            sp.csr_array(a.shape), np.full(count, -np.inf), b, row, i, i, a[row, i], RowNotes.none(count)
-        )
-        margins = (a.shape[1] + ROW_ROUNDINGS) * EPS * (system.gross(self.lifting.reach) + np.abs(b))
-        keyed = self.lifting.recentred(system, margins, np.arange(count))
-        return keyed.rows, keyed.keys // 2
+        if isinstance(node, Subproblem):
+            rows = node.recentred(Rows.on_squares(sp.csr_array(a), b))
+            return rows, (rows.lengths > 0) | (rows.rhs < 0)
+        row, i = np.nonzero(a)
+        notes = RowNotes.none(count)
+        system = RowSystem(sp.csr_array(a.shape), np.full(count, -np.inf), b, row, i, i, a[row, i], notes)
+        margins = (a.shape[1] + ROW_ROUNDINGS) * EPS * (system.gross(node.reach) + np.abs(b))
+        keyed = node.recentred(system, margins, np.arange(count))
+        return keyed.rows, np.isin(np.arange(count), keyed.keys // 2)
 
-    def usable(self, members: Array) -> Array:
-        return np.isin(np.arange(len(members)), self._recentred(members)[1])
+    def rows_of(self, cuts: Array) -> Rows:
+        return self._recentred(cuts)[0]
 
-    def rows_of(self, members: Array) -> Rows:
-        return self._recentred(members)[0]
+    def for_children(self, cuts: Array) -> Array:
+        return cuts
 
-    def violated(self, z: Array, known: Array, least: float) -> Array | None:
-        lifting = self.lifting
-        convex = lifting.layout.model.convex
-        if convex is None:
-            return None
+    def from_parent(self, inherited: InheritedCuts) -> InheritedCuts:
+        return inherited.where(self._recentred(inherited.cuts)[1])
+
+    def initial_cuts(self) -> Array | None:
+        """At the best point, where the optimum is likely to be."""
+        return None if self.context.incumbent is None else self._tangents(self.context.incumbent**2)
+
+    def separate(self, moments: Moments, active: Array | None, least: float) -> Array | None:
+        node, convex = self.node, _convex_rows(self.context.problem)
+        assert convex is not None
         self.work += _CALL_WORK
-        position = lifting.position[: len(lifting.reach)] * lifting.layout.lifted
-        middle, radius = lifting.box_middle, lifting.box_radius
-        u = np.maximum(middle**2 + 2 * middle * radius * z[0, position] + radius**2 * z[position, position], 0)
+        middle, radius = node.box_middle, node.box_radius
+        position = node.position[: len(middle)]
+        position = np.where(position < node.order, position, 0)
+        u = np.maximum(
+            middle**2 + 2 * middle * radius * moments.mean[position] + radius**2 * moments.squares[position], 0
+        )
         if (convex.values(u) <= 0).all():
             return None
-        a, b = convex.tangents(convex.gentle_point(u, lifting.reach**2))
-        span = abs(a) @ (np.abs(radius) * lifting.reach)
-        members = np.column_stack([a.toarray(), b])[a @ u - b > _SHALLOWEST * least * span]
-        return members[self.usable(members)] if len(members) else None
+        reach = np.abs(middle) + np.abs(radius)
+        if (cuts := self._tangents(convex.gentle_point(u, reach**2))) is None:
+            return None
+        a, b = cuts[:, :-1], cuts[:, -1]
+        return cuts[a @ u - b > _SHALLOWEST * least * (np.abs(a) @ (np.abs(radius) * reach))]
+
+    def _tangents(self, u: Array) -> Array | None:
+        convex = _convex_rows(self.context.problem)
+        assert convex is not None
+        a, b = convex.tangents(u)
+        cuts = np.column_stack([a.toarray(), b])
+        cuts = cuts[self._recentred(cuts)[1]] if len(cuts) else cuts
+        return cuts if len(cuts) else None

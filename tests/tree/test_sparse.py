@@ -5,7 +5,6 @@ import pickle
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from fractions import Fraction
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -15,12 +14,13 @@ from support import dense_graph, reduced
 from campaign import sparse
 from campaign.models import Draw
 from pyomo_sdqp import maxcut, solve
-from pyomo_sdqp.cuts.inherited import InheritedCuts
-from pyomo_sdqp.cuts.odd_cycle import CycleCuts
+from pyomo_sdqp.cuts.pool import CutPool
+from pyomo_sdqp.cuts.separator import Moments, SeparationContext
 from pyomo_sdqp.model.graph import Graph
 from pyomo_sdqp.paper.propagation import root_box
 from pyomo_sdqp.paper.subproblem import Subproblem
 from pyomo_sdqp.runtime.clock import Clock
+from pyomo_sdqp.runtime.components import Statistics
 from pyomo_sdqp.runtime.threads import Team
 from pyomo_sdqp.tree.graph import parts
 from pyomo_sdqp.tree.graph.choice import is_sparse
@@ -70,19 +70,20 @@ def test_a_dense_block_beside_a_sparse_one():
 def test_cycles_as_rows_hold_at_every_point_of_a_node_and_of_its_child():
     rng = np.random.default_rng(0)
     form = reduced(maxcut(torus((20, 20)))).form
-    region, legacy = root_box(form), InheritedCuts()
+    region, inherited = root_box(form), {}
     for _ in range(2):
         sub = Subproblem(form, region)
-        family = CycleCuts(SimpleNamespace(form=form, sub=sub, rng=rng, clock=Clock()), legacy)
+        with Statistics(["hypermetric"]).collecting():
+            pool = CutPool(SeparationContext(form, sub, rng, Clock()), inherited)
         angles = rng.uniform(0, 7, sub.order)
-        family.separate(np.column_stack([np.cos(angles), np.sin(angles)]), family.first_duals, 0.01)
-        duals = family.renew(family.first_duals)
-        rows = family.rows
-        assert len(duals) == len(rows) > len(legacy.duals) + 20
+        pool.separate(Moments(vectors=np.column_stack([np.cos(angles), np.sin(angles)])), pool.first_duals, 0.01)
+        duals = pool.renew(pool.first_duals)
+        rows = pool.rows
+        assert len(duals) == len(rows) > len(pool.first_duals) + 20
         for t in rng.choice([-1.0, 1.0], (200, sub.order)):
             sums = np.bincount(rows.row_of_entry, rows.coefficient * t[rows.left] * t[rows.right])
             assert (sums <= rows.rhs).all()
-        legacy = family.inherited(np.ones(len(rows)))
+        inherited = pool.inheritance(np.ones(len(rows)))
         for i in rng.choice(sub.ids, 40, replace=False):
             region = region.narrowed(i, *[rng.choice([-1.0, 1.0])] * 2)
 

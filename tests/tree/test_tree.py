@@ -8,8 +8,8 @@ import pytest
 from support import all_values, box_maximum, dense_graph, on_spins, symmetric
 
 from pyomo_sdqp import boxqp, maxcut, qubo, solve
+from pyomo_sdqp.cuts import hypermetric
 from pyomo_sdqp.cuts import hypermetric_search as cuts
-from pyomo_sdqp.cuts.paper import hypermetric as clique_cuts
 from pyomo_sdqp.tree import queue as tree
 from pyomo_sdqp.tree.paper import cut_loop as low_rank_bounder
 from pyomo_sdqp.tree.paper import enumeration
@@ -49,7 +49,7 @@ def test_the_first_triangle_is_the_most_violated_of_all():
 def test_a_root_far_from_a_proof_is_cut_until_that_stalls(monkeypatch, size, whole):
     """On either side of the order at which the couplings become sparse, and of that for neighbourhoods."""
     if not whole:
-        monkeypatch.setattr(clique_cuts, "MOST_ORDER", 200)
+        monkeypatch.setattr(hypermetric, "MOST_ORDER", 200)
     monkeypatch.setattr(low_rank_bounder, "_MOST_ROUNDS", 3)  # keeps the test short
     upper = np.triu(np.random.default_rng(0).random((size, size)) < 20 / size, 1) * 1.0
     result = solve(maxcut(upper + upper.T), prove=True, node_limit=1)
@@ -57,10 +57,8 @@ def test_a_root_far_from_a_proof_is_cut_until_that_stalls(monkeypatch, size, who
 
 
 @pytest.mark.parametrize("with_cuts", [True, False])
-def test_spins_against_enumeration(monkeypatch, with_cuts):
-    monkeypatch.setattr(enumeration, "MOST_SPINS", 0)
-    if not with_cuts:
-        monkeypatch.setattr(clique_cuts, "separate", lambda *_: cuts.NO_CUTS)
+def test_spins_against_enumeration(with_cuts):
+    disable = ["enumeration"] + ["hypermetric"] * (not with_cuts)
     nodes = 0
     for seed in range(12):
         for problem in (
@@ -68,7 +66,7 @@ def test_spins_against_enumeration(monkeypatch, with_cuts):
             on_spins(symmetric(13, seed), np.ones(13)),
             qubo(np.round(9 * symmetric(13, seed)), "max"),
         ):
-            result, optimum = solve(problem, **UNAIDED), all_values(problem).max()
+            result, optimum = solve(problem, disable=disable, **UNAIDED), all_values(problem).max()
             assert result.status == "optimal" and result.objective == pytest.approx(optimum, rel=1e-6)
             assert result.bound >= optimum - 1e-10
             nodes += result.nodes
@@ -76,12 +74,11 @@ def test_spins_against_enumeration(monkeypatch, with_cuts):
 
 
 @pytest.mark.parametrize("with_cuts", [True, False])
-def test_boxes_against_their_faces(monkeypatch, with_cuts):
-    if not with_cuts:
-        monkeypatch.setattr(clique_cuts, "separate", lambda *_: cuts.NO_CUTS)
+def test_boxes_against_their_faces(with_cuts):
+    disable = ["hypermetric"] * (not with_cuts)
     for seed in range(12):
         q, c = symmetric(6, seed) - np.eye(6), symmetric(6, seed + 99)[0]
-        result, optimum = solve(boxqp(q, c, -1, 1), **UNAIDED), box_maximum(q, c)
+        result, optimum = solve(boxqp(q, c, -1, 1), disable=disable, **UNAIDED), box_maximum(q, c)
         assert result.status == "optimal" and result.objective - 1e-12 <= optimum <= result.bound + 1e-12
 
 

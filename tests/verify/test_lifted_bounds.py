@@ -8,8 +8,8 @@ import pytest
 from row_programs import SMALL_FAMILIES, discrete_programs, inside, random_box
 
 from pyomo_sdqp import Problem, qubo, solve
-from pyomo_sdqp.cuts.inherited import InheritedCuts
 from pyomo_sdqp.cuts.rlt import Rlt
+from pyomo_sdqp.cuts.separator import SeparationContext
 from pyomo_sdqp.model.canonicalize import canonicalize
 from pyomo_sdqp.reformulate.counts import with_counts
 from pyomo_sdqp.relaxations.lifted.admm import Admm
@@ -90,7 +90,7 @@ def test_an_engine_reaches_the_relaxation_with_products_of_rows_on_binaries(engi
     lifting = Lifting(Layout(program), program.lower, program.upper)
     keys = lifting.factors[1]
     members = np.array([(side, bound) for side in keys[2 * size :] for bound in keys[: 2 * size]], np.int32)
-    rows = lifting.linear_rows.rows + Rlt(lifting, InheritedCuts(members, np.zeros(len(members))), rng).rows
+    rows = lifting.linear_rows.rows + Rlt(SeparationContext(program, lifting, rng, Clock())).rows_of(members)
     running = engine(lifting, rows, np.zeros(len(rows)), None, rng)
     for _ in range(60):
         running.advance(2, Clock())

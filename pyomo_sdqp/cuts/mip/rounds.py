@@ -11,6 +11,7 @@ from ...relaxations.convex.relaxation import ConvexBounder
 from ...rows import RowSystem
 from ...runtime.arrays import Array
 from ...runtime.clock import Clock
+from ...runtime.components import component
 from .gomory import rounding_cuts, tableau_rows
 
 _MOST_ROUNDS = 40
@@ -33,8 +34,9 @@ def with_cuts(model: Model, cuts: RowSystem | None) -> Model:
     return replace(model, rows=RowSystem.stacked([model.rows, cuts]), share=share)
 
 
+@component("separator", "gomory")
 def root_cuts(model: Model, cutoff: float, clock: Clock) -> RowSystem | None:
-    """They hold on the program's box, and None says that they don't pay."""
+    """Gomory cuts that hold on the model's box. None if they close too little of the gap to pay for slower nodes."""
     if not (model.integer.any() and np.isfinite(model.upper - model.lower).all()):
         return None
     own = model.size + len(model.rows)

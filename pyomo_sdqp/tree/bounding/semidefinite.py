@@ -1,18 +1,14 @@
 """Bounding one box by an engine on Z, with the cuts renewed between its rounds."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from ...branching.variance import spread_scores
-from ...cuts.hypermetric import Hypermetric
-from ...cuts.inherited import InheritedCuts
-from ...cuts.pool import Pool
-from ...cuts.rlt import Rlt
-from ...cuts.split import SplitCuts
-from ...cuts.tangent import Tangents
+from ...cuts.pool import CutPool, Inheritance
+from ...cuts.separator import InheritedCuts, Moments, SeparationContext
 from ...relaxations.lifted.admm import Admm
 from ...relaxations.lifted.engine import Engine, Handover, Start
 from ...relaxations.lifted.low_rank import LowRank
@@ -20,10 +16,8 @@ from ...relaxations.node_context import NodeContext, RelaxationResult
 from ...runtime.arrays import Array
 from ...verify.lifted.certificate import FACTORED, Certificate
 from ...verify.lifted.lifting import Lifting
-from ...verify.sdp.program import Rows
 
 EITHER = "either"  # the low-rank engine, until its certificate lags
-POOLS: Sequence[type[Pool]] = (Rlt, Hypermetric, SplitCuts, Tangents)
 ENGINES: dict[str, Callable[..., Engine]] = {"lowrank": LowRank, "splitting": Admm}
 
 _MOST_ROUNDS = 60
@@ -41,15 +35,16 @@ _LATE_ORDER = 500  # a larger certificate is not started once the time is up
 
 @dataclass(frozen=True)
 class LiftedWarm:
-    """`inherited_cuts` has the model's own rows first, and then one for each pool."""
+    """What a node leaves its children. `constraints` holds the keys and duals of the model's own constraints."""
 
     handover: Handover
-    inherited_cuts: tuple[InheritedCuts, ...]
+    constraints: InheritedCuts
+    cuts: Inheritance
     engine: str
 
     @property
     def nbytes(self) -> int:
-        return self.handover.nbytes + sum(inherited.nbytes for inherited in self.inherited_cuts) + 2000
+        return self.handover.nbytes + sum(own.nbytes for own in (self.constraints, *self.cuts.values())) + 2000
 
 
 def bound_lifted(context: NodeContext, engine: str) -> RelaxationResult:
@@ -60,37 +55,33 @@ def bound_lifted(context: NodeContext, engine: str) -> RelaxationResult:
     if may_switch:
         engine = context.warm.engine if isinstance(context.warm, LiftedWarm) else "lowrank"
     engine = "splitting" if len(lifting.outside) else engine
-    bounding = _Bounding(context, lifting, engine)
-    bounding.run(may_switch and engine == "lowrank")
-    return bounding.relaxed()
+    loop = _CutLoop(context, lifting, engine)
+    loop.run(may_switch and engine == "lowrank")
+    return loop.result()
 
 
-class _Bounding:
+class _CutLoop:
     def __init__(self, context: NodeContext, lifting: Lifting, engine: str) -> None:
         self.context = context
         self.lifting = lifting
         warm = context.warm if isinstance(context.warm, LiftedWarm) else None
-        own, *inherited_cuts = warm.inherited_cuts if warm else [InheritedCuts()] * (1 + len(POOLS))
         self.own = lifting.quadratic_rows + lifting.linear_rows + lifting.conflict_rows(engine == "splitting")
-        self.pools = [
-            pool(lifting, inherited, context.rng) for pool, inherited in zip(POOLS, inherited_cuts, strict=True)
-        ]
-        duals = np.concatenate([self._from_parent(own), *(pool.first_duals for pool in self.pools)])
-        self.rows = self._all_rows()
+        separating = SeparationContext(context.layout.model, lifting, context.rng, context.clock)
+        self.pool = CutPool(separating, warm.cuts if warm else {}, lifting.span)
+        duals = np.append(self._own_duals(warm), self.pool.first_duals)
+        self.rows = self.own.rows + self.pool.rows
         start = warm.handover.carried(lifting) if warm else None
         self.engine = ENGINES[engine](lifting, self.rows, duals, start, context.rng)
         self.discrete = bool(context.layout.model.discrete[lifting.inside].all())
         self.certificate: Certificate | None = None
         self._spent = _SET_UP_WORK + 20 * lifting.order**2
 
-    def _from_parent(self, inherited: InheritedCuts) -> Array:
+    def _own_duals(self, warm: LiftedWarm | None) -> Array:
         duals = np.zeros(len(self.own.keys))
-        _, here, there = np.intersect1d(self.own.keys, inherited.members, assume_unique=True, return_indices=True)
-        duals[here] = inherited.duals[there].astype(float) * self.lifting.span
+        if warm is not None:
+            _, here, there = np.intersect1d(self.own.keys, warm.constraints.cuts, True, return_indices=True)
+            duals[here] = warm.constraints.duals[there].astype(float) * self.lifting.span
         return duals
-
-    def _all_rows(self) -> Rows:
-        return sum((pool.rows for pool in self.pools), self.own.rows)
 
     @property
     def bound(self) -> float:
@@ -98,11 +89,11 @@ class _Bounding:
 
     @property
     def work(self) -> float:
-        return self._spent + self.engine.work + sum(pool.work for pool in self.pools)
+        return self._spent + self.engine.work + self.pool.work
 
     def _split_duals(self) -> list[Array]:
-        counts = [len(self.own.rows), *(len(pool.rows) for pool in self.pools)]
-        return np.split(self.engine.row_duals, np.cumsum(counts)[:-1])
+        """Those of the model's own constraints, and those of the cuts."""
+        return np.split(self.engine.row_duals, [len(self.own.rows)])
 
     def _certify(self) -> float:
         order = self.lifting.order
@@ -139,7 +130,7 @@ class _Bounding:
         engine = self.engine
         low_rank = isinstance(engine, LowRank)
         least = _LEAST_VIOLATION if self.discrete else _LEAST_VIOLATION_ON_INTERVALS
-        levels: list[float] = []
+        bounds: list[float] = []
         failures = 0
         for rounds in range(1, int(_MOST_ROUNDS * context.patience) + 1):
             engine.advance(1 + min(failures, 4), context.clock)
@@ -153,9 +144,9 @@ class _Bounding:
             if self.bound <= target:
                 return
             failures += promised and low_rank
-            levels.append(estimate if low_rank else certified)
+            bounds.append(estimate if low_rank else certified)
             hoping = promised and (rounds < _HOPEFUL_ROUNDS * context.patience)
-            if self._must_stop() or failures > most_failures or (not hoping and self._out_of_reach(levels, target)):
+            if self._must_stop() or failures > most_failures or (not hoping and self._out_of_reach(bounds, target)):
                 break
             if not (promised and self.discrete) or rounds % 4 == 0:  # a certificate needs calm, and cuts disturb it
                 self._renew(least)
@@ -163,34 +154,31 @@ class _Bounding:
             self._certify()
 
     def _renew(self, least: float) -> None:
-        z = self.engine.moments()
-        own, *duals = self._split_duals()
-        if sum([pool.separate(z, part, least) for pool, part in zip(self.pools, duals, strict=True)]):
-            renewed = [pool.renew(part) for pool, part in zip(self.pools, duals, strict=True)]
-            self.rows = self._all_rows()
-            self.engine.renew(self.rows, np.concatenate([own, *renewed]))
+        own, duals = self._split_duals()
+        if self.pool.separate(Moments(self.engine.moments()), duals, least):
+            duals = self.pool.renew(duals)
+            self.rows = self.own.rows + self.pool.rows
+            self.engine.renew(self.rows, np.append(own, duals))
 
-    def _out_of_reach(self, levels: list[float], target: float) -> bool:
-        back = max(2, len(levels) // 3)
-        if len(levels) <= back:
+    def _out_of_reach(self, bounds: list[float], target: float) -> bool:
+        back = max(2, len(bounds) // 3)
+        if len(bounds) <= back:
             return False
-        fall = (levels[-1 - back] - levels[-1]) / back
-        distance = min(levels[-1] - target, self.lifting.span / 10)
+        fall = (bounds[-1 - back] - bounds[-1]) / back
+        distance = min(bounds[-1] - target, self.lifting.span / 10)
         return (
-            max(fall, -fall if len(levels) < 10 * self.context.patience else 0) * _HORIZON * self.context.patience
+            max(fall, -fall if len(bounds) < 10 * self.context.patience else 0) * _HORIZON * self.context.patience
             < distance
         )
 
-    def relaxed(self) -> RelaxationResult:
+    def result(self) -> RelaxationResult:
         context, lifting = self.context, self.lifting
         if self.bound <= context.cutoff() or context.clock.expired:
             return RelaxationResult(self.bound, self.work, certificate=FACTORED, engine=self.engine.name)
-        own, *duals = self._split_duals()
-        inherited_cuts = [
-            InheritedCuts(self.own.keys[own != 0], (own[own != 0] / (lifting.span or 1)).astype(np.float32))
-        ]
-        inherited_cuts += [pool.inherited(part) for pool, part in zip(self.pools, duals, strict=True)]
-        warm = LiftedWarm(Handover.of(lifting, self.engine.state()), tuple(inherited_cuts), self.engine.name)
+        own, duals = self._split_duals()
+        constraints = InheritedCuts(self.own.keys[own != 0], (own[own != 0] / (lifting.span or 1)).astype(np.float32))
+        handover = Handover.of(lifting, self.engine.state())
+        warm = LiftedWarm(handover, constraints, self.pool.inheritance(duals), self.engine.name)
         box = None if self.certificate is None else lifting.box_of(*self.certificate.ranges(context.cutoff()))
         x = lifting.point(self.engine.mean())
         scores = spread_scores(lifting, self.engine.moments(), self.own.rows, own)

@@ -1,17 +1,12 @@
-"""Bounding one node by the low-rank engine, with the families renewed between its steps."""
+"""The cut loop at a node of the paper's class: the low-rank engine, with the cuts renewed between its steps."""
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ...cuts.inherited import InheritedCuts
-from ...cuts.odd_cycle import CycleCuts
-from ...cuts.paper.family import Family
-from ...cuts.paper.hypermetric import CliqueCuts
-from ...cuts.paper.linear_rows import LinearRows
-from ...cuts.paper.tangent import TangentRows
+from ...cuts.pool import CutPool, Inheritance
+from ...cuts.separator import Moments, SeparationContext
 from ...paper.node_context import PaperNodeContext, PaperRelaxationResult, Seed, Split
 from ...paper.propagation import root_box
 from ...relaxations.low_rank.engine import balanced_penalty
@@ -20,14 +15,6 @@ from ...runtime.arrays import Array, squared_norms
 from ...tolerances import NODE_RISK
 from ...verify.sdp.dual import Chance, Dual
 from ...verify.sdp.program import NO_ROWS, Rows, Sdp
-
-# In the order of their rows in the program. The essential ones come first.
-FAMILIES: Sequence[Callable[[PaperNodeContext, InheritedCuts], Family]] = (
-    LinearRows,
-    TangentRows,
-    CliqueCuts,
-    CycleCuts,
-)
 
 _RANK = 24
 _MOST_RANK = 64
@@ -39,13 +26,13 @@ _MOST_REMOTENESS = 6.0
 _PATIENCE_POWER = 4  # of the remoteness
 _FIRST_CHECKPOINT = 4  # rounds
 _CHECKPOINT_GROWTH = 1.6
-_SETTLING_SHARE = 0.7  # of the rounds of cutting before it, for a very remote node
-_SETTLING_EVALUATIONS = 30
-_SETTLING_POWER = 1.5  # of the remoteness, by which the penalty is eased
+_CONVERGING_SHARE = 0.7  # of the rounds of cutting before it, for a very remote node
+_CONVERGING_EVALUATIONS = 30
+_CONVERGING_POWER = 1.5  # of the remoteness, by which the penalty is eased
 _CALL_WORK = 1.5e5  # rough nanoseconds of Python around each compiled call
 _STEP_WORK = 1e8  # between looks at the clock
 _UNDER_TARGET = 1e-3  # of the room: how far under the cutoff a certificate aims
-_LEAST_WEIGHT = 1e-6  # these two let a variable with no price or no spread still be chosen for a branch
+_LEAST_WEIGHT = 1e-6  # these two let a variable with no dual or no spread still be chosen for a branch
 _LEAST_SPREAD = 1e-3
 
 
@@ -71,19 +58,18 @@ class _Warm:
     """The parent's solution in low precision: a row for t₀ and one for each variable of the form."""
 
     vectors: Array
-    inherited_cuts: tuple[InheritedCuts, ...] = ()
+    duals: Array = field(default_factory=lambda: np.empty(0))  # of the form's own constraints
+    cuts: Inheritance = field(default_factory=dict)
 
     @property
     def nbytes(self) -> int:
-        return self.vectors.nbytes + sum(inherited.nbytes for inherited in self.inherited_cuts) + 1000
+        return self.vectors.nbytes + self.duals.nbytes + sum(own.nbytes for own in self.cuts.values()) + 1000
 
 
 def bound_by_low_rank(context: PaperNodeContext) -> PaperRelaxationResult:
-    bounding = _Bounding(context, _start(context))
-    bounding.run(1 if context.depth else (0.5 if bounding.spins else 3))
-    return PaperRelaxationResult(
-        bounding.bound, bounding.work + sum(family.work for family in bounding.families), bounding.split
-    )
+    loop = _CutLoop(context, _start(context))
+    loop.run(1 if context.depth else (0.5 if loop.spins else 3))
+    return PaperRelaxationResult(loop.bound, loop.work + loop.pool.work, loop.split)
 
 
 def _start(context: PaperNodeContext) -> _Warm:
@@ -101,19 +87,21 @@ def _affordable(engine: Lagrangian, evaluations: int) -> int:
     return min(evaluations, max(2, int(_STEP_WORK / engine.work_per_evaluation)))
 
 
-class _Bounding:
+class _CutLoop:
     def __init__(self, context: PaperNodeContext, warm: _Warm) -> None:
         self.context = context
         self.sub = context.sub
         self.chance = Chance(context.rng, NODE_RISK)
-        inherited_cuts = warm.inherited_cuts or [InheritedCuts()] * len(FAMILIES)
-        self.families = [family(context, inherited) for family, inherited in zip(FAMILIES, inherited_cuts, strict=True)]
-        self.spins = bool(self.sub.on_spheres.all()) and not len(self._essential_rows().left)
+        separating = SeparationContext(context.form, self.sub, context.rng, context.clock, context.best_point)
+        self.pool = CutPool(separating, warm.cuts)
+        self.spins = bool(self.sub.on_spheres.all()) and not len(self._constraint_rows().left)
         self.pace = _ON_SPINS if self.spins else _ON_INTERVALS
         rank = min(_RANK, 8 * math.ceil(math.sqrt(self.sub.order) / 3.9))
         vectors = padded(self.sub.vectors_in(warm.vectors), rank, context.rng, 0.1)
         vectors = vectors + 1e-2 * context.rng.standard_normal(vectors.shape) / math.sqrt(vectors.shape[1])
-        duals = np.concatenate([family.first_duals for family in self.families])
+        own = np.zeros(len(context.rows))
+        own[: len(warm.duals)] = warm.duals
+        duals = np.append(own * (context.rows.lengths > 0), self.pool.first_duals)
         self.engine = Lagrangian(self._program(), vectors, duals, None, self.pace.penalty)
         # About what one variable adds to the objective.
         self.worth = float(np.sqrt((self.sub.couplings**2).sum(axis=1) + self.sub.diagonal**2).mean())
@@ -127,22 +115,19 @@ class _Bounding:
     def _steps(self) -> int:
         return round(self.pace.steps * math.sqrt(self.remoteness))
 
-    def _essential_rows(self) -> Rows:
-        return sum((family.rows for family in self.families if family.essential), NO_ROWS)
+    def _constraint_rows(self) -> Rows:
+        return self.context.rows + self.pool.constraint_rows
 
     def _program(self) -> Sdp:
-        return self.sub.program(sum((family.rows for family in self.families), NO_ROWS))
+        return self.sub.program(self.context.rows + self.pool.rows)
 
-    def _dualized(self) -> list[tuple[Family, Array]]:
-        dualized = []
-        first = 0
-        for family in self.families:
-            dualized.append((family, self.engine.multipliers[first : first + len(family.rows)]))
-            first += len(family.rows)
-        return dualized
+    def _split_duals(self) -> tuple[Array, Array]:
+        """Those of the form's own constraints, and those of the cuts."""
+        count = len(self.context.rows)
+        return self.engine.multipliers[:count], self.engine.multipliers[count:]
 
     def _iterate(self, steps: int, evaluations: int, easing: float = 1.0) -> None:
-        """On spins the penalty is divided by `easing`, which makes the prices slower but steadier."""
+        """On spins the penalty is divided by `easing`, which makes the duals slower but steadier."""
         engine = self.engine
         if self.spins:
             engine.penalty = self.pace.penalty / easing
@@ -160,14 +145,15 @@ class _Bounding:
         self.bound = min(self.bound, dual.best(self.chance, self.context.clock).value)
         self.work += 4 * _CALL_WORK + self.sub.order**2 * 40
 
-    def _separate(self, essential: bool) -> None:
-        for family, duals in self._dualized():
-            if family.essential == essential:
-                family.separate(self.engine.vectors, duals, self.pace.least_violation)
+    def _separate(self, constraints: bool) -> None:
+        self.pool.separate(
+            Moments(vectors=self.engine.vectors), self._split_duals()[1], self.pace.least_violation, constraints
+        )
 
     def _renew(self) -> None:
         engine = self.engine
-        duals = np.concatenate([family.renew(own) for family, own in self._dualized()])
+        own, duals = self._split_duals()
+        duals = np.append(own, self.pool.renew(duals, purge=True))
         vectors = engine.vectors
         due = self.rounds % 4 == 3 or (self.spins and self.failures)  # too low a rank fails every certificate
         if due and vectors.shape[1] < _MOST_RANK and rank_is_used_up(vectors, self.pace.used_up):
@@ -180,14 +166,14 @@ class _Bounding:
         """Tighten until the bound reaches the cutoff, or until progress says that it won't."""
         context, pace = self.context, self.pace
         estimates: list[float] = []
-        settled = 0
+        converged = 0
         while self.rounds < _MOST_ROUNDS * patience * self.remoteness**2:
             self.rounds += 1
             evaluations = round(pace.evaluations * math.sqrt(self.remoteness)) + pace.retry * min(self.failures, 4)
             self._iterate(self._steps, evaluations, self.remoteness)
             if self.rounds in _ROUNDING_ROUNDS:
                 self.work += context.round_from(self.engine.vectors)
-            self._separate(essential=True)
+            self._separate(constraints=True)
             estimate = self.engine.estimate() if self.spins else self.engine.dual().estimate
             estimates.append(estimate)
             target = context.cutoff()
@@ -195,9 +181,9 @@ class _Bounding:
             if estimate < target:
                 self._certify_under(target - _UNDER_TARGET * (target - estimate))
                 self.failures += 1
-            elif self.rounds >= max(_FIRST_CHECKPOINT, _CHECKPOINT_GROWTH * settled):
-                self._settle(self.rounds - settled)
-                settled = self.rounds
+            elif self.rounds >= max(_FIRST_CHECKPOINT, _CHECKPOINT_GROWTH * converged):
+                self._converge_duals(self.rounds - converged)
+                converged = self.rounds
             context.report(self.bound)
             if self.bound <= target:
                 return
@@ -206,11 +192,11 @@ class _Bounding:
                 break
             # One more round of cuts widens the room under the cutoff. After that they would only disturb the accuracy.
             if not (estimate < target and self.spins and self.failures > 1):
-                self._separate(essential=False)
+                self._separate(constraints=False)
             self._renew()
         if not self.engine.evaluations:
             self._iterate(1, pace.evaluations)
-        if not self._settle(max(self.rounds - settled, _FIRST_CHECKPOINT)):
+        if not self._converge_duals(max(self.rounds - converged, _FIRST_CHECKPOINT)):
             self._certify(self.engine.dual())
 
     def _remoteness_at(self, gap: float) -> float:
@@ -222,23 +208,23 @@ class _Bounding:
             return 1.0
         return max(1.0, min(gap / near, self.sub.order / self.pace.near_size, _MOST_REMOTENESS))
 
-    def _settle(self, rounds: int) -> bool:
-        """New cuts keep the prices moving, and the certificate lags far behind. So a remote node pauses to certify."""
-        steps = round(_SETTLING_SHARE * (1 - 1 / self.remoteness) * rounds * self._steps)
+    def _converge_duals(self, rounds: int) -> bool:
+        """New cuts keep the duals moving, and the certificate lags far behind. So a remote node pauses to certify."""
+        steps = round(_CONVERGING_SHARE * (1 - 1 / self.remoteness) * rounds * self._steps)
         if not steps or self.context.clock.expired:
             return False
-        self._iterate(steps, _SETTLING_EVALUATIONS, self.remoteness**_SETTLING_POWER)
+        self._iterate(steps, _CONVERGING_EVALUATIONS, self.remoteness**_CONVERGING_POWER)
         self._certify(self._polished_dual() if self.spins else self.engine.dual())
         return True
 
     def _polished_dual(self) -> Dual:
-        """With the prices held, the rows join the objective, and the vectors converge quickly."""
+        """With the duals held, the rows join the objective, and the vectors converge quickly."""
         engine = self.engine
         if self.context.clock.expired:
             return engine.dual()
         couplings, diagonal = engine.sdp.dualized(engine.multipliers)
         held = Lagrangian(replace(engine.sdp, couplings=couplings, diagonal=diagonal, rows=NO_ROWS), engine.vectors)
-        held.step(_affordable(held, _SETTLING_EVALUATIONS))
+        held.step(_affordable(held, _CONVERGING_EVALUATIONS))
         self.work += held.evaluations * held.work_per_evaluation
         return Dual(engine.sdp, held.vectors, engine.multipliers)
 
@@ -266,15 +252,14 @@ class _Bounding:
             radius = np.append(0, self.sub.box_radius[self.sub.ids])
             score = (spread + _LEAST_SPREAD) * (self._weights() + _LEAST_WEIGHT * radius)
         k = 1 + int(np.argmax(score[1:]))
-        warm = _Warm(
-            self.sub.vectors_out(vectors), tuple(family.inherited(duals) for family, duals in self._dualized())
-        )
+        own, duals = self._split_duals()
+        warm = _Warm(self.sub.vectors_out(vectors), own.astype(np.float32), self.pool.inheritance(duals))
         return Split(int(self.sub.ids[k - 1]), float(mean[k]), warm)
 
     def _weights(self) -> Array:
-        """Each variable's part in the products of the objective and of the priced rows."""
+        """Each variable's part in the products of the objective and of the dualized rows."""
         sdp = self.engine.sdp
-        rows = self._essential_rows()
+        rows = self._constraint_rows()
         count = self.sub.order
         duals = np.abs(self.engine.multipliers[rows.row_of_entry]) + _LEAST_WEIGHT
         dualized = duals * np.abs(rows.coefficient) * (rows.left > 0)

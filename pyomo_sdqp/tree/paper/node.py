@@ -5,7 +5,6 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ...cuts.paper import tangent as tangent_rows
 from ...model.box import Box
 from ...paper.form import Form
 from ...paper.node_context import Bounder, PaperNodeContext, PaperRelaxationResult, Split
@@ -14,6 +13,7 @@ from ...paper.propagation import propagate, split
 from ...paper.subproblem import Subproblem
 from ...runtime.arrays import Array
 from ...runtime.clock import Clock
+from ...verify.sdp.program import Rows
 from ..node import Node, NodeResult
 from .cut_loop import bound_by_low_rank
 from .enumeration import bound_by_enumeration
@@ -54,7 +54,7 @@ def process(
         return NodeResult([], -math.inf, _NODE_WORK / 3)
     sub = Subproblem(form, region)
     rows = sub.recentred(processor.rows)
-    if ((rows.lengths == 0) & (rows.rhs < 0)).any() or tangent_rows.rule_out(form, sub):
+    if ((rows.lengths == 0) & (rows.rhs < 0)).any() or _tangent_cuts_off(form, sub):
         return NodeResult([], -math.inf, _NODE_WORK)
 
     def offer(y: Array) -> None:
@@ -92,3 +92,11 @@ def _regions(form: Form, sub: Subproblem, chosen: Split) -> list[Box]:
         i = int(np.argmax(sub.box_radius))
         at = 0.0
     return split(form, sub.region, i, sub.box_middle[i] + at * sub.box_radius[i], bool(sub.on_spheres[sub.position[i]]))
+
+
+def _tangent_cuts_off(form: Form, sub: Subproblem) -> bool:
+    """Does a convex constraint's tangent at the middle of the box exclude all of the box?"""
+    if form.squares.convex is None:
+        return False
+    rows = sub.recentred(Rows.on_squares(*form.squares.convex.tangents(sub.box_middle**2)))
+    return bool((np.bincount(rows.row_of_entry, np.abs(rows.coefficient), len(rows)) < -rows.rhs).any())

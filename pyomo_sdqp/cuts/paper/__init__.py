@@ -1,1 +1,0 @@
-"""Separators for the nodes of the paper's class."""

@@ -20,7 +20,7 @@ from pyomo_sdqp.runtime.clock import Clock
 from pyomo_sdqp.runtime.threads import Team
 from pyomo_sdqp.tree.goal import Goal
 from pyomo_sdqp.tree.graph.elimination import Elimination, Plan
-from pyomo_sdqp.tree.graph.space import NO_DECISIONS, GraphProcessor
+from pyomo_sdqp.tree.graph.node import NO_DECISIONS, GraphProcessor
 from pyomo_sdqp.tree.node import Node
 from pyomo_sdqp.tree.paper.node import PaperProcessor
 

@@ -20,8 +20,8 @@ from ..runtime.clock import Clock
 from ..verify.sdp.dual import Dual
 from .goal import Goal
 from .node import Node
-from .paper.enumeration import MOST_SPINS
 from .paper.node import PaperProcessor
+from .paper.spin_enumeration import MOST_SPINS
 from .queue import Limits, Tree, TreeReport
 
 Show = Callable[[TreeReport], None]

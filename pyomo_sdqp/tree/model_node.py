@@ -7,8 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
+from ..branching.scores.strong import trial_scores
 from ..branching.splitting import split, split_endless
-from ..branching.strong import trial_scores
 from ..heuristics.multistart.finder import Finder
 from ..model.box import Box
 from ..model.incumbent import ModelIncumbent

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from ...branching.complementarity import bounded_by_branches
 from ...model.box import Box
 from ...model.model import Model
 from ...presolve.big_m import with_smaller_big_ms
@@ -14,6 +13,7 @@ from ...tree.relaxing import Plan
 from ...verify.bound import Bound
 from ..model_state import PresolvedModel, SolveState
 from ..state import SolveContext
+from .complementarity import bounded_by_branches
 
 _OBBT_SHARE = 0.4  # of the time that is left
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...branching.variance import spread_scores
+from ...branching.scores.variance import spread_scores
 from ...cuts.pool import CutPool, Inheritance
 from ...cuts.separator import InheritedCuts, Moments, SeparationContext
 from ...relaxations.lifted.admm import Admm

@@ -15,7 +15,7 @@ from ...presolve.graph.contraction import contract
 from ...presolve.graph.shrunk import Shrunk
 from ...runtime.arrays import Array
 from ...runtime.clock import Clock
-from ..paper.space import FormProcessor
+from ..paper.form_processor import FormProcessor
 
 _FEWEST_FIXED = 0.03  # of the edges: fewer don't pay for a new graph
 _WINDOW = 2  # rounds over which the pace is measured, at least

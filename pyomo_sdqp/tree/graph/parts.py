@@ -29,7 +29,7 @@ from ..queue import Limits, Tree, TreeReport
 from .choice import share_to_beat
 from .cutting import Cutting
 from .elimination import Elimination, Plan
-from .space import NO_DECISIONS, GraphProcessor, horizon_of
+from .node import NO_DECISIONS, GraphProcessor, horizon_of
 
 _ROOT_PATIENCE = 10  # times a node's horizon
 _SHOWN_SHARE = 0.01  # of the edges: smaller blocks don't each pay for a pass over the whole

@@ -16,9 +16,9 @@ from ...runtime.clock import Clock
 from ...verify.sdp.program import Rows
 from ..node import Node, NodeResult
 from .cut_loop import bound_by_low_rank
-from .enumeration import bound_by_enumeration
+from .form_processor import FormProcessor
 from .points import look_for_points
-from .space import FormProcessor
+from .spin_enumeration import bound_by_enumeration
 
 # The first that suits a node bounds it. The last suits all.
 BOUNDERS: Sequence[Bounder] = (bound_by_enumeration, bound_by_low_rank)

@@ -6,14 +6,14 @@ from functools import cached_property
 
 import numpy as np
 
-from ...branching.edges import branching_edge
+from ...branching.scores.edges import branching_edge
 from ...cuts.cycle_lp.pool import Pool
 from ...model.graph import Graph
 from ...paper.points import Incumbent
 from ...presolve.graph.shrunk import Shrunk
 from ...runtime.clock import Clock
 from ..node import Node, NodeResult
-from ..paper.space import FormProcessor
+from ..paper.form_processor import FormProcessor
 from .cutting import Cutting, Start
 
 # A node's region has a row for each branch above it: two vertices of the space's graph, and their product.

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..relaxations.node_context import NodeContext
-from ..runtime.arrays import Array
+from ...relaxations.node_context import NodeContext
+from ...runtime.arrays import Array
 
 _TRIED = 8
 _FRACTIONAL = 1e-4

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..model.box import Box
-from ..model.model import Model
-from ..presolve.propagation import Propagator
-from .splitting import on_product, open_products
+from ...branching.splitting import on_product, open_products
+from ...model.box import Box
+from ...model.model import Model
+from ...presolve.propagation import Propagator
 
 _MOST_WORK = 3e8  # rough nanoseconds
 _TRIAL_WORK = 2e5

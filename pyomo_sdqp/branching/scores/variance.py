@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..runtime.arrays import Array
-from ..verify.lifted.certificate import dualized_matrix
-from ..verify.lifted.lifting import Lifting
-from ..verify.sdp.program import Rows
+from ...runtime.arrays import Array
+from ...verify.lifted.certificate import dualized_matrix
+from ...verify.lifted.lifting import Lifting
+from ...verify.sdp.program import Rows
 
 _UNDUALIZED_SHARE = 1e-3  # of the objective: what the rows with no price weigh together
 

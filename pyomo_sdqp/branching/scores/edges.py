@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..cuts.cycle_lp.lp import CycleLp
-from ..runtime.arrays import Array
-from ..runtime.clock import Clock
+from ...cuts.cycle_lp.lp import CycleLp
+from ...runtime.arrays import Array
+from ...runtime.clock import Clock
 
 _CANDIDATES = 12
 _MOST_WORK = 5e8  # rough nanoseconds

@@ -13,10 +13,11 @@ from unittest import mock
 import numpy as np
 
 from pyomo_sdqp.errors import InfeasibleError
-from pyomo_sdqp.presolve import chain
+from pyomo_sdqp.presolve.exact_model import ExactModel
+from pyomo_sdqp.runtime.components import Component
 from pyomo_sdqp.runtime.exact import fraction
-from pyomo_sdqp.solving import model_state as general_state
-from pyomo_sdqp.solving import near_feasible, state
+from pyomo_sdqp.solving import near_feasible
+from pyomo_sdqp.solving.state import SolveState
 from pyomo_sdqp.tree.model_node import ModelProcessor
 
 from .row_models import Row, RowModel
@@ -36,12 +37,9 @@ def watching(truth: Truth, sense: str) -> Iterator[None]:
         return
     watch = _Watch(truth, 1 if sense == "max" else -1)
     with ExitStack() as stack:
-        for name in ("RECOGNISING", "TIGHTENING"):
-            stack.enter_context(mock.patch.object(chain, name, tuple(map(watch.reduction, getattr(chain, name)))))
         for owner, name, wrap in (
-            (chain, "move_to_centre", watch.centring),
-            (state.SolveState, "accept", watch.accept),
-            (general_state.SolveState, "accept", watch.accept),
+            (Component, "__call__", watch.reduction),
+            (SolveState, "accept", watch.accept),
             (ModelProcessor, "process", watch.process),
             (near_feasible, "reconsidered", watch.infeasible),
         ):
@@ -63,27 +61,23 @@ class _Watch:
     def fail(self, step: str) -> None:
         self.fault = self.fault or f"{step} cuts off the optimum {float(self.sense * self.best)!r}"
 
-    def centring(self, move: Callable[..., Any]) -> Callable[..., Any]:
-        def checked(model: Any, program: Any) -> Any:
-            centre = move(model, program)
-            self.presolved = model
-            self.follow(model, "loading the model")
-            return centre
-
-        return checked
-
-    def reduction(self, reduce: Callable[[Any], None]) -> Callable[[Any], None]:
-        name = f"the reduction {reduce.__module__.rpartition('.')[2]}"
-
-        def checked(model: Any) -> None:
-            before = model.changes
+    def reduction(self, call: Callable[..., Any]) -> Callable[..., Any]:
+        def checked(component: Component[..., Any], *arguments: Any, **keywords: Any) -> Any:
+            model = arguments[0] if arguments else None
+            if not isinstance(model, ExactModel):
+                return call(component, *arguments, **keywords)
+            if self.presolved is not model:
+                self.presolved = model
+                self.follow(model, "loading the model")
+            before, name = model.changes, f"the presolver {component.name}"
             try:
-                reduce(model)
+                returned = call(component, *arguments, **keywords)
             except InfeasibleError:
                 self.fail(name)
                 raise
             if model.changes > before:
                 self.follow(model, name)
+            return returned
 
         return checked
 
@@ -102,33 +96,32 @@ class _Watch:
             self.fail(step)
 
     def accept(self, accept: Callable[..., None]) -> Callable[..., None]:
-        def checked(standing: Any, bound: Any) -> None:
-            accept(standing, bound)
-            unit = standing._prepared.reduced.unit if isinstance(standing, state.SolveState) else 1
-            if unit * max(standing.reported_bound, standing.incumbent.value) < self.best:
-                self.fail(f"the bound from {standing.bound.certificate}")
+        def checked(state: Any, bound: Any) -> None:
+            accept(state, bound)
+            if state.presolved.unit * max(state.reported_bound, state.incumbent.value) < self.best:
+                self.fail(f"the bound from {state.bound.certificate}")
 
         return checked
 
-    def process(self, visit: Callable[..., Any]) -> Callable[..., Any]:
-        def checked(space: ModelProcessor, node: Any, incumbent: Any, *rest: Any) -> Any:
-            found = visit(space, node, incumbent, *rest)
+    def process(self, process: Callable[..., Any]) -> Callable[..., Any]:
+        def checked(processor: ModelProcessor, node: Any, incumbent: Any, *rest: Any) -> Any:
+            found = process(processor, node, incumbent, *rest)
             gone = self.presolved.gone if self.presolved is not None else ()
             x = [v for i, v in enumerate(self.point or ()) if i not in gone]
-            if self.is_optimum(space.model, x) and _holds(node.region, x):
+            if self.is_optimum(processor.model, x) and _holds(node.region, x):
                 bounds = [found.bound, *(child.bound for child in found.children if _holds(child.region, x))]
-                if max(space.goal.reported(max(bounds), incumbent.value), incumbent.value) < self.best:
+                if max(processor.goal.reported(max(bounds), incumbent.value), incumbent.value) < self.best:
                     self.fail(f"a node at depth {node.depth}")
             return found
 
         return checked
 
-    def is_optimum(self, program: Any, x: list[Fraction]) -> bool:
+    def is_optimum(self, model: Any, x: list[Fraction]) -> bool:
         """Not so where the tree has added variables, or presolve's work was discarded."""
-        if len(x) != program.size:
+        if len(x) != model.size:
             return False
         point = np.array(x, float)
-        return program.accepts(point, lenient=True) and math.isclose(program.value(point), self.best)
+        return model.accepts(point, lenient=True) and math.isclose(model.value(point), self.best)
 
     def infeasible(self, reconsidered: Callable[..., Any]) -> Callable[..., Any]:
         def checked(problem: Any, proof: InfeasibleError, *rest: Any) -> Any:

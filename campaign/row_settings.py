@@ -9,20 +9,20 @@ from dataclasses import dataclass, field
 from typing import Any
 from unittest import mock
 
+from pyomo_sdqp.presolve.chain import presolver_names
 from pyomo_sdqp.relaxations.lifted.sparse import relax_sparse
+from pyomo_sdqp.solving.schedule import component_names
 
 from .judge import Answer, answer
 from .models import Draw, Model
 
 _SPARSE_WORK = 1e6  # rough nanoseconds
-_SHORTCUTS: dict[str, tuple[str, Any]] = {
-    "enumeration": ("pyomo_sdqp.tree.bounding.enumeration._MOST_POINTS", 1),
-    "presolve": ("pyomo_sdqp.presolve.chain._reduce", lambda _: False),
-    "linear relaxation": ("pyomo_sdqp.tree.relaxing._linear_first", lambda _: False),
-    # What only large models get.
-    "dense lifting": ("pyomo_sdqp.tree.relaxing.MAX_LIFTED_ORDER", 1),
+# What only large models get.
+_AS_IF_LARGE: dict[str, tuple[str, Any]] = {
+    "dense lifting": ("pyomo_sdqp.tree.relaxation_schedule.MAX_LIFTED_ORDER", 1),
     "short knapsacks": ("pyomo_sdqp.reformulate.counts._FEWEST_ITEMS", 2),
-    "one engine": ("pyomo_sdqp.tree.planning._engine", lambda *_: "either"),
+    "linear relaxation": ("pyomo_sdqp.tree.relaxation_schedule._FEW_PRODUCTS_AT_A_NODE", -1),
+    "one engine": ("pyomo_sdqp.tree.relaxation_schedule._engine", lambda *_: "either"),
 }
 
 
@@ -39,7 +39,7 @@ class Setting:
     def answer(self, model: Model, tee: bool = False) -> Answer:
         with ExitStack() as stack:
             for name in self.without:
-                stack.enter_context(mock.patch(*_SHORTCUTS[name]))
+                stack.enter_context(mock.patch(*_AS_IF_LARGE[name]))
             stack.enter_context(mock.patch("pyomo_sdqp.solving.model_root.relaxation.relax_sparse", _brief_sparse))
             return answer(model, self.options, tee)
 
@@ -57,6 +57,9 @@ def random_setting(seed: int) -> Setting:
         {"rel_gap": 0.0, "abs_gap": 0.0, "node_limit": 60},
         {"prove": False},
     )
-    chances = {"enumeration": 0.85, "presolve": 0.5, "linear relaxation": 0.3}
-    chances |= {"dense lifting": 0.25, "short knapsacks": 0.6, "one engine": 0.25}
-    return Setting(options, tuple(name for name, chance in chances.items() if draw.chance(chance)))
+    optional = [name for name, may_be_off in component_names().items() if may_be_off]
+    disabled = ["enumeration"] * draw.chance(0.85) + presolver_names() * draw.chance(0.5)
+    disabled += [name for name in sorted(optional) if draw.chance(0.3)] * draw.chance(0.3)
+    chances = {"linear relaxation": 0.3, "dense lifting": 0.25, "short knapsacks": 0.6, "one engine": 0.25}
+    without = tuple(name for name, chance in chances.items() if draw.chance(chance))
+    return Setting(options | {"disable": disabled}, without)

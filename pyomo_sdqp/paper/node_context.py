@@ -1,4 +1,4 @@
-"""What the tree asks of an engine at a node."""
+"""What a relaxation is given at a node of the paper's class, and what it returns."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -58,7 +58,3 @@ class PaperRelaxationResult:
     bound: float
     work: float
     split: Callable[[], Split] | None = None
-
-
-# None means that the engine does not suit the node.
-Bounder = Callable[[PaperNodeContext], PaperRelaxationResult | None]

@@ -1,4 +1,4 @@
-"""What a node of the general form asks of a bounder, and what it gets back."""
+"""What a relaxation is given at a node of a model, and what it returns."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -11,13 +11,24 @@ from ..verify.lifted.layout import Layout
 from .convex.relaxation import ConvexBounder
 from .warm_start import Warm
 
+EITHER = "either"  # the low-rank engine, until its certificate lags, and then ADMM
+
+
+@dataclass(frozen=True)
+class LiftingPlan:
+    """`engine` solves the semidefinite relaxation, or is "none". With `lifts_linear`, even if no product is left."""
+
+    engine: str = "none"
+    lifts_linear: bool = False
+
 
 @dataclass(frozen=True)
 class NodeContext:
-    """A box to bound. With more `patience`, a bounder goes on at a slower pace, but not past `most_work`."""
+    """A box to bound. With more `patience`, a cut loop goes on at a slower pace, but not past `most_work`."""
 
     layout: Layout
     convex: ConvexBounder
+    plan: LiftingPlan
     lower: Array
     upper: Array
     warm: Warm | None
@@ -30,6 +41,7 @@ class NodeContext:
     report: Callable[[float], None]  # takes each better bound at once, in case the search is stopped
     offer: Callable[[Array], object]  # takes a point, which is checked
     look_near: Callable[[Array], float]  # takes the relaxation's point, and returns the work spent on rounding it
+    is_root: bool = False  # before the tree, where more relaxations are tried
 
 
 @dataclass(frozen=True)

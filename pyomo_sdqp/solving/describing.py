@@ -1,8 +1,8 @@
-"""The parts of an explanation: the problem as the user gave it, and the words for a method."""
+"""The problem as the user gave it, in words."""
 
 from collections import Counter, defaultdict
 from collections.abc import Mapping
-from typing import NamedTuple, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
@@ -11,29 +11,7 @@ from ..problem import LazyNames, Problem, count_terms, origin_of
 
 Section: TypeAlias = tuple[str, list[str]]
 
-ENGINES = {
-    "none": "none is needed: the signs alone give the optimum",
-    "lowrank": "lowrank (Z = VV^T, compiled)",
-    "conic": "conic (CVXPY)",
-    "splitting": "splitting (Z in full, with the rows and their products)",
-    "either": "lowrank (Z = VV^T), and splitting (Z in full) where that lags",
-    "convex": "convex (no Z: a linear or convex relaxation, with checked multipliers)",
-}
 _MOST_GROUPS = 20  # with more, rows are counted by their reading alone
-
-
-class Method(NamedTuple):
-    guarantee: str
-    engine: str
-    sections: list[Section]
-
-
-def proof_section(by_default: bool) -> Section:
-    return "proof", [f"branch and cut is {'tried by default' if by_default else 'on request, with prove=True'}"]
-
-
-def without_bounds(names: LazyNames) -> Section:
-    return "no bounds", [f"{listing(names)}: the solver will try to derive bounds, or to find a ray"] * bool(names)
 
 
 def describe(problem: Problem) -> list[Section]:
@@ -92,4 +70,4 @@ def _arguments(problem: Problem) -> list[str]:
         "on signs": sum(map(len, pairs)),
     }
     lines = [f"{count} {kind}" for kind, count in counts.items() if count]
-    return lines + ["rows that are convex in the squares"] * (problem.convex is not None)
+    return lines + ["constraints that are convex in the squares"] * (problem.convex is not None)

@@ -1,15 +1,113 @@
-"""The choice of components for a solve."""
+"""The schedule: the choices of strategy, made from a problem's structure and the options.
+
+A solve asks these functions, and a Plan gathers their answers for `explain` and the log. The choices for a model with
+constraints are in `model_root/schedule.py`, and those that each of its nodes makes in `tree/relaxation_schedule.py`.
+"""
 
 import difflib
 import importlib
 import pkgutil
 import warnings
 from collections.abc import Sequence
+from dataclasses import dataclass
 
-from ..runtime.components import REGISTRY
+import numpy as np
 
+from ..cuts.pool import separator_names
+from ..errors import listing
+from ..model.canonicalize import Canonical
+from ..model.model import Model
+from ..options import Options
+from ..paper.engines import choose_engine
+from ..paper.form import NO_ANCHOR, Form
+from ..paper.theorems import RATIOS
+from ..problem import LazyNames, Problem, has_rows_on_x
+from ..runtime.clock import Clock
+from ..runtime.components import REGISTRY, current_statistics
+from ..tree.graph.choice import is_narrow, is_sparse
+from ..tree.graph.cutting import run_cycle_lp
+from ..tree.graph.parts import eliminate
+from .presolved import PresolvedForm
+
+AUTO_PROVE_SIZE = 64
+_MANY_TERMS = 500
+_PLANNING_SECONDS = 0.2
 _PACKAGE = __name__.partition(".")[0]
 _ROOMS = ("solving", "tree", "branching", "heuristics", "cuts", "paper", "reformulate", "presolve")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Plan:
+    """`left` is what presolve has left. `reasons` explain the guarantee, and `remarks` the engine."""
+
+    left: str
+    engine: str
+    remarks: Sequence[str] = ()
+    guarantee: str = "none"
+    reasons: Sequence[str] = (
+        "none, since the theorems don't cover such constraints; the bound is proven all the same",
+    )
+    relaxations: Sequence[str]
+    separators: Sequence[str]
+    heuristics: Sequence[str] = ()
+    branching: Sequence[str]
+    proves_by_default: bool
+    unbounded: Sequence[str]  # the variables that have no bounds yet
+
+
+def may_use_paper_class(problem: Problem) -> bool:
+    return not has_rows_on_x(problem) and current_statistics().disabled.isdisjoint(("paper_class", "semidefinite"))
+
+
+def is_continuous(model: Model) -> bool:
+    """With nothing to branch on but products."""
+    return not ((model.discrete & (model.lower < model.upper)).any() or model.rows.is_sign.any())
+
+
+def skips_presolve(original: Canonical) -> bool:
+    """A large convex model is solved in less time than presolve takes to read its constraints as fractions."""
+    from ..presolve.loading import inexact_domains
+
+    model = original.model
+    return (
+        model.rows.lengths.sum() >= _MANY_TERMS and is_continuous(model) and inexact_domains(original.problem) is None
+    )
+
+
+def proves_form_by_default(form: Form) -> bool:
+    return form.size - (form.anchor != NO_ANCHOR) <= AUTO_PROVE_SIZE
+
+
+def proves_by_cycles(form: Form, clock: Clock) -> bool:
+    """Does the tree work on the graph of the spins, with the cycle LP and elimination?"""
+    if proves_form_by_default(form) or not run_cycle_lp.enabled:
+        return False
+    return is_sparse(form) or (eliminate.enabled and is_narrow(form, clock))
+
+
+def plan_for_form(presolved: PresolvedForm, options: Options) -> Plan:
+    form, reduced, guarantee, name = presolved.form, presolved.reduced, presolved.guarantee, presolved.lifted.name
+    lifted_index = np.arange(presolved.lifted.form.size) * reduced.postsolve(np.ones(form.size))
+    original = reduced.carry(lifted_index).round().astype(int)
+    ratio = RATIOS[guarantee.name]
+    reasons = [f"{guarantee.name}{f' ({ratio:.5g})' if ratio else ''}, since {guarantee.reason}"]
+    if guarantee.cut_like_at is not None:
+        reasons.append("goemans-williamson holds too if the objective is not negative at the relaxation's magnitudes")
+    if guarantee.colouring.conflict is not None:
+        cycle = LazyNames(original[guarantee.colouring.cycle()].tolist(), name)
+        reasons.append(f"not exact: no signs suit every term and sign constraint around the cycle {listing(cycle)}")
+    by_cycles = proves_by_cycles(form, Clock(_PLANNING_SECONDS))
+    return Plan(
+        left=f"{form.size:,} variables, with constraints on signs and squares alone",
+        engine=choose_engine(form, guarantee.signs is not None, options.engine),
+        guarantee=guarantee.name,
+        reasons=reasons,
+        relaxations=["semidefinite", "enumeration", *[run_cycle_lp.name, eliminate.name] * by_cycles],
+        separators=separator_names(form),
+        branching=["variance", *["edge"] * by_cycles],
+        proves_by_default=proves_form_by_default(form),
+        unbounded=LazyNames(original[np.isinf(form.squares.hi)].tolist(), name),
+    )
 
 
 def component_names() -> dict[str, bool]:

@@ -1,27 +1,24 @@
-"""What the stages are given, and the little that changes during a solve."""
+"""What a solve works with, and the little that changes during it: the best point and the best bound."""
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from ..options import Options
-from ..paper.form import Form
-from ..paper.points import Incumbent, Settler
-from ..paper.presolve.chain import Reduced
-from ..paper.presolve.lift import Lifted
-from ..paper.theorems import Guarantee
 from ..relaxations.low_rank.engine import EngineContext
 from ..runtime.arrays import Array
 from ..runtime.clock import Clock
 from ..tree.goal import Goal
 from ..verify.bound import NO_BOUND, Bound
+from .presolved import Presolved
 from .progress import Progress
 
 
 @dataclass(frozen=True)
 class SolveContext:
-    """What a solve works with. `engine_context` has the clock, the random numbers and the threads."""
+    """`engine_context` has the clock, the random numbers and the threads."""
 
     options: Options
     progress: Progress
@@ -37,38 +34,8 @@ class SolveContext:
 
 
 @dataclass(frozen=True)
-class PresolvedForm:
-    """The problem after presolve. If `unbounded` names variables, the form's bounds on them are only a trial.
-
-    `stop` names a limit that cut short the search for true bounds, or for a ray.
-    """
-
-    lifted: Lifted
-    reduced: Reduced
-    guarantee: Guarantee
-    goal: Goal
-    settler: Settler
-    unbounded: str
-    stop: str = ""
-
-    @property
-    def form(self) -> Form:
-        return self.reduced.form
-
-    def to_user(self, value: float) -> float:
-        return float(self.lifted.sense * self.reduced.unit * value) + 0.0
-
-    def point(self, y: Array) -> Array:
-        """In the user's variables."""
-        return self.lifted.postsolve(self.reduced.postsolve(y))
-
-    def if_finite(self, value: float) -> float | None:
-        return self.to_user(value) if math.isfinite(value) else None
-
-
-@dataclass(frozen=True)
-class Exact:
-    """A point in the user's variables, its value and a bound. They owe nothing to the form but its units."""
+class UnscaledProof:
+    """A point, its value and a bound, found on the problem before it was shifted and scaled."""
 
     x: Array | None = None
     value: float = -math.inf
@@ -76,32 +43,43 @@ class Exact:
 
 
 class SolveState:
-    """The best point and the best bound so far. Each change goes into the history."""
+    """Values and bounds are the presolved problem's, which is maximised. Each change goes into the history."""
 
-    def __init__(self, presolved: PresolvedForm, progress: Progress) -> None:
-        self._prepared = presolved
+    def __init__(self, presolved: Presolved, goal: Goal, progress: Progress) -> None:
+        self.presolved = presolved
+        self.goal = goal
         self._progress = progress
-        self.incumbent = Incumbent(presolved.form, self.record)
+        self.incumbent: Any = presolved.new_incumbent(self.record)
         self.bound = NO_BOUND
-        self.exact = Exact()
+        self.unscaled = UnscaledProof()
 
     @property
     def closed(self) -> bool:
-        goal = self._prepared.goal
-        value = self.exact.value
-        if math.isfinite(value) and self.exact.bound.value - value <= goal.slack(value):
+        value = self.unscaled.value
+        if math.isfinite(value) and self.unscaled.bound.value - value <= self.goal.slack(value):
             return True
-        return goal.closed(self.bound.value, self.incumbent.value)
+        return self.goal.closed(self.bound.value, self.incumbent.value)
 
     @property
     def reported_bound(self) -> float:
-        return min(self.exact.bound.value, self._prepared.goal.reported(self.bound.value, self.incumbent.value))
+        return min(self.unscaled.bound.value, self.goal.reported(self.bound.value, self.incumbent.value))
+
+    @property
+    def certificate(self) -> str:
+        """Of the reported bound."""
+        if self.reported_bound == self.unscaled.bound.value < math.inf:
+            return self.unscaled.bound.certificate
+        return self.goal.certificate(self.bound)
+
+    @property
+    def shown_value(self) -> float | None:
+        return self.presolved.if_finite(self.incumbent.value)
 
     def accept(self, bound: Bound | None) -> None:
-        if bound is not None and not self._prepared.unbounded:
+        if bound is not None and not self.presolved.trial_bounds:
             self.bound = min(self.bound, bound)
             self.record()
 
     def record(self) -> None:
-        to_user = self._prepared.to_user
-        self._progress.record(to_user(self.incumbent.value), to_user(max(self.reported_bound, self.incumbent.value)))
+        value, to_user = self.incumbent.value, self.presolved.to_user
+        self._progress.record(to_user(value), to_user(max(self.reported_bound, value)))

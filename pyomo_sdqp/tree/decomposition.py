@@ -17,6 +17,7 @@ from ..paper.relaxation import relaxation_of
 from ..relaxations.sdp import Relaxed
 from ..runtime.arrays import EPS, Array, absolute, entry_rows, symmetric, without
 from ..runtime.clock import Clock
+from ..runtime.components import component
 from ..verify.sdp.dual import Dual
 from .goal import Goal
 from .node import Node
@@ -33,7 +34,7 @@ def prove(
 ) -> TreeReport:
     form = incumbent.form
     vectors = relaxed.vectors.astype(float)
-    parts = _parts(form)
+    parts = _parts(form) if _parts.enabled else []
     if len(parts) < 2 or incumbent.point is None:
         return Tree(
             PaperProcessor(form, goal, options.polish),
@@ -96,6 +97,7 @@ def _root(form: Form, vectors: Array, bound: float) -> Node:
     return Node(bound, root_box(form), Seed(vectors))
 
 
+@component("presolver", "decomposition")
 def _parts(form: Form) -> list[Array]:
     """The variables of each part, smallest part first, each followed by x₀."""
     if form.squares.has_rows or (form.all_spins and form.size <= MOST_SPINS):

@@ -1,4 +1,4 @@
-"""One node of the general form: tighten its box, have it bounded, and split it."""
+"""One node of a model's tree: propagate, relax, tighten the box by the duals, and branch."""
 
 import math
 from collections.abc import Callable
@@ -7,8 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ..branching.scores.strong import trial_scores
-from ..branching.splitting import split, split_endless
+from ..branching.complementarity import on_pair
+from ..branching.scores.strong import strong_branching_scores
+from ..branching.splitting import BranchingContext, split
 from ..heuristics.multistart.finder import Finder
 from ..model.box import Box
 from ..model.incumbent import ModelIncumbent
@@ -17,28 +18,28 @@ from ..presolve.propagation import Propagator
 from ..reformulate.brackets import with_factors
 from ..reformulate.counts import with_counts
 from ..relaxations.convex.relaxation import ConvexBounder
-from ..relaxations.node_context import NodeContext, RelaxationResult
+from ..relaxations.node_context import LiftingPlan, NodeContext, RelaxationResult
 from ..runtime.arrays import Array
 from ..runtime.clock import Clock
 from ..verify.lifted.layout import Layout
 from .goal import Goal
 from .node import Node, NodeResult
-from .relaxing import Plan, bound_box
+from .relaxing import best_of, relax_node
 
 _NODE_WORK = 5e5  # rough nanoseconds
 _ROOT_PATIENCE = 1.5
 _RETRY_SHRINKING = 0.25  # a box that has lost this share of its variables or widths is bounded again, not split
-_MOST_ENDLESS_DEPTH = 24  # of nodes that have no finite bound
+_MOST_UNBOUNDED_DEPTH = 24  # of nodes that have no finite bound
 
 
 @dataclass(frozen=True)
 class ModelProcessor:
-    """What every node of one tree shares."""
+    """The model and the caches that all the nodes of its tree share."""
 
     model: Model
     goal: Goal
     polish: bool
-    plan: Plan
+    plan: LiftingPlan
     strengthened: Model | None = None  # the same points and values, with a tighter convex relaxation
     uncounted: Model | None = None  # if `model` is this one with counts or brackets: points are this one's
 
@@ -55,7 +56,7 @@ class ModelProcessor:
         model = with_counts(self.model)
         return self if model is self.model else replace(self, model=model, uncounted=self.model)
 
-    def planned(self, plan: Plan) -> "ModelProcessor":
+    def planned(self, plan: LiftingPlan) -> "ModelProcessor":
         processor = replace(self, plan=plan)
         vars(processor).update(vars(self) | {"plan": plan})  # with what has been worked out
         return processor
@@ -116,6 +117,7 @@ class ModelProcessor:
         return NodeContext(
             self.layout,
             self.convex,
+            self.plan,
             low,
             high,
             node.warm,
@@ -144,7 +146,7 @@ class ModelProcessor:
             return NodeResult([], -math.inf, work)
         node = replace(node, region=Box(box.lower, box.upper))
         context = replace(self.node_context(node, incumbent, rng, clock), report=report)
-        relaxed = bound_box(context, self.plan)
+        relaxed = best_of(*relax_node(context).values())
         bound = min(node.bound, relaxed.bound)
         work += relaxed.work
         cutoff = context.cutoff()
@@ -152,17 +154,22 @@ class ModelProcessor:
             return NodeResult([], self._unless_empty(bound), work)
         if clock.expired:
             return NodeResult([replace(node, bound=bound)], -math.inf, work)
-        if relaxed.x is not None and isinstance(relaxed.warm, np.ndarray) and not self.model.in_products.any():
-            scores, trial_work = trial_scores(context, relaxed.x, relaxed.warm, bound - cutoff)
+        is_linear = not self.model.in_products.any() and strong_branching_scores.enabled
+        if is_linear and relaxed.x is not None and isinstance(relaxed.warm, np.ndarray):
+            scores, trial_work = strong_branching_scores(context, relaxed.x, relaxed.warm, bound - cutoff)
             relaxed = replace(relaxed, scores=scores)
             work += trial_work
-        if bound == math.inf and (parts := split_endless(self.model, node.region, relaxed.x)):
+        if bound == math.inf and (parts := self._on_any_product(node.region, relaxed.x)):
             return NodeResult([Node(bound, part, relaxed.warm, node.depth + 1) for part in parts], -math.inf, work)
         regions, left_out = self._regions(node, relaxed, cutoff)
-        if regions is None or (bound == math.inf and node.depth >= _MOST_ENDLESS_DEPTH):
+        if regions is None or (bound == math.inf and node.depth >= _MOST_UNBOUNDED_DEPTH):
             return NodeResult([], bound, work)
         children = [Node(bound, region, relaxed.warm, node.depth + 1) for region in regions]
         return NodeResult(children, self._unless_empty(left_out), work)
+
+    def _on_any_product(self, box: Box, x: Array | None) -> list[Box]:
+        """For a box with no finite bound. There are only so many products of known sign, so this comes to an end."""
+        return on_pair(self.model, box, BranchingContext.of(self.model, box, x, None).x, only_broken=False)
 
     def _unless_empty(self, bound: float) -> float:
         return -math.inf if bound <= self.floor else bound

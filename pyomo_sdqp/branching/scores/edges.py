@@ -5,6 +5,7 @@ import numpy as np
 from ...cuts.cycle_lp.lp import CycleLp
 from ...runtime.arrays import Array
 from ...runtime.clock import Clock
+from ...runtime.components import component
 
 _CANDIDATES = 12
 _MOST_WORK = 5e8  # rough nanoseconds
@@ -13,6 +14,7 @@ _LEAST_FALL = 1e-3  # of an edge's load
 _FORCE = 4.0  # times an edge's load: a weight that holds it at one end
 
 
+@component("branching", "edge", required=True)
 def branching_edge(lp: CycleLp, clock: Clock) -> tuple[int, float]:
     """The edge with the largest product of the bound's falls in its two children, and the work."""
     cycles, duals = lp.pool

@@ -4,14 +4,16 @@ import numpy as np
 
 from ...relaxations.node_context import NodeContext
 from ...runtime.arrays import Array
+from ...runtime.components import component
 
 _TRIED = 8
 _FRACTIONAL = 1e-4
 _LEAST_FALL = 1e-4  # of the gap: so that one side's gain counts where the other has none
 
 
-def trial_scores(context: NodeContext, x: Array, basis: Array, gap: float) -> tuple[Array | None, float]:
-    """And the work. They only steer."""
+@component("branching", "strong")
+def strong_branching_scores(context: NodeContext, x: Array, basis: Array, gap: float) -> tuple[Array | None, float]:
+    """The product of the two children's estimated falls of the bound, for each variable tried; and the work spent."""
     model = context.layout.model
     below = np.where(model.two_valued, context.lower, np.floor(x))
     above = np.where(model.two_valued, context.upper, below + 1)

@@ -1,18 +1,20 @@
-"""Ranking the variables for a branch, by how Z spreads each around its mean."""
+"""Branching scores from the covariance Z − zzᵀ of the semidefinite relaxation, where z is the first row of Z."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from ...runtime.arrays import Array
+from ...runtime.components import component
 from ...verify.lifted.certificate import dualized_matrix
 from ...verify.lifted.lifting import Lifting
 from ...verify.sdp.program import Rows
 
-_UNDUALIZED_SHARE = 1e-3  # of the objective: what the rows with no price weigh together
+_UNDUALIZED_SHARE = 1e-3  # of the objective: what the constraints whose dual is zero weigh together
 
 
-def spread_scores(lifting: Lifting, z: Array, rows: Rows, duals: Array) -> Array:
+@component("branching", "variance", required=True)
+def variance_scores(lifting: Lifting, z: Array, rows: Rows, duals: Array) -> Array:
     """How much of the gap each variable may stand for. Integers that only count others come first."""
     own = slice(1, 1 + len(lifting.inside))
     model = lifting.layout.model

@@ -11,12 +11,13 @@ import numpy as np
 from ...model.model import Model
 from ...presolve.big_m import with_smaller_big_ms
 from ...runtime.arrays import entry_rows
+from ...runtime.components import component
 from ...tree.model_node import ModelProcessor
-from ..model_state import SolveState
-from ..state import SolveContext
+from ..state import SolveContext, SolveState
 from .bounding_box import tightened_by_obbt
-from .convex import ask_highs, suits_highs
+from .convex import ask_highs
 from .points import first_points
+from .schedule import suits_highs
 
 _HUGE = 1e8  # times the row's smallest coefficient
 _TRIAL_WIDTHS = (1e3, 1e6)
@@ -24,8 +25,12 @@ _TRIAL_WIDTHS = (1e3, 1e6)
 
 def without_huge_ms(processor: ModelProcessor, state: SolveState, context: SolveContext) -> ModelProcessor:
     model = processor.model
-    if not _has_huge_m(model):
-        return processor
+    return _by_trial_box(processor, state, context) if _by_trial_box.enabled and _has_huge_m(model) else processor
+
+
+@component("heuristic", "trial_box")
+def _by_trial_box(processor: ModelProcessor, state: SolveState, context: SolveContext) -> ModelProcessor:
+    model = processor.model
     nearest = np.clip(0.0, model.lower, model.upper)
     for width in _TRIAL_WIDTHS:
         reach = np.where(model.two_valued, math.inf, width)

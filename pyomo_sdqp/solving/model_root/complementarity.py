@@ -2,22 +2,24 @@
 
 import numpy as np
 
-from ...branching.splitting import on_product, open_products
+from ...branching.complementarity import on_product, open_products
 from ...model.box import Box
 from ...model.model import Model
 from ...presolve.propagation import Propagator
+from ...runtime.components import component
 
 _MOST_WORK = 3e8  # rough nanoseconds
 _TRIAL_WORK = 2e5
 
 
+@component("presolver", "complementarity_bounds")
 def bounded_by_branches(model: Model, propagator: Propagator, region: Box) -> Box:
     """Only infinite bounds change. A tree would need a leaf for every choice of zeros to find them all."""
     if not len(model.rows.row):
         return region
     left, right = model.rows.left, model.rows.right
-    endless = np.isinf(region.high - region.low)
-    terms = np.flatnonzero(np.logical_or(*open_products(model, region)) & (endless[left] | endless[right]))
+    unbounded = np.isinf(region.high - region.low)
+    terms = np.flatnonzero(np.logical_or(*open_products(model, region)) & (unbounded[left] | unbounded[right]))
     first = region
     for term in terms[: int(_MOST_WORK / (_TRIAL_WORK + 2 * propagator.work))].tolist():
         parts = on_product(model, first, term)  # in the smaller region, the product may no longer be open

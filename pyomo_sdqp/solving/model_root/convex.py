@@ -11,44 +11,33 @@ from ...model.box import Box
 from ...model.model import Model
 from ...reformulate.perspective import with_perspectives
 from ...relaxations.convex.linear_part import linear_part
+from ...relaxations.convex.relaxation import ConvexBounder
 from ...result import number
 from ...runtime.arrays import Array
 from ...runtime.clock import Clock
+from ...runtime.components import component
 from ...tree.model_node import ModelProcessor
 from ...tree.node import Node
 from ...verify.bound import Bound
-from ..model_state import SolveState
-from ..state import SolveContext
-from .relaxation import Root, relax_root
+from ..state import SolveContext, SolveState
+from .relaxation import ModelRelaxation, relax_root
 
 _LP_SHARE = 0.7  # of the time that is left
 _HIGHS_SHARE = 0.4
 _PERSPECTIVE_SHARE = 0.3
 _LAST_SECONDS = 0.2  # past a stop, to reach any feasible point
 _SHORTEST_STEP = 1 / 32  # of the way to a point that misses the constraints
-_MOST_HIGHS_ENTRIES = 200_000
-_CONFLICT_ROWS = 2  # for each variable
 _NODE_ENTRIES = 2_000_000  # nodes times the matrix's entries
 _NODES = (20, 2000)
 
 
-def is_continuous(model: Model) -> bool:
-    """With nothing to branch on but products."""
-    return not ((model.discrete & (model.lower < model.upper)).any() or model.rows.is_sign.any())
+_solve_lp = component("relaxation", "convex")(ConvexBounder.bound)
 
 
-def is_convex(processor: ModelProcessor) -> bool:
-    return is_continuous(processor.model) and processor.convex.exact
+_search_mip = component("heuristic", "mip_search")(solve_mip)
 
 
-def suits_highs(model: Model) -> bool:
-    """A linear model with integers. But not a graph's conflicts, on which our own search and Z do far better."""
-    if model.in_products.any() or is_continuous(model) or model.rows.a.nnz > _MOST_HIGHS_ENTRIES:
-        return False
-    return not (model.two_valued.all() and len(model.rows) > _CONFLICT_ROWS * model.size)
-
-
-def convex_root(processor: ModelProcessor, state: SolveState, context: SolveContext) -> Root | None:
+def convex_root(processor: ModelProcessor, state: SolveState, context: SolveContext) -> ModelRelaxation | None:
     """None unless the relaxation ends the solve. One that ran out of time does: a second try would have less."""
     with context.progress.stage("relaxation"):
         root = relax_root(processor, state, context)
@@ -98,31 +87,34 @@ def strengthened_processor(processor: ModelProcessor, state: SolveState, context
     return processor if found is None else replace(processor, strengthened=found)
 
 
-def bound_by_lp(processor: ModelProcessor, state: SolveState, context: SolveContext) -> Root | None:
+def bound_by_lp(processor: ModelProcessor, state: SolveState, context: SolveContext) -> ModelRelaxation | None:
     """So that a stop in HiGHS's search has a bound to report. None unless this closes the gap."""
     model = processor.model
-    found = processor.convex.bound(model.lower, model.upper, -math.inf, context.clock.share(_LP_SHARE))
+    if not _solve_lp.enabled:
+        return None
+    found = _solve_lp(processor.convex, model.lower, model.upper, -math.inf, context.clock.share(_LP_SHARE))
     if found.value == -math.inf and state.incumbent.point is None:
         raise state.presolved.contradiction(found.rows)
     state.incumbent.offer(None if found.x is None else model.snapped(found.x))
     state.accept(Bound(found.value, found.certificate))
     node = Node(found.value, Box(model.lower, model.upper))
-    return Root(processor, node, found.value, engine="convex") if state.closed else None
+    return ModelRelaxation(processor, node, found.value, engine="convex") if state.closed else None
 
 
 def ask_highs(processor: ModelProcessor, state: SolveState, context: SolveContext) -> bool:
     """Does HiGHS hold that no better point exists? That ends the search for one, and proves nothing."""
     model = processor.model
-    if not context.options.polish:
+    if not (context.options.polish and _search_mip.enabled):
         return False
     clock = context.clock.share(_HIGHS_SHARE)
     part = linear_part(model, processor.convex.units)
     nodes = int(np.clip(_NODE_ENTRIES // (model.rows.a.nnz + 1), *_NODES))
-    answer = solve_mip(part.maximising(model.objective.c), model.discrete, clock, nodes, context.options.workers)
+    answer = _search_mip(part.maximising(model.objective.c), model.discrete, clock, nodes, context.options.workers)
     if answer.x is None:
         return answer.outcome == "infeasible"
     x = model.snapped(part.offset + part.unit * answer.x)
     holds = model.accepts(x)
-    state.incumbent.offer(x if holds else processor.finder.quick(x, context.rng, clock).point)
+    point = x if holds else processor.finder.quick(x, context.rng, clock).point
+    _search_mip.count(improvements=int(state.incumbent.offer(point)))
     context.progress.line(f"HiGHS's point: best {number(state.shown_value)}")
     return answer.outcome == "solved" and holds

@@ -1,4 +1,4 @@
-"""The stages that look for points which keep the rows."""
+"""The stages that look for feasible points: the warm start, a first search, and local search."""
 
 import math
 from collections.abc import Callable
@@ -12,12 +12,10 @@ from ...result import number
 from ...runtime.arrays import Array
 from ...runtime.clock import Clock
 from ...tree.model_node import ModelProcessor
-from ..model_proving import proves_by_default
-from ..model_state import SolveState
-from ..proving import AUTO_PROVE_SIZE
-from ..state import SolveContext
-from .convex import offer_plain_points, suits_highs
-from .relaxation import Root
+from ..state import SolveContext, SolveState
+from .convex import offer_plain_points
+from .relaxation import ModelRelaxation
+from .schedule import proves_by_default, searches_after_tree
 
 _FIRST_SHARE = 0.25  # of the time that is left
 _SHARE_BEFORE_A_PROOF = 0.3
@@ -26,11 +24,10 @@ _NARROW_GAP = 0.01
 
 
 def warm_start(processor: ModelProcessor, x: Array | None, state: SolveState, context: SolveContext) -> None:
-    if x is None or not np.isfinite(x).all():
+    if x is None:
         return
-    carried = state.presolved.presolve_result.carry(x)
-    if not state.incumbent.offer(carried):
-        state.incumbent.offer(processor.finder.settle(carried, context.clock.share(_FIRST_SHARE)))
+    if not state.incumbent.offer(x):
+        state.incumbent.offer(processor.finder.settle(x, context.clock.share(_FIRST_SHARE)))
     context.progress.line(f"warm start, made feasible: {number(state.shown_value)}")
 
 
@@ -50,13 +47,13 @@ def first_points(processor: ModelProcessor, state: SolveState, context: SolveCon
     context.progress.line(f"first search: best {number(state.shown_value)}")
 
 
-def polish_points(root: Root, state: SolveState, context: SolveContext) -> Root:
+def polish_points(root: ModelRelaxation, state: SolveState, context: SolveContext) -> ModelRelaxation:
     """From the relaxation's point. The root comes back changed if time ran out."""
     options = context.options
     timed = options.polish_time is not None
     if not options.polish or state.closed:
         return root
-    defers = root.bound < math.inf and _defers_to_tree(root.processor, context)
+    defers = root.bound < math.inf and searches_after_tree(root.processor, context.options)
     before_proof = defers or options.prove is True
     clock = context.clock.share(_SHARE_BEFORE_A_PROOF if before_proof else _LAST_SHARE)
     capped = options.polish_time is None or clock.remaining < options.polish_time
@@ -72,23 +69,14 @@ def polish_points(root: Root, state: SolveState, context: SolveContext) -> Root:
     return replace(root, stop="time_limit") if cut_short else root
 
 
-def _defers_to_tree(processor: ModelProcessor, context: SolveContext) -> bool:
-    """Is a cheap tree to come before the long search?"""
-    options = context.options
-    if options.prove is False or options.polish_time is not None:
-        return False
-    model = processor.model
-    # A switch for each variable doubles the size, and adds little to the tree's cost.
-    is_small = 0 < model.in_products.sum() <= AUTO_PROVE_SIZE and model.size <= 2 * AUTO_PROVE_SIZE
-    return (proves_by_default(processor) or (is_small and options.prove is True)) and not suits_highs(model)
-
-
 def _is_narrow(state: SolveState) -> bool:
     value = state.incumbent.value
     return value > -math.inf and state.bound.value - value <= _NARROW_GAP * abs(value)
 
 
-def _effort(root: Root, state: SolveState, context: SolveContext, clock: Clock) -> Callable[[ModelStructure], Effort]:
+def _effort(
+    root: ModelRelaxation, state: SolveState, context: SolveContext, clock: Clock
+) -> Callable[[ModelStructure], Effort]:
     options = context.options
     is_limited = clock.remaining < math.inf
     if options.polish_time is not None and is_limited:
@@ -106,7 +94,7 @@ def refine_point(processor: ModelProcessor, state: SolveState, context: SolveCon
     incumbent = state.incumbent
     if not context.options.polish or context.clock.expired:
         return
-    if _defers_to_tree(processor, context) and not (state.closed or _is_narrow(state)):
+    if searches_after_tree(processor, context.options) and not (state.closed or _is_narrow(state)):
         clock = context.clock.share(_LAST_SHARE)
         effort = persistent if clock.remaining < math.inf else remaining
         processor.finder.thorough(

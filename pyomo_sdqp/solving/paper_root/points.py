@@ -14,8 +14,10 @@ from ...paper.theorems import RATIOS
 from ...result import number
 from ...runtime.arrays import Array
 from ...runtime.clock import Clock
-from ..state import PresolvedForm, SolveContext, SolveState
-from .relaxation import Root, certify_incumbent, would_close
+from ...runtime.components import component
+from ..presolved import PresolvedForm
+from ..state import SolveContext, SolveState
+from .relaxation import PaperRelaxation, certify_incumbent, would_close
 
 _MOST_DRAWS = 200
 _EARLY_END = 0.5  # a timed search that leaves this share of its time had nothing more to do
@@ -32,7 +34,7 @@ class Samples:
 
 
 def warm_start(presolved: PresolvedForm, x: Array | None, state: SolveState, context: SolveContext) -> None:
-    if x is None or not np.isfinite(x).all():
+    if x is None:
         return
     y = presolved.settler.settle(presolved.reduced.carry(presolved.lifted.carry(x)))
     if y is not None and presolved.form.separable and not presolved.form.all_spins:
@@ -41,7 +43,7 @@ def warm_start(presolved: PresolvedForm, x: Array | None, state: SolveState, con
     context.progress.line(f"warm start, made feasible: {number(presolved.if_finite(state.incumbent.value))}")
 
 
-def meets(guarantee: str, presolved: PresolvedForm, root: Root, state: SolveState) -> bool:
+def meets(guarantee: str, presolved: PresolvedForm, root: PaperRelaxation, state: SolveState) -> bool:
     """Is f(x) ≥ ratio × the relaxation's certified bound?"""
     ratio = RATIOS[guarantee]
     error = presolved.form.error
@@ -50,8 +52,9 @@ def meets(guarantee: str, presolved: PresolvedForm, root: Root, state: SolveStat
     return ratio < 1 and state.incumbent.value - error >= ratio * (root.relaxed.bound.value + error)
 
 
+@component("heuristic", "hyperplane_rounding", required=True)
 def round_root(
-    presolved: PresolvedForm, root: Root, samples: Samples, state: SolveState, context: SolveContext
+    presolved: PresolvedForm, root: PaperRelaxation, samples: Samples, state: SolveState, context: SolveContext
 ) -> Samples:
     """Add to the samples, and go on until one reaches the guaranteed ratio."""
     form = presolved.form
@@ -67,7 +70,7 @@ def round_root(
             state.incumbent.offer(rounded.points[0])
         if guarantee == "exact" or meets(guarantee, presolved, root, state):
             break
-        if context.clock.expired or root.stop or presolved.unbounded:
+        if context.clock.expired or root.stop or presolved.trial_bounds:
             break
         if len(samples.values) >= 30 and wanted > samples.values.mean() + 5 * samples.values.std():
             break  # a loose tolerance has put the ratio beyond sampling
@@ -88,8 +91,8 @@ def _worth_polishing(presolved: PresolvedForm, state: SolveState) -> bool:
 
 
 def polish_points(
-    presolved: PresolvedForm, root: Root, samples: Samples, state: SolveState, context: SolveContext
-) -> Root:
+    presolved: PresolvedForm, root: PaperRelaxation, samples: Samples, state: SolveState, context: SolveContext
+) -> PaperRelaxation:
     """The root comes back changed if the first ascent's point is certified, or if time ran out."""
     options = context.options
     incumbent = state.incumbent
@@ -100,7 +103,7 @@ def polish_points(
     clock = clock if capped else Clock(options.polish_time, clock.stop)
     timed = options.polish_time is not None
     span = clock.remaining
-    if would_close(presolved, root, incumbent.value) and incumbent.point is not None:
+    if would_close(presolved, state.goal, root, incumbent.value) and incumbent.point is not None:
         incumbent.offer(ascend(presolved.settler, incumbent.point, clock))  # no need to search if this is the optimum
         root = certify_incumbent(presolved, root, state, context.engine_context)
     if _worth_polishing(presolved, state):

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...errors import InfeasibleError
 from ...heuristics.magnitudes.ascent import ascend
 from ...paper.engines import relax
 from ...paper.form import Form
@@ -14,8 +13,11 @@ from ...relaxations.low_rank.engine import EngineContext, floor_of
 from ...relaxations.sdp import Accuracy, Relaxed
 from ...result import number
 from ...runtime.arrays import Array, squared_norms
+from ...runtime.components import component
+from ...tree.goal import Goal
 from ...verify.sdp.dual import Dual
-from ..state import PresolvedForm, SolveContext, SolveState
+from ..presolved import PresolvedForm
+from ..state import SolveContext, SolveState
 
 _SOLVING_SHARE = 0.55  # of the time that is left
 _CERTIFYING_SHARE = 0.8
@@ -29,7 +31,7 @@ _CHEAP_CERTIFICATE_ORDER = 300
 
 
 @dataclass(frozen=True)
-class Root:
+class PaperRelaxation:
     """`rough` says that the relaxation missed its tolerance, and `stop` names a limit that cut a stage short."""
 
     relaxed: Relaxed
@@ -43,27 +45,28 @@ class Root:
         return np.clip(squared_norms(self.relaxed.vectors), form.squares.lo, form.squares.hi)
 
 
-def relax_root(presolved: PresolvedForm, state: SolveState, context: SolveContext) -> Root:
+@component("relaxation", "semidefinite", required=True)
+def relax_root(presolved: PresolvedForm, state: SolveState, context: SolveContext) -> PaperRelaxation:
     form = presolved.form
     options = context.options
     signs = presolved.guarantee.signs
     tolerance = options.tolerance
     if signs is not None:
         tolerance = min(tolerance, max(0.3 * options.rel_gap, _FINEST_RELATIVE))
-    accuracy = _accuracy(presolved, tolerance)
+    accuracy = _accuracy(presolved, state.goal, tolerance)
     clock = context.clock.share(_SOLVING_SHARE)
     engine_context = replace(
         logging_context(presolved, context), clock=clock, last_call=context.clock.share(_CERTIFYING_SHARE)
     )
-    relaxed = _concave_optimum(presolved, accuracy, engine_context) if options.engine == "auto" else None
+    relaxed = _concave_optimum(presolved, state.goal, accuracy, engine_context) if options.engine == "auto" else None
     relaxed = relaxed or relax(form, signs, accuracy, options, engine_context)
     stop = "time_limit" if clock.expired else presolved.stop
     state.accept(relaxed.bound)
     if state.incumbent.point is None and not form.separable and state.bound.value < floor_of(relaxation_of(form)):
-        raise InfeasibleError("no point meets the rows on the squares and the sign constraints together")
+        raise presolved.contradiction()
     context.progress.line(f"relaxation bound {number(presolved.to_user(state.bound.value + form.error))}")
-    allowance = _accuracy(presolved, options.tolerance).allowance(relaxed.value)
-    return Root(relaxed, relaxed.bound.value > relaxed.value + 2 * allowance, stop)
+    allowance = _accuracy(presolved, state.goal, options.tolerance).allowance(relaxed.value)
+    return PaperRelaxation(relaxed, relaxed.bound.value > relaxed.value + 2 * allowance, stop)
 
 
 def logging_context(presolved: PresolvedForm, context: SolveContext) -> EngineContext:
@@ -73,13 +76,15 @@ def logging_context(presolved: PresolvedForm, context: SolveContext) -> EngineCo
     return replace(context.engine_context, report=report)
 
 
-def _accuracy(presolved: PresolvedForm, relative: float) -> Accuracy:
+def _accuracy(presolved: PresolvedForm, goal: Goal, relative: float) -> Accuracy:
     form = presolved.form
     constant = form.constant + float(form.diagonal[form.squares.fixed].sum())
-    return Accuracy(relative, max(0.4 * presolved.goal.absolute, _FINEST_ABSOLUTE), constant)
+    return Accuracy(relative, max(0.4 * goal.absolute, _FINEST_ABSOLUTE), constant)
 
 
-def _concave_optimum(presolved: PresolvedForm, accuracy: Accuracy, engine_context: EngineContext) -> Relaxed | None:
+def _concave_optimum(
+    presolved: PresolvedForm, goal: Goal, accuracy: Accuracy, engine_context: EngineContext
+) -> Relaxed | None:
     """A convex QP's relaxation is solved by its own optimum, which a direct method finds faster."""
     form = presolved.form
     varying = form.squares.lo == 0
@@ -87,7 +92,7 @@ def _concave_optimum(presolved: PresolvedForm, accuracy: Accuracy, engine_contex
         return None
     y = ascend(presolved.settler, np.sqrt(form.squares.lo), engine_context.clock)
     value = form.value(y)
-    room = 0.1 * min(presolved.goal.slack(value), accuracy.allowance(value))
+    room = 0.1 * min(goal.slack(value), accuracy.allowance(value))
     dual = Dual(relaxation_of(form), y[:, None])
     for factor in _ROOM_FACTORS:
         if (bound := dual.within(value + factor * room, engine_context.chance, engine_context.clock)) is not None:
@@ -97,19 +102,21 @@ def _concave_optimum(presolved: PresolvedForm, accuracy: Accuracy, engine_contex
     return None
 
 
-def would_close(presolved: PresolvedForm, root: Root, value: float) -> bool:
+def would_close(presolved: PresolvedForm, goal: Goal, root: PaperRelaxation, value: float) -> bool:
     """Might a more exact relaxation close the gap to an incumbent of this value?"""
-    cutoff = presolved.goal.cutoff(value)
+    cutoff = goal.cutoff(value)
     relaxed = root.relaxed
-    if presolved.unbounded or not math.isfinite(cutoff):
+    if presolved.trial_bounds or not math.isfinite(cutoff):
         return False
-    side_error = 0 if presolved.form.all_spins else max(relaxed.bound.value - relaxed.value, 0)
-    return relaxed.value <= cutoff + min(3 * side_error, _NEAR_CUTOFF * abs(cutoff - presolved.form.constant))
+    uncertainty = 0 if presolved.form.all_spins else max(relaxed.bound.value - relaxed.value, 0)
+    return relaxed.value <= cutoff + min(3 * uncertainty, _NEAR_CUTOFF * abs(cutoff - presolved.form.constant))
 
 
-def certify_incumbent(presolved: PresolvedForm, root: Root, state: SolveState, engine_context: EngineContext) -> Root:
+def certify_incumbent(
+    presolved: PresolvedForm, root: PaperRelaxation, state: SolveState, engine_context: EngineContext
+) -> PaperRelaxation:
     """If the relaxation is tight, the optimal point's own multipliers are the best dual point."""
-    form, goal = presolved.form, presolved.goal
+    form, goal = presolved.form, state.goal
     point, value = state.incumbent.point, state.incumbent.value
     if not form.separable or point is None:
         return root

@@ -12,9 +12,10 @@ from ...runtime.clock import Clock
 from ...tree.goal import Goal
 from ...verify.bound import Bound
 from ...verify.concavity import CONCAVITY, concave_ceiling
-from ..state import Exact, PresolvedForm, SolveContext, SolveState
+from ..presolved import PresolvedForm
+from ..state import SolveContext, SolveState, UnscaledProof
 from .points import Samples, round_root
-from .relaxation import Root, certify_incumbent, logging_context, would_close
+from .relaxation import PaperRelaxation, certify_incumbent, logging_context, would_close
 
 _MOST_ROUNDS = 4
 _STIFF_ORDER = 300
@@ -22,20 +23,20 @@ _FINEST = 1e-12  # accuracy that an engine is asked for, in the form's units
 
 
 def tighten(
-    presolved: PresolvedForm, root: Root, samples: Samples, state: SolveState, context: SolveContext
-) -> tuple[Root, Samples]:
+    presolved: PresolvedForm, root: PaperRelaxation, samples: Samples, state: SolveState, context: SolveContext
+) -> tuple[PaperRelaxation, Samples]:
     form = presolved.form
     incumbent = state.incumbent
     engine_context = logging_context(presolved, context)
     for _ in range(_MOST_ROUNDS):
-        if state.closed or context.clock.expired or not would_close(presolved, root, incumbent.value):
+        if state.closed or context.clock.expired or not would_close(presolved, state.goal, root, incumbent.value):
             break
         root = certify_incumbent(presolved, root, state, engine_context)
-        if state.closed or state.bound.value <= presolved.goal.cutoff(incumbent.value):
+        if state.closed or state.bound.value <= state.goal.cutoff(incumbent.value):
             break
         if _too_stiff(presolved, state):
             break
-        wanted = _wanted_accuracy(presolved.goal, root.relaxed, incumbent.value)
+        wanted = _wanted_accuracy(state.goal, root.relaxed, incumbent.value)
         accuracy = Accuracy(0.0, wanted, form.constant)
         relaxed = relax(form, presolved.guarantee.signs, accuracy, context.options, engine_context, root.relaxed)
         root = replace(root, relaxed=relaxed)
@@ -68,10 +69,10 @@ def _certify_by_concavity(presolved: PresolvedForm, state: SolveState, clock: Cl
     movable = ~(lifted.form.squares.coupled[: problem.size] | domains.two_valued | (domains.hole > 0))
     movable[np.concatenate([problem.same_sign, problem.opposite_sign])] = False
     movable[problem.rows[0].indices] = False
-    found = concave_ceiling(problem, domains, presolved.point(state.incumbent.point), movable, clock)
+    found = concave_ceiling(problem, domains, presolved.unscaled(state.incumbent.point), movable, clock)
     if found is not None:
         x, ceiling = found
-        state.exact = Exact(x, lifted.sense * problem.evaluate(x) / unit, Bound(ceiling / unit, CONCAVITY))
+        state.unscaled = UnscaledProof(x, lifted.sense * problem.evaluate(x) / unit, Bound(ceiling / unit, CONCAVITY))
         state.record()
 
 

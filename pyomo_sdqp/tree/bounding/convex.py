@@ -1,8 +1,9 @@
-"""Bounding one box with no Z: by a linear or a convex relaxation."""
+"""The linear or convex relaxation of a node, with McCormick envelopes for its nonconvex products."""
 
 import numpy as np
 
 from ...relaxations.node_context import NodeContext, RelaxationResult
+from ...runtime.components import component
 from .semidefinite import LiftedWarm
 
 _ROUNDING_DEPTHS = 4  # nodes this near the root are always rounded, and the others now and then
@@ -10,6 +11,7 @@ _ROUNDING_CHANCE = 0.1
 _NEARLY_WHOLE = 1e-6
 
 
+@component("relaxation", "convex", priority=20)
 def bound_convex(context: NodeContext) -> RelaxationResult:
     model = context.layout.model
     warm = None if isinstance(context.warm, LiftedWarm) else context.warm
@@ -21,8 +23,8 @@ def bound_convex(context: NodeContext) -> RelaxationResult:
         context.offer(snapped)
         whole = np.abs(snapped - found.x)[model.discrete].max(initial=0) <= _NEARLY_WHOLE
         due = whole or context.depth < _ROUNDING_DEPTHS or context.rng.random() < _ROUNDING_CHANCE
-        endless = found.value == np.inf and context.convex.exact  # a local solve would only run away
-        if due and not endless and found.value > context.cutoff():
+        is_unbounded = found.value == np.inf and context.convex.exact  # a local solve would only run away
+        if due and not is_unbounded and found.value > context.cutoff():
             work += context.look_near(found.x)
     box = (found.lower, found.upper)
     return RelaxationResult(

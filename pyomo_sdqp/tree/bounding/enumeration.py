@@ -6,6 +6,7 @@ import numpy as np
 
 from ...relaxations.node_context import NodeContext, RelaxationResult
 from ...runtime.arrays import Array
+from ...runtime.components import component
 
 ENUMERATED = "every point of the box was tried"
 
@@ -13,6 +14,7 @@ _MOST_POINTS = 2**14
 _MOST_ENTRIES = 2e6  # points times the rows and terms that are evaluated at each
 
 
+@component("relaxation", "enumeration", priority=10)
 def bound_by_enumeration(context: NodeContext) -> RelaxationResult | None:
     model = context.layout.model
     rows = model.rows
@@ -59,14 +61,15 @@ def _fitting(context: NodeContext, steps: Array, free: Array, touched: Array, pr
     rows = model.rows
     numbers = np.flatnonzero(touched)
     slopes = rows.jacobian(context.lower)[numbers][:, free].toarray()
-    levels = rows.at(context.lower)[numbers, None] + slopes @ steps
+    activities = rows.at(context.lower)[numbers, None] + slopes @ steps
     if len(products):
         left, right = (np.searchsorted(free, index[products]) for index in (rows.left, rows.right))
         owner = np.searchsorted(numbers, rows.row[products])
-        np.add.at(levels, owner, rows.weight[products, None] * steps[left] * steps[right])
+        np.add.at(activities, owner, rows.weight[products, None] * steps[left] * steps[right])
     margins = 10 * model.margins(np.maximum(-context.lower, context.upper))[numbers]
     return np.asarray(
-        ((levels >= (rows.low[numbers] - margins)[:, None]) & (levels <= (rows.high[numbers] + margins)[:, None])).all(
-            axis=0
-        )
+        (
+            (activities >= (rows.low[numbers] - margins)[:, None])
+            & (activities <= (rows.high[numbers] + margins)[:, None])
+        ).all(axis=0)
     )

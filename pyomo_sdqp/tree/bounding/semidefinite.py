@@ -1,4 +1,4 @@
-"""Bounding one box by an engine on Z, with the cuts renewed between its rounds."""
+"""The semidefinite relaxation of a node, with its cut loop: an engine advances, and cuts are renewed between rounds."""
 
 import math
 from collections.abc import Callable
@@ -6,18 +6,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...branching.scores.variance import spread_scores
+from ...branching.scores.variance import variance_scores
 from ...cuts.pool import CutPool, Inheritance
 from ...cuts.separator import InheritedCuts, Moments, SeparationContext
 from ...relaxations.lifted.admm import Admm
 from ...relaxations.lifted.engine import Engine, Handover, Start
 from ...relaxations.lifted.low_rank import LowRank
-from ...relaxations.node_context import NodeContext, RelaxationResult
+from ...relaxations.node_context import EITHER, NodeContext, RelaxationResult
 from ...runtime.arrays import Array
+from ...runtime.components import component
 from ...verify.lifted.certificate import FACTORED, Certificate
 from ...verify.lifted.lifting import Lifting
 
-EITHER = "either"  # the low-rank engine, until its certificate lags
 ENGINES: dict[str, Callable[..., Engine]] = {"lowrank": LowRank, "splitting": Admm}
 
 _MOST_ROUNDS = 60
@@ -47,7 +47,9 @@ class LiftedWarm:
         return self.handover.nbytes + sum(own.nbytes for own in (self.constraints, *self.cuts.values())) + 2000
 
 
-def bound_lifted(context: NodeContext, engine: str) -> RelaxationResult:
+@component("relaxation", "semidefinite", priority=30)
+def bound_lifted(context: NodeContext) -> RelaxationResult:
+    engine = context.plan.engine
     lifting = Lifting(context.layout, context.lower, context.upper)
     if lifting.face.misses_the_box():
         return RelaxationResult(-math.inf, _SET_UP_WORK, certificate=FACTORED)
@@ -108,7 +110,7 @@ class _CutLoop:
         return certificate.bound
 
     def run(self, may_switch: bool) -> None:
-        """Where the low-rank engine's certificate lags behind its estimate, the splitting engine takes over."""
+        """Where the low-rank engine's certificate lags behind its estimate, ADMM takes over."""
         context = self.context
         self._tighten(_FAILURES_BEFORE_SWITCH if may_switch else _MOST_FAILURES * context.patience)
         target = context.cutoff()
@@ -181,5 +183,5 @@ class _CutLoop:
         warm = LiftedWarm(handover, constraints, self.pool.inheritance(duals), self.engine.name)
         box = None if self.certificate is None else lifting.box_of(*self.certificate.ranges(context.cutoff()))
         x = lifting.point(self.engine.mean())
-        scores = spread_scores(lifting, self.engine.moments(), self.own.rows, own)
+        scores = variance_scores(lifting, self.engine.moments(), self.own.rows, own)
         return RelaxationResult(self.bound, self.work, x, scores, box, warm, FACTORED, self.engine.name)

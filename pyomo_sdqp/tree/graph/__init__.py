@@ -1,1 +1,1 @@
-"""Branch and cut on sparse graphs of spins, bounded by odd cycles. See docs/sparse.md."""
+"""Branch and cut on sparse graphs of spins, bounded by odd cycles. See docs/method.md."""

@@ -15,6 +15,7 @@ from ...presolve.graph.contraction import contract
 from ...presolve.graph.shrunk import Shrunk
 from ...runtime.arrays import Array
 from ...runtime.clock import Clock
+from ...runtime.components import component
 from ..paper.form_processor import FormProcessor
 
 _FEWEST_FIXED = 0.03  # of the edges: fewer don't pay for a new graph
@@ -81,6 +82,10 @@ class Cutting:
     def run(
         self, horizon: float, report: Callable[[float], None], enough: float = -math.inf, work: float = math.inf
     ) -> None:
+        run_cycle_lp(self, horizon, report, enough, work)
+        run_cycle_lp.count(pruned=int(self.finished))
+
+    def _run(self, horizon: float, report: Callable[[float], None], enough: float, work: float) -> None:
         """Until the bound is low enough, or would need more than `horizon` rounds for that at its present pace."""
         while not (self.finished or self.bound <= enough or self.work >= work or self._clock.expired):
             self._round()
@@ -119,3 +124,6 @@ class Cutting:
         if processor.polish and incumbent.point is not None:
             pair = np.array([incumbent.point, point], np.int8)
             incumbent.offer(processor.annealer.recombine(pair, 1, self._clock))
+
+
+run_cycle_lp = component("relaxation", "cycle_lp")(Cutting._run)

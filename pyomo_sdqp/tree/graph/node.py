@@ -33,9 +33,6 @@ class GraphProcessor(FormProcessor):
         graph = self.form.as_graph()
         return Start(Shrunk.unchanged(graph), Pool(), np.sign(graph.weights))
 
-    def new_incumbent(self) -> Incumbent:
-        return Incumbent(self.form)
-
     def process(
         self, node: Node, incumbent: Incumbent, rng: np.random.Generator, clock: Clock, report: Callable[[float], None]
     ) -> NodeResult:

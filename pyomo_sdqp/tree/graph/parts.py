@@ -20,6 +20,7 @@ from ...presolve.graph.shrunk import Shrunk
 from ...relaxations.sdp import Relaxed
 from ...runtime.arrays import Array
 from ...runtime.clock import Clock
+from ...runtime.components import component
 from ...runtime.threads import Team
 from ..decomposition import Show
 from ..goal import Goal
@@ -40,8 +41,11 @@ _PLANNED_SIZE = 500  # on a smaller block the LP is quick, and often quicker tha
 _NANOSECONDS = 1e9
 
 
+eliminate = component("relaxation", "elimination")(Elimination.bound)
+
+
 def _timely_plan(graph: Graph, clock: Clock) -> Plan | None:
-    plan = Plan.of(graph, clock)
+    plan = Plan.of(graph, clock) if eliminate.enabled else None
     return None if plan is None or plan.work > _NANOSECONDS * clock.remaining else plan
 
 
@@ -113,7 +117,7 @@ class _Part:
                 return report
         with closing(Team(options.workers)) as team:
             elimination = Elimination(plan, team, clock)
-            if (bound := elimination.bound()) is not None:
+            if (bound := eliminate(elimination)) is not None:
                 report = replace(report, bound=min(report.bound, bound), waiting=0)
                 show(report)
                 if (

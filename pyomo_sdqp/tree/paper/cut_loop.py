@@ -12,6 +12,7 @@ from ...paper.propagation import root_box
 from ...relaxations.low_rank.engine import balanced_penalty
 from ...relaxations.low_rank.lagrangian import USED_UP, Lagrangian, padded, rank_is_used_up
 from ...runtime.arrays import Array, squared_norms
+from ...runtime.components import component
 from ...tolerances import NODE_RISK
 from ...verify.sdp.dual import Chance, Dual
 from ...verify.sdp.program import NO_ROWS, Rows, Sdp
@@ -66,6 +67,7 @@ class _Warm:
         return self.vectors.nbytes + self.duals.nbytes + sum(own.nbytes for own in self.cuts.values()) + 1000
 
 
+@component("relaxation", "semidefinite", required=True)
 def bound_by_low_rank(context: PaperNodeContext) -> PaperRelaxationResult:
     loop = _CutLoop(context, _start(context))
     loop.run(1 if context.depth else (0.5 if loop.spins else 3))

@@ -1,4 +1,4 @@
-"""What every node of one tree shares."""
+"""The form and the caches that all the nodes of its tree share."""
 
 import math
 from dataclasses import dataclass
@@ -6,7 +6,7 @@ from functools import cached_property
 
 from ...heuristics.spins.annealing import Annealer
 from ...paper.form import Form
-from ...paper.points import Settler
+from ...paper.points import Incumbent, Settler
 from ...paper.relaxation import relaxation_of
 from ...paper.subproblem import constraint_rows
 from ...relaxations.low_rank.engine import floor_of
@@ -43,6 +43,9 @@ class FormProcessor:
     @cached_property
     def floor(self) -> float:
         return floor_of(relaxation_of(self.form))
+
+    def new_incumbent(self) -> Incumbent:
+        return Incumbent(self.form)
 
     def cutoff(self, value: float, gross: float = 0.0) -> float:
         """With no incumbent, a bound under every possible value proves a region empty."""

@@ -1,18 +1,19 @@
-"""One node of the tree: have it bounded, and split it."""
+"""One node in the paper's class: propagate, enumerate or relax, and branch."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
 
 from ...model.box import Box
 from ...paper.form import Form
-from ...paper.node_context import Bounder, PaperNodeContext, PaperRelaxationResult, Split
+from ...paper.node_context import PaperNodeContext, Split
 from ...paper.points import Incumbent
 from ...paper.propagation import propagate, split
 from ...paper.subproblem import Subproblem
 from ...runtime.arrays import Array
 from ...runtime.clock import Clock
+from ...runtime.components import component
 from ...verify.sdp.program import Rows
 from ..node import Node, NodeResult
 from .cut_loop import bound_by_low_rank
@@ -20,20 +21,12 @@ from .form_processor import FormProcessor
 from .points import look_for_points
 from .spin_enumeration import bound_by_enumeration
 
-# The first that suits a node bounds it. The last suits all.
-BOUNDERS: Sequence[Bounder] = (bound_by_enumeration, bound_by_low_rank)
-
 _NARROWEST = 1e-7  # a region this small is not split again, and keeps its bound
 _SLIVER = 1e-3  # an interval this narrow beside the widest is not split before it
 _NODE_WORK = 1.5e6  # rough nanoseconds
 
 
 class PaperProcessor(FormProcessor):
-    """The paper's class, as the tree sees it."""
-
-    def new_incumbent(self) -> Incumbent:
-        return Incumbent(self.form)
-
     def process(
         self, node: Node, incumbent: Incumbent, rng: np.random.Generator, clock: Clock, report: Callable[[float], None]
     ) -> NodeResult:
@@ -74,7 +67,10 @@ def process(
         offer=offer,
         round_from=lambda vectors: look_for_points(processor, sub, vectors, incumbent, node.depth, rng, clock),
     )
-    relaxed: PaperRelaxationResult = next(filter(None, (bounder(context) for bounder in BOUNDERS)))
+    relaxed = bound_by_enumeration(context) if bound_by_enumeration.enabled or sub.order == 1 else None
+    relaxation = bound_by_enumeration if relaxed else bound_by_low_rank
+    relaxed = relaxed or bound_by_low_rank(context)
+    relaxation.count(pruned=int(relaxed.split is None or relaxed.bound <= context.cutoff()))
     bound = min(node.bound, relaxed.bound)
     work = _NODE_WORK + relaxed.work
     if bound <= context.cutoff():
@@ -86,6 +82,7 @@ def process(
     return NodeResult(children, -math.inf, work)
 
 
+@component("branching", "variance", required=True)
 def _regions(form: Form, sub: Subproblem, chosen: Split) -> list[Box]:
     i, at = chosen.variable, chosen.at
     if sub.box_radius[i] < _SLIVER * sub.box_radius.max():

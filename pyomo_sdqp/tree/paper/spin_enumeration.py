@@ -4,10 +4,12 @@ import numpy as np
 
 from ...paper.node_context import PaperNodeContext, PaperRelaxationResult
 from ...runtime.arrays import Array
+from ...runtime.components import component
 
 MOST_SPINS = 20
 
 
+@component("relaxation", "enumeration")
 def bound_by_enumeration(context: PaperNodeContext) -> PaperRelaxationResult | None:
     sub = context.sub
     unconstrained = not len(context.rows.left) and context.form.squares.convex is None

@@ -1,0 +1,67 @@
+"""Branching on a product of known sign, such as x·y = 0: one factor is zero, or one has a given sign."""
+
+import numpy as np
+
+from ..model.box import Box
+from ..model.model import Model
+from ..runtime.arrays import Array
+from ..runtime.components import component
+from .splitting import BranchingContext
+
+
+@component("branching", "complementarity", lambda model: len(model.rows.row) > 0, priority=20)
+def on_violated_product(context: BranchingContext) -> list[Box] | None:
+    return on_pair(context.model, context.box, context.x, only_broken=True) or None
+
+
+def open_products(model: Model, region: Box) -> tuple[Array, Array]:
+    """The rows' terms that the box allows to be positive though they must not be, and likewise negative.
+
+    They come from sign rows, and from rows such as Σ xᵢyᵢ = 0 in which no term can make up for another.
+    """
+    rows = model.rows
+    up, down = region.high > 0, region.low < 0
+    alike = (up[rows.left] & up[rows.right]) | (down[rows.left] & down[rows.right])
+    unlike = ((up[rows.left] & down[rows.right]) | (down[rows.left] & up[rows.right])) & (rows.left != rows.right)
+    positive, negative = np.where(rows.weight > 0, alike, unlike), np.where(rows.weight > 0, unlike, alike)
+    bare = (np.diff(rows.a.indptr) == 0) & (rows.notes.side_error == 0) & (model.share == 0)
+
+    def forbidden(wrong: Array, opposite: Array, side: Array) -> Array:
+        unopposed = bare & (np.bincount(rows.row, opposite, len(rows)) == 0)
+        return np.asarray(wrong & ((side == 0) & (rows.is_sign | unopposed))[rows.row])
+
+    return forbidden(positive, negative, rows.high), forbidden(negative, positive, rows.low)
+
+
+def on_pair(model: Model, region: Box, x: Array, only_broken: bool) -> list[Box]:
+    """On the product whose sign x breaks most, or else on one with unbounded factors: at zero, or with either zero."""
+    rows = model.rows
+    if not len(rows.row):
+        return []
+    positive, negative = open_products(model, region)
+    signs = np.sign(rows.weight) * np.sign(x[rows.left]) * np.sign(x[rows.right])
+    broken = (positive & (signs > 0)) | (negative & (signs < 0))
+    chosen = broken if only_broken or broken.any() else positive | negative
+    if not chosen.any():
+        return []
+    pairs = np.column_stack([rows.left, rows.right])[chosen]
+    reach = np.maximum(-region.low, region.high)
+    unbounded = np.isinf(reach)
+    if broken.any():
+        sizes = (np.abs(x[pairs]) / np.where(unbounded, np.abs(x[pairs]).max(), reach)[pairs]).min(axis=1)
+    else:
+        sizes = unbounded[pairs].sum(axis=1)
+    return on_product(model, region, int(np.flatnonzero(chosen)[np.argmax(sizes)]))
+
+
+def on_product(model: Model, region: Box, term: int) -> list[Box]:
+    """For one of the `open_products`."""
+    rows = model.rows
+    pair, r = [int(rows.left[term]), int(rows.right[term])], rows.row[term]
+    across = [i for i in pair if region.low[i] < 0 < region.high[i]]
+    if across and not (rows.is_sign[r] and rows.low[r] == rows.high[r]):
+        parts = [region.narrowed(across[0], 0, np.inf), region.narrowed(across[0], -np.inf, 0)]
+    else:
+        parts = [region.narrowed(i, 0, 0) for i in dict.fromkeys(pair)]
+    boxes = [model.narrowed(region.low, region.high, part.low, part.high) for part in parts]
+    return [Box(low, high) for low, high in boxes if (low <= high).all()]

@@ -1,0 +1,154 @@
+"""What presolve leaves of the user's problem, with the way back: a Model, or a Form in the paper's class."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from ..errors import InfeasibleError, listing
+from ..model.canonicalize import Canonical
+from ..model.incumbent import ModelIncumbent
+from ..options import Options
+from ..paper.form import Form
+from ..paper.points import Incumbent, Settler
+from ..paper.presolve.chain import Reduced
+from ..paper.presolve.lift import Lifted
+from ..paper.theorems import Guarantee
+from ..problem import LazyNames, Problem, variable_name
+from ..runtime.arrays import Array
+from ..tree.goal import Goal, gap_from_coefficients
+from ..verify.intervals import model_interval_bound
+
+if TYPE_CHECKING:
+    from ..presolve.chain import PresolveResult
+
+
+@dataclass(frozen=True)
+class ExactPresolve:
+    """The user's problem as a Model, and what the presolve in exact arithmetic made of it."""
+
+    original: Canonical
+    result: "PresolveResult"
+
+    @cached_property
+    def interval_bound(self) -> tuple[float, str]:
+        return model_interval_bound(self.original.problem, self.original.model)
+
+    def accepts(self, x: Array) -> bool:
+        """Does the user's model accept this point of the presolved one?"""
+        return self.original.model.accepts(self.result.postsolve(x), lenient=True)
+
+
+class Presolved(ABC):
+    """Its objective is maximised. The user's is `unit` times as large, and negated for a minimisation."""
+
+    exact: ExactPresolve | None
+    trial_bounds: str  # names the variables whose bounds are only a trial, so that no bound found under them holds
+
+    @property
+    @abstractmethod
+    def problem(self) -> Problem:
+        """The user's."""
+
+    @property
+    def unit(self) -> float:
+        return 1.0
+
+    @abstractmethod
+    def new_incumbent(self, improved: Callable[[], None]) -> Any: ...
+
+    @abstractmethod
+    def contradiction(self, rows: Array | None = None) -> InfeasibleError:
+        """For a proof of infeasibility by these rows. With none given, it took them all and some branching."""
+
+    def unscaled(self, point: Array) -> Array:
+        """The point in the variables that `exact` has left."""
+        return point
+
+    def to_user(self, value: float) -> float:
+        return float(self.unit * (value if self.problem.sense == "max" else -value)) + 0.0
+
+    def if_finite(self, value: float) -> float | None:
+        return self.to_user(value) if math.isfinite(value) else None
+
+    def carry(self, x: Array) -> Array:
+        """The user's point in the variables that `exact` has left."""
+        return x if self.exact is None else self.exact.result.carry(x)
+
+
+@dataclass(frozen=True)
+class PresolvedModel(Presolved):
+    """If `convex_only`, presolve was skipped in the hope that one convex relaxation solves the model."""
+
+    exact: ExactPresolve
+    canonical: Canonical
+    convex_only: bool = False
+    trial_bounds: str = ""
+
+    @property
+    def problem(self) -> Problem:
+        return self.exact.original.problem
+
+    def new_incumbent(self, improved: Callable[[], None]) -> ModelIncumbent:
+        return ModelIncumbent(self.canonical.model, self.exact.accepts, improved)
+
+    def names(self, variables: Array) -> LazyNames:
+        return LazyNames(variables.tolist(), lambda i: variable_name(self.canonical.problem, i))
+
+    def contradiction(self, rows: Array | None = None) -> InfeasibleError:
+        names = self.canonical.row_names
+        if rows is None or not len(rows):
+            cause = f"these constraints together: {listing(names) or 'the convex ones'}"
+        else:
+            named = listing(LazyNames(rows.tolist(), names.__getitem__))
+            cause = f"{named}, with the bounds and domains of their variables"
+        return InfeasibleError(f"no point meets {cause}", beyond_rounding=False)
+
+
+@dataclass(frozen=True)
+class PresolvedForm(Presolved):
+    """`stop` names a limit that cut short the search for true bounds, or for a ray."""
+
+    exact: ExactPresolve | None
+    lifted: Lifted
+    reduced: Reduced
+    guarantee: Guarantee
+    settler: Settler
+    trial_bounds: str = ""
+    stop: str = ""
+
+    @property
+    def problem(self) -> Problem:
+        return self.lifted.problem if self.exact is None else self.exact.original.problem
+
+    @property
+    def form(self) -> Form:
+        return self.reduced.form
+
+    @property
+    def unit(self) -> float:
+        return self.reduced.unit
+
+    def new_incumbent(self, improved: Callable[[], None]) -> Incumbent:
+        return Incumbent(self.form, improved)
+
+    def unscaled(self, point: Array) -> Array:
+        return self.lifted.postsolve(self.reduced.postsolve(point))
+
+    def contradiction(self, rows: Array | None = None) -> InfeasibleError:
+        return InfeasibleError("no point meets the constraints on squares and on signs together")
+
+    def goal(self, options: Options) -> Goal:
+        """No looser than the user's own problem asks for, whatever presolve did to its coefficients."""
+        left = self.lifted.problem
+        if self.exact is None:
+            return Goal.of(left, self.lifted.domains, self.reduced, options)
+        if options.abs_gap is None and (own := gap_from_coefficients(self.problem)) < gap_from_coefficients(left):
+            options = replace(options, abs_gap=own)
+        goal = Goal.of(left, self.lifted.domains, self.reduced, options)
+        ceiling, certificate = self.exact.interval_bound
+        if ceiling / self.unit < goal.ceiling:
+            return replace(goal, ceiling=ceiling / self.unit, ceiling_certificate=certificate)
+        return goal

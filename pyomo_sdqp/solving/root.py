@@ -1,0 +1,51 @@
+"""What the pipeline asks of a root node. The paper's class has one, and any other model another."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any
+
+from ..runtime.arrays import Array
+from ..runtime.clock import Clock
+from ..tree.queue import Limits, TreeReport
+from .schedule import Plan
+from .state import SolveContext, SolveState
+
+
+class RootNode(ABC):
+    """After `solve`, `bound` is the relaxation's, `engine` has solved it, and `stop` names a limit that was hit."""
+
+    context: SolveContext
+    state: SolveState
+    size: int
+    auto_prove_work: float  # rough nanoseconds for a tree that was not asked for
+    bound: float
+    engine: str
+    stop: str
+
+    @abstractmethod
+    def plan(self) -> Plan | None:
+        """None if the presolved problem turns out not to suit the way that it was meant for."""
+
+    @abstractmethod
+    def solve(self, start: Array | None) -> bool:
+        """Find points and a bound. False if the solve is to go on with the next presolved problem."""
+
+    @abstractmethod
+    def wants_tree(self) -> bool:
+        """For `prove="auto"`."""
+
+    def prepare_tree(self) -> None:  # noqa: B027
+        """Before the tree's clock starts."""
+
+    @abstractmethod
+    def search(self, limits: Limits, clock: Clock, show: Callable[[TreeReport], None]) -> TreeReport: ...
+
+    def after_tree(self) -> None:  # noqa: B027
+        """Improve the point that the tree has left."""
+
+    @abstractmethod
+    def why_open(self, status: str) -> tuple[str, list[str]]:
+        """A sentence to replace the status's own, or "", and remarks to follow it."""
+
+    def result_fields(self, status: str) -> dict[str, Any]:
+        return {}

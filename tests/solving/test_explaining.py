@@ -37,7 +37,7 @@ def test_a_recognised_model_gets_the_guarantee_of_its_quadratic_form():
     m.roof = pyo.Constraint(expr=m.t <= sum((m.x[i] - m.x[j]) ** 2 for i, j in PETERSEN))
     finish(m, m.t)
     assert explain(m).guarantee == pyo.SolverFactory("sdqp").solve(m).solver.guarantee == "goemans-williamson"
-    assert "no row on x is left" in words(m) and "epigraph" in words(m)
+    assert "signs and squares alone" in words(m) and "epigraph" in words(m)
 
 
 @pytest.mark.parametrize(

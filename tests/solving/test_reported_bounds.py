@@ -13,9 +13,12 @@ from campaign.row_judge import FAMILIES
 from campaign.row_truth import find_row_truth
 from pyomo_sdqp import Problem, qubo, solve
 from pyomo_sdqp.errors import ContradictedBoundError
-from pyomo_sdqp.presolve import chain
-from pyomo_sdqp.tree import model_node as node
-from pyomo_sdqp.tree.bounding import enumeration
+from pyomo_sdqp.model.canonicalize import canonicalize
+from pyomo_sdqp.model.incumbent import ModelIncumbent
+from pyomo_sdqp.presolve.loading import load
+from pyomo_sdqp.runtime.clock import Clock
+from pyomo_sdqp.runtime.components import Component
+from pyomo_sdqp.tree.model_node import ModelProcessor
 from pyomo_sdqp.verify.intervals import interval_bound
 from pyomo_sdqp.verify.lifted.certificate import Certificate
 from pyomo_sdqp.verify.sdp.dual import Dual
@@ -74,25 +77,22 @@ def watched_binaries():
     return model.problem(), watching(find_row_truth(model), model.sense)
 
 
-def test_a_known_optimum_names_the_reduction_that_cuts_it_off(monkeypatch):
+def test_a_known_optimum_names_the_presolver_that_cuts_it_off():
     def fix_all(model):
         model.upper[:] = model.lower
         model.changes += 1
-        model.stopped, model.most_work = True, 0
 
-    monkeypatch.setattr(chain, "RECOGNISING", (fix_all,))
     problem, watch = watched_binaries()
-    with pytest.raises(CutOffError, match="the reduction test_reported_bounds"), watch:
-        solve(problem)
+    with pytest.raises(CutOffError, match="the presolver faulty"), watch:
+        Component("presolver", "faulty", fix_all, bool, 0, False)(load(canonicalize(problem), None, Clock()))
 
 
 def test_a_known_optimum_names_the_node_that_cuts_it_off(monkeypatch):
-    monkeypatch.setattr(enumeration, "_MOST_POINTS", 1)
     problem, watch = watched_binaries()
-    program = node.ModelProcessor
-    monkeypatch.setattr("pyomo_sdqp.solving.model_state.SolveState.closed", False)
-    monkeypatch.setattr("pyomo_sdqp.model.incumbent.ModelIncumbent.adopt", lambda *_: False)
-    visit = program.process
-    monkeypatch.setattr(program, "process", lambda *given: replace(visit(*given), children=[], bound=-math.inf))
+    process = ModelProcessor.process
+    monkeypatch.setattr(ModelIncumbent, "adopt", lambda *_: False)
+    monkeypatch.setattr(
+        ModelProcessor, "process", lambda *given: replace(process(*given), children=[], bound=-math.inf)
+    )
     with pytest.raises(CutOffError, match="a node at depth"), watch:
-        solve(problem, prove=True)
+        solve(problem, prove=True, disable=["enumeration"])

@@ -18,7 +18,7 @@ from pyomo_sdqp.paper.exact_class import magnitudes
 from pyomo_sdqp.paper.presolve import forced_zeros
 from pyomo_sdqp.paper.presolve.lift import lift
 from pyomo_sdqp.runtime.clock import Clock
-from pyomo_sdqp.solving import preparing
+from pyomo_sdqp.solving import presolving
 
 SIZE = 1200
 ONES = np.ones(SIZE)
@@ -119,7 +119,7 @@ def test_a_long_ray_is_proven(rows, rank_one_only):
 
 
 def test_a_search_for_a_ray_that_is_cut_short_names_the_time_limit(monkeypatch):
-    monkeypatch.setattr(preparing, "_CONFINING_SHARE", 0.0)
+    monkeypatch.setattr(presolving, "_BOUNDING_SHARE", 0.0)
     result = solve(Problem(weights(10), rows=(HALF[595:605], None, 1)), time_limit=1000)
     assert (result.status, result.bound) == ("time_limit", np.inf)
 

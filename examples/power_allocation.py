@@ -1,6 +1,6 @@
 """Amplitudes for antennas that send in phase, under a power budget for each site and a cap on each antenna.
 
-Every product term is a gain, so the model is in the exact class.
+Every product term is a gain, so the solver's guarantee is `exact`.
 """
 
 import numpy as np

@@ -14,8 +14,8 @@ from campaign.row_truth import find_row_truth
 from pyomo_sdqp import Problem, qubo, solve
 from pyomo_sdqp.errors import ContradictedBoundError
 from pyomo_sdqp.presolve import chain
-from pyomo_sdqp.tree import enumeration
 from pyomo_sdqp.tree import model_node as node
+from pyomo_sdqp.tree.bounding import enumeration
 from pyomo_sdqp.verify.intervals import interval_bound
 from pyomo_sdqp.verify.lifted.certificate import Certificate
 from pyomo_sdqp.verify.sdp.dual import Dual
@@ -93,6 +93,6 @@ def test_a_known_optimum_names_the_node_that_cuts_it_off(monkeypatch):
     monkeypatch.setattr("pyomo_sdqp.solving.model_state.SolveState.closed", False)
     monkeypatch.setattr("pyomo_sdqp.model.incumbent.ModelIncumbent.adopt", lambda *_: False)
     visit = program.process
-    monkeypatch.setattr(program, "visit", lambda *given: replace(visit(*given), children=[], bound=-math.inf))
+    monkeypatch.setattr(program, "process", lambda *given: replace(visit(*given), children=[], bound=-math.inf))
     with pytest.raises(CutOffError, match="a node at depth"), watch:
         solve(problem, prove=True)

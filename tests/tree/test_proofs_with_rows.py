@@ -11,7 +11,7 @@ import pytest
 
 from pyomo_sdqp import Problem, solve
 from pyomo_sdqp.runtime.clock import TIME
-from pyomo_sdqp.tree import enumeration
+from pyomo_sdqp.tree.bounding import enumeration
 from pyomo_sdqp.tree.model_node import ModelProcessor
 
 SIZE = 18
@@ -89,7 +89,7 @@ def after_two_nodes(monkeypatch, action):
         return original(*arguments)
 
     visits = itertools.count()
-    monkeypatch.setattr(ModelProcessor, "visit", visit)
+    monkeypatch.setattr(ModelProcessor, "process", visit)
 
 
 def test_time_that_runs_out_in_the_tree(case, deep_tree, monkeypatch):

@@ -15,7 +15,7 @@ from pyomo_sdqp.reformulate.counts import with_counts
 from pyomo_sdqp.relaxations.lifted.admm import Admm
 from pyomo_sdqp.relaxations.lifted.low_rank import LowRank
 from pyomo_sdqp.runtime.clock import Clock
-from pyomo_sdqp.tree import enumeration
+from pyomo_sdqp.tree.bounding import enumeration
 from pyomo_sdqp.tree.model_node import ModelProcessor
 from pyomo_sdqp.verify.lifted.certificate import Certificate, Duals
 from pyomo_sdqp.verify.lifted.layout import Layout
@@ -129,7 +129,7 @@ def test_a_knapsack_is_proven_with_a_count_of_its_items(seed, monkeypatch):
     sizes = set()
     visit = ModelProcessor.process
     monkeypatch.setattr(
-        ModelProcessor, "visit", lambda space, *rest: sizes.add(space.model.size) or visit(space, *rest)
+        ModelProcessor, "process", lambda space, *rest: sizes.add(space.model.size) or visit(space, *rest)
     )
     result = solve(problem, prove=True, polish=False)
     assert sizes == {size + 1}

@@ -17,49 +17,49 @@ from .loading import inexact_domains, load
 from .numbers import exact
 from .paper_class import fits
 from .reductions import (
-    auxiliaries,
-    bounds,
-    coefficients,
-    conflicts,
-    defined,
-    dominated,
-    epigraphs,
-    fixed,
-    floors,
-    forcing,
-    parallel,
-    redundant,
-    single_rows,
-    slacks,
-    squares,
-    switched,
-    ties,
-    whole_rows,
+    aggregation,
+    binary_aggregation,
+    binary_pairs,
+    binary_products,
+    binary_squares,
+    bound_tightening,
+    coefficient_tightening,
+    dual_fixing,
+    epigraph_variables,
+    fixed_variables,
+    forcing_rows,
+    gcd_rounding,
+    objective_cutoffs,
+    parallel_rows,
+    redundant_rows,
+    singleton_rows,
+    slack_variables,
+    switched_products,
 )
 from .restating import restate
 
 Reduction = Callable[[ExactModel], None]
 
 RECOGNISING: Sequence[Reduction] = (
-    fixed.apply,
-    squares.apply,
-    whole_rows.apply,
-    single_rows.apply,
-    fixed.apply,
-    auxiliaries.apply,
-    switched.apply,
-    epigraphs.apply,
-    conflicts.apply,
-    slacks.apply,
-    defined.apply,
-    redundant.apply,
-    forcing.apply,
-    parallel.apply,
-    dominated.apply,
-    floors.apply,
+    fixed_variables.apply,
+    binary_squares.apply,
+    gcd_rounding.apply,
+    singleton_rows.apply,
+    fixed_variables.apply,
+    binary_products.apply,
+    switched_products.apply,
+    epigraph_variables.apply,
+    binary_pairs.apply,
+    slack_variables.apply,
+    aggregation.apply,
+    redundant_rows.apply,
+    forcing_rows.apply,
+    parallel_rows.apply,
+    dual_fixing.apply,
+    objective_cutoffs.apply,
 )
 # These come later, since a derived bound hides that a variable is free. The paper's class has no use for them.
-TIGHTENING: Sequence[Reduction] = (ties.apply, bounds.apply, coefficients.apply)
+TIGHTENING: Sequence[Reduction] = (binary_aggregation.apply, bound_tightening.apply, coefficient_tightening.apply)
 
 # Work is counted in terms looked at. Its limit keeps the time linear in the model's size, and caps the fill-in.
 _WORK_PER_ROW_TERM = 100

@@ -18,8 +18,8 @@ from .activity import KIND_SHARE
 from .exact_model import ExactModel, OutOfTimeError, PresolveRow, Sets
 from .findings import Findings
 from .numbers import exact, is_finite, tidy
-from .reductions.conflicts import plain_conflicts
-from .reductions.redundant import refuse_crossed_sides
+from .reductions.binary_pairs import plain_conflicts
+from .reductions.redundant_rows import refuse_crossed_sides
 from .terms import ObjectiveTerms
 
 _LARGEST_INT = 2.0**62

@@ -13,7 +13,7 @@ from ..runtime.exact import nearest
 from .activity import product_range
 from .exact_model import ExactModel, PresolveRow
 from .numbers import between, is_finite
-from .reductions.conflicts import tie_of
+from .reductions.binary_pairs import tie_of
 
 _COEFFICIENT_ROUNDINGS = 4  # as the assembler charges them
 

@@ -13,8 +13,8 @@ from ..model.model import Model
 from ..rows import Exact
 from ..runtime.arrays import Array, Sparse, entry_rows, with_data
 from .exact_model import ExactModel
-from .reductions.auxiliaries import CUT_EDGES, LEAST_ROW_SHARE, MOST_ROWS, PRODUCTS
-from .reductions.conflicts import CASES
+from .reductions.binary_pairs import CASES
+from .reductions.binary_products import CUT_EDGES, LEAST_ROW_SHARE, MOST_ROWS, PRODUCTS
 from .terms import Formula, Pair, Values
 
 _LARGEST = 2.0**40  # sums of a few such whole numbers are exact in floats

@@ -11,15 +11,15 @@ from ...runtime.arrays import Array
 from ...runtime.clock import Clock
 from ..form import Form
 from . import (
-    best_ends,
     coefficient_errors,
+    dual_fixing,
     empty_set,
     forced_zeros,
     implied_bounds,
-    single_rows,
-    tied_signs,
+    scaling,
+    sign_conflicts,
+    singleton_rows,
     trace,
-    unit_scale,
 )
 from . import redundant_rows as needed_rows
 from .lift import Lifted
@@ -28,13 +28,13 @@ from .reduction import Applied, Given, PostsolveStep
 Reduction = Callable[[Form, Given], Applied]
 
 REDUCTIONS: Sequence[Reduction] = (
-    single_rows.apply,
+    singleton_rows.apply,
     implied_bounds.apply,
     forced_zeros.apply,
     coefficient_errors.apply,
-    tied_signs.apply,
-    best_ends.apply,
-    unit_scale.apply,
+    sign_conflicts.apply,
+    dual_fixing.apply,
+    scaling.apply,
     needed_rows.apply,
     empty_set.apply,
     trace.apply,
@@ -42,9 +42,9 @@ REDUCTIONS: Sequence[Reduction] = (
 # Derived bounds are far from tight, so scaling by them would hide the variables' natural sizes.
 ONCE_BOUNDED: Sequence[Reduction] = (
     coefficient_errors.apply,
-    tied_signs.apply,
-    best_ends.apply,
-    partial(unit_scale.apply, only_fixed=True),
+    sign_conflicts.apply,
+    dual_fixing.apply,
+    partial(scaling.apply, only_fixed=True),
     needed_rows.apply,
     trace.apply,
 )

@@ -13,7 +13,7 @@ from ..exact_model import ExactModel, PresolveRow
 from ..numbers import between, ceil, floor, is_finite, quotient, tidy
 from ..substitution import Computed
 from ..terms import Formula
-from .conflicts import CASES, Case, ends, restrict
+from .binary_pairs import CASES, Case, ends, restrict
 
 MOST_ROWS = 12
 SHORT_ROW = 4  # terms: the auxiliary, two others and their product

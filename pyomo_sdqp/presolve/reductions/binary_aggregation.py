@@ -2,7 +2,7 @@
 
 from ..exact_model import ExactModel, PresolveRow
 from ..substitution import Substitution, solved_for
-from .conflicts import tie_of
+from .binary_pairs import tie_of
 
 
 def apply(model: ExactModel) -> None:

@@ -12,8 +12,8 @@ from ..exact_model import ExactModel, PresolveRow
 from ..numbers import between, is_finite, is_whole, quotient
 from ..substitution import Substitution
 from ..terms import Formula, ordered
-from .auxiliaries import MOST_ROWS, SHORT_ROW, may_add_products
-from .conflicts import ends
+from .binary_pairs import ends
+from .binary_products import MOST_ROWS, SHORT_ROW, may_add_products
 
 
 def apply(model: ExactModel) -> None:

@@ -3,7 +3,7 @@
 from ..activity import CLEAR_SHARE, allowance
 from ..exact_model import ExactModel, PresolveRow
 from ..numbers import INF, between, quotient
-from .coefficients import has_big_m
+from .coefficient_tightening import has_big_m
 
 _RESOLUTION = 2.0**30  # ratios are compared this coarsely, and then exactly
 

@@ -82,7 +82,7 @@ def reduction_faults(draw: Draw) -> Iterator[str]:
     graph = random_graph(draw, draw.pick(5, 9, 13, 18), draw.pick(3, 5, 8))
     best = optimum(graph)
     room = _ROUNDING * graph.gross
-    steps = {reduction.__module__: reduction(graph) for reduction in chain.REDUCTIONS}
+    steps = {reduction.name: reduction(graph) for reduction in chain.REDUCTIONS}
     steps["the chain"] = chain.reduce(Shrunk.unchanged(graph), Clock())
     for name, step in steps.items():
         if step is None:

@@ -1,67 +1,46 @@
-"""Once the box has shrunk, a big M need be no larger than what makes its row redundant there.
+"""Coefficient tightening after presolve: once the bounds are tighter, each big M can be smaller too."""
 
-The row admits the same points of the box, and fewer fractional ones.
-"""
-
-import math
 from dataclasses import replace
-from fractions import Fraction
 
 import numpy as np
 
 from ..model.model import Model
-from ..rows import Exact, ExactRow, RowSystem
+from ..rows import RowSystem
 from ..runtime.arrays import Array
+from ..runtime.clock import Clock
+from ..runtime.components import component
+from .exact_model import ExactModel
+from .findings import Findings
+from .loading import exact_domains, load_rows
+from .presolver import if_enabled
+from .reductions.coefficient_tightening import tighten_coefficients
+from .terms import ObjectiveTerms
 
-_WORTHWHILE = 2  # a coefficient is changed only if it shrinks by this factor
 _MOST_TERMS = 50_000  # of all the rows, which are read as fractions
 
 
 def with_smaller_big_ms(model: Model, lower: Array, upper: Array) -> Model:
-    """The program within a smaller box."""
-    rows = model.rows
-    shrunk = (lower > model.lower) | (upper < model.upper)
+    """The model within the smaller box. Its rows admit the same points of that box, and fewer fractional ones."""
+    tightened = (lower > model.lower) | (upper < model.upper)
     model = model.within(lower, upper)
-    switches = model.two_valued & (lower < upper)
-    suited = (model.share == 0) & (np.isinf(rows.low) != np.isinf(rows.high)) & rows.uses(shrunk) & rows.uses(switches)
+    return if_enabled(_tighten, model, tightened) or model
+
+
+@component("presolver", "big_m_tightening")
+def _tighten(model: Model, tightened: Array) -> Model | None:
+    """For the inequalities that hold a two-valued variable and a `tightened` one."""
+    rows = model.rows
+    suited = (model.share == 0) & (np.isinf(rows.low) != np.isinf(rows.high)) & (rows.low < rows.high)
+    suited &= rows.uses(tightened) & rows.uses(model.two_valued & (model.lower < model.upper))
     if not suited.any() or rows.lengths.sum() > _MOST_TERMS:
-        return model
-    every = list(rows.exact_rows())
-    changed = [_shrink(every[r], model, switches) for r in np.flatnonzero(suited).tolist()]
-    return replace(model, rows=RowSystem.of(model.size, every)) if any(changed) else model
-
-
-def _shrink(row: ExactRow, model: Model, switches: Array) -> bool:
-    """At the end where a switch presses on the row, nothing changes. At its other end the row stays redundant."""
-    sign, side = (1, row.high) if row.low == -math.inf else (-1, row.low)
-    excess = _largest(row, sign, model) - sign * Fraction(side)
-    if not 0 < excess < math.inf:
-        return False
-    side = Fraction(side)
-    changed = False
-    for i, a in row.linear.items():
-        if not switches[i]:
-            continue
-        low, high = Fraction(model.lower[i]), Fraction(model.upper[i])
-        needed = excess / (high - low)
-        if needed * _WORTHWHILE < abs(a):
-            whole = needed.denominator == 1 or model.discrete[list(row.linear)].all()
-            size = math.ceil(needed) if whole else Fraction(math.nextafter(needed, math.inf))
-            row.linear[i] = min(size, abs(Fraction(a))) * (1 if a > 0 else -1)
-            side += (row.linear[i] - Fraction(a)) * (high if sign * a > 0 else low)
-            changed = True
-    row.low, row.high = (row.low, side) if sign > 0 else (side, row.high)
-    return changed
-
-
-def _largest(row: ExactRow, sign: int, model: Model) -> Exact:
-    """At least the largest value of sign times the row's terms."""
-    ends = [(sign * Fraction(a), (model.upper if sign * a > 0 else model.lower)[i]) for i, a in row.linear.items()]
-    factors = [i for pair in row.products for i in pair]
-    if any(math.isinf(end) for _, end in ends) or np.isinf([model.lower[factors], model.upper[factors]]).any():
-        return math.inf
-    total = sum(a * Fraction(end) for a, end in ends)
-    for pair, weight in row.products.items():
-        left, right = ((Fraction(model.lower[i]), Fraction(model.upper[i])) for i in pair)
-        total += max(sign * Fraction(weight) * x * y for x in left for y in right)
-    return total
+        return None
+    domains = exact_domains(model, np.zeros(model.size, bool))  # a row on a rounded value has a share
+    domains.whole = [False] * model.size  # so that only two-valued variables get new coefficients
+    exact = ExactModel(domains, ObjectiveTerms(model.objective, model), Findings((), str), Clock())
+    load_rows(exact, model, np.flatnonzero(suited))
+    changed = {row.source: row for row in exact.rows if tighten_coefficients(exact, row)}
+    if not changed:
+        return None
+    _tighten.count(changes=len(changed))
+    every = [changed.get(r, row) for r, row in enumerate(rows.exact_rows())]
+    return replace(model, rows=RowSystem.of(model.size, every))

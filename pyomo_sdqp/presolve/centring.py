@@ -8,9 +8,11 @@ import numpy as np
 from ..model.model import Model
 from ..rows import Exact
 from ..runtime.arrays import EPS, Array
+from ..runtime.components import component
 from .centre import find_centre
 from .exact_model import ExactModel, OutOfTimeError, PresolveRow
 from .numbers import exact, is_whole, tidy
+from .presolver import if_enabled
 from .terms import Formula, Values, ordered
 
 _MOST_OBJECTIVE_TERMS = 200_000  # each takes a few products of fractions
@@ -20,12 +22,20 @@ _MOST_OBJECTIVE_TERMS = 200_000  # each takes a few products of fractions
 class _Moved:
     offsets: dict[int, Exact]
 
-    def postsolve(self, values: Values) -> None:
+    def postsolve(self, values: Values) -> Values:
         for i, offset in self.offsets.items():
             values[i] += offset
+        return values
 
 
-def move_to_centre(model: ExactModel, original: Model) -> Array:
+def move_to_centre(model: ExactModel, original: Model) -> Array | float:
+    """Returns the centre, which was subtracted from the variables. Raises OutOfTimeError."""
+    centre = if_enabled(centring, model, original)
+    return 0.0 if centre is None else centre
+
+
+@component("presolver", "centring")
+def centring(model: ExactModel, original: Model) -> Array:
     """Returns what was taken off each variable. It comes before any reduction. Raises OutOfTimeError."""
     centre = np.zeros(model.size) if original.two_valued.all() and _is_near(original) else find_centre(original)
     offsets = {i: exact(centre.item(i)) for i in np.flatnonzero(centre).tolist()}
@@ -47,6 +57,7 @@ def move_to_centre(model: ExactModel, original: Model) -> Array:
         taken[i] = offset
     model.postsolve_stack.append(_Moved(offsets))
     model.changes += 1
+    centring.count(changes=len(offsets))
     return taken
 
 

@@ -1,6 +1,6 @@
 """The reductions for rows on x, in order. They keep the optimum, and each variable that they take out comes back."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,56 +10,21 @@ from ..problem import Problem, has_rows_on_x
 from ..rows import Exact
 from ..runtime.arrays import Array
 from ..runtime.clock import Clock
-from .centring import move_to_centre
-from .exact_model import ExactModel, OutOfTimeError, PostsolveStep
+from ..runtime.components import Component, selected
+from .centring import centring, move_to_centre
+from .exact_model import ExactModel, OutOfTimeError
 from .findings import TooCloseError
 from .loading import inexact_domains, load
 from .numbers import exact
 from .paper_class import fits
-from .reductions import (
-    aggregation,
-    binary_aggregation,
-    binary_pairs,
-    binary_products,
-    binary_squares,
-    bound_tightening,
-    coefficient_tightening,
-    dual_fixing,
-    epigraph_variables,
-    fixed_variables,
-    forcing_rows,
-    gcd_rounding,
-    objective_cutoffs,
-    parallel_rows,
-    redundant_rows,
-    singleton_rows,
-    slack_variables,
-    switched_products,
-)
+from .plain_auxiliaries import on_arrays
+from .presolver import PostsolveStep, Stage, postsolve
 from .restating import restate
+from .terms import Values
 
-Reduction = Callable[[ExactModel], None]
+Reduction = Component[[ExactModel], None]
 
-RECOGNISING: Sequence[Reduction] = (
-    fixed_variables.apply,
-    binary_squares.apply,
-    gcd_rounding.apply,
-    singleton_rows.apply,
-    fixed_variables.apply,
-    binary_products.apply,
-    switched_products.apply,
-    epigraph_variables.apply,
-    binary_pairs.apply,
-    slack_variables.apply,
-    aggregation.apply,
-    redundant_rows.apply,
-    forcing_rows.apply,
-    parallel_rows.apply,
-    dual_fixing.apply,
-    objective_cutoffs.apply,
-)
-# These come later, since a derived bound hides that a variable is free. The paper's class has no use for them.
-TIGHTENING: Sequence[Reduction] = (binary_aggregation.apply, bound_tightening.apply, coefficient_tightening.apply)
+_REDUCTIONS = f"{__package__}.reductions"
 
 # Work is counted in terms looked at. Its limit keeps the time linear in the model's size, and caps the fill-in.
 _WORK_PER_ROW_TERM = 100
@@ -89,7 +54,7 @@ class PresolveResult:
     kept: Array  # the user's variable behind each of the problem's
     lower: Array  # the bounds of the user's variables
     upper: Array
-    postsolve_stack: Sequence[PostsolveStep] = ()
+    postsolve_stack: Sequence[PostsolveStep[Values]] = ()
     readings: Sequence[str] = ()  # what was found, a short line for each kind
     centre: Array | float = 0.0  # the user's point that the problem's variables are measured from
 
@@ -98,9 +63,7 @@ class PresolveResult:
         full = np.zeros(len(self.lower))
         full[self.kept] = x
         if self.postsolve_stack:
-            values = _Values(full)
-            for step in reversed(self.postsolve_stack):
-                step.postsolve(values)
+            values = postsolve(self.postsolve_stack, _Values(full))
             full[list(values)] = list(map(float, values.values()))
         return np.asarray(np.clip(full, self.lower, self.upper) + 0.0)
 
@@ -139,22 +102,40 @@ def presolve_model(canonical: Canonical, clock: Clock) -> PresolveResult:
     return PresolveResult(restated, kept, lower, upper, model.postsolve_stack, model.findings.sentences(), centre)
 
 
+def presolver_names() -> list[str]:
+    """The enabled presolvers of `presolve_model`, in the order in which they are first called."""
+    first, later = _stages()
+    return list(dict.fromkeys(each.name for each in (on_arrays, centring, *first, *later) if each.enabled))
+
+
+def _stages() -> tuple[list[Reduction], list[Reduction]]:
+    """The enabled reductions of the first stage, and those that join them in the second."""
+    first = selected(_REDUCTIONS, Stage.RECOGNITION)
+    return first, [each for each in selected(_REDUCTIONS, Stage.TIGHTENING) if each not in first]
+
+
 def _reduce(model: ExactModel) -> bool:
     """Does what is left fit the paper's class?"""
-    _repeat(model, RECOGNISING)
+    first, later = _stages()
+    _repeat(model, first)
     if fits(model):
         return True
     before = model.changes
-    _repeat(model, (*TIGHTENING, *RECOGNISING), idle=len(RECOGNISING))
+    _repeat(model, later + first, idle=len(first))
     return model.changes > before and fits(model)
 
 
 def _repeat(model: ExactModel, reductions: Sequence[Reduction], idle: int = 0) -> None:
     """Until none of them changes anything. The last `idle` of them are known to have nothing to do."""
+    for reduction in reductions:
+        reduction.count(changes=0)
     while True:
         for reduction in reductions:
             before = model.changes
             reduction(model)
-            idle = idle + 1 if model.changes == before else 0
+            idle += 1
+            if model.changes > before:
+                reduction.count(changes=model.changes - before)
+                idle = 0
             if idle >= len(reductions) or not model.spend(_WORK_PER_CALL):
                 return

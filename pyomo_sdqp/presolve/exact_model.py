@@ -4,12 +4,13 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import islice
-from typing import Any, Protocol, TypeVar
+from typing import Any, TypeVar
 
 from ..rows import Exact, ExactRow
 from ..runtime.clock import Clock
 from .findings import Findings, Why
 from .numbers import ceil, floor, is_finite, is_whole, tidy
+from .presolver import PostsolveStep
 from .terms import Key, ObjectiveTerms, Pair, Values
 
 _WORK_BETWEEN_LOOKS = 2000  # terms, or a few milliseconds
@@ -62,13 +63,6 @@ class PresolveRow(ExactRow):
         return {i for pair in self.products for i in pair}.union(self.linear)
 
 
-class PostsolveStep(Protocol):
-    """The way back from one rewriting."""
-
-    def postsolve(self, values: Values) -> None:
-        """Turns a point of the model after it into a point of the model before."""
-
-
 @dataclass
 class Sets:
     """The values that each variable may take."""
@@ -102,7 +96,7 @@ class ExactModel:
         self.narrowings = [0] * self.size
         self.row_by_shape: dict[int, int] = {}
         self.gone: set[int] = set()
-        self.postsolve_stack: list[PostsolveStep] = []
+        self.postsolve_stack: list[PostsolveStep[Values]] = []
         self.newly_fixed = [i for i in range(self.size) if self.lower[i] == self.upper[i] and i not in self.inexact]
         self.changes = 0
         self.work = 0
@@ -296,7 +290,7 @@ class ExactModel:
         self.changes += 1
         self.revisit(i)
 
-    def remove(self, i: int, step: PostsolveStep) -> None:
+    def remove(self, i: int, step: PostsolveStep[Values]) -> None:
         """The variable must be in no row, and no longer in the objective."""
         self.gone.add(i)
         self.postsolve_stack.append(step)

@@ -8,7 +8,7 @@ import numpy as np
 from ..model.canonicalize import Canonical
 from ..model.domains import Domains, find_domains
 from ..model.model import Model
-from ..problem import Problem, origin_of, variable_name
+from ..problem import Problem, origin_of, stored_objective, variable_name
 from ..rows import Exact, RowSystem
 from ..runtime.arrays import Array
 from ..runtime.clock import Clock
@@ -18,6 +18,7 @@ from .activity import KIND_SHARE
 from .exact_model import ExactModel, OutOfTimeError, PresolveRow, Sets
 from .findings import Findings
 from .numbers import exact, is_finite, tidy
+from .presolver import if_enabled
 from .reductions.binary_pairs import plain_conflicts
 from .reductions.redundant_rows import refuse_crossed_sides
 from .terms import ObjectiveTerms
@@ -39,24 +40,28 @@ def load(canonical: Canonical, domains: Domains | None, clock: Clock) -> ExactMo
     """Raises OutOfTimeError if the clock stops first."""
     original = canonical.model
     inexact = original.two_valued & ~original.integer & (False if domains is None else domains.bound_error > 0)
-    two = original.two_valued & (original.lower < original.upper) & ~inexact
-    whole = original.integer | (
-        two & (np.rint(original.lower) == original.lower) & (np.rint(original.upper) == original.upper)
-    )
-    sets = Sets(
-        _exact_list(original.lower),
-        _exact_list(original.upper),
+    findings = Findings(canonical.row_names, partial(variable_name, canonical.problem))
+    objective = ObjectiveTerms(stored_objective(canonical.problem), original)
+    model = ExactModel(exact_domains(original, inexact), objective, findings, clock)
+    used = if_enabled(plain_auxiliaries.on_arrays, model, original) if domains is None else None
+    load_rows(model, original, np.arange(len(original.rows)) if used is None else np.flatnonzero(~used))
+    model.changes = len(model.gone)
+    return model
+
+
+def exact_domains(original: Model, inexact: Array) -> Sets:
+    """`inexact` marks the two-valued variables whose ends were rounded."""
+    lower, upper = original.lower, original.upper
+    two = original.two_valued & (lower < upper) & ~inexact
+    whole = original.integer | (two & (np.rint(lower) == lower) & (np.rint(upper) == upper))
+    return Sets(
+        _exact_list(lower),
+        _exact_list(upper),
         two.tolist(),
         whole.tolist(),
         set(np.flatnonzero(inexact).tolist()),
         set() if original.convex is None else set(np.flatnonzero(original.convex.support).tolist()),
     )
-    findings = Findings(canonical.row_names, partial(variable_name, canonical.problem))
-    model = ExactModel(sets, ObjectiveTerms(canonical.problem, original), findings, clock)
-    used = plain_auxiliaries.take_out(model, original) if domains is None else np.zeros(len(original.rows), bool)
-    _load_rows(model, original, np.flatnonzero(~used))
-    model.changes = len(model.gone)
-    return model
 
 
 def _exact_list(values: Array) -> list[Exact]:
@@ -72,7 +77,7 @@ def _soft_tolerances(original: Model) -> Array:
     return np.asarray(0.9 * PROMISED_ROW_SHARE * largest + KIND_SHARE * original.continuous_gross(least))
 
 
-def _load_rows(model: ExactModel, original: Model, wanted: Array) -> None:
+def load_rows(model: ExactModel, original: Model, wanted: Array) -> None:
     system = original.rows
     settled = plain_conflicts(original).tolist()
     starts = system.a.indptr.tolist()

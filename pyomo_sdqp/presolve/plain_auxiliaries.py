@@ -12,6 +12,7 @@ import scipy.sparse as sp
 from ..model.model import Model
 from ..rows import Exact
 from ..runtime.arrays import Array, Sparse, entry_rows, with_data
+from ..runtime.components import component
 from .exact_model import ExactModel
 from .reductions.binary_pairs import CASES
 from .reductions.binary_products import CUT_EDGES, LEAST_ROW_SHARE, MOST_ROWS, PRODUCTS
@@ -26,12 +27,14 @@ class Tabled:
 
     lines: list[list[int]]
 
-    def postsolve(self, values: Values) -> None:
+    def postsolve(self, values: Values) -> Values:
         for y, i, j, *table in self.lines:
             values[y] = table[2 * bool(values[i]) + bool(values[j])]
+        return values
 
 
-def take_out(model: ExactModel, original: Model) -> Array:
+@component("presolver", "binary_products")
+def on_arrays(model: ExactModel, original: Model) -> Array:
     """The model has no rows yet. Returns a mask of those that it no longer needs."""
     a = original.rows.a
     used = np.zeros(a.shape[0], bool)
@@ -51,6 +54,7 @@ def take_out(model: ExactModel, original: Model) -> Array:
     if used.sum() < LEAST_ROW_SHARE * len(used):
         return np.zeros_like(used)
     _replace(model, np.vstack([variables, others, best])[:, valid].T.astype(np.int64).tolist())
+    on_arrays.count(changes=int(valid.sum()))
     return used
 
 

@@ -23,8 +23,9 @@ class Computed:
     lower: Exact
     upper: Exact
 
-    def postsolve(self, values: Values) -> None:
+    def postsolve(self, values: Values) -> Values:
         values[self.variable] = min(max(self.formula.at(values), self.lower), self.upper)
+        return values
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,7 +38,7 @@ class Chosen:
     upper: Exact
     whole: bool
 
-    def postsolve(self, values: Values) -> None:
+    def postsolve(self, values: Values) -> Values:
         chosen = 0
         for row in self.rows:
             others = {i: a for i, a in row.linear.items() if i != self.variable}
@@ -45,6 +46,7 @@ class Chosen:
             low, high = between(row.low - rest, row.high - rest, row.linear[self.variable])
             chosen = min(max(chosen, ceil(low) if self.whole else low), floor(high) if self.whole else high)
         values[self.variable] = min(max(chosen, self.lower), self.upper)
+        return values
 
 
 def solved_for(model: ExactModel, row: PresolveRow, i: int, side: Exact) -> Formula | None:

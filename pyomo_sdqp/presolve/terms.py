@@ -11,7 +11,6 @@ import scipy.sparse as sp
 
 from ..model.model import Model
 from ..objective import Numbers, Polynomial, Quadratic, Written
-from ..problem import Problem
 from ..rows import Exact
 from ..runtime.arrays import Array, Sparse, entry_rows
 from ..runtime.exact import Rationals, nearest
@@ -73,9 +72,9 @@ class _Table:
     fractions: Rationals | None  # None where the floats are exact
 
     @classmethod
-    def of_floats(cls, problem: Problem) -> "_Table":
-        n = problem.size
-        q = problem.q
+    def of_floats(cls, stored: Quadratic) -> "_Table":
+        n = len(stored.c)
+        q = stored.q
         rows = entry_rows(q)
         upper = rows <= q.indices
         weights = (q.data * np.where(rows == q.indices, 1, 2))[upper]
@@ -84,7 +83,7 @@ class _Table:
             n,
             np.insert(rows[upper], ends, np.arange(n + 1)).astype(np.int64),
             np.insert(q.indices[upper], ends, n).astype(np.int64),
-            np.insert(weights, ends, np.append(problem.c, problem.constant)),
+            np.insert(weights, ends, np.append(stored.c, stored.constant)),
             None,
         )
 
@@ -135,15 +134,15 @@ class _Table:
 class ObjectiveTerms:
     """The user's objective: the terms that it came with, less those of the `taken` variables, plus those added."""
 
-    def __init__(self, problem: Problem, model: Model) -> None:
-        self._problem = problem
+    def __init__(self, stored: Quadratic, model: Model) -> None:
+        self._stored = stored
         self._written = model.written
         self._unbounded = np.isinf(model.upper - model.lower)
         self._sense = int(model.sense)
         # Terms that cancel in floats may not do so in fractions.
-        self._pattern = problem.q if model.written is None else model.coefficient_error.q
+        self._pattern = stored.q if model.written is None else model.coefficient_error.q
         self._degrees = np.diff(self._pattern.indptr)
-        self._taken = np.zeros(problem.size + 1, bool)
+        self._taken = np.zeros(len(stored.c) + 1, bool)
         self._constant: Exact = 0
         self._linear = defaultdict[int, Exact](int)
         self._products = defaultdict[int, dict[int, Exact]](dict)
@@ -166,7 +165,7 @@ class ObjectiveTerms:
         endless = self._unbounded
         if not endless.any():
             return False
-        q, c = self._problem.q[endless], self._problem.c[endless]
+        q, c = self._stored.q[endless], self._stored.c[endless]
         shares = np.append(
             abs(q).multiply(gross.q[endless].power(-1.0)).data, np.abs(c[c != 0]) / gross.c[endless][c != 0]
         )
@@ -175,7 +174,7 @@ class ObjectiveTerms:
     @cached_property
     def _table(self) -> _Table:
         polynomial = None if self._written is None else self._written.polynomial
-        return _Table.of_floats(self._problem) if polynomial is None else _Table.of_fractions(polynomial)
+        return _Table.of_floats(self._stored) if polynomial is None else _Table.of_fractions(polynomial)
 
     def degree(self, i: int) -> int:
         """At least the count of the variable's products."""
@@ -195,7 +194,7 @@ class ObjectiveTerms:
         if self._taken[i]:
             return self._linear.get(i, 0)
         table = None if self._written is None else self._table
-        own = exact(self._problem.c.item(i)) if table is None else table.weight(table.linear_places[i])
+        own = exact(self._stored.c.item(i)) if table is None else table.weight(table.linear_places[i])
         return own + self._linear.get(i, 0)
 
     def pressure(self, slope: Exact) -> int:

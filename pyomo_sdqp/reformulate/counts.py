@@ -10,8 +10,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..model.model import Model
+from ..presolve.presolver import if_enabled
 from ..rows import RowSystem
 from ..runtime.arrays import Array
+from ..runtime.components import component
 from .extension import extended, widened
 
 _FEWEST_ITEMS = 16
@@ -20,9 +22,14 @@ _MOST_COUNTS = 4
 
 def with_counts(model: Model) -> Model:
     """The same problem, with the counts after its own variables."""
+    return if_enabled(_add_counts, model) or model
+
+
+@component("presolver", "knapsack_counts")
+def _add_counts(model: Model) -> Model | None:
     groups = _knapsack_items(model)
     if not 0 < len(groups) <= _MOST_COUNTS or model.convex is not None:
-        return model
+        return None
     size = model.size + len(groups)
     a = sp.lil_array((len(groups), size))
     for k, items in enumerate(groups):
@@ -31,6 +38,7 @@ def with_counts(model: Model) -> Model:
     zeros = np.zeros(len(groups))
     own = replace(model.rows, a=widened(model.rows.a, len(model.rows), size))
     rows = RowSystem.stacked([own, RowSystem.linear(a.tocsr(), zeros, zeros)])
+    _add_counts.count(changes=len(groups))
     return extended(model, zeros, np.array([len(items) for items in groups]), True, rows)
 
 

@@ -12,10 +12,12 @@ import scipy.sparse as sp
 from ..backends.clarabel import ConicProgram, nonnegative_cone, second_order_cone, suggest_conic, zero_cone
 from ..model.model import Model
 from ..objective import Quadratic
+from ..presolve.presolver import if_enabled
 from ..relaxations.convex.linear_part import linear_part
 from ..relaxations.convex.relaxation import ConvexBounder
 from ..runtime.arrays import EPS, Array, absolute, diagonal_matrix, off_diagonal
 from ..runtime.clock import Clock
+from ..runtime.components import component
 
 _MOST_LINKED = 400  # variables, in the dense search for d
 _KEPT_CURVATURE = 1e-3  # of each square, so that the sum is still seen to be convex
@@ -48,6 +50,11 @@ def find_switches(model: Model) -> Array:
 
 def with_perspectives(convex: ConvexBounder, clock: Clock) -> Model | None:
     """The same rows, and an objective with the same value at each feasible point. None if it gains nothing."""
+    return if_enabled(_reformulate, convex, clock)
+
+
+@component("presolver", "perspective_reformulation")
+def _reformulate(convex: ConvexBounder, clock: Clock) -> Model | None:
     model = convex.model
     switches = find_switches(model)
     switched = np.flatnonzero((switches >= 0) & (model.objective.q.diagonal() < 0))
@@ -62,6 +69,7 @@ def with_perspectives(convex: ConvexBounder, clock: Clock) -> Model | None:
     if not bounder.exact:
         return None
     before, after = (each.bound(model.lower, model.upper, -np.inf, clock).value for each in (convex, bounder))
+    _reformulate.count(changes=len(switched) if after < before else 0)
     return rewritten if after < before else None
 
 

@@ -28,4 +28,5 @@ def linearised_model(seed):
 @pytest.mark.parametrize("count", [40, pytest.param(400, marks=pytest.mark.long)])
 def test_auxiliaries_that_go_at_once_keep_the_optimum_and_come_back(count):
     results = [check(linearised_model(seed)) for seed in range(count)]
-    assert sum(any(isinstance(step, Tabled) for step in result.postsolve_stack) for result in results if result) > count / 5
+    stacks = [result.postsolve_stack for result in results if result]
+    assert sum(any(isinstance(step, Tabled) for step in stack) for stack in stacks) > count / 5

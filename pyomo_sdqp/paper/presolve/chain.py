@@ -1,14 +1,16 @@
 """The reductions in order. They shrink and scale a form, and leave its optimum and its relaxation as they were."""
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from functools import cached_property, partial
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
+from ...presolve.presolver import postsolve
 from ...runtime.arrays import Array
 from ...runtime.clock import Clock
+from ...runtime.components import Component
 from ..form import Form
 from . import (
     coefficient_errors,
@@ -16,16 +18,17 @@ from . import (
     empty_set,
     forced_zeros,
     implied_bounds,
+    redundant_rows,
     scaling,
     sign_conflicts,
     singleton_rows,
     trace,
 )
-from . import redundant_rows as needed_rows
+from .far_bounds import pull_in_far_bounds
 from .lift import Lifted
-from .reduction import Applied, Given, PostsolveStep
+from .reduction import Given, VariableChange
 
-Reduction = Callable[[Form, Given], Applied]
+Reduction = Component[..., Form]  # called with the form and a Given
 
 REDUCTIONS: Sequence[Reduction] = (
     singleton_rows.apply,
@@ -35,7 +38,7 @@ REDUCTIONS: Sequence[Reduction] = (
     sign_conflicts.apply,
     dual_fixing.apply,
     scaling.apply,
-    needed_rows.apply,
+    redundant_rows.apply,
     empty_set.apply,
     trace.apply,
 )
@@ -44,8 +47,8 @@ ONCE_BOUNDED: Sequence[Reduction] = (
     coefficient_errors.apply,
     sign_conflicts.apply,
     dual_fixing.apply,
-    partial(scaling.apply, only_fixed=True),
-    needed_rows.apply,
+    scaling.of_fixed_squares,
+    redundant_rows.apply,
     trace.apply,
 )
 
@@ -55,31 +58,29 @@ class Reduced:
     """A form, and the way back from it to the lifted one."""
 
     form: Form
-    postsolve_stack: tuple[PostsolveStep, ...] = ()
+    postsolve_stack: tuple[VariableChange, ...] = ()
 
     @cached_property
     def unit(self) -> float:
         """The lifted objective is this power of two times the form's."""
-        return math.prod(inverse.unit for inverse in self.postsolve_stack)
+        return math.prod(step.unit for step in self.postsolve_stack)
 
     def after(self, reductions: Sequence[Reduction], given: Given) -> "Reduced":
         form = self.form
-        postsolve_stack = list(self.postsolve_stack)
+        given = replace(given, postsolve_stack=list(self.postsolve_stack))
         for reduction in reductions:
-            applied = reduction(form, given)
-            form = applied.form
-            postsolve_stack.append(applied.inverse)
-        return Reduced(form, tuple(postsolve_stack))
+            if reduction.enabled:
+                before, form = form, reduction(form, given)
+                reduction.count(changes=_count_changes(before, form))
+        return Reduced(form, tuple(given.postsolve_stack))
 
     def postsolve(self, y: Array) -> Array:
         """For a point, or for a matrix with a row for each variable."""
-        for inverse in reversed(self.postsolve_stack):
-            y = inverse.postsolve(y)
-        return y
+        return postsolve(self.postsolve_stack, y)
 
     def carry(self, y: Array) -> Array:
-        for inverse in self.postsolve_stack:
-            y = inverse.carry(y)
+        for step in self.postsolve_stack:
+            y = step.carry(y)
         return y
 
     def sources(self, variables: Array) -> Array:
@@ -89,3 +90,15 @@ class Reduced:
 
 def presolve(lifted: Lifted, clock: Clock) -> Reduced:
     return Reduced(lifted.form).after(REDUCTIONS, Given(lifted, clock))
+
+
+def presolver_names() -> list[str]:
+    """The enabled presolvers of the paper's class, in the order in which they are called."""
+    return [each.name for each in (pull_in_far_bounds, *REDUCTIONS) if each.enabled]
+
+
+def _count_changes(before: Form, after: Form) -> int:
+    """The constraints removed, plus the variables removed or, if there are none, those whose bounds changed."""
+    old, new = before.squares, after.squares
+    rows = max(len(old.b) - len(new.b), 0) + max(len(before.pairs) - len(after.pairs), 0)
+    return rows + (before.size - after.size or int(np.count_nonzero((old.lo != new.lo) | (old.hi != new.hi))))

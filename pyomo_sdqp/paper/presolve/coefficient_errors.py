@@ -1,8 +1,10 @@
 """Blur is paid for as soon as its variables have bounds, and before any reduction relies on the coefficients."""
 
+from ...runtime.components import component
 from ..form import Form
-from .reduction import Applied, Given
+from .reduction import Given
 
 
-def apply(form: Form, given: Given) -> Applied:
-    return Applied(form.charged())
+@component("presolver", "coefficient_errors", required=True)
+def apply(form: Form, given: Given) -> Form:
+    return form.charged()

@@ -5,18 +5,20 @@ from dataclasses import replace
 import numpy as np
 
 from ...runtime.arrays import Array, entry_rows, off_diagonal
+from ...runtime.components import component
 from ..form import Form
-from .reduction import Applied, Given
+from .reduction import Given
 
 
-def apply(form: Form, given: Given) -> Applied:
+@component("presolver", "dual_fixing")
+def apply(form: Form, given: Given) -> Form:
     squares = form.squares
     if squares.fixed.all():
-        return Applied(form)
+        return form
     convex_along = ~squares.coupled & ~form.paired & (form.diagonal >= 0) & np.isfinite(squares.hi)
     lo = np.where(convex_along, squares.hi, squares.lo)
     hi = np.where(_only_loses(form), lo, squares.hi)
-    return Applied(replace(form, squares=replace(squares, lo=lo, hi=hi)))
+    return replace(form, squares=replace(squares, lo=lo, hi=hi))
 
 
 def _only_loses(form: Form) -> Array:

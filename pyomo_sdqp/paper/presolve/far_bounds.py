@@ -9,11 +9,13 @@ from ...objective import error_model
 from ...problem import Problem, stored_objective, written_objective
 from ...runtime.arrays import EPS, Array
 from ...runtime.clock import Clock
+from ...runtime.components import component
 from ...runtime.spectrum import DENSE_ORDER, spectrum
 
 _WIDE = 200
 
 
+@component("presolver", "far_bounds")
 def pull_in_far_bounds(problem: Problem, domains: Domains, unconstrained: Array, clock: Clock) -> Domains:
     """If the objective is concave in the wide variables with curvature μ, and its slope at a point of their
     box is at most g whatever the others do, their optimum lies within g/2μ of that point."""
@@ -43,4 +45,5 @@ def pull_in_far_bounds(problem: Problem, domains: Domains, unconstrained: Array,
     upper = upper.copy()
     lower[wide] = np.maximum(lower[wide], start - radius)
     upper[wide] = np.minimum(upper[wide], start + radius)
+    pull_in_far_bounds.count(changes=int(np.count_nonzero((lower > domains.lower) | (upper < domains.upper))))
     return replace(domains, lower=lower, upper=upper)

@@ -12,9 +12,10 @@ from ...model.square_set import SquareSet
 from ...model.squares import duals_of_interior, one_sided
 from ...runtime.arrays import Array, Sparse, entry_rows
 from ...runtime.clock import Clock
+from ...runtime.components import component
 from ...runtime.exact import Rationals, nearest_null_vector
 from ..form import Form
-from .reduction import Applied, Given
+from .reduction import Given
 
 _LEAST_SIZE = 300  # up to here the other engines cope
 _MOST_ROWS = 100
@@ -28,17 +29,18 @@ _VANISHED = 1e-9  # of the largest square
 _NOISE = 1e-9  # of the largest price
 
 
-def apply(form: Form, given: Given) -> Applied:
+@component("presolver", "forced_zeros")
+def apply(form: Form, given: Given) -> Form:
     squares = form.squares
     if form.size <= _LEAST_SIZE or not 2 <= len(squares.b) <= _MOST_ROWS or squares.a.nnz > _MOST_ENTRIES:
-        return Applied(form)
+        return form
     clock = given.clock.share(_TIME_SHARE)
     for _ in range(_MOST_ROUNDS):
         linear = replace(squares, convex=None).normalised()
         if clock.expired or _has_interior(linear, clock) or not (zeros := forced_zeros(linear, clock)).any():
             break
         squares = replace(squares, hi=np.where(zeros, 0, squares.hi))
-    return Applied(form if squares is form.squares else replace(form, squares=squares))
+    return form if squares is form.squares else replace(form, squares=squares)
 
 
 def _may_vanish(squares: SquareSet) -> Array:

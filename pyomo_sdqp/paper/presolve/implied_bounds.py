@@ -6,19 +6,21 @@ import numpy as np
 
 from ...errors import InfeasibleError
 from ...model.squares import bounded_by_rows, conflicting_rows, implied_bounds
+from ...runtime.components import component
 from ...tolerances import TOUCHING
 from ..form import Form
-from .reduction import Applied, Given
+from .reduction import Given
 
 USEFUL_FLOOR = 1e-9  # of hi: a lower bound under this would only make a thin ring
 
 
-def apply(form: Form, given: Given) -> Applied:
+@component("presolver", "implied_square_bounds", required=True)
+def apply(form: Form, given: Given) -> Form:
     squares = form.squares
     lifted = given.lifted
     clock = given.clock
     if not lifted.form.squares.has_rows:
-        return Applied(form)
+        return form
     lo, hi = implied_bounds(squares, clock=clock)
     if (lo > hi * (1 + TOUCHING)).any():
         rows = conflicting_rows(lifted.form.squares.normalised(), clock)
@@ -28,4 +30,4 @@ def apply(form: Form, given: Given) -> Applied:
     squares = replace(squares, lo=lo, hi=hi)
     if (np.isinf(hi) & squares.coupled).any():
         squares = replace(squares, hi=bounded_by_rows(squares.normalised(), clock))
-    return Applied(replace(form, squares=squares))
+    return replace(form, squares=squares)

@@ -10,6 +10,7 @@ from ...model.convex_rows import ConvexRows
 from ...model.domains import Domains, find_domains, numbered_pairs, pair_name
 from ...model.square_set import SquareSet
 from ...model.squares import implied_bounds, largest
+from ...presolve.presolver import if_enabled
 from ...problem import Problem, constraint_name, has_rows_on_x, origin_of, variable_name
 from ...runtime.arrays import EPS, HUGE, Array, absolute, diagonal_matrix, entry_rows, with_data
 from ...runtime.clock import Clock
@@ -85,7 +86,7 @@ def lift(problem: Problem, clock: Clock) -> Lifted | None:
 
     unconstrained = ~(coupled | paired | (domains.hole > 0))
     domains = fix_redundant_variables(problem, domains, unconstrained, clock)
-    domains = pull_in_far_bounds(problem, domains, unconstrained, clock)
+    domains = if_enabled(pull_in_far_bounds, problem, domains, unconstrained, clock) or domains
     lower = domains.lower
     upper = domains.upper
     n = problem.size

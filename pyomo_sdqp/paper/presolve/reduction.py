@@ -1,41 +1,46 @@
-"""What every reduction is: a rewriting of the form that keeps its optimum, beside the way back."""
+"""What a reduction of (QP)' takes beside the form, and the postsolve step of those that change variables.
 
-from dataclasses import dataclass
+A reduction returns a form with the same optimum. Whatever it rounds or drops is charged in that form: to its `error`,
+its `coefficient_error` or its rows' `slack`.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
 
 from ...runtime.arrays import Array
 from ...runtime.clock import Clock
-from ..form import Form
 from .lift import Lifted
 
 
 @dataclass(frozen=True)
-class Given:
-    """`lifted` has the user's names, for a contradiction that a reduction finds."""
+class VariableChange:
+    """The earlier y is scale·y[index], over `size` later variables.
 
-    lifted: Lifted
-    clock: Clock
+    The earlier objective is `unit`, a power of two, times the later.
+    """
 
-
-class PostsolveStep:
-    """The way back from one reduction. This one serves those that keep every variable as it is."""
-
-    unit: float = 1.0  # the earlier objective is this power of two times the later
+    index: Array
+    scale: Array
+    size: int
+    unit: float = 1.0
 
     def postsolve(self, y: Array) -> Array:
         """A later point, or a matrix with a row for each later variable, in the earlier variables."""
-        return y
+        return (y[self.index].T * self.scale).T
 
     def carry(self, y: Array) -> Array:
         """An earlier point in the later variables. It need not be feasible there."""
-        return y
-
-
-SAME_VARIABLES = PostsolveStep()
+        later = np.zeros(self.size)
+        kept = self.scale != 0
+        later[self.index[kept]] = y[kept] / self.scale[kept]
+        return later
 
 
 @dataclass(frozen=True)
-class Applied:
-    """Whatever the reduction rounded or dropped is charged in `form`: to its error, its blur or its rows' slack."""
+class Given:
+    """The context of a reduction. `lifted` has the user's names, for the message of an infeasibility proof."""
 
-    form: Form
-    inverse: PostsolveStep = SAME_VARIABLES
+    lifted: Lifted
+    clock: Clock
+    postsolve_stack: list[VariableChange] = field(default_factory=list)

@@ -6,16 +6,18 @@ import numpy as np
 
 from ...model.squares import opened
 from ...runtime.arrays import absolute
+from ...runtime.components import component
 from ..form import Form
-from .reduction import Applied, Given
+from .reduction import Given
 
 _TINY_SLACK = 1e-13  # of a row's terms: too little to matter to a point
 
 
-def apply(form: Form, given: Given) -> Applied:
+@component("presolver", "redundant_rows", required=True)
+def apply(form: Form, given: Given) -> Form:
     squares = form.squares
     if not squares.has_rows:
-        return Applied(form)
+        return form
     least, most = squares.activity()
     binds = (most > squares.b + squares.slack) | (squares.equal & (least < squares.b - squares.slack))
     squares = squares.keeping(binds)
@@ -26,4 +28,4 @@ def apply(form: Form, given: Given) -> Applied:
     convex = squares.convex
     if convex is not None and not convex.support.any() and convex.holds_at_base():
         squares = replace(squares, convex=None)
-    return Applied(replace(form, squares=squares))
+    return replace(form, squares=squares)

@@ -4,7 +4,7 @@ What its products and sums round is charged as blur, and what known squares do t
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import scipy.sparse as sp
@@ -12,33 +12,16 @@ import scipy.sparse as sp
 from ...model.signs import distinct_pairs, nonzero_classes
 from ...model.square_set import SquareSet
 from ...runtime.arrays import EPS, Array, Sparse, absolute, entry_rows, with_data
+from ...runtime.components import component
 from ...runtime.exact import multiples_of, squares_exactly, sums_are_exact
 from ...tolerances import SCALING_ROUNDINGS
 from ..form import NO_ANCHOR, Form
-from .reduction import Applied, Given, PostsolveStep
+from .reduction import Given, VariableChange
 from .substitution import substituted_squares
 
 
-@dataclass(frozen=True)
-class Substitution(PostsolveStep):
-    """The earlier y is scale·y[index], over `size` later variables."""
-
-    index: Array
-    scale: Array
-    size: int
-    unit: float = 1.0
-
-    def postsolve(self, y: Array) -> Array:
-        return (y[self.index].T * self.scale).T
-
-    def carry(self, y: Array) -> Array:
-        later = np.zeros(self.size)
-        kept = self.scale != 0
-        later[self.index[kept]] = y[kept] / self.scale[kept]
-        return later
-
-
-def apply(form: Form, given: Given, only_fixed: bool = False) -> Applied:
+@component("presolver", "scaling", required=True)
+def apply(form: Form, given: Given, only_fixed: bool = False) -> Form:
     """With `only_fixed`, varying squares keep their scale."""
     lo = form.squares.lo
     hi = form.squares.hi
@@ -50,7 +33,7 @@ def apply(form: Form, given: Given, only_fixed: bool = False) -> Applied:
     kept = np.flatnonzero((leader == np.arange(form.size)) & (hi > 0))
     position = np.zeros(form.size, dtype=int)
     position[kept] = np.arange(len(kept))
-    change = Substitution(position[leader], sign * size, max(len(kept), 1))
+    change = VariableChange(position[leader], sign * size, max(len(kept), 1))
 
     new_lo, new_hi = np.ones(change.size), np.ones(change.size)
     at_one = fixed[kept] | (np.isfinite(hi[kept]) & (not only_fixed))
@@ -63,9 +46,13 @@ def apply(form: Form, given: Given, only_fixed: bool = False) -> Applied:
     anchor = NO_ANCHOR if form.anchor == NO_ANCHOR else int(change.index[form.anchor])
     pairs = _pairs(form, change.index, sign)
     later = Form(with_data(q, q.data / unit), form.constant / unit, squares, pairs, anchor, form.error / unit)
-    return Applied(
-        later.charged(None if coefficient_error is None else coefficient_error / unit), replace(change, unit=unit)
-    )
+    given.postsolve_stack.append(replace(change, unit=unit))
+    return later.charged(None if coefficient_error is None else coefficient_error / unit)
+
+
+@component("presolver", apply.name, required=True)
+def of_fixed_squares(form: Form, given: Given) -> Form:
+    return apply.run(form, given, only_fixed=True)
 
 
 def _leaders(form: Form) -> tuple[Array, Array]:
@@ -83,7 +70,7 @@ def _leaders(form: Form) -> tuple[Array, Array]:
     return leader, sign
 
 
-def _objective(form: Form, change: Substitution) -> tuple[Sparse, Sparse | None]:
+def _objective(form: Form, change: VariableChange) -> tuple[Sparse, Sparse | None]:
     """Q and its blur."""
     index = change.index
     scale = change.scale
@@ -98,7 +85,7 @@ def _objective(form: Form, change: Substitution) -> tuple[Sparse, Sparse | None]
     return q, None if coefficient_error is None else _congruence(coefficient_error, index, np.abs(scale), change.size)
 
 
-def _squares(form: Form, change: Substitution, lo: Array, hi: Array) -> SquareSet:
+def _squares(form: Form, change: VariableChange, lo: Array, hi: Array) -> SquareSet:
     squares = form.squares
     if not squares.has_rows:
         return replace(squares, lo=lo, hi=hi) if change.size == form.size else SquareSet.box(lo, hi)

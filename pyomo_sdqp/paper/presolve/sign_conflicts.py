@@ -7,23 +7,25 @@ import numpy as np
 from ...errors import InfeasibleError, listing
 from ...model.signs import Colouring, class_attachments, nonzero_classes
 from ...problem import LazyNames
+from ...runtime.components import component
 from ..form import Form
 from .lift import Lifted
-from .reduction import Applied, Given
+from .reduction import Given
 
 
-def apply(form: Form, given: Given) -> Applied:
+@component("presolver", "sign_conflicts", required=True)
+def apply(form: Form, given: Given) -> Form:
     pairs = form.pairs
     nonzero = form.squares.lo > 0
     if not len(pairs):
-        return Applied(form)
+        return form
     classes = nonzero_classes(nonzero, pairs)
     if classes.conflict:
         raise InfeasibleError(_describe_cycle(given.lifted, form, classes))
     attached = class_attachments(nonzero, pairs, classes)
     hi = form.squares.hi.copy()
     hi[attached[1:, 1][(attached[1:, :2] == attached[:-1, :2]).all(axis=1)]] = 0
-    return Applied(replace(form, squares=replace(form.squares, hi=hi), pairs=pairs[(hi[pairs[:, :2]] > 0).all(axis=1)]))
+    return replace(form, squares=replace(form.squares, hi=hi), pairs=pairs[(hi[pairs[:, :2]] > 0).all(axis=1)])
 
 
 def _describe_cycle(lifted: Lifted, form: Form, classes: Colouring) -> str:

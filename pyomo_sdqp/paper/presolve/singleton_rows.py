@@ -5,21 +5,23 @@ from dataclasses import replace
 import numpy as np
 
 from ...runtime.arrays import EPS, absolute, without
+from ...runtime.components import component
 from ...runtime.exact import squares_exactly
 from ...tolerances import PINNED_ROUNDINGS
 from ..form import Form
-from .reduction import Applied, Given
+from .reduction import Given
 from .substitution import sides_less
 
 
-def apply(form: Form, given: Given) -> Applied:
+@component("presolver", "singleton_rows")
+def apply(form: Form, given: Given) -> Form:
     squares = form.squares
     if not len(squares.b):
-        return Applied(form)
+        return form
     varying = without(squares.a, squares.fixed[squares.a.indices])
     single = np.flatnonzero(np.diff(varying.indptr) == 1)
     if not len(single):
-        return Applied(form)
+        return form
     sides, slacks = sides_less(squares.keeping(single), np.where(squares.fixed, squares.lo, 0))
     lo = squares.lo.copy()
     hi = squares.hi.copy()
@@ -44,4 +46,4 @@ def apply(form: Form, given: Given) -> Applied:
             side_error[i] = width * pinned
     rest = squares.keeping(kept)
     form = replace(form, squares=replace(rest, lo=lo, hi=hi, slack=rest.slack + absolute(rest.a) @ side_error))
-    return Applied(form.charged(PINNED_ROUNDINGS * EPS * absolute(form.q)) if side_error.any() else form)
+    return form.charged(PINNED_ROUNDINGS * EPS * absolute(form.q)) if side_error.any() else form

@@ -7,14 +7,16 @@ import numpy as np
 
 from ...model.squares import roughly_largest
 from ...runtime.clock import Clock
+from ...runtime.components import component
 from ..form import Form
-from .reduction import Applied, Given
+from .reduction import Given
 
 _TIME_SHARE = 0.3
 
 
-def apply(form: Form, given: Given) -> Applied:
-    return Applied(with_trace(form, given.clock))
+@component("presolver", "trace_bound", required=True)
+def apply(form: Form, given: Given) -> Form:
+    return with_trace(form, given.clock)
 
 
 def with_trace(form: Form, clock: Clock) -> Form:

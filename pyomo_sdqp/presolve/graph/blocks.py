@@ -8,6 +8,7 @@ import numpy as np
 from ...model.graph import Graph, Neighbours
 from ...runtime.arrays import EPS, Array
 from ...runtime.compiled import kernel
+from ...runtime.components import component
 from .contraction import contract, joined
 from .shrunk import Shrunk
 
@@ -45,6 +46,9 @@ def apply(graph: Graph) -> Shrunk | None:
     edges = np.concatenate([block.edges for block in small])
     charged = replace(graph, error=graph.error + loss)
     return contract(charged, graph.tails[edges], graph.heads[edges], np.concatenate(products))
+
+
+component("presolver", "small_blocks", priority=30)(apply)
 
 
 def _edges_by_block(graph: Graph) -> list[Array]:

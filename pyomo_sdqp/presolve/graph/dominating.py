@@ -9,6 +9,7 @@ import numpy as np
 
 from ...model.graph import Graph
 from ...runtime.arrays import EPS
+from ...runtime.components import component
 from .contraction import contract
 from .shrunk import Shrunk
 
@@ -27,3 +28,6 @@ def apply(graph: Graph) -> Shrunk | None:
     loss = 2 * np.maximum(side_error - (2 * sizes[edges] - totals[vertices]), 0).sum()
     charged = replace(graph, error=graph.error + float(loss))
     return contract(charged, graph.tails[edges], graph.heads[edges], graph.weights[edges])
+
+
+component("presolver", "dominating_edges", priority=10)(apply)

@@ -10,6 +10,7 @@ import numpy as np
 from ...model.graph import Graph, Neighbours
 from ...runtime.arrays import EPS, Array
 from ...runtime.compiled import kernel
+from ...runtime.components import component
 from .shrunk import GONE, Removal, Shrunk, graph_of_terms
 
 _MOST_NEIGHBOURS = 3
@@ -44,6 +45,9 @@ def apply(graph: Graph) -> Shrunk | None:
     weights = np.concatenate([graph.weights[untouched], pair_weights.ravel()])
     smaller = graph_of_terms(len(kept), index[left], index[right], weights, constant, error)
     return Shrunk(smaller, index, np.ones(graph.size, np.int8), kept, (Removal(vertices, leaders, pulls),))
+
+
+component("presolver", "low_degree_vertices", priority=20)(apply)
 
 
 @kernel

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...model.graph import Graph
 from ...runtime.arrays import EPS, Array
+from ..presolver import postsolve
 
 GONE = -1
 _EDGE_BYTES = 32  # with the lists of neighbours
@@ -19,6 +20,10 @@ class Removal(NamedTuple):
     vertices: Array
     leaders: Array
     pulls: Array
+
+    def postsolve(self, y: Array) -> Array:
+        y[self.vertices] = np.where((self.pulls * y[self.leaders]).sum(axis=1) < 0, -1.0, 1.0)
+        return y
 
 
 @dataclass(frozen=True)
@@ -55,9 +60,7 @@ class Shrunk:
         """An earlier point of the same value."""
         y = np.ones(len(self.index))
         y[self.kept] = spins
-        for vertices, leaders, pulls in reversed(self.removals):
-            y[vertices] = np.where((pulls * y[leaders]).sum(axis=1) < 0, -1.0, 1.0)
-        return y
+        return postsolve(self.removals, y)
 
 
 def graph_of_terms(size: int, left: Array, right: Array, weights: Array, constant: float, error: float) -> Graph:

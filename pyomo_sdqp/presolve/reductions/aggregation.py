@@ -5,6 +5,7 @@ The variable's bounds become a row on the formula. A cardinality or an assignmen
 
 from collections.abc import Iterator
 
+from ...runtime.components import component
 from ..activity import implied_range
 from ..exact_model import ExactModel, PresolveRow
 from ..numbers import bits, is_finite
@@ -16,6 +17,7 @@ _WORK_SHARE = 0.25  # of the work that is left, for the terms that one substitut
 _LEAST_PIVOT = 1e-3  # of the row's other numbers: a smaller one would magnify the tolerance of the rows that it enters
 
 
+@component("presolver", "aggregation", priority=110)
 def apply(model: ExactModel) -> None:
     for row in model.fresh_rows(apply):
         if row.low != row.high or not row.is_exact or row.length < 2:

@@ -1,10 +1,13 @@
 """Of two two-valued variables that move together, one is enough. Long rows keep their variables, and so their shape."""
 
+from ...runtime.components import component
 from ..exact_model import ExactModel, PresolveRow
+from ..presolver import when_tightening
 from ..substitution import Substitution, solved_for
 from .binary_pairs import tie_of
 
 
+@component("presolver", "binary_aggregation", applies=when_tightening, priority=170)
 def apply(model: ExactModel) -> None:
     for row in model.fresh_rows(apply, settled=True):
         if not tie_of(model, row):

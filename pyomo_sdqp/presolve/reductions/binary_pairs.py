@@ -7,6 +7,7 @@ import numpy as np
 from ...model.model import Model
 from ...rows import Exact
 from ...runtime.arrays import Array
+from ...runtime.components import component
 from ..activity import admits
 from ..exact_model import ExactModel, PresolveRow
 from ..findings import Why
@@ -17,6 +18,7 @@ Case = tuple[int, int]  # for each variable, 0 for its lower end and 1 for its u
 CASES: Sequence[Case] = ((0, 0), (0, 1), (1, 0), (1, 1))
 
 
+@component("presolver", "binary_pairs", priority=90)
 def apply(model: ExactModel) -> None:
     for row in model.fresh_rows(apply):
         if row.length > 5 or len(row.variables) != 2:

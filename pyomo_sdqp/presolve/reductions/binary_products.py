@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from ...rows import Exact
+from ...runtime.components import component
 from ..activity import CLEAR_SHARE, is_rounding
 from ..exact_model import ExactModel, PresolveRow
 from ..numbers import between, ceil, floor, is_finite, quotient, tidy
@@ -65,6 +66,7 @@ def may_add_products(model: ExactModel, rows: set[int]) -> bool:
     return model.objective.has_products() or any(model.pairs.values())
 
 
+@component("presolver", "binary_products", priority=60)
 def apply(model: ExactModel) -> None:
     found = [own for i in model.fresh_variables(apply) if (own := _auxiliary(model, i))]
     if not found:

@@ -1,10 +1,12 @@
 """If x is l or u, then x² = (l + u)·x − l·u."""
 
+from ...runtime.components import component
 from ..exact_model import ExactModel, PresolveRow
 from ..substitution import add_formula
 from ..terms import Formula
 
 
+@component("presolver", "binary_squares", priority=20)
 def apply(model: ExactModel) -> None:
     for row in model.fresh_rows(apply):
         if row.products:

@@ -4,9 +4,11 @@ from fractions import Fraction
 
 from ...rows import Exact
 from ...runtime.arrays import EPS
+from ...runtime.components import component
 from ..activity import CLEAR_SHARE, KIND_SHARE, End, allowance, product_range, span
 from ..exact_model import ExactModel, PresolveRow
 from ..numbers import INF, between, exact, float_above, float_below, is_finite, quotient, root_between, scaled
+from ..presolver import when_tightening
 
 _FARTHEST = 10**15  # a bound past this is of no use
 _MOST_NARROWINGS = 24  # of one integer: two rows can push each other's bounds along one step at a time
@@ -14,6 +16,7 @@ _MOST_CONTINUOUS_NARROWINGS = 4
 _NARROWER = Fraction(3, 4)  # a continuous variable's finite bound moves only if at most this much of the width is left
 
 
+@component("presolver", "bound_tightening", applies=when_tightening, priority=180)
 def apply(model: ExactModel) -> None:
     for row in model.fresh_rows(apply):
         if row.length < 2:

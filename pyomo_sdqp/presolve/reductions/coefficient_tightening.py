@@ -6,20 +6,23 @@ So a big M shrinks to what the bounds ask for. The row admits the same points, a
 from dataclasses import replace
 
 from ...rows import Exact
+from ...runtime.components import component
 from ..activity import CLEAR_SHARE, span
 from ..exact_model import ExactModel, PresolveRow
 from ..numbers import INF, exact, float_above, is_finite, is_whole, quotient
+from ..presolver import when_tightening
 
 _LEAST_GAIN = 1e-3  # of a coefficient that is not whole
 _BIG_M = 1000  # times the row's smallest coefficient
 
 
+@component("presolver", "coefficient_tightening", applies=when_tightening, priority=190)
 def apply(model: ExactModel) -> None:
     for row in model.fresh_rows(apply):
         if row.share or row.length < 2:
             continue
         if is_finite(row.low) != is_finite(row.high):
-            _tighten(model, row)
+            tighten_coefficients(model, row)
         elif is_finite(row.low) and row.low != row.high and has_big_m(model, row):
             _split_sides(model, row)
 
@@ -37,26 +40,28 @@ def _split_sides(model: ExactModel, row: PresolveRow) -> None:
     model.set_sides(row, -INF, row.high)
 
 
-def _tighten(model: ExactModel, row: PresolveRow) -> None:
+def tighten_coefficients(model: ExactModel, row: PresolveRow) -> bool:
     least, most = span(model, row)
     sign, excess = (1, most.value - row.high) if is_finite(row.high) else (-1, row.low - least.value)
     if not is_finite(excess) or excess <= 0:
-        return
+        return False
+    is_termwise = not all(model.two[i] for pair in row.products for i in pair)  # or the activity was sharpened
     changes = []
     for i, a in row.linear.items():
-        if not model.is_discrete(i) or model.uses[i][row.number] > 1:
+        if not model.is_discrete(i) or (model.uses[i][row.number] > 1 and not is_termwise):
             continue
         needed = quotient(excess, model.upper[i] - model.lower[i]) if model.two[i] else excess
         if needed < abs(a) and (is_whole(needed) or needed < (1 - _LEAST_GAIN) * abs(a)):
             size = needed if is_whole(needed) or not row.soft else exact(float_above(needed))
             changes.append((i, (size if a > 0 else -size) - a, model.upper[i] if sign * a > 0 else model.lower[i]))
     if not changes or _is_rounding(model, row, excess):
-        return
+        return False
     row.why = model.grounds(row)
     for i, change, end in changes:
         model.add_term(row, i, change)
         model.set_sides(row, row.low + change * end, row.high + change * end)
     model.findings.of_row("rows with smaller coefficients", row.source)
+    return True
 
 
 def _is_rounding(model: ExactModel, row: PresolveRow, excess: Exact) -> bool:

@@ -1,6 +1,7 @@
 """A variable that appears only linearly goes as far as the objective presses it, if no row stands in the way."""
 
 from ...rows import Exact
+from ...runtime.components import component
 from ..exact_model import ExactModel
 from ..numbers import is_finite
 from ..substitution import Chosen
@@ -8,6 +9,7 @@ from ..substitution import Chosen
 _FAR = 10**9  # a variable with no cost is not sent to a bound past this, which would swamp its rows
 
 
+@component("presolver", "dual_fixing", priority=150)
 def apply(model: ExactModel) -> None:
     for i in model.fresh_variables(apply):
         if model.objective.degree(i) or model.pairs.get(i) or model.lower[i] == model.upper[i]:

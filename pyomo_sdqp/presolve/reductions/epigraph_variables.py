@@ -3,12 +3,14 @@
 The bound on t that the objective presses toward must be out of f's reach. The other one becomes a row on f.
 """
 
+from ...runtime.components import component
 from ..activity import implied_range
 from ..exact_model import ExactModel, PresolveRow
 from ..numbers import is_finite
 from ..substitution import Substitution, absorb, can_take_up, is_whole_row, solved_for
 
 
+@component("presolver", "epigraph_variables", priority=80)
 def apply(model: ExactModel) -> None:
     for row in model.fresh_lone_rows(apply):
         if row.low == row.high:

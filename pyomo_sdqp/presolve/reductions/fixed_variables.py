@@ -1,10 +1,12 @@
 """A variable with one value left becomes that number."""
 
+from ...runtime.components import component
 from ..exact_model import ExactModel
 from ..substitution import Computed, Substitution
 from ..terms import Formula
 
 
+@component("presolver", "fixed_variables", priority=10)
 def apply(model: ExactModel) -> None:
     while model.newly_fixed and model.spend(1):
         i = model.newly_fixed.pop()
@@ -18,3 +20,7 @@ def apply(model: ExactModel) -> None:
         if model.is_removable(i):
             model.remove(i, Computed(i, formula, value, value))
             model.findings.of_variable("fixed variables", i)
+
+
+# Again after singleton_rows, which fixes most variables.
+component("presolver", apply.name, priority=50)(apply.run)

@@ -3,6 +3,7 @@
 from collections import defaultdict
 
 from ...rows import Exact
+from ...runtime.components import component
 from ..activity import span, term_ranges
 from ..exact_model import ExactModel, PresolveRow
 from ..numbers import INF, tidy
@@ -10,6 +11,7 @@ from ..numbers import INF, tidy
 _FINDING = "rows split into their terms"
 
 
+@component("presolver", "forcing_rows", priority=130)
 def apply(model: ExactModel) -> None:
     for row in model.fresh_rows(apply):
         if row.length < 2 or row.side_error:

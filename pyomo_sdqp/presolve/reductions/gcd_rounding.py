@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from ...rows import Exact
+from ...runtime.components import component
 from ...tolerances import ROW_SHARE
 from ..activity import ABOVE_ROUNDING, KIND_SHARE, term_ranges
 from ..exact_model import ExactModel, PresolveRow
@@ -27,6 +28,7 @@ class _Grid:
     error: float
 
 
+@component("presolver", "gcd_rounding", priority=30)
 def apply(model: ExactModel) -> None:
     whole = model.whole
     for row in model.fresh_rows(apply):

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from itertools import chain, product
 
 from ...rows import Exact
+from ...runtime.components import component
 from ..exact_model import ExactModel, PresolveRow
 from ..numbers import is_finite, quotient
 from ..terms import Formula, Values, ordered
@@ -22,15 +23,17 @@ class Fallback:
     row: PresolveRow
     known: dict[int, Exact]
 
-    def postsolve(self, values: Values) -> None:
+    def postsolve(self, values: Values) -> Values:
         if not _meets(self.row, values):
             values.update(self.known)
+        return values
 
 
 def _meets(row: PresolveRow, values: Values) -> bool:
     return bool(row.low <= Formula(0, row.linear, row.products).at(values) <= row.high)
 
 
+@component("presolver", "objective_cutoffs", priority=160)
 def apply(model: ExactModel) -> None:
     for row in () if model.pinned else model.fresh_rows(apply):
         if row.length < 2 or not row.is_exact or is_finite(row.low) == is_finite(row.high):

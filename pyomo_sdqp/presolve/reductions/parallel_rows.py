@@ -1,5 +1,6 @@
 """Rows that are multiples of each other become one: a range, or an equality."""
 
+from ...runtime.components import component
 from ..activity import CLEAR_SHARE, allowance
 from ..exact_model import ExactModel, PresolveRow
 from ..numbers import INF, between, quotient
@@ -8,6 +9,7 @@ from .coefficient_tightening import has_big_m
 _RESOLUTION = 2.0**30  # ratios are compared this coarsely, and then exactly
 
 
+@component("presolver", "parallel_rows", priority=140)
 def apply(model: ExactModel) -> None:
     for row in model.fresh_rows(apply, settled=True):
         if not row.length or row.side_error or (row.share and row.moved):

@@ -1,11 +1,13 @@
 """The bounds show that a side of a row always holds, or that it never does."""
 
+from ...runtime.components import component
 from ..activity import CLEAR_SHARE, KIND_SHARE, allowance, span
 from ..exact_model import ExactModel, PresolveRow
 from ..findings import TooCloseError
 from ..numbers import INF, is_finite
 
 
+@component("presolver", "redundant_rows", priority=120, required=True)
 def apply(model: ExactModel) -> None:
     for row in model.fresh_rows(apply):
         least, most = span(model, row)

@@ -4,6 +4,7 @@ from fractions import Fraction
 
 from ...rows import Exact
 from ...runtime.arrays import EPS
+from ...runtime.components import component
 from ..activity import CLEAR_SHARE, admits
 from ..exact_model import ExactModel, PresolveRow
 from ..numbers import INF, between, ceil, exact, float_above, float_below, floor, is_finite, quotient, root_between
@@ -13,6 +14,7 @@ _CANCELLING = 100  # constants this much larger than the side that they left
 _FINDING = "rows on one variable"
 
 
+@component("presolver", "singleton_rows", priority=40)
 def apply(model: ExactModel) -> None:
     for row in model.fresh_rows(apply):
         if row.length > 2 or len(row.variables) != 1:

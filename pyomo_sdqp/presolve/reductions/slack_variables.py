@@ -1,10 +1,12 @@
 """A variable with no cost that is linear in its only row just widens that row."""
 
 from ...rows import ExactRow
+from ...runtime.components import component
 from ..exact_model import ExactModel
 from ..substitution import Chosen, absorb, can_take_up, is_whole_row
 
 
+@component("presolver", "slack_variables", priority=100)
 def apply(model: ExactModel) -> None:
     for row in model.fresh_lone_rows(apply):
         whole = is_whole_row(model, row)

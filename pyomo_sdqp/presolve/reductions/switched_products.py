@@ -7,6 +7,7 @@ tightest on the side that the objective presses on, and crosses none of the othe
 from collections.abc import Sequence
 
 from ...rows import Exact
+from ...runtime.components import component
 from ..activity import is_rounding
 from ..exact_model import ExactModel, PresolveRow
 from ..numbers import between, is_finite, is_whole, quotient
@@ -16,6 +17,7 @@ from .binary_pairs import ends
 from .binary_products import MOST_ROWS, SHORT_ROW, may_add_products
 
 
+@component("presolver", "switched_products", priority=70)
 def apply(model: ExactModel) -> None:
     owners: dict[int, int | None] = {}
     fresh = (y for y in model.fresh_variables(apply) if _is_candidate(model, y, owners))

@@ -119,6 +119,12 @@ def class_attachments(nonzero: Array, pairs: Array, classes: Colouring) -> Array
     return np.unique(rows.astype(np.int64), axis=0)
 
 
+def attached_both_ways(nonzero: Array, pairs: Array, classes: Colouring) -> Array:
+    """The variables that must have both signs relative to one class, and so are zero."""
+    attached = class_attachments(nonzero, pairs, classes)
+    return np.asarray(attached[1:, 1][(attached[1:, :2] == attached[:-1, :2]).all(axis=1)])
+
+
 def implied_pairs(nonzero: Array, pairs: Array, couplings: Sparse, most: int = 5_000) -> Array:
     """The pairs, and those they imply through nonzero variables: all, or past `most` those that Q pushes against."""
     if not len(pairs):

@@ -7,15 +7,11 @@ from typing import Any
 
 import numpy as np
 import pyomo.core as core
-import scipy.sparse as sp
 from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpression
 
 from ..errors import InfeasibleError, RefusalError, listing
-from ..model.canonicalize import canonicalize
-from ..paper.presolve.lift import Lifted
-from ..paper.relaxation import written_relaxation
+from ..formats.relaxation import Export
 from ..runtime.arrays import Array, Sparse
-from ..solving.exported_relaxation import exported_relaxation, lifted_if_in_class
 from ..verify.sdp.program import Rows
 from .cone import PositiveSemidefinite, guard
 from .curved import CurvedRows, to_expression
@@ -40,13 +36,11 @@ class Record:
 
 def build_block(detected: Detected) -> Any:
     block = core.Block(concrete=True)
-    lifted = None
+    in_class = False
     try:
-        lifted = lifted_if_in_class(detected.problem)
-        if lifted is None:
-            _fill_with_rows_on_x(block, detected)
-        else:
-            _fill(block, lifted, detected)
+        export = Export.of(detected.problem)
+        in_class = export.lifted is not None
+        _fill(block, export, detected)
     except InfeasibleError:
         block.Z = core.Var([(0, 0)], domain=core.NonNegativeReals)
         block.objective = core.Objective(expr=block.Z[0, 0], sense=_sense(detected))
@@ -54,7 +48,7 @@ def build_block(detected: Detected) -> Any:
     block.psd = PositiveSemidefinite(sum(i == j for i, j in block.Z))
     block.psd_guard = core.Constraint(expr=guard(next(iter(block.Z.values()))))
     digests = problem_digest(detected.problem), block_digest(block, lambda: None)
-    block._sdqp_record = Record(detected.components, *digests, lifted is not None, _RECORD_VERSION)
+    block._sdqp_record = Record(detected.components, *digests, in_class, _RECORD_VERSION)
     return block
 
 
@@ -62,48 +56,27 @@ def _sense(detected: Detected) -> Any:
     return core.maximize if detected.problem.sense == "max" else core.minimize
 
 
-def _fill(block: Any, lifted: Lifted, detected: Detected) -> None:
-    form = lifted.form
-    written = written_relaxation(lifted.form)
-    q = sp.triu(form.q, format="coo")
-    entries = list(zip(q.row.tolist(), q.col.tolist(), strict=True))
-    signed = zip(written.signs.left.tolist(), written.signs.right.tolist(), strict=True)
-    block.Z = z = core.Var(sorted({*entries, *signed, *((i, i) for i in range(form.size))}))
-    block.variables = list(detected.variables)
-    block.offset = lifted.offset.tolist()
-    block.scale = lifted.scale.tolist()
-    _add_objective(block, q, form.constant, detected)
-    block.squares = core.Constraint(range(form.size))
-    for i, (lo, hi) in enumerate(zip(written.lo.tolist(), written.hi.tolist(), strict=True)):
-        block.squares[i] = z[i, i] == lo if lo == hi else (lo, z[i, i], None if hi == np.inf else hi)
-    block.rows = core.ConstraintList()
-    block.signs = core.ConstraintList()
-    _add_rows(block.rows, z, written.squares)
-    _add_rows(block.signs, z, written.signs)
-    _add_convex_rows(block, detected)
-
-
-def _fill_with_rows_on_x(block: Any, detected: Detected) -> None:
-    program = canonicalize(detected.problem).model
-    written = exported_relaxation(program)
-    n = program.size
-    q = sp.triu(program.objective.bordered(), format="coo")
-    entries = {*zip(q.row.tolist(), q.col.tolist(), strict=True), *((i, n) for i in range(n))}
-    entries.update((i, i) for i in np.flatnonzero(written.cone).tolist())
-    for rows in written.groups.values():
+def _fill(block: Any, export: Export, detected: Detected) -> None:
+    q, lifted, n = export.q, export.lifted, detected.problem.size
+    entries = {*zip(q.row.tolist(), q.col.tolist(), strict=True), *((i, n) for i in range(0 if lifted else n))}
+    entries.update((i, i) for i in np.flatnonzero(export.cone).tolist())
+    for rows in export.groups.values():
         entries.update(zip(rows.left.tolist(), rows.right.tolist(), strict=True))
-    block.Z = core.Var(sorted(entries))
+    block.Z = z = core.Var(sorted(entries))
     block.variables = list(detected.variables)
-    block.offset = [0.0] * n
-    block.scale = [1.0] * n
-    _add_objective(block, q, program.objective.constant, detected)
-    for name, rows in written.groups.items():
+    block.offset = lifted.offset.tolist() if lifted else [0.0] * n
+    block.scale = lifted.scale.tolist() if lifted else [1.0] * n
+    _add_objective(block, q, export.constant, detected)
+    if lifted:
+        block.squares = core.Constraint(range(len(export.cone)))
+        for i, (lo, hi) in enumerate(zip(export.lower.tolist(), export.upper.tolist(), strict=True)):
+            block.squares[i] = z[i, i] == lo if lo == hi else (lo, z[i, i], None if hi == np.inf else hi)
+    for name, rows in export.groups.items():
         block.add_component(name, core.ConstraintList())
-        _add_rows(block.component(name), block.Z, rows)
-    block.signs = core.ConstraintList()
+        _add_rows(block.component(name), z, rows)
     _add_convex_rows(block, detected)
-    if written.thinned:
-        logger.warning("sdqp.relax: past the size limit, the block leaves out some of: %s", listing(written.thinned))
+    if export.thinned:
+        logger.warning("sdqp.relax: past the size limit, the block leaves out some of: %s", listing(export.thinned))
 
 
 def _add_objective(block: Any, q: Sparse, constant: float, detected: Detected) -> None:

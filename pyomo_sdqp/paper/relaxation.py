@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..model.signs import class_attachments, distinct_pairs, implied_pairs, nonzero_classes
+from ..model.signs import attached_both_ways, distinct_pairs, implied_pairs, nonzero_classes
 from ..model.squares import implied_bounds
 from ..runtime.arrays import Array
 from ..verify.sdp.program import NO_ROWS, Rows, Sdp
@@ -46,8 +46,7 @@ def written_relaxation(form: Form) -> Written:
     nonzero = (lo > 0) | (implied_lo > USEFUL_FLOOR * np.where(np.isinf(implied_hi), 0, implied_hi))
     classes = nonzero_classes(nonzero, pairs)
     if classes.conflict is None:
-        attached = class_attachments(nonzero, pairs, classes)
-        hi[attached[1:, 1][(attached[1:, :2] == attached[:-1, :2]).all(axis=1)]] = 0
+        hi[attached_both_ways(nonzero, pairs, classes)] = 0
     rigid = (squares.fixed & (lo > 0))[pairs[:, :2]].all(axis=1)
     loose = pairs[~rigid]
     if len(loose) and classes.conflict is None:

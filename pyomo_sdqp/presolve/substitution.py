@@ -1,6 +1,6 @@
 """Putting a formula in a variable's place, and the two ways in which a variable gets its value back."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from ..rows import Exact, ExactRow
@@ -74,6 +74,16 @@ def can_take_up(model: ExactModel, row: PresolveRow, i: int) -> bool:
 def is_whole_row(model: ExactModel, row: PresolveRow) -> bool:
     numbers = [row.low, row.high, *row.linear.values(), *row.products.values()]
     return all(model.whole[i] for i in row.variables) and all(map(is_whole, numbers))
+
+
+def column_singletons(model: ExactModel, row: PresolveRow) -> Iterator[int]:
+    """The removable variables whose only term, but for a cost, is a linear one in this row. Continuous ones first."""
+    whole = is_whole_row(model, row)
+    for i in sorted(row.linear, key=model.is_discrete):
+        if len(model.uses[i]) > 1 or model.objective.degree(i) or (model.is_discrete(i) and not whole):
+            continue
+        if can_take_up(model, row, i) and model.is_removable(i):
+            yield i
 
 
 def absorb(model: ExactModel, row: PresolveRow, i: int, low: Exact, high: Exact) -> None:

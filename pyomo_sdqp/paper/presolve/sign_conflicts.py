@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...errors import InfeasibleError, listing
-from ...model.signs import Colouring, class_attachments, nonzero_classes
+from ...model.signs import Colouring, attached_both_ways, nonzero_classes
 from ...problem import LazyNames
 from ...runtime.components import component
 from ..form import Form
@@ -22,9 +22,8 @@ def apply(form: Form, given: Given) -> Form:
     classes = nonzero_classes(nonzero, pairs)
     if classes.conflict:
         raise InfeasibleError(_describe_cycle(given.lifted, form, classes))
-    attached = class_attachments(nonzero, pairs, classes)
     hi = form.squares.hi.copy()
-    hi[attached[1:, 1][(attached[1:, :2] == attached[:-1, :2]).all(axis=1)]] = 0
+    hi[attached_both_ways(nonzero, pairs, classes)] = 0
     return replace(form, squares=replace(form.squares, hi=hi), pairs=pairs[(hi[pairs[:, :2]] > 0).all(axis=1)])
 
 

@@ -7,7 +7,7 @@ from ...runtime.components import component
 from ..activity import implied_range
 from ..exact_model import ExactModel, PresolveRow
 from ..numbers import is_finite
-from ..substitution import Substitution, absorb, can_take_up, is_whole_row, solved_for
+from ..substitution import Substitution, absorb, column_singletons, solved_for
 
 
 @component("presolver", "epigraph_variables", priority=80)
@@ -15,11 +15,8 @@ def apply(model: ExactModel) -> None:
     for row in model.fresh_lone_rows(apply):
         if row.low == row.high:
             continue
-        whole = is_whole_row(model, row)
-        for i in sorted(row.linear, key=model.is_discrete):
-            if len(model.uses[i]) > 1 or model.objective.degree(i) or (model.is_discrete(i) and not whole):
-                continue
-            if can_take_up(model, row, i) and model.is_removable(i) and _press(model, row, i):
+        for i in column_singletons(model, row):
+            if _press(model, row, i):
                 break
 
 

@@ -3,17 +3,14 @@
 from ...rows import ExactRow
 from ...runtime.components import component
 from ..exact_model import ExactModel
-from ..substitution import Chosen, absorb, can_take_up, is_whole_row
+from ..substitution import Chosen, absorb, column_singletons
 
 
 @component("presolver", "slack_variables", priority=100)
 def apply(model: ExactModel) -> None:
     for row in model.fresh_lone_rows(apply):
-        whole = is_whole_row(model, row)
-        for i in sorted(row.linear, key=model.is_discrete):
-            if len(model.uses[i]) > 1 or model.objective.degree(i) or (model.is_discrete(i) and not whole):
-                continue
-            if can_take_up(model, row, i) and model.is_removable(i) and not model.objective.cost(i):
+        for i in column_singletons(model, row):
+            if not model.objective.cost(i):
                 before = ExactRow(dict(row.linear), dict(row.products), row.low, row.high)
                 absorb(model, row, i, row.low, row.high)
                 model.objective.clear(i)

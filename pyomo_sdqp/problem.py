@@ -129,7 +129,7 @@ class Problem:
             with_origin(self, Origin(written=Written.of_matrix(matrix, self.c, self.constant)))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """Pickles from before Origin keep its first two fields as attributes, and have no rows on x."""
+        """Pickles from before Origin keep its first two fields as attributes, and lack the later arguments."""
         size = state["size"]
         state.setdefault("integer", np.zeros(size, bool))
         state.setdefault("linear", _rows("linear", None, size))
@@ -154,7 +154,7 @@ class Problem:
     def __repr__(self) -> str:
         summary = f"{self.sense}, {self.size} variables, {count_terms(self)} quadratic terms"
         if count := len(self.linear[1]) + len(self.quadratic):
-            summary += f", {count} row{'s' * (count > 1)} on x"
+            summary += f", {count} constraint{'s' * (count > 1)}"
         return f"<Problem: {printable('; '.join([summary, *self.notes]))}>"
 
 
@@ -176,7 +176,7 @@ def stored_objective(problem: Problem) -> Quadratic:
 
 
 def with_origin(problem: Problem, origin: Origin) -> Problem:
-    """For the code that has just made the problem."""
+    """Attach the origin to a problem that has just been made."""
     problem._origin = origin
     if origin.written is not None:
         problem._written_for = _fingerprint(problem)
@@ -188,12 +188,12 @@ def origin_of(problem: Problem) -> Origin:
 
 
 def has_rows_on_x(problem: Problem) -> bool:
-    """Or integers: what the paper's class has no room for."""
+    """Has it `linear`, `quadratic` or `integer` constraints, which lie outside the paper's class?"""
     return bool(len(problem.linear[1]) or len(problem.quadratic) or problem.integer.any())
 
 
 def rows_on_x(problem: Problem) -> RowSystem:
-    """The linear rows, followed by the quadratic ones."""
+    """The `linear` constraints, followed by the `quadratic` ones."""
     quadratic = _quadratic_rows(problem.quadratic, LabelOrder(problem.q, problem.labels), problem.size)
     parts = [RowSystem.linear(*_rows("linear", problem.linear, problem.size)), system_of(quadratic)]
     return RowSystem.stacked(parts).with_notes(problem._origin.row_notes)

@@ -1,4 +1,4 @@
-"""Rows on x, linear or quadratic: as arrays for work in floats, and one by one for work in fractions."""
+"""Linear and quadratic constraints: as arrays for work in floats, and one by one for work in fractions."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -37,8 +37,10 @@ class ExactRow:
 
     def at(self, x: Any) -> Exact:
         """The sum of the terms, exactly."""
-        level = sum(a * Fraction(x[i]) for i, a in self.linear.items() if x[i])
-        return level + sum(w * Fraction(x[i]) * Fraction(x[j]) for (i, j), w in self.products.items() if x[i] and x[j])
+        activity = sum(a * Fraction(x[i]) for i, a in self.linear.items() if x[i])
+        return activity + sum(
+            w * Fraction(x[i]) * Fraction(x[j]) for (i, j), w in self.products.items() if x[i] and x[j]
+        )
 
 
 @dataclass(frozen=True)

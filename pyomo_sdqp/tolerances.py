@@ -6,9 +6,7 @@ A share is of the sizes of the terms in question. A count of roundings is in uni
 # What counts as meeting a row.
 ROW_SHARE = 1e-12  # a point that misses by less meets the row, unless all the data are whole
 POINT_SHARE = 3e-13  # what our points keep to, in the box and in each row, so that the two together stay within that
-PROMISED_ROW_SHARE = (
-    5e-8  # of the largest coefficient or side, in a row on x with continuous variables: half the promise
-)
+PROMISED_ROW_SHARE = 5e-8  # of the largest coefficient or side of a row with continuous variables: half the promise
 OWN_ROW_SHARE = 1e-9  # what our searches keep to in such a row, so that a point can still travel back through presolve
 TRUSTED_POINT_SHARE = 1e-8  # for a point that passed the test above elsewhere, and has only travelled
 BIG_M_SHARE = 1e-4  # of a row's smallest coefficient: the most tolerance that a big M earns among discrete variables

@@ -1,4 +1,4 @@
-"""Small models with rows on x, and their optima by enumeration in fractions."""
+"""Small models with constraints, and their optima by enumeration in fractions."""
 
 import itertools
 import math
@@ -114,19 +114,19 @@ def best_points(problem):
     Once those are put in, the rows must be linear.
     """
     try:
-        program = canonicalize(problem).model
+        internal = canonicalize(problem).model
     except InfeasibleError:
         return []
     ends = [
-        [Fraction(min(max(end, -FAR), FAR)) for end in own] for own in zip(program.lower, program.upper, strict=True)
+        [Fraction(min(max(end, -FAR), FAR)) for end in own] for own in zip(internal.lower, internal.upper, strict=True)
     ]
     ends = [[int(end) if end.denominator == 1 else end for end in own] for own in ends]
-    discrete = np.flatnonzero(program.discrete).tolist()
-    free = np.flatnonzero(~program.discrete).tolist()
+    discrete = np.flatnonzero(internal.discrete).tolist()
+    free = np.flatnonzero(~internal.discrete).tolist()
     box = [(ends[i][0], tuple(int(i == j) for j in free), ends[i][1]) for i in free]
-    objective = {key: int(program.sense) * w for key, w in objective_of(problem).items()}
-    exact_rows = list(zip(program.rows.exact_rows(), program.share.tolist(), strict=True))
-    values = [set(ends[i]) if program.two_valued[i] else range(ends[i][0], ends[i][1] + 1) for i in discrete]
+    objective = {key: int(internal.sense) * w for key, w in objective_of(problem).items()}
+    exact_rows = list(zip(internal.rows.exact_rows(), internal.share.tolist(), strict=True))
+    values = [set(ends[i]) if internal.two_valued[i] else range(ends[i][0], ends[i][1] + 1) for i in discrete]
     found = []
     for choice in itertools.product(*values):
         known = dict(zip(discrete, choice, strict=True))
@@ -134,8 +134,8 @@ def best_points(problem):
         for row, share in exact_rows:
             terms, gross = _put_in(row.linear | row.products, known)
             assert all(len(key) < 2 for key in terms)
-            give = Fraction(row.side_error + share * (gross + row.moved)) if share or row.side_error else 0
-            low, high = row.low - give - terms.get((), 0), row.high + give - terms.get((), 0)
+            tolerance = Fraction(row.side_error + share * (gross + row.moved)) if share or row.side_error else 0
+            low, high = row.low - tolerance - terms.get((), 0), row.high + tolerance - terms.get((), 0)
             if any(slopes := tuple(terms.get((i,), 0) for i in free)):
                 rows.append((low, slopes, high))
             elif not low <= 0 <= high:
@@ -165,15 +165,15 @@ def check(problem, same=True):
         return result
     assert new >= old
     assert not same or new == old or new - old <= 1e-12 * (1 + abs(old))
-    program = canonicalize(problem).model
+    internal = canonicalize(problem).model
     for value, x in after:
         if np.abs(x).max(initial=0) < FAR / 10**4:
             point = result.postsolve(x)
-            assert program.accepts(point, lenient=True)
-            assert program.sense * problem.evaluate(point) >= value - 1e-9 * (1 + abs(value))
+            assert internal.accepts(point, lenient=True)
+            assert internal.sense * problem.evaluate(point) >= value - 1e-9 * (1 + abs(value))
     for value, x in before:
         if value == old and np.abs(x).max() < FAR / 10**4:
             carried = result.carry(x)
             assert canonicalize(result.problem).model.accepts(carried, lenient=True)
-            assert program.sense * result.problem.evaluate(carried) >= value - 1e-9 * (1 + abs(value))
+            assert internal.sense * result.problem.evaluate(carried) >= value - 1e-9 * (1 + abs(value))
     return result

@@ -1,4 +1,8 @@
-"""Each quadratic row narrows a variable, joins the paper's class, is kept as it stands, or is found redundant."""
+"""Sorting the rows of a Pyomo model or a file into the arguments of a Problem.
+
+Each row tightens a variable's domain, joins the paper's class, is kept as it stands, or is found redundant. This works
+in floats, and leaves close calls and big Ms to presolve.
+"""
 
 import functools
 import itertools
@@ -18,11 +22,11 @@ from ..rows import RowSystem
 from ..runtime.arrays import EPS, Array, Sparse
 from ..runtime.exact import Rounded, times, total
 from ..tolerances import CANCELLED, PROMISED_ROW_SHARE
-from .row import Row, all_whole
-from .values import Interval, Values, error_of, solve_row
+from .row import InputRow, all_whole
+from .values import Interval, ValueSet, error_of, solve_row
 
 _MOST_NAMED = 200
-_BLUNT = 1e-6  # a slack of this share of a row's range comes from terms that cancel
+_CANCELLING_SHARE = 1e-6  # a slack of this share of a row's range comes from terms that cancel
 _SURE = 0.99  # of a slack: what is left covers the rounding of the comparison
 _PLAIN = {int, float}
 _STEM = re.compile(r"(?:c_[elu]_|r_[lu]_)?([^\[(\d]*)")  # Pyomo's writers put the sense before a row's name
@@ -33,18 +37,18 @@ def _stem(name: Any) -> str:
     return _STEM.split(str(name), 1)[1].rstrip("_ .#") or "rows"
 
 
-def _solved(row: Row, a: float, b: float, discrete: bool, whole: bool) -> list[Interval]:
+def _solved(row: InputRow, a: float, b: float, discrete: bool, whole: bool) -> list[Interval]:
     """The values that a row a·x² + b·x leaves. `whole` says that x takes whole values only."""
     low = row.low
     high = row.high
     side_error = row.side_error
     decimal = not row.whole
-    if side_error or row.gross:
-        noise = side_error + CANCELLED * row.gross * decimal
+    if side_error or row.moved_constants:
+        noise = side_error + CANCELLED * row.moved_constants * decimal
         side_error += max((abs(side) for side in row.sides if abs(side) <= noise), default=0.0)
         low, high = (0.0 if abs(side) <= noise else side for side in (low, high))
     if discrete:
-        side_error += row.slack(row.written_size - row.gross, whole)
+        side_error += row.tolerance(row.written_size - row.moved_constants, whole)
     return solve_row(a, b, low, high, side_error, CANCELLED * row.written_size * decimal)
 
 
@@ -55,9 +59,11 @@ def _rounding(terms: list[float]) -> float:
 
 
 class Assembler:
+    """`declare` each variable and `add` each row, then `finish`. Refusals are gathered, and raised together there."""
+
     def __init__(self, name: Callable[[int], str]) -> None:
         self.name = name
-        self.values: list[Values] = []
+        self.values: list[ValueSet] = []
         self.reasons: list[str] = []
         self.contradiction = ""
         self.readings: Counter[tuple[str, str]] = Counter()
@@ -65,13 +71,14 @@ class Assembler:
         self.check_clock: Callable[[], None] = lambda: None  # raises to end the reading
         self.in_curved_rows: set[int] = set()
         self._solutions: dict[Any, list[Interval]] = {}
-        self._waiting: list[Row] = []
+        self._waiting: list[InputRow] = []
         self._groups: dict[str, list[tuple[Any, Any]]] = defaultdict(list)
 
     def refuse(self, source: Any, reason: str) -> None:
         self.reasons.append(f"{source}: {reason}" if len(self.reasons) < _MOST_NAMED else "")
 
     def read_as(self, source: Any, reading: str) -> None:
+        """Count how a row was read, for `explain`."""
         self.readings[self.group(source), reading] += 1
 
     def _contradict(self, source: Any, variables: Sequence[int]) -> None:
@@ -90,19 +97,19 @@ class Assembler:
         own = f", with the bounds and domains of {listing(LazyNames(sorted(seen), self.name))}" if seen else ""
         self.contradiction = f"no point meets {names}{own}"
 
-    def _kept_as_near_miss(self, row: Row) -> bool:
+    def _kept_as_near_miss(self, row: InputRow) -> bool:
         """A row that no point meets stays a row, if the tolerance for points may still admit one."""
-        least, most, size = self._range(row)
+        least, most, size = self._activity_bounds(row)
         miss = max(least - row.high, row.low - most)
         is_near = bool(row.variables) and 0 < miss <= 2 * PROMISED_ROW_SHARE * (size + row.least_coefficient)
         if is_near:
-            self._keep_on_x(row, "a quadratic row" if row.products else "a linear row")
+            self._keep_constraint(row, "a quadratic constraint" if row.products else "a linear constraint")
         return is_near
 
     def restrict(
-        self, i: int, allowed: Sequence[Interval], source: Any, others: Sequence[int] = (), row: Row | None = None
+        self, i: int, allowed: Sequence[Interval], source: Any, others: Sequence[int] = (), row: InputRow | None = None
     ) -> bool:
-        """`row` is the constraint that allows these values, if it is quadratic."""
+        """Intersect a domain with `allowed`, and return whether it changed. `row` is the cause, if it is quadratic."""
         values = self.values[i]
         before = values.pieces
         changed = values.keep(allowed, (source, others))
@@ -114,16 +121,16 @@ class Assembler:
         self.read_as(source, "a variable's own set" if changed else "redundant")
         return changed
 
-    def add(self, row: Row) -> None:
+    def add(self, row: InputRow) -> None:
         if row.low == math.inf or row.high == -math.inf:  # no sum meets such a side
-            row = Row(row.source, {}, {}, 1.0, -1.0)
+            row = InputRow(row.source, {}, {}, 1.0, -1.0)
         variables = row.variables
-        if len(variables) > 1 or (row.gross and row.has_big_m and not row.whole):
+        if len(variables) > 1 or (row.moved_constants and row.has_big_m and not row.whole):
             self._waiting.append(row)
         else:
             self._add_single(row, variables, (), row)
 
-    def _add_single(self, row: Row, variables: set[int], others: Sequence[int], written: Row) -> bool:
+    def _add_single(self, row: InputRow, variables: set[int], others: Sequence[int], written: InputRow) -> bool:
         """`row` is `written` with the `others` put in."""
         if not variables:
             if not row.allows(0, 0, True):
@@ -141,7 +148,7 @@ class Assembler:
         if not _PLAIN.issuperset(map(type, numbers)):
             return self.restrict(i, _solved(row, a, b, discrete, whole), row.source, others, written)
         # An indexed constraint mostly repeats one row.
-        key = (numbers, row.gross, row.side_error, row.from_products, row.from_whole_numbers, discrete, whole)
+        key = (numbers, row.moved_constants, row.side_error, row.from_products, row.from_whole_numbers, discrete, whole)
         if key not in self._solutions:
             self._solutions[key] = _solved(row, a, b, discrete, whole)
         return self.restrict(i, self._solutions[key], row.source, others, written)
@@ -154,7 +161,7 @@ class Assembler:
     def _known(self, variables: set[int]) -> dict[int, float]:
         return {i: self.values[i].lower for i in variables if self.values[i].lower == self.values[i].upper}
 
-    def _settle(self) -> list[Row]:
+    def _apply_singleton_rows(self) -> list[InputRow]:
         """Use the rows that only narrow one variable, as often as that narrows others. Returns the rest, as written."""
         rows = dict(enumerate(self._waiting))
         users = defaultdict(list)
@@ -190,28 +197,30 @@ class Assembler:
             queued |= again
         return list(rows.values())
 
-    def _allowed_ends(self, row: Row) -> list[tuple[float, float]] | None:
+    def _allowed_ends(self, row: InputRow) -> list[tuple[float, float]] | None:
         """For a row on two two-valued variables, the points that meet it. None too where floats can't tell."""
         variables = sorted(row.variables)
         if len(variables) != 2 or None in (points := [self.values[i].points for i in variables]):
             return None
         allowed = []
-        levels = []
-        slack = 0.0
+        activities = []
+        tolerance = 0.0
         for pair in itertools.product(points[0] or (), points[1] or ()):
             x = dict(zip(variables, pair, strict=True))
             terms = [a * x[i] for i, a in row.linear.items()] + [a * x[i] * x[j] for (i, j), a in row.products.items()]
-            level, size, whole = sum(terms), sum(map(abs, terms)), all_whole(pair)
-            if row.is_close_call(level, size, whole):
+            activity, size, whole = sum(terms), sum(map(abs, terms)), all_whole(pair)
+            if row.is_close_call(activity, size, whole):
                 return None
-            if row.allows(level, size, whole):
+            if row.allows(activity, size, whole):
                 allowed.append(pair)
-            levels.append(level)
-            slack = max(slack, row.slack(size, whole) - row.side_error)
+            activities.append(activity)
+            tolerance = max(tolerance, row.tolerance(size, whole) - row.side_error)
         may_cancel = row.products and (row.linear or any(i != j for i, j in row.products))
-        return None if may_cancel and slack > _BLUNT * (max(levels) - min(levels)) > 0 else allowed
+        return (
+            None if may_cancel and tolerance > _CANCELLING_SHARE * (max(activities) - min(activities)) > 0 else allowed
+        )
 
-    def _range(self, row: Row) -> tuple[float, float, float]:
+    def _activity_bounds(self, row: InputRow) -> tuple[float, float, float]:
         """The least and the greatest value, rounded outward, and the size of the terms that they are sums of."""
         least, most = [], []
         terms: list[tuple[Any, float]] = [*row.linear.items(), *row.products.items()]
@@ -231,27 +240,30 @@ class Assembler:
         size = sum(abs(term) for term in least + most if math.isfinite(term))
         return sum(least) - _rounding(least), sum(most) + _rounding(most), size
 
-    def _sort(self, written: Row) -> None:
+    def _classify(self, written: InputRow) -> None:
+        """Drop a row on several variables as redundant, or put it into the group of Problem that fits it."""
         if written.has_big_m:  # presolve reads it in fractions
-            self._keep_on_x(written, "a quadratic row" if written.products else "a linear row")
+            self._keep_constraint(written, "a quadratic constraint" if written.products else "a linear constraint")
             return
         known = self._known(written.variables)
         row = written.substituted(known) if known else written
         allowed = self._allowed_ends(row)
-        (least, most, size) = self._range(row)
+        (least, most, size) = self._activity_bounds(row)
         whole = self._whole(row.variables)
         # Between variables that may be zero, a sign constraint has no slack to spare.
         exact = len(row.products) == 1 and not row.linear
-        slack = 0.0 if exact and 0 in row.sides else row.slack(min(map(abs, row.sides), default=0.0), whole)
-        slack = _SURE * min(slack, row.side_error + PROMISED_ROW_SHARE * row.least_coefficient)
-        if (allowed is not None and len(allowed) == 4) or (least >= row.low - slack and most <= row.high + slack):
+        tolerance = 0.0 if exact and 0 in row.sides else row.tolerance(min(map(abs, row.sides), default=0.0), whole)
+        tolerance = _SURE * min(tolerance, row.side_error + PROMISED_ROW_SHARE * row.least_coefficient)
+        if (allowed is not None and len(allowed) == 4) or (
+            least >= row.low - tolerance and most <= row.high + tolerance
+        ):
             self.read_as(row.source, "redundant")
         elif allowed is not None and len(allowed) == 2:
             same = (allowed[0][0] < allowed[1][0]) == (allowed[0][1] < allowed[1][1])
             self._keep("same_side" if same else "opposite_side", row, sorted(row.variables), "a sign constraint")
         elif not row.linear and all(i == j for i, j in row.products):
-            self._keep("rows", row, row, "a row that is linear in the squares")
-        elif max(least - row.high, row.low - most) > row.slack(size, whole):
+            self._keep("rows", row, row, "a constraint that is linear in the squares")
+        elif max(least - row.high, row.low - most) > row.tolerance(size, whole):
             if not self._kept_as_near_miss(written):
                 self._contradict(row.source, sorted(row.variables))
         elif exact and allowed is None and (row.low == 0 or row.low <= least) and (row.high == 0 or row.high >= most):
@@ -261,13 +273,13 @@ class Assembler:
                     self._groups["same_sign" if side > 0 else "opposite_sign"].append((row.source, pair))
             self.read_as(row.source, "a sign constraint")
         else:
-            reading = "a quadratic row" if row.products else "a linear row"
-            self._keep_on_x(written, reading if allowed is None else "a conflict")
+            reading = "a quadratic constraint" if row.products else "a linear constraint"
+            self._keep_constraint(written, reading if allowed is None else "a conflict")
 
-    def _keep_on_x(self, row: Row, reading: str) -> None:
+    def _keep_constraint(self, row: InputRow, reading: str) -> None:
         self._keep("quadratic" if row.products else "linear", row, row, reading)
 
-    def _keep(self, group: str, row: Row, item: Any, reading: str) -> None:
+    def _keep(self, group: str, row: InputRow, item: Any, reading: str) -> None:
         self._groups[group].append((row.source, item))
         self.read_as(row.source, reading)
 
@@ -285,22 +297,22 @@ class Assembler:
             elif points is None and hole is None:
                 self._keep_gaps(i)
             hole = 0.0 if points is not None else hole or 0.0
-            side_error = max(values.side_error, math.ulp(hole)) if hole % 1 else values.side_error
-            table.append((values.lower, values.upper, points is not None, hole**2, side_error, integer))
+            bound_error = max(values.bound_error, math.ulp(hole)) if hole % 1 else values.bound_error
+            table.append((values.lower, values.upper, points is not None, hole**2, bound_error, integer))
         return np.array(table, dtype=float).reshape(-1, 6).T
 
     def _keep_gaps(self, i: int) -> None:
-        """No value lies strictly between p and q where (x − p)(x − q) ≥ 0."""
+        """Write each gap from p to q in the variable's domain as the row (x − p)(x − q) ≥ 0."""
         values = self.values[i]
         source = values.causes[-1][0] if values.causes else f"the domain of {self.name(i)}"
         for (_, p), (q, _) in itertools.pairwise(values.pieces):
             if q - p > values.discrete:
                 side_error = 2 * (error_of(p) + error_of(q)) * (q - p)
                 linear = {i: slope} if (slope := times(total([p, q]), -1.0)) else {}
-                row = Row(source, linear, {(i, i): 1.0}, times(times(p, q), -1.0), math.inf, side_error=side_error)
+                row = InputRow(source, linear, {(i, i): 1.0}, times(times(p, q), -1.0), math.inf, side_error=side_error)
                 self._groups["quadratic"].append((source, row))
 
-    def _doubts(self, rows: list[Row], ends: Array) -> ReadingErrors:
+    def _reading_errors(self, rows: list[InputRow], ends: Array) -> ReadingErrors:
         sides = []
         for row in rows:
             rounded = [i for (i, _), a in row.products.items() if isinstance(a, Rounded)]
@@ -313,7 +325,7 @@ class Assembler:
     def _least_square(self, i: int) -> float:
         return min(max(low, -high, 0.0) for low, high in self.values[i].pieces) ** 2
 
-    def declare(self, values: Values) -> None:
+    def declare(self, values: ValueSet) -> None:
         self.values.append(values)
         if not values.pieces:
             self.contradiction = (
@@ -332,10 +344,10 @@ class Assembler:
         convex_sources: Sequence[Any] = (),
         written: Written | None = None,
     ) -> Problem:
-        coupling = self._settle()
+        coupling = self._apply_singleton_rows()
         for row in coupling:
             self.check_clock()
-            self._sort(row)
+            self._classify(row)
 
         @functools.cache
         def in_use() -> set[int]:
@@ -346,9 +358,9 @@ class Assembler:
         if self.reasons:
             raise RefusalError(*self.reasons)
         items: dict[str, Any] = {group: [item for _, item in entries] for group, entries in self._groups.items()}
-        rows: list[Row] = items.pop("rows", [])
-        linear: list[Row] = items.pop("linear", [])
-        on_x = RowSystem.of(len(lower), [row.exact() for row in (*linear, *items.pop("quadratic", []))])
+        rows: list[InputRow] = items.pop("rows", [])
+        linear: list[InputRow] = items.pop("linear", [])
+        constraints = RowSystem.of(len(lower), [row.exact() for row in (*linear, *items.pop("quadratic", []))])
         entries = np.array([(k, i, a) for k, row in enumerate(rows) for (i, _), a in row.products.items()]).reshape(
             -1, 3
         )
@@ -366,14 +378,14 @@ class Assembler:
             convex=convex,
             labels=labels,
             integer=integer,
-            **row_arguments(on_x, len(linear)),
+            **row_arguments(constraints, len(linear)),
             **items,
         )
         names = {group: LazyNames([source for source, _ in entries]) for group, entries in self._groups.items()}
         if convex_sources:
             names["convex"] = LazyNames(convex_sources)
         written = written or origin_of(problem).written
-        reading_errors = self._doubts(rows, bound_errors)
+        reading_errors = self._reading_errors(rows, bound_errors)
         return with_origin(
-            problem, Origin(names, self.contradiction, reading_errors, written, on_x.notes, self.readings)
+            problem, Origin(names, self.contradiction, reading_errors, written, constraints.notes, self.readings)
         )

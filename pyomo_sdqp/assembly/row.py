@@ -16,7 +16,7 @@ _BIG_M = 1e4  # times a row's smallest coefficient
 
 
 @dataclass(slots=True)
-class Row:
+class InputRow:
     """low ≤ Σ linear[i]·xᵢ + Σ products[i, j]·xᵢxⱼ ≤ high, with i ≤ j. `str(source)` is its name."""
 
     source: Any
@@ -24,7 +24,7 @@ class Row:
     products: dict[tuple[int, int], float]
     low: float
     high: float
-    gross: float = 0.0  # the size of the constants that were moved into low and high, outside any product
+    moved_constants: float = 0.0  # the size of the constants that were moved into low and high, outside any product
     side_error: float = 0.0  # how far low and high may be from the truth
     from_products: float = 0.0  # what expanding products moved into them, which is exact and earns no tolerance
     from_whole_numbers: bool = True  # whether all that was moved into them was whole
@@ -41,7 +41,7 @@ class Row:
     @property
     def written_size(self) -> float:
         """Of the sides and constants, before any product was expanded."""
-        return self.gross + max((abs(side + self.from_products) for side in self.sides), default=0.0)
+        return self.moved_constants + max((abs(side + self.from_products) for side in self.sides), default=0.0)
 
     @property
     def whole(self) -> bool:
@@ -58,72 +58,78 @@ class Row:
         squared = {i for i, j in self.products if i == j}  # the slope in (x − 5e6)² is no big M
         if any(abs(a) > _BIG_M * least for i, a in self.linear.items() if i not in squared):
             return True
-        return bool(self.linear) and self.gross > _BIG_M * max([least, *map(abs, self.sides)])
+        return bool(self.linear) and self.moved_constants > _BIG_M * max([least, *map(abs, self.sides)])
 
     def exact(self) -> ExactRow:
         side_error = self.side_error + max(
             (error_of(side) for side in self.sides if isinstance(side, Inexact)), default=0.0
         )
         return ExactRow(
-            self.linear, self.products, self.low, self.high, side_error, self.gross, not self.whole, self.cancellation
+            self.linear,
+            self.products,
+            self.low,
+            self.high,
+            side_error,
+            self.moved_constants,
+            not self.whole,
+            self.cancellation,
         )
 
-    def slack(self, size: float, at_whole_points: bool) -> float:
+    def tolerance(self, size: float, at_whole_points: bool) -> float:
         """By how much a point may miss, where the terms add up to `size`."""
         if at_whole_points and self.whole:
             return self.side_error
-        return self.side_error + ROW_SHARE * (size + self.gross)
+        return self.side_error + ROW_SHARE * (size + self.moved_constants)
 
     def allows(self, value: float, size: float, at_whole_points: bool) -> bool:
         if self.low <= value <= self.high:
             return True
-        slack = self.slack(size, at_whole_points)
-        return self.low - slack <= value <= self.high + slack
+        tolerance = self.tolerance(size, at_whole_points)
+        return self.low - tolerance <= value <= self.high + tolerance
 
     def is_close_call(self, value: float, size: float, at_whole_points: bool) -> bool:
         """Might rounding have turned what `allows` says?"""
-        slack = self.slack(size, at_whole_points)
+        tolerance = self.tolerance(size, at_whole_points)
         miss = max(self.low - value, value - self.high)
-        is_inexact = slack > self.side_error or size >= 2.0**53
-        return is_inexact and abs(miss - slack) <= ROW_ROUNDINGS * EPS * (size + self.gross)
+        is_inexact = tolerance > self.side_error or size >= 2.0**53
+        return is_inexact and abs(miss - tolerance) <= ROW_ROUNDINGS * EPS * (size + self.moved_constants)
 
-    def substituted(self, known: dict[int, float]) -> "Row":
+    def substituted(self, known: dict[int, float]) -> "InputRow":
+        """The row with the known variables' values put in, and their errors added to the side error."""
         slopes: dict[int, list[float]] = defaultdict(list)
         constants = []
         products = {}
         side_error = self.side_error
         share = 0.0
-        reading_errors = {i: value.side_error if isinstance(value, Inexact) else 0.0 for i, value in known.items()}
+        errors = {i: value.error if isinstance(value, Inexact) else 0.0 for i, value in known.items()}
         for i, a in self.linear.items():
             if i in known:
                 constants.append(times(a, known[i]))
-                side_error += abs(a) * reading_errors[i]
+                side_error += abs(a) * errors[i]
             else:
                 slopes[i].append(a)
         for (i, j), a in self.products.items():
             if i in known and j in known:
                 constants.append(times(times(a, known[i]), known[j]))
-                side_error += abs(a) * (
-                    reading_errors[i] * (abs(known[j]) + reading_errors[j]) + reading_errors[j] * abs(known[i])
-                )
+                side_error += abs(a) * (errors[i] * (abs(known[j]) + errors[j]) + errors[j] * abs(known[i]))
             elif i in known or j in known:
-                settled, other = (i, j) if i in known else (j, i)
-                slopes[other].append(times(a, known[settled]))
-                share = max(share, reading_errors[settled] / abs(known[settled]) if known[settled] else 0.0)
+                fixed, other = (i, j) if i in known else (j, i)
+                slopes[other].append(times(a, known[fixed]))
+                share = max(share, errors[fixed] / abs(known[fixed]) if known[fixed] else 0.0)
             else:
                 products[i, j] = a
         shift = total(constants)
-        gross = self.gross + sum(map(abs, constants))
+        moved_constants = self.moved_constants + sum(map(abs, constants))
         linear = {i: slope for i, parts in slopes.items() if (slope := total(parts))}
         low, high = minus(self.low, shift), minus(self.high, shift)
         side_error += 2 * share * max((abs(side) for side in (low, high) if math.isfinite(side)), default=0.0)
-        return Row(
+        return InputRow(
             self.source,
             linear,
             products,
             low,
             high,
-            gross,
+            moved_constants,
             side_error,
             self.from_products,
             self.whole and all_whole(constants),

@@ -16,7 +16,7 @@ CONSTANT = -1
 Affine = list[tuple[int, float]]  # (index, coefficient), where the index may be CONSTANT
 
 
-class Terms:
+class TermList:
     """Σ constants + Σ slope·x[linear] + Σ weight·x[left]·x[right] + Σ factor·(sum)·(sum). Terms may repeat."""
 
     __slots__ = ("constants", "left", "linear", "products", "right", "slope", "weight")
@@ -61,7 +61,7 @@ class Terms:
         self.products[done[3] :] = [(shortened(a), first, second) for a, first, second in self.products[done[3] :]]
         return [*map(len, lists), len(self.products)]
 
-    def add(self, other: "Terms", factor: float) -> None:
+    def add(self, other: "TermList", factor: float) -> None:
         if factor:
             self.constants += [times(factor, a) for a in other.constants]
             self.linear += other.linear

@@ -11,23 +11,23 @@ Interval = tuple[float, float]
 
 
 class Inexact(float):
-    """An end that lies within `side_error` of the true one."""
+    """A bound that lies within `error` of the true one."""
 
-    __slots__ = ("side_error",)
-    side_error: float
+    __slots__ = ("error",)
+    error: float
 
 
-def inexact(value: float, side_error: float) -> float:
-    if not side_error or math.isinf(value):
+def inexact(value: float, error: float) -> float:
+    if not error or math.isinf(value):
         return value
     end = Inexact(value)
-    end.side_error = side_error + error_of(value)
+    end.error = error + error_of(value)
     return end
 
 
 def error_of(end: float) -> float:
     if isinstance(end, Inexact):
-        return end.side_error
+        return end.error
     return MOST_ROUNDINGS * math.ulp(end) if isinstance(end, Rounded) else 0.0
 
 
@@ -35,7 +35,9 @@ def _exceeds(a: float, b: float) -> bool:
     return a > b and not math.isclose(a, b, rel_tol=TOUCHING, abs_tol=error_of(a) + error_of(b))
 
 
-class Values:
+class ValueSet:
+    """A domain as sorted, disjoint intervals. `causes` holds the rows that tightened it."""
+
     __slots__ = ("causes", "integer", "pieces")
 
     def __init__(
@@ -76,6 +78,7 @@ class Values:
         return changed
 
     def keep_one(self) -> None:
+        """Fix it at the value of its first interval that is nearest to zero."""
         low, high = self.pieces[0]
         value = min(max(0.0, low), high)
         self.pieces = [(value, value)]
@@ -87,13 +90,13 @@ class Values:
         )
 
     @property
-    def side_error(self) -> float:
+    def bound_error(self) -> float:
         """How far any end may be from the true one."""
-        side_error = 0.0
+        error = 0.0
         for low, high in self.pieces:
             if low.__class__ is not float or high.__class__ is not float:
-                side_error = max(side_error, error_of(low), error_of(high))
-        return side_error
+                error = max(error, error_of(low), error_of(high))
+        return error
 
     @property
     def lower(self) -> float:
@@ -137,7 +140,9 @@ def solve_row(
         wide = solve_row(a, b, minus(low, side_error), minus(high, -side_error), noise=noise)
         if len(near) != len(wide):
             return [(inexact((p + q) / 2, q - p),) * 2 for p, q in wide] if low == high else wide
-        return [(_doubted(p, far_p), _doubted(q, far_q)) for (p, q), (far_p, far_q) in zip(near, wide, strict=True)]
+        return [
+            (_with_error(p, far_p), _with_error(q, far_q)) for (p, q), (far_p, far_q) in zip(near, wide, strict=True)
+        ]
     if _exceeds(low, high):
         return []
     if a == 0:
@@ -152,29 +157,29 @@ def solve_row(
     return [(outer[0], inner[0]), (inner[1], outer[1])]
 
 
-def _doubted(end: float, far: float) -> float:
+def _with_error(end: float, far: float) -> float:
     return end if math.isinf(end) else inexact(end, abs(far - end) + error_of(far) + math.ulp(end))
 
 
-def _roots(b: float, level: float, noise: float, outer: bool) -> Interval | None:
+def _roots(b: float, side: float, noise: float, outer: bool) -> Interval | None:
     """Of x² + b·x = level, without cancellation. Near a double root, the answer errs towards more points."""
-    if math.isinf(level):
-        return (-math.inf, math.inf) if level > 0 else None
+    if math.isinf(side):
+        return (-math.inf, math.inf) if side > 0 else None
     middle = times(b, -0.5)
-    square = total([times(middle, middle), level]) if b else level
+    square = total([times(middle, middle), side]) if b else side
     if abs(square) <= noise and not (outer and square > 0):
         return middle, middle
     if square < 0:
         return None
     if b == 0:
-        root = _checked(math.sqrt(square), b, level)
+        root = _checked(math.sqrt(square), b, side)
         return inexact(-root, error_of(root)), root
     half = math.copysign(math.sqrt(square), middle)
-    far = _checked(middle + half, b, level)
-    near = _checked(middle - half if abs(half) < abs(middle) / 2 else -level / far, b, level)
+    far = _checked(middle + half, b, side)
+    near = _checked(middle - half if abs(half) < abs(middle) / 2 else -side / far, b, side)
     return (far, near) if b > 0 else (near, far)
 
 
-def _checked(root: float, b: float, level: float) -> float:
-    missed = total([times(root, root), times(b, root), times(level, -1.0)])
+def _checked(root: float, b: float, side: float) -> float:
+    missed = total([times(root, root), times(b, root), times(side, -1.0)])
     return inexact(root, ROOT_ROUNDINGS * math.ulp(root) if missed else 0.0)

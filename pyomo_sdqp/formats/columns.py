@@ -49,13 +49,15 @@ _CHOICE = f"weight= (--weight) names the weights' column, and {NO_WEIGHT} takes 
 Rows = list[list[str]]
 
 
-class Layout(NamedTuple):
+class ColumnLayout(NamedTuple):
+    """Where an edge list's data start, and which columns are used."""
+
     first: int  # the position of the first edge
     width: int
     columns: list[int]  # source, target and perhaps weight
 
 
-def find_layout(text: Text, rows: Rows, weight: Weight, header: bool | None) -> Layout:
+def find_layout(text: Text, rows: Rows, weight: Weight, header: bool | None) -> ColumnLayout:
     lengths = [len(row) for row in rows[:_SAMPLE]][::-1]
     width = max(lengths, key=lambda length: (lengths.count(length), length > 1))
     first = 0
@@ -86,7 +88,7 @@ def find_layout(text: Text, rows: Rows, weight: Weight, header: bool | None) -> 
     first += header
     if first:
         text.notes.append(f"line{'s' * (first > 1)} {', '.join(map(str, text.numbers[:first]))} taken as a header")
-    return Layout(first, width, columns)
+    return ColumnLayout(first, width, columns)
 
 
 def names_the_ends(words: list[str]) -> bool:

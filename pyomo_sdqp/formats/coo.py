@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from ..problem import Problem
-from .entries import Entries, uncounted_table
+from .entries import EntryList, uncounted_table
 from .numbers import check_header
 from .pairs import terms_problem
 from .text import Text
@@ -30,5 +30,5 @@ def read_coo(text: Text, sense: str | None, asked: str | None) -> Problem:
     labels, places = np.unique(ends.ravel(), return_inverse=True)
     check_header(text, 0, len(labels), 0)
     text.notes.append(f"{vartype} variables")
-    entries = Entries(labels.tolist(), places[::2], places[1::2], biases[:, 0], text.numbers[-len(ends) :])
+    entries = EntryList(labels.tolist(), places[::2], places[1::2], biases[:, 0], text.numbers[-len(ends) :])
     return terms_problem(entries, sense, spins=vartype == "spin")

@@ -8,7 +8,7 @@ import numpy as np
 from ..errors import FormatError
 from ..runtime.arrays import Array
 from .columns import is_numbering, names_the_ends
-from .entries import Entries, matrix_entries
+from .entries import EntryList, matrix_entries
 from .fields import find_separator, split_fields
 from .node_names import node_labels
 from .numbers import check_header, is_loose_number, parse_table, plain_lines
@@ -23,6 +23,8 @@ _WIDEST_EDGES = 3
 
 @dataclass(frozen=True)
 class _Table:
+    """The cells of a matrix, and the labels above and beside them."""
+
     cells: Text  # the body alone
     above: list[str] | None
     beside: list[str] | None
@@ -45,7 +47,7 @@ def is_square_table(text: Text) -> bool:
     return _square_table(text) is not None
 
 
-def dense_entries(text: Text) -> Entries:
+def dense_entries(text: Text) -> EntryList:
     table = _square_table(text)
     if table is None:
         raise text.error(
@@ -54,7 +56,7 @@ def dense_entries(text: Text) -> Entries:
     return _entries(text, table, table.numbers())
 
 
-def guessed_dense_entries(text: Text, small_too: bool = True) -> Entries | None:
+def guessed_dense_entries(text: Text, small_too: bool = True) -> EntryList | None:
     """The entries, if the table is more likely a matrix than a list of edges. Small ones can be both."""
     table = _square_table(text)
     if table is None:
@@ -90,7 +92,7 @@ def guessed_dense_entries(text: Text, small_too: bool = True) -> Entries | None:
     return None
 
 
-def _entries(text: Text, table: _Table, matrix: Array) -> Entries:
+def _entries(text: Text, table: _Table, matrix: Array) -> EntryList:
     size = len(matrix)
     names = table.beside or table.above
     if table.above and table.beside and not table.labels_agree:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .entries import Entries, check_count, indexed_entries
+from .entries import EntryList, check_count, indexed_entries
 from .numbers import check_header, loose_words, parse_count, parse_table, plain_lines
 from .text import Text
 
@@ -32,7 +32,7 @@ def problem_line(text: Text) -> tuple[int, list[str]] | None:
     return None
 
 
-def dimacs_entries(text: Text) -> Entries:
+def dimacs_entries(text: Text) -> EntryList:
     """`p edge n m`, then lines `e i j` or `e i j weight`. Arcs start with `a`, and PACE's edges with nothing."""
     start, words = problem_line(text) or (0, [""])
     if words[0] not in _GRAPHS:
@@ -55,7 +55,7 @@ def dimacs_entries(text: Text) -> Entries:
     return entries
 
 
-def qbsolv_entries(text: Text) -> Entries:
+def qbsolv_entries(text: Text) -> EntryList:
     """`p qubo topology variables diagonals couplers`, then lines `i j value` with indices from 0."""
     start, words = problem_line(text) or (0, [""])
     if words[0] != "qubo" or len(words) != 5:

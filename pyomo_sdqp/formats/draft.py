@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..assembly.assembler import Assembler
-from ..assembly.row import Row, all_whole
-from ..assembly.terms import Terms
-from ..assembly.values import Values
+from ..assembly.row import InputRow, all_whole
+from ..assembly.terms import TermList
+from ..assembly.values import ValueSet
 from ..errors import listing
 from ..limits import MAX_ROWS
 from ..problem import LazyNames, Problem
@@ -23,7 +23,7 @@ _PLAIN_INFINITY = 1e30
 
 
 @dataclass
-class OrderedSet:
+class DraftSet:
     """At most `kind` members are not zero, and two such are neighbours in the order of the weights."""
 
     name: str
@@ -44,10 +44,10 @@ class Draft:
         self.binary: set[int] = set()
         self.semicontinuous: set[int] = set()
         self.sense = "min"
-        self.objective = Terms()
-        self.rows: list[Row] = []
+        self.objective = TermList()
+        self.rows: list[InputRow] = []
         self.in_rows: set[int] = set()  # even with a coefficient of 0
-        self.sets: list[OrderedSet] = []
+        self.sets: list[DraftSet] = []
         self._products = 0
         self._large: list[str] = []
         self._rebounded: dict[int, None] = {}
@@ -74,16 +74,16 @@ class Draft:
             self._large.append(f"{value:g}")
         return math.copysign(math.inf, value)
 
-    def add_row(self, name: str, terms: Terms, low: float, high: float, position: int) -> None:
+    def add_row(self, name: str, terms: TermList, low: float, high: float, position: int) -> None:
         self.in_rows.update(terms.linear, terms.left, terms.right)
         linear, products = terms.dictionaries()
         constant = terms.constant
         if not all(map(math.isfinite, (constant, *linear.values(), *products.values()))):
             raise self.text.error(position, f"the coefficients of {name} are too large to add up")
         self._make_room(1, len(products), position)
-        row = Row(name, linear, products, minus(low, constant), minus(high, constant))
+        row = InputRow(name, linear, products, minus(low, constant), minus(high, constant))
         if terms.constants:
-            row.gross = sum(map(abs, terms.constants))
+            row.moved_constants = sum(map(abs, terms.constants))
             row.from_whole_numbers = all_whole(terms.constants)
         self.rows.append(row)
 
@@ -96,7 +96,7 @@ class Draft:
         if count > MAX_ROWS:
             raise self.text.error(position, f"{count:,} rows are past the size limit of {MAX_ROWS:,}")
 
-    def _add_set(self, ordered: OrderedSet) -> None:
+    def _add_set(self, ordered: DraftSet) -> None:
         """As a row xᵢxⱼ = 0 for each pair that may not both be used."""
         members = [i for _, i in sorted(ordered.members)]
         if len(set(members)) < len(members):
@@ -107,7 +107,7 @@ class Draft:
         self._make_room(count, count, ordered.position)
         for k, i in enumerate(members):
             for j in itertools.islice(members, k + ordered.kind, None):
-                self.rows.append(Row(ordered.name, {}, {(min(i, j), max(i, j)): 1.0}, 0.0, 0.0))
+                self.rows.append(InputRow(ordered.name, {}, {(min(i, j), max(i, j)): 1.0}, 0.0, 0.0))
 
     def only_negative_upper(self) -> list[int]:
         """The variables whose upper bound is below the lower one that they have by default."""
@@ -126,9 +126,9 @@ class Draft:
             high = min(high, 1.0)
         integer = i in self.integer or i in self.binary
         if i not in self.semicontinuous or low <= 0 <= high:
-            assembler.declare(Values(low, high, integer))
+            assembler.declare(ValueSet(low, high, integer))
             return
-        assembler.declare(Values(min(low, 0.0), max(high, 0.0), integer))
+        assembler.declare(ValueSet(min(low, 0.0), max(high, 0.0), integer))
         pieces = [(0.0, 0.0), (low, high)] if low <= high else [(0.0, 0.0)]
         assembler.restrict(i, sorted(pieces), f"the gap of the semi-continuous {assembler.name(i)}")
 

@@ -14,7 +14,7 @@ NO_WEIGHT = "weight=False (--no-weight)"
 
 
 @dataclass(frozen=True)
-class Entries:
+class EntryList:
     """Indices count from 0. `lines` has the number of each entry's line."""
 
     labels: range | list[int] | list[str]
@@ -26,7 +26,7 @@ class Entries:
     of_matrix: bool = False  # where both directions of a pair are the rule
 
 
-def counted_entries(text: Text, start: int) -> Entries:
+def counted_entries(text: Text, start: int) -> EntryList:
     """A header `n m` at position `start`, then m entries. Without values, each is 1."""
     header, *lines = plain_lines(text, start)
     if len(header.split()) != 2:
@@ -57,7 +57,7 @@ def check_count(text: Text, header: int, announced: int, found: int, first: int)
         raise text.error(first + min(announced, found), cause + (": it may be truncated" if found < announced else ""))
 
 
-def indexed_entries(text: Text, first: int, table: Array, labels: range) -> Entries:
+def indexed_entries(text: Text, first: int, table: Array, labels: range) -> EntryList:
     """From rows `i j` or `i j value` that start at position `first`."""
     ends = table[:, :2]
     weighted = table.shape[1] > 2
@@ -69,7 +69,7 @@ def indexed_entries(text: Text, first: int, table: Array, labels: range) -> Entr
         )
         raise text.error(first + wrong[0], cause)
     left, right = (ends.T - labels.start).astype(np.int64)
-    return Entries(
+    return EntryList(
         labels, left, right, table[:, 2] if weighted else np.ones(len(table)), text.numbers[first:], weighted
     )
 
@@ -88,7 +88,7 @@ def uncounted_table(text: Text, columns: int | None = None) -> tuple[Array, Arra
 
 def matrix_entries(
     labels: range | list[int] | list[str], left: Array, right: Array, values: Array, lines: Array
-) -> Entries:
+) -> EntryList:
     """In a matrix, a zero is no edge, and ones alone are no weights."""
     kept = values != 0
-    return Entries(labels, left[kept], right[kept], values[kept], lines[kept], bool((values[kept] != 1).any()), True)
+    return EntryList(labels, left[kept], right[kept], values[kept], lines[kept], bool((values[kept] != 1).any()), True)

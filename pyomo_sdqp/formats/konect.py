@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from .entries import Entries, uncounted_table
+from .entries import EntryList, uncounted_table
 from .numbers import check_header
 from .text import Text
 
@@ -17,7 +17,7 @@ def network_kind(text: Text) -> str | None:
     return next((match[1] for match in matches if match), None)
 
 
-def konect_entries(text: Text) -> Entries:
+def konect_entries(text: Text) -> EntryList:
     ends, others = uncounted_table(text)
     for _, line in text.comments[:2]:
         if (counts := _COUNTS.fullmatch(line)) and int(counts[1]) != len(ends):
@@ -37,4 +37,4 @@ def konect_entries(text: Text) -> Entries:
         left = places[::2]
         right = places[1::2]
     values = others[:, 0] if others.shape[1] else np.ones(len(ends))
-    return Entries(labels, left, right, values, text.numbers[-len(ends) :], bool((values != 1).any()))
+    return EntryList(labels, left, right, values, text.numbers[-len(ends) :], bool((values != 1).any()))

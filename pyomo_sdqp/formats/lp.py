@@ -5,7 +5,7 @@ import re
 
 from ..errors import FormatError, listing, printable
 from ..problem import Problem
-from .draft import Draft, OrderedSet
+from .draft import Draft, DraftSet
 from .lp_names import GUROBI_BANNER, choose_reading, may_hold_names, with_aliases
 from .lp_sums import read_sum
 from .lp_words import COMPARISON, HEADING, LABEL, LIMIT, NAME, NUMBER, Cursor, body_of
@@ -122,14 +122,14 @@ def _read_sections(cursor: Cursor, dialect: str) -> None:
             raise cursor.expected("nothing after End")
         number = cursor.text.numbers[cursor.position]
         cursor.text.cautions.append(f"the text after End, from line {number} on, is left out")
-    _settle_integers(draft, integers, dialect)
+    _mark_integers(draft, integers, dialect)
     for i, threshold in thresholds.items():
         if draft.lower.get(i, 0.0) not in (0, threshold):
             raise cursor.error(f"{list(draft.index)[i]} has both a threshold and a lower bound: keep one")
         draft.lower[i] = threshold
 
 
-def _settle_integers(draft: Draft, integers: set[int], dialect: str) -> None:
+def _mark_integers(draft: Draft, integers: set[int], dialect: str) -> None:
     """The variables under Integers. Those with no bound of their own are binary to CPLEX and Xpress."""
     bare = sorted(integers.difference(draft.lower, draft.upper, draft.binary, draft.integer))
     draft.integer |= integers
@@ -161,7 +161,9 @@ def _add_cautions(draft: Draft) -> None:
     draft.caution(unused, "these have a bound or a type, but are in no row and not in the objective")
     head = "\n".join(draft.text.lines[:_HEAD])
     if GUROBI_BANNER in head:
-        places = ["the objective"] * bool(draft.objective.constants) + [row.source for row in draft.rows if row.gross]
+        places = ["the objective"] * bool(draft.objective.constants) + [
+            row.source for row in draft.rows if row.moved_constants
+        ]
         if places:
             cause = f"numbers among the terms of {listing(places, 3)} taken as constants, which Gurobi doesn't write so"
             draft.text.cautions.append(f"{cause}: if they are variables' names, save the model as MPS")
@@ -253,7 +255,7 @@ def _read_row(cursor: Cursor) -> None:
     terms = read_sum(cursor)
     if left == (None, None) and not (terms.weight or terms.constants) and (found := cursor.take(_ROW_AS_SET)):
         members = list(zip(terms.slope, terms.linear, strict=True))  # as Xpress writes a set
-        cursor.draft.sets.append(OrderedSet(name, int(found[1]), position, members))
+        cursor.draft.sets.append(DraftSet(name, int(found[1]), position, members))
         return
     low, high = _both_sides(cursor, left)
     if not (cursor.at_line_end or cursor.sees(LABEL)):
@@ -286,4 +288,4 @@ def _read_set(cursor: Cursor) -> None:
     while member := cursor.take(_MEMBER):
         members.append((cursor.number(member[2]), cursor.variable(member[1])))
     name = found[1] or f"the set on line {cursor.text.numbers[position]}"
-    cursor.draft.sets.append(OrderedSet(name, int(found[2]), position, members))
+    cursor.draft.sets.append(DraftSet(name, int(found[2]), position, members))

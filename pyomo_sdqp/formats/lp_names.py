@@ -85,6 +85,8 @@ def with_aliases(body: str) -> Aliased:
 
 @dataclass
 class Choice:
+    """Whether the ambiguous words are taken as names, how surely, and an example of one."""
+
     as_names: bool
     certain: bool
     example: str

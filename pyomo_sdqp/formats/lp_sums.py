@@ -3,7 +3,7 @@
 import math
 import re
 
-from ..assembly.terms import Terms
+from ..assembly.terms import TermList
 from .lp_words import LABEL, NAME, NUMBER, Cursor
 
 # Signs, then a bracket, or any of a coefficient, a variable, and a second variable or an exponent.
@@ -18,14 +18,14 @@ _CLOSING = re.compile(rf"\s*\](?:\s*/\s*({NUMBER}))?")
 _FURTHER_FACTOR = re.compile(r"\s*[*^]")
 
 
-def read_sum(cursor: Cursor, objective: bool = False) -> Terms:
+def read_sum(cursor: Cursor, objective: bool = False) -> TermList:
     """It ends before the first word that no sign joins to it."""
-    terms = Terms()
+    terms = TermList()
     _read_terms(cursor, terms, objective, inside=False)
     return terms
 
 
-def _read_terms(cursor: Cursor, terms: Terms, objective: bool, inside: bool) -> None:
+def _read_terms(cursor: Cursor, terms: TermList, objective: bool, inside: bool) -> None:
     first = True
     next_run = 0
     body = cursor.body
@@ -67,7 +67,7 @@ def _read_terms(cursor: Cursor, terms: Terms, objective: bool, inside: bool) -> 
         raise cursor.error("a term may have one coefficient and at most two variables, in that order")
 
 
-def _read_run(cursor: Cursor, terms: Terms) -> int:
+def _read_run(cursor: Cursor, terms: TermList) -> int:
     """Returns where to try again. New names and faults are left to the reading term by term."""
     run = _RUN.match(cursor.body, cursor.at)
     if not run:
@@ -89,7 +89,7 @@ def _ends_before_heading(cursor: Cursor, end: int) -> bool:
     return cursor.at_heading() or cursor.sees(LABEL)
 
 
-def _read_bracket(cursor: Cursor, terms: Terms, factor: float, objective: bool) -> None:
+def _read_bracket(cursor: Cursor, terms: TermList, factor: float, objective: bool) -> None:
     start = len(terms.weight)
     _read_terms(cursor, terms, objective, inside=True)
     closing = cursor.take(_CLOSING)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .entries import Entries, check_count, indexed_entries, matrix_entries
+from .entries import EntryList, check_count, indexed_entries, matrix_entries
 from .numbers import check_header, data_start, parse_count, parse_ragged, parse_table, plain_lines
 from .text import Text
 
@@ -16,7 +16,7 @@ def banner(text: Text) -> tuple[int, list[str]] | None:
     return None
 
 
-def matrix_market_entries(text: Text) -> tuple[Entries, bool]:
+def matrix_market_entries(text: Text) -> tuple[EntryList, bool]:
     """The entries, and whether they are one triangle of a symmetric matrix."""
     number, words = banner(text) or (text.numbers[0], [])
     if len(words) < 4 or words[0] != "matrix" or words[1] not in ("coordinate", "array"):

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..errors import FormatError
 from ..runtime.arrays import Array
-from .entries import Entries
+from .entries import EntryList
 from .numbers import check_header, data_start, loose_words, parse_count, parse_ragged, plain_lines
 from .text import Text
 
@@ -21,7 +21,7 @@ def fits_metis(text: Text) -> bool:
         return False
 
 
-def metis_entries(text: Text) -> Entries:
+def metis_entries(text: Text) -> EntryList:
     start = data_start(text)
     words = loose_words(text.lines[start])
     if not 2 <= len(words) <= 4:
@@ -57,7 +57,7 @@ def metis_entries(text: Text) -> Entries:
         raise text.error_on_line(lines[np.argmax(left == right)], "in METIS no node is its own neighbour")
     _check_mutual(text, left * size + right, right * size + left, values, lines)
     once = left < right
-    return Entries(range(1, size + 1), left[once], right[once], values[once], lines[once], step == 2)
+    return EntryList(range(1, size + 1), left[once], right[once], values[once], lines[once], step == 2)
 
 
 def _nodes(text: Text, start: int, size: int) -> Array:

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from fractions import Fraction
 
-from ..assembly.terms import Terms
+from ..assembly.terms import TermList
 from ..errors import FormatError, listing
 from ..problem import Problem, parse_sense
-from .draft import Draft, OrderedSet
-from .mps_bounds import read_bound, settle_defaults
+from .draft import Draft, DraftSet
+from .mps_bounds import apply_defaults, read_bound
 from .mps_lines import Section, has_blanks_in_names, number, records, sections, without_comments
 from .mps_products import add_products, is_symmetric
 from .numbers import is_number
@@ -22,10 +22,12 @@ _TURNS = {"OBJNAME": -1, "SOS": 1, "SETS": 1, "BOUNDS": 2}
 
 @dataclass
 class _Row:
+    """A row of the file, as its sections fill it in."""
+
     kind: str
     position: int
     slopes: dict[int, float] = field(default_factory=dict)
-    terms: Terms = field(default_factory=Terms)
+    terms: TermList = field(default_factory=TermList)
     side: float | None = None
     width: float | None = None
     has_products: bool = False
@@ -36,6 +38,8 @@ def read_mps(text: Text, sense: str | None) -> Problem:
 
 
 class _Reader:
+    """Reads the sections of one file into a Draft."""
+
     def __init__(self, text: Text) -> None:
         self.comments = [line.upper().split() for line in text.lines[:2] if line.startswith("*")]
         self.text = without_comments(text.with_marked_names())
@@ -67,7 +71,7 @@ class _Reader:
             self.text.cautions.append("maximised, as PuLP's comment *SENSE:Maximize says; most solvers would minimise")
         for section in sorted(self.sections, key=lambda section: _TURNS.get(section.kind, 0)):
             readers[section.kind](section)
-        settle_defaults(self.draft, self.marked, self.columns)
+        apply_defaults(self.draft, self.marked, self.columns)
         self._finish_rows()
         if self.lopsided:
             self.text.cautions.append(
@@ -182,7 +186,7 @@ class _Reader:
                 names = fields[2:3] if fields[1:2] == ["SOS"] else fields[1:2]
                 name = names[0] if names else f"the set on line {self.text.numbers[position]}"
                 members = []
-                self.draft.sets.append(OrderedSet(name, int(kind[1]), position, members))
+                self.draft.sets.append(DraftSet(name, int(kind[1]), position, members))
                 continue
             fields = fields[0].rsplit(":", 1) if len(fields) == 1 else fields
             if members is None or len(fields) not in (2, 3) or (len(fields) == 3 and fields[0] != name):

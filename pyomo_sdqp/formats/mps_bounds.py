@@ -35,7 +35,7 @@ def read_bound(draft: Draft, position: int, fields: list[str]) -> str:
     return rest[0] if rest else ""
 
 
-def settle_defaults(draft: Draft, marked: list[int], columns: int) -> None:
+def apply_defaults(draft: Draft, marked: list[int], columns: int) -> None:
     """Solvers differ on these, so each gets a warning. `marked` holds the columns between integer markers."""
     bounded = draft.binary.union(draft.lower, draft.upper)
     unlisted = [i for i in range(columns, len(draft.index)) if i not in bounded]

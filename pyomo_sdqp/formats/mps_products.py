@@ -8,13 +8,13 @@ from collections.abc import Iterable
 import numpy as np
 import scipy.sparse as sp
 
-from ..assembly.terms import Terms
+from ..assembly.terms import TermList
 from .draft import Draft
 from .mps_lines import Section, number
 from .numbers import check_header
 
 
-def add_products(draft: Draft, terms: Terms, section: Section, records: Iterable[tuple[int, list[str]]]) -> None:
+def add_products(draft: Draft, terms: TermList, section: Section, records: Iterable[tuple[int, list[str]]]) -> None:
     text = draft.text
     check_header(text, section.position, 0, (section.stop - section.position) // 2)
     positions = []
@@ -34,12 +34,12 @@ def add_products(draft: Draft, terms: Terms, section: Section, records: Iterable
     terms.weight = [weight / 2 if full or i == j else weight for i, j, weight in entries]
 
 
-def is_symmetric(terms: Terms) -> bool:
+def is_symmetric(terms: TermList) -> bool:
     entries = set(zip(terms.left, terms.right, terms.weight, strict=True))
     return all((j, i, weight) in entries for i, j, weight in entries if weight)
 
 
-def _is_full(draft: Draft, terms: Terms, section: Section, positions: list[int]) -> bool:
+def _is_full(draft: Draft, terms: TermList, section: Section, positions: list[int]) -> bool:
     """Whether both triangles are given. Half of one reading and half of the other is a fault."""
     size = len(draft.index)
     left = np.array(terms.left, np.int64)

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..runtime.arrays import Array
 from .columns import find_layout, names_the_ends
-from .entries import NO_WEIGHT, Entries, Weight
+from .entries import NO_WEIGHT, EntryList, Weight
 from .fields import find_separator, split_fields
 from .node_names import by_first_use, node_labels
 from .numbers import check_decimal_commas, check_header, is_loose_number, parse_number
@@ -54,7 +54,7 @@ def _any_edges(
     return names, ends, weights
 
 
-def named_entries(text: Text, weight: Weight = None, header: bool | None = None) -> Entries:
+def named_entries(text: Text, weight: Weight = None, header: bool | None = None) -> EntryList:
     separator = find_separator(text)
     text = text if header is False else _with_commented_header(text, separator)
     first, width, columns = find_layout(text, split_fields(text, separator, _LOOKAHEAD), weight, header)
@@ -67,7 +67,7 @@ def named_entries(text: Text, weight: Weight = None, header: bool | None = None)
     names, ends, weights = plain_edges(text.lines[first:], *layout) or _any_edges(text, first, *layout)
     check_header(text, first, len(names), 0)
     labels, ends = node_labels(text, names, ends)
-    return Entries(labels, ends[::2], ends[1::2], weights, text.numbers[first:], weighted=len(columns) == 3)
+    return EntryList(labels, ends[::2], ends[1::2], weights, text.numbers[first:], weighted=len(columns) == 3)
 
 
 def _with_commented_header(text: Text, separator: str) -> Text:

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..errors import listing
 from .columns import names_the_ends
-from .entries import NO_WEIGHT, Entries, Weight
+from .entries import NO_WEIGHT, EntryList, Weight
 from .node_names import by_first_use, node_labels
 from .numbers import check_header, is_number, loose_words, parse_number
 from .text import Text
@@ -35,7 +35,7 @@ def first_edge(text: Text) -> int | None:
     return None
 
 
-def networkx_entries(text: Text, weight: Weight) -> Entries:
+def networkx_entries(text: Text, weight: Weight) -> EntryList:
     first, key = first_edge(text) or 0, weight or "weight"
     check_header(text, first, 0, len(text.lines) - first)
     text.cautions += [f"line {number} taken as a title" for number in text.numbers[:first]]
@@ -66,7 +66,7 @@ def networkx_entries(text: Text, weight: Weight) -> Entries:
     names, ends = by_first_use(words)
     check_header(text, first, len(names), 0)
     labels, ends = node_labels(text, names, ends)
-    return Entries(labels, ends[::2], ends[1::2], np.array(values), text.numbers[first:], set(values) != {1})
+    return EntryList(labels, ends[::2], ends[1::2], np.array(values), text.numbers[first:], set(values) != {1})
 
 
 def _split(head: str, ends_in_delimiter: bool) -> list[str]:

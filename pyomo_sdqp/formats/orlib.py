@@ -1,11 +1,11 @@
 """OR-Library's bqp files: the number of instances, then for each `n m` and m lines `i j q` of one triangle."""
 
-from .entries import Entries, check_count, counted_entries
+from .entries import EntryList, check_count, counted_entries
 from .numbers import data_start, loose_words, parse_count
 from .text import Text
 
 
-def orlib_entries(text: Text, instance: int | None) -> Entries:
+def orlib_entries(text: Text, instance: int | None) -> EntryList:
     """`instance` counts from 1."""
     start = data_start(text)
     (instances,) = _counts(text, start, "instances")

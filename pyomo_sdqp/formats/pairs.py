@@ -5,13 +5,13 @@ import numpy as np
 from ..builders import maxcut, qubo
 from ..problem import Problem
 from ..runtime.arrays import Array, symmetric
-from .entries import NO_WEIGHT, Entries, Weight
+from .entries import NO_WEIGHT, EntryList, Weight
 from .text import Text
 
 _ROUNDING = 1e-6  # a matrix may have been computed in single precision
 
 
-def cut_problem(text: Text, entries: Entries, sense: str | None, weight: Weight, if_loops: str = "") -> Problem:
+def cut_problem(text: Text, entries: EntryList, sense: str | None, weight: Weight, if_loops: str = "") -> Problem:
     """`if_loops` says how else a file with self-loops can be read."""
     loops = np.flatnonzero(entries.left == entries.right)
     if len(loops):
@@ -27,13 +27,13 @@ def cut_problem(text: Text, entries: Entries, sense: str | None, weight: Weight,
     return _labelled(maxcut(matrix, sense or "max"), entries)
 
 
-def triangle_problem(text: Text, entries: Entries, sense: str) -> Problem:
+def triangle_problem(text: Text, entries: EntryList, sense: str) -> Problem:
     """A QUBO from one triangle of its symmetric matrix."""
     values = _each_pair_once(text, entries, graph=False) * np.where(entries.left == entries.right, 1, 2)
     return _labelled(qubo(symmetric(len(entries.labels), entries.left, entries.right, values), sense), entries)
 
 
-def terms_problem(entries: Entries, sense: str | None, spins: bool = False) -> Problem:
+def terms_problem(entries: EntryList, sense: str | None, spins: bool = False) -> Problem:
     """Σ value·xᵢxⱼ as listed, where an entry on the diagonal is value·xᵢ."""
     size = len(entries.labels)
     linear = (entries.left == entries.right) & spins
@@ -42,22 +42,22 @@ def terms_problem(entries: Entries, sense: str | None, spins: bool = False) -> P
     return _labelled(Problem(q, c, sense=sense or "min", lower=-1 if spins else 0, upper=1, two_valued=True), entries)
 
 
-def _labelled(problem: Problem, entries: Entries) -> Problem:
+def _labelled(problem: Problem, entries: EntryList) -> Problem:
     problem.labels = entries.labels if isinstance(entries.labels, range) else tuple(entries.labels)
     return problem
 
 
-def _undirected(entries: Entries) -> Array:
+def _undirected(entries: EntryList) -> Array:
     return np.minimum(entries.left, entries.right) * len(entries.labels) + np.maximum(entries.left, entries.right)
 
 
-def _simple_graph(entries: Entries) -> Array:
+def _simple_graph(entries: EntryList) -> Array:
     values = np.zeros(len(entries.left))
     values[np.unique(_undirected(entries), return_index=True)[1]] = 1
     return values
 
 
-def _each_pair_once(text: Text, entries: Entries, graph: bool) -> Array:
+def _each_pair_once(text: Text, entries: EntryList, graph: bool) -> Array:
     """The values, halved if the file lists both directions of every pair. Repeats in one direction add up."""
     undirected = np.sort(_undirected(entries))
     if (undirected[1:] != undirected[:-1]).all():
@@ -94,7 +94,7 @@ def _each_pair_once(text: Text, entries: Entries, graph: bool) -> Array:
     return np.where(left == right, entries.values, entries.values / 2)
 
 
-def _directed(text: Text, entries: Entries, graph: bool, lines: tuple[int, int], unequal: bool) -> Array:
+def _directed(text: Text, entries: EntryList, graph: bool, lines: tuple[int, int], unequal: bool) -> Array:
     """A directed graph has a plain undirected reading only if it has no weights."""
     if graph and not entries.weighted:
         text.cautions.append(

@@ -9,8 +9,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..assembly.assembler import Assembler
-from ..assembly.row import Row
-from ..assembly.values import Values
+from ..assembly.row import InputRow
+from ..assembly.values import ValueSet
 from ..errors import listing
 from ..problem import LazyNames, Problem
 from ..runtime.arrays import Array
@@ -33,6 +33,8 @@ def type_position(text: Text) -> int | None:
 
 
 class _Cursor:
+    """Reads the file's lines in order."""
+
     def __init__(self, text: Text, start: int) -> None:
         self.text = text
         self.position = start - 1
@@ -140,10 +142,10 @@ def read_qplib(text: Text, sense: str | None) -> Problem:
         text.cautions.append(f"the type binary overrides narrower bounds: {names}")
     assembler = Assembler(LazyNames(labels, "variable {}".format).__getitem__)
     for least, most, kind in zip(lower.tolist(), upper.tolist(), kinds.tolist(), strict=True):
-        assembler.declare(Values(0, 1, True) if kind == 2 else Values(least, most, kind == 1))
+        assembler.declare(ValueSet(0, 1, True) if kind == 2 else ValueSet(least, most, kind == 1))
     for r in range(m):
         slopes, weights = ({key: a for key, a in terms.items() if a} for terms in (linear[r], quadratic[r]))
-        row = Row(row_names.get(r, f"constraint {r + 1}"), slopes, weights, float(low[r]), float(high[r]))  # type: ignore[arg-type]
+        row = InputRow(row_names.get(r, f"constraint {r + 1}"), slopes, weights, float(low[r]), float(high[r]))  # type: ignore[arg-type]
         assembler.add(row)
     where = np.array([position for position, _ in products], dtype=int).reshape(-1, 2)
     q = sp.csr_array((np.array([value / 2 for _, value in products], dtype=float), where.T), shape=(n, n))

@@ -13,7 +13,7 @@ from .boxqp import read_boxqp
 from .coo import read_coo
 from .dense_matrix import dense_entries, guessed_dense_entries
 from .dimacs import dimacs_entries, qbsolv_entries
-from .entries import Entries, Weight, counted_entries
+from .entries import EntryList, Weight, counted_entries
 from .guessing import BY_SUFFIX, guess_format, guess_qubo
 from .konect import konect_entries
 from .lp import read_lp
@@ -176,7 +176,7 @@ def _read_model(text: Text, kind: str, variant: str, sense: str | None) -> Probl
     return triangle_problem(text, counted_entries(text, data_start(text)), sense or "min")
 
 
-def _graph_entries(text: Text, kind: str, variant: str, weight: Weight) -> Entries:
+def _graph_entries(text: Text, kind: str, variant: str, weight: Weight) -> EntryList:
     if kind == "csv":
         return named_entries(text, weight, {"header": True, "noheader": False}.get(variant))
     if kind == "networkx":
@@ -191,7 +191,7 @@ def _graph_entries(text: Text, kind: str, variant: str, weight: Weight) -> Entri
     return readers[kind](text)
 
 
-def _check_gset(text: Text, entries: Entries) -> None:
+def _check_gset(text: Text, entries: EntryList) -> None:
     """A counted list whose format nobody stated may be something else."""
     loops = np.flatnonzero(entries.left == entries.right)
     if len(loops):

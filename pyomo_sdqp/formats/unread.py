@@ -12,6 +12,8 @@ _ARCHIVE = "unpack it first (only .gz, .bz2 and .xz are opened)"
 
 @dataclass(frozen=True)
 class Unread:
+    """A format that is not read: how to recognise it, and what to advise."""
+
     name: str
     suffixes: str
     advice: str

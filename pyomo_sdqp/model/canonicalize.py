@@ -118,6 +118,7 @@ def _scaled(quadratic: Quadratic, factor: float) -> Quadratic:
 
 
 def _own_sets(problem: Problem, domains: Domains) -> tuple[Array, Array, Array, Array]:
+    """The bounds, rounded for integers, and the masks of the integer and the two-valued variables."""
     lower, upper = domains.lower, domains.upper
     for ends in (lower, upper):
         if (huge := np.isfinite(ends) & (np.abs(ends) > _LARGEST_BOUND)).any():
@@ -188,6 +189,7 @@ def _on_squares(problem: Problem) -> RowSystem:
 
 
 def _holes(problem: Problem, domains: Domains, holes: Array) -> RowSystem:
+    """The rows xᵢ² ≥ square_lower, for the variables whose interval has a hole."""
     count = len(holes)
     system = _products_only(
         problem.size,

@@ -1,4 +1,4 @@
-"""Pairs of two-valued variables that a linear row keeps from being at certain ends together."""
+"""The conflict graph: pairs of two-valued variables' values that a linear row excludes."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ _MOST_CONFLICTS = 2_000_000
 
 
 def find_conflicts(model: Model, lower: Array, upper: Array) -> Array:
-    """Rows of two literals. Literal 2i is xᵢ at its lower end, and 2i + 1 at its upper."""
+    """An array with two literals a line. Literal 2i is xᵢ at its lower end, and 2i + 1 at its upper."""
     rows = model.rows
     count = len(rows)
     bounded = np.isfinite(lower) & np.isfinite(upper)

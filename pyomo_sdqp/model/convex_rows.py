@@ -86,8 +86,8 @@ class ConvexRows:
         """For rows whose squares are all known. Each may miss by the rounding of its own terms."""
         values, slopes = self.tape.evaluate(np.maximum(self.base, _LEAST_SQUARE))
         with np.errstate(invalid="ignore"):
-            give = np.nan_to_num(ROW_SHARE * (abs(slopes) @ self.base), posinf=0)
-        return bool((np.minimum(values, self.tape.evaluate(self.base, with_slopes=False)[0]) <= give).all())
+            tolerance = np.nan_to_num(ROW_SHARE * (abs(slopes) @ self.base), posinf=0)
+        return bool((np.minimum(values, self.tape.evaluate(self.base, with_slopes=False)[0]) <= tolerance).all())
 
     def quick_tangents(self, u: Array) -> tuple[Any, Array]:
         """As `tangents`, but a is a dense array when it is small."""

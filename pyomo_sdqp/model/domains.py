@@ -1,4 +1,4 @@
-"""Each variable's own set, after its bounds, its square's bounds and the signs of its neighbours."""
+"""Each variable's domain, after its bounds, its square's bounds and the signs of its neighbours."""
 
 from dataclasses import dataclass
 
@@ -15,7 +15,7 @@ _SIGN_PASSES = 50  # longer chains are left to presolve
 
 @dataclass(frozen=True)
 class Domains:
-    """lower ≤ x ≤ upper and |x| ≥ hole. `pairs` are the rows (i, j, s, source) that the bounds don't settle.
+    """lower ≤ x ≤ upper and |x| ≥ hole. `pairs` are the rows (i, j, s, source) that the bounds don't imply.
 
     An end that came from a root or a quotient lies within `bound_error` of the true one.
     """

@@ -1,4 +1,4 @@
-"""A Program's true objective in fractions."""
+"""A Model's true objective in fractions."""
 
 import math
 from fractions import Fraction
@@ -45,7 +45,7 @@ def unwritten_error(model: Model, reach: np.ndarray) -> float:
 
 def size_at(sizes: Quadratic, reach: np.ndarray) -> float:
     """`at`, for a function with no negative coefficient and a reach that may be infinite."""
-    endless = np.isinf(reach)
-    if sizes.c[endless].any() or (sizes.q @ (reach > 0).astype(float))[endless].any():
+    unbounded = np.isinf(reach)
+    if sizes.c[unbounded].any() or (sizes.q @ (reach > 0).astype(float))[unbounded].any():
         return math.inf
-    return sizes.at(np.where(endless, 0.0, reach))
+    return sizes.at(np.where(unbounded, 0.0, reach))

@@ -1,4 +1,4 @@
-"""The best point of a program so far."""
+"""The best point of a Model so far."""
 
 import math
 from collections.abc import Callable
@@ -8,7 +8,7 @@ from .model import Model
 
 
 class ModelIncumbent:
-    """Nothing gets in without a check. `confirms` may add one, and `improved` hears of each new point."""
+    """Checks each point for feasibility. `confirms` may add a check, and `improved` is called for each new point."""
 
     def __init__(
         self,
@@ -27,7 +27,7 @@ class ModelIncumbent:
         return x is not None and self._is_better(x) and self.model.accepts(x) and self.adopt(x)
 
     def adopt(self, y: Array | None) -> bool:
-        """For a point that another incumbent has taken."""
+        """As `offer`, without the model's own check, for a point that another incumbent has accepted."""
         if y is None or not self._is_better(y) or not self._confirms(y):
             return False
         self.point = y

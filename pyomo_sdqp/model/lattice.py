@@ -17,7 +17,7 @@ _NO_REMAINDER = 1e-4  # of a step. What it hides goes into the lattice's error
 
 @dataclass(frozen=True)
 class Lattice:
-    """Any two values differ by a multiple of `step`, give or take `error`. A step of 0 says nothing."""
+    """Any two values differ by a multiple of `step`, to within `error`. A step of 0 says nothing."""
 
     step: float = 0.0
     error: float = 0.0

@@ -1,4 +1,4 @@
-"""The general form: a quadratic objective over a box, with integers and any linear or quadratic rows."""
+"""The internal model: a quadratic objective over a box, with integers and any linear or quadratic rows."""
 
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -24,7 +24,8 @@ class Model:
 
     A `two_valued` variable is at one end of its interval, and an `integer` one is whole. A binary is both, and so
     is a variable that is fixed at a whole number.
-    The true objective lies within blur.at(|x|) of the stored one. It is `sense` times `written`, if that is given.
+    The true objective lies within coefficient_error.at(|x|) of the stored one. It is `sense` times `written`, if that
+    is given.
     `share` is how much of Σ|terms| each row may be missed by, at a point that a bound must still cover.
     """
 
@@ -74,7 +75,7 @@ class Model:
         return self.objective.at(x)
 
     def merit(self, x: Array) -> float:
-        """The value, less what it may owe to rounding far out. Points are ranked by this, so that noise picks none."""
+        """The value, less its possible rounding error far out. Points are ranked by this, so that noise picks none."""
         value = self.value(x)
         if self.discrete.all():
             return value
@@ -92,7 +93,7 @@ class Model:
     def covered_miss(self, reach: Array) -> Array:
         """A bound must cover each point with |x| ≤ reach whose rows, in exact arithmetic, miss by no more than this.
 
-        Terms with an infinite reach get no give.
+        Terms with an infinite reach get no tolerance.
         """
         rows = self.rows
         return np.asarray(rows.notes.side_error + self.share * (rows.gross(_finite(reach)) + rows.notes.moved))
@@ -114,10 +115,12 @@ class Model:
         reach = np.abs(x)
         tolerance = np.minimum(self.share, ROW_SHARE) * (rows.gross(reach) + rows.notes.moved)
         if not self.discrete_rows.all():
-            settled = np.where(self.discrete, x, 0.0)
-            known = rows.at(settled)
+            discrete_part = np.where(self.discrete, x, 0.0)
+            known = rows.at(discrete_part)
             side = np.maximum(np.abs(_finite(rows.low - known)), np.abs(_finite(rows.high - known)))
-            side -= (rows.lengths + 4) * EPS * rows.gross(np.abs(settled))  # what a big M may have left by rounding
+            side -= (
+                (rows.lengths + 4) * EPS * rows.gross(np.abs(discrete_part))
+            )  # what a big M may have left by rounding
             least, largest = self.continuous_coefficients(np.where(self.discrete, reach, 1.0))
             scale = np.maximum(largest, side)
             gross = self.continuous_gross(reach)
@@ -155,9 +158,9 @@ class Model:
         return largest, curved
 
     def _without_inflation(self, x: Array, tolerance: Array, most_miss: Array, lenient: bool) -> Array:
-        """Multiplied out, (x − c)² has terms of size c². Its curvature and its slope at x don't depend on c.
+        """Cap the tolerance of quadratic rows by their curvature and slope at x, which a shift of x does not change.
 
-        A row keeps its tolerance if it can't be missed by enough for that to matter.
+        Multiplied out, (x − c)² has terms of size c². Rows that can't be violated by enough to matter are skipped.
         """
         rows = self.rows
         weight, curved = self._curvature
@@ -192,10 +195,10 @@ class Model:
         return np.minimum(least, largest), largest
 
     def broken_rows(self, x: Array, lenient: bool = False) -> Array:
-        """A mask. Where floats can't tell, fractions do."""
+        """A mask of the rows that x violates by more than their tolerance. Close calls are decided in fractions."""
         rows = self.rows
-        level = rows.at(x)
-        miss = np.maximum(rows.low - level, level - rows.high)
+        activity = rows.at(x)
+        miss = np.maximum(rows.low - activity, activity - rows.high)
         gross = rows.gross(np.abs(x)) + rows.side_sizes
         noise = np.where(self.whole_rows & (gross < _EXACT_SUMS), 0.0, (rows.lengths + 4) * EPS * gross)
         tolerances = self.tolerances(x, lenient)
@@ -204,7 +207,7 @@ class Model:
             tolerances = self._without_inflation(x, tolerances, np.where(near, miss + noise, 0.0), lenient)
         excess = miss - tolerances
         broken = ~(excess <= 0)
-        underflowed = rows.is_sign & (level == 0) & (rows.gross(np.abs(np.sign(x))) > 0)
+        underflowed = rows.is_sign & (activity == 0) & (rows.gross(np.abs(np.sign(x))) > 0)
         unsure = np.flatnonzero((np.abs(excess) < noise) | underflowed)
         if len(unsure) and not (excess > noise).any():
             for r in unsure.tolist():
@@ -212,9 +215,10 @@ class Model:
         return broken
 
     def exact_miss(self, r: int, x: Array) -> Fraction | float:
+        """The exact violation of row r at x. It is negative where the row has slack."""
         row = self.rows.exact_row(r)
-        level = row.at(x)
-        return max(row.low - level, level - row.high)  # type: ignore[no-any-return]
+        activity = row.at(x)
+        return max(row.low - activity, activity - row.high)  # type: ignore[no-any-return]
 
     def accepts(self, x: Array, lenient: bool = False) -> bool:
         """Is x feasible?"""
@@ -231,12 +235,12 @@ class Model:
         if self.accepts(x, lenient=True):
             return True
         rows = self.rows
-        level = rows.at(x)
+        activity = rows.at(x)
         margins = self.margins(np.abs(x))
-        if (np.maximum(rows.low - level, level - rows.high) > margins).any():
+        if (np.maximum(rows.low - activity, activity - rows.high) > margins).any():
             return False
-        give = self.covered_miss(np.abs(x))
-        if any(self.exact_miss(r, x) > give[r] for r in np.flatnonzero(self.broken_rows(x, lenient=True)).tolist()):
+        covered = self.covered_miss(np.abs(x))
+        if any(self.exact_miss(r, x) > covered[r] for r in np.flatnonzero(self.broken_rows(x, lenient=True)).tolist()):
             return False
         return self.convex is None or self._meets_convex_rows(self.convex, x**2, lenient=True)
 
@@ -258,7 +262,7 @@ class Model:
         return np.where(empty, np.inf, low) + 0.0, np.where(empty, -np.inf, high) + 0.0
 
     def within(self, lower: Array, upper: Array) -> "Model":
-        """In a smaller box, whose discrete variables end at their values."""
+        """The model in a smaller box, whose bounds on discrete variables are values that they take."""
         return replace(
             self, lower=lower, upper=upper, two_valued=self.two_valued | (self.integer & (upper - lower <= 1))
         )

@@ -20,7 +20,7 @@ _QUICK_ENTRIES = 10_000
 _NEARLY_CANCELLED = 1e4
 _MOST_EXACT_ROWS = 30
 _FAR = 1e6  # how far the solvers look along a square with no bound
-_SETTLED = 1e-3  # another pass is not worth it once no bound moves by this share
+_CONVERGED = 1e-3  # another pass is not worth it once no bound moves by this share
 _NOT_FAR = 1e-3  # a square that stays within this share of that is likely bounded
 _QUICK_CONIC_SIZE = 1000  # with more squares, a cone program costs more than a tight bound on their sum is worth
 _ROUGH = 2.0  # times a value that F attains: a bound that will do
@@ -37,7 +37,7 @@ def one_sided(squares: SquareSet) -> SquareSet:
 
 
 def opened(squares: SquareSet, rows: Array) -> SquareSet:
-    """As `one_sided`, for the marked rows."""
+    """As `one_sided`, but only for the marked rows."""
     moved = replace(
         squares, b=squares.b + rows * squares.slack, equal=squares.equal & ~rows, slack=~rows * squares.slack
     )
@@ -61,18 +61,18 @@ def implied_bounds(squares: SquareSet, passes: int = 8, clock: Clock | None = No
     count = len(rows.b)
     for _ in range(passes):
         least = a * np.where(a > 0, lo[column], hi[column])
-        endless = np.isinf(least)
-        least[endless] = 0
+        unbounded = np.isinf(least)
+        least[unbounded] = 0
         room = rows.b - np.bincount(row, least, count)
         room += (
             (np.diff(rows.a.indptr) + ROW_ROUNDINGS) * EPS * (np.abs(rows.b) + np.bincount(row, np.abs(least), count))
         )
-        usable = np.bincount(row, endless, count)[row] == endless
+        usable = np.bincount(row, unbounded, count)[row] == unbounded
         limit = (room[row] + least) / a
         before = np.concatenate([lo, hi])
         np.minimum.at(hi, column[usable & (a > 0)], limit[usable & (a > 0)])
         np.maximum.at(lo, column[usable & (a < 0)], limit[usable & (a < 0)])
-        if (lo > hi).any() or np.allclose(before, np.concatenate([lo, hi]), rtol=_SETTLED, atol=0):
+        if (lo > hi).any() or np.allclose(before, np.concatenate([lo, hi]), rtol=_CONVERGED, atol=0):
             break
         if clock is not None and clock.expired:
             break
@@ -113,13 +113,13 @@ def _checked_maximum(squares: SquareSet, weights: Array, multipliers: Array) -> 
     rounding = (len(multipliers) + ROW_ROUNDINGS) * EPS
     noise = rounding * (absolute(squares.a).T @ multipliers + weights)
     reduced = weights - squares.a.T @ multipliers + noise
-    endless = np.isinf(squares.hi) & (reduced > 0)
-    if (doubtful := endless & (weights == 0)).any():
-        if (reduced > _NEARLY_CANCELLED * noise)[doubtful].any():
+    unbounded = np.isinf(squares.hi) & (reduced > 0)
+    if (undecided := unbounded & (weights == 0)).any():
+        if (reduced > _NEARLY_CANCELLED * noise)[undecided].any():
             return np.inf
-        return _checked_in_fractions(squares, weights, multipliers, doubtful)
-    share = (reduced[endless] / weights[endless]).max(initial=0.0)
-    value = box_support(np.where(endless, 0, reduced), squares.lo, squares.hi)
+        return _checked_in_fractions(squares, weights, multipliers, undecided)
+    share = (reduced[unbounded] / weights[unbounded]).max(initial=0.0)
+    value = box_support(np.where(unbounded, 0, reduced), squares.lo, squares.hi)
     value += squares.b @ multipliers + rounding * (np.abs(squares.b) @ multipliers)
     return float(value / (1 - share) * (1 + 4 * EPS)) if share < 0.5 else np.inf
 
@@ -234,7 +234,7 @@ def roughly_largest(squares: SquareSet, weights: Array, clock: Clock) -> float:
 
 
 def _largest_by_one_row(linear: SquareSet, weights: Array) -> float:
-    """Each of the longest rows is a continuous knapsack, whose price is that of the last square to fit."""
+    """Each of the longest rows is a continuous knapsack, whose dual is that of the last square to fit."""
     best = _checked_maximum(linear, weights, np.zeros(len(linear.b)))
     for row in np.argsort(-np.diff(linear.a.indptr), kind="stable")[:_MOST_SINGLE_ROWS]:
         one = linear.keeping(np.array([row]))

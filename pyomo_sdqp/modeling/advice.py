@@ -7,11 +7,11 @@ from pyomo.core.expr import numeric_expr as nodes
 
 from .walk import Memo, UnreadableError, arguments, constant_value, fold, is_variable
 
-_PRODUCT = "for a product a*b, a new variable t with the row t == a*b"
-_SUM = "for each long sum, a new variable t with a row that sets t equal to it"
-_ABS = "for abs(e), p + n, with new variables p, n >= 0 and the rows p - n == e and p*n == 0"
-_ROOT = "for sqrt(e), a new variable t >= 0 with the row t**2 == e"
-_QUOTIENT = "for a/b, a new variable t with the row t*b == a, if b can't be zero"
+_PRODUCT = "for a product a*b, a new variable t with the constraint t == a*b"
+_SUM = "for each long sum, a new variable t with a constraint that sets t equal to it"
+_ABS = "for abs(e), p + n, with new variables p, n >= 0 and the constraints p - n == e and p*n == 0"
+_ROOT = "for sqrt(e), a new variable t >= 0 with the constraint t**2 == e"
+_QUOTIENT = "for a/b, a new variable t with the constraint t*b == a, if b can't be zero"
 _BY_FUNCTION = {"abs": _ABS, "sqrt": _ROOT}
 
 
@@ -35,7 +35,7 @@ def rewriting(expression: Any) -> str:
             pending += parts
     except UnreadableError:  # an exponent with no value
         return ""
-    return f". Quadratic rows fit, so write: {'; '.join(steps or [_SUM])}"
+    return f". Quadratic constraints fit, so write: {'; '.join(steps or [_SUM])}"
 
 
 def _degree(node: Any, parts: list[float]) -> float:

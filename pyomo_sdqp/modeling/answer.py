@@ -26,12 +26,14 @@ _READING_SHARE = 0.8  # of the time limit: what was read must yet be stored, or 
 _READING_GRACE = 0.4  # seconds more, so that a small model gets a point under any limit
 
 
-class _StoppedError(Exception):
+class _ReadingStoppedError(Exception):
     """The time limit passed, or Ctrl-C came, while the model was read."""
 
 
 @dataclass(frozen=True)
-class Answer:
+class ModelAnswer:
+    """A Result, with what is needed to report it and to load it into the Pyomo model."""
+
     model: Any
     result: "Result"
     values: list[tuple[Any, float]]
@@ -63,7 +65,7 @@ def import_suffixes(model: Any, descend_into: bool) -> list[Any]:
     return [suffix for suffix in suffixes if suffix.import_enabled()]
 
 
-def _unread(model: Any, progress: "Progress", interrupted: bool) -> Answer:
+def _unread(model: Any, progress: "Progress", interrupted: bool) -> ModelAnswer:
     """No point, and an infinite bound."""
     import numpy as np
 
@@ -80,10 +82,10 @@ def _unread(model: Any, progress: "Progress", interrupted: bool) -> Answer:
         timings=progress.timings,
     )
     progress.finish(result)
-    return Answer(model, result, [], objective, sum(map(len, model.component_objects(Constraint, active=True))))
+    return ModelAnswer(model, result, [], objective, sum(map(len, model.component_objects(Constraint, active=True))))
 
 
-def solve_model(model: Any, options: Options, streams: Sequence[TextIO]) -> Answer:
+def solve_model(model: Any, options: Options, streams: Sequence[TextIO]) -> ModelAnswer:
     # Imported late, since `import pyomo_sdqp` runs in every `pyomo` command; but before the clock starts.
     import numpy as np
 
@@ -99,12 +101,12 @@ def solve_model(model: Any, options: Options, streams: Sequence[TextIO]) -> Answ
 
     def check_clock() -> None:
         if reading.expired:
-            raise _StoppedError
+            raise _ReadingStoppedError
 
     with refusals_as_unsupported():
         detected = None
         # What a stopped reading built is freed before the garbage collector can spend time on it.
-        with progress.stage("read"), clock.catching_interrupt(), PauseGC(), contextlib.suppress(_StoppedError):
+        with progress.stage("read"), clock.catching_interrupt(), PauseGC(), contextlib.suppress(_ReadingStoppedError):
             detected, block = read_model(model, check_clock)
         if detected is None:
             return _unread(model, progress, clock.stop.is_set())
@@ -117,4 +119,4 @@ def solve_model(model: Any, options: Options, streams: Sequence[TextIO]) -> Answ
         values = list(zip(detected.variables, result.x.tolist(), strict=True))
         values += [(variable, variable.value) for variable in detected.fixed]
         values += [] if block is None else entry_values(block, result.x, solved.vectors)
-    return Answer(model, result, values, detected.objective, len(detected.constraints))
+    return ModelAnswer(model, result, values, detected.objective, len(detected.constraints))

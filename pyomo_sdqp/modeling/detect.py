@@ -15,9 +15,9 @@ from pyomo.core.base.var import VarData
 from pyomo.core.expr.relational_expr import RangedExpression
 
 from ..assembly.assembler import Assembler
-from ..assembly.row import Row, all_whole
-from ..assembly.terms import Terms
-from ..assembly.values import Values, inexact
+from ..assembly.row import InputRow, all_whole
+from ..assembly.terms import TermList
+from ..assembly.values import ValueSet, inexact
 from ..errors import RefusalError, listing
 from ..limits import check_size
 from ..problem import LazyNames, Problem
@@ -39,6 +39,8 @@ _NO_VAR = {
 
 @dataclass(frozen=True)
 class Detected:
+    """The Problem that a Pyomo model states, and the components that it was read from."""
+
     problem: Problem
     variables: list[Any]
     objective: Any  # None if the model has none: the problem then minimises 0
@@ -76,6 +78,8 @@ def detect(
 
 
 class _Detection:
+    """One reading of a model's active components into an Assembler."""
+
     def __init__(self, blocks: list[Any], revived: Container[int], check_clock: Callable[[], None]) -> None:
         self.blocks = blocks
         self.revived = revived
@@ -141,7 +145,7 @@ class _Detection:
         if (pairs := sum(own.banned_pairs for own in sets)) > MOST_BANNED_PAIRS:
             largest = max(sets, key=lambda own: own.banned_pairs)
             reason = f"the ordered sets ban {pairs:,} pairs, which is past the size limit of {MOST_BANNED_PAIRS:,}"
-            self.assembler.refuse(largest.source, f"{reason}. Write them with binaries and linear rows")
+            self.assembler.refuse(largest.source, f"{reason}. Write them with binaries and linear constraints")
             return sets
         for own in sets:
             try:
@@ -153,11 +157,11 @@ class _Detection:
                 self.assembler.refuse(own.source, str(error))
         return sets
 
-    def _objective(self, objectives: list[Any]) -> Terms:
+    def _objective(self, objectives: list[Any]) -> TermList:
         if len(objectives) > 1:
             self.assembler.refuse(listing(objectives), "several objectives are active. Keep one")
         if len(objectives) != 1:
-            return Terms()
+            return TermList()
         try:
             expression = instantiated(objectives[0])
             return self.reader.read(expression)
@@ -166,7 +170,7 @@ class _Detection:
             self.assembler.refuse(objectives[0], f"{error}, but the objective must be quadratic{advice}")
         except UnreadableError as error:
             self.assembler.refuse(objectives[0], str(error))
-        return Terms()
+        return TermList()
 
     def _try(self, constraint: Any, read: Any) -> str:
         """What keeps the row from being quadratic, if anything does."""
@@ -203,22 +207,24 @@ class _Detection:
         if not math.isfinite(constant + sum(linear.values()) + sum(products.values())):
             raise UnreadableError("has a NaN or infinite coefficient")
         self._declare_variables()
-        side_error = self._shortening_doubt(constant, linear, products) if self.reader.has_shortened else 0.0
+        side_error = self._shortening_error(constant, linear, products) if self.reader.has_shortened else 0.0
         cancellation = 0.0 if products else terms.cancellation(linear)
         if not terms.constants:
             self.assembler.add(
-                Row(constraint, linear, products, low, high, side_error=side_error, cancellation=cancellation)
+                InputRow(constraint, linear, products, low, high, side_error=side_error, cancellation=cancellation)
             )
             return
-        gross = sum(map(abs, terms.constants[:plain]))
+        moved_constants = sum(map(abs, terms.constants[:plain]))
         whole = all_whole(terms.constants)
         from_products = sum(terms.constants[plain:])
         low, high = minus(low, constant), minus(high, constant)
         self.assembler.add(
-            Row(constraint, linear, products, low, high, gross, side_error, from_products, whole, cancellation)
+            InputRow(
+                constraint, linear, products, low, high, moved_constants, side_error, from_products, whole, cancellation
+            )
         )
 
-    def _shortening_doubt(
+    def _shortening_error(
         self, constant: float, linear: dict[int, float], products: dict[tuple[int, int], float]
     ) -> float:
         """What shortened numbers can move a row by.
@@ -248,14 +254,14 @@ class _Detection:
     def _add_curved(self, constraint: Any, body: Sum, low: float, high: float) -> None:
         powers = [(a, term) for a, term in body.terms if isinstance(term, Power)]
         if low > high or high == -math.inf or low == math.inf or (body.nonnegative and high < 0):
-            self.assembler.add(Row(constraint, {}, {}, 1.0, -1.0))
+            self.assembler.add(InputRow(constraint, {}, {}, 1.0, -1.0))
         elif low == -math.inf and high == math.inf:
             self.assembler.read_as(constraint, "redundant")
         elif len(powers) == len(body.terms) and all(term.exponent == 1 + (not term.odd) for _, term in powers):
             linear = {term.variable: a for a, term in powers if term.odd}
             squares = {(term.variable, term.variable): a for a, term in powers if not term.odd}
             side_error = CURVED_SIDE_SHARE * sum(abs(side) for side in (low, high) if math.isfinite(side) and side % 1)
-            self.assembler.add(Row(constraint, linear, squares, low, high, side_error=side_error))
+            self.assembler.add(InputRow(constraint, linear, squares, low, high, side_error=side_error))
         elif len(powers) == len(body.terms) == 1 and not powers[0][1].odd:
             near, far = magnitude_range(powers[0][1].exponent, low, high)
             pieces = [(-far, -near), (near, far)] if near else [(-far, far)]
@@ -263,14 +269,14 @@ class _Detection:
         else:
             self.curved += [(constraint, side) for side in convex_sides(body, low, high, len(self.reader.variables))]
             self.assembler.in_curved_rows.update(power.variable for power in body.powers())
-            self.assembler.read_as(constraint, "a row that is convex in the squares")
+            self.assembler.read_as(constraint, "a constraint that is convex in the squares")
 
     def _declare_variables(self) -> None:
         for variable in self.reader.variables[len(self.assembler.values) :]:
             self.check_clock()
             self.assembler.declare(self._values(variable))
 
-    def _values(self, variable: Any) -> Values:
+    def _values(self, variable: Any) -> ValueSet:
         try:
             if not isinstance(variable, VarData):
                 raise UnreadableError(_NO_VAR[variable.is_logical_type()])
@@ -281,10 +287,10 @@ class _Detection:
             low, high = -math.inf if lower is None else float(lower), math.inf if upper is None else float(upper)
             if math.isnan(low) or math.isnan(high):
                 raise UnreadableError("has a NaN bound")
-            return Values(low, high, *self._domains[id(domain)])
+            return ValueSet(low, high, *self._domains[id(domain)])
         except (UnreadableError, ValueError) as error:
             self.assembler.refuse(variable, str(error))
-            return Values(-math.inf, math.inf)
+            return ValueSet(-math.inf, math.inf)
 
     def _bounds(self, variable: Any) -> Any:
         given = (variable._lb, variable._ub)
@@ -323,5 +329,6 @@ def _read_domain(domain: Any) -> tuple[bool, list[float] | None]:
         return False, [float(value) for value in domain]
     raise UnreadableError(
         f"has the domain {domain.name}, which is neither an interval nor a few values. Give it an interval, and "
-        "write each gap from p to q as the row (x - p)*(x - q) >= 0, or each step of k as x == k*n with a whole n"
+        "write each gap from p to q as the constraint (x - p)*(x - q) >= 0, "
+        "or each step of k as x == k*n with a whole n"
     )

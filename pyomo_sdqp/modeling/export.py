@@ -51,7 +51,7 @@ def to_pyomo(problem: Problem) -> Any:
             if width[i] > 0 and width[j] > 0:
                 first, second = (x[i] - lower[i]) / width[i], (x[j] - lower[j]) / width[j]
                 model.signs.add(first == (second if same else 1 - second))
-    _add_rows_on_x(model, problem, x)
+    _add_constraints(model, problem, x)
     if origin_of(problem).contradiction:
         model.rows.add(core.Constraint.Infeasible)
     return model
@@ -71,7 +71,7 @@ def _add_variable_sets(model: Any, problem: Problem, x: list[Any]) -> None:
         _add_range(model.squares, least if least > 0 else -math.inf, variable**2, most)
 
 
-def _add_rows_on_x(model: Any, problem: Problem, x: list[Any]) -> None:
+def _add_constraints(model: Any, problem: Problem, x: list[Any]) -> None:
     model.linear, model.quadratic = core.ConstraintList(), core.ConstraintList()
     first_quadratic = len(problem.linear[1])
     for r, row in enumerate(rows_on_x(problem).exact_rows()):

@@ -24,11 +24,11 @@ _TRANSFORMATIONS = {
     "Integral": "dae.finite_difference",
     "Arc": "network.expand_arcs",
 }
-_AS_ROWS = "Apply TransformationFactory('{}') first, which writes them as rows. Linear and quadratic ones fit"
+_AS_ROWS = "Apply TransformationFactory('{}') first, which writes them as constraints. Linear and quadratic ones fit"
 _ADVICE = {
     **{kind: _AS_ROWS.format(name) for kind, name in _TRANSFORMATIONS.items()},
     "Complementarity": (
-        "Apply TransformationFactory('mpec.simple_nonlinear') first, which writes them as rows with products"
+        "Apply TransformationFactory('mpec.simple_nonlinear') first, which writes them as constraints with products"
     ),
     "PositiveSemidefinite": "Solve the block that sdqp.relax was applied to",
 }
@@ -54,7 +54,7 @@ def _components(block: Any) -> Iterator[tuple[str, str]]:
         for component in block.component_objects(kind, active=True, descend_into=False):
             members = component.values() if component.is_indexed() else [component]
             if kind.__name__ not in _HARMLESS_ELSEWHERE and any(getattr(member, "active", True) for member in members):
-                advice = _ADVICE.get(kind.__name__, "Write it with linear or quadratic rows")
+                advice = _ADVICE.get(kind.__name__, "Write it with linear or quadratic constraints")
                 yield component.name, f"{kind.__name__} components are outside the class. {advice}"
 
 

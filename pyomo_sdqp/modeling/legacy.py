@@ -16,7 +16,7 @@ from .._version import __version__
 from ..errors import printable
 from ..options import parse_options
 from ..solving.log_streams import log_streams
-from .answer import Answer, import_suffixes, logger, solve_model
+from .answer import ModelAnswer, import_suffixes, logger, solve_model
 
 _STATUSES = {
     "optimal": (TerminationCondition.optimal, SolverStatus.ok),
@@ -49,6 +49,8 @@ def _as_mapping(options: Any) -> dict[str, Any]:
 
 
 class LegacySolver:
+    """The solver in Pyomo's legacy interface."""
+
     name = "sdqp"
 
     def __init__(self, options: Any = None, *, solver_options: Any = None, **keywords: Any) -> None:
@@ -126,7 +128,7 @@ class LegacySolver:
         return results
 
 
-def _load(model: Any, answer: Answer, results: Any) -> None:
+def _load(model: Any, answer: ModelAnswer, results: Any) -> None:
     if hasattr(model, "solutions"):  # where `pyomo solve` and store_to look
         model.solutions.clear()
         model.solutions.add_symbol_map(results._smap)
@@ -138,7 +140,7 @@ def _load(model: Any, answer: Answer, results: Any) -> None:
     results._smap = None
 
 
-def _results(model: Any, answer: Answer) -> Any:
+def _results(model: Any, answer: ModelAnswer) -> Any:
     result = answer.result
     results = SolverResults()
     solver, problem = results.solver, results.problem

@@ -8,7 +8,7 @@ from typing import Any
 
 import pyomo.core as core
 
-from ..assembly.row import Row
+from ..assembly.row import InputRow
 from .terms import Reader
 from .walk import UnreadableError, constant_value
 
@@ -17,6 +17,8 @@ MOST_BANNED_PAIRS = 1_000_000  # in all the sets of a model: each pair is a row
 
 @dataclass(frozen=True)
 class OrderedSet:
+    """An SOS constraint of type `level`, in Pyomo's word."""
+
     source: Any
     level: int
     members: list[tuple[Any, Any]]  # each variable with its weight
@@ -25,7 +27,7 @@ class OrderedSet:
     def banned_pairs(self) -> int:
         return math.comb(max(len(self.members) - self.level + 1, 0), 2)
 
-    def rows(self, reader: Reader) -> Iterator[Row]:
+    def rows(self, reader: Reader) -> Iterator[InputRow]:
         """xᵢxⱼ = 0 for each banned pair. Every member has its number before the first row comes."""
         members = [(reader.index(variable), variable) for variable in self._in_order()]
         present = [i is not None or _fixed_value(variable) != 0 for i, variable in members]
@@ -34,12 +36,16 @@ class OrderedSet:
                 if present[place] and present[other]:
                     yield self._banning(i, members[other][0])
 
-    def _banning(self, i: int | None, j: int | None) -> Row:
+    def _banning(self, i: int | None, j: int | None) -> InputRow:
         """None stands for a member that is fixed, and not at zero."""
         unfixed = sorted(k for k in (i, j) if k is not None)
         if len(unfixed) == 2:
-            return Row(self.source, {}, {(unfixed[0], unfixed[1]): 1.0}, 0.0, 0.0)
-        return Row(self.source, {unfixed[0]: 1.0}, {}, 0.0, 0.0) if unfixed else Row(self.source, {}, {}, 1.0, -1.0)
+            return InputRow(self.source, {}, {(unfixed[0], unfixed[1]): 1.0}, 0.0, 0.0)
+        return (
+            InputRow(self.source, {unfixed[0]: 1.0}, {}, 0.0, 0.0)
+            if unfixed
+            else InputRow(self.source, {}, {}, 1.0, -1.0)
+        )
 
     def _in_order(self) -> list[Any]:
         if self.level == 1 or not self.banned_pairs:

@@ -18,7 +18,7 @@ from pyomo.contrib.solver.common.util import NoDualsError, NoOptimalSolutionErro
 
 from ..options import DECLARED, is_option, option_value, parse_options
 from ..solving.log_streams import log_streams
-from .answer import Answer, solve_model
+from .answer import ModelAnswer, solve_model
 from .legacy import VERSION, LegacySolver
 
 _CONDITIONS = {
@@ -46,7 +46,9 @@ def _configuration() -> Any:
 
 
 class _Loader(solution_loader.SolutionLoader):
-    def __init__(self, answer: Answer) -> None:
+    """Loads the solution for `pyomo.contrib.solver`."""
+
+    def __init__(self, answer: ModelAnswer) -> None:
         self._answer = answer
 
     def get_number_of_solutions(self) -> int:

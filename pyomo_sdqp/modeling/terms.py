@@ -13,7 +13,7 @@ from typing import Any
 from pyomo.common.numeric_types import native_numeric_types
 from pyomo.core.expr import numeric_expr as nodes
 
-from ..assembly.terms import CONSTANT, Affine, Terms
+from ..assembly.terms import CONSTANT, Affine, TermList
 from ..runtime.arrays import TINY
 from ..runtime.exact import Rounded, divided, shortened, shortening_error, times, total
 from .walk import Memo, UnreadableError, constant_value, fold, is_variable, postorder
@@ -40,7 +40,7 @@ class _Checkpoint:
 
 
 class NotQuadraticError(UnreadableError):
-    pass
+    """The expression is not a polynomial of degree at most two."""
 
 
 class _UnrankedError(Exception):
@@ -66,14 +66,14 @@ class _Kinds(dict[type, int]):
 _KINDS = _Kinds({_Checkpoint: _CHECKPOINT})
 
 
-def merge(terms: Terms) -> Terms:
+def merge(terms: TermList) -> TermList:
     """The terms, with like ones added up so that their degree is the true one."""
     check_expandable(terms)
     terms.merge()
     return terms
 
 
-def check_expandable(terms: Terms) -> None:
+def check_expandable(terms: TermList) -> None:
     if terms.products and terms.expanded_length > _MOST_EXPANDED:
         raise NotQuadraticError(f"has products of sums that expand past the limit of {_MOST_EXPANDED:,} terms")
 
@@ -140,7 +140,7 @@ class Reader:
             self.variables.append(variable)
         return self._index[key]
 
-    def read(self, expression: Any) -> Terms:
+    def read(self, expression: Any) -> TermList:
         try:
             terms = self._read(expression)
         except RecursionError:
@@ -174,11 +174,11 @@ class Reader:
                     grows_slowly = _adds_or_scales(node, [constants[id(part)] for part in own])
                     constants[id(node)] = value if grows_slowly else shortened(value)
 
-    def _read(self, expression: Any) -> Terms:
+    def _read(self, expression: Any) -> TermList:
         if id(expression) in self._complaints:
             raise NotQuadraticError(self._complaints[id(expression)][1])
         if id(expression) in self._constants:
-            terms = Terms()
+            terms = TermList()
             terms.constants.append(self._constants[id(expression)])
             return terms
         if self._depth >= _MOST_NESTED and id(expression) not in self._ranks:
@@ -198,8 +198,8 @@ class Reader:
         finally:
             self._depth -= 1
 
-    def _terms(self, expression: Any) -> Terms:
-        terms = Terms()
+    def _terms(self, expression: Any) -> TermList:
+        terms = TermList()
         stack = [(expression, _ONE)]
         kinds = _KINDS.get
         known = self._index.get
@@ -335,7 +335,7 @@ class Reader:
             return self.index(node) is None
         return kind in (_NUMBER, _CONSTANT) or id(node) in self._constants
 
-    def _product(self, a: Any, b: Any, factor: float, terms: Terms, stack: list[tuple[Any, float]]) -> None:
+    def _product(self, a: Any, b: Any, factor: float, terms: TermList, stack: list[tuple[Any, float]]) -> None:
         if factor and (one := self._short_sum(a)) is not None and (other := self._short_sum(b)) is not None:
             terms.add_product(one, other, factor)
         elif self._plain_constant(a):
@@ -363,7 +363,7 @@ class Reader:
                 stack.append((b, times(factor, first.constant)))
 
     @staticmethod
-    def _multiply(first: Terms, second: Terms, factor: float, terms: Terms) -> None:
+    def _multiply(first: TermList, second: TermList, factor: float, terms: TermList) -> None:
         if first.degree + second.degree > 2 and merge(first).degree + merge(second).degree > 2:
             raise NotQuadraticError("has terms of degree three or more")
         if first.degree and second.degree:
@@ -401,7 +401,7 @@ class Reader:
             raise NotQuadraticError(otherwise)
         return terms.constant
 
-    def _power(self, base: Any, exponent: Any, factor: float, terms: Terms) -> None:
+    def _power(self, base: Any, exponent: Any, factor: float, terms: TermList) -> None:
         power = (
             exponent if exponent.__class__ in (int, float) else self._number(exponent, "has a variable in an exponent")
         )

@@ -36,6 +36,8 @@ def read_model(model: Any, check_clock: Callable[[], None] = lambda: None) -> tu
 
 @TransformationFactory.register("sdqp.relax", doc="Rewrite a quadratic model as its semidefinite relaxation.")
 class Relax(Transformation):
+    """Adds the relaxation as a block, and deactivates the objective and the constraints that it replaces."""
+
     def _apply_to(self, model: Any, reverse: Any = None, **unknown: Any) -> Any:
         if unknown:
             raise ValueError(f"sdqp.relax takes only `reverse`, not {', '.join(unknown)}")

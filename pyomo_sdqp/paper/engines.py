@@ -1,4 +1,4 @@
-"""Choosing an engine, and falling back on the other."""
+"""Solving (R): which engine takes it, and when the other one backs it up."""
 
 from dataclasses import replace
 
@@ -25,6 +25,7 @@ _CONES_FIRST_SIZE = 300
 
 
 def choose_engine(form: Form, exact: bool, requested: str) -> str:
+    """The name of the engine that `relax` starts with. `exact` says that Theorem 3.1, 4.2 or 5.1 fixes the signs."""
     return "lowrank" if _starts_at_rank_one(form, exact, requested) else _engine_of_any_rank(form, exact, requested)
 
 

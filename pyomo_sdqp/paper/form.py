@@ -1,4 +1,8 @@
-"""The standard form (QP)' that every later stage works on."""
+"""The paper's problem, in the form that its relaxations, its rounding and its theorems work on.
+
+(QP)   maximise xᵀQx  subject to  x² ∈ F, a closed convex set                     (section 2)
+(QP)'  the same, with xᵢxⱼ ≥ 0 for (i, j) in S₊ and xᵢxⱼ ≤ 0 for (i, j) in S₋     (section 5)
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -16,12 +20,13 @@ NO_PAIRS = np.empty((0, 3), dtype=np.int64)
 
 @dataclass(frozen=True)
 class Form:
-    """(QP)': maximise yᵀqy + constant over y² in `squares`, with s·yᵢyⱼ ≥ 0 for each (i, j, s) in `pairs`.
+    """(QP)': maximise yᵀqy + constant over y² in `squares` (F), with s·yᵢyⱼ ≥ 0 for each (i, j, s) in `pairs`.
 
-    y and −y are the same point. The anchor x₀, whose square is 1, carries linear terms and one-sided signs.
-    `error` bounds what rounding has changed in the objective; it is added to every reported bound.
-    On variables with no bound it can't yet be a number: there the change is at most |y|ᵀ·blur·|y|.
-    `trace` bounds Σy².
+    So S₊ has s = 1 and S₋ has s = −1, and with no pairs this is (QP). y and −y are the same point. The `anchor` is the
+    index of x₀, whose square is 1: it carries linear terms and one-sided signs. `trace` bounds Σy².
+
+    `error` bounds what rounding has changed in the objective, and is added to every reported bound. On variables with
+    no bound that can't yet be a number: there the change is at most |y|ᵀ·coefficient_error·|y|.
     """
 
     q: Sparse
@@ -53,6 +58,7 @@ class Form:
 
     @cached_property
     def couplings(self) -> Sparse:
+        """Q without its diagonal."""
         return off_diagonal(self.q)
 
     @cached_property
@@ -61,16 +67,18 @@ class Form:
 
     @cached_property
     def paired(self) -> Array:
+        """A mask of the variables in sign constraints."""
         return np.bincount(self.pairs[:, :2].ravel(), minlength=self.size) > 0
 
     @cached_property
     def gross(self) -> float:
-        """The most that the terms' sizes can add up to."""
+        """The maximum of Σ|terms| over the box."""
         reach = np.sqrt(self.squares.hi)
         return float(reach @ (absolute(self.q) @ reach))
 
     @property
     def separable(self) -> bool:
+        """Is F a box, with no sign constraints?"""
         return not (self.squares.has_rows or len(self.pairs))
 
     @property
@@ -78,18 +86,18 @@ class Form:
         return self.separable and bool(self.squares.fixed.all())
 
     def charged(self, coefficient_error: Sparse | None = None, typical: Array | None = None) -> "Form":
-        """With more blur, if given, and with the part between bounded variables paid for.
+        """Add a coefficient error, if given, and account for the part that lies between bounded variables.
 
         That part is at most Σ dᵢyᵢ². A term that can shrink goes onto q's diagonal, where it costs an optimum far
-        inside a wide box almost nothing; the others become error. The split is best where |y| is `typical`, which
-        is by default the edge of the box.
+        inside a wide box almost nothing; the others go into `error`. The split is best where |y| is `typical`, which is
+        by default the edge of the box.
         """
         parts = [part for part in (self.coefficient_error, coefficient_error) if part is not None]
         if not parts:
             return self
         coefficient_error = sum(parts[1:], parts[0]).tocsr()
-        endless = np.isinf(self.squares.hi)
-        reach = np.sqrt(np.where(endless, 0, self.squares.hi))
+        unbounded = np.isinf(self.squares.hi)
+        reach = np.sqrt(np.where(unbounded, 0, self.squares.hi))
         absorbed = (self.diagonal != 0) & ~self.squares.fixed & (reach > 0)
         if typical is not None:
             reach = np.where(absorbed, np.minimum(reach, typical), reach)
@@ -100,8 +108,10 @@ class Form:
             own = np.divide(pull, reach, out=np.zeros(self.size), where=absorbed)
             q = (q + diagonal_matrix(own + absorbed * EPS * np.abs(self.diagonal))).tocsr()
         rest = (
-            without(coefficient_error, ~(endless[entry_rows(coefficient_error)] | endless[coefficient_error.indices]))
-            if endless.any()
+            without(
+                coefficient_error, ~(unbounded[entry_rows(coefficient_error)] | unbounded[coefficient_error.indices])
+            )
+            if unbounded.any()
             else None
         )
         error = self.error + float(reach @ np.where(absorbed, 0, pull))

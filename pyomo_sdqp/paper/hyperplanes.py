@@ -1,4 +1,7 @@
-"""Random hyperplane rounding: yᵢ = √Zᵢᵢ · sign(vᵢ·g) for a Gaussian g."""
+"""Goemans and Williamson's rounding, as in the proof of Theorem 2.1.
+
+With Z = VVᵀ and a Gaussian ξ, the point is yᵢ = √Zᵢᵢ · sign(vᵢᵀξ). Its squares are diag Z, and so lie in F.
+"""
 
 import math
 from dataclasses import dataclass
@@ -18,7 +21,7 @@ _KEPT = 32
 
 
 @dataclass(frozen=True)
-class Rounded:
+class HyperplanePoints:
     """The best feasible points, best first, and the value of every hyperplane's point."""
 
     points: list[Array]
@@ -53,7 +56,9 @@ def _arcsine_sum(starts: Array, indices: Array, data: Array, vectors: Array, nor
     return result
 
 
-def round_vectors(settler: Settler, vectors: Array, samples: int, rng: np.random.Generator, clock: Clock) -> Rounded:
+def round_vectors(
+    settler: Settler, vectors: Array, samples: int, rng: np.random.Generator, clock: Clock
+) -> HyperplanePoints:
     """The proof of Theorem 2.1: x = dσ, with d = √diag Z and σᵢ = sign(vᵢᵀξ) for a random direction ξ.
 
     At least one batch is drawn, whatever the clock says.
@@ -65,17 +70,17 @@ def round_vectors(settler: Settler, vectors: Array, samples: int, rng: np.random
     found: list[tuple[float, Array]] = []
     values: list[Array] = []
     batch = int(np.clip(2**23 // form.size, 8, 64)) if on_set is not None and not len(form.pairs) else 8
-    settled: dict[bytes, Array | None] = {}
+    repaired: dict[bytes, Array | None] = {}
 
-    def settle_once(y: Array, zero_conflicts: bool) -> Array | None:
+    def repair_once(y: Array, zero_conflicts: bool) -> Array | None:
         """Samples share their magnitudes, so those with the same zeros share a projection."""
         signs = settler.signs(y, zero_conflicts)
         key = np.packbits(signs == 0).tobytes()
-        if key not in settled:
-            if len(settled) * form.size > 1e7:
-                settled.clear()
-            settled[key] = settler.settle(y, zero_conflicts)
-        return None if (point := settled[key]) is None else signs * np.abs(point)
+        if key not in repaired:
+            if len(repaired) * form.size > 1e7:
+                repaired.clear()
+            repaired[key] = settler.settle(y, zero_conflicts)
+        return None if (point := repaired[key]) is None else signs * np.abs(point)
 
     for first in range(0, samples, batch):
         normals = rng.standard_normal((vectors.shape[1], min(batch, samples - first))).astype(vectors.dtype)
@@ -84,16 +89,16 @@ def round_vectors(settler: Settler, vectors: Array, samples: int, rng: np.random
             new = _plain_points(form, sides, lengths)
         else:
             raw = [np.copysign(lengths, side) for side in sides.T]
-            new = _valued(form, [settle_once(y, k % 2 == 1) for k, y in enumerate(raw)])
+            new = _valued(form, [repair_once(y, k % 2 == 1) for k, y in enumerate(raw)])
         values.append(np.array([value for value, _ in new]))
         found = sorted(found + new, key=lambda entry: -entry[0])[:_KEPT]
         if clock.expired:
             break
     if not form.squares.fixed.all() and not (found and clock.expired):
-        readings = _rank_one_readings(form, vectors, min(samples, 8), rng)
-        found += _valued(form, [settler.settle(y, True, clock if k < 2 else None) for k, y in enumerate(readings)])
+        candidates = _rank_one_points(form, vectors, min(samples, 8), rng)
+        found += _valued(form, [settler.settle(y, True, clock if k < 2 else None) for k, y in enumerate(candidates)])
         found.sort(key=lambda entry: -entry[0])
-    return Rounded([point for _, point in found[:_KEPT]], np.concatenate(values))
+    return HyperplanePoints([point for _, point in found[:_KEPT]], np.concatenate(values))
 
 
 def _valued(form: Form, points: list[Array | None]) -> list[tuple[float, Array]]:
@@ -108,7 +113,7 @@ def _plain_points(form: Form, sides: Array, lengths: Array) -> list[tuple[float,
     return list(zip(values.tolist(), np.ascontiguousarray(points.T, dtype=np.int8 if single else float), strict=True))
 
 
-def _rank_one_readings(form: Form, vectors: Array, count: int, rng: np.random.Generator) -> list[Array]:
+def _rank_one_points(form: Form, vectors: Array, count: int, rng: np.random.Generator) -> list[Array]:
     """Points whose magnitudes come from Z too. Where the relaxation is tight, these find the optimum.
 
     Z's mean along x₀ (or its top eigenvector), alone and plus each of a few draws from the rest of Z.
@@ -117,10 +122,10 @@ def _rank_one_readings(form: Form, vectors: Array, count: int, rng: np.random.Ge
     top = axes_of(vectors)[1][:, -1]
     axis = top if form.anchor < 0 else vectors[form.anchor] / (np.linalg.norm(vectors[form.anchor]) or 1)
     mean = vectors @ axis
-    readings = [mean, vectors @ top]
+    candidates = [mean, vectors @ top]
     if vectors.shape[1] > 1:
         spread = np.linalg.norm(vectors - np.outer(mean, axis))
         for normal in rng.standard_normal((count, vectors.shape[1])):
             draw = vectors @ (normal - (normal @ axis) * axis)
-            readings.append(mean + draw * spread / (np.linalg.norm(draw) or 1))
-    return readings
+            candidates.append(mean + draw * spread / (np.linalg.norm(draw) or 1))
+    return candidates

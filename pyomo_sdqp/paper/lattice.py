@@ -11,7 +11,7 @@ from .form import Form
 
 
 def find_lattice(form: Form) -> Lattice:
-    """With x = 1 − 2b, xᵀQx changes by −4 Σ (row sum)ᵢbᵢ + 8 Σᵢ<ⱼ qᵢⱼbᵢbⱼ."""
+    """The common step of the changes: with x = 1 − 2b, xᵀQx changes by −4 Σ (row sum)ᵢbᵢ + 8 Σᵢ<ⱼ qᵢⱼbᵢbⱼ."""
     if not form.all_spins or not form.couplings.nnz:
         return Lattice()
     terms = np.concatenate([4 * row_sums(form.couplings), 8 * form.couplings.data])

@@ -1,4 +1,4 @@
-"""Feasible points: making one from any vector, and keeping the best."""
+"""Feasible points of (QP)': repairing any vector into one, and keeping the best."""
 
 import math
 from collections.abc import Callable
@@ -17,7 +17,7 @@ from .form import Form
 
 
 class Incumbent:
-    """The best point so far. Nothing gets in without a check."""
+    """The best point so far. Each is checked against F and the sign constraints."""
 
     def __init__(self, form: Form, improved: Callable[[], None] = lambda: None) -> None:
         self.form, self._improved = form, improved
@@ -40,12 +40,12 @@ class Incumbent:
         return True
 
     def adopt(self, y: Array | None) -> bool:
-        """For a point that another incumbent has taken."""
+        """As `offer`, with a wider tolerance, for a point that another incumbent has accepted."""
         return self.offer(y, TRUSTED_POINT_SHARE)
 
 
 class Settler:
-    """Turns any vector into a feasible point nearby, if it can."""
+    """Repairs a vector into a feasible point: it chooses signs that meet S₊ and S₋, and projects the squares onto F."""
 
     def __init__(self, form: Form, clock: Clock | None = None) -> None:
         self.form, self._clock = form, clock
@@ -72,7 +72,7 @@ class Settler:
         return signs
 
     def settle(self, y: Array, zero_conflicts: bool = False, clock: Clock | None = None) -> Array | None:
-        """With a clock, slower methods are tried when the quick one fails."""
+        """The repaired point, or None. With a clock, slower projections are tried when the quick one fails."""
         signs = self.signs(y, zero_conflicts)
         squares = self.form.squares
         if not signs.all():
@@ -85,6 +85,7 @@ class Settler:
 def _extend_signs(
     starts: Array, heads: Array, relation: Array, order: Array, wanted: Array, zero_conflicts: bool, signs: Array
 ) -> None:
+    """Give each variable in turn its wanted sign if its neighbours allow, else the other sign, else 0."""
     for i in order:
         keeps = True
         flips = not zero_conflicts

@@ -1,4 +1,13 @@
-"""The paper's relaxations: (R) as the engines solve it, and (R) or (R)' as the block and the SDPA file hold it."""
+"""The paper's semidefinite relaxations.
+
+    (R)   maximise ⟨Q, Z⟩    subject to  diag Z ∈ F,  Z ⪰ 0                                  (section 2)
+    (R)'  maximise ⟨Q, DXD⟩  subject to  d ≥ 0,  d² ∈ F,  X ⪰ 0,  diag X = 1,
+                                         Xᵢⱼ = 1 on S₊,  Xᵢⱼ = −1 on S₋                      (section 5)
+
+With Z = DXD, a sign constraint between fixed magnitudes is the linear equality Zᵢⱼ = ±dᵢdⱼ. Presolve merges such
+variables, and an exported relaxation keeps the equality. Where a magnitude varies (R)' is not convex, so the constraint
+is relaxed to ±Zᵢⱼ ≥ 0.
+"""
 
 import math
 from dataclasses import dataclass
@@ -30,15 +39,17 @@ def relaxation_of(form: Form) -> Sdp:
 
 
 @dataclass(frozen=True)
-class Written:
+class ExplicitRelaxation:
+    """lo ≤ diag Z ≤ hi, the linear rows of F on diag Z, and the rows for S₊ and S₋."""
+
     lo: Array
     hi: Array
     squares: Rows
     signs: Rows
 
 
-def written_relaxation(form: Form) -> Written:
-    """On the user's own variables, with nothing merged or scaled."""
+def written_relaxation(form: Form) -> ExplicitRelaxation:
+    """(R) or (R)' for export: on the user's own variables, with nothing merged or scaled."""
     squares, pairs = form.squares, form.pairs
     lo = squares.lo
     hi = squares.hi.copy()
@@ -56,4 +67,4 @@ def written_relaxation(form: Form) -> Written:
     i, j, sign = np.concatenate([pairs[rigid], loose[held]]).T
     equalities = Rows.of(np.ones(len(i), int), np.minimum(i, j), np.maximum(i, j), sign, np.sqrt(lo[i] * lo[j]), True)
     signs = equalities + Rows.on_signs(distinct_pairs(loose[~held]))
-    return Written(lo, hi, Rows.on_squares(squares.a, squares.b, squares.equal), signs)
+    return ExplicitRelaxation(lo, hi, Rows.on_squares(squares.a, squares.b, squares.equal), signs)

@@ -1,4 +1,7 @@
-"""Which of the paper's theorems holds for the rounding. docs/paper.md gives each hypothesis as it is checked."""
+"""Checking the hypotheses of the paper's theorems, and so which ratio the rounding is guaranteed to reach.
+
+docs/paper.md gives each hypothesis as it is checked.
+"""
 
 import math
 from collections.abc import Callable
@@ -28,7 +31,11 @@ _SEARCH_ACCURACY = 1e-6  # of the terms: asked of the search for a spread of the
 
 @dataclass(frozen=True)
 class Guarantee:
-    """`name` is what is known before solving. Two theorems have a hypothesis that only a solve can check."""
+    """The theorem that holds, as far as is known before solving. `name` is a key of RATIOS.
+
+    Two hypotheses need the solution of (R). `cut_like_at(diag Z)` tests dᵀQd ≥ 0 for Theorem 4.1, and `exact_if_closed`
+    says that Theorem 5.1 holds if the gap closes. `colouring` has the sign vector σ of Definition 4.1, if there is one.
+    """
 
     name: str
     reason: str
@@ -38,6 +45,7 @@ class Guarantee:
 
     @property
     def signs(self) -> Array | None:
+        """The signs of an optimum, where the relaxation is exact."""
         return self.colouring.sign if self.name == "exact" else None
 
     def after_solving(self, squares: Array, closed: bool) -> str:
@@ -47,7 +55,8 @@ class Guarantee:
 
 
 def classify(lifted: Form, reduced: Reduced, clock: Clock) -> Guarantee:
-    """The best of these that holds, each also after switching signs (Theorem 4.2):
+    """The strongest theorem that holds for the form. Each is also tried after switching signs (Theorem 4.2).
+
 
     Theorem 3.1: if qᵢⱼ ≥ 0 for i ≠ j, then v(QP) = v(R), and √diag Z is optimal.
     Theorem 4.1: if qᵢⱼ ≤ 0 for i ≠ j and Q ⪰ 0, then v(QP) ≥ α·v(R) with α = 0.87856.
@@ -69,18 +78,18 @@ def classify(lifted: Form, reduced: Reduced, clock: Clock) -> Guarantee:
     def cut_like_at(u: Array) -> bool:
         return any(_nonnegative_at(view, signs.sign * lengths(u)) for view, lengths, signs in switched)
 
-    cut_reason = (
+    reason = (
         "some signs make every product term a loss, and the objective is not negative there (Theorems 4.1, 4.2 and 5.2)"
     )
     if form.squares.fixed.all() and cut_like_at(form.squares.hi):
-        return Guarantee("goemans-williamson", cut_reason, colouring)
+        return Guarantee("goemans-williamson", reason, colouring)
     later = cut_like_at if switched and not form.squares.fixed.all() else None
     if not _semidefinite(form, clock):
         return Guarantee(
             "none", "the terms have no sign pattern that a theorem covers, and Q is not semidefinite", colouring, later
         )
     if switched and switched[0][0] is form:
-        return Guarantee("goemans-williamson", cut_reason, colouring)
+        return Guarantee("goemans-williamson", reason, colouring)
     return Guarantee("nesterov", "the maximised objective is a semidefinite quadratic form", colouring, later)
 
 

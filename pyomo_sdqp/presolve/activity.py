@@ -1,4 +1,4 @@
-"""How small and how large a row's terms can be, and which points it admits."""
+"""Activity bounds of a row in exact arithmetic, and the violation that presolve must tolerate in it."""
 
 import math
 from collections import defaultdict
@@ -12,26 +12,27 @@ from .exact_model import ExactModel, PresolveRow
 from .numbers import INF, is_finite, is_whole, quotient, scaled
 from .terms import Key, Values
 
-# A soft row keeps a point that misses it by rounding alone, as 0.1 + 0.2 misses 0.3. The user accepts twice as much.
-KIND_SHARE = ROW_SHARE / 2
-# A soft row that is missed by less is not called a contradiction, since the user's tolerance may admit a point.
-CLEAR_SHARE = 1e-9
+# Shares of Σ|terms|, for a row with continuous variables. A point that misses it by rounding alone, as 0.1 + 0.2
+# misses 0.3, is kept. The user accepts twice as much.
+ADMITTED_SHARE = ROW_SHARE / 2
+# A smaller violation is no proof of infeasibility, since the user's tolerance may admit a point.
+INFEASIBLE_SHARE = 1e-9
 ABOVE_ROUNDING = 1 + 1e-9  # makes a sum of sizes in floats an upper bound
 _LONGEST_SCALE = 300  # bits
 _ROUNDING_SHARE = 1e-14  # some dozens of roundings
 
 
 @dataclass(slots=True)
-class End:
-    """One end of a sum: that of its bounded terms, the count of the others, and Σ|bounded terms|."""
+class ActivityBound:
+    """A minimum or maximum activity: the sum of its finite terms, the count of the others, and Σ|finite terms|."""
 
     total: Exact
     unbounded: int
-    gross: Exact
+    absolute_sum: Exact
     infinity: float
 
     @classmethod
-    def of(cls, ends: list[Exact], infinity: float) -> "End":
+    def of(cls, ends: list[Exact], infinity: float) -> "ActivityBound":
         bounded = [end for end in ends if end and end.__class__ is not float]
         unbounded = sum(1 for end in ends if end.__class__ is float)
         scale = math.lcm(*{end.denominator for end in bounded})
@@ -44,13 +45,14 @@ class End:
         return self.infinity if self.unbounded else self.total
 
     def without(self, end: Exact) -> Exact:
-        """Less one term, which has this end."""
+        """The residual activity, without one term whose own bound is `end`."""
         if is_finite(end):
             return self.value - end
         return self.infinity if self.unbounded > 1 else self.total
 
 
 def product_range(model: ExactModel, i: int, j: int) -> tuple[Exact, Exact]:
+    """The least and the greatest value of xᵢxⱼ over the variables' domains."""
     low, high = model.lower[i], model.upper[i]
     if i == j:
         squares = (low * low, high * high)
@@ -60,25 +62,26 @@ def product_range(model: ExactModel, i: int, j: int) -> tuple[Exact, Exact]:
 
 
 def term_ranges(model: ExactModel, row: ExactRow) -> Iterator[tuple[Key, Exact, Exact]]:
+    """Each term's key, with its least and its greatest value."""
     for i, a in model.paced(row.linear.items()):
         yield i, *scaled(model.lower[i], model.upper[i], a)
     for pair, w in model.paced(row.products.items()):
         yield pair, *scaled(*product_range(model, *pair), w)
 
 
-def span(model: ExactModel, row: PresolveRow) -> tuple[End, End]:
-    """The least and the greatest value. `End.without` serves the variables that have only their linear term here."""
-    if row.span is None:
+def activity_bounds(model: ExactModel, row: PresolveRow) -> tuple[ActivityBound, ActivityBound]:
+    """The minimum and maximum activity. `without` holds only for variables that have just a linear term in the row."""
+    if row.activity_bounds is None:
         scale, whole = _without_denominators(model, row)
         ranges = list(term_ranges(model, whole))
-        least = End.of([low for _, low, _ in ranges], -INF)
-        most = End.of([high for _, _, high in ranges], INF)
+        least = ActivityBound.of([low for _, low, _ in ranges], -INF)
+        most = ActivityBound.of([high for _, _, high in ranges], INF)
         if row.products and not row.share:
             _sharpen(model, whole, ranges, least, most)
         for end in (least, most) if scale != 1 else ():
-            end.total, end.gross = quotient(end.total, scale), quotient(end.gross, scale)
-        row.span = (least, most)
-    return row.span  # type: ignore[no-any-return]
+            end.total, end.absolute_sum = quotient(end.total, scale), quotient(end.absolute_sum, scale)
+        row.activity_bounds = (least, most)
+    return row.activity_bounds  # type: ignore[no-any-return]
 
 
 def _without_denominators(model: ExactModel, row: PresolveRow) -> tuple[int, ExactRow]:
@@ -94,8 +97,10 @@ def _without_denominators(model: ExactModel, row: PresolveRow) -> tuple[int, Exa
     return scale, ExactRow(linear, products, -INF, INF)
 
 
-def _sharpen(model: ExactModel, row: ExactRow, ranges: list[tuple[Key, Exact, Exact]], least: End, most: End) -> None:
-    """Terms on two-valued variables, written in spins, may show a narrower range: that of a cut starts at 0."""
+def _sharpen(
+    model: ExactModel, row: ExactRow, ranges: list[tuple[Key, Exact, Exact]], least: ActivityBound, most: ActivityBound
+) -> None:
+    """Tighten the bounds by writing products of two-valued variables in spins. A cut's minimum then shows as 0."""
     factors = {i for pair in row.products for i in pair}
     if not all(model.two[i] for i in factors):
         return
@@ -116,17 +121,18 @@ def _sharpen(model: ExactModel, row: ExactRow, ranges: list[tuple[Key, Exact, Ex
     most.total += min(0, quotient(centre + spread, 4) - sum(high for _, high in own))
 
 
-def allowance(row: PresolveRow, gross: Exact, soft_share: float) -> Exact:
-    """By how much the row may be missed where Σ|terms| is `gross`. A soft row gets `soft_share` of that at least.
+def row_tolerance(row: PresolveRow, absolute_sum: Exact, continuous_share: float) -> Exact:
+    """The violation that the row allows: side_error + share·(absolute_sum + moved), for Σ|terms| = absolute_sum.
 
-    A share up to KIND_SHARE admits points, so it keeps within the row's `soft_tolerance`.
+    With continuous variables the share is at least `continuous_share`. Up to ADMITTED_SHARE, that is used to admit
+    points, and so is capped by the row's `user_tolerance`.
     """
-    if not (row.share or (row.soft and soft_share)):
+    if not (row.share or (row.has_continuous and continuous_share)):
         return Fraction(row.side_error) if row.side_error else 0
-    size = float(gross) + row.moved
-    soft = soft_share * size * row.soft
-    soft = min(soft, row.soft_tolerance) if soft_share <= KIND_SHARE else soft
-    return Fraction((row.side_error + max(row.share * size, soft)) * ABOVE_ROUNDING)
+    size = float(absolute_sum) + row.moved
+    least = continuous_share * size * row.has_continuous
+    least = min(least, row.user_tolerance) if continuous_share <= ADMITTED_SHARE else least
+    return Fraction((row.side_error + max(row.share * size, least)) * ABOVE_ROUNDING)
 
 
 def is_rounding(excess: Exact, size: Exact) -> bool:
@@ -135,19 +141,20 @@ def is_rounding(excess: Exact, size: Exact) -> bool:
 
 
 def admits(row: PresolveRow, values: Values) -> bool:
+    """Do these values of its variables satisfy the row, within its tolerance?"""
     terms = [a * values[i] for i, a in row.linear.items()]
     terms += [w * values[i] * values[j] for (i, j), w in row.products.items()]
-    level = sum(terms)
-    miss = max(row.low - level, level - row.high)
+    activity = sum(terms)
+    miss = max(row.low - activity, activity - row.high)
     if miss <= 0:
         return True
-    return bool(miss <= allowance(row, sum(map(abs, terms)), 0.0 if is_whole(miss) else KIND_SHARE))
+    return bool(miss <= row_tolerance(row, sum(map(abs, terms)), 0.0 if is_whole(miss) else ADMITTED_SHARE))
 
 
 def implied_range(model: ExactModel, row: PresolveRow, i: int, side: Exact) -> tuple[Exact, Exact]:
     """The values that a variable takes if the row is held at this side. It has only its linear term in the row."""
     a = row.linear[i]
-    least, most = span(model, row)
+    least, most = activity_bounds(model, row)
     low, high = scaled(model.lower[i], model.upper[i], a)
     ends = (quotient(side - most.without(high), a), quotient(side - least.without(low), a))
     return ends if a > 0 else ends[::-1]

@@ -17,16 +17,16 @@ from .terms import Formula, Key
 
 MOST_AMPLIFICATION = 1e4  # leaves twelve digits of a coefficient
 _NOISE = 1e-13  # of the constants that a side was summed from
-_PAYABLE = 1e-3  # of a row's tolerance
+_MOST_SIDE_ERROR = 1e-3  # of a row's tolerance
 
 Summand = tuple[Formula, Exact, float]  # a formula, its factor, and by how much their rounding is amplified
 
 
 @dataclass(frozen=True)
 class Precision:
-    """Of a formula's numbers. Rounding in its data is `amplification` times larger than EPS; 0 says they are exact.
+    """The accuracy of a formula. Its data's rounding is `amplification` times EPS, where 0 means exact.
 
-    Its constant was summed from numbers of size `moved`.
+    Its constant was summed from numbers of total size `moved`.
     """
 
     amplification: float = 0.0
@@ -55,7 +55,7 @@ class Cancellation:
 
 
 def in_row(model: ExactModel, row: PresolveRow, summands: Iterable[Summand]) -> Cancellation | None:
-    """None if adding these would leave a coefficient that can neither be trusted nor dropped."""
+    """What adding the summands cancels in the row. None if a coefficient can then be neither trusted nor dropped."""
     found = Cancellation()
 
     def present(key: Key) -> tuple[Exact, float]:
@@ -68,7 +68,9 @@ def in_row(model: ExactModel, row: PresolveRow, summands: Iterable[Summand]) -> 
             continue
         found.noise.append(key)
         found.side_error += size * (1 + 4 * EPS * (1 + amplification)) * _reach(model, key)
-    return found if row.side_error + found.side_error <= _PAYABLE * row.soft_tolerance or not found.noise else None
+    return (
+        found if row.side_error + found.side_error <= _MOST_SIDE_ERROR * row.user_tolerance or not found.noise else None
+    )
 
 
 def amplification_of(row: PresolveRow, key: Key) -> float:
@@ -76,7 +78,7 @@ def amplification_of(row: PresolveRow, key: Key) -> float:
 
 
 def spoils_objective(model: ExactModel, summands: Iterable[Summand]) -> bool:
-    """Would noise be left on a variable with no bound? It would look like a ray."""
+    """Would the summands leave a noise coefficient on an unbounded variable? It would look like a ray."""
     objective = model.objective
     products_of = cache(objective.products_of)
     is_unbounded = cache(lambda i: _reach(model, i) == INF)
@@ -91,10 +93,10 @@ def spoils_objective(model: ExactModel, summands: Iterable[Summand]) -> bool:
     return any(amplification > MOST_AMPLIFICATION for *_, amplification in _sums(summands, present, matters))
 
 
-def forgive_sides(model: ExactModel, row: PresolveRow) -> None:
-    """A side that cancels to noise must not keep the row's terms from zero: x = 0.3 − 0.1 − 0.2 admits x = 0."""
+def zero_cancelled_sides(model: ExactModel, row: PresolveRow) -> None:
+    """Move a side that has cancelled to noise to zero, so that x = 0.3 − 0.1 − 0.2 admits x = 0."""
     miss = float(max(row.low, -row.high))
-    if row.decimal and 0 < miss <= min(_NOISE * row.moved, _PAYABLE * row.soft_tolerance):
+    if row.decimal and 0 < miss <= min(_NOISE * row.moved, _MOST_SIDE_ERROR * row.user_tolerance):
         if row.low == row.high:
             row.side_error += miss * (1 + EPS)
             model.set_sides(row, 0, 0)

@@ -1,4 +1,4 @@
-"""Where a model lies, if that is far from the origin. Any guess keeps the model's meaning, so floats will do."""
+"""Estimating the centre of a model that lies far from the origin. Any guess keeps its meaning, so floats will do."""
 
 from dataclasses import dataclass, replace
 
@@ -44,14 +44,14 @@ def find_centre(model: Model) -> Array:
 
 
 def _of_box(model: Model, lower: Array, upper: Array, far_end: float = np.inf) -> Array:
-    """The end that is nearer to the origin, so that no value grows."""
+    """For a box that is far for its width: the end nearer to the origin, so that no value grows. Otherwise 0."""
     end = np.clip(0.0, lower, upper)
     least = np.where(model.in_products, _FAR, _FAR_IF_LINEAR) * (upper - lower)
     return np.where((np.abs(end) >= np.minimum(least, far_end)) & (lower < upper), end, 0.0)
 
 
 def _of_linear_rows(model: Model, centre: Array, size: Array) -> Array:
-    """For the variables that a bound or a row holds far out, once the others are near their centres."""
+    """The centre of variables that a bound or a linear row holds far out, once the others are near theirs."""
     rows = model.rows
     lower, upper = model.lower, model.upper
     linear = ~rows.is_quadratic
@@ -69,7 +69,7 @@ def _of_linear_rows(model: Model, centre: Array, size: Array) -> Array:
 
 
 def _of_curvature(model: Model, known: Array, with_objective: bool) -> tuple[Array, Array]:
-    """The point where the quadratics are flattest, where it is far for their size; and that size."""
+    """The least-squares stationary point of the quadratics, where it is far for their radius; and that radius."""
     rows = model.rows
     n = model.size
     nothing = np.zeros(n), np.zeros(n)
@@ -78,8 +78,8 @@ def _of_curvature(model: Model, known: Array, with_objective: bool) -> tuple[Arr
     if not free.any():
         return nothing
     # A ball round the origin says nothing of where the rest lies.
-    telling = rows.is_quadratic & ~rows.is_sign & (rows.per_row(rows.a.data != 0, rows.left != rows.right) > 0)
-    curved = rows.keeping(telling & rows.uses(free))
+    informative = rows.is_quadratic & ~rows.is_sign & (rows.per_row(rows.a.data != 0, rows.left != rows.right) > 0)
+    curved = rows.keeping(informative & rows.uses(free))
     if with_objective:
         if not model.objective.q.nnz or (model.objective.q.diagonal()[free] > 0).any():
             return nothing
@@ -121,8 +121,8 @@ def _radius(rows: RowSystem, slopes: _Slopes, x: Array) -> Array:
     n = len(x)
     steepness = np.abs(slopes.matrix @ x + slopes.constant) - _FIT_NOISE * (abs(slopes.matrix) @ np.abs(x))
     spread = _largest(slopes.variable, np.maximum(steepness, 0) / 2, n)
-    level = rows.at(x)
-    room = np.minimum(np.abs(rows.low - level), np.abs(rows.high - level)) - _VALUE_NOISE * rows.gross(np.abs(x))
+    activity = rows.at(x)
+    room = np.minimum(np.abs(rows.low - activity), np.abs(rows.high - activity)) - _VALUE_NOISE * rows.gross(np.abs(x))
     to_side = np.sqrt(np.maximum(room, 0) / _largest(rows.row, rows.weight, len(rows)))
     nearest = np.full(n, np.inf)
     np.minimum.at(nearest, slopes.variable, to_side[slopes.owner])
@@ -130,7 +130,7 @@ def _radius(rows: RowSystem, slopes: _Slopes, x: Array) -> Array:
 
 
 def _distance_to_linear_rows(model: Model, x: Array, placed: Array) -> float:
-    """Rows may hold the optimum far from where the objective is flat. Those not `placed` range over their boxes."""
+    """The largest scaled violation of a linear row at x. Variables that are not `placed` range over their bounds."""
     rows = model.rows
     ends = [np.where(placed, x, end)[rows.a.indices] * rows.a.data for end in (model.lower, model.upper)]
     owners = entry_rows(rows.a)

@@ -1,4 +1,4 @@
-"""Far variables are measured from their centre, so that no tolerance and no bound sees digits that cancel."""
+"""Translating variables that lie far from the origin, x = centre + y, so that no large terms cancel in a solve."""
 
 from collections import defaultdict
 from dataclasses import dataclass
@@ -19,7 +19,9 @@ _MOST_OBJECTIVE_TERMS = 200_000  # each takes a few products of fractions
 
 
 @dataclass(frozen=True)
-class _Moved:
+class _Translation:
+    """The postsolve step x = y + offset."""
+
     offsets: dict[int, Exact]
 
     def postsolve(self, values: Values) -> Values:
@@ -36,7 +38,7 @@ def move_to_centre(model: ExactModel, original: Model) -> Array | float:
 
 @component("presolver", "centring")
 def centring(model: ExactModel, original: Model) -> Array:
-    """Returns what was taken off each variable. It comes before any reduction. Raises OutOfTimeError."""
+    """Translate the bounds, the rows and the objective exactly. It runs before the reductions."""
     centre = np.zeros(model.size) if original.two_valued.all() and _is_near(original) else find_centre(original)
     offsets = {i: exact(centre.item(i)) for i in np.flatnonzero(centre).tolist()}
     offsets = {i: offset for i, offset in offsets.items() if _may_move(model, i, offset)}
@@ -53,9 +55,9 @@ def centring(model: ExactModel, original: Model) -> Array:
     for i, offset in offsets.items():
         model.lower[i] = tidy(model.lower[i] - offset)
         model.upper[i] = tidy(model.upper[i] - offset)
-        model.bound_why.setdefault(i, None)
+        model.bound_reasons.setdefault(i, None)
         taken[i] = offset
-    model.postsolve_stack.append(_Moved(offsets))
+    model.postsolve_stack.append(_Translation(offsets))
     model.changes += 1
     centring.count(changes=len(offsets))
     return taken
@@ -66,7 +68,7 @@ def _is_near(original: Model) -> bool:
 
 
 def _may_move(model: ExactModel, i: int, offset: Exact) -> bool:
-    """A sign constraint holds exactly only where it stays one."""
+    """Variables in sign constraints stay, since a translated one would no longer hold without tolerance."""
     if i in model.gone or not model.is_removable(i) or (model.whole[i] and not is_whole(offset)):
         return False
     return not any(row.is_sign for row in model.rows_of(i))
@@ -96,7 +98,7 @@ def _move_row(model: ExactModel, row: PresolveRow, offsets: dict[int, Exact]) ->
     # Decimal data were rounded at their full size: 0.1x + 0.2y ≤ 3e5 must still admit (1e6, 1e6).
     size = float(sum(abs(a * offsets[i]) for i, a in row.linear.items() if i in offsets))
     row.moved = moved + size * bool(row.share)
-    if row.soft and not row.products and (row.decimal or not _has_whole_ends(model, row)):
+    if row.has_continuous and not row.products and (row.decimal or not _has_whole_ends(model, row)):
         row.side_error += EPS * size
 
 

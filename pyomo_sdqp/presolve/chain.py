@@ -1,7 +1,11 @@
-"""The reductions for rows on x, in order. They keep the optimum, and each variable that they take out comes back."""
+"""Presolve for models with constraints: the reductions run in rounds, in exact arithmetic, until nothing changes.
+
+They keep the optimal value, and the postsolve stack restores each variable that they remove.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -68,7 +72,7 @@ class PresolveResult:
         return np.asarray(np.clip(full, self.lower, self.upper) + 0.0)
 
     def carry(self, x: Array) -> Array:
-        """A user's point in the problem's variables."""
+        """The reverse of `postsolve`: a user's point in the presolved variables."""
         return np.asarray(np.clip((x - self.centre)[self.kept], self.problem.lower, self.problem.upper))
 
 
@@ -105,7 +109,8 @@ def presolve_model(canonical: Canonical, clock: Clock) -> PresolveResult:
 def presolver_names() -> list[str]:
     """The enabled presolvers of `presolve_model`, in the order in which they are first called."""
     first, later = _stages()
-    return list(dict.fromkeys(each.name for each in (on_arrays, centring, *first, *later) if each.enabled))
+    every: list[Component[..., Any]] = [on_arrays, centring, *first, *later]
+    return list(dict.fromkeys(each.name for each in every if each.enabled))
 
 
 def _stages() -> tuple[list[Reduction], list[Reduction]]:
@@ -115,7 +120,7 @@ def _stages() -> tuple[list[Reduction], list[Reduction]]:
 
 
 def _reduce(model: ExactModel) -> bool:
-    """Does what is left fit the paper's class?"""
+    """Run both stages. Returns whether what is left fits the paper's class."""
     first, later = _stages()
     _repeat(model, first)
     if fits(model):
@@ -126,7 +131,7 @@ def _reduce(model: ExactModel) -> bool:
 
 
 def _repeat(model: ExactModel, reductions: Sequence[Reduction], idle: int = 0) -> None:
-    """Until none of them changes anything. The last `idle` of them are known to have nothing to do."""
+    """Run the reductions in turn until none changes anything. The last `idle` are known to have nothing to do."""
     for reduction in reductions:
         reduction.count(changes=0)
     while True:

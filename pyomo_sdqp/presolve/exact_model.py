@@ -1,4 +1,4 @@
-"""The model that the reductions rewrite in place, in exact numbers. It logs each change, so none looks twice."""
+"""The model that the reductions rewrite in place, in exact numbers."""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 from ..rows import Exact, ExactRow
 from ..runtime.clock import Clock
-from .findings import Findings, Why
+from .findings import Findings, Reason
 from .numbers import ceil, floor, is_finite, is_whole, tidy
 from .presolver import PostsolveStep
 from .terms import Key, ObjectiveTerms, Pair, Values
@@ -25,22 +25,22 @@ class OutOfTimeError(Exception):
 
 @dataclass(slots=True, eq=False)
 class PresolveRow(ExactRow):
-    """A point that misses by no more than doubt + share·(Σ|terms| + moved) must not be lost.
+    """A row under presolve. No point may be lost that violates it by at most side_error + share·(Σ|terms| + moved).
 
-    A `soft` row stems from one with continuous variables: the user accepts a small miss, but is not promised it.
-    That miss is at most `soft_tolerance`, which a big M does not raise.
+    `has_continuous` says that it stems from a row with continuous variables. There the user accepts a violation of up
+    to `user_tolerance`, which a big M does not raise, but such points need not be kept.
     """
 
     share: float = 0.0
-    soft: bool = False
-    soft_tolerance: float = 0.0
-    source: int = -1  # the gathered row that it is named after
-    why: Why = None
+    has_continuous: bool = False
+    user_tolerance: float = 0.0
+    source: int = -1  # the row of the original Model that it is named after
+    reason: Reason = None
     amplified: dict[Key, float] | None = None  # by how much cancellation has magnified a coefficient's rounding
     number: int = -1
     alive: bool = True
-    settled: bool = False  # a conflict or a tie in its final form, until it is touched again
-    span: Any = None  # what `activity` found, until then
+    normalised: bool = False  # a conflict or a tie in its final form, until it is touched again
+    activity_bounds: Any = None  # cached until it is touched again
 
     @property
     def is_exact(self) -> bool:
@@ -48,6 +48,7 @@ class PresolveRow(ExactRow):
 
     @property
     def is_sign(self) -> bool:
+        """Is it a sign constraint, such as xᵢxⱼ ≥ 0?"""
         lone = len(self.products) == 1 and not self.linear and not self.side_error
         return lone and not any(side and is_finite(side) for side in (self.low, self.high))
 
@@ -64,7 +65,7 @@ class PresolveRow(ExactRow):
 
 
 @dataclass
-class Sets:
+class ExactDomains:
     """The values that each variable may take."""
 
     lower: list[Exact]
@@ -76,23 +77,28 @@ class Sets:
 
 
 class ExactModel:
-    def __init__(self, sets: Sets, objective: ObjectiveTerms, findings: Findings, clock: Clock) -> None:
-        self.lower = sets.lower
-        self.upper = sets.upper
-        self.two = sets.two
-        self.whole = sets.whole
-        self.inexact = sets.inexact
-        self.in_convex_rows = sets.in_convex_rows
-        self.pinned = sets.inexact | sets.in_convex_rows  # these can't be taken out
+    """Bounds, rows and objective, with a log of changes, so that each reduction sees only what is new to it.
+
+    A reduction changes it through these methods, which count `changes`, and reports its work to `spend`.
+    """
+
+    def __init__(self, domains: ExactDomains, objective: ObjectiveTerms, findings: Findings, clock: Clock) -> None:
+        self.lower = domains.lower
+        self.upper = domains.upper
+        self.two = domains.two
+        self.whole = domains.whole
+        self.inexact = domains.inexact
+        self.in_convex_rows = domains.in_convex_rows
+        self.protected = domains.inexact | domains.in_convex_rows  # these can't be removed
         self.objective = objective
         self.findings = findings
-        self.size = len(sets.lower)
-        self.has_unbounded = not all(map(is_finite, (*sets.lower, *sets.upper)))  # as it was loaded
+        self.size = len(domains.lower)
+        self.has_unbounded = not all(map(is_finite, (*domains.lower, *domains.upper)))  # as it was loaded
         self.rows: list[PresolveRow] = []
         self.row_count = 0
-        self.uses: list[dict[int, int]] = [{} for _ in sets.lower]  # row → the count of the variable's terms in it
+        self.uses: list[dict[int, int]] = [{} for _ in domains.lower]  # row → the count of the variable's terms in it
         self.pairs: defaultdict[int, set[tuple[int, Pair]]] = defaultdict(set)  # the variable's products in rows
-        self.bound_why: dict[int, Why] = {}
+        self.bound_reasons: dict[int, Reason] = {}
         self.narrowings = [0] * self.size
         self.row_by_shape: dict[int, int] = {}
         self.gone: set[int] = set()
@@ -109,7 +115,7 @@ class ExactModel:
         self._seen: dict[Any, tuple[int, int]] = {}
 
     def spend(self, work: int) -> bool:
-        """Is there time and work left?"""
+        """Count work, in terms looked at. Returns whether time and work are left."""
         self.work += work
         if self.work >= self._next_look:
             self._next_look = self.work + _WORK_BETWEEN_LOOKS
@@ -133,45 +139,46 @@ class ExactModel:
     def rows_of(self, i: int) -> list[PresolveRow]:
         return [self.rows[number] for number in self.uses[i]]
 
-    def _news(self, reader: Any) -> tuple[list[int], list[int]]:
+    def _changes_since(self, reader: Any) -> tuple[list[int], list[int]]:
         rows, variables = self._seen.get(reader, (0, 0))
         self._seen[reader] = (len(self._touched_rows), len(self._touched_variables))
         return self._touched_rows[rows:], self._touched_variables[variables:]
 
-    def fresh_rows(self, reader: Any, settled: bool = False) -> Iterator[PresolveRow]:
-        """Those that were touched since this reader last asked."""
-        for number in dict.fromkeys(self._news(reader)[0]):
+    def changed_rows(self, reader: Any, normalised: bool = False) -> Iterator[PresolveRow]:
+        """The rows touched since `reader` last asked, or all at first. Normalised ones come only on request."""
+        for number in dict.fromkeys(self._changes_since(reader)[0]):
             row = self.rows[number]
-            if row.alive and (settled or not row.settled):
+            if row.alive and (normalised or not row.normalised):
                 if not self.spend(len(row.linear) + len(row.products) + 1):
                     return
                 yield row
 
-    def fresh_lone_rows(self, reader: Any) -> Iterator[PresolveRow]:
-        """The only rows of the fresh variables that are in no product of the objective."""
-        lone = (self.uses[i] for i in self.fresh_variables(reader) if not self.objective.degree(i))
+    def rows_of_singleton_columns(self, reader: Any) -> Iterator[PresolveRow]:
+        """The rows that are the only row of a changed variable which is in no product of the objective."""
+        lone = (self.uses[i] for i in self.changed_variables(reader) if not self.objective.degree(i))
         for number in sorted({number for uses in lone if len(uses) == 1 for number in uses}):
             row = self.rows[number]
             if row.alive and self.spend(row.length + 1):
                 yield row
 
-    def fresh_variables(self, reader: Any) -> Iterator[int]:
-        """Those that were touched, or whose rows were."""
+    def changed_variables(self, reader: Any) -> Iterator[int]:
+        """The unprotected variables that were touched since `reader` last asked, or whose rows were."""
         first = reader not in self._seen
-        rows, variables = self._news(reader)
+        rows, variables = self._changes_since(reader)
         fresh = set(variables)
         for number in () if first else set(rows):
             fresh.update(self.rows[number].variables)
             self.work += self.rows[number].length
         for i in sorted(fresh):
-            if i not in self.gone and i not in self.pinned:
+            if i not in self.gone and i not in self.protected:
                 if not self.spend(1):
                     return
                 yield i
 
     def touch(self, row: PresolveRow) -> None:
-        row.span = None
-        row.settled = False
+        """Log a change to the row."""
+        row.activity_bounds = None
+        row.normalised = False
         self._touched_rows.append(row.number)
         self.changes += 1
 
@@ -183,7 +190,7 @@ class ExactModel:
             self.touch(self.rows[number])
 
     def reconsider(self, variables: Iterable[int]) -> None:
-        """Their terms in the objective have changed."""
+        """Log that these variables' terms in the objective have changed."""
         self._touched_variables += variables
 
     def add_row(self, row: PresolveRow) -> None:
@@ -235,6 +242,7 @@ class ExactModel:
         self.touch(row)
 
     def take_term(self, row: PresolveRow, key: Key) -> Exact:
+        """Remove a term from the row, and return its coefficient."""
         self._count(row, key, -1)
         self.touch(row)
         return row.products.pop(key) if isinstance(key, tuple) else row.linear.pop(key)
@@ -259,10 +267,10 @@ class ExactModel:
         return self.two[i] or self.whole[i]
 
     def is_removable(self, i: int) -> bool:
-        return i not in self.pinned and self.objective.is_known
+        return i not in self.protected and self.objective.is_known
 
-    def narrow(self, i: int, low: Exact, high: Exact, why: Why) -> bool:
-        """Keep the variable's values between these. If that can't be done, or leaves none, nothing changes."""
+    def narrow(self, i: int, low: Exact, high: Exact, reason: Reason) -> bool:
+        """Intersect the domain with [low, high]. False, with no change, if that is empty or the variable is inexact."""
         old = (self.lower[i], self.upper[i])
         if self.two[i]:
             ends = [end for end in old if low <= end <= high]
@@ -276,7 +284,7 @@ class ExactModel:
             self.lower[i] = low
             self.upper[i] = high
             self.two[i] = self.whole[i] and high - low == 1
-            self.bound_why[i] = (why, self.bound_why.get(i))
+            self.bound_reasons[i] = (reason, self.bound_reasons.get(i))
             self.narrowings[i] += 1
             self.newly_fixed += [i] * (low == high)
             self.changes += 1
@@ -284,20 +292,20 @@ class ExactModel:
         return True
 
     def keep_ends(self, i: int) -> None:
-        """Only the variable's two ends are left."""
+        """Make the variable two-valued, at its present bounds."""
         self.two[i] = self.lower[i] != self.upper[i]
         self.whole[i] = is_whole(self.lower[i]) and is_whole(self.upper[i])
         self.changes += 1
         self.revisit(i)
 
     def remove(self, i: int, step: PostsolveStep[Values]) -> None:
-        """The variable must be in no row, and no longer in the objective."""
+        """Remove a variable that is in no row and not in the objective, and push the step that restores it."""
         self.gone.add(i)
         self.postsolve_stack.append(step)
         self.changes += 1
 
-    def grounds(self, row: PresolveRow) -> Why:
-        """Why the row and the bounds of its variables hold."""
-        if not self.bound_why:
-            return row.why
-        return (row.why, *(self.bound_why[i] for i in row.variables if i in self.bound_why))
+    def reason_with_bounds(self, row: PresolveRow) -> Reason:
+        """The original rows behind this row and behind the bounds of its variables."""
+        if not self.bound_reasons:
+            return row.reason
+        return (row.reason, *(self.bound_reasons[i] for i in row.variables if i in self.bound_reasons))

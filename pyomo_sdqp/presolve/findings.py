@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 from ..errors import InfeasibleError, listing
 from ..problem import LazyNames
 
-Why: TypeAlias = Any  # a gathered row's number, a tuple of Why, or None
+Reason: TypeAlias = Any  # the original rows behind a deduction: a row's number, a tuple of these, or None
 
 _EXAMPLES = 3
 
@@ -17,6 +17,8 @@ class TooCloseError(Exception):
 
 
 class Findings:
+    """Counts each kind of reduction, with a few examples by the user's names."""
+
     def __init__(self, row_names: Sequence[str], variable_name: Callable[[int], str]) -> None:
         self._row_names = row_names
         self._variable_name = variable_name
@@ -44,10 +46,11 @@ class Findings:
             sentences.append(f"{finding}: {count:,} ({', '.join(names)}{', ...' * (count > len(names))})")
         return sentences
 
-    def contradiction(self, why: Why, points: str = "point") -> InfeasibleError:
+    def contradiction(self, reason: Reason, points: str = "point") -> InfeasibleError:
+        """The error that names the original rows behind `reason`."""
         sources = set()
         seen = set()
-        pending = [why]
+        pending = [reason]
         while pending:
             reason = pending.pop()
             if isinstance(reason, int):

@@ -1,4 +1,4 @@
-"""From a gathered Model to the model that the reductions rewrite."""
+"""Loading a Model into the ExactModel that the reductions rewrite."""
 
 from functools import partial
 from typing import Any
@@ -14,8 +14,8 @@ from ..runtime.arrays import Array
 from ..runtime.clock import Clock
 from ..tolerances import PROMISED_ROW_SHARE
 from . import plain_auxiliaries
-from .activity import KIND_SHARE
-from .exact_model import ExactModel, OutOfTimeError, PresolveRow, Sets
+from .activity import ADMITTED_SHARE
+from .exact_model import ExactDomains, ExactModel, OutOfTimeError, PresolveRow
 from .findings import Findings
 from .numbers import exact, is_finite, tidy
 from .presolver import if_enabled
@@ -49,12 +49,12 @@ def load(canonical: Canonical, domains: Domains | None, clock: Clock) -> ExactMo
     return model
 
 
-def exact_domains(original: Model, inexact: Array) -> Sets:
+def exact_domains(original: Model, inexact: Array) -> ExactDomains:
     """`inexact` marks the two-valued variables whose ends were rounded."""
     lower, upper = original.lower, original.upper
     two = original.two_valued & (lower < upper) & ~inexact
     whole = original.integer | (two & (np.rint(lower) == lower) & (np.rint(upper) == upper))
-    return Sets(
+    return ExactDomains(
         _exact_list(lower),
         _exact_list(upper),
         two.tolist(),
@@ -70,16 +70,17 @@ def _exact_list(values: Array) -> list[Exact]:
     return list(map(exact, values.tolist()))
 
 
-def _soft_tolerances(original: Model) -> Array:
+def _user_tolerances(original: Model) -> Array:
     """What the user accepts in each row, at any point of the box."""
     least = np.maximum(0, np.maximum(original.lower, -original.upper))
     largest = original.continuous_coefficients(np.ones(original.size))[1]
-    return np.asarray(0.9 * PROMISED_ROW_SHARE * largest + KIND_SHARE * original.continuous_gross(least))
+    return np.asarray(0.9 * PROMISED_ROW_SHARE * largest + ADMITTED_SHARE * original.continuous_gross(least))
 
 
 def load_rows(model: ExactModel, original: Model, wanted: Array) -> None:
+    """Add the rows with these indices, in exact numbers."""
     system = original.rows
-    settled = plain_conflicts(original).tolist()
+    normalised = plain_conflicts(original).tolist()
     starts = system.a.indptr.tolist()
     columns = system.a.indices.tolist()
     slopes = system.a.data.tolist()
@@ -89,8 +90,17 @@ def load_rows(model: ExactModel, original: Model, wanted: Array) -> None:
     rounded = {r for r, _ in system.notes.unrounded}
     notes = system.notes
     decimal = ~system.has_whole_data | (original.share > 0)
-    soft = (~original.discrete_rows, _soft_tolerances(original))
-    heads = (system.low, system.high, notes.side_error, notes.moved, decimal, notes.cancellation, original.share, *soft)
+    continuous = (~original.discrete_rows, _user_tolerances(original))
+    heads = (
+        system.low,
+        system.high,
+        notes.side_error,
+        notes.moved,
+        decimal,
+        notes.cancellation,
+        original.share,
+        *continuous,
+    )
     for r, low, high, *rest in zip(wanted.tolist(), *(column[wanted].tolist() for column in heads), strict=True):
         own = slice(starts[r], starts[r + 1])
         linear = dict(zip(columns[own], map(exact, model.paced(slopes[own])), strict=True))
@@ -102,7 +112,7 @@ def load_rows(model: ExactModel, original: Model, wanted: Array) -> None:
         if r in rounded:
             _unround(row, system)
         model.add_row(row)
-        row.settled = settled[r]
+        row.normalised = normalised[r]
         if row.low >= row.high and (row.low > row.high or not is_finite(row.low)):
             refuse_crossed_sides(model, row)
         if not model.spend(row.length + 1):
@@ -110,6 +120,7 @@ def load_rows(model: ExactModel, original: Model, wanted: Array) -> None:
 
 
 def _unround(row: PresolveRow, system: RowSystem) -> None:
+    """Put in the true values of the numbers that floats can't hold."""
     true = system.exact_row(row.source)
     row.linear = _tidied(true.linear)
     row.products = _tidied(true.products)

@@ -1,4 +1,4 @@
-"""Rows that fit the paper's class, as the arguments that say so: rows on the squares, signs and ties."""
+"""Recognising a presolved model of the paper's class, whose rows are linear in the squares, signs or ties."""
 
 from collections import defaultdict
 from dataclasses import dataclass
@@ -20,7 +20,7 @@ _COEFFICIENT_ROUNDINGS = 4  # as the assembler charges them
 
 @dataclass(frozen=True)
 class InClass:
-    """Arguments of Problem, the gathered row behind each entry of them, and the parts of ReadingErrors."""
+    """Arguments of Problem, the original row behind each entry of them, and the parts of ReadingErrors."""
 
     arguments: dict[str, Any]
     sources: dict[str, list[int]]
@@ -29,7 +29,7 @@ class InClass:
 
 
 def fits(model: ExactModel) -> bool:
-    """The class refuses a variable that must be shifted while its square or its sign matters."""
+    """Is the model in the class? It is not if a variable must be shifted while its square or its sign matters."""
     squared = set(model.in_convex_rows)
     signed = set[int]()
     for row in model.live_rows():
@@ -61,6 +61,7 @@ def fits(model: ExactModel) -> bool:
 
 
 def in_class(model: ExactModel, position: list[int], size: int) -> InClass:
+    """The rows of a model that `fits`, with variable i renumbered to position[i]."""
     pairs = defaultdict[str, list[list[int]]](list)
     sources = defaultdict[str, list[int]](list)
     squares = np.array([np.zeros(size), np.full(size, np.inf)])
@@ -83,7 +84,7 @@ def in_class(model: ExactModel, position: list[int], size: int) -> InClass:
     a = sp.csr_array((coefficients.values, tuple(places)), shape=(len(on_squares), size))
     rows = (a, [float(row.low) for row in on_squares], [float(row.high) for row in on_squares])
     arguments = {"rows": rows, "square_lower": squares[0], "square_upper": squares[1], **pairs}
-    return InClass(arguments, sources, np.array([_doubt(model, row) for row in on_squares]), coefficients)
+    return InClass(arguments, sources, np.array([_side_error(model, row) for row in on_squares]), coefficients)
 
 
 def _pair_groups(model: ExactModel, row: PresolveRow) -> list[str]:
@@ -104,7 +105,8 @@ def _square_bounds(row: PresolveRow) -> tuple[float, float] | None:
     return (float(low), float(high)) if float(low) == low and float(high) == high else None
 
 
-def _doubt(model: ExactModel, row: PresolveRow) -> float:
+def _side_error(model: ExactModel, row: PresolveRow) -> float:
+    """The row's side error, plus what rounding its numbers to floats adds."""
     sides = [side for side in (row.low, row.high) if is_finite(side)]
     side_error = (
         row.side_error + row.share * row.moved + EPS * sum(abs(float(side)) for side in sides if float(side) != side)

@@ -1,4 +1,4 @@
-"""What `auxiliaries` does, on arrays, for products and cut edges of binaries that are written with small whole numbers.
+"""The fast path of `binary_products`, on arrays, for products and cut edges of binaries with small whole data.
 
 That is how nearly all of them come, and in great numbers. Their rows are then never loaded.
 """
@@ -35,19 +35,19 @@ class Tabled:
 
 @component("presolver", "binary_products")
 def on_arrays(model: ExactModel, original: Model) -> Array:
-    """The model has no rows yet. Returns a mask of those that it no longer needs."""
+    """Replace such variables before any row is loaded. Returns a mask of the rows that are no longer needed."""
     a = original.rows.a
     used = np.zeros(a.shape[0], bool)
     plain = _plain_rows(original)
-    if not plain.any() or plain.sum() < LEAST_ROW_SHARE * len(used) or model.pinned or not model.objective.is_known:
+    if not plain.any() or plain.sum() < LEAST_ROW_SHARE * len(used) or model.protected or not model.objective.is_known:
         return used
     columns = a.T.tocsr()
     variables, others = _candidates(model, original, columns, plain)
     if not len(variables):
         return used
     low, high = _ranges(original, columns[variables], variables, others)
-    pressure = np.array([model.objective.pressure(model.objective.cost(y)) for y in model.paced(variables.tolist())])
-    best = np.where(pressure > 0, high, np.where(pressure < 0, low, np.clip(0, low, high)))
+    direction = np.array([model.objective.direction(model.objective.cost(y)) for y in model.paced(variables.tolist())])
+    best = np.where(direction > 0, high, np.where(direction < 0, low, np.clip(0, low, high)))
     valid = np.asarray(((low <= high) & np.isfinite(best)).all(axis=0))
     valid[valid] = np.array([1, -1, -1, 1]) @ best[:, valid] != 0
     used[columns[variables[valid]].indices] = True

@@ -1,4 +1,4 @@
-"""Tightening a box by each row in turn, in interval arithmetic that rounds outwards."""
+"""Bound propagation (FBBT): each row in turn tightens the box, in interval arithmetic that rounds outwards."""
 
 import math
 from dataclasses import dataclass
@@ -45,6 +45,8 @@ class Propagated:
 
 
 class Propagator:
+    """A model's rows as one-sided inequalities, each widened by its tolerance and its rounding."""
+
     def __init__(self, model: Model) -> None:
         rows = model.rows
         size = max(model.size, 1)
@@ -64,14 +66,14 @@ class Propagator:
         sign = np.where(np.arange(len(picked)) < above[owner].sum(), 1.0, -1.0)
         share = (model.share + (rows.lengths + ROW_ROUNDINGS) * EPS)[self._row]
         limit = np.concatenate([rows.high[above], -rows.low[below]])
-        give = rows.notes.side_error[self._row] + share * (rows.side_sizes + rows.notes.moved)[self._row]
+        tolerance = rows.notes.side_error[self._row] + share * (rows.side_sizes + rows.notes.moved)[self._row]
         self._sides = _Sides(
             np.append(0, np.cumsum(np.bincount(owner, minlength=len(rows))[self._row])),
             pair[picked] // size,
             pair[picked] % size,
             sign * weight[picked],
             sign * slope[picked],
-            limit + give,
+            limit + tolerance,
             share,
             np.where(model.two_valued, _TWO_VALUED, np.where(model.integer, _INTEGER, _CONTINUOUS)),
         )
@@ -84,6 +86,7 @@ class Propagator:
         return Propagated(box[0], box[1], failed >= 0, self._rows_behind(failed, causes))
 
     def _rows_behind(self, failed: int, causes: Array) -> Array:
+        """The failed row, and those that had tightened its variables."""
         sides = self._sides
         found = [failed] if failed >= 0 else []
         seen = set(found)
@@ -120,7 +123,7 @@ def _least_term(sides: _Sides, t: int, box: Array) -> tuple[float, float]:
 
 @kernel
 def _narrow(sides: _Sides, i: int, low: float, high: float, side: int, box: Array, causes: Array) -> int:
-    """−1 if no value is left, 1 if the gain is worth another pass, and else 0."""
+    """Tighten a variable's bounds. Returns −1 if no value is left, 1 if the gain is worth another pass, and else 0."""
     before_low, before_high = box[0, i], box[1, i]
     low = low if before_low < low and low > -_FARTHEST else before_low
     high = high if high < before_high and high < _FARTHEST else before_high
@@ -150,8 +153,8 @@ def _parabola_under(
     """An interval that holds each x of [low, high] with weight·x² + slope·x ≤ room."""
     if weight == 0:
         end = room / slope
-        side_error = (_OUTWARD + 2 * share) * abs(end)
-        return (-math.inf, end + side_error) if slope > 0 else (end - side_error, math.inf)
+        margin = (_OUTWARD + 2 * share) * abs(end)
+        return (-math.inf, end + margin) if slope > 0 else (end - margin, math.inf)
     vertex = -slope / (2 * weight)
     square = vertex * vertex + room / weight
     noise = (_OUTWARD + 16 * share) * (vertex * vertex + abs(room / weight))
@@ -177,26 +180,26 @@ def _factor_under(weight: float, room: float, share: float, low: float, high: fl
 
 @kernel
 def _propagate(sides: _Sides, box: Array, causes: Array) -> int:
-    """The side that no point of the box meets, or −1."""
+    """Tighten the box in place. Returns the side that no point of it meets, or −1."""
     leasts = np.empty(len(sides.left))
     for _ in range(_MOST_PASSES):
         again = False
         for s in range(len(sides.limit)):
             share = sides.share[s]
-            endless = 0
+            unbounded = 0
             room = sides.limit[s]
             for t in range(sides.starts[s], sides.starts[s + 1]):
                 least, size = _least_term(sides, t, box)
                 known = size < math.inf
                 leasts[t] = least if known else -math.inf
-                endless += not known
+                unbounded += not known
                 room += share * size - least if known else 0.0
-            if room < 0 and not endless:
+            if room < 0 and not unbounded:
                 return s
-            for t in range(sides.starts[s], sides.starts[s + 1] if endless < 2 else 0):
-                if endless and leasts[t] > -math.inf:
+            for t in range(sides.starts[s], sides.starts[s + 1] if unbounded < 2 else 0):
+                if unbounded and leasts[t] > -math.inf:
                     continue
-                own = room if endless else room + leasts[t]
+                own = room if unbounded else room + leasts[t]
                 i, j = sides.left[t], sides.right[t]
                 for _ in range(1 + (i != j)):
                     if i == j:

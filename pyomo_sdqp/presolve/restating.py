@@ -1,4 +1,4 @@
-"""From the rewritten model to a Problem. What floats can't hold goes into its Origin, or is rounded outward."""
+"""Writing the presolved model as a Problem. What floats can't hold goes into its Origin, or is rounded outward."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -79,19 +79,19 @@ def _variables(
 ) -> tuple[dict[str, Any], Array]:
     original = canonical.model
     lower, upper, two_valued = original.lower.copy(), original.upper.copy(), original.two_valued.copy()
-    side_error = np.zeros(model.size)
+    bound_error = np.zeros(model.size)
     if domains is not None:
-        # Gathering widens these ends again.
-        side_error = np.where(original.integer, 0.0, domains.bound_error)
-        lower, upper = np.where(side_error > 0, domains.lower, lower), np.where(side_error > 0, domains.upper, upper)
-    for i in model.bound_why:
+        # `canonicalize` widens these ends again.
+        bound_error = np.where(original.integer, 0.0, domains.bound_error)
+        lower, upper = np.where(bound_error > 0, domains.lower, lower), np.where(bound_error > 0, domains.upper, upper)
+    for i in model.bound_reasons:
         lower[i], upper[i] = float_below(model.lower[i]), float_above(model.upper[i])
         two_valued[i] = model.two[i]
-        side_error[i] = 0
+        bound_error[i] = 0
     gone = list(model.gone)
-    lower[gone] = upper[gone] = side_error[gone] = 0
+    lower[gone] = upper[gone] = bound_error[gone] = 0
     arrays = {"lower": lower, "upper": upper, "two_valued": two_valued & (lower < upper), "integer": original.integer}
-    return {name: array[kept] for name, array in arrays.items()}, side_error[kept]
+    return {name: array[kept] for name, array in arrays.items()}, bound_error[kept]
 
 
 def _system(rows: list[PresolveRow], position: list[int], size: int, renumber: bool) -> RowSystem:

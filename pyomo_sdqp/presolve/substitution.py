@@ -1,13 +1,21 @@
-"""Putting a formula in a variable's place, and the two ways in which a variable gets its value back."""
+"""Substituting a formula for a variable, and the postsolve steps that restore it."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from ..rows import Exact, ExactRow
-from .activity import KIND_SHARE
-from .cancellation import Cancellation, Precision, Summand, amplification_of, forgive_sides, in_row, spoils_objective
+from .activity import ADMITTED_SHARE
+from .cancellation import (
+    Cancellation,
+    Precision,
+    Summand,
+    amplification_of,
+    in_row,
+    spoils_objective,
+    zero_cancelled_sides,
+)
 from .exact_model import ExactModel, PresolveRow
-from .findings import Why
+from .findings import Reason
 from .numbers import between, bits, ceil, floor, is_finite, is_whole, quotient, scaled
 from .terms import Formula, Key, Values
 
@@ -15,8 +23,8 @@ LONGEST_NUMBER = 256  # bits, of a numerator or a denominator in a formula
 
 
 @dataclass(frozen=True, slots=True)
-class Computed:
-    """The variable is a formula in others. A point that meets the rows only nearly must not take it past its bounds."""
+class ComputedValue:
+    """Restores a variable from its formula, clipped to its bounds, since the point may meet the rows only nearly."""
 
     variable: int
     formula: Formula
@@ -29,8 +37,8 @@ class Computed:
 
 
 @dataclass(frozen=True, slots=True)
-class Chosen:
-    """The variable has no cost, and takes the value nearest to zero that meets its rows, in which it is linear."""
+class FeasibleValue:
+    """Restores a variable with no cost to the value nearest to zero that meets its rows, in which it is linear."""
 
     variable: int
     rows: Sequence[ExactRow]
@@ -61,9 +69,9 @@ def solved_for(model: ExactModel, row: PresolveRow, i: int, side: Exact) -> Form
     return formula if max(map(bits, model.paced(numbers))) <= LONGEST_NUMBER else None
 
 
-def can_take_up(model: ExactModel, row: PresolveRow, i: int) -> bool:
-    """Can the variable, by its linear term, bring the row to a side exactly? Its bounds aside."""
-    if not row.is_exact or model.uses[i][row.number] > 1 or i in model.pinned:
+def can_solve_for(model: ExactModel, row: PresolveRow, i: int) -> bool:
+    """Can the variable's linear term bring the row exactly to a side, if its bounds are ignored?"""
+    if not row.is_exact or model.uses[i][row.number] > 1 or i in model.protected:
         return False
     if not model.is_discrete(i):
         return True
@@ -72,6 +80,7 @@ def can_take_up(model: ExactModel, row: PresolveRow, i: int) -> bool:
 
 
 def is_whole_row(model: ExactModel, row: PresolveRow) -> bool:
+    """Are all its data and variables whole?"""
     numbers = [row.low, row.high, *row.linear.values(), *row.products.values()]
     return all(model.whole[i] for i in row.variables) and all(map(is_whole, numbers))
 
@@ -82,16 +91,16 @@ def column_singletons(model: ExactModel, row: PresolveRow) -> Iterator[int]:
     for i in sorted(row.linear, key=model.is_discrete):
         if len(model.uses[i]) > 1 or model.objective.degree(i) or (model.is_discrete(i) and not whole):
             continue
-        if can_take_up(model, row, i) and model.is_removable(i):
+        if can_solve_for(model, row, i) and model.is_removable(i):
             yield i
 
 
 def absorb(model: ExactModel, row: PresolveRow, i: int, low: Exact, high: Exact) -> None:
-    """Take the variable out of the row, whose terms lie between low and high. Its bounds move into the sides."""
+    """Remove the variable from low ≤ row ≤ high, and widen the sides by the range of its term."""
     least, most = scaled(model.lower[i], model.upper[i], model.take_term(row, i))
-    row.why = (row.why, model.bound_why.get(i))
+    row.reason = (row.reason, model.bound_reasons.get(i))
     cancelling = [min(abs(side), abs(end)) for side, end in ((low, most), (high, least)) if is_finite(side - end)]
-    row.moved += 2 * float(max(cancelling, default=0)) * row.soft
+    row.moved += 2 * float(max(cancelling, default=0)) * row.has_continuous
     model.set_sides(row, low - most, high - least)
 
 
@@ -119,7 +128,7 @@ class Substitution:
         self._cancellations: dict[int, Cancellation] = {}
 
     def is_stable(self) -> bool:
-        """Does every coefficient that it leaves mean something?"""
+        """Does it leave no coefficient that is only rounding noise? Call it before `apply`."""
         self.model.spend(len(self._in_rows) * self.formula.length)
         for number, own in self._in_rows.items():
             row = self.model.rows[number]
@@ -130,7 +139,7 @@ class Substitution:
         is_rounded = any(amplification for *_, amplification in self._in_objective)
         return not (is_rounded and self.model.has_unbounded and spoils_objective(self.model, self._in_objective))
 
-    def apply(self, why: Why = None) -> None:
+    def apply(self, reason: Reason = None) -> None:
         model, precision = self.model, self.precision
         for number, own in self._in_rows.items():
             row = model.rows[number]
@@ -139,15 +148,15 @@ class Substitution:
                 add_formula(model, row, formula, factor)
                 model.spend(self.formula.length + 1)
                 if key == self.variable:
-                    row.moved += abs(float(factor)) * precision.moved * row.soft
-                    row.soft_tolerance += KIND_SHARE * abs(float(factor * formula.constant)) * self._is_continuous
-            row.why = (row.why, why)
-            row.soft |= self.source is not None and self.source.soft
+                    row.moved += abs(float(factor)) * precision.moved * row.has_continuous
+                    row.user_tolerance += ADMITTED_SHARE * abs(float(factor * formula.constant)) * self._is_continuous
+            row.reason = (row.reason, reason)
+            row.has_continuous |= self.source is not None and self.source.has_continuous
             row.cancellation = max(row.cancellation, 0.0 if self.source is None else self.source.cancellation)
             row.decimal |= bool(precision.amplification)
             if number in self._cancellations:
                 self._cancellations[number].apply(model, row)
-                forgive_sides(model, row)
+                zero_cancelled_sides(model, row)
         if model.objective.is_known:
             model.reconsider(model.objective.clear(self.variable))
             for formula, factor, _ in self._in_objective:
@@ -155,10 +164,11 @@ class Substitution:
                 model.reconsider(formula.linear)
                 model.spend(formula.length + 1)
 
-    def eliminate(self, why: Why = None) -> None:
+    def eliminate(self, reason: Reason = None) -> None:
+        """Apply it, and remove the variable."""
         model, i = self.model, self.variable
-        self.apply(why)
-        model.remove(i, Computed(i, self.formula, model.lower[i], model.upper[i]))
+        self.apply(reason)
+        model.remove(i, ComputedValue(i, self.formula, model.lower[i], model.upper[i]))
 
     @property
     def _is_continuous(self) -> bool:

@@ -62,7 +62,7 @@ class Formula:
 
 
 @dataclass(frozen=True)
-class _Table:
+class _TermTable:
     """The objective as it came: terms over y = (x, 1), with left ≤ right, sorted by (left, right)."""
 
     size: int
@@ -72,7 +72,7 @@ class _Table:
     fractions: Rationals | None  # None where the floats are exact
 
     @classmethod
-    def of_floats(cls, stored: Quadratic) -> "_Table":
+    def of_floats(cls, stored: Quadratic) -> "_TermTable":
         n = len(stored.c)
         q = stored.q
         rows = entry_rows(q)
@@ -88,7 +88,7 @@ class _Table:
         )
 
     @classmethod
-    def of_fractions(cls, polynomial: Polynomial) -> "_Table":
+    def of_fractions(cls, polynomial: Polynomial) -> "_TermTable":
         return cls(polynomial.size, polynomial.left, polynomial.right, polynomial.weight.floats(), polynomial.weight)
 
     @cached_property
@@ -132,7 +132,7 @@ class _Table:
 
 
 class ObjectiveTerms:
-    """The user's objective: the terms that it came with, less those of the `taken` variables, plus those added."""
+    """The objective in the user's sense: its original terms, less those of cleared variables, plus those added."""
 
     def __init__(self, stored: Quadratic, model: Model) -> None:
         self._stored = stored
@@ -162,19 +162,19 @@ class ObjectiveTerms:
         return polynomial is not None and polynomial.weight.exact
 
     def _has_noise(self, gross: Quadratic) -> bool:
-        endless = self._unbounded
-        if not endless.any():
+        unbounded = self._unbounded
+        if not unbounded.any():
             return False
-        q, c = self._stored.q[endless], self._stored.c[endless]
+        q, c = self._stored.q[unbounded], self._stored.c[unbounded]
         shares = np.append(
-            abs(q).multiply(gross.q[endless].power(-1.0)).data, np.abs(c[c != 0]) / gross.c[endless][c != 0]
+            abs(q).multiply(gross.q[unbounded].power(-1.0)).data, np.abs(c[c != 0]) / gross.c[unbounded][c != 0]
         )
         return bool(((shares > 0) & (shares < RAY_SHARE)).any())
 
     @cached_property
-    def _table(self) -> _Table:
+    def _table(self) -> _TermTable:
         polynomial = None if self._written is None else self._written.polynomial
-        return _Table.of_floats(self._stored) if polynomial is None else _Table.of_fractions(polynomial)
+        return _TermTable.of_floats(self._stored) if polynomial is None else _TermTable.of_fractions(polynomial)
 
     def degree(self, i: int) -> int:
         """At least the count of the variable's products."""
@@ -182,7 +182,7 @@ class ObjectiveTerms:
         return self._degrees.item(i) + (len(added) if added else 0)  # type: ignore[no-any-return]
 
     def in_no_product(self) -> Array:
-        """A mask of the variables."""
+        """A mask of the variables that appear only linearly."""
         mask = self._degrees == 0
         mask[list(self._products)] = False
         return np.asarray(mask)
@@ -197,12 +197,12 @@ class ObjectiveTerms:
         own = exact(self._stored.c.item(i)) if table is None else table.weight(table.linear_places[i])
         return own + self._linear.get(i, 0)
 
-    def pressure(self, slope: Exact) -> int:
-        """1 if a variable with this slope should be large, −1 if small, 0 if it makes no difference."""
+    def direction(self, slope: Exact) -> int:
+        """The improving direction of a variable with this slope: 1, −1, or 0 if it makes no difference."""
         return self._sense * int((slope > 0) - (slope < 0))
 
     def products_of(self, i: int) -> dict[int, Exact]:
-        """By the other factor."""
+        """The weights of the variable's products, by the other factor."""
         found = dict(self._products.get(i, ()))
         if self._degrees[i]:
             table = self._table

@@ -1,6 +1,6 @@
-"""A new variable for the bracket in a row such as λ·(b − aᵀx) = 0, so that the tree can branch on which factor is zero.
+"""Complementarity λ·(b − aᵀx) = 0 as λ·s = 0 with a new s = b − aᵀx, so that the tree can branch on a zero factor.
 
-Where a factor is unbounded, no splitting of intervals can take the place of that.
+Where a factor is unbounded, no spatial branching can take the place of that.
 """
 
 import numpy as np
@@ -15,7 +15,7 @@ _MOST_TERMS = 50_000  # of all the rows, which are read as fractions
 
 
 def with_factors(model: Model) -> Model:
-    """The same problem, with the brackets after its own variables."""
+    """An equivalent model with the new variables after its own, or the model itself."""
     return if_enabled(_add_factors, model) or model
 
 
@@ -28,18 +28,20 @@ def _add_factors(model: Model) -> Model | None:
     if not suited.any() or model.convex is not None or rows.lengths.sum() > _MOST_TERMS:
         return None
     every = list(rows.exact_rows())
-    brackets: list[ExactRow] = []
+    definitions: list[ExactRow] = []
     for r in np.flatnonzero(suited).tolist():
         row = every[r]
         common = set.intersection(*map(set, row.products), *({i} for i in row.linear))
         if common:
-            factor, bracket = min(common), model.size + len(brackets)
+            factor, new = min(common), model.size + len(definitions)
             terms = {i + j - factor: weight for (i, j), weight in row.products.items()}
             side = -row.linear.get(factor, 0)
-            brackets.append(ExactRow(terms | {bracket: -1}, {}, side, side))
-            every[r] = ExactRow({}, {(factor, bracket): 1}, row.low, row.high)
-    if not brackets:
+            definitions.append(ExactRow(terms | {new: -1}, {}, side, side))
+            every[r] = ExactRow({}, {(factor, new): 1}, row.low, row.high)
+    if not definitions:
         return None
-    endless = np.full(len(brackets), np.inf)
-    _add_factors.count(changes=len(brackets))
-    return extended(model, -endless, endless, False, RowSystem.of(model.size + len(brackets), every + brackets))
+    unbounded = np.full(len(definitions), np.inf)
+    _add_factors.count(changes=len(definitions))
+    return extended(
+        model, -unbounded, unbounded, False, RowSystem.of(model.size + len(definitions), every + definitions)
+    )

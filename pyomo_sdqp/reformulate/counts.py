@@ -21,7 +21,7 @@ _MOST_COUNTS = 4
 
 
 def with_counts(model: Model) -> Model:
-    """The same problem, with the counts after its own variables."""
+    """An equivalent model with the counts after its own variables, or the model itself."""
     return if_enabled(_add_counts, model) or model
 
 

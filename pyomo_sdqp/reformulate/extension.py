@@ -1,4 +1,4 @@
-"""A program with more variables for the tree to branch on. They come after its own, and are not in the objective."""
+"""Appending variables to a model for the tree to branch on. They are not in the objective."""
 
 from dataclasses import replace
 
@@ -11,7 +11,7 @@ from ..runtime.arrays import Array, Sparse
 
 
 def extended(model: Model, lower: Array, upper: Array, integer: bool, rows: RowSystem) -> Model:
-    """`rows` take the place of the program's, and end with one exact row for each new variable."""
+    """`rows` replace the model's, and end with one exact row for each new variable."""
     count = len(lower)
     size = model.size + count
     return replace(

@@ -61,10 +61,10 @@ def _reformulate(convex: ConvexBounder, clock: Clock) -> Model | None:
     if not len(switched) or not convex.exact or not (weights := _spare_squares(model, switched, clock)).any():
         return None
     switched, weights = switched[weights > 0], weights[weights > 0]
-    levels = _best_levels(convex, switched, switches[switched], weights, clock)
-    if levels is None:
+    breakpoints = _best_breakpoints(convex, switched, switches[switched], weights, clock)
+    if breakpoints is None:
         return None
-    rewritten = _rewritten(model, switched, switches[switched], weights, levels)
+    rewritten = _rewritten(model, switched, switches[switched], weights, breakpoints)
     bounder = ConvexBounder(rewritten)
     if not bounder.exact:
         return None
@@ -73,15 +73,17 @@ def _reformulate(convex: ConvexBounder, clock: Clock) -> Model | None:
     return rewritten if after < before else None
 
 
-def _best_levels(convex: ConvexBounder, switched: Array, binaries: Array, weights: Array, clock: Clock) -> Array | None:
-    """From the multipliers of the cones t·z ≥ x², which also know p where x and z are both zero."""
+def _best_breakpoints(
+    convex: ConvexBounder, switched: Array, binaries: Array, weights: Array, clock: Clock
+) -> Array | None:
+    """The best p, from the duals of the cones t·z ≥ x². Unlike x/z, these define it where x = z = 0 too."""
     n, count = convex.model.size, len(switched)
     lp, offset, unit = linear_part(convex.model, convex.units)
     objective = convex.model.objective.shifted(offset, unit)
-    duals = weights * unit[switched] ** 2
-    hessian = -2 * (objective.q + diagonal_matrix(np.bincount(switched, duals, n)))
+    square_costs = weights * unit[switched] ** 2
+    hessian = -2 * (objective.q + diagonal_matrix(np.bincount(switched, square_costs, n)))
     hessian = sp.block_diag([sp.triu(hessian), sp.csr_array((count, count))], format="csc")
-    cost = np.append(-objective.c, duals)
+    cost = np.append(-objective.c, square_costs)
     variables = diagonal_matrix(np.ones(n + count)).tocsr()
     rows = sp.csr_array((lp.rows.data, lp.rows.indices, lp.rows.starts), shape=(len(lp.low), n + count))
     lines = sp.vstack([rows, variables[:n]], format="csr")
@@ -100,8 +102,8 @@ def _best_levels(convex: ConvexBounder, switched: Array, binaries: Array, weight
         return None
     u, v, w = np.array(solution.z)[-3 * count :].reshape(-1, 3).T
     with np.errstate(all="ignore"):
-        levels = -w / (u + v) * unit[switched]
-        return levels if np.isfinite(weights * levels**2).all() else None
+        breakpoints = -w / (u + v) * unit[switched]
+        return breakpoints if np.isfinite(weights * breakpoints**2).all() else None
 
 
 def _spare_squares(model: Model, switched: Array, clock: Clock) -> Array:
@@ -118,7 +120,7 @@ def _spare_squares(model: Model, switched: Array, clock: Clock) -> Array:
 
 
 def _diagonal_under(matrix: Array, places: Array, clock: Clock) -> Array:
-    """By coordinate steps on Σ log dᵢ + barrier·log det(matrix − Diag(d))."""
+    """A large d on `places` with matrix ≻ Diag(d), by coordinate steps on Σ log dᵢ + μ·log det(matrix − Diag(d))."""
     d = np.zeros(len(matrix))
     if np.linalg.eigvalsh(matrix)[0] < _SINGULAR:
         return d
@@ -133,11 +135,11 @@ def _diagonal_under(matrix: Array, places: Array, clock: Clock) -> Array:
     return d
 
 
-def _rewritten(model: Model, switched: Array, binaries: Array, weights: Array, levels: Array) -> Model:
+def _rewritten(model: Model, switched: Array, binaries: Array, weights: Array, breakpoints: Array) -> Model:
     """Plus 2a·(x·z − x) + b·(z − z²), which is zero at feasible points whatever a and b were rounded to."""
     n, objective, coefficient_error = model.size, model.objective, model.coefficient_error
-    a = weights * levels
-    b = np.bincount(binaries, a * levels, n)
+    a = weights * breakpoints
+    b = np.bincount(binaries, a * breakpoints, n)
     every = np.arange(n)
     places = np.concatenate([switched, binaries, every]), np.concatenate([binaries, switched, every])
     q = (objective.q + sp.csr_array((np.concatenate([a, a, -b]), places), shape=(n, n))).tocsr()

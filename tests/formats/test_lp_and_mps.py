@@ -97,8 +97,8 @@ def changed(name, old, new):
 
 
 def allowed(problem, points):
-    program = canonicalize(problem).model
-    return [point for point in points if program.accepts(np.array(point, float, ndmin=1))]
+    internal = canonicalize(problem).model
+    return [point for point in points if internal.accepts(np.array(point, float, ndmin=1))]
 
 
 @pytest.mark.parametrize("name", SAMPLES)

@@ -136,7 +136,7 @@ def check(model, path):
     assert problem.sense == ("max" if model.maximise else "min")
     assert set(problem.labels) - {"ONE_VAR_CONSTANT"} == set(NAMES)
     try:
-        program = canonicalize(problem).model
+        internal = canonicalize(problem).model
     except InfeasibleError as proof:
         pytest.fail(f"{model.inside} is feasible, but {proof}")
     steps = np.array(
@@ -145,7 +145,7 @@ def check(model, path):
     verdicts = set()
     for x in model.inside + steps:
         point = np.array([dict(zip(NAMES, x, strict=True)).get(name, 1.0) for name in problem.labels])
-        assert program.accepts(point) == model.accepts(x), x
+        assert internal.accepts(point) == model.accepts(x), x
         assert problem.evaluate(point) == model.level(0, x) + model.constant
         verdicts.add(model.accepts(x))
     assert verdicts == {True, False}
@@ -185,9 +185,9 @@ def test_what_dimod_writes(tmp_path):
     cqm.add_constraint(a + b + count >= 1)
     (tmp_path / "model.lp").write_text(dimod.lp.dumps(cqm))
     problem = read(tmp_path / "model.lp")
-    program = canonicalize(problem).model
+    internal = canonicalize(problem).model
     for values in itertools.product([0, 1], [0, 1], range(-2, 4)):
         sample = dict(zip(["a", "b", "count"], values, strict=True))
         x = np.array([sample[name] for name in problem.labels], float)
         assert problem.evaluate(x) == cqm.objective.energy(sample)
-        assert program.accepts(x) == cqm.check_feasible(sample)
+        assert internal.accepts(x) == cqm.check_feasible(sample)

@@ -25,14 +25,14 @@ def test_the_round_trip_keeps_the_points_and_their_values(family):
         back = detect(exported)
         order = [variable.index() for variable in back.variables]
         try:
-            program = canonicalize(back.problem).model
+            internal = canonicalize(back.problem).model
         except InfeasibleError:
-            program = None
+            internal = None
         for x in model.samples:
             exported.x.set_values(dict(enumerate(x)))
             meets = all(row.low <= sum(row.values(x)) <= row.high for row in model.all_rows())
             assert (violation(exported) < 1e-9) == meets
-            assert (program is not None and program.accepts(np.array(x)[order])) == meets
+            assert (internal is not None and internal.accepts(np.array(x)[order])) == meets
             assert pyo.value(exported.obj) == problem.evaluate(x) == back.problem.evaluate(np.array(x)[order])
 
 

@@ -16,12 +16,12 @@ from pyomo_sdqp.modeling.detect import detect
 def allowed_points(m, values):
     detected = detect(m)
     try:
-        program = canonicalize(detected.problem).model
+        internal = canonicalize(detected.problem).model
     except InfeasibleError:
         return set()
     order = [variable.index() for variable in detected.variables]
     points = itertools.product(*([x.value] if x.fixed else values for x in m.x.values()))
-    return {point for point in points if program.accepts(np.array(point, float)[order])}
+    return {point for point in points if internal.accepts(np.array(point, float)[order])}
 
 
 def by_definition(m, values, level, weights):

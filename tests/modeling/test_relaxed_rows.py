@@ -1,4 +1,4 @@
-"""sdqp.relax and the SDPA export, for models with rows on x."""
+"""sdqp.relax and the SDPA export, for models with constraints."""
 
 import io
 import itertools
@@ -61,12 +61,12 @@ def file_optimum(path):
 
 def assert_feasible_points_fit(model):
     try:
-        program = canonicalize(model.problem()).model
+        internal = canonicalize(model.problem()).model
     except InfeasibleError:
         return 0
-    groups = written.exported_relaxation(program).groups
-    corners = itertools.product(*zip(program.lower, program.upper, strict=True)) if model.size < 7 else ()
-    points = [x for x in map(np.array, [*model.samples, *corners]) if program.accepts(x)]
+    groups = written.exported_relaxation(internal).groups
+    corners = itertools.product(*zip(internal.lower, internal.upper, strict=True)) if model.size < 7 else ()
+    points = [x for x in map(np.array, [*model.samples, *corners]) if internal.accepts(x)]
     for x, rows in itertools.product(points, groups.values()):
         y = np.append(x, 1)
         terms = rows.coefficient * y[rows.left] * y[rows.right]

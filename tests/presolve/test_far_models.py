@@ -122,11 +122,11 @@ def test_no_point_inside_a_disc_is_accepted_where_no_centre_serves(domain):
     def write(x, y):
         return x + y, *((x - c) ** 2 + (y - c) ** 2 >= 1.5 for c in (1e6, 9e6))
 
-    program = canonicalize(problem_of(2, write, domain=domain)).model
+    internal = canonicalize(problem_of(2, write, domain=domain)).model
     for c, lenient in itertools.product((1e6, 9e6), (False, True)):
-        assert not program.accepts(np.array([c, c]), lenient)
-        assert not program.accepts(np.array([c + 1, c]), lenient)
-        assert program.accepts(np.array([c + 1, c + 1]), lenient)
+        assert not internal.accepts(np.array([c, c]), lenient)
+        assert not internal.accepts(np.array([c + 1, c]), lenient)
+        assert internal.accepts(np.array([c + 1, c + 1]), lenient)
 
 
 @pytest.mark.parametrize(("size", "offset", "lower"), [(2, 1e4, None), (5, 1e4, None), (5, 1e6, 0)])

@@ -36,8 +36,8 @@ def assert_optimal(form, x, bound, best):
         assert low <= value <= high
         assert kind == "real" or value == round(value)
     for low, terms, high in form.rows:
-        give = 1e-7 * max(map(abs, terms.values()))
-        assert low - give <= value_of(terms, x) <= high + give
+        tolerance = 1e-7 * max(map(abs, terms.values()))
+        assert low - tolerance <= value_of(terms, x) <= high + tolerance
 
 
 def through_pyomo(form, folder):

@@ -15,10 +15,10 @@ from pyomo_sdqp.presolve.propagation import Propagator
 def test_no_feasible_point_leaves_the_box():
     rng = np.random.default_rng(0)
     tightened = emptied = 0
-    for program, points in discrete_programs(["integers", "spins", "decimals", "hair", "discrete-quadratic"], 25):
-        propagator = Propagator(program)
+    for internal, points in discrete_programs(["integers", "spins", "decimals", "hair", "discrete-quadratic"], 25):
+        propagator = Propagator(internal)
         for _ in range(6):
-            lower, upper = random_box(program, rng)
+            lower, upper = random_box(internal, rng)
             kept = points[inside(points, lower, upper)]
             box = propagator.tighten(lower, upper)
             assert not len(kept) if box.empty else inside(kept, box.lower, box.upper).all()
@@ -36,10 +36,10 @@ def test_a_continuous_point_on_its_rows_stays_in():
         for terms in ((0,), (1,)), ((0, 0), (0,), (2,)), ((1, 2), (0,)), ((1, 1), (2, 2), (1,)):
             row = draw.through(model, {term: draw.plain() for term in terms}, equal=0)
             model.constraints.append(row)
-        program = canonicalize(model.problem()).model
+        internal = canonicalize(model.problem()).model
         held = draw.rng.random(3) < 0.5
-        lower, upper = np.where(held, x, program.lower), np.where(held, x, program.upper)
-        box = Propagator(program).tighten(lower, upper)
+        lower, upper = np.where(held, x, internal.lower), np.where(held, x, internal.upper)
+        box = Propagator(internal).tighten(lower, upper)
         assert not box.empty and inside(x[None], box.lower, box.upper).all(), seed
         tightened += (box.lower > lower).any() or (box.upper < upper).any()
     assert tightened > 50
@@ -48,16 +48,16 @@ def test_a_continuous_point_on_its_rows_stays_in():
 def test_the_rows_behind_an_empty_box_are_named():
     rows = [[1, -1, 0, 0, 0], [0, 0, 0, 1, 1], [0, 1, -1, 0, 0], [1, 0, 1, 0, 0]]
     problem = Problem(np.zeros((5, 5)), lower=0, upper=1, integer=True, linear=(rows, None, [0, 1, 0, 1]))
-    program = canonicalize(problem).model
-    box = Propagator(program).tighten(np.eye(5)[0], program.upper)
+    internal = canonicalize(problem).model
+    box = Propagator(internal).tighten(np.eye(5)[0], internal.upper)
     assert box.empty and box.rows.tolist() == [0, 2, 3]
 
 
 def test_no_feasible_point_has_both_ends_of_a_conflict():
     found = 0
-    for program, points in discrete_programs(["binaries", "spins", "decimals", "hair", "parallel"], 25):
-        at_end = np.stack([points == program.lower, points == program.upper], axis=2).reshape(-1, 2 * program.size)
-        for first, second in find_conflicts(program, program.lower, program.upper):
+    for internal, points in discrete_programs(["binaries", "spins", "decimals", "hair", "parallel"], 25):
+        at_end = np.stack([points == internal.lower, points == internal.upper], axis=2).reshape(-1, 2 * internal.size)
+        for first, second in find_conflicts(internal, internal.lower, internal.upper):
             assert not (at_end[:, first] & at_end[:, second]).any()
             found += 1
     assert found > 50
@@ -66,6 +66,6 @@ def test_no_feasible_point_has_both_ends_of_a_conflict():
 def test_every_conflict_of_a_knapsack_is_found():
     weights = np.random.default_rng(0).integers(1, 30, 25)
     problem = Problem(np.zeros((25, 25)), lower=0, upper=1, integer=True, linear=([weights], None, [35]))
-    program = canonicalize(problem).model
+    internal = canonicalize(problem).model
     expected = [[2 * i + 1, 2 * j + 1] for i, j in itertools.combinations(range(25), 2) if weights[i] + weights[j] > 35]
-    assert find_conflicts(program, program.lower, program.upper).tolist() == expected
+    assert find_conflicts(internal, internal.lower, internal.upper).tolist() == expected

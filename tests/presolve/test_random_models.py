@@ -124,21 +124,21 @@ def curved_model(seed):
 
 def grid_points(problem, most=12):
     """Feasible points whose entries are simple numbers or bounds."""
-    program = canonicalize(problem).model
+    internal = canonicalize(problem).model
     numbers = np.array([-4, -3, -2, -1, -0.5, 0, 0.5, 1, 2, 3, 4])
-    axes = [np.unique([program.snapped(np.full(problem.size, v))[i] for v in numbers]) for i in range(problem.size)]
+    axes = [np.unique([internal.snapped(np.full(problem.size, v))[i] for v in numbers]) for i in range(problem.size)]
     points = np.array(list(itertools.product(*axes)))
-    rows = program.rows
+    rows = internal.rows
     levels = points @ rows.a.toarray().T
     np.add.at(levels.T, rows.row, (rows.weight * points[:, rows.left] * points[:, rows.right]).T)
     near = points[((rows.low - 1e-14 <= levels) & (levels <= rows.high + 1e-14)).all(axis=1)]
-    return [x for x in np.random.default_rng(0).permutation(near)[:most] if program.accepts(x)]
+    return [x for x in np.random.default_rng(0).permutation(near)[:most] if internal.accepts(x)]
 
 
 def check_both_ways(problem):
     """The count of points that travelled."""
     try:
-        program = canonicalize(problem).model
+        internal = canonicalize(problem).model
     except InfeasibleError:
         return 0
     before = grid_points(problem)
@@ -150,13 +150,13 @@ def check_both_ways(problem):
     except InfeasibleError:
         assert not before
         return 0
-    new_program = canonicalize(result.problem).model
+    presolved = canonicalize(result.problem).model
     for x in before:
-        assert new_program.accepts(result.carry(x), lenient=True)
-        assert program.sense * (result.problem.evaluate(result.carry(x)) - problem.evaluate(x)) >= -1e-12
+        assert presolved.accepts(result.carry(x), lenient=True)
+        assert internal.sense * (result.problem.evaluate(result.carry(x)) - problem.evaluate(x)) >= -1e-12
     for x in after:
-        assert program.accepts(result.postsolve(x), lenient=True)
-        assert program.sense * (problem.evaluate(result.postsolve(x)) - result.problem.evaluate(x)) >= -1e-12
+        assert internal.accepts(result.postsolve(x), lenient=True)
+        assert internal.sense * (problem.evaluate(result.postsolve(x)) - result.problem.evaluate(x)) >= -1e-12
     return len(before) + len(after)
 
 

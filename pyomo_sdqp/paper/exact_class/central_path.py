@@ -48,7 +48,7 @@ class Concave:
     trace: float
 
 
-class _Step(NamedTuple):
+class _NewtonStep(NamedTuple):
     squares: Array
     slacks: Array
     duals: Array
@@ -87,7 +87,7 @@ class CentralPath:
         return np.asarray((self.program.weights @ x + self.program.linear) / x)
 
     def costs(self) -> Array:
-        """Of a unit of each square, at the rows' prices."""
+        """The Lagrangian's cost of a unit of each square: aᵀ·duals − diagonal."""
         return np.asarray(self.duals @ self.a - self.program.diagonal)
 
     def shortfalls(self) -> Array:
@@ -111,7 +111,7 @@ class CentralPath:
         self.duals = self.duals + length * step.duals
         self.floor_duals += np.maximum(length * step.floor_duals, -_REACH * self.floor_duals)
         self.ceiling_duals += np.maximum(length * step.ceiling_duals, -_REACH * self.ceiling_duals)
-        self._raise_small_squares(barrier)  # with the tangents that the prices were found for
+        self._raise_small_squares(barrier)  # with the tangents that the duals were found for
         self._follow_rows()
 
     def _follow_rows(self) -> None:
@@ -120,14 +120,16 @@ class CentralPath:
             self._column_sizes = abs(self.a).sum(axis=0)
 
     def _row_curvature(self) -> Array | float:
-        """Of the priced rows along each square, times that square. Signs alternate, since a norm is flat along u."""
+        """The curvature of duals·rows along each square, times that square. Probes alternate, as a norm is flat along
+        u.
+        """
         if not self.program.curved:
             return 0.0
         probe = _PROBE * (-1) ** np.arange(len(self.squares))
         nearby = self.program.rows_at(self.squares * (1 + probe))[0]
         return np.asarray(np.maximum(self.duals @ (nearby - self.a) / probe, 0))
 
-    def _newton(self, barrier: float, clock: Clock) -> _Step:
+    def _newton(self, barrier: float, clock: Clock) -> _NewtonStep:
         program = self.program
         u = self.squares
         x = np.sqrt(u)
@@ -135,7 +137,7 @@ class CentralPath:
         below = program.hi - u
         pull = self.pull()
         costs = self.costs()
-        # The two agree on the path. Where the prices ask for a smaller square, the pull alone would overshoot zero.
+        # The two agree on the path. Where the duals ask for a smaller square, the pull alone would overshoot zero.
         curvature = np.maximum(pull, costs + self.ceiling_duals - self.floor_duals)
         diagonal = curvature + 2 * u * (self.floor_duals / above + self.ceiling_duals / below)
         diagonal += 2 * self._row_curvature()
@@ -150,7 +152,7 @@ class CentralPath:
             v, p = saddle.solve(forces, shortfalls, self._accuracy)
             self._factoring = saddle.steps > self._steps_per_factor
         move = x * v
-        return _Step(
+        return _NewtonStep(
             move,
             centred_slacks - self.slacks * (1 + p / duals / 2),
             p / 2,
@@ -158,7 +160,7 @@ class CentralPath:
             (barrier + self.ceiling_duals * move) / below - self.ceiling_duals,
         )
 
-    def _longest(self, step: _Step) -> float:
+    def _longest(self, step: _NewtonStep) -> float:
         program = self.program
         loose = ~self.equal
         rates = np.maximum.reduce(
@@ -187,7 +189,9 @@ class CentralPath:
         return length
 
     def _near_tangents(self, move: Array, most: float = _MOST_BEND) -> bool:
-        """From far outside a row such as Σexp(u) ≤ b, each step wins back only one factor of e."""
+        """Does the move keep curved rows near their tangents? Far outside Σexp(u) ≤ b, a step wins back only a factor
+        e.
+        """
         if not self.program.curved:
             return True
         moved = self.squares + move

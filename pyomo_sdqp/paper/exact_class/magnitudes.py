@@ -1,4 +1,7 @@
-"""The exact class at rank one. Its signs are known, and by Theorem 3.1 what is left is concave in the squares."""
+"""Section 3, and Corollary 3.1: solving (QP) itself where (R) is exact.
+
+The optimal signs are known, so with u = x² the objective Σ qᵢᵢuᵢ + Σᵢ≠ⱼ |qᵢⱼ|·√(uᵢuⱼ) is concave over F.
+"""
 
 import math
 from dataclasses import replace
@@ -26,7 +29,7 @@ _PATIENCE = 15  # steps that may pass before the gap is halved
 _AIM = 0.03  # of the allowance: the last digits are cheap, and leave room for moving the point onto the rows
 
 
-class _Reading(NamedTuple):
+class _Iterate(NamedTuple):
     """An iterate, with estimates of the optimum from both sides. They prove nothing."""
 
     squares: Array
@@ -37,7 +40,7 @@ class _Reading(NamedTuple):
 
 
 def suits_magnitudes(form: Form) -> bool:
-    """For a form in the exact class."""
+    """Is a form of the exact class large enough for this method, with rows that are sparse enough?"""
     least = _LEAST_SIZE if form.squares.convex is None else _LEAST_CURVED_SIZE
     if int((~form.squares.fixed).sum()) <= least:
         return False
@@ -49,9 +52,9 @@ def suits_magnitudes(form: Form) -> bool:
 def solve_magnitudes(
     sdp: Sdp, squares: SquareSet, signs: Array, accuracy: Accuracy, context: EngineContext
 ) -> Relaxed | None:
-    """The value is that of a point of F, unless time ran out. None if there is no such point to show.
+    """Solve (R) at rank one, with a checked bound. `sdp` must hold no sign rows.
 
-    `sdp` must hold no sign rows.
+    The value is that of a point of F, unless time ran out. None if there is no such point.
     """
     weights = absolute(sdp.couplings)
     varying = ~sdp.fixed
@@ -98,10 +101,10 @@ def solve_magnitudes(
     return Relaxed((signs * x)[:, None], value, bound, "lowrank", best.duals, bound_duals)
 
 
-def _follow(program: Concave, constant: float, accuracy: Accuracy, context: EngineContext) -> _Reading:
-    """The iterate with the least gap."""
+def _follow(program: Concave, constant: float, accuracy: Accuracy, context: EngineContext) -> _Iterate:
+    """Follow the central path, and return the iterate with the least gap."""
     path = CentralPath(program)
-    best = latest = _read(path, constant)
+    best = latest = _estimate(path, constant)
     halved = math.inf
     last_gain = 0
     for step in range(1, _MOST_STEPS):
@@ -111,7 +114,7 @@ def _follow(program: Concave, constant: float, accuracy: Accuracy, context: Engi
             path.advance(latest.gap, context.clock)
         except np.linalg.LinAlgError:
             break
-        latest = _read(path, constant)
+        latest = _estimate(path, constant)
         context.report(step, 1, latest.value)
         best = latest if latest.gap < best.gap else best
         if latest.gap < halved:
@@ -122,7 +125,7 @@ def _follow(program: Concave, constant: float, accuracy: Accuracy, context: Engi
     return best
 
 
-def _read(path: CentralPath, constant: float) -> _Reading:
+def _estimate(path: CentralPath, constant: float) -> _Iterate:
     program = path.program
     u = path.squares
     pull = path.pull()
@@ -132,4 +135,4 @@ def _read(path: CentralPath, constant: float) -> _Reading:
     value = constant + float((program.diagonal + pull) @ u + program.linear @ np.sqrt(u))
     excess = box_support(slopes, program.lo, program.hi, program.trace) - float(slopes @ u - path.duals @ shortfalls)
     bound_duals = path.ceiling_duals - path.floor_duals * (program.lo > 0)
-    return _Reading(u, path.duals, bound_duals, value - 2 * gained, max(excess + 2 * gained, gained))
+    return _Iterate(u, path.duals, bound_duals, value - 2 * gained, max(excess + 2 * gained, gained))

@@ -1,1 +1,1 @@
-"""From a Problem to a small, well-scaled (QP)', and back."""
+"""From a Problem to a small, well-scaled (QP)', and back: `lift` makes the form, and `chain` reduces it."""

@@ -1,4 +1,4 @@
-"""The reductions in order. They shrink and scale a form, and leave its optimum and its relaxation as they were."""
+"""The presolvers of (QP)', in order. They shrink and scale it, and keep its optimum and that of its relaxation."""
 
 import math
 from collections.abc import Sequence
@@ -55,7 +55,7 @@ ONCE_BOUNDED: Sequence[Reduction] = (
 
 @dataclass(frozen=True)
 class Reduced:
-    """A form, and the way back from it to the lifted one."""
+    """A presolved form, with the postsolve stack that leads back to the lifted one."""
 
     form: Form
     postsolve_stack: tuple[VariableChange, ...] = ()
@@ -66,6 +66,7 @@ class Reduced:
         return math.prod(step.unit for step in self.postsolve_stack)
 
     def after(self, reductions: Sequence[Reduction], given: Given) -> "Reduced":
+        """The result of running the enabled ones of these reductions too."""
         form = self.form
         given = replace(given, postsolve_stack=list(self.postsolve_stack))
         for reduction in reductions:
@@ -75,7 +76,7 @@ class Reduced:
         return Reduced(form, tuple(given.postsolve_stack))
 
     def postsolve(self, y: Array) -> Array:
-        """For a point, or for a matrix with a row for each variable."""
+        """A point, or a matrix with a row for each variable, in the lifted variables."""
         return postsolve(self.postsolve_stack, y)
 
     def carry(self, y: Array) -> Array:
@@ -94,7 +95,7 @@ def presolve(lifted: Lifted, clock: Clock) -> Reduced:
 
 def presolver_names() -> list[str]:
     """The enabled presolvers of the paper's class, in the order in which they are called."""
-    return [each.name for each in (pull_in_far_bounds, *REDUCTIONS) if each.enabled]
+    return [pull_in_far_bounds.name] * pull_in_far_bounds.enabled + [each.name for each in REDUCTIONS if each.enabled]
 
 
 def _count_changes(before: Form, after: Form) -> int:

@@ -1,4 +1,4 @@
-"""Blur is paid for as soon as its variables have bounds, and before any reduction relies on the coefficients."""
+"""Charging the coefficient error once its variables have bounds, and before any reduction relies on Q."""
 
 from ...runtime.components import component
 from ..form import Form

@@ -1,4 +1,4 @@
-"""A square is fixed at one end if that is optimal whatever the others are. Nothing is charged."""
+"""Dual fixing: a square is fixed at one bound if that is optimal whatever the others are. Nothing is rounded."""
 
 from dataclasses import replace
 

@@ -1,4 +1,4 @@
-"""Rows that leave no squares are found here, while they can still be named. The form stays as it is."""
+"""Proving that F is empty, while the rows that empty it can still be named. The form stays as it is."""
 
 import numpy as np
 

@@ -17,8 +17,11 @@ _WIDE = 200
 
 @component("presolver", "far_bounds")
 def pull_in_far_bounds(problem: Problem, domains: Domains, unconstrained: Array, clock: Clock) -> Domains:
-    """If the objective is concave in the wide variables with curvature μ, and its slope at a point of their
-    box is at most g whatever the others do, their optimum lies within g/2μ of that point."""
+    """Tighten wide bounds by concavity.
+
+    If the objective is concave in the wide variables with curvature μ, and its slope at a point of their box is at most
+    g whatever the others do, their optimum lies within g/2μ of that point.
+    """
     lower = domains.lower
     upper = domains.upper
     sense = 1 if problem.sense == "max" else -1

@@ -1,6 +1,6 @@
 """Squares that a few rows together force to zero. The proof is in fractions, so nothing is charged.
 
-Left in, they leave F no interior. A root's slope at zero is infinite, so no prices for the rows would close the gap.
+Left in, they leave F no interior. A root's slope at zero is infinite, so no duals of the rows would close the gap.
 """
 
 from dataclasses import replace
@@ -26,7 +26,7 @@ _MOST_ENTRIES = 500_000  # the check in fractions can't be stopped
 _MOST_ROUNDS = 5
 _TIME_SHARE = 0.3
 _VANISHED = 1e-9  # of the largest square
-_NOISE = 1e-9  # of the largest price
+_NOISE = 1e-9  # of the largest dual
 
 
 @component("presolver", "forced_zeros")
@@ -57,7 +57,7 @@ def _has_interior(linear: SquareSet, clock: Clock) -> bool:
 
 
 def _cancelling(a: Sparse, duals: Array) -> Rationals:
-    """Nearly these prices, with which the columns that almost cancel do so exactly."""
+    """Exact multipliers near these duals, with which the columns that almost cancel do so exactly."""
     columns = a.T.tocsr()
     sizes = abs(columns) @ duals
     cancelled = np.flatnonzero((sizes > 0) & (np.abs(columns @ duals) <= _CANCELLED * sizes))

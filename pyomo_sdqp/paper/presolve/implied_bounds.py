@@ -1,4 +1,4 @@
-"""The bounds that rows imply, rounded outwards, so that nothing is charged."""
+"""Bound tightening on the squares by the rows of F. It rounds outwards, so nothing is charged."""
 
 from dataclasses import replace
 

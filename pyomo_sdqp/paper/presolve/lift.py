@@ -1,4 +1,7 @@
-"""Into the class: the sense, the shifts and the anchor x₀. Variable i stays variable i, and x₀ comes last."""
+"""Writing a Problem as (QP)': its sense, shifts that centre the variables, and the homogenising variable x₀.
+
+Variable i stays variable i, and x₀, the anchor, comes last.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -81,7 +84,7 @@ def lift(problem: Problem, clock: Clock) -> Lifted | None:
         original = _original_squares(problem, domains)
     coupled = original.coupled & ~domains.constant
     paired = np.bincount(domains.pairs[:, :2].ravel(), minlength=problem.size) > 0
-    if _has_misfits(domains, original, coupled, paired, clock):
+    if _is_outside_class(domains, original, coupled, paired, clock):
         return None
 
     unconstrained = ~(coupled | paired | (domains.hole > 0))
@@ -118,6 +121,9 @@ def lift(problem: Problem, clock: Clock) -> Lifted | None:
     q = objective.bordered() if anchored else objective.q
     if anchored:
         lo, hi = np.append(lo, 1.0), np.append(hi, 1.0)
+    entry_errors = None
+    if coefficient_error is not None:
+        entry_errors = coefficient_error.bordered() if anchored else coefficient_error.q
     form = Form(
         with_data(q, sense * q.data),
         sense * objective.constant,
@@ -125,11 +131,7 @@ def lift(problem: Problem, clock: Clock) -> Lifted | None:
         pairs[:, :3],
         n if anchored else NO_ANCHOR,
         moved.error + (0 if coefficient_error is None or anchored else float(coefficient_error.c @ shift.finite_reach)),
-        coefficient_error=None
-        if coefficient_error is None
-        else coefficient_error.bordered()
-        if anchored
-        else coefficient_error.q,
+        coefficient_error=entry_errors,
     )
     return Lifted(problem, domains, form, shift.offset, scale, sense, pairs[:, 3])
 
@@ -143,11 +145,11 @@ def _square_bounds(domains: Domains) -> tuple[Array, Array, Array]:
     """lo and hi, rounded outwards. A fixed square stays fixed, and the third array says how far out it may be."""
     least = domains.least_magnitude
     greatest = domains.greatest_magnitude
-    side_error = domains.bound_error
+    bound_error = domains.bound_error
     with np.errstate(over="ignore", invalid="ignore"):
         lo, hi = least**2, greatest**2
-        below = 2 * side_error * least + np.where(squares_exactly(least), 0, 2 * EPS * lo)
-        above = side_error * (2 * greatest + side_error) + np.where(squares_exactly(greatest), 0, 2 * EPS * hi)
+        below = 2 * bound_error * least + np.where(squares_exactly(least), 0, 2 * EPS * lo)
+        above = bound_error * (2 * greatest + bound_error) + np.where(squares_exactly(greatest), 0, 2 * EPS * hi)
         tiny = (hi < _TINY) & ~domains.constant
         fixed = (least == greatest) & ~tiny
         hi = np.where(tiny, _TINY, np.where(fixed | np.isinf(hi), hi, hi + above))
@@ -156,7 +158,7 @@ def _square_bounds(domains: Domains) -> tuple[Array, Array, Array]:
 
 def _original_squares(problem: Problem, domains: Domains) -> SquareSet:
     """F in the user's own squares, without the rows that the bounds make redundant."""
-    lo, hi, side_error = _square_bounds(domains)
+    lo, hi, square_error = _square_bounds(domains)
     squares = SquareSet.box(lo, hi)
     if (overflowed := np.isinf(hi) & np.isfinite(domains.greatest_magnitude)).any():
         raise RefusalError(f"{variable_name(problem, int(np.argmax(overflowed)))}: its bound is too large to square")
@@ -164,7 +166,7 @@ def _original_squares(problem: Problem, domains: Domains) -> SquareSet:
     if len(low):
         equal = (low == high) & np.isfinite(low)
         above, below = np.flatnonzero(high < np.inf), np.flatnonzero((low > -np.inf) & ~equal)
-        slack = absolute(a) @ side_error + (
+        slack = absolute(a) @ square_error + (
             0 if (reading_errors := origin_of(problem).reading_errors) is None else reading_errors.sides
         )
         source = np.concatenate([above, below])
@@ -184,19 +186,19 @@ def _original_squares(problem: Problem, domains: Domains) -> SquareSet:
 
 
 def _can_bind(squares: SquareSet) -> Array:
-    """A row on fixed squares alone may miss by a little, unless its data are whole."""
+    """The rows that the bounds don't imply. One on fixed squares has a tolerance, unless its data are whole."""
     a = squares.a
     fixed = squares.fixed[squares.a.indices]
     count = len(squares.b)
     varies = np.bincount(entry_rows(a), ~fixed, count) > 0
     broken = (a.data % 1 != 0) | (squares.lo[a.indices] % 1 != 0)
     whole = (np.bincount(entry_rows(a), broken, count) == 0) & (squares.b % 1 == 0)
-    give = np.where(varies, _NOISE * np.abs(squares.b), ~whole * ROW_SHARE * (absolute(a) @ squares.lo))
+    tolerance = np.where(varies, _NOISE * np.abs(squares.b), ~whole * ROW_SHARE * (absolute(a) @ squares.lo))
     least, most = squares.activity()
-    return np.asarray((most > squares.b + give) | (squares.equal & (least < squares.b - give)))
+    return np.asarray((most > squares.b + tolerance) | (squares.equal & (least < squares.b - tolerance)))
 
 
-def _has_misfits(domains: Domains, squares: SquareSet, coupled: Array, paired: Array, clock: Clock) -> bool:
+def _is_outside_class(domains: Domains, squares: SquareSet, coupled: Array, paired: Array, clock: Clock) -> bool:
     """Is there a variable that must be shifted to be centred, but whose square or sign a constraint needs as it is?"""
     lower, upper = domains.lower, domains.upper
     straddles = (lower < 0) & (upper > 0)
@@ -222,9 +224,9 @@ def _pairs(problem: Problem, domains: Domains, side: Array) -> Array:
     signs = domains.pairs.copy()
     for pairs, polarity in ((ties, np.where(domains.lower == problem.upper, 1, -1)), (signs, np.sign(domains.lower))):
         for end in (0, 1):
-            settled = domains.constant[pairs[:, end]]
-            pairs[settled, 2] *= polarity[pairs[settled, end]].astype(int)
-            pairs[settled, end] = n
+            constant = domains.constant[pairs[:, end]]
+            pairs[constant, 2] *= polarity[pairs[constant, end]].astype(int)
+            pairs[constant, end] = n
         pairs[:, :2].sort(axis=1)
     sided = np.flatnonzero(side)
     return np.concatenate([signs, ties, np.column_stack([sided, np.full(len(sided), n), side[sided], 0 * sided - 1])])

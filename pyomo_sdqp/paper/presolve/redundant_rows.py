@@ -1,4 +1,4 @@
-"""Rows that the bounds imply go. Slack moves into the sides, except in an equality where it is tiny."""
+"""Dropping the rows that the bounds imply, and scaling the rest. Slack moves into the sides, unless it is tiny."""
 
 from dataclasses import replace
 

@@ -1,6 +1,6 @@
 """One change of variables: zeros go, fixed magnitudes that signs join become one, and the rest get unit size.
 
-What its products and sums round is charged as blur, and what known squares do to a row as its slack.
+What its products and sums round is charged as coefficient error, and what known squares do to a row as its slack.
 """
 
 import math
@@ -71,7 +71,7 @@ def _leaders(form: Form) -> tuple[Array, Array]:
 
 
 def _objective(form: Form, change: VariableChange) -> tuple[Sparse, Sparse | None]:
-    """Q and its blur."""
+    """Q and its coefficient error, in the new variables."""
     index = change.index
     scale = change.scale
     coefficient_error = form.coefficient_error
@@ -120,15 +120,15 @@ def _scales_exactly(form: Form, scale: Array, hi: Array, merging: int) -> bool:
 
 def _natural_size(form: Form, size: Array) -> Array:
     """For a variable with no bound: about how far the bounded ones pull it, as a power of two."""
-    endless = np.isinf(size)
-    pull = absolute(form.couplings) @ np.where(endless, 0, size)
+    unbounded = np.isinf(size)
+    pull = absolute(form.couplings) @ np.where(unbounded, 0, size)
     stiffness = np.abs(form.diagonal)
     guess = np.divide(pull, stiffness, out=np.zeros(form.size), where=stiffness > 0)
     # Variables that nothing pulls directly get the size that gives their square a typical weight.
-    weight = (guess * pull)[endless].max()
+    weight = (guess * pull)[unbounded].max()
     guess = np.maximum(guess, np.sqrt(np.divide(weight, stiffness, out=np.zeros(form.size), where=stiffness > 0)))
     guess = np.maximum(guess, np.sqrt(form.squares.lo))
-    return np.where(endless, 2.0 ** np.frexp(np.where(guess > 0, guess, 0.5))[1], size)
+    return np.where(unbounded, 2.0 ** np.frexp(np.where(guess > 0, guess, 0.5))[1], size)
 
 
 def _congruence(q: Sparse, index: Array, scale: Array, count: int) -> Sparse:

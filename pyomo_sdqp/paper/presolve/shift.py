@@ -50,83 +50,83 @@ class Shifted:
     coefficient_error: Quadratic | None = None
 
 
-def shift_objective(problem: Problem, shift: Shift, side_error: Array) -> Shifted:
+def shift_objective(problem: Problem, shift: Shift, bound_error: Array) -> Shifted:
     stored = stored_objective(problem)
     offset = shift.offset
     reach = shift.finite_reach
-    endless = np.isinf(shift.reach)
+    unbounded = np.isinf(shift.reach)
     written = written_objective(problem)
     sizes, roundings = error_model(stored, written)
     extent = np.abs(offset) + shift.scale * reach
     if not np.isfinite(magnitude := sizes.at(extent)):
         raise RefusalError("the objective overflows within the variables' bounds: rescale the model")
     objective = stored.shifted(offset, shift.scale)
-    if not roundings and not side_error.any() and multiples_of(0.5, offset, shift.scale, *shift.ends):
+    if not roundings and not bound_error.any() and multiples_of(0.5, offset, shift.scale, *shift.ends):
         most = magnitude if (extent >= 1).all() else sizes.at(np.maximum(extent, 1))
         if sums_are_exact(most, stored.q.data, stored.c, np.array([stored.constant])):
             return Shifted(objective)
 
-    gross = sizes.shifted(np.abs(offset), shift.scale)
+    absolute_sum = sizes.shifted(np.abs(offset), shift.scale)
     roundings += SHIFT_ROUNDINGS + bool(offset.any()) * stored.roundings
-    lossy = roundings > SHIFT_ROUNDINGS and _has_cancelled(objective, gross, shift)
-    lossy = lossy or _hides_small_terms(written, roundings * EPS * gross.at(reach))
+    lossy = roundings > SHIFT_ROUNDINGS and _has_cancelled(objective, absolute_sum, shift)
+    lossy = lossy or _hides_small_terms(written, roundings * EPS * absolute_sum.at(reach))
     if lossy and (polynomial := exact_objective(problem)) is not None:
         objective = polynomial.shifted(shift.exact_offset(), shift.scale)
-        gross = objective.absolute()
+        absolute_sum = objective.absolute()
         roundings = SHIFT_ROUNDINGS
     coefficient_error = Quadratic(
-        gross.q * (roundings * EPS), gross.c * (roundings * EPS), gross.constant * roundings * EPS
+        absolute_sum.q * (roundings * EPS), absolute_sum.c * (roundings * EPS), absolute_sum.constant * roundings * EPS
     )
-    if side_error.any():
-        coefficient_error = _with_doubt(coefficient_error, stored, sizes, shift, side_error)
-    objective, dropped = _without_specks(objective, gross, reach)
-    if not (endless | (shift.scale * reach >= _WIDE)).any():
+    if bound_error.any():
+        coefficient_error = _with_bound_error(coefficient_error, stored, sizes, shift, bound_error)
+    objective, dropped = _without_noise(objective, absolute_sum, reach)
+    if not (unbounded | (shift.scale * reach >= _WIDE)).any():
         return Shifted(objective, coefficient_error.at(reach) + dropped)
     return Shifted(objective, coefficient_error.constant + dropped, coefficient_error)
 
 
-def _has_cancelled(objective: Quadratic, gross: Quadratic, shift: Shift) -> bool:
-    """In the sum over the box; or in any one coefficient of a variable with no bound, whose sign may decide all."""
+def _has_cancelled(objective: Quadratic, absolute_sum: Quadratic, shift: Shift) -> bool:
+    """Have many digits cancelled, over the whole box or in one coefficient of an unbounded variable?"""
     reach = shift.finite_reach
-    endless = np.isinf(shift.reach)
+    unbounded = np.isinf(shift.reach)
     net = objective.absolute()
-    if gross.at(reach) > (_CANCELLATION if objective.q.nnz > _FEW_TERMS else 10) * net.at(reach):
+    if absolute_sum.at(reach) > (_CANCELLATION if objective.q.nnz > _FEW_TERMS else 10) * net.at(reach):
         return True
-    if not endless.any():
+    if not unbounded.any():
         return False
-    lost = (gross.q[endless] > _CANCELLATION**3 * net.q[endless]).nnz
-    return bool(lost or (gross.c > _CANCELLATION**2 * net.c)[endless].any())
+    lost = (absolute_sum.q[unbounded] > _CANCELLATION**3 * net.q[unbounded]).nnz
+    return bool(lost or (absolute_sum.c > _CANCELLATION**2 * net.c)[unbounded].any())
 
 
 def _hides_small_terms(written: Written | None, error: float) -> bool:
-    """As a large penalty does, in a model so small that fractions are cheap."""
+    """Is the error large beside the smallest term, as under a large penalty, in a model small enough for fractions?"""
     if written is None or written.products is None or written.expanded_length > _FEW_WRITTEN_TERMS:
         return False
     lone = np.abs(written.lone_coefficients)
     return bool(error > _VISIBLE * lone[lone > 0].min(initial=np.inf))
 
 
-def _with_doubt(
-    coefficient_error: Quadratic, stored: Quadratic, sizes: Quadratic, shift: Shift, side_error: Array
+def _with_bound_error(
+    coefficient_error: Quadratic, stored: Quadratic, sizes: Quadratic, shift: Shift, bound_error: Array
 ) -> Quadratic:
-    """A true point is within `side_error` of one of ours, so the slope there bounds what is lost."""
+    """Add what rounded bounds can cost: a true point is within `bound_error` of ours, times the slope there."""
     slope = np.abs(stored.c + 2 * (stored.q @ shift.offset))
     slope += _NOISE * len(slope) * (sizes.c + 2 * (sizes.q @ np.abs(shift.offset)))
-    pull = sizes.q @ side_error
+    pull = sizes.q @ bound_error
     return Quadratic(
         coefficient_error.q,
         coefficient_error.c + 2 * shift.scale * pull,
-        coefficient_error.constant + float(side_error @ (slope + pull)),
+        coefficient_error.constant + float(bound_error @ (slope + pull)),
     )
 
 
-def _without_specks(objective: Quadratic, gross: Quadratic, reach: Array) -> tuple[Quadratic, float]:
-    """Terms that are lost in rounding would hide the model's structure. Returns the most that they could add."""
-    noise = (np.abs(objective.c) <= _NOISE * gross.c) & (reach > 0)
+def _without_noise(objective: Quadratic, absolute_sum: Quadratic, reach: Array) -> tuple[Quadratic, float]:
+    """Drop terms that are only rounding, since they would hide the structure. Also returns the most they could add."""
+    noise = (np.abs(objective.c) <= _NOISE * absolute_sum.c) & (reach > 0)
     q: Sparse = objective.q
     rows = entry_rows(q)
     terms = absolute(q).data * reach[rows] * reach[q.indices]
     sums = row_sums(with_data(q, terms))
-    specks = (terms > 0) & (terms <= EPS * np.maximum(sums[rows], sums[q.indices]))
-    dropped = float(np.abs(objective.c[noise]) @ reach[noise] + terms[specks].sum())
-    return Quadratic(without(q, specks), np.where(noise, 0, objective.c), objective.constant), dropped
+    negligible = (terms > 0) & (terms <= EPS * np.maximum(sums[rows], sums[q.indices]))
+    dropped = float(np.abs(objective.c[noise]) @ reach[noise] + terms[negligible].sum())
+    return Quadratic(without(q, negligible), np.where(noise, 0, objective.c), objective.constant), dropped

@@ -1,4 +1,7 @@
-"""A variable that sign constraints tie both ways to variables that are never zero is zero. Nothing is charged."""
+"""Contradictions in S₊ and S₋. An odd cycle through nonzero variables is infeasible.
+
+A variable that must have both signs relative to such variables is fixed at zero. Nothing is rounded.
+"""
 
 from dataclasses import replace
 

@@ -1,4 +1,7 @@
-"""A row with one varying square becomes its bounds. Pinning a square to a rounded value is charged as blur."""
+"""Singleton rows: one with a single varying square becomes its bounds.
+
+Fixing a square at a rounded value is charged as coefficient error.
+"""
 
 from dataclasses import replace
 
@@ -26,7 +29,7 @@ def apply(form: Form, given: Given) -> Form:
     lo = squares.lo.copy()
     hi = squares.hi.copy()
     kept = np.ones(len(squares.b), bool)
-    side_error = np.zeros(form.size)
+    square_error = np.zeros(form.size)
     columns = varying.indices[varying.indptr[single]]
     a = varying.data[varying.indptr[single]]
     limits = sides / a
@@ -39,11 +42,11 @@ def apply(form: Form, given: Given) -> Form:
         pinned = equal and width <= PINNED_ROUNDINGS * EPS * limit and lo[i] <= limit <= hi[i]
         low = max(lo[i], limit - width * (not pinned)) if equal or not rising else lo[i]
         high = min(hi[i], limit + width * (not pinned)) if equal or rising else hi[i]
-        if low <= high and not side_error[i]:  # a contradiction stays a row, to be proven and named
+        if low <= high and not square_error[i]:  # a contradiction stays a row, to be proven and named
             lo[i] = low
             hi[i] = high
             kept[row] = False
-            side_error[i] = width * pinned
+            square_error[i] = width * pinned
     rest = squares.keeping(kept)
-    form = replace(form, squares=replace(rest, lo=lo, hi=hi, slack=rest.slack + absolute(rest.a) @ side_error))
-    return form.charged(PINNED_ROUNDINGS * EPS * absolute(form.q)) if side_error.any() else form
+    form = replace(form, squares=replace(rest, lo=lo, hi=hi, slack=rest.slack + absolute(rest.a) @ square_error))
+    return form.charged(PINNED_ROUNDINGS * EPS * absolute(form.q)) if square_error.any() else form

@@ -1,4 +1,4 @@
-"""A checked bound on Σy², which the certificate multiplies by what its dual point lacks."""
+"""A checked bound on tr Z = Σy². A certificate multiplies it by the least eigenvalue that its dual point lacks."""
 
 import math
 from dataclasses import replace

@@ -1,1 +1,1 @@
-"""Reductions of a graph of spins. Each keeps the optimum, and carries points back."""
+"""Presolve for a graph of spins, as in max-cut. Each reduction keeps the optimum, and has a postsolve step."""

@@ -1,4 +1,4 @@
-"""Blocks meet only at cut vertices. A block's spins can all be flipped at no cost, so each is a problem of its own."""
+"""Biconnected components. They meet only at cut vertices and can be flipped at no cost, so each is solved alone."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -25,7 +25,7 @@ class Block(NamedTuple):
 
 
 def split(graph: Graph) -> list[Block]:
-    """The smallest first."""
+    """The graph's blocks, smallest first."""
     return sorted((_block(graph, edges) for edges in _edges_by_block(graph)), key=lambda block: len(block.edges))
 
 
@@ -35,7 +35,7 @@ def glued(graph: Graph, products: Array) -> Array:
 
 
 def apply(graph: Graph) -> Shrunk | None:
-    """Each small block is contracted along its best point."""
+    """Solve each small block by enumeration, and contract it along its best point."""
     groups = [edges for edges in _edges_by_block(graph) if len(edges) < _MOST_ENUMERATED**2 / 2]
     blocks = (_block(graph, edges) for edges in sorted(groups, key=len)[:_MOST_IN_A_PASS])
     small = [block for block in blocks if block.graph.size <= _MOST_ENUMERATED]
@@ -64,7 +64,7 @@ def _block(graph: Graph, edges: Array) -> Block:
 
 @kernel
 def _best_point(neighbours: Neighbours, weights: Array) -> Array:
-    """By trying all. Values are summed afresh from the last vertex down to the one that changed, so nothing drifts."""
+    """By enumeration. Sums are made afresh from the last vertex down to the changed one, so none drifts."""
     starts, heads, edges = neighbours
     n = len(starts) - 1
     spins = np.ones(n)

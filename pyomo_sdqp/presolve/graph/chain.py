@@ -1,4 +1,4 @@
-"""The reductions of a graph, repeated while they pay."""
+"""The presolve loop of a graph."""
 
 from ...runtime.clock import Clock
 from ...runtime.components import discover
@@ -11,6 +11,7 @@ _LEAST_PASSES = 40
 
 
 def reduce(shrunk: Shrunk, clock: Clock) -> Shrunk:
+    """Apply the first reduction that finds something, and repeat until none does or the work limit is reached."""
     reductions = [reduction for reduction in REDUCTIONS if reduction.enabled]
     passes = 0
     visits = 0

@@ -1,4 +1,4 @@
-"""Vertices whose product is known become one."""
+"""Contracting vertices whose product is known, by a union-find with signs."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from .shrunk import Removal, Shrunk, graph_of_terms
 
 
 def contract(graph: Graph, left: Array, right: Array, products: Array) -> Shrunk:
-    """With y[left]·y[right] = products. A pair that the earlier ones already relate is passed over."""
+    """Impose y[left]·y[right] = products. A pair that the earlier ones already relate is passed over."""
     leader, sign = joined(graph.size, left, right, products)
     stays = leader == np.arange(graph.size)
     kept = np.flatnonzero(stays).astype(np.int32)

@@ -1,6 +1,7 @@
-"""An edge that outweighs all the others at one of its ends is satisfied at some optimum: if not, flip that end.
+"""Dominating edges: one that outweighs all the others at one of its ends is satisfied at some optimum.
 
-All such edges can be taken at once. Each vertex names one, so they form trees that can be mended from the root down.
+If it were not, flipping that end would lose nothing. All such edges can be contracted at once: each vertex names one,
+so they form trees, which can be satisfied from the root down.
 """
 
 from dataclasses import replace
@@ -24,8 +25,8 @@ def apply(graph: Graph) -> Shrunk | None:
     vertices, firsts = np.unique(ends[found], return_index=True)
     edges = found[firsts] % len(graph.weights)
     # A near tie may be misjudged by the rounding of its total, and a flip then loses twice that.
-    side_error = EPS * np.diff(graph.neighbours.starts)[vertices] * totals[vertices]
-    loss = 2 * np.maximum(side_error - (2 * sizes[edges] - totals[vertices]), 0).sum()
+    rounding = EPS * np.diff(graph.neighbours.starts)[vertices] * totals[vertices]
+    loss = 2 * np.maximum(rounding - (2 * sizes[edges] - totals[vertices]), 0).sum()
     charged = replace(graph, error=graph.error + float(loss))
     return contract(charged, graph.tails[edges], graph.heads[edges], graph.weights[edges])
 

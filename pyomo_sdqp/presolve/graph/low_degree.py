@@ -1,4 +1,4 @@
-"""A vertex with at most three neighbours follows its field, and adds |a·y₁ + b·y₂ + c·y₃| to the objective.
+"""Eliminating a vertex of degree at most three. At its best it adds |a·y₁ + b·y₂ + c·y₃| to the objective.
 
 That is an even function of three spins, so it equals a constant plus a weight on each of their three pairs.
 """
@@ -52,7 +52,7 @@ component("presolver", "low_degree_vertices", priority=20)(apply)
 
 @kernel
 def _apart(neighbours: Neighbours, candidates: Array) -> Array:
-    """Marks candidates in their order, but no two neighbours."""
+    """A greedy independent set of the candidates, as a mask."""
     starts, heads, _ = neighbours
     chosen = np.zeros(len(starts) - 1, np.bool_)
     for vertex in candidates:

@@ -1,4 +1,4 @@
-"""A smaller graph, and the way back from its points."""
+"""A presolved graph, with its postsolve stack."""
 
 import math
 from dataclasses import dataclass
@@ -50,6 +50,7 @@ class Shrunk:
         return _EDGE_BYTES * len(self.graph.weights) + self.index.nbytes + self.sign.nbytes + self.kept.nbytes
 
     def then(self, later: "Shrunk") -> "Shrunk":
+        """This reduction followed by a later one."""
         kept = self.kept
         removals = tuple(Removal(kept[own.vertices], kept[own.leaders], own.pulls) for own in later.removals)
         index = np.append(later.index, np.int32(GONE))[self.index]
@@ -57,7 +58,7 @@ class Shrunk:
         return Shrunk(later.graph, index, sign, kept[later.kept], self.removals + removals)
 
     def postsolve(self, spins: Array) -> Array:
-        """An earlier point of the same value."""
+        """A point of the earlier graph with the same value."""
         y = np.ones(len(self.index))
         y[self.kept] = spins
         return postsolve(self.removals, y)
@@ -73,8 +74,8 @@ def graph_of_terms(size: int, left: Array, right: Array, weights: Array, constan
     pairs = np.minimum(left, right).astype(np.int64) * size + np.maximum(left, right)
     pairs, edge, counts = np.unique(pairs, return_inverse=True, return_counts=True)
     sums = np.bincount(edge, weights, len(pairs)).astype(float)
-    side_error = EPS * (counts - 1) * np.bincount(edge, np.abs(weights), len(pairs))
-    real = np.abs(sums) > side_error
-    error += float(side_error.sum() + np.abs(sums[~real]).sum())
+    rounding = EPS * (counts - 1) * np.bincount(edge, np.abs(weights), len(pairs))
+    real = np.abs(sums) > rounding
+    error += float(rounding.sum() + np.abs(sums[~real]).sum())
     tails, heads = np.divmod(pairs[real], max(size, 1))
     return Graph(size, tails.astype(np.int32), heads.astype(np.int32), sums[real], constant, error)

@@ -1,6 +1,6 @@
-"""An equality that defines a variable takes that variable's place, where the degree stays at most two.
+"""Aggregation: a variable that an equality defines is substituted out, where the degree stays at most two.
 
-The variable's bounds become a row on the formula. A cardinality or an assignment defines none of its variables.
+Its bounds become a row on the formula. A cardinality or an assignment row defines none of its variables.
 """
 
 from collections.abc import Iterator
@@ -9,7 +9,7 @@ from ...runtime.components import component
 from ..activity import implied_range
 from ..exact_model import ExactModel, PresolveRow
 from ..numbers import bits, is_finite
-from ..substitution import LONGEST_NUMBER, Substitution, absorb, can_take_up, is_whole_row, solved_for
+from ..substitution import LONGEST_NUMBER, Substitution, absorb, can_solve_for, is_whole_row, solved_for
 
 _NEW_ROW_TERMS = 16  # that one substitution may add to the rows
 _SHORT_FORMULA = 6  # terms
@@ -19,7 +19,7 @@ _LEAST_PIVOT = 1e-3  # of the row's other numbers: a smaller one would magnify t
 
 @component("presolver", "aggregation", priority=110)
 def apply(model: ExactModel) -> None:
-    for row in model.fresh_rows(apply):
+    for row in model.changed_rows(apply):
         if row.low != row.high or not row.is_exact or row.length < 2:
             continue
         for i in _candidates(model, row):
@@ -28,14 +28,14 @@ def apply(model: ExactModel) -> None:
 
 
 def _candidates(model: ExactModel, row: PresolveRow) -> Iterator[int]:
-    """Continuous variables first, and then those with the fewest terms."""
+    """The variables that the row may define: continuous ones first, and then those with the fewest terms."""
     continuous = [i for i in row.variables if not model.is_discrete(i)]
     able = [i for i in continuous if i in row.linear] if continuous or not is_whole_row(model, row) else row.linear
     is_short = row.length == 2 and not row.products
     found = []
     for i in able:
         degree = model.objective.degree(i)
-        if not can_take_up(model, row, i) or (row.products and (degree or model.pairs.get(i))):
+        if not can_solve_for(model, row, i) or (row.products and (degree or model.pairs.get(i))):
             continue
         is_lone = len(model.uses[i]) == 1 and not degree and not model.two[i]
         if is_lone or (is_short and not model.two[i]) or continuous == [i] or _is_free(model, row, i):
@@ -44,7 +44,7 @@ def _candidates(model: ExactModel, row: PresolveRow) -> Iterator[int]:
 
 
 def _is_free(model: ExactModel, row: PresolveRow, i: int) -> bool:
-    """Do its bounds follow from the row?"""
+    """Is it implied free: do its bounds follow from the row?"""
     if not (is_finite(model.lower[i]) or is_finite(model.upper[i])):
         return True
     low, high = implied_range(model, row, i, row.low)
@@ -52,12 +52,18 @@ def _is_free(model: ExactModel, row: PresolveRow, i: int) -> bool:
 
 
 def _may_enter(model: ExactModel, row: PresolveRow, i: int) -> bool:
+    """Are the fill-in and the pivot acceptable?"""
     length = row.length - 1
     count = len(model.uses[i]) - 1
     degree = model.objective.degree(i)
     if degree and length * (length + degree) > _WORK_SHARE * (model.most_work - model.work):
         return False
-    if degree and length > _SHORT_FORMULA and (count or degree > _SHORT_FORMULA) and _is_among_equals(model, row, i):
+    if (
+        degree
+        and length > _SHORT_FORMULA
+        and (count or degree > _SHORT_FORMULA)
+        and _has_other_continuous(model, row, i)
+    ):
         return False
     if not count:
         return True
@@ -76,8 +82,8 @@ def _may_enter(model: ExactModel, row: PresolveRow, i: int) -> bool:
     )
 
 
-def _is_among_equals(model: ExactModel, row: PresolveRow, i: int) -> bool:
-    """As a state in a chain of dynamics, or a share in a budget: its formula would only make the objective dense."""
+def _has_other_continuous(model: ExactModel, row: PresolveRow, i: int) -> bool:
+    """If so the row is like a step of dynamics or a budget, and substituting would only make the objective dense."""
     model.spend(row.length)
     return any(j != i and not model.is_discrete(j) for j in row.linear)
 
@@ -87,11 +93,11 @@ def _define(model: ExactModel, row: PresolveRow, i: int) -> bool:
         return False
     if not (substitution := Substitution(model, i, formula, row)).is_stable():
         return False
-    why = row.why
+    reason = row.reason
     is_free = _is_free(model, row, i)
     absorb(model, row, i, row.low, row.high)
     if is_free:
         model.drop_row(row)
-    substitution.eliminate(why)
+    substitution.eliminate(reason)
     model.findings.of_variable("variables defined by an equality", i)
     return True

@@ -1,4 +1,7 @@
-"""A row on two two-valued variables is the list of the combinations that it admits, however it is spelled."""
+"""Normalising a row on two two-valued variables by the combinations that it admits.
+
+It is redundant, fixes a variable, is a conflict (three are left), or is a tie (two opposite ones are left).
+"""
 
 from collections.abc import Sequence
 
@@ -10,7 +13,7 @@ from ...runtime.arrays import Array
 from ...runtime.components import component
 from ..activity import admits
 from ..exact_model import ExactModel, PresolveRow
-from ..findings import Why
+from ..findings import Reason
 from ..numbers import INF, is_whole, quotient, tidy
 
 Case = tuple[int, int]  # for each variable, 0 for its lower end and 1 for its upper
@@ -20,22 +23,22 @@ CASES: Sequence[Case] = ((0, 0), (0, 1), (1, 0), (1, 1))
 
 @component("presolver", "binary_pairs", priority=90)
 def apply(model: ExactModel) -> None:
-    for row in model.fresh_rows(apply):
+    for row in model.changed_rows(apply):
         if row.length > 5 or len(row.variables) != 2:
             continue
         i, j = sorted(row.variables)
         if not (model.two[i] and model.two[j]):
             continue
         first, second = ends(model, i), ends(model, j)
-        plain = row.is_exact and not (row.products or row.soft)
+        plain = row.is_exact and not (row.products or row.has_continuous)
         allowed = [(p, q) for p, q in CASES if admits(row, {i: first[p], j: second[q]})]
         line = _line(model, i, j, allowed)
         if plain and line == (row.linear, row.low, row.high):
-            row.settled = True
-        elif allowed or not row.soft:
+            row.normalised = True
+        elif allowed or not row.has_continuous:
             model.findings.of_row(_finding(allowed, line is not None), row.source)
             model.drop_row(row)
-            restrict(model, i, j, allowed, row.source, model.grounds(row))
+            restrict(model, i, j, allowed, row.source, model.reason_with_bounds(row))
 
 
 def plain_conflicts(original: Model) -> Array:
@@ -54,26 +57,26 @@ def plain_conflicts(original: Model) -> Array:
 
 def _finding(allowed: Sequence[Case], is_line: bool) -> str:
     if is_line:
-        return "rows read as a conflict" if len(allowed) == 3 else "rows read as a tie"
-    return "redundant rows" if len(allowed) == len(CASES) else "rows that fix a variable"
+        return "constraints read as a conflict" if len(allowed) == 3 else "constraints read as a tie"
+    return "redundant constraints" if len(allowed) == len(CASES) else "constraints that fix a variable"
 
 
 def ends(model: ExactModel, i: int) -> tuple[Exact, Exact]:
     return model.lower[i], model.upper[i]
 
 
-def restrict(model: ExactModel, i: int, j: int, allowed: Sequence[Case], source: int, why: Why) -> None:
+def restrict(model: ExactModel, i: int, j: int, allowed: Sequence[Case], source: int, reason: Reason) -> None:
     """Leave only these combinations of the variables i < j."""
     if not allowed:
-        raise model.findings.contradiction(why)
+        raise model.findings.contradiction(reason)
     if (line := _line(model, i, j, allowed)) is not None:
-        row = PresolveRow(line[0], {}, line[1], line[2], source=source, why=why)
+        row = PresolveRow(line[0], {}, line[1], line[2], source=source, reason=reason)
         model.add_row(row)
-        row.settled = True
+        row.normalised = True
         return
     for variable, taken in zip((i, j), zip(*allowed, strict=True), strict=True):
         own = ends(model, variable)
-        model.narrow(variable, own[min(taken)], own[max(taken)], why)
+        model.narrow(variable, own[min(taken)], own[max(taken)], reason)
 
 
 def _line(model: ExactModel, i: int, j: int, allowed: Sequence[Case]) -> tuple[dict[int, Exact], Exact, Exact] | None:
@@ -97,7 +100,7 @@ def _line(model: ExactModel, i: int, j: int, allowed: Sequence[Case]) -> tuple[d
 
 def tie_of(model: ExactModel, row: PresolveRow) -> int:
     """1 if the row holds two variables at the same end, −1 if at different ends, and 0 if it is no tie."""
-    if not row.settled or row.low != row.high:
+    if not row.normalised or row.low != row.high:
         return 0
     a, b = row.linear.values()
     return -1 if (a > 0) == (b > 0) else 1

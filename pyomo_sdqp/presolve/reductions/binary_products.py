@@ -1,6 +1,7 @@
-"""A variable that meets only two two-valued ones has a best value in each of their four cases: a quadratic in them.
+"""Undoing linearised products of two-valued variables, and linearised cut edges.
 
-That undoes a linearised product, with all of McCormick's rows or the pressed side alone, and the textbook's cut edge.
+A variable whose rows hold only two others, both two-valued, has a best value in each of their four cases. The quadratic
+through those values replaces it. That covers McCormick's rows, or only the side that the objective needs.
 """
 
 from collections.abc import Sequence
@@ -9,10 +10,10 @@ from functools import lru_cache
 
 from ...rows import Exact
 from ...runtime.components import component
-from ..activity import CLEAR_SHARE, is_rounding
+from ..activity import INFEASIBLE_SHARE, is_rounding
 from ..exact_model import ExactModel, PresolveRow
 from ..numbers import between, ceil, floor, is_finite, quotient, tidy
-from ..substitution import Computed
+from ..substitution import ComputedValue
 from ..terms import Formula
 from .binary_pairs import CASES, Case, ends, restrict
 
@@ -25,7 +26,7 @@ CUT_EDGES = "linearised cut edges and differences"
 PRODUCTS = "linearised products of two-valued variables"
 
 Ends = tuple[Exact, Exact]
-Table = tuple[Exact | None, ...]  # a number for each of the CASES, or None where the rows ban it
+Table = tuple[Exact | None, ...]  # a number for each of the CASES, or None where the rows exclude it
 Coefficients = tuple[Exact, Exact, Exact, Exact]  # of 1, the first variable, the second, and their product
 
 
@@ -59,7 +60,7 @@ def _auxiliary(model: ExactModel, i: int) -> Auxiliary | None:
 
 
 def may_add_products(model: ExactModel, rows: set[int]) -> bool:
-    """In place of these rows."""
+    """May products replace these rows? Only if the model is quadratic already, or enough of its rows go."""
     if len(rows) >= LEAST_ROW_SHARE * model.row_count:
         return True
     model.spend(model.size // 16)
@@ -68,7 +69,7 @@ def may_add_products(model: ExactModel, rows: set[int]) -> bool:
 
 @component("presolver", "binary_products", priority=60)
 def apply(model: ExactModel) -> None:
-    found = [own for i in model.fresh_variables(apply) if (own := _auxiliary(model, i))]
+    found = [own for i in model.changed_variables(apply) if (own := _auxiliary(model, i))]
     if not found:
         return
     with_products = may_add_products(model, {row.number for own in found if len(own.others) == 2 for row in own.rows})
@@ -79,7 +80,7 @@ def apply(model: ExactModel) -> None:
         if not model.spend(len(first_seen.rows)):
             return
         own = _auxiliary(model, first_seen.variable) if first_seen.variable in disturbed else first_seen
-        # A banned case may have fixed one of the others.
+        # An infeasible case may have fixed one of the others.
         if own is not None and all(model.two[j] for j in own.others) and _replace(model, own, with_products):
             disturbed.update(own.others)
 
@@ -96,12 +97,14 @@ def _replace(model: ExactModel, own: Auxiliary, with_products: bool) -> bool:
         slopes = [
             cost + own.products.get(i, 0) * corners[0][p] + own.products.get(j, 0) * corners[1][q] for p, q in CASES
         ]
-    pressures = tuple(map(model.objective.pressure, slopes)) if own.products else (model.objective.pressure(cost),) * 4
+    directions = (
+        tuple(map(model.objective.direction, slopes)) if own.products else (model.objective.direction(cost),) * 4
+    )
     rows = tuple(
         (row.linear[y], row.linear.get(i, 0), row.linear.get(j, 0), row.products.get((i, j), 0), row.low, row.high)
         for row in own.rows
     )
-    best = _best_values(rows, corners, ends(model, y), model.two[y], model.whole[y], pressures)
+    best = _best_values(rows, corners, ends(model, y), model.two[y], model.whole[y], directions)
     if best is None:
         return False
     formula = gain = _formula(_through(best, corners), i, j)
@@ -117,7 +120,7 @@ def _replace(model: ExactModel, own: Auxiliary, with_products: bool) -> bool:
     model.objective.clear(y)
     model.objective.add(gain, cost)
     model.reconsider(own.products)
-    model.remove(y, Computed(y, formula, model.lower[y], model.upper[y]))
+    model.remove(y, ComputedValue(y, formula, model.lower[y], model.upper[y]))
     model.findings.of_variable(_finding(best, formula), y)
     return True
 
@@ -130,12 +133,13 @@ def _finding(best: Table, formula: Formula) -> str:
 
 
 def _ban(model: ExactModel, own: Auxiliary, allowed: list[Case]) -> None:
-    why = tuple(map(model.grounds, own.rows))
+    """Keep the infeasible cases excluded, once the auxiliary's rows are gone."""
+    reason = tuple(map(model.reason_with_bounds, own.rows))
     if len(own.others) == 2 or not allowed:
-        restrict(model, own.others[0], own.others[-1], allowed, own.rows[0].source, why)
+        restrict(model, own.others[0], own.others[-1], allowed, own.rows[0].source, reason)
     else:
         end = ends(model, own.others[0])[allowed[0][0]]
-        model.narrow(own.others[0], end, end, why)
+        model.narrow(own.others[0], end, end, reason)
 
 
 @lru_cache(maxsize=256)
@@ -145,11 +149,14 @@ def _best_values(
     own: Ends,
     two: bool,
     whole: bool,
-    pressures: tuple[int, ...],
+    directions: tuple[int, ...],
 ) -> Table | None:
-    """None if in some case there is no best value, or if a case is banned by a hair. Rounding alone bans none."""
+    """The auxiliary's best value in each case. Rounding alone makes no case infeasible.
+
+    None if some case has no best value, or is infeasible by too little to be sure.
+    """
     best: list[Exact | None] = []
-    for (p, q), pressure in zip(CASES, pressures, strict=True):
+    for (p, q), direction in zip(CASES, directions, strict=True):
         first, second = corners[0][p], corners[1][q]
         low, high = own
         size = 0
@@ -163,11 +170,11 @@ def _best_values(
             low, high = (kept[0], kept[-1]) if kept else own[::-1]
         elif whole:
             low, high = ceil(low), floor(high)
-        elif 0 < low - high <= CLEAR_SHARE * (size + abs(low)):
+        elif 0 < low - high <= INFEASIBLE_SHARE * (size + abs(low)):
             if not is_rounding(low - high, size + abs(low)):
                 return None
             low = high = min(max(low, own[0]), own[1])
-        value = high if pressure > 0 else low if pressure < 0 or two else min(max(0, low), high)
+        value = high if direction > 0 else low if direction < 0 or two else min(max(0, low), high)
         if low <= high and not is_finite(value):
             return None
         best.append(tidy(value) if low <= high else None)
@@ -176,15 +183,15 @@ def _best_values(
 
 @lru_cache(maxsize=256)
 def _through(table: Table, corners: tuple[Ends, Ends]) -> Coefficients:
-    """The quadratic with these values. Where a case is banned, it needs no product."""
+    """The quadratic with these values. If a case is infeasible, it needs no product."""
     signs = (1, -1, -1, 1)
     values = [0 if value is None else value for value in table]
-    twist = sum(sign * value for sign, value in zip(signs, values, strict=True))
+    interaction = sum(sign * value for sign, value in zip(signs, values, strict=True))
     if None in table:
-        values[table.index(None)] = -signs[table.index(None)] * twist
-        twist = 0
+        values[table.index(None)] = -signs[table.index(None)] * interaction
+        interaction = 0
     (first, first_end), (second, second_end) = corners
-    on_both = quotient(twist, (first_end - first) * (second_end - second))
+    on_both = quotient(interaction, (first_end - first) * (second_end - second))
     on_first = quotient(values[2] - values[0], first_end - first) - on_both * second
     on_second = quotient(values[1] - values[0], second_end - second) - on_both * first
     constant = values[0] - on_first * first - on_second * second - on_both * first * second

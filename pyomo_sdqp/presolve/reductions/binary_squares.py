@@ -1,4 +1,4 @@
-"""If x is l or u, then x² = (l + u)·x − l·u."""
+"""Linearising the square of a two-valued variable: if x is l or u, then x² = (l + u)·x − l·u."""
 
 from ...runtime.components import component
 from ..exact_model import ExactModel, PresolveRow
@@ -8,10 +8,10 @@ from ..terms import Formula
 
 @component("presolver", "binary_squares", priority=20)
 def apply(model: ExactModel) -> None:
-    for row in model.fresh_rows(apply):
+    for row in model.changed_rows(apply):
         if row.products:
             _in_row(model, row)
-    for i in model.fresh_variables(_in_objective):
+    for i in model.changed_variables(_in_objective):
         if model.two[i] and model.objective.degree(i) == 1 and model.objective.is_known:
             _in_objective(model, i)
 
@@ -28,7 +28,7 @@ def _in_row(model: ExactModel, row: PresolveRow) -> None:
             squared -= {i, j}
     for i in sorted(squared):
         add_formula(model, row, _square(model, i), model.take_term(row, (i, i)))
-        model.findings.of_row("rows whose squares of two-valued variables are linear", row.source)
+        model.findings.of_row("constraints whose squares of two-valued variables are linear", row.source)
 
 
 def _in_objective(model: ExactModel, i: int) -> None:

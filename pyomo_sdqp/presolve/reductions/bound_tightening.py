@@ -1,11 +1,11 @@
-"""A row, with the bounds of its other terms, bounds each of its variables."""
+"""Activity-based bound tightening: aᵢxᵢ ≤ side − the minimum activity of the other terms, and likewise for squares."""
 
 from fractions import Fraction
 
 from ...rows import Exact
 from ...runtime.arrays import EPS
 from ...runtime.components import component
-from ..activity import CLEAR_SHARE, KIND_SHARE, End, allowance, product_range, span
+from ..activity import ADMITTED_SHARE, INFEASIBLE_SHARE, ActivityBound, activity_bounds, product_range, row_tolerance
 from ..exact_model import ExactModel, PresolveRow
 from ..numbers import INF, between, exact, float_above, float_below, is_finite, quotient, root_between, scaled
 from ..presolver import when_tightening
@@ -18,36 +18,41 @@ _NARROWER = Fraction(3, 4)  # a continuous variable's finite bound moves only if
 
 @component("presolver", "bound_tightening", applies=when_tightening, priority=180)
 def apply(model: ExactModel) -> None:
-    for row in model.fresh_rows(apply):
+    for row in model.changed_rows(apply):
         if row.length < 2:
             continue
-        least, most = span(model, row)
+        least, most = activity_bounds(model, row)
         proposals = [
             proposal
             for sign, end, side in ((1, least, row.high), (-1, most, row.low))
             if is_finite(side) and end.unbounded <= 1
             for proposal in (*_from_slopes(model, row, sign, end, side), *_from_squares(model, row, sign, end, side))
         ]
-        why = model.grounds(row) if proposals else None
+        reason = model.reason_with_bounds(row) if proposals else None
         for i, low, high in proposals:
             if not model.is_discrete(i):
                 low, high = exact(float_below(low)), exact(float_above(high))
             before = model.narrowings[i]
-            if _is_worthwhile(model, i, low, high) and model.narrow(i, low, high, why) and model.narrowings[i] > before:
+            if (
+                _is_worthwhile(model, i, low, high)
+                and model.narrow(i, low, high, reason)
+                and model.narrowings[i] > before
+            ):
                 model.findings.of_variable("variables with tighter bounds", i)
 
 
-def _room(row: PresolveRow, room: Exact, gross: Exact, discrete: bool) -> Exact:
+def _room(row: PresolveRow, room: Exact, absolute_sum: Exact, discrete: bool) -> Exact:
     """What is left for one term, with the row's tolerance. That grows with the term itself.
 
     A continuous variable gets only the rounding of decimal data, which its new bound would otherwise take for exact.
     """
-    return room + allowance(row, gross + 2 * abs(room), KIND_SHARE if discrete else EPS * row.decimal)
+    return room + row_tolerance(row, absolute_sum + 2 * abs(room), ADMITTED_SHARE if discrete else EPS * row.decimal)
 
 
 def _from_slopes(
-    model: ExactModel, row: PresolveRow, sign: int, end: End, side: Exact
+    model: ExactModel, row: PresolveRow, sign: int, end: ActivityBound, side: Exact
 ) -> list[tuple[int, Exact, Exact]]:
+    """New bounds (variable, low, high) from the linear terms, for the row's side `sign`."""
     slack = sign * (side - end.total)
     rough_slack = float(slack)
     found = []
@@ -62,28 +67,28 @@ def _from_slopes(
             continue
         rest = end.without(scaled(lower, upper, a)[sign < 0])
         # A continuous variable is not squeezed into an interval that only rounding has left.
-        if is_finite(rest) and (discrete or end.unbounded or slack > CLEAR_SHARE * end.gross):
-            room = _room(row, sign * (side - rest), end.gross, discrete)
+        if is_finite(rest) and (discrete or end.unbounded or slack > INFEASIBLE_SHARE * end.absolute_sum):
+            room = _room(row, sign * (side - rest), end.absolute_sum, discrete)
             found.append((i, *between(-INF, room, sign * a)))
     return found
 
 
 def _gains_little(model: ExactModel, i: int, a: Exact, slack: float) -> bool:
-    """Floats may decide this, since the continuous variable's old bounds stay true."""
+    """Is a continuous variable not worth tightening? Floats may decide, since its old bounds stay true."""
     width = float(model.upper[i]) - float(model.lower[i])
     is_spent = model.narrowings[i] >= _MOST_CONTINUOUS_NARROWINGS and width < INF
     return is_spent or slack > float(_NARROWER) * abs(float(a)) * width
 
 
 def _from_squares(
-    model: ExactModel, row: PresolveRow, sign: int, end: End, side: Exact
+    model: ExactModel, row: PresolveRow, sign: int, end: ActivityBound, side: Exact
 ) -> list[tuple[int, Exact, Exact]]:
-    """With such a square in the row, its `span` is the plain sum of its terms' ranges."""
+    """New bounds from convex squares. With such a square in it, the row's activity was not sharpened."""
     squared = [(i, sign * w) for (i, j), w in row.products.items() if i == j and sign * w > 0 and not model.two[i]]
     slack = sign * (side - end.value)
     found = []
-    for i, w in squared if CLEAR_SHARE * end.gross < slack < INF else ():
-        room = _room(row, slack + w * product_range(model, i, i)[0], end.gross, model.whole[i])
+    for i, w in squared if INFEASIBLE_SHARE * end.absolute_sum < slack < INF else ():
+        room = _room(row, slack + w * product_range(model, i, i)[0], end.absolute_sum, model.whole[i])
         radius = root_between(quotient(room, w))[1]
         found.append((i, -radius, radius))
     return found

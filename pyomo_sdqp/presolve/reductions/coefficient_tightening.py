@@ -1,13 +1,15 @@
-"""A discrete variable whose first step already makes an inequality redundant needs no larger a coefficient than that.
+"""Coefficient tightening, which shrinks a big M to what the bounds need.
 
-So a big M shrinks to what the bounds ask for. The row admits the same points, and fewer fractional ones.
+Let an inequality's maximum activity exceed its side by e. If a discrete variable's first step lowers the activity by
+more than e, its coefficient is cut so that the step is e, and the side moves with it. The row admits the same points,
+and fewer fractional ones.
 """
 
 from dataclasses import replace
 
 from ...rows import Exact
 from ...runtime.components import component
-from ..activity import CLEAR_SHARE, span
+from ..activity import INFEASIBLE_SHARE, activity_bounds
 from ..exact_model import ExactModel, PresolveRow
 from ..numbers import INF, exact, float_above, is_finite, is_whole, quotient
 from ..presolver import when_tightening
@@ -18,7 +20,7 @@ _BIG_M = 1000  # times the row's smallest coefficient
 
 @component("presolver", "coefficient_tightening", applies=when_tightening, priority=190)
 def apply(model: ExactModel) -> None:
-    for row in model.fresh_rows(apply):
+    for row in model.changed_rows(apply):
         if row.share or row.length < 2:
             continue
         if is_finite(row.low) != is_finite(row.high):
@@ -28,7 +30,7 @@ def apply(model: ExactModel) -> None:
 
 
 def has_big_m(model: ExactModel, row: PresolveRow) -> bool:
-    """Such a row keeps to one side, since each side needs an M of its own."""
+    """Has a two-valued variable a huge coefficient? Such a row stays one-sided, since each side needs its own M."""
     sizes = {i: abs(a) for i, a in row.linear.items()}
     least = min((*sizes.values(), *map(abs, row.products.values())))
     return any(model.two[i] and size > _BIG_M * least for i, size in sizes.items())
@@ -41,7 +43,8 @@ def _split_sides(model: ExactModel, row: PresolveRow) -> None:
 
 
 def tighten_coefficients(model: ExactModel, row: PresolveRow) -> bool:
-    least, most = span(model, row)
+    """For a one-sided row with no share. Returns whether it changed."""
+    least, most = activity_bounds(model, row)
     sign, excess = (1, most.value - row.high) if is_finite(row.high) else (-1, row.low - least.value)
     if not is_finite(excess) or excess <= 0:
         return False
@@ -52,19 +55,19 @@ def tighten_coefficients(model: ExactModel, row: PresolveRow) -> bool:
             continue
         needed = quotient(excess, model.upper[i] - model.lower[i]) if model.two[i] else excess
         if needed < abs(a) and (is_whole(needed) or needed < (1 - _LEAST_GAIN) * abs(a)):
-            size = needed if is_whole(needed) or not row.soft else exact(float_above(needed))
+            size = needed if is_whole(needed) or not row.has_continuous else exact(float_above(needed))
             changes.append((i, (size if a > 0 else -size) - a, model.upper[i] if sign * a > 0 else model.lower[i]))
     if not changes or _is_rounding(model, row, excess):
         return False
-    row.why = model.grounds(row)
+    row.reason = model.reason_with_bounds(row)
     for i, change, end in changes:
         model.add_term(row, i, change)
         model.set_sides(row, row.low + change * end, row.high + change * end)
-    model.findings.of_row("rows with smaller coefficients", row.source)
+    model.findings.of_row("constraints with smaller coefficients", row.source)
     return True
 
 
 def _is_rounding(model: ExactModel, row: PresolveRow, excess: Exact) -> bool:
     """Is the row redundant but for rounding? Its coefficients would become noise."""
     sizes = [abs(a) * model.finite_reach(key) for terms in (row.linear, row.products) for key, a in terms.items()]
-    return row.soft and excess < CLEAR_SHARE * min(sizes)
+    return row.has_continuous and excess < INFEASIBLE_SHARE * min(sizes)

@@ -1,34 +1,38 @@
-"""A variable that appears only linearly goes as far as the objective presses it, if no row stands in the way."""
+"""Dual fixing: a linear variable goes to the bound that the objective prefers, if no row locks that direction.
+
+One with no cost and no bound in an unlocked direction can always meet its rows, and is removed with them.
+"""
 
 from ...rows import Exact
 from ...runtime.components import component
 from ..exact_model import ExactModel
 from ..numbers import is_finite
-from ..substitution import Chosen
+from ..substitution import FeasibleValue
 
 _FAR = 10**9  # a variable with no cost is not sent to a bound past this, which would swamp its rows
 
 
 @component("presolver", "dual_fixing", priority=150)
 def apply(model: ExactModel) -> None:
-    for i in model.fresh_variables(apply):
+    for i in model.changed_variables(apply):
         if model.objective.degree(i) or model.pairs.get(i) or model.lower[i] == model.upper[i]:
             continue
         free = _free_directions(model, i)
         if not free or not model.is_removable(i):
             continue
-        pressure = model.objective.pressure(model.objective.cost(i))
-        if not pressure and not model.uses[i]:
+        direction = model.objective.direction(model.objective.cost(i))
+        if not direction and not model.uses[i]:
             _fix(model, i, model.lower[i] if model.two[i] else min(max(0, model.lower[i]), model.upper[i]))
-        elif not pressure or pressure in free:
-            end = model.upper[i] if (pressure or free[0]) > 0 else model.lower[i]
-            if is_finite(end) and (pressure or abs(end) <= _FAR):
+        elif not direction or direction in free:
+            end = model.upper[i] if (direction or free[0]) > 0 else model.lower[i]
+            if is_finite(end) and (direction or abs(end) <= _FAR):
                 _fix(model, i, end)
-            elif not pressure and not is_finite(end):
+            elif not direction and not is_finite(end):
                 _drop_with_rows(model, i)
 
 
 def _free_directions(model: ExactModel, i: int) -> list[int]:
+    """Those of +1 and −1 in which no row has a lock on the variable."""
     up = down = True
     for number in model.uses[i]:
         row = model.rows[number]
@@ -45,7 +49,7 @@ def _free_directions(model: ExactModel, i: int) -> list[int]:
 
 def _fix(model: ExactModel, i: int, value: Exact) -> None:
     model.narrow(i, value, value, None)
-    model.findings.of_variable("variables whose best value is plain", i)
+    model.findings.of_variable("variables fixed at their best bound", i)
 
 
 def _drop_with_rows(model: ExactModel, i: int) -> None:
@@ -53,5 +57,5 @@ def _drop_with_rows(model: ExactModel, i: int) -> None:
     for row in rows:
         model.drop_row(row)
     model.objective.clear(i)
-    model.remove(i, Chosen(i, rows, model.lower[i], model.upper[i], model.whole[i]))
-    model.findings.of_variable("variables that can always meet their rows", i)
+    model.remove(i, FeasibleValue(i, rows, model.lower[i], model.upper[i], model.whole[i]))
+    model.findings.of_variable("variables that can always meet their constraints", i)

@@ -1,6 +1,6 @@
-"""Maximise t with t ≤ f(x): the objective presses t against its only row, so f(x) takes its place.
+"""Eliminating epigraph variables: to maximise t whose only row is t ≤ f(x) is to maximise f(x).
 
-The bound on t that the objective presses toward must be out of f's reach. The other one becomes a row on f.
+The bound on t in the improving direction must be out of f's reach. The other one becomes a row on f.
 """
 
 from ...runtime.components import component
@@ -12,27 +12,27 @@ from ..substitution import Substitution, absorb, column_singletons, solved_for
 
 @component("presolver", "epigraph_variables", priority=80)
 def apply(model: ExactModel) -> None:
-    for row in model.fresh_lone_rows(apply):
+    for row in model.rows_of_singleton_columns(apply):
         if row.low == row.high:
             continue
         for i in column_singletons(model, row):
-            if _press(model, row, i):
+            if _eliminate(model, row, i):
                 break
 
 
-def _press(model: ExactModel, row: PresolveRow, i: int) -> bool:
-    pressure = model.objective.pressure(model.objective.cost(i))
-    side = row.high if pressure * row.linear[i] > 0 else row.low
-    if not pressure or not is_finite(side):
+def _eliminate(model: ExactModel, row: PresolveRow, i: int) -> bool:
+    direction = model.objective.direction(model.objective.cost(i))
+    side = row.high if direction * row.linear[i] > 0 else row.low
+    if not direction or not is_finite(side):
         return False
-    end = model.upper[i] if pressure > 0 else model.lower[i]
-    if is_finite(end) and pressure * implied_range(model, row, i, side)[pressure > 0] > pressure * end:
+    end = model.upper[i] if direction > 0 else model.lower[i]
+    if is_finite(end) and direction * implied_range(model, row, i, side)[direction > 0] > direction * end:
         return False
     if (formula := solved_for(model, row, i, side)) is None:
         return False
     if not (substitution := Substitution(model, i, formula, row)).is_stable():
         return False
-    row.why = model.grounds(row)
+    row.reason = model.reason_with_bounds(row)
     absorb(model, row, i, side, side)
     if not (is_finite(row.low) or is_finite(row.high)):
         model.drop_row(row)

@@ -1,8 +1,8 @@
-"""A variable with one value left becomes that number."""
+"""Removing fixed variables: one whose bounds are equal is replaced by that value."""
 
 from ...runtime.components import component
 from ..exact_model import ExactModel
-from ..substitution import Computed, Substitution
+from ..substitution import ComputedValue, Substitution
 from ..terms import Formula
 
 
@@ -16,9 +16,9 @@ def apply(model: ExactModel) -> None:
         formula = Formula(value)
         if not (substitution := Substitution(model, i, formula)).is_stable():
             continue
-        substitution.apply(model.bound_why.get(i))
+        substitution.apply(model.bound_reasons.get(i))
         if model.is_removable(i):
-            model.remove(i, Computed(i, formula, value, value))
+            model.remove(i, ComputedValue(i, formula, value, value))
             model.findings.of_variable("fixed variables", i)
 
 

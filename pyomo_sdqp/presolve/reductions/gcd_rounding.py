@@ -1,4 +1,4 @@
-"""A row on whole variables is scaled to coprime integers, and its sides are rounded. It then needs no tolerance.
+"""Scaling a row on integers to coprime coefficients, and rounding its sides. It then needs no tolerance.
 
 0.1x + 0.2y ≤ 0.3 becomes x + 2y ≤ 3. The new row admits each point that the old one had to, and none that it may not.
 """
@@ -10,7 +10,7 @@ from fractions import Fraction
 from ...rows import Exact
 from ...runtime.components import component
 from ...tolerances import ROW_SHARE
-from ..activity import ABOVE_ROUNDING, KIND_SHARE, term_ranges
+from ..activity import ABOVE_ROUNDING, ADMITTED_SHARE, term_ranges
 from ..exact_model import ExactModel, PresolveRow
 from ..numbers import INF, is_finite, is_whole, quotient
 
@@ -31,7 +31,7 @@ class _Grid:
 @component("presolver", "gcd_rounding", priority=30)
 def apply(model: ExactModel) -> None:
     whole = model.whole
-    for row in model.fresh_rows(apply):
+    for row in model.changed_rows(apply):
         if row.length and all(whole[i] for i in row.variables) and (grid := _grid(row)) is not None:
             _rescale(model, row, grid)
 
@@ -68,12 +68,12 @@ def _rescale(model: ExactModel, row: PresolveRow, grid: _Grid) -> None:
         return
     low, high = _on_lattice(model, row, grid, -low, high)
     if low > high:
-        raise model.findings.contradiction(model.grounds(row), "whole point")
+        raise model.findings.contradiction(model.reason_with_bounds(row), "whole point")
     first = row.linear[min(row.linear)] if row.linear else row.products[min(row.products)]
     if first < 0:
         low, high = -high, -low
     sign = 1 if first > 0 else -1
-    row.soft = False
+    row.has_continuous = False
     if (
         sign * grid.unit == 1
         and (low, high) == (row.low, row.high)
@@ -81,10 +81,10 @@ def _rescale(model: ExactModel, row: PresolveRow, grid: _Grid) -> None:
     ):
         return
     if grid.unit != 1 or high - low != row.high - row.low or row.decimal:
-        model.findings.of_row("rows scaled or rounded to whole numbers", row.source)
+        model.findings.of_row("constraints scaled or rounded to whole numbers", row.source)
     row.linear = {i: sign * grid.multiples[a] for i, a in row.linear.items()}
     row.products = {pair: sign * grid.multiples[w] for pair, w in row.products.items()}
-    row.why = model.grounds(row)
+    row.reason = model.reason_with_bounds(row)
     row.share = row.side_error = row.moved = 0.0
     row.decimal = False
     model.set_sides(row, low, high)
@@ -96,22 +96,22 @@ def _last_multiple(model: ExactModel, row: PresolveRow, grid: _Grid, side: Exact
         return side
     if row.is_exact and is_whole(side) and is_whole(grid.unit) and not grid.error:
         return side // grid.unit
-    accepted = ROW_SHARE if row.share else KIND_SHARE * row.soft
+    accepted = ROW_SHARE if row.share else ADMITTED_SHARE * row.has_continuous
     if grid.error > accepted:
         return None
     # At that multiple, Σ|terms| is at least the side.
     size = max(abs(float(side)) - row.side_error, 0.0) + row.moved
     room = (accepted - grid.error) * size / ABOVE_ROUNDING
     last = (
-        side + Fraction(row.side_error) + Fraction(room if row.share else min(room, row.soft_tolerance))
+        side + Fraction(row.side_error) + Fraction(room if row.share else min(room, row.user_tolerance))
     ) // grid.unit
     promised = row.side_error
     if row.share or grid.error:
-        promised += (row.share + grid.error) * (_gross(model, row, grid, side) + row.moved)
+        promised += (row.share + grid.error) * (_most_absolute_sum(model, row, grid, side) + row.moved)
     return last if (last + 1) * grid.unit - side > promised * ABOVE_ROUNDING else None
 
 
-def _gross(model: ExactModel, row: PresolveRow, grid: _Grid, side: Exact) -> float:
+def _most_absolute_sum(model: ExactModel, row: PresolveRow, grid: _Grid, side: Exact) -> float:
     """The most that Σ|terms| can be near the side. As in `Model.covered_miss`, an infinite reach earns no tolerance."""
     ranges = [(low, high) for _, low, high in term_ranges(model, row)]
     near = float(abs(side) + grid.unit)
@@ -123,7 +123,7 @@ def _gross(model: ExactModel, row: PresolveRow, grid: _Grid, side: Exact) -> flo
 
 
 def _on_lattice(model: ExactModel, row: PresolveRow, grid: _Grid, low: Exact, high: Exact) -> tuple[Exact, Exact]:
-    """A spin moves a row in steps of two."""
+    """Round the sides to values that the activity can take: a spin, for example, moves it in steps of two."""
     if row.products:
         return low, high
     step = base = 0

@@ -1,4 +1,4 @@
-"""A row that only says "the objective is at least this good" can go, once some point is known to meet every row.
+"""Removing a row that only cuts off poor values of the objective, once some point is known to meet every row.
 
 An epigraph variable that was declared nonnegative leaves such a row.
 """
@@ -17,8 +17,8 @@ _TRIALS = (0, -1, 1)
 
 
 @dataclass(frozen=True)
-class Fallback:
-    """A point that misses the row is worse than the known one, which takes its place."""
+class KnownPoint:
+    """The postsolve step: a point that violates the row is worse than the known one, which replaces it."""
 
     row: PresolveRow
     known: dict[int, Exact]
@@ -35,34 +35,35 @@ def _meets(row: PresolveRow, values: Values) -> bool:
 
 @component("presolver", "objective_cutoffs", priority=160)
 def apply(model: ExactModel) -> None:
-    for row in () if model.pinned else model.fresh_rows(apply):
+    for row in () if model.protected else model.changed_rows(apply):
         if row.length < 2 or not row.is_exact or is_finite(row.low) == is_finite(row.high):
             continue
-        if _is_floor(model, row) and (known := _known_point(model, row)) is not None:
+        if _is_cutoff(model, row) and (known := _known_point(model, row)) is not None:
             model.drop_row(row)
-            model.postsolve_stack.append(Fallback(row, known))
-            model.findings.of_row("rows that only limit the objective", row.source)
+            model.postsolve_stack.append(KnownPoint(row, known))
+            model.findings.of_row("constraints that only limit the objective", row.source)
 
 
-def _known_point(model: ExactModel, floor: PresolveRow) -> dict[int, Exact] | None:
+def _known_point(model: ExactModel, cutoff: PresolveRow) -> dict[int, Exact] | None:
+    """A feasible point among a few simple ones, or None."""
     for trial, climbs in product(_TRIALS, (False, True)):
         model.spend(model.size + len(model.rows))
         point = {i: _nearest(model, i, trial) for i in range(model.size) if i not in model.gone}
         if climbs:
-            _climb(model, floor, point)
+            _climb(model, cutoff, point)
         if all(model.spend(row.length) and _meets(row, point) for row in model.live_rows()):
             return point
     return None
 
 
-def _climb(model: ExactModel, floor: PresolveRow, point: dict[int, Exact]) -> None:
-    """Each variable that is in no other row goes, in turn, to the end that takes the floor's terms off their side."""
-    sign = 1 if is_finite(floor.low) else -1
-    for i in sorted(floor.variables):
-        if len(model.uses[i]) > 1 or (i, i) in floor.products or not model.spend(len(model.pairs.get(i, ())) + 1):
+def _climb(model: ExactModel, cutoff: PresolveRow, point: dict[int, Exact]) -> None:
+    """Move each variable that is in no other row, in turn, to the bound that helps the cutoff most."""
+    sign = 1 if is_finite(cutoff.low) else -1
+    for i in sorted(cutoff.variables):
+        if len(model.uses[i]) > 1 or (i, i) in cutoff.products or not model.spend(len(model.pairs.get(i, ())) + 1):
             continue
-        slope = floor.linear.get(i, 0)
-        slope += sum(floor.products[pair] * point[sum(pair) - i] for _, pair in model.pairs.get(i, ()))
+        slope = cutoff.linear.get(i, 0)
+        slope += sum(cutoff.products[pair] * point[sum(pair) - i] for _, pair in model.pairs.get(i, ()))
         end = model.upper[i] if sign * slope > 0 else model.lower[i]
         if slope and is_finite(end):
             point[i] = end
@@ -74,8 +75,8 @@ def _nearest(model: ExactModel, i: int, value: int) -> Exact:
     return min(max(value, model.lower[i]), model.upper[i])
 
 
-def _is_floor(model: ExactModel, row: PresolveRow) -> bool:
-    """Is the objective a multiple of the row's terms, plus a constant, and does it press them off their side?"""
+def _is_cutoff(model: ExactModel, row: PresolveRow) -> bool:
+    """Is the objective a multiple of the row's terms, plus a constant, and does improving it help the row?"""
     objective = model.objective
     first, second = next(iter(row.products)) if row.products else (next(iter(row.linear)), -1)
     if objective.degree(first) > len(row.products) or not objective.is_known:
@@ -84,7 +85,7 @@ def _is_floor(model: ExactModel, row: PresolveRow) -> bool:
         factor = quotient(objective.products_of(first).get(second, 0), row.products[first, second])
     else:
         factor = quotient(objective.cost(first), row.linear[first])
-    if objective.pressure(factor) != (1 if is_finite(row.low) else -1):
+    if objective.direction(factor) != (1 if is_finite(row.low) else -1):
         return False
     count = 0
     for i in chain(row.linear, (i for i in range(model.size) if i not in row.linear and i not in model.gone)):

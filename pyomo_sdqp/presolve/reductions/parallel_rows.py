@@ -1,7 +1,7 @@
-"""Rows that are multiples of each other become one: a range, or an equality."""
+"""Parallel rows: those that are multiples of each other are merged into a range or an equality."""
 
 from ...runtime.components import component
-from ..activity import CLEAR_SHARE, allowance
+from ..activity import INFEASIBLE_SHARE, row_tolerance
 from ..exact_model import ExactModel, PresolveRow
 from ..numbers import INF, between, quotient
 from .coefficient_tightening import has_big_m
@@ -11,7 +11,7 @@ _RESOLUTION = 2.0**30  # ratios are compared this coarsely, and then exactly
 
 @component("presolver", "parallel_rows", priority=140)
 def apply(model: ExactModel) -> None:
-    for row in model.fresh_rows(apply, settled=True):
+    for row in model.changed_rows(apply, normalised=True):
         if not row.length or row.side_error or (row.share and row.moved):
             continue
         earlier = model.rows[model.row_by_shape.setdefault(shape := _shape(row), row.number)]
@@ -20,7 +20,7 @@ def apply(model: ExactModel) -> None:
 
 
 def _shape(row: PresolveRow) -> int:
-    """Multiples of a row get the same number."""
+    """A hash that is the same for multiples of a row."""
     variables = sorted(row.linear)
     pairs = sorted(row.products)
     numbers = [float(row.linear[i]) for i in variables] + [float(row.products[pair]) for pair in pairs]
@@ -42,18 +42,18 @@ def _merge(model: ExactModel, kept: PresolveRow, row: PresolveRow) -> bool:
     low, high = between(row.low, row.high, factor)
     low, high = max(low, kept.low), min(high, kept.high)
     if low > high:
-        softer = kept if kept.soft else row
+        looser = kept if kept.has_continuous else row
         size = abs(low) + abs(high) + kept.moved + row.moved / abs(factor)
-        if not row.share and low - high > allowance(softer, size, CLEAR_SHARE):
-            raise model.findings.contradiction((kept.why, row.why))
+        if not row.share and low - high > row_tolerance(looser, size, INFEASIBLE_SHARE):
+            raise model.findings.contradiction((kept.reason, row.reason))
         return False
     if -INF < low < high < INF and has_big_m(model, row):
         return False
     if (low, high) != (kept.low, kept.high):
-        kept.why = (kept.why, row.why)
+        kept.reason = (kept.reason, row.reason)
         model.set_sides(kept, low, high)
-    kept.soft &= row.soft
-    kept.soft_tolerance = min(kept.soft_tolerance, row.soft_tolerance / abs(factor))
+    kept.has_continuous &= row.has_continuous
+    kept.user_tolerance = min(kept.user_tolerance, row.user_tolerance / abs(factor))
     model.drop_row(row)
-    model.findings.of_row("rows merged with a parallel one", row.source)
+    model.findings.of_row("constraints merged with a parallel one", row.source)
     return True

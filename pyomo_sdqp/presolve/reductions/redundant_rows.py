@@ -1,7 +1,10 @@
-"""The bounds show that a side of a row always holds, or that it never does."""
+"""Dropping the sides and rows that the activity bounds imply, and finding rows that they make infeasible.
+
+It is required, since it also judges the rows that other reductions leave empty, by their original tolerance.
+"""
 
 from ...runtime.components import component
-from ..activity import CLEAR_SHARE, KIND_SHARE, allowance, span
+from ..activity import ADMITTED_SHARE, INFEASIBLE_SHARE, activity_bounds, row_tolerance
 from ..exact_model import ExactModel, PresolveRow
 from ..findings import TooCloseError
 from ..numbers import INF, is_finite
@@ -9,27 +12,27 @@ from ..numbers import INF, is_finite
 
 @component("presolver", "redundant_rows", priority=120, required=True)
 def apply(model: ExactModel) -> None:
-    for row in model.fresh_rows(apply):
-        least, most = span(model, row)
+    for row in model.changed_rows(apply):
+        least, most = activity_bounds(model, row)
         for miss, end in ((least.value - row.high, least), (row.low - most.value, most)):
-            if miss > 0 and miss > allowance(row, end.gross, CLEAR_SHARE):
-                raise model.findings.contradiction(model.grounds(row))
+            if miss > 0 and miss > row_tolerance(row, end.absolute_sum, INFEASIBLE_SHARE):
+                raise model.findings.contradiction(model.reason_with_bounds(row))
         low = -INF if least.value >= row.low else row.low
         high = INF if most.value <= row.high else row.high
-        if not row.length and max(low, -high) > allowance(row, 0, KIND_SHARE):
+        if not row.length and max(low, -high) > row_tolerance(row, 0, ADMITTED_SHARE):
             raise TooCloseError
         if not row.length or (low, high) == (-INF, INF):
-            model.findings.of_row("redundant rows", row.source)
+            model.findings.of_row("redundant constraints", row.source)
             model.drop_row(row)
         elif (low, high) != (row.low, row.high) and row.low != row.high:
             model.set_sides(row, low, high)
 
 
 def refuse_crossed_sides(model: ExactModel, row: PresolveRow) -> None:
-    """The reductions take it that a row has room between its sides."""
+    """Raise for a row whose sides cross. The reductions assume low ≤ high."""
     if is_finite(row.low) and is_finite(row.high):
-        least, most = span(model, row)
-        gross = least.gross + most.gross + abs(row.low) + abs(row.high)
-        if row.low - row.high <= 2 * allowance(row, gross, CLEAR_SHARE):
+        least, most = activity_bounds(model, row)
+        absolute_sum = least.absolute_sum + most.absolute_sum + abs(row.low) + abs(row.high)
+        if row.low - row.high <= 2 * row_tolerance(row, absolute_sum, INFEASIBLE_SHARE):
             raise TooCloseError
-    raise model.findings.contradiction(row.why)
+    raise model.findings.contradiction(row.reason)

@@ -1,22 +1,22 @@
-"""A row on one variable narrows that variable."""
+"""Singleton rows: a linear or quadratic row on one variable becomes its bounds, or makes it two-valued."""
 
 from fractions import Fraction
 
 from ...rows import Exact
 from ...runtime.arrays import EPS
 from ...runtime.components import component
-from ..activity import CLEAR_SHARE, admits
+from ..activity import INFEASIBLE_SHARE, admits
 from ..exact_model import ExactModel, PresolveRow
 from ..numbers import INF, between, ceil, exact, float_above, float_below, floor, is_finite, quotient, root_between
 
 _LARGEST_BOUND = 10**100  # its square, times a coefficient, must be a float
 _CANCELLING = 100  # constants this much larger than the side that they left
-_FINDING = "rows on one variable"
+_FINDING = "constraints on one variable"
 
 
 @component("presolver", "singleton_rows", priority=40)
 def apply(model: ExactModel) -> None:
-    for row in model.fresh_rows(apply):
+    for row in model.changed_rows(apply):
         if row.length > 2 or len(row.variables) != 1:
             continue
         (i,) = row.variables
@@ -35,22 +35,21 @@ def apply(model: ExactModel) -> None:
 
 def _test_ends(model: ExactModel, row: PresolveRow, i: int) -> bool:
     ends = [end for end in (model.lower[i], model.upper[i]) if admits(row, {i: end})]
-    return bool(ends) and model.narrow(i, ends[0], ends[-1], row.why)
+    return bool(ends) and model.narrow(i, ends[0], ends[-1], row.reason)
 
 
 def _use_line(model: ExactModel, row: PresolveRow, i: int) -> bool:
     side_error = Fraction(row.side_error) if row.side_error else 0
-    if row.decimal and row.soft and row.moved > _CANCELLING * min(abs(row.low), abs(row.high)) > 0:
-        side_error += Fraction(
-            min(EPS * row.moved, row.soft_tolerance)
-        )  # a bound would forget how its side was rounded
+    if row.decimal and row.has_continuous and row.moved > _CANCELLING * min(abs(row.low), abs(row.high)) > 0:
+        # A bound would forget how the side was rounded.
+        side_error += Fraction(min(EPS * row.moved, row.user_tolerance))
     low, high = between(row.low - side_error, row.high + side_error, row.linear[i])
     if _are_huge(low, high):
         return False
-    if model.narrow(i, low, high, row.why):
+    if model.narrow(i, low, high, row.reason):
         return True
     nearest = model.upper[i] if low > model.upper[i] else model.lower[i]
-    return not model.whole[i] and admits(row, {i: nearest}) and model.narrow(i, nearest, nearest, row.why)
+    return not model.whole[i] and admits(row, {i: nearest}) and model.narrow(i, nearest, nearest, row.reason)
 
 
 def _are_huge(*ends: Exact) -> bool:
@@ -63,8 +62,8 @@ def _use_parabola(model: ExactModel, row: PresolveRow, i: int) -> bool:
     middle = quotient(-row.linear.get(i, 0), 2 * a)
     inner, outer = (side + middle**2 for side in between(row.low, row.high, a))
     if outer < 0:
-        if -outer > CLEAR_SHARE * (middle**2 + row.moved / abs(a)) or not row.soft:
-            raise model.findings.contradiction(row.why)
+        if -outer > INFEASIBLE_SHARE * (middle**2 + row.moved / abs(a)) or not row.has_continuous:
+            raise model.findings.contradiction(row.reason)
         return False
     if _are_huge(middle, outer):
         return False
@@ -84,24 +83,24 @@ def _use_parabola(model: ExactModel, row: PresolveRow, i: int) -> bool:
 def _narrow(model: ExactModel, row: PresolveRow, i: int, low: Exact, high: Exact) -> bool:
     if not model.whole[i] and low != high:
         low, high = exact(float_below(low)), exact(float_above(high))
-    return model.narrow(i, low, high, model.grounds(row))
+    return model.narrow(i, low, high, model.reason_with_bounds(row))
 
 
 def _leave_hole(model: ExactModel, row: PresolveRow, i: int, middle: Exact, radius: Exact) -> bool:
-    """Is the hole out of the way, once a side of it that the bounds exclude is given up?"""
+    """For |x − middle| ≥ radius: if the bounds exclude one side, keep the other. Returns whether the row then holds."""
     left, right = middle - radius, middle + radius
     if model.whole[i]:
         left, right = floor(left), ceil(right)
         if right - left == 1:
             return admits(row, {i: left}) and admits(row, {i: right})
-    hair = 0 if model.whole[i] else CLEAR_SHARE * (abs(middle) + radius)
-    if model.lower[i] - left > hair:
+    margin = 0 if model.whole[i] else INFEASIBLE_SHARE * (abs(middle) + radius)
+    if model.lower[i] - left > margin:
         return _narrow(model, row, i, right, INF)
-    return bool(right - model.upper[i] > hair) and _narrow(model, row, i, -INF, left)
+    return bool(right - model.upper[i] > margin) and _narrow(model, row, i, -INF, left)
 
 
 def _keep_roots(model: ExactModel, row: PresolveRow, i: int, middle: Exact, square: Exact) -> bool:
-    """x² = x makes a binary. Roots that floats can't hold stay a row."""
+    """For (x − middle)² = square, as in x² = x: make x two-valued. Roots that floats can't hold stay a row."""
     below, above = root_between(square)
     roots = [middle - below, middle + below]
     if model.whole[i]:
@@ -109,10 +108,10 @@ def _keep_roots(model: ExactModel, row: PresolveRow, i: int, middle: Exact, squa
     elif below != above or any(float(root) != root for root in roots):
         return False
     roots = [root for root in roots if model.lower[i] <= root <= model.upper[i]]
-    if not roots and model.whole[i] and not row.soft:
-        raise model.findings.contradiction(model.grounds(row), "whole point")
-    if not roots or not model.narrow(i, roots[0], roots[-1], row.why):
+    if not roots and model.whole[i] and not row.has_continuous:
+        raise model.findings.contradiction(model.reason_with_bounds(row), "whole point")
+    if not roots or not model.narrow(i, roots[0], roots[-1], row.reason):
         return False
-    model.bound_why[i] = model.grounds(row)
+    model.bound_reasons[i] = model.reason_with_bounds(row)
     model.keep_ends(i)
     return True

@@ -1,7 +1,7 @@
-"""The linearised product of a two-valued variable b and a bounded variable, or a bounded sum as Glover writes it.
+"""Undoing the linearised product of a two-valued b and a bounded variable, or a bounded sum as Glover writes it.
 
 For each value of b, the auxiliary's rows and bounds are planes over the other variables' box. If one of them is the
-tightest on the side that the objective presses on, and crosses none of the others, the auxiliary lies on it.
+tightest in the objective's improving direction, and crosses none of the others, the auxiliary lies on it.
 """
 
 from collections.abc import Sequence
@@ -20,7 +20,7 @@ from .binary_products import MOST_ROWS, SHORT_ROW, may_add_products
 @component("presolver", "switched_products", priority=70)
 def apply(model: ExactModel) -> None:
     owners: dict[int, int | None] = {}
-    fresh = (y for y in model.fresh_variables(apply) if _is_candidate(model, y, owners))
+    fresh = (y for y in model.changed_variables(apply) if _is_candidate(model, y, owners))
     found = {y: formula for y in fresh if (formula := _best_value(model, y)) is not None}
     if not found or not may_add_products(model, {number for y in found for number in model.uses[y]}):
         return
@@ -62,14 +62,14 @@ def _best_value(model: ExactModel, y: int) -> Formula | None:
     if b is None or not model.is_removable(y) or not model.inexact.isdisjoint(others):
         return None
     if len(others) <= 2 and all(model.two[i] for i in others):
-        return None  # the four cases say more
+        return None  # binary_products does this case better
     if any(pair.count(b) != 1 for row in rows for pair in row.products):
         return None
     model.spend(sum(row.length for row in rows))
-    pressure = model.objective.pressure(model.objective.cost(y)) or 1
+    direction = model.objective.direction(model.objective.cost(y)) or 1
     planes = []
     for value in ends(model, b):
-        plane = _best_plane(model, y, *_planes(model, rows, y, b, value), pressure)
+        plane = _best_plane(model, y, *_planes(model, rows, y, b, value), direction)
         if plane is None or (model.whole[y] and not _takes_whole_values(model, plane)):
             return None
         planes.append(plane)
@@ -106,11 +106,11 @@ def _planes(
 
 
 def _best_plane(
-    model: ExactModel, y: int, floors: list[Formula], ceilings: list[Formula], pressure: int
+    model: ExactModel, y: int, floors: list[Formula], ceilings: list[Formula], direction: int
 ) -> Formula | None:
-    """No point lies past any plane of the pressed side, so one that misses the others only by rounding will do."""
+    """The plane that y lies on. It bounds y in the improving direction, so it may cross the others by rounding."""
     for lenient in (False,) if model.whole[y] else (False, True):
-        for plane in ceilings if pressure > 0 else floors:
+        for plane in ceilings if direction > 0 else floors:
             pairs = [(floor, plane) for floor in floors] + [(plane, ceiling) for ceiling in ceilings]
             if all(below is above or _is_below(model, below, above, lenient) for below, above in pairs):
                 return plane

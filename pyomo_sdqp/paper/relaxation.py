@@ -1,11 +1,20 @@
-"""The paper's relaxations: (R) as the engines solve it, and (R) or (R)' as the block and the SDPA file hold it."""
+"""The paper's semidefinite relaxations.
+
+    (R)   maximise ⟨Q, Z⟩    subject to  diag Z ∈ F,  Z ⪰ 0                                  (section 2)
+    (R)'  maximise ⟨Q, DXD⟩  subject to  d ≥ 0,  d² ∈ F,  X ⪰ 0,  diag X = 1,
+                                         Xᵢⱼ = 1 on S₊,  Xᵢⱼ = −1 on S₋                      (section 5)
+
+With Z = DXD, a sign constraint between fixed magnitudes is the linear equality Zᵢⱼ = ±dᵢdⱼ. Presolve merges such
+variables, and an exported relaxation keeps the equality. Where a magnitude varies (R)' is not convex, so the constraint
+is relaxed to ±Zᵢⱼ ≥ 0.
+"""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..model.signs import class_attachments, distinct_pairs, implied_pairs, nonzero_classes
+from ..model.signs import attached_both_ways, distinct_pairs, implied_pairs, nonzero_classes
 from ..model.squares import implied_bounds
 from ..runtime.arrays import Array
 from ..verify.sdp.program import NO_ROWS, Rows, Sdp
@@ -30,15 +39,17 @@ def relaxation_of(form: Form) -> Sdp:
 
 
 @dataclass(frozen=True)
-class Written:
+class ExplicitRelaxation:
+    """lo ≤ diag Z ≤ hi, the linear rows of F on diag Z, and the rows for S₊ and S₋."""
+
     lo: Array
     hi: Array
     squares: Rows
     signs: Rows
 
 
-def written_relaxation(form: Form) -> Written:
-    """On the user's own variables, with nothing merged or scaled."""
+def written_relaxation(form: Form) -> ExplicitRelaxation:
+    """(R) or (R)' for export: on the user's own variables, with nothing merged or scaled."""
     squares, pairs = form.squares, form.pairs
     lo = squares.lo
     hi = squares.hi.copy()
@@ -46,8 +57,7 @@ def written_relaxation(form: Form) -> Written:
     nonzero = (lo > 0) | (implied_lo > USEFUL_FLOOR * np.where(np.isinf(implied_hi), 0, implied_hi))
     classes = nonzero_classes(nonzero, pairs)
     if classes.conflict is None:
-        attached = class_attachments(nonzero, pairs, classes)
-        hi[attached[1:, 1][(attached[1:, :2] == attached[:-1, :2]).all(axis=1)]] = 0
+        hi[attached_both_ways(nonzero, pairs, classes)] = 0
     rigid = (squares.fixed & (lo > 0))[pairs[:, :2]].all(axis=1)
     loose = pairs[~rigid]
     if len(loose) and classes.conflict is None:
@@ -57,4 +67,4 @@ def written_relaxation(form: Form) -> Written:
     i, j, sign = np.concatenate([pairs[rigid], loose[held]]).T
     equalities = Rows.of(np.ones(len(i), int), np.minimum(i, j), np.maximum(i, j), sign, np.sqrt(lo[i] * lo[j]), True)
     signs = equalities + Rows.on_signs(distinct_pairs(loose[~held]))
-    return Written(lo, hi, Rows.on_squares(squares.a, squares.b, squares.equal), signs)
+    return ExplicitRelaxation(lo, hi, Rows.on_squares(squares.a, squares.b, squares.equal), signs)

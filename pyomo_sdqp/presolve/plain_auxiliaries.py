@@ -1,4 +1,4 @@
-"""What `auxiliaries` does, on arrays, for products and cut edges of binaries that are written with small whole numbers.
+"""The fast path of `binary_products`, on arrays, for products and cut edges of binaries with small whole data.
 
 That is how nearly all of them come, and in great numbers. Their rows are then never loaded.
 """
@@ -12,9 +12,10 @@ import scipy.sparse as sp
 from ..model.model import Model
 from ..rows import Exact
 from ..runtime.arrays import Array, Sparse, entry_rows, with_data
+from ..runtime.components import component
 from .exact_model import ExactModel
-from .reductions.auxiliaries import CUT_EDGES, LEAST_ROW_SHARE, MOST_ROWS, PRODUCTS
-from .reductions.conflicts import CASES
+from .reductions.binary_pairs import CASES
+from .reductions.binary_products import CUT_EDGES, LEAST_ROW_SHARE, MOST_ROWS, PRODUCTS
 from .terms import Formula, Pair, Values
 
 _LARGEST = 2.0**40  # sums of a few such whole numbers are exact in floats
@@ -26,31 +27,34 @@ class Tabled:
 
     lines: list[list[int]]
 
-    def postsolve(self, values: Values) -> None:
+    def postsolve(self, values: Values) -> Values:
         for y, i, j, *table in self.lines:
             values[y] = table[2 * bool(values[i]) + bool(values[j])]
+        return values
 
 
-def take_out(model: ExactModel, original: Model) -> Array:
-    """The model has no rows yet. Returns a mask of those that it no longer needs."""
+@component("presolver", "binary_products")
+def on_arrays(model: ExactModel, original: Model) -> Array:
+    """Replace such variables before any row is loaded. Returns a mask of the rows that are no longer needed."""
     a = original.rows.a
     used = np.zeros(a.shape[0], bool)
     plain = _plain_rows(original)
-    if not plain.any() or plain.sum() < LEAST_ROW_SHARE * len(used) or model.pinned or not model.objective.is_known:
+    if not plain.any() or plain.sum() < LEAST_ROW_SHARE * len(used) or model.protected or not model.objective.is_known:
         return used
     columns = a.T.tocsr()
     variables, others = _candidates(model, original, columns, plain)
     if not len(variables):
         return used
     low, high = _ranges(original, columns[variables], variables, others)
-    pressure = np.array([model.objective.pressure(model.objective.cost(y)) for y in model.paced(variables.tolist())])
-    best = np.where(pressure > 0, high, np.where(pressure < 0, low, np.clip(0, low, high)))
+    direction = np.array([model.objective.direction(model.objective.cost(y)) for y in model.paced(variables.tolist())])
+    best = np.where(direction > 0, high, np.where(direction < 0, low, np.clip(0, low, high)))
     valid = np.asarray(((low <= high) & np.isfinite(best)).all(axis=0))
     valid[valid] = np.array([1, -1, -1, 1]) @ best[:, valid] != 0
     used[columns[variables[valid]].indices] = True
     if used.sum() < LEAST_ROW_SHARE * len(used):
         return np.zeros_like(used)
     _replace(model, np.vstack([variables, others, best])[:, valid].T.astype(np.int64).tolist())
+    on_arrays.count(changes=int(valid.sum()))
     return used
 
 

@@ -1,6 +1,6 @@
 """Squares that a few rows together force to zero. The proof is in fractions, so nothing is charged.
 
-Left in, they leave F no interior. A root's slope at zero is infinite, so no prices for the rows would close the gap.
+Left in, they leave F no interior. A root's slope at zero is infinite, so no duals of the rows would close the gap.
 """
 
 from dataclasses import replace
@@ -12,9 +12,10 @@ from ...model.square_set import SquareSet
 from ...model.squares import duals_of_interior, one_sided
 from ...runtime.arrays import Array, Sparse, entry_rows
 from ...runtime.clock import Clock
+from ...runtime.components import component
 from ...runtime.exact import Rationals, nearest_null_vector
 from ..form import Form
-from .reduction import Applied, Given
+from .reduction import Given
 
 _LEAST_SIZE = 300  # up to here the other engines cope
 _MOST_ROWS = 100
@@ -25,20 +26,21 @@ _MOST_ENTRIES = 500_000  # the check in fractions can't be stopped
 _MOST_ROUNDS = 5
 _TIME_SHARE = 0.3
 _VANISHED = 1e-9  # of the largest square
-_NOISE = 1e-9  # of the largest price
+_NOISE = 1e-9  # of the largest dual
 
 
-def apply(form: Form, given: Given) -> Applied:
+@component("presolver", "forced_zeros")
+def apply(form: Form, given: Given) -> Form:
     squares = form.squares
     if form.size <= _LEAST_SIZE or not 2 <= len(squares.b) <= _MOST_ROWS or squares.a.nnz > _MOST_ENTRIES:
-        return Applied(form)
+        return form
     clock = given.clock.share(_TIME_SHARE)
     for _ in range(_MOST_ROUNDS):
         linear = replace(squares, convex=None).normalised()
         if clock.expired or _has_interior(linear, clock) or not (zeros := forced_zeros(linear, clock)).any():
             break
         squares = replace(squares, hi=np.where(zeros, 0, squares.hi))
-    return Applied(form if squares is form.squares else replace(form, squares=squares))
+    return form if squares is form.squares else replace(form, squares=squares)
 
 
 def _may_vanish(squares: SquareSet) -> Array:
@@ -55,7 +57,7 @@ def _has_interior(linear: SquareSet, clock: Clock) -> bool:
 
 
 def _cancelling(a: Sparse, duals: Array) -> Rationals:
-    """Nearly these prices, with which the columns that almost cancel do so exactly."""
+    """Exact multipliers near these duals, with which the columns that almost cancel do so exactly."""
     columns = a.T.tocsr()
     sizes = abs(columns) @ duals
     cancelled = np.flatnonzero((sizes > 0) & (np.abs(columns @ duals) <= _CANCELLED * sizes))

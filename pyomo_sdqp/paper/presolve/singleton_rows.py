@@ -1,30 +1,35 @@
-"""A row with one varying square becomes its bounds. Pinning a square to a rounded value is charged as blur."""
+"""Singleton rows: one with a single varying square becomes its bounds.
+
+Fixing a square at a rounded value is charged as coefficient error.
+"""
 
 from dataclasses import replace
 
 import numpy as np
 
 from ...runtime.arrays import EPS, absolute, without
+from ...runtime.components import component
 from ...runtime.exact import squares_exactly
 from ...tolerances import PINNED_ROUNDINGS
 from ..form import Form
-from .reduction import Applied, Given
+from .reduction import Given
 from .substitution import sides_less
 
 
-def apply(form: Form, given: Given) -> Applied:
+@component("presolver", "singleton_rows")
+def apply(form: Form, given: Given) -> Form:
     squares = form.squares
     if not len(squares.b):
-        return Applied(form)
+        return form
     varying = without(squares.a, squares.fixed[squares.a.indices])
     single = np.flatnonzero(np.diff(varying.indptr) == 1)
     if not len(single):
-        return Applied(form)
+        return form
     sides, slacks = sides_less(squares.keeping(single), np.where(squares.fixed, squares.lo, 0))
     lo = squares.lo.copy()
     hi = squares.hi.copy()
     kept = np.ones(len(squares.b), bool)
-    side_error = np.zeros(form.size)
+    square_error = np.zeros(form.size)
     columns = varying.indices[varying.indptr[single]]
     a = varying.data[varying.indptr[single]]
     limits = sides / a
@@ -37,11 +42,11 @@ def apply(form: Form, given: Given) -> Applied:
         pinned = equal and width <= PINNED_ROUNDINGS * EPS * limit and lo[i] <= limit <= hi[i]
         low = max(lo[i], limit - width * (not pinned)) if equal or not rising else lo[i]
         high = min(hi[i], limit + width * (not pinned)) if equal or rising else hi[i]
-        if low <= high and not side_error[i]:  # a contradiction stays a row, to be proven and named
+        if low <= high and not square_error[i]:  # a contradiction stays a row, to be proven and named
             lo[i] = low
             hi[i] = high
             kept[row] = False
-            side_error[i] = width * pinned
+            square_error[i] = width * pinned
     rest = squares.keeping(kept)
-    form = replace(form, squares=replace(rest, lo=lo, hi=hi, slack=rest.slack + absolute(rest.a) @ side_error))
-    return Applied(form.charged(PINNED_ROUNDINGS * EPS * absolute(form.q)) if side_error.any() else form)
+    form = replace(form, squares=replace(rest, lo=lo, hi=hi, slack=rest.slack + absolute(rest.a) @ square_error))
+    return form.charged(PINNED_ROUNDINGS * EPS * absolute(form.q)) if square_error.any() else form

@@ -1,10 +1,10 @@
 """One change of variables: zeros go, fixed magnitudes that signs join become one, and the rest get unit size.
 
-What its products and sums round is charged as blur, and what known squares do to a row as its slack.
+What its products and sums round is charged as coefficient error, and what known squares do to a row as its slack.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import scipy.sparse as sp
@@ -12,33 +12,16 @@ import scipy.sparse as sp
 from ...model.signs import distinct_pairs, nonzero_classes
 from ...model.square_set import SquareSet
 from ...runtime.arrays import EPS, Array, Sparse, absolute, entry_rows, with_data
+from ...runtime.components import component
 from ...runtime.exact import multiples_of, squares_exactly, sums_are_exact
 from ...tolerances import SCALING_ROUNDINGS
 from ..form import NO_ANCHOR, Form
-from .reduction import Applied, Given, PostsolveStep
+from .reduction import Given, VariableChange
 from .substitution import substituted_squares
 
 
-@dataclass(frozen=True)
-class Substitution(PostsolveStep):
-    """The earlier y is scale·y[index], over `size` later variables."""
-
-    index: Array
-    scale: Array
-    size: int
-    unit: float = 1.0
-
-    def postsolve(self, y: Array) -> Array:
-        return (y[self.index].T * self.scale).T
-
-    def carry(self, y: Array) -> Array:
-        later = np.zeros(self.size)
-        kept = self.scale != 0
-        later[self.index[kept]] = y[kept] / self.scale[kept]
-        return later
-
-
-def apply(form: Form, given: Given, only_fixed: bool = False) -> Applied:
+@component("presolver", "scaling", required=True)
+def apply(form: Form, given: Given, only_fixed: bool = False) -> Form:
     """With `only_fixed`, varying squares keep their scale."""
     lo = form.squares.lo
     hi = form.squares.hi
@@ -50,7 +33,7 @@ def apply(form: Form, given: Given, only_fixed: bool = False) -> Applied:
     kept = np.flatnonzero((leader == np.arange(form.size)) & (hi > 0))
     position = np.zeros(form.size, dtype=int)
     position[kept] = np.arange(len(kept))
-    change = Substitution(position[leader], sign * size, max(len(kept), 1))
+    change = VariableChange(position[leader], sign * size, max(len(kept), 1))
 
     new_lo, new_hi = np.ones(change.size), np.ones(change.size)
     at_one = fixed[kept] | (np.isfinite(hi[kept]) & (not only_fixed))
@@ -63,9 +46,13 @@ def apply(form: Form, given: Given, only_fixed: bool = False) -> Applied:
     anchor = NO_ANCHOR if form.anchor == NO_ANCHOR else int(change.index[form.anchor])
     pairs = _pairs(form, change.index, sign)
     later = Form(with_data(q, q.data / unit), form.constant / unit, squares, pairs, anchor, form.error / unit)
-    return Applied(
-        later.charged(None if coefficient_error is None else coefficient_error / unit), replace(change, unit=unit)
-    )
+    given.postsolve_stack.append(replace(change, unit=unit))
+    return later.charged(None if coefficient_error is None else coefficient_error / unit)
+
+
+@component("presolver", apply.name, required=True)
+def of_fixed_squares(form: Form, given: Given) -> Form:
+    return apply.run(form, given, only_fixed=True)
 
 
 def _leaders(form: Form) -> tuple[Array, Array]:
@@ -83,8 +70,8 @@ def _leaders(form: Form) -> tuple[Array, Array]:
     return leader, sign
 
 
-def _objective(form: Form, change: Substitution) -> tuple[Sparse, Sparse | None]:
-    """Q and its blur."""
+def _objective(form: Form, change: VariableChange) -> tuple[Sparse, Sparse | None]:
+    """Q and its coefficient error, in the new variables."""
     index = change.index
     scale = change.scale
     coefficient_error = form.coefficient_error
@@ -98,7 +85,7 @@ def _objective(form: Form, change: Substitution) -> tuple[Sparse, Sparse | None]
     return q, None if coefficient_error is None else _congruence(coefficient_error, index, np.abs(scale), change.size)
 
 
-def _squares(form: Form, change: Substitution, lo: Array, hi: Array) -> SquareSet:
+def _squares(form: Form, change: VariableChange, lo: Array, hi: Array) -> SquareSet:
     squares = form.squares
     if not squares.has_rows:
         return replace(squares, lo=lo, hi=hi) if change.size == form.size else SquareSet.box(lo, hi)
@@ -133,15 +120,15 @@ def _scales_exactly(form: Form, scale: Array, hi: Array, merging: int) -> bool:
 
 def _natural_size(form: Form, size: Array) -> Array:
     """For a variable with no bound: about how far the bounded ones pull it, as a power of two."""
-    endless = np.isinf(size)
-    pull = absolute(form.couplings) @ np.where(endless, 0, size)
+    unbounded = np.isinf(size)
+    pull = absolute(form.couplings) @ np.where(unbounded, 0, size)
     stiffness = np.abs(form.diagonal)
     guess = np.divide(pull, stiffness, out=np.zeros(form.size), where=stiffness > 0)
     # Variables that nothing pulls directly get the size that gives their square a typical weight.
-    weight = (guess * pull)[endless].max()
+    weight = (guess * pull)[unbounded].max()
     guess = np.maximum(guess, np.sqrt(np.divide(weight, stiffness, out=np.zeros(form.size), where=stiffness > 0)))
     guess = np.maximum(guess, np.sqrt(form.squares.lo))
-    return np.where(endless, 2.0 ** np.frexp(np.where(guess > 0, guess, 0.5))[1], size)
+    return np.where(unbounded, 2.0 ** np.frexp(np.where(guess > 0, guess, 0.5))[1], size)
 
 
 def _congruence(q: Sparse, index: Array, scale: Array, count: int) -> Sparse:

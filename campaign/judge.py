@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from types import SimpleNamespace
 from typing import Any
@@ -26,6 +26,7 @@ class Answer:
     bound: float
     gap: float | None
     message: str
+    statistics: dict[str, dict[str, Any]] = field(default_factory=dict, repr=False)
 
 
 def answer(model: Model, options: dict[str, Any], tee: bool = False) -> Answer:
@@ -33,7 +34,9 @@ def answer(model: Model, options: dict[str, Any], tee: bool = False) -> Answer:
     with mock.patch("pyomo_sdqp.runtime.clock.time", SimpleNamespace(perf_counter=lambda: float(next(ticks)))):
         if not model.in_pyomo:
             r = pyomo_sdqp.solve(model.problem(), tee=tee, **options)
-            return Answer(r.status, None if r.x is None else r.x.tolist(), r.objective, r.bound, r.gap, r.message)
+            return Answer(
+                r.status, None if r.x is None else r.x.tolist(), r.objective, r.bound, r.gap, r.message, r.statistics
+            )
         m = model.pyomo()
         results = pyo.SolverFactory("sdqp").solve(m, tee=tee, options=options)
     x = [variable.value for variable in m.x.values()]
@@ -49,6 +52,7 @@ def answer(model: Model, options: dict[str, Any], tee: bool = False) -> Answer:
         bound,
         results.solver.gap,
         results.solver.message,
+        results.solver.component_statistics,
     )
 
 

@@ -6,6 +6,7 @@ shows only once those are gone.
 
 from contextlib import ExitStack
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any
 from unittest import mock
 
@@ -44,6 +45,15 @@ class Setting:
             return answer(model, self.options, tee)
 
 
+@cache
+def optional_components() -> list[str]:
+    return sorted(name for name, may_be_off in component_names().items() if may_be_off)
+
+
+def optional_presolvers() -> list[str]:
+    return [name for name in presolver_names() if name in optional_components()]
+
+
 def random_setting(seed: int) -> Setting:
     """A time limit here counts looks at the clock."""
     draw = Draw(seed + 2**32)
@@ -57,9 +67,8 @@ def random_setting(seed: int) -> Setting:
         {"rel_gap": 0.0, "abs_gap": 0.0, "node_limit": 60},
         {"prove": False},
     )
-    optional = [name for name, may_be_off in component_names().items() if may_be_off]
-    disabled = ["enumeration"] * draw.chance(0.85) + presolver_names() * draw.chance(0.5)
-    disabled += [name for name in sorted(optional) if draw.chance(0.3)] * draw.chance(0.3)
+    disabled = ["enumeration"] * draw.chance(0.85) + optional_presolvers() * draw.chance(0.5)
+    disabled += [name for name in optional_components() if draw.chance(0.3)] * draw.chance(0.3)
     chances = {"linear relaxation": 0.3, "dense lifting": 0.25, "short knapsacks": 0.6, "one engine": 0.25}
     without = tuple(name for name, chance in chances.items() if draw.chance(chance))
     return Setting(options | {"disable": disabled}, without)

@@ -111,4 +111,5 @@ def _introduce(root: RootNode, progress: Progress) -> None:
     if progress.enabled and (plan := root.plan()) is not None:
         problem = root.state.presolved.problem
         progress.line(f"sdqp: {problem.sense} over {problem.size} variables, {count_terms(problem)} quadratic terms")
-        progress.line(f"after presolve: {plan.left}; engine {plan.engine}; guarantee {plan.guarantee}")
+        progress.line(f"after presolve: {plan.left}; engine {plan.engine}")
+        progress.line(f"guarantee: {plan.reasons[0]}")

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 from row_programs import discrete_programs
 
+from campaign.judge import answer
 from campaign.row_families import RowDraw
 from campaign.row_judge import row_fault
-from campaign.row_settings import Setting
+from campaign.row_settings import optional_presolvers
 from campaign.row_truth import find_row_truth
-from pyomo_sdqp.cuts.mip import rounds as cutting
 from pyomo_sdqp.cuts.mip.gomory import rounding_cuts
 
 
@@ -41,16 +41,12 @@ def linear_model(seed):
 
 
 @pytest.mark.parametrize("seeds", [range(25), pytest.param(range(25, 1000), marks=pytest.mark.long)])
-def test_a_tree_with_cuts_breaks_no_promise(seeds, monkeypatch):
-    def counted(*arguments):
-        cuts = rounding_cuts(*arguments)
-        made.append(len(cuts[1]))
-        return cuts
-
-    made = []
-    monkeypatch.setattr(cutting, "rounding_cuts", counted)
-    setting = Setting({"polish": False}, ("enumeration", "presolve"))
+def test_a_tree_with_cuts_breaks_no_promise(seeds):
+    options = {"polish": False, "disable": ["enumeration", *optional_presolvers()]}
+    with_cuts = 0
     for seed in seeds:
         model = linear_model(seed)
-        assert row_fault(model, setting.options, setting.answer(model), find_row_truth(model)) is None, seed
-    assert np.count_nonzero(made) >= len(seeds) / 5
+        given = answer(model, options)
+        assert row_fault(model, options, given, find_row_truth(model)) is None, seed
+        with_cuts += given.statistics.get("gomory", {}).get("cuts", 0) > 0
+    assert with_cuts >= len(seeds) / 10

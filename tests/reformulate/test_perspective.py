@@ -8,7 +8,7 @@ import pytest
 from campaign.row_families import RowDraw
 from campaign.row_judge import row_fault
 from campaign.row_models import Row
-from campaign.row_settings import Setting
+from campaign.row_settings import Setting, optional_presolvers
 from campaign.row_truth import find_row_truth
 from pyomo_sdqp import Problem, solve
 from pyomo_sdqp.reformulate import perspective
@@ -49,7 +49,7 @@ def test_no_promise_is_broken_with_switches(seeds, monkeypatch):
 
     rewritten = []
     monkeypatch.setattr(perspective, "_rewritten", counted)
-    setting = Setting({"polish": False}, ("presolve",))
+    setting = Setting({"polish": False, "disable": optional_presolvers()})
     for seed in seeds:
         model = switched_model(seed)
         assert row_fault(model, setting.options, setting.answer(model), find_row_truth(model)) is None, seed

@@ -82,9 +82,9 @@ def test_an_unknown_or_a_required_name_only_warns():
 
 def test_every_interface_takes_disable_and_gives_statistics(tmp_path, capsys):
     legacy = pyo.SolverFactory("sdqp").solve(cut_model(), options={"disable": ["paper_class"]}, tee=True).solver
-    assert "enumeration" in legacy.component_statistics and "paper_class" not in legacy.component_statistics
+    assert "fixed_variables" in legacy.component_statistics and "paper_class" not in legacy.component_statistics
     assert legacy.statistics.branch_and_bound.number_of_bounded_subproblems == legacy.nodes
-    assert "enumeration" in capsys.readouterr().out
+    assert "fixed_variables" in capsys.readouterr().out
     statistics = SolverFactory("sdqp").solve(cut_model(), disable=["paper_class"]).extra_info.statistics
     assert statistics.keys() == legacy.component_statistics.keys()
     (path := tmp_path / "cycle.txt").write_text("3 3\n1 2 1\n2 3 1\n1 3 1\n")

@@ -24,9 +24,13 @@ def test_each_group_of_rows_has_its_reading():
     m.idle = pyo.Constraint(expr=sum(x.values()) <= 9)
     finish(m, form(symmetric(8), x)).pprint(before := io.StringIO())
     said = words(m)
-    readings = {"budget": "1 read as a linear row", "apart": "3 read as a conflict", "idle": "1 read as redundant"}
+    readings = {
+        "budget": "1 read as a linear constraint",
+        "apart": "3 read as a conflict",
+        "idle": "1 read as redundant",
+    }
     assert all(f"{group}: {reading}" in said for group, reading in readings.items())
-    assert "bent: 1 read as a quadratic row" in said
+    assert "bent: 1 read as a quadratic constraint" in said
     m.pprint(after := io.StringIO())
     assert before.getvalue() == after.getvalue()
 
@@ -68,4 +72,4 @@ def test_variables_that_nothing_bounds_are_named():
 def test_a_files_rows_are_grouped_by_their_names(tmp_path):
     rows = "".join(f" cap({k}): {k + 2} a + 3 b + c <= 4\n" for k in range(3))
     (path := tmp_path / "m.lp").write_text(f"max\n [ 2 a * b ] / 2 + c\nst\n{rows}end\n")
-    assert "cap: 3 read as a linear row" in words(pyomo_sdqp.read(path))
+    assert "cap: 3 read as a linear constraint" in words(pyomo_sdqp.read(path))

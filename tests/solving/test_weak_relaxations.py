@@ -109,10 +109,8 @@ def facilities(big):
 
 @pytest.mark.parametrize("big", [1e3, 1e8, 1e12])
 @pytest.mark.parametrize("shrinks", [True, False])
-def test_the_size_of_a_big_m_does_not_matter(big, shrinks, monkeypatch):
-    if not shrinks:
-        monkeypatch.setattr("pyomo_sdqp.presolve.big_m._MOST_TERMS", 0)
-    assert_least(*facilities(big), 53, node_limit=30)
+def test_the_size_of_a_big_m_does_not_matter(big, shrinks):
+    assert_least(*facilities(big), 53, node_limit=30, disable=["big_m_tightening"] * (not shrinks))
 
 
 @pytest.mark.parametrize("seed", range(20))

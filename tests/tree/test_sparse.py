@@ -164,15 +164,14 @@ def test_the_tree_is_the_same_on_any_workers():
 
 
 @pytest.mark.long
-def test_the_tree_is_the_same_on_a_dask_cluster(monkeypatch):
+def test_the_tree_is_the_same_on_a_dask_cluster():
     distributed = pytest.importorskip("distributed")
-    monkeypatch.setattr(Plan, "of", lambda *_: None)  # leaves the graph to the tree
     problem = maxcut(tournament(24, seed=1))
     settings = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
     with distributed.LocalCluster(processes=True, **settings) as cluster, distributed.Client(cluster) as client:
-        there = solve(problem, prove=True, executor=client.get_executor())
+        there = solve(problem, prove=True, disable=["elimination"], executor=client.get_executor())
         tasks = sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
-    here = solve(problem, prove=True)
+    here = solve(problem, prove=True, disable=["elimination"])
     assert there.status == "optimal" and (there.objective, there.bound) == (here.objective, here.bound)
     assert tasks >= 2 and there.nodes == here.nodes
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -23,7 +23,7 @@ from ..runtime.arrays import Array
 from ..runtime.clock import Clock
 from ..verify.lifted.layout import Layout
 from .goal import Goal
-from .node import Node, NodeResult
+from .node import Branching, Node, NodeProcessor, RelaxedNode
 from .relaxing import best_of, relax_node
 
 _NODE_WORK = 5e5  # rough nanoseconds
@@ -33,7 +33,7 @@ _MOST_UNBOUNDED_DEPTH = 24  # of nodes that have no finite bound
 
 
 @dataclass(frozen=True)
-class ModelProcessor:
+class ModelProcessor(NodeProcessor):
     """The model and the caches that all the nodes of its tree share."""
 
     model: Model
@@ -79,7 +79,6 @@ class ModelProcessor:
 
     @cached_property
     def floor(self) -> float:
-        """No point has a lower value, so a bound under this proves a box empty."""
         model = self.model
         reach = np.maximum(-model.lower, model.upper)
         used = (np.diff(model.sizes.q.indptr) > 0) | (model.sizes.c > 0)
@@ -88,9 +87,6 @@ class ModelProcessor:
         reach = np.where(used, reach, 0)
         spread = model.sizes.at(reach) - model.sizes.constant
         return model.objective.constant - (1.01 * spread + 100 * model.error(reach) or 1.0)
-
-    def cutoff(self, value: float, gross: float = 0.0) -> float:
-        return self.floor if value == -math.inf else self.goal.among(gross).cutoff(value)
 
     def new_incumbent(self) -> ModelIncumbent:
         return ModelIncumbent(self.uncounted or self.model)
@@ -132,66 +128,55 @@ class ModelProcessor:
             look_near=look_near,
         )
 
-    def process(
+    def relax(
         self,
         node: Node,
         incumbent: ModelIncumbent,
         rng: np.random.Generator,
         clock: Clock,
         report: Callable[[float], None],
-    ) -> NodeResult:
+    ) -> RelaxedNode:
         work = _NODE_WORK + self.propagator.work
         box = self.propagator.tighten(node.region.low, node.region.high)
         if box.empty:
-            return NodeResult([], -math.inf, work)
+            return RelaxedNode(-math.inf, work)
         node = replace(node, region=Box(box.lower, box.upper))
         context = replace(self.node_context(node, incumbent, rng, clock), report=report)
         relaxed = best_of(*relax_node(context).values())
-        bound = min(node.bound, relaxed.bound)
-        work += relaxed.work
-        cutoff = context.cutoff()
-        if bound <= cutoff or relaxed.exhausted:
-            return NodeResult([], self._unless_empty(bound), work)
-        if clock.expired:
-            return NodeResult([replace(node, bound=bound)], -math.inf, work)
-        is_linear = not self.model.in_products.any() and strong_branching_scores.enabled
+        branch = None if relaxed.exhausted else partial(self._branch, context, relaxed)
+        return RelaxedNode(relaxed.bound, work + relaxed.work, context.cutoff(), branch)
+
+    def _branch(self, context: NodeContext, relaxed: RelaxationResult, bound: float) -> Branching:
+        model, box, cutoff = self.model, Box(context.lower, context.upper), context.cutoff()
+        scores, work = relaxed.scores, 0.0
+        is_linear = not model.in_products.any() and strong_branching_scores.enabled
         if is_linear and relaxed.x is not None and isinstance(relaxed.warm, np.ndarray):
-            scores, trial_work = strong_branching_scores(context, relaxed.x, relaxed.warm, bound - cutoff)
-            relaxed = replace(relaxed, scores=scores)
-            work += trial_work
-        if bound == math.inf and (parts := self._on_any_product(node.region, relaxed.x)):
-            return NodeResult([Node(bound, part, relaxed.warm, node.depth + 1) for part in parts], -math.inf, work)
-        regions, left_out = self._regions(node, relaxed, cutoff)
-        if regions is None or (bound == math.inf and node.depth >= _MOST_UNBOUNDED_DEPTH):
-            return NodeResult([], bound, work)
-        children = [Node(bound, region, relaxed.warm, node.depth + 1) for region in regions]
-        return NodeResult(children, self._unless_empty(left_out), work)
+            scores, work = strong_branching_scores(context, relaxed.x, relaxed.warm, bound - cutoff)
+        if bound == math.inf:  # there are only so many products of known sign, so these branches come to an end
+            if parts := on_pair(model, box, BranchingContext.of(model, box, relaxed.x, None).x, only_broken=False):
+                return Branching(parts, relaxed.warm, work=work)
+            if context.depth >= _MOST_UNBOUNDED_DEPTH:
+                return Branching([], left_out=bound, work=work)
+        narrowed = self._narrowed(box, relaxed)
+        left_out = -math.inf if narrowed is box else cutoff
+        if narrowed is None:
+            return Branching([], left_out=left_out, work=work)
+        if narrowed is not box and _shrinking(model, box, narrowed) >= _RETRY_SHRINKING:
+            return Branching([narrowed], relaxed.warm, left_out, work)
+        regions = split(model, narrowed, relaxed.x, scores)
+        if not regions and narrowed is not box and (narrowed.low == narrowed.high).all():
+            regions = [narrowed]
+        return Branching(regions, relaxed.warm, left_out if regions else bound, work)
 
-    def _on_any_product(self, box: Box, x: Array | None) -> list[Box]:
-        """For a box with no finite bound. There are only so many products of known sign, so this comes to an end."""
-        return on_pair(self.model, box, BranchingContext.of(self.model, box, x, None).x, only_broken=False)
-
-    def _unless_empty(self, bound: float) -> float:
-        return -math.inf if bound <= self.floor else bound
-
-    def _regions(self, node: Node, relaxed: RelaxationResult, cutoff: float) -> tuple[list[Box] | None, float]:
-        """What is left to search, and a bound on the rest. None if the box can't be split."""
-        region = node.region
-        left_out = -math.inf
-        if relaxed.box is not None:
-            lower, upper = self.model.narrowed(region.low, region.high, *relaxed.box)
-            if (lower > region.low).any() or (upper < region.high).any():
-                left_out = cutoff
-                box = None if (lower > upper).any() else self.propagator.tighten(lower, upper)
-                if box is None or box.empty:
-                    return [], left_out
-                region = Box(box.lower, box.upper)
-                if _shrinking(self.model, node.region, region) >= _RETRY_SHRINKING:
-                    return [region], left_out
-        regions = split(self.model, region, relaxed.x, relaxed.scores)
-        return regions or (
-            [region] if (region.low == region.high).all() and region is not node.region else None
-        ), left_out
+    def _narrowed(self, box: Box, relaxed: RelaxationResult) -> Box | None:
+        """The part of the box whose points may beat the cutoff, by the relaxation's duals. None if there is none."""
+        if relaxed.box is None:
+            return box
+        lower, upper = self.model.narrowed(box.low, box.high, *relaxed.box)
+        if not ((lower > box.low).any() or (upper < box.high).any()):
+            return box
+        propagated = None if (lower > upper).any() else self.propagator.tighten(lower, upper)
+        return None if propagated is None or propagated.empty else Box(propagated.lower, propagated.upper)
 
 
 def _without_caches(model: Model) -> Model:

@@ -1,7 +1,12 @@
-"""What the tree asks of a problem: the paper's class and the general form each have their own answers."""
+"""The one node loop: propagate → relax, with cuts and heuristics → prune or branch.
 
-from collections.abc import Callable
-from dataclasses import dataclass
+A NodeProcessor supplies the steps for one kind of problem: a Model, a Form of the paper's class, or a graph of spins.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -9,14 +14,35 @@ import numpy as np
 from ..relaxations.warm_start import Warm
 from ..runtime.arrays import Array
 from ..runtime.clock import Clock
+from .goal import Goal
 
 
 @dataclass(frozen=True)
 class Node:
     bound: float
-    region: Any  # plain data, of the kind that the node's space splits
+    region: Any  # plain data, of the kind that the node's processor splits
     warm: Warm | None = None
     depth: int = 0
+
+
+@dataclass(frozen=True)
+class Branching:
+    """The children's regions and warm start. `left_out` bounds the points of the node that are in none of them."""
+
+    regions: Sequence[Any]
+    warm: Warm | None = None
+    left_out: float = -math.inf
+    work: float = 0.0
+
+
+@dataclass(frozen=True)
+class RelaxedNode:
+    """A bound up to `cutoff` prunes the node. `branch` takes its final bound, and is None if no branch could help."""
+
+    bound: float
+    work: float  # rough nanoseconds
+    cutoff: float = -math.inf
+    branch: Callable[[float], Branching] | None = None
 
 
 @dataclass(frozen=True)
@@ -37,13 +63,41 @@ class Best(Protocol):
     def adopt(self, y: Array | None) -> bool: ...
 
 
-class NodeProcessor(Protocol):
+class NodeProcessor(ABC):
     """Plain data that every node of one tree shares."""
 
-    def cutoff(self, value: float) -> float: ...
+    goal: Goal
 
+    @property
+    @abstractmethod
+    def floor(self) -> float:
+        """No point has a lower value, so a bound under this proves a region empty."""
+
+    @abstractmethod
     def new_incumbent(self) -> Best: ...
+
+    @abstractmethod
+    def relax(
+        self, node: Node, incumbent: Any, rng: np.random.Generator, clock: Clock, report: Callable[[float], None]
+    ) -> RelaxedNode:
+        """Propagate, and bound what is left. `report` takes each better bound at once, in case of a stop."""
+
+    def cutoff(self, value: float, gross: float = 0.0) -> float:
+        """For an incumbent of this value, where the objective's terms are at least `gross` in size."""
+        return self.floor if value == -math.inf else self.goal.among(gross).cutoff(value)
 
     def process(
         self, node: Node, incumbent: Any, rng: np.random.Generator, clock: Clock, report: Callable[[float], None]
-    ) -> NodeResult: ...
+    ) -> NodeResult:
+        relaxed = self.relax(node, incumbent, rng, clock, report)
+        bound = min(node.bound, relaxed.bound)
+        if bound <= relaxed.cutoff or relaxed.branch is None:
+            return NodeResult([], self._unless_empty(bound), relaxed.work)
+        if clock.expired:
+            return NodeResult([replace(node, bound=bound)], -math.inf, relaxed.work)
+        branching = relaxed.branch(bound)
+        children = [Node(bound, region, branching.warm, node.depth + 1) for region in branching.regions]
+        return NodeResult(children, self._unless_empty(min(bound, branching.left_out)), relaxed.work + branching.work)
+
+    def _unless_empty(self, bound: float) -> float:
+        return -math.inf if bound <= self.floor else bound

@@ -91,16 +91,16 @@ def test_ctrl_c_with_a_spawned_pool(tmp_path, optimum):
         from concurrent.futures import ProcessPoolExecutor
         from support import dense_graph
         from pyomo_sdqp import maxcut, solve
-        from pyomo_sdqp.tree.paper import node
+        from pyomo_sdqp.tree.node import NodeProcessor
 
-        def press_ctrl_c(*arguments, visit=node.process):
-            node.process = visit
+        def press_ctrl_c(*arguments, visit=NodeProcessor.process):
+            NodeProcessor.process = visit
             os.killpg(0, signal.SIGINT)  # this script's own group, as its terminal would
             return visit(*arguments)
 
         signal.signal(signal.SIGINT, signal.default_int_handler)
         if __name__ != "__main__":
-            node.process = press_ctrl_c
+            NodeProcessor.process = press_ctrl_c
         else:
             with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
                 result = solve(maxcut(dense_graph(90, seed=2)), prove=True, executor=pool)

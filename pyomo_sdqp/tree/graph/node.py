@@ -12,7 +12,7 @@ from ...model.graph import Graph
 from ...paper.points import Incumbent
 from ...presolve.graph.shrunk import Shrunk
 from ...runtime.clock import Clock
-from ..node import Node, NodeResult
+from ..node import Branching, Node, RelaxedNode
 from ..paper.form_processor import FormProcessor
 from .cutting import Cutting, Start
 
@@ -33,21 +33,23 @@ class GraphProcessor(FormProcessor):
         graph = self.form.as_graph()
         return Start(Shrunk.unchanged(graph), Pool(), np.sign(graph.weights))
 
-    def process(
+    def relax(
         self, node: Node, incumbent: Incumbent, rng: np.random.Generator, clock: Clock, report: Callable[[float], None]
-    ) -> NodeResult:
+    ) -> RelaxedNode:
         cutting = self._resumed(node, incumbent, rng, clock)
         cutting.run(horizon_of(cutting.lp.graph), report)
         if cutting.finished:
-            return NodeResult([], min(node.bound, cutting.whole_bound), cutting.work)
-        graph = cutting.lp.graph
-        edge, work = branching_edge(cutting.lp, clock)
-        ends = cutting.shrunk.kept[[graph.tails[edge], graph.heads[edge]]]
-        likelier = math.copysign(1, cutting.lp.x[edge])
-        regions = [np.vstack([node.region, [*ends, sign]]).astype(np.int32) for sign in (-likelier, likelier)]
-        start = cutting.start
-        children = [Node(min(node.bound, cutting.bound), region, start, node.depth + 1) for region in regions]
-        return NodeResult(children, min(node.bound, cutting.excluded), cutting.work + work)
+            return RelaxedNode(cutting.whole_bound, cutting.work)
+
+        def branch(_: float) -> Branching:
+            graph = cutting.lp.graph
+            edge, work = branching_edge(cutting.lp, clock)
+            ends = cutting.shrunk.kept[[graph.tails[edge], graph.heads[edge]]]
+            likelier = math.copysign(1, cutting.lp.x[edge])
+            regions = [np.vstack([node.region, [*ends, sign]]).astype(np.int32) for sign in (-likelier, likelier)]
+            return Branching(regions, cutting.start, cutting.excluded, work)
+
+        return RelaxedNode(cutting.whole_bound, cutting.work, branch=branch)
 
     def _resumed(self, node: Node, incumbent: Incumbent, rng: np.random.Generator, clock: Clock) -> Cutting:
         """Without its parent's graph, a node starts from its decisions alone. That only adds points to it."""

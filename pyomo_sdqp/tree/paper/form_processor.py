@@ -1,6 +1,5 @@
 """The form and the caches that all the nodes of its tree share."""
 
-import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,10 +11,11 @@ from ...paper.subproblem import constraint_rows
 from ...relaxations.low_rank.engine import floor_of
 from ...verify.sdp.program import Rows
 from ..goal import Goal
+from ..node import NodeProcessor
 
 
 @dataclass(frozen=True)
-class FormProcessor:
+class FormProcessor(NodeProcessor):
     form: Form
     goal: Goal
     polish: bool
@@ -46,9 +46,3 @@ class FormProcessor:
 
     def new_incumbent(self) -> Incumbent:
         return Incumbent(self.form)
-
-    def cutoff(self, value: float, gross: float = 0.0) -> float:
-        """With no incumbent, a bound under every possible value proves a region empty."""
-        if value == -math.inf:
-            return self.floor
-        return self.goal.among(gross).cutoff(value)

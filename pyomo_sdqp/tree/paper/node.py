@@ -5,7 +5,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...model.box import Box
 from ...paper.form import Form
 from ...paper.node_context import PaperNodeContext, Split
 from ...paper.points import Incumbent
@@ -15,7 +14,7 @@ from ...runtime.arrays import Array
 from ...runtime.clock import Clock
 from ...runtime.components import component
 from ...verify.sdp.program import Rows
-from ..node import Node, NodeResult
+from ..node import Branching, Node, RelaxedNode
 from .cut_loop import bound_by_low_rank
 from .form_processor import FormProcessor
 from .points import look_for_points
@@ -27,68 +26,57 @@ _NODE_WORK = 1.5e6  # rough nanoseconds
 
 
 class PaperProcessor(FormProcessor):
-    def process(
+    def relax(
         self, node: Node, incumbent: Incumbent, rng: np.random.Generator, clock: Clock, report: Callable[[float], None]
-    ) -> NodeResult:
-        return process(self, node, incumbent, rng, clock, report)
+    ) -> RelaxedNode:
+        form = self.form
+        region = propagate(form, node.region)
+        if region is None:
+            return RelaxedNode(-math.inf, _NODE_WORK / 3)
+        sub = Subproblem(form, region)
+        rows = sub.recentred(self.rows)
+        if ((rows.lengths == 0) & (rows.rhs < 0)).any() or _tangent_cuts_off(form, sub):
+            return RelaxedNode(-math.inf, _NODE_WORK)
 
+        def offer(y: Array) -> None:
+            incumbent.offer(self.settler.settle(y))
 
-def process(
-    processor: FormProcessor,
-    node: Node,
-    incumbent: Incumbent,
-    rng: np.random.Generator,
-    clock: Clock,
-    report: Callable[[float], None],
-) -> NodeResult:
-    form = processor.form
-    region = propagate(form, node.region)
-    if region is None:
-        return NodeResult([], -math.inf, _NODE_WORK / 3)
-    sub = Subproblem(form, region)
-    rows = sub.recentred(processor.rows)
-    if ((rows.lengths == 0) & (rows.rhs < 0)).any() or _tangent_cuts_off(form, sub):
-        return NodeResult([], -math.inf, _NODE_WORK)
-
-    def offer(y: Array) -> None:
-        incumbent.offer(processor.settler.settle(y))
-
-    context = PaperNodeContext(
-        form,
-        sub,
-        rows,
-        node.warm,
-        node.depth,
-        incumbent.point,
-        rng,
-        clock,
-        cutoff=lambda: processor.cutoff(incumbent.value, sub.least_gross),
-        report=report,
-        offer=offer,
-        round_from=lambda vectors: look_for_points(processor, sub, vectors, incumbent, node.depth, rng, clock),
-    )
-    relaxed = bound_by_enumeration(context) if bound_by_enumeration.enabled or sub.order == 1 else None
-    relaxation = bound_by_enumeration if relaxed else bound_by_low_rank
-    relaxed = relaxed or bound_by_low_rank(context)
-    relaxation.count(pruned=int(relaxed.split is None or relaxed.bound <= context.cutoff()))
-    bound = min(node.bound, relaxed.bound)
-    work = _NODE_WORK + relaxed.work
-    if bound <= context.cutoff():
-        return NodeResult([], -math.inf if bound <= processor.floor else bound, work)
-    if relaxed.split is None or sub.box_radius.max() < _NARROWEST:
-        return NodeResult([], bound, work)
-    chosen = relaxed.split()
-    children = [Node(bound, child, chosen.warm, node.depth + 1) for child in _regions(form, sub, chosen)]
-    return NodeResult(children, -math.inf, work)
+        context = PaperNodeContext(
+            form,
+            sub,
+            rows,
+            node.warm,
+            node.depth,
+            incumbent.point,
+            rng,
+            clock,
+            cutoff=lambda: self.cutoff(incumbent.value, sub.least_gross),
+            report=report,
+            offer=offer,
+            round_from=lambda vectors: look_for_points(self, sub, vectors, incumbent, node.depth, rng, clock),
+        )
+        relaxed = bound_by_enumeration(context) if bound_by_enumeration.enabled or sub.order == 1 else None
+        relaxation = bound_by_enumeration if relaxed else bound_by_low_rank
+        relaxed = relaxed or bound_by_low_rank(context)
+        relaxation.count(pruned=int(relaxed.split is None or relaxed.bound <= context.cutoff()))
+        work = _NODE_WORK + relaxed.work
+        if relaxed.split is None or sub.box_radius.max() < _NARROWEST:
+            return RelaxedNode(relaxed.bound, work)
+        choose = relaxed.split
+        return RelaxedNode(relaxed.bound, work, context.cutoff(), lambda _: _branch(form, sub, choose()))
 
 
 @component("branching", "variance", required=True)
-def _regions(form: Form, sub: Subproblem, chosen: Split) -> list[Box]:
+def _branch(form: Form, sub: Subproblem, chosen: Split) -> Branching:
     i, at = chosen.variable, chosen.at
     if sub.box_radius[i] < _SLIVER * sub.box_radius.max():
         i = int(np.argmax(sub.box_radius))
         at = 0.0
-    return split(form, sub.region, i, sub.box_middle[i] + at * sub.box_radius[i], bool(sub.on_spheres[sub.position[i]]))
+    regions = split(
+        form, sub.region, i, sub.box_middle[i] + at * sub.box_radius[i], bool(sub.on_spheres[sub.position[i]])
+    )
+    _branch.count(children=len(regions))
+    return Branching(regions, chosen.warm)
 
 
 def _tangent_cuts_off(form: Form, sub: Subproblem) -> bool:

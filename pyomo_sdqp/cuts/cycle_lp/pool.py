@@ -9,7 +9,7 @@ from ...model.graph import Graph, Neighbours
 from ...presolve.graph.shrunk import Shrunk
 from ...runtime.arrays import EPS, Array
 from ...runtime.compiled import inlined, kernel
-from .cycles import NO_CYCLES, Cycles
+from ...verify.graph.cycles import NO_CYCLES, Cycles
 
 
 class Proof(NamedTuple):

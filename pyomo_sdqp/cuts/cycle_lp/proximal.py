@@ -7,7 +7,7 @@ import numpy as np
 
 from ...runtime.arrays import Array
 from ...runtime.compiled import kernel
-from .cycles import Cycles
+from ...verify.graph.cycles import Cycles
 
 _STEP = 2.0
 _FLOOR = 0.3  # of the median weight: weaker edges move no faster than this one would

@@ -10,7 +10,7 @@ from ...model.graph import Graph, Neighbours
 from ...runtime.arrays import Array
 from ...runtime.clock import Clock
 from ...runtime.compiled import inlined, kernel
-from .cycles import NO_CYCLES, Cycles
+from ...verify.graph.cycles import NO_CYCLES, Cycles
 
 SCAN_WORK = 25.0  # rough nanoseconds for each edge scanned
 _STEPS_PER_CYCLE = 40  # room, on average

@@ -17,7 +17,7 @@ from ...runtime.arrays import EPS, Array, absolute, entry_rows
 from ...runtime.clock import Clock
 from ...runtime.exact import Rationals, combination, nearest_null_vector
 from ...tolerances import RAY_SHARE
-from ...verify.recession import never_rises
+from ...verify.ray_on_squares import never_rises
 from .flat import direction, flat_lines, near_null_space, simplified
 from .lift import Lifted
 

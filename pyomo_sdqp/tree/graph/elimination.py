@@ -10,7 +10,7 @@ from ...model.lattice import common_step
 from ...runtime.arrays import EPS, Array
 from ...runtime.clock import Clock
 from ...runtime.threads import Team
-from .frontier import Stepper, Table
+from ...verify.graph.frontier import Stepper, Table
 from .ordering import Order, narrow_order
 
 WIDEST = 26  # a table then takes 64 MB, and tracing a point holds about ten

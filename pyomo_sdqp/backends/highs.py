@@ -66,7 +66,7 @@ class LinearProgram(NamedTuple):
     high: Array
 
 
-class Answer(NamedTuple):
+class SolverAnswer(NamedTuple):
     """A multiplier is positive where the high side binds. For an infeasible program, they are Farkas's."""
 
     outcome: Outcome
@@ -76,24 +76,24 @@ class Answer(NamedTuple):
     iterations: int = 0
 
 
-def solve_lp(lp: LinearProgram, clock: Clock, basis: Array | None = None, **options: Any) -> Answer:
+def solve_lp(lp: LinearProgram, clock: Clock, basis: Array | None = None, **options: Any) -> SolverAnswer:
     """By the simplex method, unless HiGHS's own `options` say otherwise."""
     entries = len(lp.rows.data)
     if entries <= _WATCHED_ENTRIES:
         return _solve_lp(lp, basis, options, clock, watched=False)
     run = with_callbacks if entries <= _MOST_LP_ENTRIES_HERE else in_child
     try:
-        return run(partial(_solve_lp, lp, basis, options), clock) or Answer("unknown")
+        return run(partial(_solve_lp, lp, basis, options), clock) or SolverAnswer("unknown")
     except NativeError:
-        return Answer("unknown")
+        return SolverAnswer("unknown")
 
 
 def _solve_lp(
     lp: LinearProgram, basis: Array | None, options: dict[str, Any], clock: Clock, watched: bool = True
-) -> Answer:
+) -> SolverAnswer:
     highs = _loaded(lp, clock, np.zeros(len(lp.cost), np.int32), options)
     if highs is None:
-        return Answer("unknown")
+        return SolverAnswer("unknown")
     if basis is not None and len(basis) == len(lp.cost) + len(lp.low):
         _start_from(highs, basis, len(lp.cost))
     if watched:
@@ -102,18 +102,18 @@ def _solve_lp(
         return _lp_answer(highs, lp)
 
 
-def _lp_answer(highs: Any, lp: LinearProgram) -> Answer:
+def _lp_answer(highs: Any, lp: LinearProgram) -> SolverAnswer:
     outcome = _OUTCOMES.get(highs.getModelStatus().name, "unknown")
     iterations = max(int(highs.getInfoValue("simplex_iteration_count")[1]), 0)
     if outcome == "infeasible":
         _, found, ray = highs.getDualRay()
-        return Answer(outcome, None, _checked(-np.asarray(ray), len(lp.low)) if found else None, None, iterations)
+        return SolverAnswer(outcome, None, _checked(-np.asarray(ray), len(lp.low)) if found else None, None, iterations)
     solution = highs.getSolution()
     x = _checked(np.array(solution.col_value), len(lp.cost)) if solution.value_valid else None
     multipliers = _checked(-np.array(solution.row_dual), len(lp.low)) if solution.dual_valid else None
     last = highs.getBasis()
     statuses = np.array([status.value for status in last.col_status + last.row_status], np.int8) if last.valid else None
-    return Answer(outcome, x, multipliers, statuses, iterations)
+    return SolverAnswer(outcome, x, multipliers, statuses, iterations)
 
 
 def trial_falls(lp: LinearProgram, clock: Clock, basis: Array, trials: Trials) -> tuple[Array, int]:
@@ -140,7 +140,7 @@ def trial_falls(lp: LinearProgram, clock: Clock, basis: Array, trials: Trials) -
 
 def solve_mip(
     lp: LinearProgram, integer: Array, clock: Clock, most_nodes: int, threads: int = 1, first_point: bool = False
-) -> Answer:
+) -> SolverAnswer:
     """The best point of a short search, even if the clock stops it. It is the same for any `threads`.
 
     A small program gets a moment here. If that is too short, the same search starts again in a child process.
@@ -158,24 +158,24 @@ def solve_mip(
     if late is not None and not clock.expired:
         return late
     with_points = [answer for answer in (late, early) if answer is not None and answer.x is not None]
-    return max(with_points, key=lambda answer: float(lp.cost @ answer.x), default=Answer("unknown"))
+    return max(with_points, key=lambda answer: float(lp.cost @ answer.x), default=SolverAnswer("unknown"))
 
 
-def _solve_mip(lp: LinearProgram, integer: Array, options: dict[str, Any], clock: Clock) -> Answer:
+def _solve_mip(lp: LinearProgram, integer: Array, options: dict[str, Any], clock: Clock) -> SolverAnswer:
     def send_point(event: Any) -> None:
-        send_interim(Answer("unknown", _checked(np.array(event.data_out.mip_solution), len(lp.cost))))
+        send_interim(SolverAnswer("unknown", _checked(np.array(event.data_out.mip_solution), len(lp.cost))))
 
     highs = _loaded(lp, clock, integer.astype(np.int32), options)
     if highs is None:
-        return Answer("unknown")
+        return SolverAnswer("unknown")
     _watch(highs, clock)
     highs.cbMipImprovingSolution.subscribe(send_point)
     with _scheduled_run(highs):
         solution = highs.getSolution()
     x = _checked(np.array(solution.col_value), len(lp.cost)) if solution.value_valid else None
     if ((lp.rows.data != 0) & (np.abs(lp.rows.data) <= _SMALL_MIP_ENTRY)).any():
-        return Answer("unknown", x)  # its status is that of another program
-    return Answer(_OUTCOMES.get(highs.getModelStatus().name, "unknown"), x)
+        return SolverAnswer("unknown", x)  # its status is that of another program
+    return SolverAnswer(_OUTCOMES.get(highs.getModelStatus().name, "unknown"), x)
 
 
 def _watch(highs: Any, clock: Clock) -> None:

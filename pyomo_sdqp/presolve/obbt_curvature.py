@@ -16,8 +16,8 @@ from ..model.model import Model
 from ..objective import Quadratic
 from ..runtime.arrays import EPS, Array, absolute, row_sums, with_data
 from ..runtime.clock import Clock
-from ..verify.convex.certificate import Proof, largest_gain
-from ..verify.convex.curvature import LARGEST_DENSE_ORDER, dense_bend
+from ..verify.convex.certificate import DualBound, largest_gain
+from ..verify.convex.curvature import LARGEST_DENSE_ORDER, dense_curvature
 
 _MOST_FACES = 2000
 _PENALTIES = (1.0, 8.0, 64.0, 1e3, 1e5)  # times the largest entry of the matrix
@@ -80,28 +80,30 @@ def curved_box(model: Model, level: Level, wide: float, near: Array | None, cloc
         slack = (2 * len(room) + 20) * EPS
         pulled, gross = weights @ slopes, weights @ np.abs(slopes)
         matrix = q + slopes.T @ pulled
-        bend = dense_bend((matrix + matrix.T) / 2, q_error + slack * (np.abs(q) + np.abs(slopes).T @ gross), clock)
-        if bend is None or not (bend < 0).all():
+        curvature = dense_curvature(
+            (matrix + matrix.T) / 2, q_error + slack * (np.abs(q) + np.abs(slopes).T @ gross), clock
+        )
+        if curvature is None or not (curvature < 0).all():
             continue
-        costs, side_error, firmness = gradient.copy(), error.copy(), np.zeros(len(point))
+        costs, entry_error, concavity = gradient.copy(), error.copy(), np.zeros(len(point))
         costs[chosen] += 2 * room @ pulled
-        side_error[chosen] += 2 * slack * np.abs(room) @ gross
-        side_error += 4 * EPS * (np.abs(costs) + side_error)
-        firmness[chosen] = -bend
-        rise, fall = costs + side_error, side_error - costs
-        gains = np.maximum(largest_gain(rise, above, firmness), largest_gain(fall, below, firmness))
+        entry_error[chosen] += 2 * slack * np.abs(room) @ gross
+        entry_error += 4 * EPS * (np.abs(costs) + entry_error)
+        concavity[chosen] = -curvature
+        rise, fall = costs + entry_error, entry_error - costs
+        gains = np.maximum(largest_gain(rise, above, concavity), largest_gain(fall, below, concavity))
         added = np.abs(room) @ (weights @ np.abs(room))
         most = value + (gains.sum() + added) * (1 + noise + slack) + 4 * EPS * abs(value)
         most = max(float(most), math.nextafter(level.least, math.inf))
-        return Proof(most, np.empty(0), point, rise, fall, firmness, gains).tightened(lower, upper, level.least)
+        return DualBound(most, np.empty(0), point, rise, fall, concavity, gains).tightened(lower, upper, level.least)
     return lower, upper
 
 
 def _step_to_top(
     function: Quadratic, point: Array, chosen: Array, q: Array, coefficient_error: Array, clock: Clock
 ) -> Array:
-    bend = dense_bend(q, coefficient_error, clock)
-    if bend is None or not (bend < 0).all():
+    curvature = dense_curvature(q, coefficient_error, clock)
+    if curvature is None or not (curvature < 0).all():
         return np.zeros(len(chosen))
     return np.nan_to_num(np.linalg.solve(-2 * q, (function.c + 2 * (function.q @ point))[chosen]), posinf=0, neginf=0)
 
@@ -118,13 +120,13 @@ def _faces(model: Model, chosen: Array, point: Array, wide: float) -> _Faces:
     a = rows.a[used]
     own = a[:, chosen].toarray()
     scale = np.ldexp(1.0, -np.frexp(np.abs(own).max(axis=1, initial=0))[1])
-    give = 2 * model.covered_miss(np.maximum(np.abs(lower), np.abs(upper)))[used]
+    tolerance = 2 * model.covered_miss(np.maximum(np.abs(lower), np.abs(upper)))[used]
     kept = []
     for sign, side in ((1, rows.low[used]), (-1, -rows.high[used])):
         ends = np.where(sign * a.data > 0, upper[a.indices], lower[a.indices])
         terms = with_data(a, sign * a.data * np.where(inside[a.indices], point[a.indices], ends))
         noise = (np.diff(a.indptr) + 8) * EPS * (row_sums(absolute(terms)) + np.abs(side))
-        spare = row_sums(terms) - side + (give + noise)
+        spare = row_sums(terms) - side + (tolerance + noise)
         kept.append(np.isfinite(spare))
         slopes.append((sign * own * scale[:, None])[kept[-1]])
         room.append((spare * scale)[kept[-1]])

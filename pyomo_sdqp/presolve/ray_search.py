@@ -16,7 +16,7 @@ from ..rows import Exact, ExactRow
 from ..runtime.arrays import Array, Sparse, absolute, compressed, diagonal_matrix
 from ..runtime.clock import Clock
 from ..verify.exact_solve import Budget
-from ..verify.ray import RayCheck
+from ..verify.ray import RayVerifier
 from ..verify.ray_enclosure import encloses_ray
 from .obbt import without_objective
 
@@ -46,12 +46,12 @@ def find_ray(model: Model, best: Array | None, clock: Clock) -> Array | None:
     if (objective := exact_objective(model)) is None:
         return None
     with np.errstate(all="ignore"), suppress(OverflowError, np.linalg.LinAlgError):
-        if (d := _Search(model, objective[0], best, clock).ray()) is not None:
+        if (d := _RaySearch(model, objective[0], best, clock).ray()) is not None:
             return np.flatnonzero([bool(step) for step in d])
     return None
 
 
-class _Search:
+class _RaySearch:
     """Directions are in units of each variable's usual size, and within ±1."""
 
     def __init__(self, model: Model, objective: ExactRow, best: Array | None, clock: Clock) -> None:
@@ -60,7 +60,7 @@ class _Search:
         self.bounder = ConvexBounder(without_objective(model))
         self.units = self.bounder.units
         self.budget = Budget(_WORK, clock)
-        self.check = RayCheck(model, objective, self.units, self.budget)
+        self.check = RayVerifier(model, objective, self.units, self.budget)
         self.moving = self.check.may_rise | self.check.may_fall
         self.scaling = diagonal_matrix(self.units * self.moving)
         self.q = (self.scaling @ model.objective.q @ self.scaling).tocsr()
@@ -80,7 +80,7 @@ class _Search:
             guess = np.where(np.abs(guess) > _NOISE * size, guess / size, 0.0) * self.units
             if encloses_ray(self.model, guess):
                 return list(guess)
-            if self._is_costly_and_idle(guess):
+            if self._is_not_worth_proving(guess):
                 continue
             if (d := self.check.direction(guess, flat)) is None:
                 continue
@@ -92,7 +92,7 @@ class _Search:
                 return d
         return None
 
-    def _is_costly_and_idle(self, d: Array) -> bool:
+    def _is_not_worth_proving(self, d: Array) -> bool:
         """Under a large objective, a gain that floats can't see is not worth the fractions."""
         objective, sizes = self.model.objective, self.model.sizes
         if objective.q.nnz < _MANY_ENTRIES:
@@ -114,9 +114,9 @@ class _Search:
             left_out = np.isin(np.arange(len(rows)), curved) & (not len(straightened))
             for x in self.starts:
                 gradient = model.objective.c + 2 * (model.objective.q @ x)
-                level = self._cone(x, [*matrices, model.objective.q[np.flatnonzero(self.moving)]], left_out)
-                yield self._inner(level, gradient * self.units), [*flat, self.check.objective]
-                yield self._furthest(level, gradient * self.units), [*flat, self.check.objective]
+                flat_cone = self._cone(x, [*matrices, model.objective.q[np.flatnonzero(self.moving)]], left_out)
+                yield self._inner(flat_cone, gradient * self.units), [*flat, self.check.objective]
+                yield self._furthest(flat_cone, gradient * self.units), [*flat, self.check.objective]
             if not self.starts or not (model.objective.q.nnz or len(curved)):
                 continue
             cone = self._cone(self.starts[0], matrices, left_out)

@@ -35,11 +35,11 @@ def check_order(order: int) -> None:
 class _Constraints:
     """The rows, the bounds and the convex rows as CVXPY constraints, and their multipliers after a solve."""
 
-    def __init__(self, sdp: Sdp, squares: SquareSet | None, u: Any, levels: Any) -> None:
+    def __init__(self, sdp: Sdp, squares: SquareSet | None, u: Any, activities: Any) -> None:
         rows = sdp.rows
         self.sdp = sdp
         self.convex = None if squares is None else squares.convex
-        self._rows = self._sides(levels, [(rows.equal, 0, rows.rhs), (~rows.equal, 1, rows.rhs)])
+        self._rows = self._sides(activities, [(rows.equal, 0, rows.rhs), (~rows.equal, 1, rows.rhs)])
         # Scaling makes every bound 1 but those derived for free variables, which never bind.
         lower, upper = ~sdp.fixed & (sdp.lo > 0), ~sdp.fixed & (sdp.hi <= 1e4)
         self._bounds = self._sides(u, [(sdp.fixed, 0, sdp.hi), (upper, 1, sdp.hi), (lower, -1, sdp.lo)])

@@ -105,9 +105,9 @@ def _square_rows(model: Model, cone: Array, ends: Sparse) -> Rows:
     n = model.size
     boxed = np.flatnonzero(cone & np.isfinite(model.lower) & np.isfinite(model.upper))
     wide = np.flatnonzero(cone & model.integer & ~model.two_valued)
-    levels = [_integer_levels(model.lower[i], model.upper[i]) for i in wide.tolist()]
-    variable = np.repeat(wide, [len(own) for own in levels])
-    k = np.concatenate([[], *levels])
+    values = [_integer_values(model.lower[i], model.upper[i]) for i in wide.tolist()]
+    variable = np.repeat(wide, [len(own) for own in values])
+    k = np.concatenate([[], *values])
     every = np.arange(len(k))
     return (
         Rows.of([1], [n], [n], [1.0], 1.0, True)
@@ -116,7 +116,7 @@ def _square_rows(model: Model, cone: Array, ends: Sparse) -> Rows:
     )
 
 
-def _integer_levels(lower: float, upper: float) -> Array:
+def _integer_values(lower: float, upper: float) -> Array:
     """Those nearest to zero, where k(k + 1) is least rounded."""
     first = max(lower, min(-(MOST_INTEGER_ROWS // 2), upper - MOST_INTEGER_ROWS))
     return first + np.arange(min(upper - first, MOST_INTEGER_ROWS))

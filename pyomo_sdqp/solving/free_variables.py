@@ -38,7 +38,7 @@ _CLEAR_SLOPE = 1e-9  # of its terms: a smaller slope is not sent to be checked
 
 
 @dataclass(frozen=True)
-class Confined:
+class BoundedForm:
     """`form` is bounded. If `loose` lists variables, their bounds are only a trial, or `ray` runs along them."""
 
     form: Form
@@ -46,42 +46,42 @@ class Confined:
     ray: bool = False
 
 
-def confine(form: Form, engine_context: EngineContext, proves_ray: Callable[[Array, Array], bool]) -> Confined:
+def confine(form: Form, engine_context: EngineContext, proves_ray: Callable[[Array, Array], bool]) -> BoundedForm:
     """`proves_ray` has the last word on a point and a direction that look like a ray."""
     form = _with_hi(form, _bounds_from_slopes(form))
-    endless = np.flatnonzero(np.isinf(form.squares.hi))
-    if not len(endless):
-        return Confined(form, endless)
+    unbounded = np.flatnonzero(np.isinf(form.squares.hi))
+    if not len(unbounded):
+        return BoundedForm(form, unbounded)
     for limit in _TRIAL_BOUNDS:
         trial = _with_hi(form, np.where(np.isinf(form.squares.hi), limit * (1 + form.squares.lo), form.squares.hi))
         if engine_context.clock.expired:
-            return Confined(trial, endless)
+            return BoundedForm(trial, unbounded)
         guess = np.sqrt(np.minimum(form.squares.hi, limit / _TRIAL_BOUNDS[0])) * form.squares.coupled
         base = Settler(trial, engine_context.clock).settle(guess, clock=engine_context.clock)
         if base is not None:
             break
     base = _best_point(trial, engine_context)[1] if base is None else base
-    curvature, duals, direction = _curvature(form, endless, engine_context)
+    curvature, duals, direction = _curvature(form, unbounded, engine_context)
     if base is not None and curvature < 0:
-        radius = _radius(form, endless, -curvature, duals, _attained(trial, base, endless, engine_context.clock))
+        radius = _radius(form, unbounded, -curvature, duals, _attained(trial, base, unbounded, engine_context.clock))
         if radius < _LARGEST_RADIUS:
-            return Confined(
-                _with_hi(form, np.where(np.isinf(form.squares.hi), radius**2, form.squares.hi)), endless[:0]
+            return BoundedForm(
+                _with_hi(form, np.where(np.isinf(form.squares.hi), radius**2, form.squares.hi)), unbounded[:0]
             )
     if engine_context.clock.expired:
-        return Confined(trial, endless)
+        return BoundedForm(trial, unbounded)
     far = _best_point(trial, engine_context)[1]
-    for d in _directions(form, endless, direction, far, engine_context.clock):
-        for y in (base, far, _yielding(trial, base, d, engine_context)):
+    for d in _directions(form, unbounded, direction, far, engine_context.clock):
+        for y in (base, far, _aligned_point(trial, base, d, engine_context)):
             if y is not None and not engine_context.clock.expired and _looks_like_ray(form, y, d) and proves_ray(y, d):
-                return Confined(trial, np.flatnonzero(d), ray=True)
-    return Confined(trial, endless)
+                return BoundedForm(trial, np.flatnonzero(d), ray=True)
+    return BoundedForm(trial, unbounded)
 
 
-def _attained(trial: Form, base: Array, endless: Array, clock: Clock) -> float:
+def _attained(trial: Form, base: Array, unbounded: Array, clock: Clock) -> float:
     """A feasible value. The greater it is, the smaller the radius, and the less the bound pays for rounding."""
     shrunk = base.copy()
-    shrunk[endless] *= _SHRUNK
+    shrunk[unbounded] *= _SHRUNK
     nearer = Settler(trial, clock).settle(shrunk)
     return trial.value(base) if nearer is None else max(trial.value(base), trial.value(nearer))
 
@@ -118,12 +118,12 @@ def _bounds_from_slopes(form: Form) -> Array:
         pull = np.bincount(
             rows, gains * (1 + RADIUS_SHARE) - losses * (1 - RADIUS_SHARE), form.size
         ) + hidden @ np.sqrt(hi)
-        settled = np.isinf(hi) & ~form.squares.coupled & np.isfinite(pull)
-        settled &= (diagonal < 0) | ((diagonal == 0) & (pull <= 0))
-        if not settled.any():
+        bounded = np.isinf(hi) & ~form.squares.coupled & np.isfinite(pull)
+        bounded &= (diagonal < 0) | ((diagonal == 0) & (pull <= 0))
+        if not bounded.any():
             break
-        peak = np.divide(pull, -diagonal, out=np.zeros(form.size), where=settled & (pull > 0))
-        hi[settled] = np.maximum(form.squares.lo, 4 * peak**2)[settled]
+        peak = np.divide(pull, -diagonal, out=np.zeros(form.size), where=bounded & (pull > 0))
+        hi[bounded] = np.maximum(form.squares.lo, 4 * peak**2)[bounded]
     return hi
 
 
@@ -166,20 +166,20 @@ def _exact_signs(form: Form) -> Array | None:
     return colouring.sign if colouring.conflict is None else None
 
 
-def _curvature(form: Form, endless: Array, engine_context: EngineContext) -> tuple[float, Array, Array | None]:
+def _curvature(form: Form, unbounded: Array, engine_context: EngineContext) -> tuple[float, Array, Array | None]:
     """A certified bound on dᵀ(Q − Σ price·row)d over unit directions, the prices, and the best direction found."""
     squares = form.squares
-    q = form.q[endless][:, endless].tocsr()
-    count = len(endless)
+    q = form.q[unbounded][:, unbounded].tocsr()
+    count = len(unbounded)
     if form.coefficient_error is not None:  # |y|ᵀ·blur·|y| is at most this diagonal form
-        q = (q + diagonal_matrix(2 * row_sums(form.coefficient_error[endless][:, endless]))).tocsr()
+        q = (q + diagonal_matrix(2 * row_sums(form.coefficient_error[unbounded][:, unbounded]))).tocsr()
     duals = np.zeros(len(squares.b))
     found = spectrum(q.toarray(), engine_context.clock) if count <= DENSE_ORDER else None
     top = 0.0 if found is None else float(found[0][-1])
     if top < 0 and dense_test(q - diagonal_matrix(q.diagonal()), 0.9 * top - q.diagonal()):
         return 0.9 * top, duals, None
     position = np.full(form.size, -1)
-    position[endless] = np.arange(count)
+    position[unbounded] = np.arange(count)
     pairs = implied_pairs(squares.lo > 0, form.pairs, form.couplings).copy()
     pairs[:, :2] = position[pairs[:, :2]]
     pairs = pairs[(pairs[:, :2] >= 0).all(axis=1)]
@@ -194,7 +194,7 @@ def _curvature(form: Form, endless: Array, engine_context: EngineContext) -> tup
             pairs,
         )
 
-    a = squares.a[:, endless].tocsr()
+    a = squares.a[:, unbounded].tocsr()
     relaxed, direction = _best_point(on_sphere(q, a, squares.equal), engine_context)
     if a.nnz and relaxed.multipliers is not None:
         duals = relaxed.multipliers[: len(duals)] * (np.diff(a.indptr) > 0)
@@ -208,43 +208,43 @@ def _curvature(form: Form, endless: Array, engine_context: EngineContext) -> tup
     )
 
 
-def _radius(form: Form, endless: Array, stiffness: float, duals: Array, attained: float) -> float:
+def _radius(form: Form, unbounded: Array, stiffness: float, duals: Array, attained: float) -> float:
     """The objective is at most ceiling + 2·pull·r − stiffness·r², where r is the length of the unbounded part."""
     squares = form.squares
     lo, hi = (np.where(np.isinf(squares.hi), 0, end) for end in (squares.lo, squares.hi))
     pulls = (absolute(form.couplings) + _coefficient_error(form)) @ np.sqrt(hi)
     ceiling = form.constant + duals @ squares.b + np.abs(duals) @ squares.slack + np.sqrt(hi) @ pulls
     ceiling += box_support(form.diagonal - squares.a.T @ duals, lo, hi)
-    pull = float(np.linalg.norm(pulls[endless]))
+    pull = float(np.linalg.norm(pulls[unbounded]))
     room = max(ceiling - attained, 0) + RADIUS_SHARE * (abs(ceiling) + abs(attained))
     return max(
-        1.5 * (pull + np.sqrt(pull**2 + stiffness * room)) / stiffness, 1.0, 2 * np.sqrt(squares.lo[endless].max())
+        1.5 * (pull + np.sqrt(pull**2 + stiffness * room)) / stiffness, 1.0, 2 * np.sqrt(squares.lo[unbounded].max())
     )
 
 
-def _directions(form: Form, endless: Array, steepest: Array | None, far: Array | None, clock: Clock) -> list[Array]:
+def _directions(form: Form, unbounded: Array, steepest: Array | None, far: Array | None, clock: Clock) -> list[Array]:
     guesses = []
-    for found in (steepest, None if far is None else far[endless]):
+    for found in (steepest, None if far is None else far[unbounded]):
         if found is not None and found.any():
             d = np.zeros(form.size)
-            d[endless] = found / np.abs(found).max()
+            d[unbounded] = found / np.abs(found).max()
             guesses += [d * (np.abs(d) > _STILL), np.round(12 * d) / 12]
     if far is not None:
-        for variables in (_free(form), endless):
+        for variables in (_free(form), unbounded):
             null = _null_space(form, variables, clock)
             d = null @ (null.T @ (form.q @ far))
             guesses.append(d * (np.abs(d) > _STILL * np.abs(d).max()))
-    rising = endless[np.argsort(-form.diagonal[endless], kind="stable")[:20]]
+    rising = unbounded[np.argsort(-form.diagonal[unbounded], kind="stable")[:20]]
     guesses += [np.eye(1, form.size, i)[0] for i in rising if form.diagonal[i] >= 0]
     return [sign * d for d in guesses if d.any() for sign in (1, -1)]
 
 
-def _yielding(trial: Form, base: Array | None, d: Array, engine_context: EngineContext) -> Array | None:
+def _aligned_point(trial: Form, base: Array | None, d: Array, engine_context: EngineContext) -> Array | None:
     """A base point whose signs give way to the direction's, and pull along it where they are free to."""
     if base is None or engine_context.clock.expired:
         return None
-    leaning = np.copysign(np.maximum(np.abs(base), np.sqrt(np.minimum(trial.squares.hi, 1))), trial.q @ d)
-    return Settler(trial, engine_context.clock).settle(np.where(d != 0, 1e3 * d, leaning))
+    aligned = np.copysign(np.maximum(np.abs(base), np.sqrt(np.minimum(trial.squares.hi, 1))), trial.q @ d)
+    return Settler(trial, engine_context.clock).settle(np.where(d != 0, 1e3 * d, aligned))
 
 
 def _looks_like_ray(form: Form, y: Array, d: Array) -> bool:

@@ -48,8 +48,8 @@ def audited_bound(problem: Problem, x: Array | None, objective: float | None, bo
 def _largest_miss(model: "Model", x: Array) -> float:
     """Of the rows with continuous variables, whose tolerance no bound covers, in units of their least coefficient."""
     rows = model.rows
-    level = rows.at(x)
-    miss = np.maximum(rows.low - level, level - rows.high) + EPS * model.continuous_gross(np.abs(x))
+    activity = rows.at(x)
+    miss = np.maximum(rows.low - activity, activity - rows.high) + EPS * model.continuous_gross(np.abs(x))
     least = model.continuous_coefficients(np.ones(model.size))[0]
     shares = np.divide(miss, least, out=np.zeros(len(rows)), where=(least > 0) & ~rows.is_sign)
     return float(shares.max(initial=0.0 if model.convex is None else OWN_ROW_SHARE))
@@ -61,10 +61,10 @@ def _has_exact_neighbour(model: "Model", x: Array) -> bool:
     By iterative refinement (Gleixner, Steffy and Wolter): each LP removes most of what x misses, measured in fractions.
     """
     rows = model.rows
-    level = rows.at(x)
+    activity = rows.at(x)
     least = model.continuous_coefficients(np.ones(model.size))[0]
     reach = _NEARBY * (least + model.continuous_gross(np.abs(x))) + model.margins(np.abs(x))
-    near = np.flatnonzero((np.minimum(level - rows.low, rows.high - level) <= reach) & (least > 0))
+    near = np.flatnonzero((np.minimum(activity - rows.low, rows.high - activity) <= reach) & (least > 0))
     slopes = compressed(sp.csr_array(rows.jacobian(x)[near] / least[near, None]))
     exact_rows = [rows.exact_row(r) for r in near.tolist()]
     box = (model.lower, model.upper)
@@ -72,8 +72,8 @@ def _has_exact_neighbour(model: "Model", x: Array) -> bool:
     point = np.array([*map(Fraction, x)])
     clock = Clock(_SECONDS)
     for _ in range(_REFINEMENTS):
-        levels = [row.at(point) for row in exact_rows]
-        sides = [(row.low - own, row.high - own) for row, own in zip(exact_rows, levels, strict=True)]
+        activities = [row.at(point) for row in exact_rows]
+        sides = [(row.low - own, row.high - own) for row, own in zip(exact_rows, activities, strict=True)]
         low, high = np.array(sides, float).reshape(-1, 2).T / least[near]
         if not (miss := max(low.max(initial=0), -high.min(initial=0))):
             break

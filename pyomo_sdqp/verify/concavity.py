@@ -76,13 +76,13 @@ def _curvature(problem: Problem, moving: Array, sense: int, clock: Clock) -> Arr
 
 def _gains(slope: Array, curvature: Array, domains: Domains, x: Array, moving: Array) -> Array:
     """max g·d − μ·d² for each variable. Rows and holes are left out, which only raises it."""
-    side_error = domains.bound_error[moving]
+    bound_error = domains.bound_error[moving]
     room = np.where(slope > 0, (domains.upper - x)[moving], (x - domains.lower)[moving])
     rise = np.abs(slope) * _MARGIN
-    step = np.minimum(rise / (2 * curvature), room * _MARGIN + side_error)
+    step = np.minimum(rise / (2 * curvature), room * _MARGIN + bound_error)
     # A two-valued variable stays, or goes all the way.
-    jump = np.maximum(room / _MARGIN - side_error, 0)
+    jump = np.maximum(room / _MARGIN - bound_error, 0)
     with np.errstate(invalid="ignore"):
-        either = np.maximum(rise * side_error, rise * (room * _MARGIN + side_error) - curvature * jump**2)
+        either = np.maximum(rise * bound_error, rise * (room * _MARGIN + bound_error) - curvature * jump**2)
     anywhere = step * (rise - curvature * step)
     return np.asarray(np.where(domains.two_valued[moving], np.minimum(either, anywhere), anywhere))

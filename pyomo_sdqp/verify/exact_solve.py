@@ -53,57 +53,57 @@ def simplest(number: float) -> Fraction:
     return short if abs(float(short) - number) <= _SIMPLE_SHARE * abs(number) else exact
 
 
-def settle(
-    conditions: Sequence[Condition], start: Sequence[Exact], ease: Sequence[float], budget: Budget
+def repair_exactly(
+    conditions: Sequence[Condition], start: Sequence[Exact], step_scale: Sequence[float], budget: Budget
 ) -> list[Exact] | None:
     """A vector near `start` that meets every condition, or None. ease[i] > 0 is how far vᵢ may comfortably move."""
-    bits = [math.frexp(size)[1] for size in ease]
+    bits = [math.frexp(size)[1] for size in step_scale]
     values = list(start)
-    first_levels = levels = _levels(conditions, values, budget)
+    first_activities = activities = _activities(conditions, values, budget)
     held: dict[int, tuple[int, Exact]] = {}  # for a condition, its rank and the side at which it is held
     for attempt in range(_ROUNDS):
-        if levels is None or first_levels is None:
+        if activities is None or first_activities is None:
             return None
-        broken = [k for k, level in enumerate(levels) if not conditions[k].low <= level <= conditions[k].high]
+        broken = [k for k, activity in enumerate(activities) if not conditions[k].low <= activity <= conditions[k].high]
         if not broken:
             return values
         if attempt == 0:
             held = {k: (_NEEDED, row.low) for k, row in enumerate(conditions) if row.low == row.high}
         elif attempt == 1:
-            held = _tight(conditions, start, first_levels) | held
+            held = _tight(conditions, start, first_activities) | held
         for k in broken:
             _, low, high = conditions[k]
             if low != high:
-                held[k] = (_BROKEN + _ROUNDS - attempt, low if levels[k] < low else high)
+                held[k] = (_BROKEN + _ROUNDS - attempt, low if activities[k] < low else high)
             elif attempt:
                 return None
-        equations = [(rank, conditions[k].terms, side - first_levels[k]) for k, (rank, side) in held.items()]
+        equations = [(rank, conditions[k].terms, side - first_activities[k]) for k, (rank, side) in held.items()]
         steps = _solve(equations, bits, budget)
         if steps is None:
             return None
         values = [value + steps[i] if i in steps else value for i, value in enumerate(start)]
-        levels = _levels(conditions, values, budget)
+        activities = _activities(conditions, values, budget)
     return None
 
 
-def _levels(conditions: Sequence[Condition], values: Sequence[Exact], budget: Budget) -> list[Exact] | None:
-    levels = []
+def _activities(conditions: Sequence[Condition], values: Sequence[Exact], budget: Budget) -> list[Exact] | None:
+    activities = []
     for terms, _, _ in conditions:
-        level = sum(a * values[i] for i, a in terms.items() if values[i])
-        if not budget.spend(len(terms) * (_FRACTION_WORK + _BIT_PAIR_WORK * level.denominator.bit_length() ** 2)):
+        activity = sum(a * values[i] for i, a in terms.items() if values[i])
+        if not budget.spend(len(terms) * (_FRACTION_WORK + _BIT_PAIR_WORK * activity.denominator.bit_length() ** 2)):
             return None
-        levels.append(level)
-    return levels
+        activities.append(activity)
+    return activities
 
 
 def _tight(
-    conditions: Sequence[Condition], values: Sequence[Exact], levels: Sequence[Exact]
+    conditions: Sequence[Condition], values: Sequence[Exact], activities: Sequence[Exact]
 ) -> dict[int, tuple[int, Exact]]:
     sizes = [abs(float(value)) for value in values]
     found = {}
-    for k, ((terms, low, high), level) in enumerate(zip(conditions, levels, strict=True)):
-        side = low if float(level) - low < high - float(level) else high
-        if abs(float(level) - side) <= _TIGHT * sum(abs(float(a)) * sizes[i] for i, a in terms.items()):
+    for k, ((terms, low, high), activity) in enumerate(zip(conditions, activities, strict=True)):
+        side = low if float(activity) - low < high - float(activity) else high
+        if abs(float(activity) - side) <= _TIGHT * sum(abs(float(a)) * sizes[i] for i, a in terms.items()):
             found[k] = (_OPTIONAL, side)
     return found
 

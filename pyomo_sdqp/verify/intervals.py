@@ -36,8 +36,8 @@ def interval_bound(problem: Problem, lower: Array, upper: Array) -> tuple[float,
 
 def model_interval_bound(problem: Problem, model: Model) -> tuple[float, str]:
     """Over the box of the problem's canonical model, in which the bounds of integers are whole."""
-    side_error = find_domains(problem).bound_error * ~model.integer
-    return interval_bound(problem, model.lower - side_error, model.upper + side_error)
+    bound_error = find_domains(problem).bound_error * ~model.integer
+    return interval_bound(problem, model.lower - bound_error, model.upper + bound_error)
 
 
 def _expanded(objective: Quadratic, sense: float, box: Array) -> float:

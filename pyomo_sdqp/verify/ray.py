@@ -15,13 +15,13 @@ from ..objective import Quadratic
 from ..rows import Exact, ExactRow
 from ..runtime.arrays import Array
 from ..tolerances import POINT_SHARE, RAY_SHARE
-from .exact_solve import Budget, Condition, settle, simplest
+from .exact_solve import Budget, Condition, repair_exactly, simplest
 
-_RELUCTANCE = 2.0**-40  # of its usual size: the ease of a variable that is at a bound
+_LEAST_STEP_SHARE = 2.0**-40  # of its usual size: the ease of a variable that is at a bound
 _TERM_WORK = 6000.0  # rough nanoseconds
 
 
-class RayCheck:
+class RayVerifier:
     def __init__(self, model: Model, objective: ExactRow, units: Array, budget: Budget) -> None:
         self.model = model
         self.objective = objective
@@ -55,8 +55,8 @@ class RayCheck:
                     matrix[i][j] = matrix[j][i] = weight * (1 + (i == j))
             conditions += [Condition(terms, 0, 0) for terms in matrix.values()]
         start = [simplest(value) if value and moves[j] else 0 for j, value in enumerate(guess.tolist())]
-        ease = np.maximum(np.abs(guess), _RELUCTANCE * self.units)
-        found = settle(conditions, start, ease.tolist(), self.budget)
+        step_scale = np.maximum(np.abs(guess), _LEAST_STEP_SHARE * self.units)
+        found = repair_exactly(conditions, start, step_scale.tolist(), self.budget)
         return found if found is not None and any(found) else None
 
     def proves(self, x: Array, d: list[Exact]) -> bool:
@@ -78,8 +78,8 @@ class RayCheck:
         if conditions is None:
             return False
         at_bound = (x == model.lower) | (x == model.upper)
-        ease = np.maximum(np.abs(x), self.units) * np.where(at_bound, _RELUCTANCE, 1.0)
-        point = settle(conditions, start, ease.tolist(), self.budget)
+        step_scale = np.maximum(np.abs(x), self.units) * np.where(at_bound, _LEAST_STEP_SHARE, 1.0)
+        point = repair_exactly(conditions, start, step_scale.tolist(), self.budget)
         return point is not None and self._grows(point, d)
 
     def _conditions(self, x: Array, start: list[Exact], d: list[Exact], fixed: list[bool]) -> list[Condition] | None:
@@ -132,8 +132,8 @@ class RayCheck:
     def _follows_rounded_row(self, d: list[Exact], step: Array) -> bool:
         rows = self.model.rows
         gross = rows.sizes @ step
-        is_level = np.abs(rows.a @ np.array(list(map(float, d)))) <= RAY_SHARE * gross
-        return bool((is_level & (gross > 0) & ~rows.has_whole_data).any())
+        is_tight = np.abs(rows.a @ np.array(list(map(float, d)))) <= RAY_SHARE * gross
+        return bool((is_tight & (gross > 0) & ~rows.has_whole_data).any())
 
 
 def _sizes_along(sizes: Quadratic, reach: Array, step: Array) -> tuple[float, float]:

@@ -23,7 +23,7 @@ def encloses_ray(model: Model, d: Array) -> bool:
         return False
     if np.isfinite(np.where(d > 0, model.upper, model.lower)[moving]).any():
         return False
-    if rows.notes.side_error.any() or rows.notes.unrounded or not (rows.low <= rows.high).all():
+    if rows.notes.error.any() or rows.notes.unrounded or not (rows.low <= rows.high).all():
         return False
     held = np.isfinite(rows.low) & np.isfinite(rows.high)
     if held.sum() * moving.sum() > _MOST_CELLS:
@@ -33,10 +33,10 @@ def encloses_ray(model: Model, d: Array) -> bool:
     radius[moving] = _correction(rows.a[np.flatnonzero(held)][:, np.flatnonzero(moving)].toarray(), d[moving], noise)
     if not (radius < np.abs(d))[moving].all():
         return False
-    side_error = 2 * (radius + noise * np.abs(d))
+    error = 2 * (radius + noise * np.abs(d))
     trend = (rows.a @ d) * np.where(np.isinf(rows.high), 1, -1)
-    gain = model.objective.c @ d - np.abs(model.objective.c) @ side_error - 4 * (model.coefficient_error.c @ np.abs(d))
-    return bool((trend > rows.sizes @ side_error)[~held].all() and gain > 0)
+    gain = model.objective.c @ d - np.abs(model.objective.c) @ error - 4 * (model.coefficient_error.c @ np.abs(d))
+    return bool((trend > rows.sizes @ error)[~held].all() and gain > 0)
 
 
 def _correction(matrix: Array, d: Array, noise: float) -> Array:

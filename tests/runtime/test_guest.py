@@ -246,11 +246,11 @@ def test_a_stop_ends_the_test_for_convexity_and_leaves_a_true_bound(monkeypatch,
 def test_a_bend_worked_out_in_steps_covers_the_matrix(monkeypatch, rank):
     factor = np.random.default_rng(rank).integers(-9, 10, (40, rank)).astype(float)
     q = -factor @ factor.T
-    whole = convex_curvature.dense_bend(q, 0 * q, Clock())
+    whole = convex_curvature.dense_curvature(q, 0 * q, Clock())
     monkeypatch.setattr(convex_curvature, "_STEP_FLOPS", 7 * 40**2)
-    bend = convex_curvature.dense_bend(q, 0 * q, Clock())
+    bend = convex_curvature.dense_curvature(q, 0 * q, Clock())
     assert bend == pytest.approx(whole, abs=1e-10) and np.linalg.eigvalsh(np.diag(bend) - q)[0] > -1e-11
-    rough = convex_curvature.gershgorin_bend(sp.csr_array(-q), sp.csr_array(0 * q))
+    rough = convex_curvature.gershgorin_curvature(sp.csr_array(-q), sp.csr_array(0 * q))
     assert np.linalg.eigvalsh(np.diag(rough) + q)[0] > 0
 
 

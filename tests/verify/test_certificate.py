@@ -13,7 +13,7 @@ from pyomo_sdqp.runtime.clock import Clock
 from pyomo_sdqp.runtime.threads import Team
 from pyomo_sdqp.verify.sdp.cholesky import Band, dense_test
 from pyomo_sdqp.verify.sdp.dual import CHOLESKY, LANCZOS, Chance, Dual
-from pyomo_sdqp.verify.sdp.elimination import Elimination
+from pyomo_sdqp.verify.sdp.elimination import SparseCholesky
 from pyomo_sdqp.verify.sdp.lanczos import Lanczos
 from pyomo_sdqp.verify.sdp.vectors import fields_of
 
@@ -31,7 +31,7 @@ def test_factorisations_pass_just_above_the_eigenvalue_and_not_below(seed):
     matrix = grid_with_a_hub(seed)
     top, band = np.linalg.eigvalsh(matrix.toarray())[-1], Band.of(matrix)
     assert band.hubs == 1 and band.width < 30
-    for test in (dense_test, band.test, Elimination.of(matrix).test):
+    for test in (dense_test, band.test, SparseCholesky.of(matrix).test):
         assert test(matrix, np.full(241, top * (1 + 1e-8)))
         assert not test(matrix, np.full(241, top * (1 - 1e-13)))
 
@@ -62,7 +62,7 @@ def test_elimination_finds_a_shortfall_wherever_it_lies(name):
     spare = 1 / np.linalg.inv(np.diag(diagonal) - matrix.toarray()).diagonal()
     scale = 2.0 ** rng.integers(-30, 30, size)
     scaled = sp.csr_array(matrix * scale * scale[:, None])
-    elimination = Elimination.of(scaled)
+    elimination = SparseCholesky.of(scaled)
     for i in elimination.order[np.linspace(0, size - 1, 8).astype(int)]:
         for share, passes in ((1 - 1e-6, True), (1 + 1e-11, False), (np.nan, False)):
             lowered = diagonal - np.where(np.arange(size) == i, share * spare, 0)
@@ -72,7 +72,7 @@ def test_elimination_finds_a_shortfall_wherever_it_lies(name):
 @pytest.mark.parametrize("name", GRAPHS)
 def test_elimination_charges_each_row_for_all_its_fill(name):
     graph = GRAPHS[name]
-    elimination = Elimination.of(weighted(graph, np.random.default_rng(0)))
+    elimination = SparseCholesky.of(weighted(graph, np.random.default_rng(0)))
     filled = nx.to_numpy_array(graph, elimination.order.tolist(), dtype=bool) | np.eye(len(graph), dtype=bool)
     steps = len(elimination.lengths)
     for j in range(steps):
@@ -89,7 +89,7 @@ def test_rounding_lets_no_singular_matrix_pass(name):
     for seed in range(10):
         matrix = weighted(GRAPHS[name], np.random.default_rng(seed))
         matrix.data = np.ceil(1000 * np.abs(matrix.data))
-        assert not Elimination.of(matrix).test(matrix, matrix.sum(axis=1))
+        assert not SparseCholesky.of(matrix).test(matrix, matrix.sum(axis=1))
 
 
 @pytest.mark.parametrize("rank", [16, 32, 48])

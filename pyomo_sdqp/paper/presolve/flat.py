@@ -33,10 +33,10 @@ def near_null_space(q: Sparse, variables: Array, clock: Clock, flat: float = _NE
     block = block * scale * scale[:, None]
     for with_axes in (False, True):
         found = spectrum(block, clock, with_axes)
-        if found is None or not (level := np.abs(found[0]) <= flat * np.abs(found[0]).max()).any():
+        if found is None or not (is_flat := np.abs(found[0]) <= flat * np.abs(found[0]).max()).any():
             return np.zeros((len(variables), 0))
         axes = found[1]
-    return np.asarray(axes[:, level] * scale[:, None])
+    return np.asarray(axes[:, is_flat] * scale[:, None])
 
 
 def simplified(vector: Array) -> Array | None:
@@ -102,7 +102,7 @@ def fix_redundant_variables(problem: Problem, domains: Domains, unconstrained: A
         if clock.expired:
             break
         slopes = polynomial.gradient(direction(problem.size, variables, vector))
-        doubted = slopes.numerators[:-1][domains.bound_error > 0].any()
-        if vector[key] and not (doubted or slopes.numerators[moving].any() or (slopes * at_rest).sum()):
+        is_inexact = slopes.numerators[:-1][domains.bound_error > 0].any()
+        if vector[key] and not (is_inexact or slopes.numerators[moving].any() or (slopes * at_rest).sum()):
             lower[variables[key]] = upper[variables[key]] = 0
     return replace(domains, lower=lower, upper=upper)

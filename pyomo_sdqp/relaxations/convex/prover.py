@@ -7,19 +7,19 @@ import numpy as np
 
 from ...runtime.arrays import Array
 from ...runtime.clock import Clock
-from ...verify.convex.certificate import Proof, Tangents
-from ...verify.convex.envelopes import Node
+from ...verify.convex.certificate import DualBound, Linearization
+from ...verify.convex.envelopes import BoxRelaxation
 from ...verify.convex.exact_dual import exact_proof
-from ...verify.convex.repair import dense_work, enclosed, endless, polished
+from ...verify.convex.repair import dense_work, enclosed, polished, unbounded_columns
 from ...verify.exact_solve import Budget
 from .solvers import Suggester, Suggestion
 
 _TIGHT = 1e-9  # a bound within this share of the point's value, or of a usual cost, is not worth improving
 _NEAR_ZERO = 1e-5  # of its terms: the solver meant such a reduced cost to be zero
-_TILT = 1e-4  # of a usual cost
-_TILT_SHARES = (1e-7, 1e-5, 1e-3, 1e-1)
-_TILT_ROUNDS = 4
-_WALL = 1e5  # times the size of the point
+_PERTURBATION = 1e-4  # of a usual cost
+_PERTURBED_SHARES = (1e-7, 1e-5, 1e-3, 1e-1)
+_PERTURBATION_ROUNDS = 4
+_ARTIFICIAL_BOUND = 1e5  # times the size of the point
 _ESCAPED = 30.0
 _GOLDEN = 0.618033988749895  # its multiples make tilts that don't cancel
 _QUICK_EXACT_WORK = 5e6  # rough nanoseconds
@@ -31,7 +31,7 @@ _ENTRY_WORK = 50.0
 class Prover:
     """For one node. Without the objective, it looks for a negative bound."""
 
-    def __init__(self, suggester: Suggester, node: Node, with_objective: bool, clock: Clock) -> None:
+    def __init__(self, suggester: Suggester, node: BoxRelaxation, with_objective: bool, clock: Clock) -> None:
         self.suggester = suggester
         self.node = node
         self.with_objective = with_objective
@@ -39,49 +39,51 @@ class Prover:
         self.units = suggester.units(node, with_objective)
         self.usual_cost = 1 / suggester.scales.objective if with_objective else 1.0
         self.work = 0.0
-        self._best = Proof(math.inf, np.zeros(len(node.low)), node.inside(None))
+        self._best = DualBound(math.inf, np.zeros(len(node.low)), node.inside(None))
         self._goal = math.inf
 
-    def prove(self, suggestion: Suggestion, cutoff: float = -math.inf, thorough: bool = True) -> Proof:
+    def prove(self, suggestion: Suggestion, cutoff: float = -math.inf, thorough: bool = True) -> DualBound:
         self._follow(suggestion, cutoff, thorough)
         if self.with_objective and self._best.value > self._goal:  # the box alone may beat poor multipliers
             objective = self.node.form.objective
             ends = np.where(objective.c > 0, self.node.upper, self.node.lower)
             point = np.where(np.isfinite(ends) & (objective.c != 0), ends, self._best.point)
-            self._offer(self._tangents(point).proof(np.zeros(len(self.node.low))))
+            self._offer(self._linearize(point).proof(np.zeros(len(self.node.low))))
         return self._best
 
-    def _follow(self, suggestion: Suggestion, cutoff: float, thorough: bool) -> Proof:
-        tangents = self._tangents(suggestion.point)
-        y = tangents.usable(suggestion.multipliers)
+    def _follow(self, suggestion: Suggestion, cutoff: float, thorough: bool) -> DualBound:
+        linearized = self._linearize(suggestion.point)
+        y = linearized.usable(suggestion.multipliers)
         self._goal = -math.ulp(0.0)
         if self.with_objective:
-            self._goal = max(cutoff, tangents.value + _TIGHT * max(abs(tangents.value), self.usual_cost))
-        if self._offer(tangents.proof(y)) or suggestion.outcome not in ("solved", "infeasible") or self.clock.expired:
+            self._goal = max(cutoff, linearized.value + _TIGHT * max(abs(linearized.value), self.usual_cost))
+        if self._offer(linearized.proof(y)) or suggestion.outcome not in ("solved", "infeasible") or self.clock.expired:
             return self._best
-        if self.with_objective and np.isinf(self.node.upper - self.node.lower)[self.node.form.bend > 0].any():
+        if self.with_objective and np.isinf(self.node.upper - self.node.lower)[self.node.form.curvature > 0].any():
             return self._best  # no multipliers pay for doubtful curvature along an endless side
-        if not self.with_objective and not _promises_emptiness(tangents, y):
+        if not self.with_objective and not _is_nearly_farkas(linearized, y):
             return self._best
-        tangents, y = self._in_floats(tangents, y)
-        if self._is_enough() or self._exactly(tangents, y, _QUICK_EXACT_WORK) or not thorough:
+        linearized, y = self._in_floats(linearized, y)
+        if self._is_enough() or self._exactly(linearized, y, _QUICK_EXACT_WORK) or not thorough:
             return self._best
-        if math.isinf(self._best.value) and (tilted := self._tilted(suggestion)) is not None:
-            for share in _TILT_SHARES:
-                between = self._tangents(tangents.point + share * (tilted[0] - tangents.point))
-                mixed = between.usable(y + share * (tilted[1] - y))
+        if math.isinf(self._best.value) and (perturbed := self._perturbed(suggestion)) is not None:
+            for share in _PERTURBED_SHARES:
+                between = self._linearize(linearized.point + share * (perturbed[0] - linearized.point))
+                mixed = between.usable(y + share * (perturbed[1] - y))
                 if not self._offer(between.proof(mixed)):
                     self._in_floats(between, mixed)
-                if self._is_enough() or (share == _TILT_SHARES[1] and self._exactly(between, mixed, _EXACT_WORK / 3)):
+                if self._is_enough() or (
+                    share == _PERTURBED_SHARES[1] and self._exactly(between, mixed, _EXACT_WORK / 3)
+                ):
                     return self._best
-        self._exactly(tangents, y, _EXACT_WORK)
+        self._exactly(linearized, y, _EXACT_WORK)
         return self._best
 
-    def _tangents(self, point: Array | None) -> Tangents:
+    def _linearize(self, point: Array | None) -> Linearization:
         self.work += _CHECK_WORK + _ENTRY_WORK * (len(self.node.slopes.row) + self.node.form.size)
-        return Tangents(self.node, point, self.with_objective)
+        return Linearization(self.node, point, self.with_objective)
 
-    def _offer(self, proof: Proof | None) -> bool:
+    def _offer(self, proof: DualBound | None) -> bool:
         """Is the best proof now as good as was hoped?"""
         if proof is not None and proof.value < self._best.value:
             self._best = proof
@@ -90,15 +92,15 @@ class Prover:
     def _is_enough(self) -> bool:
         return self._best.value < (math.inf if self.with_objective else 0.0) or self.clock.expired
 
-    def _in_floats(self, tangents: Tangents, y: Array) -> tuple[Tangents, Array]:
+    def _in_floats(self, linearized: Linearization, y: Array) -> tuple[Linearization, Array]:
         """Returns the polished point and multipliers."""
         for _ in range(1 if self.node.form.is_linear else 2):
-            costs, error = tangents.reduced_costs(y)
-            chosen = endless(tangents, y) | self._inner(tangents, y, costs)
+            costs, error = linearized.reduced_costs(y)
+            chosen = unbounded_columns(linearized, y) | self._inner(linearized, y, costs)
             if self.clock.expired or not (np.abs(costs) > 4 * error)[chosen].any():
                 break
             self.work += 2 * dense_work(int(chosen.sum()))
-            if (found := polished(tangents, y, chosen, self.units)) is None:
+            if (found := polished(linearized, y, chosen, self.units)) is None:
                 break
             if self._offer(found[0].proof(found[1])):
                 return found
@@ -107,31 +109,31 @@ class Prover:
                 > np.abs(costs * self.units[1])[chosen].max()
             ):
                 break
-            tangents, y = found
-        gains = tangents.proof(y).gains
+            linearized, y = found
+        gains = linearized.proof(y).gains
         assert gains is not None
-        costly = gains > _TIGHT * max(abs(tangents.value), self.usual_cost)
-        costs, error = tangents.reduced_costs(y)
-        chosen = endless(tangents, y) | (costly & (np.abs(costs) <= 4 * error))
+        costly = gains > _TIGHT * max(abs(linearized.value), self.usual_cost)
+        costs, error = linearized.reduced_costs(y)
+        chosen = unbounded_columns(linearized, y) | (costly & (np.abs(costs) <= 4 * error))
         if chosen.any() and not self.clock.expired:
             self.work += dense_work(int(chosen.sum()))
-            self._offer(enclosed(tangents, y, chosen, self.units))
-        return tangents, y
+            self._offer(enclosed(linearized, y, chosen, self.units))
+        return linearized, y
 
-    def _inner(self, tangents: Tangents, y: Array, costs: Array) -> Array:
+    def _inner(self, linearized: Linearization, y: Array, costs: Array) -> Array:
         """The variables that are further from their bounds than their reduced costs are from zero."""
         columns = self.units[1]
         slope = np.abs(costs) * columns / self.usual_cost
-        return np.asarray(np.minimum(tangents.above, tangents.below) / columns > slope)
+        return np.asarray(np.minimum(linearized.above, linearized.below) / columns > slope)
 
-    def _exactly(self, tangents: Tangents, y: Array, work: float) -> bool:
+    def _exactly(self, linearized: Linearization, y: Array, work: float) -> bool:
         budget = Budget(work, self.clock)
         with suppress(OverflowError):
-            self._offer(exact_proof(tangents, y, self.units, budget))
+            self._offer(exact_proof(linearized, y, self.units, budget))
         self.work += min(budget.spent, work)
         return self._is_enough()
 
-    def _tilted(self, suggestion: Suggestion) -> tuple[Array, Array] | None:
+    def _perturbed(self, suggestion: Suggestion) -> tuple[Array, Array] | None:
         """A point and multipliers whose signs have room to spare, from costs that favour every infinite side.
 
         Where the optimal face is unbounded there is no room. Walls show which variables and rows run away along it.
@@ -139,43 +141,43 @@ class Prover:
         node, (duals, columns) = self.node, self.units
         start = node.inside(suggestion.point)
         size = max(1.0, float(np.abs(start / columns).max()))
-        walled = node.walled(_WALL * size * columns)
+        boxed = node.with_artificial_bounds(_ARTIFICIAL_BOUND * size * columns)
         row, column, value = node.slopes
-        on_columns = _lean(node.lower, node.upper) * self.usual_cost / columns
-        on_rows = -_lean(node.low, node.high) * duals
-        on_rows[np.flatnonzero(node.form.is_curved)] = 0
+        on_columns = _cost_perturbation(node.lower, node.upper) * self.usual_cost / columns
+        on_rows = -_cost_perturbation(node.low, node.high) * duals
+        on_rows[np.flatnonzero(node.form.is_quadratic)] = 0
         free = np.isinf(node.lower) & np.isinf(node.upper)
         on_rows *= np.bincount(row, free[column], len(on_rows)) > 0
-        for _ in range(_TILT_ROUNDS):
-            tilt = on_columns - np.bincount(column, value * on_rows[row], len(columns))
-            found = self._suggest(node, suggestion.basis, tilt)
+        for _ in range(_PERTURBATION_ROUNDS):
+            perturbation = on_columns - np.bincount(column, value * on_rows[row], len(columns))
+            found = self._suggest(node, suggestion.basis, perturbation)
             if found.outcome == "solved" and found.point is not None and found.multipliers is not None:
                 return found.point, found.multipliers + on_rows
-            if (far := self._suggest(walled, suggestion.basis, tilt).point) is None:
+            if (far := self._suggest(boxed, suggestion.basis, perturbation).point) is None:
                 return None
             on_columns[np.abs(far - start) > _ESCAPED * size * columns] = 0
             moved = np.bincount(row, value * (far - start)[column], len(on_rows))
             on_rows[np.abs(moved) * duals > _ESCAPED * size * self.usual_cost] = 0
         return None
 
-    def _suggest(self, node: Node, basis: Array | None, tilt: Array) -> Suggestion:
-        found = self.suggester.suggest(node, self.clock, self.with_objective, basis, tilt)
+    def _suggest(self, node: BoxRelaxation, basis: Array | None, perturbation: Array) -> Suggestion:
+        found = self.suggester.suggest(node, self.clock, self.with_objective, basis, perturbation)
         self.work += found.work
         return found
 
 
-def _lean(low: Array, high: Array) -> Array:
+def _cost_perturbation(low: Array, high: Array) -> Array:
     """Small numbers, positive where only the high side is infinite, and negative where only the low side is."""
-    return np.asarray(_TILT * (np.isinf(high) * 1.0 - np.isinf(low)) * (1 + np.arange(len(low)) * _GOLDEN % 1))
+    return np.asarray(_PERTURBATION * (np.isinf(high) * 1.0 - np.isinf(low)) * (1 + np.arange(len(low)) * _GOLDEN % 1))
 
 
-def _promises_emptiness(tangents: Tangents, y: Array) -> bool:
+def _is_nearly_farkas(linearized: Linearization, y: Array) -> bool:
     """Would the bound be negative if small reduced costs were zero, and nothing were rounded?"""
-    node = tangents.node
+    node = linearized.node
     used = np.flatnonzero(y)
     sides = np.where(y > 0, node.high, node.low)[used]
-    costs, error = tangents.reduced_costs(y)
-    widths = np.where(costs > 0, tangents.above, tangents.below)
+    costs, error = linearized.reduced_costs(y)
+    widths = np.where(costs > 0, linearized.above, linearized.below)
     gains = np.where(np.isfinite(widths) & (np.abs(costs) > error), np.abs(costs) * widths, 0.0)
-    paid = y[used] * (sides - tangents.level[used]) + np.abs(y[used]) * node.give[used]
+    paid = y[used] * (sides - linearized.activity[used]) + np.abs(y[used]) * node.tolerance[used]
     return bool(len(used) and paid.sum() + gains.sum() * (1 - _NEAR_ZERO) < 0)

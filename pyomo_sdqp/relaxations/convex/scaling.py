@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...runtime.arrays import Array
-from ...verify.convex.form import ConvexForm, Entries
+from ...verify.convex.form import ConvexForm, Triplets
 
 _PASSES = 3
 _WIDEST_SPREAD = 2.0**-40  # entries further below the largest of their line don't steer its scale
@@ -35,18 +35,18 @@ def row_scales(owner: Array, sizes: Array, count: int) -> Array:
 
 
 def scales_of(form: ConvexForm) -> Scales:
-    model, curves = form.model, form.curves
+    model, quadratics = form.model, form.quadratics
     n, count = model.size, len(form.low)
     row, column, value = form.slopes
     sizes = np.abs(value)
-    owners = np.append(row, curves.row)
+    owners = np.append(row, quadratics.row)
     plain = (column < n) & ~model.in_products[np.minimum(column, n - 1)]
 
     def on_z(units: Array) -> Array:
         return np.append(units, units[form.left] * units[form.right])
 
     def rows_for(columns: Array) -> Array:
-        products = np.abs(curves.weight) * columns[curves.left] * columns[curves.right]
+        products = np.abs(quadratics.weight) * columns[quadratics.left] * columns[quadratics.right]
         return row_scales(owners, np.append(sizes * columns[column], products), count)
 
     units = np.ones(n)
@@ -58,7 +58,7 @@ def scales_of(form: ConvexForm) -> Scales:
         units = np.ones(n)  # the tail of a discounted sum is small because it doesn't matter, and not for its units
     rows = rows_for(on_z(units))
     sides = np.abs(np.concatenate([form.low * rows, form.high * rows]))
-    sides = np.where(np.tile(form.is_curved, 2), np.sqrt(sides), sides)
+    sides = np.where(np.tile(form.is_quadratic, 2), np.sqrt(sides), sides)
     ends = np.abs(np.concatenate([model.lower / units, model.upper / units]))
     usual = min(_median(sides), _median(ends)) if np.isfinite(_median(sides)) else min(_median(ends), 1.0)
     reach = np.maximum(np.abs(model.lower), np.abs(model.upper))
@@ -69,7 +69,7 @@ def scales_of(form: ConvexForm) -> Scales:
 
 
 def objective_scale(form: ConvexForm, columns: Array) -> float:
-    q = Entries.of(form.objective.q)
+    q = Triplets.of(form.objective.q)
     costs = np.abs(np.append(form.objective.c * columns, q.value * columns[q.row] * columns[q.column]))
     factor = row_scales(np.zeros(len(costs), int), costs, 1)[0]
     if factor * costs.max(initial=0) > _LARGEST_COST:

@@ -8,12 +8,12 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...backends.clarabel import ConicProgram, nonnegative_cone, second_order_cone, suggest_conic, zero_cone
-from ...backends.highs import Answer, LinearProgram, Outcome, Trials, solve_lp, trial_falls
+from ...backends.highs import LinearProgram, Outcome, SolverAnswer, Trials, solve_lp, trial_falls
 from ...runtime.arrays import Array, Compressed, Sparse
 from ...runtime.clock import Clock
 from ...verify.convex.curvature import LARGEST_DENSE_ORDER
-from ...verify.convex.envelopes import Node
-from ...verify.convex.form import NO_ENTRIES, ConvexForm, Entries
+from ...verify.convex.envelopes import BoxRelaxation
+from ...verify.convex.form import NO_TRIPLETS, ConvexForm, Triplets
 from .scaling import Scales, objective_scale, row_scales, scales_of
 
 _NOISE = 1e-14  # of the largest multiplier
@@ -52,7 +52,7 @@ class Suggester:
         other._roots = self._roots
         return other
 
-    def row_scales(self, node: Node) -> Array:
+    def row_scales(self, node: BoxRelaxation) -> Array:
         known = len(self.scales.rows)
         if len(node.low) == known:
             return self.scales.rows
@@ -60,11 +60,11 @@ class Suggester:
         sizes = np.abs(added.value) * self.scales.columns[added.column]
         return np.append(self.scales.rows, row_scales(added.row - known, sizes, len(node.low) - known))
 
-    def units(self, node: Node, with_objective: bool) -> tuple[Array, Array]:
+    def units(self, node: BoxRelaxation, with_objective: bool) -> tuple[Array, Array]:
         """The usual size of each multiplier, and of each variable."""
         return self.row_scales(node) / (self.scales.objective if with_objective else 1.0), self.scales.columns
 
-    def scaled(self, node: Node, cost: Array) -> LinearProgram:
+    def scaled(self, node: BoxRelaxation, cost: Array) -> LinearProgram:
         """The node's linear part, in units of `scales.columns`."""
         rows, columns = self.row_scales(node), self.scales.columns
         row, column, value = node.slopes
@@ -73,36 +73,41 @@ class Suggester:
         return LinearProgram(cost * columns, *box, matrix, node.low * rows, node.high * rows)
 
     def suggest(
-        self, node: Node, clock: Clock, with_objective: bool, basis: Array | None = None, tilt: Array | None = None
+        self,
+        node: BoxRelaxation,
+        clock: Clock,
+        with_objective: bool,
+        basis: Array | None = None,
+        perturbation: Array | None = None,
     ) -> Suggestion:
-        """Without the objective, the rows are missed by as little as can be. `tilt` is added to the costs."""
+        """Without the objective, the rows are missed by as little as can be. `perturbation` is added to the costs."""
         if clock.expired:
             return NO_SUGGESTION
         form = self.form
         factor = self.scales.objective if with_objective else 1.0
         cost = form.objective.c if with_objective else np.zeros(form.size)
-        lp = self.scaled(node, factor * (cost if tilt is None else cost + tilt))
+        lp = self.scaled(node, factor * (cost if perturbation is None else cost + perturbation))
         if not with_objective:
             lp = _elastic(lp)
-        answer, work = self.solve(lp, self.hessian if with_objective else NO_ENTRIES, clock, basis)
+        answer, work = self.solve(lp, self.hessian if with_objective else NO_TRIPLETS, clock, basis)
         return self.unscaled(node, answer, factor, work)
 
     def solve(
-        self, lp: LinearProgram, hessian: Entries, clock: Clock, basis: Array | None = None
-    ) -> tuple[Answer, float]:
+        self, lp: LinearProgram, hessian: Triplets, clock: Clock, basis: Array | None = None
+    ) -> tuple[SolverAnswer, float]:
         """A scaled problem, with the form's convex rows. Also returns the work."""
         form = self.form
         entries = len(lp.rows.data) + len(lp.cost) + len(lp.low)
-        if len(form.curves.row) or len(hessian.row):
+        if len(form.quadratics.row) or len(hessian.row):
             answer = self._interior(lp, hessian, clock)
-            entries += form.objective.q.nnz + len(form.curves.row)
+            entries += form.objective.q.nnz + len(form.quadratics.row)
             work = 3 * _CALL_WORK + answer.iterations * entries * (300.0 + np.sqrt(entries))
         else:
             answer = solve_lp(lp, clock, basis)
             work = _CALL_WORK + 500.0 * entries + answer.iterations * (5000.0 + 10.0 * entries)
         return answer, float(work)
 
-    def unscaled(self, node: Node, answer: Answer, factor: float, work: float) -> Suggestion:
+    def unscaled(self, node: BoxRelaxation, answer: SolverAnswer, factor: float, work: float) -> Suggestion:
         point = None if answer.x is None else node.inside(answer.x[: self.form.size] * self.scales.columns)
         y = answer.multipliers
         if y is not None:
@@ -110,7 +115,7 @@ class Suggester:
             y = y if answer.outcome == "infeasible" else y / factor
         return Suggestion(answer.outcome, point, y, answer.basis, work)
 
-    def falls(self, node: Node, clock: Clock, basis: Array, trials: Trials) -> tuple[Array, float]:
+    def falls(self, node: BoxRelaxation, clock: Clock, basis: Array, trials: Trials) -> tuple[Array, float]:
         lp = self.scaled(node, self.scales.objective * self.form.objective.c)
         tried, lows, highs = trials
         units = self.scales.columns[tried]
@@ -120,39 +125,44 @@ class Suggester:
         return falls / self.scales.objective, work
 
     @cached_property
-    def _roots(self) -> list[tuple[int, Entries]]:
+    def _roots(self) -> list[tuple[int, Triplets]]:
         """For each convex row, an F with ‖Fz‖² near its scaled products, up to their sign."""
-        curves, scales = self.form.curves, self.scales
-        weights = curves.weight * scales.rows[curves.row] * scales.columns[curves.left] * scales.columns[curves.right]
+        quadratics, scales = self.form.quadratics, self.scales
+        weights = (
+            quadratics.weight
+            * scales.rows[quadratics.row]
+            * scales.columns[quadratics.left]
+            * scales.columns[quadratics.right]
+        )
         found = []
-        for r in np.flatnonzero(self.form.is_curved).tolist():
-            own = slice(*np.searchsorted(curves.row, [r, r + 1]))
+        for r in np.flatnonzero(self.form.is_quadratic).tolist():
+            own = slice(*np.searchsorted(quadratics.row, [r, r + 1]))
             sign = 1.0 if np.isfinite(self.form.high[r]) else -1.0
-            found.append((r, _root(curves.left[own], curves.right[own], sign * weights[own])))
+            found.append((r, _root(quadratics.left[own], quadratics.right[own], sign * weights[own])))
         return found
 
     @cached_property
-    def hessian(self) -> Entries:
-        row, column, value = Entries.of(self.form.objective.q)
+    def hessian(self) -> Triplets:
+        row, column, value = Triplets.of(self.form.objective.q)
         scaled = -2 * self.scales.objective * value * self.scales.columns[row] * self.scales.columns[column]
-        return Entries(row, column, scaled).where(row <= column)
+        return Triplets(row, column, scaled).where(row <= column)
 
-    def _interior(self, lp: LinearProgram, hessian: Entries, clock: Clock) -> Answer:
+    def _interior(self, lp: LinearProgram, hessian: Triplets, clock: Clock) -> SolverAnswer:
         """Fixed variables go into the sides, where a big M that is switched on shows as a far side."""
         fixed = lp.lower == lp.upper
-        fixed[self.form.curves.left] = fixed[self.form.curves.right] = False
+        fixed[self.form.quadratics.left] = fixed[self.form.quadratics.right] = False
         values = np.where(fixed, lp.lower, 0.0)
         size, count = len(lp.cost), len(lp.low)
-        own = Entries(np.repeat(np.arange(count), np.diff(lp.rows.starts)), lp.rows.indices, lp.rows.data)
+        own = Triplets(np.repeat(np.arange(count), np.diff(lp.rows.starts)), lp.rows.indices, lp.rows.data)
         known = np.append(np.bincount(own.row, own.value * values[own.column], count), values)
         row, column, value = hessian
         pull = np.bincount(row, value * values[column], size) + np.bincount(column, value * values[row], size)
         own = own.where(~fixed[own.column])
         low, high = np.append(lp.low, lp.lower) - known, np.append(lp.high, lp.upper) - known
         idle = np.flatnonzero(np.bincount(own.row, minlength=count) == 0)
-        idle = idle[(low[idle] <= _MET) & (high[idle] >= -_MET) & ~np.isin(idle, self.form.curves.row)]
+        idle = idle[(low[idle] <= _MET) & (high[idle] >= -_MET) & ~np.isin(idle, self.form.quadratics.row)]
         low[idle], high[idle] = -np.inf, np.inf
-        lines = Entries.joined(own, Entries(count + np.arange(size), np.arange(size), np.ones(size)))
+        lines = Triplets.joined(own, Triplets(count + np.arange(size), np.arange(size), np.ones(size)))
         cost = np.where(fixed, 0.0, lp.cost - pull)
         answer = self._near_first(hessian.where(~(fixed[row] | fixed[column])), cost, lines, (low, high), clock)
         return answer._replace(
@@ -161,16 +171,18 @@ class Suggester:
         )
 
     def _near_first(
-        self, hessian: Entries, cost: Array, lines: Entries, sides: tuple[Array, Array], clock: Clock
-    ) -> Answer:
+        self, hessian: Triplets, cost: Array, lines: Triplets, sides: tuple[Array, Array], clock: Clock
+    ) -> SolverAnswer:
         low, high = sides
         far_low, far_high = (low < -_FAR) & (low < high), (high > _FAR) & (low < high)
         far_low[[r for r, _ in self._roots]] = far_high[[r for r, _ in self._roots]] = False
         near = np.where(far_low, -np.inf, low), np.where(far_high, np.inf, high)
         answer = _conic(hessian, cost, lines, near, self._roots, clock)
         if answer.outcome != "infeasible" and (np.isfinite(low[far_low]).any() or np.isfinite(high[far_high]).any()):
-            level = np.bincount(lines.row, lines.value * (0 if answer.x is None else answer.x[lines.column]), len(low))
-            if answer.outcome != "solved" or (level < low)[far_low].any() or (level > high)[far_high].any():
+            activity = np.bincount(
+                lines.row, lines.value * (0 if answer.x is None else answer.x[lines.column]), len(low)
+            )
+            if answer.outcome != "solved" or (activity < low)[far_low].any() or (activity > high)[far_high].any():
                 answer = _conic(hessian, cost, lines, sides, self._roots, clock)
         return answer
 
@@ -180,9 +192,9 @@ def _elastic(lp: LinearProgram) -> LinearProgram:
     count, size = len(lp.low), len(lp.cost)
     highs, lows = np.flatnonzero(np.isfinite(lp.high)), np.flatnonzero(np.isfinite(lp.low))
     extra = len(highs) + len(lows)
-    slack = Entries(np.append(highs, lows), size + np.arange(extra), np.repeat([-1.0, 1.0], [len(highs), len(lows)]))
-    own = Entries(np.repeat(np.arange(count), np.diff(lp.rows.starts)), lp.rows.indices, lp.rows.data)
-    both = Entries.joined(own, slack)
+    slack = Triplets(np.append(highs, lows), size + np.arange(extra), np.repeat([-1.0, 1.0], [len(highs), len(lows)]))
+    own = Triplets(np.repeat(np.arange(count), np.diff(lp.rows.starts)), lp.rows.indices, lp.rows.data)
+    both = Triplets.joined(own, slack)
     both = both.where(np.argsort(both.row, kind="stable"))
     return lp._replace(
         cost=np.append(lp.cost, -np.ones(extra)),
@@ -192,10 +204,10 @@ def _elastic(lp: LinearProgram) -> LinearProgram:
     )
 
 
-def _root(left: Array, right: Array, weight: Array) -> Entries:
+def _root(left: Array, right: Array, weight: Array) -> Triplets:
     members, places = np.unique([left, right], return_inverse=True)
     if (left == right).all():
-        return Entries(np.arange(len(left)), left, np.sqrt(np.abs(weight)))
+        return Triplets(np.arange(len(left)), left, np.sqrt(np.abs(weight)))
     if len(members) > LARGEST_DENSE_ORDER:  # such a row is diagonally dominant: a square for each link, and the rest
         link = left != right
         halves = np.abs(weight[link]) / 2
@@ -203,10 +215,10 @@ def _root(left: Array, right: Array, weight: Array) -> Entries:
         rest = np.bincount(ends[0][~link], weight[~link], len(members))
         rest -= np.bincount(ends[:, link].ravel(), np.tile(halves, 2), len(members))
         lines = np.arange(len(halves))
-        return Entries.joined(
-            Entries(lines, left[link], np.sqrt(halves)),
-            Entries(lines, right[link], np.sqrt(halves) * np.sign(weight[link])),
-            Entries(len(lines) + np.arange(len(members)), members, np.sqrt(np.maximum(rest, 0))),
+        return Triplets.joined(
+            Triplets(lines, left[link], np.sqrt(halves)),
+            Triplets(lines, right[link], np.sqrt(halves) * np.sign(weight[link])),
+            Triplets(len(lines) + np.arange(len(members)), members, np.sqrt(np.maximum(rest, 0))),
         )
     half = np.zeros((len(members), len(members)))
     half[tuple(places.reshape(2, -1))] = weight / 2
@@ -214,34 +226,38 @@ def _root(left: Array, right: Array, weight: Array) -> Entries:
     kept = values > _RANK_SHARE * values[-1]
     root = (vectors[:, kept] * np.sqrt(values[kept])).T
     row, column = np.nonzero(root)
-    return Entries(row, members[column], root[row, column])
+    return Triplets(row, members[column], root[row, column])
 
 
-def _matrix(entries: Entries, shape: tuple[int, int]) -> Sparse:
+def _matrix(entries: Triplets, shape: tuple[int, int]) -> Sparse:
     return sp.csc_array((entries.value, (entries.row, entries.column)), shape=shape)
 
 
 def _conic(
-    hessian: Entries,
+    hessian: Triplets,
     cost: Array,
-    lines: Entries,
+    lines: Triplets,
     sides: tuple[Array, Array],
-    roots: list[tuple[int, Entries]],
+    roots: list[tuple[int, Triplets]],
     clock: Clock,
-) -> Answer:
+) -> SolverAnswer:
     """‖Fz‖² ≤ t is the cone ‖(t/s − s, 2Fz)‖ ≤ t/s + s, for any s > 0."""
     low, high = sides
-    straight = np.ones(len(low), bool)
-    straight[[r for r, _ in roots]] = False
-    equal = straight & (low == high)
-    groups = [(equal, 1.0), (straight & ~equal & np.isfinite(high), 1.0), (straight & ~equal & np.isfinite(low), -1.0)]
+    linear_rows = np.ones(len(low), bool)
+    linear_rows[[r for r, _ in roots]] = False
+    equal = linear_rows & (low == high)
+    groups = [
+        (equal, 1.0),
+        (linear_rows & ~equal & np.isfinite(high), 1.0),
+        (linear_rows & ~equal & np.isfinite(low), -1.0),
+    ]
     blocks, ends, uses = [], [], []  # `uses` maps the cones' multipliers back to the lines
     filled = 0
     for mask, sign in groups:
         chosen, own = np.flatnonzero(mask), lines.where(mask[lines.row])
-        blocks.append(Entries(filled + (np.cumsum(mask) - 1)[own.row], own.column, sign * own.value))
+        blocks.append(Triplets(filled + (np.cumsum(mask) - 1)[own.row], own.column, sign * own.value))
         ends.append(high[chosen] if sign > 0 else -low[chosen])
-        uses.append(Entries(chosen, filled + np.arange(len(chosen)), np.full(len(chosen), sign)))
+        uses.append(Triplets(chosen, filled + np.arange(len(chosen)), np.full(len(chosen), sign)))
         filled += len(chosen)
     cones = [zero_cone(int(equal.sum())), nonnegative_cone(filled - int(equal.sum()))]
     for r, root in roots:
@@ -249,20 +265,20 @@ def _conic(
         own = lines.where(slice(*np.searchsorted(lines.row, [r, r + 1])))  # type: ignore[arg-type]
         size = np.sqrt(max(abs(side), 1.0))
         rank = int(root.row.max(initial=-1)) + 1
-        blocks += [Entries(own.row - r + filled + k, own.column, sign * own.value / size) for k in (0, 1)]
-        blocks.append(Entries(root.row + filled + 2, root.column, -2 * root.value))
+        blocks += [Triplets(own.row - r + filled + k, own.column, sign * own.value / size) for k in (0, 1)]
+        blocks.append(Triplets(root.row + filled + 2, root.column, -2 * root.value))
         ends.append(np.concatenate([[side / size + size, side / size - size], np.zeros(rank)]))
-        uses.append(Entries(np.full(2, r), filled + np.arange(2), np.full(2, sign / size)))
+        uses.append(Triplets(np.full(2, r), filled + np.arange(2), np.full(2, sign / size)))
         cones.append(second_order_cone(rank + 2))
         filled += rank + 2
-    matrix = _matrix(Entries.joined(*blocks), (filled, len(cost)))
+    matrix = _matrix(Triplets.joined(*blocks), (filled, len(cost)))
     model = ConicProgram(_matrix(hessian, (len(cost), len(cost))), -cost, matrix, np.concatenate(ends), cones)
     solution = suggest_conic(model, clock)
     if solution is None:
-        return Answer("unknown")
+        return SolverAnswer("unknown")
     outcome = _OUTCOMES.get(str(solution.status).removeprefix("Almost"), "unknown")
-    x, z, back = np.array(solution.x), np.array(solution.z), Entries.joined(*uses)
+    x, z, back = np.array(solution.x), np.array(solution.z), Triplets.joined(*uses)
     if outcome == "unbounded" or not (np.isfinite(x).all() and np.isfinite(z).all()):
-        return Answer(outcome if outcome != "solved" else "unknown", iterations=solution.iterations)
+        return SolverAnswer(outcome if outcome != "solved" else "unknown", iterations=solution.iterations)
     y = np.bincount(back.row, back.value * z[back.column], len(low))
-    return Answer(outcome, None if outcome == "infeasible" else x, y, None, solution.iterations)
+    return SolverAnswer(outcome, None if outcome == "infeasible" else x, y, None, solution.iterations)

@@ -20,7 +20,7 @@ from ...verify.sdp.vectors import pulls
 from ..sdp import Accuracy, Relaxed
 from .lagrangian import USED_UP, Lagrangian, padded, rank_is_used_up
 from .mixing import Mixing
-from .tangents import Tangents, drawn_in
+from .tangents import TangentRows, shrunk_to_fit
 
 _FLOAT32_ACCURACY = 2e-6
 _MOST_SWEEPS = 2000
@@ -78,7 +78,7 @@ def solve_lowrank(
             return start
     if start is None:
         vectors = random_start(sdp, 8 if sdp.size < 30 or len(sdp.rows) < 50 else 16, context.chance.rng)
-        start = Relaxed(drawn_in(vectors, squares), -math.inf, NO_BOUND, "lowrank")
+        start = Relaxed(shrunk_to_fit(vectors, squares), -math.inf, NO_BOUND, "lowrank")
     if start.vectors.size > _MOST_VECTOR_ENTRIES / 8:
         return start
     return _by_multipliers(sdp, squares, accuracy, context, start, patience)
@@ -164,7 +164,7 @@ def _by_multipliers(
 ) -> Relaxed:
     clock, chance = context.clock, context.chance
     vectors = padded(start.vectors, 8, chance.rng, _START_NOISE)
-    tangents = None if squares.convex is None else Tangents(sdp, squares.convex, squared_norms(vectors))
+    tangents = None if squares.convex is None else TangentRows(sdp, squares.convex, squared_norms(vectors))
     sdp = sdp if tangents is None else tangents.sdp
     given = start.bound_multipliers
     if given is None and start.bound is not NO_BOUND:

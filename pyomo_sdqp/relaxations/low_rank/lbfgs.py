@@ -119,15 +119,15 @@ def _onto_planes(planes: DualizedPlanes, vectors: Array) -> float:
     for k in range(len(normals)):
         source = moved if k else vectors
         for column in range(0, vectors.shape[1], DOUBLE_LANES):
-            level = splat(vectors, 0.0)
+            activity = splat(vectors, 0.0)
             for i in range(len(vectors)):
-                level = times_plus(splat(vectors, normals[k, i]), load(vectors, i, column), level)
-            halfway = times_plus(splat(vectors, penalty / 2), level, load(dual, k, column))
-            value += total(times(halfway, level))
-            store(new_dual, k, column, times_plus(splat(vectors, penalty / 2), level, halfway))
+                activity = times_plus(splat(vectors, normals[k, i]), load(vectors, i, column), activity)
+            halfway = times_plus(splat(vectors, penalty / 2), activity, load(dual, k, column))
+            value += total(times(halfway, activity))
+            store(new_dual, k, column, times_plus(splat(vectors, penalty / 2), activity, halfway))
             for i in range(len(vectors)):
                 share = splat(vectors, -normals[k, i] if i else 0.0)
-                store(moved, i, column, times_plus(share, level, load(source, i, column)))
+                store(moved, i, column, times_plus(share, activity, load(source, i, column)))
     return value
 
 
@@ -177,10 +177,10 @@ def _evaluate(
                 store(gradient, i, column, times(splat(vectors, -2.0), pull))
             value -= total(along)
     for r in range(len(rhs)):
-        level = 0.0
+        activity = 0.0
         if is_dense:
             for e in range(row_starts[r], row_starts[r + 1]):
-                level += coefficient[e] * gram[left[e], right[e]]
+                activity += coefficient[e] * gram[left[e], right[e]]
         else:
             along = splat(vectors, 0.0)
             for e in range(row_starts[r], row_starts[r + 1]):
@@ -189,8 +189,8 @@ def _evaluate(
                     along = times_plus(
                         times(weight, load(vectors, left[e], column)), load(vectors, right[e], column), along
                     )
-            level = total(along)
-        residual[r] = level - rhs[r]
+            activity = total(along)
+        residual[r] = activity - rhs[r]
         raised = dual[r] + penalty[r] * residual[r]
         new_dual[r] = raised = raised if equal[r] or raised > 0 else 0.0
         value += (raised - dual[r]) * (raised + dual[r]) / (2 * penalty[r])

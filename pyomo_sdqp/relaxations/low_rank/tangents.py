@@ -15,7 +15,7 @@ _LEAST_SQUARE = 1e-200  # stands in for a zero divisor
 _LEAST_CENTRE = 1e-9  # of the largest square: a centre at zero has no usable tangent
 
 
-def drawn_in(vectors: Array, squares: SquareSet) -> Array:
+def shrunk_to_fit(vectors: Array, squares: SquareSet) -> Array:
     """Shortened until they best meet the convex rows, whose tangents are useless far outside."""
     if squares.convex is None:
         return vectors
@@ -34,7 +34,7 @@ def _no_longer_than(vectors: Array, squares: Array) -> Array:
     return vectors * np.sqrt(shares).astype(vectors.dtype)[:, None]
 
 
-class Tangents:
+class TangentRows:
     """Convex rows as their tangents at a moving centre. `sdp` has them after the rows of `linear`."""
 
     def __init__(self, linear: Sdp, convex: ConvexRows, centre: Array) -> None:

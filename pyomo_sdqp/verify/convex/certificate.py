@@ -10,12 +10,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...runtime.arrays import EPS, Array
-from .envelopes import Node
-from .form import NO_ENTRIES, Entries
+from .envelopes import BoxRelaxation
+from .form import NO_TRIPLETS, Triplets
 
 
 @dataclass(frozen=True)
-class Proof:
+class DualBound:
     """Term j is at most rise·d − firmness·d² above the point, and fall·|d| − firmness·d² below it.
 
     `value` counts gains[j] for it. These arrays are missing from a proof in fractions.
@@ -26,22 +26,22 @@ class Proof:
     point: Array
     rise: Array | None = None
     fall: Array | None = None
-    firmness: Array | None = None
+    concavity: Array | None = None
     gains: Array | None = None
 
     def tightened(self, lower: Array, upper: Array, cutoff: float) -> tuple[Array, Array]:
         """The part of the box in which the objective can exceed the cutoff."""
-        if self.rise is None or self.fall is None or self.firmness is None or self.gains is None:
+        if self.rise is None or self.fall is None or self.concavity is None or self.gains is None:
             return lower, upper
         if not -math.inf < cutoff < self.value < math.inf:
             return lower, upper
         n = len(lower)
         room = np.maximum((self.value - cutoff) * (1 + 4 * EPS) - self.gains[:n], 0.0)
-        firmness, point = self.firmness[:n], self.point[:n]
+        concavity, point = self.concavity[:n], self.point[:n]
 
         def furthest(slope: Array) -> Array:
-            root = np.hypot(slope, 2 * np.sqrt(firmness) * np.sqrt(room))
-            curved = np.where(firmness > 0, (slope + root) / (2 * firmness), np.inf)
+            root = np.hypot(slope, 2 * np.sqrt(concavity) * np.sqrt(room))
+            curved = np.where(concavity > 0, (slope + root) / (2 * concavity), np.inf)
             step = np.where(slope < 0, 2 * room / (root - slope), curved)
             return np.asarray(step * (1 + 16 * EPS) + 2 * EPS * np.abs(point))
 
@@ -49,22 +49,22 @@ class Proof:
 
 
 @dataclass(frozen=True)
-class Leeway:
-    """True multipliers exist within `radius` of the given ones, with which the `settled` reduced costs are zero.
+class DualEnclosure:
+    """True multipliers exist within `radius` of the given ones, with which the `zeroed` reduced costs are zero.
 
     The move of the tangents that goes with them changes the other reduced costs by `drift`, and costs `dual`.
     """
 
     radius: Array
-    settled: Array
+    zeroed: Array
     drift: Array
     dual: float
 
 
-class Tangents:
+class Linearization:
     """The node's functions at one point. Without the objective, a negative bound shows that the node is empty."""
 
-    def __init__(self, node: Node, point: Array | None, with_objective: bool) -> None:
+    def __init__(self, node: BoxRelaxation, point: Array | None, with_objective: bool) -> None:
         form = node.form
         self.node = node
         self.with_objective = with_objective
@@ -75,16 +75,16 @@ class Tangents:
         count = len(node.low)
         owners, terms = node.slopes.row, node.slopes.value * p[node.slopes.column]
         self.jacobian = node.slopes
-        if len(form.curves.row):
-            row, left, right, weight, _ = form.curves
+        if len(form.quadratics.row):
+            row, left, right, weight, _ = form.quadratics
             owners, terms = np.append(owners, row), np.append(terms, weight * p[left] * p[right])
-            halves = Entries(row, left, weight * p[right]), Entries(row, right, weight * p[left])
-            self.jacobian = Entries.joined(node.slopes, *halves)
-        self.level = np.bincount(owners, terms, count)
+            halves = Triplets(row, left, weight * p[right]), Triplets(row, right, weight * p[left])
+            self.jacobian = Triplets.joined(node.slopes, *halves)
+        self.activity = np.bincount(owners, terms, count)
         noise = (np.bincount(owners, minlength=count) + 6) * EPS * np.bincount(owners, np.abs(terms), count)
-        noise = noise + node.give * (1 + 4 * EPS)
-        self.headroom = node.high - self.level + (noise + 4 * EPS * np.abs(node.high))
-        self.legroom = self.level - node.low + (noise + 4 * EPS * np.abs(node.low))
+        noise = noise + node.tolerance * (1 + 4 * EPS)
+        self.upper_slack = node.high - self.activity + (noise + 4 * EPS * np.abs(node.high))
+        self.lower_slack = self.activity - node.low + (noise + 4 * EPS * np.abs(node.low))
         self.column_noise = (np.bincount(self.jacobian.column, minlength=form.size) + 6) * EPS
 
     def _read_objective(self) -> None:
@@ -108,7 +108,7 @@ class Tangents:
         """Without the multipliers that press on a side that is not there."""
         if y is None:
             return np.zeros(len(self.node.low))
-        return np.where(np.isfinite(np.where(y > 0, self.headroom, self.legroom) * y), y, 0.0)
+        return np.where(np.isfinite(np.where(y > 0, self.upper_slack, self.lower_slack) * y), y, 0.0)
 
     def reduced_costs(self, y: Array) -> tuple[Array, Array]:
         """And how far the true ones may be from them."""
@@ -119,10 +119,10 @@ class Tangents:
         noise = self.column_noise * np.bincount(column, np.abs(terms), size) + 2 * EPS * np.abs(costs)
         return costs, self.gradient_error + noise
 
-    def bends(self, y: Array, radius: Array | None = None) -> Array:
+    def curvatures(self, y: Array, radius: Array | None = None) -> Array:
         form = self.node.form
-        own = form.bend if self.with_objective else np.zeros(form.size)
-        row, column, value = form.curves.bends
+        own = form.curvature if self.with_objective else np.zeros(form.size)
+        row, column, value = form.quadratics.curvatures
         if not len(row):
             return own
         terms = value * np.abs(y[row])
@@ -131,47 +131,47 @@ class Tangents:
             noise += 2 * np.bincount(column, np.abs(value) * radius[row], form.size)
         return np.asarray(own + np.bincount(column, terms, form.size) + noise)
 
-    def hessian(self, y: Array) -> Entries:
+    def hessian(self, y: Array) -> Triplets:
         """Twice the Lagrangian's matrix."""
         form = self.node.form
-        own = Entries.of(form.objective.q) if self.with_objective else NO_ENTRIES
-        row, left, right, weight, _ = form.curves
+        own = Triplets.of(form.objective.q) if self.with_objective else NO_TRIPLETS
+        row, left, right, weight, _ = form.quadratics
         weight = -weight * y[row]
-        both = Entries.joined(
-            own._replace(value=2 * own.value), Entries(left, right, weight), Entries(right, left, weight)
+        both = Triplets.joined(
+            own._replace(value=2 * own.value), Triplets(left, right, weight), Triplets(right, left, weight)
         )
         return both.where(both.value != 0)
 
-    def proof(self, y: Array, leeway: Leeway | None = None, integer: Array | None = None) -> Proof:
+    def proof(self, y: Array, enclosure: DualEnclosure | None = None, integer: Array | None = None) -> DualBound:
         """The variables in the mask `integer` take whole values only."""
         costs, error = self.reduced_costs(y)
-        bends = self.bends(y, None if leeway is None else leeway.radius)
-        paid = np.where(y > 0, y * self.headroom, np.where(y < 0, -y * self.legroom, 0.0))
+        curvatures = self.curvatures(y, None if enclosure is None else enclosure.radius)
+        paid = np.where(y > 0, y * self.upper_slack, np.where(y < 0, -y * self.lower_slack, 0.0))
         extra = 0.0
-        if leeway is not None:
-            radius = leeway.radius
-            high = np.where(y + radius > 0, np.abs(self.headroom), 0.0)
-            low = np.where(y - radius < 0, np.abs(self.legroom), 0.0)
-            extra = 2 * float((radius * np.maximum(high, low))[radius > 0].sum()) + leeway.dual
-            costs = np.where(leeway.settled, 0.0, costs)
-            error = np.where(leeway.settled, 0.0, (error + leeway.drift) * (1 + 4 * EPS))
+        if enclosure is not None:
+            radius = enclosure.radius
+            high = np.where(y + radius > 0, np.abs(self.upper_slack), 0.0)
+            low = np.where(y - radius < 0, np.abs(self.lower_slack), 0.0)
+            extra = 2 * float((radius * np.maximum(high, low))[radius > 0].sum()) + enclosure.dual
+            costs = np.where(enclosure.zeroed, 0.0, costs)
+            error = np.where(enclosure.zeroed, 0.0, (error + enclosure.drift) * (1 + 4 * EPS))
         rise, fall = costs + error, error - costs
-        firmness = np.maximum(-bends, 0.0)
-        gains = np.maximum(largest_gain(rise, self.above, firmness), largest_gain(fall, self.below, firmness))
+        concavity = np.maximum(-curvatures, 0.0)
+        gains = np.maximum(largest_gain(rise, self.above, concavity), largest_gain(fall, self.below, concavity))
         if integer is not None:
             # For a whole d ≥ 0, slope·d − firmness·d² is first·d − firmness·d(d − 1), so d is 0 or 1 at best.
-            first = np.maximum(np.where(self.above > 0, rise, 0.0), np.where(self.below > 0, fall, 0.0)) - firmness
-            one_step = integer & (self.point % 1 == 0) & (first <= firmness)
+            first = np.maximum(np.where(self.above > 0, rise, 0.0), np.where(self.below > 0, fall, 0.0)) - concavity
+            one_step = integer & (self.point % 1 == 0) & (first <= concavity)
             gains = np.where(one_step, np.maximum(first, 0.0), gains)
-        if (convex := bends > 0).any():
-            extra += float(bends[convex] @ np.maximum(self.above, self.below)[convex] ** 2)
+        if (convex := curvatures > 0).any():
+            extra += float(curvatures[convex] @ np.maximum(self.above, self.below)[convex] ** 2)
         gained = float(gains.sum()) + extra
         noise = (len(y) + len(gains) + 16) * EPS * (float(np.abs(paid).sum()) + gained) + 4 * EPS * abs(self.value)
         value = self.value + float(paid.sum()) + gained + noise
-        trusted = math.isfinite(value) and math.isfinite(float(rise.sum() + bends.sum()))
-        return Proof(value if trusted else math.inf, y, self.point, rise, fall, firmness, gains)
+        trusted = math.isfinite(value) and math.isfinite(float(rise.sum() + curvatures.sum()))
+        return DualBound(value if trusted else math.inf, y, self.point, rise, fall, concavity, gains)
 
 
-def largest_gain(slope: Array, width: Array, firmness: Array) -> Array:
+def largest_gain(slope: Array, width: Array, concavity: Array) -> Array:
     """At least the largest slope·d − firmness·d² for 0 ≤ d ≤ width."""
-    return np.where(slope > 0, slope * np.minimum(width, slope / (4 * firmness + 0.0)), 0.0)
+    return np.where(slope > 0, slope * np.minimum(width, slope / (4 * concavity + 0.0)), 0.0)

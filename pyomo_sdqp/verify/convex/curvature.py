@@ -1,4 +1,4 @@
-"""Verified concavity: a vector `bend` with Q ⪯ Diag(bend), for every Q within a blur of the stored matrix.
+"""Verified concavity: a vector `curvature` with Q ⪯ Diag(bend), for every Q within a blur of the stored matrix.
 
 A bend is negative where the form is strongly concave, and barely positive where it is singular.
 """
@@ -31,7 +31,7 @@ def blocks_of(pattern: Sparse) -> tuple[Array, list[Array]]:
     return np.flatnonzero(sizes[label] == 1), np.split(ordered, np.cumsum(sizes[sizes > 1]))[:-1]
 
 
-def block_bend(
+def block_curvature(
     q: Sparse, coefficient_error: Sparse, clock: Clock, largest_order: int = LARGEST_DENSE_ORDER
 ) -> Array | None:
     """For one connected block. None if it is not concave, or nearly so, and after a stop."""
@@ -40,21 +40,21 @@ def block_bend(
         return None
     order = len(depth)
     if order > _QUICK_ORDER:
-        bend = gershgorin_bend(q, coefficient_error)
-        if (bend <= (-_CLEARLY_DOMINANT if order <= LARGEST_DENSE_ORDER else _NEARLY_CONCAVE) * depth).all():
-            return bend
-    return dense_bend(q.toarray(), coefficient_error.toarray(), clock) if order <= largest_order else None
+        curvature = gershgorin_curvature(q, coefficient_error)
+        if (curvature <= (-_CLEARLY_DOMINANT if order <= LARGEST_DENSE_ORDER else _NEARLY_CONCAVE) * depth).all():
+            return curvature
+    return dense_curvature(q.toarray(), coefficient_error.toarray(), clock) if order <= largest_order else None
 
 
-def gershgorin_bend(q: Sparse, coefficient_error: Sparse) -> Array:
+def gershgorin_curvature(q: Sparse, coefficient_error: Sparse) -> Array:
     """For any symmetric matrix, in one pass. It is positive where the diagonal doesn't dominate."""
     diagonal = q.diagonal()
-    spill = row_sums(absolute(off_diagonal(q))) + row_sums(coefficient_error)
-    noise = (np.diff(q.indptr) + np.diff(coefficient_error.indptr) + 4) * EPS * (spill + np.abs(diagonal))
-    return np.asarray(spill + diagonal + noise)
+    radius = row_sums(absolute(off_diagonal(q))) + row_sums(coefficient_error)
+    noise = (np.diff(q.indptr) + np.diff(coefficient_error.indptr) + 4) * EPS * (radius + np.abs(diagonal))
+    return np.asarray(radius + diagonal + noise)
 
 
-def dense_bend(q: Array, coefficient_error: Array, clock: Clock) -> Array | None:
+def dense_curvature(q: Array, coefficient_error: Array, clock: Clock) -> Array | None:
     depth = -q.diagonal()
     order = len(depth)
     if not ((depth > 0).all() and np.isfinite(q).all()):
@@ -71,12 +71,12 @@ def dense_bend(q: Array, coefficient_error: Array, clock: Clock) -> Array | None
     while (factor := _factor(matrix + (shift - least) * identity, clock)) is None:
         if (shift := 8 * shift) > 8 * _NEARLY_CONCAVE or clock.overdue(GRACE):
             return None
-    if (left_over := _left_over(matrix, factor, clock)) is None:
+    if (residual := _residual_bound(matrix, factor, clock)) is None:
         return None
-    spill = (coefficient_error * scale * scale[:, None]).sum(axis=1) * (1 + (order + 4) * EPS)
-    bend = left_over + spill
-    bend += 2 * EPS * (np.abs(bend) + spill)
-    return bend / scale**2 if (bend <= 100 * _NEARLY_CONCAVE).all() else None
+    radius = (coefficient_error * scale * scale[:, None]).sum(axis=1) * (1 + (order + 4) * EPS)
+    curvature = residual + radius
+    curvature += 2 * EPS * (np.abs(curvature) + radius)
+    return curvature / scale**2 if (curvature <= 100 * _NEARLY_CONCAVE).all() else None
 
 
 def _factor(matrix: Array, clock: Clock) -> Array | None:
@@ -90,7 +90,7 @@ def _factor(matrix: Array, clock: Clock) -> Array | None:
     return factor if np.isfinite(factor).all() else None
 
 
-def _left_over(matrix: Array, factor: Array, clock: Clock) -> Array | None:
+def _residual_bound(matrix: Array, factor: Array, clock: Clock) -> Array | None:
     """A vector b with matrix − factor·factorᵀ ⪰ −Diag(b), by Gershgorin's discs. The factor's rows are under 2 long."""
     order = len(matrix)
     coarse = np.rint(factor * _GRID) / _GRID

@@ -6,39 +6,39 @@ from functools import cached_property
 import numpy as np
 
 from ...runtime.arrays import EPS, TINY, Array
-from .form import ConvexForm, Entries
+from .form import ConvexForm, Triplets
 
 MOST_ENVELOPES = 20_000  # products. Beyond this, each gets only its interval
 _CUT_SHARE = 1e-9  # of its terms: a tangent that cuts off less is not added
 
 
 @dataclass(frozen=True)
-class Node:
-    """The form's rows come first, and may be missed by `give`. The floats of the later ones are exact."""
+class BoxRelaxation:
+    """The form's rows come first, and may be missed by `tolerance`. The floats of the later ones are exact."""
 
     form: ConvexForm
     lower: Array
     upper: Array
-    slopes: Entries
+    slopes: Triplets
     low: Array
     high: Array
-    give: Array
+    tolerance: Array
 
     @cached_property
     def starts(self) -> Array:
         return np.searchsorted(self.slopes.row, np.arange(len(self.low) + 1))
 
-    def with_rows(self, slopes: Entries, high: Array) -> "Node":
+    def with_rows(self, slopes: Triplets, high: Array) -> "BoxRelaxation":
         """The rows slopes·z ≤ high, numbered from 0 and sorted."""
         return replace(
             self,
-            slopes=Entries.joined(self.slopes, slopes._replace(row=slopes.row + len(self.low))),
+            slopes=Triplets.joined(self.slopes, slopes._replace(row=slopes.row + len(self.low))),
             low=np.append(self.low, np.full(len(high), -np.inf)),
             high=np.append(self.high, high),
-            give=np.append(self.give, np.zeros(len(high))),
+            tolerance=np.append(self.tolerance, np.zeros(len(high))),
         )
 
-    def walled(self, reach: Array) -> "Node":
+    def with_artificial_bounds(self, reach: Array) -> "BoxRelaxation":
         """With its infinite bounds at ±reach. Only to steer a search."""
         lower = np.where(np.isinf(self.lower), np.minimum(self.upper, 0) - reach, self.lower)
         return replace(
@@ -49,12 +49,12 @@ class Node:
         return np.minimum(np.maximum(0.0 if z is None else z, self.lower), self.upper)
 
 
-def node_of(form: ConvexForm, lower: Array, upper: Array) -> Node:
+def relax_box(form: ConvexForm, lower: Array, upper: Array) -> BoxRelaxation:
     model = form.model
-    give = model.rows.notes.side_error
+    tolerance = model.rows.notes.side_error
     if model.share.any():
-        give = model.covered_miss(np.maximum(np.abs(lower), np.abs(upper))) * (1 + (model.rows.lengths + 4) * EPS)
-    node = Node(form, lower, upper, form.slopes, form.low, form.high, give[form.origin])
+        tolerance = model.covered_miss(np.maximum(np.abs(lower), np.abs(upper))) * (1 + (model.rows.lengths + 4) * EPS)
+    node = BoxRelaxation(form, lower, upper, form.slopes, form.low, form.high, tolerance[form.origin])
     if not len(form.left):
         return node
     least, most = product_range(lower, upper, form.left, form.right)
@@ -74,7 +74,7 @@ def product_range(lower: Array, upper: Array, left: Array, right: Array) -> tupl
     return np.where(left == right, np.maximum(least, 0), least), most
 
 
-def _pressed(form: ConvexForm) -> tuple[Array, Array]:
+def _needed_sides(form: ConvexForm) -> tuple[Array, Array]:
     """The products that the objective or a row presses up, and those pressed down."""
     row, column, value = form.slopes
     has_low, has_high = np.isfinite(form.low)[row], np.isfinite(form.high)[row]
@@ -87,15 +87,15 @@ def _pressed(form: ConvexForm) -> tuple[Array, Array]:
     return up[n:], down[n:]
 
 
-def _with_envelopes(node: Node) -> Node:
+def _with_envelopes(node: BoxRelaxation) -> BoxRelaxation:
     """McCormick's rows, secants and tangents. Their number does not depend on the box, so that a basis carries over."""
     form, lower, upper = node.form, node.lower, node.upper
     model, left, right = form.model, form.left, form.right
-    up, down = _pressed(form)
+    up, down = _needed_sides(form)
     square = left == right
     planes = []
-    for sign, pressed, corners in ((1, up, (upper, lower)), (-1, down, (lower, upper))):
-        k = np.flatnonzero(pressed & ~square)
+    for sign, needed, corners in ((1, up, (upper, lower)), (-1, down, (lower, upper))):
+        k = np.flatnonzero(needed & ~square)
         for first, second in zip((lower, upper), corners, strict=True):
             a, b = first[left[k]], second[right[k]]
             planes.append(_plane(form, k, sign, b, a, -a * b, np.abs(a * b)))
@@ -131,13 +131,13 @@ def _plane(
     return columns, np.where(usable[:, None], values, 0.0), np.where(usable, sign * constant + noise, np.inf)
 
 
-def _with_planes(node: Node, planes: list[tuple[Array, Array, Array]]) -> Node:
+def _with_planes(node: BoxRelaxation, planes: list[tuple[Array, Array, Array]]) -> BoxRelaxation:
     columns, values, high = map(np.concatenate, zip(*planes, strict=True))
-    slopes = Entries(np.repeat(np.arange(len(high)), 3), columns.ravel(), values.ravel())
+    slopes = Triplets(np.repeat(np.arange(len(high)), 3), columns.ravel(), values.ravel())
     return node.with_rows(slopes.where(slopes.value != 0), high)
 
 
-def with_cuts(node: Node, z: Array) -> Node | None:
+def with_cuts(node: BoxRelaxation, z: Array) -> BoxRelaxation | None:
     """With the tangents of squares and of convex rows that cut z off. None if there are none."""
     form = node.form
     model, n = form.model, form.model.size
@@ -145,7 +145,7 @@ def with_cuts(node: Node, z: Array) -> Node | None:
         return None
     square = form.left == form.right
     x, w = z[form.left], z[n:]
-    k = np.flatnonzero(square & _pressed(form)[1] & (w < x * x * (1 - _CUT_SHARE)))
+    k = np.flatnonzero(square & _needed_sides(form)[1] & (w < x * x * (1 - _CUT_SHARE)))
     cut = _with_planes(node, [_tangent(form, k, x[k])])
     if model.convex is not None:
         column = np.zeros(n, np.int64)
@@ -156,7 +156,7 @@ def with_cuts(node: Node, z: Array) -> Node | None:
             scale = np.where(support & np.isfinite(node.upper[column]), node.upper[column], u.max())
             a, b = model.convex.tangents(model.convex.gentle_point(u, scale))
             broken = np.flatnonzero(a @ u - b > _CUT_SHARE * (abs(a) @ u + np.abs(b)))
-            slopes = Entries.of(a[broken])
+            slopes = Triplets.of(a[broken])
             slopes = slopes.where(slopes.value != 0)
             cut = cut.with_rows(slopes._replace(column=column[slopes.column]), b[broken])
     return cut if len(cut.low) > len(node.low) else None

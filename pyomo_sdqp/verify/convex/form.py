@@ -17,10 +17,10 @@ from ..exact_solve import Budget, is_concave
 from .curvature import (
     GRACE,
     LARGEST_DENSE_ORDER,
-    block_bend,
+    block_curvature,
     blocks_of,
-    dense_bend,
-    gershgorin_bend,
+    dense_curvature,
+    gershgorin_curvature,
     is_written_concave,
 )
 
@@ -30,7 +30,7 @@ _LARGEST_FULL_ORDER = 4000  # for a block that is mostly full, and so costs more
 _EXACT_TEST_WORK = 5e8  # rough nanoseconds, for all such tests of one Model
 
 
-class Entries(NamedTuple):
+class Triplets(NamedTuple):
     """A sparse matrix. Entries at the same place add up."""
 
     row: Array
@@ -38,28 +38,28 @@ class Entries(NamedTuple):
     value: Array
 
     @classmethod
-    def of(cls, matrix: Sparse) -> "Entries":
+    def of(cls, matrix: Sparse) -> "Triplets":
         return cls(entry_rows(matrix).astype(np.int64), matrix.indices.astype(np.int64), matrix.data)
 
     @classmethod
-    def joined(cls, *parts: "Entries") -> "Entries":
+    def joined(cls, *parts: "Triplets") -> "Triplets":
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
-    def where(self, kept: Array) -> "Entries":
-        return Entries(self.row[kept], self.column[kept], self.value[kept])
+    def where(self, kept: Array) -> "Triplets":
+        return Triplets(self.row[kept], self.column[kept], self.value[kept])
 
 
-NO_ENTRIES = Entries(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))
+NO_TRIPLETS = Triplets(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))
 
 
-class Curves(NamedTuple):
+class QuadraticTerms(NamedTuple):
     """The products of the convex rows. With a multiplier y of the right sign, −y·Qᵣ ⪯ |y|·Diag(bends[r])."""
 
     row: Array
     left: Array
     right: Array
     weight: Array
-    bends: Entries
+    curvatures: Triplets
 
 
 @dataclass(frozen=True)
@@ -74,9 +74,9 @@ class ConvexForm:
     right: Array
     objective: Quadratic
     coefficient_error: Quadratic
-    bend: Array
-    slopes: Entries
-    curves: Curves
+    curvature: Array
+    slopes: Triplets
+    quadratics: QuadraticTerms
     low: Array
     high: Array
     origin: Array
@@ -84,27 +84,27 @@ class ConvexForm:
 
     @property
     def size(self) -> int:
-        return len(self.bend)
+        return len(self.curvature)
 
     @cached_property
     def sizes(self) -> Quadratic:
         return self.objective.absolute()
 
     @cached_property
-    def is_curved(self) -> Array:
-        return np.bincount(self.curves.row, minlength=len(self.low)) > 0
+    def is_quadratic(self) -> Array:
+        return np.bincount(self.quadratics.row, minlength=len(self.low)) > 0
 
     @cached_property
-    def stepped(self) -> Array:
+    def separable(self) -> Array:
         """The integers whose only curvature is a concave square of their own in the objective."""
         q = self.objective.q
-        alone = (np.diff(q.indptr) == 1) & (q.diagonal() < 0) & (self.bend < 0)
-        alone[self.curves.left] = alone[self.curves.right] = False
+        alone = (np.diff(q.indptr) == 1) & (q.diagonal() < 0) & (self.curvature < 0)
+        alone[self.quadratics.left] = alone[self.quadratics.right] = False
         return np.asarray(alone & np.append(self.model.integer, np.zeros(len(self.left), bool)))
 
     @property
     def is_linear(self) -> bool:
-        return not (self.objective.q.nnz or len(self.curves.row))
+        return not (self.objective.q.nnz or len(self.quadratics.row))
 
     def with_costs(self, costs: Array) -> "ConvexForm":
         """The same rows under a linear objective. For a Model whose own objective is zero."""
@@ -135,7 +135,7 @@ class ConvexForm:
             row = self.model.rows.exact_row(origin)
             row.low = row.low if np.isfinite(self.low[r]) else -np.inf
             row.high = row.high if np.isfinite(self.high[r]) else np.inf
-            found.append(row if self.is_curved[r] else self.lifted(row))
+            found.append(row if self.is_quadratic[r] else self.lifted(row))
         return found
 
     @cached_property
@@ -145,18 +145,18 @@ class ConvexForm:
 
 
 def convex_form(model: Model) -> ConvexForm:
-    """Once the solve is stopped, products that are not yet verified are lifted, or charged to `bend` if many."""
+    """Once the solve is stopped, products that are not yet verified are lifted, or charged to `curvature` if many."""
     n, rows = model.size, model.rows
     budget = Budget(_EXACT_TEST_WORK, solve_clock())
-    block, bend = _concave_blocks(model, budget)
-    convex_side, row_bends = _convex_sides(model, budget)
+    block, curvature = _concave_blocks(model, budget)
+    convex_side, row_curvatures = _convex_sides(model, budget)
     other_side = np.where(convex_side > 0, rows.low, rows.high)
     lifted = rows.is_quadratic & ((convex_side == 0) | np.isfinite(other_side))
     lifted &= np.isfinite(rows.low) | np.isfinite(rows.high)
 
-    def split(q: Sparse) -> tuple[Entries, Entries]:
+    def split(q: Sparse) -> tuple[Triplets, Triplets]:
         """The entries within the blocks, and the others."""
-        entries = Entries.of(q)
+        entries = Triplets.of(q)
         owner, is_used = block[entries.row], entries.value != 0
         loose = (owner != block[entries.column]) | (owner < 0)
         within, others = (
@@ -175,32 +175,32 @@ def convex_form(model: Model) -> ConvexForm:
     pairs = pairs[np.diff(pairs, prepend=-1) > 0]  # np.unique's hash table is a hundred times slower on sorted runs
     size = n + len(pairs)
 
-    def on_z(quadratic: Quadratic, kept: Entries, moved: Entries) -> Quadratic:
+    def on_z(quadratic: Quadratic, kept: Triplets, moved: Triplets) -> Quadratic:
         places = np.searchsorted(pairs, np.minimum(moved.row, moved.column) * n + np.maximum(moved.row, moved.column))
         q = sp.csr_array((kept.value, (kept.row, kept.column)), shape=(size, size))
         return Quadratic(q, np.append(quadratic.c, np.bincount(places, moved.value, len(pairs))), quadratic.constant)
 
-    straight, curved = np.flatnonzero(~rows.is_quadratic | lifted), np.flatnonzero(convex_side)
-    origin = np.concatenate([straight, curved])
+    linear_rows, curved = np.flatnonzero(~rows.is_quadratic | lifted), np.flatnonzero(convex_side)
+    origin = np.concatenate([linear_rows, curved])
     position = np.zeros(len(rows), np.int64)
-    position[straight] = np.arange(len(straight))
+    position[linear_rows] = np.arange(len(linear_rows))
     own = lifted[rows.row]
-    on_w = Entries(position[rows.row[own]], n + np.searchsorted(pairs, row_keys[own]), rows.weight[own])
-    slopes = Entries.joined(Entries.of(rows.a[origin]), on_w)
-    position[curved] = len(straight) + np.arange(len(curved))
+    on_w = Triplets(position[rows.row[own]], n + np.searchsorted(pairs, row_keys[own]), rows.weight[own])
+    slopes = Triplets.joined(Triplets.of(rows.a[origin]), on_w)
+    position[curved] = len(linear_rows) + np.arange(len(curved))
     own = convex_side[rows.row] != 0
-    bends = row_bends._replace(row=position[row_bends.row])
+    curvatures = row_curvatures._replace(row=position[row_curvatures.row])
     return ConvexForm(
         model,
         pairs // max(n, 1),
         pairs % max(n, 1),
         on_z(model.objective, *parts[0]),
         on_z(model.coefficient_error, *parts[1]),
-        np.append(bend, np.zeros(len(pairs))),
+        np.append(curvature, np.zeros(len(pairs))),
         slopes.where(np.argsort(slopes.row, kind="stable")),
-        Curves(position[rows.row[own]], rows.left[own], rows.right[own], rows.weight[own], bends),
-        np.append(rows.low[straight], np.where(convex_side < 0, rows.low, -np.inf)[curved]),
-        np.append(rows.high[straight], np.where(convex_side > 0, rows.high, np.inf)[curved]),
+        QuadraticTerms(position[rows.row[own]], rows.left[own], rows.right[own], rows.weight[own], curvatures),
+        np.append(rows.low[linear_rows], np.where(convex_side < 0, rows.low, -np.inf)[curved]),
+        np.append(rows.high[linear_rows], np.where(convex_side > 0, rows.high, np.inf)[curved]),
         origin,
     )
 
@@ -212,13 +212,13 @@ def _concave_blocks(model: Model, budget: Budget) -> tuple[Array, Array]:
     """
     q, coefficient_error = model.objective.q, model.coefficient_error.q
     block = np.full(model.size, -1)
-    bend = np.zeros(model.size)
+    curvature = np.zeros(model.size)
     pattern = (absolute(q) + coefficient_error).tocsr()
     if not pattern.nnz:
-        return block, bend
+        return block, curvature
     width = model.upper - model.lower
     squares_only = model.written is not None and is_written_concave(model.written, model.sense)
-    own_bend = (q.diagonal() + coefficient_error.diagonal()) * (1 - 2 * EPS)
+    own_curvature = (q.diagonal() + coefficient_error.diagonal()) * (1 - 2 * EPS)
     exact: list[tuple[ExactRow, Exact] | None] = []
 
     def exactly_concave(members: Array) -> bool:
@@ -239,7 +239,7 @@ def _concave_blocks(model: Model, budget: Budget) -> tuple[Array, Array]:
             return None
         own = q[members][:, members]
         largest = _LARGEST_FULL_ORDER if 2 * own.nnz > len(members) ** 2 else LARGEST_DENSE_ORDER
-        return block_bend(own, coefficient_error[members][:, members], budget.clock, largest)
+        return block_curvature(own, coefficient_error[members][:, members], budget.clock, largest)
 
     for tier, eligible in enumerate((np.diff(pattern.indptr) > 0, ~model.discrete & (width > 0), np.isinf(width))):
         if is_too_late():
@@ -247,10 +247,10 @@ def _concave_blocks(model: Model, budget: Budget) -> tuple[Array, Array]:
         chosen = np.flatnonzero(eligible & (block < 0) & (np.diff(pattern.indptr) > 0))
         alone, linked = blocks_of(pattern[chosen][:, chosen])
         alone = chosen[alone]
-        alone = alone[(own_bend[alone] <= 0) | squares_only]
+        alone = alone[(own_curvature[alone] <= 0) | squares_only]
         alone = alone[(q.diagonal()[alone] < 0) | (tier == 0)]
         block[alone] = alone
-        bend[alone] = np.minimum(own_bend[alone], 0)
+        curvature[alone] = np.minimum(own_curvature[alone], 0)
         for members in (chosen[part] for part in linked):
             found = tested(members)
             singular = found is not None and bool((found > 0).any())
@@ -264,13 +264,15 @@ def _concave_blocks(model: Model, budget: Budget) -> tuple[Array, Array]:
                 found = np.zeros(len(members))
             if found is not None:
                 block[members] = members[0]
-                bend[members] = found
+                curvature[members] = found
     if is_too_late() and (block < 0)[np.diff(pattern.indptr) > 0].any():
-        return np.zeros_like(block), np.zeros_like(bend) if squares_only else gershgorin_bend(q, coefficient_error)
-    return block, bend
+        return np.zeros_like(block), np.zeros_like(curvature) if squares_only else gershgorin_curvature(
+            q, coefficient_error
+        )
+    return block, curvature
 
 
-def _convex_sides(model: Model, budget: Budget) -> tuple[Array, Entries]:
+def _convex_sides(model: Model, budget: Budget) -> tuple[Array, Triplets]:
     """For each row, 1 if its high side is a convex condition, −1 if its low side is, else 0. Also their bends."""
     rows = model.rows
     count = len(rows)
@@ -280,7 +282,7 @@ def _convex_sides(model: Model, budget: Budget) -> tuple[Array, Entries]:
     side[rows.is_sign] = 0
     linked = np.bincount(rows.row, ~square, count) > 0
     plain = (side != 0)[rows.row] & ~linked[rows.row]
-    bends = [NO_ENTRIES, Entries(rows.row, rows.left, -np.abs(rows.weight) * (1 - 2 * EPS)).where(plain)]
+    curvatures = [NO_TRIPLETS, Triplets(rows.row, rows.left, -np.abs(rows.weight) * (1 - 2 * EPS)).where(plain)]
     for r in np.flatnonzero(linked & (side != 0)).tolist():
         if budget.clock.overdue(GRACE):
             side[r] = 0
@@ -291,15 +293,15 @@ def _convex_sides(model: Model, budget: Budget) -> tuple[Array, Entries]:
         half = sp.csr_array((-side[r] * rows.weight[own] / 2, tuple(places.reshape(2, -1))), shape=(order, order))
         if order <= LARGEST_DENSE_ORDER:
             q = half.toarray()
-            found = dense_bend(q + q.T, EPS * np.abs(q + q.T), budget.clock)
+            found = dense_curvature(q + q.T, EPS * np.abs(q + q.T), budget.clock)
         else:
             q = (half + half.T).tocsr()
-            found = block_bend(q, EPS * absolute(q), budget.clock)
+            found = block_curvature(q, EPS * absolute(q), budget.clock)
         if found is None:
             side[r] = 0
             continue
         if (found > 0).any() and (model.upper - model.lower)[members].max() > _WIDE:
             products = {pair: -int(side[r]) * w for pair, w in rows.exact_row(r).products.items()}
             found = np.zeros(order) if is_concave(products, budget) else found
-        bends.append(Entries(np.full(order, r), members, found))
-    return side, Entries.joined(*bends)
+        curvatures.append(Triplets(np.full(order, r), members, found))
+    return side, Triplets.joined(*curvatures)

@@ -10,8 +10,8 @@ import numpy as np
 from scipy.linalg import lapack, lstsq
 
 from ...runtime.arrays import EPS, TINY, Array
-from .certificate import Leeway, Proof, Tangents
-from .form import NO_ENTRIES, Entries
+from .certificate import DualBound, DualEnclosure, Linearization
+from .form import NO_TRIPLETS, Triplets
 
 _MOST_EQUATIONS = 1500  # about half a second's work
 _MOST_ENTRIES = 6_000_000
@@ -19,7 +19,7 @@ _NEAR_ZERO = 30  # times its error: a reduced cost within this is likely to be p
 _ROUNDS = 3
 _LARGEST_RESIDUAL = 0.5  # of the approximate inverse
 _RANK_SHARE = 1e-11
-_LEAST_EASE = 1e-30
+_LEAST_STEP_SCALE = 1e-30
 
 
 class _System(NamedTuple):
@@ -37,28 +37,28 @@ def dense_work(count: int) -> float:
     return 3e5 + (0.2 * count**3 + 100.0 * count**2) * (count <= _MOST_EQUATIONS)
 
 
-def endless(tangents: Tangents, y: Array) -> Array:
+def unbounded_columns(linearized: Linearization, y: Array) -> Array:
     """The variables with an infinite side whose reduced cost has no clear sign, and no curvature to hold it."""
-    costs, error = tangents.reduced_costs(y)
-    up = np.isinf(tangents.above) & (costs + _NEAR_ZERO * error > 0)
-    down = np.isinf(tangents.below) & (costs - _NEAR_ZERO * error < 0)
-    return np.asarray((up | down) & (tangents.bends(y) >= 0))
+    costs, error = linearized.reduced_costs(y)
+    up = np.isinf(linearized.above) & (costs + _NEAR_ZERO * error > 0)
+    down = np.isinf(linearized.below) & (costs - _NEAR_ZERO * error < 0)
+    return np.asarray((up | down) & (linearized.curvatures(y) >= 0))
 
 
-def eases(tangents: Tangents, y: Array, units: tuple[Array, Array]) -> Array:
+def step_scales(linearized: Linearization, y: Array, units: tuple[Array, Array]) -> Array:
     """How far each multiplier, then each coordinate of Δ, can move. `units` are the usual sizes of both."""
-    node = tangents.node
+    node = linearized.node
     return np.concatenate([np.where(node.low == node.high, np.maximum(np.abs(y), units[0]), np.abs(y)), units[1]])
 
 
-def _effects(tangents: Tangents, y: Array, hessian: Entries) -> Entries:
-    row, column, value = tangents.jacobian
-    return Entries.joined(Entries(column, row, -value), hessian._replace(column=hessian.column + len(y)))
+def _effects(linearized: Linearization, y: Array, hessian: Triplets) -> Triplets:
+    row, column, value = linearized.jacobian
+    return Triplets.joined(Triplets(column, row, -value), hessian._replace(column=hessian.column + len(y)))
 
 
-def _system(effects: Entries, coefficient_error: Entries, chosen: Array, ease: Array) -> _System | None:
+def _system(effects: Triplets, coefficient_error: Triplets, chosen: Array, step_scale: Array) -> _System | None:
     effects, coefficient_error = (
-        part.where(chosen[part.row] & (ease[part.column] > 0)) for part in (effects, coefficient_error)
+        part.where(chosen[part.row] & (step_scale[part.column] > 0)) for part in (effects, coefficient_error)
     )
     unknowns = np.unique(effects.column)
     count = int(chosen.sum())
@@ -66,7 +66,7 @@ def _system(effects: Entries, coefficient_error: Entries, chosen: Array, ease: A
         return None
     position = np.cumsum(chosen) - 1
 
-    def dense(part: Entries, values: Array) -> Array:
+    def dense(part: Triplets, values: Array) -> Array:
         places = position[part.row] * len(unknowns) + np.searchsorted(unknowns, part.column)
         return np.bincount(places, values, count * len(unknowns)).reshape(count, -1)
 
@@ -75,41 +75,43 @@ def _system(effects: Entries, coefficient_error: Entries, chosen: Array, ease: A
     error = (dense(effects, np.ones(len(effects.row))) + 8) * EPS * sizes + 2 * dense(
         coefficient_error, coefficient_error.value
     )
-    column_scale = np.ldexp(1.0, np.frexp(np.maximum(ease[unknowns], _LEAST_EASE * ease.max()))[1])
+    column_scale = np.ldexp(1.0, np.frexp(np.maximum(step_scale[unknowns], _LEAST_STEP_SCALE * step_scale.max()))[1])
     row_scale = np.ldexp(1.0, -np.frexp((sizes * column_scale).max(axis=1))[1])
     scale = row_scale[:, None] * column_scale
     matrix = dense(effects, effects.value) * scale
     return _System(matrix, error * scale, unknowns, row_scale, column_scale) if np.isfinite(matrix).all() else None
 
 
-def polished(tangents: Tangents, y: Array, chosen: Array, units: tuple[Array, Array]) -> tuple[Tangents, Array] | None:
+def polished(
+    linearized: Linearization, y: Array, chosen: Array, units: tuple[Array, Array]
+) -> tuple[Linearization, Array] | None:
     """After the shortest step that would make the chosen reduced costs zero."""
-    node = tangents.node
-    ease = eases(tangents, y, units)
-    room = np.minimum(tangents.above, tangents.below)
-    ease[len(y) :] = np.minimum(ease[len(y) :], room)
-    system = _system(_effects(tangents, y, tangents.hessian(y)), NO_ENTRIES, chosen, ease)
+    node = linearized.node
+    step_scale = step_scales(linearized, y, units)
+    room = np.minimum(linearized.above, linearized.below)
+    step_scale[len(y) :] = np.minimum(step_scale[len(y) :], room)
+    system = _system(_effects(linearized, y, linearized.hessian(y)), NO_TRIPLETS, chosen, step_scale)
     if system is None:
         return None
-    target = -tangents.reduced_costs(y)[0][chosen] * system.row_scale
+    target = -linearized.reduced_costs(y)[0][chosen] * system.row_scale
     if not np.isfinite(target).all():
         return None
-    step = np.zeros(len(ease))
+    step = np.zeros(len(step_scale))
     solution = lstsq(system.matrix, target, cond=_RANK_SHARE, lapack_driver="gelsy", check_finite=False)[0]
     step[system.unknowns] = system.column_scale * solution
     if not np.isfinite(step).all():
         return None
     if step[len(y) :].any():
-        tangents = Tangents(node, tangents.point + step[len(y) :], tangents.with_objective)
-    return tangents, tangents.usable(y + step[: len(y)])
+        linearized = Linearization(node, linearized.point + step[len(y) :], linearized.with_objective)
+    return linearized, linearized.usable(y + step[: len(y)])
 
 
-def enclosed(tangents: Tangents, y: Array, chosen: Array, units: tuple[Array, Array]) -> Proof | None:
+def enclosed(linearized: Linearization, y: Array, chosen: Array, units: tuple[Array, Array]) -> DualBound | None:
     """A proof with multipliers that are only known to exist, close to y, and make the chosen reduced costs zero."""
     for _ in range(_ROUNDS):
-        if (leeway := _leeway(tangents, y, chosen, units)) is None:
+        if (enclosure := _enclosure(linearized, y, chosen, units)) is None:
             return None
-        proof = tangents.proof(y, leeway)
+        proof = linearized.proof(y, enclosure)
         assert proof.gains is not None
         if np.isfinite(proof.value):
             return proof
@@ -119,38 +121,38 @@ def enclosed(tangents: Tangents, y: Array, chosen: Array, units: tuple[Array, Ar
     return None
 
 
-def _leeway(tangents: Tangents, y: Array, chosen: Array, units: tuple[Array, Array]) -> Leeway | None:
-    form = tangents.node.form
+def _enclosure(linearized: Linearization, y: Array, chosen: Array, units: tuple[Array, Array]) -> DualEnclosure | None:
+    form = linearized.node.form
     count = len(y)
-    row, column, value = form.curves.bends
-    hessian = [tangents.hessian(y), Entries(column, column, -2 * value * np.abs(y[row]))]
-    coefficient_error = NO_ENTRIES
-    if tangents.with_objective:
-        bent = np.flatnonzero(form.bend)
-        hessian.append(Entries(bent, bent, -2 * form.bend[bent]))
-        coefficient_error = Entries.of(form.coefficient_error.q)
-        coefficient_error = Entries(
+    row, column, value = form.quadratics.curvatures
+    hessian = [linearized.hessian(y), Triplets(column, column, -2 * value * np.abs(y[row]))]
+    coefficient_error = NO_TRIPLETS
+    if linearized.with_objective:
+        curved_columns = np.flatnonzero(form.curvature)
+        hessian.append(Triplets(curved_columns, curved_columns, -2 * form.curvature[curved_columns]))
+        coefficient_error = Triplets.of(form.coefficient_error.q)
+        coefficient_error = Triplets(
             coefficient_error.row, coefficient_error.column + count, 2 * coefficient_error.value
         )
-    effects = _effects(tangents, y, Entries.joined(*hessian))
-    ease = eases(tangents, y, units)
-    system = _system(effects, coefficient_error, chosen, ease)
+    effects = _effects(linearized, y, Triplets.joined(*hessian))
+    step_scale = step_scales(linearized, y, units)
+    system = _system(effects, coefficient_error, chosen, step_scale)
     if system is None:
         return None
-    costs, error = tangents.reduced_costs(y)
+    costs, error = linearized.reduced_costs(y)
     steps = _solution_sizes(system, (np.abs(costs) + error)[chosen] * system.row_scale)
     if steps is None:
         return None
-    radius = np.zeros(len(ease))
+    radius = np.zeros(len(step_scale))
     radius[system.unknowns] = steps * system.column_scale
-    curved = np.flatnonzero(form.is_curved)
+    curved = np.flatnonzero(form.is_quadratic)
     if not (2 * radius[curved] <= np.abs(y[curved])).all():
         return None
-    moves = Entries.joined(effects, coefficient_error)
+    moves = Triplets.joined(effects, coefficient_error)
     pushes = np.abs(moves.value) * radius[moves.column]
     on_point = moves.column >= count
     dual = 2 * float(pushes[on_point] @ radius[count + moves.row[on_point]])
-    return Leeway(radius[:count], chosen, 2 * np.bincount(moves.row, pushes, form.size), dual)
+    return DualEnclosure(radius[:count], chosen, 2 * np.bincount(moves.row, pushes, form.size), dual)
 
 
 def _solution_sizes(system: _System, target: Array) -> Array | None:
@@ -170,8 +172,8 @@ def _solution_sizes(system: _System, target: Array) -> Array | None:
         return None
     square, inverse = system.matrix[:, basis], inverse.T
     sizes = np.abs(inverse)
-    side_error = system.error[:, basis] + (count + 4) * EPS * np.abs(square)
-    residual = 1.01 * (np.abs(np.eye(count) - square @ inverse).sum(axis=1) + side_error @ sizes.sum(axis=1))
+    entry_error = system.error[:, basis] + (count + 4) * EPS * np.abs(square)
+    residual = 1.01 * (np.abs(np.eye(count) - square @ inverse).sum(axis=1) + entry_error @ sizes.sum(axis=1))
     if not residual.max() <= _LARGEST_RESIDUAL:
         return None
     steps = np.zeros(width)

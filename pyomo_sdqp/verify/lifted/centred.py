@@ -74,8 +74,8 @@ class Centred:
         weights = system.weight * radius[system.left] * radius[system.right]
         coefficient = np.concatenate([slopes.data * radius[slopes.indices], weights])
         span = np.bincount(owner, np.abs(coefficient), len(system))
-        level = system.at(self.box_middle)
-        low, high = system.low - level, system.high - level
+        activity = system.at(self.box_middle)
+        low, high = system.low - activity, system.high - activity
         equal = system.low == system.high
         above = (span > 0) & (equal | (high < span - margins))
         below = (span > 0) & ~equal & (low > margins - span)
@@ -84,13 +84,13 @@ class Centred:
         parts = NO_KEYED_ROWS
         for chosen, sign, side in ((above, 1.0, high), (below, -1.0, low)):
             own = order[chosen[owner[order]]]
-            give = (4 * margins + ROW_ROUNDINGS * EPS * span)[chosen] / span[chosen]
+            tolerance = (4 * margins + ROW_ROUNDINGS * EPS * span)[chosen] / span[chosen]
             lengths = np.bincount(owner[own], minlength=len(system))[chosen]
-            rhs = sign * side[chosen] / span[chosen] + give * ~equal[chosen]
+            rhs = sign * side[chosen] / span[chosen] + tolerance * ~equal[chosen]
             rows = Rows.of(
                 lengths, left[own], right[own], sign * coefficient[own] / span[owner[own]], rhs, equal[chosen]
             )
-            parts += KeyedRows(rows, 2 * ids[chosen] + (sign > 0), give * equal[chosen])
+            parts += KeyedRows(rows, 2 * ids[chosen] + (sign > 0), tolerance * equal[chosen])
         return parts
 
     @cached_property

@@ -46,11 +46,11 @@ class Lifting(Centred):
         model = layout.model
         numbers = layout.linear_rows
         matrix = layout.linear_matrix
-        level = matrix @ self.box_middle
+        activity = matrix @ self.box_middle
         span = abs(matrix) @ np.abs(self.box_radius)
         margins = self._margins[numbers]
-        low = model.rows.low[numbers] - level
-        high = model.rows.high[numbers] - level
+        low = model.rows.low[numbers] - activity
+        high = model.rows.high[numbers] - activity
         binding = (span > 0) & ((high < span - margins) | (low > margins - span))
         numbers, span, margins = numbers[binding], span[binding], margins[binding]
         low, high = np.maximum(low[binding], -span), np.minimum(high[binding], span)
@@ -75,7 +75,7 @@ class Lifting(Centred):
         side_error = (3 * margins + np.abs(half_width) * equal)[planes]
         self.face = Face(equalities, side_error)
         self.ids = np.concatenate([self.inside, model.size + numbers[slacked]])
-        self.middle = np.concatenate([self.box_middle[self.inside], (level[binding] + centre)[slacked]])
+        self.middle = np.concatenate([self.box_middle[self.inside], (activity[binding] + centre)[slacked]])
         self.radius = np.concatenate([self.box_radius[self.inside], toward * half_width[slacked]])
         self.on_spheres = np.concatenate([[True], self.at_ends[self.inside], np.zeros(len(slacked), bool)])
         listed = np.ones(len(numbers), bool)

@@ -20,7 +20,7 @@ from ...runtime.spectrum import spectrum
 from ...tolerances import ROOT_RISK, ROW_ROUNDINGS
 from ..bound import NO_BOUND, Bound
 from .cholesky import Band, dense_flops, dense_test
-from .elimination import Elimination
+from .elimination import SparseCholesky
 from .lanczos import NORM, Lanczos
 from .program import Sdp
 from .vectors import pulls, top_ritz_value
@@ -81,12 +81,12 @@ class Dual:
         self._absolute = absolute(self.couplings) if sp.issparse(self.couplings) else np.abs(self.couplings)
         self.row_sums = self._absolute @ np.ones(sdp.size)
         self._alone = self.row_sums == 0
-        self.offset = sdp.constant + float(multipliers @ rows.rhs) + self._pricing_error(multipliers)
+        self.offset = sdp.constant + float(multipliers @ rows.rhs) + self._dualizing_error(multipliers)
         self._vectors = vectors
         self._given = bound_multipliers
         self._suggested = y
 
-    def _pricing_error(self, multipliers: Array) -> float:
+    def _dualizing_error(self, multipliers: Array) -> float:
         rows = self.sdp.rows
         error = 2 * EPS * abs(self.sdp.constant)
         if multipliers.any():
@@ -166,7 +166,7 @@ class Dual:
         ]
         try_band = self.couplings.nnz < _DENSE_SHARE * n * n
         if try_band and n <= _ELIMINATION_ORDER:
-            elimination = Elimination.of(self.couplings)
+            elimination = SparseCholesky.of(self.couplings)
             choices.append((elimination.flops, elimination.test))
             try_band = elimination.scattered_flops > _BAND_SEARCH_FLOPS
         if try_band and (band := Band.of(self.couplings)).entries <= _MOST_FACTOR_ENTRIES:

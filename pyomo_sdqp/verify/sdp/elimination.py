@@ -21,7 +21,7 @@ _UPDATES_PER_ENTRY = 25  # and the updates that take as long as finding an entry
 
 
 @dataclass(frozen=True)
-class Elimination:
+class SparseCholesky:
     """An order of about least degree. Column j of L has `lengths[j]` entries, and the core's columns follow these.
 
     Bit j of `met[i]` says that variable i is in column j, and its row of L + Lᵀ has `counts[i]` entries.
@@ -33,7 +33,7 @@ class Elimination:
     counts: Array
 
     @classmethod
-    def of(cls, couplings: Sparse) -> "Elimination":
+    def of(cls, couplings: Sparse) -> "SparseCholesky":
         n = couplings.shape[0]
         starts, indices, _ = compressed(couplings)
         graph, met = np.zeros((2, n, -(-n // _WORD)), np.uint64)

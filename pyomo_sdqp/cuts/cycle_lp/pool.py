@@ -1,23 +1,16 @@
 """Cycles with their prices: the bound that they prove, and how they follow a graph as it shrinks."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from ...model.graph import Graph, Neighbours
 from ...presolve.graph.shrunk import Shrunk
-from ...runtime.arrays import EPS, Array
+from ...runtime.arrays import Array
 from ...runtime.compiled import inlined, kernel
-from ...verify.graph.cycles import NO_CYCLES, Cycles
+from ...verify.graph.cycles import NO_CYCLES, CycleBound, Cycles, cycle_bound
 
-
-class Proof(NamedTuple):
-    """No point exceeds `bound`, and none whose product on edge e goes against costs[e] exceeds against[e]."""
-
-    bound: float
-    costs: Array
-    against: Array
+Proof = CycleBound
 
 
 class Pool(NamedTuple):
@@ -44,19 +37,8 @@ class Pool(NamedTuple):
         number = _carry(self.cycles, self.duals, shrunk.index, shrunk.sign, shrunk.graph.neighbours, room, duals)
         return Pool(room.first(number), duals[:number])
 
-    def proof(self, graph: Graph) -> Proof:
-        """For any prices λ ≥ 0 on rows Ax ≤ b, and x in [−1, 1]: w·x ≤ λ·b + Σ|w − Aᵀλ|. Rounding is charged."""
-        duals = np.where(self.duals > 0, self.duals, 0)
-        edges = self.cycles.edges.astype(np.intp)
-        count = len(graph.weights)
-        loads = np.repeat(duals, self.cycles.lengths)
-        costs = graph.weights - np.bincount(edges, loads * self.cycles.signs, count)
-        sizes = np.abs(graph.weights) + np.bincount(edges, loads, count)
-        rounded = float((np.bincount(edges, minlength=count) + 2) @ sizes)
-        value = math.fsum(np.concatenate([np.abs(costs), duals * self.cycles.sides]).tolist())
-        bound = graph.widened(value, rounded)
-        against = bound - 2 * np.abs(costs) + EPS * (abs(bound) + 2 * np.abs(costs))
-        return Proof(bound, costs, against)
+    def proof(self, graph: Graph) -> CycleBound:
+        return cycle_bound(graph, self.cycles, self.duals)
 
 
 @inlined

@@ -1,14 +1,16 @@
-"""Odd-cycle inequalities.
+"""Odd-cycle inequalities (Barahona and Mahjoub), and the bound that any duals of them give.
 
 Write xₑ = yᵢyⱼ for each edge. Give each edge of a closed walk a sign sₑ, with an odd number of them negative. The xₑ
 multiply to 1, so some sₑxₑ is −1, and Σ sₑxₑ ≤ length − 2.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from ...runtime.arrays import Array
+from ...model.graph import Graph
+from ...runtime.arrays import EPS, Array
 
 
 class Cycles(NamedTuple):
@@ -58,5 +60,43 @@ class Cycles(NamedTuple):
         owners = np.repeat(np.arange(self.number), self.lengths)
         return self.sides - np.bincount(owners, self.signs * x[self.edges], self.number)
 
+    def are_odd_cycles(self, graph: Graph) -> bool:
+        """Is each a closed walk of the graph, with an odd number of negative signs?"""
+        firsts = self.starts[:-1].astype(np.intp)
+        if not self.number or firsts[0] or (self.starts[1:] <= firsts).any():
+            return not self.number
+        following = np.roll(self.vertices, -1)
+        following[self.starts[1:] - 1] = self.vertices[firsts]
+        return bool(
+            (graph.tails.take(self.edges) == np.minimum(self.vertices, following)).all()
+            and (graph.heads.take(self.edges) == np.maximum(self.vertices, following)).all()
+            and (np.abs(self.signs) == 1).all()
+            and np.logical_xor.reduceat(self.signs < 0, firsts).all()
+        )
+
 
 NO_CYCLES = Cycles.with_room(0, 0)
+
+
+class CycleBound(NamedTuple):
+    """No point exceeds `bound`. None whose product on edge e opposes its reduced cost, costs[e], exceeds against[e]."""
+
+    bound: float
+    costs: Array
+    against: Array
+
+
+def cycle_bound(graph: Graph, cycles: Cycles, duals: Array) -> CycleBound:
+    """w·x ≤ λ·b + Σ|w − Aᵀλ|, for any duals λ ≥ 0 of the inequalities Ax ≤ b, and x in [−1, 1]. Rounding is charged."""
+    if not cycles.are_odd_cycles(graph):
+        cycles, duals = NO_CYCLES, np.empty(0)
+    duals = np.where(duals > 0, duals, 0)
+    edges = cycles.edges.astype(np.intp)
+    count = len(graph.weights)
+    loads = np.repeat(duals, cycles.lengths)
+    costs = graph.weights - np.bincount(edges, loads * cycles.signs, count)
+    sizes = np.abs(graph.weights) + np.bincount(edges, loads, count)
+    rounded = float((np.bincount(edges, minlength=count) + 2) @ sizes)
+    value = math.fsum(np.concatenate([np.abs(costs), duals * cycles.sides]).tolist())
+    bound = graph.widened(value, rounded)
+    return CycleBound(bound, costs, bound - 2 * np.abs(costs) + EPS * (abs(bound) + 2 * np.abs(costs)))

@@ -39,22 +39,22 @@ class Table(NamedTuple):
 class Stepper:
     """Its tables take turns in two buffers, so each lasts only until the next step."""
 
-    def __init__(self, most_states: int, kind: np.dtype, team: Team) -> None:
-        self._buffers = [np.empty(most_states, kind) for _ in range(2)]
+    def __init__(self, kind: np.dtype, team: Team) -> None:
+        self._buffers = [np.empty(0, kind) for _ in range(2)]
         self._team = team
 
-    def past(self, table: Table, vertex: int, pulls: dict[int, int]) -> Table:
-        """Maximise over the vertex. `pulls` has the weight to each of its later neighbours."""
+    def past(self, table: Table, vertex: int, links: dict[int, int]) -> Table:
+        """Maximise over the vertex. `links` has the weight to each of its later neighbours."""
         if table.pivot == vertex:
-            table = self._repivoted(table) if table.bits else Table(table.values, (), max(pulls, default=vertex + 1))
-        new = sorted(other for other in pulls if other != table.pivot and other not in table.bits)
+            table = self._repivoted(table) if table.bits else Table(table.values, (), max(links, default=vertex + 1))
+        new = sorted(other for other in links if other != table.pivot and other not in table.bits)
         for other in new[:-1]:
             table = self._widened(table, other)
         rest = tuple(other for other in table.bits if other != vertex)
         bits = (*new[-1:], *rest)
         values = self._spare(2 ** len(bits))
         stride = 2 ** table.bits.index(vertex) if vertex in table.bits else 0
-        weights = np.array([pulls.get(other, 0) for other in (table.pivot, *bits)], values.dtype)
+        weights = np.array([links.get(other, 0) for other in (table.pivot, *bits)], values.dtype)
         shares = self._team.size if values.nbytes >= _SHARED_BYTES else 1
         self._team.map(
             lambda share: _maximise(table.values, stride, weights, len(rest), values, share, shares), range(shares)
@@ -63,6 +63,8 @@ class Stepper:
 
     def _spare(self, states: int) -> Array:
         self._buffers.reverse()
+        if len(self._buffers[0]) < states:
+            self._buffers[0] = np.empty(states, self._buffers[0].dtype)
         return self._buffers[0][:states]
 
     def _repivoted(self, table: Table) -> Table:

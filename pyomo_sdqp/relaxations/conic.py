@@ -135,7 +135,6 @@ def solve_cones(sdp: Sdp, squares: SquareSet, signs: Array, solver: str, context
         tiny = _CONE_TIP * np.abs(height) + TINY
         ratio = np.sqrt(np.maximum(height + tilt, tiny) / np.maximum(height - tilt, tiny) * scale[j] / scale[i])
     linear, multipliers = constraints.linearised(found)
-    sums = np.bincount(i, weight * ratio, n) + np.bincount(j, weight / ratio, n)
     value = float(sdp.diagonal @ found + 2 * weight @ np.sqrt(found[i] * found[j])) + sdp.constant
-    bound = Dual(linear, vectors, multipliers).dominant(sums)
+    bound = Dual(linear, vectors, multipliers).dominant_with(ratio)
     return Relaxed(vectors, value, bound, "conic", multipliers, constraints.bound_multipliers())

@@ -12,10 +12,9 @@ from ...runtime.clock import Clock
 from ...runtime.compiled import SINGLE_LANES
 from ...runtime.spectrum import axes_of
 from ...runtime.threads import Team
-from ...tolerances import FLOOR_MARGIN
 from ...verify.bound import NO_BOUND, Bound
 from ...verify.sdp.dual import Chance, Dual
-from ...verify.sdp.program import Sdp
+from ...verify.sdp.program import Sdp, floor_of
 from ...verify.sdp.vectors import pulls
 from ..sdp import Accuracy, Relaxed
 from .lagrangian import USED_UP, Lagrangian, padded, rank_is_used_up
@@ -208,14 +207,6 @@ def _by_multipliers(
         bound = min(engine.dual().best(chance, context.last_call or clock), Dual(sdp, engine.vectors).dominant())
     best: Bound = min(bound, start.bound)
     return Relaxed(engine.vectors.copy(), value, best, "lowrank", engine.multipliers, engine.bound_multipliers)
-
-
-def floor_of(sdp: Sdp) -> float:
-    """No feasible Z has a lower value, so a bound below this proves that there is none."""
-    reach = np.sqrt(sdp.hi)
-    return (
-        sdp.constant - 1.01 * float(reach @ (abs(sdp.couplings) @ reach) + np.abs(sdp.diagonal) @ sdp.hi) - FLOOR_MARGIN
-    )
 
 
 def balanced_penalty(engine: Lagrangian) -> float:

@@ -143,8 +143,24 @@ class Dual:
         return self.value(self.y)
 
     def dominant(self, sums: Array | None = None) -> Bound:
-        """Always valid: 2|m|·|Zᵢⱼ| ≤ |m|(t·Zᵢᵢ + Zⱼⱼ/t) for any t > 0. `sums` holds Σⱼ|mᵢⱼ|tᵢⱼ; by default t = 1."""
-        sums = self.row_sums if sums is None else sums
+        """The bound by diagonal dominance, which needs no test: 2|m|·|Zᵢⱼ| ≤ |m|(t·Zᵢᵢ + Zⱼⱼ/t) for any t > 0."""
+        return self._by_dominance(self.row_sums if sums is None else sums)
+
+    def dominant_at(self, x: Array) -> Bound:
+        """With tᵢⱼ = xⱼ/xᵢ, which is tight where Z has the magnitudes x. TINY pays for products that underflow."""
+        return self._by_dominance((self._absolute @ x + TINY) / x) if (x >= 0).all() else self.dominant()
+
+    def dominant_with(self, ratios: Array) -> Bound:
+        """With tᵢⱼ given for each stored entry above the diagonal of `sdp.couplings`. For rows on the diagonal only."""
+        couplings, rows, n = self.sdp.couplings, self.sdp.rows, self.sdp.size
+        if (rows.left != rows.right).any() or not (ratios > 0).all():
+            return self.dominant()
+        upper = entry_rows(couplings) < couplings.indices
+        i, j, weight = entry_rows(couplings)[upper], couplings.indices[upper], np.abs(couplings.data[upper])
+        return self._by_dominance(np.bincount(i, weight * ratios, n) + np.bincount(j, weight / ratios, n))
+
+    def _by_dominance(self, sums: Array) -> Bound:
+        """`sums` holds Σⱼ|mᵢⱼ|·tᵢⱼ."""
         terms = np.diff(self.couplings.indptr) if sp.issparse(self.couplings) else self.sdp.size
         y = self.diagonal + sums + EPS * ((terms + 4) * sums + np.abs(self.diagonal) * ~self._alone)
         return Bound(self.value(y), DOMINANCE)

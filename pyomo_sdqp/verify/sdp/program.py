@@ -8,6 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...runtime.arrays import Array, Sparse, diagonal_matrix, symmetric
+from ...tolerances import FLOOR_MARGIN
 
 
 @dataclass(frozen=True)
@@ -108,3 +109,11 @@ class Sdp:
         own = half.diagonal().copy()
         np.fill_diagonal(half, 0)
         return self.couplings - (half + half.T) / 2, self.diagonal - own
+
+
+def floor_of(sdp: Sdp) -> float:
+    """No feasible Z has a lower value, so a bound below this proves that there is none."""
+    reach = np.sqrt(sdp.hi)
+    return (
+        sdp.constant - 1.01 * float(reach @ (abs(sdp.couplings) @ reach) + np.abs(sdp.diagonal) @ sdp.hi) - FLOOR_MARGIN
+    )

@@ -2,7 +2,7 @@
 
 import math
 import threading
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from ...backends.highs import BASIC, Trials
 from ...model.model import Model
 from ...runtime.arrays import Array
 from ...runtime.clock import Clock
+from ...verify.convex.box_bound import BoxBound
 from ...verify.convex.certificate import DualBound, Linearization
 from ...verify.convex.envelopes import MOST_ENVELOPES, BoxRelaxation, relax_box, with_cuts
 from ...verify.convex.form import ConvexForm, convex_form
@@ -28,23 +29,18 @@ _BROKEN = 1e-9  # of a usual side: a row that the point misses by more steers th
 _WHOLE = 1e-6
 
 
-@dataclass
-class ConvexBound:
-    """`value` is +∞ if no bound was found, and −∞ if the box is proven to hold no point: `rows` then are the cause.
+class ConvexBound(BoxBound):
+    """A verified bound, with hints for the tree: the relaxation's point `x`, and its basis `warm`.
 
-    [lower, upper] keeps each feasible point whose objective exceeds the cutoff. `errors` says for each variable what
-    the relaxation gains by cheating on its products. `work` is in rough nanoseconds.
+    `errors` scores each variable by what the relaxation gains from violating its products. `work` is in nanoseconds.
     """
 
-    value: float
-    x: Array | None
-    lower: Array
-    upper: Array
-    rows: Array
-    errors: Array
-    warm: Array | None
-    work: float
-    certificate: str
+    def __init__(self, form: ConvexForm, lower: Array, upper: Array) -> None:
+        super().__init__(form, lower, upper)
+        self.x: Array | None = None
+        self.warm: Array | None = None
+        self.errors: Array = np.zeros(len(lower))
+        self.work = 0.0
 
 
 class ConvexBounder:
@@ -54,34 +50,33 @@ class ConvexBounder:
         self.model = model
         self.ran_out_of_memory = False  # only for the message
         self._lock = threading.Lock()
-        self._prepared: tuple[Suggester, float] | None = None
+        self._prepared: Suggester | None = None
 
     def __reduce__(self) -> tuple[type, tuple[Model]]:
         return ConvexBounder, (self.model,)
 
-    def _prepare(self) -> tuple[Suggester, float]:
+    @property
+    def _suggester(self) -> Suggester:
         with self._lock, np.errstate(all="ignore"):
             if self._prepared is None:
-                model = self.model
-                ceiling = math.inf if model.written is None else model.written.ceiling(model.sense)
-                self._prepared = Suggester(convex_form(model)), ceiling
+                self._prepared = Suggester(convex_form(self.model))
             return self._prepared
 
     @property
     def form(self) -> ConvexForm:
-        return self._prepare()[0].form
+        return self._suggester.form
 
     @property
     def units(self) -> Array:
         """The usual size of each variable."""
-        return self._prepare()[0].scales.columns[: self.model.size]
+        return self._suggester.scales.columns[: self.model.size]
 
     def with_costs(self, costs: Array) -> "ConvexBounder":
         """For the same rows under a linear objective. This Model's own objective must be zero."""
         with np.errstate(all="ignore"):
-            suggester = self._prepare()[0].with_costs(costs)
+            suggester = self._suggester.with_costs(costs)
         other = ConvexBounder(suggester.form.model)
-        other._prepared = suggester, math.inf
+        other._prepared = suggester
         return other
 
     @property
@@ -90,32 +85,20 @@ class ConvexBounder:
         return not len(self.form.left)
 
     def bound(self, lower: Array, upper: Array, cutoff: float, clock: Clock, warm: object | None = None) -> ConvexBound:
-        lower, upper = np.array(lower, float), np.array(upper, float)
-        no_rows, no_errors = np.empty(0, np.int64), np.zeros(len(lower))
-        found = ConvexBound(math.inf, None, lower, upper, no_rows, no_errors, None, 0.0, self._description())
-        if ((lower > upper) | (lower == math.inf) | (upper == -math.inf)).any():
-            found.value = -math.inf
-            return found
-        with np.errstate(all="ignore"):
-            self._improve(found, cutoff, clock, warm if isinstance(warm, np.ndarray) else None)
-        found.value = min(found.value, self._prepare()[1])
+        found = ConvexBound(self.form, lower, upper)
+        if found.value > -math.inf:
+            with np.errstate(all="ignore"):
+                self._improve(found, cutoff, clock, warm if isinstance(warm, np.ndarray) else None)
+                found.accept_ceiling()
         return found
 
     def falls(self, lower: Array, upper: Array, basis: Array, trials: Trials, clock: Clock) -> tuple[Array, float]:
         """A guess at how far the bound of a linear model falls in each trial, and the work."""
         with np.errstate(all="ignore"):
-            return self._prepare()[0].falls(relax_box(self.form, lower, upper), clock, basis, trials)
-
-    def _description(self) -> str:
-        form = self.form
-        if len(form.left) > MOST_ENVELOPES:
-            return "the range of each product"
-        if len(form.left):
-            return "checked multipliers of a relaxation by McCormick's rows"
-        return f"checked multipliers of the {'linear' if form.is_linear else 'convex'} relaxation"
+            return self._suggester.falls(relax_box(self.form, lower, upper), clock, basis, trials)
 
     def _improve(self, found: ConvexBound, cutoff: float, clock: Clock, basis: Array | None) -> None:
-        suggester = self._prepare()[0]
+        suggester = self._suggester
         node = relax_box(suggester.form, found.lower, found.upper)
         has_convex_rows = self.model.convex is not None
         for cut_round in range(1 + (_CONVEX_CUT_ROUNDS if has_convex_rows else _CUT_ROUNDS)):
@@ -125,6 +108,7 @@ class ConvexBounder:
             if suggestion.outcome == "out_of_memory":
                 self.ran_out_of_memory = True
             if suggestion.outcome != "solved" and self._proves_infeasible(found, node, suggestion, clock):
+                found.x = None
                 return
             if suggestion.outcome == "infeasible":
                 suggestion = self._loosened(found, node, clock)
@@ -132,8 +116,7 @@ class ConvexBounder:
             proof = prover.prove(suggestion, cutoff)
             found.work += prover.work
             gained = found.value - proof.value
-            found.value = min(found.value, proof.value)
-            found.lower, found.upper = proof.tightened(found.lower, found.upper, cutoff)
+            found.accept(proof, cutoff)
             if not cut_round:
                 found.warm = suggestion.basis
             if suggestion.point is not None:
@@ -163,7 +146,7 @@ class ConvexBounder:
     def _follow_ray(self, found: ConvexBound, node: BoxRelaxation, clock: Clock) -> None:
         """A point far out shows which sign row the relaxation breaks on its way to infinity."""
         if self.model.rows.is_sign.any():
-            suggester = self._prepare()[0]
+            suggester = self._suggester
             far = suggester.suggest(
                 node.with_artificial_bounds(_ARTIFICIAL_BOUND * suggester.scales.columns), clock, True
             )
@@ -172,54 +155,43 @@ class ConvexBounder:
 
     def _use_secants(self, found: ConvexBound, node: BoxRelaxation, z: Array, cutoff: float, clock: Clock) -> None:
         """Between two integers, a square of its own in the objective may be replaced by its secant."""
-        separable = node.form.separable & (node.lower < node.upper)
+        separable = node.separable
         if not (np.abs(z - np.rint(z))[separable] > _WHOLE).any():
             return
         for _ in range(_SECANT_ROUNDS):
-            suggestion = suggest_with_secants(self._prepare()[0], node, separable, z, clock)
+            suggestion = suggest_with_secants(self._suggester, node, separable, z, clock)
             found.work += suggestion.work
             if suggestion.point is None or suggestion.outcome != "solved":
                 return
             moved = np.abs(suggestion.point - z)[separable].max()
             z = suggestion.point
             linearized = Linearization(node, np.where(separable, np.rint(z), z), True)
-            proof = linearized.proof(linearized.usable(suggestion.multipliers), integer=separable)
-            found.lower, found.upper = proof.tightened(found.lower, found.upper, cutoff)
+            proof = linearized.proof(linearized.usable(suggestion.multipliers), integers=True)
             if proof.value < found.value:
-                found.value = proof.value
                 found.x = z[: self.model.size]
+            found.accept(proof, cutoff)
             if moved < UNIT_SECANTS - 1 or found.value <= cutoff or clock.expired:
                 return
 
     def _proves_infeasible(self, found: ConvexBound, node: BoxRelaxation, suggestion: Suggestion, clock: Clock) -> bool:
-        suggester = self._prepare()[0]
-        prover = Prover(suggester, node, False, clock)
-        used = np.flatnonzero(node.low - node.high > 4 * (node.tolerance + np.spacing(np.abs(node.low))))[:1]
-        if not len(used):
-            proof = prover.prove(suggestion, thorough=False) if suggestion.outcome == "infeasible" else None
-            if (proof is None or proof.value >= 0) and suggestion.outcome != "unbounded" and len(node.low):
-                if node.form.size + len(node.slopes.row) > _MOST_SOLVED_ENTRIES:
-                    return False
-                elastic = suggester.suggest(node, clock, False)
-                found.work += elastic.work
-                proof = prover.prove(elastic)
-            found.work += prover.work
-            if proof is None or proof.value >= 0:
+        if found.accept_crossed_sides(node):
+            return True
+        prover = Prover(self._suggester, node, False, clock)
+        proof = prover.prove(suggestion, thorough=False) if suggestion.outcome == "infeasible" else None
+        if (proof is None or proof.value >= 0) and suggestion.outcome != "unbounded" and len(node.low):
+            if node.form.size + len(node.slopes.row) > _MOST_SOLVED_ENTRIES:
                 return False
-            used = np.flatnonzero(proof.multipliers[: len(node.form.low)])
-        found.value = -math.inf
-        found.x = None
-        found.rows = np.unique(node.form.origin[used])
-        found.certificate = "a checked combination of rows that no point meets"
-        return True
+            elastic = self._suggester.suggest(node, clock, False)
+            found.work += elastic.work
+            proof = prover.prove(elastic)
+        found.work += prover.work
+        return proof is not None and found.accept_farkas(proof)
 
     def _loosened(self, found: ConvexBound, node: BoxRelaxation, clock: Clock) -> Suggestion:
         """For a node that the solver calls infeasible, with no proof."""
-        suggester = self._prepare()[0]
+        suggester = self._suggester
         room = 2 * node.tolerance + 100 * _BROKEN / suggester.row_scales(node)
-        wider = BoxRelaxation(
-            node.form, node.lower, node.upper, node.slopes, node.low - room, node.high + room, node.tolerance
-        )
+        wider = replace(node, low=node.low - room, high=node.high + room)
         suggestion = suggester.suggest(wider, clock, True)
         found.work += suggestion.work
         return NO_SUGGESTION if suggestion.outcome == "infeasible" else suggestion
@@ -228,7 +200,7 @@ class ConvexBounder:
         form, n = node.form, self.model.size
         if not len(form.left):
             return np.zeros(n)
-        suggester = self._prepare()[0]
+        suggester = self._suggester
         true = np.append(z[:n], z[form.left] * z[form.right])
         row, column, value = form.slopes
         activity = np.bincount(row, value * true[column], len(form.low))

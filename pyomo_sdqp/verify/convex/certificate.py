@@ -28,6 +28,7 @@ class DualBound:
     fall: Array | None = None
     concavity: Array | None = None
     gains: Array | None = None
+    with_objective: bool = True
 
     def tightened(self, lower: Array, upper: Array, cutoff: float) -> tuple[Array, Array]:
         """The part of the box in which the objective can exceed the cutoff."""
@@ -142,7 +143,7 @@ class Linearization:
         )
         return both.where(both.value != 0)
 
-    def proof(self, y: Array, enclosure: DualEnclosure | None = None, integer: Array | None = None) -> DualBound:
+    def proof(self, y: Array, enclosure: DualEnclosure | None = None, integers: bool = False) -> DualBound:
         """The variables in the mask `integer` take whole values only."""
         costs, error = self.reduced_costs(y)
         curvatures = self.curvatures(y, None if enclosure is None else enclosure.radius)
@@ -158,10 +159,10 @@ class Linearization:
         rise, fall = costs + error, error - costs
         concavity = np.maximum(-curvatures, 0.0)
         gains = np.maximum(largest_gain(rise, self.above, concavity), largest_gain(fall, self.below, concavity))
-        if integer is not None:
+        if integers:
             # For a whole d ≥ 0, slope·d − firmness·d² is first·d − firmness·d(d − 1), so d is 0 or 1 at best.
             first = np.maximum(np.where(self.above > 0, rise, 0.0), np.where(self.below > 0, fall, 0.0)) - concavity
-            one_step = integer & (self.point % 1 == 0) & (first <= concavity)
+            one_step = self.node.separable & (self.point % 1 == 0) & (first <= concavity)
             gains = np.where(one_step, np.maximum(first, 0.0), gains)
         if (convex := curvatures > 0).any():
             extra += float(curvatures[convex] @ np.maximum(self.above, self.below)[convex] ** 2)
@@ -169,7 +170,9 @@ class Linearization:
         noise = (len(y) + len(gains) + 16) * EPS * (float(np.abs(paid).sum()) + gained) + 4 * EPS * abs(self.value)
         value = self.value + float(paid.sum()) + gained + noise
         trusted = math.isfinite(value) and math.isfinite(float(rise.sum() + curvatures.sum()))
-        return DualBound(value if trusted else math.inf, y, self.point, rise, fall, concavity, gains)
+        return DualBound(
+            value if trusted else math.inf, y, self.point, rise, fall, concavity, gains, self.with_objective
+        )
 
 
 def largest_gain(slope: Array, width: Array, concavity: Array) -> Array:

@@ -28,6 +28,11 @@ class BoxRelaxation:
     def starts(self) -> Array:
         return np.searchsorted(self.slopes.row, np.arange(len(self.low) + 1))
 
+    @property
+    def separable(self) -> Array:
+        """Those of the form's separable integers that the box leaves free."""
+        return np.asarray(self.form.separable & (self.lower < self.upper))
+
     def with_rows(self, slopes: Triplets, high: Array) -> "BoxRelaxation":
         """The rows slopes·z ≤ high, numbered from 0 and sorted."""
         return replace(

@@ -71,7 +71,8 @@ def exact_proof(linearized: Linearization, y: Array, units: tuple[Array, Array],
             return None
         parts.append(gain)
     duals = np.array([float(dual) or math.ulp(0.0) * bool(dual) for dual in found[:count]])
-    return DualBound(round_up(Fraction(sum(part for part in parts if part))), duals, linearized.point)
+    total = round_up(Fraction(sum(part for part in parts if part)))
+    return DualBound(total, duals, linearized.point, with_objective=linearized.with_objective)
 
 
 def _added_row(node: BoxRelaxation, r: int) -> ExactRow:

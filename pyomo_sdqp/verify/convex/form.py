@@ -102,6 +102,11 @@ class ConvexForm:
         alone[self.quadratics.left] = alone[self.quadratics.right] = False
         return np.asarray(alone & np.append(self.model.integer, np.zeros(len(self.left), bool)))
 
+    @cached_property
+    def ceiling(self) -> float:
+        """The objective's constant if it is written as that less a sum of squares, and otherwise infinity."""
+        return np.inf if self.model.written is None else self.model.written.ceiling(self.model.sense)
+
     @property
     def is_linear(self) -> bool:
         return not (self.objective.q.nnz or len(self.quadratics.row))

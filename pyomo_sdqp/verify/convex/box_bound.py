@@ -1,0 +1,59 @@
+"""What is proven about one box of a model: a bound, a smaller box, or that it holds no feasible point."""
+
+import math
+
+import numpy as np
+
+from ...runtime.arrays import Array
+from .certificate import DualBound
+from .envelopes import MOST_ENVELOPES, BoxRelaxation
+from .form import ConvexForm
+
+
+class BoxBound:
+    """`value` is +∞ until a bound is accepted, and −∞ if the box is infeasible: the model's `rows` then are the cause.
+
+    [lower, upper] keeps each feasible point whose objective exceeds the cutoff.
+    """
+
+    def __init__(self, form: ConvexForm, lower: Array, upper: Array) -> None:
+        self._form = form
+        self.lower, self.upper = np.array(lower, float), np.array(upper, float)
+        is_empty = ((self.lower > self.upper) | (self.lower == math.inf) | (self.upper == -math.inf)).any()
+        self.value = -math.inf if is_empty else math.inf
+        self.rows: Array = np.empty(0, np.int64)
+        self.certificate = _certificate(form)
+
+    def accept(self, proof: DualBound, cutoff: float) -> None:
+        """Lower the bound, and tighten the box by reduced costs."""
+        if proof.with_objective:
+            self.value = min(self.value, proof.value)
+            self.lower, self.upper = proof.tightened(self.lower, self.upper, cutoff)
+
+    def accept_ceiling(self) -> None:
+        self.value = min(self.value, self._form.ceiling)
+
+    def accept_farkas(self, proof: DualBound) -> bool:
+        """Does it prove the box infeasible? A negative bound on the zero function does."""
+        if proof.with_objective or not proof.value < 0:
+            return False
+        return self._infeasible_by(np.flatnonzero(proof.multipliers[: len(self._form.low)]))
+
+    def accept_crossed_sides(self, node: BoxRelaxation) -> bool:
+        """Is the box infeasible because some row's low side exceeds its high side?"""
+        crossed = np.flatnonzero(node.low - node.high > 4 * (node.tolerance + np.spacing(np.abs(node.low))))
+        return bool(len(crossed)) and self._infeasible_by(crossed[:1])
+
+    def _infeasible_by(self, rows: Array) -> bool:
+        self.value = -math.inf
+        self.rows = np.unique(self._form.origin[rows])
+        self.certificate = "a checked combination of rows that no point meets"
+        return True
+
+
+def _certificate(form: ConvexForm) -> str:
+    if len(form.left) > MOST_ENVELOPES:
+        return "the range of each product"
+    if len(form.left):
+        return "checked multipliers of a relaxation by McCormick's rows"
+    return f"checked multipliers of the {'linear' if form.is_linear else 'convex'} relaxation"

@@ -3,23 +3,27 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from fractions import Fraction
 
 import numpy as np
 import scipy.sparse as sp
 
-from ..model.exact_objective import exact_objective, unwritten_error
 from ..model.model import Model
 from ..objective import Quadratic
 from ..relaxations.convex.relaxation import ConvexBounder
-from ..rows import RowSystem
-from ..runtime.arrays import EPS, Array, absolute
+from ..runtime.arrays import Array
 from ..runtime.clock import Clock
-from .obbt_curvature import Level, curved_box
+from ..verify.level_set import (
+    LevelSet,
+    box_from_sum,
+    curved_box,
+    objective_level,
+    row_level_sets,
+    with_objective_cutoff,
+)
+from .obbt_curvature import product_multipliers
 
 WIDE = 1e6
 _PASSES = 4
-_LEVEL_SHARE = 1e-7  # of the objective's terms: the level set keeps an interior, which the solvers need
 _MOST_LIFTED_TERMS = 2000  # of a nonconvex objective whose level set enters each LP
 _NEEDED_WORK = 2e10  # rough nanoseconds, while some bound is infinite
 _OPTIONAL_WORK = 5e8  # for making finite bounds tighter
@@ -38,7 +42,7 @@ class ObbtResult:
 
 def obbt(model: Model, best: Array | None, clock: Clock) -> ObbtResult:
     with np.errstate(all="ignore"):
-        return _Confiner(model, best, clock).run()
+        return _Obbt(model, best, clock).run()
 
 
 def without_objective(model: Model) -> Model:
@@ -46,7 +50,7 @@ def without_objective(model: Model) -> Model:
     return replace(model, objective=zero, coefficient_error=zero, written=None)
 
 
-class _Confiner:
+class _Obbt:
     def __init__(self, model: Model, best: Array | None, clock: Clock) -> None:
         self.model = model
         self.best = best
@@ -56,11 +60,7 @@ class _Confiner:
         self.open = {sign: ends & ~model.two_valued for sign, ends in self._wide_sides().items()}
         self.empty_rows: Array | None = None
         self.work = 0.0
-        self.level = -math.inf
-        if best is not None:
-            reach = np.abs(best)
-            self.level = model.value(best) - 2 * model.error(reach) - _LEVEL_SHARE * model.sizes.at(reach)
-            self.level = math.nextafter(self.level, -math.inf) if self.level else 0.0
+        self.level = -math.inf if best is None else objective_level(model, best)
 
     def run(self) -> ObbtResult:
         for _ in range(_PASSES):
@@ -68,8 +68,8 @@ class _Confiner:
                 break
             infinite, width = np.isinf([self.lower, self.upper]).sum(), self.upper - self.lower
             self._use_rows(self._current(), tighten=False)
-            for level in self._levels():
-                self._use_level(level)
+            for level in self._level_sets():
+                self._use_level_set(level)
             with_level = self._with_level_row()
             self._use_rows(with_level or self._current(), tighten=True)
             if not any(wide.any() for wide in self._wide_sides().values()):
@@ -101,28 +101,20 @@ class _Confiner:
         self.lower = np.minimum(lower, np.maximum(upper, self.lower)) + 0.0
         self.upper = np.maximum(upper, self.lower) + 0.0
 
-    def _levels(self) -> Iterator[Level]:
+    def _level_sets(self) -> Iterator[LevelSet]:
         """The objective's level set, and each side of a quadratic row that has a wide variable in a product."""
         model, rows = self.model, self.model.rows
         if math.isfinite(self.level):
-            yield Level(model.objective, model.coefficient_error, self.level, is_objective=True)
+            yield LevelSet(model.objective, model.coefficient_error, self.level, is_objective=True)
         for r in np.flatnonzero(rows.is_quadratic & ~rows.is_sign).tolist():
             own = slice(rows.product_starts[r], rows.product_starts[r + 1])
             wide = np.logical_or(*self._wide_sides().values())
             if self._is_over() or not wide.any():
                 return
-            if not (wide[rows.left[own]] & (rows.left[own] == rows.right[own])).any():
-                continue
-            q, c = rows.matrix(r), rows.a[[r]].toarray()[0]
-            give = 2 * model.covered_miss(np.maximum(np.abs(self.lower), np.abs(self.upper)))[r]
-            for sign, side in ((1, rows.low[r]), (-1, -rows.high[r])):
-                if math.isfinite(side):
-                    coefficient_error = Quadratic(EPS * absolute(q), EPS * np.abs(c), 0.0)
-                    yield Level(
-                        Quadratic(sign * q, sign * c, 0.0), coefficient_error, side - give - 4 * EPS * abs(side), False
-                    )
+            if (wide[rows.left[own]] & (rows.left[own] == rows.right[own])).any():
+                yield from row_level_sets(model, r, np.maximum(np.abs(self.lower), np.abs(self.upper)))
 
-    def _use_level(self, level: Level) -> None:
+    def _use_level_set(self, level: LevelSet) -> None:
         if self._is_over():
             return
         model = self._current()
@@ -134,19 +126,13 @@ class _Confiner:
         for threshold in (WIDE, math.inf):
             wide = np.logical_or(*self._wide_sides().values())
             if wide.any() and (threshold == WIDE or np.isfinite(self.upper - self.lower)[wide].any()):
-                self._narrow(*curved_box(self._current(), level, threshold, self.best, self.clock))
+                self._narrow(*curved_box(self._current(), level, threshold, self.best, product_multipliers, self.clock))
 
     def _with_level_row(self) -> Model | None:
         model = self._current()
-        coefficient_error = unwritten_error(model, np.maximum(np.abs(self.lower), np.abs(self.upper)))
-        if not math.isfinite(self.level - coefficient_error) or self._is_over():
+        if self.best is None or self._is_over() or len(ConvexBounder(model).form.left) > _MOST_LIFTED_TERMS:
             return None
-        if len(ConvexBounder(model).form.left) > _MOST_LIFTED_TERMS or (found := exact_objective(model)) is None:
-            return None
-        row, constant = found
-        row.low = Fraction(self.level) - Fraction(coefficient_error) - constant
-        rows = RowSystem.stacked([model.rows, RowSystem.of(model.size, [row])])
-        return replace(model, rows=rows, share=np.append(model.share, 0.0))
+        return with_objective_cutoff(model, self.level)
 
     def _use_rows(self, model: Model, tighten: bool) -> None:
         """One relaxation for all the one-sided variables, then one for each side."""
@@ -172,11 +158,8 @@ class _Confiner:
 
     def _use_sum(self, bounder: ConvexBounder, costs: Array) -> None:
         most = self._maximum(bounder, costs, None)[0]
-        ends = np.where(costs > 0, self.lower, np.where(costs < 0, self.upper, 0.0))
         if math.isfinite(most):
-            room = most - costs @ ends + (len(costs) + 4) * EPS * (abs(most) + np.abs(costs) @ np.abs(ends))
-            far = ends + (max(room, 0.0) / costs) * (1 + 4 * EPS) + np.sign(costs) * 2 * EPS * np.abs(ends)
-            self._narrow(np.where(costs < 0, far, -np.inf), np.where(costs > 0, far, np.inf))
+            self._narrow(*box_from_sum(costs, most, self.lower, self.upper))
 
     def _use_side(self, bounder: ConvexBounder, j: int, sign: int, needed: bool, warm: object) -> object:
         if needed and not self._wide_sides()[sign][j] and self.work > _OPTIONAL_WORK:

@@ -65,7 +65,9 @@ class RayVerifier:
         if not self.budget.spend(self._pass_work):
             return False
         x = model.snapped(x)
-        if not np.isfinite(x).all():
+        if not np.isfinite(x).all() or any(
+            step and not (self.may_rise if step > 0 else self.may_fall)[j] for j, step in enumerate(d)
+        ):
             return False
         if model.convex is not None and not (model.convex.values(x * x) <= 0).all():
             return False

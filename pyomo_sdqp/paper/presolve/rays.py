@@ -5,19 +5,15 @@ so that a linear row holds all the way if it holds for the direction d².
 """
 
 from collections.abc import Iterator
-from fractions import Fraction
-from functools import cached_property
 
 import numpy as np
 import scipy.linalg
 
-from ...objective import Polynomial, error_model
-from ...problem import exact_objective, origin_of, stored_objective, written_objective
-from ...runtime.arrays import EPS, Array, absolute, entry_rows
+from ...objective import Polynomial
+from ...runtime.arrays import Array, absolute, entry_rows
 from ...runtime.clock import Clock
 from ...runtime.exact import Rationals, combination, nearest_null_vector
-from ...tolerances import RAY_SHARE
-from ...verify.ray_on_squares import never_rises
+from ...verify.ray_on_squares import SquaresRayVerifier
 from .flat import direction, flat_lines, near_null_space, simplified
 from .lift import Lifted
 
@@ -44,66 +40,30 @@ def _null_vector_near(block: Array, rounded: Array, near: Array) -> Rationals:
 
 
 class RayCheck:
+    """Turns a direction in floats into exact ones, and has them verified."""
+
     def __init__(self, lifted: Lifted, clock: Clock) -> None:
         self.clock = clock
         self.problem = lifted.problem
-        self.domains = lifted.domains
-        self.convex = lifted.form.squares.convex
-        self.in_rows = lifted.form.squares.coupled[: self.problem.size]
-        self.lifted_size = lifted.form.size
-
-    @cached_property
-    def coefficients(self) -> Rationals:
-        reading_errors = origin_of(self.problem).reading_errors
-        return (
-            Rationals.of(self.problem.rows[0].data) if reading_errors is None else reading_errors.coefficients.exactly()
-        )
-
-    @cached_property
-    def _polynomial(self) -> Polynomial | None:
-        return exact_objective(self.problem)
+        self.verifier = SquaresRayVerifier(lifted.problem, lifted.domains, lifted.form.squares)
 
     def proves(self, x: Array, guess: Array) -> bool:
         """Does the objective improve without limit from the feasible x, in about this direction?"""
-        polynomial = self._polynomial
-        if polynomial is None or not (polynomial.weight.exact and self.coefficients.exact):
+        if (polynomial := self.verifier.polynomial) is None:
             return False
         guess = guess / np.abs(guess).max()
-        return self._curves_up(polynomial, x, guess) or any(
-            self._slopes_up(polynomial, x, d) for d in self._flat_directions(polynomial, guess)
-        )
+        squares = self._exact_squares(guess**2)
+        if squares is not None and self.verifier.proves_by_curvature(x, np.sign(guess), squares):
+            return True
+        return any(self.verifier.proves_by_slope(x, d) for d in self._flat_directions(polynomial, guess))
 
-    def _gain(self, value: Fraction) -> Fraction:
-        return value if self.problem.sense == "max" else -value
-
-    def _curves_up(self, polynomial: Polynomial, x: Array, guess: Array) -> bool:
-        """The direction's squares are exact, and its curvature has room for the rounding of their roots."""
-        squares = self._levelled(guess**2)
-        if squares is None or (squares.numerators < 0).any():
-            return False
-        d = np.sign(guess) * np.sqrt(squares.floats())
-        y = Rationals.of(np.append(d, 0))
-        terms = polynomial.weight * y[polynomial.left] * y[polynomial.right]
-        gross = Fraction(np.abs(terms.numerators).sum(), terms.denominator)
-        margin = gross * Fraction(4 * EPS) + self._rounding(np.abs(d), np.abs(d), 0.0)
-        return self._gain(terms.sum()) > margin and self._stays_feasible(x, np.sign(d), squares)
-
-    def _rounding(self, step: Array, reach: Array, of_slopes: float) -> Fraction:
-        """What the rounding of data that are not whole may add to stepᵀ(Q·reach + of_slopes·c)."""
-        problem = self.problem
-        numbers = (2 * problem.q.data, problem.c, problem.rows[0].data)
-        sizes, roundings = error_model(stored_objective(problem), written_objective(problem))
-        if not roundings and all((np.rint(part) == part).all() for part in numbers):
-            return Fraction()
-        return Fraction(RAY_SHARE * float(step @ (sizes.q @ reach + of_slopes * sizes.c)))
-
-    def _levelled(self, squares: Array) -> Rationals | None:
+    def _exact_squares(self, squares: Array) -> Rationals | None:
         """Nearly the same squares, with which the rows that are almost level are exactly so."""
         a, low, high = self.problem.rows
         size = absolute(a) @ squares
         tight = (np.abs(a @ squares) <= _TIGHT * size) & (size > 0) & (np.isfinite(low) | np.isfinite(high))
         exact = Rationals.of(squares)
-        if not tight.any() or self._keeps_rows(exact):
+        if not tight.any() or self.verifier.keeps_rows(exact):
             return exact
         moving = np.flatnonzero(squares)
         if tight.sum() > _MOST_TIGHT_ROWS or tight.sum() * len(moving) > _MOST_TIGHT_ENTRIES:
@@ -112,9 +72,9 @@ class RayCheck:
         entries = tight[entry_rows(a)] & (squares[a.indices] != 0)
         block = np.zeros((tight.sum(), len(moving)), dtype=object)
         where = (np.cumsum(tight) - 1)[entry_rows(a)[entries]], np.searchsorted(moving, a.indices[entries])
-        block[where] = self.coefficients.numerators[entries]
-        level = _null_vector_near(block, a[tight][:, moving].toarray(), squares[moving])
-        return Rationals(direction(len(squares), moving, level.numerators).numerators[:-1], level.denominator)
+        block[where] = self.verifier.coefficients.numerators[entries]
+        null = _null_vector_near(block, a[tight][:, moving].toarray(), squares[moving])
+        return Rationals(direction(len(squares), moving, null.numerators).numerators[:-1], null.denominator)
 
     def _flat_directions(self, polynomial: Polynomial, guess: Array) -> Iterator[Rationals]:
         moving = np.flatnonzero(guess)
@@ -124,34 +84,3 @@ class RayCheck:
             yield direction(
                 len(guess), moving, combination(flat_lines(lambda: polynomial, moving, near), guess[moving]).numerators
             )
-
-    def _slopes_up(self, polynomial: Polynomial, x: Array, d: Rationals) -> bool:
-        signs = (d.numerators[:-1] > 0).astype(int) - (d.numerators[:-1] < 0)
-        if not signs.any() or self._gain(polynomial.at(d)) < 0:
-            return False
-        start = np.append(np.where(self.in_rows & (signs != 0), 0, x), 1)
-        slopes = polynomial.gradient(d)
-        side_error = Rationals.of(np.append(self.domains.bound_error, 0))
-        lost = (Rationals(np.abs(slopes.numerators), slopes.denominator) * side_error).sum()
-        longest = np.abs(d.numerators).max()
-        step = np.abs(Rationals(d.numerators[:-1], longest).floats())
-        lost += Fraction(longest, d.denominator) * self._rounding(step, 2 * np.abs(start[:-1]), 1.0)
-        squares = (d * d).numerators[:-1]
-        rises = self._gain((slopes * Rationals.of(start)).sum()) > lost
-        return rises and self._stays_feasible(x, signs, Rationals(squares, max(squares)))
-
-    def _stays_feasible(self, x: Array, signs: Array, squares: Rationals) -> bool:
-        problem, domains = self.problem, self.domains
-        if np.isfinite(domains.upper[signs > 0]).any() or np.isfinite(domains.lower[signs < 0]).any():
-            return False
-        final = np.where(signs != 0, signs, np.sign(x))
-        if (final[problem.same_sign].prod(axis=1) < 0).any() or (final[problem.opposite_sign].prod(axis=1) > 0).any():
-            return False
-        padded = np.append(squares.floats(), np.zeros(self.lifted_size - problem.size))
-        held = self.convex is None or not padded[self.convex.support].any() or never_rises(self.convex, padded)
-        return held and self._keeps_rows(squares)
-
-    def _keeps_rows(self, squares: Rationals) -> bool:
-        a, low, high = self.problem.rows
-        drift = (self.coefficients * squares[a.indices]).sums(entry_rows(a), len(low)).numerators
-        return not ((drift > 0) & np.isfinite(high)).any() and not ((drift < 0) & np.isfinite(low)).any()

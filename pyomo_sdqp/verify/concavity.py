@@ -13,16 +13,14 @@ import numpy as np
 from ..model.domains import Domains
 from ..objective import Written, error_model
 from ..problem import Problem, stored_objective, written_objective
-from ..runtime.arrays import EPS, Array, entry_rows, off_diagonal, with_data
+from ..runtime.arrays import EPS, Array
 from ..runtime.clock import Clock
 from ..runtime.exact import round_up
-from ..runtime.spectrum import DENSE_ORDER, spectrum
 from ..tolerances import CONCAVE_SHARE
-from .sdp.cholesky import dense_test
+from .convex.curvature import LARGEST_DENSE_ORDER, dense_curvature
 
 CONCAVITY = "the objective's curvature, by Cholesky factorisation, and its exact slope at the point"
 _MOST_TERMS = 300_000  # a fraction of a second in exact arithmetic
-_CLAIMED_SHARE = 0.9  # of the least eigenvalue, which leaves the factorisation room
 _MARGIN = 1 + CONCAVE_SHARE
 
 
@@ -35,10 +33,10 @@ def concave_ceiling(
     """
     sense = 1 if problem.sense == "max" else -1
     moving = np.flatnonzero(~domains.constant | (domains.bound_error > 0))
-    if not 0 < len(moving) <= DENSE_ORDER or not (sense * problem.q.diagonal()[moving] < 0).all():
+    if not 0 < len(moving) <= LARGEST_DENSE_ORDER or not (sense * problem.q.diagonal()[moving] < 0).all():
         return None
     written = written_objective(problem) or Written.of_matrix(problem.q, problem.c, problem.constant)
-    if written.length > _MOST_TERMS or (curvature := _curvature(problem, moving, sense, clock)) is None:
+    if written.length > _MOST_TERMS or (curvature := _concavity(problem, moving, sense, clock)) is None:
         return None
     x = max(x, _newton_step(problem, domains, written, x, movable), key=lambda point: sense * written.value(point))
     gradient = written.gradient(x)
@@ -59,19 +57,12 @@ def _newton_step(problem: Problem, domains: Domains, written: Written, x: Array,
     return np.clip(x + step, domains.lower, domains.upper) if np.isfinite(step).all() else x
 
 
-def _curvature(problem: Problem, moving: Array, sense: int, clock: Clock) -> Array | None:
-    """μ, as a share of the diagonal that holds for the objective as written."""
-    q = (sense * problem.q[moving][:, moving]).tocsr()
-    diagonal = -q.diagonal()
-    scale = 1 / np.sqrt(diagonal)
-    couplings = off_diagonal(q)
-    scaled = with_data(couplings, couplings.data * scale[entry_rows(couplings)] * scale[couplings.indices])
-    if np.abs(scaled.data).max(initial=0) >= 1 or (found := spectrum(scaled.toarray(), clock)) is None:
-        return None
-    share = _CLAIMED_SHARE * (1 - found[0][-1])
+def _concavity(problem: Problem, moving: Array, sense: int, clock: Clock) -> Array | None:
+    """μ > 0 with −Q ⪰ Diag(μ), for the objective as written."""
     sizes, roundings = error_model(stored_objective(problem), written_objective(problem))
-    coefficient_error = (roundings + 2) * EPS * (sizes.q[moving][:, moving] @ scale) / scale
-    return share * diagonal if share > 0 and dense_test(couplings, (1 - share) * diagonal - coefficient_error) else None
+    q, error = (matrix[moving][:, moving].toarray() for matrix in (problem.q, sizes.q))
+    curvature = dense_curvature(sense * q, (roundings + 2) * EPS * error, clock)
+    return -curvature if curvature is not None and (curvature < 0).all() else None
 
 
 def _gains(slope: Array, curvature: Array, domains: Domains, x: Array, moving: Array) -> Array:

@@ -9,9 +9,9 @@ import numpy as np
 from ..model.model import Model
 from ..runtime.arrays import EPS, Array
 from ..tolerances import RAY_SHARE
+from .convex.repair import solution_sizes
 
 _MOST_CELLS = 2_000_000
-_LARGEST_RESIDUAL = 0.5  # of the approximate inverse
 
 
 def encloses_ray(model: Model, d: Array) -> bool:
@@ -43,10 +43,6 @@ def _correction(matrix: Array, d: Array, noise: float) -> Array:
     """Bounds on |v|, for some v with matrix·(d + v) = 0. They are infinite unless the matrix has full row rank."""
     if not len(matrix):
         return np.zeros(len(d))
-    inverse = np.linalg.pinv(matrix)
-    sums = np.abs(inverse).sum(axis=1)
-    residual = np.abs(np.eye(len(matrix)) - matrix @ inverse).sum(axis=1) + noise * (np.abs(matrix) @ sums)
-    if not 1.01 * residual.max() <= _LARGEST_RESIDUAL:
-        return np.full(len(d), np.inf)
-    miss = (np.abs(matrix @ d) + noise * (np.abs(matrix) @ np.abs(d))).max()
-    return np.asarray(1.01 * sums * miss / (1 - _LARGEST_RESIDUAL))
+    miss = np.abs(matrix @ d) + noise * (np.abs(matrix) @ np.abs(d))
+    sizes = solution_sizes(matrix, noise * np.abs(matrix), np.linalg.pinv(matrix), miss)
+    return np.full(len(d), np.inf) if sizes is None else sizes

@@ -140,7 +140,7 @@ def _enclosure(linearized: Linearization, y: Array, chosen: Array, units: tuple[
     if system is None:
         return None
     costs, error = linearized.reduced_costs(y)
-    steps = _solution_sizes(system, (np.abs(costs) + error)[chosen] * system.row_scale)
+    steps = _basic_solution_sizes(system, (np.abs(costs) + error)[chosen] * system.row_scale)
     if steps is None:
         return None
     radius = np.zeros(len(step_scale))
@@ -155,7 +155,7 @@ def _enclosure(linearized: Linearization, y: Array, chosen: Array, units: tuple[
     return DualEnclosure(radius[:count], chosen, 2 * np.bincount(moves.row, pushes, form.size), dual)
 
 
-def _solution_sizes(system: _System, target: Array) -> Array | None:
+def _basic_solution_sizes(system: _System, target: Array) -> Array | None:
     """Bounds on |v|, for some v with M·v = t. They hold for each M within the error, and each |t| ≤ target."""
     count, width = system.matrix.shape
     if count > width:
@@ -170,12 +170,22 @@ def _solution_sizes(system: _System, target: Array) -> Array | None:
     inverse, failed = lapack.dgetri(factors[:count], np.arange(count, dtype=np.int32), lwork=64 * count)
     if failed:
         return None
-    square, inverse = system.matrix[:, basis], inverse.T
-    sizes = np.abs(inverse)
-    entry_error = system.error[:, basis] + (count + 4) * EPS * np.abs(square)
-    residual = 1.01 * (np.abs(np.eye(count) - square @ inverse).sum(axis=1) + entry_error @ sizes.sum(axis=1))
-    if not residual.max() <= _LARGEST_RESIDUAL:
+    sizes = solution_sizes(system.matrix[:, basis], system.error[:, basis], inverse.T, target)
+    if sizes is None:
         return None
     steps = np.zeros(width)
-    steps[basis] = 1.01 * (sizes @ (target + residual * target.max() / (1 - _LARGEST_RESIDUAL))) + TINY
+    steps[basis] = sizes
     return steps
+
+
+def solution_sizes(matrix: Array, error: Array, inverse: Array, target: Array) -> Array | None:
+    """Bounds on |v| for some v with M·v = t, for each M within `error` of the matrix and each |t| ≤ target.
+
+    If ‖I − M·R‖∞ ≤ 1/2 for an approximate right inverse R, then v = R·(M·R)⁻¹·t will do. None if that test fails.
+    """
+    sizes = np.abs(inverse)
+    error = error + (matrix.shape[1] + 4) * EPS * np.abs(matrix)
+    residual = 1.01 * (np.abs(np.eye(len(matrix)) - matrix @ inverse).sum(axis=1) + error @ sizes.sum(axis=1))
+    if not residual.max() <= _LARGEST_RESIDUAL:
+        return None
+    return np.asarray(1.01 * (sizes @ (target + residual * target.max() / (1 - _LARGEST_RESIDUAL))) + TINY)

@@ -23,7 +23,7 @@ def encloses_ray(model: Model, d: Array) -> bool:
         return False
     if np.isfinite(np.where(d > 0, model.upper, model.lower)[moving]).any():
         return False
-    if rows.notes.error.any() or rows.notes.unrounded or not (rows.low <= rows.high).all():
+    if rows.notes.side_error.any() or rows.notes.unrounded or not (rows.low <= rows.high).all():
         return False
     held = np.isfinite(rows.low) & np.isfinite(rows.high)
     if held.sum() * moving.sum() > _MOST_CELLS:

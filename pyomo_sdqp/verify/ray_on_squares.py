@@ -62,7 +62,7 @@ class SquaresRayVerifier:
         return self._gain(terms.sum()) > margin and self._stays_feasible(x, np.sign(d), squares)
 
     def proves_by_slope(self, x: Array, d: Rationals) -> bool:
-        """Is dᵀQd no loss, and the objective's slope along the path's asymptote a gain? d ends with the constant's 0."""
+        """Is dᵀQd no loss, and the objective's slope along the path's asymptote a gain? d ends with a 0."""
         signs = (d.numerators[:-1] > 0).astype(int) - (d.numerators[:-1] < 0)
         if self.polynomial is None or d.numerators[-1] or not signs.any() or self._gain(self.polynomial.at(d)) < 0:
             return False

@@ -10,7 +10,6 @@ from ..heuristics.magnitudes.polish import polish
 from ..model.projection import contains
 from ..model.signs import colour_matrix, implied_pairs
 from ..model.square_set import SquareSet
-from ..model.squares import box_support
 from ..options import Options
 from ..paper.engines import relax
 from ..paper.exact_class.magnitudes import suits_magnitudes
@@ -21,10 +20,11 @@ from ..paper.presolve.flat import near_null_space
 from ..paper.presolve.trace import with_trace
 from ..relaxations.low_rank.engine import EngineContext
 from ..relaxations.sdp import Accuracy, Relaxed
-from ..runtime.arrays import EPS, Array, Sparse, absolute, diagonal_matrix, entry_rows, off_diagonal, row_sums
+from ..runtime.arrays import EPS, Array, Sparse, absolute, diagonal_matrix, row_sums
 from ..runtime.clock import Clock
 from ..runtime.spectrum import DENSE_ORDER, spectrum
-from ..tolerances import CURVATURE_SHARE, RADIUS_SHARE
+from ..tolerances import CURVATURE_SHARE
+from ..verify.radius import bounds_from_slopes, radius_of_optima
 from ..verify.sdp.cholesky import dense_test
 
 _LARGEST_RADIUS = 1e100
@@ -48,7 +48,8 @@ class BoundedForm:
 
 def confine(form: Form, engine_context: EngineContext, proves_ray: Callable[[Array, Array], bool]) -> BoundedForm:
     """`proves_ray` has the last word on a point and a direction that look like a ray."""
-    form = _with_hi(form, _bounds_from_slopes(form))
+    terms = form.couplings, form.diagonal, _coefficient_error(form)
+    form = _with_hi(form, bounds_from_slopes(*terms, form.squares, form.pairs, form.anchor))
     unbounded = np.flatnonzero(np.isinf(form.squares.hi))
     if not len(unbounded):
         return BoundedForm(form, unbounded)
@@ -63,7 +64,8 @@ def confine(form: Form, engine_context: EngineContext, proves_ray: Callable[[Arr
     base = _best_point(trial, engine_context)[1] if base is None else base
     curvature, duals, direction = _curvature(form, unbounded, engine_context)
     if base is not None and curvature < 0:
-        radius = _radius(form, unbounded, -curvature, duals, _attained(trial, base, unbounded, engine_context.clock))
+        attained = _attained(trial, base, unbounded, engine_context.clock)
+        radius = radius_of_optima(*terms, form.squares, form.constant, -curvature, duals, attained)
         if radius < _LARGEST_RADIUS:
             return BoundedForm(
                 _with_hi(form, np.where(np.isinf(form.squares.hi), radius**2, form.squares.hi)), unbounded[:0]
@@ -92,43 +94,6 @@ def _coefficient_error(form: Form) -> Sparse:
 
 def _with_hi(form: Form, hi: Array) -> Form:
     return replace(form, squares=replace(form.squares, hi=hi))
-
-
-def _bounds_from_slopes(form: Form) -> Array:
-    """Past pull/|qᵢᵢ| a variable only loses, and moving it towards zero breaks no sign constraint."""
-    hi = form.squares.hi.copy()
-    couplings = form.couplings
-    side = np.zeros(form.size)
-    if form.anchor >= 0:
-        anchored = form.pairs[(form.pairs[:, :2] == form.anchor).any(axis=1)]
-        side[anchored[:, :2].sum(axis=1) - form.anchor] = anchored[:, 2]
-        side[form.anchor] = 1
-    rows = entry_rows(couplings)
-    losing = couplings.data * side[rows] * side[couplings.indices] < 0
-    coefficient_error = off_diagonal(_coefficient_error(form))
-    diagonal = form.diagonal + _coefficient_error(form).diagonal()
-    # A losing term loses less for its blur, and may be a gain after all.
-    net = np.abs(couplings.data) + np.where(losing, -1, 1) * _entries_at(coefficient_error, couplings)
-    losing &= net > 0
-    hidden = (coefficient_error - coefficient_error.multiply(couplings != 0)).tocsr()
-    hidden.eliminate_zeros()
-    for _ in range(10):
-        gains = np.abs(net) * np.sqrt(np.where(losing, 0, hi[couplings.indices]))
-        losses = np.abs(net) * losing * np.sqrt(form.squares.lo[couplings.indices])
-        pull = np.bincount(
-            rows, gains * (1 + RADIUS_SHARE) - losses * (1 - RADIUS_SHARE), form.size
-        ) + hidden @ np.sqrt(hi)
-        bounded = np.isinf(hi) & ~form.squares.coupled & np.isfinite(pull)
-        bounded &= (diagonal < 0) | ((diagonal == 0) & (pull <= 0))
-        if not bounded.any():
-            break
-        peak = np.divide(pull, -diagonal, out=np.zeros(form.size), where=bounded & (pull > 0))
-        hi[bounded] = np.maximum(form.squares.lo, 4 * peak**2)[bounded]
-    return hi
-
-
-def _entries_at(matrix: Sparse, pattern: Sparse) -> Array:
-    return np.asarray(matrix[entry_rows(pattern), pattern.indices]) if matrix.nnz and pattern.nnz else 0 * pattern.data
 
 
 def _null_space(form: Form, variables: Array, clock: Clock) -> Array:
@@ -205,20 +170,6 @@ def _curvature(form: Form, unbounded: Array, engine_context: EngineContext) -> t
         relaxed.bound.value + CURVATURE_SHARE * (float(np.abs(q.data).max(initial=0)) + np.abs(duals).sum()),
         duals,
         direction,
-    )
-
-
-def _radius(form: Form, unbounded: Array, stiffness: float, duals: Array, attained: float) -> float:
-    """The objective is at most ceiling + 2·pull·r − stiffness·r², where r is the length of the unbounded part."""
-    squares = form.squares
-    lo, hi = (np.where(np.isinf(squares.hi), 0, end) for end in (squares.lo, squares.hi))
-    pulls = (absolute(form.couplings) + _coefficient_error(form)) @ np.sqrt(hi)
-    ceiling = form.constant + duals @ squares.b + np.abs(duals) @ squares.slack + np.sqrt(hi) @ pulls
-    ceiling += box_support(form.diagonal - squares.a.T @ duals, lo, hi)
-    pull = float(np.linalg.norm(pulls[unbounded]))
-    room = max(ceiling - attained, 0) + RADIUS_SHARE * (abs(ceiling) + abs(attained))
-    return max(
-        1.5 * (pull + np.sqrt(pull**2 + stiffness * room)) / stiffness, 1.0, 2 * np.sqrt(squares.lo[unbounded].max())
     )
 
 

@@ -136,7 +136,7 @@ def _factor_size(program: ConicProgram) -> tuple[float, float]:
 
 
 def _solve_for_parent(program: ConicProgram, settings: dict[str, Any], room: int, clock: Clock) -> SimpleNamespace:
-    """Starts no iteration that would outlast the clock, since a child that is killed leaves no iterate."""
+    """Solves in a child process. No iteration starts that would outlast the clock: a kill loses the iterate."""
     starts: list[float] = []
 
     def is_out_of_time() -> bool:

@@ -67,7 +67,7 @@ class LinearProgram(NamedTuple):
 
 
 class SolverAnswer(NamedTuple):
-    """A multiplier is positive where the high side binds. For an infeasible program, they are Farkas's."""
+    """An unchecked answer. A multiplier is positive where the high side binds. If infeasible, they are a Farkas ray."""
 
     outcome: Outcome
     x: Array | None = None
@@ -77,7 +77,7 @@ class SolverAnswer(NamedTuple):
 
 
 def solve_lp(lp: LinearProgram, clock: Clock, basis: Array | None = None, **options: Any) -> SolverAnswer:
-    """By the simplex method, unless HiGHS's own `options` say otherwise."""
+    """Solves by the simplex method, unless HiGHS's own `options` say otherwise. A large LP runs in a child process."""
     entries = len(lp.rows.data)
     if entries <= _WATCHED_ENTRIES:
         return _solve_lp(lp, basis, options, clock, watched=False)
@@ -206,7 +206,7 @@ def _is_inside_highs() -> bool:
 
 
 def _loaded(lp: LinearProgram, clock: Clock, integer: Array, options: dict[str, Any]) -> Any:
-    """A new solver each time, so that no answer depends on an earlier call."""
+    """HiGHS with the LP loaded, or None. It is a new solver each time, so that no answer depends on an earlier call."""
     import highspy
 
     if clock.expired or not (np.isfinite(lp.cost).all() and np.isfinite(lp.rows.data).all()):

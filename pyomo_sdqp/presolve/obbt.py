@@ -1,4 +1,8 @@
-"""Verified bounds for the variables that have none, or very wide ones."""
+"""Optimisation-based bound tightening (OBBT), for the variables that have no bounds, or very wide ones.
+
+Each such variable is maximised and minimised over the convex relaxation, with the objective at least the incumbent's.
+Concave level sets give more bounds. This file chooses what to try, and `verify` proves each bound.
+"""
 
 import math
 from collections.abc import Iterator
@@ -33,7 +37,7 @@ _PROGRESS = 0.5  # of a width
 
 @dataclass(frozen=True)
 class ObbtResult:
-    """A box that keeps each feasible point that is no worse than the best one. Or else the rows that no point meets."""
+    """A box that keeps each feasible point that is no worse than the incumbent, or rows that prove infeasibility."""
 
     lower: Array
     upper: Array
@@ -41,6 +45,7 @@ class ObbtResult:
 
 
 def obbt(model: Model, best: Array | None, clock: Clock) -> ObbtResult:
+    """`best` is the incumbent, if there is one."""
     with np.errstate(all="ignore"):
         return _Obbt(model, best, clock).run()
 
@@ -51,6 +56,8 @@ def without_objective(model: Model) -> Model:
 
 
 class _Obbt:
+    """One run. `open[1]` and `open[-1]` mark the upper and the lower bounds that it may tighten."""
+
     def __init__(self, model: Model, best: Array | None, clock: Clock) -> None:
         self.model = model
         self.best = best
@@ -90,7 +97,9 @@ class _Obbt:
         return replace(self.model, lower=self.lower, upper=self.upper)
 
     def _narrow(self, lower: Array, upper: Array) -> None:
-        """The best point stays in, though it may meet the rows only within a tolerance."""
+        """Intersect the box with these bounds. The incumbent stays in, though it may meet the rows only within
+        tolerance.
+        """
         integer = self.model.integer
         lower, upper = np.where(integer, np.ceil(lower), lower), np.where(integer, np.floor(upper), upper)
         if self.best is not None:
@@ -115,6 +124,7 @@ class _Obbt:
                 yield from row_level_sets(model, r, np.maximum(np.abs(self.lower), np.abs(self.upper)))
 
     def _use_level_set(self, level: LevelSet) -> None:
+        """Tighten by reduced costs if the model is convex, and then by curvature."""
         if self._is_over():
             return
         model = self._current()
@@ -135,7 +145,7 @@ class _Obbt:
         return with_objective_cutoff(model, self.level)
 
     def _use_rows(self, model: Model, tighten: bool) -> None:
-        """One relaxation for all the one-sided variables, then one for each side."""
+        """Maximise the sum of the variables with one wide side. With `tighten`, then towards each open side."""
         if self._is_over() or not (len(model.rows) or model.convex is not None):
             return
         bounder = ConvexBounder(without_objective(model))

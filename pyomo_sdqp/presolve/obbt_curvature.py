@@ -1,8 +1,4 @@
-"""Bounds from negative curvature: a quadratic that must stay above a level can't let its variables go far.
-
-Write d for the step from a point, on the variables without bounds. The box and the linear rows give G·d + e ≥ 0.
-For any Λ ≥ 0, adding (G·d + e)ᵀΛ(G·d + e) only raises the quadratic, and may make it strongly concave.
-"""
+"""Multipliers Λ ≥ 0 on products of constraints, to make a quadratic strongly concave. See verify/level_set.py."""
 
 import math
 from collections.abc import Iterator
@@ -22,7 +18,7 @@ _MULTIPLIER_COST = 1e-4  # beside the curvature: large multipliers make wide bou
 
 
 def product_multipliers(q: Array, halfspaces: Halfspaces, clock: Clock) -> Iterator[sp.csr_array]:
-    """None at all; those that cancel helpful products of one-sided variables; penalties on ranges; then a search."""
+    """In turn: zero; those that cancel products of one-sided variables; penalties on ranged rows; those of an SDP."""
     count, boxed = len(halfspaces.room), halfspaces.boxed
     none = sp.csr_array((count, count))
     yield none
@@ -43,7 +39,7 @@ def product_multipliers(q: Array, halfspaces: Halfspaces, clock: Clock) -> Itera
 
 
 def _searched(q: Array, slopes: Array, clock: Clock) -> Iterator[sp.csr_array]:
-    """The largest t ≤ 1 with q + slopesᵀ·Λ·slopes ⪯ −t·I."""
+    """The Λ of the SDP that maximises t ≤ 1 subject to q + slopesᵀ·Λ·slopes ⪯ −t·I."""
     first, second = np.triu_indices(len(slopes), 1)
     i, j = np.tril_indices(len(q))
     packing = np.where(i == j, 1.0, math.sqrt(2))

@@ -1,4 +1,7 @@
-"""The search for a ray on which the objective grows without limit. Floats suggest it, and rays_check.py proves it."""
+"""The search for a ray on which the objective grows without limit. LPs over the recession cone suggest directions.
+
+verify/ray.py and verify/ray_enclosure.py prove them.
+"""
 
 import math
 from collections.abc import Iterator
@@ -40,7 +43,7 @@ _MANY_ENTRIES = 500  # with fewer, a vertex of the cone is quick to prove, and i
 
 
 def find_ray(model: Model, best: Array | None, clock: Clock) -> Array | None:
-    """The variables that move along a proven ray. None says nothing about the Model."""
+    """The variables that move along a proven ray. None means only that none was found."""
     if np.isfinite(model.upper - model.lower).all() or model.rows.lengths.sum() > 2 * MOST_TERMS:
         return None
     if (objective := exact_objective(model)) is None:
@@ -52,7 +55,7 @@ def find_ray(model: Model, best: Array | None, clock: Clock) -> Array | None:
 
 
 class _RaySearch:
-    """Directions are in units of each variable's usual size, and within ±1."""
+    """Directions are in units of each variable's usual size, and within ±1. `starts` are points to start a ray from."""
 
     def __init__(self, model: Model, objective: ExactRow, best: Array | None, clock: Clock) -> None:
         self.model = model
@@ -93,7 +96,7 @@ class _RaySearch:
         return None
 
     def _is_not_worth_proving(self, d: Array) -> bool:
-        """Under a large objective, a gain that floats can't see is not worth the fractions."""
+        """True if the objective is large, and floats see no gain along d."""
         objective, sizes = self.model.objective, self.model.sizes
         if objective.q.nnz < _MANY_ENTRIES:
             return False
@@ -103,7 +106,7 @@ class _RaySearch:
         return bool(pull @ d < -noise @ np.abs(d))
 
     def _guesses(self) -> Iterator[tuple[Array, list[ExactRow]]]:
-        """With the functions that are meant to have no curvature along each."""
+        """Directions, each with the functions that are meant to have no curvature along it."""
         model, rows = self.model, self.model.rows
         curved = np.unique(rows.row[self.moving[rows.left] & self.moving[rows.right]])[:_MOST_FLAT_ROWS]
         for straightened in (curved, curved[:0]) if len(curved) else (curved,):
@@ -142,6 +145,7 @@ class _RaySearch:
         return LinearProgram(np.zeros(len(x)), *box, compressed(a), low, high)
 
     def _furthest(self, cone: LinearProgram, cost: Array) -> Array:
+        """The direction of the cone that maximises cost·d, or zero if the LP fails."""
         cost = cost * self.moving
         if cost.any() and self.budget.spend(_LP_WORK + _ENTRY_WORK * (len(cone.rows.data) + len(cost))):
             for largest in (_LARGEST_COST, 1.0):
@@ -151,7 +155,7 @@ class _RaySearch:
         return np.zeros(len(cost))
 
     def _inner(self, cone: LinearProgram, cost: Array) -> Array:
-        """An improving direction that leaves every inequality behind, and so needs no elimination in fractions."""
+        """An improving direction that is strictly inside every inequality, and so needs no elimination in fractions."""
         lower, upper = (
             np.where(self.moving & (end == 0), sign * _MARGIN, end) for sign, end in ((1, cone.lower), (-1, cone.upper))
         )
@@ -167,6 +171,7 @@ class _RaySearch:
         return d if d @ cost > 0 else np.zeros(len(cost))
 
     def _first_directions(self, cone: LinearProgram) -> Iterator[Array]:
+        """Costs for first LPs: the objective's, the top eigenvector, all ones, single variables, and random ones."""
         size = self.model.size
         yield self.model.objective.c * self.units
         if (top := self._steepest(cone, None)) is not None:

@@ -76,6 +76,7 @@ class _Constraints:
 
 
 def solve_conic(sdp: Sdp, squares: SquareSet | None, solver: str, context: EngineContext) -> Relaxed:
+    """Solves the program with one semidefinite cone. `squares` supplies the convex rows, if any."""
     check_order(sdp.size)
     import cvxpy as cp
 

@@ -8,7 +8,7 @@ from ..verify.bound import Bound
 
 @dataclass(frozen=True)
 class Relaxed:
-    """Z = vectors·vectorsᵀ. `value` estimates the program's optimum from below, and proves nothing."""
+    """An engine's answer: Z = vectors·vectorsᵀ and a verified bound. `value` only estimates the optimum."""
 
     vectors: Array
     value: float

@@ -1,4 +1,4 @@
-"""The relaxation of a Model on the user's own variables: what the block and the SDPA file hold.
+"""The semidefinite relaxation of a Model on the user's own variables, as the Pyomo block and the SDPA file hold it.
 
 Z stands for yyᵀ, where y = (x, 1). A variable outside the cone has the one entry Z[i, n], which is xᵢ itself.
 Coefficients are rounded to the nearest float. No bound that the solver reports rests on them.
@@ -44,7 +44,7 @@ def lifted_if_in_class(problem: Problem) -> Lifted | None:
 
 
 def exported_relaxation(model: Model) -> ExportedRelaxation:
-    """The convex rows on the squares are left to the caller."""
+    """The constraints, their RLT products and the conflicts, as rows on Z. The caller adds the convex rows on x²."""
     banned, all_banned = _conflicts(model)
     cone = np.append(_in_cone(model, banned), True)
     ends, finite = _end_factors(model)
@@ -117,7 +117,7 @@ def _square_rows(model: Model, cone: Array, ends: Sparse) -> Rows:
 
 
 def _integer_values(lower: float, upper: float) -> Array:
-    """Those nearest to zero, where k(k + 1) is least rounded."""
+    """The values k for an integer's rows: those nearest to zero, where k(k + 1) is least rounded."""
     first = max(lower, min(-(MOST_INTEGER_ROWS // 2), upper - MOST_INTEGER_ROWS))
     return first + np.arange(min(upper - first, MOST_INTEGER_ROWS))
 
@@ -150,7 +150,7 @@ def _linear_sides(model: Model) -> tuple[Sparse, Array, Array]:
 
 
 def _least_terms(model: Model, a: Sparse) -> Array:
-    """For each stored entry, over the box."""
+    """The least value over the box of each stored entry's term."""
     return np.asarray(a.data * np.where(a.data > 0, model.lower[a.indices], model.upper[a.indices]))
 
 

@@ -1,4 +1,4 @@
-"""Variables with no bound: derive one that keeps an optimum, or verify a ray, or admit that neither was found."""
+"""Free variables in the paper's class: derive bounds that keep an optimum, or prove a ray, or else use trial bounds."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -39,7 +39,9 @@ _CLEAR_SLOPE = 1e-9  # of its terms: a smaller slope is not sent to be checked
 
 @dataclass(frozen=True)
 class BoundedForm:
-    """`form` is bounded. If `loose` lists variables, their bounds are only a trial, or `ray` runs along them."""
+    """`form` has finite bounds. Those of `loose` are only trial bounds; or if `ray`, a proven ray moves these
+    variables.
+    """
 
     form: Form
     loose: Array
@@ -47,7 +49,10 @@ class BoundedForm:
 
 
 def confine(form: Form, engine_context: EngineContext, proves_ray: Callable[[Array, Array], bool]) -> BoundedForm:
-    """`proves_ray` has the last word on a point and a direction that look like a ray."""
+    """Bound the variables one by one, then by the objective's concavity, and failing that look for a ray.
+
+    `proves_ray` verifies a feasible point and a direction.
+    """
     terms = form.couplings, form.diagonal, _coefficient_error(form)
     form = _with_hi(form, bounds_from_slopes(*terms, form.squares, form.pairs, form.anchor))
     unbounded = np.flatnonzero(np.isinf(form.squares.hi))
@@ -109,7 +114,8 @@ def _free(form: Form) -> Array:
 
 
 def _best_point(form: Form, engine_context: EngineContext) -> tuple[Relaxed, Array | None]:
-    squares = form.squares  # the settler below holds the point to the true zeros
+    """A rough relaxation of a bounded form, and the best point that rounding it gives."""
+    squares = form.squares  # the rounding below holds the point to the true zeros
     solved = with_trace(_with_hi(form, np.maximum(squares.hi, _LEAST_SQUARE)), engine_context.clock)
     signs = _exact_signs(solved)
     relaxed = relax(solved, signs, Accuracy(*_ROUGH, form.constant), Options(), engine_context)
@@ -132,11 +138,11 @@ def _exact_signs(form: Form) -> Array | None:
 
 
 def _curvature(form: Form, unbounded: Array, engine_context: EngineContext) -> tuple[float, Array, Array | None]:
-    """A certified bound on dᵀ(Q − Σ price·row)d over unit directions, the prices, and the best direction found."""
+    """A verified bound on dᵀ(Q − Σ dual·row)d over unit directions d, those duals, and the best direction found."""
     squares = form.squares
     q = form.q[unbounded][:, unbounded].tocsr()
     count = len(unbounded)
-    if form.coefficient_error is not None:  # |y|ᵀ·blur·|y| is at most this diagonal form
+    if form.coefficient_error is not None:  # |y|ᵀ·error·|y| is at most this diagonal form
         q = (q + diagonal_matrix(2 * row_sums(form.coefficient_error[unbounded][:, unbounded]))).tocsr()
     duals = np.zeros(len(squares.b))
     found = spectrum(q.toarray(), engine_context.clock) if count <= DENSE_ORDER else None
@@ -174,6 +180,7 @@ def _curvature(form: Form, unbounded: Array, engine_context: EngineContext) -> t
 
 
 def _directions(form: Form, unbounded: Array, steepest: Array | None, far: Array | None, clock: Clock) -> list[Array]:
+    """Guesses at a ray: the most curved direction, a far point, slopes in Q's null space, and single variables."""
     guesses = []
     for found in (steepest, None if far is None else far[unbounded]):
         if found is not None and found.any():
@@ -191,7 +198,7 @@ def _directions(form: Form, unbounded: Array, steepest: Array | None, far: Array
 
 
 def _aligned_point(trial: Form, base: Array | None, d: Array, engine_context: EngineContext) -> Array | None:
-    """A base point whose signs give way to the direction's, and pull along it where they are free to."""
+    """A feasible point with the direction's signs, and elsewhere with the signs that raise the slope along it."""
     if base is None or engine_context.clock.expired:
         return None
     aligned = np.copysign(np.maximum(np.abs(base), np.sqrt(np.minimum(trial.squares.hi, 1))), trial.q @ d)
@@ -199,7 +206,7 @@ def _aligned_point(trial: Form, base: Array | None, d: Array, engine_context: En
 
 
 def _looks_like_ray(form: Form, y: Array, d: Array) -> bool:
-    """A sieve in floats. It also holds back what rises only by the rounding in the user's own coefficients."""
+    """A quick test in floats, before the exact one. It rejects a gain within the rounding of the coefficients."""
     squares = form.squares
     signs = np.sign(np.where(d != 0, d, y))
     if (form.pairs[:, 2] * signs[form.pairs[:, 0]] * signs[form.pairs[:, 1]] < 0).any() or not contains(squares, y**2):

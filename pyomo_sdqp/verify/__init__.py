@@ -1,1 +1,5 @@
-"""Proofs: bounds from suggested multipliers, with every rounding charged, and rays in exact arithmetic."""
+"""The code that must be right for a bound, `infeasible` or `unbounded` to be true.
+
+Its inputs (points, multipliers, orders, directions) are suggestions: a poor one gives a weak bound, never a false one.
+Sums in floats have their rounding charged to the bound, and rays are checked in fractions.
+"""

@@ -26,7 +26,7 @@ _LONGEST_STEP = 1e3  # times the miss that it removes
 
 
 def audited_bound(problem: Problem, x: Array | None, objective: float | None, bound: float) -> float:
-    """The bound, moved to the objective if a point within tolerance beats it. Raises ContradictedBoundError."""
+    """The bound, moved to the objective if the point beats it by its tolerance. Else raises ContradictedBoundError."""
     if x is None or objective is None:
         return bound
     excess = (objective - bound) * (1 if problem.sense == "max" else -1)
@@ -46,7 +46,7 @@ def audited_bound(problem: Problem, x: Array | None, objective: float | None, bo
 
 
 def _largest_miss(model: "Model", x: Array) -> float:
-    """Of the rows with continuous variables, whose tolerance no bound covers, in units of their least coefficient."""
+    """The largest violation of a row with continuous variables, over its least coefficient. No bound covers those."""
     rows = model.rows
     activity = rows.at(x)
     miss = np.maximum(rows.low - activity, activity - rows.high) + EPS * model.continuous_gross(np.abs(x))
@@ -56,9 +56,9 @@ def _largest_miss(model: "Model", x: Array) -> float:
 
 
 def _has_exact_neighbour(model: "Model", x: Array) -> bool:
-    """If not, x is feasible by its tolerance alone, and a true bound may be anywhere.
+    """Does a point near x meet the rows exactly? If not, x owes its value to the tolerance, and may beat a true bound.
 
-    By iterative refinement (Gleixner, Steffy and Wolter): each LP removes most of what x misses, measured in fractions.
+    By iterative refinement (Gleixner, Steffy and Wolter): each LP removes most of the violation, measured in fractions.
     """
     rows = model.rows
     activity = rows.at(x)

@@ -47,7 +47,7 @@ def concave_ceiling(
 
 
 def _newton_step(problem: Problem, domains: Domains, written: Written, x: Array, movable: Array) -> Array:
-    """With the exact gradient, this recovers the digits that a search in floats could not see."""
+    """A Newton step with the exact gradient, which recovers the digits that a search in floats could not see."""
     inside = np.flatnonzero(movable & (domains.lower < x) & (x < domains.upper))
     step = np.zeros(len(x))
     with contextlib.suppress(np.linalg.LinAlgError):

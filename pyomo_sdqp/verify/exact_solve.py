@@ -33,13 +33,15 @@ class Condition(NamedTuple):
 
 
 class Budget:
+    """A limit on the work of exact arithmetic, in rough nanoseconds."""
+
     def __init__(self, work: float, clock: Clock) -> None:
         self.limit = work
         self.spent = 0.0
         self.clock = clock
 
     def spend(self, work: float) -> bool:
-        """Is there any left?"""
+        """Count this work. False once the limit or the clock has run out."""
         self.spent += work
         return self.spent <= self.limit and not self.clock.expired
 
@@ -56,7 +58,10 @@ def simplest(number: float) -> Fraction:
 def repair_exactly(
     conditions: Sequence[Condition], start: Sequence[Exact], step_scale: Sequence[float], budget: Budget
 ) -> list[Exact] | None:
-    """A vector near `start` that meets every condition, or None. ease[i] > 0 is how far vᵢ may comfortably move."""
+    """A vector near `start` that meets every condition exactly, or None. step_scale[i] > 0 is a small move for vᵢ.
+
+    Each round holds the equations, and the inequalities that have been tight or violated, at their sides.
+    """
     bits = [math.frexp(size)[1] for size in step_scale]
     values = list(start)
     first_activities = activities = _activities(conditions, values, budget)
@@ -99,6 +104,7 @@ def _activities(conditions: Sequence[Condition], values: Sequence[Exact], budget
 def _tight(
     conditions: Sequence[Condition], values: Sequence[Exact], activities: Sequence[Exact]
 ) -> dict[int, tuple[int, Exact]]:
+    """The conditions that are nearly at a side, as optional equations."""
     sizes = [abs(float(value)) for value in values]
     found = {}
     for k, ((terms, low, high), activity) in enumerate(zip(conditions, activities, strict=True)):
@@ -109,6 +115,7 @@ def _tight(
 
 
 def _whole(terms: Mapping[int, Exact], side: Exact) -> dict[int, int]:
+    """The equation, scaled to integers."""
     row = {**terms, _SIDE: side}
     common = math.lcm(*(a.denominator for a in row.values()))
     return {i: a.numerator * (common // a.denominator) for i, a in row.items() if a}
@@ -117,7 +124,7 @@ def _whole(terms: Mapping[int, Exact], side: Exact) -> dict[int, int]:
 def _solve(
     equations: Sequence[tuple[int, Mapping[int, Exact], Exact]], bits: Sequence[int], budget: Budget
 ) -> dict[int, Fraction] | None:
-    """Equations are used by rank, then shortest first. One that depends on earlier ones is passed over."""
+    """A solution by fraction-free elimination, in order of rank and then length. Dependent equations are skipped."""
     rows = {k: _whole(terms, side) for k, (_, terms, side) in enumerate(equations)}
     users = defaultdict(set)
     for k, row in rows.items():
@@ -157,7 +164,7 @@ def _solve(
 
 
 def _is_hopeless(order: int, bits: int, budget: Budget) -> bool:
-    """For a dense block of this order. Rounded data don't cancel, so each pivot adds their bits to every entry."""
+    """Would a dense block of this order exceed the budget? Rounded data don't cancel, so each pivot adds their bits."""
     each = _ENTRY_WORK + _BIT_PAIR_WORK * (order * _ROUNDED_BITS / 2) ** 2
     return bits >= _ROUNDED_BITS and order**3 / 3 * each > budget.limit - budget.spent
 
@@ -177,6 +184,7 @@ def _eliminated(row: dict[int, int], by: dict[int, int], pivot: int) -> tuple[di
 
 
 def _substituted(pivots: Sequence[tuple[int, dict[int, int]]], budget: Budget) -> dict[int, Fraction] | None:
+    """Back substitution. Variables that are no pivot stay at zero."""
     steps: dict[int, Fraction] = {}
     for pivot, row in reversed(pivots):
         step = Fraction(row.get(_SIDE, 0) - sum(a * steps[i] for i, a in row.items() if i in steps)) / row[pivot]
@@ -188,7 +196,7 @@ def _substituted(pivots: Sequence[tuple[int, dict[int, int]]], budget: Budget) -
 
 
 def is_concave(products: Mapping[tuple[int, int], Exact], budget: Budget) -> bool:
-    """Is Σ weight·xᵢxⱼ never positive? False also where the budget runs out."""
+    """Is Σ weight·xᵢxⱼ never positive? By an LDLᵀ factorisation in fractions. False also if the budget runs out."""
     diagonal: dict[int, Exact] = defaultdict(int)
     links: dict[int, dict[int, Exact]] = defaultdict(dict)
     for (i, j), weight in products.items():

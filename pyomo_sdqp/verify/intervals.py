@@ -35,7 +35,7 @@ def interval_bound(problem: Problem, lower: Array, upper: Array) -> tuple[float,
 
 
 def model_interval_bound(problem: Problem, model: Model) -> tuple[float, str]:
-    """Over the box of the problem's canonical model, in which the bounds of integers are whole."""
+    """`interval_bound` over the box of the problem's canonical model, in which the bounds of integers are whole."""
     bound_error = find_domains(problem).bound_error * ~model.integer
     return interval_bound(problem, model.lower - bound_error, model.upper + bound_error)
 
@@ -48,7 +48,7 @@ def _expanded(objective: Quadratic, sense: float, box: Array) -> float:
 
 
 def _as_written(written: Written, sense: float, box: Array) -> float:
-    """A product of two sums is one term."""
+    """The bound on the objective as the user wrote it, where a product of two sums is one term."""
     constants = (written.left == written.size) & (written.right == written.size)
     constant = total([written.weight[k] for k in np.flatnonzero(constants).tolist()])
     parts = [round_up(int(sense) * fraction(constant))]
@@ -61,6 +61,7 @@ def _as_written(written: Written, sense: float, box: Array) -> float:
 
 
 def _range(sums: Sums, box: Array) -> Array:
+    """The interval of each sum over the box, rounded outward."""
     count, weights = len(sums.starts) - 1, sums.weight.values
     ends = np.sort(np.where(weights == 0, 0.0, weights * box[:, sums.index]), axis=0)
     share = (np.diff(sums.starts) + MOST_ROUNDINGS + 2) * EPS

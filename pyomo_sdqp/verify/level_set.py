@@ -26,7 +26,7 @@ _LEVEL_SHARE = 1e-7  # of the objective's terms: the level set keeps an interior
 
 
 class LevelSet(NamedTuple):
-    """The true function lies within blur.at(|x|) of the stored one, and is at least `least`."""
+    """{x : f(x) ≥ least}, where f lies within coefficient_error.at(|x|) of `function`."""
 
     function: Quadratic
     coefficient_error: Quadratic
@@ -35,7 +35,7 @@ class LevelSet(NamedTuple):
 
 
 class Halfspaces(NamedTuple):
-    """slopes·d + room ≥ 0. The first are the box's, for the variables `boxed`. `ranges` pairs the sides of one row."""
+    """slopes·d + room ≥ 0. The first are bounds of the variables `boxed`. `ranges` pairs a row's sides."""
 
     slopes: Array
     room: Array
@@ -86,7 +86,7 @@ def box_from_sum(costs: Array, most: float, lower: Array, upper: Array) -> tuple
 def curved_box(
     model: Model, level: LevelSet, wide: float, near: Array | None, suggest: Multipliers, clock: Clock
 ) -> tuple[Array, Array]:
-    """Ends of size `wide` and more count as missing."""
+    """A box around the level set's feasible part: the model's own if none is proven. Ends ≥ `wide` count as none."""
     function, coefficient_error = level.function, level.coefficient_error
     lower, upper = model.lower, model.upper
     no_lower, no_upper = lower <= -wide, upper >= wide
@@ -146,6 +146,7 @@ def curved_box(
 def _step_to_top(
     function: Quadratic, point: Array, chosen: Array, q: Array, coefficient_error: Array, clock: Clock
 ) -> Array:
+    """The Newton step to the maximum over the chosen variables, or zero unless f is strongly concave in them."""
     curvature = dense_curvature(q, coefficient_error, clock)
     if curvature is None or not (curvature < 0).all():
         return np.zeros(len(chosen))
@@ -153,6 +154,7 @@ def _step_to_top(
 
 
 def _halfspaces(model: Model, chosen: Array, point: Array, wide: float) -> Halfspaces:
+    """The bounds and linear rows on the chosen variables, with each other variable at its most lenient bound."""
     lower, upper, rows = model.lower, model.upper, model.rows
     has_lower, has_upper = lower[chosen] > -wide, upper[chosen] < wide
     boxed = np.flatnonzero(has_lower | has_upper)

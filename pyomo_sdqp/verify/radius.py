@@ -14,7 +14,11 @@ from ..tolerances import RADIUS_SHARE
 def bounds_from_slopes(
     couplings: Sparse, diagonal: Array, error: Sparse, squares: SquareSet, pairs: Array, anchor: int
 ) -> Array:
-    """Past pull/|qᵢᵢ| a variable only loses, and moving it towards zero breaks no sign constraint."""
+    """Upper bounds on the squares of variables that are in no row.
+
+    If the other variables add at most 2·pull·|yᵢ|, then past pull/abs(qᵢᵢ) the objective only falls. Moving yᵢ
+    towards zero breaks no sign constraint.
+    """
     hi = squares.hi.copy()
     side = np.zeros(len(diagonal))
     if anchor >= 0:
@@ -59,7 +63,11 @@ def radius_of_optima(
     duals: Array,
     attained: float,
 ) -> float:
-    """The objective is at most ceiling + 2·pull·r − concavity·r², where r is the length of the unbounded part."""
+    """A bound on the length r of the unbounded variables, at each point that is no worse than `attained`.
+
+    With the rows dualized by `duals`, the matrix on those variables must be ⪯ −concavity·I. Then the objective is at
+    most ceiling + 2·pull·r − concavity·r².
+    """
     unbounded = np.isinf(squares.hi)
     lo, hi = (np.where(unbounded, 0, end) for end in (squares.lo, squares.hi))
     pulls = (absolute(couplings) + error) @ np.sqrt(hi)

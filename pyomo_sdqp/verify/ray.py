@@ -17,11 +17,13 @@ from ..runtime.arrays import Array
 from ..tolerances import POINT_SHARE, RAY_SHARE
 from .exact_solve import Budget, Condition, repair_exactly, simplest
 
-_LEAST_STEP_SHARE = 2.0**-40  # of its usual size: the ease of a variable that is at a bound
+_LEAST_STEP_SHARE = 2.0**-40  # of its usual size: the step scale of a variable that is at a bound
 _TERM_WORK = 6000.0  # rough nanoseconds
 
 
 class RayVerifier:
+    """Checks straight rays of one model. `units` are the variables' usual sizes. Those in convex rows may not move."""
+
     def __init__(self, model: Model, objective: ExactRow, units: Array, budget: Budget) -> None:
         self.model = model
         self.objective = objective
@@ -34,7 +36,7 @@ class RayVerifier:
         self._pass_work = _TERM_WORK * (model.rows.lengths.sum() + len(objective.products) + model.size)
 
     def direction(self, guess: Array, flat: list[ExactRow]) -> list[Exact] | None:
-        """Near the guess, in the cone of the linear rows, and with no curvature in the `flat` functions."""
+        """An exact direction near the guess, in the linear rows' recession cone, with no curvature in `flat`."""
         if not self.budget.spend(self._pass_work):
             return None
         moves = (self.may_rise | self.may_fall).tolist()
@@ -60,7 +62,7 @@ class RayVerifier:
         return found if found is not None and any(found) else None
 
     def proves(self, x: Array, d: list[Exact]) -> bool:
-        """For a `direction`, from some point near x. Discrete variables, and those in a row's products, keep to x."""
+        """Is d a ray from some point near x? Discrete variables, and those in a row's products, start at x itself."""
         model = self.model
         if not self.budget.spend(self._pass_work):
             return False
@@ -85,7 +87,7 @@ class RayVerifier:
         return point is not None and self._grows(point, d)
 
     def _conditions(self, x: Array, start: list[Exact], d: list[Exact], fixed: list[bool]) -> list[Condition] | None:
-        """On the starting point, from the rows and bounds that the ray does not leave behind."""
+        """What the start must meet: the rows and bounds that stay tight along the ray. None if the ray leaves a row."""
         model = self.model
         conditions = []
         for j, ends in enumerate(zip(model.lower.tolist(), model.upper.tolist(), strict=True)):
@@ -112,7 +114,9 @@ class RayVerifier:
         return conditions
 
     def _grows(self, x: list[Exact], d: list[Exact]) -> bool:
-        """Unless the data are whole, by more than their rounding."""
+        """Does the objective grow without limit along d? Unless the data are whole, it must by more than their
+        rounding.
+        """
         model = self.model
         curvature, slope = _along(self.objective, x, d)
         reach, step = (np.array([abs(float(value)) for value in vector]) for vector in (x, d))
@@ -132,6 +136,7 @@ class RayVerifier:
         return not self.model.rows.has_whole_data.all() or any(number.denominator != 1 for number in numbers)
 
     def _follows_rounded_row(self, d: list[Exact], step: Array) -> bool:
+        """Is d parallel to some row whose data are not whole?"""
         rows = self.model.rows
         gross = rows.sizes @ step
         is_tight = np.abs(rows.a @ np.array(list(map(float, d)))) <= RAY_SHARE * gross
@@ -149,7 +154,7 @@ def _is_infinite(side: Exact) -> bool:
 
 
 def _along(row: ExactRow, x: list[Exact], d: list[Exact]) -> tuple[Exact, Exact]:
-    """The coefficients of t² and t."""
+    """The coefficients of t² and t in the row's activity at x + t·d."""
     pushed: dict[int, Exact] = defaultdict(int)
     for (i, j), weight in row.products.items():
         if d[j]:

@@ -15,6 +15,7 @@ _MOST_CELLS = 2_000_000
 
 
 def encloses_ray(model: Model, d: Array) -> bool:
+    """Is there provably a ray near d? Only for linear rows, and continuous moving variables that are in no product."""
     rows = model.rows
     moving = d != 0
     if rows.is_quadratic.any() or model.convex is not None or not (model.lower <= model.upper).all():

@@ -26,6 +26,8 @@ _BILINEAR = {"multiply", "MulExpression", "DivExpression"}
 
 
 class _UnknownError(Exception):
+    """The slope of an atom can't be told from those of its arguments."""
+
     pass
 
 
@@ -110,7 +112,7 @@ class SquaresRayVerifier:
 
 
 def _never_rises(rows: ConvexRows, direction: Array) -> bool:
-    """For a direction in the rows' own squares. A convex function with no slope at infinity has none before."""
+    """Do the convex rows hold all along this direction of the squares? They do if none has a slope at infinity."""
     wobble = RECESSION_WOBBLE * np.cos(np.arange(len(direction)) * math.e)
     try:
         return all(

@@ -81,7 +81,7 @@ def relaxation_by_cvxpy(lifting, rows, nonnegative):
 
 @pytest.mark.parametrize("engine", [LowRank, Admm])
 def test_an_engine_reaches_the_relaxation_with_products_of_rows_on_binaries(engine):
-    """Such a product holds a binary's square, which the splitting engine keeps out of its rows."""
+    """Such a product holds a binary's square, which ADMM keeps out of its rows."""
     rng = np.random.default_rng(2)
     size = 12
     triples = (np.eye(size) + np.eye(size, k=1) - np.eye(size, k=2))[:6]

@@ -1,4 +1,4 @@
-"""The cycle LP of one graph, as far as it has been solved."""
+"""The LP relaxation of a graph of spins by odd-cycle inequalities: its cut pool, its duals and its point."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -15,7 +15,7 @@ from .separation import SCAN_WORK, shortest_cycles
 from .triangles import Triangles
 
 _LEAST_VIOLATION = 1e-3
-_KEPT_SLACK = 0.1  # a cycle with no price stays while it is this near to binding
+_KEPT_SLACK = 0.1  # a cycle with a zero dual stays while it is this near to binding
 _TRIANGLE_DEGREE = 8  # on average: from here on, a cycle for each vertex is too few
 _SWEEPS = 150
 _STEPS_PER_CALL = 3e7  # between looks at the clock
@@ -55,7 +55,7 @@ class CycleLp:
         return _CALL_WORK + SCAN_WORK * scanned
 
     def improve(self, clock: Clock) -> float:
-        """Move the prices and x towards the optimum over the pool. Returns the work."""
+        """Move the duals and x towards the optimum over the pool. Returns the work."""
         cycles, duals = self.pool
         steps = len(cycles.edges) + len(self.x)
         calls = min(1 + int(_SWEEPS * steps / _STEPS_PER_CALL), _SWEEPS)
@@ -75,7 +75,7 @@ class CycleLp:
         return trial
 
     def carried(self, step: Shrunk) -> "CycleLp":
-        """A start for the smaller graph. It shares nothing that changes with this one."""
+        """A warm start for the smaller graph. It shares no mutable array with this one."""
         old, new = self.graph, step.graph
         left, right = step.index[old.tails].astype(np.int64), step.index[old.heads].astype(np.int64)
         keys = np.minimum(left, right) * new.size + np.maximum(left, right)

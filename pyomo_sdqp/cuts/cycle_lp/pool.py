@@ -1,4 +1,4 @@
-"""Cycles with their prices: the bound that they prove, and how they follow a graph as it shrinks."""
+"""The cut pool of the cycle LP: odd cycles with their duals, and how they follow a graph as it shrinks."""
 
 from typing import NamedTuple
 
@@ -14,6 +14,8 @@ Proof = CycleBound
 
 
 class Pool(NamedTuple):
+    """Cycles, with a dual for each."""
+
     cycles: Cycles = NO_CYCLES
     duals: Array = np.empty(0)
 
@@ -25,13 +27,14 @@ class Pool(NamedTuple):
         return Pool(self.cycles.keeping(kept), self.duals[kept])
 
     def renewed(self, found: Cycles) -> "Pool":
-        """The cycles that have a price, and the new ones. Equal cycles become one."""
+        """The cycles with a positive dual, and the new ones. Equal cycles become one."""
         room = Cycles.with_room(self.cycles.number + found.number, len(self.cycles.edges) + len(found.edges))
         duals = np.zeros(room.number)
         number = _merge(self.cycles, self.duals, found, room, duals)
         return Pool(room.first(number), duals[:number])
 
     def carried(self, shrunk: Shrunk) -> "Pool":
+        """The cycles with a positive dual, mapped to the shrunk graph."""
         room = Cycles.with_room(self.cycles.number, len(self.cycles.edges))
         duals = np.empty(room.number)
         number = _carry(self.cycles, self.duals, shrunk.index, shrunk.sign, shrunk.graph.neighbours, room, duals)
@@ -49,7 +52,7 @@ def _scrambled(key: int) -> int:
 
 @kernel
 def _merge(old: Cycles, old_duals: Array, new: Cycles, merged: Cycles, duals: Array) -> int:
-    """Cycles are told apart by a hash. A collision would cost a cut, and no truth."""
+    """Fills `merged` and `duals`, and returns their count. Cycles are compared by hash: a collision loses a cut."""
     slots = 2 * len(duals) + 1
     owner = np.full(slots, -1, np.int32)
     hashes = np.empty(len(duals), np.int64)
@@ -99,7 +102,7 @@ def _edge_between(neighbours: Neighbours, i: int, j: int) -> int:
 def _carry(
     old: Cycles, old_duals: Array, index: Array, sign: Array, neighbours: Neighbours, new: Cycles, duals: Array
 ) -> int:
-    """A cycle steps over the vertices that are gone. Where it now meets itself, it keeps its first odd loop."""
+    """Fills `new` and `duals`. A cycle skips removed vertices. If it now meets itself, it keeps its first odd loop."""
     n = len(neighbours.starts) - 1
     path = np.empty(n + 1, np.int32)
     parities = np.empty(n + 1, np.int8)  # the product of the signs from the path's start

@@ -1,6 +1,6 @@
-"""The cycle LP by a proximal method: one price at a time, as in Hildreth's method, around a centre that follows x.
+"""The cycle LP by a proximal method: one dual at a time, as in Hildreth's method, around a centre that follows x.
 
-With costs d = w − Aᵀλ, the point is x = clip(centre + softness·d). Any prices give a bound, so it can stop anywhere.
+With costs d = w − Aᵀλ, the point is x = clip(centre + softness·d). Any duals give a bound, so it can stop anywhere.
 """
 
 import numpy as np
@@ -16,14 +16,14 @@ _TINY = 1e-100  # keeps the steps finite
 
 
 def softness_of(weights: Array) -> Array:
-    """How far a unit of cost moves each edge."""
+    """The proximal step size of each edge: how far a unit of reduced cost moves it."""
     sizes = np.abs(weights)
     return np.asarray(_STEP / (sizes + max(_FLOOR * np.median(sizes), _WIDEST * sizes.max(), _TINY)))
 
 
 @kernel
 def sweep(cycles: Cycles, duals: Array, weights: Array, softness: Array, x: Array, sweeps: int) -> None:
-    """Changes the prices and x."""
+    """Passes over the cycles `sweeps` times, and updates the duals and x in place."""
     starts, _, edges, signs = cycles
     free = x + softness * weights  # x before it is clipped
     stiffness = np.empty(len(duals))

@@ -53,7 +53,7 @@ def _push(keys: Array, states: Array, size: int, key: float, state: int) -> None
 
 @inlined
 def _drop_first(keys: Array, states: Array, size: int) -> None:
-    """`size` is the heap's new size."""
+    """Removes the least key of a binary heap. `size` is its new size."""
     key = keys[size]
     at = 0
     while 2 * at + 1 < size:
@@ -107,6 +107,7 @@ def _write_cycle(meeting: int, before: Array, by_edge: Array, place: Array, foun
 def _search(
     neighbours: Neighbours, x: Array, tolls: Array, sources: Array, least: float, met: Array, found: Cycles
 ) -> tuple[int, int]:
+    """Dijkstra's search from each source. Fills `found`, and returns the count of cycles and of edges scanned."""
     starts, heads, edges = neighbours
     n = len(starts) - 1
     cost = np.full(2 * n, np.inf)

@@ -11,8 +11,9 @@ _STRONGEST = 8  # edges at each vertex, of which a triangle must use one
 
 
 class Triangles:
+    """Separates the triangle inequalities of one graph. `softness` is each edge's proximal step size."""
+
     def __init__(self, graph: Graph, softness: Array) -> None:
-        """An edge's softness is how far a unit of price moves it."""
         starts, heads, edges = graph.neighbours
         owners = np.repeat(np.arange(graph.size), np.diff(starts))
         order = np.lexsort((softness[edges], owners))
@@ -21,7 +22,7 @@ class Triangles:
         self.scans = len(edges) * _STRONGEST
 
     def violated(self, x: Array, least: float) -> Cycles:
-        """For each edge, the triangle whose price would lower the bound most: violation² over its edges' softness."""
+        """For each edge, the triangle whose dual would lower the bound most: violation² over its edges' softness."""
         found = Cycles.with_room(len(x), 3 * len(x))
         gains = np.zeros(len(x))
         _best_triangles(self._by_strength, x, self._softness, least, found, gains)

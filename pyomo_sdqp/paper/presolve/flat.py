@@ -1,4 +1,4 @@
-"""Lines along which the objective has no curvature. Floats suggest them, and fractions confirm them."""
+"""Null vectors of the objective's matrix: found in floats, and confirmed in fractions."""
 
 import functools
 import math
@@ -51,7 +51,9 @@ def simplified(vector: Array) -> Array | None:
 
 
 def flat_lines(polynomial: Callable[[], Polynomial | None], variables: Array, near: Array) -> dict[int, Array]:
-    """Whole vectors over `variables` that are likely null for Q there. Each moves its key, and no other key."""
+    """Integer vectors over `variables` that are likely null for Q there. Each is nonzero at its key, and at no other
+    key.
+    """
     count = len(variables)
     if _ELIMINATION_STEP * count**3 <= _MOST_ELIMINATION and (exact := polynomial()) is not None:
         block = _whole_block(exact, variables)
@@ -77,7 +79,7 @@ def _whole_block(polynomial: Polynomial, variables: Array) -> Array:
 
 
 def direction(size: int, variables: Array, vector: Array) -> Rationals:
-    """The vector over all the variables and the constant, which it doesn't move."""
+    """The vector padded with zeros to all the variables, and one more for the constant."""
     numerators = np.zeros(size + 1, dtype=object)
     numerators[variables] = vector
     return Rationals(numerators, 1)

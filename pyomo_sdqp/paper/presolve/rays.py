@@ -1,8 +1,4 @@
-"""The proof of `unbounded`: a path on the user's own variables, checked in fractions.
-
-From a feasible x, a variable that is in no row moves as x + t·d. One that is in a row has the square x² + t²·d²,
-so that a linear row holds all the way if it holds for the direction d².
-"""
+"""Exact directions near a guessed ray of a problem in the paper's class. verify/ray_on_squares.py proves them."""
 
 from collections.abc import Iterator
 
@@ -17,14 +13,17 @@ from ...verify.ray_on_squares import SquaresRayVerifier
 from .flat import direction, flat_lines, near_null_space, simplified
 from .lift import Lifted
 
-_TIGHT = 1e-7  # a row that a guessed direction drifts from by less is meant to stay level
+_TIGHT = 1e-7  # a row that a guessed direction drifts from by less is meant to stay constant
 _MOST_TIGHT_ROWS = 30
 _MOST_TIGHT_ENTRIES = 20_000
 _MOST_FREE_COLUMNS = 200  # an exact null space takes time as the square of this
 
 
 def _null_vector_near(block: Array, rounded: Array, near: Array) -> Rationals:
-    """`rounded` is the block in floats. In a long vector only a few entries move on their own, and the rest as one."""
+    """An exact null vector of the block, close to `near`. `rounded` is the block in floats.
+
+    In a long vector only a few entries move on their own, and the rest are scaled together.
+    """
     if len(near) <= _MOST_FREE_COLUMNS:
         return nearest_null_vector(block, near)
     terms = rounded * near
@@ -58,7 +57,7 @@ class RayCheck:
         return any(self.verifier.proves_by_slope(x, d) for d in self._flat_directions(polynomial, guess))
 
     def _exact_squares(self, squares: Array) -> Rationals | None:
-        """Nearly the same squares, with which the rows that are almost level are exactly so."""
+        """Nearly the same squares, in fractions, along which each row that was almost constant is exactly so."""
         a, low, high = self.problem.rows
         size = absolute(a) @ squares
         tight = (np.abs(a @ squares) <= _TIGHT * size) & (size > 0) & (np.isfinite(low) | np.isfinite(high))
@@ -77,6 +76,7 @@ class RayCheck:
         return Rationals(direction(len(squares), moving, null.numerators).numerators[:-1], null.denominator)
 
     def _flat_directions(self, polynomial: Polynomial, guess: Array) -> Iterator[Rationals]:
+        """The guess in small integers, and then an exact null vector of Q near it."""
         moving = np.flatnonzero(guess)
         whole = simplified(guess[moving])
         yield direction(len(guess), moving, Rationals.of(guess[moving]).numerators if whole is None else whole)

@@ -1,4 +1,4 @@
-"""Multipliers for a node whose integers have squares of their own, with each square replaced by its secants.
+"""Multipliers for a box whose integers have concave squares of their own, with each square replaced by its secants.
 
 Such an integer is held at a whole value, and a new column moves it along each secant. Nothing here is trusted.
 """
@@ -18,7 +18,7 @@ _DISTANCES = np.append(np.arange(UNIT_SECANTS), UNIT_SECANTS * 4.0 ** np.arange(
 def suggest_with_secants(
     suggester: Suggester, node: BoxRelaxation, separable: Array, z: Array, clock: Clock
 ) -> Suggestion:
-    """The secants are finest around z."""
+    """Solves the relaxation with secants for the `separable` integers. They are finest around z."""
     objective, scales = node.form.objective, suggester.scales
     chosen = np.flatnonzero(separable)
     centre = node.inside(np.rint(z))

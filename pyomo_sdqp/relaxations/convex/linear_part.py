@@ -1,4 +1,4 @@
-"""A Program's linear rows as HiGHS takes them, with each discrete variable a whole number."""
+"""A Model's linear rows as HiGHS takes them, with each discrete variable a whole number."""
 
 from typing import NamedTuple
 
@@ -20,13 +20,13 @@ class LinearPart(NamedTuple):
     unit: Array
 
     def maximising(self, gains: Array) -> LinearProgram:
-        """Scaled by a power of two, so that HiGHS still sees whole costs."""
+        """The LP with these costs on x, scaled by a power of two so that HiGHS still sees whole costs."""
         cost = gains * self.unit
         return self.lp._replace(cost=np.ldexp(cost, _COST_BITS - np.frexp(np.abs(cost).max(initial=0))[1]))
 
 
 def linear_part(model: Model, units: Array) -> LinearPart:
-    """`units` are the variables' usual sizes."""
+    """The model without its quadratic rows, scaled. `units` are the variables' usual sizes."""
     rows = model.rows
     offset = np.where(model.two_valued, model.lower, 0.0)
     unit = np.where(model.two_valued, model.upper - model.lower, np.where(model.integer, 1.0, units))
@@ -39,5 +39,6 @@ def linear_part(model: Model, units: Array) -> LinearPart:
 
 
 def equilibrated(a: Sparse) -> tuple[Sparse, Array]:
+    """The matrix with its rows scaled near 1, and the factors."""
     scales = row_scales(entry_rows(a), np.abs(a.data), a.shape[0])
     return (diagonal_matrix(scales) @ a).tocsr(), scales

@@ -1,4 +1,8 @@
-"""From a solver's suggestion to a proof, by the cheapest means that works."""
+"""Chooses which check turns a solver's suggestion into a bound, cheapest first. The checks are in verify/convex.
+
+They are: the multipliers as they stand; a repair in floats; a short one in fractions; the multipliers of perturbed
+costs; a long repair in fractions.
+"""
 
 import math
 from contextlib import suppress
@@ -21,7 +25,7 @@ _PERTURBED_SHARES = (1e-7, 1e-5, 1e-3, 1e-1)
 _PERTURBATION_ROUNDS = 4
 _ARTIFICIAL_BOUND = 1e5  # times the size of the point
 _ESCAPED = 30.0
-_GOLDEN = 0.618033988749895  # its multiples make tilts that don't cancel
+_GOLDEN = 0.618033988749895  # its multiples make perturbations that don't cancel
 _QUICK_EXACT_WORK = 5e6  # rough nanoseconds
 _EXACT_WORK = 3e9
 _CHECK_WORK = 2e5
@@ -29,7 +33,7 @@ _ENTRY_WORK = 50.0
 
 
 class Prover:
-    """For one node. Without the objective, it looks for a negative bound."""
+    """Keeps the best bound found for one box. Without the objective, it looks for a negative one: a Farkas proof."""
 
     def __init__(self, suggester: Suggester, node: BoxRelaxation, with_objective: bool, clock: Clock) -> None:
         self.suggester = suggester
@@ -43,6 +47,9 @@ class Prover:
         self._goal = math.inf
 
     def prove(self, suggestion: Suggestion, cutoff: float = -math.inf, thorough: bool = True) -> DualBound:
+        """Stops at a bound that reaches the cutoff or the point's value. Unless `thorough`, the slow checks are
+        skipped.
+        """
         self._follow(suggestion, cutoff, thorough)
         if self.with_objective and self._best.value > self._goal:  # the box alone may beat poor multipliers
             objective = self.node.form.objective
@@ -60,7 +67,7 @@ class Prover:
         if self._offer(linearized.proof(y)) or suggestion.outcome not in ("solved", "infeasible") or self.clock.expired:
             return self._best
         if self.with_objective and np.isinf(self.node.upper - self.node.lower)[self.node.form.curvature > 0].any():
-            return self._best  # no multipliers pay for doubtful curvature along an endless side
+            return self._best  # no multipliers can pay for positive curvature along an infinite side
         if not self.with_objective and not _is_nearly_farkas(linearized, y):
             return self._best
         linearized, y = self._in_floats(linearized, y)
@@ -84,7 +91,7 @@ class Prover:
         return Linearization(self.node, point, self.with_objective)
 
     def _offer(self, proof: DualBound | None) -> bool:
-        """Is the best proof now as good as was hoped?"""
+        """Keeps the better proof. True if that now reaches the goal."""
         if proof is not None and proof.value < self._best.value:
             self._best = proof
         return self._best.value <= self._goal
@@ -93,7 +100,7 @@ class Prover:
         return self._best.value < (math.inf if self.with_objective else 0.0) or self.clock.expired
 
     def _in_floats(self, linearized: Linearization, y: Array) -> tuple[Linearization, Array]:
-        """Returns the polished point and multipliers."""
+        """Tries Newton steps on the reduced costs, and then an enclosure. Returns the last point and multipliers."""
         for _ in range(1 if self.node.form.is_linear else 2):
             costs, error = linearized.reduced_costs(y)
             chosen = unbounded_columns(linearized, y) | self._inner(linearized, y, costs)
@@ -134,9 +141,10 @@ class Prover:
         return self._is_enough()
 
     def _perturbed(self, suggestion: Suggestion) -> tuple[Array, Array] | None:
-        """A point and multipliers whose signs have room to spare, from costs that favour every infinite side.
+        """A point and multipliers that are strictly dual feasible, from costs perturbed towards each infinite side.
 
-        Where the optimal face is unbounded there is no room. Walls show which variables and rows run away along it.
+        Where the optimal face is unbounded there are none. Artificial bounds then show which variables and rows are
+        unbounded on it, and those are not perturbed.
         """
         node, (duals, columns) = self.node, self.units
         start = node.inside(suggestion.point)

@@ -1,4 +1,4 @@
-"""Verified bounds on a Model over a box, from linear and convex relaxations."""
+"""The loop that bounds a Model over a box by its linear or convex relaxation: solve, verify, add tangents, repeat."""
 
 import math
 import threading
@@ -44,7 +44,7 @@ class ConvexBound(BoxBound):
 
 
 class ConvexBounder:
-    """May be called from several threads. No answer depends on an earlier call."""
+    """Bounds boxes of one model. Several threads may call it, and no answer depends on an earlier call."""
 
     def __init__(self, model: Model) -> None:
         self.model = model
@@ -72,7 +72,7 @@ class ConvexBounder:
         return self._suggester.scales.columns[: self.model.size]
 
     def with_costs(self, costs: Array) -> "ConvexBounder":
-        """For the same rows under a linear objective. This Model's own objective must be zero."""
+        """A bounder for the same rows under a linear objective. This Model's own objective must be zero."""
         with np.errstate(all="ignore"):
             suggester = self._suggester.with_costs(costs)
         other = ConvexBounder(suggester.form.model)
@@ -85,6 +85,7 @@ class ConvexBounder:
         return not len(self.form.left)
 
     def bound(self, lower: Array, upper: Array, cutoff: float, clock: Clock, warm: object | None = None) -> ConvexBound:
+        """`warm` is the basis of an earlier answer. The work stops once the bound reaches the cutoff."""
         found = ConvexBound(self.form, lower, upper)
         if found.value > -math.inf:
             with np.errstate(all="ignore"):
@@ -93,7 +94,7 @@ class ConvexBounder:
         return found
 
     def falls(self, lower: Array, upper: Array, basis: Array, trials: Trials, clock: Clock) -> tuple[Array, float]:
-        """A guess at how far the bound of a linear model falls in each trial, and the work."""
+        """Strong branching: an estimate of how far the bound of a linear model falls in each trial, and the work."""
         with np.errstate(all="ignore"):
             return self._suggester.falls(relax_box(self.form, lower, upper), clock, basis, trials)
 
@@ -144,7 +145,7 @@ class ConvexBounder:
             node = cut
 
     def _follow_ray(self, found: ConvexBound, node: BoxRelaxation, clock: Clock) -> None:
-        """A point far out shows which sign row the relaxation breaks on its way to infinity."""
+        """Sets x to a point far along the relaxation's ray, which shows a violated sign constraint to branch on."""
         if self.model.rows.is_sign.any():
             suggester = self._suggester
             far = suggester.suggest(
@@ -154,7 +155,7 @@ class ConvexBounder:
             found.x = found.x if far.point is None else far.point[: self.model.size]
 
     def _use_secants(self, found: ConvexBound, node: BoxRelaxation, z: Array, cutoff: float, clock: Clock) -> None:
-        """Between two integers, a square of its own in the objective may be replaced by its secant."""
+        """Improves the bound by the secants of separable integers' squares, which are exact at whole values."""
         separable = node.separable
         if not (np.abs(z - np.rint(z))[separable] > _WHOLE).any():
             return
@@ -174,6 +175,7 @@ class ConvexBounder:
                 return
 
     def _proves_infeasible(self, found: ConvexBound, node: BoxRelaxation, suggestion: Suggestion, clock: Clock) -> bool:
+        """Tries crossed sides, the solver's Farkas multipliers, and then those of the least violation of the rows."""
         if found.accept_crossed_sides(node):
             return True
         prover = Prover(self._suggester, node, False, clock)
@@ -188,7 +190,7 @@ class ConvexBounder:
         return proof is not None and found.accept_farkas(proof)
 
     def _loosened(self, found: ConvexBound, node: BoxRelaxation, clock: Clock) -> Suggestion:
-        """For a node that the solver calls infeasible, with no proof."""
+        """Solves with the sides moved outward, for a box that the solver calls infeasible with no proof."""
         suggester = self._suggester
         room = 2 * node.tolerance + 100 * _BROKEN / suggester.row_scales(node)
         wider = replace(node, low=node.low - room, high=node.high + room)
@@ -197,6 +199,7 @@ class ConvexBounder:
         return NO_SUGGESTION if suggestion.outcome == "infeasible" else suggestion
 
     def _errors(self, node: BoxRelaxation, z: Array, proof: DualBound) -> Array:
+        """Branching scores: for each variable, the violations of its products, weighted by their costs and duals."""
         form, n = node.form, self.model.size
         if not len(form.left):
             return np.zeros(n)

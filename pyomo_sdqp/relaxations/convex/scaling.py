@@ -35,6 +35,7 @@ def row_scales(owner: Array, sizes: Array, count: int) -> Array:
 
 
 def scales_of(form: ConvexForm) -> Scales:
+    """Geometric scaling, in a few passes over the rows and the columns."""
     model, quadratics = form.model, form.quadratics
     n, count = model.size, len(form.low)
     row, column, value = form.slopes
@@ -78,11 +79,11 @@ def objective_scale(form: ConvexForm, columns: Array) -> float:
 
 
 def _spread(sizes: Array) -> float:
-    """The least over the largest, of those that are not zero."""
+    """The least nonzero size over the largest."""
     return float(sizes[sizes > 0].min() / sizes.max()) if sizes.any() else 1.0
 
 
 def _median(sizes: Array) -> float:
-    """The lower one, of those that are neither zero nor infinite."""
+    """The lower median of the sizes that are neither zero nor infinite."""
     sizes = np.sort(sizes[(sizes > 0) & np.isfinite(sizes)])
     return float(sizes[(len(sizes) - 1) // 2]) if len(sizes) else np.inf

@@ -30,6 +30,8 @@ _CALL_WORK = 5e5  # rough nanoseconds
 
 
 class Suggestion(NamedTuple):
+    """A solver's answer in the form's own units, with its work in rough nanoseconds."""
+
     outcome: Outcome
     point: Array | None
     multipliers: Array | None
@@ -41,6 +43,8 @@ NO_SUGGESTION = Suggestion("unknown", None, None, None, 0.0)
 
 
 class Suggester:
+    """Scales the relaxations of one form, and hands them to a solver."""
+
     def __init__(self, form: ConvexForm) -> None:
         self.form = form
         self.scales: Scales = scales_of(form)
@@ -80,7 +84,9 @@ class Suggester:
         basis: Array | None = None,
         perturbation: Array | None = None,
     ) -> Suggestion:
-        """Without the objective, the rows are missed by as little as can be. `perturbation` is added to the costs."""
+        """Solves the node. Without the objective, it minimises the rows' violation. `perturbation` is added to the
+        costs.
+        """
         if clock.expired:
             return NO_SUGGESTION
         form = self.form
@@ -95,7 +101,7 @@ class Suggester:
     def solve(
         self, lp: LinearProgram, hessian: Triplets, clock: Clock, basis: Array | None = None
     ) -> tuple[SolverAnswer, float]:
-        """A scaled problem, with the form's convex rows. Also returns the work."""
+        """Solves a scaled problem, with the form's convex rows added. Also returns the work."""
         form = self.form
         entries = len(lp.rows.data) + len(lp.cost) + len(lp.low)
         if len(form.quadratics.row) or len(hessian.row):
@@ -116,6 +122,7 @@ class Suggester:
         return Suggestion(answer.outcome, point, y, answer.basis, work)
 
     def falls(self, node: BoxRelaxation, clock: Clock, basis: Array, trials: Trials) -> tuple[Array, float]:
+        """`trial_falls`, in the form's own units."""
         lp = self.scaled(node, self.scales.objective * self.form.objective.c)
         tried, lows, highs = trials
         units = self.scales.columns[tried]
@@ -148,7 +155,7 @@ class Suggester:
         return Triplets(row, column, scaled).where(row <= column)
 
     def _interior(self, lp: LinearProgram, hessian: Triplets, clock: Clock) -> SolverAnswer:
-        """Fixed variables go into the sides, where a big M that is switched on shows as a far side."""
+        """Solves by Clarabel. Fixed variables go into the sides, where an active big M shows as a far side."""
         fixed = lp.lower == lp.upper
         fixed[self.form.quadratics.left] = fixed[self.form.quadratics.right] = False
         values = np.where(fixed, lp.lower, 0.0)
@@ -173,6 +180,7 @@ class Suggester:
     def _near_first(
         self, hessian: Triplets, cost: Array, lines: Triplets, sides: tuple[Array, Array], clock: Clock
     ) -> SolverAnswer:
+        """Solves without the far sides, and again with them only if the answer violates one."""
         low, high = sides
         far_low, far_high = (low < -_FAR) & (low < high), (high > _FAR) & (low < high)
         far_low[[r for r, _ in self._roots]] = far_high[[r for r, _ in self._roots]] = False
@@ -188,7 +196,7 @@ class Suggester:
 
 
 def _elastic(lp: LinearProgram) -> LinearProgram:
-    """With a column of cost −1 for each side of each row."""
+    """The LP with a slack of cost −1 for each side of each row."""
     count, size = len(lp.low), len(lp.cost)
     highs, lows = np.flatnonzero(np.isfinite(lp.high)), np.flatnonzero(np.isfinite(lp.low))
     extra = len(highs) + len(lows)
@@ -205,6 +213,7 @@ def _elastic(lp: LinearProgram) -> LinearProgram:
 
 
 def _root(left: Array, right: Array, weight: Array) -> Triplets:
+    """An F with ‖Fz‖² near Σ weight·z[left]·z[right], for a convex sum."""
     members, places = np.unique([left, right], return_inverse=True)
     if (left == right).all():
         return Triplets(np.arange(len(left)), left, np.sqrt(np.abs(weight)))
@@ -241,7 +250,7 @@ def _conic(
     roots: list[tuple[int, Triplets]],
     clock: Clock,
 ) -> SolverAnswer:
-    """‖Fz‖² ≤ t is the cone ‖(t/s − s, 2Fz)‖ ≤ t/s + s, for any s > 0."""
+    """Solves in Clarabel's form. ‖Fz‖² ≤ t is the cone ‖(t/s − s, 2Fz)‖ ≤ t/s + s, for any s > 0."""
     low, high = sides
     linear_rows = np.ones(len(low), bool)
     linear_rows[[r for r, _ in roots]] = False

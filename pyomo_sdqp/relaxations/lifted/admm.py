@@ -1,4 +1,4 @@
-"""The splitting engine (Douglas–Rachford): one eigendecomposition on the face and one clipping a step.
+"""The ADMM engine (Douglas–Rachford): each step has one eigendecomposition on the face, and one clipping.
 
 It works on u = (1 + t)/2, where uᵢuⱼ ≥ 0 and the conflicts are bounds on single entries (Oliveira, Wolkowicz and Xu).
 The other rows are met by a warm-started pass of Dykstra's method. Most steps skip the eigendecomposition, and follow
@@ -20,7 +20,7 @@ from .engine import Start
 _STEPS = 6  # exact projections in a round
 _FIRST_BALANCE = 0.5  # the penalty, over the dual matrix's size beside Z's
 _BALANCES = (0.005, 5.0)
-_EVEN_ERRORS = (0.05, 1.5)  # the certificate's lag over the price of Z's infeasibility: outside, the balance moves
+_EVEN_ERRORS = (0.05, 1.5)  # the certificate's lag over the cost of Z's infeasibility: outside, the balance moves
 _LEAST_TRACE = 1e-9
 _BALANCE_STEP = 1.4
 _SINGLE_PRECISION_ORDER = 50  # from here on, discrete problems take their eigenvectors in float32
@@ -36,7 +36,10 @@ def _congruent(matrix: Array, scale: float, offset: float) -> Array:
 
 
 def _scales(lifting: Lifting, vectors: Array) -> Array:
-    """Steep variables weigh more, and so does u₀ where many are far from zero. A slack weighs as its row's terms do."""
+    """A diagonal scaling of Z. Steep variables weigh more, and so does u₀ where many variables are far from zero.
+
+    A slack weighs as its row's terms do.
+    """
     count = len(lifting.inside)
     scale = np.ones(lifting.order)
     squares = np.where(lifting.on_spheres, np.abs(vectors @ vectors[0]), (vectors**2).sum(axis=1))
@@ -52,6 +55,8 @@ def _scales(lifting: Lifting, vectors: Array) -> Array:
 
 
 class Admm:
+    """An `Engine`. Users know it by the name "splitting"."""
+
     name = "splitting"
 
     def __init__(
@@ -138,7 +143,7 @@ class Admm:
         return self._balance * self._size_on_face(dual) / max(size, 1)
 
     def learn(self, certified: float) -> None:
-        """A lower penalty lets the dual matrix settle sooner, and a higher one Z."""
+        """Adapts the penalty: with a lower one the dual matrix converges sooner, and with a higher one Z."""
         iterates = self._iterates
         lag = (certified - self.estimate()) / self._unit
         infeasibility = np.linalg.norm(iterates.clipped - iterates.on_face) * self._size_on_face(self._dual())
@@ -165,7 +170,9 @@ class Admm:
         return self._row_steps * (self._unit * self._penalty)
 
     def duals(self) -> Duals:
-        """uᵢ² − uᵢ = (tᵢ² − 1)/4. The steps leave out of the rows each entry that is fixed, so it is priced here."""
+        """The duals in t, by uᵢ² − uᵢ = (tᵢ² − 1)/4. The steps leave fixed entries out of the rows, so they are added
+        here.
+        """
         pressure = self._square(self._iterates.pressure * self._scale) * (self._unit * self._penalty)
         entries = -np.triu(pressure, 1)
         entries += entries.T

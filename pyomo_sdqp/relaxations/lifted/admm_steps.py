@@ -1,4 +1,4 @@
-"""The compiled steps of the splitting engine.
+"""The compiled steps of the ADMM engine.
 
 A point is a vector of cells: the matrix of (scaleᵢuᵢ)(scaleⱼuⱼ) row by row, and then the variables outside it.
 """
@@ -46,6 +46,7 @@ class Iterates(NamedTuple):
 
 
 def flat_rows(rows: Rows, cells: Cells) -> FlatRows:
+    """Rows on the entries of Z in t, as rows on the cells."""
     most = 3 * len(rows.left)
     flat = FlatRows(
         np.zeros(len(rows) + 1, np.uint32),
@@ -132,6 +133,7 @@ def _clip(cells: Cells, point: Array, pressure: Array) -> None:
 
 @kernel
 def _meet_rows(rows: FlatRows, steps: Array, point: Array) -> None:
+    """One pass of Dykstra's projections over the rows."""
     starts, cell, coefficient, move, rhs, equal, stiffness = rows
     for r in range(len(steps)):
         if stiffness[r] > 0:
@@ -148,7 +150,7 @@ def _meet_rows(rows: FlatRows, steps: Array, point: Array) -> None:
 
 @kernel
 def _reflect_and_clip(cells: Cells, rows: FlatRows, iterates: Iterates, steps: Array, penalty: float) -> None:
-    """All of one step but the projection of Z on the cone. `steps` are the rows' prices over the penalty."""
+    """All of one step but the projection of Z on the cone. `steps` are the rows' duals over the penalty."""
     state, on_face, point, pressure = iterates
     objective, scale, on_spheres, _ = cells
     starts, cell, move = rows.starts, rows.cell, rows.move

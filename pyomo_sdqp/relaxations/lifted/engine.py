@@ -1,4 +1,4 @@
-"""What a node asks of an engine on its lifted box, and what an engine leaves for the node's children."""
+"""The interface of the engines that solve a lifted box, and the warm start that they leave for a node's children."""
 
 from dataclasses import dataclass
 from typing import Protocol
@@ -14,7 +14,7 @@ from ...verify.sdp.program import Rows
 
 @dataclass(frozen=True)
 class Start:
-    """Z = vectors·vectorsᵀ, and whichever multipliers an engine needs beside the rows' prices."""
+    """A warm start: Z = vectors·vectorsᵀ, and whichever multipliers an engine needs beside the rows' duals."""
 
     vectors: Array
     diagonal: Array | None = None
@@ -23,7 +23,7 @@ class Start:
 
 
 class Engine(Protocol):
-    """It only suggests. `work` counts rough nanoseconds from sizes, so that budgets repeat from run to run."""
+    """Suggests Z and duals. `work` counts rough nanoseconds from sizes, so that budgets repeat from run to run."""
 
     name: str
     work: float
@@ -32,7 +32,7 @@ class Engine(Protocol):
         """One round of iterations, times `effort`."""
 
     def learn(self, certified: float) -> None:
-        """The bound that its prices have just given."""
+        """Takes the bound that its duals have just given, to adapt its parameters."""
 
     def renew(self, rows: Rows, duals: Array) -> None: ...
 
@@ -45,7 +45,7 @@ class Engine(Protocol):
         """About the relaxation's value."""
 
     def moments(self) -> Array:
-        """Z."""
+        """The matrix Z."""
 
     def mean(self) -> Array:
         """t, for each position in Z and outside it."""
@@ -75,7 +75,7 @@ class Handover:
         return self.start.vectors.nbytes + (0 if dual is None else dual.nbytes) + 32 * len(self.ids)
 
     def carried(self, lifting: Lifting) -> Start:
-        """In a smaller box, where the old t is offset + scale·t."""
+        """The warm start in a smaller box, where the old t is offset + scale·t."""
         start = self.start
         size = lifting.layout.model.size
         place = np.append(0, lifting.position[self.ids])

@@ -22,6 +22,8 @@ _STEP_WORK = 2e8  # between looks at the clock
 
 
 class LowRank:
+    """An `Engine` on the augmented Lagrangian of relaxations/low_rank."""
+
     name = "lowrank"
 
     def __init__(
@@ -73,7 +75,7 @@ class LowRank:
             self.work += (method.evaluations - before) * method.work_per_evaluation + _CALL_WORK
 
     def learn(self, certified: float) -> None:
-        """Its penalty is fixed."""
+        """Does nothing, since its penalty is fixed."""
 
     def renew(self, rows: Rows, duals: Array) -> None:
         old = self._method
@@ -92,7 +94,7 @@ class LowRank:
         return self._method.multipliers * self._unit
 
     def duals(self) -> Duals:
-        """On a sphere, y follows from stationarity."""
+        """The duals. Where tᵢ² = 1, yᵢ follows from stationarity."""
         method = self._method
         y = np.where(self.lifting.on_spheres, self._own + method.stationary_diagonal(), method.bound_multipliers)
         return Duals(self.row_duals, y * self._unit)

@@ -25,6 +25,7 @@ _NEAR = 0.01  # of the bound's distance from the incumbent: a relaxation solved 
 def relax_sparse(
     lifting: SparseLifting, accuracy: Accuracy, incumbent: float, most_work: float, context: EngineContext
 ) -> Relaxed:
+    """Stops at the accuracy, at `most_work`, or once the value is known well beside its distance from the incumbent."""
     sdp = lifting.sdp
     clock = context.clock
     start = solve_by_mixing(replace(sdp, rows=NO_ROWS, slack=np.empty(0)), accuracy, context)
@@ -54,7 +55,7 @@ def relax_sparse(
 
 
 def _near_face(vectors: Array, normals: Array, rng: np.random.Generator) -> Array:
-    """Noise takes the place of what the planes remove, since a direction that has died out can't come back."""
+    """The vectors projected on the face, with noise for the length that they lose: a zero column would never move."""
     moved = vectors - normals.T @ np.linalg.solve(normals @ normals.T, normals @ vectors)
     lost = np.maximum(squared_norms(vectors) - squared_norms(moved), _LEAST_NOISE)
     return np.asarray(moved + rng.standard_normal(moved.shape) * np.sqrt(lost / moved.shape[1])[:, None])

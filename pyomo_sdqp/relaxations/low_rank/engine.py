@@ -53,6 +53,7 @@ class EngineContext:
 
 
 def random_start(sdp: Sdp, rank: int, rng: np.random.Generator) -> Array:
+    """Random vectors whose squared lengths meet the bounds and the trace."""
     vectors = rng.random((sdp.size, rank), dtype=np.float32)  # four times quicker than Gaussians, and as good
     vectors -= 0.5
     squares = np.minimum(sdp.hi, np.maximum(sdp.lo, 1.0))
@@ -70,7 +71,10 @@ def solve_lowrank(
     start: Relaxed | None = None,
     patience: int = 100_000,
 ) -> Relaxed:
-    """`squares` supplies the convex rows, if any. `patience` caps the evaluations."""
+    """Solves by the Mixing method if there are no rows, and by the augmented Lagrangian if there are or that stalls.
+
+    `squares` supplies the convex rows, if any. `patience` caps the evaluations.
+    """
     if start is None and not len(sdp.rows) and squares.convex is None:
         start = solve_by_mixing(sdp, accuracy, context)
         if accuracy.met_by(start) or context.clock.expired:
@@ -93,7 +97,7 @@ def _grown(vectors: Array, rng: np.random.Generator) -> Array:
 
 
 def _first_rank(size: int, tolerance: float) -> int:
-    """What random graphs need: the dual point's excess is about 0.1/rank, and vanishes near a rank of 1.4·∛n."""
+    """As random graphs need: the dual point's excess is about 0.1/rank, and vanishes near a rank of 1.4·∛n."""
     wanted = min(
         max(1.4 * size ** (1 / 3), 32 * (size > 200)),
         0.125 / max(tolerance, _FINEST_TOLERANCE),
@@ -103,13 +107,16 @@ def _first_rank(size: int, tolerance: float) -> int:
 
 
 def _due_share(mixing: Mixing) -> float:
-    """Under heavy momentum most of the gain is oscillation, which the dual point feels less."""
+    """The certificate is tried once a sweep gains under this share of the allowance.
+
+    It is larger under heavy momentum, where most of the gain is oscillation, which the dual point feels less.
+    """
     share = _FIRST_TRY * max(1, _LIGHT_DAMPING / (1 - mixing.momentum)) ** 2
     return max(share, _EARLY_TRY) if len(mixing.vectors) > _EARLY_ORDER else share
 
 
 def _is_hopeless(dual: Dual, mixing: Mixing, allowance: float) -> bool:
-    """A test fails only near its end, so look first. Once the sweeps are slow, only the test is believed."""
+    """Does a cheap estimate say that the certificate would fail? Once the sweeps are slow, it is tried regardless."""
     vectors = mixing.vectors
     if len(vectors) <= _SCREENED_ORDER or vectors.size > _MOST_SCREENED_ENTRIES or mixing.gain <= _SLOW * allowance:
         return False
@@ -117,6 +124,7 @@ def _is_hopeless(dual: Dual, mixing: Mixing, allowance: float) -> bool:
 
 
 def solve_by_mixing(sdp: Sdp, accuracy: Accuracy, context: EngineContext) -> Relaxed:
+    """Solves a program with no rows by sweeps in float32, and adds rank while the certificate fails."""
     clock, chance = context.clock, context.chance
     rank = _first_rank(sdp.size, accuracy.relative)
     while rank > SINGLE_LANES and sdp.size * rank > _STARTED_PER_SECOND * max(clock.remaining, 0.1):
@@ -161,6 +169,7 @@ def solve_by_mixing(sdp: Sdp, accuracy: Accuracy, context: EngineContext) -> Rel
 def _by_multipliers(
     sdp: Sdp, squares: SquareSet, accuracy: Accuracy, context: EngineContext, start: Relaxed, patience: int
 ) -> Relaxed:
+    """Solves by the augmented Lagrangian, from `start`."""
     clock, chance = context.clock, context.chance
     vectors = padded(start.vectors, 8, chance.rng, _START_NOISE)
     tangents = None if squares.convex is None else TangentRows(sdp, squares.convex, squared_norms(vectors))
@@ -210,7 +219,7 @@ def _by_multipliers(
 
 
 def balanced_penalty(engine: Lagrangian) -> float:
-    """A stiffer penalty speeds the multipliers and slows the descent: follow whichever lags."""
+    """The next penalty. A larger one speeds the multipliers and slows the descent, so it follows whichever lags."""
     if engine.infeasibility > 3 * engine.gradient:
         return min(1.5 * engine.penalty, 1e6)
     if engine.infeasibility < 0.1 * engine.gradient:
@@ -219,6 +228,6 @@ def balanced_penalty(engine: Lagrangian) -> float:
 
 
 def _shaken(vectors: Array, rng: np.random.Generator) -> Array:
-    """A direction that has died out can't come back by itself: seed the weakest one again."""
+    """The vectors with noise in place of their weakest direction, which can't grow again from zero by itself."""
     axes = axes_of(vectors)[1].astype(vectors.dtype)
     return padded(vectors @ axes[:, 1:], vectors.shape[1], rng, 1e-2)

@@ -1,4 +1,4 @@
-"""The low-rank engine with linear rows on Z: coupled squares, sign constraints and cuts alike."""
+"""The augmented Lagrangian on V, for programs with linear rows on Z: coupled squares, sign constraints and cuts."""
 
 import math
 
@@ -32,6 +32,7 @@ def padded(vectors: Array, rank: int, rng: np.random.Generator | None = None, no
 
 
 def rank_is_used_up(vectors: Array, least: float = USED_UP) -> bool:
+    """Does even the weakest direction of V carry weight? Then a higher rank may do better."""
     spectrum = axes_of(vectors)[0]
     return bool(len(spectrum) < len(vectors) and spectrum[0] > least * spectrum[-1])
 
@@ -115,6 +116,9 @@ class Lagrangian:
         return 300 + 0.15 * rank * (len(self._terms.data) + 4 * entries) + 4 * n * rank
 
     def step(self, evaluations: int, enough: float = 0.0, update: bool = True) -> None:
+        """Descends for this many evaluations, or until the gradient is under `enough`, and then updates the
+        multipliers.
+        """
         sdp = self.sdp
         rows = self.sdp.rows
         duals = np.empty(len(rows))
@@ -150,6 +154,7 @@ class Lagrangian:
             self.plane_multipliers = plane_duals
 
     def on_planes(self) -> Array:
+        """V projected on normals·V = 0, with its first row kept."""
         moved = self.vectors.copy()
         moved[1:] -= self.normals[:, 1:].T @ (self.normals @ moved)
         return moved

@@ -44,7 +44,7 @@ class Objective(NamedTuple):
 
 
 class DualizedRows(NamedTuple):
-    """The fields of Rows, then λ and ρ. The last two are filled in."""
+    """The fields of Rows, then λ and ρ. An evaluation fills in the last two."""
 
     starts: Array
     left: Array
@@ -59,7 +59,7 @@ class DualizedRows(NamedTuple):
 
 
 class DualizedBounds(NamedTuple):
-    """The last is filled in."""
+    """The bounds on the squares, with λ and ρ. An evaluation fills in `new_dual`."""
 
     lo: Array
     hi: Array
@@ -339,10 +339,10 @@ def descend(
                 step[i * rank + c] = (trial[i, c] - vectors[i, c]) * inverse
                 change[i * rank + c] = (trial_gradient[i, c] - gradient[i, c]) * scaling[i]
                 slope[i * rank + c] = trial_gradient[i, c] * scaling[i]
-        bend, turn = _dot(step, change), _dot(change, change)
-        if bend > 0 and turn > 0:
-            curvature[stored % MEMORY] = bend
-            gamma = bend / turn
+        sy, yy = _dot(step, change), _dot(change, change)
+        if sy > 0 and yy > 0:
+            curvature[stored % MEMORY] = sy
+            gamma = sy / yy
             stored += 1
         else:
             stored = 0

@@ -53,6 +53,8 @@ class _SortedRows(NamedTuple):
 
 
 class Mixing:
+    """The state of the method: `vectors` in float32, and the last sweep's `gain`."""
+
     def __init__(self, sdp: Sdp, vectors: Array, team: Team) -> None:
         # Rows of one colour don't touch: they can run in batches, on any number of threads, with one result.
         starts, indices, data = compressed(sdp.couplings, np.float32)
@@ -135,6 +137,7 @@ def _update_rows(
     fields: Array,
     numbers: Array,
 ) -> float:
+    """Updates rows `first` up to `last` of V, and returns the gain. With `far`, rows are prefetched."""
     firsts, lasts, indices, data, order, class_end, shape = rows
     rank = vectors.shape[1]
     paired = rank - rank % (2 * SINGLE_LANES)

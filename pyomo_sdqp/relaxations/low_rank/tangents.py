@@ -16,7 +16,7 @@ _LEAST_CENTRE = 1e-9  # of the largest square: a centre at zero has no usable ta
 
 
 def shrunk_to_fit(vectors: Array, squares: SquareSet) -> Array:
-    """Shortened until they best meet the convex rows, whose tangents are useless far outside."""
+    """The vectors, shortened until they best meet the convex rows, whose tangents are useless far outside."""
     if squares.convex is None:
         return vectors
     u = squared_norms(vectors)
@@ -63,7 +63,9 @@ class TangentRows:
         return moved
 
     def _curvature(self, duals: Array) -> Array:
-        """From two probes, since a norm is flat along the one that raises every square."""
+        """The dualized rows' second derivative along each square, by differences. A norm is flat along one of two
+        probes.
+        """
         step = 0.05 * self._centre.min()
         probes = (step, step * (-1) ** np.arange(len(self._centre)))
         nearby = [self._convex.quick_tangents(self._centre + probe)[0].T @ duals for probe in probes]
@@ -73,7 +75,7 @@ class TangentRows:
         return engine.multipliers[len(self._linear.rows) :]
 
     def _trusted(self, u: Array) -> Array:
-        """From the centre towards u, while the rows stay near their tangents. An exponential soon leaves its own."""
+        """The next centre: towards u, as far as the rows stay near their tangents."""
         centre = self._centre
         moved = np.clip(u, centre / 3, 1.5 * centre + 0.3 * centre.mean())
         for _ in range(8):

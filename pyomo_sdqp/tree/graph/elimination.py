@@ -1,4 +1,7 @@
-"""The optimum of a narrow graph, by dynamic programming in whole numbers along an order of its vertices."""
+"""Solving a graph of small pathwidth by variable elimination: the choice of an order, and an optimal point.
+
+The bound comes from verify/graph/dynamic_programme.py.
+"""
 
 from dataclasses import dataclass
 
@@ -20,7 +23,7 @@ _VERTEX_WORK = 2e4
 
 @dataclass(frozen=True)
 class Plan:
-    """The graph's weights are about unit·counts, and no sum of counts overflows their type."""
+    """An order of elimination for a graph. `counts` are its weights as integers, whose type sets the tables' size."""
 
     graph: Graph
     order: Order
@@ -37,7 +40,7 @@ class Plan:
 
     @property
     def work(self) -> float:
-        """For the bound. A point takes about three times as much."""
+        """The rough nanoseconds that the bound takes. A point takes about three times as long."""
         return _BYTE_WORK * self.counts.itemsize * self.order.states + _VERTEX_WORK * self.graph.size
 
 
@@ -48,6 +51,7 @@ class Elimination(DynamicProgramme):
         super().__init__(plan.graph, plan.order.vertices, team, clock)
 
     def point(self) -> Array | None:
+        """An optimal point, or None if the clock runs out."""
         found = self._trace(self._start, 0, len(self._spins) - 1)
         return self._spins[self._places].astype(float) if found else None
 

@@ -24,7 +24,7 @@ class Order(NamedTuple):
 
     @property
     def states(self) -> float:
-        """Of all the frontiers, up to a flip of every spin."""
+        """The number of states of all the frontiers, up to a flip of every spin."""
         return float(np.ldexp(0.5, self.widths).sum())
 
 

@@ -1,7 +1,7 @@
 """A bound from any point p of the box and any multipliers y, in floats, with every rounding charged.
 
-With d = z − p, the Lagrangian is at most its value at p, plus Σ (reduced costⱼ·dⱼ + bendⱼ·dⱼ²).
-Each term of that sum is maximised over its own interval.
+With d = z − p, the Lagrangian is at most its value at p, plus Σ (reduced costⱼ·dⱼ + curvatureⱼ·dⱼ²). Each term of that
+sum is maximised over its own interval. For an LP this is the safe bound of Neumaier and Shcherbina.
 """
 
 import math
@@ -16,8 +16,9 @@ from .form import NO_TRIPLETS, Triplets
 
 @dataclass(frozen=True)
 class DualBound:
-    """Term j is at most rise·d − firmness·d² above the point, and fall·|d| − firmness·d² below it.
+    """A verified bound: on the objective, or if not `with_objective` on zero, where a negative one shows infeasibility.
 
+    Term j is at most rise·d − concavity·d² for a step d up from the point, and fall·d − concavity·d² for a step d down.
     `value` counts gains[j] for it. These arrays are missing from a proof in fractions.
     """
 
@@ -31,7 +32,7 @@ class DualBound:
     with_objective: bool = True
 
     def tightened(self, lower: Array, upper: Array, cutoff: float) -> tuple[Array, Array]:
-        """The part of the box in which the objective can exceed the cutoff."""
+        """Reduced-cost tightening: the part of the box in which the objective can exceed the cutoff."""
         if self.rise is None or self.fall is None or self.concavity is None or self.gains is None:
             return lower, upper
         if not -math.inf < cutoff < self.value < math.inf:
@@ -51,9 +52,9 @@ class DualBound:
 
 @dataclass(frozen=True)
 class DualEnclosure:
-    """True multipliers exist within `radius` of the given ones, with which the `zeroed` reduced costs are zero.
+    """Exact multipliers exist within `radius` of the given ones, with which the `zeroed` reduced costs are zero.
 
-    The move of the tangents that goes with them changes the other reduced costs by `drift`, and costs `dual`.
+    The point of tangency moves with them. That changes the other reduced costs by `drift`, and the bound by `dual`.
     """
 
     radius: Array
@@ -63,7 +64,7 @@ class DualEnclosure:
 
 
 class Linearization:
-    """The node's functions at one point. Without the objective, a negative bound shows that the node is empty."""
+    """The objective's and the rows' values and gradients at one point of the box, with bounds on their rounding."""
 
     def __init__(self, node: BoxRelaxation, point: Array | None, with_objective: bool) -> None:
         form = node.form
@@ -106,13 +107,13 @@ class Linearization:
         self.value = objective.at(p) + (inexact_value + (objective.roundings + 4) * EPS * sizes.at(reach))
 
     def usable(self, y: Array | None) -> Array:
-        """Without the multipliers that press on a side that is not there."""
+        """The multipliers, with zero for each whose sign belongs to an infinite side."""
         if y is None:
             return np.zeros(len(self.node.low))
         return np.where(np.isfinite(np.where(y > 0, self.upper_slack, self.lower_slack) * y), y, 0.0)
 
     def reduced_costs(self, y: Array) -> tuple[Array, Array]:
-        """And how far the true ones may be from them."""
+        """The Lagrangian's gradient, and a bound on its error."""
         row, column, value = self.jacobian
         terms = value * y[row]
         size = len(self.point)
@@ -121,6 +122,7 @@ class Linearization:
         return costs, self.gradient_error + noise
 
     def curvatures(self, y: Array, radius: Array | None = None) -> Array:
+        """A vector whose diagonal matrix is ⪰ the Lagrangian's, for all multipliers within `radius` of y."""
         form = self.node.form
         own = form.curvature if self.with_objective else np.zeros(form.size)
         row, column, value = form.quadratics.curvatures
@@ -144,7 +146,7 @@ class Linearization:
         return both.where(both.value != 0)
 
     def proof(self, y: Array, enclosure: DualEnclosure | None = None, integers: bool = False) -> DualBound:
-        """The variables in the mask `integer` take whole values only."""
+        """The bound that y gives. With `integers`, the box's separable integers take whole values only."""
         costs, error = self.reduced_costs(y)
         curvatures = self.curvatures(y, None if enclosure is None else enclosure.radius)
         paid = np.where(y > 0, y * self.upper_slack, np.where(y < 0, -y * self.lower_slack, 0.0))
@@ -160,7 +162,7 @@ class Linearization:
         concavity = np.maximum(-curvatures, 0.0)
         gains = np.maximum(largest_gain(rise, self.above, concavity), largest_gain(fall, self.below, concavity))
         if integers:
-            # For a whole d ≥ 0, slope·d − firmness·d² is first·d − firmness·d(d − 1), so d is 0 or 1 at best.
+            # For a whole d ≥ 0, slope·d − concavity·d² is first·d − concavity·d(d − 1), so d is 0 or 1 at best.
             first = np.maximum(np.where(self.above > 0, rise, 0.0), np.where(self.below > 0, fall, 0.0)) - concavity
             one_step = self.node.separable & (self.point % 1 == 0) & (first <= concavity)
             gains = np.where(one_step, np.maximum(first, 0.0), gains)
@@ -176,5 +178,5 @@ class Linearization:
 
 
 def largest_gain(slope: Array, width: Array, concavity: Array) -> Array:
-    """At least the largest slope·d − firmness·d² for 0 ≤ d ≤ width."""
+    """At least the largest slope·d − concavity·d² for 0 ≤ d ≤ width."""
     return np.where(slope > 0, slope * np.minimum(width, slope / (4 * concavity + 0.0)), 0.0)

@@ -1,6 +1,6 @@
-"""Verified concavity: a vector `curvature` with Q ⪯ Diag(bend), for every Q within a blur of the stored matrix.
+"""Verified concavity: a vector c with Q ⪯ Diag(c), for every Q within the coefficient error of the stored matrix.
 
-A bend is negative where the form is strongly concave, and barely positive where it is singular.
+That vector is called the curvature. It is negative where Q is negative definite, and barely positive if Q is singular.
 """
 
 import numpy as np
@@ -13,7 +13,7 @@ from ...runtime.spectrum import spectrum
 
 LARGEST_DENSE_ORDER = 2000  # about a second's work
 GRACE = 0.1  # seconds past a stop, in which a small test still ends
-_NEARLY_CONCAVE = 1e-10  # of the diagonal: a bend up to this is charged over the box
+_NEARLY_CONCAVE = 1e-10  # of the diagonal: a curvature up to this is charged over the box
 _QUICK_ORDER = 500  # a larger block is first tested for a dominant diagonal
 _CLEARLY_DOMINANT = 0.01  # of the diagonal
 _NEGLIGIBLE = 1e-100  # in a factor: products of such entries are subnormal, and slow
@@ -34,7 +34,7 @@ def blocks_of(pattern: Sparse) -> tuple[Array, list[Array]]:
 def block_curvature(
     q: Sparse, coefficient_error: Sparse, clock: Clock, largest_order: int = LARGEST_DENSE_ORDER
 ) -> Array | None:
-    """For one connected block. None if it is not concave, or nearly so, and after a stop."""
+    """The curvature of one connected block. None if it is not concave, or nearly so, and after a stop."""
     depth = -q.diagonal()
     if not (depth > 0).all():
         return None
@@ -47,7 +47,7 @@ def block_curvature(
 
 
 def gershgorin_curvature(q: Sparse, coefficient_error: Sparse) -> Array:
-    """For any symmetric matrix, in one pass. It is positive where the diagonal doesn't dominate."""
+    """The curvature of any symmetric matrix, by Gershgorin's discs. Positive where the diagonal doesn't dominate."""
     diagonal = q.diagonal()
     radius = row_sums(absolute(off_diagonal(q))) + row_sums(coefficient_error)
     noise = (np.diff(q.indptr) + np.diff(coefficient_error.indptr) + 4) * EPS * (radius + np.abs(diagonal))
@@ -55,6 +55,7 @@ def gershgorin_curvature(q: Sparse, coefficient_error: Sparse) -> Array:
 
 
 def dense_curvature(q: Array, coefficient_error: Array, clock: Clock) -> Array | None:
+    """The curvature from a Cholesky factor of −Q less most of its least eigenvalue. None as for `block_curvature`."""
     depth = -q.diagonal()
     order = len(depth)
     if not ((depth > 0).all() and np.isfinite(q).all()):

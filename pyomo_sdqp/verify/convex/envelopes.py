@@ -1,4 +1,4 @@
-"""The convex form over one box, with the linear rows that tie each w to its product there."""
+"""The convex form over one box, with McCormick's envelopes, secants and tangents that tie each w to its product."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -14,7 +14,10 @@ _CUT_SHARE = 1e-9  # of its terms: a tangent that cuts off less is not added
 
 @dataclass(frozen=True)
 class BoxRelaxation:
-    """The form's rows come first, and may be missed by `tolerance`. The floats of the later ones are exact."""
+    """low ≤ slopes·z + the form's quadratic terms ≤ high, over lower ≤ z ≤ upper.
+
+    The form's rows come first, and may be violated by `tolerance`. The floats of the later ones are exact.
+    """
 
     form: ConvexForm
     lower: Array
@@ -34,7 +37,7 @@ class BoxRelaxation:
         return np.asarray(self.form.separable & (self.lower < self.upper))
 
     def with_rows(self, slopes: Triplets, high: Array) -> "BoxRelaxation":
-        """The rows slopes·z ≤ high, numbered from 0 and sorted."""
+        """With the further rows slopes·z ≤ high, which are numbered from 0 and sorted."""
         return replace(
             self,
             slopes=Triplets.joined(self.slopes, slopes._replace(row=slopes.row + len(self.low))),
@@ -44,13 +47,14 @@ class BoxRelaxation:
         )
 
     def with_artificial_bounds(self, reach: Array) -> "BoxRelaxation":
-        """With its infinite bounds at ±reach. Only to steer a search."""
+        """With its infinite bounds at ±reach. Only for a solver: no bound may be taken from it."""
         lower = np.where(np.isinf(self.lower), np.minimum(self.upper, 0) - reach, self.lower)
         return replace(
             self, lower=lower, upper=np.where(np.isinf(self.upper), np.maximum(lower, 0) + reach, self.upper)
         )
 
     def inside(self, z: Array | None) -> Array:
+        """The point of the box that is nearest to z, or to zero."""
         return np.minimum(np.maximum(0.0 if z is None else z, self.lower), self.upper)
 
 
@@ -68,7 +72,7 @@ def relax_box(form: ConvexForm, lower: Array, upper: Array) -> BoxRelaxation:
 
 
 def product_range(lower: Array, upper: Array, left: Array, right: Array) -> tuple[Array, Array]:
-    """Rounded outward."""
+    """The interval of each product, rounded outward."""
     least, most = np.full(len(left), np.inf), np.full(len(left), -np.inf)
     for one in (lower[left], upper[left]):
         for other in (lower[right], upper[right]):
@@ -80,7 +84,7 @@ def product_range(lower: Array, upper: Array, left: Array, right: Array) -> tupl
 
 
 def _needed_sides(form: ConvexForm) -> tuple[Array, Array]:
-    """The products that the objective or a row presses up, and those pressed down."""
+    """The products that need an upper envelope, since the objective or a row gains as they rise, and a lower one."""
     row, column, value = form.slopes
     has_low, has_high = np.isfinite(form.low)[row], np.isfinite(form.high)[row]
     up = (form.objective.c > 0) | (np.bincount(column, np.where(value > 0, has_low, has_high), form.size) > 0)
@@ -117,6 +121,7 @@ def _with_envelopes(node: BoxRelaxation) -> BoxRelaxation:
 
 
 def _chord(form: ConvexForm, k: Array, sign: int, a: Array, b: Array) -> tuple[Array, Array, Array]:
+    """The secant of x² through a and b."""
     slope = a + b
     return _plane(form, k, sign, slope, np.zeros(len(k)), -a * b, 2 * np.maximum(a * a, b * b))
 

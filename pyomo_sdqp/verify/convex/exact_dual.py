@@ -1,4 +1,4 @@
-"""The bound of convex_certificate.py in fractions, with the multipliers and the tangents repaired exactly."""
+"""The bound of certificate.py in fractions, with the multipliers and the point of tangency repaired exactly."""
 
 import math
 from collections import defaultdict
@@ -16,10 +16,11 @@ from .envelopes import BoxRelaxation
 from .repair import step_scales
 
 _TERM_WORK = 8000.0  # rough nanoseconds
-_LEAST_STEP_SHARE = 2.0**-60  # of its usual size: the ease of a multiplier that is zero
+_LEAST_STEP_SHARE = 2.0**-60  # of its usual size: the step scale of a multiplier that is zero
 
 
 def exact_proof(linearized: Linearization, y: Array, units: tuple[Array, Array], budget: Budget) -> DualBound | None:
+    """The bound from multipliers near y, whose reduced costs have the signs that infinite bounds need. Or None."""
     node = linearized.node
     form, count = node.form, len(y)
     if not budget.spend(_TERM_WORK * (len(linearized.jacobian.row) + form.objective.q.nnz + form.size)):
@@ -83,6 +84,7 @@ def _added_row(node: BoxRelaxation, r: int) -> ExactRow:
 
 
 def _tangent(row: ExactRow, point: list[Exact]) -> tuple[Exact, dict[int, Exact]]:
+    """The row's activity and gradient at the point."""
     activity = sum(a * point[j] for j, a in row.linear.items() if point[j])
     slopes = dict(row.linear)
     for (i, j), weight in row.products.items():
@@ -106,7 +108,7 @@ def _curvatures(linearized: Linearization, y: list[Exact]) -> dict[int, Exact]:
 def _flattened_hessian(
     objective: ExactRow, rows: list[ExactRow], y: list[Exact], curvatures: dict[int, Exact]
 ) -> dict[tuple[int, int], Exact]:
-    """Twice the Lagrangian's matrix less its bends, which is a sum of concave pieces."""
+    """Twice the Lagrangian's matrix less Diag(curvatures), which is a sum of concave pieces."""
     matrix: dict[tuple[int, int], Exact] = defaultdict(int)
     for row, factor in [(objective, 1), *((row, -dual) for row, dual in zip(rows, y, strict=True) if dual)]:
         for (i, j), weight in row.products.items():
@@ -118,7 +120,7 @@ def _flattened_hessian(
 
 
 def _sign_conditions(node: BoxRelaxation, y: list[Exact]) -> list[Condition]:
-    """A convex row keeps half its multiplier, which limits what the move of its tangent costs."""
+    """Multipliers keep their signs. A convex row keeps half of its own, which limits the cost of moving its tangent."""
     curved = set(node.form.quadratics.row.tolist())
     conditions = []
     for r, (no_low, no_high) in enumerate(zip(np.isinf(node.low).tolist(), np.isinf(node.high).tolist(), strict=True)):
@@ -129,7 +131,7 @@ def _sign_conditions(node: BoxRelaxation, y: list[Exact]) -> list[Condition]:
 
 
 def _gain(cost: Exact, curvature: Exact, lower: float, upper: float, at: Exact) -> Exact | None:
-    """At least the largest cost·d + bend·d² over the interval. None for infinity."""
+    """At least the largest cost·d + curvature·d² over the interval. None for infinity."""
     widths = (
         [None if math.isinf(end) else abs(Fraction(end) - at) for end in (lower, upper)] if cost or curvature else []
     )

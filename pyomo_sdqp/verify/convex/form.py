@@ -1,4 +1,4 @@
-"""A Program as a convex one over z = (x, w), where w stands for the products that are not verified to be convex."""
+"""A Model as a convex one over z = (x, w), where w stands for the products that are not verified to be convex."""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -31,7 +31,7 @@ _EXACT_TEST_WORK = 5e8  # rough nanoseconds, for all such tests of one Model
 
 
 class Triplets(NamedTuple):
-    """A sparse matrix. Entries at the same place add up."""
+    """A sparse matrix in coordinate form. Entries at the same place add up."""
 
     row: Array
     column: Array
@@ -53,7 +53,7 @@ NO_TRIPLETS = Triplets(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0)
 
 
 class QuadraticTerms(NamedTuple):
-    """The products of the convex rows. With a multiplier y of the right sign, −y·Qᵣ ⪯ |y|·Diag(bends[r])."""
+    """The products of the convex rows. With a multiplier y of the right sign, −y·Qᵣ ⪯ |y|·Diag(curvatures[r])."""
 
     row: Array
     left: Array
@@ -64,7 +64,7 @@ class QuadraticTerms(NamedTuple):
 
 @dataclass(frozen=True)
 class ConvexForm:
-    """Maximise `objective` over low ≤ slopes·z + curves ≤ high. Its true matrix is ⪯ Diag(bend).
+    """Maximise `objective` over low ≤ slopes·z + quadratics ≤ high. The true objective's matrix is ⪯ Diag(curvature).
 
     w[k] is x[left[k]]·x[right[k]]. Row r comes from the Model's row origin[r]. The slopes are sorted by row.
     """
@@ -150,7 +150,10 @@ class ConvexForm:
 
 
 def convex_form(model: Model) -> ConvexForm:
-    """Once the solve is stopped, products that are not yet verified are lifted, or charged to `curvature` if many."""
+    """Tests the objective's blocks and the rows for convexity, and gives each other product a variable.
+
+    Once the solve is stopped, products that are not yet tested are lifted, or charged to `curvature` if they are many.
+    """
     n, rows = model.size, model.rows
     budget = Budget(_EXACT_TEST_WORK, solve_clock())
     block, curvature = _concave_blocks(model, budget)
@@ -211,7 +214,7 @@ def convex_form(model: Model) -> ConvexForm:
 
 
 def _concave_blocks(model: Model, budget: Budget) -> tuple[Array, Array]:
-    """For each variable, its block of the objective (−1 for none), and its bend.
+    """For each variable, its concave block of the objective (−1 for none), and its curvature.
 
     A block that is not concave may still be so on its continuous variables, or on its unbounded ones.
     """
@@ -278,7 +281,7 @@ def _concave_blocks(model: Model, budget: Budget) -> tuple[Array, Array]:
 
 
 def _convex_sides(model: Model, budget: Budget) -> tuple[Array, Triplets]:
-    """For each row, 1 if its high side is a convex condition, −1 if its low side is, else 0. Also their bends."""
+    """For each row, 1 if its high side is a convex condition, −1 if its low side is, else 0. Also their curvatures."""
     rows = model.rows
     count = len(rows)
     square = rows.left == rows.right

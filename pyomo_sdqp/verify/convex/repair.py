@@ -1,7 +1,7 @@
-"""Reduced costs that must vanish, because their variables can go far: Newton's step, and a proof that a zero exists.
+"""Repair of reduced costs that must be zero, since their variables are unbounded: a Newton step, and an enclosure.
 
-Both move the multipliers, and the point of tangency by some Δ. For a concave piece with matrix H, dᵀHd is at most
-2dᵀHΔ − ΔᵀHΔ, so the reduced costs are linear in both moves.
+Both move the multipliers, and the point of tangency by some Δ. For a concave piece with matrix H, dᵀHd is at most 2dᵀHΔ
+− ΔᵀHΔ, so the reduced costs are linear in both moves.
 """
 
 from typing import NamedTuple
@@ -33,7 +33,7 @@ class _System(NamedTuple):
 
 
 def dense_work(count: int) -> float:
-    """Rough nanoseconds, for this many equations."""
+    """The rough nanoseconds that a repair of this many reduced costs takes."""
     return 3e5 + (0.2 * count**3 + 100.0 * count**2) * (count <= _MOST_EQUATIONS)
 
 
@@ -52,6 +52,7 @@ def step_scales(linearized: Linearization, y: Array, units: tuple[Array, Array])
 
 
 def _effects(linearized: Linearization, y: Array, hessian: Triplets) -> Triplets:
+    """The Jacobian of the reduced costs in the multipliers, then in Δ."""
     row, column, value = linearized.jacobian
     return Triplets.joined(Triplets(column, row, -value), hessian._replace(column=hessian.column + len(y)))
 
@@ -85,7 +86,7 @@ def _system(effects: Triplets, coefficient_error: Triplets, chosen: Array, step_
 def polished(
     linearized: Linearization, y: Array, chosen: Array, units: tuple[Array, Array]
 ) -> tuple[Linearization, Array] | None:
-    """After the shortest step that would make the chosen reduced costs zero."""
+    """The linearization and the multipliers after the shortest step that would make the chosen reduced costs zero."""
     node = linearized.node
     step_scale = step_scales(linearized, y, units)
     room = np.minimum(linearized.above, linearized.below)
@@ -156,7 +157,7 @@ def _enclosure(linearized: Linearization, y: Array, chosen: Array, units: tuple[
 
 
 def _basic_solution_sizes(system: _System, target: Array) -> Array | None:
-    """Bounds on |v|, for some v with M·v = t. They hold for each M within the error, and each |t| ≤ target."""
+    """`solution_sizes` on a square basis of the system's columns, which an LU factorisation picks."""
     count, width = system.matrix.shape
     if count > width:
         return None

@@ -20,6 +20,7 @@ _REMAINDERS = 16 * EPS  # of that total: a step that leaves more is not common
 
 
 def in_whole_numbers(graph: Graph) -> tuple[float, Array]:
+    """A unit and integer counts with weights ≈ unit·counts. No sum of the counts overflows their type."""
     step = common_step(np.abs(graph.weights))
     if step and graph.gross < step * (np.iinfo(np.int16).max - 1):
         counts = np.rint(graph.weights / step)
@@ -55,7 +56,7 @@ class DynamicProgramme:
         return graph.widened(self._unit * int(table.values[0]) + remainders, 2 * graph.gross)
 
     def _advanced(self, table: Table, first: int, end: int, known: int) -> Table | None:
-        """Past the vertices from `first` up to `end`, while those from `known` on keep their products."""
+        """Eliminates the vertices from `first` up to `end`. Those from `known` on keep their products."""
         for vertex in range(first, end):
             if self._clock.expired:
                 return None
@@ -63,6 +64,7 @@ class DynamicProgramme:
         return table._replace(values=table.values.copy())
 
     def _links(self, vertex: int, known: int) -> dict[int, int]:
+        """The weight from the vertex to each later neighbour, with those past `known` merged into that one."""
         links: dict[int, int] = {}
         for other, count in self._later[vertex]:
             sign = int(self._spins[other] * self._spins[known]) if other > known else 1

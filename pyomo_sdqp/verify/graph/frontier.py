@@ -1,4 +1,4 @@
-"""The most that the earlier vertices can add, for each state of the frontier, and how that passes one more vertex."""
+"""The tables of the dynamic programme, and the step that eliminates one more vertex from a table."""
 
 from typing import NamedTuple
 
@@ -14,7 +14,10 @@ _SHARED_BYTES = 2**21  # a smaller table doesn't pay for waking threads
 
 
 class Table(NamedTuple):
-    """Bit k of a state is set where vertex bits[k] is −1. Flipping every spin changes nothing, so `pivot` is +1."""
+    """For each state of the frontier, the most that the eliminated vertices can add.
+
+    Bit k of a state is set where vertex bits[k] is −1. Flipping every spin changes nothing, so `pivot` is +1.
+    """
 
     values: Array
     bits: tuple[int, ...]
@@ -37,7 +40,7 @@ class Table(NamedTuple):
 
 
 class Stepper:
-    """Its tables take turns in two buffers, so each lasts only until the next step."""
+    """Eliminates vertices. Its tables take turns in two buffers, so each lasts only until the next step."""
 
     def __init__(self, kind: np.dtype, team: Team) -> None:
         self._buffers = [np.empty(0, kind) for _ in range(2)]
@@ -68,11 +71,13 @@ class Stepper:
         return self._buffers[0][:states]
 
     def _repivoted(self, table: Table) -> Table:
+        """The same table with its first bit as the pivot."""
         values = self._spare(len(table.values))
         np.concatenate([table.values[::2], table.values[::-2]], out=values)
         return Table(values, (*table.bits[1:], table.pivot), table.bits[0])
 
     def _widened(self, table: Table, vertex: int) -> Table:
+        """The same table with a bit for one more vertex."""
         values = self._spare(2 * len(table.values))
         np.concatenate([table.values, table.values], out=values)
         return Table(values, (*table.bits, vertex), table.pivot)

@@ -1,4 +1,4 @@
-"""A box, re-centred: x = middle + radius·t with t² ≤ 1, and t₀ = 1 at position 0 of Z. Rows on x become rows on Z."""
+"""A box, re-centred: x = middle + radius·t with t² ≤ 1, and t₀ = 1 at position 0 of Z. Constraints become rows on Z."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -58,6 +58,7 @@ class Centred:
         return self.own_rows(self.layout.model.rows.is_quadratic)
 
     def own_rows(self, chosen: Array) -> KeyedRows:
+        """The model's rows that the mask chooses, as rows on Z."""
         model = self.layout.model
         if not chosen.any():
             return NO_KEYED_ROWS
@@ -65,7 +66,7 @@ class Centred:
         return self.recentred(model.rows.keeping(chosen), self._margins[numbers], model.size + numbers)
 
     def recentred(self, system: RowSystem, margins: Array, ids: Array) -> KeyedRows:
-        """Rows on x as rows on Z. Those that can't bind are left out."""
+        """Constraints as rows on Z, scaled to unit span and widened by `margins`. Redundant ones are left out."""
         radius = self.box_radius
         slopes = system.jacobian(self.box_middle)
         owner = np.concatenate([entry_rows(slopes), system.row])
@@ -103,6 +104,7 @@ class Centred:
         return positions[numbers], (2 * (literals % 2) - 1) * self.layout.orientation[literals // 2], numbers
 
     def conflict_rows(self, beyond_zero_entries: bool) -> KeyedRows:
+        """The conflicts as equalities on Z. With `beyond_zero_entries`, only those that no zero entry states."""
         positions, signs, numbers = self.conflicts
         if beyond_zero_entries:
             kept = (signs < 0).any(axis=1)

@@ -1,10 +1,10 @@
-"""The bound on a lifted box, from any prices.
+"""The bound on a lifted box, from any duals.
 
-Price the rows into the objective, and call its matrix M. For any y, F and X, and with t₀ = 1,
+Dualize the rows into the objective, and call its matrix M. For any y, F and X, and with t₀ = 1,
 
     tᵀMt = Σ yᵢtᵢ² − ‖Fᵀt‖² − 2(Et)ᵀ(Xt) − tᵀRt,   where R = Diag(y) − M − FFᵀ − EᵀX − XᵀE.
 
-The second term is never positive, the equalities keep Et within their doubt, and |tᵀRt| ≤ Σ|Rᵢⱼ|. So nothing needs
+The second term is never positive, the equalities keep Et within their side error, and |tᵀRt| ≤ Σ|Rᵢⱼ|. So nothing needs
 to be exact: an eigendecomposition on the face suggests F, and R, which is computed and paid for, comes out tiny.
 The same sum shows that a point which beats a cutoff has a small ‖Fᵀt‖, and so lies in an ellipsoid.
 """
@@ -30,7 +30,7 @@ _USEFUL_CUT = 0.05  # of an interval
 
 @dataclass(frozen=True)
 class Duals:
-    """Of the rows; of tᵢ² ≤ 1; and of uᵢuⱼ ≥ 0 with u = (1 + t)/2, as a symmetric matrix, if an engine has those."""
+    """The duals of the rows; of tᵢ² ≤ 1; and of uᵢuⱼ ≥ 0 with u = (1 + t)/2, as a symmetric matrix or None."""
 
     rows: Array
     diagonal: Array
@@ -38,7 +38,7 @@ class Duals:
 
 
 def dualized_matrix(lifting: Lifting, rows: Rows, duals: Array) -> tuple[Array, Array]:
-    """Σ price·row, as a symmetric matrix on Z and as slopes on the variables outside it."""
+    """Σ dual·row, as a symmetric matrix on Z and as slopes on the variables outside it."""
     order = lifting.order
     right = rows.right.astype(np.int64)
     flat = np.where(right < order, rows.left.astype(np.int64) * order, order * (order - 1)) + right
@@ -48,7 +48,7 @@ def dualized_matrix(lifting: Lifting, rows: Rows, duals: Array) -> tuple[Array, 
 
 
 class Certificate:
-    """`slack` says how far the first rows' sides may be out."""
+    """`bound` is what these duals prove. `slack` says how far the first rows' sides may be out."""
 
     def __init__(self, lifting: Lifting, rows: Rows, slack: Array, duals: Duals) -> None:
         self.lifting = lifting
@@ -79,6 +79,7 @@ class Certificate:
         return matrix
 
     def _subtract_entries(self, matrix: Array, given: Array) -> float:
+        """Dualizes uᵢuⱼ ≥ 0 into the matrix, and returns the size of the terms added."""
         entries = np.where(self.lifting.zero_entries, given, np.maximum(given, 0))[1:, 1:]
         entries = (entries + entries.T) / 8
         sums = entries.sum(axis=1)
@@ -89,6 +90,7 @@ class Certificate:
         return 8 * float(np.abs(entries).sum())
 
     def _decompose(self) -> bool:
+        """The eigendecomposition of the dual matrix on the face. False if it fails."""
         face = self.lifting.face
         block = self._dual[1:, 1:]
         try:

@@ -10,9 +10,10 @@ _DEPENDENT = 1e-7  # of the largest singular value: a weaker direction is no con
 
 
 class Face:
-    """|equalities·(1, t)| ≤ doubt. Up to rounding, t = nearest + basis·z, and t − that = inverse·equalities·(1, t).
+    """The set |equalities·(1, t)| ≤ side_error.
 
-    Only `equalities` and `side_error` are relied on. The certificate pays for whatever is inexact in the rest.
+    Up to rounding, t = nearest + basis·z + inverse·equalities·(1, t). Only `equalities` and `side_error` are relied on:
+    the certificate pays for whatever is inexact in the rest.
     """
 
     def __init__(self, equalities: Array, side_error: Array) -> None:
@@ -63,7 +64,7 @@ class Face:
         return np.column_stack([-across @ self.nearest, across])
 
     def misses_the_box(self) -> bool:
-        """A proof, by a combination of the equalities that no t in [−1, 1] can meet."""
+        """Is the box proven infeasible, by a combination of the equalities that no t in [−1, 1] can meet?"""
         if not len(self):
             return False
         for weights in (self.equalities @ np.append(1, self.nearest), self.inverse.T @ self.nearest):

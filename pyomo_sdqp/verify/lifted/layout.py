@@ -1,4 +1,4 @@
-"""Which variables of a program enter Z, and what else all the nodes of one tree share."""
+"""Which variables of a model enter Z, and what else all the nodes of one tree share."""
 
 from functools import cached_property
 from typing import Any
@@ -31,7 +31,9 @@ class Layout:
 
     @cached_property
     def orientation(self) -> Array:
-        """−1 for a variable whose conflicts are mostly at its lower end. The splitting engine likes them at t = 1."""
+        """−1 for a variable whose conflicts are mostly at its lower end, else 1. At t = 1, ADMM has them as zero
+        entries.
+        """
         at_end = np.bincount(self.conflicts.ravel(), minlength=2 * self.model.size)
         return np.where(at_end[::2] > at_end[1::2], -1.0, 1.0)
 
@@ -54,7 +56,7 @@ class Layout:
 
     @cached_property
     def linear_matrix(self) -> Any:
-        """A dense array if it is small."""
+        """The matrix of `linear_rows`, as a dense array if it is small."""
         a = self.model.rows.a[self.linear_rows]
         return a.toarray() if a.shape[0] * a.shape[1] <= max(20 * _DENSE_SIZE, 4 * a.nnz) else a
 

@@ -23,7 +23,7 @@ _ORTHONORMAL = 0.01
 
 
 def bound_on_face(dual: Dual, y: Array, face: Face, allowance: float, chance: Chance, clock: Clock) -> Bound:
-    """`dual` has the priced rows, and `y` is raised as far as is needed, or by `allowance` more."""
+    """The bound from `dual`, which holds the dualized rows. `y` is raised as needed, or by `allowance` more."""
     sdp = dual.sdp
     margins = y - dual.diagonal
     scale = np.maximum(np.abs(margins), dual.row_sums / (NORM - 1))

@@ -1,4 +1,4 @@
-"""A box's relaxation with no n×n matrix, for programs that are too large for a dense Z.
+"""A box's relaxation with no n×n matrix, for models that are too large for a dense Z.
 
 The rows enter as they are, with no cuts. Only the longest equalities are multiplied by the variables.
 """

@@ -19,7 +19,7 @@ _MOST_HUBS = 32
 
 
 def factors(matrix: Array) -> bool:
-    """Only the upper triangle is read, and it may be overwritten."""
+    """Does the Cholesky factorisation succeed? Only the upper triangle is read, and it may be overwritten."""
     if len(matrix) <= 250:
         try:  # NumPy's call lets other threads run
             return bool(np.isfinite(np.linalg.cholesky(matrix.T).diagonal()).all())
@@ -30,11 +30,12 @@ def factors(matrix: Array) -> bool:
 
 
 def dense_flops(order: int) -> float:
-    """With an allowance for filling the matrix."""
+    """The flops of a dense factorisation, with an allowance for filling the matrix."""
     return order**3 / 3 + 60 * order**2
 
 
 def dense_test(couplings: Any, diagonal: Array) -> bool:
+    """Is Diag(diagonal) − couplings proven positive semidefinite?"""
     matrix = (-couplings).toarray() if sp.issparse(couplings) else -couplings
     np.fill_diagonal(matrix, diagonal * (1 - (len(diagonal) + 2) ** 2 * EPS))
     return factors(matrix)
@@ -69,6 +70,7 @@ class Band:
         return len(self.position) * (self.width + self.hubs + 1)
 
     def test(self, couplings: Sparse, diagonal: Array) -> bool:
+        """As `dense_test`, by a banded factorisation and the Schur complement of the hubs."""
         n = len(diagonal)
         body = len(diagonal) - self.hubs
         reach = self.width + self.hubs + 2

@@ -1,8 +1,8 @@
-"""The one source of bounds.
+"""The bound on a semidefinite program, from any dual point.
 
-Price the rows into the objective: M = Q − Σ λᵣAᵣ. If Diag(y) − M ⪰ 0, then
-constant + λ·rhs + max{y·u : lo ≤ u ≤ hi, Σu ≤ trace} bounds the relaxation.
-Engines only suggest y and λ; y is raised here until the matrix is verified.
+Dualize the rows: M = Q − Σ λᵣAᵣ. If Diag(y) − M ⪰ 0, then constant + λ·rhs + max{y·u : lo ≤ u ≤ hi, Σu ≤ trace} bounds
+the relaxation. Engines only suggest y and λ, and y is raised here until the matrix is verified: by Cholesky, by
+Lanczos, or by diagonal dominance.
 """
 
 import math
@@ -50,7 +50,9 @@ _SHIFT_RESOLUTION = 1e-8  # Lanczos stops this near its Ritz value
 
 
 class Chance:
-    """Random starts for Lanczos. The k-th test risks total/(k(k+1)), so all of them together risk `total`."""
+    """The random starts of Lanczos tests, and their probability of failure: total/(k(k+1)) for the k-th, `total` in
+    all.
+    """
 
     def __init__(self, rng: np.random.Generator, total: float = ROOT_RISK) -> None:
         self.rng = rng
@@ -87,6 +89,7 @@ class Dual:
         self._suggested = y
 
     def _dualizing_error(self, multipliers: Array) -> float:
+        """What the bound must add for the rounding of M and λ·rhs, and for the errors of the sides."""
         rows = self.sdp.rows
         error = 2 * EPS * abs(self.sdp.constant)
         if multipliers.any():
@@ -119,7 +122,9 @@ class Dual:
 
     @cached_property
     def _direction(self) -> Array:
-        """How a unit of bound is spread over y: by each variable's part, so that a far bound costs little."""
+        """The direction in which y is raised, scaled to cost one unit of bound. A variable with a far bound gets
+        little.
+        """
         sdp = self.sdp
         lengths = np.sqrt(self._squares)
         part = lengths * (self._absolute @ lengths)
@@ -166,11 +171,12 @@ class Dual:
         return Bound(self.value(y), DOMINANCE)
 
     def _margins(self, y: Array) -> Array:
+        """The diagonal of Diag(y) − M, with 1 for a variable that is coupled to none."""
         return np.where(self._alone, 1.0, y - self.diagonal)
 
     @property
     def least_excess(self) -> float:
-        """No target nearer to the estimate can be met, as the span of single-precision vectors shows. Only a guide."""
+        """About the least that a verified bound must exceed the estimate by, from Ritz values. It proves nothing."""
         return top_ritz_value(self.couplings, self.y - self.diagonal, self._direction, self._vectors)
 
     @cached_property
@@ -190,7 +196,7 @@ class Dual:
         return min(choices, key=lambda choice: choice[0])
 
     def _cholesky_test(self, room: float) -> Callable[[Any, Array], bool] | None:
-        """None if fill-in makes every factorisation clearly slower than Lanczos."""
+        """The cheapest factorisation, or None if fill-in makes each clearly slower than Lanczos."""
         n = self.sdp.size
         if n <= _DENSE_ORDER or not sp.issparse(self.couplings):
             return dense_test

@@ -22,9 +22,10 @@ _UPDATES_PER_ENTRY = 25  # and the updates that take as long as finding an entry
 
 @dataclass(frozen=True)
 class SparseCholesky:
-    """An order of about least degree. Column j of L has `lengths[j]` entries, and the core's columns follow these.
+    """A symbolic factorisation, in an order of about least degree. Column j of L has `lengths[j]` entries.
 
-    Bit j of `met[i]` says that variable i is in column j, and its row of L + Lᵀ has `counts[i]` entries.
+    The core's columns follow these. Bit j of `met[i]` says that variable i is in column j, and its row of L + Lᵀ has
+    `counts[i]` entries.
     """
 
     order: Array
@@ -56,7 +57,7 @@ class SparseCholesky:
         return dense_flops(self.core) + self.scattered_flops
 
     def test(self, couplings: Sparse, diagonal: Array) -> bool:
-        """For couplings with the pattern that was ordered."""
+        """Is Diag(diagonal) − couplings proven positive semidefinite? For the pattern that was ordered."""
         n = len(diagonal)
         position = np.empty(n, np.int64)
         position[self.order] = np.arange(n)

@@ -19,8 +19,9 @@ _LEAST_BETA = 1e-13  # a larger β only weakens the bound
 
 
 class Lanczos:
+    """The recurrence for B = matrix + Diag(diagonal). The spectral radius of its absolute values is at most NORM."""
+
     def __init__(self, matrix: Sparse, diagonal: Array, start: Array) -> None:
-        """For B = matrix + Diag(diagonal), where |B| has a spectral radius of at most NORM."""
         self._longest_row = int(np.diff(matrix.indptr).max(initial=0))
         self._matrix = compressed(matrix)
         self._diagonal = diagonal
@@ -47,6 +48,7 @@ class Lanczos:
         return float(_log_polynomial(self.alpha, self.beta, t))
 
     def needed(self, risk: float) -> float:
+        """The `growth` past which t bounds the largest eigenvalue, but for this risk."""
         return math.log(math.sqrt(len(self._diagonal)) / risk)
 
     def least_above(self, growth: float) -> float:
@@ -63,7 +65,7 @@ class Lanczos:
 
 
 class ProjectedLanczos(Lanczos):
-    """For PBP, with P = I − normalsᵀ·normals. The normals are orthonormal to within a hundredth."""
+    """The recurrence for PBP, with P = I − normalsᵀ·normals. The normals are orthonormal to within a hundredth."""
 
     def __init__(self, matrix: Sparse, diagonal: Array, start: Array, normals: Array) -> None:
         super().__init__(matrix, diagonal, start)

@@ -112,7 +112,7 @@ class Sdp:
 
 
 def floor_of(sdp: Sdp) -> float:
-    """No feasible Z has a lower value, so a bound below this proves that there is none."""
+    """A value below that of every feasible Z. An upper bound under it proves that there is none."""
     reach = np.sqrt(sdp.hi)
     return (
         sdp.constant - 1.01 * float(reach @ (abs(sdp.couplings) @ reach) + np.abs(sdp.diagonal) @ sdp.hi) - FLOOR_MARGIN

@@ -5,7 +5,6 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ...cuts.paper import tangent as tangent_rows
 from ...model.box import Box
 from ...paper.form import Form
 from ...paper.node_context import Bounder, PaperNodeContext, PaperRelaxationResult, Split
@@ -14,6 +13,7 @@ from ...paper.propagation import propagate, split
 from ...paper.subproblem import Subproblem
 from ...runtime.arrays import Array
 from ...runtime.clock import Clock
+from ...verify.sdp.program import Rows
 from ..node import Node, NodeResult
 from .cut_loop import bound_by_low_rank
 from .enumeration import bound_by_enumeration
@@ -54,7 +54,7 @@ def process(
         return NodeResult([], -math.inf, _NODE_WORK / 3)
     sub = Subproblem(form, region)
     rows = sub.recentred(processor.rows)
-    if ((rows.lengths == 0) & (rows.rhs < 0)).any() or tangent_rows.rule_out(form, sub):
+    if ((rows.lengths == 0) & (rows.rhs < 0)).any() or _tangent_cuts_off(form, sub):
         return NodeResult([], -math.inf, _NODE_WORK)
 
     def offer(y: Array) -> None:
@@ -79,7 +79,7 @@ def process(
     work = _NODE_WORK + relaxed.work
     if bound <= context.cutoff():
         return NodeResult([], -math.inf if bound <= processor.floor else bound, work)
-    if relaxed.split is None or sub.radius.max() < _NARROWEST:
+    if relaxed.split is None or sub.box_radius.max() < _NARROWEST:
         return NodeResult([], bound, work)
     chosen = relaxed.split()
     children = [Node(bound, child, chosen.warm, node.depth + 1) for child in _regions(form, sub, chosen)]
@@ -88,7 +88,15 @@ def process(
 
 def _regions(form: Form, sub: Subproblem, chosen: Split) -> list[Box]:
     i, at = chosen.variable, chosen.at
-    if sub.radius[i] < _SLIVER * sub.radius.max():
-        i = int(np.argmax(sub.radius))
+    if sub.box_radius[i] < _SLIVER * sub.box_radius.max():
+        i = int(np.argmax(sub.box_radius))
         at = 0.0
-    return split(form, sub.region, i, sub.middle[i] + at * sub.radius[i], bool(sub.ends_only[sub.position[i]]))
+    return split(form, sub.region, i, sub.box_middle[i] + at * sub.box_radius[i], bool(sub.on_spheres[sub.position[i]]))
+
+
+def _tangent_cuts_off(form: Form, sub: Subproblem) -> bool:
+    """Does a convex constraint's tangent at the middle of the box exclude all of the box?"""
+    if form.squares.convex is None:
+        return False
+    rows = sub.recentred(Rows.on_squares(*form.squares.convex.tangents(sub.box_middle**2)))
+    return bool((np.bincount(rows.row_of_entry, np.abs(rows.coefficient), len(rows)) < -rows.rhs).any())

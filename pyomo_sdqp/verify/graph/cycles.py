@@ -11,6 +11,7 @@ import numpy as np
 
 from ...model.graph import Graph
 from ...runtime.arrays import EPS, Array
+from ...runtime.compiled import kernel
 
 
 class Cycles(NamedTuple):
@@ -60,20 +61,6 @@ class Cycles(NamedTuple):
         owners = np.repeat(np.arange(self.number), self.lengths)
         return self.sides - np.bincount(owners, self.signs * x[self.edges], self.number)
 
-    def are_odd_cycles(self, graph: Graph) -> bool:
-        """Is each a closed walk of the graph, with an odd number of negative signs?"""
-        firsts = self.starts[:-1].astype(np.intp)
-        if not self.number or firsts[0] or (self.starts[1:] <= firsts).any():
-            return not self.number
-        following = np.roll(self.vertices, -1)
-        following[self.starts[1:] - 1] = self.vertices[firsts]
-        return bool(
-            (graph.tails.take(self.edges) == np.minimum(self.vertices, following)).all()
-            and (graph.heads.take(self.edges) == np.maximum(self.vertices, following)).all()
-            and (np.abs(self.signs) == 1).all()
-            and np.logical_xor.reduceat(self.signs < 0, firsts).all()
-        )
-
 
 NO_CYCLES = Cycles.with_room(0, 0)
 
@@ -88,7 +75,7 @@ class CycleBound(NamedTuple):
 
 def cycle_bound(graph: Graph, cycles: Cycles, duals: Array) -> CycleBound:
     """w·x ≤ λ·b + Σ|w − Aᵀλ|, for any duals λ ≥ 0 of the inequalities Ax ≤ b, and x in [−1, 1]. Rounding is charged."""
-    if not cycles.are_odd_cycles(graph):
+    if not _are_odd_cycles(cycles, graph.tails.astype(np.int32), graph.heads.astype(np.int32)):
         cycles, duals = NO_CYCLES, np.empty(0)
     duals = np.where(duals > 0, duals, 0)
     edges = cycles.edges.astype(np.intp)
@@ -100,3 +87,22 @@ def cycle_bound(graph: Graph, cycles: Cycles, duals: Array) -> CycleBound:
     value = math.fsum(np.concatenate([np.abs(costs), duals * cycles.sides]).tolist())
     bound = graph.widened(value, rounded)
     return CycleBound(bound, costs, bound - 2 * np.abs(costs) + EPS * (abs(bound) + 2 * np.abs(costs)))
+
+
+@kernel
+def _are_odd_cycles(cycles: Cycles, tails: Array, heads: Array) -> bool:
+    """Is each a closed walk of the graph, whose signs multiply to −1?"""
+    starts, vertices, edges, signs = cycles
+    valid = starts[0] == 0 and starts[-1] == len(vertices) == len(edges) == len(signs)
+    for r in range(len(starts) - 1):
+        if not (valid and starts[r] < starts[r + 1] <= len(edges)):
+            return False
+        product = 1
+        for p in range(starts[r], starts[r + 1]):
+            here, there = vertices[p], vertices[p + 1] if p + 1 < starts[r + 1] else vertices[starts[r]]
+            if edges[p] >= len(tails) or abs(signs[p]) != 1:
+                return False
+            valid &= (tails[edges[p]] == min(here, there)) & (heads[edges[p]] == max(here, there))
+            product *= signs[p]
+        valid &= product == -1
+    return bool(valid)

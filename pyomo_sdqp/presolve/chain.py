@@ -1,7 +1,11 @@
-"""The reductions for rows on x, in order. They keep the optimum, and each variable that they take out comes back."""
+"""Presolve for models with constraints: the reductions run in rounds, in exact arithmetic, until nothing changes.
 
-from collections.abc import Callable, Sequence
+They keep the optimal value, and the postsolve stack restores each variable that they remove.
+"""
+
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -10,56 +14,21 @@ from ..problem import Problem, has_rows_on_x
 from ..rows import Exact
 from ..runtime.arrays import Array
 from ..runtime.clock import Clock
-from .centring import move_to_centre
-from .exact_model import ExactModel, OutOfTimeError, PostsolveStep
+from ..runtime.components import Component, selected
+from .centring import centring, move_to_centre
+from .exact_model import ExactModel, OutOfTimeError
 from .findings import TooCloseError
 from .loading import inexact_domains, load
 from .numbers import exact
 from .paper_class import fits
-from .reductions import (
-    auxiliaries,
-    bounds,
-    coefficients,
-    conflicts,
-    defined,
-    dominated,
-    epigraphs,
-    fixed,
-    floors,
-    forcing,
-    parallel,
-    redundant,
-    single_rows,
-    slacks,
-    squares,
-    switched,
-    ties,
-    whole_rows,
-)
+from .plain_auxiliaries import on_arrays
+from .presolver import PostsolveStep, Stage, postsolve
 from .restating import restate
+from .terms import Values
 
-Reduction = Callable[[ExactModel], None]
+Reduction = Component[[ExactModel], None]
 
-RECOGNISING: Sequence[Reduction] = (
-    fixed.apply,
-    squares.apply,
-    whole_rows.apply,
-    single_rows.apply,
-    fixed.apply,
-    auxiliaries.apply,
-    switched.apply,
-    epigraphs.apply,
-    conflicts.apply,
-    slacks.apply,
-    defined.apply,
-    redundant.apply,
-    forcing.apply,
-    parallel.apply,
-    dominated.apply,
-    floors.apply,
-)
-# These come later, since a derived bound hides that a variable is free. The paper's class has no use for them.
-TIGHTENING: Sequence[Reduction] = (ties.apply, bounds.apply, coefficients.apply)
+_REDUCTIONS = f"{__package__}.reductions"
 
 # Work is counted in terms looked at. Its limit keeps the time linear in the model's size, and caps the fill-in.
 _WORK_PER_ROW_TERM = 100
@@ -89,7 +58,7 @@ class PresolveResult:
     kept: Array  # the user's variable behind each of the problem's
     lower: Array  # the bounds of the user's variables
     upper: Array
-    postsolve_stack: Sequence[PostsolveStep] = ()
+    postsolve_stack: Sequence[PostsolveStep[Values]] = ()
     readings: Sequence[str] = ()  # what was found, a short line for each kind
     centre: Array | float = 0.0  # the user's point that the problem's variables are measured from
 
@@ -98,14 +67,12 @@ class PresolveResult:
         full = np.zeros(len(self.lower))
         full[self.kept] = x
         if self.postsolve_stack:
-            values = _Values(full)
-            for step in reversed(self.postsolve_stack):
-                step.postsolve(values)
+            values = postsolve(self.postsolve_stack, _Values(full))
             full[list(values)] = list(map(float, values.values()))
         return np.asarray(np.clip(full, self.lower, self.upper) + 0.0)
 
     def carry(self, x: Array) -> Array:
-        """A user's point in the problem's variables."""
+        """The reverse of `postsolve`: a user's point in the presolved variables."""
         return np.asarray(np.clip((x - self.centre)[self.kept], self.problem.lower, self.problem.upper))
 
 
@@ -139,22 +106,41 @@ def presolve_model(canonical: Canonical, clock: Clock) -> PresolveResult:
     return PresolveResult(restated, kept, lower, upper, model.postsolve_stack, model.findings.sentences(), centre)
 
 
+def presolver_names() -> list[str]:
+    """The enabled presolvers of `presolve_model`, in the order in which they are first called."""
+    first, later = _stages()
+    every: list[Component[..., Any]] = [on_arrays, centring, *first, *later]
+    return list(dict.fromkeys(each.name for each in every if each.enabled))
+
+
+def _stages() -> tuple[list[Reduction], list[Reduction]]:
+    """The enabled reductions of the first stage, and those that join them in the second."""
+    first = selected(_REDUCTIONS, Stage.RECOGNITION)
+    return first, [each for each in selected(_REDUCTIONS, Stage.TIGHTENING) if each not in first]
+
+
 def _reduce(model: ExactModel) -> bool:
-    """Does what is left fit the paper's class?"""
-    _repeat(model, RECOGNISING)
+    """Run both stages. Returns whether what is left fits the paper's class."""
+    first, later = _stages()
+    _repeat(model, first)
     if fits(model):
         return True
     before = model.changes
-    _repeat(model, (*TIGHTENING, *RECOGNISING), idle=len(RECOGNISING))
+    _repeat(model, later + first, idle=len(first))
     return model.changes > before and fits(model)
 
 
 def _repeat(model: ExactModel, reductions: Sequence[Reduction], idle: int = 0) -> None:
-    """Until none of them changes anything. The last `idle` of them are known to have nothing to do."""
+    """Run the reductions in turn until none changes anything. The last `idle` are known to have nothing to do."""
+    for reduction in reductions:
+        reduction.count(changes=0)
     while True:
         for reduction in reductions:
             before = model.changes
             reduction(model)
-            idle = idle + 1 if model.changes == before else 0
+            idle += 1
+            if model.changes > before:
+                reduction.count(changes=model.changes - before)
+                idle = 0
             if idle >= len(reductions) or not model.spend(_WORK_PER_CALL):
                 return

@@ -97,9 +97,7 @@ class _Obbt:
         return replace(self.model, lower=self.lower, upper=self.upper)
 
     def _narrow(self, lower: Array, upper: Array) -> None:
-        """Intersect the box with these bounds. The incumbent stays in, though it may meet the rows only within
-        tolerance.
-        """
+        """Intersect the box with these bounds. The incumbent stays in, though it may violate rows by a tolerance."""
         integer = self.model.integer
         lower, upper = np.where(integer, np.ceil(lower), lower), np.where(integer, np.floor(upper), upper)
         if self.best is not None:

@@ -39,9 +39,7 @@ _CLEAR_SLOPE = 1e-9  # of its terms: a smaller slope is not sent to be checked
 
 @dataclass(frozen=True)
 class BoundedForm:
-    """`form` has finite bounds. Those of `loose` are only trial bounds; or if `ray`, a proven ray moves these
-    variables.
-    """
+    """`form` has finite bounds. Those of `loose` are only trial bounds; or if `ray`, a proven ray moves them."""
 
     form: Form
     loose: Array

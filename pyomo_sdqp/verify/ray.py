@@ -114,9 +114,7 @@ class RayVerifier:
         return conditions
 
     def _grows(self, x: list[Exact], d: list[Exact]) -> bool:
-        """Does the objective grow without limit along d? Unless the data are whole, it must by more than their
-        rounding.
-        """
+        """Does the objective grow without limit along d, by more than the rounding of data that are not whole?"""
         model = self.model
         curvature, slope = _along(self.objective, x, d)
         reach, step = (np.array([abs(float(value)) for value in vector]) for vector in (x, d))

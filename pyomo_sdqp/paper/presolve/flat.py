@@ -51,9 +51,7 @@ def simplified(vector: Array) -> Array | None:
 
 
 def flat_lines(polynomial: Callable[[], Polynomial | None], variables: Array, near: Array) -> dict[int, Array]:
-    """Integer vectors over `variables` that are likely null for Q there. Each is nonzero at its key, and at no other
-    key.
-    """
+    """Integer vectors over `variables`, likely null for Q there. Each is nonzero at its key, and at no other key."""
     count = len(variables)
     if _ELIMINATION_STEP * count**3 <= _MOST_ELIMINATION and (exact := polynomial()) is not None:
         block = _whole_block(exact, variables)

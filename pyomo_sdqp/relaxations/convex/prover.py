@@ -47,9 +47,7 @@ class Prover:
         self._goal = math.inf
 
     def prove(self, suggestion: Suggestion, cutoff: float = -math.inf, thorough: bool = True) -> DualBound:
-        """Stops at a bound that reaches the cutoff or the point's value. Unless `thorough`, the slow checks are
-        skipped.
-        """
+        """Stops at a bound that reaches the cutoff or the point's value. Only `thorough` runs the slow checks."""
         self._follow(suggestion, cutoff, thorough)
         if self.with_objective and self._best.value > self._goal:  # the box alone may beat poor multipliers
             objective = self.node.form.objective

@@ -84,9 +84,7 @@ class Suggester:
         basis: Array | None = None,
         perturbation: Array | None = None,
     ) -> Suggestion:
-        """Solves the node. Without the objective, it minimises the rows' violation. `perturbation` is added to the
-        costs.
-        """
+        """Solves the node, or without the objective minimises its violation. `perturbation` adds to the costs."""
         if clock.expired:
             return NO_SUGGESTION
         form = self.form

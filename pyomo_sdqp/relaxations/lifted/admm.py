@@ -170,9 +170,7 @@ class Admm:
         return self._row_steps * (self._unit * self._penalty)
 
     def duals(self) -> Duals:
-        """The duals in t, by uᵢ² − uᵢ = (tᵢ² − 1)/4. The steps leave fixed entries out of the rows, so they are added
-        here.
-        """
+        """The duals in t, by uᵢ² − uᵢ = (tᵢ² − 1)/4, with the rows' terms on fixed entries, which the steps omit."""
         pressure = self._square(self._iterates.pressure * self._scale) * (self._unit * self._penalty)
         entries = -np.triu(pressure, 1)
         entries += entries.T

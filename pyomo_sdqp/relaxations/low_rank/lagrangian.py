@@ -115,10 +115,8 @@ class Lagrangian:
             return 300 + 0.1 * n * n * (rank + 8) + 1.5 * entries + 3 * n * rank
         return 300 + 0.15 * rank * (len(self._terms.data) + 4 * entries) + 4 * n * rank
 
-    def step(self, evaluations: int, enough: float = 0.0, update: bool = True) -> None:
-        """Descends for this many evaluations, or until the gradient is under `enough`, and then updates the
-        multipliers.
-        """
+    def step(self, evaluations: int, enough: float = 0.0) -> None:
+        """Descends for this many evaluations, or to a gradient under `enough`, then updates the multipliers."""
         sdp = self.sdp
         rows = self.sdp.rows
         duals = np.empty(len(rows))
@@ -149,9 +147,7 @@ class Lagrangian:
         plane_move = (plane_duals - self.plane_multipliers) ** 2 / plane_penalty
         # In the units of `gradient`, so that the two can be balanced.
         self.infeasibility = math.sqrt(row_move.sum() + bound_move.sum() + plane_move.sum()) / self.penalty
-        if update:
-            self.multipliers, self.bound_multipliers = duals, bound_duals
-            self.plane_multipliers = plane_duals
+        self.multipliers, self.bound_multipliers, self.plane_multipliers = duals, bound_duals, plane_duals
 
     def on_planes(self) -> Array:
         """V projected on normals·V = 0, with its first row kept."""

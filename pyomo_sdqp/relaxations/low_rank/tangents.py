@@ -63,9 +63,7 @@ class TangentRows:
         return moved
 
     def _curvature(self, duals: Array) -> Array:
-        """The dualized rows' second derivative along each square, by differences. A norm is flat along one of two
-        probes.
-        """
+        """The dualized rows' second derivative in each square, from two probes, since a norm is flat along one."""
         step = 0.05 * self._centre.min()
         probes = (step, step * (-1) ** np.arange(len(self._centre)))
         nearby = [self._convex.quick_tangents(self._centre + probe)[0].T @ duals for probe in probes]

@@ -31,9 +31,7 @@ class Layout:
 
     @cached_property
     def orientation(self) -> Array:
-        """−1 for a variable whose conflicts are mostly at its lower end, else 1. At t = 1, ADMM has them as zero
-        entries.
-        """
+        """−1 for a variable whose conflicts are mostly at its lower end. At t = 1, ADMM has them as zero entries."""
         at_end = np.bincount(self.conflicts.ravel(), minlength=2 * self.model.size)
         return np.where(at_end[::2] > at_end[1::2], -1.0, 1.0)
 

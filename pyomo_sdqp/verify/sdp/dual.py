@@ -50,9 +50,7 @@ _SHIFT_RESOLUTION = 1e-8  # Lanczos stops this near its Ritz value
 
 
 class Chance:
-    """The random starts of Lanczos tests, and their probability of failure: total/(k(k+1)) for the k-th, `total` in
-    all.
-    """
+    """Random starts for Lanczos tests. The k-th may fail with probability total/(k(k+1)), and all with `total`."""
 
     def __init__(self, rng: np.random.Generator, total: float = ROOT_RISK) -> None:
         self.rng = rng
@@ -122,9 +120,7 @@ class Dual:
 
     @cached_property
     def _direction(self) -> Array:
-        """The direction in which y is raised, scaled to cost one unit of bound. A variable with a far bound gets
-        little.
-        """
+        """The direction in which y is raised, per unit of bound. A variable with a far bound gets little."""
         sdp = self.sdp
         lengths = np.sqrt(self._squares)
         part = lengths * (self._absolute @ lengths)

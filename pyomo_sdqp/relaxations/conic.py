@@ -35,11 +35,11 @@ def check_order(order: int) -> None:
 class _Constraints:
     """The rows, the bounds and the convex rows as CVXPY constraints, and their multipliers after a solve."""
 
-    def __init__(self, sdp: Sdp, squares: SquareSet | None, u: Any, levels: Any) -> None:
+    def __init__(self, sdp: Sdp, squares: SquareSet | None, u: Any, activities: Any) -> None:
         rows = sdp.rows
         self.sdp = sdp
         self.convex = None if squares is None else squares.convex
-        self._rows = self._sides(levels, [(rows.equal, 0, rows.rhs), (~rows.equal, 1, rows.rhs)])
+        self._rows = self._sides(activities, [(rows.equal, 0, rows.rhs), (~rows.equal, 1, rows.rhs)])
         # Scaling makes every bound 1 but those derived for free variables, which never bind.
         lower, upper = ~sdp.fixed & (sdp.lo > 0), ~sdp.fixed & (sdp.hi <= 1e4)
         self._bounds = self._sides(u, [(sdp.fixed, 0, sdp.hi), (upper, 1, sdp.hi), (lower, -1, sdp.lo)])
@@ -76,6 +76,7 @@ class _Constraints:
 
 
 def solve_conic(sdp: Sdp, squares: SquareSet | None, solver: str, context: EngineContext) -> Relaxed:
+    """Solves the program with one semidefinite cone. `squares` supplies the convex rows, if any."""
     check_order(sdp.size)
     import cvxpy as cp
 
@@ -135,7 +136,6 @@ def solve_cones(sdp: Sdp, squares: SquareSet, signs: Array, solver: str, context
         tiny = _CONE_TIP * np.abs(height) + TINY
         ratio = np.sqrt(np.maximum(height + tilt, tiny) / np.maximum(height - tilt, tiny) * scale[j] / scale[i])
     linear, multipliers = constraints.linearised(found)
-    sums = np.bincount(i, weight * ratio, n) + np.bincount(j, weight / ratio, n)
     value = float(sdp.diagonal @ found + 2 * weight @ np.sqrt(found[i] * found[j])) + sdp.constant
-    bound = Dual(linear, vectors, multipliers).dominant(sums)
+    bound = Dual(linear, vectors, multipliers).dominant_with(ratio)
     return Relaxed(vectors, value, bound, "conic", multipliers, constraints.bound_multipliers())

@@ -15,13 +15,15 @@ from ..objective import Quadratic
 from ..rows import Exact, ExactRow
 from ..runtime.arrays import Array
 from ..tolerances import POINT_SHARE, RAY_SHARE
-from .exact_solve import Budget, Condition, settle, simplest
+from .exact_solve import Budget, Condition, repair_exactly, simplest
 
-_RELUCTANCE = 2.0**-40  # of its usual size: the ease of a variable that is at a bound
+_LEAST_STEP_SHARE = 2.0**-40  # of its usual size: the step scale of a variable that is at a bound
 _TERM_WORK = 6000.0  # rough nanoseconds
 
 
-class RayCheck:
+class RayVerifier:
+    """Checks straight rays of one model. `units` are the variables' usual sizes. Those in convex rows may not move."""
+
     def __init__(self, model: Model, objective: ExactRow, units: Array, budget: Budget) -> None:
         self.model = model
         self.objective = objective
@@ -34,7 +36,7 @@ class RayCheck:
         self._pass_work = _TERM_WORK * (model.rows.lengths.sum() + len(objective.products) + model.size)
 
     def direction(self, guess: Array, flat: list[ExactRow]) -> list[Exact] | None:
-        """Near the guess, in the cone of the linear rows, and with no curvature in the `flat` functions."""
+        """An exact direction near the guess, in the linear rows' recession cone, with no curvature in `flat`."""
         if not self.budget.spend(self._pass_work):
             return None
         moves = (self.may_rise | self.may_fall).tolist()
@@ -55,17 +57,19 @@ class RayCheck:
                     matrix[i][j] = matrix[j][i] = weight * (1 + (i == j))
             conditions += [Condition(terms, 0, 0) for terms in matrix.values()]
         start = [simplest(value) if value and moves[j] else 0 for j, value in enumerate(guess.tolist())]
-        ease = np.maximum(np.abs(guess), _RELUCTANCE * self.units)
-        found = settle(conditions, start, ease.tolist(), self.budget)
+        step_scale = np.maximum(np.abs(guess), _LEAST_STEP_SHARE * self.units)
+        found = repair_exactly(conditions, start, step_scale.tolist(), self.budget)
         return found if found is not None and any(found) else None
 
     def proves(self, x: Array, d: list[Exact]) -> bool:
-        """For a `direction`, from some point near x. Discrete variables, and those in a row's products, keep to x."""
+        """Is d a ray from some point near x? Discrete variables, and those in a row's products, start at x itself."""
         model = self.model
         if not self.budget.spend(self._pass_work):
             return False
         x = model.snapped(x)
-        if not np.isfinite(x).all():
+        if not np.isfinite(x).all() or any(
+            step and not (self.may_rise if step > 0 else self.may_fall)[j] for j, step in enumerate(d)
+        ):
             return False
         if model.convex is not None and not (model.convex.values(x * x) <= 0).all():
             return False
@@ -78,12 +82,12 @@ class RayCheck:
         if conditions is None:
             return False
         at_bound = (x == model.lower) | (x == model.upper)
-        ease = np.maximum(np.abs(x), self.units) * np.where(at_bound, _RELUCTANCE, 1.0)
-        point = settle(conditions, start, ease.tolist(), self.budget)
+        step_scale = np.maximum(np.abs(x), self.units) * np.where(at_bound, _LEAST_STEP_SHARE, 1.0)
+        point = repair_exactly(conditions, start, step_scale.tolist(), self.budget)
         return point is not None and self._grows(point, d)
 
     def _conditions(self, x: Array, start: list[Exact], d: list[Exact], fixed: list[bool]) -> list[Condition] | None:
-        """On the starting point, from the rows and bounds that the ray does not leave behind."""
+        """What the start must meet: the rows and bounds that stay tight along the ray. None if the ray leaves a row."""
         model = self.model
         conditions = []
         for j, ends in enumerate(zip(model.lower.tolist(), model.upper.tolist(), strict=True)):
@@ -110,7 +114,7 @@ class RayCheck:
         return conditions
 
     def _grows(self, x: list[Exact], d: list[Exact]) -> bool:
-        """Unless the data are whole, by more than their rounding."""
+        """Does the objective grow without limit along d, by more than the rounding of data that are not whole?"""
         model = self.model
         curvature, slope = _along(self.objective, x, d)
         reach, step = (np.array([abs(float(value)) for value in vector]) for vector in (x, d))
@@ -130,10 +134,11 @@ class RayCheck:
         return not self.model.rows.has_whole_data.all() or any(number.denominator != 1 for number in numbers)
 
     def _follows_rounded_row(self, d: list[Exact], step: Array) -> bool:
+        """Is d parallel to some row whose data are not whole?"""
         rows = self.model.rows
         gross = rows.sizes @ step
-        is_level = np.abs(rows.a @ np.array(list(map(float, d)))) <= RAY_SHARE * gross
-        return bool((is_level & (gross > 0) & ~rows.has_whole_data).any())
+        is_tight = np.abs(rows.a @ np.array(list(map(float, d)))) <= RAY_SHARE * gross
+        return bool((is_tight & (gross > 0) & ~rows.has_whole_data).any())
 
 
 def _sizes_along(sizes: Quadratic, reach: Array, step: Array) -> tuple[float, float]:
@@ -147,7 +152,7 @@ def _is_infinite(side: Exact) -> bool:
 
 
 def _along(row: ExactRow, x: list[Exact], d: list[Exact]) -> tuple[Exact, Exact]:
-    """The coefficients of t² and t."""
+    """The coefficients of t² and t in the row's activity at x + t·d."""
     pushed: dict[int, Exact] = defaultdict(int)
     for (i, j), weight in row.products.items():
         if d[j]:

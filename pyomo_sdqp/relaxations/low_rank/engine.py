@@ -12,15 +12,14 @@ from ...runtime.clock import Clock
 from ...runtime.compiled import SINGLE_LANES
 from ...runtime.spectrum import axes_of
 from ...runtime.threads import Team
-from ...tolerances import FLOOR_MARGIN
 from ...verify.bound import NO_BOUND, Bound
 from ...verify.sdp.dual import Chance, Dual
-from ...verify.sdp.program import Sdp
+from ...verify.sdp.program import Sdp, floor_of
 from ...verify.sdp.vectors import pulls
 from ..sdp import Accuracy, Relaxed
 from .lagrangian import USED_UP, Lagrangian, padded, rank_is_used_up
 from .mixing import Mixing
-from .tangents import Tangents, drawn_in
+from .tangents import TangentRows, shrunk_to_fit
 
 _FLOAT32_ACCURACY = 2e-6
 _MOST_SWEEPS = 2000
@@ -54,6 +53,7 @@ class EngineContext:
 
 
 def random_start(sdp: Sdp, rank: int, rng: np.random.Generator) -> Array:
+    """Random vectors whose squared lengths meet the bounds and the trace."""
     vectors = rng.random((sdp.size, rank), dtype=np.float32)  # four times quicker than Gaussians, and as good
     vectors -= 0.5
     squares = np.minimum(sdp.hi, np.maximum(sdp.lo, 1.0))
@@ -71,14 +71,17 @@ def solve_lowrank(
     start: Relaxed | None = None,
     patience: int = 100_000,
 ) -> Relaxed:
-    """`squares` supplies the convex rows, if any. `patience` caps the evaluations."""
+    """Solves by the Mixing method if there are no rows, and by the augmented Lagrangian if there are or that stalls.
+
+    `squares` supplies the convex rows, if any. `patience` caps the evaluations.
+    """
     if start is None and not len(sdp.rows) and squares.convex is None:
         start = solve_by_mixing(sdp, accuracy, context)
         if accuracy.met_by(start) or context.clock.expired:
             return start
     if start is None:
         vectors = random_start(sdp, 8 if sdp.size < 30 or len(sdp.rows) < 50 else 16, context.chance.rng)
-        start = Relaxed(drawn_in(vectors, squares), -math.inf, NO_BOUND, "lowrank")
+        start = Relaxed(shrunk_to_fit(vectors, squares), -math.inf, NO_BOUND, "lowrank")
     if start.vectors.size > _MOST_VECTOR_ENTRIES / 8:
         return start
     return _by_multipliers(sdp, squares, accuracy, context, start, patience)
@@ -94,7 +97,7 @@ def _grown(vectors: Array, rng: np.random.Generator) -> Array:
 
 
 def _first_rank(size: int, tolerance: float) -> int:
-    """What random graphs need: the dual point's excess is about 0.1/rank, and vanishes near a rank of 1.4·∛n."""
+    """As random graphs need: the dual point's excess is about 0.1/rank, and vanishes near a rank of 1.4·∛n."""
     wanted = min(
         max(1.4 * size ** (1 / 3), 32 * (size > 200)),
         0.125 / max(tolerance, _FINEST_TOLERANCE),
@@ -104,13 +107,16 @@ def _first_rank(size: int, tolerance: float) -> int:
 
 
 def _due_share(mixing: Mixing) -> float:
-    """Under heavy momentum most of the gain is oscillation, which the dual point feels less."""
+    """The certificate is tried once a sweep gains under this share of the allowance.
+
+    It is larger under heavy momentum, where most of the gain is oscillation, which the dual point feels less.
+    """
     share = _FIRST_TRY * max(1, _LIGHT_DAMPING / (1 - mixing.momentum)) ** 2
     return max(share, _EARLY_TRY) if len(mixing.vectors) > _EARLY_ORDER else share
 
 
 def _is_hopeless(dual: Dual, mixing: Mixing, allowance: float) -> bool:
-    """A test fails only near its end, so look first. Once the sweeps are slow, only the test is believed."""
+    """Does a cheap estimate say that the certificate would fail? Once the sweeps are slow, it is tried regardless."""
     vectors = mixing.vectors
     if len(vectors) <= _SCREENED_ORDER or vectors.size > _MOST_SCREENED_ENTRIES or mixing.gain <= _SLOW * allowance:
         return False
@@ -118,6 +124,7 @@ def _is_hopeless(dual: Dual, mixing: Mixing, allowance: float) -> bool:
 
 
 def solve_by_mixing(sdp: Sdp, accuracy: Accuracy, context: EngineContext) -> Relaxed:
+    """Solves a program with no rows by sweeps in float32, and adds rank while the certificate fails."""
     clock, chance = context.clock, context.chance
     rank = _first_rank(sdp.size, accuracy.relative)
     while rank > SINGLE_LANES and sdp.size * rank > _STARTED_PER_SECOND * max(clock.remaining, 0.1):
@@ -162,9 +169,10 @@ def solve_by_mixing(sdp: Sdp, accuracy: Accuracy, context: EngineContext) -> Rel
 def _by_multipliers(
     sdp: Sdp, squares: SquareSet, accuracy: Accuracy, context: EngineContext, start: Relaxed, patience: int
 ) -> Relaxed:
+    """Solves by the augmented Lagrangian, from `start`."""
     clock, chance = context.clock, context.chance
     vectors = padded(start.vectors, 8, chance.rng, _START_NOISE)
-    tangents = None if squares.convex is None else Tangents(sdp, squares.convex, squared_norms(vectors))
+    tangents = None if squares.convex is None else TangentRows(sdp, squares.convex, squared_norms(vectors))
     sdp = sdp if tangents is None else tangents.sdp
     given = start.bound_multipliers
     if given is None and start.bound is not NO_BOUND:
@@ -210,16 +218,8 @@ def _by_multipliers(
     return Relaxed(engine.vectors.copy(), value, best, "lowrank", engine.multipliers, engine.bound_multipliers)
 
 
-def floor_of(sdp: Sdp) -> float:
-    """No feasible Z has a lower value, so a bound below this proves that there is none."""
-    reach = np.sqrt(sdp.hi)
-    return (
-        sdp.constant - 1.01 * float(reach @ (abs(sdp.couplings) @ reach) + np.abs(sdp.diagonal) @ sdp.hi) - FLOOR_MARGIN
-    )
-
-
 def balanced_penalty(engine: Lagrangian) -> float:
-    """A stiffer penalty speeds the multipliers and slows the descent: follow whichever lags."""
+    """The next penalty. A larger one speeds the multipliers and slows the descent, so it follows whichever lags."""
     if engine.infeasibility > 3 * engine.gradient:
         return min(1.5 * engine.penalty, 1e6)
     if engine.infeasibility < 0.1 * engine.gradient:
@@ -228,6 +228,6 @@ def balanced_penalty(engine: Lagrangian) -> float:
 
 
 def _shaken(vectors: Array, rng: np.random.Generator) -> Array:
-    """A direction that has died out can't come back by itself: seed the weakest one again."""
+    """The vectors with noise in place of their weakest direction, which can't grow again from zero by itself."""
     axes = axes_of(vectors)[1].astype(vectors.dtype)
     return padded(vectors @ axes[:, 1:], vectors.shape[1], rng, 1e-2)

@@ -1,6 +1,6 @@
-"""Verified concavity: a vector `bend` with Q ⪯ Diag(bend), for every Q within a blur of the stored matrix.
+"""Verified concavity: a vector c with Q ⪯ Diag(c), for every Q within the coefficient error of the stored matrix.
 
-A bend is negative where the form is strongly concave, and barely positive where it is singular.
+That vector is called the curvature. It is negative where Q is negative definite, and barely positive if Q is singular.
 """
 
 import numpy as np
@@ -13,7 +13,7 @@ from ...runtime.spectrum import spectrum
 
 LARGEST_DENSE_ORDER = 2000  # about a second's work
 GRACE = 0.1  # seconds past a stop, in which a small test still ends
-_NEARLY_CONCAVE = 1e-10  # of the diagonal: a bend up to this is charged over the box
+_NEARLY_CONCAVE = 1e-10  # of the diagonal: a curvature up to this is charged over the box
 _QUICK_ORDER = 500  # a larger block is first tested for a dominant diagonal
 _CLEARLY_DOMINANT = 0.01  # of the diagonal
 _NEGLIGIBLE = 1e-100  # in a factor: products of such entries are subnormal, and slow
@@ -31,30 +31,31 @@ def blocks_of(pattern: Sparse) -> tuple[Array, list[Array]]:
     return np.flatnonzero(sizes[label] == 1), np.split(ordered, np.cumsum(sizes[sizes > 1]))[:-1]
 
 
-def block_bend(
+def block_curvature(
     q: Sparse, coefficient_error: Sparse, clock: Clock, largest_order: int = LARGEST_DENSE_ORDER
 ) -> Array | None:
-    """For one connected block. None if it is not concave, or nearly so, and after a stop."""
+    """The curvature of one connected block. None if it is not concave, or nearly so, and after a stop."""
     depth = -q.diagonal()
     if not (depth > 0).all():
         return None
     order = len(depth)
     if order > _QUICK_ORDER:
-        bend = gershgorin_bend(q, coefficient_error)
-        if (bend <= (-_CLEARLY_DOMINANT if order <= LARGEST_DENSE_ORDER else _NEARLY_CONCAVE) * depth).all():
-            return bend
-    return dense_bend(q.toarray(), coefficient_error.toarray(), clock) if order <= largest_order else None
+        curvature = gershgorin_curvature(q, coefficient_error)
+        if (curvature <= (-_CLEARLY_DOMINANT if order <= LARGEST_DENSE_ORDER else _NEARLY_CONCAVE) * depth).all():
+            return curvature
+    return dense_curvature(q.toarray(), coefficient_error.toarray(), clock) if order <= largest_order else None
 
 
-def gershgorin_bend(q: Sparse, coefficient_error: Sparse) -> Array:
-    """For any symmetric matrix, in one pass. It is positive where the diagonal doesn't dominate."""
+def gershgorin_curvature(q: Sparse, coefficient_error: Sparse) -> Array:
+    """The curvature of any symmetric matrix, by Gershgorin's discs. Positive where the diagonal doesn't dominate."""
     diagonal = q.diagonal()
-    spill = row_sums(absolute(off_diagonal(q))) + row_sums(coefficient_error)
-    noise = (np.diff(q.indptr) + np.diff(coefficient_error.indptr) + 4) * EPS * (spill + np.abs(diagonal))
-    return np.asarray(spill + diagonal + noise)
+    radius = row_sums(absolute(off_diagonal(q))) + row_sums(coefficient_error)
+    noise = (np.diff(q.indptr) + np.diff(coefficient_error.indptr) + 4) * EPS * (radius + np.abs(diagonal))
+    return np.asarray(radius + diagonal + noise)
 
 
-def dense_bend(q: Array, coefficient_error: Array, clock: Clock) -> Array | None:
+def dense_curvature(q: Array, coefficient_error: Array, clock: Clock) -> Array | None:
+    """The curvature from a Cholesky factor of −Q less most of its least eigenvalue. None as for `block_curvature`."""
     depth = -q.diagonal()
     order = len(depth)
     if not ((depth > 0).all() and np.isfinite(q).all()):
@@ -71,12 +72,12 @@ def dense_bend(q: Array, coefficient_error: Array, clock: Clock) -> Array | None
     while (factor := _factor(matrix + (shift - least) * identity, clock)) is None:
         if (shift := 8 * shift) > 8 * _NEARLY_CONCAVE or clock.overdue(GRACE):
             return None
-    if (left_over := _left_over(matrix, factor, clock)) is None:
+    if (residual := _residual_bound(matrix, factor, clock)) is None:
         return None
-    spill = (coefficient_error * scale * scale[:, None]).sum(axis=1) * (1 + (order + 4) * EPS)
-    bend = left_over + spill
-    bend += 2 * EPS * (np.abs(bend) + spill)
-    return bend / scale**2 if (bend <= 100 * _NEARLY_CONCAVE).all() else None
+    radius = (coefficient_error * scale * scale[:, None]).sum(axis=1) * (1 + (order + 4) * EPS)
+    curvature = residual + radius
+    curvature += 2 * EPS * (np.abs(curvature) + radius)
+    return curvature / scale**2 if (curvature <= 100 * _NEARLY_CONCAVE).all() else None
 
 
 def _factor(matrix: Array, clock: Clock) -> Array | None:
@@ -90,7 +91,7 @@ def _factor(matrix: Array, clock: Clock) -> Array | None:
     return factor if np.isfinite(factor).all() else None
 
 
-def _left_over(matrix: Array, factor: Array, clock: Clock) -> Array | None:
+def _residual_bound(matrix: Array, factor: Array, clock: Clock) -> Array | None:
     """A vector b with matrix − factor·factorᵀ ⪰ −Diag(b), by Gershgorin's discs. The factor's rows are under 2 long."""
     order = len(matrix)
     coarse = np.rint(factor * _GRID) / _GRID

@@ -19,7 +19,7 @@ from pyomo_sdqp.presolve.graph.shrunk import Shrunk, graph_of_terms
 from pyomo_sdqp.runtime.clock import Clock
 from pyomo_sdqp.runtime.threads import Team
 from pyomo_sdqp.tree.goal import Goal
-from pyomo_sdqp.tree.graph.elimination import Elimination, Plan
+from pyomo_sdqp.tree.graph.elimination import Elimination, EliminationPlan
 from pyomo_sdqp.tree.graph.node import NO_DECISIONS, GraphProcessor
 from pyomo_sdqp.tree.node import Node
 from pyomo_sdqp.tree.paper.node import PaperProcessor
@@ -171,7 +171,7 @@ def elimination_faults(draw: Draw) -> Iterator[str]:
     best = optimum(graph_of_terms(size, left, right, weights, 1.0, 0.0))
     names = draw.rng.permutation(size)
     graph = graph_of_terms(size, names[left], names[right], weights, 1.0, 0.0)
-    plan = Plan.of(graph, Clock())
+    plan = EliminationPlan.of(graph, Clock())
     if plan is None:
         if len(graph.weights):
             yield "no narrow order is found"

@@ -13,7 +13,7 @@ from ..paper.form import Form
 from ..paper.subproblem import Subproblem
 from ..runtime.arrays import Array
 from ..verify.sdp.program import Rows
-from .cycle_lp.pool import Pool
+from .cycle_lp.pool import CyclePool
 from .cycle_lp.separation import SCAN_WORK, shortest_cycles
 from .separator import InheritedCuts, Moments, Separator, positions_and_signs, separator
 
@@ -62,6 +62,6 @@ class OddCycles(Separator):
             x[edges] = np.einsum("ij,ij->i", vectors[graph.tails[edges]], vectors[graph.heads[edges]])
         x = np.clip(np.nan_to_num(x), -1, 1)
         found, scanned = shortest_cycles(graph, x, least, self.context.rng, self.context.clock)
-        found = Pool().renewed(found).cycles
+        found = CyclePool().renewed(found).cycles
         self.work += SCAN_WORK * scanned
         return Rows.of(found.lengths, graph.tails[found.edges], graph.heads[found.edges], found.signs, found.sides)

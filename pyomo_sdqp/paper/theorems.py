@@ -17,7 +17,7 @@ from ..runtime.arrays import EPS, Array, absolute, with_data
 from ..runtime.clock import Clock
 from ..runtime.threads import Team
 from ..tolerances import NONNEGATIVE_SHARE, SEMIDEFINITE_SHARE
-from ..verify.sdp.dual import Chance, Dual
+from ..verify.sdp.dual import Dual, RiskBudget
 from .form import NO_PAIRS, Form
 from .presolve.chain import Reduced
 from .relaxation import relaxation_of
@@ -130,17 +130,17 @@ def _semidefinite(form: Form, clock: Clock) -> bool:
         and (fixed | (absolute(form.couplings) @ ones <= form.diagonal * (1 + form.size * EPS))).all()
     ):
         return True
-    chance = Chance(np.random.default_rng(0))
+    risk_budget = RiskBudget(np.random.default_rng(0))
     as_written = np.where(fixed, form.diagonal, 0) + (np.arange(form.size) == form.anchor) * form.constant
     for diagonal in (as_written, fixed * -sdp.constant / max(fixed.sum(), 1)) if form.size <= _FACTORED_ORDER else ():
         dual = Dual(sdp, ones[:, None], y=diagonal)
-        if dual.estimate <= noise and dual.within(dual.estimate + noise, chance, clock):
+        if dual.estimate <= noise and dual.within(dual.estimate + noise, risk_budget, clock):
             return True
     if not fixed.all() or form.size > _SEARCHED_ORDER:
         return False
     accuracy = Accuracy(0.3, _SEARCH_ACCURACY * size, 0.0)
     return (
-        solve_lowrank(sdp, negated.squares, accuracy, EngineContext(clock, chance, Team()), None, 2000).bound.value
+        solve_lowrank(sdp, negated.squares, accuracy, EngineContext(clock, risk_budget, Team()), None, 2000).bound.value
         <= noise
     )
 

@@ -96,7 +96,7 @@ def solve_conic(sdp: Sdp, squares: SquareSet | None, solver: str, context: Engin
     duals = constraints.bound_multipliers()
     dual = Dual(linear, vectors, multipliers, y=duals)
     value = float(np.vdot(q, z.value)) + sdp.constant
-    return Relaxed(vectors, value, dual.best(context.chance, context.clock), "conic", multipliers, duals)
+    return Relaxed(vectors, value, dual.best(context.risk_budget, context.clock), "conic", multipliers, duals)
 
 
 def solve_cones(sdp: Sdp, squares: SquareSet, signs: Array, solver: str, context: EngineContext) -> Relaxed:

@@ -29,12 +29,12 @@ def explain_problem(problem: Problem) -> Explanation:
     # Late, since `import pyomo_sdqp` must not load Numba.
     from ..relaxations.low_rank.engine import EngineContext
     from ..runtime.threads import Team
-    from ..verify.sdp.dual import Chance
+    from ..verify.sdp.dual import RiskBudget
     from .pipeline import root_of
     from .presolving import presolved_problems
     from .state import SolveContext
 
-    context = SolveContext(Options(), Progress(), EngineContext(Clock(), Chance(np.random.default_rng(0)), Team()))
+    context = SolveContext(Options(), Progress(), EngineContext(Clock(), RiskBudget(np.random.default_rng(0)), Team()))
     try:
         with np.errstate(invalid="ignore"):  # variables may still have no bounds
             roots = (root_of(way, context) for way in presolved_problems(problem, context, derive_bounds=False))

@@ -46,7 +46,9 @@ class BoundedForm:
     ray: bool = False
 
 
-def confine(form: Form, engine_context: EngineContext, proves_ray: Callable[[Array, Array], bool]) -> BoundedForm:
+def bound_free_variables(
+    form: Form, engine_context: EngineContext, proves_ray: Callable[[Array, Array], bool]
+) -> BoundedForm:
     """Bound the variables one by one, then by the objective's concavity, and failing that look for a ray.
 
     `proves_ray` verifies a feasible point and a direction.
@@ -119,7 +121,7 @@ def _best_point(form: Form, engine_context: EngineContext) -> tuple[Relaxed, Arr
     relaxed = relax(solved, signs, Accuracy(*_ROUGH, form.constant), Options(), engine_context)
     settler = Settler(form, engine_context.clock)
     incumbent = Incumbent(form)
-    rng = engine_context.chance.rng
+    rng = engine_context.risk_budget.rng
     points = round_vectors(settler, relaxed.vectors, 16, rng, engine_context.clock).points
     incumbent.offer(points[0] if points else None)
     if signs is None:

@@ -15,7 +15,7 @@ from ..runtime.arrays import Array
 from ..runtime.clock import Clock
 from ..runtime.components import Statistics
 from ..runtime.threads import Team, serial_blas
-from ..verify.sdp.dual import Chance
+from ..verify.sdp.dual import RiskBudget
 from .paper_root.root import PaperRoot
 from .presolved import Presolved, PresolvedForm, PresolvedModel
 from .presolving import presolved_problems
@@ -46,8 +46,8 @@ def solve_problem(
     warn_of_unknown(options.disable)
     statistics = Statistics(options.disable)
     with clock.catching_interrupt(), statistics.collecting(), serial_blas(), closing(Team(options.workers)) as team:
-        chance = Chance(np.random.default_rng(options.seed))
-        context = SolveContext(options, progress, EngineContext(clock, chance, team, note=progress.notes.append))
+        risk_budget = RiskBudget(np.random.default_rng(options.seed))
+        context = SolveContext(options, progress, EngineContext(clock, risk_budget, team, note=progress.notes.append))
         try:
             solved = _solve_within_tolerance(problem, start, keep_vectors, context)
         except (InfeasibleError, UnboundedError) as proof:

@@ -19,7 +19,7 @@ from ..runtime.arrays import Array
 from ..runtime.clock import Clock
 from ..runtime.components import component
 from . import schedule
-from .free_variables import confine
+from .free_variables import bound_free_variables
 from .presolved import ExactPresolve, Presolved, PresolvedForm, PresolvedModel
 from .state import SolveContext
 
@@ -73,12 +73,12 @@ def _bounded(
         y, d = reduced.postsolve(y), reduced.postsolve(d)
         return rays.proves(lifted.postsolve(y), lifted.postsolve_direction(y, d))
 
-    confined = confine(reduced.form, replace(engine_context, clock=clock), proves_ray)
-    loose = reduced.sources(confined.loose).tolist()
+    bounded_form = bound_free_variables(reduced.form, replace(engine_context, clock=clock), proves_ray)
+    loose = reduced.sources(bounded_form.loose).tolist()
     names = listing(LazyNames(loose, lifted.name)) or "variables with no name"
-    if confined.ray:
+    if bounded_form.ray:
         way = "ray" if is_users else "path"  # with the variables that presolve removed, the ray may be a curve
         raise UnboundedError(f"the objective improves without limit along a {way} that moves {names}")
-    form = confined.form.charged(typical=np.ones(confined.form.size))  # derived bounds are far out
+    form = bounded_form.form.charged(typical=np.ones(bounded_form.form.size))  # derived bounds are far out
     bounded = replace(reduced, form=form).after(ONCE_BOUNDED, Given(lifted, engine_context.clock))
     return bounded, names if loose else ""

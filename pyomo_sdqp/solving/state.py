@@ -30,7 +30,7 @@ class SolveContext:
 
     @property
     def rng(self) -> np.random.Generator:
-        return self.engine_context.chance.rng
+        return self.engine_context.risk_budget.rng
 
 
 @dataclass(frozen=True)

@@ -24,7 +24,7 @@ from pyomo_sdqp.runtime.components import Statistics
 from pyomo_sdqp.runtime.threads import Team
 from pyomo_sdqp.tree.graph import parts
 from pyomo_sdqp.tree.graph.choice import is_sparse
-from pyomo_sdqp.tree.graph.elimination import Elimination, Plan
+from pyomo_sdqp.tree.graph.elimination import Elimination, EliminationPlan
 
 
 def torus(sides, seed=0):
@@ -104,9 +104,9 @@ def tournament(teams, seed=0):
 
 
 def test_the_order_follows_hidden_layers():
-    plan = Plan.of(reduced(maxcut(tournament(30))).form.as_graph(), Clock())
+    plan = EliminationPlan.of(reduced(maxcut(tournament(30))).form.as_graph(), Clock())
     assert plan.order.widths.max() <= 17 and plan.counts.dtype == np.int16
-    assert Plan.of(reduced(maxcut(torus((7, 7, 7)))).form.as_graph(), Clock()) is None
+    assert EliminationPlan.of(reduced(maxcut(torus((7, 7, 7)))).form.as_graph(), Clock()) is None
 
 
 @pytest.mark.parametrize("whole", [True, False])
@@ -121,9 +121,9 @@ def test_wide_tables_on_several_threads_agree_with_enumeration(whole):
     own = [((halves @ block) * halves).sum(axis=1) for block in (first, second)]
     best = (own[0][:, None] + halves @ across @ halves.T + own[1]).max()
     with closing(Team(3)) as team:
-        elimination = Elimination(Plan.of(graph, Clock()), team, Clock())
+        elimination = Elimination(EliminationPlan.of(graph, Clock()), team, Clock())
         assert (elimination.bound(), graph.value(elimination.point())) == pytest.approx((best, best), rel=1e-13)
-    stopped = Elimination(Plan.of(graph, Clock()), Team(), Clock(0))
+    stopped = Elimination(EliminationPlan.of(graph, Clock()), Team(), Clock(0))
     assert stopped.bound() is None and stopped.point() is None
 
 

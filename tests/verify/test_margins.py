@@ -17,7 +17,7 @@ from pyomo_sdqp.verify.lifted.layout import Layout
 from pyomo_sdqp.verify.lifted.lifting import Lifting
 from pyomo_sdqp.verify.lifted.sparse_certificate import _normals, bound_on_face
 from pyomo_sdqp.verify.lifted.sparse_lifting import SparseLifting
-from pyomo_sdqp.verify.sdp.dual import Chance, Dual
+from pyomo_sdqp.verify.sdp.dual import Dual, RiskBudget
 from pyomo_sdqp.verify.sdp.program import NO_ROWS, Rows
 
 exact = np.vectorize(Fraction, otypes=[object])
@@ -158,7 +158,7 @@ def test_the_sparse_bound_covers_points_off_the_face():
     face = Face(lifting.face.equalities, 0.1 * np.abs(lifting.face.equalities).max(axis=1))
     dual = Dual(lifting.sdp, np.ones((lifting.sdp.size, 1)))
     y = np.full(lifting.sdp.size, 1e-6)
-    bound = bound_on_face(dual, y, face, 0.0, Chance(np.random.default_rng(0)), Clock())
+    bound = bound_on_face(dual, y, face, 0.0, RiskBudget(np.random.default_rng(0)), Clock())
     assert lifting.unit * bound.value >= 0.1
 
 

@@ -17,12 +17,12 @@ from pyomo_sdqp.runtime.threads import Team
 from pyomo_sdqp.verify.lifted.layout import Layout
 from pyomo_sdqp.verify.lifted.sparse_certificate import bound_on_face
 from pyomo_sdqp.verify.lifted.sparse_lifting import SparseLifting
-from pyomo_sdqp.verify.sdp.dual import Chance, Dual
+from pyomo_sdqp.verify.sdp.dual import Dual, RiskBudget
 
 
 def test_the_bound_is_true_from_the_engine_and_from_any_dual_point():
     rng = np.random.default_rng(0)
-    context = EngineContext(Clock(), Chance(rng), Team())
+    context = EngineContext(Clock(), RiskBudget(rng), Team())
     on_faces = 0
     for program, points in discrete_programs(SMALL_FAMILIES, 8):
         if not len(points) or (program.lower == program.upper).all():
@@ -34,7 +34,7 @@ def test_the_bound_is_true_from_the_engine_and_from_any_dual_point():
         assert optimum <= lifting.unit * relaxed.bound.value < math.inf
         if len(lifting.face):
             dual = Dual(sdp, relaxed.vectors, rng.standard_normal(len(sdp.rows)))
-            bound = bound_on_face(dual, rng.standard_normal(sdp.size), lifting.face, 0.0, context.chance, Clock())
+            bound = bound_on_face(dual, rng.standard_normal(sdp.size), lifting.face, 0.0, context.risk_budget, Clock())
             assert optimum <= lifting.unit * bound.value
             on_faces += 1
     assert on_faces > 3

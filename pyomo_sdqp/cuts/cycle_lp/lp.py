@@ -9,7 +9,7 @@ from ...model.graph import Graph
 from ...presolve.graph.shrunk import GONE, Shrunk
 from ...runtime.arrays import Array
 from ...runtime.clock import Clock
-from .pool import Pool
+from .pool import CyclePool
 from .proximal import softness_of, sweep
 from .separation import SCAN_WORK, shortest_cycles
 from .triangles import Triangles
@@ -28,12 +28,12 @@ class CycleLp:
     """`x` has a product for each edge, in [−1, 1]."""
 
     graph: Graph
-    pool: Pool
+    pool: CyclePool
     x: Array
 
     @classmethod
     def without_cycles(cls, graph: Graph) -> "CycleLp":
-        return cls(graph, Pool(), np.sign(graph.weights))
+        return cls(graph, CyclePool(), np.sign(graph.weights))
 
     @cached_property
     def softness(self) -> Array:
@@ -70,7 +70,7 @@ class CycleLp:
         weights[edge] += force
         x = self.x.copy()
         x[edge] = np.sign(force)
-        trial = CycleLp(replace(self.graph, weights=weights), Pool(self.pool.cycles, self.pool.duals.copy()), x)
+        trial = CycleLp(replace(self.graph, weights=weights), CyclePool(self.pool.cycles, self.pool.duals.copy()), x)
         trial.softness = self.softness
         return trial
 

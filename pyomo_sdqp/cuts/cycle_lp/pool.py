@@ -10,10 +10,8 @@ from ...runtime.arrays import Array
 from ...runtime.compiled import inlined, kernel
 from ...verify.graph.cycles import NO_CYCLES, CycleBound, Cycles, cycle_bound
 
-Proof = CycleBound
 
-
-class Pool(NamedTuple):
+class CyclePool(NamedTuple):
     """Cycles, with a dual for each."""
 
     cycles: Cycles = NO_CYCLES
@@ -23,22 +21,22 @@ class Pool(NamedTuple):
     def nbytes(self) -> int:
         return self.cycles.nbytes + self.duals.nbytes
 
-    def keeping(self, kept: Array) -> "Pool":
-        return Pool(self.cycles.keeping(kept), self.duals[kept])
+    def keeping(self, kept: Array) -> "CyclePool":
+        return CyclePool(self.cycles.keeping(kept), self.duals[kept])
 
-    def renewed(self, found: Cycles) -> "Pool":
+    def renewed(self, found: Cycles) -> "CyclePool":
         """The cycles with a positive dual, and the new ones. Equal cycles become one."""
         room = Cycles.with_room(self.cycles.number + found.number, len(self.cycles.edges) + len(found.edges))
         duals = np.zeros(room.number)
         number = _merge(self.cycles, self.duals, found, room, duals)
-        return Pool(room.first(number), duals[:number])
+        return CyclePool(room.first(number), duals[:number])
 
-    def carried(self, shrunk: Shrunk) -> "Pool":
+    def carried(self, shrunk: Shrunk) -> "CyclePool":
         """The cycles with a positive dual, mapped to the shrunk graph."""
         room = Cycles.with_room(self.cycles.number, len(self.cycles.edges))
         duals = np.empty(room.number)
         number = _carry(self.cycles, self.duals, shrunk.index, shrunk.sign, shrunk.graph.neighbours, room, duals)
-        return Pool(room.first(number), duals[:number])
+        return CyclePool(room.first(number), duals[:number])
 
     def proof(self, graph: Graph) -> CycleBound:
         return cycle_bound(graph, self.cycles, self.duals)

@@ -14,7 +14,7 @@ from ...model.square_set import SquareSet
 from ...model.squares import box_support
 from ...relaxations.low_rank.engine import EngineContext
 from ...relaxations.sdp import Accuracy, Relaxed
-from ...runtime.arrays import TINY, Array, absolute
+from ...runtime.arrays import Array, absolute
 from ...verify.sdp.dual import Dual
 from ...verify.sdp.program import Rows, Sdp
 from ..form import Form
@@ -88,8 +88,7 @@ def solve_magnitudes(
     x = np.sqrt(u)
     if squares.convex is not None:
         sdp = replace(sdp, rows=sdp.rows + Rows.on_squares(*squares.convex.tangents(u)))
-    # The ratios are t = xⱼ/xᵢ. TINY pays for products that underflow.
-    bound = Dual(sdp, x[:, None], best.duals).dominant((weights @ x + TINY) / x)
+    bound = Dual(sdp, x[:, None], best.duals).dominant_at(x)
     value = best.value
     if not context.clock.expired:
         if (inside := project(squares, u, context.clock)) is None:

@@ -15,7 +15,7 @@ from ...verify.lifted.certificate import Duals, dualized_matrix
 from ...verify.lifted.lifting import Lifting
 from ...verify.sdp.program import Rows
 from .admm_steps import CHEAP_STEPS, Cells, Iterates, flat_rows, split_steps
-from .engine import Start
+from .engine import EngineStart
 
 _STEPS = 6  # exact projections in a round
 _FIRST_BALANCE = 0.5  # the penalty, over the dual matrix's size beside Z's
@@ -60,7 +60,7 @@ class Admm:
     name = "splitting"
 
     def __init__(
-        self, lifting: Lifting, rows: Rows, duals: Array, start: Start | None, rng: np.random.Generator
+        self, lifting: Lifting, rows: Rows, duals: Array, start: EngineStart | None, rng: np.random.Generator
     ) -> None:
         self.lifting = lifting
         self.work = 0.0
@@ -192,12 +192,12 @@ class Admm:
         order = self.lifting.order
         return 2 * np.append(clipped[:order], clipped[order * order :]) - 1
 
-    def state(self) -> Start:
+    def state(self) -> EngineStart:
         values, axes = np.linalg.eigh(self._square(self._iterates.on_face / self._scale))
         kept = values > 1e-5 * values[-1]
         vectors = axes[:, kept] * np.sqrt(values[kept])
         self.work += 2 * self._work_per_step
-        return Start(
+        return EngineStart(
             2 * vectors - vectors[0],
             None,
             _congruent(self._square(self._dual() * self._scale), 0.5, 0.5) * self._unit,

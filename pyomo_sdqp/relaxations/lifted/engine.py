@@ -13,7 +13,7 @@ from ...verify.sdp.program import Rows
 
 
 @dataclass(frozen=True)
-class Start:
+class EngineStart:
     """A warm start: Z = vectors·vectorsᵀ, and whichever multipliers an engine needs beside the rows' duals."""
 
     vectors: Array
@@ -50,23 +50,23 @@ class Engine(Protocol):
     def mean(self) -> Array:
         """t, for each position in Z and outside it."""
 
-    def state(self) -> Start: ...
+    def state(self) -> EngineStart: ...
 
 
 @dataclass(frozen=True)
 class Handover:
     """An engine's state in low precision, with the coordinates that it is in."""
 
-    start: Start
+    start: EngineStart
     ids: Array
     middle: Array
     radius: Array
     unit: float
 
     @classmethod
-    def of(cls, lifting: Lifting, state: Start) -> "Handover":
+    def of(cls, lifting: Lifting, state: EngineStart) -> "Handover":
         dual = None if state.dual is None else (state.dual / (lifting.span or 1)).astype(np.float32)
-        start = Start(state.vectors.astype(np.float32), state.diagonal, dual, state.balance)
+        start = EngineStart(state.vectors.astype(np.float32), state.diagonal, dual, state.balance)
         return cls(start, lifting.ids, lifting.middle, lifting.radius, lifting.span or 1)
 
     @property
@@ -74,7 +74,7 @@ class Handover:
         dual = self.start.dual
         return self.start.vectors.nbytes + (0 if dual is None else dual.nbytes) + 32 * len(self.ids)
 
-    def carried(self, lifting: Lifting) -> Start:
+    def carried(self, lifting: Lifting) -> EngineStart:
         """The warm start in a smaller box, where the old t is offset + scale·t."""
         start = self.start
         size = lifting.layout.model.size
@@ -99,4 +99,4 @@ class Handover:
             change[:, 0] = offset
             change[kept, place[kept]] = scale
             dual = change.T @ start.dual @ change * self.unit
-        return Start(vectors, diagonal, dual, start.balance)
+        return EngineStart(vectors, diagonal, dual, start.balance)

@@ -10,7 +10,7 @@ from ...verify.lifted.certificate import Duals
 from ...verify.lifted.lifting import Lifting
 from ...verify.sdp.program import Rows, Sdp
 from ..low_rank.lagrangian import Lagrangian, padded, rank_is_used_up
-from .engine import Start
+from .engine import EngineStart
 
 _FIRST_RANK = 24
 _MOST_RANK = 64
@@ -27,7 +27,7 @@ class LowRank:
     name = "lowrank"
 
     def __init__(
-        self, lifting: Lifting, rows: Rows, duals: Array, start: Start | None, rng: np.random.Generator
+        self, lifting: Lifting, rows: Rows, duals: Array, start: EngineStart | None, rng: np.random.Generator
     ) -> None:
         self.lifting = lifting
         self.work = 0.0
@@ -51,7 +51,7 @@ class LowRank:
             spread = (
                 rng.standard_normal((lifting.order, rank - 1)) * np.sqrt(np.maximum(1 - centre**2, 0) / rank)[:, None]
             )
-            start = Start(np.column_stack([centre, spread]))
+            start = EngineStart(np.column_stack([centre, spread]))
         vectors = padded(start.vectors[:, -_MOST_RANK:], rank, rng, 0.1)
         vectors += 1e-2 * rng.standard_normal(vectors.shape) / math.sqrt(vectors.shape[1])
         vectors -= across.T @ (normals @ vectors)
@@ -110,5 +110,5 @@ class LowRank:
     def mean(self) -> Array:
         return np.asarray(self._method.vectors @ self._method.vectors[0])
 
-    def state(self) -> Start:
-        return Start(self._method.vectors, self._method.bound_multipliers * self._unit)
+    def state(self) -> EngineStart:
+        return EngineStart(self._method.vectors, self._method.bound_multipliers * self._unit)

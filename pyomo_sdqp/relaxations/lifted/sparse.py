@@ -32,7 +32,7 @@ def relax_sparse(
     if clock.expired or start.vectors.size > _MOST_VECTOR_ENTRIES:
         return start
     normals = lifting.face.normals
-    vectors = _near_face(start.vectors, normals, context.chance.rng)
+    vectors = _near_face(start.vectors, normals, context.risk_budget.rng)
     method = Lagrangian(sdp, vectors, None, Dual(sdp, start.vectors).y, _FIRST_PENALTY, normals)
     best = start.bound
     next_try = _FIRST_TRY
@@ -64,6 +64,6 @@ def _near_face(vectors: Array, normals: Array, rng: np.random.Generator) -> Arra
 def _certified(lifting: SparseLifting, method: Lagrangian, allowance: float, context: EngineContext) -> Bound:
     clock = context.last_call or context.clock
     if not len(lifting.face):
-        return method.dual().best(context.chance, clock)
+        return method.dual().best(context.risk_budget, clock)
     y = np.where(lifting.on_spheres, method.stationary_diagonal(), method.bound_multipliers)
-    return bound_on_face(method.dual(), y, lifting.face, allowance / 2, context.chance, clock)
+    return bound_on_face(method.dual(), y, lifting.face, allowance / 2, context.risk_budget, clock)

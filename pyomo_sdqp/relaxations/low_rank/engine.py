@@ -13,7 +13,7 @@ from ...runtime.compiled import SINGLE_LANES
 from ...runtime.spectrum import axes_of
 from ...runtime.threads import Team
 from ...verify.bound import NO_BOUND, Bound
-from ...verify.sdp.dual import Chance, Dual
+from ...verify.sdp.dual import Dual, RiskBudget
 from ...verify.sdp.program import Sdp, floor_of
 from ...verify.sdp.vectors import pulls
 from ..sdp import Accuracy, Relaxed
@@ -45,7 +45,7 @@ class EngineContext:
     """What an engine runs with. `report` takes the iteration, the rank and the value; `note` a remark for the user."""
 
     clock: Clock
-    chance: Chance
+    risk_budget: RiskBudget
     team: Team
     report: Callable[[int, int, float], None] = lambda *_: None
     note: Callable[[str], None] = lambda _: None
@@ -80,7 +80,7 @@ def solve_lowrank(
         if accuracy.met_by(start) or context.clock.expired:
             return start
     if start is None:
-        vectors = random_start(sdp, 8 if sdp.size < 30 or len(sdp.rows) < 50 else 16, context.chance.rng)
+        vectors = random_start(sdp, 8 if sdp.size < 30 or len(sdp.rows) < 50 else 16, context.risk_budget.rng)
         start = Relaxed(shrunk_to_fit(vectors, squares), -math.inf, NO_BOUND, "lowrank")
     if start.vectors.size > _MOST_VECTOR_ENTRIES / 8:
         return start
@@ -125,11 +125,11 @@ def _is_hopeless(dual: Dual, mixing: Mixing, allowance: float) -> bool:
 
 def solve_by_mixing(sdp: Sdp, accuracy: Accuracy, context: EngineContext) -> Relaxed:
     """Solves a program with no rows by sweeps in float32, and adds rank while the certificate fails."""
-    clock, chance = context.clock, context.chance
+    clock, risk_budget = context.clock, context.risk_budget
     rank = _first_rank(sdp.size, accuracy.relative)
     while rank > SINGLE_LANES and sdp.size * rank > _STARTED_PER_SECOND * max(clock.remaining, 0.1):
         rank -= SINGLE_LANES
-    mixing = Mixing(sdp, random_start(sdp, rank, chance.rng), context.team)
+    mixing = Mixing(sdp, random_start(sdp, rank, risk_budget.rng), context.team)
     # The first sweep's gain is about the size of the objective's variable part.
     value = sdp.constant
     caution = 1.0
@@ -147,7 +147,7 @@ def solve_by_mixing(sdp: Sdp, accuracy: Accuracy, context: EngineContext) -> Rel
         value = dual.estimate if sdp.fixed.all() else _primal_value(sdp, mixing.vectors)
         context.report(mixing.sweeps, mixing.vectors.shape[1], value)
         if not _is_hopeless(dual, mixing, allowance):
-            bound = dual.within(value + 0.98 * accuracy.allowance(value), chance, clock)
+            bound = dual.within(value + 0.98 * accuracy.allowance(value), risk_budget, clock)
         last_try = mixing.sweeps
         caution *= 2
         if bound is None and mixing.gain <= 1e-2 * allowance and not clock.expired:
@@ -155,14 +155,14 @@ def solve_by_mixing(sdp: Sdp, accuracy: Accuracy, context: EngineContext) -> Rel
                 rank_is_used_up(mixing.vectors, USED_UP if mixing.gain <= _SLOW * allowance else 0.1)
                 and mixing.vectors.size < _MOST_VECTOR_ENTRIES
             ):
-                mixing = Mixing(sdp, _grown(mixing.vectors, chance.rng), context.team)
+                mixing = Mixing(sdp, _grown(mixing.vectors, risk_budget.rng), context.team)
                 caution = 1.0
                 last_try = 0
             elif mixing.gain <= _STALLED * allowance or allowance > accuracy.allowance(value):
                 break
     if bound is None:
         value = _primal_value(sdp, mixing.vectors)
-        bound = Dual(sdp, mixing.vectors).best(chance, context.last_call or clock)
+        bound = Dual(sdp, mixing.vectors).best(risk_budget, context.last_call or clock)
     return Relaxed(mixing.vectors, value, bound, "lowrank")
 
 
@@ -170,8 +170,8 @@ def _by_multipliers(
     sdp: Sdp, squares: SquareSet, accuracy: Accuracy, context: EngineContext, start: Relaxed, patience: int
 ) -> Relaxed:
     """Solves by the augmented Lagrangian, from `start`."""
-    clock, chance = context.clock, context.chance
-    vectors = padded(start.vectors, 8, chance.rng, _START_NOISE)
+    clock, risk_budget = context.clock, context.risk_budget
+    vectors = padded(start.vectors, 8, risk_budget.rng, _START_NOISE)
     tangents = None if squares.convex is None else TangentRows(sdp, squares.convex, squared_norms(vectors))
     sdp = sdp if tangents is None else tangents.sdp
     given = start.bound_multipliers
@@ -197,7 +197,7 @@ def _by_multipliers(
         allowance = accuracy.allowance(value)
         if abs(dual.estimate - value) < 0.6 * allowance and spent >= next_try:
             context.report(spent, engine.vectors.shape[1], value)
-            bound = dual.within(value + 0.98 * allowance, chance, clock)
+            bound = dual.within(value + 0.98 * allowance, risk_budget, clock)
             next_try = int(1.15 * spent)
         if bound is not None and tangents is not None and not tangents.hold(engine, allowance):
             bound = None
@@ -207,13 +207,15 @@ def _by_multipliers(
             next_growth = 2 * spent
             context.report(spent, engine.vectors.shape[1], value)
             used_up = rank_is_used_up(engine.vectors) and engine.vectors.size < _MOST_VECTOR_ENTRIES / 16
-            engine.restart(_grown(engine.vectors, chance.rng) if used_up else _shaken(engine.vectors, chance.rng))
+            engine.restart(
+                _grown(engine.vectors, risk_budget.rng) if used_up else _shaken(engine.vectors, risk_budget.rng)
+            )
         if bound is None and tangents is not None:
             engine = tangents.follow(engine)
         elif rounds & (rounds - 1) == 0:
             engine.rescale()
     if bound is None:  # unfinished multipliers may be worse than none
-        bound = min(engine.dual().best(chance, context.last_call or clock), Dual(sdp, engine.vectors).dominant())
+        bound = min(engine.dual().best(risk_budget, context.last_call or clock), Dual(sdp, engine.vectors).dominant())
     best: Bound = min(bound, start.bound)
     return Relaxed(engine.vectors.copy(), value, best, "lowrank", engine.multipliers, engine.bound_multipliers)
 

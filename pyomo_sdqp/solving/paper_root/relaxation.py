@@ -9,13 +9,14 @@ from ...heuristics.magnitudes.ascent import ascend
 from ...paper.engines import relax
 from ...paper.form import Form
 from ...paper.relaxation import relaxation_of
-from ...relaxations.low_rank.engine import EngineContext, floor_of
+from ...relaxations.low_rank.engine import EngineContext
 from ...relaxations.sdp import Accuracy, Relaxed
 from ...result import number
 from ...runtime.arrays import Array, squared_norms
 from ...runtime.components import component
 from ...tree.goal import Goal
 from ...verify.sdp.dual import Dual
+from ...verify.sdp.program import floor_of
 from ..presolved import PresolvedForm
 from ..state import SolveContext, SolveState
 
@@ -95,7 +96,7 @@ def _concave_optimum(
     room = 0.1 * min(goal.slack(value), accuracy.allowance(value))
     dual = Dual(relaxation_of(form), y[:, None])
     for factor in _ROOM_FACTORS:
-        if (bound := dual.within(value + factor * room, engine_context.chance, engine_context.clock)) is not None:
+        if (bound := dual.within(value + factor * room, engine_context.risk_budget, engine_context.clock)) is not None:
             return Relaxed(y[:, None], value, bound, "lowrank")
         if factor * room > accuracy.allowance(value) * _MOST_ALLOWANCES or form.size > _RETRIED_ORDER:
             break
@@ -123,9 +124,9 @@ def certify_incumbent(
     dual = Dual(relaxation_of(form), point[:, None])
     most = goal.cutoff(value) - value
     share = 0.1 if form.size <= _CHEAP_CERTIFICATE_ORDER else 1
-    bound = dual.within(value + share * min(most, goal.slack(value)), engine_context.chance, engine_context.clock)
+    bound = dual.within(value + share * min(most, goal.slack(value)), engine_context.risk_budget, engine_context.clock)
     if bound is None and goal.slack(value) < most <= goal.resolution < math.inf:
-        bound = dual.within(value + 0.5 * most, engine_context.chance, engine_context.clock)
+        bound = dual.within(value + 0.5 * most, engine_context.risk_budget, engine_context.clock)
     state.accept(bound)
     if bound is None or not bound < root.relaxed.bound:
         return root

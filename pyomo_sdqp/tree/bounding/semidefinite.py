@@ -10,7 +10,7 @@ from ...branching.scores.variance import variance_scores
 from ...cuts.pool import CutPool, Inheritance
 from ...cuts.separator import InheritedCuts, Moments, SeparationContext
 from ...relaxations.lifted.admm import Admm
-from ...relaxations.lifted.engine import Engine, Handover, Start
+from ...relaxations.lifted.engine import Engine, EngineStart, Handover
 from ...relaxations.lifted.low_rank import LowRank
 from ...relaxations.node_context import EITHER, NodeContext, RelaxationResult
 from ...runtime.arrays import Array
@@ -118,7 +118,7 @@ class _CutLoop:
             return
         if self.bound - self.engine.estimate() > _LAG_TO_SWITCH * (self.bound - target):
             low_rank = self.engine
-            start = Start(low_rank.state().vectors, dual=self.certificate.dual_matrix(low_rank.moments()))
+            start = EngineStart(low_rank.state().vectors, dual=self.certificate.dual_matrix(low_rank.moments()))
             self.engine = Admm(self.lifting, self.rows, low_rank.row_duals, start, context.rng)
             self._spent += low_rank.work
             self._tighten(math.inf)

@@ -5,7 +5,7 @@ import numpy as np
 from ...paper.form import Form
 from ...runtime.arrays import entry_rows
 from ...runtime.clock import Clock
-from .elimination import WIDEST, Plan
+from .elimination import WIDEST, EliminationPlan
 
 _MOST_EDGES = 1e6  # past this, one pass over the graph would hold up a stop
 _MOST_DEGREE = 8.0
@@ -28,7 +28,7 @@ def is_narrow(form: Form, clock: Clock) -> bool:
     """Could its vertices be eliminated one by one? A band can, however full it is."""
     if not form.all_spins or form.couplings.nnz > 2 * min(WIDEST * form.size, _MOST_EDGES):
         return False
-    return Plan.of(form.as_graph(), clock) is not None
+    return EliminationPlan.of(form.as_graph(), clock) is not None
 
 
 def share_to_beat(size: int) -> float:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...cuts.cycle_lp.lp import CycleLp
-from ...cuts.cycle_lp.pool import Pool, Proof
+from ...cuts.cycle_lp.pool import CyclePool
 from ...heuristics.spins.from_cycle_lp import rounded
 from ...paper.points import Incumbent
 from ...presolve.graph.chain import reduce
@@ -16,6 +16,7 @@ from ...presolve.graph.shrunk import Shrunk
 from ...runtime.arrays import Array
 from ...runtime.clock import Clock
 from ...runtime.components import component
+from ...verify.graph.cycles import CycleBound
 from ..paper.form_processor import FormProcessor
 
 _FEWEST_FIXED = 0.03  # of the edges: fewer don't pay for a new graph
@@ -28,7 +29,7 @@ class Start:
     """What a node leaves to its children: its graph, the way back from that, and its LP."""
 
     shrunk: Shrunk
-    pool: Pool
+    pool: CyclePool
     x: Array
 
     @property
@@ -47,7 +48,7 @@ class Cutting:
         self._rng = rng
         self._clock = clock
         self.shrunk = start.shrunk
-        self.lp = CycleLp(start.shrunk.graph, Pool(start.pool.cycles, start.pool.duals.copy()), start.x.copy())
+        self.lp = CycleLp(start.shrunk.graph, CyclePool(start.pool.cycles, start.pool.duals.copy()), start.x.copy())
         self.bound = self.lp.graph.ceiling
         self.excluded = -math.inf
         self.work = 0.0
@@ -110,7 +111,7 @@ class Cutting:
             self._fix(proof)
         self._bounds.append(self.bound)
 
-    def _fix(self, proof: Proof) -> None:
+    def _fix(self, proof: CycleBound) -> None:
         graph = self.lp.graph
         fixed = np.flatnonzero(proof.against <= self._cutoff)
         if len(fixed) > _FEWEST_FIXED * len(graph.weights):

@@ -22,7 +22,7 @@ _VERTEX_WORK = 2e4
 
 
 @dataclass(frozen=True)
-class Plan:
+class EliminationPlan:
     """An order of elimination for a graph. `counts` are its weights as integers, whose type sets the tables' size."""
 
     graph: Graph
@@ -30,7 +30,7 @@ class Plan:
     counts: Array
 
     @classmethod
-    def of(cls, graph: Graph, clock: Clock) -> "Plan | None":
+    def of(cls, graph: Graph, clock: Clock) -> "EliminationPlan | None":
         """None if no order is found whose tables fit in memory."""
         if not len(graph.weights):
             return None
@@ -47,7 +47,7 @@ class Plan:
 class Elimination(DynamicProgramme):
     """The dynamic programme along a plan's order, and an optimal point from its tables."""
 
-    def __init__(self, plan: Plan, team: Team, clock: Clock) -> None:
+    def __init__(self, plan: EliminationPlan, team: Team, clock: Clock) -> None:
         super().__init__(plan.graph, plan.order.vertices, team, clock)
 
     def point(self) -> Array | None:

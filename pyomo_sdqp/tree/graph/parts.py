@@ -29,7 +29,7 @@ from ..paper.node import PaperProcessor
 from ..queue import Limits, Tree, TreeReport
 from .choice import share_to_beat
 from .cutting import Cutting
-from .elimination import Elimination, Plan
+from .elimination import Elimination, EliminationPlan
 from .node import NO_DECISIONS, GraphProcessor, horizon_of
 
 _ROOT_PATIENCE = 10  # times a node's horizon
@@ -44,12 +44,12 @@ _NANOSECONDS = 1e9
 eliminate = component("relaxation", "elimination")(Elimination.bound)
 
 
-def _timely_plan(graph: Graph, clock: Clock) -> Plan | None:
-    plan = Plan.of(graph, clock) if eliminate.enabled else None
+def _timely_plan(graph: Graph, clock: Clock) -> EliminationPlan | None:
+    plan = EliminationPlan.of(graph, clock) if eliminate.enabled else None
     return None if plan is None or plan.work > _NANOSECONDS * clock.remaining else plan
 
 
-def _trial_work(plan: Plan) -> float:
+def _trial_work(plan: EliminationPlan) -> float:
     return 0.0 if plan.work <= _QUICK_WORK else _TRIAL_SHARE * plan.work
 
 

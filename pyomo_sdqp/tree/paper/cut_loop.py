@@ -14,7 +14,7 @@ from ...relaxations.low_rank.lagrangian import USED_UP, Lagrangian, padded, rank
 from ...runtime.arrays import Array, squared_norms
 from ...runtime.components import component
 from ...tolerances import NODE_RISK
-from ...verify.sdp.dual import Chance, Dual
+from ...verify.sdp.dual import Dual, RiskBudget
 from ...verify.sdp.program import NO_ROWS, Rows, Sdp
 
 _RANK = 24
@@ -93,7 +93,7 @@ class _CutLoop:
     def __init__(self, context: PaperNodeContext, warm: _Warm) -> None:
         self.context = context
         self.sub = context.sub
-        self.chance = Chance(context.rng, NODE_RISK)
+        self.risk_budget = RiskBudget(context.rng, NODE_RISK)
         separating = SeparationContext(context.form, self.sub, context.rng, context.clock, context.best_point)
         self.pool = CutPool(separating, warm.cuts)
         self.spins = bool(self.sub.on_spheres.all()) and not len(self._constraint_rows().left)
@@ -144,7 +144,7 @@ class _CutLoop:
                 engine.penalty = min(balanced_penalty(engine), 1e4)
 
     def _certify(self, dual: Dual) -> None:
-        self.bound = min(self.bound, dual.best(self.chance, self.context.clock).value)
+        self.bound = min(self.bound, dual.best(self.risk_budget, self.context.clock).value)
         self.work += 4 * _CALL_WORK + self.sub.order**2 * 40
 
     def _separate(self, constraints: bool) -> None:
@@ -232,7 +232,7 @@ class _CutLoop:
 
     def _certify_under(self, target: float) -> None:
         self.work += 3 * _CALL_WORK
-        if (bound := self.engine.dual().within(target, self.chance, self.context.clock)) is not None:
+        if (bound := self.engine.dual().within(target, self.risk_budget, self.context.clock)) is not None:
             self.bound = bound.value
 
     def _out_of_reach(self, estimates: list[float], target: float, patience: float) -> bool:

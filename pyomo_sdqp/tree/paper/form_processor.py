@@ -8,8 +8,7 @@ from ...paper.form import Form
 from ...paper.points import Incumbent, Settler
 from ...paper.relaxation import relaxation_of
 from ...paper.subproblem import constraint_rows
-from ...relaxations.low_rank.engine import floor_of
-from ...verify.sdp.program import Rows
+from ...verify.sdp.program import Rows, floor_of
 from ..goal import Goal
 from ..node import NodeProcessor
 

@@ -13,7 +13,7 @@ from ...runtime.arrays import EPS, TINY, Array, entry_rows, with_data
 from ...runtime.clock import Clock
 from ...tolerances import ROW_ROUNDINGS
 from ..bound import NO_BOUND, Bound
-from ..sdp.dual import LANCZOS, Chance, Dual
+from ..sdp.dual import LANCZOS, Dual, RiskBudget
 from ..sdp.lanczos import NORM, ProjectedLanczos
 from .face import Face
 
@@ -22,7 +22,7 @@ _DEPENDENT = 1e-7  # of the largest singular value
 _ORTHONORMAL = 0.01
 
 
-def bound_on_face(dual: Dual, y: Array, face: Face, allowance: float, chance: Chance, clock: Clock) -> Bound:
+def bound_on_face(dual: Dual, y: Array, face: Face, allowance: float, risk_budget: RiskBudget, clock: Clock) -> Bound:
     """The bound from `dual`, which holds the dualized rows. `y` is raised as needed, or by `allowance` more."""
     sdp = dual.sdp
     margins = y - dual.diagonal
@@ -36,8 +36,8 @@ def bound_on_face(dual: Dual, y: Array, face: Face, allowance: float, chance: Ch
         return NO_BOUND
     couplings = dual.couplings
     scaled = with_data(couplings, couplings.data / root[entry_rows(couplings)] / root[couplings.indices])
-    lanczos = ProjectedLanczos(scaled, -margins / scale, chance.rng.standard_normal(len(y)), normals)
-    shift = dual.least_shift(lanczos, chance, clock, allowance / scale.sum())
+    lanczos = ProjectedLanczos(scaled, -margins / scale, risk_budget.rng.standard_normal(len(y)), normals)
+    shift = dual.least_shift(lanczos, risk_budget, clock, allowance / scale.sum())
     charge = 1.1 * NORM * distance * (2 * math.sqrt(scale.sum()) + distance)
     value = dual.offset + box_support(y + shift * scale, sdp.lo, sdp.hi) + charge
     return Bound(value, LANCZOS) if math.isfinite(value) else NO_BOUND

@@ -49,7 +49,7 @@ _LEAST_MARGIN = 1e-9  # so that the padding is never zero
 _SHIFT_RESOLUTION = 1e-8  # Lanczos stops this near its Ritz value
 
 
-class Chance:
+class RiskBudget:
     """Random starts for Lanczos tests. The k-th may fail with probability total/(k(k+1)), and all with `total`."""
 
     def __init__(self, rng: np.random.Generator, total: float = ROOT_RISK) -> None:
@@ -143,9 +143,9 @@ class Dual:
         """The bound if y needed no raising."""
         return self.value(self.y)
 
-    def dominant(self, sums: Array | None = None) -> Bound:
+    def dominant(self) -> Bound:
         """The bound by diagonal dominance, which needs no test: 2|m|·|Zᵢⱼ| ≤ |m|(t·Zᵢᵢ + Zⱼⱼ/t) for any t > 0."""
-        return self._by_dominance(self.row_sums if sums is None else sums)
+        return self._by_dominance(self.row_sums)
 
     def dominant_at(self, x: Array) -> Bound:
         """With tᵢⱼ = xⱼ/xᵢ, which is tight where Z has the magnitudes x. TINY pays for products that underflow."""
@@ -221,7 +221,7 @@ class Dual:
         entries = self.couplings.nnz if sp.issparse(self.couplings) else self.couplings.size
         return int(np.clip(2e7 / (entries + 8 * self.sdp.size), 2, 64))
 
-    def within(self, target: float, chance: Chance, clock: Clock) -> Bound | None:
+    def within(self, target: float, risk_budget: RiskBudget, clock: Clock) -> Bound | None:
         """A bound no greater than `target`, or None if this dual point doesn't give one."""
         room = target - self.estimate
         if not room > 0:
@@ -232,12 +232,12 @@ class Dual:
         if not (self._margins(y) > 0).all():
             return None
         if (test := self._cholesky_test(room)) is None:
-            return Bound(self.value(y), LANCZOS) if self._passes_lanczos(y, chance, clock) else None
+            return Bound(self.value(y), LANCZOS) if self._passes_lanczos(y, risk_budget, clock) else None
         return Bound(self.value(y), CHOLESKY) if test(self.couplings, self._margins(y)) else None
 
-    def _passes_lanczos(self, y: Array, chance: Chance, clock: Clock) -> bool:
-        lanczos, _ = self._lanczos(y, chance.rng.standard_normal(len(y)))
-        needed = lanczos.needed(chance.next_risk())
+    def _passes_lanczos(self, y: Array, risk_budget: RiskBudget, clock: Clock) -> bool:
+        lanczos, _ = self._lanczos(y, risk_budget.rng.standard_normal(len(y)))
+        needed = lanczos.needed(risk_budget.next_risk())
         while not clock.expired and len(lanczos.alpha) < 200_000:
             lanczos.advance(self._batch())
             growth = lanczos.growth(-lanczos.rounding)
@@ -245,13 +245,13 @@ class Dual:
                 return growth > needed
         return False
 
-    def best(self, chance: Chance, clock: Clock) -> Bound:
+    def best(self, risk_budget: RiskBudget, clock: Clock) -> Bound:
         """About the least bound that this dual point gives. It comes quickly even if the clock has run out."""
         late = clock.expired and self.couplings.size + 8 * self.sdp.size > _MOST_GRACE_ENTRIES
         if late or self._alone.all() or not np.isfinite(self.y).all():
             return self.dominant()
         small = self.sdp.size <= _EIGENVALUE_ORDER
-        return min(self.dominant(), self._best_by_eigenvalue() if small else self._best_by_lanczos(chance, clock))
+        return min(self.dominant(), self._best_by_eigenvalue() if small else self._best_by_lanczos(risk_budget, clock))
 
     def _best_by_eigenvalue(self) -> Bound:
         couplings = self.couplings.toarray() if sp.issparse(self.couplings) else self.couplings
@@ -271,15 +271,17 @@ class Dual:
             pad *= 10
         return NO_BOUND
 
-    def _best_by_lanczos(self, chance: Chance, clock: Clock) -> Bound:
+    def _best_by_lanczos(self, risk_budget: RiskBudget, clock: Clock) -> Bound:
         y = np.maximum(self.y, self.diagonal)
-        lanczos, scale = self._lanczos(y, chance.rng.standard_normal(len(y)))
-        shift = self.least_shift(lanczos, chance, clock)
+        lanczos, scale = self._lanczos(y, risk_budget.rng.standard_normal(len(y)))
+        shift = self.least_shift(lanczos, risk_budget, clock)
         return Bound(self.value(y + shift * scale), LANCZOS) if shift < math.inf else NO_BOUND
 
-    def least_shift(self, lanczos: Lanczos, chance: Chance, clock: Clock, enough: float = _SHIFT_RESOLUTION) -> float:
+    def least_shift(
+        self, lanczos: Lanczos, risk_budget: RiskBudget, clock: Clock, enough: float = _SHIFT_RESOLUTION
+    ) -> float:
         """A bound on the largest eigenvalue, within a tenth of it and `enough` if there is time."""
-        needed = lanczos.needed(chance.next_risk())
+        needed = lanczos.needed(risk_budget.next_risk())
         grace = Clock(_GRACE)
         shift = math.inf
         while len(lanczos.alpha) < 5000 and not (clock.expired and grace.expired):

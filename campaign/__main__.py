@@ -21,7 +21,7 @@ def _arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="campaign", description="Judge small models in exact arithmetic.")
     parser.add_argument("count", type=int, nargs="?", default=10_000)
     parser.add_argument("first", type=int, nargs="?", default=0, help="the first seed")
-    parser.add_argument("--rows", action="store_true", help="models with rows on x, not those of the paper's class")
+    parser.add_argument("--rows", action="store_true", help="models with linear and quadratic constraints")
     parser.add_argument("--family", choices=FAMILIES, metavar="NAME", help="only this family of --rows: %(choices)s")
     parser.add_argument("--open", action="store_true", help="list the seeds that the default options left open")
     parser.add_argument("--show", type=int, metavar="SEED", help="print one model, its log, its answer and its truth")

@@ -7,7 +7,7 @@ MAX_TERMS = 25_000_000
 MAX_ROWS = 5_000_000  # of an LP or MPS file
 MAX_CONIC_ORDER = 150
 MAX_INTERIOR_POINT_ORDER = 120  # Clarabel holds a dense matrix of order n(n+1)/2: 3 GB here, and 7 GB at 150
-MAX_LIFTED_ORDER = 1200  # with rows on x; past it a weaker relaxation is used
+MAX_LIFTED_ORDER = 1200  # with constraints; past it a weaker relaxation is used
 MAX_FILE_BYTES = 2**29
 
 

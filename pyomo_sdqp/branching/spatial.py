@@ -13,8 +13,8 @@ _EDGE = 0.25  # of an interval: a cut stays this far from each end
 
 @component("branching", "spatial", priority=100, required=True)
 def on_interval(context: BranchingContext) -> list[Box]:
-    model, region, x, scores, discrete = context.model, context.box, context.x, context.scores, context.discrete
-    low, high = region.low, region.high
+    model, box, x, scores, discrete = context.model, context.box, context.x, context.scores, context.discrete
+    low, high = box.low, box.high
     first_width = model.upper - model.lower
     reach = np.maximum(-low, high)
     width = high - low
@@ -25,12 +25,12 @@ def on_interval(context: BranchingContext) -> list[Box]:
     open_interval = model.in_products & finite & (width > _NARROWEST * reach) & (share > _NARROWEST)
     candidates = discrete | (open_interval & (share >= NEGLIGIBLE * share.max(initial=0, where=open_interval)))
     if not candidates.any():
-        return on_pair(model, region, x, only_broken=False)
+        return on_pair(model, box, x, only_broken=False)
     ranked = scores * candidates
     i = int(np.argmax(ranked if ranked.any() else np.where(discrete, 1 + context.fractionality, share) * candidates))
     if discrete[i] and not (model.in_products[i] and finite[i]):
-        return on_discrete(model, region, i, x[i])
+        return on_discrete(model, box, i, x[i])
     cut = float(np.clip(x[i], low[i] + _EDGE * width[i], high[i] - _EDGE * width[i]))
     if discrete[i]:
-        return on_discrete(model, region, i, cut)
-    return [region.narrowed(i, cut, np.inf), region.narrowed(i, -np.inf, cut)]
+        return on_discrete(model, box, i, cut)
+    return [box.narrowed(i, cut, np.inf), box.narrowed(i, -np.inf, cut)]

@@ -61,12 +61,12 @@ def split(model: Model, box: Box, x: Array | None, scores: Array | None) -> list
     return []
 
 
-def on_discrete(model: Model, region: Box, i: int, at: float) -> list[Box]:
+def on_discrete(model: Model, box: Box, i: int, at: float) -> list[Box]:
     """The two sides of `at`. The nearer child comes last, and so is searched first."""
-    low, high = region.low[i], region.high[i]
+    low, high = box.low[i], box.high[i]
     below = low if model.two_valued[i] else min(np.floor(at + INTEGRAL), high - 1)
     above = high if model.two_valued[i] else below + 1
     if not (low <= below < above <= high and (model.two_valued[i] or above - below == 1)):
         return []  # floats have no room between these integers
-    children = [region.narrowed(i, above, np.inf), region.narrowed(i, -np.inf, below)]
+    children = [box.narrowed(i, above, np.inf), box.narrowed(i, -np.inf, below)]
     return children if at - below < above - at else children[::-1]

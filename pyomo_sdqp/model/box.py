@@ -11,7 +11,7 @@ class Box:
     high: Array
 
     def narrowed(self, i: int, low: float, high: float) -> "Box":
-        region = Box(self.low.copy(), self.high.copy())
-        region.low[i] = max(low, self.low[i])
-        region.high[i] = min(high, self.high[i])
-        return region
+        box = Box(self.low.copy(), self.high.copy())
+        box.low[i] = max(low, self.low[i])
+        box.high[i] = min(high, self.high[i])
+        return box

@@ -21,24 +21,22 @@ def root_box(form: Form) -> Box:
     return Box(low, high)
 
 
-def open_pairs(region: Box, pairs: Array) -> Array:
-    """The sign constraints that some point of the region breaks."""
-    side, zero = (region.low >= 0).astype(int) - (region.high <= 0), (region.low == 0) & (region.high == 0)
+def open_pairs(box: Box, pairs: Array) -> Array:
+    """The sign constraints that some point of the box breaks."""
+    side, zero = (box.low >= 0).astype(int) - (box.high <= 0), (box.low == 0) & (box.high == 0)
     i, j, sign = pairs.T
     return pairs[~(zero[i] | zero[j] | (side[i] * side[j] == sign))]
 
 
-def unconstrained(region: Box, form: Form) -> Array:
+def unconstrained(box: Box, form: Form) -> Array:
     """Variables that may go to either end of their interval, whatever the others do."""
-    return ~form.squares.coupled & (
-        np.bincount(open_pairs(region, form.pairs)[:, :2].ravel(), minlength=form.size) == 0
-    )
+    return ~form.squares.coupled & (np.bincount(open_pairs(box, form.pairs)[:, :2].ravel(), minlength=form.size) == 0)
 
 
-def propagate(form: Form, region: Box) -> Box | None:
-    """A region that still holds an optimum of the given one; None if that is empty."""
-    low = region.low.copy()
-    high = region.high.copy()
+def propagate(form: Form, box: Box) -> Box | None:
+    """A box that still holds an optimum of the given one; None if that is empty."""
+    low = box.low.copy()
+    high = box.high.copy()
     squares = form.squares
     sizes = absolute(form.couplings)
     directed = np.concatenate([form.pairs, form.pairs[:, [1, 0, 2]]])
@@ -68,31 +66,31 @@ def propagate(form: Form, region: Box) -> Box | None:
         if (low > high + EMPTY_INTERVAL_SHARE * np.abs(high)).any():
             return None
         low = np.minimum(low, high)
-        # Fixing: a variable whose slope has one sign over the whole region goes to that end.
+        # Fixing: a variable whose slope has one sign over the whole box goes to that end.
         middle, radius = (low + high) / 2, (high - low) / 2
         slope = form.q @ middle
-        side_error = sizes @ (radius + NODE_SHARE * np.abs(middle)) + np.maximum(-form.diagonal, 0) * radius * (
+        variation = sizes @ (radius + NODE_SHARE * np.abs(middle)) + np.maximum(-form.diagonal, 0) * radius * (
             1 + NODE_SHARE
         )
-        movable = unconstrained(Box(low, high), form) & (np.abs(slope) > side_error)
+        movable = unconstrained(Box(low, high), form) & (np.abs(slope) > variation)
         low, high = np.where(movable & (slope > 0), high, low), np.where(movable & (slope < 0), low, high)
         if (high - low >= 0.9 * width).all():
             break
     return Box(low, high)
 
 
-def split(form: Form, region: Box, i: int, at: float, ends_only: bool) -> list[Box]:
-    """Regions that together hold every point that matters."""
-    low = region.low[i]
-    high = region.high[i]
+def split(form: Form, box: Box, i: int, at: float, ends_only: bool) -> list[Box]:
+    """Boxes that together hold every point that matters."""
+    low = box.low[i]
+    high = box.high[i]
     if ends_only:
-        return [region.narrowed(i, high, high), region.narrowed(i, low, low)]
-    pairs = open_pairs(region, form.pairs)
+        return [box.narrowed(i, high, high), box.narrowed(i, low, low)]
+    pairs = open_pairs(box, form.pairs)
     pairs = pairs[(pairs[:, :2] == i).any(axis=1)]
-    if len(pairs):  # positive, negative or zero: the first two settle every neighbour's side
-        children = [region.narrowed(i, 0, 0)] if low <= 0 <= high else []
+    if len(pairs):  # positive, negative or zero: the first two decide every neighbour's side
+        children = [box.narrowed(i, 0, 0)] if low <= 0 <= high else []
         for side in [1] * (high > 0).item() + [-1] * (low < 0).item():
-            child = region.narrowed(i, *((0, np.inf) if side > 0 else (-np.inf, 0)))
+            child = box.narrowed(i, *((0, np.inf) if side > 0 else (-np.inf, 0)))
             neighbours, wanted = pairs[:, :2].sum(axis=1) - i, side * pairs[:, 2]
             np.maximum.at(child.low, neighbours[wanted > 0], 0)
             np.minimum.at(child.high, neighbours[wanted < 0], 0)
@@ -100,4 +98,4 @@ def split(form: Form, region: Box, i: int, at: float, ends_only: bool) -> list[B
         return children
     in_hole = low < 0 < high and form.squares.lo[i] > 0
     cut = 0.0 if in_hole else float(np.clip(at, 0.7 * low + 0.3 * high, 0.3 * low + 0.7 * high))
-    return [region.narrowed(i, cut, high), region.narrowed(i, low, cut)]
+    return [box.narrowed(i, cut, high), box.narrowed(i, low, cut)]

@@ -1,4 +1,4 @@
-"""A region's relaxation, re-centred: y = middle + radius·t with t² ≤ 1, and t₀ = 1 as variable 0."""
+"""A node's relaxation, re-centred: y = middle + radius·t with t² ≤ 1, and t₀ = 1 as variable 0."""
 
 import numpy as np
 import scipy.sparse as sp
@@ -35,14 +35,14 @@ def _agreement_rows(pairs: Array, hi: Array) -> Rows:
 
 
 class Subproblem:
-    def __init__(self, form: Form, region: Box) -> None:
-        self.region = region
-        self.box_middle, self.box_radius = (region.low + region.high) / 2, (region.high - region.low) / 2
+    def __init__(self, form: Form, box: Box) -> None:
+        self.box = box
+        self.box_middle, self.box_radius = (box.low + box.high) / 2, (box.high - box.low) / 2
         ids = self.ids = np.flatnonzero(self.box_radius > 0)
         self.position = np.zeros(form.size, np.int64)
         self.position[ids] = np.arange(1, len(ids) + 1)
         # Along a convex direction with nothing in the way, an end is optimal.
-        on_spheres = (form.squares.fixed | (unconstrained(region, form) & (form.diagonal >= 0)))[ids]
+        on_spheres = (form.squares.fixed | (unconstrained(box, form) & (form.diagonal >= 0)))[ids]
         self.on_spheres = np.append(True, on_spheres)
         box_radius = self.box_radius[ids]
         pull = form.q @ self.box_middle
@@ -72,7 +72,7 @@ class Subproblem:
     def order(self) -> int:
         return len(self.on_spheres)
 
-    def program(self, rows: Rows) -> Sdp:
+    def sdp(self, rows: Rows) -> Sdp:
         return Sdp(
             self.couplings, self.diagonal, self.constant, self.on_spheres * 1.0, np.ones(self.order), rows, self.order
         )

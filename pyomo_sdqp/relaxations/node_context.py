@@ -40,7 +40,7 @@ class NodeContext:
     cutoff: Callable[[], float]  # a bound this low is enough; it rises with the incumbent
     report: Callable[[float], None]  # takes each better bound at once, in case the search is stopped
     offer: Callable[[Array], object]  # takes a point, which is checked
-    look_near: Callable[[Array], float]  # takes the relaxation's point, and returns the work spent on rounding it
+    round_near: Callable[[Array], float]  # takes the relaxation's point, and returns the work spent on rounding it
     is_root: bool = False  # before the tree, where more relaxations are tried
 
 

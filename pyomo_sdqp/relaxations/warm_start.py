@@ -4,7 +4,7 @@ from typing import Protocol
 
 
 class Warm(Protocol):
-    """What a bounder leaves for a node's children. The tree only stores it, and may drop it to save memory."""
+    """What a relaxation leaves for a node's children. The tree only stores it, and may drop it to save memory."""
 
     @property
     def nbytes(self) -> int: ...

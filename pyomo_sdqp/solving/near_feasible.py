@@ -123,9 +123,9 @@ def _is_whole(ends: Array) -> bool:
 
 def _miss(model: Model, x: Array) -> float:
     rows = model.rows
-    level = rows.at(x)
-    close = np.flatnonzero(np.maximum(rows.low - level, level - rows.high) + model.margins(np.abs(x)) > 0)
-    worst = close[np.argsort(np.minimum(level - rows.low, rows.high - level)[close])[:100]]
+    activity = rows.at(x)
+    close = np.flatnonzero(np.maximum(rows.low - activity, activity - rows.high) + model.margins(np.abs(x)) > 0)
+    worst = close[np.argsort(np.minimum(activity - rows.low, rows.high - activity)[close])[:100]]
     return float(max([0, *(model.exact_miss(r, x) for r in worst.tolist())]))
 
 

@@ -1,4 +1,4 @@
-"""When the gap counts as closed, and when rounding leaves nothing more to search for."""
+"""The stopping rule: the gap that counts as closed, the cutoff that prunes a node, and the limit that rounding sets."""
 
 import math
 from dataclasses import dataclass, replace
@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..model.domains import Domains
-from ..model.lattice import Lattice
+from ..model.lattice import Lattice, model_lattice
+from ..model.model import Model
 from ..options import Options
 from ..paper.form import Form
 from ..paper.lattice import find_lattice
@@ -19,14 +20,15 @@ from ..verify.intervals import interval_bound
 
 _NOISES = 100  # the default gap on spins, in units of a bound's noise
 COARSE = 1e-10  # of the form's terms: what branching on continuous variables can be relied on to resolve
+_NOISE_ROUNDINGS = 400  # beside a few for each variable: what a certificate charges, in units of its terms' sizes
 _UNDER_STEP = 1e-5  # of a step: a cutoff stays this far under the next attainable value
 
 
 @dataclass(frozen=True)
 class Goal:
-    """In the units of the reduced form. `error` is added to every bound, and none is reported above `ceiling`.
+    """The gap limits, in the presolved problem's units. `error` is added to every bound, and none is reported above `ceiling`.
 
-    If the gap asked for is under the `noise` of a bound, a search settles for `resolution`. That decides no status.
+    If the gap asked for is under the `noise` of a bound, a search stops at `resolution`. That decides no status.
     """
 
     relative: float
@@ -63,7 +65,7 @@ class Goal:
         return replace(goal, noise_share=4 * (form.size + 8) * EPS, coarse_share=COARSE)
 
     def among(self, gross: float) -> "Goal":
-        """For a region where the terms' sizes add up to at least this."""
+        """The same, for a node where the terms' sizes add up to at least this."""
         return replace(self, gross=gross) if gross > self.gross else self
 
     @property
@@ -87,7 +89,7 @@ class Goal:
         return least if least <= value else self.lattice.rounded_down(least, value)
 
     def certificate(self, bound: Bound) -> str:
-        """Of the bound that is reported."""
+        """The name of the certificate behind the bound that is reported."""
         is_lower = self.ceiling < math.inf and self.ceiling <= bound.value + self.error
         return self.ceiling_certificate if is_lower else bound.certificate
 
@@ -107,7 +109,7 @@ class Goal:
         return value + (room - self.error if room >= self.noise else self.resolution)
 
     def blames_rounding(self, bound: float, value: float) -> bool:
-        """For a reported bound that leaves the gap open."""
+        """Is rounding alone the reason why this reported bound leaves the gap open?"""
         return bound - value <= self.slack(value) + 2 * (
             self.resolution if self.slack(value) < self.noise else self.noise
         )
@@ -150,3 +152,28 @@ def _default_gap(problem: Problem, reduced: Reduced) -> float:
 
 def _sizes(coefficients: Array) -> Array:
     return np.abs(coefficients[coefficients != 0])
+
+
+def model_goal(problem: Problem, model: Model, options: Options, ceiling: tuple[float, str]) -> Goal:
+    """`problem` is the user's, `ceiling` its interval bound, and `model` is what presolve has left of it."""
+    reach = np.maximum(-model.lower, model.upper)
+    gross = model.sizes.at(np.where(np.isinf(reach), 0, reach)) - model.sizes.constant
+    lattice = model_lattice(model)
+    absolute = options.abs_gap
+    if absolute is None:
+        absolute = min(gap_from_coefficients(problem), lattice.step / 4 or math.inf)
+        if gross and np.isfinite(reach).all():  # on a tiny box the terms are far smaller than the coefficients
+            absolute = min(absolute, 1e-6 * gross)
+    goal = Goal(
+        options.rel_gap,
+        absolute,
+        lattice,
+        0.0,
+        ceiling[0],
+        8 * model.error(np.zeros(model.size)),
+        (_NOISE_ROUNDINGS + 8 * model.size) * EPS,
+        0.0 if model.discrete.all() else COARSE,
+        ceiling_certificate=ceiling[1],
+    )
+    # A gap chosen by hand may be zero, which no branching reaches.
+    return goal if options.abs_gap is None else replace(goal, gross=gross)

@@ -41,20 +41,20 @@ class ModelProcessor(NodeProcessor):
     polish: bool
     plan: LiftingPlan
     strengthened: Model | None = None  # the same points and values, with a tighter convex relaxation
-    uncounted: Model | None = None  # if `model` is this one with counts or brackets: points are this one's
+    unextended: Model | None = None  # if `model` is this one with counts or brackets: points are this one's
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
-        others = [model and _without_caches(model) for model in (self.strengthened, self.uncounted)]
+        others = [model and _without_caches(model) for model in (self.strengthened, self.unextended)]
         return ModelProcessor, (_without_caches(self.model), self.goal, self.polish, self.plan, *others)
 
-    def counting(self) -> "ModelProcessor":
+    def extended(self) -> "ModelProcessor":
         """With new variables to branch on."""
         if (model := with_factors(self.model)) is not self.model:
-            return replace(self, model=model, strengthened=None, uncounted=self.model)
+            return replace(self, model=model, strengthened=None, unextended=self.model)
         if self.plan.engine == "none" or self.strengthened is not None:
             return self
         model = with_counts(self.model)
-        return self if model is self.model else replace(self, model=model, uncounted=self.model)
+        return self if model is self.model else replace(self, model=model, unextended=self.model)
 
     def planned(self, plan: LiftingPlan) -> "ModelProcessor":
         processor = replace(self, plan=plan)
@@ -71,7 +71,7 @@ class ModelProcessor(NodeProcessor):
 
     @cached_property
     def finder(self) -> Finder:
-        return Finder(self.uncounted or self.model)
+        return Finder(self.unextended or self.model)
 
     @cached_property
     def convex(self) -> ConvexBounder:
@@ -89,7 +89,7 @@ class ModelProcessor(NodeProcessor):
         return model.objective.constant - (1.01 * spread + 100 * model.error(reach) or 1.0)
 
     def new_incumbent(self) -> ModelIncumbent:
-        return ModelIncumbent(self.uncounted or self.model)
+        return ModelIncumbent(self.unextended or self.model)
 
     def node_context(
         self, node: Node, incumbent: ModelIncumbent, rng: np.random.Generator, clock: Clock
@@ -97,9 +97,9 @@ class ModelProcessor(NodeProcessor):
         low, high = node.region.low, node.region.high
         least_gross = self.model.sizes.at(np.maximum(0, np.maximum(low, -high)))
 
-        own = self.uncounted or self.model
+        own = self.unextended or self.model
 
-        def look_near(x: Array) -> float:
+        def round_near(x: Array) -> float:
             x = x[: own.size]
             if not self.polish:
                 incumbent.offer(
@@ -125,7 +125,7 @@ class ModelProcessor(NodeProcessor):
             cutoff=lambda: self.cutoff(incumbent.value, least_gross),
             report=lambda _: None,
             offer=lambda x: incumbent.offer(x[: own.size]),
-            look_near=look_near,
+            round_near=round_near,
         )
 
     def relax(

@@ -36,7 +36,7 @@ def branching_edge(lp: CycleLp, clock: Clock) -> tuple[int, float]:
 
 
 def _most_in_doubt(lp: CycleLp, loads: Array) -> Array:
-    """Edges that are far from whole, and so are the heavily priced ones at both their ends."""
+    """Edges that are far from whole, as are the edges with large duals at both their ends."""
     graph = lp.graph
     side_error = 1 + _LEAST_DOUBT - np.abs(lp.x)
     at = np.bincount(graph.tails, side_error * loads, graph.size) + np.bincount(

@@ -75,7 +75,7 @@ def rounding_cuts(model: Model, multipliers: Array, x: Array) -> tuple[Array, Ar
 
 
 def _with_levels(model: Model) -> tuple[Array, Array, Array]:
-    """The bounds of the variables and then of the rows' levels, and which of them are whole, ends and all."""
+    """The bounds of the variables and then of the rows' activities, and which of them are whole, ends and all."""
     rows = model.rows
     reach = np.maximum(-model.lower, model.upper)
     gross = rows.gross(reach)

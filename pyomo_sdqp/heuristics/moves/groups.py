@@ -57,12 +57,12 @@ class Groups:
 
 def groups_of(model: Model) -> Groups:
     movable = model.lower < model.upper
-    counting, least, most, lengths = counting_rows(model, movable)
-    order = np.flatnonzero(counting)
+    extended, least, most, lengths = counting_rows(model, movable)
+    order = np.flatnonzero(extended)
     order = order[np.argsort(least[order] != most[order], kind="stable")]
     group, first = _disjoint(model, movable, order)
     seat, cell = np.full(model.size, -1), np.zeros((0, 0), np.int64)
-    used = np.zeros(len(counting), bool)
+    used = np.zeros(len(extended), bool)
     used[first] = True
     takes_one = len(first) > 0 and bool(((least[first] == 1) & (most[first] == 1)).all())
     if takes_one:

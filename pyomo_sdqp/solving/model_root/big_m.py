@@ -15,7 +15,7 @@ from ...runtime.components import component
 from ...tree.model_node import ModelProcessor
 from ..state import SolveContext, SolveState
 from .bounding_box import tightened_by_obbt
-from .convex import ask_highs
+from .convex import search_by_highs
 from .points import first_points
 from .schedule import suits_highs
 
@@ -39,7 +39,7 @@ def _by_trial_box(processor: ModelProcessor, state: SolveState, context: SolveCo
         if _has_huge_m(trial.model):
             break
         if suits_highs(trial.model):
-            ask_highs(trial, state, context)
+            search_by_highs(trial, state, context)
         if state.incumbent.point is None:
             first_points(trial, state, context)
         if state.incumbent.point is not None:

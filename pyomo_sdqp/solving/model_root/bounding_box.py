@@ -1,4 +1,4 @@
-"""The box that the search starts from."""
+"""The box that the search starts from, after propagation and OBBT."""
 
 import numpy as np
 
@@ -9,12 +9,12 @@ from ...presolve.obbt import obbt
 from ...presolve.propagation import Propagator
 from ...relaxations.node_context import LiftingPlan
 from ...runtime.components import component
-from ...tree.model_goal import model_goal
+from ...tree.goal import model_goal
 from ...tree.model_node import ModelProcessor
 from ...verify.bound import Bound
 from ..presolved import PresolvedModel
 from ..state import SolveContext, SolveState
-from .complementarity import bounded_by_branches
+from .complementarity import complementarity_bounds
 
 _OBBT_SHARE = 0.4  # of the time that is left
 
@@ -37,8 +37,8 @@ def propagated_processor(presolved: PresolvedModel, context: SolveContext) -> Mo
     lower = np.where(model.discrete | np.isinf(model.lower), box.lower, model.lower)
     upper = np.where(model.discrete | np.isinf(model.upper), box.upper, model.upper)
     region = Box(lower, upper)
-    if len(model.rows.row) and bounded_by_branches.enabled:
-        region = bounded_by_branches(model, propagator, region)
+    if len(model.rows.row) and complementarity_bounds.enabled:
+        region = complementarity_bounds(model, propagator, region)
     return _processor(presolved, model.within(region.low, region.high), context)
 
 

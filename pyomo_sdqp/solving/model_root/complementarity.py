@@ -13,7 +13,7 @@ _TRIAL_WORK = 2e5
 
 
 @component("presolver", "complementarity_bounds")
-def bounded_by_branches(model: Model, propagator: Propagator, region: Box) -> Box:
+def complementarity_bounds(model: Model, propagator: Propagator, region: Box) -> Box:
     """Only infinite bounds change. A tree would need a leaf for every choice of zeros to find them all."""
     if not len(model.rows.row):
         return region

@@ -101,7 +101,7 @@ def bound_by_lp(processor: ModelProcessor, state: SolveState, context: SolveCont
     return ModelRelaxation(processor, node, found.value, engine="convex") if state.closed else None
 
 
-def ask_highs(processor: ModelProcessor, state: SolveState, context: SolveContext) -> bool:
+def search_by_highs(processor: ModelProcessor, state: SolveState, context: SolveContext) -> bool:
     """Does HiGHS hold that no better point exists? That ends the search for one, and proves nothing."""
     model = processor.model
     if not (context.options.polish and _search_mip.enabled):

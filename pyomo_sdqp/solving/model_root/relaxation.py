@@ -1,4 +1,4 @@
-"""Bounding the root, and choosing from what that shows how the tree will bound its nodes."""
+"""The relaxations at the root of a model. What they show decides which of them the tree's nodes get."""
 
 import math
 from dataclasses import dataclass, replace

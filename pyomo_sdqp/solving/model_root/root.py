@@ -21,7 +21,7 @@ from ..state import SolveContext, SolveState
 from . import schedule
 from .big_m import without_huge_ms
 from .bounding_box import propagated_processor, tightened_by_obbt
-from .convex import ask_highs, bound_by_lp, convex_root, strengthened_processor
+from .convex import bound_by_lp, convex_root, search_by_highs, strengthened_processor
 from .points import first_points, polish_points, refine_point, warm_start
 from .relaxation import ModelRelaxation, relax_root
 
@@ -66,7 +66,7 @@ class ModelRoot(RootNode):
             if is_mip and (relaxation := bound_by_lp(processor, state, context)) is not None:
                 return relaxation
         with stage("rounding"):
-            searched = is_mip and ask_highs(processor, state, context)
+            searched = is_mip and search_by_highs(processor, state, context)
         relaxes_first = state.bound.value == math.inf if is_mip else schedule.is_convex(processor)
         if relaxes_first and (relaxation := convex_root(processor, state, context)) is not None:
             return relaxation
@@ -101,11 +101,11 @@ class ModelRoot(RootNode):
             cuts = root_cuts(model.within(box.lower, box.upper), cutoff, self.context.clock.share(_CUTTING_SHARE))
             root_cuts.count(cuts=0 if cuts is None else len(cuts))
             processor = processor if cuts is None else replace(processor, strengthened=with_cuts(model, cuts))
-        self._tree_processor = processor.counting()
+        self._tree_processor = processor.extended()
 
     def search(self, limits: Limits, clock: Clock, show: Callable[[TreeReport], None]) -> TreeReport:
         processor, node = self._tree_processor, self._relaxation.node
-        if processor.uncounted is not None:
+        if processor.unextended is not None:
             node = Node(node.bound, Box(processor.model.lower, processor.model.upper))
         return Tree(processor, node, self.state.incumbent, self.context.options, limits, clock).search(show)
 

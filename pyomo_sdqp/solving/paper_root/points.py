@@ -44,7 +44,7 @@ def warm_start(presolved: PresolvedForm, x: Array | None, state: SolveState, con
 
 
 def meets(guarantee: str, presolved: PresolvedForm, root: PaperRelaxation, state: SolveState) -> bool:
-    """Is f(x) ≥ ratio × the relaxation's certified bound?"""
+    """Does the point meet the guarantee: is f(x) ≥ ratio × the relaxation's certified bound?"""
     ratio = RATIOS[guarantee]
     error = presolved.form.error
     if ratio is None or state.closed:

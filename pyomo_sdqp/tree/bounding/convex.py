@@ -25,7 +25,7 @@ def bound_convex(context: NodeContext) -> RelaxationResult:
         due = whole or context.depth < _ROUNDING_DEPTHS or context.rng.random() < _ROUNDING_CHANCE
         is_unbounded = found.value == np.inf and context.convex.exact  # a local solve would only run away
         if due and not is_unbounded and found.value > context.cutoff():
-            work += context.look_near(found.x)
+            work += context.round_near(found.x)
     box = (found.lower, found.upper)
     return RelaxationResult(
         found.value, work, found.x, found.errors, box, found.warm, found.certificate, "convex", rows=found.rows

@@ -137,7 +137,7 @@ class _CutLoop:
         for rounds in range(1, int(_MOST_ROUNDS * context.patience) + 1):
             engine.advance(1 + min(failures, 4), context.clock)
             if rounds in _ROUNDING_ROUNDS:
-                self._spent += context.look_near(self.lifting.point(engine.mean()))
+                self._spent += context.round_near(self.lifting.point(engine.mean()))
             estimate = engine.estimate()
             target = context.cutoff()
             promised = estimate < target

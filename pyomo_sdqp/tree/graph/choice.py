@@ -32,5 +32,5 @@ def is_narrow(form: Form, clock: Clock) -> bool:
 
 
 def share_to_beat(size: int) -> float:
-    """The share of (R)'s gap under which the cycle LP must come. Clique cuts would close the rest of it too."""
+    """The share of (R)'s gap under which the cycle LP must come. Hypermetric cuts would close the rest of it too."""
     return float(np.interp(size, _SIZES, _SHARES))

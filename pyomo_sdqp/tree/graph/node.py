@@ -16,7 +16,7 @@ from ..node import Branching, Node, RelaxedNode
 from ..paper.form_processor import FormProcessor
 from .cutting import Cutting, Start
 
-# A node's region has a row for each branch above it: two vertices of the space's graph, and their product.
+# A node's region has a row for each branch above it: two vertices of the form's graph, and their product.
 NO_DECISIONS = np.empty((0, 3), np.int32)
 
 _HORIZON = 6.0  # rounds: a node that would need more at its present pace is split instead

@@ -1,4 +1,4 @@
-"""The proof for a sparse graph: reduce it, and give each block that is left the bounder that suits it, and a tree."""
+"""The proof for a sparse graph: reduce it, and give each remaining block the relaxation that suits it, and a tree."""
 
 import math
 from collections.abc import Callable

@@ -104,7 +104,7 @@ class _CutLoop:
         own = np.zeros(len(context.rows))
         own[: len(warm.duals)] = warm.duals
         duals = np.append(own * (context.rows.lengths > 0), self.pool.first_duals)
-        self.engine = Lagrangian(self._program(), vectors, duals, None, self.pace.penalty)
+        self.engine = Lagrangian(self._sdp(), vectors, duals, None, self.pace.penalty)
         # About what one variable adds to the objective.
         self.worth = float(np.sqrt((self.sub.couplings**2).sum(axis=1) + self.sub.diagonal**2).mean())
         self.remoteness = 1.0
@@ -120,8 +120,8 @@ class _CutLoop:
     def _constraint_rows(self) -> Rows:
         return self.context.rows + self.pool.constraint_rows
 
-    def _program(self) -> Sdp:
-        return self.sub.program(self.context.rows + self.pool.rows)
+    def _sdp(self) -> Sdp:
+        return self.sub.sdp(self.context.rows + self.pool.rows)
 
     def _split_duals(self) -> tuple[Array, Array]:
         """Those of the form's own constraints, and those of the cuts."""
@@ -161,7 +161,7 @@ class _CutLoop:
         if due and vectors.shape[1] < _MOST_RANK and rank_is_used_up(vectors, self.pace.used_up):
             rank = min(vectors.shape[1] + 8 * math.ceil(self.remoteness / 2), _MOST_RANK)
             vectors = padded(vectors, rank, self.context.rng, 0.05)
-        self.engine = Lagrangian(self._program(), vectors, duals, engine.bound_multipliers, engine.penalty)
+        self.engine = Lagrangian(self._sdp(), vectors, duals, engine.bound_multipliers, engine.penalty)
         self.work += 3 * _CALL_WORK
 
     def run(self, patience: float) -> None:

@@ -20,7 +20,7 @@ from .form_processor import FormProcessor
 from .points import look_for_points
 from .spin_enumeration import bound_by_enumeration
 
-_NARROWEST = 1e-7  # a region this small is not split again, and keeps its bound
+_NARROWEST = 1e-7  # a box this small is not split again, and keeps its bound
 _SLIVER = 1e-3  # an interval this narrow beside the widest is not split before it
 _NODE_WORK = 1.5e6  # rough nanoseconds
 
@@ -72,9 +72,7 @@ def _branch(form: Form, sub: Subproblem, chosen: Split) -> Branching:
     if sub.box_radius[i] < _SLIVER * sub.box_radius.max():
         i = int(np.argmax(sub.box_radius))
         at = 0.0
-    regions = split(
-        form, sub.region, i, sub.box_middle[i] + at * sub.box_radius[i], bool(sub.on_spheres[sub.position[i]])
-    )
+    regions = split(form, sub.box, i, sub.box_middle[i] + at * sub.box_radius[i], bool(sub.on_spheres[sub.position[i]]))
     _branch.count(children=len(regions))
     return Branching(regions, chosen.warm)
 

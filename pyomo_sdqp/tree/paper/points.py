@@ -1,4 +1,4 @@
-"""Looking for points from a node's relaxation."""
+"""Rounding and local search from a node's relaxation."""
 
 import numpy as np
 

@@ -16,7 +16,7 @@ def bound_by_enumeration(context: PaperNodeContext) -> PaperRelaxationResult | N
     if sub.order > 1 and not (sub.order <= MOST_SPINS + 1 and sub.on_spheres.all() and unconstrained):
         return None
     t, value = best_spins(sub.couplings)
-    context.offer(np.where(t[sub.position] > 0, sub.region.high, sub.region.low))
+    context.offer(np.where(t[sub.position] > 0, sub.box.high, sub.box.low))
     return PaperRelaxationResult(value + sub.constant, 2.0**sub.order)
 
 

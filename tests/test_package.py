@@ -18,7 +18,7 @@ ROOT, PACKAGE = Path(__file__).parent.parent, Path(pyomo_sdqp.__file__).parent
 
 NOT_OURS = {
     "block.py": {"_sdqp_record"},
-    "kernel_cache.py": {"_cache"},
+    "cache.py": {"_cache"},
     "legacy.py": {"_smap", "_cuid"},
 }  # on their objects
 

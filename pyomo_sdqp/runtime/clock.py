@@ -10,11 +10,13 @@ from contextvars import ContextVar
 from functools import partial
 from typing import Any
 
+CHUNK_WORK = 2e7  # rough nanoseconds in a kernel between looks at the clock
+
 _SIGNALS = sorted(set(signal.Signals) & signal.valid_signals())
 
 
 class _Time:
-    """Seconds that don't pass while any thread has them paused."""
+    """The time that all clocks read. It stands still while any thread has paused it, as during a compile."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
@@ -47,6 +49,8 @@ TIME = _Time()
 
 
 class Clock:
+    """A deadline, and an event that ends it early."""
+
     def __init__(self, seconds: float | None = None, stop: threading.Event | None = None) -> None:
         self.started = TIME.now()
         self.deadline = math.inf if seconds is None else self.started + seconds
@@ -127,7 +131,10 @@ def solve_clock() -> Clock:
 
 
 def _python_handlers() -> dict[int, Callable[..., Any]]:
-    """Those that can run in this thread. Not asyncio's: they never raise, and wrapping them would reset their flags."""
+    """The signal handlers that can run in this thread.
+
+    Those of asyncio are left out: they never raise, and wrapping them would reset their flags.
+    """
     if threading.current_thread() is not threading.main_thread():
         return {}
     return {

@@ -41,7 +41,7 @@ def _ratio(number: Any) -> _Ratio:
 
 
 def _upward(error: float) -> float:
-    """Covers the roundings of an error's own formula, and its underflow."""
+    """Enlarge an error bound to cover the rounding and the underflow of its own formula."""
     return error * (1 + 2.0**-40) + 2.0**-1070 if error < math.inf else math.inf  # also for 0·∞
 
 
@@ -74,6 +74,7 @@ def shortening_error(number: float) -> float:
 
 
 def fraction(number: Any) -> Fraction:
+    """The exact number that a float or a Rounded stands for."""
     return Fraction(*_ratio(number)[:2]) if number.__class__ is Rounded else Fraction(number)
 
 
@@ -100,6 +101,7 @@ def round_up(value: Fraction) -> float:
 
 
 def times(a: float, b: float) -> float:
+    """a·b, as a float that remembers the exact product."""
     product = a * b
     if a.__class__ is Rounded or b.__class__ is Rounded:
         roundings = 1 + getattr(a, "roundings", 0) + getattr(b, "roundings", 0)
@@ -118,6 +120,7 @@ def times(a: float, b: float) -> float:
 
 
 def divided(a: float, b: float) -> float:
+    """a/b, as a float that remembers the exact quotient."""
     quotient = a / b
     if b.__class__ is not Rounded and b in _POWERS_OF_TWO:
         return times(a, 1 / b) if a.__class__ is Rounded else quotient
@@ -132,6 +135,7 @@ def divided(a: float, b: float) -> float:
 
 
 def total(parts: Sequence[float]) -> float:
+    """The correctly rounded sum, as a float that remembers the exact one."""
     if len(parts) < 2:
         return parts[0] if parts else 0.0
     try:
@@ -171,7 +175,7 @@ def minus(a: float, b: float) -> float:
 
 
 def sums_are_exact(magnitude: float, *arrays: Array) -> bool:
-    """Do these lie on a grid so coarse that their whole multiples add up exactly, as far as `magnitude`?"""
+    """Are all entries multiples of a power of two so large that sums up to `magnitude` have no rounding error?"""
     if not magnitude < math.inf:
         return False
     return multiples_of(math.ldexp(1.0, max(math.frexp(magnitude)[1] - _GRID_BITS, -1000)), *arrays)
@@ -242,12 +246,13 @@ class Rationals:
         return Fraction(self.numerators.sum(), self.denominator)
 
     def sums(self, groups: Array, count: int) -> "Rationals":
+        """The sum of the entries in each of `count` groups."""
         totals = np.zeros(count, dtype=object)
         np.add.at(totals, groups, self.numerators)
         return Rationals(totals, self.denominator, self.exact)
 
     def floats(self) -> Array:
-        """Each correctly rounded."""
+        """The entries as correctly rounded floats."""
         return np.asarray(self.numerators / self.denominator, dtype=float)
 
 

@@ -40,6 +40,7 @@ def _temporary(target: Path) -> Path:
 
 @contextmanager
 def replacing(path: str | os.PathLike[str]) -> Iterator[IO[bytes]]:
+    """A stream to a temporary file, which replaces the target only if the block ends without an exception."""
     check_writable(path)
     if Path(path).exists() and not Path(path).is_file():  # a device or a pipe must not be replaced
         with open(path, "wb") as stream:

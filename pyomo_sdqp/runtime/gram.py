@@ -22,7 +22,7 @@ _MOST_FACTORED_ENTRIES = 500_000  # a factor can't be stopped
 
 
 def factored(matrix: Sparse) -> Callable[[Array], Array]:
-    """For a positive definite matrix. Raises LinAlgError if it is singular."""
+    """A solver for a sparse positive definite matrix, by SuperLU. Raises LinAlgError if the matrix is singular."""
     try:
         factor = splu(matrix.tocsc(), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
     except RuntimeError as error:
@@ -31,7 +31,10 @@ def factored(matrix: Sparse) -> Callable[[Array], Array]:
 
 
 class Gram:
-    """`own` must be positive where rows are dependent or empty. A solve raises LinAlgError if the factor fails."""
+    """The matrix a·Diag(weights)·aᵀ + Diag(own), for repeated solves.
+
+    `own` must be positive where rows are dependent or empty. A solve raises LinAlgError if the factor fails.
+    """
 
     def __init__(self, a: Sparse, weights: Array, own: Array, clock: Clock) -> None:
         self._a = (a @ diagonal_matrix(np.sqrt(weights))).tocsr()

@@ -48,7 +48,7 @@ class NativeMemoryError(NativeError):
 
 
 def with_callbacks(task: Callable[[Clock], _Value], clock: Clock) -> _Value | None:
-    """For a solver that calls back into Python. Signal handlers would run inside it, if it had the main thread."""
+    """Run a solver that calls back into Python, off the main thread: there, signal handlers would run inside it."""
     return on_thread(task, clock) if threading.current_thread() is threading.main_thread() else _called(task, clock)
 
 
@@ -110,7 +110,7 @@ def send_interim(value: Any) -> None:
 
 
 def _called(task: Callable[[Clock], _Value], clock: Clock) -> _Value:
-    """Only off the main thread, where no exception is a signal handler's."""
+    """Run the task, and turn its exceptions into NativeError. Not for the main thread, where signal handlers raise."""
     try:
         return task(clock)
     except MemoryError as error:
@@ -127,7 +127,7 @@ def _wait(answer: Future[Any], clock: Clock) -> None:
 
 
 def can_start_child() -> bool:
-    """Not in a frozen or an embedded Python, whose executable is some other program."""
+    """False in a frozen or an embedded Python, whose executable is some other program."""
     is_python = os.path.basename(sys.executable or "").lower().startswith("python")
     return is_python and not getattr(sys, "frozen", False) and os.path.isfile(__file__)
 
@@ -147,7 +147,7 @@ def _start(complaints: IO[bytes]) -> "subprocess.Popen[bytes] | None":
 
 
 def _send(child: "subprocess.Popen[bytes]", message: Any) -> None:
-    """Through a stream of its own, so that no bytes wait in child.stdin if the pipe breaks."""
+    """Pickle a message to the child, by a stream of its own: no bytes then wait in child.stdin if the pipe breaks."""
     assert child.stdin is not None
     with suppress(OSError), open(child.stdin.fileno(), "wb", closefd=False) as pipe:
         try:
@@ -158,7 +158,7 @@ def _send(child: "subprocess.Popen[bytes]", message: Any) -> None:
 
 
 def _receive(child: "subprocess.Popen[bytes]", values: list[Any]) -> bool:
-    """Did the final value come?"""
+    """Keep the child's latest value in values[0]. Returns whether the final one came."""
     assert child.stdout is not None
     is_final = False
     try:
@@ -182,6 +182,7 @@ def _reply(value: Any, is_final: bool) -> None:
 
 
 def _obey_parent(clock: Clock) -> None:
+    """Stop the clock at any message from the parent, and exit when the parent is gone."""
     while os.read(sys.stdin.fileno(), 1):
         clock.stop.set()
     os._exit(1)  # the parent is gone

@@ -1,4 +1,4 @@
-"""Dense eigenvalues that neither outlast a stop nor raise."""
+"""Dense eigenvalue decompositions that can be interrupted, and that never raise."""
 
 from contextlib import suppress
 from functools import partial
@@ -29,6 +29,6 @@ def _decompose(matrix: Array, with_axes: bool, _: Clock) -> tuple[Array, Array]:
 
 
 def axes_of(vectors: Array) -> tuple[Array, Array]:
-    """The spectrum of VᵀV, which only steers: after a failure any axes will do."""
+    """The eigenvalues and vectors of VᵀV. No bound depends on them, so a failure gives zeros and the identity."""
     rank = vectors.shape[1]
     return spectrum((vectors.T @ vectors).astype(float), Clock(), with_axes=True) or (np.zeros(rank), np.eye(rank))

@@ -6,34 +6,36 @@ import time
 
 import pytest
 from child import run_script
+from numba.core import event
 
 import pyomo_sdqp
 from pyomo_sdqp.cli import main
-from pyomo_sdqp.runtime import compiling, kernel_cache
 from pyomo_sdqp.runtime.clock import Clock
-from pyomo_sdqp.runtime.compiled import kernel
+from pyomo_sdqp.runtime.jit import KERNELS, cache, kernel, listener
 
 
 @pytest.fixture
 def new_kernel(monkeypatch):
     """Makes kernels that have no file, and so no cache."""
-    monkeypatch.setattr(compiling._WATCH, "_told", False)
-    monkeypatch.setattr(kernel_cache, "_source_digests", {})
-    count = len(compiling.KERNELS)
+    for known in event._registered["numba:compile"]:
+        if getattr(known, "kernels", None) is KERNELS:
+            monkeypatch.setattr(known, "_told", False)
+    monkeypatch.setattr(cache, "_source_digests", {})
+    count = len(KERNELS)
     yield lambda: kernel(eval("lambda x: 2 * x"))
-    del compiling.KERNELS[count:]
+    del KERNELS[count:]
 
 
 def test_the_user_is_told_once(new_kernel, caplog):
     assert new_kernel()(1.5) == new_kernel()(1.5) == 3
-    assert [(record.name, record.message) for record in caplog.records] == [("pyomo.sdqp", compiling.NOTICE)]
+    assert [(record.name, record.message) for record in caplog.records] == [("pyomo.sdqp", listener.NOTICE)]
 
 
 def test_the_clock_stands_still_while_compiling(new_kernel, monkeypatch):
     now = [0.0]
     monkeypatch.setattr(time, "perf_counter", lambda: now[0])
     monkeypatch.setattr("pyomo_sdqp.runtime.clock.TIME._state", (0.0, float("inf")))
-    monkeypatch.setattr(compiling, "_tell", lambda: now.__setitem__(0, 100.0))
+    monkeypatch.setattr(listener, "_tell", lambda: now.__setitem__(0, 100.0))
     clock = Clock(5)
     new_kernel()(1.5)
     now[0] += 1
@@ -44,9 +46,9 @@ def test_the_clock_stands_still_while_code_is_loaded(monkeypatch):
     now = [0.0]
     monkeypatch.setattr(time, "perf_counter", lambda: now[0])
     monkeypatch.setattr("pyomo_sdqp.runtime.clock.TIME._state", (0.0, float("inf")))
-    monkeypatch.setattr(kernel_cache.FunctionCache, "load_overload", lambda *_: now.__setitem__(0, 100.0))
+    monkeypatch.setattr(cache.FunctionCache, "load_overload", lambda *_: now.__setitem__(0, 100.0))
     clock = Clock(5)
-    compiling.KERNELS[0]._cache.load_overload(None, None)
+    KERNELS[0]._cache.load_overload(None, None)
     assert (now[0], clock.remaining) == (100, 5)
 
 
@@ -55,11 +57,11 @@ def test_the_warm_up_reaches_every_kernel():
         if not module.name.endswith(("__main__", "plot", "dimod")):
             importlib.import_module(module.name)
     assert main(["compile"]) == 0
-    reached = [kernel for kernel in compiling.KERNELS if kernel.signatures]
+    reached = [kernel for kernel in KERNELS if kernel.signatures]
     for caller in reached:  # a kernel that only others call comes out of the cache inside them
         named = map(caller.py_func.__globals__.get, caller.py_func.__code__.co_names)
-        reached += [kernel for kernel in named if any(kernel is k for k in compiling.KERNELS) and kernel not in reached]
-    assert len(reached) > 20 and set(reached) == set(compiling.KERNELS)
+        reached += [kernel for kernel in named if any(kernel is k for k in KERNELS) and kernel not in reached]
+    assert len(reached) > 20 and set(reached) == set(KERNELS)
 
 
 def test_the_command_fails_if_nothing_can_be_saved(new_kernel, capsys):
@@ -69,7 +71,7 @@ def test_the_command_fails_if_nothing_can_be_saved(new_kernel, capsys):
 
 @pytest.mark.long
 def test_from_an_empty_cache(tmp_path):
-    cache = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    folder = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
     first = """
         import contextlib, io, pyomo_sdqp, support
         from pyomo_sdqp.cli import main
@@ -78,13 +80,13 @@ def test_from_an_empty_cache(tmp_path):
             main(["compile"])
         print(errors.getvalue().count("compiling"))
     """
-    assert run_script(tmp_path, first, **cache) == ["optimal", "the cache of compiled code is complete", "1"]
+    assert run_script(tmp_path, first, **folder) == ["optimal", "the cache of compiled code is complete", "1"]
     later = """
         import sys
         sys.path.append(".")
         from campaign.catalogue import answers
-        from pyomo_sdqp.runtime.compiling import KERNELS
+        from pyomo_sdqp.runtime.jit import KERNELS
         answers(1)
         print(sum(len(kernel.stats.cache_misses) for kernel in KERNELS))
     """
-    assert run_script(tmp_path, later, **cache) == ["0"]
+    assert run_script(tmp_path, later, **folder) == ["0"]

@@ -11,10 +11,10 @@ import numba
 import numpy as np
 import pytest
 
-from pyomo_sdqp.runtime import clock, compiled, compiling, files, kernel_cache
+from pyomo_sdqp.runtime import clock, files, jit
 
 KERNELS = """
-from .compiled import kernel, splat, total
+from .jit import kernel, splat, total
 from .other import OFFSET, doubled
 
 @kernel
@@ -22,7 +22,7 @@ def work(like):
     return doubled(total(splat(like, 1.0))) + OFFSET
 """
 OTHER = """
-from .compiled import kernel
+from .jit import kernel
 from .constants import OFFSET
 
 @kernel
@@ -35,8 +35,9 @@ class Copy:
     def __init__(self, folder):
         self.folder = folder
         folder.mkdir()
-        for module in (clock, compiled, compiling, files, kernel_cache):
+        for module in (clock, files):
             shutil.copy(module.__file__, folder)
+        shutil.copytree(Path(jit.__file__).parent, folder / "jit", ignore=shutil.ignore_patterns("__pycache__"))
         for name, text in {"__init__": "", "kernels": KERNELS, "other": OTHER, "constants": "OFFSET = 0"}.items():
             (folder / f"{name}.py").write_text(text)
 
@@ -66,7 +67,7 @@ def copy(tmp_path, monkeypatch):
     monkeypatch.setattr(numba.config, "CACHE_DIR", "")
     made = Copy(tmp_path / "copied_kernels")
     # Numba knows a type by its name, and the package's own vector type may be in use.
-    made.edit("compiled.py", 'f"Lanes(', 'f"Lanes{id(type(self))}(')
+    made.edit("jit/intrinsics.py", 'f"Lanes(', 'f"Lanes{id(type(self))}(')
     yield made
     made.forget()
 
@@ -82,7 +83,7 @@ def test_damage_costs_one_recompile(copy):
 
 @pytest.mark.parametrize(
     ("name", "old", "new", "value"),
-    [("compiled.py", "512 //", "256 //", 8), ("other.py", "2 *", "3 *", 24), ("constants.py", "0", "1", 17)],
+    [("jit/intrinsics.py", "512 //", "256 //", 8), ("other.py", "2 *", "3 *", 24), ("constants.py", "0", "1", 17)],
 )
 def test_a_change_to_another_file_leaves_no_stale_kernel(copy, name, old, new, value):
     assert copy.run() == (16, False)

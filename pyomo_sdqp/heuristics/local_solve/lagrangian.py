@@ -8,8 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...runtime.arrays import Array
-from ...runtime.clock import Clock
-from ...runtime.unmanaged import CHUNK_WORK
+from ...runtime.clock import CHUNK_WORK, Clock
 from ..moves.arrays import SearchArrays
 from ..moves.walk import walk_from
 from .steps import RESIDUAL, STEPS, ascend, pulls_for

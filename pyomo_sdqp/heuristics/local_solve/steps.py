@@ -5,8 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...runtime.arrays import TINY, Array
-from ...runtime.unmanaged import lean_kernel, part
-from ...runtime.views import view
+from ...runtime.jit import nonallocating_kernel, subroutine, view
 from ..moves.arrays import SearchArrays
 from ..moves.walk import Walk, level_after, lone_gain, refresh, shift_gradient, shift_slopes
 
@@ -49,7 +48,7 @@ def pulls_for(arrays: SearchArrays) -> Pulls:
     return Pulls._make([*by_row, *by_variable, *others])
 
 
-@part
+@subroutine
 def _force(arrays: SearchArrays, pulls: Pulls, r: int, level: float) -> float:
     if pulls.stiffness[r] == 0:
         return 0.0
@@ -58,12 +57,12 @@ def _force(arrays: SearchArrays, pulls: Pulls, r: int, level: float) -> float:
     return over if over > 0 else under if under < 0 else 0.0
 
 
-@part
+@subroutine
 def _is_taut(arrays: SearchArrays, pulls: Pulls, r: int) -> bool:
     return pulls.force[r] != 0 or arrays.sides.low[r] == arrays.sides.high[r]
 
 
-@part
+@subroutine
 def _rescale(arrays: SearchArrays, walk: Walk, pulls: Pulls, firmness: float) -> float:
     """Begin a round: take the forces as multipliers, and size each row by its movable terms alone."""
     terms, entries, links, box = arrays.terms, arrays.entries, arrays.links, arrays.box
@@ -95,7 +94,7 @@ def _rescale(arrays: SearchArrays, walk: Walk, pulls: Pulls, firmness: float) ->
     return work
 
 
-@part
+@subroutine
 def _along_axis(arrays: SearchArrays, walk: Walk, pulls: Pulls, j: int, target: float) -> tuple[float, float]:
     """The merit's slope and its negated curvature, with x[j] at `target`."""
     entries = arrays.entries
@@ -113,13 +112,13 @@ def _along_axis(arrays: SearchArrays, walk: Walk, pulls: Pulls, j: int, target: 
     return slope, curvature
 
 
-@part
+@subroutine
 def _penalty(arrays: SearchArrays, pulls: Pulls, r: int, level: float) -> float:
     force = _force(arrays, pulls, r, level)
     return force * force / (2 * pulls.stiffness[r]) if force != 0 else 0.0
 
 
-@part
+@subroutine
 def _overshoots(arrays: SearchArrays, walk: Walk, pulls: Pulls, j: int, target: float) -> bool:
     """Does a long step lose merit? On curved rows, the slopes at its ends don't tell."""
     entries = arrays.entries
@@ -135,7 +134,7 @@ def _overshoots(arrays: SearchArrays, walk: Walk, pulls: Pulls, j: int, target: 
     return gain < 0
 
 
-@part
+@subroutine
 def _sweep(arrays: SearchArrays, walk: Walk, pulls: Pulls) -> float:
     """It takes many variables to and from their bounds at once. Returns the gain, to first order."""
     entries, box = arrays.entries, arrays.box
@@ -172,7 +171,7 @@ def _sweep(arrays: SearchArrays, walk: Walk, pulls: Pulls) -> float:
     return gain
 
 
-@part
+@subroutine
 def _linearise(arrays: SearchArrays, walk: Walk, pulls: Pulls) -> int:
     """The merit's derivatives in the variables that are off their bounds. Returns their number."""
     terms, entries, links, box = arrays.terms, arrays.entries, arrays.links, arrays.box
@@ -204,7 +203,7 @@ def _linearise(arrays: SearchArrays, walk: Walk, pulls: Pulls) -> int:
     return count
 
 
-@part
+@subroutine
 def _multiply(arrays: SearchArrays, pulls: Pulls) -> float:
     """`image` becomes the negated Hessian times `direction`. Returns the product of the two."""
     terms, entries = arrays.terms, arrays.entries
@@ -231,7 +230,7 @@ def _multiply(arrays: SearchArrays, pulls: Pulls) -> float:
     return product
 
 
-@part
+@subroutine
 def _newton_step(arrays: SearchArrays, walk: Walk, pulls: Pulls, count: int, allowed: float) -> None:
     """A variable that meets its bound is held there, and the iteration starts anew. One that goes far ends it."""
     box = arrays.box
@@ -272,7 +271,7 @@ def _newton_step(arrays: SearchArrays, walk: Walk, pulls: Pulls, count: int, all
             pulls.step[blocker] = (box.upper if pulls.direction[blocker] > 0 else box.lower)[blocker] - walk.x[blocker]
 
 
-@part
+@subroutine
 def _search_line(arrays: SearchArrays, walk: Walk, pulls: Pulls) -> float:
     """Along the step every row is a parabola, so bisection on the merit's slope is cheap. Returns the gain."""
     terms, entries, links, box = arrays.terms, arrays.entries, arrays.links, arrays.box
@@ -320,7 +319,7 @@ def _search_line(arrays: SearchArrays, walk: Walk, pulls: Pulls) -> float:
     return first * length
 
 
-@lean_kernel
+@nonallocating_kernel
 def ascend(
     arrays: SearchArrays, walk: Walk, pulls: Pulls, firmness: float, share: float, steps: int, allowed: float
 ) -> tuple[float, int]:

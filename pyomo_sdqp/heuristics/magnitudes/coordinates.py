@@ -9,7 +9,7 @@ from ...model.signs import Adjacency
 from ...paper.points import Settler
 from ...runtime.arrays import Array, Compressed, compressed, with_data
 from ...runtime.clock import Clock
-from ...runtime.compiled import kernel
+from ...runtime.jit import kernel
 
 _CHUNK_WORK = 3e7
 _LEAST_NOISE = 1e-3  # of the mean: keeps some noise when most variables have none

@@ -10,9 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...runtime.arrays import Array
-from ...runtime.clock import Clock
-from ...runtime.unmanaged import CHUNK_WORK, lean_kernel, part
-from ...runtime.views import view
+from ...runtime.clock import CHUNK_WORK, Clock
+from ...runtime.jit import nonallocating_kernel, subroutine, view
 from .arrays import SearchArrays
 from .steps import first_target, mending_target
 from .walk import (
@@ -107,13 +106,13 @@ def _empty_chain(arrays: SearchArrays) -> _Chain:
     )
 
 
-@part
+@subroutine
 def _penalty(arrays: SearchArrays, chain: _Chain, r: int, level: float) -> float:
     amount = miss(arrays.sides, r, level)
     return chain.weight[r] * (amount / arrays.sides.unit[r] + _SURCHARGE) if amount > 0 else 0.0
 
 
-@part
+@subroutine
 def _gain_in_chain(arrays: SearchArrays, walk: Walk, chain: _Chain, j: int, target: float) -> float:
     """The gradient is still that of the point before the chain."""
     pull = 0.0
@@ -123,7 +122,7 @@ def _gain_in_chain(arrays: SearchArrays, walk: Walk, chain: _Chain, j: int, targ
     return lone_gain(arrays, walk, j, target) + pull * (target - walk.x[j])
 
 
-@part
+@subroutine
 def _extend(arrays: SearchArrays, walk: Walk, chain: _Chain, j: int, target: float) -> None:
     entries, dials = arrays.entries, chain.dials
     now = walk.x[j]
@@ -156,7 +155,7 @@ def _extend(arrays: SearchArrays, walk: Walk, chain: _Chain, j: int, target: flo
     walk.x[j] = target
 
 
-@part
+@subroutine
 def _next_broken_row(arrays: SearchArrays, walk: Walk, chain: _Chain) -> int:
     """One of those that the chain has touched, or −1."""
     while chain.dials[_OPEN] > 0:
@@ -170,7 +169,7 @@ def _next_broken_row(arrays: SearchArrays, walk: Walk, chain: _Chain) -> int:
     return -1
 
 
-@part
+@subroutine
 def _mender(arrays: SearchArrays, walk: Walk, chain: _Chain, r: int, sample: int) -> tuple[int, float]:
     """The best of the first `sample` variables that would bring the row nearer, from a random start. Or −1."""
     entries = arrays.entries
@@ -209,7 +208,7 @@ def _mender(arrays: SearchArrays, walk: Walk, chain: _Chain, r: int, sample: int
     return chosen, chosen_target
 
 
-@part
+@subroutine
 def _close(arrays: SearchArrays, walk: Walk, chain: _Chain, taken: bool) -> None:
     dials = chain.dials
     for k in range(int(dials[_LENGTH])):
@@ -230,7 +229,7 @@ def _close(arrays: SearchArrays, walk: Walk, chain: _Chain, taken: bool) -> None
             walk.level[chain.logged_row[k]] = chain.logged_level[k]
 
 
-@part
+@subroutine
 def _try_chain(arrays: SearchArrays, walk: Walk, chain: _Chain, start: int) -> bool:
     """From a random variable, or by mending the row `start` if that is not −1. Was it taken at a loss?"""
     dials = chain.dials
@@ -259,7 +258,7 @@ def _try_chain(arrays: SearchArrays, walk: Walk, chain: _Chain, start: int) -> b
     return taken and dials[_GAIN] < dials[_COST]
 
 
-@part
+@subroutine
 def _reweigh(arrays: SearchArrays, walk: Walk, chain: _Chain) -> int:
     """Returns a random broken row, or −1."""
     chosen = -1
@@ -275,7 +274,7 @@ def _reweigh(arrays: SearchArrays, walk: Walk, chain: _Chain) -> int:
     return chosen
 
 
-@lean_kernel
+@nonallocating_kernel
 def _anneal(
     arrays: SearchArrays, walk: Walk, chain: _Chain, first_share: float, fall: float, allowed: float, mending: bool
 ) -> float:

@@ -3,9 +3,8 @@
 import numpy as np
 
 from ...runtime.arrays import Array
-from ...runtime.clock import Clock
-from ...runtime.unmanaged import CHUNK_WORK, lean_kernel, part
-from ...runtime.views import view
+from ...runtime.clock import CHUNK_WORK, Clock
+from ...runtime.jit import nonallocating_kernel, subroutine, view
 from .arrays import INTEGER, SearchArrays
 from .steps import mending_target
 from .walk import Walk, below, level_after, lone_gain, miss, refresh, shift_gradient, shift_slopes, walk_from
@@ -27,7 +26,7 @@ def descend(arrays: SearchArrays, x: Array, allowed: float, clock: Clock) -> tup
     return walk.x, work
 
 
-@part
+@subroutine
 def _newly_broken(arrays: SearchArrays, walk: Walk, j: int, target: float) -> tuple[int, int]:
     """How many more rows are broken with x[j] at `target`, and one of them."""
     entries = arrays.entries
@@ -42,7 +41,7 @@ def _newly_broken(arrays: SearchArrays, walk: Walk, j: int, target: float) -> tu
     return count, broken_row
 
 
-@part
+@subroutine
 def _move(arrays: SearchArrays, walk: Walk, j: int, target: float) -> float:
     entries = arrays.entries
     now = walk.x[j]
@@ -54,7 +53,7 @@ def _move(arrays: SearchArrays, walk: Walk, j: int, target: float) -> float:
     return work + shift_gradient(arrays, walk, j, target - now) + shift_slopes(arrays, walk, j, target - now)
 
 
-@part
+@subroutine
 def _exchange(arrays: SearchArrays, walk: Walk, i: int, target: float, partners: int) -> tuple[bool, float]:
     """Take the step, with the best of some partners, if that gains. Returns whether it did, and the work."""
     entries = arrays.entries
@@ -82,7 +81,7 @@ def _exchange(arrays: SearchArrays, walk: Walk, i: int, target: float, partners:
     return chosen != i, work + _move(arrays, walk, chosen, chosen_target)
 
 
-@lean_kernel
+@nonallocating_kernel
 def _descend(
     arrays: SearchArrays, walk: Walk, partners: int, move: int, failures: int, allowed: float
 ) -> tuple[float, int, int]:

@@ -9,9 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...runtime.arrays import Array
-from ...runtime.clock import Clock
-from ...runtime.unmanaged import CHUNK_WORK, lean_kernel, part
-from ...runtime.views import view
+from ...runtime.clock import CHUNK_WORK, Clock
+from ...runtime.jit import nonallocating_kernel, subroutine, view
 from .arrays import SearchArrays
 from .groups import Groups
 from .walk import (
@@ -70,14 +69,14 @@ def exchange_search(
     return outcome(walk)
 
 
-@part
+@subroutine
 def _joint(arrays: SearchArrays, i: int, j: int) -> float:
     """What raising both variables gains beyond raising each."""
     box = arrays.box
     return coupling(arrays.terms, i, j) * (box.upper[i] - box.lower[i]) * (box.upper[j] - box.lower[j])
 
 
-@part
+@subroutine
 def _choose(arrays: SearchArrays, walk: Walk, seating: _Seating) -> int:
     """Fills `move`, and returns its length."""
     movable, lone, turn = arrays.box.movable, seating.lone, seating.turn[0]
@@ -112,7 +111,7 @@ def _choose(arrays: SearchArrays, walk: Walk, seating: _Seating) -> int:
     return length
 
 
-@lean_kernel
+@nonallocating_kernel
 def _search(arrays: SearchArrays, walk: Walk, seating: _Seating, allowed: float) -> float:
     arrays, walk, seating = view(arrays), view(walk), view(seating)
     box = arrays.box

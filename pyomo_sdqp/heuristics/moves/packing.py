@@ -12,9 +12,8 @@ import scipy.sparse as sp
 
 from ...model.model import Model
 from ...runtime.arrays import Array, entry_rows, off_diagonal, with_data
-from ...runtime.clock import Clock
-from ...runtime.unmanaged import CHUNK_WORK, lean_kernel, part
-from ...runtime.views import view
+from ...runtime.clock import CHUNK_WORK, Clock
+from ...runtime.jit import nonallocating_kernel, subroutine, view
 from .arrays import SearchArrays
 from .groups import Groups, counting_rows
 from .walk import (
@@ -104,7 +103,7 @@ def anneal_packing(
     return outcome(walk)
 
 
-@part
+@subroutine
 def _toggle(arrays: SearchArrays, walk: Walk, packing: Packing, blocks: _Blocks, j: int) -> float:
     change = 1 if walk.x[j] == packing.off[j] else -1
     target = packing.on[j] if change > 0 else packing.off[j]
@@ -118,7 +117,7 @@ def _toggle(arrays: SearchArrays, walk: Walk, packing: Packing, blocks: _Blocks,
     return work + 10 + 1.5 * (packing.starts[j + 1] - packing.starts[j])
 
 
-@lean_kernel
+@nonallocating_kernel
 def _anneal(
     arrays: SearchArrays, walk: Walk, packing: Packing, blocks: _Blocks, first_share: float, fall: float, allowed: float
 ) -> float:

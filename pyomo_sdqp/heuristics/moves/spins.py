@@ -12,7 +12,7 @@ import scipy.sparse as sp
 from ...model.model import Model
 from ...runtime.arrays import Array, Compressed, Sparse, compressed, diagonal_matrix, off_diagonal, row_sums, with_data
 from ...runtime.clock import Clock
-from ...runtime.compiled import (
+from ...runtime.jit import (
     SINGLE_LANES,
     aligned_copy,
     kernel,

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ...runtime.unmanaged import part
+from ...runtime.jit import subroutine
 from .arrays import CONTINUOUS, FAR, INTEGER, TWO_VALUED, SearchArrays
 from .walk import Walk, level_after, miss, uniform
 
@@ -12,17 +12,17 @@ _OCTAVES = 8.0  # between the longest and the shortest random step of a continuo
 _CANCELLED = 1e-12  # a step that leaves less than this share of a value is meant to leave nothing
 
 
-@part
+@subroutine
 def _inside(arrays: SearchArrays, j: int, target: float) -> float:
     return min(max(target, arrays.box.lower[j]), arrays.box.upper[j])  # type: ignore[no-any-return]
 
 
-@part
+@subroutine
 def _other_end(arrays: SearchArrays, walk: Walk, j: int) -> float:
     return arrays.box.upper[j] if walk.x[j] == arrays.box.lower[j] else arrays.box.lower[j]  # type: ignore[no-any-return]
 
 
-@part
+@subroutine
 def _step_to_side(arrays: SearchArrays, walk: Walk, e: int, level: float) -> float:
     """The shortest step that moves entry e's row from `level` to its nearer side, or as near as it comes."""
     r = arrays.entries.row[e]
@@ -37,7 +37,7 @@ def _step_to_side(arrays: SearchArrays, walk: Walk, e: int, level: float) -> flo
     return 2 * need / (slope + math.copysign(math.sqrt(square), slope))  # type: ignore[no-any-return]
 
 
-@part
+@subroutine
 def _stopped_by_rows(arrays: SearchArrays, walk: Walk, j: int, target: float) -> float:
     """The ratio test."""
     entries = arrays.entries
@@ -53,7 +53,7 @@ def _stopped_by_rows(arrays: SearchArrays, walk: Walk, j: int, target: float) ->
     return target
 
 
-@part
+@subroutine
 def first_target(arrays: SearchArrays, walk: Walk, j: int) -> float:
     """A flip; or else zero, the best point of the line, or a step of any order of size."""
     box = arrays.box
@@ -80,7 +80,7 @@ def first_target(arrays: SearchArrays, walk: Walk, j: int) -> float:
     return _stopped_by_rows(arrays, walk, j, target) if uniform(walk) < 0.5 else target
 
 
-@part
+@subroutine
 def mending_target(arrays: SearchArrays, walk: Walk, e: int) -> float:
     """Where entry e's variable does most for its broken row."""
     j, r = arrays.entries.variable[e], arrays.entries.row[e]

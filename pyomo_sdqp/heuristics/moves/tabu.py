@@ -8,9 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...runtime.arrays import Array
-from ...runtime.clock import Clock
-from ...runtime.unmanaged import CHUNK_WORK, lean_kernel, part
-from ...runtime.views import view
+from ...runtime.clock import CHUNK_WORK, Clock
+from ...runtime.jit import nonallocating_kernel, subroutine, view
 from .arrays import SearchArrays
 from .walk import (
     BROKEN,
@@ -64,7 +63,7 @@ def tabu_search(arrays: SearchArrays, x: Array, work: float, rng: np.random.Gene
     return outcome(walk)
 
 
-@part
+@subroutine
 def _dualize_row(arrays: SearchArrays, walk: Walk, memory: _Memory, r: int) -> float:
     entries = arrays.entries
     now = miss(arrays.sides, r, walk.level[r])
@@ -77,13 +76,13 @@ def _dualize_row(arrays: SearchArrays, walk: Walk, memory: _Memory, r: int) -> f
     return 8 + 3.5 * (entries.row_starts[r + 1] - entries.row_starts[r])
 
 
-@part
+@subroutine
 def _flip_gain(arrays: SearchArrays, walk: Walk, memory: _Memory, j: int) -> float:
     now, target = walk.x[j], memory.flipped[j]
     return (target - now) * (walk.gradient[j] + arrays.terms.curve[j] * (target + now))
 
 
-@part
+@subroutine
 def _flip(arrays: SearchArrays, walk: Walk, memory: _Memory, j: int) -> float:
     entries = arrays.entries
     now, target = walk.x[j], memory.flipped[j]
@@ -102,7 +101,7 @@ def _flip(arrays: SearchArrays, walk: Walk, memory: _Memory, j: int) -> float:
     return work
 
 
-@part
+@subroutine
 def _best_flip(arrays: SearchArrays, walk: Walk, memory: _Memory) -> int:
     """A tabu flip is allowed if it gives a record from a point that meets the rows. Ties go by a random start."""
     movable = arrays.box.movable
@@ -123,7 +122,7 @@ def _best_flip(arrays: SearchArrays, walk: Walk, memory: _Memory) -> int:
     return chosen
 
 
-@part
+@subroutine
 def _adapt(arrays: SearchArrays, walk: Walk, memory: _Memory) -> float:
     dials = memory.dials
     if walk.tally[BROKEN] == 0:
@@ -144,7 +143,7 @@ def _adapt(arrays: SearchArrays, walk: Walk, memory: _Memory) -> float:
     return work
 
 
-@lean_kernel
+@nonallocating_kernel
 def _search(arrays: SearchArrays, walk: Walk, memory: _Memory, allowed: float) -> float:
     """Each episode draws its own tenure and patience, and all but the first begin with some random flips."""
     arrays, walk, memory = view(arrays), view(walk), view(memory)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...runtime.arrays import Array
-from ...runtime.unmanaged import part
+from ...runtime.jit import subroutine
 from .arrays import SearchArrays, Sides, Terms
 
 VALUE, BEST_VALUE, BROKEN, STALE = range(4)  # places in `Walk.tally`
@@ -50,19 +50,19 @@ def outcome(walk: Walk) -> Array:
     return walk.best if walk.tally[BEST_VALUE] > -np.inf else walk.x
 
 
-@part
+@subroutine
 def uniform(walk: Walk) -> float:
     """In [0, 1), from Knuth's 64-bit linear congruential generator."""
     walk.seed[0] = walk.seed[0] * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
     return np.int64(walk.seed[0] >> np.uint64(11)) * 2.0**-53
 
 
-@part
+@subroutine
 def below(walk: Walk, count: int) -> int:
     return int(uniform(walk) * count)
 
 
-@part
+@subroutine
 def miss(sides: Sides, r: int, level: float) -> float:
     under = sides.low[r] - level
     over = level - sides.high[r]
@@ -70,7 +70,7 @@ def miss(sides: Sides, r: int, level: float) -> float:
     return amount if amount > sides.give[r] else 0.0
 
 
-@part
+@subroutine
 def coupling(terms: Terms, i: int, j: int) -> float:
     if len(terms.table):
         return terms.table[i * len(terms.linear) + j]
@@ -87,27 +87,27 @@ def coupling(terms: Terms, i: int, j: int) -> float:
     return 0.0
 
 
-@part
+@subroutine
 def lone_gain(arrays: SearchArrays, walk: Walk, j: int, target: float) -> float:
     """What the objective gains if x[j] alone goes to `target`."""
     return (target - walk.x[j]) * (walk.gradient[j] + arrays.terms.curve[j] * (target + walk.x[j]))
 
 
-@part
+@subroutine
 def level_after(arrays: SearchArrays, walk: Walk, e: int, now: float, target: float) -> float:
     """Of entry e's row, once its variable has gone from `now` to `target`."""
     change = (target - now) * (walk.slope[e] + arrays.entries.curve[e] * (target + now))
     return walk.level[arrays.entries.row[e]] + change
 
 
-@part
+@subroutine
 def _add_row(vector: Array, table: Array, j: int, factor: float) -> None:
     """It reads no view, so LLVM vectorises it."""
     for i in range(len(vector)):
         vector[i] += factor * table[j * len(vector) + i]
 
 
-@part
+@subroutine
 def shift_gradient(arrays: SearchArrays, walk: Walk, j: int, step: float) -> float:
     """Returns the work, as do the other parts that shift."""
     terms = arrays.terms
@@ -120,7 +120,7 @@ def shift_gradient(arrays: SearchArrays, walk: Walk, j: int, step: float) -> flo
     return 10 + 1.0 * count
 
 
-@part
+@subroutine
 def shift_slopes(arrays: SearchArrays, walk: Walk, j: int, step: float) -> float:
     links = arrays.links
     for p in range(links.starts[j], links.starts[j + 1]):
@@ -128,7 +128,7 @@ def shift_slopes(arrays: SearchArrays, walk: Walk, j: int, step: float) -> float
     return 1.2 * (links.starts[j + 1] - links.starts[j])
 
 
-@part
+@subroutine
 def refresh(arrays: SearchArrays, walk: Walk) -> float:
     """Work out every sum anew, which ends their drift."""
     terms, entries = arrays.terms, arrays.entries
@@ -156,7 +156,7 @@ def refresh(arrays: SearchArrays, walk: Walk) -> float:
     return work
 
 
-@part
+@subroutine
 def note_moved(walk: Walk, j: int) -> None:
     if not walk.is_stale[j]:
         walk.is_stale[j] = True
@@ -164,12 +164,12 @@ def note_moved(walk: Walk, j: int) -> None:
         walk.tally[STALE] += 1
 
 
-@part
+@subroutine
 def is_record(arrays: SearchArrays, walk: Walk, value: float) -> bool:
     return value > walk.tally[BEST_VALUE] + _CLEAR_GAIN * arrays.gain_unit
 
 
-@part
+@subroutine
 def keep_if_best(arrays: SearchArrays, walk: Walk) -> bool:
     if walk.tally[BROKEN] > 0 or not is_record(arrays, walk, walk.tally[VALUE]):
         return False

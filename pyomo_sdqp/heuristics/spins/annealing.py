@@ -4,7 +4,7 @@ import numpy as np
 
 from ...runtime.arrays import TINY, Array, Sparse, compressed, with_data
 from ...runtime.clock import Clock
-from ...runtime.compiled import (
+from ...runtime.jit import (
     SINGLE_LANES,
     aligned_copy,
     kernel,

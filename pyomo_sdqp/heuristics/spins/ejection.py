@@ -10,7 +10,7 @@ import numpy as np
 
 from ...runtime.arrays import Array, Sparse, compressed
 from ...runtime.clock import Clock
-from ...runtime.compiled import kernel
+from ...runtime.jit import kernel
 
 COLD_RATES = (0.2, 0.005)  # the share of losing moves that are taken, first and last: the temperature is steered to it
 HOT_RATES = (0.6, 0.1)  # where rows overlap, good points lie far apart, and the way between them breaks rows

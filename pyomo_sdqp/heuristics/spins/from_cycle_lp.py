@@ -5,7 +5,7 @@ import numpy as np
 from ...model.graph import Graph, Neighbours
 from ...presolve.graph.contraction import joined
 from ...runtime.arrays import Array
-from ...runtime.compiled import kernel
+from ...runtime.jit import kernel
 
 _JITTER = 0.05  # breaks ties between edges that are about as sure
 _MOST_PASSES = 20

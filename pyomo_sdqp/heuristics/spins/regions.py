@@ -14,7 +14,7 @@ from ...presolve.graph.contraction import contract, joined
 from ...presolve.graph.shrunk import Shrunk
 from ...runtime.arrays import Array
 from ...runtime.clock import Clock
-from ...runtime.compiled import SINGLE_LANES
+from ...runtime.jit import SINGLE_LANES
 from ...runtime.threads import Team
 from .annealing import Annealer
 

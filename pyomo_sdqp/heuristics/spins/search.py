@@ -8,7 +8,7 @@ import scipy.sparse as sp
 from ...model.graph import Graph
 from ...runtime.arrays import TINY, Array, row_sums, with_data
 from ...runtime.clock import Clock
-from ...runtime.compiled import SINGLE_LANES
+from ...runtime.jit import SINGLE_LANES
 from ...runtime.threads import Team
 from .annealing import BLOCKS, Annealer
 from .regions import mix, random_spins, reduce

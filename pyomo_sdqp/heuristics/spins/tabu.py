@@ -10,7 +10,7 @@ import numpy as np
 
 from ...runtime.arrays import Array, Sparse, compressed
 from ...runtime.clock import Clock
-from ...runtime.compiled import kernel
+from ...runtime.jit import kernel
 from .ejection import CALL_WORK
 
 _SPELL = 5  # flips for each spin, between kicks

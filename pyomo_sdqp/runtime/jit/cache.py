@@ -17,15 +17,18 @@ from typing import Any
 import numba
 import numpy as np
 from numba.core.caching import CompileResultCacheImpl, FunctionCache, _CacheLocator
+from numba.core.dispatcher import Dispatcher
 from numba.core.serialize import dumps
 
-from .clock import TIME
-from .files import replacing
+from ..clock import TIME
+from ..files import replacing
 
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
+_CHANGED_INTERNALS = (AttributeError, TypeError)
 
 # Taken on import, since a file may be edited while its old code is still running.
 _source_digests: dict[Callable[..., Any], bytes] = {}
+_JIT_DIGEST = hashlib.sha256(b"".join(map(Path.read_bytes, sorted(Path(__file__).parent.glob("*.py"))))).digest()
 
 
 def note_source(function: Callable[..., Any]) -> None:
@@ -34,23 +37,30 @@ def note_source(function: Callable[..., Any]) -> None:
         _source_digests[function] = hashlib.sha256(Path(inspect.getfile(function)).read_bytes()).digest()
 
 
-def cache_on_disk(dispatcher: Any, compiler: Callable[..., Any]) -> None:
-    """`compiler` is the function that made the dispatcher, whose file holds the settings and the vector type."""
-    note_source(dispatcher.py_func)
-    if dispatcher.py_func in _source_digests and compiler in _source_digests:
-        with contextlib.suppress(RuntimeError, OSError, ValueError):  # NUMBA_CACHE_LOCATOR_CLASSES leaves no folder
-            dispatcher._cache = _KernelCache(dispatcher.py_func, _source_digests[compiler])
+def attach(dispatcher: Any) -> bool:
+    """Give the dispatcher this cache, if its source is known. False if Numba's internals don't allow that."""
+    if not hasattr(dispatcher, "_cache"):
+        return False
+    try:
+        if dispatcher.py_func in _source_digests:
+            dispatcher._cache = _KernelCache(dispatcher.py_func)
+    except (RuntimeError, OSError, ValueError):  # NUMBA_CACHE_LOCATOR_CLASSES leaves no folder
+        pass
+    except _CHANGED_INTERNALS:
+        return False
+    return True
 
 
-def is_on_disk(dispatcher: Any) -> bool:
-    """Would another process find all that this dispatcher has compiled or loaded?"""
-    cache = dispatcher._cache
-    return all(
-        isinstance(cache, _KernelCache) and cache.holds(types, dispatcher.targetctx) for types in dispatcher.signatures
-    )
+def is_attached(dispatcher: Any) -> bool:
+    return isinstance(getattr(dispatcher, "_cache", None), _KernelCache)
 
 
-def _ingredients(function: Callable[..., Any], seen: set[Any]) -> Iterator[bytes]:
+def holds_all(dispatcher: Any) -> bool:
+    """Is there a sound entry for each of its signatures?"""
+    return all(dispatcher._cache.holds(types, dispatcher.targetctx) for types in dispatcher.signatures)
+
+
+def _dependencies(function: Callable[..., Any], seen: set[Any]) -> Iterator[bytes]:
     """The function's source, and the constants and the other compiled functions that it names."""
     seen.add(function)
     yield _source_digests.get(function, b"")
@@ -60,8 +70,8 @@ def _ingredients(function: Callable[..., Any], seen: set[Any]) -> Iterator[bytes
             yield repr(value).encode()
         elif isinstance(value, np.ndarray):
             yield value.tobytes()
-        elif isinstance(value, numba.core.dispatcher.Dispatcher) and value.py_func not in seen:
-            yield from _ingredients(value.py_func, seen)
+        elif isinstance(value, Dispatcher) and value.py_func not in seen:
+            yield from _dependencies(value.py_func, seen)
 
 
 class _ReadOnlyLocator(_CacheLocator):
@@ -99,22 +109,21 @@ def _read_only_folders(source: str) -> list[Path]:
 
 
 class _CheckedFiles:
-    """One file an entry: a checksum of the ingredients, the key and the code, and then the code.
+    """One file an entry: a checksum of the dependencies, the key and the code, and then the code.
 
     Entries are read from all the folders, and written to the first.
     """
 
-    def __init__(self, folders: list[Path], stem: str, function: Callable[..., Any], compiler_digest: bytes) -> None:
+    def __init__(self, folders: list[Path], stem: str, function: Callable[..., Any]) -> None:
         self._folders = folders
         self._stem = stem
         self._function = function
-        self._compiler_digest = compiler_digest
 
     def _name(self, key: Any) -> str:
         return f"{self._stem}.{hashlib.sha256(repr(key).encode()).hexdigest()[:16]}.nbc"
 
     def _checksum(self, key: Any, code: bytes) -> bytes:
-        parts = [numba.__version__.encode(), self._compiler_digest, *_ingredients(self._function, set())]
+        parts = [numba.__version__.encode(), _JIT_DIGEST, *_dependencies(self._function, set())]
         return hashlib.sha256(b"\0".join([*parts, repr(key).encode(), code])).digest()
 
     def load(self, key: Any) -> Any:
@@ -137,12 +146,14 @@ class _CheckedFiles:
 
 
 class _KernelCache(FunctionCache):
+    """Numba's cache with `_CheckedFiles` as its storage. Loading is not charged to the clocks."""
+
     _impl_class = _Storage
 
-    def __init__(self, function: Callable[..., Any], compiler_digest: bytes) -> None:
+    def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
         folders = dict.fromkeys([Path(self.cache_path), *_read_only_folders(inspect.getfile(function))])
-        self._cache_file = _CheckedFiles(list(folders), self._impl.filename_base, function, compiler_digest)
+        self._cache_file = _CheckedFiles(list(folders), self._impl.filename_base, function)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         TIME.pause()  # the first load of a process also sets Numba up
@@ -157,5 +168,5 @@ class _KernelCache(FunctionCache):
         return self._cache_file.load(self._index_key(signature, context.codegen())) is not None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        with contextlib.suppress(OSError):
+        with contextlib.suppress(OSError, *_CHANGED_INTERNALS):
             super().save_overload(signature, compiled)

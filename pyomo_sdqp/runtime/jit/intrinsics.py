@@ -1,46 +1,15 @@
-"""Numba set-up, and a 64-byte vector type (16 float32 or 8 float64) that stays in registers.
+"""A 64-byte SIMD vector type (16 float32 or 8 float64) that stays in registers.
 
 Numba's own vectoriser keeps a row's accumulator in memory unless its length is a compile-time
 constant. Explicit vectors let one compiled kernel serve every rank. LLVM lowers them on any CPU.
 """
 
-from collections.abc import Callable
 from typing import Any
 
-import numba
-import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
+from numba.cpython.unsafe.numbers import trailing_zeros as trailing_zeros
 from numba.extending import intrinsic, models, register_model
-
-from .compiling import KERNELS
-from .kernel_cache import cache_on_disk, note_source
-
-SINGLE_LANES = 16
-DOUBLE_LANES = 8
-
-_REORDERING = {"reassoc", "contract", "nsz", "arcp"}  # infinities and NaN keep their meaning
-
-
-def kernel(function: Callable[..., Any]) -> Any:
-    """Compile on first use, cache on disk, and release the GIL."""
-    dispatcher = numba.njit(nogil=True, fastmath=_REORDERING, error_model="numpy")(function)
-    if not numba.config.DISABLE_JIT:
-        cache_on_disk(dispatcher, kernel)
-        KERNELS.append(dispatcher)
-    return dispatcher
-
-
-note_source(kernel)
-
-
-def inlined(function: Callable[..., Any]) -> Any:
-    note_source(function)
-    return numba.njit(inline="always", fastmath=_REORDERING, error_model="numpy")(function)
-
-
-def _operation(function: Callable[..., Any]) -> Any:
-    return intrinsic(function)
 
 
 class _Lanes(types.Type):
@@ -79,15 +48,17 @@ def _multiply_add(builder: Any, a: Any, b: Any, c: Any) -> Any:
     return builder.fadd(builder.fmul(a, b, flags=["contract"]), c, flags=["contract"])
 
 
-@_operation
+@intrinsic
 def load(_: Any, array: Any, row: Any, column: Any) -> Any:
+    """The vector that starts at array[row, column]."""
+
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.load(_address(context, builder, signature, arguments), align=4)
 
     return _Lanes(array.dtype)(array, row, column), emit
 
 
-@_operation
+@intrinsic
 def store(_: Any, array: Any, row: Any, column: Any, lanes: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         builder.store(arguments[3], _address(context, builder, signature, arguments), align=4)
@@ -95,7 +66,7 @@ def store(_: Any, array: Any, row: Any, column: Any, lanes: Any) -> Any:
     return types.void(array, row, column, lanes), emit
 
 
-@_operation
+@intrinsic
 def prefetch(_: Any, array: Any, row: Any, column: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         pointer = builder.bitcast(_address(context, builder, signature, arguments), cgutils.voidptr_t)
@@ -107,7 +78,7 @@ def prefetch(_: Any, array: Any, row: Any, column: Any) -> Any:
     return types.void(array, row, column), emit
 
 
-@_operation
+@intrinsic
 def splat(_: Any, like: Any, value: Any) -> Any:
     """`value` in every lane, with the element type of the array `like`."""
     lanes = _Lanes(like.dtype)
@@ -118,7 +89,7 @@ def splat(_: Any, like: Any, value: Any) -> Any:
     return lanes(like, value), emit
 
 
-@_operation
+@intrinsic
 def times(_: Any, a: Any, b: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.fmul(*arguments)
@@ -126,7 +97,7 @@ def times(_: Any, a: Any, b: Any) -> Any:
     return a(a, b), emit
 
 
-@_operation
+@intrinsic
 def times_plus(_: Any, a: Any, b: Any, c: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return _multiply_add(builder, *arguments)
@@ -134,7 +105,7 @@ def times_plus(_: Any, a: Any, b: Any, c: Any) -> Any:
     return a(a, b, c), emit
 
 
-@_operation
+@intrinsic
 def negate_where_less(_: Any, values: Any, a: Any, b: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.select(builder.fcmp_ordered("<", *arguments[1:]), builder.fneg(arguments[0]), arguments[0])
@@ -142,8 +113,10 @@ def negate_where_less(_: Any, values: Any, a: Any, b: Any) -> Any:
     return values(values, a, b), emit
 
 
-@_operation
+@intrinsic
 def total(_: Any, lanes: Any) -> Any:
+    """The sum of the lanes."""
+
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         vector = arguments[0]
         count = lanes.count
@@ -156,7 +129,7 @@ def total(_: Any, lanes: Any) -> Any:
     return lanes.dtype(lanes), emit
 
 
-@_operation
+@intrinsic
 def weighted_rows(_: Any, indices: Any, data: Any, first: Any, last: Any, block: Any, column: Any) -> Any:
     """Σ data[p]·block[indices[p], column:] over first ≤ p < last, in two chains to hide latency.
 
@@ -187,13 +160,3 @@ def weighted_rows(_: Any, indices: Any, data: Any, first: Any, last: Any, block:
         return builder.fadd(builder.load(even), builder.load(odd))
 
     return lanes(indices, data, first, last, block, column), emit
-
-
-def aligned_copy(values: Any, dtype: type) -> Any:
-    """A copy that starts on a cache line, so that no vector straddles two."""
-    size = values.size * np.dtype(dtype).itemsize
-    raw = np.empty(size + 64, dtype=np.uint8)
-    start = -raw.ctypes.data % 64
-    copy: Any = raw[start : start + size].view(dtype).reshape(values.shape)
-    copy[...] = values
-    return copy

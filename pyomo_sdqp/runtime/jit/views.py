@@ -7,7 +7,6 @@ tuple's attributes. Its vectors can be indexed, measured and iterated over, but 
 import operator
 from typing import Any
 
-import numba
 from numba.core import cgutils, types
 from numba.core.types.containers import BaseNamedTuple
 from numba.core.typing.templates import AttributeTemplate
@@ -127,4 +126,4 @@ def _view(_: Any, whole: Any) -> Any:
 
 
 # A view lasts until the kernel that took it returns.
-view: Any = (lambda whole: whole) if numba.config.DISABLE_JIT else intrinsic(_view)
+view = intrinsic(_view)

@@ -1,0 +1,3 @@
+"""The decorators and the vector operations of `jit`."""
+
+from .jit import *  # noqa: F403

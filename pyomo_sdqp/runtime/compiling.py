@@ -1,0 +1,3 @@
+"""The kernels that `jit` has made."""
+
+from .jit import KERNELS as KERNELS

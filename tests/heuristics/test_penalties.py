@@ -10,7 +10,7 @@ from scipy.optimize import LinearConstraint, linear_sum_assignment, milp
 
 import pyomo_sdqp
 from pyomo_sdqp.heuristics.magnitudes import polish
-from pyomo_sdqp.heuristics.spins.penalties import cross_walls
+from pyomo_sdqp.heuristics.spins.penalties import search_with_penalties
 from pyomo_sdqp.runtime.clock import Clock
 from pyomo_sdqp.runtime.threads import Team
 from pyomo_sdqp.solving.paper_root import tightening
@@ -87,14 +87,16 @@ def test_a_stopped_search_returns_its_start():
     stop = threading.Event()
     stop.set()
     start = np.ones(6, np.int8)
-    found = cross_walls(sp.csr_array(np.eye(6) - 1), start, True, np.random.default_rng(0), Team(1), Clock(stop=stop))
+    found = search_with_penalties(
+        sp.csr_array(np.eye(6) - 1), start, True, np.random.default_rng(0), Team(1), Clock(stop=stop)
+    )
     assert np.array_equal(found, start)
 
 
 @pytest.mark.parametrize("draw", ["standard_normal", "random"])
 def test_graphs_without_penalties_are_spared_the_search(draw, monkeypatch):
     calls = []
-    monkeypatch.setattr(polish, "cross_walls", lambda _, start, *rest: calls.append(rest) or start)
+    monkeypatch.setattr(polish, "search_with_penalties", lambda _, start, *rest: calls.append(rest) or start)
     rng = np.random.default_rng(7)
     half = np.triu(getattr(rng, draw)((90, 90)) * (rng.random((90, 90)) < 0.2), 1)
     pyomo_sdqp.solve(pyomo_sdqp.maxcut(half + half.T), prove=False)

@@ -1,4 +1,4 @@
-"""The searches that keep rows on x, against enumeration, closed forms and SCIP."""
+"""The searches that keep constraints, against enumeration, closed forms and SCIP."""
 
 import itertools
 import math
@@ -44,14 +44,14 @@ FAMILIES = {
 }
 
 
-def binary_program(q, rows):
+def binary_model(q, rows):
     return canonicalize(Problem(q, lower=0, upper=1, two_valued=True, linear=rows, sense="max")).model
 
 
-def offers(program, how=effort.usual, seed=0, threads=1, clock=None):
+def offers(canonical, how=effort.usual, seed=0, threads=1, clock=None):
     points = []
     team = Team(threads)
-    Finder(program).thorough(how, [], None, np.random.default_rng(seed), team, clock or Clock(), points.append)
+    Finder(canonical).thorough(how, [], None, np.random.default_rng(seed), team, clock or Clock(), points.append)
     team.close()
     return points
 
@@ -78,19 +78,19 @@ def test_each_search_reaches_the_enumerated_optimum(family, seed):
     make_rows, special = FAMILIES[family]
     a, low, high = make_rows(rng)
     q = rng.integers(-9, 10, (SIZE, SIZE))
-    levels = CORNERS @ a.T
-    allowed = CORNERS[((low <= levels) & (levels <= high)).all(axis=1)]
-    terrain = ModelStructure(binary_program(q, (a, low, high)))
-    assert special in searches_for(terrain)
-    for search in searches_for(terrain):
-        points = [search(terrain, terrain.random_point(rng), 2e6, rng, Clock()) for _ in range(3)]
+    activities = CORNERS @ a.T
+    allowed = CORNERS[((low <= activities) & (activities <= high)).all(axis=1)]
+    structure = ModelStructure(binary_model(q, (a, low, high)))
+    assert special in searches_for(structure)
+    for search in searches_for(structure):
+        points = [search(structure, structure.random_point(rng), 2e6, rng, Clock()) for _ in range(3)]
         assert all((allowed == x).all(axis=1).any() for x in points)
         assert max(x @ q @ x for x in points) == ((allowed @ q) * allowed).sum(axis=1).max()
 
 
 def test_conflicts_beside_a_cover_are_no_packing():
     rows = np.array([[1, 1, 0, 0], [0, 1, 1, 1]])
-    assert ModelStructure(binary_program(np.eye(4), (rows, [-np.inf, 1], [1, np.inf]))).packing is None
+    assert ModelStructure(binary_model(np.eye(4), (rows, [-np.inf, 1], [1, np.inf]))).packing is None
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -101,25 +101,25 @@ def test_odd_models_get_a_feasible_point_near_scips_optimum(seed):
     for kind, own in zip(model.kinds, x, strict=True):
         assert BOXES[kind][0] <= own <= BOXES[kind][1]
     for q, c, low, high in model.rows:
-        give = 1e-7 * (1 + np.abs(q).max() + np.abs(c).max())
-        assert low - give <= x @ q @ x + c @ x <= high + give
+        tolerance = 1e-7 * (1 + np.abs(q).max() + np.abs(c).max())
+        assert low - tolerance <= x @ q @ x + c @ x <= high + tolerance
     if (optimum := model.optimum()) is not None:
         assert x @ model.q @ x + model.c @ x >= optimum - 0.005 * (1 + abs(optimum))
 
 
 @pytest.mark.parametrize("seed", range(10))
-def test_settling_mends_any_point_whatever_the_rows_scales(seed):
+def test_repair_fixes_any_point_whatever_the_rows_scales(seed):
     model = odd_model(seed)
     rng = np.random.default_rng(seed)
-    program = model.model(2.0 ** rng.integers(-30, 31, len(model.rows)))
-    x = Finder(program).settle(rng.uniform(program.lower, program.upper), Clock())
+    canonical = model.model(2.0 ** rng.integers(-30, 31, len(model.rows)))
+    x = Finder(canonical).settle(rng.uniform(canonical.lower, canonical.upper), Clock())
     assert x is not None and model.model().accepts(x, lenient=True)
 
 
 def test_rows_that_nothing_meets_give_no_point():
-    program = binary_program(np.eye(6), (2 * np.arange(1, 7), 13, 13))
-    assert not offers(program)
-    assert Finder(program).quick(np.full(6, 0.5), np.random.default_rng(0), Clock()).point is None
+    canonical = binary_model(np.eye(6), (2 * np.arange(1, 7), 13, 13))
+    assert not offers(canonical)
+    assert Finder(canonical).quick(np.full(6, 0.5), np.random.default_rng(0), Clock()).point is None
 
 
 def test_a_rough_point_is_refined_to_its_local_optimum():
@@ -132,10 +132,10 @@ def test_a_local_solve_that_runs_out_of_work_ends_soon_with_a_point():
     rng = np.random.default_rng(0)
     size = 200
     a = rng.integers(1, 9, (60, size)) * (rng.random((60, size)) < 0.15)
-    level = a @ np.full(size, 0.5)
-    problem = Problem(rng.standard_normal((size, size)), lower=0, upper=1, linear=(a, level - 5, level + 5))
+    activity = a @ np.full(size, 0.5)
+    problem = Problem(rng.standard_normal((size, size)), lower=0, upper=1, linear=(a, activity - 5, activity + 5))
     found = finish(ModelStructure(canonicalize(problem).model), rng.random(size), 2e7, Clock())
-    assert np.abs(a @ found.point - level).max() <= 5 + 1e-6
+    assert np.abs(a @ found.point - activity).max() <= 5 + 1e-6
     assert found.work < 6e8  # sixty dense steps take twice that
 
 
@@ -143,9 +143,9 @@ def test_a_large_assignment_is_searched_by_exchanges():
     size = 60
     costs = np.random.default_rng(0).random((size, size))
     rows = sp.vstack([sp.kron(sp.eye(size), np.ones((1, size))), sp.kron(np.ones((1, size)), sp.eye(size))])
-    program = binary_program(sp.diags(costs.ravel()), (rows, 1, 1))
-    assert searches_for(ModelStructure(program)) == [by_exchanges]
-    x = offers(program, effort.brief)[-1]
+    canonical = binary_model(sp.diags(costs.ravel()), (rows, 1, 1))
+    assert searches_for(ModelStructure(canonical)) == [by_exchanges]
+    x = offers(canonical, effort.brief)[-1]
     assert costs.ravel() @ x >= 0.98 * costs[linear_sum_assignment(costs, maximize=True)].sum()
 
 
@@ -157,8 +157,8 @@ def test_a_solve_ends_at_a_local_optimum_of_the_continuous_variables(seed):
 
 @pytest.mark.parametrize("seed", [0, 3, 4])
 def test_the_points_are_the_same_on_any_number_of_threads(seed):
-    program = odd_model(seed).model() if seed else binary_program(*hard_assignment())
-    alone, together = (offers(program, lambda _: effort.Effort(4e7, 1e8, 9), threads=count) for count in (1, 3))
+    canonical = odd_model(seed).model() if seed else binary_model(*hard_assignment())
+    alone, together = (offers(canonical, lambda _: effort.Effort(4e7, 1e8, 9), threads=count) for count in (1, 3))
     assert alone and np.array_equal(alone, together)
 
 
@@ -185,13 +185,13 @@ def job_works(monkeypatch):
 
 
 def test_searches_that_agree_stop_early_and_others_use_a_time_limit(job_works):
-    def share_of_plan(program, how):
+    def share_of_plan(canonical, how):
         job_works.clear()
-        offers(program, how)
-        return sum(job_works) / effort.planned_work(ModelStructure(program))
+        offers(canonical, how)
+        return sum(job_works) / effort.planned_work(ModelStructure(canonical))
 
-    easy = binary_program(np.diag(np.arange(60.0)), (np.ones(60), 5, 5))
-    hard = binary_program(*hard_assignment())
+    easy = binary_model(np.diag(np.arange(60.0)), (np.ones(60), 5, 5))
+    hard = binary_model(*hard_assignment())
     assert share_of_plan(easy, effort.brief) < 0.3 and share_of_plan(easy, effort.patient) < 1
     assert 2 < share_of_plan(hard, effort.usual) < share_of_plan(hard, effort.patient) / 2
 
@@ -200,12 +200,12 @@ def test_a_large_torus_is_cut_in_halves_with_no_dense_matrix():
     side = 70
     ring = sp.csr_array(np.roll(np.eye(side), 1, axis=1))
     half = sp.kron(ring, sp.eye(side)) + sp.kron(sp.eye(side), ring)
-    program = canonicalize(pyomo_sdqp.maxcut(half + half.T, linear=(np.ones(side**2), 0, 0))).model
+    canonical = canonicalize(pyomo_sdqp.maxcut(half + half.T, linear=(np.ones(side**2), 0, 0))).model
     tracemalloc.start()
-    x = offers(program, effort.brief)[-1]
+    x = offers(canonical, effort.brief)[-1]
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert x.sum() == 0 and program.value(x) >= 0.97 * 2 * side**2  # a chessboard cuts every edge
+    assert x.sum() == 0 and canonical.value(x) >= 0.97 * 2 * side**2  # a chessboard cuts every edge
     assert peak < side**4
 
 
@@ -222,10 +222,10 @@ def products_above(least, corner=0.0, sign=1, pairs=1):
 
 @pytest.mark.parametrize("least", [1e-3, 1e-4, 1e-6, 1e-8])
 @pytest.mark.parametrize("corner, sign, pairs", [(0, 1, 1), (0, -1, 1), (1, -1, 1), (0, 1, 12)])
-def test_a_local_solve_is_not_trapped_where_a_row_is_flat(least, corner, sign, pairs):
-    terrain = ModelStructure(canonicalize(products_above(least, corner, sign, pairs)).model)
+def test_a_local_solve_is_not_stuck_where_a_row_is_flat(least, corner, sign, pairs):
+    structure = ModelStructure(canonicalize(products_above(least, corner, sign, pairs)).model)
     for distances in (np.ones(2 * pairs), np.random.default_rng(0).random(2 * pairs)):
-        x = finish(terrain, corner + sign * distances, 2e8, Clock()).point
+        x = finish(structure, corner + sign * distances, 2e8, Clock()).point
         assert np.abs(x - corner) == pytest.approx(math.sqrt(least), rel=1e-4)
 
 
@@ -256,12 +256,12 @@ def test_an_allocation_ends_where_no_exchange_gains(size, is_even, is_equality):
 def test_no_pair_of_unit_steps_improves_a_refined_point(seed):
     rng = np.random.default_rng(seed)
     rows = (np.vstack([np.ones(12), rng.integers(1, 5, 12)]), [36, -np.inf], [36, 150])
-    program = canonicalize(Problem(rng.standard_normal((12, 12)), lower=0, upper=6, integer=True, linear=rows)).model
+    canonical = canonicalize(Problem(rng.standard_normal((12, 12)), lower=0, upper=6, integer=True, linear=rows)).model
     rough = np.full(12, 3.0)
-    x = Finder(program).refine(rough, Clock()).point
-    assert program.accepts(x) and program.value(x) > program.value(rough)
+    x = Finder(canonical).refine(rough, Clock()).point
+    assert canonical.accepts(x) and canonical.value(x) > canonical.value(rough)
     neighbours = [x + up - down for up, down in itertools.permutations(np.eye(12), 2)]
-    assert max(program.value(y) for y in neighbours if program.accepts(y)) <= program.value(x) + 1e-9
+    assert max(canonical.value(y) for y in neighbours if canonical.accepts(y)) <= canonical.value(x) + 1e-9
 
 
 @pytest.mark.parametrize("limit", [{}, {"time_limit": 600}])

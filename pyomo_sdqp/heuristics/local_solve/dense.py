@@ -1,6 +1,7 @@
-"""Dense steps for a few hundred continuous variables, where the method of multipliers falls short.
+"""SLSQP and Newton restoration on dense matrices, where the augmented Lagrangian method falls short.
 
-They serve convex rows, which only Python can evaluate, and rows that are nearly parallel.
+They are for a few hundred continuous variables. They serve convex rows, which only Python can evaluate, and rows that
+are nearly parallel.
 """
 
 import numpy as np
@@ -18,12 +19,12 @@ _INWARD = 4e-16  # of an inequality's terms, and doubled at each step
 _CALL_WORK = 2e5
 
 
-class _StoppedError(Exception):
+class _SlsqpStoppedError(Exception):
     pass
 
 
 class DenseModel:
-    """The program in the variables that are free between `lower` and `upper`, with the others at x."""
+    """The model in the variables that are free between `lower` and `upper`, with the others fixed at x."""
 
     def __init__(self, model: Model, lower: Array, upper: Array, x: Array) -> None:
         self._model = model
@@ -45,11 +46,11 @@ class DenseModel:
         x[self._free] = np.clip(scaled * self._unit, self._lower, self._upper)
         return x
 
-    def _levels(self, x: Array) -> Array:
+    def _activities(self, x: Array) -> Array:
         self.work += _CALL_WORK / 3
-        levels = self._model.rows.at(x)[self._rows]
+        activities = self._model.rows.at(x)[self._rows]
         convex = self._model.convex
-        return levels if convex is None else np.append(levels, np.nan_to_num(convex.values(x**2), nan=np.inf))
+        return activities if convex is None else np.append(activities, np.nan_to_num(convex.values(x**2), nan=np.inf))
 
     def _slopes(self, x: Array) -> Array:
         free = self._free
@@ -60,7 +61,7 @@ class DenseModel:
             slopes = np.vstack([slopes, 2 * x[free] * (tangents if convex.tape.dense else tangents.toarray())])
         return np.asarray(slopes * self._unit)
 
-    def climb(self, allowed: float, clock: Clock) -> Array:
+    def slsqp(self, allowed: float, clock: Clock) -> Array:
         """SLSQP, on rows of unit size. It needs independent equalities, so the others are left out."""
         from scipy.optimize import Bounds, minimize
 
@@ -76,7 +77,7 @@ class DenseModel:
             factors = signs / sizes[which]
             return {
                 "type": kind,
-                "fun": lambda y: factors * (self._levels(self._whole(y))[which] - sides),
+                "fun": lambda y: factors * (self._activities(self._whole(y))[which] - sides),
                 "jac": lambda y: factors[:, None] * self._slopes(self._whole(y))[which],
             }
 
@@ -88,7 +89,7 @@ class DenseModel:
 
         def loss(y: Array) -> tuple[float, Array]:
             if clock.expired:
-                raise _StoppedError
+                raise _SlsqpStoppedError
             x = self._whole(y)
             return (origin - objective.at(x)) / scale, -gradient(x) / scale
 
@@ -106,12 +107,12 @@ class DenseModel:
                 constraints=constraints,
                 options={"maxiter": int(np.clip(allowed / self._step_work, *_ITERATIONS)), "ftol": _VALUE_TOLERANCE},
             )
-        except _StoppedError:
+        except _SlsqpStoppedError:
             return self._x
         return self._whole(answer.x) if np.isfinite(answer.x).all() else self._x
 
     def restored(self, x: Array, clock: Clock) -> Array | None:
-        """An accepted point, by least-norm Newton steps onto the rows that x breaks."""
+        """A feasible point by least-norm Newton steps onto the rows that x violates, or None."""
         x = x.copy()
         free = self._free
         held = self._low == self._high
@@ -119,13 +120,13 @@ class DenseModel:
         for attempt in range(_RESTORING_STEPS):
             if self._model.accepts(x):
                 return x
-            levels, slopes = self._levels(x), self._slopes(x)
-            if clock.expired or not (np.isfinite(levels).all() and np.isfinite(slopes).all()):
+            activities, slopes = self._activities(x), self._slopes(x)
+            if clock.expired or not (np.isfinite(activities).all() and np.isfinite(slopes).all()):
                 return None
-            held = held | (levels < self._low) | (levels > self._high)
+            held = held | (activities < self._low) | (activities > self._high)
             inward = _INWARD * 2**attempt * (np.abs(slopes) @ np.abs(x[free] / self._unit))
             inward = np.minimum(inward, (self._high - self._low) / 2)
-            need = np.clip(levels, self._low + inward, self._high - inward) - levels
+            need = np.clip(activities, self._low + inward, self._high - inward) - activities
             sizes = np.abs(slopes[held]).max(axis=1, initial=0)
             sizes[sizes == 0] = 1
             step = np.linalg.lstsq(slopes[held] * loose / sizes[:, None], need[held] / sizes, rcond=None)[0]
@@ -136,6 +137,7 @@ class DenseModel:
 
 
 def _independent(rows: Array) -> Array:
+    """The indices of a largest independent set of these rows, by QR with pivoting."""
     from scipy.linalg import qr
 
     if not rows.size or not np.isfinite(rows).all():

@@ -1,4 +1,4 @@
-"""From the end of a search to an accepted point: the discrete variables stay, and the others are solved for."""
+"""From the end of a search to a feasible point: fix the discrete variables, and solve locally for the others."""
 
 from dataclasses import dataclass
 
@@ -10,10 +10,10 @@ from ..moves.arrays import SearchArrays
 from ..moves.descent import descend
 from ..multistart.structure import ModelStructure
 from .dense import DenseModel
-from .flat_points import climb_past_traps
-from .lagrangian import ROUGH, climb
+from .flat_points import solve_avoiding_flat_points
+from .lagrangian import ROUGH, augmented_lagrangian
 
-_CHECK_WORK = 3e5  # of Program.accepts, and ten more for each entry of the rows
+_CHECK_WORK = 3e5  # of Model.accepts, and ten more for each entry of the rows
 _CALL_WORK = 1e5
 _HOPELESS = 1e-3  # a local solve that ends with a larger residual has found no point nearby
 _CONVERGED = 1e-11
@@ -21,13 +21,14 @@ _CONVERGED = 1e-11
 
 @dataclass(frozen=True)
 class Found:
-    """An accepted point or None, and rough nanoseconds of work, counted from sizes and never from a clock."""
+    """A feasible point or None, and the work: rough nanoseconds, counted from sizes and never from a clock."""
 
     point: Array | None
     work: float
 
 
 def checked(structure: ModelStructure, x: Array) -> Found:
+    """x if the model accepts it."""
     return Found(x + 0.0 if structure.model.accepts(x) else None, _CHECK_WORK + 10.0 * structure.entries)
 
 
@@ -50,46 +51,49 @@ def exchanged(structure: ModelStructure, x: Array, allowed: float, clock: Clock)
 
 
 def project(structure: ModelStructure, x: Array, allowed: float, clock: Clock) -> Found:
-    """A point near x that meets the rows. The objective has no say."""
+    """A feasible point near x with the same discrete values. It ignores the objective."""
     return _solve(structure, x, allowed, clock, -np.inf, False) if structure.has_continuous else checked(structure, x)
 
 
 def _solve(structure: ModelStructure, x: Array, allowed: float, clock: Clock, to_beat: float, improving: bool) -> Found:
+    """The augmented Lagrangian method, and then dense steps if its point is infeasible or inexact."""
     model, box = structure.model, structure.arrays.box
     lower, upper = np.where(structure.continuous, box.lower, x), np.where(structure.continuous, box.upper, x)
 
     def own_arrays() -> SearchArrays:
         arrays = structure.within(lower, upper)
-        return arrays if improving else arrays.flattened()
+        return arrays if improving else arrays.without_objective()
 
     work = _CALL_WORK
-    if improving and structure.followers.any():
+    if improving and structure.epigraph_variables.any():
         # A far epigraph variable would first drive the others into corners, where the rows are flat.
-        arrays = structure.within(np.where(structure.followers, lower, x), np.where(structure.followers, upper, x))
-        led = climb(arrays, x, ROUGH, allowed, clock, rounds=1)
-        x, work = led.x, work + led.work
+        arrays = structure.within(
+            np.where(structure.epigraph_variables, lower, x), np.where(structure.epigraph_variables, upper, x)
+        )
+        adjusted = augmented_lagrangian(arrays, x, ROUGH, allowed, clock, rounds=1)
+        x, work = adjusted.x, work + adjusted.work
     if model.rows.is_sign.any():
         if _breaks_signs(structure, x):
-            rough = climb(own_arrays(), x, ROUGH, allowed, clock)
+            rough = augmented_lagrangian(own_arrays(), x, ROUGH, allowed, clock)
             x, work = rough.x, work + rough.work
         _keep_signs(structure, x, lower, upper)
-    climbed = climb_past_traps(own_arrays(), x, allowed, clock)
-    work += climbed.work
-    is_exact = climbed.residual <= _CONVERGED and model.convex is None
-    if _HOPELESS < climbed.residual < np.inf or (is_exact and not model.value(climbed.x) > to_beat):
+    solution = solve_avoiding_flat_points(own_arrays(), x, allowed, clock)
+    work += solution.work
+    is_exact = solution.residual <= _CONVERGED and model.convex is None
+    if _HOPELESS < solution.residual < np.inf or (is_exact and not model.value(solution.x) > to_beat):
         return Found(None, work)
-    found = checked(structure, climbed.x)
+    found = checked(structure, solution.x)
     work += found.work
     if (found.point is not None and (is_exact or not improving)) or clock.expired:
         return Found(found.point, work)
-    dense = DenseModel(model, lower, upper, climbed.x)
+    dense = DenseModel(model, lower, upper, solution.x)
     points = [found.point]
     if dense.fits:
-        points.append(dense.restored(climbed.x, clock) if found.point is None else None)
+        points.append(dense.restored(solution.x, clock) if found.point is None else None)
         if all(point is None for point in points) or (improving and not is_exact):
-            points.append(dense.restored(dense.climb(allowed, clock), clock))
-    if improving and all(point is None for point in points) and (not dense.fits or climbed.residual == np.inf):
-        projected = project(structure, climbed.x, allowed, clock)
+            points.append(dense.restored(dense.slsqp(allowed, clock), clock))
+    if improving and all(point is None for point in points) and (not dense.fits or solution.residual == np.inf):
+        projected = project(structure, solution.x, allowed, clock)
         points.append(projected.point)
         work += projected.work
     best = max((point for point in points if point is not None), key=model.value, default=None)
@@ -97,7 +101,7 @@ def _solve(structure: ModelStructure, x: Array, allowed: float, clock: Clock, to
 
 
 def _sign_rows(structure: ModelStructure) -> tuple[Array, Array, Array, Array]:
-    """Each one's two variables, and whether their product may be positive, and negative."""
+    """For each sign constraint: its two variables, whether their product may be positive, and whether negative."""
     rows = structure.model.rows
     which = np.flatnonzero(rows.is_sign)
     product = rows.product_starts[which]
@@ -118,18 +122,18 @@ def _breaks_signs(structure: ModelStructure, x: Array) -> bool:
 
 
 def _keep_signs(structure: ModelStructure, x: Array, lower: Array, upper: Array) -> None:
-    """Narrow the box to a part where every sign row holds. Variables choose their signs in turn, the largest first."""
+    """Narrow the box so that every sign constraint holds. Variables choose their signs in turn, the largest first."""
     partners: dict[int, list[tuple[int, bool, bool]]] = {}
     for i, j, positive, negative in zip(*(column.tolist() for column in _sign_rows(structure)), strict=True):
         partners.setdefault(i, []).append((j, positive, negative))
         partners.setdefault(j, []).append((i, positive, negative))
     objective = structure.model.objective
-    pull = 2 * (objective.q @ x) + objective.c
+    gradient = 2 * (objective.q @ x) + objective.c
     lacks_zero = (lower > 0) | (upper < 0)
-    for i in sorted(partners, key=lambda i: (not lacks_zero[i], -abs(x[i]), -abs(pull[i]))):
+    for i in sorted(partners, key=lambda i: (not lacks_zero[i], -abs(x[i]), -abs(gradient[i]))):
         if lower[i] == upper[i] == 0:
             continue
-        is_up = lower[i] >= 0 or (upper[i] > 0 and (x[i] or pull[i]) >= 0)
+        is_up = lower[i] >= 0 or (upper[i] > 0 and (x[i] or gradient[i]) >= 0)
         floors, ceilings = ([i], []) if is_up else ([], [i])
         for j, positive, negative in partners[i]:
             floors += [] if (negative if is_up else positive) else [j]

@@ -1,72 +1,82 @@
-"""Local solves that end where a broken row is flat, as x·y ≥ 1e-4 is at zero. No multiplier leads out of there."""
+"""A local solve that avoids points where a violated row has no gradient, as x·y ≥ 1e-4 has none at zero.
+
+No multiplier leads away from such a flat point.
+"""
 
 import numpy as np
 
 from ...runtime.arrays import Array
 from ...runtime.clock import Clock
-from ..moves.arrays import Box, SearchArrays, box_of
-from .lagrangian import FINE, ROUGH, Climbed, climb
+from ..moves.arrays import SearchArrays, SearchBox, box_of
+from .lagrangian import FINE, ROUGH, LocalSolution, augmented_lagrangian
 
 _FLAT = 1e-3  # of the slope at the start
-_APPROACH = 16.0  # in one stage, the distance to the trap shrinks by at most this factor
+_APPROACH = 16.0  # in one stage, the distance to the flat point shrinks by at most this factor
 _RETREAT = 4.0
 _STAGES = 16
 _LOOK_WORK = 1.5e5  # rough nanoseconds
 
 
-def climb_past_traps(arrays: SearchArrays, x: Array, allowed: float, clock: Clock) -> Climbed:
-    """If it is trapped, it starts again and nears the trap in stages. Each stage's box sets the rows' scale anew."""
+def solve_avoiding_flat_points(arrays: SearchArrays, x: Array, allowed: float, clock: Clock) -> LocalSolution:
+    """The augmented Lagrangian method from x.
+
+    If it ends at a flat point, it starts again in a sequence of boxes that approach that point in stages. Each stage's
+    box sets the rows' scale anew.
+    """
     box = arrays.box
     x = np.clip(x, box.lower, box.upper)
-    climbed = climb(arrays, x, FINE, allowed, clock)
-    if not FINE < climbed.residual < np.inf:
-        return climbed
-    work = climbed.work
+    solution = augmented_lagrangian(arrays, x, FINE, allowed, clock)
+    if not FINE < solution.residual < np.inf:
+        return solution
+    work = solution.work
     guarded, released = np.zeros((2, len(x)), bool)
-    trap, stage = x, box
+    flat_point, stage = x, box
     for _ in range(_STAGES):
         caught = np.zeros(len(x), bool)
-        if FINE < climbed.residual < np.inf:
-            caught = _trapped(arrays, x, climbed.x) & (released | ~guarded)
+        if FINE < solution.residual < np.inf:
+            caught = _stuck(arrays, x, solution.x) & (released | ~guarded)
             work += _LOOK_WORK
-        if (caught & (climbed.x != x)).any():
+        if (caught & (solution.x != x)).any():
             guarded |= caught
             released &= ~caught
-            trap = np.where(caught, climbed.x, trap)
+            flat_point = np.where(caught, solution.x, flat_point)
         else:
-            before, x = x, climbed.x
+            before, x = x, solution.x
             is_held = ((x == stage.lower) & (x > box.lower)) | ((x == stage.upper) & (x < box.upper))
-            nears = is_held & (np.abs(x - trap) < np.abs(before - trap))
-            if not (is_held if climbed.residual <= ROUGH else is_held & ~nears).any():
+            nears = is_held & (np.abs(x - flat_point) < np.abs(before - flat_point))
+            if not (is_held if solution.residual <= ROUGH else is_held & ~nears).any():
                 break
-            released |= nears & ~_trapped(arrays, x, np.where(nears, trap, x))
+            released |= nears & ~_stuck(arrays, x, np.where(nears, flat_point, x))
             work += _LOOK_WORK
         if work >= allowed or clock.expired:
             break
-        stage = _stage(box, x, trap, guarded, released)
-        climbed = climb(arrays._replace(box=stage), x, FINE, allowed - work, clock)
-        work += _LOOK_WORK + climbed.work
-    return Climbed(climbed.x, climbed.residual, work)
+        stage = _stage(box, x, flat_point, guarded, released)
+        solution = augmented_lagrangian(arrays._replace(box=stage), x, FINE, allowed - work, clock)
+        work += _LOOK_WORK + solution.work
+    return LocalSolution(solution.x, solution.residual, work)
 
 
-def _stage(box: Box, x: Array, trap: Array, guarded: Array, released: Array) -> Box:
-    """A released variable may go all the way. One that is there already takes its room from the others."""
-    distance = (x - trap) * guarded
+def _stage(box: SearchBox, x: Array, flat_point: Array, guarded: Array, released: Array) -> SearchBox:
+    """The next box, which keeps the `guarded` variables some way from the flat point, unless they are `released`.
+
+    A variable that is at the flat point already gets a range as wide as the others'.
+    """
+    distance = (x - flat_point) * guarded
     room = _RETREAT * np.abs(distance).max()
-    near = trap + np.where(distance == 0, -room, distance * ~released / _APPROACH)
-    far = trap + np.where(distance == 0, room, distance * _RETREAT)
+    near = flat_point + np.where(distance == 0, -room, distance * ~released / _APPROACH)
+    far = flat_point + np.where(distance == 0, room, distance * _RETREAT)
     lower = np.where(guarded, np.maximum(np.minimum(near, far), box.lower), box.lower)
     upper = np.where(guarded, np.minimum(np.maximum(near, far), box.upper), box.upper)
     return box_of(lower, upper, box.kind)
 
 
-def _trapped(arrays: SearchArrays, start: Array, end: Array) -> Array:
-    """The variables that are flat at the end, in broken rows with no slope left to mend them."""
+def _stuck(arrays: SearchArrays, start: Array, end: Array) -> Array:
+    """A mask of the variables whose slope has vanished at `end`, in violated rows that no other slope can repair."""
     entries, box, sides = arrays.entries, arrays.box, arrays.sides
     row, variable, count = entries.row, entries.variable, len(sides.low)
     slopes = _slopes(arrays, end)
-    levels = np.bincount(row, end[variable] * (slopes + entries.linear) / 2, count)
-    need = np.clip(levels, sides.low, sides.high) - levels
+    activities = np.bincount(row, end[variable] * (slopes + entries.linear) / 2, count)
+    need = np.clip(activities, sides.low, sides.high) - activities
     is_flat = np.abs(slopes) <= _FLAT * np.abs(_slopes(arrays, start))
     has_room = np.where(need[row] * slopes > 0, (end < box.upper)[variable], (end > box.lower)[variable])
     is_stuck = (need != 0) & (np.bincount(row, has_room & ~is_flat, count) == 0)

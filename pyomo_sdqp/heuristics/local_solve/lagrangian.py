@@ -1,6 +1,10 @@
-"""A local solve by the method of multipliers, on sparse data. Bounds hold exactly, and rows may be redundant.
+"""A local solve by the augmented Lagrangian method, on sparse data. Bounds hold exactly, and rows may be redundant.
 
-It maximises the objective less Σ stiffness/2 · dist(level + multiplier/stiffness, [low, high])².
+Each round maximises the merit function
+
+    objective − Σ ρ/2 · dist(activity + multiplier/ρ, [low, high])²
+
+and then updates the multipliers. The penalty ρ grows tenfold where the residual falls too slowly.
 """
 
 from dataclasses import dataclass
@@ -11,13 +15,13 @@ from ...runtime.arrays import Array
 from ...runtime.clock import CHUNK_WORK, Clock
 from ..moves.arrays import SearchArrays
 from ..moves.walk import walk_from
-from .steps import RESIDUAL, STEPS, ascend, pulls_for
+from .steps import RESIDUAL, STEPS, inner_steps, state_for
 
 FINE = 1e-13  # residuals, as shares of what one variable can do to a row
 ROUGH = 1e-5
-_FIRST_FIRMNESS = 30.0  # the rows' stiffness over the objective's
-_USUAL_FIRMNESS = 1e3
-_MOST_FIRMNESS = 1e11
+_FIRST_RATIO = 30.0  # the penalty's curvature over the objective's
+_USUAL_RATIO = 1e3
+_LARGEST_RATIO = 1e11
 _GOOD_PROGRESS = 0.05  # of the residual, in one round
 _NO_PROGRESS = 0.8
 _LOOSEST_GAIN = 1e-5  # of the objective's scale: a step that gains less ends a round
@@ -30,43 +34,45 @@ _SETUP_WORK = 6e4
 
 
 @dataclass(frozen=True)
-class Climbed:
+class LocalSolution:
+    """`residual` is the largest scaled violation, or infinity if work or time ran out."""
+
     x: Array
     residual: float
     work: float
 
 
-def climb(
+def augmented_lagrangian(
     arrays: SearchArrays, x: Array, accuracy: float, allowed: float, clock: Clock, rounds: int = _ROUNDS
-) -> Climbed:
-    """Every movable variable counts as continuous. `allowed` is the most work."""
+) -> LocalSolution:
+    """Solve locally from x, with at most `allowed` work. Every movable variable counts as continuous."""
     walk = walk_from(arrays, np.clip(x, arrays.box.lower, arrays.box.upper))
     start = walk.x.copy()
-    pulls = pulls_for(arrays)
+    state = state_for(arrays)
     far = _RUNAWAY * (1 + np.abs(start).max(initial=0))
-    firmness, residual, stalls, work = _FIRST_FIRMNESS, 1.0, 0, _SETUP_WORK
+    penalty_ratio, residual, stalls, work = _FIRST_RATIO, 1.0, 0, _SETUP_WORK
     for _ in range(rounds):
-        share = min(max((_GOOD_PROGRESS * min(residual, 1.0)) ** 2 / firmness, _FINEST_GAIN), _LOOSEST_GAIN)
+        share = min(max((_GOOD_PROGRESS * min(residual, 1.0)) ** 2 / penalty_ratio, _FINEST_GAIN), _LOOSEST_GAIN)
         steps, last = STEPS, walk.x.copy()
         while steps > 0 and work < allowed and not clock.expired:
-            spent, steps = ascend(arrays, walk, pulls, firmness, share, steps, CHUNK_WORK)
+            spent, steps = inner_steps(arrays, walk, state, penalty_ratio, share, steps, CHUNK_WORK)
             work += _CALL_WORK + spent
-        before, residual = residual, float(pulls.dials[RESIDUAL])
+        before, residual = residual, float(state.scalars[RESIDUAL])
         if work >= allowed or clock.expired:
-            return Climbed(walk.x, np.inf, work)
-        has_settled = steps < 0
+            return LocalSolution(walk.x, np.inf, work)
+        has_converged = steps < 0
         if max(before, residual) <= accuracy and (np.abs(walk.x - last) <= _STILL * np.abs(last)).all():
             break  # its steps gain rounding errors alone
-        if residual <= accuracy and has_settled and share <= accuracy**1.5:
+        if residual <= accuracy and has_converged and share <= accuracy**1.5:
             break
         if not (residual <= ROUGH or np.abs(walk.x).max() < far):  # the penalty was too weak to hold it
             walk.x[:] = start
-            pulls.force[:] = 0
+            state.estimate[:] = 0
             before, residual = np.inf, 1.0
-            firmness *= 10
-        stalls = stalls + 1 if residual > _NO_PROGRESS * before and firmness > _USUAL_FIRMNESS else 0
-        if firmness < _USUAL_FIRMNESS or (has_settled and residual > max(_GOOD_PROGRESS * before, accuracy)):
-            firmness *= 10
-        if stalls > 3 or firmness > _MOST_FIRMNESS:
+            penalty_ratio *= 10
+        stalls = stalls + 1 if residual > _NO_PROGRESS * before and penalty_ratio > _USUAL_RATIO else 0
+        if penalty_ratio < _USUAL_RATIO or (has_converged and residual > max(_GOOD_PROGRESS * before, accuracy)):
+            penalty_ratio *= 10
+        if stalls > 3 or penalty_ratio > _LARGEST_RATIO:
             break
-    return Climbed(walk.x, residual, work)
+    return LocalSolution(walk.x, residual, work)

@@ -1,1 +1,1 @@
-"""Local search on the magnitudes of the paper's class."""
+"""Local search for the paper's form (QP)', on the sizes of the variables as well as their signs."""

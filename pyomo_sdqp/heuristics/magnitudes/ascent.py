@@ -1,4 +1,4 @@
-"""Local ascent of all magnitudes at once, inside one orthant, by SciPy's smooth optimisers."""
+"""A local solve for (QP)' inside one orthant: by active sets and Newton's method, SLSQP, or an augmented Lagrangian."""
 
 import contextlib
 from typing import Any
@@ -16,7 +16,7 @@ from ...verify.sdp.cholesky import Band
 
 _DENSE_ORDER = 80
 _FACTORED_ORDER = 1500
-_SETTLED = 1e-10  # of the value: a smaller gain ends the ascent
+_LEAST_GAIN = 1e-10  # of the value: a smaller gain ends the ascent
 _NUDGE = 1e-100  # gives a zero the sign of its slope
 _ROW_FLOOR = 1e-3  # of a typical square: the least size by which a row is scaled
 _LEAST_SQUARE = 1e-12  # keeps scales finite at the origin
@@ -39,12 +39,14 @@ def ascend(settler: Settler, y: Array, clock: Clock) -> Array:
         gain = -np.inf if moved is None else form.value(moved) - form.value(y)
         if moved is not None and gain > 0:
             y = moved
-        if gain <= _SETTLED * abs(form.value(y)):
+        if gain <= _LEAST_GAIN * abs(form.value(y)):
             break
     return y
 
 
 class _Orthant:
+    """The smooth problem that is left once the signs that the constraints need are fixed at y's."""
+
     def __init__(self, settler: Settler, y: Array) -> None:
         self.form = settler.form
         self.start = y
@@ -68,11 +70,11 @@ class _Orthant:
 
     def loss(self, z: Array) -> tuple[float, Array]:
         y = self.whole(z)
-        pull = self.form.q @ y
-        return -float(y @ pull) / self.scale, -2 * pull[self.free] / self.scale
+        half_gradient = self.form.q @ y
+        return -float(y @ half_gradient) / self.scale, -2 * half_gradient[self.free] / self.scale
 
     def rows(self, z: Array) -> tuple[Array, Any]:
-        """Residuals, and their slopes in the squares."""
+        """The residuals of the constraints on the squares, and their gradients with respect to the squares."""
         u = self.whole(z) ** 2
         a, b, _ = self.form.squares.rows_at(u)
         return a @ u - b, a
@@ -109,7 +111,7 @@ class _Orthant:
         )
 
     def _solved_by_newton(self) -> bool:
-        """With no rows, guess which variables rest on a bound and solve for the others. Conditioning doesn't matter."""
+        """For a box: guess the active bounds and solve for the other variables. False if that finds no optimum."""
         if self.form.squares.has_rows:
             return False
         q = self.form.q[self.free][:, self.free].tocsr()

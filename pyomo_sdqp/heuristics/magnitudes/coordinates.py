@@ -1,4 +1,4 @@
-"""Exact coordinate steps for magnitudes, shaken by a fading noise. Sign constraints hold throughout."""
+"""Coordinate ascent for (QP)', with a noise on the gradient that fades to zero. Sign constraints hold throughout."""
 
 import math
 from typing import NamedTuple
@@ -62,27 +62,27 @@ def _sweeps(
     pair_starts, heads, relation = pairs
     diagonal, inner, outer, noise = coordinates
     state = 0
-    for level in schedule:
+    for temperature in schedule:
         for i in range(len(y)):
             state = (state * 1664525 + 1013904223) & 0xFFFFFFFF
-            pull = field[i] + level * noise[i] * draws[state >> 20]
+            slope = field[i] + temperature * noise[i] * draws[state >> 20]
             up = down = True
             for p in range(pair_starts[i], pair_starts[i + 1]):
-                lean = relation[p] * y[heads[p]]
-                up, down = up and lean >= 0, down and lean <= 0
+                agreement = relation[p] * y[heads[p]]
+                up, down = up and agreement >= 0, down and agreement <= 0
             best = y[i]
-            best_gain = diagonal[i] * y[i] ** 2 + 2 * pull * y[i]
+            best_gain = diagonal[i] * y[i] ** 2 + 2 * slope * y[i]
             for side in (1.0, -1.0):
                 if up if side > 0 else down:
-                    peak = min(max(side * pull / -diagonal[i], inner[i]), outer[i]) if diagonal[i] < 0 else outer[i]
+                    peak = min(max(side * slope / -diagonal[i], inner[i]), outer[i]) if diagonal[i] < 0 else outer[i]
                     for length in (peak, inner[i]):
-                        gain = diagonal[i] * length**2 + 2 * pull * side * length
+                        gain = diagonal[i] * length**2 + 2 * slope * side * length
                         if gain > best_gain:
                             best = side * length
                             best_gain = gain
             # Only a zero lets the neighbours change sides, so it is taken even at some loss.
             blocking = inner[i] == 0 and pair_starts[i + 1] > pair_starts[i]
-            if blocking and best_gain < 2 * level * noise[i] * math.fabs(best) * draws[(state >> 8) & 4095]:
+            if blocking and best_gain < 2 * temperature * noise[i] * math.fabs(best) * draws[(state >> 8) & 4095]:
                 best = 0.0
             if best != y[i]:
                 for p in range(starts[i], starts[i + 1]):

@@ -1,4 +1,4 @@
-"""Local search from the rounded points: a fixed amount of work, or until a clock ends."""
+"""Local search from the rounded points of (QP)': for a fixed amount of work, or until a clock ends."""
 
 import numpy as np
 import scipy.sparse as sp
@@ -9,7 +9,7 @@ from ...paper.points import Incumbent, Settler
 from ...runtime.arrays import Array, off_diagonal
 from ...runtime.clock import Clock
 from ...runtime.threads import Team
-from ..spins.penalties import cross_walls
+from ..spins.penalties import search_with_penalties
 from ..spins.penalty_detection import walled_in
 from ..spins.search import best_spins
 from .ascent import ascend
@@ -45,7 +45,7 @@ def _polish_spins(
     if not walled_in(form, starts[0]):
         return best_spins(form.couplings, starts, None if timed else _WORK, rng, team, clock)
     annealed = best_spins(form.couplings, starts, None if timed else _WORK, rng, team, clock.share(_ANNEALING_SHARE))
-    return cross_walls(form.couplings, annealed, timed, rng, team, clock)
+    return search_with_penalties(form.couplings, annealed, timed, rng, team, clock)
 
 
 def _flip_signs(settler: Settler, y: Array, work: float, rng: np.random.Generator, team: Team, clock: Clock) -> Array:
@@ -64,6 +64,7 @@ def _flip_signs(settler: Settler, y: Array, work: float, rng: np.random.Generato
 def _polish_magnitudes(
     settler: Settler, starts: list[Array], incumbent: Incumbent, rng: np.random.Generator, team: Team, clock: Clock
 ) -> None:
+    """Anneal the signs, run coordinate ascent from several starts, and solve locally from the best results."""
     form = settler.form
     sweep_work = form.couplings.nnz + 20 * form.size
     sweeps = int(np.clip(_WORK / 16 / sweep_work, 0, 20 + 3 * form.size))

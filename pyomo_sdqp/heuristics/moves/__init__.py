@@ -1,1 +1,1 @@
-"""Compiled moves of single variables under constraints."""
+"""Compiled local search under constraints, by moves of single variables."""

@@ -1,4 +1,4 @@
-"""A Program laid out for kernels that move one variable at a time."""
+"""A Model laid out in flat arrays, for kernels that move one variable at a time."""
 
 from typing import NamedTuple
 
@@ -13,11 +13,11 @@ from ...tolerances import ROW_SHARE
 CONTINUOUS, INTEGER, TWO_VALUED = 0, 1, 2
 FAR = 2.0**50  # stands in for an infinite bound: whole numbers up to it are exact
 _LARGEST_TABLE = 1024  # variables, for a dense copy of the couplings
-_CONTINUOUS_GIVE = 1e-10  # of a typical term; a local solve follows
+_CONTINUOUS_TOLERANCE = 1e-10  # of a typical term; a local solve follows
 _WIDEST_STEP = 100.0  # a wider interval says nothing of its variable's scale
 
 
-class Terms(NamedTuple):
+class ObjectiveTerms(NamedTuple):
     """The objective is Σ linear·x + Σ curve·x² + Σ coupling·xᵢxⱼ over i < j. Each coupling is stored twice.
 
     A pair that only a row multiplies has a stored zero. `table` holds the couplings again, row after row, or is empty.
@@ -31,8 +31,8 @@ class Terms(NamedTuple):
     table: Array
 
 
-class Entries(NamedTuple):
-    """One for each variable of each row, in the rows' order. It adds linear·x + curve·x² to its row."""
+class RowEntries(NamedTuple):
+    """One entry for each variable of each row, in the rows' order. It adds linear·x + curve·x² to its row."""
 
     row_starts: Array
     row: Array
@@ -43,8 +43,11 @@ class Entries(NamedTuple):
     by_column: Array
 
 
-class Links(NamedTuple):
-    """Products in rows, by variable: a unit step adds `weight` to the slope of `entry`. `place` is among the Terms."""
+class RowProducts(NamedTuple):
+    """Products xᵢxⱼ in rows, by variable: a unit step adds `weight` to the slope of `entry`.
+
+    `place` is the pair's position in ObjectiveTerms.
+    """
 
     starts: Array
     entry: Array
@@ -52,16 +55,18 @@ class Links(NamedTuple):
     place: Array
 
 
-class Sides(NamedTuple):
-    """A row counts as met if it misses by at most `give`. `unit` is what a typical step does to it."""
+class RowSides(NamedTuple):
+    """A row holds if it is violated by at most `tolerance`. `unit` is what a typical step does to its activity."""
 
     low: Array
     high: Array
-    give: Array
+    tolerance: Array
     unit: Array
 
 
-class Box(NamedTuple):
+class SearchBox(NamedTuple):
+    """Finite bounds, and each variable's kind: CONTINUOUS, INTEGER or TWO_VALUED."""
+
     lower: Array
     upper: Array
     kind: Array
@@ -69,23 +74,25 @@ class Box(NamedTuple):
 
 
 class SearchArrays(NamedTuple):
-    terms: Terms
-    entries: Entries
-    links: Links
-    sides: Sides
-    box: Box
-    gain_unit: float  # what a typical step does to the objective
+    """All that the kernels read of a Model."""
 
-    def flattened(self) -> "SearchArrays":
-        """With no objective."""
+    terms: ObjectiveTerms
+    entries: RowEntries
+    links: RowProducts
+    sides: RowSides
+    box: SearchBox
+    typical_gain: float  # what a typical step does to the objective
+
+    def without_objective(self) -> "SearchArrays":
+        """The same constraints with a zero objective, for a search for any feasible point."""
         terms = self.terms
         nothing = np.zeros(len(terms.linear))
-        flat = Terms(nothing, nothing, terms.starts, terms.other, np.zeros(len(terms.other)), np.zeros(0))
+        flat = ObjectiveTerms(nothing, nothing, terms.starts, terms.other, np.zeros(len(terms.other)), np.zeros(0))
         return self._replace(terms=flat)
 
 
 def search_arrays(model: Model) -> SearchArrays:
-    """The convex rows are left out."""
+    """The model's arrays. Its convex rows are left out."""
     kind = np.where(model.two_valued, TWO_VALUED, np.where(model.integer, INTEGER, CONTINUOUS)).astype(np.uint8)
     lower = np.where(np.isinf(model.lower), 2 * np.minimum(model.upper, -FAR / 2), model.lower)
     upper = np.where(np.isinf(model.upper), 2 * np.maximum(model.lower, FAR / 2), model.upper)
@@ -95,12 +102,12 @@ def search_arrays(model: Model) -> SearchArrays:
     entries = _entries(model.rows, model.size)
     links = _links(model.rows, entries, terms)
     gains = step * (np.abs(terms.linear) + model.sizes.q @ step)
-    gain_unit = float(np.median(gains[gains > 0])) if (gains > 0).any() else 1.0
-    return SearchArrays(terms, entries, links, _sides(model, step), box_of(lower, upper, kind), gain_unit)
+    typical_gain = float(np.median(gains[gains > 0])) if (gains > 0).any() else 1.0
+    return SearchArrays(terms, entries, links, _sides(model, step), box_of(lower, upper, kind), typical_gain)
 
 
-def box_of(lower: Array, upper: Array, kind: Array) -> Box:
-    return Box(lower, upper, kind, _indices(np.flatnonzero(lower < upper)))
+def box_of(lower: Array, upper: Array, kind: Array) -> SearchBox:
+    return SearchBox(lower, upper, kind, _indices(np.flatnonzero(lower < upper)))
 
 
 def _indices(values: Array) -> Array:
@@ -111,7 +118,7 @@ def _starts(owners: Array, count: int) -> Array:
     return _indices(np.append(0, np.cumsum(np.bincount(owners, minlength=count))))
 
 
-def _terms(model: Model) -> Terms:
+def _terms(model: Model) -> ObjectiveTerms:
     size, rows, objective = model.size, model.rows, model.objective
     couplings = off_diagonal(objective.q)
     if (mixed := rows.left != rows.right).any():
@@ -121,7 +128,7 @@ def _terms(model: Model) -> Terms:
     if not couplings.has_canonical_format:
         couplings = couplings.copy()
         couplings.sum_duplicates()
-    return Terms(
+    return ObjectiveTerms(
         np.array(objective.c, float),
         np.array(objective.q.diagonal(), float),
         _indices(couplings.indptr),
@@ -131,13 +138,13 @@ def _terms(model: Model) -> Terms:
     )
 
 
-def _entries(rows: RowSystem, size: int) -> Entries:
+def _entries(rows: RowSystem, size: int) -> RowEntries:
     in_slopes = entry_rows(rows.a).astype(np.int64) * size + rows.a.indices
     keys = np.concatenate([in_slopes, rows.row * size + rows.left, rows.row * size + rows.right])
     keys, position = np.unique(keys, return_inverse=True)
     row, variable = np.divmod(keys, max(size, 1))
     of_left = position[len(in_slopes) : len(in_slopes) + len(rows.row)]
-    return Entries(
+    return RowEntries(
         _starts(row, len(rows)),
         _indices(row),
         _indices(variable),
@@ -148,7 +155,7 @@ def _entries(rows: RowSystem, size: int) -> Entries:
     )
 
 
-def _links(rows: RowSystem, entries: Entries, terms: Terms) -> Links:
+def _links(rows: RowSystem, entries: RowEntries, terms: ObjectiveTerms) -> RowProducts:
     size = len(terms.linear)
     mixed = rows.left != rows.right
     mover = np.concatenate([rows.left[mixed], rows.right[mixed]])
@@ -160,15 +167,15 @@ def _links(rows: RowSystem, entries: Entries, terms: Terms) -> Links:
         entry = np.searchsorted(entries.row * size + entries.variable, row * size + other)
         pairs = np.repeat(np.arange(size), np.diff(terms.starts)) * size + terms.other
         place = np.searchsorted(pairs, mover[order] * size + other)
-    return Links(_starts(mover, size), _indices(entry), np.tile(rows.weight[mixed], 2)[order], _indices(place))
+    return RowProducts(_starts(mover, size), _indices(entry), np.tile(rows.weight[mixed], 2)[order], _indices(place))
 
 
-def _sides(model: Model, step: Array) -> Sides:
+def _sides(model: Model, step: Array) -> RowSides:
     rows = model.rows
     slopes = np.abs(rows.a.data) * step[rows.a.indices]
     products = np.abs(rows.weight) * step[rows.left] * step[rows.right]
     logarithms = rows.per_row(np.log(np.where(slopes > 0, slopes, 1)), np.log(np.where(products > 0, products, 1)))
     unit = np.exp(logarithms / np.maximum(rows.per_row(slopes > 0, products > 0), 1))  # a big M sways it little
-    give = ROW_SHARE / 2 * (rows.side_sizes + rows.notes.moved + unit) + rows.notes.side_error
-    give = np.where(model.whole_rows, 0.0, give + _CONTINUOUS_GIVE * unit * ~model.discrete_rows)
-    return Sides(np.array(rows.low, float), np.array(rows.high, float), give, unit)
+    tolerance = ROW_SHARE / 2 * (rows.side_sizes + rows.notes.moved + unit) + rows.notes.side_error
+    tolerance = np.where(model.whole_rows, 0.0, tolerance + _CONTINUOUS_TOLERANCE * unit * ~model.discrete_rows)
+    return RowSides(np.array(rows.low, float), np.array(rows.high, float), tolerance, unit)

@@ -1,7 +1,8 @@
-"""Annealing over ejection chains: one variable moves at random, and others follow to mend the rows that it broke.
+"""Simulated annealing over ejection chains: one variable moves at random, and others follow to repair the rows.
 
-Swaps, moves within a group, detours of a flow, and the trade of an indicator with its continuous variable are all
-such chains. A chain is taken as soon as its gain, less the penalties on what is still broken, passes Metropolis's test.
+Swaps, moves within a group, detours of a flow, and the trade of an indicator with its continuous variable are all such
+chains. A chain is taken as soon as its gain, less the penalties on rows that are still violated, passes Metropolis's
+test. A row's weight in the penalty grows while it stays violated.
 """
 
 import math
@@ -13,34 +14,34 @@ from ...runtime.arrays import Array
 from ...runtime.clock import CHUNK_WORK, Clock
 from ...runtime.jit import nonallocating_kernel, subroutine, view
 from .arrays import SearchArrays
-from .steps import first_target, mending_target
+from .steps import first_target, repair_target
 from .walk import (
     BEST_VALUE,
     BROKEN,
     VALUE,
     Walk,
-    below,
+    activity_after,
     coupling,
     keep_if_best,
-    level_after,
-    lone_gain,
-    miss,
     note_moved,
     outcome,
+    random_index,
     refresh,
     shift_gradient,
     shift_slopes,
+    single_gain,
     uniform,
+    violation,
     walk_from,
 )
 
-_HEAT, _WORK, _LENGTH, _LOGGED, _OPEN, _GAIN, _COST, _NEWLY_BROKEN = range(8)  # places in `_Chain.dials`
+_TEMPERATURE, _WORK, _LENGTH, _LOGGED, _OPEN, _GAIN, _COST, _NEWLY_BROKEN = range(8)  # places in `_Chain.scalars`
 _LONGEST = 24
-_SURCHARGE = 0.1  # in typical steps, on any miss however small
-_STIFFENING = 1.3  # of a broken row's weight, after each batch
-_EASING = 0.95  # of all weights, after a batch that ends with no row broken
+_FIXED_PENALTY = 0.1  # in typical steps, on any violation however small
+_PENALTY_GROWTH = 1.3  # of a broken row's weight, after each batch
+_PENALTY_DECAY = 0.95  # of all weights, after a batch that ends with no row broken
 _WEIGHTS = (1e-5, 1e12)  # in typical gains
-_HEATS = (1e-9, 1e3)
+_TEMPERATURE_RANGE = (1e-9, 1e3)
 _BATCH = 32
 _LEAST_WORK = 1e3
 
@@ -50,30 +51,31 @@ class Cooling(NamedTuple):
 
     first: float
     last: float
-    heat: float  # at the start, in typical gains
+    temperature: float  # at the start, in typical gains
     weight: float  # of each row, likewise
 
 
 class _Chain(NamedTuple):
-    """The variables that have moved and where they were, the levels to restore, and the rows that await mending."""
+    """The variables that have moved and where they were, the activities to restore, and the rows to repair."""
 
     variable: Array
     origin: Array
     is_member: Array
     logged_row: Array
-    logged_level: Array
+    logged_activity: Array
     open_row: Array
     weight: Array
-    dials: Array
+    scalars: Array
 
 
 def anneal_chains(
     arrays: SearchArrays, x: Array, cooling: Cooling, work: float, rng: np.random.Generator, clock: Clock
 ) -> Array:
+    """The best feasible point that annealing from x meets, or else its last point."""
     walk = walk_from(arrays, x, rng)
     chain = _empty_chain(arrays)
-    chain.weight[:] = cooling.weight * arrays.gain_unit
-    chain.dials[_HEAT] = cooling.heat * arrays.gain_unit
+    chain.weight[:] = cooling.weight * arrays.typical_gain
+    chain.scalars[_TEMPERATURE] = cooling.temperature * arrays.typical_gain
     done = 0.0
     while done < work and not clock.expired:
         chunk = float(min(work - done, CHUNK_WORK))
@@ -82,12 +84,12 @@ def anneal_chains(
     return outcome(walk)
 
 
-def mend(arrays: SearchArrays, x: Array, work: float, rng: np.random.Generator, clock: Clock) -> Array:
-    """The first point that meets the rows, or else the last. The objective has no say."""
-    arrays = arrays.flattened()
+def repair(arrays: SearchArrays, x: Array, work: float, rng: np.random.Generator, clock: Clock) -> Array:
+    """The first feasible point that chains from x reach, or else the last point. It ignores the objective."""
+    arrays = arrays.without_objective()
     walk = walk_from(arrays, x, rng)
     chain = _empty_chain(arrays)
-    while work > 0 and walk.tally[BEST_VALUE] == -np.inf and not clock.expired:
+    while work > 0 and walk.totals[BEST_VALUE] == -np.inf and not clock.expired:
         work -= _anneal(arrays, walk, chain, 0.0, 0.0, float(min(work, CHUNK_WORK)), True)
     return outcome(walk)
 
@@ -101,82 +103,83 @@ def _empty_chain(arrays: SearchArrays) -> _Chain:
         np.empty(room, np.int64),
         np.empty(room),
         np.empty(room, np.int64),
-        np.full(len(arrays.sides.low), 2 * arrays.gain_unit),
+        np.full(len(arrays.sides.low), 2 * arrays.typical_gain),
         np.zeros(8),
     )
 
 
 @subroutine
-def _penalty(arrays: SearchArrays, chain: _Chain, r: int, level: float) -> float:
-    amount = miss(arrays.sides, r, level)
-    return chain.weight[r] * (amount / arrays.sides.unit[r] + _SURCHARGE) if amount > 0 else 0.0
+def _penalty(arrays: SearchArrays, chain: _Chain, r: int, activity: float) -> float:
+    amount = violation(arrays.sides, r, activity)
+    return chain.weight[r] * (amount / arrays.sides.unit[r] + _FIXED_PENALTY) if amount > 0 else 0.0
 
 
 @subroutine
 def _gain_in_chain(arrays: SearchArrays, walk: Walk, chain: _Chain, j: int, target: float) -> float:
-    """The gradient is still that of the point before the chain."""
-    pull = 0.0
-    for k in range(int(chain.dials[_LENGTH])):
+    """The gain of moving x[j] after the chain's moves. The stored gradient is that of the point before the chain."""
+    cross_terms = 0.0
+    for k in range(int(chain.scalars[_LENGTH])):
         i = chain.variable[k]
-        pull += coupling(arrays.terms, i, j) * (walk.x[i] - chain.origin[k])
-    return lone_gain(arrays, walk, j, target) + pull * (target - walk.x[j])
+        cross_terms += coupling(arrays.terms, i, j) * (walk.x[i] - chain.origin[k])
+    return single_gain(arrays, walk, j, target) + cross_terms * (target - walk.x[j])
 
 
 @subroutine
 def _extend(arrays: SearchArrays, walk: Walk, chain: _Chain, j: int, target: float) -> None:
-    entries, dials = arrays.entries, chain.dials
+    """Move x[j] to `target` as the chain's next step, and log what is needed to undo that."""
+    entries, scalars = arrays.entries, chain.scalars
     now = walk.x[j]
-    dials[_GAIN] += _gain_in_chain(arrays, walk, chain, j, target)
-    logged, waiting = int(dials[_LOGGED]), int(dials[_OPEN])
+    scalars[_GAIN] += _gain_in_chain(arrays, walk, chain, j, target)
+    logged, waiting = int(scalars[_LOGGED]), int(scalars[_OPEN])
     cost = 0.0
     broken = 0
     for p in range(entries.column_starts[j], entries.column_starts[j + 1]):
         e = entries.by_column[p]
         r = entries.row[e]
-        level = level_after(arrays, walk, e, now, target)
-        before, after = _penalty(arrays, chain, r, walk.level[r]), _penalty(arrays, chain, r, level)
+        activity = activity_after(arrays, walk, e, now, target)
+        before, after = _penalty(arrays, chain, r, walk.activity[r]), _penalty(arrays, chain, r, activity)
         cost += after - before
         broken += int(after > 0) - int(before > 0)
         chain.logged_row[logged] = r
-        chain.logged_level[logged] = walk.level[r]
+        chain.logged_activity[logged] = walk.activity[r]
         logged += 1
-        walk.level[r] = level
+        walk.activity[r] = activity
         chain.open_row[waiting] = r
         waiting += after > 0
-    dials[_WORK] += 25 + 8 * (logged - dials[_LOGGED]) + 2 * shift_slopes(arrays, walk, j, target - now)
-    dials[_COST] += cost
-    dials[_NEWLY_BROKEN] += broken
-    dials[_LOGGED] = logged
-    dials[_OPEN] = waiting
-    chain.variable[int(dials[_LENGTH])] = j
-    chain.origin[int(dials[_LENGTH])] = now
-    dials[_LENGTH] += 1
+    scalars[_WORK] += 25 + 8 * (logged - scalars[_LOGGED]) + 2 * shift_slopes(arrays, walk, j, target - now)
+    scalars[_COST] += cost
+    scalars[_NEWLY_BROKEN] += broken
+    scalars[_LOGGED] = logged
+    scalars[_OPEN] = waiting
+    chain.variable[int(scalars[_LENGTH])] = j
+    chain.origin[int(scalars[_LENGTH])] = now
+    scalars[_LENGTH] += 1
     chain.is_member[j] = True
     walk.x[j] = target
 
 
 @subroutine
 def _next_broken_row(arrays: SearchArrays, walk: Walk, chain: _Chain) -> int:
-    """One of those that the chain has touched, or −1."""
-    while chain.dials[_OPEN] > 0:
-        waiting = int(chain.dials[_OPEN])
-        k = below(walk, waiting)
+    """A random violated row among those that the chain has touched, or −1."""
+    while chain.scalars[_OPEN] > 0:
+        waiting = int(chain.scalars[_OPEN])
+        k = random_index(walk, waiting)
         r = chain.open_row[k]
-        if miss(arrays.sides, r, walk.level[r]) > 0:
+        if violation(arrays.sides, r, walk.activity[r]) > 0:
             return r
         chain.open_row[k] = chain.open_row[waiting - 1]
-        chain.dials[_OPEN] -= 1
+        chain.scalars[_OPEN] -= 1
     return -1
 
 
 @subroutine
-def _mender(arrays: SearchArrays, walk: Walk, chain: _Chain, r: int, sample: int) -> tuple[int, float]:
-    """The best of the first `sample` variables that would bring the row nearer, from a random start. Or −1."""
+def _repairing_variable(arrays: SearchArrays, walk: Walk, chain: _Chain, r: int, sample: int) -> tuple[int, float]:
+    """The best of the first `sample` variables that reduce row r's violation, from a random start. Or −1."""
     entries = arrays.entries
     first, last = entries.row_starts[r], entries.row_starts[r + 1]
-    missed = miss(arrays.sides, r, walk.level[r])
+    violated_by = violation(arrays.sides, r, walk.activity[r])
     chosen, chosen_target, top = -1, 0.0, -np.inf
-    place = first + below(walk, last - first)
+    place = first + random_index(walk, last - first)
     work = 20.0
     for _ in range(last - first):
         e = place
@@ -185,115 +188,125 @@ def _mender(arrays: SearchArrays, walk: Walk, chain: _Chain, r: int, sample: int
         work += 7
         if chain.is_member[j]:
             continue
-        target = mending_target(arrays, walk, e)
-        if not miss(arrays.sides, r, level_after(arrays, walk, e, walk.x[j], target)) < missed:
+        target = repair_target(arrays, walk, e)
+        if not violation(arrays.sides, r, activity_after(arrays, walk, e, walk.x[j], target)) < violated_by:
             continue
         if sample == 1 and chosen < 0:
             chosen, chosen_target = j, target
             break
         score = _gain_in_chain(arrays, walk, chain, j, target)
-        work += 15 + 2 * chain.dials[_LENGTH]
+        work += 15 + 2 * chain.scalars[_LENGTH]
         for p in range(entries.column_starts[j], entries.column_starts[j + 1]):
             own = entries.by_column[p]
             row = entries.row[own]
-            score += _penalty(arrays, chain, row, walk.level[row])
-            score -= _penalty(arrays, chain, row, level_after(arrays, walk, own, walk.x[j], target))
+            score += _penalty(arrays, chain, row, walk.activity[row])
+            score -= _penalty(arrays, chain, row, activity_after(arrays, walk, own, walk.x[j], target))
             work += 6
         if score > top:
             chosen, chosen_target, top = j, target, score
         sample -= 1
         if sample == 0:
             break
-    chain.dials[_WORK] += work
+    chain.scalars[_WORK] += work
     return chosen, chosen_target
 
 
 @subroutine
 def _close(arrays: SearchArrays, walk: Walk, chain: _Chain, taken: bool) -> None:
-    dials = chain.dials
-    for k in range(int(dials[_LENGTH])):
+    """Commit the chain if it is taken, and otherwise undo it."""
+    scalars = chain.scalars
+    for k in range(int(scalars[_LENGTH])):
         j = chain.variable[k]
         chain.is_member[j] = False
         if taken:
-            dials[_WORK] += shift_gradient(arrays, walk, j, walk.x[j] - chain.origin[k])
+            scalars[_WORK] += shift_gradient(arrays, walk, j, walk.x[j] - chain.origin[k])
             note_moved(walk, j)
         else:
             shift_slopes(arrays, walk, j, chain.origin[k] - walk.x[j])
             walk.x[j] = chain.origin[k]
     if taken:
-        walk.tally[VALUE] += dials[_GAIN]
-        walk.tally[BROKEN] += dials[_NEWLY_BROKEN]
+        walk.totals[VALUE] += scalars[_GAIN]
+        walk.totals[BROKEN] += scalars[_NEWLY_BROKEN]
         keep_if_best(arrays, walk)
     else:
-        for k in range(int(dials[_LOGGED]) - 1, -1, -1):
-            walk.level[chain.logged_row[k]] = chain.logged_level[k]
+        for k in range(int(scalars[_LOGGED]) - 1, -1, -1):
+            walk.activity[chain.logged_row[k]] = chain.logged_activity[k]
 
 
 @subroutine
 def _try_chain(arrays: SearchArrays, walk: Walk, chain: _Chain, start: int) -> bool:
-    """From a random variable, or by mending the row `start` if that is not −1. Was it taken at a loss?"""
-    dials = chain.dials
-    for place in range(_LENGTH, len(dials)):
-        dials[place] = 0.0
-    dials[_WORK] += 50
-    threshold = dials[_HEAT] * math.log(1 - uniform(walk))
-    sample = 1 << below(walk, 5)
+    """Build one chain, from the violated row `start` or, if that is −1, from a random variable.
+
+    Returns whether it was taken at a loss.
+    """
+    scalars = chain.scalars
+    for place in range(_LENGTH, len(scalars)):
+        scalars[place] = 0.0
+    scalars[_WORK] += 50
+    threshold = scalars[_TEMPERATURE] * math.log(1 - uniform(walk))
+    sample = 1 << random_index(walk, 5)
     longest = _LONGEST if uniform(walk) < 0.2 else _LONGEST // 4
     r = start
     taken = False
-    while not taken and dials[_LENGTH] < longest:
+    while not taken and scalars[_LENGTH] < longest:
         if r >= 0:
-            j, target = _mender(arrays, walk, chain, r, sample)
+            j, target = _repairing_variable(arrays, walk, chain, r, sample)
         else:
-            j = np.int64(arrays.box.movable[below(walk, len(arrays.box.movable))])
+            j = np.int64(arrays.box.movable[random_index(walk, len(arrays.box.movable))])
             target = first_target(arrays, walk, j)
         if j < 0 or target == walk.x[j]:
             break
         _extend(arrays, walk, chain, j, target)
-        taken = dials[_GAIN] - dials[_COST] >= threshold
+        taken = scalars[_GAIN] - scalars[_COST] >= threshold
         r = _next_broken_row(arrays, walk, chain)
         if r < 0:
             break
     _close(arrays, walk, chain, taken)
-    return taken and dials[_GAIN] < dials[_COST]
+    return taken and scalars[_GAIN] < scalars[_COST]
 
 
 @subroutine
 def _reweigh(arrays: SearchArrays, walk: Walk, chain: _Chain) -> int:
-    """Returns a random broken row, or −1."""
+    """Raise the weights of violated rows, or lower all if none is. Returns a random violated row, or −1."""
     chosen = -1
     seen = 0
-    chain.dials[_WORK] += 2.0 * len(walk.level)
-    for r in range(len(walk.level)):
-        if walk.tally[BROKEN] == 0:
-            chain.weight[r] = max(chain.weight[r] * _EASING, _WEIGHTS[0] * arrays.gain_unit)
-        elif miss(arrays.sides, r, walk.level[r]) > 0:
-            chain.weight[r] = min(chain.weight[r] * _STIFFENING, _WEIGHTS[1] * arrays.gain_unit)
+    chain.scalars[_WORK] += 2.0 * len(walk.activity)
+    for r in range(len(walk.activity)):
+        if walk.totals[BROKEN] == 0:
+            chain.weight[r] = max(chain.weight[r] * _PENALTY_DECAY, _WEIGHTS[0] * arrays.typical_gain)
+        elif violation(arrays.sides, r, walk.activity[r]) > 0:
+            chain.weight[r] = min(chain.weight[r] * _PENALTY_GROWTH, _WEIGHTS[1] * arrays.typical_gain)
             seen += 1
-            chosen = r if below(walk, seen) == 0 else chosen
+            chosen = r if random_index(walk, seen) == 0 else chosen
     return chosen
 
 
 @nonallocating_kernel
 def _anneal(
-    arrays: SearchArrays, walk: Walk, chain: _Chain, first_share: float, fall: float, allowed: float, mending: bool
+    arrays: SearchArrays, walk: Walk, chain: _Chain, first_share: float, fall: float, allowed: float, repairing: bool
 ) -> float:
-    """The share of losses that is aimed at is first_share·exp(fall·work)."""
+    """Try chains for `allowed` work, and return the work done.
+
+    The temperature is steered so that the share first_share·exp(fall·work) of them is taken at a loss.
+    """
     arrays, walk, chain = view(arrays), view(walk), view(chain)
-    dials = chain.dials
-    dials[_WORK] = _LEAST_WORK + refresh(arrays, walk)
+    scalars = chain.scalars
+    scalars[_WORK] = _LEAST_WORK + refresh(arrays, walk)
     keep_if_best(arrays, walk)
-    batch = _BATCH + (len(walk.level) + len(walk.x)) // 32
-    while not (mending and walk.tally[BROKEN] == 0):
+    batch = _BATCH + (len(walk.activity) + len(walk.x)) // 32
+    while not (repairing and walk.totals[BROKEN] == 0):
         start = _reweigh(arrays, walk, chain)
         losses = 0
-        for _ in range(1 if mending and uniform(walk) < 0.9 else batch):
+        for _ in range(1 if repairing and uniform(walk) < 0.9 else batch):
             losses += _try_chain(arrays, walk, chain, start)
             start = -1
-            if dials[_WORK] >= allowed:
-                return dials[_WORK]
-        if not mending:
-            wanted = batch * first_share * math.exp(fall * dials[_WORK])
-            heat = dials[_HEAT] * math.exp(max(0.03 * (wanted - losses) / (wanted + 0.3), -0.3))
-            dials[_HEAT] = min(max(heat, _HEATS[0] * arrays.gain_unit), _HEATS[1] * arrays.gain_unit)
-    return dials[_WORK]
+            if scalars[_WORK] >= allowed:
+                return scalars[_WORK]
+        if not repairing:
+            wanted = batch * first_share * math.exp(fall * scalars[_WORK])
+            temperature = scalars[_TEMPERATURE] * math.exp(max(0.03 * (wanted - losses) / (wanted + 0.3), -0.3))
+            scalars[_TEMPERATURE] = min(
+                max(temperature, _TEMPERATURE_RANGE[0] * arrays.typical_gain),
+                _TEMPERATURE_RANGE[1] * arrays.typical_gain,
+            )
+    return scalars[_WORK]

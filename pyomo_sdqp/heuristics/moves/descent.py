@@ -1,4 +1,4 @@
-"""Unit steps of integer variables, each alone or with one partner that mends the rows, until none of them gains."""
+"""1-opt and 2-opt for general integers: unit steps, alone or with one partner that repairs the rows."""
 
 import numpy as np
 
@@ -6,8 +6,18 @@ from ...runtime.arrays import Array
 from ...runtime.clock import CHUNK_WORK, Clock
 from ...runtime.jit import nonallocating_kernel, subroutine, view
 from .arrays import INTEGER, SearchArrays
-from .steps import mending_target
-from .walk import Walk, below, level_after, lone_gain, miss, refresh, shift_gradient, shift_slopes, walk_from
+from .steps import repair_target
+from .walk import (
+    Walk,
+    activity_after,
+    random_index,
+    refresh,
+    shift_gradient,
+    shift_slopes,
+    single_gain,
+    violation,
+    walk_from,
+)
 
 _FEW_PARTNERS = 32  # tried first, since a pass over all pairs is dear
 _CLEAR_GAIN = 1e-11  # of the gains that cancel in an exchange
@@ -15,7 +25,7 @@ _CALL_WORK = 5e4  # rough nanoseconds
 
 
 def descend(arrays: SearchArrays, x: Array, allowed: float, clock: Clock) -> tuple[Array, float]:
-    """From a point that meets the rows. Returns the work too."""
+    """From a feasible x, take improving steps until none is left. Returns the point and the work."""
     walk = walk_from(arrays, x)
     work = 0.0
     for partners in (_FEW_PARTNERS, len(x)) if len(x) > _FEW_PARTNERS else (len(x),):
@@ -34,10 +44,10 @@ def _newly_broken(arrays: SearchArrays, walk: Walk, j: int, target: float) -> tu
     for p in range(entries.column_starts[j], entries.column_starts[j + 1]):
         e = entries.by_column[p]
         r = entries.row[e]
-        if miss(arrays.sides, r, level_after(arrays, walk, e, walk.x[j], target)) > 0:
+        if violation(arrays.sides, r, activity_after(arrays, walk, e, walk.x[j], target)) > 0:
             count += 1
             broken_row = r
-        count -= miss(arrays.sides, r, walk.level[r]) > 0
+        count -= violation(arrays.sides, r, walk.activity[r]) > 0
     return count, broken_row
 
 
@@ -47,7 +57,7 @@ def _move(arrays: SearchArrays, walk: Walk, j: int, target: float) -> float:
     now = walk.x[j]
     for p in range(entries.column_starts[j], entries.column_starts[j + 1]):
         e = entries.by_column[p]
-        walk.level[entries.row[e]] = level_after(arrays, walk, e, now, target)
+        walk.activity[entries.row[e]] = activity_after(arrays, walk, e, now, target)
     walk.x[j] = target
     work = 10.0 * (entries.column_starts[j + 1] - entries.column_starts[j])
     return work + shift_gradient(arrays, walk, j, target - now) + shift_slopes(arrays, walk, j, target - now)
@@ -58,8 +68,8 @@ def _exchange(arrays: SearchArrays, walk: Walk, i: int, target: float, partners:
     """Take the step, with the best of some partners, if that gains. Returns whether it did, and the work."""
     entries = arrays.entries
     origin = walk.x[i]
-    gain = lone_gain(arrays, walk, i, target)
-    top = _CLEAR_GAIN * (abs(gain) + arrays.gain_unit)
+    gain = single_gain(arrays, walk, i, target)
+    top = _CLEAR_GAIN * (abs(gain) + arrays.typical_gain)
     broken, r = _newly_broken(arrays, walk, i, target)
     work = _move(arrays, walk, i, target)
     if broken <= 0 and gain > top:
@@ -67,17 +77,17 @@ def _exchange(arrays: SearchArrays, walk: Walk, i: int, target: float, partners:
     chosen, chosen_target = i, origin
     if broken > 0:
         first, last = entries.row_starts[r], entries.row_starts[r + 1]
-        e = first + below(walk, last - first)
+        e = first + random_index(walk, last - first)
         for _ in range(min(partners, last - first)):
             e = e + 1 if e + 1 < last else first
             j = entries.variable[e]
-            mending = mending_target(arrays, walk, e)
-            total = gain + lone_gain(arrays, walk, j, mending)
+            repairing = repair_target(arrays, walk, e)
+            total = gain + single_gain(arrays, walk, j, repairing)
             work += 15
             if j != i and total > top:
                 work += 6 * (entries.column_starts[j + 1] - entries.column_starts[j])
-                if broken + _newly_broken(arrays, walk, j, mending)[0] <= 0:
-                    chosen, chosen_target, top = j, mending, total
+                if broken + _newly_broken(arrays, walk, j, repairing)[0] <= 0:
+                    chosen, chosen_target, top = j, repairing, total
     return chosen != i, work + _move(arrays, walk, chosen, chosen_target)
 
 

@@ -1,4 +1,4 @@
-"""Rows that count two-valued variables, and rounding that keeps them."""
+"""Cardinality and assignment constraints on two-valued variables, and rounding that keeps them."""
 
 from dataclasses import dataclass
 
@@ -16,14 +16,14 @@ class Groups:
     """Disjoint sets, each with between `least` and `most` of its variables at their upper ends.
 
     `group[j]` is the set of variable j, or −1. If each set takes one variable, a second family of sets may cross
-    them, each taking at most one: `seat[j]` is the set in that family, and `cell[group, seat]` the variable or −1.
+    them, each taking at most one: `slot[j]` is the set in that family, and `cell[group, slot]` the variable or −1.
     `is_whole_model` says that each set takes one variable, and that nothing else constrains or moves.
     """
 
     group: Array
     least: Array
     most: Array
-    seat: Array
+    slot: Array
     cell: Array
     is_whole_model: bool
 
@@ -56,12 +56,13 @@ class Groups:
 
 
 def groups_of(model: Model) -> Groups:
+    """Choose disjoint cardinality rows greedily, equalities first, and look for an assignment that crosses them."""
     movable = model.lower < model.upper
     counting, least, most, lengths = counting_rows(model, movable)
     order = np.flatnonzero(counting)
     order = order[np.argsort(least[order] != most[order], kind="stable")]
     group, first = _disjoint(model, movable, order)
-    seat, cell = np.full(model.size, -1), np.zeros((0, 0), np.int64)
+    slot, cell = np.full(model.size, -1), np.zeros((0, 0), np.int64)
     used = np.zeros(len(counting), bool)
     used[first] = True
     takes_one = len(first) > 0 and bool(((least[first] == 1) & (most[first] == 1)).all())
@@ -73,14 +74,14 @@ def groups_of(model: Model) -> Groups:
             members = np.flatnonzero(group >= 0)
             table[group[members], crossing[members]] = members
             if (crossing[members] >= 0).all() and (table >= 0).sum() == len(members):
-                seat, cell = crossing, table
+                slot, cell = crossing, table
                 used[second] = True
     is_whole = takes_one and (used | (lengths == 0)).all() and ((group >= 0) == movable).all()
-    return Groups(group, least[first], most[first], seat, cell, bool(is_whole))
+    return Groups(group, least[first], most[first], slot, cell, bool(is_whole))
 
 
 def counting_rows(model: Model, movable: Array) -> tuple[Array, Array, Array, Array]:
-    """A mask of the rows that every flip up moves alike; the counts that they allow; and their movable terms."""
+    """A mask of the cardinality rows; the least and most count that each allows; and its number of movable terms."""
     rows = model.rows
     owner, column = entry_rows(rows.a), rows.a.indices
     rises = rows.a.data * np.where(model.two_valued, model.upper - model.lower, 0.0)[column]

@@ -1,7 +1,7 @@
-"""Annealing where the rows only forbid pairs: stable sets, vertex covers, and groups that each take one variable.
+"""Simulated annealing for set packing: stable sets, vertex covers, and groups that each take one variable.
 
-A variable enters, leaves, or takes the place of its only chosen rival. So every point meets the rows, and a move is
-judged in constant time.
+The rows only forbid pairs, which are the edges of a conflict graph. A variable enters, leaves, or takes the place of
+its only chosen neighbour. So every point is feasible, and a move is evaluated in constant time.
 """
 
 import math
@@ -21,11 +21,11 @@ from .walk import (
     Walk,
     coupling,
     keep_if_best,
-    lone_gain,
     note_moved,
     outcome,
     refresh,
     shift_gradient,
+    single_gain,
     uniform,
     walk_from,
 )
@@ -33,30 +33,30 @@ from .walk import (
 _MOST_PAIRS = 20_000_000
 _LAST_SHARE = 5e-4  # of the losing moves, that are taken
 _HOPELESS = 15.0  # a loss of this many temperatures is not worth a random number
-_HEATS = (1e-9, 1e3)  # in typical gains
-_FIRST_HEAT = 0.1
+_TEMPERATURE_RANGE = (1e-9, 1e3)  # in typical gains
+_FIRST_TEMPERATURE = 0.1
 
 
 class Packing(NamedTuple):
-    """A variable is chosen when it is at `on`, and then none of its rivals may be."""
+    """The conflict graph. A variable is chosen when it is at `on`, and then none of its neighbours may be."""
 
     starts: Array
-    rival: Array
+    neighbour: Array
     on: Array
     off: Array
-    may_leave: bool  # with no rival to take its place
+    may_leave: bool  # with no neighbour to take its place
 
 
-class _Blocks(NamedTuple):
-    """How many of each variable's rivals are chosen, and the sum of their numbers."""
+class _Conflicts(NamedTuple):
+    """How many of each variable's neighbours are chosen, and the sum of their indices."""
 
-    blockers: Array
+    count: Array
     total: Array
-    heat: Array
+    temperature: Array
 
 
 def packing_of(model: Model, groups: Groups) -> Packing | None:
-    """None unless it stands for all the rows. The movable variables must be two-valued."""
+    """The conflict graph, or None unless it stands for all the rows. The movable variables must be two-valued."""
     movable = model.lower < model.upper
     counting, least, most, lengths = counting_rows(model, movable)
     live = lengths > 0
@@ -72,8 +72,8 @@ def packing_of(model: Model, groups: Groups) -> Packing | None:
     a = model.rows.a
     members = with_data(a, 1.0 * (movable[a.indices] & (a.data != 0)))
     pairs = off_diagonal(sp.csr_array(members.T @ members))
-    starts, rival = pairs.indptr.astype(np.int64), pairs.indices.astype(np.int64)
-    return Packing(starts, rival, np.array(on, float), np.array(off, float), not is_partition)
+    starts, neighbour = pairs.indptr.astype(np.int64), pairs.indices.astype(np.int64)
+    return Packing(starts, neighbour, np.array(on, float), np.array(off, float), not is_partition)
 
 
 def anneal_packing(
@@ -85,72 +85,83 @@ def anneal_packing(
     rng: np.random.Generator,
     clock: Clock,
 ) -> Array:
-    """Of two rivals that x has chosen, one leaves first. The share of losing moves that are taken then falls."""
+    """Drop chosen variables at random until x has no conflict, and anneal from there.
+
+    `first_share` is the share of losing moves that are taken at the start.
+    """
     size = len(x)
-    pairs = sp.csr_array((np.ones(len(packing.rival)), packing.rival, packing.starts), (size, size))
+    pairs = sp.csr_array((np.ones(len(packing.neighbour)), packing.neighbour, packing.starts), (size, size))
     chosen = x == packing.on
     priority = (1 + rng.random(size)) * chosen
     owner = entry_rows(pairs)
-    chosen[owner[priority[packing.rival] >= priority[owner]]] = False
+    chosen[owner[priority[packing.neighbour] >= priority[owner]]] = False
     walk = walk_from(arrays, np.where(chosen, packing.on, packing.off), rng)
-    blockers, total = ((pairs @ (chosen * weight)).astype(np.int64) for weight in (1, np.arange(size)))
-    blocks = _Blocks(blockers, total, np.array([_FIRST_HEAT * arrays.gain_unit]))
+    count, total = ((pairs @ (chosen * weight)).astype(np.int64) for weight in (1, np.arange(size)))
+    conflicts = _Conflicts(count, total, np.array([_FIRST_TEMPERATURE * arrays.typical_gain]))
     fall = math.log(_LAST_SHARE / first_share) / work
     done = 0.0
     while done < work and not clock.expired:
         chunk = float(min(work - done, CHUNK_WORK))
-        done += _anneal(arrays, walk, packing, blocks, first_share * math.exp(fall * done), fall, chunk)
+        done += _anneal(arrays, walk, packing, conflicts, first_share * math.exp(fall * done), fall, chunk)
     return outcome(walk)
 
 
 @subroutine
-def _toggle(arrays: SearchArrays, walk: Walk, packing: Packing, blocks: _Blocks, j: int) -> float:
+def _toggle(arrays: SearchArrays, walk: Walk, packing: Packing, conflicts: _Conflicts, j: int) -> float:
     change = 1 if walk.x[j] == packing.off[j] else -1
     target = packing.on[j] if change > 0 else packing.off[j]
-    walk.tally[VALUE] += lone_gain(arrays, walk, j, target)
+    walk.totals[VALUE] += single_gain(arrays, walk, j, target)
     work = shift_gradient(arrays, walk, j, target - walk.x[j])
     walk.x[j] = target
     note_moved(walk, j)
     for p in range(packing.starts[j], packing.starts[j + 1]):
-        blocks.blockers[packing.rival[p]] += change
-        blocks.total[packing.rival[p]] += change * j
+        conflicts.count[packing.neighbour[p]] += change
+        conflicts.total[packing.neighbour[p]] += change * j
     return work + 10 + 1.5 * (packing.starts[j + 1] - packing.starts[j])
 
 
 @nonallocating_kernel
 def _anneal(
-    arrays: SearchArrays, walk: Walk, packing: Packing, blocks: _Blocks, first_share: float, fall: float, allowed: float
+    arrays: SearchArrays,
+    walk: Walk,
+    packing: Packing,
+    conflicts: _Conflicts,
+    first_share: float,
+    fall: float,
+    allowed: float,
 ) -> float:
     """After each sweep the temperature is steered toward the share first_share·exp(fall·work)."""
-    arrays, walk, packing, blocks = view(arrays), view(walk), view(packing), view(blocks)
+    arrays, walk, packing, conflicts = view(arrays), view(walk), view(packing), view(conflicts)
     work = refresh(arrays, walk)
     keep_if_best(arrays, walk)
     while True:
-        heat = blocks.heat[0]
+        temperature = conflicts.temperature[0]
         offered = losses = 0
         for j in arrays.box.movable:
             is_chosen = walk.x[j] == packing.on[j]
-            if blocks.blockers[j] > 1 or (is_chosen and not packing.may_leave):
+            if conflicts.count[j] > 1 or (is_chosen and not packing.may_leave):
                 continue
             target = packing.off[j] if is_chosen else packing.on[j]
-            gain = lone_gain(arrays, walk, j, target)
-            old = blocks.total[j] if blocks.blockers[j] else -1
+            gain = single_gain(arrays, walk, j, target)
+            old = conflicts.total[j] if conflicts.count[j] else -1
             if old >= 0:
-                gain += lone_gain(arrays, walk, old, packing.off[old])
+                gain += single_gain(arrays, walk, old, packing.off[old])
                 gain += coupling(arrays.terms, old, j) * (target - walk.x[j]) * (packing.off[old] - walk.x[old])
             work += 12
             offered += gain < 0
             # Metropolis's rule would take every even swap, and a sweep in order would then go round in circles.
-            if gain < -_HOPELESS * heat or uniform(walk) * (1 + math.exp(-gain / heat)) > 1:
+            if gain < -_HOPELESS * temperature or uniform(walk) * (1 + math.exp(-gain / temperature)) > 1:
                 continue
             losses += gain < 0
             if old >= 0:
-                work += _toggle(arrays, walk, packing, blocks, old)
-            work += _toggle(arrays, walk, packing, blocks, j)
+                work += _toggle(arrays, walk, packing, conflicts, old)
+            work += _toggle(arrays, walk, packing, conflicts, j)
             keep_if_best(arrays, walk)
         work += 60 + 2.0 * len(arrays.box.movable)
         wanted = offered * first_share * math.exp(fall * work)
-        heat *= math.exp(max(0.05 * (wanted - losses) / (wanted + 3), -0.3))
-        blocks.heat[0] = min(max(heat, _HEATS[0] * arrays.gain_unit), _HEATS[1] * arrays.gain_unit)
+        temperature *= math.exp(max(0.05 * (wanted - losses) / (wanted + 3), -0.3))
+        conflicts.temperature[0] = min(
+            max(temperature, _TEMPERATURE_RANGE[0] * arrays.typical_gain), _TEMPERATURE_RANGE[1] * arrays.typical_gain
+        )
         if work >= allowed:
             return work

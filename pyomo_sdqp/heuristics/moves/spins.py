@@ -1,6 +1,7 @@
-"""Annealing of many two-valued variables under a few linear rows, sixteen chains to a vector register.
+"""Simulated annealing of many two-valued variables under a few linear rows, sixteen chains to a vector register.
 
-Each row pulls with a multiplier and a spring that is too soft to stop a single flip. So the rows end nearly met.
+The rows enter by an augmented Lagrangian whose penalty is too weak to stop a single flip. So they end only nearly
+satisfied, and the caller repairs them.
 """
 
 from dataclasses import dataclass
@@ -29,16 +30,16 @@ from ..spins.annealing import Annealer
 _NOISE = 2**13
 _PROGRESS = (0.0, 0.95, 1.0)
 _TEMPERATURES = (0.33, 0.05, 0.005)  # at those points, as fractions of a typical row's norm
-_SPRING = 0.005
+_PENALTY = 0.005
 _BURST = 10  # sweeps between changes of the multipliers
 _DENORMAL = 1e-20  # smaller couplings would slow float32 arithmetic
 
 
-class _Lanes(NamedTuple):
-    """`stretch` is each row's level, less the level at which its spring is slack."""
+class _Replicas(NamedTuple):
+    """One column for each chain. `residual` is each row's activity, less that at which its penalty is zero."""
 
     spins: Array
-    stretch: Array
+    residual: Array
     noise: Array
 
 
@@ -66,26 +67,26 @@ class SpinModel:
         return cls(with_data(couplings, scaled * (np.abs(scaled) > _DENORMAL)), rows, low, high)
 
     def anneal(self, start: Array, work: float, rng: np.random.Generator, clock: Clock) -> list[Array]:
-        """The best chain's spins, and those with every piece of the others or of `start` that pays, rows aside."""
+        """Two points: the best chain, and its recombination with the others and `start`, which ignores the rows."""
         size = self.couplings.shape[0]
         spins = aligned_copy(rng.choice([-1.0, 1.0], (size, SINGLE_LANES)), np.float32)
         spins[-1] = 1
         couplings, columns = compressed(self.couplings, np.float32), compressed(self.rows.T.tocsr(), np.float32)
         bursts = 1 + int(work / _BURST / (self.couplings.nnz + 8.0 * size + 10.0 * self.rows.nnz))
         schedule = np.interp(np.linspace(0, 1, bursts * _BURST), _PROGRESS, _TEMPERATURES)
-        level = self.rows @ spins
-        excess = np.zeros_like(level)  # the multiplier over the spring's stiffness
+        activity = self.rows @ spins
+        excess = np.zeros_like(activity)  # the multiplier over the penalty's weight
         for temperatures in np.split(schedule, bursts):
             if clock.expired:
                 break
-            slack_level = np.clip(level + excess, self.low[:, None], self.high[:, None]) - excess
+            target = np.clip(activity + excess, self.low[:, None], self.high[:, None]) - excess
             noise = rng.standard_exponential((1, _NOISE + SINGLE_LANES), dtype=np.float32)
-            lanes = _Lanes(spins, aligned_copy(level - slack_level, np.float32), noise)
-            _sweeps(couplings, columns, lanes, temperatures, int(rng.integers(2**32)))
-            level = slack_level + lanes.stretch
-            excess += level - np.clip(level + excess, self.low[:, None], self.high[:, None])
-        missed = level - np.clip(level, self.low[:, None], self.high[:, None])
-        values = np.einsum("ij,ij->j", self.couplings @ spins, spins) - np.abs(missed).sum(axis=0)
+            replicas = _Replicas(spins, aligned_copy(activity - target, np.float32), noise)
+            _sweeps(couplings, columns, replicas, temperatures, int(rng.integers(2**32)))
+            activity = target + replicas.residual
+            excess += activity - np.clip(activity + excess, self.low[:, None], self.high[:, None])
+        violated_by = activity - np.clip(activity, self.low[:, None], self.high[:, None])
+        values = np.einsum("ij,ij->j", self.couplings @ spins, spins) - np.abs(violated_by).sum(axis=0)
         population = np.ascontiguousarray(spins.T[np.argsort(-values, kind="stable")], dtype=np.int8)
         if not self.couplings.data.any():
             return [population[0, :-1]]
@@ -97,8 +98,8 @@ class SpinModel:
 
 
 @kernel
-def _sweeps(couplings: Compressed, columns: Compressed, lanes: _Lanes, temperatures: Array, state: int) -> None:
-    spins, stretch = lanes.spins, lanes.stretch
+def _sweeps(couplings: Compressed, columns: Compressed, replicas: _Replicas, temperatures: Array, state: int) -> None:
+    spins, residual = replicas.spins, replicas.residual
     starts, indices, data = couplings
     row_starts, rows, slopes = columns
     for temperature in temperatures:
@@ -107,12 +108,12 @@ def _sweeps(couplings: Compressed, columns: Compressed, lanes: _Lanes, temperatu
             field = weighted_rows(indices, data, starts[i], starts[i + 1], spins, 0)
             spin = load(spins, i, 0)
             for p in range(row_starts[i], row_starts[i + 1]):
-                others = times_plus(splat(spins, -slopes[p]), spin, load(stretch, rows[p], 0))
-                store(stretch, rows[p], 0, others)
-                field = times_plus(splat(spins, -_SPRING * slopes[p]), others, field)
+                others = times_plus(splat(spins, -slopes[p]), spin, load(residual, rows[p], 0))
+                store(residual, rows[p], 0, others)
+                field = times_plus(splat(spins, -_PENALTY * slopes[p]), others, field)
             state = (state * 1664525 + 1013904223) & 0xFFFFFFFF
-            threshold = times(heat, load(lanes.noise, 0, (state >> 16) & (_NOISE - 1)))
+            threshold = times(heat, load(replicas.noise, 0, (state >> 16) & (_NOISE - 1)))
             spin = negate_where_less(spin, times(spin, field), threshold)
             store(spins, i, 0, spin)
             for p in range(row_starts[i], row_starts[i + 1]):
-                store(stretch, rows[p], 0, times_plus(splat(spins, slopes[p]), spin, load(stretch, rows[p], 0)))
+                store(residual, rows[p], 0, times_plus(splat(spins, slopes[p]), spin, load(residual, rows[p], 0)))

@@ -1,4 +1,4 @@
-"""Where one variable goes in a chain: at random if it is the first, and otherwise so as to mend a row."""
+"""The new value of one variable in an ejection chain: random for the first, and then such as repairs a row."""
 
 import math
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from ...runtime.jit import subroutine
 from .arrays import CONTINUOUS, FAR, INTEGER, TWO_VALUED, SearchArrays
-from .walk import Walk, level_after, miss, uniform
+from .walk import Walk, activity_after, uniform, violation
 
 _OCTAVES = 8.0  # between the longest and the shortest random step of a continuous variable
 _CANCELLED = 1e-12  # a step that leaves less than this share of a value is meant to leave nothing
@@ -23,10 +23,10 @@ def _other_end(arrays: SearchArrays, walk: Walk, j: int) -> float:
 
 
 @subroutine
-def _step_to_side(arrays: SearchArrays, walk: Walk, e: int, level: float) -> float:
-    """The shortest step that moves entry e's row from `level` to its nearer side, or as near as it comes."""
+def _step_to_side(arrays: SearchArrays, walk: Walk, e: int, activity: float) -> float:
+    """The shortest step that moves entry e's row from `activity` to its nearer side, or as near as it comes."""
     r = arrays.entries.row[e]
-    need = (arrays.sides.low[r] if level < arrays.sides.low[r] else arrays.sides.high[r]) - walk.level[r]
+    need = (arrays.sides.low[r] if activity < arrays.sides.low[r] else arrays.sides.high[r]) - walk.activity[r]
     curve = arrays.entries.curve[e]
     slope = walk.slope[e] + 2 * curve * walk.x[arrays.entries.variable[e]]
     if curve == 0:
@@ -39,14 +39,14 @@ def _step_to_side(arrays: SearchArrays, walk: Walk, e: int, level: float) -> flo
 
 @subroutine
 def _stopped_by_rows(arrays: SearchArrays, walk: Walk, j: int, target: float) -> float:
-    """The ratio test."""
+    """The ratio test: shorten the step to `target` where it would cross the side of a row."""
     entries = arrays.entries
     now = walk.x[j]
     for p in range(entries.column_starts[j], entries.column_starts[j + 1]):
         e = entries.by_column[p]
-        level = level_after(arrays, walk, e, now, target)
-        if miss(arrays.sides, entries.row[e], level) > 0:
-            step = _step_to_side(arrays, walk, e, level)
+        activity = activity_after(arrays, walk, e, now, target)
+        if violation(arrays.sides, entries.row[e], activity) > 0:
+            step = _step_to_side(arrays, walk, e, activity)
             step = np.trunc(step) if arrays.box.kind[j] == INTEGER else step
             if step * (target - now) > 0 and abs(step) < abs(target - now):
                 target = now + step
@@ -55,7 +55,7 @@ def _stopped_by_rows(arrays: SearchArrays, walk: Walk, j: int, target: float) ->
 
 @subroutine
 def first_target(arrays: SearchArrays, walk: Walk, j: int) -> float:
-    """A flip; or else zero, the best point of the line, or a step of any order of size."""
+    """A random new value: a flip; or else zero, −x, the best point of the line, or a step of any order of size."""
     box = arrays.box
     if box.kind[j] == TWO_VALUED:
         return _other_end(arrays, walk, j)
@@ -81,16 +81,16 @@ def first_target(arrays: SearchArrays, walk: Walk, j: int) -> float:
 
 
 @subroutine
-def mending_target(arrays: SearchArrays, walk: Walk, e: int) -> float:
-    """Where entry e's variable does most for its broken row."""
+def repair_target(arrays: SearchArrays, walk: Walk, e: int) -> float:
+    """The value of entry e's variable that most reduces its row's violation."""
     j, r = arrays.entries.variable[e], arrays.entries.row[e]
     if arrays.box.kind[j] == TWO_VALUED:
         return _other_end(arrays, walk, j)
     now = walk.x[j]
-    step = _step_to_side(arrays, walk, e, walk.level[r])
+    step = _step_to_side(arrays, walk, e, walk.activity[r])
     if arrays.box.kind[j] == INTEGER:
         nearest = np.rint(step)
-        suffices = miss(arrays.sides, r, level_after(arrays, walk, e, now, now + nearest)) == 0
+        suffices = violation(arrays.sides, r, activity_after(arrays, walk, e, now, now + nearest)) == 0
         stays = suffices or (nearest != 0 and arrays.sides.low[r] == arrays.sides.high[r])
         step = nearest if stays else math.copysign(np.ceil(abs(step)), step)
     return _inside(arrays, j, now + step if abs(now + step) > _CANCELLED * abs(now) else 0.0)

@@ -1,4 +1,4 @@
-"""A point that moves through a SearchArrays, with the sums that make a step cheap to judge."""
+"""The current point of a local search, with the sums that make a move cheap to evaluate."""
 
 from typing import NamedTuple
 
@@ -6,31 +6,32 @@ import numpy as np
 
 from ...runtime.arrays import Array
 from ...runtime.jit import subroutine
-from .arrays import SearchArrays, Sides, Terms
+from .arrays import ObjectiveTerms, RowSides, SearchArrays
 
-VALUE, BEST_VALUE, BROKEN, STALE = range(4)  # places in `Walk.tally`
+VALUE, BEST_VALUE, BROKEN, STALE = range(4)  # places in `Walk.totals`
 _CLEAR_GAIN = 1e-11  # of a typical gain: anything less may be drift
 
 
 class Walk(NamedTuple):
-    """`gradient` and `slope` leave out each variable's own square. `best` is the best point that met the rows.
+    """A point x, the objective's `gradient`, each row's `activity`, and each row entry's `slope`.
 
-    The first tally[STALE] variables in `stale` are those that have moved since `best` was taken.
+    `gradient` and `slope` leave out each variable's own square. `best` is the best feasible point so far. The first
+    totals[STALE] variables in `stale` are those that have moved since `best` was copied.
     """
 
     x: Array
     gradient: Array
-    level: Array
+    activity: Array
     slope: Array
     best: Array
     stale: Array
     is_stale: Array
-    tally: Array
+    totals: Array
     seed: Array
 
 
 def walk_from(arrays: SearchArrays, x: Array, rng: np.random.Generator | None = None) -> Walk:
-    """Its sums are not set until a kernel calls `refresh`."""
+    """A walk that starts at x. Its sums are not set until a kernel calls `refresh`."""
     size = len(x)
     return Walk(
         np.array(x, float),
@@ -46,8 +47,8 @@ def walk_from(arrays: SearchArrays, x: Array, rng: np.random.Generator | None = 
 
 
 def outcome(walk: Walk) -> Array:
-    """The best point that met the rows, or else the last."""
-    return walk.best if walk.tally[BEST_VALUE] > -np.inf else walk.x
+    """The best feasible point, or else the last point."""
+    return walk.best if walk.totals[BEST_VALUE] > -np.inf else walk.x
 
 
 @subroutine
@@ -58,20 +59,22 @@ def uniform(walk: Walk) -> float:
 
 
 @subroutine
-def below(walk: Walk, count: int) -> int:
+def random_index(walk: Walk, count: int) -> int:
     return int(uniform(walk) * count)
 
 
 @subroutine
-def miss(sides: Sides, r: int, level: float) -> float:
-    under = sides.low[r] - level
-    over = level - sides.high[r]
+def violation(sides: RowSides, r: int, activity: float) -> float:
+    """How far the activity lies outside row r's sides, or 0 if that is within the row's tolerance."""
+    under = sides.low[r] - activity
+    over = activity - sides.high[r]
     amount = under if under > over else over
-    return amount if amount > sides.give[r] else 0.0
+    return amount if amount > sides.tolerance[r] else 0.0
 
 
 @subroutine
-def coupling(terms: Terms, i: int, j: int) -> float:
+def coupling(terms: ObjectiveTerms, i: int, j: int) -> float:
+    """The objective's coefficient of xᵢxⱼ."""
     if len(terms.table):
         return terms.table[i * len(terms.linear) + j]
     first = terms.starts[i]
@@ -88,28 +91,28 @@ def coupling(terms: Terms, i: int, j: int) -> float:
 
 
 @subroutine
-def lone_gain(arrays: SearchArrays, walk: Walk, j: int, target: float) -> float:
+def single_gain(arrays: SearchArrays, walk: Walk, j: int, target: float) -> float:
     """What the objective gains if x[j] alone goes to `target`."""
     return (target - walk.x[j]) * (walk.gradient[j] + arrays.terms.curve[j] * (target + walk.x[j]))
 
 
 @subroutine
-def level_after(arrays: SearchArrays, walk: Walk, e: int, now: float, target: float) -> float:
-    """Of entry e's row, once its variable has gone from `now` to `target`."""
+def activity_after(arrays: SearchArrays, walk: Walk, e: int, now: float, target: float) -> float:
+    """The activity of entry e's row, once its variable has gone from `now` to `target`."""
     change = (target - now) * (walk.slope[e] + arrays.entries.curve[e] * (target + now))
-    return walk.level[arrays.entries.row[e]] + change
+    return walk.activity[arrays.entries.row[e]] + change
 
 
 @subroutine
 def _add_row(vector: Array, table: Array, j: int, factor: float) -> None:
-    """It reads no view, so LLVM vectorises it."""
+    """vector += factor·(row j of the table). It takes plain arrays and no view, so LLVM vectorises it."""
     for i in range(len(vector)):
         vector[i] += factor * table[j * len(vector) + i]
 
 
 @subroutine
 def shift_gradient(arrays: SearchArrays, walk: Walk, j: int, step: float) -> float:
-    """Returns the work, as do the other parts that shift."""
+    """Update the gradient for a step of x[j]. Returns the work."""
     terms = arrays.terms
     count = terms.starts[j + 1] - terms.starts[j]
     if len(terms.table) and 5 * count > len(walk.x):
@@ -122,6 +125,7 @@ def shift_gradient(arrays: SearchArrays, walk: Walk, j: int, step: float) -> flo
 
 @subroutine
 def shift_slopes(arrays: SearchArrays, walk: Walk, j: int, step: float) -> float:
+    """Update the rows' slopes for a step of x[j]. Returns the work."""
     links = arrays.links
     for p in range(links.starts[j], links.starts[j + 1]):
         walk.slope[links.entry[p]] += step * links.weight[p]
@@ -130,9 +134,9 @@ def shift_slopes(arrays: SearchArrays, walk: Walk, j: int, step: float) -> float
 
 @subroutine
 def refresh(arrays: SearchArrays, walk: Walk) -> float:
-    """Work out every sum anew, which ends their drift."""
+    """Recompute every sum, which removes accumulated rounding errors. Returns the work."""
     terms, entries = arrays.terms, arrays.entries
-    work = 4.0 * len(entries.row) + 4.0 * len(walk.level) + 5.0 * len(walk.x)
+    work = 4.0 * len(entries.row) + 4.0 * len(walk.activity) + 5.0 * len(walk.x)
     for e in range(len(entries.row)):
         walk.slope[e] = entries.linear[e]
     for j in range(len(walk.x)):
@@ -144,15 +148,15 @@ def refresh(arrays: SearchArrays, walk: Walk) -> float:
     for j in range(len(walk.x)):
         value += walk.x[j] * ((walk.gradient[j] + terms.linear[j]) / 2 + terms.curve[j] * walk.x[j])
     broken = 0
-    for r in range(len(walk.level)):
-        level = 0.0
+    for r in range(len(walk.activity)):
+        activity = 0.0
         for e in range(entries.row_starts[r], entries.row_starts[r + 1]):
             own = walk.x[entries.variable[e]]
-            level += own * ((walk.slope[e] + entries.linear[e]) / 2 + entries.curve[e] * own)
-        walk.level[r] = level
-        broken += miss(arrays.sides, r, level) > 0
-    walk.tally[VALUE] = value
-    walk.tally[BROKEN] = broken
+            activity += own * ((walk.slope[e] + entries.linear[e]) / 2 + entries.curve[e] * own)
+        walk.activity[r] = activity
+        broken += violation(arrays.sides, r, activity) > 0
+    walk.totals[VALUE] = value
+    walk.totals[BROKEN] = broken
     return work
 
 
@@ -160,23 +164,24 @@ def refresh(arrays: SearchArrays, walk: Walk) -> float:
 def note_moved(walk: Walk, j: int) -> None:
     if not walk.is_stale[j]:
         walk.is_stale[j] = True
-        walk.stale[int(walk.tally[STALE])] = j
-        walk.tally[STALE] += 1
+        walk.stale[int(walk.totals[STALE])] = j
+        walk.totals[STALE] += 1
 
 
 @subroutine
 def is_record(arrays: SearchArrays, walk: Walk, value: float) -> bool:
-    return value > walk.tally[BEST_VALUE] + _CLEAR_GAIN * arrays.gain_unit
+    return value > walk.totals[BEST_VALUE] + _CLEAR_GAIN * arrays.typical_gain
 
 
 @subroutine
 def keep_if_best(arrays: SearchArrays, walk: Walk) -> bool:
-    if walk.tally[BROKEN] > 0 or not is_record(arrays, walk, walk.tally[VALUE]):
+    """Copy x to `best` if it is feasible and better, and say whether it was."""
+    if walk.totals[BROKEN] > 0 or not is_record(arrays, walk, walk.totals[VALUE]):
         return False
-    for k in range(int(walk.tally[STALE])):
+    for k in range(int(walk.totals[STALE])):
         j = walk.stale[k]
         walk.best[j] = walk.x[j]
         walk.is_stale[j] = False
-    walk.tally[STALE] = 0
-    walk.tally[BEST_VALUE] = walk.tally[VALUE]
+    walk.totals[STALE] = 0
+    walk.totals[BEST_VALUE] = walk.totals[VALUE]
     return True

@@ -21,29 +21,32 @@ _LONGEST_FACTOR = 30.0
 
 @dataclass(frozen=True)
 class Effort:
-    """It ends once `least` work is done and `witnesses` searches have each reached the best value on their own.
+    """A search ends once `least` work is done and `confirmations` jobs have each reached the best value on their own.
 
-    Failing that, it ends after `most` work. A late gain puts the end off, but not past `longest`.
+    Failing that, it ends after `most` work. A late improvement puts the end off, but not past `longest`.
     """
 
     least: float
     most: float
-    witnesses: int
+    confirmations: int
     longest: float = 0.0
 
-    def left(self, work: float, work_to_best: float, witnesses: int) -> float:
-        if work >= self.least and witnesses >= self.witnesses:
+    def left(self, work: float, work_to_best: float, confirmations: int) -> float:
+        """The work that remains."""
+        if work >= self.least and confirmations >= self.confirmations:
             return 0.0
         return max(self.most, min(_PATIENCE * work_to_best, self.longest)) - work
 
 
 def planned_work(structure: ModelStructure) -> float:
+    """The work that a model of this size deserves. Every Effort is a multiple of it."""
     size = int(structure.movable.sum())
     work = _PAIR_WORK * size**2 + _ENTRY_WORK * structure.entries
     return float(np.clip(work * (_CONTINUOUS_FACTOR if structure.has_continuous else 1), _LEAST_WORK, _MOST_WORK))
 
 
 def brief(structure: ModelStructure) -> Effort:
+    """For the first search, before any relaxation."""
     return Effort(0.0, min(planned_work(structure) / 2, _MOST_FIRST_WORK), 3)
 
 
@@ -54,6 +57,7 @@ def modest(structure: ModelStructure) -> Effort:
 
 
 def usual(structure: ModelStructure) -> Effort:
+    """With no time limit."""
     planned = planned_work(structure)
     ceiling = _MOST_SPIN_WORK if structure.relies_on_spins else _MOST_WORK
     return Effort(planned / 4, min(_DISPUTED_FACTOR * planned, ceiling), 4)
@@ -78,4 +82,5 @@ def patient(structure: ModelStructure) -> Effort:
 
 
 def endless(_: ModelStructure) -> Effort:
+    """Until the clock ends."""
     return Effort(math.inf, math.inf, 0)

@@ -1,4 +1,4 @@
-"""Points for the general form. Whatever comes out has been accepted by the Model."""
+"""The entry to the heuristics for a Model. Every point that comes out has passed `Model.accepts`."""
 
 from collections.abc import Callable, Sequence
 
@@ -9,7 +9,7 @@ from ...runtime.arrays import Array
 from ...runtime.clock import Clock
 from ...runtime.threads import Team
 from ..local_solve.finishing import Found, checked, exchanged, finish, project
-from ..moves.chains import mend
+from ..moves.chains import repair
 from .effort import Effort, planned_work
 from .mip import suggestion
 from .rounds import Multistart, nearness
@@ -23,12 +23,12 @@ _QUICK_ENTRY_WORK = 50.0
 _QUICK_SOLVE_FACTOR = 100  # a local solve is rarely that long, and is worth nothing if cut short
 _ROUNDING_WORK = 1.5e5
 _REFINING_WORK = 2e8
-_SETTLING_WORK = 5e8
-_SETTLING_ATTEMPTS = 4
+_REPAIR_WORK = 5e8
+_REPAIR_ATTEMPTS = 4
 
 
 class Finder:
-    """Threads may share one: it keeps nothing but caches."""
+    """Finds, improves and repairs points. Threads may share one: it keeps nothing but caches."""
 
     def __init__(self, model: Model) -> None:
         self._structure = ModelStructure(model)
@@ -77,7 +77,7 @@ class Finder:
 
     @np.errstate(all="ignore")
     def refine(self, x: Array, clock: Clock) -> Found:
-        """From a point that came from elsewhere, a local optimum of the integers and the continuous variables."""
+        """Improve a feasible point to a local optimum of its integer and continuous variables."""
         structure = self._structure
         found = exchanged(structure, x, _REFINING_WORK, clock)
         if found.point is not None or not structure.has_continuous:
@@ -86,21 +86,21 @@ class Finder:
 
     @np.errstate(all="ignore")
     def settle(self, x: Array, clock: Clock) -> Array | None:
-        """x itself if it is accepted, or else an accepted point near it. The objective has no say."""
+        """x itself if it is feasible, or else a feasible point near it, or None. It ignores the objective."""
         structure, model = self._structure, self._structure.model
         if model.accepts(x):
             return x
         x = structure.rounded(x)
-        point = project(structure, x, _SETTLING_WORK, clock).point
+        point = project(structure, x, _REPAIR_WORK, clock).point
         rng = np.random.default_rng(0)
         start: Array | None = x
-        for attempt in range(_SETTLING_ATTEMPTS):
+        for attempt in range(_REPAIR_ATTEMPTS):
             if point is not None or start is None or not structure.movable.any():
                 break
-            mended = mend(structure.arrays, start, planned_work(structure) / _SETTLING_ATTEMPTS, rng, clock)
-            point = project(structure, mended, _SETTLING_WORK, clock).point
+            repaired = repair(structure.arrays, start, planned_work(structure) / _REPAIR_ATTEMPTS, rng, clock)
+            point = project(structure, repaired, _REPAIR_WORK, clock).point
             if point is None and model.convex is not None:
-                structure = structure.touched_at([mended])
+                structure = structure.with_tangents_at([repaired])
             if point is None and attempt == 0:
                 start = suggestion(model, nearness(structure, x), clock)
         return point

@@ -1,4 +1,4 @@
-"""A point from HiGHS's MIP solver, for the linear rows alone. It is only a suggestion."""
+"""A point from HiGHS's MIP solver, for the linear rows alone. The caller must check it."""
 
 import numpy as np
 

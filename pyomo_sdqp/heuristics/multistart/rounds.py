@@ -1,4 +1,7 @@
-"""Rounds of searches side by side. What a round does depends only on the rounds before it, never on the threads."""
+"""Multistart: rounds of jobs, each of which runs one heuristic from one start, side by side on threads.
+
+A round depends only on the rounds before it, so the result doesn't depend on the number of threads.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -50,7 +53,7 @@ class _Outcome:
 
 
 class Multistart:
-    """One call's state. The search that has done best so far gets more of the jobs."""
+    """The state of one search. The heuristic that has done best so far gets most of the jobs."""
 
     def __init__(
         self,
@@ -75,7 +78,7 @@ class Multistart:
         self._jobs = _SPIN_JOBS if structure.relies_on_spins else _JOBS
         self._work = 0.0
         self._work_to_best = 0.0
-        self._witnesses = 0
+        self._confirmations = 0
 
     def run(self, guides: Sequence[Array], best: Array | None, effort: Effort) -> None:
         """Jobs start short and double, so that an easy model is soon done with and a hard one gets long searches."""
@@ -87,7 +90,7 @@ class Multistart:
         work = max(shortest, _FIRST_JOB_SHARE * planned_work(structure))
         done = 0
         while not clock.expired:
-            left = effort.left(self._work, self._work_to_best, self._witnesses) / self._jobs
+            left = effort.left(self._work, self._work_to_best, self._confirmations) / self._jobs
             if left < (work / 4 if done else 0):
                 break
             self._round(starts, min(work, left), done)
@@ -101,7 +104,7 @@ class Multistart:
                 self._round(starts, max(work, planned_work(structure) / _JOBS**2), done + spare)
 
     def _begin(self, guides: list[Array]) -> list[Array]:
-        """Round each guide. Returns them with the best last."""
+        """Offer each guide's rounding, and return the guides with the best last."""
         structure = self._structure
         values: list[float] = []
         for guide in guides:
@@ -116,7 +119,7 @@ class Multistart:
     def _take(self, point: Array | None) -> None:
         if point is not None and (value := self._structure.model.merit(point)) > self._value:
             if value > self._value + self._nearly(point):
-                self._witnesses = 0
+                self._confirmations = 0
                 self._work_to_best = self._work
             self._best, self._value = point, value
             self._offer(point)
@@ -143,10 +146,10 @@ class Multistart:
             if job.start is None:
                 self._records[job.search].append(outcome.value)
                 if outcome.point is not None:
-                    self._witnesses += outcome.value >= self._value - self._nearly(outcome.point)
+                    self._confirmations += outcome.value >= self._value - self._nearly(outcome.point)
         self._exchange()
         self._last = outcomes[0].last
-        self._touch([outcome.last for outcome in outcomes])
+        self._add_tangents([outcome.last for outcome in outcomes])
 
     def _exchange(self) -> None:
         """Annealing ends warm, and among many integers it leaves a few out of place."""
@@ -158,13 +161,13 @@ class Multistart:
             self._take(found.point)
             self._exchanged = self._best
 
-    def _touch(self, points: list[Array]) -> None:
-        """Show the kernels the convex rows that these points break."""
+    def _add_tangents(self, points: list[Array]) -> None:
+        """Add tangents of the convex rows at those of these points that violate one."""
         convex = self._structure.model.convex
         if convex is not None and self._tangent_points < _MOST_TANGENT_POINTS:
             outside = [x for x in points if not (convex.values(x**2) <= 0).all()]
             self._tangent_points += len(outside)
-            self._structure = self._structure.touched_at(outside) if outside else self._structure
+            self._structure = self._structure.with_tangents_at(outside) if outside else self._structure
 
     @np.errstate(all="ignore")
     def _work_on(self, job: _Job) -> _Outcome:
@@ -177,7 +180,7 @@ class Multistart:
         return _Outcome(point, x, -np.inf if point is None else structure.model.merit(point), job.work)
 
     def _iterate(self, job: _Job, start: Array) -> _Outcome:
-        """Searches and local solves by turns. Each search sets out from the job's best point, or from a random one."""
+        """Iterated local search: the heuristic and a local solve by turns, from its best point or a random one."""
         structure, clock, rng = self._structure, self._clock, job.rng
         each = min(job.work / 2, _CHAIN_WORK * structure.model.size)
         point, value, left = None, -np.inf, job.work
@@ -203,7 +206,7 @@ class Multistart:
         return _Outcome(point, x, value, job.work - left)
 
     def _ask_highs(self) -> None:
-        """For any point, where the moves have found none."""
+        """Get a first feasible point from HiGHS, where the heuristics have found none."""
         structure = self._structure
         x = suggestion(structure.model, nearness(structure, self._last), self._clock)
         if x is not None:

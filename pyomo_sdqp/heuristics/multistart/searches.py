@@ -7,7 +7,7 @@ import numpy as np
 
 from ...runtime.arrays import Array
 from ...runtime.clock import Clock
-from ..local_solve.lagrangian import ROUGH, climb
+from ..local_solve.lagrangian import ROUGH, augmented_lagrangian
 from ..moves.chains import Cooling, anneal_chains
 from ..moves.exchanges import exchange_search
 from ..moves.packing import anneal_packing
@@ -20,7 +20,7 @@ _HOT = Cooling(0.1, 0.004, 0.1, 2.0)
 _WARM = Cooling(0.02, 0.001, 0.02, 2.0)
 _COLD = Cooling(0.001, 0.0001, 0.001, 0.02)
 _PACKING_SHARES = (0.02, 0.15)  # of the losing moves, at the start
-_MENDING_SHARE = 0.1  # of the work, for each point that annealed spins give
+_REPAIR_SHARE = 0.1  # of the work, for each point that annealed spins give
 _JOLT = 0.3  # the largest share of the variables that a jump draws anew
 
 
@@ -61,15 +61,17 @@ def by_spins(structure: ModelStructure, start: Array, work: float, rng: np.rando
     model = structure.model
     points = []
     given = np.where(structure.rounded(start) == model.upper, 1, -1)
-    for spins in structure.spins.anneal(given, work * (1 - 2 * _MENDING_SHARE), rng, clock):
+    for spins in structure.spins.anneal(given, work * (1 - 2 * _REPAIR_SHARE), rng, clock):
         x = np.where(spins > 0, model.upper, model.lower)
-        points.append(anneal_chains(structure.arrays, x, _COLD, work * _MENDING_SHARE, rng, clock))
+        points.append(anneal_chains(structure.arrays, x, _COLD, work * _REPAIR_SHARE, rng, clock))
     return max(points, key=lambda x: (model.accepts(x), model.value(x)))
 
 
 def by_relaxing(structure: ModelStructure, start: Array, work: float, rng: np.random.Generator, clock: Clock) -> Array:
     """A local optimum with no integrality shows where wide integers belong."""
-    return by_warm_chains(structure, climb(structure.arrays, start, ROUGH, work, clock).x, work / 2, rng, clock)
+    return by_warm_chains(
+        structure, augmented_lagrangian(structure.arrays, start, ROUGH, work, clock).x, work / 2, rng, clock
+    )
 
 
 def by_jumping(structure: ModelStructure, start: Array, work: float, rng: np.random.Generator, clock: Clock) -> Array:

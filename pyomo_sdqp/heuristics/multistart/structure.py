@@ -1,4 +1,4 @@
-"""What the searches know of one Model, each part worked out when it is first needed."""
+"""What the heuristics know of one Model. Each part is computed when it is first needed."""
 
 from dataclasses import replace
 from functools import cached_property
@@ -22,14 +22,14 @@ _START_OCTAVES = 6.0
 
 
 class ModelStructure:
-    """Kernels see the convex rows as their tangents at the `touching` points."""
+    """Kernels see the convex rows as their tangents at the `tangent_points` points."""
 
-    def __init__(self, model: Model, touching: tuple[Array, ...] = ()) -> None:
+    def __init__(self, model: Model, tangent_points: tuple[Array, ...] = ()) -> None:
         self.model = model
-        self._touching = touching
+        self._tangent_points = tangent_points
 
-    def touched_at(self, points: list[Array]) -> "ModelStructure":
-        return ModelStructure(self.model, (*self._touching, *points))
+    def with_tangents_at(self, points: list[Array]) -> "ModelStructure":
+        return ModelStructure(self.model, (*self._tangent_points, *points))
 
     @cached_property
     def arrays(self) -> SearchArrays:
@@ -38,7 +38,7 @@ class ModelStructure:
             return search_arrays(model)
         far_corner = np.maximum(np.abs(model.lower), np.abs(model.upper))
         far_corner = np.where(np.isinf(far_corner), 1 + np.abs(self.centre), far_corner)
-        tangents = [model.convex.tangents(x**2) for x in (far_corner, far_corner / 2, *self._touching)]
+        tangents = [model.convex.tangents(x**2) for x in (far_corner, far_corner / 2, *self._tangent_points)]
         a = sp.vstack([a for a, _ in tangents], format="csr")
         high = np.concatenate([b for _, b in tangents])
         squared = a.indices.astype(np.int64)
@@ -62,8 +62,8 @@ class ModelStructure:
         return np.asarray(self.movable & ~self.model.discrete)
 
     @cached_property
-    def followers(self) -> Array:
-        """Continuous variables that enter curved rows, but no product."""
+    def epigraph_variables(self) -> Array:
+        """A mask of the continuous variables that enter quadratic rows, but no product."""
         model = self.model
         in_curved_rows = np.zeros(model.size, bool)
         in_curved_rows[model.rows.a.indices[model.rows.is_quadratic[entry_rows(model.rows.a)]]] = True
@@ -91,6 +91,7 @@ class ModelStructure:
 
     @cached_property
     def suits_exchanges(self) -> bool:
+        """The only constraints are that each group takes one variable, or an assignment."""
         if not (self.is_two_valued and self.model.convex is None and self.groups.is_whole_model):
             return False
         return self.suits_tabu or len(self.groups.least) <= _MOST_LARGE_GROUPS
@@ -101,6 +102,7 @@ class ModelStructure:
 
     @cached_property
     def suits_spins(self) -> bool:
+        """Many two-valued variables under a few linear rows."""
         model = self.model
         is_plain = self.is_two_valued and model.convex is None and not model.rows.is_quadratic.any()
         return is_plain and len(model.rows) <= _MOST_SPIN_ROWS and model.size >= _FEWEST_SPINS
@@ -123,6 +125,7 @@ class ModelStructure:
         return int(self.model.rows.lengths.sum())
 
     def within(self, lower: Array, upper: Array) -> SearchArrays:
+        """The arrays, with other bounds."""
         return self.arrays._replace(box=box_of(lower, upper, self.arrays.box.kind))
 
     def inside(self, x: Array) -> Array:
@@ -132,10 +135,11 @@ class ModelStructure:
         )
 
     def rounded(self, guide: Array) -> Array:
+        """The nearest point of the box with discrete values, which keeps the cardinality and assignment rows."""
         return self.groups.rounded(self.model, self.inside(guide))
 
     def random_point(self, rng: np.random.Generator) -> Array:
-        """A wide box says little of the scale, so the point is drawn from a part of it of any order of size."""
+        """A random point of the box. A wide box says little of the scale, so the radius is drawn log-uniformly."""
         box = self.arrays.box
         widths = box.upper - box.lower
         widest = float(widths[widths < FAR / 2].max(initial=0))

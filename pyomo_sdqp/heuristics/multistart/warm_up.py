@@ -1,4 +1,4 @@
-"""Tiny programs that between them call every kernel of the searches for the general form."""
+"""Tiny models that between them call every kernel of the heuristics for constraints, to fill the cache."""
 
 import numpy as np
 

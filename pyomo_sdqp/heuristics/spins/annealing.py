@@ -76,7 +76,7 @@ class Annealer:
         return np.ascontiguousarray(spins.T[np.argsort(-values, kind="stable")], dtype=np.int8)
 
     def recombine(self, population: Array, passes: int, clock: Clock) -> Array:
-        """Improve the first member with every connected piece of another member that pays."""
+        """Improve the first member by flipping the connected pieces where another member differs, if that gains."""
         best = population[0].copy()
         seen = np.empty(population.shape[1], bool)
         queue = np.empty(population.shape[1], int)

@@ -18,15 +18,15 @@ CALL_WORK = 15_000  # entries that could be visited while Python prepares a kern
 
 _LONGEST = 12  # flips in a move
 _PLATEAU = 0.5  # a move goes on by a flip that loses at most this share of what it has lost so far
-_MENDED = 0.25  # a move that has won back all but this share of its deepest loss is complete
-_LEVEL = 1e-9  # a loss under this share of the deepest is only rounding
-_FIRST_HEAT = 0.01  # of the median coupling; steering soon forgets it
+_RECOVERED = 0.25  # a move that has won back all but this share of its deepest loss is complete
+_ROUNDING = 1e-9  # a loss under this share of the deepest is only rounding
+_FIRST_TEMPERATURE = 0.01  # of the median coupling; steering soon forgets it
 _SHORTEST_RUN = 0.3  # sweeps for each spin
 _CHUNKS = 8  # of a run, at the least
 _CHUNK_WORK = 1e7  # entries visited between looks at the clock
 
 
-class Ejector:
+class EjectionChains:
     """Maximises sᵀCs over s = ±1. `spent` counts the entries visited, and runs end when it reaches `work`."""
 
     def __init__(self, couplings: Sparse, rates: tuple[float, float], work: float) -> None:
@@ -34,7 +34,9 @@ class Ejector:
         self._rows = compressed(couplings)
         self._rates = rates
         self._work = work
-        self._first_heat = _FIRST_HEAT * float(np.median(np.abs(couplings.data[:: 1 + couplings.nnz // 10_000])))
+        self._first_temperature = _FIRST_TEMPERATURE * float(
+            np.median(np.abs(couplings.data[:: 1 + couplings.nnz // 10_000]))
+        )
         self._move_work = 2 * _LONGEST * couplings.nnz / couplings.shape[0]  # a guess, until it is measured
         self.spent = 0
 
@@ -46,7 +48,7 @@ class Ejector:
         steering = 1 / math.sqrt(min(moves, allowance / self._move_work + size))  # steadier in a long run
         gains = -spins * (self._couplings @ spins)
         best = spins.copy()
-        state = np.array([self._first_heat, 0.0])
+        state = np.array([self._first_temperature, 0.0])
         first_rate, last_rate = self._rates
         span = clock.remaining
         done = 0
@@ -108,7 +110,7 @@ def _moves(
         while True:
             change += gain
             deepest = min(deepest, change)
-            if _MENDED * deepest < change < allowed:
+            if _RECOVERED * deepest < change < allowed:
                 break
             chain[length] = i
             length += 1
@@ -131,7 +133,7 @@ def _moves(
             if length == _LONGEST or gain <= (0.0 if change >= allowed else _PLATEAU * change):
                 break
         taken = change >= allowed
-        if change < _LEVEL * deepest:
+        if change < _ROUNDING * deepest:
             temperature *= 1 + steering * (rates[move] - taken) / (np.sqrt(rates[move]) + steering)
         if not taken:
             continue

@@ -1,4 +1,4 @@
-"""Points from the cycle LP's products."""
+"""Rounds a solution of the cycle LP, which has a value for the product of spins on each edge."""
 
 import numpy as np
 
@@ -12,16 +12,16 @@ _MOST_PASSES = 20
 
 
 def rounded(graph: Graph, x: Array, polish: bool, rng: np.random.Generator) -> Array:
-    """Follows x on the spanning forest of its surest edges."""
+    """Spins that agree with x's signs on the spanning forest of greatest |x|, improved by single flips if `polish`."""
     order = np.argsort(_JITTER * rng.random(len(x)) - np.abs(x))
     spins = joined(graph.size, graph.tails[order], graph.heads[order], x[order])[1].astype(float)
     if polish:
-        _flip_while_it_pays(graph.neighbours, graph.weights, spins)
+        _one_opt(graph.neighbours, graph.weights, spins)
     return spins
 
 
 @kernel
-def _flip_while_it_pays(neighbours: Neighbours, weights: Array, spins: Array) -> None:
+def _one_opt(neighbours: Neighbours, weights: Array, spins: Array) -> None:
     starts, heads, edges = neighbours
     for _ in range(_MOST_PASSES):
         flipped = False

@@ -1,7 +1,7 @@
-"""The search for spins that penalties wall in: restarts of three methods, which take turns.
+"""Local search for spins whose constraints are written as penalties: tabu search and ejection chains, with restarts.
 
-Where a row is written as a penalty, each single flip breaks it, and plain annealing freezes long before it feels the
-rest of the objective.
+Each single flip violates such a constraint, so plain annealing freezes long before the rest of the objective has any
+effect.
 """
 
 import itertools
@@ -14,7 +14,7 @@ from ...runtime.arrays import Array, Sparse
 from ...runtime.clock import Clock
 from ...runtime.threads import Team
 from .annealing import Annealer
-from .ejection import COLD_RATES, HOT_RATES, Ejector
+from .ejection import COLD_RATES, HOT_RATES, EjectionChains
 from .tabu import Tabu
 
 _JOBS = 2  # when the work is fixed
@@ -26,7 +26,7 @@ _MOST_HOT_SPINS = 300  # a larger problem never meets a good point by chance
 _MOST_TABU_SPINS = 2000  # each flip looks at them all
 
 
-def cross_walls(
+def search_with_penalties(
     couplings: Sparse, start: Array, timed: bool, rng: np.random.Generator, team: Team, clock: Clock
 ) -> Array:
     """The best spins for sᵀCs from `start` and from random restarts: after a fixed work, or when the clock ends."""
@@ -48,13 +48,13 @@ def cross_walls(
     return merged(team.map(job, rng.spawn(team.size if timed else _JOBS)))
 
 
-def _methods(couplings: Sparse, work: float) -> Iterator[Ejector | Tabu]:
+def _methods(couplings: Sparse, work: float) -> Iterator[EjectionChains | Tabu]:
     size = couplings.shape[0]
     if size <= _MOST_TABU_SPINS:
         yield Tabu(couplings, work)
-    yield Ejector(couplings, COLD_RATES, work)
+    yield EjectionChains(couplings, COLD_RATES, work)
     if size <= _MOST_HOT_SPINS:
-        yield Ejector(couplings, HOT_RATES, work)
+        yield EjectionChains(couplings, HOT_RATES, work)
 
 
 def _fixed_work(couplings: Sparse) -> float:

@@ -1,4 +1,4 @@
-"""Signs that a problem in spins has rows written as penalties. They only steer the search."""
+"""Detects constraints that are written as penalties in a problem on spins. No bound depends on the answer."""
 
 import numpy as np
 
@@ -13,12 +13,12 @@ _SAMPLE = 10_000
 
 
 def walled_in(form: Form, spins: Array) -> bool:
-    """`spins` is a good point, such as a rounded one."""
+    """Does the objective seem to hold penalty terms? `spins` is a good point, such as a rounded one."""
     return _fields_cancel(form, spins) or _has_two_scales(form)
 
 
 def _fields_cancel(form: Form, spins: Array) -> bool:
-    """Where a row holds, the strong couplings of its penalty add up to little at each of its spins."""
+    """Are the local fields small beside the rows' norms? A penalty's couplings cancel where its constraint holds."""
     couplings = form.couplings
     fields = np.abs(couplings @ spins.astype(float))
     norms = np.sqrt(with_data(couplings, couplings.data**2) @ np.ones(form.size))
@@ -28,7 +28,7 @@ def _fields_cancel(form: Form, spins: Array) -> bool:
 
 
 def _has_two_scales(form: Form) -> bool:
-    """Rows that are short or few cancel too little to show in the fields, but their couplings stand apart."""
+    """Is there a leap in the couplings' sorted sizes? This finds penalties too short or few to show in the fields."""
     couplings = form.couplings
     stride = 1 + couplings.nnz // _SAMPLE
     picked = np.arange(0, couplings.nnz, stride)

@@ -27,7 +27,7 @@ _LEVEL_SHARE = 0.6  # of the time left, for the annealing of one contracted grap
 
 
 def reduce(graph: Graph, clock: Clock) -> Shrunk:
-    """The exact reductions, but only while they pay: a proof can afford more passes than a search can."""
+    """Apply the exact graph reductions while they remove enough: a search can afford fewer passes than a proof."""
     shrunk = Shrunk.unchanged(graph)
     while shrunk.graph.size:
         size = shrunk.graph.size
@@ -41,12 +41,12 @@ def reduce(graph: Graph, clock: Clock) -> Shrunk:
 
 
 def random_spins(size: int, rng: np.random.Generator) -> Array:
-    """One block of starts."""
+    """Random starts for one block of sixteen chains."""
     return 2 * rng.integers(2, size=(size, SINGLE_LANES), dtype=np.int8) - 1
 
 
 def mix(graph: Graph, population: Array, sweeps: int, rng: np.random.Generator, clock: Clock) -> Array:
-    """A point no worse than the first two rows. Earlier rows have more say in the regions."""
+    """Recombine a population into a point no worse than its first two rows. Earlier rows shape the regions most."""
     best: Array = max(population[:2], key=graph.value)
     if clock.expired:
         return best

@@ -1,4 +1,4 @@
-"""The search for the best spins: how its work is shared between the methods."""
+"""Chooses between plain annealing and region moves for a problem on spins, and shares out the work."""
 
 import math
 
@@ -46,7 +46,7 @@ def best_spins(
 
 
 def _has_regions(couplings: sp.csr_array) -> bool:
-    """(Σ|w|)² / Σw² counts the neighbours that matter, so a dense chain whose couplings fall off has few."""
+    """Has a typical vertex few neighbours that matter? They number (Σ|w|)² / Σw², so small couplings count little."""
     if couplings.shape[0] < _LEAST_SIZE:
         return False
     sizes = np.abs(couplings.data)

@@ -1,7 +1,7 @@
-"""Tabu search by single flips.
+"""Tabu search by single flips of spins, for problems with penalties.
 
-Among flips that break equally many rows it takes the best for the rest of the objective, however small that is beside
-the penalties. So it is guided even far from the feasible points, where annealing is blind.
+Among flips that violate equally many penalties it takes the best for the rest of the objective, however small that is.
+So unlike annealing it is guided even far from the feasible points.
 """
 
 import math
@@ -13,9 +13,9 @@ from ...runtime.clock import Clock
 from ...runtime.jit import kernel
 from .ejection import CALL_WORK
 
-_SPELL = 5  # flips for each spin, between kicks
-_SPELLS = 8  # in the shortest run
-_TENURES = (4, 10, 30)  # a flipped spin rests for up to one of these many flips
+_PHASE = 5  # flips for each spin, between kicks
+_PHASES = 8  # in the shortest run
+_TENURES = (4, 10, 30)  # a flipped spin is tabu for up to one of these many flips
 _KICK = 0.7  # the most random flips in a kick, for each spin
 
 
@@ -29,24 +29,24 @@ class Tabu:
         self.spent = 0
 
     def run(self, spins: Array, length: int, rng: np.random.Generator, clock: Clock) -> Array:
-        """Spells of search with a random kick after each, for `length` shortest runs. Returns the best spins met."""
+        """Phases of search with random flips after each, for `length` shortest runs. Returns the best spins met."""
         size = len(spins)
         gains = -spins * (self._couplings @ spins)
         best = spins.copy()
         shortfall = 0.0
-        for _ in range(length * _SPELLS):
+        for _ in range(length * _PHASES):
             if self.spent >= self._work or clock.expired:
                 break
             longest = min(_TENURES[rng.integers(len(_TENURES))], size // 2)
-            tenures = rng.integers(1, longest + 1, _SPELL * size)
+            tenures = rng.integers(1, longest + 1, _PHASE * size)
             kicks = rng.integers(size, size=math.ceil(_KICK * size * rng.random()))
-            shortfall = _spell(*self._rows, spins, gains, best, shortfall, tenures, kicks)
+            shortfall = _phase(*self._rows, spins, gains, best, shortfall, tenures, kicks)
             self.spent += len(tenures) * (size + self._couplings.nnz // size) + CALL_WORK
         return best
 
 
 @kernel
-def _spell(
+def _phase(
     starts: Array,
     indices: Array,
     data: Array,
@@ -59,16 +59,16 @@ def _spell(
 ) -> float:
     """A flip for each tenure, and then the kicks. Returns how far the spins are behind `best`."""
     size = len(spins)
-    rests_until = np.zeros(size, np.int64)
+    tabu_until = np.zeros(size, np.int64)
     for step in range(len(tenures) + len(kicks)):
         i = 0
         if step < len(tenures):
             gain = -np.inf
             for j in range(size):
-                if gains[j] > gain and (rests_until[j] <= step or gains[j] > shortfall):
+                if gains[j] > gain and (tabu_until[j] <= step or gains[j] > shortfall):
                     i = j
                     gain = gains[j]
-            rests_until[i] = step + 1 + tenures[step]
+            tabu_until[i] = step + 1 + tenures[step]
         else:
             i = kicks[step - len(tenures)]
         push = 2 * spins[i]

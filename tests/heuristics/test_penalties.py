@@ -9,7 +9,6 @@ import scipy.sparse as sp
 from scipy.optimize import LinearConstraint, linear_sum_assignment, milp
 
 import pyomo_sdqp
-from pyomo_sdqp.heuristics.magnitudes import polish
 from pyomo_sdqp.heuristics.spins.penalties import search_with_penalties
 from pyomo_sdqp.runtime.clock import Clock
 from pyomo_sdqp.runtime.threads import Team
@@ -94,13 +93,11 @@ def test_a_stopped_search_returns_its_start():
 
 
 @pytest.mark.parametrize("draw", ["standard_normal", "random"])
-def test_graphs_without_penalties_are_spared_the_search(draw, monkeypatch):
-    calls = []
-    monkeypatch.setattr(polish, "search_with_penalties", lambda _, start, *rest: calls.append(rest) or start)
+def test_graphs_without_penalties_are_spared_the_search(draw):
     rng = np.random.default_rng(7)
     half = np.triu(getattr(rng, draw)((90, 90)) * (rng.random((90, 90)) < 0.2), 1)
-    pyomo_sdqp.solve(pyomo_sdqp.maxcut(half + half.T), prove=False)
-    assert not calls
+    statistics = pyomo_sdqp.solve(pyomo_sdqp.maxcut(half + half.T), prove=False).statistics
+    assert "regions" in statistics and not {"penalty_tabu", "ejection_chains"} & set(statistics)
 
 
 def test_a_large_penalty_model_is_relaxed_only_once(monkeypatch):

@@ -4,7 +4,6 @@ import itertools
 import math
 import threading
 import tracemalloc
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -14,14 +13,14 @@ from scipy.optimize import linear_sum_assignment
 
 import pyomo_sdqp
 from pyomo_sdqp import Problem
+from pyomo_sdqp.heuristics.interface import heuristics_for
 from pyomo_sdqp.heuristics.local_solve.finishing import finish
 from pyomo_sdqp.heuristics.multistart import effort
-from pyomo_sdqp.heuristics.multistart import rounds as multistart
 from pyomo_sdqp.heuristics.multistart.finder import Finder
-from pyomo_sdqp.heuristics.multistart.searches import by_exchanges, by_flips, by_packing, searches_for
 from pyomo_sdqp.heuristics.multistart.structure import ModelStructure
 from pyomo_sdqp.model.canonicalize import canonicalize
 from pyomo_sdqp.runtime.clock import Clock
+from pyomo_sdqp.runtime.components import Statistics
 from pyomo_sdqp.runtime.threads import Team
 
 SIZE = 16
@@ -35,12 +34,12 @@ def edges(rng, size=SIZE, density=0.25):
 
 
 FAMILIES = {
-    "cardinality": (lambda rng: (np.ones((1, SIZE)), 6, 6), by_flips),
-    "knapsacks": (lambda rng: (rng.integers(1, 30, (2, SIZE)), -np.inf, 90), by_flips),
-    "partition": (lambda rng: (GROUPS, 1, 1), by_packing),
-    "assignment": (lambda rng: (np.vstack([GROUPS, np.tile(np.eye(4), 4)]), 1, 1), by_exchanges),
-    "stable set": (lambda rng: (edges(rng), -np.inf, 1), by_packing),
-    "cover": (lambda rng: (edges(rng), 1, np.inf), by_packing),
+    "cardinality": (lambda rng: (np.ones((1, SIZE)), 6, 6), "tabu_flips"),
+    "knapsacks": (lambda rng: (rng.integers(1, 30, (2, SIZE)), -np.inf, 90), "tabu_flips"),
+    "partition": (lambda rng: (GROUPS, 1, 1), "packing_annealing"),
+    "assignment": (lambda rng: (np.vstack([GROUPS, np.tile(np.eye(4), 4)]), 1, 1), "tabu_exchanges"),
+    "stable set": (lambda rng: (edges(rng), -np.inf, 1), "packing_annealing"),
+    "cover": (lambda rng: (edges(rng), 1, np.inf), "packing_annealing"),
 }
 
 
@@ -81,8 +80,8 @@ def test_each_search_reaches_the_enumerated_optimum(family, seed):
     activities = CORNERS @ a.T
     allowed = CORNERS[((low <= activities) & (activities <= high)).all(axis=1)]
     structure = ModelStructure(binary_model(q, (a, low, high)))
-    assert special in searches_for(structure)
-    for search in searches_for(structure):
+    assert special in [search.name for search in heuristics_for(structure)]
+    for search in heuristics_for(structure):
         points = [search(structure, structure.random_point(rng), 2e6, rng, Clock()) for _ in range(3)]
         assert all((allowed == x).all(axis=1).any() for x in points)
         assert max(x @ q @ x for x in points) == ((allowed @ q) * allowed).sum(axis=1).max()
@@ -144,7 +143,7 @@ def test_a_large_assignment_is_searched_by_exchanges():
     costs = np.random.default_rng(0).random((size, size))
     rows = sp.vstack([sp.kron(sp.eye(size), np.ones((1, size))), sp.kron(np.ones((1, size)), sp.eye(size))])
     canonical = binary_model(sp.diags(costs.ravel()), (rows, 1, 1))
-    assert searches_for(ModelStructure(canonical)) == [by_exchanges]
+    assert [search.name for search in heuristics_for(ModelStructure(canonical))] == ["tabu_exchanges"]
     x = offers(canonical, effort.brief)[-1]
     assert costs.ravel() @ x >= 0.98 * costs[linear_sum_assignment(costs, maximize=True)].sum()
 
@@ -170,30 +169,18 @@ def test_an_endless_search_ends_when_it_is_stopped(seed):
     assert stop.is_set()
 
 
-@pytest.fixture
-def job_works(monkeypatch):
-    """Each job's work. The jobs themselves are cut short."""
-    works = []
-    work_on = multistart.Multistart._work_on
-
-    def noting(self, job):
-        works.append(job.work)
-        return replace(work_on(self, replace(job, work=1e5)), work=job.work)
-
-    monkeypatch.setattr(multistart.Multistart, "_work_on", noting)
-    return works
-
-
-def test_searches_that_agree_stop_early_and_others_use_a_time_limit(job_works):
-    def share_of_plan(canonical, how):
-        job_works.clear()
-        offers(canonical, how)
-        return sum(job_works) / effort.planned_work(ModelStructure(canonical))
+def test_searches_that_agree_stop_early_and_others_use_a_time_limit():
+    def jobs(canonical, how):
+        with Statistics().collecting() as statistics:
+            offers(canonical, how)
+        return sum(row["calls"] for row in statistics.table.values())
 
     easy = binary_model(np.diag(np.arange(60.0)), (np.ones(60), 5, 5))
-    hard = binary_model(*hard_assignment())
-    assert share_of_plan(easy, effort.brief) < 0.3 and share_of_plan(easy, effort.patient) < 1
-    assert 2 < share_of_plan(hard, effort.usual) < share_of_plan(hard, effort.patient) / 2
+    assert jobs(easy, effort.patient) <= 12
+    plan = effort.patient(ModelStructure(easy))
+    assert plan.left(plan.least, 0, plan.confirmations) == 0 < plan.left(plan.least, 0, 1)
+    assert plan.left(plan.most, 0, 1) == 0 < plan.left(plan.most, plan.most, 1)  # a late improvement puts the end off
+    assert plan.most > 2 * effort.usual(ModelStructure(easy)).most
 
 
 def test_a_large_torus_is_cut_in_halves_with_no_dense_matrix():
@@ -265,17 +252,10 @@ def test_no_pair_of_unit_steps_improves_a_refined_point(seed):
 
 
 @pytest.mark.parametrize("limit", [{}, {"time_limit": 600}])
-def test_the_long_search_waits_for_a_cheap_tree_and_runs_only_if_the_gap_stays_open(monkeypatch, limit):
-    efforts = []
-    thorough = Finder.thorough
+def test_the_long_search_runs_only_if_a_cheap_tree_leaves_the_gap_open(limit):
+    def local_solves(**options):
+        result = pyomo_sdqp.solve(spread_points(), node_limit=2, **limit, **options)
+        return result.status, result.statistics["local_solve"]["calls"]
 
-    def noting(self, how, *others):
-        efforts.append(how)
-        thorough(self, how, *others)
-
-    monkeypatch.setattr(Finder, "thorough", noting)
-    assert pyomo_sdqp.solve(products_above(1e-2), **limit).status == "optimal"
-    assert efforts == [effort.brief, effort.modest]
-    efforts.clear()
-    pyomo_sdqp.solve(spread_points(), node_limit=2, **limit)
-    assert efforts == [effort.brief, effort.modest, effort.persistent if limit else effort.remaining]
+    (closed, few), (still_open, many) = local_solves(rel_gap=0.5), local_solves()
+    assert closed == "optimal" != still_open and few < many

@@ -6,8 +6,10 @@ import numpy as np
 
 from ...runtime.arrays import Array
 from ...runtime.clock import Clock
+from ...runtime.components import component
+from ..interface import count_improvement
 from ..moves.arrays import SearchArrays
-from ..moves.descent import descend
+from ..moves.descent import integer_descent
 from ..multistart.structure import ModelStructure
 from .dense import DenseModel
 from .flat_points import solve_avoiding_flat_points
@@ -36,17 +38,27 @@ def finish(structure: ModelStructure, x: Array, allowed: float, clock: Clock, to
     """A local optimum of the continuous variables. One that is no better than `to_beat` is not worth checking."""
     if not structure.has_continuous:
         return checked(structure, x) if structure.model.value(x) > to_beat else Found(None, _CALL_WORK)
+    if not local_solve.enabled:
+        return project(structure, x, allowed, clock)
+    found = local_solve(structure, x, allowed, clock, to_beat)
+    count_improvement(local_solve, found.point is not None and structure.model.value(found.point) > to_beat)
+    return found
+
+
+@component("heuristic", "local_solve", lambda structure: structure.has_continuous)
+def local_solve(structure: ModelStructure, x: Array, allowed: float, clock: Clock, to_beat: float) -> Found:
     return _solve(structure, x, allowed, clock, to_beat, True)
 
 
-def exchanged(structure: ModelStructure, x: Array, allowed: float, clock: Clock) -> Found:
-    """A better point than the accepted x, by unit steps of its integers, alone or in pairs."""
-    if not structure.has_wide_integers:
+def improve_integers(structure: ModelStructure, x: Array, allowed: float, clock: Clock) -> Found:
+    """A better point than the feasible x, by unit steps of its integers, alone or in pairs."""
+    if not (integer_descent.enabled and integer_descent.applies(structure)):
         return Found(None, 0.0)
-    moved, work = descend(structure.arrays, x, allowed, clock)
-    if np.array_equal(moved, x):
-        return Found(None, work)
-    found = finish(structure, moved, allowed, clock, structure.model.value(x))
+    moved, work = integer_descent(structure.arrays, x, allowed, clock)
+    found = Found(None, 0.0)
+    if not np.array_equal(moved, x):
+        found = finish(structure, moved, allowed, clock, structure.model.value(x))
+    count_improvement(integer_descent, found.point is not None)
     return Found(found.point, work + found.work)
 
 

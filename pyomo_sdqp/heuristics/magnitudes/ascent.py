@@ -11,8 +11,10 @@ from ...model.convex_rows import TANGENT_FLOOR
 from ...paper.points import Settler
 from ...runtime.arrays import Array, absolute
 from ...runtime.clock import Clock
+from ...runtime.components import component
 from ...runtime.gram import factored
 from ...verify.sdp.cholesky import Band
+from ..interface import count_improvement
 
 _DENSE_ORDER = 80
 _FACTORED_ORDER = 1500
@@ -31,6 +33,15 @@ _GRACE = 0.3  # seconds
 
 def ascend(settler: Settler, y: Array, clock: Clock) -> Array:
     """A point at least as good as the feasible y. A variable that reaches zero may change sides."""
+    if not (ascent.enabled and ascent.applies(settler.form)):
+        return y
+    found = ascent(settler, y, clock)
+    count_improvement(ascent, found is not y)
+    return found
+
+
+@component("heuristic", "ascent", lambda form: not form.all_spins)
+def ascent(settler: Settler, y: Array, clock: Clock) -> Array:
     form = settler.form
     for _ in range(5 if len(form.pairs) or form.squares.convex else 1):
         if form.squares.fixed.all() or clock.expired:

@@ -9,7 +9,9 @@ from ...model.signs import Adjacency
 from ...paper.points import Settler
 from ...runtime.arrays import Array, Compressed, compressed, with_data
 from ...runtime.clock import Clock
+from ...runtime.components import component
 from ...runtime.jit import kernel
+from ..interface import count_improvement
 
 _CHUNK_WORK = 3e7
 _LEAST_NOISE = 1e-3  # of the mean: keeps some noise when most variables have none
@@ -28,6 +30,17 @@ def coordinate_search(
     settler: Settler, y: Array, sweeps: int, heat: float, rng: np.random.Generator, clock: Clock
 ) -> Array:
     """`sweeps` noisy passes, then quiet ones. Variables in rows keep their magnitude."""
+    if not coordinate_steps.enabled:
+        return y.astype(float)
+    found = coordinate_steps(settler, y, sweeps, heat, rng, clock)
+    count_improvement(coordinate_steps, settler.form.value(found) > settler.form.value(y))
+    return found
+
+
+@component("heuristic", "coordinate_steps", lambda form: not form.all_spins)
+def coordinate_steps(
+    settler: Settler, y: Array, sweeps: int, heat: float, rng: np.random.Generator, clock: Clock
+) -> Array:
     form = settler.form
     y = y.astype(float)
     frozen = form.squares.coupled

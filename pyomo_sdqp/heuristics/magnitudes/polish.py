@@ -9,15 +9,48 @@ from ...paper.points import Incumbent, Settler
 from ...runtime.arrays import Array, off_diagonal
 from ...runtime.clock import Clock
 from ...runtime.threads import Team
-from ..spins.penalties import search_with_penalties
+from ..interface import Heuristic, Structure, count_improvement, heuristics_for, run
+from ..spins.annealing import annealing
+from ..spins.penalties import ejection_chains, penalty_tabu, search_with_penalties
 from ..spins.penalty_detection import walled_in
-from ..spins.search import best_spins
-from .ascent import ascend
-from .coordinates import coordinate_search
+from ..spins.search import best_spins, regions
+from .ascent import ascend, ascent
+from .coordinates import coordinate_search, coordinate_steps
 
 _WORK = 1e8  # rough nanoseconds on each thread
 _ANNEALING_SHARE = 0.3  # of the time, where penalties call for other moves too
+_OWN_SHARE = 0.8  # of the time, if other heuristics apply to the form too
 _DENORMAL = 1e-20  # smaller couplings would slow float32 arithmetic
+
+
+class FormStructure(Structure):
+    """The paper's form (QP)' as heuristics see it. A point is y, and y and −y are the same point."""
+
+    is_model = False
+
+    def __init__(self, form: Form) -> None:
+        self.form = form
+        self._settler = Settler(form)
+
+    def value(self, x: Array) -> float:
+        return self.form.value(x)
+
+    def accepts(self, x: Array) -> bool:
+        return Incumbent(self.form).offer(x)
+
+    def rounded(self, guide: Array) -> Array:
+        point = self._settler.settle(guide)
+        return guide if point is None else point
+
+    def random_point(self, rng: np.random.Generator) -> Array:
+        squares = self.form.squares
+        return rng.uniform(-1, 1, self.form.size) * np.sqrt(np.where(np.isinf(squares.hi), 1 + squares.lo, squares.hi))
+
+
+def methods_for(form: Form) -> list[Heuristic]:
+    """The class's own methods that apply to this form. They share their work as `polish` arranges."""
+    methods: list[Heuristic] = [annealing, regions, penalty_tabu, ejection_chains, coordinate_steps, ascent]
+    return [method for method in methods if method.applies(form)]
 
 
 def polish(
@@ -29,14 +62,22 @@ def polish(
     team: Team,
     clock: Clock,
 ) -> None:
+    """Run the class's own methods, and then from the best point each heuristic that `heuristics_for` finds."""
     if not starts or clock.expired:
         return
+    structure = FormStructure(settler.form)
+    others = heuristics_for(structure)
+    own = clock.share(_OWN_SHARE) if others else clock
     if settler.form.all_spins:
-        incumbent.offer(_polish_spins(settler.form, starts, timed, rng, team, clock))
-        return
-    _polish_magnitudes(settler, starts, incumbent, rng, team, clock)
-    while timed and not clock.expired:
-        _polish_magnitudes(settler, [starts[k] for k in rng.permutation(len(starts))], incumbent, rng, team, clock)
+        incumbent.offer(_polish_spins(settler.form, starts, timed, rng, team, own))
+    else:
+        _polish_magnitudes(settler, starts, incumbent, rng, team, own)
+        while timed and not own.expired:
+            _polish_magnitudes(settler, [starts[k] for k in rng.permutation(len(starts))], incumbent, rng, team, own)
+    for done, heuristic in enumerate(others):
+        start = starts[0] if incumbent.point is None else incumbent.point
+        found = run(heuristic, structure, start, _WORK, rng, clock.share(1 / (len(others) - done)))
+        count_improvement(heuristic, incumbent.offer(structure.rounded(found)))
 
 
 def _polish_spins(

@@ -55,6 +55,11 @@ class Cooling(NamedTuple):
     weight: float  # of each row, likewise
 
 
+HOT = Cooling(0.1, 0.004, 0.1, 2.0)
+WARM = Cooling(0.02, 0.001, 0.02, 2.0)
+COLD = Cooling(0.001, 0.0001, 0.001, 0.02)
+
+
 class _Chain(NamedTuple):
     """The variables that have moved and where they were, the activities to restore, and the rows to repair."""
 
@@ -84,7 +89,7 @@ def anneal_chains(
     return outcome(walk)
 
 
-def repair(arrays: SearchArrays, x: Array, work: float, rng: np.random.Generator, clock: Clock) -> Array:
+def repair_by_chains(arrays: SearchArrays, x: Array, work: float, rng: np.random.Generator, clock: Clock) -> Array:
     """The first feasible point that chains from x reach, or else the last point. It ignores the objective."""
     arrays = arrays.without_objective()
     walk = walk_from(arrays, x, rng)

@@ -4,6 +4,7 @@ import numpy as np
 
 from ...runtime.arrays import Array
 from ...runtime.clock import CHUNK_WORK, Clock
+from ...runtime.components import component
 from ...runtime.jit import nonallocating_kernel, subroutine, view
 from .arrays import INTEGER, SearchArrays
 from .steps import repair_target
@@ -24,7 +25,8 @@ _CLEAR_GAIN = 1e-11  # of the gains that cancel in an exchange
 _CALL_WORK = 5e4  # rough nanoseconds
 
 
-def descend(arrays: SearchArrays, x: Array, allowed: float, clock: Clock) -> tuple[Array, float]:
+@component("heuristic", "integer_descent", lambda structure: structure.has_wide_integers)
+def integer_descent(arrays: SearchArrays, x: Array, allowed: float, clock: Clock) -> tuple[Array, float]:
     """From a feasible x, take improving steps until none is left. Returns the point and the work."""
     walk = walk_from(arrays, x)
     work = 0.0

@@ -50,7 +50,7 @@ class Packing(NamedTuple):
 class _Conflicts(NamedTuple):
     """How many of each variable's neighbours are chosen, and the sum of their indices."""
 
-    count: Array
+    chosen: Array
     total: Array
     temperature: Array
 
@@ -115,7 +115,7 @@ def _toggle(arrays: SearchArrays, walk: Walk, packing: Packing, conflicts: _Conf
     walk.x[j] = target
     note_moved(walk, j)
     for p in range(packing.starts[j], packing.starts[j + 1]):
-        conflicts.count[packing.neighbour[p]] += change
+        conflicts.chosen[packing.neighbour[p]] += change
         conflicts.total[packing.neighbour[p]] += change * j
     return work + 10 + 1.5 * (packing.starts[j + 1] - packing.starts[j])
 
@@ -139,11 +139,11 @@ def _anneal(
         offered = losses = 0
         for j in arrays.box.movable:
             is_chosen = walk.x[j] == packing.on[j]
-            if conflicts.count[j] > 1 or (is_chosen and not packing.may_leave):
+            if conflicts.chosen[j] > 1 or (is_chosen and not packing.may_leave):
                 continue
             target = packing.off[j] if is_chosen else packing.on[j]
             gain = single_gain(arrays, walk, j, target)
-            old = conflicts.total[j] if conflicts.count[j] else -1
+            old = conflicts.total[j] if conflicts.chosen[j] else -1
             if old >= 0:
                 gain += single_gain(arrays, walk, old, packing.off[old])
                 gain += coupling(arrays.terms, old, j) * (target - walk.x[j]) * (packing.off[old] - walk.x[old])

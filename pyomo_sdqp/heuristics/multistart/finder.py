@@ -7,16 +7,17 @@ import numpy as np
 from ...model.model import Model
 from ...runtime.arrays import Array
 from ...runtime.clock import Clock
+from ...runtime.components import component
 from ...runtime.threads import Team
-from ..local_solve.finishing import Found, checked, exchanged, finish, project
-from ..moves.chains import repair
+from ..annealing import warm_chains
+from ..interface import Heuristic, count_improvement, heuristics_for, run
+from ..local_solve.finishing import Found, checked, finish, improve_integers, local_solve, project
+from ..moves.chains import repair_by_chains
+from ..moves.descent import integer_descent
 from .effort import Effort, planned_work
-from .mip import suggestion
+from .mip import mip_point
 from .rounds import Multistart, nearness
-from .searches import by_warm_chains, searches_for
 from .structure import ModelStructure
-
-__all__ = ["Finder", "Found"]
 
 _QUICK_WORK = 5e3  # rough nanoseconds for each variable
 _QUICK_ENTRY_WORK = 50.0
@@ -33,30 +34,47 @@ class Finder:
     def __init__(self, model: Model) -> None:
         self._structure = ModelStructure(model)
 
+    def heuristics(self) -> list[Heuristic]:
+        """All that its methods can call, if they are enabled."""
+        structure = self._structure
+        others: list[Heuristic] = [local_solve, integer_descent, mip_point, repair]
+        searches = [*heuristics_for(structure), warm_chains] if structure.movable.any() else []
+        return searches + [known for known in others if known.applies(structure)]
+
     @np.errstate(all="ignore")
-    def quick(self, guide: Array, rng: np.random.Generator, clock: Clock) -> Found:
-        """Round a relaxation's point toward the rows, search briefly, and solve for the continuous variables."""
+    def quick(self, guide: Array, rng: np.random.Generator, clock: Clock, best: float = np.inf) -> Found:
+        """Round a relaxation's point toward the rows, search briefly, and solve for the continuous variables.
+
+        `best` is the incumbent's value. It serves only to count improvements.
+        """
         structure = self._structure
         if not structure.movable.any():
             return checked(structure, structure.centre)
         work = _QUICK_WORK * structure.model.size + _QUICK_ENTRY_WORK * structure.entries
         if not structure.has_continuous:
-            is_special = structure.suits_tabu or structure.suits_exchanges or structure.packing is not None
-            search = searches_for(structure)[0] if is_special else by_warm_chains
-            found = checked(structure, search(structure, guide, work, rng, clock))
-            if found.point is None:
-                found = checked(structure, by_warm_chains(structure, guide, work, rng, clock))
-                work *= 2
-            return Found(found.point, _ROUNDING_WORK + work + found.work)
+            spent = _ROUNDING_WORK
+            fastest = heuristics_for(structure)[:1] if structure.has_fast_moves else [warm_chains]
+            for heuristic in (*fastest, warm_chains):
+                found = checked(structure, self._search(heuristic, guide, work, rng, clock))
+                spent += work
+                if found.point is not None:
+                    _credit(heuristic, structure.value(found.point) > best)
+                    break
+            return Found(found.point, spent + found.work)
         allowed = _QUICK_SOLVE_FACTOR * (work + _ROUNDING_WORK)
         first = finish(structure, structure.rounded(guide), allowed, clock)
         if not structure.has_discrete and first.point is not None:
             return Found(first.point, _ROUNDING_WORK + first.work)
         to_beat = -np.inf if first.point is None else structure.model.merit(first.point)
-        x = by_warm_chains(structure, guide if first.point is None else first.point, work, rng, clock)
+        x = self._search(warm_chains, guide if first.point is None else first.point, work, rng, clock)
         second = finish(structure, x, allowed, clock, to_beat)
         is_better = second.point is not None and structure.model.merit(second.point) > to_beat
+        _credit(warm_chains, second.point is not None and structure.value(second.point) > max(to_beat, best))
         return Found((second if is_better else first).point, _ROUNDING_WORK + work + first.work + second.work)
+
+    def _search(self, heuristic: Heuristic, start: Array, work: float, rng: np.random.Generator, clock: Clock) -> Array:
+        structure = self._structure
+        return run(heuristic, structure, start, work, rng, clock) if heuristic.enabled else structure.rounded(start)
 
     @np.errstate(all="ignore")
     def thorough(
@@ -79,7 +97,7 @@ class Finder:
     def refine(self, x: Array, clock: Clock) -> Found:
         """Improve a feasible point to a local optimum of its integer and continuous variables."""
         structure = self._structure
-        found = exchanged(structure, x, _REFINING_WORK, clock)
+        found = improve_integers(structure, x, _REFINING_WORK, clock)
         if found.point is not None or not structure.has_continuous:
             return found
         return finish(structure, x, _REFINING_WORK, clock, structure.model.merit(x))
@@ -87,20 +105,33 @@ class Finder:
     @np.errstate(all="ignore")
     def settle(self, x: Array, clock: Clock) -> Array | None:
         """x itself if it is feasible, or else a feasible point near it, or None. It ignores the objective."""
-        structure, model = self._structure, self._structure.model
-        if model.accepts(x):
+        if self._structure.accepts(x):
             return x
-        x = structure.rounded(x)
-        point = project(structure, x, _REPAIR_WORK, clock).point
-        rng = np.random.default_rng(0)
-        start: Array | None = x
-        for attempt in range(_REPAIR_ATTEMPTS):
-            if point is not None or start is None or not structure.movable.any():
-                break
-            repaired = repair(structure.arrays, start, planned_work(structure) / _REPAIR_ATTEMPTS, rng, clock)
-            point = project(structure, repaired, _REPAIR_WORK, clock).point
-            if point is None and model.convex is not None:
-                structure = structure.with_tangents_at([repaired])
-            if point is None and attempt == 0:
-                start = suggestion(model, nearness(structure, x), clock)
+        point = repair(self._structure, x, clock)
+        count_improvement(repair, point is not None)
         return point
+
+
+def _credit(heuristic: Heuristic, improved: bool) -> None:
+    if heuristic.enabled:
+        count_improvement(heuristic, improved)
+
+
+@component("heuristic", "repair", required=True)
+def repair(structure: ModelStructure, x: Array, clock: Clock) -> Array | None:
+    """Round x and project it onto the rows. If that fails, try ejection chains, from x and then from HiGHS's point."""
+    x = structure.rounded(x)
+    point = project(structure, x, _REPAIR_WORK, clock).point
+    rng = np.random.default_rng(0)
+    start: Array | None = x
+    for attempt in range(_REPAIR_ATTEMPTS):
+        if point is not None or start is None or not structure.movable.any():
+            break
+        repaired = repair_by_chains(structure.arrays, start, planned_work(structure) / _REPAIR_ATTEMPTS, rng, clock)
+        point = project(structure, repaired, _REPAIR_WORK, clock).point
+        if point is None and structure.model.convex is not None:
+            structure = structure.with_tangents_at([repaired])
+        if point is None and attempt == 0 and mip_point.enabled:
+            start = mip_point(structure.model, nearness(structure, x), clock)
+            count_improvement(mip_point, start is not None and structure.accepts(start))
+    return point

@@ -7,13 +7,15 @@ from ...model.model import Model
 from ...relaxations.convex.linear_part import linear_part
 from ...runtime.arrays import Array
 from ...runtime.clock import Clock
+from ...runtime.components import component
 
 _MOST_ENTRIES = 200_000
 _NODE_ENTRIES = 100_000  # nodes times the matrix's entries
 _NODES = (20, 2000)
 
 
-def suggestion(model: Model, gains: Array, clock: Clock) -> Array | None:
+@component("heuristic", "mip_point")
+def mip_point(model: Model, gains: Array, clock: Clock) -> Array | None:
     """The first point that it finds as it maximises gains·x, within a bounded number of nodes."""
     if model.rows.a.nnz > _MOST_ENTRIES or clock.expired:
         return None

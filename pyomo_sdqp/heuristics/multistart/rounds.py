@@ -12,10 +12,12 @@ import numpy as np
 from ...runtime.arrays import Array
 from ...runtime.clock import Clock
 from ...runtime.threads import Team
-from ..local_solve.finishing import checked, exchanged, finish
+from ..annealing import warm_chains
+from ..interface import Heuristic, count_improvement, heuristics_for, run
+from ..local_solve.finishing import checked, finish, improve_integers
+from ..perturbation import PERTURBATION
 from .effort import Effort, planned_work
-from .mip import suggestion
-from .searches import Search, by_jumping, by_warm_chains, searches_for
+from .mip import mip_point
 from .structure import ModelStructure
 
 _JOBS = 4  # in a round
@@ -28,7 +30,7 @@ _LEAST_JOB_WORK = 2.5e5
 _SWEEPING_WORK = 1e4  # the least for each variable, in a job
 _THREAD_WORK = 2e6  # a shorter job is not worth a thread
 _SOLVE_WORK = 1.5e8  # allowed for one local solve, however short the job
-_EXCHANGE_WORK = 6e8  # the most, for one new best point
+_DESCENT_WORK = 6e8  # the most, for one new best point
 _CHAIN_WORK = 2e4  # for each variable, between two local solves
 _TURN_WORK = 2e5  # of drawing, rounding and valuing points in Python
 _MOST_TANGENT_POINTS = 60
@@ -38,7 +40,7 @@ _SAME_VALUE = 1e-8  # of the objective's terms
 
 @dataclass(frozen=True)
 class _Job:
-    search: Search
+    heuristic: Heuristic
     start: Array | None
     work: float
     rng: np.random.Generator
@@ -70,10 +72,10 @@ class Multistart:
         self._offer = offer
         self._best: Array | None = None
         self._value = -np.inf
-        self._exchanged: Array | None = None
+        self._descended: Array | None = None
         self._last = structure.centre
-        self._searches = searches_for(structure)
-        self._records: dict[Search, list[float]] = {search: [] for search in self._searches}
+        self._heuristics = heuristics_for(structure)
+        self._records: dict[Heuristic, list[float]] = {heuristic: [] for heuristic in self._heuristics}
         self._tangent_points = 0
         self._jobs = _SPIN_JOBS if structure.relies_on_spins else _JOBS
         self._work = 0.0
@@ -86,6 +88,10 @@ class Multistart:
         if best is not None and structure.model.accepts(best):
             self._best, self._value = best, structure.model.merit(best)
         starts = self._begin([*guides, *([] if best is None else [best])])
+        if not self._heuristics:
+            self._descend()
+            self._ask_highs()
+            return
         shortest = max(_LEAST_JOB_WORK, _SWEEPING_WORK * structure.model.size)
         work = max(shortest, _FIRST_JOB_SHARE * planned_work(structure))
         done = 0
@@ -95,7 +101,7 @@ class Multistart:
                 break
             self._round(starts, min(work, left), done)
             done += 1
-            if done == 1 and self._best is None and not structure.model.rows.is_quadratic.all():
+            if done == 1:
                 self._ask_highs()
             allowed = max(self._work, effort.most if effort.most < math.inf else planned_work(structure) * _JOBS)
             work = float(np.clip(_LONGEST_JOB_SHARE * allowed, work, min(2 * work, _LONGEST_JOB_WORK)))
@@ -116,50 +122,55 @@ class Multistart:
                 self._take(checked(structure, rounded).point)
         return [structure.inside(guides[k]) for k in np.argsort(values)]
 
-    def _take(self, point: Array | None) -> None:
-        if point is not None and (value := self._structure.model.merit(point)) > self._value:
-            if value > self._value + self._nearly(point):
-                self._confirmations = 0
-                self._work_to_best = self._work
-            self._best, self._value = point, value
-            self._offer(point)
+    def _take(self, point: Array | None) -> bool:
+        """Keep and offer the point if it is the best so far. Returns whether it is better by more than rounding."""
+        if point is None or not (value := self._structure.model.merit(point)) > self._value:
+            return False
+        if is_clear := value > self._value + self._same_within(point):
+            self._confirmations = 0
+            self._work_to_best = self._work
+        self._best, self._value = point, value
+        self._offer(point)
+        return is_clear
 
-    def _nearly(self, point: Array) -> float:
+    def _same_within(self, point: Array) -> float:
         return _SAME_VALUE * self._structure.model.sizes.at(np.abs(point))
 
     def _round(self, starts: list[Array], work: float, number: int) -> None:
-        searches = self._searches
-        ranked = sorted(searches, key=lambda search: -np.mean(sorted(self._records[search][-6:] or [np.inf])[-2:]))
+        """Every heuristic gets a job in the first round. Later, one job goes to the less successful ones in turn."""
+        heuristics = self._heuristics
+        ranked = sorted(heuristics, key=lambda own: -np.mean(sorted(self._records[own][-6:] or [np.inf])[-2:]))
+        all_run = number == 0 or self._structure.relies_on_spins
         jobs = []
-        for k, rng in enumerate(self._rng.spawn(self._jobs)):
-            if number == 0 or self._structure.relies_on_spins:
-                search = searches[k % len(searches)]
+        for k, rng in enumerate(self._rng.spawn(max(self._jobs, len(heuristics)) if all_run else self._jobs)):
+            if all_run:
+                heuristic = heuristics[k % len(heuristics)]
             else:
-                search = ranked[0] if k < _JOBS - 1 else ranked[-1 - number % max(len(ranked) - 1, 1)]
+                heuristic = ranked[0] if k < _JOBS - 1 else ranked[-1 - number % max(len(ranked) - 1, 1)]
             start = starts.pop() if starts else self._best if k == 0 or self._structure.relies_on_spins else None
-            jobs.append(_Job(search, start, work, rng))
+            jobs.append(_Job(heuristic, start, work, rng))
         team = self._team if work >= _THREAD_WORK else Team()
         outcomes = team.map(self._work_on, jobs)
         self._work += sum(outcome.work for outcome in outcomes)
         for job, outcome in zip(jobs, outcomes, strict=True):
-            self._take(outcome.point)
+            count_improvement(job.heuristic, self._take(outcome.point))
             if job.start is None:
-                self._records[job.search].append(outcome.value)
+                self._records[job.heuristic].append(outcome.value)
                 if outcome.point is not None:
-                    self._confirmations += outcome.value >= self._value - self._nearly(outcome.point)
-        self._exchange()
+                    self._confirmations += outcome.value >= self._value - self._same_within(outcome.point)
+        self._descend()
         self._last = outcomes[0].last
         self._add_tangents([outcome.last for outcome in outcomes])
 
-    def _exchange(self) -> None:
-        """Annealing ends warm, and among many integers it leaves a few out of place."""
-        if self._best is not None and self._best is not self._exchanged:
-            found = exchanged(
-                self._structure, self._best, min(_EXCHANGE_WORK, planned_work(self._structure)), self._clock
+    def _descend(self) -> None:
+        """Annealing stops above zero temperature, so among many integers it leaves a few that a unit step improves."""
+        if self._best is not None and self._best is not self._descended:
+            found = improve_integers(
+                self._structure, self._best, min(_DESCENT_WORK, planned_work(self._structure)), self._clock
             )
             self._work += found.work
             self._take(found.point)
-            self._exchanged = self._best
+            self._descended = self._best
 
     def _add_tangents(self, points: list[Array]) -> None:
         """Add tangents of the convex rows at those of these points that violate one."""
@@ -175,7 +186,7 @@ class Multistart:
         x = structure.random_point(job.rng) if job.start is None else job.start
         if structure.has_continuous:
             return self._iterate(job, x)
-        x = job.search(structure, x, job.work, job.rng, clock)
+        x = run(job.heuristic, structure, x, job.work, job.rng, clock)
         point = checked(structure, x).point
         return _Outcome(point, x, -np.inf if point is None else structure.model.merit(point), job.work)
 
@@ -187,11 +198,12 @@ class Multistart:
         x = start
         while left > 0 and not clock.expired:
             is_given = left == job.work and job.start is not None
-            if is_given or job.search is by_jumping:
-                x = structure.rounded(start) if start is not point else by_jumping(structure, start, each, rng, clock)
+            perturbs = job.heuristic.name == PERTURBATION  # it takes no work, and a random start needs none of it
+            if is_given or (perturbs and start is not point):
+                x = structure.rounded(start)
             else:
-                x = job.search(structure, start, each, rng, clock)
-                left -= each
+                x = run(job.heuristic, structure, start, each, rng, clock)
+                left -= 0.0 if perturbs else each
             found = finish(
                 structure,
                 x,
@@ -208,11 +220,15 @@ class Multistart:
     def _ask_highs(self) -> None:
         """Get a first feasible point from HiGHS, where the heuristics have found none."""
         structure = self._structure
-        x = suggestion(structure.model, nearness(structure, self._last), self._clock)
+        if self._best is not None or not mip_point.enabled or structure.model.rows.is_quadratic.all():
+            return
+        x = mip_point(structure.model, nearness(structure, self._last), self._clock)
         if x is not None:
             self._take(checked(structure, x).point)
             self._take(finish(structure, x, _SOLVE_WORK, self._clock).point)
-            self._take(self._work_on(_Job(by_warm_chains, x, planned_work(structure) / _JOBS**2, self._rng)).point)
+            if warm_chains.enabled:
+                self._take(self._work_on(_Job(warm_chains, x, planned_work(structure) / _JOBS**2, self._rng)).point)
+        count_improvement(mip_point, self._best is not None)
 
 
 def nearness(structure: ModelStructure, x: Array) -> Array:

@@ -9,6 +9,7 @@ import scipy.sparse as sp
 from ...model.model import Model
 from ...rows import RowNotes, RowSystem
 from ...runtime.arrays import Array, entry_rows
+from ..interface import Structure
 from ..moves.arrays import FAR, SearchArrays, box_of, search_arrays
 from ..moves.groups import Groups, groups_of
 from ..moves.packing import Packing, packing_of
@@ -21,12 +22,20 @@ _FEWEST_SPINS = 600
 _START_OCTAVES = 6.0
 
 
-class ModelStructure:
+class ModelStructure(Structure):
     """Kernels see the convex rows as their tangents at the `tangent_points` points."""
+
+    is_model = True
 
     def __init__(self, model: Model, tangent_points: tuple[Array, ...] = ()) -> None:
         self.model = model
         self._tangent_points = tangent_points
+
+    def value(self, x: Array) -> float:
+        return self.model.value(x)
+
+    def accepts(self, x: Array) -> bool:
+        return self.model.accepts(x)
 
     def with_tangents_at(self, points: list[Array]) -> "ModelStructure":
         return ModelStructure(self.model, (*self._tangent_points, *points))
@@ -102,14 +111,25 @@ class ModelStructure:
 
     @cached_property
     def suits_spins(self) -> bool:
-        """Many two-valued variables under a few linear rows."""
+        """Many two-valued variables under a few linear rows, which are no groups or conflicts."""
         model = self.model
         is_plain = self.is_two_valued and model.convex is None and not model.rows.is_quadratic.any()
-        return is_plain and len(model.rows) <= _MOST_SPIN_ROWS and model.size >= _FEWEST_SPINS
+        fits = is_plain and len(model.rows) <= _MOST_SPIN_ROWS and model.size >= _FEWEST_SPINS
+        return fits and not self.suits_exchanges and self.packing is None
+
+    @cached_property
+    def has_fast_moves(self) -> bool:
+        """Does a search apply whose moves are cheaper than ejection chains?"""
+        return self.suits_tabu or self.suits_exchanges or self.packing is not None
+
+    @cached_property
+    def has_general_rows(self) -> bool:
+        """No heuristic is made for just this kind of constraints."""
+        return not (self.suits_exchanges or self.suits_spins) and self.packing is None
 
     @cached_property
     def relies_on_spins(self) -> bool:
-        return self.suits_spins and not (self.suits_tabu or self.suits_exchanges) and self.packing is None
+        return self.suits_spins and not self.suits_tabu
 
     @cached_property
     def spins(self) -> SpinModel:

@@ -5,9 +5,9 @@ import numpy as np
 from ...model.canonicalize import canonicalize
 from ...problem import Problem
 from ...runtime.clock import Clock
-from ..moves.descent import descend
+from ..annealing import packing_annealing
+from ..moves.descent import integer_descent
 from .finder import Finder
-from .searches import by_packing
 from .structure import ModelStructure
 
 
@@ -19,6 +19,6 @@ def warm_up_kernels() -> None:
         Finder(model).quick(guide, rng, Clock())
         if two_valued is True:
             structure.spins.anneal(np.ones(3), 1.0, rng, Clock())
-            descend(structure.arrays, np.ones(3), 1.0, Clock())
+            integer_descent(structure.arrays, np.ones(3), 1.0, Clock())
         if structure.packing is not None:
-            by_packing(structure, guide, 1.0, rng, Clock())
+            packing_annealing(structure, guide, 1.0, rng, Clock())

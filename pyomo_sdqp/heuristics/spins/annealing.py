@@ -4,6 +4,7 @@ import numpy as np
 
 from ...runtime.arrays import TINY, Array, Sparse, compressed, with_data
 from ...runtime.clock import Clock
+from ...runtime.components import component
 from ...runtime.jit import (
     SINGLE_LANES,
     aligned_copy,
@@ -16,6 +17,7 @@ from ...runtime.jit import (
     weighted_rows,
 )
 from ...runtime.threads import Team
+from ..interface import count_improvement
 
 BLOCKS = 2  # of sixteen chains, when the work is fixed
 _NOISE = 2**13
@@ -46,6 +48,14 @@ class Annealer:
         return np.where(progress < 0.95, _HOT + (_COLD - _HOT) * progress / 0.95, tail)
 
     def run(self, starts: Array, sweeps: int | None, rng: np.random.Generator, team: Team, clock: Clock) -> Array:
+        """`cool` as the component `annealing`. If that is disabled, the starts come back, ranked."""
+        if not annealing.enabled:
+            return self._ranked(starts.astype(np.float32))
+        chains = annealing(self, starts, sweeps, rng, team, clock)
+        count_improvement(annealing, is_better(self._couplings, chains[0], starts[:, 0]))
+        return chains
+
+    def cool(self, starts: Array, sweeps: int | None, rng: np.random.Generator, team: Team, clock: Clock) -> Array:
         """Anneal each block of sixteen columns, for `sweeps` or else until the clock ends. Returns the best first."""
         blocks = np.split(starts, starts.shape[1] // SINGLE_LANES, axis=1)
         chunk = int(np.clip(_CHUNK_WORK / self.sweep_work, 1, 2000))
@@ -71,7 +81,9 @@ class Annealer:
             _metropolis(*self._single, spins, np.zeros(4), np.zeros((1, _NOISE + SINGLE_LANES), np.float32), 0)
             return spins
 
-        spins = np.hstack(team.map(anneal, zip(blocks, rng.spawn(len(blocks)), strict=True)))
+        return self._ranked(np.hstack(team.map(anneal, zip(blocks, rng.spawn(len(blocks)), strict=True))))
+
+    def _ranked(self, spins: Array) -> Array:
         values = np.einsum("ij,ij->j", self._couplings @ spins, spins)
         return np.ascontiguousarray(spins.T[np.argsort(-values, kind="stable")], dtype=np.int8)
 
@@ -89,6 +101,14 @@ class Annealer:
             if gain <= 0:
                 break
         return best
+
+
+annealing = component("heuristic", "annealing")(Annealer.cool)
+
+
+def is_better(couplings: Sparse, spins: Array, other: Array) -> bool:
+    """Is sᵀCs > tᵀCt? For a symmetric C their difference is (s − t)ᵀC(s + t)."""
+    return bool((spins - other) @ (couplings @ (spins + other).astype(float)) > 0)
 
 
 @kernel

@@ -12,8 +12,10 @@ import numpy as np
 
 from ...runtime.arrays import Array, Sparse
 from ...runtime.clock import Clock
+from ...runtime.components import component
 from ...runtime.threads import Team
-from .annealing import Annealer
+from ..interface import Heuristic, count_improvement
+from .annealing import Annealer, is_better
 from .ejection import COLD_RATES, HOT_RATES, EjectionChains
 from .tabu import Tabu
 
@@ -24,6 +26,11 @@ _VISITS = 200  # of each entry, which a large problem gets as far as _MOST_WORK 
 _VISITS_PER_PAIR = 3  # of each entry, for each pair of spins: all that a small problem needs
 _MOST_HOT_SPINS = 300  # a larger problem never meets a good point by chance
 _MOST_TABU_SPINS = 2000  # each flip looks at them all
+
+penalty_tabu = component("heuristic", "penalty_tabu", lambda form: form.all_spins and form.size <= _MOST_TABU_SPINS)(
+    Tabu.run
+)
+ejection_chains = component("heuristic", "ejection_chains", lambda form: form.all_spins)(EjectionChains.run)
 
 
 def search_with_penalties(
@@ -38,23 +45,27 @@ def search_with_penalties(
         return annealer.recombine(np.array(ranked, np.int8), 1, clock)
 
     def job(own: np.random.Generator) -> Array:
-        lengths = {method: _luby() for method in _methods(couplings, work)}
+        methods = dict(_methods(couplings, work))
+        lengths = {method: _luby() for method in methods}
         best = start
-        while (method := min(lengths, key=lambda method: method.spent)).spent < work and not clock.expired:
+        while methods and (method := min(methods, key=lambda method: method.spent)).spent < work and not clock.expired:
             spins = own.choice([-1.0, 1.0], len(start)) if method.spent else best.astype(float)
-            best = merged([best, method.run(spins, next(lengths[method]), own, clock)])
+            found = methods[method](method, spins, next(lengths[method]), own, clock)
+            count_improvement(methods[method], is_better(couplings, found, best))
+            best = merged([best, found])
         return best
 
     return merged(team.map(job, rng.spawn(team.size if timed else _JOBS)))
 
 
-def _methods(couplings: Sparse, work: float) -> Iterator[EjectionChains | Tabu]:
+def _methods(couplings: Sparse, work: float) -> Iterator[tuple[EjectionChains | Tabu, Heuristic]]:
+    """Each enabled search's state, with the component that runs it."""
     size = couplings.shape[0]
-    if size <= _MOST_TABU_SPINS:
-        yield Tabu(couplings, work)
-    yield EjectionChains(couplings, COLD_RATES, work)
-    if size <= _MOST_HOT_SPINS:
-        yield EjectionChains(couplings, HOT_RATES, work)
+    if penalty_tabu.enabled and size <= _MOST_TABU_SPINS:
+        yield Tabu(couplings, work), penalty_tabu
+    if ejection_chains.enabled:
+        for rates in (COLD_RATES, HOT_RATES) if size <= _MOST_HOT_SPINS else (COLD_RATES,):
+            yield EjectionChains(couplings, rates, work), ejection_chains
 
 
 def _fixed_work(couplings: Sparse) -> float:

@@ -57,7 +57,7 @@ def mix(graph: Graph, population: Array, sweeps: int, rng: np.random.Generator, 
     if len(smaller.weights) and not clock.expired:
         sweeps = min(sweeps, _SWEEPS_PER_REGION * smaller.size)
         starts = random_spins(smaller.size, rng)
-        chains = Annealer(smaller.couplings()).run(starts, sweeps, rng, Team(), clock.share(_LEVEL_SHARE))
+        chains = Annealer(smaller.couplings()).cool(starts, sweeps, rng, Team(), clock.share(_LEVEL_SHARE))
         spins = mix(smaller, np.vstack([spins, chains]), sweeps, rng, clock)
     return max(shrunk.postsolve(spins).astype(np.int8), best, key=graph.value)
 

@@ -6,11 +6,14 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...model.graph import Graph
+from ...paper.form import Form
 from ...runtime.arrays import TINY, Array, row_sums, with_data
 from ...runtime.clock import Clock
+from ...runtime.components import component
 from ...runtime.jit import SINGLE_LANES
 from ...runtime.threads import Team
-from .annealing import BLOCKS, Annealer
+from ..interface import count_improvement
+from .annealing import BLOCKS, Annealer, is_better
 from .regions import mix, random_spins, reduce
 
 _RESERVE_PER_WORK = 30e-9  # seconds kept back for each chain and unit of a sweep's work
@@ -40,8 +43,11 @@ def best_spins(
     count = SINGLE_LANES * (team.size if work is None else BLOCKS)
     spins = np.column_stack([starts[k % len(starts)] for k in range(count)])
     by_work = math.inf if work is None else work / _WORK_PER_ENTRY
-    if couplings.nnz <= min(by_work, _ENTRIES_PER_SECOND * clock.remaining, _MOST_ENTRIES) and _has_regions(couplings):
-        return _by_regions(couplings, spins, work, rng, team, clock)
+    is_affordable = couplings.nnz <= min(by_work, _ENTRIES_PER_SECOND * clock.remaining, _MOST_ENTRIES)
+    if is_affordable and regions.enabled and _has_regions(couplings):
+        found = regions(couplings, spins, work, rng, team, clock)
+        count_improvement(regions, is_better(couplings, found, starts[0]))
+        return found
     return _by_one_anneal(couplings, spins, work, rng, team, clock)
 
 
@@ -74,7 +80,15 @@ def _by_one_anneal(
     return annealer.recombine(population, 4, clock)
 
 
-def _by_regions(
+def _may_have_regions(form: Form) -> bool:
+    """Unless all variables are spins, the couplings of their signs depend on the point."""
+    if not form.all_spins:
+        return form.size >= _LEAST_SIZE
+    return bool(form.couplings.nnz <= _MOST_ENTRIES and form.couplings.data.any()) and _has_regions(form.couplings)
+
+
+@component("heuristic", "regions", _may_have_regions)
+def regions(
     couplings: sp.csr_array, spins: Array, work: float | None, rng: np.random.Generator, team: Team, clock: Clock
 ) -> Array:
     """Each block anneals the reduced graph again and again, and mixes the chains into its best point."""
@@ -99,7 +113,7 @@ def _by_regions(
         done = 0
         while done < rounds and not early.expired:
             cooling = Clock(_ANNEAL_SHARE * min(longest, early.remaining), early.stop)
-            chains = annealer.run(starts, sweeps, own, Team(), cooling)
+            chains = annealer.cool(starts, sweeps, own, Team(), cooling)
             best = mix(graph, np.vstack([best, chains]) if done else chains, sweeps, own, early)
             starts = random_spins(graph.size, own)
             done += 1

@@ -1,4 +1,4 @@
-"""A checked bound on Σy², which the certificate multiplies by what its dual point lacks."""
+"""A checked bound on tr Z = Σy². A certificate multiplies it by the least eigenvalue that its dual point lacks."""
 
 import math
 from dataclasses import replace
@@ -7,14 +7,16 @@ import numpy as np
 
 from ...model.squares import roughly_largest
 from ...runtime.clock import Clock
+from ...runtime.components import component
 from ..form import Form
-from .reduction import Applied, Given
+from .reduction import Given
 
 _TIME_SHARE = 0.3
 
 
-def apply(form: Form, given: Given) -> Applied:
-    return Applied(with_trace(form, given.clock))
+@component("presolver", "trace_bound", required=True)
+def apply(form: Form, given: Given) -> Form:
+    return with_trace(form, given.clock)
 
 
 def with_trace(form: Form, clock: Clock) -> Form:

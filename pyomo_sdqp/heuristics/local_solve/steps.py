@@ -40,7 +40,7 @@ class LagrangianState(NamedTuple):
     image: Array
     diagonal: Array  # of the objective less estimate·rows, negated
     inverse: Array  # the preconditioner; zero for a variable that is held
-    hessian: Array  # the rest of it, in the pattern of the ObjectiveTerms
+    hessian: Array  # the rest of it, in the pattern of the ObjectiveArrays
     jacobian: Array
     scalars: Array
 

@@ -17,7 +17,7 @@ _CONTINUOUS_TOLERANCE = 1e-10  # of a typical term; a local solve follows
 _WIDEST_STEP = 100.0  # a wider interval says nothing of its variable's scale
 
 
-class ObjectiveTerms(NamedTuple):
+class ObjectiveArrays(NamedTuple):
     """The objective is Σ linear·x + Σ curve·x² + Σ coupling·xᵢxⱼ over i < j. Each coupling is stored twice.
 
     A pair that only a row multiplies has a stored zero. `table` holds the couplings again, row after row, or is empty.
@@ -46,7 +46,7 @@ class RowEntries(NamedTuple):
 class RowProducts(NamedTuple):
     """Products xᵢxⱼ in rows, by variable: a unit step adds `weight` to the slope of `entry`.
 
-    `place` is the pair's position in ObjectiveTerms.
+    `place` is the pair's position in ObjectiveArrays.
     """
 
     starts: Array
@@ -76,7 +76,7 @@ class SearchBox(NamedTuple):
 class SearchArrays(NamedTuple):
     """All that the kernels read of a Model."""
 
-    terms: ObjectiveTerms
+    terms: ObjectiveArrays
     entries: RowEntries
     links: RowProducts
     sides: RowSides
@@ -87,7 +87,7 @@ class SearchArrays(NamedTuple):
         """The same constraints with a zero objective, for a search for any feasible point."""
         terms = self.terms
         nothing = np.zeros(len(terms.linear))
-        flat = ObjectiveTerms(nothing, nothing, terms.starts, terms.other, np.zeros(len(terms.other)), np.zeros(0))
+        flat = ObjectiveArrays(nothing, nothing, terms.starts, terms.other, np.zeros(len(terms.other)), np.zeros(0))
         return self._replace(terms=flat)
 
 
@@ -118,7 +118,7 @@ def _starts(owners: Array, count: int) -> Array:
     return _indices(np.append(0, np.cumsum(np.bincount(owners, minlength=count))))
 
 
-def _terms(model: Model) -> ObjectiveTerms:
+def _terms(model: Model) -> ObjectiveArrays:
     size, rows, objective = model.size, model.rows, model.objective
     couplings = off_diagonal(objective.q)
     if (mixed := rows.left != rows.right).any():
@@ -128,7 +128,7 @@ def _terms(model: Model) -> ObjectiveTerms:
     if not couplings.has_canonical_format:
         couplings = couplings.copy()
         couplings.sum_duplicates()
-    return ObjectiveTerms(
+    return ObjectiveArrays(
         np.array(objective.c, float),
         np.array(objective.q.diagonal(), float),
         _indices(couplings.indptr),
@@ -155,7 +155,7 @@ def _entries(rows: RowSystem, size: int) -> RowEntries:
     )
 
 
-def _links(rows: RowSystem, entries: RowEntries, terms: ObjectiveTerms) -> RowProducts:
+def _links(rows: RowSystem, entries: RowEntries, terms: ObjectiveArrays) -> RowProducts:
     size = len(terms.linear)
     mixed = rows.left != rows.right
     mover = np.concatenate([rows.left[mixed], rows.right[mixed]])

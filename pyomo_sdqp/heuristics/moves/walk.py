@@ -6,7 +6,7 @@ import numpy as np
 
 from ...runtime.arrays import Array
 from ...runtime.jit import subroutine
-from .arrays import ObjectiveTerms, RowSides, SearchArrays
+from .arrays import ObjectiveArrays, RowSides, SearchArrays
 
 VALUE, BEST_VALUE, BROKEN, STALE = range(4)  # places in `Walk.totals`
 _CLEAR_GAIN = 1e-11  # of a typical gain: anything less may be drift
@@ -73,7 +73,7 @@ def violation(sides: RowSides, r: int, activity: float) -> float:
 
 
 @subroutine
-def coupling(terms: ObjectiveTerms, i: int, j: int) -> float:
+def coupling(terms: ObjectiveArrays, i: int, j: int) -> float:
     """The objective's coefficient of xᵢxⱼ."""
     if len(terms.table):
         return terms.table[i * len(terms.linear) + j]

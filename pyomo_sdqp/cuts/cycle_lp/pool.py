@@ -1,26 +1,19 @@
-"""Cycles with their prices: the bound that they prove, and how they follow a graph as it shrinks."""
+"""The cut pool of the cycle LP: odd cycles with their duals, and how they follow a graph as it shrinks."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from ...model.graph import Graph, Neighbours
 from ...presolve.graph.shrunk import Shrunk
-from ...runtime.arrays import EPS, Array
+from ...runtime.arrays import Array
 from ...runtime.compiled import inlined, kernel
-from .cycles import NO_CYCLES, Cycles
+from ...verify.graph.cycles import NO_CYCLES, CycleBound, Cycles, cycle_bound
 
 
-class Proof(NamedTuple):
-    """No point exceeds `bound`, and none whose product on edge e goes against costs[e] exceeds against[e]."""
+class CyclePool(NamedTuple):
+    """Cycles, with a dual for each."""
 
-    bound: float
-    costs: Array
-    against: Array
-
-
-class Pool(NamedTuple):
     cycles: Cycles = NO_CYCLES
     duals: Array = np.empty(0)
 
@@ -28,35 +21,25 @@ class Pool(NamedTuple):
     def nbytes(self) -> int:
         return self.cycles.nbytes + self.duals.nbytes
 
-    def keeping(self, kept: Array) -> "Pool":
-        return Pool(self.cycles.keeping(kept), self.duals[kept])
+    def keeping(self, kept: Array) -> "CyclePool":
+        return CyclePool(self.cycles.keeping(kept), self.duals[kept])
 
-    def renewed(self, found: Cycles) -> "Pool":
-        """The cycles that have a price, and the new ones. Equal cycles become one."""
+    def renewed(self, found: Cycles) -> "CyclePool":
+        """The cycles with a positive dual, and the new ones. Equal cycles become one."""
         room = Cycles.with_room(self.cycles.number + found.number, len(self.cycles.edges) + len(found.edges))
         duals = np.zeros(room.number)
         number = _merge(self.cycles, self.duals, found, room, duals)
-        return Pool(room.first(number), duals[:number])
+        return CyclePool(room.first(number), duals[:number])
 
-    def carried(self, shrunk: Shrunk) -> "Pool":
+    def carried(self, shrunk: Shrunk) -> "CyclePool":
+        """The cycles with a positive dual, mapped to the shrunk graph."""
         room = Cycles.with_room(self.cycles.number, len(self.cycles.edges))
         duals = np.empty(room.number)
         number = _carry(self.cycles, self.duals, shrunk.index, shrunk.sign, shrunk.graph.neighbours, room, duals)
-        return Pool(room.first(number), duals[:number])
+        return CyclePool(room.first(number), duals[:number])
 
-    def proof(self, graph: Graph) -> Proof:
-        """For any prices λ ≥ 0 on rows Ax ≤ b, and x in [−1, 1]: w·x ≤ λ·b + Σ|w − Aᵀλ|. Rounding is charged."""
-        duals = np.where(self.duals > 0, self.duals, 0)
-        edges = self.cycles.edges.astype(np.intp)
-        count = len(graph.weights)
-        loads = np.repeat(duals, self.cycles.lengths)
-        costs = graph.weights - np.bincount(edges, loads * self.cycles.signs, count)
-        sizes = np.abs(graph.weights) + np.bincount(edges, loads, count)
-        rounded = float((np.bincount(edges, minlength=count) + 2) @ sizes)
-        value = math.fsum(np.concatenate([np.abs(costs), duals * self.cycles.sides]).tolist())
-        bound = graph.widened(value, rounded)
-        against = bound - 2 * np.abs(costs) + EPS * (abs(bound) + 2 * np.abs(costs))
-        return Proof(bound, costs, against)
+    def proof(self, graph: Graph) -> CycleBound:
+        return cycle_bound(graph, self.cycles, self.duals)
 
 
 @inlined
@@ -67,7 +50,7 @@ def _scrambled(key: int) -> int:
 
 @kernel
 def _merge(old: Cycles, old_duals: Array, new: Cycles, merged: Cycles, duals: Array) -> int:
-    """Cycles are told apart by a hash. A collision would cost a cut, and no truth."""
+    """Fills `merged` and `duals`, and returns their count. Cycles are compared by hash: a collision loses a cut."""
     slots = 2 * len(duals) + 1
     owner = np.full(slots, -1, np.int32)
     hashes = np.empty(len(duals), np.int64)
@@ -117,7 +100,7 @@ def _edge_between(neighbours: Neighbours, i: int, j: int) -> int:
 def _carry(
     old: Cycles, old_duals: Array, index: Array, sign: Array, neighbours: Neighbours, new: Cycles, duals: Array
 ) -> int:
-    """A cycle steps over the vertices that are gone. Where it now meets itself, it keeps its first odd loop."""
+    """Fills `new` and `duals`. A cycle skips removed vertices. If it now meets itself, it keeps its first odd loop."""
     n = len(neighbours.starts) - 1
     path = np.empty(n + 1, np.int32)
     parities = np.empty(n + 1, np.int8)  # the product of the signs from the path's start

@@ -1,4 +1,4 @@
-"""Local search from the rounded points: a fixed amount of work, or until a clock ends."""
+"""Local search from the rounded points of (QP)': for a fixed amount of work, or until a clock ends."""
 
 import numpy as np
 import scipy.sparse as sp
@@ -9,15 +9,48 @@ from ...paper.points import Incumbent, Settler
 from ...runtime.arrays import Array, off_diagonal
 from ...runtime.clock import Clock
 from ...runtime.threads import Team
-from ..spins.penalties import cross_walls
+from ..interface import Heuristic, Structure, count_improvement, heuristics_for, run
+from ..spins.annealing import annealing
+from ..spins.penalties import ejection_chains, penalty_tabu, search_with_penalties
 from ..spins.penalty_detection import walled_in
-from ..spins.search import best_spins
-from .ascent import ascend
-from .coordinates import coordinate_search
+from ..spins.search import best_spins, regions
+from .ascent import ascend, ascent
+from .coordinates import coordinate_search, coordinate_steps
 
 _WORK = 1e8  # rough nanoseconds on each thread
 _ANNEALING_SHARE = 0.3  # of the time, where penalties call for other moves too
+_OWN_SHARE = 0.8  # of the time, if other heuristics apply to the form too
 _DENORMAL = 1e-20  # smaller couplings would slow float32 arithmetic
+
+
+class FormStructure(Structure):
+    """The paper's form (QP)' as heuristics see it. A point is y, and y and −y are the same point."""
+
+    is_model = False
+
+    def __init__(self, form: Form) -> None:
+        self.form = form
+        self._settler = Settler(form)
+
+    def value(self, x: Array) -> float:
+        return self.form.value(x)
+
+    def accepts(self, x: Array) -> bool:
+        return Incumbent(self.form).offer(x)
+
+    def rounded(self, guide: Array) -> Array:
+        point = self._settler.settle(guide)
+        return guide if point is None else point
+
+    def random_point(self, rng: np.random.Generator) -> Array:
+        squares = self.form.squares
+        return rng.uniform(-1, 1, self.form.size) * np.sqrt(np.where(np.isinf(squares.hi), 1 + squares.lo, squares.hi))
+
+
+def methods_for(form: Form) -> list[Heuristic]:
+    """The class's own methods that apply to this form. They share their work as `polish` arranges."""
+    methods: list[Heuristic] = [annealing, regions, penalty_tabu, ejection_chains, coordinate_steps, ascent]
+    return [method for method in methods if method.applies(form)]
 
 
 def polish(
@@ -29,14 +62,22 @@ def polish(
     team: Team,
     clock: Clock,
 ) -> None:
+    """Run the class's own methods, and then from the best point each heuristic that `heuristics_for` finds."""
     if not starts or clock.expired:
         return
+    structure = FormStructure(settler.form)
+    others = heuristics_for(structure)
+    own = clock.share(_OWN_SHARE) if others else clock
     if settler.form.all_spins:
-        incumbent.offer(_polish_spins(settler.form, starts, timed, rng, team, clock))
-        return
-    _polish_magnitudes(settler, starts, incumbent, rng, team, clock)
-    while timed and not clock.expired:
-        _polish_magnitudes(settler, [starts[k] for k in rng.permutation(len(starts))], incumbent, rng, team, clock)
+        incumbent.offer(_polish_spins(settler.form, starts, timed, rng, team, own))
+    else:
+        _polish_magnitudes(settler, starts, incumbent, rng, team, own)
+        while timed and not own.expired:
+            _polish_magnitudes(settler, [starts[k] for k in rng.permutation(len(starts))], incumbent, rng, team, own)
+    for done, heuristic in enumerate(others):
+        start = starts[0] if incumbent.point is None else incumbent.point
+        found = run(heuristic, structure, start, _WORK, rng, clock.share(1 / (len(others) - done)))
+        count_improvement(heuristic, incumbent.offer(structure.rounded(found)))
 
 
 def _polish_spins(
@@ -45,7 +86,7 @@ def _polish_spins(
     if not walled_in(form, starts[0]):
         return best_spins(form.couplings, starts, None if timed else _WORK, rng, team, clock)
     annealed = best_spins(form.couplings, starts, None if timed else _WORK, rng, team, clock.share(_ANNEALING_SHARE))
-    return cross_walls(form.couplings, annealed, timed, rng, team, clock)
+    return search_with_penalties(form.couplings, annealed, timed, rng, team, clock)
 
 
 def _flip_signs(settler: Settler, y: Array, work: float, rng: np.random.Generator, team: Team, clock: Clock) -> Array:
@@ -64,6 +105,7 @@ def _flip_signs(settler: Settler, y: Array, work: float, rng: np.random.Generato
 def _polish_magnitudes(
     settler: Settler, starts: list[Array], incumbent: Incumbent, rng: np.random.Generator, team: Team, clock: Clock
 ) -> None:
+    """Anneal the signs, run coordinate ascent from several starts, and solve locally from the best results."""
     form = settler.form
     sweep_work = form.couplings.nnz + 20 * form.size
     sweeps = int(np.clip(_WORK / 16 / sweep_work, 0, 20 + 3 * form.size))

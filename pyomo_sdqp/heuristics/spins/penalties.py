@@ -1,7 +1,7 @@
-"""The search for spins that penalties wall in: restarts of three methods, which take turns.
+"""Local search for spins whose constraints are written as penalties: tabu search and ejection chains, with restarts.
 
-Where a row is written as a penalty, each single flip breaks it, and plain annealing freezes long before it feels the
-rest of the objective.
+Each single flip violates such a constraint, so plain annealing freezes long before the rest of the objective has any
+effect.
 """
 
 import itertools
@@ -12,9 +12,11 @@ import numpy as np
 
 from ...runtime.arrays import Array, Sparse
 from ...runtime.clock import Clock
+from ...runtime.components import component
 from ...runtime.threads import Team
-from .annealing import Annealer
-from .ejection import COLD_RATES, HOT_RATES, Ejector
+from ..interface import Heuristic, count_improvement
+from .annealing import Annealer, is_better
+from .ejection import COLD_RATES, HOT_RATES, EjectionChains
 from .tabu import Tabu
 
 _JOBS = 2  # when the work is fixed
@@ -25,8 +27,13 @@ _VISITS_PER_PAIR = 3  # of each entry, for each pair of spins: all that a small 
 _MOST_HOT_SPINS = 300  # a larger problem never meets a good point by chance
 _MOST_TABU_SPINS = 2000  # each flip looks at them all
 
+penalty_tabu = component("heuristic", "penalty_tabu", lambda form: form.all_spins and form.size <= _MOST_TABU_SPINS)(
+    Tabu.run
+)
+ejection_chains = component("heuristic", "ejection_chains", lambda form: form.all_spins)(EjectionChains.run)
 
-def cross_walls(
+
+def search_with_penalties(
     couplings: Sparse, start: Array, timed: bool, rng: np.random.Generator, team: Team, clock: Clock
 ) -> Array:
     """The best spins for sᵀCs from `start` and from random restarts: after a fixed work, or when the clock ends."""
@@ -38,23 +45,27 @@ def cross_walls(
         return annealer.recombine(np.array(ranked, np.int8), 1, clock)
 
     def job(own: np.random.Generator) -> Array:
-        lengths = {method: _luby() for method in _methods(couplings, work)}
+        methods = dict(_methods(couplings, work))
+        lengths = {method: _luby() for method in methods}
         best = start
-        while (method := min(lengths, key=lambda method: method.spent)).spent < work and not clock.expired:
+        while methods and (method := min(methods, key=lambda method: method.spent)).spent < work and not clock.expired:
             spins = own.choice([-1.0, 1.0], len(start)) if method.spent else best.astype(float)
-            best = merged([best, method.run(spins, next(lengths[method]), own, clock)])
+            found = methods[method](method, spins, next(lengths[method]), own, clock)
+            count_improvement(methods[method], is_better(couplings, found, best))
+            best = merged([best, found])
         return best
 
     return merged(team.map(job, rng.spawn(team.size if timed else _JOBS)))
 
 
-def _methods(couplings: Sparse, work: float) -> Iterator[Ejector | Tabu]:
+def _methods(couplings: Sparse, work: float) -> Iterator[tuple[EjectionChains | Tabu, Heuristic]]:
+    """Each enabled search's state, with the component that runs it."""
     size = couplings.shape[0]
-    if size <= _MOST_TABU_SPINS:
-        yield Tabu(couplings, work)
-    yield Ejector(couplings, COLD_RATES, work)
-    if size <= _MOST_HOT_SPINS:
-        yield Ejector(couplings, HOT_RATES, work)
+    if penalty_tabu.enabled and size <= _MOST_TABU_SPINS:
+        yield Tabu(couplings, work), penalty_tabu
+    if ejection_chains.enabled:
+        for rates in (COLD_RATES, HOT_RATES) if size <= _MOST_HOT_SPINS else (COLD_RATES,):
+            yield EjectionChains(couplings, rates, work), ejection_chains
 
 
 def _fixed_work(couplings: Sparse) -> float:

@@ -190,7 +190,7 @@ def test_the_command(name, zipped, tmp_path, capsys):
     answer = json.loads(capsys.readouterr().out)
     assert (answer["status"], answer["bound"], answer["x"]) == ("optimal", VALUE, dict(zip(NAMES, BEST, strict=True)))
     assert main(["explain", str(path)]) == 0
-    assert "bent: 1 read as a quadratic row" in capsys.readouterr().out
+    assert "bent: 1 read as a quadratic constraint" in capsys.readouterr().out
 
 
 @pytest.mark.parametrize(

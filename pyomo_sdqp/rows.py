@@ -291,3 +291,11 @@ class QuadraticRows(Sequence[tuple[Sparse, Array, float, float]]):
 
 def system_of(rows: QuadraticRows) -> RowSystem:
     return rows._system
+
+
+def linear_activity(a: Sparse, lower: Array, upper: Array) -> tuple[Array, Array]:
+    """The minimum and the maximum of each row of a·x over the box, in floats. The caller allows for the rounding."""
+    owners = entry_rows(a)
+    ends = [a.data * np.where(a.data != 0, end[a.indices], 0.0) for end in (lower, upper)]
+    least, most = (np.bincount(owners, pick(*ends), a.shape[0]).astype(float) for pick in (np.minimum, np.maximum))
+    return least, most

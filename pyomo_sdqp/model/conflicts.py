@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..rows import linear_activity
 from ..runtime.arrays import Array, entry_rows
 from .model import Model
 
@@ -11,7 +12,6 @@ _MOST_CONFLICTS = 2_000_000
 def find_conflicts(model: Model, lower: Array, upper: Array) -> Array:
     """An array with two literals a line. Literal 2i is xᵢ at its lower end, and 2i + 1 at its upper."""
     rows = model.rows
-    count = len(rows)
     bounded = np.isfinite(lower) & np.isfinite(upper)
     lower, upper = (np.where(bounded, ends, 0.0) for ends in (lower, upper))
     usable = ~rows.is_quadratic & ~rows.uses(~bounded)
@@ -20,10 +20,10 @@ def find_conflicts(model: Model, lower: Array, upper: Array) -> Array:
     column = rows.a.indices
     rise = np.abs(rows.a.data) * ((upper - lower) * model.two_valued)[column]
     found = [np.empty((0, 2), np.int64)]
-    for sign, side in ((1.0, rows.high), (-1.0, -rows.low)):
+    least, most = linear_activity(rows.a, lower, upper)
+    for sign, side, activity in ((1.0, rows.high, least), (-1.0, -rows.low, -most)):
         slope = sign * rows.a.data
-        least = np.bincount(owner, slope * np.where(slope > 0, lower[column], upper[column]), count)
-        room = np.where(usable, side + 3 * margins - least, np.inf)
+        room = np.where(usable, side + 3 * margins - activity, np.inf)
         entries = np.flatnonzero((rise > 0) & np.isfinite(room[owner]))
         first, second = _pairs_past(owner[entries], rise[entries], room[owner[entries]])
         literal = (2 * column.astype(np.int64) + (slope > 0))[entries]

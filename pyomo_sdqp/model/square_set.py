@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from ..runtime.arrays import Array, Sparse, absolute, diagonal_matrix, with_data
+from ..rows import linear_activity
+from ..runtime.arrays import Array, Sparse, absolute, diagonal_matrix
 from .convex_rows import ConvexRows
 
 
@@ -96,8 +97,4 @@ class SquareSet:
 
     def activity(self) -> tuple[Array, Array]:
         """The least and the greatest a·u over the box."""
-        positive = with_data(self.a, np.maximum(self.a.data, 0)).copy()
-        negative = with_data(self.a, np.minimum(self.a.data, 0)).copy()
-        positive.eliminate_zeros()  # 0·∞ would be NaN
-        negative.eliminate_zeros()
-        return positive @ self.lo + negative @ self.hi, positive @ self.hi + negative @ self.lo
+        return linear_activity(self.a, self.lo, self.hi)

@@ -7,7 +7,7 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import lsqr
 
 from ..model.model import Model
-from ..rows import RowSystem
+from ..rows import RowSystem, linear_activity
 from ..runtime.arrays import EPS, Array, Sparse, entry_rows
 from .propagation import Propagator
 
@@ -132,10 +132,8 @@ def _radius(rows: RowSystem, slopes: _Slopes, x: Array) -> Array:
 def _distance_to_linear_rows(model: Model, x: Array, placed: Array) -> float:
     """The largest scaled violation of a linear row at x. Variables that are not `placed` range over their bounds."""
     rows = model.rows
-    ends = [np.where(placed, x, end)[rows.a.indices] * rows.a.data for end in (model.lower, model.upper)]
-    owners = entry_rows(rows.a)
-    least, most = (np.bincount(owners, pick(*ends), len(rows)) for pick in (np.minimum, np.maximum))
-    miss = np.fmax(rows.low - most, least - rows.high) / _largest(owners, rows.a.data, len(rows))
+    least, most = linear_activity(rows.a, np.where(placed, x, model.lower), np.where(placed, x, model.upper))
+    miss = np.fmax(rows.low - most, least - rows.high) / _largest(entry_rows(rows.a), rows.a.data, len(rows))
     return float(miss[~rows.is_quadratic & np.isfinite(miss)].max(initial=0))
 
 

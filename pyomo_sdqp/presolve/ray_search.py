@@ -1,4 +1,7 @@
-"""The search for a ray on which the objective grows without limit. Floats suggest it, and rays_check.py proves it."""
+"""The search for a ray on which the objective grows without limit. LPs over the recession cone suggest directions.
+
+verify/ray.py and verify/ray_enclosure.py prove them.
+"""
 
 import math
 from collections.abc import Iterator
@@ -16,7 +19,7 @@ from ..rows import Exact, ExactRow
 from ..runtime.arrays import Array, Sparse, absolute, compressed, diagonal_matrix
 from ..runtime.clock import Clock
 from ..verify.exact_solve import Budget
-from ..verify.ray import RayCheck
+from ..verify.ray import RayVerifier
 from ..verify.ray_enclosure import encloses_ray
 from .obbt import without_objective
 
@@ -40,19 +43,19 @@ _MANY_ENTRIES = 500  # with fewer, a vertex of the cone is quick to prove, and i
 
 
 def find_ray(model: Model, best: Array | None, clock: Clock) -> Array | None:
-    """The variables that move along a proven ray. None says nothing about the Model."""
+    """The variables that move along a proven ray. None means only that none was found."""
     if np.isfinite(model.upper - model.lower).all() or model.rows.lengths.sum() > 2 * MOST_TERMS:
         return None
     if (objective := exact_objective(model)) is None:
         return None
     with np.errstate(all="ignore"), suppress(OverflowError, np.linalg.LinAlgError):
-        if (d := _Search(model, objective[0], best, clock).ray()) is not None:
+        if (d := _RaySearch(model, objective[0], best, clock).ray()) is not None:
             return np.flatnonzero([bool(step) for step in d])
     return None
 
 
-class _Search:
-    """Directions are in units of each variable's usual size, and within ±1."""
+class _RaySearch:
+    """Directions are in units of each variable's usual size, and within ±1. `starts` are points to start a ray from."""
 
     def __init__(self, model: Model, objective: ExactRow, best: Array | None, clock: Clock) -> None:
         self.model = model
@@ -60,7 +63,7 @@ class _Search:
         self.bounder = ConvexBounder(without_objective(model))
         self.units = self.bounder.units
         self.budget = Budget(_WORK, clock)
-        self.check = RayCheck(model, objective, self.units, self.budget)
+        self.check = RayVerifier(model, objective, self.units, self.budget)
         self.moving = self.check.may_rise | self.check.may_fall
         self.scaling = diagonal_matrix(self.units * self.moving)
         self.q = (self.scaling @ model.objective.q @ self.scaling).tocsr()
@@ -80,7 +83,7 @@ class _Search:
             guess = np.where(np.abs(guess) > _NOISE * size, guess / size, 0.0) * self.units
             if encloses_ray(self.model, guess):
                 return list(guess)
-            if self._is_costly_and_idle(guess):
+            if self._is_not_worth_proving(guess):
                 continue
             if (d := self.check.direction(guess, flat)) is None:
                 continue
@@ -92,8 +95,8 @@ class _Search:
                 return d
         return None
 
-    def _is_costly_and_idle(self, d: Array) -> bool:
-        """Under a large objective, a gain that floats can't see is not worth the fractions."""
+    def _is_not_worth_proving(self, d: Array) -> bool:
+        """True if the objective is large, and floats see no gain along d."""
         objective, sizes = self.model.objective, self.model.sizes
         if objective.q.nnz < _MANY_ENTRIES:
             return False
@@ -103,7 +106,7 @@ class _Search:
         return bool(pull @ d < -noise @ np.abs(d))
 
     def _guesses(self) -> Iterator[tuple[Array, list[ExactRow]]]:
-        """With the functions that are meant to have no curvature along each."""
+        """Directions, each with the functions that are meant to have no curvature along it."""
         model, rows = self.model, self.model.rows
         curved = np.unique(rows.row[self.moving[rows.left] & self.moving[rows.right]])[:_MOST_FLAT_ROWS]
         for straightened in (curved, curved[:0]) if len(curved) else (curved,):
@@ -114,9 +117,9 @@ class _Search:
             left_out = np.isin(np.arange(len(rows)), curved) & (not len(straightened))
             for x in self.starts:
                 gradient = model.objective.c + 2 * (model.objective.q @ x)
-                level = self._cone(x, [*matrices, model.objective.q[np.flatnonzero(self.moving)]], left_out)
-                yield self._inner(level, gradient * self.units), [*flat, self.check.objective]
-                yield self._furthest(level, gradient * self.units), [*flat, self.check.objective]
+                flat_cone = self._cone(x, [*matrices, model.objective.q[np.flatnonzero(self.moving)]], left_out)
+                yield self._inner(flat_cone, gradient * self.units), [*flat, self.check.objective]
+                yield self._furthest(flat_cone, gradient * self.units), [*flat, self.check.objective]
             if not self.starts or not (model.objective.q.nnz or len(curved)):
                 continue
             cone = self._cone(self.starts[0], matrices, left_out)
@@ -142,6 +145,7 @@ class _Search:
         return LinearProgram(np.zeros(len(x)), *box, compressed(a), low, high)
 
     def _furthest(self, cone: LinearProgram, cost: Array) -> Array:
+        """The direction of the cone that maximises cost·d, or zero if the LP fails."""
         cost = cost * self.moving
         if cost.any() and self.budget.spend(_LP_WORK + _ENTRY_WORK * (len(cone.rows.data) + len(cost))):
             for largest in (_LARGEST_COST, 1.0):
@@ -151,7 +155,7 @@ class _Search:
         return np.zeros(len(cost))
 
     def _inner(self, cone: LinearProgram, cost: Array) -> Array:
-        """An improving direction that leaves every inequality behind, and so needs no elimination in fractions."""
+        """An improving direction that is strictly inside every inequality, and so needs no elimination in fractions."""
         lower, upper = (
             np.where(self.moving & (end == 0), sign * _MARGIN, end) for sign, end in ((1, cone.lower), (-1, cone.upper))
         )
@@ -167,6 +171,7 @@ class _Search:
         return d if d @ cost > 0 else np.zeros(len(cost))
 
     def _first_directions(self, cone: LinearProgram) -> Iterator[Array]:
+        """Costs for first LPs: the objective's, the top eigenvector, all ones, single variables, and random ones."""
         size = self.model.size
         yield self.model.objective.c * self.units
         if (top := self._steepest(cone, None)) is not None:

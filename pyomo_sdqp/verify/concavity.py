@@ -13,16 +13,14 @@ import numpy as np
 from ..model.domains import Domains
 from ..objective import Written, error_model
 from ..problem import Problem, stored_objective, written_objective
-from ..runtime.arrays import EPS, Array, entry_rows, off_diagonal, with_data
+from ..runtime.arrays import EPS, Array
 from ..runtime.clock import Clock
 from ..runtime.exact import round_up
-from ..runtime.spectrum import DENSE_ORDER, spectrum
 from ..tolerances import CONCAVE_SHARE
-from .sdp.cholesky import dense_test
+from .convex.curvature import LARGEST_DENSE_ORDER, dense_curvature
 
 CONCAVITY = "the objective's curvature, by Cholesky factorisation, and its exact slope at the point"
 _MOST_TERMS = 300_000  # a fraction of a second in exact arithmetic
-_CLAIMED_SHARE = 0.9  # of the least eigenvalue, which leaves the factorisation room
 _MARGIN = 1 + CONCAVE_SHARE
 
 
@@ -35,10 +33,10 @@ def concave_ceiling(
     """
     sense = 1 if problem.sense == "max" else -1
     moving = np.flatnonzero(~domains.constant | (domains.bound_error > 0))
-    if not 0 < len(moving) <= DENSE_ORDER or not (sense * problem.q.diagonal()[moving] < 0).all():
+    if not 0 < len(moving) <= LARGEST_DENSE_ORDER or not (sense * problem.q.diagonal()[moving] < 0).all():
         return None
     written = written_objective(problem) or Written.of_matrix(problem.q, problem.c, problem.constant)
-    if written.length > _MOST_TERMS or (curvature := _curvature(problem, moving, sense, clock)) is None:
+    if written.length > _MOST_TERMS or (curvature := _concavity(problem, moving, sense, clock)) is None:
         return None
     x = max(x, _newton_step(problem, domains, written, x, movable), key=lambda point: sense * written.value(point))
     gradient = written.gradient(x)
@@ -49,7 +47,7 @@ def concave_ceiling(
 
 
 def _newton_step(problem: Problem, domains: Domains, written: Written, x: Array, movable: Array) -> Array:
-    """With the exact gradient, this recovers the digits that a search in floats could not see."""
+    """A Newton step with the exact gradient, which recovers the digits that a search in floats could not see."""
     inside = np.flatnonzero(movable & (domains.lower < x) & (x < domains.upper))
     step = np.zeros(len(x))
     with contextlib.suppress(np.linalg.LinAlgError):
@@ -59,30 +57,23 @@ def _newton_step(problem: Problem, domains: Domains, written: Written, x: Array,
     return np.clip(x + step, domains.lower, domains.upper) if np.isfinite(step).all() else x
 
 
-def _curvature(problem: Problem, moving: Array, sense: int, clock: Clock) -> Array | None:
-    """μ, as a share of the diagonal that holds for the objective as written."""
-    q = (sense * problem.q[moving][:, moving]).tocsr()
-    diagonal = -q.diagonal()
-    scale = 1 / np.sqrt(diagonal)
-    couplings = off_diagonal(q)
-    scaled = with_data(couplings, couplings.data * scale[entry_rows(couplings)] * scale[couplings.indices])
-    if np.abs(scaled.data).max(initial=0) >= 1 or (found := spectrum(scaled.toarray(), clock)) is None:
-        return None
-    share = _CLAIMED_SHARE * (1 - found[0][-1])
+def _concavity(problem: Problem, moving: Array, sense: int, clock: Clock) -> Array | None:
+    """μ > 0 with −Q ⪰ Diag(μ), for the objective as written."""
     sizes, roundings = error_model(stored_objective(problem), written_objective(problem))
-    coefficient_error = (roundings + 2) * EPS * (sizes.q[moving][:, moving] @ scale) / scale
-    return share * diagonal if share > 0 and dense_test(couplings, (1 - share) * diagonal - coefficient_error) else None
+    q, error = (matrix[moving][:, moving].toarray() for matrix in (problem.q, sizes.q))
+    curvature = dense_curvature(sense * q, (roundings + 2) * EPS * error, clock)
+    return -curvature if curvature is not None and (curvature < 0).all() else None
 
 
 def _gains(slope: Array, curvature: Array, domains: Domains, x: Array, moving: Array) -> Array:
     """max g·d − μ·d² for each variable. Rows and holes are left out, which only raises it."""
-    side_error = domains.bound_error[moving]
+    bound_error = domains.bound_error[moving]
     room = np.where(slope > 0, (domains.upper - x)[moving], (x - domains.lower)[moving])
     rise = np.abs(slope) * _MARGIN
-    step = np.minimum(rise / (2 * curvature), room * _MARGIN + side_error)
+    step = np.minimum(rise / (2 * curvature), room * _MARGIN + bound_error)
     # A two-valued variable stays, or goes all the way.
-    jump = np.maximum(room / _MARGIN - side_error, 0)
+    jump = np.maximum(room / _MARGIN - bound_error, 0)
     with np.errstate(invalid="ignore"):
-        either = np.maximum(rise * side_error, rise * (room * _MARGIN + side_error) - curvature * jump**2)
+        either = np.maximum(rise * bound_error, rise * (room * _MARGIN + bound_error) - curvature * jump**2)
     anywhere = step * (rise - curvature * step)
     return np.asarray(np.where(domains.two_valued[moving], np.minimum(either, anywhere), anywhere))

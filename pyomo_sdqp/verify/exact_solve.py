@@ -33,13 +33,15 @@ class Condition(NamedTuple):
 
 
 class Budget:
+    """A limit on the work of exact arithmetic, in rough nanoseconds."""
+
     def __init__(self, work: float, clock: Clock) -> None:
         self.limit = work
         self.spent = 0.0
         self.clock = clock
 
     def spend(self, work: float) -> bool:
-        """Is there any left?"""
+        """Count this work. False once the limit or the clock has run out."""
         self.spent += work
         return self.spent <= self.limit and not self.clock.expired
 
@@ -53,62 +55,67 @@ def simplest(number: float) -> Fraction:
     return short if abs(float(short) - number) <= _SIMPLE_SHARE * abs(number) else exact
 
 
-def settle(
-    conditions: Sequence[Condition], start: Sequence[Exact], ease: Sequence[float], budget: Budget
+def repair_exactly(
+    conditions: Sequence[Condition], start: Sequence[Exact], step_scale: Sequence[float], budget: Budget
 ) -> list[Exact] | None:
-    """A vector near `start` that meets every condition, or None. ease[i] > 0 is how far vᵢ may comfortably move."""
-    bits = [math.frexp(size)[1] for size in ease]
+    """A vector near `start` that meets every condition exactly, or None. step_scale[i] > 0 is a small move for vᵢ.
+
+    Each round holds the equations, and the inequalities that have been tight or violated, at their sides.
+    """
+    bits = [math.frexp(size)[1] for size in step_scale]
     values = list(start)
-    first_levels = levels = _levels(conditions, values, budget)
+    first_activities = activities = _activities(conditions, values, budget)
     held: dict[int, tuple[int, Exact]] = {}  # for a condition, its rank and the side at which it is held
     for attempt in range(_ROUNDS):
-        if levels is None or first_levels is None:
+        if activities is None or first_activities is None:
             return None
-        broken = [k for k, level in enumerate(levels) if not conditions[k].low <= level <= conditions[k].high]
+        broken = [k for k, activity in enumerate(activities) if not conditions[k].low <= activity <= conditions[k].high]
         if not broken:
             return values
         if attempt == 0:
             held = {k: (_NEEDED, row.low) for k, row in enumerate(conditions) if row.low == row.high}
         elif attempt == 1:
-            held = _tight(conditions, start, first_levels) | held
+            held = _tight(conditions, start, first_activities) | held
         for k in broken:
             _, low, high = conditions[k]
             if low != high:
-                held[k] = (_BROKEN + _ROUNDS - attempt, low if levels[k] < low else high)
+                held[k] = (_BROKEN + _ROUNDS - attempt, low if activities[k] < low else high)
             elif attempt:
                 return None
-        equations = [(rank, conditions[k].terms, side - first_levels[k]) for k, (rank, side) in held.items()]
+        equations = [(rank, conditions[k].terms, side - first_activities[k]) for k, (rank, side) in held.items()]
         steps = _solve(equations, bits, budget)
         if steps is None:
             return None
         values = [value + steps[i] if i in steps else value for i, value in enumerate(start)]
-        levels = _levels(conditions, values, budget)
+        activities = _activities(conditions, values, budget)
     return None
 
 
-def _levels(conditions: Sequence[Condition], values: Sequence[Exact], budget: Budget) -> list[Exact] | None:
-    levels = []
+def _activities(conditions: Sequence[Condition], values: Sequence[Exact], budget: Budget) -> list[Exact] | None:
+    activities = []
     for terms, _, _ in conditions:
-        level = sum(a * values[i] for i, a in terms.items() if values[i])
-        if not budget.spend(len(terms) * (_FRACTION_WORK + _BIT_PAIR_WORK * level.denominator.bit_length() ** 2)):
+        activity = sum(a * values[i] for i, a in terms.items() if values[i])
+        if not budget.spend(len(terms) * (_FRACTION_WORK + _BIT_PAIR_WORK * activity.denominator.bit_length() ** 2)):
             return None
-        levels.append(level)
-    return levels
+        activities.append(activity)
+    return activities
 
 
 def _tight(
-    conditions: Sequence[Condition], values: Sequence[Exact], levels: Sequence[Exact]
+    conditions: Sequence[Condition], values: Sequence[Exact], activities: Sequence[Exact]
 ) -> dict[int, tuple[int, Exact]]:
+    """The conditions that are nearly at a side, as optional equations."""
     sizes = [abs(float(value)) for value in values]
     found = {}
-    for k, ((terms, low, high), level) in enumerate(zip(conditions, levels, strict=True)):
-        side = low if float(level) - low < high - float(level) else high
-        if abs(float(level) - side) <= _TIGHT * sum(abs(float(a)) * sizes[i] for i, a in terms.items()):
+    for k, ((terms, low, high), activity) in enumerate(zip(conditions, activities, strict=True)):
+        side = low if float(activity) - low < high - float(activity) else high
+        if abs(float(activity) - side) <= _TIGHT * sum(abs(float(a)) * sizes[i] for i, a in terms.items()):
             found[k] = (_OPTIONAL, side)
     return found
 
 
 def _whole(terms: Mapping[int, Exact], side: Exact) -> dict[int, int]:
+    """The equation, scaled to integers."""
     row = {**terms, _SIDE: side}
     common = math.lcm(*(a.denominator for a in row.values()))
     return {i: a.numerator * (common // a.denominator) for i, a in row.items() if a}
@@ -117,7 +124,7 @@ def _whole(terms: Mapping[int, Exact], side: Exact) -> dict[int, int]:
 def _solve(
     equations: Sequence[tuple[int, Mapping[int, Exact], Exact]], bits: Sequence[int], budget: Budget
 ) -> dict[int, Fraction] | None:
-    """Equations are used by rank, then shortest first. One that depends on earlier ones is passed over."""
+    """A solution by fraction-free elimination, in order of rank and then length. Dependent equations are skipped."""
     rows = {k: _whole(terms, side) for k, (_, terms, side) in enumerate(equations)}
     users = defaultdict(set)
     for k, row in rows.items():
@@ -157,7 +164,7 @@ def _solve(
 
 
 def _is_hopeless(order: int, bits: int, budget: Budget) -> bool:
-    """For a dense block of this order. Rounded data don't cancel, so each pivot adds their bits to every entry."""
+    """Would a dense block of this order exceed the budget? Rounded data don't cancel, so each pivot adds their bits."""
     each = _ENTRY_WORK + _BIT_PAIR_WORK * (order * _ROUNDED_BITS / 2) ** 2
     return bits >= _ROUNDED_BITS and order**3 / 3 * each > budget.limit - budget.spent
 
@@ -177,6 +184,7 @@ def _eliminated(row: dict[int, int], by: dict[int, int], pivot: int) -> tuple[di
 
 
 def _substituted(pivots: Sequence[tuple[int, dict[int, int]]], budget: Budget) -> dict[int, Fraction] | None:
+    """Back substitution. Variables that are no pivot stay at zero."""
     steps: dict[int, Fraction] = {}
     for pivot, row in reversed(pivots):
         step = Fraction(row.get(_SIDE, 0) - sum(a * steps[i] for i, a in row.items() if i in steps)) / row[pivot]
@@ -188,7 +196,7 @@ def _substituted(pivots: Sequence[tuple[int, dict[int, int]]], budget: Budget) -
 
 
 def is_concave(products: Mapping[tuple[int, int], Exact], budget: Budget) -> bool:
-    """Is Σ weight·xᵢxⱼ never positive? False also where the budget runs out."""
+    """Is Σ weight·xᵢxⱼ never positive? By an LDLᵀ factorisation in fractions. False also if the budget runs out."""
     diagonal: dict[int, Exact] = defaultdict(int)
     links: dict[int, dict[int, Exact]] = defaultdict(dict)
     for (i, j), weight in products.items():

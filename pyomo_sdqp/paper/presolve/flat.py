@@ -1,4 +1,4 @@
-"""Lines along which the objective has no curvature. Floats suggest them, and fractions confirm them."""
+"""Null vectors of the objective's matrix: found in floats, and confirmed in fractions."""
 
 import functools
 import math
@@ -33,10 +33,10 @@ def near_null_space(q: Sparse, variables: Array, clock: Clock, flat: float = _NE
     block = block * scale * scale[:, None]
     for with_axes in (False, True):
         found = spectrum(block, clock, with_axes)
-        if found is None or not (level := np.abs(found[0]) <= flat * np.abs(found[0]).max()).any():
+        if found is None or not (is_flat := np.abs(found[0]) <= flat * np.abs(found[0]).max()).any():
             return np.zeros((len(variables), 0))
         axes = found[1]
-    return np.asarray(axes[:, level] * scale[:, None])
+    return np.asarray(axes[:, is_flat] * scale[:, None])
 
 
 def simplified(vector: Array) -> Array | None:
@@ -51,7 +51,7 @@ def simplified(vector: Array) -> Array | None:
 
 
 def flat_lines(polynomial: Callable[[], Polynomial | None], variables: Array, near: Array) -> dict[int, Array]:
-    """Whole vectors over `variables` that are likely null for Q there. Each moves its key, and no other key."""
+    """Integer vectors over `variables`, likely null for Q there. Each is nonzero at its key, and at no other key."""
     count = len(variables)
     if _ELIMINATION_STEP * count**3 <= _MOST_ELIMINATION and (exact := polynomial()) is not None:
         block = _whole_block(exact, variables)
@@ -77,7 +77,7 @@ def _whole_block(polynomial: Polynomial, variables: Array) -> Array:
 
 
 def direction(size: int, variables: Array, vector: Array) -> Rationals:
-    """The vector over all the variables and the constant, which it doesn't move."""
+    """The vector padded with zeros to all the variables, and one more for the constant."""
     numerators = np.zeros(size + 1, dtype=object)
     numerators[variables] = vector
     return Rationals(numerators, 1)
@@ -102,7 +102,7 @@ def fix_redundant_variables(problem: Problem, domains: Domains, unconstrained: A
         if clock.expired:
             break
         slopes = polynomial.gradient(direction(problem.size, variables, vector))
-        doubted = slopes.numerators[:-1][domains.bound_error > 0].any()
-        if vector[key] and not (doubted or slopes.numerators[moving].any() or (slopes * at_rest).sum()):
+        is_inexact = slopes.numerators[:-1][domains.bound_error > 0].any()
+        if vector[key] and not (is_inexact or slopes.numerators[moving].any() or (slopes * at_rest).sum()):
             lower[variables[key]] = upper[variables[key]] = 0
     return replace(domains, lower=lower, upper=upper)

@@ -1,4 +1,4 @@
-"""What a node asks of an engine on its lifted box, and what an engine leaves for the node's children."""
+"""The interface of the engines that solve a lifted box, and the warm start that they leave for a node's children."""
 
 from dataclasses import dataclass
 from typing import Protocol
@@ -13,8 +13,8 @@ from ...verify.sdp.program import Rows
 
 
 @dataclass(frozen=True)
-class Start:
-    """Z = vectors·vectorsᵀ, and whichever multipliers an engine needs beside the rows' prices."""
+class EngineStart:
+    """A warm start: Z = vectors·vectorsᵀ, and whichever multipliers an engine needs beside the rows' duals."""
 
     vectors: Array
     diagonal: Array | None = None
@@ -23,7 +23,7 @@ class Start:
 
 
 class Engine(Protocol):
-    """It only suggests. `work` counts rough nanoseconds from sizes, so that budgets repeat from run to run."""
+    """Suggests Z and duals. `work` counts rough nanoseconds from sizes, so that budgets repeat from run to run."""
 
     name: str
     work: float
@@ -32,7 +32,7 @@ class Engine(Protocol):
         """One round of iterations, times `effort`."""
 
     def learn(self, certified: float) -> None:
-        """The bound that its prices have just given."""
+        """Takes the bound that its duals have just given, to adapt its parameters."""
 
     def renew(self, rows: Rows, duals: Array) -> None: ...
 
@@ -45,28 +45,28 @@ class Engine(Protocol):
         """About the relaxation's value."""
 
     def moments(self) -> Array:
-        """Z."""
+        """The matrix Z."""
 
     def mean(self) -> Array:
         """t, for each position in Z and outside it."""
 
-    def state(self) -> Start: ...
+    def state(self) -> EngineStart: ...
 
 
 @dataclass(frozen=True)
 class Handover:
     """An engine's state in low precision, with the coordinates that it is in."""
 
-    start: Start
+    start: EngineStart
     ids: Array
     middle: Array
     radius: Array
     unit: float
 
     @classmethod
-    def of(cls, lifting: Lifting, state: Start) -> "Handover":
+    def of(cls, lifting: Lifting, state: EngineStart) -> "Handover":
         dual = None if state.dual is None else (state.dual / (lifting.span or 1)).astype(np.float32)
-        start = Start(state.vectors.astype(np.float32), state.diagonal, dual, state.balance)
+        start = EngineStart(state.vectors.astype(np.float32), state.diagonal, dual, state.balance)
         return cls(start, lifting.ids, lifting.middle, lifting.radius, lifting.span or 1)
 
     @property
@@ -74,8 +74,8 @@ class Handover:
         dual = self.start.dual
         return self.start.vectors.nbytes + (0 if dual is None else dual.nbytes) + 32 * len(self.ids)
 
-    def carried(self, lifting: Lifting) -> Start:
-        """In a smaller box, where the old t is offset + scale·t."""
+    def carried(self, lifting: Lifting) -> EngineStart:
+        """The warm start in a smaller box, where the old t is offset + scale·t."""
         start = self.start
         size = lifting.layout.model.size
         place = np.append(0, lifting.position[self.ids])
@@ -99,4 +99,4 @@ class Handover:
             change[:, 0] = offset
             change[kept, place[kept]] = scale
             dual = change.T @ start.dual @ change * self.unit
-        return Start(vectors, diagonal, dual, start.balance)
+        return EngineStart(vectors, diagonal, dual, start.balance)

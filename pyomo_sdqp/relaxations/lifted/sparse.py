@@ -25,13 +25,14 @@ _NEAR = 0.01  # of the bound's distance from the incumbent: a relaxation solved 
 def relax_sparse(
     lifting: SparseLifting, accuracy: Accuracy, incumbent: float, most_work: float, context: EngineContext
 ) -> Relaxed:
+    """Stops at the accuracy, at `most_work`, or once the value is known well beside its distance from the incumbent."""
     sdp = lifting.sdp
     clock = context.clock
     start = solve_by_mixing(replace(sdp, rows=NO_ROWS, slack=np.empty(0)), accuracy, context)
     if clock.expired or start.vectors.size > _MOST_VECTOR_ENTRIES:
         return start
     normals = lifting.face.normals
-    vectors = _near_face(start.vectors, normals, context.chance.rng)
+    vectors = _near_face(start.vectors, normals, context.risk_budget.rng)
     method = Lagrangian(sdp, vectors, None, Dual(sdp, start.vectors).y, _FIRST_PENALTY, normals)
     best = start.bound
     next_try = _FIRST_TRY
@@ -54,7 +55,7 @@ def relax_sparse(
 
 
 def _near_face(vectors: Array, normals: Array, rng: np.random.Generator) -> Array:
-    """Noise takes the place of what the planes remove, since a direction that has died out can't come back."""
+    """The vectors projected on the face, with noise for the length that they lose: a zero column would never move."""
     moved = vectors - normals.T @ np.linalg.solve(normals @ normals.T, normals @ vectors)
     lost = np.maximum(squared_norms(vectors) - squared_norms(moved), _LEAST_NOISE)
     return np.asarray(moved + rng.standard_normal(moved.shape) * np.sqrt(lost / moved.shape[1])[:, None])
@@ -63,6 +64,6 @@ def _near_face(vectors: Array, normals: Array, rng: np.random.Generator) -> Arra
 def _certified(lifting: SparseLifting, method: Lagrangian, allowance: float, context: EngineContext) -> Bound:
     clock = context.last_call or context.clock
     if not len(lifting.face):
-        return method.dual().best(context.chance, clock)
+        return method.dual().best(context.risk_budget, clock)
     y = np.where(lifting.on_spheres, method.stationary_diagonal(), method.bound_multipliers)
-    return bound_on_face(method.dual(), y, lifting.face, allowance / 2, context.chance, clock)
+    return bound_on_face(method.dual(), y, lifting.face, allowance / 2, context.risk_budget, clock)

@@ -12,15 +12,14 @@ from ...runtime.clock import Clock
 from ...runtime.compiled import SINGLE_LANES
 from ...runtime.spectrum import axes_of
 from ...runtime.threads import Team
-from ...tolerances import FLOOR_MARGIN
 from ...verify.bound import NO_BOUND, Bound
-from ...verify.sdp.dual import Chance, Dual
-from ...verify.sdp.program import Sdp
+from ...verify.sdp.dual import Dual, RiskBudget
+from ...verify.sdp.program import Sdp, floor_of
 from ...verify.sdp.vectors import pulls
 from ..sdp import Accuracy, Relaxed
 from .lagrangian import USED_UP, Lagrangian, padded, rank_is_used_up
 from .mixing import Mixing
-from .tangents import Tangents, drawn_in
+from .tangents import TangentRows, shrunk_to_fit
 
 _FLOAT32_ACCURACY = 2e-6
 _MOST_SWEEPS = 2000
@@ -46,7 +45,7 @@ class EngineContext:
     """What an engine runs with. `report` takes the iteration, the rank and the value; `note` a remark for the user."""
 
     clock: Clock
-    chance: Chance
+    risk_budget: RiskBudget
     team: Team
     report: Callable[[int, int, float], None] = lambda *_: None
     note: Callable[[str], None] = lambda _: None
@@ -54,6 +53,7 @@ class EngineContext:
 
 
 def random_start(sdp: Sdp, rank: int, rng: np.random.Generator) -> Array:
+    """Random vectors whose squared lengths meet the bounds and the trace."""
     vectors = rng.random((sdp.size, rank), dtype=np.float32)  # four times quicker than Gaussians, and as good
     vectors -= 0.5
     squares = np.minimum(sdp.hi, np.maximum(sdp.lo, 1.0))
@@ -71,14 +71,17 @@ def solve_lowrank(
     start: Relaxed | None = None,
     patience: int = 100_000,
 ) -> Relaxed:
-    """`squares` supplies the convex rows, if any. `patience` caps the evaluations."""
+    """Solves by the Mixing method if there are no rows, and by the augmented Lagrangian if there are or that stalls.
+
+    `squares` supplies the convex rows, if any. `patience` caps the evaluations.
+    """
     if start is None and not len(sdp.rows) and squares.convex is None:
         start = solve_by_mixing(sdp, accuracy, context)
         if accuracy.met_by(start) or context.clock.expired:
             return start
     if start is None:
-        vectors = random_start(sdp, 8 if sdp.size < 30 or len(sdp.rows) < 50 else 16, context.chance.rng)
-        start = Relaxed(drawn_in(vectors, squares), -math.inf, NO_BOUND, "lowrank")
+        vectors = random_start(sdp, 8 if sdp.size < 30 or len(sdp.rows) < 50 else 16, context.risk_budget.rng)
+        start = Relaxed(shrunk_to_fit(vectors, squares), -math.inf, NO_BOUND, "lowrank")
     if start.vectors.size > _MOST_VECTOR_ENTRIES / 8:
         return start
     return _by_multipliers(sdp, squares, accuracy, context, start, patience)
@@ -94,7 +97,7 @@ def _grown(vectors: Array, rng: np.random.Generator) -> Array:
 
 
 def _first_rank(size: int, tolerance: float) -> int:
-    """What random graphs need: the dual point's excess is about 0.1/rank, and vanishes near a rank of 1.4·∛n."""
+    """As random graphs need: the dual point's excess is about 0.1/rank, and vanishes near a rank of 1.4·∛n."""
     wanted = min(
         max(1.4 * size ** (1 / 3), 32 * (size > 200)),
         0.125 / max(tolerance, _FINEST_TOLERANCE),
@@ -104,13 +107,16 @@ def _first_rank(size: int, tolerance: float) -> int:
 
 
 def _due_share(mixing: Mixing) -> float:
-    """Under heavy momentum most of the gain is oscillation, which the dual point feels less."""
+    """The certificate is tried once a sweep gains under this share of the allowance.
+
+    It is larger under heavy momentum, where most of the gain is oscillation, which the dual point feels less.
+    """
     share = _FIRST_TRY * max(1, _LIGHT_DAMPING / (1 - mixing.momentum)) ** 2
     return max(share, _EARLY_TRY) if len(mixing.vectors) > _EARLY_ORDER else share
 
 
 def _is_hopeless(dual: Dual, mixing: Mixing, allowance: float) -> bool:
-    """A test fails only near its end, so look first. Once the sweeps are slow, only the test is believed."""
+    """Does a cheap estimate say that the certificate would fail? Once the sweeps are slow, it is tried regardless."""
     vectors = mixing.vectors
     if len(vectors) <= _SCREENED_ORDER or vectors.size > _MOST_SCREENED_ENTRIES or mixing.gain <= _SLOW * allowance:
         return False
@@ -118,11 +124,12 @@ def _is_hopeless(dual: Dual, mixing: Mixing, allowance: float) -> bool:
 
 
 def solve_by_mixing(sdp: Sdp, accuracy: Accuracy, context: EngineContext) -> Relaxed:
-    clock, chance = context.clock, context.chance
+    """Solves a program with no rows by sweeps in float32, and adds rank while the certificate fails."""
+    clock, risk_budget = context.clock, context.risk_budget
     rank = _first_rank(sdp.size, accuracy.relative)
     while rank > SINGLE_LANES and sdp.size * rank > _STARTED_PER_SECOND * max(clock.remaining, 0.1):
         rank -= SINGLE_LANES
-    mixing = Mixing(sdp, random_start(sdp, rank, chance.rng), context.team)
+    mixing = Mixing(sdp, random_start(sdp, rank, risk_budget.rng), context.team)
     # The first sweep's gain is about the size of the objective's variable part.
     value = sdp.constant
     caution = 1.0
@@ -140,7 +147,7 @@ def solve_by_mixing(sdp: Sdp, accuracy: Accuracy, context: EngineContext) -> Rel
         value = dual.estimate if sdp.fixed.all() else _primal_value(sdp, mixing.vectors)
         context.report(mixing.sweeps, mixing.vectors.shape[1], value)
         if not _is_hopeless(dual, mixing, allowance):
-            bound = dual.within(value + 0.98 * accuracy.allowance(value), chance, clock)
+            bound = dual.within(value + 0.98 * accuracy.allowance(value), risk_budget, clock)
         last_try = mixing.sweeps
         caution *= 2
         if bound is None and mixing.gain <= 1e-2 * allowance and not clock.expired:
@@ -148,23 +155,24 @@ def solve_by_mixing(sdp: Sdp, accuracy: Accuracy, context: EngineContext) -> Rel
                 rank_is_used_up(mixing.vectors, USED_UP if mixing.gain <= _SLOW * allowance else 0.1)
                 and mixing.vectors.size < _MOST_VECTOR_ENTRIES
             ):
-                mixing = Mixing(sdp, _grown(mixing.vectors, chance.rng), context.team)
+                mixing = Mixing(sdp, _grown(mixing.vectors, risk_budget.rng), context.team)
                 caution = 1.0
                 last_try = 0
             elif mixing.gain <= _STALLED * allowance or allowance > accuracy.allowance(value):
                 break
     if bound is None:
         value = _primal_value(sdp, mixing.vectors)
-        bound = Dual(sdp, mixing.vectors).best(chance, context.last_call or clock)
+        bound = Dual(sdp, mixing.vectors).best(risk_budget, context.last_call or clock)
     return Relaxed(mixing.vectors, value, bound, "lowrank")
 
 
 def _by_multipliers(
     sdp: Sdp, squares: SquareSet, accuracy: Accuracy, context: EngineContext, start: Relaxed, patience: int
 ) -> Relaxed:
-    clock, chance = context.clock, context.chance
-    vectors = padded(start.vectors, 8, chance.rng, _START_NOISE)
-    tangents = None if squares.convex is None else Tangents(sdp, squares.convex, squared_norms(vectors))
+    """Solves by the augmented Lagrangian, from `start`."""
+    clock, risk_budget = context.clock, context.risk_budget
+    vectors = padded(start.vectors, 8, risk_budget.rng, _START_NOISE)
+    tangents = None if squares.convex is None else TangentRows(sdp, squares.convex, squared_norms(vectors))
     sdp = sdp if tangents is None else tangents.sdp
     given = start.bound_multipliers
     if given is None and start.bound is not NO_BOUND:
@@ -189,7 +197,7 @@ def _by_multipliers(
         allowance = accuracy.allowance(value)
         if abs(dual.estimate - value) < 0.6 * allowance and spent >= next_try:
             context.report(spent, engine.vectors.shape[1], value)
-            bound = dual.within(value + 0.98 * allowance, chance, clock)
+            bound = dual.within(value + 0.98 * allowance, risk_budget, clock)
             next_try = int(1.15 * spent)
         if bound is not None and tangents is not None and not tangents.hold(engine, allowance):
             bound = None
@@ -199,27 +207,21 @@ def _by_multipliers(
             next_growth = 2 * spent
             context.report(spent, engine.vectors.shape[1], value)
             used_up = rank_is_used_up(engine.vectors) and engine.vectors.size < _MOST_VECTOR_ENTRIES / 16
-            engine.restart(_grown(engine.vectors, chance.rng) if used_up else _shaken(engine.vectors, chance.rng))
+            engine.restart(
+                _grown(engine.vectors, risk_budget.rng) if used_up else _shaken(engine.vectors, risk_budget.rng)
+            )
         if bound is None and tangents is not None:
             engine = tangents.follow(engine)
         elif rounds & (rounds - 1) == 0:
             engine.rescale()
     if bound is None:  # unfinished multipliers may be worse than none
-        bound = min(engine.dual().best(chance, context.last_call or clock), Dual(sdp, engine.vectors).dominant())
+        bound = min(engine.dual().best(risk_budget, context.last_call or clock), Dual(sdp, engine.vectors).dominant())
     best: Bound = min(bound, start.bound)
     return Relaxed(engine.vectors.copy(), value, best, "lowrank", engine.multipliers, engine.bound_multipliers)
 
 
-def floor_of(sdp: Sdp) -> float:
-    """No feasible Z has a lower value, so a bound below this proves that there is none."""
-    reach = np.sqrt(sdp.hi)
-    return (
-        sdp.constant - 1.01 * float(reach @ (abs(sdp.couplings) @ reach) + np.abs(sdp.diagonal) @ sdp.hi) - FLOOR_MARGIN
-    )
-
-
 def balanced_penalty(engine: Lagrangian) -> float:
-    """A stiffer penalty speeds the multipliers and slows the descent: follow whichever lags."""
+    """The next penalty. A larger one speeds the multipliers and slows the descent, so it follows whichever lags."""
     if engine.infeasibility > 3 * engine.gradient:
         return min(1.5 * engine.penalty, 1e6)
     if engine.infeasibility < 0.1 * engine.gradient:
@@ -228,6 +230,6 @@ def balanced_penalty(engine: Lagrangian) -> float:
 
 
 def _shaken(vectors: Array, rng: np.random.Generator) -> Array:
-    """A direction that has died out can't come back by itself: seed the weakest one again."""
+    """The vectors with noise in place of their weakest direction, which can't grow again from zero by itself."""
     axes = axes_of(vectors)[1].astype(vectors.dtype)
     return padded(vectors @ axes[:, 1:], vectors.shape[1], rng, 1e-2)

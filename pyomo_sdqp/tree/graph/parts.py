@@ -1,4 +1,4 @@
-"""The proof for a sparse graph: reduce it, and give each block that is left the bounder that suits it, and a tree."""
+"""The proof for a sparse graph: reduce it, and give each remaining block the relaxation that suits it, and a tree."""
 
 import math
 from collections.abc import Callable
@@ -20,6 +20,7 @@ from ...presolve.graph.shrunk import Shrunk
 from ...relaxations.sdp import Relaxed
 from ...runtime.arrays import Array
 from ...runtime.clock import Clock
+from ...runtime.components import component
 from ...runtime.threads import Team
 from ..decomposition import Show
 from ..goal import Goal
@@ -28,7 +29,7 @@ from ..paper.node import PaperProcessor
 from ..queue import Limits, Tree, TreeReport
 from .choice import share_to_beat
 from .cutting import Cutting
-from .elimination import Elimination, Plan
+from .elimination import Elimination, EliminationPlan
 from .node import NO_DECISIONS, GraphProcessor, horizon_of
 
 _ROOT_PATIENCE = 10  # times a node's horizon
@@ -40,12 +41,15 @@ _PLANNED_SIZE = 500  # on a smaller block the LP is quick, and often quicker tha
 _NANOSECONDS = 1e9
 
 
-def _timely_plan(graph: Graph, clock: Clock) -> Plan | None:
-    plan = Plan.of(graph, clock)
+eliminate = component("relaxation", "elimination")(Elimination.bound)
+
+
+def _timely_plan(graph: Graph, clock: Clock) -> EliminationPlan | None:
+    plan = EliminationPlan.of(graph, clock) if eliminate.enabled else None
     return None if plan is None or plan.work > _NANOSECONDS * clock.remaining else plan
 
 
-def _trial_work(plan: Plan) -> float:
+def _trial_work(plan: EliminationPlan) -> float:
     return 0.0 if plan.work <= _QUICK_WORK else _TRIAL_SHARE * plan.work
 
 
@@ -113,7 +117,7 @@ class _Part:
                 return report
         with closing(Team(options.workers)) as team:
             elimination = Elimination(plan, team, clock)
-            if (bound := elimination.bound()) is not None:
+            if (bound := eliminate(elimination)) is not None:
                 report = replace(report, bound=min(report.bound, bound), waiting=0)
                 show(report)
                 if (

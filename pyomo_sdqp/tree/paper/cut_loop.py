@@ -12,8 +12,9 @@ from ...paper.propagation import root_box
 from ...relaxations.low_rank.engine import balanced_penalty
 from ...relaxations.low_rank.lagrangian import USED_UP, Lagrangian, padded, rank_is_used_up
 from ...runtime.arrays import Array, squared_norms
+from ...runtime.components import component
 from ...tolerances import NODE_RISK
-from ...verify.sdp.dual import Chance, Dual
+from ...verify.sdp.dual import Dual, RiskBudget
 from ...verify.sdp.program import NO_ROWS, Rows, Sdp
 
 _RANK = 24
@@ -66,6 +67,7 @@ class _Warm:
         return self.vectors.nbytes + self.duals.nbytes + sum(own.nbytes for own in self.cuts.values()) + 1000
 
 
+@component("relaxation", "semidefinite", required=True)
 def bound_by_low_rank(context: PaperNodeContext) -> PaperRelaxationResult:
     loop = _CutLoop(context, _start(context))
     loop.run(1 if context.depth else (0.5 if loop.spins else 3))
@@ -91,7 +93,7 @@ class _CutLoop:
     def __init__(self, context: PaperNodeContext, warm: _Warm) -> None:
         self.context = context
         self.sub = context.sub
-        self.chance = Chance(context.rng, NODE_RISK)
+        self.risk_budget = RiskBudget(context.rng, NODE_RISK)
         separating = SeparationContext(context.form, self.sub, context.rng, context.clock, context.best_point)
         self.pool = CutPool(separating, warm.cuts)
         self.spins = bool(self.sub.on_spheres.all()) and not len(self._constraint_rows().left)
@@ -102,7 +104,7 @@ class _CutLoop:
         own = np.zeros(len(context.rows))
         own[: len(warm.duals)] = warm.duals
         duals = np.append(own * (context.rows.lengths > 0), self.pool.first_duals)
-        self.engine = Lagrangian(self._program(), vectors, duals, None, self.pace.penalty)
+        self.engine = Lagrangian(self._sdp(), vectors, duals, None, self.pace.penalty)
         # About what one variable adds to the objective.
         self.worth = float(np.sqrt((self.sub.couplings**2).sum(axis=1) + self.sub.diagonal**2).mean())
         self.remoteness = 1.0
@@ -118,8 +120,8 @@ class _CutLoop:
     def _constraint_rows(self) -> Rows:
         return self.context.rows + self.pool.constraint_rows
 
-    def _program(self) -> Sdp:
-        return self.sub.program(self.context.rows + self.pool.rows)
+    def _sdp(self) -> Sdp:
+        return self.sub.sdp(self.context.rows + self.pool.rows)
 
     def _split_duals(self) -> tuple[Array, Array]:
         """Those of the form's own constraints, and those of the cuts."""
@@ -142,7 +144,7 @@ class _CutLoop:
                 engine.penalty = min(balanced_penalty(engine), 1e4)
 
     def _certify(self, dual: Dual) -> None:
-        self.bound = min(self.bound, dual.best(self.chance, self.context.clock).value)
+        self.bound = min(self.bound, dual.best(self.risk_budget, self.context.clock).value)
         self.work += 4 * _CALL_WORK + self.sub.order**2 * 40
 
     def _separate(self, constraints: bool) -> None:
@@ -159,7 +161,7 @@ class _CutLoop:
         if due and vectors.shape[1] < _MOST_RANK and rank_is_used_up(vectors, self.pace.used_up):
             rank = min(vectors.shape[1] + 8 * math.ceil(self.remoteness / 2), _MOST_RANK)
             vectors = padded(vectors, rank, self.context.rng, 0.05)
-        self.engine = Lagrangian(self._program(), vectors, duals, engine.bound_multipliers, engine.penalty)
+        self.engine = Lagrangian(self._sdp(), vectors, duals, engine.bound_multipliers, engine.penalty)
         self.work += 3 * _CALL_WORK
 
     def run(self, patience: float) -> None:
@@ -230,7 +232,7 @@ class _CutLoop:
 
     def _certify_under(self, target: float) -> None:
         self.work += 3 * _CALL_WORK
-        if (bound := self.engine.dual().within(target, self.chance, self.context.clock)) is not None:
+        if (bound := self.engine.dual().within(target, self.risk_budget, self.context.clock)) is not None:
             self.bound = bound.value
 
     def _out_of_reach(self, estimates: list[float], target: float, patience: float) -> bool:

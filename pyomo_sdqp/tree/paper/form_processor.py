@@ -1,21 +1,20 @@
-"""What every node of one tree shares."""
+"""The form and the caches that all the nodes of its tree share."""
 
-import math
 from dataclasses import dataclass
 from functools import cached_property
 
 from ...heuristics.spins.annealing import Annealer
 from ...paper.form import Form
-from ...paper.points import Settler
+from ...paper.points import Incumbent, Settler
 from ...paper.relaxation import relaxation_of
 from ...paper.subproblem import constraint_rows
-from ...relaxations.low_rank.engine import floor_of
-from ...verify.sdp.program import Rows
+from ...verify.sdp.program import Rows, floor_of
 from ..goal import Goal
+from ..node import NodeProcessor
 
 
 @dataclass(frozen=True)
-class FormProcessor:
+class FormProcessor(NodeProcessor):
     form: Form
     goal: Goal
     polish: bool
@@ -44,8 +43,5 @@ class FormProcessor:
     def floor(self) -> float:
         return floor_of(relaxation_of(self.form))
 
-    def cutoff(self, value: float, gross: float = 0.0) -> float:
-        """With no incumbent, a bound under every possible value proves a region empty."""
-        if value == -math.inf:
-            return self.floor
-        return self.goal.among(gross).cutoff(value)
+    def new_incumbent(self) -> Incumbent:
+        return Incumbent(self.form)

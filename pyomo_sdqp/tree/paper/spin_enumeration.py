@@ -4,17 +4,19 @@ import numpy as np
 
 from ...paper.node_context import PaperNodeContext, PaperRelaxationResult
 from ...runtime.arrays import Array
+from ...runtime.components import component
 
 MOST_SPINS = 20
 
 
+@component("relaxation", "enumeration")
 def bound_by_enumeration(context: PaperNodeContext) -> PaperRelaxationResult | None:
     sub = context.sub
     unconstrained = not len(context.rows.left) and context.form.squares.convex is None
     if sub.order > 1 and not (sub.order <= MOST_SPINS + 1 and sub.on_spheres.all() and unconstrained):
         return None
     t, value = best_spins(sub.couplings)
-    context.offer(np.where(t[sub.position] > 0, sub.region.high, sub.region.low))
+    context.offer(np.where(t[sub.position] > 0, sub.box.high, sub.box.low))
     return PaperRelaxationResult(value + sub.constant, 2.0**sub.order)
 
 

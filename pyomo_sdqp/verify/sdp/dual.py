@@ -1,8 +1,8 @@
-"""The one source of bounds.
+"""The bound on a semidefinite program, from any dual point.
 
-Price the rows into the objective: M = Q − Σ λᵣAᵣ. If Diag(y) − M ⪰ 0, then
-constant + λ·rhs + max{y·u : lo ≤ u ≤ hi, Σu ≤ trace} bounds the relaxation.
-Engines only suggest y and λ; y is raised here until the matrix is verified.
+Dualize the rows: M = Q − Σ λᵣAᵣ. If Diag(y) − M ⪰ 0, then constant + λ·rhs + max{y·u : lo ≤ u ≤ hi, Σu ≤ trace} bounds
+the relaxation. Engines only suggest y and λ, and y is raised here until the matrix is verified: by Cholesky, by
+Lanczos, or by diagonal dominance.
 """
 
 import math
@@ -20,7 +20,7 @@ from ...runtime.spectrum import spectrum
 from ...tolerances import ROOT_RISK, ROW_ROUNDINGS
 from ..bound import NO_BOUND, Bound
 from .cholesky import Band, dense_flops, dense_test
-from .elimination import Elimination
+from .elimination import SparseCholesky
 from .lanczos import NORM, Lanczos
 from .program import Sdp
 from .vectors import pulls, top_ritz_value
@@ -49,8 +49,8 @@ _LEAST_MARGIN = 1e-9  # so that the padding is never zero
 _SHIFT_RESOLUTION = 1e-8  # Lanczos stops this near its Ritz value
 
 
-class Chance:
-    """Random starts for Lanczos. The k-th test risks total/(k(k+1)), so all of them together risk `total`."""
+class RiskBudget:
+    """Random starts for Lanczos tests. The k-th may fail with probability total/(k(k+1)), and all with `total`."""
 
     def __init__(self, rng: np.random.Generator, total: float = ROOT_RISK) -> None:
         self.rng = rng
@@ -81,12 +81,13 @@ class Dual:
         self._absolute = absolute(self.couplings) if sp.issparse(self.couplings) else np.abs(self.couplings)
         self.row_sums = self._absolute @ np.ones(sdp.size)
         self._alone = self.row_sums == 0
-        self.offset = sdp.constant + float(multipliers @ rows.rhs) + self._pricing_error(multipliers)
+        self.offset = sdp.constant + float(multipliers @ rows.rhs) + self._dualizing_error(multipliers)
         self._vectors = vectors
         self._given = bound_multipliers
         self._suggested = y
 
-    def _pricing_error(self, multipliers: Array) -> float:
+    def _dualizing_error(self, multipliers: Array) -> float:
+        """What the bound must add for the rounding of M and λ·rhs, and for the errors of the sides."""
         rows = self.sdp.rows
         error = 2 * EPS * abs(self.sdp.constant)
         if multipliers.any():
@@ -119,7 +120,7 @@ class Dual:
 
     @cached_property
     def _direction(self) -> Array:
-        """How a unit of bound is spread over y: by each variable's part, so that a far bound costs little."""
+        """The direction in which y is raised, per unit of bound. A variable with a far bound gets little."""
         sdp = self.sdp
         lengths = np.sqrt(self._squares)
         part = lengths * (self._absolute @ lengths)
@@ -142,19 +143,36 @@ class Dual:
         """The bound if y needed no raising."""
         return self.value(self.y)
 
-    def dominant(self, sums: Array | None = None) -> Bound:
-        """Always valid: 2|m|·|Zᵢⱼ| ≤ |m|(t·Zᵢᵢ + Zⱼⱼ/t) for any t > 0. `sums` holds Σⱼ|mᵢⱼ|tᵢⱼ; by default t = 1."""
-        sums = self.row_sums if sums is None else sums
+    def dominant(self) -> Bound:
+        """The bound by diagonal dominance, which needs no test: 2|m|·|Zᵢⱼ| ≤ |m|(t·Zᵢᵢ + Zⱼⱼ/t) for any t > 0."""
+        return self._by_dominance(self.row_sums)
+
+    def dominant_at(self, x: Array) -> Bound:
+        """With tᵢⱼ = xⱼ/xᵢ, which is tight where Z has the magnitudes x. TINY pays for products that underflow."""
+        return self._by_dominance((self._absolute @ x + TINY) / x) if (x >= 0).all() else self.dominant()
+
+    def dominant_with(self, ratios: Array) -> Bound:
+        """With tᵢⱼ given for each stored entry above the diagonal of `sdp.couplings`. For rows on the diagonal only."""
+        couplings, rows, n = self.sdp.couplings, self.sdp.rows, self.sdp.size
+        if (rows.left != rows.right).any() or not (ratios > 0).all():
+            return self.dominant()
+        upper = entry_rows(couplings) < couplings.indices
+        i, j, weight = entry_rows(couplings)[upper], couplings.indices[upper], np.abs(couplings.data[upper])
+        return self._by_dominance(np.bincount(i, weight * ratios, n) + np.bincount(j, weight / ratios, n))
+
+    def _by_dominance(self, sums: Array) -> Bound:
+        """`sums` holds Σⱼ|mᵢⱼ|·tᵢⱼ."""
         terms = np.diff(self.couplings.indptr) if sp.issparse(self.couplings) else self.sdp.size
         y = self.diagonal + sums + EPS * ((terms + 4) * sums + np.abs(self.diagonal) * ~self._alone)
         return Bound(self.value(y), DOMINANCE)
 
     def _margins(self, y: Array) -> Array:
+        """The diagonal of Diag(y) − M, with 1 for a variable that is coupled to none."""
         return np.where(self._alone, 1.0, y - self.diagonal)
 
     @property
     def least_excess(self) -> float:
-        """No target nearer to the estimate can be met, as the span of single-precision vectors shows. Only a guide."""
+        """About the least that a verified bound must exceed the estimate by, from Ritz values. It proves nothing."""
         return top_ritz_value(self.couplings, self.y - self.diagonal, self._direction, self._vectors)
 
     @cached_property
@@ -166,7 +184,7 @@ class Dual:
         ]
         try_band = self.couplings.nnz < _DENSE_SHARE * n * n
         if try_band and n <= _ELIMINATION_ORDER:
-            elimination = Elimination.of(self.couplings)
+            elimination = SparseCholesky.of(self.couplings)
             choices.append((elimination.flops, elimination.test))
             try_band = elimination.scattered_flops > _BAND_SEARCH_FLOPS
         if try_band and (band := Band.of(self.couplings)).entries <= _MOST_FACTOR_ENTRIES:
@@ -174,7 +192,7 @@ class Dual:
         return min(choices, key=lambda choice: choice[0])
 
     def _cholesky_test(self, room: float) -> Callable[[Any, Array], bool] | None:
-        """None if fill-in makes every factorisation clearly slower than Lanczos."""
+        """The cheapest factorisation, or None if fill-in makes each clearly slower than Lanczos."""
         n = self.sdp.size
         if n <= _DENSE_ORDER or not sp.issparse(self.couplings):
             return dense_test
@@ -203,7 +221,7 @@ class Dual:
         entries = self.couplings.nnz if sp.issparse(self.couplings) else self.couplings.size
         return int(np.clip(2e7 / (entries + 8 * self.sdp.size), 2, 64))
 
-    def within(self, target: float, chance: Chance, clock: Clock) -> Bound | None:
+    def within(self, target: float, risk_budget: RiskBudget, clock: Clock) -> Bound | None:
         """A bound no greater than `target`, or None if this dual point doesn't give one."""
         room = target - self.estimate
         if not room > 0:
@@ -214,12 +232,12 @@ class Dual:
         if not (self._margins(y) > 0).all():
             return None
         if (test := self._cholesky_test(room)) is None:
-            return Bound(self.value(y), LANCZOS) if self._passes_lanczos(y, chance, clock) else None
+            return Bound(self.value(y), LANCZOS) if self._passes_lanczos(y, risk_budget, clock) else None
         return Bound(self.value(y), CHOLESKY) if test(self.couplings, self._margins(y)) else None
 
-    def _passes_lanczos(self, y: Array, chance: Chance, clock: Clock) -> bool:
-        lanczos, _ = self._lanczos(y, chance.rng.standard_normal(len(y)))
-        needed = lanczos.needed(chance.next_risk())
+    def _passes_lanczos(self, y: Array, risk_budget: RiskBudget, clock: Clock) -> bool:
+        lanczos, _ = self._lanczos(y, risk_budget.rng.standard_normal(len(y)))
+        needed = lanczos.needed(risk_budget.next_risk())
         while not clock.expired and len(lanczos.alpha) < 200_000:
             lanczos.advance(self._batch())
             growth = lanczos.growth(-lanczos.rounding)
@@ -227,13 +245,13 @@ class Dual:
                 return growth > needed
         return False
 
-    def best(self, chance: Chance, clock: Clock) -> Bound:
+    def best(self, risk_budget: RiskBudget, clock: Clock) -> Bound:
         """About the least bound that this dual point gives. It comes quickly even if the clock has run out."""
         late = clock.expired and self.couplings.size + 8 * self.sdp.size > _MOST_GRACE_ENTRIES
         if late or self._alone.all() or not np.isfinite(self.y).all():
             return self.dominant()
         small = self.sdp.size <= _EIGENVALUE_ORDER
-        return min(self.dominant(), self._best_by_eigenvalue() if small else self._best_by_lanczos(chance, clock))
+        return min(self.dominant(), self._best_by_eigenvalue() if small else self._best_by_lanczos(risk_budget, clock))
 
     def _best_by_eigenvalue(self) -> Bound:
         couplings = self.couplings.toarray() if sp.issparse(self.couplings) else self.couplings
@@ -253,15 +271,17 @@ class Dual:
             pad *= 10
         return NO_BOUND
 
-    def _best_by_lanczos(self, chance: Chance, clock: Clock) -> Bound:
+    def _best_by_lanczos(self, risk_budget: RiskBudget, clock: Clock) -> Bound:
         y = np.maximum(self.y, self.diagonal)
-        lanczos, scale = self._lanczos(y, chance.rng.standard_normal(len(y)))
-        shift = self.least_shift(lanczos, chance, clock)
+        lanczos, scale = self._lanczos(y, risk_budget.rng.standard_normal(len(y)))
+        shift = self.least_shift(lanczos, risk_budget, clock)
         return Bound(self.value(y + shift * scale), LANCZOS) if shift < math.inf else NO_BOUND
 
-    def least_shift(self, lanczos: Lanczos, chance: Chance, clock: Clock, enough: float = _SHIFT_RESOLUTION) -> float:
+    def least_shift(
+        self, lanczos: Lanczos, risk_budget: RiskBudget, clock: Clock, enough: float = _SHIFT_RESOLUTION
+    ) -> float:
         """A bound on the largest eigenvalue, within a tenth of it and `enough` if there is time."""
-        needed = lanczos.needed(chance.next_risk())
+        needed = lanczos.needed(risk_budget.next_risk())
         grace = Clock(_GRACE)
         shift = math.inf
         while len(lanczos.alpha) < 5000 and not (clock.expired and grace.expired):

@@ -28,7 +28,7 @@ def a_contradicted_bound_raises(monkeypatch):
 @pytest.fixture(scope="session", autouse=True)
 def nothing_compiles_after_the_warm_up():
     """Every solve in every test must make do with what `sdqp compile` leaves in the cache."""
-    from pyomo_sdqp.runtime.compiling import KERNELS
+    from pyomo_sdqp.runtime.jit import KERNELS
     from pyomo_sdqp.solving.warm_up import compile_kernels
 
     def signatures():

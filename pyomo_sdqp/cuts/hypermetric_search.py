@@ -7,7 +7,7 @@ A cut is a row of seven entries ±(index + 1), padded with zeros. It stays valid
 import numpy as np
 
 from ..runtime.arrays import Array
-from ..runtime.compiled import inlined, kernel
+from ..runtime.jit import inlined, kernel
 from ..verify.sdp.program import Rows
 
 WIDTH = 7

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..model.model import Model
 from ..runtime.arrays import Array, Compressed, compressed
-from ..runtime.compiled import kernel
+from ..runtime.jit import kernel
 from ..verify.lifted.lifting import Lifting
 from ..verify.sdp.program import Rows
 from .separator import InheritedCuts, Moments, Separator, separator

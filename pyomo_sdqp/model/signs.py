@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..runtime.arrays import Array, Compressed, Sparse, compressed, entry_rows
-from ..runtime.compiled import kernel
+from ..runtime.jit import kernel
 
 Adjacency = Compressed  # of a signed graph: the data are ±1
 

@@ -11,7 +11,7 @@ import numpy as np
 from ..model.projection import project
 from ..runtime.arrays import Array, compressed, squared_norms
 from ..runtime.clock import Clock
-from ..runtime.compiled import kernel
+from ..runtime.jit import kernel
 from ..runtime.spectrum import axes_of
 from ..verify.sdp.vectors import fields_of
 from .form import Form

@@ -11,7 +11,7 @@ from ..model.projection import contains, project
 from ..model.signs import Adjacency, Colouring, nonzero_classes, pair_adjacency
 from ..runtime.arrays import Array
 from ..runtime.clock import Clock
-from ..runtime.compiled import kernel
+from ..runtime.jit import kernel
 from ..tolerances import POINT_SHARE, TRUSTED_POINT_SHARE
 from .form import Form
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..model.model import Model
 from ..runtime.arrays import EPS, Array, entry_rows
-from ..runtime.compiled import kernel
+from ..runtime.jit import kernel
 from ..tolerances import ROOT_ROUNDINGS, ROW_ROUNDINGS
 
 _MOST_PASSES = 20

@@ -15,8 +15,7 @@ from ..options import parse_options
 from ..problem import Problem
 from ..runtime.arrays import Sparse
 from ..runtime.clock import Clock
-from ..runtime.compiling import KERNELS
-from ..runtime.kernel_cache import is_on_disk
+from ..runtime.jit import KERNELS, is_on_disk
 from .pipeline import solve_problem
 from .progress import Progress
 

@@ -26,7 +26,7 @@ _UNDER_STEP = 1e-5  # of a step: a cutoff stays this far under the next attainab
 
 @dataclass(frozen=True)
 class Goal:
-    """The gap limits, in the presolved problem's units. `error` is added to every bound, and none is reported above `ceiling`.
+    """Gap limits, in presolved units. `error` is added to every bound, and none is reported above `ceiling`.
 
     If the gap asked for is under the `noise` of a bound, a search stops at `resolution`. That decides no status.
     """

@@ -10,8 +10,8 @@ from ..model.model import Model
 from ..objective import Quadratic, Sums, Written, error_model
 from ..problem import Problem, stored_objective, written_objective
 from ..runtime.arrays import EPS, Array, entry_rows
-from ..runtime.compiled import kernel
 from ..runtime.exact import MOST_ROUNDINGS, fraction, round_up, total
+from ..runtime.jit import kernel
 
 SUM_OF_SQUARES = "the objective is written as a sum of squares"
 INTERVALS = "the range of each of the objective's terms"

@@ -7,7 +7,7 @@ import numpy as np
 from ...model.graph import Graph, Neighbours
 from ...presolve.graph.shrunk import Shrunk
 from ...runtime.arrays import Array
-from ...runtime.compiled import inlined, kernel
+from ...runtime.jit import inlined, kernel
 from ...verify.graph.cycles import NO_CYCLES, CycleBound, Cycles, cycle_bound
 
 

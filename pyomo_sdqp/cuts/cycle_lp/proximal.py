@@ -6,7 +6,7 @@ With costs d = w − Aᵀλ, the point is x = clip(centre + softness·d). Any du
 import numpy as np
 
 from ...runtime.arrays import Array
-from ...runtime.compiled import kernel
+from ...runtime.jit import kernel
 from ...verify.graph.cycles import Cycles
 
 _STEP = 2.0

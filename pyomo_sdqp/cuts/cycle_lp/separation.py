@@ -9,7 +9,7 @@ import numpy as np
 from ...model.graph import Graph, Neighbours
 from ...runtime.arrays import Array
 from ...runtime.clock import Clock
-from ...runtime.compiled import inlined, kernel
+from ...runtime.jit import inlined, kernel
 from ...verify.graph.cycles import NO_CYCLES, Cycles
 
 SCAN_WORK = 25.0  # rough nanoseconds for each edge scanned

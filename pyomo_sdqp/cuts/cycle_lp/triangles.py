@@ -4,7 +4,7 @@ import numpy as np
 
 from ...model.graph import Graph, Neighbours
 from ...runtime.arrays import Array
-from ...runtime.compiled import kernel
+from ...runtime.jit import kernel
 from ...verify.graph.cycles import Cycles
 
 _STRONGEST = 8  # edges at each vertex, of which a triangle must use one

@@ -7,8 +7,8 @@ import numpy as np
 
 from ...model.graph import Graph, Neighbours
 from ...runtime.arrays import EPS, Array
-from ...runtime.compiled import kernel
 from ...runtime.components import component
+from ...runtime.jit import kernel
 from .contraction import contract, joined
 from .shrunk import Shrunk
 

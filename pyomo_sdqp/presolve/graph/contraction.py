@@ -4,7 +4,7 @@ import numpy as np
 
 from ...model.graph import Graph
 from ...runtime.arrays import Array
-from ...runtime.compiled import inlined, kernel
+from ...runtime.jit import inlined, kernel
 from .shrunk import Removal, Shrunk, graph_of_terms
 
 

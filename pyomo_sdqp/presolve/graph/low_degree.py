@@ -9,8 +9,8 @@ import numpy as np
 
 from ...model.graph import Graph, Neighbours
 from ...runtime.arrays import EPS, Array
-from ...runtime.compiled import kernel
 from ...runtime.components import component
+from ...runtime.jit import kernel
 from .shrunk import GONE, Removal, Shrunk, graph_of_terms
 
 _MOST_NEIGHBOURS = 3

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...runtime.arrays import Array
-from ...runtime.compiled import kernel
+from ...runtime.jit import kernel
 from ...verify.sdp.program import Rows
 
 CHEAP_STEPS = 5  # of first order, after each exact projection

@@ -9,7 +9,7 @@ import numpy as np
 from ...model.square_set import SquareSet
 from ...runtime.arrays import TINY, Array, squared_norms
 from ...runtime.clock import Clock
-from ...runtime.compiled import SINGLE_LANES
+from ...runtime.jit import SINGLE_LANES
 from ...runtime.spectrum import axes_of
 from ...runtime.threads import Team
 from ...verify.bound import NO_BOUND, Bound

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...runtime.arrays import TINY, Array, compressed, squared_norms, with_data
-from ...runtime.compiled import DOUBLE_LANES, aligned_copy
+from ...runtime.jit import DOUBLE_LANES, aligned_copy
 from ...runtime.spectrum import axes_of
 from ...verify.sdp.dual import Dual
 from ...verify.sdp.program import Sdp

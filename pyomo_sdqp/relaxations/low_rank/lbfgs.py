@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...runtime.arrays import Array
-from ...runtime.compiled import (
+from ...runtime.jit import (
     DOUBLE_LANES,
     inlined,
     kernel,

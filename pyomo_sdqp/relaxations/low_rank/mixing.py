@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...runtime.arrays import Array, compressed
-from ...runtime.compiled import (
+from ...runtime.jit import (
     SINGLE_LANES,
     aligned_copy,
     kernel,

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...model.graph import Graph
 from ...runtime.arrays import EPS, Array
-from ...runtime.compiled import kernel
+from ...runtime.jit import kernel
 
 
 class Cycles(NamedTuple):

@@ -3,10 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import uint64
 
 from ...runtime.arrays import Array
-from ...runtime.compiled import kernel
+from ...runtime.jit import kernel
 from ...runtime.threads import Team
 
 _BLOCK_BITS = 11  # a block of states shares the field of the higher bits
@@ -107,17 +106,17 @@ def _maximise(old: Array, stride: int, weights: Array, staying: int, new: Array,
             high_field = whole(high_field + weights[first + low_bits + bit] * (1 - 2 * ((block >> bit) & 1)))
         for low in range(0, len(low_fields), run):
             state = (block << low_bits) + low
-            plus = uint64(state + (state & -stride))
-            minus = plus + uint64(stride)
+            plus = np.uint64(state + (state & -stride))
+            minus = plus + np.uint64(stride)
             if widens:
-                for k in range(uint64(run)):
-                    field = whole(high_field + low_fields[uint64(low) + k])
+                for k in range(np.uint64(run)):
+                    field = whole(high_field + low_fields[np.uint64(low) + k])
                     up = whole(old[plus + k] + field)
                     down = whole(old[minus + k] - field)
-                    at = uint64(2) * (uint64(state) + k)
+                    at = np.uint64(2) * (np.uint64(state) + k)
                     new[at] = max(whole(up + link), whole(down - link))
-                    new[at + uint64(1)] = max(whole(up - link), whole(down + link))
+                    new[at + np.uint64(1)] = max(whole(up - link), whole(down + link))
             else:
-                for k in range(uint64(run)):
-                    field = whole(high_field + low_fields[uint64(low) + k])
-                    new[uint64(state) + k] = max(whole(old[plus + k] + field), whole(old[minus + k] - field))
+                for k in range(np.uint64(run)):
+                    field = whole(high_field + low_fields[np.uint64(low) + k])
+                    new[np.uint64(state) + k] = max(whole(old[plus + k] + field), whole(old[minus + k] - field))

@@ -8,10 +8,9 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 
 from ...runtime.arrays import EPS, Array, Sparse, compressed
-from ...runtime.compiled import kernel
+from ...runtime.jit import kernel, trailing_zeros
 from .cholesky import dense_flops, factors
 
 _WORD = 64  # sets of rows are kept as bits

@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from ...runtime.arrays import EPS, Array, Sparse, compressed
-from ...runtime.compiled import kernel
+from ...runtime.jit import kernel
 
 NORM = 11  # the certificate scales its matrix to this
 _SHIFTS = (1e-17, 1e17)  # the range that is searched

@@ -7,7 +7,7 @@ import scipy.sparse as sp
 from scipy.linalg import lapack
 
 from ...runtime.arrays import Array, Sparse, compressed
-from ...runtime.compiled import SINGLE_LANES, kernel, load, splat, store, times, times_plus, total
+from ...runtime.jit import SINGLE_LANES, kernel, load, splat, store, times, times_plus, total
 
 _RITZ_RIDGE = 1e-5  # of the trace: directions in which V is thinner are lost in its rounding
 

@@ -1,3 +1,0 @@
-"""The kernels that `jit` has made."""
-
-from .jit import KERNELS as KERNELS

@@ -108,7 +108,7 @@ def _solve_within_tolerance(problem: Problem, start: Array | None, keep_vectors:
 
 
 def _introduce(root: RootNode, progress: Progress) -> None:
-    if progress.enabled and (plan := root.plan()) is not None:
+    if progress.enabled and not root.context.clock.expired and (plan := root.plan()) is not None:
         problem = root.state.presolved.problem
         progress.line(f"sdqp: {problem.sense} over {problem.size} variables, {count_terms(problem)} quadratic terms")
         progress.line(f"after presolve: {plan.left}; engine {plan.engine}")

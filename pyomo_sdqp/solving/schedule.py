@@ -15,6 +15,7 @@ import numpy as np
 
 from ..cuts.pool import separator_names
 from ..errors import listing
+from ..heuristics.names import heuristic_names
 from ..model.canonicalize import Canonical
 from ..model.model import Model
 from ..options import Options
@@ -49,7 +50,7 @@ class Plan:
     )
     relaxations: Sequence[str]
     separators: Sequence[str]
-    heuristics: Sequence[str] = ()
+    heuristics: Sequence[str]
     branching: Sequence[str]
     proves_by_default: bool
     unbounded: Sequence[str]  # the variables that have no bounds yet
@@ -104,6 +105,7 @@ def plan_for_form(presolved: PresolvedForm, options: Options) -> Plan:
         reasons=reasons,
         relaxations=["semidefinite", "enumeration", *[run_cycle_lp.name, eliminate.name] * by_cycles],
         separators=separator_names(form),
+        heuristics=["hyperplane_rounding", *heuristic_names(form)],
         branching=["variance", *["edge"] * by_cycles],
         proves_by_default=proves_form_by_default(form),
         unbounded=LazyNames(original[np.isinf(form.squares.hi)].tolist(), name),

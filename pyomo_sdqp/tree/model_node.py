@@ -106,7 +106,7 @@ class ModelProcessor(NodeProcessor):
                     self.finder.settle(x, clock) if incumbent.point is None or not node.depth else own.snapped(x)
                 )
                 return _NODE_WORK
-            found = self.finder.quick(x, rng, clock)
+            found = self.finder.quick(x, rng, clock, incumbent.value)
             incumbent.offer(found.point)
             return found.work
 

@@ -93,10 +93,10 @@ def test_every_interface_takes_disable_and_gives_statistics(tmp_path, capsys):
 
 
 @pytest.mark.parametrize("problem", [maxcut(dense_graph(50)), cardinality(30), polytope()])
-def test_explain_names_the_relaxations_and_separators_that_run(problem):
+def test_explain_names_the_components_that_run(problem):
     said = str(explain(problem))
     ran = solve(problem, prove=True).statistics
-    assert all(name in said for name, row in ran.items() if row["kind"] in ("relaxation", "separator"))
+    assert all(name in said for name, row in ran.items() if row["kind"] != "presolver")
 
 
 @pytest.mark.parametrize("problem", [maxcut(dense_graph(50)), cardinality(30)])

@@ -114,7 +114,7 @@ def search_by_highs(processor: ModelProcessor, state: SolveState, context: Solve
         return answer.outcome == "infeasible"
     x = model.snapped(part.offset + part.unit * answer.x)
     holds = model.accepts(x)
-    point = x if holds else processor.finder.quick(x, context.rng, clock).point
+    point = x if holds else processor.finder.quick(x, context.rng, clock, state.incumbent.value).point
     _search_mip.count(improvements=int(state.incumbent.offer(point)))
     context.progress.line(f"HiGHS's point: best {number(state.shown_value)}")
     return answer.outcome == "solved" and holds

@@ -8,6 +8,7 @@ from ...branching.scores.strong import strong_branching_scores
 from ...branching.splitting import rule_names
 from ...cuts.mip.rounds import root_cuts
 from ...cuts.pool import separator_names
+from ...heuristics.names import heuristic_names
 from ...limits import MAX_LIFTED_ORDER
 from ...model.box import Box
 from ...model.model import Model
@@ -58,7 +59,10 @@ def plan_for_model(presolved: PresolvedModel, processor: ModelProcessor, options
         remarks=remarks,
         relaxations=relaxations,
         separators=separators,
-        branching=[strong_branching_scores.name] * bool(is_strong) + rule_names(model),
+        heuristics=["mip_search"] * suits_highs(model) + heuristic_names(model),
+        branching=[strong_branching_scores.name] * bool(is_strong)
+        + ["variance"] * suits_lifting(context)
+        + rule_names(model),
         proves_by_default=proves_by_default(processor),
         unbounded=presolved.names(np.flatnonzero(np.isinf(model.upper - model.lower))),
     )

@@ -15,7 +15,7 @@ from ..runtime.jit import kernel
 from ..runtime.spectrum import axes_of
 from ..verify.sdp.vectors import fields_of
 from .form import Form
-from .points import Settler
+from .points import PointRepair
 
 _KEPT = 32
 
@@ -57,13 +57,13 @@ def _arcsine_sum(starts: Array, indices: Array, data: Array, vectors: Array, nor
 
 
 def round_vectors(
-    settler: Settler, vectors: Array, samples: int, rng: np.random.Generator, clock: Clock
+    point_repair: PointRepair, vectors: Array, samples: int, rng: np.random.Generator, clock: Clock
 ) -> HyperplanePoints:
     """The proof of Theorem 2.1: x = dσ, with d = √diag Z and σᵢ = sign(vᵢᵀξ) for a random direction ξ.
 
     At least one batch is drawn, whatever the clock says.
     """
-    form = settler.form
+    form = point_repair.form
     squares = form.squares.hi if form.all_spins else squared_norms(vectors)
     on_set = squares if form.all_spins else project(form.squares, squares, clock, thorough=True)
     lengths = np.sqrt(squares if on_set is None else on_set)
@@ -74,12 +74,12 @@ def round_vectors(
 
     def repair_once(y: Array, zero_conflicts: bool) -> Array | None:
         """Samples share their magnitudes, so those with the same zeros share a projection."""
-        signs = settler.signs(y, zero_conflicts)
+        signs = point_repair.signs(y, zero_conflicts)
         key = np.packbits(signs == 0).tobytes()
         if key not in repaired:
             if len(repaired) * form.size > 1e7:
                 repaired.clear()
-            repaired[key] = settler.settle(y, zero_conflicts)
+            repaired[key] = point_repair.make_feasible(y, zero_conflicts)
         return None if (point := repaired[key]) is None else signs * np.abs(point)
 
     for first in range(0, samples, batch):
@@ -96,7 +96,9 @@ def round_vectors(
             break
     if not form.squares.fixed.all() and not (found and clock.expired):
         candidates = _rank_one_points(form, vectors, min(samples, 8), rng)
-        found += _valued(form, [settler.settle(y, True, clock if k < 2 else None) for k, y in enumerate(candidates)])
+        found += _valued(
+            form, [point_repair.make_feasible(y, True, clock if k < 2 else None) for k, y in enumerate(candidates)]
+        )
         found.sort(key=lambda entry: -entry[0])
     return HyperplanePoints([point for _, point in found[:_KEPT]], np.concatenate(values))
 

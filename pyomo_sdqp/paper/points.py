@@ -44,7 +44,7 @@ class Incumbent:
         return self.offer(y, TRUSTED_POINT_SHARE)
 
 
-class Settler:
+class PointRepair:
     """Repairs a vector into a feasible point: it chooses signs that meet S₊ and S₋, and projects the squares onto F."""
 
     def __init__(self, form: Form, clock: Clock | None = None) -> None:
@@ -71,7 +71,7 @@ class Settler:
         _extend_signs(*self.adjacency, order[~nonzero[order]], wanted, zero_conflicts, signs)
         return signs
 
-    def settle(self, y: Array, zero_conflicts: bool = False, clock: Clock | None = None) -> Array | None:
+    def make_feasible(self, y: Array, zero_conflicts: bool = False, clock: Clock | None = None) -> Array | None:
         """The repaired point, or None. With a clock, slower projections are tried when the quick one fails."""
         signs = self.signs(y, zero_conflicts)
         squares = self.form.squares

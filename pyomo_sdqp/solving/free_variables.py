@@ -15,7 +15,7 @@ from ..paper.engines import relax
 from ..paper.exact_class.magnitudes import suits_magnitudes
 from ..paper.form import Form
 from ..paper.hyperplanes import round_vectors
-from ..paper.points import Incumbent, Settler
+from ..paper.points import Incumbent, PointRepair
 from ..paper.presolve.flat import near_null_space
 from ..paper.presolve.trace import with_trace
 from ..relaxations.low_rank.engine import EngineContext
@@ -63,7 +63,7 @@ def bound_free_variables(
         if engine_context.clock.expired:
             return BoundedForm(trial, unbounded)
         guess = np.sqrt(np.minimum(form.squares.hi, limit / _TRIAL_BOUNDS[0])) * form.squares.coupled
-        base = Settler(trial, engine_context.clock).settle(guess, clock=engine_context.clock)
+        base = PointRepair(trial, engine_context.clock).make_feasible(guess, clock=engine_context.clock)
         if base is not None:
             break
     base = _best_point(trial, engine_context)[1] if base is None else base
@@ -89,7 +89,7 @@ def _attained(trial: Form, base: Array, unbounded: Array, clock: Clock) -> float
     """A feasible value. The greater it is, the smaller the radius, and the less the bound pays for rounding."""
     shrunk = base.copy()
     shrunk[unbounded] *= _SHRUNK
-    nearer = Settler(trial, clock).settle(shrunk)
+    nearer = PointRepair(trial, clock).make_feasible(shrunk)
     return trial.value(base) if nearer is None else max(trial.value(base), trial.value(nearer))
 
 
@@ -119,13 +119,13 @@ def _best_point(form: Form, engine_context: EngineContext) -> tuple[Relaxed, Arr
     solved = with_trace(_with_hi(form, np.maximum(squares.hi, _LEAST_SQUARE)), engine_context.clock)
     signs = _exact_signs(solved)
     relaxed = relax(solved, signs, Accuracy(*_ROUGH, form.constant), Options(), engine_context)
-    settler = Settler(form, engine_context.clock)
+    point_repair = PointRepair(form, engine_context.clock)
     incumbent = Incumbent(form)
     rng = engine_context.risk_budget.rng
-    points = round_vectors(settler, relaxed.vectors, 16, rng, engine_context.clock).points
+    points = round_vectors(point_repair, relaxed.vectors, 16, rng, engine_context.clock).points
     incumbent.offer(points[0] if points else None)
     if signs is None:
-        polish(settler, points, incumbent, False, rng, engine_context.team, engine_context.clock)
+        polish(point_repair, points, incumbent, False, rng, engine_context.team, engine_context.clock)
     return relaxed, incumbent.point
 
 
@@ -202,7 +202,7 @@ def _aligned_point(trial: Form, base: Array | None, d: Array, engine_context: En
     if base is None or engine_context.clock.expired:
         return None
     aligned = np.copysign(np.maximum(np.abs(base), np.sqrt(np.minimum(trial.squares.hi, 1))), trial.q @ d)
-    return Settler(trial, engine_context.clock).settle(np.where(d != 0, 1e3 * d, aligned))
+    return PointRepair(trial, engine_context.clock).make_feasible(np.where(d != 0, 1e3 * d, aligned))
 
 
 def _looks_like_ray(form: Form, y: Array, d: Array) -> bool:

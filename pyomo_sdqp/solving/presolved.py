@@ -12,7 +12,7 @@ from ..model.canonicalize import Canonical
 from ..model.incumbent import ModelIncumbent
 from ..options import Options
 from ..paper.form import Form
-from ..paper.points import Incumbent, Settler
+from ..paper.points import Incumbent, PointRepair
 from ..paper.presolve.chain import Reduced
 from ..paper.presolve.lift import Lifted
 from ..paper.theorems import Guarantee
@@ -115,7 +115,7 @@ class PresolvedForm(Presolved):
     lifted: Lifted
     reduced: Reduced
     guarantee: Guarantee
-    settler: Settler
+    point_repair: PointRepair
     trial_bounds: str = ""
     stop: str = ""
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..errors import UnboundedError, listing
 from ..model.canonicalize import canonicalize
-from ..paper.points import Settler
+from ..paper.points import PointRepair
 from ..paper.presolve.chain import ONCE_BOUNDED, Reduced, presolve
 from ..paper.presolve.lift import Lifted, lift
 from ..paper.presolve.rays import RayCheck
@@ -60,7 +60,7 @@ def _in_paper_class(
         reduced, trial_bounds = _bounded(lifted, reduced, context.engine_context, bounding, exact is None)
         stop = "time_limit" if trial_bounds and bounding.expired else ""
     guarantee = classify(lifted.form, reduced, clock)
-    return PresolvedForm(exact, lifted, reduced, guarantee, Settler(reduced.form, clock), trial_bounds, stop)
+    return PresolvedForm(exact, lifted, reduced, guarantee, PointRepair(reduced.form, clock), trial_bounds, stop)
 
 
 def _bounded(

@@ -103,7 +103,7 @@ class ModelProcessor(NodeProcessor):
             x = x[: own.size]
             if not self.polish:
                 incumbent.offer(
-                    self.finder.settle(x, clock) if incumbent.point is None or not node.depth else own.snapped(x)
+                    self.finder.make_feasible(x, clock) if incumbent.point is None or not node.depth else own.snapped(x)
                 )
                 return _NODE_WORK
             found = self.finder.quick(x, rng, clock, incumbent.value)

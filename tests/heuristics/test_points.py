@@ -111,7 +111,7 @@ def test_repair_fixes_any_point_whatever_the_rows_scales(seed):
     model = odd_model(seed)
     rng = np.random.default_rng(seed)
     canonical = model.model(2.0 ** rng.integers(-30, 31, len(model.rows)))
-    x = Finder(canonical).settle(rng.uniform(canonical.lower, canonical.upper), Clock())
+    x = Finder(canonical).make_feasible(rng.uniform(canonical.lower, canonical.upper), Clock())
     assert x is not None and model.model().accepts(x, lenient=True)
 
 

@@ -6,7 +6,7 @@ from support import Q1, all_values, dense_graph, on_spins, reduced, symmetric
 
 from pyomo_sdqp import Problem, maxcut, qubo, solve
 from pyomo_sdqp.paper.hyperplanes import expected_value, round_vectors
-from pyomo_sdqp.paper.points import Settler
+from pyomo_sdqp.paper.points import PointRepair
 from pyomo_sdqp.runtime.clock import Clock
 
 GW = "goemans-williamson"
@@ -69,7 +69,7 @@ def test_drawing_goes_on_until_a_sample_meets_the_ratio():
 def test_the_arcsine_identity_by_sampling():
     rng = np.random.default_rng(0)
     form, vectors = reduced(Problem(symmetric(6) - 2 * np.eye(6), square_upper=1)).form, rng.standard_normal((6, 3)) / 4
-    values = round_vectors(Settler(form), vectors, 40_000, rng, Clock()).values
+    values = round_vectors(PointRepair(form), vectors, 40_000, rng, Clock()).values
     z = vectors @ vectors.T
     scales = np.sqrt(np.outer(z.diagonal(), z.diagonal()))
     by_formula = 2 / np.pi * np.sum(form.q.toarray() * scales * np.arcsin(np.clip(z / scales, -1, 1)))

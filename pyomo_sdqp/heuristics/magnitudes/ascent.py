@@ -8,7 +8,7 @@ import scipy.sparse as sp
 from scipy.linalg import cho_factor, cho_solve
 
 from ...model.convex_rows import TANGENT_FLOOR
-from ...paper.points import Settler
+from ...paper.points import PointRepair
 from ...runtime.arrays import Array, absolute
 from ...runtime.clock import Clock
 from ...runtime.components import component
@@ -31,22 +31,22 @@ _SET_UP_SECONDS = 6e-6  # for each variable: L-BFGS-B copies its bounds in Pytho
 _GRACE = 0.3  # seconds
 
 
-def ascend(settler: Settler, y: Array, clock: Clock) -> Array:
+def ascend(point_repair: PointRepair, y: Array, clock: Clock) -> Array:
     """A point at least as good as the feasible y. A variable that reaches zero may change sides."""
-    if not (ascent.enabled and ascent.applies(settler.form)):
+    if not (ascent.enabled and ascent.applies(point_repair.form)):
         return y
-    found = ascent(settler, y, clock)
+    found = ascent(point_repair, y, clock)
     count_improvement(ascent, found is not y)
     return found
 
 
 @component("heuristic", "ascent", lambda form: not form.all_spins)
-def ascent(settler: Settler, y: Array, clock: Clock) -> Array:
-    form = settler.form
+def ascent(point_repair: PointRepair, y: Array, clock: Clock) -> Array:
+    form = point_repair.form
     for _ in range(5 if len(form.pairs) or form.squares.convex else 1):
         if form.squares.fixed.all() or clock.expired:
             break
-        moved = settler.settle(_Orthant(settler, y).optimise(clock), zero_conflicts=True)
+        moved = point_repair.make_feasible(_Orthant(point_repair, y).optimise(clock), zero_conflicts=True)
         gain = -np.inf if moved is None else form.value(moved) - form.value(y)
         if moved is not None and gain > 0:
             y = moved
@@ -58,11 +58,11 @@ def ascent(settler: Settler, y: Array, clock: Clock) -> Array:
 class _Orthant:
     """The smooth problem that is left once the signs that the constraints need are fixed at y's."""
 
-    def __init__(self, settler: Settler, y: Array) -> None:
-        self.form = settler.form
+    def __init__(self, point_repair: PointRepair, y: Array) -> None:
+        self.form = point_repair.form
         self.start = y
         squares = self.form.squares
-        signs = settler.signs(np.where(y == 0, _NUDGE * (self.form.q @ y), y))
+        signs = point_repair.signs(np.where(y == 0, _NUDGE * (self.form.q @ y), y))
         near, far = signs * np.sqrt(squares.lo), signs * np.sqrt(squares.hi)
         # A convex row such as Σ|x| ≥ 1 may have a kink at zero, so its variables keep their side too.
         sided = self.form.paired | (squares.lo > 0) | (squares.convex is not None and squares.convex.support)

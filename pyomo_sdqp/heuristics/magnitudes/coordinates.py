@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...model.signs import Adjacency
-from ...paper.points import Settler
+from ...paper.points import PointRepair
 from ...runtime.arrays import Array, Compressed, compressed, with_data
 from ...runtime.clock import Clock
 from ...runtime.components import component
@@ -27,21 +27,21 @@ class _Coordinates(NamedTuple):
 
 
 def coordinate_search(
-    settler: Settler, y: Array, sweeps: int, heat: float, rng: np.random.Generator, clock: Clock
+    point_repair: PointRepair, y: Array, sweeps: int, heat: float, rng: np.random.Generator, clock: Clock
 ) -> Array:
     """`sweeps` noisy passes, then quiet ones. Variables in rows keep their magnitude."""
     if not coordinate_steps.enabled:
         return y.astype(float)
-    found = coordinate_steps(settler, y, sweeps, heat, rng, clock)
-    count_improvement(coordinate_steps, settler.form.value(found) > settler.form.value(y))
+    found = coordinate_steps(point_repair, y, sweeps, heat, rng, clock)
+    count_improvement(coordinate_steps, point_repair.form.value(found) > point_repair.form.value(y))
     return found
 
 
 @component("heuristic", "coordinate_steps", lambda form: not form.all_spins)
 def coordinate_steps(
-    settler: Settler, y: Array, sweeps: int, heat: float, rng: np.random.Generator, clock: Clock
+    point_repair: PointRepair, y: Array, sweeps: int, heat: float, rng: np.random.Generator, clock: Clock
 ) -> Array:
-    form = settler.form
+    form = point_repair.form
     y = y.astype(float)
     frozen = form.squares.coupled
     inner, outer = (np.where(frozen, np.abs(y), np.sqrt(end)) for end in (form.squares.lo, form.squares.hi))
@@ -55,7 +55,7 @@ def coordinate_steps(
     coordinates = _Coordinates(form.diagonal, inner, outer, noise)
     for first in range(0, len(schedule), chunk):
         draws = rng.logistic(size=4096)
-        _sweeps(couplings, settler.adjacency, coordinates, schedule[first : first + chunk], draws, y, field)
+        _sweeps(couplings, point_repair.adjacency, coordinates, schedule[first : first + chunk], draws, y, field)
         if clock.expired:
             break
     return y

@@ -5,14 +5,14 @@ import scipy.sparse as sp
 
 from ...model.signs import colour_pairs
 from ...paper.form import Form
-from ...paper.points import Incumbent, Settler
+from ...paper.points import Incumbent, PointRepair
 from ...runtime.arrays import Array, off_diagonal
 from ...runtime.clock import Clock
 from ...runtime.threads import Team
 from ..interface import Heuristic, Structure, count_improvement, heuristics_for, run
 from ..spins.annealing import annealing
 from ..spins.penalties import ejection_chains, penalty_tabu, search_with_penalties
-from ..spins.penalty_detection import walled_in
+from ..spins.penalty_detection import has_penalties
 from ..spins.search import best_spins, regions
 from .ascent import ascend, ascent
 from .coordinates import coordinate_search, coordinate_steps
@@ -30,7 +30,7 @@ class FormStructure(Structure):
 
     def __init__(self, form: Form) -> None:
         self.form = form
-        self._settler = Settler(form)
+        self._settler = PointRepair(form)
 
     def value(self, x: Array) -> float:
         return self.form.value(x)
@@ -39,7 +39,7 @@ class FormStructure(Structure):
         return Incumbent(self.form).offer(x)
 
     def rounded(self, guide: Array) -> Array:
-        point = self._settler.settle(guide)
+        point = self._settler.make_feasible(guide)
         return guide if point is None else point
 
     def random_point(self, rng: np.random.Generator) -> Array:
@@ -54,7 +54,7 @@ def methods_for(form: Form) -> list[Heuristic]:
 
 
 def polish(
-    settler: Settler,
+    point_repair: PointRepair,
     starts: list[Array],
     incumbent: Incumbent,
     timed: bool,
@@ -65,15 +65,17 @@ def polish(
     """Run the class's own methods, and then from the best point each heuristic that `heuristics_for` finds."""
     if not starts or clock.expired:
         return
-    structure = FormStructure(settler.form)
+    structure = FormStructure(point_repair.form)
     others = heuristics_for(structure)
     own = clock.share(_OWN_SHARE) if others else clock
-    if settler.form.all_spins:
-        incumbent.offer(_polish_spins(settler.form, starts, timed, rng, team, own))
+    if point_repair.form.all_spins:
+        incumbent.offer(_polish_spins(point_repair.form, starts, timed, rng, team, own))
     else:
-        _polish_magnitudes(settler, starts, incumbent, rng, team, own)
+        _polish_magnitudes(point_repair, starts, incumbent, rng, team, own)
         while timed and not own.expired:
-            _polish_magnitudes(settler, [starts[k] for k in rng.permutation(len(starts))], incumbent, rng, team, own)
+            _polish_magnitudes(
+                point_repair, [starts[k] for k in rng.permutation(len(starts))], incumbent, rng, team, own
+            )
     for done, heuristic in enumerate(others):
         start = starts[0] if incumbent.point is None else incumbent.point
         found = run(heuristic, structure, start, _WORK, rng, clock.share(1 / (len(others) - done)))
@@ -83,15 +85,17 @@ def polish(
 def _polish_spins(
     form: Form, starts: list[Array], timed: bool, rng: np.random.Generator, team: Team, clock: Clock
 ) -> Array:
-    if not walled_in(form, starts[0]):
+    if not has_penalties(form, starts[0]):
         return best_spins(form.couplings, starts, None if timed else _WORK, rng, team, clock)
     annealed = best_spins(form.couplings, starts, None if timed else _WORK, rng, team, clock.share(_ANNEALING_SHARE))
     return search_with_penalties(form.couplings, annealed, timed, rng, team, clock)
 
 
-def _flip_signs(settler: Settler, y: Array, work: float, rng: np.random.Generator, team: Team, clock: Clock) -> Array:
+def _flip_signs(
+    point_repair: PointRepair, y: Array, work: float, rng: np.random.Generator, team: Team, clock: Clock
+) -> Array:
     """The best signs for y's magnitudes. Nonzero variables that sign constraints join flip together."""
-    form = settler.form
+    form = point_repair.form
     groups = colour_pairs(form.size, form.pairs[(y[form.pairs[:, :2]] != 0).all(axis=1)]).root
     groups = np.unique(groups, return_inverse=True)[1].astype(np.int32)
     members = sp.csr_array((y, (np.arange(form.size, dtype=np.int32), groups)))
@@ -103,31 +107,38 @@ def _flip_signs(settler: Settler, y: Array, work: float, rng: np.random.Generato
 
 
 def _polish_magnitudes(
-    settler: Settler, starts: list[Array], incumbent: Incumbent, rng: np.random.Generator, team: Team, clock: Clock
+    point_repair: PointRepair,
+    starts: list[Array],
+    incumbent: Incumbent,
+    rng: np.random.Generator,
+    team: Team,
+    clock: Clock,
 ) -> None:
     """Anneal the signs, run coordinate ascent from several starts, and solve locally from the best results."""
-    form = settler.form
+    form = point_repair.form
     sweep_work = form.couplings.nnz + 20 * form.size
     sweeps = int(np.clip(_WORK / 16 / sweep_work, 0, 20 + 3 * form.size))
     count = int(np.clip(2 * _WORK / (sweep_work * (sweeps + 30)), 2, min(len(starts), 4 + form.size) + 1))
     if form.squares.has_rows:
         count = 1 if form.size > 300 else (2 if form.squares.convex is not None or form.size > 40 else 6)
-    first = _flip_signs(settler, starts[0], _WORK / 4, rng, team, clock)
+    first = _flip_signs(point_repair, starts[0], _WORK / 4, rng, team, clock)
     chosen = [first, *starts[1 :: max(1, len(starts) // count)]][:count]
 
     def shake(job: tuple[int, np.random.Generator]) -> Array:
         k, own = job
         if clock.expired:
             return chosen[k]
-        quiet = coordinate_search(settler, chosen[k], 0, 0.0, own, clock)
-        return max(quiet, coordinate_search(settler, quiet, sweeps, 0.1 + 0.1 * (k % 4), own, clock), key=form.value)
+        quiet = coordinate_search(point_repair, chosen[k], 0, 0.0, own, clock)
+        return max(
+            quiet, coordinate_search(point_repair, quiet, sweeps, 0.1 + 0.1 * (k % 4), own, clock), key=form.value
+        )
 
     found = sorted(team.map(shake, enumerate(rng.spawn(len(chosen)))), key=form.value, reverse=True)
     for y in found if form.squares.has_rows else found[:3]:
         incumbent.offer(y)
-        y = ascend(settler, y, clock)
+        y = ascend(point_repair, y, clock)
         incumbent.offer(y)
     if form.squares.has_rows and incumbent.point is not None and not clock.expired:
-        y = _flip_signs(settler, incumbent.point, _WORK / 4, rng, team, clock)
+        y = _flip_signs(point_repair, incumbent.point, _WORK / 4, rng, team, clock)
         if incumbent.offer(y):
-            incumbent.offer(ascend(settler, y, clock))
+            incumbent.offer(ascend(point_repair, y, clock))

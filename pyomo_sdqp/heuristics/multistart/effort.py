@@ -81,6 +81,6 @@ def patient(structure: ModelStructure) -> Effort:
     return replace(effort, most=_PATIENCE * effort.most)
 
 
-def endless(_: ModelStructure) -> Effort:
+def unlimited(_: ModelStructure) -> Effort:
     """Until the clock ends."""
     return Effort(math.inf, math.inf, 0)

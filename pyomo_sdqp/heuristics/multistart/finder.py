@@ -103,7 +103,7 @@ class Finder:
         return finish(structure, x, _REFINING_WORK, clock, structure.model.merit(x))
 
     @np.errstate(all="ignore")
-    def settle(self, x: Array, clock: Clock) -> Array | None:
+    def make_feasible(self, x: Array, clock: Clock) -> Array | None:
         """x itself if it is feasible, or else a feasible point near it, or None. It ignores the objective."""
         if self._structure.accepts(x):
             return x

@@ -12,7 +12,7 @@ _CHANCE_SMALL = 10  # entries: the smallest few of any random weights lie far ap
 _SAMPLE = 10_000
 
 
-def walled_in(form: Form, spins: Array) -> bool:
+def has_penalties(form: Form, spins: Array) -> bool:
     """Does the objective seem to hold penalty terms? `spins` is a good point, such as a rounded one."""
     return _fields_cancel(form, spins) or _has_two_scales(form)
 

@@ -60,7 +60,7 @@ def _find_point_late(
     if incumbent.point is None:
         start = guides[0] if guides else np.clip(0.0, model.lower, model.upper)
         incumbent.offer(
-            processor.finder.settle(start, clock if clock.remaining > _LAST_SECONDS else Clock(_LAST_SECONDS))
+            processor.finder.make_feasible(start, clock if clock.remaining > _LAST_SECONDS else Clock(_LAST_SECONDS))
         )
     if context.options.polish and incumbent.point is not None and not clock.expired:
         incumbent.offer(processor.finder.refine(incumbent.point, clock).point)

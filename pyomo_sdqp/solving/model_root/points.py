@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...heuristics.multistart.effort import Effort, brief, endless, modest, patient, persistent, remaining, usual
+from ...heuristics.multistart.effort import Effort, brief, modest, patient, persistent, remaining, unlimited, usual
 from ...heuristics.multistart.structure import ModelStructure
 from ...result import number
 from ...runtime.arrays import Array
@@ -27,7 +27,7 @@ def warm_start(processor: ModelProcessor, x: Array | None, state: SolveState, co
     if x is None:
         return
     if not state.incumbent.offer(x):
-        state.incumbent.offer(processor.finder.settle(x, context.clock.share(_FIRST_SHARE)))
+        state.incumbent.offer(processor.finder.make_feasible(x, context.clock.share(_FIRST_SHARE)))
     context.progress.line(f"warm start, made feasible: {number(state.shown_value)}")
 
 
@@ -41,7 +41,7 @@ def first_points(processor: ModelProcessor, state: SolveState, context: SolveCon
             brief, [], incumbent.point, context.rng, context.engine_context.team, clock, incumbent.offer
         )
     if incumbent.point is None:
-        incumbent.offer(processor.finder.settle(np.clip(0.0, model.lower, model.upper), clock))
+        incumbent.offer(processor.finder.make_feasible(np.clip(0.0, model.lower, model.upper), clock))
     if incumbent.point is None:
         offer_plain_points(model, state)
     context.progress.line(f"first search: best {number(state.shown_value)}")
@@ -80,7 +80,7 @@ def _effort(
     options = context.options
     is_limited = clock.remaining < math.inf
     if options.polish_time is not None and is_limited:
-        return endless
+        return unlimited
     tree_follows = options.prove is True or (options.prove == "auto" and proves_by_default(root.processor))
     if _is_narrow(state) and tree_follows:
         return modest

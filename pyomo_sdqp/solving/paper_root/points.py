@@ -8,7 +8,7 @@ import numpy as np
 from ...heuristics.magnitudes.ascent import ascend
 from ...heuristics.magnitudes.coordinates import coordinate_search
 from ...heuristics.magnitudes.polish import polish
-from ...heuristics.spins.penalty_detection import walled_in
+from ...heuristics.spins.penalty_detection import has_penalties
 from ...paper.hyperplanes import round_vectors
 from ...paper.theorems import RATIOS
 from ...result import number
@@ -36,9 +36,11 @@ class Samples:
 def warm_start(presolved: PresolvedForm, x: Array | None, state: SolveState, context: SolveContext) -> None:
     if x is None:
         return
-    y = presolved.settler.settle(presolved.reduced.carry(presolved.lifted.carry(x)))
+    y = presolved.point_repair.make_feasible(presolved.reduced.carry(presolved.lifted.carry(x)))
     if y is not None and presolved.form.separable and not presolved.form.all_spins:
-        y = coordinate_search(presolved.settler, y, 0, 0.0, context.rng, context.clock)  # presolve moved some to an end
+        y = coordinate_search(
+            presolved.point_repair, y, 0, 0.0, context.rng, context.clock
+        )  # presolve moved some to an end
     state.incumbent.offer(y)
     context.progress.line(f"warm start, made feasible: {number(presolved.if_finite(state.incumbent.value))}")
 
@@ -62,7 +64,7 @@ def round_root(
     guarantee = presolved.guarantee.after_solving(root.squares(form), False)
     wanted = (RATIOS[guarantee] or 0) * root.relaxed.bound.value
     for _ in range(_MOST_DRAWS):
-        rounded = round_vectors(presolved.settler, root.relaxed.vectors, count, context.rng, context.clock)
+        rounded = round_vectors(presolved.point_repair, root.relaxed.vectors, count, context.rng, context.clock)
         samples = replace(samples, values=np.append(samples.values, rounded.values))
         if rounded.points:
             best = max(samples.best, form.value(rounded.points[0].astype(float)))
@@ -87,7 +89,7 @@ def _worth_polishing(presolved: PresolvedForm, state: SolveState) -> bool:
     point = state.incumbent.point
     if point is None or not presolved.form.all_spins or state.reported_bound <= state.incumbent.value:
         return False
-    return walled_in(presolved.form, point)
+    return has_penalties(presolved.form, point)
 
 
 def polish_points(
@@ -104,12 +106,14 @@ def polish_points(
     timed = options.polish_time is not None
     span = clock.remaining
     if would_close(presolved, state.goal, root, incumbent.value) and incumbent.point is not None:
-        incumbent.offer(ascend(presolved.settler, incumbent.point, clock))  # no need to search if this is the optimum
+        incumbent.offer(
+            ascend(presolved.point_repair, incumbent.point, clock)
+        )  # no need to search if this is the optimum
         root = certify_incumbent(presolved, root, state, context.engine_context)
     if _worth_polishing(presolved, state):
         warm = [incumbent.point] if incumbent.point is not None and not presolved.form.all_spins else []
         polish(
-            presolved.settler,
+            presolved.point_repair,
             [*warm, *samples.starts],
             incumbent,
             timed,

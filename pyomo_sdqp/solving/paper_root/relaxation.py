@@ -91,7 +91,7 @@ def _concave_optimum(
     varying = form.squares.lo == 0
     if not form.separable or (~varying).sum() > 1 or not varying.any():
         return None
-    y = ascend(presolved.settler, np.sqrt(form.squares.lo), engine_context.clock)
+    y = ascend(presolved.point_repair, np.sqrt(form.squares.lo), engine_context.clock)
     value = form.value(y)
     room = 0.1 * min(goal.slack(value), accuracy.allowance(value))
     dual = Dual(relaxation_of(form), y[:, None])

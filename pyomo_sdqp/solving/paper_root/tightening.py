@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...heuristics.magnitudes.ascent import ascend
-from ...heuristics.spins.penalty_detection import walled_in
+from ...heuristics.spins.penalty_detection import has_penalties
 from ...paper.engines import relax
 from ...relaxations.sdp import Accuracy, Relaxed
 from ...runtime.clock import Clock
@@ -44,7 +44,7 @@ def tighten(
         if not state.closed and not form.all_spins:
             samples = round_root(presolved, root, samples, state, context)
             if context.options.polish and samples.starts:
-                incumbent.offer(ascend(presolved.settler, samples.starts[0], context.clock))
+                incumbent.offer(ascend(presolved.point_repair, samples.starts[0], context.clock))
         if relaxed.bound.value > relaxed.value + 2 * wanted:
             break
     if not state.closed and not context.clock.expired:
@@ -56,7 +56,7 @@ def _too_stiff(presolved: PresolvedForm, state: SolveState) -> bool:
     """Penalties slow the engines so much that at size another digit takes minutes, and it seldom closes the gap."""
     form = presolved.form
     point = state.incumbent.point
-    return form.all_spins and form.size > _STIFF_ORDER and point is not None and walled_in(form, point)
+    return form.all_spins and form.size > _STIFF_ORDER and point is not None and has_penalties(form, point)
 
 
 def _certify_by_concavity(presolved: PresolvedForm, state: SolveState, clock: Clock) -> None:

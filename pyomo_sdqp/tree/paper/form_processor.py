@@ -5,7 +5,7 @@ from functools import cached_property
 
 from ...heuristics.spins.annealing import Annealer
 from ...paper.form import Form
-from ...paper.points import Incumbent, Settler
+from ...paper.points import Incumbent, PointRepair
 from ...paper.relaxation import relaxation_of
 from ...paper.subproblem import constraint_rows
 from ...verify.sdp.program import Rows, floor_of
@@ -32,8 +32,8 @@ class FormProcessor(NodeProcessor):
         return constraint_rows(self.form)
 
     @cached_property
-    def settler(self) -> Settler:
-        return Settler(self.form)
+    def point_repair(self) -> PointRepair:
+        return PointRepair(self.form)
 
     @cached_property
     def annealer(self) -> Annealer:

@@ -39,7 +39,7 @@ class PaperProcessor(FormProcessor):
             return RelaxedNode(-math.inf, _NODE_WORK)
 
         def offer(y: Array) -> None:
-            incumbent.offer(self.settler.settle(y))
+            incumbent.offer(self.point_repair.make_feasible(y))
 
         context = PaperNodeContext(
             form,

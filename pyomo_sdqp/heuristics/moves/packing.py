@@ -58,9 +58,9 @@ class _Conflicts(NamedTuple):
 def packing_of(model: Model, groups: Groups) -> Packing | None:
     """The conflict graph, or None unless it stands for all the rows. The movable variables must be two-valued."""
     movable = model.lower < model.upper
-    extended, least, most, lengths = counting_rows(model, movable)
+    counting, least, most, lengths = counting_rows(model, movable)
     live = lengths > 0
-    if not extended[live].all() or (lengths.astype(float) ** 2).sum() > _MOST_PAIRS:
+    if not counting[live].all() or (lengths.astype(float) ** 2).sum() > _MOST_PAIRS:
         return None
     is_partition = groups.is_whole_model and not groups.cell.size
     if is_partition or ((least == 0) & (most == 1))[live].all():

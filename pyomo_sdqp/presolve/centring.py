@@ -19,7 +19,7 @@ _MOST_OBJECTIVE_TERMS = 200_000  # each takes a few products of fractions
 
 
 @dataclass(frozen=True)
-class _Translation:
+class _CentreShift:
     """The postsolve step x = y + offset."""
 
     offsets: dict[int, Exact]
@@ -57,7 +57,7 @@ def centring(model: ExactModel, original: Model) -> Array:
         model.upper[i] = tidy(model.upper[i] - offset)
         model.bound_reasons.setdefault(i, None)
         taken[i] = offset
-    model.postsolve_stack.append(_Translation(offsets))
+    model.postsolve_stack.append(_CentreShift(offsets))
     model.changes += 1
     centring.count(changes=len(offsets))
     return taken

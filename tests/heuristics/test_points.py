@@ -162,10 +162,12 @@ def test_the_points_are_the_same_on_any_number_of_threads(seed):
 
 
 @pytest.mark.parametrize("seed", range(5))
-def test_an_endless_search_ends_when_it_is_stopped(seed):
+def test_an_unlimited_search_ends_when_it_is_stopped(seed):
     stop = threading.Event()
     finder = Finder(odd_model(seed).model())
-    finder.thorough(effort.endless, [], None, np.random.default_rng(0), Team(), Clock(None, stop), lambda _: stop.set())
+    finder.thorough(
+        effort.unlimited, [], None, np.random.default_rng(0), Team(), Clock(None, stop), lambda _: stop.set()
+    )
     assert stop.is_set()
 
 

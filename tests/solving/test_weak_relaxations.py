@@ -22,9 +22,9 @@ def model_of(size, domain=pyo.NonNegativeReals):
     return model
 
 
-def assert_least(model, cost, value, node_limit=400):
+def assert_least(model, cost, value, node_limit=400, **options):
     model.cost = pyo.Objective(expr=cost)
-    results = pyo.SolverFactory("sdqp").solve(model, options={"prove": True, "node_limit": node_limit})
+    results = pyo.SolverFactory("sdqp").solve(model, options={"prove": True, "node_limit": node_limit} | options)
     assert str(results.solver.termination_condition) == "optimal"
     assert pyo.value(model.cost) == pytest.approx(value, rel=1e-6)
     assert results.problem.lower_bound <= value + 1e-9 * abs(value)

@@ -9,7 +9,7 @@ import scipy.sparse as sp
 import pyomo_sdqp
 from pyomo_sdqp.model.canonicalize import canonicalize
 from pyomo_sdqp.presolve.chain import presolve_model
-from pyomo_sdqp.problem import has_rows_on_x
+from pyomo_sdqp.problem import has_general_constraints
 from pyomo_sdqp.runtime.clock import Clock
 
 from .common import geometric_mean, instances, random_weights, read, row, target, timed
@@ -128,7 +128,7 @@ def recognition_time(_):
     for form in (epigraph, linearised, textbook):
         timings = [_presolved(form(random_weights(count // 10, count))) for count in _EDGE_COUNTS]
         each = [seconds / count * 1e6 for (seconds, _), count in zip(timings, _EDGE_COUNTS, strict=True)]
-        recognised = not any(has_rows_on_x(simplified.problem) for _, simplified in timings)
+        recognised = not any(has_general_constraints(simplified.problem) for _, simplified in timings)
         figure = ", ".join(f"{own:.1f} µs an edge of {count:,}" for own, count in zip(each, _EDGE_COUNTS, strict=True))
         target(f"{form.__name__} is recognised in linear time", figure, recognised and each[-1] <= 2 * each[0])
 

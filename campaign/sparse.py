@@ -15,7 +15,7 @@ from pyomo_sdqp.paper.form import Form
 from pyomo_sdqp.paper.propagation import root_box
 from pyomo_sdqp.presolve.graph import blocks, chain, low_degree
 from pyomo_sdqp.presolve.graph.contraction import contract
-from pyomo_sdqp.presolve.graph.shrunk import Shrunk, graph_of_terms
+from pyomo_sdqp.presolve.graph.shrunk import PresolvedGraph, graph_of_terms
 from pyomo_sdqp.runtime.clock import Clock
 from pyomo_sdqp.runtime.threads import Team
 from pyomo_sdqp.tree.goal import Goal
@@ -83,7 +83,7 @@ def reduction_faults(draw: Draw) -> Iterator[str]:
     best = optimum(graph)
     room = _ROUNDING * graph.gross
     steps = {reduction.name: reduction(graph) for reduction in chain.REDUCTIONS}
-    steps["the chain"] = chain.reduce(Shrunk.unchanged(graph), Clock())
+    steps["the chain"] = chain.reduce(PresolvedGraph.unchanged(graph), Clock())
     for name, step in steps.items():
         if step is None:
             continue
@@ -131,7 +131,7 @@ def lp_faults(draw: Draw) -> Iterator[str]:
         yield from _proof_faults(lp, draw)
         left, right = draw.rng.integers(lp.graph.size, size=(2, 2))
         step = contract(lp.graph, left, right, draw.rng.choice([-1, 1], 2))
-        lp = lp.carried(step.then(low_degree.apply(step.graph) or Shrunk.unchanged(step.graph)))
+        lp = lp.carried(step.then(low_degree.apply(step.graph) or PresolvedGraph.unchanged(step.graph)))
         if len(lp.x):
             yield from _proof_faults(lp, draw)
 

@@ -187,12 +187,12 @@ def origin_of(problem: Problem) -> Origin:
     return problem._origin
 
 
-def has_rows_on_x(problem: Problem) -> bool:
+def has_general_constraints(problem: Problem) -> bool:
     """Has it `linear`, `quadratic` or `integer` constraints, which lie outside the paper's class?"""
     return bool(len(problem.linear[1]) or len(problem.quadratic) or problem.integer.any())
 
 
-def rows_on_x(problem: Problem) -> RowSystem:
+def general_constraints(problem: Problem) -> RowSystem:
     """The `linear` constraints, followed by the `quadratic` ones."""
     quadratic = _quadratic_rows(problem.quadratic, LabelOrder(problem.q, problem.labels), problem.size)
     parts = [RowSystem.linear(*_rows("linear", problem.linear, problem.size)), system_of(quadratic)]

@@ -12,8 +12,8 @@ from ..problem import (
     LazyNames,
     Problem,
     constraint_name,
+    general_constraints,
     origin_of,
-    rows_on_x,
     stored_objective,
     variable_name,
     written_objective,
@@ -146,7 +146,7 @@ def _all_rows(problem: Problem, domains: Domains) -> tuple[RowSystem, Sequence[s
     ties = _ties(problem)
     parts: list[tuple[RowSystem, Callable[[int], str]]] = [
         (
-            rows_on_x(problem),
+            general_constraints(problem),
             lambda r: constraint_name(problem, *(("linear", r) if r < linear else ("quadratic", r - linear))),
         ),
         (_on_squares(problem), lambda r: constraint_name(problem, "rows", r)),

@@ -7,7 +7,7 @@ import numpy as np
 import pyomo.core as core
 import scipy.sparse as sp
 
-from ..problem import Problem, origin_of, rows_on_x
+from ..problem import Problem, general_constraints, origin_of
 
 
 def to_pyomo(problem: Problem) -> Any:
@@ -74,7 +74,7 @@ def _add_variable_sets(model: Any, problem: Problem, x: list[Any]) -> None:
 def _add_constraints(model: Any, problem: Problem, x: list[Any]) -> None:
     model.linear, model.quadratic = core.ConstraintList(), core.ConstraintList()
     first_quadratic = len(problem.linear[1])
-    for r, row in enumerate(rows_on_x(problem).exact_rows()):
+    for r, row in enumerate(general_constraints(problem).exact_rows()):
         body = sum(float(a) * x[i] for i, a in row.linear.items())
         body += sum(float(w) * x[i] * x[j] for (i, j), w in row.products.items())
         _add_range(model.linear if r < first_quadratic else model.quadratic, float(row.low), body, float(row.high))

@@ -7,7 +7,7 @@ from typing import Any
 
 import pyomo.core as core
 
-from ..problem import Problem, has_rows_on_x, origin_of, rows_on_x
+from ..problem import Problem, general_constraints, has_general_constraints, origin_of
 from .terms import Reader
 from .walk import UnreadableError, arguments, fold, is_variable, postorder
 
@@ -21,8 +21,8 @@ def problem_digest(problem: Problem) -> str:
     digest.update(repr([str(label) for label in problem.labels or ()]).encode())
     arrays = [part for matrix in (problem.q, problem.rows[0]) for part in (matrix.indptr, matrix.indices, matrix.data)]
     arrays += [problem.c, problem.lower, problem.upper, problem.two_valued, problem.square_lower, *problem.rows[1:]]
-    if has_rows_on_x(problem):
-        rows = rows_on_x(problem)
+    if has_general_constraints(problem):
+        rows = general_constraints(problem)
         arrays += [problem.integer, rows.a.indptr, rows.a.indices, rows.a.data, rows.low, rows.high]
         arrays += [rows.row, rows.left, rows.right, rows.weight]
     for array in (*arrays, problem.same_sign, problem.opposite_sign, problem.same_side, problem.opposite_side):

@@ -33,14 +33,14 @@ _SEARCH_ACCURACY = 1e-6  # of the terms: asked of the search for a spread of the
 class Guarantee:
     """The theorem that holds, as far as is known before solving. `name` is a key of RATIOS.
 
-    Two hypotheses need the solution of (R). `cut_like_at(diag Z)` tests dᵀQd ≥ 0 for Theorem 4.1, and `exact_if_closed`
+    Two hypotheses need the solution of (R). `goemans_williamson_at(diag Z)` tests dᵀQd ≥ 0 for Theorem 4.1, and `exact_if_closed`
     says that Theorem 5.1 holds if the gap closes. `colouring` has the sign vector σ of Definition 4.1, if there is one.
     """
 
     name: str
     reason: str
     colouring: Colouring
-    cut_like_at: Callable[[Array], bool] | None = None
+    goemans_williamson_at: Callable[[Array], bool] | None = None
     exact_if_closed: bool = False
 
     @property
@@ -51,7 +51,11 @@ class Guarantee:
     def after_solving(self, squares: Array, closed: bool) -> str:
         if self.exact_if_closed and closed:
             return "exact"
-        return "goemans-williamson" if self.cut_like_at is not None and self.cut_like_at(squares) else self.name
+        return (
+            "goemans-williamson"
+            if self.goemans_williamson_at is not None and self.goemans_williamson_at(squares)
+            else self.name
+        )
 
 
 def classify(lifted: Form, reduced: Reduced, clock: Clock) -> Guarantee:
@@ -75,15 +79,15 @@ def classify(lifted: Form, reduced: Reduced, clock: Clock) -> Guarantee:
     switched = [(view, lengths, colour_matrix(view.couplings, -1.0)) for view, lengths in views]
     switched = [entry for entry in switched if entry[2].conflict is None]
 
-    def cut_like_at(u: Array) -> bool:
+    def goemans_williamson_at(u: Array) -> bool:
         return any(_nonnegative_at(view, signs.sign * lengths(u)) for view, lengths, signs in switched)
 
     reason = (
         "some signs make every product term a loss, and the objective is not negative there (Theorems 4.1, 4.2 and 5.2)"
     )
-    if form.squares.fixed.all() and cut_like_at(form.squares.hi):
+    if form.squares.fixed.all() and goemans_williamson_at(form.squares.hi):
         return Guarantee("goemans-williamson", reason, colouring)
-    later = cut_like_at if switched and not form.squares.fixed.all() else None
+    later = goemans_williamson_at if switched and not form.squares.fixed.all() else None
     if not _semidefinite(form, clock):
         return Guarantee(
             "none", "the terms have no sign pattern that a theorem covers, and Q is not semidefinite", colouring, later

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..model.canonicalize import Canonical
-from ..problem import Problem, has_rows_on_x
+from ..problem import Problem, has_general_constraints
 from ..rows import Exact
 from ..runtime.arrays import Array
 from ..runtime.clock import Clock
@@ -94,7 +94,7 @@ def presolve_model(canonical: Canonical, clock: Clock) -> PresolveResult:
         model.most_work = _LEAST_WORK + _WORK_PER_ROW_TERM * length + _WORK_PER_OBJECTIVE_TERM * problem.q.nnz
         centre = move_to_centre(model, original)
         fitting = _reduce(model)
-        if not model.changes and not (fitting and has_rows_on_x(problem)):
+        if not model.changes and not (fitting and has_general_constraints(problem)):
             return unchanged
         if clock.expired and length > _LONGEST_LATE_MODEL:
             return unchanged

@@ -15,7 +15,7 @@ import scipy.sparse as sp
 from ..errors import InfeasibleError, UnboundedError
 from ..model.canonicalize import canonicalize
 from ..model.model import Model
-from ..problem import Problem, origin_of, row_arguments, rows_on_x, with_origin, written_objective
+from ..problem import Problem, general_constraints, origin_of, row_arguments, with_origin, written_objective
 from ..result import Result
 from ..rows import RowSystem
 from ..runtime.arrays import Array
@@ -131,7 +131,7 @@ def _miss(model: Model, x: Array) -> float:
 
 def _widened(problem: Problem, widths: Array) -> Problem:
     """`widths` go by the gathered rows: those on x, then those on the squares."""
-    system = rows_on_x(problem)
+    system = general_constraints(problem)
     system = _widened_system(system, widths[: len(system)])
     a, low, high = problem.rows
     own = widths[len(system) : len(system) + len(low)]

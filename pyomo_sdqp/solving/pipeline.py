@@ -8,7 +8,7 @@ import numpy as np
 
 from ..errors import ContradictedBoundError, InfeasibleError, UnboundedError
 from ..options import Options
-from ..problem import Problem, count_terms, has_rows_on_x
+from ..problem import Problem, count_terms, has_general_constraints
 from ..relaxations.low_rank.engine import EngineContext
 from ..result import Result
 from ..runtime.arrays import Array
@@ -100,7 +100,7 @@ def _solve_within_tolerance(problem: Problem, start: Array | None, keep_vectors:
         from .near_feasible import reconsidered
 
         return Solved(reconsidered(problem, proof, context, solve))
-    if solved.result.status == "unknown" and has_rows_on_x(problem):
+    if solved.result.status == "unknown" and has_general_constraints(problem):
         from .near_feasible import retried
 
         return Solved(retried(problem, solved.result, context, solve))

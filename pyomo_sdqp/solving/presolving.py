@@ -11,7 +11,7 @@ from ..paper.points import PointRepair
 from ..paper.presolve.chain import ONCE_BOUNDED, Reduced, presolve
 from ..paper.presolve.lift import Lifted, lift
 from ..paper.presolve.rays import RayCheck
-from ..paper.presolve.reduction import Given
+from ..paper.presolve.reduction import PresolveContext
 from ..paper.theorems import classify
 from ..problem import LazyNames, Problem
 from ..relaxations.low_rank.engine import EngineContext
@@ -80,5 +80,5 @@ def _bounded(
         way = "ray" if is_users else "path"  # with the variables that presolve removed, the ray may be a curve
         raise UnboundedError(f"the objective improves without limit along a {way} that moves {names}")
     form = bounded_form.form.charged(typical=np.ones(bounded_form.form.size))  # derived bounds are far out
-    bounded = replace(reduced, form=form).after(ONCE_BOUNDED, Given(lifted, engine_context.clock))
+    bounded = replace(reduced, form=form).after(ONCE_BOUNDED, PresolveContext(lifted, engine_context.clock))
     return bounded, names if loose else ""

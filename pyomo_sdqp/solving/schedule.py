@@ -22,7 +22,7 @@ from ..options import Options
 from ..paper.engines import choose_engine
 from ..paper.form import NO_ANCHOR, Form
 from ..paper.theorems import RATIOS
-from ..problem import LazyNames, Problem, has_rows_on_x
+from ..problem import LazyNames, Problem, has_general_constraints
 from ..runtime.clock import Clock
 from ..runtime.components import REGISTRY, current_statistics
 from ..tree.graph.choice import is_narrow, is_sparse
@@ -57,7 +57,9 @@ class Plan:
 
 
 def may_use_paper_class(problem: Problem) -> bool:
-    return not has_rows_on_x(problem) and current_statistics().disabled.isdisjoint(("paper_class", "semidefinite"))
+    return not has_general_constraints(problem) and current_statistics().disabled.isdisjoint(
+        ("paper_class", "semidefinite")
+    )
 
 
 def is_continuous(model: Model) -> bool:
@@ -92,7 +94,7 @@ def plan_for_form(presolved: PresolvedForm, options: Options) -> Plan:
     original = reduced.carry(lifted_index).round().astype(int)
     ratio = RATIOS[guarantee.name]
     reasons = [f"{guarantee.name}{f' ({ratio:.5g})' if ratio else ''}, since {guarantee.reason}"]
-    if guarantee.cut_like_at is not None:
+    if guarantee.goemans_williamson_at is not None:
         reasons.append("goemans-williamson holds too if the objective is not negative at the relaxation's magnitudes")
     if guarantee.colouring.conflict is not None:
         cycle = LazyNames(original[guarantee.colouring.cycle()].tolist(), name)

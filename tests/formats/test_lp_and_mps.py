@@ -16,7 +16,7 @@ from pyomo_sdqp import FormatError, explain, limits, solve
 from pyomo_sdqp.cli import main
 from pyomo_sdqp.formats import draft
 from pyomo_sdqp.model.canonicalize import canonicalize
-from pyomo_sdqp.problem import constraint_name, has_rows_on_x
+from pyomo_sdqp.problem import constraint_name, has_general_constraints
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 INF = math.inf
@@ -409,7 +409,7 @@ def test_a_graph_stays_a_graph(reading, name, edges):
 
 def test_rows_on_the_squares_stay_in_the_papers_class(reading, tmp_path, capsys):
     problem = reading("ball.lp", "max\n [ 2 u * v ] / 2\nst\n [ u^2 + v^2 ] <= 8\n [ u*v ] >= 0\nbounds\n u free\nend")
-    assert not has_rows_on_x(problem) and "exact" in str(explain(problem))
+    assert not has_general_constraints(problem) and "exact" in str(explain(problem))
     assert main(["solve", str(tmp_path / "ball.lp"), "--json"]) == 0
     answer = json.loads(capsys.readouterr().out)
     assert answer["x"] == pytest.approx({"u": 2, "v": 2}, rel=1e-3) and answer["bound"] == pytest.approx(4, rel=1e-3)

@@ -11,7 +11,7 @@ from support import finish, solve, status, variables
 
 from pyomo_sdqp import UnsupportedModelError, get_relaxation
 from pyomo_sdqp.modeling.detect import detect
-from pyomo_sdqp.problem import rows_on_x, written_objective
+from pyomo_sdqp.problem import general_constraints, written_objective
 
 
 def series(step, inputs, model=None):
@@ -84,7 +84,7 @@ def test_what_a_constraint_loses_to_shortening_is_charged_to_its_sides():
     periods = 200
     m = variables(periods, bounds=(-1e6, 1e6))
     detected = detect(finish(m, m.x[0], series(decay, list(m.x.values()))[-1] <= 1))
-    row = rows_on_x(detected.problem).exact_row(0)
+    row = general_constraints(detected.problem).exact_row(0)
     truth = [Fraction(0.999) ** (periods - v.index()) for v in detected.variables]
     assert 0 < 10**6 * sum(abs(a - truth[i]) for i, a in row.linear.items()) <= row.side_error < 1e-80
 

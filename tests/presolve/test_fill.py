@@ -3,7 +3,7 @@
 import numpy as np
 from exact_reference import BINARY, FREE, UNIT, build, simplified
 
-from pyomo_sdqp.problem import has_rows_on_x
+from pyomo_sdqp.problem import has_general_constraints
 
 
 def test_a_chain_of_dynamics_stays_sparse():
@@ -23,4 +23,4 @@ def test_a_budget_on_coupled_free_variables_stays_a_row():
 def test_residuals_of_binaries_leave_no_row():
     rows = [(r, {i: (i * r) % 5 - 2.5 for i in range(20)} | {20 + r: 1}, r) for r in range(3)]
     problem = build([BINARY] * 20 + [FREE] * 3, {(20 + r, 20 + r): 1 for r in range(3)}, *rows, sense="min")
-    assert not has_rows_on_x(simplified(problem).problem)
+    assert not has_general_constraints(simplified(problem).problem)

@@ -7,7 +7,7 @@ from exact_reference import INF, best_points, build, rows_of, simplified
 from hidden_forms import CONFLICTS, NEAR_MISSES, PAIRS, RECOGNISED, pyomo_model, spelled
 
 import pyomo_sdqp
-from pyomo_sdqp.problem import has_rows_on_x
+from pyomo_sdqp.problem import has_general_constraints
 
 FORMS = RECOGNISED | NEAR_MISSES | {"conflicts": CONFLICTS}
 # These have too many continuous variables to enumerate, and the optimum of the form inside them.
@@ -69,7 +69,7 @@ def test_a_form_is_recognised_in_any_spelling(name):
     for seed in range(6):
         # A limit on the objective goes only if a plain point meets every row, and a complement hides that point.
         form = spelled(RECOGNISED[name], seed, FACTORS, complements=name != "nonnegative epigraph of products")
-        assert not has_rows_on_x(simplified(as_problem(form)).problem)
+        assert not has_general_constraints(simplified(as_problem(form)).problem)
 
 
 def test_a_sum_of_conflicts_is_split():

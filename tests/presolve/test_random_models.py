@@ -10,7 +10,7 @@ from exact_reference import BINARY, FREE, INF, POSITIVE, SPIN, UNIT, build, chec
 from pyomo_sdqp.errors import InfeasibleError
 from pyomo_sdqp.model.canonicalize import canonicalize
 from pyomo_sdqp.paper.presolve.lift import lift
-from pyomo_sdqp.problem import has_rows_on_x
+from pyomo_sdqp.problem import has_general_constraints
 from pyomo_sdqp.runtime.clock import Clock
 
 DISCRETE = [BINARY] * 6 + [
@@ -145,7 +145,7 @@ def check_both_ways(problem):
     try:
         result = simplified(problem)
         after = grid_points(result.problem)
-        if not has_rows_on_x(result.problem):
+        if not has_general_constraints(result.problem):
             lift(result.problem, Clock())
     except InfeasibleError:
         assert not before

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ...model.graph import Graph
-from ...presolve.graph.shrunk import GONE, Shrunk
+from ...presolve.graph.shrunk import GONE, PresolvedGraph
 from ...runtime.arrays import Array
 from ...runtime.clock import Clock
 from .pool import CyclePool
@@ -74,7 +74,7 @@ class CycleLp:
         trial.softness = self.softness
         return trial
 
-    def carried(self, step: Shrunk) -> "CycleLp":
+    def carried(self, step: PresolvedGraph) -> "CycleLp":
         """A warm start for the smaller graph. It shares no mutable array with this one."""
         old, new = self.graph, step.graph
         left, right = step.index[old.tails].astype(np.int64), step.index[old.heads].astype(np.int64)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...model.graph import Graph, Neighbours
-from ...presolve.graph.shrunk import Shrunk
+from ...presolve.graph.shrunk import PresolvedGraph
 from ...runtime.arrays import Array
 from ...runtime.jit import inlined, kernel
 from ...verify.graph.cycles import NO_CYCLES, CycleBound, Cycles, cycle_bound
@@ -31,7 +31,7 @@ class CyclePool(NamedTuple):
         number = _merge(self.cycles, self.duals, found, room, duals)
         return CyclePool(room.first(number), duals[:number])
 
-    def carried(self, shrunk: Shrunk) -> "CyclePool":
+    def carried(self, shrunk: PresolvedGraph) -> "CyclePool":
         """The cycles with a positive dual, mapped to the shrunk graph."""
         room = Cycles.with_room(self.cycles.number, len(self.cycles.edges))
         duals = np.empty(room.number)

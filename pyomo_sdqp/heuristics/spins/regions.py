@@ -11,7 +11,7 @@ import numpy as np
 from ...model.graph import Graph
 from ...presolve.graph import dominating, low_degree
 from ...presolve.graph.contraction import contract, joined
-from ...presolve.graph.shrunk import Shrunk
+from ...presolve.graph.shrunk import PresolvedGraph
 from ...runtime.arrays import Array
 from ...runtime.clock import Clock
 from ...runtime.jit import SINGLE_LANES
@@ -26,9 +26,9 @@ _SWEEPS_PER_REGION = 2  # contracted graphs are easy: longer anneals find no mor
 _LEVEL_SHARE = 0.6  # of the time left, for the annealing of one contracted graph
 
 
-def reduce(graph: Graph, clock: Clock) -> Shrunk:
+def reduce(graph: Graph, clock: Clock) -> PresolvedGraph:
     """Apply the exact graph reductions while they remove enough: a search can afford fewer passes than a proof."""
-    shrunk = Shrunk.unchanged(graph)
+    shrunk = PresolvedGraph.unchanged(graph)
     while shrunk.graph.size:
         size = shrunk.graph.size
         for reduction in (low_degree.apply, dominating.apply):
@@ -62,7 +62,7 @@ def mix(graph: Graph, population: Array, sweeps: int, rng: np.random.Generator, 
     return max(shrunk.postsolve(spins).astype(np.int8), best, key=graph.value)
 
 
-def _regions(graph: Graph, best: Array, population: Array) -> Shrunk:
+def _regions(graph: Graph, best: Array, population: Array) -> PresolvedGraph:
     """Contracts the strong edges on which the first rows agree with `best`, for as many rows as shrink it enough."""
     sizes = np.abs(graph.weights)
     heaviest = np.zeros(graph.size)

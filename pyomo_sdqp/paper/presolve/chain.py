@@ -26,9 +26,9 @@ from . import (
 )
 from .far_bounds import pull_in_far_bounds
 from .lift import Lifted
-from .reduction import Given, VariableChange
+from .reduction import PresolveContext, VariableChange
 
-Reduction = Component[..., Form]  # called with the form and a Given
+Reduction = Component[..., Form]  # called with the form and a PresolveContext
 
 REDUCTIONS: Sequence[Reduction] = (
     singleton_rows.apply,
@@ -65,7 +65,7 @@ class Reduced:
         """The lifted objective is this power of two times the form's."""
         return math.prod(step.unit for step in self.postsolve_stack)
 
-    def after(self, reductions: Sequence[Reduction], given: Given) -> "Reduced":
+    def after(self, reductions: Sequence[Reduction], given: PresolveContext) -> "Reduced":
         """The result of running the enabled ones of these reductions too."""
         form = self.form
         given = replace(given, postsolve_stack=list(self.postsolve_stack))
@@ -90,7 +90,7 @@ class Reduced:
 
 
 def presolve(lifted: Lifted, clock: Clock) -> Reduced:
-    return Reduced(lifted.form).after(REDUCTIONS, Given(lifted, clock))
+    return Reduced(lifted.form).after(REDUCTIONS, PresolveContext(lifted, clock))
 
 
 def presolver_names() -> list[str]:

@@ -2,9 +2,9 @@
 
 from ...runtime.components import component
 from ..form import Form
-from .reduction import Given
+from .reduction import PresolveContext
 
 
 @component("presolver", "coefficient_errors", required=True)
-def apply(form: Form, given: Given) -> Form:
+def apply(form: Form, given: PresolveContext) -> Form:
     return form.charged()

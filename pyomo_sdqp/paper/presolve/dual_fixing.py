@@ -7,11 +7,11 @@ import numpy as np
 from ...runtime.arrays import Array, entry_rows, off_diagonal
 from ...runtime.components import component
 from ..form import Form
-from .reduction import Given
+from .reduction import PresolveContext
 
 
 @component("presolver", "dual_fixing")
-def apply(form: Form, given: Given) -> Form:
+def apply(form: Form, given: PresolveContext) -> Form:
     squares = form.squares
     if squares.fixed.all():
         return form

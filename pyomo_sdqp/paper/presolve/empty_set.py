@@ -7,11 +7,11 @@ from ...model.projection import contains, project
 from ...model.squares import conflicting_rows
 from ...runtime.components import component
 from ..form import Form
-from .reduction import Given
+from .reduction import PresolveContext
 
 
 @component("presolver", "square_feasibility", required=True)
-def apply(form: Form, given: Given) -> Form:
+def apply(form: Form, given: PresolveContext) -> Form:
     squares = form.squares
     clock = given.clock
     if squares.has_rows and not clock.expired and not contains(squares, squares.lo):

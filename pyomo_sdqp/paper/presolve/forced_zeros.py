@@ -15,7 +15,7 @@ from ...runtime.clock import Clock
 from ...runtime.components import component
 from ...runtime.exact import Rationals, nearest_null_vector
 from ..form import Form
-from .reduction import Given
+from .reduction import PresolveContext
 
 _LEAST_SIZE = 300  # up to here the other engines cope
 _MOST_ROWS = 100
@@ -30,7 +30,7 @@ _NOISE = 1e-9  # of the largest dual
 
 
 @component("presolver", "forced_zeros")
-def apply(form: Form, given: Given) -> Form:
+def apply(form: Form, given: PresolveContext) -> Form:
     squares = form.squares
     if form.size <= _LEAST_SIZE or not 2 <= len(squares.b) <= _MOST_ROWS or squares.a.nnz > _MOST_ENTRIES:
         return form

@@ -9,13 +9,13 @@ from ...model.squares import bounded_by_rows, conflicting_rows, implied_bounds
 from ...runtime.components import component
 from ...tolerances import TOUCHING
 from ..form import Form
-from .reduction import Given
+from .reduction import PresolveContext
 
 USEFUL_FLOOR = 1e-9  # of hi: a lower bound under this would only make a thin ring
 
 
 @component("presolver", "implied_square_bounds", required=True)
-def apply(form: Form, given: Given) -> Form:
+def apply(form: Form, given: PresolveContext) -> Form:
     squares = form.squares
     lifted = given.lifted
     clock = given.clock

@@ -14,7 +14,7 @@ from ...model.domains import Domains, find_domains, numbered_pairs, pair_name
 from ...model.square_set import SquareSet
 from ...model.squares import implied_bounds, largest
 from ...presolve.presolver import if_enabled
-from ...problem import Problem, constraint_name, has_rows_on_x, origin_of, variable_name
+from ...problem import Problem, constraint_name, has_general_constraints, origin_of, variable_name
 from ...runtime.arrays import EPS, HUGE, Array, absolute, diagonal_matrix, entry_rows, with_data
 from ...runtime.clock import Clock
 from ...runtime.exact import squares_exactly
@@ -75,7 +75,7 @@ class Lifted:
 
 def lift(problem: Problem, clock: Clock) -> Lifted | None:
     """The paper's §2: xᵀQx + cᵀx is the quadratic form xᵀQx + x₀·cᵀx, with x₀² = 1. None outside the paper's class."""
-    if has_rows_on_x(problem):
+    if has_general_constraints(problem):
         return None
     if contradiction := origin_of(problem).contradiction:
         raise InfeasibleError(contradiction)

@@ -38,7 +38,7 @@ class VariableChange:
 
 
 @dataclass(frozen=True)
-class Given:
+class PresolveContext:
     """The context of a reduction. `lifted` has the user's names, for the message of an infeasibility proof."""
 
     lifted: Lifted

@@ -8,13 +8,13 @@ from ...model.squares import opened
 from ...runtime.arrays import absolute
 from ...runtime.components import component
 from ..form import Form
-from .reduction import Given
+from .reduction import PresolveContext
 
 _TINY_SLACK = 1e-13  # of a row's terms: too little to matter to a point
 
 
 @component("presolver", "redundant_rows", required=True)
-def apply(form: Form, given: Given) -> Form:
+def apply(form: Form, given: PresolveContext) -> Form:
     squares = form.squares
     if not squares.has_rows:
         return form

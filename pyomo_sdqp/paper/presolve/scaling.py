@@ -16,12 +16,12 @@ from ...runtime.components import component
 from ...runtime.exact import multiples_of, squares_exactly, sums_are_exact
 from ...tolerances import SCALING_ROUNDINGS
 from ..form import NO_ANCHOR, Form
-from .reduction import Given, VariableChange
+from .reduction import PresolveContext, VariableChange
 from .substitution import substituted_squares
 
 
 @component("presolver", "scaling", required=True)
-def apply(form: Form, given: Given, only_fixed: bool = False) -> Form:
+def apply(form: Form, given: PresolveContext, only_fixed: bool = False) -> Form:
     """With `only_fixed`, varying squares keep their scale."""
     lo = form.squares.lo
     hi = form.squares.hi
@@ -51,7 +51,7 @@ def apply(form: Form, given: Given, only_fixed: bool = False) -> Form:
 
 
 @component("presolver", apply.name, required=True)
-def of_fixed_squares(form: Form, given: Given) -> Form:
+def of_fixed_squares(form: Form, given: PresolveContext) -> Form:
     return apply.run(form, given, only_fixed=True)
 
 

@@ -13,11 +13,11 @@ from ...problem import LazyNames
 from ...runtime.components import component
 from ..form import Form
 from .lift import Lifted
-from .reduction import Given
+from .reduction import PresolveContext
 
 
 @component("presolver", "sign_conflicts", required=True)
-def apply(form: Form, given: Given) -> Form:
+def apply(form: Form, given: PresolveContext) -> Form:
     pairs = form.pairs
     nonzero = form.squares.lo > 0
     if not len(pairs):

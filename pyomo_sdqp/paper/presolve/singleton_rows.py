@@ -12,12 +12,12 @@ from ...runtime.components import component
 from ...runtime.exact import squares_exactly
 from ...tolerances import PINNED_ROUNDINGS
 from ..form import Form
-from .reduction import Given
+from .reduction import PresolveContext
 from .substitution import sides_less
 
 
 @component("presolver", "singleton_rows")
-def apply(form: Form, given: Given) -> Form:
+def apply(form: Form, given: PresolveContext) -> Form:
     squares = form.squares
     if not len(squares.b):
         return form

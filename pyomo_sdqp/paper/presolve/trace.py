@@ -9,13 +9,13 @@ from ...model.squares import roughly_largest
 from ...runtime.clock import Clock
 from ...runtime.components import component
 from ..form import Form
-from .reduction import Given
+from .reduction import PresolveContext
 
 _TIME_SHARE = 0.3
 
 
 @component("presolver", "trace_bound", required=True)
-def apply(form: Form, given: Given) -> Form:
+def apply(form: Form, given: PresolveContext) -> Form:
     return with_trace(form, given.clock)
 
 

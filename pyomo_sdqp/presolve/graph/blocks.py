@@ -10,7 +10,7 @@ from ...runtime.arrays import EPS, Array
 from ...runtime.components import component
 from ...runtime.jit import kernel
 from .contraction import contract, joined
-from .shrunk import Shrunk
+from .shrunk import PresolvedGraph
 
 _MOST_ENUMERATED = 14  # vertices of a block that is solved on the spot
 _MOST_IN_A_PASS = 500  # the clock is read between passes
@@ -34,7 +34,7 @@ def glued(graph: Graph, products: Array) -> Array:
     return joined(graph.size, graph.tails, graph.heads, products)[1].astype(float)
 
 
-def apply(graph: Graph) -> Shrunk | None:
+def apply(graph: Graph) -> PresolvedGraph | None:
     """Solve each small block by enumeration, and contract it along its best point."""
     groups = [edges for edges in _edges_by_block(graph) if len(edges) < _MOST_ENUMERATED**2 / 2]
     blocks = (_block(graph, edges) for edges in sorted(groups, key=len)[:_MOST_IN_A_PASS])

@@ -2,7 +2,7 @@
 
 from ...runtime.clock import Clock
 from ...runtime.components import discover
-from .shrunk import Shrunk
+from .shrunk import PresolvedGraph
 
 REDUCTIONS = discover(__package__)  # a later one is tried only when the earlier ones find nothing
 
@@ -10,7 +10,7 @@ _MOST_EDGE_VISITS = 2e6  # a chain of reductions may free one vertex a pass: pas
 _LEAST_PASSES = 40
 
 
-def reduce(shrunk: Shrunk, clock: Clock) -> Shrunk:
+def reduce(shrunk: PresolvedGraph, clock: Clock) -> PresolvedGraph:
     """Apply the first reduction that finds something, and repeat until none does or the work limit is reached."""
     reductions = [reduction for reduction in REDUCTIONS if reduction.enabled]
     passes = 0

@@ -5,10 +5,10 @@ import numpy as np
 from ...model.graph import Graph
 from ...runtime.arrays import Array
 from ...runtime.jit import inlined, kernel
-from .shrunk import Removal, Shrunk, graph_of_terms
+from .shrunk import PresolvedGraph, Removal, graph_of_terms
 
 
-def contract(graph: Graph, left: Array, right: Array, products: Array) -> Shrunk:
+def contract(graph: Graph, left: Array, right: Array, products: Array) -> PresolvedGraph:
     """Impose y[left]·y[right] = products. A pair that the earlier ones already relate is passed over."""
     leader, sign = joined(graph.size, left, right, products)
     stays = leader == np.arange(graph.size)
@@ -17,7 +17,7 @@ def contract(graph: Graph, left: Array, right: Array, products: Array) -> Shrunk
     weights = graph.weights * graph.products(sign)
     smaller = graph_of_terms(len(kept), index[graph.tails], index[graph.heads], weights, graph.constant, graph.error)
     gone = np.flatnonzero(~stays)
-    return Shrunk(smaller, index, sign, kept, (Removal(gone, leader[gone, None], sign[gone, None]),))
+    return PresolvedGraph(smaller, index, sign, kept, (Removal(gone, leader[gone, None], sign[gone, None]),))
 
 
 def joined(size: int, left: Array, right: Array, products: Array) -> tuple[Array, Array]:

@@ -12,10 +12,10 @@ from ...model.graph import Graph
 from ...runtime.arrays import EPS
 from ...runtime.components import component
 from .contraction import contract
-from .shrunk import Shrunk
+from .shrunk import PresolvedGraph
 
 
-def apply(graph: Graph) -> Shrunk | None:
+def apply(graph: Graph) -> PresolvedGraph | None:
     ends = np.concatenate([graph.tails, graph.heads])
     sizes = np.tile(np.abs(graph.weights), 2)
     totals = np.bincount(ends, sizes, graph.size)

@@ -11,7 +11,7 @@ from ...model.graph import Graph, Neighbours
 from ...runtime.arrays import EPS, Array
 from ...runtime.components import component
 from ...runtime.jit import kernel
-from .shrunk import GONE, Removal, Shrunk, graph_of_terms
+from .shrunk import GONE, PresolvedGraph, Removal, graph_of_terms
 
 _MOST_NEIGHBOURS = 3
 _PATTERNS = np.array([[1.0, 1, 1], [1, 1, -1], [1, -1, 1], [1, -1, -1]])
@@ -20,7 +20,7 @@ _SECOND = [1, 2, 2]
 _ROUNDINGS = 12  # of |a| + |b| + |c|: each of four coefficients is the mean of four sums of three
 
 
-def apply(graph: Graph) -> Shrunk | None:
+def apply(graph: Graph) -> PresolvedGraph | None:
     starts, heads, edges = graph.neighbours
     degrees = np.diff(starts)
     low = np.flatnonzero(degrees <= _MOST_NEIGHBOURS)
@@ -44,7 +44,7 @@ def apply(graph: Graph) -> Shrunk | None:
     right = np.concatenate([graph.heads[untouched], leaders[:, _SECOND].ravel()])
     weights = np.concatenate([graph.weights[untouched], pair_weights.ravel()])
     smaller = graph_of_terms(len(kept), index[left], index[right], weights, constant, error)
-    return Shrunk(smaller, index, np.ones(graph.size, np.int8), kept, (Removal(vertices, leaders, pulls),))
+    return PresolvedGraph(smaller, index, np.ones(graph.size, np.int8), kept, (Removal(vertices, leaders, pulls),))
 
 
 component("presolver", "low_degree_vertices", priority=20)(apply)

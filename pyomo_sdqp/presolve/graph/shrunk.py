@@ -27,7 +27,7 @@ class Removal(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Shrunk:
+class PresolvedGraph:
     """An earlier vertex v is sign[v] times vertex index[v] of `graph`, unless its index is GONE.
 
     Vertex k of the graph is the earlier kept[k]. The removals are in the earlier numbering, first to last.
@@ -40,7 +40,7 @@ class Shrunk:
     removals: tuple[Removal, ...] = ()
 
     @classmethod
-    def unchanged(cls, graph: Graph) -> "Shrunk":
+    def unchanged(cls, graph: Graph) -> "PresolvedGraph":
         every = np.arange(graph.size, dtype=np.int32)
         return cls(graph, every, np.ones(graph.size, np.int8), every)
 
@@ -49,13 +49,13 @@ class Shrunk:
         """Without the removals, most of which are shared."""
         return _EDGE_BYTES * len(self.graph.weights) + self.index.nbytes + self.sign.nbytes + self.kept.nbytes
 
-    def then(self, later: "Shrunk") -> "Shrunk":
+    def then(self, later: "PresolvedGraph") -> "PresolvedGraph":
         """This reduction followed by a later one."""
         kept = self.kept
         removals = tuple(Removal(kept[own.vertices], kept[own.leaders], own.pulls) for own in later.removals)
         index = np.append(later.index, np.int32(GONE))[self.index]
         sign = self.sign * np.append(later.sign, np.int8(1))[self.index]
-        return Shrunk(later.graph, index, sign, kept[later.kept], self.removals + removals)
+        return PresolvedGraph(later.graph, index, sign, kept[later.kept], self.removals + removals)
 
     def postsolve(self, spins: Array) -> Array:
         """A point of the earlier graph with the same value."""

@@ -12,7 +12,7 @@ from ...heuristics.spins.from_cycle_lp import rounded
 from ...paper.points import Incumbent
 from ...presolve.graph.chain import reduce
 from ...presolve.graph.contraction import contract
-from ...presolve.graph.shrunk import Shrunk
+from ...presolve.graph.shrunk import PresolvedGraph
 from ...runtime.arrays import Array
 from ...runtime.clock import Clock
 from ...runtime.components import component
@@ -28,7 +28,7 @@ _SHRINKING_WORK = 2e6  # rough nanoseconds
 class Start:
     """What a node leaves to its children: its graph, the way back from that, and its LP."""
 
-    shrunk: Shrunk
+    shrunk: PresolvedGraph
     pool: CyclePool
     x: Array
 

@@ -10,7 +10,7 @@ from ...branching.scores.edges import branching_edge
 from ...cuts.cycle_lp.pool import CyclePool
 from ...model.graph import Graph
 from ...paper.points import Incumbent
-from ...presolve.graph.shrunk import Shrunk
+from ...presolve.graph.shrunk import PresolvedGraph
 from ...runtime.clock import Clock
 from ..node import Branching, Node, RelaxedNode
 from ..paper.form_processor import FormProcessor
@@ -31,7 +31,7 @@ class GraphProcessor(FormProcessor):
     @cached_property
     def cold_start(self) -> Start:
         graph = self.form.as_graph()
-        return Start(Shrunk.unchanged(graph), CyclePool(), np.sign(graph.weights))
+        return Start(PresolvedGraph.unchanged(graph), CyclePool(), np.sign(graph.weights))
 
     def relax(
         self, node: Node, incumbent: Incumbent, rng: np.random.Generator, clock: Clock, report: Callable[[float], None]

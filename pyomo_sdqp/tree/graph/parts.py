@@ -16,7 +16,7 @@ from ...paper.points import Incumbent
 from ...paper.propagation import root_box
 from ...presolve.graph.blocks import Block, glued, split
 from ...presolve.graph.chain import reduce
-from ...presolve.graph.shrunk import Shrunk
+from ...presolve.graph.shrunk import PresolvedGraph
 from ...relaxations.sdp import Relaxed
 from ...runtime.arrays import Array
 from ...runtime.clock import Clock
@@ -131,7 +131,9 @@ class _Part:
 class _Whole:
     """Puts the parts' points and bounds together."""
 
-    def __init__(self, shrunk: Shrunk, parts: list[_Part], incumbent: Incumbent, bound: float, show: Show) -> None:
+    def __init__(
+        self, shrunk: PresolvedGraph, parts: list[_Part], incumbent: Incumbent, bound: float, show: Show
+    ) -> None:
         self.report = TreeReport(bound, nodes=1)
         self._shrunk = shrunk
         self._parts = parts
@@ -166,7 +168,7 @@ def prove_on_graph(
     bound = relaxed.bound.value
     if limits.nodes < 1:
         return TreeReport(bound, stop="node_limit")
-    shrunk = reduce(Shrunk.unchanged(incumbent.form.as_graph()), clock)
+    shrunk = reduce(PresolvedGraph.unchanged(incumbent.form.as_graph()), clock)
     graph = shrunk.graph
     blocks = [] if clock.expired else split(graph)
     point = np.ones(graph.size) if incumbent.point is None else np.sign(incumbent.point[shrunk.kept])

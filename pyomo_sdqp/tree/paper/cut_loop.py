@@ -69,7 +69,7 @@ class _Warm:
 
 @component("relaxation", "semidefinite", required=True)
 def bound_by_low_rank(context: PaperNodeContext) -> PaperRelaxationResult:
-    loop = _CutLoop(context, _start(context))
+    loop = _LowRankCutLoop(context, _start(context))
     loop.run(1 if context.depth else (0.5 if loop.spins else 3))
     return PaperRelaxationResult(loop.bound, loop.work + loop.pool.work, loop.split)
 
@@ -89,7 +89,7 @@ def _affordable(engine: Lagrangian, evaluations: int) -> int:
     return min(evaluations, max(2, int(_STEP_WORK / engine.work_per_evaluation)))
 
 
-class _CutLoop:
+class _LowRankCutLoop:
     def __init__(self, context: PaperNodeContext, warm: _Warm) -> None:
         self.context = context
         self.sub = context.sub

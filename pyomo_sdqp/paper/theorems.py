@@ -33,8 +33,9 @@ _SEARCH_ACCURACY = 1e-6  # of the terms: asked of the search for a spread of the
 class Guarantee:
     """The theorem that holds, as far as is known before solving. `name` is a key of RATIOS.
 
-    Two hypotheses need the solution of (R). `goemans_williamson_at(diag Z)` tests dᵀQd ≥ 0 for Theorem 4.1, and `exact_if_closed`
-    says that Theorem 5.1 holds if the gap closes. `colouring` has the sign vector σ of Definition 4.1, if there is one.
+    Two hypotheses need the solution of (R). `goemans_williamson_at(diag Z)` tests dᵀQd ≥ 0 for Theorem 4.1, and
+    `exact_if_closed` says that Theorem 5.1 holds if the gap closes. `colouring` has the sign vector σ of
+    Definition 4.1, if there is one.
     """
 
     name: str

@@ -64,7 +64,7 @@ def _parser() -> argparse.ArgumentParser:
     solve.add_argument("--output", "-o", metavar="FILE", help="write that JSON object to a file")
     solve.add_argument("--plot", metavar="FILE", help="draw the run as .png, .svg or .pdf (needs the extra [plot])")
     solve.add_argument("--quiet", "-q", action="store_true", help="show no progress")
-    solve.add_argument("--tee", action="store_true", help="show the log from the start, not only on long runs")
+    solve.add_argument("--tee", action="store_true", help="show the log from the start, and end it with statistics")
     for name in _FLAGS:
         option = DECLARED[name]
         spellings = dict.fromkeys([f"--{name.replace('_', '-')}", f"--{name}"])
@@ -72,6 +72,8 @@ def _parser() -> argparse.ArgumentParser:
         if name in ("polish", "prove"):
             solve.add_argument(*spellings, dest=name, metavar="VALUE", help=f"{text}; alone, true")
             solve.add_argument(f"--no-{name}", dest=name, action="store_const", const="false", help=f"--{name}=false")
+        elif name == "disable":
+            solve.add_argument(*spellings, dest=name, metavar="NAMES", action="append", help=f"{text}; see --tee")
         else:
             solve.add_argument(*spellings, dest=name, metavar="VALUE", help=text)
     return parser
@@ -197,7 +199,11 @@ def main(words: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")
     try:
         arguments = _parse(sys.argv[1:] if words is None else words)
-        return {"solve": _solve, "explain": _explain, "compile": _compile}[arguments.command](arguments)
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: print(
+                f"sdqp: warning: {printable(message)}", file=sys.stderr
+            )
+            return {"solve": _solve, "explain": _explain, "compile": _compile}[arguments.command](arguments)
     except KeyboardInterrupt:
         return INTERRUPTED
     except BrokenPipeError:

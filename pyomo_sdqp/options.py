@@ -75,10 +75,8 @@ def _executor(value: Any) -> Executor:
 
 
 def _names(value: Any) -> tuple[str, ...]:
-    names = value.replace(",", " ").split() if isinstance(value, str) else list(value)
-    if not all(isinstance(name, str) for name in names):
-        raise ValueError
-    return tuple(names)
+    parts = [value] if isinstance(value, str) else list(value)
+    return tuple(",".join(parts).lower().replace(",", " ").split())
 
 
 def _option(default: Any, convert: Callable[[Any], Any], kind: str, meaning: str) -> Any:

@@ -71,11 +71,9 @@ class Progress:
 
     def finish(self, result: Result) -> None:
         self.timings["total"] = self._clock.elapsed
-        lines = (
-            [*statistics_lines(result.statistics), *summary_lines(result)] if self._summary and self._streams else []
-        )
-        for line in lines:
-            self.line(line)
+        if self._streams and not self._quiet_for:
+            for line in statistics_lines(result.statistics) + (summary_lines(result) if self._summary else []):
+                self.line(line)
         if self._drawn:
             self._write("", "")
 

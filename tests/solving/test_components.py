@@ -88,8 +88,10 @@ def test_every_interface_takes_disable_and_gives_statistics(tmp_path, capsys):
     statistics = SolverFactory("sdqp").solve(cut_model(), disable=["paper_class"]).extra_info.statistics
     assert statistics.keys() == legacy.component_statistics.keys()
     (path := tmp_path / "cycle.txt").write_text("3 3\n1 2 1\n2 3 1\n1 3 1\n")
-    assert cli.main(["solve", str(path), "--json", "--disable", "paper_class,rlt"]) == 0
-    assert json.loads(capsys.readouterr().out)["guarantee"] == "none"
+    assert cli.main(["solve", str(path), "--json", "--tee", "--disable", "Paper_Class,rtl", "--disable", "obbt"]) == 0
+    printed = capsys.readouterr()
+    assert json.loads(printed.out)["guarantee"] == "none"
+    assert "sdqp: warning: disable: no component is called 'rtl'" in printed.err and "fixed_variables" in printed.err
 
 
 @pytest.mark.parametrize("problem", [maxcut(dense_graph(50)), cardinality(30), polytope()])

@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 
-from ..errors import ContradictedBoundError, InfeasibleError, UnboundedError
+from ..errors import ContradictedBoundError, InfeasibleError, UnboundedError, listing
 from ..model.domains import find_domains
 from ..problem import Problem
 from ..result import Result, number
@@ -44,6 +44,8 @@ def report(root: RootNode, tree: TreeSummary) -> Result:
     status = _earned_status(bound, objective, state.goal.relative, absolute, tree.stop, context.clock)
     first, notes = (first, []) if first or status == "optimal" else root.why_open(status)
     usual = MESSAGES[status].partition(";")[0] if context.options.prove is True else MESSAGES[status]
+    if context.options.disable and status in ("feasible", "unknown"):
+        notes.append(f"switched off: {listing(context.options.disable, 5)}")
     state.record()
     return Result(
         problem=presolved.problem,

@@ -123,3 +123,9 @@ def test_a_new_separator_is_one_file(problem, tmp_path, monkeypatch, request):
         REGISTRY.remove(SEPARATORS.pop("trivial").component)
         discover.cache_clear()
     assert result.statistics["trivial"]["cuts"] > 0 and (result.status, result.objective) == ("optimal", expected)
+
+
+def test_a_gap_left_by_a_disabled_relaxation_says_so():
+    problem = Problem(np.zeros((3, 3)), [1, 2, 3], lower=0, upper=3, linear=(1 + np.abs(symmetric(3)), None, 2))
+    result = solve(problem, disable="convex")
+    assert result.status == "feasible" and result.message.endswith("switched off: convex")

@@ -201,6 +201,7 @@ class Multistart:
             perturbs = job.heuristic.name == PERTURBATION  # it takes no work, and a random start needs none of it
             if is_given or (perturbs and start is not point):
                 x = structure.rounded(start)
+                job.heuristic.count(calls=1)  # it is credited with what the local solve makes of this start
             else:
                 x = run(job.heuristic, structure, start, each, rng, clock)
                 left -= 0.0 if perturbs else each

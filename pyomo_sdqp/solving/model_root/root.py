@@ -11,6 +11,7 @@ from ...errors import listing
 from ...model.box import Box
 from ...runtime.arrays import Array
 from ...runtime.clock import Clock
+from ...tree.bounding.convex import bound_convex
 from ...tree.node import Node
 from ...tree.queue import Limits, Tree, TreeReport
 from ..presolved import PresolvedModel
@@ -126,7 +127,7 @@ class ModelRoot(RootNode):
         goal = state.goal.among(model.sizes.at(np.abs(state.incumbent.point)))
         if goal.blames_rounding(state.reported_bound, state.incumbent.value):
             return ROUNDING_MESSAGE, []
-        if schedule.is_convex(self.processor):
+        if schedule.is_convex(self.processor) and bound_convex.enabled:
             return (
                 "the gap is open: the model is convex, but no nearer bound could be verified. Tighten wide bounds",
                 [],

@@ -43,6 +43,7 @@ def explain_problem(problem: Problem) -> Explanation:
         return Explanation(True, "none", "none", [*describe(problem), ("infeasible", [str(contradiction)])])
     exact = root.state.presolved.exact
     components = {
+        "presolvers": dict.fromkeys(plan.presolvers),
         "relaxations": plan.relaxations,
         "separators": plan.separators,
         "heuristics": plan.heuristics,

@@ -21,6 +21,7 @@ from ..model.model import Model
 from ..options import Options
 from ..paper.engines import choose_engine
 from ..paper.form import NO_ANCHOR, Form
+from ..paper.presolve.chain import presolver_names
 from ..paper.theorems import RATIOS
 from ..problem import LazyNames, Problem, has_general_constraints
 from ..runtime.clock import Clock
@@ -28,7 +29,7 @@ from ..runtime.components import REGISTRY, current_statistics
 from ..tree.graph.choice import is_narrow, is_sparse
 from ..tree.graph.cutting import run_cycle_lp
 from ..tree.graph.parts import eliminate
-from .presolved import PresolvedForm
+from .presolved import Presolved, PresolvedForm, PresolvedModel
 
 AUTO_PROVE_SIZE = 64
 _MANY_TERMS = 500
@@ -48,6 +49,7 @@ class Plan:
     reasons: Sequence[str] = (
         "none, since the theorems don't cover such constraints; the bound is proven all the same",
     )
+    presolvers: Sequence[str]
     relaxations: Sequence[str]
     separators: Sequence[str]
     heuristics: Sequence[str]
@@ -75,6 +77,15 @@ def skips_presolve(original: Canonical) -> bool:
     return (
         model.rows.lengths.sum() >= _MANY_TERMS and is_continuous(model) and inexact_domains(original.problem) is None
     )
+
+
+def exact_presolvers(presolved: Presolved) -> list[str]:
+    """Those that work in fractions, unless the problem has no need of them."""
+    if presolved.exact is None or (isinstance(presolved, PresolvedModel) and presolved.convex_only):
+        return []
+    from ..presolve import chain
+
+    return chain.presolver_names()
 
 
 def proves_form_by_default(form: Form) -> bool:
@@ -105,6 +116,7 @@ def plan_for_form(presolved: PresolvedForm, options: Options) -> Plan:
         engine=choose_engine(form, guarantee.signs is not None, options.engine),
         guarantee=guarantee.name,
         reasons=reasons,
+        presolvers=[*exact_presolvers(presolved), "paper_class", *presolver_names()],
         relaxations=["semidefinite", "enumeration", *[run_cycle_lp.name, eliminate.name] * by_cycles],
         separators=separator_names(form),
         heuristics=["hyperplane_rounding", *heuristic_names(form)],

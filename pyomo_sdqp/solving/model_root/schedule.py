@@ -19,7 +19,7 @@ from ...tree.model_node import ModelProcessor
 from ...tree.node import Node
 from ...tree.relaxation_schedule import choose_lifting, relaxations_for, suits_lifting, suits_sparse_lifting
 from ..presolved import PresolvedModel
-from ..schedule import AUTO_PROVE_SIZE, Plan, is_continuous
+from ..schedule import AUTO_PROVE_SIZE, Plan, exact_presolvers, is_continuous
 
 _MOST_HIGHS_ENTRIES = 200_000
 _CONFLICT_ROWS = 2  # for each variable
@@ -57,6 +57,7 @@ def plan_for_model(presolved: PresolvedModel, processor: ModelProcessor, options
         left=f"{model.size:,} variables and {len(model.rows):,} constraints",
         engine=engine,
         remarks=remarks,
+        presolvers=exact_presolvers(presolved),
         relaxations=relaxations,
         separators=separators,
         heuristics=["mip_search"] * suits_highs(model) + heuristic_names(model),

@@ -112,7 +112,7 @@ def plan_for_form(presolved: PresolvedForm, options: Options) -> Plan:
         reasons.append(f"not exact: no signs suit every term and sign constraint around the cycle {listing(cycle)}")
     by_cycles = proves_by_cycles(form, Clock(_PLANNING_SECONDS))
     return Plan(
-        left=f"{form.size:,} variables, with constraints on signs and squares alone",
+        left=f"{form.size:,} variable{'s' * (form.size != 1)}, with constraints on signs and squares alone",
         engine=choose_engine(form, guarantee.signs is not None, options.engine),
         guarantee=guarantee.name,
         reasons=reasons,

@@ -73,3 +73,8 @@ def test_a_files_rows_are_grouped_by_their_names(tmp_path):
     rows = "".join(f" cap({k}): {k + 2} a + 3 b + c <= 4\n" for k in range(3))
     (path := tmp_path / "m.lp").write_text(f"max\n [ 2 a * b ] / 2 + c\nst\n{rows}end\n")
     assert "cap: 3 read as a linear constraint" in words(pyomo_sdqp.read(path))
+
+
+def test_one_constraint_left_is_said_in_the_singular():
+    problem = Problem(symmetric(3), lower=0, upper=1, linear=([1, 2, 3], None, 4))
+    assert "left: 3 variables and 1 constraint guarantee" in words(problem)

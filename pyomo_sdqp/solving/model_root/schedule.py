@@ -54,7 +54,8 @@ def plan_for_model(presolved: PresolvedModel, processor: ModelProcessor, options
     separators += [root_cuts.name] * takes_gomory_cuts(processor)
     is_strong = strong_branching_scores.enabled and model.discrete.any() and not model.in_products.any()
     return Plan(
-        left=f"{model.size:,} variables and {len(model.rows):,} constraints",
+        left=f"{model.size:,} variable{'s' * (model.size != 1)} and "
+        f"{len(model.rows):,} constraint{'s' * (len(model.rows) != 1)}",
         engine=engine,
         remarks=remarks,
         presolvers=exact_presolvers(presolved),

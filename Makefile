@@ -5,7 +5,8 @@ OLDEST = $(VENV)-oldest
 OLDEST_PYTHON ?= $(shell command -v python$$(sed -n 's/^python_requires = >=//p' setup.cfg) || echo $(PYTHON))
 # What leans hardest on the libraries: parsing, CVXPY's atoms, Pyomo's interfaces, Numba's cache and Clarabel.
 OLDEST_TESTS = tests/formats tests/model tests/presolve tests/paper/test_presolve.py tests/modeling tests/relaxations/test_conic_faults.py \
-	tests/runtime/test_kernel_cache.py tests/solving/test_known_answers.py tests/test_neighbours.py tests/test_sampler_starts.py
+	tests/runtime/test_kernel_cache.py tests/solving/test_known_answers.py tests/test_neighbours.py tests/test_sampler_starts.py \
+	tests/test_pickles.py
 
 .PHONY: demo test test-oldest lint benchmark campaign
 

@@ -1,7 +1,7 @@
 """The stages that look for feasible points: the warm start, a first search, and local search."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -37,9 +37,7 @@ def first_points(processor: ModelProcessor, state: SolveState, context: SolveCon
     incumbent = state.incumbent
     model = processor.model
     if context.options.polish:
-        processor.finder.thorough(
-            brief, [], incumbent.point, context.rng, context.engine_context.team, clock, incumbent.offer
-        )
+        _local_search(processor, brief, [], state, context, clock)
     if incumbent.point is None:
         incumbent.offer(processor.finder.make_feasible(np.clip(0.0, model.lower, model.upper), clock))
     if incumbent.point is None:
@@ -58,15 +56,24 @@ def polish_points(root: ModelRelaxation, state: SolveState, context: SolveContex
     clock = context.clock.share(_SHARE_BEFORE_A_PROOF if before_proof else _LAST_SHARE)
     capped = options.polish_time is None or clock.remaining < options.polish_time
     clock = clock if capped else Clock(options.polish_time, clock.stop)
-    incumbent = state.incumbent
     effort = modest if defers else _effort(root, state, context, clock)
-    finder = root.processor.finder
-    finder.thorough(
-        effort, root.guides, incumbent.point, context.rng, context.engine_context.team, clock, incumbent.offer
-    )
+    _local_search(root.processor, effort, root.guides, state, context, clock)
     context.progress.line(f"local search: best {number(state.shown_value)}")
     cut_short = capped and not before_proof and (clock.expired or timed)
     return replace(root, stop="time_limit") if cut_short else root
+
+
+def _local_search(
+    processor: ModelProcessor,
+    effort: Callable[[ModelStructure], Effort],
+    guides: Sequence[Array],
+    state: SolveState,
+    context: SolveContext,
+    clock: Clock,
+) -> None:
+    """From the guides and the incumbent, which takes each better point."""
+    incumbent, team = state.incumbent, context.engine_context.team
+    processor.finder.thorough(effort, guides, incumbent.point, context.rng, team, clock, incumbent.offer)
 
 
 def _is_narrow(state: SolveState) -> bool:
@@ -97,9 +104,7 @@ def refine_point(processor: ModelProcessor, state: SolveState, context: SolveCon
     if searches_after_tree(processor, context.options) and not (state.closed or _is_narrow(state)):
         clock = context.clock.share(_LAST_SHARE)
         effort = persistent if clock.remaining < math.inf else remaining
-        processor.finder.thorough(
-            effort, [], incumbent.point, context.rng, context.engine_context.team, clock, incumbent.offer
-        )
+        _local_search(processor, effort, [], state, context, clock)
         context.progress.line(f"local search: best {number(state.shown_value)}")
     if incumbent.point is not None and not context.clock.expired:
         incumbent.offer(processor.finder.refine(incumbent.point, context.clock).point)

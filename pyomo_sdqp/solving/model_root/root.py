@@ -39,14 +39,19 @@ class ModelRoot(RootNode):
         self.state = SolveState(presolved, self.processor.goal, context.progress)
         self.size = self.processor.model.size
 
+    @property
+    def _needs_presolve(self) -> bool:
+        """Was presolve skipped for a model that is not convex after all?"""
+        return self.presolved.convex_only and not schedule.is_convex(self.processor)
+
     def plan(self) -> Plan | None:
-        if self.presolved.convex_only and not schedule.is_convex(self.processor):
+        if self._needs_presolve:
             return None
         return schedule.plan_for_model(self.presolved, self.processor, self.context.options)
 
     def solve(self, start: Array | None) -> bool:
         processor, state, context = self.processor, self.state, self.context
-        if self.presolved.convex_only and not schedule.is_convex(processor):
+        if self._needs_presolve:
             return False
         with context.progress.stage("rounding"):
             warm_start(processor, start, state, context)

@@ -19,10 +19,10 @@ from pyomo_sdqp.presolve.graph.shrunk import PresolvedGraph, graph_of_terms
 from pyomo_sdqp.runtime.clock import Clock
 from pyomo_sdqp.runtime.threads import Team
 from pyomo_sdqp.tree.goal import Goal
-from pyomo_sdqp.tree.graph.elimination import Elimination, EliminationPlan
-from pyomo_sdqp.tree.graph.node import NO_DECISIONS, GraphProcessor
 from pyomo_sdqp.tree.node import Node
-from pyomo_sdqp.tree.paper.node import PaperProcessor
+from pyomo_sdqp.tree.spins.cycle_node import NO_DECISIONS, GraphProcessor
+from pyomo_sdqp.tree.spins.elimination import Elimination, EliminationPlan
+from pyomo_sdqp.tree.spins.semidefinite_node import PaperProcessor
 
 from .judge import answer, fault
 from .models import Draw, Model, random_options

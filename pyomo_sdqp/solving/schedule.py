@@ -26,9 +26,9 @@ from ..paper.theorems import RATIOS
 from ..problem import LazyNames, Problem, has_general_constraints
 from ..runtime.clock import Clock
 from ..runtime.components import REGISTRY, current_statistics
-from ..tree.graph.choice import is_narrow, is_sparse
-from ..tree.graph.cutting import run_cycle_lp
-from ..tree.graph.parts import eliminate
+from ..tree.spins.blocks import eliminate
+from ..tree.spins.choice import is_narrow, is_sparse
+from ..tree.spins.cycle_loop import run_cycle_lp
 from .presolved import Presolved, PresolvedForm, PresolvedModel
 
 AUTO_PROVE_SIZE = 64

@@ -21,9 +21,9 @@ from ..runtime.components import component
 from ..verify.sdp.dual import Dual
 from .goal import Goal
 from .node import Node
-from .paper.node import PaperProcessor
-from .paper.spin_enumeration import MOST_SPINS
 from .queue import Limits, Tree, TreeReport
+from .spins.semidefinite_node import PaperProcessor
+from .spins.spin_enumeration import MOST_SPINS
 
 Show = Callable[[TreeReport], None]
 _MOST_PARTS = 200  # beyond this, small parts share a tree

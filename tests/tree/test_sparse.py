@@ -22,9 +22,9 @@ from pyomo_sdqp.paper.subproblem import Subproblem
 from pyomo_sdqp.runtime.clock import Clock
 from pyomo_sdqp.runtime.components import Statistics
 from pyomo_sdqp.runtime.threads import Team
-from pyomo_sdqp.tree.graph import parts
-from pyomo_sdqp.tree.graph.choice import is_sparse
-from pyomo_sdqp.tree.graph.elimination import Elimination, EliminationPlan
+from pyomo_sdqp.tree.spins import blocks as parts
+from pyomo_sdqp.tree.spins.choice import is_sparse
+from pyomo_sdqp.tree.spins.elimination import Elimination, EliminationPlan
 
 
 def torus(sides, seed=0):

@@ -11,8 +11,8 @@ from pyomo_sdqp import boxqp, maxcut, qubo, solve
 from pyomo_sdqp.cuts import hypermetric
 from pyomo_sdqp.cuts import hypermetric_search as cuts
 from pyomo_sdqp.tree import queue as tree
-from pyomo_sdqp.tree.paper import cut_loop as low_rank_bounder
-from pyomo_sdqp.tree.paper import spin_enumeration as enumeration
+from pyomo_sdqp.tree.spins import cut_loop as low_rank_bounder
+from pyomo_sdqp.tree.spins import spin_enumeration as enumeration
 
 UNAIDED = {"prove": True, "polish": False, "samples": 1}
 

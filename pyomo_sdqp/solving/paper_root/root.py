@@ -11,8 +11,8 @@ from ...paper.theorems import RATIOS
 from ...runtime.arrays import Array, squared_norms
 from ...runtime.clock import Clock
 from ...tree.decomposition import prove
-from ...tree.graph.parts import prove_on_graph
 from ...tree.queue import Limits, TreeReport
+from ...tree.spins.blocks import prove_on_graph
 from .. import schedule
 from ..presolved import PresolvedForm
 from ..reporting import ROUNDING_MESSAGE

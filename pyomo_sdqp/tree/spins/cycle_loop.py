@@ -17,7 +17,7 @@ from ...runtime.arrays import Array
 from ...runtime.clock import Clock
 from ...runtime.components import component
 from ...verify.graph.cycles import CycleBound
-from ..paper.form_processor import FormProcessor
+from .processor import FormProcessor
 
 _FEWEST_FIXED = 0.03  # of the edges: fewer don't pay for a new graph
 _WINDOW = 2  # rounds over which the pace is measured, at least

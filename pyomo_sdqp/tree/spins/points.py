@@ -10,7 +10,7 @@ from ...paper.subproblem import Subproblem
 from ...runtime.arrays import Array
 from ...runtime.clock import Clock
 from ...runtime.threads import Team
-from .form_processor import FormProcessor
+from .processor import FormProcessor
 
 
 def look_for_points(

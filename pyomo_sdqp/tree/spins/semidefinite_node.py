@@ -16,8 +16,8 @@ from ...runtime.components import component
 from ...verify.sdp.program import Rows
 from ..node import Branching, Node, RelaxedNode
 from .cut_loop import bound_by_low_rank
-from .form_processor import FormProcessor
 from .points import look_for_points
+from .processor import FormProcessor
 from .spin_enumeration import bound_by_enumeration
 
 _NARROWEST = 1e-7  # a box this small is not split again, and keeps its bound

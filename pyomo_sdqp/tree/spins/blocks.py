@@ -25,12 +25,12 @@ from ...runtime.threads import Team
 from ..decomposition import Show
 from ..goal import Goal
 from ..node import Node, NodeProcessor
-from ..paper.node import PaperProcessor
 from ..queue import Limits, Tree, TreeReport
 from .choice import share_to_beat
-from .cutting import Cutting
+from .cycle_loop import Cutting
+from .cycle_node import NO_DECISIONS, GraphProcessor, horizon_of
 from .elimination import Elimination, EliminationPlan
-from .node import NO_DECISIONS, GraphProcessor, horizon_of
+from .semidefinite_node import PaperProcessor
 
 _ROOT_PATIENCE = 10  # times a node's horizon
 _SHOWN_SHARE = 0.01  # of the edges: smaller blocks don't each pay for a pass over the whole

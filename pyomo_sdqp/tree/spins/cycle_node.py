@@ -13,8 +13,8 @@ from ...paper.points import Incumbent
 from ...presolve.graph.shrunk import PresolvedGraph
 from ...runtime.clock import Clock
 from ..node import Branching, Node, RelaxedNode
-from ..paper.form_processor import FormProcessor
-from .cutting import Cutting, Start
+from .cycle_loop import Cutting, Start
+from .processor import FormProcessor
 
 # A node's region has a row for each branch above it: two vertices of the form's graph, and their product.
 NO_DECISIONS = np.empty((0, 3), np.int32)

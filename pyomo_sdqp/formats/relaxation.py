@@ -7,11 +7,12 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..model.canonicalize import canonicalize
-from ..paper.presolve.lift import Lifted
+from ..paper.presolve.lift import Lifted, lift
 from ..paper.relaxation import written_relaxation
 from ..problem import Problem
 from ..runtime.arrays import Array
-from ..solving.exported_relaxation import exported_relaxation, lifted_if_in_class
+from ..runtime.clock import Clock
+from ..solving.exported_relaxation import exported_relaxation
 from ..verify.sdp.program import NO_ROWS, Rows
 
 
@@ -36,7 +37,7 @@ class Export:
     @classmethod
     def of(cls, problem: Problem) -> "Export":
         """Raises InfeasibleError if the bounds or constraints plainly contradict each other."""
-        if (lifted := lifted_if_in_class(problem)) is not None:
+        if (lifted := lift(problem, Clock())) is not None:
             form = lifted.form
             own = written_relaxation(form)
             q, groups = sp.triu(form.q, format="coo"), {"rows": own.squares, "signs": own.signs}

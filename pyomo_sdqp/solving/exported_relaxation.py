@@ -9,13 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from ..errors import RefusalError
 from ..model.model import Model
-from ..paper.presolve.lift import Lifted, lift
-from ..problem import Problem
 from ..rows import RowSystem
 from ..runtime.arrays import Array, Sparse, entry_rows, with_data
-from ..runtime.clock import Clock
 from ..verify.sdp.program import Rows
 
 MOST_PRODUCT_TERMS = 200_000  # in each family of products, so that a Pyomo block is built in seconds
@@ -33,14 +29,6 @@ class ExportedRelaxation:
     cone: Array
     groups: dict[str, Rows]
     thinned: list[str]
-
-
-def lifted_if_in_class(problem: Problem) -> Lifted | None:
-    """None outside the paper's class. If the problem is refused for another reason, `canonicalize` refuses it too."""
-    try:
-        return lift(problem, Clock())
-    except RefusalError:
-        return None
 
 
 def exported_relaxation(model: Model) -> ExportedRelaxation:

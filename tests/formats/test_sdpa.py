@@ -35,3 +35,8 @@ def test_convex_rows_are_refused_and_the_file_is_kept(tmp_path):
     with pytest.raises(UnsupportedModelError, match="linear in the squares"):
         write_sdpa(Problem(Q1, convex=lambda u: [cp.sum(u**2) <= 1]), path)
     assert path.read_text() == "old"
+
+
+def test_a_model_that_a_solve_refuses_is_refused_for_the_same_reason(tmp_path):
+    with pytest.raises(UnsupportedModelError, match="the objective overflows"):
+        write_sdpa(Problem([[1e200]], lower=0, upper=1e100), tmp_path / "r.dat-s")

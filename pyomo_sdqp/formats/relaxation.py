@@ -12,8 +12,8 @@ from ..paper.relaxation import written_relaxation
 from ..problem import Problem
 from ..runtime.arrays import Array
 from ..runtime.clock import Clock
-from ..solving.exported_relaxation import exported_relaxation
 from ..verify.sdp.program import NO_ROWS, Rows
+from .model_relaxation import exported_relaxation
 
 
 @dataclass(frozen=True)

@@ -48,7 +48,22 @@ class Origin:
         self.__dict__.update(state)
 
 
-class Problem:
+class Objective:
+    """xᵀqx + cᵀx + constant, and its sense. A Problem adds constraints to it, and presolve leaves a bare one."""
+
+    def __init__(self, stored: Quadratic, sense: str, written: Written | None = None) -> None:
+        self.q, self.c, self.constant = stored.q, stored.c, stored.constant
+        self.size = len(stored.c)
+        self.sense = sense
+        self._origin = Origin(written=written)
+        self._written_for = (0, 0, 0.0) if written is None else _fingerprint(self)
+
+    def evaluate(self, x: Any) -> float:
+        """The objective at x, without cancellation."""
+        return evaluate(stored_objective(self), written_objective(self), _vector("x", x, self.size, 0.0))
+
+
+class Problem(Objective):
     """Maximise or minimise xᵀqx + cᵀx + constant.
 
     lower, upper: bounds on x, as scalars or vectors.
@@ -98,12 +113,12 @@ class Problem:
         linear = order.rows("linear", linear)
         self.quadratic = _quadratic_rows(quadratic, order, matrix.shape[0])
         labels = order.labels
-        self.q: Sparse = (matrix / 2 + matrix.T / 2).tocsr()
-        self.q.sort_indices()
-        n = self.size = int(matrix.shape[0])
-        self.c = _vector("c", c, n, 0.0, finite=True)
-        self.constant = float(_vector("constant", constant, 1, 0.0, finite=True)[0])
-        self.sense = parse_sense(sense)
+        q = (matrix / 2 + matrix.T / 2).tocsr()
+        q.sort_indices()
+        n = int(matrix.shape[0])
+        c = _vector("c", c, n, 0.0, finite=True)
+        constant = float(_vector("constant", constant, 1, 0.0, finite=True)[0])
+        super().__init__(Quadratic(q, c, constant), parse_sense(sense))
         self.lower = _vector("lower", lower, n, -np.inf)
         self.upper = _vector("upper", upper, n, np.inf)
         self.two_valued = _vector("two_valued", two_valued, n, 0.0) != 0
@@ -119,8 +134,6 @@ class Problem:
         self.opposite_side = _pairs("opposite_side", opposite_side, n)
         self.labels = labels if labels is None or isinstance(labels, LazyNames | range) else tuple(labels)
         self.notes: list[str] = []
-        self._origin = Origin()
-        self._written_for = (0, 0, 0.0)
         self._check()
         if not np.array_equal(self.q.data, matrix.data) and self.q.nnz < 2 * matrix.nnz - np.count_nonzero(
             self.q.diagonal()
@@ -133,7 +146,7 @@ class Problem:
         size = state["size"]
         state.setdefault("integer", np.zeros(size, bool))
         state.setdefault("linear", _rows("linear", None, size))
-        state.setdefault("quadratic", QuadraticRows(RowSystem.linear(*_rows("quadratic", None, size))))
+        state.setdefault("quadratic", QuadraticRows(RowSystem.empty(size)))
         origin = Origin(state.pop("_names", {}), state.pop("_contradiction", ""))
         self.__dict__.update({"_origin": origin, "_written_for": (0, 0, 0.0)} | state)
 
@@ -146,10 +159,6 @@ class Problem:
             raise ValueError("a two-valued variable needs a finite lower and upper")
         if not (self.two_valued[self.same_side].all() and self.two_valued[self.opposite_side].all()):
             raise ValueError("same_side and opposite_side take two-valued variables only")
-
-    def evaluate(self, x: Any) -> float:
-        """The objective at x, without cancellation."""
-        return evaluate(stored_objective(self), written_objective(self), _vector("x", x, self.size, 0.0))
 
     def __repr__(self) -> str:
         summary = f"{self.sense}, {self.size} variables, {count_terms(self)} quadratic terms"
@@ -171,8 +180,8 @@ class LazyNames(Sequence[str]):
         return self.name(self.items[index])
 
 
-def stored_objective(problem: Problem) -> Quadratic:
-    return Quadratic(problem.q, problem.c, problem.constant)
+def stored_objective(objective: Objective) -> Quadratic:
+    return Quadratic(objective.q, objective.c, objective.constant)
 
 
 def with_origin(problem: Problem, origin: Origin) -> Problem:
@@ -206,22 +215,22 @@ def row_arguments(system: RowSystem, linear: int) -> dict[str, Any]:
     return {"linear": (system.a[:linear], system.low[first], system.high[first]), "quadratic": quadratic}
 
 
-def written_objective(problem: Problem) -> Written | None:
+def written_objective(objective: Objective) -> Written | None:
     """None if q, c and constant are all there is, or have been changed since."""
-    written = problem._origin.written
-    return written if written is not None and problem._written_for == _fingerprint(problem) else None
+    written = objective._origin.written
+    return written if written is not None and objective._written_for == _fingerprint(objective) else None
 
 
-def exact_objective(problem: Problem) -> Polynomial | None:
+def exact_objective(objective: Objective) -> Polynomial | None:
     """None if it is too large."""
-    if problem.q.nnz > 2 * MOST_EXACT_TERMS:
+    if objective.q.nnz > 2 * MOST_EXACT_TERMS:
         return None
-    return (written_objective(problem) or Written.of_matrix(problem.q, problem.c, problem.constant)).polynomial
+    return (written_objective(objective) or Written.of_matrix(objective.q, objective.c, objective.constant)).polynomial
 
 
-def _fingerprint(problem: Problem) -> tuple[int, int, float]:
-    q, c = (zlib.crc32(np.ascontiguousarray(numbers).data) for numbers in (problem.q.data, problem.c))
-    return q, c, problem.constant
+def _fingerprint(objective: Objective) -> tuple[int, int, float]:
+    q, c = (zlib.crc32(np.ascontiguousarray(numbers).data) for numbers in (objective.q.data, objective.c))
+    return q, c, objective.constant
 
 
 def variable_name(problem: Problem, index: int) -> str:
@@ -310,7 +319,7 @@ def _quadratic_rows(given: Any, order: LabelOrder, size: int) -> QuadraticRows:
         return given
     if given is not None and not isinstance(given, Sequence):
         raise ValueError("quadratic must be a list of (q, c, low, high)")
-    parts = [RowSystem.linear(*_rows("quadratic", None, size))]
+    parts = [RowSystem.empty(size)]
     terms = 0
     for r, row in enumerate(given or ()):
         parts.append(_quadratic_row(f"quadratic[{r}]", row, order, size))

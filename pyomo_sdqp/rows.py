@@ -85,6 +85,10 @@ class RowSystem:
         return cls(a, low, high, none, none, none, np.empty(0), RowNotes.none(len(low)))
 
     @classmethod
+    def empty(cls, size: int) -> "RowSystem":
+        return cls.linear(sp.csr_array((0, size)), np.empty(0), np.empty(0))
+
+    @classmethod
     def of(cls, size: int, rows: Sequence[ExactRow]) -> "RowSystem":
         """A float that remembers an exact product stands for that product."""
         unrounded: dict[Place, Fraction] = {}
@@ -123,6 +127,8 @@ class RowSystem:
 
     @classmethod
     def stacked(cls, parts: Sequence["RowSystem"]) -> "RowSystem":
+        if len(parts) == 1:
+            return parts[0]
         firsts = np.cumsum([0, *map(len, parts)]).tolist()
         shifted = list(zip(parts, firsts, strict=False))
 

@@ -20,7 +20,7 @@ from ..objective import Numbers, Written
 from ..problem import LazyNames, Origin, Problem, ReadingErrors, origin_of, row_arguments, with_origin
 from ..rows import RowSystem
 from ..runtime.arrays import EPS, Array, Sparse
-from ..runtime.exact import Rounded, times, total
+from ..runtime.exact import times, total
 from ..tolerances import CANCELLED, PROMISED_ROW_SHARE
 from .row import InputRow, all_whole
 from .values import Interval, ValueSet, error_of, solve_row
@@ -313,17 +313,9 @@ class Assembler:
                 self._groups["quadratic"].append((source, row))
 
     def _reading_errors(self, rows: list[InputRow], ends: Array) -> ReadingErrors:
-        sides = []
-        for row in rows:
-            rounded = [i for (i, _), a in row.products.items() if isinstance(a, Rounded)]
-            size = sum(abs(row.products[i, i]) * self._least_square(i) for i in rounded) + sum(map(abs, row.sides))
-            sides.append(row.side_error + max(map(error_of, row.sides), default=0.0) + 4 * EPS * size * bool(rounded))
-        return ReadingErrors(
-            ends, np.array(sides), Numbers.of([a for row in rows for _, a in sorted(row.products.items())])
-        )
-
-    def _least_square(self, i: int) -> float:
-        return min(max(low, -high, 0.0) for low, high in self.values[i].pieces) ** 2
+        sides = [row.side_error + max(map(error_of, row.sides), default=0.0) for row in rows]
+        coefficients = Numbers.of([a for row in rows for _, a in sorted(row.products.items())])
+        return ReadingErrors(ends, np.array(sides), coefficients)
 
     def declare(self, values: ValueSet) -> None:
         self.values.append(values)

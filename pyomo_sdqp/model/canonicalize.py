@@ -2,6 +2,9 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import cached_property, lru_cache, partial
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -10,6 +13,7 @@ from ..errors import InfeasibleError, RefusalError
 from ..objective import Quadratic, error_model
 from ..problem import (
     LazyNames,
+    Objective,
     Problem,
     constraint_name,
     general_constraints,
@@ -18,12 +22,12 @@ from ..problem import (
     variable_name,
     written_objective,
 )
-from ..rows import ExactRow, RowNotes, RowSystem
+from ..rows import Exact, ExactRow, RowNotes, RowSystem
 from ..runtime.arrays import EPS, Array, entry_rows, with_data
 from ..runtime.exact import fraction
 from ..tolerances import BIG_M_SHARE, ROW_SHARE
 from .convex_rows import ConvexRows
-from .domains import Domains, find_domains, pair_name
+from .domains import Domains, find_domains, pair_name, sign_pairs
 from .model import Model
 
 _LARGEST_BOUND = 1e150  # its square must be a float
@@ -32,53 +36,99 @@ _USUAL_INTEGER = 1e6  # the size up to which the decimals beside a big M have th
 
 @dataclass(frozen=True)
 class Canonical:
-    """The Model, and the user's name for each of its rows."""
+    """A problem as domains and one system of rows, with the user's names. Presolve takes one, and returns another.
 
-    problem: Problem
-    model: Model
+    Of the rows, `ties` marks those that hold two two-valued variables at the same end or at different ends, and
+    `holes` those that only repeat `domains.hole`.
+    """
+
+    objective: Objective
+    domains: Domains
+    integer: Array
+    rows: RowSystem
+    ties: Array
+    holes: Array
+    convex: ConvexRows | None
+    variable_names: Sequence[str]
     row_names: Sequence[str]
+    convex_names: Sequence[str]
+
+    @property
+    def problem(self) -> Any:
+        return self.objective
+
+    @cached_property
+    def model(self) -> Model:
+        """With the objective maximised, and every rounding of the data charged. The paper's class seldom needs it."""
+        lower, upper, bound_error = self.domains.lower + 0.0, self.domains.upper + 0.0, self.domains.bound_error
+        for ends in (lower, upper):
+            if (huge := np.isfinite(ends) & (np.abs(ends) > _LARGEST_BOUND)).any():
+                raise RefusalError(f"{self.variable_names[int(np.argmax(huge))]}: its bound is too large to square")
+        width = upper - lower
+        two_valued = self.domains.two_valued | (width == 0) | (self.integer & (width == 1))
+        integer = self.integer | (two_valued & (np.rint(lower) == lower) & (bound_error == 0) & np.isin(width, (0, 1)))
+        # A discrete value that came from a root or a quotient stands for a number beside it.
+        inexact = two_valued & (bound_error > 0)
+        least, largest = np.sort(np.abs([lower, upper]), axis=0)
+        relative = np.divide(
+            bound_error, np.where(least > 0, least, largest), np.zeros(len(lower)), where=inexact & (largest > 0)
+        )
+        drift = 3 * float(relative.max(initial=0))
+        widened = np.where(two_valued, 0.0, bound_error)
+        sense = 1.0 if self.objective.sense == "max" else -1.0
+        stored, written = stored_objective(self.objective), written_objective(self.objective)
+        sizes, roundings = error_model(stored, written)
+        model = Model(
+            _scaled(stored, sense),
+            _scaled(sizes, roundings * EPS + drift),
+            lower - widened,
+            upper + widened,
+            integer,
+            two_valued,
+            self.rows,
+            np.zeros(len(self.rows)),
+            self.convex,
+            sense,
+            written if roundings else None,
+        )
+        loose = model.discrete_rows & ~model.whole_rows & ~self.rows.is_sign
+        rows, has_big_m = _capped_for_big_m(model, loose)
+        share = ROW_SHARE * (1 + 8 * EPS) * (loose & ~has_big_m) + drift * rows.uses(inexact)
+        return replace(model, rows=rows, share=share)
 
 
 def canonicalize(problem: Problem) -> Canonical:
     """Raises InfeasibleError if a variable has no value."""
-    if contradiction := origin_of(problem).contradiction:
-        raise InfeasibleError(contradiction)
+    origin = origin_of(problem)
+    if origin.contradiction:
+        raise InfeasibleError(origin.contradiction)
     domains = find_domains(problem)
-    lower, upper, integer, two_valued = _own_sets(problem, domains)
-    rows, names = _all_rows(problem, domains)
-    # A discrete value that came from a root or a quotient stands for a number beside it.
-    inexact = (two_valued | (lower == upper)) & ~integer & (domains.bound_error > 0)
-    least = np.minimum(np.abs(lower), np.abs(upper))
-    largest = np.maximum(np.abs(lower), np.abs(upper))
-    relative = np.divide(
-        domains.bound_error, np.where(least > 0, least, largest), np.zeros(len(lower)), where=inexact & (largest > 0)
-    )
-    drift = 3 * float(relative.max(initial=0))
-    widened = np.where(two_valued | integer | (lower == upper), 0.0, domains.bound_error)
-    sense = 1.0 if problem.sense == "max" else -1.0
-    stored = stored_objective(problem)
-    written = written_objective(problem)
-    sizes, roundings = error_model(stored, written)
+    parts = _rows_by_kind(problem, domains)
+    counts = [len(system) for system, _ in parts.values()]
+    ties, holes = (np.repeat(np.array([own == kind for own in parts], bool), counts) for kind in ("ties", "holes"))
+
+    def row_name(r: int) -> str:
+        for system, own_name in parts.values():
+            if r < len(system):
+                return own_name(r)
+            r -= len(system)
+        raise IndexError(r)
+
     convex = None
     if problem.convex is not None and problem.size:
-        convex = ConvexRows.build(problem.convex, problem.size, lambda i: constraint_name(problem, "convex", i))
-    model = Model(
-        _scaled(stored, sense),
-        _scaled(sizes, roundings * EPS + drift),
-        lower - widened,
-        upper + widened,
-        integer,
-        two_valued,
-        rows,
-        np.zeros(len(rows)),
+        convex = ConvexRows.build(problem.convex, problem.size, partial(constraint_name, problem, "convex"))
+    return Canonical(
+        problem,
+        _with_whole_ends(problem, domains) if problem.integer.any() else domains,
+        problem.integer,
+        RowSystem.stacked([system for system, _ in parts.values()]) if parts else RowSystem.empty(problem.size),
+        ties,
+        holes,
         convex,
-        sense,
-        written if roundings else None,
+        LazyNames(range(problem.size), partial(variable_name, problem)),
+        LazyNames(range(sum(counts)), row_name),
+        origin.names.get("convex", ["the convex rows"]),
     )
-    loose = model.discrete_rows & ~model.whole_rows & ~rows.is_sign
-    rows, has_big_m = _capped_for_big_m(model, loose)
-    share = ROW_SHARE * (1 + 8 * EPS) * (loose & ~has_big_m) + drift * rows.uses(inexact)
-    return Canonical(problem, replace(model, rows=rows, share=share), names)
 
 
 def _capped_for_big_m(model: Model, loose: Array) -> tuple[RowSystem, Array]:
@@ -117,12 +167,9 @@ def _scaled(quadratic: Quadratic, factor: float) -> Quadratic:
     )
 
 
-def _own_sets(problem: Problem, domains: Domains) -> tuple[Array, Array, Array, Array]:
-    """The bounds, rounded for integers, and the masks of the integer and the two-valued variables."""
+def _with_whole_ends(problem: Problem, domains: Domains) -> Domains:
+    """The integers' bounds are rounded inward, and are then exact."""
     lower, upper = domains.lower, domains.upper
-    for ends in (lower, upper):
-        if (huge := np.isfinite(ends) & (np.abs(ends) > _LARGEST_BOUND)).any():
-            raise RefusalError(f"{variable_name(problem, int(np.argmax(huge)))}: its bound is too large to square")
     with np.errstate(invalid="ignore"):
         low_whole, high_whole = lower % 1 == 0, upper % 1 == 0
     rounded_low = np.where(low_whole, lower, np.ceil(lower - domains.bound_error))
@@ -134,36 +181,33 @@ def _own_sets(problem: Problem, domains: Domains) -> tuple[Array, Array, Array, 
     upper = np.where(problem.integer, whole_high, upper) + 0.0
     if (empty := lower > upper).any():
         raise InfeasibleError(f"no whole value of {variable_name(problem, int(np.argmax(empty)))} meets its bounds")
-    width = upper - lower
-    integer = problem.integer | (low_whole & (domains.bound_error == 0) & ((width == 0) | (two & (width == 1))))
-    return lower, upper, integer, two | (width == 0) | (integer & (width == 1))
+    return Domains(lower, upper, domains.hole, two & (lower < upper), domains.bound_error * ~problem.integer)
 
 
-def _all_rows(problem: Problem, domains: Domains) -> tuple[RowSystem, Sequence[str]]:
-    linear = len(problem.linear[1])
-    holes = np.flatnonzero(domains.hole > 0)
-    pairs = domains.pairs
-    ties = _ties(problem)
-    parts: list[tuple[RowSystem, Callable[[int], str]]] = [
-        (
+def _rows_by_kind(problem: Problem, domains: Domains) -> dict[str, tuple[RowSystem, Callable[[int], str]]]:
+    """The kinds of constraint that the problem has, each with a function that names its rows."""
+    parts: dict[str, tuple[RowSystem, Callable[[int], str]]] = {}
+    if (linear := len(problem.linear[1])) or len(problem.quadratic):
+        parts["general"] = (
             general_constraints(problem),
             lambda r: constraint_name(problem, *(("linear", r) if r < linear else ("quadratic", r - linear))),
-        ),
-        (_on_squares(problem), lambda r: constraint_name(problem, "rows", r)),
-        (_holes(problem, domains, holes), lambda r: f"the least square of {variable_name(problem, holes[r])}"),
-        (_signs(problem.size, pairs), lambda r: pair_name(problem, pairs[r, 3])),
-        (RowSystem.of(problem.size, [row for row, _ in ties]), lambda r: constraint_name(problem, *ties[r][1])),
-    ]
-
-    def name(r: int) -> str:
-        for system, own_name in parts:
-            if r < len(system):
-                return own_name(r)
-            r -= len(system)
-        raise IndexError(r)
-
-    rows = RowSystem.stacked([system for system, _ in parts])
-    return rows, LazyNames(range(len(rows)), name)
+        )
+    if len(problem.rows[1]):
+        parts["squares"] = (_on_squares(problem), partial(constraint_name, problem, "rows"))
+    if len(holes := np.flatnonzero(domains.hole > 0)):
+        parts["holes"] = (
+            _holes(problem, domains, holes),
+            lambda r: f"the least square of {variable_name(problem, holes[r])}",
+        )
+    if len(pairs := sign_pairs(problem)):
+        pairs = pairs[domains.leaves_open(pairs)]
+        parts["signs"] = (_signs(problem.size, pairs), lambda r: pair_name(problem, pairs[r, 3]))
+    if ties := _ties(problem):
+        parts["ties"] = (
+            RowSystem.of(problem.size, list(ties.values())),
+            LazyNames(list(ties), lambda key: constraint_name(problem, *key)).__getitem__,
+        )
+    return parts
 
 
 def _products_only(
@@ -211,16 +255,22 @@ def _signs(size: int, pairs: Array) -> RowSystem:
     )
 
 
-def _ties(problem: Problem) -> list[tuple[ExactRow, tuple[str, int]]]:
-    """Two-valued variables at the same end, or at different ends, lie on a line."""
-    found = []
+def _ties(problem: Problem) -> dict[tuple[str, int], ExactRow]:
+    """By group and index. Two-valued variables at the same end, or at different ends, lie on a line."""
+    found = {}
     for group, sign in (("same_side", 1), ("opposite_side", -1)):
-        for k, (i, j) in enumerate(getattr(problem, group).tolist()):
-            first = [fraction(float(ends[i])) for ends in (problem.lower, problem.upper)]
-            second = [fraction(float(ends[j])) for ends in (problem.lower, problem.upper)][::sign]
+        pairs = getattr(problem, group)
+        ends = np.stack([problem.lower[pairs], problem.upper[pairs]], axis=2).tolist()
+        for k, ((i, j), (first, second)) in enumerate(zip(pairs.tolist(), ends, strict=True)):
             if first[0] == first[1] or second[0] == second[1] or (i == j and sign > 0):
                 continue
-            slopes = {i: second[1] - second[0], j: first[0] - first[1]}
-            side = slopes[i] * first[0] + slopes[j] * second[0] if i != j else 1
-            found.append((ExactRow(slopes if i != j else {}, {}, side, side), (group, k)))
+            a, b, side = _line_through(*first, *second[::sign])
+            found[group, k] = ExactRow({i: a, j: b}, {}, side, side) if i != j else ExactRow({}, {}, 1, 1)
     return found
+
+
+@lru_cache(maxsize=16)
+def _line_through(*ends: float) -> list[Exact]:
+    """(a, b, side) with a·x + b·y = side at (x₀, y₀) and (x₁, y₁). They are floats where those are exact."""
+    x0, x1, y0, y1 = map(Fraction, ends)
+    return [float(n) if float(n) == n else n for n in (y1 - y0, x0 - x1, x0 * y1 - x1 * y0)]

@@ -15,7 +15,7 @@ _SIGN_PASSES = 50  # longer chains are left to presolve
 
 @dataclass(frozen=True)
 class Domains:
-    """lower ≤ x ≤ upper and |x| ≥ hole. `pairs` are the rows (i, j, s, source) that the bounds don't imply.
+    """lower ≤ x ≤ upper and |x| ≥ hole.
 
     An end that came from a root or a quotient lies within `bound_error` of the true one.
     """
@@ -24,7 +24,6 @@ class Domains:
     upper: Array
     hole: Array
     two_valued: Array
-    pairs: Array
     bound_error: Array
 
     @property
@@ -44,27 +43,27 @@ class Domains:
     def greatest_magnitude(self) -> Array:
         return np.maximum(-self.lower, self.upper)
 
+    def leaves_open(self, pairs: Array) -> Array:
+        """A mask of the sign constraints (i, j, s) on two variables that the bounds don't imply."""
+        side = (self.lower >= 0).astype(int) - (self.upper <= 0)
+        zero = (self.lower == 0) & (self.upper == 0)
+        i, j, sign = pairs[:, :3].T
+        return np.asarray((i != j) & ~(zero[i] | zero[j] | (side[i] * side[j] == sign)))
 
-PAIR_GROUPS = (("same_sign", 1), ("opposite_sign", -1), ("same_side", 1), ("opposite_side", -1))
 
-
-def numbered_pairs(problem: Problem) -> Array:
-    """All four groups as rows (i, j, s, source), where source counts through the groups in order."""
-    groups = [getattr(problem, group) for group, _ in PAIR_GROUPS]
-    signs = np.repeat([sign for _, sign in PAIR_GROUPS], [len(group) for group in groups])
-    return np.column_stack([np.concatenate(groups), signs, np.arange(len(signs))])
+def sign_pairs(problem: Problem) -> Array:
+    """Lines (i, j, s, source) for s·xᵢxⱼ ≥ 0, where source counts through `same_sign` and then `opposite_sign`."""
+    signs = np.repeat([1, -1], [len(problem.same_sign), len(problem.opposite_sign)])
+    return np.column_stack([np.concatenate([problem.same_sign, problem.opposite_sign]), signs, np.arange(len(signs))])
 
 
 def pair_name(problem: Problem, source: int) -> str:
-    for group, _ in PAIR_GROUPS:
-        if source < len(getattr(problem, group)):
-            return constraint_name(problem, group, source)
-        source -= len(getattr(problem, group))
-    raise IndexError(source)
+    same = len(problem.same_sign)
+    return constraint_name(problem, *(("same_sign", source) if source < same else ("opposite_sign", source - same)))
 
 
 def find_domains(problem: Problem) -> Domains:
-    pairs = numbered_pairs(problem)[: len(problem.same_sign) + len(problem.opposite_sign)]
+    pairs = sign_pairs(problem)
     floor, ceiling = np.full(problem.size, -np.inf), np.full(problem.size, np.inf)
     cause = np.full((problem.size, 2, 2), -1)
     for i, _, _, source in pairs[(pairs[:, 0] == pairs[:, 1]) & (pairs[:, 2] < 0)]:
@@ -84,11 +83,7 @@ def find_domains(problem: Problem) -> Domains:
         ceiling[heads[lowered]] = 0
         cause[heads[raised], 0] = directed[raised][:, [3, 0]]
         cause[heads[lowered], 1] = directed[lowered][:, [3, 0]]
-    side = (lower >= 0).astype(int) - (upper <= 0)
-    zero = (lower == 0) & (upper == 0)
-    i, j, sign = pairs[:, :3].T
-    open_pairs = pairs[~(zero[i] | zero[j] | (side[i] * side[j] == sign))]
-    return Domains(lower, upper, hole, two_valued, open_pairs, _bound_error(problem, lower, upper))
+    return Domains(lower, upper, hole, two_valued, _bound_error(problem, lower, upper))
 
 
 def _bound_error(problem: Problem, lower: Array, upper: Array) -> Array:

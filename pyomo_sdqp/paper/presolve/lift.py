@@ -1,20 +1,23 @@
-"""Writing a Problem as (QP)': its sense, shifts that centre the variables, and the homogenising variable x₀.
+"""Detecting the paper's class, and writing it as (QP)': shifts that centre the variables, and the homogenising x₀.
 
 Variable i stays variable i, and x₀, the anchor, comes last.
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from ...errors import InfeasibleError, RefusalError, listing
-from ...model.convex_rows import ConvexRows
-from ...model.domains import Domains, find_domains, numbered_pairs, pair_name
+from ...errors import RefusalError, listing
+from ...model.canonicalize import Canonical, canonicalize
+from ...model.domains import Domains
 from ...model.square_set import SquareSet
 from ...model.squares import implied_bounds, largest
 from ...presolve.presolver import if_enabled
-from ...problem import Problem, constraint_name, has_general_constraints, origin_of, variable_name
+from ...problem import Objective, Problem, has_general_constraints
+from ...rows import RowSystem
 from ...runtime.arrays import EPS, HUGE, Array, absolute, diagonal_matrix, entry_rows, with_data
 from ...runtime.clock import Clock
 from ...runtime.exact import squares_exactly
@@ -26,20 +29,37 @@ from .shift import Shift, shift_objective
 from .substitution import substituted_squares
 
 _NOISE = 16 * EPS  # of a side: a row that can't be missed by more is redundant
+_COEFFICIENT_ROUNDINGS = 4  # of a row on the squares whose coefficients are not floats
 _TINY = 2.0**-900  # a smaller square would underflow
 
 
 @dataclass(frozen=True)
 class Lifted:
-    """x = offset + scale·y·y₀, and the user's objective is `sense` times the form's."""
+    """x = offset + scale·y·y₀, and the user's objective is `sense` times the form's.
 
-    problem: Problem
+    `pair_sources` and the sources of the form's squares are rows of `canonical`.
+    """
+
+    canonical: Canonical
     domains: Domains
     form: Form
     offset: Array
     scale: Array
     sense: float
     pair_sources: Array
+
+    @property
+    def problem(self) -> Any:
+        return self.objective
+
+    @property
+    def objective(self) -> Objective:
+        return self.canonical.objective
+
+    @cached_property
+    def rows(self) -> RowSystem:
+        """Those on the squares."""
+        return self.canonical.rows.keeping(_is_on_squares(self.canonical))
 
     def carry(self, x: Array) -> Array:
         y = np.divide(x - self.offset, self.scale, out=np.zeros(len(x)), where=self.scale != 0)
@@ -58,41 +78,45 @@ class Lifted:
         return self.scale * (d if self.form.anchor == NO_ANCHOR else d[:-1] * np.sign(y[-1]))
 
     def name(self, index: int) -> str:
-        return "the constant 1" if index == self.form.anchor else variable_name(self.problem, index)
+        return "the constant 1" if index == self.form.anchor else self.canonical.variable_names[index]
 
     def conflict(self, sources: Array) -> str:
         """What to say of rows that leave no squares. A negative source stands for the convex rows."""
-        names = [constraint_name(self.problem, "rows", source) for source in sources[sources >= 0][:50]]
+        names = [self.canonical.row_names[source] for source in sources[sources >= 0][:50]]
         if (sources < 0).any():
-            names += origin_of(self.problem).names.get("convex", ["the convex rows"])
+            names += self.canonical.convex_names
         return f"no squares within the variables' bounds and signs meet {listing(names)}"
 
     def pair_name(self, index: int) -> str:
         if self.pair_sources[index] < 0:
             return f"the bounds of {self.name(self.form.pairs[index, 0])}"
-        return pair_name(self.problem, self.pair_sources[index])
+        return self.canonical.row_names[int(self.pair_sources[index])]
 
 
 def lift(problem: Problem, clock: Clock) -> Lifted | None:
+    """For a problem that is in the paper's class as it is given."""
+    return None if has_general_constraints(problem) else lift_canonical(canonicalize(problem), clock)
+
+
+def lift_canonical(canonical: Canonical, clock: Clock) -> Lifted | None:
     """The paper's §2: xᵀQx + cᵀx is the quadratic form xᵀQx + x₀·cᵀx, with x₀² = 1. None outside the paper's class."""
-    if has_general_constraints(problem):
+    given, domains = canonical.problem, canonical.domains
+    if (canonical.integer & ~domains.two_valued & ~domains.constant).any() or (found := _pairs_of(canonical)) is None:
         return None
-    if contradiction := origin_of(problem).contradiction:
-        raise InfeasibleError(contradiction)
-    domains = find_domains(problem)
+    signs, ties = found
     with np.errstate(over="ignore"):
-        original = _original_squares(problem, domains)
+        original = _original_squares(canonical)
     coupled = original.coupled & ~domains.constant
-    paired = np.bincount(domains.pairs[:, :2].ravel(), minlength=problem.size) > 0
+    paired = np.bincount(signs[:, :2].ravel(), minlength=given.size) > 0
     if _is_outside_class(domains, original, coupled, paired, clock):
         return None
 
     unconstrained = ~(coupled | paired | (domains.hole > 0))
-    domains = fix_redundant_variables(problem, domains, unconstrained, clock)
-    domains = if_enabled(pull_in_far_bounds, problem, domains, unconstrained, clock) or domains
+    domains = fix_redundant_variables(given, domains, unconstrained, clock)
+    domains = if_enabled(pull_in_far_bounds, given, domains, unconstrained, clock) or domains
     lower = domains.lower
     upper = domains.upper
-    n = problem.size
+    n = given.size
     # A variable whose square or sign matters elsewhere must keep its origin.
     pinned = ~unconstrained & ~domains.two_valued & ~domains.constant
     shifted = ~pinned & ~domains.centred & ~domains.constant
@@ -107,10 +131,10 @@ def lift(problem: Problem, clock: Clock) -> Lifted | None:
     shift = Shift((np.where(interval, lower, origin), np.where(interval, upper, origin)), scale, reach)
 
     side = np.where(ray, np.where(np.isfinite(lower), 1, -1), pinned * ((lower >= 0).astype(int) - (upper <= 0)))
-    pairs = _pairs(problem, domains, side)
-    sense = 1.0 if problem.sense == "max" else -1.0
+    pairs = _lifted_pairs(domains, signs, ties, side)
+    sense = 1.0 if given.sense == "max" else -1.0
     with np.errstate(over="ignore", invalid="ignore"):
-        moved = shift_objective(problem, shift, domains.bound_error)
+        moved = shift_objective(given, shift, domains.bound_error)
     objective, coefficient_error = moved.objective, moved.coefficient_error
     anchored = bool(
         n == 0
@@ -133,7 +157,33 @@ def lift(problem: Problem, clock: Clock) -> Lifted | None:
         moved.error + (0 if coefficient_error is None or anchored else float(coefficient_error.c @ shift.finite_reach)),
         coefficient_error=entry_errors,
     )
-    return Lifted(problem, domains, form, shift.offset, scale, sense, pairs[:, 3])
+    return Lifted(canonical, domains, form, shift.offset, scale, sense, pairs[:, 3])
+
+
+def _is_on_squares(canonical: Canonical) -> Array:
+    """A mask of the rows that are linear in the squares, without those that the domains stand for."""
+    rows = canonical.rows
+    has_others = (np.diff(rows.a.indptr) > 0) | (np.bincount(rows.row, rows.left != rows.right, len(rows)) > 0)
+    return np.asarray(~has_others & ~canonical.holes)
+
+
+def _pairs_of(canonical: Canonical) -> tuple[Array, Array] | None:
+    """The sign constraints and the ties, as lines (i, j, s, row). None if some row has no place in the class."""
+    rows, domains = canonical.rows, canonical.domains
+    if not len(rows):
+        return np.empty((0, 4), np.int64), np.empty((0, 4), np.int64)
+    others = ~(_is_on_squares(canonical) | canonical.holes | canonical.ties)
+    if (others & ~(rows.is_sign & (rows.low <= 0) & (rows.high >= 0))).any():
+        return None
+    own = others[rows.row]
+    products = np.column_stack([rows.left, rows.right, np.sign(rows.weight), rows.row])[own].astype(np.int64)
+    signs = np.concatenate([products[rows.low[others] == 0], products[rows.high[others] == 0] * [1, 1, -1, 1]])
+    tied = np.flatnonzero(canonical.ties & (rows.lengths > 0))
+    places = rows.a.indptr[tied, None] + np.arange(2)
+    ties = np.column_stack([rows.a.indices[places], -np.sign(rows.a.data[places]).prod(axis=1), tied]).astype(np.int64)
+    if domains.constant[ties[:, :2]].any():  # presolve puts that value in
+        return None
+    return signs[domains.leaves_open(signs)], ties
 
 
 def _implied_ceiling(squares: SquareSet) -> Array:
@@ -156,19 +206,20 @@ def _square_bounds(domains: Domains) -> tuple[Array, Array, Array]:
     return np.where(fixed, lo, np.maximum(lo - below, 0)), hi, np.where(fixed, above, 0)
 
 
-def _original_squares(problem: Problem, domains: Domains) -> SquareSet:
+def _original_squares(canonical: Canonical) -> SquareSet:
     """F in the user's own squares, without the rows that the bounds make redundant."""
+    rows, domains = canonical.rows, canonical.domains
     lo, hi, square_error = _square_bounds(domains)
     squares = SquareSet.box(lo, hi)
     if (overflowed := np.isinf(hi) & np.isfinite(domains.greatest_magnitude)).any():
-        raise RefusalError(f"{variable_name(problem, int(np.argmax(overflowed)))}: its bound is too large to square")
-    a, low, high = problem.rows
-    if len(low):
-        equal = (low == high) & np.isfinite(low)
-        above, below = np.flatnonzero(high < np.inf), np.flatnonzero((low > -np.inf) & ~equal)
-        slack = absolute(a) @ square_error + (
-            0 if (reading_errors := origin_of(problem).reading_errors) is None else reading_errors.sides
+        raise RefusalError(f"{canonical.variable_names[int(np.argmax(overflowed))]}: its bound is too large to square")
+    if len(rows) and (own := _is_on_squares(canonical)).any():
+        low, high = rows.low, rows.high
+        a = sp.csr_array(
+            (rows.weight, rows.left.astype(np.int32), rows.product_starts.astype(np.int32)), rows.a.shape, copy=True
         )
+        equal = (low == high) & np.isfinite(low)
+        above, below = np.flatnonzero(own & (high < np.inf)), np.flatnonzero(own & (low > -np.inf) & ~equal)
         source = np.concatenate([above, below])
         squares = replace(
             squares,
@@ -176,13 +227,26 @@ def _original_squares(problem: Problem, domains: Domains) -> SquareSet:
             b=np.maximum(np.concatenate([high[above], -low[below]]), -HUGE),
             equal=np.concatenate([equal[above], np.zeros(len(below), bool)]),
             source=source,
-            slack=slack[source],
+            slack=(absolute(a) @ square_error + _side_errors(canonical, lo))[source],
         )
         squares = squares.keeping(_can_bind(squares))
-    if problem.convex is not None and problem.size:
-        convex = ConvexRows.build(problem.convex, problem.size, lambda i: constraint_name(problem, "convex", i))
-        squares = replace(squares, convex=convex)
-    return squares
+    return squares if canonical.convex is None else replace(squares, convex=canonical.convex)
+
+
+def _side_errors(canonical: Canonical, lo: Array) -> Array:
+    """For the rows on the squares: the miss that a bound must cover, plus the rounding of their numbers to floats."""
+    rows, notes = canonical.rows, canonical.rows.notes
+    errors = canonical.model.covered_miss(np.zeros(len(lo))) if notes.moved.any() else notes.side_error.copy()
+    rounded = np.zeros(len(rows), bool)
+    for (r, key), number in notes.unrounded.items():
+        if isinstance(key, tuple):
+            errors[r] += _COEFFICIENT_ROUNDINGS * EPS * abs(float(number)) * lo[key[0]]
+            rounded[r] = True
+        else:
+            errors[r] += EPS * abs(float(number))
+    for side in (rows.low, rows.high):
+        errors += _COEFFICIENT_ROUNDINGS * EPS * np.where(rounded & np.isfinite(side), np.abs(side), 0.0)
+    return errors
 
 
 def _can_bind(squares: SquareSet) -> Array:
@@ -214,20 +278,16 @@ def _is_outside_class(domains: Domains, squares: SquareSet, coupled: Array, pair
     )
 
 
-def _pairs(problem: Problem, domains: Domains, side: Array) -> Array:
-    """Rows (i, j, s, source) on y. A variable that has only one value left acts through the anchor."""
-    n = problem.size
-    ties = numbered_pairs(problem)[len(problem.same_sign) + len(problem.opposite_sign) :]
-    if not (len(ties) or len(domains.pairs) or side.any()):
+def _lifted_pairs(domains: Domains, signs: Array, ties: Array, side: Array) -> Array:
+    """Lines (i, j, s, source) on y. A variable that has only one value left acts through the anchor."""
+    n = len(side)
+    if not (len(signs) or side.any()):
         return ties
-    ties = ties[(problem.lower < problem.upper)[ties[:, :2]].all(axis=1)]
-    signs = domains.pairs.copy()
-    for pairs, polarity in ((ties, np.where(domains.lower == problem.upper, 1, -1)), (signs, np.sign(domains.lower))):
-        for end in (0, 1):
-            constant = domains.constant[pairs[:, end]]
-            pairs[constant, 2] *= polarity[pairs[constant, end]].astype(int)
-            pairs[constant, end] = n
-        pairs[:, :2].sort(axis=1)
+    for end in (0, 1):
+        constant = domains.constant[signs[:, end]]
+        signs[constant, 2] *= np.sign(domains.lower[signs[constant, end]]).astype(int)
+        signs[constant, end] = n
+    signs[:, :2].sort(axis=1)
     sided = np.flatnonzero(side)
     return np.concatenate([signs, ties, np.column_stack([sided, np.full(len(sided), n), side[sided], 0 * sided - 1])])
 

@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .limits import check_size
-from .runtime.arrays import EPS, Array, Sparse, absolute, entry_rows, with_data, without
+from .runtime.arrays import EPS, Array, Sparse, absolute, entry_rows, ragged, with_data, without
 from .runtime.exact import (
     MOST_ROUNDINGS,
     Rationals,
@@ -269,9 +269,8 @@ class Written:
         weight = self.weight.exactly()
         if products is not None:
             first, second = products.first, products.second
-            counts = np.diff(second.starts)[first.owner]
-            one = np.repeat(np.arange(len(first.index)), counts)
-            other = np.arange(len(one)) + (second.starts[first.owner] - (np.cumsum(counts) - counts))[one]
+            one, place = ragged(np.diff(second.starts)[first.owner])
+            other = second.starts[first.owner[one]] + place
             scaled = first.weight.exactly() * products.factor.exactly()[first.owner]
             weight = weight.followed_by(scaled[one] * second.weight.exactly()[other])
             left, right = np.concatenate([left, first.index[one]]), np.concatenate([right, second.index[other]])

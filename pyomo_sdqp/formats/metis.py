@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..errors import FormatError
-from ..runtime.arrays import Array
+from ..runtime.arrays import Array, ragged
 from .entries import EntryList
 from .numbers import check_header, data_start, loose_words, parse_count, parse_ragged, plain_lines
 from .text import Text
@@ -39,8 +39,8 @@ def metis_entries(text: Text) -> EntryList:
         raise text.error(start + 1 + odd[0], f"{lengths[odd[0]]} numbers don't fit the header's code {code}")
     if skipped:
         text.cautions.append("the nodes' weights are not used: a cut counts edges alone")
-    row = np.repeat(np.arange(len(lengths)), lengths)
-    listed = np.arange(len(numbers)) - (np.cumsum(lengths) - lengths)[row] >= skipped
+    row, place = ragged(lengths)
+    listed = place >= skipped
     row = row[listed][::step]
     table = numbers[listed].reshape(-1, step)
     wrong = np.flatnonzero((table[:, 0] < 1) | (table[:, 0] > size) | (table[:, 0] % 1 != 0))

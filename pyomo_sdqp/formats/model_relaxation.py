@@ -11,7 +11,7 @@ import scipy.sparse as sp
 
 from ..model.model import Model
 from ..rows import RowSystem
-from ..runtime.arrays import Array, Sparse, entry_rows, with_data
+from ..runtime.arrays import Array, Sparse, entry_rows, ragged, with_data
 from ..verify.sdp.program import Rows
 
 MOST_PRODUCT_TERMS = 200_000  # in each family of products, so that a Pyomo block is built in seconds
@@ -178,7 +178,7 @@ def _conflicts(model: Model) -> tuple[Array, bool]:
         partners = np.minimum(np.searchsorted(-jumps[own], jumps[own] - room[r]), np.arange(len(own)))
         if (spare := spare - int(partners.sum())) < 0:
             break
-        later, earlier = _counted(partners)
+        later, earlier = ragged(partners)
         found.append(np.column_stack([factor[own[earlier]], factor[own[later]]]))
     return np.unique(np.sort(np.concatenate(found), axis=1), axis=0), spare >= 0
 
@@ -203,25 +203,19 @@ def _all_products(factors: Sparse, others: Sparse, equal: bool) -> tuple[Rows, b
     lengths = np.diff(factors.indptr).astype(np.int64)
     order = np.argsort(lengths, kind="stable")
     kept = order[np.cumsum(lengths[order]) * others.nnz <= MOST_PRODUCT_TERMS]
-    which, other = _counted(np.full(len(kept), others.shape[0]))
+    which, other = ragged(np.full(len(kept), others.shape[0]))
     return _products(factors, kept[which], others, other, equal), len(kept) == len(order)
 
 
 def _products(first: Sparse, r: Array, second: Sparse, s: Array, equal: Array | bool) -> Rows:
     """Row k says that (first[r[k]]·y)(second[s[k]]·y) is nonnegative, or zero where `equal`."""
     widths = np.diff(second.indptr)[s]
-    owner, place = _counted(np.diff(first.indptr)[r] * widths)
+    owner, place = ragged(np.diff(first.indptr)[r] * widths)
     p = first.indptr[r][owner] + place // widths[owner]
     q = second.indptr[s][owner] + place % widths[owner]
     weight = -first.data[p] * second.data[q]
     n = first.shape[1] - 1
     return _collected(n, owner, first.indices[p], second.indices[q], weight, np.zeros(len(r)), equal)
-
-
-def _counted(counts: Array) -> tuple[Array, Array]:
-    """Every (k, place) with place < counts[k]."""
-    owner = np.repeat(np.arange(len(counts)), counts)
-    return owner, np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]
 
 
 def _collected(n: int, owner: Array, i: Array, j: Array, weight: Array, rhs: Array, equal: Array | bool) -> Rows:

@@ -20,6 +20,12 @@ def entry_rows(matrix: Sparse) -> Array:
     return np.repeat(np.arange(matrix.shape[0], dtype=np.int32), np.diff(matrix.indptr))
 
 
+def ragged(counts: Array) -> tuple[Array, Array]:
+    """Every pair (k, place) with place < counts[k], in order, as two arrays."""
+    owner = np.repeat(np.arange(len(counts)), counts)
+    return owner, np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]
+
+
 def with_data(matrix: Sparse, data: Array) -> Sparse:
     """The same pattern with other values. SciPy sorts indices in place, so only sorted ones may be shared."""
     if not matrix.has_canonical_format:

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..builders import boxqp
 from ..problem import Problem
-from .numbers import check_header, data_start, parse_count, parse_ragged, plain_lines
+from .numbers import check_header, data_start, parse_counts, parse_ragged, plain_lines
 from .text import Text
 
 
@@ -12,8 +12,8 @@ def read_boxqp(text: Text, sense: str | None) -> Problem:
     start = data_start(text)
     header, *lines = plain_lines(text, start)
     if len(header.split()) != 1:
-        raise text.error(start, f"expected the number of variables alone, found {text.quoted(start)}")
-    n = parse_count(text, start, header.strip(), "variables")
+        raise text.expected(start, "the number of variables alone")
+    (n,) = parse_counts(text, start, header.split(), "variables")
     check_header(text, start, n, n * (n + 1) // 2)
     numbers, lengths = parse_ragged(text, start + 1, lines)
     odd = np.flatnonzero(lengths != n)

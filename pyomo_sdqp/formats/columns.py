@@ -62,7 +62,7 @@ def find_layout(text: Text, rows: Rows, weight: Weight, header: bool | None) -> 
     width = max(lengths, key=lambda length: (lengths.count(length), length > 1))
     first = 0
     if width < 2:
-        raise text.error(0, f"expected two nodes and perhaps a weight, found {text.quoted(0)}")
+        raise text.expected(0, "two nodes and perhaps a weight")
     while first < min(2, len(rows) - 1) and len(rows[first]) != width:
         if header is not False and _lacks_the_corner(text.lines[first], rows[first], rows[first + 1 :], width):
             rows[first] = ["", *rows[first]]

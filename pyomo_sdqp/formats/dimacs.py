@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from .entries import EntryList, check_count, indexed_entries
-from .numbers import check_header, loose_words, parse_count, parse_table, plain_lines
+from .numbers import check_header, loose_words, parse_counts, parse_table, plain_lines
 from .text import Text
 
 _GRAPHS = ("edge", "edges", "col", "clq", "sp", "tw", "td", "ds", "cep", "mc", "maxcut")
@@ -36,15 +36,12 @@ def dimacs_entries(text: Text) -> EntryList:
     """`p edge n m`, then lines `e i j` or `e i j weight`. Arcs start with `a`, and PACE's edges with nothing."""
     start, words = problem_line(text) or (0, [""])
     if words[0] not in _GRAPHS:
-        raise text.error(start, f"expected a DIMACS graph's line `p edge nodes edges`, found {text.quoted(start)}")
-    size, count = (parse_count(text, start, *pair) for pair in zip(words[1:3], ("nodes", "edges"), strict=True))
+        raise text.expected(start, "a DIMACS graph's line `p edge nodes edges`")
+    size, count = parse_counts(text, start, words[1:], "nodes", "edges")
     check_header(text, start, size, count)
     body = _body(text, start, nodes=True)
-    lines = (
-        plain_lines(replace(body, lines=_LETTER.sub("", "\n".join(body.lines)).split("\n")), 1)
-        if body.lines[1:]
-        else []
-    )
+    unlettered = replace(body, lines=_LETTER.sub("", "\n".join(body.lines)).split("\n"))
+    lines = plain_lines(unlettered, 1) if body.lines[1:] else []
     table = parse_table(body, 1, lines, 3 if lines and len(lines[0].split()) > 2 else 2)
     entries = indexed_entries(body, 1, table, range(1, size + 1))
     # Colouring files count an edge once or twice, whether they list it once or twice.
@@ -59,11 +56,8 @@ def qbsolv_entries(text: Text) -> EntryList:
     """`p qubo topology variables diagonals couplers`, then lines `i j value` with indices from 0."""
     start, words = problem_line(text) or (0, [""])
     if words[0] != "qubo" or len(words) != 5:
-        raise text.error(
-            start, f"expected qbsolv's line `p qubo 0 variables diagonals couplers`, found {text.quoted(start)}"
-        )
-    counted = ("variables", "diagonals", "couplers")
-    size, diagonals, couplers = (parse_count(text, start, *pair) for pair in zip(words[2:], counted, strict=True))
+        raise text.expected(start, "qbsolv's line `p qubo 0 variables diagonals couplers`")
+    size, diagonals, couplers = parse_counts(text, start, words[2:], "variables", "diagonals", "couplers")
     check_header(text, start, size, couplers)
     body = _body(text, start, nodes=False)
     table = parse_table(body, 1, plain_lines(body, 1) if body.lines[1:] else [], 3)
@@ -82,4 +76,4 @@ def _body(text: Text, start: int, nodes: bool) -> Text:
     edges = [k for k in kept if not _NODE.match(text.lines[k])] if nodes else kept
     if len(edges) < len(kept):
         text.cautions.append(f"{len(kept) - len(edges)} lines about nodes are not used: a cut counts edges alone")
-    return replace(text, lines=[text.lines[k] for k in edges], numbers=[text.numbers[k] for k in edges])
+    return text.keeping(edges)

@@ -6,7 +6,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from ..runtime.arrays import Array
-from .numbers import check_header, data_start, is_number, parse_count, parse_table, plain_lines
+from .numbers import check_header, data_start, is_number, parse_counts, parse_table, plain_lines
 from .text import Text
 
 Weight: TypeAlias = str | Literal[False] | None  # a column's name, no weights, or what the file suggests
@@ -30,12 +30,8 @@ def counted_entries(text: Text, start: int) -> EntryList:
     """A header `n m` at position `start`, then m entries. Without values, each is 1."""
     header, *lines = plain_lines(text, start)
     if len(header.split()) != 2:
-        raise text.error(
-            start, f"expected a header with the numbers of nodes and of entries, found {text.quoted(start)}"
-        )
-    size, count = (
-        parse_count(text, start, word, what) for word, what in zip(header.split(), ("nodes", "entries"), strict=True)
-    )
+        raise text.expected(start, "a header with the numbers of nodes and of entries")
+    size, count = parse_counts(text, start, header.split(), "nodes", "entries")
     check_header(text, start, size, count)
     first = start + 1
     if len(lines) == count + 1 and not any(map(is_number, lines[0].split())):
@@ -82,7 +78,7 @@ def uncounted_table(text: Text, columns: int | None = None) -> tuple[Array, Arra
     table = parse_table(text, first, lines, columns or max(2, len(lines[0].split())))
     wrong = np.flatnonzero(((table[:, :2] % 1 != 0) | (np.abs(table[:, :2]) >= 2**53)).any(axis=1))
     if len(wrong):
-        raise text.error(first + wrong[0], f"expected two whole numbers first, found {text.quoted(first + wrong[0])}")
+        raise text.expected(first + wrong[0], "two whole numbers first")
     return table[:, :2].astype(np.int64), table[:, 2:]
 
 

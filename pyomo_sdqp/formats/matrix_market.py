@@ -3,7 +3,7 @@
 import numpy as np
 
 from .entries import EntryList, check_count, indexed_entries, matrix_entries
-from .numbers import check_header, data_start, parse_count, parse_ragged, parse_table, plain_lines
+from .numbers import check_header, data_start, parse_counts, parse_ragged, parse_table, plain_lines
 from .text import Text
 
 
@@ -33,8 +33,8 @@ def matrix_market_entries(text: Text) -> tuple[EntryList, bool]:
     header, *lines = plain_lines(text, start)
     counts = ("rows", "columns", "entries")[: 3 if layout == "coordinate" else 2]
     if len(header.split()) != len(counts):
-        raise text.error(start, f"expected the numbers of {', '.join(counts)}, found {text.quoted(start)}")
-    n, columns, *count = (parse_count(text, start, *pair) for pair in zip(header.split(), counts, strict=True))
+        raise text.expected(start, f"the numbers of {', '.join(counts)}")
+    n, columns, *count = parse_counts(text, start, header.split(), *counts)
     if n != columns:
         raise text.error(start, f"the matrix must be square, not {n} by {columns}")
     check_header(text, start, n, (count[0] if triangle else count[0] // 2) if count else n * (n + 1) // 2)

@@ -7,7 +7,7 @@ import numpy as np
 from ..errors import FormatError
 from ..runtime.arrays import Array, ragged
 from .entries import EntryList
-from .numbers import check_header, data_start, loose_words, parse_count, parse_ragged, plain_lines
+from .numbers import check_header, data_start, loose_words, parse_counts, parse_ragged, plain_lines
 from .text import Text
 
 _CODES = (0, 1, 10, 11, 100, 101, 110, 111)  # whether there are node sizes, node weights and edge weights
@@ -25,9 +25,9 @@ def metis_entries(text: Text) -> EntryList:
     start = data_start(text)
     words = loose_words(text.lines[start])
     if not 2 <= len(words) <= 4:
-        raise text.error(start, f"expected METIS's numbers of nodes and edges, found {text.quoted(start)}")
-    counted = zip([*words, "0", "0"], ("nodes", "edges", "the code", "node weights"), strict=False)
-    size, count, code, node_weights = (parse_count(text, start, *pair) for pair in counted)
+        raise text.expected(start, "METIS's numbers of nodes and edges")
+    counted = ("nodes", "edges", "the code", "node weights")
+    size, count, code, node_weights = parse_counts(text, start, [*words, "0", "0"], *counted)
     if code not in _CODES:
         raise text.error(start, f"METIS's third number is a code such as 1, 10 or 11, not {words[2][:30]}")
     check_header(text, start, max(size, node_weights), count)

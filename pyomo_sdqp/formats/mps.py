@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 
 from ..assembly.terms import TermList
-from ..errors import FormatError, listing
+from ..errors import listing
 from ..problem import Problem, parse_sense
 from .draft import Draft, DraftSet
 from .mps_bounds import apply_defaults, read_bound
@@ -83,9 +83,6 @@ class _Reader:
     def _records(self, section: Section) -> Iterator[tuple[int, list[str]]]:
         return records(self.text, section, self.fixed)
 
-    def _expected(self, position: int, what: str) -> FormatError:
-        return self.text.error(position, f"expected {what}, found {self.text.quoted(position)}")
-
     def _row(self, position: int, name: str) -> _Row:
         if name not in self.rows:
             raise self.text.error(position, f"the row {name[:60]} is not listed under ROWS")
@@ -93,7 +90,7 @@ class _Reader:
 
     def _name(self, section: Section) -> None:
         if section.stop > section.position + 1:
-            raise self._expected(section.position + 1, "a section such as ROWS")
+            raise self.text.expected(section.position + 1, "a section such as ROWS")
 
     def _only_word(self, section: Section) -> str:
         words = [section.argument, *map(str.strip, self.text.lines[section.position + 1 : section.stop])]
@@ -106,7 +103,7 @@ class _Reader:
         try:
             self.draft.sense = parse_sense(word)
         except ValueError:
-            raise self._expected(section.stop - 1, "MIN or MAX") from None
+            raise self.text.expected(section.stop - 1, "MIN or MAX") from None
 
     def _objective_name(self, section: Section) -> None:
         self.objective = self._only_word(section)
@@ -118,7 +115,7 @@ class _Reader:
             if kind == "N" and len(fields) == _SEVERAL_OBJECTIVES:
                 raise self.text.error(position, "several objectives are not read: keep one, or their weighted sum")
             if len(fields) != 2 or kind not in ("N", "L", "G", "E"):
-                raise self._expected(position, "N, L, G or E, and a row's name")
+                raise self.text.expected(position, "N, L, G or E, and a row's name")
             if fields[1] in self.rows:
                 raise self.text.error(position, f"two rows are named {fields[1]}")
             self.rows[fields[1]] = _Row(kind, position)
@@ -135,7 +132,7 @@ class _Reader:
                 integer = marker == "INTORG"
                 continue
             if len(fields) not in (3, 5):
-                raise self._expected(position, "a column's name, then one or two pairs of a row and a number")
+                raise self.text.expected(position, "a column's name, then one or two pairs of a row and a number")
             i = self.draft.variable(fields[0], position)
             if integer and i not in self.draft.integer:
                 self.draft.integer.add(i)
@@ -159,7 +156,7 @@ class _Reader:
         attribute = "side" if section.kind == "RHS" else "width"
         for position, fields in self._records(section):
             if not 2 <= len(fields) <= 5:
-                raise self._expected(position, "a vector's name, then one or two pairs of a row and a number")
+                raise self.text.expected(position, "a vector's name, then one or two pairs of a row and a number")
             if named := len(fields) % 2:
                 self._one_vector(section, position, fields[0])
             for k in range(named, len(fields), 2):
@@ -190,7 +187,7 @@ class _Reader:
                 continue
             fields = fields[0].rsplit(":", 1) if len(fields) == 1 else fields
             if members is None or len(fields) not in (2, 3) or (len(fields) == 3 and fields[0] != name):
-                raise self._expected(position, "S1 or S2, or below that a column and its weight")
+                raise self.text.expected(position, "S1 or S2, or below that a column and its weight")
             members.append((number(self.text, position, fields[-1]), self.draft.variable(fields[-2], position)))
 
     def _is_member(self, fields: list[str]) -> bool:
@@ -201,7 +198,7 @@ class _Reader:
 
     def _products(self, section: Section) -> None:
         if section.kind == "QCMATRIX" and not section.argument:
-            raise self._expected(section.position, "a row's name after QCMATRIX")
+            raise self.text.expected(section.position, "a row's name after QCMATRIX")
         name = section.argument or self.objective
         if not name:
             name = self.objective = " "  # no row can have this name

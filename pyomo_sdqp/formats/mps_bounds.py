@@ -17,7 +17,7 @@ def read_bound(draft: Draft, position: int, fields: list[str]) -> str:
     if kind not in _WITH_VALUE + _WITHOUT_VALUE:
         raise text.error(position, f"the bound's type {kind[:30]} is none of {', '.join(_WITH_VALUE + _WITHOUT_VALUE)}")
     if not 1 + (kind in _WITH_VALUE) <= len(rest) <= 3:
-        raise text.error(position, f"expected a type, a name, a column and a value, found {text.quoted(position)}")
+        raise text.expected(position, "a type, a name, a column and a value")
     valued = kind in _WITH_VALUE or len(rest) == 3
     valued = valued or (len(rest) == 2 and rest[0] in draft.index and rest[1] not in draft.index)
     value = draft.limit(number(text, position, rest.pop(), infinite=True)) if valued else math.inf

@@ -1,11 +1,10 @@
 """The sections of an MPS file, and the fields of their lines: between blanks, or in the fixed columns."""
 
-import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from .numbers import is_number
+from .numbers import parse_number
 from .text import Text
 
 READ = {
@@ -83,7 +82,7 @@ def sections(text: Text) -> list[Section]:
                 return found
             found.append(Section(kind, argument.strip(), position, len(text.lines)))
         elif not found or not (argument or found[-1].kind.startswith("OBJ")):
-            raise text.error(position, f"expected a section such as NAME or ROWS, found {text.quoted(position)}")
+            raise text.expected(position, "a section such as NAME or ROWS")
     raise text.error(len(text.lines), "the file ends before the line ENDATA: it may be truncated")
 
 
@@ -128,16 +127,4 @@ def records(text: Text, section: Section, fixed: bool) -> Iterator[tuple[int, li
 
 
 def number(text: Text, position: int, word: str, infinite: bool = False) -> float:
-    try:
-        value = float(word)
-        if math.isfinite(value) and word.isascii() and "_" not in word:  # float() takes more spellings than files do
-            return value
-    except ValueError:
-        pass
-    plain = word.replace("D", "e").replace("d", "e").replace("−", "-")
-    if not is_number(plain):
-        raise text.error(position, f"expected a number such as -1234.5, found {word[:30]!r}")
-    value = float(plain)
-    if math.isnan(value) or (math.isinf(value) and not infinite):
-        raise text.error(position, f"{word[:30]} is NaN or infinite")
-    return value
+    return parse_number(text, position, word, infinite, "a number such as -1234.5")

@@ -20,7 +20,7 @@ def add_products(draft: Draft, terms: TermList, section: Section, records: Itera
     positions = []
     for position, fields in records:
         if len(fields) not in (3, 5):
-            raise text.error(position, f"expected two columns and a number, found {text.quoted(position)}")
+            raise text.expected(position, "two columns and a number")
         i = draft.variable(fields[0], position)
         for k in range(1, len(fields), 2):
             terms.left.append(i)

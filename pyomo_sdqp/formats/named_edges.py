@@ -33,8 +33,7 @@ def _weights(text: Text, first: int, words: list[str], separator: str) -> Array:
         pass
     for position, word in enumerate(words, first):
         if not is_loose_number(word.lower().replace("d", "e")):
-            cause = f"expected numbers as weights, found {text.quoted(position)}; {NO_WEIGHT} leaves them out"
-            raise text.error(position, cause)
+            raise text.expected(position, "numbers as weights", f"; {NO_WEIGHT} leaves them out")
     return np.array([parse_number(text, position, word.strip()) for position, word in enumerate(words, first)])
 
 

@@ -45,8 +45,7 @@ def networkx_entries(text: Text, weight: Weight) -> EntryList:
         head, brace, tail = line.partition("{")
         fields = _split(unicodedata.normalize("NFC", head), bool(brace))
         if len(fields) != 2 and (brace or len(fields) != 3):
-            cause = f"expected two nodes, found {text.quoted(position)}: names with blanks need a delimiter"
-            raise text.error(position, cause)
+            raise text.expected(position, "two nodes", ": names with blanks need a delimiter")
         words += fields[:2]
         if len(fields) == 3:
             values.append(parse_number(text, position, fields[2]))
@@ -97,7 +96,7 @@ def _attributes(text: Text, position: int, source: str) -> dict[str, float | Non
     except (SyntaxError, ValueError, RecursionError, MemoryError):
         tree = None
     if not isinstance(tree, ast.Dict):
-        raise text.error(position, f"expected a dictionary of attributes, found {text.quoted(position)}")
+        raise text.expected(position, "a dictionary of attributes")
     pairs = zip(tree.keys, tree.values, strict=True)
     return {str(key.value): _number(value) for key, value in pairs if isinstance(key, ast.Constant)}
 

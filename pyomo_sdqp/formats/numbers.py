@@ -87,21 +87,33 @@ def plain_lines(text: Text, first: int) -> list[str]:
     return body.split("\n")
 
 
-def parse_number(text: Text, position: int, word: str, infinite: bool = False) -> float:
-    word = word.replace("D", "e").replace("d", "e")
-    if not is_number(word):
-        raise text.error(position, f"expected numbers, found {text.quoted(position)}")
-    value = float(word)
+def parse_number(text: Text, position: int, word: str, infinite: bool = False, what: str = "") -> float:
+    """Fortran's 1D3 is a number too. The error for any other word quotes its line or, given `what`, the word."""
+    try:
+        value = float(word)
+        if math.isfinite(value) and word.isascii() and "_" not in word:  # float() takes more spellings than files do
+            return value
+    except ValueError:
+        pass
+    plain = word.replace("D", "e").replace("d", "e").replace("−", "-")
+    if not is_number(plain):
+        cause = f"expected {what}, found {word[:30]!r}"
+        raise text.error(position, cause) if what else text.expected(position, "numbers")
+    value = float(plain)
     if math.isnan(value) or (math.isinf(value) and not infinite):
         raise text.error(position, f"{word[:30]} is NaN or infinite")
     return value
 
 
-def parse_count(text: Text, position: int, word: str, what: str) -> int:
-    value = parse_number(text, position, word)
-    if value < 0 or value % 1:
-        raise text.error(position, f"the number of {what} must be a whole number, not {word[:30]}")
-    return int(value)
+def parse_counts(text: Text, position: int, words: list[str], *counted: str) -> list[int]:
+    """From the first words of a header: the number of each of the things that it counts."""
+    counts = []
+    for word, what in zip(words, counted, strict=False):
+        value = parse_number(text, position, word)
+        if value < 0 or value % 1:
+            raise text.error(position, f"the number of {what} must be a whole number, not {word[:30]}")
+        counts.append(int(value))
+    return counts
 
 
 def check_header(text: Text, position: int, variables: int, terms: int) -> None:
@@ -140,6 +152,5 @@ def parse_ragged(text: Text, first: int, lines: list[str]) -> tuple[Array, Array
             numbers = np.array(body.split(), dtype=float)
             if np.isfinite(numbers).all():
                 return numbers, lengths
-    return np.array(
-        [parse_number(text, k, word) for k, line in enumerate(lines, first) for word in line.split()]
-    ), lengths
+    values = [parse_number(text, k, word) for k, line in enumerate(lines, first) for word in line.split()]
+    return np.array(values), lengths

@@ -1,7 +1,7 @@
 """OR-Library's bqp files: the number of instances, then for each `n m` and m lines `i j q` of one triangle."""
 
 from .entries import EntryList, check_count, counted_entries
-from .numbers import data_start, loose_words, parse_count
+from .numbers import data_start, loose_words, parse_counts
 from .text import Text
 
 
@@ -36,6 +36,6 @@ def orlib_entries(text: Text, instance: int | None) -> EntryList:
 def _counts(text: Text, position: int, *counted: str) -> list[int]:
     words = loose_words(text.lines[position])
     if len(words) != len(counted):
-        cause = f"expected the number of {' and of '.join(counted)}, found {text.quoted(position)}"
-        raise text.error(position, cause + ": a count above may be wrong" * (len(counted) > 1))
-    return [parse_count(text, position, *pair) for pair in zip(words, counted, strict=True)]
+        hint = ": a count above may be wrong" * (len(counted) > 1)
+        raise text.expected(position, f"the number of {' and of '.join(counted)}", hint)
+    return parse_counts(text, position, words, *counted)

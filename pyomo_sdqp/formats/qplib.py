@@ -14,7 +14,7 @@ from ..assembly.values import ValueSet
 from ..errors import listing
 from ..problem import LazyNames, Problem
 from ..runtime.arrays import Array
-from .numbers import check_header, is_number, loose_words, parse_count, parse_number, plain_lines
+from .numbers import check_header, is_number, loose_words, parse_counts, parse_number, plain_lines
 from .text import Text
 
 _TYPE = re.compile("[LDCQ][CBMIG][NBLDCQ]", re.IGNORECASE)
@@ -51,15 +51,11 @@ class _Cursor:
             raise self.text.error(self.position, f"the file ends before {what}: it may be truncated")
         words = self._lines[self.position - self._start].split()
         if len(words) < count or (len(words) > count and is_number(words[count])):
-            cause = (
-                f"expected {count} fields for {what}, found {self.text.quoted(self.position)}: a count above "
-                "may be wrong"
-            )
-            raise self.text.error(self.position, cause)
+            raise self.text.expected(self.position, f"{count} fields for {what}", ": a count above may be wrong")
         return words[:count]
 
     def count(self, what: str) -> int:
-        count = parse_count(self.text, self.position + 1, self.words(1, f"the number of {what}")[0], what)
+        (count,) = parse_counts(self.text, self.position + 1, self.words(1, f"the number of {what}"), what)
         check_header(self.text, self.position, 0, count)
         return count
 

@@ -46,6 +46,10 @@ class Text:
     def error_on_line(self, number: int, cause: str) -> FormatError:
         return FormatError(printable(f"{self.name}, line {number}: {cause}"))
 
+    def expected(self, position: int, what: str, hint: str = "") -> FormatError:
+        """The error for a line that does not hold `what`. `hint` follows the quoted line."""
+        return self.error(position, f"expected {what}, found {self.quoted(position)}{hint}")
+
     def part(self, start: int, stop: int | None = None) -> "Text":
         """Some of the lines. Notes on the part are notes on the whole."""
         return replace(self, lines=self.lines[start:stop], numbers=self.numbers[start:stop])

@@ -2,11 +2,8 @@
 
 import re
 
-import numpy as np
-
 from ..problem import Problem
-from .entries import EntryList, uncounted_table
-from .numbers import check_header
+from .entries import uncounted_entries, uncounted_table
 from .pairs import terms_problem
 from .text import Text
 
@@ -27,8 +24,5 @@ def read_coo(text: Text, sense: str | None, asked: str | None) -> Problem:
     if vartype not in ((asked,) if asked else ("binary", "spin")):
         raise text.error_on_line(number, f"the variables are {vartype[:30]}, not {asked or 'binary or spin'}")
     ends, biases = uncounted_table(text, 3)
-    labels, places = np.unique(ends.ravel(), return_inverse=True)
-    check_header(text, 0, len(labels), 0)
     text.notes.append(f"{vartype} variables")
-    entries = EntryList(labels.tolist(), places[::2], places[1::2], biases[:, 0], text.numbers[-len(ends) :])
-    return terms_problem(entries, sense, spins=vartype == "spin")
+    return terms_problem(uncounted_entries(text, ends, biases[:, 0]), sense, spins=vartype == "spin")

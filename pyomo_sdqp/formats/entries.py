@@ -82,6 +82,14 @@ def uncounted_table(text: Text, columns: int | None = None) -> tuple[Array, Arra
     return table[:, :2].astype(np.int64), table[:, 2:]
 
 
+def uncounted_entries(text: Text, ends: Array, values: Array) -> EntryList:
+    """From an `uncounted_table`. The nodes are the numbers that occur, in rising order."""
+    nodes, places = np.unique(ends.ravel(), return_inverse=True)
+    check_header(text, 0, len(nodes), 0)
+    lines = text.numbers[-len(ends) :]
+    return EntryList(nodes.tolist(), places[::2], places[1::2], values, lines, bool((values != 1).any()))
+
+
 def matrix_entries(
     labels: range | list[int] | list[str], left: Array, right: Array, values: Array, lines: Array
 ) -> EntryList:

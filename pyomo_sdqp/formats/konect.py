@@ -1,11 +1,11 @@
 """KONECT networks: a comment such as `% bip unweighted`, then lines `i j [weight [time]]`."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
-from .entries import EntryList, uncounted_table
-from .numbers import check_header
+from .entries import EntryList, uncounted_entries, uncounted_table
 from .text import Text
 
 _KIND = re.compile(r"\s*%[\s,;]*(sym|asym|bip)[\s,;]+[a-z-]+[\s,;]*")
@@ -24,17 +24,10 @@ def konect_entries(text: Text) -> EntryList:
             text.cautions.append(f"the header announces {counts[1]} edges, but the file has {len(ends)}")
     if others.shape[1] > 1:
         text.notes.append("the times in column 4 are not used")
-    labels: list[int] | list[str]
-    if network_kind(text) == "bip":
-        (firsts, left), (seconds, right) = (np.unique(side, return_inverse=True) for side in ends.T)
-        check_header(text, 0, len(firsts) + len(seconds), 0)
-        labels, right = [f"left {k}" for k in firsts] + [f"right {k}" for k in seconds], right + len(firsts)
-        text.notes.append("bipartite, so each side has its own numbers")
-    else:
-        nodes, places = np.unique(ends.ravel(), return_inverse=True)
-        check_header(text, 0, len(nodes), 0)
-        labels = nodes.tolist()
-        left = places[::2]
-        right = places[1::2]
     values = others[:, 0] if others.shape[1] else np.ones(len(ends))
-    return EntryList(labels, left, right, values, text.numbers[-len(ends) :], bool((values != 1).any()))
+    if network_kind(text) != "bip":
+        return uncounted_entries(text, ends, values)
+    text.notes.append("bipartite, so each side has its own numbers")
+    (firsts, left), (seconds, right) = (np.unique(side, return_inverse=True) for side in ends.T)
+    entries = uncounted_entries(text, np.column_stack([left, right + len(firsts)]), values)
+    return replace(entries, labels=[f"left {k}" for k in firsts] + [f"right {k}" for k in seconds])

@@ -18,7 +18,6 @@ from .problem import Problem
 from .result import Result
 from .runtime.clock import Clock
 from .runtime.labels import LabelOrder
-from .solving.explaining import explain_problem, explain_refusal
 from .solving.log_streams import log_streams
 from .solving.progress import Progress
 
@@ -74,6 +73,9 @@ def _as_problem(model_or_problem: Any) -> Problem:
 
 def explain(model_or_problem: Any) -> Explanation:
     """How the model is read, which guarantee and engine apply, or what to change. It solves nothing."""
+    # Late, since importing the package must not load Numba.
+    from .solving.explaining import explain_problem, explain_refusal
+
     try:
         return explain_problem(_as_problem(model_or_problem))
     except RefusalError as refusal:

@@ -1,4 +1,9 @@
-"""The semidefinite relaxation of a Problem as explicit rows on Z, for the SDPA file and for Pyomo's block."""
+"""The semidefinite relaxation of a Problem as explicit rows on Z, for the SDPA file and for Pyomo's block.
+
+In the paper's class it is (R) or (R)'. Outside it, Z stands for yyᵀ with y = (x, 1), on the user's own variables, and a
+variable outside the cone has the one entry Z[i, n], which is xᵢ itself. Coefficients are rounded to the nearest float.
+No bound that the solver reports rests on them.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -7,13 +12,18 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..model.canonicalize import canonicalize
+from ..model.model import Model
 from ..paper.presolve.lift import Lifted, lift
 from ..paper.relaxation import written_relaxation
 from ..problem import Problem
-from ..runtime.arrays import Array
+from ..rows import RowSystem
+from ..runtime.arrays import Array, Sparse, entry_rows, ragged, with_data
 from ..runtime.clock import Clock
 from ..verify.sdp.program import NO_ROWS, Rows
-from .model_relaxation import exported_relaxation
+
+MOST_PRODUCT_TERMS = 200_000  # in each family of products, so that a Pyomo block is built in seconds
+MOST_INTEGER_ROWS = 32  # for one variable
+_CONFLICT_SHARE = 1e-9  # of a row's terms, by which a pair must overshoot: far past the rounding of the test
 
 
 @dataclass(frozen=True)
@@ -34,19 +44,219 @@ class Export:
     lifted: Lifted | None = None
     thinned: Sequence[str] = ()  # the groups that the size limit cut short
 
-    @classmethod
-    def of(cls, problem: Problem) -> "Export":
-        """Raises InfeasibleError if the bounds or constraints plainly contradict each other."""
-        if (lifted := lift(problem, Clock())) is not None:
-            form = lifted.form
-            own = written_relaxation(form)
-            q, groups = sp.triu(form.q, format="coo"), {"rows": own.squares, "signs": own.signs}
-            convex = form.squares.convex is not None
-            return cls(q, form.constant, groups, np.ones(form.size, bool), own.lo, own.hi, convex, lifted)
-        model = canonicalize(problem).model
-        found = exported_relaxation(model)
-        q, groups = sp.triu(model.objective.bordered(), format="coo"), {**found.groups, "signs": NO_ROWS}
-        convex = model.convex is not None
-        return cls(
-            q, model.objective.constant, groups, found.cone, model.lower, model.upper, convex, None, found.thinned
-        )
+
+def export_relaxation(problem: Problem) -> Export:
+    """Raises InfeasibleError if the bounds or constraints plainly contradict each other."""
+    lifted = lift(problem, Clock())
+    if lifted is None:
+        return model_relaxation(canonicalize(problem).model)
+    form = lifted.form
+    own = written_relaxation(form)
+    q, groups = sp.triu(form.q, format="coo"), {"rows": own.squares, "signs": own.signs}
+    convex = form.squares.convex is not None
+    return Export(q, form.constant, groups, np.ones(form.size, bool), own.lo, own.hi, convex, lifted)
+
+
+def model_relaxation(model: Model) -> Export:
+    """The constraints, their RLT products and the conflicts, as rows on Z. The caller adds the convex rows on x²."""
+    banned, all_banned = _conflicts(model)
+    cone = np.append(_in_cone(model, banned), True)
+    ends, finite = _end_factors(model)
+    usable = np.flatnonzero(finite & np.repeat(cone[:-1], 2))
+    equalities, inequalities = _row_factors(model, cone[:-1])
+    units = sp.eye_array(model.size + 1, format="csr")
+    banned = banned[cone[banned // 2].all(axis=1)]
+    pairs, all_pairs = _end_pairs(model, usable, banned)
+    by_variables, all_equalities = _all_products(equalities, units[np.flatnonzero(cone[:-1])], True)
+    by_ends, all_inequalities = _all_products(inequalities, ends[usable], False)
+    groups = {
+        "squares": _square_rows(model, cone[:-1], ends),
+        "bounds": _own_rows(RowSystem.linear(units[:-1, :-1], model.lower, model.upper)),
+        "rows": _own_rows(model.rows),
+        "conflicts": _products(ends, banned[:, 0], ends, banned[:, 1], True),
+        "products": by_variables + by_ends + _products(ends, pairs[:, 0], ends, pairs[:, 1], False),
+        "signs": NO_ROWS,
+    }
+    complete = {
+        "conflicts": all_banned,
+        "equalities times variables": all_equalities,
+        "inequalities times bounds": all_inequalities,
+        "McCormick rows": all_pairs,
+    }
+    thinned = [name for name, is_complete in complete.items() if not is_complete]
+    q, convex = sp.triu(model.objective.bordered(), format="coo"), model.convex is not None
+    return Export(q, model.objective.constant, groups, cone, model.lower, model.upper, convex, None, thinned)
+
+
+def _in_cone(model: Model, banned: Array) -> Array:
+    """The variables of products and conflicts, and the rest of each discrete row that holds one of the former."""
+    rows = model.rows
+    cone = model.in_products.copy()
+    shared = model.discrete_rows & rows.uses(cone) & ~rows.is_quadratic
+    cone[rows.a.indices[shared[entry_rows(rows.a)]]] = True
+    cone[banned // 2] = True
+    return cone
+
+
+def _own_rows(rows: RowSystem) -> Rows:
+    """Each side of each row, with xᵢ as Z[i, n]."""
+    n = rows.a.shape[1]
+    owner = np.concatenate([entry_rows(rows.a), rows.row])
+    left = np.concatenate([rows.a.indices, rows.left])
+    right = np.concatenate([np.full(rows.a.nnz, n), rows.right])
+    weight = np.concatenate([rows.a.data, rows.weight])
+    equal = rows.low == rows.high
+
+    def side(chosen: Array, sign: float, limit: Array) -> Rows:
+        own = chosen[owner]
+        position = (np.cumsum(chosen) - 1)[owner[own]]
+        rhs = np.where(np.isinf(limit), -1.0, sign * limit)[chosen]  # a side that nothing meets becomes 0 ≤ −1
+        terms = (sign * weight * np.isfinite(limit)[owner])[own]
+        return _collected(n, position, left[own], right[own], terms, rhs, equal[chosen])
+
+    return side(rows.high < np.inf, 1.0, rows.high) + side((rows.low > -np.inf) & ~equal, -1.0, rows.low)
+
+
+def _square_rows(model: Model, cone: Array, ends: Sparse) -> Rows:
+    """x₀² = 1; (x − l)(u − x) ≥ 0, with equality for two values; and (x − k)(x − k − 1) ≥ 0 for an integer."""
+    n = model.size
+    boxed = np.flatnonzero(cone & np.isfinite(model.lower) & np.isfinite(model.upper))
+    wide = np.flatnonzero(cone & model.integer & ~model.two_valued)
+    values = [_integer_values(model.lower[i], model.upper[i]) for i in wide.tolist()]
+    variable = np.repeat(wide, [len(own) for own in values])
+    k = np.concatenate([[], *values])
+    every = np.arange(len(k))
+    return (
+        Rows.of([1], [n], [n], [1.0], 1.0, True)
+        + _products(ends, 2 * boxed, ends, 2 * boxed + 1, model.two_valued[boxed])
+        + _products(_affine(n, variable, 1.0, -k), every, _affine(n, variable, 1.0, -k - 1), every, False)
+    )
+
+
+def _integer_values(lower: float, upper: float) -> Array:
+    """The values k for an integer's rows: those nearest to zero, where k(k + 1) is least rounded."""
+    first = max(lower, min(-(MOST_INTEGER_ROWS // 2), upper - MOST_INTEGER_ROWS))
+    return first + np.arange(min(upper - first, MOST_INTEGER_ROWS))
+
+
+def _affine(n: int, variable: Array, slope: Array | float, constant: Array) -> Sparse:
+    """One row slope·xᵢ + constant, on y, for each variable given."""
+    count = len(variable)
+    data = np.column_stack(np.broadcast_arrays(slope, constant)).ravel()
+    columns = np.column_stack([variable, np.full(count, n)]).ravel()
+    factors = sp.csr_array((data, columns, 2 * np.arange(count + 1)), shape=(count, n + 1))
+    factors.eliminate_zeros()
+    return factors
+
+
+def _end_factors(model: Model) -> tuple[Sparse, Array]:
+    """Row 2i is xᵢ − lᵢ and row 2i + 1 is uᵢ − xᵢ. The mask is true where that end is finite."""
+    n = model.size
+    constants = np.column_stack([-model.lower, model.upper]).ravel()
+    finite = np.isfinite(constants)
+    return _affine(n, np.repeat(np.arange(n), 2), np.tile([1.0, -1.0], n), np.where(finite, constants, 0)), finite
+
+
+def _linear_sides(model: Model) -> tuple[Sparse, Array, Array]:
+    """The linear rows as a·x ≤ b, with the row that each came from."""
+    rows = model.rows
+    above = np.flatnonzero(~rows.is_quadratic & np.isfinite(rows.high))
+    below = np.flatnonzero(~rows.is_quadratic & np.isfinite(rows.low))
+    a = sp.vstack([rows.a[above], -rows.a[below]], format="csr")
+    return a, np.concatenate([rows.high[above], -rows.low[below]]), np.concatenate([above, below])
+
+
+def _least_terms(model: Model, a: Sparse) -> Array:
+    """The least value over the box of each stored entry's term."""
+    return np.asarray(a.data * np.where(a.data > 0, model.lower[a.indices], model.upper[a.indices]))
+
+
+def _row_factors(model: Model, cone: Array) -> tuple[Sparse, Sparse]:
+    """Affine functions of the cone's variables that the rows keep at zero, and those that they keep nonnegative.
+
+    A variable outside the cone is replaced by its bound, so an equality with a slack gives an inequality.
+    """
+    rows = model.rows
+    a, b, source = _linear_sides(model)
+    inside = cone[a.indices]
+    room = b - np.bincount(entry_rows(a), np.where(inside, 0, _least_terms(model, a)), len(b))
+    factors = sp.hstack([with_data(a, -a.data * inside), sp.csr_array(room[:, None])], format="csr")
+    factors.eliminate_zeros()
+    exact = ((rows.low == rows.high) & ~rows.uses(~cone))[source]
+    first = np.zeros(len(b), bool)
+    first[np.unique(source, return_index=True)[1]] = True
+    useful = np.isfinite(room) & (np.bincount(entry_rows(a), inside, len(b)) > 0)
+    return factors[np.flatnonzero(useful & exact & first)], factors[np.flatnonzero(useful & ~exact)]
+
+
+def _conflicts(model: Model) -> tuple[Array, bool]:
+    """Pairs of end factors that a linear row keeps from both being positive, and whether these are all."""
+    a, b, source = _linear_sides(model)
+    owner = entry_rows(a)
+    least = _least_terms(model, a)
+    reach = np.maximum(*(np.abs(np.where(np.isinf(end), 0, end)) for end in (model.lower, model.upper)))
+    margins = model.margins(reach) + _CONFLICT_SHARE * model.rows.gross(reach)
+    room = b + margins[source] - np.bincount(owner, least, len(b))
+    jumps = np.abs(a.data) * np.where(model.two_valued, model.upper - model.lower, 0)[a.indices]
+    factor = 2 * a.indices.astype(np.int64) + (a.data < 0)
+    found = [np.empty((0, 2), np.int64)]
+    spare = MOST_PRODUCT_TERMS
+    for r in np.unique(owner[2 * jumps > room[owner]]).tolist():
+        own = a.indptr[r] + np.flatnonzero(jumps[a.indptr[r] : a.indptr[r + 1]])
+        own = own[np.argsort(-jumps[own])]
+        partners = np.minimum(np.searchsorted(-jumps[own], jumps[own] - room[r]), np.arange(len(own)))
+        if (spare := spare - int(partners.sum())) < 0:
+            break
+        later, earlier = ragged(partners)
+        found.append(np.column_stack([factor[own[earlier]], factor[own[later]]]))
+    return np.unique(np.sort(np.concatenate(found), axis=1), axis=0), spare >= 0
+
+
+def _end_pairs(model: Model, usable: Array, banned: Array) -> tuple[Array, bool]:
+    """The end factors to multiply for McCormick's rows: of all pairs of variables, or else of the entries in use."""
+    complete = 2 * len(usable) ** 2 <= MOST_PRODUCT_TERMS
+    if complete:
+        pairs = usable[np.column_stack(np.triu_indices(len(usable), 1))]
+    else:
+        q = sp.triu(model.objective.q, 1, format="coo")
+        used = np.column_stack([np.concatenate([q.row, model.rows.left]), np.concatenate([q.col, model.rows.right])])
+        corners = np.array([[0, 0], [0, 1], [1, 0], [1, 1]])
+        pairs = (2 * np.unique(used, axis=0).astype(np.int64)[:, None] + corners).reshape(-1, 2)
+        pairs = pairs[np.isin(pairs, usable).all(axis=1)]
+    code = np.array([2 * model.size, 1])
+    return pairs[(pairs[:, 0] // 2 != pairs[:, 1] // 2) & ~np.isin(pairs @ code, banned @ code)], complete
+
+
+def _all_products(factors: Sparse, others: Sparse, equal: bool) -> tuple[Rows, bool]:
+    """Each factor times each of the others, the shortest first, and whether all of them fit."""
+    lengths = np.diff(factors.indptr).astype(np.int64)
+    order = np.argsort(lengths, kind="stable")
+    kept = order[np.cumsum(lengths[order]) * others.nnz <= MOST_PRODUCT_TERMS]
+    which, other = ragged(np.full(len(kept), others.shape[0]))
+    return _products(factors, kept[which], others, other, equal), len(kept) == len(order)
+
+
+def _products(first: Sparse, r: Array, second: Sparse, s: Array, equal: Array | bool) -> Rows:
+    """Row k says that (first[r[k]]·y)(second[s[k]]·y) is nonnegative, or zero where `equal`."""
+    widths = np.diff(second.indptr)[s]
+    owner, place = ragged(np.diff(first.indptr)[r] * widths)
+    p = first.indptr[r][owner] + place // widths[owner]
+    q = second.indptr[s][owner] + place % widths[owner]
+    weight = -first.data[p] * second.data[q]
+    n = first.shape[1] - 1
+    return _collected(n, owner, first.indices[p], second.indices[q], weight, np.zeros(len(r)), equal)
+
+
+def _collected(n: int, owner: Array, i: Array, j: Array, weight: Array, rhs: Array, equal: Array | bool) -> Rows:
+    """Like terms added up, Z[n, n] moved into the side, and rows that say nothing left out."""
+    left, right = np.minimum(i, j), np.maximum(i, j)
+    constant = left == n
+    rhs = rhs - np.bincount(owner, weight * constant, len(rhs))
+    entries, column = np.unique(left.astype(np.int64) * (n + 1) + right, return_inverse=True)
+    matrix = sp.csr_array((weight * ~constant, (owner, column)), shape=(len(rhs), len(entries)))
+    matrix.eliminate_zeros()
+    equal = np.broadcast_to(equal, len(rhs))
+    kept = np.flatnonzero((np.diff(matrix.indptr) > 0) | (rhs < 0) | (equal & (rhs != 0)))
+    matrix = matrix[kept]
+    left, right = np.divmod(entries[matrix.indices], n + 1)
+    return Rows.of(np.diff(matrix.indptr), left, right, matrix.data, rhs[kept], equal[kept])

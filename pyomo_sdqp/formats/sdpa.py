@@ -5,7 +5,6 @@ A variable that appears only linearly follows there, as its distance from a boun
 """
 
 import os
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,17 +12,13 @@ from ..errors import InfeasibleError, RefusalError, listing
 from ..problem import Problem, origin_of
 from ..runtime.arrays import Array
 from ..runtime.files import replacing
-
-if TYPE_CHECKING:
-    from ..verify.sdp.program import Rows
-    from .relaxation import Export
+from ..verify.sdp.program import NO_ROWS, Rows
+from .relaxation import Export, export_relaxation
 
 
 def write_relaxation(problem: Problem, path: str | os.PathLike[str]) -> None:
-    from .relaxation import Export
-
     try:
-        content = Export.of(problem)
+        content = export_relaxation(problem)
     except InfeasibleError as proof:
         raise RefusalError(f"there is no relaxation to write, since {proof}") from None
     if content.has_convex_rows:
@@ -34,10 +29,8 @@ def write_relaxation(problem: Problem, path: str | os.PathLike[str]) -> None:
     _write(content, f"pyomo_sdqp: the optimal value is {sense}{remark}", path)
 
 
-def _all_rows(content: "Export") -> "Rows":
+def _all_rows(content: Export) -> Rows:
     """With the bounds on diag Z as rows."""
-    from ..verify.sdp.program import NO_ROWS, Rows
-
     rows = sum(content.groups.values(), NO_ROWS)
     if content.lifted is not None:
         lo, hi = content.lower, content.upper
@@ -47,7 +40,7 @@ def _all_rows(content: "Export") -> "Rows":
     return rows
 
 
-def _write(content: "Export", comment: str, path: str | os.PathLike[str]) -> None:
+def _write(content: Export, comment: str, path: str | os.PathLike[str]) -> None:
     q, rows, cone = content.q, _all_rows(content), content.cone
     matrix = np.concatenate([np.zeros(q.nnz, int), rows.row_of_entry + 2])
     left = np.concatenate([q.row, rows.left])
@@ -74,7 +67,7 @@ def _write(content: "Export", comment: str, path: str | os.PathLike[str]) -> Non
 
 
 def _outside(
-    content: "Export", count: int, matrix: Array, variable: Array, slope: Array, first: int
+    content: Export, count: int, matrix: Array, variable: Array, slope: Array, first: int
 ) -> tuple[Array, Array, int]:
     """The entries of the linear variables, the constant that they add to each matrix, and the order of block 2."""
     used, own = np.unique(variable, return_inverse=True)

@@ -10,7 +10,7 @@ import pyomo.core as core
 from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpression
 
 from ..errors import InfeasibleError, RefusalError, listing
-from ..formats.relaxation import Export
+from ..formats.relaxation import Export, export_relaxation
 from ..runtime.arrays import Array, Sparse
 from ..verify.sdp.program import Rows
 from .cone import PositiveSemidefinite, guard
@@ -38,7 +38,7 @@ def build_block(detected: Detected) -> Any:
     block = core.Block(concrete=True)
     in_class = False
     try:
-        export = Export.of(detected.problem)
+        export = export_relaxation(detected.problem)
         in_class = export.lifted is not None
         _fill(block, export, detected)
     except InfeasibleError:

@@ -19,7 +19,7 @@ from campaign.row_judge import FAMILIES, random_row_model
 from campaign.row_truth import find_row_truth
 from pyomo_sdqp import Problem, UnsupportedModelError, get_relaxation, to_pyomo, write_sdpa
 from pyomo_sdqp.errors import InfeasibleError
-from pyomo_sdqp.formats import model_relaxation as written
+from pyomo_sdqp.formats import relaxation as written
 from pyomo_sdqp.model.canonicalize import canonicalize
 
 relax = pyo.TransformationFactory("sdqp.relax")
@@ -64,7 +64,7 @@ def assert_feasible_points_fit(model):
         internal = canonicalize(model.problem()).model
     except InfeasibleError:
         return 0
-    groups = written.exported_relaxation(internal).groups
+    groups = written.model_relaxation(internal).groups
     corners = itertools.product(*zip(internal.lower, internal.upper, strict=True)) if model.size < 7 else ()
     points = [x for x in map(np.array, [*model.samples, *corners]) if internal.accepts(x)]
     for x, rows in itertools.product(points, groups.values()):

@@ -20,14 +20,10 @@ class LabelOrder:
     """
 
     def __init__(self, matrix: Any, labels: Sequence[Any] | None = None, name: str = "q") -> None:
-        self.matrix, self._keys = matrix, labels
+        self.matrix, own = _without_labels(name, matrix)
+        self._keys = labels
         self._renamed = None
         self._place: dict[Any, int] | None = None
-        own: list[Any] | None = None
-        if _is_pandas(matrix, "DataFrame"):
-            self.matrix, own = _from_frame(name, matrix)
-        elif (isinstance(matrix, Mapping) and not sp.issparse(matrix)) or _is_pandas(matrix, "Series"):
-            self.matrix, own = _from_pairs(name, matrix)
         if own is not None:
             places = None if labels is None else _places(own, labels)
             if places is None:
@@ -66,12 +62,7 @@ class LabelOrder:
 
     def square(self, name: str, matrix: Any) -> Any:
         """A further square matrix, in the variables' order. With labels, it may leave variables out."""
-        if _is_pandas(matrix, "DataFrame"):
-            matrix, own = _from_frame(name, matrix)
-        elif (isinstance(matrix, Mapping) and not sp.issparse(matrix)) or _is_pandas(matrix, "Series"):
-            matrix, own = _from_pairs(name, matrix)
-        else:
-            return matrix
+        matrix, own = _without_labels(name, matrix)
         if own is None:
             return matrix
         spread = self._spread(name, own)
@@ -148,6 +139,15 @@ def _mismatch(name: str, found: Sequence[Any], wanted: Sequence[Any]) -> ValueEr
         f"the labels of {name} don't match ({cause or 'some are repeated'}): "
         "reindex it, or pass its .to_numpy() to go by position"
     )
+
+
+def _without_labels(name: str, matrix: Any) -> tuple[Any, list[Any] | None]:
+    """A square matrix in any of the accepted forms, split into its numbers and its labels, if it has any."""
+    if _is_pandas(matrix, "DataFrame"):
+        return _from_frame(name, matrix)
+    if (isinstance(matrix, Mapping) and not sp.issparse(matrix)) or _is_pandas(matrix, "Series"):
+        return _from_pairs(name, matrix)
+    return matrix, None
 
 
 def _from_frame(name: str, frame: Any) -> tuple[Array, list[Any] | None]:

@@ -44,6 +44,10 @@ class Quadratic:
         length = len(self.c)
         return (int(np.diff(self.q.indptr).max(initial=0)) + min(length, 20 + length.bit_length()) + 5) // 2
 
+    @property
+    def is_finite(self) -> bool:
+        return bool(np.isfinite(self.q.data).all() and np.isfinite(self.c).all() and math.isfinite(self.constant))
+
     def absolute(self) -> "Quadratic":
         return Quadratic(absolute(self.q), np.abs(self.c), abs(self.constant))
 

@@ -4,8 +4,6 @@ import itertools
 import math
 from dataclasses import dataclass
 
-import numpy as np
-
 from ..assembly.assembler import Assembler
 from ..assembly.row import InputRow, all_whole
 from ..assembly.terms import TermList
@@ -150,7 +148,7 @@ class Draft:
             assembler.add(row)
         written = self.objective.written(len(labels))
         total = written.expanded()
-        if not (np.isfinite(total.q.data).all() and np.isfinite(total.c).all() and math.isfinite(total.constant)):
+        if not total.is_finite:
             raise self.text.error(0, "the coefficients of the objective are too large to add up")
         exact = written.simplest(total)
         return assembler.finish(total.q, total.c, total.constant, sense or self.sense, labels, written=exact)

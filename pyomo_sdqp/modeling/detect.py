@@ -20,6 +20,7 @@ from ..assembly.terms import TermList
 from ..assembly.values import ValueSet, inexact
 from ..errors import RefusalError, listing
 from ..limits import check_size
+from ..objective import Quadratic
 from ..problem import LazyNames, Problem
 from ..runtime.exact import minus, shortening_error
 from ..tolerances import CURVED_SIDE_SHARE, FIXED_VALUE_SLACK
@@ -113,26 +114,21 @@ class _Detection:
         self._declare_variables()
         self._check_fixed_variables()
         size = len(self.reader.variables)
-        q = sp.csr_array((size, size))
-        c = np.zeros(size)
-        constant = 0.0
+        total = Quadratic(sp.csr_array((size, size)), np.zeros(size), 0.0)
         written = None
         try:
             check_size(size, len(terms.weight))
             written = terms.written(size)
-            expanded = written.expanded()
-            q = expanded.q
-            c = expanded.c
-            constant = expanded.constant
-            written = written.simplest(expanded)
+            total = written.expanded()
+            written = written.simplest(total)
         except RefusalError as error:
             self.assembler.refuse(objective if objectives else "the model", error.reasons[0])
-        if not (np.isfinite(q.data).all() and np.isfinite(c).all() and math.isfinite(constant)):
+        if not total.is_finite:
             self.assembler.refuse(objective, "has a NaN or infinite coefficient")
         sense = "max" if objectives and objectives[0].sense == core.maximize else "min"
         convex = CurvedRows(tuple(row for _, row in self.curved)) if self.curved else None
         sources = [constraint for constraint, _ in self.curved]
-        problem = self.assembler.finish(q, c, constant, sense, self.labels, convex, sources, written)
+        problem = self.assembler.finish(total.q, total.c, total.constant, sense, self.labels, convex, sources, written)
         return Detected(problem, self.reader.variables, objective, constraints, sets, [*self.reader.fixed.values()])
 
     def _ordered_sets(self) -> list[OrderedSet]:
@@ -209,20 +205,13 @@ class _Detection:
         self._declare_variables()
         side_error = self._shortening_error(constant, linear, products) if self.reader.has_shortened else 0.0
         cancellation = 0.0 if products else terms.cancellation(linear)
-        if not terms.constants:
-            self.assembler.add(
-                InputRow(constraint, linear, products, low, high, side_error=side_error, cancellation=cancellation)
-            )
-            return
-        moved_constants = sum(map(abs, terms.constants[:plain]))
-        whole = all_whole(terms.constants)
-        from_products = sum(terms.constants[plain:])
-        low, high = minus(low, constant), minus(high, constant)
-        self.assembler.add(
-            InputRow(
-                constraint, linear, products, low, high, moved_constants, side_error, from_products, whole, cancellation
-            )
-        )
+        row = InputRow(constraint, linear, products, low, high, side_error=side_error, cancellation=cancellation)
+        if terms.constants:
+            row.low, row.high = minus(low, constant), minus(high, constant)
+            row.moved_constants = sum(map(abs, terms.constants[:plain]))
+            row.from_products = sum(terms.constants[plain:])
+            row.from_whole_numbers = all_whole(terms.constants)
+        self.assembler.add(row)
 
     def _shortening_error(
         self, constant: float, linear: dict[int, float], products: dict[tuple[int, int], float]

@@ -71,8 +71,8 @@ class SDQPSampler(dimod.Sampler):
         info = _info(result) | {"message": result.message, "constraint_labels": list(cqm.constraints)}
         if result.x is None:
             return dimod.SampleSet.from_samples_cqm([], cqm, info=info)
-        whole = all(cqm.vartype(label) is not dimod.REAL for label in labels)
-        points = result.x[None, : len(labels)].astype(np.int64 if whole else float)
+        all_integer = all(cqm.vartype(label) is not dimod.REAL for label in labels)
+        points = result.x[None, : len(labels)].astype(np.int64 if all_integer else float)
         return dimod.SampleSet.from_samples_cqm((points, labels), cqm, info=info)
 
     def _options_and_start(self, options: dict[str, Any]) -> tuple[dict[str, Any], Any]:

@@ -52,7 +52,7 @@ class Quadratic:
         return Quadratic(absolute(self.q), np.abs(self.c), abs(self.constant))
 
     def shifted(self, offset: Array, scale: Array) -> "Quadratic":
-        """In y, where x = offset + scale·y."""
+        """The same function of y, where x = offset + scale·y."""
         q = self.q
         if (scale != 1).any():
             q = with_data(q, q.data * (scale[entry_rows(q)] * scale[q.indices]))
@@ -144,8 +144,8 @@ class Polynomial:
         inside = self.right < self.size
         where = (self.left[inside].astype(np.int32), self.right[inside].astype(np.int32))
         half = sp.csr_array((self.weight[inside].floats() / 2, where), shape=(self.size, self.size))
-        moved = Quadratic((half + half.T).tocsr(), self.gradient(offset)[:-1].floats(), float(self.at(offset)))
-        return moved.shifted(np.zeros(self.size), scale)
+        at_offset = Quadratic((half + half.T).tocsr(), self.gradient(offset)[:-1].floats(), float(self.at(offset)))
+        return at_offset.shifted(np.zeros(self.size), scale)
 
 
 @dataclass(frozen=True)
@@ -166,31 +166,31 @@ class Written:
         weight = Numbers(np.concatenate([q.data, c, constants]))
         return cls(len(c), left, np.concatenate([q.indices, ones]), weight, rounded_once=True)
 
-    def _expanded(self, gross: bool) -> Quadratic:
-        """With `gross`, every number counts by its size, so that nothing cancels."""
+    def _expanded(self, unsigned: bool) -> Quadratic:
+        """With `unsigned`, every number counts by its absolute value, so that nothing cancels."""
         n = self.size
-        weight = np.abs(self.weight.values) if gross else self.weight.values
+        weight = np.abs(self.weight.values) if unsigned else self.weight.values
         left = self.left.astype(np.int32)
         right = self.right.astype(np.int32)
         if self.products is not None:
             first, second = (sums.matrix(n + 1) for sums in (self.products.first, self.products.second))
             second = with_data(second, second.data * self.products.factor.values[self.products.second.owner])
-            table = (absolute(first).T @ absolute(second) if gross else first.T @ second).tocoo()
+            table = (absolute(first).T @ absolute(second) if unsigned else first.T @ second).tocoo()
             left, right = np.concatenate([left, table.row]), np.concatenate([right, table.col])
             weight = np.concatenate([weight, table.data])
         inside = (left < n) & (right < n)
         border = np.bincount(np.minimum(left, right)[~inside], weight[~inside], n + 1)
         q = sp.csr_array((weight[inside], (left[inside], right[inside])), shape=(n, n))
-        return Quadratic((q / 2 + q.T / 2).tocsr() if gross else q, border[:n], float(border[n]))
+        return Quadratic((q / 2 + q.T / 2).tocsr() if unsigned else q, border[:n], float(border[n]))
 
     def expanded(self) -> Quadratic:
-        """Its q is not yet symmetric."""
+        """The products multiplied out, and like terms added, in floats. Its q is not yet symmetric."""
         if self.products is not None:
             first, second = self.products.first, self.products.second
             reached = np.bincount(first.index, np.diff(second.starts)[first.owner])
             check_size(self.size, int(np.minimum(reached, np.count_nonzero(np.bincount(second.index))).sum()) // 2)
         with np.errstate(over="ignore", invalid="ignore"):
-            return self._expanded(gross=False)
+            return self._expanded(unsigned=False)
 
     def simplest(self, expanded: Quadratic) -> "Written":
         """Marked as rounded once, if no like terms were added on the way to `expanded`."""
@@ -200,28 +200,29 @@ class Written:
 
     @cached_property
     def gross(self) -> Quadratic:
+        """For each expanded coefficient, the sum of the absolute values of its terms."""
         with np.errstate(over="ignore"):
-            return self._expanded(gross=True)
+            return self._expanded(unsigned=True)
 
     @cached_property
     def roundings(self) -> int:
-        """Each expanded coefficient is within roundings·EPS of its gross size from the truth."""
+        """Each expanded coefficient is within roundings·EPS of the truth, relative to its entry in `gross`."""
         numbers = [self.weight]
         terms = [self.weight.values]
         magnitude = float(np.abs(self.weight.values).sum())
         if self.rounded_once:
             return int(not sums_are_exact(magnitude, *terms))
         appearances = np.bincount(np.concatenate([self.left, self.right]), minlength=self.size + 1)
-        whole = True
+        integral = True
         if (products := self.products) is not None:
             sides = (products.first, products.second)
             numbers += [products.factor, *(sums.weight for sums in sides)]
             terms.append(products.factor.values)
-            whole = all((sums.weight.values % 1 == 0).all() for sums in sides)
+            integral = all((sums.weight.values % 1 == 0).all() for sums in sides)
             sizes = [np.bincount(sums.owner, np.abs(sums.weight.values), len(products.square)) for sums in sides]
             magnitude += float(np.abs(products.factor.values) @ (sizes[0] * sizes[1]))
             appearances += sum(np.bincount(sums.index, minlength=self.size + 1) for sums in sides)
-        if whole and all(part.remembered is None for part in numbers) and sums_are_exact(magnitude, *terms):
+        if integral and all(part.remembered is None for part in numbers) and sums_are_exact(magnitude, *terms):
             return 0
         return (int(appearances.max()) + 3 * MOST_ROUNDINGS + 4) // 2
 
@@ -259,12 +260,12 @@ class Written:
 
     @property
     def lone_coefficients(self) -> Array:
-        """Of the terms that stand outside any product, before like terms are added."""
+        """The coefficients of the terms outside any product of sums, before like terms are added."""
         return np.asarray(self.weight.values[(self.left != self.size) | (self.right != self.size)])
 
     @cached_property
     def polynomial(self) -> Polynomial | None:
-        """None if that is too much work."""
+        """The exact expansion, or None past MOST_EXACT_TERMS."""
         left = self.left
         right = self.right
         products = self.products
@@ -309,12 +310,12 @@ def evaluate(stored: Quadratic, written: Written | None, x: Array) -> float:
     with np.errstate(over="ignore", invalid="ignore"):
         sizes, roundings = error_model(stored, written)
         value = stored.at(x)
-        gross = sizes.at(np.abs(x))
-    if not math.isfinite(gross):
+        absolute_sum = sizes.at(np.abs(x))
+    if not math.isfinite(absolute_sum):
         return value
-    error = (roundings + stored.roundings) * EPS * gross
+    error = (roundings + stored.roundings) * EPS * absolute_sum
     terms = (stored.q.data, stored.c, np.array([stored.constant]))
-    if not roundings and (x % 1 == 0).all() and sums_are_exact(gross, *terms):
+    if not roundings and (x % 1 == 0).all() and sums_are_exact(absolute_sum, *terms):
         return value
     if stored.q.nnz > _ALWAYS_EXACT_TERMS and error <= min(
         FLOAT_VALUE_SHARE_PER_TERM * stored.q.nnz, FLOAT_VALUE_SHARE

@@ -119,13 +119,13 @@ def _is_title(row: list[str], later: Rows) -> bool:
 
 
 def _check_ends_are_filled(text: Text, first: int, head: list[str], width: int) -> None:
-    """Empty cells at a line's end are not among its fields, so a header above an empty column looks like a title."""
+    """Refuse an empty column of nodes. Trailing empty cells are dropped, so its header would pass for a title."""
     if names_the_ends(head) and not names_the_ends(head[:width]) and re.search(r"[,;\t] *$", text.lines[first + 1]):
         raise text.error(first + 1, f"a node's name is empty, under {_listed(head, range(width, len(head)))}")
 
 
 def _lacks_the_corner(line: str, row: list[str], later: Rows, width: int) -> bool:
-    """R's write.table has no field above the row names, and with blanks between fields pandas' is not seen."""
+    """Is this a header with no field above the row names, as R writes it, or pandas with blanks as separators?"""
     if len(row) != width - 1 or width < 3 or any(map(is_number, row)):
         return False
     names = _column(later, 0)
@@ -162,7 +162,7 @@ def _is_header(text: Text, first: int, head: list[str], later: Rows, width: int)
 
 
 def _is_numbered_header(text: Text, first: int, head: list[str], later: Rows) -> bool:
-    """pandas calls columns 0, 1, 2 unless told otherwise, and that is an edge too."""
+    """Is the line 0, 1, 2 pandas' default header, and not an edge?"""
     nodes = {*_column(later, 0), *_column(later, 1)}
     if len(head) > 3 or not any(map(is_loose_number, nodes)):
         return True
@@ -185,7 +185,7 @@ def _is_index_beside_ends(name: str, values: list[str], leads: bool) -> bool:
 
 
 def _leading_indices(names: list[str], later: Rows, columns: list[int]) -> list[int]:
-    """A column that looks like an index holds nodes if too few others are left for them."""
+    """The first columns that hold row numbers. Two columns are always left for the nodes."""
     if len(columns) == 3 and not names[columns[0]] and not names[columns[1]]:
         return []  # `,,0` heads a Series by pairs
     indices: list[int] = []

@@ -81,14 +81,12 @@ def guessed_dense_entries(text: Text, small_too: bool = True) -> EntryList | Non
     fractional = (matrix[:, :2] % 1).any()
     if not small_too or not (symmetric or (triangular and size == _WIDEST_EDGES)):
         return None
-    side_error = (
-        f"the table fits {size} edges and a matrix, and was taken as {{}}: give the format, csv, matrix or qubo"
-    )
+    warning = f"the table fits {size} edges and a matrix, and was taken as {{}}: give the format, csv, matrix or qubo"
     if (symmetric and hollow) or (size == _WIDEST_EDGES and (hollow or fractional or table.beside is not None)):
-        text.cautions.append(side_error.format("a matrix"))
+        text.cautions.append(warning.format("a matrix"))
         return _entries(text, table, matrix)
     if size == _WIDEST_EDGES:
-        text.cautions.append(side_error.format("edges"))
+        text.cautions.append(warning.format("edges"))
     return None
 
 
@@ -115,7 +113,7 @@ def _entries(text: Text, table: _Table, matrix: Array) -> EntryList:
 
 
 def _note_values_as_labels(text: Text, labels: list[str]) -> None:
-    """A matrix with a damaged first cell, or short of a row or a column, has the shape of a smaller one with labels."""
+    """Warn of labels that look like entries: a damaged matrix can have the shape of a smaller one with labels."""
     if all(map(is_loose_number, labels)) and (odd := next(filter(_NO_INDEX.search, labels), None)):
         advice = "if they are entries, fill the first cell, and make the matrix square"
         text.cautions.append(f"numbers such as {odd[:40]} taken as the matrix's labels: {advice}")

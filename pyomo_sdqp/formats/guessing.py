@@ -32,7 +32,7 @@ def stated_format(text: Text) -> str | None:
 
 
 def guess_format(text: Text, edges_only: bool) -> str:
-    """`csv` stands for any table, and so may be a matrix."""
+    """The format's name. `csv` stands for any table, and so may be a matrix."""
     if not edges_only and is_lp(text):
         return "lp"
     if not edges_only and is_mps(text):
@@ -87,7 +87,7 @@ def _has_corner(text: Text, start: int) -> bool:
 
 
 def _is_metis(text: Text, start: int) -> bool:
-    """Other edge lists are named .graph too. Lines of uneven length are METIS, even if they hold a fault."""
+    """Is this .graph file METIS, or a plain edge list? Lines of uneven length mean METIS, even with a fault."""
     header, *body = [loose_words(line) for line in text.lines[start : start + _SAMPLE]]
     if fits_metis(text):
         if len(header) == 2 and set(map(len, body)) == {2} and float(header[1]) == len(text.lines) - start - 1:
@@ -118,7 +118,7 @@ def _guess_from_shape(text: Text, start: int, named_boxqp: bool, edges_only: boo
 
 
 def _guess_unweighted(text: Text, start: int, size: float, count: float) -> str:
-    """With two numbers on every line, the first line may be an edge or the counts."""
+    """`csv` or `gset`, for two numbers on every line, where the first line may be an edge or the counts."""
     words = loose_words(" ".join(line.partition("#")[0] for line in text.lines[start + 1 :]))
     if not all(map(is_number, words)) or size < max(map(float, words), default=0):
         return "csv"

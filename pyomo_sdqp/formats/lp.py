@@ -42,7 +42,7 @@ def is_lp(text: Text) -> bool:
 
 
 def resembles_lp(text: Text) -> bool:
-    """Enough for a file that is named so: a faulty model must not pass for a graph."""
+    """A looser test, for a file named .lp: a faulty model must not pass for a graph."""
     return any(
         HEADING.fullmatch(line.strip()) or re.search(r"[\\<>=*]|\s\+\s|:\s", line) for line in text.lines[:_HEAD]
     )
@@ -141,7 +141,7 @@ def _mark_integers(draft: Draft, integers: set[int], dialect: str) -> None:
 
 
 def _read_semicontinuous(cursor: Cursor, integer: bool, thresholds: dict[int, float]) -> None:
-    """Xpress writes the least value other than 0 here, as x > 2."""
+    """Read one name of the section. Xpress adds the least value other than 0, as x > 2."""
     i = _listed(cursor)
     cursor.draft.semicontinuous.add(i)
     if integer:
@@ -151,7 +151,7 @@ def _read_semicontinuous(cursor: Cursor, integer: bool, thresholds: dict[int, fl
 
 
 def _add_cautions(draft: Draft) -> None:
-    """The format declares no variables, so a slip of the pen makes a new one."""
+    """Warn of likely slips and of dialects. The format declares no variables, so a typo makes a new one."""
     draft.caution(draft.only_negative_upper(), "the lower bound stays 0 under a negative upper bound")
     formulas = [i for name, i in draft.index.items() if _is_formula(name, draft)]
     draft.caution(formulas, "taken as variables' names, not as formulas")

@@ -121,5 +121,5 @@ def choose_reading(aliased: Aliased, as_names: Draft, as_terms: Draft | None) ->
         return Choice(True, not shared, example)
     if unusual and not (shared or formulas):
         return Choice(in_layout or recurring or bool(aliased.after_coefficient), False, example)
-    side_error = unusual and not formulas and (recurring or not aliased.after_coefficient.isdisjoint(signed))
-    return Choice(False, not (side_error or in_layout), example)
+    ambiguous = unusual and not formulas and (recurring or not aliased.after_coefficient.isdisjoint(signed))
+    return Choice(False, not (ambiguous or in_layout), example)

@@ -19,7 +19,7 @@ _FURTHER_FACTOR = re.compile(r"\s*[*^]")
 
 
 def read_sum(cursor: Cursor, objective: bool = False) -> TermList:
-    """It ends before the first word that no sign joins to it."""
+    """Read a sum, up to the first word that no sign joins to it."""
     terms = TermList()
     _read_terms(cursor, terms, objective, inside=False)
     return terms
@@ -68,7 +68,7 @@ def _read_terms(cursor: Cursor, terms: TermList, objective: bool, inside: bool) 
 
 
 def _read_run(cursor: Cursor, terms: TermList) -> int:
-    """Returns where to try again. New names and faults are left to the reading term by term."""
+    """Read a run of products at once, and return where to try again. New names and faults go term by term."""
     run = _RUN.match(cursor.body, cursor.at)
     if not run:
         return cursor.at + _PAUSE

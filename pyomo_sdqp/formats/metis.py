@@ -14,7 +14,7 @@ _CODES = (0, 1, 10, 11, 100, 101, 110, 111)  # whether there are node sizes, nod
 
 
 def fits_metis(text: Text) -> bool:
-    """Every edge must be listed at both its ends, which other formats seldom do by chance."""
+    """Does it parse as METIS? That lists every edge at both its ends, which other formats seldom do by chance."""
     try:
         return len(metis_entries(replace(text, notes=[], cautions=[])).left) > 0
     except FormatError:

@@ -50,7 +50,7 @@ class _Reader:
         self.objective = ""
         self.columns = 0
         self.marked: list[int] = []
-        self.lopsided: list[str] = []  # rows whose QCMATRIX is not symmetric
+        self.asymmetric: list[str] = []  # rows whose QCMATRIX is not symmetric
         self.vectors: dict[str, str] = {}
 
     def read(self, sense: str | None) -> Draft:
@@ -73,10 +73,10 @@ class _Reader:
             readers[section.kind](section)
         apply_defaults(self.draft, self.marked, self.columns)
         self._finish_rows()
-        if self.lopsided:
+        if self.asymmetric:
             self.text.cautions.append(
-                f"QCMATRIX is not symmetric for {listing(self.lopsided, 3)}. Each entry counts once, as in SCIP, while "
-                "Xpress mirrors it, and CPLEX and Gurobi refuse the file: list both triangles"
+                f"QCMATRIX is not symmetric for {listing(self.asymmetric, 3)}. Each entry counts once, as in SCIP, "
+                "while Xpress mirrors it, and CPLEX and Gurobi refuse the file: list both triangles"
             )
         return self.draft
 
@@ -191,7 +191,7 @@ class _Reader:
             members.append((number(self.text, position, fields[-1]), self.draft.variable(fields[-2], position)))
 
     def _is_member(self, fields: list[str]) -> bool:
-        """A column or a set may be named s1."""
+        """Is a line that starts with S1 or S2 a set's member? A column or a set may have that name."""
         if len(fields) == 3 and fields[0] == self.draft.sets[-1].name:
             return fields[1] in self.draft.index
         return len(fields) == 2 and fields[0] in self.draft.index and is_number(fields[1])
@@ -209,7 +209,7 @@ class _Reader:
         row.has_products = True
         add_products(self.draft, row.terms, section, self._records(section))
         if section.kind == "QCMATRIX" and not is_symmetric(row.terms):
-            self.lopsided.append(name)
+            self.asymmetric.append(name)
 
     def _finish_rows(self) -> None:
         for row in self.rows.values():

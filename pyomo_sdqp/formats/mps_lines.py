@@ -55,13 +55,13 @@ def is_mps(text: Text) -> bool:
 
 
 def resembles_mps(text: Text) -> bool:
-    """Enough for a file that is named so: a faulty model must not pass for a graph."""
+    """A looser test, for a file named .mps: a faulty model must not pass for a graph."""
     firsts = [line.split()[:1] for line in text.lines[:_HEAD]]
     return any(word in READ or word == "*" or word.upper() == "ROWS" for words in firsts for word in words)
 
 
 def sections(text: Text) -> list[Section]:
-    """Headings stand at the margin. Free MPS lets data stand there too, so a heading goes by its word."""
+    """Split the file at its headings. Free MPS lets data stand at the margin too, so a heading goes by its word."""
     found: list[Section] = []
     margin = len(text.lines[0]) - len(text.lines[0].lstrip())
     for position, line in enumerate(text.lines):
@@ -87,7 +87,7 @@ def sections(text: Text) -> list[Section]:
 
 
 def _check_after_end(text: Text, start: int) -> None:
-    """Solvers stop at ENDATA, and some files keep remarks below it. A part of a model must not be lost so."""
+    """Refuse a section below ENDATA, where solvers stop reading. Other text there is a remark, and is left out."""
     for position in range(start, len(text.lines)):
         word = "".join(text.lines[position].split()[:1])
         if word in READ or word in _UNREAD:
@@ -99,7 +99,7 @@ def _check_after_end(text: Text, start: int) -> None:
 
 
 def has_blanks_in_names(text: Text, found: list[Section]) -> bool:
-    """Only then do the fixed columns matter. Every line must keep to them."""
+    """Does every line keep to the fixed columns, with a blank in some name? Only then do the columns matter."""
     blanks = False
     for section in found:
         if section.kind not in ("NAME", "OBJSENSE", "OBJSENS", "OBJNAME"):

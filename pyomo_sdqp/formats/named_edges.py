@@ -70,7 +70,7 @@ def named_entries(text: Text, weight: Weight = None, header: bool | None = None)
 
 
 def _with_commented_header(text: Text, separator: str) -> Text:
-    """NumPy's savetxt writes the header as a comment. It matters only if the ends are not the first two columns."""
+    """Restore a header that is a comment, as from NumPy's savetxt, if the nodes are not the first two columns."""
     for number, line in text.comments[:100]:
         if number == text.numbers[0] - 1:
             line = line.strip().lstrip("#% ")

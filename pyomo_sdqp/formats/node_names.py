@@ -38,7 +38,7 @@ def node_labels(text: Text, names: list[str], ends: Array) -> tuple[list[int] | 
 
 
 def _merge_spellings(text: Text, names: list[str], ends: Array) -> tuple[list[str], Array]:
-    """pandas writes 1 as 1.0 in a column that once had a gap, and R writes 100000 as 1e+05."""
+    """Make one node of 1 and 1.0 (pandas, in a column that had a gap), and of 100000 and 1e+05 (R)."""
     joined = "\n".join(names)
     plain = {}
     for name in _WHOLE.findall(joined) if any(mark in joined for mark in (".0", ",0", "+")) else ():
@@ -64,7 +64,7 @@ def _note_lookalikes(text: Text, names: list[str]) -> None:
 
 
 def _note_stray_words(text: Text, names: list[str]) -> None:
-    """Among numbered nodes, a word or two are more likely NaN, a unit or a total."""
+    """Warn of a word or two among numbered nodes: they are more likely NaN, a unit or a total."""
     words = list(islice(filterfalse(_NUMERAL.fullmatch, names), 3))
     if 0 < len(words) < 3 and len(names) >= 4 * len(words):
         text.cautions.append(f"the nodes are numbers, except {' and '.join(repr(word[:40]) for word in words)}")

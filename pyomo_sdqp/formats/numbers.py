@@ -56,7 +56,7 @@ def data_start(text: Text) -> int:
 
 
 def check_decimal_commas(text: Text, first: int, body: str, separator: str) -> None:
-    """1,234 might be a thousand and more. Semicolons, or any comma that can't group thousands, decide it."""
+    """Refuse an ambiguous 1,234. Semicolons, or any comma that can't group thousands, show that commas are decimal."""
     with_commas = [word for word in body.split() if "," in word]
     mixed = re.search(r"\d\.\d", body) is not None
     if with_commas and (mixed or (separator != ";" and all(map(_THOUSANDS.fullmatch, with_commas)))):

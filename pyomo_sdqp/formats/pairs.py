@@ -95,7 +95,7 @@ def _each_pair_once(text: Text, entries: EntryList, graph: bool) -> Array:
 
 
 def _directed(text: Text, entries: EntryList, graph: bool, lines: tuple[int, int], unequal: bool) -> Array:
-    """A directed graph has a plain undirected reading only if it has no weights."""
+    """The values of the underlying simple graph, for an unweighted directed one. With weights, raise an error."""
     if graph and not entries.weighted:
         text.cautions.append(
             f"the graph is directed, with some pairs listed both ways (lines {lines[0]} and {lines[1]}): "

@@ -32,7 +32,7 @@ def plain_edges(
 
 
 def _by_first_use(words: Array) -> tuple[list[str], Array] | None:
-    """Sorting hashes is several times faster than a dictionary. None if two names share a hash."""
+    """As node_names.by_first_use, but faster, by sorting hashes. None if two names share a hash."""
     pieces = words.view(np.uint64).reshape(len(words), -1)
     hashes = pieces[:, 0]
     for piece in pieces.T[1:]:

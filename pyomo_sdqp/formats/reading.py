@@ -89,7 +89,7 @@ def _parse_weight(weight: object) -> Weight:
 def _read_or_name_the_format(
     name: str, asked: str | None, sense: str | None, weight: Weight
 ) -> tuple[Text, str, Problem]:
-    """A file that can be read is, whatever its name. But nearly any text passes for a list of edges."""
+    """Read the file, or say which unsupported format it is in. An edge list is checked too: most text parses as one."""
     data = load_bytes(name)
     head = data[: unread.HEAD]
     named = unread.by_suffix(suffix_of(name))
@@ -118,7 +118,7 @@ def _read_or_name_the_format(
 
 
 def _read_or_try_metis(text: Text, asked: str | None, sense: str | None, weight: Weight) -> tuple[str, Problem]:
-    """METIS has no mark of its own, and checking for it takes a full reading. So it comes last."""
+    """Read as guessed, or else as METIS, which has no mark of its own and takes a full reading to recognise."""
     cautions = list(text.cautions)
     try:
         return _read(text, asked, sense, weight)
@@ -192,7 +192,7 @@ def _graph_entries(text: Text, kind: str, variant: str, weight: Weight) -> Entry
 
 
 def _check_gset(text: Text, entries: EntryList) -> None:
-    """A counted list whose format nobody stated may be something else."""
+    """For a guessed Gset file: refuse one that may be a QUBO, and warn of one that fits METIS too."""
     loops = np.flatnonzero(entries.left == entries.right)
     if len(loops):
         cause = "this is a self-loop of a graph, or the diagonal of a QUBO: give the format, gset or qubo"

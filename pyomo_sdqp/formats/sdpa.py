@@ -30,7 +30,7 @@ def write_relaxation(problem: Problem, path: str | os.PathLike[str]) -> None:
 
 
 def _all_rows(content: Export) -> Rows:
-    """With the bounds on diag Z as rows."""
+    """The rows of all the groups, followed by the bounds on diag Z as rows."""
     rows = sum(content.groups.values(), NO_ROWS)
     if content.lifted is not None:
         lo, hi = content.lower, content.upper

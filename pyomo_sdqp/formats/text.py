@@ -58,7 +58,7 @@ class Text:
         return replace(self, lines=[self.lines[k] for k in positions], numbers=[self.numbers[k] for k in positions])
 
     def with_marked_names(self) -> "Text":
-        """For formats whose names may begin with a comment mark. A mark that stands alone still opens a comment."""
+        """Restore the lines that begin with a name such as #a. A mark that stands alone still opens a comment."""
         named = [(number, line) for number, line in self.comments if line.split()[0].strip("#%/!")]
         named = [(number, line) for number, line in named if number > self.numbers[0]]
         if not named:
@@ -81,7 +81,7 @@ def suffix_of(name: str) -> str:
 
 @contextmanager
 def paused_collection() -> Iterator[None]:
-    """Millions of small lists would set off the cycle collector again and again."""
+    """Switch off the cycle collector, which millions of small lists would set off again and again."""
     enabled = gc.isenabled()
     gc.disable()
     try:

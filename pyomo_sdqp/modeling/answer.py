@@ -52,7 +52,7 @@ class ModelAnswer:
         StaleFlagManager.mark_all_as_stale(delayed=True)
 
     def clear_import_suffixes(self) -> None:
-        """Whatever they hold came from another solver, and belongs to another point."""
+        """Empty the import suffixes: what they hold came from another solver, and belongs to another point."""
         suffixes = import_suffixes(self.model, descend_into=True)
         for suffix in suffixes:
             suffix.clear()
@@ -66,7 +66,7 @@ def import_suffixes(model: Any, descend_into: bool) -> list[Any]:
 
 
 def _unread(model: Any, progress: "Progress", interrupted: bool) -> ModelAnswer:
-    """No point, and an infinite bound."""
+    """The answer when reading was stopped: no point, and an infinite bound."""
     import numpy as np
 
     from ..problem import Problem

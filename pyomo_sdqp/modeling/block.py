@@ -80,7 +80,7 @@ def _fill(block: Any, export: Export, detected: Detected) -> None:
 
 
 def _add_objective(block: Any, q: Sparse, constant: float, detected: Detected) -> None:
-    """From the upper triangle of what is maximised."""
+    """Add ⟨Q, Z⟩ + constant in the model's sense. `q` is the upper triangle of the Q that is maximised."""
     sense = 1.0 if detected.problem.sense == "max" else -1.0
     weights = (sense * q.data * np.where(q.row == q.col, 1, 2)).tolist()
     entries = zip(weights, q.row.tolist(), q.col.tolist(), strict=True)

@@ -92,7 +92,7 @@ def _single(term: Power | Call, factor: float = 1.0) -> Sum:
 
 
 def translate(expression: Any, reader: Reader, never_negative: Callable[[int], bool]) -> Sum:
-    """From the bottom up. A part that fails stands as its error, since a zero above it may switch it off."""
+    """The expression as a Sum, bottom up. A part that fails stands as its error, since a zero may switch it off."""
     order = list(postorder(expression))
     uses = Counter(id(argument) for _, own in order for argument in own)
     results: dict[int, Any] = {}
@@ -237,7 +237,7 @@ def _function(name: str, argument: Sum) -> Sum:
     return _single(Call(name, argument))
 
 
-def peeled(body: Sum, low: float, high: float) -> tuple[Sum, float, float]:
+def invert_outer_functions(body: Sum, low: float, high: float) -> tuple[Sum, float, float]:
     """The same row with its monotone outer functions inverted: a p-norm is not convex in u, but its ball is."""
     while True:
         low = low - body.constant
@@ -278,7 +278,7 @@ def magnitude_range(exponent: float, low: float, high: float) -> tuple[float, fl
 
 
 def to_cvxpy(body: Sum, u: Any) -> Any:
-    """Like terms become one vector atom, which CVXPY handles far faster than many scalars."""
+    """The sum as a CVXPY expression of u. Like terms become one vector atom, which is far faster than scalars."""
     import cvxpy as cp
 
     def apply(function: str, argument: Any, exponent: float) -> Any:

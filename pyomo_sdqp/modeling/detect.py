@@ -25,7 +25,16 @@ from ..problem import LazyNames, Problem
 from ..runtime.exact import minus, shortening_error
 from ..tolerances import CURVED_SIDE_SHARE, FIXED_VALUE_SLACK
 from .advice import rewriting
-from .curved import CurvedRows, OutsideClassError, Power, Sum, convex_sides, magnitude_range, peeled, translate
+from .curved import (
+    CurvedRows,
+    OutsideClassError,
+    Power,
+    Sum,
+    convex_sides,
+    invert_outer_functions,
+    magnitude_range,
+    translate,
+)
 from .foreign import foreign_parts
 from .ordered_sets import MOST_BANNED_PAIRS, OrderedSet, active_suffixes, declared_set, suffix_sets
 from .terms import NotQuadraticError, Reader, check_expandable
@@ -61,9 +70,9 @@ def is_model(thing: object) -> bool:
 
 
 def detect(
-    model: Any, skipped: Any = None, revived: Container[int] = (), check_clock: Callable[[], None] = lambda: None
+    model: Any, skipped: Any = None, replaced: Container[int] = (), check_clock: Callable[[], None] = lambda: None
 ) -> Detected:
-    """`skipped` is a block to leave out, and `revived` holds the ids of components to read though they are inactive.
+    """`skipped` is a block to leave out. The components that it `replaced`, given by id, are read though inactive.
 
     `check_clock` is called often, and raises to end the reading.
     """
@@ -75,15 +84,15 @@ def detect(
         raise RefusalError(f"{model.name}: is deactivated, and so is all that it holds. Call its activate()")
     with PauseGC():
         blocks = [block for block in model.block_data_objects(active=True) if block is not skipped]
-        return _Detection(blocks, revived, check_clock).run()
+        return _Detection(blocks, replaced, check_clock).run()
 
 
 class _Detection:
     """One reading of a model's active components into an Assembler."""
 
-    def __init__(self, blocks: list[Any], revived: Container[int], check_clock: Callable[[], None]) -> None:
+    def __init__(self, blocks: list[Any], replaced: Container[int], check_clock: Callable[[], None]) -> None:
         self.blocks = blocks
-        self.revived = revived
+        self.replaced = replaced
         self.check_clock = check_clock
         self.reader = Reader(check_clock)
         self.labels = LazyNames(self.reader.variables)
@@ -96,8 +105,8 @@ class _Detection:
     def _components(self, kind: type) -> Iterator[Any]:
         seen = set()  # a Reference shows a component twice
         for block in self.blocks:
-            for item in block.component_data_objects(kind, active=None if self.revived else True, descend_into=False):
-                if (item.active or id(item) in self.revived) and id(item) not in seen:
+            for item in block.component_data_objects(kind, active=None if self.replaced else True, descend_into=False):
+                if (item.active or id(item) in self.replaced) and id(item) not in seen:
                     seen.add(id(item))
                     yield item
 
@@ -234,9 +243,9 @@ class _Detection:
 
         try:
             body = translate(expression, self.reader, never_negative)
-            self._add_curved(constraint, *peeled(body, low, high))
+            self._add_curved(constraint, *invert_outer_functions(body, low, high))
             for radicand in body.radicands():
-                self._add_curved(constraint, *peeled(radicand, 0.0, math.inf))
+                self._add_curved(constraint, *invert_outer_functions(radicand, 0.0, math.inf))
         except OutsideClassError as error:
             raise UnreadableError(f"{complaint}, and {error}{rewriting(expression)}") from None
 

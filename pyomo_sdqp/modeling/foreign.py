@@ -59,7 +59,7 @@ def _components(block: Any) -> Iterator[tuple[str, str]]:
 
 
 def _marked_complementarity(block: Any) -> Iterator[tuple[str, str]]:
-    """Also in transformed Disjuncts, whose constraints were copied without the mark."""
+    """The marked complementarity conditions, also in transformed Disjuncts, whose copies have lost the mark."""
     for disjunct in block.component_data_objects(descend_into=False, ctype=_disjunct_types(block)):
         if disjunct.transformation_block is not None:
             for inner in disjunct.block_data_objects():

@@ -88,7 +88,7 @@ def _push_terms(summands: Any, factor: float, stack: list[tuple[Any, float]]) ->
 
 
 def _adds_or_scales(node: Any, values: list[float]) -> bool:
-    """Such steps can stay exact: they add a float's bits to a number, where the others may double its length."""
+    """Does this step add at most a float's bits to an exact number? The others may double its length."""
     if isinstance(node, nodes.ProductExpression):
         return not all(isinstance(value, Rounded) for value in values)
     if isinstance(node, nodes.DivisionExpression):
@@ -294,7 +294,7 @@ class Reader:
         return terms
 
     def skip(self, node: Any) -> None:
-        """For a term that is multiplied by zero. Its variables still get values, so that it can be evaluated."""
+        """Number the variables of a term that is multiplied by zero, so that it can be evaluated at the point."""
         if id(node) not in self._index and node.__class__ not in native_numeric_types:
             self.is_fixed(node)
 
@@ -373,7 +373,7 @@ class Reader:
             terms.add(other, times(factor, number.constant))
 
     def _short_sum(self, node: Any) -> Affine | None:
-        """The commonest factors, x and 2*x - 1 and x - y."""
+        """The fast path for the commonest factors, such as x, 2*x - 1 and x - y. None for any other."""
         parts = []
         known = self._index.get
         arguments = node.args if node.__class__ is nodes.LinearExpression else (node,)

@@ -208,8 +208,8 @@ class Rationals:
         if isinstance(numbers, np.ndarray):
             mantissas, exponents = np.frexp(numbers.astype(float))
             least = int(exponents.min(initial=53))
-            whole = (mantissas * _LARGEST_WHOLE).astype(np.int64).astype(object)
-            return cls(whole << (exponents - least).astype(object), 1 << (53 - least))
+            integers = (mantissas * _LARGEST_WHOLE).astype(np.int64).astype(object)
+            return cls(integers << (exponents - least).astype(object), 1 << (53 - least))
         short = [_shortened(_ratio(number)) for number in numbers]
         ratios = [(n // (shared := math.gcd(n, d)), d // shared) for n, d, _ in short]
         common = 1
@@ -290,8 +290,8 @@ def nearest_null_vector(matrix: Array, near: Array) -> Rationals:
 
 def combination(basis: dict[int, Array], near: Array) -> Rationals:
     """The combination of `null_vectors` that agrees with `near` at their keys."""
-    shares = Rationals.of([Fraction(near[key]) / vector[key] for key, vector in basis.items()])
+    weights = Rationals.of([Fraction(near[key]) / vector[key] for key, vector in basis.items()])
     numerators = np.zeros(len(near), dtype=object)
-    for share, vector in zip(shares.numerators, basis.values(), strict=True):
-        numerators += share * vector
-    return Rationals(numerators, shares.denominator)
+    for weight, vector in zip(weights.numerators, basis.values(), strict=True):
+        numerators += weight * vector
+    return Rationals(numerators, weights.denominator)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..rows import linear_activity
-from ..runtime.arrays import Array, entry_rows
+from ..runtime.arrays import Array, entry_rows, ragged
 from .model import Model
 
 _MOST_CONFLICTS = 2_000_000
@@ -12,18 +12,15 @@ _MOST_CONFLICTS = 2_000_000
 def find_conflicts(model: Model, lower: Array, upper: Array) -> Array:
     """An array with two literals a line. Literal 2i is xᵢ at its lower end, and 2i + 1 at its upper."""
     rows = model.rows
-    bounded = np.isfinite(lower) & np.isfinite(upper)
-    lower, upper = (np.where(bounded, ends, 0.0) for ends in (lower, upper))
-    usable = ~rows.is_quadratic & ~rows.uses(~bounded)
-    margins = model.margins(np.maximum(-lower, upper))
+    margins = model.margins(np.where(np.isinf([lower, upper]), 0.0, np.abs([lower, upper])).max(axis=0))
     owner = entry_rows(rows.a)
     column = rows.a.indices
-    rise = np.abs(rows.a.data) * ((upper - lower) * model.two_valued)[column]
+    rise = np.abs(rows.a.data) * np.where(model.two_valued, upper - lower, 0.0)[column]
     found = [np.empty((0, 2), np.int64)]
     least, most = linear_activity(rows.a, lower, upper)
     for sign, side, activity in ((1.0, rows.high, least), (-1.0, -rows.low, -most)):
         slope = sign * rows.a.data
-        room = np.where(usable, side + 3 * margins - activity, np.inf)
+        room = np.where(rows.is_quadratic | np.isinf(side), np.inf, side) + 3 * margins - activity
         entries = np.flatnonzero((rise > 0) & np.isfinite(room[owner]))
         first, second = _pairs_past(owner[entries], rise[entries], room[owner[entries]])
         literal = (2 * column.astype(np.int64) + (slope > 0))[entries]
@@ -46,6 +43,5 @@ def _pairs_past(owner: Array, rise: Array, room: Array) -> tuple[Array, Array]:
     first_partner = np.maximum(first_partner, np.arange(count) + 1)
     partners = np.maximum(np.searchsorted(owner, owner, side="right") - first_partner, 0)
     partners[np.cumsum(partners) > _MOST_CONFLICTS] = 0
-    one = np.repeat(np.arange(count), partners)
-    other = first_partner[one] + np.arange(len(one)) - (np.cumsum(partners) - partners)[one]
-    return order[one], order[other]
+    one, place = ragged(partners)
+    return order[one], order[first_partner[one] + place]

@@ -11,25 +11,22 @@ from typing import Any
 from unittest import mock
 
 from pyomo_sdqp.presolve.chain import presolver_names
-from pyomo_sdqp.relaxations.lifted.sparse import relax_sparse
-from pyomo_sdqp.solving.schedule import component_names
+from pyomo_sdqp.solving.component_names import component_names
 
 from .judge import Answer, answer
 from .models import Draw, Model
 
-_SPARSE_WORK = 1e6  # rough nanoseconds
-# What only large models get.
-_AS_IF_LARGE: dict[str, tuple[str, Any]] = {
-    "dense lifting": ("pyomo_sdqp.tree.relaxation_schedule.MAX_LIFTED_ORDER", 1),
-    "short knapsacks": ("pyomo_sdqp.reformulate.counts._FEWEST_ITEMS", 2),
-    "linear relaxation": ("pyomo_sdqp.tree.relaxation_schedule._FEW_PRODUCTS_AT_A_NODE", -1),
-    "one engine": ("pyomo_sdqp.tree.relaxation_schedule._engine", lambda *_: "either"),
+# What only large models get. The sparse relaxation's work is counted for those, and would last a tiny one for minutes.
+_AS_IF_LARGE: dict[str, dict[str, Any]] = {
+    "dense lifting": {
+        "solving.schedule.MAX_LIFTED_ORDER": 1,
+        "tree.relaxing.MAX_LIFTED_ORDER": 1,
+        "tree.bounding.sparse._MOST_WORK": 1e6,
+    },
+    "short knapsacks": {"reformulate.counts._FEWEST_ITEMS": 2},
+    "linear relaxation": {"solving.schedule._FEW_PRODUCTS_AT_A_NODE": -1},
+    "one engine": {"solving.schedule._engine": lambda *_: "either"},
 }
-
-
-def _brief_sparse(lifting: Any, accuracy: Any, incumbent: float, most_work: float, context: Any) -> Any:
-    """Its work is counted for large models, and would last a tiny one for minutes."""
-    return relax_sparse(lifting, accuracy, incumbent, min(most_work, _SPARSE_WORK), context)
 
 
 @dataclass(frozen=True)
@@ -40,8 +37,8 @@ class Setting:
     def answer(self, model: Model, tee: bool = False) -> Answer:
         with ExitStack() as stack:
             for name in self.without:
-                stack.enter_context(mock.patch(*_AS_IF_LARGE[name]))
-            stack.enter_context(mock.patch("pyomo_sdqp.solving.model_root.relaxation.relax_sparse", _brief_sparse))
+                for target, value in _AS_IF_LARGE[name].items():
+                    stack.enter_context(mock.patch(f"pyomo_sdqp.{target}", value))
             return answer(model, self.options, tee)
 
 

@@ -16,6 +16,7 @@ from pyomo_sdqp.paper.propagation import root_box
 from pyomo_sdqp.presolve.graph import blocks, chain, low_degree
 from pyomo_sdqp.presolve.graph.contraction import contract
 from pyomo_sdqp.presolve.graph.shrunk import PresolvedGraph, graph_of_terms
+from pyomo_sdqp.relaxations.node_plan import NodePlan
 from pyomo_sdqp.runtime.clock import Clock
 from pyomo_sdqp.runtime.threads import Team
 from pyomo_sdqp.tree.goal import Goal
@@ -142,7 +143,7 @@ def tree_faults(draw: Draw) -> Iterator[str]:
     graph = replace(graph, weights=graph.weights / np.abs(graph.weights).max())
     form = Form.of_graph(graph)
     slack = draw.pick(1e-9, 1e-9, 0.03) * graph.gross
-    space = GraphProcessor(form, Goal.on(form, 0.0, slack, 0.0), draw.chance(0.5))
+    space = GraphProcessor(form, Goal.on(form, 0.0, slack, 0.0), NodePlan(polish=draw.chance(0.5)))
     incumbent = space.new_incumbent()
     nodes = [Node(math.inf, NO_DECISIONS)]
     bound = -math.inf
@@ -190,7 +191,9 @@ def remote_faults(draw: Draw) -> Iterator[str]:
     graph = random_graph(draw, draw.pick(130, 200, 320), draw.pick(4, 8, 14))
     graph = replace(graph, weights=graph.weights / np.abs(graph.weights).max())
     form = Form.of_graph(graph)
-    space = PaperProcessor(form, Goal.on(form, 0.0, 1e-9 * graph.gross, 0.0), False)
+    space = PaperProcessor(
+        form, Goal.on(form, 0.0, 1e-9 * graph.gross, 0.0), NodePlan(separators=("hypermetric", "odd_cycle"))
+    )
     incumbent = space.new_incumbent()
     incumbent.adopt(np.ones(graph.size))
     bounds: list[float] = []

@@ -4,6 +4,7 @@ A rule takes a BranchingContext, and returns boxes that together hold every feas
 to leave the choice to the next rule, and no box at all if the box is too small to split.
 """
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,7 +13,7 @@ import numpy as np
 from ..model.box import Box
 from ..model.model import Model
 from ..runtime.arrays import Array
-from ..runtime.components import selected
+from ..runtime.components import planned
 
 INTEGRAL = 1e-6  # a relaxation's value this near a discrete value counts as that value
 NEGLIGIBLE = 1e-4  # a candidate whose score or width is this small beside the best is not chosen before it
@@ -48,13 +49,9 @@ class BranchingContext:
         return np.where(self.discrete, np.abs(self.x - model.snapped(self.x)) / step, 0.0)
 
 
-def rule_names(model: Model) -> list[str]:
-    return [rule.name for rule in selected(__package__, model)]
-
-
-def split(model: Model, box: Box, x: Array | None, scores: Array | None) -> list[Box]:
+def split(model: Model, box: Box, x: Array | None, scores: Array | None, rules: Collection[str]) -> list[Box]:
     context = BranchingContext.of(model, box, x, scores)
-    for rule in selected(__package__, model):
+    for rule in planned(__package__, rules):
         if (children := rule(context)) is not None:
             rule.count(children=len(children))
             return list(children)

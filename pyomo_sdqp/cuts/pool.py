@@ -1,22 +1,16 @@
 """The cut pool of a node: violated cuts come in, those whose dual is zero go, and the children inherit the rest."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import TypeAlias
 
 import numpy as np
 
-from ..model.model import Model
-from ..paper.form import Form
 from ..runtime.arrays import Array
-from ..runtime.components import selected
+from ..runtime.components import planned
 from ..verify.sdp.program import NO_ROWS, Rows
 from .separator import SEPARATORS, Cuts, InheritedCuts, Moments, SeparationContext, Separator
 
 Inheritance: TypeAlias = Mapping[str, InheritedCuts]  # by separator
-
-
-def separator_names(problem: Model | Form) -> list[str]:
-    return [known.name for known in selected(__package__, problem)]
 
 
 class _Family:
@@ -51,11 +45,13 @@ class _Family:
 class CutPool:
     """`duals` are always those of `rows`, in order. They are inherited as shares of `unit`, the objective's size."""
 
-    def __init__(self, context: SeparationContext, inheritance: Inheritance, unit: float = 1.0) -> None:
+    def __init__(
+        self, context: SeparationContext, names: Collection[str], inheritance: Inheritance, unit: float = 1.0
+    ) -> None:
         self._unit = unit
         self._families = {
-            name: _Family(SEPARATORS[name](context), inheritance.get(name), unit)
-            for name in separator_names(context.problem)
+            known.name: _Family(SEPARATORS[known.name](context), inheritance.get(known.name), unit)
+            for known in planned(__package__, names)
         }
         self.first_duals = np.concatenate([[], *(family.first_duals for family in self._families.values())])
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..model.model import Model
+from ..reformulate.counts import knapsack_items
 from ..runtime.arrays import EPS, Array
 from ..tolerances import ROW_ROUNDINGS
 from ..verify.lifted.lifting import Lifting
@@ -11,7 +12,8 @@ from .separator import InheritedCuts, Moments, Separator, separator
 
 
 def _has_wide_integers(problem: object) -> bool:
-    return isinstance(problem, Model) and bool((problem.integer & ~problem.two_valued).any())
+    """Or will have them in the tree, which counts the items of a knapsack."""
+    return isinstance(problem, Model) and bool((problem.integer & ~problem.two_valued).any() or knapsack_items(problem))
 
 
 @separator("split", _has_wide_integers, priority=40)

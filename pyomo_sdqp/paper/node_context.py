@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..relaxations.node_plan import NodePlan
 from ..relaxations.warm_start import Warm
 from ..runtime.arrays import Array
 from ..runtime.clock import Clock
@@ -29,6 +30,7 @@ class PaperNodeContext:
     """A node to bound. `rows` are the form's linear rows on the node's variables."""
 
     form: Form
+    plan: NodePlan
     sub: Subproblem
     rows: Rows
     warm: Warm | None

@@ -27,7 +27,7 @@ def with_counts(model: Model) -> Model:
 
 @component("presolver", "knapsack_counts")
 def _add_counts(model: Model) -> Model | None:
-    groups = _knapsack_items(model)
+    groups = knapsack_items(model)
     if not 0 < len(groups) <= _MOST_COUNTS or model.convex is not None:
         return None
     size = model.size + len(groups)
@@ -42,7 +42,7 @@ def _add_counts(model: Model) -> Model | None:
     return extended(model, zeros, np.array([len(items) for items in groups]), True, rows)
 
 
-def _knapsack_items(model: Model) -> list[Array]:
+def knapsack_items(model: Model) -> list[Array]:
     """The supports of long inequalities with unequal weights, on binaries that are in products."""
     rows = model.rows
     items = model.two_valued & (model.lower == 0) & (model.upper == 1) & model.in_products

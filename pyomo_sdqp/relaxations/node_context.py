@@ -9,17 +9,9 @@ from ..runtime.arrays import Array
 from ..runtime.clock import Clock
 from ..verify.lifted.layout import Layout
 from .convex.relaxation import ConvexBounder
+from .low_rank.engine import EngineContext
+from .node_plan import NodePlan
 from .warm_start import Warm
-
-EITHER = "either"  # the low-rank engine, until its certificate lags, and then ADMM
-
-
-@dataclass(frozen=True)
-class LiftingPlan:
-    """`engine` solves the semidefinite relaxation, or is "none". With `lifts_linear`, even if no product is left."""
-
-    engine: str = "none"
-    lifts_linear: bool = False
 
 
 @dataclass(frozen=True)
@@ -28,7 +20,7 @@ class NodeContext:
 
     layout: Layout
     convex: ConvexBounder
-    plan: LiftingPlan
+    plan: NodePlan
     lower: Array
     upper: Array
     warm: Warm | None
@@ -37,11 +29,13 @@ class NodeContext:
     most_work: float
     rng: np.random.Generator
     clock: Clock
+    best_point: Array | None
+    absolute_gap: float
     cutoff: Callable[[], float]  # a bound this low is enough; it rises with the incumbent
     report: Callable[[float], None]  # takes each better bound at once, in case the search is stopped
     offer: Callable[[Array], object]  # takes a point, which is checked
     round_near: Callable[[Array], float]  # takes the relaxation's point, and returns the work spent on rounding it
-    is_root: bool = False  # before the tree, where more relaxations are tried
+    engine_context: EngineContext | None = None  # at the root, which has the solve's threads and its share of risk
 
 
 @dataclass(frozen=True)

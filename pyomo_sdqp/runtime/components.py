@@ -122,3 +122,8 @@ def discover(package: str) -> tuple[Component[..., Any], ...]:
 def selected(package: str, structure: Any) -> list[Component[..., Any]]:
     """Those of the folder that are enabled, and apply to this structure."""
     return [known for known in discover(package) if known.enabled and known.applies(structure)]
+
+
+def planned(package: str, names: Collection[str]) -> list[Component[..., Any]]:
+    """Those of the folder that a plan names."""
+    return [known for known in discover(package) if known.name in names]

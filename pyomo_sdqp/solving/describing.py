@@ -1,13 +1,15 @@
-"""The problem as the user gave it, in words."""
+"""The problem as the user gave it, and as presolve has left it, in words."""
 
 from collections import Counter, defaultdict
 from collections.abc import Mapping
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from ..errors import listing
+from ..paper.theorems import RATIOS
 from ..problem import LazyNames, Problem, count_terms, origin_of
+from .presolved import Presolved, PresolvedForm, PresolvedModel
 
 Section: TypeAlias = tuple[str, list[str]]
 
@@ -24,6 +26,39 @@ def describe(problem: Problem) -> list[Section]:
         ("variables", _variables(problem)),
         ("constraints", constraints or ["none"]),
     ]
+
+
+def what_is_left(presolved: Presolved) -> str:
+    if isinstance(presolved, PresolvedModel):
+        model = presolved.canonical.model
+        return f"{_counted(model.size, 'variable')} and {_counted(len(model.rows), 'constraint')}"
+    assert isinstance(presolved, PresolvedForm)
+    return f"{_counted(presolved.form.size, 'variable')}, with constraints on signs and squares alone"
+
+
+def guarantee_reasons(presolved: Presolved) -> list[str]:
+    if not isinstance(presolved, PresolvedForm):
+        return ["none, since the theorems don't cover such constraints; the bound is proven all the same"]
+    guarantee = presolved.guarantee
+    ratio = RATIOS[guarantee.name]
+    reasons = [f"{guarantee.name}{f' ({ratio:.5g})' if ratio else ''}, since {guarantee.reason}"]
+    if guarantee.goemans_williamson_at is not None:
+        reasons.append("goemans-williamson holds too if the objective is not negative at the relaxation's magnitudes")
+    if guarantee.colouring.conflict is not None:
+        cycle = names_in_form(presolved, guarantee.colouring.cycle())
+        reasons.append(f"not exact: no signs suit every term and sign constraint around the cycle {listing(cycle)}")
+    return reasons
+
+
+def names_in_form(presolved: PresolvedForm, variables: Any) -> LazyNames:
+    """The user's names for these variables of the form."""
+    reduced, lifted = presolved.reduced, presolved.lifted
+    original = reduced.carry(np.arange(lifted.form.size) * reduced.postsolve(np.ones(reduced.form.size)))
+    return LazyNames(original.round().astype(int)[variables].tolist(), lifted.name)
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def _variables(problem: Problem) -> list[str]:

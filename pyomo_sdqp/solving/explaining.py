@@ -4,11 +4,24 @@ import numpy as np
 
 from ..errors import InfeasibleError, RefusalError, listing
 from ..explanation import Explanation
+from ..heuristics.names import heuristic_names
+from ..limits import MAX_LIFTED_ORDER
 from ..options import Options
+from ..paper.presolve import chain as on_forms
+from ..presolve import chain as in_fractions
 from ..problem import Problem
+from ..relaxations.low_rank.engine import EngineContext
 from ..runtime.clock import Clock
-from .describing import Section, describe
+from ..runtime.threads import Team
+from ..verify.sdp.dual import RiskBudget
+from .describing import describe, guarantee_reasons, names_in_form, what_is_left
+from .model_root.root import ModelRoot
+from .pipeline import root_of
+from .presolved import Presolved, PresolvedForm, PresolvedModel
+from .presolving import presolved_problems
 from .progress import Progress
+from .schedule import Plan
+from .state import SolveContext
 
 _ENGINES = {
     "none": "none is needed: the signs alone give the optimum",
@@ -26,37 +39,60 @@ def explain_refusal(refusal: RefusalError) -> Explanation:
 
 
 def explain_problem(problem: Problem) -> Explanation:
-    # Late, since `import pyomo_sdqp` must not load Numba.
-    from ..relaxations.low_rank.engine import EngineContext
-    from ..runtime.threads import Team
-    from ..verify.sdp.dual import RiskBudget
-    from .pipeline import root_of
-    from .presolving import presolved_problems
-    from .state import SolveContext
 
-    context = SolveContext(Options(), Progress(), EngineContext(Clock(), RiskBudget(np.random.default_rng(0)), Team()))
+    context = SolveContext(
+        Options(prove=True), Progress(), EngineContext(Clock(), RiskBudget(np.random.default_rng(0)), Team())
+    )
     try:
         with np.errstate(invalid="ignore"):  # variables may still have no bounds
             roots = (root_of(way, context) for way in presolved_problems(problem, context, derive_bounds=False))
-            root, plan = next((root, plan) for root in roots if (plan := root.plan()) is not None)
+            root = next(root for root in roots if root is not None)
     except InfeasibleError as contradiction:
         return Explanation(True, "none", "none", [*describe(problem), ("infeasible", [str(contradiction)])])
-    exact = root.state.presolved.exact
+    presolved, plan = root.state.presolved, root.plan
+    if isinstance(presolved, PresolvedForm):
+        guarantee, remarks = presolved.guarantee.name, []
+        heuristics = ["hyperplane_rounding", *heuristic_names(presolved.form)]
+        unbounded = names_in_form(presolved, np.isinf(presolved.form.squares.hi))
+    else:
+        assert isinstance(root, ModelRoot)
+        model = root.processor.model
+        guarantee, remarks = "none", _remarks(plan, int(root.processor.layout.lifted.sum()), model.size)
+        heuristics = ["mip_search"] * plan.searches_by_highs + heuristic_names(model)
+        unbounded = root.presolved.names(np.flatnonzero(np.isinf(model.upper - model.lower)))
     components = {
-        "presolvers": dict.fromkeys(plan.presolvers),
-        "relaxations": plan.relaxations,
-        "separators": plan.separators,
-        "heuristics": plan.heuristics,
-        "branching": plan.branching,
+        "presolvers": _presolvers(presolved),
+        "relaxations": plan.root.relaxations + plan.nodes.relaxations,
+        "separators": plan.nodes.separators,
+        "heuristics": heuristics,
+        "branching": plan.nodes.branching,
     }
     proof = f"branch and cut is {'tried by default' if plan.proves_by_default else 'on request, with prove=True'}"
-    unbounded = f"{listing(plan.unbounded)}: the solver will try to derive bounds, or to find a ray"
-    sections: list[Section] = [
-        ("presolve", [] if exact is None else [*exact.result.readings, f"left: {plan.left}"]),
-        ("guarantee", list(plan.reasons)),
-        ("engine", [_ENGINES[plan.engine], *plan.remarks]),
-        ("components", [f"{kind}: {', '.join(names)}" for kind, names in components.items() if names]),
-        ("proof", [proof] * (plan.guarantee != "exact")),
-        ("no bounds", [unbounded] * bool(plan.unbounded)),
+    no_bounds = f"{listing(unbounded)}: the solver will try to derive bounds, or to find a ray"
+    exact = presolved.exact
+    sections = [
+        ("presolve", [] if exact is None else [*exact.result.readings, f"left: {what_is_left(presolved)}"]),
+        ("guarantee", guarantee_reasons(presolved)),
+        ("engine", [_ENGINES[plan.engine], *remarks]),
+        ("components", [f"{kind}: {', '.join(dict.fromkeys(names))}" for kind, names in components.items() if names]),
+        ("proof", [proof] * (guarantee != "exact")),
+        ("no bounds", [no_bounds] * bool(unbounded)),
     ]
-    return Explanation(True, plan.guarantee, plan.engine, [*describe(problem), *sections])
+    return Explanation(True, guarantee, plan.engine, [*describe(problem), *sections])
+
+
+def _remarks(plan: Plan, order: int, size: int) -> list[str]:
+    if "sparse_semidefinite" in plan.root.relaxations:
+        return [f"the bound is a weaker one, with no cuts, since {order:,} variables are over {MAX_LIFTED_ORDER:,}"]
+    if "semidefinite" not in plan.root.relaxations:
+        return []
+    first = "a linear or convex relaxation is tried first, and is kept if that gains too little"
+    holds = f"the semidefinite relaxation holds {order:,} of the {size:,} variables"
+    return [holds, first] if plan.root.most_products_for_lp > 0 else [holds]
+
+
+def _presolvers(presolved: Presolved) -> list[str]:
+
+    if isinstance(presolved, PresolvedModel):
+        return [] if presolved.convex_only else in_fractions.presolver_names()
+    return [*(in_fractions.presolver_names() if presolved.exact else []), "paper_class", *on_forms.presolver_names()]

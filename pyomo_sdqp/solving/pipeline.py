@@ -16,6 +16,8 @@ from ..runtime.clock import Clock
 from ..runtime.components import Statistics
 from ..runtime.threads import Team, serial_blas
 from ..verify.sdp.dual import RiskBudget
+from .component_names import warn_of_unknown
+from .describing import guarantee_reasons, what_is_left
 from .paper_root.root import PaperRoot
 from .presolved import Presolved, PresolvedForm, PresolvedModel
 from .presolving import presolved_problems
@@ -23,7 +25,6 @@ from .progress import Progress
 from .proving import prove_optimum
 from .reporting import report, report_contradicted, report_proven
 from .root import RootNode
-from .schedule import warn_of_unknown
 from .state import SolveContext
 
 
@@ -59,13 +60,15 @@ def solve_problem(
     return solved
 
 
-def root_of(presolved: Presolved, context: SolveContext) -> RootNode:
+def root_of(presolved: Presolved, context: SolveContext) -> RootNode | None:
+    """None if presolve was skipped for a model that is not convex after all."""
     if isinstance(presolved, PresolvedForm):
         return PaperRoot(presolved, context)
     from .model_root.root import ModelRoot  # late, so that the paper's class starts no slower for it
 
     assert isinstance(presolved, PresolvedModel)
-    return ModelRoot(presolved, context)
+    root = ModelRoot(presolved, context)
+    return None if presolved.convex_only and not root.plan.relaxes_first else root
 
 
 def _solve(problem: Problem, start: Array | None, keep_vectors: bool, context: SolveContext) -> Solved:
@@ -74,7 +77,8 @@ def _solve(problem: Problem, start: Array | None, keep_vectors: bool, context: S
     while True:
         with progress.stage("presolve"):
             presolved = next(ways)
-            root = root_of(presolved, context)
+            if (root := root_of(presolved, context)) is None:
+                continue
             _introduce(root, progress)
         if root.solve(presolved.carry(start) if start is not None and np.isfinite(start).all() else None):
             with progress.stage("prove"):
@@ -108,8 +112,9 @@ def _solve_within_tolerance(problem: Problem, start: Array | None, keep_vectors:
 
 
 def _introduce(root: RootNode, progress: Progress) -> None:
-    if progress.enabled and not root.context.clock.expired and (plan := root.plan()) is not None:
-        problem = root.state.presolved.problem
+    if progress.enabled and not root.context.clock.expired:
+        presolved = root.state.presolved
+        problem = presolved.problem
         progress.line(f"sdqp: {problem.sense} over {problem.size} variables, {count_terms(problem)} quadratic terms")
-        progress.line(f"after presolve: {plan.left}; engine {plan.engine}")
-        progress.line(f"guarantee: {plan.reasons[0]}")
+        progress.line(f"after presolve: {what_is_left(presolved)}; engine {root.plan.engine}")
+        progress.line(f"guarantee: {guarantee_reasons(presolved)[0]}")

@@ -21,10 +21,8 @@ class TreeSummary:
 def prove_optimum(root: RootNode) -> TreeSummary:
     state, context = root.state, root.context
     options, progress, to_user = context.options, context.progress, state.presolved.to_user
-    is_done = state.closed or state.presolved.trial_bounds or context.clock.expired
-    if is_done or not (options.prove is True or (options.prove == "auto" and root.wants_tree())):
+    if state.closed or state.presolved.trial_bounds or context.clock.expired or not root.prepare_tree():
         return TreeSummary(0, root.stop)
-    root.prepare_tree()
     certificate = f"branch and cut; root: {state.bound.certificate}"
 
     def show(report: TreeReport, force: bool = False) -> None:
@@ -34,10 +32,7 @@ def prove_optimum(root: RootNode) -> TreeSummary:
             value, bound = to_user(value), to_user(max(state.reported_bound, value))
             progress.tree(report.nodes, report.waiting, value, bound, relative_gap(bound, value), force)
 
-    limits = Limits(
-        math.inf if options.node_limit is None else options.node_limit,
-        math.inf if options.prove is True else root.auto_prove_work,
-    )
+    limits = Limits(math.inf if options.node_limit is None else options.node_limit, root.plan.tree_work)
     # Large nodes need a moment to certify what they have when they are stopped.
     remaining = context.clock.remaining
     clock = Clock(max(remaining - min(0.6, root.size / 1000), 0.7 * remaining), context.clock.stop)

@@ -16,26 +16,19 @@ class RootNode(ABC):
 
     context: SolveContext
     state: SolveState
+    plan: Plan
     size: int
-    auto_prove_work: float  # rough nanoseconds for a tree that was not asked for
     bound: float
-    engine: str
-    stop: str
-
-    @abstractmethod
-    def plan(self) -> Plan | None:
-        """None if the presolved problem turns out not to suit the way that it was meant for."""
+    engine: str = "none"
+    stop: str = ""
 
     @abstractmethod
     def solve(self, start: Array | None) -> bool:
         """Find points and a bound. False if the solve is to go on with the next presolved problem."""
 
-    @abstractmethod
-    def wants_tree(self) -> bool:
-        """For `prove="auto"`."""
-
-    def prepare_tree(self) -> None:  # noqa: B027
-        """Before the tree's clock starts."""
+    def prepare_tree(self) -> bool:
+        """Does a tree follow? Called before its clock starts."""
+        return self.plan.proves
 
     @abstractmethod
     def search(self, limits: Limits, clock: Clock, show: Callable[[TreeReport], None]) -> TreeReport: ...

@@ -1,72 +1,71 @@
-"""The schedule: the choices of strategy, made from a problem's structure and the options.
+"""The schedule: every choice of strategy, made from the problem's structure and the options.
 
-A solve asks these functions, and a Plan gathers their answers for `explain` and the log. The choices for a model with
-constraints are in `model_root/schedule.py`, and those that each of its nodes makes in `tree/relaxation_schedule.py`.
+The choices make a Plan, which is plain data. The root and the nodes follow it, and `explain` prints it. A solve revises
+it once, if the root shows that the semidefinite relaxation is not worth its cost.
 """
 
-import difflib
-import importlib
-import pkgutil
-import warnings
-from collections.abc import Sequence
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..cuts.pool import separator_names
-from ..errors import listing
-from ..heuristics.names import heuristic_names
+from .. import branching, cuts
+from ..limits import MAX_LIFTED_ORDER
 from ..model.canonicalize import Canonical
 from ..model.model import Model
 from ..options import Options
 from ..paper.engines import choose_engine
 from ..paper.form import NO_ANCHOR, Form
-from ..paper.presolve.chain import presolver_names
-from ..paper.theorems import RATIOS
-from ..problem import LazyNames, Problem, has_general_constraints
+from ..problem import Problem, has_general_constraints
+from ..relaxations.node_plan import EITHER, NodePlan
 from ..runtime.clock import Clock
-from ..runtime.components import REGISTRY, current_statistics
-from ..tree.spins.blocks import eliminate
-from ..tree.spins.choice import is_narrow, is_sparse
-from ..tree.spins.cycle_loop import run_cycle_lp
-from .presolved import Presolved, PresolvedForm, PresolvedModel
+from ..runtime.components import current_statistics, selected
+from ..tree import bounding
+from ..tree.spins.structure import is_narrow, is_sparse
+from .component_names import component_names as component_names
 
-AUTO_PROVE_SIZE = 64
-_MANY_TERMS = 500
-_PLANNING_SECONDS = 0.2
-_PACKAGE = __name__.partition(".")[0]
-_ROOMS = ("solving", "tree", "branching", "heuristics", "cuts", "paper", "reformulate", "presolve")
+if TYPE_CHECKING:
+    from ..tree.model_node import ModelProcessor
+
+_SMALL_TREE = 64  # variables: `prove="auto"` tries a tree on no more
+_TREE_WORK_ON_FORMS = 1e9  # rough nanoseconds, for a tree that was not asked for
+_TREE_WORK_ON_MODELS = 4e9
+_MANY_TERMS = 500  # of a convex model's constraints
+_MOST_HIGHS_ENTRIES = 200_000
+_CONFLICTS_PER_VARIABLE = 2  # with so many, a model is mostly a graph's conflicts
+_FEW_PRODUCTS_AT_A_NODE = 200  # with no more, the linear relaxation costs little beside the semidefinite one
+_FEW_PRODUCTS_AT_THE_ROOT = 600  # with more, McCormick envelopes are slow and weak
+_MOST_LIFTED_IF_CONVEX = 300
+_FEW_EQUALITIES = 8
+_MOST_ORDER_FOR_ADMM = 700  # past this, an eigendecomposition a step costs more than it gains
+_ALWAYS_LIFTED = 30  # so small a semidefinite relaxation is cheap, and gains in the tree even if not at the root
+_WORTH_LIFTING = 0.7  # of the convex relaxation's gap: with more of it left, the semidefinite one isn't worth its cost
 
 
 @dataclass(frozen=True, kw_only=True)
 class Plan:
-    """`left` is what presolve has left. `reasons` explain the guarantee, and `remarks` the engine."""
+    """What the root does, and what the nodes below it do."""
 
-    left: str
-    engine: str
-    remarks: Sequence[str] = ()
-    guarantee: str = "none"
-    reasons: Sequence[str] = (
-        "none, since the theorems don't cover such constraints; the bound is proven all the same",
-    )
-    presolvers: Sequence[str]
-    relaxations: Sequence[str]
-    separators: Sequence[str]
-    heuristics: Sequence[str]
-    branching: Sequence[str]
+    root: NodePlan
+    nodes: NodePlan
+    proves: bool  # a tree follows the root, if the gap is open
+    tree_work: float  # rough nanoseconds
     proves_by_default: bool
-    unbounded: Sequence[str]  # the variables that have no bounds yet
+    relaxes_first: bool = False  # the convex relaxation comes before any search for points
+    searches_by_highs: bool = False
+    searches_after_tree: bool = False  # the tree is cheap, so it comes before the long local search
+
+    @property
+    def engine(self) -> str:
+        """The one that the root starts with."""
+        if "sparse_semidefinite" in self.root.relaxations or self.root.engine == EITHER:
+            return "lowrank"
+        return self.root.engine if "semidefinite" in self.root.relaxations else "convex"
 
 
 def may_use_paper_class(problem: Problem) -> bool:
-    return not has_general_constraints(problem) and current_statistics().disabled.isdisjoint(
-        ("paper_class", "semidefinite")
-    )
-
-
-def is_continuous(model: Model) -> bool:
-    """With nothing to branch on but products."""
-    return not ((model.discrete & (model.lower < model.upper)).any() or model.rows.is_sign.any())
+    return not has_general_constraints(problem) and len(_enabled("paper_class", "semidefinite")) == 2
 
 
 def skips_presolve(original: Canonical) -> bool:
@@ -75,73 +74,125 @@ def skips_presolve(original: Canonical) -> bool:
 
     model = original.model
     return (
-        model.rows.lengths.sum() >= _MANY_TERMS and is_continuous(model) and inexact_domains(original.problem) is None
+        model.rows.lengths.sum() >= _MANY_TERMS and _is_continuous(model) and inexact_domains(original.problem) is None
     )
 
 
-def exact_presolvers(presolved: Presolved) -> list[str]:
-    """Those that work in fractions, unless the problem has no need of them."""
-    if presolved.exact is None or (isinstance(presolved, PresolvedModel) and presolved.convex_only):
-        return []
-    from ..presolve import chain
-
-    return chain.presolver_names()
-
-
-def proves_form_by_default(form: Form) -> bool:
-    return form.size - (form.anchor != NO_ANCHOR) <= AUTO_PROVE_SIZE
-
-
-def proves_by_cycles(form: Form, clock: Clock) -> bool:
-    """Does the tree work on the graph of the spins, with the cycle LP and elimination?"""
-    if proves_form_by_default(form) or not run_cycle_lp.enabled:
-        return False
-    return is_sparse(form) or (eliminate.enabled and is_narrow(form, clock))
-
-
-def plan_for_form(presolved: PresolvedForm, options: Options) -> Plan:
-    form, reduced, guarantee, name = presolved.form, presolved.reduced, presolved.guarantee, presolved.lifted.name
-    lifted_index = np.arange(presolved.lifted.form.size) * reduced.postsolve(np.ones(form.size))
-    original = reduced.carry(lifted_index).round().astype(int)
-    ratio = RATIOS[guarantee.name]
-    reasons = [f"{guarantee.name}{f' ({ratio:.5g})' if ratio else ''}, since {guarantee.reason}"]
-    if guarantee.goemans_williamson_at is not None:
-        reasons.append("goemans-williamson holds too if the objective is not negative at the relaxation's magnitudes")
-    if guarantee.colouring.conflict is not None:
-        cycle = LazyNames(original[guarantee.colouring.cycle()].tolist(), name)
-        reasons.append(f"not exact: no signs suit every term and sign constraint around the cycle {listing(cycle)}")
-    by_cycles = proves_by_cycles(form, Clock(_PLANNING_SECONDS))
+def plan_for_form(form: Form, is_exact: bool, options: Options, clock: Clock) -> Plan:
+    """For the paper's class. `is_exact` says that a theorem makes its relaxation exact."""
+    is_small = form.size - (form.anchor != NO_ANCHOR) <= _SMALL_TREE
+    proves = _proves(options, is_small)
     return Plan(
-        left=f"{form.size:,} variable{'s' * (form.size != 1)}, with constraints on signs and squares alone",
-        engine=choose_engine(form, guarantee.signs is not None, options.engine),
-        guarantee=guarantee.name,
-        reasons=reasons,
-        presolvers=[*exact_presolvers(presolved), "paper_class", *presolver_names()],
-        relaxations=["semidefinite", "enumeration", *[run_cycle_lp.name, eliminate.name] * by_cycles],
-        separators=separator_names(form),
-        heuristics=["hyperplane_rounding", *heuristic_names(form)],
-        branching=["variance", *["edge"] * by_cycles],
-        proves_by_default=proves_form_by_default(form),
-        unbounded=LazyNames(original[np.isinf(form.squares.hi)].tolist(), name),
+        root=NodePlan(("semidefinite",), polish=options.polish, engine=choose_engine(form, is_exact, options.engine)),
+        nodes=_nodes_of_form(form, is_small, options, clock) if proves else NodePlan(),
+        proves=proves,
+        tree_work=math.inf if options.prove is True else _TREE_WORK_ON_FORMS,
+        proves_by_default=is_small,
     )
 
 
-def component_names() -> dict[str, bool]:
-    """Every component's name, and whether any implementation of it can be switched off."""
-    for room in _ROOMS:
-        folder = importlib.import_module(f"{_PACKAGE}.{room}")
-        for info in pkgutil.walk_packages(folder.__path__, f"{folder.__name__}."):
-            importlib.import_module(info.name)
-    optional = {known.name for known in REGISTRY if not known.required}
-    return {known.name: known.name in optional for known in REGISTRY}
+def _nodes_of_form(form: Form, is_small: bool, options: Options, clock: Clock) -> NodePlan:
+    """A large graph of spins gets the cycle LP and elimination, if it is sparse or narrow."""
+    on_graph = () if is_small or not _enabled("cycle_lp") else _enabled("cycle_lp", "elimination")
+    if on_graph and not (is_sparse(form) or ("elimination" in on_graph and is_narrow(form, clock))):
+        on_graph = ()
+    relaxations = ("semidefinite", *_enabled("enumeration"), *on_graph)
+    return NodePlan(relaxations, _names(cuts.__name__, form), ("variance", *["edge"] * bool(on_graph)), options.polish)
 
 
-def warn_of_unknown(disabled: Sequence[str]) -> None:
-    """The names are diagnostic, and may change from one release to the next. So a wrong one is no error."""
-    names = component_names() if disabled else {}
-    for name in disabled:
-        if name not in names:
-            near = "".join(f": did you mean {known!r}?" for known in difflib.get_close_matches(name, names, 1, 0.8))
-            warnings.warn(f"disable: no component is called {name!r}{near}", stacklevel=4)
-        elif not names[name]:
-            warnings.warn(f"disable: {name!r} stays on, since the solve needs it", stacklevel=4)
+def plan_for_model(processor: "ModelProcessor", options: Options, may_lift: bool = True) -> Plan:
+    model, lifted = processor.model, processor.layout.lifted
+    order, in_products = int(lifted.sum()), int(model.in_products.sum())
+    nodes = _nodes_of_model(processor, options, may_lift)
+    lifts = nodes.engine != "none"
+    # A convex model's switches don't count, and its size doesn't if its nodes need no semidefinite relaxation.
+    by_default = order <= _SMALL_TREE or ((not lifts or 0 < in_products <= _SMALL_TREE) and processor.convex.exact)
+    # A switch for each variable doubles the size, and adds little to the tree's cost.
+    has_cheap_tree = by_default or (0 < in_products <= _SMALL_TREE and model.size <= 2 * _SMALL_TREE)
+    proves, is_mip = _proves(options, by_default), suits_highs(model)
+    products = model.objective.q.nnz // 2 + len(model.rows.row)
+    return Plan(
+        root=replace(
+            nodes,
+            relaxations=nodes.relaxations + _enabled("sparse_semidefinite") * (lifts and order > MAX_LIFTED_ORDER),
+            most_products_for_lp=math.inf if products <= _FEW_PRODUCTS_AT_THE_ROOT or processor.convex.exact else -1,
+        ),
+        nodes=nodes,
+        proves=proves,
+        tree_work=math.inf if options.prove is True else _TREE_WORK_ON_MODELS,
+        proves_by_default=by_default,
+        relaxes_first=is_mip or is_convex(processor),
+        searches_by_highs=is_mip and options.polish and bool(_enabled("mip_search")),
+        searches_after_tree=proves and has_cheap_tree and not is_mip and options.polish_time is None,
+    )
+
+
+def _nodes_of_model(processor: "ModelProcessor", options: Options, may_lift: bool) -> NodePlan:
+    model, layout = processor.model, processor.layout
+    order, is_linear = int(layout.lifted.sum()), not model.in_products.any()
+    lifts_linear = len(layout.conflicts) >= _CONFLICTS_PER_VARIABLE * order > 0 or options.engine != "auto"
+    is_plain = not lifts_linear and (is_linear or order > _MOST_LIFTED_IF_CONVEX) and processor.convex.exact
+    lifts = may_lift and bool(order and _enabled("semidefinite")) and not (is_plain or is_convex(processor))
+    left_out = ["sparse_semidefinite", *["semidefinite"] * (not lifts)]
+    # A simplex method decides what the semidefinite engines are slow at: emptiness, vertices, and linear variables.
+    are_spins = (model.two_valued & layout.lifted)[model.lower < model.upper].all()
+    scores = ("variance",) * lifts + _enabled("strong") * bool(is_linear and model.discrete.any())
+    return NodePlan(
+        tuple(name for name in _names(bounding.__name__, model) if name not in left_out),
+        _names(cuts.__name__, model) if lifts else _enabled("gomory") * bool(is_linear and model.integer.any()),
+        scores + _names(branching.__name__, model),
+        options.polish,
+        _engine(processor, options.engine) if lifts else "none",
+        options.tolerance,
+        lifts_linear,
+        -1 if are_spins else _FEW_PRODUCTS_AT_A_NODE,
+    )
+
+
+def _engine(processor: "ModelProcessor", requested: str) -> str:
+    if requested != "auto":
+        return "lowrank" if requested == "lowrank" else "splitting"
+    model, layout = processor.model, processor.layout
+    order = np.count_nonzero(layout.lifted)
+    equalities = np.count_nonzero(model.rows.low == model.rows.high)
+    if order > _MOST_ORDER_FOR_ADMM:
+        return "splitting" if equalities > _FEW_EQUALITIES else EITHER
+    # Equalities and conflicts raise the rank, and make most of Z ≥ 0 bind.
+    is_low_rank = not equalities and len(layout.conflicts) < order and model.two_valued[layout.lifted].all()
+    return EITHER if is_low_rank else "splitting"
+
+
+def lifting_pays(processor: "ModelProcessor", convex_bound: float, lifted_bound: float, value: float) -> bool:
+    """Is the semidefinite relaxation worth keeping in the tree, given both bounds at the root and the best value?"""
+    nonconvex = not processor.convex.exact
+    if not np.isfinite(value) or (nonconvex and processor.layout.lifted.sum() <= _ALWAYS_LIFTED):
+        return nonconvex
+    return lifted_bound - value < (1.0 if nonconvex else _WORTH_LIFTING) * (convex_bound - value)
+
+
+def is_convex(processor: "ModelProcessor") -> bool:
+    return _is_continuous(processor.model) and processor.convex.exact
+
+
+def suits_highs(model: Model) -> bool:
+    """A linear model with integers. But not a graph's conflicts, on which our own methods do far better."""
+    if model.in_products.any() or _is_continuous(model) or model.rows.a.nnz > _MOST_HIGHS_ENTRIES:
+        return False
+    return not (model.two_valued.all() and len(model.rows) > _CONFLICTS_PER_VARIABLE * model.size)
+
+
+def _is_continuous(model: Model) -> bool:
+    """With nothing to branch on but products."""
+    return not ((model.discrete & (model.lower < model.upper)).any() or model.rows.is_sign.any())
+
+
+def _proves(options: Options, by_default: bool) -> bool:
+    return options.prove is True or (options.prove == "auto" and by_default)
+
+
+def _enabled(*names: str) -> tuple[str, ...]:
+    return tuple(name for name in names if name not in current_statistics().disabled)
+
+
+def _names(folder: str, structure: Model | Form) -> tuple[str, ...]:
+    return tuple(known.name for known in selected(folder, structure))

@@ -14,6 +14,7 @@ from ..paper.node_context import Seed
 from ..paper.points import Incumbent
 from ..paper.propagation import root_box
 from ..paper.relaxation import relaxation_of
+from ..relaxations.node_plan import NodePlan
 from ..relaxations.sdp import Relaxed
 from ..runtime.arrays import EPS, Array, absolute, entry_rows, symmetric, without
 from ..runtime.clock import Clock
@@ -30,14 +31,21 @@ _MOST_PARTS = 200  # beyond this, small parts share a tree
 
 
 def prove(
-    incumbent: Incumbent, goal: Goal, relaxed: Relaxed, options: Options, limits: Limits, clock: Clock, show: Show
+    incumbent: Incumbent,
+    goal: Goal,
+    relaxed: Relaxed,
+    plan: NodePlan,
+    options: Options,
+    limits: Limits,
+    clock: Clock,
+    show: Show,
 ) -> TreeReport:
     form = incumbent.form
     vectors = relaxed.vectors.astype(float)
     parts = _parts(form) if _parts.enabled else []
     if len(parts) < 2 or incumbent.point is None:
         return Tree(
-            PaperProcessor(form, goal, options.polish),
+            PaperProcessor(form, goal, plan),
             _root(form, vectors, relaxed.bound.value),
             incumbent,
             options,
@@ -83,9 +91,7 @@ def prove(
             show(total)
 
         root = _root(piece.form, vectors[part], bounds[k])
-        report = Tree(PaperProcessor(piece.form, own_goal, options.polish), root, piece, options, limits, clock).search(
-            merge
-        )
+        report = Tree(PaperProcessor(piece.form, own_goal, plan), root, piece, options, limits, clock).search(merge)
         merge(report)
         total.notes += report.notes
         if report.stop or clock.expired or limits.work <= 0:

@@ -18,7 +18,8 @@ from ..presolve.propagation import Propagator
 from ..reformulate.brackets import with_factors
 from ..reformulate.counts import with_counts
 from ..relaxations.convex.relaxation import ConvexBounder
-from ..relaxations.node_context import LiftingPlan, NodeContext, RelaxationResult
+from ..relaxations.node_context import NodeContext, RelaxationResult
+from ..relaxations.node_plan import NodePlan
 from ..runtime.arrays import Array
 from ..runtime.clock import Clock
 from ..verify.lifted.layout import Layout
@@ -32,20 +33,19 @@ _RETRY_SHRINKING = 0.25  # a box that has lost this share of its variables or wi
 _MOST_UNBOUNDED_DEPTH = 24  # of nodes that have no finite bound
 
 
-@dataclass(frozen=True)
+@dataclass
 class ModelProcessor(NodeProcessor):
     """The model and the caches that all the nodes of its tree share."""
 
     model: Model
     goal: Goal
-    polish: bool
-    plan: LiftingPlan
+    plan: NodePlan = NodePlan()
     strengthened: Model | None = None  # the same points and values, with a tighter convex relaxation
     unextended: Model | None = None  # if `model` is this one with counts or brackets: points are this one's
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         others = [model and _without_caches(model) for model in (self.strengthened, self.unextended)]
-        return ModelProcessor, (_without_caches(self.model), self.goal, self.polish, self.plan, *others)
+        return ModelProcessor, (_without_caches(self.model), self.goal, self.plan, *others)
 
     def extended(self) -> "ModelProcessor":
         """With new variables to branch on."""
@@ -55,11 +55,6 @@ class ModelProcessor(NodeProcessor):
             return self
         model = with_counts(self.model)
         return self if model is self.model else replace(self, model=model, unextended=self.model)
-
-    def planned(self, plan: LiftingPlan) -> "ModelProcessor":
-        processor = replace(self, plan=plan)
-        vars(processor).update(vars(self) | {"plan": plan})  # with what has been worked out
-        return processor
 
     @cached_property
     def layout(self) -> Layout:
@@ -101,7 +96,7 @@ class ModelProcessor(NodeProcessor):
 
         def round_near(x: Array) -> float:
             x = x[: own.size]
-            if not self.polish:
+            if not self.plan.polish:
                 incumbent.offer(
                     self.finder.make_feasible(x, clock) if incumbent.point is None or not node.depth else own.snapped(x)
                 )
@@ -122,6 +117,8 @@ class ModelProcessor(NodeProcessor):
             math.inf,
             rng,
             clock,
+            incumbent.point if own is self.model else None,
+            self.goal.absolute,
             cutoff=lambda: self.cutoff(incumbent.value, least_gross),
             report=lambda _: None,
             offer=lambda x: incumbent.offer(x[: own.size]),
@@ -149,8 +146,8 @@ class ModelProcessor(NodeProcessor):
     def _branch(self, context: NodeContext, relaxed: RelaxationResult, bound: float) -> Branching:
         model, box, cutoff = self.model, Box(context.lower, context.upper), context.cutoff()
         scores, work = relaxed.scores, 0.0
-        is_linear = not model.in_products.any() and strong_branching_scores.enabled
-        if is_linear and relaxed.x is not None and isinstance(relaxed.warm, np.ndarray):
+        is_strong = strong_branching_scores.name in self.plan.branching
+        if is_strong and relaxed.x is not None and isinstance(relaxed.warm, np.ndarray):
             scores, work = strong_branching_scores(context, relaxed.x, relaxed.warm, bound - cutoff)
         if bound == math.inf:  # there are only so many products of known sign, so these branches come to an end
             if parts := on_pair(model, box, BranchingContext.of(model, box, relaxed.x, None).x, only_broken=False):
@@ -163,7 +160,7 @@ class ModelProcessor(NodeProcessor):
             return Branching([], left_out=left_out, work=work)
         if narrowed is not box and _shrinking(model, box, narrowed) >= _RETRY_SHRINKING:
             return Branching([narrowed], relaxed.warm, left_out, work)
-        regions = split(model, narrowed, relaxed.x, scores)
+        regions = split(model, narrowed, relaxed.x, scores, self.plan.branching)
         if not regions and narrowed is not box and (narrowed.low == narrowed.high).all():
             regions = [narrowed]
         return Branching(regions, relaxed.warm, left_out if regions else bound, work)

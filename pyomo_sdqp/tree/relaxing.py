@@ -1,12 +1,20 @@
 """Running a node's relaxations in turn, the cheapest first, until one of them prunes the node."""
 
+import math
 from dataclasses import replace
 from functools import reduce
+from typing import Any
 
 import numpy as np
 
+from ..limits import MAX_LIFTED_ORDER
 from ..relaxations.node_context import NodeContext, RelaxationResult
-from .relaxation_schedule import relaxations_for
+from ..runtime.arrays import Array
+from ..runtime.components import Component, planned
+from . import bounding
+from .bounding.convex import bound_convex
+from .bounding.semidefinite import bound_lifted
+from .bounding.sparse import bound_sparse
 
 NO_RELAXATION = RelaxationResult(np.inf, 0.0)
 
@@ -14,7 +22,7 @@ NO_RELAXATION = RelaxationResult(np.inf, 0.0)
 def relax_node(context: NodeContext) -> dict[str, RelaxationResult]:
     """The result of each relaxation that ran, by its name."""
     results = {}
-    for relaxation in relaxations_for(context):
+    for relaxation in _due(context):
         if (result := relaxation(context)) is not None:
             results[relaxation.name] = result
             prunes = result.exhausted or result.bound <= context.cutoff()
@@ -22,6 +30,30 @@ def relax_node(context: NodeContext) -> dict[str, RelaxationResult]:
             if prunes or context.clock.expired:
                 break
     return results
+
+
+def _due(context: NodeContext) -> list[Component[..., Any]]:
+    """The plan's relaxations, less those that the node's size rules out."""
+    model, plan = context.layout.model, context.plan
+    free = context.lower < context.upper
+    order = np.count_nonzero(free & context.layout.lifted)
+    lifted, other = (bound_lifted, bound_sparse) if order <= MAX_LIFTED_ORDER else (bound_sparse, bound_lifted)
+    lifts = lifted.name in plan.relaxations and order and math.isfinite(np.max(context.upper - context.lower))
+    if lifts and not (free & model.discrete).any() and not model.rows.is_sign.any():
+        lifts = not context.convex.exact
+    products = _count_products(context, free) if lifts else 0
+    if not (lifts and (products or plan.lifts_linear)):
+        skipped = [lifted, other]
+    else:
+        skipped = [other] + [bound_convex] * (products > plan.most_products_for_lp)
+    return [known for known in planned(bounding.__name__, plan.relaxations) if known not in skipped]
+
+
+def _count_products(context: NodeContext, free: Array) -> int:
+    model = context.layout.model
+    in_rows = np.count_nonzero(free[model.rows.left] & free[model.rows.right])
+    in_convex_rows = 0 if model.convex is None else np.count_nonzero(free & model.convex.support)
+    return int(context.layout.objective_pattern.dot(free * 1.0) @ free + 1) // 2 + int(in_rows + in_convex_rows)
 
 
 def best_of(*results: RelaxationResult) -> RelaxationResult:

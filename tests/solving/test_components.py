@@ -14,7 +14,7 @@ from support import all_values, cut_model, dense_graph, symmetric
 from pyomo_sdqp import Problem, cli, cuts, explain, maxcut, qubo, solve
 from pyomo_sdqp.cuts.separator import SEPARATORS
 from pyomo_sdqp.runtime.components import REGISTRY, discover
-from pyomo_sdqp.solving.schedule import component_names
+from pyomo_sdqp.solving.component_names import component_names
 
 KINDS = {"presolver", "relaxation", "separator", "heuristic", "branching"}
 

@@ -9,6 +9,8 @@ from pyomo_sdqp.branching.splitting import split
 from pyomo_sdqp.model.box import Box
 from pyomo_sdqp.model.canonicalize import canonicalize
 
+RULES = ("fractional", "complementarity", "spatial")
+
 
 def test_splitting_to_the_end_reaches_every_discrete_point():
     rng = np.random.default_rng(0)
@@ -19,7 +21,7 @@ def test_splitting_to_the_end_reaches_every_discrete_point():
             region = stack.pop()
             x = region.low + rng.random(program.size) * (region.high - region.low)
             guide = [None, x, program.snapped(x)][rng.integers(3)]
-            children = split(program, region, guide, rng.random(program.size) * rng.integers(2))
+            children = split(program, region, guide, rng.random(program.size) * rng.integers(2), RULES)
             assert all((child.high - child.low).sum() < (region.high - region.low).sum() for child in children)
             stack += children
             if not children:
@@ -37,7 +39,7 @@ def test_a_continuous_point_always_has_a_child(sides):
     for point in filter(program.accepts, points):
         region = Box(program.lower, program.upper)
         for _ in range(12):
-            children = split(program, region, rng.uniform(region.low, region.high), rng.random(2))
+            children = split(program, region, rng.uniform(region.low, region.high), rng.random(2), RULES)
             holding = [child for child in children if inside(point[None], child.low, child.high).all()]
             assert holding or (region.low == region.high).all()
             region = holding[0] if holding else region

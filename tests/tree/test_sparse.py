@@ -20,11 +20,10 @@ from pyomo_sdqp.model.graph import Graph
 from pyomo_sdqp.paper.propagation import root_box
 from pyomo_sdqp.paper.subproblem import Subproblem
 from pyomo_sdqp.runtime.clock import Clock
-from pyomo_sdqp.runtime.components import Statistics
 from pyomo_sdqp.runtime.threads import Team
 from pyomo_sdqp.tree.spins import blocks as parts
-from pyomo_sdqp.tree.spins.choice import is_sparse
 from pyomo_sdqp.tree.spins.elimination import Elimination, EliminationPlan
+from pyomo_sdqp.tree.spins.structure import is_sparse
 
 
 def torus(sides, seed=0):
@@ -73,8 +72,7 @@ def test_cycles_as_rows_hold_at_every_point_of_a_node_and_of_its_child():
     region, inherited = root_box(form), {}
     for _ in range(2):
         sub = Subproblem(form, region)
-        with Statistics(["hypermetric"]).collecting():
-            pool = CutPool(SeparationContext(form, sub, rng, Clock()), inherited)
+        pool = CutPool(SeparationContext(form, sub, rng, Clock()), ["odd_cycle"], inherited)
         angles = rng.uniform(0, 7, sub.order)
         pool.separate(Moments(vectors=np.column_stack([np.cos(angles), np.sin(angles)])), pool.first_duals, 0.01)
         duals = pool.renew(pool.first_duals)

@@ -7,9 +7,8 @@ from ...model.model import Model
 from ...presolve.big_m import with_smaller_big_ms
 from ...presolve.obbt import obbt
 from ...presolve.propagation import Propagator
-from ...relaxations.node_context import LiftingPlan
 from ...runtime.components import component
-from ...tree.goal import model_goal
+from ...tree.goal import Goal, model_goal
 from ...tree.model_node import ModelProcessor
 from ...verify.bound import Bound
 from ..presolved import PresolvedModel
@@ -22,9 +21,8 @@ _OBBT_SHARE = 0.4  # of the time that is left
 _obbt = component("presolver", "obbt")(obbt)
 
 
-def _processor(presolved: PresolvedModel, model: Model, context: SolveContext) -> ModelProcessor:
-    goal = model_goal(presolved.problem, model, context.options, presolved.exact.interval_bound)
-    return ModelProcessor(model, goal, context.options.polish, LiftingPlan())
+def _goal(presolved: PresolvedModel, model: Model, context: SolveContext) -> Goal:
+    return model_goal(presolved.problem, model, context.options, presolved.exact.interval_bound)
 
 
 def propagated_processor(presolved: PresolvedModel, context: SolveContext) -> ModelProcessor:
@@ -39,7 +37,8 @@ def propagated_processor(presolved: PresolvedModel, context: SolveContext) -> Mo
     region = Box(lower, upper)
     if len(model.rows.row) and complementarity_bounds.enabled:
         region = complementarity_bounds(model, propagator, region)
-    return _processor(presolved, model.within(region.low, region.high), context)
+    model = model.within(region.low, region.high)
+    return ModelProcessor(model, _goal(presolved, model, context))
 
 
 def tightened_by_obbt(processor: ModelProcessor, state: SolveState, context: SolveContext) -> ModelProcessor:
@@ -58,6 +57,6 @@ def tightened_by_obbt(processor: ModelProcessor, state: SolveState, context: Sol
         return processor
     _obbt.count(changes=int((lower > model.lower).sum() + (upper < model.upper).sum()))
     assert isinstance(state.presolved, PresolvedModel)
-    processor = _processor(state.presolved, with_smaller_big_ms(model, lower, upper), context)
-    state.goal = processor.goal
-    return processor
+    model = with_smaller_big_ms(model, lower, upper)
+    state.goal = _goal(state.presolved, model, context)
+    return ModelProcessor(model, state.goal, processor.plan)

@@ -1,29 +1,22 @@
 """Convex and linear models: their relaxation, or HiGHS's point, is mostly the answer, so both come first."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from ...backends.highs import solve_mip
-from ...model.box import Box
 from ...model.model import Model
 from ...reformulate.perspective import with_perspectives
 from ...relaxations.convex.linear_part import linear_part
-from ...relaxations.convex.relaxation import ConvexBounder
 from ...result import number
 from ...runtime.arrays import Array
 from ...runtime.clock import Clock
 from ...runtime.components import component
 from ...tree.model_node import ModelProcessor
-from ...tree.node import Node
-from ...verify.bound import Bound
 from ..state import SolveContext, SolveState
-from .relaxation import ModelRelaxation, relax_root
 
-_LP_SHARE = 0.7  # of the time that is left
-_HIGHS_SHARE = 0.4
+_HIGHS_SHARE = 0.4  # of the time that is left
 _PERSPECTIVE_SHARE = 0.3
 _LAST_SECONDS = 0.2  # past a stop, to reach any feasible point
 _SHORTEST_STEP = 1 / 32  # of the way to a point that misses the constraints
@@ -31,28 +24,10 @@ _NODE_ENTRIES = 2_000_000  # nodes times the matrix's entries
 _NODES = (20, 2000)
 
 
-_solve_lp = component("relaxation", "convex")(ConvexBounder.bound)
-
-
 _search_mip = component("heuristic", "mip_search")(solve_mip)
 
 
-def convex_root(processor: ModelProcessor, state: SolveState, context: SolveContext) -> ModelRelaxation | None:
-    """None unless the relaxation ends the solve. One that ran out of time does: a second try would have less."""
-    with context.progress.stage("relaxation"):
-        root = relax_root(processor, state, context)
-    if state.closed:
-        return root
-    if processor.convex.ran_out_of_memory:
-        context.progress.notes.append("Clarabel ran out of memory on the convex relaxation")
-    if not (root.stop or context.clock.expired):
-        return None
-    with context.progress.stage("rounding"):
-        _find_point_late(processor, root.guides, state, context)
-    return replace(root, stop="time_limit")
-
-
-def _find_point_late(
+def find_point_late(
     processor: ModelProcessor, guides: Sequence[Array], state: SolveState, context: SolveContext
 ) -> None:
     model, incumbent, clock = processor.model, state.incumbent, context.clock
@@ -85,20 +60,6 @@ def strengthened_processor(processor: ModelProcessor, state: SolveState, context
         return processor
     found = with_perspectives(processor.convex, context.clock.share(_PERSPECTIVE_SHARE))
     return processor if found is None else replace(processor, strengthened=found)
-
-
-def bound_by_lp(processor: ModelProcessor, state: SolveState, context: SolveContext) -> ModelRelaxation | None:
-    """So that a stop in HiGHS's search has a bound to report. None unless this closes the gap."""
-    model = processor.model
-    if not _solve_lp.enabled:
-        return None
-    found = _solve_lp(processor.convex, model.lower, model.upper, -math.inf, context.clock.share(_LP_SHARE))
-    if found.value == -math.inf and state.incumbent.point is None:
-        raise state.presolved.contradiction(found.rows)
-    state.incumbent.offer(None if found.x is None else model.snapped(found.x))
-    state.accept(Bound(found.value, found.certificate))
-    node = Node(found.value, Box(model.lower, model.upper))
-    return ModelRelaxation(processor, node, found.value, engine="convex") if state.closed else None
 
 
 def search_by_highs(processor: ModelProcessor, state: SolveState, context: SolveContext) -> bool:

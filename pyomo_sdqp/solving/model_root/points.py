@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -12,10 +11,9 @@ from ...result import number
 from ...runtime.arrays import Array
 from ...runtime.clock import Clock
 from ...tree.model_node import ModelProcessor
+from ..schedule import Plan
 from ..state import SolveContext, SolveState
 from .convex import offer_plain_points
-from .relaxation import ModelRelaxation
-from .schedule import proves_by_default, searches_after_tree
 
 _FIRST_SHARE = 0.25  # of the time that is left
 _SHARE_BEFORE_A_PROOF = 0.3
@@ -45,22 +43,30 @@ def first_points(processor: ModelProcessor, state: SolveState, context: SolveCon
     context.progress.line(f"first search: best {number(state.shown_value)}")
 
 
-def polish_points(root: ModelRelaxation, state: SolveState, context: SolveContext) -> ModelRelaxation:
-    """From the relaxation's point. The root comes back changed if time ran out."""
+def polish_points(
+    processor: ModelProcessor, plan: Plan, guides: Sequence[Array], state: SolveState, context: SolveContext
+) -> bool:
+    """From the relaxation's point. True if the time limit cut the search short."""
     options = context.options
     timed = options.polish_time is not None
     if not options.polish or state.closed:
-        return root
-    defers = root.bound < math.inf and searches_after_tree(root.processor, context.options)
+        return False
+    defers = state.bound.value < math.inf and plan.searches_after_tree
     before_proof = defers or options.prove is True
     clock = context.clock.share(_SHARE_BEFORE_A_PROOF if before_proof else _LAST_SHARE)
     capped = options.polish_time is None or clock.remaining < options.polish_time
     clock = clock if capped else Clock(options.polish_time, clock.stop)
-    effort = modest if defers else _effort(root, state, context, clock)
-    _local_search(root.processor, effort, root.guides, state, context, clock)
+    is_limited = clock.remaining < math.inf
+    effort: Callable[[ModelStructure], Effort] = usual
+    if timed and is_limited:
+        effort = unlimited
+    elif defers or (plan.proves and _is_narrow(state)):
+        effort = modest
+    elif is_limited:
+        effort = persistent if plan.proves else patient
+    _local_search(processor, effort, guides, state, context, clock)
     context.progress.line(f"local search: best {number(state.shown_value)}")
-    cut_short = capped and not before_proof and (clock.expired or timed)
-    return replace(root, stop="time_limit") if cut_short else root
+    return capped and not before_proof and (clock.expired or timed)
 
 
 def _local_search(
@@ -81,27 +87,12 @@ def _is_narrow(state: SolveState) -> bool:
     return value > -math.inf and state.bound.value - value <= _NARROW_GAP * abs(value)
 
 
-def _effort(
-    root: ModelRelaxation, state: SolveState, context: SolveContext, clock: Clock
-) -> Callable[[ModelStructure], Effort]:
-    options = context.options
-    is_limited = clock.remaining < math.inf
-    if options.polish_time is not None and is_limited:
-        return unlimited
-    tree_follows = options.prove is True or (options.prove == "auto" and proves_by_default(root.processor))
-    if _is_narrow(state) and tree_follows:
-        return modest
-    if not is_limited:
-        return usual
-    return persistent if tree_follows else patient
-
-
-def refine_point(processor: ModelProcessor, state: SolveState, context: SolveContext) -> None:
+def refine_point(processor: ModelProcessor, plan: Plan, state: SolveState, context: SolveContext) -> None:
     """After a tree. A node's point may close the gap as it stands, and still be short of its local optimum."""
     incumbent = state.incumbent
     if not context.options.polish or context.clock.expired:
         return
-    if searches_after_tree(processor, context.options) and not (state.closed or _is_narrow(state)):
+    if plan.searches_after_tree and not (state.closed or _is_narrow(state)):
         clock = context.clock.share(_LAST_SHARE)
         effort = persistent if clock.remaining < math.inf else remaining
         _local_search(processor, effort, [], state, context, clock)

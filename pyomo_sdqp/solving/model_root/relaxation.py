@@ -1,4 +1,4 @@
-"""The relaxations at the root of a model. What they show decides which of them the tree's nodes get."""
+"""The relaxations at the root of a model."""
 
 import math
 from dataclasses import dataclass, replace
@@ -9,65 +9,62 @@ from ...errors import UnboundedError, listing
 from ...limits import MAX_LIFTED_ORDER
 from ...model.box import Box
 from ...presolve.ray_search import find_ray
-from ...relaxations.lifted.sparse import relax_sparse
-from ...relaxations.node_context import LiftingPlan, NodeContext, RelaxationResult
-from ...relaxations.sdp import Accuracy
+from ...relaxations.node_context import NodeContext, RelaxationResult
+from ...relaxations.node_plan import NodePlan
 from ...result import number
 from ...runtime.arrays import Array
-from ...runtime.components import component
 from ...tree.bounding.convex import bound_convex
 from ...tree.bounding.semidefinite import bound_lifted
+from ...tree.bounding.sparse import bound_sparse
 from ...tree.model_node import ModelProcessor
 from ...tree.node import Node
-from ...tree.relaxation_schedule import choose_lifting, suits_sparse_lifting
 from ...tree.relaxing import best_of, relax_node
 from ...verify.bound import Bound
-from ...verify.lifted.sparse_lifting import SparseLifting
 from ..presolved import PresolvedModel
+from ..schedule import lifting_pays
 from ..state import SolveContext, SolveState
-from .schedule import has_small_tree, lifting_pays
 
 _SOLVING_SHARE = 0.7  # of the time that is left
 _ROOT_WORK = 4e9  # rough nanoseconds. A proof goes on from there
-_LARGE_ROOT_WORK = 1e10
 _CERTIFYING_SHARE = 0.85
 _ROOT_PATIENCE = 4.0  # where no tree follows
 
 
 @dataclass(frozen=True)
 class ModelRelaxation:
-    """`node` is where the tree starts, `guides` are the relaxation's points, and `stop` names a limit that was hit."""
+    """`node` is where the tree starts, and `guides` are the relaxation's points. `is_late` says that time ran out."""
 
-    processor: ModelProcessor
     node: Node
-    bound: float
     guides: tuple[Array, ...] = ()
     engine: str = "none"
-    stop: str = ""
+    is_late: bool = False
+    lifting_pays: bool = True
 
 
-def relax_root(processor: ModelProcessor, state: SolveState, context: SolveContext) -> ModelRelaxation:
+def relax_root(
+    processor: ModelProcessor, plan: NodePlan, tree_follows: bool, state: SolveState, context: SolveContext
+) -> ModelRelaxation:
     model = processor.model
-    prove = context.options.prove
-    tree_follows = prove is True or (prove == "auto" and has_small_tree(processor))
     box = processor.propagator.tighten(model.lower, model.upper)
-    node = Node(math.inf, Box(box.lower, box.upper))
+    node = Node(state.bound.value, Box(box.lower, box.upper))
     if state.closed:
-        return ModelRelaxation(processor, node, state.bound.value)
+        return ModelRelaxation(node)
     clock = context.clock.share(_SOLVING_SHARE)
     if box.empty:
         result = RelaxationResult(-math.inf, 0.0, certificate="the constraints leave no better point", rows=box.rows)
+        pays = True
     else:
         node_context = replace(
             processor.node_context(node, state.incumbent, context.rng, clock),
-            plan=choose_lifting(processor.layout, processor.convex, context.options.engine),
-            is_root=True,
+            plan=plan,
             patience=1.0 if tree_follows else _ROOT_PATIENCE,
             most_work=_ROOT_WORK * (1 if tree_follows else 2),
             report=lambda bound: context.progress.status(f"  bound {number(state.presolved.to_user(bound))}"),
+            engine_context=replace(
+                context.engine_context, clock=clock, last_call=context.clock.share(_CERTIFYING_SHARE)
+            ),
         )
-        result, plan = _bound_root(node_context, state, context)
-        processor = processor.planned(plan)
+        result, pays = _bound_root(processor, node_context, state, context)
     if result.bound <= processor.floor and state.incumbent.point is None:
         raise state.presolved.contradiction(result.rows)
     if result.bound == math.inf:
@@ -76,43 +73,26 @@ def relax_root(processor: ModelProcessor, state: SolveState, context: SolveConte
     context.progress.line(f"relaxation bound {number(state.presolved.to_user(result.bound))}, engine {result.engine}")
     guides = () if result.x is None else (result.x,)
     node = replace(node, bound=result.bound, warm=result.warm)
-    return ModelRelaxation(processor, node, result.bound, guides, result.engine, "time_limit" if clock.expired else "")
+    return ModelRelaxation(node, guides, result.engine, clock.expired, pays)
 
 
 def _bound_root(
-    node_context: NodeContext, state: SolveState, context: SolveContext
-) -> tuple[RelaxationResult, LiftingPlan]:
-    results, plan = relax_node(node_context), node_context.plan
+    processor: ModelProcessor, node_context: NodeContext, state: SolveState, context: SolveContext
+) -> tuple[RelaxationResult, bool]:
+    """The best of the relaxations' results, and whether the semidefinite one is to stay in the plan."""
+    results, planned = relax_node(node_context), node_context.plan.relaxations
     best = best_of(*results.values())
     convex, lifted = results.get(bound_convex.name), results.get(bound_lifted.name)
-    if suits_sparse_lifting(node_context) and not best.exhausted:
+    if bound_sparse.name in planned and not (lifted or best.exhausted):
         context.progress.notes.append(
             f"over {MAX_LIFTED_ORDER:,} variables are too many for the strong relaxation, so the bound is a weaker one"
         )
-        is_done = bool(results) and (best.bound <= node_context.cutoff() or node_context.clock.expired)
-        if not is_done and _bound_sparse.enabled:
-            best = best_of(*results.values(), _bound_sparse(node_context, state, context))
-    elif lifted and not convex and best.bound == math.inf and bound_convex.enabled:
+    elif lifted and not convex and best.bound == math.inf and bound_convex.name in planned:
         best = best_of(bound_convex(node_context), best)
     elif lifted and convex and context.options.engine == "auto":
-        pays = lifting_pays(node_context, convex.bound, lifted.bound, state.incumbent.value)
-        return (best, plan) if pays else (replace(best, warm=convex.warm), LiftingPlan())
-    return best, plan
-
-
-@component("relaxation", "sparse_semidefinite")
-def _bound_sparse(node_context: NodeContext, state: SolveState, context: SolveContext) -> RelaxationResult:
-    lifting = SparseLifting(node_context.layout, node_context.lower, node_context.upper)
-    unit = lifting.unit
-    accuracy = Accuracy(context.options.tolerance, state.goal.absolute / unit / 2, lifting.sdp.constant)
-    engine_context = replace(
-        context.engine_context, clock=node_context.clock, last_call=context.clock.share(_CERTIFYING_SHARE)
-    )
-    relaxed = relax_sparse(lifting, accuracy, state.incumbent.value / unit, _LARGE_ROOT_WORK, engine_context)
-    x = lifting.point(relaxed.vectors @ relaxed.vectors[0])
-    return RelaxationResult(
-        unit * relaxed.bound.value, 0.0, x, certificate=relaxed.bound.certificate, engine=relaxed.engine
-    )
+        pays = lifting_pays(processor, convex.bound, lifted.bound, state.incumbent.value)
+        return best if pays else replace(best, warm=convex.warm), pays
+    return best, True
 
 
 def _look_for_ray(processor: ModelProcessor, state: SolveState, context: SolveContext) -> None:

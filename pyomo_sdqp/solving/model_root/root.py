@@ -9,105 +9,100 @@ import numpy as np
 from ...cuts.mip.rounds import root_cuts, with_cuts
 from ...errors import listing
 from ...model.box import Box
+from ...relaxations.node_plan import NodePlan
 from ...runtime.arrays import Array
 from ...runtime.clock import Clock
 from ...tree.bounding.convex import bound_convex
 from ...tree.node import Node
 from ...tree.queue import Limits, Tree, TreeReport
+from .. import schedule
 from ..presolved import PresolvedModel
 from ..reporting import MESSAGES, ROUNDING_MESSAGE
 from ..root import RootNode
-from ..schedule import Plan
 from ..state import SolveContext, SolveState
-from . import schedule
 from .big_m import without_huge_ms
 from .bounding_box import propagated_processor, tightened_by_obbt
-from .convex import bound_by_lp, convex_root, search_by_highs, strengthened_processor
+from .convex import find_point_late, search_by_highs, strengthened_processor
 from .points import first_points, polish_points, refine_point, warm_start
-from .relaxation import ModelRelaxation, relax_root
+from .relaxation import relax_root
 
 _CUTTING_SHARE = 0.4  # of the time that is left
 
 
 class ModelRoot(RootNode):
-    auto_prove_work = 4e9
-
     def __init__(self, presolved: PresolvedModel, context: SolveContext) -> None:
         self.presolved = presolved
         self.context = context
         self.processor = propagated_processor(presolved, context)
         self.state = SolveState(presolved, self.processor.goal, context.progress)
         self.size = self.processor.model.size
+        self._follow(schedule.plan_for_model(self.processor, context.options))
 
-    @property
-    def _needs_presolve(self) -> bool:
-        """Was presolve skipped for a model that is not convex after all?"""
-        return self.presolved.convex_only and not schedule.is_convex(self.processor)
-
-    def plan(self) -> Plan | None:
-        if self._needs_presolve:
-            return None
-        return schedule.plan_for_model(self.presolved, self.processor, self.context.options)
+    def _follow(self, plan: schedule.Plan) -> None:
+        self.plan, self.processor.plan = plan, plan.nodes
 
     def solve(self, start: Array | None) -> bool:
-        processor, state, context = self.processor, self.state, self.context
-        if self._needs_presolve:
-            return False
-        with context.progress.stage("rounding"):
-            warm_start(processor, start, state, context)
-        relaxation = convex_root(processor, state, context) if self.presolved.convex_only else self._stages()
-        if relaxation is None:
-            return False
-        self._relaxation, self.processor = relaxation, relaxation.processor
-        self.bound, self.engine, self.stop = relaxation.bound, relaxation.engine, relaxation.stop
-        return True
-
-    def _stages(self) -> ModelRelaxation:
         state, context = self.state, self.context
         stage = context.progress.stage
         with stage("rounding"):
-            processor = without_huge_ms(self.processor, state, context)
-        is_mip = schedule.suits_highs(processor.model)
-        with stage("relaxation"):
-            if is_mip and (relaxation := bound_by_lp(processor, state, context)) is not None:
-                return relaxation
+            warm_start(self.processor, start, state, context)
+            self.processor = without_huge_ms(self.processor, state, context)
+        if self.plan.relaxes_first and self._ends_at_convex_relaxation():
+            return True
+        if self.presolved.convex_only:
+            return False
         with stage("rounding"):
-            searched = is_mip and search_by_highs(processor, state, context)
-        relaxes_first = state.bound.value == math.inf if is_mip else schedule.is_convex(processor)
-        if relaxes_first and (relaxation := convex_root(processor, state, context)) is not None:
-            return relaxation
-        if not searched:
-            with stage("rounding"):
-                first_points(processor, state, context)
+            is_searched = self.plan.searches_by_highs and search_by_highs(self.processor, state, context)
+            if not is_searched:
+                first_points(self.processor, state, context)
         with stage("presolve"):
-            processor = tightened_by_obbt(processor, state, context)
+            self.processor = tightened_by_obbt(self.processor, state, context)
         with stage("relaxation"):
-            relaxation = relax_root(strengthened_processor(processor, state, context), state, context)
+            self.processor = strengthened_processor(self.processor, state, context)
+        self._relax(self.plan.root)
         before = state.incumbent.point
-        if not searched:
-            with stage("polish"):
-                relaxation = polish_points(relaxation, state, context)
-        if relaxation.bound == math.inf and state.incumbent.point is not before and not context.clock.expired:
-            with stage("relaxation"):  # a ray may start from the better point
-                relaxation = relax_root(relaxation.processor, state, context)
-        return relaxation
+        with stage("polish"):
+            if not is_searched and polish_points(self.processor, self.plan, self._relaxation.guides, state, context):
+                self.stop = "time_limit"
+        if self.bound == math.inf and state.incumbent.point is not before and not context.clock.expired:
+            self._relax(self.plan.root)  # a ray may start from the better point
+        return True
 
-    def wants_tree(self) -> bool:
-        return schedule.proves_by_default(self.processor) or self.state.incumbent.point is None
+    def _relax(self, plan: NodePlan) -> None:
+        with self.context.progress.stage("relaxation"):
+            found = self._relaxation = relax_root(self.processor, plan, self.plan.proves, self.state, self.context)
+        self.bound, self.engine, self.stop = found.node.bound, found.engine, "time_limit" * found.is_late
+        if not found.lifting_pays:
+            self._follow(schedule.plan_for_model(self.processor, self.context.options, may_lift=False))
 
-    def prepare_tree(self) -> None:
-        """Gomory cuts for a linear model, and new variables to branch on."""
+    def _ends_at_convex_relaxation(self) -> bool:
+        """It does if the gap closes, or if its time runs out, since a second try would have less."""
+        progress, plan = self.context.progress, self.plan.root
+        self._relax(replace(plan, relaxations=tuple(set(plan.relaxations) & {bound_convex.name})))
+        if self.state.closed:
+            return True
+        if self.processor.convex.ran_out_of_memory:
+            progress.notes.append("Clarabel ran out of memory on the convex relaxation")
+        if not self.stop or (self.plan.searches_by_highs and not self.context.clock.expired):
+            return False
+        with progress.stage("rounding"):
+            find_point_late(self.processor, self._relaxation.guides, self.state, self.context)
+        return True
+
+    def prepare_tree(self) -> bool:
+        """With Gomory cuts for a linear model, and new variables to branch on. A tree may also find a first point."""
+        if not (self.plan.proves or (self.context.options.prove == "auto" and self.state.incumbent.point is None)):
+            return False
         processor = self.processor
         model = processor.model
-        if (
-            schedule.takes_gomory_cuts(processor)
-            and not (box := processor.propagator.tighten(model.lower, model.upper)).empty
-        ):
+        has_cuts = root_cuts.name in processor.plan.separators
+        if has_cuts and not (box := processor.propagator.tighten(model.lower, model.upper)).empty:
             cutoff = processor.cutoff(self.state.incumbent.value)
             cuts = root_cuts(model.within(box.lower, box.upper), cutoff, self.context.clock.share(_CUTTING_SHARE))
             root_cuts.count(cuts=0 if cuts is None else len(cuts))
             processor = processor if cuts is None else replace(processor, strengthened=with_cuts(model, cuts))
         self._tree_processor = processor.extended()
+        return True
 
     def search(self, limits: Limits, clock: Clock, show: Callable[[TreeReport], None]) -> TreeReport:
         processor, node = self._tree_processor, self._relaxation.node
@@ -116,7 +111,7 @@ class ModelRoot(RootNode):
         return Tree(processor, node, self.state.incumbent, self.context.options, limits, clock).search(show)
 
     def after_tree(self) -> None:
-        refine_point(self.processor, self.state, self.context)
+        refine_point(self.processor, self.plan, self.state, self.context)
 
     def why_open(self, status: str) -> tuple[str, list[str]]:
         state, model = self.state, self.processor.model

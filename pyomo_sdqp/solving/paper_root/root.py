@@ -24,16 +24,14 @@ from .tightening import tighten
 
 
 class PaperRoot(RootNode):
-    auto_prove_work = 1e9
-
     def __init__(self, presolved: PresolvedForm, context: SolveContext) -> None:
         self.presolved = presolved
         self.context = context
         self.state = SolveState(presolved, presolved.goal(context.options), context.progress)
         self.size = presolved.form.size
-
-    def plan(self) -> schedule.Plan:
-        return schedule.plan_for_form(self.presolved, self.context.options)
+        self.plan = schedule.plan_for_form(
+            presolved.form, presolved.guarantee.signs is not None, context.options, context.clock
+        )
 
     def solve(self, start: Array | None) -> bool:
         presolved, state, context = self.presolved, self.state, self.context
@@ -52,12 +50,18 @@ class PaperRoot(RootNode):
         self.bound = math.inf if presolved.trial_bounds else self._relaxed.bound.value + presolved.form.error
         return True
 
-    def wants_tree(self) -> bool:
-        return schedule.proves_form_by_default(self.presolved.form)
-
     def search(self, limits: Limits, clock: Clock, show: Callable[[TreeReport], None]) -> TreeReport:
-        search = prove_on_graph if schedule.proves_by_cycles(self.presolved.form, clock) else prove
-        return search(self.state.incumbent, self.state.goal, self._relaxed, self.context.options, limits, clock, show)
+        search = prove_on_graph if "cycle_lp" in self.plan.nodes.relaxations else prove
+        return search(
+            self.state.incumbent,
+            self.state.goal,
+            self._relaxed,
+            self.plan.nodes,
+            self.context.options,
+            limits,
+            clock,
+            show,
+        )
 
     def why_open(self, status: str) -> tuple[str, list[str]]:
         state, names = self.state, self.presolved.trial_bounds

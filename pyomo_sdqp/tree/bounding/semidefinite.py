@@ -12,7 +12,8 @@ from ...cuts.separator import InheritedCuts, Moments, SeparationContext
 from ...relaxations.lifted.admm import Admm
 from ...relaxations.lifted.engine import Engine, EngineStart, Handover
 from ...relaxations.lifted.low_rank import LowRank
-from ...relaxations.node_context import EITHER, NodeContext, RelaxationResult
+from ...relaxations.node_context import NodeContext, RelaxationResult
+from ...relaxations.node_plan import EITHER
 from ...runtime.arrays import Array
 from ...runtime.components import component
 from ...verify.lifted.certificate import FACTORED, Certificate
@@ -69,7 +70,7 @@ class _CutLoop:
         warm = context.warm if isinstance(context.warm, LiftedWarm) else None
         self.own = lifting.quadratic_rows + lifting.linear_rows + lifting.conflict_rows(engine == "splitting")
         separating = SeparationContext(context.layout.model, lifting, context.rng, context.clock)
-        self.pool = CutPool(separating, warm.cuts if warm else {}, lifting.span)
+        self.pool = CutPool(separating, context.plan.separators, warm.cuts if warm else {}, lifting.span)
         duals = np.append(self._own_duals(warm), self.pool.first_duals)
         self.rows = self.own.rows + self.pool.rows
         start = warm.handover.carried(lifting) if warm else None

@@ -17,6 +17,7 @@ from ...paper.propagation import root_box
 from ...presolve.graph.blocks import Block, glued, split
 from ...presolve.graph.chain import reduce
 from ...presolve.graph.shrunk import PresolvedGraph
+from ...relaxations.node_plan import NodePlan
 from ...relaxations.sdp import Relaxed
 from ...runtime.arrays import Array
 from ...runtime.clock import Clock
@@ -26,11 +27,11 @@ from ..decomposition import Show
 from ..goal import Goal
 from ..node import Node, NodeProcessor
 from ..queue import Limits, Tree, TreeReport
-from .choice import share_to_beat
 from .cycle_loop import Cutting
 from .cycle_node import NO_DECISIONS, GraphProcessor, horizon_of
 from .elimination import Elimination, EliminationPlan
 from .semidefinite_node import PaperProcessor
+from .structure import share_to_beat
 
 _ROOT_PATIENCE = 10  # times a node's horizon
 _SHOWN_SHARE = 0.01  # of the edges: smaller blocks don't each pay for a pass over the whole
@@ -61,13 +62,13 @@ def _work_before_elimination(graph: Graph, clock: Clock) -> float:
 class _Part:
     """A block, as a problem of its own. Its values are in its own `unit`, a power of two near its largest weight."""
 
-    def __init__(self, block: Block, point: Array, slack: float, polish: bool) -> None:
+    def __init__(self, block: Block, point: Array, slack: float, plan: NodePlan) -> None:
         self.block = block
         self.unit = math.ldexp(1.0, min(math.frexp(np.abs(block.graph.weights).max())[1], 0))
         self.graph = replace(block.graph, weights=block.graph.weights / self.unit)
         form = Form.of_graph(self.graph)
         self.processor = GraphProcessor(
-            form, Goal.on(form, 0.0, min(slack / self.unit, 4 * self.graph.gross), 0.0), polish
+            form, Goal.on(form, 0.0, min(slack / self.unit, 4 * self.graph.gross), 0.0), plan
         )
         self.incumbent = Incumbent(form)
         self.incumbent.adopt(point[block.vertices])
@@ -94,7 +95,7 @@ class _Part:
         cutting.run(horizon_of(graph), report, enough, work)
         if not cutting.finished and cutting.bound > enough and cutting.work < work:
             root = Node(self.bound, root_box(processor.form), Seed(vectors[self.block.vertices]))
-            return PaperProcessor(processor.form, processor.goal, processor.polish), root
+            return PaperProcessor(processor.form, processor.goal, processor.plan), root
         cutting.run(_ROOT_PATIENCE * horizon_of(graph), report, work=work)
         self.excluded = cutting.excluded
         self._left = cutting.shrunk
@@ -163,7 +164,14 @@ class _Whole:
 
 
 def prove_on_graph(
-    incumbent: Incumbent, goal: Goal, relaxed: Relaxed, options: Options, limits: Limits, clock: Clock, show: Show
+    incumbent: Incumbent,
+    goal: Goal,
+    relaxed: Relaxed,
+    plan: NodePlan,
+    options: Options,
+    limits: Limits,
+    clock: Clock,
+    show: Show,
 ) -> TreeReport:
     bound = relaxed.bound.value
     if limits.nodes < 1:
@@ -175,7 +183,7 @@ def prove_on_graph(
     value = incumbent.value
     least = 0.0 if value < 0 < bound else min(abs(value), abs(bound))
     slack = max(0.9 * goal.slack(least) - goal.error - graph.error, 0) / max(len(blocks), 1)
-    parts = [_Part(block, point, slack, options.polish) for block in blocks if not clock.expired]
+    parts = [_Part(block, point, slack, plan) for block in blocks if not clock.expired]
     if clock.expired:
         return TreeReport(bound)
     whole = _Whole(shrunk, parts, incumbent, bound, show)

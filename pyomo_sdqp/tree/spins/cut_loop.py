@@ -95,7 +95,7 @@ class _LowRankCutLoop:
         self.sub = context.sub
         self.risk_budget = RiskBudget(context.rng, NODE_RISK)
         separating = SeparationContext(context.form, self.sub, context.rng, context.clock, context.best_point)
-        self.pool = CutPool(separating, warm.cuts)
+        self.pool = CutPool(separating, context.plan.separators, warm.cuts)
         self.spins = bool(self.sub.on_spheres.all()) and not len(self._constraint_rows().left)
         self.pace = _ON_SPINS if self.spins else _ON_INTERVALS
         rank = min(_RANK, 8 * math.ceil(math.sqrt(self.sub.order) / 3.9))

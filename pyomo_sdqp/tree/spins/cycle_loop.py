@@ -120,9 +120,9 @@ class Cutting:
 
     def _look_for_point(self) -> None:
         processor, incumbent = self._processor, self._incumbent
-        point = self.shrunk.postsolve(rounded(self.lp.graph, self.lp.x, processor.polish, self._rng))
+        point = self.shrunk.postsolve(rounded(self.lp.graph, self.lp.x, processor.plan.polish, self._rng))
         incumbent.offer(point)
-        if processor.polish and incumbent.point is not None:
+        if processor.plan.polish and incumbent.point is not None:
             pair = np.array([incumbent.point, point], np.int8)
             incumbent.offer(processor.annealer.recombine(pair, 1, self._clock))
 

@@ -28,7 +28,7 @@ def look_for_points(
     original = sub.original(vectors)
     if form.all_spins:
         spins = np.where(original @ rng.standard_normal((vectors.shape[1], 16)) < 0, -1.0, 1.0)
-        if processor.polish and form.couplings.nnz:
+        if processor.plan.polish and form.couplings.nnz:
             spins = processor.annealer.run(spins, 30, rng, Team(), clock).T
         incumbent.offer(spins[:, np.argmax(np.einsum("ij,ij->j", form.couplings @ spins, spins))])
         return 3e5 + 40 * form.q.nnz
@@ -40,8 +40,8 @@ def look_for_points(
         points += round_vectors(point_repair, original, 2, rng, clock).points[:1]
     work = 2e6 if form.squares.has_rows else 3e5
     for y in points:
-        y = coordinate_search(point_repair, y, 0, 0.0, rng, clock) if processor.polish else y
-        if (incumbent.offer(y) or (depth < 6 and form.squares.has_rows)) and processor.polish:
+        y = coordinate_search(point_repair, y, 0, 0.0, rng, clock) if processor.plan.polish else y
+        if (incumbent.offer(y) or (depth < 6 and form.squares.has_rows)) and processor.plan.polish:
             incumbent.offer(ascend(point_repair, y, clock))
             work += 3e7 if form.squares.convex else 5e6
     return work

@@ -8,6 +8,7 @@ from ...paper.form import Form
 from ...paper.points import Incumbent, PointRepair
 from ...paper.relaxation import relaxation_of
 from ...paper.subproblem import constraint_rows
+from ...relaxations.node_plan import NodePlan
 from ...verify.sdp.program import Rows, floor_of
 from ..goal import Goal
 from ..node import NodeProcessor
@@ -17,14 +18,14 @@ from ..node import NodeProcessor
 class FormProcessor(NodeProcessor):
     form: Form
     goal: Goal
-    polish: bool
+    plan: NodePlan
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         form = self.form  # without its cached matrices
         return type(self), (
             Form(form.q, form.constant, form.squares, form.pairs, form.anchor, form.error, form.trace),
             self.goal,
-            self.polish,
+            self.plan,
         )
 
     @cached_property

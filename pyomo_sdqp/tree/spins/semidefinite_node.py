@@ -43,6 +43,7 @@ class PaperProcessor(FormProcessor):
 
         context = PaperNodeContext(
             form,
+            self.plan,
             sub,
             rows,
             node.warm,
@@ -55,7 +56,11 @@ class PaperProcessor(FormProcessor):
             offer=offer,
             round_from=lambda vectors: look_for_points(self, sub, vectors, incumbent, node.depth, rng, clock),
         )
-        relaxed = bound_by_enumeration(context) if bound_by_enumeration.enabled or sub.order == 1 else None
+        relaxed = (
+            bound_by_enumeration(context)
+            if bound_by_enumeration.name in self.plan.relaxations or sub.order == 1
+            else None
+        )
         relaxation = bound_by_enumeration if relaxed else bound_by_low_rank
         relaxed = relaxed or bound_by_low_rank(context)
         relaxation.count(pruned=int(relaxed.split is None or relaxed.bound <= context.cutoff()))

@@ -1,4 +1,4 @@
-"""The choice between the cycle LP and (R): first from the graph, then from the bounds that each gives."""
+"""What in a graph speaks for the cycle LP or for elimination, and against (R)."""
 
 import numpy as np
 

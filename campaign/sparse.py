@@ -12,7 +12,6 @@ import numpy as np
 from pyomo_sdqp.cuts.cycle_lp.lp import CycleLp
 from pyomo_sdqp.model.graph import Graph
 from pyomo_sdqp.paper.form import Form
-from pyomo_sdqp.paper.propagation import root_box
 from pyomo_sdqp.presolve.graph import blocks, chain, low_degree
 from pyomo_sdqp.presolve.graph.contraction import contract
 from pyomo_sdqp.presolve.graph.shrunk import PresolvedGraph, graph_of_terms
@@ -23,7 +22,7 @@ from pyomo_sdqp.tree.goal import Goal
 from pyomo_sdqp.tree.node import Node
 from pyomo_sdqp.tree.spins.cycle_node import NO_DECISIONS, GraphProcessor
 from pyomo_sdqp.tree.spins.elimination import Elimination, EliminationPlan
-from pyomo_sdqp.tree.spins.semidefinite_node import PaperProcessor
+from pyomo_sdqp.tree.spins.semidefinite_node import SemidefiniteProcessor
 
 from .judge import answer, fault
 from .models import Draw, Model, random_options
@@ -191,13 +190,13 @@ def remote_faults(draw: Draw) -> Iterator[str]:
     graph = random_graph(draw, draw.pick(130, 200, 320), draw.pick(4, 8, 14))
     graph = replace(graph, weights=graph.weights / np.abs(graph.weights).max())
     form = Form.of_graph(graph)
-    space = PaperProcessor(
+    space = SemidefiniteProcessor(
         form, Goal.on(form, 0.0, 1e-9 * graph.gross, 0.0), NodePlan(separators=("hypermetric", "odd_cycle"))
     )
     incumbent = space.new_incumbent()
     incumbent.adopt(np.ones(graph.size))
     bounds: list[float] = []
-    visit = space.process(Node(math.inf, root_box(form)), incumbent, draw.rng, Clock(), bounds.append)
+    visit = space.process(space.root(math.inf), incumbent, draw.rng, Clock(), bounds.append)
     bounds.append(max([visit.bound, *(child.bound for child in visit.children)]))
     if min(bounds) < optimum(graph):
         yield "a bound of (R) with cuts cuts off the optimum"

@@ -5,8 +5,8 @@ import math
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
-from ..paper.subproblem import Subproblem
 from ..runtime.arrays import Array, Sparse, absolute
+from ..verify.lifted.spins import SpinLifting
 from ..verify.sdp.program import Rows
 from .hypermetric_search import MOST_ORDER, NO_CUTS, cut_rows, renumbered, separate
 from .separator import InheritedCuts, Moments, Separator, positions_and_signs, separator
@@ -33,7 +33,7 @@ class Hypermetric(Separator):
 
     def separate(self, moments: Moments, active: Array | None, least: float) -> Array | None:
         known, order = NO_CUTS if active is None else active, self.node.order
-        if moments.vectors is not None and isinstance(self.node, Subproblem):
+        if moments.vectors is not None and isinstance(self.node, SpinLifting):
             if order > MOST_ORDER:
                 return self._in_neighbourhoods(absolute(self.node.couplings[1:, 1:]), moments.vectors, known, least)
             return self._among(moments.vectors, known, least)

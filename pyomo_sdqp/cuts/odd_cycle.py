@@ -10,8 +10,8 @@ import scipy.sparse as sp
 
 from ..model.graph import Graph
 from ..paper.form import Form
-from ..paper.subproblem import Subproblem
 from ..runtime.arrays import Array
+from ..verify.lifted.spins import SpinLifting
 from ..verify.sdp.program import Rows
 from .cycle_lp.pool import CyclePool
 from .cycle_lp.separation import SCAN_WORK, shortest_cycles
@@ -23,11 +23,11 @@ _MOST_EDGES = 1e6
 _PRODUCTS_AT_ONCE = 2**14
 
 
-@separator("odd_cycle", lambda problem: isinstance(problem, Form) and problem.all_spins, priority=30)
+@separator("odd_cycle", lambda problem: isinstance(problem, Form), priority=30)
 class OddCycles(Separator):
     """Its cuts are their own rows. Children get a line for each edge: its cycle, its two ends, and its sign."""
 
-    node: Subproblem
+    node: SpinLifting
 
     def for_children(self, cuts: Rows) -> Array:
         index = np.append(0, self.node.ids + 1)

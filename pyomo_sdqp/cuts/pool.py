@@ -60,11 +60,6 @@ class CutPool:
         return sum((family.rows for family in self._families.values()), NO_ROWS)
 
     @property
-    def constraint_rows(self) -> Rows:
-        """The first of `rows`: those that stand for the model's own constraints."""
-        return sum((family.rows for family in self._families.values() if family.separator.is_constraint), NO_ROWS)
-
-    @property
     def work(self) -> float:
         return sum(family.separator.work for family in self._families.values())
 
@@ -75,16 +70,16 @@ class CutPool:
             first += len(family.rows)
         return shares
 
-    def separate(self, moments: Moments, duals: Array, least: float, constraints: bool | None = None) -> int:
-        """Returns the number of cuts found, which wait for `renew`. `constraints` picks one kind of separator."""
+    def separate(self, moments: Moments, duals: Array, least: float) -> int:
+        """Returns the number of cuts found, which wait for `renew`."""
         count = 0
         for family, own in self._with_duals(duals):
             separator = family.separator
-            if constraints in (None, separator.is_constraint):
-                found = separator.component(separator, moments, family.active(own), least)
-                family.waiting = found if found is not None and len(found) else None
-                separator.component.count(cuts=0 if found is None else len(found))
-                count += 0 if found is None else len(found)
+            found = separator.component(separator, moments, family.active(own), least)
+            new = 0 if found is None else len(found)
+            family.waiting = found if new else None
+            separator.component.count(cuts=new)
+            count += new
         return count
 
     def renew(self, duals: Array, purge: bool = False) -> Array:

@@ -14,11 +14,11 @@ import numpy as np
 
 from ..model.model import Model
 from ..paper.form import Form
-from ..paper.subproblem import Subproblem
-from ..runtime.arrays import Array, squared_norms
+from ..runtime.arrays import Array
 from ..runtime.clock import Clock
 from ..runtime.components import Component, component
 from ..verify.lifted.lifting import Lifting
+from ..verify.lifted.spins import SpinLifting
 from ..verify.sdp.program import Rows
 
 Cuts: TypeAlias = Any  # an array with a line for each cut, in the separator's own encoding; or Rows
@@ -27,7 +27,7 @@ Cuts: TypeAlias = Any  # an array with a line for each cut, in the separator's o
 @dataclass(frozen=True)
 class SeparationContext:
     problem: Model | Form
-    node: Lifting | Subproblem
+    node: Lifting | SpinLifting
     rng: np.random.Generator
     clock: Clock
     incumbent: Array | None = None
@@ -58,16 +58,6 @@ class Moments:
     def z(self) -> Array:
         return np.asarray(self._z if self.vectors is None else self.vectors @ self.vectors.T)
 
-    @property
-    def mean(self) -> Array:
-        """The first row of Z."""
-        return np.asarray(self.z[0] if self.vectors is None else self.vectors @ self.vectors[0])
-
-    @property
-    def squares(self) -> Array:
-        """The diagonal of Z."""
-        return self.z.diagonal() if self.vectors is None else squared_norms(self.vectors)
-
 
 class Separator(ABC):
     """One family of cuts at one node. A cut's row on Z must hold at every feasible point of the node's box.
@@ -76,7 +66,6 @@ class Separator(ABC):
     """
 
     component: ClassVar[Component[..., Any]]
-    is_constraint: ClassVar[bool] = False  # its cuts stand for the model's own constraints, so they are always sought
 
     def __init__(self, context: SeparationContext) -> None:
         self.context = context
@@ -109,7 +98,7 @@ SEPARATORS: dict[str, type[Separator]] = {}
 def separator(
     name: str, applies: Callable[[Any], bool] = lambda _: True, priority: int = 0
 ) -> Callable[[type[Separator]], type[Separator]]:
-    """Makes the class a component. `applies` is given the presolved Model, or the Form in the paper's class."""
+    """Makes the class a component. `applies` is given the presolved Model, or a Form on spins."""
 
     def register(cls: type[Separator]) -> type[Separator]:
         cls.component = component("separator", name, applies, priority)(cls.separate)
@@ -119,7 +108,7 @@ def separator(
     return register
 
 
-def positions_and_signs(node: Lifting | Subproblem) -> tuple[Array, Array]:
+def positions_and_signs(node: Lifting | SpinLifting) -> tuple[Array, Array]:
     """For t₀ and then for each variable: its position in Z, and −1 or 1. One that has left Z becomes ±t₀."""
     position, side = np.append(0, node.position), node.box_middle
     if isinstance(node, Lifting):

@@ -5,11 +5,10 @@ import scipy.sparse as sp
 
 from ..model.convex_rows import ConvexRows
 from ..model.model import Model
-from ..paper.form import Form
-from ..paper.subproblem import Subproblem
 from ..rows import RowNotes, RowSystem
 from ..runtime.arrays import EPS, Array
 from ..tolerances import ROW_ROUNDINGS
+from ..verify.lifted.lifting import Lifting
 from ..verify.sdp.program import Rows
 from .separator import InheritedCuts, Moments, Separator, separator
 
@@ -17,21 +16,20 @@ _CALL_WORK = 1e6
 _SHALLOWEST = 1e-3  # of the violation that other separators ask for
 
 
-def _convex_rows(problem: Model | Form) -> ConvexRows | None:
-    return problem.convex if isinstance(problem, Model) else problem.squares.convex
-
-
-@separator("tangent", lambda problem: _convex_rows(problem) is not None)
+@separator("tangent", lambda problem: isinstance(problem, Model) and problem.convex is not None)
 class TangentCuts(Separator):
-    is_constraint = True
+    node: Lifting
+
+    @property
+    def _convex(self) -> ConvexRows:
+        convex = self.node.layout.model.convex
+        assert convex is not None
+        return convex
 
     def _recentred(self, cuts: Array) -> tuple[Rows, Array]:
         """The rows of the cuts that can bind in the box, and a mask of those cuts."""
         a, b, node = cuts[:, :-1], cuts[:, -1], self.node
         count = len(b)
-        if isinstance(node, Subproblem):
-            rows = node.recentred(Rows.on_squares(sp.csr_array(a), b))
-            return rows, (rows.lengths > 0) | (rows.rhs < 0)
         row, i = np.nonzero(a)
         notes = RowNotes.none(count)
         system = RowSystem(sp.csr_array(a.shape), np.full(count, -np.inf), b, row, i, i, a[row, i], notes)
@@ -53,15 +51,12 @@ class TangentCuts(Separator):
         return None if self.context.incumbent is None else self._tangents(self.context.incumbent**2)
 
     def separate(self, moments: Moments, active: Array | None, least: float) -> Array | None:
-        node, convex = self.node, _convex_rows(self.context.problem)
-        assert convex is not None
+        node, convex, z = self.node, self._convex, moments.z
         self.work += _CALL_WORK
         middle, radius = node.box_middle, node.box_radius
         position = node.position[: len(middle)]
         position = np.where(position < node.order, position, 0)
-        u = np.maximum(
-            middle**2 + 2 * middle * radius * moments.mean[position] + radius**2 * moments.squares[position], 0
-        )
+        u = np.maximum(middle**2 + 2 * middle * radius * z[0, position] + radius**2 * z[position, position], 0)
         if (convex.values(u) <= 0).all():
             return None
         reach = np.abs(middle) + np.abs(radius)
@@ -71,9 +66,7 @@ class TangentCuts(Separator):
         return cuts[a @ u - b > _SHALLOWEST * least * (np.abs(a) @ (np.abs(radius) * reach))]
 
     def _tangents(self, u: Array) -> Array | None:
-        convex = _convex_rows(self.context.problem)
-        assert convex is not None
-        a, b = convex.tangents(u)
+        a, b = self._convex.tangents(u)
         cuts = np.column_stack([a.toarray(), b])
         cuts = cuts[self._recentred(cuts)[1]] if len(cuts) else cuts
         return cuts if len(cuts) else None

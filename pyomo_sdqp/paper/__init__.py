@@ -14,5 +14,5 @@
     §5  Theorems 5.1 and 5.2, for (QP)'            theorems.classify and theorems._with_sign_constraints
 
 A solve goes: lift → presolve → classify → relax → round. The paper's x is called y here, since x is the user's point.
-The other files are not from the paper: they serve the branch and bound that closes the gap which rounding leaves.
+as_model and lattice are not from the paper: they serve the branch and cut that closes the gap which rounding leaves.
 """

@@ -76,6 +76,15 @@ class Form:
         reach = np.sqrt(self.squares.hi)
         return float(reach @ (absolute(self.q) @ reach))
 
+    @cached_property
+    def pivot(self) -> int:
+        """A variable whose sign a search may choose, since y and −y are one point."""
+        if self.anchor != NO_ANCHOR:
+            return self.anchor
+        reach = np.sqrt(self.squares.hi)
+        weight = absolute(self.couplings) @ reach * reach
+        return int(np.argmax(weight + (weight.max() + 1) * self.squares.fixed))
+
     @property
     def separable(self) -> bool:
         """Is F a box, with no sign constraints?"""

@@ -15,6 +15,7 @@ from ..limits import MAX_LIFTED_ORDER
 from ..model.canonicalize import Canonical
 from ..model.model import Model
 from ..options import Options
+from ..paper.as_model import model_of
 from ..paper.engines import choose_engine
 from ..paper.form import NO_ANCHOR, Form
 from ..problem import Problem, has_general_constraints
@@ -92,7 +93,13 @@ def plan_for_form(form: Form, is_exact: bool, options: Options, clock: Clock) ->
 
 
 def _nodes_of_form(form: Form, is_small: bool, options: Options, clock: Clock) -> NodePlan:
-    """A large graph of spins gets the cycle LP and elimination, if it is sparse or narrow."""
+    """Spins have nodes of their own. A large graph gets the cycle LP and elimination too, if it is sparse or narrow."""
+    if not form.all_spins:
+        model = model_of(form)
+        rules = ("variance", *_names(branching.__name__, model))
+        names = (_names(bounding.__name__, model), _names(cuts.__name__, model), rules)
+        engine = EITHER if model.convex is None else "lowrank"  # ADMM stalls on tangents that are nearly parallel
+        return NodePlan(*names, options.polish, engine, options.tolerance, lifts_linear=True)
     on_graph = () if is_small or not _enabled("cycle_lp") else _enabled("cycle_lp", "elimination")
     if on_graph and not (is_sparse(form) or ("elimination" in on_graph and is_narrow(form, clock))):
         on_graph = ()

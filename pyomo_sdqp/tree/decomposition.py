@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
@@ -10,21 +11,21 @@ from scipy.sparse.csgraph import connected_components
 from ..model.square_set import SquareSet
 from ..options import Options
 from ..paper.form import NO_ANCHOR, Form
-from ..paper.node_context import Seed
 from ..paper.points import Incumbent
-from ..paper.propagation import root_box
 from ..paper.relaxation import relaxation_of
 from ..relaxations.node_plan import NodePlan
 from ..relaxations.sdp import Relaxed
 from ..runtime.arrays import EPS, Array, absolute, entry_rows, symmetric, without
 from ..runtime.clock import Clock
 from ..runtime.components import component
+from ..verify.enumeration import MOST_SPINS
 from ..verify.sdp.dual import Dual
 from .goal import Goal
-from .node import Node
 from .queue import Limits, Tree, TreeReport
-from .spins.semidefinite_node import PaperProcessor
-from .spins.spin_enumeration import MOST_SPINS
+from .spins.semidefinite_node import SemidefiniteProcessor
+
+if TYPE_CHECKING:
+    from .squares_node import SquaresProcessor
 
 Show = Callable[[TreeReport], None]
 _MOST_PARTS = 200  # beyond this, small parts share a tree
@@ -44,15 +45,10 @@ def prove(
     vectors = relaxed.vectors.astype(float)
     parts = _parts(form) if _parts.enabled else []
     if len(parts) < 2 or incumbent.point is None:
-        return Tree(
-            PaperProcessor(form, goal, plan),
-            _root(form, vectors, relaxed.bound.value),
-            incumbent,
-            options,
-            limits,
-            clock,
-        ).search(show)
-
+        processor = _processor(form, form.all_spins, goal, plan)
+        return Tree(processor, processor.root(relaxed.bound.value, vectors), incumbent, options, limits, clock).search(
+            show
+        )
     value = incumbent.value
     bound = relaxed.bound.value
     least = 0.0 if value < 0 < bound else min(abs(value), abs(bound))
@@ -90,8 +86,8 @@ def prove(
             total.stop = report.stop
             show(total)
 
-        root = _root(piece.form, vectors[part], bounds[k])
-        report = Tree(PaperProcessor(piece.form, own_goal, plan), root, piece, options, limits, clock).search(merge)
+        processor = _processor(piece.form, form.all_spins, own_goal, plan)
+        report = Tree(processor, processor.root(bounds[k], vectors[part]), piece, options, limits, clock).search(merge)
         merge(report)
         total.notes += report.notes
         if report.stop or clock.expired or limits.work <= 0:
@@ -99,8 +95,12 @@ def prove(
     return total
 
 
-def _root(form: Form, vectors: Array, bound: float) -> Node:
-    return Node(bound, root_box(form), Seed(vectors))
+def _processor(form: Form, on_spins: bool, goal: Goal, plan: NodePlan) -> "SemidefiniteProcessor | SquaresProcessor":
+    if on_spins:
+        return SemidefiniteProcessor(form, goal, plan)
+    from .squares_node import SquaresProcessor  # late, so that max-cut starts no slower for it
+
+    return SquaresProcessor(form, goal, plan)
 
 
 @component("presolver", "decomposition")

@@ -62,7 +62,7 @@ class Goal:
         goal = cls(relative, absolute, find_lattice(form), error, ceiling, 2 * error + 4 * EPS * abs(form.constant))
         if form.all_spins:
             return replace(goal, noise_share=(form.size + 8) ** 2 * EPS / 4, gross=form.gross)
-        return replace(goal, noise_share=4 * (form.size + 8) * EPS, coarse_share=COARSE)
+        return replace(goal, noise_share=(_NOISE_ROUNDINGS + 8 * form.size) * EPS, coarse_share=COARSE)
 
     def among(self, gross: float) -> "Goal":
         """The same, for a node where the terms' sizes add up to at least this."""

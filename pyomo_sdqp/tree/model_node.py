@@ -24,7 +24,7 @@ from ..runtime.arrays import Array
 from ..runtime.clock import Clock
 from ..verify.lifted.layout import Layout
 from .goal import Goal
-from .node import Branching, Node, NodeProcessor, RelaxedNode
+from .node import Best, Branching, Node, NodeProcessor, RelaxedNode
 from .relaxing import best_of, relax_node
 
 _NODE_WORK = 5e5  # rough nanoseconds
@@ -83,28 +83,26 @@ class ModelProcessor(NodeProcessor):
         spread = model.sizes.at(reach) - model.sizes.constant
         return model.objective.constant - (1.01 * spread + 100 * model.error(reach) or 1.0)
 
-    def new_incumbent(self) -> ModelIncumbent:
+    def new_incumbent(self) -> Best:
         return ModelIncumbent(self.unextended or self.model)
 
-    def node_context(
-        self, node: Node, incumbent: ModelIncumbent, rng: np.random.Generator, clock: Clock
-    ) -> NodeContext:
-        low, high = node.region.low, node.region.high
-        least_gross = self.model.sizes.at(np.maximum(0, np.maximum(low, -high)))
+    def offer(self, x: Array, incumbent: Best) -> None:
+        incumbent.offer(x)
 
-        own = self.unextended or self.model
-
-        def round_near(x: Array) -> float:
-            x = x[: own.size]
-            if not self.plan.polish:
-                incumbent.offer(
-                    self.finder.make_feasible(x, clock) if incumbent.point is None or not node.depth else own.snapped(x)
-                )
-                return _NODE_WORK
+    def round_near(self, x: Array, incumbent: Best, depth: int, rng: np.random.Generator, clock: Clock) -> float:
+        """Look for a better point near the relaxation's. Returns the work."""
+        if self.plan.polish:
             found = self.finder.quick(x, rng, clock, incumbent.value)
             incumbent.offer(found.point)
             return found.work
+        repairs = incumbent.point is None or not depth
+        incumbent.offer(self.finder.make_feasible(x, clock) if repairs else (self.unextended or self.model).snapped(x))
+        return _NODE_WORK
 
+    def node_context(self, node: Node, incumbent: Best, rng: np.random.Generator, clock: Clock) -> NodeContext:
+        low, high = node.region.low, node.region.high
+        least_gross = self.model.sizes.at(np.maximum(0, np.maximum(low, -high)))
+        own = self.unextended or self.model
         return NodeContext(
             self.layout,
             self.convex,
@@ -121,17 +119,12 @@ class ModelProcessor(NodeProcessor):
             self.goal.absolute,
             cutoff=lambda: self.cutoff(incumbent.value, least_gross),
             report=lambda _: None,
-            offer=lambda x: incumbent.offer(x[: own.size]),
-            round_near=round_near,
+            offer=lambda x: self.offer(x[: own.size], incumbent),
+            round_near=lambda x: self.round_near(x[: own.size], incumbent, node.depth, rng, clock),
         )
 
     def relax(
-        self,
-        node: Node,
-        incumbent: ModelIncumbent,
-        rng: np.random.Generator,
-        clock: Clock,
-        report: Callable[[float], None],
+        self, node: Node, incumbent: Best, rng: np.random.Generator, clock: Clock, report: Callable[[float], None]
     ) -> RelaxedNode:
         work = _NODE_WORK + self.propagator.work
         box = self.propagator.tighten(node.region.low, node.region.high)

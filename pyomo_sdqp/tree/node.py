@@ -1,6 +1,6 @@
 """The one node loop: propagate → relax, with cuts and heuristics → prune or branch.
 
-A NodeProcessor supplies the steps for one kind of problem: a Model, a Form of the paper's class, or a graph of spins.
+A NodeProcessor supplies the steps for one kind of problem: a Model, or spins alone.
 """
 
 import math
@@ -59,6 +59,8 @@ class Best(Protocol):
 
     point: Array | None
     value: float
+
+    def offer(self, y: Array | None, /) -> bool: ...
 
     def adopt(self, y: Array | None) -> bool: ...
 

@@ -12,7 +12,7 @@ from pyomo_sdqp.cuts import hypermetric
 from pyomo_sdqp.cuts import hypermetric_search as cuts
 from pyomo_sdqp.tree import queue as tree
 from pyomo_sdqp.tree.spins import cut_loop as low_rank_bounder
-from pyomo_sdqp.tree.spins import spin_enumeration as enumeration
+from pyomo_sdqp.verify import enumeration
 
 UNAIDED = {"prove": True, "polish": False, "samples": 1}
 

@@ -69,7 +69,7 @@ class _CutLoop:
         self.lifting = lifting
         warm = context.warm if isinstance(context.warm, LiftedWarm) else None
         self.own = lifting.quadratic_rows + lifting.linear_rows + lifting.conflict_rows(engine == "splitting")
-        separating = SeparationContext(context.layout.model, lifting, context.rng, context.clock)
+        separating = SeparationContext(context.layout.model, lifting, context.rng, context.clock, context.best_point)
         self.pool = CutPool(separating, context.plan.separators, warm.cuts if warm else {}, lifting.span)
         duals = np.append(self._own_duals(warm), self.pool.first_duals)
         self.rows = self.own.rows + self.pool.rows

@@ -11,9 +11,7 @@ import numpy as np
 from ...model.graph import Graph
 from ...options import Options
 from ...paper.form import Form
-from ...paper.node_context import Seed
 from ...paper.points import Incumbent
-from ...paper.propagation import root_box
 from ...presolve.graph.blocks import Block, glued, split
 from ...presolve.graph.chain import reduce
 from ...presolve.graph.shrunk import PresolvedGraph
@@ -30,7 +28,7 @@ from ..queue import Limits, Tree, TreeReport
 from .cycle_loop import Cutting
 from .cycle_node import NO_DECISIONS, GraphProcessor, horizon_of
 from .elimination import Elimination, EliminationPlan
-from .semidefinite_node import PaperProcessor
+from .semidefinite_node import SemidefiniteProcessor
 from .structure import share_to_beat
 
 _ROOT_PATIENCE = 10  # times a node's horizon
@@ -94,8 +92,8 @@ class _Part:
         work = _work_before_elimination(graph, clock)
         cutting.run(horizon_of(graph), report, enough, work)
         if not cutting.finished and cutting.bound > enough and cutting.work < work:
-            root = Node(self.bound, root_box(processor.form), Seed(vectors[self.block.vertices]))
-            return PaperProcessor(processor.form, processor.goal, processor.plan), root
+            other = SemidefiniteProcessor(processor.form, processor.goal, processor.plan)
+            return other, other.root(self.bound, vectors[self.block.vertices])
         cutting.run(_ROOT_PATIENCE * horizon_of(graph), report, work=work)
         self.excluded = cutting.excluded
         self._left = cutting.shrunk

@@ -17,7 +17,7 @@ from ...runtime.arrays import Array
 from ...runtime.clock import Clock
 from ...runtime.components import component
 from ...verify.graph.cycles import CycleBound
-from .processor import FormProcessor
+from .processor import SpinProcessor
 
 _FEWEST_FIXED = 0.03  # of the edges: fewer don't pay for a new graph
 _WINDOW = 2  # rounds over which the pace is measured, at least
@@ -41,7 +41,7 @@ class Cutting:
     """`bound` is of the present graph, and `excluded` of the points that fixing has left out."""
 
     def __init__(
-        self, processor: FormProcessor, start: Start, incumbent: Incumbent, rng: np.random.Generator, clock: Clock
+        self, processor: SpinProcessor, start: Start, incumbent: Incumbent, rng: np.random.Generator, clock: Clock
     ) -> None:
         self._processor = processor
         self._incumbent = incumbent

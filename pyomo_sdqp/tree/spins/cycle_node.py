@@ -14,7 +14,7 @@ from ...presolve.graph.shrunk import PresolvedGraph
 from ...runtime.clock import Clock
 from ..node import Branching, Node, RelaxedNode
 from .cycle_loop import Cutting, Start
-from .processor import FormProcessor
+from .processor import SpinProcessor
 
 # A node's region has a row for each branch above it: two vertices of the form's graph, and their product.
 NO_DECISIONS = np.empty((0, 3), np.int32)
@@ -27,7 +27,7 @@ def horizon_of(graph: Graph) -> float:
     return max(_HORIZON, graph.size / _VERTICES_PER_ROUND)
 
 
-class GraphProcessor(FormProcessor):
+class GraphProcessor(SpinProcessor):
     @cached_property
     def cold_start(self) -> Start:
         graph = self.form.as_graph()

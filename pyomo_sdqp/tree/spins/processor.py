@@ -1,40 +1,30 @@
-"""The form and the caches that all the nodes of its tree share."""
+"""The form on spins, and the caches that all the nodes of its tree share."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from ...heuristics.spins.annealing import Annealer
 from ...paper.form import Form
-from ...paper.points import Incumbent, PointRepair
+from ...paper.points import Incumbent
 from ...paper.relaxation import relaxation_of
-from ...paper.subproblem import constraint_rows
 from ...relaxations.node_plan import NodePlan
-from ...verify.sdp.program import Rows, floor_of
+from ...verify.sdp.program import Sdp, floor_of
 from ..goal import Goal
 from ..node import NodeProcessor
 
 
 @dataclass(frozen=True)
-class FormProcessor(NodeProcessor):
+class SpinProcessor(NodeProcessor):
     form: Form
     goal: Goal
     plan: NodePlan
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
-        form = self.form  # without its cached matrices
-        return type(self), (
-            Form(form.q, form.constant, form.squares, form.pairs, form.anchor, form.error, form.trace),
-            self.goal,
-            self.plan,
-        )
+        return type(self), (replace(self.form), self.goal, self.plan)  # without the cached matrices
 
     @cached_property
-    def rows(self) -> Rows:
-        return constraint_rows(self.form)
-
-    @cached_property
-    def point_repair(self) -> PointRepair:
-        return PointRepair(self.form)
+    def sdp(self) -> Sdp:
+        return relaxation_of(self.form)
 
     @cached_property
     def annealer(self) -> Annealer:
@@ -42,7 +32,7 @@ class FormProcessor(NodeProcessor):
 
     @cached_property
     def floor(self) -> float:
-        return floor_of(relaxation_of(self.form))
+        return floor_of(self.sdp)
 
     def new_incumbent(self) -> Incumbent:
         return Incumbent(self.form)

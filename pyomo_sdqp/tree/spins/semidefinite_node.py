@@ -1,90 +1,92 @@
-"""One node in the paper's class: propagate, enumerate or relax, and branch."""
+"""A node on spins that (R) bounds. Its region has ±1 for each fixed spin, and 0 for each free one."""
 
-import math
 from collections.abc import Callable
 
 import numpy as np
 
-from ...paper.form import Form
-from ...paper.node_context import PaperNodeContext, Split
+from ...cuts.pool import CutPool
+from ...cuts.separator import SeparationContext
 from ...paper.points import Incumbent
-from ...paper.propagation import propagate, split
-from ...paper.subproblem import Subproblem
-from ...runtime.arrays import Array
+from ...runtime.arrays import Array, absolute
 from ...runtime.clock import Clock
 from ...runtime.components import component
-from ...verify.sdp.program import Rows
+from ...runtime.threads import Team
+from ...tolerances import NODE_SHARE
+from ...verify.enumeration import MOST_SPINS, enumerate_spins
+from ...verify.lifted.spins import SpinLifting
 from ..node import Branching, Node, RelaxedNode
-from .cut_loop import bound_by_low_rank
-from .points import look_for_points
-from .processor import FormProcessor
-from .spin_enumeration import bound_by_enumeration
+from .cut_loop import CutLoop, SpinStart, bound_by_low_rank, branching_spin
+from .processor import SpinProcessor
 
-_NARROWEST = 1e-7  # a box this small is not split again, and keeps its bound
-_SLIVER = 1e-3  # an interval this narrow beside the widest is not split before it
 _NODE_WORK = 1.5e6  # rough nanoseconds
+_ROOT_PATIENCE = 0.5
+_FIXING_PASSES = 20
+_HYPERPLANES = 16
+_SWEEPS = 30
+
+_enumerate = component("relaxation", "enumeration")(enumerate_spins)
 
 
-class PaperProcessor(FormProcessor):
+class SemidefiniteProcessor(SpinProcessor):
+    def root(self, bound: float, vectors: Array | None = None) -> Node:
+        """`vectors` are those of (R), if it has been solved."""
+        signs = np.zeros(self.form.size, np.int8)
+        signs[self.form.pivot] = 1
+        if vectors is None:
+            return Node(bound, signs)
+        pivot = vectors[self.form.pivot]
+        return Node(bound, signs, SpinStart(np.vstack([pivot / (np.linalg.norm(pivot) or 1), vectors])))
+
     def relax(
         self, node: Node, incumbent: Incumbent, rng: np.random.Generator, clock: Clock, report: Callable[[float], None]
     ) -> RelaxedNode:
-        form = self.form
-        region = propagate(form, node.region)
-        if region is None:
-            return RelaxedNode(-math.inf, _NODE_WORK / 3)
-        sub = Subproblem(form, region)
-        rows = sub.recentred(self.rows)
-        if ((rows.lengths == 0) & (rows.rhs < 0)).any() or _tangent_cuts_off(form, sub):
-            return RelaxedNode(-math.inf, _NODE_WORK)
-
-        def offer(y: Array) -> None:
-            incumbent.offer(self.point_repair.make_feasible(y))
-
-        context = PaperNodeContext(
-            form,
-            self.plan,
-            sub,
-            rows,
-            node.warm,
-            node.depth,
-            incumbent.point,
-            rng,
-            clock,
-            cutoff=lambda: self.cutoff(incumbent.value, sub.least_gross),
-            report=report,
-            offer=offer,
-            round_from=lambda vectors: look_for_points(self, sub, vectors, incumbent, node.depth, rng, clock),
+        signs = self._dual_fixed(node.region)
+        lifting = SpinLifting(self.sdp, signs)
+        if lifting.order <= 1 + MOST_SPINS * (_enumerate.name in self.plan.relaxations):
+            point, bound = _enumerate(lifting)
+            _enumerate.count(pruned=1)
+            incumbent.offer(point)
+            return RelaxedNode(bound, _NODE_WORK + 2.0**lifting.order)
+        start = node.warm
+        if not isinstance(start, SpinStart):
+            start = SpinStart(rng.standard_normal((len(signs) + 1, 8)) / 3)
+        pool = CutPool(SeparationContext(self.form, lifting, rng, clock), self.plan.separators, start.cuts)
+        loop = CutLoop(lifting, pool, start.vectors, rng, clock)
+        bound_by_low_rank(
+            loop,
+            1.0 if node.depth else _ROOT_PATIENCE,
+            lambda: self.cutoff(incumbent.value),
+            report,
+            lambda vectors: self._round(lifting.original(vectors), incumbent, rng, clock),
         )
-        relaxed = (
-            bound_by_enumeration(context)
-            if bound_by_enumeration.name in self.plan.relaxations or sub.order == 1
-            else None
-        )
-        relaxation = bound_by_enumeration if relaxed else bound_by_low_rank
-        relaxed = relaxed or bound_by_low_rank(context)
-        relaxation.count(pruned=int(relaxed.split is None or relaxed.bound <= context.cutoff()))
-        work = _NODE_WORK + relaxed.work
-        if relaxed.split is None or sub.box_radius.max() < _NARROWEST:
-            return RelaxedNode(relaxed.bound, work)
-        choose = relaxed.split
-        return RelaxedNode(relaxed.bound, work, context.cutoff(), lambda _: _branch(form, sub, choose()))
+        cutoff = self.cutoff(incumbent.value)
+        bound_by_low_rank.count(pruned=int(loop.bound <= cutoff))
 
+        def branch(_: float) -> Branching:
+            children = np.array([signs, signs])
+            children[:, branching_spin(loop)] = 1, -1
+            branching_spin.count(children=2)
+            return Branching(list(children), loop.for_children())
 
-@component("branching", "variance", required=True)
-def _branch(form: Form, sub: Subproblem, chosen: Split) -> Branching:
-    i, at = chosen.variable, chosen.at
-    if sub.box_radius[i] < _SLIVER * sub.box_radius.max():
-        i = int(np.argmax(sub.box_radius))
-        at = 0.0
-    regions = split(form, sub.box, i, sub.box_middle[i] + at * sub.box_radius[i], bool(sub.on_spheres[sub.position[i]]))
-    _branch.count(children=len(regions))
-    return Branching(regions, chosen.warm)
+        return RelaxedNode(loop.bound, _NODE_WORK + loop.work + pool.work, cutoff, branch)
 
+    def _dual_fixed(self, signs: Array) -> Array:
+        """A spin is fixed if the fixed ones pull it harder than all the free ones could."""
+        couplings = self.form.couplings
+        sizes = absolute(couplings)
+        for _ in range(_FIXING_PASSES):
+            pull = couplings @ signs
+            is_decided = (signs == 0) & (np.abs(pull) > sizes @ np.where(signs, NODE_SHARE, 1.0))
+            if not is_decided.any():
+                break
+            signs = np.where(is_decided, np.sign(pull), signs).astype(np.int8)
+        return signs
 
-def _tangent_cuts_off(form: Form, sub: Subproblem) -> bool:
-    """Does a convex constraint's tangent at the middle of the box exclude all of the box?"""
-    if form.squares.convex is None:
-        return False
-    rows = sub.recentred(Rows.on_squares(*form.squares.convex.tangents(sub.box_middle**2)))
-    return bool((np.bincount(rows.row_of_entry, np.abs(rows.coefficient), len(rows)) < -rows.rhs).any())
+    def _round(self, vectors: Array, incumbent: Incumbent, rng: np.random.Generator, clock: Clock) -> float:
+        """By hyperplanes and a short annealing. Returns the work."""
+        couplings = self.form.couplings
+        spins = np.where(vectors @ rng.standard_normal((vectors.shape[1], _HYPERPLANES)) < 0, -1.0, 1.0)
+        if self.plan.polish and couplings.nnz:
+            spins = self.annealer.run(spins, _SWEEPS, rng, Team(), clock).T
+        incumbent.offer(spins[:, np.argmax(np.einsum("ij,ij->j", couplings @ spins, spins))])
+        return 3e5 + 40 * self.form.q.nnz

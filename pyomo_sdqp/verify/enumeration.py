@@ -1,23 +1,17 @@
-"""The exact maximum of a small quadratic on spins, by trying every point."""
+"""The exact maximum of a small node, by trying every point."""
 
 import numpy as np
 
-from ...paper.node_context import PaperNodeContext, PaperRelaxationResult
-from ...runtime.arrays import Array
-from ...runtime.components import component
+from ..runtime.arrays import Array
+from .lifted.spins import SpinLifting
 
 MOST_SPINS = 20
 
 
-@component("relaxation", "enumeration")
-def bound_by_enumeration(context: PaperNodeContext) -> PaperRelaxationResult | None:
-    sub = context.sub
-    unconstrained = not len(context.rows.left) and context.form.squares.convex is None
-    if sub.order > 1 and not (sub.order <= MOST_SPINS + 1 and sub.on_spheres.all() and unconstrained):
-        return None
-    t, value = best_spins(sub.couplings)
-    context.offer(np.where(t[sub.position] > 0, sub.box.high, sub.box.low))
-    return PaperRelaxationResult(value + sub.constant, 2.0**sub.order)
+def enumerate_spins(lifting: SpinLifting) -> tuple[Array, float]:
+    """The node's best point, and its bound."""
+    t, value = best_spins(lifting.couplings)
+    return lifting.original(t[:, None])[:, 0], value + lifting.constant
 
 
 def _all_signs(count: int) -> Array:

@@ -1,0 +1,42 @@
+"""The relaxation of a node on spins alone. The fixed spins fold into t₀ = 1, and the free ones follow it in Z."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from ...runtime.arrays import EPS, Array
+from ..sdp.program import Rows, Sdp
+
+_DENSE_ORDER = 300  # decides how the couplings are stored, and nothing else
+
+
+class SpinLifting:
+    """The node's objective is at most tᵀ·couplings·t + constant. `signs` is 0 where a spin is free."""
+
+    def __init__(self, whole: Sdp, signs: Array) -> None:
+        self.box_middle, self.box_radius = signs * 1.0, (signs == 0) * 1.0
+        ids = self.ids = np.flatnonzero(signs == 0)
+        self.order = len(ids) + 1
+        self.on_spheres = np.ones(self.order, bool)
+        self.position = np.zeros(whole.size, np.int64)
+        self.position[ids] = np.arange(1, self.order)
+        couplings = whole.couplings
+        pull = couplings @ self.box_middle
+        if len(ids) < _DENSE_ORDER:
+            is_small = whole.size <= 2 * _DENSE_ORDER
+            block = couplings.toarray()[np.ix_(ids, ids)] if is_small else couplings[ids][:, ids].toarray()
+            self.couplings = np.zeros((self.order, self.order))
+            self.couplings[1:, 1:] = block
+            self.couplings[0, 1:] = self.couplings[1:, 0] = pull[ids]
+        else:
+            border = sp.csr_array(pull[None, ids])
+            self.couplings = sp.block_array([[None, border], [border.T, couplings[ids][:, ids]]], format="csr")
+        error = (whole.size + 8) * EPS * np.abs(couplings.data).sum() + 2 * EPS * abs(whole.constant)
+        self.constant = float(whole.constant + self.box_middle @ pull + error)
+
+    def sdp(self, rows: Rows) -> Sdp:
+        ones = np.ones(self.order)
+        return Sdp(self.couplings, np.zeros(self.order), self.constant, ones, ones, rows, self.order)
+
+    def original(self, vectors: Array) -> Array:
+        """The vectors of all the spins, from those of t."""
+        return np.outer(self.box_middle, vectors[0]) + self.box_radius[:, None] * vectors[self.position]

@@ -65,18 +65,18 @@ class Plan:
         return self.root.engine if "semidefinite" in self.root.relaxations else "convex"
 
 
+def allows_paper_class() -> bool:
+    return len(_enabled("paper_class", "semidefinite")) == 2
+
+
 def may_use_paper_class(problem: Problem) -> bool:
-    return not has_general_constraints(problem) and len(_enabled("paper_class", "semidefinite")) == 2
+    return not has_general_constraints(problem) and allows_paper_class()
 
 
 def skips_presolve(original: Canonical) -> bool:
     """A large convex model is solved in less time than presolve takes to read its constraints as fractions."""
-    from ..presolve.loading import inexact_domains
-
     model = original.model
-    return (
-        model.rows.lengths.sum() >= _MANY_TERMS and _is_continuous(model) and inexact_domains(original.problem) is None
-    )
+    return model.rows.lengths.sum() >= _MANY_TERMS and _is_continuous(model) and not original.domains.bound_error.any()
 
 
 def plan_for_form(form: Form, is_exact: bool, options: Options, clock: Clock) -> Plan:

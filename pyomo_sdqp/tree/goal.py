@@ -12,7 +12,7 @@ from ..options import Options
 from ..paper.form import Form
 from ..paper.lattice import find_lattice
 from ..paper.presolve.chain import Reduced
-from ..problem import Problem, written_objective
+from ..problem import Objective, written_objective
 from ..runtime.arrays import EPS, Array
 from ..tolerances import DEFAULT_GAP_SHARE
 from ..verify.bound import Bound
@@ -43,7 +43,7 @@ class Goal:
     ceiling_certificate: str = ""
 
     @classmethod
-    def of(cls, problem: Problem, domains: Domains, reduced: Reduced, options: Options) -> "Goal":
+    def of(cls, problem: Objective, domains: Domains, reduced: Reduced, options: Options) -> "Goal":
         form = reduced.form
         absolute = _default_gap(problem, reduced) if options.abs_gap is None else options.abs_gap
         ceiling, certificate = interval_bound(
@@ -126,7 +126,7 @@ def relative_gap(bound: float, objective: float | None, absolute: float = 0.0) -
     return abs(bound - objective) / max(abs(objective), abs(bound))
 
 
-def gap_from_coefficients(problem: Problem) -> float:
+def gap_from_coefficients(problem: Objective) -> float:
     """The most that the default `abs_gap` may be."""
     sizes = _sizes(np.concatenate([problem.q.data, problem.c]))
     if not len(sizes):
@@ -137,7 +137,7 @@ def gap_from_coefficients(problem: Problem) -> float:
     return float(DEFAULT_GAP_SHARE * smallest)
 
 
-def _default_gap(problem: Problem, reduced: Reduced) -> float:
+def _default_gap(problem: Objective, reduced: Reduced) -> float:
     """Never more than its share of the smallest coefficient; less where that would let a better point pass."""
     gap = gap_from_coefficients(problem)
     scaled = _sizes(reduced.form.q.data) * reduced.unit
@@ -154,7 +154,7 @@ def _sizes(coefficients: Array) -> Array:
     return np.abs(coefficients[coefficients != 0])
 
 
-def model_goal(problem: Problem, model: Model, options: Options, ceiling: tuple[float, str]) -> Goal:
+def model_goal(problem: Objective, model: Model, options: Options, ceiling: tuple[float, str]) -> Goal:
     """`problem` is the user's, `ceiling` its interval bound, and `model` is what presolve has left of it."""
     reach = np.maximum(-model.lower, model.upper)
     gross = model.sizes.at(np.where(np.isinf(reach), 0, reach)) - model.sizes.constant

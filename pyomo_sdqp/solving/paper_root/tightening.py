@@ -2,8 +2,6 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from ...heuristics.magnitudes.ascent import ascend
 from ...heuristics.spins.penalty_detection import has_penalties
 from ...paper.engines import relax
@@ -62,13 +60,13 @@ def _too_stiff(presolved: PresolvedForm, state: SolveState) -> bool:
 def _certify_by_concavity(presolved: PresolvedForm, state: SolveState, clock: Clock) -> None:
     """Fits and penalties cancel many digits, which costs the form's bound dearly and this one nothing."""
     lifted = presolved.lifted
-    if state.incumbent.point is None or not lifted.problem.q.diagonal().any():
+    if state.incumbent.point is None or not lifted.objective.q.diagonal().any():
         return
     unit = presolved.reduced.unit
-    problem, domains = lifted.problem, lifted.domains
+    problem, domains = lifted.objective, lifted.domains
     movable = ~(lifted.form.squares.coupled[: problem.size] | domains.two_valued | (domains.hole > 0))
-    movable[np.concatenate([problem.same_sign, problem.opposite_sign])] = False
-    movable[problem.rows[0].indices] = False
+    rows = lifted.canonical.rows
+    movable[rows.left] = movable[rows.right] = False
     found = concave_ceiling(problem, domains, presolved.unscaled(state.incumbent.point), movable, clock)
     if found is not None:
         x, ceiling = found

@@ -144,7 +144,7 @@ class Assembler:
         sets = [self.values[i] for i in variables]
         return all(own.integer or (own.discrete and all_whole(low for low, _ in own.pieces)) for own in sets)
 
-    def _allowed_ends(self, row: InputRow) -> list[tuple[float, float]] | None:
+    def _allowed_ends(self, row: InputRow) -> list[tuple[float, ...]] | None:
         """For a row on two two-valued variables, the points that meet it. None too where floats can't tell."""
         variables = sorted(row.variables)
         if len(variables) != 2 or any(len(self.values[i].points or ()) != 2 for i in variables):

@@ -22,22 +22,6 @@ _MOST_SIDE_ERROR = 1e-3  # of a row's tolerance
 Summand = tuple[Formula, Exact, float]  # a formula, its factor, and by how much their rounding is amplified
 
 
-@dataclass(frozen=True)
-class Precision:
-    """The accuracy of a formula. Its data's rounding is `amplification` times EPS, where 0 means exact.
-
-    Its constant was summed from numbers of total size `moved`.
-    """
-
-    amplification: float = 0.0
-    moved: float = 0.0
-
-    @classmethod
-    def solving(cls, row: PresolveRow, i: int) -> "Precision":
-        amplification = max((row.amplified or {}).values(), default=float(row.decimal))
-        return cls(amplification, row.moved / abs(float(row.linear[i])))
-
-
 @dataclass
 class Cancellation:
     """What a substitution does to the accuracy of one row: the coefficients to drop, and what that costs."""

@@ -153,14 +153,6 @@ class ExactModel:
                     return
                 yield row
 
-    def rows_of_singleton_columns(self, reader: Any) -> Iterator[PresolveRow]:
-        """The rows that are the only row of a changed variable which is in no product of the objective."""
-        lone = (self.uses[i] for i in self.changed_variables(reader) if not self.objective.degree(i))
-        for number in sorted({number for uses in lone if len(uses) == 1 for number in uses}):
-            row = self.rows[number]
-            if row.alive and self.spend(row.length + 1):
-                yield row
-
     def changed_variables(self, reader: Any) -> Iterator[int]:
         """The unprotected variables that were touched since `reader` last asked, or whose rows were."""
         first = reader not in self._seen

@@ -1,13 +1,11 @@
-"""Substituting a formula for a variable, and the postsolve steps that restore it."""
+"""Substituting a formula for a variable, and the postsolve step that restores it."""
 
-from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from ..rows import Exact, ExactRow
-from .activity import ADMITTED_SHARE
+from ..rows import Exact
+from .activity import ADMITTED_SHARE, implied_range
 from .cancellation import (
     Cancellation,
-    Precision,
     Summand,
     amplification_of,
     in_row,
@@ -16,7 +14,7 @@ from .cancellation import (
 )
 from .exact_model import ExactModel, PresolveRow
 from .findings import Reason
-from .numbers import between, bits, ceil, floor, is_finite, is_whole, quotient, scaled
+from .numbers import bits, is_finite, is_whole, quotient, scaled
 from .terms import Formula, Key, Values
 
 LONGEST_NUMBER = 256  # bits, of a numerator or a denominator in a formula
@@ -36,28 +34,7 @@ class ComputedValue:
         return values
 
 
-@dataclass(frozen=True, slots=True)
-class FeasibleValue:
-    """Restores a variable with no cost to the value nearest to zero that meets its rows, in which it is linear."""
-
-    variable: int
-    rows: Sequence[ExactRow]
-    lower: Exact
-    upper: Exact
-    whole: bool
-
-    def postsolve(self, values: Values) -> Values:
-        chosen = 0
-        for row in self.rows:
-            others = {i: a for i, a in row.linear.items() if i != self.variable}
-            rest = Formula(0, others, row.products).at(values)
-            low, high = between(row.low - rest, row.high - rest, row.linear[self.variable])
-            chosen = min(max(chosen, ceil(low) if self.whole else low), floor(high) if self.whole else high)
-        values[self.variable] = min(max(chosen, self.lower), self.upper)
-        return values
-
-
-def solved_for(model: ExactModel, row: PresolveRow, i: int, side: Exact) -> Formula | None:
+def _solved_for(model: ExactModel, row: PresolveRow, i: int, side: Exact) -> Formula | None:
     """The variable's value where the row is at this side. None if its numbers grow too long."""
     a = -row.linear[i]
     formula = Formula(
@@ -85,23 +62,33 @@ def is_whole_row(model: ExactModel, row: PresolveRow) -> bool:
     return all(model.whole[i] for i in row.variables) and all(map(is_whole, numbers))
 
 
-def column_singletons(model: ExactModel, row: PresolveRow) -> Iterator[int]:
-    """The removable variables whose only term, but for a cost, is a linear one in this row. Continuous ones first."""
-    whole = is_whole_row(model, row)
-    for i in sorted(row.linear, key=model.is_discrete):
-        if len(model.uses[i]) > 1 or model.objective.degree(i) or (model.is_discrete(i) and not whole):
-            continue
-        if can_solve_for(model, row, i) and model.is_removable(i):
-            yield i
+def eliminate_by_row(model: ExactModel, row: PresolveRow, i: int, side: Exact, reason: Reason) -> bool:
+    """Hold the row at this side, and substitute the variable out by it. False if that would not be accurate.
 
-
-def absorb(model: ExactModel, row: PresolveRow, i: int, low: Exact, high: Exact) -> None:
-    """Remove the variable from low ≤ row ≤ high, and widen the sides by the range of its term."""
+    What is left of the row says that the formula lies within the variable's bounds.
+    """
+    if (formula := _solved_for(model, row, i, side)) is None:
+        return False
+    if not (substitution := Substitution(model, i, formula, row)).is_stable():
+        return False
+    is_free = is_implied_free(model, row, i, side)
     least, most = scaled(model.lower[i], model.upper[i], model.take_term(row, i))
-    row.reason = (row.reason, model.bound_reasons.get(i))
-    cancelling = [min(abs(side), abs(end)) for side, end in ((low, most), (high, least)) if is_finite(side - end)]
+    row.reason = (reason, model.bound_reasons.get(i))
+    cancelling = [min(abs(side), abs(end)) for end in (least, most) if is_finite(end)]
     row.moved += 2 * float(max(cancelling, default=0)) * row.has_continuous
-    model.set_sides(row, low - most, high - least)
+    model.set_sides(row, side - most, side - least)
+    if is_free:
+        model.drop_row(row)
+    substitution.eliminate(reason)
+    return True
+
+
+def is_implied_free(model: ExactModel, row: PresolveRow, i: int, side: Exact) -> bool:
+    """Do the variable's bounds follow from the row at this side?"""
+    if not (is_finite(model.lower[i]) or is_finite(model.upper[i])):
+        return True
+    low, high = implied_range(model, row, i, side)
+    return bool(model.lower[i] <= low and high <= model.upper[i])
 
 
 def add_formula(model: ExactModel, row: PresolveRow, formula: Formula, factor: Exact) -> None:
@@ -115,14 +102,16 @@ def add_formula(model: ExactModel, row: PresolveRow, formula: Formula, factor: E
 class Substitution:
     """A formula for a variable, in the rows and in the objective. One with products can replace only linear terms.
 
-    `source` is the row that it was solved from, which it does not enter.
+    `source` is the row that it was solved from, which it does not enter. The rounding of the formula's data is
+    `amplification` times EPS, and its constant was summed from numbers of total size `moved`.
     """
 
     def __init__(self, model: ExactModel, i: int, formula: Formula, source: PresolveRow | None = None) -> None:
         self.model, self.variable, self.formula, self.source = model, i, formula, source
-        self.precision = Precision(float(not is_whole(formula.constant)))
+        self.amplification, self.moved = float(not is_whole(formula.constant)), 0.0
         if source is not None:
-            self.precision = Precision.solving(source, i)
+            self.amplification = max((source.amplified or {}).values(), default=float(source.decimal))
+            self.moved = source.moved / abs(float(source.linear[i]))
         self._in_rows = self._row_summands()
         self._in_objective = self._objective_summands() if model.objective.is_known else []
         self._cancellations: dict[int, Cancellation] = {}
@@ -132,7 +121,7 @@ class Substitution:
         self.model.spend(len(self._in_rows) * self.formula.length)
         for number, own in self._in_rows.items():
             row = self.model.rows[number]
-            if not row.share and (row.decimal or self.precision.amplification):
+            if not row.share and (row.decimal or self.amplification):
                 if (found := in_row(self.model, row, own.values())) is None:
                     return False
                 self._cancellations[number] = found
@@ -140,7 +129,7 @@ class Substitution:
         return not (is_rounded and self.model.has_unbounded and spoils_objective(self.model, self._in_objective))
 
     def apply(self, reason: Reason = None) -> None:
-        model, precision = self.model, self.precision
+        model = self.model
         for number, own in self._in_rows.items():
             row = model.rows[number]
             for key, (formula, factor, _) in own.items():
@@ -148,12 +137,12 @@ class Substitution:
                 add_formula(model, row, formula, factor)
                 model.spend(self.formula.length + 1)
                 if key == self.variable:
-                    row.moved += abs(float(factor)) * precision.moved * row.has_continuous
+                    row.moved += abs(float(factor)) * self.moved * row.has_continuous
                     row.user_tolerance += ADMITTED_SHARE * abs(float(factor * formula.constant)) * self._is_continuous
             row.reason = (row.reason, reason)
             row.has_continuous |= self.source is not None and self.source.has_continuous
             row.cancellation = max(row.cancellation, 0.0 if self.source is None else self.source.cancellation)
-            row.decimal |= bool(precision.amplification)
+            row.decimal |= bool(self.amplification)
             if number in self._cancellations:
                 self._cancellations[number].apply(model, row)
                 zero_cancelled_sides(model, row)
@@ -181,7 +170,7 @@ class Substitution:
         found: dict[int, dict[Key, Summand]] = {row.number: {} for row in rows}
 
         def note(row: PresolveRow, key: Key, formula: Formula, factor: Exact) -> None:
-            found[row.number][key] = (formula, factor, max(self.precision.amplification, amplification_of(row, key)))
+            found[row.number][key] = (formula, factor, max(self.amplification, amplification_of(row, key)))
 
         for number, pair in sorted(model.pairs.get(i, ())):
             row, other = model.rows[number], pair[0] + pair[1] - i
@@ -199,7 +188,7 @@ class Substitution:
         cost = objective.cost(i)
         products = objective.products_of(i) if objective.degree(i) else {}
         is_decimal = not all(map(is_whole, (cost, *products.values())))
-        amplification = max(self.precision.amplification, float(is_decimal))
+        amplification = max(self.amplification, float(is_decimal))
         summands = [(formula, cost, amplification)] if cost else []
         if square := products.pop(i, 0):
             summands.append((formula.times(formula), square, amplification))

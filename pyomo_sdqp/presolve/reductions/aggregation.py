@@ -6,10 +6,9 @@ Its bounds become a row on the formula. A cardinality or an assignment row defin
 from collections.abc import Iterator
 
 from ...runtime.components import component
-from ..activity import implied_range
 from ..exact_model import ExactModel, PresolveRow
-from ..numbers import bits, is_finite
-from ..substitution import LONGEST_NUMBER, Substitution, absorb, can_solve_for, is_whole_row, solved_for
+from ..numbers import bits
+from ..substitution import LONGEST_NUMBER, can_solve_for, eliminate_by_row, is_implied_free, is_whole_row
 
 _NEW_ROW_TERMS = 16  # that one substitution may add to the rows
 _SHORT_FORMULA = 6  # terms
@@ -23,7 +22,12 @@ def apply(model: ExactModel) -> None:
         if row.low != row.high or not row.is_exact or row.length < 2:
             continue
         for i in _candidates(model, row):
-            if model.is_removable(i) and _may_enter(model, row, i) and _define(model, row, i):
+            if (
+                model.is_removable(i)
+                and _may_enter(model, row, i)
+                and eliminate_by_row(model, row, i, row.low, row.reason)
+            ):
+                model.findings.of_variable("variables defined by an equality", i)
                 break
 
 
@@ -38,17 +42,9 @@ def _candidates(model: ExactModel, row: PresolveRow) -> Iterator[int]:
         if not can_solve_for(model, row, i) or (row.products and (degree or model.pairs.get(i))):
             continue
         is_lone = len(model.uses[i]) == 1 and not degree and not model.two[i]
-        if is_lone or (is_short and not model.two[i]) or continuous == [i] or _is_free(model, row, i):
+        if is_lone or (is_short and not model.two[i]) or continuous == [i] or is_implied_free(model, row, i, row.low):
             found.append((model.two[i], len(model.uses[i]) + degree, -i))
     return (-i for *_, i in sorted(found))
-
-
-def _is_free(model: ExactModel, row: PresolveRow, i: int) -> bool:
-    """Is it implied free: do its bounds follow from the row?"""
-    if not (is_finite(model.lower[i]) or is_finite(model.upper[i])):
-        return True
-    low, high = implied_range(model, row, i, row.low)
-    return bool(model.lower[i] <= low and high <= model.upper[i])
 
 
 def _may_enter(model: ExactModel, row: PresolveRow, i: int) -> bool:
@@ -86,18 +82,3 @@ def _has_other_continuous(model: ExactModel, row: PresolveRow, i: int) -> bool:
     """If so the row is like a step of dynamics or a budget, and substituting would only make the objective dense."""
     model.spend(row.length)
     return any(j != i and not model.is_discrete(j) for j in row.linear)
-
-
-def _define(model: ExactModel, row: PresolveRow, i: int) -> bool:
-    if (formula := solved_for(model, row, i, row.low)) is None:
-        return False
-    if not (substitution := Substitution(model, i, formula, row)).is_stable():
-        return False
-    reason = row.reason
-    is_free = _is_free(model, row, i)
-    absorb(model, row, i, row.low, row.high)
-    if is_free:
-        model.drop_row(row)
-    substitution.eliminate(reason)
-    model.findings.of_variable("variables defined by an equality", i)
-    return True

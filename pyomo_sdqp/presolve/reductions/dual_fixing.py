@@ -3,13 +3,37 @@
 One with no cost and no bound in an unlocked direction can always meet its rows, and is removed with them.
 """
 
-from ...rows import Exact
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ...rows import Exact, ExactRow
 from ...runtime.components import component
 from ..exact_model import ExactModel
-from ..numbers import is_finite
-from ..substitution import FeasibleValue
+from ..numbers import between, ceil, floor, is_finite
+from ..terms import Formula, Values
 
 _FAR = 10**9  # a variable with no cost is not sent to a bound past this, which would swamp its rows
+
+
+@dataclass(frozen=True, slots=True)
+class FeasibleValue:
+    """Restores a variable with no cost to the value nearest to zero that meets its rows, in which it is linear."""
+
+    variable: int
+    rows: Sequence[ExactRow]
+    lower: Exact
+    upper: Exact
+    whole: bool
+
+    def postsolve(self, values: Values) -> Values:
+        chosen = 0
+        for row in self.rows:
+            others = {i: a for i, a in row.linear.items() if i != self.variable}
+            rest = Formula(0, others, row.products).at(values)
+            low, high = between(row.low - rest, row.high - rest, row.linear[self.variable])
+            chosen = min(max(chosen, ceil(low) if self.whole else low), floor(high) if self.whole else high)
+        values[self.variable] = min(max(chosen, self.lower), self.upper)
+        return values
 
 
 @component("presolver", "dual_fixing", priority=150)

@@ -7,20 +7,30 @@ from ...runtime.components import component
 from ..activity import implied_range
 from ..exact_model import ExactModel, PresolveRow
 from ..numbers import is_finite
-from ..substitution import Substitution, absorb, column_singletons, solved_for
+from ..substitution import can_solve_for, eliminate_by_row, is_whole_row
 
 
 @component("presolver", "epigraph_variables", priority=80)
 def apply(model: ExactModel) -> None:
-    for row in model.rows_of_singleton_columns(apply):
-        if row.low == row.high:
+    columns = (model.uses[i] for i in model.changed_variables(apply) if not model.objective.degree(i))
+    for number in sorted({number for uses in columns if len(uses) == 1 for number in uses}):
+        row = model.rows[number]
+        if row.low == row.high or not model.spend(row.length + 1):
             continue
-        for i in column_singletons(model, row):
-            if _eliminate(model, row, i):
+        whole = is_whole_row(model, row)
+        for i in sorted(row.linear, key=model.is_discrete):
+            if (whole or not model.is_discrete(i)) and _eliminate(model, row, i):
+                model.findings.of_variable("epigraph variables", i)
                 break
 
 
 def _eliminate(model: ExactModel, row: PresolveRow, i: int) -> bool:
+    if (
+        len(model.uses[i]) > 1
+        or model.objective.degree(i)
+        or not (can_solve_for(model, row, i) and model.is_removable(i))
+    ):
+        return False
     direction = model.objective.direction(model.objective.cost(i))
     side = row.high if direction * row.linear[i] > 0 else row.low
     if not direction or not is_finite(side):
@@ -28,14 +38,4 @@ def _eliminate(model: ExactModel, row: PresolveRow, i: int) -> bool:
     end = model.upper[i] if direction > 0 else model.lower[i]
     if is_finite(end) and direction * implied_range(model, row, i, side)[direction > 0] > direction * end:
         return False
-    if (formula := solved_for(model, row, i, side)) is None:
-        return False
-    if not (substitution := Substitution(model, i, formula, row)).is_stable():
-        return False
-    row.reason = model.reason_with_bounds(row)
-    absorb(model, row, i, side, side)
-    if not (is_finite(row.low) or is_finite(row.high)):
-        model.drop_row(row)
-    substitution.eliminate()
-    model.findings.of_variable("epigraph variables", i)
-    return True
+    return eliminate_by_row(model, row, i, side, model.reason_with_bounds(row))

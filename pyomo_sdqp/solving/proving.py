@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from ..runtime.clock import Clock
 from ..tree.goal import relative_gap
-from ..tree.queue import Limits, TreeReport
+from ..tree.queue import TreeContext, TreeReport
 from ..verify.bound import Bound
 from .root import RootNode
 
@@ -32,11 +32,11 @@ def prove_optimum(root: RootNode) -> TreeSummary:
             value, bound = to_user(value), to_user(max(state.reported_bound, value))
             progress.tree(report.nodes, report.waiting, value, bound, relative_gap(bound, value), force)
 
-    limits = Limits(math.inf if options.node_limit is None else options.node_limit, root.plan.tree_work)
     # Large nodes need a moment to certify what they have when they are stopped.
     remaining = context.clock.remaining
     clock = Clock(max(remaining - min(0.6, root.size / 1000), 0.7 * remaining), context.clock.stop)
-    report = root.search(limits, clock, show)
+    nodes = math.inf if options.node_limit is None else options.node_limit
+    report = root.search(TreeContext(options, clock, nodes, root.plan.tree_work), show)
     show(report, force=True)
     progress.notes += report.notes
     if state.bound.value == -math.inf and state.incumbent.point is None:

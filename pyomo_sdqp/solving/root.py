@@ -1,12 +1,10 @@
 """What the pipeline asks of a root node. The paper's class has one, and any other model another."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from typing import Any
 
 from ..runtime.arrays import Array
-from ..runtime.clock import Clock
-from ..tree.queue import Limits, TreeReport
+from ..tree.queue import Show, TreeContext, TreeReport
 from .schedule import Plan
 from .state import SolveContext, SolveState
 
@@ -31,7 +29,7 @@ class RootNode(ABC):
         return self.plan.proves
 
     @abstractmethod
-    def search(self, limits: Limits, clock: Clock, show: Callable[[TreeReport], None]) -> TreeReport: ...
+    def search(self, context: TreeContext, show: Show) -> TreeReport: ...
 
     def after_tree(self) -> None:  # noqa: B027
         """Improve the point that the tree has left."""

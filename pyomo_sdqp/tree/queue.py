@@ -34,7 +34,11 @@ _SILENT = "the executor was silent for long, so some tasks ran in this process"
 
 
 @dataclass
-class Limits:
+class TreeContext:
+    """What the trees of one solve share. Each tree takes what it uses off `nodes` and `work`."""
+
+    options: Options
+    clock: Clock
     nodes: float
     work: float
 
@@ -48,19 +52,18 @@ class TreeReport:
     notes: list[str] = field(default_factory=list)
 
 
+Show = Callable[[TreeReport], None]
+
+
 class Tree:
-    def __init__(
-        self, processor: NodeProcessor, root: Node, incumbent: Best, options: Options, limits: Limits, clock: Clock
-    ) -> None:
+    def __init__(self, processor: NodeProcessor, root: Node, incumbent: Best, context: TreeContext) -> None:
         self.processor = processor
         self.incumbent = incumbent
-        self.options = options
-        self.limits = limits
-        self.clock = clock
+        self.options, self.clock, self.limits = context.options, context.clock, context
         self.report = TreeReport(root.bound)
         self._statistics = current_statistics()
-        self._executor = options.executor
-        self._local = ThreadPoolExecutor(options.workers, "sdqp")
+        self._executor = self.options.executor
+        self._local = ThreadPoolExecutor(self.options.workers, "sdqp")
         self._stop = threading.Event()
         self._heap: list[tuple[float, int, Node]] = []
         self._flying: deque[tuple[Task, Future[Outcome]]] = deque()
@@ -73,7 +76,7 @@ class Tree:
         self._wait_patiently(_PATIENCE)
         self._push(root)
 
-    def search(self, show: Callable[[TreeReport], None]) -> TreeReport:
+    def search(self, show: Show) -> TreeReport:
         try:
             while not self.report.stop and not self.clock.expired and self.limits.work > 0:
                 self._fill()

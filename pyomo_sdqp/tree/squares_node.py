@@ -28,7 +28,7 @@ class SquaresProcessor(ModelProcessor):
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         return SquaresProcessor, (replace(self.form), self.goal, self.plan)  # without the cached matrices
 
-    def root(self, bound: float, vectors: Array | None = None) -> Node:
+    def root(self, bound: float) -> Node:
         return Node(bound, Box(self.model.lower, self.model.upper))
 
     def new_incumbent(self) -> Incumbent:

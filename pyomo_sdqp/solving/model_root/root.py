@@ -1,7 +1,6 @@
 """The root of a model with constraints: first points → OBBT → relax and certify → polish."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -11,10 +10,9 @@ from ...errors import listing
 from ...model.box import Box
 from ...relaxations.node_plan import NodePlan
 from ...runtime.arrays import Array
-from ...runtime.clock import Clock
 from ...tree.bounding.convex import bound_convex
 from ...tree.node import Node
-from ...tree.queue import Limits, Tree, TreeReport
+from ...tree.queue import Show, Tree, TreeContext, TreeReport
 from .. import schedule
 from ..presolved import PresolvedModel
 from ..reporting import MESSAGES, ROUNDING_MESSAGE
@@ -104,11 +102,11 @@ class ModelRoot(RootNode):
         self._tree_processor = processor.extended()
         return True
 
-    def search(self, limits: Limits, clock: Clock, show: Callable[[TreeReport], None]) -> TreeReport:
+    def search(self, context: TreeContext, show: Show) -> TreeReport:
         processor, node = self._tree_processor, self._relaxation.node
         if processor.unextended is not None:
             node = Node(node.bound, Box(processor.model.lower, processor.model.upper))
-        return Tree(processor, node, self.state.incumbent, self.context.options, limits, clock).search(show)
+        return Tree(processor, node, self.state.incumbent, context).search(show)
 
     def after_tree(self) -> None:
         refine_point(self.processor, self.plan, self.state, self.context)

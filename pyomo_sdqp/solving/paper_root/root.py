@@ -1,7 +1,6 @@
 """The root in the paper's class: relax and certify → round → polish → tighten, and what its theorems guarantee."""
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,10 +8,8 @@ import numpy as np
 from ...paper.hyperplanes import expected_value
 from ...paper.theorems import RATIOS
 from ...runtime.arrays import Array, squared_norms
-from ...runtime.clock import Clock
-from ...tree.decomposition import prove
-from ...tree.queue import Limits, TreeReport
-from ...tree.spins.blocks import prove_on_graph
+from ...tree.paper_class import prove_form
+from ...tree.queue import Show, TreeContext, TreeReport
 from .. import schedule
 from ..presolved import PresolvedForm
 from ..reporting import ROUNDING_MESSAGE
@@ -50,18 +47,8 @@ class PaperRoot(RootNode):
         self.bound = math.inf if presolved.trial_bounds else self._relaxed.bound.value + presolved.form.error
         return True
 
-    def search(self, limits: Limits, clock: Clock, show: Callable[[TreeReport], None]) -> TreeReport:
-        search = prove_on_graph if "cycle_lp" in self.plan.nodes.relaxations else prove
-        return search(
-            self.state.incumbent,
-            self.state.goal,
-            self._relaxed,
-            self.plan.nodes,
-            self.context.options,
-            limits,
-            clock,
-            show,
-        )
+    def search(self, context: TreeContext, show: Show) -> TreeReport:
+        return prove_form(self.state.incumbent, self.state.goal, self._relaxed, self.plan.nodes, context, show)
 
     def why_open(self, status: str) -> tuple[str, list[str]]:
         state, names = self.state, self.presolved.trial_bounds

@@ -1,15 +1,12 @@
-"""The proof for a sparse graph: reduce it, and give each remaining block the relaxation that suits it, and a tree."""
+"""A sparse graph, reduced and split into blocks. Each block gets the relaxation that suits it."""
 
 import math
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
-from ...model.graph import Graph
-from ...options import Options
 from ...paper.form import Form
 from ...paper.points import Incumbent
 from ...presolve.graph.blocks import Block, glued, split
@@ -21,10 +18,10 @@ from ...runtime.arrays import Array
 from ...runtime.clock import Clock
 from ...runtime.components import component
 from ...runtime.threads import Team
-from ..decomposition import Show
+from ..decomposition import Decomposition, Part
 from ..goal import Goal
-from ..node import Node, NodeProcessor
-from ..queue import Limits, Tree, TreeReport
+from ..node import Node
+from ..queue import Show, TreeContext, TreeReport
 from .cycle_loop import Cutting
 from .cycle_node import NO_DECISIONS, GraphProcessor, horizon_of
 from .elimination import Elimination, EliminationPlan
@@ -32,7 +29,6 @@ from .semidefinite_node import SemidefiniteProcessor
 from .structure import share_to_beat
 
 _ROOT_PATIENCE = 10  # times a node's horizon
-_SHOWN_SHARE = 0.01  # of the edges: smaller blocks don't each pay for a pass over the whole
 _QUICK_WORK = 5e8  # rough nanoseconds: an elimination this short starts at once
 _TRIAL_SHARE = 0.15  # of a longer one's work, which the LP and then the tree get first
 _ROOT_WORK = 100.0  # for each cubed vertex: a root on (R), which can't be cut short
@@ -43,176 +39,104 @@ _NANOSECONDS = 1e9
 eliminate = component("relaxation", "elimination")(Elimination.bound)
 
 
-def _timely_plan(graph: Graph, clock: Clock) -> EliminationPlan | None:
-    plan = EliminationPlan.of(graph, clock) if eliminate.enabled else None
-    return None if plan is None or plan.work > _NANOSECONDS * clock.remaining else plan
+def blocks_of(
+    incumbent: Incumbent, relaxed: Relaxed, gap: float, plan: NodePlan, context: TreeContext
+) -> Decomposition | None:
+    """`gap` is for all the blocks together. None if the time runs out."""
+    clock = context.clock
+    shrunk = reduce(PresolvedGraph.unchanged(incumbent.form.as_graph()), clock)
+    graph = shrunk.graph
+    blocks = [] if clock.expired else split(graph)
+    point = np.ones(graph.size) if incumbent.point is None else np.sign(incumbent.point[shrunk.kept])
+    vectors = relaxed.vectors[shrunk.kept].astype(float)
+    gap = max(gap - graph.error, 0) / max(len(blocks), 1)
+    left_by_root = (relaxed.bound.value - incumbent.value) / (graph.gross or 1)
+    rng = np.random.default_rng(context.options.seed)
+    parts = [_BlockPart(block, point, vectors, gap, left_by_root, plan, rng) for block in blocks if not clock.expired]
+
+    def postsolve(points: list[Array]) -> Array:
+        products = np.empty(len(graph.weights))
+        for block, own in zip(blocks, points, strict=True):
+            products[block.edges] = block.graph.products(own)
+        return shrunk.postsolve(glued(graph, products))
+
+    return None if clock.expired else Decomposition(parts, [graph.constant, graph.error], postsolve)
 
 
-def _trial_work(plan: EliminationPlan) -> float:
-    return 0.0 if plan.work <= _QUICK_WORK else _TRIAL_SHARE * plan.work
+class _BlockPart(Part):
+    """`left_by_root` is the gap of (R) on the whole, as a share of its weights."""
 
-
-def _work_before_elimination(graph: Graph, clock: Clock) -> float:
-    plan = _timely_plan(graph, clock) if graph.size >= _PLANNED_SIZE else None
-    return math.inf if plan is None else _trial_work(plan)
-
-
-class _Part:
-    """A block, as a problem of its own. Its values are in its own `unit`, a power of two near its largest weight."""
-
-    def __init__(self, block: Block, point: Array, slack: float, plan: NodePlan) -> None:
-        self.block = block
-        self.unit = math.ldexp(1.0, min(math.frexp(np.abs(block.graph.weights).max())[1], 0))
-        self.graph = replace(block.graph, weights=block.graph.weights / self.unit)
-        form = Form.of_graph(self.graph)
-        self.processor = GraphProcessor(
-            form, Goal.on(form, 0.0, min(slack / self.unit, 4 * self.graph.gross), 0.0), plan
-        )
-        self.incumbent = Incumbent(form)
-        self.incumbent.adopt(point[block.vertices])
-        self.bound = self.graph.ceiling
-        self.excluded = -math.inf  # a bound on the points that the tree's root leaves out
-        self._left = self.processor.cold_start.shrunk  # the points that it keeps
+    def __init__(
+        self,
+        block: Block,
+        point: Array,
+        vectors: Array,
+        gap: float,
+        left_by_root: float,
+        plan: NodePlan,
+        rng: np.random.Generator,
+    ) -> None:
+        unit = math.ldexp(1.0, min(math.frexp(np.abs(block.graph.weights).max())[1], 0))
+        graph = self._graph = replace(block.graph, weights=block.graph.weights / unit)
+        form = Form.of_graph(graph)
+        self._cycles = GraphProcessor(form, Goal.on(form, 0.0, min(gap / unit, 4 * graph.gross), 0.0), plan)
+        super().__init__(self._cycles, Node(graph.ceiling, NO_DECISIONS), point[block.vertices], unit)
+        self._vectors, self._root_gap, self._rng = vectors[block.vertices], left_by_root * graph.gross, rng
+        self._excluded = -math.inf  # a bound on the points that the tree's root leaves out
+        self._left = self._cycles.cold_start.shrunk  # the points that it keeps
 
     def accept(self, bound: float) -> None:
-        self.bound = min(self.bound, max(bound, self.excluded))
+        super().accept(max(bound, self._excluded))
 
-    def rooted(
-        self, gap: float, vectors: Array, rng: np.random.Generator, clock: Clock, show: Callable[[], None]
-    ) -> tuple[NodeProcessor, Node] | None:
-        """What is left to search after the cycle LP's trial. `gap` is about what (R) leaves of this block."""
+    def prepare(self, context: TreeContext, show: Callable[[], None]) -> bool:
+        """Try the cycle LP. If its bound does not beat that of (R) by enough, the tree is on (R)."""
 
         def report(bound: float) -> None:
             self.accept(bound)
             show()
 
-        processor, graph = self.processor, self.graph
-        cutting = Cutting(processor, processor.cold_start, self.incumbent, rng, clock)
-        enough = self.incumbent.value + share_to_beat(graph.size) * gap
-        work = _work_before_elimination(graph, clock)
+        cycles, graph, clock = self._cycles, self._graph, context.clock
+        cutting = Cutting(cycles, cycles.cold_start, self.incumbent, self._rng, clock)
+        enough = self.incumbent.value + share_to_beat(graph.size) * self._root_gap
+        elimination = self._elimination_plan(clock) if graph.size >= _PLANNED_SIZE else None
+        work = math.inf if elimination is None else _trial_work(elimination)
         cutting.run(horizon_of(graph), report, enough, work)
         if not cutting.finished and cutting.bound > enough and cutting.work < work:
-            other = SemidefiniteProcessor(processor.form, processor.goal, processor.plan)
-            return other, other.root(self.bound, vectors[self.block.vertices])
+            semidefinite = SemidefiniteProcessor(cycles.form, cycles.goal, cycles.plan)
+            self.processor, self.root = semidefinite, semidefinite.root(self.bound, self._vectors)
+            return True
         cutting.run(_ROOT_PATIENCE * horizon_of(graph), report, work=work)
-        self.excluded = cutting.excluded
-        self._left = cutting.shrunk
+        self._excluded, self._left = cutting.excluded, cutting.shrunk
         self.accept(cutting.bound)
-        return None if cutting.finished else (processor, Node(cutting.bound, NO_DECISIONS, cutting.start))
+        self.root = Node(cutting.bound, NO_DECISIONS, cutting.start)
+        return not cutting.finished
 
-    def search(
-        self, processor: NodeProcessor, root: Node, options: Options, limits: Limits, clock: Clock, show: Show
-    ) -> TreeReport:
+    def search(self, context: TreeContext, show: Show) -> TreeReport:
         """By a tree, or by elimination if the graph is narrow and there is time for that."""
-        if (plan := _timely_plan(self._left.graph, clock)) is None:
-            return Tree(processor, root, self.incumbent, options, limits, clock).search(show)
+        if (plan := self._elimination_plan(context.clock)) is None:
+            return super().search(context, show)
         report = TreeReport(self.bound)
-        root_work = 0.0 if processor is self.processor else _ROOT_WORK * self.graph.size**3
-        if _trial_work(plan) > root_work:
-            trial = Limits(limits.nodes, _trial_work(plan))
-            report = Tree(processor, root, self.incumbent, options, trial, clock).search(show)
-            limits.nodes = trial.nodes
+        if _trial_work(plan) > (0.0 if self.processor is self._cycles else _ROOT_WORK * self._graph.size**3):
+            trial = replace(context, work=_trial_work(plan))
+            report = super().search(trial, show)
+            context.nodes = trial.nodes
             if report.stop or not report.waiting:
                 return report
-        with closing(Team(options.workers)) as team:
-            elimination = Elimination(plan, team, clock)
+        with closing(Team(context.options.workers)) as team:
+            elimination = Elimination(plan, team, context.clock)
             if (bound := eliminate(elimination)) is not None:
                 report = replace(report, bound=min(report.bound, bound), waiting=0)
                 show(report)
-                if (
-                    not self.processor.goal.closed(bound, self.incumbent.value)
-                    and (spins := elimination.point()) is not None
-                ):
+                is_open = not self.processor.goal.closed(bound, self.incumbent.value)
+                if is_open and (spins := elimination.point()) is not None:
                     self.incumbent.offer(self._left.postsolve(spins))
         return report
 
-
-class _Whole:
-    """Puts the parts' points and bounds together."""
-
-    def __init__(
-        self, shrunk: PresolvedGraph, parts: list[_Part], incumbent: Incumbent, bound: float, show: Show
-    ) -> None:
-        self.report = TreeReport(bound, nodes=1)
-        self._shrunk = shrunk
-        self._parts = parts
-        self._incumbent = incumbent
-        self._show = show
-        self._values: list[float] | None = None
-
-    def update(self, changed: _Part | None = None) -> None:
-        graph, parts = self._shrunk.graph, self._parts
-        if changed is not None and len(changed.block.edges) < _SHOWN_SHARE * len(graph.weights):
-            return
-        values = [part.incumbent.value for part in parts]
-        if values != self._values:
-            self._values = values
-            self._incumbent.adopt(self._point())
-        bounds = [part.unit * part.processor.goal.reported(part.bound, part.incumbent.value) for part in parts]
-        self.report.bound = min(self.report.bound, graph.widened(math.fsum(bounds), math.fsum(map(abs, bounds))))
-        self._show(self.report)
-
-    def _point(self) -> Array:
-        graph = self._shrunk.graph
-        products = np.empty(len(graph.weights))
-        for part in self._parts:
-            assert part.incumbent.point is not None
-            products[part.block.edges] = part.graph.products(part.incumbent.point)
-        return self._shrunk.postsolve(glued(graph, products))
+    def _elimination_plan(self, clock: Clock) -> EliminationPlan | None:
+        """None unless it can be done in time."""
+        plan = EliminationPlan.of(self._left.graph, clock) if eliminate.name in self._cycles.plan.relaxations else None
+        return None if plan is None or plan.work > _NANOSECONDS * clock.remaining else plan
 
 
-def prove_on_graph(
-    incumbent: Incumbent,
-    goal: Goal,
-    relaxed: Relaxed,
-    plan: NodePlan,
-    options: Options,
-    limits: Limits,
-    clock: Clock,
-    show: Show,
-) -> TreeReport:
-    bound = relaxed.bound.value
-    if limits.nodes < 1:
-        return TreeReport(bound, stop="node_limit")
-    shrunk = reduce(PresolvedGraph.unchanged(incumbent.form.as_graph()), clock)
-    graph = shrunk.graph
-    blocks = [] if clock.expired else split(graph)
-    point = np.ones(graph.size) if incumbent.point is None else np.sign(incumbent.point[shrunk.kept])
-    value = incumbent.value
-    least = 0.0 if value < 0 < bound else min(abs(value), abs(bound))
-    slack = max(0.9 * goal.slack(least) - goal.error - graph.error, 0) / max(len(blocks), 1)
-    parts = [_Part(block, point, slack, plan) for block in blocks if not clock.expired]
-    if clock.expired:
-        return TreeReport(bound)
-    whole = _Whole(shrunk, parts, incumbent, bound, show)
-    vectors = relaxed.vectors[shrunk.kept].astype(float)
-    rng = np.random.default_rng(options.seed)
-    searches = []
-    for part in parts:
-        if clock.expired:
-            break
-        gap = (bound - value) * part.graph.gross / graph.gross
-        if search := part.rooted(gap, vectors, rng, clock, partial(whole.update, part)):
-            searches.append((part, *search))
-    whole.update()
-    total = whole.report
-    before = 0
-    for k, (part, processor, root) in enumerate(searches):
-        if total.stop or clock.expired or goal.closed(total.bound, incumbent.value):
-            break
-
-        def merge(
-            report: TreeReport, part: _Part = part, before: int = before, later: int = len(searches) - k - 1
-        ) -> None:
-            part.accept(report.bound)
-            total.nodes = max(before + report.nodes, 1)
-            total.waiting = report.waiting + later
-            total.stop = report.stop
-            whole.update(part)
-
-        report = part.search(processor, root, options, limits, clock, merge)
-        merge(report)
-        total.notes += report.notes
-        before += report.nodes
-    whole.update()
-    return total
+def _trial_work(plan: EliminationPlan) -> float:
+    return 0.0 if plan.work <= _QUICK_WORK else _TRIAL_SHARE * plan.work

@@ -9,7 +9,6 @@ import numpy as np
 from ...cuts.cycle_lp.lp import CycleLp
 from ...cuts.cycle_lp.pool import CyclePool
 from ...heuristics.spins.from_cycle_lp import rounded
-from ...paper.points import Incumbent
 from ...presolve.graph.chain import reduce
 from ...presolve.graph.contraction import contract
 from ...presolve.graph.shrunk import PresolvedGraph
@@ -17,6 +16,7 @@ from ...runtime.arrays import Array
 from ...runtime.clock import Clock
 from ...runtime.components import component
 from ...verify.graph.cycles import CycleBound
+from ..node import Best
 from .processor import SpinProcessor
 
 _FEWEST_FIXED = 0.03  # of the edges: fewer don't pay for a new graph
@@ -41,7 +41,7 @@ class Cutting:
     """`bound` is of the present graph, and `excluded` of the points that fixing has left out."""
 
     def __init__(
-        self, processor: SpinProcessor, start: Start, incumbent: Incumbent, rng: np.random.Generator, clock: Clock
+        self, processor: SpinProcessor, start: Start, incumbent: Best, rng: np.random.Generator, clock: Clock
     ) -> None:
         self._processor = processor
         self._incumbent = incumbent

@@ -34,7 +34,7 @@ class SemidefiniteProcessor(SpinProcessor):
         signs[self.form.pivot] = 1
         if vectors is None:
             return Node(bound, signs)
-        pivot = vectors[self.form.pivot]
+        pivot = vectors[self.form.pivot].astype(float)
         return Node(bound, signs, SpinStart(np.vstack([pivot / (np.linalg.norm(pivot) or 1), vectors])))
 
     def relax(

@@ -12,18 +12,18 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..model.canonicalize import canonicalize
+from ..model.conflicts import find_conflicts
 from ..model.model import Model
 from ..paper.presolve.lift import Lifted, lift
 from ..paper.relaxation import written_relaxation
 from ..problem import Problem
-from ..rows import RowSystem
+from ..rows import RowSystem, linear_activity
 from ..runtime.arrays import Array, Sparse, entry_rows, ragged, with_data
 from ..runtime.clock import Clock
 from ..verify.sdp.program import NO_ROWS, Rows
 
 MOST_PRODUCT_TERMS = 200_000  # in each family of products, so that a Pyomo block is built in seconds
 MOST_INTEGER_ROWS = 32  # for one variable
-_CONFLICT_SHARE = 1e-9  # of a row's terms, by which a pair must overshoot: far past the rounding of the test
 
 
 @dataclass(frozen=True)
@@ -59,26 +59,27 @@ def export_relaxation(problem: Problem) -> Export:
 
 def model_relaxation(model: Model) -> Export:
     """The constraints, their RLT products and the conflicts, as rows on Z. The caller adds the convex rows on x²."""
-    banned, all_banned = _conflicts(model)
-    cone = np.append(_in_cone(model, banned), True)
-    ends, finite = _end_factors(model)
+    # A literal's bound factor is the one that is positive where the literal holds.
+    all_conflicts = np.unique(find_conflicts(model, model.lower, model.upper) ^ 1, axis=0)
+    conflicts = all_conflicts[:MOST_PRODUCT_TERMS]
+    cone = np.append(_in_cone(model, conflicts), True)
+    ends, finite = _bound_factors(model)
     usable = np.flatnonzero(finite & np.repeat(cone[:-1], 2))
     equalities, inequalities = _row_factors(model, cone[:-1])
     units = sp.eye_array(model.size + 1, format="csr")
-    banned = banned[cone[banned // 2].all(axis=1)]
-    pairs, all_pairs = _end_pairs(model, usable, banned)
+    pairs, all_pairs = _mccormick_pairs(model, usable, conflicts)
     by_variables, all_equalities = _all_products(equalities, units[np.flatnonzero(cone[:-1])], True)
     by_ends, all_inequalities = _all_products(inequalities, ends[usable], False)
     groups = {
         "squares": _square_rows(model, cone[:-1], ends),
         "bounds": _own_rows(RowSystem.linear(units[:-1, :-1], model.lower, model.upper)),
         "rows": _own_rows(model.rows),
-        "conflicts": _products(ends, banned[:, 0], ends, banned[:, 1], True),
+        "conflicts": _products(ends, conflicts[:, 0], ends, conflicts[:, 1], True),
         "products": by_variables + by_ends + _products(ends, pairs[:, 0], ends, pairs[:, 1], False),
         "signs": NO_ROWS,
     }
     complete = {
-        "conflicts": all_banned,
+        "conflicts": len(conflicts) == len(all_conflicts),
         "equalities times variables": all_equalities,
         "inequalities times bounds": all_inequalities,
         "McCormick rows": all_pairs,
@@ -88,13 +89,13 @@ def model_relaxation(model: Model) -> Export:
     return Export(q, model.objective.constant, groups, cone, model.lower, model.upper, convex, None, thinned)
 
 
-def _in_cone(model: Model, banned: Array) -> Array:
+def _in_cone(model: Model, conflicts: Array) -> Array:
     """The variables of products and conflicts, and the rest of each discrete row that holds one of the former."""
     rows = model.rows
     cone = model.in_products.copy()
     shared = model.discrete_rows & rows.uses(cone) & ~rows.is_quadratic
     cone[rows.a.indices[shared[entry_rows(rows.a)]]] = True
-    cone[banned // 2] = True
+    cone[conflicts // 2] = True
     return cone
 
 
@@ -149,26 +150,12 @@ def _affine(n: int, variable: Array, slope: Array | float, constant: Array) -> S
     return factors
 
 
-def _end_factors(model: Model) -> tuple[Sparse, Array]:
+def _bound_factors(model: Model) -> tuple[Sparse, Array]:
     """Row 2i is xᵢ − lᵢ and row 2i + 1 is uᵢ − xᵢ. The mask is true where that end is finite."""
     n = model.size
     constants = np.column_stack([-model.lower, model.upper]).ravel()
     finite = np.isfinite(constants)
     return _affine(n, np.repeat(np.arange(n), 2), np.tile([1.0, -1.0], n), np.where(finite, constants, 0)), finite
-
-
-def _linear_sides(model: Model) -> tuple[Sparse, Array, Array]:
-    """The linear rows as a·x ≤ b, with the row that each came from."""
-    rows = model.rows
-    above = np.flatnonzero(~rows.is_quadratic & np.isfinite(rows.high))
-    below = np.flatnonzero(~rows.is_quadratic & np.isfinite(rows.low))
-    a = sp.vstack([rows.a[above], -rows.a[below]], format="csr")
-    return a, np.concatenate([rows.high[above], -rows.low[below]]), np.concatenate([above, below])
-
-
-def _least_terms(model: Model, a: Sparse) -> Array:
-    """The least value over the box of each stored entry's term."""
-    return np.asarray(a.data * np.where(a.data > 0, model.lower[a.indices], model.upper[a.indices]))
 
 
 def _row_factors(model: Model, cone: Array) -> tuple[Sparse, Sparse]:
@@ -177,43 +164,22 @@ def _row_factors(model: Model, cone: Array) -> tuple[Sparse, Sparse]:
     A variable outside the cone is replaced by its bound, so an equality with a slack gives an inequality.
     """
     rows = model.rows
-    a, b, source = _linear_sides(model)
+    above = np.flatnonzero(~rows.is_quadratic & np.isfinite(rows.high))
+    below = np.flatnonzero(~rows.is_quadratic & np.isfinite(rows.low))
+    a = sp.vstack([rows.a[above], -rows.a[below]], format="csr")  # each side as a·x ≤ b
+    b = np.concatenate([rows.high[above], -rows.low[below]])
     inside = cone[a.indices]
-    room = b - np.bincount(entry_rows(a), np.where(inside, 0, _least_terms(model, a)), len(b))
+    room = b - linear_activity(with_data(a, a.data * ~inside), model.lower, model.upper)[0]
     factors = sp.hstack([with_data(a, -a.data * inside), sp.csr_array(room[:, None])], format="csr")
     factors.eliminate_zeros()
-    exact = ((rows.low == rows.high) & ~rows.uses(~cone))[source]
-    first = np.zeros(len(b), bool)
-    first[np.unique(source, return_index=True)[1]] = True
+    exact = ((rows.low == rows.high) & ~rows.uses(~cone))[np.concatenate([above, below])]
+    first = np.arange(len(b)) < len(above)  # an equality appears among both sides
     useful = np.isfinite(room) & (np.bincount(entry_rows(a), inside, len(b)) > 0)
     return factors[np.flatnonzero(useful & exact & first)], factors[np.flatnonzero(useful & ~exact)]
 
 
-def _conflicts(model: Model) -> tuple[Array, bool]:
-    """Pairs of end factors that a linear row keeps from both being positive, and whether these are all."""
-    a, b, source = _linear_sides(model)
-    owner = entry_rows(a)
-    least = _least_terms(model, a)
-    reach = np.maximum(*(np.abs(np.where(np.isinf(end), 0, end)) for end in (model.lower, model.upper)))
-    margins = model.margins(reach) + _CONFLICT_SHARE * model.rows.gross(reach)
-    room = b + margins[source] - np.bincount(owner, least, len(b))
-    jumps = np.abs(a.data) * np.where(model.two_valued, model.upper - model.lower, 0)[a.indices]
-    factor = 2 * a.indices.astype(np.int64) + (a.data < 0)
-    found = [np.empty((0, 2), np.int64)]
-    spare = MOST_PRODUCT_TERMS
-    for r in np.unique(owner[2 * jumps > room[owner]]).tolist():
-        own = a.indptr[r] + np.flatnonzero(jumps[a.indptr[r] : a.indptr[r + 1]])
-        own = own[np.argsort(-jumps[own])]
-        partners = np.minimum(np.searchsorted(-jumps[own], jumps[own] - room[r]), np.arange(len(own)))
-        if (spare := spare - int(partners.sum())) < 0:
-            break
-        later, earlier = ragged(partners)
-        found.append(np.column_stack([factor[own[earlier]], factor[own[later]]]))
-    return np.unique(np.sort(np.concatenate(found), axis=1), axis=0), spare >= 0
-
-
-def _end_pairs(model: Model, usable: Array, banned: Array) -> tuple[Array, bool]:
-    """The end factors to multiply for McCormick's rows: of all pairs of variables, or else of the entries in use."""
+def _mccormick_pairs(model: Model, usable: Array, conflicts: Array) -> tuple[Array, bool]:
+    """The bound factors to multiply for McCormick's rows: of all pairs of variables, or else of the entries in use."""
     complete = 2 * len(usable) ** 2 <= MOST_PRODUCT_TERMS
     if complete:
         pairs = usable[np.column_stack(np.triu_indices(len(usable), 1))]
@@ -224,7 +190,7 @@ def _end_pairs(model: Model, usable: Array, banned: Array) -> tuple[Array, bool]
         pairs = (2 * np.unique(used, axis=0).astype(np.int64)[:, None] + corners).reshape(-1, 2)
         pairs = pairs[np.isin(pairs, usable).all(axis=1)]
     code = np.array([2 * model.size, 1])
-    return pairs[(pairs[:, 0] // 2 != pairs[:, 1] // 2) & ~np.isin(pairs @ code, banned @ code)], complete
+    return pairs[(pairs[:, 0] // 2 != pairs[:, 1] // 2) & ~np.isin(pairs @ code, conflicts @ code)], complete
 
 
 def _all_products(factors: Sparse, others: Sparse, equal: bool) -> tuple[Rows, bool]:

@@ -115,6 +115,12 @@ def heavy_items():
     return finish(m, sum(m.x.values()), 6 * m.x[0] + 7 * m.x[1] + 8 * m.x[2] <= 12.5)
 
 
+def heavy_items_with_a_slack():
+    m = variables(3, domain=pyo.Binary)
+    m.slack = pyo.Var(bounds=(0, None))
+    return finish(m, sum(m.x.values()), 6 * m.x[0] + 7 * m.x[1] + 8 * m.x[2] + m.slack == 12.5)
+
+
 def decimal_row():
     m = variables(3, domain=pyo.Binary)
     return finish(m, m.x[0] * m.x[1], 0.1 * m.x[0] + 0.2 * m.x[1] + 0.25 * m.x[2] <= 0.3)
@@ -136,6 +142,7 @@ KNOWN = {
     bisection: 2,
     wide_integer: 0.25,
     heavy_items: 1,
+    heavy_items_with_a_slack: 1,
     decimal_row: 1,
     linear_variables: 8,
     lopsided_ball: 2,

@@ -26,7 +26,6 @@ PINNED_ROUNDINGS = 32  # a square that a row leaves less room than this counts a
 TANGENT_ROUNDINGS = 64  # of a convex row's value and slope
 CURVED_SIDE_SHARE = 1e-14  # of a side that went through a root, a logarithm or an exponential
 NODE_SHARE = 1e-13  # of a row or a slope that was moved to a node's middle
-NODE_SQUARE_SHARE = 1e-14  # of the square of a region's end
 CONCAVE_SHARE = 1e-12  # of each gain in the bound from concavity
 CURVATURE_SHARE = 1e-12  # of a curvature that bounds free variables
 RADIUS_SHARE = 1e-9  # of the sums behind a derived bound on a variable
@@ -34,8 +33,6 @@ LATTICE_STEP_SHARE = 1e-9  # a bound this near the next attainable value is not 
 
 # How clear a contradiction or a ray must be before it is called a proof.
 FARKAS_SHARE = 1e-11
-EMPTY_SQUARES_SHARE = 1e-10  # by which a node's bounds on a square must cross
-EMPTY_INTERVAL_SHARE = 1e-11
 FLOOR_MARGIN = 1e-6  # under the least possible value, in the form's units
 RAY_SHARE = 1e-11  # of the terms that a ray's gain comes from, unless the data are whole
 RECESSION_WOBBLE = 1e-11  # directions this near a ray must keep the convex rows too

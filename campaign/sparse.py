@@ -23,6 +23,7 @@ from pyomo_sdqp.tree.node import Node
 from pyomo_sdqp.tree.spins.cycle_node import NO_DECISIONS, GraphProcessor
 from pyomo_sdqp.tree.spins.elimination import Elimination, EliminationPlan
 from pyomo_sdqp.tree.spins.semidefinite_node import SemidefiniteProcessor
+from pyomo_sdqp.verify.bound import NO_BOUND, NO_POINTS
 
 from .judge import answer, fault
 from .models import Draw, Model, random_options
@@ -144,8 +145,8 @@ def tree_faults(draw: Draw) -> Iterator[str]:
     slack = draw.pick(1e-9, 1e-9, 0.03) * graph.gross
     space = GraphProcessor(form, Goal.on(form, 0.0, slack, 0.0), NodePlan(polish=draw.chance(0.5)))
     incumbent = space.new_incumbent()
-    nodes = [Node(math.inf, NO_DECISIONS)]
-    bound = -math.inf
+    nodes = [Node(NO_BOUND, NO_DECISIONS)]
+    bound = NO_POINTS
     while nodes:
         node = nodes.pop()
         node = replace(node, warm=None) if draw.chance(0.3) else node
@@ -196,7 +197,7 @@ def remote_faults(draw: Draw) -> Iterator[str]:
     incumbent = space.new_incumbent()
     incumbent.adopt(np.ones(graph.size))
     bounds: list[float] = []
-    visit = space.process(space.root(math.inf), incumbent, draw.rng, Clock(), bounds.append)
+    visit = space.process(space.root(NO_BOUND), incumbent, draw.rng, Clock(), bounds.append)
     bounds.append(max([visit.bound, *(child.bound for child in visit.children)]))
     if min(bounds) < optimum(graph):
         yield "a bound of (R) with cuts cuts off the optimum"

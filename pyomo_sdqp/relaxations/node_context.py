@@ -7,6 +7,7 @@ import numpy as np
 
 from ..runtime.arrays import Array
 from ..runtime.clock import Clock
+from ..verify.bound import Bound, Narrowing
 from ..verify.lifted.layout import Layout
 from .convex.relaxation import ConvexBounder
 from .low_rank.engine import EngineContext
@@ -32,7 +33,7 @@ class NodeContext:
     best_point: Array | None
     absolute_gap: float
     cutoff: Callable[[], float]  # a bound this low is enough; it rises with the incumbent
-    report: Callable[[float], None]  # takes each better bound at once, in case the search is stopped
+    report: Callable[[Bound], None]  # takes each better bound at once, in case the search is stopped
     offer: Callable[[Array], object]  # takes a point, which is checked
     round_near: Callable[[Array], float]  # takes the relaxation's point, and returns the work spent on rounding it
     engine_context: EngineContext | None = None  # at the root, which has the solve's threads and its share of risk
@@ -46,13 +47,12 @@ class RelaxationResult:
     the cutoff. If `exhausted`, the bound is the box's optimum. `rows` prove a bound of −∞, where they are known.
     """
 
-    bound: float
+    bound: Bound
     work: float
     x: Array | None = None
     scores: Array | None = None
-    box: tuple[Array, Array] | None = None
+    box: Narrowing | None = None
     warm: Warm | None = None
-    certificate: str = "none"
     engine: str = "none"
     exhausted: bool = False
     rows: Array = field(default_factory=lambda: np.empty(0, int))

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from ..runtime.clock import Clock
 from ..tree.goal import relative_gap
 from ..tree.queue import TreeContext, TreeReport
-from ..verify.bound import Bound
 from .root import RootNode
 
 
@@ -26,7 +25,7 @@ def prove_optimum(root: RootNode) -> TreeSummary:
     certificate = f"branch and cut; root: {state.bound.certificate}"
 
     def show(report: TreeReport, force: bool = False) -> None:
-        state.accept(Bound(report.bound, certificate))
+        state.accept(report.bound.named(certificate))
         if progress.enabled:
             value = state.incumbent.value
             value, bound = to_user(value), to_user(max(state.reported_bound, value))
@@ -39,7 +38,7 @@ def prove_optimum(root: RootNode) -> TreeSummary:
     report = root.search(TreeContext(options, clock, nodes, root.plan.tree_work), show)
     show(report, force=True)
     progress.notes += report.notes
-    if state.bound.value == -math.inf and state.incumbent.point is None:
+    if state.bound == -math.inf and state.incumbent.point is None:
         raise state.presolved.contradiction()
     summary = TreeSummary(report.nodes, report.stop or ("time_limit" if clock.expired else ""))
     if report.nodes:

@@ -56,7 +56,7 @@ def report(root: RootNode, tree: TreeSummary) -> Result:
         bound=bound,
         gap=relative_gap(bound, objective, absolute),
         relaxation_bound=(max if presolved.problem.sense == "max" else min)(presolved.to_user(root.bound), bound),
-        certificate=state.certificate,
+        certificate=state.reported_bound.certificate,
         engine=root.engine,
         nodes=tree.nodes,
         timings=progress.timings,

@@ -56,20 +56,13 @@ class SolveState:
     @property
     def closed(self) -> bool:
         value = self.unscaled.value
-        if math.isfinite(value) and self.unscaled.bound.value - value <= self.goal.slack(value):
+        if math.isfinite(value) and self.unscaled.bound - value <= self.goal.slack(value):
             return True
-        return self.goal.closed(self.bound.value, self.incumbent.value)
+        return self.goal.closed(self.bound, self.incumbent.value)
 
     @property
-    def reported_bound(self) -> float:
-        return min(self.unscaled.bound.value, self.goal.reported(self.bound.value, self.incumbent.value))
-
-    @property
-    def certificate(self) -> str:
-        """Of the reported bound."""
-        if self.reported_bound == self.unscaled.bound.value < math.inf:
-            return self.unscaled.bound.certificate
-        return self.goal.certificate(self.bound)
+    def reported_bound(self) -> Bound:
+        return min(self.unscaled.bound, self.goal.reported(self.bound, self.incumbent.value))
 
     @property
     def shown_value(self) -> float | None:

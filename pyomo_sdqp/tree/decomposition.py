@@ -1,6 +1,5 @@
 """Parts of a problem that are independent get a tree each, so that their sizes add and don't multiply."""
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -8,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from ..runtime.arrays import Array
+from ..verify.bound import Bound, bound_on_sum
 from .goal import Goal
 from .node import Best, Node, NodeProcessor
 from .queue import Show, Tree, TreeContext, TreeReport
@@ -25,7 +25,7 @@ class Part:
         self.incumbent.adopt(point)
         self.bound = root.bound
 
-    def accept(self, bound: float) -> None:
+    def accept(self, bound: Bound) -> None:
         self.bound = min(self.bound, bound)
 
     def prepare(self, context: TreeContext, show: Callable[[], None]) -> bool:
@@ -49,7 +49,7 @@ class Decomposition:
     constants: Sequence[float]
     postsolve: Callable[[list[Array]], Array]
 
-    def search(self, incumbent: Best, goal: Goal, bound: float, context: TreeContext, show: Show) -> TreeReport:
+    def search(self, incumbent: Best, goal: Goal, bound: Bound, context: TreeContext, show: Show) -> TreeReport:
         total, parts, clock = TreeReport(bound, nodes=1), self.parts, context.clock
         size = sum(part.size for part in parts)
         joined: list[float] | None = None
@@ -61,8 +61,10 @@ class Decomposition:
             if (values := [part.incumbent.value for part in parts]) != joined:
                 joined = values
                 incumbent.adopt(self.postsolve([np.asarray(part.incumbent.point) for part in parts]))
-            bounds = [part.unit * part.processor.goal.reported(part.bound, part.incumbent.value) for part in parts]
-            total.bound = min(total.bound, math.nextafter(math.fsum([*self.constants, *bounds]), math.inf))
+            bounds = [
+                part.processor.goal.reported(part.bound, part.incumbent.value).scaled(part.unit) for part in parts
+            ]
+            total.bound = min(total.bound, bound_on_sum(bounds, self.constants))
             show(total)
 
         def merge(part: Part, nodes_before: int, parts_after: int, report: TreeReport) -> None:

@@ -15,7 +15,7 @@ from ..paper.presolve.chain import Reduced
 from ..problem import Objective, written_objective
 from ..runtime.arrays import EPS, Array
 from ..tolerances import DEFAULT_GAP_SHARE
-from ..verify.bound import Bound
+from ..verify.bound import NO_BOUND, Bound
 from ..verify.intervals import interval_bound
 
 _NOISES = 100  # the default gap on spins, in units of a bound's noise
@@ -79,21 +79,15 @@ class Goal:
     def slack(self, value: float) -> float:
         return max(self.relative * abs(value), self.absolute)
 
-    def reported(self, bound: float, value: float) -> float:
+    def reported(self, bound: Bound, value: float) -> Bound:
         """The certified bound as the user sees it: widened by the error, and lowered to an attainable value.
 
         It is under the value only if the point beats it, which `audited_bound` looks into at the end.
         """
-        widened = math.nextafter(bound + self.error, math.inf) if self.error and math.isfinite(bound) else bound
-        least = min(self.ceiling, widened)
-        return least if least <= value else self.lattice.rounded_down(least, value)
+        ceiling = Bound(self.ceiling, self.ceiling_certificate or "none")
+        return min(ceiling, bound.widened(self.error)).on_lattice(self.lattice, value)
 
-    def certificate(self, bound: Bound) -> str:
-        """The name of the certificate behind the bound that is reported."""
-        is_lower = self.ceiling < math.inf and self.ceiling <= bound.value + self.error
-        return self.ceiling_certificate if is_lower else bound.certificate
-
-    def closed(self, bound: float, value: float) -> bool:
+    def closed(self, bound: Bound, value: float) -> bool:
         return math.isfinite(value) and self.reported(bound, value) - value <= self.slack(value)
 
     def cutoff(self, value: float) -> float:
@@ -102,7 +96,7 @@ class Goal:
             return value
         room = 0.99 * self.slack(value)
         step = self.lattice.step
-        if self.reported(math.inf, value) - value <= room:
+        if self.reported(NO_BOUND, value) - value <= room:
             return math.inf
         if step and room >= self.lattice.error:
             room = max(room, step * ((room - self.lattice.error) // step + 1 - _UNDER_STEP) - self.lattice.error)

@@ -22,6 +22,7 @@ from ..relaxations.node_context import NodeContext, RelaxationResult
 from ..relaxations.node_plan import NodePlan
 from ..runtime.arrays import Array
 from ..runtime.clock import Clock
+from ..verify.bound import NO_POINTS, Bound
 from ..verify.lifted.layout import Layout
 from .goal import Goal
 from .node import Best, Branching, Node, NodeProcessor, RelaxedNode
@@ -124,19 +125,19 @@ class ModelProcessor(NodeProcessor):
         )
 
     def relax(
-        self, node: Node, incumbent: Best, rng: np.random.Generator, clock: Clock, report: Callable[[float], None]
+        self, node: Node, incumbent: Best, rng: np.random.Generator, clock: Clock, report: Callable[[Bound], None]
     ) -> RelaxedNode:
         work = _NODE_WORK + self.propagator.work
         box = self.propagator.tighten(node.region.low, node.region.high)
         if box.empty:
-            return RelaxedNode(-math.inf, work)
+            return RelaxedNode(NO_POINTS, work)
         node = replace(node, region=Box(box.lower, box.upper))
         context = replace(self.node_context(node, incumbent, rng, clock), report=report)
         relaxed = best_of(*relax_node(context).values())
         branch = None if relaxed.exhausted else partial(self._branch, context, relaxed)
         return RelaxedNode(relaxed.bound, work + relaxed.work, context.cutoff(), branch)
 
-    def _branch(self, context: NodeContext, relaxed: RelaxationResult, bound: float) -> Branching:
+    def _branch(self, context: NodeContext, relaxed: RelaxationResult, bound: Bound) -> Branching:
         model, box, cutoff = self.model, Box(context.lower, context.upper), context.cutoff()
         scores, work = relaxed.scores, 0.0
         is_strong = strong_branching_scores.name in self.plan.branching
@@ -148,7 +149,7 @@ class ModelProcessor(NodeProcessor):
             if context.depth >= _MOST_UNBOUNDED_DEPTH:
                 return Branching([], left_out=bound, work=work)
         narrowed = self._narrowed(box, relaxed)
-        left_out = -math.inf if narrowed is box else cutoff
+        left_out = NO_POINTS if narrowed is box or relaxed.box is None else relaxed.box.outside
         if narrowed is None:
             return Branching([], left_out=left_out, work=work)
         if narrowed is not box and _shrinking(model, box, narrowed) >= _RETRY_SHRINKING:
@@ -162,7 +163,7 @@ class ModelProcessor(NodeProcessor):
         """The part of the box whose points may beat the cutoff, by the relaxation's duals. None if there is none."""
         if relaxed.box is None:
             return box
-        lower, upper = self.model.narrowed(box.low, box.high, *relaxed.box)
+        lower, upper = self.model.narrowed(box.low, box.high, relaxed.box.lower, relaxed.box.upper)
         if not ((lower > box.low).any() or (upper < box.high).any()):
             return box
         propagated = None if (lower > upper).any() else self.propagator.tighten(lower, upper)

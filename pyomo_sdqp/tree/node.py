@@ -14,12 +14,13 @@ import numpy as np
 from ..relaxations.warm_start import Warm
 from ..runtime.arrays import Array
 from ..runtime.clock import Clock
+from ..verify.bound import NO_POINTS, Bound
 from .goal import Goal
 
 
 @dataclass(frozen=True)
 class Node:
-    bound: float
+    bound: Bound
     region: Any  # plain data, of the kind that the node's processor splits
     warm: Warm | None = None
     depth: int = 0
@@ -31,7 +32,7 @@ class Branching:
 
     regions: Sequence[Any]
     warm: Warm | None = None
-    left_out: float = -math.inf
+    left_out: Bound = NO_POINTS
     work: float = 0.0
 
 
@@ -39,10 +40,10 @@ class Branching:
 class RelaxedNode:
     """A bound up to `cutoff` prunes the node. `branch` takes its final bound, and is None if no branch could help."""
 
-    bound: float
+    bound: Bound
     work: float  # rough nanoseconds
     cutoff: float = -math.inf
-    branch: Callable[[float], Branching] | None = None
+    branch: Callable[[Bound], Branching] | None = None
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,7 @@ class NodeResult:
     """The children, and a bound on whatever of the node they leave out."""
 
     children: list[Node]
-    bound: float
+    bound: Bound
     work: float
 
 
@@ -80,7 +81,7 @@ class NodeProcessor(ABC):
 
     @abstractmethod
     def relax(
-        self, node: Node, incumbent: Any, rng: np.random.Generator, clock: Clock, report: Callable[[float], None]
+        self, node: Node, incumbent: Any, rng: np.random.Generator, clock: Clock, report: Callable[[Bound], None]
     ) -> RelaxedNode:
         """Propagate, and bound what is left. `report` takes each better bound at once, in case of a stop."""
 
@@ -89,17 +90,17 @@ class NodeProcessor(ABC):
         return self.floor if value == -math.inf else self.goal.among(gross).cutoff(value)
 
     def process(
-        self, node: Node, incumbent: Any, rng: np.random.Generator, clock: Clock, report: Callable[[float], None]
+        self, node: Node, incumbent: Any, rng: np.random.Generator, clock: Clock, report: Callable[[Bound], None]
     ) -> NodeResult:
         relaxed = self.relax(node, incumbent, rng, clock, report)
         bound = min(node.bound, relaxed.bound)
         if bound <= relaxed.cutoff or relaxed.branch is None:
             return NodeResult([], self._unless_empty(bound), relaxed.work)
         if clock.expired:
-            return NodeResult([replace(node, bound=bound)], -math.inf, relaxed.work)
+            return NodeResult([replace(node, bound=bound)], NO_POINTS, relaxed.work)
         branching = relaxed.branch(bound)
         children = [Node(bound, region, branching.warm, node.depth + 1) for region in branching.regions]
         return NodeResult(children, self._unless_empty(min(bound, branching.left_out)), relaxed.work + branching.work)
 
-    def _unless_empty(self, bound: float) -> float:
-        return -math.inf if bound <= self.floor else bound
+    def _unless_empty(self, bound: Bound) -> Bound:
+        return NO_POINTS if bound <= self.floor else bound

@@ -13,6 +13,7 @@ from ..relaxations.node_plan import NodePlan
 from ..relaxations.sdp import Relaxed
 from ..runtime.arrays import Array, absolute, entry_rows, symmetric, without
 from ..runtime.components import component
+from ..verify.bound import Bound
 from ..verify.enumeration import MOST_SPINS
 from ..verify.sdp.dual import Dual
 from .decomposition import Decomposition, Part, gap_for_parts
@@ -28,7 +29,7 @@ _MOST_PARTS = 200  # beyond this, small parts share a tree
 def prove_form(
     incumbent: Incumbent, goal: Goal, relaxed: Relaxed, plan: NodePlan, context: TreeContext, show: Show
 ) -> TreeReport:
-    form, bound = incumbent.form, relaxed.bound.value
+    form, bound = incumbent.form, relaxed.bound
     if context.nodes < 1:
         return TreeReport(bound, stop="node_limit")
     gap = gap_for_parts(goal, bound, incumbent.value)
@@ -42,7 +43,7 @@ def prove_form(
 
 
 def _rooted(
-    form: Form, on_spins: bool, goal: Goal, plan: NodePlan, bound: float, vectors: Array
+    form: Form, on_spins: bool, goal: Goal, plan: NodePlan, bound: Bound, vectors: Array
 ) -> tuple[NodeProcessor, Node]:
     if on_spins:
         spins = SemidefiniteProcessor(form, goal, plan)
@@ -61,7 +62,7 @@ def _decomposed(
     for own in variables:
         piece = _restricted(form, own)
         goal = Goal.on(piece, 0.0, max(gap, 0) / len(variables), 0.0)
-        bound = Dual(relaxation_of(piece), vectors[own]).dominant().value
+        bound = Dual(relaxation_of(piece), vectors[own]).dominant()
         parts.append(Part(*_rooted(piece, form.all_spins, goal, plan, bound, vectors[own]), point[own]))
 
     def postsolve(points: list[Array]) -> Array:

@@ -16,6 +16,7 @@ from dataclasses import dataclass, field, replace
 from ..options import Options
 from ..runtime.clock import Clock
 from ..runtime.components import current_statistics
+from ..verify.bound import NO_POINTS, Bound
 from .node import Best, Node, NodeProcessor
 from .task import Outcome, Task, search_subtree
 
@@ -45,7 +46,7 @@ class TreeContext:
 
 @dataclass
 class TreeReport:
-    bound: float
+    bound: Bound
     nodes: int = 0
     waiting: int = 0
     stop: str = ""
@@ -68,7 +69,7 @@ class Tree:
         self._heap: list[tuple[float, int, Node]] = []
         self._flying: deque[tuple[Task, Future[Outcome]]] = deque()
         self._serial = itertools.count()
-        self._closed = -math.inf
+        self._closed = NO_POINTS
         self._ceiling = root.bound
         self._warm_bytes = 0
         self._unanswered: Future[Outcome] | None = None
@@ -101,7 +102,7 @@ class Tree:
         bounds = [
             self._closed,
             *(task.node.bound for task, _ in self._flying),
-            *(-entry[0] for entry in self._heap[:1]),
+            *(entry[2].bound for entry in self._heap[:1]),
         ]
         self.report.bound = min(max(bounds), self._ceiling)
         self.report.waiting = len(self._heap) + len(self._flying)
@@ -148,7 +149,7 @@ class Tree:
             failed.set_exception(error)
             return failed
 
-    def _lower_ceiling(self, bound: float) -> None:
+    def _lower_ceiling(self, bound: Bound) -> None:
         self._ceiling = min(self._ceiling, bound)
 
     def _collect(self, seconds: float) -> None:

@@ -11,12 +11,13 @@ from ..limits import MAX_LIFTED_ORDER
 from ..relaxations.node_context import NodeContext, RelaxationResult
 from ..runtime.arrays import Array
 from ..runtime.components import Component, planned
+from ..verify.bound import NO_BOUND, Narrowing
 from . import bounding
 from .bounding.convex import bound_convex
 from .bounding.semidefinite import bound_lifted
 from .bounding.sparse import bound_sparse
 
-NO_RELAXATION = RelaxationResult(np.inf, 0.0)
+NO_RELAXATION = RelaxationResult(NO_BOUND, 0.0)
 
 
 def relax_node(context: NodeContext) -> dict[str, RelaxationResult]:
@@ -64,6 +65,8 @@ def _combined(first: RelaxationResult, second: RelaxationResult) -> RelaxationRe
     """The second's advice on branching, unless the first has the better bound and advice of its own."""
     better = first if first.bound < second.bound else second
     guide = better if better.scores is not None and better.scores.any() else second
-    boxes = [relaxed.box for relaxed in (first, second) if relaxed.box is not None]
-    box = (np.max([low for low, _ in boxes], axis=0), np.min([high for _, high in boxes], axis=0)) if boxes else None
+    box = first.box or second.box
+    if first.box and second.box:
+        (low, high, outside), other = first.box, second.box
+        box = Narrowing(np.maximum(low, other.lower), np.minimum(high, other.upper), max(outside, other.outside))
     return replace(better, work=first.work + second.work, x=guide.x, scores=guide.scores, box=box, warm=second.warm)

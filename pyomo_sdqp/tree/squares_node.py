@@ -13,6 +13,7 @@ from ..paper.points import Incumbent, PointRepair
 from ..relaxations.node_plan import NodePlan
 from ..runtime.arrays import Array
 from ..runtime.clock import Clock
+from ..verify.bound import Bound
 from .goal import Goal
 from .model_node import ModelProcessor
 from .node import Best, Node
@@ -28,7 +29,7 @@ class SquaresProcessor(ModelProcessor):
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         return SquaresProcessor, (replace(self.form), self.goal, self.plan)  # without the cached matrices
 
-    def root(self, bound: float) -> Node:
+    def root(self, bound: Bound) -> Node:
         return Node(bound, Box(self.model.lower, self.model.upper))
 
     def new_incumbent(self) -> Incumbent:

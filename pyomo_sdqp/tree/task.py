@@ -1,6 +1,5 @@
 """The unit of parallel work: a subtree, searched for a fixed amount of work. Plain data in, plain data out."""
 
-import math
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,6 +10,7 @@ from ..runtime.arrays import Array
 from ..runtime.clock import Clock
 from ..runtime.components import Statistics, Table
 from ..runtime.threads import serial_blas
+from ..verify.bound import NO_POINTS, Bound
 from .node import Node, NodeProcessor
 
 
@@ -32,7 +32,7 @@ class Outcome:
     """`open_nodes` and the closed regions, none of which exceeds `closed_bound`, cover the task's node."""
 
     open_nodes: list[Node]
-    closed_bound: float
+    closed_bound: Bound
     point: Array | None
     nodes: int
     work: float
@@ -40,13 +40,13 @@ class Outcome:
 
 
 def search_subtree(
-    task: Task, stop: threading.Event | None = None, report: Callable[[float], None] = lambda _: None
+    task: Task, stop: threading.Event | None = None, report: Callable[[Bound], None] = lambda _: None
 ) -> Outcome:
     clock = Clock(task.seconds, stop)
     rng = np.random.default_rng(task.seed)
     processor = task.processor
     stack = [task.node]
-    closed = -math.inf
+    closed = NO_POINTS
     nodes = 0
     work = 0.0
     # A terminal sends Ctrl-C to worker processes too, which then hand in what they have.
@@ -57,6 +57,6 @@ def search_subtree(
             result = processor.process(stack.pop(), incumbent, rng, clock, report)
             stack += result.children
             closed = max(closed, result.bound)
-            nodes = nodes + 1
-            work = work + result.work
+            nodes += 1
+            work += result.work
     return Outcome(stack, closed, incumbent.point, nodes, work, statistics.table)

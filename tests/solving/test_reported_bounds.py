@@ -19,6 +19,7 @@ from pyomo_sdqp.presolve.loading import load
 from pyomo_sdqp.runtime.clock import Clock
 from pyomo_sdqp.runtime.components import Component
 from pyomo_sdqp.tree.model_node import ModelProcessor
+from pyomo_sdqp.verify.bound import NO_POINTS
 from pyomo_sdqp.verify.intervals import interval_bound
 from pyomo_sdqp.verify.lifted.certificate import Certificate
 from pyomo_sdqp.verify.sdp.dual import Dual
@@ -92,7 +93,7 @@ def test_a_known_optimum_names_the_node_that_cuts_it_off(monkeypatch):
     process = ModelProcessor.process
     monkeypatch.setattr(ModelIncumbent, "adopt", lambda *_: False)
     monkeypatch.setattr(
-        ModelProcessor, "process", lambda *given: replace(process(*given), children=[], bound=-math.inf)
+        ModelProcessor, "process", lambda *given: replace(process(*given), children=[], bound=NO_POINTS)
     )
     with pytest.raises(CutOffError, match="a node at depth"), watch:
         solve(problem, prove=True, disable=["enumeration"])

@@ -10,7 +10,7 @@ from ...presolve.propagation import Propagator
 from ...runtime.components import component
 from ...tree.goal import Goal, model_goal
 from ...tree.model_node import ModelProcessor
-from ...verify.bound import Bound
+from ...verify.bound import NO_POINTS
 from ..presolved import PresolvedModel
 from ..state import SolveContext, SolveState
 from .complementarity import complementarity_bounds
@@ -51,7 +51,7 @@ def tightened_by_obbt(processor: ModelProcessor, state: SolveState, context: Sol
     if found.empty_rows is not None or (lower > upper).any():
         if state.incumbent.point is None:
             raise state.presolved.contradiction(found.empty_rows)
-        state.accept(Bound(-np.inf, "no better point meets the constraints"))
+        state.accept(NO_POINTS)
         return processor
     if np.array_equal(lower, model.lower) and np.array_equal(upper, model.upper):
         return processor

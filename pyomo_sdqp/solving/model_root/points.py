@@ -51,7 +51,7 @@ def polish_points(
     timed = options.polish_time is not None
     if not options.polish or state.closed:
         return False
-    defers = state.bound.value < math.inf and plan.searches_after_tree
+    defers = state.bound < math.inf and plan.searches_after_tree
     before_proof = defers or options.prove is True
     clock = context.clock.share(_SHARE_BEFORE_A_PROOF if before_proof else _LAST_SHARE)
     capped = options.polish_time is None or clock.remaining < options.polish_time
@@ -84,7 +84,7 @@ def _local_search(
 
 def _is_narrow(state: SolveState) -> bool:
     value = state.incumbent.value
-    return value > -math.inf and state.bound.value - value <= _NARROW_GAP * abs(value)
+    return value > -math.inf and state.bound - value <= _NARROW_GAP * abs(value)
 
 
 def refine_point(processor: ModelProcessor, plan: Plan, state: SolveState, context: SolveContext) -> None:

@@ -19,7 +19,7 @@ from ...tree.bounding.sparse import bound_sparse
 from ...tree.model_node import ModelProcessor
 from ...tree.node import Node
 from ...tree.relaxing import best_of, relax_node
-from ...verify.bound import Bound
+from ...verify.bound import NO_POINTS
 from ..presolved import PresolvedModel
 from ..schedule import lifting_pays
 from ..state import SolveContext, SolveState
@@ -46,12 +46,12 @@ def relax_root(
 ) -> ModelRelaxation:
     model = processor.model
     box = processor.propagator.tighten(model.lower, model.upper)
-    node = Node(state.bound.value, Box(box.lower, box.upper))
+    node = Node(state.bound, Box(box.lower, box.upper))
     if state.closed:
         return ModelRelaxation(node)
     clock = context.clock.share(_SOLVING_SHARE)
     if box.empty:
-        result = RelaxationResult(-math.inf, 0.0, certificate="the constraints leave no better point", rows=box.rows)
+        result = RelaxationResult(NO_POINTS, 0.0, rows=box.rows)
         pays = True
     else:
         node_context = replace(
@@ -69,7 +69,7 @@ def relax_root(
         raise state.presolved.contradiction(result.rows)
     if result.bound == math.inf:
         _look_for_ray(processor, state, context)
-    state.accept(Bound(result.bound, result.certificate))
+    state.accept(result.bound)
     context.progress.line(f"relaxation bound {number(state.presolved.to_user(result.bound))}, engine {result.engine}")
     guides = () if result.x is None else (result.x,)
     node = replace(node, bound=result.bound, warm=result.warm)

@@ -51,7 +51,7 @@ def meets(guarantee: str, presolved: PresolvedForm, root: PaperRelaxation, state
     error = presolved.form.error
     if ratio is None or state.closed:
         return True
-    return ratio < 1 and state.incumbent.value - error >= ratio * (root.relaxed.bound.value + error)
+    return ratio < 1 and state.incumbent.value - error >= ratio * (root.relaxed.bound + error)
 
 
 @component("heuristic", "hyperplane_rounding", required=True)
@@ -62,7 +62,7 @@ def round_root(
     form = presolved.form
     count = context.options.samples or (64 if form.size <= _MANY_VARIABLES else 32)
     guarantee = presolved.guarantee.after_solving(root.squares(form), False)
-    wanted = (RATIOS[guarantee] or 0) * root.relaxed.bound.value
+    wanted = (RATIOS[guarantee] or 0) * root.relaxed.bound
     for _ in range(_MOST_DRAWS):
         rounded = round_vectors(presolved.point_repair, root.relaxed.vectors, count, context.rng, context.clock)
         samples = replace(samples, values=np.append(samples.values, rounded.values))

@@ -63,11 +63,11 @@ def relax_root(presolved: PresolvedForm, state: SolveState, context: SolveContex
     relaxed = relaxed or relax(form, signs, accuracy, options, engine_context)
     stop = "time_limit" if clock.expired else presolved.stop
     state.accept(relaxed.bound)
-    if state.incumbent.point is None and not form.separable and state.bound.value < floor_of(relaxation_of(form)):
+    if state.incumbent.point is None and not form.separable and state.bound < floor_of(relaxation_of(form)):
         raise presolved.contradiction()
-    context.progress.line(f"relaxation bound {number(presolved.to_user(state.bound.value + form.error))}")
+    context.progress.line(f"relaxation bound {number(presolved.to_user(state.bound + form.error))}")
     allowance = _accuracy(presolved, state.goal, options.tolerance).allowance(relaxed.value)
-    return PaperRelaxation(relaxed, relaxed.bound.value > relaxed.value + 2 * allowance, stop)
+    return PaperRelaxation(relaxed, relaxed.bound > relaxed.value + 2 * allowance, stop)
 
 
 def logging_context(presolved: PresolvedForm, context: SolveContext) -> EngineContext:
@@ -109,7 +109,7 @@ def would_close(presolved: PresolvedForm, goal: Goal, root: PaperRelaxation, val
     relaxed = root.relaxed
     if presolved.trial_bounds or not math.isfinite(cutoff):
         return False
-    uncertainty = 0 if presolved.form.all_spins else max(relaxed.bound.value - relaxed.value, 0)
+    uncertainty = 0 if presolved.form.all_spins else max(relaxed.bound - relaxed.value, 0)
     return relaxed.value <= cutoff + min(3 * uncertainty, _NEAR_CUTOFF * abs(cutoff - presolved.form.constant))
 
 

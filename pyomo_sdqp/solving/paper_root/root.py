@@ -44,7 +44,7 @@ class PaperRoot(RootNode):
             self._relaxation, self._samples = tighten(presolved, relaxation, samples, state, context)
         self._relaxed, self.stop = self._relaxation.relaxed, self._relaxation.stop
         self.engine = self._relaxed.engine
-        self.bound = math.inf if presolved.trial_bounds else self._relaxed.bound.value + presolved.form.error
+        self.bound = math.inf if presolved.trial_bounds else self._relaxed.bound + presolved.form.error
         return True
 
     def search(self, context: TreeContext, show: Show) -> TreeReport:
@@ -78,7 +78,7 @@ class PaperRoot(RootNode):
 
     def _guarantee(self, status: str) -> str:
         presolved, state = self.presolved, self.state
-        closed_at_root = state.goal.closed(self._relaxed.bound.value, state.incumbent.value)
+        closed_at_root = state.goal.closed(self._relaxed.bound, state.incumbent.value)
         name = presolved.guarantee.after_solving(self._relaxation.squares(presolved.form), closed_at_root)
         held = meets(name, presolved, self._relaxation, state) and not presolved.trial_bounds
         return name if held and (name != "exact" or status == "optimal") else "none"

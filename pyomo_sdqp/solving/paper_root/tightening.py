@@ -30,7 +30,7 @@ def tighten(
         if state.closed or context.clock.expired or not would_close(presolved, state.goal, root, incumbent.value):
             break
         root = certify_incumbent(presolved, root, state, engine_context)
-        if state.closed or state.bound.value <= state.goal.cutoff(incumbent.value):
+        if state.closed or state.bound <= state.goal.cutoff(incumbent.value):
             break
         if _too_stiff(presolved, state):
             break
@@ -43,7 +43,7 @@ def tighten(
             samples = round_root(presolved, root, samples, state, context)
             if context.options.polish and samples.starts:
                 incumbent.offer(ascend(presolved.point_repair, samples.starts[0], context.clock))
-        if relaxed.bound.value > relaxed.value + 2 * wanted:
+        if relaxed.bound > relaxed.value + 2 * wanted:
             break
     if not state.closed and not context.clock.expired:
         _certify_by_concavity(presolved, state, context.clock)
@@ -78,5 +78,5 @@ def _wanted_accuracy(goal: Goal, relaxed: Relaxed, value: float) -> float:
     """Most of the room under the cutoff; but a relaxation that seems to lie above the incumbent is tried in steps."""
     cutoff = goal.cutoff(value)
     room = cutoff - max(value, min(relaxed.value, cutoff))
-    step = 0.02 * (relaxed.bound.value - relaxed.value) * (relaxed.value > value)
+    step = 0.02 * (relaxed.bound - relaxed.value) * (relaxed.value > value)
     return max(0.8 * room, 0.3 * goal.slack(value), step, _FINEST)

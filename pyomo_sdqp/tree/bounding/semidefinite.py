@@ -16,6 +16,7 @@ from ...relaxations.node_context import NodeContext, RelaxationResult
 from ...relaxations.node_plan import EITHER
 from ...runtime.arrays import Array
 from ...runtime.components import component
+from ...verify.bound import NO_BOUND, NO_POINTS, Bound, Narrowing
 from ...verify.lifted.certificate import FACTORED, Certificate
 from ...verify.lifted.lifting import Lifting
 
@@ -53,7 +54,7 @@ def bound_lifted(context: NodeContext) -> RelaxationResult:
     engine = context.plan.engine
     lifting = Lifting(context.layout, context.lower, context.upper)
     if lifting.face.misses_the_box():
-        return RelaxationResult(-math.inf, _SET_UP_WORK, certificate=FACTORED)
+        return RelaxationResult(NO_POINTS, _SET_UP_WORK)
     may_switch = engine == EITHER
     if may_switch:
         engine = context.warm.engine if isinstance(context.warm, LiftedWarm) else "lowrank"
@@ -87,8 +88,8 @@ class _CutLoop:
         return duals
 
     @property
-    def bound(self) -> float:
-        return math.inf if self.certificate is None else self.certificate.bound
+    def bound(self) -> Bound:
+        return NO_BOUND if self.certificate is None else Bound(self.certificate.bound, FACTORED)
 
     @property
     def work(self) -> float:
@@ -107,7 +108,7 @@ class _CutLoop:
         self.engine.learn(certificate.bound)
         if certificate.bound < self.bound:
             self.certificate = certificate
-            self.context.report(certificate.bound)
+            self.context.report(self.bound)
         return certificate.bound
 
     def run(self, may_switch: bool) -> None:
@@ -177,12 +178,18 @@ class _CutLoop:
     def result(self) -> RelaxationResult:
         context, lifting = self.context, self.lifting
         if self.bound <= context.cutoff() or context.clock.expired:
-            return RelaxationResult(self.bound, self.work, certificate=FACTORED, engine=self.engine.name)
+            return RelaxationResult(self.bound, self.work, engine=self.engine.name)
         own, duals = self._split_duals()
         constraints = InheritedCuts(self.own.keys[own != 0], (own[own != 0] / (lifting.span or 1)).astype(np.float32))
         handover = Handover.of(lifting, self.engine.state())
         warm = LiftedWarm(handover, constraints, self.pool.inheritance(duals), self.engine.name)
-        box = None if self.certificate is None else lifting.box_of(*self.certificate.ranges(context.cutoff()))
+        box = (
+            None
+            if self.certificate is None
+            else Narrowing(
+                *lifting.box_of(*self.certificate.ranges(context.cutoff())), Bound(context.cutoff(), FACTORED)
+            )
+        )
         x = lifting.point(self.engine.mean())
         scores = variance_scores(lifting, self.engine.moments(), self.own.rows, own)
-        return RelaxationResult(self.bound, self.work, x, scores, box, warm, FACTORED, self.engine.name)
+        return RelaxationResult(self.bound, self.work, x, scores, box, warm, self.engine.name)

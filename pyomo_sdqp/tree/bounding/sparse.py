@@ -24,6 +24,4 @@ def bound_sparse(context: NodeContext) -> RelaxationResult:
     engine_context = context.engine_context or EngineContext(context.clock, RiskBudget(context.rng, NODE_RISK), Team())
     relaxed = relax_sparse(lifting, accuracy, value / unit, _MOST_WORK, engine_context)
     x = lifting.point(relaxed.vectors @ relaxed.vectors[0])
-    return RelaxationResult(
-        unit * relaxed.bound.value, _MOST_WORK, x, certificate=relaxed.bound.certificate, engine=relaxed.engine
-    )
+    return RelaxationResult(relaxed.bound.scaled(unit), _MOST_WORK, x, engine=relaxed.engine)

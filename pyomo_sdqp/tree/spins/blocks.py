@@ -18,11 +18,13 @@ from ...runtime.arrays import Array
 from ...runtime.clock import Clock
 from ...runtime.components import component
 from ...runtime.threads import Team
+from ...verify.bound import NO_POINTS, Bound
+from ...verify.graph.cycles import edge_bound
 from ..decomposition import Decomposition, Part
 from ..goal import Goal
 from ..node import Node
 from ..queue import Show, TreeContext, TreeReport
-from .cycle_loop import Cutting
+from .cycle_loop import Cutting, run_cycle_lp
 from .cycle_node import NO_DECISIONS, GraphProcessor, horizon_of
 from .elimination import Elimination, EliminationPlan
 from .semidefinite_node import SemidefiniteProcessor
@@ -50,7 +52,7 @@ def blocks_of(
     point = np.ones(graph.size) if incumbent.point is None else np.sign(incumbent.point[shrunk.kept])
     vectors = relaxed.vectors[shrunk.kept].astype(float)
     gap = max(gap - graph.error, 0) / max(len(blocks), 1)
-    left_by_root = (relaxed.bound.value - incumbent.value) / (graph.gross or 1)
+    left_by_root = (relaxed.bound - incumbent.value) / (graph.gross or 1)
     rng = np.random.default_rng(context.options.seed)
     parts = [_BlockPart(block, point, vectors, gap, left_by_root, plan, rng) for block in blocks if not clock.expired]
 
@@ -80,18 +82,18 @@ class _BlockPart(Part):
         graph = self._graph = replace(block.graph, weights=block.graph.weights / unit)
         form = Form.of_graph(graph)
         self._cycles = GraphProcessor(form, Goal.on(form, 0.0, min(gap / unit, 4 * graph.gross), 0.0), plan)
-        super().__init__(self._cycles, Node(graph.ceiling, NO_DECISIONS), point[block.vertices], unit)
+        super().__init__(self._cycles, Node(edge_bound(graph), NO_DECISIONS), point[block.vertices], unit)
         self._vectors, self._root_gap, self._rng = vectors[block.vertices], left_by_root * graph.gross, rng
-        self._excluded = -math.inf  # a bound on the points that the tree's root leaves out
+        self._excluded = NO_POINTS  # a bound on the points that the tree's root leaves out
         self._left = self._cycles.cold_start.shrunk  # the points that it keeps
 
-    def accept(self, bound: float) -> None:
+    def accept(self, bound: Bound) -> None:
         super().accept(max(bound, self._excluded))
 
     def prepare(self, context: TreeContext, show: Callable[[], None]) -> bool:
         """Try the cycle LP. If its bound does not beat that of (R) by enough, the tree is on (R)."""
 
-        def report(bound: float) -> None:
+        def report(bound: Bound) -> None:
             self.accept(bound)
             show()
 
@@ -100,12 +102,12 @@ class _BlockPart(Part):
         enough = self.incumbent.value + share_to_beat(graph.size) * self._root_gap
         elimination = self._elimination_plan(clock) if graph.size >= _PLANNED_SIZE else None
         work = math.inf if elimination is None else _trial_work(elimination)
-        cutting.run(horizon_of(graph), report, enough, work)
+        run_cycle_lp(cutting, horizon_of(graph), report, enough, work)
         if not cutting.finished and cutting.bound > enough and cutting.work < work:
             semidefinite = SemidefiniteProcessor(cycles.form, cycles.goal, cycles.plan)
             self.processor, self.root = semidefinite, semidefinite.root(self.bound, self._vectors)
             return True
-        cutting.run(_ROOT_PATIENCE * horizon_of(graph), report, work=work)
+        run_cycle_lp(cutting, _ROOT_PATIENCE * horizon_of(graph), report, work=work)
         self._excluded, self._left = cutting.excluded, cutting.shrunk
         self.accept(cutting.bound)
         self.root = Node(cutting.bound, NO_DECISIONS, cutting.start)

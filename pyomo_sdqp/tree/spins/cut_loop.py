@@ -13,6 +13,7 @@ from ...runtime.arrays import Array, squared_norms
 from ...runtime.clock import Clock
 from ...runtime.components import component
 from ...tolerances import NODE_RISK
+from ...verify.bound import NO_BOUND, Bound
 from ...verify.lifted.spins import SpinLifting
 from ...verify.sdp.dual import Dual, RiskBudget
 from ...verify.sdp.program import NO_ROWS
@@ -72,14 +73,14 @@ class CutLoop:
         self._remoteness = 1.0
         self._rounds = 0
         self._failures = 0
-        self.bound = math.inf
+        self.bound = NO_BOUND
         self.work = 0.0
 
     def run(
         self,
         patience: float,
         cutoff: Callable[[], float],
-        report: Callable[[float], None],
+        report: Callable[[Bound], None],
         round_from: Callable[[Array], float],
     ) -> None:
         """Tighten until the bound reaches the cutoff, or until progress says that it won't."""
@@ -175,13 +176,13 @@ class CutLoop:
         return Dual(engine.sdp, held.vectors, engine.multipliers)
 
     def _certify(self, dual: Dual) -> None:
-        self.bound = min(self.bound, dual.best(self._risk_budget, self._clock).value)
+        self.bound = min(self.bound, dual.best(self._risk_budget, self._clock))
         self.work += 4 * _CALL_WORK + self.lifting.order**2 * 40
 
     def _certify_under(self, target: float) -> None:
         self.work += 3 * _CALL_WORK
         if (bound := self.engine.dual().within(target, self._risk_budget, self._clock)) is not None:
-            self.bound = bound.value
+            self.bound = bound
 
     def _out_of_reach(self, estimates: list[float], target: float, patience: float) -> bool:
         if len(estimates) < 3:

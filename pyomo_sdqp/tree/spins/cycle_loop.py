@@ -15,7 +15,8 @@ from ...presolve.graph.shrunk import PresolvedGraph
 from ...runtime.arrays import Array
 from ...runtime.clock import Clock
 from ...runtime.components import component
-from ...verify.graph.cycles import CycleBound
+from ...verify.bound import NO_POINTS, Bound
+from ...verify.graph.cycles import CycleBound, edge_bound
 from ..node import Best
 from .processor import SpinProcessor
 
@@ -49,8 +50,8 @@ class Cutting:
         self._clock = clock
         self.shrunk = start.shrunk
         self.lp = CycleLp(start.shrunk.graph, CyclePool(start.pool.cycles, start.pool.duals.copy()), start.x.copy())
-        self.bound = self.lp.graph.ceiling
-        self.excluded = -math.inf
+        self.bound = edge_bound(self.lp.graph)
+        self.excluded = NO_POINTS
         self.work = 0.0
         self._bounds: list[float] = []
 
@@ -59,7 +60,7 @@ class Cutting:
         return Start(self.shrunk, self.lp.pool, self.lp.x)
 
     @property
-    def whole_bound(self) -> float:
+    def whole_bound(self) -> Bound:
         return max(self.bound, self.excluded)
 
     @property
@@ -75,18 +76,14 @@ class Cutting:
         step = reduce(contract(self.lp.graph, left, right, products), self._clock)
         self.shrunk = self.shrunk.then(step)
         self.lp = self.lp.carried(step)
-        self.bound = min(self.bound, step.graph.ceiling)
+        self.bound = min(self.bound, edge_bound(step.graph))
         self.work += _SHRINKING_WORK
         if not len(self.lp.x):
             self._look_for_point()
 
     def run(
-        self, horizon: float, report: Callable[[float], None], enough: float = -math.inf, work: float = math.inf
+        self, horizon: float, report: Callable[[Bound], None], enough: float = -math.inf, work: float = math.inf
     ) -> None:
-        run_cycle_lp(self, horizon, report, enough, work)
-        run_cycle_lp.count(pruned=int(self.finished))
-
-    def _run(self, horizon: float, report: Callable[[float], None], enough: float, work: float) -> None:
         """Until the bound is low enough, or would need more than `horizon` rounds for that at its present pace."""
         while not (self.finished or self.bound <= enough or self.work >= work or self._clock.expired):
             self._round()
@@ -95,7 +92,8 @@ class Cutting:
             if len(self._bounds) > window:
                 pace = (self._bounds[-1 - window] - self.bound) / window
                 if pace * horizon <= self.bound - max(enough, self._cutoff):
-                    return
+                    break
+        run_cycle_lp.count(pruned=int(self.finished))
 
     def _round(self) -> None:
         lp = self.lp
@@ -115,7 +113,7 @@ class Cutting:
         graph = self.lp.graph
         fixed = np.flatnonzero(proof.against <= self._cutoff)
         if len(fixed) > _FEWEST_FIXED * len(graph.weights):
-            self.excluded = max(self.excluded, float(proof.against[fixed].max()))
+            self.excluded = max(self.excluded, proof.against_any(fixed))
             self.join(graph.tails[fixed], graph.heads[fixed], proof.costs[fixed])
 
     def _look_for_point(self) -> None:
@@ -127,4 +125,4 @@ class Cutting:
             incumbent.offer(processor.annealer.recombine(pair, 1, self._clock))
 
 
-run_cycle_lp = component("relaxation", "cycle_lp")(Cutting._run)
+run_cycle_lp = component("relaxation", "cycle_lp")(Cutting.run)

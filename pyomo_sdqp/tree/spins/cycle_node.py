@@ -12,8 +12,9 @@ from ...model.graph import Graph
 from ...paper.points import Incumbent
 from ...presolve.graph.shrunk import PresolvedGraph
 from ...runtime.clock import Clock
+from ...verify.bound import Bound
 from ..node import Branching, Node, RelaxedNode
-from .cycle_loop import Cutting, Start
+from .cycle_loop import Cutting, Start, run_cycle_lp
 from .processor import SpinProcessor
 
 # A node's region has a row for each branch above it: two vertices of the form's graph, and their product.
@@ -34,14 +35,14 @@ class GraphProcessor(SpinProcessor):
         return Start(PresolvedGraph.unchanged(graph), CyclePool(), np.sign(graph.weights))
 
     def relax(
-        self, node: Node, incumbent: Incumbent, rng: np.random.Generator, clock: Clock, report: Callable[[float], None]
+        self, node: Node, incumbent: Incumbent, rng: np.random.Generator, clock: Clock, report: Callable[[Bound], None]
     ) -> RelaxedNode:
         cutting = self._resumed(node, incumbent, rng, clock)
-        cutting.run(horizon_of(cutting.lp.graph), report)
+        run_cycle_lp(cutting, horizon_of(cutting.lp.graph), report)
         if cutting.finished:
             return RelaxedNode(cutting.whole_bound, cutting.work)
 
-        def branch(_: float) -> Branching:
+        def branch(_: Bound) -> Branching:
             graph = cutting.lp.graph
             edge, work = branching_edge(cutting.lp, clock)
             ends = cutting.shrunk.kept[[graph.tails[edge], graph.heads[edge]]]

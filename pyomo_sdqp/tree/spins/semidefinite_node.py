@@ -12,6 +12,7 @@ from ...runtime.clock import Clock
 from ...runtime.components import component
 from ...runtime.threads import Team
 from ...tolerances import NODE_SHARE
+from ...verify.bound import Bound
 from ...verify.enumeration import MOST_SPINS, enumerate_spins
 from ...verify.lifted.spins import SpinLifting
 from ..node import Branching, Node, RelaxedNode
@@ -28,7 +29,7 @@ _enumerate = component("relaxation", "enumeration")(enumerate_spins)
 
 
 class SemidefiniteProcessor(SpinProcessor):
-    def root(self, bound: float, vectors: Array | None = None) -> Node:
+    def root(self, bound: Bound, vectors: Array | None = None) -> Node:
         """`vectors` are those of (R), if it has been solved."""
         signs = np.zeros(self.form.size, np.int8)
         signs[self.form.pivot] = 1
@@ -38,7 +39,7 @@ class SemidefiniteProcessor(SpinProcessor):
         return Node(bound, signs, SpinStart(np.vstack([pivot / (np.linalg.norm(pivot) or 1), vectors])))
 
     def relax(
-        self, node: Node, incumbent: Incumbent, rng: np.random.Generator, clock: Clock, report: Callable[[float], None]
+        self, node: Node, incumbent: Incumbent, rng: np.random.Generator, clock: Clock, report: Callable[[Bound], None]
     ) -> RelaxedNode:
         signs = self._dual_fixed(node.region)
         lifting = SpinLifting(self.sdp, signs)
@@ -62,7 +63,7 @@ class SemidefiniteProcessor(SpinProcessor):
         cutoff = self.cutoff(incumbent.value)
         bound_by_low_rank.count(pruned=int(loop.bound <= cutoff))
 
-        def branch(_: float) -> Branching:
+        def branch(_: Bound) -> Branching:
             children = np.array([signs, signs])
             children[:, branching_spin(loop)] = 1, -1
             branching_spin.count(children=2)

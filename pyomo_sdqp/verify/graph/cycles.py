@@ -12,6 +12,9 @@ import numpy as np
 from ...model.graph import Graph
 from ...runtime.arrays import EPS, Array
 from ...runtime.jit import kernel
+from ..bound import Bound
+
+ODD_CYCLES = "checked multipliers of odd-cycle inequalities"
 
 
 class Cycles(NamedTuple):
@@ -68,9 +71,17 @@ NO_CYCLES = Cycles.with_room(0, 0)
 class CycleBound(NamedTuple):
     """No point exceeds `bound`. None whose product on edge e opposes its reduced cost, costs[e], exceeds against[e]."""
 
-    bound: float
+    bound: Bound
     costs: Array
     against: Array
+
+    def against_any(self, edges: Array) -> Bound:
+        return Bound(self.against[edges].max(), ODD_CYCLES)
+
+
+def edge_bound(graph: Graph) -> Bound:
+    """With every edge satisfied."""
+    return Bound(graph.widened(graph.gross, len(graph.weights) * graph.gross), "the sum of the weights")
 
 
 def cycle_bound(graph: Graph, cycles: Cycles, duals: Array) -> CycleBound:
@@ -86,7 +97,9 @@ def cycle_bound(graph: Graph, cycles: Cycles, duals: Array) -> CycleBound:
     rounded = float((np.bincount(edges, minlength=count) + 2) @ sizes)
     value = math.fsum(np.concatenate([np.abs(costs), duals * cycles.sides]).tolist())
     bound = graph.widened(value, rounded)
-    return CycleBound(bound, costs, bound - 2 * np.abs(costs) + EPS * (abs(bound) + 2 * np.abs(costs)))
+    return CycleBound(
+        Bound(bound, ODD_CYCLES), costs, bound - 2 * np.abs(costs) + EPS * (abs(bound) + 2 * np.abs(costs))
+    )
 
 
 @kernel

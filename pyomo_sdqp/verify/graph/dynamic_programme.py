@@ -13,6 +13,7 @@ from ...model.lattice import common_step
 from ...runtime.arrays import EPS, Array
 from ...runtime.clock import Clock
 from ...runtime.threads import Team
+from ..bound import Bound
 from .frontier import Stepper, Table
 
 _FINE_BITS = 61  # of the weights' total, where they have no common step
@@ -46,14 +47,14 @@ class DynamicProgramme:
         self._start = Table(np.zeros(1, self._counts.dtype), (), 0)
         self._spins = np.ones(graph.size, np.int64)
 
-    def bound(self) -> float | None:
+    def bound(self) -> Bound | None:
         """The optimum, plus what was lost in rounding the weights to integers."""
         graph = self._graph
         table = self._advanced(self._start, 0, graph.size - 1, graph.size - 1)
         if table is None:
             return None
         remainders = math.fsum(np.abs(graph.weights - self._unit * self._counts).tolist())
-        return graph.widened(self._unit * int(table.values[0]) + remainders, 2 * graph.gross)
+        return Bound(graph.widened(self._unit * int(table.values[0]) + remainders, 2 * graph.gross), "elimination")
 
     def _advanced(self, table: Table, first: int, end: int, known: int) -> Table | None:
         """Eliminates the vertices from `first` up to `end`. Those from `known` on keep their products."""

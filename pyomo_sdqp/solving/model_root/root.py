@@ -116,8 +116,9 @@ class ModelRoot(RootNode):
         unbounded = np.flatnonzero(np.isinf(model.upper - model.lower))
         if state.reported_bound == math.inf and len(unbounded) and status in ("feasible", "unknown"):
             advice = (
-                "the model could not be shown bounded or unbounded, as when a direction is flat but for the rounding "
-                f"of the data: give bounds to {listing(self.presolved.names(unbounded))}"
+                "the relaxation is unbounded, and the model could not be shown bounded or unbounded, as when a "
+                "direction is flat but for the rounding of the data: give bounds to "
+                f"{listing(self.presolved.names(unbounded))}, or write a fit as a sum of squares"
             )
             return MESSAGES[status].partition(";")[0], [advice]
         if status != "feasible":

@@ -8,9 +8,8 @@ import numpy as np
 
 from ...cuts.cycle_lp.lp import CycleLp
 from ...cuts.cycle_lp.pool import CyclePool
-from ...heuristics.spins.from_cycle_lp import rounded
 from ...presolve.graph.chain import reduce
-from ...presolve.graph.contraction import contract
+from ...presolve.graph.contraction import contract, joined
 from ...presolve.graph.shrunk import PresolvedGraph
 from ...runtime.arrays import Array
 from ...runtime.clock import Clock
@@ -21,6 +20,7 @@ from ..node import Best
 from .processor import SpinProcessor
 
 _FEWEST_FIXED = 0.03  # of the edges: fewer don't pay for a new graph
+_JITTER = 0.05  # breaks ties between edges that are about as sure
 _WINDOW = 2  # rounds over which the pace is measured, at least
 _SHRINKING_WORK = 2e6  # rough nanoseconds
 
@@ -117,8 +117,10 @@ class Cutting:
             self.join(graph.tails[fixed], graph.heads[fixed], proof.costs[fixed])
 
     def _look_for_point(self) -> None:
-        processor, incumbent = self._processor, self._incumbent
-        point = self.shrunk.postsolve(rounded(self.lp.graph, self.lp.x, processor.plan.polish, self._rng))
+        """Take the spins that agree with the LP's signs on the spanning forest of greatest |x|."""
+        processor, incumbent, graph, x = self._processor, self._incumbent, self.lp.graph, self.lp.x
+        order = np.argsort(_JITTER * self._rng.random(len(x)) - np.abs(x))
+        point = self.shrunk.postsolve(joined(graph.size, graph.tails[order], graph.heads[order], x[order])[1])
         incumbent.offer(point)
         if processor.plan.polish and incumbent.point is not None:
             pair = np.array([incumbent.point, point], np.int8)

@@ -68,7 +68,7 @@ class PointRepair:
         votes = np.bincount(classes.root, y * classes.sign, len(y))
         signs = nonzero * classes.sign * np.where(votes < 0, -1.0, 1.0)[classes.root]
         order = np.argsort(-np.abs(y), kind="stable")
-        _extend_signs(*self.adjacency, order[~nonzero[order]], wanted, zero_conflicts, signs)
+        extend_signs(*self.adjacency, order[~nonzero[order]], wanted, zero_conflicts, signs)
         return signs
 
     def make_feasible(self, y: Array, zero_conflicts: bool = False, clock: Clock | None = None) -> Array | None:
@@ -82,7 +82,7 @@ class PointRepair:
 
 
 @kernel
-def _extend_signs(
+def extend_signs(
     starts: Array, heads: Array, relation: Array, order: Array, wanted: Array, zero_conflicts: bool, signs: Array
 ) -> None:
     """Give each variable in turn its wanted sign if its neighbours allow, else the other sign, else 0."""

@@ -1,26 +1,28 @@
 """The search for a ray on which the objective grows without limit. LPs over the recession cone suggest directions.
 
-verify/ray.py and verify/ray_enclosure.py prove them.
+verify/ray.py proves them.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
 
 from ..backends.highs import LinearProgram, solve_lp, solve_mip
-from ..model.exact_objective import MOST_TERMS, exact_objective
+from ..errors import UnboundedError
+from ..model.exact_objective import MOST_TERMS
 from ..model.model import Model
 from ..relaxations.convex.linear_part import equilibrated, linear_part
 from ..relaxations.convex.relaxation import ConvexBounder
-from ..rows import Exact, ExactRow
+from ..rows import ExactRow
 from ..runtime.arrays import Array, Sparse, absolute, compressed, diagonal_matrix
 from ..runtime.clock import Clock
+from ..runtime.spectrum import spectrum
 from ..verify.exact_solve import Budget
 from ..verify.ray import RayVerifier
-from ..verify.ray_enclosure import encloses_ray
 from .obbt import without_objective
 
 _WORK = 6e9  # rough nanoseconds
@@ -42,58 +44,68 @@ _MARGIN = 1e-5
 _MANY_ENTRIES = 500  # with fewer, a vertex of the cone is quick to prove, and its ray names fewer variables
 
 
-def find_ray(model: Model, best: Array | None, clock: Clock) -> Array | None:
-    """The variables that move along a proven ray. None means only that none was found."""
+def look_for_ray(
+    model: Model, name: Callable[[int], str], points: Sequence[Array], clock: Clock, guesses: Sequence[Array] = ()
+) -> None:
+    """Raises UnboundedError if it finds one. `points` are feasible, the best first, and `guesses` are tried first."""
     if np.isfinite(model.upper - model.lower).all() or model.rows.lengths.sum() > 2 * MOST_TERMS:
-        return None
-    if (objective := exact_objective(model)) is None:
-        return None
+        return
     with np.errstate(all="ignore"), suppress(OverflowError, np.linalg.LinAlgError):
-        if (d := _RaySearch(model, objective[0], best, clock).ray()) is not None:
-            return np.flatnonzero([bool(step) for step in d])
-    return None
+        _RaySearch(model, name, points, clock).run(guesses)
+
+
+def find_ray(model: Model, best: Array | None, clock: Clock) -> Array | None:
+    """The variables that move along a proven ray."""
+    moving: list[int] = []
+    with suppress(UnboundedError):
+        look_for_ray(model, lambda j: str(moving.append(j)), [] if best is None else [best], clock)  # type: ignore[func-returns-value]
+    return np.array(moving) if moving else None
 
 
 class _RaySearch:
     """Directions are in units of each variable's usual size, and within ±1. `starts` are points to start a ray from."""
 
-    def __init__(self, model: Model, objective: ExactRow, best: Array | None, clock: Clock) -> None:
+    def __init__(self, model: Model, name: Callable[[int], str], points: Sequence[Array], clock: Clock) -> None:
         self.model = model
         self.clock = clock
         self.bounder = ConvexBounder(without_objective(model))
         self.units = self.bounder.units
         self.budget = Budget(_WORK, clock)
-        self.check = RayVerifier(model, objective, self.units, self.budget)
-        self.moving = self.check.may_rise | self.check.may_fall
+        self.verifier = RayVerifier(model, self.units, self.budget, name)
+        self.moving = self.verifier.may_rise | self.verifier.may_fall
         self.scaling = diagonal_matrix(self.units * self.moving)
         self.q = (self.scaling @ model.objective.q @ self.scaling).tocsr()
         self.random = np.random.default_rng(0)
-        self.starts = [] if best is None else [best]
-        self.starts += list(self._points(np.zeros(model.size), interior=True))
-        if best is not None and model.rows.is_quadratic.any() and len(self.starts) > 1:
-            # The best point may miss a curved row by a rounding.
-            self.starts.append(best + _INWARD * (self.starts[1] - best))
+        self.starts = list(points)
+        self.tried: set[tuple[bytes, int, int]] = set()
 
-    def ray(self) -> list[Exact] | None:
+    def run(self, guesses: Sequence[Array]) -> None:
+        for guess in guesses:
+            self._try(guess / self.units, [])
+        inner = list(self._points(np.zeros(self.model.size), interior=True))
+        if self.starts and inner and self.model.rows.is_quadratic.any():
+            # The best point may miss a curved row by a rounding.
+            inner.append(self.starts[0] + _INWARD * (inner[0] - self.starts[0]))
+        self.starts += inner
         for guess, flat in self._guesses():
             if not self.budget.spend(0):
-                return None
-            if not (size := np.abs(guess).max()) > _NOISE:
-                continue
-            guess = np.where(np.abs(guess) > _NOISE * size, guess / size, 0.0) * self.units
-            if encloses_ray(self.model, guess):
-                return list(guess)
-            if self._is_not_worth_proving(guess):
-                continue
-            if (d := self.check.direction(guess, flat)) is None:
-                continue
-            if any(self.check.proves(x, d) for x in self.starts):
-                return d
-            pull = self.model.objective.q @ guess
-            is_flat = abs(pull @ guess) <= _ACTIVE * (np.abs(guess) @ (self.model.sizes.q @ np.abs(guess)))
-            if is_flat and pull.any() and any(self.check.proves(x, d) for x in self._points(pull)):
-                return d
-        return None
+                return
+            self._try(guess, flat)
+
+    def _try(self, guess: Array, flat: list[ExactRow]) -> None:
+        if not (size := np.abs(guess).max()) > _NOISE:
+            return
+        guess = np.where(np.abs(guess) > _NOISE * size, guess / size, 0.0) * self.units
+        if (attempt := (guess.tobytes(), len(flat), len(self.starts))) in self.tried:
+            return
+        self.tried.add(attempt)
+        self.verifier.check_in_floats(guess)
+        if self._is_not_worth_proving(guess) or (d := self.verifier.direction(guess, flat)) is None:
+            return
+        self.verifier.check(d, self.starts)
+        pull = self.model.objective.q @ guess
+        if pull.any() and abs(pull @ guess) <= _ACTIVE * (np.abs(guess) @ (self.model.sizes.q @ np.abs(guess))):
+            self.verifier.check(d, self._points(pull))
 
     def _is_not_worth_proving(self, d: Array) -> bool:
         """True if the objective is large, and floats see no gain along d."""
@@ -110,16 +122,18 @@ class _RaySearch:
         model, rows = self.model, self.model.rows
         curved = np.unique(rows.row[self.moving[rows.left] & self.moving[rows.right]])[:_MOST_FLAT_ROWS]
         for straightened in (curved, curved[:0]) if len(curved) else (curved,):
-            flat = [self.check.rows[r] for r in straightened.tolist()]
+            flat = [self.verifier.rows[r] for r in straightened.tolist()]
             matrices = [
                 (matrix := rows.matrix(r))[np.flatnonzero(np.diff(matrix.indptr) * self.moving)] for r in straightened
             ]
             left_out = np.isin(np.arange(len(rows)), curved) & (not len(straightened))
             for x in self.starts:
                 gradient = model.objective.c + 2 * (model.objective.q @ x)
+                if self._has_no_flat_slope(x, gradient):
+                    continue
                 flat_cone = self._cone(x, [*matrices, model.objective.q[np.flatnonzero(self.moving)]], left_out)
-                yield self._inner(flat_cone, gradient * self.units), [*flat, self.check.objective]
-                yield self._furthest(flat_cone, gradient * self.units), [*flat, self.check.objective]
+                yield self._inner(flat_cone, gradient * self.units), [*flat, self.verifier.objective_products]
+                yield self._furthest(flat_cone, gradient * self.units), [*flat, self.verifier.objective_products]
             if not self.starts or not (model.objective.q.nnz or len(curved)):
                 continue
             cone = self._cone(self.starts[0], matrices, left_out)
@@ -133,6 +147,30 @@ class _RaySearch:
                         gradient = model.objective.c + 2 * (model.objective.q @ x)
                         yield self._furthest(cone, gradient * self.units), flat
 
+    @cached_property
+    def _null_space(self) -> Array | None:
+        """Rows that span Q's null space on the moving variables that it holds, if floats see Q concave there."""
+        curved = np.flatnonzero(absolute(self.q) @ np.ones(self.model.size))
+        depth = -self.q.diagonal()[curved]
+        if not (0 < len(curved) <= _LARGEST_DENSE_ORDER and (depth > 0).all()):
+            return None
+        scale = 1 / np.sqrt(depth)
+        found = spectrum(self.q[curved][:, curved].toarray() * scale * scale[:, None], self.clock, with_axes=True)
+        if found is None or found[0][-1] > _NOISE:
+            return None
+        axes = np.zeros((np.count_nonzero(found[0] >= -_NOISE), self.model.size))
+        axes[:, curved] = found[1][:, found[0] >= -_NOISE].T * scale
+        return axes
+
+    def _has_no_flat_slope(self, x: Array, gradient: Array) -> bool:
+        """True if the objective is large, and floats see no slope at x without curvature. LPs are slow to see that."""
+        if self.q.nnz < _MANY_ENTRIES or (axes := self._null_space) is None:
+            return False
+        if gradient[self.moving & (self.q.diagonal() == 0)].any():
+            return False
+        terms = (self.model.sizes.c + 2 * (self.model.sizes.q @ np.abs(x))) * self.units
+        return bool((np.abs(axes @ (gradient * self.units)) <= _NOISE * (np.abs(axes) @ terms)).all())
+
     def _cone(self, x: Array, matrices: list[Sparse], left_out: Array) -> LinearProgram:
         """The directions that keep the rows' tangents at x, and that the matrices send to zero."""
         rows = self.model.rows
@@ -141,7 +179,7 @@ class _RaySearch:
         a = equilibrated(a)[0]
         zeros = np.zeros(a.shape[0] - len(kept))
         low, high = (np.append(np.where(np.isinf(side), side, 0.0)[kept], zeros) for side in (rows.low, rows.high))
-        box = -1.0 * self.check.may_fall, 1.0 * self.check.may_rise
+        box = -1.0 * self.verifier.may_fall, 1.0 * self.verifier.may_rise
         return LinearProgram(np.zeros(len(x)), *box, compressed(a), low, high)
 
     def _furthest(self, cone: LinearProgram, cost: Array) -> Array:
@@ -179,7 +217,7 @@ class _RaySearch:
         yield from (np.ones(size), -np.ones(size))
         promise = self.q.diagonal() + _ACTIVE * (absolute(self.model.objective.q) @ np.ones(size))
         for j in np.argsort(np.where(self.moving, -promise, np.inf), kind="stable")[:_COORDINATE_STARTS].tolist():
-            for sign, allowed in ((1, self.check.may_rise), (-1, self.check.may_fall)):
+            for sign, allowed in ((1, self.verifier.may_rise), (-1, self.verifier.may_fall)):
                 if allowed[j]:
                     start = -_ACTIVE * (cone.lower + cone.upper)
                     start[j] = sign
@@ -187,9 +225,9 @@ class _RaySearch:
         yield from self.random.standard_normal((_RANDOM_STARTS, size))
 
     def _climb(self, cone: LinearProgram, d: Array) -> Iterator[Array]:
-        """Steps toward vertices that raise dᵀQd/dᵀd, and the best direction of each face on the way."""
+        """Steps toward vertices that raise dᵀQd/dᵀd, and the best direction of each face. None if Q is concave."""
         for _ in range(_CLIMBS):
-            if not d.any() or not self.budget.spend(0):
+            if self._null_space is not None or not d.any() or not self.budget.spend(0):
                 return
             quotient = d @ (self.q @ d) / (d @ d)
             if quotient > 0:

@@ -1,13 +1,14 @@
-"""Free variables in the paper's class: derive bounds that keep an optimum, or prove a ray, or else use trial bounds."""
+"""Free variables in the paper's class: derive bounds that keep an optimum, or else look for a ray.
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+Its relaxation does both jobs: over the unit directions, it bounds the objective's curvature and suggests the steepest.
+"""
+
+from dataclasses import replace
 
 import numpy as np
 import scipy.sparse as sp
 
 from ..heuristics.magnitudes.polish import polish
-from ..model.projection import contains
 from ..model.signs import colour_matrix, implied_pairs
 from ..model.square_set import SquareSet
 from ..options import Options
@@ -16,11 +17,13 @@ from ..paper.exact_class.magnitudes import suits_magnitudes
 from ..paper.form import Form
 from ..paper.hyperplanes import round_vectors
 from ..paper.points import Incumbent, PointRepair
-from ..paper.presolve.flat import near_null_space
+from ..paper.presolve.chain import ONCE_BOUNDED, Reduced
+from ..paper.presolve.lift import Lifted
+from ..paper.presolve.reduction import PresolveContext
 from ..paper.presolve.trace import with_trace
 from ..relaxations.low_rank.engine import EngineContext
 from ..relaxations.sdp import Accuracy, Relaxed
-from ..runtime.arrays import EPS, Array, Sparse, absolute, diagonal_matrix, row_sums
+from ..runtime.arrays import Array, Sparse, diagonal_matrix, row_sums
 from ..runtime.clock import Clock
 from ..runtime.spectrum import DENSE_ORDER, spectrum
 from ..tolerances import CURVATURE_SHARE
@@ -30,59 +33,68 @@ from ..verify.sdp.cholesky import dense_test
 _LARGEST_RADIUS = 1e100
 _TRIAL_BOUNDS = (1e4, 1e8, 1e12, 1e16, 1e24)  # on squares: the first that holds a point serves for finding more
 _ROUGH = (1e-4, 1e-9)  # relative and absolute accuracy of the trial solves
-_FLAT = 64 * EPS  # curvature this small beside its terms is rounding in the user's coefficients
 _LEAST_SQUARE = 1e-12  # the engines need a positive upper bound
 _SHRUNK = 1e-3  # of a first point, which lies far out if the objective falls off every way
 _STILL = 1e-9  # of a direction's largest entry: a variable that moves less is meant to stay
-_CLEAR_SLOPE = 1e-9  # of its terms: a smaller slope is not sent to be checked
+_TIME_SHARE = 0.6  # of the time that is left
 
 
-@dataclass(frozen=True)
-class BoundedForm:
-    """`form` has finite bounds. Those of `loose` are only trial bounds; or if `ray`, a proven ray moves them."""
+def with_finite_bounds(lifted: Lifted, reduced: Reduced, engine_context: EngineContext) -> Reduced | None:
+    """With every variable bounded. Raises UnboundedError on a ray, and returns None if it finds neither."""
+    if np.isfinite(reduced.form.squares.hi).all():
+        return reduced
+    clock = engine_context.clock
+    form = _bounded(lifted, reduced, replace(engine_context, clock=clock.share(_TIME_SHARE)))
+    if form is None:
+        return None
+    form = form.charged(typical=np.ones(form.size))  # derived bounds are far out
+    return replace(reduced, form=form).after(ONCE_BOUNDED, PresolveContext(lifted, clock))
 
-    form: Form
-    loose: Array
-    ray: bool = False
 
-
-def bound_free_variables(
-    form: Form, engine_context: EngineContext, proves_ray: Callable[[Array, Array], bool]
-) -> BoundedForm:
-    """Bound the variables one by one, then by the objective's concavity, and failing that look for a ray.
-
-    `proves_ray` verifies a feasible point and a direction.
-    """
+def _bounded(lifted: Lifted, reduced: Reduced, engine_context: EngineContext) -> Form | None:
+    """Bound the variables one by one, and then by the objective's concavity."""
+    form, clock = reduced.form, engine_context.clock
     terms = form.couplings, form.diagonal, _coefficient_error(form)
     form = _with_hi(form, bounds_from_slopes(*terms, form.squares, form.pairs, form.anchor))
-    unbounded = np.flatnonzero(np.isinf(form.squares.hi))
-    if not len(unbounded):
-        return BoundedForm(form, unbounded)
+    is_unbounded = np.isinf(form.squares.hi)
+    if not len(unbounded := np.flatnonzero(is_unbounded)):
+        return form
     for limit in _TRIAL_BOUNDS:
-        trial = _with_hi(form, np.where(np.isinf(form.squares.hi), limit * (1 + form.squares.lo), form.squares.hi))
-        if engine_context.clock.expired:
-            return BoundedForm(trial, unbounded)
+        if clock.expired:
+            return None
+        trial = _with_hi(form, np.where(is_unbounded, limit * (1 + form.squares.lo), form.squares.hi))
         guess = np.sqrt(np.minimum(form.squares.hi, limit / _TRIAL_BOUNDS[0])) * form.squares.coupled
-        base = PointRepair(trial, engine_context.clock).make_feasible(guess, clock=engine_context.clock)
-        if base is not None:
+        if (base := PointRepair(trial, clock).make_feasible(guess, clock=clock)) is not None:
             break
-    base = _best_point(trial, engine_context)[1] if base is None else base
-    curvature, duals, direction = _curvature(form, unbounded, engine_context)
-    if base is not None and curvature < 0:
-        attained = _attained(trial, base, unbounded, engine_context.clock)
+    if base is None and (base := _best_point(trial, engine_context)[1]) is None:
+        return None
+    curvature, duals, steepest = _curvature(form, unbounded, engine_context)
+    if curvature < 0:
+        attained = _attained(trial, base, unbounded, clock)
         radius = radius_of_optima(*terms, form.squares, form.constant, -curvature, duals, attained)
         if radius < _LARGEST_RADIUS:
-            return BoundedForm(
-                _with_hi(form, np.where(np.isinf(form.squares.hi), radius**2, form.squares.hi)), unbounded[:0]
-            )
-    if engine_context.clock.expired:
-        return BoundedForm(trial, unbounded)
-    far = _best_point(trial, engine_context)[1]
-    for d in _directions(form, unbounded, direction, far, engine_context.clock):
-        for y in (base, far, _aligned_point(trial, base, d, engine_context)):
-            if y is not None and not engine_context.clock.expired and _looks_like_ray(form, y, d) and proves_ray(y, d):
-                return BoundedForm(trial, np.flatnonzero(d), ray=True)
-    return BoundedForm(trial, unbounded)
+            return _with_hi(form, np.where(is_unbounded, radius**2, form.squares.hi))
+    if not clock.expired:
+        far = _best_point(trial, engine_context)[1]
+        directions = np.zeros((2, form.size))
+        directions[0, unbounded] = 0 if steepest is None else steepest
+        directions[1, unbounded] = 0 if far is None else far[unbounded]
+        _look_for_ray(lifted, reduced, [base] if far is None else [far, base], directions, clock)
+    return None
+
+
+def _look_for_ray(lifted: Lifted, reduced: Reduced, points: list[Array], directions: Array, clock: Clock) -> None:
+    """On the model behind the form, first along these directions of the form."""
+    from ..presolve.ray_search import look_for_ray  # late, so that the paper's class starts no slower for it
+
+    guesses = []
+    for d in directions[directions.any(axis=1)]:
+        d = d / np.abs(d).max()
+        for guess in (d * (np.abs(d) > _STILL), np.round(12 * d) / 12):
+            moves = lifted.scale * reduced.postsolve(guess)[: len(lifted.scale)]
+            guesses += [moves, -moves]
+    starts = [lifted.postsolve(reduced.postsolve(y)) for y in points]
+    look_for_ray(lifted.canonical.model, lifted.name, starts, clock, guesses)
 
 
 def _attained(trial: Form, base: Array, unbounded: Array, clock: Clock) -> float:
@@ -99,18 +111,6 @@ def _coefficient_error(form: Form) -> Sparse:
 
 def _with_hi(form: Form, hi: Array) -> Form:
     return replace(form, squares=replace(form.squares, hi=hi))
-
-
-def _null_space(form: Form, variables: Array, clock: Clock) -> Array:
-    """Directions in these variables along which Q has no curvature, as columns over all the variables."""
-    near = near_null_space(form.q, variables, clock, _FLAT)
-    null = np.zeros((form.size, near.shape[1]))
-    null[variables] = near
-    return null
-
-
-def _free(form: Form) -> Array:
-    return np.flatnonzero(np.isinf(form.squares.hi) & (form.squares.lo == 0) & ~form.squares.coupled & ~form.paired)
 
 
 def _best_point(form: Form, engine_context: EngineContext) -> tuple[Relaxed, Array | None]:
@@ -176,43 +176,4 @@ def _curvature(form: Form, unbounded: Array, engine_context: EngineContext) -> t
         relaxed.bound.value + CURVATURE_SHARE * (float(np.abs(q.data).max(initial=0)) + np.abs(duals).sum()),
         duals,
         direction,
-    )
-
-
-def _directions(form: Form, unbounded: Array, steepest: Array | None, far: Array | None, clock: Clock) -> list[Array]:
-    """Guesses at a ray: the most curved direction, a far point, slopes in Q's null space, and single variables."""
-    guesses = []
-    for found in (steepest, None if far is None else far[unbounded]):
-        if found is not None and found.any():
-            d = np.zeros(form.size)
-            d[unbounded] = found / np.abs(found).max()
-            guesses += [d * (np.abs(d) > _STILL), np.round(12 * d) / 12]
-    if far is not None:
-        for variables in (_free(form), unbounded):
-            null = _null_space(form, variables, clock)
-            d = null @ (null.T @ (form.q @ far))
-            guesses.append(d * (np.abs(d) > _STILL * np.abs(d).max()))
-    rising = unbounded[np.argsort(-form.diagonal[unbounded], kind="stable")[:20]]
-    guesses += [np.eye(1, form.size, i)[0] for i in rising if form.diagonal[i] >= 0]
-    return [sign * d for d in guesses if d.any() for sign in (1, -1)]
-
-
-def _aligned_point(trial: Form, base: Array | None, d: Array, engine_context: EngineContext) -> Array | None:
-    """A feasible point with the direction's signs, and elsewhere with the signs that raise the slope along it."""
-    if base is None or engine_context.clock.expired:
-        return None
-    aligned = np.copysign(np.maximum(np.abs(base), np.sqrt(np.minimum(trial.squares.hi, 1))), trial.q @ d)
-    return PointRepair(trial, engine_context.clock).make_feasible(np.where(d != 0, 1e3 * d, aligned))
-
-
-def _looks_like_ray(form: Form, y: Array, d: Array) -> bool:
-    """A quick test in floats, before the exact one. It rejects a gain within the rounding of the coefficients."""
-    squares = form.squares
-    signs = np.sign(np.where(d != 0, d, y))
-    if (form.pairs[:, 2] * signs[form.pairs[:, 0]] * signs[form.pairs[:, 1]] < 0).any() or not contains(squares, y**2):
-        return False
-    gross = absolute(form.q) @ np.abs(d)
-    curvature, noise = d @ (form.q @ d), _FLAT * (np.abs(d) @ gross)
-    return bool(
-        curvature > 1e3 * noise or (curvature >= -noise and y @ (form.q @ d) > _CLEAR_SLOPE * (np.abs(y) @ gross))
     )

@@ -31,6 +31,11 @@ class Condition(NamedTuple):
     low: Exact
     high: Exact
 
+    @classmethod
+    def of_direction(cls, terms: Mapping[int, Exact], low: Exact, high: Exact) -> "Condition":
+        """What a direction must meet for the row with these sides to hold all along it."""
+        return cls(terms, *(side if abs(side) == math.inf else 0 for side in (low, high)))
+
 
 class Budget:
     """A limit on the work of exact arithmetic, in rough nanoseconds."""

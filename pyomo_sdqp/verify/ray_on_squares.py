@@ -1,25 +1,21 @@
-"""The proof of `unbounded` in the paper's class: a path on the user's own variables, checked in fractions.
+"""Curved paths to infinity, for rows on squares and signs alone. ray.py checks the objective along them.
 
-From a feasible x, a variable that is in no row moves as x + t·d. One that is in a row has the square x² + t²·d², so
-that a linear row on the squares holds all the way if it holds for the direction d². Such a path exists where no
-straight ray does, as on x² − 2y² = 1.
+From a feasible x, each variable that moves has the square x² + t²·d², so that a linear row on the squares holds all the
+way if it holds for the direction d². Such a path exists where no straight ray does, as on x² − 2y² = 1.
 """
 
 import math
-from fractions import Fraction
-from functools import cached_property
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from ..model.convex_rows import ConvexRows
-from ..model.domains import Domains
-from ..model.square_set import SquareSet
-from ..objective import Polynomial, error_model
-from ..problem import Problem, exact_objective, origin_of, stored_objective, written_objective
-from ..runtime.arrays import EPS, Array, entry_rows
-from ..runtime.exact import Rationals
-from ..tolerances import RAY_SHARE, RECESSION_WOBBLE
+from ..model.model import Model
+from ..rows import Exact, ExactRow
+from ..runtime.arrays import Array
+from ..tolerances import RECESSION_WOBBLE
+from .exact_solve import Budget, Condition, repair_exactly
 
 _HOMOGENEOUS = {"abs", "max", "min", "maximum", "minimum", "norm1", "norm_inf", "Pnorm", "PnormApprox", "sum_largest"}
 _BILINEAR = {"multiply", "MulExpression", "DivExpression"}
@@ -28,87 +24,41 @@ _BILINEAR = {"multiply", "MulExpression", "DivExpression"}
 class _UnknownError(Exception):
     """The slope of an atom can't be told from those of its arguments."""
 
-    pass
+
+def is_on_squares(model: Model) -> bool:
+    """Is each row linear in the squares, or a sign constraint, or on two-valued variables alone?
+
+    False also if no row is curved, since straight rays then suffice.
+    """
+    rows = model.rows
+    if not rows.is_quadratic.any() and model.convex is None:
+        return False
+    has_other_terms = rows.per_row(rows.a.data != 0, rows.left != rows.right) > 0
+    return not (has_other_terms & ~rows.is_sign & rows.uses(~model.two_valued)).any()
 
 
-class SquaresRayVerifier:
-    """`squares` is the set of the problem's squares, with any variables that lifting added after its own."""
-
-    def __init__(self, problem: Problem, domains: Domains, squares: SquareSet) -> None:
-        self.problem = problem
-        self.domains = domains
-        self.squares = squares
-
-    @cached_property
-    def coefficients(self) -> Rationals:
-        """Of the rows on the squares, as they were written."""
-        errors = origin_of(self.problem).reading_errors
-        return Rationals.of(self.problem.rows[0].data) if errors is None else errors.coefficients.exactly()
-
-    @cached_property
-    def polynomial(self) -> Polynomial | None:
-        """The objective. None if it or a row is not known exactly, and then nothing is proven."""
-        found = exact_objective(self.problem)
-        return found if found is not None and found.weight.exact and self.coefficients.exact else None
-
-    def proves_by_curvature(self, x: Array, signs: Array, squares: Rationals) -> bool:
-        """For d = signs·√squares: is dᵀQd a gain, beyond the rounding of the roots and of the data?"""
-        polynomial = self.polynomial
-        if polynomial is None or (squares.numerators < 0).any() or (squares.numerators[signs == 0] != 0).any():
-            return False
-        d = np.sign(signs) * np.sqrt(squares.floats())
-        y = Rationals.of(np.append(d, 0))
-        terms = polynomial.weight * y[polynomial.left] * y[polynomial.right]
-        gross = Fraction(np.abs(terms.numerators).sum(), terms.denominator)
-        margin = gross * Fraction(4 * EPS) + self._rounding(np.abs(d), np.abs(d), 0.0)
-        return self._gain(terms.sum()) > margin and self._stays_feasible(x, np.sign(d), squares)
-
-    def proves_by_slope(self, x: Array, d: Rationals) -> bool:
-        """Is dᵀQd no loss, and the objective's slope along the path's asymptote a gain? d ends with a 0."""
-        signs = (d.numerators[:-1] > 0).astype(int) - (d.numerators[:-1] < 0)
-        if self.polynomial is None or d.numerators[-1] or not signs.any() or self._gain(self.polynomial.at(d)) < 0:
-            return False
-        start = np.append(np.where(self.squares.coupled[: len(x)] & (signs != 0), 0, x), 1)
-        slopes = self.polynomial.gradient(d)
-        bound_error = Rationals.of(np.append(self.domains.bound_error, 0))
-        lost = (Rationals(np.abs(slopes.numerators), slopes.denominator) * bound_error).sum()
-        longest = np.abs(d.numerators).max()
-        step = np.abs(Rationals(d.numerators[:-1], longest).floats())
-        lost += Fraction(longest, d.denominator) * self._rounding(step, 2 * np.abs(start[:-1]), 1.0)
-        squares = (d * d).numerators[:-1]
-        rises = self._gain((slopes * Rationals.of(start)).sum()) > lost
-        return rises and self._stays_feasible(x, signs, Rationals(squares, max(squares)))
-
-    def keeps_rows(self, squares: Rationals) -> bool:
-        """Does no linear row move towards a finite side, as the squares grow in these proportions?"""
-        a, low, high = self.problem.rows
-        drift = (self.coefficients * squares[a.indices]).sums(entry_rows(a), len(low)).numerators
-        return not ((drift > 0) & np.isfinite(high)).any() and not ((drift < 0) & np.isfinite(low)).any()
-
-    def _gain(self, value: Fraction) -> Fraction:
-        return value if self.problem.sense == "max" else -value
-
-    def _rounding(self, step: Array, reach: Array, of_slopes: float) -> Fraction:
-        """What the rounding of data that are not whole may add to stepᵀ(Q·reach + of_slopes·c)."""
-        problem = self.problem
-        numbers = (2 * problem.q.data, problem.c, problem.rows[0].data)
-        sizes, roundings = error_model(stored_objective(problem), written_objective(problem))
-        if not roundings and all((np.rint(part) == part).all() for part in numbers):
-            return Fraction()
-        return Fraction(RAY_SHARE * float(step @ (sizes.q @ reach + of_slopes * sizes.c)))
-
-    def _stays_feasible(self, x: Array, signs: Array, squares: Rationals) -> bool:
-        from ..model.canonicalize import canonicalize  # late, so that the paper's class starts no slower for it
-
-        problem, domains, convex = self.problem, self.domains, self.squares.convex
-        if np.isfinite(domains.upper[signs > 0]).any() or np.isfinite(domains.lower[signs < 0]).any():
-            return False
-        final = np.where(signs != 0, signs, np.sign(x))
-        if (final[problem.same_sign].prod(axis=1) < 0).any() or (final[problem.opposite_sign].prod(axis=1) > 0).any():
-            return False
-        padded = np.append(squares.floats(), np.zeros(len(self.squares.lo) - problem.size))
-        held = convex is None or not padded[convex.support].any() or _never_rises(convex, padded)
-        return held and self.keeps_rows(squares) and canonicalize(problem).model.accepts(x, lenient=True)
+def feasible_growth(
+    model: Model, rows: Sequence[ExactRow], x: Array, d: list[Exact], budget: Budget
+) -> list[Exact] | None:
+    """Rates near d² at which the squares can grow from x for ever, with d's signs. The model `is_on_squares`."""
+    signs = np.array([(step > 0) - (step < 0) for step in d])
+    system = model.rows
+    activity = system.at(np.where(signs != 0, signs, np.sign(x)))
+    if ((activity < system.low) | (activity > system.high))[system.is_sign].any():
+        return None
+    if signs[model.integer].any() or not model.accepts(x, lenient=True):
+        return None
+    conditions = [Condition({j: 1}, 0, math.inf) for j in np.flatnonzero(signs).tolist()]
+    for row in rows:
+        if terms := {i: weight for (i, j), weight in row.products.items() if i == j and d[i]}:
+            conditions.append(Condition.of_direction(terms, row.low, row.high))
+    guess = [step * step for step in d]
+    squares = repair_exactly(conditions, guess, list(map(float, guess)), budget)
+    if squares is None or any(step and not square for step, square in zip(d, squares, strict=True)):
+        return None
+    rates = np.array(list(map(float, squares)))
+    convex = model.convex
+    return squares if convex is None or not signs[convex.support].any() or _never_rises(convex, rates) else None
 
 
 def _never_rises(rows: ConvexRows, direction: Array) -> bool:

@@ -18,7 +18,7 @@ from pyomo_sdqp.paper.exact_class import magnitudes
 from pyomo_sdqp.paper.presolve import forced_zeros
 from pyomo_sdqp.paper.presolve.lift import lift
 from pyomo_sdqp.runtime.clock import Clock
-from pyomo_sdqp.solving import presolving
+from pyomo_sdqp.solving import free_variables
 
 SIZE = 1200
 ONES = np.ones(SIZE)
@@ -118,10 +118,9 @@ def test_a_long_ray_is_proven(rows, rank_one_only):
     assert solve(Problem(weights(), rows=rows)).status == "unbounded"
 
 
-def test_a_search_for_a_ray_that_is_cut_short_names_the_time_limit(monkeypatch):
-    monkeypatch.setattr(presolving, "_BOUNDING_SHARE", 0.0)
-    result = solve(Problem(weights(10), rows=(HALF[595:605], None, 1)), time_limit=1000)
-    assert (result.status, result.bound) == ("time_limit", np.inf)
+def test_a_search_for_a_ray_that_is_cut_short_goes_on_at_the_root(monkeypatch):
+    monkeypatch.setattr(free_variables, "_TIME_SHARE", 0.0)
+    assert solve(Problem(weights(10), rows=(HALF[595:605], None, 1)), time_limit=1000).status == "unbounded"
 
 
 def test_outside_a_ball(rank_one_only):

@@ -32,6 +32,12 @@ def test_normal_equations_that_are_singular_only_up_to_rounding_prove_nothing():
     assert np.abs(a @ result.x - b).max() < 1e-4
 
 
+@pytest.mark.parametrize("seed", [0, 3, 4])
+def test_a_slope_beside_a_rounded_null_vector_is_no_ray(seed):
+    a, b = np.random.default_rng(5 + seed).normal(size=(5, 10)), np.random.default_rng(seed).normal(size=5)
+    assert solve(Problem(a.T @ a, -2 * a.T @ b, b @ b, sense="min"), prove=False, polish=False).status == "feasible"
+
+
 def fit(a, b, **declaration):
     m = variables(a.shape[1], **declaration)
     residuals = [

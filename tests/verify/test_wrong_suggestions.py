@@ -9,11 +9,9 @@ from convex_models import program_of
 
 from pyomo_sdqp import Problem
 from pyomo_sdqp.cuts.cycle_lp.lp import CycleLp
-from pyomo_sdqp.model.exact_objective import exact_objective
+from pyomo_sdqp.model.canonicalize import canonicalize
 from pyomo_sdqp.model.graph import Graph
-from pyomo_sdqp.paper.presolve.lift import lift
 from pyomo_sdqp.runtime.clock import Clock
-from pyomo_sdqp.runtime.exact import Rationals
 from pyomo_sdqp.runtime.threads import Team
 from pyomo_sdqp.verify.convex.box_bound import BoxBound
 from pyomo_sdqp.verify.convex.certificate import Linearization
@@ -24,7 +22,6 @@ from pyomo_sdqp.verify.graph.cycles import cycle_bound
 from pyomo_sdqp.verify.graph.dynamic_programme import DynamicProgramme
 from pyomo_sdqp.verify.level_set import LevelSet, curved_box
 from pyomo_sdqp.verify.ray import RayVerifier
-from pyomo_sdqp.verify.ray_on_squares import SquaresRayVerifier
 from pyomo_sdqp.verify.sdp.dual import Dual
 from pyomo_sdqp.verify.sdp.program import NO_ROWS, Sdp
 
@@ -87,12 +84,11 @@ def test_a_negative_multiplier_bounds_no_variable():
 @pytest.mark.parametrize(("upper", "is_ray"), [(np.inf, True), (5, False)])
 def test_a_straight_ray_keeps_to_the_bounds(upper, is_ray):
     model = program_of(None, [1], lower=0, upper=upper)
-    verifier = RayVerifier(model, exact_objective(model)[0], np.ones(1), Budget(1e9, Clock()))
+    verifier = RayVerifier(model, np.ones(1), Budget(1e9, Clock()))
     assert verifier.proves(np.zeros(1), [1]) == is_ray
 
 
 @pytest.mark.parametrize(("start", "is_ray"), [([1.0, 0.0], True), ([0.0, 1.0], False)])
 def test_a_path_on_the_squares_needs_a_feasible_start(start, is_ray):
-    lifted = lift(Problem(np.eye(2), rows=([1, -2], 1, 1)), Clock())
-    verifier = SquaresRayVerifier(lifted.problem, lifted.domains, lifted.form.squares)
-    assert verifier.proves_by_curvature(np.array(start), np.ones(2), Rationals.of(np.array([2.0, 1.0]))) == is_ray
+    model = canonicalize(Problem(np.eye(2), rows=([1, -2], 1, 1))).model
+    assert RayVerifier(model, np.ones(2), Budget(1e9, Clock())).proves_path(np.array(start), [7, 5]) == is_ray

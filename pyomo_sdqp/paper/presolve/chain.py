@@ -84,10 +84,6 @@ class Reduced:
             y = step.carry(y)
         return y
 
-    def sources(self, variables: Array) -> Array:
-        """The lifted variables that these of the form move."""
-        return np.flatnonzero(self.postsolve(np.isin(np.arange(self.form.size), variables) * 1.0))
-
 
 def presolve(lifted: Lifted, clock: Clock) -> Reduced:
     return Reduced(lifted.form).after(REDUCTIONS, PresolveContext(lifted, clock))

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...model.domains import Domains
 from ...objective import error_model
-from ...problem import Problem, stored_objective, written_objective
+from ...problem import Objective, stored_objective, written_objective
 from ...runtime.arrays import EPS, Array
 from ...runtime.clock import Clock
 from ...runtime.components import component
@@ -16,7 +16,7 @@ _WIDE = 200
 
 
 @component("presolver", "far_bounds")
-def pull_in_far_bounds(problem: Problem, domains: Domains, unconstrained: Array, clock: Clock) -> Domains:
+def pull_in_far_bounds(problem: Objective, domains: Domains, unconstrained: Array, clock: Clock) -> Domains:
     """Tighten wide bounds by concavity.
 
     If the objective is concave in the wide variables with curvature μ, and its slope at a point of their box is at most

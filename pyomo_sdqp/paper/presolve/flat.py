@@ -11,7 +11,7 @@ import scipy.linalg
 
 from ...model.domains import Domains
 from ...objective import Polynomial
-from ...problem import Problem, exact_objective
+from ...problem import Objective, exact_objective
 from ...runtime.arrays import Array, Sparse
 from ...runtime.clock import Clock
 from ...runtime.exact import Rationals, null_vectors
@@ -83,7 +83,7 @@ def direction(size: int, variables: Array, vector: Array) -> Rationals:
     return Rationals(numerators, 1)
 
 
-def fix_redundant_variables(problem: Problem, domains: Domains, unconstrained: Array, clock: Clock) -> Domains:
+def fix_redundant_variables(problem: Objective, domains: Domains, unconstrained: Array, clock: Clock) -> Domains:
     """A free variable may be set to zero if the objective is constant along a line that moves it."""
     free = unconstrained & (domains.lower == -np.inf) & (domains.upper == np.inf)
     if not free.any():

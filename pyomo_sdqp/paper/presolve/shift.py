@@ -6,7 +6,7 @@ import numpy as np
 
 from ...errors import RefusalError
 from ...objective import Quadratic, Written, error_model
-from ...problem import Problem, exact_objective, stored_objective, written_objective
+from ...problem import Objective, exact_objective, stored_objective, written_objective
 from ...runtime.arrays import EPS, Array, Sparse, absolute, entry_rows, row_sums, with_data, without
 from ...runtime.exact import Rationals, multiples_of, sums_are_exact
 from ...tolerances import SHIFT_ROUNDINGS
@@ -50,7 +50,7 @@ class Shifted:
     coefficient_error: Quadratic | None = None
 
 
-def shift_objective(problem: Problem, shift: Shift, bound_error: Array) -> Shifted:
+def shift_objective(problem: Objective, shift: Shift, bound_error: Array) -> Shifted:
     stored = stored_objective(problem)
     offset = shift.offset
     reach = shift.finite_reach

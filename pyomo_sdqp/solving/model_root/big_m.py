@@ -13,11 +13,11 @@ from ...presolve.big_m import with_smaller_big_ms
 from ...runtime.arrays import entry_rows
 from ...runtime.components import component
 from ...tree.model_node import ModelProcessor
+from ..schedule import suits_highs
 from ..state import SolveContext, SolveState
 from .bounding_box import tightened_by_obbt
 from .convex import search_by_highs
 from .points import first_points
-from .schedule import suits_highs
 
 _HUGE = 1e8  # times the row's smallest coefficient
 _TRIAL_WIDTHS = (1e3, 1e6)

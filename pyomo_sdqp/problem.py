@@ -35,7 +35,7 @@ Doubts = ReadingErrors  # its name in older pickles
 class Origin:
     """What a model or a file knows of a Problem beyond its arguments."""
 
-    names: Mapping[str, Sequence[str]] = field(default_factory=dict)  # for each group of rows or pairs, and "bounds"
+    names: Mapping[str, Sequence[str]] = field(default_factory=dict)  # for each group of rows or pairs
     contradiction: str = ""  # among rows that were used up in reading
     reading_errors: ReadingErrors | None = None
     written: Written | None = None  # the objective that q, c and constant were rounded from

@@ -1,7 +1,7 @@
 """Sorting the rows of a Pyomo model or a file into the arguments of a Problem.
 
-Each row tightens a variable's domain, joins the paper's class, is kept as it stands, or is found redundant. Rows are
-read one at a time and in floats. Close calls, big Ms and all that follows from several rows are left to presolve.
+Each row tightens a variable's domain, joins the paper's class, is kept as it stands, or is found redundant. This works
+in floats, and leaves close calls and big Ms to presolve.
 """
 
 import functools
@@ -20,7 +20,7 @@ from ..objective import Numbers, Written
 from ..problem import LazyNames, Origin, Problem, ReadingErrors, origin_of, row_arguments, with_origin
 from ..rows import RowSystem
 from ..runtime.arrays import EPS, Array, Sparse
-from ..runtime.exact import times, total
+from ..runtime.exact import Rounded, times, total
 from ..tolerances import CANCELLED, PROMISED_ROW_SHARE
 from .row import InputRow, all_whole
 from .values import Interval, ValueSet, error_of, solve_row
@@ -35,10 +35,6 @@ _STEM = re.compile(r"(?:c_[elu]_|r_[lu]_)?([^\[(\d]*)")  # Pyomo's writers put t
 def _stem(name: Any) -> str:
     """A file has no groups of rows, but its names show them: cap(1), cap[2] and cap_3 are all of `cap`."""
     return _STEM.split(str(name), 1)[1].rstrip("_ .#") or "rows"
-
-
-def _names(sources: Sequence[Any]) -> str:
-    return listing(LazyNames(list({id(source): source for source in sources}.values())), _MOST_NAMED)
 
 
 def _solved(row: InputRow, a: float, b: float, discrete: bool, whole: bool) -> list[Interval]:
@@ -85,31 +81,45 @@ class Assembler:
         """Count how a row was read, for `explain`."""
         self.readings[self.group(source), reading] += 1
 
-    def _contradict(self, source: Any, variable: int | None = None) -> None:
-        """Name the row, and the rows that had narrowed its variable."""
-        if variable is None:
-            self.contradiction = self.contradiction or f"no point meets {source}"
-        elif not self.contradiction:
-            names = _names([source, *self.values[variable].causes])
-            self.contradiction = f"no point meets {names}, with the bounds and domains of {self.name(variable)}"
+    def _contradict(self, source: Any, variables: Sequence[int]) -> None:
+        """Name the row, and the rows that had narrowed its variables."""
+        if self.contradiction:
+            return
+        sources = {id(source): source}
+        pending = list(variables)
+        seen = set(variables)
+        while pending:
+            for cause, others in self.values[pending.pop()].causes:
+                sources[id(cause)] = cause
+                pending += set(others) - seen
+                seen.update(others)
+        names = listing(LazyNames(list(sources.values())), _MOST_NAMED)
+        own = f", with the bounds and domains of {listing(LazyNames(sorted(seen), self.name))}" if seen else ""
+        self.contradiction = f"no point meets {names}{own}"
 
-    def _is_near_miss(self, row: InputRow) -> bool:
-        """For a row that no point meets: may the tolerance for points still admit one?"""
+    def _kept_as_near_miss(self, row: InputRow) -> bool:
+        """A row that no point meets stays a row, if the tolerance for points may still admit one."""
         least, most, size = self._activity_bounds(row)
-        return 0 < max(least - row.high, row.low - most) <= 2 * PROMISED_ROW_SHARE * (size + row.least_coefficient)
+        miss = max(least - row.high, row.low - most)
+        is_near = bool(row.variables) and 0 < miss <= 2 * PROMISED_ROW_SHARE * (size + row.least_coefficient)
+        if is_near:
+            self._keep_constraint(row, "a quadratic constraint" if row.products else "a linear constraint")
+        return is_near
 
-    def restrict(self, i: int, allowed: Sequence[Interval], source: Any, row: InputRow | None = None) -> None:
-        """Intersect a domain with `allowed`. `row` is the cause, if it is linear or quadratic."""
+    def restrict(
+        self, i: int, allowed: Sequence[Interval], source: Any, others: Sequence[int] = (), row: InputRow | None = None
+    ) -> bool:
+        """Intersect a domain with `allowed`, and return whether it changed. `row` is the cause, if it is quadratic."""
         values = self.values[i]
         before = values.pieces
-        changed = values.keep(allowed, source)
+        changed = values.keep(allowed, (source, others))
         if not values.pieces:
             values.pieces = before or [(0.0, 0.0)]  # reading goes on, to find what must be refused
-            if row is not None and self._is_near_miss(row):
-                self._keep_constraint(row)
-                return
-            self._contradict(source, i)
+            if row is not None and self._kept_as_near_miss(row):
+                return False
+            self._contradict(source, [i, *others])
         self.read_as(source, "a variable's own set" if changed else "redundant")
+        return changed
 
     def add(self, row: InputRow) -> None:
         if row.low == math.inf or row.high == -math.inf:  # no sum meets such a side
@@ -117,42 +127,85 @@ class Assembler:
         variables = row.variables
         if len(variables) > 1 or (row.moved_constants and row.has_big_m and not row.whole):
             self._waiting.append(row)
-        elif variables:
-            self._add_single(row, *variables)
         else:
-            if not row.allows(0, 0, True):
-                self._contradict(row.source)
-            self.read_as(row.source, "redundant")
+            self._add_single(row, variables, (), row)
 
-    def _add_single(self, row: InputRow, i: int) -> None:
+    def _add_single(self, row: InputRow, variables: set[int], others: Sequence[int], written: InputRow) -> bool:
+        """`row` is `written` with the `others` put in."""
+        if not variables:
+            if not row.allows(0, 0, True):
+                if self._kept_as_near_miss(written):
+                    return False
+                self._contradict(row.source, others)
+            self.read_as(row.source, "redundant")
+            return False
+        (i,) = variables
         a = row.products.get((i, i), 0.0)
         b = row.linear.get(i, 0.0)
         discrete = self.values[i].discrete
         whole = discrete and self._whole([i])
         numbers = (a, b, row.low, row.high)
         if not _PLAIN.issuperset(map(type, numbers)):
-            self.restrict(i, _solved(row, a, b, discrete, whole), row.source, row)
-            return
+            return self.restrict(i, _solved(row, a, b, discrete, whole), row.source, others, written)
         # An indexed constraint mostly repeats one row.
         key = (numbers, row.moved_constants, row.side_error, row.from_products, row.from_whole_numbers, discrete, whole)
         if key not in self._solutions:
             self._solutions[key] = _solved(row, a, b, discrete, whole)
-        self.restrict(i, self._solutions[key], row.source, row)
+        return self.restrict(i, self._solutions[key], row.source, others, written)
 
     def _whole(self, variables: Iterable[int]) -> bool:
         """Do these take whole values only?"""
         sets = [self.values[i] for i in variables]
         return all(own.integer or (own.discrete and all_whole(low for low, _ in own.pieces)) for own in sets)
 
-    def _allowed_ends(self, row: InputRow) -> list[tuple[float, ...]] | None:
+    def _known(self, variables: set[int]) -> dict[int, float]:
+        return {i: self.values[i].lower for i in variables if self.values[i].lower == self.values[i].upper}
+
+    def _apply_singleton_rows(self) -> list[InputRow]:
+        """Use the rows that only narrow one variable, as often as that narrows others. Returns the rest, as written."""
+        rows = dict(enumerate(self._waiting))
+        users = defaultdict(list)
+        for k, row in rows.items():
+            self.check_clock()
+            for i in row.variables:
+                users[i].append(k)
+        queue = list(rows)
+        queued = set(rows)
+        for k in queue:
+            self.check_clock()
+            queued.discard(k)
+            if rows[k].has_big_m:
+                continue
+            variables = rows[k].variables
+            known = self._known(variables)
+            row = rows[k].substituted(known) if known else rows[k]
+            left = row.variables
+            narrowed = []
+            if len(left) <= 1:
+                narrowed = list(left) if self._add_single(row, left, tuple(known), rows[k]) else []
+                del rows[k]
+            elif (allowed := self._allowed_ends(row)) is not None:
+                ends = [sorted({point[side] for point in allowed}) for side in (0, 1)]
+                if len(allowed) == len(ends[0]) * len(ends[1]) < 4:
+                    for i, kept in zip(sorted(left), ends, strict=True):
+                        narrowed += (
+                            [i] if self.restrict(i, [(v, v) for v in kept], row.source, tuple(variables - {i})) else []
+                        )
+                    del rows[k]
+            again = {other for i in narrowed for other in users[i] if other in rows} - queued
+            queue += sorted(again)
+            queued |= again
+        return list(rows.values())
+
+    def _allowed_ends(self, row: InputRow) -> list[tuple[float, float]] | None:
         """For a row on two two-valued variables, the points that meet it. None too where floats can't tell."""
         variables = sorted(row.variables)
-        if len(variables) != 2 or any(len(self.values[i].points or ()) != 2 for i in variables):
+        if len(variables) != 2 or None in (points := [self.values[i].points for i in variables]):
             return None
         allowed = []
         activities = []
         tolerance = 0.0
-        for pair in itertools.product(*((self.values[i].lower, self.values[i].upper) for i in variables)):
+        for pair in itertools.product(points[0] or (), points[1] or ()):
             x = dict(zip(variables, pair, strict=True))
             terms = [a * x[i] for i, a in row.linear.items()] + [a * x[i] * x[j] for (i, j), a in row.products.items()]
             activity, size, whole = sum(terms), sum(map(abs, terms)), all_whole(pair)
@@ -187,13 +240,15 @@ class Assembler:
         size = sum(abs(term) for term in least + most if math.isfinite(term))
         return sum(least) - _rounding(least), sum(most) + _rounding(most), size
 
-    def _classify(self, row: InputRow) -> None:
+    def _classify(self, written: InputRow) -> None:
         """Drop a row on several variables as redundant, or put it into the group of Problem that fits it."""
-        if row.has_big_m:  # presolve reads it in fractions
-            self._keep_constraint(row)
+        if written.has_big_m:  # presolve reads it in fractions
+            self._keep_constraint(written, "a quadratic constraint" if written.products else "a linear constraint")
             return
+        known = self._known(written.variables)
+        row = written.substituted(known) if known else written
         allowed = self._allowed_ends(row)
-        least, most, _ = self._activity_bounds(row)
+        (least, most, size) = self._activity_bounds(row)
         whole = self._whole(row.variables)
         # Between variables that may be zero, a sign constraint has no slack to spare.
         exact = len(row.products) == 1 and not row.linear
@@ -203,16 +258,14 @@ class Assembler:
             least >= row.low - tolerance and most <= row.high + tolerance
         ):
             self.read_as(row.source, "redundant")
-        elif (
-            allowed is not None
-            and len(allowed) == 2
-            and allowed[0][0] != allowed[1][0]
-            and allowed[0][1] != allowed[1][1]
-        ):
+        elif allowed is not None and len(allowed) == 2:
             same = (allowed[0][0] < allowed[1][0]) == (allowed[0][1] < allowed[1][1])
             self._keep("same_side" if same else "opposite_side", row, sorted(row.variables), "a sign constraint")
         elif not row.linear and all(i == j for i, j in row.products):
             self._keep("rows", row, row, "a constraint that is linear in the squares")
+        elif max(least - row.high, row.low - most) > row.tolerance(size, whole):
+            if not self._kept_as_near_miss(written):
+                self._contradict(row.source, sorted(row.variables))
         elif exact and allowed is None and (row.low == 0 or row.low <= least) and (row.high == 0 or row.high >= most):
             ((pair, a),) = row.products.items()
             for limit, side in ((row.low, a), (row.high, -a)):
@@ -220,10 +273,10 @@ class Assembler:
                     self._groups["same_sign" if side > 0 else "opposite_sign"].append((row.source, pair))
             self.read_as(row.source, "a sign constraint")
         else:
-            self._keep_constraint(row, "a conflict" * (allowed is not None and len(allowed) == 3))
+            reading = "a quadratic constraint" if row.products else "a linear constraint"
+            self._keep_constraint(written, reading if allowed is None else "a conflict")
 
-    def _keep_constraint(self, row: InputRow, reading: str = "") -> None:
-        reading = reading or f"a {'quadratic' if row.products else 'linear'} constraint"
+    def _keep_constraint(self, row: InputRow, reading: str) -> None:
         self._keep("quadratic" if row.products else "linear", row, row, reading)
 
     def _keep(self, group: str, row: InputRow, item: Any, reading: str) -> None:
@@ -251,7 +304,7 @@ class Assembler:
     def _keep_gaps(self, i: int) -> None:
         """Write each gap from p to q in the variable's domain as the row (x − p)(x − q) ≥ 0."""
         values = self.values[i]
-        source = values.causes[-1] if values.causes else f"the domain of {self.name(i)}"
+        source = values.causes[-1][0] if values.causes else f"the domain of {self.name(i)}"
         for (_, p), (q, _) in itertools.pairwise(values.pieces):
             if q - p > values.discrete:
                 side_error = 2 * (error_of(p) + error_of(q)) * (q - p)
@@ -260,9 +313,17 @@ class Assembler:
                 self._groups["quadratic"].append((source, row))
 
     def _reading_errors(self, rows: list[InputRow], ends: Array) -> ReadingErrors:
-        sides = [row.side_error + max(map(error_of, row.sides), default=0.0) for row in rows]
-        coefficients = Numbers.of([a for row in rows for _, a in sorted(row.products.items())])
-        return ReadingErrors(ends, np.array(sides), coefficients)
+        sides = []
+        for row in rows:
+            rounded = [i for (i, _), a in row.products.items() if isinstance(a, Rounded)]
+            size = sum(abs(row.products[i, i]) * self._least_square(i) for i in rounded) + sum(map(abs, row.sides))
+            sides.append(row.side_error + max(map(error_of, row.sides), default=0.0) + 4 * EPS * size * bool(rounded))
+        return ReadingErrors(
+            ends, np.array(sides), Numbers.of([a for row in rows for _, a in sorted(row.products.items())])
+        )
+
+    def _least_square(self, i: int) -> float:
+        return min(max(low, -high, 0.0) for low, high in self.values[i].pieces) ** 2
 
     def declare(self, values: ValueSet) -> None:
         self.values.append(values)
@@ -283,14 +344,15 @@ class Assembler:
         convex_sources: Sequence[Any] = (),
         written: Written | None = None,
     ) -> Problem:
-        for row in self._waiting:
+        coupling = self._apply_singleton_rows()
+        for row in coupling:
             self.check_clock()
             self._classify(row)
 
         @functools.cache
         def in_use() -> set[int]:
             in_objective = np.concatenate([*q.nonzero(), np.flatnonzero(c)]).tolist()
-            return self.in_curved_rows.union(in_objective, *(row.variables for row in self._waiting))
+            return self.in_curved_rows.union(in_objective, *(row.variables for row in coupling))
 
         lower, upper, two_valued, square_lower, bound_errors, integer = self._variable_arrays(in_use)
         if self.reasons:
@@ -320,7 +382,6 @@ class Assembler:
             **items,
         )
         names = {group: LazyNames([source for source, _ in entries]) for group, entries in self._groups.items()}
-        names["bounds"] = LazyNames([values.causes for values in self.values], _names)
         if convex_sources:
             names["convex"] = LazyNames(convex_sources)
         written = written or origin_of(problem).written

@@ -2,12 +2,13 @@
 
 import itertools
 import math
+from collections import defaultdict
 from dataclasses import dataclass
 from typing import Any
 
 from ..rows import ExactRow
 from ..runtime.arrays import EPS
-from ..runtime.exact import Rounded
+from ..runtime.exact import Rounded, minus, times, total
 from ..tolerances import ROW_ROUNDINGS, ROW_SHARE
 from .values import Inexact, error_of
 
@@ -92,6 +93,48 @@ class InputRow:
         miss = max(self.low - value, value - self.high)
         is_inexact = tolerance > self.side_error or size >= 2.0**53
         return is_inexact and abs(miss - tolerance) <= ROW_ROUNDINGS * EPS * (size + self.moved_constants)
+
+    def substituted(self, known: dict[int, float]) -> "InputRow":
+        """The row with the known variables' values put in, and their errors added to the side error."""
+        slopes: dict[int, list[float]] = defaultdict(list)
+        constants = []
+        products = {}
+        side_error = self.side_error
+        share = 0.0
+        errors = {i: value.error if isinstance(value, Inexact) else 0.0 for i, value in known.items()}
+        for i, a in self.linear.items():
+            if i in known:
+                constants.append(times(a, known[i]))
+                side_error += abs(a) * errors[i]
+            else:
+                slopes[i].append(a)
+        for (i, j), a in self.products.items():
+            if i in known and j in known:
+                constants.append(times(times(a, known[i]), known[j]))
+                side_error += abs(a) * (errors[i] * (abs(known[j]) + errors[j]) + errors[j] * abs(known[i]))
+            elif i in known or j in known:
+                fixed, other = (i, j) if i in known else (j, i)
+                slopes[other].append(times(a, known[fixed]))
+                share = max(share, errors[fixed] / abs(known[fixed]) if known[fixed] else 0.0)
+            else:
+                products[i, j] = a
+        shift = total(constants)
+        moved_constants = self.moved_constants + sum(map(abs, constants))
+        linear = {i: slope for i, parts in slopes.items() if (slope := total(parts))}
+        low, high = minus(self.low, shift), minus(self.high, shift)
+        side_error += 2 * share * max((abs(side) for side in (low, high) if math.isfinite(side)), default=0.0)
+        return InputRow(
+            self.source,
+            linear,
+            products,
+            low,
+            high,
+            moved_constants,
+            side_error,
+            self.from_products,
+            self.whole and all_whole(constants),
+            self.cancellation,
+        )
 
 
 def all_whole(numbers: Any) -> bool:

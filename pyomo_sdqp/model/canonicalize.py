@@ -52,7 +52,6 @@ class Canonical:
     variable_names: Sequence[str]
     row_names: Sequence[str]
     convex_names: Sequence[str]
-    bound_names: Sequence[str] = ()  # for each variable, the constraints that were read as its bounds
 
     @property
     def problem(self) -> Any:
@@ -129,7 +128,6 @@ def canonicalize(problem: Problem) -> Canonical:
         LazyNames(range(problem.size), partial(variable_name, problem)),
         LazyNames(range(sum(counts)), row_name),
         origin.names.get("convex", ["the convex rows"]),
-        origin.names.get("bounds", ()),
     )
 
 

@@ -20,7 +20,7 @@ from .fingerprint import block_digest, problem_digest, same_block
 
 logger = logging.getLogger("pyomo.sdqp")
 _REDO = "Reverse the transformation, make the change, and apply it again"
-_RECORD_VERSION = 2  # raise it when a change in reading models changes their digests
+_RECORD_VERSION = 1  # raise it when a change in reading models changes their digests
 
 
 @dataclass

@@ -17,18 +17,9 @@ class TooCloseError(Exception):
 
 
 class Findings:
-    """Counts each kind of reduction, with a few examples by the user's names.
+    """Counts each kind of reduction, with a few examples by the user's names."""
 
-    `bounds_behind` names the constraints that were read as the bounds of some rows' variables.
-    """
-
-    def __init__(
-        self,
-        row_names: Sequence[str],
-        variable_name: Callable[[int], str],
-        bounds_behind: Callable[[list[int]], str] = lambda _: "",
-    ) -> None:
-        self._bounds_behind = bounds_behind
+    def __init__(self, row_names: Sequence[str], variable_name: Callable[[int], str]) -> None:
         self._row_names = row_names
         self._variable_name = variable_name
         self._counts: Counter[str] = Counter()
@@ -68,6 +59,4 @@ class Findings:
                 seen.add(id(reason))
                 pending += reason
         names = listing(LazyNames(sorted(sources), self._row_names.__getitem__))
-        if bounds := self._bounds_behind(sorted(sources)):
-            names += f", where the bounds come from {bounds}"
         return InfeasibleError(f"no {points} within the variables' bounds and domains meets {names}")

@@ -5,11 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import listing
 from ..model.canonicalize import Canonical
 from ..model.domains import Domains, find_domains
 from ..model.model import Model
-from ..problem import Problem, origin_of, stored_objective
+from ..problem import Problem, origin_of, stored_objective, variable_name
 from ..rows import Exact, RowSystem
 from ..runtime.arrays import Array
 from ..runtime.clock import Clock
@@ -41,19 +40,13 @@ def load(canonical: Canonical, domains: Domains | None, clock: Clock) -> ExactMo
     """Raises OutOfTimeError if the clock stops first."""
     original = canonical.model
     inexact = original.two_valued & ~original.integer & (False if domains is None else domains.bound_error > 0)
-    findings = Findings(canonical.row_names, canonical.variable_names.__getitem__, partial(_bounds_behind, canonical))
+    findings = Findings(canonical.row_names, partial(variable_name, canonical.problem))
     objective = ObjectiveTerms(stored_objective(canonical.problem), original)
     model = ExactModel(exact_domains(original, inexact), objective, findings, clock)
     used = if_enabled(plain_auxiliaries.on_arrays, model, original) if domains is None else None
     load_rows(model, original, np.arange(len(original.rows)) if used is None else np.flatnonzero(~used))
     model.changes = len(model.gone)
     return model
-
-
-def _bounds_behind(canonical: Canonical, sources: list[int]) -> str:
-    rows = canonical.rows.keeping(np.isin(np.arange(len(canonical.rows)), sources))
-    variables = np.unique(np.concatenate([rows.a.indices, rows.left, rows.right])) if canonical.bound_names else ()
-    return listing([names for i in variables if (names := canonical.bound_names[i])])
 
 
 def exact_domains(original: Model, inexact: Array) -> ExactDomains:

@@ -43,20 +43,11 @@ class Prover:
         self.units = suggester.units(node, with_objective)
         self.usual_cost = 1 / suggester.scales.objective if with_objective else 1.0
         self.work = 0.0
-        self._best = DualBound(math.inf, np.zeros(len(node.low)), node.inside(None))
+        self._best = DualBound.infinite(node)
         self._goal = math.inf
 
     def prove(self, suggestion: Suggestion, cutoff: float = -math.inf, thorough: bool = True) -> DualBound:
         """Stops at a bound that reaches the cutoff or the point's value. Only `thorough` runs the slow checks."""
-        self._follow(suggestion, cutoff, thorough)
-        if self.with_objective and self._best.value > self._goal:  # the box alone may beat poor multipliers
-            objective = self.node.form.objective
-            ends = np.where(objective.c > 0, self.node.upper, self.node.lower)
-            point = np.where(np.isfinite(ends) & (objective.c != 0), ends, self._best.point)
-            self._offer(self._linearize(point).proof(np.zeros(len(self.node.low))))
-        return self._best
-
-    def _follow(self, suggestion: Suggestion, cutoff: float, thorough: bool) -> DualBound:
         linearized = self._linearize(suggestion.point)
         y = linearized.usable(suggestion.multipliers)
         self._goal = -math.ulp(0.0)

@@ -2,7 +2,6 @@
 
 import math
 import threading
-from dataclasses import replace
 
 import numpy as np
 
@@ -21,7 +20,6 @@ from .solvers import NO_SUGGESTION, Suggester, Suggestion
 _CUT_ROUNDS = 3
 _CONVEX_CUT_ROUNDS = 25
 _ARTIFICIAL_GROWTH = 10.0  # while convex rows have too few tangents to bound the node
-_ARTIFICIAL_BOUND = 1e3  # times a variable's usual size
 _SECANT_ROUNDS = 4
 _STALLED = 1e-8  # of the bound: a round of cuts that gains less is the last, but for convex rows on the squares
 _MOST_SOLVED_ENTRIES = 2_000_000  # a larger node gets no solver, and so only the interval of each term
@@ -112,7 +110,7 @@ class ConvexBounder:
                 found.x = None
                 return
             if suggestion.outcome == "infeasible":
-                suggestion = self._loosened(found, node, clock)
+                suggestion = NO_SUGGESTION  # its multipliers are a ray, and a poor dual point
             prover = Prover(suggester, node, True, clock)
             proof = prover.prove(suggestion, cutoff)
             found.work += prover.work
@@ -126,8 +124,6 @@ class ConvexBounder:
                 found.errors = self._errors(node, node.inside(suggestion.point), proof)
             if not cut_round and found.value > cutoff and suggestion.point is not None:
                 self._use_secants(found, node, suggestion.point, cutoff, clock)
-            if not cut_round and suggestion.outcome == "unbounded" and len(self.model.rows.row):
-                self._follow_ray(found, node, clock)
             stalled = gained <= _STALLED * abs(found.value) and not has_convex_rows
             target = suggestion.point
             if suggestion.outcome == "unbounded" and has_convex_rows:
@@ -143,16 +139,6 @@ class ConvexBounder:
             added = np.full(len(cut.low) - len(node.low), BASIC, np.int8)
             basis = None if suggestion.basis is None else np.append(suggestion.basis, added)
             node = cut
-
-    def _follow_ray(self, found: ConvexBound, node: BoxRelaxation, clock: Clock) -> None:
-        """Sets x to a point far along the relaxation's ray, which shows a violated sign constraint to branch on."""
-        if self.model.rows.is_sign.any():
-            suggester = self._suggester
-            far = suggester.suggest(
-                node.with_artificial_bounds(_ARTIFICIAL_BOUND * suggester.scales.columns), clock, True
-            )
-            found.work += far.work
-            found.x = found.x if far.point is None else far.point[: self.model.size]
 
     def _use_secants(self, found: ConvexBound, node: BoxRelaxation, z: Array, cutoff: float, clock: Clock) -> None:
         """Improves the bound by the secants of separable integers' squares, which are exact at whole values."""
@@ -188,15 +174,6 @@ class ConvexBounder:
             proof = prover.prove(elastic)
         found.work += prover.work
         return proof is not None and found.accept_farkas(proof)
-
-    def _loosened(self, found: ConvexBound, node: BoxRelaxation, clock: Clock) -> Suggestion:
-        """Solves with the sides moved outward, for a box that the solver calls infeasible with no proof."""
-        suggester = self._suggester
-        room = 2 * node.tolerance + 100 * _BROKEN / suggester.row_scales(node)
-        wider = replace(node, low=node.low - room, high=node.high + room)
-        suggestion = suggester.suggest(wider, clock, True)
-        found.work += suggestion.work
-        return NO_SUGGESTION if suggestion.outcome == "infeasible" else suggestion
 
     def _errors(self, node: BoxRelaxation, z: Array, proof: DualBound) -> Array:
         """Branching scores: for each variable, the violations of its products, weighted by their costs and duals."""

@@ -31,6 +31,10 @@ class DualBound:
     gains: Array | None = None
     with_objective: bool = True
 
+    @classmethod
+    def infinite(cls, node: BoxRelaxation) -> "DualBound":
+        return cls(math.inf, np.zeros(len(node.low)), node.inside(None))
+
     def tightened(self, lower: Array, upper: Array, cutoff: float) -> tuple[Array, Array]:
         """Reduced-cost tightening: the part of the box in which the objective can exceed the cutoff."""
         if self.rise is None or self.fall is None or self.concavity is None or self.gains is None:

@@ -10,7 +10,6 @@ from ...model.square_set import SquareSet
 from ...runtime.arrays import TINY, Array, squared_norms
 from ...runtime.clock import Clock
 from ...runtime.jit import SINGLE_LANES
-from ...runtime.spectrum import axes_of
 from ...runtime.threads import Team
 from ...verify.bound import NO_BOUND, Bound
 from ...verify.sdp.dual import Dual, RiskBudget
@@ -19,7 +18,7 @@ from ...verify.sdp.vectors import pulls
 from ..sdp import Accuracy, Relaxed
 from .lagrangian import USED_UP, Lagrangian, padded, rank_is_used_up
 from .mixing import Mixing
-from .tangents import TangentRows, shrunk_to_fit
+from .tangents import TangentRows
 
 _FLOAT32_ACCURACY = 2e-6
 _MOST_SWEEPS = 2000
@@ -81,7 +80,7 @@ def solve_lowrank(
             return start
     if start is None:
         vectors = random_start(sdp, 8 if sdp.size < 30 or len(sdp.rows) < 50 else 16, context.risk_budget.rng)
-        start = Relaxed(shrunk_to_fit(vectors, squares), -math.inf, NO_BOUND, "lowrank")
+        start = Relaxed(vectors, -math.inf, NO_BOUND, "lowrank")
     if start.vectors.size > _MOST_VECTOR_ENTRIES / 8:
         return start
     return _by_multipliers(sdp, squares, accuracy, context, start, patience)
@@ -206,10 +205,8 @@ def _by_multipliers(
         if bound is None and spent >= next_growth:
             next_growth = 2 * spent
             context.report(spent, engine.vectors.shape[1], value)
-            used_up = rank_is_used_up(engine.vectors) and engine.vectors.size < _MOST_VECTOR_ENTRIES / 16
-            engine.restart(
-                _grown(engine.vectors, risk_budget.rng) if used_up else _shaken(engine.vectors, risk_budget.rng)
-            )
+            if rank_is_used_up(engine.vectors) and engine.vectors.size < _MOST_VECTOR_ENTRIES / 16:
+                engine.restart(_grown(engine.vectors, risk_budget.rng))
         if bound is None and tangents is not None:
             engine = tangents.follow(engine)
         elif rounds & (rounds - 1) == 0:
@@ -227,9 +224,3 @@ def balanced_penalty(engine: Lagrangian) -> float:
     if engine.infeasibility < 0.1 * engine.gradient:
         return max(engine.penalty / 1.3, 0.3)
     return engine.penalty
-
-
-def _shaken(vectors: Array, rng: np.random.Generator) -> Array:
-    """The vectors with noise in place of their weakest direction, which can't grow again from zero by itself."""
-    axes = axes_of(vectors)[1].astype(vectors.dtype)
-    return padded(vectors @ axes[:, 1:], vectors.shape[1], rng, 1e-2)

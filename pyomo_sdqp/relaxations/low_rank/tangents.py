@@ -6,27 +6,12 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...model.convex_rows import ConvexRows
-from ...model.square_set import SquareSet
 from ...runtime.arrays import Array, absolute, squared_norms
 from ...verify.sdp.program import Rows, Sdp
 from .lagrangian import Lagrangian
 
 _LEAST_SQUARE = 1e-200  # stands in for a zero divisor
 _LEAST_CENTRE = 1e-9  # of the largest square: a centre at zero has no usable tangent
-
-
-def shrunk_to_fit(vectors: Array, squares: SquareSet) -> Array:
-    """The vectors, shortened until they best meet the convex rows, whose tangents are useless far outside."""
-    if squares.convex is None:
-        return vectors
-    u = squared_norms(vectors)
-    tried = []
-    for share in 0.5 ** np.arange(40):
-        point = squares.lo + share * (u - squares.lo)
-        tried.append((squares.convex.values(point).max(), point))
-        if tried[-1][0] <= 0:
-            break
-    return _no_longer_than(vectors, min(tried, key=lambda entry: entry[0])[1])
 
 
 def _no_longer_than(vectors: Array, squares: Array) -> Array:

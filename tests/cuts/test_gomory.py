@@ -11,7 +11,7 @@ from campaign.row_families import RowDraw
 from campaign.row_judge import row_fault
 from campaign.row_settings import optional_presolvers
 from campaign.row_truth import find_row_truth
-from pyomo_sdqp.cuts.mip.gomory import rounding_cuts
+from pyomo_sdqp.verify.gomory import rounding_cuts
 
 
 def test_any_multipliers_give_cuts_that_keep_every_point():

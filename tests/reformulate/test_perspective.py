@@ -43,12 +43,12 @@ def switched_model(seed):
 
 @pytest.mark.parametrize("seeds", [range(15), pytest.param(range(15, 400), marks=pytest.mark.long)])
 def test_no_promise_is_broken_with_switches(seeds, monkeypatch):
-    def counted(*arguments, original=perspective._rewritten):
+    def counted(*arguments, original=perspective.with_switch_terms):
         rewritten.append(original(*arguments))
         return rewritten[-1]
 
     rewritten = []
-    monkeypatch.setattr(perspective, "_rewritten", counted)
+    monkeypatch.setattr(perspective, "with_switch_terms", counted)
     setting = Setting({"polish": False, "disable": optional_presolvers()})
     for seed in seeds:
         model = switched_model(seed)

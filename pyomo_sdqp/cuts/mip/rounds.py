@@ -12,7 +12,8 @@ from ...rows import RowSystem
 from ...runtime.arrays import Array
 from ...runtime.clock import Clock
 from ...runtime.components import component
-from .gomory import rounding_cuts, tableau_rows
+from ...verify.gomory import rounding_cuts
+from .tableau import tableau_rows
 
 _MOST_ROUNDS = 40
 _MOST_WORK = 1.5e9  # rough nanoseconds

@@ -7,34 +7,14 @@ and the continuous t, where f and fⱼ are the fractional parts of b and aⱼ.
 
 import numpy as np
 
-from ...backends.highs import BASIC
-from ...model.model import Model
-from ...runtime.arrays import EPS, Array
+from ..model.model import Model
+from ..runtime.arrays import EPS, Array
 
-_LEAST_FRACTION = 0.01
+LEAST_FRACTION = 0.01
 _NEGLIGIBLE = 1e-7  # a term whose whole range is smaller moves into the side
 _FAINT = 1e-6  # of a cut's largest term over the box: so does this
 _EXACT_SUMS = 2.0**50
-_MOST_BASIC = 1000
 _ROUNDINGS = 16  # beside one for each term of a sum
-
-
-def tableau_rows(model: Model, basis: Array, x: Array, most: int) -> Array:
-    """Multipliers of the rows that isolate each of the most fractional integers."""
-    none = np.empty((0, len(model.rows)))
-    basic = np.flatnonzero(basis[: model.size] == BASIC)
-    active = np.flatnonzero(basis[model.size :] != BASIC)
-    if not 0 < len(basic) == len(active) <= _MOST_BASIC:
-        return none
-    fraction = np.abs(x - np.rint(x))[basic] * model.integer[basic]
-    chosen = np.argsort(-fraction, kind="stable")[: min(most, np.count_nonzero(fraction > _LEAST_FRACTION))]
-    try:
-        solved = np.linalg.solve(model.rows.a[active][:, basic].toarray().T, np.eye(len(basic))[:, chosen])
-    except np.linalg.LinAlgError:
-        return none
-    multipliers = np.zeros((len(chosen), len(model.rows)))
-    multipliers[:, active] = solved.T
-    return multipliers
 
 
 @np.errstate(all="ignore")
@@ -70,7 +50,7 @@ def rounding_cuts(model: Model, multipliers: Array, x: Array) -> tuple[Array, Ar
     sides -= (np.minimum(slopes * lower[:n], slopes * upper[:n]) * faint).sum(axis=1)
     sides += noise * (np.abs(slopes) @ reach[:n] + np.abs(sides))
     slopes[faint] = 0.0
-    usable = (np.abs(f[:, 0] - 0.5) < 0.5 - _LEAST_FRACTION) & np.isfinite(sides) & slopes.any(axis=1)
+    usable = (np.abs(f[:, 0] - 0.5) < 0.5 - LEAST_FRACTION) & np.isfinite(sides) & slopes.any(axis=1)
     return slopes[usable], sides[usable]
 
 

@@ -1,6 +1,5 @@
 """The conic engine: CVXPY on the whole matrix, or on one small cone for each term in the exact class."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,7 @@ from ..runtime.arrays import TINY, Array, entry_rows
 from ..runtime.clock import Clock
 from ..runtime.spectrum import spectrum as eigenvalues
 from ..verify.sdp.dual import Dual
-from ..verify.sdp.program import Rows, Sdp
+from ..verify.sdp.program import Sdp
 from .low_rank.engine import EngineContext
 from .sdp import Relaxed
 
@@ -35,15 +34,14 @@ def check_order(order: int) -> None:
 class _Constraints:
     """The rows, the bounds and the convex rows as CVXPY constraints, and their multipliers after a solve."""
 
-    def __init__(self, sdp: Sdp, squares: SquareSet | None, u: Any, activities: Any) -> None:
+    def __init__(self, sdp: Sdp, squares: SquareSet, u: Any, activities: Any) -> None:
         rows = sdp.rows
         self.sdp = sdp
-        self.convex = None if squares is None else squares.convex
         self._rows = self._sides(activities, [(rows.equal, 0, rows.rhs), (~rows.equal, 1, rows.rhs)])
         # Scaling makes every bound 1 but those derived for free variables, which never bind.
         lower, upper = ~sdp.fixed & (sdp.lo > 0), ~sdp.fixed & (sdp.hi <= 1e4)
         self._bounds = self._sides(u, [(sdp.fixed, 0, sdp.hi), (upper, 1, sdp.hi), (lower, -1, sdp.lo)])
-        self._convex = [] if self.convex is None else self.convex.constraints(u)
+        self._convex = [] if squares.convex is None else squares.convex.constraints(u)
         self.all = [side[2] for side in self._rows + self._bounds] + self._convex
 
     @staticmethod
@@ -65,17 +63,13 @@ class _Constraints:
     def bound_multipliers(self) -> Array:
         return self._duals(self._bounds, self.sdp.size)
 
-    def linearised(self, u: Array) -> tuple[Sdp, Array]:
-        """The program with tangents for its convex rows, and the multipliers of all its rows."""
-        multipliers = self._duals(self._rows, len(self.sdp.rows))
-        if self.convex is None:
-            return self.sdp, multipliers
-        duals = [np.nan_to_num(np.ravel(row.dual_value).astype(float)) for row in self._convex[1:]]
-        tangents = Rows.on_squares(*self.convex.tangents(u))
-        return replace(self.sdp, rows=self.sdp.rows + tangents), np.concatenate([multipliers, *duals])
+    def multipliers(self) -> Array:
+        """Those of the rows, and then those of the convex rows."""
+        on_convex = [np.nan_to_num(np.ravel(row.dual_value).astype(float)) for row in self._convex[1:]]
+        return np.concatenate([self._duals(self._rows, len(self.sdp.rows)), *on_convex])
 
 
-def solve_conic(sdp: Sdp, squares: SquareSet | None, solver: str, context: EngineContext) -> Relaxed:
+def solve_conic(sdp: Sdp, squares: SquareSet, solver: str, context: EngineContext) -> Relaxed:
     """Solves the program with one semidefinite cone. `squares` supplies the convex rows, if any."""
     check_order(sdp.size)
     import cvxpy as cp
@@ -92,9 +86,8 @@ def solve_conic(sdp: Sdp, squares: SquareSet | None, solver: str, context: Engin
         raise ConicSolverError(f"the conic solver {solver} gave a matrix with no spectrum")
     spectrum, axes = found
     vectors = (axes * np.sqrt(np.maximum(spectrum, 0)))[:, ::-1][:, : max(1, (spectrum > _NULL * spectrum[-1]).sum())]
-    linear, multipliers = constraints.linearised(np.diag(z.value))
-    duals = constraints.bound_multipliers()
-    dual = Dual(linear, vectors, multipliers, y=duals)
+    multipliers, duals = constraints.multipliers(), constraints.bound_multipliers()
+    dual = Dual(sdp.with_tangents(squares.convex, np.diag(z.value)), vectors, multipliers, y=duals)
     value = float(np.vdot(q, z.value)) + sdp.constant
     return Relaxed(vectors, value, dual.best(context.risk_budget, context.clock), "conic", multipliers, duals)
 
@@ -135,7 +128,7 @@ def solve_cones(sdp: Sdp, squares: SquareSet, signs: Array, solver: str, context
         tilt = np.reshape(cones[0].dual_value[1], (2, -1))[1]
         tiny = _CONE_TIP * np.abs(height) + TINY
         ratio = np.sqrt(np.maximum(height + tilt, tiny) / np.maximum(height - tilt, tiny) * scale[j] / scale[i])
-    linear, multipliers = constraints.linearised(found)
+    multipliers = constraints.multipliers()
     value = float(sdp.diagonal @ found + 2 * weight @ np.sqrt(found[i] * found[j])) + sdp.constant
-    bound = Dual(linear, vectors, multipliers).dominant_with(ratio)
+    bound = Dual(sdp.with_tangents(squares.convex, found), vectors, multipliers).dominant_with(ratio)
     return Relaxed(vectors, value, bound, "conic", multipliers, constraints.bound_multipliers())

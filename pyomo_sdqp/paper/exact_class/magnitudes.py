@@ -4,7 +4,6 @@ The optimal signs are known, so with u = x² the objective Σ qᵢᵢuᵢ + Σ�
 """
 
 import math
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +15,7 @@ from ...relaxations.low_rank.engine import EngineContext
 from ...relaxations.sdp import Accuracy, Relaxed
 from ...runtime.arrays import Array, absolute
 from ...verify.sdp.dual import Dual
-from ...verify.sdp.program import Rows, Sdp
+from ...verify.sdp.program import Sdp
 from ..form import Form
 from .central_path import CentralPath, Concave
 
@@ -86,9 +85,7 @@ def solve_magnitudes(
         return None
     u = whole(best.squares)
     x = np.sqrt(u)
-    if squares.convex is not None:
-        sdp = replace(sdp, rows=sdp.rows + Rows.on_squares(*squares.convex.tangents(u)))
-    bound = Dual(sdp, x[:, None], best.duals).dominant_at(x)
+    bound = Dual(sdp.with_tangents(squares.convex, u), x[:, None], best.duals).dominant_at(x)
     value = best.value
     if not context.clock.expired:
         if (inside := project(squares, u, context.clock)) is None:

@@ -1,12 +1,13 @@
 """A semidefinite program with bounds on its diagonal, and linear rows on its entries."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
+from ...model.convex_rows import ConvexRows
 from ...runtime.arrays import Array, Sparse, diagonal_matrix, symmetric
 from ...tolerances import FLOOR_MARGIN
 
@@ -94,6 +95,10 @@ class Sdp:
     @cached_property
     def fixed(self) -> Array:
         return self.lo == self.hi
+
+    def with_tangents(self, convex: ConvexRows | None, u: Array) -> "Sdp":
+        """With the convex rows' tangents at the squares u, after its own rows. Any u gives valid ones."""
+        return self if convex is None else replace(self, rows=self.rows + Rows.on_squares(*convex.tangents(u)))
 
     def dualized(self, multipliers: Array) -> tuple[Any, Array]:
         """The couplings and the diagonal of Q − Σ multiplier·row."""

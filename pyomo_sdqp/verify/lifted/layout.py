@@ -49,16 +49,6 @@ class Layout:
         )
 
     @cached_property
-    def linear_rows(self) -> Array:
-        return np.flatnonzero(~self.model.rows.is_quadratic & ~self.is_conflict)
-
-    @cached_property
-    def linear_matrix(self) -> Any:
-        """The matrix of `linear_rows`, as a dense array if it is small."""
-        a = self.model.rows.a[self.linear_rows]
-        return a.toarray() if a.shape[0] * a.shape[1] <= max(20 * _DENSE_SIZE, 4 * a.nnz) else a
-
-    @cached_property
     def objective_pattern(self) -> Any:
         q = self.model.objective.q
         return with_data(q, np.ones(q.nnz))

@@ -42,81 +42,60 @@ class Lifting(Centred):
         self.span = float(np.abs(self.objective).sum() + np.abs(self.outside_objective).sum())
 
     def _read_linear_rows(self) -> None:
-        layout = self.layout
-        model = layout.model
-        numbers = layout.linear_rows
-        matrix = layout.linear_matrix
-        activity = matrix @ self.box_middle
-        span = abs(matrix) @ np.abs(self.box_radius)
-        margins = self._margins[numbers]
-        low = model.rows.low[numbers] - activity
-        high = model.rows.high[numbers] - activity
-        binding = (span > 0) & ((high < span - margins) | (low > margins - span))
-        numbers, span, margins = numbers[binding], span[binding], margins[binding]
-        low, high = np.maximum(low[binding], -span), np.minimum(high[binding], span)
-        columns = np.concatenate([self.inside, self.outside])
-        slopes = matrix[np.flatnonzero(binding)][:, columns] * self.box_radius[columns]
-        slopes = sp.csr_array(slopes)
-        count = len(self.inside)
-        within = np.bincount(entry_rows(slopes), slopes.indices >= count, len(numbers)) == 0
+        """Sorts the rows that can bind: equalities and long inequalities make the face, and the rest are listed."""
+        model, margins = self.layout.model, self._margins
+        rows, count = model.rows, len(self.inside)
+        activity, span = rows.a @ self.box_middle, rows.sizes @ np.abs(self.box_radius)
+        low, high = np.maximum(rows.low - activity, -span), np.minimum(rows.high - activity, span)
+        binds_above, binds_below = high < span - margins, low > margins - span
+        self._listed = (binds_above | binds_below) & (span > 0) & ~rows.is_quadratic & ~self.layout.is_conflict
+        is_free = self.box_radius != 0
+        within = self._listed & ~rows.uses(is_free & ~self.layout.lifted)
         equal = high - low <= _THIN * span
-        lengths = np.diff(slopes.indptr)
+        lengths = np.bincount(entry_rows(rows.a), is_free[rows.a.indices], len(rows))
         slacked = np.flatnonzero(within & ~equal & (lengths > _SHORT_ROW))
         slacked = np.sort(slacked[np.argsort(-lengths[slacked], kind="stable")[: count // 2 + _SPARE_SLACKS]])
         planes = np.concatenate([slacked, np.flatnonzero(within & equal)])
+        self._listed[planes] = False
         half_width = (high - low) / 2
         centre = (high + low) / 2
         # The side that binds is put at t = −1.
-        toward = np.where(high < span - margins, -1.0, 1.0)[slacked]
+        toward = np.where(binds_above, -1.0, 1.0)[slacked]
         equalities = np.zeros((len(planes), 1 + count + len(slacked)))
         equalities[:, 0] = -centre[planes]
-        equalities[:, 1 : 1 + count] = slopes[planes].toarray()[:, :count]
+        if len(planes):
+            equalities[:, 1 : 1 + count] = rows.a[planes][:, self.inside].toarray() * self.box_radius[self.inside]
         equalities[np.arange(len(slacked)), 1 + count + np.arange(len(slacked))] = -toward * half_width[slacked]
         side_error = (3 * margins + np.abs(half_width) * equal)[planes]
         self.face = Face(equalities, side_error)
-        self.ids = np.concatenate([self.inside, model.size + numbers[slacked]])
-        self.middle = np.concatenate([self.box_middle[self.inside], (activity[binding] + centre)[slacked]])
+        self.ids = np.concatenate([self.inside, model.size + slacked])
+        self.middle = np.concatenate([self.box_middle[self.inside], (activity + centre)[slacked]])
         self.radius = np.concatenate([self.box_radius[self.inside], toward * half_width[slacked]])
         self.on_spheres = np.concatenate([[True], self.at_ends[self.inside], np.zeros(len(slacked), bool)])
-        listed = np.ones(len(numbers), bool)
-        listed[planes] = False
-        above = np.flatnonzero(listed & (high < span - margins))
-        below = np.flatnonzero(listed & (low > margins - span))
-        sides = np.concatenate([above, below])
-        sign = np.repeat([1.0, -1.0], [len(above), len(below)])
-        self._side_slopes = slopes[sides] if len(sides) else sp.csr_array((0, len(columns)))
-        self._side_scales = sign / span[sides]
-        self._side_limits = (np.concatenate([high[above], -low[below]]) + 3 * margins[sides]) / span[sides]
-        self._side_keys = 2 * (model.size + numbers[sides]) + (sign > 0)
-        self._side_within = within[sides]
 
     @cached_property
     def linear_rows(self) -> KeyedRows:
-        """The sides that have no slack in Z. Each is scaled so that its terms span [−1, 1]."""
-        slopes = self._side_slopes
-        right = self.position[np.concatenate([self.inside, self.outside])][slopes.indices]
-        coefficient = slopes.data * self._side_scales[entry_rows(slopes)]
-        rows = Rows.of(np.diff(slopes.indptr), 0 * right, right, coefficient, self._side_limits)
-        return KeyedRows(rows, self._side_keys, np.zeros(len(rows)))
+        """Those that are no part of the face."""
+        return self.own_rows(self._listed)
 
     @cached_property
     def factors(self) -> tuple[Sparse, Array]:
-        """Affine functions of t that are never negative, and their keys: two for each position, then rows' sides."""
-        count = self.order - 1
+        """Affine functions of t that are never negative, and their keys: two for each position, then rows' sides.
+
+        The first entry of each is its constant, even if that is zero.
+        """
         positions = np.repeat(np.arange(1, self.order), 2)
-        signs = np.tile([1.0, -1.0], count)
-        indices = np.column_stack([0 * positions, positions]).ravel()
-        data = np.column_stack([np.ones(2 * count), signs]).ravel() / 2
-        bounds = sp.csr_array((data, indices, 2 * np.arange(2 * count + 1)), shape=(2 * count, self.order))
+        signs = np.tile([1.0, -1.0], self.order - 1)
+        bounds = Rows.of(np.ones(len(signs), int), 0 * positions, positions, -signs / 2, 0.5)
         keys = 2 * self.ids[positions - 1] + (signs * self.radius[positions - 1] < 0)
-        if not self._side_within.any():
-            return bounds, keys
-        rows = self.linear_rows.rows
-        shape = (len(rows), self.order + len(self.outside))
-        sides = sp.csr_array((-rows.coefficient, rows.right.astype(np.int32), rows.starts.astype(np.int32)), shape)
-        kept = np.flatnonzero(self._side_within)
-        sides = sp.hstack([sp.csr_array(rows.rhs[kept, None]), sides[kept][:, 1 : self.order]], format="csr")
-        return sp.vstack([bounds, sides], format="csr"), np.append(keys, self._side_keys[kept])
+        sides = self.linear_rows.rows
+        within = np.bincount(sides.row_of_entry, sides.right >= self.order, len(sides)) == 0
+        rows = bounds + sides[within]
+        starts = rows.starts.astype(np.int32)
+        data = np.insert(-rows.coefficient, starts[:-1], rows.rhs)
+        indices = np.insert(rows.right.astype(np.int32), starts[:-1], 0)
+        matrix = sp.csr_array((data, indices, starts + np.arange(len(starts))), shape=(len(rows), self.order))
+        return matrix, np.append(keys, self.linear_rows.keys[within])
 
     @cached_property
     def zero_entries(self) -> Array:

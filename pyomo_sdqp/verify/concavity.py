@@ -4,7 +4,6 @@ If −Q ⪰ Diag(μ), then f(x + d) ≤ f(x) + Σ (gᵢdᵢ − μᵢdᵢ²), wh
 its variable's own set. f(x) and g are exact, so near an optimum the bound is as good as the point.
 """
 
-import contextlib
 import math
 from fractions import Fraction
 
@@ -12,11 +11,12 @@ import numpy as np
 
 from ..model.domains import Domains
 from ..objective import Written, error_model
-from ..problem import Problem, stored_objective, written_objective
+from ..problem import Objective, stored_objective, written_objective
 from ..runtime.arrays import EPS, Array
 from ..runtime.clock import Clock
 from ..runtime.exact import round_up
 from ..tolerances import CONCAVE_SHARE
+from .bound import Bound
 from .convex.curvature import LARGEST_DENSE_ORDER, dense_curvature
 
 CONCAVITY = "the objective's curvature, by Cholesky factorisation, and its exact slope at the point"
@@ -24,13 +24,8 @@ _MOST_TERMS = 300_000  # a fraction of a second in exact arithmetic
 _MARGIN = 1 + CONCAVE_SHARE
 
 
-def concave_ceiling(
-    problem: Problem, domains: Domains, x: Array, movable: Array, clock: Clock
-) -> tuple[Array, float] | None:
-    """A point at least as good as x, and a bound on the objective times its sense. None unless strictly concave.
-
-    The point differs from x in the `movable` variables alone, which only their bounds restrict.
-    """
+def concave_bound(problem: Objective, domains: Domains, x: Array, unit: float, clock: Clock) -> Bound | None:
+    """A bound on the objective times its sense, over `unit`. None unless that is strictly concave."""
     sense = 1 if problem.sense == "max" else -1
     moving = np.flatnonzero(~domains.constant | (domains.bound_error > 0))
     if not 0 < len(moving) <= LARGEST_DENSE_ORDER or not (sense * problem.q.diagonal()[moving] < 0).all():
@@ -38,26 +33,22 @@ def concave_ceiling(
     written = written_objective(problem) or Written.of_matrix(problem.q, problem.c, problem.constant)
     if written.length > _MOST_TERMS or (curvature := _concavity(problem, moving, sense, clock)) is None:
         return None
-    x = max(x, _newton_step(problem, domains, written, x, movable), key=lambda point: sense * written.value(point))
     gradient = written.gradient(x)
     gains = _gains(sense * gradient.floats()[moving], curvature, domains, x, moving)
     if not (gradient.exact and np.isfinite(gains).all()):
         return None
-    return x, round_up(sense * written.value(x) + Fraction(math.fsum(gains) * _MARGIN))
+    bound = sense * written.value(x) + Fraction(math.fsum(gains) * _MARGIN)
+    return Bound(round_up(bound / Fraction(unit)), CONCAVITY)
 
 
-def _newton_step(problem: Problem, domains: Domains, written: Written, x: Array, movable: Array) -> Array:
-    """A Newton step with the exact gradient, which recovers the digits that a search in floats could not see."""
-    inside = np.flatnonzero(movable & (domains.lower < x) & (x < domains.upper))
-    step = np.zeros(len(x))
-    with contextlib.suppress(np.linalg.LinAlgError):
-        step[inside] = np.linalg.solve(
-            2 * problem.q[inside][:, inside].toarray(), -written.gradient(x).floats()[inside]
-        )
-    return np.clip(x + step, domains.lower, domains.upper) if np.isfinite(step).all() else x
+def concave_ceiling(
+    problem: Objective, domains: Domains, x: Array, movable: Array, clock: Clock
+) -> tuple[Array, float] | None:
+    bound = concave_bound(problem, domains, x, 1.0, clock)
+    return None if bound is None else (x, bound.value)
 
 
-def _concavity(problem: Problem, moving: Array, sense: int, clock: Clock) -> Array | None:
+def _concavity(problem: Objective, moving: Array, sense: int, clock: Clock) -> Array | None:
     """μ > 0 with −Q ⪰ Diag(μ), for the objective as written."""
     sizes, roundings = error_model(stored_objective(problem), written_objective(problem))
     q, error = (matrix[moving][:, moving].toarray() for matrix in (problem.q, sizes.q))

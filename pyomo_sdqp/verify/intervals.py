@@ -8,7 +8,7 @@ import numpy as np
 from ..model.domains import find_domains
 from ..model.model import Model
 from ..objective import Quadratic, Sums, Written, error_model
-from ..problem import Problem, stored_objective, written_objective
+from ..problem import Objective, Problem, stored_objective, written_objective
 from ..runtime.arrays import EPS, Array, entry_rows
 from ..runtime.exact import MOST_ROUNDINGS, fraction, round_up, total
 from ..runtime.jit import kernel
@@ -17,7 +17,7 @@ SUM_OF_SQUARES = "the objective is written as a sum of squares"
 INTERVALS = "the range of each of the objective's terms"
 
 
-def interval_bound(problem: Problem, lower: Array, upper: Array) -> tuple[float, str]:
+def interval_bound(problem: Objective, lower: Array, upper: Array) -> tuple[float, str]:
     """At least the objective, negated if it is minimised, anywhere in the box; and the name of that certificate."""
     sense = 1.0 if problem.sense == "max" else -1.0
     stored, written = stored_objective(problem), written_objective(problem)

@@ -1,7 +1,7 @@
 """Gomory's mixed-integer cuts. Any multipliers give a valid cut, since every rounding is charged to its side.
 
 With s = A·x, a combination of the rows is an equation in z = (x, s). Each z is measured from its nearer bound, and
-Σ aⱼtⱼ ≤ b with t ≥ 0 gives Σ (⌊aⱼ⌋ + (fⱼ − f)⁺/(1 − f))·tⱼ + Σ min(aⱼ, 0)/(1 − f)·tⱼ ≤ ⌊b⌋, over the whole
+Σ aⱼtⱼ ≤ b with t ≥ 0 gives Σ (⌊aⱼ⌋ + (fⱼ − f)⁺/(1 − f))·tⱼ + Σ min(aⱼ, 0)/(1 − f)·tⱼ ≤ ⌊b⌋, over the integer
 and the continuous t, where f and fⱼ are the fractional parts of b and aⱼ.
 """
 
@@ -21,7 +21,7 @@ _ROUNDINGS = 16  # beside one for each term of a sum
 def rounding_cuts(model: Model, multipliers: Array, x: Array) -> tuple[Array, Array]:
     """Rows slopes·x ≤ sides that keep every point that a bound must cover. For linear rows and a finite box."""
     rows, n = model.rows, model.size
-    lower, upper, whole = _with_levels(model)
+    lower, upper, is_integer = _extended_bounds(model)
     reach = np.maximum(-lower, upper)
     width = upper - lower
     noise = (len(lower) + _ROUNDINGS) * EPS
@@ -39,10 +39,12 @@ def rounding_cuts(model: Model, multipliers: Array, x: Array) -> tuple[Array, Ar
     a[negligible] = 0.0
 
     f = (b - np.floor(b))[:, None]
-    rounded = np.where(whole, np.floor(a) + np.maximum(a - np.floor(a) - f, 0) / (1 - f), np.minimum(a, 0) / (1 - f))
+    rounded = np.where(
+        is_integer, np.floor(a) + np.maximum(a - np.floor(a) - f, 0) / (1 - f), np.minimum(a, 0) / (1 - f)
+    )
     on_z = rounded * direction
     slopes = on_z[:, :n] + on_z[:, n:] @ rows.a
-    sizes = (np.abs(rounded) + (a != 0) * whole) @ np.append(reach[:n], rows.gross(reach[:n]) + reach[n:])
+    sizes = (np.abs(rounded) + (a != 0) * is_integer) @ np.append(reach[:n], rows.gross(reach[:n]) + reach[n:])
     sides = np.floor(b) + on_z @ corner + 4 * (noise + EPS / (1 - f[:, 0]) ** 2) * (sizes + np.abs(b))
 
     spans = np.abs(slopes) * width[:n]
@@ -54,13 +56,13 @@ def rounding_cuts(model: Model, multipliers: Array, x: Array) -> tuple[Array, Ar
     return slopes[usable], sides[usable]
 
 
-def _with_levels(model: Model) -> tuple[Array, Array, Array]:
-    """The bounds of the variables and then of the rows' activities, and which of them are whole, ends and all."""
+def _extended_bounds(model: Model) -> tuple[Array, Array, Array]:
+    """Bounds on the variables and then on the rows' activities, and a mask of the integers with integer bounds."""
     rows = model.rows
     reach = np.maximum(-model.lower, model.upper)
-    gross = rows.gross(reach)
-    whole = model.whole_rows & (gross + rows.side_sizes < _EXACT_SUMS) & (model.share == 0)
-    margins = np.where(whole, 0.0, 2 * model.margins(reach))
-    lower = np.append(model.lower, np.maximum(rows.low, -gross) - margins)
-    upper = np.append(model.upper, np.minimum(rows.high, gross) + margins)
-    return lower, upper, np.append(model.integer, whole) & (lower % 1 == 0) & (upper % 1 == 0)
+    absolute_sum = rows.gross(reach)
+    is_integer = model.whole_rows & (absolute_sum + rows.side_sizes < _EXACT_SUMS) & (model.share == 0)
+    margins = np.where(is_integer, 0.0, 2 * model.margins(reach))
+    lower = np.append(model.lower, np.maximum(rows.low, -absolute_sum) - margins)
+    upper = np.append(model.upper, np.minimum(rows.high, absolute_sum) + margins)
+    return lower, upper, np.append(model.integer, is_integer) & (lower % 1 == 0) & (upper % 1 == 0)

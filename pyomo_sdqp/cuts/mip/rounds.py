@@ -74,7 +74,7 @@ def _as_rows(slopes: Array, sides: Array) -> RowSystem | None:
 
 
 def _deepest(slopes: Array, sides: Array, x: Array, width: Array) -> list[int]:
-    """With each variable measured against its width."""
+    """The most violated cuts that are not nearly parallel. Each variable is measured in units of its width."""
     normals = slopes * width
     lengths = np.linalg.norm(normals, axis=1)
     normals /= lengths[:, None]

@@ -120,8 +120,9 @@ class CentralPath:
             self._column_sizes = abs(self.a).sum(axis=0)
 
     def _row_curvature(self) -> Array | float:
-        """The curvature of duals·rows along each square, times that square. Probes alternate, as a norm is flat along
-        u.
+        """The second derivative of duals·rows in each square, times that square, by a finite difference.
+
+        The probe alternates in sign, since a norm is flat along u.
         """
         if not self.program.curved:
             return 0.0
@@ -189,16 +190,17 @@ class CentralPath:
         return length
 
     def _near_tangents(self, move: Array, most: float = _MOST_BEND) -> bool:
-        """Does the move keep curved rows near their tangents? Far outside Σexp(u) ≤ b, a step wins back only a factor
-        e.
+        """Does the move keep curved rows near their tangents?
+
+        From far outside a row such as Σexp(u) ≤ b, Newton's method wins back only a factor of e in a step.
         """
         if not self.program.curved:
             return True
-        moved = self.squares + move
-        a, b, _ = self.program.rows_at(moved)
+        trial = self.squares + move
+        a, b, _ = self.program.rows_at(trial)
         terms = abs(self.a) @ self.squares + np.abs(self.b)
-        overflowed = (abs(a) @ moved == 0) & (b == 0) & (terms > 0)
-        bend = (a @ moved - b) - (self.a @ moved - self.b)
+        overflowed = (abs(a) @ trial == 0) & (b == 0) & (terms > 0)
+        bend = (a @ trial - b) - (self.a @ trial - self.b)
         return bool((bend <= most * terms).all() and not overflowed.any())
 
     @property

@@ -60,13 +60,13 @@ def solve_magnitudes(
     known = np.where(varying, 0, sdp.hi)
     pull = weights @ np.sqrt(known)
 
-    def whole(part: Array) -> Array:
+    def with_fixed(part: Array) -> Array:
         u = known.copy()
         u[varying] = part
         return u
 
     def rows_at(part: Array) -> tuple[Any, Array, Array]:
-        a, b, equal = squares.rows_at(whole(part))
+        a, b, equal = squares.rows_at(with_fixed(part))
         return a[:, varying], b - a @ known, equal
 
     program = Concave(
@@ -83,7 +83,7 @@ def solve_magnitudes(
         best = _follow(program, sdp.constant + float(pull @ np.sqrt(known)), accuracy, context)
     if not math.isfinite(best.gap):
         return None
-    u = whole(best.squares)
+    u = with_fixed(best.squares)
     x = np.sqrt(u)
     bound = Dual(sdp.with_tangents(squares.convex, u), x[:, None], best.duals).dominant_at(x)
     value = best.value

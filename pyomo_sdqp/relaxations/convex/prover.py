@@ -59,20 +59,20 @@ class Prover:
             return self._best  # no multipliers can pay for positive curvature along an infinite side
         if not self.with_objective and not _is_nearly_farkas(linearized, y):
             return self._best
-        linearized, y = self._in_floats(linearized, y)
-        if self._is_enough() or self._exactly(linearized, y, _QUICK_EXACT_WORK) or not thorough:
+        linearized, y = self._repair_in_floats(linearized, y)
+        if self._is_enough() or self._repair_in_fractions(linearized, y, _QUICK_EXACT_WORK) or not thorough:
             return self._best
         if math.isinf(self._best.value) and (perturbed := self._perturbed(suggestion)) is not None:
             for share in _PERTURBED_SHARES:
                 between = self._linearize(linearized.point + share * (perturbed[0] - linearized.point))
                 mixed = between.usable(y + share * (perturbed[1] - y))
                 if not self._offer(between.proof(mixed)):
-                    self._in_floats(between, mixed)
+                    self._repair_in_floats(between, mixed)
                 if self._is_enough() or (
-                    share == _PERTURBED_SHARES[1] and self._exactly(between, mixed, _EXACT_WORK / 3)
+                    share == _PERTURBED_SHARES[1] and self._repair_in_fractions(between, mixed, _EXACT_WORK / 3)
                 ):
                     return self._best
-        self._exactly(linearized, y, _EXACT_WORK)
+        self._repair_in_fractions(linearized, y, _EXACT_WORK)
         return self._best
 
     def _linearize(self, point: Array | None) -> Linearization:
@@ -88,11 +88,11 @@ class Prover:
     def _is_enough(self) -> bool:
         return self._best.value < (math.inf if self.with_objective else 0.0) or self.clock.expired
 
-    def _in_floats(self, linearized: Linearization, y: Array) -> tuple[Linearization, Array]:
+    def _repair_in_floats(self, linearized: Linearization, y: Array) -> tuple[Linearization, Array]:
         """Tries Newton steps on the reduced costs, and then an enclosure. Returns the last point and multipliers."""
         for _ in range(1 if self.node.form.is_linear else 2):
             costs, error = linearized.reduced_costs(y)
-            chosen = unbounded_columns(linearized, y) | self._inner(linearized, y, costs)
+            chosen = unbounded_columns(linearized, y) | self._interior(linearized, y, costs)
             if self.clock.expired or not (np.abs(costs) > 4 * error)[chosen].any():
                 break
             self.work += 2 * dense_work(int(chosen.sum()))
@@ -116,13 +116,13 @@ class Prover:
             self._offer(enclosed(linearized, y, chosen, self.units))
         return linearized, y
 
-    def _inner(self, linearized: Linearization, y: Array, costs: Array) -> Array:
+    def _interior(self, linearized: Linearization, y: Array, costs: Array) -> Array:
         """The variables that are further from their bounds than their reduced costs are from zero."""
         columns = self.units[1]
         slope = np.abs(costs) * columns / self.usual_cost
         return np.asarray(np.minimum(linearized.above, linearized.below) / columns > slope)
 
-    def _exactly(self, linearized: Linearization, y: Array, work: float) -> bool:
+    def _repair_in_fractions(self, linearized: Linearization, y: Array, work: float) -> bool:
         budget = Budget(work, self.clock)
         with suppress(OverflowError):
             self._offer(exact_proof(linearized, y, self.units, budget))
@@ -153,8 +153,8 @@ class Prover:
             if (far := self._suggest(boxed, suggestion.basis, perturbation).point) is None:
                 return None
             on_columns[np.abs(far - start) > _ESCAPED * size * columns] = 0
-            moved = np.bincount(row, value * (far - start)[column], len(on_rows))
-            on_rows[np.abs(moved) * duals > _ESCAPED * size * self.usual_cost] = 0
+            row_steps = np.bincount(row, value * (far - start)[column], len(on_rows))
+            on_rows[np.abs(row_steps) * duals > _ESCAPED * size * self.usual_cost] = 0
         return None
 
     def _suggest(self, node: BoxRelaxation, basis: Array | None, perturbation: Array) -> Suggestion:

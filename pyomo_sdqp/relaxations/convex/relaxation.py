@@ -23,8 +23,8 @@ _ARTIFICIAL_GROWTH = 10.0  # while convex rows have too few tangents to bound th
 _SECANT_ROUNDS = 4
 _STALLED = 1e-8  # of the bound: a round of cuts that gains less is the last, but for convex rows on the squares
 _MOST_SOLVED_ENTRIES = 2_000_000  # a larger node gets no solver, and so only the interval of each term
-_BROKEN = 1e-9  # of a usual side: a row that the point misses by more steers the branching
-_WHOLE = 1e-6
+_VIOLATION = 1e-9  # of a usual side: a row that the point misses by more steers the branching
+_INTEGRALITY = 1e-6
 
 
 class ConvexBound(BoxBound):
@@ -143,21 +143,21 @@ class ConvexBounder:
     def _use_secants(self, found: ConvexBound, node: BoxRelaxation, z: Array, cutoff: float, clock: Clock) -> None:
         """Improves the bound by the secants of separable integers' squares, which are exact at whole values."""
         separable = node.separable
-        if not (np.abs(z - np.rint(z))[separable] > _WHOLE).any():
+        if not (np.abs(z - np.rint(z))[separable] > _INTEGRALITY).any():
             return
         for _ in range(_SECANT_ROUNDS):
             suggestion = suggest_with_secants(self._suggester, node, separable, z, clock)
             found.work += suggestion.work
             if suggestion.point is None or suggestion.outcome != "solved":
                 return
-            moved = np.abs(suggestion.point - z)[separable].max()
+            step = np.abs(suggestion.point - z)[separable].max()
             z = suggestion.point
             linearized = Linearization(node, np.where(separable, np.rint(z), z), True)
             proof = linearized.proof(linearized.usable(suggestion.multipliers), integers=True)
             if proof.value < found.value:
                 found.x = z[: self.model.size]
             found.accept(proof, cutoff)
-            if moved < UNIT_SECANTS - 1 or found.value <= cutoff or clock.expired:
+            if step < UNIT_SECANTS - 1 or found.value <= cutoff or clock.expired:
                 return
 
     def _proves_infeasible(self, found: ConvexBound, node: BoxRelaxation, suggestion: Suggestion, clock: Clock) -> bool:
@@ -184,11 +184,11 @@ class ConvexBounder:
         true = np.append(z[:n], z[form.left] * z[form.right])
         row, column, value = form.slopes
         activity = np.bincount(row, value * true[column], len(form.low))
-        broken = (
-            np.maximum(form.low - activity, activity - form.high) * suggester.scales.rows > _BROKEN
+        violated = (
+            np.maximum(form.low - activity, activity - form.high) * suggester.scales.rows > _VIOLATION
         ) & ~form.is_quadratic
         duals = np.abs(proof.multipliers[: len(form.low)])
-        duals = np.where(broken & (duals == 0), suggester.scales.rows / suggester.scales.objective, duals)
+        duals = np.where(violated & (duals == 0), suggester.scales.rows / suggester.scales.objective, duals)
         worth = np.abs(form.objective.c) + np.bincount(column, np.abs(value) * duals[row], form.size)
         if self.model.convex is not None:
             in_rows = np.append(np.zeros(n, bool), (form.left == form.right) & self.model.convex.support[form.left])

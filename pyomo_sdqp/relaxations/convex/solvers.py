@@ -103,7 +103,7 @@ class Suggester:
         form = self.form
         entries = len(lp.rows.data) + len(lp.cost) + len(lp.low)
         if len(form.quadratics.row) or len(hessian.row):
-            answer = self._interior(lp, hessian, clock)
+            answer = self._solve_by_clarabel(lp, hessian, clock)
             entries += form.objective.q.nnz + len(form.quadratics.row)
             work = 3 * _CALL_WORK + answer.iterations * entries * (300.0 + np.sqrt(entries))
         else:
@@ -143,7 +143,7 @@ class Suggester:
         for r in np.flatnonzero(self.form.is_quadratic).tolist():
             own = slice(*np.searchsorted(quadratics.row, [r, r + 1]))
             sign = 1.0 if np.isfinite(self.form.high[r]) else -1.0
-            found.append((r, _root(quadratics.left[own], quadratics.right[own], sign * weights[own])))
+            found.append((r, _square_root(quadratics.left[own], quadratics.right[own], sign * weights[own])))
         return found
 
     @cached_property
@@ -152,7 +152,7 @@ class Suggester:
         scaled = -2 * self.scales.objective * value * self.scales.columns[row] * self.scales.columns[column]
         return Triplets(row, column, scaled).where(row <= column)
 
-    def _interior(self, lp: LinearProgram, hessian: Triplets, clock: Clock) -> SolverAnswer:
+    def _solve_by_clarabel(self, lp: LinearProgram, hessian: Triplets, clock: Clock) -> SolverAnswer:
         """Solves by Clarabel. Fixed variables go into the sides, where an active big M shows as a far side."""
         fixed = lp.lower == lp.upper
         fixed[self.form.quadratics.left] = fixed[self.form.quadratics.right] = False
@@ -169,13 +169,15 @@ class Suggester:
         low[idle], high[idle] = -np.inf, np.inf
         lines = Triplets.joined(own, Triplets(count + np.arange(size), np.arange(size), np.ones(size)))
         cost = np.where(fixed, 0.0, lp.cost - pull)
-        answer = self._near_first(hessian.where(~(fixed[row] | fixed[column])), cost, lines, (low, high), clock)
+        answer = self._without_far_sides_first(
+            hessian.where(~(fixed[row] | fixed[column])), cost, lines, (low, high), clock
+        )
         return answer._replace(
             x=None if answer.x is None else answer.x + values,
             multipliers=None if answer.multipliers is None else answer.multipliers[:count],
         )
 
-    def _near_first(
+    def _without_far_sides_first(
         self, hessian: Triplets, cost: Array, lines: Triplets, sides: tuple[Array, Array], clock: Clock
     ) -> SolverAnswer:
         """Solves without the far sides, and again with them only if the answer violates one."""
@@ -210,7 +212,7 @@ def _elastic(lp: LinearProgram) -> LinearProgram:
     )
 
 
-def _root(left: Array, right: Array, weight: Array) -> Triplets:
+def _square_root(left: Array, right: Array, weight: Array) -> Triplets:
     """An F with ‖Fz‖² near Σ weight·z[left]·z[right], for a convex sum."""
     members, places = np.unique([left, right], return_inverse=True)
     if (left == right).all():

@@ -105,7 +105,7 @@ class LowRank:
         return self._constant + self._unit * (method.estimate() - missed)
 
     def moments(self) -> Array:
-        return np.asarray((moved := self._method.on_planes()) @ moved.T)
+        return np.asarray((projected := self._method.on_planes()) @ projected.T)
 
     def mean(self) -> Array:
         return np.asarray(self._method.vectors @ self._method.vectors[0])

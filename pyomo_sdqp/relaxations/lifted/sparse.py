@@ -56,9 +56,9 @@ def relax_sparse(
 
 def _near_face(vectors: Array, normals: Array, rng: np.random.Generator) -> Array:
     """The vectors projected on the face, with noise for the length that they lose: a zero column would never move."""
-    moved = vectors - normals.T @ np.linalg.solve(normals @ normals.T, normals @ vectors)
-    lost = np.maximum(squared_norms(vectors) - squared_norms(moved), _LEAST_NOISE)
-    return np.asarray(moved + rng.standard_normal(moved.shape) * np.sqrt(lost / moved.shape[1])[:, None])
+    projected = vectors - normals.T @ np.linalg.solve(normals @ normals.T, normals @ vectors)
+    lost = np.maximum(squared_norms(vectors) - squared_norms(projected), _LEAST_NOISE)
+    return np.asarray(projected + rng.standard_normal(projected.shape) * np.sqrt(lost / projected.shape[1])[:, None])
 
 
 def _certified(lifting: SparseLifting, method: Lagrangian, allowance: float, context: EngineContext) -> Bound:

@@ -33,7 +33,7 @@ _FIRST_TRY = 0.008  # the certificate is first tried when a sweep gains this sha
 _EARLY_TRY = 0.025  # or this share, past the order at which a try in vain costs only a few sweeps
 _EARLY_ORDER = 2000
 _LIGHT_DAMPING = 0.11  # a momentum nearer to 1 than this is heavy
-_HOPELESS = 0.85  # of the allowance: the true excess is a little above the least that the vectors show
+_FAILING_EXCESS = 0.85  # of the allowance: the true excess is a little above the least that the vectors show
 _SCREENED_ORDER = 300  # up to here a try costs no more than a look at its prospects
 _MOST_SCREENED_ENTRIES = 2**22
 _START_NOISE = 1e-3  # in columns that a warm start lacks
@@ -90,7 +90,7 @@ def _primal_value(sdp: Sdp, vectors: Array) -> float:
     return float(pulls(sdp.couplings, vectors).sum() + sdp.diagonal @ squared_norms(vectors)) + sdp.constant
 
 
-def _grown(vectors: Array, rng: np.random.Generator) -> Array:
+def _with_higher_rank(vectors: Array, rng: np.random.Generator) -> Array:
     rank = vectors.shape[1]
     return padded(vectors, rank + min(rank, SINGLE_LANES * (1 + rank // 64)), rng, 0.6)
 
@@ -105,7 +105,7 @@ def _first_rank(size: int, tolerance: float) -> int:
     return SINGLE_LANES * max(1, round(wanted / SINGLE_LANES))
 
 
-def _due_share(mixing: Mixing) -> float:
+def _certifying_gain(mixing: Mixing) -> float:
     """The certificate is tried once a sweep gains under this share of the allowance.
 
     It is larger under heavy momentum, where most of the gain is oscillation, which the dual point feels less.
@@ -114,12 +114,12 @@ def _due_share(mixing: Mixing) -> float:
     return max(share, _EARLY_TRY) if len(mixing.vectors) > _EARLY_ORDER else share
 
 
-def _is_hopeless(dual: Dual, mixing: Mixing, allowance: float) -> bool:
+def _would_fail(dual: Dual, mixing: Mixing, allowance: float) -> bool:
     """Does a cheap estimate say that the certificate would fail? Once the sweeps are slow, it is tried regardless."""
     vectors = mixing.vectors
     if len(vectors) <= _SCREENED_ORDER or vectors.size > _MOST_SCREENED_ENTRIES or mixing.gain <= _SLOW * allowance:
         return False
-    return dual.least_excess > _HOPELESS * allowance
+    return dual.least_excess > _FAILING_EXCESS * allowance
 
 
 def solve_by_mixing(sdp: Sdp, accuracy: Accuracy, context: EngineContext) -> Relaxed:
@@ -139,13 +139,13 @@ def solve_by_mixing(sdp: Sdp, accuracy: Accuracy, context: EngineContext) -> Rel
         if mixing.sweeps == 1 or (mixing.sweeps in (8, 128) and sdp.size < 1000):
             value = sdp.constant + 1.3 * mixing.gain if mixing.sweeps == 1 else _primal_value(sdp, mixing.vectors)
         allowance = max(accuracy.allowance(value), _FLOAT32_ACCURACY * abs(value - sdp.constant))
-        due = caution * mixing.gain <= _due_share(mixing) * allowance
+        due = caution * mixing.gain <= _certifying_gain(mixing) * allowance
         if not (due and mixing.sweeps > 1.15 * last_try + 2) and mixing.sweeps < 2 * last_try + 200:
             continue
         dual = Dual(sdp, mixing.vectors)
         value = dual.estimate if sdp.fixed.all() else _primal_value(sdp, mixing.vectors)
         context.report(mixing.sweeps, mixing.vectors.shape[1], value)
-        if not _is_hopeless(dual, mixing, allowance):
+        if not _would_fail(dual, mixing, allowance):
             bound = dual.within(value + 0.98 * accuracy.allowance(value), risk_budget, clock)
         last_try = mixing.sweeps
         caution *= 2
@@ -154,7 +154,7 @@ def solve_by_mixing(sdp: Sdp, accuracy: Accuracy, context: EngineContext) -> Rel
                 rank_is_used_up(mixing.vectors, USED_UP if mixing.gain <= _SLOW * allowance else 0.1)
                 and mixing.vectors.size < _MOST_VECTOR_ENTRIES
             ):
-                mixing = Mixing(sdp, _grown(mixing.vectors, risk_budget.rng), context.team)
+                mixing = Mixing(sdp, _with_higher_rank(mixing.vectors, risk_budget.rng), context.team)
                 caution = 1.0
                 last_try = 0
             elif mixing.gain <= _STALLED * allowance or allowance > accuracy.allowance(value):
@@ -206,7 +206,7 @@ def _by_multipliers(
             next_growth = 2 * spent
             context.report(spent, engine.vectors.shape[1], value)
             if rank_is_used_up(engine.vectors) and engine.vectors.size < _MOST_VECTOR_ENTRIES / 16:
-                engine.restart(_grown(engine.vectors, risk_budget.rng))
+                engine.restart(_with_higher_rank(engine.vectors, risk_budget.rng))
         if bound is None and tangents is not None:
             engine = tangents.follow(engine)
         elif rounds & (rounds - 1) == 0:

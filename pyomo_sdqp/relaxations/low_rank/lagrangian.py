@@ -86,7 +86,7 @@ class Lagrangian:
         stretch = np.where(sdp.fixed, np.sqrt(sdp.hi / np.where(squares > 0, squares, 1)), 1)
         self._points = aligned_copy(np.broadcast_to(vectors * stretch[:, None], (4, *vectors.shape)), np.float64)
         self.plane_multipliers = padded(self.plane_multipliers, vectors.shape[1])
-        self._moved = np.empty(vectors.shape if len(self.normals) else (0, 0))
+        self._projected = np.empty(vectors.shape if len(self.normals) else (0, 0))
         self._history = np.empty((2 * MEMORY + 2, vectors.size), np.float32)
         self.rescale()
 
@@ -132,7 +132,7 @@ class Lagrangian:
             DualizedRows(*row_data, self.multipliers, self.penalty * self._row_penalty, duals, self.residuals),
             DualizedBounds(sdp.lo, sdp.hi, self.bound_multipliers, self.penalty * self._bound_penalty, bound_duals),
             DualizedPlanes(
-                self.normals, self.plane_multipliers, self.penalty * plane_penalty, plane_duals, self._moved
+                self.normals, self.plane_multipliers, self.penalty * plane_penalty, plane_duals, self._projected
             ),
             self._work,
             self._points,
@@ -151,16 +151,16 @@ class Lagrangian:
 
     def on_planes(self) -> Array:
         """V projected on normals·V = 0, with its first row kept."""
-        moved = self.vectors.copy()
-        moved[1:] -= self.normals[:, 1:].T @ (self.normals @ moved)
-        return moved
+        projected = self.vectors.copy()
+        projected[1:] -= self.normals[:, 1:].T @ (self.normals @ projected)
+        return projected
 
     def stationary_diagonal(self) -> Array:
         """The y with Diag(y)·V nearest to the gradient, for a program with planes."""
         couplings, diagonal = self.sdp.dualized(self.multipliers)
         own = self.sdp.diagonal - diagonal
-        moved = self.on_planes()
-        pull = couplings @ moved - own[:, None] * moved
+        projected = self.on_planes()
+        pull = couplings @ projected - own[:, None] * projected
         pull -= self.normals.T @ (self.normals[:, 1:] @ pull[1:] + self.plane_multipliers / 2)
         return np.asarray(
             self.sdp.diagonal

@@ -71,7 +71,7 @@ class DualizedBounds(NamedTuple):
 class DualizedPlanes(NamedTuple):
     """normals·V = 0, with a vector of multipliers for each normal. The last two are filled in.
 
-    The normals are orthonormal but for their first entries. The objective and the rows see V moved onto the planes,
+    The normals are orthonormal but for their first entries. The objective and the rows see V projected on the planes,
     with its first row kept: then nothing is gained by leaving them, and a mild penalty is enough.
     """
 
@@ -79,7 +79,7 @@ class DualizedPlanes(NamedTuple):
     dual: Array
     penalty: float
     new_dual: Array
-    moved: Array
+    projected: Array
 
 
 class Scratch(NamedTuple):
@@ -114,10 +114,10 @@ def weigh_rows(
 
 @inlined
 def _onto_planes(planes: DualizedPlanes, vectors: Array) -> float:
-    normals, dual, penalty, new_dual, moved = planes
+    normals, dual, penalty, new_dual, projected = planes
     value = 0.0
     for k in range(len(normals)):
-        source = moved if k else vectors
+        source = projected if k else vectors
         for column in range(0, vectors.shape[1], DOUBLE_LANES):
             activity = splat(vectors, 0.0)
             for i in range(len(vectors)):
@@ -127,7 +127,7 @@ def _onto_planes(planes: DualizedPlanes, vectors: Array) -> float:
             store(new_dual, k, column, times_plus(splat(vectors, penalty / 2), activity, halfway))
             for i in range(len(vectors)):
                 share = splat(vectors, -normals[k, i] if i else 0.0)
-                store(moved, i, column, times_plus(share, activity, load(source, i, column)))
+                store(projected, i, column, times_plus(share, activity, load(source, i, column)))
     return value
 
 
@@ -161,7 +161,7 @@ def _evaluate(
     n, rank = given.shape
     is_dense = dense.shape[0] > 0
     value = _onto_planes(planes, given)
-    vectors = planes.moved if len(planes.normals) else given
+    vectors = planes.projected if len(planes.normals) else given
     if is_dense:
         np.dot(vectors, vectors.T, gram)
         for i in range(n):

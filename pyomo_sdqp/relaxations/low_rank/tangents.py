@@ -42,10 +42,10 @@ class TangentRows:
         """The engine with new tangents, and with the rows' curvature along each square."""
         self._centre_on(self._trusted(squared_norms(engine.vectors)))
         vectors = _no_longer_than(engine.vectors, self._centre)
-        moved = Lagrangian(self.sdp, vectors, engine.multipliers, engine.bound_multipliers, engine.penalty)
-        moved.diagonal[1] = self._curvature(self._duals(engine))
-        moved.diagonal[2] = self._centre
-        return moved
+        renewed = Lagrangian(self.sdp, vectors, engine.multipliers, engine.bound_multipliers, engine.penalty)
+        renewed.diagonal[1] = self._curvature(self._duals(engine))
+        renewed.diagonal[2] = self._centre
+        return renewed
 
     def _curvature(self, duals: Array) -> Array:
         """The dualized rows' second derivative in each square, from two probes, since a norm is flat along one."""
@@ -60,9 +60,9 @@ class TangentRows:
     def _trusted(self, u: Array) -> Array:
         """The next centre: towards u, as far as the rows stay near their tangents."""
         centre = self._centre
-        moved = np.clip(u, centre / 3, 1.5 * centre + 0.3 * centre.mean())
+        candidate = np.clip(u, centre / 3, 1.5 * centre + 0.3 * centre.mean())
         for _ in range(8):
-            if (self._convex.values(moved) <= np.maximum(self._a @ moved - self._rhs, 0) + self._size).all():
+            if (self._convex.values(candidate) <= np.maximum(self._a @ candidate - self._rhs, 0) + self._size).all():
                 break
-            moved = np.minimum(moved, (moved + centre) / 2)
-        return np.maximum(moved, _LEAST_CENTRE * moved.max())
+            candidate = np.minimum(candidate, (candidate + centre) / 2)
+        return np.maximum(candidate, _LEAST_CENTRE * candidate.max())

@@ -58,13 +58,13 @@ class DualBound:
 class DualEnclosure:
     """Exact multipliers exist within `radius` of the given ones, with which the `zeroed` reduced costs are zero.
 
-    The point of tangency moves with them. That changes the other reduced costs by `drift`, and the bound by `dual`.
+    The point of tangency moves with them. That changes the other reduced costs by `drift`, and the bound by `charge`.
     """
 
     radius: Array
     zeroed: Array
     drift: Array
-    dual: float
+    charge: float
 
 
 class Linearization:
@@ -159,7 +159,7 @@ class Linearization:
             radius = enclosure.radius
             high = np.where(y + radius > 0, np.abs(self.upper_slack), 0.0)
             low = np.where(y - radius < 0, np.abs(self.lower_slack), 0.0)
-            extra = 2 * float((radius * np.maximum(high, low))[radius > 0].sum()) + enclosure.dual
+            extra = 2 * float((radius * np.maximum(high, low))[radius > 0].sum()) + enclosure.charge
             costs = np.where(enclosure.zeroed, 0.0, costs)
             error = np.where(enclosure.zeroed, 0.0, (error + enclosure.drift) * (1 + 4 * EPS))
         rise, fall = costs + error, error - costs

@@ -173,7 +173,7 @@ def convex_form(model: Model) -> ConvexForm:
         return within, others
 
     parts = [split(quadratic.q) for quadratic in (model.objective, model.coefficient_error)]
-    keys = [(moved.row * n + moved.column)[moved.row <= moved.column] for _, moved in parts]
+    keys = [(outside.row * n + outside.column)[outside.row <= outside.column] for _, outside in parts]
     if model.convex is not None:
         keys.append(np.flatnonzero(model.convex.support) * (n + 1))
     if not any(map(len, keys)) and not (lifted & ~rows.is_sign).any():
@@ -183,10 +183,12 @@ def convex_form(model: Model) -> ConvexForm:
     pairs = pairs[np.diff(pairs, prepend=-1) > 0]  # np.unique's hash table is a hundred times slower on sorted runs
     size = n + len(pairs)
 
-    def on_z(quadratic: Quadratic, kept: Triplets, moved: Triplets) -> Quadratic:
-        places = np.searchsorted(pairs, np.minimum(moved.row, moved.column) * n + np.maximum(moved.row, moved.column))
+    def on_z(quadratic: Quadratic, kept: Triplets, outside: Triplets) -> Quadratic:
+        places = np.searchsorted(
+            pairs, np.minimum(outside.row, outside.column) * n + np.maximum(outside.row, outside.column)
+        )
         q = sp.csr_array((kept.value, (kept.row, kept.column)), shape=(size, size))
-        return Quadratic(q, np.append(quadratic.c, np.bincount(places, moved.value, len(pairs))), quadratic.constant)
+        return Quadratic(q, np.append(quadratic.c, np.bincount(places, outside.value, len(pairs))), quadratic.constant)
 
     linear_rows, curved = np.flatnonzero(~rows.is_quadratic | lifted), np.flatnonzero(convex_side)
     origin = np.concatenate([linear_rows, curved])
@@ -249,26 +251,21 @@ def _concave_blocks(model: Model, budget: Budget) -> tuple[Array, Array]:
         largest = _LARGEST_FULL_ORDER if 2 * own.nnz > len(members) ** 2 else LARGEST_DENSE_ORDER
         return block_curvature(own, coefficient_error[members][:, members], budget.clock, largest)
 
-    for tier, eligible in enumerate((np.diff(pattern.indptr) > 0, ~model.discrete & (width > 0), np.isinf(width))):
+    for attempt, eligible in enumerate((np.diff(pattern.indptr) > 0, ~model.discrete & (width > 0), np.isinf(width))):
         if is_too_late():
             break
         chosen = np.flatnonzero(eligible & (block < 0) & (np.diff(pattern.indptr) > 0))
         alone, linked = blocks_of(pattern[chosen][:, chosen])
         alone = chosen[alone]
         alone = alone[(own_curvature[alone] <= 0) | squares_only]
-        alone = alone[(q.diagonal()[alone] < 0) | (tier == 0)]
+        alone = alone[(q.diagonal()[alone] < 0) | (attempt == 0)]
         block[alone] = alone
         curvature[alone] = np.minimum(own_curvature[alone], 0)
         for members in (chosen[part] for part in linked):
             found = tested(members)
             singular = found is not None and bool((found > 0).any())
-            if (
-                squares_only
-                and (found is None or singular)
-                or singular
-                and width[members].max() > _WIDE
-                and exactly_concave(members)
-            ):
+            is_wide = width[members].max() > _WIDE
+            if (squares_only and (found is None or singular)) or (singular and is_wide and exactly_concave(members)):
                 found = np.zeros(len(members))
             if found is not None:
                 block[members] = members[0]

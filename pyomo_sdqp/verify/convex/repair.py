@@ -152,8 +152,8 @@ def _enclosure(linearized: Linearization, y: Array, chosen: Array, units: tuple[
     moves = Triplets.joined(effects, coefficient_error)
     pushes = np.abs(moves.value) * radius[moves.column]
     on_point = moves.column >= count
-    dual = 2 * float(pushes[on_point] @ radius[count + moves.row[on_point]])
-    return DualEnclosure(radius[:count], chosen, 2 * np.bincount(moves.row, pushes, form.size), dual)
+    charge = 2 * float(pushes[on_point] @ radius[count + moves.row[on_point]])
+    return DualEnclosure(radius[:count], chosen, 2 * np.bincount(moves.row, pushes, form.size), charge)
 
 
 def _basic_solution_sizes(system: _System, target: Array) -> Array | None:

@@ -80,7 +80,7 @@ class Dual:
         self.couplings, self.diagonal = sdp.dualized(multipliers)
         self._absolute = absolute(self.couplings) if sp.issparse(self.couplings) else np.abs(self.couplings)
         self.row_sums = self._absolute @ np.ones(sdp.size)
-        self._alone = self.row_sums == 0
+        self._isolated = self.row_sums == 0
         self.offset = sdp.constant + float(multipliers @ rows.rhs) + self._dualizing_error(multipliers)
         self._vectors = vectors
         self._given = bound_multipliers
@@ -93,9 +93,9 @@ class Dual:
         if multipliers.any():
             reach = np.sqrt(self.sdp.hi)
             sizes = np.abs(rows.coefficient) * reach[rows.left] * reach[rows.right]
-            gross = np.abs(multipliers[rows.row_of_entry]) @ sizes + np.abs(multipliers) @ np.abs(rows.rhs)
-            gross += reach @ (self._absolute @ reach) + np.abs(self.diagonal) @ self.sdp.hi
-            error += (np.count_nonzero(multipliers) + ROW_ROUNDINGS) * EPS * float(gross)
+            absolute_sum = np.abs(multipliers[rows.row_of_entry]) @ sizes + np.abs(multipliers) @ np.abs(rows.rhs)
+            absolute_sum += reach @ (self._absolute @ reach) + np.abs(self.diagonal) @ self.sdp.hi
+            error += (np.count_nonzero(multipliers) + ROW_ROUNDINGS) * EPS * float(absolute_sum)
             error += float(np.abs(multipliers[: len(self.sdp.slack)]) @ self.sdp.slack)
         return error
 
@@ -116,7 +116,7 @@ class Dual:
                 stationary > 0, u >= sdp.hi * (1 - _AT_BOUND), (u <= sdp.lo * (1 + _AT_BOUND)) & (sdp.lo > 0)
             )
             given = np.where(at_bound, stationary, 0)
-        return np.where(self._alone, self.diagonal, np.where(sdp.fixed, stationary, given))
+        return np.where(self._isolated, self.diagonal, np.where(sdp.fixed, stationary, given))
 
     @cached_property
     def _direction(self) -> Array:
@@ -124,8 +124,8 @@ class Dual:
         sdp = self.sdp
         lengths = np.sqrt(self._squares)
         part = lengths * (self._absolute @ lengths)
-        direction = np.where(self._alone, 0, (part + part.mean() + _LEAST_PART) / sdp.hi)
-        varying = ~sdp.fixed & ~self._alone
+        direction = np.where(self._isolated, 0, (part + part.mean() + _LEAST_PART) / sdp.hi)
+        varying = ~sdp.fixed & ~self._isolated
         budget = sdp.trace - sdp.lo[sdp.fixed].sum()
         if 0 < budget < 0.5 * sdp.hi[varying].sum():  # rows, not bounds, limit these squares
             direction[varying] = (direction @ (sdp.hi * varying)) / budget
@@ -134,7 +134,7 @@ class Dual:
 
     def value(self, y: Array) -> float:
         """The bound that y gives, if it is valid."""
-        y = np.where(self._alone, self.diagonal, y)  # these rows are left out of every test, so they must be exact
+        y = np.where(self._isolated, self.diagonal, y)  # these rows are left out of every test, so they must be exact
         value = self.offset + box_support(y, self.sdp.lo, self.sdp.hi, self.sdp.trace)
         return math.inf if math.isnan(value) else value
 
@@ -163,12 +163,12 @@ class Dual:
     def _by_dominance(self, sums: Array) -> Bound:
         """`sums` holds Σⱼ|mᵢⱼ|·tᵢⱼ."""
         terms = np.diff(self.couplings.indptr) if sp.issparse(self.couplings) else self.sdp.size
-        y = self.diagonal + sums + EPS * ((terms + 4) * sums + np.abs(self.diagonal) * ~self._alone)
+        y = self.diagonal + sums + EPS * ((terms + 4) * sums + np.abs(self.diagonal) * ~self._isolated)
         return Bound(self.value(y), DOMINANCE)
 
     def _margins(self, y: Array) -> Array:
         """The diagonal of Diag(y) − M, with 1 for a variable that is coupled to none."""
-        return np.where(self._alone, 1.0, y - self.diagonal)
+        return np.where(self._isolated, 1.0, y - self.diagonal)
 
     @property
     def least_excess(self) -> float:
@@ -197,7 +197,7 @@ class Dual:
         if n <= _DENSE_ORDER or not sp.issparse(self.couplings):
             return dense_test
         flops, test = self._factorisation
-        spread = float(np.abs(self._margins(self.y))[~self._alone] @ self._squares[~self._alone])
+        spread = float(np.abs(self._margins(self.y))[~self._isolated] @ self._squares[~self._isolated])
         steps = min(_LANCZOS_STEPS * math.sqrt(spread / max(room, TINY)), 4.0 * n)
         lanczos = steps * (self.couplings.nnz + 8 * n) / _ENTRIES_PER_SECOND
         return test if n <= _EIGENVALUE_ORDER or flops / _FLOPS_PER_SECOND < _LANCZOS_HANDICAP * lanczos else None
@@ -210,12 +210,12 @@ class Dual:
         root = 1 / np.sqrt(scale)
         scaled = with_data(couplings, couplings.data * root[entry_rows(couplings)] * root[couplings.indices])
         order = np.argsort(np.diff(couplings.indptr), kind="stable")
-        order = order[~self._alone[order]]
+        order = order[~self._isolated[order]]
         position = np.zeros(len(y), np.int32)
         position[order] = np.arange(len(order))
         scaled = scaled[order]
         scaled.indices = position[scaled.indices]
-        return Lanczos(scaled, (-margins / scale)[order], start[order]), np.where(self._alone, 0, scale)
+        return Lanczos(scaled, (-margins / scale)[order], start[order]), np.where(self._isolated, 0, scale)
 
     def _batch(self) -> int:
         entries = self.couplings.nnz if sp.issparse(self.couplings) else self.couplings.size
@@ -227,7 +227,7 @@ class Dual:
         if not room > 0:
             return None
         y = self.y + 0.99 * room * self._direction
-        if self._alone.all():
+        if self._isolated.all():
             return self.dominant()
         if not (self._margins(y) > 0).all():
             return None
@@ -248,7 +248,7 @@ class Dual:
     def best(self, risk_budget: RiskBudget, clock: Clock) -> Bound:
         """About the least bound that this dual point gives. It comes quickly even if the clock has run out."""
         late = clock.expired and self.couplings.size + 8 * self.sdp.size > _MOST_GRACE_ENTRIES
-        if late or self._alone.all() or not np.isfinite(self.y).all():
+        if late or self._isolated.all() or not np.isfinite(self.y).all():
             return self.dominant()
         small = self.sdp.size <= _EIGENVALUE_ORDER
         return min(self.dominant(), self._best_by_eigenvalue() if small else self._best_by_lanczos(risk_budget, clock))
@@ -256,7 +256,7 @@ class Dual:
     def _best_by_eigenvalue(self) -> Bound:
         couplings = self.couplings.toarray() if sp.issparse(self.couplings) else self.couplings
         with np.errstate(all="ignore"):
-            root = 1 / np.sqrt(np.where(self._alone, 1, self._direction))
+            root = 1 / np.sqrt(np.where(self._isolated, 1, self._direction))
             matrix = (couplings - np.diag(self._margins(self.y))) * root[:, None] * root
         if (found := spectrum(matrix, Clock())) is None:
             return NO_BOUND

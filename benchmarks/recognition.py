@@ -8,8 +8,7 @@ import scipy.sparse as sp
 
 import pyomo_sdqp
 from pyomo_sdqp.model.canonicalize import canonicalize
-from pyomo_sdqp.presolve.chain import presolve_model
-from pyomo_sdqp.problem import has_general_constraints
+from pyomo_sdqp.presolve.chain import presolve_stages
 from pyomo_sdqp.runtime.clock import Clock
 
 from .common import geometric_mean, instances, random_weights, read, row, target, timed
@@ -92,7 +91,7 @@ def _solved(problem, **options):
 
 
 def _presolved(problem):
-    return _cpu_timed(lambda: presolve_model(canonicalize(problem), Clock()))
+    return _cpu_timed(lambda: next(presolve_stages(canonicalize(problem), Clock())))
 
 
 def textbook_cut(_):
@@ -128,7 +127,7 @@ def recognition_time(_):
     for form in (epigraph, linearised, textbook):
         timings = [_presolved(form(random_weights(count // 10, count))) for count in _EDGE_COUNTS]
         each = [seconds / count * 1e6 for (seconds, _), count in zip(timings, _EDGE_COUNTS, strict=True)]
-        recognised = not any(has_general_constraints(simplified.problem) for _, simplified in timings)
+        recognised = not any(len(simplified.canonical.rows) for _, simplified in timings)
         figure = ", ".join(f"{own:.1f} µs an edge of {count:,}" for own, count in zip(each, _EDGE_COUNTS, strict=True))
         target(f"{form.__name__} is recognised in linear time", figure, recognised and each[-1] <= 2 * each[0])
 

@@ -9,7 +9,8 @@ import numpy as np
 from pyomo_sdqp import Problem
 from pyomo_sdqp.errors import InfeasibleError
 from pyomo_sdqp.model.canonicalize import canonicalize
-from pyomo_sdqp.presolve.chain import presolve_model
+from pyomo_sdqp.paper.presolve.lift import lift_canonical
+from pyomo_sdqp.presolve.chain import presolve_stages
 from pyomo_sdqp.problem import exact_objective
 from pyomo_sdqp.runtime.clock import Clock
 
@@ -49,17 +50,25 @@ def build(variables, objective, *rows, sense="max", **arguments):
     )
 
 
+def is_in_class(result):
+    return lift_canonical(result.canonical, Clock()) is not None
+
+
 def simplified(problem):
-    return presolve_model(canonicalize(problem), Clock())
+    """The result of presolve that a solve goes on with."""
+    for result in presolve_stages(canonicalize(problem), Clock()):
+        if is_in_class(result):
+            break
+    return result
 
 
-def rows_of(problem):
-    return [(row.low, row.linear | row.products, row.high) for row in canonicalize(problem).model.rows.exact_rows()]
+def rows_of(canonical):
+    return [(row.low, row.linear | row.products, row.high) for row in canonical.model.rows.exact_rows()]
 
 
-def objective_of(problem):
+def objective_of(objective):
     """Its terms, with keys as in `build`."""
-    terms = exact_objective(problem)
+    terms = exact_objective(objective)
     keys = zip(terms.left.tolist(), terms.right.tolist(), strict=True)
     keys = [() if i == terms.size else i if j == terms.size else (i, j) for i, j in keys]
     return {key: Fraction(w, terms.weight.denominator) for key, w in zip(keys, terms.weight.numerators, strict=True)}
@@ -114,9 +123,13 @@ def best_points(problem):
     Once those are put in, the rows must be linear.
     """
     try:
-        internal = canonicalize(problem).model
+        return _best_points(canonicalize(problem))
     except InfeasibleError:
         return []
+
+
+def _best_points(canonical):
+    internal = canonical.model
     ends = [
         [Fraction(min(max(end, -FAR), FAR)) for end in own] for own in zip(internal.lower, internal.upper, strict=True)
     ]
@@ -124,7 +137,7 @@ def best_points(problem):
     discrete = np.flatnonzero(internal.discrete).tolist()
     free = np.flatnonzero(~internal.discrete).tolist()
     box = [(ends[i][0], tuple(int(i == j) for j in free), ends[i][1]) for i in free]
-    objective = {key: int(internal.sense) * w for key, w in objective_of(problem).items()}
+    objective = {key: int(internal.sense) * w for key, w in objective_of(canonical.objective).items()}
     exact_rows = list(zip(internal.rows.exact_rows(), internal.share.tolist(), strict=True))
     values = [set(ends[i]) if internal.two_valued[i] else range(ends[i][0], ends[i][1] + 1) for i in discrete]
     found = []
@@ -144,7 +157,7 @@ def best_points(problem):
             rest = _put_in(objective, known)[0]
             points = [(_put_in(rest, x)[0].get((), 0), known | x) for x in _stationary_points(rest, rows, free)]
             found += [max(points, key=lambda entry: entry[0])] if points else []
-    return [(value, np.array([float(x[i]) for i in range(problem.size)])) for value, x in found]
+    return [(value, np.array([float(x[i]) for i in range(internal.size)])) for value, x in found]
 
 
 def check(problem, same=True):
@@ -158,7 +171,7 @@ def check(problem, same=True):
     except InfeasibleError:
         assert not before
         return None
-    after = best_points(result.problem)
+    after = _best_points(result.canonical)
     old, new = (max((value for value, _ in points), default=-INF) for points in (before, after))
     if max(old, new) > FAR / 10**4:
         assert min(old, new) > FAR / 10**6
@@ -174,6 +187,6 @@ def check(problem, same=True):
     for value, x in before:
         if value == old and np.abs(x).max() < FAR / 10**4:
             carried = result.carry(x)
-            assert canonicalize(result.problem).model.accepts(carried, lenient=True)
-            assert internal.sense * result.problem.evaluate(carried) >= value - 1e-9 * (1 + abs(value))
+            assert result.canonical.model.accepts(carried, lenient=True)
+            assert internal.sense * result.canonical.objective.evaluate(carried) >= value - 1e-9 * (1 + abs(value))
     return result

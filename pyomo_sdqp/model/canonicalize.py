@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property, lru_cache, partial
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -52,10 +51,6 @@ class Canonical:
     variable_names: Sequence[str]
     row_names: Sequence[str]
     convex_names: Sequence[str]
-
-    @property
-    def problem(self) -> Any:
-        return self.objective
 
     @cached_property
     def model(self) -> Model:

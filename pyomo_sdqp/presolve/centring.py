@@ -12,7 +12,6 @@ from ..runtime.components import component
 from .centre import find_centre
 from .exact_model import ExactModel, OutOfTimeError, PresolveRow
 from .numbers import exact, is_whole, tidy
-from .presolver import if_enabled
 from .terms import Formula, Values, ordered
 
 _MOST_OBJECTIVE_TERMS = 200_000  # each takes a few products of fractions
@@ -30,15 +29,12 @@ class _CentreShift:
         return values
 
 
-def move_to_centre(model: ExactModel, original: Model) -> Array | float:
-    """Returns the centre, which was subtracted from the variables. Raises OutOfTimeError."""
-    centre = if_enabled(centring, model, original)
-    return 0.0 if centre is None else centre
-
-
 @component("presolver", "centring")
 def centring(model: ExactModel, original: Model) -> Array:
-    """Translate the bounds, the rows and the objective exactly. It runs before the reductions."""
+    """Translate the bounds, the rows and the objective exactly. It runs before the reductions.
+
+    Returns the centre, which was subtracted from the variables. Raises OutOfTimeError.
+    """
     centre = np.zeros(model.size) if original.two_valued.all() and _is_near(original) else find_centre(original)
     offsets = {i: exact(centre.item(i)) for i in np.flatnonzero(centre).tolist()}
     offsets = {i: offset for i, offset in offsets.items() if _may_move(model, i, offset)}

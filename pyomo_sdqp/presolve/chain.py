@@ -3,26 +3,27 @@
 They keep the optimal value, and the postsolve stack restores each variable that they remove.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ..model.canonicalize import Canonical
-from ..problem import Problem, has_general_constraints
 from ..rows import Exact
 from ..runtime.arrays import Array
 from ..runtime.clock import Clock
 from ..runtime.components import Component, selected
-from .centring import centring, move_to_centre
-from .exact_model import ExactModel, OutOfTimeError
+from ..verify.intervals import interval_bound
+from .centring import centring
+from .exact_model import ExactModel, OutOfTimeError, PresolveRow
 from .findings import TooCloseError
-from .loading import inexact_domains, load
+from .loading import load
 from .numbers import exact
-from .paper_class import fits
 from .plain_auxiliaries import on_arrays
-from .presolver import PostsolveStep, Stage, postsolve
+from .presolver import PostsolveStep, Stage, if_enabled, postsolve
+from .reductions.binary_pairs import is_tie
 from .restating import restate
 from .terms import Values
 
@@ -52,58 +53,90 @@ class _Values(dict[int, Exact]):
 
 @dataclass(frozen=True)
 class PresolveResult:
-    """A problem with the same sense and optimum. It is the user's own object if there was nothing to do."""
+    """`canonical` has the sense and the optimum of `original`, and is that very object if nothing was done."""
 
-    problem: Problem
-    kept: Array  # the user's variable behind each of the problem's
-    lower: Array  # the bounds of the user's variables
-    upper: Array
+    original: Canonical
+    canonical: Canonical
+    kept: Array | slice = field(default_factory=lambda: slice(None))  # the original variable behind each new one
     postsolve_stack: Sequence[PostsolveStep[Values]] = ()
     readings: Sequence[str] = ()  # what was found, a short line for each kind
-    centre: Array | float = 0.0  # the user's point that the problem's variables are measured from
+    centre: Array | float = 0.0  # the original point that the new variables are measured from
+
+    @property
+    def result(self) -> "PresolveResult":
+        return self
 
     def postsolve(self, x: Array) -> Array:
         """The user's full point. If x is feasible, so is that, and its objective is no worse."""
-        full = np.zeros(len(self.lower))
+        domains = self.original.domains
+        full = np.zeros(len(domains.lower))
         full[self.kept] = x
         if self.postsolve_stack:
             values = postsolve(self.postsolve_stack, _Values(full))
             full[list(values)] = list(map(float, values.values()))
-        return np.asarray(np.clip(full, self.lower, self.upper) + 0.0)
+        return np.asarray(np.clip(full, domains.lower, domains.upper) + 0.0)
 
     def carry(self, x: Array) -> Array:
         """The reverse of `postsolve`: a user's point in the presolved variables."""
-        return np.asarray(np.clip((x - self.centre)[self.kept], self.problem.lower, self.problem.upper))
+        domains = self.canonical.domains
+        return np.asarray(np.clip((x - self.centre)[self.kept], domains.lower, domains.upper))
+
+    def accepts(self, x: Array) -> bool:
+        """Does the original model accept this point of the presolved one?"""
+        return self.original.model.accepts(self.postsolve(x), lenient=True)
+
+    @cached_property
+    def interval_bound(self) -> tuple[float, str]:
+        """Over the original box."""
+        box = self.original.domains
+        return interval_bound(self.original.objective, box.lower - box.bound_error, box.upper + box.bound_error)
 
 
-def presolve_model(canonical: Canonical, clock: Clock) -> PresolveResult:
-    """Raises InfeasibleError on an exact proof. If the clock stops it, it returns what it has found so far."""
-    problem = canonical.problem
-    original = canonical.model
-    domains = inexact_domains(problem)
-    lower, upper = original.lower, original.upper
-    if domains is not None:
-        lower, upper = np.where(original.integer, (lower, upper), (domains.lower, domains.upper))
-    everything = np.arange(problem.size)
-    unchanged = PresolveResult(problem, everything, lower, upper)
-    length = problem.size + len(original.rows) + int(original.rows.lengths.sum())
+def presolve_stages(original: Canonical, clock: Clock) -> Iterator[PresolveResult]:
+    """The result of the first stage, if its rows suit the paper's class; then, if asked for, that of the second.
+
+    There is at least one. Raises InfeasibleError on an exact proof. If the clock stops, the last has what was found.
+    """
+    unchanged = PresolveResult(original, original)
+    size = original.objective.size
+    length = size + len(original.rows) + int(original.rows.lengths.sum())
     if length > _LONGEST_MODEL:
-        return unchanged
-    try:
-        model = load(canonical, domains, clock)
-        model.most_work = _LEAST_WORK + _WORK_PER_ROW_TERM * length + _WORK_PER_OBJECTIVE_TERM * problem.q.nnz
-        centre = move_to_centre(model, original)
-        fitting = _reduce(model)
-        if not model.changes and not (fitting and has_general_constraints(problem)):
-            return unchanged
-        if clock.expired and length > _LONGEST_LATE_MODEL:
+        yield unchanged
+        return
+
+    def result() -> PresolveResult:
+        if not (model.changes or any(map(is_tie, model.live_rows()))) or (
+            clock.expired and length > _LONGEST_LATE_MODEL
+        ):
             return unchanged
         # The user's convex function knows the variables by their places.
-        kept = everything if problem.convex is not None else np.delete(everything, list(model.gone))
-        restated = restate(model, canonical, domains, kept, fitting)
+        kept = np.delete(np.arange(size), list(model.gone) if original.convex is None else [])
+        stack, readings = tuple(model.postsolve_stack), model.findings.sentences()
+        return PresolveResult(original, restate(model, original, kept), kept, stack, readings, centre)
+
+    try:
+        model = load(original, clock)
+        model.most_work = (
+            _LEAST_WORK + _WORK_PER_ROW_TERM * length + _WORK_PER_OBJECTIVE_TERM * original.objective.q.nnz
+        )
+        moved = if_enabled(centring, model, original.model)
+        centre = 0.0 if moved is None else moved
+        first, later = _stages()
+        _repeat(model, first)
+        shown = -1
+        if all(map(_suits_paper_class, model.live_rows())):
+            shown = model.changes
+            yield result()
+        _repeat(model, later + first, idle=len(first))
+        if model.changes > shown:
+            yield result()
     except (OutOfTimeError, OverflowError, TooCloseError):
-        return unchanged
-    return PresolveResult(restated, kept, lower, upper, model.postsolve_stack, model.findings.sentences(), centre)
+        yield unchanged
+
+
+def _suits_paper_class(row: PresolveRow) -> bool:
+    """Only a forecast, which saves restating a model twice. `paper.presolve.lift` decides."""
+    return is_tie(row) or row.is_sign or not (row.linear or any(i != j for i, j in row.products))
 
 
 def presolver_names() -> list[str]:
@@ -117,17 +150,6 @@ def _stages() -> tuple[list[Reduction], list[Reduction]]:
     """The enabled reductions of the first stage, and those that join them in the second."""
     first = selected(_REDUCTIONS, Stage.RECOGNITION)
     return first, [each for each in selected(_REDUCTIONS, Stage.TIGHTENING) if each not in first]
-
-
-def _reduce(model: ExactModel) -> bool:
-    """Run both stages. Returns whether what is left fits the paper's class."""
-    first, later = _stages()
-    _repeat(model, first)
-    if fits(model):
-        return True
-    before = model.changes
-    _repeat(model, later + first, idle=len(first))
-    return model.changes > before and fits(model)
 
 
 def _repeat(model: ExactModel, reductions: Sequence[Reduction], idle: int = 0) -> None:

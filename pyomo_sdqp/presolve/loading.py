@@ -1,14 +1,12 @@
 """Loading a Model into the ExactModel that the reductions rewrite."""
 
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ..model.canonicalize import Canonical
-from ..model.domains import Domains, find_domains
 from ..model.model import Model
-from ..problem import Problem, origin_of, stored_objective, variable_name
+from ..problem import stored_objective
 from ..rows import Exact, RowSystem
 from ..runtime.arrays import Array
 from ..runtime.clock import Clock
@@ -26,24 +24,13 @@ from .terms import ObjectiveTerms
 _LARGEST_INT = 2.0**62
 
 
-def inexact_domains(problem: Problem) -> Domains | None:
-    """None if every end of every variable is exact."""
-    reading_errors = origin_of(problem).reading_errors
-    has_roots = problem.square_lower.any() or np.isfinite(problem.square_upper).any()
-    if not has_roots and (reading_errors is None or not reading_errors.ends.any()):
-        return None
-    domains = find_domains(problem)
-    return domains if domains.bound_error.any() else None
-
-
-def load(canonical: Canonical, domains: Domains | None, clock: Clock) -> ExactModel:
+def load(canonical: Canonical, clock: Clock) -> ExactModel:
     """Raises OutOfTimeError if the clock stops first."""
-    original = canonical.model
-    inexact = original.two_valued & ~original.integer & (False if domains is None else domains.bound_error > 0)
-    findings = Findings(canonical.row_names, partial(variable_name, canonical.problem))
-    objective = ObjectiveTerms(stored_objective(canonical.problem), original)
-    model = ExactModel(exact_domains(original, inexact), objective, findings, clock)
-    used = if_enabled(plain_auxiliaries.on_arrays, model, original) if domains is None else None
+    original, is_rounded = canonical.model, canonical.domains.bound_error > 0
+    findings = Findings(canonical.row_names, canonical.variable_names.__getitem__)
+    objective = ObjectiveTerms(stored_objective(canonical.objective), original)
+    model = ExactModel(exact_domains(original, original.two_valued & is_rounded), objective, findings, clock)
+    used = None if is_rounded.any() else if_enabled(plain_auxiliaries.on_arrays, model, original)
     load_rows(model, original, np.arange(len(original.rows)) if used is None else np.flatnonzero(~used))
     model.changes = len(model.gone)
     return model

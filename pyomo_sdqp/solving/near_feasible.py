@@ -3,28 +3,28 @@
 The constraints on continuous variables are widened by the tolerance for points, and the model is solved again.
 """
 
-import copy
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from ..errors import InfeasibleError, UnboundedError
-from ..model.canonicalize import canonicalize
+from ..model.canonicalize import Canonical, canonicalize
 from ..model.model import Model
-from ..problem import Problem, general_constraints, origin_of, row_arguments, with_origin, written_objective
+from ..objective import Quadratic
+from ..problem import Objective, Problem
 from ..result import Result
-from ..rows import RowSystem
 from ..runtime.arrays import Array
 from ..tolerances import PROMISED_ROW_SHARE, ROW_SHARE
 from .progress import Progress
 from .reporting import report_without_point
 from .state import SolveContext
 
-Solve = Callable[[Problem, SolveContext], Result]
+Solve = Callable[[Any, SolveContext], Result]
 
 _OWN_SHARE = 0.8  # of the tolerance, for a point that is returned; the rest is for the search's own error
 _ATTEMPTS = 3
@@ -36,11 +36,13 @@ _BIG_M = 1e4  # times the largest coefficient: a larger side beside discrete var
 
 def reconsidered(problem: Problem, proof: InfeasibleError, context: SolveContext, solve: Solve) -> Result:
     """A result whose point meets the constraints within their tolerance. Raises InfeasibleError if there is none."""
-    model = canonicalize(problem).model
+    original = canonicalize(problem)
+    model = original.model
     if (model.discrete_rows | model.rows.is_sign).all():
         raise proof
     try:
-        any_point = _without_objective(_widened(problem, _tolerances(model)))
+        nothing = Objective(Quadratic(sp.csr_array(problem.q.shape), np.zeros(problem.size), 0.0), problem.sense)
+        any_point = replace(_widened(original, _tolerances(model)), objective=nothing)
         near = solve(any_point, replace(context, progress=Progress(clock=context.clock)))
     except InfeasibleError:
         raise proof from None
@@ -58,7 +60,7 @@ def reconsidered(problem: Problem, proof: InfeasibleError, context: SolveContext
     for _ in range(_ATTEMPTS):  # the tolerance depends on where the point lies
         context.progress.history.clear()
         try:
-            result = solve(_widened(problem, widths), context)
+            result = solve(_widened(original, widths), context)
         except InfeasibleError:
             raise proof from None
         except UnboundedError as ray:
@@ -67,7 +69,7 @@ def reconsidered(problem: Problem, proof: InfeasibleError, context: SolveContext
             break
         if model.accepts(result.x, lenient=True):
             note = f"no point meets the constraints exactly, and this one misses by {_miss(model, result.x):.2g}"
-            return replace(result, problem=problem, message=f"{result.message}; {note}")
+            return replace(result, message=f"{result.message}; {note}")
         widths = np.minimum(widths, _widths_at(model, result.x))
     if proof.beyond_rounding:
         raise proof
@@ -129,29 +131,13 @@ def _miss(model: Model, x: Array) -> float:
     return float(max([0, *(model.exact_miss(r, x) for r in worst.tolist())]))
 
 
-def _widened(problem: Problem, widths: Array) -> Problem:
-    """`widths` go by the gathered rows: those on x, then those on the squares."""
-    system = general_constraints(problem)
-    system = _widened_system(system, widths[: len(system)])
-    a, low, high = problem.rows
-    own = widths[len(system) : len(system) + len(low)]
-    wider = copy.copy(problem)
-    vars(wider).update(row_arguments(system, len(problem.linear[1])), rows=(a, low - own, high + own))
-    return with_origin(wider, replace(origin_of(problem), row_notes=system.notes, written=written_objective(problem)))
-
-
-def _widened_system(system: RowSystem, widths: Array) -> RowSystem:
-    """Beside a big M, a float has no room for the width, so the side is kept as a fraction."""
-    unrounded = dict(system.notes.unrounded)
-    sides = {"low": system.low - widths, "high": system.high + widths}
-    for name, sign, old in (("low", -1, system.low), ("high", 1, system.high)):
+def _widened(original: Canonical, widths: Array) -> Canonical:
+    """Holes stay as they are. Beside a big M, a float has no room for the width, so the side is kept as a fraction."""
+    rows, widths = original.rows, widths * ~original.holes
+    unrounded = dict(rows.notes.unrounded)
+    sides = {"low": rows.low - widths, "high": rows.high + widths}
+    for name, sign, old in (("low", -1, rows.low), ("high", 1, rows.high)):
         for r in np.flatnonzero((widths > 0) & np.isfinite(old) & (1e3 * np.spacing(np.abs(old)) > widths)).tolist():
             unrounded[r, name] = unrounded.get((r, name), Fraction(old[r])) + sign * Fraction(widths[r])
             sides[name][r] = float(unrounded[r, name])
-    return replace(system, **sides, notes=replace(system.notes, unrounded=unrounded))
-
-
-def _without_objective(problem: Problem) -> Problem:
-    """For a problem that has just been made."""
-    problem.q, problem.c, problem.constant = sp.csr_array(problem.q.shape), np.zeros(problem.size), 0.0
-    return with_origin(problem, replace(origin_of(problem), written=None))
+    return replace(original, rows=replace(rows, **sides, notes=replace(rows.notes, unrounded=unrounded)))

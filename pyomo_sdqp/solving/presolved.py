@@ -4,7 +4,6 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from ..errors import InfeasibleError, listing
@@ -16,41 +15,28 @@ from ..paper.points import Incumbent, PointRepair
 from ..paper.presolve.chain import Reduced
 from ..paper.presolve.lift import Lifted
 from ..paper.theorems import Guarantee
-from ..problem import LazyNames, Problem, variable_name
+from ..problem import LazyNames, Objective, Problem
 from ..runtime.arrays import Array
 from ..tree.goal import Goal, gap_from_coefficients
-from ..verify.intervals import model_interval_bound
 
 if TYPE_CHECKING:
     from ..presolve.chain import PresolveResult
 
 
-@dataclass(frozen=True)
-class ExactPresolve:
-    """The user's problem as a Model, and what the presolve in exact arithmetic made of it."""
-
-    original: Canonical
-    result: "PresolveResult"
-
-    @cached_property
-    def interval_bound(self) -> tuple[float, str]:
-        return model_interval_bound(self.original.problem, self.original.model)
-
-    def accepts(self, x: Array) -> bool:
-        """Does the user's model accept this point of the presolved one?"""
-        return self.original.model.accepts(self.result.postsolve(x), lenient=True)
-
-
 class Presolved(ABC):
-    """Its objective is maximised. The user's is `unit` times as large, and negated for a minimisation."""
+    """Its objective is maximised. The user's is `unit` times as large, and negated for a minimisation.
 
-    exact: ExactPresolve | None
+    `exact` is what the presolve in fractions made of the user's `problem`, unless that had no need of it.
+    """
+
+    problem: Problem
+    exact: "PresolveResult | None"
     trial_bounds: str  # names the variables whose bounds are only a trial, so that no bound found under them holds
 
     @property
     @abstractmethod
-    def problem(self) -> Problem:
-        """The user's."""
+    def objective(self) -> Objective:
+        """On the user's variables. It is the problem's own, unless any feasible point will do."""
 
     @property
     def unit(self) -> float:
@@ -75,27 +61,31 @@ class Presolved(ABC):
 
     def carry(self, x: Array) -> Array:
         """The user's point in the variables that `exact` has left."""
-        return x if self.exact is None else self.exact.result.carry(x)
+        return x if self.exact is None else self.exact.carry(x)
 
 
 @dataclass(frozen=True)
 class PresolvedModel(Presolved):
     """If `convex_only`, presolve was skipped in the hope that one convex relaxation solves the model."""
 
-    exact: ExactPresolve
-    canonical: Canonical
+    problem: Problem
+    exact: "PresolveResult"
     convex_only: bool = False
     trial_bounds: str = ""
 
     @property
-    def problem(self) -> Problem:
-        return self.exact.original.problem
+    def objective(self) -> Objective:
+        return self.exact.original.objective
+
+    @property
+    def canonical(self) -> Canonical:
+        return self.exact.canonical
 
     def new_incumbent(self, improved: Callable[[], None]) -> ModelIncumbent:
         return ModelIncumbent(self.canonical.model, self.exact.accepts, improved)
 
     def names(self, variables: Array) -> LazyNames:
-        return LazyNames(variables.tolist(), lambda i: variable_name(self.canonical.problem, i))
+        return LazyNames(variables.tolist(), self.canonical.variable_names.__getitem__)
 
     def contradiction(self, rows: Array | None = None) -> InfeasibleError:
         names = self.canonical.row_names
@@ -111,7 +101,8 @@ class PresolvedModel(Presolved):
 class PresolvedForm(Presolved):
     """`stop` names a limit that cut short the search for true bounds, or for a ray."""
 
-    exact: ExactPresolve | None
+    problem: Problem
+    exact: "PresolveResult | None"
     lifted: Lifted
     reduced: Reduced
     guarantee: Guarantee
@@ -120,8 +111,8 @@ class PresolvedForm(Presolved):
     stop: str = ""
 
     @property
-    def problem(self) -> Problem:
-        return self.lifted.problem if self.exact is None else self.exact.original.problem
+    def objective(self) -> Objective:
+        return self.lifted.objective if self.exact is None else self.exact.original.objective
 
     @property
     def form(self) -> Form:
@@ -142,7 +133,7 @@ class PresolvedForm(Presolved):
 
     def goal(self, options: Options) -> Goal:
         """No looser than the user's own problem asks for, whatever presolve did to its coefficients."""
-        left = self.lifted.problem
+        left = self.lifted.objective
         if self.exact is None:
             return Goal.of(left, self.lifted.domains, self.reduced, options)
         if options.abs_gap is None and (own := gap_from_coefficients(self.problem)) < gap_from_coefficients(left):

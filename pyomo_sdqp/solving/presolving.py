@@ -1,54 +1,64 @@
 """Presolve and the detection of structure: from the user's Problem to what the root and the tree work on."""
 
 from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from ..model.canonicalize import canonicalize
+from ..model.canonicalize import Canonical, canonicalize
 from ..paper.points import PointRepair
 from ..paper.presolve.chain import presolve
-from ..paper.presolve.lift import lift
+from ..paper.presolve.lift import lift_canonical
 from ..paper.theorems import classify
-from ..problem import Problem
+from ..problem import Problem, has_general_constraints
 from ..runtime.components import component
 from . import schedule
 from .free_variables import with_finite_bounds
-from .presolved import ExactPresolve, Presolved, PresolvedForm, PresolvedModel
+from .presolved import Presolved, PresolvedForm, PresolvedModel
 from .state import SolveContext
 
-detect_paper_class = component("presolver", "paper_class")(lift)
+if TYPE_CHECKING:
+    from ..presolve.chain import PresolveResult
+
+detect_paper_class = component("presolver", "paper_class")(lift_canonical)
 
 
-def presolved_problems(problem: Problem, context: SolveContext, derive_bounds: bool = True) -> Iterator[Presolved]:
-    """The ways to solve the problem, the most special first. The last one always gives a result."""
-    if (form := _in_paper_class(problem, None, context, derive_bounds)) is not None:
+def presolved_problems(
+    problem: Any, context: SolveContext, derive_bounds: bool = True, variant: Canonical | None = None
+) -> Iterator[Presolved]:
+    """The ways to solve the problem, the most special first. The last one always gives a result.
+
+    A `variant` is solved in the problem's place: it has wider rows, and perhaps no objective.
+    """
+    if isinstance(problem, Canonical):
+        problem, variant = problem.objective, problem
+    original = variant or canonicalize(problem)
+    tried = None if not isinstance(problem, Problem) or has_general_constraints(problem) else original
+    if tried and (form := _in_paper_class(problem, original, None, context, derive_bounds)):
         yield form
         return
     # Late, so that the paper's class starts no slower for it.
-    from ..presolve.chain import PresolveResult, presolve_model
+    from ..presolve.chain import PresolveResult, presolve_stages
 
-    original = canonicalize(problem)
-    model = original.model
     if schedule.skips_presolve(original):
-        unchanged = PresolveResult(problem, np.arange(problem.size), model.lower, model.upper)
-        yield PresolvedModel(ExactPresolve(original, unchanged), original, convex_only=True)
-    exact = ExactPresolve(original, presolve_model(original, context.clock))
-    is_changed = exact.result.problem is not problem
-    if is_changed and (form := _in_paper_class(exact.result.problem, exact, context, derive_bounds)) is not None:
-        yield form
-    yield PresolvedModel(exact, canonicalize(exact.result.problem))
+        yield PresolvedModel(problem, PresolveResult(original, original), convex_only=True)
+    for exact in presolve_stages(original, context.clock):
+        left = exact.canonical
+        if left is not tried and (form := _in_paper_class(problem, left, exact, context, derive_bounds)):
+            yield form
+            break
+        tried = left
+    yield PresolvedModel(problem, exact)
 
 
 def _in_paper_class(
-    problem: Problem, exact: ExactPresolve | None, context: SolveContext, derive_bounds: bool
+    problem: Problem, canonical: Canonical, exact: "PresolveResult | None", context: SolveContext, derive_bounds: bool
 ) -> PresolvedForm | None:
     clock = context.clock
-    if not schedule.may_use_paper_class(problem) or (lifted := detect_paper_class(problem, clock)) is None:
+    if not schedule.allows_paper_class() or (lifted := detect_paper_class(canonical, clock)) is None:
         return None
     reduced = presolve(lifted, clock)
     bounded = with_finite_bounds(lifted, reduced, context.engine_context) if derive_bounds else reduced
     if bounded is None:
         return None
     return PresolvedForm(
-        exact, lifted, bounded, classify(lifted.form, bounded, clock), PointRepair(bounded.form, clock)
+        problem, exact, lifted, bounded, classify(lifted.form, bounded, clock), PointRepair(bounded.form, clock)
     )

@@ -11,7 +11,7 @@ import pytest
 import pyomo_sdqp
 from pyomo_sdqp.model.canonicalize import canonicalize
 from pyomo_sdqp.modeling.detect import detect
-from pyomo_sdqp.presolve.chain import presolve_model
+from pyomo_sdqp.presolve.chain import presolve_stages
 from pyomo_sdqp.runtime.clock import Clock
 
 PLACES = [(5e5, 5e6, 10), (500000.3, -5000000.7, 1), (1e5, 1e5, 1), (1e3, 1e3, 0.1), (48.85, 2.35, 1e-3)]
@@ -147,12 +147,12 @@ def test_far_integer_least_squares(size, offset, lower):
 
 def test_a_point_is_carried_to_the_centred_model_and_back():
     problem = problem_of(2, lambda x, y: (x * y + 0.1 * x * x, (y - x) ** 2 + x >= NOW + 50), bounds=(NOW, NOW + 100))
-    simplified = presolve_model(canonicalize(problem), Clock())
+    *_, simplified = presolve_stages(canonicalize(problem), Clock())
     x = NOW + np.array([3.0, 70.0])
     carried = simplified.carry(x)
     assert carried.tolist() == [3, 70]
     assert simplified.postsolve(carried).tolist() == x.tolist()
-    assert simplified.problem.evaluate(carried) == problem.evaluate(x)
+    assert simplified.canonical.objective.evaluate(carried) == problem.evaluate(x)
 
 
 def test_a_row_on_two_binaries_at_the_edge_of_its_tolerance():

@@ -3,11 +3,10 @@
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from exact_reference import INF, best_points, build, rows_of, simplified
+from exact_reference import INF, best_points, build, is_in_class, rows_of, simplified
 from hidden_forms import CONFLICTS, NEAR_MISSES, PAIRS, RECOGNISED, pyomo_model, spelled
 
 import pyomo_sdqp
-from pyomo_sdqp.problem import has_general_constraints
 
 FORMS = RECOGNISED | NEAR_MISSES | {"conflicts": CONFLICTS}
 # These have too many continuous variables to enumerate, and the optimum of the form inside them.
@@ -69,11 +68,11 @@ def test_a_form_is_recognised_in_any_spelling(name):
     for seed in range(6):
         # A limit on the objective goes only if a plain point meets every row, and a complement hides that point.
         form = spelled(RECOGNISED[name], seed, FACTORS, complements=name != "nonnegative epigraph of products")
-        assert not has_general_constraints(simplified(as_problem(form)).problem)
+        assert is_in_class(simplified(as_problem(form)))
 
 
 def test_a_sum_of_conflicts_is_split():
-    rows = rows_of(simplified(as_problem(CONFLICTS)).problem)
+    rows = rows_of(simplified(as_problem(CONFLICTS)).canonical)
     assert sorted(rows, key=str) == sorted([(-INF, {i: 1, j: 1}, 1) for i, j in PAIRS], key=str)
 
 

@@ -9,9 +9,6 @@ from exact_reference import BINARY, FREE, INF, POSITIVE, SPIN, UNIT, build, chec
 
 from pyomo_sdqp.errors import InfeasibleError
 from pyomo_sdqp.model.canonicalize import canonicalize
-from pyomo_sdqp.paper.presolve.lift import lift
-from pyomo_sdqp.problem import has_general_constraints
-from pyomo_sdqp.runtime.clock import Clock
 
 DISCRETE = [BINARY] * 6 + [
     SPIN,
@@ -77,8 +74,8 @@ def random_model(seed, factors=(1,)):
 
 
 def check_seeds(seeds, factors):
-    results = [(problem, check(problem, same=factors == (1,))) for problem in (random_model(s, factors) for s in seeds)]
-    reduced = [result is not None and result.problem is not problem for problem, result in results]
+    results = [check(random_model(seed, factors), same=factors == (1,)) for seed in seeds]
+    reduced = [result is not None and result.canonical is not result.original for result in results]
     assert sum(reduced) > len(seeds) / 2
 
 
@@ -122,11 +119,10 @@ def curved_model(seed):
     return build(variables, objective, *rows, sense=rng.choice(["max", "min"]), **arguments)
 
 
-def grid_points(problem, most=12):
+def grid_points(internal, most=12):
     """Feasible points whose entries are simple numbers or bounds."""
-    internal = canonicalize(problem).model
     numbers = np.array([-4, -3, -2, -1, -0.5, 0, 0.5, 1, 2, 3, 4])
-    axes = [np.unique([internal.snapped(np.full(problem.size, v))[i] for v in numbers]) for i in range(problem.size)]
+    axes = [np.unique([internal.snapped(np.full(internal.size, v))[i] for v in numbers]) for i in range(internal.size)]
     points = np.array(list(itertools.product(*axes)))
     rows = internal.rows
     levels = points @ rows.a.toarray().T
@@ -141,22 +137,20 @@ def check_both_ways(problem):
         internal = canonicalize(problem).model
     except InfeasibleError:
         return 0
-    before = grid_points(problem)
+    before = grid_points(internal)
     try:
         result = simplified(problem)
-        after = grid_points(result.problem)
-        if not has_general_constraints(result.problem):
-            lift(result.problem, Clock())
     except InfeasibleError:
         assert not before
         return 0
-    presolved = canonicalize(result.problem).model
+    presolved, objective = result.canonical.model, result.canonical.objective
+    after = grid_points(presolved)
     for x in before:
         assert presolved.accepts(result.carry(x), lenient=True)
-        assert internal.sense * (result.problem.evaluate(result.carry(x)) - problem.evaluate(x)) >= -1e-12
+        assert internal.sense * (objective.evaluate(result.carry(x)) - problem.evaluate(x)) >= -1e-12
     for x in after:
         assert internal.accepts(result.postsolve(x), lenient=True)
-        assert internal.sense * (problem.evaluate(result.postsolve(x)) - result.problem.evaluate(x)) >= -1e-12
+        assert internal.sense * (problem.evaluate(result.postsolve(x)) - objective.evaluate(x)) >= -1e-12
     return len(before) + len(after)
 
 

@@ -85,7 +85,7 @@ def test_a_known_optimum_names_the_presolver_that_cuts_it_off():
 
     problem, watch = watched_binaries()
     with pytest.raises(CutOffError, match="the presolver faulty"), watch:
-        Component("presolver", "faulty", fix_all, bool, 0, False)(load(canonicalize(problem), None, Clock()))
+        Component("presolver", "faulty", fix_all, bool, 0, False)(load(canonicalize(problem), Clock()))
 
 
 def test_a_known_optimum_names_the_node_that_cuts_it_off(monkeypatch):

@@ -4,8 +4,6 @@ Variable i stays variable i, and x₀, the anchor, comes last.
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -17,7 +15,6 @@ from ...model.square_set import SquareSet
 from ...model.squares import implied_bounds, largest
 from ...presolve.presolver import if_enabled
 from ...problem import Objective, Problem, has_general_constraints
-from ...rows import RowSystem
 from ...runtime.arrays import EPS, HUGE, Array, absolute, diagonal_matrix, entry_rows, with_data
 from ...runtime.clock import Clock
 from ...runtime.exact import squares_exactly
@@ -49,17 +46,8 @@ class Lifted:
     pair_sources: Array
 
     @property
-    def problem(self) -> Any:
-        return self.objective
-
-    @property
     def objective(self) -> Objective:
         return self.canonical.objective
-
-    @cached_property
-    def rows(self) -> RowSystem:
-        """Those on the squares."""
-        return self.canonical.rows.keeping(_is_on_squares(self.canonical))
 
     def carry(self, x: Array) -> Array:
         y = np.divide(x - self.offset, self.scale, out=np.zeros(len(x)), where=self.scale != 0)
@@ -72,10 +60,6 @@ class Lifted:
         x = np.clip(self.offset + self.scale * y, lower, upper)
         at_end = self.domains.two_valued | ((np.abs(y) == 1) & (self.scale != 1))
         return np.where(at_end, np.where(y > 0, upper, lower), x) + 0.0
-
-    def postsolve_direction(self, y: Array, d: Array) -> Array:
-        """How x moves when y moves along d."""
-        return self.scale * (d if self.form.anchor == NO_ANCHOR else d[:-1] * np.sign(y[-1]))
 
     def name(self, index: int) -> str:
         return "the constant 1" if index == self.form.anchor else self.canonical.variable_names[index]
@@ -100,7 +84,7 @@ def lift(problem: Problem, clock: Clock) -> Lifted | None:
 
 def lift_canonical(canonical: Canonical, clock: Clock) -> Lifted | None:
     """The paper's §2: xᵀQx + cᵀx is the quadratic form xᵀQx + x₀·cᵀx, with x₀² = 1. None outside the paper's class."""
-    given, domains = canonical.problem, canonical.domains
+    given, domains = canonical.objective, canonical.domains
     if (canonical.integer & ~domains.two_valued & ~domains.constant).any() or (found := _pairs_of(canonical)) is None:
         return None
     signs, ties = found

@@ -98,9 +98,6 @@ def _line(model: ExactModel, i: int, j: int, allowed: Sequence[Case]) -> tuple[d
     return {i: a, j: b}, -INF if below in allowed else side, INF if above in allowed else side
 
 
-def tie_of(model: ExactModel, row: PresolveRow) -> int:
-    """1 if the row holds two variables at the same end, −1 if at different ends, and 0 if it is no tie."""
-    if not row.normalised or row.low != row.high:
-        return 0
-    a, b = row.linear.values()
-    return -1 if (a > 0) == (b > 0) else 1
+def is_tie(row: PresolveRow) -> bool:
+    """Does the row hold two two-valued variables at the same end, or at different ends?"""
+    return row.normalised and bool(row.low == row.high)

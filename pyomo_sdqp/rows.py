@@ -250,7 +250,7 @@ class RowSystem:
 
         def exact(key: Any, number: float) -> Exact:
             if notes.unrounded and (known := notes.unrounded.get((r, key))) is not None and float(known) == number:
-                return known
+                return known.numerator if known.denominator == 1 else known
             return number if math.isinf(number) else int(number) if number % 1 == 0 else Fraction(number)
 
         slopes = slice(self.a.indptr[r], self.a.indptr[r + 1])

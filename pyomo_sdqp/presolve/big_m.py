@@ -11,7 +11,7 @@ from ..runtime.clock import Clock
 from ..runtime.components import component
 from .exact_model import ExactModel
 from .findings import Findings
-from .loading import exact_domains, load_rows
+from .loading import load_rows
 from .presolver import if_enabled
 from .reductions.coefficient_tightening import tighten_coefficients
 from .terms import ObjectiveTerms
@@ -34,9 +34,9 @@ def _tighten(model: Model, tightened: Array) -> Model | None:
     suited &= rows.uses(tightened) & rows.uses(model.two_valued & (model.lower < model.upper))
     if not suited.any() or rows.lengths.sum() > _MOST_TERMS:
         return None
-    domains = exact_domains(model, np.zeros(model.size, bool))  # a row on a rounded value has a share
-    domains.whole = [False] * model.size  # so that only two-valued variables get new coefficients
-    exact = ExactModel(domains, ObjectiveTerms(model.objective, model), Findings((), str), Clock())
+    inexact = np.zeros(model.size, bool)  # a row on a rounded value has a share
+    exact = ExactModel(model, inexact, ObjectiveTerms(model.objective, model), Findings((), str), Clock())
+    exact.whole = [False] * model.size  # so that only two-valued variables get new coefficients
     load_rows(exact, model, np.flatnonzero(suited))
     changed = {row.source: row for row in exact.rows if tighten_coefficients(exact, row)}
     if not changed:

@@ -6,10 +6,14 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import Any, TypeVar
 
+import numpy as np
+
+from ..model.model import Model
 from ..rows import Exact, ExactRow
+from ..runtime.arrays import Array
 from ..runtime.clock import Clock
 from .findings import Findings, Reason
-from .numbers import ceil, floor, is_finite, is_whole, tidy
+from .numbers import ceil, exact_list, floor, is_finite, is_whole, tidy
 from .presolver import PostsolveStep
 from .terms import Key, ObjectiveTerms, Pair, Values
 
@@ -64,39 +68,29 @@ class PresolveRow(ExactRow):
         return {i for pair in self.products for i in pair}.union(self.linear)
 
 
-@dataclass
-class ExactDomains:
-    """The values that each variable may take."""
-
-    lower: list[Exact]
-    upper: list[Exact]
-    two: list[bool]  # it takes its two ends, which differ, and nothing else
-    whole: list[bool]  # it takes whole values only: all those between its ends, unless `two` holds
-    inexact: set[int]  # its ends stand for numbers beside them, so it is left as it is
-    in_convex_rows: set[int]
-
-
 class ExactModel:
     """Bounds, rows and objective, with a log of changes, so that each reduction sees only what is new to it.
 
     A reduction changes it through these methods, which count `changes`, and reports its work to `spend`.
     """
 
-    def __init__(self, domains: ExactDomains, objective: ObjectiveTerms, findings: Findings, clock: Clock) -> None:
-        self.lower = domains.lower
-        self.upper = domains.upper
-        self.two = domains.two
-        self.whole = domains.whole
-        self.inexact = domains.inexact
-        self.in_convex_rows = domains.in_convex_rows
-        self.protected = domains.inexact | domains.in_convex_rows  # these can't be removed
+    def __init__(self, box: Model, inexact: Array, objective: ObjectiveTerms, findings: Findings, clock: Clock) -> None:
+        """With the variables of `box`, and no rows yet. `inexact` marks the two-valued ones whose ends were rounded."""
+        self.lower, self.upper = exact_list(box.lower), exact_list(box.upper)
+        two_valued = box.two_valued & (box.lower < box.upper) & ~inexact
+        has_whole_ends = (np.rint(box.lower) == box.lower) & (np.rint(box.upper) == box.upper)
+        self.two: list[bool] = two_valued.tolist()  # it takes its two ends, which differ, and nothing else
+        self.whole: list[bool] = (box.integer | (two_valued & has_whole_ends)).tolist()  # it takes whole values only
+        self.inexact = set(np.flatnonzero(inexact).tolist())  # these are left as they are
+        in_convex_rows = () if box.convex is None else np.flatnonzero(box.convex.support).tolist()
+        self.protected = self.inexact.union(in_convex_rows)  # these can't be removed
         self.objective = objective
         self.findings = findings
-        self.size = len(domains.lower)
-        self.has_unbounded = not all(map(is_finite, (*domains.lower, *domains.upper)))  # as it was loaded
+        self.size = box.size
+        self.has_unbounded = bool(np.isinf([box.lower, box.upper]).any())  # as it was loaded
         self.rows: list[PresolveRow] = []
         self.row_count = 0
-        self.uses: list[dict[int, int]] = [{} for _ in domains.lower]  # row → the count of the variable's terms in it
+        self.uses: list[dict[int, int]] = [{} for _ in self.lower]  # row → the count of the variable's terms in it
         self.pairs: defaultdict[int, set[tuple[int, Pair]]] = defaultdict(set)  # the variable's products in rows
         self.bound_reasons: dict[int, Reason] = {}
         self.narrowings = [0] * self.size

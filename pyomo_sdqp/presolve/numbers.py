@@ -3,15 +3,26 @@
 import math
 from fractions import Fraction
 
+import numpy as np
+
 from ..rows import Exact
+from ..runtime.arrays import Array
+from ..runtime.exact import round_up
 
 INF = math.inf
+_LARGEST_INT = 2.0**62
 
 
 def exact(number: float) -> Exact:
     if number.is_integer():
         return int(number)
     return number if math.isinf(number) else Fraction(number)
+
+
+def exact_list(values: Array) -> list[Exact]:
+    if (np.abs(values) < _LARGEST_INT).all() and (np.rint(values) == values).all():
+        return values.astype(np.int64).tolist()  # type: ignore[no-any-return]
+    return list(map(exact, values.tolist()))
 
 
 def tidy(number: Exact) -> Exact:
@@ -54,13 +65,8 @@ def ceil(number: Exact) -> Exact:
     return math.ceil(number) if is_finite(number) else number
 
 
-def float_above(number: Exact) -> float:
-    plain = float(number)
-    return plain if plain >= number else math.nextafter(plain, INF)
-
-
-def float_below(number: Exact) -> float:
-    return 0.0 - float_above(-number)
+def round_down(number: Exact) -> float:
+    return 0.0 - round_up(-number)
 
 
 def bits(number: Exact) -> int:

@@ -8,8 +8,9 @@ from ..objective import Quadratic, Written
 from ..problem import LazyNames, Objective
 from ..rows import ExactRow, RowSystem
 from ..runtime.arrays import Array, symmetric
+from ..runtime.exact import round_up
 from .exact_model import ExactModel, PresolveRow
-from .numbers import float_above, float_below
+from .numbers import round_down
 from .reductions.binary_pairs import is_tie
 
 _LEAST_NUMBER = 1e-300  # a float still holds it to the last bit
@@ -50,7 +51,7 @@ def _domains(model: ExactModel, original: Canonical, kept: Array) -> Domains:
     )
     two_valued = original.model.two_valued.copy()
     for i in model.bound_reasons:
-        lower[i], upper[i] = float_below(model.lower[i]), float_above(model.upper[i])
+        lower[i], upper[i] = round_down(model.lower[i]), round_up(model.upper[i])
         two_valued[i] = model.two[i]
         bound_error[i] = 0
     gone = list(model.gone)

@@ -5,9 +5,10 @@ from fractions import Fraction
 from ...rows import Exact
 from ...runtime.arrays import EPS
 from ...runtime.components import component
+from ...runtime.exact import round_up
 from ..activity import ADMITTED_SHARE, INFEASIBLE_SHARE, ActivityBound, activity_bounds, product_range, row_tolerance
 from ..exact_model import ExactModel, PresolveRow
-from ..numbers import INF, between, exact, float_above, float_below, is_finite, quotient, root_between, scaled
+from ..numbers import INF, between, exact, is_finite, quotient, root_between, round_down, scaled
 from ..presolver import when_tightening
 
 _FARTHEST = 10**15  # a bound past this is of no use
@@ -31,7 +32,7 @@ def apply(model: ExactModel) -> None:
         reason = model.reason_with_bounds(row) if proposals else None
         for i, low, high in proposals:
             if not model.is_discrete(i):
-                low, high = exact(float_below(low)), exact(float_above(high))
+                low, high = exact(round_down(low)), exact(round_up(high))
             before = model.narrowings[i]
             if (
                 _is_worthwhile(model, i, low, high)

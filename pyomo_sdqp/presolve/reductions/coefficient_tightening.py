@@ -9,9 +9,10 @@ from dataclasses import replace
 
 from ...rows import Exact
 from ...runtime.components import component
+from ...runtime.exact import round_up
 from ..activity import INFEASIBLE_SHARE, activity_bounds
 from ..exact_model import ExactModel, PresolveRow
-from ..numbers import INF, exact, float_above, is_finite, is_whole, quotient
+from ..numbers import INF, exact, is_finite, is_whole, quotient
 from ..presolver import when_tightening
 
 _LEAST_GAIN = 1e-3  # of a coefficient that is not whole
@@ -55,7 +56,7 @@ def tighten_coefficients(model: ExactModel, row: PresolveRow) -> bool:
             continue
         needed = quotient(excess, model.upper[i] - model.lower[i]) if model.two[i] else excess
         if needed < abs(a) and (is_whole(needed) or needed < (1 - _LEAST_GAIN) * abs(a)):
-            size = needed if is_whole(needed) or not row.has_continuous else exact(float_above(needed))
+            size = needed if is_whole(needed) or not row.has_continuous else exact(round_up(needed))
             changes.append((i, (size if a > 0 else -size) - a, model.upper[i] if sign * a > 0 else model.lower[i]))
     if not changes or _is_rounding(model, row, excess):
         return False

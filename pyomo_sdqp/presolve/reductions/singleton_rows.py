@@ -5,9 +5,10 @@ from fractions import Fraction
 from ...rows import Exact
 from ...runtime.arrays import EPS
 from ...runtime.components import component
+from ...runtime.exact import round_up
 from ..activity import INFEASIBLE_SHARE, admits
 from ..exact_model import ExactModel, PresolveRow
-from ..numbers import INF, between, ceil, exact, float_above, float_below, floor, is_finite, quotient, root_between
+from ..numbers import INF, between, ceil, exact, floor, is_finite, quotient, root_between, round_down
 
 _LARGEST_BOUND = 10**100  # its square, times a coefficient, must be a float
 _CANCELLING = 100  # constants this much larger than the side that they left
@@ -82,7 +83,7 @@ def _use_parabola(model: ExactModel, row: PresolveRow, i: int) -> bool:
 
 def _narrow(model: ExactModel, row: PresolveRow, i: int, low: Exact, high: Exact) -> bool:
     if not model.whole[i] and low != high:
-        low, high = exact(float_below(low)), exact(float_above(high))
+        low, high = exact(round_down(low)), exact(round_up(high))
     return model.narrow(i, low, high, model.reason_with_bounds(row))
 
 

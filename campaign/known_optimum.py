@@ -106,8 +106,8 @@ class _Watch:
     def process(self, process: Callable[..., Any]) -> Callable[..., Any]:
         def checked(processor: ModelProcessor, node: Any, incumbent: Any, *rest: Any) -> Any:
             found = process(processor, node, incumbent, *rest)
-            gone = self.presolved.gone if self.presolved is not None else ()
-            x = [v for i, v in enumerate(self.point or ()) if i not in gone]
+            removed = self.presolved.removed if self.presolved is not None else ()
+            x = [v for i, v in enumerate(self.point or ()) if i not in removed]
             if self.is_optimum(processor.model, x) and _holds(node.region, x):
                 bounds = [found.bound, *(child.bound for child in found.children if _holds(child.region, x))]
                 if max(processor.goal.reported(max(bounds), incumbent.value), incumbent.value) < self.best:
@@ -139,7 +139,9 @@ def _holds(region: Any, x: list[Fraction]) -> bool:
 
 def _admits(model: RowModel, x: list[Fraction]) -> bool:
     sets = zip(x, model.lower, model.upper, model.two_valued, model.integer, strict=True)
-    in_sets = all(v in (a, b) if two else a <= v <= b and not (whole and v % 1) for v, a, b, two, whole in sets)
+    in_sets = all(
+        v in (a, b) if two_valued else a <= v <= b and not (whole and v % 1) for v, a, b, two_valued, whole in sets
+    )
     return in_sets and all(miss(row, sum(row.values(x))) <= 0 for row in model.constraints)
 
 
@@ -149,9 +151,9 @@ def _restated(presolved: Any, sense: int) -> RowModel:
     model = RowModel.empty("max" if sense > 0 else "min")
     for i in range(size):
         model.add_variable(0, 0)
-        if i not in presolved.gone:
+        if i not in presolved.removed:
             model.lower[i], model.upper[i] = presolved.lower[i], presolved.upper[i]
-            model.two_valued[i], model.integer[i] = bool(presolved.two[i]), bool(presolved.whole[i])
+            model.two_valued[i], model.integer[i] = bool(presolved.two_valued[i]), bool(presolved.integral[i])
     written = presolved.objective.written(np.arange(size), size)
     for k, (i, j) in enumerate(zip(written.left.tolist(), written.right.tolist(), strict=True)):
         first, second = ([int(place == own) for place in range(size + 1)] for own in (i, j))

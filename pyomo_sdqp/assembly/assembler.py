@@ -37,18 +37,18 @@ def _stem(name: Any) -> str:
     return _STEM.split(str(name), 1)[1].rstrip("_ .#") or "rows"
 
 
-def _solved(row: InputRow, a: float, b: float, discrete: bool, whole: bool) -> list[Interval]:
-    """The values that a row a·x² + b·x leaves. `whole` says that x takes whole values only."""
+def _solved(row: InputRow, a: float, b: float, discrete: bool, integral: bool) -> list[Interval]:
+    """The values that a row a·x² + b·x leaves. `integral` says that x takes whole values only."""
     low = row.low
     high = row.high
     side_error = row.side_error
-    decimal = not row.whole
+    decimal = not row.has_whole_data
     if side_error or row.moved_constants:
         noise = side_error + CANCELLED * row.moved_constants * decimal
         side_error += max((abs(side) for side in row.sides if abs(side) <= noise), default=0.0)
         low, high = (0.0 if abs(side) <= noise else side for side in (low, high))
     if discrete:
-        side_error += row.tolerance(row.written_size - row.moved_constants, whole)
+        side_error += row.tolerance(row.written_size - row.moved_constants, integral)
     return solve_row(a, b, low, high, side_error, CANCELLED * row.written_size * decimal)
 
 
@@ -71,7 +71,7 @@ class Assembler:
         self.check_clock: Callable[[], None] = lambda: None  # raises to end the reading
         self.in_curved_rows: set[int] = set()
         self._solutions: dict[Any, list[Interval]] = {}
-        self._waiting: list[InputRow] = []
+        self._coupling_rows: list[InputRow] = []
         self._groups: dict[str, list[tuple[Any, Any]]] = defaultdict(list)
 
     def refuse(self, source: Any, reason: str) -> None:
@@ -125,8 +125,8 @@ class Assembler:
         if row.low == math.inf or row.high == -math.inf:  # no sum meets such a side
             row = InputRow(row.source, {}, {}, 1.0, -1.0)
         variables = row.variables
-        if len(variables) > 1 or (row.moved_constants and row.has_big_m and not row.whole):
-            self._waiting.append(row)
+        if len(variables) > 1 or (row.moved_constants and row.has_big_m and not row.has_whole_data):
+            self._coupling_rows.append(row)
         else:
             self._add_single(row, variables, (), row)
 
@@ -143,17 +143,25 @@ class Assembler:
         a = row.products.get((i, i), 0.0)
         b = row.linear.get(i, 0.0)
         discrete = self.values[i].discrete
-        whole = discrete and self._whole([i])
+        integral = discrete and self._are_integral([i])
         numbers = (a, b, row.low, row.high)
         if not _PLAIN.issuperset(map(type, numbers)):
-            return self.restrict(i, _solved(row, a, b, discrete, whole), row.source, others, written)
+            return self.restrict(i, _solved(row, a, b, discrete, integral), row.source, others, written)
         # An indexed constraint mostly repeats one row.
-        key = (numbers, row.moved_constants, row.side_error, row.from_products, row.from_whole_numbers, discrete, whole)
+        key = (
+            numbers,
+            row.moved_constants,
+            row.side_error,
+            row.from_products,
+            row.from_whole_numbers,
+            discrete,
+            integral,
+        )
         if key not in self._solutions:
-            self._solutions[key] = _solved(row, a, b, discrete, whole)
+            self._solutions[key] = _solved(row, a, b, discrete, integral)
         return self.restrict(i, self._solutions[key], row.source, others, written)
 
-    def _whole(self, variables: Iterable[int]) -> bool:
+    def _are_integral(self, variables: Iterable[int]) -> bool:
         """Do these take whole values only?"""
         sets = [self.values[i] for i in variables]
         return all(own.integer or (own.discrete and all_whole(low for low, _ in own.pieces)) for own in sets)
@@ -163,7 +171,7 @@ class Assembler:
 
     def _apply_singleton_rows(self) -> list[InputRow]:
         """Use the rows that only narrow one variable, as often as that narrows others. Returns the rest, as written."""
-        rows = dict(enumerate(self._waiting))
+        rows = dict(enumerate(self._coupling_rows))
         users = defaultdict(list)
         for k, row in rows.items():
             self.check_clock()
@@ -208,13 +216,13 @@ class Assembler:
         for pair in itertools.product(points[0] or (), points[1] or ()):
             x = dict(zip(variables, pair, strict=True))
             terms = [a * x[i] for i, a in row.linear.items()] + [a * x[i] * x[j] for (i, j), a in row.products.items()]
-            activity, size, whole = sum(terms), sum(map(abs, terms)), all_whole(pair)
-            if row.is_close_call(activity, size, whole):
+            activity, size, integral = sum(terms), sum(map(abs, terms)), all_whole(pair)
+            if row.is_close_call(activity, size, integral):
                 return None
-            if row.allows(activity, size, whole):
+            if row.allows(activity, size, integral):
                 allowed.append(pair)
             activities.append(activity)
-            tolerance = max(tolerance, row.tolerance(size, whole) - row.side_error)
+            tolerance = max(tolerance, row.tolerance(size, integral) - row.side_error)
         may_cancel = row.products and (row.linear or any(i != j for i, j in row.products))
         return (
             None if may_cancel and tolerance > _CANCELLING_SHARE * (max(activities) - min(activities)) > 0 else allowed
@@ -249,10 +257,10 @@ class Assembler:
         row = written.substituted(known) if known else written
         allowed = self._allowed_ends(row)
         (least, most, size) = self._activity_bounds(row)
-        whole = self._whole(row.variables)
+        integral = self._are_integral(row.variables)
         # Between variables that may be zero, a sign constraint has no slack to spare.
         exact = len(row.products) == 1 and not row.linear
-        tolerance = 0.0 if exact and 0 in row.sides else row.tolerance(min(map(abs, row.sides), default=0.0), whole)
+        tolerance = 0.0 if exact and 0 in row.sides else row.tolerance(min(map(abs, row.sides), default=0.0), integral)
         tolerance = _SURE * min(tolerance, row.side_error + PROMISED_ROW_SHARE * row.least_coefficient)
         if (allowed is not None and len(allowed) == 4) or (
             least >= row.low - tolerance and most <= row.high + tolerance
@@ -263,7 +271,7 @@ class Assembler:
             self._keep("same_side" if same else "opposite_side", row, sorted(row.variables), "a sign constraint")
         elif not row.linear and all(i == j for i, j in row.products):
             self._keep("rows", row, row, "a constraint that is linear in the squares")
-        elif max(least - row.high, row.low - most) > row.tolerance(size, whole):
+        elif max(least - row.high, row.low - most) > row.tolerance(size, integral):
             if not self._kept_as_near_miss(written):
                 self._contradict(row.source, sorted(row.variables))
         elif exact and allowed is None and (row.low == 0 or row.low <= least) and (row.high == 0 or row.high >= most):
@@ -291,7 +299,7 @@ class Assembler:
                 values.keep_one()
                 points = values.points
             integer = points is None and values.discrete
-            if integer and not self._whole([i]):
+            if integer and not self._are_integral([i]):
                 advice = "Give each value a binary, and write the variable as their weighted sum"
                 self.refuse(self.name(i), f"takes more than two values, and not only whole ones. {advice}")
             elif points is None and hole is None:

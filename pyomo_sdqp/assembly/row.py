@@ -44,7 +44,7 @@ class InputRow:
         return self.moved_constants + max((abs(side + self.from_products) for side in self.sides), default=0.0)
 
     @property
-    def whole(self) -> bool:
+    def has_whole_data(self) -> bool:
         return self.from_whole_numbers and all_whole([*self.linear.values(), *self.products.values(), *self.sides])
 
     @property
@@ -71,13 +71,13 @@ class InputRow:
             self.high,
             side_error,
             self.moved_constants,
-            not self.whole,
+            not self.has_whole_data,
             self.cancellation,
         )
 
     def tolerance(self, size: float, at_whole_points: bool) -> float:
         """By how much a point may miss, where the terms add up to `size`."""
-        if at_whole_points and self.whole:
+        if at_whole_points and self.has_whole_data:
             return self.side_error
         return self.side_error + ROW_SHARE * (size + self.moved_constants)
 
@@ -132,7 +132,7 @@ class InputRow:
             moved_constants,
             side_error,
             self.from_products,
-            self.whole and all_whole(constants),
+            self.has_whole_data and all_whole(constants),
             self.cancellation,
         )
 

@@ -169,14 +169,14 @@ def _with_whole_ends(problem: Problem, domains: Domains) -> Domains:
         low_whole, high_whole = lower % 1 == 0, upper % 1 == 0
     rounded_low = np.where(low_whole, lower, np.ceil(lower - domains.bound_error))
     rounded_high = np.where(high_whole, upper, np.floor(upper + domains.bound_error))
-    two = domains.two_valued
-    whole_low = np.where(two, np.where(low_whole, lower, np.where(high_whole, upper, np.inf)), rounded_low)
-    whole_high = np.where(two, np.where(high_whole, upper, lower), rounded_high)
+    has_two_values = domains.two_valued
+    whole_low = np.where(has_two_values, np.where(low_whole, lower, np.where(high_whole, upper, np.inf)), rounded_low)
+    whole_high = np.where(has_two_values, np.where(high_whole, upper, lower), rounded_high)
     lower = np.where(problem.integer, whole_low, lower) + 0.0
     upper = np.where(problem.integer, whole_high, upper) + 0.0
     if (empty := lower > upper).any():
         raise InfeasibleError(f"no whole value of {variable_name(problem, int(np.argmax(empty)))} meets its bounds")
-    return Domains(lower, upper, domains.hole, two & (lower < upper), domains.bound_error * ~problem.integer)
+    return Domains(lower, upper, domains.hole, has_two_values & (lower < upper), domains.bound_error * ~problem.integer)
 
 
 def _rows_by_kind(problem: Problem, domains: Domains) -> dict[str, tuple[RowSystem, Callable[[int], str]]]:

@@ -104,21 +104,23 @@ def _own_sets(problem: Problem, floor: Array, ceiling: Array, cause: Array) -> t
     near = inner * (1 - TOUCHING)
     lower = np.where(lower > -near, np.maximum(lower, inner), lower)
     upper = np.where(upper < near, np.minimum(upper, -inner), upper)
-    two = problem.two_valued
-    if two.any():
+    has_two_values = problem.two_valued
+    if has_two_values.any():
         low_kept, high_kept = (
             ~_exceeds(lower, end) & ~_exceeds(end, upper) & (np.abs(end) >= near)
             for end in (problem.lower, problem.upper)
         )
-        lower = np.where(two, np.where(low_kept, problem.lower, np.where(high_kept, problem.upper, np.inf)), lower)
-        upper = np.where(two, np.where(high_kept, problem.upper, problem.lower), upper)
+        lower = np.where(
+            has_two_values, np.where(low_kept, problem.lower, np.where(high_kept, problem.upper, np.inf)), lower
+        )
+        upper = np.where(has_two_values, np.where(high_kept, problem.upper, problem.lower), upper)
     empty = _exceeds(lower, upper) | (problem.square_upper < 0) | (lower == np.inf) | (upper == -np.inf)
     if empty.any():
         raise InfeasibleError(_why_empty(problem, int(np.argmax(empty)), cause))
     lower = np.minimum(lower, upper)
-    hole = np.where((lower < 0) & (upper > 0) & ~two, inner, 0.0)
+    hole = np.where((lower < 0) & (upper > 0) & ~has_two_values, inner, 0.0)
     ends_only = (hole > 0) & (np.maximum(-lower, upper) <= hole)
-    return lower, upper, np.where(ends_only, 0, hole), (two | ends_only) & (lower < upper)
+    return lower, upper, np.where(ends_only, 0, hole), (has_two_values | ends_only) & (lower < upper)
 
 
 def _exceeds(a: Array, b: Array) -> Array:

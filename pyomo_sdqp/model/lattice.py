@@ -39,20 +39,20 @@ def model_lattice(model: Model) -> Lattice:
         return Lattice()
     lower = np.where(used, model.lower, 0)
     scale = np.where(model.two_valued, width, np.minimum(width, 1))
-    moved = stored.shifted(lower, scale)
-    own = moved.q.diagonal()
+    shifted = stored.shifted(lower, scale)
+    own = shifted.q.diagonal()
     most = np.where(model.two_valued, 1, width)
-    couplings = off_diagonal(moved.q)
-    terms = np.concatenate([2 * couplings.data, own + moved.c, 2 * own * ~model.two_valued])
+    couplings = off_diagonal(shifted.q)
+    terms = np.concatenate([2 * couplings.data, own + shifted.c, 2 * own * ~model.two_valued])
     counts = np.concatenate([most[entry_rows(couplings)] * most[couplings.indices], most, most**2])[terms != 0]
     terms = terms[terms != 0]
     if not len(terms):
         return Lattice()
     reach = np.abs(lower) + width
-    gross = 4 * model.sizes.at(reach)
-    whole = not (lower % 1).any() and not (scale % 1).any() and not model.coefficient_error.at(reach)
-    if whole and sums_are_exact(gross, stored.q.data, stored.c, np.array([stored.constant])):
-        unit = math.ldexp(1.0, math.frexp(gross)[1] - 56)
+    absolute_sum = 4 * model.sizes.at(reach)
+    is_whole = not (lower % 1).any() and not (scale % 1).any() and not model.coefficient_error.at(reach)
+    if is_whole and sums_are_exact(absolute_sum, stored.q.data, stored.c, np.array([stored.constant])):
+        unit = math.ldexp(1.0, math.frexp(absolute_sum)[1] - 56)
         return Lattice(float(np.gcd.reduce((terms / unit).astype(np.int64))) * unit)
     step = common_step(np.abs(terms))
     error = 8 * model.error(reach)

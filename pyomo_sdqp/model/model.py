@@ -13,7 +13,7 @@ from ..tolerances import BIG_M_SHARE, OWN_ROW_SHARE, PROMISED_ROW_SHARE, ROW_ROU
 from .convex_rows import ConvexRows
 
 _EXACT_SUMS = 2.0**53
-_OWN_GROSS_SHARE = 0.01 * ROW_SHARE  # of Σ|terms|: what our own points may miss a row by, however far out they lie
+_OWN_SUM_SHARE = 0.01 * ROW_SHARE  # of Σ|terms|: what our own points may miss a row by, however far out they lie
 _WIDE = 1e6  # an interval in which a point can run far along a flat direction
 _POINT_ROUNDINGS = 2  # of each coordinate: no float may lie nearer to a row
 
@@ -101,9 +101,9 @@ class Model:
     def margins(self, reach: Array) -> Array:
         """`covered_miss`, plus the rounding of a row's stored numbers and of a sum of its terms. For a finite reach."""
         rows = self.rows
-        gross = rows.gross(reach)
-        noise = (rows.lengths + ROW_ROUNDINGS) * EPS * (gross + rows.side_sizes)
-        return np.asarray(rows.notes.side_error + self.share * (gross + rows.notes.moved) + noise)
+        absolute_sum = rows.gross(reach)
+        noise = (rows.lengths + ROW_ROUNDINGS) * EPS * (absolute_sum + rows.side_sizes)
+        return np.asarray(rows.notes.side_error + self.share * (absolute_sum + rows.notes.moved) + noise)
 
     def tolerances(self, x: Array, lenient: bool = False) -> Array:
         """By how much each row may be missed at x. Discrete variables are put in first, so a big M loosens nothing.
@@ -123,12 +123,14 @@ class Model:
             )  # what a big M may have left by rounding
             least, largest = self.continuous_coefficients(np.where(self.discrete, reach, 1.0))
             scale = np.maximum(largest, side)
-            gross = self.continuous_gross(reach)
+            absolute_sum = self.continuous_gross(reach)
             if lenient:
-                left = PROMISED_ROW_SHARE * scale + 0.9 * ROW_SHARE * gross
+                left = PROMISED_ROW_SHARE * scale + 0.9 * ROW_SHARE * absolute_sum
             else:
-                left = OWN_ROW_SHARE * np.minimum(scale, np.maximum(gross, least)) + _OWN_GROSS_SHARE * gross
-            left += (2 + 2 * lenient) * _OWN_GROSS_SHARE * rows.notes.cancellation * gross
+                left = (
+                    OWN_ROW_SHARE * np.minimum(scale, np.maximum(absolute_sum, least)) + _OWN_SUM_SHARE * absolute_sum
+                )
+            left += (2 + 2 * lenient) * _OWN_SUM_SHARE * rows.notes.cancellation * absolute_sum
             if (vanished := (largest == 0) & ~self.discrete_rows & ~rows.has_whole_data).any():
                 # With z = 0 in z·x, what is left is a constraint on discrete variables alone.
                 alone = np.minimum(ROW_SHARE / 2 * rows.gross(reach), BIG_M_SHARE * rows.least_coefficients)
@@ -199,8 +201,8 @@ class Model:
         rows = self.rows
         activity = rows.at(x)
         miss = np.maximum(rows.low - activity, activity - rows.high)
-        gross = rows.gross(np.abs(x)) + rows.side_sizes
-        noise = np.where(self.whole_rows & (gross < _EXACT_SUMS), 0.0, (rows.lengths + 4) * EPS * gross)
+        absolute_sum = rows.gross(np.abs(x)) + rows.side_sizes
+        noise = np.where(self.whole_rows & (absolute_sum < _EXACT_SUMS), 0.0, (rows.lengths + 4) * EPS * absolute_sum)
         tolerances = self.tolerances(x, lenient)
         if len(rows.row):
             near = miss - noise <= tolerances

@@ -56,7 +56,9 @@ def product_range(model: ExactModel, i: int, j: int) -> tuple[Exact, Exact]:
     low, high = model.lower[i], model.upper[i]
     if i == j:
         squares = (low * low, high * high)
-        return 0 if low < 0 < high and not model.two[i] and i not in model.inexact else min(squares), max(squares)
+        return 0 if low < 0 < high and not model.two_valued[i] and i not in model.inexact else min(squares), max(
+            squares
+        )
     corners = [x * y if x and y else 0 for x in (low, high) for y in (model.lower[j], model.upper[j])]
     return min(corners), max(corners)
 
@@ -72,12 +74,12 @@ def term_ranges(model: ExactModel, row: ExactRow) -> Iterator[tuple[Key, Exact, 
 def activity_bounds(model: ExactModel, row: PresolveRow) -> tuple[ActivityBound, ActivityBound]:
     """The minimum and maximum activity. `without` holds only for variables that have just a linear term in the row."""
     if row.activity_bounds is None:
-        scale, whole = _without_denominators(model, row)
-        ranges = list(term_ranges(model, whole))
+        scale, cleared = _without_denominators(model, row)
+        ranges = list(term_ranges(model, cleared))
         least = ActivityBound.of([low for _, low, _ in ranges], -INF)
         most = ActivityBound.of([high for _, _, high in ranges], INF)
         if row.products and not row.share:
-            _sharpen(model, whole, ranges, least, most)
+            _sharpen(model, cleared, ranges, least, most)
         for end in (least, most) if scale != 1 else ():
             end.total, end.absolute_sum = quotient(end.total, scale), quotient(end.absolute_sum, scale)
         row.activity_bounds = (least, most)
@@ -102,7 +104,7 @@ def _sharpen(
 ) -> None:
     """Tighten the bounds by writing products of two-valued variables in spins. A cut's minimum then shows as 0."""
     factors = {i for pair in row.products for i in pair}
-    if not all(model.two[i] for i in factors):
+    if not all(model.two_valued[i] for i in factors):
         return
     # x = (middle + radius·s) / 2, and all is counted four times.
     middle = {i: model.upper[i] + model.lower[i] for i in factors}

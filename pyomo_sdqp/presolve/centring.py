@@ -65,7 +65,7 @@ def _is_near(original: Model) -> bool:
 
 def _may_move(model: ExactModel, i: int, offset: Exact) -> bool:
     """Variables in sign constraints stay, since a translated one would no longer hold without tolerance."""
-    if i in model.gone or not model.is_removable(i) or (model.whole[i] and not is_whole(offset)):
+    if i in model.removed or not model.is_removable(i) or (model.integral[i] and not is_whole(offset)):
         return False
     return not any(row.is_sign for row in model.rows_of(i))
 

@@ -110,7 +110,7 @@ def presolve_stages(original: Canonical, clock: Clock) -> Iterator[PresolveResul
         ):
             return unchanged
         # The user's convex function knows the variables by their places.
-        kept = np.delete(np.arange(size), list(model.gone) if original.convex is None else [])
+        kept = np.delete(np.arange(size), list(model.removed) if original.convex is None else [])
         stack, readings = tuple(model.postsolve_stack), model.findings.sentences()
         return PresolveResult(original, restate(model, original, kept), kept, stack, readings, centre)
 
@@ -119,8 +119,8 @@ def presolve_stages(original: Canonical, clock: Clock) -> Iterator[PresolveResul
         model.most_work = (
             _LEAST_WORK + _WORK_PER_ROW_TERM * length + _WORK_PER_OBJECTIVE_TERM * original.objective.q.nnz
         )
-        moved = if_enabled(centring, model, original.model)
-        centre = 0.0 if moved is None else moved
+        offsets = if_enabled(centring, model, original.model)
+        centre = 0.0 if offsets is None else offsets
         first, later = _stages()
         _repeat(model, first)
         shown = -1

@@ -79,8 +79,8 @@ class ExactModel:
         self.lower, self.upper = exact_list(box.lower), exact_list(box.upper)
         two_valued = box.two_valued & (box.lower < box.upper) & ~inexact
         has_whole_ends = (np.rint(box.lower) == box.lower) & (np.rint(box.upper) == box.upper)
-        self.two: list[bool] = two_valued.tolist()  # it takes its two ends, which differ, and nothing else
-        self.whole: list[bool] = (box.integer | (two_valued & has_whole_ends)).tolist()  # it takes whole values only
+        self.two_valued: list[bool] = two_valued.tolist()  # it takes its two ends, which differ, and nothing else
+        self.integral: list[bool] = (box.integer | (two_valued & has_whole_ends)).tolist()  # it takes whole values only
         self.inexact = set(np.flatnonzero(inexact).tolist())  # these are left as they are
         in_convex_rows = () if box.convex is None else np.flatnonzero(box.convex.support).tolist()
         self.protected = self.inexact.union(in_convex_rows)  # these can't be removed
@@ -95,7 +95,7 @@ class ExactModel:
         self.bound_reasons: dict[int, Reason] = {}
         self.narrowings = [0] * self.size
         self.row_by_shape: dict[int, int] = {}
-        self.gone: set[int] = set()
+        self.removed: set[int] = set()
         self.postsolve_stack: list[PostsolveStep[Values]] = []
         self.newly_fixed = [i for i in range(self.size) if self.lower[i] == self.upper[i] and i not in self.inexact]
         self.changes = 0
@@ -156,7 +156,7 @@ class ExactModel:
             fresh.update(self.rows[number].variables)
             self.work += self.rows[number].length
         for i in sorted(fresh):
-            if i not in self.gone and i not in self.protected:
+            if i not in self.removed and i not in self.protected:
                 if not self.spend(1):
                     return
                 yield i
@@ -250,7 +250,7 @@ class ExactModel:
         return float(max((abs(end) for end in (self.lower[key], self.upper[key]) if is_finite(end)), default=0))
 
     def is_discrete(self, i: int) -> bool:
-        return self.two[i] or self.whole[i]
+        return self.two_valued[i] or self.integral[i]
 
     def is_removable(self, i: int) -> bool:
         return i not in self.protected and self.objective.is_known
@@ -258,10 +258,10 @@ class ExactModel:
     def narrow(self, i: int, low: Exact, high: Exact, reason: Reason) -> bool:
         """Intersect the domain with [low, high]. False, with no change, if that is empty or the variable is inexact."""
         old = (self.lower[i], self.upper[i])
-        if self.two[i]:
+        if self.two_valued[i]:
             ends = [end for end in old if low <= end <= high]
             low, high = (ends[0], ends[-1]) if ends else old[::-1]
-        elif self.whole[i]:
+        elif self.integral[i]:
             low, high = ceil(low), floor(high)
         low, high = tidy(max(low, old[0])), tidy(min(high, old[1]))
         if low > high or i in self.inexact:
@@ -269,7 +269,7 @@ class ExactModel:
         if (low, high) != old:
             self.lower[i] = low
             self.upper[i] = high
-            self.two[i] = self.whole[i] and high - low == 1
+            self.two_valued[i] = self.integral[i] and high - low == 1
             self.bound_reasons[i] = (reason, self.bound_reasons.get(i))
             self.narrowings[i] += 1
             self.newly_fixed += [i] * (low == high)
@@ -279,14 +279,14 @@ class ExactModel:
 
     def keep_ends(self, i: int) -> None:
         """Make the variable two-valued, at its present bounds."""
-        self.two[i] = self.lower[i] != self.upper[i]
-        self.whole[i] = is_whole(self.lower[i]) and is_whole(self.upper[i])
+        self.two_valued[i] = self.lower[i] != self.upper[i]
+        self.integral[i] = is_whole(self.lower[i]) and is_whole(self.upper[i])
         self.changes += 1
         self.revisit(i)
 
     def remove(self, i: int, step: PostsolveStep[Values]) -> None:
         """Remove a variable that is in no row and not in the objective, and push the step that restores it."""
-        self.gone.add(i)
+        self.removed.add(i)
         self.postsolve_stack.append(step)
         self.changes += 1
 

@@ -27,7 +27,7 @@ def load(canonical: Canonical, clock: Clock) -> ExactModel:
     model = ExactModel(original, original.two_valued & is_rounded, objective, findings, clock)
     used = None if is_rounded.any() else if_enabled(plain_auxiliaries.on_arrays, model, original)
     load_rows(model, original, np.arange(len(original.rows)) if used is None else np.flatnonzero(~used))
-    model.changes = len(model.gone)
+    model.changes = len(model.removed)
     return model
 
 

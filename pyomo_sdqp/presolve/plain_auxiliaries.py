@@ -116,7 +116,7 @@ def _replace(model: ExactModel, lines: list[list[int]]) -> None:
         gain.linear[i] += cost * (first - neither)
         gain.linear[j] += cost * (second - neither)
         gain.products[i, j] += cost * (neither - first - second + both)
-        model.gone.add(y)
+        model.removed.add(y)
         model.findings.of_variable(CUT_EDGES if neither == both and first == second else PRODUCTS, y)
     objective.add(gain)
     model.postsolve_stack.append(Tabled(lines))

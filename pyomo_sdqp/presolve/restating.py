@@ -52,10 +52,10 @@ def _domains(model: ExactModel, original: Canonical, kept: Array) -> Domains:
     two_valued = original.model.two_valued.copy()
     for i in model.bound_reasons:
         lower[i], upper[i] = round_down(model.lower[i]), round_up(model.upper[i])
-        two_valued[i] = model.two[i]
+        two_valued[i] = model.two_valued[i]
         bound_error[i] = 0
-    gone = list(model.gone)
-    lower[gone] = upper[gone] = bound_error[gone] = 0
+    removed = list(model.removed)
+    lower[removed] = upper[removed] = bound_error[removed] = 0
     return Domains(
         lower[kept], upper[kept], np.zeros(len(kept)), (two_valued & (lower < upper))[kept], bound_error[kept]
     )

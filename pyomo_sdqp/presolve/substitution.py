@@ -52,14 +52,14 @@ def can_solve_for(model: ExactModel, row: PresolveRow, i: int) -> bool:
         return False
     if not model.is_discrete(i):
         return True
-    has_gaps = model.two[i] and model.upper[i] - model.lower[i] != 1
-    return model.whole[i] and not has_gaps and abs(row.linear[i]) == 1
+    has_gaps = model.two_valued[i] and model.upper[i] - model.lower[i] != 1
+    return model.integral[i] and not has_gaps and abs(row.linear[i]) == 1
 
 
 def is_whole_row(model: ExactModel, row: PresolveRow) -> bool:
     """Are all its data and variables whole?"""
     numbers = [row.low, row.high, *row.linear.values(), *row.products.values()]
-    return all(model.whole[i] for i in row.variables) and all(map(is_whole, numbers))
+    return all(model.integral[i] for i in row.variables) and all(map(is_whole, numbers))
 
 
 def eliminate_by_row(model: ExactModel, row: PresolveRow, i: int, side: Exact, reason: Reason) -> bool:

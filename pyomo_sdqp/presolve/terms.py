@@ -161,13 +161,14 @@ class ObjectiveTerms:
         polynomial = self._written.polynomial
         return polynomial is not None and polynomial.weight.exact
 
-    def _has_noise(self, gross: Quadratic) -> bool:
+    def _has_noise(self, absolute_sum: Quadratic) -> bool:
         unbounded = self._unbounded
         if not unbounded.any():
             return False
         q, c = self._stored.q[unbounded], self._stored.c[unbounded]
         shares = np.append(
-            abs(q).multiply(gross.q[unbounded].power(-1.0)).data, np.abs(c[c != 0]) / gross.c[unbounded][c != 0]
+            abs(q).multiply(absolute_sum.q[unbounded].power(-1.0)).data,
+            np.abs(c[c != 0]) / absolute_sum.c[unbounded][c != 0],
         )
         return bool(((shares > 0) & (shares < RAY_SHARE)).any())
 

@@ -41,9 +41,14 @@ def _candidates(model: ExactModel, row: PresolveRow) -> Iterator[int]:
         degree = model.objective.degree(i)
         if not can_solve_for(model, row, i) or (row.products and (degree or model.pairs.get(i))):
             continue
-        is_lone = len(model.uses[i]) == 1 and not degree and not model.two[i]
-        if is_lone or (is_short and not model.two[i]) or continuous == [i] or is_implied_free(model, row, i, row.low):
-            found.append((model.two[i], len(model.uses[i]) + degree, -i))
+        is_lone = len(model.uses[i]) == 1 and not degree and not model.two_valued[i]
+        if (
+            is_lone
+            or (is_short and not model.two_valued[i])
+            or continuous == [i]
+            or is_implied_free(model, row, i, row.low)
+        ):
+            found.append((model.two_valued[i], len(model.uses[i]) + degree, -i))
     return (-i for *_, i in sorted(found))
 
 

@@ -27,7 +27,7 @@ def apply(model: ExactModel) -> None:
         if row.length > 5 or len(row.variables) != 2:
             continue
         i, j = sorted(row.variables)
-        if not (model.two[i] and model.two[j]):
+        if not (model.two_valued[i] and model.two_valued[j]):
             continue
         first, second = ends(model, i), ends(model, j)
         plain = row.is_exact and not (row.products or row.has_continuous)

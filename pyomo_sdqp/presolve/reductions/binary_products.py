@@ -42,7 +42,7 @@ class Auxiliary:
 
 def _auxiliary(model: ExactModel, i: int) -> Auxiliary | None:
     degree = model.objective.degree(i)
-    if degree > 2 or not 0 < len(model.uses[i]) <= MOST_ROWS or model.pairs.get(i) or i in model.gone:
+    if degree > 2 or not 0 < len(model.uses[i]) <= MOST_ROWS or model.pairs.get(i) or i in model.removed:
         return None
     rows = model.rows_of(i)
     met = set()
@@ -54,7 +54,7 @@ def _auxiliary(model: ExactModel, i: int) -> Auxiliary | None:
         return None
     products = model.objective.products_of(i) if degree else {}
     others = sorted(met.union(products) - {i})
-    if i in products or not 0 < len(others) <= 2 or not all(model.two[j] for j in others):
+    if i in products or not 0 < len(others) <= 2 or not all(model.two_valued[j] for j in others):
         return None
     return Auxiliary(i, rows, others, products)
 
@@ -81,7 +81,7 @@ def apply(model: ExactModel) -> None:
             return
         own = _auxiliary(model, first_seen.variable) if first_seen.variable in disturbed else first_seen
         # An infeasible case may have fixed one of the others.
-        if own is not None and all(model.two[j] for j in own.others) and _replace(model, own, with_products):
+        if own is not None and all(model.two_valued[j] for j in own.others) and _replace(model, own, with_products):
             disturbed.update(own.others)
 
 
@@ -104,7 +104,7 @@ def _replace(model: ExactModel, own: Auxiliary, with_products: bool) -> bool:
         (row.linear[y], row.linear.get(i, 0), row.linear.get(j, 0), row.products.get((i, j), 0), row.low, row.high)
         for row in own.rows
     )
-    best = _best_values(rows, corners, ends(model, y), model.two[y], model.whole[y], directions)
+    best = _best_values(rows, corners, ends(model, y), model.two_valued[y], model.integral[y], directions)
     if best is None:
         return False
     formula = gain = _formula(_through(best, corners), i, j)
@@ -147,8 +147,8 @@ def _best_values(
     rows: tuple[tuple[Exact, ...], ...],
     corners: tuple[Ends, Ends],
     own: Ends,
-    two: bool,
-    whole: bool,
+    two_valued: bool,
+    integral: bool,
     directions: tuple[int, ...],
 ) -> Table | None:
     """The auxiliary's best value in each case. Rounding alone makes no case infeasible.
@@ -165,16 +165,16 @@ def _best_values(
             least, most = between(row_low - sum(terms), row_high - sum(terms), a)
             low, high = max(low, least), min(high, most)
             size = max(size, quotient(sum(map(abs, terms)), abs(a)))
-        if two:
+        if two_valued:
             kept = [end for end in own if low <= end <= high]
             low, high = (kept[0], kept[-1]) if kept else own[::-1]
-        elif whole:
+        elif integral:
             low, high = ceil(low), floor(high)
         elif 0 < low - high <= INFEASIBLE_SHARE * (size + abs(low)):
             if not is_rounding(low - high, size + abs(low)):
                 return None
             low = high = min(max(low, own[0]), own[1])
-        value = high if direction > 0 else low if direction < 0 or two else min(max(0, low), high)
+        value = high if direction > 0 else low if direction < 0 or two_valued else min(max(0, low), high)
         if low <= high and not is_finite(value):
             return None
         best.append(tidy(value) if low <= high else None)

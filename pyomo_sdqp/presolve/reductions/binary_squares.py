@@ -12,7 +12,7 @@ def apply(model: ExactModel) -> None:
         if row.products:
             _in_row(model, row)
     for i in model.changed_variables(_in_objective):
-        if model.two[i] and model.objective.degree(i) == 1 and model.objective.is_known:
+        if model.two_valued[i] and model.objective.degree(i) == 1 and model.objective.is_known:
             _in_objective(model, i)
 
 
@@ -21,10 +21,10 @@ def _square(model: ExactModel, i: int) -> Formula:
 
 
 def _in_row(model: ExactModel, row: PresolveRow) -> None:
-    squared = {i for i, j in row.products if i == j and model.two[i]}
+    squared = {i for i, j in row.products if i == j and model.two_valued[i]}
     # Beside a product with a continuous variable, the square may be what makes the row convex.
     for i, j in row.products if squared else ():
-        if model.two[i] != model.two[j]:
+        if model.two_valued[i] != model.two_valued[j]:
             squared -= {i, j}
     for i in sorted(squared):
         add_formula(model, row, _square(model, i), model.take_term(row, (i, i)))

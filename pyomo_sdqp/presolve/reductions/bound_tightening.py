@@ -85,11 +85,13 @@ def _from_squares(
     model: ExactModel, row: PresolveRow, sign: int, end: ActivityBound, side: Exact
 ) -> list[tuple[int, Exact, Exact]]:
     """New bounds from convex squares. With such a square in it, the row's activity was not sharpened."""
-    squared = [(i, sign * w) for (i, j), w in row.products.items() if i == j and sign * w > 0 and not model.two[i]]
+    squared = [
+        (i, sign * w) for (i, j), w in row.products.items() if i == j and sign * w > 0 and not model.two_valued[i]
+    ]
     slack = sign * (side - end.value)
     found = []
     for i, w in squared if INFEASIBLE_SHARE * end.absolute_sum < slack < INF else ():
-        room = _room(row, slack + w * product_range(model, i, i)[0], end.absolute_sum, model.whole[i])
+        room = _room(row, slack + w * product_range(model, i, i)[0], end.absolute_sum, model.integral[i])
         radius = root_between(quotient(room, w))[1]
         found.append((i, -radius, radius))
     return found
@@ -99,9 +101,9 @@ def _is_worthwhile(model: ExactModel, i: int, low: Exact, high: Exact) -> bool:
     lower, upper = model.lower[i], model.upper[i]
     if any(is_finite(end) and abs(end) > _FARTHEST for end in (low, high)):
         return False
-    if model.two[i] or (is_finite(low) and not is_finite(lower)) or (is_finite(high) and not is_finite(upper)):
+    if model.two_valued[i] or (is_finite(low) and not is_finite(lower)) or (is_finite(high) and not is_finite(upper)):
         return True
-    if model.whole[i]:
+    if model.integral[i]:
         return model.narrowings[i] < _MOST_NARROWINGS
     width = min(high, upper) - max(low, lower)
     return (

@@ -34,7 +34,7 @@ def has_big_m(model: ExactModel, row: PresolveRow) -> bool:
     """Has a two-valued variable a huge coefficient? Such a row stays one-sided, since each side needs its own M."""
     sizes = {i: abs(a) for i, a in row.linear.items()}
     least = min((*sizes.values(), *map(abs, row.products.values())))
-    return any(model.two[i] and size > _BIG_M * least for i, size in sizes.items())
+    return any(model.two_valued[i] and size > _BIG_M * least for i, size in sizes.items())
 
 
 def _split_sides(model: ExactModel, row: PresolveRow) -> None:
@@ -49,12 +49,12 @@ def tighten_coefficients(model: ExactModel, row: PresolveRow) -> bool:
     sign, excess = (1, most.value - row.high) if is_finite(row.high) else (-1, row.low - least.value)
     if not is_finite(excess) or excess <= 0:
         return False
-    is_termwise = not all(model.two[i] for pair in row.products for i in pair)  # or the activity was sharpened
+    is_termwise = not all(model.two_valued[i] for pair in row.products for i in pair)  # or the activity was sharpened
     changes = []
     for i, a in row.linear.items():
         if not model.is_discrete(i) or (model.uses[i][row.number] > 1 and not is_termwise):
             continue
-        needed = quotient(excess, model.upper[i] - model.lower[i]) if model.two[i] else excess
+        needed = quotient(excess, model.upper[i] - model.lower[i]) if model.two_valued[i] else excess
         if needed < abs(a) and (is_whole(needed) or needed < (1 - _LEAST_GAIN) * abs(a)):
             size = needed if is_whole(needed) or not row.has_continuous else exact(round_up(needed))
             changes.append((i, (size if a > 0 else -size) - a, model.upper[i] if sign * a > 0 else model.lower[i]))

@@ -23,7 +23,7 @@ class FeasibleValue:
     rows: Sequence[ExactRow]
     lower: Exact
     upper: Exact
-    whole: bool
+    integral: bool
 
     def postsolve(self, values: Values) -> Values:
         chosen = 0
@@ -31,7 +31,7 @@ class FeasibleValue:
             others = {i: a for i, a in row.linear.items() if i != self.variable}
             rest = Formula(0, others, row.products).at(values)
             low, high = between(row.low - rest, row.high - rest, row.linear[self.variable])
-            chosen = min(max(chosen, ceil(low) if self.whole else low), floor(high) if self.whole else high)
+            chosen = min(max(chosen, ceil(low) if self.integral else low), floor(high) if self.integral else high)
         values[self.variable] = min(max(chosen, self.lower), self.upper)
         return values
 
@@ -46,7 +46,7 @@ def apply(model: ExactModel) -> None:
             continue
         direction = model.objective.direction(model.objective.cost(i))
         if not direction and not model.uses[i]:
-            _fix(model, i, model.lower[i] if model.two[i] else min(max(0, model.lower[i]), model.upper[i]))
+            _fix(model, i, model.lower[i] if model.two_valued[i] else min(max(0, model.lower[i]), model.upper[i]))
         elif not direction or direction in free:
             end = model.upper[i] if (direction or free[0]) > 0 else model.lower[i]
             if is_finite(end) and (direction or abs(end) <= _FAR):
@@ -81,5 +81,5 @@ def _drop_with_rows(model: ExactModel, i: int) -> None:
     for row in rows:
         model.drop_row(row)
     model.objective.clear(i)
-    model.remove(i, FeasibleValue(i, rows, model.lower[i], model.upper[i], model.whole[i]))
+    model.remove(i, FeasibleValue(i, rows, model.lower[i], model.upper[i], model.integral[i]))
     model.findings.of_variable("variables that can always meet their constraints", i)

@@ -17,9 +17,9 @@ def apply(model: ExactModel) -> None:
         row = model.rows[number]
         if row.low == row.high or not model.spend(row.length + 1):
             continue
-        whole = is_whole_row(model, row)
+        integral = is_whole_row(model, row)
         for i in sorted(row.linear, key=model.is_discrete):
-            if (whole or not model.is_discrete(i)) and _eliminate(model, row, i):
+            if (integral or not model.is_discrete(i)) and _eliminate(model, row, i):
                 model.findings.of_variable("epigraph variables", i)
                 break
 

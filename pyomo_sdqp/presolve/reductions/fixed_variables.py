@@ -10,7 +10,7 @@ from ..terms import Formula
 def apply(model: ExactModel) -> None:
     while model.newly_fixed and model.spend(1):
         i = model.newly_fixed.pop()
-        if i in model.gone:
+        if i in model.removed:
             continue
         value = model.lower[i]
         formula = Formula(value)

@@ -56,7 +56,9 @@ def _split(model: ExactModel, row: PresolveRow, sign: int, side: Exact) -> None:
 def _split_complements(model: ExactModel, row: PresolveRow, sign: int, side: Exact) -> None:
     """Σ w·(uᵢ − xᵢ)(uⱼ − xⱼ) ≤ 0 with w > 0, for two-valued variables with upper ends u."""
     upper = model.upper
-    if not all(sign * w > 0 and i != j and model.two[i] and model.two[j] for (i, j), w in row.products.items()):
+    if not all(
+        sign * w > 0 and i != j and model.two_valued[i] and model.two_valued[j] for (i, j), w in row.products.items()
+    ):
         return
     slopes = defaultdict[int, Exact](int)
     for (i, j), w in row.products.items():

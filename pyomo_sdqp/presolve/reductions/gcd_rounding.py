@@ -30,9 +30,9 @@ class _Grid:
 
 @component("presolver", "gcd_rounding", priority=30)
 def apply(model: ExactModel) -> None:
-    whole = model.whole
+    integral = model.integral
     for row in model.changed_rows(apply):
-        if row.length and all(whole[i] for i in row.variables) and (grid := _grid(row)) is not None:
+        if row.length and all(integral[i] for i in row.variables) and (grid := _grid(row)) is not None:
             _rescale(model, row, grid)
 
 
@@ -129,8 +129,8 @@ def _on_lattice(model: ExactModel, row: PresolveRow, grid: _Grid, low: Exact, hi
     step = base = 0
     for i, a in row.linear.items():
         k = grid.multiples[a]
-        step = math.gcd(step, k * (model.upper[i] - model.lower[i]) if model.two[i] else k)
-        base += k * model.lower[i] if model.two[i] else 0
+        step = math.gcd(step, k * (model.upper[i] - model.lower[i]) if model.two_valued[i] else k)
+        base += k * model.lower[i] if model.two_valued[i] else 0
         if step == 1:
             return low, high
     if is_finite(low):

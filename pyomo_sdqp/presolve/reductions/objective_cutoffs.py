@@ -48,7 +48,7 @@ def _known_point(model: ExactModel, cutoff: PresolveRow) -> dict[int, Exact] | N
     """A feasible point among a few simple ones, or None."""
     for trial, climbs in product(_TRIALS, (False, True)):
         model.spend(model.size + len(model.rows))
-        point = {i: _nearest(model, i, trial) for i in range(model.size) if i not in model.gone}
+        point = {i: _nearest(model, i, trial) for i in range(model.size) if i not in model.removed}
         if climbs:
             _climb(model, cutoff, point)
         if all(model.spend(row.length) and _meets(row, point) for row in model.live_rows()):
@@ -70,7 +70,7 @@ def _climb(model: ExactModel, cutoff: PresolveRow, point: dict[int, Exact]) -> N
 
 
 def _nearest(model: ExactModel, i: int, value: int) -> Exact:
-    if model.two[i]:
+    if model.two_valued[i]:
         return model.upper[i] if value > 0 else model.lower[i]
     return min(max(value, model.lower[i]), model.upper[i])
 
@@ -88,7 +88,7 @@ def _is_cutoff(model: ExactModel, row: PresolveRow) -> bool:
     if objective.direction(factor) != (1 if is_finite(row.low) else -1):
         return False
     count = 0
-    for i in chain(row.linear, (i for i in range(model.size) if i not in row.linear and i not in model.gone)):
+    for i in chain(row.linear, (i for i in range(model.size) if i not in row.linear and i not in model.removed)):
         products = objective.products_of(i)
         if not model.spend(len(products) + 1) or objective.cost(i) != factor * row.linear.get(i, 0):
             return False

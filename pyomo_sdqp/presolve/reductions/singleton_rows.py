@@ -23,7 +23,7 @@ def apply(model: ExactModel) -> None:
         (i,) = row.variables
         if i in model.inexact:
             continue
-        if model.two[i]:
+        if model.two_valued[i]:
             used = _test_ends(model, row, i)
         elif row.products:
             used = row.is_exact and _use_parabola(model, row, i)
@@ -50,7 +50,7 @@ def _use_line(model: ExactModel, row: PresolveRow, i: int) -> bool:
     if model.narrow(i, low, high, row.reason):
         return True
     nearest = model.upper[i] if low > model.upper[i] else model.lower[i]
-    return not model.whole[i] and admits(row, {i: nearest}) and model.narrow(i, nearest, nearest, row.reason)
+    return not model.integral[i] and admits(row, {i: nearest}) and model.narrow(i, nearest, nearest, row.reason)
 
 
 def _are_huge(*ends: Exact) -> bool:
@@ -78,11 +78,11 @@ def _use_parabola(model: ExactModel, row: PresolveRow, i: int) -> bool:
         return False
     # An outward root may have let an integer in.
     ends = [end for end in (model.lower[i], model.upper[i]) if is_finite(end)]
-    return not model.whole[i] or all(admits(row, {i: end}) for end in ends)
+    return not model.integral[i] or all(admits(row, {i: end}) for end in ends)
 
 
 def _narrow(model: ExactModel, row: PresolveRow, i: int, low: Exact, high: Exact) -> bool:
-    if not model.whole[i] and low != high:
+    if not model.integral[i] and low != high:
         low, high = exact(round_down(low)), exact(round_up(high))
     return model.narrow(i, low, high, model.reason_with_bounds(row))
 
@@ -90,11 +90,11 @@ def _narrow(model: ExactModel, row: PresolveRow, i: int, low: Exact, high: Exact
 def _leave_hole(model: ExactModel, row: PresolveRow, i: int, middle: Exact, radius: Exact) -> bool:
     """For |x − middle| ≥ radius: if the bounds exclude one side, keep the other. Returns whether the row then holds."""
     left, right = middle - radius, middle + radius
-    if model.whole[i]:
+    if model.integral[i]:
         left, right = floor(left), ceil(right)
         if right - left == 1:
             return admits(row, {i: left}) and admits(row, {i: right})
-    margin = 0 if model.whole[i] else INFEASIBLE_SHARE * (abs(middle) + radius)
+    margin = 0 if model.integral[i] else INFEASIBLE_SHARE * (abs(middle) + radius)
     if model.lower[i] - left > margin:
         return _narrow(model, row, i, right, INF)
     return bool(right - model.upper[i] > margin) and _narrow(model, row, i, -INF, left)
@@ -104,12 +104,12 @@ def _keep_roots(model: ExactModel, row: PresolveRow, i: int, middle: Exact, squa
     """For (x − middle)² = square, as in x² = x: make x two-valued. Roots that floats can't hold stay a row."""
     below, above = root_between(square)
     roots = [middle - below, middle + below]
-    if model.whole[i]:
+    if model.integral[i]:
         roots = [root for root in roots if below == above and root == floor(root)]
     elif below != above or any(float(root) != root for root in roots):
         return False
     roots = [root for root in roots if model.lower[i] <= root <= model.upper[i]]
-    if not roots and model.whole[i] and not row.has_continuous:
+    if not roots and model.integral[i] and not row.has_continuous:
         raise model.findings.contradiction(model.reason_with_bounds(row), "whole point")
     if not roots or not model.narrow(i, roots[0], roots[-1], row.reason):
         return False

@@ -36,7 +36,7 @@ def apply(model: ExactModel) -> None:
 
 
 def _is_candidate(model: ExactModel, y: int, owners: dict[int, int | None]) -> bool:
-    if model.two[y] or not 0 < len(model.uses[y]) <= MOST_ROWS:
+    if model.two_valued[y] or not 0 < len(model.uses[y]) <= MOST_ROWS:
         return False
     for row in model.rows_of(y):
         if row.length > SHORT_ROW and row.number not in owners:
@@ -49,7 +49,7 @@ def _is_candidate(model: ExactModel, y: int, owners: dict[int, int | None]) -> b
 def _owner(model: ExactModel, row: PresolveRow) -> int | None:
     """A long row's one variable that is neither two-valued nor in a product. More of these would widen Z."""
     model.spend(row.length)
-    linear_only = [i for i in row.linear if not model.two[i] and not model.objective.degree(i)]
+    linear_only = [i for i in row.linear if not model.two_valued[i] and not model.objective.degree(i)]
     return linear_only[0] if len(linear_only) == 1 and len(row.products) <= len(row.linear) else None
 
 
@@ -61,7 +61,7 @@ def _best_value(model: ExactModel, y: int) -> Formula | None:
     b = _switch(model, rows)
     if b is None or not model.is_removable(y) or not model.inexact.isdisjoint(others):
         return None
-    if len(others) <= 2 and all(model.two[i] for i in others):
+    if len(others) <= 2 and all(model.two_valued[i] for i in others):
         return None  # binary_products does this case better
     if any(pair.count(b) != 1 for row in rows for pair in row.products):
         return None
@@ -70,7 +70,7 @@ def _best_value(model: ExactModel, y: int) -> Formula | None:
     planes = []
     for value in ends(model, b):
         plane = _best_plane(model, y, *_planes(model, rows, y, b, value), direction)
-        if plane is None or (model.whole[y] and not _takes_whole_values(model, plane)):
+        if plane is None or (model.integral[y] and not _takes_whole_values(model, plane)):
             return None
         planes.append(plane)
     formula = _between(model, b, *planes)
@@ -80,7 +80,7 @@ def _best_value(model: ExactModel, y: int) -> Formula | None:
 def _switch(model: ExactModel, rows: Sequence[PresolveRow]) -> int | None:
     """The two-valued variable that moves the shortest row most."""
     row = min(rows, key=lambda row: row.length)
-    able = [i for i in row.variables if model.two[i]]
+    able = [i for i in row.variables if model.two_valued[i]]
     if row.products:
         able = [i for i in able if all(i in pair for pair in row.products)]
     return max(able, key=lambda i: abs(row.linear.get(i, 0)) * (model.upper[i] - model.lower[i]), default=None)
@@ -109,7 +109,7 @@ def _best_plane(
     model: ExactModel, y: int, floors: list[Formula], ceilings: list[Formula], direction: int
 ) -> Formula | None:
     """The plane that y lies on. It bounds y in the improving direction, so it may cross the others by rounding."""
-    for lenient in (False,) if model.whole[y] else (False, True):
+    for lenient in (False,) if model.integral[y] else (False, True):
         for plane in ceilings if direction > 0 else floors:
             pairs = [(floor, plane) for floor in floors] + [(plane, ceiling) for ceiling in ceilings]
             if all(below is above or _is_below(model, below, above, lenient) for below, above in pairs):
@@ -128,7 +128,7 @@ def _is_below(model: ExactModel, first: Formula, second: Formula, lenient: bool)
 
 
 def _takes_whole_values(model: ExactModel, plane: Formula) -> bool:
-    return is_whole(plane.constant) and all(model.whole[i] and is_whole(a) for i, a in plane.linear.items())
+    return is_whole(plane.constant) and all(model.integral[i] and is_whole(a) for i, a in plane.linear.items())
 
 
 def _between(model: ExactModel, b: int, first: Formula, second: Formula) -> Formula:

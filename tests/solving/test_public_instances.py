@@ -24,6 +24,17 @@ def test_published_optima_are_proven_without_local_search(data, name):
     assert result.objective == pytest.approx(float(data[name]["value"]), rel=1e-6)
 
 
+@pytest.mark.parametrize(
+    "name", ["kcluster80_050_40_1", "jeu_100_75_1", "nug12", "sloane_1dc_128", "QPLIB_0018", "QPLIB_1157"]
+)
+def test_published_optima_under_constraints_are_proven_in_few_nodes(data, name):
+    """A cardinality, a knapsack, an assignment, conflicts, a simplex, and quadratic constraints."""
+    row = data[f"{name}.lp.gz"]
+    result = pyomo_sdqp.solve(pyomo_sdqp.read(row["path"]), prove=True, node_limit=200)
+    assert result.status == "optimal"
+    assert result.objective == pytest.approx(float(row["value"]), rel=1e-6)
+
+
 def test_qplib(data):
     result = pyomo_sdqp.solve(pyomo_sdqp.read(data["QPLIB_3852.qplib"]["path"]))
     assert result.objective == 234 <= result.bound

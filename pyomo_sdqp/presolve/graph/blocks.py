@@ -1,19 +1,13 @@
 """Biconnected components. They meet only at cut vertices and can be flipped at no cost, so each is solved alone."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ...model.graph import Graph, Neighbours
-from ...runtime.arrays import EPS, Array
-from ...runtime.components import component
+from ...runtime.arrays import Array
 from ...runtime.jit import kernel
-from .contraction import contract, joined
-from .shrunk import PresolvedGraph
-
-_MOST_ENUMERATED = 14  # vertices of a block that is solved on the spot
-_MOST_IN_A_PASS = 500  # the clock is read between passes
+from .contraction import joined
 
 
 class Block(NamedTuple):
@@ -34,23 +28,6 @@ def glued(graph: Graph, products: Array) -> Array:
     return joined(graph.size, graph.tails, graph.heads, products)[1].astype(float)
 
 
-def apply(graph: Graph) -> PresolvedGraph | None:
-    """Solve each small block by enumeration, and contract it along its best point."""
-    groups = [edges for edges in _edges_by_block(graph) if len(edges) < _MOST_ENUMERATED**2 / 2]
-    blocks = (_block(graph, edges) for edges in sorted(groups, key=len)[:_MOST_IN_A_PASS])
-    small = [block for block in blocks if block.graph.size <= _MOST_ENUMERATED]
-    if not small:
-        return None
-    products = [own.products(_best_point(own.neighbours, own.weights)) for own, _, _ in small]
-    loss = sum(4 * EPS * len(own.weights) * own.gross for own, _, _ in small)  # two values may be misordered
-    edges = np.concatenate([block.edges for block in small])
-    charged = replace(graph, error=graph.error + loss)
-    return contract(charged, graph.tails[edges], graph.heads[edges], np.concatenate(products))
-
-
-component("presolver", "small_blocks", priority=30)(apply)
-
-
 def _edges_by_block(graph: Graph) -> list[Array]:
     labels = _block_labels(graph.neighbours)
     return np.split(np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels))[:-1]) if len(labels) else []
@@ -60,34 +37,6 @@ def _block(graph: Graph, edges: Array) -> Block:
     vertices, ends = np.unique(np.concatenate([graph.tails[edges], graph.heads[edges]]), return_inverse=True)
     tails, heads = np.split(ends.astype(np.int32), 2)
     return Block(Graph(len(vertices), tails, heads, graph.weights[edges]), vertices, edges)
-
-
-@kernel
-def _best_point(neighbours: Neighbours, weights: Array) -> Array:
-    """By enumeration. Sums are made afresh from the last vertex down to the changed one, so none drifts."""
-    starts, heads, edges = neighbours
-    n = len(starts) - 1
-    spins = np.ones(n)
-    best = spins.copy()
-    most = -np.inf
-    from_here = np.zeros(n + 1)
-    changed = n - 1
-    for _ in range(1 << (n - 1)):
-        for vertex in range(changed, -1, -1):
-            field = 0.0
-            for p in range(starts[vertex], starts[vertex + 1]):
-                field += weights[edges[p]] * spins[heads[p]] * (heads[p] > vertex)
-            from_here[vertex] = from_here[vertex + 1] + field * spins[vertex]
-        if from_here[0] > most:
-            most = from_here[0]
-            for vertex in range(n):
-                best[vertex] = spins[vertex]
-        changed = 0
-        while spins[changed] < 0:
-            spins[changed] = 1.0
-            changed += 1
-        spins[changed] = -1.0
-    return best
 
 
 @kernel

@@ -32,6 +32,11 @@ class SolveContext:
     def rng(self) -> np.random.Generator:
         return self.engine_context.risk_budget.rng
 
+    def polish_clock(self, share: float) -> tuple[Clock, bool]:
+        """For the local search: this share of the time, or `polish_time`. True if the time limit is what sets it."""
+        clock, seconds = self.clock.share(share), self.options.polish_time
+        return (clock, True) if seconds is None or clock.remaining < seconds else (Clock(seconds, clock.stop), False)
+
 
 @dataclass(frozen=True)
 class UnscaledProof:

@@ -53,9 +53,7 @@ def polish_points(
         return False
     defers = state.bound < math.inf and plan.searches_after_tree
     before_proof = defers or options.prove is True
-    clock = context.clock.share(_SHARE_BEFORE_A_PROOF if before_proof else _LAST_SHARE)
-    capped = options.polish_time is None or clock.remaining < options.polish_time
-    clock = clock if capped else Clock(options.polish_time, clock.stop)
+    clock, capped = context.polish_clock(_SHARE_BEFORE_A_PROOF if before_proof else _LAST_SHARE)
     is_limited = clock.remaining < math.inf
     effort: Callable[[ModelStructure], Effort] = usual
     if timed and is_limited:

@@ -13,7 +13,6 @@ from ...paper.hyperplanes import round_vectors
 from ...paper.theorems import RATIOS
 from ...result import number
 from ...runtime.arrays import Array
-from ...runtime.clock import Clock
 from ...runtime.components import component
 from ..presolved import PresolvedForm
 from ..state import SolveContext, SolveState
@@ -100,9 +99,7 @@ def polish_points(
     incumbent = state.incumbent
     if not options.polish or not _worth_polishing(presolved, state):
         return root
-    clock = context.clock.share(0.5 if options.prove is True else 0.97)
-    capped = options.polish_time is None or clock.remaining < options.polish_time
-    clock = clock if capped else Clock(options.polish_time, clock.stop)
+    clock, capped = context.polish_clock(0.5 if options.prove is True else 0.97)
     timed = options.polish_time is not None
     span = clock.remaining
     if would_close(presolved, state.goal, root, incumbent.value) and incumbent.point is not None:

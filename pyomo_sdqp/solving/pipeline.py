@@ -1,6 +1,5 @@
 """The one pipeline: presolve and detect structure → root → tree → postsolve → check → Result."""
 
-import math
 from contextlib import closing
 from dataclasses import dataclass, replace
 
@@ -83,14 +82,7 @@ def _solve(problem: Problem, start: Array | None, keep_vectors: bool, context: S
         if root.solve(presolved.carry(start) if start is not None and np.isfinite(start).all() else None):
             with progress.stage("prove"):
                 proof = prove_optimum(root)
-            result = report(root, proof)
-            if not isinstance(root, PaperRoot):
-                return Solved(result)
-            if presolved.exact is None:
-                return Solved(result, root.lifted_vectors() if keep_vectors else None)
-            if math.isfinite(result.bound) or result.status not in ("feasible", "unknown"):
-                return Solved(result)
-            start = start if result.x is None else result.x  # a convex relaxation may yet bound a singular objective
+            return Solved(report(root, proof), root.lifted_vectors() if keep_vectors else None)
         progress.history.clear()
 
 

@@ -20,7 +20,7 @@ class TreeSummary:
 def prove_optimum(root: RootNode) -> TreeSummary:
     state, context = root.state, root.context
     options, progress, to_user = context.options, context.progress, state.presolved.to_user
-    if state.closed or state.presolved.trial_bounds or context.clock.expired or not root.prepare_tree():
+    if state.closed or context.clock.expired or not root.prepare_tree():
         return TreeSummary(0, root.stop)
     certificate = f"branch and cut; root: {state.bound.certificate}"
 

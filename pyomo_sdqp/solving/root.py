@@ -38,5 +38,9 @@ class RootNode(ABC):
     def why_open(self, status: str) -> tuple[str, list[str]]:
         """A sentence to replace the status's own, or "", and remarks to follow it."""
 
+    def lifted_vectors(self) -> Array | None:
+        """V with Z = VVᵀ, if the relaxation is the one that `sdqp.relax` writes."""
+        return None
+
     def result_fields(self, status: str) -> dict[str, Any]:
         return {}

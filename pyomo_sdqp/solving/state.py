@@ -74,7 +74,7 @@ class SolveState:
         return self.presolved.if_finite(self.incumbent.value)
 
     def accept(self, bound: Bound | None) -> None:
-        if bound is not None and not self.presolved.trial_bounds:
+        if bound is not None:
             self.bound = min(self.bound, bound)
             self.record()
 

@@ -5,10 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...errors import UnboundedError, listing
 from ...limits import MAX_LIFTED_ORDER
 from ...model.box import Box
-from ...presolve.ray_search import find_ray
+from ...presolve.ray_search import look_for_ray
 from ...relaxations.node_context import NodeContext, RelaxationResult
 from ...relaxations.node_plan import NodePlan
 from ...result import number
@@ -101,8 +100,5 @@ def _look_for_ray(processor: ModelProcessor, state: SolveState, context: SolveCo
     model = presolved.canonical.model
     if np.isfinite(processor.model.upper - processor.model.lower).all() or context.clock.expired:
         return
-    moving = find_ray(model, state.incumbent.point, context.clock.share(_SOLVING_SHARE))
-    if moving is not None:
-        names = listing(presolved.names(moving))
-        # With the variables that presolve removed, the ray may be a curve.
-        raise UnboundedError(f"the objective improves without limit along a path that moves {names}")
+    points = [] if state.incumbent.point is None else [state.incumbent.point]
+    look_for_ray(model, presolved.names(np.arange(model.size)).__getitem__, points, context.clock.share(_SOLVING_SHARE))

@@ -71,7 +71,7 @@ def round_root(
             state.incumbent.offer(rounded.points[0])
         if guarantee == "exact" or meets(guarantee, presolved, root, state):
             break
-        if context.clock.expired or root.stop or presolved.trial_bounds:
+        if context.clock.expired or root.stop:
             break
         if len(samples.values) >= 30 and wanted > samples.values.mean() + 5 * samples.values.std():
             break  # a loose tolerance has put the ratio beyond sampling

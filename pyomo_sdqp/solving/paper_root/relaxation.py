@@ -61,7 +61,7 @@ def relax_root(presolved: PresolvedForm, state: SolveState, context: SolveContex
     )
     relaxed = _concave_optimum(presolved, state.goal, accuracy, engine_context) if options.engine == "auto" else None
     relaxed = relaxed or relax(form, signs, accuracy, options, engine_context)
-    stop = "time_limit" if clock.expired else presolved.stop
+    stop = "time_limit" * clock.expired
     state.accept(relaxed.bound)
     if state.incumbent.point is None and not form.separable and state.bound < floor_of(relaxation_of(form)):
         raise presolved.contradiction()
@@ -107,7 +107,7 @@ def would_close(presolved: PresolvedForm, goal: Goal, root: PaperRelaxation, val
     """Might a more exact relaxation close the gap to an incumbent of this value?"""
     cutoff = goal.cutoff(value)
     relaxed = root.relaxed
-    if presolved.trial_bounds or not math.isfinite(cutoff):
+    if not math.isfinite(cutoff):
         return False
     uncertainty = 0 if presolved.form.all_spins else max(relaxed.bound - relaxed.value, 0)
     return relaxed.value <= cutoff + min(3 * uncertainty, _NEAR_CUTOFF * abs(cutoff - presolved.form.constant))

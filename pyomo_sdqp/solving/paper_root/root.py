@@ -1,6 +1,5 @@
 """The root in the paper's class: relax and certify → round → polish → tighten, and what its theorems guarantee."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -44,20 +43,14 @@ class PaperRoot(RootNode):
             self._relaxation, self._samples = tighten(presolved, relaxation, samples, state, context)
         self._relaxed, self.stop = self._relaxation.relaxed, self._relaxation.stop
         self.engine = self._relaxed.engine
-        self.bound = math.inf if presolved.trial_bounds else self._relaxed.bound + presolved.form.error
+        self.bound = self._relaxed.bound + presolved.form.error
         return True
 
     def search(self, context: TreeContext, show: Show) -> TreeReport:
         return prove_form(self.state.incumbent, self.state.goal, self._relaxed, self.plan.nodes, context, show)
 
     def why_open(self, status: str) -> tuple[str, list[str]]:
-        state, names = self.state, self.presolved.trial_bounds
-        if names:
-            advice = (
-                "the relaxation is unbounded, or could not be shown bounded, though the model may be "
-                f"bounded: give bounds to {names}, or write a fit as a sum of squares"
-            )
-            return "the gap is open" * (status in ("feasible", "unknown")), [advice]
+        state = self.state
         if status != "feasible":
             return "", []
         value = max(state.incumbent.value, state.unscaled.value)
@@ -80,11 +73,12 @@ class PaperRoot(RootNode):
         presolved, state = self.presolved, self.state
         closed_at_root = state.goal.closed(self._relaxed.bound, state.incumbent.value)
         name = presolved.guarantee.after_solving(self._relaxation.squares(presolved.form), closed_at_root)
-        held = meets(name, presolved, self._relaxation, state) and not presolved.trial_bounds
+        held = meets(name, presolved, self._relaxation, state)
         return name if held and (name != "exact" or status == "optimal") else "none"
 
-    def lifted_vectors(self) -> Array:
-        """V with Z = VVᵀ, over the lifted variables."""
+    def lifted_vectors(self) -> Array | None:
+        if self.presolved.exact is not None:
+            return None
         vectors = self._relaxed.vectors.astype(float)
         lengths, wanted = np.sqrt(squared_norms(vectors)), np.sqrt(self._relaxation.squares(self.presolved.form))
         stretch = np.divide(wanted, lengths, out=np.zeros(len(lengths)), where=lengths > 0)

@@ -13,7 +13,7 @@ from ...runtime.clock import Clock
 _MOST_VARIABLES = 300
 _MOST_CELLS = 300_000
 _ITERATIONS = (3, 60)
-_VALUE_TOLERANCE = 1e-14  # of the objective's scale
+_VALUE_TOLERANCE = 1e-13  # of the objective's scale: as fine as SLSQP converges
 _RESTORING_STEPS = 6
 _INWARD = 4e-16  # of an inequality's terms, and doubled at each step
 _CALL_WORK = 2e5
@@ -32,30 +32,29 @@ class DenseModel:
         self._free = np.flatnonzero(lower < upper)
         self._lower, self._upper = lower[self._free], upper[self._free]
         self._unit = np.minimum(self._upper - self._lower, np.maximum(1, np.abs(self._x[self._free])))
-        rows = model.rows
-        self._rows = np.flatnonzero(rows.uses(lower < upper) & ~rows.is_sign)
+        self._rows = rows = model.rows.keeping(model.rows.uses(lower < upper) & ~model.rows.is_sign)
         count = 0 if model.convex is None else len(model.convex.values(self._x**2))
-        self._low = np.append(rows.low[self._rows], np.full(count, -np.inf))
-        self._high = np.append(rows.high[self._rows], np.zeros(count))
+        self._low = np.append(rows.low, np.full(count, -np.inf))
+        self._high = np.append(rows.high, np.zeros(count))
         self.fits = 0 < len(self._free) <= _MOST_VARIABLES and len(self._free) * len(self._low) <= _MOST_CELLS
         self.work = _CALL_WORK
         self._step_work = 3 * _CALL_WORK + 2.0 * len(self._free) ** 2 * (len(self._free) + len(self._low))
 
-    def _whole(self, scaled: Array) -> Array:
+    def _point(self, scaled: Array) -> Array:
         x = self._x.copy()
         x[self._free] = np.clip(scaled * self._unit, self._lower, self._upper)
         return x
 
     def _activities(self, x: Array) -> Array:
         self.work += _CALL_WORK / 3
-        activities = self._model.rows.at(x)[self._rows]
+        activities = self._rows.at(x)
         convex = self._model.convex
         return activities if convex is None else np.append(activities, np.nan_to_num(convex.values(x**2), nan=np.inf))
 
     def _slopes(self, x: Array) -> Array:
         free = self._free
         self.work += self._step_work
-        slopes = self._model.rows.jacobian(x)[self._rows][:, free].toarray()
+        slopes = self._rows.jacobian(x)[:, free].toarray()
         if (convex := self._model.convex) is not None:
             tangents = convex.quick_tangents(x**2)[0][:, free]
             slopes = np.vstack([slopes, 2 * x[free] * (tangents if convex.tape.dense else tangents.toarray())])
@@ -77,8 +76,8 @@ class DenseModel:
             factors = signs / sizes[which]
             return {
                 "type": kind,
-                "fun": lambda y: factors * (self._activities(self._whole(y))[which] - sides),
-                "jac": lambda y: factors[:, None] * self._slopes(self._whole(y))[which],
+                "fun": lambda y: factors * (self._activities(self._point(y))[which] - sides),
+                "jac": lambda y: factors[:, None] * self._slopes(self._point(y))[which],
             }
 
         def gradient(x: Array) -> Array:
@@ -90,7 +89,7 @@ class DenseModel:
         def loss(y: Array) -> tuple[float, Array]:
             if clock.expired:
                 raise _SlsqpStoppedError
-            x = self._whole(y)
+            x = self._point(y)
             return (origin - objective.at(x)) / scale, -gradient(x) / scale
 
         sides = np.append(self._low[floors], self._high[ceilings])
@@ -109,7 +108,7 @@ class DenseModel:
             )
         except _SlsqpStoppedError:
             return self._x
-        return self._whole(answer.x) if np.isfinite(answer.x).all() else self._x
+        return self._point(answer.x) if np.isfinite(answer.x).all() else self._x
 
     def restored(self, x: Array, clock: Clock) -> Array | None:
         """A feasible point by least-norm Newton steps onto the rows that x violates, or None."""

@@ -43,9 +43,18 @@ class LocalSolution:
 
 
 def augmented_lagrangian(
-    arrays: SearchArrays, x: Array, accuracy: float, allowed: float, clock: Clock, rounds: int = _ROUNDS
+    arrays: SearchArrays,
+    x: Array,
+    accuracy: float,
+    allowed: float,
+    clock: Clock,
+    rounds: int = _ROUNDS,
+    stiffness: float = 1.0,
 ) -> LocalSolution:
-    """Solve locally from x, with at most `allowed` work. Every movable variable counts as continuous."""
+    """Solve locally from x, with at most `allowed` work. Every movable variable counts as continuous.
+
+    `stiffness` multiplies every penalty.
+    """
     walk = walk_from(arrays, np.clip(x, arrays.box.lower, arrays.box.upper))
     start = walk.x.copy()
     state = state_for(arrays)
@@ -55,7 +64,7 @@ def augmented_lagrangian(
         share = min(max((_GOOD_PROGRESS * min(residual, 1.0)) ** 2 / penalty_ratio, _FINEST_GAIN), _LOOSEST_GAIN)
         steps, last = STEPS, walk.x.copy()
         while steps > 0 and work < allowed and not clock.expired:
-            spent, steps = inner_steps(arrays, walk, state, penalty_ratio, share, steps, CHUNK_WORK)
+            spent, steps = inner_steps(arrays, walk, state, stiffness * penalty_ratio, share, steps, CHUNK_WORK)
             work += _CALL_WORK + spent
         before, residual = residual, float(state.scalars[RESIDUAL])
         if work >= allowed or clock.expired:

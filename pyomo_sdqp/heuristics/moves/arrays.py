@@ -1,13 +1,15 @@
 """A Model laid out in flat arrays, for kernels that move one variable at a time."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
 from ...model.model import Model
-from ...rows import RowSystem
-from ...runtime.arrays import Array, entry_rows, off_diagonal
+from ...rows import RowNotes, RowSystem
+from ...runtime.arrays import Array, Sparse, entry_rows, off_diagonal
 from ...tolerances import ROW_SHARE
 
 CONTINUOUS, INTEGER, TWO_VALUED = 0, 1, 2
@@ -91,8 +93,12 @@ class SearchArrays(NamedTuple):
         return self._replace(terms=flat)
 
 
-def search_arrays(model: Model) -> SearchArrays:
-    """The model's arrays. Its convex rows are left out."""
+def search_arrays(model: Model, tangent_points: Sequence[Array] = ()) -> SearchArrays:
+    """The model's arrays. Kernels see its convex rows as their tangents at these points."""
+    if model.convex is not None:
+        tangents = [model.convex.tangents(x**2) for x in tangent_points]
+        cuts = [rows_on_squares(a, np.full(len(b), -np.inf), b) for a, b in tangents]
+        model = replace(model, rows=RowSystem.stacked([model.rows, *cuts]), convex=None)
     kind = np.where(model.two_valued, TWO_VALUED, np.where(model.integer, INTEGER, CONTINUOUS)).astype(np.uint8)
     lower = np.where(np.isinf(model.lower), 2 * np.minimum(model.upper, -FAR / 2), model.lower)
     upper = np.where(np.isinf(model.upper), 2 * np.maximum(model.lower, FAR / 2), model.upper)
@@ -104,6 +110,13 @@ def search_arrays(model: Model) -> SearchArrays:
     gains = step * (np.abs(terms.linear) + model.sizes.q @ step)
     typical_gain = float(np.median(gains[gains > 0])) if (gains > 0).any() else 1.0
     return SearchArrays(terms, entries, links, _sides(model, step), box_of(lower, upper, kind), typical_gain)
+
+
+def rows_on_squares(a: Sparse, low: Array, high: Array) -> RowSystem:
+    """low ≤ a·x² ≤ high."""
+    squared = _indices(a.indices)
+    notes = replace(RowNotes.none(len(high)), decimal=np.ones(len(high), bool))
+    return RowSystem(sp.csr_array(a.shape), low, high, _indices(entry_rows(a)), squared, squared, a.data, notes)
 
 
 def box_of(lower: Array, upper: Array, kind: Array) -> SearchBox:

@@ -1,13 +1,10 @@
 """What the heuristics know of one Model. Each part is computed when it is first needed."""
 
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
-import scipy.sparse as sp
 
 from ...model.model import Model
-from ...rows import RowNotes, RowSystem
 from ...runtime.arrays import Array, entry_rows
 from ..interface import Structure
 from ..moves.arrays import FAR, SearchArrays, box_of, search_arrays
@@ -43,20 +40,9 @@ class ModelStructure(Structure):
     @cached_property
     def arrays(self) -> SearchArrays:
         model = self.model
-        if model.convex is None:
-            return search_arrays(model)
         far_corner = np.maximum(np.abs(model.lower), np.abs(model.upper))
         far_corner = np.where(np.isinf(far_corner), 1 + np.abs(self.centre), far_corner)
-        tangents = [model.convex.tangents(x**2) for x in (far_corner, far_corner / 2, *self._tangent_points)]
-        a = sp.vstack([a for a, _ in tangents], format="csr")
-        high = np.concatenate([b for _, b in tangents])
-        squared = a.indices.astype(np.int64)
-        notes = replace(RowNotes.none(len(high)), decimal=np.ones(len(high), bool))
-        low = np.full(len(high), -np.inf)
-        cuts = RowSystem(
-            sp.csr_array(a.shape), low, high, entry_rows(a).astype(np.int64), squared, squared, a.data, notes
-        )
-        return search_arrays(replace(model, rows=RowSystem.stacked([model.rows, cuts]), convex=None))
+        return search_arrays(model, (far_corner, far_corner / 2, *self._tangent_points))
 
     @cached_property
     def groups(self) -> Groups:

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...model.signs import pair_adjacency
+from ...paper.points import extend_signs
 from ...runtime.arrays import Array
 from ...runtime.clock import Clock
 from ...runtime.components import component
@@ -84,8 +86,8 @@ def _solve(structure: ModelStructure, x: Array, allowed: float, clock: Clock, to
         )
         adjusted = augmented_lagrangian(arrays, x, ROUGH, allowed, clock, rounds=1)
         x, work = adjusted.x, work + adjusted.work
-    if model.rows.is_sign.any():
-        if _breaks_signs(structure, x):
+    if len(pairs := structure.sign_pairs):
+        if (pairs[:, 2] * np.sign(x[pairs[:, :2]]).prod(axis=1) < 0).any():
             rough = augmented_lagrangian(own_arrays(), x, ROUGH, allowed, clock)
             x, work = rough.x, work + rough.work
         _keep_signs(structure, x, lower, upper)
@@ -112,45 +114,21 @@ def _solve(structure: ModelStructure, x: Array, allowed: float, clock: Clock, to
     return Found(best, work + dense.work)
 
 
-def _sign_rows(structure: ModelStructure) -> tuple[Array, Array, Array, Array]:
-    """For each sign constraint: its two variables, whether their product may be positive, and whether negative."""
-    rows = structure.model.rows
-    which = np.flatnonzero(rows.is_sign)
-    product = rows.product_starts[which]
-    above, below = rows.high[which] > 0, rows.low[which] < 0
-    is_upright = rows.weight[product] > 0
-    return (
-        rows.left[product],
-        rows.right[product],
-        np.where(is_upright, above, below),
-        np.where(is_upright, below, above),
-    )
-
-
-def _breaks_signs(structure: ModelStructure, x: Array) -> bool:
-    left, right, positive, negative = _sign_rows(structure)
-    signs = np.sign(x[left]) * np.sign(x[right])
-    return bool((((signs > 0) & ~positive) | ((signs < 0) & ~negative)).any())
-
-
 def _keep_signs(structure: ModelStructure, x: Array, lower: Array, upper: Array) -> None:
     """Narrow the box so that every sign constraint holds. Variables choose their signs in turn, the largest first."""
-    partners: dict[int, list[tuple[int, bool, bool]]] = {}
-    for i, j, positive, negative in zip(*(column.tolist() for column in _sign_rows(structure)), strict=True):
-        partners.setdefault(i, []).append((j, positive, negative))
-        partners.setdefault(j, []).append((i, positive, negative))
-    objective = structure.model.objective
+    size, objective, pairs = len(x), structure.model.objective, structure.sign_pairs
+    nearest_zero = np.clip(0.0, lower, upper)
+    zero = pairs[(pairs[:, 0] == pairs[:, 1]) & (pairs[:, 2] < 0), 0]
+    lower[zero] = upper[zero] = nearest_zero[zero]
+    # A bound that leaves only one sign is a pair with a last variable, which is positive.
+    sided, is_negative = np.nonzero(np.column_stack([lower >= 0, upper <= 0]))
+    bounds = np.column_stack([sided, np.full(len(sided), size), 1 - 2 * is_negative])
+    adjacency = pair_adjacency(size + 1, np.vstack([pairs, bounds]))
     gradient = 2 * (objective.q @ x) + objective.c
-    lacks_zero = (lower > 0) | (upper < 0)
-    for i in sorted(partners, key=lambda i: (not lacks_zero[i], -abs(x[i]), -abs(gradient[i]))):
-        if lower[i] == upper[i] == 0:
-            continue
-        is_up = lower[i] >= 0 or (upper[i] > 0 and (x[i] or gradient[i]) >= 0)
-        floors, ceilings = ([i], []) if is_up else ([], [i])
-        for j, positive, negative in partners[i]:
-            floors += [] if (negative if is_up else positive) else [j]
-            ceilings += [] if (positive if is_up else negative) else [j]
-        for j in floors:
-            lower[j] = min(max(lower[j], 0.0), upper[j])
-        for j in ceilings:
-            upper[j] = max(min(upper[j], 0.0), lower[j])
+    paired = np.unique(pairs[:, :2])
+    has_zero = (lower <= 0) & (upper >= 0)
+    order = paired[np.lexsort((-np.abs(gradient[paired]), -np.abs(x[paired]), has_zero[paired]))]
+    signs = np.append(np.zeros(size), 1.0)
+    extend_signs(*adjacency, order, np.where(np.where(x == 0, gradient, x) < 0, -1.0, 1.0), False, signs)
+    lower[paired] = np.where(signs[:-1] >= 0, nearest_zero, lower)[paired]
+    upper[paired] = np.where(signs[:-1] <= 0, nearest_zero, upper)[paired]

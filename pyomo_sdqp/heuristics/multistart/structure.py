@@ -65,6 +65,14 @@ class ModelStructure(Structure):
         return np.asarray(self.continuous & in_curved_rows & ~model.in_products)
 
     @cached_property
+    def sign_pairs(self) -> Array:
+        """The sign constraints, as (i, j, s) for s·xᵢxⱼ ≥ 0."""
+        rows = self.model.rows
+        product = rows.product_starts[:-1][rows.is_sign]
+        pairs = np.column_stack([rows.left[product], rows.right[product], np.where(rows.weight[product] > 0, 1, -1)])
+        return np.vstack([pairs[rows.low[rows.is_sign] == 0], pairs[rows.high[rows.is_sign] == 0] * [1, 1, -1]])
+
+    @cached_property
     def has_continuous(self) -> bool:
         return bool(self.continuous.any())
 

@@ -10,7 +10,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..builders import boxqp, maxcut, qubo
-from ..heuristics.multistart.warm_up import warm_up_kernels
+from ..heuristics.multistart.structure import ModelStructure
+from ..model.canonicalize import canonicalize
 from ..options import parse_options
 from ..problem import Problem
 from ..runtime.arrays import Sparse
@@ -56,6 +57,7 @@ def _with_rows() -> Iterator[Problem]:
     conflicts = np.eye(size) + np.roll(np.eye(size), 1, axis=1)
     yield qubo(q, linear=(np.ones(size), 9, 9))
     yield qubo(q, linear=(places, 1, 1))
+    yield qubo(q, linear=(conflicts, None, 1))
     yield qubo(q, linear=(np.vstack([weights, conflicts]), None, np.append(30, np.ones(size))))
     yield Problem(
         q[:8, :8],
@@ -71,6 +73,8 @@ def compile_kernels() -> None:
     """Raises OSError if the cache can't keep them."""
     for problem, options in _solves():
         solve_problem(problem, parse_options(options), Progress(), Clock())
-    warm_up_kernels()
+    # A solve anneals spins under rows only if they are many.
+    spins = ModelStructure(canonicalize(next(_with_rows())).model).spins
+    spins.anneal(np.ones(spins.couplings.shape[0] - 1), 1.0, np.random.default_rng(0), Clock())
     if not all(map(is_on_disk, KERNELS)):
         raise OSError("the compiled code could not be saved: set NUMBA_CACHE_DIR to a folder that can be written")

@@ -13,7 +13,7 @@ from ..runtime.components import component
 if TYPE_CHECKING:
     from .multistart.structure import ModelStructure
 
-_PACKING_SHARES = (0.02, 0.15)  # of the losing moves, that are taken at the start
+_PACKING_RATES = (0.02, 0.15)  # the range of the first acceptance rate of losing moves
 _REPAIR_SHARE = 0.1  # of the work, for each point that annealed spins give
 
 
@@ -25,8 +25,8 @@ def packing_annealing(
     from .moves.packing import anneal_packing
 
     assert structure.packing is not None
-    first_share = np.exp(rng.uniform(*np.log(_PACKING_SHARES)))
-    return anneal_packing(structure.arrays, structure.packing, structure.rounded(start), first_share, work, rng, clock)
+    first_rate = np.exp(rng.uniform(*np.log(_PACKING_RATES)))
+    return anneal_packing(structure.arrays, structure.packing, structure.rounded(start), first_rate, work, rng, clock)
 
 
 @component("heuristic", "lagrangian_annealing", lambda s: s.is_model and s.suits_spins, priority=-70)
@@ -47,7 +47,7 @@ def lagrangian_annealing(
 
 @component("heuristic", "cold_chains", lambda s: s.is_model and s.is_two_valued and not s.has_fast_moves, priority=-60)
 def cold_chains(structure: ModelStructure, start: Array, work: float, rng: np.random.Generator, clock: Clock) -> Array:
-    """It stays near a good start, and repairs the rows where that costs least."""
+    """Ejection chains that stay near a good start, and repair the rows where that costs least."""
     from .moves.chains import COLD, anneal_chains
 
     return anneal_chains(structure.arrays, structure.rounded(start), COLD, work, rng, clock)
@@ -55,7 +55,7 @@ def cold_chains(structure: ModelStructure, start: Array, work: float, rng: np.ra
 
 @component("heuristic", "hot_chains", lambda s: s.is_model and s.has_general_rows, priority=-40)
 def hot_chains(structure: ModelStructure, start: Array, work: float, rng: np.random.Generator, clock: Clock) -> Array:
-    """It soon forgets its start."""
+    """Ejection chains from a temperature at which they soon forget their start."""
     from .moves.chains import HOT, anneal_chains
 
     return anneal_chains(structure.arrays, structure.rounded(start), HOT, work, rng, clock)
@@ -63,7 +63,7 @@ def hot_chains(structure: ModelStructure, start: Array, work: float, rng: np.ran
 
 @component("heuristic", "warm_chains", lambda s: s.is_model and s.has_general_rows and s.is_two_valued, priority=-30)
 def warm_chains(structure: ModelStructure, start: Array, work: float, rng: np.random.Generator, clock: Clock) -> Array:
-    """Nodes use this one on any model, to search near their relaxation's point."""
+    """Ejection chains between those two. Nodes use them on any model, to search near their relaxation's point."""
     from .moves.chains import WARM, anneal_chains
 
     return anneal_chains(structure.arrays, structure.rounded(start), WARM, work, rng, clock)

@@ -114,24 +114,24 @@ class DenseModel:
         """A feasible point by least-norm Newton steps onto the rows that x violates, or None."""
         x = x.copy()
         free = self._free
-        held = self._low == self._high
-        loose = np.ones(len(free), bool)
+        active = self._low == self._high
+        off_bounds = np.ones(len(free), bool)
         for attempt in range(_RESTORING_STEPS):
             if self._model.accepts(x):
                 return x
             activities, slopes = self._activities(x), self._slopes(x)
             if clock.expired or not (np.isfinite(activities).all() and np.isfinite(slopes).all()):
                 return None
-            held = held | (activities < self._low) | (activities > self._high)
+            active = active | (activities < self._low) | (activities > self._high)
             inward = _INWARD * 2**attempt * (np.abs(slopes) @ np.abs(x[free] / self._unit))
             inward = np.minimum(inward, (self._high - self._low) / 2)
             need = np.clip(activities, self._low + inward, self._high - inward) - activities
-            sizes = np.abs(slopes[held]).max(axis=1, initial=0)
+            sizes = np.abs(slopes[active]).max(axis=1, initial=0)
             sizes[sizes == 0] = 1
-            step = np.linalg.lstsq(slopes[held] * loose / sizes[:, None], need[held] / sizes, rcond=None)[0]
-            moved = x[free] + step * self._unit * loose
-            x[free] = np.clip(moved, self._lower, self._upper)
-            loose &= moved == x[free]
+            step = np.linalg.lstsq(slopes[active] * off_bounds / sizes[:, None], need[active] / sizes, rcond=None)[0]
+            target = x[free] + step * self._unit * off_bounds
+            x[free] = np.clip(target, self._lower, self._upper)
+            off_bounds &= target == x[free]
         return x if self._model.accepts(x) else None
 
 

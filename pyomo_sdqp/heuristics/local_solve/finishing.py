@@ -56,10 +56,10 @@ def improve_integers(structure: ModelStructure, x: Array, allowed: float, clock:
     """A better point than the feasible x, by unit steps of its integers, alone or in pairs."""
     if not (integer_descent.enabled and integer_descent.applies(structure)):
         return Found(None, 0.0)
-    moved, work = integer_descent(structure.arrays, x, allowed, clock)
+    descended, work = integer_descent(structure.arrays, x, allowed, clock)
     found = Found(None, 0.0)
-    if not np.array_equal(moved, x):
-        found = finish(structure, moved, allowed, clock, structure.model.value(x))
+    if not np.array_equal(descended, x):
+        found = finish(structure, descended, allowed, clock, structure.model.value(x))
     count_improvement(integer_descent, found.point is not None)
     return Found(found.point, work + found.work)
 

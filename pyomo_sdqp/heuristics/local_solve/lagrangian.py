@@ -61,10 +61,10 @@ def augmented_lagrangian(
     far = _RUNAWAY * (1 + np.abs(start).max(initial=0))
     penalty_ratio, residual, stalls, work = _FIRST_RATIO, 1.0, 0, _SETUP_WORK
     for _ in range(rounds):
-        share = min(max((_GOOD_PROGRESS * min(residual, 1.0)) ** 2 / penalty_ratio, _FINEST_GAIN), _LOOSEST_GAIN)
+        least_gain = min(max((_GOOD_PROGRESS * min(residual, 1.0)) ** 2 / penalty_ratio, _FINEST_GAIN), _LOOSEST_GAIN)
         steps, last = STEPS, walk.x.copy()
         while steps > 0 and work < allowed and not clock.expired:
-            spent, steps = inner_steps(arrays, walk, state, stiffness * penalty_ratio, share, steps, CHUNK_WORK)
+            spent, steps = inner_steps(arrays, walk, state, stiffness * penalty_ratio, least_gain, steps, CHUNK_WORK)
             work += _CALL_WORK + spent
         before, residual = residual, float(state.scalars[RESIDUAL])
         if work >= allowed or clock.expired:
@@ -72,7 +72,7 @@ def augmented_lagrangian(
         has_converged = steps < 0
         if max(before, residual) <= accuracy and (np.abs(walk.x - last) <= _STILL * np.abs(last)).all():
             break  # its steps gain rounding errors alone
-        if residual <= accuracy and has_converged and share <= accuracy**1.5:
+        if residual <= accuracy and has_converged and least_gain <= accuracy**1.5:
             break
         if not (residual <= ROUGH or np.abs(walk.x).max() < far):  # the penalty was too weak to hold it
             walk.x[:] = start

@@ -264,8 +264,8 @@ def _newton_step(arrays: SearchArrays, walk: Walk, state: LagrangianState, count
             if state.direction[j] != 0:
                 radius = _RADIUS * max(state.unit[j], abs(walk.x[j]))
                 room = box.upper[j] - walk.x[j] if state.direction[j] > 0 else walk.x[j] - box.lower[j]
-                gone = state.step[j] if state.direction[j] > 0 else -state.step[j]
-                limit = max(min(room, radius) - gone, 0.0) / abs(state.direction[j])
+                taken = state.step[j] if state.direction[j] > 0 else -state.step[j]
+                limit = max(min(room, radius) - taken, 0.0) / abs(state.direction[j])
                 if limit < length:
                     length, blocker, is_far = limit, j, radius < room
         if not length < np.inf:
@@ -335,13 +335,13 @@ def inner_steps(
     walk: Walk,
     state: LagrangianState,
     penalty_ratio: float,
-    share: float,
+    least_gain: float,
     steps: int,
     allowed: float,
 ) -> tuple[float, int]:
     """Take up to `steps` steps. A call with steps = STEPS begins a new round.
 
-    Returns the work and the steps left, or −1 steps once one gains less than `share` of the objective's scale.
+    Returns the work and the steps left, or −1 steps once one gains less than `least_gain` of the objective's scale.
     """
     arrays, walk, state = view(arrays), view(walk), view(state)
     state.scalars[_WORK] = _rescale(arrays, walk, state, penalty_ratio) if steps == STEPS else 0.0
@@ -352,7 +352,7 @@ def inner_steps(
         gain += _search_line(arrays, walk, state)
         work = refresh(arrays, walk)
         state.scalars[_WORK] += 3 * work
-        steps = steps - 1 if gain > share * state.scalars[_GAIN_SCALE] else -1
+        steps = steps - 1 if gain > least_gain * state.scalars[_GAIN_SCALE] else -1
     residual = 0.0
     for r in range(len(walk.activity)):
         state.estimate[r] = _estimate(arrays, state, r, walk.activity[r])

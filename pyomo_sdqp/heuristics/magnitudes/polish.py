@@ -30,7 +30,7 @@ class FormStructure(Structure):
 
     def __init__(self, form: Form) -> None:
         self.form = form
-        self._settler = PointRepair(form)
+        self._point_repair = PointRepair(form)
 
     def value(self, x: Array) -> float:
         return self.form.value(x)
@@ -39,7 +39,7 @@ class FormStructure(Structure):
         return Incumbent(self.form).offer(x)
 
     def rounded(self, guide: Array) -> Array:
-        point = self._settler.make_feasible(guide)
+        point = self._point_repair.make_feasible(guide)
         return guide if point is None else point
 
     def random_point(self, rng: np.random.Generator) -> Array:

@@ -288,11 +288,11 @@ def _reweigh(arrays: SearchArrays, walk: Walk, chain: _Chain) -> int:
 
 @nonallocating_kernel
 def _anneal(
-    arrays: SearchArrays, walk: Walk, chain: _Chain, first_share: float, fall: float, allowed: float, repairing: bool
+    arrays: SearchArrays, walk: Walk, chain: _Chain, first_rate: float, fall: float, allowed: float, repairing: bool
 ) -> float:
     """Try chains for `allowed` work, and return the work done.
 
-    The temperature is steered so that the share first_share·exp(fall·work) of them is taken at a loss.
+    The temperature is steered so that they are taken at a loss at the rate first_rate·exp(fall·work).
     """
     arrays, walk, chain = view(arrays), view(walk), view(chain)
     scalars = chain.scalars
@@ -308,7 +308,7 @@ def _anneal(
             if scalars[_WORK] >= allowed:
                 return scalars[_WORK]
         if not repairing:
-            wanted = batch * first_share * math.exp(fall * scalars[_WORK])
+            wanted = batch * first_rate * math.exp(fall * scalars[_WORK])
             temperature = scalars[_TEMPERATURE] * math.exp(max(0.03 * (wanted - losses) / (wanted + 0.3), -0.3))
             scalars[_TEMPERATURE] = min(
                 max(temperature, _TEMPERATURE_RANGE[0] * arrays.typical_gain),

@@ -17,7 +17,7 @@ class Groups:
 
     `group[j]` is the set of variable j, or −1. If each set takes one variable, a second family of sets may cross
     them, each taking at most one: `slot[j]` is the set in that family, and `cell[group, slot]` the variable or −1.
-    `is_whole_model` says that each set takes one variable, and that nothing else constrains or moves.
+    `is_only_constraint` says that each set takes one variable, and that nothing else constrains or moves.
     """
 
     group: Array
@@ -25,7 +25,7 @@ class Groups:
     most: Array
     slot: Array
     cell: Array
-    is_whole_model: bool
+    is_only_constraint: bool
 
     def rounded(self, model: Model, guide: Array) -> Array:
         """The top k of each set, or the best assignment. Other variables go to their nearest values."""
@@ -33,24 +33,24 @@ class Groups:
         members = np.flatnonzero(self.group >= 0)
         if not len(members):
             return x
-        share = np.zeros(len(x))
-        share[members] = (guide - model.lower)[members] / (model.upper - model.lower)[members]
+        fraction = np.zeros(len(x))
+        fraction[members] = (guide - model.lower)[members] / (model.upper - model.lower)[members]
         x[members] = model.lower[members]
-        chosen = self._assigned(share) if self.cell.size else self._top(members, share)
+        chosen = self._assigned(fraction) if self.cell.size else self._top(members, fraction)
         x[chosen] = model.upper[chosen]
         return x
 
-    def _top(self, members: Array, share: Array) -> Array:
-        members = members[np.lexsort((-share[members], self.group[members]))]
+    def _top(self, members: Array, fraction: Array) -> Array:
+        members = members[np.lexsort((-fraction[members], self.group[members]))]
         group = self.group[members]
-        counts = np.clip(np.rint(np.bincount(group, share[members], len(self.least))), self.least, self.most)
+        counts = np.clip(np.rint(np.bincount(group, fraction[members], len(self.least))), self.least, self.most)
         rank = np.arange(len(members)) - np.searchsorted(group, group)
         return np.asarray(members[rank < counts[group]])
 
-    def _assigned(self, share: Array) -> Array:
+    def _assigned(self, fraction: Array) -> Array:
         from scipy.optimize import linear_sum_assignment
 
-        worth = np.where(self.cell >= 0, share[self.cell], -2.0 * len(self.cell))
+        worth = np.where(self.cell >= 0, fraction[self.cell], -2.0 * len(self.cell))
         chosen = self.cell[linear_sum_assignment(worth, maximize=True)]
         return np.asarray(chosen[chosen >= 0])
 
@@ -76,8 +76,8 @@ def groups_of(model: Model) -> Groups:
             if (crossing[members] >= 0).all() and (table >= 0).sum() == len(members):
                 slot, cell = crossing, table
                 used[second] = True
-    is_whole = takes_one and (used | (lengths == 0)).all() and ((group >= 0) == movable).all()
-    return Groups(group, least[first], most[first], slot, cell, bool(is_whole))
+    is_alone = takes_one and (used | (lengths == 0)).all() and ((group >= 0) == movable).all()
+    return Groups(group, least[first], most[first], slot, cell, bool(is_alone))
 
 
 def counting_rows(model: Model, movable: Array) -> tuple[Array, Array, Array, Array]:

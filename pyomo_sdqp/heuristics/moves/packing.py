@@ -31,7 +31,7 @@ from .walk import (
 )
 
 _MOST_PAIRS = 20_000_000
-_LAST_SHARE = 5e-4  # of the losing moves, that are taken
+_LAST_RATE = 5e-4  # the acceptance rate of losing moves at the end
 _HOPELESS = 15.0  # a loss of this many temperatures is not worth a random number
 _TEMPERATURE_RANGE = (1e-9, 1e3)  # in typical gains
 _FIRST_TEMPERATURE = 0.1
@@ -62,7 +62,7 @@ def packing_of(model: Model, groups: Groups) -> Packing | None:
     live = lengths > 0
     if not counting[live].all() or (lengths.astype(float) ** 2).sum() > _MOST_PAIRS:
         return None
-    is_partition = groups.is_whole_model and not groups.cell.size
+    is_partition = groups.is_only_constraint and not groups.cell.size
     if is_partition or ((least == 0) & (most == 1))[live].all():
         on, off = model.upper, model.lower
     elif ((least == lengths - 1) & (most == lengths))[live].all():
@@ -80,14 +80,14 @@ def anneal_packing(
     arrays: SearchArrays,
     packing: Packing,
     x: Array,
-    first_share: float,
+    first_rate: float,
     work: float,
     rng: np.random.Generator,
     clock: Clock,
 ) -> Array:
     """Drop chosen variables at random until x has no conflict, and anneal from there.
 
-    `first_share` is the share of losing moves that are taken at the start.
+    `first_rate` is the acceptance rate of losing moves at the start.
     """
     size = len(x)
     pairs = sp.csr_array((np.ones(len(packing.neighbour)), packing.neighbour, packing.starts), (size, size))
@@ -98,11 +98,11 @@ def anneal_packing(
     walk = walk_from(arrays, np.where(chosen, packing.on, packing.off), rng)
     count, total = ((pairs @ (chosen * weight)).astype(np.int64) for weight in (1, np.arange(size)))
     conflicts = _Conflicts(count, total, np.array([_FIRST_TEMPERATURE * arrays.typical_gain]))
-    fall = math.log(_LAST_SHARE / first_share) / work
+    fall = math.log(_LAST_RATE / first_rate) / work
     done = 0.0
     while done < work and not clock.expired:
         chunk = float(min(work - done, CHUNK_WORK))
-        done += _anneal(arrays, walk, packing, conflicts, first_share * math.exp(fall * done), fall, chunk)
+        done += _anneal(arrays, walk, packing, conflicts, first_rate * math.exp(fall * done), fall, chunk)
     return outcome(walk)
 
 
@@ -126,11 +126,11 @@ def _anneal(
     walk: Walk,
     packing: Packing,
     conflicts: _Conflicts,
-    first_share: float,
+    first_rate: float,
     fall: float,
     allowed: float,
 ) -> float:
-    """After each sweep the temperature is steered toward the share first_share·exp(fall·work)."""
+    """After each sweep the temperature is steered toward the acceptance rate first_rate·exp(fall·work)."""
     arrays, walk, packing, conflicts = view(arrays), view(walk), view(packing), view(conflicts)
     work = refresh(arrays, walk)
     keep_if_best(arrays, walk)
@@ -158,7 +158,7 @@ def _anneal(
             work += _toggle(arrays, walk, packing, conflicts, j)
             keep_if_best(arrays, walk)
         work += 60 + 2.0 * len(arrays.box.movable)
-        wanted = offered * first_share * math.exp(fall * work)
+        wanted = offered * first_rate * math.exp(fall * work)
         temperature *= math.exp(max(0.05 * (wanted - losses) / (wanted + 3), -0.3))
         conflicts.temperature[0] = min(
             max(temperature, _TEMPERATURE_RANGE[0] * arrays.typical_gain), _TEMPERATURE_RANGE[1] * arrays.typical_gain

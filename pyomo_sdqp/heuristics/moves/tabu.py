@@ -42,11 +42,11 @@ _LONGEST_TENURE = 24
 
 
 class _Memory(NamedTuple):
-    """A flip takes a variable to `flipped`, and adds `cost` to the weighted violation: its entries' `share`s."""
+    """A flip takes a variable to `flipped`, and adds `cost` to the weighted violation: the sum of its `entry_cost`s."""
 
     flipped: Array
     cost: Array
-    share: Array
+    entry_cost: Array
     weight: Array
     free_at: Array
     scalars: Array
@@ -73,11 +73,11 @@ def _update_row_cost(arrays: SearchArrays, walk: Walk, memory: _Memory, r: int) 
     weight = memory.weight[r]
     for e in range(entries.row_starts[r], entries.row_starts[r + 1]):
         j = entries.variable[e]
-        share = weight * (
+        entry_cost = weight * (
             violation(arrays.sides, r, activity_after(arrays, walk, e, walk.x[j], memory.flipped[j])) - now
         )
-        memory.cost[j] += share - memory.share[e]
-        memory.share[e] = share
+        memory.cost[j] += entry_cost - memory.entry_cost[e]
+        memory.entry_cost[e] = entry_cost
     return 8 + 3.5 * (entries.row_starts[r + 1] - entries.row_starts[r])
 
 

@@ -95,7 +95,7 @@ class ModelStructure(Structure):
     @cached_property
     def suits_exchanges(self) -> bool:
         """The only constraints are that each group takes one variable, or an assignment."""
-        if not (self.is_two_valued and self.model.convex is None and self.groups.is_whole_model):
+        if not (self.is_two_valued and self.model.convex is None and self.groups.is_only_constraint):
             return False
         return self.suits_tabu or len(self.groups.least) <= _MOST_LARGE_GROUPS
 

@@ -71,7 +71,7 @@ def explain_problem(problem: Problem) -> Explanation:
     no_bounds = f"{listing(unbounded)}: the solver will try to derive bounds, or to find a ray"
     exact = presolved.exact
     sections = [
-        ("presolve", [] if exact is None else [*exact.result.readings, f"left: {what_is_left(presolved)}"]),
+        ("presolve", [] if exact is None else [*exact.readings, f"left: {what_is_left(presolved)}"]),
         ("guarantee", guarantee_reasons(presolved)),
         ("engine", [_ENGINES[plan.engine], *remarks]),
         ("components", [f"{kind}: {', '.join(dict.fromkeys(names))}" for kind, names in components.items() if names]),

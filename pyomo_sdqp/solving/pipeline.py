@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..errors import ContradictedBoundError, InfeasibleError, UnboundedError
+from ..model.canonicalize import Canonical
 from ..options import Options
 from ..problem import Problem, count_terms, has_general_constraints
 from ..relaxations.low_rank.engine import EngineContext
@@ -70,9 +71,11 @@ def root_of(presolved: Presolved, context: SolveContext) -> RootNode | None:
     return None if presolved.convex_only and not root.plan.relaxes_first else root
 
 
-def _solve(problem: Problem, start: Array | None, keep_vectors: bool, context: SolveContext) -> Solved:
+def _solve(
+    problem: Problem, start: Array | None, keep_vectors: bool, context: SolveContext, variant: Canonical | None = None
+) -> Solved:
     progress = context.progress
-    ways = presolved_problems(problem, context)
+    ways = presolved_problems(problem, context, variant=variant)
     while True:
         with progress.stage("presolve"):
             presolved = next(ways)
@@ -87,8 +90,8 @@ def _solve(problem: Problem, start: Array | None, keep_vectors: bool, context: S
 
 
 def _solve_within_tolerance(problem: Problem, start: Array | None, keep_vectors: bool, context: SolveContext) -> Solved:
-    def solve(wider: Problem, own: SolveContext) -> Result:
-        return _solve(wider, start, False, own).result
+    def solve(wider: Canonical, own: SolveContext) -> Result:
+        return _solve(problem, start, False, own, wider).result
 
     try:
         solved = _solve(problem, start, keep_vectors, context)

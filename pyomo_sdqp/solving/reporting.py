@@ -106,11 +106,9 @@ def _best_point(state: SolveState) -> tuple[Array | None, float | None]:
     if state.incumbent.point is None:
         return None, None
     presolved = state.presolved
-    points = [presolved.unscaled(state.incumbent.point), *([] if state.unscaled.x is None else [state.unscaled.x])]
-    if presolved.exact is not None:
-        points = [presolved.exact.result.postsolve(x) for x in points]
-    best = max if presolved.problem.sense == "max" else min
-    return best(((x, presolved.problem.evaluate(x)) for x in points), key=lambda pair: pair[1])
+    x = presolved.unscaled(state.incumbent.point)
+    x = x if presolved.exact is None else presolved.exact.postsolve(x)
+    return x, presolved.objective.evaluate(x)
 
 
 def _earned_status(

@@ -18,7 +18,6 @@ from ..options import Options
 from ..paper.as_model import model_of
 from ..paper.engines import choose_engine
 from ..paper.form import NO_ANCHOR, Form
-from ..problem import Problem, has_general_constraints
 from ..relaxations.node_plan import EITHER, NodePlan
 from ..runtime.clock import Clock
 from ..runtime.components import current_statistics, selected
@@ -67,10 +66,6 @@ class Plan:
 
 def allows_paper_class() -> bool:
     return len(_enabled("paper_class", "semidefinite")) == 2
-
-
-def may_use_paper_class(problem: Problem) -> bool:
-    return not has_general_constraints(problem) and allows_paper_class()
 
 
 def skips_presolve(original: Canonical) -> bool:

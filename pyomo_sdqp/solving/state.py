@@ -8,7 +8,6 @@ import numpy as np
 
 from ..options import Options
 from ..relaxations.low_rank.engine import EngineContext
-from ..runtime.arrays import Array
 from ..runtime.clock import Clock
 from ..tree.goal import Goal
 from ..verify.bound import NO_BOUND, Bound
@@ -40,9 +39,8 @@ class SolveContext:
 
 @dataclass(frozen=True)
 class UnscaledProof:
-    """A point, its value and a bound, found on the problem before it was shifted and scaled."""
+    """The root's best value and a bound, worked out on the problem before it was shifted and scaled."""
 
-    x: Array | None = None
     value: float = -math.inf
     bound: Bound = NO_BOUND
 

@@ -8,8 +8,7 @@ from ...paper.engines import relax
 from ...relaxations.sdp import Accuracy, Relaxed
 from ...runtime.clock import Clock
 from ...tree.goal import Goal
-from ...verify.bound import Bound
-from ...verify.concavity import CONCAVITY, concave_ceiling
+from ...verify.concavity import concave_bound
 from ..presolved import PresolvedForm
 from ..state import SolveContext, SolveState, UnscaledProof
 from .points import Samples, round_root
@@ -62,15 +61,9 @@ def _certify_by_concavity(presolved: PresolvedForm, state: SolveState, clock: Cl
     lifted = presolved.lifted
     if state.incumbent.point is None or not lifted.objective.q.diagonal().any():
         return
-    unit = presolved.reduced.unit
-    problem, domains = lifted.objective, lifted.domains
-    movable = ~(lifted.form.squares.coupled[: problem.size] | domains.two_valued | (domains.hole > 0))
-    rows = lifted.canonical.rows
-    movable[rows.left] = movable[rows.right] = False
-    found = concave_ceiling(problem, domains, presolved.unscaled(state.incumbent.point), movable, clock)
-    if found is not None:
-        x, ceiling = found
-        state.unscaled = UnscaledProof(x, lifted.sense * problem.evaluate(x) / unit, Bound(ceiling / unit, CONCAVITY))
+    x, unit = presolved.unscaled(state.incumbent.point), presolved.unit
+    if (bound := concave_bound(lifted.objective, lifted.domains, x, unit, clock)) is not None:
+        state.unscaled = UnscaledProof(lifted.sense * lifted.objective.evaluate(x) / unit, bound)
         state.record()
 
 

@@ -5,10 +5,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from ..model.domains import find_domains
-from ..model.model import Model
 from ..objective import Quadratic, Sums, Written, error_model
-from ..problem import Objective, Problem, stored_objective, written_objective
+from ..problem import Objective, stored_objective, written_objective
 from ..runtime.arrays import EPS, Array, entry_rows
 from ..runtime.exact import MOST_ROUNDINGS, fraction, round_up, total
 from ..runtime.jit import kernel
@@ -32,12 +30,6 @@ def interval_bound(problem: Objective, lower: Array, upper: Array) -> tuple[floa
     squares = written.ceiling(sense)
     is_by_squares = squares <= bound and squares < math.inf and problem.q.nnz > 0
     return min(squares, bound), SUM_OF_SQUARES if is_by_squares else INTERVALS
-
-
-def model_interval_bound(problem: Problem, model: Model) -> tuple[float, str]:
-    """`interval_bound` over the box of the problem's canonical model, in which the bounds of integers are whole."""
-    bound_error = find_domains(problem).bound_error * ~model.integer
-    return interval_bound(problem, model.lower - bound_error, model.upper + bound_error)
 
 
 def _expanded(objective: Quadratic, sense: float, box: Array) -> float:

@@ -74,6 +74,7 @@ class SolverAnswer(NamedTuple):
     multipliers: Array | None = None
     basis: Array | None = None  # a status for each column, then for each row
     iterations: int = 0
+    work: float = 0.0  # rough nanoseconds, for callers that count it
 
 
 def solve_lp(lp: LinearProgram, clock: Clock, basis: Array | None = None, **options: Any) -> SolverAnswer:

@@ -6,10 +6,11 @@ Such an integer is held at a whole value, and a new column moves it along each s
 import numpy as np
 import scipy.sparse as sp
 
+from ...backends.highs import SolverAnswer
 from ...runtime.arrays import Array, compressed
 from ...runtime.clock import Clock
 from ...verify.convex.envelopes import BoxRelaxation
-from .solvers import Suggester, Suggestion
+from .solvers import Suggester
 
 UNIT_SECANTS = 4  # this many secants on each side join neighbouring integers, and the others are longer
 _DISTANCES = np.append(np.arange(UNIT_SECANTS), UNIT_SECANTS * 4.0 ** np.arange(5))
@@ -17,7 +18,7 @@ _DISTANCES = np.append(np.arange(UNIT_SECANTS), UNIT_SECANTS * 4.0 ** np.arange(
 
 def suggest_with_secants(
     suggester: Suggester, node: BoxRelaxation, separable: Array, z: Array, clock: Clock
-) -> Suggestion:
+) -> SolverAnswer:
     """Solves the relaxation with secants for the `separable` integers. They are finest around z."""
     objective, scales = node.form.objective, suggester.scales
     chosen = np.flatnonzero(separable)
@@ -40,7 +41,7 @@ def suggest_with_secants(
         upper=np.append(np.where(separable, held, lp.upper), np.maximum(steps, 0)),
         rows=compressed(sp.hstack([a, a[:, owner]], format="csr")),
     )
-    answer, work = suggester.solve(lp, suggester.hessian.where(~separable[suggester.hessian.row]), clock)
+    answer = suggester.solve(lp, suggester.hessian.where(~separable[suggester.hessian.row]), clock)
     if answer.x is not None:
         answer = answer._replace(x=answer.x[:size] + np.bincount(owner, answer.x[size:], size))
-    return suggester.unscaled(node, answer, scales.objective, work)
+    return suggester.unscaled(node, answer, scales.objective)

@@ -9,6 +9,7 @@ from contextlib import suppress
 
 import numpy as np
 
+from ...backends.highs import SolverAnswer
 from ...runtime.arrays import Array
 from ...runtime.clock import Clock
 from ...verify.convex.certificate import DualBound, Linearization
@@ -16,7 +17,7 @@ from ...verify.convex.envelopes import BoxRelaxation
 from ...verify.convex.exact_dual import exact_proof
 from ...verify.convex.repair import dense_work, enclosed, polished, unbounded_columns
 from ...verify.exact_solve import Budget
-from .solvers import Suggester, Suggestion
+from .solvers import Suggester
 
 _TIGHT = 1e-9  # a bound within this share of the point's value, or of a usual cost, is not worth improving
 _NEAR_ZERO = 1e-5  # of its terms: the solver meant such a reduced cost to be zero
@@ -46,9 +47,9 @@ class Prover:
         self._best = DualBound.infinite(node)
         self._goal = math.inf
 
-    def prove(self, suggestion: Suggestion, cutoff: float = -math.inf, thorough: bool = True) -> DualBound:
+    def prove(self, suggestion: SolverAnswer, cutoff: float = -math.inf, thorough: bool = True) -> DualBound:
         """Stops at a bound that reaches the cutoff or the point's value. Only `thorough` runs the slow checks."""
-        linearized = self._linearize(suggestion.point)
+        linearized = self._linearize(suggestion.x)
         y = linearized.usable(suggestion.multipliers)
         self._goal = -math.ulp(0.0)
         if self.with_objective:
@@ -129,14 +130,14 @@ class Prover:
         self.work += min(budget.spent, work)
         return self._is_enough()
 
-    def _perturbed(self, suggestion: Suggestion) -> tuple[Array, Array] | None:
+    def _perturbed(self, suggestion: SolverAnswer) -> tuple[Array, Array] | None:
         """A point and multipliers that are strictly dual feasible, from costs perturbed towards each infinite side.
 
         Where the optimal face is unbounded there are none. Artificial bounds then show which variables and rows are
         unbounded on it, and those are not perturbed.
         """
         node, (duals, columns) = self.node, self.units
-        start = node.inside(suggestion.point)
+        start = node.inside(suggestion.x)
         size = max(1.0, float(np.abs(start / columns).max()))
         boxed = node.with_artificial_bounds(_ARTIFICIAL_BOUND * size * columns)
         row, column, value = node.slopes
@@ -148,16 +149,16 @@ class Prover:
         for _ in range(_PERTURBATION_ROUNDS):
             perturbation = on_columns - np.bincount(column, value * on_rows[row], len(columns))
             found = self._suggest(node, suggestion.basis, perturbation)
-            if found.outcome == "solved" and found.point is not None and found.multipliers is not None:
-                return found.point, found.multipliers + on_rows
-            if (far := self._suggest(boxed, suggestion.basis, perturbation).point) is None:
+            if found.outcome == "solved" and found.x is not None and found.multipliers is not None:
+                return found.x, found.multipliers + on_rows
+            if (far := self._suggest(boxed, suggestion.basis, perturbation).x) is None:
                 return None
             on_columns[np.abs(far - start) > _ESCAPED * size * columns] = 0
             row_steps = np.bincount(row, value * (far - start)[column], len(on_rows))
             on_rows[np.abs(row_steps) * duals > _ESCAPED * size * self.usual_cost] = 0
         return None
 
-    def _suggest(self, node: BoxRelaxation, basis: Array | None, perturbation: Array) -> Suggestion:
+    def _suggest(self, node: BoxRelaxation, basis: Array | None, perturbation: Array) -> SolverAnswer:
         found = self.suggester.suggest(node, self.clock, self.with_objective, basis, perturbation)
         self.work += found.work
         return found

@@ -5,7 +5,7 @@ import threading
 
 import numpy as np
 
-from ...backends.highs import BASIC, Trials
+from ...backends.highs import BASIC, SolverAnswer, Trials
 from ...model.model import Model
 from ...runtime.arrays import Array
 from ...runtime.clock import Clock
@@ -15,7 +15,7 @@ from ...verify.convex.envelopes import MOST_ENVELOPES, BoxRelaxation, relax_box,
 from ...verify.convex.form import ConvexForm, convex_form
 from .integer_squares import UNIT_SECANTS, suggest_with_secants
 from .prover import Prover
-from .solvers import NO_SUGGESTION, Suggester, Suggestion
+from .solvers import NO_ANSWER, Suggester
 
 _CUT_ROUNDS = 3
 _CONVEX_CUT_ROUNDS = 25
@@ -102,7 +102,7 @@ class ConvexBounder:
         has_convex_rows = self.model.convex is not None
         for cut_round in range(1 + (_CONVEX_CUT_ROUNDS if has_convex_rows else _CUT_ROUNDS)):
             is_solved = 0 < node.form.size + len(node.slopes.row) <= _MOST_SOLVED_ENTRIES and node.form.size
-            suggestion = suggester.suggest(node, clock, True, basis) if is_solved else NO_SUGGESTION
+            suggestion = suggester.suggest(node, clock, True, basis) if is_solved else NO_ANSWER
             found.work += suggestion.work
             if suggestion.outcome == "out_of_memory":
                 self.ran_out_of_memory = True
@@ -110,7 +110,7 @@ class ConvexBounder:
                 found.x = None
                 return
             if suggestion.outcome == "infeasible":
-                suggestion = NO_SUGGESTION  # its multipliers are a ray, and a poor dual point
+                suggestion = NO_ANSWER  # its multipliers are a ray, and a poor dual point
             prover = Prover(suggester, node, True, clock)
             proof = prover.prove(suggestion, cutoff)
             found.work += prover.work
@@ -118,17 +118,17 @@ class ConvexBounder:
             found.accept(proof, cutoff)
             if not cut_round:
                 found.warm = suggestion.basis
-            if suggestion.point is not None:
-                found.x = suggestion.point[: self.model.size]
-            if suggestion.point is not None or not cut_round:
-                found.errors = self._errors(node, node.inside(suggestion.point), proof)
-            if not cut_round and found.value > cutoff and suggestion.point is not None:
-                self._use_secants(found, node, suggestion.point, cutoff, clock)
+            if suggestion.x is not None:
+                found.x = suggestion.x[: self.model.size]
+            if suggestion.x is not None or not cut_round:
+                found.errors = self._errors(node, node.inside(suggestion.x), proof)
+            if not cut_round and found.value > cutoff and suggestion.x is not None:
+                self._use_secants(found, node, suggestion.x, cutoff, clock)
             stalled = gained <= _STALLED * abs(found.value) and not has_convex_rows
-            target = suggestion.point
+            target = suggestion.x
             if suggestion.outcome == "unbounded" and has_convex_rows:
                 reach = _ARTIFICIAL_GROWTH ** (cut_round + 1) * suggester.scales.columns
-                target = suggester.suggest(node.with_artificial_bounds(reach), clock, True).point
+                target = suggester.suggest(node.with_artificial_bounds(reach), clock, True).x
                 found.work += suggestion.work
             if target is None or found.value <= cutoff or stalled or clock.expired:
                 return
@@ -148,10 +148,10 @@ class ConvexBounder:
         for _ in range(_SECANT_ROUNDS):
             suggestion = suggest_with_secants(self._suggester, node, separable, z, clock)
             found.work += suggestion.work
-            if suggestion.point is None or suggestion.outcome != "solved":
+            if suggestion.x is None or suggestion.outcome != "solved":
                 return
-            step = np.abs(suggestion.point - z)[separable].max()
-            z = suggestion.point
+            step = np.abs(suggestion.x - z)[separable].max()
+            z = suggestion.x
             linearized = Linearization(node, np.where(separable, np.rint(z), z), True)
             proof = linearized.proof(linearized.usable(suggestion.multipliers), integers=True)
             if proof.value < found.value:
@@ -160,7 +160,9 @@ class ConvexBounder:
             if step < UNIT_SECANTS - 1 or found.value <= cutoff or clock.expired:
                 return
 
-    def _proves_infeasible(self, found: ConvexBound, node: BoxRelaxation, suggestion: Suggestion, clock: Clock) -> bool:
+    def _proves_infeasible(
+        self, found: ConvexBound, node: BoxRelaxation, suggestion: SolverAnswer, clock: Clock
+    ) -> bool:
         """Tries crossed sides, the solver's Farkas multipliers, and then those of the least violation of the rows."""
         if found.accept_crossed_sides(node):
             return True

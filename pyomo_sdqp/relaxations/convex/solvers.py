@@ -2,7 +2,6 @@
 
 from copy import copy
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -29,17 +28,7 @@ _OUTCOMES: dict[str, Outcome] = {
 _CALL_WORK = 5e5  # rough nanoseconds
 
 
-class Suggestion(NamedTuple):
-    """A solver's answer in the form's own units, with its work in rough nanoseconds."""
-
-    outcome: Outcome
-    point: Array | None
-    multipliers: Array | None
-    basis: Array | None
-    work: float
-
-
-NO_SUGGESTION = Suggestion("unknown", None, None, None, 0.0)
+NO_ANSWER = SolverAnswer("unknown")
 
 
 class Suggester:
@@ -83,23 +72,22 @@ class Suggester:
         with_objective: bool,
         basis: Array | None = None,
         perturbation: Array | None = None,
-    ) -> Suggestion:
+    ) -> SolverAnswer:
         """Solves the node, or without the objective minimises its violation. `perturbation` adds to the costs."""
         if clock.expired:
-            return NO_SUGGESTION
+            return NO_ANSWER
         form = self.form
         factor = self.scales.objective if with_objective else 1.0
         cost = form.objective.c if with_objective else np.zeros(form.size)
         lp = self.scaled(node, factor * (cost if perturbation is None else cost + perturbation))
         if not with_objective:
             lp = _elastic(lp)
-        answer, work = self.solve(lp, self.hessian if with_objective else NO_TRIPLETS, clock, basis)
-        return self.unscaled(node, answer, factor, work)
+        return self.unscaled(
+            node, self.solve(lp, self.hessian if with_objective else NO_TRIPLETS, clock, basis), factor
+        )
 
-    def solve(
-        self, lp: LinearProgram, hessian: Triplets, clock: Clock, basis: Array | None = None
-    ) -> tuple[SolverAnswer, float]:
-        """Solves a scaled problem, with the form's convex rows added. Also returns the work."""
+    def solve(self, lp: LinearProgram, hessian: Triplets, clock: Clock, basis: Array | None = None) -> SolverAnswer:
+        """Solves a scaled problem, with the form's convex rows added, and counts the work."""
         form = self.form
         entries = len(lp.rows.data) + len(lp.cost) + len(lp.low)
         if len(form.quadratics.row) or len(hessian.row):
@@ -109,15 +97,16 @@ class Suggester:
         else:
             answer = solve_lp(lp, clock, basis)
             work = _CALL_WORK + 500.0 * entries + answer.iterations * (5000.0 + 10.0 * entries)
-        return answer, float(work)
+        return answer._replace(work=float(work))
 
-    def unscaled(self, node: BoxRelaxation, answer: SolverAnswer, factor: float, work: float) -> Suggestion:
+    def unscaled(self, node: BoxRelaxation, answer: SolverAnswer, factor: float) -> SolverAnswer:
+        """The answer in the form's own units. `factor` is the objective's scale."""
         point = None if answer.x is None else node.inside(answer.x[: self.form.size] * self.scales.columns)
         y = answer.multipliers
         if y is not None:
             y = np.where(np.abs(y) > _NOISE * np.abs(y).max(initial=0), y, 0.0) * self.row_scales(node)
             y = y if answer.outcome == "infeasible" else y / factor
-        return Suggestion(answer.outcome, point, y, answer.basis, work)
+        return answer._replace(x=point, multipliers=y)
 
     def falls(self, node: BoxRelaxation, clock: Clock, basis: Array, trials: Trials) -> tuple[Array, float]:
         """`trial_falls`, in the form's own units."""
@@ -284,7 +273,7 @@ def _conic(
     model = ConicProgram(_matrix(hessian, (len(cost), len(cost))), -cost, matrix, np.concatenate(ends), cones)
     solution = suggest_conic(model, clock)
     if solution is None:
-        return SolverAnswer("unknown")
+        return NO_ANSWER
     outcome = _OUTCOMES.get(str(solution.status).removeprefix("Almost"), "unknown")
     x, z, back = np.array(solution.x), np.array(solution.z), Triplets.joined(*uses)
     if outcome == "unbounded" or not (np.isfinite(x).all() and np.isfinite(z).all()):

@@ -138,7 +138,12 @@ class _Obbt:
 
     def _with_level_row(self) -> Model | None:
         model = self._current()
-        if self.best is None or self._is_over() or len(ConvexBounder(model).form.left) > _MOST_LIFTED_TERMS:
+        if self.best is None or self._is_over():
+            return None
+        lifted_terms = len(ConvexBounder(model).form.left)
+        # A concave objective with no constraints has given what it can by its reduced costs and its curvature.
+        is_used_up = not (lifted_terms or len(model.rows) or model.convex is not None or model.discrete.any())
+        if is_used_up or lifted_terms > _MOST_LIFTED_TERMS:
             return None
         return with_objective_cutoff(model, self.level)
 

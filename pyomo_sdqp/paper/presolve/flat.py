@@ -1,4 +1,4 @@
-"""Null vectors of the objective's matrix: found in floats, and confirmed in fractions."""
+"""Fixing free variables that a singular objective doesn't need. Null vectors found in floats are checked exactly."""
 
 import functools
 import math
@@ -24,7 +24,7 @@ _MOST_GUESSED = 50_000  # entries
 _LARGEST_WHOLE = 1e15  # proportions that need more were not small whole numbers
 
 
-def near_null_space(q: Sparse, variables: Array, clock: Clock, flat: float = _NEARLY_FLAT) -> Array:
+def _near_null_space(q: Sparse, variables: Array, clock: Clock) -> Array:
     """Columns over `variables` along which q has hardly any curvature."""
     if not 0 < len(variables) <= DENSE_ORDER:
         return np.zeros((len(variables), 0))
@@ -33,13 +33,13 @@ def near_null_space(q: Sparse, variables: Array, clock: Clock, flat: float = _NE
     block = block * scale * scale[:, None]
     for with_axes in (False, True):
         found = spectrum(block, clock, with_axes)
-        if found is None or not (is_flat := np.abs(found[0]) <= flat * np.abs(found[0]).max()).any():
+        if found is None or not (is_flat := np.abs(found[0]) <= _NEARLY_FLAT * np.abs(found[0]).max()).any():
             return np.zeros((len(variables), 0))
         axes = found[1]
     return np.asarray(axes[:, is_flat] * scale[:, None])
 
 
-def simplified(vector: Array) -> Array | None:
+def _simplified(vector: Array) -> Array | None:
     """Small whole numbers in nearly the same proportions, if there are any."""
     ratios = []
     common = 1
@@ -50,7 +50,7 @@ def simplified(vector: Array) -> Array | None:
     return np.array([int(ratio * common) for ratio in ratios], dtype=object)
 
 
-def flat_lines(polynomial: Callable[[], Polynomial | None], variables: Array, near: Array) -> dict[int, Array]:
+def _flat_lines(polynomial: Callable[[], Polynomial | None], variables: Array, near: Array) -> dict[int, Array]:
     """Integer vectors over `variables`, likely null for Q there. Each is nonzero at its key, and at no other key."""
     count = len(variables)
     if _ELIMINATION_STEP * count**3 <= _MOST_ELIMINATION and (exact := polynomial()) is not None:
@@ -61,7 +61,9 @@ def flat_lines(polynomial: Callable[[], Polynomial | None], variables: Array, ne
     keys = scipy.linalg.qr(near.T, mode="r", pivoting=True)[1][: near.shape[1]]
     basis = scipy.linalg.lstsq(near[keys].T, near.T, lapack_driver="gelsy")[0]  # by QR, which can't fail to converge
     basis[:, keys] = np.eye(len(keys))
-    guesses = {int(key): simplified(vector) for key, vector in zip(keys[: _MOST_GUESSED // count], basis, strict=False)}
+    guesses = {
+        int(key): _simplified(vector) for key, vector in zip(keys[: _MOST_GUESSED // count], basis, strict=False)
+    }
     return {key: vector for key, vector in guesses.items() if vector is not None}
 
 
@@ -76,7 +78,7 @@ def _whole_block(polynomial: Polynomial, variables: Array) -> Array:
     return block + block.T
 
 
-def direction(size: int, variables: Array, vector: Array) -> Rationals:
+def _direction(size: int, variables: Array, vector: Array) -> Rationals:
     """The vector padded with zeros to all the variables, and one more for the constant."""
     numerators = np.zeros(size + 1, dtype=object)
     numerators[variables] = vector
@@ -89,9 +91,9 @@ def fix_redundant_variables(problem: Objective, domains: Domains, unconstrained:
     if not free.any():
         return domains
     free &= problem.q.diagonal() != 0
-    near = near_null_space(problem.q, variables := np.flatnonzero(free), clock)
+    near = _near_null_space(problem.q, variables := np.flatnonzero(free), clock)
     exact = functools.cache(lambda: exact_objective(problem))
-    lines = flat_lines(exact, variables, near) if near.size else {}
+    lines = _flat_lines(exact, variables, near) if near.size else {}
     if not lines or (polynomial := exact()) is None or not polynomial.weight.exact:
         return domains
     moving = np.append(~domains.constant, False)
@@ -101,7 +103,7 @@ def fix_redundant_variables(problem: Objective, domains: Domains, unconstrained:
     for key, vector in lines.items():
         if clock.expired:
             break
-        slopes = polynomial.gradient(direction(problem.size, variables, vector))
+        slopes = polynomial.gradient(_direction(problem.size, variables, vector))
         is_inexact = slopes.numerators[:-1][domains.bound_error > 0].any()
         if vector[key] and not (is_inexact or slopes.numerators[moving].any() or (slopes * at_rest).sum()):
             lower[variables[key]] = upper[variables[key]] = 0

@@ -36,6 +36,7 @@ _ROUGH = (1e-4, 1e-9)  # relative and absolute accuracy of the trial solves
 _LEAST_SQUARE = 1e-12  # the engines need a positive upper bound
 _SHRUNK = 1e-3  # of a first point, which lies far out if the objective falls off every way
 _STILL = 1e-9  # of a direction's largest entry: a variable that moves less is meant to stay
+_FAR = 1e3
 _TIME_SHARE = 0.6  # of the time that is left
 
 
@@ -75,25 +76,25 @@ def _bounded(lifted: Lifted, reduced: Reduced, engine_context: EngineContext) ->
         if radius < _LARGEST_RADIUS:
             return _with_hi(form, np.where(is_unbounded, radius**2, form.squares.hi))
     if not clock.expired:
-        far = _best_point(trial, engine_context)[1]
-        directions = np.zeros((2, form.size))
-        directions[0, unbounded] = 0 if steepest is None else steepest
-        directions[1, unbounded] = 0 if far is None else far[unbounded]
-        _look_for_ray(lifted, reduced, [base] if far is None else [far, base], directions, clock)
+        direction = np.zeros(form.size)
+        direction[unbounded] = 0 if steepest is None else steepest
+        _look_for_ray(lifted, reduced, PointRepair(trial, clock), base, direction, clock)
     return None
 
 
-def _look_for_ray(lifted: Lifted, reduced: Reduced, points: list[Array], directions: Array, clock: Clock) -> None:
-    """On the model behind the form, first along these directions of the form."""
+def _look_for_ray(lifted: Lifted, reduced: Reduced, repair: PointRepair, y: Array, d: Array, clock: Clock) -> None:
+    """On the model behind the form, and first from the form's point y along its direction d."""
     from ..presolve.ray_search import look_for_ray  # late, so that the paper's class starts no slower for it
 
-    guesses = []
-    for d in directions[directions.any(axis=1)]:
-        d = d / np.abs(d).max()
-        for guess in (d * (np.abs(d) > _STILL), np.round(12 * d) / 12):
-            moves = lifted.scale * reduced.postsolve(guess)[: len(lifted.scale)]
-            guesses += [moves, -moves]
-    starts = [lifted.postsolve(reduced.postsolve(y)) for y in points]
+    d = d / (np.abs(d).max() or 1)
+    guesses = [
+        sign * lifted.scale * reduced.postsolve(guess)[: len(lifted.scale)]
+        for guess in (d * (np.abs(d) > _STILL), np.round(12 * d) / 12)
+        for sign in (1, -1)
+    ]
+    # Further along d, the repair chooses the signs and the zeros that the sign constraints ask of such a ray.
+    points = [y, *(repair.make_feasible(y + sign * _FAR * d) for sign in (1, -1))]
+    starts = [lifted.postsolve(reduced.postsolve(point)) for point in points if point is not None]
     look_for_ray(lifted.canonical.model, lifted.name, starts, clock, guesses)
 
 

@@ -12,7 +12,6 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..backends.highs import LinearProgram, solve_lp, solve_mip
-from ..errors import UnboundedError
 from ..model.exact_objective import MOST_TERMS
 from ..model.model import Model
 from ..relaxations.convex.linear_part import equilibrated, linear_part
@@ -52,14 +51,6 @@ def look_for_ray(
         return
     with np.errstate(all="ignore"), suppress(OverflowError, np.linalg.LinAlgError):
         _RaySearch(model, name, points, clock).run(guesses)
-
-
-def find_ray(model: Model, best: Array | None, clock: Clock) -> Array | None:
-    """The variables that move along a proven ray."""
-    moving: list[int] = []
-    with suppress(UnboundedError):
-        look_for_ray(model, lambda j: str(moving.append(j)), [] if best is None else [best], clock)  # type: ignore[func-returns-value]
-    return np.array(moving) if moving else None
 
 
 class _RaySearch:

@@ -192,9 +192,9 @@ class _RaySearch:
             np.where(np.isinf(cone.high), cone.low + _MARGIN, cone.low),
             np.where(np.isinf(cone.low), cone.high - _MARGIN, cone.high),
         )
-        moved = np.diff(cone.rows.starts) > 0
+        has_terms = np.diff(cone.rows.starts) > 0
         inner = cone._replace(
-            lower=lower, upper=upper, low=np.where(moved, low, cone.low), high=np.where(moved, high, cone.high)
+            lower=lower, upper=upper, low=np.where(has_terms, low, cone.low), high=np.where(has_terms, high, cone.high)
         )
         d = self._furthest(inner, cost) if len(cone.rows.data) >= _MANY_ENTRIES else np.zeros(len(cost))
         return d if d @ cost > 0 else np.zeros(len(cost))
@@ -227,12 +227,14 @@ class _RaySearch:
                 yield top if top @ d >= 0 else -top
             vertex = self._furthest(cone, self.q @ d - quotient * d)
             pair = np.array([d / np.abs(d).max(), vertex])
-            shares = np.linspace([1.0, 0.0], [0.0, 1.0], 65)
-            heights, lengths = (((shares @ m) * shares).sum(axis=1) for m in (pair @ (self.q @ pair.T), pair @ pair.T))
+            weights = np.linspace([1.0, 0.0], [0.0, 1.0], 65)
+            heights, lengths = (
+                ((weights @ m) * weights).sum(axis=1) for m in (pair @ (self.q @ pair.T), pair @ pair.T)
+            )
             k = int(np.argmax(np.where(lengths > _ACTIVE, heights / lengths, -np.inf)))
             if not k:
                 return
-            d = shares[k] @ pair
+            d = weights[k] @ pair
 
     def _steepest(self, cone: LinearProgram, d: Array | None) -> Array | None:
         """The direction of greatest curvature on the face of d, or with only the equalities, if that is positive."""

@@ -119,7 +119,7 @@ def _tight(
     return found
 
 
-def _whole(terms: Mapping[int, Exact], side: Exact) -> dict[int, int]:
+def _in_integers(terms: Mapping[int, Exact], side: Exact) -> dict[int, int]:
     """The equation, scaled to integers."""
     row = {**terms, _SIDE: side}
     common = math.lcm(*(a.denominator for a in row.values()))
@@ -130,7 +130,7 @@ def _solve(
     equations: Sequence[tuple[int, Mapping[int, Exact], Exact]], bits: Sequence[int], budget: Budget
 ) -> dict[int, Fraction] | None:
     """A solution by fraction-free elimination, in order of rank and then length. Dependent equations are skipped."""
-    rows = {k: _whole(terms, side) for k, (_, terms, side) in enumerate(equations)}
+    rows = {k: _in_integers(terms, side) for k, (_, terms, side) in enumerate(equations)}
     users = defaultdict(set)
     for k, row in rows.items():
         for i in row:

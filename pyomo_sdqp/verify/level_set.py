@@ -122,16 +122,16 @@ def curved_box(
             continue
         slopes, room = halfspaces.slopes, halfspaces.room
         slack = (2 * len(room) + 20) * EPS
-        pulled, gross = weights @ slopes, weights @ np.abs(slopes)
+        pulled, pulled_sizes = weights @ slopes, weights @ np.abs(slopes)
         matrix = q + slopes.T @ pulled
         curvature = dense_curvature(
-            (matrix + matrix.T) / 2, q_error + slack * (np.abs(q) + np.abs(slopes).T @ gross), clock
+            (matrix + matrix.T) / 2, q_error + slack * (np.abs(q) + np.abs(slopes).T @ pulled_sizes), clock
         )
         if curvature is None or not (curvature < 0).all():
             continue
         costs, cost_error, concavity = gradient.copy(), error.copy(), np.zeros(len(point))
         costs[chosen] += 2 * room @ pulled
-        cost_error[chosen] += 2 * slack * np.abs(room) @ gross
+        cost_error[chosen] += 2 * slack * np.abs(room) @ pulled_sizes
         cost_error += 4 * EPS * (np.abs(costs) + cost_error)
         concavity[chosen] = -curvature
         rise, fall = costs + cost_error, cost_error - costs

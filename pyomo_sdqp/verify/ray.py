@@ -155,8 +155,8 @@ class RayVerifier:
         for j, ends in enumerate(zip(model.lower.tolist(), model.upper.tolist(), strict=True)):
             if not fixed[j] and not d[j]:
                 conditions.append(Condition({j: 1}, *(end if math.isinf(end) else Fraction(end) for end in ends)))
-        forgiven = np.minimum(model.share, POINT_SHARE) * model.discrete_rows * model.rows.gross(np.abs(x))
-        for row, allowance in zip(self.rows, forgiven.tolist(), strict=True):
+        tolerances = np.minimum(model.share, POINT_SHARE) * model.discrete_rows * model.rows.gross(np.abs(x))
+        for row, tolerance in zip(self.rows, tolerances.tolist(), strict=True):
             trends = _along(row, start, d)
             if any(trends):
                 sign = 1 if (trends[0] or trends[1]) > 0 else -1
@@ -169,7 +169,7 @@ class RayVerifier:
                     return None
             known = sum(a * start[j] for j, a in row.linear.items() if fixed[j])
             known += sum(weight * start[i] * start[j] for (i, j), weight in row.products.items())
-            margin = Fraction(row.side_error) - Fraction(allowance)
+            margin = Fraction(row.side_error) - Fraction(tolerance)
             low = row.low if _is_infinite(row.low) else row.low - known + margin
             high = row.high if _is_infinite(row.high) else row.high - known - margin
             conditions.append(Condition({j: a for j, a in row.linear.items() if not fixed[j]}, low, high))

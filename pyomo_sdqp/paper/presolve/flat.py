@@ -54,7 +54,7 @@ def _flat_lines(polynomial: Callable[[], Polynomial | None], variables: Array, n
     """Integer vectors over `variables`, likely null for Q there. Each is nonzero at its key, and at no other key."""
     count = len(variables)
     if _ELIMINATION_STEP * count**3 <= _MOST_ELIMINATION and (exact := polynomial()) is not None:
-        block = _whole_block(exact, variables)
+        block = _integer_block(exact, variables)
         words = count * int(np.abs(block).max(initial=0)).bit_length() / 60
         if count**3 * (_ELIMINATION_STEP + 3 * words**2) <= _MOST_ELIMINATION:
             return null_vectors(block)
@@ -67,7 +67,7 @@ def _flat_lines(polynomial: Callable[[], Polynomial | None], variables: Array, n
     return {key: vector for key, vector in guesses.items() if vector is not None}
 
 
-def _whole_block(polynomial: Polynomial, variables: Array) -> Array:
+def _integer_block(polynomial: Polynomial, variables: Array) -> Array:
     position = np.full(polynomial.size + 1, -1)
     position[variables] = np.arange(len(variables))
     left, right = position[polynomial.left], position[polynomial.right]

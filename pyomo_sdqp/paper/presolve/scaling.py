@@ -113,9 +113,9 @@ def _scales_exactly(form: Form, scale: Array, hi: Array, merging: int) -> bool:
     if form.error or form.coefficient_error is not None:
         return False
     grain = min(size[size > 0].min(initial=1), 1)
-    whole = size / grain
-    magnitude = float(whole @ (absolute(form.q) @ whole))
-    return math.frexp(grain)[0] == 0.5 and multiples_of(1, whole) and sums_are_exact(magnitude, form.q.data)
+    multiples = size / grain
+    magnitude = float(multiples @ (absolute(form.q) @ multiples))
+    return math.frexp(grain)[0] == 0.5 and multiples_of(1, multiples) and sums_are_exact(magnitude, form.q.data)
 
 
 def _natural_size(form: Form, size: Array) -> Array:

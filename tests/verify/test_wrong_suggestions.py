@@ -92,3 +92,19 @@ def test_a_straight_ray_keeps_to_the_bounds(upper, is_ray):
 def test_a_path_on_the_squares_needs_a_feasible_start(start, is_ray):
     model = canonicalize(Problem(np.eye(2), rows=([1, -2], 1, 1))).model
     assert RayVerifier(model, np.ones(2), Budget(1e9, Clock())).proves_path(np.array(start), [7, 5]) == is_ray
+
+
+@pytest.mark.parametrize(
+    ("changes", "d", "is_ray"),
+    [
+        ({}, [1, 1], True),
+        ({}, [1, 0], False),
+        ({"opposite_sign": [(0, 1)]}, [1, 1], False),
+        ({"upper": [np.inf, 9]}, [1, 1], False),
+        ({"integer": True}, [1, 1], False),
+        ({"linear": ([0, 1], None, 9)}, [1, 1], False),
+    ],
+)
+def test_a_path_on_a_hyperbola_keeps_the_other_constraints(changes, d, is_ray):
+    model = canonicalize(Problem(np.zeros((2, 2)), [1, 0], rows=([1, -1], 1, 1), **changes)).model
+    assert RayVerifier(model, np.ones(2), Budget(1e9, Clock())).proves_path(np.array([1.0, 0.0]), d) == is_ray

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import cached_property, lru_cache, partial
+from functools import cached_property, partial
 
 import numpy as np
 import scipy.sparse as sp
@@ -21,15 +21,16 @@ from ..problem import (
     variable_name,
     written_objective,
 )
-from ..rows import Exact, ExactRow, RowNotes, RowSystem
+from ..rows import ExactRow, RowNotes, RowSystem
 from ..runtime.arrays import EPS, Array, entry_rows, with_data
-from ..runtime.exact import fraction
+from ..runtime.exact import fraction, multiples_of
 from ..tolerances import BIG_M_SHARE, ROW_SHARE
 from .convex_rows import ConvexRows
 from .domains import Domains, find_domains, pair_name, sign_pairs
 from .model import Model
 
 _LARGEST_BOUND = 1e150  # its square must be a float
+_LARGEST_FACTOR = 2.0**26  # products of two such whole numbers, and their differences, are exact in floats
 _USUAL_INTEGER = 1e6  # the size up to which the decimals beside a big M have their rounding covered
 
 
@@ -197,11 +198,9 @@ def _rows_by_kind(problem: Problem, domains: Domains) -> dict[str, tuple[RowSyst
     if len(pairs := sign_pairs(problem)):
         pairs = pairs[domains.leaves_open(pairs)]
         parts["signs"] = (_signs(problem.size, pairs), lambda r: pair_name(problem, pairs[r, 3]))
-    if ties := _ties(problem):
-        parts["ties"] = (
-            RowSystem.of(problem.size, list(ties.values())),
-            LazyNames(list(ties), lambda key: constraint_name(problem, *key)).__getitem__,
-        )
+    if len(problem.same_side) or len(problem.opposite_side):
+        ties, sources = _ties(problem)
+        parts["ties"] = (ties, lambda r: pair_name(problem, sources[r], ("same_side", "opposite_side")))
     return parts
 
 
@@ -229,16 +228,8 @@ def _on_squares(problem: Problem) -> RowSystem:
 
 def _holes(problem: Problem, domains: Domains, holes: Array) -> RowSystem:
     """The rows xᵢ² ≥ square_lower, for the variables whose interval has a hole."""
-    count = len(holes)
-    system = _products_only(
-        problem.size,
-        problem.square_lower[holes],
-        np.full(count, np.inf),
-        np.arange(count),
-        holes,
-        holes,
-        np.ones(count),
-    )
+    ones, places = np.ones(len(holes)), np.arange(len(holes))
+    system = _products_only(problem.size, problem.square_lower[holes], np.inf * ones, places, holes, holes, ones)
     return system.with_notes(replace(system.notes, side_error=(3 * domains.hole * domains.bound_error)[holes]))
 
 
@@ -250,22 +241,27 @@ def _signs(size: int, pairs: Array) -> RowSystem:
     )
 
 
-def _ties(problem: Problem) -> dict[tuple[str, int], ExactRow]:
-    """By group and index. Two-valued variables at the same end, or at different ends, lie on a line."""
-    found = {}
-    for group, sign in (("same_side", 1), ("opposite_side", -1)):
-        pairs = getattr(problem, group)
-        ends = np.stack([problem.lower[pairs], problem.upper[pairs]], axis=2).tolist()
-        for k, ((i, j), (first, second)) in enumerate(zip(pairs.tolist(), ends, strict=True)):
-            if first[0] == first[1] or second[0] == second[1] or (i == j and sign > 0):
-                continue
-            a, b, side = _line_through(*first, *second[::sign])
-            found[group, k] = ExactRow({i: a, j: b}, {}, side, side) if i != j else ExactRow({}, {}, 1, 1)
-    return found
+def _ties(problem: Problem) -> tuple[RowSystem, Array]:
+    """Two-valued x and y are at (x₀, y₀) or (x₁, y₁), on the line (y₁ − y₀)·x + (x₀ − x₁)·y = x₀y₁ − x₁y₀.
 
-
-@lru_cache(maxsize=16)
-def _line_through(*ends: float) -> list[Exact]:
-    """(a, b, side) with a·x + b·y = side at (x₀, y₀) and (x₁, y₁). They are floats where those are exact."""
-    x0, x1, y0, y1 = map(Fraction, ends)
-    return [float(n) if float(n) == n else n for n in (y1 - y0, x0 - x1, x0 * y1 - x1 * y0)]
+    Also returns the index of each row's pair, counted through `same_side` and then `opposite_side`.
+    """
+    i, j = np.concatenate([problem.same_side, problem.opposite_side]).T
+    opposite = np.arange(len(i)) >= len(problem.same_side)
+    second = np.array([problem.lower[j], problem.upper[j]])
+    ends = np.array([problem.lower[i], problem.upper[i], *np.where(opposite, second[::-1], second)])
+    sources = np.flatnonzero((ends[0] != ends[1]) & (ends[2] != ends[3]) & ((i != j) | opposite))
+    ends, pairs = ends[:, sources], np.column_stack([i, j])[sources]
+    if not (multiples_of(1.0, ends) and (np.abs(ends) <= _LARGEST_FACTOR).all()):
+        ends = np.frompyfunc(Fraction, 1, 1)(ends)
+    x0, x1, y0, y1 = ends
+    slopes, sides = np.column_stack([y1 - y0, x0 - x1]), x0 * y1 - x1 * y0
+    if ends.dtype == float and (i != j).all():
+        starts = np.arange(0, pairs.size + 1, 2, dtype=np.int32)
+        a = sp.csr_array((slopes.ravel(), pairs.ravel().astype(np.int32), starts), (len(pairs), problem.size))
+        return RowSystem.linear(a.sorted_indices(), sides + 0.0, sides + 0.0), sources
+    rows = [
+        ExactRow(dict(zip(pair, own, strict=True)), {}, side, side) if pair[0] != pair[1] else ExactRow({}, {}, 1, 1)
+        for pair, own, side in zip(pairs.tolist(), slopes.tolist(), sides.tolist(), strict=True)
+    ]
+    return RowSystem.of(problem.size, rows), sources

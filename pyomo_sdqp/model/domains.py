@@ -57,9 +57,10 @@ def sign_pairs(problem: Problem) -> Array:
     return np.column_stack([np.concatenate([problem.same_sign, problem.opposite_sign]), signs, np.arange(len(signs))])
 
 
-def pair_name(problem: Problem, source: int) -> str:
-    same = len(problem.same_sign)
-    return constraint_name(problem, *(("same_sign", source) if source < same else ("opposite_sign", source - same)))
+def pair_name(problem: Problem, source: int, groups: tuple[str, str] = ("same_sign", "opposite_sign")) -> str:
+    """`source` counts through the two groups."""
+    first = len(getattr(problem, groups[0]))
+    return constraint_name(problem, *((groups[0], source) if source < first else (groups[1], source - first)))
 
 
 def find_domains(problem: Problem) -> Domains:

@@ -31,7 +31,6 @@ class Presolved(ABC):
 
     problem: Problem
     exact: "PresolveResult | None"
-    trial_bounds: str  # names the variables whose bounds are only a trial, so that no bound found under them holds
 
     @property
     @abstractmethod
@@ -71,7 +70,6 @@ class PresolvedModel(Presolved):
     problem: Problem
     exact: "PresolveResult"
     convex_only: bool = False
-    trial_bounds: str = ""
 
     @property
     def objective(self) -> Objective:
@@ -99,7 +97,7 @@ class PresolvedModel(Presolved):
 
 @dataclass(frozen=True)
 class PresolvedForm(Presolved):
-    """`stop` names a limit that cut short the search for true bounds, or for a ray."""
+    """A problem in the paper's class: `lifted` is its (QP)', and `reduced` is that after the class's own presolve."""
 
     problem: Problem
     exact: "PresolveResult | None"
@@ -107,8 +105,6 @@ class PresolvedForm(Presolved):
     reduced: Reduced
     guarantee: Guarantee
     point_repair: PointRepair
-    trial_bounds: str = ""
-    stop: str = ""
 
     @property
     def objective(self) -> Objective:

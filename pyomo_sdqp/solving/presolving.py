@@ -44,7 +44,7 @@ def presolved_problems(
         left = exact.canonical
         if left is not tried and (form := _in_paper_class(problem, left, exact, context, derive_bounds)):
             yield form
-            break
+            return
         tried = left
     yield PresolvedModel(problem, exact)
 

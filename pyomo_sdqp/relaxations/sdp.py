@@ -32,4 +32,4 @@ class Accuracy:
         return max(self.relative * min(max(abs(value), 1e-2 * variable_part), 10 * variable_part), self.absolute)
 
     def met_by(self, relaxed: Relaxed) -> bool:
-        return relaxed.bound.value <= relaxed.value + self.allowance(relaxed.value)
+        return relaxed.bound <= relaxed.value + self.allowance(relaxed.value)

@@ -41,13 +41,6 @@ def concave_bound(problem: Objective, domains: Domains, x: Array, unit: float, c
     return Bound(round_up(bound / Fraction(unit)), CONCAVITY)
 
 
-def concave_ceiling(
-    problem: Objective, domains: Domains, x: Array, movable: Array, clock: Clock
-) -> tuple[Array, float] | None:
-    bound = concave_bound(problem, domains, x, 1.0, clock)
-    return None if bound is None else (x, bound.value)
-
-
 def _concavity(problem: Objective, moving: Array, sense: int, clock: Clock) -> Array | None:
     """μ > 0 with −Q ⪰ Diag(μ), for the objective as written."""
     sizes, roundings = error_model(stored_objective(problem), written_objective(problem))

@@ -102,7 +102,7 @@ def test_the_vectors_show_most_of_the_excess_and_never_more(rank):
             mixing.sweep()
         assert np.allclose(fields_of(sdp.couplings, mixing.vectors), sdp.couplings @ mixing.vectors, atol=1e-5)
         dual = Dual(sdp, mixing.vectors)
-        excess = dual.best(RiskBudget(rng), Clock()).value - dual.estimate
+        excess = dual.best(RiskBudget(rng), Clock()) - dual.estimate
         noise = 4 * np.finfo(np.float32).eps * dual.estimate
         assert 0.3 * excess - noise < dual.least_excess < excess + noise
 
@@ -132,7 +132,7 @@ def test_any_vectors_give_a_true_bound(size):
     value = size * (1 + np.cos(np.pi / size)) / 2 / small.unit
     for vectors in (rng.standard_normal((size, 3)), (-1.0) ** np.arange(size)[:, None]):
         dual = Dual(relaxation_of(small.form), vectors)
-        assert dual.best(RiskBudget(rng), Clock()).value >= value
+        assert dual.best(RiskBudget(rng), Clock()) >= value
         assert dual.within(value * (1 - 1e-9), RiskBudget(rng), Clock()) is None
 
 
@@ -140,7 +140,7 @@ def test_a_suggestion_too_low_on_an_isolated_variable_is_raised():
     q = np.array([[0, 1, 0], [1, 0, 0], [0, 0, 5.0]])
     small = reduced(pyomo_sdqp.Problem(q, square_upper=1, rows=([1, 1, 1], None, 2.5)))
     dual = Dual(relaxation_of(small.form), np.ones((3, 1)), y=np.zeros(3))
-    assert dual.best(RiskBudget(np.random.default_rng(0)), Clock()).value * small.unit >= 6.5
+    assert dual.best(RiskBudget(np.random.default_rng(0)), Clock()) * small.unit >= 6.5
 
 
 def test_a_large_random_graph_is_certified_by_lanczos():

@@ -159,7 +159,7 @@ def test_the_sparse_bound_covers_points_off_the_face():
     dual = Dual(lifting.sdp, np.ones((lifting.sdp.size, 1)))
     y = np.full(lifting.sdp.size, 1e-6)
     bound = bound_on_face(dual, y, face, 0.0, RiskBudget(np.random.default_rng(0)), Clock())
-    assert lifting.unit * bound.value >= 0.1
+    assert lifting.unit * bound >= 0.1
 
 
 @pytest.mark.parametrize("rough", [False, True])

@@ -31,11 +31,11 @@ def test_the_bound_is_true_from_the_engine_and_from_any_dual_point():
         lifting = SparseLifting(Layout(program), program.lower, program.upper)
         sdp = lifting.sdp
         relaxed = relax_sparse(lifting, Accuracy(1e-3, 1e-6, sdp.constant), -math.inf, 2e5, context)
-        assert optimum <= lifting.unit * relaxed.bound.value < math.inf
+        assert optimum <= lifting.unit * relaxed.bound < math.inf
         if len(lifting.face):
             dual = Dual(sdp, relaxed.vectors, rng.standard_normal(len(sdp.rows)))
             bound = bound_on_face(dual, rng.standard_normal(sdp.size), lifting.face, 0.0, context.risk_budget, Clock())
-            assert optimum <= lifting.unit * bound.value
+            assert optimum <= lifting.unit * bound
             on_faces += 1
     assert on_faces > 3
 

@@ -46,11 +46,11 @@ def relax_sparse(
         allowance = accuracy.allowance(value)
         allowance = max(allowance, _NEAR * (value - incumbent)) if incumbent > -np.inf else allowance
         done = clock.expired or method.evaluations * method.work_per_evaluation > most_work
-        if best.value > value + allowance and (done or method.evaluations >= next_try):
+        if best > value + allowance and (done or method.evaluations >= next_try):
             context.report(method.evaluations, method.vectors.shape[1], value)
             best = min(best, _certified(lifting, method, allowance, context))
             next_try *= 2
-        done = done or best.value <= value + allowance
+        done = done or best <= value + allowance
     return Relaxed(method.on_planes(), value, best, "lowrank")
 
 

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from ...runtime.arrays import Array
+from ..bound import Bound, Narrowing
 from .certificate import DualBound
 from .envelopes import MOST_ENVELOPES, BoxRelaxation
 from .form import ConvexForm
@@ -23,12 +24,22 @@ class BoxBound:
         self.value = -math.inf if is_empty else math.inf
         self.rows: Array = np.empty(0, np.int64)
         self.certificate = _certificate(form)
+        self._cutoff = -math.inf  # the highest that has tightened the box
+
+    @property
+    def bound(self) -> Bound:
+        return Bound(self.value, self.certificate)
+
+    @property
+    def narrowing(self) -> Narrowing:
+        return Narrowing(self.lower, self.upper, Bound(self._cutoff, self.certificate))
 
     def accept(self, proof: DualBound, cutoff: float) -> None:
         """Lower the bound, and tighten the box by reduced costs."""
         if proof.with_objective:
             self.value = min(self.value, proof.value)
             self.lower, self.upper = proof.tightened(self.lower, self.upper, cutoff)
+            self._cutoff = max(self._cutoff, cutoff)
 
     def accept_ceiling(self) -> None:
         self.value = min(self.value, self._form.ceiling)

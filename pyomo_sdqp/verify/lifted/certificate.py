@@ -16,6 +16,7 @@ import numpy as np
 
 from ...runtime.arrays import EPS, TINY, Array
 from ...tolerances import ROW_ROUNDINGS
+from ..bound import NO_BOUND, Bound, Narrowing
 from ..sdp.program import Rows
 from .lifting import Lifting
 
@@ -52,7 +53,7 @@ class Certificate:
 
     def __init__(self, lifting: Lifting, rows: Rows, slack: Array, duals: Duals) -> None:
         self.lifting = lifting
-        self.bound = math.inf
+        self.bound = NO_BOUND
         multipliers = np.where(rows.equal, duals.rows, np.maximum(duals.rows, 0))
         matrix, slopes = dualized_matrix(lifting, rows, multipliers)
         matrix -= lifting.objective
@@ -70,7 +71,7 @@ class Certificate:
         self._offset = float(lifting.constant + multipliers @ rows.rhs + np.abs(self._slopes).sum() + error)
         if math.isfinite(self._offset) and self._decompose():
             self._shift = self._best_shift()
-            self.bound = self._verified(self._shift)[0]
+            self.bound = Bound(self._verified(self._shift)[0], FACTORED)
 
     def dual_matrix(self, z: Array) -> Array:
         """Diag(y) − M, with the y₀ that makes it complementary to Z."""
@@ -147,6 +148,10 @@ class Certificate:
         charge += float(np.abs(residual).sum()) + (2 * order + len(face) + ROW_ROUNDINGS) * EPS * absolute_sum
         bound = float(self._offset + support + charge)
         return bound if math.isfinite(bound) else math.inf, factor
+
+    def narrowing(self, cutoff: float) -> Narrowing:
+        """Bounds on x that hold at every point of the box whose value exceeds the cutoff."""
+        return Narrowing(*self.lifting.box_of(*self.ranges(cutoff)), Bound(cutoff, FACTORED))
 
     def ranges(self, cutoff: float) -> tuple[Array, Array]:
         """For each position, an interval that holds t at every point of the box whose value exceeds the cutoff."""

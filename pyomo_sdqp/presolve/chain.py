@@ -62,10 +62,6 @@ class PresolveResult:
     readings: Sequence[str] = ()  # what was found, a short line for each kind
     centre: Array | float = 0.0  # the original point that the new variables are measured from
 
-    @property
-    def result(self) -> "PresolveResult":
-        return self
-
     def postsolve(self, x: Array) -> Array:
         """The user's full point. If x is feasible, so is that, and its objective is no worse."""
         domains = self.original.domains

@@ -7,7 +7,6 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -24,7 +23,7 @@ from .progress import Progress
 from .reporting import report_without_point
 from .state import SolveContext
 
-Solve = Callable[[Any, SolveContext], Result]
+Solve = Callable[[Canonical, SolveContext], Result]
 
 _OWN_SHARE = 0.8  # of the tolerance, for a point that is returned; the rest is for the search's own error
 _ATTEMPTS = 3

@@ -1,7 +1,7 @@
 """Presolve and the detection of structure: from the user's Problem to what the root and the tree work on."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from ..model.canonicalize import Canonical, canonicalize
 from ..paper.points import PointRepair
@@ -22,16 +22,14 @@ detect_paper_class = component("presolver", "paper_class")(lift_canonical)
 
 
 def presolved_problems(
-    problem: Any, context: SolveContext, derive_bounds: bool = True, variant: Canonical | None = None
+    problem: Problem, context: SolveContext, derive_bounds: bool = True, variant: Canonical | None = None
 ) -> Iterator[Presolved]:
     """The ways to solve the problem, the most special first. The last one always gives a result.
 
     A `variant` is solved in the problem's place: it has wider rows, and perhaps no objective.
     """
-    if isinstance(problem, Canonical):
-        problem, variant = problem.objective, problem
     original = variant or canonicalize(problem)
-    tried = None if not isinstance(problem, Problem) or has_general_constraints(problem) else original
+    tried = None if has_general_constraints(problem) else original
     if tried and (form := _in_paper_class(problem, original, None, context, derive_bounds)):
         yield form
         return

@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from campaign.judge import answer, fault, judge
-from campaign.models import Model
+from campaign.models import Model, random_model
 from campaign.truth import find_truth
 
 
@@ -14,6 +14,11 @@ def test_no_promise_is_broken(first):
     verdicts = {seed: judge(seed) for seed in range(first, first + 50)}
     assert not {seed: fault for seed, (_, fault) in verdicts.items() if fault}
     assert sum(status in ("optimal", "infeasible", "unbounded") for status, _ in verdicts.values()) >= 30
+
+
+@pytest.mark.parametrize("seed", [599, 2689])
+def test_an_equality_that_all_but_fixes_a_variable_is_proven(seed):
+    assert answer(random_model(seed), {}).status == "optimal"
 
 
 @pytest.mark.parametrize(

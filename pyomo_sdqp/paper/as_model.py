@@ -9,8 +9,8 @@ from ..model.model import Model
 from ..model.signs import implied_pairs
 from ..objective import Quadratic
 from ..rows import RowNotes, RowSystem
-from ..runtime.arrays import Array
-from ..tolerances import NODE_SHARE
+from ..runtime.arrays import EPS, Array
+from ..tolerances import ROW_ROUNDINGS
 from ..verify.sdp.program import Rows
 from .form import Form
 
@@ -50,7 +50,7 @@ def model_of(form: Form) -> Model:
         np.zeros(size, bool),
         is_spin,
         system,
-        NODE_SHARE * ~system.is_sign,
+        ROW_ROUNDINGS * EPS * ~system.is_sign,
         squares.convex,
     )
 

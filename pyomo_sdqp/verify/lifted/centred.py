@@ -11,6 +11,8 @@ from ...tolerances import ROW_ROUNDINGS
 from ..sdp.program import NO_ROWS, Rows
 from .layout import Layout
 
+_NARROW = 1e-8  # of an equality's span: with a wider margin, it is listed as two inequalities
+
 
 @dataclass(frozen=True)
 class KeyedRows:
@@ -77,7 +79,8 @@ class Centred:
         span = np.bincount(owner, np.abs(coefficient), len(system))
         activity = system.at(self.box_middle)
         low, high = system.low - activity, system.high - activity
-        equal = system.low == system.high
+        # An engine does not see an equality's margin, and its large dual would pay dearly for a wide one.
+        equal = (system.low == system.high) & (margins <= _NARROW * span)
         above = (span > 0) & (equal | (high < span - margins))
         below = (span > 0) & ~equal & (low > margins - span)
         order = np.argsort(owner, kind="stable")

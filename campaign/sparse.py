@@ -192,7 +192,7 @@ def remote_faults(draw: Draw) -> Iterator[str]:
     graph = replace(graph, weights=graph.weights / np.abs(graph.weights).max())
     form = Form.of_graph(graph)
     space = SemidefiniteProcessor(
-        form, Goal.on(form, 0.0, 1e-9 * graph.gross, 0.0), NodePlan(separators=("hypermetric", "odd_cycle"))
+        form, Goal.on(form, 0.0, 1e-9 * graph.gross, 0.0), NodePlan(separators=("hypermetric",))
     )
     incumbent = space.new_incumbent()
     incumbent.adopt(np.ones(graph.size))

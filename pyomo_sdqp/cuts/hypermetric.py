@@ -6,10 +6,11 @@ import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
 from ..runtime.arrays import Array, Sparse, absolute
+from ..verify.lifted.lifting import Lifting
 from ..verify.lifted.spins import SpinLifting
 from ..verify.sdp.program import Rows
 from .hypermetric_search import MOST_ORDER, NO_CUTS, cut_rows, renumbered, separate
-from .separator import InheritedCuts, Moments, Separator, positions_and_signs, separator
+from .separator import InheritedCuts, Moments, Separator, separator
 
 _CUTS_PER_VARIABLE = 5  # added in a round
 _TRIALS_PER_VARIABLE = 7  # for larger cuts
@@ -29,7 +30,7 @@ class Hypermetric(Separator):
         return renumbered(cuts, np.append(0, self.node.ids + 1)).astype(np.int16 if is_small else np.int32)
 
     def from_parent(self, inherited: InheritedCuts) -> InheritedCuts:
-        return InheritedCuts(renumbered(inherited.cuts, *positions_and_signs(self.node)), inherited.duals)
+        return InheritedCuts(renumbered(inherited.cuts, *_positions_and_signs(self.node)), inherited.duals)
 
     def separate(self, moments: Moments, active: Array | None, least: float) -> Array | None:
         known, order = NO_CUTS if active is None else active, self.node.order
@@ -63,6 +64,19 @@ class Hypermetric(Separator):
             inside = renumbered(known[(np.append(0, position)[np.abs(known)] >= 0).all(axis=1)], position)
             found.append(renumbered(self._among(vectors[part], inside, least), part))
         return np.concatenate(found)
+
+
+def _positions_and_signs(node: Lifting | SpinLifting) -> tuple[Array, Array]:
+    """For t₀ and then for each variable: its position in Z, and −1 or 1. One that has left Z becomes ±t₀."""
+    position, side = np.append(0, node.position), node.box_middle
+    if isinstance(node, Lifting):
+        position[position >= node.order] = 0
+        model = node.layout.model
+        with np.errstate(invalid="ignore"):
+            side = (side - (model.lower + model.upper) / 2) * node.layout.orientation
+    sign = np.ones(len(position), int)
+    sign[1 : 1 + len(side)] = np.where((node.box_radius == 0) & (side < 0), -1, 1)
+    return position, sign
 
 
 def _neighbourhood(links: Sparse, rng: np.random.Generator) -> Array:

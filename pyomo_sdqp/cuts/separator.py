@@ -106,16 +106,3 @@ def separator(
         return cls
 
     return register
-
-
-def positions_and_signs(node: Lifting | SpinLifting) -> tuple[Array, Array]:
-    """For t₀ and then for each variable: its position in Z, and −1 or 1. One that has left Z becomes ±t₀."""
-    position, side = np.append(0, node.position), node.box_middle
-    if isinstance(node, Lifting):
-        position[position >= node.order] = 0
-        model = node.layout.model
-        with np.errstate(invalid="ignore"):
-            side = (side - (model.lower + model.upper) / 2) * node.layout.orientation
-    sign = np.ones(len(position), int)
-    sign[1 : 1 + len(side)] = np.where((node.box_radius == 0) & (side < 0), -1, 1)
-    return position, sign

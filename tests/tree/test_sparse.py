@@ -14,16 +14,12 @@ from support import dense_graph, reduced
 from campaign import sparse
 from campaign.models import Draw
 from pyomo_sdqp import maxcut, solve
-from pyomo_sdqp.cuts.pool import CutPool
-from pyomo_sdqp.cuts.separator import Moments, SeparationContext
 from pyomo_sdqp.model.graph import Graph
-from pyomo_sdqp.paper.relaxation import relaxation_of
 from pyomo_sdqp.runtime.clock import Clock
 from pyomo_sdqp.runtime.threads import Team
 from pyomo_sdqp.tree.spins import blocks as parts
 from pyomo_sdqp.tree.spins.elimination import Elimination, EliminationPlan
 from pyomo_sdqp.tree.spins.structure import is_sparse
-from pyomo_sdqp.verify.lifted.spins import SpinLifting
 
 
 def torus(sides, seed=0):
@@ -64,25 +60,6 @@ def test_a_dense_block_beside_a_sparse_one():
     result = solve(problem, prove=True)
     assert is_sparse(reduced(problem).form) and not is_sparse(reduced(maxcut(blocks[1])).form)
     assert result.status == "optimal" and result.objective == sum(own.objective for own in apart)
-
-
-def test_cycles_as_rows_hold_at_every_point_of_a_node_and_of_its_child():
-    rng = np.random.default_rng(0)
-    form = reduced(maxcut(torus((20, 20)))).form
-    signs, inherited = np.eye(form.size)[0], {}
-    for _ in range(2):
-        sub = SpinLifting(relaxation_of(form), signs)
-        pool = CutPool(SeparationContext(form, sub, rng, Clock()), ["odd_cycle"], inherited)
-        angles = rng.uniform(0, 7, sub.order)
-        pool.separate(Moments(vectors=np.column_stack([np.cos(angles), np.sin(angles)])), pool.first_duals, 0.01)
-        duals = pool.renew(pool.first_duals)
-        rows = pool.rows
-        assert len(duals) == len(rows) > len(pool.first_duals) + 20
-        for t in rng.choice([-1.0, 1.0], (200, sub.order)):
-            sums = np.bincount(rows.row_of_entry, rows.coefficient * t[rows.left] * t[rows.right])
-            assert (sums <= rows.rhs).all()
-        inherited = pool.inheritance(np.ones(len(rows)))
-        signs[rng.choice(sub.ids, 40, replace=False)] = rng.choice([-1.0, 1.0], 40)
 
 
 def tournament(teams, seed=0):

@@ -94,40 +94,42 @@ def presolve_stages(original: Canonical, clock: Clock) -> Iterator[PresolveResul
     There is at least one. Raises InfeasibleError on an exact proof. If the clock stops, the last has what was found.
     """
     unchanged = PresolveResult(original, original)
-    size = original.objective.size
-    length = size + len(original.rows) + int(original.rows.lengths.sum())
-    if length > _LONGEST_MODEL:
+    if (length := _length(original)) > _LONGEST_MODEL:
         yield unchanged
         return
-
-    def result() -> PresolveResult:
-        if not (model.changes or any(map(is_tie, model.live_rows()))) or (
-            clock.expired and length > _LONGEST_LATE_MODEL
-        ):
-            return unchanged
-        # The user's convex function knows the variables by their places.
-        kept = np.delete(np.arange(size), list(model.removed) if original.convex is None else [])
-        stack, readings = tuple(model.postsolve_stack), model.findings.sentences()
-        return PresolveResult(original, restate(model, original, kept), kept, stack, readings, centre)
-
     try:
         model = load(original, clock)
-        model.most_work = (
-            _LEAST_WORK + _WORK_PER_ROW_TERM * length + _WORK_PER_OBJECTIVE_TERM * original.objective.q.nnz
-        )
-        offsets = if_enabled(centring, model, original.model)
-        centre = 0.0 if offsets is None else offsets
+        objective_terms = original.objective.q.nnz
+        model.most_work = _LEAST_WORK + _WORK_PER_ROW_TERM * length + _WORK_PER_OBJECTIVE_TERM * objective_terms
+        centre = if_enabled(centring, model, original.model)
         first, later = _stages()
         _repeat(model, first)
-        shown = -1
+        changes_shown = -1
         if all(map(_suits_paper_class, model.live_rows())):
-            shown = model.changes
-            yield result()
+            changes_shown = model.changes
+            yield _result(model, original, centre, clock) or unchanged
         _repeat(model, later + first, idle=len(first))
-        if model.changes > shown:
-            yield result()
+        if model.changes > changes_shown:
+            yield _result(model, original, centre, clock) or unchanged
     except (OutOfTimeError, OverflowError, TooCloseError):
         yield unchanged
+
+
+def _length(original: Canonical) -> int:
+    return original.objective.size + len(original.rows) + int(original.rows.lengths.sum())
+
+
+def _result(model: ExactModel, original: Canonical, centre: Array | None, clock: Clock) -> PresolveResult | None:
+    """None if there is nothing to hand on, not even that some rows are ties, or no time to do so."""
+    is_late = clock.expired and _length(original) > _LONGEST_LATE_MODEL
+    if is_late or not (model.changes or any(map(is_tie, model.live_rows()))):
+        return None
+    # The user's convex function knows the variables by their places.
+    kept = np.delete(np.arange(model.size), list(model.removed) if original.convex is None else [])
+    stack, readings = tuple(model.postsolve_stack), model.findings.sentences()
+    return PresolveResult(
+        original, restate(model, original, kept), kept, stack, readings, 0.0 if centre is None else centre
+    )
 
 
 def _suits_paper_class(row: PresolveRow) -> bool:
@@ -136,7 +138,7 @@ def _suits_paper_class(row: PresolveRow) -> bool:
 
 
 def presolver_names() -> list[str]:
-    """The enabled presolvers of `presolve_model`, in the order in which they are first called."""
+    """The enabled presolvers of `presolve_stages`, in the order in which they are first called."""
     first, later = _stages()
     every: list[Component[..., Any]] = [on_arrays, centring, *first, *later]
     return list(dict.fromkeys(each.name for each in every if each.enabled))

@@ -145,7 +145,7 @@ def _semidefinite(form: Form, clock: Clock) -> bool:
         return False
     accuracy = Accuracy(0.3, _SEARCH_ACCURACY * size, 0.0)
     return (
-        solve_lowrank(sdp, negated.squares, accuracy, EngineContext(clock, risk_budget, Team()), None, 2000).bound.value
+        solve_lowrank(sdp, negated.squares, accuracy, EngineContext(clock, risk_budget, Team()), None, 2000).bound
         <= noise
     )
 

@@ -15,6 +15,7 @@ from ..rows import Exact
 from ..runtime.arrays import Array
 from ..runtime.clock import Clock
 from ..runtime.components import Component, selected
+from ..verify.bound import Bound
 from ..verify.intervals import interval_bound
 from .centring import centring
 from .exact_model import ExactModel, OutOfTimeError, PresolveRow
@@ -82,7 +83,7 @@ class PresolveResult:
         return self.original.model.accepts(self.postsolve(x), lenient=True)
 
     @cached_property
-    def interval_bound(self) -> tuple[float, str]:
+    def interval_bound(self) -> Bound:
         """Over the original box."""
         box = self.original.domains
         return interval_bound(self.original.objective, box.lower - box.bound_error, box.upper + box.bound_error)

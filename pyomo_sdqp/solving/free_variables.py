@@ -174,7 +174,7 @@ def _curvature(form: Form, unbounded: Array, engine_context: EngineContext) -> t
         dualized = (q - diagonal_matrix(a.T @ duals)).tocsr()
         relaxed = _best_point(on_sphere(dualized, a[:0], squares.equal[:0]), engine_context)[0]
     return (
-        relaxed.bound.value + CURVATURE_SHARE * (float(np.abs(q.data).max(initial=0)) + np.abs(duals).sum()),
+        relaxed.bound + CURVATURE_SHARE * (float(np.abs(q.data).max(initial=0)) + np.abs(duals).sum()),
         duals,
         direction,
     )

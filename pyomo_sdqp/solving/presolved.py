@@ -135,7 +135,4 @@ class PresolvedForm(Presolved):
         if options.abs_gap is None and (own := gap_from_coefficients(self.problem)) < gap_from_coefficients(left):
             options = replace(options, abs_gap=own)
         goal = Goal.of(left, self.lifted.domains, self.reduced, options)
-        ceiling, certificate = self.exact.interval_bound
-        if ceiling / self.unit < goal.ceiling:
-            return replace(goal, ceiling=ceiling / self.unit, ceiling_certificate=certificate)
-        return goal
+        return replace(goal, ceiling=min(goal.ceiling, self.exact.interval_bound.scaled(1 / self.unit)))

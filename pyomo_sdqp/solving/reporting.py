@@ -80,12 +80,15 @@ def report_proven(problem: Problem, proof: InfeasibleError | UnboundedError, pro
 def report_without_point(problem: Problem, status: str, message: str, progress: Progress) -> Result:
     """With the bound that needs no relaxation."""
     domains = find_domains(problem)
-    bound, certificate = interval_bound(
-        problem, domains.lower - domains.bound_error, domains.upper + domains.bound_error
-    )
-    bound = bound if problem.sense == "max" else -bound
+    ceiling = interval_bound(problem, domains.lower - domains.bound_error, domains.upper + domains.bound_error)
+    bound = float(ceiling) if problem.sense == "max" else -ceiling
     return Result(
-        problem=problem, status=status, message=message, bound=bound, certificate=certificate, timings=progress.timings
+        problem=problem,
+        status=status,
+        message=message,
+        bound=bound,
+        certificate=ceiling.certificate,
+        timings=progress.timings,
     )
 
 

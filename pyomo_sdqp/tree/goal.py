@@ -35,22 +35,18 @@ class Goal:
     absolute: float
     lattice: Lattice
     error: float
-    ceiling: float = math.inf
+    ceiling: Bound = NO_BOUND
     floor: float = 0.0  # the noise that no branching removes
     noise_share: float = 0.0  # these two are shares of `gross`
     coarse_share: float = 0.0
     gross: float = 0.0  # the size of the terms that rounding acts on
-    ceiling_certificate: str = ""
 
     @classmethod
     def of(cls, problem: Objective, domains: Domains, reduced: Reduced, options: Options) -> "Goal":
         form = reduced.form
         absolute = _default_gap(problem, reduced) if options.abs_gap is None else options.abs_gap
-        ceiling, certificate = interval_bound(
-            problem, domains.lower - domains.bound_error, domains.upper + domains.bound_error
-        )
-        goal = cls.on(form, options.rel_gap, absolute / reduced.unit, form.error, ceiling / reduced.unit)
-        goal = replace(goal, ceiling_certificate=certificate)
+        ceiling = interval_bound(problem, domains.lower - domains.bound_error, domains.upper + domains.bound_error)
+        goal = cls.on(form, options.rel_gap, absolute / reduced.unit, form.error, ceiling.scaled(1 / reduced.unit))
         if options.abs_gap is not None:
             return goal.among(form.gross)  # a gap chosen by hand may be zero, which no branching reaches
         if form.all_spins:  # a penalty may have swallowed the small terms, and only rounding needs room here
@@ -58,7 +54,7 @@ class Goal:
         return goal
 
     @classmethod
-    def on(cls, form: Form, relative: float, absolute: float, error: float, ceiling: float = math.inf) -> "Goal":
+    def on(cls, form: Form, relative: float, absolute: float, error: float, ceiling: Bound = NO_BOUND) -> "Goal":
         goal = cls(relative, absolute, find_lattice(form), error, ceiling, 2 * error + 4 * EPS * abs(form.constant))
         if form.all_spins:
             return replace(goal, noise_share=(form.size + 8) ** 2 * EPS / 4, gross=form.gross)
@@ -84,8 +80,7 @@ class Goal:
 
         It is under the value only if the point beats it, which `audited_bound` looks into at the end.
         """
-        ceiling = Bound(self.ceiling, self.ceiling_certificate or "none")
-        return min(ceiling, bound.widened(self.error)).on_lattice(self.lattice, value)
+        return min(self.ceiling, bound.widened(self.error)).on_lattice(self.lattice, value)
 
     def closed(self, bound: Bound, value: float) -> bool:
         return math.isfinite(value) and self.reported(bound, value) - value <= self.slack(value)
@@ -148,7 +143,7 @@ def _sizes(coefficients: Array) -> Array:
     return np.abs(coefficients[coefficients != 0])
 
 
-def model_goal(problem: Objective, model: Model, options: Options, ceiling: tuple[float, str]) -> Goal:
+def model_goal(problem: Objective, model: Model, options: Options, ceiling: Bound) -> Goal:
     """`problem` is the user's, `ceiling` its interval bound, and `model` is what presolve has left of it."""
     reach = np.maximum(-model.lower, model.upper)
     gross = model.sizes.at(np.where(np.isinf(reach), 0, reach)) - model.sizes.constant
@@ -163,11 +158,10 @@ def model_goal(problem: Objective, model: Model, options: Options, ceiling: tupl
         absolute,
         lattice,
         0.0,
-        ceiling[0],
+        ceiling,
         8 * model.error(np.zeros(model.size)),
         (_NOISE_ROUNDINGS + 8 * model.size) * EPS,
         0.0 if model.discrete.all() else COARSE,
-        ceiling_certificate=ceiling[1],
     )
     # A gap chosen by hand may be zero, which no branching reaches.
     return goal if options.abs_gap is None else replace(goal, gross=gross)

@@ -16,24 +16,24 @@ class Bound(float):
 
     certificate: str
 
-    def __new__(cls, value: float, certificate: str) -> "Bound":
-        bound = super().__new__(cls, value)
+    def __new__(cls, *_: object) -> "Bound":
+        raise TypeError("a Bound comes from verify.certified, which only verify/ may import")
+
+    @classmethod
+    def _of(cls, value: float, certificate: str) -> "Bound":
+        bound = float.__new__(cls, value)
         bound.certificate = certificate
         return bound
 
-    def __reduce__(self) -> tuple[type, tuple[float, str]]:
-        return Bound, (float(self), self.certificate)
-
-    @property
-    def value(self) -> float:
-        return float(self)
+    def __reduce__(self) -> tuple[object, ...]:
+        return Bound._of, (float(self), self.certificate)
 
     def named(self, certificate: str) -> "Bound":
-        return Bound(self, certificate)
+        return Bound._of(self, certificate)
 
     def scaled(self, unit: float) -> "Bound":
         """For the objective times a power of two."""
-        return Bound(self * unit, self.certificate)
+        return Bound._of(self * unit, self.certificate)
 
     def widened(self, error: float) -> "Bound":
         """For an objective that may be this much higher."""
@@ -41,18 +41,18 @@ class Bound(float):
 
     def on_lattice(self, lattice: Lattice, value: float) -> "Bound":
         """Lowered to a value that the objective can take, given one that it does take."""
-        return self if self <= value else Bound(lattice.rounded_down(self, value), self.certificate)
+        return self if self <= value else Bound._of(lattice.rounded_down(self, value), self.certificate)
 
 
-NO_BOUND = Bound(math.inf, "none")
-NO_POINTS = Bound(-math.inf, "the constraints leave no better point")  # the maximum over nothing
+NO_BOUND = Bound._of(math.inf, "none")
+NO_POINTS = Bound._of(-math.inf, "the constraints leave no better point")  # the maximum over nothing
 
 
 def bound_on_sum(bounds: Sequence[Bound], constants: Sequence[float]) -> Bound:
     """For a sum of independent objectives and constants, rounded up."""
     value = math.fsum([*bounds, *constants])
     certificate = bounds[0].certificate if bounds else "nothing is left after presolve"
-    return Bound(math.nextafter(value, math.inf) if math.isfinite(value) else value, certificate)
+    return Bound._of(math.nextafter(value, math.inf) if math.isfinite(value) else value, certificate)
 
 
 class Narrowing(NamedTuple):

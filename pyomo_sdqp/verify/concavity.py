@@ -17,6 +17,7 @@ from ..runtime.clock import Clock
 from ..runtime.exact import round_up
 from ..tolerances import CONCAVE_SHARE
 from .bound import Bound
+from .certified import certified
 from .convex.curvature import LARGEST_DENSE_ORDER, dense_curvature
 
 CONCAVITY = "the objective's curvature, by Cholesky factorisation, and its exact slope at the point"
@@ -38,7 +39,7 @@ def concave_bound(problem: Objective, domains: Domains, x: Array, unit: float, c
     if not (gradient.exact and np.isfinite(gains).all()):
         return None
     bound = sense * written.value(x) + Fraction(math.fsum(gains) * _MARGIN)
-    return Bound(round_up(bound / Fraction(unit)), CONCAVITY)
+    return certified(round_up(bound / Fraction(unit)), CONCAVITY)
 
 
 def _concavity(problem: Objective, moving: Array, sense: int, clock: Clock) -> Array | None:

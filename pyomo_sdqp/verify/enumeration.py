@@ -8,6 +8,7 @@ import numpy as np
 from ..model.model import Model
 from ..runtime.arrays import Array
 from .bound import Bound
+from .certified import certified
 from .lifted.layout import Layout
 from .lifted.spins import SpinLifting
 
@@ -32,13 +33,13 @@ def enumerate_box(
     bound = -math.inf
     for checked, k in enumerate(np.argsort(-values, kind="stable").tolist()):
         if values[k] + error <= max(bound, cutoff()):
-            return Bound(max(bound, values[k] + error), ENUMERATED), checked
+            return certified(max(bound, values[k] + error), ENUMERATED), checked
         x = lower.copy()
         x[free] = np.where(is_two_valued & (steps[:, k] > 0), upper[free], lower[free] + steps[:, k])
         if model.covers(x):
             offer(x)
             bound = max(bound, model.value(x) + model.error(np.abs(x)))
-    return Bound(bound, ENUMERATED), len(values)
+    return certified(bound, ENUMERATED), len(values)
 
 
 def _fitting(model: Model, lower: Array, upper: Array, steps: Array) -> Array:
@@ -64,7 +65,7 @@ def _fitting(model: Model, lower: Array, upper: Array, steps: Array) -> Array:
 def enumerate_spins(lifting: SpinLifting) -> tuple[Array, Bound]:
     """The node's best point, and its bound."""
     t, value = best_spins(lifting.couplings)
-    return lifting.original(t[:, None])[:, 0], Bound(value + lifting.constant, ENUMERATED)
+    return lifting.original(t[:, None])[:, 0], certified(value + lifting.constant, ENUMERATED)
 
 
 def _all_signs(count: int) -> Array:

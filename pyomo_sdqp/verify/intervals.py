@@ -11,17 +11,13 @@ from ..runtime.arrays import EPS, Array, entry_rows
 from ..runtime.exact import MOST_ROUNDINGS, fraction, round_up, total
 from ..runtime.jit import kernel
 from .bound import Bound
+from .certified import certified
 
 SUM_OF_SQUARES = "the objective is written as a sum of squares"
 INTERVALS = "the range of each of the objective's terms"
 
 
-def interval_bound(problem: Objective, lower: Array, upper: Array) -> tuple[float, str]:
-    bound = bound_by_intervals(problem, lower, upper)
-    return float(bound), bound.certificate
-
-
-def bound_by_intervals(problem: Objective, lower: Array, upper: Array) -> Bound:
+def interval_bound(problem: Objective, lower: Array, upper: Array) -> Bound:
     """At least the objective, negated if it is minimised, anywhere in the box."""
     sense = 1.0 if problem.sense == "max" else -1.0
     stored, written = stored_objective(problem), written_objective(problem)
@@ -29,13 +25,13 @@ def bound_by_intervals(problem: Objective, lower: Array, upper: Array) -> Bound:
     with np.errstate(all="ignore"):
         bound = _expanded(stored, sense, box)
         if written is None:
-            return Bound(bound, INTERVALS)
+            return certified(bound, INTERVALS)
         sizes, roundings = error_model(stored, written)
         bound = _added(bound, roundings * EPS * _expanded(sizes, 1.0, np.abs(box).max(axis=0)[None].repeat(2, 0)))
         bound = min(bound, _as_written(written, sense, box))
     squares = written.ceiling(sense)
     is_by_squares = squares <= bound and squares < math.inf and problem.q.nnz > 0
-    return Bound(min(squares, bound), SUM_OF_SQUARES if is_by_squares else INTERVALS)
+    return certified(min(squares, bound), SUM_OF_SQUARES if is_by_squares else INTERVALS)
 
 
 def _expanded(objective: Quadratic, sense: float, box: Array) -> float:

@@ -31,7 +31,7 @@ def test_the_interval_bound_covers_every_corner(seed):
     lower, sense = rng.uniform(-2, 1, 6), ("max", "min")[seed % 2]
     problem = Problem(symmetric(6, seed), rng.normal(size=6), 0.1, sense=sense, lower=lower, upper=lower + 1.5)
     values = all_values(problem) * (1 if sense == "max" else -1)
-    assert values.max() <= interval_bound(problem, problem.lower, problem.upper)[0] < 100
+    assert values.max() <= interval_bound(problem, problem.lower, problem.upper) < 100
 
 
 @pytest.mark.parametrize("with_constraints", [False, True])

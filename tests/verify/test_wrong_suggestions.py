@@ -59,8 +59,8 @@ def test_any_ratios_give_a_bound(guess):
     ones = np.ones(2)
     dual = Dual(Sdp(sp.csr_array(1 - np.eye(2)), 0 * ones, 0.0, ones, ones, NO_ROWS, 2.0), ones[:, None])
     with np.errstate(all="ignore"):
-        assert dual.dominant_with(np.array([guess])).value >= 2
-        assert dual.dominant_at(np.array([1, guess])).value >= 2
+        assert dual.dominant_with(np.array([guess])) >= 2
+        assert dual.dominant_at(np.array([1, guess])) >= 2
 
 
 def test_a_bound_is_no_farkas_proof_and_a_farkas_proof_is_no_bound():

@@ -16,8 +16,8 @@ from ...relaxations.node_context import NodeContext, RelaxationResult
 from ...relaxations.node_plan import EITHER
 from ...runtime.arrays import Array
 from ...runtime.components import component
-from ...verify.bound import NO_BOUND, NO_POINTS, Bound, Narrowing
-from ...verify.lifted.certificate import FACTORED, Certificate
+from ...verify.bound import NO_BOUND, NO_POINTS, Bound
+from ...verify.lifted.certificate import Certificate
 from ...verify.lifted.lifting import Lifting
 
 ENGINES: dict[str, Callable[..., Engine]] = {"lowrank": LowRank, "splitting": Admm}
@@ -89,7 +89,7 @@ class _CutLoop:
 
     @property
     def bound(self) -> Bound:
-        return NO_BOUND if self.certificate is None else Bound(self.certificate.bound, FACTORED)
+        return NO_BOUND if self.certificate is None else self.certificate.bound
 
     @property
     def work(self) -> float:
@@ -183,13 +183,7 @@ class _CutLoop:
         constraints = InheritedCuts(self.own.keys[own != 0], (own[own != 0] / (lifting.span or 1)).astype(np.float32))
         handover = Handover.of(lifting, self.engine.state())
         warm = LiftedWarm(handover, constraints, self.pool.inheritance(duals), self.engine.name)
-        box = (
-            None
-            if self.certificate is None
-            else Narrowing(
-                *lifting.box_of(*self.certificate.ranges(context.cutoff())), Bound(context.cutoff(), FACTORED)
-            )
-        )
+        box = None if self.certificate is None else self.certificate.narrowing(context.cutoff())
         x = lifting.point(self.engine.mean())
         scores = variance_scores(lifting, self.engine.moments(), self.own.rows, own)
         return RelaxationResult(self.bound, self.work, x, scores, box, warm, self.engine.name)

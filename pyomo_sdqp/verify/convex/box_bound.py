@@ -6,6 +6,7 @@ import numpy as np
 
 from ...runtime.arrays import Array
 from ..bound import Bound, Narrowing
+from ..certified import certified
 from .certificate import DualBound
 from .envelopes import MOST_ENVELOPES, BoxRelaxation
 from .form import ConvexForm
@@ -28,11 +29,11 @@ class BoxBound:
 
     @property
     def bound(self) -> Bound:
-        return Bound(self.value, self.certificate)
+        return certified(self.value, self.certificate)
 
     @property
     def narrowing(self) -> Narrowing:
-        return Narrowing(self.lower, self.upper, Bound(self._cutoff, self.certificate))
+        return Narrowing(self.lower, self.upper, certified(self._cutoff, self.certificate))
 
     def accept(self, proof: DualBound, cutoff: float) -> None:
         """Lower the bound, and tighten the box by reduced costs."""

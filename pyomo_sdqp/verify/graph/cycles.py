@@ -13,6 +13,7 @@ from ...model.graph import Graph
 from ...runtime.arrays import EPS, Array
 from ...runtime.jit import kernel
 from ..bound import Bound
+from ..certified import certified
 
 ODD_CYCLES = "checked multipliers of odd-cycle inequalities"
 
@@ -76,12 +77,12 @@ class CycleBound(NamedTuple):
     against: Array
 
     def against_any(self, edges: Array) -> Bound:
-        return Bound(self.against[edges].max(), ODD_CYCLES)
+        return certified(self.against[edges].max(), ODD_CYCLES)
 
 
 def edge_bound(graph: Graph) -> Bound:
     """With every edge satisfied."""
-    return Bound(graph.widened(graph.gross, len(graph.weights) * graph.gross), "the sum of the weights")
+    return certified(graph.widened(graph.gross, len(graph.weights) * graph.gross), "the sum of the weights")
 
 
 def cycle_bound(graph: Graph, cycles: Cycles, duals: Array) -> CycleBound:
@@ -98,7 +99,7 @@ def cycle_bound(graph: Graph, cycles: Cycles, duals: Array) -> CycleBound:
     value = math.fsum(np.concatenate([np.abs(costs), duals * cycles.sides]).tolist())
     bound = graph.widened(value, rounded)
     return CycleBound(
-        Bound(bound, ODD_CYCLES), costs, bound - 2 * np.abs(costs) + EPS * (abs(bound) + 2 * np.abs(costs))
+        certified(bound, ODD_CYCLES), costs, bound - 2 * np.abs(costs) + EPS * (abs(bound) + 2 * np.abs(costs))
     )
 
 

@@ -14,6 +14,7 @@ from ...runtime.arrays import EPS, Array
 from ...runtime.clock import Clock
 from ...runtime.threads import Team
 from ..bound import Bound
+from ..certified import certified
 from .frontier import Stepper, Table
 
 _FINE_BITS = 61  # of the weights' total, where they have no common step
@@ -54,7 +55,7 @@ class DynamicProgramme:
         if table is None:
             return None
         remainders = math.fsum(np.abs(graph.weights - self._unit * self._counts).tolist())
-        return Bound(graph.widened(self._unit * int(table.values[0]) + remainders, 2 * graph.gross), "elimination")
+        return certified(graph.widened(self._unit * int(table.values[0]) + remainders, 2 * graph.gross), "elimination")
 
     def _advanced(self, table: Table, first: int, end: int, known: int) -> Table | None:
         """Eliminates the vertices from `first` up to `end`. Those from `known` on keep their products."""

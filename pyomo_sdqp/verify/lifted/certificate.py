@@ -16,7 +16,8 @@ import numpy as np
 
 from ...runtime.arrays import EPS, TINY, Array
 from ...tolerances import ROW_ROUNDINGS
-from ..bound import NO_BOUND, Bound, Narrowing
+from ..bound import NO_BOUND, Narrowing
+from ..certified import certified
 from ..sdp.program import Rows
 from .lifting import Lifting
 
@@ -71,7 +72,7 @@ class Certificate:
         self._offset = float(lifting.constant + multipliers @ rows.rhs + np.abs(self._slopes).sum() + error)
         if math.isfinite(self._offset) and self._decompose():
             self._shift = self._best_shift()
-            self.bound = Bound(self._verified(self._shift)[0], FACTORED)
+            self.bound = certified(self._verified(self._shift)[0], FACTORED)
 
     def dual_matrix(self, z: Array) -> Array:
         """Diag(y) − M, with the y₀ that makes it complementary to Z."""
@@ -151,7 +152,7 @@ class Certificate:
 
     def narrowing(self, cutoff: float) -> Narrowing:
         """Bounds on x that hold at every point of the box whose value exceeds the cutoff."""
-        return Narrowing(*self.lifting.box_of(*self.ranges(cutoff)), Bound(cutoff, FACTORED))
+        return Narrowing(*self.lifting.box_of(*self.ranges(cutoff)), certified(cutoff, FACTORED))
 
     def ranges(self, cutoff: float) -> tuple[Array, Array]:
         """For each position, an interval that holds t at every point of the box whose value exceeds the cutoff."""

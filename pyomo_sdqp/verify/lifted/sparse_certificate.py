@@ -13,6 +13,7 @@ from ...runtime.arrays import EPS, TINY, Array, entry_rows, with_data
 from ...runtime.clock import Clock
 from ...tolerances import ROW_ROUNDINGS
 from ..bound import NO_BOUND, Bound
+from ..certified import certified
 from ..sdp.dual import LANCZOS, Dual, RiskBudget
 from ..sdp.lanczos import NORM, ProjectedLanczos
 from .face import Face
@@ -40,7 +41,7 @@ def bound_on_face(dual: Dual, y: Array, face: Face, allowance: float, risk_budge
     shift = dual.least_shift(lanczos, risk_budget, clock, allowance / scale.sum())
     charge = 1.1 * NORM * distance * (2 * math.sqrt(scale.sum()) + distance)
     value = dual.offset + box_support(y + shift * scale, sdp.lo, sdp.hi) + charge
-    return Bound(value, LANCZOS) if math.isfinite(value) else NO_BOUND
+    return certified(value, LANCZOS) if math.isfinite(value) else NO_BOUND
 
 
 def _normals(face: Face, root: Array) -> tuple[Array, float]:

@@ -19,6 +19,7 @@ from ...runtime.clock import Clock
 from ...runtime.spectrum import spectrum
 from ...tolerances import ROOT_RISK, ROW_ROUNDINGS
 from ..bound import NO_BOUND, Bound
+from ..certified import certified
 from .cholesky import Band, dense_flops, dense_test
 from .elimination import SparseCholesky
 from .lanczos import NORM, Lanczos
@@ -164,7 +165,7 @@ class Dual:
         """`sums` holds Σⱼ|mᵢⱼ|·tᵢⱼ."""
         terms = np.diff(self.couplings.indptr) if sp.issparse(self.couplings) else self.sdp.size
         y = self.diagonal + sums + EPS * ((terms + 4) * sums + np.abs(self.diagonal) * ~self._isolated)
-        return Bound(self.value(y), DOMINANCE)
+        return certified(self.value(y), DOMINANCE)
 
     def _margins(self, y: Array) -> Array:
         """The diagonal of Diag(y) − M, with 1 for a variable that is coupled to none."""
@@ -232,8 +233,8 @@ class Dual:
         if not (self._margins(y) > 0).all():
             return None
         if (test := self._cholesky_test(room)) is None:
-            return Bound(self.value(y), LANCZOS) if self._passes_lanczos(y, risk_budget, clock) else None
-        return Bound(self.value(y), CHOLESKY) if test(self.couplings, self._margins(y)) else None
+            return certified(self.value(y), LANCZOS) if self._passes_lanczos(y, risk_budget, clock) else None
+        return certified(self.value(y), CHOLESKY) if test(self.couplings, self._margins(y)) else None
 
     def _passes_lanczos(self, y: Array, risk_budget: RiskBudget, clock: Clock) -> bool:
         lanczos, _ = self._lanczos(y, risk_budget.rng.standard_normal(len(y)))
@@ -267,7 +268,7 @@ class Dual:
         for _ in range(12):
             y = self.y + (shift + pad) * self._direction
             if dense_test(couplings, self._margins(y)):
-                return Bound(self.value(y), CHOLESKY)
+                return certified(self.value(y), CHOLESKY)
             pad *= 10
         return NO_BOUND
 
@@ -275,7 +276,7 @@ class Dual:
         y = np.maximum(self.y, self.diagonal)
         lanczos, scale = self._lanczos(y, risk_budget.rng.standard_normal(len(y)))
         shift = self.least_shift(lanczos, risk_budget, clock)
-        return Bound(self.value(y + shift * scale), LANCZOS) if shift < math.inf else NO_BOUND
+        return certified(self.value(y + shift * scale), LANCZOS) if shift < math.inf else NO_BOUND
 
     def least_shift(
         self, lanczos: Lanczos, risk_budget: RiskBudget, clock: Clock, enough: float = _SHIFT_RESOLUTION

@@ -12,13 +12,13 @@ from unittest import mock
 
 import numpy as np
 
-from pyomo_sdqp.errors import InfeasibleError
 from pyomo_sdqp.presolve.exact_model import ExactModel
 from pyomo_sdqp.runtime.components import Component
 from pyomo_sdqp.runtime.exact import fraction
 from pyomo_sdqp.solving import near_feasible
 from pyomo_sdqp.solving.state import SolveState
 from pyomo_sdqp.tree.model_node import ModelProcessor
+from pyomo_sdqp.verdicts import InfeasibleError
 
 from .row_models import Row, RowModel
 from .row_truth import find_row_truth, miss

@@ -1,4 +1,4 @@
-"""Errors, and the proofs that end a solve early."""
+"""Errors, and how their messages list and print names."""
 
 from collections.abc import Iterable, Sequence
 
@@ -25,20 +25,8 @@ class RefusalError(ValueError):
         return "\n".join(["sdqp can't take this model:", *lines])
 
 
-class InfeasibleError(Exception):
-    """A proof that no point is feasible. Unless it is `beyond_rounding`, the data's rounding may be the only cause."""
-
-    def __init__(self, message: str, beyond_rounding: bool = True) -> None:
-        super().__init__(message)
-        self.beyond_rounding = beyond_rounding
-
-
 class ContradictedBoundError(AssertionError):
     """A checked point beats a bound, which is a fault of ours. Its arguments are the point and the bound."""
-
-
-class UnboundedError(Exception):
-    """A proof that the objective improves without end."""
 
 
 class ConicSolverError(RuntimeError):

@@ -7,12 +7,12 @@ from fractions import Fraction
 import numpy as np
 
 from pyomo_sdqp import Problem
-from pyomo_sdqp.errors import InfeasibleError
 from pyomo_sdqp.model.canonicalize import canonicalize
 from pyomo_sdqp.paper.presolve.lift import lift_canonical
 from pyomo_sdqp.presolve.chain import presolve_stages
 from pyomo_sdqp.problem import exact_objective
 from pyomo_sdqp.runtime.clock import Clock
+from pyomo_sdqp.verdicts import InfeasibleError
 
 INF = math.inf
 FAR = 10**9  # stands in for an infinite bound

@@ -8,8 +8,8 @@ import numpy as np
 from campaign.row_families import RowDraw
 from campaign.row_judge import FAMILIES
 from campaign.row_truth import ROW_SHARE, has_whole_data, miss
-from pyomo_sdqp.errors import InfeasibleError
 from pyomo_sdqp.model.canonicalize import canonicalize
+from pyomo_sdqp.verdicts import InfeasibleError
 
 SMALL_FAMILIES = ("binaries", "integers", "spins", "decimals", "hair", "parallel", "discrete-quadratic")
 

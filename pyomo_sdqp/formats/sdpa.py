@@ -8,10 +8,11 @@ import os
 
 import numpy as np
 
-from ..errors import InfeasibleError, RefusalError, listing
+from ..errors import RefusalError, listing
 from ..problem import Problem, origin_of
 from ..runtime.arrays import Array
 from ..runtime.files import replacing
+from ..verdicts import InfeasibleError
 from ..verify.sdp.program import NO_ROWS, Rows
 from .relaxation import Export, export_relaxation
 

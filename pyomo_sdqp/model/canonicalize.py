@@ -8,7 +8,7 @@ from functools import cached_property, partial
 import numpy as np
 import scipy.sparse as sp
 
-from ..errors import InfeasibleError, RefusalError
+from ..errors import RefusalError
 from ..objective import Quadratic, error_model
 from ..problem import (
     LazyNames,
@@ -25,6 +25,7 @@ from ..rows import ExactRow, RowNotes, RowSystem
 from ..runtime.arrays import EPS, Array, entry_rows, with_data
 from ..runtime.exact import fraction, multiples_of
 from ..tolerances import BIG_M_SHARE, ROW_SHARE
+from ..verdicts import InfeasibleError
 from .convex_rows import ConvexRows
 from .domains import Domains, find_domains, pair_name, sign_pairs
 from .model import Model

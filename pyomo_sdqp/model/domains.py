@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..errors import InfeasibleError, listing
+from ..errors import listing
 from ..problem import LazyNames, Problem, constraint_name, origin_of, variable_name
 from ..runtime.arrays import EPS, Array
 from ..runtime.exact import squares_exactly
 from ..tolerances import TOUCHING
+from ..verdicts import InfeasibleError
 
 _SIGN_PASSES = 50  # longer chains are left to presolve
 

@@ -9,9 +9,10 @@ import numpy as np
 import pyomo.core as core
 from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpression
 
-from ..errors import InfeasibleError, RefusalError, listing
+from ..errors import RefusalError, listing
 from ..formats.relaxation import Export, export_relaxation
 from ..runtime.arrays import Array, Sparse
+from ..verdicts import InfeasibleError
 from ..verify.sdp.program import Rows
 from .cone import PositiveSemidefinite, guard
 from .curved import CurvedRows, to_expression

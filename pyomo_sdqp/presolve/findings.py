@@ -4,8 +4,9 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
-from ..errors import InfeasibleError, listing
+from ..errors import listing
 from ..problem import LazyNames
+from ..verdicts import InfeasibleError
 
 Reason: TypeAlias = Any  # the original rows behind a deduction: a row's number, a tuple of these, or None
 

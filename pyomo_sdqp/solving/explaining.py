@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..errors import InfeasibleError, RefusalError, listing
+from ..errors import RefusalError, listing
 from ..explanation import Explanation
 from ..heuristics.names import heuristic_names
 from ..limits import MAX_LIFTED_ORDER
@@ -13,6 +13,7 @@ from ..problem import Problem
 from ..relaxations.low_rank.engine import EngineContext
 from ..runtime.clock import Clock
 from ..runtime.threads import Team
+from ..verdicts import InfeasibleError
 from ..verify.sdp.dual import RiskBudget
 from .describing import describe, guarantee_reasons, names_in_form, what_is_left
 from .model_root.root import ModelRoot

@@ -11,7 +11,6 @@ from fractions import Fraction
 import numpy as np
 import scipy.sparse as sp
 
-from ..errors import InfeasibleError, UnboundedError
 from ..model.canonicalize import Canonical, canonicalize
 from ..model.model import Model
 from ..objective import Quadratic
@@ -19,6 +18,7 @@ from ..problem import Objective, Problem
 from ..result import Result
 from ..runtime.arrays import Array
 from ..tolerances import PROMISED_ROW_SHARE, ROW_SHARE
+from ..verdicts import InfeasibleError, UnboundedError
 from .progress import Progress
 from .reporting import report_without_point
 from .state import SolveContext

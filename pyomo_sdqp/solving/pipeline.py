@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..errors import ContradictedBoundError, InfeasibleError, UnboundedError
+from ..errors import ContradictedBoundError
 from ..model.canonicalize import Canonical
 from ..options import Options
 from ..problem import Problem, count_terms, has_general_constraints
@@ -15,6 +15,7 @@ from ..runtime.arrays import Array
 from ..runtime.clock import Clock
 from ..runtime.components import Statistics
 from ..runtime.threads import Team, serial_blas
+from ..verdicts import InfeasibleError, UnboundedError
 from ..verify.sdp.dual import RiskBudget
 from .component_names import warn_of_unknown
 from .describing import guarantee_reasons, what_is_left

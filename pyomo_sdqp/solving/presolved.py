@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
-from ..errors import InfeasibleError, listing
+from ..errors import listing
 from ..model.canonicalize import Canonical
 from ..model.incumbent import ModelIncumbent
 from ..options import Options
@@ -18,6 +18,7 @@ from ..paper.theorems import Guarantee
 from ..problem import LazyNames, Objective, Problem
 from ..runtime.arrays import Array
 from ..tree.goal import Goal, gap_from_coefficients
+from ..verdicts import InfeasibleError
 
 if TYPE_CHECKING:
     from ..presolve.chain import PresolveResult

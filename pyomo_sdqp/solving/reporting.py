@@ -3,13 +3,14 @@
 import math
 from dataclasses import replace
 
-from ..errors import ContradictedBoundError, InfeasibleError, UnboundedError, listing
+from ..errors import ContradictedBoundError, listing
 from ..model.domains import find_domains
 from ..problem import Problem
 from ..result import Result, number
 from ..runtime.arrays import Array
 from ..runtime.clock import Clock
 from ..tree.goal import relative_gap
+from ..verdicts import InfeasibleError, UnboundedError
 from ..verify.audit import audited_bound
 from ..verify.intervals import interval_bound
 from .progress import Progress

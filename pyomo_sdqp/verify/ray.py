@@ -12,7 +12,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..errors import UnboundedError, listing
+from ..errors import listing
 from ..model.exact_objective import MOST_TERMS
 from ..model.model import Model
 from ..objective import MOST_EXACT_TERMS, Polynomial, Quadratic, Written
@@ -21,6 +21,7 @@ from ..rows import Exact, ExactRow
 from ..runtime.arrays import EPS, Array
 from ..runtime.exact import Rationals
 from ..tolerances import OWN_ROW_SHARE, POINT_SHARE, RAY_SHARE
+from ..verdicts import UnboundedError
 from .exact_solve import Budget, Condition, repair_exactly, simplest
 from .ray_enclosure import encloses_ray
 from .ray_on_squares import feasible_growth, is_on_squares

@@ -8,8 +8,8 @@ import pyomo.environ as pyo
 import pytest
 
 from pyomo_sdqp import read
-from pyomo_sdqp.errors import InfeasibleError
 from pyomo_sdqp.model.canonicalize import canonicalize
+from pyomo_sdqp.verdicts import InfeasibleError
 
 SIZE = 4
 NAMES = ["e1", "inf1", "x(1_2)", "bin1"]

@@ -7,11 +7,12 @@ import pytest
 from support import finish, variables
 
 from pyomo_sdqp import Problem, solve
-from pyomo_sdqp.errors import InfeasibleError, RefusalError
+from pyomo_sdqp.errors import RefusalError
 from pyomo_sdqp.model.projection import contains
 from pyomo_sdqp.modeling.detect import detect
 from pyomo_sdqp.paper.presolve.lift import lift
 from pyomo_sdqp.runtime.clock import Clock
+from pyomo_sdqp.verdicts import InfeasibleError
 
 
 def random_function(x, rng, depth):

@@ -11,9 +11,9 @@ from tame_models import tame_model
 from benchmarks.random_models import by_scip, violation
 from campaign.row_truth import find_row_truth
 from pyomo_sdqp import Problem, to_pyomo
-from pyomo_sdqp.errors import InfeasibleError
 from pyomo_sdqp.model.canonicalize import canonicalize
 from pyomo_sdqp.modeling.detect import detect
+from pyomo_sdqp.verdicts import InfeasibleError
 
 
 @pytest.mark.parametrize("family", ["binaries", "integers", "spins", "discrete-quadratic"])

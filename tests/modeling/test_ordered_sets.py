@@ -8,9 +8,9 @@ import pytest
 from support import finish, solve, status, variables
 
 from pyomo_sdqp import UnsupportedModelError
-from pyomo_sdqp.errors import InfeasibleError
 from pyomo_sdqp.model.canonicalize import canonicalize
 from pyomo_sdqp.modeling.detect import detect
+from pyomo_sdqp.verdicts import InfeasibleError
 
 
 def allowed_points(m, values):

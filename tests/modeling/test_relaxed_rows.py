@@ -18,9 +18,9 @@ from benchmarks.random_models import violation
 from campaign.row_judge import FAMILIES, random_row_model
 from campaign.row_truth import find_row_truth
 from pyomo_sdqp import Problem, UnsupportedModelError, get_relaxation, to_pyomo, write_sdpa
-from pyomo_sdqp.errors import InfeasibleError
 from pyomo_sdqp.formats import relaxation as written
 from pyomo_sdqp.model.canonicalize import canonicalize
+from pyomo_sdqp.verdicts import InfeasibleError
 
 relax = pyo.TransformationFactory("sdqp.relax")
 

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from exact_reference import BINARY, FREE, INF, POSITIVE, SPIN, UNIT, build, check, simplified
 
-from pyomo_sdqp.errors import InfeasibleError
 from pyomo_sdqp.model.canonicalize import canonicalize
+from pyomo_sdqp.verdicts import InfeasibleError
 
 DISCRETE = [BINARY] * 6 + [
     SPIN,

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ...errors import InfeasibleError
 from ...model.projection import contains, project
 from ...model.squares import conflicting_rows
 from ...runtime.components import component
+from ...verdicts import InfeasibleError
 from ..form import Form
 from .reduction import PresolveContext
 

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...errors import InfeasibleError
 from ...model.squares import bounded_by_rows, conflicting_rows, implied_bounds
 from ...runtime.components import component
 from ...tolerances import TOUCHING
+from ...verdicts import InfeasibleError
 from ..form import Form
 from .reduction import PresolveContext
 

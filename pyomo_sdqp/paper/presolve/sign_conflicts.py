@@ -7,10 +7,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...errors import InfeasibleError, listing
+from ...errors import listing
 from ...model.signs import Colouring, attached_both_ways, nonzero_classes
 from ...problem import LazyNames
 from ...runtime.components import component
+from ...verdicts import InfeasibleError
 from ..form import Form
 from .lift import Lifted
 from .reduction import PresolveContext

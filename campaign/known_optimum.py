@@ -161,8 +161,8 @@ def _restated(presolved: Any, sense: int) -> RowModel:
     reach = [min(max(-low, high), 10**20) for low, high in zip(model.lower, model.upper, strict=True)]
     for row in presolved.live_rows():
         terms = {(i,): a for i, a in row.linear.items()} | row.products
-        gross = sum(map(abs, Row(terms).values(reach))) + Fraction(row.moved)
-        width = Fraction(row.side_error) + Fraction(row.share) * gross
+        abs_sum = sum(map(abs, Row(terms).values(reach))) + Fraction(row.offset_size)
+        width = Fraction(row.side_error) + Fraction(row.rel_tol) * abs_sum
         low, high = (side if math.isinf(side) else side + sign * width for side, sign in ((row.low, -1), (row.high, 1)))
         model.constraints.append(Row(terms, low, high))
     return model

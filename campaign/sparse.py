@@ -82,7 +82,7 @@ def random_graph(draw: Draw, size: int, degree: float) -> Graph:
 def reduction_faults(draw: Draw) -> Iterator[str]:
     graph = random_graph(draw, draw.pick(5, 9, 13, 18), draw.pick(3, 5, 8))
     best = optimum(graph)
-    room = _ROUNDING * graph.gross
+    room = _ROUNDING * graph.abs_sum
     steps = {reduction.name: reduction(graph) for reduction in chain.REDUCTIONS}
     steps["the chain"] = chain.reduce(PresolvedGraph.unchanged(graph), Clock())
     for name, step in steps.items():
@@ -116,7 +116,7 @@ def _proof_faults(lp: CycleLp, draw: Draw) -> Iterator[str]:
     if proof.bound < optimum(graph):
         yield "the LP's bound cuts off the optimum"
     edge = int(draw.rng.integers(len(graph.weights)))
-    force = 4 * Fraction(graph.gross)
+    force = 4 * Fraction(graph.abs_sum)
     forced = (int(graph.tails[edge]), int(graph.heads[edge]), force if proof.costs[edge] < 0 else -force)
     if proof.against[edge] < maximum(graph.size, [*_terms(graph), forced]) - force + Fraction(graph.constant):
         yield "a reduced cost cuts off a point"
@@ -142,7 +142,7 @@ def tree_faults(draw: Draw) -> Iterator[str]:
     graph = random_graph(draw, draw.pick(25, 40), draw.pick(8, 12, 16))
     graph = replace(graph, weights=graph.weights / np.abs(graph.weights).max())
     form = Form.of_graph(graph)
-    slack = draw.pick(1e-9, 1e-9, 0.03) * graph.gross
+    slack = draw.pick(1e-9, 1e-9, 0.03) * graph.abs_sum
     space = GraphProcessor(form, Goal.on(form, 0.0, slack, 0.0), NodePlan(polish=draw.chance(0.5)))
     incumbent = space.new_incumbent()
     nodes = [Node(NO_BOUND, NO_DECISIONS)]
@@ -179,10 +179,10 @@ def elimination_faults(draw: Draw) -> Iterator[str]:
         return
     elimination = Elimination(plan, Team(), Clock())
     bound, point = elimination.bound(), elimination.point()
-    room = _ROUNDING * (graph.gross + 1)
+    room = _ROUNDING * (graph.abs_sum + 1)
     if bound is None or not 0 <= Fraction(bound) - best <= room:
         yield "the elimination's bound is not the optimum"
-    if point is None or best - _value(graph, point) > _ROUNDING * graph.gross:
+    if point is None or best - _value(graph, point) > _ROUNDING * graph.abs_sum:
         yield "the elimination's point is not optimal"
 
 
@@ -192,7 +192,7 @@ def remote_faults(draw: Draw) -> Iterator[str]:
     graph = replace(graph, weights=graph.weights / np.abs(graph.weights).max())
     form = Form.of_graph(graph)
     space = SemidefiniteProcessor(
-        form, Goal.on(form, 0.0, 1e-9 * graph.gross, 0.0), NodePlan(separators=("hypermetric",))
+        form, Goal.on(form, 0.0, 1e-9 * graph.abs_sum, 0.0), NodePlan(separators=("hypermetric",))
     )
     incumbent = space.new_incumbent()
     incumbent.adopt(np.ones(graph.size))

@@ -142,7 +142,7 @@ class _Translation:
             else:
                 self.products[miss, miss] = float(lhs.weight())
         low, high = side if -1 in signs else -math.inf, side if 1 in signs else math.inf
-        return ExactRow(slopes, products, low, high, moved=abs(offset), decimal=bool(offset % 1))
+        return ExactRow(slopes, products, low, high, offset_size=abs(offset), decimal=bool(offset % 1))
 
     def _problem(self, rows: dict[Any, ExactRow]) -> Problem:
         size = len(self.labels) + len(self.misses)

@@ -199,14 +199,14 @@ class Written:
         return replace(self, rounded_once=True) if plain else self
 
     @cached_property
-    def gross(self) -> Quadratic:
+    def abs_sum(self) -> Quadratic:
         """For each expanded coefficient, the sum of the absolute values of its terms."""
         with np.errstate(over="ignore"):
             return self._expanded(unsigned=True)
 
     @cached_property
     def roundings(self) -> int:
-        """Each expanded coefficient is within roundings·EPS of the truth, relative to its entry in `gross`."""
+        """Each expanded coefficient is within roundings·EPS of the truth, relative to its entry in `abs_sum`."""
         numbers = [self.weight]
         terms = [self.weight.values]
         magnitude = float(np.abs(self.weight.values).sum())
@@ -302,7 +302,7 @@ def error_model(stored: Quadratic, written: Written | None) -> tuple[Quadratic, 
     """(sizes, roundings): each stored coefficient is within roundings·EPS of its size from the written one."""
     if written is None or not written.roundings:
         return stored.absolute(), 0
-    return stored.absolute() if written.rounded_once else written.gross, written.roundings
+    return stored.absolute() if written.rounded_once else written.abs_sum, written.roundings
 
 
 def evaluate(stored: Quadratic, written: Written | None, x: Array) -> float:
@@ -310,12 +310,12 @@ def evaluate(stored: Quadratic, written: Written | None, x: Array) -> float:
     with np.errstate(over="ignore", invalid="ignore"):
         sizes, roundings = error_model(stored, written)
         value = stored.at(x)
-        absolute_sum = sizes.at(np.abs(x))
-    if not math.isfinite(absolute_sum):
+        abs_sum = sizes.at(np.abs(x))
+    if not math.isfinite(abs_sum):
         return value
-    error = (roundings + stored.roundings) * EPS * absolute_sum
+    error = (roundings + stored.roundings) * EPS * abs_sum
     terms = (stored.q.data, stored.c, np.array([stored.constant]))
-    if not roundings and (x % 1 == 0).all() and sums_are_exact(absolute_sum, *terms):
+    if not roundings and (x % 1 == 0).all() and sums_are_exact(abs_sum, *terms):
         return value
     if stored.q.nnz > _ALWAYS_EXACT_TERMS and error <= min(
         FLOAT_VALUE_SHARE_PER_TERM * stored.q.nnz, FLOAT_VALUE_SHARE

@@ -21,9 +21,9 @@ Place: TypeAlias = tuple[int, int | tuple[int, int] | str]  # a row, and a varia
 class ExactRow:
     """low ≤ Σ linear[i]·xᵢ + Σ products[i, j]·xᵢxⱼ ≤ high, with i ≤ j and no zero coefficient.
 
-    The true sides lie within `side_error` of these. Constants of total size `moved` were moved into them, and count
-    among the row's terms. `decimal` says that some number of the row, as it was written, is not whole. Like terms, as
-    in x − 0.9999·x, were `cancellation` times as large as the largest coefficient that is left.
+    The true sides lie within `side_error` of these. Constants of total size `offset_size` were moved into them, and
+    count among the row's terms. `decimal` says that some number of the row, as it was written, is not whole. Like
+    terms, as in x − 0.9999·x, were `cancellation` times as large as the largest coefficient that is left.
     """
 
     linear: dict[int, Exact]
@@ -31,7 +31,7 @@ class ExactRow:
     low: Exact
     high: Exact
     side_error: float = 0.0
-    moved: float = 0.0
+    offset_size: float = 0.0
     decimal: bool = False
     cancellation: float = 0.0
 
@@ -48,7 +48,7 @@ class RowNotes:
     """What the floats of a RowSystem don't show. The arrays are as in ExactRow."""
 
     side_error: Array
-    moved: Array
+    offset_size: Array
     decimal: Array
     cancellation: Array
     unrounded: Mapping[Place, Fraction] = field(default_factory=dict)  # for the numbers that floats can't hold
@@ -58,9 +58,10 @@ class RowNotes:
         return cls(np.zeros(count), np.zeros(count), np.zeros(count, bool), np.zeros(count))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """Older pickles have no `cancellation`, and another name for `side_error`."""
+        """Older pickles have no `cancellation`, and other names for two fields."""
         state.setdefault("side_error", state.pop("doubt", None))
-        self.__dict__.update({"cancellation": np.zeros(len(state["moved"]))} | state)
+        state.setdefault("offset_size", state.pop("moved", None))
+        self.__dict__.update({"cancellation": np.zeros(len(state["offset_size"]))} | state)
 
 
 @dataclass(frozen=True)
@@ -118,7 +119,7 @@ class RowSystem:
             np.array([nearest(r, pair, w) for r, row in enumerate(rows) for pair, w in row.products.items()], float),
             RowNotes(
                 np.array([row.side_error for row in rows], float),
-                np.array([row.moved for row in rows], float),
+                np.array([row.offset_size for row in rows], float),
                 np.array([row.decimal for row in rows], bool),
                 np.array([row.cancellation for row in rows], float),
                 unrounded,
@@ -136,7 +137,7 @@ class RowSystem:
             return np.concatenate([getattr(owner, name) for owner in owners])
 
         notes = [part.notes for part in parts]
-        arrays = {name: joined(name, notes) for name in ("side_error", "moved", "decimal", "cancellation")}
+        arrays = {name: joined(name, notes) for name in ("side_error", "offset_size", "decimal", "cancellation")}
         unrounded = {(r + first, key): v for part, first in shifted for (r, key), v in part.notes.unrounded.items()}
         return cls(
             sp.vstack([part.a for part in parts], format="csr"),
@@ -167,7 +168,11 @@ class RowSystem:
             self.right[own],
             self.weight[own],
             RowNotes(
-                notes.side_error[kept], notes.moved[kept], notes.decimal[kept], notes.cancellation[kept], unrounded
+                notes.side_error[kept],
+                notes.offset_size[kept],
+                notes.decimal[kept],
+                notes.cancellation[kept],
+                unrounded,
             ),
         )
 
@@ -229,7 +234,7 @@ class RowSystem:
     def at(self, x: Array) -> Array:
         return np.asarray(self.a @ x + np.bincount(self.row, self.weight * x[self.left] * x[self.right], len(self)))
 
-    def gross(self, reach: Array) -> Array:
+    def abs_sum(self, reach: Array) -> Array:
         """Σ|terms| where |x| = reach."""
         terms = np.abs(self.weight) * reach[self.left] * reach[self.right]
         return np.asarray(self.sizes @ reach + np.bincount(self.row, terms, len(self)))
@@ -266,7 +271,7 @@ class RowSystem:
             exact("low", float(self.low[r])),
             exact("high", float(self.high[r])),
             float(notes.side_error[r]),
-            float(notes.moved[r]),
+            float(notes.offset_size[r]),
             not self.has_whole_data[r],
             float(notes.cancellation[r]),
         )

@@ -76,14 +76,14 @@ def objective_of(objective):
 
 def _put_in(terms, known):
     """The terms that are left, and the sum of the sizes of those that became constants."""
-    left, gross = {}, 0
+    left, abs_sum = {}, 0
     for key, weight in terms.items():
         factors = key if isinstance(key, tuple) else (key,)
         rest = tuple(i for i in factors if i not in known)
         weight *= math.prod(known[i] for i in factors if i in known)
         left[rest] = left.get(rest, 0) + weight
-        gross += 0 if rest else abs(weight)
-    return left, gross
+        abs_sum += 0 if rest else abs(weight)
+    return left, abs_sum
 
 
 def _solve(matrix):
@@ -138,16 +138,16 @@ def _best_points(canonical):
     free = np.flatnonzero(~internal.discrete).tolist()
     box = [(ends[i][0], tuple(int(i == j) for j in free), ends[i][1]) for i in free]
     objective = {key: int(internal.sense) * w for key, w in objective_of(canonical.objective).items()}
-    exact_rows = list(zip(internal.rows.exact_rows(), internal.share.tolist(), strict=True))
+    exact_rows = list(zip(internal.rows.exact_rows(), internal.rel_tol.tolist(), strict=True))
     values = [set(ends[i]) if internal.two_valued[i] else range(ends[i][0], ends[i][1] + 1) for i in discrete]
     found = []
     for choice in itertools.product(*values):
         known = dict(zip(discrete, choice, strict=True))
         rows = list(box)
         for row, share in exact_rows:
-            terms, gross = _put_in(row.linear | row.products, known)
+            terms, abs_sum = _put_in(row.linear | row.products, known)
             assert all(len(key) < 2 for key in terms)
-            tolerance = Fraction(row.side_error + share * (gross + row.moved)) if share or row.side_error else 0
+            tolerance = Fraction(row.side_error + share * (abs_sum + row.offset_size)) if share or row.side_error else 0
             low, high = row.low - tolerance - terms.get((), 0), row.high + tolerance - terms.get((), 0)
             if any(slopes := tuple(terms.get((i,), 0) for i in free)):
                 rows.append((low, slopes, high))

@@ -24,7 +24,7 @@ def open_products(model: Model, box: Box) -> tuple[Array, Array]:
     alike = (up[rows.left] & up[rows.right]) | (down[rows.left] & down[rows.right])
     unlike = ((up[rows.left] & down[rows.right]) | (down[rows.left] & up[rows.right])) & (rows.left != rows.right)
     positive, negative = np.where(rows.weight > 0, alike, unlike), np.where(rows.weight > 0, unlike, alike)
-    bare = (np.diff(rows.a.indptr) == 0) & (rows.notes.side_error == 0) & (model.share == 0)
+    bare = (np.diff(rows.a.indptr) == 0) & (rows.notes.side_error == 0) & (model.rel_tol == 0)
 
     def forbidden(wrong: Array, opposite: Array, side: Array) -> Array:
         unopposed = bare & (np.bincount(rows.row, opposite, len(rows)) == 0)

@@ -33,7 +33,7 @@ class TangentCuts(Separator):
         row, i = np.nonzero(a)
         notes = RowNotes.none(count)
         system = RowSystem(sp.csr_array(a.shape), np.full(count, -np.inf), b, row, i, i, a[row, i], notes)
-        margins = (a.shape[1] + ROW_ROUNDINGS) * EPS * (system.gross(node.reach) + np.abs(b))
+        margins = (a.shape[1] + ROW_ROUNDINGS) * EPS * (system.abs_sum(node.reach) + np.abs(b))
         keyed = node.recentred(system, margins, np.arange(count))
         return keyed.rows, np.isin(np.arange(count), keyed.keys // 2)
 

@@ -91,7 +91,7 @@ class Canonical:
         loose = model.discrete_rows & ~model.whole_rows & ~self.rows.is_sign
         rows, has_big_m = _capped_for_big_m(model, loose)
         share = ROW_SHARE * (1 + 8 * EPS) * (loose & ~has_big_m) + drift * rows.uses(inexact)
-        return replace(model, rows=rows, share=share)
+        return replace(model, rows=rows, rel_tol=share)
 
 
 def canonicalize(problem: Problem) -> Canonical:
@@ -139,19 +139,19 @@ def _capped_for_big_m(model: Model, loose: Array) -> tuple[RowSystem, Array]:
     reach = np.minimum(np.maximum(-model.lower, model.upper), _USUAL_INTEGER)
     least = rows.least_coefficients
     cap = BIG_M_SHARE * least
-    switching = rows.gross(reach * model.two_valued) + rows.notes.moved
+    switching = rows.abs_sum(reach * model.two_valued) + rows.notes.offset_size
     has_big_m = loose & (ROW_SHARE * switching > cap)
     slopes, weights = (
         sizes * (BIG_M_SHARE * sizes <= least[owners])
         for sizes, owners in ((rows.sizes.data, entry_rows(rows.a)), (np.abs(rows.weight), rows.row))
     )
     small = rows.per_row(slopes * reach[rows.a.indices], weights * reach[rows.left] * reach[rows.right])
-    fixed = np.minimum(ROW_SHARE / 2 * (rows.side_sizes + rows.notes.moved) + 4 * EPS * small, cap)
-    never_off = rows.gross(np.maximum(0, np.maximum(model.lower, -model.upper)))
+    fixed = np.minimum(ROW_SHARE / 2 * (rows.side_sizes + rows.notes.offset_size) + 4 * EPS * small, cap)
+    never_off = rows.abs_sum(np.maximum(0, np.maximum(model.lower, -model.upper)))
     fixed += 4 * EPS * never_off * ~rows.is_quadratic  # multiplying out (x − 1e7)² gives large terms, but exact ones
-    side_error, moved = rows.notes.side_error + np.where(has_big_m, fixed, 0.0), rows.notes.moved * ~has_big_m
+    side_error, moved = rows.notes.side_error + np.where(has_big_m, fixed, 0.0), rows.notes.offset_size * ~has_big_m
     return rows.with_notes(
-        replace(rows.notes, side_error=side_error, moved=moved)
+        replace(rows.notes, side_error=side_error, offset_size=moved)
     ) if has_big_m.any() else rows, has_big_m
 
 

@@ -57,13 +57,13 @@ class Graph:
         return Neighbours(starts, others, (order % max(len(self.weights), 1)).astype(np.int32))
 
     @cached_property
-    def gross(self) -> float:
+    def abs_sum(self) -> float:
         return float(np.abs(self.weights).sum())
 
     @property
     def ceiling(self) -> float:
         """The bound with every edge satisfied."""
-        return self.widened(self.gross, len(self.weights) * self.gross)
+        return self.widened(self.abs_sum, len(self.weights) * self.abs_sum)
 
     def widened(self, value: float, rounded: float) -> float:
         """A true bound from one on the edges' part, whose roundings acted on numbers that add up to `rounded`."""

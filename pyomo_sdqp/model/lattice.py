@@ -49,10 +49,10 @@ def model_lattice(model: Model) -> Lattice:
     if not len(terms):
         return Lattice()
     reach = np.abs(lower) + width
-    absolute_sum = 4 * model.sizes.at(reach)
+    abs_sum = 4 * model.sizes.at(reach)
     is_whole = not (lower % 1).any() and not (scale % 1).any() and not model.coefficient_error.at(reach)
-    if is_whole and sums_are_exact(absolute_sum, stored.q.data, stored.c, np.array([stored.constant])):
-        unit = math.ldexp(1.0, math.frexp(absolute_sum)[1] - 56)
+    if is_whole and sums_are_exact(abs_sum, stored.q.data, stored.c, np.array([stored.constant])):
+        unit = math.ldexp(1.0, math.frexp(abs_sum)[1] - 56)
         return Lattice(float(np.gcd.reduce((terms / unit).astype(np.int64))) * unit)
     step = common_step(np.abs(terms))
     error = 8 * model.error(reach)

@@ -26,7 +26,7 @@ class Model:
     is a variable that is fixed at a whole number.
     The true objective lies within coefficient_error.at(|x|) of the stored one. It is `sense` times `written`, if that
     is given.
-    `share` is how much of Σ|terms| each row may be missed by, at a point that a bound must still cover.
+    `rel_tol` is how much of Σ|terms| each row may be missed by, at a point that a bound must still cover.
     """
 
     objective: Quadratic
@@ -36,7 +36,7 @@ class Model:
     integer: Array
     two_valued: Array
     rows: RowSystem
-    share: Array
+    rel_tol: Array
     convex: ConvexRows | None = None
     sense: float = 1.0
     written: Written | None = None
@@ -96,14 +96,16 @@ class Model:
         Terms with an infinite reach get no tolerance.
         """
         rows = self.rows
-        return np.asarray(rows.notes.side_error + self.share * (rows.gross(_finite(reach)) + rows.notes.moved))
+        return np.asarray(
+            rows.notes.side_error + self.rel_tol * (rows.abs_sum(_finite(reach)) + rows.notes.offset_size)
+        )
 
     def margins(self, reach: Array) -> Array:
         """`covered_miss`, plus the rounding of a row's stored numbers and of a sum of its terms. For a finite reach."""
         rows = self.rows
-        absolute_sum = rows.gross(reach)
-        noise = (rows.lengths + ROW_ROUNDINGS) * EPS * (absolute_sum + rows.side_sizes)
-        return np.asarray(rows.notes.side_error + self.share * (absolute_sum + rows.notes.moved) + noise)
+        abs_sum = rows.abs_sum(reach)
+        noise = (rows.lengths + ROW_ROUNDINGS) * EPS * (abs_sum + rows.side_sizes)
+        return np.asarray(rows.notes.side_error + self.rel_tol * (abs_sum + rows.notes.offset_size) + noise)
 
     def tolerances(self, x: Array, lenient: bool = False) -> Array:
         """By how much each row may be missed at x. Discrete variables are put in first, so a big M loosens nothing.
@@ -113,32 +115,30 @@ class Model:
         """
         rows = self.rows
         reach = np.abs(x)
-        tolerance = np.minimum(self.share, ROW_SHARE) * (rows.gross(reach) + rows.notes.moved)
+        tolerance = np.minimum(self.rel_tol, ROW_SHARE) * (rows.abs_sum(reach) + rows.notes.offset_size)
         if not self.discrete_rows.all():
             discrete_part = np.where(self.discrete, x, 0.0)
             known = rows.at(discrete_part)
             side = np.maximum(np.abs(_finite(rows.low - known)), np.abs(_finite(rows.high - known)))
             side -= (
-                (rows.lengths + 4) * EPS * rows.gross(np.abs(discrete_part))
+                (rows.lengths + 4) * EPS * rows.abs_sum(np.abs(discrete_part))
             )  # what a big M may have left by rounding
             least, largest = self.continuous_coefficients(np.where(self.discrete, reach, 1.0))
             scale = np.maximum(largest, side)
-            absolute_sum = self.continuous_gross(reach)
+            abs_sum = self.continuous_abs_sum(reach)
             if lenient:
-                left = PROMISED_ROW_SHARE * scale + 0.9 * ROW_SHARE * absolute_sum
+                left = PROMISED_ROW_SHARE * scale + 0.9 * ROW_SHARE * abs_sum
             else:
-                left = (
-                    OWN_ROW_SHARE * np.minimum(scale, np.maximum(absolute_sum, least)) + _OWN_SUM_SHARE * absolute_sum
-                )
-            left += (2 + 2 * lenient) * _OWN_SUM_SHARE * rows.notes.cancellation * absolute_sum
+                left = OWN_ROW_SHARE * np.minimum(scale, np.maximum(abs_sum, least)) + _OWN_SUM_SHARE * abs_sum
+            left += (2 + 2 * lenient) * _OWN_SUM_SHARE * rows.notes.cancellation * abs_sum
             if (vanished := (largest == 0) & ~self.discrete_rows & ~rows.has_whole_data).any():
                 # With z = 0 in z·x, what is left is a constraint on discrete variables alone.
-                alone = np.minimum(ROW_SHARE / 2 * rows.gross(reach), BIG_M_SHARE * rows.least_coefficients)
+                alone = np.minimum(ROW_SHARE / 2 * rows.abs_sum(reach), BIG_M_SHARE * rows.least_coefficients)
                 left = np.where(vanished, alone, left)
             tolerance = np.where(self.discrete_rows, tolerance, left)
         return np.asarray(np.where(rows.is_sign, 0.0, tolerance + rows.notes.side_error))
 
-    def continuous_gross(self, reach: Array) -> Array:
+    def continuous_abs_sum(self, reach: Array) -> Array:
         """For each row, Σ|terms| over the terms that hold a continuous variable, where |x| = reach."""
         rows = self.rows
         has_continuous = ~(self.discrete[rows.left] & self.discrete[rows.right])
@@ -180,7 +180,7 @@ class Model:
         np.maximum.at(scale, owners, slopes)
         shares = np.where(self.discrete[columns], ROW_SHARE, _POINT_ROUNDINGS * EPS)
         steps = np.bincount(owners, shares * np.abs(jacobian.data) * reach, len(rows))
-        spacing = steps + rows.notes.side_error + ROW_SHARE * rows.notes.moved * self.discrete_rows
+        spacing = steps + rows.notes.side_error + ROW_SHARE * rows.notes.offset_size * self.discrete_rows
         return np.where(suspect & (scale > 0), np.minimum(tolerance, share * scale + spacing), tolerance)
 
     def continuous_coefficients(self, factors: Array) -> tuple[Array, Array]:
@@ -201,15 +201,15 @@ class Model:
         rows = self.rows
         activity = rows.at(x)
         miss = np.maximum(rows.low - activity, activity - rows.high)
-        absolute_sum = rows.gross(np.abs(x)) + rows.side_sizes
-        noise = np.where(self.whole_rows & (absolute_sum < _EXACT_SUMS), 0.0, (rows.lengths + 4) * EPS * absolute_sum)
+        abs_sum = rows.abs_sum(np.abs(x)) + rows.side_sizes
+        noise = np.where(self.whole_rows & (abs_sum < _EXACT_SUMS), 0.0, (rows.lengths + 4) * EPS * abs_sum)
         tolerances = self.tolerances(x, lenient)
         if len(rows.row):
             near = miss - noise <= tolerances
             tolerances = self._without_inflation(x, tolerances, np.where(near, miss + noise, 0.0), lenient)
         excess = miss - tolerances
         broken = ~(excess <= 0)
-        underflowed = rows.is_sign & (activity == 0) & (rows.gross(np.abs(np.sign(x))) > 0)
+        underflowed = rows.is_sign & (activity == 0) & (rows.abs_sum(np.abs(np.sign(x))) > 0)
         unsure = np.flatnonzero((np.abs(excess) < noise) | underflowed)
         if len(unsure) and not (excess > noise).any():
             for r in unsure.tolist():

@@ -71,7 +71,7 @@ class Form:
         return np.bincount(self.pairs[:, :2].ravel(), minlength=self.size) > 0
 
     @cached_property
-    def gross(self) -> float:
+    def abs_sum(self) -> float:
         """The maximum of Σ|terms| over the box."""
         reach = np.sqrt(self.squares.hi)
         return float(reach @ (absolute(self.q) @ reach))

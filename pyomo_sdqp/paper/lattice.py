@@ -15,10 +15,10 @@ def find_lattice(form: Form) -> Lattice:
     if not form.all_spins or not form.couplings.nnz:
         return Lattice()
     terms = np.concatenate([4 * row_sums(form.couplings), 8 * form.couplings.data])
-    if not form.error and sums_are_exact(form.gross + abs(form.constant), form.q.data, np.array([form.constant])):
-        unit = math.ldexp(1.0, math.frexp(form.gross + abs(form.constant))[1] - 56)
+    if not form.error and sums_are_exact(form.abs_sum + abs(form.constant), form.q.data, np.array([form.constant])):
+        unit = math.ldexp(1.0, math.frexp(form.abs_sum + abs(form.constant))[1] - 56)
         return Lattice(float(np.gcd.reduce((terms / unit).astype(np.int64))) * unit)
     step = common_step(np.abs(terms))
-    error = form.error + EPS * (4 * form.size * form.gross + 2 * abs(form.constant))  # of the terms, and of a value
+    error = form.error + EPS * (4 * form.size * form.abs_sum + 2 * abs(form.constant))  # of the terms, and of a value
     error += float(np.abs(terms - step * np.rint(terms / step)).sum()) if step else 0.0
     return Lattice(step, error) if error < USEFUL_ERROR * step else Lattice()

@@ -131,7 +131,7 @@ def _semidefinite(form: Form, clock: Clock) -> bool:
     noise = min(4 * (form.size + 4) ** 2 * EPS, SEMIDEFINITE_SHARE) * size
     dual = Dual(sdp, ones[:, None])
     if (
-        dual.dominant().value <= noise
+        dual.dominant() <= noise
         and (fixed | (absolute(form.couplings) @ ones <= form.diagonal * (1 + form.size * EPS))).all()
     ):
         return True

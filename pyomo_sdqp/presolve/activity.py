@@ -28,7 +28,7 @@ class ActivityBound:
 
     total: Exact
     unbounded: int
-    absolute_sum: Exact
+    abs_sum: Exact
     infinity: float
 
     @classmethod
@@ -78,10 +78,10 @@ def activity_bounds(model: ExactModel, row: PresolveRow) -> tuple[ActivityBound,
         ranges = list(term_ranges(model, cleared))
         least = ActivityBound.of([low for _, low, _ in ranges], -INF)
         most = ActivityBound.of([high for _, _, high in ranges], INF)
-        if row.products and not row.share:
+        if row.products and not row.rel_tol:
             _sharpen(model, cleared, ranges, least, most)
         for end in (least, most) if scale != 1 else ():
-            end.total, end.absolute_sum = quotient(end.total, scale), quotient(end.absolute_sum, scale)
+            end.total, end.abs_sum = quotient(end.total, scale), quotient(end.abs_sum, scale)
         row.activity_bounds = (least, most)
     return row.activity_bounds  # type: ignore[no-any-return]
 
@@ -123,18 +123,18 @@ def _sharpen(
     most.total += min(0, quotient(centre + spread, 4) - sum(high for _, high in own))
 
 
-def row_tolerance(row: PresolveRow, absolute_sum: Exact, continuous_share: float) -> Exact:
-    """The violation that the row allows: side_error + share·(absolute_sum + moved), for Σ|terms| = absolute_sum.
+def row_tolerance(row: PresolveRow, abs_sum: Exact, continuous_share: float) -> Exact:
+    """The violation that the row allows: side_error + rel_tol·(abs_sum + offset_size), for Σ|terms| = abs_sum.
 
     With continuous variables the share is at least `continuous_share`. Up to ADMITTED_SHARE, that is used to admit
     points, and so is capped by the row's `user_tolerance`.
     """
-    if not (row.share or (row.has_continuous and continuous_share)):
+    if not (row.rel_tol or (row.has_continuous and continuous_share)):
         return Fraction(row.side_error) if row.side_error else 0
-    size = float(absolute_sum) + row.moved
+    size = float(abs_sum) + row.offset_size
     least = continuous_share * size * row.has_continuous
     least = min(least, row.user_tolerance) if continuous_share <= ADMITTED_SHARE else least
-    return Fraction((row.side_error + max(row.share * size, least)) * ABOVE_ROUNDING)
+    return Fraction((row.side_error + max(row.rel_tol * size, least)) * ABOVE_ROUNDING)
 
 
 def is_rounding(excess: Exact, size: Exact) -> bool:

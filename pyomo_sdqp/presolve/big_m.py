@@ -30,7 +30,7 @@ def with_smaller_big_ms(model: Model, lower: Array, upper: Array) -> Model:
 def _tighten(model: Model, tightened: Array) -> Model | None:
     """For the inequalities that hold a two-valued variable and a `tightened` one."""
     rows = model.rows
-    suited = (model.share == 0) & (np.isinf(rows.low) != np.isinf(rows.high)) & (rows.low < rows.high)
+    suited = (model.rel_tol == 0) & (np.isinf(rows.low) != np.isinf(rows.high)) & (rows.low < rows.high)
     suited &= rows.uses(tightened) & rows.uses(model.two_valued & (model.lower < model.upper))
     if not suited.any() or rows.lengths.sum() > _MOST_TERMS:
         return None

@@ -80,7 +80,7 @@ def spoils_objective(model: ExactModel, summands: Iterable[Summand]) -> bool:
 def zero_cancelled_sides(model: ExactModel, row: PresolveRow) -> None:
     """Move a side that has cancelled to noise to zero, so that x = 0.3 − 0.1 − 0.2 admits x = 0."""
     miss = float(max(row.low, -row.high))
-    if row.decimal and 0 < miss <= min(_NOISE * row.moved, _MOST_SIDE_ERROR * row.user_tolerance):
+    if row.decimal and 0 < miss <= min(_NOISE * row.offset_size, _MOST_SIDE_ERROR * row.user_tolerance):
         if row.low == row.high:
             row.side_error += miss * (1 + EPS)
             model.set_sides(row, 0, 0)

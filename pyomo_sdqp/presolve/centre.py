@@ -57,7 +57,7 @@ def _of_linear_rows(model: Model, centre: Array, size: Array) -> Array:
     linear = ~rows.is_quadratic
     has_far_side = linear & (rows.side_sizes >= _FAR_END * _largest(entry_rows(rows.a), rows.a.data, len(rows)))
     if linear.any() and (centre.any() or has_far_side.any() or (np.abs(np.clip(0, lower, upper)) >= _FAR_END).any()):
-        propagator = Propagator(replace(model, rows=rows.keeping(linear), share=model.share[linear]))
+        propagator = Propagator(replace(model, rows=rows.keeping(linear), rel_tol=model.rel_tol[linear]))
         for room in (size, _FAR * size, np.abs(centre) / _FAR_END):  # the rows may need more than the curvature shows
             radius = np.where(size > 0, room, np.inf)
             box = propagator.tighten(np.maximum(lower, centre - radius), np.minimum(upper, centre + radius))
@@ -122,7 +122,9 @@ def _radius(rows: RowSystem, slopes: _Slopes, x: Array) -> Array:
     steepness = np.abs(slopes.matrix @ x + slopes.constant) - _FIT_NOISE * (abs(slopes.matrix) @ np.abs(x))
     spread = _largest(slopes.variable, np.maximum(steepness, 0) / 2, n)
     activity = rows.at(x)
-    room = np.minimum(np.abs(rows.low - activity), np.abs(rows.high - activity)) - _VALUE_NOISE * rows.gross(np.abs(x))
+    room = np.minimum(np.abs(rows.low - activity), np.abs(rows.high - activity)) - _VALUE_NOISE * rows.abs_sum(
+        np.abs(x)
+    )
     to_side = np.sqrt(np.maximum(room, 0) / _largest(rows.row, rows.weight, len(rows)))
     nearest = np.full(n, np.inf)
     np.minimum.at(nearest, slopes.variable, to_side[slopes.owner])

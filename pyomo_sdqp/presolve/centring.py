@@ -87,13 +87,13 @@ def _move_row(model: ExactModel, row: PresolveRow, offsets: dict[int, Exact]) ->
     if not model.spend(row.length):
         raise OutOfTimeError
     gained = _gained(Formula(0, row.linear, row.products), offsets)
-    moved = row.moved
+    moved = row.offset_size
     for i, slope in gained.linear.items():
         model.add_term(row, i, slope)
     model.set_sides(row, row.low - gained.constant, row.high - gained.constant)
     # Decimal data were rounded at their full size: 0.1x + 0.2y ≤ 3e5 must still admit (1e6, 1e6).
     size = float(sum(abs(a * offsets[i]) for i, a in row.linear.items() if i in offsets))
-    row.moved = moved + size * bool(row.share)
+    row.offset_size = moved + size * bool(row.rel_tol)
     if row.has_continuous and not row.products and (row.decimal or not _has_whole_ends(model, row)):
         row.side_error += EPS * size
 

@@ -29,13 +29,13 @@ class OutOfTimeError(Exception):
 
 @dataclass(slots=True, eq=False)
 class PresolveRow(ExactRow):
-    """A row under presolve. No point may be lost that violates it by at most side_error + share·(Σ|terms| + moved).
+    """A row under presolve, which must keep each point within side_error + rel_tol·(Σ|terms| + offset_size) of it.
 
     `has_continuous` says that it stems from a row with continuous variables. There the user accepts a violation of up
     to `user_tolerance`, which a big M does not raise, but such points need not be kept.
     """
 
-    share: float = 0.0
+    rel_tol: float = 0.0
     has_continuous: bool = False
     user_tolerance: float = 0.0
     source: int = -1  # the row of the original Model that it is named after
@@ -48,7 +48,7 @@ class PresolveRow(ExactRow):
 
     @property
     def is_exact(self) -> bool:
-        return not (self.share or self.side_error)
+        return not (self.rel_tol or self.side_error)
 
     @property
     def is_sign(self) -> bool:
@@ -216,9 +216,9 @@ class ExactModel:
     def add_term(self, row: PresolveRow, key: Key, value: Exact) -> None:
         terms: dict[Any, Exact] = row.products if isinstance(key, tuple) else row.linear
         old = terms.get(key, 0)
-        if row.share and old * value < 0:
+        if row.rel_tol and old * value < 0:
             # What cancels counted towards the row's tolerance.
-            row.moved += 2 * float(min(abs(old), abs(value))) * self.finite_reach(key)
+            row.offset_size += 2 * float(min(abs(old), abs(value))) * self.finite_reach(key)
         if new := tidy(old + value):
             terms[key] = new
         else:
@@ -236,7 +236,7 @@ class ExactModel:
     def add_constant(self, row: PresolveRow, value: Exact) -> None:
         if value:
             self.set_sides(row, row.low - value, row.high - value)
-            row.moved += abs(float(value))
+            row.offset_size += abs(float(value))
 
     def set_sides(self, row: PresolveRow, low: Exact, high: Exact) -> None:
         row.low = tidy(low)

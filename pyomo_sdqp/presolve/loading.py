@@ -35,7 +35,7 @@ def _user_tolerances(original: Model) -> Array:
     """What the user accepts in each row, at any point of the box."""
     least = np.maximum(0, np.maximum(original.lower, -original.upper))
     largest = original.continuous_coefficients(np.ones(original.size))[1]
-    return np.asarray(0.9 * PROMISED_ROW_SHARE * largest + ADMITTED_SHARE * original.continuous_gross(least))
+    return np.asarray(0.9 * PROMISED_ROW_SHARE * largest + ADMITTED_SHARE * original.continuous_abs_sum(least))
 
 
 def load_rows(model: ExactModel, original: Model, wanted: Array) -> None:
@@ -50,8 +50,16 @@ def load_rows(model: ExactModel, original: Model, wanted: Array) -> None:
     weights = system.weight.tolist()
     rounded = {r for r, _ in system.notes.unrounded}
     notes = system.notes
-    decimal = ~system.has_whole_data | (original.share > 0)
-    heads = [system.low, system.high, notes.side_error, notes.moved, decimal, notes.cancellation, original.share]
+    decimal = ~system.has_whole_data | (original.rel_tol > 0)
+    heads = [
+        system.low,
+        system.high,
+        notes.side_error,
+        notes.offset_size,
+        decimal,
+        notes.cancellation,
+        original.rel_tol,
+    ]
     heads += [~original.discrete_rows, _user_tolerances(original)]
     for r, low, high, *rest in zip(wanted.tolist(), *(column[wanted].tolist() for column in heads), strict=True):
         own = slice(starts[r], starts[r + 1])

@@ -64,7 +64,7 @@ def _is_small_whole(numbers: Array) -> Array:
 
 def _plain_rows(original: Model) -> Array:
     rows = original.rows
-    plain = (rows.lengths <= 3) & ~rows.is_quadratic & (original.share == 0) & (rows.notes.side_error == 0)
+    plain = (rows.lengths <= 3) & ~rows.is_quadratic & (original.rel_tol == 0) & (rows.notes.side_error == 0)
     plain &= _is_small_whole(rows.low) & _is_small_whole(rows.high) & (rows.low < np.inf) & (rows.high > -np.inf)
     plain[entry_rows(rows.a)[~_is_small_whole(rows.a.data) | (rows.a.data == 0)]] = False
     plain[[r for r, _ in rows.notes.unrounded]] = False

@@ -30,7 +30,7 @@ class _Sides(NamedTuple):
     weight: Array
     slope: Array
     limit: Array
-    share: Array
+    rel_tol: Array
     kind: Array
 
 
@@ -64,9 +64,9 @@ class Propagator:
         self._row = np.concatenate([np.flatnonzero(above), np.flatnonzero(below)])
         picked = np.concatenate([np.flatnonzero(above[owner]), np.flatnonzero(below[owner])])
         sign = np.where(np.arange(len(picked)) < above[owner].sum(), 1.0, -1.0)
-        share = (model.share + (rows.lengths + ROW_ROUNDINGS) * EPS)[self._row]
+        share = (model.rel_tol + (rows.lengths + ROW_ROUNDINGS) * EPS)[self._row]
         limit = np.concatenate([rows.high[above], -rows.low[below]])
-        tolerance = rows.notes.side_error[self._row] + share * (rows.side_sizes + rows.notes.moved)[self._row]
+        tolerance = rows.notes.side_error[self._row] + share * (rows.side_sizes + rows.notes.offset_size)[self._row]
         self._sides = _Sides(
             np.append(0, np.cumsum(np.bincount(owner, minlength=len(rows))[self._row])),
             pair[picked] // size,
@@ -185,7 +185,7 @@ def _propagate(sides: _Sides, box: Array, causes: Array) -> int:
     for _ in range(_MOST_PASSES):
         again = False
         for s in range(len(sides.limit)):
-            share = sides.share[s]
+            share = sides.rel_tol[s]
             unbounded = 0
             room = sides.limit[s]
             for t in range(sides.starts[s], sides.starts[s + 1]):

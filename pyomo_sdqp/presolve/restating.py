@@ -66,7 +66,7 @@ def _renumbered(rows: list[PresolveRow], position: list[int]) -> list[ExactRow]:
         ExactRow(
             {position[i]: a for i, a in row.linear.items()},
             {(position[i], position[j]): w for (i, j), w in row.products.items()},
-            *(row.low, row.high, row.side_error, row.moved, row.decimal, row.cancellation),
+            *(row.low, row.high, row.side_error, row.offset_size, row.decimal, row.cancellation),
         )
         for row in rows
     ]

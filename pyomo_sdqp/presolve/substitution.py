@@ -75,7 +75,7 @@ def eliminate_by_row(model: ExactModel, row: PresolveRow, i: int, side: Exact, r
     least, most = scaled(model.lower[i], model.upper[i], model.take_term(row, i))
     row.reason = (reason, model.bound_reasons.get(i))
     cancelling = [min(abs(side), abs(end)) for end in (least, most) if is_finite(end)]
-    row.moved += 2 * float(max(cancelling, default=0)) * row.has_continuous
+    row.offset_size += 2 * float(max(cancelling, default=0)) * row.has_continuous
     model.set_sides(row, side - most, side - least)
     if is_free:
         model.drop_row(row)
@@ -103,15 +103,15 @@ class Substitution:
     """A formula for a variable, in the rows and in the objective. One with products can replace only linear terms.
 
     `source` is the row that it was solved from, which it does not enter. The rounding of the formula's data is
-    `amplification` times EPS, and its constant was summed from numbers of total size `moved`.
+    `amplification` times EPS, and its constant was summed from numbers of total size `offset_size`.
     """
 
     def __init__(self, model: ExactModel, i: int, formula: Formula, source: PresolveRow | None = None) -> None:
         self.model, self.variable, self.formula, self.source = model, i, formula, source
-        self.amplification, self.moved = float(not is_whole(formula.constant)), 0.0
+        self.amplification, self.offset_size = float(not is_whole(formula.constant)), 0.0
         if source is not None:
             self.amplification = max((source.amplified or {}).values(), default=float(source.decimal))
-            self.moved = source.moved / abs(float(source.linear[i]))
+            self.offset_size = source.offset_size / abs(float(source.linear[i]))
         self._in_rows = self._row_summands()
         self._in_objective = self._objective_summands() if model.objective.is_known else []
         self._cancellations: dict[int, Cancellation] = {}
@@ -121,7 +121,7 @@ class Substitution:
         self.model.spend(len(self._in_rows) * self.formula.length)
         for number, own in self._in_rows.items():
             row = self.model.rows[number]
-            if not row.share and (row.decimal or self.amplification):
+            if not row.rel_tol and (row.decimal or self.amplification):
                 if (found := in_row(self.model, row, own.values())) is None:
                     return False
                 self._cancellations[number] = found
@@ -137,7 +137,7 @@ class Substitution:
                 add_formula(model, row, formula, factor)
                 model.spend(self.formula.length + 1)
                 if key == self.variable:
-                    row.moved += abs(float(factor)) * self.moved * row.has_continuous
+                    row.offset_size += abs(float(factor)) * self.offset_size * row.has_continuous
                     row.user_tolerance += ADMITTED_SHARE * abs(float(factor * formula.constant)) * self._is_continuous
             row.reason = (row.reason, reason)
             row.has_continuous |= self.source is not None and self.source.has_continuous

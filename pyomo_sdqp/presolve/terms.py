@@ -156,19 +156,19 @@ class ObjectiveTerms:
         """
         if self._written is None:
             return True
-        if self._has_noise(self._written.gross):
+        if self._has_noise(self._written.abs_sum):
             return False
         polynomial = self._written.polynomial
         return polynomial is not None and polynomial.weight.exact
 
-    def _has_noise(self, absolute_sum: Quadratic) -> bool:
+    def _has_noise(self, abs_sum: Quadratic) -> bool:
         unbounded = self._unbounded
         if not unbounded.any():
             return False
         q, c = self._stored.q[unbounded], self._stored.c[unbounded]
         shares = np.append(
-            abs(q).multiply(absolute_sum.q[unbounded].power(-1.0)).data,
-            np.abs(c[c != 0]) / absolute_sum.c[unbounded][c != 0],
+            abs(q).multiply(abs_sum.q[unbounded].power(-1.0)).data,
+            np.abs(c[c != 0]) / abs_sum.c[unbounded][c != 0],
         )
         return bool(((shares > 0) & (shares < RAY_SHARE)).any())
 

@@ -23,7 +23,7 @@ def with_factors(model: Model) -> Model:
 def _add_factors(model: Model) -> Model | None:
     rows = model.rows
     at_zero = ((rows.low == 0) | np.isinf(rows.low)) & ((rows.high == 0) | np.isinf(rows.high))
-    suited = rows.is_quadratic & ~rows.is_sign & at_zero & (rows.notes.side_error == 0) & (model.share == 0)
+    suited = rows.is_quadratic & ~rows.is_sign & at_zero & (rows.notes.side_error == 0) & (model.rel_tol == 0)
     suited &= rows.uses(np.isinf(model.upper - model.lower))
     if not suited.any() or model.convex is not None or rows.lengths.sum() > _MOST_TERMS:
         return None

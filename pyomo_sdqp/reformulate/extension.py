@@ -23,7 +23,7 @@ def extended(model: Model, lower: Array, upper: Array, integer: bool, rows: RowS
         integer=np.append(model.integer, np.full(count, integer)),
         two_valued=np.append(model.two_valued, np.zeros(count, bool)),
         rows=rows,
-        share=np.append(model.share, np.zeros(count)),
+        rel_tol=np.append(model.rel_tol, np.zeros(count)),
         written=None,
     )
 

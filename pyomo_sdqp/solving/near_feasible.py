@@ -93,8 +93,8 @@ def retried(problem: Problem, result: Result, context: SolveContext, solve: Solv
 def _widths_at(model: Model, x: Array) -> Array:
     """Most of the tolerance for points near x, in each row."""
     least = model.continuous_coefficients(np.ones(model.size))[0]
-    absolute_sum = model.continuous_gross(np.abs(x)) * (1 + _CANCELLED_SHARE * model.rows.notes.cancellation)
-    return np.asarray(np.minimum(_OWN_SHARE * (PROMISED_ROW_SHARE * least + ROW_SHARE * absolute_sum), _caps(model)))
+    abs_sum = model.continuous_abs_sum(np.abs(x)) * (1 + _CANCELLED_SHARE * model.rows.notes.cancellation)
+    return np.asarray(np.minimum(_OWN_SHARE * (PROMISED_ROW_SHARE * least + ROW_SHARE * abs_sum), _caps(model)))
 
 
 def _tolerances(model: Model) -> Array:
@@ -103,9 +103,9 @@ def _tolerances(model: Model) -> Array:
     largest = model.continuous_coefficients(np.ones(model.size))[1]
     sides = np.where(rows.uses(model.discrete), np.minimum(rows.side_sizes, _BIG_M * largest), rows.side_sizes)
     scale = np.divide(sides, largest, out=np.zeros(len(rows)), where=largest > 0).max()  # of points, by the sides
-    absolute_sum = model.continuous_gross(np.abs(np.clip([[-scale], [scale]], model.lower, model.upper)).max(axis=0))
-    absolute_sum *= _MOST_ROUNDING + _CANCELLED_SHARE * rows.notes.cancellation
-    tolerances = 2 * PROMISED_ROW_SHARE * np.maximum(largest, sides) + ROW_SHARE * absolute_sum
+    abs_sum = model.continuous_abs_sum(np.abs(np.clip([[-scale], [scale]], model.lower, model.upper)).max(axis=0))
+    abs_sum *= _MOST_ROUNDING + _CANCELLED_SHARE * rows.notes.cancellation
+    tolerances = 2 * PROMISED_ROW_SHARE * np.maximum(largest, sides) + ROW_SHARE * abs_sum
     return np.asarray(np.minimum(tolerances, _caps(model)))
 
 

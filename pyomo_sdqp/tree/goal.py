@@ -37,9 +37,9 @@ class Goal:
     error: float
     ceiling: Bound = NO_BOUND
     floor: float = 0.0  # the noise that no branching removes
-    noise_share: float = 0.0  # these two are shares of `gross`
+    noise_share: float = 0.0  # these two are shares of `abs_sum`
     coarse_share: float = 0.0
-    gross: float = 0.0  # the size of the terms that rounding acts on
+    abs_sum: float = 0.0  # the size of the terms that rounding acts on
 
     @classmethod
     def of(cls, problem: Objective, domains: Domains, reduced: Reduced, options: Options) -> "Goal":
@@ -48,7 +48,7 @@ class Goal:
         ceiling = interval_bound(problem, domains.lower - domains.bound_error, domains.upper + domains.bound_error)
         goal = cls.on(form, options.rel_gap, absolute / reduced.unit, form.error, ceiling.scaled(1 / reduced.unit))
         if options.abs_gap is not None:
-            return goal.among(form.gross)  # a gap chosen by hand may be zero, which no branching reaches
+            return goal.among(form.abs_sum)  # a gap chosen by hand may be zero, which no branching reaches
         if form.all_spins:  # a penalty may have swallowed the small terms, and only rounding needs room here
             return replace(goal, absolute=min(goal.absolute, _NOISES * goal.noise))
         return goal
@@ -57,20 +57,20 @@ class Goal:
     def on(cls, form: Form, relative: float, absolute: float, error: float, ceiling: Bound = NO_BOUND) -> "Goal":
         goal = cls(relative, absolute, find_lattice(form), error, ceiling, 2 * error + 4 * EPS * abs(form.constant))
         if form.all_spins:
-            return replace(goal, noise_share=(form.size + 8) ** 2 * EPS / 4, gross=form.gross)
+            return replace(goal, noise_share=(form.size + 8) ** 2 * EPS / 4, abs_sum=form.abs_sum)
         return replace(goal, noise_share=(_NOISE_ROUNDINGS + 8 * form.size) * EPS, coarse_share=COARSE)
 
-    def among(self, gross: float) -> "Goal":
+    def among(self, abs_sum: float) -> "Goal":
         """The same, for a node where the terms' sizes add up to at least this."""
-        return replace(self, gross=gross) if gross > self.gross else self
+        return replace(self, abs_sum=abs_sum) if abs_sum > self.abs_sum else self
 
     @property
     def noise(self) -> float:
-        return self.floor + self.noise_share * self.gross
+        return self.floor + self.noise_share * self.abs_sum
 
     @property
     def resolution(self) -> float:
-        return self.noise + self.coarse_share * self.gross
+        return self.noise + self.coarse_share * self.abs_sum
 
     def slack(self, value: float) -> float:
         return max(self.relative * abs(value), self.absolute)
@@ -146,13 +146,13 @@ def _sizes(coefficients: Array) -> Array:
 def model_goal(problem: Objective, model: Model, options: Options, ceiling: Bound) -> Goal:
     """`problem` is the user's, `ceiling` its interval bound, and `model` is what presolve has left of it."""
     reach = np.maximum(-model.lower, model.upper)
-    gross = model.sizes.at(np.where(np.isinf(reach), 0, reach)) - model.sizes.constant
+    abs_sum = model.sizes.at(np.where(np.isinf(reach), 0, reach)) - model.sizes.constant
     lattice = model_lattice(model)
     absolute = options.abs_gap
     if absolute is None:
         absolute = min(gap_from_coefficients(problem), lattice.step / 4 or math.inf)
-        if gross and np.isfinite(reach).all():  # on a tiny box the terms are far smaller than the coefficients
-            absolute = min(absolute, 1e-6 * gross)
+        if abs_sum and np.isfinite(reach).all():  # on a tiny box the terms are far smaller than the coefficients
+            absolute = min(absolute, 1e-6 * abs_sum)
     goal = Goal(
         options.rel_gap,
         absolute,
@@ -164,4 +164,4 @@ def model_goal(problem: Objective, model: Model, options: Options, ceiling: Boun
         0.0 if model.discrete.all() else COARSE,
     )
     # A gap chosen by hand may be zero, which no branching reaches.
-    return goal if options.abs_gap is None else replace(goal, gross=gross)
+    return goal if options.abs_gap is None else replace(goal, abs_sum=abs_sum)

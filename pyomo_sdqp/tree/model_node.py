@@ -102,7 +102,7 @@ class ModelProcessor(NodeProcessor):
 
     def node_context(self, node: Node, incumbent: Best, rng: np.random.Generator, clock: Clock) -> NodeContext:
         low, high = node.region.low, node.region.high
-        least_gross = self.model.sizes.at(np.maximum(0, np.maximum(low, -high)))
+        least_abs_sum = self.model.sizes.at(np.maximum(0, np.maximum(low, -high)))
         own = self.unextended or self.model
         return NodeContext(
             self.layout,
@@ -118,7 +118,7 @@ class ModelProcessor(NodeProcessor):
             clock,
             incumbent.point if own is self.model else None,
             self.goal.absolute,
-            cutoff=lambda: self.cutoff(incumbent.value, least_gross),
+            cutoff=lambda: self.cutoff(incumbent.value, least_abs_sum),
             report=lambda _: None,
             offer=lambda x: self.offer(x[: own.size], incumbent),
             round_near=lambda x: self.round_near(x[: own.size], incumbent, node.depth, rng, clock),

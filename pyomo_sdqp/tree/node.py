@@ -85,9 +85,9 @@ class NodeProcessor(ABC):
     ) -> RelaxedNode:
         """Propagate, and bound what is left. `report` takes each better bound at once, in case of a stop."""
 
-    def cutoff(self, value: float, gross: float = 0.0) -> float:
-        """For an incumbent of this value, where the objective's terms are at least `gross` in size."""
-        return self.floor if value == -math.inf else self.goal.among(gross).cutoff(value)
+    def cutoff(self, value: float, abs_sum: float = 0.0) -> float:
+        """For an incumbent of this value, where the objective's terms are at least `abs_sum` in size."""
+        return self.floor if value == -math.inf else self.goal.among(abs_sum).cutoff(value)
 
     def process(
         self, node: Node, incumbent: Any, rng: np.random.Generator, clock: Clock, report: Callable[[Bound], None]

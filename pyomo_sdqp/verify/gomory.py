@@ -32,7 +32,7 @@ def rounding_cuts(model: Model, multipliers: Array, x: Array) -> tuple[Array, Ar
 
     equation = np.hstack([multipliers @ rows.a, -multipliers])
     a = equation * direction
-    b = noise * 4 * (np.abs(multipliers) @ (rows.gross(reach[:n]) + reach[n:])) - equation @ corner
+    b = noise * 4 * (np.abs(multipliers) @ (rows.abs_sum(reach[:n]) + reach[n:])) - equation @ corner
     ranges = a * width
     negligible = np.abs(ranges) < _NEGLIGIBLE
     b += 2 * np.abs(ranges * negligible).sum(axis=1)
@@ -44,7 +44,7 @@ def rounding_cuts(model: Model, multipliers: Array, x: Array) -> tuple[Array, Ar
     )
     on_z = rounded * direction
     slopes = on_z[:, :n] + on_z[:, n:] @ rows.a
-    sizes = (np.abs(rounded) + (a != 0) * is_integer) @ np.append(reach[:n], rows.gross(reach[:n]) + reach[n:])
+    sizes = (np.abs(rounded) + (a != 0) * is_integer) @ np.append(reach[:n], rows.abs_sum(reach[:n]) + reach[n:])
     sides = np.floor(b) + on_z @ corner + 4 * (noise + EPS / (1 - f[:, 0]) ** 2) * (sizes + np.abs(b))
 
     spans = np.abs(slopes) * width[:n]
@@ -60,9 +60,9 @@ def _extended_bounds(model: Model) -> tuple[Array, Array, Array]:
     """Bounds on the variables and then on the rows' activities, and a mask of the integers with integer bounds."""
     rows = model.rows
     reach = np.maximum(-model.lower, model.upper)
-    absolute_sum = rows.gross(reach)
-    is_integer = model.whole_rows & (absolute_sum + rows.side_sizes < _EXACT_SUMS) & (model.share == 0)
+    abs_sum = rows.abs_sum(reach)
+    is_integer = model.whole_rows & (abs_sum + rows.side_sizes < _EXACT_SUMS) & (model.rel_tol == 0)
     margins = np.where(is_integer, 0.0, 2 * model.margins(reach))
-    lower = np.append(model.lower, np.maximum(rows.low, -absolute_sum) - margins)
-    upper = np.append(model.upper, np.minimum(rows.high, absolute_sum) + margins)
+    lower = np.append(model.lower, np.maximum(rows.low, -abs_sum) - margins)
+    upper = np.append(model.upper, np.minimum(rows.high, abs_sum) + margins)
     return lower, upper, np.append(model.integer, is_integer) & (lower % 1 == 0) & (upper % 1 == 0)

@@ -60,8 +60,8 @@ def _range(sums: Sums, box: Array) -> Array:
     ends = np.sort(np.where(weights == 0, 0.0, weights * box[:, sums.index]), axis=0)
     relative_error = (np.diff(sums.starts) + MOST_ROUNDINGS + 2) * EPS
     totals = np.array([np.bincount(sums.owner, end, count) for end in ends])
-    absolute_sum = np.array([np.bincount(sums.owner, np.abs(end), count) for end in ends])
-    return np.asarray(totals + np.array([[-1], [1]]) * relative_error * absolute_sum)
+    abs_sum = np.array([np.bincount(sums.owner, np.abs(end), count) for end in ends])
+    return np.asarray(totals + np.array([[-1], [1]]) * relative_error * abs_sum)
 
 
 def _added(*parts: float) -> float:
@@ -70,16 +70,14 @@ def _added(*parts: float) -> float:
 
 def _maximum(left: Array, right: Array, weights: Array, sense: float, box: Array) -> float:
     indices = (np.ascontiguousarray(index, np.int32) for index in (left, right))
-    most, absolute_sum = _sum_of_maxima(
-        *indices, np.ascontiguousarray(weights, float), sense, np.ascontiguousarray(box)
-    )
-    return float(most + (len(weights) + MOST_ROUNDINGS + 4) * EPS * absolute_sum)
+    most, abs_sum = _sum_of_maxima(*indices, np.ascontiguousarray(weights, float), sense, np.ascontiguousarray(box))
+    return float(most + (len(weights) + MOST_ROUNDINGS + 4) * EPS * abs_sum)
 
 
 @kernel
 def _sum_of_maxima(left: Array, right: Array, weights: Array, sense: float, box: Array) -> tuple[float, float]:
     """Σ max sense·weight·y[left]·y[right] over the box, and the sum of those maxima's sizes."""
-    most = absolute_sum = 0.0
+    most = abs_sum = 0.0
     for k in range(len(weights)):
         i, j, weight = left[k], right[k], sense * weights[k]
         low, high = box[0, i], box[1, i]
@@ -92,5 +90,5 @@ def _sum_of_maxima(left: Array, right: Array, weights: Array, sense: float, box:
                 for y in (box[0, j], box[1, j]):
                     best = max(best, weight * x * y if weight != 0 and x != 0 and y != 0 else 0.0)
         most += best
-        absolute_sum += abs(best)
-    return most, absolute_sum
+        abs_sum += abs(best)
+    return most, abs_sum

@@ -61,7 +61,7 @@ def with_objective_cutoff(model: Model, level: float) -> Model | None:
     row, constant = found
     row.low = Fraction(level) - Fraction(error) - constant
     rows = RowSystem.stacked([model.rows, RowSystem.of(model.size, [row])])
-    return replace(model, rows=rows, share=np.append(model.share, 0.0))
+    return replace(model, rows=rows, rel_tol=np.append(model.rel_tol, 0.0))
 
 
 def row_level_sets(model: Model, r: int, reach: Array) -> Iterator[LevelSet]:

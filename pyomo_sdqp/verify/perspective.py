@@ -16,7 +16,7 @@ from ..runtime.arrays import EPS, Array, absolute
 def find_switches(model: Model) -> Array:
     """For each variable, a binary whose zero holds it at zero exactly, or −1."""
     rows = model.rows
-    plain = (rows.lengths == 2) & ~rows.is_quadratic & (rows.notes.side_error == 0) & (model.share == 0)
+    plain = (rows.lengths == 2) & ~rows.is_quadratic & (rows.notes.side_error == 0) & (model.rel_tol == 0)
     binary = model.two_valued & (model.lower == 0) & (model.upper == 1)
     signs: dict[tuple[int, int], set[bool]] = {}  # for (x, z): is x held from above, and from below?
     for r in np.flatnonzero(plain).tolist():

@@ -156,7 +156,7 @@ class RayVerifier:
         for j, ends in enumerate(zip(model.lower.tolist(), model.upper.tolist(), strict=True)):
             if not fixed[j] and not d[j]:
                 conditions.append(Condition({j: 1}, *(end if math.isinf(end) else Fraction(end) for end in ends)))
-        tolerances = np.minimum(model.share, POINT_SHARE) * model.discrete_rows * model.rows.gross(np.abs(x))
+        tolerances = np.minimum(model.rel_tol, POINT_SHARE) * model.discrete_rows * model.rows.abs_sum(np.abs(x))
         for row, tolerance in zip(self.rows, tolerances.tolist(), strict=True):
             trends = _along(row, start, d)
             if any(trends):
@@ -228,7 +228,7 @@ class RayVerifier:
         if ((np.abs(rows.a @ d) <= RAY_SHARE * row_terms) & (row_terms > 0) & ~rows.has_whole_data).any():
             # d is parallel to a row with rounded data, so a small entry of d may itself be rounding.
             step = np.where(step > 0, self.units * (step / self.units).max(), 0.0)
-        curvature, slope = _sizes_along(model.sizes if model.written is None else model.written.gross, reach, step)
+        curvature, slope = _sizes_along(model.sizes if model.written is None else model.written.abs_sum, reach, step)
         return RAY_SHARE * curvature, RAY_SHARE * slope
 
 

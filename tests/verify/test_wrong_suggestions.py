@@ -39,11 +39,11 @@ def test_a_false_cycle_is_not_used(seed):
     lp.separate(rng, Clock())
     lp.improve(Clock())
     cycles, duals = lp.pool
-    assert optimum <= cycle_bound(graph, cycles, duals).bound < graph.gross
+    assert optimum <= cycle_bound(graph, cycles, duals).bound < graph.abs_sum
     for field, step in itertools.product(("signs", "edges"), range(len(cycles.edges))):
         values = getattr(cycles, field).copy()
         values[step] = -values[step] if field == "signs" else (values[step] + 1) % len(graph.weights)
-        assert cycle_bound(graph, cycles._replace(**{field: values}), duals).bound >= graph.gross
+        assert cycle_bound(graph, cycles._replace(**{field: values}), duals).bound >= graph.abs_sum
 
 
 @pytest.mark.parametrize("seed", range(5))

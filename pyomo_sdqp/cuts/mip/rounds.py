@@ -31,8 +31,8 @@ _WORTHWHILE = 0.1  # of the gap: cuts that close less would only slow the nodes
 def with_cuts(model: Model, cuts: RowSystem | None) -> Model:
     if cuts is None:
         return model
-    share = np.append(model.share, np.zeros(len(cuts)))
-    return replace(model, rows=RowSystem.stacked([model.rows, cuts]), share=share)
+    share = np.append(model.rel_tol, np.zeros(len(cuts)))
+    return replace(model, rows=RowSystem.stacked([model.rows, cuts]), rel_tol=share)
 
 
 @component("separator", "gomory")

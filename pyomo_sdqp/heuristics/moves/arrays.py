@@ -189,6 +189,6 @@ def _sides(model: Model, step: Array) -> RowSides:
     products = np.abs(rows.weight) * step[rows.left] * step[rows.right]
     logarithms = rows.per_row(np.log(np.where(slopes > 0, slopes, 1)), np.log(np.where(products > 0, products, 1)))
     unit = np.exp(logarithms / np.maximum(rows.per_row(slopes > 0, products > 0), 1))  # a big M sways it little
-    tolerance = ROW_SHARE / 2 * (rows.side_sizes + rows.notes.moved + unit) + rows.notes.side_error
+    tolerance = ROW_SHARE / 2 * (rows.side_sizes + rows.notes.offset_size + unit) + rows.notes.side_error
     tolerance = np.where(model.whole_rows, 0.0, tolerance + _CONTINUOUS_TOLERANCE * unit * ~model.discrete_rows)
     return RowSides(np.array(rows.low, float), np.array(rows.high, float), tolerance, unit)

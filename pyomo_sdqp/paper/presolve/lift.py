@@ -220,7 +220,7 @@ def _original_squares(canonical: Canonical) -> SquareSet:
 def _side_errors(canonical: Canonical, lo: Array) -> Array:
     """For the rows on the squares: the miss that a bound must cover, plus the rounding of their numbers to floats."""
     rows, notes = canonical.rows, canonical.rows.notes
-    errors = canonical.model.covered_miss(np.zeros(len(lo))) if notes.moved.any() else notes.side_error.copy()
+    errors = canonical.model.covered_miss(np.zeros(len(lo))) if notes.offset_size.any() else notes.side_error.copy()
     rounded = np.zeros(len(rows), bool)
     for (r, key), number in notes.unrounded.items():
         if isinstance(key, tuple):

@@ -66,36 +66,36 @@ def shift_objective(problem: Objective, shift: Shift, bound_error: Array) -> Shi
         if sums_are_exact(most, stored.q.data, stored.c, np.array([stored.constant])):
             return Shifted(objective)
 
-    absolute_sum = sizes.shifted(np.abs(offset), shift.scale)
+    abs_sum = sizes.shifted(np.abs(offset), shift.scale)
     roundings += SHIFT_ROUNDINGS + bool(offset.any()) * stored.roundings
-    lossy = roundings > SHIFT_ROUNDINGS and _has_cancelled(objective, absolute_sum, shift)
-    lossy = lossy or _hides_small_terms(written, roundings * EPS * absolute_sum.at(reach))
+    lossy = roundings > SHIFT_ROUNDINGS and _has_cancelled(objective, abs_sum, shift)
+    lossy = lossy or _hides_small_terms(written, roundings * EPS * abs_sum.at(reach))
     if lossy and (polynomial := exact_objective(problem)) is not None:
         objective = polynomial.shifted(shift.exact_offset(), shift.scale)
-        absolute_sum = objective.absolute()
+        abs_sum = objective.absolute()
         roundings = SHIFT_ROUNDINGS
     coefficient_error = Quadratic(
-        absolute_sum.q * (roundings * EPS), absolute_sum.c * (roundings * EPS), absolute_sum.constant * roundings * EPS
+        abs_sum.q * (roundings * EPS), abs_sum.c * (roundings * EPS), abs_sum.constant * roundings * EPS
     )
     if bound_error.any():
         coefficient_error = _with_bound_error(coefficient_error, stored, sizes, shift, bound_error)
-    objective, dropped = _without_noise(objective, absolute_sum, reach)
+    objective, dropped = _without_noise(objective, abs_sum, reach)
     if not (unbounded | (shift.scale * reach >= _WIDE)).any():
         return Shifted(objective, coefficient_error.at(reach) + dropped)
     return Shifted(objective, coefficient_error.constant + dropped, coefficient_error)
 
 
-def _has_cancelled(objective: Quadratic, absolute_sum: Quadratic, shift: Shift) -> bool:
+def _has_cancelled(objective: Quadratic, abs_sum: Quadratic, shift: Shift) -> bool:
     """Have many digits cancelled, over the whole box or in one coefficient of an unbounded variable?"""
     reach = shift.finite_reach
     unbounded = np.isinf(shift.reach)
     net = objective.absolute()
-    if absolute_sum.at(reach) > (_CANCELLATION if objective.q.nnz > _FEW_TERMS else 10) * net.at(reach):
+    if abs_sum.at(reach) > (_CANCELLATION if objective.q.nnz > _FEW_TERMS else 10) * net.at(reach):
         return True
     if not unbounded.any():
         return False
-    lost = (absolute_sum.q[unbounded] > _CANCELLATION**3 * net.q[unbounded]).nnz
-    return bool(lost or (absolute_sum.c > _CANCELLATION**2 * net.c)[unbounded].any())
+    lost = (abs_sum.q[unbounded] > _CANCELLATION**3 * net.q[unbounded]).nnz
+    return bool(lost or (abs_sum.c > _CANCELLATION**2 * net.c)[unbounded].any())
 
 
 def _hides_small_terms(written: Written | None, error: float) -> bool:
@@ -120,9 +120,9 @@ def _with_bound_error(
     )
 
 
-def _without_noise(objective: Quadratic, absolute_sum: Quadratic, reach: Array) -> tuple[Quadratic, float]:
+def _without_noise(objective: Quadratic, abs_sum: Quadratic, reach: Array) -> tuple[Quadratic, float]:
     """Drop terms that are only rounding, since they would hide the structure. Also returns the most they could add."""
-    noise = (np.abs(objective.c) <= _NOISE * absolute_sum.c) & (reach > 0)
+    noise = (np.abs(objective.c) <= _NOISE * abs_sum.c) & (reach > 0)
     q: Sparse = objective.q
     rows = entry_rows(q)
     terms = absolute(q).data * reach[rows] * reach[q.indices]

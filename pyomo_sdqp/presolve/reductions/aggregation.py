@@ -78,7 +78,7 @@ def _may_enter(model: ExactModel, row: PresolveRow, i: int) -> bool:
         return False
     # A sign row holds exactly, and one with a constant in it would not.
     return not any(
-        other.share or (other.is_sign and row.low) or bits(other.linear.get(i, 0)) > LONGEST_NUMBER
+        other.rel_tol or (other.is_sign and row.low) or bits(other.linear.get(i, 0)) > LONGEST_NUMBER
         for other in model.rows_of(i)
     )
 

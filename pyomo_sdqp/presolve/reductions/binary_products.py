@@ -47,7 +47,7 @@ def _auxiliary(model: ExactModel, i: int) -> Auxiliary | None:
     rows = model.rows_of(i)
     met = set()
     for row in rows:
-        if row.length > SHORT_ROW or row.share or row.side_error:
+        if row.length > SHORT_ROW or row.rel_tol or row.side_error:
             return None
         met.update(row.variables)
     if len(met) > 3 or not model.is_removable(i):

@@ -42,12 +42,12 @@ def apply(model: ExactModel) -> None:
                 model.findings.of_variable("variables with tighter bounds", i)
 
 
-def _room(row: PresolveRow, room: Exact, absolute_sum: Exact, discrete: bool) -> Exact:
+def _room(row: PresolveRow, room: Exact, abs_sum: Exact, discrete: bool) -> Exact:
     """What is left for one term, with the row's tolerance. That grows with the term itself.
 
     A continuous variable gets only the rounding of decimal data, which its new bound would otherwise take for exact.
     """
-    return room + row_tolerance(row, absolute_sum + 2 * abs(room), ADMITTED_SHARE if discrete else EPS * row.decimal)
+    return room + row_tolerance(row, abs_sum + 2 * abs(room), ADMITTED_SHARE if discrete else EPS * row.decimal)
 
 
 def _from_slopes(
@@ -68,8 +68,8 @@ def _from_slopes(
             continue
         rest = end.without(scaled(lower, upper, a)[sign < 0])
         # A continuous variable is not squeezed into an interval that only rounding has left.
-        if is_finite(rest) and (discrete or end.unbounded or slack > INFEASIBLE_SHARE * end.absolute_sum):
-            room = _room(row, sign * (side - rest), end.absolute_sum, discrete)
+        if is_finite(rest) and (discrete or end.unbounded or slack > INFEASIBLE_SHARE * end.abs_sum):
+            room = _room(row, sign * (side - rest), end.abs_sum, discrete)
             found.append((i, *between(-INF, room, sign * a)))
     return found
 
@@ -90,8 +90,8 @@ def _from_squares(
     ]
     slack = sign * (side - end.value)
     found = []
-    for i, w in squared if INFEASIBLE_SHARE * end.absolute_sum < slack < INF else ():
-        room = _room(row, slack + w * product_range(model, i, i)[0], end.absolute_sum, model.integral[i])
+    for i, w in squared if INFEASIBLE_SHARE * end.abs_sum < slack < INF else ():
+        room = _room(row, slack + w * product_range(model, i, i)[0], end.abs_sum, model.integral[i])
         radius = root_between(quotient(room, w))[1]
         found.append((i, -radius, radius))
     return found

@@ -22,7 +22,7 @@ _BIG_M = 1000  # times the row's smallest coefficient
 @component("presolver", "coefficient_tightening", applies=when_tightening, priority=190)
 def apply(model: ExactModel) -> None:
     for row in model.changed_rows(apply):
-        if row.share or row.length < 2:
+        if row.rel_tol or row.length < 2:
             continue
         if is_finite(row.low) != is_finite(row.high):
             tighten_coefficients(model, row)

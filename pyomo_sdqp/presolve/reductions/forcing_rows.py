@@ -22,10 +22,10 @@ def apply(model: ExactModel) -> None:
         least, most = activity_bounds(model, row)
         for sign, end, side in ((1, least, row.high), (-1, most, row.low)):
             # Terms of one sign miss zero by their whole size, which no tolerance allows.
-            is_strict = not row.share or not (end.absolute_sum or row.moved)
+            is_strict = not row.rel_tol or not (end.abs_sum or row.offset_size)
             if row.alive and is_strict and end.value == side:
                 _split(model, row, sign, side)
-            if row.alive and len(row.products) > 1 and not row.share:
+            if row.alive and len(row.products) > 1 and not row.rel_tol:
                 _split_complements(model, row, sign, side)
 
 

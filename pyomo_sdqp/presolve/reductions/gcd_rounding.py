@@ -85,7 +85,7 @@ def _rescale(model: ExactModel, row: PresolveRow, grid: _Grid) -> None:
     row.linear = {i: sign * grid.multiples[a] for i, a in row.linear.items()}
     row.products = {pair: sign * grid.multiples[w] for pair, w in row.products.items()}
     row.reason = model.reason_with_bounds(row)
-    row.share = row.side_error = row.moved = 0.0
+    row.rel_tol = row.side_error = row.offset_size = 0.0
     row.decimal = False
     model.set_sides(row, low, high)
 
@@ -96,22 +96,22 @@ def _last_multiple(model: ExactModel, row: PresolveRow, grid: _Grid, side: Exact
         return side
     if row.is_exact and is_whole(side) and is_whole(grid.unit) and not grid.error:
         return side // grid.unit
-    accepted = ROW_SHARE if row.share else ADMITTED_SHARE * row.has_continuous
+    accepted = ROW_SHARE if row.rel_tol else ADMITTED_SHARE * row.has_continuous
     if grid.error > accepted:
         return None
     # At that multiple, Σ|terms| is at least the side.
-    size = max(abs(float(side)) - row.side_error, 0.0) + row.moved
+    size = max(abs(float(side)) - row.side_error, 0.0) + row.offset_size
     room = (accepted - grid.error) * size / ABOVE_ROUNDING
     last = (
-        side + Fraction(row.side_error) + Fraction(room if row.share else min(room, row.user_tolerance))
+        side + Fraction(row.side_error) + Fraction(room if row.rel_tol else min(room, row.user_tolerance))
     ) // grid.unit
     promised = row.side_error
-    if row.share or grid.error:
-        promised += (row.share + grid.error) * (_most_absolute_sum(model, row, grid, side) + row.moved)
+    if row.rel_tol or grid.error:
+        promised += (row.rel_tol + grid.error) * (_most_abs_sum(model, row, grid, side) + row.offset_size)
     return last if (last + 1) * grid.unit - side > promised * ABOVE_ROUNDING else None
 
 
-def _most_absolute_sum(model: ExactModel, row: PresolveRow, grid: _Grid, side: Exact) -> float:
+def _most_abs_sum(model: ExactModel, row: PresolveRow, grid: _Grid, side: Exact) -> float:
     """The most that Σ|terms| can be near the side. As in `Model.covered_miss`, an infinite reach earns no tolerance."""
     ranges = [(low, high) for _, low, high in term_ranges(model, row)]
     near = float(abs(side) + grid.unit)

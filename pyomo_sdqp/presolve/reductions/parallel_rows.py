@@ -12,7 +12,7 @@ _RESOLUTION = 2.0**30  # ratios are compared this coarsely, and then exactly
 @component("presolver", "parallel_rows", priority=140)
 def apply(model: ExactModel) -> None:
     for row in model.changed_rows(apply, normalised=True):
-        if not row.length or row.side_error or (row.share and row.moved):
+        if not row.length or row.side_error or (row.rel_tol and row.offset_size):
             continue
         earlier = model.rows[model.row_by_shape.setdefault(shape := _shape(row), row.number)]
         if earlier is not row and not (earlier.alive and _merge(model, earlier, row)):
@@ -32,7 +32,12 @@ def _shape(row: PresolveRow) -> int:
 def _merge(model: ExactModel, kept: PresolveRow, row: PresolveRow) -> bool:
     if kept.linear.keys() != row.linear.keys() or kept.products.keys() != row.products.keys():
         return False
-    if kept.share != row.share or kept.side_error or (kept.share and kept.moved) or kept.is_sign != row.is_sign:
+    if (
+        kept.rel_tol != row.rel_tol
+        or kept.side_error
+        or (kept.rel_tol and kept.offset_size)
+        or kept.is_sign != row.is_sign
+    ):
         return False
     both = [(a, kept.linear[i]) for i, a in row.linear.items()]
     both += [(w, kept.products[pair]) for pair, w in row.products.items()]
@@ -43,8 +48,8 @@ def _merge(model: ExactModel, kept: PresolveRow, row: PresolveRow) -> bool:
     low, high = max(low, kept.low), min(high, kept.high)
     if low > high:
         looser = kept if kept.has_continuous else row
-        size = abs(low) + abs(high) + kept.moved + row.moved / abs(factor)
-        if not row.share and low - high > row_tolerance(looser, size, INFEASIBLE_SHARE):
+        size = abs(low) + abs(high) + kept.offset_size + row.offset_size / abs(factor)
+        if not row.rel_tol and low - high > row_tolerance(looser, size, INFEASIBLE_SHARE):
             raise model.findings.contradiction((kept.reason, row.reason))
         return False
     if -INF < low < high < INF and has_big_m(model, row):

@@ -15,7 +15,7 @@ def apply(model: ExactModel) -> None:
     for row in model.changed_rows(apply):
         least, most = activity_bounds(model, row)
         for miss, end in ((least.value - row.high, least), (row.low - most.value, most)):
-            if miss > 0 and miss > row_tolerance(row, end.absolute_sum, INFEASIBLE_SHARE):
+            if miss > 0 and miss > row_tolerance(row, end.abs_sum, INFEASIBLE_SHARE):
                 raise model.findings.contradiction(model.reason_with_bounds(row))
         low = -INF if least.value >= row.low else row.low
         high = INF if most.value <= row.high else row.high
@@ -32,7 +32,7 @@ def refuse_crossed_sides(model: ExactModel, row: PresolveRow) -> None:
     """Raise for a row whose sides cross. The reductions assume low ≤ high."""
     if is_finite(row.low) and is_finite(row.high):
         least, most = activity_bounds(model, row)
-        absolute_sum = least.absolute_sum + most.absolute_sum + abs(row.low) + abs(row.high)
-        if row.low - row.high <= 2 * row_tolerance(row, absolute_sum, INFEASIBLE_SHARE):
+        abs_sum = least.abs_sum + most.abs_sum + abs(row.low) + abs(row.high)
+        if row.low - row.high <= 2 * row_tolerance(row, abs_sum, INFEASIBLE_SHARE):
             raise TooCloseError
     raise model.findings.contradiction(row.reason)

@@ -28,7 +28,7 @@ def apply(model: ExactModel) -> None:
         elif row.products:
             used = row.is_exact and _use_parabola(model, row, i)
         else:
-            used = not row.share and _use_line(model, row, i)
+            used = not row.rel_tol and _use_line(model, row, i)
         if used:
             model.findings.of_row(_FINDING, row.source)
             model.drop_row(row)
@@ -41,9 +41,9 @@ def _test_ends(model: ExactModel, row: PresolveRow, i: int) -> bool:
 
 def _use_line(model: ExactModel, row: PresolveRow, i: int) -> bool:
     side_error = Fraction(row.side_error) if row.side_error else 0
-    if row.decimal and row.has_continuous and row.moved > _CANCELLING * min(abs(row.low), abs(row.high)) > 0:
+    if row.decimal and row.has_continuous and row.offset_size > _CANCELLING * min(abs(row.low), abs(row.high)) > 0:
         # A bound would forget how the side was rounded.
-        side_error += Fraction(min(EPS * row.moved, row.user_tolerance))
+        side_error += Fraction(min(EPS * row.offset_size, row.user_tolerance))
     low, high = between(row.low - side_error, row.high + side_error, row.linear[i])
     if _are_huge(low, high):
         return False
@@ -63,7 +63,7 @@ def _use_parabola(model: ExactModel, row: PresolveRow, i: int) -> bool:
     middle = quotient(-row.linear.get(i, 0), 2 * a)
     inner, outer = (side + middle**2 for side in between(row.low, row.high, a))
     if outer < 0:
-        if -outer > INFEASIBLE_SHARE * (middle**2 + row.moved / abs(a)) or not row.has_continuous:
+        if -outer > INFEASIBLE_SHARE * (middle**2 + row.offset_size / abs(a)) or not row.has_continuous:
             raise model.findings.contradiction(row.reason)
         return False
     if _are_huge(middle, outer):

@@ -54,7 +54,7 @@ class PaperRoot(RootNode):
         if status != "feasible":
             return "", []
         value = max(state.incumbent.value, state.unscaled.value)
-        if state.goal.among(self.presolved.form.gross).blames_rounding(state.reported_bound, value):
+        if state.goal.among(self.presolved.form.abs_sum).blames_rounding(state.reported_bound, value):
             return ROUNDING_MESSAGE, []
         is_rough = bool(self._relaxation.rough)
         return "", ["the relaxation did not reach the tolerance, so the bound is true but may be loose"] * is_rough

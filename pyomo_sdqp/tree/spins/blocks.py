@@ -52,7 +52,7 @@ def blocks_of(
     point = np.ones(graph.size) if incumbent.point is None else np.sign(incumbent.point[shrunk.kept])
     vectors = relaxed.vectors[shrunk.kept].astype(float)
     gap = max(gap - graph.error, 0) / max(len(blocks), 1)
-    left_by_root = (relaxed.bound - incumbent.value) / (graph.gross or 1)
+    left_by_root = (relaxed.bound - incumbent.value) / (graph.abs_sum or 1)
     rng = np.random.default_rng(context.options.seed)
     parts = [_BlockPart(block, point, vectors, gap, left_by_root, plan, rng) for block in blocks if not clock.expired]
 
@@ -81,9 +81,9 @@ class _BlockPart(Part):
         unit = math.ldexp(1.0, min(math.frexp(np.abs(block.graph.weights).max())[1], 0))
         graph = self._graph = replace(block.graph, weights=block.graph.weights / unit)
         form = Form.of_graph(graph)
-        self._cycles = GraphProcessor(form, Goal.on(form, 0.0, min(gap / unit, 4 * graph.gross), 0.0), plan)
+        self._cycles = GraphProcessor(form, Goal.on(form, 0.0, min(gap / unit, 4 * graph.abs_sum), 0.0), plan)
         super().__init__(self._cycles, Node(edge_bound(graph), NO_DECISIONS), point[block.vertices], unit)
-        self._vectors, self._root_gap, self._rng = vectors[block.vertices], left_by_root * graph.gross, rng
+        self._vectors, self._root_gap, self._rng = vectors[block.vertices], left_by_root * graph.abs_sum, rng
         self._excluded = NO_POINTS  # a bound on the points that the tree's root leaves out
         self._left = self._cycles.cold_start.shrunk  # the points that it keeps
 

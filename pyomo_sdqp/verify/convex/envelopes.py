@@ -61,7 +61,7 @@ class BoxRelaxation:
 def relax_box(form: ConvexForm, lower: Array, upper: Array) -> BoxRelaxation:
     model = form.model
     tolerance = model.rows.notes.side_error
-    if model.share.any():
+    if model.rel_tol.any():
         tolerance = model.covered_miss(np.maximum(np.abs(lower), np.abs(upper))) * (1 + (model.rows.lengths + 4) * EPS)
     node = BoxRelaxation(form, lower, upper, form.slopes, form.low, form.high, tolerance[form.origin])
     if not len(form.left):

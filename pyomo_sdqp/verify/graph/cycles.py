@@ -82,7 +82,7 @@ class CycleBound(NamedTuple):
 
 def edge_bound(graph: Graph) -> Bound:
     """With every edge satisfied."""
-    return certified(graph.widened(graph.gross, len(graph.weights) * graph.gross), "the sum of the weights")
+    return certified(graph.widened(graph.abs_sum, len(graph.weights) * graph.abs_sum), "the sum of the weights")
 
 
 def cycle_bound(graph: Graph, cycles: Cycles, duals: Array) -> CycleBound:

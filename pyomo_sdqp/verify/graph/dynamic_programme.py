@@ -24,11 +24,11 @@ _REMAINDERS = 16 * EPS  # of that total: a step that leaves more is not common
 def in_whole_numbers(graph: Graph) -> tuple[float, Array]:
     """A unit and integer counts with weights ≈ unit·counts. No sum of the counts overflows their type."""
     step = common_step(np.abs(graph.weights))
-    if step and graph.gross < step * (np.iinfo(np.int16).max - 1):
+    if step and graph.abs_sum < step * (np.iinfo(np.int16).max - 1):
         counts = np.rint(graph.weights / step)
-        if np.abs(graph.weights - step * counts).sum() <= _REMAINDERS * graph.gross:
+        if np.abs(graph.weights - step * counts).sum() <= _REMAINDERS * graph.abs_sum:
             return step, counts.astype(np.int16)
-    unit = max(math.ldexp(1.0, math.frexp(graph.gross)[1] - _FINE_BITS), math.ulp(0.0))
+    unit = max(math.ldexp(1.0, math.frexp(graph.abs_sum)[1] - _FINE_BITS), math.ulp(0.0))
     return unit, np.rint(graph.weights / unit).astype(np.int64)
 
 
@@ -55,7 +55,9 @@ class DynamicProgramme:
         if table is None:
             return None
         remainders = math.fsum(np.abs(graph.weights - self._unit * self._counts).tolist())
-        return certified(graph.widened(self._unit * int(table.values[0]) + remainders, 2 * graph.gross), "elimination")
+        return certified(
+            graph.widened(self._unit * int(table.values[0]) + remainders, 2 * graph.abs_sum), "elimination"
+        )
 
     def _advanced(self, table: Table, first: int, end: int, known: int) -> Table | None:
         """Eliminates the vertices from `first` up to `end`. Those from `known` on keep their products."""

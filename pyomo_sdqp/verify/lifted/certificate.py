@@ -59,15 +59,15 @@ class Certificate:
         matrix, slopes = dualized_matrix(lifting, rows, multipliers)
         matrix -= lifting.objective
         sizes = np.abs(multipliers)
-        absolute_sum = sizes[rows.row_of_entry] @ np.abs(rows.coefficient) + sizes @ np.abs(rows.rhs) + lifting.span
+        abs_sum = sizes[rows.row_of_entry] @ np.abs(rows.coefficient) + sizes @ np.abs(rows.rhs) + lifting.span
         if duals.entries is not None:
-            absolute_sum += self._subtract_entries(matrix, duals.entries)
+            abs_sum += self._subtract_entries(matrix, duals.entries)
         self._y = np.where(lifting.on_spheres, duals.diagonal, np.maximum(duals.diagonal, 0))[1:]
         matrix[np.arange(1, lifting.order), np.arange(1, lifting.order)] += self._y
         self._dual = matrix
         self._slopes = lifting.outside_objective - slopes
         terms = np.count_nonzero(multipliers) + lifting.order + len(slopes) + ROW_ROUNDINGS
-        error = terms * EPS * (absolute_sum + np.abs(self._y).sum()) + 4 * EPS * abs(lifting.constant)
+        error = terms * EPS * (abs_sum + np.abs(self._y).sum()) + 4 * EPS * abs(lifting.constant)
         error += sizes[: len(slack)] @ slack
         self._offset = float(lifting.constant + multipliers @ rows.rhs + np.abs(self._slopes).sum() + error)
         if math.isfinite(self._offset) and self._decompose():
@@ -133,7 +133,7 @@ class Certificate:
         residual = self._dual - factor @ factor.T
         inner = np.arange(1, order)
         residual[inner, inner] += shift
-        absolute_sum = np.abs(self._dual).sum() + float((np.abs(factor).sum(axis=0) ** 2).sum()) + order * abs(shift)
+        abs_sum = np.abs(self._dual).sum() + float((np.abs(factor).sum(axis=0) ** 2).sum()) + order * abs(shift)
         charge = 0.0
         if len(face):
             multiplier = face.inverse.T @ residual[1:]
@@ -142,11 +142,11 @@ class Certificate:
             residual -= half + half.T
             reach = np.abs(multiplier).sum(axis=1)
             charge = 2 * float(face.side_error @ reach)
-            absolute_sum += 2 * float(np.abs(face.equalities).sum(axis=1) @ reach)
+            abs_sum += 2 * float(np.abs(face.equalities).sum(axis=1) @ reach)
         y = np.append(0, self._y + shift) - residual.diagonal()
         np.fill_diagonal(residual, 0)
         support = np.where(lifting.on_spheres, y, np.maximum(y, 0)).sum()
-        charge += float(np.abs(residual).sum()) + (2 * order + len(face) + ROW_ROUNDINGS) * EPS * absolute_sum
+        charge += float(np.abs(residual).sum()) + (2 * order + len(face) + ROW_ROUNDINGS) * EPS * abs_sum
         bound = float(self._offset + support + charge)
         return bound if math.isfinite(bound) else math.inf, factor
 
@@ -190,10 +190,8 @@ class Certificate:
         residual = np.column_stack([-centre, np.eye(len(centre))]) - back @ factor.T
         through_face = residual[:, 1:] @ face.inverse
         residual -= through_face @ face.equalities
-        absolute_sum = np.abs(back) @ np.abs(factor).sum(axis=0) + np.abs(through_face) @ np.abs(face.equalities).sum(
-            axis=1
-        )
+        abs_sum = np.abs(back) @ np.abs(factor).sum(axis=0) + np.abs(through_face) @ np.abs(face.equalities).sum(axis=1)
         noise = (len(factor) + len(face) + ROW_ROUNDINGS) * EPS
         radius = np.linalg.norm(back, axis=1) * math.sqrt(max(bound - cutoff, 0.0))
         radius += np.abs(residual).sum(axis=1) + np.abs(through_face) @ face.side_error
-        return np.asarray(radius * (1 + noise) + noise * (absolute_sum + 1 + np.abs(centre)))
+        return np.asarray(radius * (1 + noise) + noise * (abs_sum + 1 + np.abs(centre)))

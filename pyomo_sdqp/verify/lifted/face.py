@@ -69,10 +69,10 @@ class Face:
             return False
         for weights in (self.equalities @ np.append(1, self.nearest), self.inverse.T @ self.nearest):
             combined = np.abs(weights @ self.equalities)
-            absolute_sum = np.abs(weights) @ np.abs(self.equalities).sum(axis=1)
+            abs_sum = np.abs(weights) @ np.abs(self.equalities).sum(axis=1)
             if (
                 combined[0] - combined[1:].sum()
-                > np.abs(weights) @ self.side_error + (len(self) + self.order) * EPS * absolute_sum
+                > np.abs(weights) @ self.side_error + (len(self) + self.order) * EPS * abs_sum
             ):
                 return True
         return False

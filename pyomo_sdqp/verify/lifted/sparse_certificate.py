@@ -51,6 +51,6 @@ def _normals(face: Face, root: Array) -> tuple[Array, float]:
     normals = np.ascontiguousarray(right[kept])
     mixing = (left[:, kept] / values[kept]).T
     residual = np.abs(normals * root - mixing @ face.equalities).sum(axis=1)
-    absolute_sum = np.abs(normals) @ root + np.abs(mixing) @ np.abs(face.equalities).sum(axis=1)
-    noise = (len(face) + ROW_ROUNDINGS) * EPS * absolute_sum
+    abs_sum = np.abs(normals) @ root + np.abs(mixing) @ np.abs(face.equalities).sum(axis=1)
+    noise = (len(face) + ROW_ROUNDINGS) * EPS * abs_sum
     return normals, float(np.linalg.norm(np.abs(mixing) @ face.side_error + residual + noise))

@@ -94,9 +94,9 @@ class Dual:
         if multipliers.any():
             reach = np.sqrt(self.sdp.hi)
             sizes = np.abs(rows.coefficient) * reach[rows.left] * reach[rows.right]
-            absolute_sum = np.abs(multipliers[rows.row_of_entry]) @ sizes + np.abs(multipliers) @ np.abs(rows.rhs)
-            absolute_sum += reach @ (self._absolute @ reach) + np.abs(self.diagonal) @ self.sdp.hi
-            error += (np.count_nonzero(multipliers) + ROW_ROUNDINGS) * EPS * float(absolute_sum)
+            abs_sum = np.abs(multipliers[rows.row_of_entry]) @ sizes + np.abs(multipliers) @ np.abs(rows.rhs)
+            abs_sum += reach @ (self._absolute @ reach) + np.abs(self.diagonal) @ self.sdp.hi
+            error += (np.count_nonzero(multipliers) + ROW_ROUNDINGS) * EPS * float(abs_sum)
             error += float(np.abs(multipliers[: len(self.sdp.slack)]) @ self.sdp.slack)
         return error
 

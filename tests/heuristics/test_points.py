@@ -15,7 +15,7 @@ import pyomo_sdqp
 from pyomo_sdqp import Problem
 from pyomo_sdqp.heuristics.interface import heuristics_for
 from pyomo_sdqp.heuristics.local_solve.finishing import finish
-from pyomo_sdqp.heuristics.multistart import effort
+from pyomo_sdqp.heuristics.multistart.effort import Effort, effort_for
 from pyomo_sdqp.heuristics.multistart.finder import Finder
 from pyomo_sdqp.heuristics.multistart.structure import ModelStructure
 from pyomo_sdqp.model.canonicalize import canonicalize
@@ -47,7 +47,7 @@ def binary_model(q, rows):
     return canonicalize(Problem(q, lower=0, upper=1, two_valued=True, linear=rows, sense="max")).model
 
 
-def offers(canonical, how=effort.usual, seed=0, threads=1, clock=None):
+def offers(canonical, how="usual", seed=0, threads=1, clock=None):
     points = []
     team = Team(threads)
     Finder(canonical).thorough(how, [], None, np.random.default_rng(seed), team, clock or Clock(), points.append)
@@ -144,7 +144,7 @@ def test_a_large_assignment_is_searched_by_exchanges():
     rows = sp.vstack([sp.kron(sp.eye(size), np.ones((1, size))), sp.kron(np.ones((1, size)), sp.eye(size))])
     canonical = binary_model(sp.diags(costs.ravel()), (rows, 1, 1))
     assert [search.name for search in heuristics_for(ModelStructure(canonical))] == ["tabu_exchanges"]
-    x = offers(canonical, effort.brief)[-1]
+    x = offers(canonical, "brief")[-1]
     assert costs.ravel() @ x >= 0.98 * costs[linear_sum_assignment(costs, maximize=True)].sum()
 
 
@@ -155,9 +155,10 @@ def test_a_solve_ends_at_a_local_optimum_of_the_continuous_variables(seed):
 
 
 @pytest.mark.parametrize("seed", [0, 3, 4])
-def test_the_points_are_the_same_on_any_number_of_threads(seed):
+def test_the_points_are_the_same_on_any_number_of_threads(seed, monkeypatch):
+    monkeypatch.setattr(f"{Finder.__module__}.effort_for", lambda *_: Effort(4e7, 1e8, 9))
     canonical = odd_model(seed).model() if seed else binary_model(*hard_assignment())
-    alone, together = (offers(canonical, lambda _: effort.Effort(4e7, 1e8, 9), threads=count) for count in (1, 3))
+    alone, together = (offers(canonical, threads=count) for count in (1, 3))
     assert alone and np.array_equal(alone, together)
 
 
@@ -165,9 +166,7 @@ def test_the_points_are_the_same_on_any_number_of_threads(seed):
 def test_an_unlimited_search_ends_when_it_is_stopped(seed):
     stop = threading.Event()
     finder = Finder(odd_model(seed).model())
-    finder.thorough(
-        effort.unlimited, [], None, np.random.default_rng(0), Team(), Clock(None, stop), lambda _: stop.set()
-    )
+    finder.thorough("unlimited", [], None, np.random.default_rng(0), Team(), Clock(None, stop), lambda _: stop.set())
     assert stop.is_set()
 
 
@@ -178,11 +177,11 @@ def test_searches_that_agree_stop_early_and_others_use_a_time_limit():
         return sum(row["calls"] for row in statistics.table.values())
 
     easy = binary_model(np.diag(np.arange(60.0)), (np.ones(60), 5, 5))
-    assert jobs(easy, effort.patient) <= 12
-    plan = effort.patient(ModelStructure(easy))
+    assert jobs(easy, "patient") <= 12
+    plan = effort_for("patient", ModelStructure(easy))
     assert plan.left(plan.least, 0, plan.confirmations) == 0 < plan.left(plan.least, 0, 1)
     assert plan.left(plan.most, 0, 1) == 0 < plan.left(plan.most, plan.most, 1)  # a late improvement puts the end off
-    assert plan.most > 2 * effort.usual(ModelStructure(easy)).most
+    assert plan.most > 2 * effort_for("usual", ModelStructure(easy)).most
 
 
 def test_a_large_torus_is_cut_in_halves_with_no_dense_matrix():
@@ -191,7 +190,7 @@ def test_a_large_torus_is_cut_in_halves_with_no_dense_matrix():
     half = sp.kron(ring, sp.eye(side)) + sp.kron(sp.eye(side), ring)
     canonical = canonicalize(pyomo_sdqp.maxcut(half + half.T, linear=(np.ones(side**2), 0, 0))).model
     tracemalloc.start()
-    x = offers(canonical, effort.brief)[-1]
+    x = offers(canonical, "brief")[-1]
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert x.sum() == 0 and canonical.value(x) >= 0.97 * 2 * side**2  # a chessboard cuts every edge
@@ -237,7 +236,7 @@ def test_an_allocation_ends_where_no_exchange_gains(size, is_even, is_equality):
     row = (np.ones(size), total, total if is_equality else np.inf)
     problem = Problem(sp.diags(weights), lower=0, upper=10, integer=True, linear=row, sense="min")
     optimum = np.sort(np.outer(weights, 2 * np.arange(10) + 1), axis=None)[:total].sum()
-    x = offers(canonicalize(problem).model, effort.brief)[-1]
+    x = offers(canonicalize(problem).model, "brief")[-1]
     assert weights @ x**2 == pytest.approx(optimum, rel=1e-12)
 
 

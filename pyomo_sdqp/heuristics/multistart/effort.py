@@ -1,11 +1,15 @@
 """How long a multistart goes on. Work is in rough nanoseconds, counted from sizes and never from a clock."""
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
 
 import numpy as np
 
 from .structure import ModelStructure
+
+EffortName: TypeAlias = Literal["brief", "modest", "usual", "remaining", "persistent", "patient", "unlimited"]
 
 _PAIR_WORK = 8e3  # for each pair of variables
 _ENTRY_WORK = 2e4  # for each entry of the rows
@@ -45,42 +49,31 @@ def planned_work(structure: ModelStructure) -> float:
     return float(np.clip(work * (_CONTINUOUS_FACTOR if structure.has_continuous else 1), _LEAST_WORK, _MOST_WORK))
 
 
-def brief(structure: ModelStructure) -> Effort:
-    """For the first search, before any relaxation."""
-    return Effort(0.0, min(planned_work(structure) / 2, _MOST_FIRST_WORK), 3)
-
-
-def modest(structure: ModelStructure) -> Effort:
-    """Before a proof that is likely to be short. Its nodes look for points too."""
+def effort_for(name: EffortName, structure: ModelStructure) -> Effort:
     planned = planned_work(structure)
-    return Effort(planned / 8, planned / 2, 3)
+    least = planned / 4
+    most = min(_DISPUTED_FACTOR * planned, _MOST_SPIN_WORK if structure.relies_on_spins else _MOST_WORK)
+    return {
+        # For the first search, before any relaxation.
+        "brief": Effort(0.0, min(planned / 2, _MOST_FIRST_WORK), 3),
+        # Before a proof that is likely to be short. Its nodes look for points too.
+        "modest": Effort(least / 2, planned / 2, 3),
+        # With no time limit.
+        "usual": Effort(least, most, 4),
+        # After a modest search and a proof that left the gap open.
+        "remaining": Effort(least, max(least, most - planned / 2), 4),
+        # Under a time limit, before a proof: it goes on while better points keep coming.
+        "persistent": Effort(least, most, 4, _LONGEST_FACTOR * most),
+        # Under a time limit that nothing else has a use for.
+        "patient": Effort(least, _PATIENCE * most, 4, _LONGEST_FACTOR * most),
+        # Until the clock ends.
+        "unlimited": Effort(math.inf, math.inf, 0),
+    }[name]
 
 
-def usual(structure: ModelStructure) -> Effort:
-    """With no time limit."""
-    planned = planned_work(structure)
-    ceiling = _MOST_SPIN_WORK if structure.relies_on_spins else _MOST_WORK
-    return Effort(planned / 4, min(_DISPUTED_FACTOR * planned, ceiling), 4)
+def _preset(name: EffortName) -> Callable[[ModelStructure], Effort]:
+    return lambda structure: effort_for(name, structure)
 
 
-def remaining(structure: ModelStructure) -> Effort:
-    """After a modest search and a proof that left the gap open."""
-    effort = usual(structure)
-    return replace(effort, most=max(effort.least, effort.most - modest(structure).most))
-
-
-def persistent(structure: ModelStructure) -> Effort:
-    """Under a time limit, before a proof: it goes on while better points keep coming."""
-    effort = usual(structure)
-    return replace(effort, longest=_LONGEST_FACTOR * effort.most)
-
-
-def patient(structure: ModelStructure) -> Effort:
-    """Under a time limit that nothing else has a use for."""
-    effort = persistent(structure)
-    return replace(effort, most=_PATIENCE * effort.most)
-
-
-def unlimited(_: ModelStructure) -> Effort:
-    """Until the clock ends."""
-    return Effort(math.inf, math.inf, 0)
+brief, modest, usual, remaining = _preset("brief"), _preset("modest"), _preset("usual"), _preset("remaining")
+persistent, patient, unlimited = _preset("persistent"), _preset("patient"), _preset("unlimited")

@@ -14,7 +14,7 @@ from ..interface import Heuristic, count_improvement, heuristics_for, run
 from ..local_solve.finishing import Found, checked, finish, improve_integers, local_solve, project
 from ..moves.chains import repair_by_chains
 from ..moves.descent import integer_descent
-from .effort import Effort, planned_work
+from .effort import Effort, EffortName, effort_for, planned_work
 from .mip import mip_point
 from .rounds import Multistart, nearness
 from .structure import ModelStructure
@@ -79,7 +79,7 @@ class Finder:
     @np.errstate(all="ignore")
     def thorough(
         self,
-        effort: Callable[[ModelStructure], Effort],
+        effort: EffortName | Callable[[ModelStructure], Effort],
         guides: Sequence[Array],
         best: Array | None,
         rng: np.random.Generator,
@@ -89,7 +89,8 @@ class Finder:
     ) -> None:
         """Search from the guides, from `best` and from random points, and offer each point that is better."""
         if self._structure.movable.any():
-            Multistart(self._structure, rng, team, clock, offer).run(guides, best, effort(self._structure))
+            plan = effort(self._structure) if callable(effort) else effort_for(effort, self._structure)
+            Multistart(self._structure, rng, team, clock, offer).run(guides, best, plan)
         elif best is None and (point := checked(self._structure, self._structure.centre).point) is not None:
             offer(point)
 

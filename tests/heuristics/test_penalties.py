@@ -12,7 +12,6 @@ import pyomo_sdqp
 from pyomo_sdqp.heuristics.spins.penalties import search_with_penalties
 from pyomo_sdqp.runtime.clock import Clock
 from pyomo_sdqp.runtime.threads import Team
-from pyomo_sdqp.solving.paper_root import tightening
 
 PENALTIES = [1e3, 1e6]
 
@@ -100,14 +99,12 @@ def test_graphs_without_penalties_are_spared_the_search(draw):
     assert "regions" in statistics and not {"penalty_tabu", "ejection_chains"} & set(statistics)
 
 
-def test_a_large_penalty_model_is_relaxed_only_once(monkeypatch):
-    calls = []
-    monkeypatch.setattr(tightening, "relax", lambda *arguments: calls.append(arguments) or arguments[-1])
+def test_a_large_penalty_model_is_relaxed_only_once():
     terms = np.triu(np.random.default_rng(8).integers(-100, 101, (320, 320)))
     problem, _ = penalised(terms, np.ones((1, 320)), np.array([60.0]), 1e6)
     result = pyomo_sdqp.solve(problem, rel_gap=1e-9)
     assert result.x.sum() == 60
-    assert not calls
+    assert result.statistics["semidefinite"]["calls"] == 1
 
 
 @pytest.mark.parametrize("seed", range(2))

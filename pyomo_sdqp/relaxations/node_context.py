@@ -11,8 +11,7 @@ from ..verify.bound import Bound, Narrowing
 from ..verify.lifted.layout import Layout
 from .convex.relaxation import ConvexBounder
 from .low_rank.engine import EngineContext
-from .node_plan import NodePlan
-from .warm_start import Warm
+from .node_plan import NodePlan, Warm
 
 
 @dataclass(frozen=True)

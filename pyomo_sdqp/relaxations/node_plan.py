@@ -1,6 +1,7 @@
-"""The part of a solve's plan that its nodes follow. It is plain data, and travels with each task."""
+"""The plain data that travels with a node: its part of the solve's plan, and its warm start."""
 
 from dataclasses import dataclass
+from typing import Protocol
 
 EITHER = "either"  # the low-rank engine, until its certificate lags, and then ADMM
 
@@ -17,3 +18,10 @@ class NodePlan:
     tolerance: float = 1e-4  # of that relaxation, where no cutoff is in reach
     lifts_linear: bool = False  # that relaxation runs even where no product is left
     most_products_for_lp: float = -1  # with more, the convex relaxation does not run before it
+
+
+class Warm(Protocol):
+    """What a relaxation leaves for a node's children. The tree only stores it, and may drop it to save memory."""
+
+    @property
+    def nbytes(self) -> int: ...

@@ -10,11 +10,9 @@ from ..options import Options
 from ..paper.presolve import chain as on_forms
 from ..presolve import chain as in_fractions
 from ..problem import Problem
-from ..relaxations.low_rank.engine import EngineContext
 from ..runtime.clock import Clock
 from ..runtime.threads import Team
 from ..verdicts import InfeasibleError
-from ..verify.sdp.dual import RiskBudget
 from .describing import describe, guarantee_reasons, names_in_form, what_is_left
 from .model_root.root import ModelRoot
 from .pipeline import root_of
@@ -41,9 +39,7 @@ def explain_refusal(refusal: RefusalError) -> Explanation:
 
 def explain_problem(problem: Problem) -> Explanation:
 
-    context = SolveContext(
-        Options(prove=True), Progress(), EngineContext(Clock(), RiskBudget(np.random.default_rng(0)), Team())
-    )
+    context = SolveContext.of(Options(prove=True), Progress(), Clock(), Team())
     try:
         with np.errstate(invalid="ignore"):  # variables may still have no bounds
             roots = (root_of(way, context) for way in presolved_problems(problem, context, derive_bounds=False))

@@ -9,21 +9,18 @@ from ..errors import ContradictedBoundError
 from ..model.canonicalize import Canonical
 from ..options import Options
 from ..problem import Problem, count_terms, has_general_constraints
-from ..relaxations.low_rank.engine import EngineContext
 from ..result import Result
 from ..runtime.arrays import Array
 from ..runtime.clock import Clock
 from ..runtime.components import Statistics
 from ..runtime.threads import Team, serial_blas
 from ..verdicts import InfeasibleError, UnboundedError
-from ..verify.sdp.dual import RiskBudget
 from .component_names import warn_of_unknown
 from .describing import guarantee_reasons, what_is_left
 from .paper_root.root import PaperRoot
 from .presolved import Presolved, PresolvedForm, PresolvedModel
 from .presolving import presolved_problems
 from .progress import Progress
-from .proving import prove_optimum
 from .reporting import report, report_contradicted, report_proven
 from .root import RootNode
 from .state import SolveContext
@@ -48,8 +45,7 @@ def solve_problem(
     warn_of_unknown(options.disable)
     statistics = Statistics(options.disable)
     with clock.catching_interrupt(), statistics.collecting(), serial_blas(), closing(Team(options.workers)) as team:
-        risk_budget = RiskBudget(np.random.default_rng(options.seed))
-        context = SolveContext(options, progress, EngineContext(clock, risk_budget, team, note=progress.notes.append))
+        context = SolveContext.of(options, progress, clock, team)
         try:
             solved = _solve_within_tolerance(problem, start, keep_vectors, context)
         except (InfeasibleError, UnboundedError) as proof:
@@ -85,8 +81,8 @@ def _solve(
             _introduce(root, progress)
         if root.solve(presolved.carry(start) if start is not None and np.isfinite(start).all() else None):
             with progress.stage("prove"):
-                proof = prove_optimum(root)
-            return Solved(report(root, proof), root.lifted_vectors() if keep_vectors else None)
+                root.prove()
+            return Solved(report(root), root.lifted_vectors() if keep_vectors else None)
         progress.history.clear()
 
 

@@ -7,16 +7,13 @@ from ..errors import ContradictedBoundError, listing
 from ..model.domains import find_domains
 from ..problem import Problem
 from ..result import Result, number
-from ..runtime.arrays import Array
 from ..runtime.clock import Clock
 from ..tree.goal import relative_gap
 from ..verdicts import InfeasibleError, UnboundedError
 from ..verify.audit import audited_bound
 from ..verify.intervals import interval_bound
 from .progress import Progress
-from .proving import TreeSummary
 from .root import RootNode
-from .state import SolveState
 
 MESSAGES = {
     "optimal": "the gap is closed",
@@ -33,16 +30,18 @@ ROUNDING_MESSAGE = (
 )
 
 
-def report(root: RootNode, tree: TreeSummary) -> Result:
+def report(root: RootNode) -> Result:
     state, context = root.state, root.context
     presolved, progress = state.presolved, context.progress
-    x, objective = _best_point(state)
-    first = ""
-    if x is not None and presolved.exact is not None and not presolved.exact.original.model.accepts(x, lenient=True):
-        x, objective, first = None, None, "rounding took the point off the constraints on its way back from presolve"
+    x, first = None if state.incumbent.point is None else presolved.unscaled(state.incumbent.point), ""
+    if x is not None and presolved.exact is not None:
+        x = presolved.exact.postsolve(x)
+        if not presolved.exact.original.model.accepts(x, lenient=True):
+            x, first = None, "rounding took the point off the constraints on its way back from presolve"
+    objective = None if x is None else presolved.objective.evaluate(x)
     bound = audited_bound(presolved.problem, x, objective, presolved.to_user(state.reported_bound))
     absolute = state.goal.absolute * presolved.unit
-    status = _earned_status(bound, objective, state.goal.relative, absolute, tree.stop, context.clock)
+    status = _earned_status(bound, objective, state.goal.relative, absolute, root.stop, context.clock)
     first, notes = (first, []) if first or status == "optimal" else root.why_open(status)
     usual = MESSAGES[status].partition(";")[0] if context.options.prove is True else MESSAGES[status]
     if context.options.disable and status in ("feasible", "unknown"):
@@ -59,7 +58,7 @@ def report(root: RootNode, tree: TreeSummary) -> Result:
         relaxation_bound=(max if presolved.problem.sense == "max" else min)(presolved.to_user(root.bound), bound),
         certificate=state.reported_bound.certificate,
         engine=root.engine,
-        nodes=tree.nodes,
+        nodes=root.nodes,
         timings=progress.timings,
         history=tuple(progress.history),
         **(root.result_fields(status) if x is not None or state.incumbent.point is None else {}),
@@ -103,16 +102,6 @@ def report_contradicted(problem: Problem, error: ContradictedBoundError, progres
     )
     result = report_without_point(problem, "error", message, progress)
     return replace(result, x=x, objective=objective, gap=relative_gap(result.bound, objective))
-
-
-def _best_point(state: SolveState) -> tuple[Array | None, float | None]:
-    """In the user's variables, with its objective."""
-    if state.incumbent.point is None:
-        return None, None
-    presolved = state.presolved
-    x = presolved.unscaled(state.incumbent.point)
-    x = x if presolved.exact is None else presolved.exact.postsolve(x)
-    return x, presolved.objective.evaluate(x)
 
 
 def _earned_status(

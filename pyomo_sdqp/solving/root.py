@@ -1,9 +1,12 @@
-"""What the pipeline asks of a root node. The paper's class has one, and any other model another."""
+"""The root node, and the tree below it. The paper's class has one kind of root, and any other model another."""
 
+import math
 from abc import ABC, abstractmethod
 from typing import Any
 
 from ..runtime.arrays import Array
+from ..runtime.clock import Clock
+from ..tree.goal import relative_gap
 from ..tree.queue import Show, TreeContext, TreeReport
 from .schedule import Plan
 from .state import SolveContext, SolveState
@@ -19,10 +22,38 @@ class RootNode(ABC):
     bound: float
     engine: str = "none"
     stop: str = ""
+    nodes: int = 0
 
     @abstractmethod
     def solve(self, start: Array | None) -> bool:
         """Find points and a bound. False if the solve is to go on with the next presolved problem."""
+
+    def prove(self) -> None:
+        """Branch and cut, if the gap is open and the plan has it."""
+        state, context = self.state, self.context
+        if state.closed or context.clock.expired or not self.prepare_tree():
+            return
+        options, progress, to_user = context.options, context.progress, state.presolved.to_user
+        certificate = f"branch and cut; root: {state.bound.certificate}"
+
+        def show(report: TreeReport, force: bool = False) -> None:
+            state.accept(report.bound.named(certificate))
+            if progress.enabled:
+                value, bound = to_user(state.incumbent.value), state.shown_bound
+                progress.tree(report.nodes, report.waiting, value, bound, relative_gap(bound, value), force)
+
+        # Large nodes need a moment to certify what they have when they are stopped.
+        remaining = context.clock.remaining
+        clock = Clock(max(remaining - min(0.6, self.size / 1000), 0.7 * remaining), context.clock.stop)
+        nodes = math.inf if options.node_limit is None else options.node_limit
+        report = self.search(TreeContext(options, clock, nodes, self.plan.tree_work), show)
+        show(report, force=True)
+        progress.notes += report.notes
+        if state.bound == -math.inf and state.incumbent.point is None:
+            raise state.presolved.contradiction()
+        self.nodes, self.stop = report.nodes, report.stop or "time_limit" * clock.expired
+        if report.nodes:
+            self.after_tree()
 
     def prepare_tree(self) -> bool:
         """Does a tree follow? Called before its clock starts."""

@@ -9,8 +9,10 @@ import numpy as np
 from ..options import Options
 from ..relaxations.low_rank.engine import EngineContext
 from ..runtime.clock import Clock
+from ..runtime.threads import Team
 from ..tree.goal import Goal
 from ..verify.bound import NO_BOUND, Bound
+from ..verify.sdp.dual import RiskBudget
 from .presolved import Presolved
 from .progress import Progress
 
@@ -22,6 +24,11 @@ class SolveContext:
     options: Options
     progress: Progress
     engine_context: EngineContext
+
+    @classmethod
+    def of(cls, options: Options, progress: Progress, clock: Clock, team: Team) -> "SolveContext":
+        risk_budget = RiskBudget(np.random.default_rng(options.seed))
+        return cls(options, progress, EngineContext(clock, risk_budget, team, note=progress.notes.append))
 
     @property
     def clock(self) -> Clock:
@@ -71,11 +78,14 @@ class SolveState:
     def shown_value(self) -> float | None:
         return self.presolved.if_finite(self.incumbent.value)
 
+    @property
+    def shown_bound(self) -> float:
+        return self.presolved.to_user(max(self.reported_bound, self.incumbent.value))
+
     def accept(self, bound: Bound | None) -> None:
         if bound is not None:
             self.bound = min(self.bound, bound)
             self.record()
 
     def record(self) -> None:
-        value, to_user = self.incumbent.value, self.presolved.to_user
-        self._progress.record(to_user(value), to_user(max(self.reported_bound, value)))
+        self._progress.record(self.presolved.to_user(self.incumbent.value), self.shown_bound)

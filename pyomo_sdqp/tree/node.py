@@ -11,7 +11,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from ..relaxations.warm_start import Warm
+from ..relaxations.node_plan import Warm
 from ..runtime.arrays import Array
 from ..runtime.clock import Clock
 from ..verify.bound import NO_POINTS, Bound

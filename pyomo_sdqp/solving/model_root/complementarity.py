@@ -15,8 +15,6 @@ _TRIAL_WORK = 2e5
 @component("presolver", "complementarity_bounds")
 def complementarity_bounds(model: Model, propagator: Propagator, region: Box) -> Box:
     """Only infinite bounds change. A tree would need a leaf for every choice of zeros to find them all."""
-    if not len(model.rows.row):
-        return region
     left, right = model.rows.left, model.rows.right
     unbounded = np.isinf(region.high - region.low)
     terms = np.flatnonzero(np.logical_or(*open_products(model, region)) & (unbounded[left] | unbounded[right]))

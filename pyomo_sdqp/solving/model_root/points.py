@@ -1,12 +1,11 @@
 """The stages that look for feasible points: the warm start, a first search, and local search."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
-from ...heuristics.multistart.effort import Effort, brief, modest, patient, persistent, remaining, unlimited, usual
-from ...heuristics.multistart.structure import ModelStructure
+from ...heuristics.multistart.effort import EffortName
 from ...result import number
 from ...runtime.arrays import Array
 from ...runtime.clock import Clock
@@ -35,7 +34,7 @@ def first_points(processor: ModelProcessor, state: SolveState, context: SolveCon
     incumbent = state.incumbent
     model = processor.model
     if context.options.polish:
-        _local_search(processor, brief, [], state, context, clock)
+        _local_search(processor, "brief", [], state, context, clock)
     if incumbent.point is None:
         incumbent.offer(processor.finder.make_feasible(np.clip(0.0, model.lower, model.upper), clock))
     if incumbent.point is None:
@@ -55,13 +54,13 @@ def polish_points(
     before_proof = defers or options.prove is True
     clock, capped = context.polish_clock(_SHARE_BEFORE_A_PROOF if before_proof else _LAST_SHARE)
     is_limited = clock.remaining < math.inf
-    effort: Callable[[ModelStructure], Effort] = usual
+    effort: EffortName = "usual"
     if timed and is_limited:
-        effort = unlimited
+        effort = "unlimited"
     elif defers or (plan.proves and _is_narrow(state)):
-        effort = modest
+        effort = "modest"
     elif is_limited:
-        effort = persistent if plan.proves else patient
+        effort = "persistent" if plan.proves else "patient"
     _local_search(processor, effort, guides, state, context, clock)
     context.progress.line(f"local search: best {number(state.shown_value)}")
     return capped and not before_proof and (clock.expired or timed)
@@ -69,7 +68,7 @@ def polish_points(
 
 def _local_search(
     processor: ModelProcessor,
-    effort: Callable[[ModelStructure], Effort],
+    effort: EffortName,
     guides: Sequence[Array],
     state: SolveState,
     context: SolveContext,
@@ -92,7 +91,7 @@ def refine_point(processor: ModelProcessor, plan: Plan, state: SolveState, conte
         return
     if plan.searches_after_tree and not (state.closed or _is_narrow(state)):
         clock = context.clock.share(_LAST_SHARE)
-        effort = persistent if clock.remaining < math.inf else remaining
+        effort: EffortName = "persistent" if clock.remaining < math.inf else "remaining"
         _local_search(processor, effort, [], state, context, clock)
         context.progress.line(f"local search: best {number(state.shown_value)}")
     if incumbent.point is not None and not context.clock.expired:

@@ -16,7 +16,7 @@ from ...relaxations.node_context import NodeContext, RelaxationResult
 from ...relaxations.node_plan import EITHER
 from ...runtime.arrays import Array
 from ...runtime.components import component
-from ...verify.bound import NO_BOUND, NO_POINTS, Bound
+from ...verify.bound import NO_BOUND, Bound
 from ...verify.lifted.certificate import Certificate
 from ...verify.lifted.lifting import Lifting
 
@@ -53,8 +53,6 @@ class LiftedWarm:
 def bound_lifted(context: NodeContext) -> RelaxationResult:
     engine = context.plan.engine
     lifting = Lifting(context.layout, context.lower, context.upper)
-    if lifting.face.misses_the_box():
-        return RelaxationResult(NO_POINTS, _SET_UP_WORK)
     may_switch = engine == EITHER
     if may_switch:
         engine = context.warm.engine if isinstance(context.warm, LiftedWarm) else "lowrank"

@@ -1,7 +1,5 @@
 """The low-rank engine on a lifted box: the method of multipliers on V, with the equalities as normals·V = 0."""
 
-import math
-
 import numpy as np
 
 from ...runtime.arrays import Array
@@ -9,16 +7,13 @@ from ...runtime.clock import Clock
 from ...verify.lifted.certificate import Duals
 from ...verify.lifted.lifting import Lifting
 from ...verify.sdp.program import Rows, Sdp
-from ..low_rank.lagrangian import Lagrangian, padded, rank_is_used_up
+from ..low_rank.lagrangian import CALL_WORK, MOST_NODE_RANK, Lagrangian, node_rank, node_start, with_spare_rank
 from .engine import EngineStart
 
-_FIRST_RANK = 24
-_MOST_RANK = 64
 _PENALTY = 6.0
 _STEPS = 3
 _EVALUATIONS = 12
-_CALL_WORK = 1.5e5  # rough nanoseconds of Python around each compiled call
-_STEP_WORK = 2e8  # between looks at the clock
+_STEP_WORK = 2e8  # rough nanoseconds between looks at the clock
 
 
 class LowRank:
@@ -44,50 +39,31 @@ class LowRank:
         objective = (objective + objective.T) / (2 * self._unit)
         self._own = objective.diagonal().copy()
         np.fill_diagonal(objective, 0)
-        self._couplings = objective
-        rank = min(_FIRST_RANK, 8 * math.ceil(math.sqrt(lifting.order) / 3.9))
+        spheres, order = lifting.on_spheres, lifting.order
+        constant = float(self._own[spheres].sum())
+        sdp = Sdp(objective, self._own * ~spheres, constant, spheres * 1.0, np.ones(order), rows, order)
         if start is None:
-            centre = np.append(1, lifting.face.nearest)
-            spread = (
-                rng.standard_normal((lifting.order, rank - 1)) * np.sqrt(np.maximum(1 - centre**2, 0) / rank)[:, None]
-            )
+            centre, rank = np.append(1, lifting.face.nearest), node_rank(order)
+            spread = rng.standard_normal((order, rank - 1)) * np.sqrt(np.maximum(1 - centre**2, 0) / rank)[:, None]
             start = EngineStart(np.column_stack([centre, spread]))
-        vectors = padded(start.vectors[:, -_MOST_RANK:], rank, rng, 0.1)
-        vectors += 1e-2 * rng.standard_normal(vectors.shape) / math.sqrt(vectors.shape[1])
+        vectors = node_start(start.vectors[:, -MOST_NODE_RANK:], rng)
         vectors -= across.T @ (normals @ vectors)
         diagonal = None if start.diagonal is None else np.maximum(start.diagonal, 0) / self._unit
-        self._method = Lagrangian(self._model(rows), vectors, duals / self._unit, diagonal, _PENALTY, normals)
-
-    def _model(self, rows: Rows) -> Sdp:
-        spheres = self.lifting.on_spheres
-        constant = float(self._own[spheres].sum())
-        order = len(spheres)
-        return Sdp(self._couplings, self._own * ~spheres, constant, spheres * 1.0, np.ones(order), rows, order)
+        self._method = Lagrangian(sdp, vectors, duals / self._unit, diagonal, _PENALTY, normals)
 
     def advance(self, effort: float, clock: Clock) -> None:
-        method = self._method
-        evaluations = int(np.clip(_STEP_WORK / method.work_per_evaluation, 2, _EVALUATIONS * effort))
-        for _ in range(_STEPS):
-            before = method.evaluations
-            if clock.expired and before:
-                return
-            method.step(evaluations)
-            self.work += (method.evaluations - before) * method.work_per_evaluation + _CALL_WORK
+        self.work += self._method.iterate(_STEPS, self._method.affordable(_EVALUATIONS * effort, _STEP_WORK), clock)
 
     def learn(self, certified: float) -> None:
         """Does nothing, since its penalty is fixed."""
 
     def renew(self, rows: Rows, duals: Array) -> None:
-        old = self._method
-        vectors = old.vectors
+        vectors = self._method.vectors
         self._renewals += 1
-        if self._renewals % 4 == 0 and vectors.shape[1] < _MOST_RANK and rank_is_used_up(vectors):
-            vectors = padded(vectors, vectors.shape[1] + 8, self._rng, 0.05)
-        self._method = Lagrangian(
-            self._model(rows), vectors, duals / self._unit, old.bound_multipliers, old.penalty, old.normals
-        )
-        self._method.plane_multipliers = padded(old.plane_multipliers, vectors.shape[1])
-        self.work += 3 * _CALL_WORK
+        if self._renewals % 4 == 0:
+            vectors = with_spare_rank(vectors, 8, self._rng)
+        self._method = self._method.with_rows(rows, duals / self._unit, vectors)
+        self.work += 3 * CALL_WORK
 
     @property
     def row_duals(self) -> Array:

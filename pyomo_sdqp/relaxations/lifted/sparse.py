@@ -10,7 +10,7 @@ from ...verify.lifted.sparse_certificate import bound_on_face
 from ...verify.lifted.sparse_lifting import SparseLifting
 from ...verify.sdp.dual import Dual
 from ...verify.sdp.program import NO_ROWS
-from ..low_rank.engine import EngineContext, balanced_penalty, solve_by_mixing
+from ..low_rank.engine import EngineContext, solve_by_mixing
 from ..low_rank.lagrangian import Lagrangian
 from ..sdp import Accuracy, Relaxed
 
@@ -40,8 +40,8 @@ def relax_sparse(
     done = False
     while not done:
         rounds += 1
-        method.step(int(np.clip(_STEP_WORK / method.work_per_evaluation, 4, min(10 * rounds, 100))))
-        method.penalty = balanced_penalty(method)
+        method.step(method.affordable(min(10 * rounds, 100), _STEP_WORK, fewest=4))
+        method.balance_penalty()
         value = method.value()
         allowance = accuracy.allowance(value)
         allowance = max(allowance, _NEAR * (value - incumbent)) if incumbent > -np.inf else allowance

@@ -11,7 +11,7 @@ from ...runtime.arrays import TINY, Array, squared_norms
 from ...runtime.clock import Clock
 from ...runtime.jit import SINGLE_LANES
 from ...runtime.threads import Team
-from ...verify.bound import NO_BOUND, Bound
+from ...verify.bound import NO_BOUND
 from ...verify.sdp.dual import Dual, RiskBudget
 from ...verify.sdp.program import Sdp, floor_of
 from ...verify.sdp.vectors import pulls
@@ -63,12 +63,7 @@ def random_start(sdp: Sdp, rank: int, rng: np.random.Generator) -> Array:
 
 
 def solve_lowrank(
-    sdp: Sdp,
-    squares: SquareSet,
-    accuracy: Accuracy,
-    context: EngineContext,
-    start: Relaxed | None = None,
-    patience: int = 100_000,
+    sdp: Sdp, squares: SquareSet, accuracy: Accuracy, context: EngineContext, start: Relaxed | None, patience: int
 ) -> Relaxed:
     """Solves by the Mixing method if there are no rows, and by the augmented Lagrangian if there are or that stalls.
 
@@ -129,15 +124,16 @@ def solve_by_mixing(sdp: Sdp, accuracy: Accuracy, context: EngineContext) -> Rel
     while rank > SINGLE_LANES and sdp.size * rank > _STARTED_PER_SECOND * max(clock.remaining, 0.1):
         rank -= SINGLE_LANES
     mixing = Mixing(sdp, random_start(sdp, rank, risk_budget.rng), context.team)
-    # The first sweep's gain is about the size of the objective's variable part.
     value = sdp.constant
     caution = 1.0
     last_try = 0
     bound = None
     while bound is None and not clock.expired and mixing.sweeps < _MOST_SWEEPS:
         mixing.sweep()
-        if mixing.sweeps == 1 or (mixing.sweeps in (8, 128) and sdp.size < 1000):
-            value = sdp.constant + 1.3 * mixing.gain if mixing.sweeps == 1 else _primal_value(sdp, mixing.vectors)
+        if mixing.sweeps == 1:  # its gain is about the size of the objective's variable part
+            value = sdp.constant + 1.3 * mixing.gain
+        elif mixing.sweeps in (8, 128) and sdp.size < 1000:
+            value = _primal_value(sdp, mixing.vectors)
         allowance = max(accuracy.allowance(value), _FLOAT32_ACCURACY * abs(value - sdp.constant))
         due = caution * mixing.gain <= _certifying_gain(mixing) * allowance
         if not (due and mixing.sweeps > 1.15 * last_try + 2) and mixing.sweeps < 2 * last_try + 200:
@@ -150,10 +146,8 @@ def solve_by_mixing(sdp: Sdp, accuracy: Accuracy, context: EngineContext) -> Rel
         last_try = mixing.sweeps
         caution *= 2
         if bound is None and mixing.gain <= 1e-2 * allowance and not clock.expired:
-            if (
-                rank_is_used_up(mixing.vectors, USED_UP if mixing.gain <= _SLOW * allowance else 0.1)
-                and mixing.vectors.size < _MOST_VECTOR_ENTRIES
-            ):
+            least = USED_UP if mixing.gain <= _SLOW * allowance else 0.1
+            if rank_is_used_up(mixing.vectors, least) and mixing.vectors.size < _MOST_VECTOR_ENTRIES:
                 mixing = Mixing(sdp, _with_higher_rank(mixing.vectors, risk_budget.rng), context.team)
                 caution = 1.0
                 last_try = 0
@@ -187,9 +181,10 @@ def _by_multipliers(
     enough = 0.0
     while bound is None and spent < patience and not clock.expired:
         before = engine.evaluations
-        engine.step(int(np.clip(_STEP_WORK / engine.work_per_evaluation, 10, min(30 + 10 * rounds, 400))), enough)
-        spent, rounds = spent + max(engine.evaluations - before, 50), rounds + 1
-        engine.penalty = balanced_penalty(engine)
+        engine.step(engine.affordable(min(30 + 10 * rounds, 400), _STEP_WORK, fewest=10), enough)
+        spent += max(engine.evaluations - before, 50)
+        rounds += 1
+        engine.balance_penalty()
         enough = 0.05 * engine.infeasibility
         dual = engine.dual()
         value = engine.value()
@@ -213,14 +208,5 @@ def _by_multipliers(
             engine.rescale()
     if bound is None:  # unfinished multipliers may be worse than none
         bound = min(engine.dual().best(risk_budget, context.last_call or clock), Dual(sdp, engine.vectors).dominant())
-    best: Bound = min(bound, start.bound)
-    return Relaxed(engine.vectors.copy(), value, best, "lowrank", engine.multipliers, engine.bound_multipliers)
-
-
-def balanced_penalty(engine: Lagrangian) -> float:
-    """The next penalty. A larger one speeds the multipliers and slows the descent, so it follows whichever lags."""
-    if engine.infeasibility > 3 * engine.gradient:
-        return min(1.5 * engine.penalty, 1e6)
-    if engine.infeasibility < 0.1 * engine.gradient:
-        return max(engine.penalty / 1.3, 0.3)
-    return engine.penalty
+    bound = min(bound, start.bound)
+    return Relaxed(engine.vectors.copy(), value, bound, "lowrank", engine.multipliers, engine.bound_multipliers)

@@ -1,21 +1,26 @@
 """The augmented Lagrangian on V, for programs with linear rows on Z: coupled squares, sign constraints and cuts."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import scipy.sparse as sp
 
 from ...runtime.arrays import TINY, Array, compressed, squared_norms, with_data
+from ...runtime.clock import Clock
 from ...runtime.jit import DOUBLE_LANES, aligned_copy
 from ...runtime.spectrum import axes_of
 from ...verify.sdp.dual import Dual
-from ...verify.sdp.program import Sdp
+from ...verify.sdp.program import Rows, Sdp
 from .lbfgs import MEMORY, DualizedBounds, DualizedPlanes, DualizedRows, Objective, Scratch, descend, weigh_rows
 
+CALL_WORK = 1.5e5  # rough nanoseconds of Python around each compiled call
+USED_UP = 1e-4  # a rank is used up while its weakest direction has this share of the strongest
+MOST_NODE_RANK = 64
+_FIRST_NODE_RANK = 24
 _NO_MATRIX = np.empty((0, 0))
 _NO_SPARSE = (np.zeros(1, np.uint32), np.zeros(0, np.uint32), np.zeros(0))
 _LEAST_NOISE = 1e-3  # of the mean length: reaches variables at zero too
-USED_UP = 1e-4  # a rank is used up while its weakest direction has this share of the strongest
 _LEAST_SQUARE = 1e-12  # keeps penalties finite
 _PLANE_STIFFNESS = 2.0  # of the typical one
 _LEAST_STIFFNESS = 1e-3  # of the typical one: for variables that are in no term
@@ -35,6 +40,25 @@ def rank_is_used_up(vectors: Array, least: float = USED_UP) -> bool:
     """Does even the weakest direction of V carry weight? Then a higher rank may do better."""
     spectrum = axes_of(vectors)[0]
     return bool(len(spectrum) < len(vectors) and spectrum[0] > least * spectrum[-1])
+
+
+def node_rank(order: int) -> int:
+    """The rank at which a node of the tree starts."""
+    return min(_FIRST_NODE_RANK, 8 * math.ceil(math.sqrt(order) / 3.9))
+
+
+def node_start(vectors: Array, rng: np.random.Generator) -> Array:
+    """The vectors with at least that rank, and with some noise in every column."""
+    vectors = padded(vectors, node_rank(len(vectors)), rng, 0.1)
+    return vectors + 1e-2 * rng.standard_normal(vectors.shape) / math.sqrt(vectors.shape[1])
+
+
+def with_spare_rank(vectors: Array, extra: int, rng: np.random.Generator, least: float = USED_UP) -> Array:
+    """A node's vectors, with `extra` more columns if their rank is used up."""
+    rank = vectors.shape[1]
+    if rank < MOST_NODE_RANK and rank_is_used_up(vectors, least):
+        return padded(vectors, min(rank + extra, MOST_NODE_RANK), rng, 0.05)
+    return vectors
 
 
 class Lagrangian:
@@ -78,6 +102,13 @@ class Lagrangian:
         self.evaluations = 0
         self.restart(vectors)
 
+    def with_rows(self, rows: Rows, multipliers: Array, vectors: Array) -> "Lagrangian":
+        """The method on other rows, from these vectors. It keeps its penalty and its other multipliers."""
+        sdp = replace(self.sdp, rows=rows)
+        other = Lagrangian(sdp, vectors, multipliers, self.bound_multipliers, self.penalty, self.normals)
+        other.plane_multipliers = padded(self.plane_multipliers, other.vectors.shape[1])
+        return other
+
     def restart(self, vectors: Array) -> None:
         sdp = self.sdp
         vectors = padded(vectors.astype(float), -(-vectors.shape[1] // DOUBLE_LANES) * DOUBLE_LANES)
@@ -92,8 +123,7 @@ class Lagrangian:
 
     def rescale(self) -> None:
         """Weigh each row by its gradient's length here, and each variable by its curvature."""
-        sdp = self.sdp
-        rows = self.sdp.rows
+        sdp, rows = self.sdp, self.sdp.rows
         squares = squared_norms(self.vectors)
         squares = np.clip(squares, 0.1 * min(squares.mean(), 1.0) + _LEAST_SQUARE, np.maximum(sdp.hi, _LEAST_SQUARE))
         self._bound_penalty = (self._stiffness + 0.1 * self._typical) / squares
@@ -115,10 +145,24 @@ class Lagrangian:
             return 300 + 0.1 * n * n * (rank + 8) + 1.5 * entries + 3 * n * rank
         return 300 + 0.15 * rank * (len(self._terms.data) + 4 * entries) + 4 * n * rank
 
+    def affordable(self, most: float, work: float, fewest: int = 2) -> int:
+        """How many evaluations take this much work, kept within these limits."""
+        return int(min(max(work / self.work_per_evaluation, fewest), most))
+
+    def iterate(self, steps: int, evaluations: int, clock: Clock) -> float:
+        """Takes steps while there is time, and the method's first in any case. Returns their work."""
+        work = 0.0
+        for _ in range(steps):
+            before = self.evaluations
+            if clock.expired and before:
+                break
+            self.step(evaluations)
+            work += (self.evaluations - before) * self.work_per_evaluation + CALL_WORK
+        return work
+
     def step(self, evaluations: int, enough: float = 0.0) -> None:
         """Descends for this many evaluations, or to a gradient under `enough`, then updates the multipliers."""
-        sdp = self.sdp
-        rows = self.sdp.rows
+        sdp, rows = self.sdp, self.sdp.rows
         duals = np.empty(len(rows))
         bound_duals = np.zeros(sdp.size)
         curvature = self._stiffness + _LEAST_STIFFNESS * self._typical + 0.1 * self.penalty * self._row_curvature
@@ -149,6 +193,13 @@ class Lagrangian:
         self.infeasibility = math.sqrt(row_move.sum() + bound_move.sum() + plane_move.sum()) / self.penalty
         self.multipliers, self.bound_multipliers, self.plane_multipliers = duals, bound_duals, plane_duals
 
+    def balance_penalty(self) -> None:
+        """A larger penalty speeds the multipliers and slows the descent, so it follows whichever lags."""
+        if self.infeasibility > 3 * self.gradient:
+            self.penalty = min(1.5 * self.penalty, 1e6)
+        elif self.infeasibility < 0.1 * self.gradient:
+            self.penalty = max(self.penalty / 1.3, 0.3)
+
     def on_planes(self) -> Array:
         """V projected on normals·V = 0, with its first row kept."""
         projected = self.vectors.copy()
@@ -162,10 +213,8 @@ class Lagrangian:
         projected = self.on_planes()
         pull = couplings @ projected - own[:, None] * projected
         pull -= self.normals.T @ (self.normals[:, 1:] @ pull[1:] + self.plane_multipliers / 2)
-        return np.asarray(
-            self.sdp.diagonal
-            + np.einsum("ij,ij->i", pull, self.vectors) / np.maximum(squared_norms(self.vectors), TINY)
-        )
+        along = np.einsum("ij,ij->i", pull, self.vectors)
+        return self.sdp.diagonal + along / np.maximum(squared_norms(self.vectors), TINY)
 
     def dual(self) -> Dual:
         return Dual(self.sdp, self.vectors, self.multipliers, self.bound_multipliers)

@@ -14,11 +14,6 @@ _LEAST_SQUARE = 1e-200  # stands in for a zero divisor
 _LEAST_CENTRE = 1e-9  # of the largest square: a centre at zero has no usable tangent
 
 
-def _no_longer_than(vectors: Array, squares: Array) -> Array:
-    shares = np.minimum(squares / np.maximum(squared_norms(vectors), _LEAST_SQUARE), 1)
-    return vectors * np.sqrt(shares).astype(vectors.dtype)[:, None]
-
-
 class TangentRows:
     """Convex rows as their tangents at a moving centre. `sdp` has them after the rows of `linear`."""
 
@@ -40,9 +35,10 @@ class TangentRows:
 
     def follow(self, engine: Lagrangian) -> Lagrangian:
         """The engine with new tangents, and with the rows' curvature along each square."""
-        self._centre_on(self._trusted(squared_norms(engine.vectors)))
-        vectors = _no_longer_than(engine.vectors, self._centre)
-        renewed = Lagrangian(self.sdp, vectors, engine.multipliers, engine.bound_multipliers, engine.penalty)
+        squares = squared_norms(engine.vectors)
+        self._centre_on(self._trusted(squares))
+        shrink = np.sqrt(np.minimum(self._centre / np.maximum(squares, _LEAST_SQUARE), 1))  # none passes its centre
+        renewed = engine.with_rows(self.sdp.rows, engine.multipliers, engine.vectors * shrink[:, None])
         renewed.diagonal[1] = self._curvature(self._duals(engine))
         renewed.diagonal[2] = self._centre
         return renewed

@@ -91,12 +91,12 @@ def solve_conic(program: ConicProgram, settings: dict[str, Any], clock: Clock) -
         return _solve(program, settings, 0, clock)
     room = _BYTES_PER_BLOCK_ENTRY * blocks + _BYTES_PER_MATRIX_ENTRY * entries
     is_large = entries > _MOST_ENTRIES_HERE or blocks > _MOST_BLOCK_ENTRIES_HERE
-    if can_start_child() and (is_large or _factor_size(program)[1] > _MOST_FLOPS_HERE):
+    if not can_start_child():
+        room += int(_BYTES_PER_FACTOR_ENTRY * _factor_size(program)[0])
+    elif is_large or _factor_size(program)[1] > _MOST_FLOPS_HERE:
         # Clarabel's own choice of factorisation is supernodal where the factor is dense enough.
         settings = {name: value for name, value in settings.items() if name != "direct_solve_method"}
         return in_child(partial(_solve_for_parent, program, settings, room), clock)
-    if not can_start_child():
-        room += int(_BYTES_PER_FACTOR_ENTRY * _factor_size(program)[0])
     return with_callbacks(lambda own: _solve(program, settings, room, own, lambda: own.expired), clock)
 
 

@@ -77,6 +77,9 @@ class SolverAnswer(NamedTuple):
     work: float = 0.0  # rough nanoseconds, for callers that count it
 
 
+NO_ANSWER = SolverAnswer("unknown")
+
+
 def solve_lp(lp: LinearProgram, clock: Clock, basis: Array | None = None, **options: Any) -> SolverAnswer:
     """Solves by the simplex method, unless HiGHS's own `options` say otherwise. A large LP runs in a child process."""
     entries = len(lp.rows.data)
@@ -84,46 +87,36 @@ def solve_lp(lp: LinearProgram, clock: Clock, basis: Array | None = None, **opti
         return _solve_lp(lp, basis, options, clock, watched=False)
     run = with_callbacks if entries <= _MOST_LP_ENTRIES_HERE else in_child
     try:
-        return run(partial(_solve_lp, lp, basis, options), clock) or SolverAnswer("unknown")
+        return run(partial(_solve_lp, lp, basis, options), clock) or NO_ANSWER
     except NativeError:
-        return SolverAnswer("unknown")
+        return NO_ANSWER
 
 
 def _solve_lp(
     lp: LinearProgram, basis: Array | None, options: dict[str, Any], clock: Clock, watched: bool = True
 ) -> SolverAnswer:
-    highs = _loaded(lp, clock, np.zeros(len(lp.cost), np.int32), options)
-    if highs is None:
-        return SolverAnswer("unknown")
-    if basis is not None and len(basis) == len(lp.cost) + len(lp.low):
-        _start_from(highs, basis, len(lp.cost))
+    if (highs := _loaded(lp, basis, None, clock, options)) is None:
+        return NO_ANSWER
     if watched:
         _watch(highs, clock)
     with _scheduled_run(highs):
-        return _lp_answer(highs, lp)
-
-
-def _lp_answer(highs: Any, lp: LinearProgram) -> SolverAnswer:
-    outcome = _OUTCOMES.get(highs.getModelStatus().name, "unknown")
-    iterations = max(int(highs.getInfoValue("simplex_iteration_count")[1]), 0)
-    if outcome == "infeasible":
-        _, found, ray = highs.getDualRay()
-        return SolverAnswer(outcome, None, _checked(-np.asarray(ray), len(lp.low)) if found else None, None, iterations)
-    solution = highs.getSolution()
+        outcome, pivots = _outcome(highs), _pivots(highs)
+        if outcome == "infeasible":
+            _, found, ray = highs.getDualRay()
+            return SolverAnswer(outcome, None, _checked(-np.asarray(ray), len(lp.low)) if found else None, None, pivots)
+        solution, last = highs.getSolution(), highs.getBasis()
     x = _checked(np.array(solution.col_value), len(lp.cost)) if solution.value_valid else None
     multipliers = _checked(-np.array(solution.row_dual), len(lp.low)) if solution.dual_valid else None
-    last = highs.getBasis()
     statuses = np.array([status.value for status in last.col_status + last.row_status], np.int8) if last.valid else None
-    return SolverAnswer(outcome, x, multipliers, statuses, iterations)
+    return SolverAnswer(outcome, x, multipliers, statuses, pivots)
 
 
 def trial_falls(lp: LinearProgram, clock: Clock, basis: Array, trials: Trials) -> tuple[Array, int]:
     """Roughly how far the optimum falls with each trial's bounds on its variable, and the pivots that this took."""
     falls = np.zeros(len(trials[0]))
-    highs = _loaded(lp, clock, np.zeros(len(lp.cost), np.int32), {"simplex_iteration_limit": _TRIAL_PIVOTS})
+    highs = _loaded(lp, basis, None, clock, {"simplex_iteration_limit": _TRIAL_PIVOTS})
     if highs is None or len(basis) != len(lp.cost) + len(lp.low):
         return falls, 0
-    _start_from(highs, basis, len(lp.cost))
     pivots = 0
     with _scheduled_run(highs):
         start, value = highs.getBasis(), highs.getObjectiveValue()
@@ -132,8 +125,8 @@ def trial_falls(lp: LinearProgram, clock: Clock, basis: Array, trials: Trials) -
                 break
             highs.changeColBounds(j, low, high)
             highs.run()
-            falls[k] = np.inf if highs.getModelStatus().name == "kInfeasible" else highs.getObjectiveValue() - value
-            pivots += max(int(highs.getInfoValue("simplex_iteration_count")[1]), 0)
+            falls[k] = np.inf if _outcome(highs) == "infeasible" else highs.getObjectiveValue() - value
+            pivots += _pivots(highs)
             highs.changeColBounds(j, lp.lower[j], lp.upper[j])
             highs.setBasis(start)
     return np.where(falls > 0, falls, 0.0), pivots
@@ -159,16 +152,15 @@ def solve_mip(
     if late is not None and not clock.expired:
         return late
     with_points = [answer for answer in (late, early) if answer is not None and answer.x is not None]
-    return max(with_points, key=lambda answer: float(lp.cost @ answer.x), default=SolverAnswer("unknown"))
+    return max(with_points, key=lambda answer: float(lp.cost @ answer.x), default=NO_ANSWER)
 
 
 def _solve_mip(lp: LinearProgram, integer: Array, options: dict[str, Any], clock: Clock) -> SolverAnswer:
     def send_point(event: Any) -> None:
         send_interim(SolverAnswer("unknown", _checked(np.array(event.data_out.mip_solution), len(lp.cost))))
 
-    highs = _loaded(lp, clock, integer.astype(np.int32), options)
-    if highs is None:
-        return SolverAnswer("unknown")
+    if (highs := _loaded(lp, None, integer, clock, options)) is None:
+        return NO_ANSWER
     _watch(highs, clock)
     highs.cbMipImprovingSolution.subscribe(send_point)
     with _scheduled_run(highs):
@@ -176,7 +168,15 @@ def _solve_mip(lp: LinearProgram, integer: Array, options: dict[str, Any], clock
     x = _checked(np.array(solution.col_value), len(lp.cost)) if solution.value_valid else None
     if ((lp.rows.data != 0) & (np.abs(lp.rows.data) <= _SMALL_MIP_ENTRY)).any():
         return SolverAnswer("unknown", x)  # its status is that of another program
-    return SolverAnswer(_OUTCOMES.get(highs.getModelStatus().name, "unknown"), x)
+    return SolverAnswer(_outcome(highs), x)
+
+
+def _outcome(highs: Any) -> Outcome:
+    return _OUTCOMES.get(highs.getModelStatus().name, "unknown")
+
+
+def _pivots(highs: Any) -> int:
+    return max(int(highs.getInfoValue("simplex_iteration_count")[1]), 0)
 
 
 def _watch(highs: Any, clock: Clock) -> None:
@@ -206,7 +206,9 @@ def _is_inside_highs() -> bool:
     return frame is not None
 
 
-def _loaded(lp: LinearProgram, clock: Clock, integer: Array, options: dict[str, Any]) -> Any:
+def _loaded(
+    lp: LinearProgram, basis: Array | None, integer: Array | None, clock: Clock, options: dict[str, Any]
+) -> Any:
     """HiGHS with the LP loaded, or None. It is a new solver each time, so that no answer depends on an earlier call."""
     import highspy
 
@@ -220,20 +222,18 @@ def _loaded(lp: LinearProgram, clock: Clock, integer: Array, options: dict[str, 
         highs.setOptionValue(name, value)
     shape = (columns, rows, len(lp.rows.data), _ROWWISE, _MINIMISE, 0.0)
     matrix = (lp.rows.starts.astype(np.int32), lp.rows.indices.astype(np.int32), lp.rows.data)
-    status = highs.passModel(*shape, -lp.cost, lp.lower, lp.upper, lp.low, lp.high, *matrix, integer)
-    return None if status == highspy.HighsStatus.kError else highs
-
-
-def _start_from(highs: Any, statuses: Array, columns: int) -> None:
-    import highspy
-
-    kinds = [highspy.HighsBasisStatus(code) for code in range(5)]
-    listed = [kinds[code] for code in statuses.tolist()]
-    basis = highspy.HighsBasis()
-    basis.col_status = listed[:columns]
-    basis.row_status = listed[columns:]
-    basis.valid = True
-    highs.setBasis(basis)
+    integrality = np.zeros(columns, np.int32) if integer is None else integer.astype(np.int32)
+    status = highs.passModel(*shape, -lp.cost, lp.lower, lp.upper, lp.low, lp.high, *matrix, integrality)
+    if status == highspy.HighsStatus.kError:
+        return None
+    if basis is not None and len(basis) == columns + rows:
+        kinds = [highspy.HighsBasisStatus(code) for code in range(5)]
+        statuses = [kinds[code] for code in basis.tolist()]
+        start = highspy.HighsBasis()
+        start.col_status, start.row_status = statuses[:columns], statuses[columns:]
+        start.valid = True
+        highs.setBasis(start)
+    return highs
 
 
 def _checked(values: Array, length: int) -> Array | None:

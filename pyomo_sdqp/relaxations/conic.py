@@ -9,9 +9,9 @@ from ..backends.cvxpy import run_conic
 from ..errors import ConicSolverError, RefusalError
 from ..limits import MAX_CONIC_ORDER
 from ..model.square_set import SquareSet
-from ..runtime.arrays import TINY, Array, entry_rows
+from ..runtime.arrays import TINY, Array
 from ..runtime.clock import Clock
-from ..runtime.spectrum import spectrum as eigenvalues
+from ..runtime.spectrum import spectrum
 from ..verify.sdp.dual import Dual
 from ..verify.sdp.program import Sdp
 from .low_rank.engine import EngineContext
@@ -42,10 +42,11 @@ class _Constraints:
         lower, upper = ~sdp.fixed & (sdp.lo > 0), ~sdp.fixed & (sdp.hi <= 1e4)
         self._bounds = self._sides(u, [(sdp.fixed, 0, sdp.hi), (upper, 1, sdp.hi), (lower, -1, sdp.lo)])
         self._convex = [] if squares.convex is None else squares.convex.constraints(u)
-        self.all = [side[2] for side in self._rows + self._bounds] + self._convex
+        self.all = [constraint for _, _, constraint in self._rows + self._bounds] + self._convex
 
     @staticmethod
     def _sides(expression: Any, groups: list[tuple[Array, int, Array]]) -> list[tuple[Array, int, Any]]:
+        """A group is a mask, a direction (0 for =, 1 for ≤, −1 for ≥) and limits. A side: indices, sign, constraint."""
         sides = []
         for mask, direction, limit in groups:
             if len(chosen := np.flatnonzero(mask)):
@@ -82,10 +83,10 @@ def solve_conic(sdp: Sdp, squares: SquareSet, solver: str, context: EngineContex
     constraints = _Constraints(sdp, squares, u, a @ flat if len(rows) else None)
     q = (sdp.couplings.toarray() if sp.issparse(sdp.couplings) else sdp.couplings) + np.diag(sdp.diagonal)
     run_conic(cp.Problem(cp.Maximize(q.ravel() @ flat), constraints.all), solver, context.clock, _ACCURACY)
-    if (found := eigenvalues(z.value, Clock(), with_axes=True)) is None:
+    if (found := spectrum(z.value, Clock(), with_axes=True)) is None:
         raise ConicSolverError(f"the conic solver {solver} gave a matrix with no spectrum")
-    spectrum, axes = found
-    vectors = (axes * np.sqrt(np.maximum(spectrum, 0)))[:, ::-1][:, : max(1, (spectrum > _NULL * spectrum[-1]).sum())]
+    values, axes = found
+    vectors = (axes * np.sqrt(np.maximum(values, 0)))[:, ::-1][:, : max(1, (values > _NULL * values[-1]).sum())]
     multipliers, duals = constraints.multipliers(), constraints.bound_multipliers()
     dual = Dual(sdp.with_tangents(squares.convex, np.diag(z.value)), vectors, multipliers, y=duals)
     value = float(np.vdot(q, z.value)) + sdp.constant
@@ -99,13 +100,9 @@ def solve_cones(sdp: Sdp, squares: SquareSet, signs: Array, solver: str, context
     """
     import cvxpy as cp
 
-    n = sdp.size
-    rows = sdp.rows
-    couplings = sdp.couplings
-    upper = entry_rows(couplings) < couplings.indices
-    i = entry_rows(couplings)[upper]
-    j = couplings.indices[upper]
-    weight = np.abs(couplings.data[upper])
+    n, rows = sdp.size, sdp.rows
+    upper = sp.triu(sdp.couplings, 1, format="coo")
+    i, j, weight = upper.row, upper.col, np.abs(upper.data)
     # Squares of size one suit the solver's tolerances.
     unit = max(min(1.0, (sdp.trace - sdp.lo[sdp.fixed].sum()) / max((~sdp.fixed).sum(), 1)), _LEAST_UNIT)
     scale = np.where(sdp.fixed, 1.0, unit)

@@ -41,8 +41,9 @@ class Prover:
         self.node = node
         self.with_objective = with_objective
         self.clock = clock
-        self.units = suggester.units(node, with_objective)
-        self.usual_cost = 1 / suggester.scales.objective if with_objective else 1.0
+        factor = suggester.scales.objective if with_objective else 1.0
+        self.usual_cost = 1 / factor
+        self.units = suggester.row_scales(node) / factor, suggester.scales.columns  # of multipliers, and of variables
         self.work = 0.0
         self._best = DualBound.infinite(node)
         self._goal = math.inf
@@ -91,9 +92,12 @@ class Prover:
 
     def _repair_in_floats(self, linearized: Linearization, y: Array) -> tuple[Linearization, Array]:
         """Tries Newton steps on the reduced costs, and then an enclosure. Returns the last point and multipliers."""
+        columns = self.units[1]
         for _ in range(1 if self.node.form.is_linear else 2):
             costs, error = linearized.reduced_costs(y)
-            chosen = unbounded_columns(linearized, y) | self._interior(linearized, y, costs)
+            room = np.minimum(linearized.above, linearized.below) / columns
+            interior = room > np.abs(costs) * columns / self.usual_cost  # further from a bound than its cost from zero
+            chosen = unbounded_columns(linearized, y) | interior
             if self.clock.expired or not (np.abs(costs) > 4 * error)[chosen].any():
                 break
             self.work += 2 * dense_work(int(chosen.sum()))
@@ -101,10 +105,8 @@ class Prover:
                 break
             if self._offer(found[0].proof(found[1])):
                 return found
-            if (
-                np.abs(found[0].reduced_costs(found[1])[0] * self.units[1])[chosen].max()
-                > np.abs(costs * self.units[1])[chosen].max()
-            ):
+            new_costs = found[0].reduced_costs(found[1])[0]
+            if np.abs(new_costs * columns)[chosen].max() > np.abs(costs * columns)[chosen].max():
                 break
             linearized, y = found
         gains = linearized.proof(y).gains
@@ -116,12 +118,6 @@ class Prover:
             self.work += dense_work(int(chosen.sum()))
             self._offer(enclosed(linearized, y, chosen, self.units))
         return linearized, y
-
-    def _interior(self, linearized: Linearization, y: Array, costs: Array) -> Array:
-        """The variables that are further from their bounds than their reduced costs are from zero."""
-        columns = self.units[1]
-        slope = np.abs(costs) * columns / self.usual_cost
-        return np.asarray(np.minimum(linearized.above, linearized.below) / columns > slope)
 
     def _repair_in_fractions(self, linearized: Linearization, y: Array, work: float) -> bool:
         budget = Budget(work, self.clock)

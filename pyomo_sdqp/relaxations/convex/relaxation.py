@@ -5,7 +5,7 @@ import threading
 
 import numpy as np
 
-from ...backends.highs import BASIC, SolverAnswer, Trials
+from ...backends.highs import BASIC, NO_ANSWER, SolverAnswer, Trials
 from ...model.model import Model
 from ...runtime.arrays import Array
 from ...runtime.clock import Clock
@@ -15,7 +15,7 @@ from ...verify.convex.envelopes import MOST_ENVELOPES, BoxRelaxation, relax_box,
 from ...verify.convex.form import ConvexForm, convex_form
 from .integer_squares import UNIT_SECANTS, suggest_with_secants
 from .prover import Prover
-from .solvers import NO_ANSWER, Suggester
+from .solvers import Suggester
 
 _CUT_ROUNDS = 3
 _CONVEX_CUT_ROUNDS = 25
@@ -101,7 +101,7 @@ class ConvexBounder:
         node = relax_box(suggester.form, found.lower, found.upper)
         has_convex_rows = self.model.convex is not None
         for cut_round in range(1 + (_CONVEX_CUT_ROUNDS if has_convex_rows else _CUT_ROUNDS)):
-            is_solved = 0 < node.form.size + len(node.slopes.row) <= _MOST_SOLVED_ENTRIES and node.form.size
+            is_solved = node.form.size > 0 and _fits_a_solver(node)
             suggestion = suggester.suggest(node, clock, True, basis) if is_solved else NO_ANSWER
             found.work += suggestion.work
             if suggestion.outcome == "out_of_memory":
@@ -126,19 +126,19 @@ class ConvexBounder:
                 self._use_secants(found, node, suggestion.x, cutoff, clock)
             stalled = gained <= _STALLED * abs(found.value) and not has_convex_rows
             target = suggestion.x
-            if suggestion.outcome == "unbounded" and has_convex_rows:
+            lacks_tangents = suggestion.outcome == "unbounded" and has_convex_rows
+            if lacks_tangents:
                 reach = _ARTIFICIAL_GROWTH ** (cut_round + 1) * suggester.scales.columns
                 target = suggester.suggest(node.with_artificial_bounds(reach), clock, True).x
                 found.work += suggestion.work
             if target is None or found.value <= cutoff or stalled or clock.expired:
                 return
-            if (cut := with_cuts(node, target)) is None and suggestion.outcome == "unbounded" and has_convex_rows:
-                continue
-            if cut is None:
+            if (cut := with_cuts(node, target)) is not None:
+                added = np.full(len(cut.low) - len(node.low), BASIC, np.int8)
+                basis = None if suggestion.basis is None else np.append(suggestion.basis, added)
+                node = cut
+            elif not lacks_tangents:
                 return
-            added = np.full(len(cut.low) - len(node.low), BASIC, np.int8)
-            basis = None if suggestion.basis is None else np.append(suggestion.basis, added)
-            node = cut
 
     def _use_secants(self, found: ConvexBound, node: BoxRelaxation, z: Array, cutoff: float, clock: Clock) -> None:
         """Improves the bound by the secants of separable integers' squares, which are exact at whole values."""
@@ -169,7 +169,7 @@ class ConvexBounder:
         prover = Prover(self._suggester, node, False, clock)
         proof = prover.prove(suggestion, thorough=False) if suggestion.outcome == "infeasible" else None
         if (proof is None or proof.value >= 0) and suggestion.outcome != "unbounded" and len(node.low):
-            if node.form.size + len(node.slopes.row) > _MOST_SOLVED_ENTRIES:
+            if not _fits_a_solver(node):
                 return False
             elastic = self._suggester.suggest(node, clock, False)
             found.work += elastic.work
@@ -182,20 +182,23 @@ class ConvexBounder:
         form, n = node.form, self.model.size
         if not len(form.left):
             return np.zeros(n)
-        suggester = self._suggester
+        scales = self._suggester.scales
         true = np.append(z[:n], z[form.left] * z[form.right])
         row, column, value = form.slopes
         activity = np.bincount(row, value * true[column], len(form.low))
-        violated = (
-            np.maximum(form.low - activity, activity - form.high) * suggester.scales.rows > _VIOLATION
-        ) & ~form.is_quadratic
+        miss = np.maximum(form.low - activity, activity - form.high)
+        violated = (miss * scales.rows > _VIOLATION) & ~form.is_quadratic
         duals = np.abs(proof.multipliers[: len(form.low)])
-        duals = np.where(violated & (duals == 0), suggester.scales.rows / suggester.scales.objective, duals)
+        duals = np.where(violated & (duals == 0), scales.rows / scales.objective, duals)
         worth = np.abs(form.objective.c) + np.bincount(column, np.abs(value) * duals[row], form.size)
         if self.model.convex is not None:
             in_rows = np.append(np.zeros(n, bool), (form.left == form.right) & self.model.convex.support[form.left])
-            worth = worth + in_rows / (suggester.scales.objective * suggester.scales.columns)
+            worth = worth + in_rows / (scales.objective * scales.columns)
         violations = np.abs(z - true) if len(form.left) <= MOST_ENVELOPES else node.upper - node.lower
         scores = np.nan_to_num((worth * violations)[n:], posinf=0.0)
         errors = np.bincount(form.left, scores, n) + np.bincount(form.right, scores * (form.left != form.right), n)
         return np.where(node.lower[:n] < node.upper[:n], errors, 0.0)
+
+
+def _fits_a_solver(node: BoxRelaxation) -> bool:
+    return node.form.size + len(node.slopes.row) <= _MOST_SOLVED_ENTRIES

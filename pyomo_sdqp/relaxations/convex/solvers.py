@@ -7,13 +7,13 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...backends.clarabel import ConicProgram, nonnegative_cone, second_order_cone, suggest_conic, zero_cone
-from ...backends.highs import LinearProgram, Outcome, SolverAnswer, Trials, solve_lp, trial_falls
+from ...backends.highs import NO_ANSWER, LinearProgram, Outcome, SolverAnswer, Trials, solve_lp, trial_falls
 from ...runtime.arrays import Array, Compressed, Sparse
 from ...runtime.clock import Clock
 from ...verify.convex.curvature import LARGEST_DENSE_ORDER
 from ...verify.convex.envelopes import BoxRelaxation
 from ...verify.convex.form import NO_TRIPLETS, ConvexForm, Triplets
-from .scaling import Scales, objective_scale, row_scales, scales_of
+from .scaling import objective_scale, row_scales, scales_of
 
 _NOISE = 1e-14  # of the largest multiplier
 _FAR = 1e6  # a scaled side beyond this spoils an interior method, and is left out unless it is needed
@@ -28,15 +28,12 @@ _OUTCOMES: dict[str, Outcome] = {
 _CALL_WORK = 5e5  # rough nanoseconds
 
 
-NO_ANSWER = SolverAnswer("unknown")
-
-
 class Suggester:
     """Scales the relaxations of one form, and hands them to a solver."""
 
     def __init__(self, form: ConvexForm) -> None:
         self.form = form
-        self.scales: Scales = scales_of(form)
+        self.scales = scales_of(form)
 
     def with_costs(self, costs: Array) -> "Suggester":
         other = copy(self)
@@ -52,10 +49,6 @@ class Suggester:
         added = node.slopes.where(node.slopes.row >= known)
         sizes = np.abs(added.value) * self.scales.columns[added.column]
         return np.append(self.scales.rows, row_scales(added.row - known, sizes, len(node.low) - known))
-
-    def units(self, node: BoxRelaxation, with_objective: bool) -> tuple[Array, Array]:
-        """The usual size of each multiplier, and of each variable."""
-        return self.row_scales(node) / (self.scales.objective if with_objective else 1.0), self.scales.columns
 
     def scaled(self, node: BoxRelaxation, cost: Array) -> LinearProgram:
         """The node's linear part, in units of `scales.columns`."""
@@ -80,11 +73,8 @@ class Suggester:
         factor = self.scales.objective if with_objective else 1.0
         cost = form.objective.c if with_objective else np.zeros(form.size)
         lp = self.scaled(node, factor * (cost if perturbation is None else cost + perturbation))
-        if not with_objective:
-            lp = _elastic(lp)
-        return self.unscaled(
-            node, self.solve(lp, self.hessian if with_objective else NO_TRIPLETS, clock, basis), factor
-        )
+        lp, hessian = (lp, self.hessian) if with_objective else (_elastic(lp), NO_TRIPLETS)
+        return self.unscaled(node, self.solve(lp, hessian, clock, basis), factor)
 
     def solve(self, lp: LinearProgram, hessian: Triplets, clock: Clock, basis: Array | None = None) -> SolverAnswer:
         """Solves a scaled problem, with the form's convex rows added, and counts the work."""
@@ -119,21 +109,16 @@ class Suggester:
         return falls / self.scales.objective, work
 
     @cached_property
-    def _roots(self) -> list[tuple[int, Triplets]]:
+    def _roots(self) -> dict[int, Triplets]:
         """For each convex row, an F with ‖Fz‖² near its scaled products, up to their sign."""
-        quadratics, scales = self.form.quadratics, self.scales
-        weights = (
-            quadratics.weight
-            * scales.rows[quadratics.row]
-            * scales.columns[quadratics.left]
-            * scales.columns[quadratics.right]
-        )
-        found = []
+        row, left, right, weight, _ = self.form.quadratics
+        weight = weight * self.scales.rows[row] * self.scales.columns[left] * self.scales.columns[right]
+        roots = {}
         for r in np.flatnonzero(self.form.is_quadratic).tolist():
-            own = slice(*np.searchsorted(quadratics.row, [r, r + 1]))
+            own = slice(*np.searchsorted(row, [r, r + 1]))
             sign = 1.0 if np.isfinite(self.form.high[r]) else -1.0
-            found.append((r, _square_root(quadratics.left[own], quadratics.right[own], sign * weights[own])))
-        return found
+            roots[r] = _square_root(left[own], right[own], sign * weight[own])
+        return roots
 
     @cached_property
     def hessian(self) -> Triplets:
@@ -147,7 +132,7 @@ class Suggester:
         fixed[self.form.quadratics.left] = fixed[self.form.quadratics.right] = False
         values = np.where(fixed, lp.lower, 0.0)
         size, count = len(lp.cost), len(lp.low)
-        own = Triplets(np.repeat(np.arange(count), np.diff(lp.rows.starts)), lp.rows.indices, lp.rows.data)
+        own = _entries(lp)
         known = np.append(np.bincount(own.row, own.value * values[own.column], count), values)
         row, column, value = hessian
         pull = np.bincount(row, value * values[column], size) + np.bincount(column, value * values[row], size)
@@ -158,30 +143,34 @@ class Suggester:
         low[idle], high[idle] = -np.inf, np.inf
         lines = Triplets.joined(own, Triplets(count + np.arange(size), np.arange(size), np.ones(size)))
         cost = np.where(fixed, 0.0, lp.cost - pull)
-        answer = self._without_far_sides_first(
-            hessian.where(~(fixed[row] | fixed[column])), cost, lines, (low, high), clock
-        )
+        hessian = hessian.where(~(fixed[row] | fixed[column]))
+        answer = self._without_far_sides_first(hessian, cost, lines, low, high, clock)
         return answer._replace(
             x=None if answer.x is None else answer.x + values,
             multipliers=None if answer.multipliers is None else answer.multipliers[:count],
         )
 
     def _without_far_sides_first(
-        self, hessian: Triplets, cost: Array, lines: Triplets, sides: tuple[Array, Array], clock: Clock
+        self, hessian: Triplets, cost: Array, lines: Triplets, low: Array, high: Array, clock: Clock
     ) -> SolverAnswer:
         """Solves without the far sides, and again with them only if the answer violates one."""
-        low, high = sides
-        far_low, far_high = (low < -_FAR) & (low < high), (high > _FAR) & (low < high)
-        far_low[[r for r, _ in self._roots]] = far_high[[r for r, _ in self._roots]] = False
-        near = np.where(far_low, -np.inf, low), np.where(far_high, np.inf, high)
-        answer = _conic(hessian, cost, lines, near, self._roots, clock)
-        if answer.outcome != "infeasible" and (np.isfinite(low[far_low]).any() or np.isfinite(high[far_high]).any()):
-            activity = np.bincount(
-                lines.row, lines.value * (0 if answer.x is None else answer.x[lines.column]), len(low)
-            )
-            if answer.outcome != "solved" or (activity < low)[far_low].any() or (activity > high)[far_high].any():
-                answer = _conic(hessian, cost, lines, sides, self._roots, clock)
-        return answer
+        may_go = low < high
+        may_go[list(self._roots)] = False
+        near_low = np.where(may_go & (low < -_FAR), -np.inf, low)
+        near_high = np.where(may_go & (high > _FAR), np.inf, high)
+        far_low, far_high = near_low < low, near_high > high
+        answer = _conic(hessian, cost, lines, near_low, near_high, self._roots, clock)
+        if answer.outcome == "infeasible" or not (far_low | far_high).any():
+            return answer
+        if answer.outcome == "solved" and answer.x is not None:
+            activity = np.bincount(lines.row, lines.value * answer.x[lines.column], len(low))
+            if not ((activity < low)[far_low].any() or (activity > high)[far_high].any()):
+                return answer
+        return _conic(hessian, cost, lines, low, high, self._roots, clock)
+
+
+def _entries(lp: LinearProgram) -> Triplets:
+    return Triplets(np.repeat(np.arange(len(lp.low)), np.diff(lp.rows.starts)), lp.rows.indices, lp.rows.data)
 
 
 def _elastic(lp: LinearProgram) -> LinearProgram:
@@ -190,8 +179,7 @@ def _elastic(lp: LinearProgram) -> LinearProgram:
     highs, lows = np.flatnonzero(np.isfinite(lp.high)), np.flatnonzero(np.isfinite(lp.low))
     extra = len(highs) + len(lows)
     slack = Triplets(np.append(highs, lows), size + np.arange(extra), np.repeat([-1.0, 1.0], [len(highs), len(lows)]))
-    own = Triplets(np.repeat(np.arange(count), np.diff(lp.rows.starts)), lp.rows.indices, lp.rows.data)
-    both = Triplets.joined(own, slack)
+    both = Triplets.joined(_entries(lp), slack)
     both = both.where(np.argsort(both.row, kind="stable"))
     return lp._replace(
         cost=np.append(lp.cost, -np.ones(extra)),
@@ -203,13 +191,13 @@ def _elastic(lp: LinearProgram) -> LinearProgram:
 
 def _square_root(left: Array, right: Array, weight: Array) -> Triplets:
     """An F with ‖Fz‖² near Σ weight·z[left]·z[right], for a convex sum."""
-    members, places = np.unique([left, right], return_inverse=True)
     if (left == right).all():
         return Triplets(np.arange(len(left)), left, np.sqrt(np.abs(weight)))
+    members, places = np.unique([left, right], return_inverse=True)
+    ends = places.reshape(2, -1)
     if len(members) > LARGEST_DENSE_ORDER:  # such a row is diagonally dominant: a square for each link, and the rest
         link = left != right
         halves = np.abs(weight[link]) / 2
-        ends = places.reshape(2, -1)
         rest = np.bincount(ends[0][~link], weight[~link], len(members))
         rest -= np.bincount(ends[:, link].ravel(), np.tile(halves, 2), len(members))
         lines = np.arange(len(halves))
@@ -219,7 +207,7 @@ def _square_root(left: Array, right: Array, weight: Array) -> Triplets:
             Triplets(len(lines) + np.arange(len(members)), members, np.sqrt(np.maximum(rest, 0))),
         )
     half = np.zeros((len(members), len(members)))
-    half[tuple(places.reshape(2, -1))] = weight / 2
+    half[tuple(ends)] = weight / 2
     values, vectors = np.linalg.eigh(half + half.T)
     kept = values > _RANK_SHARE * values[-1]
     root = (vectors[:, kept] * np.sqrt(values[kept])).T
@@ -232,33 +220,22 @@ def _matrix(entries: Triplets, shape: tuple[int, int]) -> Sparse:
 
 
 def _conic(
-    hessian: Triplets,
-    cost: Array,
-    lines: Triplets,
-    sides: tuple[Array, Array],
-    roots: list[tuple[int, Triplets]],
-    clock: Clock,
+    hessian: Triplets, cost: Array, lines: Triplets, low: Array, high: Array, roots: dict[int, Triplets], clock: Clock
 ) -> SolverAnswer:
     """Solves in Clarabel's form. ‖Fz‖² ≤ t is the cone ‖(t/s − s, 2Fz)‖ ≤ t/s + s, for any s > 0."""
-    low, high = sides
-    linear_rows = np.ones(len(low), bool)
-    linear_rows[[r for r, _ in roots]] = False
-    equal = linear_rows & (low == high)
-    groups = [
-        (equal, 1.0),
-        (linear_rows & ~equal & np.isfinite(high), 1.0),
-        (linear_rows & ~equal & np.isfinite(low), -1.0),
-    ]
+    linear = np.ones(len(low), bool)
+    linear[list(roots)] = False
+    equal, unequal = linear & (low == high), linear & (low != high)
     blocks, ends, uses = [], [], []  # `uses` maps the cones' multipliers back to the lines
     filled = 0
-    for mask, sign in groups:
+    for mask, sign in ((equal, 1.0), (unequal & np.isfinite(high), 1.0), (unequal & np.isfinite(low), -1.0)):
         chosen, own = np.flatnonzero(mask), lines.where(mask[lines.row])
         blocks.append(Triplets(filled + (np.cumsum(mask) - 1)[own.row], own.column, sign * own.value))
         ends.append(high[chosen] if sign > 0 else -low[chosen])
         uses.append(Triplets(chosen, filled + np.arange(len(chosen)), np.full(len(chosen), sign)))
         filled += len(chosen)
     cones = [zero_cone(int(equal.sum())), nonnegative_cone(filled - int(equal.sum()))]
-    for r, root in roots:
+    for r, root in roots.items():
         sign, side = (1.0, high[r]) if np.isfinite(high[r]) else (-1.0, -low[r])
         own = lines.where(slice(*np.searchsorted(lines.row, [r, r + 1])))  # type: ignore[arg-type]
         size = np.sqrt(max(abs(side), 1.0))
@@ -270,9 +247,8 @@ def _conic(
         cones.append(second_order_cone(rank + 2))
         filled += rank + 2
     matrix = _matrix(Triplets.joined(*blocks), (filled, len(cost)))
-    model = ConicProgram(_matrix(hessian, (len(cost), len(cost))), -cost, matrix, np.concatenate(ends), cones)
-    solution = suggest_conic(model, clock)
-    if solution is None:
+    program = ConicProgram(_matrix(hessian, (len(cost), len(cost))), -cost, matrix, np.concatenate(ends), cones)
+    if (solution := suggest_conic(program, clock)) is None:
         return NO_ANSWER
     outcome = _OUTCOMES.get(str(solution.status).removeprefix("Almost"), "unknown")
     x, z, back = np.array(solution.x), np.array(solution.z), Triplets.joined(*uses)

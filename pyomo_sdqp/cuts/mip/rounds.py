@@ -12,12 +12,12 @@ from ...rows import RowSystem
 from ...runtime.arrays import Array
 from ...runtime.clock import Clock
 from ...runtime.components import component
-from ...verify.gomory import rounding_cuts
-from .tableau import tableau_rows
+from ...verify.gomory import LEAST_FRACTION, rounding_cuts
 
 _MOST_ROUNDS = 40
 _MOST_WORK = 1.5e9  # rough nanoseconds
 _ROUND_WORK = 3e6
+_MOST_BASIC = 1000
 _CANDIDATES = 100
 _MOST_CELLS = 2_000_000  # candidates times variables and rows
 _NEW_ENTRIES = 4000  # in a round
@@ -59,7 +59,7 @@ def root_cuts(model: Model, cutoff: float, clock: Clock) -> RowSystem | None:
         bounds.append(found.value)
         if len(bounds) > _PATIENCE and not bounds[-1 - _PATIENCE] - bounds[-1] > _PROGRESS * (bounds[-1] - cutoff):
             break
-        multipliers = tableau_rows(current, found.warm, found.x, min(_CANDIDATES, _MOST_CELLS // own))
+        multipliers = _tableau_rows(current, found.warm, found.x, min(_CANDIDATES, _MOST_CELLS // own))
         new_slopes, new_sides = rounding_cuts(current, np.vstack([multipliers, -multipliers]), found.x)
         chosen = _deepest(new_slopes, new_sides, found.x, model.upper - model.lower)
         if not chosen:
@@ -71,6 +71,24 @@ def root_cuts(model: Model, cutoff: float, clock: Clock) -> RowSystem | None:
 
 def _as_rows(slopes: Array, sides: Array) -> RowSystem | None:
     return RowSystem.linear(sp.csr_array(slopes), np.full(len(sides), -np.inf), sides) if len(sides) else None
+
+
+def _tableau_rows(model: Model, basis: Array, x: Array, most: int) -> Array:
+    """Multipliers of the rows that isolate each of the most fractional integers."""
+    none = np.empty((0, len(model.rows)))
+    basic = np.flatnonzero(basis[: model.size] == BASIC)
+    active = np.flatnonzero(basis[model.size :] != BASIC)
+    if not 0 < len(basic) == len(active) <= _MOST_BASIC:
+        return none
+    fraction = np.abs(x - np.rint(x))[basic] * model.integer[basic]
+    chosen = np.argsort(-fraction, kind="stable")[: min(most, np.count_nonzero(fraction > LEAST_FRACTION))]
+    try:
+        solved = np.linalg.solve(model.rows.a[active][:, basic].toarray().T, np.eye(len(basic))[:, chosen])
+    except np.linalg.LinAlgError:
+        return none
+    multipliers = np.zeros((len(chosen), len(model.rows)))
+    multipliers[:, active] = solved.T
+    return multipliers
 
 
 def _deepest(slopes: Array, sides: Array, x: Array, width: Array) -> list[int]:

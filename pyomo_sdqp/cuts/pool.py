@@ -1,6 +1,6 @@
 """The cut pool of a node: violated cuts come in, those whose dual is zero go, and the children inherit the rest."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import TypeAlias
 
 import numpy as np
@@ -49,26 +49,24 @@ class CutPool:
         self, context: SeparationContext, names: Collection[str], inheritance: Inheritance, unit: float = 1.0
     ) -> None:
         self._unit = unit
-        self._families = {
-            known.name: _Family(SEPARATORS[known.name](context), inheritance.get(known.name), unit)
+        self._families = [
+            _Family(SEPARATORS[known.name](context), inheritance.get(known.name), unit)
             for known in planned(__package__, names)
-        }
-        self.first_duals = np.concatenate([[], *(family.first_duals for family in self._families.values())])
+        ]
+        self.first_duals = np.concatenate([[], *(family.first_duals for family in self._families)])
 
     @property
     def rows(self) -> Rows:
-        return sum((family.rows for family in self._families.values()), NO_ROWS)
+        return sum((family.rows for family in self._families), NO_ROWS)
 
     @property
     def work(self) -> float:
-        return sum(family.separator.work for family in self._families.values())
+        return sum(family.separator.work for family in self._families)
 
-    def _with_duals(self, duals: Array) -> list[tuple[_Family, Array]]:
-        shares, first = [], 0
-        for family in self._families.values():
-            shares.append((family, duals[first : first + len(family.rows)]))
-            first += len(family.rows)
-        return shares
+    def _with_duals(self, duals: Array) -> Iterator[tuple[_Family, Array]]:
+        for family in self._families:
+            own, duals = duals[: len(family.rows)], duals[len(family.rows) :]
+            yield family, own
 
     def separate(self, moments: Moments, duals: Array, least: float) -> int:
         """Returns the number of cuts found, which wait for `renew`."""

@@ -27,9 +27,6 @@ class Rlt(Separator):
         place[keys] = np.arange(len(keys))
         return place
 
-    def for_children(self, cuts: Array) -> Array:
-        return cuts
-
     def from_parent(self, inherited: InheritedCuts) -> InheritedCuts:
         return inherited.where((self._place[inherited.cuts] >= 0).all(axis=1))
 
@@ -55,7 +52,8 @@ class Rlt(Separator):
         bounds = 2 * (order - 1)
         if len(keys) > bounds + _MOST_SIDES:
             slacks = (factors @ z[0])[bounds:]
-            nearest = np.argsort(slacks + self.context.rng.exponential(_spread(slacks), len(slacks)))[:_MOST_SIDES]
+            noise = self.context.rng.exponential(np.abs(slacks).mean() / 10, len(slacks))  # lets each row have its turn
+            nearest = np.argsort(slacks + noise)[:_MOST_SIDES]
             chosen = np.append(chosen[:bounds], bounds + nearest)
             factors = factors[chosen]
         products = factors @ np.ascontiguousarray((factors @ z).T)
@@ -76,11 +74,6 @@ class Rlt(Separator):
         pairs = np.column_stack([first[deepest], second[deepest]])
         entries = np.cumsum(np.diff(factors.indptr)[pairs].prod(axis=1))
         return keys[chosen[pairs[entries <= _MOST_ENTRIES_PER_VARIABLE * order]]].astype(np.int32)
-
-
-def _spread(slacks: Array) -> float:
-    """Some noise in the choice of rows lets each have its turn."""
-    return float(np.abs(slacks).mean()) / 10
 
 
 @kernel

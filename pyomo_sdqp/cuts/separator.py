@@ -84,12 +84,12 @@ class Separator(ABC):
         return None
 
     def for_children(self, cuts: Cuts) -> Array | None:
-        """The cuts in an encoding that means the same at every node. By default, children inherit none."""
-        return None
+        """The cuts in an encoding that means the same at every node. Rows have none."""
+        return None if isinstance(cuts, Rows) else cuts
 
     def from_parent(self, inherited: InheritedCuts) -> InheritedCuts:
-        """Those of the parent's cuts that still hold here, in this node's encoding."""
-        return inherited
+        """Those of the parent's cuts that still hold here, in this node's encoding. By default, none does."""
+        return inherited.where(slice(0))
 
 
 SEPARATORS: dict[str, type[Separator]] = {}

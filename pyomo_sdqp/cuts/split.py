@@ -20,9 +20,6 @@ def _has_wide_integers(problem: object) -> bool:
 class SplitCuts(Separator):
     node: Lifting
 
-    def for_children(self, cuts: Array) -> Array:
-        return cuts
-
     def from_parent(self, inherited: InheritedCuts) -> InheritedCuts:
         i, k = inherited.cuts.T
         return inherited.where(np.abs(k + 0.5 - self.node.box_middle[i]) < np.abs(self.node.box_radius[i]))
@@ -40,14 +37,12 @@ class SplitCuts(Separator):
         return Rows.of(np.full(len(i), 2), left.ravel(), np.repeat(position, 2), coefficient.ravel(), p * q + error)
 
     def separate(self, moments: Moments, active: Array | None, least: float) -> Array | None:
-        lifting, z = self.node, moments.z
-        i = lifting.inside[
-            lifting.layout.model.integer[lifting.inside] & ~lifting.on_spheres[lifting.position[lifting.inside]]
-        ]
+        node, z = self.node, moments.z
+        i = node.inside[node.layout.model.integer[node.inside] & ~node.on_spheres[node.position[node.inside]]]
         if not len(i):
             return None
-        position = lifting.position[i]
-        k = np.floor(lifting.box_middle[i] + lifting.box_radius[i] * z[0, position])
+        position = node.position[i]
+        k = np.floor(node.box_middle[i] + node.box_radius[i] * z[0, position])
         p, q = self._ends(i, k)
         broken = z[position, position] - (p + q) * z[0, position] + p * q < -least * (p - q) ** 2
         cuts = np.column_stack([i, k])[broken & (np.abs(k) < 2.0**52)].astype(np.int64)

@@ -40,9 +40,6 @@ class TangentCuts(Separator):
     def rows_of(self, cuts: Array) -> Rows:
         return self._recentred(cuts)[0]
 
-    def for_children(self, cuts: Array) -> Array:
-        return cuts
-
     def from_parent(self, inherited: InheritedCuts) -> InheritedCuts:
         return inherited.where(self._recentred(inherited.cuts)[1])
 

@@ -21,9 +21,6 @@ class CyclePool(NamedTuple):
     def nbytes(self) -> int:
         return self.cycles.nbytes + self.duals.nbytes
 
-    def keeping(self, kept: Array) -> "CyclePool":
-        return CyclePool(self.cycles.keeping(kept), self.duals[kept])
-
     def renewed(self, found: Cycles) -> "CyclePool":
         """The cycles with a positive dual, and the new ones. Equal cycles become one."""
         room = Cycles.with_room(self.cycles.number + found.number, len(self.cycles.edges) + len(found.edges))

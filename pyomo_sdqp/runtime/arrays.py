@@ -85,5 +85,10 @@ def compressed(matrix: Sparse, dtype: type = np.float64) -> Compressed:
     )
 
 
+def finite_part(values: Array) -> Array:
+    """The values, with zero for each infinite one."""
+    return np.where(np.isinf(values), 0.0, values)
+
+
 def squared_norms(vectors: Array) -> Array:
     return np.einsum("ij,ij->i", vectors, vectors, dtype=float)

@@ -8,7 +8,8 @@ import pytest
 import scipy.sparse as sp
 from row_programs import SMALL_FAMILIES, discrete_programs
 
-from pyomo_sdqp import explain, maxcut, solve
+from pyomo_sdqp import Problem, explain, maxcut, solve
+from pyomo_sdqp.model.canonicalize import canonicalize
 from pyomo_sdqp.relaxations.lifted.sparse import relax_sparse
 from pyomo_sdqp.relaxations.low_rank.engine import EngineContext
 from pyomo_sdqp.relaxations.sdp import Accuracy
@@ -38,6 +39,18 @@ def test_the_bound_is_true_from_the_engine_and_from_any_dual_point():
             assert optimum <= lifting.unit * bound
             on_faces += 1
     assert on_faces > 3
+
+
+@pytest.mark.parametrize("far", [0, 1e7, 1e9])
+def test_an_equality_with_a_wide_margin_keeps_its_points(far):
+    """The optimum is 2, at far + (2, 0, 0)."""
+    side = 3 * far + 2
+    problem = Problem(np.zeros((3, 3)), [1, -1, 0], sense="max", lower=far, upper=far + 2, linear=([1] * 3, side, side))
+    model = canonicalize(problem).model
+    lifting = SparseLifting(Layout(model), model.lower, model.upper)
+    context = EngineContext(Clock(), RiskBudget(np.random.default_rng(0)), Team())
+    relaxed = relax_sparse(lifting, Accuracy(1e-3, 1e-6, lifting.sdp.constant), -math.inf, 2e7, context)
+    assert 2 <= lifting.unit * relaxed.bound < 2.1
 
 
 @pytest.mark.parametrize("scale", [1, 1e-9])

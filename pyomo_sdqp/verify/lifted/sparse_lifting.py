@@ -6,7 +6,7 @@ The rows enter as they are, with no cuts. Only the longest equalities are multip
 import numpy as np
 
 from ...runtime.arrays import EPS, Array, entry_rows, symmetric
-from ..sdp.program import Sdp
+from ..sdp.program import Rows, Sdp
 from .centred import Centred
 from .face import Face
 from .layout import Layout
@@ -25,7 +25,9 @@ class SparseLifting(Centred):
         most = int(np.clip(_MOST_PLANE_ENTRIES // self.order, 1, _MOST_PLANES))
         planes = np.zeros(len(rows), bool)
         planes[equalities[np.argsort(-rows.lengths[equalities], kind="stable")[:most]]] = True
-        self.face = self._face(planes)
+        longest = self.own_rows(planes)
+        is_equality = longest.rows.equal  # one with a wide margin has become two inequalities
+        self.face = self._face(longest.rows[is_equality], longest.slack[is_equality])
         listed = self.own_rows(~planes & ~layout.is_conflict) + self.conflict_rows(False)
         q = layout.model.objective.q
         i, j = entry_rows(q), q.indices
@@ -51,15 +53,13 @@ class SparseLifting(Centred):
             constant / self.unit,
             ones * self.on_spheres,
             ones,
-            listed.rows,
+            listed.rows + longest.rows[~is_equality],
             self.order,
             listed.slack,
         )
 
-    def _face(self, planes: Array) -> Face:
-        keyed = self.own_rows(planes)
-        rows = keyed.rows
+    def _face(self, rows: Rows, side_error: Array) -> Face:
         equalities = np.zeros((len(rows), self.order))
         equalities[:, 0] = -rows.rhs
         equalities[rows.row_of_entry, rows.right] = rows.coefficient
-        return Face(equalities, keyed.slack)
+        return Face(equalities, side_error)

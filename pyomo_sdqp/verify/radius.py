@@ -71,10 +71,11 @@ def radius_of_optima(
     unbounded = np.isinf(squares.hi)
     lo, hi = (np.where(unbounded, 0, end) for end in (squares.lo, squares.hi))
     pulls = (absolute(couplings) + error) @ np.sqrt(hi)
-    ceiling = constant + duals @ squares.b + np.abs(duals) @ squares.slack + np.sqrt(hi) @ pulls
+    from_couplings = np.sqrt(hi) @ pulls
+    ceiling = constant + duals @ squares.b + np.abs(duals) @ squares.slack + from_couplings
     ceiling += box_support(diagonal - squares.a.T @ duals, lo, hi)
+    abs_sum = from_couplings + np.abs(duals) @ np.abs(squares.b)  # the constant may cancel these
     pull = float(np.linalg.norm(pulls[unbounded]))
-    room = max(ceiling - attained, 0) + RADIUS_SHARE * (abs(ceiling) + abs(attained))
-    return max(
-        1.5 * (pull + np.sqrt(pull**2 + concavity * room)) / concavity, 1.0, 2 * np.sqrt(squares.lo[unbounded].max())
-    )
+    room = max(ceiling - attained, 0) + RADIUS_SHARE * max(abs(ceiling) + abs(attained), abs_sum)
+    radius = 1.5 * (pull + np.sqrt(pull**2 + concavity * room)) / concavity
+    return max(radius, 1.0, 2 * np.sqrt(squares.lo[unbounded].max()))

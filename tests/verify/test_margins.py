@@ -1,4 +1,4 @@
-"""Each margin of the semidefinite certificates with constraints, on a case that is false in fractions without it."""
+"""Each margin of the certificates with constraints, on a case that is false in fractions without it."""
 
 import itertools
 from fractions import Fraction
@@ -10,6 +10,8 @@ from row_programs import discrete_programs
 
 from pyomo_sdqp import Problem
 from pyomo_sdqp.model.canonicalize import canonicalize
+from pyomo_sdqp.model.square_set import SquareSet
+from pyomo_sdqp.runtime.arrays import symmetric
 from pyomo_sdqp.runtime.clock import Clock
 from pyomo_sdqp.verify.lifted.certificate import Certificate, Duals
 from pyomo_sdqp.verify.lifted.face import Face
@@ -17,6 +19,7 @@ from pyomo_sdqp.verify.lifted.layout import Layout
 from pyomo_sdqp.verify.lifted.lifting import Lifting
 from pyomo_sdqp.verify.lifted.sparse_certificate import _normals, bound_on_face
 from pyomo_sdqp.verify.lifted.sparse_lifting import SparseLifting
+from pyomo_sdqp.verify.radius import radius_of_optima
 from pyomo_sdqp.verify.sdp.dual import Dual, RiskBudget
 from pyomo_sdqp.verify.sdp.program import NO_ROWS, Rows
 
@@ -170,6 +173,13 @@ def test_a_feasible_point_is_within_the_distance_of_the_normals(rough, request):
         slope, root = rng.integers(1, 100), rng.uniform(1, 2, 2)
         normals, distance = _normals(Face(np.array([[-slope, slope]], float), np.zeros(1)), root)
         assert abs((exact(normals) @ exact(root)).sum()) <= distance
+
+
+def test_the_radius_pays_for_a_ceiling_that_cancels():
+    """1e20·y₀y₁ + 100·y₀y₂ − 1e20 − y₃² is 0 at (1, 1, 1, 10)."""
+    couplings = symmetric(4, np.array([0, 0]), np.array([1, 2]), np.array([1e20, 100]))
+    diagonal, squares = np.array([0, 0, 0, -1.0]), SquareSet.box(np.zeros(4), np.array([1, 1, 1, np.inf]))
+    assert radius_of_optima(couplings, diagonal, 0 * couplings, squares, -1e20, 1.0, np.empty(0), 0.0) >= 10
 
 
 def far_decimal_programs():

@@ -285,13 +285,9 @@ def null_vectors(matrix: Array) -> dict[int, Array]:
 def nearest_null_vector(matrix: Array, near: Array) -> Rationals:
     """An exact null vector of an integer matrix. It agrees with `near` wherever that can be chosen freely."""
     order = np.argsort(-np.abs(near), kind="stable")  # the largest entries absorb the correction
-    return combination(null_vectors(matrix[:, order]), near[order])[np.argsort(order)]
-
-
-def combination(basis: dict[int, Array], near: Array) -> Rationals:
-    """The combination of `null_vectors` that agrees with `near` at their keys."""
-    weights = Rationals.of([Fraction(near[key]) / vector[key] for key, vector in basis.items()])
+    basis = null_vectors(matrix[:, order])
+    weights = Rationals.of([Fraction(near[order[key]]) / vector[key] for key, vector in basis.items()])
     numerators = np.zeros(len(near), dtype=object)
     for weight, vector in zip(weights.numerators, basis.values(), strict=True):
-        numerators += weight * vector
+        numerators[order] += weight * vector
     return Rationals(numerators, weights.denominator)

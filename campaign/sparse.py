@@ -10,6 +10,7 @@ from fractions import Fraction
 import numpy as np
 
 from pyomo_sdqp.cuts.cycle_lp.lp import CycleLp
+from pyomo_sdqp.cuts.cycle_lp.pool import CyclePool
 from pyomo_sdqp.model.graph import Graph
 from pyomo_sdqp.paper.form import Form
 from pyomo_sdqp.presolve.graph import blocks, chain, low_degree
@@ -124,7 +125,8 @@ def _proof_faults(lp: CycleLp, draw: Draw) -> Iterator[str]:
 
 def lp_faults(draw: Draw) -> Iterator[str]:
     """Before and after the graph shrinks under its cycles."""
-    lp = CycleLp.without_cycles(random_graph(draw, draw.pick(8, 12, 16), draw.pick(5, 8, 14)))
+    graph = random_graph(draw, draw.pick(8, 12, 16), draw.pick(5, 8, 14))
+    lp = CycleLp(graph, CyclePool(), np.sign(graph.weights))
     while len(lp.x):
         for _ in range(draw.pick(1, 4)):
             lp.separate(draw.rng, Clock())

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...cuts.pool import CutPool, Inheritance
 from ...cuts.separator import Moments
-from ...relaxations.low_rank.lagrangian import Lagrangian, padded, rank_is_used_up
+from ...relaxations.low_rank.lagrangian import CALL_WORK, Lagrangian, node_start, with_spare_rank
 from ...runtime.arrays import Array, squared_norms
 from ...runtime.clock import Clock
 from ...runtime.components import component
@@ -18,9 +18,7 @@ from ...verify.lifted.spins import SpinLifting
 from ...verify.sdp.dual import Dual, RiskBudget
 from ...verify.sdp.program import NO_ROWS
 
-_RANK = 24
-_MOST_RANK = 64
-_USED_UP = 1e-6  # as in `rank_is_used_up`
+_USED_UP = 1e-6  # as in `with_spare_rank`
 _PENALTY = 6.0
 _EVALUATIONS = 12  # of a step
 _RETRY_EVALUATIONS = 24  # more for each certificate that has failed
@@ -38,8 +36,7 @@ _CHECKPOINT_GROWTH = 1.6
 _CONVERGING_SHARE = 0.7  # of the rounds of cutting before it, for a very remote node
 _CONVERGING_EVALUATIONS = 30
 _CONVERGING_POWER = 1.5  # of the remoteness, by which the penalty is eased
-_CALL_WORK = 1.5e5  # rough nanoseconds of Python around each compiled call
-_STEP_WORK = 1e8  # between looks at the clock
+_STEP_WORK = 1e8  # rough nanoseconds between looks at the clock
 _UNDER_TARGET = 1e-3  # of the room: how far under the cutoff a certificate aims
 
 
@@ -55,19 +52,13 @@ class SpinStart:
         return self.vectors.nbytes + sum(own.nbytes for own in self.cuts.values()) + 1000
 
 
-def _affordable(engine: Lagrangian, evaluations: int) -> int:
-    return min(evaluations, max(2, int(_STEP_WORK / engine.work_per_evaluation)))
-
-
 class CutLoop:
     def __init__(
         self, lifting: SpinLifting, pool: CutPool, start: Array, rng: np.random.Generator, clock: Clock
     ) -> None:
         self.lifting, self._pool, self._rng, self._clock = lifting, pool, rng, clock
         self._risk_budget = RiskBudget(rng, NODE_RISK)
-        rank = min(_RANK, 8 * math.ceil(math.sqrt(lifting.order) / 3.9))
-        vectors = padded(start[np.append(0, lifting.ids + 1)].astype(float), rank, rng, 0.1)
-        vectors = vectors + 1e-2 * rng.standard_normal(vectors.shape) / math.sqrt(vectors.shape[1])
+        vectors = node_start(start[np.append(0, lifting.ids + 1)].astype(float), rng)
         self.engine = Lagrangian(lifting.sdp(pool.rows), vectors, pool.first_duals, None, _PENALTY)
         self._worth = float(np.sqrt((lifting.couplings**2).sum(axis=1)).mean())  # about what one spin adds
         self._remoteness = 1.0
@@ -128,23 +119,15 @@ class CutLoop:
         """The penalty is divided by `easing`, which makes the duals slower but steadier."""
         engine = self.engine
         engine.penalty = _PENALTY / easing
-        evaluations = _affordable(engine, evaluations)
-        for _ in range(steps):
-            if self._clock.expired and engine.evaluations:
-                return
-            before = engine.evaluations
-            engine.step(evaluations)
-            self.work += (engine.evaluations - before) * engine.work_per_evaluation + _CALL_WORK
+        self.work += engine.iterate(steps, engine.affordable(evaluations, _STEP_WORK), self._clock)
 
     def _renew(self) -> None:
         engine = self.engine
         duals, vectors = self._pool.renew(engine.multipliers, purge=True), engine.vectors
-        due = self._rounds % 4 == 3 or self._failures  # too low a rank fails every certificate
-        if due and vectors.shape[1] < _MOST_RANK and rank_is_used_up(vectors, _USED_UP):
-            rank = min(vectors.shape[1] + 8 * math.ceil(self._remoteness / 2), _MOST_RANK)
-            vectors = padded(vectors, rank, self._rng, 0.05)
-        self.engine = Lagrangian(self.lifting.sdp(self._pool.rows), vectors, duals, None, engine.penalty)
-        self.work += 3 * _CALL_WORK
+        if self._rounds % 4 == 3 or self._failures:  # too low a rank fails every certificate
+            vectors = with_spare_rank(vectors, 8 * math.ceil(self._remoteness / 2), self._rng, _USED_UP)
+        self.engine = engine.with_rows(self._pool.rows, duals, vectors)
+        self.work += 3 * CALL_WORK
 
     def _remoteness_at(self, gap: float) -> float:
         """How far the gap is beyond what branching could close: 1 if it is not. A branch gains a variable's worth at
@@ -171,16 +154,16 @@ class CutLoop:
             return engine.dual()
         couplings, diagonal = engine.sdp.dualized(engine.multipliers)
         held = Lagrangian(replace(engine.sdp, couplings=couplings, diagonal=diagonal, rows=NO_ROWS), engine.vectors)
-        held.step(_affordable(held, _CONVERGING_EVALUATIONS))
+        held.step(held.affordable(_CONVERGING_EVALUATIONS, _STEP_WORK))
         self.work += held.evaluations * held.work_per_evaluation
         return Dual(engine.sdp, held.vectors, engine.multipliers)
 
     def _certify(self, dual: Dual) -> None:
         self.bound = min(self.bound, dual.best(self._risk_budget, self._clock))
-        self.work += 4 * _CALL_WORK + self.lifting.order**2 * 40
+        self.work += 4 * CALL_WORK + self.lifting.order**2 * 40
 
     def _certify_under(self, target: float) -> None:
-        self.work += 3 * _CALL_WORK
+        self.work += 3 * CALL_WORK
         if (bound := self.engine.dual().within(target, self._risk_budget, self._clock)) is not None:
             self.bound = bound
 

@@ -1,1 +1,1 @@
-"""Local nonlinear solves for the continuous variables."""
+"""From a point to a local optimum: nonlinear solves for the continuous variables, and unit steps for integers."""

@@ -11,9 +11,9 @@ from ...runtime.clock import Clock
 from ...runtime.components import component
 from ..interface import count_improvement
 from ..moves.arrays import SearchArrays
-from ..moves.descent import integer_descent
 from ..multistart.structure import ModelStructure
 from .dense import DenseModel
+from .descent import integer_descent
 from .flat_points import solve_avoiding_flat_points
 from .lagrangian import ROUGH, augmented_lagrangian
 

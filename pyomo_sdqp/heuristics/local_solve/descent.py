@@ -6,9 +6,9 @@ from ...runtime.arrays import Array
 from ...runtime.clock import CHUNK_WORK, Clock
 from ...runtime.components import component
 from ...runtime.jit import nonallocating_kernel, subroutine, view
-from .arrays import INTEGER, SearchArrays
-from .steps import repair_target
-from .walk import (
+from ..moves.arrays import INTEGER, SearchArrays
+from ..moves.steps import repair_target
+from ..moves.walk import (
     Walk,
     activity_after,
     random_index,

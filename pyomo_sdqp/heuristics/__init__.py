@@ -1,5 +1,5 @@
 """Primal heuristics: whatever looks for good feasible points.
 
-A new heuristic is one new file in this folder: see `interface`. The folders inside it hold the drivers that call the
-heuristics (`multistart` for a Model, `magnitudes.polish` for the paper's Form), and the kernels.
+A new heuristic is one new file in this folder: see `interface`. The built-in ones for a Model are in `moves`, and
+`multistart` drives them. `magnitudes.polish` drives those for the paper's Form.
 """

@@ -13,10 +13,11 @@ budget in rough nanoseconds, which it estimates from sizes so that solves repeat
 soon after `clock.expired`, and may be called on several threads at once.
 
 `applies` gets the same Structure. The built-in heuristics have negative priorities, so a new one comes after them.
-Every solve imports all the files of this folder, so they import their kernels only when they are called.
+Every solve imports all the files of this folder, so those that are only for a Model are in `moves`.
 """
 
 from abc import ABC, abstractmethod
+from operator import attrgetter
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -51,8 +52,9 @@ class Structure(ABC):
 
 
 def heuristics_for(structure: Structure) -> list[Heuristic]:
-    """The heuristics of this folder that are enabled and apply, by priority."""
-    return selected(__name__.rpartition(".")[0], structure)
+    """The heuristics that are enabled and apply, by priority: those of this folder, and for a Model of `moves` too."""
+    folders = [f"{__package__}.moves", f"{__package__}"] if structure.is_model else [f"{__package__}"]
+    return sorted((known for folder in folders for known in selected(folder, structure)), key=attrgetter("priority"))
 
 
 def run(

@@ -10,6 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..builders import boxqp, maxcut, qubo
+from ..heuristics.moves.spins import lagrangian_annealing
 from ..heuristics.multistart.structure import ModelStructure
 from ..model.canonicalize import canonicalize
 from ..options import parse_options
@@ -74,7 +75,7 @@ def compile_kernels() -> None:
     for problem, options in _solves():
         solve_problem(problem, parse_options(options), Progress(), Clock())
     # A solve anneals spins under rows only if they are many.
-    spins = ModelStructure(canonicalize(next(_with_rows())).model).spins
-    spins.anneal(np.ones(spins.couplings.shape[0] - 1), 1.0, np.random.default_rng(0), Clock())
+    structure = ModelStructure(canonicalize(next(_with_rows())).model)
+    lagrangian_annealing(structure, structure.centre, 1.0, np.random.default_rng(0), Clock())
     if not all(map(is_on_disk, KERNELS)):
         raise OSError("the compiled code could not be saved: set NUMBA_CACHE_DIR to a folder that can be written")

@@ -1,1 +1,1 @@
-"""Compiled local search under constraints, by moves of single variables."""
+"""The built-in heuristics for a Model, and the arrays and compiled steps that they share."""

@@ -9,7 +9,7 @@ import scipy.sparse as sp
 
 from ...model.model import Model
 from ...rows import RowNotes, RowSystem
-from ...runtime.arrays import Array, Sparse, entry_rows, off_diagonal
+from ...runtime.arrays import Array, Sparse, diagonal_matrix, entry_rows, off_diagonal, row_sums, with_data
 from ...tolerances import ROW_SHARE
 
 CONTINUOUS, INTEGER, TWO_VALUED = 0, 1, 2
@@ -17,6 +17,7 @@ FAR = 2.0**50  # stands in for an infinite bound: whole numbers up to it are exa
 _LARGEST_TABLE = 1024  # variables, for a dense copy of the couplings
 _CONTINUOUS_TOLERANCE = 1e-10  # of a typical term; a local solve follows
 _WIDEST_STEP = 100.0  # a wider interval says nothing of its variable's scale
+_DENORMAL = 1e-20  # smaller couplings would slow float32 arithmetic
 
 
 class ObjectiveArrays(NamedTuple):
@@ -91,6 +92,29 @@ class SearchArrays(NamedTuple):
         nothing = np.zeros(len(terms.linear))
         flat = ObjectiveArrays(nothing, nothing, terms.starts, terms.other, np.zeros(len(terms.other)), np.zeros(0))
         return self._replace(terms=flat)
+
+
+class SpinModel(NamedTuple):
+    """Maximise sᵀ·couplings·s with low ≤ rows·s ≤ high. The last spin stays at 1, and carries the linear terms."""
+
+    couplings: Sparse
+    rows: Sparse
+    low: Array  # a column, as is `high`
+    high: Array
+
+
+def spin_model(model: Model) -> SpinModel:
+    """For two-valued variables and linear rows."""
+    middle, half = (model.lower + model.upper) / 2, (model.upper - model.lower) / 2
+    couplings = off_diagonal(model.objective.shifted(middle, half).bordered())
+    norms = np.sqrt(row_sums(with_data(couplings, couplings.data**2)))
+    scaled = couplings.data / (np.median(norms[norms > 0]) if norms.any() else 1.0)
+    a = (model.rows.a @ diagonal_matrix(half)).tocsr()
+    sizes = np.sqrt(row_sums(with_data(a, a.data**2)) / np.maximum(np.diff(a.indptr), 1))
+    sizes[sizes == 0] = 1
+    rows = sp.hstack([diagonal_matrix(1 / sizes) @ a, sp.csr_array((len(sizes), 1))], format="csr")
+    low, high = ((side - model.rows.a @ middle) / sizes for side in (model.rows.low, model.rows.high))
+    return SpinModel(with_data(couplings, scaled * (np.abs(scaled) > _DENORMAL)), rows, low[:, None], high[:, None])
 
 
 def search_arrays(model: Model, tangent_points: Sequence[Array] = ()) -> SearchArrays:

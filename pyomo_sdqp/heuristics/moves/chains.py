@@ -12,7 +12,9 @@ import numpy as np
 
 from ...runtime.arrays import Array
 from ...runtime.clock import CHUNK_WORK, Clock
+from ...runtime.components import component
 from ...runtime.jit import nonallocating_kernel, subroutine, view
+from ..multistart.structure import ModelStructure
 from .arrays import SearchArrays
 from .steps import first_target, repair_target
 from .walk import (
@@ -55,7 +57,7 @@ class Cooling(NamedTuple):
     weight: float  # of each row, likewise
 
 
-HOT = Cooling(0.1, 0.004, 0.1, 2.0)
+_HOT = Cooling(0.1, 0.004, 0.1, 2.0)
 WARM = Cooling(0.02, 0.001, 0.02, 2.0)
 COLD = Cooling(0.001, 0.0001, 0.001, 0.02)
 
@@ -71,6 +73,24 @@ class _Chain(NamedTuple):
     open_row: Array
     weight: Array
     scalars: Array
+
+
+@component("heuristic", "cold_chains", lambda s: s.is_two_valued and not s.has_fast_moves, priority=-60)
+def cold_chains(structure: ModelStructure, start: Array, work: float, rng: np.random.Generator, clock: Clock) -> Array:
+    """They stay near a good start, and repair the rows where that costs least."""
+    return anneal_chains(structure.arrays, structure.rounded(start), COLD, work, rng, clock)
+
+
+@component("heuristic", "hot_chains", lambda s: s.has_general_rows, priority=-40)
+def hot_chains(structure: ModelStructure, start: Array, work: float, rng: np.random.Generator, clock: Clock) -> Array:
+    """They soon forget their start."""
+    return anneal_chains(structure.arrays, structure.rounded(start), _HOT, work, rng, clock)
+
+
+@component("heuristic", "warm_chains", lambda s: s.has_general_rows and s.is_two_valued, priority=-30)
+def warm_chains(structure: ModelStructure, start: Array, work: float, rng: np.random.Generator, clock: Clock) -> Array:
+    """Between those two. Nodes use them on any model, to search near their relaxation's point."""
+    return anneal_chains(structure.arrays, structure.rounded(start), WARM, work, rng, clock)
 
 
 def anneal_chains(

@@ -10,9 +10,10 @@ import numpy as np
 
 from ...runtime.arrays import Array
 from ...runtime.clock import CHUNK_WORK, Clock
+from ...runtime.components import component
 from ...runtime.jit import nonallocating_kernel, subroutine, view
+from ..multistart.structure import ModelStructure
 from .arrays import SearchArrays
-from .groups import Groups
 from .walk import (
     VALUE,
     Walk,
@@ -47,10 +48,12 @@ class _Assignment(NamedTuple):
     turn: Array
 
 
-def exchange_search(
-    arrays: SearchArrays, groups: Groups, x: Array, work: float, rng: np.random.Generator, clock: Clock
+@component("heuristic", "tabu_exchanges", lambda s: s.suits_exchanges, priority=-100)
+def tabu_exchanges(
+    structure: ModelStructure, start: Array, work: float, rng: np.random.Generator, clock: Clock
 ) -> Array:
-    """The best point met. The groups must be the whole model, and x must come from their rounding."""
+    """The best point met."""
+    arrays, groups, x = structure.arrays, structure.groups, structure.rounded(start)
     chosen = np.flatnonzero((groups.group >= 0) & (x == arrays.box.upper))
     if len(chosen) != len(groups.least):
         return x

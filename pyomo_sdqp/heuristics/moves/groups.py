@@ -1,14 +1,17 @@
-"""Cardinality and assignment constraints on two-valued variables, and rounding that keeps them."""
+"""Rows that count two-valued variables: cardinalities, assignments and conflicts. Rounding keeps the first two."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 
 from ...model.model import Model
-from ...runtime.arrays import Array, entry_rows
+from ...runtime.arrays import Array, entry_rows, off_diagonal, with_data
 
 _COUNT_SLACK = 1e-9  # in a count that comes from a quotient
 _MOST_CELLS = 4_000_000  # in the table of an assignment
+_MOST_PAIRS = 20_000_000  # in a conflict graph
 
 
 @dataclass(frozen=True)
@@ -55,10 +58,20 @@ class Groups:
         return np.asarray(chosen[chosen >= 0])
 
 
+class Packing(NamedTuple):
+    """The conflict graph. A variable is chosen when it is at `on`, and then none of its neighbours may be."""
+
+    starts: Array
+    neighbour: Array
+    on: Array
+    off: Array
+    may_leave: bool  # with no neighbour to take its place
+
+
 def groups_of(model: Model) -> Groups:
     """Choose disjoint cardinality rows greedily, equalities first, and look for an assignment that crosses them."""
     movable = model.lower < model.upper
-    counting, least, most, lengths = counting_rows(model, movable)
+    counting, least, most, lengths = _counting_rows(model, movable)
     order = np.flatnonzero(counting)
     order = order[np.argsort(least[order] != most[order], kind="stable")]
     group, first = _disjoint(model, movable, order)
@@ -80,7 +93,28 @@ def groups_of(model: Model) -> Groups:
     return Groups(group, least[first], most[first], slot, cell, bool(is_alone))
 
 
-def counting_rows(model: Model, movable: Array) -> tuple[Array, Array, Array, Array]:
+def packing_of(model: Model, groups: Groups) -> Packing | None:
+    """The conflict graph, or None unless it stands for all the rows. The movable variables must be two-valued."""
+    movable = model.lower < model.upper
+    counting, least, most, lengths = _counting_rows(model, movable)
+    live = lengths > 0
+    if not counting[live].all() or (lengths.astype(float) ** 2).sum() > _MOST_PAIRS:
+        return None
+    is_partition = groups.is_only_constraint and not groups.cell.size
+    if is_partition or ((least == 0) & (most == 1))[live].all():
+        on, off = model.upper, model.lower
+    elif ((least == lengths - 1) & (most == lengths))[live].all():
+        on, off = model.lower, model.upper
+    else:
+        return None
+    a = model.rows.a
+    members = with_data(a, 1.0 * (movable[a.indices] & (a.data != 0)))
+    pairs = off_diagonal(sp.csr_array(members.T @ members))
+    starts, neighbour = pairs.indptr.astype(np.int64), pairs.indices.astype(np.int64)
+    return Packing(starts, neighbour, np.array(on, float), np.array(off, float), not is_partition)
+
+
+def _counting_rows(model: Model, movable: Array) -> tuple[Array, Array, Array, Array]:
     """A mask of the cardinality rows; the least and most count that each allows; and its number of movable terms."""
     rows = model.rows
     owner, column = entry_rows(rows.a), rows.a.indices

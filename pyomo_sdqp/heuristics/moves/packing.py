@@ -10,12 +10,13 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from ...model.model import Model
-from ...runtime.arrays import Array, entry_rows, off_diagonal, with_data
+from ...runtime.arrays import Array, entry_rows
 from ...runtime.clock import CHUNK_WORK, Clock
+from ...runtime.components import component
 from ...runtime.jit import nonallocating_kernel, subroutine, view
+from ..multistart.structure import ModelStructure
 from .arrays import SearchArrays
-from .groups import Groups, counting_rows
+from .groups import Packing
 from .walk import (
     VALUE,
     Walk,
@@ -30,21 +31,11 @@ from .walk import (
     walk_from,
 )
 
-_MOST_PAIRS = 20_000_000
-_LAST_RATE = 5e-4  # the acceptance rate of losing moves at the end
+_FIRST_RATES = (0.02, 0.15)  # the range of the acceptance rate of losing moves at the start
+_LAST_RATE = 5e-4
 _HOPELESS = 15.0  # a loss of this many temperatures is not worth a random number
 _TEMPERATURE_RANGE = (1e-9, 1e3)  # in typical gains
 _FIRST_TEMPERATURE = 0.1
-
-
-class Packing(NamedTuple):
-    """The conflict graph. A variable is chosen when it is at `on`, and then none of its neighbours may be."""
-
-    starts: Array
-    neighbour: Array
-    on: Array
-    off: Array
-    may_leave: bool  # with no neighbour to take its place
 
 
 class _Conflicts(NamedTuple):
@@ -55,40 +46,14 @@ class _Conflicts(NamedTuple):
     temperature: Array
 
 
-def packing_of(model: Model, groups: Groups) -> Packing | None:
-    """The conflict graph, or None unless it stands for all the rows. The movable variables must be two-valued."""
-    movable = model.lower < model.upper
-    counting, least, most, lengths = counting_rows(model, movable)
-    live = lengths > 0
-    if not counting[live].all() or (lengths.astype(float) ** 2).sum() > _MOST_PAIRS:
-        return None
-    is_partition = groups.is_only_constraint and not groups.cell.size
-    if is_partition or ((least == 0) & (most == 1))[live].all():
-        on, off = model.upper, model.lower
-    elif ((least == lengths - 1) & (most == lengths))[live].all():
-        on, off = model.lower, model.upper
-    else:
-        return None
-    a = model.rows.a
-    members = with_data(a, 1.0 * (movable[a.indices] & (a.data != 0)))
-    pairs = off_diagonal(sp.csr_array(members.T @ members))
-    starts, neighbour = pairs.indptr.astype(np.int64), pairs.indices.astype(np.int64)
-    return Packing(starts, neighbour, np.array(on, float), np.array(off, float), not is_partition)
-
-
-def anneal_packing(
-    arrays: SearchArrays,
-    packing: Packing,
-    x: Array,
-    first_rate: float,
-    work: float,
-    rng: np.random.Generator,
-    clock: Clock,
+@component("heuristic", "packing_annealing", lambda s: s.packing is not None, priority=-80)
+def packing_annealing(
+    structure: ModelStructure, start: Array, work: float, rng: np.random.Generator, clock: Clock
 ) -> Array:
-    """Drop chosen variables at random until x has no conflict, and anneal from there.
-
-    `first_rate` is the acceptance rate of losing moves at the start.
-    """
+    """Drop chosen variables at random until the start has no conflict, and anneal from there."""
+    arrays, packing, x = structure.arrays, structure.packing, structure.rounded(start)
+    assert packing is not None
+    first_rate = np.exp(rng.uniform(*np.log(_FIRST_RATES)))
     size = len(x)
     pairs = sp.csr_array((np.ones(len(packing.neighbour)), packing.neighbour, packing.starts), (size, size))
     chosen = x == packing.on

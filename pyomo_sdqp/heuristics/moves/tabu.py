@@ -10,7 +10,9 @@ import numpy as np
 
 from ...runtime.arrays import Array
 from ...runtime.clock import CHUNK_WORK, Clock
+from ...runtime.components import component
 from ...runtime.jit import nonallocating_kernel, subroutine, view
+from ..multistart.structure import ModelStructure
 from .arrays import SearchArrays
 from .walk import (
     BROKEN,
@@ -52,8 +54,10 @@ class _Memory(NamedTuple):
     scalars: Array
 
 
-def tabu_search(arrays: SearchArrays, x: Array, work: float, rng: np.random.Generator, clock: Clock) -> Array:
-    """The best feasible point met, or else the last point. All movable variables must be two-valued."""
+@component("heuristic", "tabu_flips", lambda s: s.suits_tabu and not s.suits_exchanges, priority=-90)
+def tabu_flips(structure: ModelStructure, start: Array, work: float, rng: np.random.Generator, clock: Clock) -> Array:
+    """The best feasible point met, or else the last point."""
+    arrays, x = structure.arrays, structure.rounded(start)
     walk = walk_from(arrays, x, rng)
     size = len(x)
     scalars = np.zeros(6)

@@ -9,11 +9,10 @@ from ...runtime.arrays import Array
 from ...runtime.clock import Clock
 from ...runtime.components import component
 from ...runtime.threads import Team
-from ..annealing import warm_chains
 from ..interface import Heuristic, count_improvement, heuristics_for, run
 from ..local_solve.descent import integer_descent
 from ..local_solve.finishing import Found, checked, finish, improve_integers, local_solve, project
-from ..moves.chains import repair_by_chains
+from ..moves.chains import repair_by_chains, warm_chains
 from .effort import Effort, EffortName, effort_for, planned_work
 from .mip import mip_point
 from .rounds import Multistart, nearness

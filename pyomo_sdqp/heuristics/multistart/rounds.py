@@ -12,10 +12,10 @@ import numpy as np
 from ...runtime.arrays import Array
 from ...runtime.clock import Clock
 from ...runtime.threads import Team
-from ..annealing import warm_chains
 from ..interface import Heuristic, count_improvement, heuristics_for, run
 from ..local_solve.finishing import checked, finish, improve_integers
-from ..perturbation import PERTURBATION
+from ..moves.chains import warm_chains
+from ..moves.perturbation import PERTURBATION
 from .effort import Effort, planned_work
 from .mip import mip_point
 from .structure import ModelStructure

@@ -7,10 +7,8 @@ import numpy as np
 from ...model.model import Model
 from ...runtime.arrays import Array, entry_rows
 from ..interface import Structure
-from ..moves.arrays import FAR, SearchArrays, box_of, search_arrays
-from ..moves.groups import Groups, groups_of
-from ..moves.packing import Packing, packing_of
-from ..moves.spins import SpinModel
+from ..moves.arrays import FAR, SearchArrays, SpinModel, box_of, search_arrays, spin_model
+from ..moves.groups import Groups, Packing, groups_of, packing_of
 
 _MOST_TABU_VARIABLES = 3000  # each turn looks at them all
 _MOST_LARGE_GROUPS = 300  # a few turns then change much of the point
@@ -127,7 +125,7 @@ class ModelStructure(Structure):
 
     @cached_property
     def spins(self) -> SpinModel:
-        return SpinModel.of(self.model)
+        return spin_model(self.model)
 
     @cached_property
     def centre(self) -> Array:

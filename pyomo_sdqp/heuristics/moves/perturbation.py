@@ -1,17 +1,11 @@
 """The perturbation of an iterated local search. The local solve that follows it does the rest."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
-from ..runtime.arrays import Array
-from ..runtime.clock import Clock
-from ..runtime.components import component
-
-if TYPE_CHECKING:
-    from .multistart.structure import ModelStructure
+from ...runtime.arrays import Array
+from ...runtime.clock import Clock
+from ...runtime.components import component
+from ..multistart.structure import ModelStructure
 
 PERTURBATION = "perturbation"
 _LARGEST_SHARE = 0.3  # of the variables
@@ -25,5 +19,5 @@ def _perturb(structure: ModelStructure, start: Array, work: float, rng: np.rando
 
 
 # It is the first choice for a continuous model, and the last for a mixed one.
-component("heuristic", PERTURBATION, lambda s: s.is_model and s.has_continuous and not s.has_discrete, -50)(_perturb)
-component("heuristic", PERTURBATION, lambda s: s.is_model and s.has_continuous and s.has_discrete, -10)(_perturb)
+component("heuristic", PERTURBATION, lambda s: s.has_continuous and not s.has_discrete, -50)(_perturb)
+component("heuristic", PERTURBATION, lambda s: s.has_continuous and s.has_discrete, -10)(_perturb)

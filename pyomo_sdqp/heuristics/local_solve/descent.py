@@ -8,17 +8,7 @@ from ...runtime.components import component
 from ...runtime.jit import nonallocating_kernel, subroutine, view
 from ..moves.arrays import INTEGER, SearchArrays
 from ..moves.steps import repair_target
-from ..moves.walk import (
-    Walk,
-    activity_after,
-    random_index,
-    refresh,
-    shift_gradient,
-    shift_slopes,
-    single_gain,
-    violation,
-    walk_from,
-)
+from ..moves.walk import Walk, activity_after, random_index, refresh, shift_all, single_gain, violation, walk_from
 
 _FEW_PARTNERS = 32  # tried first, since a pass over all pairs is dear
 _CLEAR_GAIN = 1e-11  # of the gains that cancel in an exchange
@@ -55,14 +45,8 @@ def _newly_broken(arrays: SearchArrays, walk: Walk, j: int, target: float) -> tu
 
 @subroutine
 def _move(arrays: SearchArrays, walk: Walk, j: int, target: float) -> float:
-    entries = arrays.entries
-    now = walk.x[j]
-    for p in range(entries.column_starts[j], entries.column_starts[j + 1]):
-        e = entries.by_column[p]
-        walk.activity[entries.row[e]] = activity_after(arrays, walk, e, now, target)
-    walk.x[j] = target
-    work = 10.0 * (entries.column_starts[j + 1] - entries.column_starts[j])
-    return work + shift_gradient(arrays, walk, j, target - now) + shift_slopes(arrays, walk, j, target - now)
+    starts = arrays.entries.column_starts
+    return 10.0 * (starts[j + 1] - starts[j]) + shift_all(arrays, walk, j, target)
 
 
 @subroutine

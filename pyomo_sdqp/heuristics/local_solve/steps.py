@@ -7,7 +7,7 @@ import numpy as np
 from ...runtime.arrays import TINY, Array
 from ...runtime.jit import nonallocating_kernel, subroutine, view
 from ..moves.arrays import SearchArrays
-from ..moves.walk import Walk, activity_after, refresh, shift_gradient, shift_slopes, single_gain
+from ..moves.walk import Walk, activity_after, refresh, shift_all, single_gain
 
 _GAIN_SCALE, RESIDUAL, _WORK = range(3)  # places in `LagrangianState.scalars`
 STEPS = 40  # in a round
@@ -95,9 +95,8 @@ def _rescale(arrays: SearchArrays, walk: Walk, state: LagrangianState, penalty_r
     state.scalars[_GAIN_SCALE] = scale
     for r in range(len(walk.activity)):
         state.multiplier[r] = state.estimate[r]
-        state.rho[r] = (
-            penalty_ratio * scale / state.row_scale[r] / state.row_scale[r] if state.row_scale[r] > 0 else 0.0
-        )
+        size = state.row_scale[r]
+        state.rho[r] = penalty_ratio * scale / size / size if size > 0 else 0.0
     return work
 
 
@@ -144,7 +143,7 @@ def _overshoots(arrays: SearchArrays, walk: Walk, state: LagrangianState, j: int
 @subroutine
 def _sweep(arrays: SearchArrays, walk: Walk, state: LagrangianState) -> float:
     """One coordinate step for each variable, which takes many to or from their bounds. Returns the first-order gain."""
-    entries, box = arrays.entries, arrays.box
+    box = arrays.box
     gain = 0.0
     for j in box.movable:
         now = target = walk.x[j]
@@ -168,13 +167,7 @@ def _sweep(arrays: SearchArrays, walk: Walk, state: LagrangianState) -> float:
             target = now + (target - now) / 4
         if target != now:
             gain += first * (target - now)
-            for p in range(entries.column_starts[j], entries.column_starts[j + 1]):
-                e = entries.by_column[p]
-                walk.activity[entries.row[e]] = activity_after(arrays, walk, e, now, target)
-            state.scalars[_WORK] += shift_gradient(arrays, walk, j, target - now) + shift_slopes(
-                arrays, walk, j, target - now
-            )
-            walk.x[j] = target
+            state.scalars[_WORK] += shift_all(arrays, walk, j, target)
     return gain
 
 

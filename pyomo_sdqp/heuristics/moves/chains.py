@@ -32,6 +32,7 @@ from .walk import (
     shift_gradient,
     shift_slopes,
     single_gain,
+    steered,
     uniform,
     violation,
     walk_from,
@@ -43,7 +44,6 @@ _FIXED_PENALTY = 0.1  # in typical steps, on any violation however small
 _PENALTY_GROWTH = 1.3  # of a broken row's weight, after each batch
 _PENALTY_DECAY = 0.95  # of all weights, after a batch that ends with no row broken
 _WEIGHTS = (1e-5, 1e12)  # in typical gains
-_TEMPERATURE_RANGE = (1e-9, 1e3)
 _BATCH = 32
 _LEAST_WORK = 1e3
 
@@ -98,8 +98,7 @@ def anneal_chains(
 ) -> Array:
     """The best feasible point that annealing from x meets, or else its last point."""
     walk = walk_from(arrays, x, rng)
-    chain = _empty_chain(arrays)
-    chain.weight[:] = cooling.weight * arrays.typical_gain
+    chain = _empty_chain(arrays, cooling.weight)
     chain.scalars[_TEMPERATURE] = cooling.temperature * arrays.typical_gain
     done = 0.0
     while done < work and not clock.expired:
@@ -113,13 +112,13 @@ def repair_by_chains(arrays: SearchArrays, x: Array, work: float, rng: np.random
     """The first feasible point that chains from x reach, or else the last point. It ignores the objective."""
     arrays = arrays.without_objective()
     walk = walk_from(arrays, x, rng)
-    chain = _empty_chain(arrays)
+    chain = _empty_chain(arrays, WARM.weight)
     while work > 0 and walk.totals[BEST_VALUE] == -np.inf and not clock.expired:
         work -= _anneal(arrays, walk, chain, 0.0, 0.0, float(min(work, CHUNK_WORK)), True)
     return outcome(walk)
 
 
-def _empty_chain(arrays: SearchArrays) -> _Chain:
+def _empty_chain(arrays: SearchArrays, weight: float) -> _Chain:
     room = min(_LONGEST * len(arrays.sides.low), len(arrays.entries.row))
     return _Chain(
         np.empty(_LONGEST, np.int64),
@@ -128,7 +127,7 @@ def _empty_chain(arrays: SearchArrays) -> _Chain:
         np.empty(room, np.int64),
         np.empty(room),
         np.empty(room, np.int64),
-        np.full(len(arrays.sides.low), 2 * arrays.typical_gain),
+        np.full(len(arrays.sides.low), weight * arrays.typical_gain),
         np.zeros(8),
     )
 
@@ -329,9 +328,5 @@ def _anneal(
                 return scalars[_WORK]
         if not repairing:
             wanted = batch * first_rate * math.exp(fall * scalars[_WORK])
-            temperature = scalars[_TEMPERATURE] * math.exp(max(0.03 * (wanted - losses) / (wanted + 0.3), -0.3))
-            scalars[_TEMPERATURE] = min(
-                max(temperature, _TEMPERATURE_RANGE[0] * arrays.typical_gain),
-                _TEMPERATURE_RANGE[1] * arrays.typical_gain,
-            )
+            scalars[_TEMPERATURE] = steered(arrays, scalars[_TEMPERATURE], 0.03 * (wanted - losses) / (wanted + 0.3))
     return scalars[_WORK]

@@ -17,14 +17,14 @@ from .arrays import SearchArrays
 from .walk import (
     VALUE,
     Walk,
+    assign,
     coupling,
     is_record,
     keep_if_best,
-    note_moved,
+    other_end,
     outcome,
     random_index,
     refresh,
-    shift_gradient,
     single_gain,
     uniform,
     walk_from,
@@ -110,12 +110,8 @@ def _choose(arrays: SearchArrays, walk: Walk, assignment: _Assignment) -> int:
         if gain > top and (free_at <= turn or is_record(arrays, walk, walk.totals[VALUE] + gain)):
             top = gain
             length = 4 if displaced >= 0 else 2
-            assignment.move[0], assignment.move[1], assignment.move[2], assignment.move[3] = (
-                new,
-                old,
-                second_new,
-                second_old,
-            )
+            assignment.move[0], assignment.move[1] = new, old
+            assignment.move[2], assignment.move[3] = second_new, second_old
     return length
 
 
@@ -132,17 +128,11 @@ def _search(arrays: SearchArrays, walk: Walk, assignment: _Assignment, allowed: 
     while True:
         assignment.turn[0] += 1
         for j in box.movable:
-            assignment.single[j] = single_gain(
-                arrays, walk, j, box.upper[j] if walk.x[j] == box.lower[j] else box.lower[j]
-            )
+            assignment.single[j] = single_gain(arrays, walk, j, other_end(arrays, walk, j))
         length = _choose(arrays, walk, assignment)
         for k in range(length - 1, -1, -1):
             j = assignment.move[k]
-            target = box.lower[j] if k % 2 else box.upper[j]
-            walk.totals[VALUE] += single_gain(arrays, walk, j, target)
-            work += shift_gradient(arrays, walk, j, target - walk.x[j])
-            walk.x[j] = target
-            note_moved(walk, j)
+            work += assign(arrays, walk, j, box.lower[j] if k % 2 else box.upper[j])
             assignment.free_at[j] = assignment.turn[0] + 2 + tenure * uniform(walk) ** 2
             if k % 2 == 0:
                 assignment.choice[assignment.group[j]] = j

@@ -17,25 +17,12 @@ from ...runtime.jit import nonallocating_kernel, subroutine, view
 from ..multistart.structure import ModelStructure
 from .arrays import SearchArrays
 from .groups import Packing
-from .walk import (
-    VALUE,
-    Walk,
-    coupling,
-    keep_if_best,
-    note_moved,
-    outcome,
-    refresh,
-    shift_gradient,
-    single_gain,
-    uniform,
-    walk_from,
-)
+from .walk import Walk, assign, coupling, keep_if_best, outcome, refresh, single_gain, steered, uniform, walk_from
 
 _FIRST_RATES = (0.02, 0.15)  # the range of the acceptance rate of losing moves at the start
 _LAST_RATE = 5e-4
 _HOPELESS = 15.0  # a loss of this many temperatures is not worth a random number
-_TEMPERATURE_RANGE = (1e-9, 1e3)  # in typical gains
-_FIRST_TEMPERATURE = 0.1
+_FIRST_TEMPERATURE = 0.1  # in typical gains
 
 
 class _Conflicts(NamedTuple):
@@ -74,11 +61,7 @@ def packing_annealing(
 @subroutine
 def _toggle(arrays: SearchArrays, walk: Walk, packing: Packing, conflicts: _Conflicts, j: int) -> float:
     change = 1 if walk.x[j] == packing.off[j] else -1
-    target = packing.on[j] if change > 0 else packing.off[j]
-    walk.totals[VALUE] += single_gain(arrays, walk, j, target)
-    work = shift_gradient(arrays, walk, j, target - walk.x[j])
-    walk.x[j] = target
-    note_moved(walk, j)
+    work = assign(arrays, walk, j, packing.on[j] if change > 0 else packing.off[j])
     for p in range(packing.starts[j], packing.starts[j + 1]):
         conflicts.chosen[packing.neighbour[p]] += change
         conflicts.total[packing.neighbour[p]] += change * j
@@ -124,9 +107,6 @@ def _anneal(
             keep_if_best(arrays, walk)
         work += 60 + 2.0 * len(arrays.box.movable)
         wanted = offered * first_rate * math.exp(fall * work)
-        temperature *= math.exp(max(0.05 * (wanted - losses) / (wanted + 3), -0.3))
-        conflicts.temperature[0] = min(
-            max(temperature, _TEMPERATURE_RANGE[0] * arrays.typical_gain), _TEMPERATURE_RANGE[1] * arrays.typical_gain
-        )
+        conflicts.temperature[0] = steered(arrays, temperature, 0.05 * (wanted - losses) / (wanted + 3))
         if work >= allowed:
             return work

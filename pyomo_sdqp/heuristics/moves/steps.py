@@ -6,7 +6,7 @@ import numpy as np
 
 from ...runtime.jit import subroutine
 from .arrays import CONTINUOUS, FAR, INTEGER, TWO_VALUED, SearchArrays
-from .walk import Walk, activity_after, uniform, violation
+from .walk import Walk, activity_after, other_end, uniform, violation
 
 _OCTAVES = 8.0  # between the longest and the shortest random step of a continuous variable
 _CANCELLED = 1e-12  # a step that leaves less than this share of a value is meant to leave nothing
@@ -14,12 +14,7 @@ _CANCELLED = 1e-12  # a step that leaves less than this share of a value is mean
 
 @subroutine
 def _inside(arrays: SearchArrays, j: int, target: float) -> float:
-    return min(max(target, arrays.box.lower[j]), arrays.box.upper[j])  # type: ignore[no-any-return]
-
-
-@subroutine
-def _other_end(arrays: SearchArrays, walk: Walk, j: int) -> float:
-    return arrays.box.upper[j] if walk.x[j] == arrays.box.lower[j] else arrays.box.lower[j]  # type: ignore[no-any-return]
+    return min(max(target, arrays.box.lower[j]), arrays.box.upper[j])
 
 
 @subroutine
@@ -30,11 +25,11 @@ def _step_to_side(arrays: SearchArrays, walk: Walk, e: int, activity: float) -> 
     curve = arrays.entries.curve[e]
     slope = walk.slope[e] + 2 * curve * walk.x[arrays.entries.variable[e]]
     if curve == 0:
-        return need / slope if slope != 0 else 0.0  # type: ignore[no-any-return]
+        return need / slope if slope != 0 else 0.0
     square = slope * slope + 4 * curve * need
     if square <= 0:
-        return -slope / (2 * curve)  # type: ignore[no-any-return]
-    return 2 * need / (slope + math.copysign(math.sqrt(square), slope))  # type: ignore[no-any-return]
+        return -slope / (2 * curve)
+    return 2 * need / (slope + math.copysign(math.sqrt(square), slope))
 
 
 @subroutine
@@ -58,7 +53,7 @@ def first_target(arrays: SearchArrays, walk: Walk, j: int) -> float:
     """A random new value: a flip; or else zero, −x, the best point of the line, or a step of any order of size."""
     box = arrays.box
     if box.kind[j] == TWO_VALUED:
-        return _other_end(arrays, walk, j)
+        return other_end(arrays, walk, j)
     now = walk.x[j]
     width = box.upper[j] - box.lower[j]
     reach = width if width < FAR / 2 else 4 * (1 + abs(now))
@@ -85,7 +80,7 @@ def repair_target(arrays: SearchArrays, walk: Walk, e: int) -> float:
     """The value of entry e's variable that most reduces its row's violation."""
     j, r = arrays.entries.variable[e], arrays.entries.row[e]
     if arrays.box.kind[j] == TWO_VALUED:
-        return _other_end(arrays, walk, j)
+        return other_end(arrays, walk, j)
     now = walk.x[j]
     step = _step_to_side(arrays, walk, e, walk.activity[r])
     if arrays.box.kind[j] == INTEGER:

@@ -19,13 +19,12 @@ from .walk import (
     VALUE,
     Walk,
     activity_after,
+    assign,
     is_record,
     keep_if_best,
-    note_moved,
     outcome,
     random_index,
     refresh,
-    shift_gradient,
     shift_slopes,
     single_gain,
     uniform,
@@ -77,9 +76,8 @@ def _update_row_cost(arrays: SearchArrays, walk: Walk, memory: _Memory, r: int) 
     weight = memory.weight[r]
     for e in range(entries.row_starts[r], entries.row_starts[r + 1]):
         j = entries.variable[e]
-        entry_cost = weight * (
-            violation(arrays.sides, r, activity_after(arrays, walk, e, walk.x[j], memory.flipped[j])) - now
-        )
+        after = violation(arrays.sides, r, activity_after(arrays, walk, e, walk.x[j], memory.flipped[j]))
+        entry_cost = weight * (after - now)
         memory.cost[j] += entry_cost - memory.entry_cost[e]
         memory.entry_cost[e] = entry_cost
     return 8 + 3.5 * (entries.row_starts[r + 1] - entries.row_starts[r])
@@ -89,11 +87,8 @@ def _update_row_cost(arrays: SearchArrays, walk: Walk, memory: _Memory, r: int) 
 def _flip(arrays: SearchArrays, walk: Walk, memory: _Memory, j: int) -> float:
     entries = arrays.entries
     now, target = walk.x[j], memory.flipped[j]
-    walk.totals[VALUE] += single_gain(arrays, walk, j, target)
-    work = shift_gradient(arrays, walk, j, target - now) + shift_slopes(arrays, walk, j, target - now)
-    walk.x[j] = target
+    work = assign(arrays, walk, j, target) + shift_slopes(arrays, walk, j, target - now)
     memory.flipped[j] = now
-    note_moved(walk, j)
     for p in range(entries.column_starts[j], entries.column_starts[j + 1]):
         e = entries.by_column[p]
         r = entries.row[e]

@@ -1,5 +1,6 @@
 """The current point of a local search, with the sums that make a move cheap to evaluate."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from .arrays import ObjectiveArrays, RowSides, SearchArrays
 
 VALUE, BEST_VALUE, BROKEN, STALE = range(4)  # places in `Walk.totals`
 _CLEAR_GAIN = 1e-11  # of a typical gain: anything less may be drift
+_TEMPERATURE_RANGE = (1e-9, 1e3)  # in typical gains
 
 
 class Walk(NamedTuple):
@@ -61,6 +63,18 @@ def uniform(walk: Walk) -> float:
 @subroutine
 def random_index(walk: Walk, count: int) -> int:
     return int(uniform(walk) * count)
+
+
+@subroutine
+def steered(arrays: SearchArrays, temperature: float, heating: float) -> float:
+    """The temperature times exp(heating), but never much cooler at once, and within its range."""
+    least, most = _TEMPERATURE_RANGE
+    return min(max(temperature * math.exp(max(heating, -0.3)), least * arrays.typical_gain), most * arrays.typical_gain)
+
+
+@subroutine
+def other_end(arrays: SearchArrays, walk: Walk, j: int) -> float:
+    return arrays.box.upper[j] if walk.x[j] == arrays.box.lower[j] else arrays.box.lower[j]
 
 
 @subroutine
@@ -133,6 +147,18 @@ def shift_slopes(arrays: SearchArrays, walk: Walk, j: int, step: float) -> float
 
 
 @subroutine
+def shift_all(arrays: SearchArrays, walk: Walk, j: int, target: float) -> float:
+    """Move x[j], and update the gradient, the slopes and the activities, but not the totals. Returns the work."""
+    entries = arrays.entries
+    now = walk.x[j]
+    for p in range(entries.column_starts[j], entries.column_starts[j + 1]):
+        e = entries.by_column[p]
+        walk.activity[entries.row[e]] = activity_after(arrays, walk, e, now, target)
+    walk.x[j] = target
+    return shift_gradient(arrays, walk, j, target - now) + shift_slopes(arrays, walk, j, target - now)
+
+
+@subroutine
 def refresh(arrays: SearchArrays, walk: Walk) -> float:
     """Recompute every sum, which removes accumulated rounding errors. Returns the work."""
     terms, entries = arrays.terms, arrays.entries
@@ -166,6 +192,16 @@ def note_moved(walk: Walk, j: int) -> None:
         walk.is_stale[j] = True
         walk.stale[int(walk.totals[STALE])] = j
         walk.totals[STALE] += 1
+
+
+@subroutine
+def assign(arrays: SearchArrays, walk: Walk, j: int, target: float) -> float:
+    """Move x[j], and update the objective's value and gradient, but not the rows. Returns the work."""
+    walk.totals[VALUE] += single_gain(arrays, walk, j, target)
+    work = shift_gradient(arrays, walk, j, target - walk.x[j])
+    walk.x[j] = target
+    note_moved(walk, j)
+    return work
 
 
 @subroutine

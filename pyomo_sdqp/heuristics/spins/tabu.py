@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from ...runtime.arrays import Array, Sparse, compressed
+from ...runtime.arrays import Array, Compressed, Sparse, compressed
 from ...runtime.clock import Clock
 from ...runtime.jit import kernel
 from .ejection import CALL_WORK
@@ -40,24 +40,17 @@ class Tabu:
             longest = min(_TENURES[rng.integers(len(_TENURES))], size // 2)
             tenures = rng.integers(1, longest + 1, _PHASE * size)
             kicks = rng.integers(size, size=math.ceil(_KICK * size * rng.random()))
-            shortfall = _phase(*self._rows, spins, gains, best, shortfall, tenures, kicks)
+            shortfall = _phase(self._rows, spins, gains, best, shortfall, tenures, kicks)
             self.spent += len(tenures) * (size + self._couplings.nnz // size) + CALL_WORK
         return best
 
 
 @kernel
 def _phase(
-    starts: Array,
-    indices: Array,
-    data: Array,
-    spins: Array,
-    gains: Array,
-    best: Array,
-    shortfall: float,
-    tenures: Array,
-    kicks: Array,
+    couplings: Compressed, spins: Array, gains: Array, best: Array, shortfall: float, tenures: Array, kicks: Array
 ) -> float:
     """A flip for each tenure, and then the kicks. Returns how far the spins are behind `best`."""
+    starts, indices, data = couplings
     size = len(spins)
     tabu_until = np.zeros(size, np.int64)
     for step in range(len(tenures) + len(kicks)):

@@ -75,15 +75,13 @@ def _solve(structure: ModelStructure, x: Array, allowed: float, clock: Clock, to
     lower, upper = np.where(structure.continuous, box.lower, x), np.where(structure.continuous, box.upper, x)
 
     def own_arrays() -> SearchArrays:
-        arrays = structure.within(lower, upper)
+        arrays = structure.arrays.within(lower, upper)
         return arrays if improving else arrays.without_objective()
 
     work = _CALL_WORK
-    if improving and structure.epigraph_variables.any():
+    if improving and (epigraph := structure.epigraph_variables).any():
         # A far epigraph variable would first drive the others into corners, where the rows are flat.
-        arrays = structure.within(
-            np.where(structure.epigraph_variables, lower, x), np.where(structure.epigraph_variables, upper, x)
-        )
+        arrays = structure.arrays.within(np.where(epigraph, lower, x), np.where(epigraph, upper, x))
         adjusted = augmented_lagrangian(arrays, x, ROUGH, allowed, clock, rounds=1)
         x, work = adjusted.x, work + adjusted.work
     if len(pairs := structure.sign_pairs):

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...runtime.arrays import Array
 from ...runtime.clock import Clock
-from ..moves.arrays import SearchArrays, SearchBox, box_of
+from ..moves.arrays import SearchArrays
 from .lagrangian import FINE, ROUGH, LocalSolution, augmented_lagrangian
 
 _FLAT = 1e-3  # of the slope at the start
@@ -30,7 +30,7 @@ def solve_avoiding_flat_points(arrays: SearchArrays, x: Array, allowed: float, c
         return solution
     work = solution.work
     guarded, released = np.zeros((2, len(x)), bool)
-    flat_point, stage = x, box
+    flat_point, stage = x, arrays
     for _ in range(_STAGES):
         caught = np.zeros(len(x), bool)
         if FINE < solution.residual < np.inf:
@@ -42,7 +42,7 @@ def solve_avoiding_flat_points(arrays: SearchArrays, x: Array, allowed: float, c
             flat_point = np.where(caught, solution.x, flat_point)
         else:
             before, x = x, solution.x
-            is_held = ((x == stage.lower) & (x > box.lower)) | ((x == stage.upper) & (x < box.upper))
+            is_held = ((x == stage.box.lower) & (x > box.lower)) | ((x == stage.box.upper) & (x < box.upper))
             nears = is_held & (np.abs(x - flat_point) < np.abs(before - flat_point))
             if not (is_held if solution.residual <= ROUGH else is_held & ~nears).any():
                 break
@@ -50,24 +50,25 @@ def solve_avoiding_flat_points(arrays: SearchArrays, x: Array, allowed: float, c
             work += _LOOK_WORK
         if work >= allowed or clock.expired:
             break
-        stage = _stage(box, x, flat_point, guarded, released)
-        solution = augmented_lagrangian(arrays._replace(box=stage), x, FINE, allowed - work, clock)
+        stage = _stage(arrays, x, flat_point, guarded, released)
+        solution = augmented_lagrangian(stage, x, FINE, allowed - work, clock)
         work += _LOOK_WORK + solution.work
     return LocalSolution(solution.x, solution.residual, work)
 
 
-def _stage(box: SearchBox, x: Array, flat_point: Array, guarded: Array, released: Array) -> SearchBox:
+def _stage(arrays: SearchArrays, x: Array, flat_point: Array, guarded: Array, released: Array) -> SearchArrays:
     """The next box, which keeps the `guarded` variables some way from the flat point, unless they are `released`.
 
     A variable that is at the flat point already gets a range as wide as the others'.
     """
+    box = arrays.box
     distance = (x - flat_point) * guarded
     room = _RETREAT * np.abs(distance).max()
     near = flat_point + np.where(distance == 0, -room, distance * ~released / _APPROACH)
     far = flat_point + np.where(distance == 0, room, distance * _RETREAT)
     lower = np.where(guarded, np.maximum(np.minimum(near, far), box.lower), box.lower)
     upper = np.where(guarded, np.minimum(np.maximum(near, far), box.upper), box.upper)
-    return box_of(lower, upper, box.kind)
+    return arrays.within(lower, upper)
 
 
 def _stuck(arrays: SearchArrays, start: Array, end: Array) -> Array:

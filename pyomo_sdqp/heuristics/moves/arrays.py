@@ -86,6 +86,10 @@ class SearchArrays(NamedTuple):
     box: SearchBox
     typical_gain: float  # what a typical step does to the objective
 
+    def within(self, lower: Array, upper: Array) -> "SearchArrays":
+        """The same, with other bounds."""
+        return self._replace(box=SearchBox(lower, upper, self.box.kind, _indices(np.flatnonzero(lower < upper))))
+
     def without_objective(self) -> "SearchArrays":
         """The same constraints with a zero objective, for a search for any feasible point."""
         terms = self.terms
@@ -133,7 +137,8 @@ def search_arrays(model: Model, tangent_points: Sequence[Array] = ()) -> SearchA
     links = _links(model.rows, entries, terms)
     gains = step * (np.abs(terms.linear) + model.sizes.q @ step)
     typical_gain = float(np.median(gains[gains > 0])) if (gains > 0).any() else 1.0
-    return SearchArrays(terms, entries, links, _sides(model, step), box_of(lower, upper, kind), typical_gain)
+    box = SearchBox(lower, upper, kind, _indices(np.flatnonzero(lower < upper)))
+    return SearchArrays(terms, entries, links, _sides(model, step), box, typical_gain)
 
 
 def rows_on_squares(a: Sparse, low: Array, high: Array) -> RowSystem:
@@ -141,10 +146,6 @@ def rows_on_squares(a: Sparse, low: Array, high: Array) -> RowSystem:
     squared = _indices(a.indices)
     notes = replace(RowNotes.none(len(high)), decimal=np.ones(len(high), bool))
     return RowSystem(sp.csr_array(a.shape), low, high, _indices(entry_rows(a)), squared, squared, a.data, notes)
-
-
-def box_of(lower: Array, upper: Array, kind: Array) -> SearchBox:
-    return SearchBox(lower, upper, kind, _indices(np.flatnonzero(lower < upper)))
 
 
 def _indices(values: Array) -> Array:

@@ -1,4 +1,4 @@
-"""What the heuristics know of one Model. Each part is computed when it is first needed."""
+"""What the heuristics know of one Model. The dear parts are computed when they are first needed."""
 
 from functools import cached_property
 
@@ -7,7 +7,7 @@ import numpy as np
 from ...model.model import Model
 from ...runtime.arrays import Array, entry_rows
 from ..interface import Structure
-from ..moves.arrays import FAR, SearchArrays, SpinModel, box_of, search_arrays, spin_model
+from ..moves.arrays import FAR, SearchArrays, SpinModel, search_arrays, spin_model
 from ..moves.groups import Groups, Packing, groups_of, packing_of
 
 _MOST_TABU_VARIABLES = 3000  # each turn looks at them all
@@ -18,13 +18,22 @@ _START_OCTAVES = 6.0
 
 
 class ModelStructure(Structure):
-    """Kernels see the convex rows as their tangents at the `tangent_points` points."""
+    """Kernels see the convex rows as their tangents at the `tangent_points`."""
 
     is_model = True
 
     def __init__(self, model: Model, tangent_points: tuple[Array, ...] = ()) -> None:
         self.model = model
         self._tangent_points = tangent_points
+        self.centre = np.clip(0.0, model.lower, model.upper)  # the point of the box that is nearest to zero
+        self.entries = int(model.rows.lengths.sum())
+        self.movable = model.lower < model.upper
+        self.continuous = self.movable & ~model.discrete
+        self.has_continuous = bool(self.continuous.any())
+        self.has_discrete = bool(model.discrete[self.movable].any())
+        self.has_wide_integers = bool((model.integer & ~model.two_valued)[self.movable].any())
+        self.is_two_valued = bool(model.two_valued[self.movable].all())
+        self.suits_tabu = self.is_two_valued and model.size <= _MOST_TABU_VARIABLES
 
     def value(self, x: Array) -> float:
         return self.model.value(x)
@@ -47,14 +56,6 @@ class ModelStructure(Structure):
         return groups_of(self.model)
 
     @cached_property
-    def movable(self) -> Array:
-        return np.asarray(self.model.lower < self.model.upper)
-
-    @cached_property
-    def continuous(self) -> Array:
-        return np.asarray(self.movable & ~self.model.discrete)
-
-    @cached_property
     def epigraph_variables(self) -> Array:
         """A mask of the continuous variables that enter quadratic rows, but no product."""
         model = self.model
@@ -69,26 +70,6 @@ class ModelStructure(Structure):
         product = rows.product_starts[:-1][rows.is_sign]
         pairs = np.column_stack([rows.left[product], rows.right[product], np.where(rows.weight[product] > 0, 1, -1)])
         return np.vstack([pairs[rows.low[rows.is_sign] == 0], pairs[rows.high[rows.is_sign] == 0] * [1, 1, -1]])
-
-    @cached_property
-    def has_continuous(self) -> bool:
-        return bool(self.continuous.any())
-
-    @cached_property
-    def has_discrete(self) -> bool:
-        return bool((self.movable & self.model.discrete).any())
-
-    @cached_property
-    def has_wide_integers(self) -> bool:
-        return bool((self.movable & self.model.integer & ~self.model.two_valued).any())
-
-    @cached_property
-    def is_two_valued(self) -> bool:
-        return bool(self.model.two_valued[self.movable].all())
-
-    @cached_property
-    def suits_tabu(self) -> bool:
-        return self.is_two_valued and self.model.size <= _MOST_TABU_VARIABLES
 
     @cached_property
     def suits_exchanges(self) -> bool:
@@ -127,24 +108,9 @@ class ModelStructure(Structure):
     def spins(self) -> SpinModel:
         return spin_model(self.model)
 
-    @cached_property
-    def centre(self) -> Array:
-        """The point of the box that is nearest to zero."""
-        return np.asarray(np.clip(0.0, self.model.lower, self.model.upper))
-
-    @cached_property
-    def entries(self) -> int:
-        return int(self.model.rows.lengths.sum())
-
-    def within(self, lower: Array, upper: Array) -> SearchArrays:
-        """The arrays, with other bounds."""
-        return self.arrays._replace(box=box_of(lower, upper, self.arrays.box.kind))
-
     def inside(self, x: Array) -> Array:
         """A finite point of the box, whatever x holds."""
-        return np.asarray(
-            np.clip(np.where(np.isfinite(x), x, self.centre), self.arrays.box.lower, self.arrays.box.upper)
-        )
+        return np.clip(np.where(np.isfinite(x), x, self.centre), self.arrays.box.lower, self.arrays.box.upper)
 
     def rounded(self, guide: Array) -> Array:
         """The nearest point of the box with discrete values, which keeps the cardinality and assignment rows."""

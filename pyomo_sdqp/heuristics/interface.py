@@ -60,7 +60,12 @@ def heuristics_for(structure: Structure) -> list[Heuristic]:
 def run(
     heuristic: Heuristic, structure: Structure, start: Array, work: float, rng: np.random.Generator, clock: Clock
 ) -> Array:
-    """Call it on a copy of the start. The start stands in for an answer that is None or not finite."""
+    """Call it on a copy of the start. The start stands in for an answer that is None or not finite.
+
+    One that is disabled gives the rounded start.
+    """
+    if not heuristic.enabled:
+        return structure.rounded(start)
     found = heuristic(structure, np.array(start, float), work, rng, clock)
     count_improvement(heuristic, False)
     return start if found is None or not np.isfinite(found).all() else np.array(found, float)
@@ -68,4 +73,5 @@ def run(
 
 def count_improvement(heuristic: Heuristic, improved: bool) -> None:
     """An improvement is a call whose point beat the best that its caller had."""
-    heuristic.count(improvements=int(improved))
+    if heuristic.enabled:
+        heuristic.count(improvements=int(improved))

@@ -15,7 +15,7 @@ from ..local_solve.finishing import Found, checked, finish, improve_integers, lo
 from ..moves.chains import repair_by_chains, warm_chains
 from .effort import Effort, EffortName, effort_for, planned_work
 from .mip import mip_point
-from .rounds import Multistart, nearness
+from .rounds import Multistart
 from .structure import ModelStructure
 
 _QUICK_WORK = 5e3  # rough nanoseconds for each variable
@@ -54,10 +54,10 @@ class Finder:
             spent = _ROUNDING_WORK
             fastest = heuristics_for(structure)[:1] if structure.has_fast_moves else [warm_chains]
             for heuristic in (*fastest, warm_chains):
-                found = checked(structure, self._search(heuristic, guide, work, rng, clock))
+                found = checked(structure, run(heuristic, structure, guide, work, rng, clock))
                 spent += work
                 if found.point is not None:
-                    _credit(heuristic, structure.value(found.point) > best)
+                    count_improvement(heuristic, structure.value(found.point) > best)
                     break
             return Found(found.point, spent + found.work)
         allowed = _QUICK_SOLVE_FACTOR * (work + _ROUNDING_WORK)
@@ -65,15 +65,11 @@ class Finder:
         if not structure.has_discrete and first.point is not None:
             return Found(first.point, _ROUNDING_WORK + first.work)
         to_beat = -np.inf if first.point is None else structure.model.merit(first.point)
-        x = self._search(warm_chains, guide if first.point is None else first.point, work, rng, clock)
+        x = run(warm_chains, structure, guide if first.point is None else first.point, work, rng, clock)
         second = finish(structure, x, allowed, clock, to_beat)
         is_better = second.point is not None and structure.model.merit(second.point) > to_beat
-        _credit(warm_chains, second.point is not None and structure.value(second.point) > max(to_beat, best))
+        count_improvement(warm_chains, second.point is not None and structure.value(second.point) > max(to_beat, best))
         return Found((second if is_better else first).point, _ROUNDING_WORK + work + first.work + second.work)
-
-    def _search(self, heuristic: Heuristic, start: Array, work: float, rng: np.random.Generator, clock: Clock) -> Array:
-        structure = self._structure
-        return run(heuristic, structure, start, work, rng, clock) if heuristic.enabled else structure.rounded(start)
 
     @np.errstate(all="ignore")
     def thorough(
@@ -112,11 +108,6 @@ class Finder:
         return point
 
 
-def _credit(heuristic: Heuristic, improved: bool) -> None:
-    if heuristic.enabled:
-        count_improvement(heuristic, improved)
-
-
 @component("heuristic", "repair", required=True)
 def repair(structure: ModelStructure, x: Array, clock: Clock) -> Array | None:
     """Round x and project it onto the rows. If that fails, try ejection chains, from x and then from HiGHS's point."""
@@ -132,6 +123,6 @@ def repair(structure: ModelStructure, x: Array, clock: Clock) -> Array | None:
         if point is None and structure.model.convex is not None:
             structure = structure.with_tangents_at([repaired])
         if point is None and attempt == 0 and mip_point.enabled:
-            start = mip_point(structure.model, nearness(structure, x), clock)
+            start = mip_point(structure, x, clock)
             count_improvement(mip_point, start is not None and structure.accepts(start))
     return point

@@ -165,9 +165,8 @@ class Multistart:
     def _descend(self) -> None:
         """Annealing stops above zero temperature, so among many integers it leaves a few that a unit step improves."""
         if self._best is not None and self._best is not self._descended:
-            found = improve_integers(
-                self._structure, self._best, min(_DESCENT_WORK, planned_work(self._structure)), self._clock
-            )
+            allowed = min(_DESCENT_WORK, planned_work(self._structure))
+            found = improve_integers(self._structure, self._best, allowed, self._clock)
             self._work += found.work
             self._take(found.point)
             self._descended = self._best
@@ -205,13 +204,8 @@ class Multistart:
             else:
                 x = run(job.heuristic, structure, start, each, rng, clock)
                 left -= 0.0 if perturbs else each
-            found = finish(
-                structure,
-                x,
-                max(_SOLVE_WORK, job.work),
-                clock,
-                value + _CLEAR_GAIN * abs(value) if point is not None else value,
-            )
+            to_beat = value if point is None else value + _CLEAR_GAIN * abs(value)
+            found = finish(structure, x, max(_SOLVE_WORK, job.work), clock, to_beat)
             left -= _TURN_WORK + found.work
             if found.point is not None and (new := structure.model.merit(found.point)) > value:
                 point, value = found.point, new
@@ -223,17 +217,10 @@ class Multistart:
         structure = self._structure
         if self._best is not None or not mip_point.enabled or structure.model.rows.is_quadratic.all():
             return
-        x = mip_point(structure.model, nearness(structure, self._last), self._clock)
+        x = mip_point(structure, self._last, self._clock)
         if x is not None:
             self._take(checked(structure, x).point)
             self._take(finish(structure, x, _SOLVE_WORK, self._clock).point)
             if warm_chains.enabled:
                 self._take(self._work_on(_Job(warm_chains, x, planned_work(structure) / _JOBS**2, self._rng)).point)
         count_improvement(mip_point, self._best is not None)
-
-
-def nearness(structure: ModelStructure, x: Array) -> Array:
-    """Gains that reward each variable for staying at the bound where it is."""
-    lower, upper = structure.model.lower, structure.model.upper
-    widths = np.where(structure.model.two_valued & structure.movable, upper - lower, 1.0)
-    return np.asarray(((x >= upper) * 1.0 - (x <= lower)) / widths)

@@ -1,7 +1,6 @@
 """Coordinate ascent for (QP)', with a noise on the gradient that fades to zero. Sign constraints hold throughout."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -15,15 +14,6 @@ from ..interface import count_improvement
 
 _CHUNK_WORK = 3e7
 _LEAST_NOISE = 1e-3  # of the mean: keeps some noise when most variables have none
-
-
-class _Coordinates(NamedTuple):
-    """For each variable: its own term, its least and greatest magnitude, and the size of its noise."""
-
-    diagonal: Array
-    inner: Array
-    outer: Array
-    noise: Array
 
 
 def coordinate_search(
@@ -52,10 +42,10 @@ def coordinate_steps(
     chunk = int(np.clip(_CHUNK_WORK / (form.couplings.nnz + 2 * len(form.pairs) + 20 * form.size), 1, 10_000))
     field = form.couplings @ y
     couplings = compressed(form.couplings)
-    coordinates = _Coordinates(form.diagonal, inner, outer, noise)
     for first in range(0, len(schedule), chunk):
         draws = rng.logistic(size=4096)
-        _sweeps(couplings, point_repair.adjacency, coordinates, schedule[first : first + chunk], draws, y, field)
+        temperatures = schedule[first : first + chunk]
+        _sweeps(couplings, point_repair.adjacency, form.diagonal, inner, outer, noise, temperatures, draws, y, field)
         if clock.expired:
             break
     return y
@@ -65,17 +55,20 @@ def coordinate_steps(
 def _sweeps(
     couplings: Compressed,
     pairs: Adjacency,
-    coordinates: _Coordinates,
-    schedule: Array,
+    diagonal: Array,
+    inner: Array,
+    outer: Array,
+    noise: Array,
+    temperatures: Array,
     draws: Array,
     y: Array,
     field: Array,
 ) -> None:
+    """Each variable has its own term, a least and a greatest magnitude, and a size of noise."""
     starts, indices, data = couplings
     pair_starts, heads, relation = pairs
-    diagonal, inner, outer, noise = coordinates
     state = 0
-    for temperature in schedule:
+    for temperature in temperatures:
         for i in range(len(y)):
             state = (state * 1664525 + 1013904223) & 0xFFFFFFFF
             slope = field[i] + temperature * noise[i] * draws[state >> 20]

@@ -73,9 +73,8 @@ def polish(
     else:
         _polish_magnitudes(point_repair, starts, incumbent, rng, team, own)
         while timed and not own.expired:
-            _polish_magnitudes(
-                point_repair, [starts[k] for k in rng.permutation(len(starts))], incumbent, rng, team, own
-            )
+            shuffled = [starts[k] for k in rng.permutation(len(starts))]
+            _polish_magnitudes(point_repair, shuffled, incumbent, rng, team, own)
     for done, heuristic in enumerate(others):
         start = starts[0] if incumbent.point is None else incumbent.point
         found = run(heuristic, structure, start, _WORK, rng, clock.share(1 / (len(others) - done)))
@@ -129,15 +128,13 @@ def _polish_magnitudes(
         if clock.expired:
             return chosen[k]
         quiet = coordinate_search(point_repair, chosen[k], 0, 0.0, own, clock)
-        return max(
-            quiet, coordinate_search(point_repair, quiet, sweeps, 0.1 + 0.1 * (k % 4), own, clock), key=form.value
-        )
+        noisy = coordinate_search(point_repair, quiet, sweeps, 0.1 + 0.1 * (k % 4), own, clock)
+        return max(quiet, noisy, key=form.value)
 
     found = sorted(team.map(shake, enumerate(rng.spawn(len(chosen)))), key=form.value, reverse=True)
     for y in found if form.squares.has_rows else found[:3]:
         incumbent.offer(y)
-        y = ascend(point_repair, y, clock)
-        incumbent.offer(y)
+        incumbent.offer(ascend(point_repair, y, clock))
     if form.squares.has_rows and incumbent.point is not None and not clock.expired:
         y = _flip_signs(point_repair, incumbent.point, _WORK / 4, rng, team, clock)
         if incumbent.offer(y):

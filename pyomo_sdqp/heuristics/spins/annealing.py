@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ...runtime.arrays import TINY, Array, Sparse, compressed, with_data
-from ...runtime.clock import Clock
+from ...runtime.arrays import TINY, Array, Sparse, compressed, row_sums, with_data
+from ...runtime.clock import CHUNK_WORK, Clock
 from ...runtime.components import component
 from ...runtime.jit import (
     SINGLE_LANES,
@@ -19,9 +19,8 @@ from ...runtime.jit import (
 from ...runtime.threads import Team
 from ..interface import count_improvement
 
-BLOCKS = 2  # of sixteen chains, when the work is fixed
 _NOISE = 2**13
-_CHUNK_WORK = 2e7  # rough nanoseconds between looks at the clock
+_LEAST_SWEEPS = 50
 _HOT = 0.33  # temperatures, as fractions of the geometric mean of a row's norm and a typical one's
 _COLD = 0.05
 
@@ -33,7 +32,7 @@ class Annealer:
         self._couplings = couplings
         self._exact = compressed(couplings)
         largest = float(np.abs(couplings.data).max())  # a contracted graph may hold only weights whose squares vanish
-        norms = largest * np.sqrt(with_data(couplings, (couplings.data / largest) ** 2) @ np.ones(couplings.shape[0]))
+        norms = largest * np.sqrt(row_sums(with_data(couplings, (couplings.data / largest) ** 2)))
         typical = float(np.median(norms[norms > 0]))
         # Heavy vertices would freeze long before light ones. Dividing a row is the same as heating its vertex.
         heats = np.repeat(np.sqrt(typical) * np.sqrt(np.maximum(norms, TINY)), np.diff(couplings.indptr))
@@ -41,6 +40,9 @@ class Annealer:
         sample = np.abs(couplings.data[:: 1 + couplings.nnz // 10_000])
         self._frozen = min(_COLD / 2, 0.1 * float(np.quantile(sample, 0.1)) / typical)
         self.sweep_work = 0.8 * couplings.nnz + 4.0 * couplings.shape[0]
+
+    def sweeps_for(self, work: float) -> int:
+        return int(np.clip(work / self.sweep_work, _LEAST_SWEEPS, _LEAST_SWEEPS + self._couplings.shape[0] ** 2 // 8))
 
     def _temperatures(self, progress: Array) -> Array:
         """Linear through the freezing range, then a short geometric tail for the weakest couplings."""
@@ -58,7 +60,7 @@ class Annealer:
     def cool(self, starts: Array, sweeps: int | None, rng: np.random.Generator, team: Team, clock: Clock) -> Array:
         """Anneal each block of sixteen columns, for `sweeps` or else until the clock ends. Returns the best first."""
         blocks = np.split(starts, starts.shape[1] // SINGLE_LANES, axis=1)
-        chunk = int(np.clip(_CHUNK_WORK / self.sweep_work, 1, 2000))
+        chunk = int(np.clip(CHUNK_WORK / self.sweep_work, 1, 2000))
 
         def anneal(job: tuple[Array, np.random.Generator]) -> Array:
             spins = aligned_copy(job[0], np.float32)

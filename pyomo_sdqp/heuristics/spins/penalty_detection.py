@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...paper.form import NO_ANCHOR, Form
-from ...runtime.arrays import Array, with_data
+from ...runtime.arrays import Array, row_sums, with_data
 
 _CANCELLED = 0.8  # fields against row norms: 1 to 1.5 at a good point of a graph with no penalties
 _LEAP = 4.0  # between two neighbours among the couplings' sorted sizes
@@ -21,7 +21,7 @@ def _fields_cancel(form: Form, spins: Array) -> bool:
     """Are the local fields small beside the rows' norms? A penalty's couplings cancel where its constraint holds."""
     couplings = form.couplings
     fields = np.abs(couplings @ spins.astype(float))
-    norms = np.sqrt(with_data(couplings, couplings.data**2) @ np.ones(form.size))
+    norms = np.sqrt(row_sums(with_data(couplings, couplings.data**2)))
     if form.anchor != NO_ANCHOR:
         fields[form.anchor] = norms[form.anchor] = 0
     return bool(fields.sum() < _CANCELLED * norms.sum())

@@ -13,12 +13,12 @@ from ...runtime.components import component
 from ...runtime.jit import SINGLE_LANES
 from ...runtime.threads import Team
 from ..interface import count_improvement
-from .annealing import BLOCKS, Annealer, is_better
+from .annealing import Annealer, is_better
 from .regions import mix, random_spins, reduce
 
 _RESERVE_PER_WORK = 30e-9  # seconds kept back for each chain and unit of a sweep's work
 _INSTANT = 1e-9  # seconds, in place of none
-_LEAST_SWEEPS = 50
+_BLOCKS = 2  # of sixteen chains, when the work is fixed
 
 _LEAST_SIZE = 48  # smaller problems need no regions
 _MOST_NEIGHBOURS = 24  # that matter to a typical vertex: with more, good points share no regions
@@ -40,7 +40,7 @@ def best_spins(
     """Maximises sᵀCs with `work` rough nanoseconds for each block of chains, or else until the clock ends."""
     if not couplings.data.any():
         return starts[0]
-    count = SINGLE_LANES * (team.size if work is None else BLOCKS)
+    count = SINGLE_LANES * (team.size if work is None else _BLOCKS)
     spins = np.column_stack([starts[k % len(starts)] for k in range(count)])
     by_work = math.inf if work is None else work / _WORK_PER_ENTRY
     is_affordable = couplings.nnz <= min(by_work, _ENTRIES_PER_SECOND * clock.remaining, _MOST_ENTRIES)
@@ -48,7 +48,14 @@ def best_spins(
         found = regions(couplings, spins, work, rng, team, clock)
         count_improvement(regions, is_better(couplings, found, starts[0]))
         return found
-    return _by_one_anneal(couplings, spins, work, rng, team, clock)
+    annealer = Annealer(couplings)
+    sweeps = None if work is None else annealer.sweeps_for(work)
+    # A timed run keeps back what recombination will take.
+    reserve = min(0.3, count * _RESERVE_PER_WORK * annealer.sweep_work / max(clock.remaining, _INSTANT))
+    population = annealer.run(spins, sweeps, rng, team, clock.share(1 - reserve))
+    if work is not None and annealer.sweep_work > 3e5:
+        return annealer.recombine(population[:8], 1, clock)
+    return annealer.recombine(population, 4, clock)
 
 
 def _has_regions(couplings: sp.csr_array) -> bool:
@@ -60,24 +67,6 @@ def _has_regions(couplings: sp.csr_array) -> bool:
     squares = row_sums(with_data(couplings, sizes**2))
     neighbours = row_sums(with_data(couplings, sizes)) ** 2 / np.maximum(squares, TINY)
     return bool(np.median(neighbours[squares > 0]) <= _MOST_NEIGHBOURS)
-
-
-def _sweeps(annealer: Annealer, size: int, work: float) -> int:
-    return int(np.clip(work / annealer.sweep_work, _LEAST_SWEEPS, _LEAST_SWEEPS + size * size // 8))
-
-
-def _by_one_anneal(
-    couplings: sp.csr_array, spins: Array, work: float | None, rng: np.random.Generator, team: Team, clock: Clock
-) -> Array:
-    annealer = Annealer(couplings)
-    size, count = spins.shape
-    sweeps = None if work is None else _sweeps(annealer, size, work)
-    # A timed run keeps back what recombination will take.
-    reserve = min(0.3, count * _RESERVE_PER_WORK * annealer.sweep_work / max(clock.remaining, _INSTANT))
-    population = annealer.run(spins, sweeps, rng, team, clock.share(1 - reserve))
-    if work is not None and annealer.sweep_work > 3e5:
-        return annealer.recombine(population[:8], 1, clock)
-    return annealer.recombine(population, 4, clock)
 
 
 def _may_have_regions(form: Form) -> bool:
@@ -100,7 +89,7 @@ def regions(
     first_sweeps = _SWEEPS_PER_SPIN * graph.size
     rounds = math.inf
     if work is not None:
-        total = _sweeps(annealer, graph.size, _SPARSE_EFFORT * work)
+        total = annealer.sweeps_for(_SPARSE_EFFORT * work)
         rounds = math.ceil(total / first_sweeps)
         first_sweeps = total // rounds
     early = clock.share(_ROUNDS_SHARE)

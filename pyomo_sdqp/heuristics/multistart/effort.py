@@ -1,7 +1,6 @@
 """How long a multistart goes on. Work is in rough nanoseconds, counted from sizes and never from a clock."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
@@ -69,11 +68,3 @@ def effort_for(name: EffortName, structure: ModelStructure) -> Effort:
         # Until the clock ends.
         "unlimited": Effort(math.inf, math.inf, 0),
     }[name]
-
-
-def _preset(name: EffortName) -> Callable[[ModelStructure], Effort]:
-    return lambda structure: effort_for(name, structure)
-
-
-brief, modest, usual, remaining = _preset("brief"), _preset("modest"), _preset("usual"), _preset("remaining")
-persistent, patient, unlimited = _preset("persistent"), _preset("patient"), _preset("unlimited")

@@ -13,7 +13,7 @@ from ..interface import Heuristic, count_improvement, heuristics_for, run
 from ..local_solve.descent import integer_descent
 from ..local_solve.finishing import Found, checked, finish, improve_integers, local_solve, project
 from ..moves.chains import repair_by_chains, warm_chains
-from .effort import Effort, EffortName, effort_for, planned_work
+from .effort import EffortName, effort_for, planned_work
 from .mip import mip_point
 from .rounds import Multistart
 from .structure import ModelStructure
@@ -74,7 +74,7 @@ class Finder:
     @np.errstate(all="ignore")
     def thorough(
         self,
-        effort: EffortName | Callable[[ModelStructure], Effort],
+        effort: EffortName,
         guides: Sequence[Array],
         best: Array | None,
         rng: np.random.Generator,
@@ -83,10 +83,10 @@ class Finder:
         offer: Callable[[Array], object],
     ) -> None:
         """Search from the guides, from `best` and from random points, and offer each point that is better."""
-        if self._structure.movable.any():
-            plan = effort(self._structure) if callable(effort) else effort_for(effort, self._structure)
-            Multistart(self._structure, rng, team, clock, offer).run(guides, best, plan)
-        elif best is None and (point := checked(self._structure, self._structure.centre).point) is not None:
+        structure = self._structure
+        if structure.movable.any():
+            Multistart(structure, rng, team, clock, offer).run(guides, best, effort_for(effort, structure))
+        elif best is None and (point := checked(structure, structure.centre).point) is not None:
             offer(point)
 
     @np.errstate(all="ignore")

@@ -11,7 +11,7 @@ import scipy.sparse as sp
 
 from ..builders import boxqp, maxcut, qubo
 from ..heuristics.moves.spins import lagrangian_annealing
-from ..heuristics.multistart.structure import ModelStructure
+from ..heuristics.moves.structure import ModelStructure
 from ..model.canonicalize import canonicalize
 from ..options import parse_options
 from ..problem import Problem

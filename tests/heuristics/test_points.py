@@ -15,9 +15,9 @@ import pyomo_sdqp
 from pyomo_sdqp import Problem
 from pyomo_sdqp.heuristics.interface import heuristics_for
 from pyomo_sdqp.heuristics.local_solve.finishing import finish
+from pyomo_sdqp.heuristics.moves.structure import ModelStructure
 from pyomo_sdqp.heuristics.multistart.effort import Effort, effort_for
 from pyomo_sdqp.heuristics.multistart.finder import Finder
-from pyomo_sdqp.heuristics.multistart.structure import ModelStructure
 from pyomo_sdqp.model.canonicalize import canonicalize
 from pyomo_sdqp.runtime.clock import Clock
 from pyomo_sdqp.runtime.components import Statistics

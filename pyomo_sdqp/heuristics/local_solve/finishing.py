@@ -11,7 +11,7 @@ from ...runtime.clock import Clock
 from ...runtime.components import component
 from ..interface import count_improvement
 from ..moves.arrays import SearchArrays
-from ..multistart.structure import ModelStructure
+from ..moves.structure import ModelStructure
 from .dense import DenseModel
 from .descent import integer_descent
 from .flat_points import solve_avoiding_flat_points

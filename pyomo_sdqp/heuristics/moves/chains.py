@@ -14,9 +14,9 @@ from ...runtime.arrays import Array
 from ...runtime.clock import CHUNK_WORK, Clock
 from ...runtime.components import component
 from ...runtime.jit import nonallocating_kernel, subroutine, view
-from ..multistart.structure import ModelStructure
 from .arrays import SearchArrays
 from .steps import first_target, repair_target
+from .structure import ModelStructure
 from .walk import (
     BEST_VALUE,
     BROKEN,

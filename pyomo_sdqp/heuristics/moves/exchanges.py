@@ -12,8 +12,8 @@ from ...runtime.arrays import Array
 from ...runtime.clock import CHUNK_WORK, Clock
 from ...runtime.components import component
 from ...runtime.jit import nonallocating_kernel, subroutine, view
-from ..multistart.structure import ModelStructure
 from .arrays import SearchArrays
+from .structure import ModelStructure
 from .walk import (
     VALUE,
     Walk,

@@ -6,8 +6,8 @@ from ...runtime.arrays import Array
 from ...runtime.clock import Clock
 from ...runtime.components import component
 from ..local_solve.lagrangian import ROUGH, augmented_lagrangian
-from ..multistart.structure import ModelStructure
 from .chains import WARM, anneal_chains
+from .structure import ModelStructure
 
 
 @component("heuristic", "nlp_rounding", lambda s: s.has_discrete and not s.is_two_valued, priority=-20)

@@ -14,9 +14,9 @@ from ...runtime.arrays import Array, entry_rows
 from ...runtime.clock import CHUNK_WORK, Clock
 from ...runtime.components import component
 from ...runtime.jit import nonallocating_kernel, subroutine, view
-from ..multistart.structure import ModelStructure
 from .arrays import SearchArrays
 from .groups import Packing
+from .structure import ModelStructure
 from .walk import Walk, assign, coupling, keep_if_best, outcome, refresh, single_gain, steered, uniform, walk_from
 
 _FIRST_RATES = (0.02, 0.15)  # the range of the acceptance rate of losing moves at the start

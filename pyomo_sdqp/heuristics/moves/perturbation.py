@@ -5,7 +5,7 @@ import numpy as np
 from ...runtime.arrays import Array
 from ...runtime.clock import Clock
 from ...runtime.components import component
-from ..multistart.structure import ModelStructure
+from .structure import ModelStructure
 
 PERTURBATION = "perturbation"
 _LARGEST_SHARE = 0.3  # of the variables

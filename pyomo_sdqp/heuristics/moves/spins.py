@@ -21,10 +21,10 @@ from ...runtime.jit import (
     times_plus,
     weighted_rows,
 )
-from ..multistart.structure import ModelStructure
 from ..spins.annealing import Annealer
 from .arrays import SpinModel
 from .chains import COLD, anneal_chains
+from .structure import ModelStructure
 
 _NOISE = 2**13
 _PROGRESS = (0.0, 0.95, 1.0)

@@ -6,7 +6,7 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from .structure import ModelStructure
+from ..moves.structure import ModelStructure
 
 EffortName: TypeAlias = Literal["brief", "modest", "usual", "remaining", "persistent", "patient", "unlimited"]
 

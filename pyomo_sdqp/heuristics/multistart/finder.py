@@ -13,10 +13,10 @@ from ..interface import Heuristic, count_improvement, heuristics_for, run
 from ..local_solve.descent import integer_descent
 from ..local_solve.finishing import Found, checked, finish, improve_integers, local_solve, project
 from ..moves.chains import repair_by_chains, warm_chains
+from ..moves.structure import ModelStructure
 from .effort import EffortName, effort_for, planned_work
 from .mip import mip_point
 from .rounds import Multistart
-from .structure import ModelStructure
 
 _QUICK_WORK = 5e3  # rough nanoseconds for each variable
 _QUICK_ENTRY_WORK = 50.0

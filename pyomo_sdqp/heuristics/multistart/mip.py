@@ -7,7 +7,7 @@ from ...relaxations.convex.linear_part import linear_part
 from ...runtime.arrays import Array
 from ...runtime.clock import Clock
 from ...runtime.components import component
-from .structure import ModelStructure
+from ..moves.structure import ModelStructure
 
 _MOST_ENTRIES = 200_000
 _NODE_ENTRIES = 100_000  # nodes times the matrix's entries

@@ -16,9 +16,9 @@ from ..interface import Heuristic, count_improvement, heuristics_for, run
 from ..local_solve.finishing import checked, finish, improve_integers
 from ..moves.chains import warm_chains
 from ..moves.perturbation import PERTURBATION
+from ..moves.structure import ModelStructure
 from .effort import Effort, planned_work
 from .mip import mip_point
-from .structure import ModelStructure
 
 _JOBS = 4  # in a round
 _SPIN_JOBS = 2  # each has many chains already

@@ -7,8 +7,8 @@ import numpy as np
 from ...model.model import Model
 from ...runtime.arrays import Array, entry_rows
 from ..interface import Structure
-from ..moves.arrays import FAR, SearchArrays, SpinModel, search_arrays, spin_model
-from ..moves.groups import Groups, Packing, groups_of, packing_of
+from .arrays import FAR, SearchArrays, SpinModel, search_arrays, spin_model
+from .groups import Groups, Packing, groups_of, packing_of
 
 _MOST_TABU_VARIABLES = 3000  # each turn looks at them all
 _MOST_LARGE_GROUPS = 300  # a few turns then change much of the point

@@ -10,7 +10,7 @@ from ..runtime.exact import sums_are_exact
 from ..tolerances import LATTICE_STEP_SHARE
 from .model import Model
 
-USEFUL_ERROR = 1e-3  # of a step: with more, the lattice is not worth using
+_USEFUL_ERROR = 1e-3  # of a step: with more, the lattice is not worth using
 _FINEST_STEP = 1e-7  # of the largest term: any floats have a common step below this
 _NO_REMAINDER = 1e-4  # of a step. What it hides goes into the lattice's error
 
@@ -21,6 +21,20 @@ class Lattice:
 
     step: float = 0.0
     error: float = 0.0
+
+    @classmethod
+    def of_exact_terms(cls, terms: Array, abs_sum: float) -> "Lattice":
+        """For whole multiples of these terms, where `sums_are_exact` up to `abs_sum`."""
+        unit = math.ldexp(1.0, math.frexp(abs_sum)[1] - 56)
+        return cls(float(np.gcd.reduce((terms / unit).astype(np.int64))) * unit)
+
+    @classmethod
+    def of_rounded_terms(cls, terms: Array, counts: Array | int, error: float) -> "Lattice":
+        """For up to `counts` of each term, in a sum that is known to within `error`."""
+        if not (step := common_step(np.abs(terms))):
+            return cls()
+        error += float((np.abs(terms - step * np.rint(terms / step)) * counts).sum())
+        return cls(step, error) if error < _USEFUL_ERROR * step else cls()
 
     def rounded_down(self, bound: float, value: float) -> float:
         """The bound, lowered to the lattice through the attained `value`."""
@@ -52,12 +66,8 @@ def model_lattice(model: Model) -> Lattice:
     abs_sum = 4 * model.sizes.at(reach)
     is_whole = not (lower % 1).any() and not (scale % 1).any() and not model.coefficient_error.at(reach)
     if is_whole and sums_are_exact(abs_sum, stored.q.data, stored.c, np.array([stored.constant])):
-        unit = math.ldexp(1.0, math.frexp(abs_sum)[1] - 56)
-        return Lattice(float(np.gcd.reduce((terms / unit).astype(np.int64))) * unit)
-    step = common_step(np.abs(terms))
-    error = 8 * model.error(reach)
-    error += float(np.abs(terms - step * np.rint(terms / step)) @ counts) if step else 0.0
-    return Lattice(step, error) if error < USEFUL_ERROR * step else Lattice()
+        return Lattice.of_exact_terms(terms, abs_sum)
+    return Lattice.of_rounded_terms(terms, counts, 8 * model.error(reach))
 
 
 def common_step(terms: Array) -> float:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -15,6 +15,14 @@ from .runtime.exact import Rounded, fraction
 
 Exact: TypeAlias = Any  # an int, a Fraction, or a float that stands for itself; only a side may be infinite
 Place: TypeAlias = tuple[int, int | tuple[int, int] | str]  # a row, and a variable, a pair, "low" or "high"
+
+_NOTE_ARRAYS = ("side_error", "offset_size", "decimal", "cancellation")
+
+
+@lru_cache(maxsize=16)
+def no_rows(size: int) -> Sparse:
+    """A matrix with no rows. It is shared, since SciPy's constructor would show in the time of a small solve."""
+    return sp.csr_array((0, size))
 
 
 @dataclass(slots=True)
@@ -87,7 +95,16 @@ class RowSystem:
 
     @classmethod
     def empty(cls, size: int) -> "RowSystem":
-        return cls.linear(sp.csr_array((0, size)), np.empty(0), np.empty(0))
+        return cls.linear(no_rows(size), np.empty(0), np.empty(0))
+
+    @classmethod
+    def of_products(
+        cls, size: int, low: Array, high: Array, row: Array, left: Array, right: Array, weight: Array, **notes: Any
+    ) -> "RowSystem":
+        """Rows with no linear terms. `notes` are fields of RowNotes."""
+        row, left, right = (index.astype(np.int64) for index in (row, left, right))
+        noted = replace(RowNotes.none(len(low)), **notes)
+        return cls(sp.csr_array((len(low), size)), low, high, row, left, right, weight, noted)
 
     @classmethod
     def of(cls, size: int, rows: Sequence[ExactRow]) -> "RowSystem":
@@ -136,8 +153,7 @@ class RowSystem:
         def joined(name: str, owners: Sequence[Any] = parts) -> Array:
             return np.concatenate([getattr(owner, name) for owner in owners])
 
-        notes = [part.notes for part in parts]
-        arrays = {name: joined(name, notes) for name in ("side_error", "offset_size", "decimal", "cancellation")}
+        notes = {name: joined(name, [part.notes for part in parts]) for name in _NOTE_ARRAYS}
         unrounded = {(r + first, key): v for part, first in shifted for (r, key), v in part.notes.unrounded.items()}
         return cls(
             sp.vstack([part.a for part in parts], format="csr"),
@@ -147,7 +163,7 @@ class RowSystem:
             joined("left"),
             joined("right"),
             joined("weight"),
-            RowNotes(**arrays, unrounded=unrounded),
+            RowNotes(**notes, unrounded=unrounded),
         )
 
     def __len__(self) -> int:
@@ -157,8 +173,8 @@ class RowSystem:
         """The rows where the mask holds."""
         position = np.cumsum(kept) - 1
         own = kept[self.row]
-        notes = self.notes
-        unrounded = {(int(position[r]), key): value for (r, key), value in notes.unrounded.items() if kept[r]}
+        notes = {name: getattr(self.notes, name)[kept] for name in _NOTE_ARRAYS}
+        unrounded = {(int(position[r]), key): value for (r, key), value in self.notes.unrounded.items() if kept[r]}
         return RowSystem(
             self.a[np.flatnonzero(kept)],
             self.low[kept],
@@ -167,13 +183,7 @@ class RowSystem:
             self.left[own],
             self.right[own],
             self.weight[own],
-            RowNotes(
-                notes.side_error[kept],
-                notes.offset_size[kept],
-                notes.decimal[kept],
-                notes.cancellation[kept],
-                unrounded,
-            ),
+            RowNotes(**notes, unrounded=unrounded),
         )
 
     def with_notes(self, notes: RowNotes | None) -> "RowSystem":
@@ -233,6 +243,11 @@ class RowSystem:
 
     def at(self, x: Array) -> Array:
         return np.asarray(self.a @ x + np.bincount(self.row, self.weight * x[self.left] * x[self.right], len(self)))
+
+    def misses(self, x: Array) -> Array:
+        """By how much x violates each row, in floats. It is negative where the row has slack."""
+        activity = self.at(x)
+        return np.asarray(np.maximum(self.low - activity, activity - self.high))
 
     def abs_sum(self, reach: Array) -> Array:
         """Σ|terms| where |x| = reach."""

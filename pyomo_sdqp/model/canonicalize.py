@@ -21,13 +21,13 @@ from ..problem import (
     variable_name,
     written_objective,
 )
-from ..rows import ExactRow, RowNotes, RowSystem
+from ..rows import ExactRow, RowSystem
 from ..runtime.arrays import EPS, Array, entry_rows, with_data
 from ..runtime.exact import fraction, multiples_of
 from ..tolerances import BIG_M_SHARE, ROW_SHARE
 from ..verdicts import InfeasibleError
 from .convex_rows import ConvexRows
-from .domains import Domains, find_domains, pair_name, sign_pairs
+from .domains import Domains, find_domains, pair_name, sign_pairs, with_whole_ends
 from .model import Model
 
 _LARGEST_BOUND = 1e150  # its square must be a float
@@ -116,7 +116,7 @@ def canonicalize(problem: Problem) -> Canonical:
         convex = ConvexRows.build(problem.convex, problem.size, partial(constraint_name, problem, "convex"))
     return Canonical(
         problem,
-        _with_whole_ends(problem, domains) if problem.integer.any() else domains,
+        with_whole_ends(problem, domains) if problem.integer.any() else domains,
         problem.integer,
         RowSystem.stacked([system for system, _ in parts.values()]) if parts else RowSystem.empty(problem.size),
         ties,
@@ -140,7 +140,8 @@ def _capped_for_big_m(model: Model, loose: Array) -> tuple[RowSystem, Array]:
     least = rows.least_coefficients
     cap = BIG_M_SHARE * least
     switching = rows.abs_sum(reach * model.two_valued) + rows.notes.offset_size
-    has_big_m = loose & (ROW_SHARE * switching > cap)
+    if not (has_big_m := loose & (ROW_SHARE * switching > cap)).any():
+        return rows, has_big_m
     slopes, weights = (
         sizes * (BIG_M_SHARE * sizes <= least[owners])
         for sizes, owners in ((rows.sizes.data, entry_rows(rows.a)), (np.abs(rows.weight), rows.row))
@@ -149,10 +150,9 @@ def _capped_for_big_m(model: Model, loose: Array) -> tuple[RowSystem, Array]:
     fixed = np.minimum(ROW_SHARE / 2 * (rows.side_sizes + rows.notes.offset_size) + 4 * EPS * small, cap)
     never_off = rows.abs_sum(np.maximum(0, np.maximum(model.lower, -model.upper)))
     fixed += 4 * EPS * never_off * ~rows.is_quadratic  # multiplying out (x − 1e7)² gives large terms, but exact ones
-    side_error, moved = rows.notes.side_error + np.where(has_big_m, fixed, 0.0), rows.notes.offset_size * ~has_big_m
-    return rows.with_notes(
-        replace(rows.notes, side_error=side_error, offset_size=moved)
-    ) if has_big_m.any() else rows, has_big_m
+    side_error = rows.notes.side_error + np.where(has_big_m, fixed, 0.0)
+    notes = replace(rows.notes, side_error=side_error, offset_size=rows.notes.offset_size * ~has_big_m)
+    return replace(rows, notes=notes), has_big_m
 
 
 def _scaled(quadratic: Quadratic, factor: float) -> Quadratic:
@@ -162,23 +162,6 @@ def _scaled(quadratic: Quadratic, factor: float) -> Quadratic:
         factor * quadratic.c,
         factor * quadratic.constant,
     )
-
-
-def _with_whole_ends(problem: Problem, domains: Domains) -> Domains:
-    """The integers' bounds are rounded inward, and are then exact."""
-    lower, upper = domains.lower, domains.upper
-    with np.errstate(invalid="ignore"):
-        low_whole, high_whole = lower % 1 == 0, upper % 1 == 0
-    rounded_low = np.where(low_whole, lower, np.ceil(lower - domains.bound_error))
-    rounded_high = np.where(high_whole, upper, np.floor(upper + domains.bound_error))
-    has_two_values = domains.two_valued
-    whole_low = np.where(has_two_values, np.where(low_whole, lower, np.where(high_whole, upper, np.inf)), rounded_low)
-    whole_high = np.where(has_two_values, np.where(high_whole, upper, lower), rounded_high)
-    lower = np.where(problem.integer, whole_low, lower) + 0.0
-    upper = np.where(problem.integer, whole_high, upper) + 0.0
-    if (empty := lower > upper).any():
-        raise InfeasibleError(f"no whole value of {variable_name(problem, int(np.argmax(empty)))} meets its bounds")
-    return Domains(lower, upper, domains.hole, has_two_values & (lower < upper), domains.bound_error * ~problem.integer)
 
 
 def _rows_by_kind(problem: Problem, domains: Domains) -> dict[str, tuple[RowSystem, Callable[[int], str]]]:
@@ -192,54 +175,39 @@ def _rows_by_kind(problem: Problem, domains: Domains) -> dict[str, tuple[RowSyst
     if len(problem.rows[1]):
         parts["squares"] = (_on_squares(problem), partial(constraint_name, problem, "rows"))
     if len(holes := np.flatnonzero(domains.hole > 0)):
+        side_error = (3 * domains.hole * domains.bound_error)[holes]
         parts["holes"] = (
-            _holes(problem, domains, holes),
+            _lone_products(problem.size, holes, holes, 1, problem.square_lower[holes], side_error=side_error),
             lambda r: f"the least square of {variable_name(problem, holes[r])}",
         )
-    if len(pairs := sign_pairs(problem)):
+    if len(problem.same_sign) or len(problem.opposite_sign):
+        pairs = sign_pairs(problem)
         pairs = pairs[domains.leaves_open(pairs)]
-        parts["signs"] = (_signs(problem.size, pairs), lambda r: pair_name(problem, pairs[r, 3]))
+        left, right = np.sort(pairs[:, :2], axis=1).T
+        signs = _lone_products(problem.size, left, right, pairs[:, 2], np.zeros(len(pairs)))
+        parts["signs"] = (signs, lambda r: pair_name(problem, pairs[r, 3]))
     if len(problem.same_side) or len(problem.opposite_side):
         ties, sources = _ties(problem)
         parts["ties"] = (ties, lambda r: pair_name(problem, sources[r], ("same_side", "opposite_side")))
     return parts
 
 
-def _products_only(
-    size: int, low: Array, high: Array, row: Array, left: Array, right: Array, weight: Array
-) -> RowSystem:
-    row, left, right = (index.astype(np.int64) for index in (row, left, right))
-    return RowSystem(sp.csr_array((len(low), size)), low, high, row, left, right, weight, RowNotes.none(len(low)))
+def _lone_products(size: int, left: Array, right: Array, sign: Array | int, low: Array, **notes: Array) -> RowSystem:
+    """The rows sign·x[left]·x[right] ≥ low."""
+    ones = np.ones(len(low))
+    return RowSystem.of_products(size, low, np.inf * ones, np.arange(len(low)), left, right, sign * ones, **notes)
 
 
 def _on_squares(problem: Problem) -> RowSystem:
     a, low, high = problem.rows
-    system = _products_only(problem.size, low, high, entry_rows(a), a.indices, a.indices, a.data)
-    reading_errors = origin_of(problem).reading_errors
-    if (
-        reading_errors is None
-        or len(reading_errors.sides) != len(low)
-        or len(reading_errors.coefficients.values) != a.nnz
-    ):
-        return system
-    places = zip(system.row.tolist(), system.left.tolist(), reading_errors.coefficients.remembered or (), strict=False)
-    unrounded = {(r, (i, i)): fraction(number) for r, i, number in places if fraction(number) != number}
-    return system.with_notes(replace(system.notes, side_error=reading_errors.sides, unrounded=unrounded))  # type: ignore[arg-type]
-
-
-def _holes(problem: Problem, domains: Domains, holes: Array) -> RowSystem:
-    """The rows xᵢ² ≥ square_lower, for the variables whose interval has a hole."""
-    ones, places = np.ones(len(holes)), np.arange(len(holes))
-    system = _products_only(problem.size, problem.square_lower[holes], np.inf * ones, places, holes, holes, ones)
-    return system.with_notes(replace(system.notes, side_error=(3 * domains.hole * domains.bound_error)[holes]))
-
-
-def _signs(size: int, pairs: Array) -> RowSystem:
-    count = len(pairs)
-    left, right = np.sort(pairs[:, :2], axis=1).T
-    return _products_only(
-        size, np.zeros(count), np.full(count, np.inf), np.arange(count), left, right, pairs[:, 2] * 1.0
-    )
+    row = entry_rows(a)
+    errors = origin_of(problem).reading_errors
+    notes = {}
+    if errors is not None and len(errors.sides) == len(low) and len(errors.coefficients.values) == a.nnz:
+        places = zip(row.tolist(), a.indices.tolist(), errors.coefficients.remembered or (), strict=False)
+        unrounded = {(r, (i, i)): fraction(number) for r, i, number in places if fraction(number) != number}
+        notes = {"side_error": errors.sides, "unrounded": unrounded}
+    return RowSystem.of_products(problem.size, low, high, row, a.indices, a.indices, a.data, **notes)
 
 
 def _ties(problem: Problem) -> tuple[RowSystem, Array]:

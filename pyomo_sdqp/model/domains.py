@@ -67,7 +67,7 @@ def pair_name(problem: Problem, source: int, groups: tuple[str, str] = ("same_si
 def find_domains(problem: Problem) -> Domains:
     pairs = sign_pairs(problem)
     floor, ceiling = np.full(problem.size, -np.inf), np.full(problem.size, np.inf)
-    cause = np.full((problem.size, 2, 2), -1)
+    cause = np.full((problem.size, 2, 2), -1)  # for each floor and ceiling: the pair that set it, and its other end
     for i, _, _, source in pairs[(pairs[:, 0] == pairs[:, 1]) & (pairs[:, 2] < 0)]:
         floor[i] = 0
         ceiling[i] = 0
@@ -88,18 +88,41 @@ def find_domains(problem: Problem) -> Domains:
     return Domains(lower, upper, hole, two_valued, _bound_error(problem, lower, upper))
 
 
+def with_whole_ends(problem: Problem, domains: Domains) -> Domains:
+    """The integers' bounds are rounded inward, and are then exact."""
+    lower, upper, two_valued = domains.lower, domains.upper, domains.two_valued
+    with np.errstate(invalid="ignore"):
+        low_whole, high_whole = lower % 1 == 0, upper % 1 == 0
+    rounded_low = np.where(low_whole, lower, np.ceil(lower - domains.bound_error))
+    rounded_high = np.where(high_whole, upper, np.floor(upper + domains.bound_error))
+    whole_ends = np.where(two_valued, _kept_ends(lower, upper, low_whole, high_whole), (rounded_low, rounded_high))
+    lower, upper = np.where(problem.integer, whole_ends, (lower, upper)) + 0.0
+    if (empty := lower > upper).any():
+        raise InfeasibleError(f"no whole value of {variable_name(problem, int(np.argmax(empty)))} meets its bounds")
+    return Domains(lower, upper, domains.hole, two_valued & (lower < upper), domains.bound_error * ~problem.integer)
+
+
+def _kept_ends(lower: Array, upper: Array, low_kept: Array, high_kept: Array) -> tuple[Array, Array]:
+    """The bounds of two-valued variables that keep only the marked ends. They cross where neither is kept."""
+    return np.where(low_kept, lower, np.where(high_kept, upper, np.inf)), np.where(high_kept, upper, lower)
+
+
 def _bound_error(problem: Problem, lower: Array, upper: Array) -> Array:
-    reading_errors = origin_of(problem).reading_errors
-    bound_error = np.zeros(problem.size) if reading_errors is None else reading_errors.ends
+    bound_error = np.zeros(problem.size)
+    if (reading_errors := origin_of(problem).reading_errors) is not None:
+        bound_error += reading_errors.ends
     for square in (problem.square_lower, problem.square_upper):
-        root = np.sqrt(np.where((square > 0) & np.isfinite(square), square, 0))
-        binds = (root > 0) & (root <= np.maximum(-lower, upper) * (1 + TOUCHING))
+        if not (has_root := (square > 0) & np.isfinite(square)).any():
+            continue
+        root = np.sqrt(np.where(has_root, square, 0))
+        binds = has_root & (root <= np.maximum(-lower, upper) * (1 + TOUCHING))
         exact = squares_exactly(root) & (root**2 == square)
-        bound_error = bound_error + np.where(binds & ~exact, 2 * EPS * root, 0)
+        bound_error += np.where(binds & ~exact, 2 * EPS * root, 0)
     return bound_error
 
 
 def _own_sets(problem: Problem, floor: Array, ceiling: Array, cause: Array) -> tuple[Array, Array, Array, Array]:
+    """(lower, upper, hole, two_valued), from each variable's own bounds and the `floor` and `ceiling` of its sign."""
     inner, outer = np.sqrt(np.maximum(problem.square_lower, 0)), np.sqrt(np.maximum(problem.square_upper, 0))
     lower = np.maximum(np.maximum(problem.lower, floor), -outer)
     upper = np.minimum(np.minimum(problem.upper, ceiling), outer)
@@ -112,10 +135,8 @@ def _own_sets(problem: Problem, floor: Array, ceiling: Array, cause: Array) -> t
             ~_exceeds(lower, end) & ~_exceeds(end, upper) & (np.abs(end) >= near)
             for end in (problem.lower, problem.upper)
         )
-        lower = np.where(
-            has_two_values, np.where(low_kept, problem.lower, np.where(high_kept, problem.upper, np.inf)), lower
-        )
-        upper = np.where(has_two_values, np.where(high_kept, problem.upper, problem.lower), upper)
+        kept = _kept_ends(problem.lower, problem.upper, low_kept, high_kept)
+        lower, upper = np.where(has_two_values, kept, (lower, upper))
     empty = _exceeds(lower, upper) | (problem.square_upper < 0) | (lower == np.inf) | (upper == -np.inf)
     if empty.any():
         raise InfeasibleError(_why_empty(problem, int(np.argmax(empty)), cause))

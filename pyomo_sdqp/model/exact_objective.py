@@ -5,7 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from ..objective import Quadratic, Written
+from ..objective import Written
 from ..rows import ExactRow
 from .model import Model
 
@@ -39,13 +39,10 @@ def exact_objective(model: Model) -> tuple[ExactRow, Fraction] | None:
 
 
 def unwritten_error(model: Model, reach: np.ndarray) -> float:
-    """How far the true objective may be from `exact_objective` where |x| ≤ reach."""
-    return 0.0 if model.written is not None else 2 * size_at(model.coefficient_error, reach)
-
-
-def size_at(sizes: Quadratic, reach: np.ndarray) -> float:
-    """`at`, for a function with no negative coefficient and a reach that may be infinite."""
-    unbounded = np.isinf(reach)
-    if sizes.c[unbounded].any() or (sizes.q @ (reach > 0).astype(float))[unbounded].any():
+    """How far the true objective may be from `exact_objective` where |x| ≤ reach, which may be infinite."""
+    if model.written is not None:
+        return 0.0
+    error, unbounded = model.coefficient_error, np.isinf(reach)
+    if error.c[unbounded].any() or (error.q @ (reach > 0).astype(float))[unbounded].any():
         return math.inf
-    return sizes.at(np.where(unbounded, 0.0, reach))
+    return 2 * error.at(np.where(unbounded, 0.0, reach))

@@ -60,11 +60,6 @@ class Graph:
     def abs_sum(self) -> float:
         return float(np.abs(self.weights).sum())
 
-    @property
-    def ceiling(self) -> float:
-        """The bound with every edge satisfied."""
-        return self.widened(self.abs_sum, len(self.weights) * self.abs_sum)
-
     def widened(self, value: float, rounded: float) -> float:
         """A true bound from one on the edges' part, whose roundings acted on numbers that add up to `rounded`."""
         return self.constant + (value + self.error + EPS * (rounded + 2 * abs(value) + abs(self.constant)))

@@ -120,9 +120,8 @@ class Model:
             discrete_part = np.where(self.discrete, x, 0.0)
             known = rows.at(discrete_part)
             side = np.maximum(np.abs(_finite(rows.low - known)), np.abs(_finite(rows.high - known)))
-            side -= (
-                (rows.lengths + 4) * EPS * rows.abs_sum(np.abs(discrete_part))
-            )  # what a big M may have left by rounding
+            # What a big M may have left by rounding.
+            side -= (rows.lengths + 4) * EPS * rows.abs_sum(np.abs(discrete_part))
             least, largest = self.continuous_coefficients(np.where(self.discrete, reach, 1.0))
             scale = np.maximum(largest, side)
             abs_sum = self.continuous_abs_sum(reach)
@@ -199,8 +198,7 @@ class Model:
     def broken_rows(self, x: Array, lenient: bool = False) -> Array:
         """A mask of the rows that x violates by more than their tolerance. Close calls are decided in fractions."""
         rows = self.rows
-        activity = rows.at(x)
-        miss = np.maximum(rows.low - activity, activity - rows.high)
+        miss = rows.misses(x)
         abs_sum = rows.abs_sum(np.abs(x)) + rows.side_sizes
         noise = np.where(self.whole_rows & (abs_sum < _EXACT_SUMS), 0.0, (rows.lengths + 4) * EPS * abs_sum)
         tolerances = self.tolerances(x, lenient)
@@ -209,7 +207,7 @@ class Model:
             tolerances = self._without_inflation(x, tolerances, np.where(near, miss + noise, 0.0), lenient)
         excess = miss - tolerances
         broken = ~(excess <= 0)
-        underflowed = rows.is_sign & (activity == 0) & (rows.abs_sum(np.abs(np.sign(x))) > 0)
+        underflowed = rows.is_sign & (miss == 0) & (rows.abs_sum(np.abs(np.sign(x))) > 0)
         unsure = np.flatnonzero((np.abs(excess) < noise) | underflowed)
         if len(unsure) and not (excess > noise).any():
             for r in unsure.tolist():
@@ -228,30 +226,24 @@ class Model:
             return False
         if (x[self.integer] % 1).any() or ((x != self.lower) & (x != self.upper))[self.two_valued].any():
             return False
-        if self.broken_rows(x, lenient).any():
-            return False
-        return self.convex is None or self._meets_convex_rows(self.convex, x**2, lenient)
+        return not self.broken_rows(x, lenient).any() and self._meets_convex_rows(x, lenient)
 
     def covers(self, x: Array) -> bool:
         """Must a bound cover this point of the box? It need not be one that we would return."""
         if self.accepts(x, lenient=True):
             return True
-        rows = self.rows
-        activity = rows.at(x)
-        margins = self.margins(np.abs(x))
-        if (np.maximum(rows.low - activity, activity - rows.high) > margins).any():
+        if (self.rows.misses(x) > self.margins(np.abs(x))).any():
             return False
         covered = self.covered_miss(np.abs(x))
         if any(self.exact_miss(r, x) > covered[r] for r in np.flatnonzero(self.broken_rows(x, lenient=True)).tolist()):
             return False
-        return self.convex is None or self._meets_convex_rows(self.convex, x**2, lenient=True)
+        return self._meets_convex_rows(x, lenient=True)
 
-    @staticmethod
-    def _meets_convex_rows(convex: ConvexRows, u: Array, lenient: bool) -> bool:
-        values = convex.values(u)
-        if (values <= 0).all():
+    def _meets_convex_rows(self, x: Array, lenient: bool) -> bool:
+        u = x**2
+        if self.convex is None or ((values := self.convex.values(u)) <= 0).all():
             return True
-        slopes = convex.quick_tangents(u)[0]
+        slopes = self.convex.quick_tangents(u)[0]
         return bool((values <= OWN_ROW_SHARE * (1 + lenient) * (abs(slopes) @ u)).all())
 
     def narrowed(self, lower: Array, upper: Array, low: Array, high: Array) -> tuple[Array, Array]:

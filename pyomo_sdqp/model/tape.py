@@ -154,9 +154,8 @@ class Tape:
         with np.errstate(all="ignore"):
             for step in self._steps:
                 value, slopes = step.at(step.matrix @ z + step.shift, with_slopes)
-                z[step.out] = np.clip(
-                    np.where(np.isnan(value), -_LARGEST, value), -_LARGEST, _LARGEST
-                )  # 0·∞ must not spread
+                # Kept finite, since 0·∞ must not spread.
+                z[step.out] = np.clip(np.where(np.isnan(value), -_LARGEST, value), -_LARGEST, _LARGEST)
                 local.append(slopes)
             values = self._matrix @ z + self._shift
             adjoint = self._matrix

@@ -1,14 +1,12 @@
 """(QP)' as a general Model, for the branch and cut that closes the gap where some magnitudes vary."""
 
-from dataclasses import replace
-
 import numpy as np
 import scipy.sparse as sp
 
 from ..model.model import Model
 from ..model.signs import implied_pairs
 from ..objective import Quadratic
-from ..rows import RowNotes, RowSystem
+from ..rows import RowSystem
 from ..runtime.arrays import EPS, Array
 from ..tolerances import ROW_ROUNDINGS
 from ..verify.sdp.program import Rows
@@ -31,16 +29,10 @@ def model_of(form: Form) -> Model:
         + _agreement_rows(pairs, squares.hi)
     )
     side_error = np.append(squares.slack, np.zeros(len(rows) - len(squares.slack)))
-    left, right = np.sort([rows.left, rows.right], axis=0).astype(np.int64)
-    system = RowSystem(
-        sp.csr_array((len(rows), size)),
-        np.where(rows.equal, rows.rhs, -np.inf),
-        rows.rhs,
-        rows.row_of_entry.astype(np.int64),
-        left,
-        right,
-        rows.coefficient,
-        replace(RowNotes.none(len(rows)), side_error=side_error),
+    left, right = np.sort([rows.left, rows.right], axis=0)
+    low = np.where(rows.equal, rows.rhs, -np.inf)
+    system = RowSystem.of_products(
+        size, low, rows.rhs, rows.row_of_entry, left, right, rows.coefficient, side_error=side_error
     )
     return Model(
         Quadratic(form.q, np.zeros(size), form.constant),

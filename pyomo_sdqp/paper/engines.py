@@ -15,6 +15,7 @@ from ..verify.sdp.cholesky import Band
 from ..verify.sdp.dual import Dual
 from ..verify.sdp.program import Sdp
 from .exact_class.magnitudes import solve_magnitudes, suits_magnitudes
+from .exact_class.saddle import has_little_fill
 from .form import NO_PAIRS, Form
 from .relaxation import relaxation_of
 
@@ -22,6 +23,8 @@ from .relaxation import relaxation_of
 _CONIC_FIRST_ORDER = 40  # with convex rows, which the low-rank engine meets only by their tangents
 _CONIC_BACKUP_ORDER = 60
 _CONES_FIRST_SIZE = 300
+_PATIENCE_ALONE = 30_000  # of the low-rank engine, in evaluations
+_PATIENCE_BESIDE_CONIC = 4_000
 
 
 def choose_engine(form: Form, exact: bool, requested: str) -> str:
@@ -40,20 +43,9 @@ def _engine_of_any_rank(form: Form, exact: bool, requested: str) -> str:
         check_order(form.size)
     if requested != "auto":
         return requested
-    if (
-        exact
-        and form.squares.has_rows
-        and form.size > _CONES_FIRST_SIZE
-        and Band.of(form.couplings).width ** 2 <= 16 * form.size
-    ):
+    if exact and form.squares.has_rows and form.size > _CONES_FIRST_SIZE and has_little_fill(Band.of(form.couplings)):
         return "conic"  # little fill-in suits an interior point method, and slows a first-order one
     return "conic" if form.squares.convex is not None and (exact or form.size <= _CONIC_FIRST_ORDER) else "lowrank"
-
-
-def _conic_solver(form: Form, exact: bool, requested: str) -> str:
-    if requested != "auto":
-        return requested
-    return "CLARABEL" if exact or form.size <= MAX_INTERIOR_POINT_ORDER else "SCS"
 
 
 def relax(
@@ -92,7 +84,8 @@ def _relax_at_any_rank(
         return Relaxed(signs[:, None], form.value(signs), Dual(sdp, signs[:, None]).dominant(), engine)
 
     def conic() -> Relaxed | None:
-        solver = _conic_solver(form, signs is not None, options.conic_solver)
+        if (solver := options.conic_solver) == "auto":
+            solver = "CLARABEL" if signs is not None or form.size <= MAX_INTERIOR_POINT_ORDER else "SCS"
         try:
             if signs is not None:
                 return solve_cones(sdp, form.squares, signs, solver, context)
@@ -109,10 +102,9 @@ def _relax_at_any_rank(
         if start is not None and (options.engine == "conic" or accuracy.met_by(start)):
             return start
     backed_up = options.engine == "auto" and engine == "lowrank"
-    backed_up = backed_up and (signs is not None or form.size <= _CONIC_BACKUP_ORDER)
-    result = solve_lowrank(
-        sdp, form.squares, accuracy, context, start, 4_000 if backed_up or engine == "conic" else 30_000
-    )
+    backed_up &= signs is not None or form.size <= _CONIC_BACKUP_ORDER
+    patience = _PATIENCE_BESIDE_CONIC if backed_up or engine == "conic" else _PATIENCE_ALONE
+    result = solve_lowrank(sdp, form.squares, accuracy, context, start, patience)
     if backed_up and not accuracy.met_by(result) and not context.clock.expired and (other := conic()) is not None:
         result = replace(other, bound=min(other.bound, result.bound))
     elif start is not None and start.engine == "conic" and not accuracy.met_by(result):

@@ -5,7 +5,7 @@ docs/paper.md gives each hypothesis as it is checked.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -52,16 +52,13 @@ class Guarantee:
     def after_solving(self, squares: Array, closed: bool) -> str:
         if self.exact_if_closed and closed:
             return "exact"
-        return (
-            "goemans-williamson"
-            if self.goemans_williamson_at is not None and self.goemans_williamson_at(squares)
-            else self.name
-        )
+        if self.goemans_williamson_at is not None and self.goemans_williamson_at(squares):
+            return "goemans-williamson"
+        return self.name
 
 
 def classify(lifted: Form, reduced: Reduced, clock: Clock) -> Guarantee:
     """The strongest theorem that holds for the form. Each is also tried after switching signs (Theorem 4.2).
-
 
     Theorem 3.1: if qᵢⱼ ≥ 0 for i ≠ j, then v(QP) = v(R), and √diag Z is optimal.
     Theorem 4.1: if qᵢⱼ ≤ 0 for i ≠ j and Q ⪰ 0, then v(QP) ≥ α·v(R) with α = 0.87856.
@@ -126,14 +123,11 @@ def _semidefinite(form: Form, clock: Clock) -> bool:
         return False
     ones = np.ones(form.size)
     size = float(np.abs(form.q.data).sum())
-    negated = Form(with_data(form.q, -form.q.data), -form.constant, SquareSet.box(fixed * 1.0, ones), NO_PAIRS)
-    sdp = relaxation_of(replace(negated, trace=float(form.size)))
+    box = SquareSet.box(fixed * 1.0, ones)
+    sdp = relaxation_of(Form(with_data(form.q, -form.q.data), -form.constant, box, NO_PAIRS, trace=float(form.size)))
     noise = min(4 * (form.size + 4) ** 2 * EPS, SEMIDEFINITE_SHARE) * size
-    dual = Dual(sdp, ones[:, None])
-    if (
-        dual.dominant() <= noise
-        and (fixed | (absolute(form.couplings) @ ones <= form.diagonal * (1 + form.size * EPS))).all()
-    ):
+    is_dominant = fixed | (absolute(form.couplings) @ ones <= form.diagonal * (1 + form.size * EPS))
+    if is_dominant.all() and Dual(sdp, ones[:, None]).dominant() <= noise:
         return True
     risk_budget = RiskBudget(np.random.default_rng(0))
     as_written = np.where(fixed, form.diagonal, 0) + (np.arange(form.size) == form.anchor) * form.constant
@@ -144,10 +138,7 @@ def _semidefinite(form: Form, clock: Clock) -> bool:
     if not fixed.all() or form.size > _SEARCHED_ORDER:
         return False
     accuracy = Accuracy(0.3, _SEARCH_ACCURACY * size, 0.0)
-    return (
-        solve_lowrank(sdp, negated.squares, accuracy, EngineContext(clock, risk_budget, Team()), None, 2000).bound
-        <= noise
-    )
+    return solve_lowrank(sdp, box, accuracy, EngineContext(clock, risk_budget, Team()), None, 2000).bound <= noise
 
 
 def _low_point(form: Form) -> Array:

@@ -112,11 +112,8 @@ class CentralPath:
         self.floor_duals += np.maximum(length * step.floor_duals, -_REACH * self.floor_duals)
         self.ceiling_duals += np.maximum(length * step.ceiling_duals, -_REACH * self.ceiling_duals)
         self._raise_small_squares(barrier)  # with the tangents that the duals were found for
-        self._follow_rows()
-
-    def _follow_rows(self) -> None:
-        if self.program.curved:
-            self.a, self.b, _ = self.program.rows_at(self.squares)
+        if program.curved:
+            self.a, self.b, _ = program.rows_at(self.squares)
             self._column_sizes = abs(self.a).sum(axis=0)
 
     def _row_curvature(self) -> Array | float:

@@ -99,13 +99,16 @@ class Saddle:
         return v - responses @ p, p
 
 
+def has_little_fill(band: Band) -> bool:
+    return band.width**2 <= _GRID_WIDTH * len(band.position)
+
+
 def steps_worth_a_factor(weights: Sparse, rows: int) -> float:
     """Chains and smooth grids slow conjugate gradients, and have little fill-in."""
-    order = weights.shape[0]
-    if rows > _DENSE_ROWS or rows * order > _MOST_SOLVED_ENTRIES:
+    if rows > _DENSE_ROWS or rows * weights.shape[0] > _MOST_SOLVED_ENTRIES:
         return math.inf
     band = Band.of(weights)
-    is_cheap = band.width**2 <= _GRID_WIDTH * order and band.entries <= _MOST_FACTOR_ENTRIES
+    is_cheap = has_little_fill(band) and band.entries <= _MOST_FACTOR_ENTRIES
     return _STEPS_PER_FACTOR + rows + band.width if is_cheap else math.inf
 
 

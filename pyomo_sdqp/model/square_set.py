@@ -7,9 +7,12 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from ..rows import linear_activity
-from ..runtime.arrays import Array, Sparse, absolute, diagonal_matrix
+from ..rows import linear_activity, no_rows
+from ..runtime.arrays import EPS, Array, Sparse, absolute, diagonal_matrix, entry_rows
+from ..runtime.exact import Rationals
 from .convex_rows import ConvexRows
+
+_MOST_EXACT_TERMS = 100_000
 
 
 @dataclass(frozen=True)
@@ -33,7 +36,7 @@ class SquareSet:
 
     @classmethod
     def box(cls, lo: Array, hi: Array) -> "SquareSet":
-        return cls(lo, hi, sp.csr_array((0, len(lo))), np.empty(0), np.empty(0, bool), np.empty(0, int), np.empty(0))
+        return cls(lo, hi, no_rows(len(lo)), np.empty(0), np.empty(0, bool), np.empty(0, int), np.empty(0))
 
     @property
     def has_rows(self) -> bool:
@@ -95,6 +98,35 @@ class SquareSet:
         factor = 2.0 ** -np.frexp(absolute(self.a).max(axis=1).toarray().ravel())[1]
         return replace(self, a=(diagonal_matrix(factor) @ self.a).tocsr(), b=factor * self.b, slack=factor * self.slack)
 
-    def activity(self) -> tuple[Array, Array]:
-        """The least and the greatest a·u over the box."""
-        return linear_activity(self.a, self.lo, self.hi)
+    def can_bind(self, tolerance: Array) -> Array:
+        """A mask of the linear rows that some point of the box misses by more than the tolerance."""
+        least, most = linear_activity(self.a, self.lo, self.hi)
+        return np.asarray((most > self.b + tolerance) | (self.equal & (least < self.b - tolerance)))
+
+    def sides_less(self, known: Array) -> tuple[Array, Array]:
+        """b − a·known, and its slack, which grows by what that rounds. A side within its slack of zero is zero."""
+        a, b, slack = self.a, self.b, self.slack
+        used = np.flatnonzero(known[a.indices])
+        if len(used) > _MOST_EXACT_TERMS:
+            slack = slack + (np.diff(a.indptr) + 2) * EPS * (absolute(a) @ known + np.abs(b))
+            b = b - a @ known
+        elif len(used):
+            terms = Rationals.of(-a.data[used]) * Rationals.of(known[a.indices[used]])
+            exact = terms.sums(entry_rows(a)[used], len(b)) + Rationals.of(b)
+            b = exact.floats()
+            slack = slack + 2 * np.abs((exact + Rationals.of(-b)).floats())
+        lost = np.abs(b) <= slack
+        return np.where(lost, 0, b), slack + np.abs(b) * lost
+
+    def substituted(self, varying: Array, index: Array, factor: Array, lo: Array, hi: Array) -> "SquareSet":
+        """F in new squares lo ≤ v ≤ hi: u = factor·v[index] where `varying`, and the others are at their least."""
+        if not self.has_rows:
+            return SquareSet.box(lo, hi)
+        known = np.where(varying, 0, self.lo)
+        where = (np.flatnonzero(varying).astype(np.int32), index[varying].astype(np.int32))
+        matrix = sp.csr_array((factor[varying], where), shape=(len(known), len(lo)))
+        a = (self.a @ matrix).tocsr()
+        a.eliminate_zeros()
+        b, slack = self.sides_less(known)
+        convex = None if self.convex is None else self.convex.substituted(known, matrix)
+        return replace(self, lo=lo, hi=hi, a=a, b=b, slack=slack, convex=convex)

@@ -9,6 +9,7 @@ import scipy.sparse as sp
 from ..backends.cvxpy import run_conic
 from ..backends.highs import LinearProgram, solve_lp
 from ..errors import ConicSolverError
+from ..rows import linear_activity
 from ..runtime.arrays import EPS, Array, absolute, compressed, entry_rows, without
 from ..runtime.clock import Clock
 from ..runtime.exact import Rationals, nearest_null_vector
@@ -20,8 +21,9 @@ _QUICK_ENTRIES = 10_000
 _NEARLY_CANCELLED = 1e4
 _MOST_EXACT_ROWS = 30
 _FAR = 1e6  # how far the solvers look along a square with no bound
-_CONVERGED = 1e-3  # another pass is not worth it once no bound moves by this share
 _NOT_FAR = 1e-3  # a square that stays within this share of that is likely bounded
+_CONVERGED = 1e-3  # another pass is not worth it once no bound moves by this share
+_USEFUL_FLOOR = 1e-9  # of the upper bound
 _QUICK_CONIC_SIZE = 1000  # with more squares, a cone program costs more than a tight bound on their sum is worth
 _ROUGH = 2.0  # times a value that F attains: a bound that will do
 _MOST_SINGLE_ROWS = 30
@@ -31,13 +33,9 @@ _FARTHEST = 128  # the exponent of two up to which a ray is searched, either way
 _HALVINGS = 20  # of that range
 
 
-def one_sided(squares: SquareSet) -> SquareSet:
-    """Inequalities that need no slack: each equality as two, and each side moved outwards."""
-    return opened(squares, np.ones(len(squares.b), bool))
-
-
-def opened(squares: SquareSet, rows: Array) -> SquareSet:
-    """As `one_sided`, but only for the marked rows."""
+def one_sided(squares: SquareSet, rows: Array | None = None) -> SquareSet:
+    """The marked rows, or all, as inequalities that need no slack: each equality as two, each side moved outwards."""
+    rows = np.ones(len(squares.b), bool) if rows is None else rows
     moved = replace(
         squares, b=squares.b + rows * squares.slack, equal=squares.equal & ~rows, slack=~rows * squares.slack
     )
@@ -59,14 +57,13 @@ def implied_bounds(squares: SquareSet, passes: int = 8, clock: Clock | None = No
     column = rows.a.indices
     a = rows.a.data
     count = len(rows.b)
+    rounding = (np.diff(rows.a.indptr) + ROW_ROUNDINGS) * EPS
     for _ in range(passes):
         least = a * np.where(a > 0, lo[column], hi[column])
         unbounded = np.isinf(least)
         least[unbounded] = 0
         room = rows.b - np.bincount(row, least, count)
-        room += (
-            (np.diff(rows.a.indptr) + ROW_ROUNDINGS) * EPS * (np.abs(rows.b) + np.bincount(row, np.abs(least), count))
-        )
+        room += rounding * (np.abs(rows.b) + np.bincount(row, np.abs(least), count))
         usable = np.bincount(row, unbounded, count)[row] == unbounded
         limit = (room[row] + least) / a
         before = np.concatenate([lo, hi])
@@ -77,6 +74,11 @@ def implied_bounds(squares: SquareSet, passes: int = 8, clock: Clock | None = No
         if clock is not None and clock.expired:
             break
     return lo, hi
+
+
+def is_useful_floor(lo: Array, hi: Array) -> Array:
+    """Where an implied lower bound on a square does more than make a thin ring."""
+    return lo > _USEFUL_FLOOR * np.where(np.isinf(hi), 0, hi)
 
 
 def box_support(weights: Array, lo: Array, hi: Array, trace: float = np.inf) -> float:
@@ -165,17 +167,19 @@ def _capped(squares: SquareSet) -> Array:
     return np.where(np.isinf(squares.hi), _FAR * (1 + squares.lo), squares.hi)
 
 
-def outer_polyhedron(squares: SquareSet, weights: Array | None, clock: Clock) -> SquareSet:
-    """Inequalities that hold on F and are tight where weights·u is greatest."""
-    point = None if squares.convex is None else _conic_point(squares, weights, clock)
-    return _tangent_polyhedron(squares, point, weights)
-
-
-def _tangent_polyhedron(squares: SquareSet, point: Array | None, weights: Array | None) -> SquareSet:
-    linear = replace(squares, convex=None) if point is None else squares.linearised(point)
-    if squares.convex is not None and weights is not None and (edge := _edge_along(squares, weights)) is not None:
-        linear = linear.with_rows(*squares.convex.tangents(edge))
+def _polyhedron(squares: SquareSet, *points: Array | None) -> SquareSet:
+    """Scaled inequalities that hold on F: its linear rows, and the tangents of its convex rows at the points."""
+    linear = replace(squares, convex=None)
+    for point in points:
+        if squares.convex is not None and point is not None:
+            linear = linear.with_rows(*squares.convex.tangents(point))
     return one_sided(linear).normalised()
+
+
+def _tight_polyhedron(squares: SquareSet, weights: Array, clock: Clock) -> SquareSet:
+    """One that is tight where weights·u is greatest."""
+    points = () if squares.convex is None else (_conic_point(squares, weights, clock), _edge_along(squares, weights))
+    return _polyhedron(squares, *points)
 
 
 def _edge_along(squares: SquareSet, direction: Array) -> Array | None:
@@ -193,7 +197,7 @@ def _edge_along(squares: SquareSet, direction: Array) -> Array | None:
 
 def largest(squares: SquareSet, weights: Array, clock: Clock) -> float:
     """An upper bound on weights·u over F, for weights ≥ 0."""
-    linear = outer_polyhedron(squares, weights, clock)
+    linear = _tight_polyhedron(squares, weights, clock)
     answer = _linear_program(linear, weights, clock)
     multipliers = np.zeros(len(linear.b)) if answer is None else answer[1]
     return _checked_maximum(linear, weights, multipliers)
@@ -226,7 +230,7 @@ def roughly_largest(squares: SquareSet, weights: Array, clock: Clock) -> float:
         return np.asarray(np.minimum(squares.lo + length * weights, squares.hi))
 
     inside, outside = exit_from(lambda length: bool((convex.values(along(length)) <= 0).all()), _FARTHEST)
-    linear = one_sided(squares.linearised(along(outside))).normalised()
+    linear = _polyhedron(squares, along(outside))
     bound = _largest_by_one_row(linear, weights)
     if bound <= _ROUGH * (weights @ along(inside)) and (linear.a @ along(inside / _ROUGH) <= linear.b).all():
         return bound
@@ -245,7 +249,7 @@ def _largest_by_one_row(linear: SquareSet, weights: Array) -> float:
             worth = weights[columns] / costs
             order = np.argsort(-worth)
             filled = np.cumsum((costs * (one.hi - one.lo)[columns])[order])
-            last = np.searchsorted(filled, one.b[0] - one.activity()[0][0])
+            last = np.searchsorted(filled, one.b[0] - linear_activity(one.a, one.lo, one.hi)[0][0])
             if last < len(order):
                 best = min(best, _checked_maximum(one, weights, worth[order[last : last + 1]]))
     return best
@@ -263,7 +267,7 @@ def bounded_by_rows(squares: SquareSet, clock: Clock) -> Array:
         if np.isfinite(most):
             hi[open_ended] = np.maximum(most, squares.lo[open_ended])
             break
-        linear = outer_polyhedron(squares, weights, clock)
+        linear = _tight_polyhedron(squares, weights, clock)
         answer = _linear_program(replace(linear, hi=_capped(linear)), weights, clock)
         if answer is None:
             break
@@ -284,7 +288,7 @@ def conflicting_rows(squares: SquareSet, clock: Clock) -> Array | None:
     point = None if squares.convex is None else _conic_point(squares, None, clock)
     if point is not None and _seems_inside(squares, point):
         return None
-    linear = _tangent_polyhedron(squares, point, None)
+    linear = _polyhedron(squares, point)
     zero = np.zeros(len(squares.lo))
     rounds = _TANGENT_ROUNDS if len(zero) <= _QUICK_CONIC_SIZE else _TANGENT_ROUNDS_AT_SIZE
     for _ in range(1 if squares.convex is None else rounds):

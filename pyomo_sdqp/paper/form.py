@@ -7,6 +7,7 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -94,6 +95,10 @@ class Form:
     def all_spins(self) -> bool:
         return self.separable and bool(self.squares.fixed.all())
 
+    def with_squares(self, **changes: Any) -> "Form":
+        """The same form, with these fields of F changed."""
+        return replace(self, squares=replace(self.squares, **changes))
+
     def charged(self, coefficient_error: Sparse | None = None, typical: Array | None = None) -> "Form":
         """Add a coefficient error, if given, and account for the part that lies between bounded variables.
 
@@ -104,25 +109,19 @@ class Form:
         parts = [part for part in (self.coefficient_error, coefficient_error) if part is not None]
         if not parts:
             return self
-        coefficient_error = sum(parts[1:], parts[0]).tocsr()
+        total = sum(parts[1:], parts[0]).tocsr()
         unbounded = np.isinf(self.squares.hi)
         reach = np.sqrt(np.where(unbounded, 0, self.squares.hi))
         absorbed = (self.diagonal != 0) & ~self.squares.fixed & (reach > 0)
         if typical is not None:
             reach = np.where(absorbed, np.minimum(reach, typical), reach)
-        pull = coefficient_error @ reach
+        pull = total @ reach
         q = self.q
         absorbed &= pull > 0
         if absorbed.any():
             own = np.divide(pull, reach, out=np.zeros(self.size), where=absorbed)
             q = (q + diagonal_matrix(own + absorbed * EPS * np.abs(self.diagonal))).tocsr()
-        rest = (
-            without(
-                coefficient_error, ~(unbounded[entry_rows(coefficient_error)] | unbounded[coefficient_error.indices])
-            )
-            if unbounded.any()
-            else None
-        )
+        rest = without(total, ~(unbounded[entry_rows(total)] | unbounded[total.indices])) if unbounded.any() else None
         error = self.error + float(reach @ np.where(absorbed, 0, pull))
         return replace(self, q=q, error=error, coefficient_error=rest if rest is not None and rest.data.any() else None)
 

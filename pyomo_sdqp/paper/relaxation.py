@@ -15,11 +15,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..model.signs import attached_both_ways, distinct_pairs, implied_pairs, nonzero_classes
-from ..model.squares import implied_bounds
+from ..model.squares import implied_bounds, is_useful_floor
 from ..runtime.arrays import Array
 from ..verify.sdp.program import NO_ROWS, Rows, Sdp
 from .form import Form
-from .presolve.implied_bounds import USEFUL_FLOOR
 
 
 def relaxation_of(form: Form) -> Sdp:
@@ -53,16 +52,16 @@ def written_relaxation(form: Form) -> ExplicitRelaxation:
     squares, pairs = form.squares, form.pairs
     lo = squares.lo
     hi = squares.hi.copy()
-    implied_lo, implied_hi = implied_bounds(squares)
-    nonzero = (lo > 0) | (implied_lo > USEFUL_FLOOR * np.where(np.isinf(implied_hi), 0, implied_hi))
+    nonzero = (lo > 0) | is_useful_floor(*implied_bounds(squares))
     classes = nonzero_classes(nonzero, pairs)
     if classes.conflict is None:
         hi[attached_both_ways(nonzero, pairs, classes)] = 0
-    rigid = (squares.fixed & (lo > 0))[pairs[:, :2]].all(axis=1)
+    fixed_magnitude = squares.fixed & (lo > 0)
+    rigid = fixed_magnitude[pairs[:, :2]].all(axis=1)
     loose = pairs[~rigid]
     if len(loose) and classes.conflict is None:
         loose = implied_pairs(nonzero, pairs, form.couplings)
-    held = (squares.fixed & (lo > 0))[loose[:, :2]].all(axis=1)
+    held = fixed_magnitude[loose[:, :2]].all(axis=1)
     # Between fixed magnitudes a sign constraint is Xᵢⱼ = ±1.
     i, j, sign = np.concatenate([pairs[rigid], loose[held]]).T
     equalities = Rows.of(np.ones(len(i), int), np.minimum(i, j), np.maximum(i, j), sign, np.sqrt(lo[i] * lo[j]), True)

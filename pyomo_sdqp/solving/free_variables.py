@@ -18,9 +18,8 @@ from ..paper.form import Form
 from ..paper.hyperplanes import round_vectors
 from ..paper.points import Incumbent, PointRepair
 from ..paper.presolve.chain import ONCE_BOUNDED, Reduced
+from ..paper.presolve.implied import with_trace
 from ..paper.presolve.lift import Lifted
-from ..paper.presolve.reduction import PresolveContext
-from ..paper.presolve.trace import with_trace
 from ..relaxations.low_rank.engine import EngineContext
 from ..relaxations.sdp import Accuracy, Relaxed
 from ..runtime.arrays import Array, Sparse, diagonal_matrix, row_sums
@@ -49,36 +48,40 @@ def with_finite_bounds(lifted: Lifted, reduced: Reduced, engine_context: EngineC
     if form is None:
         return None
     form = form.charged(typical=np.ones(form.size))  # derived bounds are far out
-    return replace(reduced, form=form).after(ONCE_BOUNDED, PresolveContext(lifted, clock))
+    return replace(reduced, form=form).after(ONCE_BOUNDED, lifted, clock)
 
 
 def _bounded(lifted: Lifted, reduced: Reduced, engine_context: EngineContext) -> Form | None:
     """Bound the variables one by one, and then by the objective's concavity."""
     form, clock = reduced.form, engine_context.clock
-    terms = form.couplings, form.diagonal, _coefficient_error(form)
-    form = _with_hi(form, bounds_from_slopes(*terms, form.squares, form.pairs, form.anchor))
+    errors = sp.csr_array(form.q.shape) if form.coefficient_error is None else form.coefficient_error
+    terms = form.couplings, form.diagonal, errors
+    form = form.with_squares(hi=bounds_from_slopes(*terms, form.squares, form.pairs, form.anchor))
     is_unbounded = np.isinf(form.squares.hi)
     if not len(unbounded := np.flatnonzero(is_unbounded)):
         return form
     for limit in _TRIAL_BOUNDS:
         if clock.expired:
             return None
-        trial = _with_hi(form, np.where(is_unbounded, limit * (1 + form.squares.lo), form.squares.hi))
+        trial = form.with_squares(hi=np.where(is_unbounded, limit * (1 + form.squares.lo), form.squares.hi))
+        repair = PointRepair(trial, clock)
         guess = np.sqrt(np.minimum(form.squares.hi, limit / _TRIAL_BOUNDS[0])) * form.squares.coupled
-        if (base := PointRepair(trial, clock).make_feasible(guess, clock=clock)) is not None:
+        if (base := repair.make_feasible(guess, clock=clock)) is not None:
             break
     if base is None and (base := _best_point(trial, engine_context)[1]) is None:
         return None
     curvature, duals, steepest = _curvature(form, unbounded, engine_context)
     if curvature < 0:
-        attained = _attained(trial, base, unbounded, clock)
+        # The greater this feasible value, the smaller the radius, and the less the bound pays for rounding.
+        nearer = repair.make_feasible(np.where(is_unbounded, _SHRUNK * base, base))
+        attained = max(trial.value(point) for point in (base, nearer) if point is not None)
         radius = radius_of_optima(*terms, form.squares, form.constant, -curvature, duals, attained)
         if radius < _LARGEST_RADIUS:
-            return _with_hi(form, np.where(is_unbounded, radius**2, form.squares.hi))
+            return form.with_squares(hi=np.where(is_unbounded, radius**2, form.squares.hi))
     if not clock.expired:
         direction = np.zeros(form.size)
         direction[unbounded] = 0 if steepest is None else steepest
-        _look_for_ray(lifted, reduced, PointRepair(trial, clock), base, direction, clock)
+        _look_for_ray(lifted, reduced, repair, base, direction, clock)
     return None
 
 
@@ -98,35 +101,19 @@ def _look_for_ray(lifted: Lifted, reduced: Reduced, repair: PointRepair, y: Arra
     look_for_ray(lifted.canonical.model, lifted.name, starts, clock, guesses)
 
 
-def _attained(trial: Form, base: Array, unbounded: Array, clock: Clock) -> float:
-    """A feasible value. The greater it is, the smaller the radius, and the less the bound pays for rounding."""
-    shrunk = base.copy()
-    shrunk[unbounded] *= _SHRUNK
-    nearer = PointRepair(trial, clock).make_feasible(shrunk)
-    return trial.value(base) if nearer is None else max(trial.value(base), trial.value(nearer))
-
-
-def _coefficient_error(form: Form) -> Sparse:
-    return sp.csr_array(form.q.shape) if form.coefficient_error is None else form.coefficient_error
-
-
-def _with_hi(form: Form, hi: Array) -> Form:
-    return replace(form, squares=replace(form.squares, hi=hi))
-
-
 def _best_point(form: Form, engine_context: EngineContext) -> tuple[Relaxed, Array | None]:
     """A rough relaxation of a bounded form, and the best point that rounding it gives."""
-    squares = form.squares  # the rounding below holds the point to the true zeros
-    solved = with_trace(_with_hi(form, np.maximum(squares.hi, _LEAST_SQUARE)), engine_context.clock)
+    clock, rng = engine_context.clock, engine_context.risk_budget.rng
+    # The rounding below holds the point to the true zeros.
+    solved = with_trace(form.with_squares(hi=np.maximum(form.squares.hi, _LEAST_SQUARE)), clock)
     signs = _exact_signs(solved)
     relaxed = relax(solved, signs, Accuracy(*_ROUGH, form.constant), Options(), engine_context)
-    point_repair = PointRepair(form, engine_context.clock)
+    point_repair = PointRepair(form, clock)
     incumbent = Incumbent(form)
-    rng = engine_context.risk_budget.rng
-    points = round_vectors(point_repair, relaxed.vectors, 16, rng, engine_context.clock).points
+    points = round_vectors(point_repair, relaxed.vectors, 16, rng, clock).points
     incumbent.offer(points[0] if points else None)
     if signs is None:
-        polish(point_repair, points, incumbent, False, rng, engine_context.team, engine_context.clock)
+        polish(point_repair, points, incumbent, False, rng, engine_context.team, clock)
     return relaxed, incumbent.point
 
 
@@ -159,12 +146,8 @@ def _curvature(form: Form, unbounded: Array, engine_context: EngineContext) -> t
     def on_sphere(matrix: Sparse, a: Sparse, equal: Array) -> Form:
         rows = sp.vstack([a, sp.csr_array(np.ones((1, count)))], format="csr")
         b = np.append(np.zeros(len(equal)), 1.0)
-        return Form(
-            matrix,
-            0.0,
-            SquareSet(np.zeros(count), np.full(count, 2.0), rows, b, np.append(equal, True), b, 0 * b),
-            pairs,
-        )
+        sphere = SquareSet(np.zeros(count), np.full(count, 2.0), rows, b, np.append(equal, True), b, 0 * b)
+        return Form(matrix, 0.0, sphere, pairs)
 
     a = squares.a[:, unbounded].tocsr()
     relaxed, direction = _best_point(on_sphere(q, a, squares.equal), engine_context)
@@ -173,8 +156,5 @@ def _curvature(form: Form, unbounded: Array, engine_context: EngineContext) -> t
         duals = np.where(squares.equal, duals, np.maximum(duals, 0))
         dualized = (q - diagonal_matrix(a.T @ duals)).tocsr()
         relaxed = _best_point(on_sphere(dualized, a[:0], squares.equal[:0]), engine_context)[0]
-    return (
-        relaxed.bound + CURVATURE_SHARE * (float(np.abs(q.data).max(initial=0)) + np.abs(duals).sum()),
-        duals,
-        direction,
-    )
+    margin = CURVATURE_SHARE * (float(np.abs(q.data).max(initial=0)) + np.abs(duals).sum())
+    return relaxed.bound + margin, duals, direction

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -10,46 +10,42 @@ import numpy as np
 from ...presolve.presolver import postsolve
 from ...runtime.arrays import Array
 from ...runtime.clock import Clock
-from ...runtime.components import Component
+from ...runtime.components import Component, component
 from ..form import Form
-from . import (
-    coefficient_errors,
-    dual_fixing,
-    empty_set,
-    forced_zeros,
-    implied_bounds,
-    redundant_rows,
-    scaling,
-    sign_conflicts,
-    singleton_rows,
-    trace,
-)
+from . import dual_fixing, forced_zeros, implied, redundant_rows, scaling, sign_conflicts, singleton_rows
 from .far_bounds import pull_in_far_bounds
 from .lift import Lifted
 from .reduction import PresolveContext, VariableChange
 
 Reduction = Component[..., Form]  # called with the form and a PresolveContext
 
+
+@component("presolver", "coefficient_errors", required=True)
+def _charge_errors(form: Form, given: PresolveContext) -> Form:
+    """Charge the coefficient error once its variables have bounds, and before any reduction relies on Q."""
+    return form.charged()
+
+
 REDUCTIONS: Sequence[Reduction] = (
     singleton_rows.apply,
-    implied_bounds.apply,
+    implied.square_bounds,
     forced_zeros.apply,
-    coefficient_errors.apply,
+    _charge_errors,
     sign_conflicts.apply,
     dual_fixing.apply,
     scaling.apply,
     redundant_rows.apply,
-    empty_set.apply,
-    trace.apply,
+    implied.emptiness,
+    implied.trace_bound,
 )
 # Derived bounds are far from tight, so scaling by them would hide the variables' natural sizes.
 ONCE_BOUNDED: Sequence[Reduction] = (
-    coefficient_errors.apply,
+    _charge_errors,
     sign_conflicts.apply,
     dual_fixing.apply,
     scaling.of_fixed_squares,
     redundant_rows.apply,
-    trace.apply,
+    implied.trace_bound,
 )
 
 
@@ -65,10 +61,10 @@ class Reduced:
         """The lifted objective is this power of two times the form's."""
         return math.prod(step.unit for step in self.postsolve_stack)
 
-    def after(self, reductions: Sequence[Reduction], given: PresolveContext) -> "Reduced":
+    def after(self, reductions: Sequence[Reduction], lifted: Lifted, clock: Clock) -> "Reduced":
         """The result of running the enabled ones of these reductions too."""
         form = self.form
-        given = replace(given, postsolve_stack=list(self.postsolve_stack))
+        given = PresolveContext(lifted, clock, list(self.postsolve_stack))
         for reduction in reductions:
             if reduction.enabled:
                 before, form = form, reduction(form, given)
@@ -86,7 +82,7 @@ class Reduced:
 
 
 def presolve(lifted: Lifted, clock: Clock) -> Reduced:
-    return Reduced(lifted.form).after(REDUCTIONS, PresolveContext(lifted, clock))
+    return Reduced(lifted.form).after(REDUCTIONS, lifted, clock)
 
 
 def presolver_names() -> list[str]:

@@ -1,7 +1,5 @@
 """Dual fixing: a square is fixed at one bound if that is optimal whatever the others are. Nothing is rounded."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from ...runtime.arrays import Array, entry_rows, off_diagonal
@@ -17,8 +15,7 @@ def apply(form: Form, given: PresolveContext) -> Form:
         return form
     convex_along = ~squares.coupled & ~form.paired & (form.diagonal >= 0) & np.isfinite(squares.hi)
     lo = np.where(convex_along, squares.hi, squares.lo)
-    hi = np.where(_only_loses(form), lo, squares.hi)
-    return replace(form, squares=replace(squares, lo=lo, hi=hi))
+    return form.with_squares(lo=lo, hi=np.where(_only_loses(form), lo, squares.hi))
 
 
 def _only_loses(form: Form) -> Array:

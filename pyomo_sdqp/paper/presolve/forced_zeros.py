@@ -36,11 +36,11 @@ def apply(form: Form, given: PresolveContext) -> Form:
         return form
     clock = given.clock.share(_TIME_SHARE)
     for _ in range(_MOST_ROUNDS):
-        linear = replace(squares, convex=None).normalised()
+        linear = replace(form.squares, convex=None).normalised()
         if clock.expired or _has_interior(linear, clock) or not (zeros := forced_zeros(linear, clock)).any():
             break
-        squares = replace(squares, hi=np.where(zeros, 0, squares.hi))
-    return form if squares is form.squares else replace(form, squares=squares)
+        form = form.with_squares(hi=np.where(zeros, 0, form.squares.hi))
+    return form
 
 
 def _may_vanish(squares: SquareSet) -> Array:

@@ -15,7 +15,7 @@ from ...model.square_set import SquareSet
 from ...model.squares import implied_bounds, largest
 from ...presolve.presolver import if_enabled
 from ...problem import Objective, Problem, has_general_constraints
-from ...runtime.arrays import EPS, HUGE, Array, absolute, diagonal_matrix, entry_rows, with_data
+from ...runtime.arrays import EPS, HUGE, Array, absolute, entry_rows, with_data
 from ...runtime.clock import Clock
 from ...runtime.exact import squares_exactly
 from ...tolerances import ROW_SHARE
@@ -23,7 +23,6 @@ from ..form import NO_ANCHOR, Form
 from .far_bounds import pull_in_far_bounds
 from .flat import fix_redundant_variables
 from .shift import Shift, shift_objective
-from .substitution import substituted_squares
 
 _NOISE = 16 * EPS  # of a side: a row that can't be missed by more is redundant
 _COEFFICIENT_ROUNDINGS = 4  # of a row on the squares whose coefficients are not floats
@@ -85,11 +84,14 @@ def lift(problem: Problem, clock: Clock) -> Lifted | None:
 def lift_canonical(canonical: Canonical, clock: Clock) -> Lifted | None:
     """The paper's §2: xᵀQx + cᵀx is the quadratic form xᵀQx + x₀·cᵀx, with x₀² = 1. None outside the paper's class."""
     given, domains = canonical.objective, canonical.domains
-    if (canonical.integer & ~domains.two_valued & ~domains.constant).any() or (found := _pairs_of(canonical)) is None:
+    if (canonical.integer & ~domains.two_valued & ~domains.constant).any():
+        return None
+    on_squares = _is_on_squares(canonical)
+    if (found := _pairs_of(canonical, on_squares)) is None:
         return None
     signs, ties = found
     with np.errstate(over="ignore"):
-        original = _original_squares(canonical)
+        original = _original_squares(canonical, on_squares)
     coupled = original.coupled & ~domains.constant
     paired = np.bincount(signs[:, :2].ravel(), minlength=given.size) > 0
     if _is_outside_class(domains, original, coupled, paired, clock):
@@ -110,16 +112,18 @@ def lift_canonical(canonical: Canonical, clock: Clock) -> Lifted | None:
     scale[interval] = (upper - lower)[interval] / 2
     origin = np.where(ray | domains.constant, np.where(np.isfinite(lower), lower, upper), 0.0)
     lo = np.where(shifted | domains.constant, domains.two_valued * 1.0, original.lo)
-    hi = np.where(interval, 1.0, np.where(ray, np.inf, _square_bounds(domains)[1] * scale))
-    reach = np.sqrt(hi if not len(original.b) else np.where(coupled, _implied_ceiling(original), hi))
+    hi = original.hi if domains is canonical.domains else _square_bounds(domains)[1]
+    hi = np.where(interval, 1.0, np.where(ray, np.inf, hi * scale))
+    reach = np.sqrt(hi)
+    if len(original.b):  # far bounds that the rows keep out of reach must not count towards the objective's rounding
+        reach[coupled] = np.sqrt(np.maximum(implied_bounds(original, passes=1)[1], original.lo)[coupled])
     shift = Shift((np.where(interval, lower, origin), np.where(interval, upper, origin)), scale, reach)
 
     side = np.where(ray, np.where(np.isfinite(lower), 1, -1), pinned * ((lower >= 0).astype(int) - (upper <= 0)))
     pairs = _lifted_pairs(domains, signs, ties, side)
     sense = 1.0 if given.sense == "max" else -1.0
     with np.errstate(over="ignore", invalid="ignore"):
-        moved = shift_objective(given, shift, domains.bound_error)
-    objective, coefficient_error = moved.objective, moved.coefficient_error
+        objective, error, coefficient_error = shift_objective(given, shift, domains.bound_error)
     anchored = bool(
         n == 0
         or objective.c.any()
@@ -132,13 +136,14 @@ def lift_canonical(canonical: Canonical, clock: Clock) -> Lifted | None:
     entry_errors = None
     if coefficient_error is not None:
         entry_errors = coefficient_error.bordered() if anchored else coefficient_error.q
+        error += 0 if anchored else float(coefficient_error.c @ shift.finite_reach)
     form = Form(
         with_data(q, sense * q.data),
         sense * objective.constant,
-        _lifted_squares(original, coupled, lo, hi),
+        original.substituted(coupled, np.arange(n), np.ones(n), lo, hi),
         pairs[:, :3],
         n if anchored else NO_ANCHOR,
-        moved.error + (0 if coefficient_error is None or anchored else float(coefficient_error.c @ shift.finite_reach)),
+        error,
         coefficient_error=entry_errors,
     )
     return Lifted(canonical, domains, form, shift.offset, scale, sense, pairs[:, 3])
@@ -151,12 +156,12 @@ def _is_on_squares(canonical: Canonical) -> Array:
     return np.asarray(~has_others & ~canonical.holes)
 
 
-def _pairs_of(canonical: Canonical) -> tuple[Array, Array] | None:
+def _pairs_of(canonical: Canonical, on_squares: Array) -> tuple[Array, Array] | None:
     """The sign constraints and the ties, as lines (i, j, s, row). None if some row has no place in the class."""
     rows, domains = canonical.rows, canonical.domains
     if not len(rows):
         return np.empty((0, 4), np.int64), np.empty((0, 4), np.int64)
-    others = ~(_is_on_squares(canonical) | canonical.holes | canonical.ties)
+    others = ~(on_squares | canonical.holes | canonical.ties)
     if (others & ~(rows.is_sign & (rows.low <= 0) & (rows.high >= 0))).any():
         return None
     own = others[rows.row]
@@ -168,11 +173,6 @@ def _pairs_of(canonical: Canonical) -> tuple[Array, Array] | None:
     if domains.constant[ties[:, :2]].any():  # presolve puts that value in
         return None
     return signs[domains.leaves_open(signs)], ties
-
-
-def _implied_ceiling(squares: SquareSet) -> Array:
-    """Far bounds that the rows keep out of reach must not count towards the objective's rounding."""
-    return np.maximum(implied_bounds(squares, passes=1)[1], squares.lo)
 
 
 def _square_bounds(domains: Domains) -> tuple[Array, Array, Array]:
@@ -190,20 +190,21 @@ def _square_bounds(domains: Domains) -> tuple[Array, Array, Array]:
     return np.where(fixed, lo, np.maximum(lo - below, 0)), hi, np.where(fixed, above, 0)
 
 
-def _original_squares(canonical: Canonical) -> SquareSet:
+def _original_squares(canonical: Canonical, on_squares: Array) -> SquareSet:
     """F in the user's own squares, without the rows that the bounds make redundant."""
     rows, domains = canonical.rows, canonical.domains
     lo, hi, square_error = _square_bounds(domains)
     squares = SquareSet.box(lo, hi)
     if (overflowed := np.isinf(hi) & np.isfinite(domains.greatest_magnitude)).any():
         raise RefusalError(f"{canonical.variable_names[int(np.argmax(overflowed))]}: its bound is too large to square")
-    if len(rows) and (own := _is_on_squares(canonical)).any():
+    if on_squares.any():
         low, high = rows.low, rows.high
         a = sp.csr_array(
             (rows.weight, rows.left.astype(np.int32), rows.product_starts.astype(np.int32)), rows.a.shape, copy=True
         )
         equal = (low == high) & np.isfinite(low)
-        above, below = np.flatnonzero(own & (high < np.inf)), np.flatnonzero(own & (low > -np.inf) & ~equal)
+        above = np.flatnonzero(on_squares & (high < np.inf))
+        below = np.flatnonzero(on_squares & (low > -np.inf) & ~equal)
         source = np.concatenate([above, below])
         squares = replace(
             squares,
@@ -213,7 +214,7 @@ def _original_squares(canonical: Canonical) -> SquareSet:
             source=source,
             slack=(absolute(a) @ square_error + _side_errors(canonical, lo))[source],
         )
-        squares = squares.keeping(_can_bind(squares))
+        squares = squares.keeping(squares.can_bind(_tolerances(squares)))
     return squares if canonical.convex is None else replace(squares, convex=canonical.convex)
 
 
@@ -233,17 +234,15 @@ def _side_errors(canonical: Canonical, lo: Array) -> Array:
     return errors
 
 
-def _can_bind(squares: SquareSet) -> Array:
-    """The rows that the bounds don't imply. One on fixed squares has a tolerance, unless its data are whole."""
+def _tolerances(squares: SquareSet) -> Array:
+    """The miss that leaves each row redundant: only noise, unless its squares are fixed and its data not whole."""
     a = squares.a
     fixed = squares.fixed[squares.a.indices]
     count = len(squares.b)
     varies = np.bincount(entry_rows(a), ~fixed, count) > 0
     broken = (a.data % 1 != 0) | (squares.lo[a.indices] % 1 != 0)
     whole = (np.bincount(entry_rows(a), broken, count) == 0) & (squares.b % 1 == 0)
-    tolerance = np.where(varies, _NOISE * np.abs(squares.b), ~whole * ROW_SHARE * (absolute(a) @ squares.lo))
-    least, most = squares.activity()
-    return np.asarray((most > squares.b + tolerance) | (squares.equal & (least < squares.b - tolerance)))
+    return np.where(varies, _NOISE * np.abs(squares.b), ~whole * ROW_SHARE * (absolute(a) @ squares.lo))
 
 
 def _is_outside_class(domains: Domains, squares: SquareSet, coupled: Array, paired: Array, clock: Clock) -> bool:
@@ -274,12 +273,3 @@ def _lifted_pairs(domains: Domains, signs: Array, ties: Array, side: Array) -> A
     signs[:, :2].sort(axis=1)
     sided = np.flatnonzero(side)
     return np.concatenate([signs, ties, np.column_stack([sided, np.full(len(sided), n), side[sided], 0 * sided - 1])])
-
-
-def _lifted_squares(original: SquareSet, coupled: Array, lo: Array, hi: Array) -> SquareSet:
-    if not original.has_rows:
-        return replace(original, lo=lo, hi=hi) if len(lo) == len(original.lo) else SquareSet.box(lo, hi)
-    base = np.where(coupled, 0, original.lo)
-    matrix = diagonal_matrix(coupled * 1.0)
-    matrix.resize((len(coupled), len(lo)))
-    return substituted_squares(original, base, matrix, lo, hi)

@@ -4,7 +4,7 @@ A reduction returns a form with the same optimum. Whatever it rounds or drops is
 its `coefficient_error` or its rows' `slack`.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -43,4 +43,4 @@ class PresolveContext:
 
     lifted: Lifted
     clock: Clock
-    postsolve_stack: list[VariableChange] = field(default_factory=list)
+    postsolve_stack: list[VariableChange]

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...model.squares import opened
+from ...model.squares import one_sided
 from ...runtime.arrays import absolute
 from ...runtime.components import component
 from ..form import Form
@@ -18,12 +18,10 @@ def apply(form: Form, given: PresolveContext) -> Form:
     squares = form.squares
     if not squares.has_rows:
         return form
-    least, most = squares.activity()
-    binds = (most > squares.b + squares.slack) | (squares.equal & (least < squares.b - squares.slack))
-    squares = squares.keeping(binds)
+    squares = squares.keeping(squares.can_bind(squares.slack))
     if squares.slack.any():
         size = np.abs(squares.b) + absolute(squares.a) @ np.where(np.isinf(squares.hi), 1, squares.hi)
-        squares = opened(squares, ~squares.equal | (squares.slack > _TINY_SLACK * size))
+        squares = one_sided(squares, ~squares.equal | (squares.slack > _TINY_SLACK * size))
     squares = squares.normalised()
     convex = squares.convex
     if convex is not None and not convex.support.any() and convex.holds_at_base():

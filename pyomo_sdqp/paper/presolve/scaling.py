@@ -10,14 +10,12 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...model.signs import distinct_pairs, nonzero_classes
-from ...model.square_set import SquareSet
 from ...runtime.arrays import EPS, Array, Sparse, absolute, entry_rows, with_data
 from ...runtime.components import component
 from ...runtime.exact import multiples_of, squares_exactly, sums_are_exact
 from ...tolerances import SCALING_ROUNDINGS
 from ..form import NO_ANCHOR, Form
 from .reduction import PresolveContext, VariableChange
-from .substitution import substituted_squares
 
 
 @component("presolver", "scaling", required=True)
@@ -39,7 +37,7 @@ def apply(form: Form, given: PresolveContext, only_fixed: bool = False) -> Form:
     at_one = fixed[kept] | (np.isfinite(hi[kept]) & (not only_fixed))
     new_hi[: len(kept)] = np.where(at_one, 1, hi[kept] / size[kept] ** 2)
     new_lo[: len(kept)] = np.where(fixed[kept], 1, np.minimum(lo, hi)[kept] / size[kept] ** 2)
-    squares = _squares(form, change, np.minimum(new_lo, new_hi), new_hi)
+    squares = form.squares.substituted(~fixed, change.index, size**2, np.minimum(new_lo, new_hi), new_hi)
 
     q, coefficient_error = _objective(form, change)
     unit = 2.0 ** int(np.frexp(np.abs(q.data).max())[1]) if q.nnz else 1.0
@@ -78,21 +76,11 @@ def _objective(form: Form, change: VariableChange) -> tuple[Sparse, Sparse | Non
     if change.size == form.size and (scale == 1).all():
         return form.q, coefficient_error
     merging = np.bincount(index[scale != 0], minlength=change.size).max()
-    if not _scales_exactly(form, scale, form.squares.hi, merging):
+    if not _scales_exactly(form, scale, merging):
         rounding = absolute(form.q) * ((SCALING_ROUNDINGS + merging * merging / 2) * EPS)
         coefficient_error = rounding if coefficient_error is None else coefficient_error + rounding
     q = _congruence(form.q, index, scale, change.size)
     return q, None if coefficient_error is None else _congruence(coefficient_error, index, np.abs(scale), change.size)
-
-
-def _squares(form: Form, change: VariableChange, lo: Array, hi: Array) -> SquareSet:
-    squares = form.squares
-    if not squares.has_rows:
-        return replace(squares, lo=lo, hi=hi) if change.size == form.size else SquareSet.box(lo, hi)
-    varying = np.flatnonzero(~squares.fixed)
-    where = (varying, change.index[varying])
-    matrix = sp.csr_array((change.scale[varying] ** 2, where), shape=(form.size, change.size))
-    return substituted_squares(squares, np.where(squares.fixed, squares.lo, 0), matrix, lo, hi)
 
 
 def _pairs(form: Form, index: Array, sign: Array) -> Array:
@@ -103,10 +91,10 @@ def _pairs(form: Form, index: Array, sign: Array) -> Array:
     return pairs.astype(np.int64)
 
 
-def _scales_exactly(form: Form, scale: Array, hi: Array, merging: int) -> bool:
+def _scales_exactly(form: Form, scale: Array, merging: int) -> bool:
     size = np.abs(scale)
-    bounded = np.isfinite(hi)
-    if not (squares_exactly(size) & (size**2 == hi))[bounded & (size != 1)].all():
+    hi = form.squares.hi
+    if not (squares_exactly(size) & (size**2 == hi))[np.isfinite(hi) & (size != 1)].all():
         return False
     if merging == 1 and np.isin(np.frexp(size)[0], (0, 0.5)).all():
         return True

@@ -7,7 +7,7 @@ import numpy as np
 from ...errors import RefusalError
 from ...objective import Quadratic, Written, error_model
 from ...problem import Objective, exact_objective, stored_objective, written_objective
-from ...runtime.arrays import EPS, Array, Sparse, absolute, entry_rows, row_sums, with_data, without
+from ...runtime.arrays import EPS, Array, entry_rows, row_sums, with_data, without
 from ...runtime.exact import Rationals, multiples_of, sums_are_exact
 from ...tolerances import SHIFT_ROUNDINGS
 
@@ -41,20 +41,11 @@ class Shift:
         return Rationals(twice.numerators, 2 * twice.denominator)
 
 
-@dataclass(frozen=True)
-class Shifted:
-    """The true objective is within `error` of this one, plus `coefficient_error` at |y| if some y has a wide range."""
-
-    objective: Quadratic
-    error: float = 0.0
-    coefficient_error: Quadratic | None = None
-
-
-def shift_objective(problem: Objective, shift: Shift, bound_error: Array) -> Shifted:
+def shift_objective(problem: Objective, shift: Shift, bound_error: Array) -> tuple[Quadratic, float, Quadratic | None]:
+    """The objective in y, a bound on its error, and a coefficient error to add at |y| if some y has a wide range."""
     stored = stored_objective(problem)
     offset = shift.offset
     reach = shift.finite_reach
-    unbounded = np.isinf(shift.reach)
     written = written_objective(problem)
     sizes, roundings = error_model(stored, written)
     extent = np.abs(offset) + shift.scale * reach
@@ -64,7 +55,7 @@ def shift_objective(problem: Objective, shift: Shift, bound_error: Array) -> Shi
     if not roundings and not bound_error.any() and multiples_of(0.5, offset, shift.scale, *shift.ends):
         most = magnitude if (extent >= 1).all() else sizes.at(np.maximum(extent, 1))
         if sums_are_exact(most, stored.q.data, stored.c, np.array([stored.constant])):
-            return Shifted(objective)
+            return objective, 0.0, None
 
     abs_sum = sizes.shifted(np.abs(offset), shift.scale)
     roundings += SHIFT_ROUNDINGS + bool(offset.any()) * stored.roundings
@@ -80,9 +71,9 @@ def shift_objective(problem: Objective, shift: Shift, bound_error: Array) -> Shi
     if bound_error.any():
         coefficient_error = _with_bound_error(coefficient_error, stored, sizes, shift, bound_error)
     objective, dropped = _without_noise(objective, abs_sum, reach)
-    if not (unbounded | (shift.scale * reach >= _WIDE)).any():
-        return Shifted(objective, coefficient_error.at(reach) + dropped)
-    return Shifted(objective, coefficient_error.constant + dropped, coefficient_error)
+    if not (np.isinf(shift.reach) | (shift.scale * reach >= _WIDE)).any():
+        return objective, coefficient_error.at(reach) + dropped, None
+    return objective, coefficient_error.constant + dropped, coefficient_error
 
 
 def _has_cancelled(objective: Quadratic, abs_sum: Quadratic, shift: Shift) -> bool:
@@ -123,9 +114,9 @@ def _with_bound_error(
 def _without_noise(objective: Quadratic, abs_sum: Quadratic, reach: Array) -> tuple[Quadratic, float]:
     """Drop terms that are only rounding, since they would hide the structure. Also returns the most they could add."""
     noise = (np.abs(objective.c) <= _NOISE * abs_sum.c) & (reach > 0)
-    q: Sparse = objective.q
+    q = objective.q
     rows = entry_rows(q)
-    terms = absolute(q).data * reach[rows] * reach[q.indices]
+    terms = np.abs(q.data) * reach[rows] * reach[q.indices]
     sums = row_sums(with_data(q, terms))
     negligible = (terms > 0) & (terms <= EPS * np.maximum(sums[rows], sums[q.indices]))
     dropped = float(np.abs(objective.c[noise]) @ reach[noise] + terms[negligible].sum())

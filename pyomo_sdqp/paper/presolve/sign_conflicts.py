@@ -20,15 +20,15 @@ from .reduction import PresolveContext
 @component("presolver", "sign_conflicts", required=True)
 def apply(form: Form, given: PresolveContext) -> Form:
     pairs = form.pairs
-    nonzero = form.squares.lo > 0
     if not len(pairs):
         return form
+    nonzero = form.squares.lo > 0
     classes = nonzero_classes(nonzero, pairs)
     if classes.conflict:
         raise InfeasibleError(_describe_cycle(given.lifted, form, classes))
     hi = form.squares.hi.copy()
     hi[attached_both_ways(nonzero, pairs, classes)] = 0
-    return replace(form, squares=replace(form.squares, hi=hi), pairs=pairs[(hi[pairs[:, :2]] > 0).all(axis=1)])
+    return replace(form.with_squares(hi=hi), pairs=pairs[(hi[pairs[:, :2]] > 0).all(axis=1)])
 
 
 def _describe_cycle(lifted: Lifted, form: Form, classes: Colouring) -> str:

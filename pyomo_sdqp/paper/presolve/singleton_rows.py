@@ -13,7 +13,6 @@ from ...runtime.exact import squares_exactly
 from ...tolerances import PINNED_ROUNDINGS
 from ..form import Form
 from .reduction import PresolveContext
-from .substitution import sides_less
 
 
 @component("presolver", "singleton_rows")
@@ -25,7 +24,7 @@ def apply(form: Form, given: PresolveContext) -> Form:
     single = np.flatnonzero(np.diff(varying.indptr) == 1)
     if not len(single):
         return form
-    sides, slacks = sides_less(squares.keeping(single), np.where(squares.fixed, squares.lo, 0))
+    sides, slacks = squares.keeping(single).sides_less(np.where(squares.fixed, squares.lo, 0))
     lo = squares.lo.copy()
     hi = squares.hi.copy()
     kept = np.ones(len(squares.b), bool)

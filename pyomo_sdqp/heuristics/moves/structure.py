@@ -24,7 +24,7 @@ class ModelStructure(Structure):
 
     def __init__(self, model: Model, tangent_points: tuple[Array, ...] = ()) -> None:
         self.model = model
-        self._tangent_points = tangent_points
+        self.tangent_points = tangent_points
         self.centre = np.clip(0.0, model.lower, model.upper)  # the point of the box that is nearest to zero
         self.entries = int(model.rows.lengths.sum())
         self.movable = model.lower < model.upper
@@ -42,14 +42,14 @@ class ModelStructure(Structure):
         return self.model.accepts(x)
 
     def with_tangents_at(self, points: list[Array]) -> "ModelStructure":
-        return ModelStructure(self.model, (*self._tangent_points, *points))
+        return ModelStructure(self.model, (*self.tangent_points, *points))
 
     @cached_property
     def arrays(self) -> SearchArrays:
         model = self.model
         far_corner = np.maximum(np.abs(model.lower), np.abs(model.upper))
         far_corner = np.where(np.isinf(far_corner), 1 + np.abs(self.centre), far_corner)
-        return search_arrays(model, (far_corner, far_corner / 2, *self._tangent_points))
+        return search_arrays(model, (far_corner, far_corner / 2, *self.tangent_points))
 
     @cached_property
     def groups(self) -> Groups:

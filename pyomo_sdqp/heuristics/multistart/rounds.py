@@ -76,7 +76,6 @@ class Multistart:
         self._last = structure.centre
         self._heuristics = heuristics_for(structure)
         self._records: dict[Heuristic, list[float]] = {heuristic: [] for heuristic in self._heuristics}
-        self._tangent_points = 0
         self._jobs = _SPIN_JOBS if structure.relies_on_spins else _JOBS
         self._work = 0.0
         self._work_to_best = 0.0
@@ -174,10 +173,10 @@ class Multistart:
     def _add_tangents(self, points: list[Array]) -> None:
         """Add tangents of the convex rows at those of these points that violate one."""
         convex = self._structure.model.convex
-        if convex is not None and self._tangent_points < _MOST_TANGENT_POINTS:
-            outside = [x for x in points if not (convex.values(x**2) <= 0).all()]
-            self._tangent_points += len(outside)
-            self._structure = self._structure.with_tangents_at(outside) if outside else self._structure
+        if convex is None or len(self._structure.tangent_points) >= _MOST_TANGENT_POINTS:
+            return
+        if outside := [x for x in points if not (convex.values(x**2) <= 0).all()]:
+            self._structure = self._structure.with_tangents_at(outside)
 
     @np.errstate(all="ignore")
     def _work_on(self, job: _Job) -> _Outcome:

@@ -18,7 +18,7 @@ from ..runtime.exact import round_up
 from ..tolerances import CONCAVE_SHARE
 from .bound import Bound
 from .certified import certified
-from .convex.curvature import LARGEST_DENSE_ORDER, dense_curvature
+from .convex.curvature import LARGEST_DENSE_ORDER, strong_concavity
 
 CONCAVITY = "the objective's curvature, by Cholesky factorisation, and its exact slope at the point"
 _MOST_TERMS = 300_000  # a fraction of a second in exact arithmetic
@@ -46,8 +46,7 @@ def _concavity(problem: Objective, moving: Array, sense: int, clock: Clock) -> A
     """μ > 0 with −Q ⪰ Diag(μ), for the objective as written."""
     sizes, roundings = error_model(stored_objective(problem), written_objective(problem))
     q, error = (matrix[moving][:, moving].toarray() for matrix in (problem.q, sizes.q))
-    curvature = dense_curvature(sense * q, (roundings + 2) * EPS * error, clock)
-    return -curvature if curvature is not None and (curvature < 0).all() else None
+    return strong_concavity(sense * q, (roundings + 2) * EPS * error, clock)
 
 
 def _gains(slope: Array, curvature: Array, domains: Domains, x: Array, moving: Array) -> Array:

@@ -54,16 +54,12 @@ def _fitting(model: Model, lower: Array, upper: Array, steps: Array) -> Array:
         owner = np.searchsorted(numbers, rows.row[products])
         np.add.at(activities, owner, rows.weight[products, None] * steps[left] * steps[right])
     margins = 10 * model.margins(np.maximum(-lower, upper))[numbers]
-    return np.asarray(
-        (
-            (activities >= (rows.low[numbers] - margins)[:, None])
-            & (activities <= (rows.high[numbers] + margins)[:, None])
-        ).all(axis=0)
-    )
+    low, high = rows.low[numbers] - margins, rows.high[numbers] + margins
+    return np.asarray(((low[:, None] <= activities) & (activities <= high[:, None])).all(axis=0))
 
 
 def enumerate_spins(lifting: SpinLifting) -> tuple[Array, Bound]:
-    """The node's best point, and its bound."""
+    """The node's best point, and its bound. The lifting's constant pays for the rounding of these sums too."""
     t, value = best_spins(lifting.couplings)
     return lifting.original(t[:, None])[:, 0], certified(value + lifting.constant, ENUMERATED)
 

@@ -8,6 +8,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from ..rows import Exact
+from ..runtime.arrays import Array
 from ..runtime.clock import Clock
 
 _TIGHT = 1e-9  # of its terms: a condition this near its side is taken to be meant as an equation
@@ -49,6 +50,11 @@ class Budget:
         """Count this work. False once the limit or the clock has run out."""
         self.spent += work
         return self.spent <= self.limit and not self.clock.expired
+
+
+def as_exact(x: Array) -> list[Exact]:
+    """The same numbers. Whole ones become ints, which are quicker than fractions."""
+    return [Fraction(value) if value % 1 else int(value) for value in x.tolist()]
 
 
 def simplest(number: float) -> Fraction:

@@ -25,6 +25,7 @@ def rounding_cuts(model: Model, multipliers: Array, x: Array) -> tuple[Array, Ar
     reach = np.maximum(-lower, upper)
     width = upper - lower
     noise = (len(lower) + _ROUNDINGS) * EPS
+    row_sizes = rows.abs_sum(reach[:n]) + reach[n:]
     z = np.append(x, rows.at(x))
     from_upper = upper - z < z - lower
     corner = np.where(from_upper, upper, lower)
@@ -32,19 +33,18 @@ def rounding_cuts(model: Model, multipliers: Array, x: Array) -> tuple[Array, Ar
 
     equation = np.hstack([multipliers @ rows.a, -multipliers])
     a = equation * direction
-    b = noise * 4 * (np.abs(multipliers) @ (rows.abs_sum(reach[:n]) + reach[n:])) - equation @ corner
+    b = noise * 4 * (np.abs(multipliers) @ row_sizes) - equation @ corner
     ranges = a * width
     negligible = np.abs(ranges) < _NEGLIGIBLE
     b += 2 * np.abs(ranges * negligible).sum(axis=1)
     a[negligible] = 0.0
 
     f = (b - np.floor(b))[:, None]
-    rounded = np.where(
-        is_integer, np.floor(a) + np.maximum(a - np.floor(a) - f, 0) / (1 - f), np.minimum(a, 0) / (1 - f)
-    )
+    whole = np.floor(a)
+    rounded = np.where(is_integer, whole + np.maximum(a - whole - f, 0) / (1 - f), np.minimum(a, 0) / (1 - f))
     on_z = rounded * direction
     slopes = on_z[:, :n] + on_z[:, n:] @ rows.a
-    sizes = (np.abs(rounded) + (a != 0) * is_integer) @ np.append(reach[:n], rows.abs_sum(reach[:n]) + reach[n:])
+    sizes = (np.abs(rounded) + (a != 0) * is_integer) @ np.append(reach[:n], row_sizes)
     sides = np.floor(b) + on_z @ corner + 4 * (noise + EPS / (1 - f[:, 0]) ** 2) * (sizes + np.abs(b))
 
     spans = np.abs(slopes) * width[:n]

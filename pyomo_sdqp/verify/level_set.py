@@ -19,7 +19,7 @@ from ..rows import RowSystem
 from ..runtime.arrays import EPS, Array, Sparse, absolute, row_sums, with_data
 from ..runtime.clock import Clock
 from .convex.certificate import DualBound, largest_gain
-from .convex.curvature import LARGEST_DENSE_ORDER, dense_curvature
+from .convex.curvature import LARGEST_DENSE_ORDER, strong_concavity
 
 _MOST_HALFSPACES = 2000
 _LEVEL_SHARE = 1e-7  # of the objective's terms: the level set keeps an interior, which the solvers need
@@ -97,9 +97,10 @@ def curved_box(
         return lower, upper
     q, q_error = (matrix[chosen][:, chosen].toarray() for matrix in (function.q, coefficient_error.q))
     point = np.where(far, np.clip(0.0 if near is None else near, lower, upper), lower / 2 + upper / 2)
-    point[chosen] = np.clip(
-        point[chosen] + _step_to_top(function, point, chosen, q, q_error, clock), lower[chosen], upper[chosen]
-    )
+    if strong_concavity(q, q_error, clock) is not None:
+        to_top = np.linalg.solve(-2 * q, (function.c + 2 * (function.q @ point))[chosen])
+        point[chosen] += np.nan_to_num(to_top, posinf=0, neginf=0)
+        point[chosen] = np.clip(point, lower, upper)[chosen]
     linear = far.copy()
     linear[chosen] = False
     point = np.where(linear & ~no_lower, lower, np.where(linear & ~no_upper, upper, point))
@@ -108,9 +109,8 @@ def curved_box(
     reach, sizes = np.abs(point), function.absolute()
     noise = (len(point) + 20) * EPS
     gradient = function.c + 2 * (function.q @ point)
-    error = (1 + noise) * (coefficient_error.c + 2 * (coefficient_error.q @ reach)) + noise * (
-        sizes.c + 2 * (sizes.q @ reach)
-    )
+    error = (1 + noise) * (coefficient_error.c + 2 * (coefficient_error.q @ reach))
+    error += noise * (sizes.c + 2 * (sizes.q @ reach))
     error += (1 + noise) * np.where(far, 2, 1) * (pattern @ width)
     value = function.at(point) + (1 + noise) * coefficient_error.at(reach) + noise * sizes.at(reach)
     halfspaces = _halfspaces(model, chosen, point, wide)
@@ -124,16 +124,14 @@ def curved_box(
         slack = (2 * len(room) + 20) * EPS
         pulled, pulled_sizes = weights @ slopes, weights @ np.abs(slopes)
         matrix = q + slopes.T @ pulled
-        curvature = dense_curvature(
-            (matrix + matrix.T) / 2, q_error + slack * (np.abs(q) + np.abs(slopes).T @ pulled_sizes), clock
-        )
-        if curvature is None or not (curvature < 0).all():
+        matrix_error = q_error + slack * (np.abs(q) + np.abs(slopes).T @ pulled_sizes)
+        if (found := strong_concavity((matrix + matrix.T) / 2, matrix_error, clock)) is None:
             continue
         costs, cost_error, concavity = gradient.copy(), error.copy(), np.zeros(len(point))
         costs[chosen] += 2 * room @ pulled
         cost_error[chosen] += 2 * slack * np.abs(room) @ pulled_sizes
         cost_error += 4 * EPS * (np.abs(costs) + cost_error)
-        concavity[chosen] = -curvature
+        concavity[chosen] = found
         rise, fall = costs + cost_error, cost_error - costs
         gains = np.maximum(largest_gain(rise, above, concavity), largest_gain(fall, below, concavity))
         added = np.abs(room) @ (weights @ np.abs(room))
@@ -141,16 +139,6 @@ def curved_box(
         most = max(float(most), math.nextafter(level.least, math.inf))
         return DualBound(most, np.empty(0), point, rise, fall, concavity, gains).tightened(lower, upper, level.least)
     return lower, upper
-
-
-def _step_to_top(
-    function: Quadratic, point: Array, chosen: Array, q: Array, coefficient_error: Array, clock: Clock
-) -> Array:
-    """The Newton step to the maximum over the chosen variables, or zero unless f is strongly concave in them."""
-    curvature = dense_curvature(q, coefficient_error, clock)
-    if curvature is None or not (curvature < 0).all():
-        return np.zeros(len(chosen))
-    return np.nan_to_num(np.linalg.solve(-2 * q, (function.c + 2 * (function.q @ point))[chosen]), posinf=0, neginf=0)
 
 
 def _halfspaces(model: Model, chosen: Array, point: Array, wide: float) -> Halfspaces:

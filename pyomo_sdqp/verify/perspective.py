@@ -9,7 +9,6 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..model.model import Model
-from ..objective import Quadratic
 from ..runtime.arrays import EPS, Array, absolute
 
 
@@ -37,16 +36,12 @@ def find_switches(model: Model) -> Array:
 
 def with_switch_terms(model: Model, switched: Array, binaries: Array, weights: Array, breakpoints: Array) -> Model:
     """Plus 2a·(x·z − x) + b·(z − z²), which is zero at feasible points whatever a and b were rounded to."""
-    n, objective, coefficient_error = model.size, model.objective, model.coefficient_error
+    n, objective, error = model.size, model.objective, model.coefficient_error
     a = weights * breakpoints
     b = np.bincount(binaries, a * breakpoints, n)
     every = np.arange(n)
     places = np.concatenate([switched, binaries, every]), np.concatenate([binaries, switched, every])
     q = (objective.q + sp.csr_array((np.concatenate([a, a, -b]), places), shape=(n, n))).tocsr()
     c = objective.c + (b - np.bincount(switched, 2 * a, n))
-    coefficient_error = Quadratic(
-        (coefficient_error.q + EPS * absolute(q)).tocsr(),
-        coefficient_error.c + EPS * np.abs(c),
-        coefficient_error.constant,
-    )
-    return replace(model, objective=replace(objective, q=q, c=c), coefficient_error=coefficient_error, written=None)
+    error = replace(error, q=(error.q + EPS * absolute(q)).tocsr(), c=error.c + EPS * np.abs(c))
+    return replace(model, objective=replace(objective, q=q, c=c), coefficient_error=error, written=None)

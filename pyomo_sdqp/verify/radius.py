@@ -32,14 +32,13 @@ def bounds_from_slopes(
     # Within its coefficient's error, a term that seems to lose may gain.
     net = np.abs(couplings.data) + np.where(losing, -1, 1) * _entries_at(coupling_error, couplings)
     losing &= net > 0
-    hidden = (coupling_error - coupling_error.multiply(couplings != 0)).tocsr()
+    hidden = (coupling_error - coupling_error.multiply(couplings != 0)).tocsr()  # errors where no coupling is stored
     hidden.eliminate_zeros()
     for _ in range(10):
         gains = np.abs(net) * np.sqrt(np.where(losing, 0, hi[couplings.indices]))
         losses = np.abs(net) * losing * np.sqrt(squares.lo[couplings.indices])
-        pull = np.bincount(
-            rows, gains * (1 + RADIUS_SHARE) - losses * (1 - RADIUS_SHARE), len(diagonal)
-        ) + hidden @ np.sqrt(hi)
+        slopes = gains * (1 + RADIUS_SHARE) - losses * (1 - RADIUS_SHARE)
+        pull = np.bincount(rows, slopes, len(diagonal)) + hidden @ np.sqrt(hi)
         bounded = np.isinf(hi) & ~squares.coupled & np.isfinite(pull)
         bounded &= (diagonal < 0) | ((diagonal == 0) & (pull <= 0))
         if not bounded.any():

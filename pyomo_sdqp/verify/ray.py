@@ -22,7 +22,7 @@ from ..runtime.arrays import EPS, Array
 from ..runtime.exact import Rationals
 from ..tolerances import OWN_ROW_SHARE, POINT_SHARE, RAY_SHARE
 from ..verdicts import UnboundedError
-from .exact_solve import Budget, Condition, repair_exactly, simplest
+from .exact_solve import Budget, Condition, as_exact, repair_exactly, simplest
 from .ray_enclosure import encloses_ray
 from .ray_on_squares import feasible_growth, is_on_squares
 
@@ -115,13 +115,12 @@ class RayVerifier:
         if not self.budget.spend(self._pass_work):
             return False
         x = model.snapped(x)
-        if not (np.isfinite(x).all() and self._keeps_bounds(d)) or any(
-            d[j] for j in np.flatnonzero(self.in_convex_rows)
-        ):
+        moves_convex_rows = any(d[j] for j in np.flatnonzero(self.in_convex_rows))
+        if moves_convex_rows or not (np.isfinite(x).all() and self._keeps_bounds(d)):
             return False
         if model.convex is not None and not (model.convex.values(x * x) <= 0).all():
             return False
-        start = _exact(x)
+        start = as_exact(x)
         if not self._grows(start, d):
             return False
         fixed = model.discrete | self.in_convex_rows
@@ -144,7 +143,7 @@ class RayVerifier:
         if squares != [step * step for step in d]:  # the roots may be irrational, and then only curvature counts
             return self._curvature_sign(signs * np.sqrt(_floats(squares))) > 0
         # The asymptote starts at zero in each variable that it moves. The others meet their rows to a tolerance.
-        return self._grows(_exact(np.where(signs != 0, 0.0, x)), d, OWN_ROW_SHARE)
+        return self._grows(as_exact(np.where(signs != 0, 0.0, x)), d, OWN_ROW_SHARE)
 
     def _keeps_bounds(self, d: list[Exact]) -> bool:
         return all((self.may_rise if step > 0 else self.may_fall)[j] for j, step in enumerate(d) if step)
@@ -207,9 +206,8 @@ class RayVerifier:
     def _curvature_sign(self, d: Array) -> int:
         """The sign of dᵀQd where floats show it, even if each entry of d is rounded, and otherwise 0."""
         model, step = self.model, np.abs(d)
-        noise = 2 * model.coefficient_error.q @ step + (2 * model.objective.roundings + 8) * EPS * (
-            model.sizes.q @ step
-        )
+        noise = 2 * model.coefficient_error.q @ step
+        noise += (2 * model.objective.roundings + 8) * EPS * (model.sizes.q @ step)
         curvature, error = float((d * (model.objective.q @ d)).sum()), float(noise @ step) + _UNDERFLOW
         return -1 if curvature < -error else int(curvature > error + self._rounding_margins(step, d)[0])
 
@@ -230,10 +228,6 @@ class RayVerifier:
             step = np.where(step > 0, self.units * (step / self.units).max(), 0.0)
         curvature, slope = _sizes_along(model.sizes if model.written is None else model.written.abs_sum, reach, step)
         return RAY_SHARE * curvature, RAY_SHARE * slope
-
-
-def _exact(x: Array) -> list[Exact]:
-    return [Fraction(value) if value % 1 else int(value) for value in x.tolist()]
 
 
 def _floats(vector: list[Exact]) -> Array:
@@ -263,9 +257,8 @@ def _along(row: ExactRow, x: list[Exact], d: list[Exact]) -> tuple[Exact, Exact]
             pushed[i] += weight * d[j]
         if d[i]:
             pushed[j] += weight * d[i]
-    slope = sum(a * d[j] for j, a in row.linear.items() if d[j]) + sum(
-        x[i] * push for i, push in pushed.items() if x[i]
-    )
+    slope = sum(a * d[j] for j, a in row.linear.items() if d[j])
+    slope += sum(x[i] * push for i, push in pushed.items() if x[i])
     return Fraction(sum(d[i] * push for i, push in pushed.items() if d[i]), 2), slope
 
 

@@ -30,20 +30,16 @@ def encloses_ray(model: Model, d: Array) -> bool:
     if held.sum() * moving.sum() > _MOST_CELLS:
         return False
     noise = (model.size + 8) * EPS + RAY_SHARE
-    radius = np.zeros(model.size)
-    radius[moving] = _correction(rows.a[np.flatnonzero(held)][:, np.flatnonzero(moving)].toarray(), d[moving], noise)
+    radius = np.zeros(model.size)  # some direction within this of d keeps the two-sided rows exactly
+    if held.any():
+        a = rows.a[np.flatnonzero(held)][:, np.flatnonzero(moving)].toarray()
+        miss = np.abs(a @ d[moving]) + noise * (np.abs(a) @ np.abs(d[moving]))
+        if (correction := solution_sizes(a, noise * np.abs(a), np.linalg.pinv(a), miss)) is None:
+            return False
+        radius[moving] = correction
     if not (radius < np.abs(d))[moving].all():
         return False
     error = 2 * (radius + noise * np.abs(d))
     trend = (rows.a @ d) * np.where(np.isinf(rows.high), 1, -1)
     gain = model.objective.c @ d - np.abs(model.objective.c) @ error - 4 * (model.coefficient_error.c @ np.abs(d))
     return bool((trend > rows.sizes @ error)[~held].all() and gain > 0)
-
-
-def _correction(matrix: Array, d: Array, noise: float) -> Array:
-    """Bounds on |v|, for some v with matrix·(d + v) = 0. They are infinite unless the matrix has full row rank."""
-    if not len(matrix):
-        return np.zeros(len(d))
-    miss = np.abs(matrix @ d) + noise * (np.abs(matrix) @ np.abs(d))
-    sizes = solution_sizes(matrix, noise * np.abs(matrix), np.linalg.pinv(matrix), miss)
-    return np.full(len(d), np.inf) if sizes is None else sizes

@@ -144,9 +144,8 @@ class Linearization:
         own = Triplets.of(form.objective.q) if self.with_objective else NO_TRIPLETS
         row, left, right, weight, _ = form.quadratics
         weight = -weight * y[row]
-        both = Triplets.joined(
-            own._replace(value=2 * own.value), Triplets(left, right, weight), Triplets(right, left, weight)
-        )
+        halves = Triplets(left, right, weight), Triplets(right, left, weight)
+        both = Triplets.joined(own._replace(value=2 * own.value), *halves)
         return both.where(both.value != 0)
 
     def proof(self, y: Array, enclosure: DualEnclosure | None = None, integers: bool = False) -> DualBound:
@@ -175,10 +174,9 @@ class Linearization:
         gained = float(gains.sum()) + extra
         noise = (len(y) + len(gains) + 16) * EPS * (float(np.abs(paid).sum()) + gained) + 4 * EPS * abs(self.value)
         value = self.value + float(paid.sum()) + gained + noise
-        trusted = math.isfinite(value) and math.isfinite(float(rise.sum() + curvatures.sum()))
-        return DualBound(
-            value if trusted else math.inf, y, self.point, rise, fall, concavity, gains, self.with_objective
-        )
+        if not (math.isfinite(value) and math.isfinite(float(rise.sum() + curvatures.sum()))):
+            value = math.inf
+        return DualBound(value, y, self.point, rise, fall, concavity, gains, self.with_objective)
 
 
 def largest_gain(slope: Array, width: Array, concavity: Array) -> Array:

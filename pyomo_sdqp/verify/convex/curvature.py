@@ -80,6 +80,12 @@ def dense_curvature(q: Array, coefficient_error: Array, clock: Clock) -> Array |
     return curvature / scale**2 if (curvature <= 100 * _NEARLY_CONCAVE).all() else None
 
 
+def strong_concavity(q: Array, coefficient_error: Array, clock: Clock) -> Array | None:
+    """μ > 0 with −Q ⪰ Diag(μ), if `dense_curvature` finds one."""
+    curvature = dense_curvature(q, coefficient_error, clock)
+    return -curvature if curvature is not None and (curvature < 0).all() else None
+
+
 def _factor(matrix: Array, clock: Clock) -> Array | None:
     if clock.overdue(GRACE):
         return None

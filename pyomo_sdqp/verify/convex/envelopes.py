@@ -49,9 +49,8 @@ class BoxRelaxation:
     def with_artificial_bounds(self, reach: Array) -> "BoxRelaxation":
         """With its infinite bounds at ±reach. Only for a solver: no bound may be taken from it."""
         lower = np.where(np.isinf(self.lower), np.minimum(self.upper, 0) - reach, self.lower)
-        return replace(
-            self, lower=lower, upper=np.where(np.isinf(self.upper), np.maximum(lower, 0) + reach, self.upper)
-        )
+        upper = np.where(np.isinf(self.upper), np.maximum(lower, 0) + reach, self.upper)
+        return replace(self, lower=lower, upper=upper)
 
     def inside(self, z: Array | None) -> Array:
         """The point of the box that is nearest to z, or to zero."""
@@ -122,8 +121,7 @@ def _with_envelopes(node: BoxRelaxation) -> BoxRelaxation:
 
 def _chord(form: ConvexForm, k: Array, sign: int, a: Array, b: Array) -> tuple[Array, Array, Array]:
     """The secant of x² through a and b."""
-    slope = a + b
-    return _plane(form, k, sign, slope, np.zeros(len(k)), -a * b, 2 * np.maximum(a * a, b * b))
+    return _plane(form, k, sign, a + b, np.zeros(len(k)), -a * b, 2 * np.maximum(a * a, b * b))
 
 
 def _tangent(form: ConvexForm, k: Array, point: Array) -> tuple[Array, Array, Array]:

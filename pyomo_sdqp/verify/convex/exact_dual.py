@@ -10,7 +10,7 @@ from ...model.exact_objective import unwritten_error
 from ...rows import Exact, ExactRow
 from ...runtime.arrays import Array
 from ...runtime.exact import round_up
-from ..exact_solve import Budget, Condition, repair_exactly, simplest
+from ..exact_solve import Budget, Condition, as_exact, repair_exactly, simplest
 from .certificate import DualBound, Linearization
 from .envelopes import BoxRelaxation
 from .repair import step_scales
@@ -30,7 +30,7 @@ def exact_proof(linearized: Linearization, y: Array, units: tuple[Array, Array],
     objective_error = unwritten_error(form.model, reach) if linearized.with_objective else 0.0
     if objective is None or not math.isfinite(objective_error):
         return None
-    point = [Fraction(value) if value % 1 else int(value) for value in linearized.point.tolist()]
+    point = as_exact(linearized.point)
     rows = form.exact_rows + [_added_row(node, r) for r in range(len(form.low), count)]
     start = [simplest(value) if value else 0 for value in y.tolist()]
     value, gradient = _tangent(objective[0], point)
@@ -60,10 +60,8 @@ def exact_proof(linearized: Linearization, y: Array, units: tuple[Array, Array],
     parts += [-entry * found[count + i] * found[count + j] for (i, j), entry in matrix.items() if found[count + i]]
     for r, (row, dual) in enumerate(zip(rows, found, strict=False)):
         if dual:
-            parts += [
-                dual * ((row.high if dual > 0 else row.low) - activities[r]),
-                abs(dual) * Fraction(node.tolerance[r]),
-            ]
+            side = row.high if dual > 0 else row.low
+            parts += [dual * (side - activities[r]), abs(dual) * Fraction(node.tolerance[r])]
     curvatures = _curvatures(linearized, found)
     for j, at in enumerate(point):
         cost = gradient.get(j, 0) - sum(pull * found[k] for k, pull in pulls[j].items() if found[k])
@@ -77,7 +75,7 @@ def exact_proof(linearized: Linearization, y: Array, units: tuple[Array, Array],
 
 
 def _added_row(node: BoxRelaxation, r: int) -> ExactRow:
-    own = node.slopes.where(slice(node.starts[r], node.starts[r + 1]))  # type: ignore[arg-type]
+    own = node.slopes.where(slice(node.starts[r], node.starts[r + 1]))
     high = float(node.high[r])
     linear = {j: Fraction(a) for j, a in zip(own.column.tolist(), own.value.tolist(), strict=True)}
     return ExactRow(linear, {}, -math.inf, high if math.isinf(high) else Fraction(high))
@@ -132,17 +130,16 @@ def _sign_conditions(node: BoxRelaxation, y: list[Exact]) -> list[Condition]:
 
 def _gain(cost: Exact, curvature: Exact, lower: float, upper: float, at: Exact) -> Exact | None:
     """At least the largest cost·d + curvature·d² over the interval. None for infinity."""
-    widths = (
-        [None if math.isinf(end) else abs(Fraction(end) - at) for end in (lower, upper)] if cost or curvature else []
-    )
     gain = 0
     if cost:
-        width = widths[cost > 0]
-        choices = [] if width is None else [abs(cost) * width]
+        end = upper if cost > 0 else lower
+        choices = [] if math.isinf(end) else [cost * (Fraction(end) - at)]
         choices += [Fraction(cost * cost) / (-4 * curvature)] if curvature < 0 else []
         if not choices:
             return None
         gain = min(choices)
     if curvature > 0:
-        return None if None in widths else gain + curvature * max(widths) ** 2  # type: ignore[type-var,operator]
+        if math.isinf(upper - lower):
+            return None
+        gain += curvature * max(Fraction(upper) - at, at - Fraction(lower)) ** 2
     return gain

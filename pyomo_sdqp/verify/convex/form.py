@@ -1,7 +1,7 @@
 """A Model as a convex one over z = (x, w), where w stands for the products that are not verified to be convex."""
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -45,7 +45,7 @@ class Triplets(NamedTuple):
     def joined(cls, *parts: "Triplets") -> "Triplets":
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
-    def where(self, kept: Array) -> "Triplets":
+    def where(self, kept: Array | slice) -> "Triplets":
         return Triplets(self.row[kept], self.column[kept], self.value[kept])
 
 
@@ -80,7 +80,7 @@ class ConvexForm:
     low: Array
     high: Array
     origin: Array
-    _exact_rows: list[list[ExactRow]] = field(default_factory=list)  # once made; shared by `with_costs`
+    _exact_rows: list[ExactRow] = field(default_factory=list)  # once made; shared by `with_costs`
 
     @property
     def size(self) -> int:
@@ -131,17 +131,14 @@ class ConvexForm:
     @property
     def exact_rows(self) -> list[ExactRow]:
         if not self._exact_rows:
-            self._exact_rows.append(self._read_exact_rows())
-        return self._exact_rows[0]
+            self._exact_rows[:] = [self._exact_row(r) for r in range(len(self.origin))]
+        return self._exact_rows
 
-    def _read_exact_rows(self) -> list[ExactRow]:
-        found = []
-        for r, origin in enumerate(self.origin.tolist()):
-            row = self.model.rows.exact_row(origin)
-            row.low = row.low if np.isfinite(self.low[r]) else -np.inf
-            row.high = row.high if np.isfinite(self.high[r]) else np.inf
-            found.append(row if self.is_quadratic[r] else self.lifted(row))
-        return found
+    def _exact_row(self, r: int) -> ExactRow:
+        row = self.model.rows.exact_row(int(self.origin[r]))
+        row.low = row.low if np.isfinite(self.low[r]) else -np.inf
+        row.high = row.high if np.isfinite(self.high[r]) else np.inf
+        return row if self.is_quadratic[r] else self.lifted(row)
 
     @cached_property
     def exact_objective(self) -> tuple[ExactRow, Exact] | None:
@@ -167,10 +164,8 @@ def convex_form(model: Model) -> ConvexForm:
         entries = Triplets.of(q)
         owner, is_used = block[entries.row], entries.value != 0
         loose = (owner != block[entries.column]) | (owner < 0)
-        within, others = (
-            entries if mask.all() else entries.where(mask) for mask in (is_used & ~loose, is_used & loose)
-        )
-        return within, others
+        within = is_used & ~loose
+        return entries if within.all() else entries.where(within), entries.where(is_used & loose)
 
     parts = [split(quadratic.q) for quadratic in (model.objective, model.coefficient_error)]
     keys = [(outside.row * n + outside.column)[outside.row <= outside.column] for _, outside in parts]
@@ -184,9 +179,8 @@ def convex_form(model: Model) -> ConvexForm:
     size = n + len(pairs)
 
     def on_z(quadratic: Quadratic, kept: Triplets, outside: Triplets) -> Quadratic:
-        places = np.searchsorted(
-            pairs, np.minimum(outside.row, outside.column) * n + np.maximum(outside.row, outside.column)
-        )
+        i, j, _ = outside
+        places = np.searchsorted(pairs, np.minimum(i, j) * n + np.maximum(i, j))
         q = sp.csr_array((kept.value, (kept.row, kept.column)), shape=(size, size))
         return Quadratic(q, np.append(quadratic.c, np.bincount(places, outside.value, len(pairs))), quadratic.constant)
 
@@ -229,17 +223,16 @@ def _concave_blocks(model: Model, budget: Budget) -> tuple[Array, Array]:
     width = model.upper - model.lower
     squares_only = model.written is not None and is_written_concave(model.written, model.sense)
     own_curvature = (q.diagonal() + coefficient_error.diagonal()) * (1 - 2 * EPS)
-    exact: list[tuple[ExactRow, Exact] | None] = []
+    in_products = np.diff(pattern.indptr) > 0
+    in_fractions = cache(lambda: exact_objective(model))
 
     def exactly_concave(members: Array) -> bool:
         if model.written is None and coefficient_error[members].nnz:
             return False
-        if not exact:
-            exact.append(exact_objective(model))
-        if exact[0] is None or not budget.spend(100.0 * len(exact[0][0].products)):
+        if (exact := in_fractions()) is None or not budget.spend(100.0 * len(exact[0].products)):
             return False
         inside = set(members.tolist())
-        return is_concave({pair: w for pair, w in exact[0][0].products.items() if inside.issuperset(pair)}, budget)
+        return is_concave({pair: w for pair, w in exact[0].products.items() if inside.issuperset(pair)}, budget)
 
     def is_too_late() -> bool:
         return pattern.nnz > _MANY_PRODUCTS and budget.clock.expired
@@ -251,10 +244,10 @@ def _concave_blocks(model: Model, budget: Budget) -> tuple[Array, Array]:
         largest = _LARGEST_FULL_ORDER if 2 * own.nnz > len(members) ** 2 else LARGEST_DENSE_ORDER
         return block_curvature(own, coefficient_error[members][:, members], budget.clock, largest)
 
-    for attempt, eligible in enumerate((np.diff(pattern.indptr) > 0, ~model.discrete & (width > 0), np.isinf(width))):
+    for attempt, eligible in enumerate((in_products, ~model.discrete & (width > 0), np.isinf(width))):
         if is_too_late():
             break
-        chosen = np.flatnonzero(eligible & (block < 0) & (np.diff(pattern.indptr) > 0))
+        chosen = np.flatnonzero(eligible & (block < 0) & in_products)
         alone, linked = blocks_of(pattern[chosen][:, chosen])
         alone = chosen[alone]
         alone = alone[(own_curvature[alone] <= 0) | squares_only]
@@ -270,10 +263,9 @@ def _concave_blocks(model: Model, budget: Budget) -> tuple[Array, Array]:
             if found is not None:
                 block[members] = members[0]
                 curvature[members] = found
-    if is_too_late() and (block < 0)[np.diff(pattern.indptr) > 0].any():
-        return np.zeros_like(block), np.zeros_like(curvature) if squares_only else gershgorin_curvature(
-            q, coefficient_error
-        )
+    if is_too_late() and (block < 0)[in_products].any():
+        block[:] = 0
+        curvature[:] = 0 if squares_only else gershgorin_curvature(q, coefficient_error)
     return block, curvature
 
 

@@ -57,10 +57,8 @@ def _effects(linearized: Linearization, y: Array, hessian: Triplets) -> Triplets
     return Triplets.joined(Triplets(column, row, -value), hessian._replace(column=hessian.column + len(y)))
 
 
-def _system(effects: Triplets, coefficient_error: Triplets, chosen: Array, step_scale: Array) -> _System | None:
-    effects, coefficient_error = (
-        part.where(chosen[part.row] & (step_scale[part.column] > 0)) for part in (effects, coefficient_error)
-    )
+def _system(effects: Triplets, errors: Triplets, chosen: Array, step_scale: Array) -> _System | None:
+    effects = effects.where(chosen[effects.row] & (step_scale[effects.column] > 0))
     unknowns = np.unique(effects.column)
     count = int(chosen.sum())
     if not len(unknowns) or count > _MOST_EQUATIONS or count * len(unknowns) > _MOST_ENTRIES:
@@ -71,11 +69,9 @@ def _system(effects: Triplets, coefficient_error: Triplets, chosen: Array, step_
         places = position[part.row] * len(unknowns) + np.searchsorted(unknowns, part.column)
         return np.bincount(places, values, count * len(unknowns)).reshape(count, -1)
 
-    coefficient_error = coefficient_error.where(np.isin(coefficient_error.column, unknowns))
+    errors = errors.where(chosen[errors.row] & np.isin(errors.column, unknowns))
     sizes = dense(effects, np.abs(effects.value))
-    error = (dense(effects, np.ones(len(effects.row))) + 8) * EPS * sizes + 2 * dense(
-        coefficient_error, coefficient_error.value
-    )
+    error = (dense(effects, np.ones(len(effects.row))) + 8) * EPS * sizes + 2 * dense(errors, errors.value)
     column_scale = np.ldexp(1.0, np.frexp(np.maximum(step_scale[unknowns], _LEAST_STEP_SCALE * step_scale.max()))[1])
     row_scale = np.ldexp(1.0, -np.frexp((sizes * column_scale).max(axis=1))[1])
     scale = row_scale[:, None] * column_scale
@@ -113,10 +109,9 @@ def enclosed(linearized: Linearization, y: Array, chosen: Array, units: tuple[Ar
         if (enclosure := _enclosure(linearized, y, chosen, units)) is None:
             return None
         proof = linearized.proof(y, enclosure)
-        assert proof.gains is not None
         if np.isfinite(proof.value):
             return proof
-        if not np.isinf(proof.gains).any():
+        if proof.gains is None or not np.isinf(proof.gains).any():
             return None
         chosen = chosen | np.isinf(proof.gains)
     return None
@@ -131,10 +126,8 @@ def _enclosure(linearized: Linearization, y: Array, chosen: Array, units: tuple[
     if linearized.with_objective:
         curved_columns = np.flatnonzero(form.curvature)
         hessian.append(Triplets(curved_columns, curved_columns, -2 * form.curvature[curved_columns]))
-        coefficient_error = Triplets.of(form.coefficient_error.q)
-        coefficient_error = Triplets(
-            coefficient_error.row, coefficient_error.column + count, 2 * coefficient_error.value
-        )
+        stored = Triplets.of(form.coefficient_error.q)
+        coefficient_error = Triplets(stored.row, stored.column + count, 2 * stored.value)
     effects = _effects(linearized, y, Triplets.joined(*hessian))
     step_scale = step_scales(linearized, y, units)
     system = _system(effects, coefficient_error, chosen, step_scale)

@@ -55,9 +55,8 @@ class DynamicProgramme:
         if table is None:
             return None
         remainders = math.fsum(np.abs(graph.weights - self._unit * self._counts).tolist())
-        return certified(
-            graph.widened(self._unit * int(table.values[0]) + remainders, 2 * graph.abs_sum), "elimination"
-        )
+        value = self._unit * int(table.values[0]) + remainders
+        return certified(graph.widened(value, 2 * graph.abs_sum), "elimination")
 
     def _advanced(self, table: Table, first: int, end: int, known: int) -> Table | None:
         """Eliminates the vertices from `first` up to `end`. Those from `known` on keep their products."""

@@ -68,7 +68,10 @@ class Centred:
         return self.recentred(model.rows.keeping(chosen), self._margins[numbers], model.size + numbers)
 
     def recentred(self, system: RowSystem, margins: Array, ids: Array) -> KeyedRows:
-        """Constraints as rows on Z, scaled to unit span and widened by `margins`. Redundant ones are left out."""
+        """Constraints as rows on Z, scaled to unit span and widened by `margins`. Redundant ones are left out.
+
+        An equality may come back as two inequalities.
+        """
         radius = self.box_radius
         slopes = system.jacobian(self.box_middle)
         owner = np.concatenate([entry_rows(slopes), system.row])
@@ -91,9 +94,8 @@ class Centred:
             tolerance = (4 * margins + ROW_ROUNDINGS * EPS * span)[chosen] / span[chosen]
             lengths = np.bincount(owner[own], minlength=len(system))[chosen]
             rhs = sign * side[chosen] / span[chosen] + tolerance * ~equal[chosen]
-            rows = Rows.of(
-                lengths, left[own], right[own], sign * coefficient[own] / span[owner[own]], rhs, equal[chosen]
-            )
+            scaled = sign * coefficient[own] / span[owner[own]]
+            rows = Rows.of(lengths, left[own], right[own], scaled, rhs, equal[chosen])
             parts += KeyedRows(rows, 2 * ids[chosen] + (sign > 0), tolerance * equal[chosen])
         return parts
 
@@ -120,8 +122,7 @@ class Centred:
 
     def point(self, t: Array) -> Array:
         """x, from a value for each position."""
-        x = self.box_middle + self.box_radius * np.clip(t, -1, 1)[self.position[: len(self.reach)]]
-        return np.asarray(x)
+        return np.asarray(self.box_middle + self.box_radius * np.clip(t, -1, 1)[self.position[: len(self.reach)]])
 
     def box_of(self, low: Array, high: Array) -> tuple[Array, Array]:
         """Bounds on x, from an interval for each position. Where that is all of [−1, 1], they are infinite."""

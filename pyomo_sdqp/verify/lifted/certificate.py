@@ -169,10 +169,9 @@ class Certificate:
         spheres = lifting.on_spheres[1:]
         for share in _TIGHTENING_SHARES if len(self._values) else ():
             shift = self._shift + share * gap / self._room
-            rise = (shift - self._shift) * self._room + self._pull**2 @ (
-                1 / (self._values + shift) - 1 / (self._values + self._shift)
-            )
-            radius = np.sqrt((gap + max(rise, 0)) * (self._axes**2 @ (1 / (self._values + shift))))
+            inverse = 1 / (self._values + shift)
+            rise = (shift - self._shift) * self._room + self._pull**2 @ (inverse - 1 / (self._values + self._shift))
+            radius = np.sqrt((gap + max(rise, 0)) * (self._axes**2 @ inverse))
             centre = self._centre(shift)
             cut = np.maximum(centre - radius - low[1:order], high[1:order] - centre - radius)
             open_ends = (low[1:order] == -1) & (high[1:order] == 1)

@@ -1,13 +1,12 @@
 """Which variables of a model enter Z, and what else all the nodes of one tree share."""
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from ...model.conflicts import find_conflicts
 from ...model.model import Model
-from ...runtime.arrays import Array, with_data
+from ...runtime.arrays import Array, Sparse, with_data
 
 _FEW_SWITCHES = 40  # so many discrete variables that appear only linearly may always enter Z
 _DENSE_SIZE = 2000
@@ -38,18 +37,12 @@ class Layout:
     @cached_property
     def is_conflict(self) -> Array:
         """Rows that say no more than a conflict does, once the box has been tightened by them."""
-        model = self.model
-        rows = model.rows
-        return np.asarray(
-            (rows.lengths == 2)
-            & ~rows.is_quadratic
-            & ~rows.uses(~(model.two_valued & self.lifted))
-            & model.whole_rows
-            & (np.isinf(rows.low) | np.isinf(rows.high))
-        )
+        model, rows = self.model, self.model.rows
+        on_two_spins = (rows.lengths == 2) & ~rows.is_quadratic & ~rows.uses(~(model.two_valued & self.lifted))
+        return np.asarray(on_two_spins & model.whole_rows & (np.isinf(rows.low) | np.isinf(rows.high)))
 
     @cached_property
-    def objective_pattern(self) -> Any:
+    def objective_pattern(self) -> Sparse:
         q = self.model.objective.q
         return with_data(q, np.ones(q.nnz))
 

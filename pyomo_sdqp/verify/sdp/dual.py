@@ -8,7 +8,7 @@ Lanczos, or by diagonal dominance.
 import math
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
@@ -49,6 +49,8 @@ _PAD = 1e-4  # of the least shift: room for the factorisation
 _LEAST_MARGIN = 1e-9  # so that the padding is never zero
 _SHIFT_RESOLUTION = 1e-8  # Lanczos stops this near its Ritz value
 
+_Test: TypeAlias = Callable[[Any, Array], bool]  # as `dense_test`
+
 
 class RiskBudget:
     """Random starts for Lanczos tests. The k-th may fail with probability total/(k(k+1)), and all with `total`."""
@@ -82,10 +84,12 @@ class Dual:
         self._absolute = absolute(self.couplings) if sp.issparse(self.couplings) else np.abs(self.couplings)
         self.row_sums = self._absolute @ np.ones(sdp.size)
         self._isolated = self.row_sums == 0
+        self._step_entries = self.couplings.size + 8 * sdp.size  # that a step of Lanczos reads
         self.offset = sdp.constant + float(multipliers @ rows.rhs) + self._dualizing_error(multipliers)
         self._vectors = vectors
         self._given = bound_multipliers
-        self._suggested = y
+        if y is not None:
+            self.y = y
 
     def _dualizing_error(self, multipliers: Array) -> float:
         """What the bound must add for the rounding of M and λ·rhs, and for the errors of the sides."""
@@ -106,17 +110,13 @@ class Dual:
 
     @cached_property
     def y(self) -> Array:
-        if self._suggested is not None:
-            return self._suggested
         sdp, u = self.sdp, self._squares
         pull = pulls(self.couplings, self._vectors)
         stationary = self.diagonal + pull / np.maximum(u, TINY)
         given = self._given
         if given is None:
-            at_bound = np.where(
-                stationary > 0, u >= sdp.hi * (1 - _AT_BOUND), (u <= sdp.lo * (1 + _AT_BOUND)) & (sdp.lo > 0)
-            )
-            given = np.where(at_bound, stationary, 0)
+            at_hi, at_lo = u >= sdp.hi * (1 - _AT_BOUND), (u <= sdp.lo * (1 + _AT_BOUND)) & (sdp.lo > 0)
+            given = np.where(np.where(stationary > 0, at_hi, at_lo), stationary, 0)
         return np.where(self._isolated, self.diagonal, np.where(sdp.fixed, stationary, given))
 
     @cached_property
@@ -177,10 +177,10 @@ class Dual:
         return top_ritz_value(self.couplings, self.y - self.diagonal, self._direction, self._vectors)
 
     @cached_property
-    def _factorisation(self) -> tuple[float, Callable[[Any, Array], bool]]:
+    def _factorisation(self) -> tuple[float, _Test]:
         """The flops of the cheapest test that fits in memory, and that test."""
         n = self.sdp.size
-        choices: list[tuple[float, Callable[[Any, Array], bool]]] = [
+        choices: list[tuple[float, _Test]] = [
             (dense_flops(n) if n * n <= _MOST_FACTOR_ENTRIES else math.inf, dense_test)
         ]
         try_band = self.couplings.nnz < _DENSE_SHARE * n * n
@@ -192,7 +192,7 @@ class Dual:
             choices.append((_BAND_HANDICAP * band.flops, band.test))
         return min(choices, key=lambda choice: choice[0])
 
-    def _cholesky_test(self, room: float) -> Callable[[Any, Array], bool] | None:
+    def _cholesky_test(self, room: float) -> _Test | None:
         """The cheapest factorisation, or None if fill-in makes each clearly slower than Lanczos."""
         n = self.sdp.size
         if n <= _DENSE_ORDER or not sp.issparse(self.couplings):
@@ -200,7 +200,7 @@ class Dual:
         flops, test = self._factorisation
         spread = float(np.abs(self._margins(self.y))[~self._isolated] @ self._squares[~self._isolated])
         steps = min(_LANCZOS_STEPS * math.sqrt(spread / max(room, TINY)), 4.0 * n)
-        lanczos = steps * (self.couplings.nnz + 8 * n) / _ENTRIES_PER_SECOND
+        lanczos = steps * self._step_entries / _ENTRIES_PER_SECOND
         return test if n <= _EIGENVALUE_ORDER or flops / _FLOPS_PER_SECOND < _LANCZOS_HANDICAP * lanczos else None
 
     def _lanczos(self, y: Array, start: Array) -> tuple[Lanczos, Array]:
@@ -219,8 +219,8 @@ class Dual:
         return Lanczos(scaled, (-margins / scale)[order], start[order]), np.where(self._isolated, 0, scale)
 
     def _batch(self) -> int:
-        entries = self.couplings.nnz if sp.issparse(self.couplings) else self.couplings.size
-        return int(np.clip(2e7 / (entries + 8 * self.sdp.size), 2, 64))
+        """The steps of Lanczos between two looks at the clock."""
+        return int(np.clip(2e7 / self._step_entries, 2, 64))
 
     def within(self, target: float, risk_budget: RiskBudget, clock: Clock) -> Bound | None:
         """A bound no greater than `target`, or None if this dual point doesn't give one."""
@@ -248,7 +248,7 @@ class Dual:
 
     def best(self, risk_budget: RiskBudget, clock: Clock) -> Bound:
         """About the least bound that this dual point gives. It comes quickly even if the clock has run out."""
-        late = clock.expired and self.couplings.size + 8 * self.sdp.size > _MOST_GRACE_ENTRIES
+        late = clock.expired and self._step_entries > _MOST_GRACE_ENTRIES
         if late or self._isolated.all() or not np.isfinite(self.y).all():
             return self.dominant()
         small = self.sdp.size <= _EIGENVALUE_ORDER
@@ -262,9 +262,8 @@ class Dual:
         if (found := spectrum(matrix, Clock())) is None:
             return NO_BOUND
         shift = max(float(found[0][-1]), 0.0)
-        pad = _PAD * shift + 4 * (len(root) + 2) ** 2 * EPS * float(
-            np.abs(self._margins(self.y)) @ self._squares + _LEAST_MARGIN
-        )
+        spread = float(np.abs(self._margins(self.y)) @ self._squares + _LEAST_MARGIN)
+        pad = _PAD * shift + 4 * (len(root) + 2) ** 2 * EPS * spread
         for _ in range(12):
             y = self.y + (shift + pad) * self._direction
             if dense_test(couplings, self._margins(y)):

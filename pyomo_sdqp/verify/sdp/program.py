@@ -119,6 +119,5 @@ class Sdp:
 def floor_of(sdp: Sdp) -> float:
     """A value below that of every feasible Z. An upper bound under it proves that there is none."""
     reach = np.sqrt(sdp.hi)
-    return (
-        sdp.constant - 1.01 * float(reach @ (abs(sdp.couplings) @ reach) + np.abs(sdp.diagonal) @ sdp.hi) - FLOOR_MARGIN
-    )
+    abs_sum = float(reach @ (abs(sdp.couplings) @ reach) + np.abs(sdp.diagonal) @ sdp.hi)
+    return sdp.constant - 1.01 * abs_sum - FLOOR_MARGIN

@@ -41,7 +41,6 @@ def test_any_prices_give_a_true_bound():
     checked = 0
     for lifting, points, values in lifted_boxes(rng):
         if len(points):
-            assert not lifting.face.misses_the_box()
             own = own_rows(lifting)
             size = lifting.span * rng.choice([0, 1e-3, 0.1])
             entries = size * rng.standard_normal((lifting.order, lifting.order))

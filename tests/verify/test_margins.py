@@ -146,14 +146,6 @@ def test_a_range_that_the_face_pins_keeps_a_value_that_is_no_float(divisor):
     assert high[1] - low[1] < 1e-9 and low[1] <= Fraction(1, divisor) <= high[1]
 
 
-def test_a_face_that_touches_the_box_does_not_miss_it():
-    assert Face(np.array([[-1 - 1e-6, 1]]), np.zeros(1)).misses_the_box()
-    assert not Face(np.array([[-1 - 1e-6, 1]]), np.full(1, 2e-6)).misses_the_box()
-    for rng in generators():
-        slopes = rng.integers(1, 1000, 5)
-        assert not Face(np.append(-slopes.sum(), slopes)[None] * 1.0, np.zeros(1)).misses_the_box()
-
-
 def test_the_sparse_bound_covers_points_off_the_face():
     problem = Problem(np.zeros((3, 3)), [1, 1, 1], lower=-1, upper=1, linear=([1, 1, 1], 0, 0))
     program = canonicalize(problem).model

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...runtime.arrays import EPS, Array
+from ...runtime.arrays import Array
 
 _DEPENDENT = 1e-7  # of the largest singular value: a weaker direction is no constraint
 
@@ -62,17 +62,3 @@ class Face:
         """The independent equalities, as rows that are orthonormal but for their entries on t₀."""
         across = self._split[1]
         return np.column_stack([-across @ self.nearest, across])
-
-    def misses_the_box(self) -> bool:
-        """Is the box proven infeasible, by a combination of the equalities that no t in [−1, 1] can meet?"""
-        if not len(self):
-            return False
-        for weights in (self.equalities @ np.append(1, self.nearest), self.inverse.T @ self.nearest):
-            combined = np.abs(weights @ self.equalities)
-            abs_sum = np.abs(weights) @ np.abs(self.equalities).sum(axis=1)
-            if (
-                combined[0] - combined[1:].sum()
-                > np.abs(weights) @ self.side_error + (len(self) + self.order) * EPS * abs_sum
-            ):
-                return True
-        return False

@@ -9,6 +9,7 @@ from convex_models import program_of
 
 from pyomo_sdqp import Problem
 from pyomo_sdqp.cuts.cycle_lp.lp import CycleLp
+from pyomo_sdqp.cuts.cycle_lp.pool import CyclePool
 from pyomo_sdqp.model.canonicalize import canonicalize
 from pyomo_sdqp.model.graph import Graph
 from pyomo_sdqp.runtime.clock import Clock
@@ -35,7 +36,7 @@ def graph_and_optimum(seed, size=8):
 @pytest.mark.parametrize("seed", range(5))
 def test_a_false_cycle_is_not_used(seed):
     graph, optimum = graph_and_optimum(seed)
-    lp, rng = CycleLp.without_cycles(graph), np.random.default_rng(seed)
+    lp, rng = CycleLp(graph, CyclePool(), np.sign(graph.weights)), np.random.default_rng(seed)
     lp.separate(rng, Clock())
     lp.improve(Clock())
     cycles, duals = lp.pool

@@ -1,14 +1,13 @@
 """The bound that interval arithmetic gives on the objective: each term at its best over the box, rounded outward."""
 
 import math
-from fractions import Fraction
 
 import numpy as np
 
 from ..objective import Quadratic, Sums, Written, error_model
 from ..problem import Objective, stored_objective, written_objective
 from ..runtime.arrays import EPS, Array, entry_rows
-from ..runtime.exact import MOST_ROUNDINGS, fraction, round_up, total
+from ..runtime.exact import MOST_ROUNDINGS, fraction, round_up, shortening_error, total
 from ..runtime.jit import kernel
 from .bound import Bound
 from .certified import certified
@@ -27,8 +26,10 @@ def interval_bound(problem: Objective, lower: Array, upper: Array) -> Bound:
         if written is None:
             return certified(bound, INTERVALS)
         sizes, roundings = error_model(stored, written)
-        bound = _added(bound, roundings * EPS * _expanded(sizes, 1.0, np.abs(box).max(axis=0)[None].repeat(2, 0)))
-        bound = min(bound, _as_written(written, sense, box))
+        if roundings:
+            bound = _added(bound, roundings * EPS * _expanded(sizes, 1.0, np.abs(box).max(axis=0)[None].repeat(2, 0)))
+        if roundings or written.products is not None:  # else the stored terms are the written ones, or their sums
+            bound = min(bound, _as_written(written, sense, box))
     squares = written.ceiling(sense)
     is_by_squares = squares <= bound and squares < math.inf and problem.q.nnz > 0
     return certified(min(squares, bound), SUM_OF_SQUARES if is_by_squares else INTERVALS)
@@ -45,7 +46,7 @@ def _as_written(written: Written, sense: float, box: Array) -> float:
     """The bound on the objective as the user wrote it, where a product of two sums is one term."""
     constants = (written.left == written.size) & (written.right == written.size)
     constant = total([written.weight[k] for k in np.flatnonzero(constants).tolist()])
-    parts = [round_up(int(sense) * fraction(constant))]
+    parts = [round_up(int(sense) * fraction(constant)), shortening_error(constant)]
     parts.append(_maximum(written.left, written.right, written.weight.values * ~constants, sense, box))
     if (products := written.products) is not None:
         first = np.arange(len(products.square))
@@ -65,7 +66,11 @@ def _range(sums: Sums, box: Array) -> Array:
 
 
 def _added(*parts: float) -> float:
-    return round_up(sum(map(Fraction, parts), Fraction())) if math.isfinite(2 * sum(map(abs, parts))) else math.inf
+    """The sum, rounded up."""
+    if not math.isfinite(2 * sum(map(abs, parts))):
+        return math.inf
+    nearest = math.fsum(parts)
+    return math.nextafter(nearest, math.inf) if math.fsum([*parts, -nearest]) > 0 else nearest
 
 
 def _maximum(left: Array, right: Array, weights: Array, sense: float, box: Array) -> float:

@@ -11,8 +11,11 @@ from row_programs import discrete_programs
 from pyomo_sdqp import Problem
 from pyomo_sdqp.model.canonicalize import canonicalize
 from pyomo_sdqp.model.square_set import SquareSet
+from pyomo_sdqp.objective import Numbers, Written
 from pyomo_sdqp.runtime.arrays import symmetric
 from pyomo_sdqp.runtime.clock import Clock
+from pyomo_sdqp.runtime.exact import nearest, shortened
+from pyomo_sdqp.verify.intervals import _added, _as_written
 from pyomo_sdqp.verify.lifted.certificate import Certificate, Duals
 from pyomo_sdqp.verify.lifted.face import Face
 from pyomo_sdqp.verify.lifted.layout import Layout
@@ -172,6 +175,16 @@ def test_the_radius_pays_for_a_ceiling_that_cancels():
     couplings = symmetric(4, np.array([0, 0]), np.array([1, 2]), np.array([1e20, 100]))
     diagonal, squares = np.array([0, 0, 0, -1.0]), SquareSet.box(np.zeros(4), np.array([1, 1, 1, np.inf]))
     assert radius_of_optima(couplings, diagonal, 0 * couplings, squares, -1e20, 1.0, np.empty(0), 0.0) >= 10
+
+
+def test_intervals_are_added_upward_and_no_further():
+    assert [_added(1.0, small) for small in (-1e-30, 0.0, 1e-30)] == [1, 1, np.nextafter(1, 2)]
+
+
+def test_constants_that_were_shortened_leave_their_error():
+    tiny, places = Fraction(1, 3**3000), np.zeros(2, int)
+    weights = Numbers.of([shortened(nearest(value)) for value in (1 + 2 * tiny, -1 - tiny)])
+    assert _as_written(Written(0, places, places, weights), 1.0, np.ones((2, 1))) >= tiny
 
 
 def far_decimal_programs():

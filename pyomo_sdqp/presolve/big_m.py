@@ -35,7 +35,7 @@ def _tighten(model: Model, tightened: Array) -> Model | None:
     if not suited.any() or rows.lengths.sum() > _MOST_TERMS:
         return None
     inexact = np.zeros(model.size, bool)  # a row on a rounded value has a share
-    exact = ExactModel(model, inexact, ObjectiveTerms(model.objective, model), Findings((), str), Clock())
+    exact = ExactModel(model, inexact, ObjectiveTerms(model.objective, model), Findings((), ()), Clock())
     exact.integral = [False] * model.size  # so that only two-valued variables get new coefficients
     load_rows(exact, model, np.flatnonzero(suited))
     changed = {row.source: row for row in exact.rows if tighten_coefficients(exact, row)}

@@ -1,7 +1,8 @@
 """What presolve tells the user: what it found, and which rows contradict each other."""
 
-from collections import Counter, defaultdict
-from collections.abc import Callable, Sequence
+from collections import defaultdict
+from collections.abc import Sequence
+from itertools import islice
 from typing import Any, TypeAlias
 
 from ..errors import listing
@@ -20,31 +21,22 @@ class TooCloseError(Exception):
 class Findings:
     """Counts each kind of reduction, with a few examples by the user's names."""
 
-    def __init__(self, row_names: Sequence[str], variable_name: Callable[[int], str]) -> None:
+    def __init__(self, row_names: Sequence[str], variable_names: Sequence[str]) -> None:
         self._row_names = row_names
-        self._variable_name = variable_name
-        self._counts: Counter[str] = Counter()
-        self._examples: defaultdict[str, list[tuple[bool, int]]] = defaultdict(list)
-        self._noted: set[tuple[str, int]] = set()
+        self._variable_names = variable_names
+        self._found = defaultdict[str, dict[int, Sequence[str]]](dict)  # each index, with the names that it is among
 
     def of_row(self, finding: str, source: int) -> None:
-        self._note(finding, True, source)
+        self._found[finding][source] = self._row_names
 
     def of_variable(self, finding: str, variable: int) -> None:
-        self._note(finding, False, variable)
-
-    def _note(self, finding: str, is_row: bool, index: int) -> None:
-        if (finding, index) not in self._noted:
-            self._noted.add((finding, index))
-            self._counts[finding] += 1
-            if self._counts[finding] <= _EXAMPLES:
-                self._examples[finding].append((is_row, index))
+        self._found[finding][variable] = self._variable_names
 
     def sentences(self) -> list[str]:
         sentences = []
-        for finding, count in self._counts.items():
-            names = [self._row_names[k] if is_row else self._variable_name(k) for is_row, k in self._examples[finding]]
-            sentences.append(f"{finding}: {count:,} ({', '.join(names)}{', ...' * (count > len(names))})")
+        for finding, found in self._found.items():
+            examples = ", ".join(names[k] for k, names in islice(found.items(), _EXAMPLES))
+            sentences.append(f"{finding}: {len(found):,} ({examples}{', ...' * (len(found) > _EXAMPLES)})")
         return sentences
 
     def contradiction(self, reason: Reason, points: str = "point") -> InfeasibleError:

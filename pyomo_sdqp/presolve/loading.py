@@ -22,7 +22,7 @@ from .terms import ObjectiveTerms
 def load(canonical: Canonical, clock: Clock) -> ExactModel:
     """Raises OutOfTimeError if the clock stops first."""
     original, is_rounded = canonical.model, canonical.domains.bound_error > 0
-    findings = Findings(canonical.row_names, canonical.variable_names.__getitem__)
+    findings = Findings(canonical.row_names, canonical.variable_names)
     objective = ObjectiveTerms(stored_objective(canonical.objective), original)
     model = ExactModel(original, original.two_valued & is_rounded, objective, findings, clock)
     used = None if is_rounded.any() else if_enabled(plain_auxiliaries.on_arrays, model, original)
@@ -48,30 +48,22 @@ def load_rows(model: ExactModel, original: Model, wanted: Array) -> None:
     product_starts = system.product_starts.tolist()
     pairs = list(zip(system.left.tolist(), system.right.tolist(), strict=True))
     weights = system.weight.tolist()
-    rounded = {r for r, _ in system.notes.unrounded}
     notes = system.notes
+    rounded = {r for r, _ in notes.unrounded}
     decimal = ~system.has_whole_data | (original.rel_tol > 0)
-    heads = [
-        system.low,
-        system.high,
-        notes.side_error,
-        notes.offset_size,
-        decimal,
-        notes.cancellation,
-        original.rel_tol,
-    ]
-    heads += [~original.discrete_rows, _user_tolerances(original)]
+    # PresolveRow's fields in their order: those of an ExactRow, and its own.
+    heads = [system.low, system.high, notes.side_error, notes.offset_size, decimal, notes.cancellation]
+    heads += [original.rel_tol, ~original.discrete_rows, _user_tolerances(original)]
     for r, low, high, *rest in zip(wanted.tolist(), *(column[wanted].tolist() for column in heads), strict=True):
         own = slice(starts[r], starts[r + 1])
         linear = dict(zip(columns[own], map(exact, model.paced(slopes[own])), strict=True))
-        own = slice(product_starts[r], product_starts[r + 1])
-        products = (
-            dict(zip(pairs[own], map(exact, model.paced(weights[own])), strict=True)) if own.stop > own.start else {}
-        )
-        row = PresolveRow(linear, products, exact(low), exact(high), *rest, r, r)  # type: ignore[call-arg]
+        row = PresolveRow(linear, {}, exact(low), exact(high), *rest, r, r)  # type: ignore[call-arg]
         if r in rounded:
             true = system.exact_row(r)
             row.linear, row.products, row.low, row.high = true.linear, true.products, true.low, true.high
+        elif product_starts[r] < product_starts[r + 1]:
+            own = slice(product_starts[r], product_starts[r + 1])
+            row.products = dict(zip(pairs[own], map(exact, model.paced(weights[own])), strict=True))
         model.add_row(row)
         row.normalised = normalised[r]
         if row.low >= row.high and (row.low > row.high or not is_finite(row.low)):

@@ -46,9 +46,8 @@ def restate(model: ExactModel, original: Canonical, kept: Array) -> Canonical:
 
 def _domains(model: ExactModel, original: Canonical, kept: Array) -> Domains:
     """A hole is among the rows. An end that presolve has moved is rounded outward, and so has no error."""
-    lower, upper, bound_error = (
-        np.array(own) for own in (original.domains.lower, original.domains.upper, original.domains.bound_error)
-    )
+    given = original.domains
+    lower, upper, bound_error = map(np.array, (given.lower, given.upper, given.bound_error))
     two_valued = original.model.two_valued.copy()
     for i in model.bound_reasons:
         lower[i], upper[i] = round_down(model.lower[i]), round_up(model.upper[i])
@@ -56,9 +55,8 @@ def _domains(model: ExactModel, original: Canonical, kept: Array) -> Domains:
         bound_error[i] = 0
     removed = list(model.removed)
     lower[removed] = upper[removed] = bound_error[removed] = 0
-    return Domains(
-        lower[kept], upper[kept], np.zeros(len(kept)), (two_valued & (lower < upper))[kept], bound_error[kept]
-    )
+    two_valued &= lower < upper
+    return Domains(lower[kept], upper[kept], np.zeros(len(kept)), two_valued[kept], bound_error[kept])
 
 
 def _renumbered(rows: list[PresolveRow], position: list[int]) -> list[ExactRow]:

@@ -9,7 +9,7 @@ from fractions import Fraction
 from ..rows import Exact, ExactRow
 from ..tolerances import OWN_ROW_SHARE, ROW_SHARE
 from .exact_model import ExactModel, PresolveRow
-from .numbers import INF, is_finite, is_whole, quotient, scaled
+from .numbers import INF, Ends, between, is_finite, is_whole, quotient, scaled
 from .terms import Key, Values
 
 # Shares of Σ|terms|, for a row with continuous variables. A point that misses it by rounding alone, as 0.1 + 0.2
@@ -51,15 +51,14 @@ class ActivityBound:
         return self.infinity if self.unbounded > 1 else self.total
 
 
-def product_range(model: ExactModel, i: int, j: int) -> tuple[Exact, Exact]:
+def product_range(model: ExactModel, i: int, j: int) -> Ends:
     """The least and the greatest value of xᵢxⱼ over the variables' domains."""
     low, high = model.lower[i], model.upper[i]
     if i == j:
         squares = (low * low, high * high)
-        return 0 if low < 0 < high and not model.two_valued[i] and i not in model.inexact else min(squares), max(
-            squares
-        )
-    corners = [x * y if x and y else 0 for x in (low, high) for y in (model.lower[j], model.upper[j])]
+        may_be_zero = low < 0 < high and not model.two_valued[i] and i not in model.inexact
+        return 0 if may_be_zero else min(squares), max(squares)
+    corners = [x * y if x and y else 0 for x in (low, high) for y in model.ends(j)]
     return min(corners), max(corners)
 
 
@@ -153,10 +152,8 @@ def admits(row: PresolveRow, values: Values) -> bool:
     return bool(miss <= row_tolerance(row, sum(map(abs, terms)), 0.0 if is_whole(miss) else ADMITTED_SHARE))
 
 
-def implied_range(model: ExactModel, row: PresolveRow, i: int, side: Exact) -> tuple[Exact, Exact]:
+def implied_range(model: ExactModel, row: PresolveRow, i: int, side: Exact) -> Ends:
     """The values that a variable takes if the row is held at this side. It has only its linear term in the row."""
-    a = row.linear[i]
     least, most = activity_bounds(model, row)
-    low, high = scaled(model.lower[i], model.upper[i], a)
-    ends = (quotient(side - most.without(high), a), quotient(side - least.without(low), a))
-    return ends if a > 0 else ends[::-1]
+    low, high = scaled(*model.ends(i), row.linear[i])
+    return between(side - most.without(high), side - least.without(low), row.linear[i])

@@ -1,13 +1,12 @@
 """Translating variables that lie far from the origin, x = centre + y, so that no large terms cancel in a solve."""
 
-from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..model.model import Model
 from ..rows import Exact
-from ..runtime.arrays import EPS, Array
+from ..runtime.arrays import EPS
 from ..runtime.components import component
 from .centre import find_centre
 from .exact_model import ExactModel, OutOfTimeError, PresolveRow
@@ -30,17 +29,15 @@ class _CentreShift:
 
 
 @component("presolver", "centring")
-def centring(model: ExactModel, original: Model) -> Array:
-    """Translate the bounds, the rows and the objective exactly. It runs before the reductions.
-
-    Returns the centre, which was subtracted from the variables. Raises OutOfTimeError.
-    """
-    centre = np.zeros(model.size) if original.two_valued.all() and _is_near(original) else find_centre(original)
+def centring(model: ExactModel, original: Model) -> None:
+    """Translate the bounds, the rows and the objective exactly. It runs before the reductions."""
+    if (original.two_valued & (original.lower <= 0) & (original.upper >= 0)).all():
+        return
+    centre = find_centre(original)
     offsets = {i: exact(centre.item(i)) for i in np.flatnonzero(centre).tolist()}
     offsets = {i: offset for i, offset in offsets.items() if _may_move(model, i, offset)}
-    taken = np.zeros(model.size)
     if not offsets or sum(map(model.objective.degree, offsets)) > _MOST_OBJECTIVE_TERMS:
-        return taken
+        return
     # Putting a fixed factor in later would count its products among the row's terms.
     offsets |= {
         i: model.lower[i] for i in model.newly_fixed if model.pairs.get(i) and _may_move(model, i, model.lower[i])
@@ -52,15 +49,10 @@ def centring(model: ExactModel, original: Model) -> Array:
         model.lower[i] = tidy(model.lower[i] - offset)
         model.upper[i] = tidy(model.upper[i] - offset)
         model.bound_reasons.setdefault(i, None)
-        taken[i] = offset
+        model.centre[i] = offset
     model.postsolve_stack.append(_CentreShift(offsets))
     model.changes += 1
     centring.count(changes=len(offsets))
-    return taken
-
-
-def _is_near(original: Model) -> bool:
-    return bool(((original.lower <= 0) & (original.upper >= 0)).all())
 
 
 def _may_move(model: ExactModel, i: int, offset: Exact) -> bool:
@@ -70,30 +62,17 @@ def _may_move(model: ExactModel, i: int, offset: Exact) -> bool:
     return not any(row.is_sign for row in model.rows_of(i))
 
 
-def _gained(terms: Formula, offsets: dict[int, Exact]) -> Formula:
-    """terms(y + offsets) − terms(y)."""
-    slopes = defaultdict[int, Exact](int)
-    constant = sum(a * offsets[i] for i, a in terms.linear.items() if i in offsets)
-    for (i, j), w in terms.products.items():
-        if i in offsets:
-            slopes[j] += w * offsets[i]
-        if j in offsets:
-            slopes[i] += (slope := w * offsets[j])
-            constant += slope * offsets.get(i, 0)
-    return Formula(constant, {i: slope for i, slope in slopes.items() if slope})
-
-
 def _move_row(model: ExactModel, row: PresolveRow, offsets: dict[int, Exact]) -> None:
     if not model.spend(row.length):
         raise OutOfTimeError
-    gained = _gained(Formula(0, row.linear, row.products), offsets)
-    moved = row.offset_size
+    gained = row.terms.gain(offsets)
+    offset_size = row.offset_size
     for i, slope in gained.linear.items():
         model.add_term(row, i, slope)
     model.set_sides(row, row.low - gained.constant, row.high - gained.constant)
     # Decimal data were rounded at their full size: 0.1x + 0.2y ≤ 3e5 must still admit (1e6, 1e6).
     size = float(sum(abs(a * offsets[i]) for i, a in row.linear.items() if i in offsets))
-    row.offset_size = moved + size * bool(row.rel_tol)
+    row.offset_size = offset_size + size * bool(row.rel_tol)
     if row.has_continuous and not row.products and (row.decimal or not _has_whole_ends(model, row)):
         row.side_error += EPS * size
 
@@ -108,4 +87,4 @@ def _move_objective(model: ExactModel, offsets: dict[int, Exact]) -> None:
         products = {ordered(i, j): w for j, w in objective.products_of(i).items()}
         if not model.spend(len(products) + 1):
             raise OutOfTimeError
-        objective.add(_gained(Formula(0, {i: objective.cost(i)}, products), {i: offset}))
+        objective.add(Formula(0, {i: objective.cost(i)}, products).gain({i: offset}))

@@ -102,16 +102,16 @@ def presolve_stages(original: Canonical, clock: Clock) -> Iterator[PresolveResul
         model = load(original, clock)
         objective_terms = original.objective.q.nnz
         model.most_work = _LEAST_WORK + _WORK_PER_ROW_TERM * length + _WORK_PER_OBJECTIVE_TERM * objective_terms
-        centre = if_enabled(centring, model, original.model)
+        if_enabled(centring, model, original.model)
         first, later = _stages()
         _repeat(model, first)
         changes_shown = -1
         if all(map(_suits_paper_class, model.live_rows())):
             changes_shown = model.changes
-            yield _result(model, original, centre, clock) or unchanged
+            yield _result(model, original, clock) or unchanged
         _repeat(model, later + first, idle=len(first))
         if model.changes > changes_shown:
-            yield _result(model, original, centre, clock) or unchanged
+            yield _result(model, original, clock) or unchanged
     except (OutOfTimeError, OverflowError, TooCloseError):
         yield unchanged
 
@@ -120,7 +120,7 @@ def _length(original: Canonical) -> int:
     return original.objective.size + len(original.rows) + int(original.rows.lengths.sum())
 
 
-def _result(model: ExactModel, original: Canonical, centre: Array | None, clock: Clock) -> PresolveResult | None:
+def _result(model: ExactModel, original: Canonical, clock: Clock) -> PresolveResult | None:
     """None if there is nothing to hand on, not even that some rows are ties, or no time to do so."""
     is_late = clock.expired and _length(original) > _LONGEST_LATE_MODEL
     if is_late or not (model.changes or any(map(is_tie, model.live_rows()))):
@@ -128,9 +128,7 @@ def _result(model: ExactModel, original: Canonical, centre: Array | None, clock:
     # The user's convex function knows the variables by their places.
     kept = np.delete(np.arange(model.size), list(model.removed) if original.convex is None else [])
     stack, readings = tuple(model.postsolve_stack), model.findings.sentences()
-    return PresolveResult(
-        original, restate(model, original, kept), kept, stack, readings, 0.0 if centre is None else centre
-    )
+    return PresolveResult(original, restate(model, original, kept), kept, stack, readings, model.centre)
 
 
 def _suits_paper_class(row: PresolveRow) -> bool:

@@ -13,9 +13,9 @@ from ..rows import Exact, ExactRow
 from ..runtime.arrays import Array
 from ..runtime.clock import Clock
 from .findings import Findings, Reason
-from .numbers import ceil, exact_list, floor, is_finite, is_whole, tidy
+from .numbers import Ends, exact_list, in_domain, is_finite, is_whole, tidy
 from .presolver import PostsolveStep
-from .terms import Key, ObjectiveTerms, Pair, Values
+from .terms import Formula, Key, ObjectiveTerms, Pair, Values
 
 _WORK_BETWEEN_LOOKS = 2000  # terms, or a few milliseconds
 _LONG_ROW = 20_000
@@ -61,6 +61,10 @@ class PresolveRow(ExactRow):
         return len(self.linear) + len(self.products)
 
     @property
+    def terms(self) -> Formula:
+        return Formula(0, self.linear, self.products)
+
+    @property
     def variables(self) -> Any:
         """A set, or a view that acts as one."""
         if not self.products:
@@ -96,6 +100,7 @@ class ExactModel:
         self.narrowings = [0] * self.size
         self.row_by_shape: dict[int, int] = {}
         self.removed: set[int] = set()
+        self.centre = np.zeros(self.size)  # the original point that the variables are measured from
         self.postsolve_stack: list[PostsolveStep[Values]] = []
         self.newly_fixed = [i for i in range(self.size) if self.lower[i] == self.upper[i] and i not in self.inexact]
         self.changes = 0
@@ -243,11 +248,20 @@ class ExactModel:
         row.high = tidy(high)
         self.touch(row)
 
+    def ends(self, i: int) -> Ends:
+        return self.lower[i], self.upper[i]
+
+    def nearest(self, i: int, value: int) -> Exact:
+        """The variable's value that is nearest to this one. A two-valued one goes by the sign alone."""
+        if self.two_valued[i]:
+            return self.upper[i] if value > 0 else self.lower[i]
+        return min(max(value, self.lower[i]), self.upper[i])
+
     def finite_reach(self, key: Key) -> float:
         """The greatest size of a variable or a product at its finite ends."""
         if isinstance(key, tuple):
             return self.finite_reach(key[0]) * self.finite_reach(key[1])
-        return float(max((abs(end) for end in (self.lower[key], self.upper[key]) if is_finite(end)), default=0))
+        return float(max((abs(end) for end in self.ends(key) if is_finite(end)), default=0))
 
     def is_discrete(self, i: int) -> bool:
         return self.two_valued[i] or self.integral[i]
@@ -257,13 +271,8 @@ class ExactModel:
 
     def narrow(self, i: int, low: Exact, high: Exact, reason: Reason) -> bool:
         """Intersect the domain with [low, high]. False, with no change, if that is empty or the variable is inexact."""
-        old = (self.lower[i], self.upper[i])
-        if self.two_valued[i]:
-            ends = [end for end in old if low <= end <= high]
-            low, high = (ends[0], ends[-1]) if ends else old[::-1]
-        elif self.integral[i]:
-            low, high = ceil(low), floor(high)
-        low, high = tidy(max(low, old[0])), tidy(min(high, old[1]))
+        old = self.ends(i)
+        low, high = map(tidy, in_domain(low, high, old, self.two_valued[i], self.integral[i]))
         if low > high or i in self.inexact:
             return False
         if (low, high) != old:

@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..model.model import Model
-from ..objective import Numbers, Polynomial, Quadratic, Written
+from ..objective import Numbers, Quadratic, Written
 from ..rows import Exact
 from ..runtime.arrays import Array, Sparse, entry_rows
 from ..runtime.exact import Rationals, nearest
@@ -48,6 +48,18 @@ class Formula:
                 total += w * values[i] * values[j]
         return total
 
+    def gain(self, offsets: dict[int, Exact]) -> "Formula":
+        """f(x + offsets) − f(x), which is linear."""
+        slopes = defaultdict[int, Exact](int)
+        constant = sum(a * offsets[i] for i, a in self.linear.items() if i in offsets)
+        for (i, j), w in self.products.items():
+            if i in offsets:
+                slopes[j] += w * offsets[i]
+            if j in offsets:
+                slopes[i] += (slope := w * offsets[j])
+                constant += slope * offsets.get(i, 0)
+        return Formula(constant, {i: slope for i, slope in slopes.items() if slope})
+
     def times(self, other: "Formula") -> "Formula":
         """Neither has products."""
         linear = defaultdict[int, Exact](int)
@@ -72,7 +84,7 @@ class _TermTable:
     fractions: Rationals | None  # None where the floats are exact
 
     @classmethod
-    def of_floats(cls, stored: Quadratic) -> "_TermTable":
+    def of(cls, stored: Quadratic) -> "_TermTable":
         n = len(stored.c)
         q = stored.q
         rows = entry_rows(q)
@@ -87,10 +99,6 @@ class _TermTable:
             None,
         )
 
-    @classmethod
-    def of_fractions(cls, polynomial: Polynomial) -> "_TermTable":
-        return cls(polynomial.size, polynomial.left, polynomial.right, polynomial.weight.floats(), polynomial.weight)
-
     @cached_property
     def keys(self) -> Array:
         return np.asarray(self.left * (self.size + 1) + self.right)
@@ -103,8 +111,7 @@ class _TermTable:
 
     @cached_property
     def linear_places(self) -> list[int]:
-        """The constant comes last."""
-        return self.places(np.arange(self.size + 1), np.full(self.size + 1, self.size)).tolist()  # type: ignore[no-any-return]
+        return self.places(np.arange(self.size), np.full(self.size, self.size)).tolist()  # type: ignore[no-any-return]
 
     @cached_property
     def by_variable(self) -> Sparse:
@@ -175,7 +182,10 @@ class ObjectiveTerms:
     @cached_property
     def _table(self) -> _TermTable:
         polynomial = None if self._written is None else self._written.polynomial
-        return _TermTable.of_floats(self._stored) if polynomial is None else _TermTable.of_fractions(polynomial)
+        if polynomial is None:
+            return _TermTable.of(self._stored)
+        weights = polynomial.weight
+        return _TermTable(polynomial.size, polynomial.left, polynomial.right, weights.floats(), weights)
 
     def degree(self, i: int) -> int:
         """At least the count of the variable's products."""

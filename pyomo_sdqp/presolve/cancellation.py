@@ -15,7 +15,7 @@ from .exact_model import ExactModel, PresolveRow
 from .numbers import INF, is_finite, is_whole
 from .terms import Formula, Key
 
-MOST_AMPLIFICATION = 1e4  # leaves twelve digits of a coefficient
+_MOST_AMPLIFICATION = 1e4  # leaves twelve digits of a coefficient
 _NOISE = 1e-13  # of the constants that a side was summed from
 _MOST_SIDE_ERROR = 1e-3  # of a row's tolerance
 
@@ -36,6 +36,7 @@ class Cancellation:
             model.take_term(row, key)
         row.side_error += self.side_error
         row.amplified = (row.amplified or {}) | self.amplified if self.amplified else row.amplified
+        _zero_cancelled_sides(model, row)
 
 
 def in_row(model: ExactModel, row: PresolveRow, summands: Iterable[Summand]) -> Cancellation | None:
@@ -47,14 +48,13 @@ def in_row(model: ExactModel, row: PresolveRow, summands: Iterable[Summand]) -> 
         return value, amplification_of(row, key)
 
     for key, size, amplification in _sums(summands, present, lambda _: True):
-        if amplification <= MOST_AMPLIFICATION:
+        if amplification <= _MOST_AMPLIFICATION:
             found.amplified[key] = amplification
             continue
         found.noise.append(key)
         found.side_error += size * (1 + 4 * EPS * (1 + amplification)) * _reach(model, key)
-    return (
-        found if row.side_error + found.side_error <= _MOST_SIDE_ERROR * row.user_tolerance or not found.noise else None
-    )
+    is_affordable = row.side_error + found.side_error <= _MOST_SIDE_ERROR * row.user_tolerance
+    return found if is_affordable or not found.noise else None
 
 
 def amplification_of(row: PresolveRow, key: Key) -> float:
@@ -74,10 +74,10 @@ def spoils_objective(model: ExactModel, summands: Iterable[Summand]) -> bool:
         value = products_of(key[0]).get(key[1], 0) if isinstance(key, tuple) else objective.cost(key)
         return value, float(not is_whole(value))
 
-    return any(amplification > MOST_AMPLIFICATION for *_, amplification in _sums(summands, present, matters))
+    return any(amplification > _MOST_AMPLIFICATION for *_, amplification in _sums(summands, present, matters))
 
 
-def zero_cancelled_sides(model: ExactModel, row: PresolveRow) -> None:
+def _zero_cancelled_sides(model: ExactModel, row: PresolveRow) -> None:
     """Move a side that has cancelled to noise to zero, so that x = 0.3 − 0.1 − 0.2 admits x = 0."""
     miss = float(max(row.low, -row.high))
     if row.decimal and 0 < miss <= min(_NOISE * row.offset_size, _MOST_SIDE_ERROR * row.user_tolerance):
@@ -104,7 +104,7 @@ def _sums(
         rough = [float(value) * float(factor) for value, factor, _ in own]
         error = max(abs(value) * part[2] for value, part in zip(rough, own, strict=True))
         size = abs(sum(rough))
-        if MOST_AMPLIFICATION * size < error:
+        if _MOST_AMPLIFICATION * size < error:
             size = abs(float(sum(value * factor for value, factor, _ in own)))
         if 0 < size < error:
             yield key, size, error / size

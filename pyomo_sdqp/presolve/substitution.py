@@ -4,14 +4,7 @@ from dataclasses import dataclass
 
 from ..rows import Exact
 from .activity import ADMITTED_SHARE, implied_range
-from .cancellation import (
-    Cancellation,
-    Summand,
-    amplification_of,
-    in_row,
-    spoils_objective,
-    zero_cancelled_sides,
-)
+from .cancellation import Cancellation, Summand, amplification_of, in_row, spoils_objective
 from .exact_model import ExactModel, PresolveRow
 from .findings import Reason
 from .numbers import bits, is_finite, is_whole, quotient, scaled
@@ -72,14 +65,14 @@ def eliminate_by_row(model: ExactModel, row: PresolveRow, i: int, side: Exact, r
     if not (substitution := Substitution(model, i, formula, row)).is_stable():
         return False
     is_free = is_implied_free(model, row, i, side)
-    least, most = scaled(model.lower[i], model.upper[i], model.take_term(row, i))
+    least, most = scaled(*model.ends(i), model.take_term(row, i))
     row.reason = (reason, model.bound_reasons.get(i))
     cancelling = [min(abs(side), abs(end)) for end in (least, most) if is_finite(end)]
     row.offset_size += 2 * float(max(cancelling, default=0)) * row.has_continuous
     model.set_sides(row, side - most, side - least)
     if is_free:
         model.drop_row(row)
-    substitution.eliminate(reason)
+    substitution.apply(reason)
     return True
 
 
@@ -129,39 +122,33 @@ class Substitution:
         return not (is_rounded and self.model.has_unbounded and spoils_objective(self.model, self._in_objective))
 
     def apply(self, reason: Reason = None) -> None:
-        model = self.model
+        """Replace the variable's terms, and remove it unless it must stay."""
+        model, i = self.model, self.variable
         for number, own in self._in_rows.items():
             row = model.rows[number]
             for key, (formula, factor, _) in own.items():
                 model.take_term(row, key)
                 add_formula(model, row, formula, factor)
                 model.spend(self.formula.length + 1)
-                if key == self.variable:
+                if key == i:
                     row.offset_size += abs(float(factor)) * self.offset_size * row.has_continuous
-                    row.user_tolerance += ADMITTED_SHARE * abs(float(factor * formula.constant)) * self._is_continuous
+                    if not model.is_discrete(i):
+                        row.user_tolerance += ADMITTED_SHARE * abs(float(factor * formula.constant))
             row.reason = (row.reason, reason)
-            row.has_continuous |= self.source is not None and self.source.has_continuous
-            row.cancellation = max(row.cancellation, 0.0 if self.source is None else self.source.cancellation)
             row.decimal |= bool(self.amplification)
+            if self.source is not None:
+                row.has_continuous |= self.source.has_continuous
+                row.cancellation = max(row.cancellation, self.source.cancellation)
             if number in self._cancellations:
                 self._cancellations[number].apply(model, row)
-                zero_cancelled_sides(model, row)
         if model.objective.is_known:
-            model.reconsider(model.objective.clear(self.variable))
+            model.reconsider(model.objective.clear(i))
             for formula, factor, _ in self._in_objective:
                 model.objective.add(formula, factor)
                 model.reconsider(formula.linear)
                 model.spend(formula.length + 1)
-
-    def eliminate(self, reason: Reason = None) -> None:
-        """Apply it, and remove the variable."""
-        model, i = self.model, self.variable
-        self.apply(reason)
-        model.remove(i, ComputedValue(i, self.formula, model.lower[i], model.upper[i]))
-
-    @property
-    def _is_continuous(self) -> bool:
-        return not self.model.is_discrete(self.variable)
+        if model.is_removable(i):
+            model.remove(i, ComputedValue(i, self.formula, *model.ends(i)))
 
     def _row_summands(self) -> dict[int, dict[Key, Summand]]:
         """For each row, what takes the place of each of the variable's terms."""
@@ -173,7 +160,7 @@ class Substitution:
             found[row.number][key] = (formula, factor, max(self.amplification, amplification_of(row, key)))
 
         for number, pair in sorted(model.pairs.get(i, ())):
-            row, other = model.rows[number], pair[0] + pair[1] - i
+            row, other = model.rows[number], sum(pair) - i
             product = self.formula.times(self.formula if other == i else Formula(0, {other: 1}))
             note(row, pair, product, row.products[pair])
         for row in rows:

@@ -2,7 +2,7 @@
 
 from ...runtime.components import component
 from ..exact_model import ExactModel
-from ..substitution import ComputedValue, Substitution
+from ..substitution import Substitution
 from ..terms import Formula
 
 
@@ -10,16 +10,10 @@ from ..terms import Formula
 def apply(model: ExactModel) -> None:
     while model.newly_fixed and model.spend(1):
         i = model.newly_fixed.pop()
-        if i in model.removed:
-            continue
-        value = model.lower[i]
-        formula = Formula(value)
-        if not (substitution := Substitution(model, i, formula)).is_stable():
-            continue
-        substitution.apply(model.bound_reasons.get(i))
-        if model.is_removable(i):
-            model.remove(i, ComputedValue(i, formula, value, value))
-            model.findings.of_variable("fixed variables", i)
+        if i not in model.removed and (substitution := Substitution(model, i, Formula(model.lower[i]))).is_stable():
+            substitution.apply(model.bound_reasons.get(i))
+            if i in model.removed:
+                model.findings.of_variable("fixed variables", i)
 
 
 # Again after singleton_rows, which fixes most variables.

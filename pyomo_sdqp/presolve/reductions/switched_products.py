@@ -13,7 +13,6 @@ from ..exact_model import ExactModel, PresolveRow
 from ..numbers import between, is_finite, is_whole, quotient
 from ..substitution import Substitution
 from ..terms import Formula, ordered
-from .binary_pairs import ends
 from .binary_products import MOST_ROWS, SHORT_ROW, may_add_products
 
 
@@ -31,7 +30,7 @@ def apply(model: ExactModel) -> None:
             for row in model.rows_of(y):
                 disturbed.update(row.variables)
                 model.drop_row(row)
-            Substitution(model, y, formula).eliminate()
+            Substitution(model, y, formula).apply()
             model.findings.of_variable("linearised products of a two-valued variable and a bounded term", y)
 
 
@@ -68,12 +67,12 @@ def _best_value(model: ExactModel, y: int) -> Formula | None:
     model.spend(sum(row.length for row in rows))
     direction = model.objective.direction(model.objective.cost(y)) or 1
     planes = []
-    for value in ends(model, b):
+    for value in model.ends(b):
         plane = _best_plane(model, y, *_planes(model, rows, y, b, value), direction)
         if plane is None or (model.integral[y] and not _takes_whole_values(model, plane)):
             return None
         planes.append(plane)
-    formula = _between(model, b, *planes)
+    formula = _switched(model, b, *planes)
     return formula if formula.products or len(others) <= 2 else None
 
 
@@ -131,9 +130,9 @@ def _takes_whole_values(model: ExactModel, plane: Formula) -> bool:
     return is_whole(plane.constant) and all(model.integral[i] and is_whole(a) for i, a in plane.linear.items())
 
 
-def _between(model: ExactModel, b: int, first: Formula, second: Formula) -> Formula:
+def _switched(model: ExactModel, b: int, first: Formula, second: Formula) -> Formula:
     """The first plane at b's lower end, and the second at its upper."""
-    off, on = ends(model, b)
+    off, on = model.ends(b)
     on_b = quotient(second.constant - first.constant, on - off)
     formula = Formula(first.constant - on_b * off, {b: on_b} if on_b else {})
     for i in sorted(first.linear.keys() | second.linear.keys()):

@@ -15,7 +15,7 @@ from ..runtime.arrays import Array, Sparse, entry_rows, with_data
 from ..runtime.components import component
 from .exact_model import ExactModel
 from .reductions.binary_pairs import CASES
-from .reductions.binary_products import CUT_EDGES, LEAST_ROW_SHARE, MOST_ROWS, PRODUCTS
+from .reductions.binary_products import LEAST_ROW_SHARE, MOST_ROWS, product_finding
 from .terms import Formula, Pair, Values
 
 _LARGEST = 2.0**40  # sums of a few such whole numbers are exact in floats
@@ -117,6 +117,6 @@ def _replace(model: ExactModel, lines: list[list[int]]) -> None:
         gain.linear[j] += cost * (second - neither)
         gain.products[i, j] += cost * (neither - first - second + both)
         model.removed.add(y)
-        model.findings.of_variable(CUT_EDGES if neither == both and first == second else PRODUCTS, y)
+        model.findings.of_variable(product_finding((neither, second, first, both)), y)
     objective.add(gain)
     model.postsolve_stack.append(Tabled(lines))

@@ -22,11 +22,8 @@ def apply(model: ExactModel) -> None:
         if row.low != row.high or not row.is_exact or row.length < 2:
             continue
         for i in _candidates(model, row):
-            if (
-                model.is_removable(i)
-                and _may_enter(model, row, i)
-                and eliminate_by_row(model, row, i, row.low, row.reason)
-            ):
+            may_go = model.is_removable(i) and _may_enter(model, row, i)
+            if may_go and eliminate_by_row(model, row, i, row.low, row.reason):
                 model.findings.of_variable("variables defined by an equality", i)
                 break
 
@@ -41,13 +38,9 @@ def _candidates(model: ExactModel, row: PresolveRow) -> Iterator[int]:
         degree = model.objective.degree(i)
         if not can_solve_for(model, row, i) or (row.products and (degree or model.pairs.get(i))):
             continue
-        is_lone = len(model.uses[i]) == 1 and not degree and not model.two_valued[i]
-        if (
-            is_lone
-            or (is_short and not model.two_valued[i])
-            or continuous == [i]
-            or is_implied_free(model, row, i, row.low)
-        ):
+        is_lone = len(model.uses[i]) == 1 and not degree
+        is_cheap = (is_lone or is_short) and not model.two_valued[i]
+        if is_cheap or continuous == [i] or is_implied_free(model, row, i, row.low):
             found.append((model.two_valued[i], len(model.uses[i]) + degree, -i))
     return (-i for *_, i in sorted(found))
 
@@ -59,12 +52,8 @@ def _may_enter(model: ExactModel, row: PresolveRow, i: int) -> bool:
     degree = model.objective.degree(i)
     if degree and length * (length + degree) > _WORK_SHARE * (model.most_work - model.work):
         return False
-    if (
-        degree
-        and length > _SHORT_FORMULA
-        and (count or degree > _SHORT_FORMULA)
-        and _has_other_continuous(model, row, i)
-    ):
+    is_dense = degree and length > _SHORT_FORMULA and (count or degree > _SHORT_FORMULA)
+    if is_dense and _has_other_continuous(model, row, i):
         return False
     if not count:
         return True

@@ -29,7 +29,7 @@ def apply(model: ExactModel) -> None:
         i, j = sorted(row.variables)
         if not (model.two_valued[i] and model.two_valued[j]):
             continue
-        first, second = ends(model, i), ends(model, j)
+        first, second = model.ends(i), model.ends(j)
         plain = row.is_exact and not (row.products or row.has_continuous)
         allowed = [(p, q) for p, q in CASES if admits(row, {i: first[p], j: second[q]})]
         line = _line(model, i, j, allowed)
@@ -61,12 +61,8 @@ def _finding(allowed: Sequence[Case], is_line: bool) -> str:
     return "redundant constraints" if len(allowed) == len(CASES) else "constraints that fix a variable"
 
 
-def ends(model: ExactModel, i: int) -> tuple[Exact, Exact]:
-    return model.lower[i], model.upper[i]
-
-
 def restrict(model: ExactModel, i: int, j: int, allowed: Sequence[Case], source: int, reason: Reason) -> None:
-    """Leave only these combinations of the variables i < j."""
+    """Leave only these combinations of the variables i ≤ j."""
     if not allowed:
         raise model.findings.contradiction(reason)
     if (line := _line(model, i, j, allowed)) is not None:
@@ -75,7 +71,7 @@ def restrict(model: ExactModel, i: int, j: int, allowed: Sequence[Case], source:
         row.normalised = True
         return
     for variable, taken in zip((i, j), zip(*allowed, strict=True), strict=True):
-        own = ends(model, variable)
+        own = model.ends(variable)
         model.narrow(variable, own[min(taken)], own[max(taken)], reason)
 
 
@@ -85,13 +81,11 @@ def _line(model: ExactModel, i: int, j: int, allowed: Sequence[Case]) -> tuple[d
     falling = (0, 1) in allowed and (1, 0) in allowed
     if rising == falling:
         return None
-    first, second = ends(model, i), ends(model, j)
+    first, second = model.ends(i), model.ends(j)
     a, b = tidy(second[1] - second[0]), tidy(first[1] - first[0])
-    if a != b and is_whole(a) and is_whole(b):
+    if a == b or (is_whole(a) and is_whole(b)):
         ratio = quotient(a, b)
         a, b = ratio.numerator, ratio.denominator
-    elif a == b:
-        a = b = 1
     b = -b if rising else b
     side = tidy(a * first[0] + b * second[falling])
     below, above = ((0, 1), (1, 0)) if rising else ((0, 0), (1, 1))

@@ -12,26 +12,22 @@ from ...rows import Exact
 from ...runtime.components import component
 from ..activity import INFEASIBLE_SHARE, is_rounding
 from ..exact_model import ExactModel, PresolveRow
-from ..numbers import between, ceil, floor, is_finite, quotient, tidy
+from ..numbers import Ends, between, in_domain, is_finite, quotient, tidy
 from ..substitution import ComputedValue
 from ..terms import Formula
-from .binary_pairs import CASES, Case, ends, restrict
+from .binary_pairs import CASES, restrict
 
 MOST_ROWS = 12
 SHORT_ROW = 4  # terms: the auxiliary, two others and their product
 # A linear model stays linear, and so with the solvers that are best at it, unless this share of its rows would go.
 LEAST_ROW_SHARE = 1 / 3
 
-CUT_EDGES = "linearised cut edges and differences"
-PRODUCTS = "linearised products of two-valued variables"
-
-Ends = tuple[Exact, Exact]
 Table = tuple[Exact | None, ...]  # a number for each of the CASES, or None where the rows exclude it
 Coefficients = tuple[Exact, Exact, Exact, Exact]  # of 1, the first variable, the second, and their product
 
 
 @dataclass(frozen=True, slots=True)
-class Auxiliary:
+class _Auxiliary:
     """A variable that is linear in its rows, which are exact, and the one or two two-valued ones that it meets."""
 
     variable: int
@@ -40,14 +36,14 @@ class Auxiliary:
     products: dict[int, Exact]  # in the objective
 
 
-def _auxiliary(model: ExactModel, i: int) -> Auxiliary | None:
+def _auxiliary(model: ExactModel, i: int) -> _Auxiliary | None:
     degree = model.objective.degree(i)
     if degree > 2 or not 0 < len(model.uses[i]) <= MOST_ROWS or model.pairs.get(i) or i in model.removed:
         return None
     rows = model.rows_of(i)
     met = set()
     for row in rows:
-        if row.length > SHORT_ROW or row.rel_tol or row.side_error:
+        if row.length > SHORT_ROW or not row.is_exact:
             return None
         met.update(row.variables)
     if len(met) > 3 or not model.is_removable(i):
@@ -56,7 +52,7 @@ def _auxiliary(model: ExactModel, i: int) -> Auxiliary | None:
     others = sorted(met.union(products) - {i})
     if i in products or not 0 < len(others) <= 2 or not all(model.two_valued[j] for j in others):
         return None
-    return Auxiliary(i, rows, others, products)
+    return _Auxiliary(i, rows, others, products)
 
 
 def may_add_products(model: ExactModel, rows: set[int]) -> bool:
@@ -85,26 +81,23 @@ def apply(model: ExactModel) -> None:
             disturbed.update(own.others)
 
 
-def _replace(model: ExactModel, own: Auxiliary, with_products: bool) -> bool:
+def _replace(model: ExactModel, own: _Auxiliary, with_products: bool) -> bool:
     y = own.variable
     i, j = own.others if len(own.others) == 2 else (own.others[0], -1)
     if any(pair != (i, j) for row in own.rows for pair in row.products):
         return False
-    corners = (ends(model, i), ends(model, j) if j >= 0 else (0, 1))
+    corners = (model.ends(i), model.ends(j) if j >= 0 else (0, 1))
     cost = model.objective.cost(y)
     slopes = [cost] * len(CASES)
     if own.products:
-        slopes = [
-            cost + own.products.get(i, 0) * corners[0][p] + own.products.get(j, 0) * corners[1][q] for p, q in CASES
-        ]
-    directions = (
-        tuple(map(model.objective.direction, slopes)) if own.products else (model.objective.direction(cost),) * 4
-    )
+        on_first, on_second = own.products.get(i, 0), own.products.get(j, 0)
+        slopes = [cost + on_first * corners[0][p] + on_second * corners[1][q] for p, q in CASES]
+    directions = tuple(map(model.objective.direction, slopes))
     rows = tuple(
         (row.linear[y], row.linear.get(i, 0), row.linear.get(j, 0), row.products.get((i, j), 0), row.low, row.high)
         for row in own.rows
     )
-    best = _best_values(rows, corners, ends(model, y), model.two_valued[y], model.integral[y], directions)
+    best = _best_values(rows, corners, model.ends(y), model.two_valued[y], model.integral[y], directions)
     if best is None:
         return False
     formula = gain = _formula(_through(best, corners), i, j)
@@ -114,32 +107,25 @@ def _replace(model: ExactModel, own: Auxiliary, with_products: bool) -> bool:
     if gain.products and cost and not with_products:
         return False
     if None in best:
-        _ban(model, own, [case for case, value in zip(CASES, best, strict=True) if value is not None])
+        # The infeasible cases stay excluded once the rows are gone.
+        allowed = [case for case, value in zip(CASES, best, strict=True) if value is not None]
+        reason = tuple(map(model.reason_with_bounds, own.rows))
+        restrict(model, i, own.others[-1], allowed, own.rows[0].source, reason)
     for row in own.rows:
         model.drop_row(row)
     model.objective.clear(y)
     model.objective.add(gain, cost)
     model.reconsider(own.products)
-    model.remove(y, ComputedValue(y, formula, model.lower[y], model.upper[y]))
-    model.findings.of_variable(_finding(best, formula), y)
+    model.remove(y, ComputedValue(y, formula, *model.ends(y)))
+    finding = product_finding(best) if formula.products else "variables that follow one or two two-valued ones"
+    model.findings.of_variable(finding, y)
     return True
 
 
-def _finding(best: Table, formula: Formula) -> str:
-    if not formula.products:
-        return "variables that follow one or two two-valued ones"
+def product_finding(best: Sequence[Exact | None]) -> str:
+    """What to call a variable with these values in the four CASES."""
     is_cut = best[0] == best[3] and best[1] == best[2]
-    return CUT_EDGES if is_cut else PRODUCTS
-
-
-def _ban(model: ExactModel, own: Auxiliary, allowed: list[Case]) -> None:
-    """Keep the infeasible cases excluded, once the auxiliary's rows are gone."""
-    reason = tuple(map(model.reason_with_bounds, own.rows))
-    if len(own.others) == 2 or not allowed:
-        restrict(model, own.others[0], own.others[-1], allowed, own.rows[0].source, reason)
-    else:
-        end = ends(model, own.others[0])[allowed[0][0]]
-        model.narrow(own.others[0], end, end, reason)
+    return "linearised cut edges and differences" if is_cut else "linearised products of two-valued variables"
 
 
 @lru_cache(maxsize=256)
@@ -165,11 +151,8 @@ def _best_values(
             least, most = between(row_low - sum(terms), row_high - sum(terms), a)
             low, high = max(low, least), min(high, most)
             size = max(size, quotient(sum(map(abs, terms)), abs(a)))
-        if two_valued:
-            kept = [end for end in own if low <= end <= high]
-            low, high = (kept[0], kept[-1]) if kept else own[::-1]
-        elif integral:
-            low, high = ceil(low), floor(high)
+        if two_valued or integral:
+            low, high = in_domain(low, high, own, two_valued, integral)
         elif 0 < low - high <= INFEASIBLE_SHARE * (size + abs(low)):
             if not is_rounding(low - high, size + abs(low)):
                 return None

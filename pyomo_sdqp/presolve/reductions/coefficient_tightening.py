@@ -27,7 +27,8 @@ def apply(model: ExactModel) -> None:
         if is_finite(row.low) != is_finite(row.high):
             tighten_coefficients(model, row)
         elif is_finite(row.low) and row.low != row.high and has_big_m(model, row):
-            _split_sides(model, row)
+            model.add_row(replace(row, high=INF, linear=dict(row.linear), products=dict(row.products)))
+            model.set_sides(row, -INF, row.high)
 
 
 def has_big_m(model: ExactModel, row: PresolveRow) -> bool:
@@ -37,14 +38,8 @@ def has_big_m(model: ExactModel, row: PresolveRow) -> bool:
     return any(model.two_valued[i] and size > _BIG_M * least for i, size in sizes.items())
 
 
-def _split_sides(model: ExactModel, row: PresolveRow) -> None:
-    terms = {"linear": dict(row.linear), "products": dict(row.products), "amplified": dict(row.amplified or ())}
-    model.add_row(replace(row, high=INF, **terms))  # type: ignore[arg-type]
-    model.set_sides(row, -INF, row.high)
-
-
 def tighten_coefficients(model: ExactModel, row: PresolveRow) -> bool:
-    """For a one-sided row with no share. Returns whether it changed."""
+    """For a one-sided row with no `rel_tol`. Returns whether it changed."""
     least, most = activity_bounds(model, row)
     sign, excess = (1, most.value - row.high) if is_finite(row.high) else (-1, row.low - least.value)
     if not is_finite(excess) or excess <= 0:

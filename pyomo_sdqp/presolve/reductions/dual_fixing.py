@@ -6,11 +6,11 @@ One with no cost and no bound in an unlocked direction can always meet its rows,
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ...rows import Exact, ExactRow
+from ...rows import Exact
 from ...runtime.components import component
-from ..exact_model import ExactModel
+from ..exact_model import ExactModel, PresolveRow
 from ..numbers import between, ceil, floor, is_finite
-from ..terms import Formula, Values
+from ..terms import Values
 
 _FAR = 10**9  # a variable with no cost is not sent to a bound past this, which would swamp its rows
 
@@ -20,16 +20,15 @@ class FeasibleValue:
     """Restores a variable with no cost to the value nearest to zero that meets its rows, in which it is linear."""
 
     variable: int
-    rows: Sequence[ExactRow]
+    rows: Sequence[PresolveRow]
     lower: Exact
     upper: Exact
     integral: bool
 
     def postsolve(self, values: Values) -> Values:
-        chosen = 0
+        chosen = values[self.variable] = 0
         for row in self.rows:
-            others = {i: a for i, a in row.linear.items() if i != self.variable}
-            rest = Formula(0, others, row.products).at(values)
+            rest = row.terms.at(values)
             low, high = between(row.low - rest, row.high - rest, row.linear[self.variable])
             chosen = min(max(chosen, ceil(low) if self.integral else low), floor(high) if self.integral else high)
         values[self.variable] = min(max(chosen, self.lower), self.upper)
@@ -46,7 +45,7 @@ def apply(model: ExactModel) -> None:
             continue
         direction = model.objective.direction(model.objective.cost(i))
         if not direction and not model.uses[i]:
-            _fix(model, i, model.lower[i] if model.two_valued[i] else min(max(0, model.lower[i]), model.upper[i]))
+            _fix(model, i, model.nearest(i, 0))
         elif not direction or direction in free:
             end = model.upper[i] if (direction or free[0]) > 0 else model.lower[i]
             if is_finite(end) and (direction or abs(end) <= _FAR):
@@ -81,5 +80,5 @@ def _drop_with_rows(model: ExactModel, i: int) -> None:
     for row in rows:
         model.drop_row(row)
     model.objective.clear(i)
-    model.remove(i, FeasibleValue(i, rows, model.lower[i], model.upper[i], model.integral[i]))
+    model.remove(i, FeasibleValue(i, rows, *model.ends(i), model.integral[i]))
     model.findings.of_variable("variables that can always meet their constraints", i)

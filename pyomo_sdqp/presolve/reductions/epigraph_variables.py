@@ -25,11 +25,8 @@ def apply(model: ExactModel) -> None:
 
 
 def _eliminate(model: ExactModel, row: PresolveRow, i: int) -> bool:
-    if (
-        len(model.uses[i]) > 1
-        or model.objective.degree(i)
-        or not (can_solve_for(model, row, i) and model.is_removable(i))
-    ):
+    is_lone = len(model.uses[i]) == 1 and not model.objective.degree(i)
+    if not (is_lone and can_solve_for(model, row, i) and model.is_removable(i)):
         return False
     direction = model.objective.direction(model.objective.cost(i))
     side = row.high if direction * row.linear[i] > 0 else row.low

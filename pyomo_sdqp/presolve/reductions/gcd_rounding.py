@@ -12,7 +12,7 @@ from ...runtime.components import component
 from ...tolerances import ROW_SHARE
 from ..activity import ABOVE_ROUNDING, ADMITTED_SHARE, term_ranges
 from ..exact_model import ExactModel, PresolveRow
-from ..numbers import INF, is_finite, is_whole, quotient
+from ..numbers import INF, is_finite, is_whole, quotient, scaled
 
 _LARGEST_DENOMINATOR = 10**6  # of a ratio of two coefficients: past this, any number is near some fraction
 _LARGEST_MULTIPLE = 10**12
@@ -48,9 +48,8 @@ def _grid(row: PresolveRow) -> _Grid | None:
         if abs(ratio * denominator) > _LARGEST_MULTIPLE:
             return None
         if not _is_near_whole(ratio * denominator):
-            denominator *= (
-                Fraction(ratio * denominator).limit_denominator(_LARGEST_DENOMINATOR // denominator).denominator
-            )
+            simple = Fraction(ratio * denominator).limit_denominator(_LARGEST_DENOMINATOR // denominator)
+            denominator *= simple.denominator
             if not _is_near_whole(ratio * denominator):
                 return None
     unit = quotient(least, denominator)
@@ -70,15 +69,11 @@ def _rescale(model: ExactModel, row: PresolveRow, grid: _Grid) -> None:
     if low > high:
         raise model.findings.contradiction(model.reason_with_bounds(row), "whole point")
     first = row.linear[min(row.linear)] if row.linear else row.products[min(row.products)]
-    if first < 0:
-        low, high = -high, -low
     sign = 1 if first > 0 else -1
+    low, high = scaled(low, high, sign)
     row.has_continuous = False
-    if (
-        sign * grid.unit == 1
-        and (low, high) == (row.low, row.high)
-        and not (row.decimal or row.side_error or grid.error)
-    ):
+    is_rounded = row.decimal or row.side_error or grid.error
+    if sign * grid.unit == 1 and (low, high) == (row.low, row.high) and not is_rounded:
         return
     if grid.unit != 1 or high - low != row.high - row.low or row.decimal:
         model.findings.of_row("constraints scaled or rounded to whole numbers", row.source)
@@ -102,9 +97,8 @@ def _last_multiple(model: ExactModel, row: PresolveRow, grid: _Grid, side: Exact
     # At that multiple, Σ|terms| is at least the side.
     size = max(abs(float(side)) - row.side_error, 0.0) + row.offset_size
     room = (accepted - grid.error) * size / ABOVE_ROUNDING
-    last = (
-        side + Fraction(row.side_error) + Fraction(room if row.rel_tol else min(room, row.user_tolerance))
-    ) // grid.unit
+    room = room if row.rel_tol else min(room, row.user_tolerance)
+    last = (side + Fraction(row.side_error) + Fraction(room)) // grid.unit
     promised = row.side_error
     if row.rel_tol or grid.error:
         promised += (row.rel_tol + grid.error) * (_most_abs_sum(model, row, grid, side) + row.offset_size)

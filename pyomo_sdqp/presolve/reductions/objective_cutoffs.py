@@ -10,7 +10,7 @@ from ...rows import Exact
 from ...runtime.components import component
 from ..exact_model import ExactModel, PresolveRow
 from ..numbers import is_finite, quotient
-from ..terms import Formula, Values, ordered
+from ..terms import Values, ordered
 
 # Tried in turn: each variable's value is the nearest to this.
 _TRIALS = (0, -1, 1)
@@ -30,7 +30,7 @@ class KnownPoint:
 
 
 def _meets(row: PresolveRow, values: Values) -> bool:
-    return bool(row.low <= Formula(0, row.linear, row.products).at(values) <= row.high)
+    return bool(row.low <= row.terms.at(values) <= row.high)
 
 
 @component("presolver", "objective_cutoffs", priority=160)
@@ -48,7 +48,7 @@ def _known_point(model: ExactModel, cutoff: PresolveRow) -> dict[int, Exact] | N
     """A feasible point among a few simple ones, or None."""
     for trial, climbs in product(_TRIALS, (False, True)):
         model.spend(model.size + len(model.rows))
-        point = {i: _nearest(model, i, trial) for i in range(model.size) if i not in model.removed}
+        point = {i: model.nearest(i, trial) for i in range(model.size) if i not in model.removed}
         if climbs:
             _climb(model, cutoff, point)
         if all(model.spend(row.length) and _meets(row, point) for row in model.live_rows()):
@@ -67,12 +67,6 @@ def _climb(model: ExactModel, cutoff: PresolveRow, point: dict[int, Exact]) -> N
         end = model.upper[i] if sign * slope > 0 else model.lower[i]
         if slope and is_finite(end):
             point[i] = end
-
-
-def _nearest(model: ExactModel, i: int, value: int) -> Exact:
-    if model.two_valued[i]:
-        return model.upper[i] if value > 0 else model.lower[i]
-    return min(max(value, model.lower[i]), model.upper[i])
 
 
 def _is_cutoff(model: ExactModel, row: PresolveRow) -> bool:

@@ -12,11 +12,16 @@ _RESOLUTION = 2.0**30  # ratios are compared this coarsely, and then exactly
 @component("presolver", "parallel_rows", priority=140)
 def apply(model: ExactModel) -> None:
     for row in model.changed_rows(apply, normalised=True):
-        if not row.length or row.side_error or (row.rel_tol and row.offset_size):
+        if not row.length or not _may_merge(row):
             continue
         earlier = model.rows[model.row_by_shape.setdefault(shape := _shape(row), row.number)]
         if earlier is not row and not (earlier.alive and _merge(model, earlier, row)):
             model.row_by_shape[shape] = row.number
+
+
+def _may_merge(row: PresolveRow) -> bool:
+    """Not if its tolerance has a constant part, which a merged row would lose."""
+    return not (row.side_error or (row.rel_tol and row.offset_size))
 
 
 def _shape(row: PresolveRow) -> int:
@@ -32,12 +37,7 @@ def _shape(row: PresolveRow) -> int:
 def _merge(model: ExactModel, kept: PresolveRow, row: PresolveRow) -> bool:
     if kept.linear.keys() != row.linear.keys() or kept.products.keys() != row.products.keys():
         return False
-    if (
-        kept.rel_tol != row.rel_tol
-        or kept.side_error
-        or (kept.rel_tol and kept.offset_size)
-        or kept.is_sign != row.is_sign
-    ):
+    if kept.rel_tol != row.rel_tol or kept.is_sign != row.is_sign or not _may_merge(kept):
         return False
     both = [(a, kept.linear[i]) for i, a in row.linear.items()]
     both += [(w, kept.products[pair]) for pair, w in row.products.items()]

@@ -5,14 +5,12 @@ from fractions import Fraction
 from ...rows import Exact
 from ...runtime.arrays import EPS
 from ...runtime.components import component
-from ...runtime.exact import round_up
 from ..activity import INFEASIBLE_SHARE, admits
 from ..exact_model import ExactModel, PresolveRow
-from ..numbers import INF, between, ceil, exact, floor, is_finite, quotient, root_between, round_down
+from ..numbers import INF, any_beyond, between, ceil, floor, is_finite, quotient, root_between, rounded_outward
 
 _LARGEST_BOUND = 10**100  # its square, times a coefficient, must be a float
 _CANCELLING = 100  # constants this much larger than the side that they left
-_FINDING = "constraints on one variable"
 
 
 @component("presolver", "singleton_rows", priority=40)
@@ -30,12 +28,12 @@ def apply(model: ExactModel) -> None:
         else:
             used = not row.rel_tol and _use_line(model, row, i)
         if used:
-            model.findings.of_row(_FINDING, row.source)
+            model.findings.of_row("constraints on one variable", row.source)
             model.drop_row(row)
 
 
 def _test_ends(model: ExactModel, row: PresolveRow, i: int) -> bool:
-    ends = [end for end in (model.lower[i], model.upper[i]) if admits(row, {i: end})]
+    ends = [end for end in model.ends(i) if admits(row, {i: end})]
     return bool(ends) and model.narrow(i, ends[0], ends[-1], row.reason)
 
 
@@ -45,16 +43,12 @@ def _use_line(model: ExactModel, row: PresolveRow, i: int) -> bool:
         # A bound would forget how the side was rounded.
         side_error += Fraction(min(EPS * row.offset_size, row.user_tolerance))
     low, high = between(row.low - side_error, row.high + side_error, row.linear[i])
-    if _are_huge(low, high):
+    if any_beyond(_LARGEST_BOUND, low, high):
         return False
     if model.narrow(i, low, high, row.reason):
         return True
     nearest = model.upper[i] if low > model.upper[i] else model.lower[i]
     return not model.integral[i] and admits(row, {i: nearest}) and model.narrow(i, nearest, nearest, row.reason)
-
-
-def _are_huge(*ends: Exact) -> bool:
-    return any(is_finite(end) and abs(end) > _LARGEST_BOUND for end in ends)
 
 
 def _use_parabola(model: ExactModel, row: PresolveRow, i: int) -> bool:
@@ -66,7 +60,7 @@ def _use_parabola(model: ExactModel, row: PresolveRow, i: int) -> bool:
         if -outer > INFEASIBLE_SHARE * (middle**2 + row.offset_size / abs(a)) or not row.has_continuous:
             raise model.findings.contradiction(row.reason)
         return False
-    if _are_huge(middle, outer):
+    if any_beyond(_LARGEST_BOUND, middle, outer):
         return False
     if inner == outer:
         return _keep_roots(model, row, i, middle, outer)
@@ -77,13 +71,13 @@ def _use_parabola(model: ExactModel, row: PresolveRow, i: int) -> bool:
     if inner > 0 and not _leave_hole(model, row, i, middle, root_between(inner)[0]):
         return False
     # An outward root may have let an integer in.
-    ends = [end for end in (model.lower[i], model.upper[i]) if is_finite(end)]
+    ends = [end for end in model.ends(i) if is_finite(end)]
     return not model.integral[i] or all(admits(row, {i: end}) for end in ends)
 
 
 def _narrow(model: ExactModel, row: PresolveRow, i: int, low: Exact, high: Exact) -> bool:
     if not model.integral[i] and low != high:
-        low, high = exact(round_down(low)), exact(round_up(high))
+        low, high = rounded_outward(low, high)
     return model.narrow(i, low, high, model.reason_with_bounds(row))
 
 

@@ -88,9 +88,8 @@ def _of_curvature(model: Model, known: Array, with_objective: bool) -> tuple[Arr
         return nothing
     slopes = _slopes(curved)
     x = np.where(model.lower == model.upper, model.lower, known)
-    x[free] = lsqr(
-        slopes.matrix[:, free], -(slopes.matrix @ x + slopes.constant), atol=EPS, btol=EPS, iter_lim=_FIT_STEPS
-    )[0]
+    at_x = slopes.matrix @ x + slopes.constant
+    x[free] = lsqr(slopes.matrix[:, free], -at_x, atol=EPS, btol=EPS, iter_lim=_FIT_STEPS)[0]
     x = np.clip(x, model.lower, model.upper)
     radius = _radius(curved, slopes, x)
     if with_objective:
@@ -122,9 +121,8 @@ def _radius(rows: RowSystem, slopes: _Slopes, x: Array) -> Array:
     steepness = np.abs(slopes.matrix @ x + slopes.constant) - _FIT_NOISE * (abs(slopes.matrix) @ np.abs(x))
     spread = _largest(slopes.variable, np.maximum(steepness, 0) / 2, n)
     activity = rows.at(x)
-    room = np.minimum(np.abs(rows.low - activity), np.abs(rows.high - activity)) - _VALUE_NOISE * rows.abs_sum(
-        np.abs(x)
-    )
+    noise = _VALUE_NOISE * rows.abs_sum(np.abs(x))
+    room = np.minimum(np.abs(rows.low - activity), np.abs(rows.high - activity)) - noise
     to_side = np.sqrt(np.maximum(room, 0) / _largest(rows.row, rows.weight, len(rows)))
     nearest = np.full(n, np.inf)
     np.minimum.at(nearest, slopes.variable, to_side[slopes.owner])

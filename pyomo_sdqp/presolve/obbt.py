@@ -26,7 +26,7 @@ from ..verify.level_set import (
 )
 from .obbt_curvature import product_multipliers
 
-WIDE = 1e6
+_WIDE = 1e6
 _PASSES = 4
 _MOST_LIFTED_TERMS = 2000  # of a nonconvex objective whose level set enters each LP
 _NEEDED_WORK = 2e10  # rough nanoseconds, while some bound is infinite
@@ -77,9 +77,8 @@ class _Obbt:
             self._use_rows(self._current(), tighten=False)
             for level in self._level_sets():
                 self._use_level_set(level)
-            with_level = self._with_level_row()
-            self._use_rows(with_level or self._current(), tighten=True)
-            if not any(wide.any() for wide in self._wide_sides().values()):
+            self._use_rows(self._with_level_row() or self._current(), tighten=True)
+            if not self._wide().any():
                 break
             narrowed = self.upper - self.lower < _PROGRESS * width
             if np.isinf([self.lower, self.upper]).sum() == infinite and not narrowed.any():
@@ -87,8 +86,11 @@ class _Obbt:
         return ObbtResult(self.lower, self.upper, self.empty_rows)
 
     def _wide_sides(self) -> dict[int, Array]:
-        is_wide = self.upper - self.lower >= WIDE
-        return {1: is_wide & (self.upper >= WIDE), -1: is_wide & (self.lower <= -WIDE)}
+        is_wide = self.upper - self.lower >= _WIDE
+        return {1: is_wide & (self.upper >= _WIDE), -1: is_wide & (self.lower <= -_WIDE)}
+
+    def _wide(self) -> Array:
+        return np.logical_or(*self._wide_sides().values())
 
     def _is_over(self, limit: float = _NEEDED_WORK) -> bool:
         return self.empty_rows is not None or self.work > limit or self.clock.expired
@@ -115,7 +117,7 @@ class _Obbt:
             yield LevelSet(model.objective, model.coefficient_error, self.level, is_objective=True)
         for r in np.flatnonzero(rows.is_quadratic & ~rows.is_sign).tolist():
             own = slice(rows.product_starts[r], rows.product_starts[r + 1])
-            wide = np.logical_or(*self._wide_sides().values())
+            wide = self._wide()
             if self._is_over() or not wide.any():
                 return
             if (wide[rows.left[own]] & (rows.left[own] == rows.right[own])).any():
@@ -131,9 +133,9 @@ class _Obbt:
             found = bounder.bound(self.lower, self.upper, math.nextafter(level.least, -math.inf), self.clock)
             self.work += found.work
             self._narrow(found.lower, found.upper)
-        for threshold in (WIDE, math.inf):
-            wide = np.logical_or(*self._wide_sides().values())
-            if wide.any() and (threshold == WIDE or np.isfinite(self.upper - self.lower)[wide].any()):
+        for threshold in (_WIDE, math.inf):
+            wide = self._wide()
+            if wide.any() and (threshold == _WIDE or np.isfinite(self.upper - self.lower)[wide].any()):
                 self._narrow(*curved_box(self._current(), level, threshold, self.best, product_multipliers, self.clock))
 
     def _with_level_row(self) -> Model | None:
@@ -157,22 +159,18 @@ class _Obbt:
         wide = self._wide_sides()
         signs = (wide[1] * 1.0 - wide[-1]) * used
         if np.count_nonzero(signs) > 1:
-            self._use_sum(bounder, signs / bounder.units)
+            costs = signs / bounder.units
+            if math.isfinite(most := self._maximum(bounder, costs, None)[0]):
+                self._narrow(*box_from_sum(costs, most, self.lower, self.upper))
         warm = None
-        start = self.work
         for needed in (True, False) if tighten else ():
+            most_work = _NEEDED_WORK if needed else self.work + _OPTIONAL_WORK
             for j in np.flatnonzero(used & (self.open[1] | self.open[-1])).tolist():
                 for sign in (1, -1):
-                    if self._is_over(_NEEDED_WORK if needed else start + _OPTIONAL_WORK):
+                    if self._is_over(most_work):
                         break
                     if self.open[sign][j] and bool(wide[sign][j]) == needed:
                         warm = self._use_side(bounder, j, sign, needed, warm)
-            start = self.work
-
-    def _use_sum(self, bounder: ConvexBounder, costs: Array) -> None:
-        most = self._maximum(bounder, costs, None)[0]
-        if math.isfinite(most):
-            self._narrow(*box_from_sum(costs, most, self.lower, self.upper))
 
     def _use_side(self, bounder: ConvexBounder, j: int, sign: int, needed: bool, warm: object) -> object:
         if needed and not self._wide_sides()[sign][j] and self.work > _OPTIONAL_WORK:
@@ -189,8 +187,7 @@ class _Obbt:
         self.work += found.work
         if found.value == -math.inf and self.best is None:
             # Derived bounds may have taken part, and with them any row.
-            is_given_box = (self.lower == self.model.lower).all() and (self.upper == self.model.upper).all()
             derived = (self.lower != self.model.lower) | (self.upper != self.model.upper)
             helping = np.flatnonzero(self.model.rows.uses(derived))
-            self.empty_rows = found.rows if is_given_box else np.union1d(found.rows, helping)
+            self.empty_rows = np.union1d(found.rows, helping) if derived.any() else found.rows
         return found.value, found.warm

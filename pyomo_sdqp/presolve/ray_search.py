@@ -17,7 +17,7 @@ from ..model.model import Model
 from ..relaxations.convex.linear_part import equilibrated, linear_part
 from ..relaxations.convex.relaxation import ConvexBounder
 from ..rows import ExactRow
-from ..runtime.arrays import Array, Sparse, absolute, compressed, diagonal_matrix
+from ..runtime.arrays import Array, Sparse, absolute, compressed, diagonal_matrix, row_sums
 from ..runtime.clock import Clock
 from ..runtime.spectrum import spectrum
 from ..verify.exact_solve import Budget
@@ -114,17 +114,15 @@ class _RaySearch:
         curved = np.unique(rows.row[self.moving[rows.left] & self.moving[rows.right]])[:_MOST_FLAT_ROWS]
         for straightened in (curved, curved[:0]) if len(curved) else (curved,):
             flat = [self.verifier.rows[r] for r in straightened.tolist()]
-            matrices = [
-                (matrix := rows.matrix(r))[np.flatnonzero(np.diff(matrix.indptr) * self.moving)] for r in straightened
-            ]
+            matrices = [q[np.flatnonzero(np.diff(q.indptr) * self.moving)] for q in map(rows.matrix, straightened)]
             left_out = np.isin(np.arange(len(rows)), curved) & (not len(straightened))
             for x in self.starts:
                 gradient = model.objective.c + 2 * (model.objective.q @ x)
                 if self._has_no_flat_slope(x, gradient):
                     continue
                 flat_cone = self._cone(x, [*matrices, model.objective.q[np.flatnonzero(self.moving)]], left_out)
-                yield self._inner(flat_cone, gradient * self.units), [*flat, self.verifier.objective_products]
-                yield self._furthest(flat_cone, gradient * self.units), [*flat, self.verifier.objective_products]
+                for find in (self._inner, self._furthest):
+                    yield find(flat_cone, gradient * self.units), [*flat, self.verifier.objective_products]
             if not self.starts or not (model.objective.q.nnz or len(curved)):
                 continue
             cone = self._cone(self.starts[0], matrices, left_out)
@@ -141,7 +139,7 @@ class _RaySearch:
     @cached_property
     def _null_space(self) -> Array | None:
         """Rows that span Q's null space on the moving variables that it holds, if floats see Q concave there."""
-        curved = np.flatnonzero(absolute(self.q) @ np.ones(self.model.size))
+        curved = np.flatnonzero(row_sums(absolute(self.q)))
         depth = -self.q.diagonal()[curved]
         if not (0 < len(curved) <= _LARGEST_DENSE_ORDER and (depth > 0).all()):
             return None
@@ -185,18 +183,14 @@ class _RaySearch:
 
     def _inner(self, cone: LinearProgram, cost: Array) -> Array:
         """An improving direction that is strictly inside every inequality, and so needs no elimination in fractions."""
-        lower, upper = (
-            np.where(self.moving & (end == 0), sign * _MARGIN, end) for sign, end in ((1, cone.lower), (-1, cone.upper))
-        )
-        low, high = (
-            np.where(np.isinf(cone.high), cone.low + _MARGIN, cone.low),
-            np.where(np.isinf(cone.low), cone.high - _MARGIN, cone.high),
-        )
+        if len(cone.rows.data) < _MANY_ENTRIES:
+            return np.zeros(len(cost))
+        lower = np.where(self.moving & (cone.lower == 0), _MARGIN, cone.lower)
+        upper = np.where(self.moving & (cone.upper == 0), -_MARGIN, cone.upper)
         has_terms = np.diff(cone.rows.starts) > 0
-        inner = cone._replace(
-            lower=lower, upper=upper, low=np.where(has_terms, low, cone.low), high=np.where(has_terms, high, cone.high)
-        )
-        d = self._furthest(inner, cost) if len(cone.rows.data) >= _MANY_ENTRIES else np.zeros(len(cost))
+        low = np.where(has_terms & np.isinf(cone.high), cone.low + _MARGIN, cone.low)
+        high = np.where(has_terms & np.isinf(cone.low), cone.high - _MARGIN, cone.high)
+        d = self._furthest(cone._replace(lower=lower, upper=upper, low=low, high=high), cost)
         return d if d @ cost > 0 else np.zeros(len(cost))
 
     def _first_directions(self, cone: LinearProgram) -> Iterator[Array]:
@@ -206,7 +200,7 @@ class _RaySearch:
         if (top := self._steepest(cone, None)) is not None:
             yield from (top, -top)
         yield from (np.ones(size), -np.ones(size))
-        promise = self.q.diagonal() + _ACTIVE * (absolute(self.model.objective.q) @ np.ones(size))
+        promise = self.q.diagonal() + _ACTIVE * row_sums(self.model.sizes.q)
         for j in np.argsort(np.where(self.moving, -promise, np.inf), kind="stable")[:_COORDINATE_STARTS].tolist():
             for sign, allowed in ((1, self.verifier.may_rise), (-1, self.verifier.may_fall)):
                 if allowed[j]:
@@ -228,9 +222,8 @@ class _RaySearch:
             vertex = self._furthest(cone, self.q @ d - quotient * d)
             pair = np.array([d / np.abs(d).max(), vertex])
             weights = np.linspace([1.0, 0.0], [0.0, 1.0], 65)
-            heights, lengths = (
-                ((weights @ m) * weights).sum(axis=1) for m in (pair @ (self.q @ pair.T), pair @ pair.T)
-            )
+            heights = ((weights @ (pair @ (self.q @ pair.T))) * weights).sum(axis=1)
+            lengths = ((weights @ (pair @ pair.T)) * weights).sum(axis=1)
             k = int(np.argmax(np.where(lengths > _ACTIVE, heights / lengths, -np.inf)))
             if not k:
                 return

@@ -42,6 +42,5 @@ def _add_factors(model: Model) -> Model | None:
         return None
     unbounded = np.full(len(definitions), np.inf)
     _add_factors.count(changes=len(definitions))
-    return extended(
-        model, -unbounded, unbounded, False, RowSystem.of(model.size + len(definitions), every + definitions)
-    )
+    rows = RowSystem.of(model.size + len(definitions), every + definitions)
+    return extended(model, -unbounded, unbounded, False, rows)

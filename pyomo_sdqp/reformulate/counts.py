@@ -7,11 +7,10 @@ another, and branching on their number ends it.
 from dataclasses import replace
 
 import numpy as np
-import scipy.sparse as sp
 
 from ..model.model import Model
 from ..presolve.presolver import if_enabled
-from ..rows import RowSystem
+from ..rows import ExactRow, RowSystem
 from ..runtime.arrays import Array
 from ..runtime.components import component
 from .extension import extended, widened
@@ -31,15 +30,11 @@ def _add_counts(model: Model) -> Model | None:
     if not 0 < len(groups) <= _MOST_COUNTS or model.convex is not None:
         return None
     size = model.size + len(groups)
-    a = sp.lil_array((len(groups), size))
-    for k, items in enumerate(groups):
-        a[k, items] = 1
-        a[k, model.size + k] = -1
-    zeros = np.zeros(len(groups))
+    sums = [dict.fromkeys(items.tolist(), 1) | {new: -1} for new, items in enumerate(groups, model.size)]
     own = replace(model.rows, a=widened(model.rows.a, len(model.rows), size))
-    rows = RowSystem.stacked([own, RowSystem.linear(a.tocsr(), zeros, zeros)])
+    rows = RowSystem.stacked([own, RowSystem.of(size, [ExactRow(terms, {}, 0, 0) for terms in sums])])
     _add_counts.count(changes=len(groups))
-    return extended(model, zeros, np.array([len(items) for items in groups]), True, rows)
+    return extended(model, np.zeros(len(groups)), np.array([len(items) for items in groups]), True, rows)
 
 
 def knapsack_items(model: Model) -> list[Array]:

@@ -64,9 +64,8 @@ def _best_breakpoints(
     rows = sp.csr_array((lp.rows.data, lp.rows.indices, lp.rows.starts), shape=(len(lp.low), n + count))
     lines = sp.vstack([rows, variables[:n]], format="csr")
     low, high = np.append(lp.low, lp.lower), np.append(lp.high, lp.upper)
-    equal, below, above = map(
-        np.flatnonzero, (low == high, (low < high) & (high < np.inf), (low < high) & (low > -np.inf))
-    )
+    equal = np.flatnonzero(low == high)
+    below, above = (np.flatnonzero((low < high) & np.isfinite(side)) for side in (high, low))
     t, z, x = variables[n:], variables[binaries], variables[switched]
     in_cones = sp.vstack([t + z, t - z, 2 * x], format="csr")[np.arange(3 * count).reshape(3, -1).T.ravel()]
     matrix = sp.vstack([lines[equal], lines[below], -lines[above], -in_cones], format="csc")

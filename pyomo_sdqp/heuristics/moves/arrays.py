@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...model.model import Model
-from ...rows import RowNotes, RowSystem
+from ...rows import RowSystem
 from ...runtime.arrays import Array, Sparse, diagonal_matrix, entry_rows, off_diagonal, row_sums, with_data
 from ...tolerances import ROW_SHARE
 
@@ -143,9 +143,8 @@ def search_arrays(model: Model, tangent_points: Sequence[Array] = ()) -> SearchA
 
 def rows_on_squares(a: Sparse, low: Array, high: Array) -> RowSystem:
     """low ≤ a·x² ≤ high."""
-    squared = _indices(a.indices)
-    notes = replace(RowNotes.none(len(high)), decimal=np.ones(len(high), bool))
-    return RowSystem(sp.csr_array(a.shape), low, high, _indices(entry_rows(a)), squared, squared, a.data, notes)
+    decimal = np.ones(len(high), bool)
+    return RowSystem.of_products(a.shape[1], low, high, entry_rows(a), a.indices, a.indices, a.data, decimal=decimal)
 
 
 def _indices(values: Array) -> Array:

@@ -45,7 +45,9 @@ def reconsidered(problem: Problem, proof: InfeasibleError, context: SolveContext
         near = solve(any_point, replace(context, progress=Progress(clock=context.clock)))
     except InfeasibleError:
         raise proof from None
-    is_whole = model.rows.has_whole_data.all() and all(map(_is_whole, (model.lower, model.upper)))
+    is_whole = model.rows.has_whole_data.all() and all(
+        (np.rint(ends) == ends).all() for ends in (model.lower, model.upper)
+    )
     if near.x is None:
         if is_whole or proof.beyond_rounding:
             raise proof
@@ -118,15 +120,11 @@ def _caps(model: Model) -> Array:
     return np.where(rows.is_sign, 0.0, np.where(may_be_shifted, PROMISED_ROW_SHARE * _BIG_M * weights, np.inf))
 
 
-def _is_whole(ends: Array) -> bool:
-    return bool((np.rint(ends) == ends).all())
-
-
 def _miss(model: Model, x: Array) -> float:
     rows = model.rows
-    activity = rows.at(x)
-    close = np.flatnonzero(np.maximum(rows.low - activity, activity - rows.high) + model.margins(np.abs(x)) > 0)
-    worst = close[np.argsort(np.minimum(activity - rows.low, rows.high - activity)[close])[:100]]
+    misses = rows.misses(x)
+    close = np.flatnonzero(misses + model.margins(np.abs(x)) > 0)
+    worst = close[np.argsort(-misses[close])[:100]]
     return float(max([0, *(model.exact_miss(r, x) for r in worst.tolist())]))
 
 

@@ -48,8 +48,7 @@ def audited_bound(problem: Problem, x: Array | None, objective: float | None, bo
 def _largest_miss(model: "Model", x: Array) -> float:
     """The largest violation of a row with continuous variables, over its least coefficient. No bound covers those."""
     rows = model.rows
-    activity = rows.at(x)
-    miss = np.maximum(rows.low - activity, activity - rows.high) + EPS * model.continuous_abs_sum(np.abs(x))
+    miss = rows.misses(x) + EPS * model.continuous_abs_sum(np.abs(x))
     least = model.continuous_coefficients(np.ones(model.size))[0]
     shares = np.divide(miss, least, out=np.zeros(len(rows)), where=(least > 0) & ~rows.is_sign)
     return float(shares.max(initial=0.0 if model.convex is None else OWN_ROW_SHARE))
@@ -61,10 +60,9 @@ def _has_exact_neighbour(model: "Model", x: Array) -> bool:
     By iterative refinement (Gleixner, Steffy and Wolter): each LP removes most of the violation, measured in fractions.
     """
     rows = model.rows
-    activity = rows.at(x)
     least = model.continuous_coefficients(np.ones(model.size))[0]
     reach = _NEARBY * (least + model.continuous_abs_sum(np.abs(x))) + model.margins(np.abs(x))
-    near = np.flatnonzero((np.minimum(activity - rows.low, rows.high - activity) <= reach) & (least > 0))
+    near = np.flatnonzero((-rows.misses(x) <= reach) & (least > 0))
     slopes = compressed(sp.csr_array(rows.jacobian(x)[near] / least[near, None]))
     exact_rows = [rows.exact_row(r) for r in near.tolist()]
     box = (model.lower, model.upper)

@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import scipy.sparse as sp
 
-from .runtime.arrays import Array, Sparse, absolute, entry_rows, symmetric
+from .runtime.arrays import Array, Sparse, absolute, entry_rows, finite_part, symmetric
 from .runtime.exact import Rounded, fraction
 
 Exact: TypeAlias = Any  # an int, a Fraction, or a float that stands for itself; only a side may be infinite
@@ -204,6 +204,12 @@ class RowSystem:
         lone = (np.diff(self.product_starts) == 1) & (np.diff(self.a.indptr) == 0) & (self.notes.side_error == 0)
         return np.asarray(lone & ((self.low == 0) | np.isinf(self.low)) & ((self.high == 0) | np.isinf(self.high)))
 
+    def sign_pairs(self, marked: Array) -> Array:
+        """The marked rows, which must be signs, as lines (i, j, s, row) for s·xᵢxⱼ ≥ 0. An equality gives two."""
+        lines = np.column_stack([self.left, self.right, np.sign(self.weight), self.row])
+        pairs = lines[marked[self.row]].astype(np.int64)
+        return np.concatenate([pairs[self.low[marked] == 0], pairs[self.high[marked] == 0] * [1, 1, -1, 1]])
+
     @cached_property
     def sizes(self) -> Sparse:
         return absolute(self.a)
@@ -217,7 +223,7 @@ class RowSystem:
 
     @cached_property
     def side_sizes(self) -> Array:
-        return np.asarray(np.maximum(*(np.where(np.isinf(side), 0, np.abs(side)) for side in (self.low, self.high))))
+        return np.asarray(np.maximum(np.abs(finite_part(self.low)), np.abs(finite_part(self.high))))
 
     @cached_property
     def lengths(self) -> Array:
@@ -227,8 +233,7 @@ class RowSystem:
     def has_whole_data(self) -> Array:
         broken = self.per_row(self.a.data % 1 != 0, self.weight % 1 != 0) > 0
         broken |= self.notes.decimal | (self.notes.side_error > 0)
-        for side in (self.low, self.high):
-            broken |= np.where(np.isinf(side), 0, side) % 1 != 0
+        broken |= (finite_part(self.low) % 1 != 0) | (finite_part(self.high) % 1 != 0)
         broken[[r for (r, _), value in self.notes.unrounded.items() if value.denominator != 1]] = True
         return ~broken
 

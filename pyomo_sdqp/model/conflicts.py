@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..rows import linear_activity
-from ..runtime.arrays import Array, entry_rows, ragged
+from ..runtime.arrays import Array, entry_rows, finite_part, ragged
 from .model import Model
 
 _MOST_CONFLICTS = 2_000_000
@@ -12,7 +12,7 @@ _MOST_CONFLICTS = 2_000_000
 def find_conflicts(model: Model, lower: Array, upper: Array) -> Array:
     """An array with two literals a line. Literal 2i is xᵢ at its lower end, and 2i + 1 at its upper."""
     rows = model.rows
-    margins = model.margins(np.where(np.isinf([lower, upper]), 0.0, np.abs([lower, upper])).max(axis=0))
+    margins = model.margins(finite_part(np.abs([lower, upper])).max(axis=0))
     owner = entry_rows(rows.a)
     column = rows.a.indices
     rise = np.abs(rows.a.data) * np.where(model.two_valued, upper - lower, 0.0)[column]

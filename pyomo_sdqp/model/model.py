@@ -8,7 +8,7 @@ import numpy as np
 
 from ..objective import Quadratic, Written
 from ..rows import RowSystem
-from ..runtime.arrays import EPS, Array, entry_rows
+from ..runtime.arrays import EPS, Array, entry_rows, finite_part
 from ..tolerances import BIG_M_SHARE, OWN_ROW_SHARE, PROMISED_ROW_SHARE, ROW_ROUNDINGS, ROW_SHARE
 from .convex_rows import ConvexRows
 
@@ -60,7 +60,7 @@ class Model:
     @cached_property
     def whole_rows(self) -> Array:
         """Rows whose data and variables are all whole. They hold with no tolerance."""
-        at_whole_ends = self.two_valued & (_finite(self.lower) % 1 == 0) & (_finite(self.upper) % 1 == 0)
+        at_whole_ends = self.two_valued & (finite_part(self.lower) % 1 == 0) & (finite_part(self.upper) % 1 == 0)
         return np.asarray(self.rows.has_whole_data & ~self.rows.uses(~(self.integer | at_whole_ends)))
 
     @cached_property
@@ -95,10 +95,8 @@ class Model:
 
         Terms with an infinite reach get no tolerance.
         """
-        rows = self.rows
-        return np.asarray(
-            rows.notes.side_error + self.rel_tol * (rows.abs_sum(_finite(reach)) + rows.notes.offset_size)
-        )
+        notes = self.rows.notes
+        return np.asarray(notes.side_error + self.rel_tol * (self.rows.abs_sum(finite_part(reach)) + notes.offset_size))
 
     def margins(self, reach: Array) -> Array:
         """`covered_miss`, plus the rounding of a row's stored numbers and of a sum of its terms. For a finite reach."""
@@ -119,7 +117,7 @@ class Model:
         if not self.discrete_rows.all():
             discrete_part = np.where(self.discrete, x, 0.0)
             known = rows.at(discrete_part)
-            side = np.maximum(np.abs(_finite(rows.low - known)), np.abs(_finite(rows.high - known)))
+            side = np.maximum(np.abs(finite_part(rows.low - known)), np.abs(finite_part(rows.high - known)))
             # What a big M may have left by rounding.
             side -= (rows.lengths + 4) * EPS * rows.abs_sum(np.abs(discrete_part))
             least, largest = self.continuous_coefficients(np.where(self.discrete, reach, 1.0))
@@ -266,7 +264,3 @@ class Model:
         x = np.clip(np.where(self.integer, np.rint(x), x), self.lower, self.upper)
         nearer_end = np.where(x - self.lower > self.upper - x, self.upper, self.lower)
         return np.where(self.two_valued, nearer_end, x) + 0.0
-
-
-def _finite(values: Array) -> Array:
-    return np.where(np.isinf(values), 0.0, values)

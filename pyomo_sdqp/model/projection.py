@@ -108,6 +108,10 @@ def _newton(squares: SquareSet, u: Array, clock: Clock) -> Array | None:
 
 
 def _least_change(a: Any, residual: Array, weights: Array) -> Array:
+    """The step with the least Σ step²/weight for which a·step = −residual.
+
+    It is found by least squares, since the tight rows may be dependent, or contradict each other.
+    """
     if len(residual) > _MOST_FACTORED_ROWS and not isinstance(a, np.ndarray):
         return _least_change_by_iteration(a, residual, weights)
     gram = (a * weights) @ a.T

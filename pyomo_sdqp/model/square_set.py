@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..rows import linear_activity, no_rows
-from ..runtime.arrays import EPS, Array, Sparse, absolute, diagonal_matrix, entry_rows
+from ..runtime.arrays import EPS, Array, Sparse, absolute, entry_rows, with_data, without
 from ..runtime.exact import Rationals
 from .convex_rows import ConvexRows
 
@@ -95,8 +95,11 @@ class SquareSet:
         """Each row's largest coefficient brought near 1, by a power of two so that nothing is rounded."""
         if not len(self.b):
             return self
-        factor = 2.0 ** -np.frexp(absolute(self.a).max(axis=1).toarray().ravel())[1]
-        return replace(self, a=(diagonal_matrix(factor) @ self.a).tocsr(), b=factor * self.b, slack=factor * self.slack)
+        owners, largest = entry_rows(self.a), np.zeros(len(self.b))
+        np.maximum.at(largest, owners, np.abs(self.a.data))
+        factor = 2.0 ** -np.frexp(largest)[1]
+        a = with_data(self.a, factor[owners] * self.a.data)
+        return replace(self, a=without(a, a.data == 0), b=factor * self.b, slack=factor * self.slack)
 
     def can_bind(self, tolerance: Array) -> Array:
         """A mask of the linear rows that some point of the box misses by more than the tolerance."""

@@ -10,7 +10,7 @@ from ..backends.cvxpy import run_conic
 from ..backends.highs import LinearProgram, solve_lp
 from ..errors import ConicSolverError
 from ..rows import linear_activity
-from ..runtime.arrays import EPS, Array, absolute, compressed, entry_rows, without
+from ..runtime.arrays import EPS, Array, absolute, compressed, entry_rows, finite_part, without
 from ..runtime.clock import Clock
 from ..runtime.exact import Rationals, nearest_null_vector
 from ..tolerances import FARKAS_SHARE, ROW_ROUNDINGS
@@ -78,7 +78,7 @@ def implied_bounds(squares: SquareSet, passes: int = 8, clock: Clock | None = No
 
 def is_useful_floor(lo: Array, hi: Array) -> Array:
     """Where an implied lower bound on a square does more than make a thin ring."""
-    return lo > _USEFUL_FLOOR * np.where(np.isinf(hi), 0, hi)
+    return lo > _USEFUL_FLOOR * finite_part(hi)
 
 
 def box_support(weights: Array, lo: Array, hi: Array, trace: float = np.inf) -> float:

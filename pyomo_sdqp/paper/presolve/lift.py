@@ -15,7 +15,7 @@ from ...model.square_set import SquareSet
 from ...model.squares import implied_bounds, largest
 from ...presolve.presolver import if_enabled
 from ...problem import Objective, Problem, has_general_constraints
-from ...runtime.arrays import EPS, HUGE, Array, absolute, entry_rows, with_data
+from ...runtime.arrays import EPS, HUGE, Array, absolute, entry_rows, finite_part, with_data
 from ...runtime.clock import Clock
 from ...runtime.exact import squares_exactly
 from ...tolerances import ROW_SHARE
@@ -136,7 +136,7 @@ def lift_canonical(canonical: Canonical, clock: Clock) -> Lifted | None:
     entry_errors = None
     if coefficient_error is not None:
         entry_errors = coefficient_error.bordered() if anchored else coefficient_error.q
-        error += 0 if anchored else float(coefficient_error.c @ shift.finite_reach)
+        error += 0 if anchored else float(coefficient_error.c @ finite_part(reach))
     form = Form(
         with_data(q, sense * q.data),
         sense * objective.constant,
@@ -164,9 +164,7 @@ def _pairs_of(canonical: Canonical, on_squares: Array) -> tuple[Array, Array] | 
     others = ~(on_squares | canonical.holes | canonical.ties)
     if (others & ~(rows.is_sign & (rows.low <= 0) & (rows.high >= 0))).any():
         return None
-    own = others[rows.row]
-    products = np.column_stack([rows.left, rows.right, np.sign(rows.weight), rows.row])[own].astype(np.int64)
-    signs = np.concatenate([products[rows.low[others] == 0], products[rows.high[others] == 0] * [1, 1, -1, 1]])
+    signs = rows.sign_pairs(others)
     tied = np.flatnonzero(canonical.ties & (rows.lengths > 0))
     places = rows.a.indptr[tied, None] + np.arange(2)
     ties = np.column_stack([rows.a.indices[places], -np.sign(rows.a.data[places]).prod(axis=1), tied]).astype(np.int64)
@@ -230,7 +228,7 @@ def _side_errors(canonical: Canonical, lo: Array) -> Array:
         else:
             errors[r] += EPS * abs(float(number))
     for side in (rows.low, rows.high):
-        errors += _COEFFICIENT_ROUNDINGS * EPS * np.where(rounded & np.isfinite(side), np.abs(side), 0.0)
+        errors += _COEFFICIENT_ROUNDINGS * EPS * rounded * np.abs(finite_part(side))
     return errors
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from ...errors import RefusalError
 from ...objective import Quadratic, Written, error_model
 from ...problem import Objective, exact_objective, stored_objective, written_objective
-from ...runtime.arrays import EPS, Array, entry_rows, row_sums, with_data, without
+from ...runtime.arrays import EPS, Array, entry_rows, finite_part, row_sums, with_data, without
 from ...runtime.exact import Rationals, multiples_of, sums_are_exact
 from ...tolerances import SHIFT_ROUNDINGS
 
@@ -31,10 +31,6 @@ class Shift:
     def offset(self) -> Array:
         return self.ends[0] / 2 + self.ends[1] / 2
 
-    @property
-    def finite_reach(self) -> Array:
-        return np.where(np.isinf(self.reach), 0, self.reach)
-
     def exact_offset(self) -> Rationals:
         """Followed by a 1."""
         twice = Rationals.of(np.append(self.ends[0], 1)) + Rationals.of(np.append(self.ends[1], 1))
@@ -45,7 +41,7 @@ def shift_objective(problem: Objective, shift: Shift, bound_error: Array) -> tup
     """The objective in y, a bound on its error, and a coefficient error to add at |y| if some y has a wide range."""
     stored = stored_objective(problem)
     offset = shift.offset
-    reach = shift.finite_reach
+    reach = finite_part(shift.reach)
     written = written_objective(problem)
     sizes, roundings = error_model(stored, written)
     extent = np.abs(offset) + shift.scale * reach
@@ -78,7 +74,7 @@ def shift_objective(problem: Objective, shift: Shift, bound_error: Array) -> tup
 
 def _has_cancelled(objective: Quadratic, abs_sum: Quadratic, shift: Shift) -> bool:
     """Have many digits cancelled, over the whole box or in one coefficient of an unbounded variable?"""
-    reach = shift.finite_reach
+    reach = finite_part(shift.reach)
     unbounded = np.isinf(shift.reach)
     net = objective.absolute()
     if abs_sum.at(reach) > (_CANCELLATION if objective.q.nnz > _FEW_TERMS else 10) * net.at(reach):

@@ -50,6 +50,6 @@ def model_of(form: Form) -> Model:
 def _agreement_rows(pairs: Array, hi: Array) -> Rows:
     """For a and b of one sign in [−1, 1], a² + b² − ab ≤ 1: two large magnitudes must point the same way."""
     i, j, sign = pairs.T
-    coefficient = np.column_stack([1 / hi[i], 1 / hi[j], -sign / np.sqrt(hi[i] * hi[j])])
+    coefficient = np.column_stack([1 / hi[i], 1 / hi[j], -sign / (np.sqrt(hi[i]) * np.sqrt(hi[j]))])
     left, right = np.column_stack([i, j, i]), np.column_stack([i, j, j])
     return Rows.of(np.full(len(i), 3), left.ravel(), right.ravel(), coefficient.ravel(), 1.0)

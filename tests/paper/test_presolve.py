@@ -1,11 +1,15 @@
 import cvxpy as cp
 import numpy as np
 import pytest
+import scipy.sparse as sp
 from support import all_values, on_spins, reduced, symmetric
 
 from pyomo_sdqp import Problem, UnsupportedModelError, qubo, solve
 from pyomo_sdqp.model.projection import project
+from pyomo_sdqp.model.square_set import SquareSet
 from pyomo_sdqp.model.tape import Tape
+from pyomo_sdqp.paper.as_model import model_of
+from pyomo_sdqp.paper.form import Form
 from pyomo_sdqp.paper.lattice import find_lattice
 
 
@@ -95,3 +99,9 @@ def test_binaries_in_a_row_on_the_squares():
     result = solve(problem)
     assert result.status == "optimal" and result.objective == pytest.approx(all_values(problem)[:-1].max())
     assert all_values(problem)[-1] > result.bound
+
+
+def test_far_magnitudes_that_agree_in_sign_stay_in_the_model():
+    squares = SquareSet.box(np.zeros(2), np.full(2, 1e180))
+    model = model_of(Form(sp.csr_array(np.eye(2)), 0.0, squares, np.array([[0, 1, 1]])))
+    assert model.covers(np.full(2, 0.9e90))

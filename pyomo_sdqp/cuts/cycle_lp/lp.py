@@ -31,10 +31,6 @@ class CycleLp:
     pool: CyclePool
     x: Array
 
-    @classmethod
-    def without_cycles(cls, graph: Graph) -> "CycleLp":
-        return cls(graph, CyclePool(), np.sign(graph.weights))
-
     @cached_property
     def softness(self) -> Array:
         return softness_of(self.graph.weights)

@@ -1,11 +1,10 @@
 """Tangents of the constraints that are convex in the squares: an outer approximation. A cut a·x² ≤ b is (a, b)."""
 
 import numpy as np
-import scipy.sparse as sp
 
 from ..model.convex_rows import ConvexRows
 from ..model.model import Model
-from ..rows import RowNotes, RowSystem
+from ..rows import RowSystem
 from ..runtime.arrays import EPS, Array
 from ..tolerances import ROW_ROUNDINGS
 from ..verify.lifted.lifting import Lifting
@@ -31,8 +30,7 @@ class TangentCuts(Separator):
         a, b, node = cuts[:, :-1], cuts[:, -1], self.node
         count = len(b)
         row, i = np.nonzero(a)
-        notes = RowNotes.none(count)
-        system = RowSystem(sp.csr_array(a.shape), np.full(count, -np.inf), b, row, i, i, a[row, i], notes)
+        system = RowSystem.of_products(a.shape[1], np.full(count, -np.inf), b, row, i, i, a[row, i])
         margins = (a.shape[1] + ROW_ROUNDINGS) * EPS * (system.abs_sum(node.reach) + np.abs(b))
         keyed = node.recentred(system, margins, np.arange(count))
         return keyed.rows, np.isin(np.arange(count), keyed.keys // 2)

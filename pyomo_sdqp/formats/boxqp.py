@@ -4,7 +4,7 @@ import numpy as np
 
 from ..builders import boxqp
 from ..problem import Problem
-from .numbers import check_header, data_start, parse_counts, parse_ragged, plain_lines
+from .numbers import data_start, parse_counts, parse_ragged, plain_lines
 from .text import Text
 
 
@@ -14,7 +14,7 @@ def read_boxqp(text: Text, sense: str | None) -> Problem:
     if len(header.split()) != 1:
         raise text.expected(start, "the number of variables alone")
     (n,) = parse_counts(text, start, header.split(), "variables")
-    check_header(text, start, n, n * (n + 1) // 2)
+    text.check_size(start, n, n * (n + 1) // 2)
     numbers, lengths = parse_ragged(text, start + 1, lines)
     odd = np.flatnonzero(lengths != n)
     if len(odd) and len(lines) == n + 1:

@@ -2,7 +2,6 @@
 
 import re
 from itertools import pairwise
-from typing import NamedTuple
 
 from ..errors import FormatError, listing
 from .entries import NO_WEIGHT, Weight
@@ -10,35 +9,12 @@ from .numbers import is_loose_number, is_number
 from .text import Text
 
 _SOURCES = {
-    "source",
-    "src",
-    "from",
-    "tail",
-    "start",
-    "origin",
-    "node1",
-    "nodea",
-    "vertex1",
-    "id1",
-    "fromnodeid",
-    "u",
-    "i",
+    *("source", "src", "from", "tail", "start", "origin"),
+    *("node1", "nodea", "vertex1", "id1", "fromnodeid", "u", "i"),
 }
 _TARGETS = {
-    "target",
-    "dst",
-    "dest",
-    "destination",
-    "to",
-    "head",
-    "end",
-    "node2",
-    "nodeb",
-    "vertex2",
-    "id2",
-    "tonodeid",
-    "v",
-    "j",
+    *("target", "dst", "dest", "destination", "to", "head", "end"),
+    *("node2", "nodeb", "vertex2", "id2", "tonodeid", "v", "j"),
 }
 _WEIGHTS = {"weight", "weights", "w", "value", "cost", "capacity"}
 _SAVED_INDEX = re.compile(r"|index|level0|unnamed\d+")  # pandas' own names
@@ -49,15 +25,8 @@ _CHOICE = f"weight= (--weight) names the weights' column, and {NO_WEIGHT} takes 
 Rows = list[list[str]]
 
 
-class ColumnLayout(NamedTuple):
-    """Where an edge list's data start, and which columns are used."""
-
-    first: int  # the position of the first edge
-    width: int
-    columns: list[int]  # source, target and perhaps weight
-
-
-def find_layout(text: Text, rows: Rows, weight: Weight, header: bool | None) -> ColumnLayout:
+def find_layout(text: Text, rows: Rows, weight: Weight, header: bool | None) -> tuple[int, int, list[int]]:
+    """The position of the first edge, the number of fields, and the columns of source, target and perhaps weight."""
     lengths = [len(row) for row in rows[:_SAMPLE]][::-1]
     width = max(lengths, key=lambda length: (lengths.count(length), length > 1))
     first = 0
@@ -88,7 +57,7 @@ def find_layout(text: Text, rows: Rows, weight: Weight, header: bool | None) -> 
     first += header
     if first:
         text.notes.append(f"line{'s' * (first > 1)} {', '.join(map(str, text.numbers[:first]))} taken as a header")
-    return ColumnLayout(first, width, columns)
+    return first, width, columns
 
 
 def names_the_ends(words: list[str]) -> bool:

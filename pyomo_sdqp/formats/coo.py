@@ -16,8 +16,9 @@ def stated_vartype(text: Text) -> tuple[int, str] | None:
     return next(((number, match[1].lower()) for number, match in matches if match), None)
 
 
-def read_coo(text: Text, sense: str | None, asked: str | None) -> Problem:
-    number, vartype = stated_vartype(text) or (text.numbers[0], asked or "")
+def read_coo(text: Text, sense: str | None, asked: str) -> Problem:
+    """`asked` is binary or spin, or empty to go by the file."""
+    number, vartype = stated_vartype(text) or (text.numbers[0], asked)
     if not vartype:
         cause = "no line `# vartype=` says what the variables are: give the format, coo-binary or coo-spin"
         raise text.error_on_line(number, cause)

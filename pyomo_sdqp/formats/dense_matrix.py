@@ -2,16 +2,17 @@
 
 import re
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from ..errors import FormatError
 from ..runtime.arrays import Array
 from .columns import is_numbering, names_the_ends
-from .entries import EntryList, matrix_entries
+from .entries import EntryList, as_matrix
 from .fields import find_separator, split_fields
 from .node_names import node_labels
-from .numbers import check_header, is_loose_number, parse_table, plain_lines
+from .numbers import is_loose_number, parse_table, plain_lines
 from .text import Text
 
 _CELLS = {"": "0", "true": "1", "false": "0"}
@@ -34,7 +35,8 @@ class _Table:
     def labels_agree(self) -> bool:
         return self.above is not None and self.beside is not None and set(self.above) == set(self.beside)
 
-    def numbers(self) -> Array:
+    @cached_property
+    def matrix(self) -> Array:
         size = len(self.cells.lines)
         matrix = parse_table(self.cells, 0, plain_lines(self.cells, 0), size)
         if self.labels_agree and self.above and self.beside:
@@ -43,28 +45,23 @@ class _Table:
         return matrix
 
 
-def is_square_table(text: Text) -> bool:
-    return _square_table(text) is not None
-
-
 def dense_entries(text: Text) -> EntryList:
-    table = _square_table(text)
+    table = square_table(text)
     if table is None:
-        raise text.error(
-            0, "expected a square matrix, with distinct labels or none, but the rows and columns don't fit"
-        )
-    return _entries(text, table, table.numbers())
+        cause = "expected a square matrix, with distinct labels or none, but the rows and columns don't fit"
+        raise text.error(0, cause)
+    return _entries(text, table)
 
 
 def guessed_dense_entries(text: Text, small_too: bool = True) -> EntryList | None:
     """The entries, if the table is more likely a matrix than a list of edges. Small ones can be both."""
-    table = _square_table(text)
+    table = square_table(text)
     if table is None:
         return None
     if table.labels_agree and not is_numbering(table.above or [], (0,)):
-        return _entries(text, table, table.numbers())
+        return _entries(text, table)
     try:
-        matrix = table.numbers()
+        matrix = table.matrix
     except FormatError:
         if table.above is None and table.beside is None and len(table.cells.lines) > _WIDEST_EDGES + 1:
             raise
@@ -76,7 +73,7 @@ def guessed_dense_entries(text: Text, small_too: bool = True) -> EntryList | Non
         return None
     if size > _WIDEST_EDGES:
         shaped = symmetric or triangular or np.isin(matrix, (0, 1)).all()
-        return _entries(text, table, matrix) if shaped or (table.above is None) == (table.beside is None) else None
+        return _entries(text, table) if shaped or (table.above is None) == (table.beside is None) else None
     hollow = not matrix.diagonal().any()
     fractional = (matrix[:, :2] % 1).any()
     if not small_too or not (symmetric or (triangular and size == _WIDEST_EDGES)):
@@ -84,13 +81,14 @@ def guessed_dense_entries(text: Text, small_too: bool = True) -> EntryList | Non
     warning = f"the table fits {size} edges and a matrix, and was taken as {{}}: give the format, csv, matrix or qubo"
     if (symmetric and hollow) or (size == _WIDEST_EDGES and (hollow or fractional or table.beside is not None)):
         text.cautions.append(warning.format("a matrix"))
-        return _entries(text, table, matrix)
+        return _entries(text, table)
     if size == _WIDEST_EDGES:
         text.cautions.append(warning.format("edges"))
     return None
 
 
-def _entries(text: Text, table: _Table, matrix: Array) -> EntryList:
+def _entries(text: Text, table: _Table) -> EntryList:
+    matrix = table.matrix
     size = len(matrix)
     names = table.beside or table.above
     if table.above and table.beside and not table.labels_agree:
@@ -107,9 +105,8 @@ def _entries(text: Text, table: _Table, matrix: Array) -> EntryList:
     _note_values_as_labels(text, [*(table.above or []), *(table.beside or [])])
     labels, places = (range(size), np.arange(size)) if names is None else node_labels(text, names, np.arange(size))
     rows, columns = np.nonzero(matrix)
-    return matrix_entries(
-        labels, places[rows], places[columns], matrix[rows, columns], np.array(table.cells.numbers)[rows]
-    )
+    lines = np.array(table.cells.numbers)[rows]
+    return as_matrix(EntryList(labels, places[rows], places[columns], matrix[rows, columns], lines))
 
 
 def _note_values_as_labels(text: Text, labels: list[str]) -> None:
@@ -119,7 +116,7 @@ def _note_values_as_labels(text: Text, labels: list[str]) -> None:
         text.cautions.append(f"numbers such as {odd[:40]} taken as the matrix's labels: {advice}")
 
 
-def _square_table(text: Text) -> _Table | None:
+def square_table(text: Text) -> _Table | None:
     if len(text.lines) > max(map(len, text.lines[:_TOP])) + _TOP + 1:
         return None
     separator = find_separator(text)
@@ -127,7 +124,7 @@ def _square_table(text: Text) -> _Table | None:
     height = len(text.lines) - start
     if abs(height - width) > 2 or height < 2:
         return None
-    check_header(text, start, height - 1, height * (height - 1) // 2)
+    text.check_size(start, height - 1, height * (height - 1) // 2)
     body = text.part(start)
     rows = [[word.strip() for word in row] or [""] for row in split_fields(body, separator)]
     width = max(map(len, rows))
@@ -141,11 +138,8 @@ def _square_table(text: Text) -> _Table | None:
     has_above, has_beside = corner or height == width + 1, corner or height == width - 1
     size = height - has_above
     above, beside = (rows[0][has_beside:] if has_above else None), (firsts[has_above:] if has_beside else None)
-    if (
-        size != width - has_beside
-        or size < 2
-        or not all(_distinct(names, size) for names in (above, beside) if names is not None)
-    ):
+    labels = [names for names in (above, beside) if names is not None]
+    if size != width - has_beside or size < 2 or not all(_distinct(names, size) for names in labels):
         return None
     cells = [row[has_beside:] for row in rows[has_above:]]
     remarks = [f"line {number} taken as a title" for number in text.numbers[:start]]
@@ -165,9 +159,8 @@ def _after_titles(text: Text, separator: str) -> tuple[int, int]:
         for row, line in zip(top, text.lines, strict=False)
     ]
     for start, row in enumerate(top[:-1]):
-        if all(map(_is_cell, row)) or (
-            len(row) > 1 and (0 <= widths[-1] - widths[start] <= 1 or len(row) == len(top[-1]))
-        ):
+        is_as_wide = 0 <= widths[-1] - widths[start] <= 1 or len(row) == len(top[-1])
+        if all(map(_is_cell, row)) or (len(row) > 1 and is_as_wide):
             return start, max(map(len, top[start:]))
     return len(top) - 1, len(top[-1])
 

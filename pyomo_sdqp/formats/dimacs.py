@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from .entries import EntryList, check_count, indexed_entries
-from .numbers import check_header, loose_words, parse_counts, parse_table, plain_lines
+from .numbers import loose_words, parse_counts, parse_table, plain_lines
 from .text import Text
 
 _GRAPHS = ("edge", "edges", "col", "clq", "sp", "tw", "td", "ds", "cep", "mc", "maxcut")
@@ -38,10 +38,10 @@ def dimacs_entries(text: Text) -> EntryList:
     if words[0] not in _GRAPHS:
         raise text.expected(start, "a DIMACS graph's line `p edge nodes edges`")
     size, count = parse_counts(text, start, words[1:], "nodes", "edges")
-    check_header(text, start, size, count)
+    text.check_size(start, size, count)
     body = _body(text, start, nodes=True)
     unlettered = replace(body, lines=_LETTER.sub("", "\n".join(body.lines)).split("\n"))
-    lines = plain_lines(unlettered, 1) if body.lines[1:] else []
+    lines = plain_lines(unlettered, 1)
     table = parse_table(body, 1, lines, 3 if lines and len(lines[0].split()) > 2 else 2)
     entries = indexed_entries(body, 1, table, range(1, size + 1))
     # Colouring files count an edge once or twice, whether they list it once or twice.
@@ -58,9 +58,9 @@ def qbsolv_entries(text: Text) -> EntryList:
     if words[0] != "qubo" or len(words) != 5:
         raise text.expected(start, "qbsolv's line `p qubo 0 variables diagonals couplers`")
     size, diagonals, couplers = parse_counts(text, start, words[2:], "variables", "diagonals", "couplers")
-    check_header(text, start, size, couplers)
+    text.check_size(start, size, couplers)
     body = _body(text, start, nodes=False)
-    table = parse_table(body, 1, plain_lines(body, 1) if body.lines[1:] else [], 3)
+    table = parse_table(body, 1, plain_lines(body, 1), 3)
     check_count(body, 0, diagonals + couplers, len(table), 1)
     found = np.count_nonzero(table[:, 0] == table[:, 1])
     if found != diagonals:

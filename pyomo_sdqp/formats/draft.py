@@ -12,7 +12,6 @@ from ..errors import listing
 from ..limits import MAX_ROWS
 from ..problem import LazyNames, Problem
 from ..runtime.exact import minus
-from .numbers import check_header
 from .text import Text
 
 INFINITY = 1e20  # from here on a bound or a side is infinite, for CPLEX, Gurobi, HiGHS and SCIP alike
@@ -52,7 +51,7 @@ class Draft:
 
     def variable(self, name: str, position: int) -> int:
         if name not in self.index:
-            check_header(self.text, position, len(self.index) + 1, 0)
+            self.text.check_size(position, len(self.index) + 1, 0)
             self.index[name] = len(self.index)
         return self.index[name]
 
@@ -87,7 +86,7 @@ class Draft:
 
     def _make_room(self, rows: int, products: int, position: int) -> None:
         self._products += products
-        check_header(self.text, position, len(self.index), self._products + len(self.objective.weight))
+        self.text.check_size(position, len(self.index), self._products + len(self.objective.weight))
         self.check_rows(len(self.rows) + rows, position)
 
     def check_rows(self, count: int, position: int) -> None:

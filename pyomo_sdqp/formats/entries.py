@@ -6,7 +6,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from ..runtime.arrays import Array
-from .numbers import check_header, data_start, is_number, parse_counts, parse_table, plain_lines
+from .numbers import data_start, is_number, parse_counts, parse_table, plain_lines
 from .text import Text
 
 Weight: TypeAlias = str | Literal[False] | None  # a column's name, no weights, or what the file suggests
@@ -32,7 +32,7 @@ def counted_entries(text: Text, start: int) -> EntryList:
     if len(header.split()) != 2:
         raise text.expected(start, "a header with the numbers of nodes and of entries")
     size, count = parse_counts(text, start, header.split(), "nodes", "entries")
-    check_header(text, start, size, count)
+    text.check_size(start, size, count)
     first = start + 1
     if len(lines) == count + 1 and not any(map(is_number, lines[0].split())):
         text.notes.append(f"line {text.numbers[first]} taken as column names")
@@ -59,21 +59,17 @@ def indexed_entries(text: Text, first: int, table: Array, labels: range) -> Entr
     weighted = table.shape[1] > 2
     wrong = np.flatnonzero(((ends < labels.start) | (ends >= labels.stop) | (ends % 1 != 0)).any(axis=1))
     if len(wrong):
-        cause = (
-            f"an index in {text.quoted(first + wrong[0])} is out of range: {len(labels)} nodes are numbered "
-            f"{labels.start} to {labels.stop - 1}"
-        )
-        raise text.error(first + wrong[0], cause)
+        cause = f"{len(labels)} nodes are numbered {labels.start} to {labels.stop - 1}"
+        raise text.error(first + wrong[0], f"an index in {text.quoted(first + wrong[0])} is out of range: {cause}")
     left, right = (ends.T - labels.start).astype(np.int64)
-    return EntryList(
-        labels, left, right, table[:, 2] if weighted else np.ones(len(table)), text.numbers[first:], weighted
-    )
+    values = table[:, 2] if weighted else np.ones(len(table))
+    return EntryList(labels, left, right, values, text.numbers[first:], weighted)
 
 
 def uncounted_table(text: Text, columns: int | None = None) -> tuple[Array, Array]:
     """Where no header counts the nodes: each line's two nodes, and its other numbers."""
     first = data_start(text)
-    check_header(text, first, 0, len(text.lines) - first)
+    text.check_size(first, 0, len(text.lines) - first)
     lines = plain_lines(text, first)
     table = parse_table(text, first, lines, columns or max(2, len(lines[0].split())))
     wrong = np.flatnonzero(((table[:, :2] % 1 != 0) | (np.abs(table[:, :2]) >= 2**53)).any(axis=1))
@@ -85,14 +81,15 @@ def uncounted_table(text: Text, columns: int | None = None) -> tuple[Array, Arra
 def uncounted_entries(text: Text, ends: Array, values: Array) -> EntryList:
     """From an `uncounted_table`. The nodes are the numbers that occur, in rising order."""
     nodes, places = np.unique(ends.ravel(), return_inverse=True)
-    check_header(text, 0, len(nodes), 0)
+    text.check_size(0, len(nodes), 0)
     lines = text.numbers[-len(ends) :]
     return EntryList(nodes.tolist(), places[::2], places[1::2], values, lines, bool((values != 1).any()))
 
 
-def matrix_entries(
-    labels: range | list[int] | list[str], left: Array, right: Array, values: Array, lines: Array
-) -> EntryList:
+def as_matrix(entries: EntryList) -> EntryList:
     """In a matrix, a zero is no edge, and ones alone are no weights."""
-    kept = values != 0
-    return EntryList(labels, left[kept], right[kept], values[kept], lines[kept], bool((values[kept] != 1).any()), True)
+    kept = entries.values != 0
+    values, lines = entries.values[kept], np.asarray(entries.lines)[kept]
+    return EntryList(
+        entries.labels, entries.left[kept], entries.right[kept], values, lines, bool((values != 1).any()), True
+    )

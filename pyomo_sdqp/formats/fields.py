@@ -9,6 +9,7 @@ from .numbers import HASH_REMARK
 from .text import Text
 
 _SAMPLE = 50
+_SPACED_EDGE = re.compile(r"[^,\s]+ +[^,\s]+ +[+-]?\d+(,\d+)?")  # its weight may have a decimal comma
 
 
 def find_separator(text: Text) -> str:
@@ -16,14 +17,9 @@ def find_separator(text: Text) -> str:
     sample = [re.sub(r'"[^"]*"', "", line).strip(" \t") for line in text.lines[-_SAMPLE:]]
     for mark in "\t;,":
         if 2 * sum(mark in line for line in sample) >= len(sample):
-            spaced = mark == "," and all(
-                re.fullmatch(r"[^,\s]+ +[^,\s]+ +[+-]?\d+(,\d+)?", line) for line in sample[1:] or sample
-            )
-            if spaced:
-                raise text.error(
-                    len(text.lines),
-                    "blanks or commas might separate the fields: use tabs or semicolons, or quote the names",
-                )
+            if mark == "," and all(map(_SPACED_EDGE.fullmatch, sample[1:] or sample)):
+                cause = "blanks or commas might separate the fields: use tabs or semicolons, or quote the names"
+                raise text.error(len(text.lines), cause)
             return mark
     return " "
 
@@ -40,9 +36,8 @@ def split_fields(text: Text, separator: str, most: int | None = None) -> list[li
     except csv.Error as error:
         raise text.error(reader.line_num - 1, f"the quoting is broken ({error})") from None
     if len(rows) != len(lines):
-        raise text.error(
-            next((k for k, line in enumerate(lines) if line.count('"') % 2), 0), "a quote is not closed on its line"
-        )
+        position = next((k for k, line in enumerate(lines) if line.count('"') % 2), 0)
+        raise text.error(position, "a quote is not closed on its line")
     lasts = set(map(itemgetter(-1), filter(None, rows)))
     untidy = "#" in "".join(lines) or not all(map(str.strip, lasts))
     for row in rows if untidy else ():

@@ -4,7 +4,7 @@ import re
 
 from .columns import names_the_ends
 from .coo import stated_vartype
-from .dense_matrix import is_square_table
+from .dense_matrix import square_table
 from .dimacs import problem_line
 from .konect import network_kind
 from .lp import is_lp, resembles_lp
@@ -38,12 +38,12 @@ def guess_format(text: Text, edges_only: bool) -> str:
     if not edges_only and is_mps(text):
         return "mps"
     stated = stated_format(text)
-    by_name = BY_SUFFIX.get(text.suffix)
-    if by_name == "qubo" and not edges_only:
+    by_name = None if edges_only else BY_SUFFIX.get(text.suffix)
+    if by_name == "qubo":
         return guess_qubo(text)
     if stated is not None and not (edges_only and stated in ("coo", "qbsolv")):
         return stated
-    if by_name not in (None, "csv", "boxqp") and not edges_only:
+    if by_name not in (None, "csv", "boxqp"):
         return by_name
     if type_position(text) is not None and not edges_only:
         return "qplib"
@@ -56,7 +56,7 @@ def guess_format(text: Text, edges_only: bool) -> str:
         return "mps"
     if text.suffix == "graph" and _is_metis(text, start):
         return "metis"
-    return _guess_from_shape(text, start, by_name == "boxqp" and not edges_only, edges_only)
+    return _guess_from_shape(text, start, by_name == "boxqp", edges_only)
 
 
 def guess_qubo(text: Text) -> str:
@@ -69,7 +69,7 @@ def guess_qubo(text: Text) -> str:
     header, *body = [loose_words(line) for line in text.lines[start : start + 3]]
     counts = len(header) == 2 and all(map(str.isdecimal, header)) and not _has_corner(text, start)
     counted = counts and (list(map(len, body)) != [2] or header[1] == "1")
-    return "qubo-matrix" if not counted and is_square_table(text) else "qubo"
+    return "qubo-matrix" if not counted and square_table(text) else "qubo"
 
 
 def _is_orlib(text: Text, start: int) -> bool:
@@ -122,14 +122,12 @@ def _guess_unweighted(text: Text, start: int, size: float, count: float) -> str:
     words = loose_words(" ".join(line.partition("#")[0] for line in text.lines[start + 1 :]))
     if not all(map(is_number, words)) or size < max(map(float, words), default=0):
         return "csv"
-    agrees, tabular = count == len(text.lines) - start - 1, text.suffix in ("csv", "tsv")
+    below = len(text.lines) - start - 1
+    agrees, tabular = count == below, text.suffix in ("csv", "tsv")
     if agrees != tabular and (agrees or count <= size):
         return "gset" if agrees else "csv"
     described = any(names_the_ends(line.split()) for _, line in text.comments[:10])
     if not agrees and (described or text.suffix in ("edgelist", "edges")):
         return "csv"
-    raise text.error(
-        start,
-        f"{text.quoted(start)} may be an edge, or counts of nodes and edges (the file has "
-        f"{len(text.lines) - start - 1} more lines): give the format, csv or gset",
-    )
+    cause = f"{text.quoted(start)} may be an edge, or counts of nodes and edges (the file has {below} more lines)"
+    raise text.error(start, f"{cause}: give the format, csv or gset")

@@ -29,7 +29,10 @@ _OTHER_LP = re.compile(r"\s*(?:/\*|m(?:in|ax)[a-z]*[ \t]*:.*;)", re.IGNORECASE)
 _FORMULA = re.compile(r"([^/]+)/[0-9.]+|(?:abs|sqrt|exp|log|ln|sin|cos)\((.+)\)|([^²³·×]+)[²³·×].*")
 _WORD_END = re.compile(r"(?!\S)")
 _UNREAD = {"g": "general constraints", "p": "piecewise-linear functions", "s": "scenarios"}
+_ONE_OBJECTIVE = "several objectives are not read: keep one, or write their weighted sum"
 _HEAD = 50  # lines
+
+_Sides = tuple[float | None, float | None]  # low and high, where given
 
 
 def is_lp(text: Text) -> bool:
@@ -115,7 +118,12 @@ def _read_sections(cursor: Cursor, dialect: str) -> None:
             elif kind in lists:
                 lists[kind].add(_listed(cursor))
             else:
-                _read_semicontinuous(cursor, kind == "semiinteger", thresholds)
+                i = _listed(cursor)
+                draft.semicontinuous.add(i)
+                if kind == "semiinteger":
+                    draft.integer.add(i)
+                if found := cursor.take(_THRESHOLD):  # Xpress adds the least value other than 0, as x > 2
+                    thresholds[i] = cursor.limit(found)
     if not cursor.finished:
         rest = cursor.body[cursor.at :]
         if re.search("[<>=]", rest) or any(map(HEADING.match, rest.split("\n"))):
@@ -140,16 +148,6 @@ def _mark_integers(draft: Draft, integers: set[int], dialect: str) -> None:
         draft.caution(bare, f"{what} (write Generals or Binaries, or give the format, lp-gurobi or lp-cplex)")
 
 
-def _read_semicontinuous(cursor: Cursor, integer: bool, thresholds: dict[int, float]) -> None:
-    """Read one name of the section. Xpress adds the least value other than 0, as x > 2."""
-    i = _listed(cursor)
-    cursor.draft.semicontinuous.add(i)
-    if integer:
-        cursor.draft.integer.add(i)
-    if found := cursor.take(_THRESHOLD):
-        thresholds[i] = cursor.limit(found[1], found[2])
-
-
 def _add_cautions(draft: Draft) -> None:
     """Warn of likely slips and of dialects. The format declares no variables, so a typo makes a new one."""
     draft.caution(draft.only_negative_upper(), "the lower bound stays 0 under a negative upper bound")
@@ -161,9 +159,8 @@ def _add_cautions(draft: Draft) -> None:
     draft.caution(unused, "these have a bound or a type, but are in no row and not in the objective")
     head = "\n".join(draft.text.lines[:_HEAD])
     if GUROBI_BANNER in head:
-        places = ["the objective"] * bool(draft.objective.constants) + [
-            row.source for row in draft.rows if row.moved_constants
-        ]
+        places = ["the objective"] if draft.objective.constants else []
+        places += [row.source for row in draft.rows if row.moved_constants]
         if places:
             cause = f"numbers among the terms of {listing(places, 3)} taken as constants, which Gurobi doesn't write so"
             draft.text.cautions.append(f"{cause}: if they are variables' names, save the model as MPS")
@@ -188,7 +185,7 @@ def _read_objective(cursor: Cursor) -> None:
     cursor.take(HEADING)
     cursor.draft.sense = heading["objective"][:3].lower()
     if cursor.take(_SEVERAL):
-        raise cursor.error("several objectives are not read: keep one, or write their weighted sum")
+        raise cursor.error(_ONE_OBJECTIVE)
     cursor.take(LABEL)
     if not cursor.at_heading():
         cursor.draft.objective = read_sum(cursor, objective=True)
@@ -197,12 +194,10 @@ def _read_objective(cursor: Cursor) -> None:
 
 
 def _take_heading(cursor: Cursor) -> str:
-    found = cursor.take(HEADING)
-    if not found:
-        raise cursor.expected("+, - or a section such as Subject To")
+    found = cursor.require(HEADING, "+, - or a section such as Subject To")
     word = found[0].strip()
     if found.lastgroup == "objective":
-        raise cursor.error("several objectives are not read: keep one, or write their weighted sum")
+        raise cursor.error(_ONE_OBJECTIVE)
     if found.lastgroup == "refused":
         raise cursor.error(f"{_UNREAD[word[0].lower()]} are not read: write them as linear or quadratic rows")
     if word in cursor.draft.index and not cursor.finished:
@@ -211,37 +206,31 @@ def _take_heading(cursor: Cursor) -> str:
     return str(found.lastgroup)
 
 
-def _sides(comparison: str, value: float, mirrored: bool = False) -> tuple[float | None, float | None]:
+def _sides(comparison: str, value: float, mirrored: bool = False) -> _Sides:
     """The low and the high side that `sum comparison value` sets, or `value comparison sum` if mirrored."""
     below, above = ("<", ">") if mirrored else (">", "<")
     return (None if above in comparison else value, None if below in comparison else value)
 
 
-def _take_left_side(cursor: Cursor) -> tuple[float | None, float | None]:
+def _take_left_side(cursor: Cursor) -> _Sides:
     found = _LEFT_SIDE.match(cursor.body, cursor.at)
     if not found or _LAST_LIMIT.match(cursor.body, found.end()):  # as in 0 <= 5, a row with no variables
         return None, None
     cursor.at = found.end()
-    return _sides(found[3], cursor.limit(found[1], found[2]), mirrored=True)
+    return _sides(found[3], cursor.limit(found), mirrored=True)
 
 
-def _both_sides(cursor: Cursor, left: tuple[float | None, float | None]) -> tuple[float | None, float | None]:
+def _both_sides(cursor: Cursor, left: _Sides) -> _Sides:
     """Read what stands on the right, and join it to the left."""
-    sides = left
-    one_sided = left == (None, None)
-    if comparison := cursor.take(_COMPARISON):
-        if cursor.sees(_FUNCTION):
-            raise cursor.error("general constraints are not read: write them as linear or quadratic rows")
-        found = cursor.take(_LIMIT)
-        if not found:
-            raise cursor.expected(f"a number after {comparison[1]}")
-        right = _sides(comparison[1], cursor.limit(found[1], found[2]))
-        if any(None not in pair for pair in zip(left, right, strict=True)):
-            raise cursor.error("a range needs <= twice, or >= twice")
-        sides = (right[0] if left[0] is None else left[0], right[1] if left[1] is None else left[1])
-    elif one_sided:
-        raise cursor.expected("<=, >= or =")
-    return sides
+    if left != (None, None) and not cursor.sees(_COMPARISON):
+        return left
+    comparison = cursor.require(_COMPARISON, "<=, >= or =")[1]
+    if cursor.sees(_FUNCTION):
+        raise cursor.error("general constraints are not read: write them as linear or quadratic rows")
+    right = _sides(comparison, cursor.limit(cursor.require(_LIMIT, f"a number after {comparison}")))
+    if any(None not in pair for pair in zip(left, right, strict=True)):
+        raise cursor.error("a range needs <= twice, or >= twice")
+    return right[0] if left[0] is None else left[0], right[1] if left[1] is None else left[1]
 
 
 def _read_row(cursor: Cursor) -> None:
@@ -279,9 +268,7 @@ def _listed(cursor: Cursor) -> int:
 
 def _read_set(cursor: Cursor) -> None:
     position = cursor.position
-    found = cursor.take(_SET)
-    if not found:
-        raise cursor.expected("a set such as s: S1:: x:1 y:2")
+    found = cursor.require(_SET, "a set such as s: S1:: x:1 y:2")
     if found[2] not in "12":
         raise cursor.error(f"sets of type S{found[2]} are not read, only S1 and S2")
     members = []

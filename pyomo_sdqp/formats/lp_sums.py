@@ -92,9 +92,7 @@ def _ends_before_heading(cursor: Cursor, end: int) -> bool:
 def _read_bracket(cursor: Cursor, terms: TermList, factor: float, objective: bool) -> None:
     start = len(terms.weight)
     _read_terms(cursor, terms, objective, inside=True)
-    closing = cursor.take(_CLOSING)
-    if not closing:
-        raise cursor.expected("+, - or the closing ]")
+    closing = cursor.require(_CLOSING, "+, - or the closing ]")
     if closing[1] and float(closing[1]) != 2:
         raise cursor.error(f"square brackets may be divided by 2 only, not by {closing[1]}")
     if objective and not closing[1]:

@@ -8,7 +8,6 @@ from dataclasses import replace
 
 from ..errors import FormatError
 from .draft import Draft
-from .numbers import check_header
 from .text import Text
 
 NUMBER = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
@@ -51,7 +50,7 @@ def body_of(text: Text) -> str:
     body = re.sub(r"\\.*", "", "\n".join(text.lines))
     for typed, plain in () if body.isascii() else _TYPOGRAPHY:
         body = body.replace(typed, plain)
-    check_header(text, len(text.lines), 0, body.count("*") + body.count("^"))
+    text.check_size(len(text.lines), 0, body.count("*") + body.count("^"))
     return body
 
 
@@ -74,6 +73,11 @@ class Cursor:
         if found:
             self.at = found.end()
         return found
+
+    def require(self, pattern: re.Pattern[str], what: str) -> re.Match[str]:
+        if found := self.take(pattern):
+            return found
+        raise self.expected(what)
 
     def sees(self, pattern: re.Pattern[str]) -> bool:
         return pattern.match(self.body, self.at) is not None
@@ -140,10 +144,7 @@ class Cursor:
         return self.draft.variable(name, self.last_position)
 
     def take_variable(self) -> int:
-        found = self.take(_NAME)
-        if not found:
-            raise self.expected("a variable's name")
-        return self.variable(found[1])
+        return self.variable(self.require(_NAME, "a variable's name")[1])
 
     def number(self, word: str) -> float:
         value = float(word)
@@ -151,5 +152,6 @@ class Cursor:
             raise self.error(f"{word[:30]} is NaN or infinite")
         return value
 
-    def limit(self, sign: str, word: str) -> float:
-        return self.draft.limit(float(sign.strip() + word))
+    def limit(self, found: re.Match[str]) -> float:
+        """From a match whose first groups are those of LIMIT."""
+        return self.draft.limit(float(found[1].strip() + found[2]))

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .entries import EntryList, check_count, indexed_entries, matrix_entries
-from .numbers import check_header, data_start, parse_counts, parse_ragged, parse_table, plain_lines
+from .entries import EntryList, as_matrix, check_count, indexed_entries
+from .numbers import data_start, parse_counts, parse_ragged, parse_table, plain_lines
 from .text import Text
 
 
@@ -37,18 +37,14 @@ def matrix_market_entries(text: Text) -> tuple[EntryList, bool]:
     n, columns, *count = parse_counts(text, start, header.split(), *counts)
     if n != columns:
         raise text.error(start, f"the matrix must be square, not {n} by {columns}")
-    check_header(text, start, n, (count[0] if triangle else count[0] // 2) if count else n * (n + 1) // 2)
+    text.check_size(start, n, (count[0] if triangle else count[0] // 2) if count else n * (n + 1) // 2)
     if count:
         table = parse_table(text, start + 1, lines, 2 if field == "pattern" else 3)
         check_count(text, start, count[0], len(table), start + 1)
         entries = indexed_entries(text, start + 1, table, range(1, n + 1))
-        left = entries.left
-        right = entries.right
-        values = entries.values
-        numbers = np.array(entries.lines)
     else:
         values, lengths = parse_ragged(text, start + 1, lines)
         check_count(text, start, n * (n + 1) // 2 if triangle else n * n, len(values), start + 1)
         right, left = np.triu_indices(n) if triangle else np.divmod(np.arange(n * n), max(n, 1))  # column by column
-        numbers = np.repeat(text.numbers[start + 1 :], lengths)
-    return matrix_entries(range(1, n + 1), left, right, values, numbers), triangle
+        entries = EntryList(range(1, n + 1), left, right, values, np.repeat(text.numbers[start + 1 :], lengths))
+    return as_matrix(entries), triangle

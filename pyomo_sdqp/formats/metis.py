@@ -7,7 +7,7 @@ import numpy as np
 from ..errors import FormatError
 from ..runtime.arrays import Array, ragged
 from .entries import EntryList
-from .numbers import check_header, data_start, loose_words, parse_counts, parse_ragged, plain_lines
+from .numbers import data_start, loose_words, parse_counts, parse_ragged, plain_lines
 from .text import Text
 
 _CODES = (0, 1, 10, 11, 100, 101, 110, 111)  # whether there are node sizes, node weights and edge weights
@@ -30,7 +30,7 @@ def metis_entries(text: Text) -> EntryList:
     size, count, code, node_weights = parse_counts(text, start, [*words, "0", "0"], *counted)
     if code not in _CODES:
         raise text.error(start, f"METIS's third number is a code such as 1, 10 or 11, not {words[2][:30]}")
-    check_header(text, start, max(size, node_weights), count)
+    text.check_size(start, max(size, node_weights), count)
     nodes = _nodes(text, start, size)
     skipped, step = code // 100 + (code // 10 % 2) * max(node_weights, 1), 1 + code % 2
     numbers, lengths = parse_ragged(text, start + 1, plain_lines(text, start)[1:])

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice, pairwise
 
 from .numbers import parse_number
 from .text import Text
@@ -47,11 +48,9 @@ def without_comments(text: Text) -> Text:
 def is_mps(text: Text) -> bool:
     """By its content: ROWS stands alone near the top, above the first row's type."""
     lines = (line.upper().split() for line in text.lines if not line.lstrip().startswith("*"))
-    head = [words for _, words in zip(range(_HEAD), lines, strict=False)]
-    return any(
-        words == ["ROWS"] and len(below) > 1 and below[0] in tuple("NLGE")
-        for words, below in zip(head, head[1:], strict=False)
-    ) and any(line.strip().upper() == "COLUMNS" for line in text.lines)
+    head = pairwise(islice(lines, _HEAD))
+    has_rows = any(words == ["ROWS"] and len(below) > 1 and below[0] in tuple("NLGE") for words, below in head)
+    return has_rows and any(line.strip().upper() == "COLUMNS" for line in text.lines)
 
 
 def resembles_mps(text: Text) -> bool:

@@ -11,12 +11,11 @@ import scipy.sparse as sp
 from ..assembly.terms import TermList
 from .draft import Draft
 from .mps_lines import Section, number
-from .numbers import check_header
 
 
 def add_products(draft: Draft, terms: TermList, section: Section, records: Iterable[tuple[int, list[str]]]) -> None:
     text = draft.text
-    check_header(text, section.position, 0, (section.stop - section.position) // 2)
+    text.check_size(section.position, 0, (section.stop - section.position) // 2)
     positions = []
     for position, fields in records:
         if len(fields) not in (3, 5):

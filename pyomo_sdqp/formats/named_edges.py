@@ -12,8 +12,8 @@ from .columns import find_layout, names_the_ends
 from .entries import NO_WEIGHT, EntryList, Weight
 from .fields import find_separator, split_fields
 from .node_names import by_first_use, node_labels
-from .numbers import check_decimal_commas, check_header, is_loose_number, parse_number
-from .plain_edges import plain_edges
+from .numbers import check_decimal_commas, is_loose_number, parse_number
+from .plain_edges import Edges, plain_edges
 from .text import Text
 
 _TOTAL = re.compile(r"(?:grand )?totals?:?|sum", re.IGNORECASE)
@@ -37,9 +37,7 @@ def _weights(text: Text, first: int, words: list[str], separator: str) -> Array:
     return np.array([parse_number(text, position, word.strip()) for position, word in enumerate(words, first)])
 
 
-def _any_edges(
-    text: Text, first: int, separator: str, width: int, columns: list[int]
-) -> tuple[list[str], Array, Array]:
+def _any_edges(text: Text, first: int, separator: str, width: int, columns: list[int]) -> Edges:
     rows = split_fields(text, separator)[first:]
     for position, row in enumerate(rows if set(map(len, rows)) != {width} else (), first):
         if len(row) != width and not max(columns) < len(row) < width:
@@ -47,10 +45,9 @@ def _any_edges(
     names, ends = by_first_use(map(str.strip, chain.from_iterable(map(itemgetter(*columns[:2]), rows))))
     if "" in names:
         raise text.error(first + int(np.argmax(ends == names.index(""))) // 2, "a node's name is empty")
-    weights = (
-        _weights(text, first, [row[columns[2]] for row in rows], separator) if len(columns) == 3 else np.ones(len(rows))
-    )
-    return names, ends, weights
+    if len(columns) == 2:
+        return names, ends, np.ones(len(rows))
+    return names, ends, _weights(text, first, [row[columns[2]] for row in rows], separator)
 
 
 def named_entries(text: Text, weight: Weight = None, header: bool | None = None) -> EntryList:
@@ -59,12 +56,12 @@ def named_entries(text: Text, weight: Weight = None, header: bool | None = None)
     first, width, columns = find_layout(text, split_fields(text, separator, _LOOKAHEAD), weight, header)
     if first == len(text.lines):
         raise text.error(first, "the file has a header and no edges")
-    check_header(text, first, 0, len(text.lines) - first)
+    text.check_size(first, 0, len(text.lines) - first)
     _note_edges_in_comments(text, separator, width, text.numbers[first - 1] if first else text.numbers[0])
     _note_totals(text, separator)
     layout = (separator, width, columns)
     names, ends, weights = plain_edges(text.lines[first:], *layout) or _any_edges(text, first, *layout)
-    check_header(text, first, len(names), 0)
+    text.check_size(first, len(names), 0)
     labels, ends = node_labels(text, names, ends)
     return EntryList(labels, ends[::2], ends[1::2], weights, text.numbers[first:], weighted=len(columns) == 3)
 
@@ -90,10 +87,8 @@ def _note_totals(text: Text, separator: str) -> None:
 def _note_edges_in_comments(text: Text, separator: str, width: int, after: int) -> None:
     for number, line in text.comments:
         fields = line.strip().split(separator)
-        glued = len(fields[0].lstrip("#%/!")) > 0 and not fields[0].lstrip("#%/!")[0].isspace()
+        glued = fields[0].lstrip("#%/!")[:1].strip()  # no blank follows the mark
         if glued and len(fields) == width and (is_loose_number(fields[-1]) if width == 3 else number > after):
-            text.cautions.append(
-                f"line {number} looks like an edge but was taken as a comment; quote a name that starts with "
-                f"{line.strip()[0]}"
-            )
+            advice = f"quote a name that starts with {line.strip()[0]}"
+            text.cautions.append(f"line {number} looks like an edge but was taken as a comment; {advice}")
             return

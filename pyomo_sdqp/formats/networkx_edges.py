@@ -15,7 +15,7 @@ from ..errors import listing
 from .columns import names_the_ends
 from .entries import NO_WEIGHT, EntryList, Weight
 from .node_names import by_first_use, node_labels
-from .numbers import check_header, is_number, loose_words, parse_number
+from .numbers import is_number, loose_words, parse_number
 from .text import Text
 
 _DICTIONARY = re.compile(r"[^{]*[\s,;|]\"?\{(\}|['\"].*\})\"?[\s,;]*(#.*)?$")
@@ -37,7 +37,7 @@ def first_edge(text: Text) -> int | None:
 
 def networkx_entries(text: Text, weight: Weight) -> EntryList:
     first, key = first_edge(text) or 0, weight or "weight"
-    check_header(text, first, 0, len(text.lines) - first)
+    text.check_size(first, 0, len(text.lines) - first)
     text.cautions += [f"line {number} taken as a title" for number in text.numbers[:first]]
     words, values = [], []
     known: dict[str, dict[str, float | None]] = {}
@@ -63,7 +63,7 @@ def networkx_entries(text: Text, weight: Weight) -> EntryList:
     if weight is None and numeric and key not in numeric:
         text.cautions.append(f"each edge weighs 1, and {others} is not used; weight= (--weight) names the attribute")
     names, ends = by_first_use(words)
-    check_header(text, first, len(names), 0)
+    text.check_size(first, len(names), 0)
     labels, ends = node_labels(text, names, ends)
     return EntryList(labels, ends[::2], ends[1::2], np.array(values), text.numbers[first:], set(values) != {1})
 

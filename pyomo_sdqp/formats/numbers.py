@@ -6,10 +6,8 @@ import re
 
 import numpy as np
 
-from ..errors import RefusalError
-from ..limits import check_size
 from ..runtime.arrays import Array
-from .text import Text
+from .text import COMMENT_MARKS, Text
 
 # A spreadsheet's failed cell, such as #N/A, stands for a value and opens no remark.
 HASH_REMARK = re.compile(r"#(?!N/A\b|(?:DIV/0|VALUE|REF|NUM|NULL|SPILL|CALC)!|NAME\?)")
@@ -61,17 +59,14 @@ def check_decimal_commas(text: Text, first: int, body: str, separator: str) -> N
     mixed = re.search(r"\d\.\d", body) is not None
     if with_commas and (mixed or (separator != ";" and all(map(_THOUSANDS.fullmatch, with_commas)))):
         position = first + body.count("\n", 0, body.index(with_commas[0]))
-        raise text.error(
-            position,
-            f"the comma in {with_commas[0][:30]} may be a decimal point or may group thousands: write it "
-            "with a point, or with none",
-        )
+        cause = f"the comma in {with_commas[0][:30]} may be a decimal point or may group thousands"
+        raise text.error(position, f"{cause}: write it with a point, or with none")
 
 
 def plain_lines(text: Text, first: int) -> list[str]:
     """The lines from `first` on, with blanks between fields, points for decimals, and no remarks."""
     body = "\n".join(text.lines[first:])
-    if any(mark in body for mark in ("#", "%", "//", "!")):
+    if any(mark in body for mark in COMMENT_MARKS):
         body = _REMARK.sub("", body)
     separator = ";" if ";" in body else ""
     if gap := re.search(r"[,;] *[,;] *[^,;\s]", body) if separator or "," in body else None:
@@ -84,7 +79,7 @@ def plain_lines(text: Text, first: int) -> list[str]:
         if decimal:
             check_decimal_commas(text, first, body, separator)
         body = body.replace(",", "." if decimal else " ")
-    return body.split("\n")
+    return body.split("\n") if first < len(text.lines) else []
 
 
 def parse_number(text: Text, position: int, word: str, infinite: bool = False, what: str = "") -> float:
@@ -116,13 +111,6 @@ def parse_counts(text: Text, position: int, words: list[str], *counted: str) -> 
     return counts
 
 
-def check_header(text: Text, position: int, variables: int, terms: int) -> None:
-    try:
-        check_size(variables, terms)
-    except RefusalError as refusal:
-        raise text.error(position, refusal.reasons[0]) from None
-
-
 def parse_table(text: Text, first: int, lines: list[str], columns: int) -> Array:
     """`lines` start at position `first`. Each must hold `columns` finite numbers."""
     if not lines:
@@ -135,11 +123,9 @@ def parse_table(text: Text, first: int, lines: list[str], columns: int) -> Array
     rows = []
     for position, line in enumerate(lines, first):
         rows.append([parse_number(text, position, word) for word in line.split()])
-        if len(rows[-1]) != columns:
-            cut_off = (
-                ": the file may be truncated" if position == len(text.lines) - 1 and len(rows[-1]) < columns else ""
-            )
-            raise text.error(position, f"expected {columns} numbers, found {len(rows[-1])}{cut_off}")
+        if (found := len(rows[-1])) != columns:
+            hint = ": the file may be truncated" if position == len(text.lines) - 1 and found < columns else ""
+            raise text.error(position, f"expected {columns} numbers, found {found}{hint}")
     return np.array(rows)
 
 

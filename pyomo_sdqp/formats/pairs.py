@@ -63,8 +63,7 @@ def _each_pair_once(text: Text, entries: EntryList, graph: bool) -> Array:
     if (undirected[1:] != undirected[:-1]).all():
         return entries.values
     size = len(entries.labels)
-    left = entries.left
-    right = entries.right
+    left, right = entries.left, entries.right
     directed = left * size + right
     off = np.flatnonzero(left != right)
     keys, firsts, inverse = np.unique(directed, return_index=True, return_inverse=True)

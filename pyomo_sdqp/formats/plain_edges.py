@@ -8,11 +8,11 @@ _PLAIN = bytes(code for code in (9, 10, *range(32, 127)) if code not in b'"#')
 _LONGEST_LINE = 64  # names are held at the width of the longest line
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
 
+Edges = tuple[list[str], Array, Array]  # the names, each edge's two positions among them, and the weights
 
-def plain_edges(
-    lines: list[str], separator: str, width: int, columns: list[int]
-) -> tuple[list[str], Array, Array] | None:
-    """The names, each edge's two positions among them, and the weights. None if the lines need the general reader."""
+
+def plain_edges(lines: list[str], separator: str, width: int, columns: list[int]) -> Edges | None:
+    """None if the lines need the general reader."""
     longest = max(map(len, lines))
     if longest > _LONGEST_LINE or "\n".join(lines).encode().translate(None, _PLAIN):
         return None

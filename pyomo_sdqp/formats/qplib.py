@@ -4,6 +4,7 @@ import math
 import re
 from collections import defaultdict
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import scipy.sparse as sp
@@ -14,7 +15,7 @@ from ..assembly.values import ValueSet
 from ..errors import listing
 from ..problem import LazyNames, Problem
 from ..runtime.arrays import Array
-from .numbers import check_header, is_number, loose_words, parse_counts, parse_number, plain_lines
+from .numbers import is_number, loose_words, parse_counts, parse_number, plain_lines
 from .text import Text
 
 _TYPE = re.compile("[LDCQ][CBMIG][NBLDCQ]", re.IGNORECASE)
@@ -26,10 +27,10 @@ _NAME = re.compile(r'[\s,;]*"?[^\s,;"]+"?[\s,;]+(?:"([^"]+)"|(\S*[^\s,;]))')
 def type_position(text: Text) -> int | None:
     """Where the type letters stand, after the name and perhaps a title."""
     firsts = [(loose_words(line) or [""])[0] for line in text.lines[:6]]
-    pairs = enumerate(zip(firsts, firsts[1:], strict=False))
-    return next(
-        (k for k, (kind, sense) in pairs if _TYPE.fullmatch(kind) and sense.lower()[:5] in ("minim", "maxim")), None
-    )
+    for position, (kind, sense) in enumerate(pairwise(firsts)):
+        if _TYPE.fullmatch(kind) and sense.lower().startswith(("minim", "maxim")):
+            return position
+    return None
 
 
 class _Cursor:
@@ -56,7 +57,7 @@ class _Cursor:
 
     def count(self, what: str) -> int:
         (count,) = parse_counts(self.text, self.position + 1, self.words(1, f"the number of {what}"), what)
-        check_header(self.text, self.position, 0, count)
+        self.text.check_size(self.position, 0, count)
         return count
 
     def number(self, what: str, infinite: bool = False) -> float:
@@ -100,7 +101,7 @@ def read_qplib(text: Text, sense: str | None) -> Problem:
     has_rows = row_kind not in "NB"
     n = cursor.count("variables")
     m = cursor.count("constraints") if has_rows else 0
-    check_header(text, cursor.position, max(n, m), 0)
+    text.check_size(cursor.position, max(n, m), 0)
     products = cursor.entries("quadratic terms", n, n) if objective_kind != "L" else []
     c = cursor.vector("linear coefficients", n)
     constant = cursor.number("the objective's constant")

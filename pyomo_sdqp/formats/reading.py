@@ -163,7 +163,7 @@ def _read_model(text: Text, kind: str, variant: str, sense: str | None) -> Probl
         case "boxqp":
             return read_boxqp(text, sense)
         case "coo":
-            return read_coo(text, sense, variant or None)
+            return read_coo(text, sense, variant)
         case "qbsolv":
             return terms_problem(qbsolv_entries(text), sense)
         case "orlib":

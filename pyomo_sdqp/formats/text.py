@@ -12,8 +12,8 @@ from dataclasses import dataclass, field, replace
 from itertools import compress, repeat
 from typing import IO
 
-from ..errors import FormatError, printable
-from ..limits import MAX_FILE_BYTES
+from ..errors import FormatError, RefusalError, printable
+from ..limits import MAX_FILE_BYTES, check_size
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -49,6 +49,12 @@ class Text:
     def expected(self, position: int, what: str, hint: str = "") -> FormatError:
         """The error for a line that does not hold `what`. `hint` follows the quoted line."""
         return self.error(position, f"expected {what}, found {self.quoted(position)}{hint}")
+
+    def check_size(self, position: int, variables: int, terms: int) -> None:
+        try:
+            check_size(variables, terms)
+        except RefusalError as refusal:
+            raise self.error(position, refusal.reasons[0]) from None
 
     def part(self, start: int, stop: int | None = None) -> "Text":
         """Some of the lines. Notes on the part are notes on the whole."""
@@ -95,9 +101,7 @@ def load_bytes(name: str) -> bytes:
     with open(name, "rb") as stream:
         if os.fstat(stream.fileno()).st_size > MAX_FILE_BYTES:
             raise _too_large(name)
-        packing = next(
-            (module for module, signature in _PACKINGS.items() if re.match(signature, stream.peek(10))), None
-        )
+        packing = next((module for module, mark in _PACKINGS.items() if re.match(mark, stream.peek(10))), None)
         data = _unpacked(stream, name, packing) if packing else stream.read(MAX_FILE_BYTES + 1)
     if len(data) > MAX_FILE_BYTES:
         raise _too_large(name)

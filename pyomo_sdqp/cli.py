@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ._version import __version__
-from .errors import RefusalError, printable, printable_lines
+from .errors import RefusalError, printable
 from .options import DECLARED, option_name, parse_options
 from .runtime.files import check_writable, replacing
 
@@ -96,9 +96,8 @@ def _parse(words: Sequence[str]) -> argparse.Namespace:
     names: dict[str, str] = {}
     if flags and arguments.command == "solve":  # other solvers' spellings, or an error that suggests a near one
         names = {flag: f"--{option_name(flag)}" for flag in flags}
-        words = [
-            names.get(flag, flag) + equals + value for flag, equals, value in (word.partition("=") for word in words)
-        ]
+        parts = (word.partition("=") for word in words)
+        words = [names.get(flag, flag) + equals + value for flag, equals, value in parts]
     arguments = parser.parse_args(words) if unknown else arguments
     arguments.spellings = {ours[2:]: flag[2:] for flag, ours in names.items()}  # they decide what 0 and −1 mean
     return arguments
@@ -125,6 +124,10 @@ def _read(arguments: argparse.Namespace) -> "Problem":
         return read_problem(arguments.file, arguments.format, arguments.sense, arguments.weight)
 
 
+def _warn(message: object, *_: object, **__: object) -> None:
+    print(f"sdqp: warning: {printable(message)}", file=sys.stderr)
+
+
 def _check_outputs(arguments: argparse.Namespace) -> None:
     paths = [path for path in (arguments.output, arguments.plot) if path is not None]
     for path in paths:
@@ -138,8 +141,7 @@ def _check_outputs(arguments: argparse.Namespace) -> None:
 
         _picture_format(arguments.plot)
     if arguments.output is not None and (suffix := Path(arguments.output).suffix).lower() not in ("", ".json"):
-        warning = f"{arguments.output} will hold JSON, though it is named {suffix}: --output writes no other format"
-        print(f"sdqp: warning: {printable(warning)}", file=sys.stderr)
+        _warn(f"{arguments.output} will hold JSON, though it is named {suffix}: --output writes no other format")
 
 
 def _solve(arguments: argparse.Namespace) -> int:
@@ -150,11 +152,8 @@ def _solve(arguments: argparse.Namespace) -> int:
     options = parse_options({arguments.spellings.get(name, name): getattr(arguments, name) for name in _FLAGS})
     _check_outputs(arguments)
     problem = _read(arguments)
-    print(
-        f"{'read as':<12}{printable('; '.join(problem.notes))}",
-        file=sys.stderr if arguments.json else sys.stdout,
-        flush=True,
-    )
+    notes = printable("; ".join(problem.notes))
+    print(f"{'read as':<12}{notes}", file=sys.stderr if arguments.json else sys.stdout, flush=True)
     clock = Clock(options.time_limit)
     progress = Progress(
         [] if arguments.quiet else [sys.stderr], sys.stderr.isatty(), 0 if arguments.tee else 1, clock, summary=False
@@ -200,9 +199,7 @@ def main(words: Sequence[str] | None = None) -> int:
     try:
         arguments = _parse(sys.argv[1:] if words is None else words)
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: print(
-                f"sdqp: warning: {printable(message)}", file=sys.stderr
-            )
+            warnings.showwarning = _warn
             return {"solve": _solve, "explain": _explain, "compile": _compile}[arguments.command](arguments)
     except KeyboardInterrupt:
         return INTERRUPTED
@@ -212,5 +209,5 @@ def main(words: Sequence[str] | None = None) -> int:
     except (OSError, ValueError, ImportError, MemoryError) as error:
         named = isinstance(error, OSError) and error.filename is not None
         message = f"{error.filename}: {error.strerror}" if named else str(error) or "out of memory"  # type: ignore[union-attr]
-        print(f"sdqp: {printable_lines(message.splitlines())}", file=sys.stderr)
+        print("sdqp:", "\n".join(map(printable, message.splitlines())), file=sys.stderr)
         return FAILED if isinstance(error, MemoryError) else MISTAKE

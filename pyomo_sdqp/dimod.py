@@ -78,9 +78,8 @@ class SDQPSampler(dimod.Sampler):
     def _options_and_start(self, options: dict[str, Any]) -> tuple[dict[str, Any], Any]:
         known = {name: options.pop(name) for name in list(options) if is_option(name)}
         known |= self.remove_unknown_kwargs(**options)
-        starts = [
-            known.pop(name) for name in list(known) if name == "initial_states" or counterpart(name) == "warmstart"
-        ]
+        names = [name for name in known if name == "initial_states" or counterpart(name) == "warmstart"]
+        starts = [known.pop(name) for name in names]
         return known, next((given for given in starts if given is not None and given is not False), None)
 
 
@@ -222,15 +221,12 @@ def _samples(labels: list[Any], given: Any) -> Any:
     """One row a sample, in the order of the labels."""
     given = [given] if hasattr(given, "keys") else given
     # One by one, since dimod mixes up a list of mappings whose keys come in different orders.
-    batches = [dict(sample) for sample in given] if _are_mappings(given) else [given]
+    are_mappings = isinstance(given, list | tuple) and all(hasattr(sample, "keys") for sample in given)
+    batches = [dict(sample) for sample in given] if are_mappings else [given]
     points = np.vstack([_in_order(labels, *dimod.as_samples(batch)) for batch in batches])
     if not len(points):
         raise ValueError("warmstart holds no sample")
     return points
-
-
-def _are_mappings(given: Any) -> bool:
-    return isinstance(given, list | tuple) and all(hasattr(sample, "keys") for sample in given)
 
 
 def _in_order(labels: list[Any], samples: Any, names: list[Any]) -> Any:

@@ -1,6 +1,6 @@
 """Errors, and how their messages list and print names."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 from .console import encodable, escape_controls
 
@@ -45,10 +45,6 @@ def listing(names: Sequence[object], most: int = _LISTED) -> str:
 def printable(text: object) -> str:
     """The text as one line that `print` can show, and that can't drive a terminal."""
     return encodable(escape_controls(text))
-
-
-def printable_lines(lines: Iterable[object]) -> str:
-    return "\n".join(map(printable, lines))
 
 
 def missing_extra(feature: str, extra: str) -> ImportError:

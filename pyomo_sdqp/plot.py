@@ -59,14 +59,13 @@ def rounding(result: Result, axes: Any = None) -> Any:
         width = 0.005 * (abs(values[0]) or 1)
         bins = min(20, len(np.unique(values))) if spread else [values[0] - width, values[0] + width]
         axes.hist(values, bins=bins, color=_QUIET, label=f"{len(values)} hyperplanes")
-    promised = (
-        None if result.ratio is None or result.relaxation_bound is None else result.ratio * result.relaxation_bound
-    )
+    bound = result.relaxation_bound
+    promised = None if result.ratio is None or bound is None else result.ratio * bound
     for value, label, colour, style in (
         (promised, f"guarantee ({result.guarantee})", _THEORY, ":"),
         (result.expected_objective, "expectation", _THEORY, "--"),
         (result.objective, "returned point", _POINT, "-"),
-        (result.relaxation_bound, "relaxation bound", _BOUND, "-."),
+        (bound, "relaxation bound", _BOUND, "-."),
     ):
         if value is not None and np.isfinite(value):
             axes.axvline(value, color=colour, linestyle=style, label=label)

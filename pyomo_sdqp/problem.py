@@ -135,10 +135,8 @@ class Problem(Objective):
         self.labels = labels if labels is None or isinstance(labels, LazyNames | range) else tuple(labels)
         self.notes: list[str] = []
         self._check()
-        if not np.array_equal(self.q.data, matrix.data) and self.q.nnz < 2 * matrix.nnz - np.count_nonzero(
-            self.q.diagonal()
-        ):
-            # The triangles' sum may be rounded.
+        # Where both triangles hold an entry, their sum may be rounded.
+        if not np.array_equal(q.data, matrix.data) and q.nnz < 2 * matrix.nnz - np.count_nonzero(q.diagonal()):
             with_origin(self, Origin(written=Written.of_matrix(matrix, self.c, self.constant)))
 
     def __setstate__(self, state: dict[str, Any]) -> None:

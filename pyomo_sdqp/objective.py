@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .limits import check_size
-from .runtime.arrays import EPS, Array, Sparse, absolute, entry_rows, ragged, with_data, without
+from .runtime.arrays import EPS, Array, Sparse, absolute, entry_rows, ragged, symmetric, with_data, without
 from .runtime.exact import (
     MOST_ROUNDINGS,
     Rationals,
@@ -131,10 +131,8 @@ class Polynomial:
     weight: Rationals
 
     def gradient(self, y: Rationals) -> Rationals:
-        count = self.size + 1
-        return (self.weight * y[self.right]).sums(self.left, count) + (self.weight * y[self.left]).sums(
-            self.right, count
-        )
+        by_left, by_right = self.weight * y[self.right], self.weight * y[self.left]
+        return by_left.sums(self.left, self.size + 1) + by_right.sums(self.right, self.size + 1)
 
     def at(self, y: Rationals) -> Fraction:
         return (self.weight * y[self.left] * y[self.right]).sum()
@@ -142,9 +140,8 @@ class Polynomial:
     def shifted(self, offset: Rationals, scale: Array) -> Quadratic:
         """As Quadratic.shifted, with no cancellation. The offset's last entry is the 1."""
         inside = self.right < self.size
-        where = (self.left[inside].astype(np.int32), self.right[inside].astype(np.int32))
-        half = sp.csr_array((self.weight[inside].floats() / 2, where), shape=(self.size, self.size))
-        at_offset = Quadratic((half + half.T).tocsr(), self.gradient(offset)[:-1].floats(), float(self.at(offset)))
+        q = symmetric(self.size, self.left[inside], self.right[inside], self.weight[inside].floats())
+        at_offset = Quadratic(q, self.gradient(offset)[:-1].floats(), float(self.at(offset)))
         return at_offset.shifted(np.zeros(self.size), scale)
 
 
@@ -183,20 +180,17 @@ class Written:
         q = sp.csr_array((weight[inside], (left[inside], right[inside])), shape=(n, n))
         return Quadratic((q / 2 + q.T / 2).tocsr() if unsigned else q, border[:n], float(border[n]))
 
-    def expanded(self) -> Quadratic:
-        """The products multiplied out, and like terms added, in floats. Its q is not yet symmetric."""
+    def expanded(self) -> tuple[Quadratic, "Written"]:
+        """The sum in floats, whose q is not yet symmetric; and this, marked if no like terms had to be added."""
         if self.products is not None:
             first, second = self.products.first, self.products.second
             reached = np.bincount(first.index, np.diff(second.starts)[first.owner])
             check_size(self.size, int(np.minimum(reached, np.count_nonzero(np.bincount(second.index))).sum()) // 2)
         with np.errstate(over="ignore", invalid="ignore"):
-            return self._expanded(unsigned=False)
-
-    def simplest(self, expanded: Quadratic) -> "Written":
-        """Marked as rounded once, if no like terms were added on the way to `expanded`."""
+            expanded = self._expanded(unsigned=False)
         terms = expanded.q.nnz + np.count_nonzero(expanded.c) + 1
         plain = self.products is None and self.weight.remembered is None and terms == len(self.left)
-        return replace(self, rounded_once=True) if plain else self
+        return expanded, replace(self, rounded_once=True) if plain else self
 
     @cached_property
     def abs_sum(self) -> Quadratic:
@@ -254,9 +248,8 @@ class Written:
     def expanded_length(self) -> int:
         """The count of terms once the products are multiplied out."""
         products = self.products
-        return len(self.left) + (
-            0 if products is None else int(np.diff(products.second.starts)[products.first.owner].sum())
-        )
+        expanded = 0 if products is None else np.diff(products.second.starts)[products.first.owner].sum()
+        return len(self.left) + int(expanded)
 
     @property
     def lone_coefficients(self) -> Array:
@@ -266,13 +259,10 @@ class Written:
     @cached_property
     def polynomial(self) -> Polynomial | None:
         """The exact expansion, or None past MOST_EXACT_TERMS."""
-        left = self.left
-        right = self.right
-        products = self.products
         if self.expanded_length > MOST_EXACT_TERMS:
             return None
-        weight = self.weight.exactly()
-        if products is not None:
+        left, right, weight = self.left, self.right, self.weight.exactly()
+        if (products := self.products) is not None:
             first, second = products.first, products.second
             one, place = ragged(np.diff(second.starts)[first.owner])
             other = second.starts[first.owner[one]] + place
@@ -317,8 +307,7 @@ def evaluate(stored: Quadratic, written: Written | None, x: Array) -> float:
     terms = (stored.q.data, stored.c, np.array([stored.constant]))
     if not roundings and (x % 1 == 0).all() and sums_are_exact(abs_sum, *terms):
         return value
-    if stored.q.nnz > _ALWAYS_EXACT_TERMS and error <= min(
-        FLOAT_VALUE_SHARE_PER_TERM * stored.q.nnz, FLOAT_VALUE_SHARE
-    ) * abs(value):
+    share = min(FLOAT_VALUE_SHARE_PER_TERM * stored.q.nnz, FLOAT_VALUE_SHARE)
+    if stored.q.nnz > _ALWAYS_EXACT_TERMS and error <= share * abs(value):
         return value
     return float((written or Written.of_matrix(stored.q, stored.c, stored.constant)).value(x))

@@ -4,7 +4,6 @@ Each row tightens a variable's domain, joins the paper's class, is kept as it st
 in floats, and leaves close calls and big Ms to presolve.
 """
 
-import functools
 import itertools
 import math
 import re
@@ -16,10 +15,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..errors import RefusalError, listing
-from ..objective import Numbers, Written
+from ..objective import Numbers, Quadratic, Written
 from ..problem import LazyNames, Origin, Problem, ReadingErrors, origin_of, row_arguments, with_origin
 from ..rows import RowSystem
-from ..runtime.arrays import EPS, Array, Sparse
+from ..runtime.arrays import EPS, Array
 from ..runtime.exact import Rounded, times, total
 from ..tolerances import CANCELLED, PROMISED_ROW_SHARE
 from .row import InputRow, all_whole
@@ -39,16 +38,14 @@ def _stem(name: Any) -> str:
 
 def _solved(row: InputRow, a: float, b: float, discrete: bool, integral: bool) -> list[Interval]:
     """The values that a row a·x² + b·x leaves. `integral` says that x takes whole values only."""
-    low = row.low
-    high = row.high
-    side_error = row.side_error
+    low, high, side_error = row.low, row.high, row.side_error
     decimal = not row.has_whole_data
-    if side_error or row.moved_constants:
-        noise = side_error + CANCELLED * row.moved_constants * decimal
+    if side_error or row.offset_size:
+        noise = side_error + CANCELLED * row.offset_size * decimal
         side_error += max((abs(side) for side in row.sides if abs(side) <= noise), default=0.0)
         low, high = (0.0 if abs(side) <= noise else side for side in (low, high))
     if discrete:
-        side_error += row.tolerance(row.written_size - row.moved_constants, integral)
+        side_error += row.tolerance(row.written_size - row.offset_size, integral)
     return solve_row(a, b, low, high, side_error, CANCELLED * row.written_size * decimal)
 
 
@@ -103,7 +100,7 @@ class Assembler:
         miss = max(least - row.high, row.low - most)
         is_near = bool(row.variables) and 0 < miss <= 2 * PROMISED_ROW_SHARE * (size + row.least_coefficient)
         if is_near:
-            self._keep_constraint(row, "a quadratic constraint" if row.products else "a linear constraint")
+            self._keep_constraint(row)
         return is_near
 
     def restrict(
@@ -123,9 +120,9 @@ class Assembler:
 
     def add(self, row: InputRow) -> None:
         if row.low == math.inf or row.high == -math.inf:  # no sum meets such a side
-            row = InputRow(row.source, {}, {}, 1.0, -1.0)
+            row = InputRow.impossible(row.source)
         variables = row.variables
-        if len(variables) > 1 or (row.moved_constants and row.has_big_m and not row.has_whole_data):
+        if len(variables) > 1 or (row.offset_size and row.has_big_m and not row.has_whole_data):
             self._coupling_rows.append(row)
         else:
             self._add_single(row, variables, (), row)
@@ -147,16 +144,8 @@ class Assembler:
         numbers = (a, b, row.low, row.high)
         if not _PLAIN.issuperset(map(type, numbers)):
             return self.restrict(i, _solved(row, a, b, discrete, integral), row.source, others, written)
-        # An indexed constraint mostly repeats one row.
-        key = (
-            numbers,
-            row.moved_constants,
-            row.side_error,
-            row.from_products,
-            row.from_whole_numbers,
-            discrete,
-            integral,
-        )
+        notes = (row.offset_size, row.side_error, row.from_products, row.from_whole_numbers)
+        key = (numbers, notes, discrete, integral)  # an indexed constraint mostly repeats one row
         if key not in self._solutions:
             self._solutions[key] = _solved(row, a, b, discrete, integral)
         return self.restrict(i, self._solutions[key], row.source, others, written)
@@ -186,7 +175,7 @@ class Assembler:
                 continue
             variables = rows[k].variables
             known = self._known(variables)
-            row = rows[k].substituted(known) if known else rows[k]
+            row = rows[k].substituted(known)
             left = row.variables
             narrowed = []
             if len(left) <= 1:
@@ -196,9 +185,8 @@ class Assembler:
                 ends = [sorted({point[side] for point in allowed}) for side in (0, 1)]
                 if len(allowed) == len(ends[0]) * len(ends[1]) < 4:
                     for i, kept in zip(sorted(left), ends, strict=True):
-                        narrowed += (
-                            [i] if self.restrict(i, [(v, v) for v in kept], row.source, tuple(variables - {i})) else []
-                        )
+                        if self.restrict(i, [(v, v) for v in kept], row.source, tuple(variables - {i})):
+                            narrowed.append(i)
                     del rows[k]
             again = {other for i in narrowed for other in users[i] if other in rows} - queued
             queue += sorted(again)
@@ -224,9 +212,8 @@ class Assembler:
             activities.append(activity)
             tolerance = max(tolerance, row.tolerance(size, integral) - row.side_error)
         may_cancel = row.products and (row.linear or any(i != j for i, j in row.products))
-        return (
-            None if may_cancel and tolerance > _CANCELLING_SHARE * (max(activities) - min(activities)) > 0 else allowed
-        )
+        spread = max(activities) - min(activities)
+        return None if may_cancel and tolerance > _CANCELLING_SHARE * spread > 0 else allowed
 
     def _activity_bounds(self, row: InputRow) -> tuple[float, float, float]:
         """The least and the greatest value, rounded outward, and the size of the terms that they are sums of."""
@@ -237,9 +224,8 @@ class Assembler:
                 ends = [self.values[key].lower, self.values[key].upper]
             elif key[0] == key[1]:
                 pieces = self.values[key[0]].pieces
-                ends = [end * end for piece in pieces for end in piece] + [
-                    0.0 for low, high in pieces if low < 0 < high
-                ]
+                ends = [end * end for piece in pieces for end in piece]
+                ends += [0.0 for low, high in pieces if low < 0 < high]
             else:
                 sides = [(self.values[i].lower, self.values[i].upper) for i in key]
                 ends = [x * y if x and y else 0.0 for x, y in itertools.product(*sides)]
@@ -251,20 +237,18 @@ class Assembler:
     def _classify(self, written: InputRow) -> None:
         """Drop a row on several variables as redundant, or put it into the group of Problem that fits it."""
         if written.has_big_m:  # presolve reads it in fractions
-            self._keep_constraint(written, "a quadratic constraint" if written.products else "a linear constraint")
+            self._keep_constraint(written)
             return
-        known = self._known(written.variables)
-        row = written.substituted(known) if known else written
+        row = written.substituted(self._known(written.variables))
         allowed = self._allowed_ends(row)
-        (least, most, size) = self._activity_bounds(row)
+        least, most, size = self._activity_bounds(row)
         integral = self._are_integral(row.variables)
         # Between variables that may be zero, a sign constraint has no slack to spare.
         exact = len(row.products) == 1 and not row.linear
         tolerance = 0.0 if exact and 0 in row.sides else row.tolerance(min(map(abs, row.sides), default=0.0), integral)
         tolerance = _SURE * min(tolerance, row.side_error + PROMISED_ROW_SHARE * row.least_coefficient)
-        if (allowed is not None and len(allowed) == 4) or (
-            least >= row.low - tolerance and most <= row.high + tolerance
-        ):
+        always_holds = least >= row.low - tolerance and most <= row.high + tolerance
+        if always_holds or (allowed is not None and len(allowed) == 4):
             self.read_as(row.source, "redundant")
         elif allowed is not None and len(allowed) == 2:
             same = (allowed[0][0] < allowed[1][0]) == (allowed[0][1] < allowed[1][1])
@@ -284,20 +268,25 @@ class Assembler:
             reading = "a quadratic constraint" if row.products else "a linear constraint"
             self._keep_constraint(written, reading if allowed is None else "a conflict")
 
-    def _keep_constraint(self, row: InputRow, reading: str) -> None:
-        self._keep("quadratic" if row.products else "linear", row, row, reading)
+    def _keep_constraint(self, row: InputRow, reading: str = "") -> None:
+        kind = "quadratic" if row.products else "linear"
+        self._keep(kind, row, row, reading or f"a {kind} constraint")
 
     def _keep(self, group: str, row: InputRow, item: Any, reading: str) -> None:
         self._groups[group].append((row.source, item))
         self.read_as(row.source, reading)
 
-    def _variable_arrays(self, in_use: Callable[[], set[int]]) -> Array:
+    def _fix_unused(self, objective: Quadratic, rows: list[InputRow]) -> None:
+        """Fix the variables that nothing uses, where their domains would cost an integer or a constraint."""
+        if costly := {i for i, values in enumerate(self.values) if values.points is None and values.hole is None}:
+            in_objective = np.concatenate([*objective.q.nonzero(), np.flatnonzero(objective.c)]).tolist()
+            for i in costly.difference(self.in_curved_rows, in_objective, *(row.variables for row in rows)):
+                self.values[i].keep_one()
+
+    def _variable_arrays(self) -> Array:
         table = []
         for i, values in enumerate(self.values):
             points, hole = values.points, values.hole
-            if points is None and hole is None and i not in in_use():
-                values.keep_one()
-                points = values.points
             integer = points is None and values.discrete
             if integer and not self._are_integral([i]):
                 advice = "Give each value a binary, and write the variable as their weighted sum"
@@ -326,9 +315,8 @@ class Assembler:
             rounded = [i for (i, _), a in row.products.items() if isinstance(a, Rounded)]
             size = sum(abs(row.products[i, i]) * self._least_square(i) for i in rounded) + sum(map(abs, row.sides))
             sides.append(row.side_error + max(map(error_of, row.sides), default=0.0) + 4 * EPS * size * bool(rounded))
-        return ReadingErrors(
-            ends, np.array(sides), Numbers.of([a for row in rows for _, a in sorted(row.products.items())])
-        )
+        coefficients = [a for row in rows for _, a in sorted(row.products.items())]
+        return ReadingErrors(ends, np.array(sides), Numbers.of(coefficients))
 
     def _least_square(self, i: int) -> float:
         return min(max(low, -high, 0.0) for low, high in self.values[i].pieces) ** 2
@@ -336,47 +324,37 @@ class Assembler:
     def declare(self, values: ValueSet) -> None:
         self.values.append(values)
         if not values.pieces:
-            self.contradiction = (
-                self.contradiction or f"no value of {self.name(len(self.values) - 1)} meets its bounds and domain"
-            )
+            if not self.contradiction:
+                self.contradiction = f"no value of {self.name(len(self.values) - 1)} meets its bounds and domain"
             values.pieces = [(0.0, 0.0)]
 
     def finish(
         self,
-        q: Sparse,
-        c: Array,
-        constant: float,
+        objective: Quadratic,
+        written: Written | None,
         sense: str,
         labels: Sequence[Any],
         convex: Any = None,
         convex_sources: Sequence[Any] = (),
-        written: Written | None = None,
     ) -> Problem:
         coupling = self._apply_singleton_rows()
         for row in coupling:
             self.check_clock()
             self._classify(row)
-
-        @functools.cache
-        def in_use() -> set[int]:
-            in_objective = np.concatenate([*q.nonzero(), np.flatnonzero(c)]).tolist()
-            return self.in_curved_rows.union(in_objective, *(row.variables for row in coupling))
-
-        lower, upper, two_valued, square_lower, bound_errors, integer = self._variable_arrays(in_use)
+        self._fix_unused(objective, coupling)
+        lower, upper, two_valued, square_lower, bound_errors, integer = self._variable_arrays()
         if self.reasons:
             raise RefusalError(*self.reasons)
         items: dict[str, Any] = {group: [item for _, item in entries] for group, entries in self._groups.items()}
         rows: list[InputRow] = items.pop("rows", [])
         linear: list[InputRow] = items.pop("linear", [])
         constraints = RowSystem.of(len(lower), [row.exact() for row in (*linear, *items.pop("quadratic", []))])
-        entries = np.array([(k, i, a) for k, row in enumerate(rows) for (i, _), a in row.products.items()]).reshape(
-            -1, 3
-        )
-        a = sp.csr_array((entries[:, 2], entries[:, :2].T.astype(int)), shape=(len(rows), len(lower)))
+        table = np.reshape([(k, i, a) for k, row in enumerate(rows) for (i, _), a in row.products.items()], (-1, 3))
+        a = sp.csr_array((table[:, 2], table[:, :2].T.astype(int)), shape=(len(rows), len(lower)))
         problem = Problem(
-            q,
-            c,
-            constant,
+            objective.q,
+            objective.c,
+            objective.constant,
             sense=sense,
             lower=lower,
             upper=upper,
@@ -393,7 +371,6 @@ class Assembler:
         if convex_sources:
             names["convex"] = LazyNames(convex_sources)
         written = written or origin_of(problem).written
-        reading_errors = self._reading_errors(rows, bound_errors)
-        return with_origin(
-            problem, Origin(names, self.contradiction, reading_errors, written, constraints.notes, self.readings)
-        )
+        errors = self._reading_errors(rows, bound_errors)
+        origin = Origin(names, self.contradiction, errors, written, constraints.notes, self.readings)
+        return with_origin(problem, origin)

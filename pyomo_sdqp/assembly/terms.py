@@ -44,10 +44,6 @@ class TermList:
         return [*zip(self.linear, self.slope, strict=True), *([(CONSTANT, constant)] if constant else [])]
 
     @property
-    def expanded_length(self) -> int:
-        return sum(len(first) * len(second) for _, first, second in self.products)
-
-    @property
     def numbers(self) -> list[float]:
         sums = [a for factor, *own in self.products for a in (factor, *(b for part in own for _, b in part))]
         return [*self.constants, *self.slope, *self.weight, *sums]

@@ -92,11 +92,7 @@ class ValueSet:
     @property
     def bound_error(self) -> float:
         """How far any end may be from the true one."""
-        error = 0.0
-        for low, high in self.pieces:
-            if low.__class__ is not float or high.__class__ is not float:
-                error = max(error, error_of(low), error_of(high))
-        return error
+        return max(error_of(end) for piece in self.pieces for end in piece)
 
     @property
     def lower(self) -> float:

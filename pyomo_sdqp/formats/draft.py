@@ -5,13 +5,12 @@ import math
 from dataclasses import dataclass
 
 from ..assembly.assembler import Assembler
-from ..assembly.row import InputRow, all_whole
+from ..assembly.row import InputRow
 from ..assembly.terms import TermList
 from ..assembly.values import ValueSet
 from ..errors import listing
 from ..limits import MAX_ROWS
 from ..problem import LazyNames, Problem
-from ..runtime.exact import minus
 from .text import Text
 
 INFINITY = 1e20  # from here on a bound or a side is infinite, for CPLEX, Gurobi, HiGHS and SCIP alike
@@ -73,15 +72,10 @@ class Draft:
 
     def add_row(self, name: str, terms: TermList, low: float, high: float, position: int) -> None:
         self.in_rows.update(terms.linear, terms.left, terms.right)
-        linear, products = terms.dictionaries()
-        constant = terms.constant
-        if not all(map(math.isfinite, (constant, *linear.values(), *products.values()))):
+        row = InputRow.of(name, terms, low, high)
+        if not all(map(math.isfinite, (terms.constant, *row.linear.values(), *row.products.values()))):
             raise self.text.error(position, f"the coefficients of {name} are too large to add up")
-        self._make_room(1, len(products), position)
-        row = InputRow(name, linear, products, minus(low, constant), minus(high, constant))
-        if terms.constants:
-            row.moved_constants = sum(map(abs, terms.constants))
-            row.from_whole_numbers = all_whole(terms.constants)
+        self._make_room(1, len(row.products), position)
         self.rows.append(row)
 
     def _make_room(self, rows: int, products: int, position: int) -> None:
@@ -145,9 +139,7 @@ class Draft:
             self._declare(assembler, i)
         for row in self.rows:
             assembler.add(row)
-        written = self.objective.written(len(labels))
-        total = written.expanded()
+        total, written = self.objective.written(len(labels)).expanded()
         if not total.is_finite:
             raise self.text.error(0, "the coefficients of the objective are too large to add up")
-        exact = written.simplest(total)
-        return assembler.finish(total.q, total.c, total.constant, sense or self.sense, labels, written=exact)
+        return assembler.finish(total, written, sense or self.sense, labels)

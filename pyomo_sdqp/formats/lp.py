@@ -160,7 +160,7 @@ def _add_cautions(draft: Draft) -> None:
     head = "\n".join(draft.text.lines[:_HEAD])
     if GUROBI_BANNER in head:
         places = ["the objective"] if draft.objective.constants else []
-        places += [row.source for row in draft.rows if row.moved_constants]
+        places += [row.source for row in draft.rows if row.offset_size]
         if places:
             cause = f"numbers among the terms of {listing(places, 3)} taken as constants, which Gurobi doesn't write so"
             draft.text.cautions.append(f"{cause}: if they are variables' names, save the model as MPS")

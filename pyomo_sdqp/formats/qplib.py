@@ -13,6 +13,7 @@ from ..assembly.assembler import Assembler
 from ..assembly.row import InputRow
 from ..assembly.values import ValueSet
 from ..errors import listing
+from ..objective import Quadratic
 from ..problem import LazyNames, Problem
 from ..runtime.arrays import Array
 from .numbers import is_number, loose_words, parse_counts, parse_number, plain_lines
@@ -146,4 +147,5 @@ def read_qplib(text: Text, sense: str | None) -> Problem:
         assembler.add(row)
     where = np.array([position for position, _ in products], dtype=int).reshape(-1, 2)
     q = sp.csr_array((np.array([value / 2 for _, value in products], dtype=float), where.T), shape=(n, n))
-    return assembler.finish(q, c, constant, sense or loose_words(text.lines[start + 1])[0].lower()[:3], labels)
+    sense = sense or loose_words(text.lines[start + 1])[0].lower()[:3]
+    return assembler.finish(Quadratic(q, c, constant), None, sense, labels)

@@ -75,7 +75,10 @@ def _fill(block: Any, export: Export, detected: Detected) -> None:
     for name, rows in export.groups.items():
         block.add_component(name, core.ConstraintList())
         _add_rows(block.component(name), z, rows)
-    _add_convex_rows(block, detected)
+    block.convex = core.ConstraintList()
+    if isinstance(convex := detected.problem.convex, CurvedRows):
+        for body, limit in convex.rows:
+            block.convex.add(to_expression(body, lambda i: z[i, i] + block.offset[i] ** 2) <= limit)
     if export.thinned:
         logger.warning("sdqp.relax: past the size limit, the block leaves out some of: %s", listing(export.thinned))
 
@@ -87,13 +90,6 @@ def _add_objective(block: Any, q: Sparse, constant: float, detected: Detected) -
     entries = zip(weights, q.row.tolist(), q.col.tolist(), strict=True)
     terms = [MonomialTermExpression((w, block.Z[i, j])) for w, i, j in entries]
     block.objective = core.Objective(expr=LinearExpression([sense * constant, *terms]), sense=_sense(detected))
-
-
-def _add_convex_rows(block: Any, detected: Detected) -> None:
-    block.convex = core.ConstraintList()
-    if isinstance(convex := detected.problem.convex, CurvedRows):
-        for body, limit in convex.rows:
-            block.convex.add(to_expression(body, lambda i: block.Z[i, i] + block.offset[i] ** 2) <= limit)
 
 
 def _add_rows(target: Any, z: Any, rows: Rows) -> None:

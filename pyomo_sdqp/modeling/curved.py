@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from pyomo.core.expr import exp, log
 from pyomo.core.expr import numeric_expr as nodes
 
 from ..tolerances import POWER_MATCH
@@ -16,6 +17,7 @@ from .terms import Reader
 from .walk import UnreadableError, constant_value, is_variable, postorder
 
 NOT_CONVEX = "is not convex in the squares u = x² (by CVXPY's DCP rules)"
+_FUNCTIONS = {"exp": exp, "log": log, "abs": abs}
 _MOST_NESTED_CALLS = 50
 _MOST_REPEATED_CALLS = 10_000  # CVXPY gets a shared subexpression once for each use
 
@@ -82,9 +84,9 @@ class Sum:
 def _nonnegative(term: Power | Call) -> bool:
     if isinstance(term, Power):
         return not term.odd
-    return term.function in ("exp", "abs") or (
-        term.function == "power" and (term.exponent % 2 != 1 or term.argument.nonnegative)
-    )
+    if term.function == "power":
+        return term.exponent % 2 != 1 or term.argument.nonnegative
+    return term.function != "log"
 
 
 def _single(term: Power | Call, factor: float = 1.0) -> Sum:
@@ -123,9 +125,8 @@ def _vanishes(node: Any, parts: list[Any], reader: Reader) -> bool:
     """Is this zero, though some part of it can't be translated?"""
     if isinstance(node, nodes.ProductExpression) and Sum() in parts:
         return True
-    return isinstance(node, nodes.SumExpression | nodes.ProductExpression | nodes.DivisionExpression) and (
-        reader.is_zero(node)
-    )
+    may_cancel = isinstance(node, nodes.SumExpression | nodes.ProductExpression | nodes.DivisionExpression)
+    return may_cancel and reader.is_zero(node)
 
 
 def _check_nesting(body: Sum, node_count: int) -> None:
@@ -187,8 +188,7 @@ def _product(first: Sum, second: Sum) -> Sum:
     if not (first.terms and second.terms):
         return first.times(second.constant) if first.terms else second.times(first.constant)
     if first.lone and second.lone:
-        (a, p) = first.lone
-        (b, q) = second.lone
+        (a, p), (b, q) = first.lone, second.lone
         if isinstance(p, Power) and isinstance(q, Power) and p.variable == q.variable and p.exponent + q.exponent != 0:
             return _single(Power(p.variable, p.exponent + q.exponent, p.odd != q.odd), a * b)
     if first == second.times(ratio := first.terms[0][0] / second.terms[0][0]):
@@ -199,18 +199,11 @@ def _product(first: Sum, second: Sum) -> Sum:
 def _raised(base: Sum, exponent: float) -> Sum:
     if exponent in (0, 1):
         return base if exponent else Sum(1.0)
-    if base.lone and isinstance(term := base.lone[1], Power) and (exponent % 1 == 0 or base.nonnegative):
-        return _single(
-            Power(term.variable, term.exponent * exponent, term.odd and exponent % 2 == 1), base.lone[0] ** exponent
-        )
-    if (
-        base.lone
-        and isinstance(term := base.lone[1], Call)
-        and term.function == "power"
-        and term.argument.nonnegative
-        and base.nonnegative
-    ):
-        return _raised(term.argument, term.exponent * exponent).times(base.lone[0] ** exponent)
+    a, term = base.lone or (1.0, None)
+    if isinstance(term, Power) and (exponent % 1 == 0 or base.nonnegative):
+        return _single(Power(term.variable, term.exponent * exponent, term.odd and exponent % 2 == 1), a**exponent)
+    if isinstance(term, Call) and term.function == "power" and term.argument.nonnegative and base.nonnegative:
+        return _raised(term.argument, term.exponent * exponent).times(a**exponent)
     if not base.nonnegative and (exponent % 2 == 1 or exponent < 0):
         raise OutsideClassError(NOT_CONVEX)  # CVXPY would restrict the base to be positive, which the model does not
     if not base.nonnegative and exponent % 2 == 0 and exponent != 2:
@@ -219,20 +212,18 @@ def _raised(base: Sum, exponent: float) -> Sum:
 
 
 def _function(name: str, argument: Sum) -> Sum:
-    lone = argument.lone
+    a, term = argument.lone or (1.0, None)
     if name == "sqrt":
         return _raised(argument, 0.5)
-    if name == "abs" and lone and isinstance(lone[1], Power):
-        return _single(Power(lone[1].variable, lone[1].exponent, False), abs(lone[0]))
+    if name == "abs" and isinstance(term, Power):
+        return _single(Power(term.variable, term.exponent, False), abs(a))
     if name == "abs" and argument.nonnegative:
         return argument
     if name == "log10":
         return _function("log", argument).times(1 / math.log(10))
-    if name == "log" and lone and isinstance(lone[1], Power) and argument.nonnegative:
-        return Sum(
-            math.log(lone[0]), ((lone[1].exponent / 2, Call("log", _single(Power(lone[1].variable, 2, False)))),)
-        )
-    if name not in ("exp", "log", "abs"):
+    if name == "log" and isinstance(term, Power) and argument.nonnegative:
+        return Sum(math.log(a), ((term.exponent / 2, Call("log", _single(Power(term.variable, 2, False)))),))
+    if name not in _FUNCTIONS:
         raise OutsideClassError(NOT_CONVEX)
     return _single(Call(name, argument))
 
@@ -240,24 +231,20 @@ def _function(name: str, argument: Sum) -> Sum:
 def invert_outer_functions(body: Sum, low: float, high: float) -> tuple[Sum, float, float]:
     """The same row with its monotone outer functions inverted: a p-norm is not convex in u, but its ball is."""
     while True:
-        low = low - body.constant
-        high = high - body.constant
+        low, high = low - body.constant, high - body.constant
         body = Sum(0.0, body.terms)
         if body.lone is None:
-            return body, (-math.inf if body.nonnegative and low <= 0 else low), high
+            break
         a, term = body.lone
         low, high, body = *sorted((low / a, high / a), reverse=low > high), _single(term)
         if isinstance(term, Power):
             return body, low, high
+        whole = term.exponent % 1 == 0
         if term.function == "abs" and low <= 0:
-            body = term.argument
             low = -high
-            continue
-        if term.function == "abs" or (
-            term.function == "power" and term.exponent % 1 == 0 and not term.argument.nonnegative
-        ):
-            return body, (-math.inf if body.nonnegative and low <= 0 else low), high
-        if term.function == "log":
+        elif term.function == "abs" or (term.function == "power" and whole and not term.argument.nonnegative):
+            break
+        elif term.function == "log":
             with np.errstate(over="ignore"):
                 low, high = np.exp([low, high]).tolist()
         elif high < 0 or (high == 0 and (term.function == "exp" or term.exponent < 0)):
@@ -268,6 +255,7 @@ def invert_outer_functions(body: Sum, low: float, high: float) -> tuple[Sum, flo
         else:
             low, high = magnitude_range(term.exponent, low, high)
         body = term.argument
+    return body, (-math.inf if body.nonnegative and low <= 0 else low), high
 
 
 def magnitude_range(exponent: float, low: float, high: float) -> tuple[float, float]:
@@ -307,17 +295,12 @@ def to_cvxpy(body: Sum, u: Any) -> Any:
 
 def to_expression(body: Sum, square: Callable[[int], Any]) -> Any:
     """A Pyomo expression, given each variable's square."""
-    from pyomo.core.expr import exp, log
 
     def one(term: Power | Call) -> Any:
         if isinstance(term, Power):
             return square(term.variable) ** (term.exponent / 2)
         inner = to_expression(term.argument, square)
-        return (
-            inner**term.exponent
-            if term.function == "power"
-            else {"exp": exp, "log": log, "abs": abs}[term.function](inner)
-        )
+        return inner**term.exponent if term.function == "power" else _FUNCTIONS[term.function](inner)
 
     return body.constant + sum(a * one(term) for a, term in body.terms)
 
@@ -339,11 +322,8 @@ def convex_sides(body: Sum, low: float, high: float, size: int) -> list[tuple[Su
     if any(power.odd for power in body.powers()):
         raise OutsideClassError("is no function of the squares, since it depends on a variable's sign")
     scale = 1 / max(abs(a) for a, _ in body.terms)
-    sides = [
-        (body.times(sign * scale), sign * scale * limit)
-        for sign, limit in ((1, high), (-1, low))
-        if math.isfinite(limit)
-    ]
+    limits = ((scale, high), (-scale, low))
+    sides = [(body.times(factor), factor * limit) for factor, limit in limits if math.isfinite(limit)]
     if not all(to_cvxpy(side, cp.Variable(size, nonneg=True)).is_convex() for side, _ in sides):
         raise OutsideClassError(NOT_CONVEX)
     return sides

@@ -15,14 +15,14 @@ from pyomo.core.base.var import VarData
 from pyomo.core.expr.relational_expr import RangedExpression
 
 from ..assembly.assembler import Assembler
-from ..assembly.row import InputRow, all_whole
+from ..assembly.row import InputRow
 from ..assembly.terms import TermList
 from ..assembly.values import ValueSet, inexact
 from ..errors import RefusalError, listing
 from ..limits import check_size
 from ..objective import Quadratic
 from ..problem import LazyNames, Problem
-from ..runtime.exact import minus, shortening_error
+from ..runtime.exact import shortening_error
 from ..tolerances import CURVED_SIDE_SHARE, FIXED_VALUE_SLACK
 from .advice import rewriting
 from .curved import (
@@ -36,7 +36,7 @@ from .curved import (
     translate,
 )
 from .foreign import foreign_parts
-from .ordered_sets import MOST_BANNED_PAIRS, OrderedSet, active_suffixes, declared_set, suffix_sets
+from .ordered_sets import MOST_BANNED_PAIRS, OrderedSet, active_suffixes, suffix_sets
 from .terms import NotQuadraticError, Reader, check_expandable
 from .walk import UnreadableError, arguments, instantiated
 
@@ -127,9 +127,7 @@ class _Detection:
         written = None
         try:
             check_size(size, len(terms.weight))
-            written = terms.written(size)
-            total = written.expanded()
-            written = written.simplest(total)
+            total, written = terms.written(size).expanded()
         except RefusalError as error:
             self.assembler.refuse(objective if objectives else "the model", error.reasons[0])
         if not total.is_finite:
@@ -137,11 +135,11 @@ class _Detection:
         sense = "max" if objectives and objectives[0].sense == core.maximize else "min"
         convex = CurvedRows(tuple(row for _, row in self.curved)) if self.curved else None
         sources = [constraint for constraint, _ in self.curved]
-        problem = self.assembler.finish(total.q, total.c, total.constant, sense, self.labels, convex, sources, written)
+        problem = self.assembler.finish(total, written, sense, self.labels, convex, sources)
         return Detected(problem, self.reader.variables, objective, constraints, sets, [*self.reader.fixed.values()])
 
     def _ordered_sets(self) -> list[OrderedSet]:
-        sets = [declared_set(constraint) for constraint in self._components(core.SOSConstraint)]
+        sets = [OrderedSet(sos, int(sos.level), list(sos.get_items())) for sos in self._components(core.SOSConstraint)]
         if numbers := active_suffixes(self.blocks, "sosno"):
             try:
                 sets += suffix_sets(numbers, active_suffixes(self.blocks, "ref"))
@@ -206,32 +204,24 @@ class _Detection:
     def _quadratic_row(self, constraint: Any, body: Any, low: float, high: float) -> None:
         terms = self.reader.read(body)
         check_expandable(terms)
-        plain = len(terms.constants)
-        (linear, products) = terms.dictionaries(self.check_clock)
-        constant = terms.constant
-        if not math.isfinite(constant + sum(linear.values()) + sum(products.values())):
+        row = InputRow.of(constraint, terms, low, high, self.check_clock)
+        if not math.isfinite(terms.constant + sum(row.linear.values()) + sum(row.products.values())):
             raise UnreadableError("has a NaN or infinite coefficient")
         self._declare_variables()
-        side_error = self._shortening_error(constant, linear, products) if self.reader.has_shortened else 0.0
-        cancellation = 0.0 if products else terms.cancellation(linear)
-        row = InputRow(constraint, linear, products, low, high, side_error=side_error, cancellation=cancellation)
-        if terms.constants:
-            row.low, row.high = minus(low, constant), minus(high, constant)
-            row.moved_constants = sum(map(abs, terms.constants[:plain]))
-            row.from_products = sum(terms.constants[plain:])
-            row.from_whole_numbers = all_whole(terms.constants)
+        if self.reader.has_shortened:
+            row.side_error = self._shortening_error(row, terms.constant)
+        if not row.products:
+            row.cancellation = terms.cancellation(row.linear)
         self.assembler.add(row)
 
-    def _shortening_error(
-        self, constant: float, linear: dict[int, float], products: dict[tuple[int, int], float]
-    ) -> float:
+    def _shortening_error(self, row: InputRow, constant: float) -> float:
         """What shortened numbers can move a row by.
 
         A term with no bound can't be charged here. Its coefficient is no float, so a whole rounding is charged later.
         """
         values = self.assembler.values
         moves = [shortening_error(constant)]
-        for variables, a in (*(((i,), a) for i, a in linear.items()), *products.items()):
+        for variables, a in (*(((i,), a) for i, a in row.linear.items()), *row.products.items()):
             if error := shortening_error(a):
                 moves.append(error * math.prod(max(-values[i].lower, values[i].upper) for i in variables))
         return 2 * sum(filter(math.isfinite, moves))  # twice, for the rounding of this sum
@@ -252,7 +242,7 @@ class _Detection:
     def _add_curved(self, constraint: Any, body: Sum, low: float, high: float) -> None:
         powers = [(a, term) for a, term in body.terms if isinstance(term, Power)]
         if low > high or high == -math.inf or low == math.inf or (body.nonnegative and high < 0):
-            self.assembler.add(InputRow(constraint, {}, {}, 1.0, -1.0))
+            self.assembler.add(InputRow.impossible(constraint))
         elif low == -math.inf and high == math.inf:
             self.assembler.read_as(constraint, "redundant")
         elif len(powers) == len(body.terms) and all(term.exponent == 1 + (not term.odd) for _, term in powers):

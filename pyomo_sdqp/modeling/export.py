@@ -35,12 +35,8 @@ def to_pyomo(problem: Problem) -> Any:
     a, low, high = problem.rows
     for r in range(len(low)):
         own = slice(a.indptr[r], a.indptr[r + 1])
-        _add_range(
-            model.rows,
-            low[r],
-            sum(w * x[i] ** 2 for w, i in zip(a.data[own].tolist(), a.indices[own], strict=True)),
-            high[r],
-        )
+        body = sum(w * x[i] ** 2 for w, i in zip(a.data[own].tolist(), a.indices[own], strict=True))
+        _add_range(model.rows, low[r], body, high[r])
     for pairs, sign in ((problem.same_sign, 1), (problem.opposite_sign, -1)):
         for i, j in pairs.tolist():
             model.signs.add(sign * x[i] * x[j] >= 0)

@@ -9,15 +9,14 @@ import pyomo.core as core
 
 from ..problem import Problem, general_constraints, has_general_constraints, origin_of
 from .terms import Reader
-from .walk import UnreadableError, arguments, fold, is_variable, postorder
+from .walk import UnreadableError, arguments, is_variable, postorder, written_size
 
 _SAME_SHARE = 1e-11  # of the largest number in an expression: what another order of rounding explains
 
 
 def problem_digest(problem: Problem) -> str:
-    digest = hashlib.sha256(
-        repr((problem.sense, problem.constant, problem.convex, origin_of(problem).contradiction)).encode()
-    )
+    head = (problem.sense, problem.constant, problem.convex, origin_of(problem).contradiction)
+    digest = hashlib.sha256(repr(head).encode())
     digest.update(repr([str(label) for label in problem.labels or ()]).encode())
     arrays = [part for matrix in (problem.q, problem.rows[0]) for part in (matrix.indptr, matrix.indices, matrix.data)]
     arrays += [problem.c, problem.lower, problem.upper, problem.two_valued, problem.square_lower, *problem.rows[1:]]
@@ -44,8 +43,7 @@ def _members(block: Any) -> list[tuple[str, bool]]:
 
 
 def _is_tree(expression: Any) -> bool:
-    written_out = fold(expression, lambda _, sizes: 1 + sum(sizes), {})
-    return bool(written_out == 1 + sum(len(own) for _, own in postorder(expression)))
+    return written_size(expression) == 1 + sum(len(own) for _, own in postorder(expression))
 
 
 def block_digest(block: Any, check_clock: Callable[[], None]) -> str:

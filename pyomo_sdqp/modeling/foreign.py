@@ -60,15 +60,12 @@ def _components(block: Any) -> Iterator[tuple[str, str]]:
 
 def _marked_complementarity(block: Any) -> Iterator[tuple[str, str]]:
     """The marked complementarity conditions, also in transformed Disjuncts, whose copies have lost the mark."""
-    for disjunct in block.component_data_objects(descend_into=False, ctype=_disjunct_types(block)):
+    kinds = tuple(kind for kind in block.collect_ctypes(descend_into=False) if kind.__name__ == "Disjunct")
+    for disjunct in block.component_data_objects(kinds, descend_into=False):
         if disjunct.transformation_block is not None:
             for inner in disjunct.block_data_objects():
                 yield from _mark(inner, only_active=False)
     yield from _mark(block, only_active=True)
-
-
-def _disjunct_types(block: Any) -> tuple[type, ...]:
-    return tuple(kind for kind in block.collect_ctypes(descend_into=False) if kind.__name__ == "Disjunct")
 
 
 def _mark(block: Any, only_active: bool) -> Iterator[tuple[str, str]]:

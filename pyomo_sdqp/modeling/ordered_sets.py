@@ -41,11 +41,7 @@ class OrderedSet:
         unfixed = sorted(k for k in (i, j) if k is not None)
         if len(unfixed) == 2:
             return InputRow(self.source, {}, {(unfixed[0], unfixed[1]): 1.0}, 0.0, 0.0)
-        return (
-            InputRow(self.source, {unfixed[0]: 1.0}, {}, 0.0, 0.0)
-            if unfixed
-            else InputRow(self.source, {}, {}, 1.0, -1.0)
-        )
+        return InputRow(self.source, {unfixed[0]: 1.0}, {}, 0.0, 0.0) if unfixed else InputRow.impossible(self.source)
 
     def _in_order(self) -> list[Any]:
         if self.level == 1 or not self.banned_pairs:
@@ -65,10 +61,6 @@ def _fixed_value(variable: Any) -> float:
     if math.isnan(value := constant_value(variable)):
         raise UnreadableError(f"uses {variable.name}, which is fixed at NaN")
     return value
-
-
-def declared_set(constraint: Any) -> OrderedSet:
-    return OrderedSet(constraint, int(constraint.level), list(constraint.get_items()))
 
 
 def active_suffixes(blocks: Sequence[Any], name: str) -> list[Any]:

@@ -74,7 +74,7 @@ def merge(terms: TermList) -> TermList:
 
 
 def check_expandable(terms: TermList) -> None:
-    if terms.products and terms.expanded_length > _MOST_EXPANDED:
+    if terms.products and sum(len(first) * len(second) for _, first, second in terms.products) > _MOST_EXPANDED:
         raise NotQuadraticError(f"has products of sums that expand past the limit of {_MOST_EXPANDED:,} terms")
 
 
@@ -269,10 +269,13 @@ class Reader:
                 push((node.args[0], -factor if factor.__class__ is float else times(factor, -1.0)))
             elif kind == _DIVISION:
                 a, b = node.args
-                if b.__class__ in (int, float):
-                    push((a, divided(factor, b)))
+                divisor = b if b.__class__ in (int, float) else self._number(b)
+                if divisor is not None:
+                    push((a, divided(factor, divisor)))
+                elif self.is_zero(a):
+                    self.skip(b)
                 else:
-                    self._quotient(a, b, factor, stack)
+                    raise NotQuadraticError("divides by a variable")
             elif kind == _POWER:
                 a, b = node.args
                 self._power(a, b, factor, terms)
@@ -299,28 +302,16 @@ class Reader:
             self.is_fixed(node)
 
     def is_zero(self, node: Any) -> bool:
-        try:
-            terms = merge(self._read(node))
-        except NotQuadraticError:
-            return False
-        return not terms.degree and not terms.constant
+        return self._number(node) == 0
 
     def _function_of_a_constant(self, node: Any) -> float:
+        if isinstance(node, nodes.UnaryFunctionExpression) and (argument := self._number(node.arg(0))) is not None:
+            return constant_value(node.create_node_with_local_data((argument,)))
         try:
             complaint = f"uses the function {node.getname()}"
         except NotImplementedError:
             complaint = f"uses a {type(node).__name__}"
-        if not isinstance(node, nodes.UnaryFunctionExpression):
-            raise NotQuadraticError(complaint)
-        return constant_value(node.create_node_with_local_data((self._number(node.arg(0), complaint),)))
-
-    def _quotient(self, a: Any, b: Any, factor: float, stack: list[tuple[Any, float]]) -> None:
-        try:
-            stack.append((a, divided(factor, self._number(b, "divides by a variable"))))
-        except NotQuadraticError:
-            if not self.is_zero(a):
-                raise
-            self.skip(b)
+        raise NotQuadraticError(complaint)
 
     def is_fixed(self, node: Any) -> bool:
         """Are all its variables fixed? The others get their numbers."""
@@ -392,19 +383,18 @@ class Reader:
             parts.append((i, a))
         return None if len(parts) == 1 and parts[0][0] == CONSTANT else parts
 
-    def _number(self, node: Any, otherwise: str) -> float:
+    def _number(self, node: Any) -> float | None:
+        """Its value, or None if variables are left once like terms are added."""
         try:
             terms = merge(self._read(node))
         except NotQuadraticError:
-            raise NotQuadraticError(otherwise) from None
-        if terms.degree:
-            raise NotQuadraticError(otherwise)
-        return terms.constant
+            return None
+        return None if terms.degree else terms.constant
 
     def _power(self, base: Any, exponent: Any, factor: float, terms: TermList) -> None:
-        power = (
-            exponent if exponent.__class__ in (int, float) else self._number(exponent, "has a variable in an exponent")
-        )
+        power = exponent if exponent.__class__ in (int, float) else self._number(exponent)
+        if power is None:
+            raise NotQuadraticError("has a variable in an exponent")
         if power == 2 and (i := self._index.get(id(base))) is not None:
             terms.left.append(i)
             terms.right.append(i)

@@ -67,7 +67,8 @@ def constant_value(node: Any, memo: Memo | None = None) -> float:
             return float(fold(node, _value, {} if memo is None else memo))
         return float(_value(node, [_value(part, []) for part in own]))
     except (ArithmeticError, TypeError, ValueError):
-        raise UnreadableError(f"has a coefficient that is not a real number: {printed(node)[:80]}") from None
+        printed = str(node) if written_size(node) <= _MOST_PRINTED else "a long expression"
+        raise UnreadableError(f"has a coefficient that is not a real number: {printed[:80]}") from None
 
 
 def _value(node: Any, values: list[Any]) -> Any:
@@ -81,9 +82,9 @@ def _value(node: Any, values: list[Any]) -> Any:
     return number
 
 
-def printed(node: Any) -> str:
-    """The expression as text, if that is short."""
-    return str(node) if fold(node, lambda _, sizes: 1 + sum(sizes), {}) <= _MOST_PRINTED else "a long expression"
+def written_size(root: Any) -> int:
+    """The number of nodes, where a shared one counts at each use."""
+    return int(fold(root, lambda _, sizes: 1 + sum(sizes), {}))
 
 
 def instantiated(component: Any) -> Any:

@@ -51,6 +51,10 @@ class Quadratic:
     def absolute(self) -> "Quadratic":
         return Quadratic(absolute(self.q), np.abs(self.c), abs(self.constant))
 
+    def scaled(self, factor: float) -> "Quadratic":
+        q = with_data(self.q, factor * self.q.data) if factor else sp.csr_array(self.q.shape)
+        return Quadratic(q, factor * self.c, factor * self.constant)
+
     def shifted(self, offset: Array, scale: Array) -> "Quadratic":
         """The same function of y, where x = offset + scale·y."""
         q = self.q

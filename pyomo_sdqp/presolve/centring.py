@@ -8,7 +8,7 @@ from scipy.sparse.linalg import lsqr
 
 from ..model.model import Model
 from ..rows import Exact, RowSystem, linear_activity
-from ..runtime.arrays import EPS, Array, Sparse, entry_rows
+from ..runtime.arrays import EPS, Array, Sparse, entry_rows, finite_part
 from ..runtime.components import component
 from .exact_model import ExactModel, OutOfTimeError, PresolveRow
 from .numbers import exact, is_whole, tidy
@@ -205,7 +205,7 @@ def _radius(rows: RowSystem, slopes: _Slopes, x: Array) -> Array:
     to_side = np.sqrt(np.maximum(room, 0) / _largest(rows.row, rows.weight, len(rows)))
     nearest = np.full(n, np.inf)
     np.minimum.at(nearest, slopes.variable, to_side[slopes.owner])
-    return np.asarray(np.maximum(spread, np.where(np.isinf(nearest), 0, nearest)))
+    return np.asarray(np.maximum(spread, finite_part(nearest)))
 
 
 def _distance_to_linear_rows(model: Model, x: Array, placed: Array) -> float:

@@ -4,7 +4,6 @@ import math
 import signal
 import threading
 import time
-from _signal import getsignal  # type: ignore[import-not-found]  # that of `signal` makes enums, at 30 times the cost
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -117,7 +116,7 @@ class Clock:
         finally:
             _SOLVE_CLOCK.reset(token)
             for number, wrapped in relays.items():
-                if getsignal(number) is wrapped:  # unless a handler has set another
+                if signal.getsignal(number) is wrapped:  # unless a handler has set another
                     signal.signal(number, handlers[number])
         if raised:
             raise raised[0]
@@ -141,5 +140,5 @@ def _python_handlers() -> dict[int, Callable[..., Any]]:
     return {
         number: handler
         for number in _SIGNALS
-        if callable(handler := getsignal(number)) and getattr(handler, "__module__", "") != "asyncio.unix_events"
+        if callable(handler := signal.getsignal(number)) and getattr(handler, "__module__", "") != "asyncio.unix_events"
     }

@@ -129,8 +129,9 @@ class ConvexBounder:
             lacks_tangents = suggestion.outcome == "unbounded" and has_convex_rows
             if lacks_tangents:
                 reach = _ARTIFICIAL_GROWTH ** (cut_round + 1) * suggester.scales.columns
-                target = suggester.suggest(node.with_artificial_bounds(reach), clock, True).x
-                found.work += suggestion.work
+                boxed = suggester.suggest(node.with_artificial_bounds(reach), clock, True)
+                target = boxed.x
+                found.work += boxed.work
             if target is None or found.value <= cutoff or stalled or clock.expired:
                 return
             if (cut := with_cuts(node, target)) is not None:

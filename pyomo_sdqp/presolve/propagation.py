@@ -19,7 +19,7 @@ _CONTINUOUS, _INTEGER, _TWO_VALUED = 0, 1, 2
 
 
 class _Sides(NamedTuple):
-    """Side s is Σ terms ≤ limit[s], give or take share[s] of its terms' sizes. Its terms start at starts[s].
+    """Side s is Σ terms ≤ limit[s], give or take rel_tol[s] of its terms' sizes. Its terms start at starts[s].
 
     A term is weight·x[left]·x[right], plus slope·x[left] if the two are one variable.
     """

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
 from ..runtime.arrays import Array, Sparse, absolute
+from ..verify.lifted.centred import Centred
 from ..verify.lifted.lifting import Lifting
 from ..verify.lifted.spins import SpinLifting
 from ..verify.sdp.program import Rows
@@ -34,9 +35,9 @@ class Hypermetric(Separator):
 
     def separate(self, moments: Moments, active: Array | None, least: float) -> Array | None:
         known, order = NO_CUTS if active is None else active, self.node.order
-        if moments.vectors is not None and isinstance(self.node, SpinLifting):
+        if moments.vectors is not None and not isinstance(self.node, Lifting):
             if order > MOST_ORDER:
-                return self._in_neighbourhoods(absolute(self.node.couplings[1:, 1:]), moments.vectors, known, least)
+                return self._in_neighbourhoods(absolute(self.node.sdp.couplings[1:, 1:]), moments.vectors, known, least)
             return self._among(moments.vectors, known, least)
         if order > _LARGEST_FULL_ORDER:
             return None
@@ -66,10 +67,10 @@ class Hypermetric(Separator):
         return np.concatenate(found)
 
 
-def _positions_and_signs(node: Lifting | SpinLifting) -> tuple[Array, Array]:
+def _positions_and_signs(node: Centred | SpinLifting) -> tuple[Array, Array]:
     """For t₀ and then for each variable: its position in Z, and −1 or 1. One that has left Z becomes ±t₀."""
     position, side = np.append(0, node.position), node.box_middle
-    if isinstance(node, Lifting):
+    if isinstance(node, Centred):
         position[position >= node.order] = 0
         model = node.layout.model
         with np.errstate(invalid="ignore"):

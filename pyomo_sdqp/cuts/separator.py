@@ -18,6 +18,7 @@ from ..runtime.arrays import Array
 from ..runtime.clock import Clock
 from ..runtime.components import Component, component
 from ..verify.lifted.lifting import Lifting
+from ..verify.lifted.sparse_lifting import SparseLifting
 from ..verify.lifted.spins import SpinLifting
 from ..verify.sdp.program import Rows
 
@@ -27,7 +28,7 @@ Cuts: TypeAlias = Any  # an array with a line for each cut, in the separator's o
 @dataclass(frozen=True)
 class SeparationContext:
     problem: Model | Form
-    node: Lifting | SpinLifting
+    node: Lifting | SparseLifting | SpinLifting
     rng: np.random.Generator
     clock: Clock
     incumbent: Array | None = None

@@ -60,8 +60,8 @@ def _fitting(model: Model, lower: Array, upper: Array, steps: Array) -> Array:
 
 def enumerate_spins(lifting: SpinLifting) -> tuple[Array, Bound]:
     """The node's best point, and its bound. The lifting's constant pays for the rounding of these sums too."""
-    t, value = best_spins(lifting.couplings)
-    return lifting.original(t[:, None])[:, 0], certified(value + lifting.constant, ENUMERATED)
+    t, value = best_spins(lifting.sdp.couplings)
+    return lifting.original(t[:, None])[:, 0], certified(value + lifting.sdp.constant, ENUMERATED)
 
 
 def _all_signs(count: int) -> Array:

@@ -82,6 +82,14 @@ def test_boxes_against_their_faces(with_cuts):
         assert result.status == "optimal" and result.objective - 1e-12 <= optimum <= result.bound + 1e-12
 
 
+def test_a_box_too_large_for_a_dense_matrix_still_gets_cuts(monkeypatch):
+    monkeypatch.setattr("pyomo_sdqp.tree.relaxing.MAX_LIFTED_ORDER", 1)
+    for seed in range(4):
+        q, c = symmetric(7, seed) - np.eye(7), symmetric(7, seed + 99)[0]
+        result, optimum = solve(boxqp(q, c, -1, 1), node_limit=3, **UNAIDED), box_maximum(q, c)
+        assert optimum - 1e-12 <= result.bound < (optimum + result.relaxation_bound) / 2 + 1e-4
+
+
 def test_enumeration_is_exact():
     for size in (1, 2, 9):
         q = symmetric(size) - np.diag(symmetric(size).diagonal())

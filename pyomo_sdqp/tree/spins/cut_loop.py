@@ -16,7 +16,7 @@ from ...tolerances import NODE_RISK
 from ...verify.bound import NO_BOUND, Bound
 from ...verify.lifted.spins import SpinLifting
 from ...verify.sdp.dual import Dual, RiskBudget
-from ...verify.sdp.program import NO_ROWS
+from ...verify.sdp.program import NO_ROWS, Sdp
 
 _USED_UP = 1e-6  # as in `with_spare_rank`
 _PENALTY = 6.0
@@ -53,14 +53,14 @@ class SpinStart:
 
 
 class CutLoop:
-    def __init__(
-        self, lifting: SpinLifting, pool: CutPool, start: Array, rng: np.random.Generator, clock: Clock
-    ) -> None:
-        self.lifting, self._pool, self._rng, self._clock = lifting, pool, rng, clock
+    """For an `sdp` with no rows of its own. It is paced for spins, and also serves a box too large for a dense Z."""
+
+    def __init__(self, sdp: Sdp, pool: CutPool, start: Array, rng: np.random.Generator, clock: Clock) -> None:
+        self._sdp, self._pool, self._rng, self._clock = sdp, pool, rng, clock
         self._risk_budget = RiskBudget(rng, NODE_RISK)
-        vectors = node_start(start[np.append(0, lifting.ids + 1)].astype(float), rng)
-        self.engine = Lagrangian(lifting.sdp(pool.rows), vectors, pool.first_duals, None, _PENALTY)
-        self._worth = float(np.sqrt((lifting.couplings**2).sum(axis=1)).mean())  # about what one spin adds
+        vectors = node_start(start.astype(float), rng)
+        self.engine = Lagrangian(replace(sdp, rows=pool.rows), vectors, pool.first_duals, None, _PENALTY)
+        self._worth = float(np.sqrt((sdp.couplings**2).sum(axis=1)).mean())  # about what one spin adds
         self._remoteness = 1.0
         self._rounds = 0
         self._failures = 0
@@ -107,10 +107,6 @@ class CutLoop:
         if not self._converge_duals(max(self._rounds - converged, _FIRST_CHECKPOINT)):
             self._certify(self.engine.dual())
 
-    def for_children(self) -> SpinStart:
-        vectors = self.engine.vectors[np.append(0, self.lifting.position)].astype(np.float16)
-        return SpinStart(vectors, self._pool.inheritance(self.engine.multipliers))
-
     @property
     def _steps(self) -> int:
         return round(math.sqrt(self._remoteness))
@@ -136,7 +132,7 @@ class CutLoop:
         near = _NEAR_GAP * self._worth
         if not gap > near > 0:
             return 1.0
-        return max(1.0, min(gap / near, self.lifting.order / _NEAR_ORDER, _MOST_REMOTENESS))
+        return max(1.0, min(gap / near, self._sdp.size / _NEAR_ORDER, _MOST_REMOTENESS))
 
     def _converge_duals(self, rounds: int) -> bool:
         """New cuts keep the duals moving, and the certificate lags far behind. So a remote node pauses to certify."""
@@ -150,7 +146,7 @@ class CutLoop:
     def _polished_dual(self) -> Dual:
         """With the duals held, the rows join the objective, and the vectors converge quickly."""
         engine = self.engine
-        if self._clock.expired:
+        if self._clock.expired or not self._sdp.fixed.all():
             return engine.dual()
         couplings, diagonal = engine.sdp.dualized(engine.multipliers)
         held = Lagrangian(replace(engine.sdp, couplings=couplings, diagonal=diagonal, rows=NO_ROWS), engine.vectors)
@@ -160,7 +156,7 @@ class CutLoop:
 
     def _certify(self, dual: Dual) -> None:
         self.bound = min(self.bound, dual.best(self._risk_budget, self._clock))
-        self.work += 4 * CALL_WORK + self.lifting.order**2 * 40
+        self.work += 4 * CALL_WORK + self._sdp.size**2 * 40
 
     def _certify_under(self, target: float) -> None:
         self.work += 3 * CALL_WORK
@@ -179,11 +175,10 @@ bound_by_low_rank = component("relaxation", "semidefinite", required=True)(CutLo
 
 
 @component("branching", "variance", required=True)
-def branching_spin(loop: CutLoop) -> int:
+def branching_spin(lifting: SpinLifting, vectors: Array) -> int:
     """The spin whose variance, times its squared covariances with the others, is largest."""
-    vectors = loop.engine.vectors
     mean = vectors @ vectors[0]
     centred = vectors - np.outer(mean, vectors[0])
     variance = np.maximum(squared_norms(vectors) - mean**2, 0)
     score = variance * np.einsum("ij,ij->i", centred @ (centred.T @ centred), centred)
-    return int(loop.lifting.ids[np.argmax(score[1:])])
+    return int(lifting.ids[np.argmax(score[1:])])

@@ -52,7 +52,7 @@ class SemidefiniteProcessor(SpinProcessor):
         if not isinstance(start, SpinStart):
             start = SpinStart(rng.standard_normal((len(signs) + 1, 8)) / 3)
         pool = CutPool(SeparationContext(self.form, lifting, rng, clock), self.plan.separators, start.cuts)
-        loop = CutLoop(lifting, pool, start.vectors, rng, clock)
+        loop = CutLoop(lifting.sdp, pool, start.vectors[np.append(0, lifting.ids + 1)], rng, clock)
         bound_by_low_rank(
             loop,
             1.0 if node.depth else _ROOT_PATIENCE,
@@ -64,10 +64,11 @@ class SemidefiniteProcessor(SpinProcessor):
         bound_by_low_rank.count(pruned=int(loop.bound <= cutoff))
 
         def branch(_: Bound) -> Branching:
-            children = np.array([signs, signs])
-            children[:, branching_spin(loop)] = 1, -1
+            children, vectors = np.array([signs, signs]), loop.engine.vectors
+            children[:, branching_spin(lifting, vectors)] = 1, -1
             branching_spin.count(children=2)
-            return Branching(list(children), loop.for_children())
+            own = vectors[np.append(0, lifting.position)].astype(np.float16)
+            return Branching(list(children), SpinStart(own, pool.inheritance(loop.engine.multipliers)))
 
         return RelaxedNode(loop.bound, _NODE_WORK + loop.work + pool.work, cutoff, branch)
 

@@ -43,7 +43,7 @@ class Centred:
         self.box_radius = (upper - lower) / 2 * layout.orientation
         self.reach = np.maximum(-lower, upper)
         free = lower < upper
-        self.inside = np.flatnonzero(free & lifted)
+        self.inside = self.ids = np.flatnonzero(free & lifted)
         self.outside = np.flatnonzero(free & ~lifted)
         self.order = 1 + len(self.inside)
         self.position = np.zeros(model.size + len(model.rows), np.int64)

@@ -4,13 +4,13 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...runtime.arrays import EPS, Array
-from ..sdp.program import Rows, Sdp
+from ..sdp.program import NO_ROWS, Sdp
 
 _DENSE_ORDER = 300  # decides how the couplings are stored, and nothing else
 
 
 class SpinLifting:
-    """The node's objective is at most tᵀ·couplings·t + constant. `signs` is 0 where a spin is free."""
+    """The node's objective is at most that of `sdp`. `signs` is 0 where a spin is free."""
 
     def __init__(self, whole: Sdp, signs: Array) -> None:
         self.box_middle, self.box_radius = signs * 1.0, (signs == 0) * 1.0
@@ -24,18 +24,15 @@ class SpinLifting:
         if len(ids) < _DENSE_ORDER:
             is_small = whole.size <= 2 * _DENSE_ORDER
             block = couplings.toarray()[np.ix_(ids, ids)] if is_small else couplings[ids][:, ids].toarray()
-            self.couplings = np.zeros((self.order, self.order))
-            self.couplings[1:, 1:] = block
-            self.couplings[0, 1:] = self.couplings[1:, 0] = pull[ids]
+            folded = np.zeros((self.order, self.order))
+            folded[1:, 1:] = block
+            folded[0, 1:] = folded[1:, 0] = pull[ids]
         else:
             border = sp.csr_array(pull[None, ids])
-            self.couplings = sp.block_array([[None, border], [border.T, couplings[ids][:, ids]]], format="csr")
+            folded = sp.block_array([[None, border], [border.T, couplings[ids][:, ids]]], format="csr")
         error = (whole.size + 8) * EPS * np.abs(couplings.data).sum() + 2 * EPS * abs(whole.constant)
-        self.constant = float(whole.constant + self.box_middle @ pull + error)
-
-    def sdp(self, rows: Rows) -> Sdp:
-        ones = np.ones(self.order)
-        return Sdp(self.couplings, np.zeros(self.order), self.constant, ones, ones, rows, self.order)
+        constant, ones = float(whole.constant + self.box_middle @ pull + error), np.ones(self.order)
+        self.sdp = Sdp(folded, np.zeros(self.order), constant, ones, ones, NO_ROWS, self.order)
 
     def original(self, vectors: Array) -> Array:
         """The vectors of all the spins, from those of t."""

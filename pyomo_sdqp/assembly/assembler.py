@@ -276,17 +276,18 @@ class Assembler:
         self._groups[group].append((row.source, item))
         self.read_as(row.source, reading)
 
-    def _fix_unused(self, objective: Quadratic, rows: list[InputRow]) -> None:
-        """Fix the variables that nothing uses, where their domains would cost an integer or a constraint."""
-        if costly := {i for i, values in enumerate(self.values) if values.points is None and values.hole is None}:
-            in_objective = np.concatenate([*objective.q.nonzero(), np.flatnonzero(objective.c)]).tolist()
-            for i in costly.difference(self.in_curved_rows, in_objective, *(row.variables for row in rows)):
-                self.values[i].keep_one()
-
-    def _variable_arrays(self) -> Array:
+    def _variable_arrays(self, objective: Quadratic, rows: list[InputRow]) -> Array:
+        in_use = None  # slow to find, and seldom needed
         table = []
         for i, values in enumerate(self.values):
             points, hole = values.points, values.hole
+            if points is None and hole is None:
+                if in_use is None:
+                    in_objective = np.concatenate([*objective.q.nonzero(), np.flatnonzero(objective.c)]).tolist()
+                    in_use = self.in_curved_rows.union(in_objective, *(row.variables for row in rows))
+                if i not in in_use:
+                    values.keep_one()
+                    points = values.points
             integer = points is None and values.discrete
             if integer and not self._are_integral([i]):
                 advice = "Give each value a binary, and write the variable as their weighted sum"
@@ -341,8 +342,7 @@ class Assembler:
         for row in coupling:
             self.check_clock()
             self._classify(row)
-        self._fix_unused(objective, coupling)
-        lower, upper, two_valued, square_lower, bound_errors, integer = self._variable_arrays()
+        lower, upper, two_valued, square_lower, bound_errors, integer = self._variable_arrays(objective, coupling)
         if self.reasons:
             raise RefusalError(*self.reasons)
         items: dict[str, Any] = {group: [item for _, item in entries] for group, entries in self._groups.items()}

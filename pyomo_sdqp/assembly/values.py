@@ -92,7 +92,11 @@ class ValueSet:
     @property
     def bound_error(self) -> float:
         """How far any end may be from the true one."""
-        return max(error_of(end) for piece in self.pieces for end in piece)
+        error = 0.0
+        for low, high in self.pieces:
+            if low.__class__ is not float or high.__class__ is not float:  # for speed: a plain float has no error
+                error = max(error, error_of(low), error_of(high))
+        return error
 
     @property
     def lower(self) -> float:

@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..errors import RefusalError
-from ..objective import Quadratic, error_model
+from ..objective import error_model
 from ..problem import (
     LazyNames,
     Objective,
@@ -22,7 +22,7 @@ from ..problem import (
     written_objective,
 )
 from ..rows import ExactRow, RowSystem
-from ..runtime.arrays import EPS, Array, entry_rows, with_data
+from ..runtime.arrays import EPS, Array, entry_rows
 from ..runtime.exact import fraction, multiples_of
 from ..tolerances import BIG_M_SHARE, ROW_SHARE
 from ..verdicts import InfeasibleError
@@ -76,8 +76,8 @@ class Canonical:
         stored, written = stored_objective(self.objective), written_objective(self.objective)
         sizes, roundings = error_model(stored, written)
         model = Model(
-            _scaled(stored, sense),
-            _scaled(sizes, roundings * EPS + drift),
+            stored.scaled(sense),
+            sizes.scaled(roundings * EPS + drift),
             lower - widened,
             upper + widened,
             integer,
@@ -153,15 +153,6 @@ def _capped_for_big_m(model: Model, loose: Array) -> tuple[RowSystem, Array]:
     side_error = rows.notes.side_error + np.where(has_big_m, fixed, 0.0)
     notes = replace(rows.notes, side_error=side_error, offset_size=rows.notes.offset_size * ~has_big_m)
     return replace(rows, notes=notes), has_big_m
-
-
-def _scaled(quadratic: Quadratic, factor: float) -> Quadratic:
-    q = quadratic.q
-    return Quadratic(
-        with_data(q, factor * q.data) if factor else sp.csr_array(q.shape),
-        factor * quadratic.c,
-        factor * quadratic.constant,
-    )
 
 
 def _rows_by_kind(problem: Problem, domains: Domains) -> dict[str, tuple[RowSystem, Callable[[int], str]]]:

@@ -78,13 +78,6 @@ def _integer_block(polynomial: Polynomial, variables: Array) -> Array:
     return block + block.T
 
 
-def _direction(size: int, variables: Array, vector: Array) -> Rationals:
-    """The vector padded with zeros to all the variables, and one more for the constant."""
-    numerators = np.zeros(size + 1, dtype=object)
-    numerators[variables] = vector
-    return Rationals(numerators, 1)
-
-
 def fix_redundant_variables(problem: Objective, domains: Domains, unconstrained: Array, clock: Clock) -> Domains:
     """A free variable may be set to zero if the objective is constant along a line that moves it."""
     free = unconstrained & (domains.lower == -np.inf) & (domains.upper == np.inf)
@@ -103,7 +96,9 @@ def fix_redundant_variables(problem: Objective, domains: Domains, unconstrained:
     for key, vector in lines.items():
         if clock.expired:
             break
-        slopes = polynomial.gradient(_direction(problem.size, variables, vector))
+        direction = np.zeros(problem.size + 1, dtype=object)  # the last entry is the constant's
+        direction[variables] = vector
+        slopes = polynomial.gradient(Rationals(direction, 1))
         is_inexact = slopes.numerators[:-1][domains.bound_error > 0].any()
         if vector[key] and not (is_inexact or slopes.numerators[moving].any() or (slopes * at_rest).sum()):
             lower[variables[key]] = upper[variables[key]] = 0

@@ -61,9 +61,7 @@ def shift_objective(problem: Objective, shift: Shift, bound_error: Array) -> tup
         objective = polynomial.shifted(shift.exact_offset(), shift.scale)
         abs_sum = objective.absolute()
         roundings = SHIFT_ROUNDINGS
-    coefficient_error = Quadratic(
-        abs_sum.q * (roundings * EPS), abs_sum.c * (roundings * EPS), abs_sum.constant * roundings * EPS
-    )
+    coefficient_error = abs_sum.scaled(roundings * EPS)
     if bound_error.any():
         coefficient_error = _with_bound_error(coefficient_error, stored, sizes, shift, bound_error)
     objective, dropped = _without_noise(objective, abs_sum, reach)

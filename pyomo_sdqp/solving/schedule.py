@@ -23,7 +23,6 @@ from ..runtime.clock import Clock
 from ..runtime.components import current_statistics, selected
 from ..tree import bounding
 from ..tree.spins.structure import is_narrow, is_sparse
-from .component_names import component_names as component_names
 
 if TYPE_CHECKING:
     from ..tree.model_node import ModelProcessor

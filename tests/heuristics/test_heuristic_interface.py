@@ -13,7 +13,7 @@ from pyomo_sdqp.model.canonicalize import canonicalize
 from pyomo_sdqp.model.graph import Graph
 from pyomo_sdqp.paper.form import Form
 from pyomo_sdqp.runtime.components import REGISTRY, Statistics, discover
-from pyomo_sdqp.solving.schedule import component_names
+from pyomo_sdqp.solving.component_names import component_names
 
 
 def weights(size, density=1.0):

@@ -22,7 +22,7 @@ from pyomo_sdqp.presolve.big_m import with_smaller_big_ms
 from pyomo_sdqp.presolve.graph import chain as graph_chain
 from pyomo_sdqp.reformulate.counts import with_counts
 from pyomo_sdqp.runtime.components import REGISTRY, Statistics
-from pyomo_sdqp.solving.schedule import component_names
+from pyomo_sdqp.solving.component_names import component_names
 
 CAN_BE_DISABLED = component_names()
 OPTIONAL = sorted({known.name for known in REGISTRY if known.kind == "presolver" and CAN_BE_DISABLED[known.name]})

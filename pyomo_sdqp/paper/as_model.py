@@ -22,6 +22,12 @@ def model_of(form: Form) -> Model:
     lower[form.pivot] = is_spin[form.pivot]
     rings = np.flatnonzero((squares.lo > 0) & ~is_spin)
     pairs = implied_pairs(squares.lo > 0, form.pairs, form.couplings)
+    # A sign that x₀ decides is a bound, and RLT cuts give the products of such bounds where they are needed.
+    with_pivot = pairs[(pairs[:, :2] == form.pivot).any(axis=1) & is_spin[form.pivot]]
+    other, sign = with_pivot[:, :2].sum(axis=1) - form.pivot, with_pivot[:, 2]
+    lower[other[(sign > 0) & ~is_spin[other]]] = upper[other[(sign < 0) & ~is_spin[other]]] = 0
+    sides = (lower >= 0) * 1 - (upper <= 0)
+    pairs = pairs[sides[pairs[:, 0]] * sides[pairs[:, 1]] != pairs[:, 2]]
     rows = (
         Rows.on_squares(squares.a, squares.b, squares.equal)
         + Rows.of(np.ones(len(rings), int), rings, rings, -np.ones(len(rings)), -squares.lo[rings])
@@ -40,7 +46,7 @@ def model_of(form: Form) -> Model:
         lower,
         upper,
         np.zeros(size, bool),
-        is_spin,
+        is_spin | (lower == upper),
         system,
         ROW_ROUNDINGS * EPS * ~system.is_sign,
         squares.convex,

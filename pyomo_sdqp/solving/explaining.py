@@ -89,7 +89,7 @@ def _remarks(plan: Plan, order: int, size: int) -> list[str]:
 
 
 def _presolvers(presolved: Presolved) -> list[str]:
-
     if isinstance(presolved, PresolvedModel):
-        return [] if presolved.convex_only else in_fractions.presolver_names()
-    return [*(in_fractions.presolver_names() if presolved.exact else []), "paper_class", *on_forms.presolver_names()]
+        return [] if presolved.convex_only else [*in_fractions.presolver_names(), "paper_class"]
+    exact = in_fractions.presolver_names() if presolved.exact else []
+    return [*exact, "paper_class", *on_forms.presolver_names(), "decomposition"]

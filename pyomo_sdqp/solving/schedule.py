@@ -91,9 +91,17 @@ def _nodes_of_form(form: Form, is_small: bool, options: Options, clock: Clock) -
     if not form.all_spins:
         model = model_of(form)
         rules = ("variance", *_names(branching.__name__, model))
-        names = (_names(bounding.__name__, model), _names(cuts.__name__, model), rules)
+        relaxations = _relaxations(model) + _enabled("sparse_semidefinite") * (form.size > MAX_LIFTED_ORDER)
         engine = EITHER if model.convex is None else "lowrank"  # ADMM stalls on tangents that are nearly parallel
-        return NodePlan(*names, options.polish, engine, options.tolerance, lifts_linear=True)
+        return NodePlan(
+            relaxations,
+            _names(cuts.__name__, model),
+            rules,
+            options.polish,
+            engine,
+            options.tolerance,
+            lifts_linear=True,
+        )
     on_graph = () if is_small or not _enabled("cycle_lp") else _enabled("cycle_lp", "elimination")
     if on_graph and not (is_sparse(form) or ("elimination" in on_graph and is_narrow(form, clock))):
         on_graph = ()
@@ -134,12 +142,11 @@ def _nodes_of_model(processor: "ModelProcessor", options: Options, may_lift: boo
     lifts_linear = len(layout.conflicts) >= _CONFLICTS_PER_VARIABLE * order > 0 or options.engine != "auto"
     is_plain = not lifts_linear and (is_linear or order > _MOST_LIFTED_IF_CONVEX) and processor.convex.exact
     lifts = may_lift and bool(order and _enabled("semidefinite")) and not (is_plain or is_convex(processor))
-    left_out = ["sparse_semidefinite", *["semidefinite"] * (not lifts)]
     # A simplex method decides what the semidefinite engines are slow at: emptiness, vertices, and linear variables.
     are_spins = (model.two_valued & layout.lifted)[model.lower < model.upper].all()
     scores = ("variance",) * lifts + _enabled("strong") * bool(is_linear and model.discrete.any())
     return NodePlan(
-        tuple(name for name in _names(bounding.__name__, model) if name not in left_out),
+        tuple(name for name in _relaxations(model) if lifts or name != "semidefinite"),
         _names(cuts.__name__, model) if lifts else _enabled("gomory") * bool(is_linear and model.integer.any()),
         scores + _names(branching.__name__, model),
         options.polish,
@@ -148,6 +155,11 @@ def _nodes_of_model(processor: "ModelProcessor", options: Options, may_lift: boo
         lifts_linear,
         -1 if are_spins else _FEW_PRODUCTS_AT_A_NODE,
     )
+
+
+def _relaxations(model: Model) -> tuple[str, ...]:
+    """All but the one for nodes that are too large for a dense Z."""
+    return tuple(name for name in _names(bounding.__name__, model) if name != "sparse_semidefinite")
 
 
 def _engine(processor: "ModelProcessor", requested: str) -> str:

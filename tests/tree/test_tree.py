@@ -83,7 +83,8 @@ def test_boxes_against_their_faces(with_cuts):
 
 
 def test_a_box_too_large_for_a_dense_matrix_still_gets_cuts(monkeypatch):
-    monkeypatch.setattr("pyomo_sdqp.tree.relaxing.MAX_LIFTED_ORDER", 1)
+    for module in ("tree.relaxing", "solving.schedule"):
+        monkeypatch.setattr(f"pyomo_sdqp.{module}.MAX_LIFTED_ORDER", 1)
     for seed in range(4):
         q, c = symmetric(7, seed) - np.eye(7), symmetric(7, seed + 99)[0]
         result, optimum = solve(boxqp(q, c, -1, 1), node_limit=3, **UNAIDED), box_maximum(q, c)

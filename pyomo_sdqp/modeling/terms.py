@@ -78,12 +78,9 @@ def check_expandable(terms: TermList) -> None:
         raise NotQuadraticError(f"has products of sums that expand past the limit of {_MOST_EXPANDED:,} terms")
 
 
-def _push_terms(summands: Any, factor: float, stack: list[tuple[Any, float]]) -> None:
-    if len(summands) <= _TERMS_PER_CHECKPOINT:
-        stack += [(summand, factor) for summand in reversed(summands)]
-        return
+def _push_with_checkpoints(summands: Any, factor: float, stack: list[tuple[Any, float]]) -> None:
     for start in reversed(range(0, len(summands), _TERMS_PER_CHECKPOINT)):
-        _push_terms(summands[start : start + _TERMS_PER_CHECKPOINT], factor, stack)
+        stack += [(summand, factor) for summand in reversed(summands[start : start + _TERMS_PER_CHECKPOINT])]
         stack.append((_Checkpoint(), _ONE))
 
 
@@ -257,7 +254,11 @@ class Reader:
                         self.check_clock()
                         if shortened(factor) is not factor:  # along a chain, exact factors grow without end
                             short = terms.shorten(short)
-                _push_terms(node.args, factor, stack)
+                if len(summands := node.args) > _TERMS_PER_CHECKPOINT:
+                    _push_with_checkpoints(summands, factor, stack)
+                    continue
+                for summand in reversed(summands):
+                    push((summand, factor))
             elif kind == _NUMBER and node.__class__ is int and node == 1:
                 terms.constants.append(factor)
             elif kind == _NUMBER:

@@ -9,6 +9,7 @@ from ..limits import MAX_LIFTED_ORDER
 from ..options import Options
 from ..paper.presolve import chain as on_forms
 from ..presolve import chain as in_fractions
+from ..presolve.graph import chain as on_graphs
 from ..problem import Problem
 from ..runtime.clock import Clock
 from ..runtime.threads import Team
@@ -22,6 +23,10 @@ from .progress import Progress
 from .schedule import Plan
 from .state import SolveContext
 
+_AT_A_MODELS_ROOT = (
+    *("complementarity_bounds", "obbt", "big_m_tightening"),
+    *("perspective_reformulation", "complementarity_factors", "knapsack_counts"),
+)
 _ENGINES = {
     "none": "none is needed: the signs alone give the optimum",
     "lowrank": "lowrank (a semidefinite relaxation, in factored form)",
@@ -38,7 +43,6 @@ def explain_refusal(refusal: RefusalError) -> Explanation:
 
 
 def explain_problem(problem: Problem) -> Explanation:
-
     context = SolveContext.of(Options(prove=True), Progress(), Clock(), Team())
     try:
         with np.errstate(invalid="ignore"):  # variables may still have no bounds
@@ -58,7 +62,7 @@ def explain_problem(problem: Problem) -> Explanation:
         heuristics = ["mip_search"] * plan.searches_by_highs + heuristic_names(model)
         unbounded = root.presolved.names(np.flatnonzero(np.isinf(model.upper - model.lower)))
     components = {
-        "presolvers": _presolvers(presolved),
+        "presolvers": _presolvers(presolved, plan),
         "relaxations": plan.root.relaxations + plan.nodes.relaxations,
         "separators": plan.nodes.separators,
         "heuristics": heuristics,
@@ -88,8 +92,9 @@ def _remarks(plan: Plan, order: int, size: int) -> list[str]:
     return [holds, first] if plan.root.most_products_for_lp > 0 else [holds]
 
 
-def _presolvers(presolved: Presolved) -> list[str]:
+def _presolvers(presolved: Presolved, plan: Plan) -> list[str]:
     if isinstance(presolved, PresolvedModel):
-        return [] if presolved.convex_only else [*in_fractions.presolver_names(), "paper_class"]
+        return [] if presolved.convex_only else [*in_fractions.presolver_names(), "paper_class", *_AT_A_MODELS_ROOT]
+    on_graph = [known.name for known in on_graphs.REDUCTIONS] * ("cycle_lp" in plan.nodes.relaxations)
     exact = in_fractions.presolver_names() if presolved.exact else []
-    return [*exact, "paper_class", *on_forms.presolver_names(), "decomposition"]
+    return [*exact, "paper_class", *on_forms.presolver_names(), "decomposition", *on_graph]

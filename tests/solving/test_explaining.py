@@ -2,6 +2,7 @@
 
 import io
 
+import networkx as nx
 import numpy as np
 import pyomo.environ as pyo
 import pytest
@@ -78,3 +79,17 @@ def test_a_files_rows_are_grouped_by_their_names(tmp_path):
 def test_one_constraint_left_is_said_in_the_singular():
     problem = Problem(symmetric(3), lower=0, upper=1, linear=([1, 2, 3], None, 4))
     assert "left: 3 variables and 1 constraint guarantee" in words(problem)
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [
+        pyomo_sdqp.maxcut(nx.gnm_random_graph(120, 240, seed=1)),
+        Problem(np.zeros((30, 30)), np.arange(30), linear=(symmetric(30)[:9], None, 1), lower=0, upper=3, integer=True),
+        Problem(symmetric(8), lower=0, upper=3, quadratic=[(symmetric(8, 1), np.ones(8), None, 2)]),
+    ],
+    ids=["sparse cut", "linear", "bilinear"],
+)
+def test_every_component_that_runs_is_listed(problem):
+    ran = pyomo_sdqp.solve(problem, prove=True, node_limit=20).statistics
+    assert len(ran) > 3 and not set(ran) - set(words(problem).replace(",", " ").split())

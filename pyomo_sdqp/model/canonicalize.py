@@ -62,7 +62,8 @@ class Canonical:
             if (huge := np.isfinite(ends) & (np.abs(ends) > _LARGEST_BOUND)).any():
                 raise RefusalError(f"{self.variable_names[int(np.argmax(huge))]}: its bound is too large to square")
         width = upper - lower
-        two_valued = self.domains.two_valued | (width == 0) | (self.integer & (width == 1))
+        is_fixed = (width == 0) & (bound_error <= np.abs(lower))  # a larger error is no share of the value
+        two_valued = self.domains.two_valued | is_fixed | (self.integer & (width == 1))
         integer = self.integer | (two_valued & (np.rint(lower) == lower) & (bound_error == 0) & np.isin(width, (0, 1)))
         # A discrete value that came from a root or a quotient stands for a number beside it.
         inexact = two_valued & (bound_error > 0)

@@ -151,3 +151,13 @@ def test_equalities_that_need_all_their_tolerance_get_a_point():
     sides = [0, 0, 0, 1e6]
     result = linear([1, 0, 0], np.vstack([steps.T - np.eye(3), np.ones(3)]), sides, sides, sense="min", lower=0)
     assert result.status == "optimal" and result.objective == pytest.approx(11e6 / 37)
+
+
+def test_a_variable_that_rounding_pins_at_zero_may_still_move():
+    m = pyo.ConcreteModel()
+    m.x, m.y, m.z = pyo.Var(bounds=(-0.0004, 0.0004)), pyo.Var(bounds=(6e4, 6e4)), pyo.Var(bounds=(4e6, 4e6))
+    m.u, m.v = pyo.Var(bounds=(0, 1)), pyo.Var(bounds=(0, 1))
+    m.squares = pyo.Constraint(expr=5 * m.x**2 + 7 * m.y**2 + 4e7 * m.z**2 <= 6.400000000252e20)  # 33,792 are left
+    m.general = pyo.Constraint(expr=m.u + 2 * m.v <= 1)
+    m.goal = pyo.Objective(expr=1000 * m.x + m.u * m.v, sense=pyo.maximize)
+    assert pyo.SolverFactory("sdqp").solve(m).problem.upper_bound >= 0.525

@@ -62,6 +62,22 @@ class QuadraticTerms(NamedTuple):
     curvatures: Triplets
 
 
+EXACT_SLOPE, ROUNDED_SLOPE, CURVATURE = -1, -2, -3
+
+
+class CurvedRows(NamedTuple):
+    """The convex rows as Σ terms ≤ sides, for compiled code. The terms of the k-th start at starts[k].
+
+    A term is a number and two places: the variables of a product, or one variable and the kind of its number.
+    """
+
+    rows: Array
+    starts: Array
+    places: Array
+    numbers: Array
+    sides: Array
+
+
 @dataclass(frozen=True)
 class ConvexForm:
     """Maximise `objective` over low ≤ slopes·z + quadratics ≤ high. The true objective's matrix is ⪯ Diag(curvature).
@@ -93,6 +109,34 @@ class ConvexForm:
     @cached_property
     def is_quadratic(self) -> Array:
         return np.bincount(self.quadratics.row, minlength=len(self.low)) > 0
+
+    @cached_property
+    def curved(self) -> CurvedRows:
+        rows = np.flatnonzero(self.is_quadratic)
+        sign = np.where(np.isfinite(self.high), 1.0, -1.0)
+        slopes, (row, left, right, weight, bends) = (
+            self.slopes.where(self.is_quadratic[self.slopes.row]),
+            self.quadratics,
+        )
+        rounded = {(r, key) for r, key in self.model.rows.notes.unrounded if isinstance(key, int)}
+        is_rounded = [place in rounded for place in zip(self.origin[slopes.row], slopes.column, strict=True)]
+        kinds = np.where(is_rounded, ROUNDED_SLOPE, EXACT_SLOPE)
+        owner, first, numbers = Triplets.joined(
+            slopes._replace(value=sign[slopes.row] * slopes.value), Triplets(row, left, sign[row] * weight), bends
+        )
+        places = np.column_stack([first, np.concatenate([kinds, right, np.full(len(bends.row), CURVATURE)])])
+        order = np.argsort(owner, kind="stable")
+        starts = np.searchsorted(owner[order], np.append(rows, len(sign)))
+        return CurvedRows(rows, starts, places[order], numbers[order], np.minimum(self.high, -self.low)[rows])
+
+    def tolerance(self, lower: Array, upper: Array) -> Array:
+        """By how much a point of this box of x may miss each row, and still have to be covered by a bound."""
+        model = self.model
+        tolerance = model.rows.notes.side_error
+        if model.rel_tol.any():
+            reach = np.maximum(np.abs(lower), np.abs(upper))
+            tolerance = model.covered_miss(reach) * (1 + (model.rows.lengths + 4) * EPS)
+        return np.asarray(tolerance[self.origin])
 
     @cached_property
     def separable(self) -> Array:

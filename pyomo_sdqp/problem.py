@@ -41,6 +41,7 @@ class Origin:
     written: Written | None = None  # the objective that q, c and constant were rounded from
     row_notes: RowNotes | None = None  # on the linear rows, followed by the quadratic ones
     readings: Mapping[tuple[str, str], int] | None = None  # how many rows of each group were read in each way
+    sets: Sequence[tuple[int, Array]] = ()  # special ordered sets: each one's level and members, with −1 for a zero
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Older pickles have another name for `reading_errors`."""
@@ -160,7 +161,7 @@ class Problem(Objective):
 
     def __repr__(self) -> str:
         summary = f"{self.sense}, {self.size} variables, {count_terms(self)} quadratic terms"
-        if count := len(self.linear[1]) + len(self.quadratic):
+        if count := len(self.linear[1]) + len(self.quadratic) + len(self._origin.sets):
             summary += f", {count} constraint{'s' * (count > 1)}"
         return f"<Problem: {printable('; '.join([summary, *self.notes]))}>"
 
@@ -195,8 +196,8 @@ def origin_of(problem: Problem) -> Origin:
 
 
 def has_general_constraints(problem: Problem) -> bool:
-    """Has it `linear`, `quadratic` or `integer` constraints, which lie outside the paper's class?"""
-    return bool(len(problem.linear[1]) or len(problem.quadratic) or problem.integer.any())
+    """Has it `linear`, `quadratic` or `integer` constraints, or ordered sets? They lie outside the paper's class."""
+    return bool(len(problem.linear[1]) or len(problem.quadratic) or problem.integer.any() or problem._origin.sets)
 
 
 def general_constraints(problem: Problem) -> RowSystem:

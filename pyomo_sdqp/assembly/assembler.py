@@ -21,12 +21,15 @@ from ..rows import RowSystem
 from ..runtime.arrays import EPS, Array
 from ..runtime.exact import Rounded, times, total
 from ..tolerances import CANCELLED, PROMISED_ROW_SHARE
+from .ordered_set import NONZERO, InputSet
 from .row import InputRow, all_whole
 from .values import Interval, ValueSet, error_of, solve_row
 
 _MOST_NAMED = 200
 _CANCELLING_SHARE = 1e-6  # a slack of this share of a row's range comes from terms that cancel
 _SURE = 0.99  # of a slack: what is left covers the rounding of the comparison
+_LONGEST_PAIRED_SET = 16  # members
+_MOST_BANNED_PAIRS = 1_000_000  # with `sets_as_pairs`, in all the sets together
 _PLAIN = {int, float}
 _STEM = re.compile(r"(?:c_[elu]_|r_[lu]_)?([^\[(\d]*)")  # Pyomo's writers put the sense before a row's name
 
@@ -67,6 +70,8 @@ class Assembler:
         self.group: Callable[[Any], str] = _stem
         self.check_clock: Callable[[], None] = lambda: None  # raises to end the reading
         self.in_curved_rows: set[int] = set()
+        self.sets: list[InputSet] = []
+        self.sets_as_pairs = False  # every set becomes rows, as a relaxation that is written out needs
         self._solutions: dict[Any, list[Interval]] = {}
         self._coupling_rows: list[InputRow] = []
         self._groups: dict[str, list[tuple[Any, Any]]] = defaultdict(list)
@@ -149,6 +154,36 @@ class Assembler:
         if key not in self._solutions:
             self._solutions[key] = _solved(row, a, b, discrete, integral)
         return self.restrict(i, self._solutions[key], row.source, others, written)
+
+    def _add_sets(self, objective: Quadratic) -> None:
+        """Keep each set whole, for the tree to branch on, or add a row xᵢxⱼ = 0 for each pair that it bans.
+
+        Pairs suit a short set of discrete variables, or of ones in products: the semidefinite relaxation uses them.
+        """
+        if self.sets_as_pairs and (count := sum(own.banned_pairs for own in self.sets)) > _MOST_BANNED_PAIRS:
+            reason = f"the ordered sets ban {count:,} pairs, which is past the size limit of {_MOST_BANNED_PAIRS:,}"
+            largest = max(self.sets, key=lambda own: own.banned_pairs)
+            self.refuse(largest.source, f"{reason}. Solve the model without sdqp.relax")
+            return
+        lifted = self.in_curved_rows.union(
+            np.flatnonzero(np.diff(objective.q.indptr)).tolist(),
+            (i for row in self._coupling_rows for pair in row.products for i in pair),
+            (i for i, values in enumerate(self.values) if values.discrete and values.lower < values.upper),
+        )
+        for own in self.sets:
+            is_short = len(own.members) <= _LONGEST_PAIRED_SET and not lifted.isdisjoint(own.members)
+            if self.sets_as_pairs or is_short or own.banned_pairs <= 1:
+                rows: Iterable[InputRow] = own.pair_rows()
+            elif NONZERO in own.members:
+                zeros, near = own.around_constant()
+                rows = itertools.chain(zeros, near.pair_rows())
+            else:
+                self._groups["sets"].append((own.source, (own.level, np.array(own.members))))
+                self.read_as(own.source, "an ordered set")
+                continue
+            for row in rows:
+                self.check_clock()
+                self.add(row)
 
     def _are_integral(self, variables: Iterable[int]) -> bool:
         """Do these take whole values only?"""
@@ -284,7 +319,8 @@ class Assembler:
             if points is None and hole is None:
                 if in_use is None:
                     in_objective = np.concatenate([*objective.q.nonzero(), np.flatnonzero(objective.c)]).tolist()
-                    in_use = self.in_curved_rows.union(in_objective, *(row.variables for row in rows))
+                    in_sets = (own.members for own in self.sets)
+                    in_use = self.in_curved_rows.union(in_objective, *in_sets, *(row.variables for row in rows))
                 if i not in in_use:
                     values.keep_one()
                     points = values.points
@@ -338,6 +374,8 @@ class Assembler:
         convex: Any = None,
         convex_sources: Sequence[Any] = (),
     ) -> Problem:
+        if self.sets:
+            self._add_sets(objective)
         coupling = self._apply_singleton_rows()
         for row in coupling:
             self.check_clock()
@@ -347,6 +385,7 @@ class Assembler:
             raise RefusalError(*self.reasons)
         items: dict[str, Any] = {group: [item for _, item in entries] for group, entries in self._groups.items()}
         rows: list[InputRow] = items.pop("rows", [])
+        sets = items.pop("sets", ())
         linear: list[InputRow] = items.pop("linear", [])
         constraints = RowSystem.of(len(lower), [row.exact() for row in (*linear, *items.pop("quadratic", []))])
         table = np.reshape([(k, i, a) for k, row in enumerate(rows) for (i, _), a in row.products.items()], (-1, 3))
@@ -372,5 +411,5 @@ class Assembler:
             names["convex"] = LazyNames(convex_sources)
         written = written or origin_of(problem).written
         errors = self._reading_errors(rows, bound_errors)
-        origin = Origin(names, self.contradiction, errors, written, constraints.notes, self.readings)
+        origin = Origin(names, self.contradiction, errors, written, constraints.notes, self.readings, sets)
         return with_origin(problem, origin)

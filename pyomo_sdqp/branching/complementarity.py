@@ -34,16 +34,17 @@ def open_products(model: Model, box: Box) -> tuple[Array, Array]:
 
 
 def on_pair(model: Model, box: Box, x: Array, only_broken: bool) -> list[Box]:
-    """On the product whose sign x breaks most, or else on one with unbounded factors: at zero, or with either zero."""
+    """On the product whose sign x breaks most, or else on one with unbounded factors: at zero, or with either zero.
+
+    Unless `only_broken`, an ordered set stands in where no product is open.
+    """
     rows = model.rows
-    if not len(rows.row):
-        return []
     positive, negative = open_products(model, box)
     signs = np.sign(rows.weight) * np.sign(x[rows.left]) * np.sign(x[rows.right])
     broken = (positive & (signs > 0)) | (negative & (signs < 0))
     chosen = broken if only_broken or broken.any() else positive | negative
     if not chosen.any():
-        return []
+        return [] if only_broken else model.split_on_set(box, x, only_broken=False)
     pairs = np.column_stack([rows.left, rows.right])[chosen]
     reach = np.maximum(-box.low, box.high)
     unbounded = np.isinf(reach)

@@ -1,10 +1,10 @@
 """A model as a solver's file states it, by names, and its way into a Problem."""
 
-import itertools
 import math
 from dataclasses import dataclass
 
 from ..assembly.assembler import Assembler
+from ..assembly.ordered_set import InputSet
 from ..assembly.row import InputRow
 from ..assembly.terms import TermList
 from ..assembly.values import ValueSet
@@ -87,18 +87,13 @@ class Draft:
         if count > MAX_ROWS:
             raise self.text.error(position, f"{count:,} rows are past the size limit of {MAX_ROWS:,}")
 
-    def _add_set(self, ordered: DraftSet) -> None:
-        """As a row xᵢxⱼ = 0 for each pair that may not both be used."""
+    def _in_order(self, ordered: DraftSet) -> InputSet:
         members = [i for _, i in sorted(ordered.members)]
         if len(set(members)) < len(members):
             raise self.text.error(ordered.position, f"the set {ordered.name} lists a variable twice")
         if ordered.kind == 2 and len({weight for weight, _ in ordered.members}) < len(members):
             raise self.text.error(ordered.position, f"the set {ordered.name} has equal weights, and so no order")
-        count = math.comb(max(len(members) - ordered.kind + 1, 0), 2)
-        self._make_room(count, count, ordered.position)
-        for k, i in enumerate(members):
-            for j in itertools.islice(members, k + ordered.kind, None):
-                self.rows.append(InputRow(ordered.name, {}, {(min(i, j), max(i, j)): 1.0}, 0.0, 0.0))
+        return InputSet(ordered.name, ordered.kind, members)
 
     def only_negative_upper(self) -> list[int]:
         """The variables whose upper bound is below the lower one that they have by default."""
@@ -128,8 +123,7 @@ class Draft:
         if not self.index:
             raise self.text.error(end, "the model has no variables")
         self._make_room(0, 0, end)
-        for ordered in self.sets:
-            self._add_set(ordered)
+        sets = [self._in_order(ordered) for ordered in self.sets]
         self.caution(list(self._rebounded), "of two bounds on the same side, the later one counts")
         if self._large:
             self.text.cautions.append(f"bounds and sides from {INFINITY:g} on are infinite: {listing(self._large, 3)}")
@@ -139,6 +133,7 @@ class Draft:
             self._declare(assembler, i)
         for row in self.rows:
             assembler.add(row)
+        assembler.sets += sets
         total, written = self.objective.written(len(labels)).expanded()
         if not total.is_finite:
             raise self.text.error(0, "the coefficients of the objective are too large to add up")

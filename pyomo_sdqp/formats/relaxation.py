@@ -49,7 +49,7 @@ def export_relaxation(problem: Problem) -> Export:
     """Raises InfeasibleError if the bounds or constraints plainly contradict each other."""
     lifted = lift(problem, Clock())
     if lifted is None:
-        return model_relaxation(canonicalize(problem).model)
+        return model_relaxation(canonicalize(problem).model.with_sets_as_pairs(MOST_PRODUCT_TERMS))
     form = lifted.form
     own = written_relaxation(form)
     q, groups = sp.triu(form.q, format="coo"), {"rows": own.squares, "signs": own.signs}
@@ -83,6 +83,7 @@ def model_relaxation(model: Model) -> Export:
         "equalities times variables": all_equalities,
         "inequalities times bounds": all_inequalities,
         "McCormick rows": all_pairs,
+        "pairs that ordered sets ban": model.sets is None,
     }
     thinned = [name for name, is_complete in complete.items() if not is_complete]
     q, convex = sp.triu(model.objective.bordered(), format="coo"), model.convex is not None

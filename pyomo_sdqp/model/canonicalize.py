@@ -29,6 +29,7 @@ from ..verdicts import InfeasibleError
 from .convex_rows import ConvexRows
 from .domains import Domains, find_domains, pair_name, sign_pairs, with_whole_ends
 from .model import Model
+from .ordered_sets import OrderedSets
 
 _LARGEST_BOUND = 1e150  # its square must be a float
 _LARGEST_FACTOR = 2.0**26  # products of two such whole numbers, and their differences, are exact in floats
@@ -53,6 +54,7 @@ class Canonical:
     variable_names: Sequence[str]
     row_names: Sequence[str]
     convex_names: Sequence[str]
+    sets: OrderedSets | None = None
 
     @cached_property
     def model(self) -> Model:
@@ -88,6 +90,7 @@ class Canonical:
             self.convex,
             sense,
             written if roundings else None,
+            self.sets,
         )
         loose = model.discrete_rows & ~model.whole_rows & ~self.rows.is_sign
         rows, has_big_m = _capped_for_big_m(model, loose)
@@ -102,6 +105,9 @@ def canonicalize(problem: Problem) -> Canonical:
         raise InfeasibleError(origin.contradiction)
     domains = find_domains(problem)
     parts = _rows_by_kind(problem, domains)
+    if (sets := OrderedSets.of(origin.sets) if origin.sets else None) is not None:
+        bound_rows, owners = sets.bound_rows(domains.lower - domains.bound_error, domains.upper + domains.bound_error)
+        parts["sets"] = (bound_rows, lambda r: constraint_name(problem, "sets", owners[r]))
     counts = [len(system) for system, _ in parts.values()]
     ties, holes = (np.repeat(np.array([own == kind for own in parts], bool), counts) for kind in ("ties", "holes"))
 
@@ -126,6 +132,7 @@ def canonicalize(problem: Problem) -> Canonical:
         LazyNames(range(problem.size), partial(variable_name, problem)),
         LazyNames(range(sum(counts)), row_name),
         origin.names.get("convex", ["the convex rows"]),
+        sets,
     )
 
 

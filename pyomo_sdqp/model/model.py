@@ -10,17 +10,20 @@ from ..objective import Quadratic, Written
 from ..rows import RowSystem
 from ..runtime.arrays import EPS, Array, entry_rows, finite_part
 from ..tolerances import BIG_M_SHARE, OWN_ROW_SHARE, PROMISED_ROW_SHARE, ROW_ROUNDINGS, ROW_SHARE
+from .box import Box
 from .convex_rows import ConvexRows
+from .ordered_sets import OrderedSets
 
 _EXACT_SUMS = 2.0**53
 _OWN_SUM_SHARE = 0.01 * ROW_SHARE  # of Σ|terms|: what our own points may miss a row by, however far out they lie
 _WIDE = 1e6  # an interval in which a point can run far along a flat direction
+_SET_NOISE = 1e-7  # of a member's largest size, or of 1: a relaxation's value this small may be meant as zero
 _POINT_ROUNDINGS = 2  # of each coordinate: no float may lie nearer to a row
 
 
 @dataclass(frozen=True)
 class Model:
-    """Maximise `objective` over lower ≤ x ≤ upper, the rows, and the convex rows on x².
+    """Maximise `objective` over lower ≤ x ≤ upper, the rows, the convex rows on x², and the ordered sets.
 
     A `two_valued` variable is at one end of its interval, and an `integer` one is whole. A binary is both, and so
     is a variable that is fixed at a whole number.
@@ -40,6 +43,7 @@ class Model:
     convex: ConvexRows | None = None
     sense: float = 1.0
     written: Written | None = None
+    sets: OrderedSets | None = None
 
     @property
     def size(self) -> int:
@@ -224,18 +228,47 @@ class Model:
             return False
         if (x[self.integer] % 1).any() or ((x != self.lower) & (x != self.upper))[self.two_valued].any():
             return False
-        return not self.broken_rows(x, lenient).any() and self._meets_convex_rows(x, lenient)
+        return self.meets_sets(x) and not self.broken_rows(x, lenient).any() and self._meets_convex_rows(x, lenient)
 
     def covers(self, x: Array) -> bool:
         """Must a bound cover this point of the box? It need not be one that we would return."""
         if self.accepts(x, lenient=True):
             return True
-        if (self.rows.misses(x) > self.margins(np.abs(x))).any():
+        if not self.meets_sets(x) or (self.rows.misses(x) > self.margins(np.abs(x))).any():
             return False
         covered = self.covered_miss(np.abs(x))
         if any(self.exact_miss(r, x) > covered[r] for r in np.flatnonzero(self.broken_rows(x, lenient=True)).tolist()):
             return False
         return self._meets_convex_rows(x, lenient=True)
+
+    def meets_sets(self, x: Array) -> bool:
+        return self.sets is None or not self.sets.broken_by(x != 0).any()
+
+    def split_on_set(self, box: Box, x: Array, only_broken: bool) -> list[Box]:
+        """Parts of the box that hold all its feasible points, split on an ordered set that x clearly breaks.
+
+        Unless `only_broken`, any set that the box leaves open will do next, and those with unbounded members first.
+        """
+        if self.sets is None:
+            return []
+        sizes, reach = np.abs(x), np.maximum(-box.low, box.high)
+        halves = self.sets.halves(sizes * (sizes > _SET_NOISE * np.minimum(np.maximum(-self.lower, self.upper), 1)))
+        if not (halves or only_broken):
+            halves = self.sets.halves(np.where(np.isinf(reach), 1, _SET_NOISE * (reach > 0)))
+        parts = [self.narrowed(box.low, box.high, *self.sets.zeroed(places, box.low, box.high)) for places in halves]
+        return [Box(low, high) for low, high in parts if (low <= high).all()]
+
+    def has_open_sets(self, box: Box) -> bool:
+        """Does some point of the box break an ordered set?"""
+        return not self.meets_sets(np.maximum(-box.low, box.high))
+
+    def with_sets_as_pairs(self, most: int) -> "Model":
+        """The same model with rows in place of its ordered sets, unless that takes more than `most` rows."""
+        if self.sets is None or self.sets.banned_pairs > most:
+            return self
+        pairs = self.sets.pair_rows(self.size)
+        rel_tol = np.append(self.rel_tol, np.zeros(len(pairs)))
+        return replace(self, rows=RowSystem.stacked([self.rows, pairs]), rel_tol=rel_tol, sets=None)
 
     def _meets_convex_rows(self, x: Array, lenient: bool) -> bool:
         u = x**2

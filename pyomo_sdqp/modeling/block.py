@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -113,10 +114,11 @@ def detect_through(model: Any, block: Any, check_clock: Callable[[], None]) -> D
     intact = block_digest(block, check_clock) == record.block_digest
     if current and not intact:
         raise edited
-    detected = detect(model, block, {id(component) for component in record.originals}, check_clock)
+    read = partial(detect, model, block, {id(component) for component in record.originals}, check_clock)
+    detected = read(sets_as_pairs=True)
     unchanged = problem_digest(detected.problem) == record.model_digest
     if (intact and unchanged) or (not current and same_block(block, build_block(detected))):
-        return detected
+        return read() if detected.sets and not record.in_class else detected
     if unchanged:
         raise edited
     raise RefusalError(f"{block.name}: no longer matches the model, which changed after sdqp.relax. {_REDO}")

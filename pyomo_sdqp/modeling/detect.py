@@ -36,7 +36,7 @@ from .curved import (
     translate,
 )
 from .foreign import foreign_parts
-from .ordered_sets import MOST_BANNED_PAIRS, OrderedSet, active_suffixes, suffix_sets
+from .ordered_sets import OrderedSet, active_suffixes, suffix_sets
 from .terms import NotQuadraticError, Reader, check_expandable
 from .walk import UnreadableError, arguments, instantiated
 
@@ -70,11 +70,15 @@ def is_model(thing: object) -> bool:
 
 
 def detect(
-    model: Any, skipped: Any = None, replaced: Container[int] = (), check_clock: Callable[[], None] = lambda: None
+    model: Any,
+    skipped: Any = None,
+    replaced: Container[int] = (),
+    check_clock: Callable[[], None] = lambda: None,
+    sets_as_pairs: bool = False,
 ) -> Detected:
     """`skipped` is a block to leave out. The components that it `replaced`, given by id, are read though inactive.
 
-    `check_clock` is called often, and raises to end the reading.
+    `check_clock` is called often, and raises to end the reading. `sets_as_pairs` is as in Assembler.
     """
     if not isinstance(model, BlockData):
         raise RefusalError(f"a {type(model).__name__} is no ConcreteModel or Block (pyomo.kernel models are not read)")
@@ -84,7 +88,9 @@ def detect(
         raise RefusalError(f"{model.name}: is deactivated, and so is all that it holds. Call its activate()")
     with PauseGC():
         blocks = [block for block in model.block_data_objects(active=True) if block is not skipped]
-        return _Detection(blocks, replaced, check_clock).run()
+        detection = _Detection(blocks, replaced, check_clock)
+        detection.assembler.sets_as_pairs = sets_as_pairs
+        return detection.run()
 
 
 class _Detection:
@@ -145,17 +151,10 @@ class _Detection:
                 sets += suffix_sets(numbers, active_suffixes(self.blocks, "ref"))
             except UnreadableError as error:
                 self.assembler.refuse(numbers[0], str(error))
-        if (pairs := sum(own.banned_pairs for own in sets)) > MOST_BANNED_PAIRS:
-            largest = max(sets, key=lambda own: own.banned_pairs)
-            reason = f"the ordered sets ban {pairs:,} pairs, which is past the size limit of {MOST_BANNED_PAIRS:,}"
-            self.assembler.refuse(largest.source, f"{reason}. Write them with binaries and linear constraints")
-            return sets
         for own in sets:
+            self.check_clock()
             try:
-                for row in own.rows(self.reader):
-                    self.check_clock()
-                    self._declare_variables()
-                    self.assembler.add(row)
+                self.assembler.sets.append(own.read(self.reader))
             except UnreadableError as error:
                 self.assembler.refuse(own.source, str(error))
         return sets

@@ -1,6 +1,7 @@
 """From a Problem to an ordinary Pyomo model."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import pyomo.core as core
 import scipy.sparse as sp
 
 from ..problem import Problem, general_constraints, origin_of
+from ..runtime.arrays import Array
 
 
 def to_pyomo(problem: Problem) -> Any:
@@ -48,6 +50,8 @@ def to_pyomo(problem: Problem) -> Any:
                 first, second = (x[i] - lower[i]) / width[i], (x[j] - lower[j]) / width[j]
                 model.signs.add(first == (second if same else 1 - second))
     _add_constraints(model, problem, x)
+    if sets := origin_of(problem).sets:
+        _add_sets(model, sets, x)
     if origin_of(problem).contradiction:
         model.rows.add(core.Constraint.Infeasible)
     return model
@@ -74,6 +78,16 @@ def _add_constraints(model: Any, problem: Problem, x: list[Any]) -> None:
         body = sum(float(a) * x[i] for i, a in row.linear.items())
         body += sum(float(w) * x[i] * x[j] for (i, j), w in row.products.items())
         _add_range(model.linear if r < first_quadratic else model.quadratic, float(row.low), body, float(row.high))
+
+
+def _add_sets(model: Any, sets: Sequence[tuple[int, Array]], x: list[Any]) -> None:
+    """A block for each set, since an indexed SOSConstraint has one level."""
+    model.sets = core.Block(range(len(sets)))
+    for block, (level, members) in zip(model.sets.values(), sets, strict=True):
+        block.zero = core.Var(np.flatnonzero(members < 0).tolist(), initialize=0)
+        block.zero.fix()
+        variables = [block.zero[place] if i < 0 else x[i] for place, i in enumerate(members.tolist())]
+        block.sos = core.SOSConstraint(rule=lambda _, own=variables: own, sos=level)
 
 
 def _add_range(target: Any, low: float, body: Any, high: float) -> None:

@@ -1,18 +1,16 @@
-"""Special ordered sets. In a set of type k, two members that are k or more places apart can't both be nonzero."""
+"""Reading special ordered sets: SOSConstraint, and the suffixes `sosno` and `ref`."""
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import pyomo.core as core
 
-from ..assembly.row import InputRow
+from ..assembly.ordered_set import NONZERO, ZERO, InputSet
 from .terms import Reader
 from .walk import UnreadableError, constant_value
-
-MOST_BANNED_PAIRS = 1_000_000  # in all the sets of a model: each pair is a row
 
 
 @dataclass(frozen=True)
@@ -23,28 +21,11 @@ class OrderedSet:
     level: int
     members: list[tuple[Any, Any]]  # each variable with its weight
 
-    @property
-    def banned_pairs(self) -> int:
-        return math.comb(max(len(self.members) - self.level + 1, 0), 2)
-
-    def rows(self, reader: Reader) -> Iterator[InputRow]:
-        """xᵢxⱼ = 0 for each banned pair. Every member has its number before the first row comes."""
-        members = [(reader.index(variable), variable) for variable in self._in_order()]
-        present = [i is not None or _fixed_value(variable) != 0 for i, variable in members]
-        for place, (i, _) in enumerate(members):
-            for other in range(place + self.level, len(members)):
-                if present[place] and present[other]:
-                    yield self._banning(i, members[other][0])
-
-    def _banning(self, i: int | None, j: int | None) -> InputRow:
-        """None stands for a member that is fixed, and not at zero."""
-        unfixed = sorted(k for k in (i, j) if k is not None)
-        if len(unfixed) == 2:
-            return InputRow(self.source, {}, {(unfixed[0], unfixed[1]): 1.0}, 0.0, 0.0)
-        return InputRow(self.source, {unfixed[0]: 1.0}, {}, 0.0, 0.0) if unfixed else InputRow.impossible(self.source)
+    def read(self, reader: Reader) -> InputSet:
+        return InputSet(self.source, self.level, [_member(reader, variable) for variable in self._in_order()])
 
     def _in_order(self) -> list[Any]:
-        if self.level == 1 or not self.banned_pairs:
+        if self.level == 1 or len(self.members) <= self.level:
             return [variable for variable, _ in self.members]
         by_weight: dict[float, Any] = {}
         for variable, given in self.members:
@@ -57,10 +38,12 @@ class OrderedSet:
         return [by_weight[weight] for weight in sorted(by_weight)]
 
 
-def _fixed_value(variable: Any) -> float:
+def _member(reader: Reader, variable: Any) -> int:
+    if (i := reader.index(variable)) is not None:
+        return i
     if math.isnan(value := constant_value(variable)):
         raise UnreadableError(f"uses {variable.name}, which is fixed at NaN")
-    return value
+    return NONZERO if value else ZERO
 
 
 def active_suffixes(blocks: Sequence[Any], name: str) -> list[Any]:

@@ -49,7 +49,7 @@ class Relax(Transformation):
         if find_relaxation(model) is not None:
             raise ValueError("sdqp.relax was already applied to this model: reverse it first")
         with refusals_as_unsupported():
-            block = build_block(detect(model))
+            block = build_block(detect(model, sets_as_pairs=True))
         model.add_component(unique_component_name(model, "sdqp_relaxation"), block)
         for component in block._sdqp_record.originals:
             component.deactivate()

@@ -106,7 +106,7 @@ def presolve_stages(original: Canonical, clock: Clock) -> Iterator[PresolveResul
         first, later = _stages()
         _repeat(model, first)
         changes_shown = -1
-        if all(map(_suits_paper_class, model.live_rows())):
+        if original.sets is None and all(map(_suits_paper_class, model.live_rows())):
             changes_shown = model.changes
             yield _result(model, original, clock) or unchanged
         _repeat(model, later + first, idle=len(first))

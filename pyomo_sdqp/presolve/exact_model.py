@@ -87,7 +87,9 @@ class ExactModel:
         self.integral: list[bool] = (box.integer | (two_valued & has_whole_ends)).tolist()  # it takes whole values only
         self.inexact = set(np.flatnonzero(inexact).tolist())  # these are left as they are
         in_convex_rows = () if box.convex is None else np.flatnonzero(box.convex.support).tolist()
-        self.protected = self.inexact.union(in_convex_rows)  # these can't be removed
+        self.in_sets = set(() if box.sets is None else box.sets.members[box.sets.members >= 0].tolist())
+        # These are in constraints that presolve doesn't see, so it can't remove them, or move them to a better value.
+        self.protected = self.inexact.union(in_convex_rows, self.in_sets)
         self.objective = objective
         self.findings = findings
         self.size = box.size

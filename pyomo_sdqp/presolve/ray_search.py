@@ -6,6 +6,7 @@ verify/ray.py proves them.
 import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -23,6 +24,7 @@ from ..runtime.spectrum import spectrum
 from ..verify.exact_solve import Budget
 from ..verify.ray import RayVerifier
 from .obbt import without_objective
+from .set_dive import dive_through_sets
 
 _WORK = 6e9  # rough nanoseconds
 _LP_WORK = 5e5
@@ -49,19 +51,30 @@ def look_for_ray(
     """Raises UnboundedError if it finds one. `points` are feasible, the best first, and `guesses` are tried first."""
     if np.isfinite(model.upper - model.lower).all() or model.rows.lengths.sum() > 2 * MOST_TERMS:
         return
+    budget = Budget(_WORK, clock)
     with np.errstate(all="ignore"), suppress(OverflowError, np.linalg.LinAlgError):
-        _RaySearch(model, name, points, clock).run(guesses)
+        if model.sets is None:
+            _RaySearch(model, name, points, budget, clock).run(guesses)
+            return
+        for box, _ in dive_through_sets(model, clock, only_unbounded=True):
+            if not budget.spend(_LP_WORK):
+                return
+            if not model.has_open_sets(box):
+                part = replace(model.within(box.low, box.high), sets=None)
+                _RaySearch(part, name, list(filter(part.accepts, points)), budget, clock).run(guesses)
 
 
 class _RaySearch:
     """Directions are in units of each variable's usual size, and within ±1. `starts` are points to start a ray from."""
 
-    def __init__(self, model: Model, name: Callable[[int], str], points: Sequence[Array], clock: Clock) -> None:
+    def __init__(
+        self, model: Model, name: Callable[[int], str], points: Sequence[Array], budget: Budget, clock: Clock
+    ) -> None:
         self.model = model
         self.clock = clock
         self.bounder = ConvexBounder(without_objective(model))
         self.units = self.bounder.units
-        self.budget = Budget(_WORK, clock)
+        self.budget = budget
         self.verifier = RayVerifier(model, self.units, self.budget, name)
         self.moving = self.verifier.may_rise | self.verifier.may_fall
         self.scaling = diagonal_matrix(self.units * self.moving)

@@ -41,6 +41,7 @@ def restate(model: ExactModel, original: Canonical, kept: Array) -> Canonical:
         LazyNames(kept.tolist(), original.variable_names.__getitem__),
         LazyNames([row.source for row in rows], original.row_names.__getitem__),
         original.convex_names,
+        original.sets and original.sets.renumbered(position),
     )
 
 

@@ -59,7 +59,8 @@ def explain_problem(problem: Problem) -> Explanation:
         assert isinstance(root, ModelRoot)
         model = root.processor.model
         guarantee, remarks = "none", _remarks(plan, int(root.processor.layout.lifted.sum()), model.size)
-        heuristics = ["mip_search"] * plan.searches_by_highs + heuristic_names(model)
+        heuristics = ["mip_search"] * plan.searches_by_highs + ["set_dive"] * (model.sets is not None)
+        heuristics += heuristic_names(model)
         unbounded = root.presolved.names(np.flatnonzero(np.isinf(model.upper - model.lower)))
     components = {
         "presolvers": _presolvers(presolved, plan),

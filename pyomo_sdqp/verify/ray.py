@@ -37,6 +37,7 @@ class RayVerifier:
     """Checks rays of one model. `units` are the variables' usual sizes, and `name` gives their names."""
 
     def __init__(self, model: Model, units: Array, budget: Budget, name: Callable[[int], str] = str) -> None:
+        assert model.sets is None, "a ray is checked against rows and bounds alone"
         self.model = model
         self.units = units
         self.budget = budget

@@ -385,8 +385,9 @@ def test_a_row_that_nothing_meets(reading, row):
 
 def test_size_limits(reading, monkeypatch):
     members = " ".join(f"x{i}:{i}" for i in range(8000))
-    with pytest.raises(FormatError, match="line 4: 31,996,000 quadratic terms are past the size limit"):
+    assert "8000 variables, 0 quadratic terms, 1 constraint" in repr(
         reading("m.lp", f"min\n x0\nsos\n s: S1:: {members}\nend")
+    )
     for owner, limit in ((limits, "MAX_VARIABLES"), (limits, "MAX_TERMS"), (draft, "MAX_ROWS")):
         with monkeypatch.context() as patch:
             patch.setattr(owner, limit, 2)

@@ -66,11 +66,12 @@ def test_sets_that_have_no_clear_meaning_are_refused():
         solve(m)
 
 
-def test_a_huge_set_is_refused_before_its_pairs_are_listed():
+def test_a_huge_set_is_solved_but_not_written_as_pairs():
     m = variables(20_000, bounds=(0, 1))
     m.sos = pyo.SOSConstraint(var=m.x, sos=1)
+    assert solve(finish(m, m.x[0] + 2 * m.x[9999]), polish=False).problem.lower_bound == 2
     with pytest.raises(UnsupportedModelError, match="sos: .*199,990,000 pairs.*size limit"):
-        solve(finish(m, m.x[0]))
+        pyo.TransformationFactory("sdqp.relax").apply_to(m)
 
 
 def test_a_set_is_solved_relaxed_and_given_back():

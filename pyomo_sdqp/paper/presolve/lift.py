@@ -84,7 +84,7 @@ def lift(problem: Problem, clock: Clock) -> Lifted | None:
 def lift_canonical(canonical: Canonical, clock: Clock) -> Lifted | None:
     """The paper's §2: xᵀQx + cᵀx is the quadratic form xᵀQx + x₀·cᵀx, with x₀² = 1. None outside the paper's class."""
     given, domains = canonical.objective, canonical.domains
-    if (canonical.integer & ~domains.two_valued & ~domains.constant).any():
+    if canonical.sets is not None or (canonical.integer & ~domains.two_valued & ~domains.constant).any():
         return None
     on_squares = _is_on_squares(canonical)
     if (found := _pairs_of(canonical, on_squares)) is None:

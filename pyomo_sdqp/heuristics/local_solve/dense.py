@@ -1,7 +1,6 @@
-"""SLSQP and Newton restoration on dense matrices, where the augmented Lagrangian method falls short.
+"""SLSQP and Newton restoration on dense matrices, for convex rows, which only Python can evaluate.
 
-They are for a few hundred continuous variables. They serve convex rows, which only Python can evaluate, and rows that
-are nearly parallel.
+They are for a few hundred continuous variables.
 """
 
 import numpy as np

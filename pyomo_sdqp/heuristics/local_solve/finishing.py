@@ -1,6 +1,6 @@
 """From the end of a search to a feasible point: fix the discrete variables, and solve locally for the others."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,13 +14,18 @@ from ..moves.arrays import SearchArrays
 from ..moves.structure import ModelStructure
 from .dense import DenseModel
 from .descent import integer_descent
-from .flat_points import solve_avoiding_flat_points
-from .lagrangian import ROUGH, augmented_lagrangian
+from .flat_points import leave_flat_points
+from .interior import COLD, TEPID, interior_point
+from .lagrangian import FINE, ROUGH, LocalSolution, augmented_lagrangian
 
 _CHECK_WORK = 3e5  # of Model.accepts, and ten more for each entry of the rows
 _CALL_WORK = 1e5
 _HOPELESS = 1e-3  # a local solve that ends with a larger residual has found no point nearby
 _CONVERGED = 1e-11
+_SOLVE_WORK = (1.5e8, 1e9)
+_PINNED = 1e-9
+_NEWTON_STEPS = 60  # in a usual solve
+_BRIEF_WORK, _BRIEF_ENTRY_WORK = 1e6, 1.5e3
 
 
 @dataclass(frozen=True)
@@ -36,20 +41,31 @@ def checked(structure: ModelStructure, x: Array) -> Found:
     return Found(x + 0.0 if structure.model.accepts(x) else None, _CHECK_WORK + 10.0 * structure.entries)
 
 
-def finish(structure: ModelStructure, x: Array, allowed: float, clock: Clock, to_beat: float = -np.inf) -> Found:
-    """A local optimum of the continuous variables. One that is no better than `to_beat` is not worth checking."""
+def solve_work(structure: ModelStructure) -> float:
+    """What a local solve should be allowed. It rarely takes so long, and is worth little if it is cut short."""
+    pattern = structure.kkt_pattern if structure.has_continuous else None
+    return float(np.clip(0.0 if pattern is None else 5 * _NEWTON_STEPS * pattern.flops, *_SOLVE_WORK))
+
+
+def finish(
+    structure: ModelStructure, x: Array, allowed: float, clock: Clock, to_beat: float = -np.inf, cold: bool = False
+) -> Found:
+    """A local optimum of the continuous variables. One that is no better than `to_beat` is not worth checking.
+
+    A `cold` solve is for a start that says little: it follows the central path, and may end far from x.
+    """
     if not structure.has_continuous:
         return checked(structure, x) if structure.model.value(x) > to_beat else Found(None, _CALL_WORK)
     if not local_solve.enabled:
         return project(structure, x, allowed, clock)
-    found = local_solve(structure, x, allowed, clock, to_beat)
+    found = local_solve(structure, x, allowed, clock, to_beat, cold)
     count_improvement(local_solve, found.point is not None and structure.model.value(found.point) > to_beat)
     return found
 
 
 @component("heuristic", "local_solve", lambda structure: structure.has_continuous)
-def local_solve(structure: ModelStructure, x: Array, allowed: float, clock: Clock, to_beat: float) -> Found:
-    return _solve(structure, x, allowed, clock, to_beat, True)
+def local_solve(structure: ModelStructure, x: Array, allowed: float, clock: Clock, to_beat: float, cold: bool) -> Found:
+    return _solve(structure, x, allowed, clock, to_beat, True, cold)
 
 
 def improve_integers(structure: ModelStructure, x: Array, allowed: float, clock: Clock) -> Found:
@@ -69,16 +85,33 @@ def project(structure: ModelStructure, x: Array, allowed: float, clock: Clock) -
     return _solve(structure, x, allowed, clock, -np.inf, False) if structure.has_continuous else checked(structure, x)
 
 
-def _solve(structure: ModelStructure, x: Array, allowed: float, clock: Clock, to_beat: float, improving: bool) -> Found:
-    """The augmented Lagrangian method, and then dense steps if its point is infeasible or inexact."""
+def _solve(
+    structure: ModelStructure,
+    x: Array,
+    allowed: float,
+    clock: Clock,
+    to_beat: float,
+    improving: bool,
+    cold: bool = False,
+) -> Found:
+    """A sparse solve, and then dense steps for the convex rows. If it ends short of a point, that is projected."""
     model, box = structure.model, structure.arrays.box
     lower, upper = np.where(structure.continuous, box.lower, x), np.where(structure.continuous, box.upper, x)
+    work = _CALL_WORK
+    if structure.has_discrete:
+        work += structure.propagator.work
+        implied = structure.propagator.tighten(
+            *(np.where(model.discrete, x, end) for end in (model.lower, model.upper))
+        )
+        if implied.empty:
+            return Found(None, work)
+        lower, upper = _pinned(lower, upper, implied.lower, implied.upper)
+        x = np.clip(x, lower, upper)
 
     def own_arrays() -> SearchArrays:
         arrays = structure.arrays.within(lower, upper)
         return arrays if improving else arrays.without_objective()
 
-    work = _CALL_WORK
     if improving and (epigraph := structure.epigraph_variables).any():
         # A far epigraph variable would first drive the others into corners, where the rows are flat.
         arrays = structure.arrays.within(np.where(epigraph, lower, x), np.where(epigraph, upper, x))
@@ -89,7 +122,7 @@ def _solve(structure: ModelStructure, x: Array, allowed: float, clock: Clock, to
             rough = augmented_lagrangian(own_arrays(), x, ROUGH, allowed, clock)
             x, work = rough.x, work + rough.work
         _keep_signs(structure, x, lower, upper)
-    solution = solve_avoiding_flat_points(own_arrays(), x, allowed, clock)
+    solution = _converge(structure, own_arrays(), x, allowed, clock, cold)
     work += solution.work
     is_exact = solution.residual <= _CONVERGED and model.convex is None
     if _HOPELESS < solution.residual < np.inf or (is_exact and not model.value(solution.x) > to_beat):
@@ -98,18 +131,44 @@ def _solve(structure: ModelStructure, x: Array, allowed: float, clock: Clock, to
     work += found.work
     if (found.point is not None and (is_exact or not improving)) or clock.expired:
         return Found(found.point, work)
-    dense = DenseModel(model, lower, upper, solution.x)
-    points = [found.point]
-    if dense.fits:
+    points, is_restored = [found.point], False
+    if model.convex is not None and (dense := DenseModel(model, lower, upper, solution.x)).fits:
         points.append(dense.restored(solution.x, clock) if found.point is None else None)
         if all(point is None for point in points) or (improving and not is_exact):
             points.append(dense.restored(dense.slsqp(allowed, clock), clock))
-    if improving and all(point is None for point in points) and (not dense.fits or solution.residual == np.inf):
+        work, is_restored = work + dense.work, True
+    if improving and all(point is None for point in points) and (not is_restored or solution.residual == np.inf):
         projected = project(structure, solution.x, allowed, clock)
         points.append(projected.point)
         work += projected.work
     best = max((point for point in points if point is not None), key=model.value, default=None)
-    return Found(best, work + dense.work)
+    return Found(best, work)
+
+
+def _pinned(lower: Array, upper: Array, least: Array, most: Array) -> tuple[Array, Array]:
+    """The box, with each variable fixed that propagation holds at one of its bounds."""
+    near = _PINNED * np.minimum(upper - lower, 1.0)
+    lower = np.where(upper - least <= near, upper, lower)
+    return lower, np.where(most - lower <= near, lower, upper)
+
+
+def _converge(
+    structure: ModelStructure, arrays: SearchArrays, x: Array, allowed: float, clock: Clock, cold: bool
+) -> LocalSolution:
+    """The augmented Lagrangian method for about as long as a Newton solve takes, and then that if it has not ended."""
+    pattern = structure.kkt_pattern if structure.model.convex is None else None
+    if pattern is not None and cold and _NEWTON_STEPS * pattern.flops < allowed:
+        return interior_point(arrays, pattern, x, COLD, allowed, clock)
+    brief = allowed
+    if pattern is not None:
+        brief = _BRIEF_WORK + _BRIEF_ENTRY_WORK * (len(x) + len(pattern.source)) + _NEWTON_STEPS * pattern.flops / 2
+    first = augmented_lagrangian(arrays, x, FINE, min(brief, allowed), clock)
+    first = leave_flat_points(arrays, x, first, allowed, clock)
+    if pattern is None or first.residual <= _CONVERGED or _HOPELESS < first.residual < np.inf or first.work >= allowed:
+        return first
+    second = interior_point(arrays, pattern, first.x, TEPID, allowed, clock)
+    best = first if first.residual < second.residual > _CONVERGED else second
+    return replace(best, work=first.work + second.work)
 
 
 def _keep_signs(structure: ModelStructure, x: Array, lower: Array, upper: Array) -> None:

@@ -17,15 +17,16 @@ _STAGES = 16
 _LOOK_WORK = 1.5e5  # rough nanoseconds
 
 
-def solve_avoiding_flat_points(arrays: SearchArrays, x: Array, allowed: float, clock: Clock) -> LocalSolution:
-    """The augmented Lagrangian method from x.
+def leave_flat_points(
+    arrays: SearchArrays, x: Array, solution: LocalSolution, allowed: float, clock: Clock
+) -> LocalSolution:
+    """The solution that was reached from x, unless it is at a flat point.
 
-    If it ends at a flat point, it starts again in a sequence of boxes that approach that point in stages. Each stage's
-    box sets the rows' scale anew.
+    Then the augmented Lagrangian method starts again, in a sequence of boxes that approach that point in stages. Each
+    stage's box sets the rows' scale anew.
     """
     box = arrays.box
     x = np.clip(x, box.lower, box.upper)
-    solution = augmented_lagrangian(arrays, x, FINE, allowed, clock)
     if not FINE < solution.residual < np.inf:
         return solution
     work = solution.work

@@ -68,30 +68,36 @@ def _is_active(arrays: SearchArrays, state: LagrangianState, r: int) -> bool:
 
 
 @subroutine
-def _rescale(arrays: SearchArrays, walk: Walk, state: LagrangianState, penalty_ratio: float) -> float:
-    """Begin a round: take the estimates as multipliers, and scale each row by its movable terms alone."""
+def measure_scales(arrays: SearchArrays, walk: Walk, units: Array, row_scale: Array) -> float:
+    """Set each variable's typical size, and the most that one does to each row. Returns the same for the objective."""
     terms, entries, links, box = arrays.terms, arrays.entries, arrays.links, arrays.box
-    work = 3 * refresh(arrays, walk)
     for j in box.movable:
-        state.unit[j] = min(box.upper[j] - box.lower[j], max(1.0, abs(walk.x[j])))
+        units[j] = min(box.upper[j] - box.lower[j], max(1.0, abs(walk.x[j])))
     for r in range(len(walk.activity)):
-        state.row_scale[r] = 0.0
+        row_scale[r] = 0.0
     scale = 0.0
     for j in box.movable:
-        unit = state.unit[j]
+        unit = units[j]
         gain = abs(walk.gradient[j] + 2 * terms.curve[j] * walk.x[j]) + abs(terms.curve[j]) * unit
         for p in range(terms.starts[j], terms.starts[j + 1]):
-            gain = max(gain, abs(terms.coupling[p]) * state.unit[terms.other[p]])
+            gain = max(gain, abs(terms.coupling[p]) * units[terms.other[p]])
         scale = max(scale, gain * unit)
         for p in range(entries.column_starts[j], entries.column_starts[j + 1]):
             e = entries.by_column[p]
             slope = abs(walk.slope[e] + 2 * entries.curve[e] * walk.x[j]) + abs(entries.curve[e]) * unit
-            state.row_scale[entries.row[e]] = max(state.row_scale[entries.row[e]], slope * unit)
+            row_scale[entries.row[e]] = max(row_scale[entries.row[e]], slope * unit)
         for p in range(links.starts[j], links.starts[j + 1]):
             e = links.entry[p]
-            product = abs(links.weight[p]) * unit * state.unit[entries.variable[e]]
-            state.row_scale[entries.row[e]] = max(state.row_scale[entries.row[e]], product)
-    scale = scale if scale > 0 else 1.0
+            product = abs(links.weight[p]) * unit * units[entries.variable[e]]
+            row_scale[entries.row[e]] = max(row_scale[entries.row[e]], product)
+    return scale if scale > 0 else 1.0
+
+
+@subroutine
+def _rescale(arrays: SearchArrays, walk: Walk, state: LagrangianState, penalty_ratio: float) -> float:
+    """Begin a round: take the estimates as multipliers, and scale each row by its movable terms alone."""
+    work = 3 * refresh(arrays, walk)
+    scale = measure_scales(arrays, walk, state.unit, state.row_scale)
     state.scalars[_GAIN_SCALE] = scale
     for r in range(len(walk.activity)):
         state.multiplier[r] = state.estimate[r]

@@ -5,8 +5,10 @@ from functools import cached_property
 import numpy as np
 
 from ...model.model import Model
+from ...presolve.propagation import Propagator
 from ...runtime.arrays import Array, entry_rows
 from ..interface import Structure
+from ..local_solve.kkt import KktPattern, kkt_pattern
 from .arrays import FAR, SearchArrays, SpinModel, search_arrays, spin_model
 from .groups import Groups, Packing, groups_of, packing_of
 
@@ -50,6 +52,14 @@ class ModelStructure(Structure):
         far_corner = np.maximum(np.abs(model.lower), np.abs(model.upper))
         far_corner = np.where(np.isinf(far_corner), 1 + np.abs(self.centre), far_corner)
         return search_arrays(model, (far_corner, far_corner / 2, *self.tangent_points))
+
+    @cached_property
+    def kkt_pattern(self) -> KktPattern | None:
+        return kkt_pattern(self.arrays)
+
+    @cached_property
+    def propagator(self) -> Propagator:
+        return Propagator(self.model)
 
     @cached_property
     def groups(self) -> Groups:

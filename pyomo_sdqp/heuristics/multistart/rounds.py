@@ -13,7 +13,7 @@ from ...runtime.arrays import Array
 from ...runtime.clock import Clock
 from ...runtime.threads import Team
 from ..interface import Heuristic, count_improvement, heuristics_for, run
-from ..local_solve.finishing import checked, finish, improve_integers
+from ..local_solve.finishing import checked, finish, improve_integers, solve_work
 from ..moves.chains import warm_chains
 from ..moves.perturbation import PERTURBATION
 from ..moves.structure import ModelStructure
@@ -29,10 +29,10 @@ _LONGEST_JOB_WORK = 4e9  # rough nanoseconds
 _LEAST_JOB_WORK = 2.5e5
 _SWEEPING_WORK = 1e4  # the least for each variable, in a job
 _THREAD_WORK = 2e6  # a shorter job is not worth a thread
-_SOLVE_WORK = 1.5e8  # allowed for one local solve, however short the job
 _DESCENT_WORK = 6e8  # the most, for one new best point
 _CHAIN_WORK = 2e4  # for each variable, between two local solves
 _TURN_WORK = 2e5  # of drawing, rounding and valuing points in Python
+_COLD_SHARES = (0.7, 0.3)  # of the local solves from random points, and of those near a job's best
 _MOST_TANGENT_POINTS = 60
 _CLEAR_GAIN = 1e-12
 _SAME_VALUE = 1e-8  # of the objective's terms
@@ -204,7 +204,8 @@ class Multistart:
                 x = run(job.heuristic, structure, start, each, rng, clock)
                 left -= 0.0 if perturbs else each
             to_beat = value if point is None else value + _CLEAR_GAIN * abs(value)
-            found = finish(structure, x, max(_SOLVE_WORK, job.work), clock, to_beat)
+            cold = not is_given and rng.random() < _COLD_SHARES[start is point]
+            found = finish(structure, x, max(solve_work(structure), job.work), clock, to_beat, cold)
             left -= _TURN_WORK + found.work
             if found.point is not None and (new := structure.model.merit(found.point)) > value:
                 point, value = found.point, new
@@ -219,7 +220,7 @@ class Multistart:
         x = mip_point(structure, self._last, self._clock)
         if x is not None:
             self._take(checked(structure, x).point)
-            self._take(finish(structure, x, _SOLVE_WORK, self._clock).point)
+            self._take(finish(structure, x, solve_work(structure), self._clock).point)
             if warm_chains.enabled:
                 self._take(self._work_on(_Job(warm_chains, x, planned_work(structure) / _JOBS**2, self._rng)).point)
         count_improvement(mip_point, self._best is not None)

@@ -117,6 +117,10 @@ def _solve(
         arrays = structure.arrays.within(np.where(epigraph, lower, x), np.where(epigraph, upper, x))
         adjusted = augmented_lagrangian(arrays, x, ROUGH, allowed, clock, rounds=1)
         x, work = adjusted.x, work + adjusted.work
+    if model.sets is not None:
+        lower, upper = model.sets.box_near(x, lower, upper)
+        if (lower > upper).any():
+            return Found(None, work)
     if len(pairs := structure.sign_pairs):
         if (pairs[:, 2] * np.sign(x[pairs[:, :2]]).prod(axis=1) < 0).any():
             rough = augmented_lagrangian(own_arrays(), x, ROUGH, allowed, clock)

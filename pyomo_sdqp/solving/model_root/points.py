@@ -13,6 +13,7 @@ from ...tree.model_node import ModelProcessor
 from ..schedule import Plan
 from ..state import SolveContext, SolveState
 from .convex import offer_plain_points
+from .ordered_sets import set_dive
 
 _FIRST_SHARE = 0.25  # of the time that is left
 _SHARE_BEFORE_A_PROOF = 0.3
@@ -33,7 +34,8 @@ def first_points(processor: ModelProcessor, state: SolveState, context: SolveCon
     clock = context.clock.share(_FIRST_SHARE)
     incumbent = state.incumbent
     model = processor.model
-    if context.options.polish:
+    has_dived = model.sets is not None and set_dive.enabled and set_dive(processor, incumbent, context.rng, clock)
+    if context.options.polish and not has_dived:
         _local_search(processor, "brief", [], state, context, clock)
     if incumbent.point is None:
         incumbent.offer(processor.finder.make_feasible(np.clip(0.0, model.lower, model.upper), clock))
@@ -51,6 +53,8 @@ def polish_points(
     if not options.polish or state.closed:
         return False
     defers = state.bound < math.inf and plan.searches_after_tree
+    if defers and processor.model.sets is not None:
+        return False  # the moves don't see ordered sets, and the tree soon settles them
     before_proof = defers or options.prove is True
     clock, capped = context.polish_clock(_SHARE_BEFORE_A_PROOF if before_proof else _LAST_SHARE)
     is_limited = clock.remaining < math.inf

@@ -21,6 +21,7 @@ _ENTRY_WORK = 400.0  # rough nanoseconds, as are all counts of work
 _FRACTION_WORK = 3000.0
 _BIT_PAIR_WORK = 0.004
 _ROUNDED_BITS = 45
+CONSTANT = -1  # stands for the number 1 in a product
 _SIDE = -1  # the key of an equation's right-hand side
 _NEEDED, _BROKEN, _OPTIONAL = 0, 1, 2 * _ROUNDS
 
@@ -207,30 +208,45 @@ def _substituted(pivots: Sequence[tuple[int, dict[int, int]]], budget: Budget) -
 
 
 def is_concave(products: Mapping[tuple[int, int], Exact], budget: Budget) -> bool:
-    """Is Σ weight·xᵢxⱼ never positive? By an LDLᵀ factorisation in fractions. False also if the budget runs out."""
+    """Is Σ weight·xᵢxⱼ never positive? False also if the budget runs out."""
+    dominance: dict[int, Exact] = defaultdict(int)
+    for (i, j), weight in products.items():
+        for k in (i, j):
+            dominance[k] -= weight if i == j else abs(weight)
+    if all(spare >= 0 for spare in dominance.values()):
+        return True
+    return completed_squares({pair: -weight for pair, weight in products.items()}, budget) is not None
+
+
+def completed_squares(
+    products: Mapping[tuple[int, int], Exact], budget: Budget
+) -> list[tuple[Exact, dict[int, Exact]]] | None:
+    """Σ weight·xᵢxⱼ as Σ weight·(linear terms)², by an LDLᵀ factorisation in fractions.
+
+    Only the weight of CONSTANT alone may be negative. None if the sum is not convex, or if the budget runs out.
+    """
     diagonal: dict[int, Exact] = defaultdict(int)
     links: dict[int, dict[int, Exact]] = defaultdict(dict)
     for (i, j), weight in products.items():
         if i == j:
-            diagonal[i] = Fraction(-2 * weight)
+            diagonal[i] = Fraction(weight)
         else:
-            links[i][j] = links[j][i] = -weight
-    left = set(diagonal) | set(links)
-    if all(diagonal[i] >= sum(map(abs, links[i].values())) for i in left):
-        return True
+            links[i][j] = links[j][i] = Fraction(weight) / 2
+    left = (set(diagonal) | set(links)) - {CONSTANT}
     queue = sorted((len(links[i]), i) for i in left)
+    squares = []
     while queue:
         degree, i = heapq.heappop(queue)
         if i not in left or degree != len(links[i]):
             continue
         left.remove(i)
         pivot, column = diagonal[i], sorted(links[i].items())
-        if pivot < 0 or (pivot == 0 and column):
-            return False
-        if _is_hopeless(degree, pivot.numerator.bit_length(), budget):
-            return False
+        if pivot < 0 or (pivot == 0 and column) or _is_hopeless(degree, pivot.numerator.bit_length(), budget):
+            return None
+        line: dict[int, Exact] = {i: 1}
+        squares += [(pivot, line)] if pivot else []
         for position, (j, a) in enumerate(column):
-            ratio = a / pivot
+            ratio = line[j] = a / pivot
             diagonal[j] -= ratio * a
             del links[j][i]
             for k, b in column[position + 1 :]:
@@ -241,5 +257,5 @@ def is_concave(products: Mapping[tuple[int, int], Exact], budget: Budget) -> boo
             heapq.heappush(queue, (len(links[j]), j))
             each = _FRACTION_WORK + 4 * _BIT_PAIR_WORK * ratio.denominator.bit_length() ** 2
             if not budget.spend((len(column) - position) * each):
-                return False
-    return True
+                return None
+    return [*squares, (diagonal[CONSTANT], {CONSTANT: 1})]

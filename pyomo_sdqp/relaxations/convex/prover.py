@@ -15,11 +15,16 @@ from ...runtime.clock import Clock
 from ...verify.convex.certificate import DualBound, Linearization
 from ...verify.convex.envelopes import BoxRelaxation
 from ...verify.convex.exact_dual import exact_proof
-from ...verify.convex.repair import dense_work, enclosed, polished, unbounded_columns
+from ...verify.convex.repair import dense_work, enclosed, polished, unbounded_columns, with_margins
 from ...verify.exact_solve import Budget
 from .solvers import Suggester
 
 _TIGHT = 1e-9  # a bound within this share of the point's value, or of a usual cost, is not worth improving
+_FIRST_TIGHT = 1e-7  # the same for a large model with no point yet. If that is too little, a second try follows
+_LARGE = 300  # variables
+_MARGIN = 1e-12  # for each row of the cones: how far inside their duals the repaired multipliers are kept
+_MARGIN_GROWTH = 100.0
+_IDLE_CONE = 1e-9  # of a usual multiplier
 _NEAR_ZERO = 1e-5  # of its terms: the solver meant such a reduced cost to be zero
 _PERTURBATION = 1e-4  # of a usual cost
 _PERTURBED_SHARES = (1e-7, 1e-5, 1e-3, 1e-1)
@@ -54,7 +59,8 @@ class Prover:
         y = linearized.usable(suggestion.multipliers)
         self._goal = -math.ulp(0.0)
         if self.with_objective:
-            self._goal = max(cutoff, linearized.value + _TIGHT * max(abs(linearized.value), self.usual_cost))
+            share = _FIRST_TIGHT if cutoff == -math.inf and self.node.form.size > _LARGE else _TIGHT
+            self._goal = max(cutoff, linearized.value + share * max(abs(linearized.value), self.usual_cost))
         if self._offer(linearized.proof(y)) or suggestion.outcome not in ("solved", "infeasible") or self.clock.expired:
             return self._best
         if self.with_objective and np.isinf(self.node.upper - self.node.lower)[self.node.form.curvature > 0].any():
@@ -62,6 +68,8 @@ class Prover:
         if not self.with_objective and not _is_nearly_farkas(linearized, y):
             return self._best
         linearized, y = self._repair_in_floats(linearized, y)
+        if self.node.form.cones is not None and not self._is_enough():
+            linearized, y = self._repair_in_floats(linearized, self._without_idle_cones(y), _MARGIN_GROWTH)
         if self._is_enough() or self._repair_in_fractions(linearized, y, _QUICK_EXACT_WORK) or not thorough:
             return self._best
         if math.isinf(self._best.value) and (perturbed := self._perturbed(suggestion)) is not None:
@@ -90,10 +98,22 @@ class Prover:
     def _is_enough(self) -> bool:
         return self._best.value < (math.inf if self.with_objective else 0.0) or self.clock.expired
 
-    def _repair_in_floats(self, linearized: Linearization, y: Array) -> tuple[Linearization, Array]:
+    def _without_idle_cones(self, y: Array) -> Array:
+        """A cone that does not bind must have no multipliers at all, if its head can grow at no cost."""
+        form, y = self.node.form, y.copy()
+        is_idle = -y[form.heads] < _IDLE_CONE * self.units[0][form.heads]
+        y[form.heads[is_idle]] = y[form.tails[0][is_idle[form.tails[1]]]] = 0
+        return y
+
+    def _repair_in_floats(
+        self, linearized: Linearization, y: Array, growth: float = 1.0
+    ) -> tuple[Linearization, Array]:
         """Tries Newton steps on the reduced costs, and then an enclosure. Returns the last point and multipliers."""
-        columns = self.units[1]
-        for _ in range(1 if self.node.form.is_linear else 2):
+        form, columns = self.node.form, self.units[1]
+        margin = growth * _MARGIN * (len(form.low) - form.cone_rows.start)
+        if margin and self._offer(linearized.proof(y := with_margins(linearized, y, margin))):
+            return linearized, y
+        for _ in range(1 if form.is_linear else 2):
             costs, error = linearized.reduced_costs(y)
             room = np.minimum(linearized.above, linearized.below) / columns
             interior = room > np.abs(costs) * columns / self.usual_cost  # further from a bound than its cost from zero
@@ -101,7 +121,7 @@ class Prover:
             if self.clock.expired or not (np.abs(costs) > 4 * error)[chosen].any():
                 break
             self.work += 2 * dense_work(int(chosen.sum()))
-            if (found := polished(linearized, y, chosen, self.units)) is None:
+            if (found := polished(linearized, y, chosen, self.units, margin, self.clock)) is None:
                 break
             if self._offer(found[0].proof(found[1])):
                 return found
@@ -116,7 +136,7 @@ class Prover:
         chosen = unbounded_columns(linearized, y) | (costly & (np.abs(costs) <= 4 * error))
         if chosen.any() and not self.clock.expired:
             self.work += dense_work(int(chosen.sum()))
-            self._offer(enclosed(linearized, y, chosen, self.units))
+            self._offer(enclosed(linearized, y, chosen, self.units, self.clock))
         return linearized, y
 
     def _repair_in_fractions(self, linearized: Linearization, y: Array, work: float) -> bool:

@@ -40,7 +40,9 @@ def scales_of(form: ConvexForm) -> Scales:
     n, count = model.size, len(form.low)
     row, column, value = form.slopes
     sizes = np.abs(value)
-    owners = np.append(row, quadratics.row)
+    leader = np.arange(count)  # a cone's rows share a scale
+    leader[form.tails[0]] = form.heads[form.tails[1]]
+    owners = leader[np.append(row, quadratics.row)]
     plain = (column < n) & ~model.in_products[np.minimum(column, n - 1)]
 
     def on_z(units: Array) -> Array:
@@ -48,7 +50,7 @@ def scales_of(form: ConvexForm) -> Scales:
 
     def rows_for(columns: Array) -> Array:
         products = np.abs(quadratics.weight) * columns[quadratics.left] * columns[quadratics.right]
-        return row_scales(owners, np.append(sizes * columns[column], products), count)
+        return row_scales(owners, np.append(sizes * columns[column], products), count)[leader]
 
     units = np.ones(n)
     for _ in range(_PASSES):
@@ -59,7 +61,7 @@ def scales_of(form: ConvexForm) -> Scales:
         units = np.ones(n)  # the tail of a discounted sum is small because it doesn't matter, and not for its units
     rows = rows_for(on_z(units))
     sides = np.abs(np.concatenate([form.low * rows, form.high * rows]))
-    sides = np.where(np.tile(form.is_quadratic, 2), np.sqrt(sides), sides)
+    sides = np.where(np.tile(form.is_quadratic & (leader < form.cone_rows.start), 2), np.sqrt(sides), sides)
     ends = np.abs(np.concatenate([model.lower / units, model.upper / units]))
     usual = min(_median(sides), _median(ends)) if np.isfinite(_median(sides)) else min(_median(ends), 1.0)
     reach = np.maximum(np.abs(model.lower), np.abs(model.upper))

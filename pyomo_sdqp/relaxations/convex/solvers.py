@@ -8,17 +8,17 @@ import scipy.sparse as sp
 
 from ...backends.clarabel import ConicProgram, nonnegative_cone, second_order_cone, suggest_conic, zero_cone
 from ...backends.highs import NO_ANSWER, LinearProgram, Outcome, SolverAnswer, Trials, solve_lp, trial_falls
-from ...runtime.arrays import Array, Compressed, Sparse
-from ...runtime.clock import Clock
-from ...verify.convex.curvature import LARGEST_DENSE_ORDER
+from ...runtime.arrays import EPS, Array, Compressed, Sparse, absolute, symmetric
+from ...runtime.clock import Clock, solve_clock
 from ...verify.convex.envelopes import BoxRelaxation
+from ...verify.convex.factors import square_root
 from ...verify.convex.form import NO_TRIPLETS, ConvexForm, Triplets
 from .scaling import objective_scale, row_scales, scales_of
 
 _NOISE = 1e-14  # of the largest multiplier
 _FAR = 1e6  # a scaled side beyond this spoils an interior method, and is left out unless it is needed
+_DIVERGED = 1e50
 _MET = 1e-11  # a scaled row on fixed variables alone is left out, unless they miss it by more
-_RANK_SHARE = 1e-13
 _OUTCOMES: dict[str, Outcome] = {
     "Solved": "solved",
     "PrimalInfeasible": "infeasible",
@@ -80,7 +80,7 @@ class Suggester:
         """Solves a scaled problem, with the form's convex rows added, and counts the work."""
         form = self.form
         entries = len(lp.rows.data) + len(lp.cost) + len(lp.low)
-        if len(form.quadratics.row) or len(hessian.row):
+        if form.is_quadratic.any() or len(hessian.row):
             answer = self._solve_by_clarabel(lp, hessian, clock)
             entries += form.objective.q.nnz + len(form.quadratics.row)
             work = 3 * _CALL_WORK + answer.iterations * entries * (300.0 + np.sqrt(entries))
@@ -114,7 +114,7 @@ class Suggester:
         row, left, right, weight, _ = self.form.quadratics
         weight = weight * self.scales.rows[row] * self.scales.columns[left] * self.scales.columns[right]
         roots = {}
-        for r in np.flatnonzero(self.form.is_quadratic).tolist():
+        for r in np.flatnonzero(np.bincount(row)).tolist():
             own = slice(*np.searchsorted(row, [r, r + 1]))
             sign = 1.0 if np.isfinite(self.form.high[r]) else -1.0
             roots[r] = _square_root(left[own], right[own], sign * weight[own])
@@ -138,8 +138,9 @@ class Suggester:
         pull = np.bincount(row, value * values[column], size) + np.bincount(column, value * values[row], size)
         own = own.where(~fixed[own.column])
         low, high = np.append(lp.low, lp.lower) - known, np.append(lp.high, lp.upper) - known
-        idle = np.flatnonzero(np.bincount(own.row, minlength=count) == 0)
-        idle = idle[(low[idle] <= _MET) & (high[idle] >= -_MET) & ~np.isin(idle, self.form.quadratics.row)]
+        is_idle = np.bincount(own.row, minlength=count) == 0
+        is_idle[: len(self.form.low)] &= ~self.form.is_quadratic
+        idle = np.flatnonzero(is_idle & (low[:count] <= _MET) & (high[:count] >= -_MET))
         low[idle], high[idle] = -np.inf, np.inf
         lines = Triplets.joined(own, Triplets(count + np.arange(size), np.arange(size), np.ones(size)))
         cost = np.where(fixed, 0.0, lp.cost - pull)
@@ -155,18 +156,18 @@ class Suggester:
     ) -> SolverAnswer:
         """Solves without the far sides, and again with them only if the answer violates one."""
         may_go = low < high
-        may_go[list(self._roots)] = False
+        may_go[: len(self.form.low)] &= ~self.form.is_quadratic
         near_low = np.where(may_go & (low < -_FAR), -np.inf, low)
         near_high = np.where(may_go & (high > _FAR), np.inf, high)
         far_low, far_high = near_low < low, near_high > high
-        answer = _conic(hessian, cost, lines, near_low, near_high, self._roots, clock)
+        answer = _conic(hessian, cost, lines, near_low, near_high, self._roots, self.form, clock)
         if answer.outcome == "infeasible" or not (far_low | far_high).any():
             return answer
         if answer.outcome == "solved" and answer.x is not None:
             activity = np.bincount(lines.row, lines.value * answer.x[lines.column], len(low))
             if not ((activity < low)[far_low].any() or (activity > high)[far_high].any()):
                 return answer
-        return _conic(hessian, cost, lines, low, high, self._roots, clock)
+        return _conic(hessian, cost, lines, low, high, self._roots, self.form, clock)
 
 
 def _entries(lp: LinearProgram) -> Triplets:
@@ -194,25 +195,11 @@ def _square_root(left: Array, right: Array, weight: Array) -> Triplets:
     if (left == right).all():
         return Triplets(np.arange(len(left)), left, np.sqrt(np.abs(weight)))
     members, places = np.unique([left, right], return_inverse=True)
-    ends = places.reshape(2, -1)
-    if len(members) > LARGEST_DENSE_ORDER:  # such a row is diagonally dominant: a square for each link, and the rest
-        link = left != right
-        halves = np.abs(weight[link]) / 2
-        rest = np.bincount(ends[0][~link], weight[~link], len(members))
-        rest -= np.bincount(ends[:, link].ravel(), np.tile(halves, 2), len(members))
-        lines = np.arange(len(halves))
-        return Triplets.joined(
-            Triplets(lines, left[link], np.sqrt(halves)),
-            Triplets(lines, right[link], np.sqrt(halves) * np.sign(weight[link])),
-            Triplets(len(lines) + np.arange(len(members)), members, np.sqrt(np.maximum(rest, 0))),
-        )
-    half = np.zeros((len(members), len(members)))
-    half[tuple(ends)] = weight / 2
-    values, vectors = np.linalg.eigh(half + half.T)
-    kept = values > _RANK_SHARE * values[-1]
-    root = (vectors[:, kept] * np.sqrt(values[kept])).T
-    row, column = np.nonzero(root)
-    return Triplets(row, members[column], root[row, column])
+    matrix = symmetric(len(members), *places.reshape(2, -1), weight)
+    if (root := square_root(matrix, EPS * absolute(matrix), solve_clock())) is None:
+        return NO_TRIPLETS
+    entries = Triplets.of(sp.csr_array(root.factor.matrix))
+    return entries._replace(column=members[entries.column])
 
 
 def _matrix(entries: Triplets, shape: tuple[int, int]) -> Sparse:
@@ -220,21 +207,31 @@ def _matrix(entries: Triplets, shape: tuple[int, int]) -> Sparse:
 
 
 def _conic(
-    hessian: Triplets, cost: Array, lines: Triplets, low: Array, high: Array, roots: dict[int, Triplets], clock: Clock
+    hessian: Triplets,
+    cost: Array,
+    lines: Triplets,
+    low: Array,
+    high: Array,
+    roots: dict[int, Triplets],
+    form: ConvexForm,
+    clock: Clock,
 ) -> SolverAnswer:
     """Solves in Clarabel's form. ‖Fz‖² ≤ t is the cone ‖(t/s − s, 2Fz)‖ ≤ t/s + s, for any s > 0."""
     linear = np.ones(len(low), bool)
-    linear[list(roots)] = False
-    equal, unequal = linear & (low == high), linear & (low != high)
+    linear[: len(form.low)] = ~form.is_quadratic
+    equal, unequal, in_cones = linear & (low == high), linear & (low != high), np.zeros(len(low), bool)
+    in_cones[form.cone_rows] = True
+    below, above = unequal & np.isfinite(high), unequal & np.isfinite(low)
     blocks, ends, uses = [], [], []  # `uses` maps the cones' multipliers back to the lines
     filled = 0
-    for mask, sign in ((equal, 1.0), (unequal & np.isfinite(high), 1.0), (unequal & np.isfinite(low), -1.0)):
+    for mask, sign in ((equal, 1.0), (below, 1.0), (above, -1.0), (in_cones, -1.0)):
         chosen, own = np.flatnonzero(mask), lines.where(mask[lines.row])
         blocks.append(Triplets(filled + (np.cumsum(mask) - 1)[own.row], own.column, sign * own.value))
         ends.append(high[chosen] if sign > 0 else -low[chosen])
         uses.append(Triplets(chosen, filled + np.arange(len(chosen)), np.full(len(chosen), sign)))
         filled += len(chosen)
-    cones = [zero_cone(int(equal.sum())), nonnegative_cone(filled - int(equal.sum()))]
+    cones = [zero_cone(int(equal.sum())), nonnegative_cone(int(below.sum() + above.sum()))]
+    cones += map(second_order_cone, np.diff(np.append(form.heads, len(form.low))).tolist())
     for r, root in roots.items():
         sign, side = (1.0, high[r]) if np.isfinite(high[r]) else (-1.0, -low[r])
         own = lines.where(slice(*np.searchsorted(lines.row, [r, r + 1])))  # type: ignore[arg-type]
@@ -252,7 +249,7 @@ def _conic(
         return NO_ANSWER
     outcome = _OUTCOMES.get(str(solution.status).removeprefix("Almost"), "unknown")
     x, z, back = np.array(solution.x), np.array(solution.z), Triplets.joined(*uses)
-    if outcome == "unbounded" or not (np.isfinite(x).all() and np.isfinite(z).all()):
+    if outcome == "unbounded" or not ((np.abs(x) < _DIVERGED).all() and np.isfinite(z).all()):
         return SolverAnswer(outcome if outcome != "solved" else "unknown", iterations=solution.iterations)
     y = np.bincount(back.row, back.value * z[back.column], len(low))
     return SolverAnswer(outcome, None if outcome == "infeasible" else x, y, None, solution.iterations)

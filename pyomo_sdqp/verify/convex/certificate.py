@@ -111,10 +111,15 @@ class Linearization:
         self.value = objective.at(p) + (inexact_value + (objective.roundings + 4) * EPS * sizes.at(reach))
 
     def usable(self, y: Array | None) -> Array:
-        """The multipliers, with zero for each whose sign belongs to an infinite side."""
+        """The multipliers, with zero for each whose sign belongs to an infinite side, and within the dual cones."""
         if y is None:
             return np.zeros(len(self.node.low))
-        return np.where(np.isfinite(np.where(y > 0, self.upper_slack, self.lower_slack) * y), y, 0.0)
+        y = np.where(np.isfinite(np.where(y > 0, self.upper_slack, self.lower_slack) * y), y, 0.0)
+        form = self.node.form
+        if form.cones is not None:
+            (rows, cone), shares = form.tails, form.tail_shares(y)
+            y[rows] /= np.where(shares > 1, shares * (1 + (len(rows) + 8) * EPS), 1.0)[cone]
+        return y
 
     def reduced_costs(self, y: Array) -> tuple[Array, Array]:
         """The Lagrangian's gradient, and a bound on its error."""
@@ -176,6 +181,9 @@ class Linearization:
         value = self.value + float(paid.sum()) + gained + noise
         if not (math.isfinite(value) and math.isfinite(float(rise.sum() + curvatures.sum()))):
             value = math.inf
+        if (form := self.node.form).cones is not None:
+            is_dual = (form.tail_shares(y, None if enclosure is None else enclosure.radius) <= 1).all()
+            value = value if is_dual else math.inf
         return DualBound(value, y, self.point, rise, fall, concavity, gains, self.with_objective)
 
 

@@ -10,16 +10,21 @@ from ...objective import Written
 from ...runtime.arrays import EPS, Array, Sparse, absolute, off_diagonal, row_sums
 from ...runtime.clock import Clock
 from ...runtime.spectrum import spectrum
+from .factors import (
+    GRACE,
+    NEARLY_CONCAVE,
+    dense_factor,
+    is_sparse,
+    least_discs,
+    residual_discs,
+    shifted_factor,
+    unit_diagonal,
+)
 
 LARGEST_DENSE_ORDER = 2000  # about a second's work
-GRACE = 0.1  # seconds past a stop, in which a small test still ends
-_NEARLY_CONCAVE = 1e-10  # of the diagonal: a curvature up to this is charged over the box
-_QUICK_ORDER = 500  # a larger block is first tested for a dominant diagonal
+_QUICK_ORDER = 500  # a larger block is first tested for a dominant diagonal, and gets no eigenvalue decomposition
 _CLEARLY_DOMINANT = 0.01  # of the diagonal
-_NEGLIGIBLE = 1e-100  # in a factor: products of such entries are subnormal, and slow
-_STEP_FLOPS = 2e9  # between two looks at the clock
 _USED_CURVATURE = 0.9  # of the least eigenvalue
-_GRID = 2.0**22  # a factor's entries on this grid multiply and add up exactly
 
 
 def blocks_of(pattern: Sparse) -> tuple[Array, list[Array]]:
@@ -31,19 +36,31 @@ def blocks_of(pattern: Sparse) -> tuple[Array, list[Array]]:
     return np.flatnonzero(sizes[label] == 1), np.split(ordered, np.cumsum(sizes[sizes > 1]))[:-1]
 
 
-def block_curvature(
-    q: Sparse, coefficient_error: Sparse, clock: Clock, largest_order: int = LARGEST_DENSE_ORDER
-) -> Array | None:
+def block_curvature(q: Sparse, coefficient_error: Sparse, clock: Clock) -> Array | None:
     """The curvature of one connected block. None if it is not concave, or nearly so, and after a stop."""
-    depth = -q.diagonal()
-    if not (depth > 0).all():
+    if q.shape[0] <= _QUICK_ORDER:
+        return dense_curvature(q.toarray(), coefficient_error.toarray(), clock)
+    if (found := unit_diagonal(-q)) is None:
         return None
-    order = len(depth)
-    if order > _QUICK_ORDER:
-        curvature = gershgorin_curvature(q, coefficient_error)
-        if (curvature <= (-_CLEARLY_DOMINANT if order <= LARGEST_DENSE_ORDER else _NEARLY_CONCAVE) * depth).all():
-            return curvature
-    return dense_curvature(q.toarray(), coefficient_error.toarray(), clock) if order <= largest_order else None
+    matrix, scale = found
+    dominance = gershgorin_curvature(q, coefficient_error) if is_sparse(q) else np.full(len(scale), np.inf)
+    if (dominance * scale**2 <= -_CLEARLY_DOMINANT).all():
+        return dominance
+    fallback = dominance if (dominance * scale**2 <= NEARLY_CONCAVE).all() else None
+    matrix = matrix if is_sparse(q) else matrix.toarray()
+    if (first := shifted_factor(matrix, NEARLY_CONCAVE, clock, precise=False)) is None:
+        return fallback
+    if (discs := least_discs(matrix, first.least_eigenvalue() - NEARLY_CONCAVE, clock)) is None:
+        return fallback
+    return _unscaled(discs, scale * (coefficient_error @ scale), scale)
+
+
+def _unscaled(discs: Array, radius: Array, scale: Array) -> Array | None:
+    """The curvature, from the discs of the scaled matrix and of its coefficient error."""
+    radius = radius * (1 + (len(scale) + 4) * EPS)
+    curvature = discs + radius
+    curvature += 2 * EPS * (np.abs(curvature) + radius)
+    return curvature / scale**2 if (curvature <= 100 * NEARLY_CONCAVE).all() else None
 
 
 def gershgorin_curvature(q: Sparse, coefficient_error: Sparse) -> Array:
@@ -64,56 +81,21 @@ def dense_curvature(q: Array, coefficient_error: Array, clock: Clock) -> Array |
     matrix = -q * scale * scale[:, None]
     if not np.abs(matrix).max() <= 4:
         return None
-    identity = np.eye(order)
-    if _factor(matrix + _NEARLY_CONCAVE * identity, clock) is None or (found := spectrum(matrix, clock)) is None:
+    if dense_factor(matrix, NEARLY_CONCAVE, clock) is None or (found := spectrum(matrix, clock)) is None:
         return None
     least = _USED_CURVATURE * max(float(found[0][0]), 0.0)
     shift = 4 * EPS * np.sqrt(order)
-    while (factor := _factor(matrix + (shift - least) * identity, clock)) is None:
-        if (shift := 8 * shift) > 8 * _NEARLY_CONCAVE or clock.overdue(GRACE):
+    while (factor := dense_factor(matrix, shift - least, clock)) is None:
+        if (shift := 8 * shift) > 8 * NEARLY_CONCAVE or clock.overdue(GRACE):
             return None
-    if (residual := _residual_bound(matrix, factor, clock)) is None:
-        return None
-    radius = (coefficient_error * scale * scale[:, None]).sum(axis=1) * (1 + (order + 4) * EPS)
-    curvature = residual + radius
-    curvature += 2 * EPS * (np.abs(curvature) + radius)
-    return curvature / scale**2 if (curvature <= 100 * _NEARLY_CONCAVE).all() else None
+    discs = residual_discs(matrix, factor, clock)
+    return None if discs is None else _unscaled(discs, scale * (coefficient_error @ scale), scale)
 
 
 def strong_concavity(q: Array, coefficient_error: Array, clock: Clock) -> Array | None:
     """μ > 0 with −Q ⪰ Diag(μ), if `dense_curvature` finds one."""
     curvature = dense_curvature(q, coefficient_error, clock)
     return -curvature if curvature is not None and (curvature < 0).all() else None
-
-
-def _factor(matrix: Array, clock: Clock) -> Array | None:
-    if clock.overdue(GRACE):
-        return None
-    try:
-        factor = np.linalg.cholesky(matrix)
-    except np.linalg.LinAlgError:
-        return None
-    factor[np.abs(factor) < _NEGLIGIBLE] = 0.0
-    return factor if np.isfinite(factor).all() else None
-
-
-def _residual_bound(matrix: Array, factor: Array, clock: Clock) -> Array | None:
-    """A vector b with matrix − factor·factorᵀ ⪰ −Diag(b), by Gershgorin's discs. The factor's rows are under 2 long."""
-    order = len(matrix)
-    coarse = np.rint(factor * _GRID) / _GRID
-    fine = factor - coarse
-    first, rest = np.empty_like(matrix), np.empty_like(matrix)
-    step = max(int(_STEP_FLOPS / order**2), 1)
-    for start in range(0, order, step):
-        if clock.overdue(GRACE):
-            return None
-        rows, used = slice(start, start + step), slice(start + step)  # the factor is triangular
-        first[rows] = matrix[rows] - coarse[rows, used] @ coarse[:, used].T
-        rest[rows] = first[rows] - (coarse[rows, used] @ fine[:, used].T + fine[rows, used] @ factor[:, used].T)
-    product_noise = (order + 4) * EPS * 4 * np.sqrt(order) / _GRID
-    discs = np.abs(rest).sum(axis=1)
-    noise = order * product_noise + EPS * (2 * np.abs(first).sum(axis=1) + (order + 8) * discs)
-    return np.asarray(discs - np.abs(rest.diagonal()) - rest.diagonal() + noise)
 
 
 def is_written_concave(written: Written, sense: float) -> bool:

@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from fractions import Fraction
+from itertools import pairwise
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from ...runtime.exact import round_up
 from ..exact_solve import Budget, Condition, as_exact, repair_exactly, simplest
 from .certificate import DualBound, Linearization
 from .envelopes import BoxRelaxation
+from .form import ConvexForm
 from .repair import step_scales
 
 _TERM_WORK = 8000.0  # rough nanoseconds
@@ -54,7 +56,7 @@ def exact_proof(linearized: Linearization, y: Array, units: tuple[Array, Array],
             conditions.append(Condition(pulls[j], *sides))
     step_scale = np.maximum(step_scales(linearized, y, units), _LEAST_STEP_SHARE * np.concatenate(units))
     found = repair_exactly(conditions, start + [0] * form.size, step_scale.tolist(), budget)
-    if found is None:
+    if found is None or not _is_in_dual_cones(form, found):
         return None
     parts = [value, objective[1], Fraction(objective_error)]
     parts += [-entry * found[count + i] * found[count + j] for (i, j), entry in matrix.items() if found[count + i]]
@@ -72,6 +74,12 @@ def exact_proof(linearized: Linearization, y: Array, units: tuple[Array, Array],
     duals = np.array([float(dual) or math.ulp(0.0) * bool(dual) for dual in found[:count]])
     total = round_up(Fraction(sum(part for part in parts if part)))
     return DualBound(total, duals, linearized.point, with_objective=linearized.with_objective)
+
+
+def _is_in_dual_cones(form: ConvexForm, y: list[Exact]) -> bool:
+    """The heads' signs are among the conditions."""
+    ends = pairwise([*form.heads.tolist(), len(form.low)])
+    return all(sum(dual * dual for dual in y[head + 1 : end]) <= y[head] ** 2 for head, end in ends)
 
 
 def _added_row(node: BoxRelaxation, r: int) -> ExactRow:

@@ -10,24 +10,25 @@ import scipy.sparse as sp
 from ...model.exact_objective import exact_objective
 from ...model.model import Model
 from ...objective import Quadratic
-from ...rows import Exact, ExactRow
+from ...rows import Exact, ExactRow, RowSystem
 from ...runtime.arrays import EPS, Array, Sparse, absolute, entry_rows
 from ...runtime.clock import solve_clock
 from ..exact_solve import Budget, is_concave
+from .cones import Cones, find_cones
 from .curvature import (
-    GRACE,
-    LARGEST_DENSE_ORDER,
     block_curvature,
     blocks_of,
     dense_curvature,
     gershgorin_curvature,
     is_written_concave,
 )
+from .factors import GRACE
 
 _WIDE = 100.0  # beyond this width, what a singular matrix is charged over the box is worth an exact test
 _MANY_PRODUCTS = 200_000  # lifting more takes too long once the solve is stopped
-_LARGEST_FULL_ORDER = 4000  # for a block that is mostly full, and so costs more to lift than to test
+_SMALL_ROW = 100  # variables
 _EXACT_TEST_WORK = 5e8  # rough nanoseconds, for all such tests of one Model
+_CONE_WORK = 3e9
 
 
 class Triplets(NamedTuple):
@@ -66,12 +67,14 @@ EXACT_SLOPE, ROUNDED_SLOPE, CURVATURE = -1, -2, -3
 
 
 class CurvedRows(NamedTuple):
-    """The convex rows as Σ terms ≤ sides, for compiled code. The terms of the k-th start at starts[k].
+    """The convex rows and the cones' rows as Σ terms − sides, for compiled code. A cone's head is negated.
 
-    A term is a number and two places: the variables of a product, or one variable and the kind of its number.
+    Constraint k is the rows from firsts[k] on, and the terms of the r-th row start at starts[r]. A term is a number and
+    two places: the variables of a product, or one variable and the kind of its number.
     """
 
     rows: Array
+    firsts: Array
     starts: Array
     places: Array
     numbers: Array
@@ -83,6 +86,10 @@ class ConvexForm:
     """Maximise `objective` over low ≤ slopes·z + quadratics ≤ high. The true objective's matrix is ⪯ Diag(curvature).
 
     w[k] is x[left[k]]·x[right[k]]. Row r comes from the Model's row origin[r]. The slopes are sorted by row.
+
+    The last rows are the lines of the `cones`, slopes·z − low, and mean nothing one by one. A head has only its low
+    side, and a tail two equal ones, so that their multipliers y are priced like any others. These must lie in the dual
+    cone, ‖y on the tail‖ ≤ −y on the head. `is_quadratic` marks these rows too.
     """
 
     model: Model
@@ -96,6 +103,7 @@ class ConvexForm:
     low: Array
     high: Array
     origin: Array
+    cones: Cones | None = None
     _exact_rows: list[ExactRow] = field(default_factory=list)  # once made; shared by `with_costs`
 
     @property
@@ -108,26 +116,58 @@ class ConvexForm:
 
     @cached_property
     def is_quadratic(self) -> Array:
-        return np.bincount(self.quadratics.row, minlength=len(self.low)) > 0
+        marked = np.bincount(self.quadratics.row, minlength=len(self.low)) > 0
+        marked[self.cone_rows] = True
+        return marked
+
+    @cached_property
+    def cone_rows(self) -> slice:
+        return slice(len(self.low) - (0 if self.cones is None else len(self.cones.order)), len(self.low))
+
+    @cached_property
+    def heads(self) -> Array:
+        return np.empty(0, np.int64) if self.cones is None else self.cone_rows.start + self.cones.starts[:-1]
+
+    @cached_property
+    def tails(self) -> tuple[Array, Array]:
+        """Their rows, and the cone of each."""
+        rows = np.setdiff1d(np.arange(len(self.low))[self.cone_rows], self.heads, assume_unique=True)
+        return rows, np.searchsorted(self.heads, rows) - 1
+
+    def tail_shares(self, y: Array, radius: Array | None = None) -> Array:
+        """For each cone, at least ‖y on the tail‖ over −y on the head, for all multipliers within `radius` of y."""
+        rows, cone = self.tails
+        head, tail = -y[self.heads], np.abs(y[rows])
+        if radius is not None:
+            head, tail = head - radius[self.heads], tail + radius[rows]
+        ratios = np.where(tail == 0, 0.0, tail / np.maximum(head, 0.0)[cone])
+        counts = np.bincount(cone, minlength=len(head))
+        return np.asarray(np.sqrt(np.bincount(cone, ratios**2, len(head))) * (1 + (counts + 8) * EPS))
 
     @cached_property
     def curved(self) -> CurvedRows:
-        rows = np.flatnonzero(self.is_quadratic)
+        rows, count = np.flatnonzero(self.is_quadratic), len(self.low)
         sign = np.where(np.isfinite(self.high), 1.0, -1.0)
-        slopes, (row, left, right, weight, bends) = (
-            self.slopes.where(self.is_quadratic[self.slopes.row]),
-            self.quadratics,
-        )
-        rounded = {(r, key) for r, key in self.model.rows.notes.unrounded if isinstance(key, int)}
-        is_rounded = [place in rounded for place in zip(self.origin[slopes.row], slopes.column, strict=True)]
-        kinds = np.where(is_rounded, ROUNDED_SLOPE, EXACT_SLOPE)
+        slopes = self.slopes.where(self.is_quadratic[self.slopes.row])
+        row, left, right, weight, bends = self.quadratics
+        is_rounded = np.zeros(count, bool)
+        is_rounded[: self.cone_rows.start] = _has_rounded_slopes(self.model.rows)[self.origin[: self.cone_rows.start]]
+        if self.cones is not None:
+            is_rounded[self.cone_rows] = _has_rounded_slopes(self.cones.lines)[self.cones.order]
+            # Slopes of one size round alike, and that only changes the tail's weight in a cut.
+            tail, sizes = self.tails[0], np.abs(slopes.value)
+            uneven = np.bincount(slopes.row, sizes != sizes[np.searchsorted(slopes.row, slopes.row)], count) > 0
+            is_rounded[tail] = (uneven | (is_rounded & (np.bincount(slopes.row, minlength=count) > 1)))[tail]
+        kinds = np.where(is_rounded[slopes.row], ROUNDED_SLOPE, EXACT_SLOPE)
         owner, first, numbers = Triplets.joined(
             slopes._replace(value=sign[slopes.row] * slopes.value), Triplets(row, left, sign[row] * weight), bends
         )
         places = np.column_stack([first, np.concatenate([kinds, right, np.full(len(bends.row), CURVATURE)])])
         order = np.argsort(owner, kind="stable")
-        starts = np.searchsorted(owner[order], np.append(rows, len(sign)))
-        return CurvedRows(rows, starts, places[order], numbers[order], np.minimum(self.high, -self.low)[rows])
+        firsts = np.append(np.flatnonzero((self.low != self.high)[rows]), len(rows))
+        starts = np.searchsorted(owner[order], np.append(rows, count))
+        sides = np.where(sign > 0, self.high, -self.low)[rows]
+        return CurvedRows(rows, firsts, starts, places[order], numbers[order], sides)
 
     def tolerance(self, lower: Array, upper: Array) -> Array:
         """By how much a point of this box of x may miss each row, and still have to be covered by a bound."""
@@ -136,7 +176,12 @@ class ConvexForm:
         if model.rel_tol.any():
             reach = np.maximum(np.abs(lower), np.abs(upper))
             tolerance = model.covered_miss(reach) * (1 + (model.rows.lengths + 4) * EPS)
-        return np.asarray(tolerance[self.origin])
+        own = np.asarray(tolerance[self.origin])
+        if self.cones is not None:
+            miss = self.cones.excess + np.where(model.rel_tol > 0, tolerance, 0.0)[self.cones.origin]
+            own[self.cone_rows] = 0
+            own[self.heads] = np.sqrt(miss) * (1 + 4 * EPS)
+        return own
 
     @cached_property
     def separable(self) -> Array:
@@ -153,7 +198,7 @@ class ConvexForm:
 
     @property
     def is_linear(self) -> bool:
-        return not (self.objective.q.nnz or len(self.quadratics.row))
+        return not (self.objective.q.nnz or self.is_quadratic.any())
 
     def with_costs(self, costs: Array) -> "ConvexForm":
         """The same rows under a linear objective. For a Model whose own objective is zero."""
@@ -179,6 +224,9 @@ class ConvexForm:
         return self._exact_rows
 
     def _exact_row(self, r: int) -> ExactRow:
+        if self.cones is not None and r >= self.cone_rows.start:
+            line = self.cones.lines.exact_row(int(self.cones.order[r - self.cone_rows.start]))
+            return replace(line, high=line.low if np.isfinite(self.high[r]) else np.inf)
         row = self.model.rows.exact_row(int(self.origin[r]))
         row.low = row.low if np.isfinite(self.low[r]) else -np.inf
         row.high = row.high if np.isfinite(self.high[r]) else np.inf
@@ -190,8 +238,13 @@ class ConvexForm:
         return None if found is None else (self.lifted(found[0]), found[1])
 
 
+def _has_rounded_slopes(rows: RowSystem) -> Array:
+    rounded = [r for r, key in rows.notes.unrounded if isinstance(key, int | np.integer)]
+    return np.bincount(np.array(rounded, int), minlength=len(rows)) > 0
+
+
 def convex_form(model: Model) -> ConvexForm:
-    """Tests the objective's blocks and the rows for convexity, and gives each other product a variable.
+    """Tests the objective's blocks and the rows for convexity and for cones, and gives each other product a variable.
 
     Once the solve is stopped, products that are not yet tested are lifted, or charged to `curvature` if they are many.
     """
@@ -202,6 +255,8 @@ def convex_form(model: Model) -> ConvexForm:
     other_side = np.where(convex_side > 0, rows.low, rows.high)
     lifted = rows.is_quadratic & ((convex_side == 0) | np.isfinite(other_side))
     lifted &= np.isfinite(rows.low) | np.isfinite(rows.high)
+    eligible = lifted & (convex_side == 0) & ~rows.is_sign
+    cones = find_cones(model, eligible, Budget(_CONE_WORK, budget.clock)) if eligible.any() else None
 
     def split(q: Sparse) -> tuple[Triplets, Triplets]:
         """The entries within the blocks, and the others."""
@@ -215,9 +270,16 @@ def convex_form(model: Model) -> ConvexForm:
     keys = [(outside.row * n + outside.column)[outside.row <= outside.column] for _, outside in parts]
     if model.convex is not None:
         keys.append(np.flatnonzero(model.convex.support) * (n + 1))
+    row_keys = rows.left.astype(np.int64) * n + rows.right
+    if cones is not None:
+        whole = cones.origin[cones.is_exact & np.isinf(rows.high - rows.low)[cones.origin]]
+        lifted[whole] = False
+        # One that shares a product with the nonconvex terms also limits its w.
+        shared = np.isin(row_keys, np.concatenate([*keys, row_keys[(lifted & ~rows.is_sign)[rows.row]]]))
+        is_short = rows.lengths[whole] <= _SMALL_ROW
+        lifted[whole] = (np.bincount(rows.row, shared & (rows.left != rows.right), len(rows)) > 0)[whole] & is_short
     if not any(map(len, keys)) and not (lifted & ~rows.is_sign).any():
         lifted[:] = False
-    row_keys = rows.left.astype(np.int64) * n + rows.right
     pairs = np.sort(np.concatenate([*keys, row_keys[lifted[rows.row]]]), kind="stable")
     pairs = pairs[np.diff(pairs, prepend=-1) > 0]  # np.unique's hash table is a hundred times slower on sorted runs
     size = n + len(pairs)
@@ -238,7 +300,7 @@ def convex_form(model: Model) -> ConvexForm:
     position[curved] = len(linear_rows) + np.arange(len(curved))
     own = convex_side[rows.row] != 0
     curvatures = row_curvatures._replace(row=position[row_curvatures.row])
-    return ConvexForm(
+    form = ConvexForm(
         model,
         pairs // max(n, 1),
         pairs % max(n, 1),
@@ -250,6 +312,21 @@ def convex_form(model: Model) -> ConvexForm:
         np.append(rows.low[linear_rows], np.where(convex_side < 0, rows.low, -np.inf)[curved]),
         np.append(rows.high[linear_rows], np.where(convex_side > 0, rows.high, np.inf)[curved]),
         origin,
+    )
+    return form if cones is None else _with_cones(form, cones)
+
+
+def _with_cones(form: ConvexForm, cones: Cones) -> ConvexForm:
+    lines, low = Triplets.of(cones.lines.a[cones.order]), cones.lines.low[cones.order]
+    high = low.copy()
+    high[cones.starts[:-1]] = np.inf
+    return replace(
+        form,
+        slopes=Triplets.joined(form.slopes, lines._replace(row=lines.row + len(form.low)).where(lines.value != 0)),
+        low=np.append(form.low, low),
+        high=np.append(form.high, high),
+        origin=np.append(form.origin, np.repeat(cones.origin, np.diff(cones.starts))),
+        cones=cones,
     )
 
 
@@ -284,15 +361,15 @@ def _concave_blocks(model: Model, budget: Budget) -> tuple[Array, Array]:
     def tested(members: Array) -> Array | None:
         if budget.clock.overdue(GRACE):
             return None
-        own = q[members][:, members]
-        largest = _LARGEST_FULL_ORDER if 2 * own.nnz > len(members) ** 2 else LARGEST_DENSE_ORDER
-        return block_curvature(own, coefficient_error[members][:, members], budget.clock, largest)
+        return block_curvature(_part(q, members), _part(coefficient_error, members), budget.clock)
 
     for attempt, eligible in enumerate((in_products, ~model.discrete & (width > 0), np.isinf(width))):
         if is_too_late():
             break
         chosen = np.flatnonzero(eligible & (block < 0) & in_products)
-        alone, linked = blocks_of(pattern[chosen][:, chosen])
+        if not len(chosen):
+            continue
+        alone, linked = blocks_of(_part(pattern, chosen))
         alone = chosen[alone]
         alone = alone[(own_curvature[alone] <= 0) | squares_only]
         alone = alone[(q.diagonal()[alone] < 0) | (attempt == 0)]
@@ -313,6 +390,11 @@ def _concave_blocks(model: Model, budget: Budget) -> tuple[Array, Array]:
     return block, curvature
 
 
+def _part(matrix: Sparse, members: Array) -> Sparse:
+    """The rows and columns of these variables, which are in order."""
+    return matrix if len(members) == matrix.shape[0] else matrix[members][:, members]
+
+
 def _convex_sides(model: Model, budget: Budget) -> tuple[Array, Triplets]:
     """For each row, 1 if its high side is a convex condition, −1 if its low side is, else 0. Also their curvatures."""
     rows = model.rows
@@ -322,6 +404,9 @@ def _convex_sides(model: Model, budget: Budget) -> tuple[Array, Triplets]:
     side = (rising & ~falling & np.isfinite(rows.high)).astype(int) - (falling & ~rising & np.isfinite(rows.low))
     side[rows.is_sign] = 0
     linked = np.bincount(rows.row, ~square, count) > 0
+    if (linked & (side != 0)).any():  # each factor needs a square of its own
+        squares, factors = (rows.row * model.size + rows.left)[square], rows.row * model.size + [rows.left, rows.right]
+        side[rows.row[~np.isin(factors, squares).all(axis=0)]] = 0
     plain = (side != 0)[rows.row] & ~linked[rows.row]
     curvatures = [NO_TRIPLETS, Triplets(rows.row, rows.left, -np.abs(rows.weight) * (1 - 2 * EPS)).where(plain)]
     for r in np.flatnonzero(linked & (side != 0)).tolist():
@@ -332,7 +417,7 @@ def _convex_sides(model: Model, budget: Budget) -> tuple[Array, Triplets]:
         members, places = np.unique([rows.left[own], rows.right[own]], return_inverse=True)
         order = len(members)
         half = sp.csr_array((-side[r] * rows.weight[own] / 2, tuple(places.reshape(2, -1))), shape=(order, order))
-        if order <= LARGEST_DENSE_ORDER:
+        if order <= _SMALL_ROW:
             q = half.toarray()
             found = dense_curvature(q + q.T, EPS * np.abs(q + q.T), budget.clock)
         else:

@@ -56,18 +56,17 @@ def apply(model: ExactModel) -> None:
 
 def _free_directions(model: ExactModel, i: int) -> list[int]:
     """Those of +1 and −1 in which no row has a lock on the variable."""
-    up = down = True
+    free = [1, -1]
     for number in model.uses[i]:
-        row = model.rows[number]
         model.work += 1
-        below, above = is_finite(row.low), is_finite(row.high)
-        if row.linear[i] < 0:
-            below, above = above, below
-        up &= not above
-        down &= not below
-        if not (up or down):
+        if not (free := [direction for direction in free if is_unlocked(model.rows[number], i, direction)]):
             break
-    return [1] * up + [-1] * down
+    return free
+
+
+def is_unlocked(row: PresolveRow, i: int, direction: int) -> bool:
+    """Can a variable with only a linear term in the row move this way for ever?"""
+    return not is_finite(row.high if (row.linear[i] > 0) == (direction > 0) else row.low)
 
 
 def _fix(model: ExactModel, i: int, value: Exact) -> None:

@@ -77,13 +77,23 @@ class Propagator:
             share,
             np.where(model.two_valued, _TWO_VALUED, np.where(model.integer, _INTEGER, _CONTINUOUS)),
         )
+        self._sets = model.sets
         self.work = 2e4 + 30 * len(picked)  # rough nanoseconds
 
     def tighten(self, lower: Array, upper: Array) -> Propagated:
         box = np.array([lower, upper])
         causes = np.full(box.shape, -1)
-        failed = _propagate(self._sides, box, causes)
-        return Propagated(box[0], box[1], failed >= 0, self._rows_behind(failed, causes))
+        for _ in range(_MOST_PASSES):
+            if (failed := _propagate(self._sides, box, causes)) >= 0 or self._sets is None:
+                break
+            nonzero = (box[0] > 0) | (box[1] < 0) | ((self._sides.kind == _TWO_VALUED) & (box != 0).all(axis=0))
+            if self._sets.broken_by(nonzero).any():
+                return Propagated(box[0], box[1], True, self._row[:0])
+            before, box = box, np.array(self._sets.implied(nonzero, *box))
+            if np.array_equal(box, before):
+                break
+        rows = self._rows_behind(failed if self._sets is None else -1, causes)  # a set's part in it is not traced
+        return Propagated(box[0], box[1], failed >= 0, rows)
 
     def _rows_behind(self, failed: int, causes: Array) -> Array:
         """The failed row, and those that had tightened its variables."""

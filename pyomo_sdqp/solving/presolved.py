@@ -15,7 +15,7 @@ from ..paper.points import Incumbent, PointRepair
 from ..paper.presolve.chain import Reduced
 from ..paper.presolve.lift import Lifted
 from ..paper.theorems import Guarantee
-from ..problem import LazyNames, Objective, Problem
+from ..problem import LazyNames, Objective, Problem, origin_of
 from ..runtime.arrays import Array
 from ..tree.goal import Goal, gap_from_coefficients
 from ..verdicts import InfeasibleError
@@ -93,6 +93,8 @@ class PresolvedModel(Presolved):
         else:
             named = listing(LazyNames(rows.tolist(), names.__getitem__))
             cause = f"{named}, with the bounds and domains of their variables"
+        if (rows is None or not len(rows)) and (sets := origin_of(self.problem).names.get("sets")):
+            cause = f"{cause}, with the ordered sets {listing(sets)}" if len(names) else listing(sets)
         return InfeasibleError(f"no point meets {cause}", beyond_rounding=False)
 
 

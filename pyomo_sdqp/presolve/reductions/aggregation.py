@@ -52,6 +52,8 @@ def _may_enter(model: ExactModel, row: PresolveRow, i: int) -> bool:
     degree = model.objective.degree(i)
     if degree and length * (length + degree) > _WORK_SHARE * (model.most_work - model.work):
         return False
+    if degree and length > 1 and not model.in_sets.isdisjoint(row.linear):
+        return False  # the members of an ordered set would all come to be in products
     is_dense = degree and length > _SHORT_FORMULA and (count or degree > _SHORT_FORMULA)
     if is_dense and _has_other_continuous(model, row, i):
         return False

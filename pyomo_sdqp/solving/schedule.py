@@ -144,7 +144,7 @@ def _nodes_of_model(processor: "ModelProcessor", options: Options, may_lift: boo
     lifts = may_lift and bool(order and _enabled("semidefinite")) and not (is_plain or is_convex(processor))
     # A simplex method decides what the semidefinite engines are slow at: emptiness, vertices, and linear variables.
     are_spins = (model.two_valued & layout.lifted)[model.lower < model.upper].all()
-    scores = ("variance",) * lifts + _enabled("strong") * bool(is_linear and model.discrete.any())
+    scores = ("variance",) * lifts
     return NodePlan(
         tuple(name for name in _relaxations(model) if lifts or name != "semidefinite"),
         _names(cuts.__name__, model) if lifts else _enabled("gomory") * bool(is_linear and model.integer.any()),

@@ -8,7 +8,6 @@ from functools import cached_property, partial
 import numpy as np
 
 from ..branching.complementarity import on_pair
-from ..branching.scores.strong import strong_branching_scores
 from ..branching.splitting import BranchingContext, split
 from ..heuristics.multistart.finder import Finder
 from ..model.box import Box
@@ -138,11 +137,8 @@ class ModelProcessor(NodeProcessor):
         return RelaxedNode(relaxed.bound, work + relaxed.work, context.cutoff(), branch)
 
     def _branch(self, context: NodeContext, relaxed: RelaxationResult, bound: Bound) -> Branching:
-        model, box, cutoff = self.model, Box(context.lower, context.upper), context.cutoff()
+        model, box = self.model, Box(context.lower, context.upper)
         scores, work = relaxed.scores, 0.0
-        is_strong = strong_branching_scores.name in self.plan.branching
-        if is_strong and relaxed.x is not None and isinstance(relaxed.warm, np.ndarray):
-            scores, work = strong_branching_scores(context, relaxed.x, relaxed.warm, bound - cutoff)
         if bound == math.inf:  # there are only so many products of known sign, so these branches come to an end
             if parts := on_pair(model, box, BranchingContext.of(model, box, relaxed.x, None).x, only_broken=False):
                 return Branching(parts, relaxed.warm, work=work)

@@ -5,7 +5,7 @@ import threading
 
 import numpy as np
 
-from ...backends.highs import BASIC, NO_ANSWER, SolverAnswer, Trials
+from ...backends.highs import BASIC, NO_ANSWER, SolverAnswer
 from ...model.model import Model
 from ...runtime.arrays import Array
 from ...runtime.clock import Clock
@@ -90,11 +90,6 @@ class ConvexBounder:
                 self._improve(found, cutoff, clock, warm if isinstance(warm, np.ndarray) else None)
                 found.accept_ceiling()
         return found
-
-    def falls(self, lower: Array, upper: Array, basis: Array, trials: Trials, clock: Clock) -> tuple[Array, float]:
-        """Strong branching: an estimate of how far the bound of a linear model falls in each trial, and the work."""
-        with np.errstate(all="ignore"):
-            return self._suggester.falls(relax_box(self.form, lower, upper), clock, basis, trials)
 
     def _improve(self, found: ConvexBound, cutoff: float, clock: Clock, basis: Array | None) -> None:
         suggester = self._suggester

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...backends.clarabel import ConicProgram, nonnegative_cone, second_order_cone, suggest_conic, zero_cone
-from ...backends.highs import NO_ANSWER, LinearProgram, Outcome, SolverAnswer, Trials, solve_lp, trial_falls
+from ...backends.highs import NO_ANSWER, LinearProgram, Outcome, SolverAnswer, solve_lp
 from ...runtime.arrays import EPS, Array, Compressed, Sparse, absolute, symmetric
 from ...runtime.clock import Clock, solve_clock
 from ...verify.convex.envelopes import BoxRelaxation
@@ -97,16 +97,6 @@ class Suggester:
             y = np.where(np.abs(y) > _NOISE * np.abs(y).max(initial=0), y, 0.0) * self.row_scales(node)
             y = y if answer.outcome == "infeasible" else y / factor
         return answer._replace(x=point, multipliers=y)
-
-    def falls(self, node: BoxRelaxation, clock: Clock, basis: Array, trials: Trials) -> tuple[Array, float]:
-        """`trial_falls`, in the form's own units."""
-        lp = self.scaled(node, self.scales.objective * self.form.objective.c)
-        tried, lows, highs = trials
-        units = self.scales.columns[tried]
-        falls, pivots = trial_falls(lp, clock, basis, (tried, lows / units, highs / units))
-        entries = len(lp.rows.data) + len(lp.cost) + len(lp.low)
-        work = _CALL_WORK + len(tried) * (1e5 + 50.0 * entries) + pivots * (5000.0 + 5.0 * entries)
-        return falls / self.scales.objective, work
 
     @cached_property
     def _roots(self) -> dict[int, Triplets]:

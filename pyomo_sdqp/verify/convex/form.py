@@ -243,20 +243,21 @@ def _has_rounded_slopes(rows: RowSystem) -> Array:
     return np.bincount(np.array(rounded, int), minlength=len(rows)) > 0
 
 
-def convex_form(model: Model) -> ConvexForm:
+def convex_form(model: Model, lifts_all: bool = False) -> ConvexForm:
     """Tests the objective's blocks and the rows for convexity and for cones, and gives each other product a variable.
 
+    With `lifts_all` nothing is tested, and every product gets one.
     Once the solve is stopped, products that are not yet tested are lifted, or charged to `curvature` if they are many.
     """
     n, rows = model.size, model.rows
     budget = Budget(_EXACT_TEST_WORK, solve_clock())
-    block, curvature = _concave_blocks(model, budget)
-    convex_side, row_curvatures = _convex_sides(model, budget)
+    block, curvature = (np.full(n, -1), np.zeros(n)) if lifts_all else _concave_blocks(model, budget)
+    convex_side, row_curvatures = (np.zeros(len(rows), int), NO_TRIPLETS) if lifts_all else _convex_sides(model, budget)
     other_side = np.where(convex_side > 0, rows.low, rows.high)
     lifted = rows.is_quadratic & ((convex_side == 0) | np.isfinite(other_side))
     lifted &= np.isfinite(rows.low) | np.isfinite(rows.high)
     eligible = lifted & (convex_side == 0) & ~rows.is_sign
-    cones = find_cones(model, eligible, Budget(_CONE_WORK, budget.clock)) if eligible.any() else None
+    cones = find_cones(model, eligible, Budget(_CONE_WORK, budget.clock)) if eligible.any() and not lifts_all else None
 
     def split(q: Sparse) -> tuple[Triplets, Triplets]:
         """The entries within the blocks, and the others."""

@@ -27,7 +27,7 @@ def _sparse(rng, count, n, each=4):
 
 
 def _both(cost, q=None, lower=None, linear=None, quadratic=None, cones=()):
-    """The Problem that minimises xᵀqx + cost·x, and the same for Clarabel, where each of `cones` is (a, b) for a·x + b."""
+    """The Problem that minimises xᵀqx + cost·x, and the same for Clarabel. A cone is (a, b), for a·x + b."""
     n = len(cost)
     q = sp.csr_array((n, n)) if q is None else q
     problem = pyomo_sdqp.Problem(q, cost, sense="min", lower=lower, linear=linear, quadratic=quadratic)

@@ -10,7 +10,7 @@ def heuristic_names(problem: Model | Form) -> list[str]:
     """The enabled heuristics that apply, by the tests that the solve itself makes.
 
     Some then wait for an occasion: `penalty_tabu` and `ejection_chains` for signs of penalties at a rounded point,
-    and `mip_point` and `repair` for the lack of a feasible point.
+    `mip_point` and `repair` for the lack of a feasible point, and `sub_mip` for a search that lasts.
     """
     if isinstance(problem, Form):
         found = [*methods_for(problem), *heuristics_for(FormStructure(problem))]

@@ -103,7 +103,7 @@ def test_the_optimum_is_proven_without_any_one_heuristic_or_all(kind):
 def test_a_model_runs_the_named_heuristics(kind):
     problem = PROBLEMS[kind]()
     names, ran = set(heuristic_names(canonicalize(problem).model)), set(used(solve(problem, prove=False)))
-    assert names - {"warm_chains", "mip_point", "repair"} <= ran <= names
+    assert names - {"warm_chains", "mip_point", "repair", "sub_mip"} <= ran <= names
 
 
 @pytest.mark.parametrize(("density", "method"), [(1.0, "annealing"), (0.1, "regions")])

@@ -105,7 +105,7 @@ def _solve(
         )
         if implied.empty:
             return Found(None, work)
-        lower, upper = _pinned(lower, upper, implied.lower, implied.upper)
+        lower, upper = pinned(lower, upper, implied.lower, implied.upper)
         x = np.clip(x, lower, upper)
 
     def own_arrays() -> SearchArrays:
@@ -149,7 +149,7 @@ def _solve(
     return Found(best, work)
 
 
-def _pinned(lower: Array, upper: Array, least: Array, most: Array) -> tuple[Array, Array]:
+def pinned(lower: Array, upper: Array, least: Array, most: Array) -> tuple[Array, Array]:
     """The box, with each variable fixed that propagation holds at one of its bounds."""
     near = _PINNED * np.minimum(upper - lower, 1.0)
     lower = np.where(upper - least <= near, upper, lower)

@@ -16,6 +16,7 @@ COLD = Settings(1.0, 0.1, 1e-10, 300)  # it is the surest to find a point, and k
 TEPID = Settings(1e-2, 1e-2, 1e-10, 300)
 _WARM = Settings(1e-4, 1e-4, 1e-10, 300)
 _PROJECTING = Settings(1e-18, 1e-14, 1.0, 12, projects=True)
+_ROUGH_STEPS, _ROUGH_MU = 120, 2e-6
 _RESCALED = 100.0  # if the objective's scale has fallen by more, the solve was too coarse
 _NEAR_BOUND = 1e-7
 _NEAR_ROWS = 1e-3
@@ -43,6 +44,13 @@ def interior_point(
     last = _run(arrays.within(lower, upper).without_objective(), pattern, x, _PROJECTING, np.inf, clock)[0]
     is_met = last.residual <= max(10 * FINE, solution.residual)
     return replace(last if is_met else solution, work=solution.work + last.work)
+
+
+def rough_optimum(
+    arrays: SearchArrays, pattern: KktPattern, x: Array, settings: Settings, allowed: float, clock: Clock
+) -> LocalSolution:
+    """To a few digits, which are enough to guide a search."""
+    return _run(arrays, pattern, x, settings._replace(steps=_ROUGH_STEPS, last_mu=_ROUGH_MU), allowed, clock)[0]
 
 
 def _run(

@@ -25,7 +25,6 @@ WORK, STEPS, MISS, SHRINKING, _MU, _RHO, _GAIN, _SHIFT, _FILTERED, _LAST_ELASTIC
 RUNNING, CONVERGED, FAILED = range(3)
 FILTER_SIZE = 32
 _SLACK, _OVER, _UNDER = range(3)
-_LEAST_MU = 1e-11
 _FIRST_RHO, _DECISIVE_RHO, _LARGEST_RHO = 1e2, 1e4, 1e9
 _FIRST_SHIFT, _LARGEST_SHIFT = 1e-6, 1e20
 _ROW_SHIFT = 1e-13
@@ -44,6 +43,7 @@ class Settings(NamedTuple):
     push: float
     shift: float
     steps: int
+    last_mu: float = 1e-11
     projects: bool = False  # it ends once the rows are met
 
 
@@ -334,8 +334,8 @@ def _next_stage(walk: Walk, state: Interior) -> int:
             state.z_lower[size + 3 * r + _OVER] += 9 * rho
             state.z_lower[size + 3 * r + _UNDER] += 9 * rho
         return RUNNING
-    scalars[_MU] = max(min(0.2 * mu, mu**1.5), _LEAST_MU)
-    return CONVERGED if mu <= _LEAST_MU else RUNNING
+    scalars[_MU] = max(min(0.2 * mu, mu**1.5), state.settings.last_mu)
+    return CONVERGED if mu <= state.settings.last_mu else RUNNING
 
 
 @nonallocating_kernel

@@ -7,6 +7,7 @@ import numpy as np
 from ...model.model import Model
 from ...presolve.propagation import Propagator
 from ...runtime.arrays import Array, entry_rows
+from ...verify.convex.form import ConvexForm, convex_form
 from ..interface import Structure
 from ..local_solve.kkt import KktPattern, kkt_pattern
 from .arrays import FAR, SearchArrays, SpinModel, search_arrays, spin_model
@@ -35,6 +36,7 @@ class ModelStructure(Structure):
         self.has_discrete = bool(model.discrete[self.movable].any())
         self.has_wide_integers = bool((model.integer & ~model.two_valued)[self.movable].any())
         self.is_two_valued = bool(model.two_valued[self.movable].all())
+        self.suits_neighbourhoods = self.has_discrete and not self.is_two_valued and model.convex is None
         self.suits_tabu = self.is_two_valued and model.size <= _MOST_TABU_VARIABLES
 
     def value(self, x: Array) -> float:
@@ -60,6 +62,11 @@ class ModelStructure(Structure):
     @cached_property
     def propagator(self) -> Propagator:
         return Propagator(self.model)
+
+    @cached_property
+    def lifted(self) -> ConvexForm:
+        """With a variable for every product."""
+        return convex_form(self.model, lifts_all=True)
 
     @cached_property
     def groups(self) -> Groups:

@@ -8,7 +8,9 @@ import numpy as np
 
 from ..moves.structure import ModelStructure
 
-EffortName: TypeAlias = Literal["brief", "modest", "usual", "remaining", "persistent", "patient", "unlimited"]
+EffortName: TypeAlias = Literal[
+    "brief", "opening", "modest", "usual", "remaining", "persistent", "patient", "unlimited"
+]
 
 _PAIR_WORK = 8e3  # for each pair of variables
 _ENTRY_WORK = 2e4  # for each entry of the rows
@@ -26,13 +28,16 @@ _LONGEST_FACTOR = 30.0
 class Effort:
     """A search ends once `least` work is done and `confirmations` jobs have each reached the best value on their own.
 
-    Failing that, it ends after `most` work. A late improvement puts the end off, but not past `longest`.
+    Failing that, it ends after `most` work. A late improvement puts the end off, but not past `longest`. With
+    no point by then, it goes on for `spare_rounds`.
     """
 
     least: float
     most: float
     confirmations: int
     longest: float = 0.0
+    spare_rounds: int = 6
+    asks_highs: bool = True  # for a first point. Its work is not counted
 
     def left(self, work: float, work_to_best: float, confirmations: int) -> float:
         """The work that remains."""
@@ -54,7 +59,9 @@ def effort_for(name: EffortName, structure: ModelStructure) -> Effort:
     most = min(_DISPUTED_FACTOR * planned, _MOST_SPIN_WORK if structure.relies_on_spins else _MOST_WORK)
     return {
         # For the first search, before any relaxation.
-        "brief": Effort(0.0, min(planned / 2, _MOST_FIRST_WORK), 3),
+        "brief": Effort(0.0, min(planned / 2, _MOST_FIRST_WORK), 3, spare_rounds=6 if structure.is_two_valued else 0),
+        # Before a proof that was asked for. Its tree goes on with the search.
+        "opening": Effort(0.0, min(planned / 2, _MOST_FIRST_WORK), 3, _MOST_WORK, spare_rounds=1),
         # Before a proof that is likely to be short. Its nodes look for points too.
         "modest": Effort(least / 2, planned / 2, 3),
         # With no time limit.

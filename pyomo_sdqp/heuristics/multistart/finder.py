@@ -11,10 +11,11 @@ from ...runtime.components import component
 from ...runtime.threads import Team
 from ..interface import Heuristic, count_improvement, heuristics_for, run
 from ..local_solve.descent import integer_descent
-from ..local_solve.finishing import Found, checked, finish, improve_integers, local_solve, project
+from ..local_solve.finishing import Found, checked, finish, improve_integers, local_solve, project, solve_work
 from ..moves.chains import repair_by_chains, warm_chains
 from ..moves.structure import ModelStructure
-from .effort import EffortName, effort_for, planned_work
+from ..neighbourhoods.search import box_methods
+from .effort import Effort, EffortName, effort_for, planned_work
 from .mip import mip_point
 from .rounds import Multistart
 
@@ -22,6 +23,7 @@ _QUICK_WORK = 5e3  # rough nanoseconds for each variable
 _QUICK_ENTRY_WORK = 50.0
 _QUICK_SOLVE_FACTOR = 100  # a local solve is rarely that long, and is worth nothing if cut short
 _ROUNDING_WORK = 1.5e5
+_EXPLORING_WORK = 1e6
 _REFINING_WORK = 2e8
 _REPAIR_WORK = 5e8
 _REPAIR_ATTEMPTS = 4
@@ -37,14 +39,14 @@ class Finder:
         """All that its methods can call, if they are enabled."""
         structure = self._structure
         others: list[Heuristic] = [local_solve, integer_descent, mip_point, repair]
-        searches = [*heuristics_for(structure), warm_chains] if structure.movable.any() else []
+        searches = [*heuristics_for(structure), warm_chains, *box_methods(structure)] if structure.movable.any() else []
         return searches + [known for known in others if known.applies(structure)]
 
     @np.errstate(all="ignore")
-    def quick(self, guide: Array, rng: np.random.Generator, clock: Clock, best: float = np.inf) -> Found:
+    def quick(self, guide: Array, rng: np.random.Generator, clock: Clock, best: float = -np.inf) -> Found:
         """Round a relaxation's point toward the rows, search briefly, and solve for the continuous variables.
 
-        `best` is the incumbent's value. It serves only to count improvements.
+        `best` is the incumbent's value. A local optimum that is no better is not checked, and not returned.
         """
         structure = self._structure
         if not structure.movable.any():
@@ -60,16 +62,16 @@ class Finder:
                     count_improvement(heuristic, structure.value(found.point) > best)
                     break
             return Found(found.point, spent + found.work)
-        allowed = _QUICK_SOLVE_FACTOR * (work + _ROUNDING_WORK)
-        first = finish(structure, structure.rounded(guide), allowed, clock)
-        if not structure.has_discrete and first.point is not None:
+        allowed = min(_QUICK_SOLVE_FACTOR * (work + _ROUNDING_WORK), solve_work(structure))
+        rounded = structure.rounded(guide)
+        first = finish(structure, rounded, allowed, clock, best)
+        if first.point is not None or not structure.has_discrete:
             return Found(first.point, _ROUNDING_WORK + first.work)
-        to_beat = -np.inf if first.point is None else structure.model.merit(first.point)
-        x = run(warm_chains, structure, guide if first.point is None else first.point, work, rng, clock)
-        second = finish(structure, x, allowed, clock, to_beat)
-        is_better = second.point is not None and structure.model.merit(second.point) > to_beat
-        count_improvement(warm_chains, second.point is not None and structure.value(second.point) > max(to_beat, best))
-        return Found((second if is_better else first).point, _ROUNDING_WORK + work + first.work + second.work)
+        x = run(warm_chains, structure, guide, work, rng, clock)
+        is_new = (x != rounded)[structure.model.discrete].any()
+        second = finish(structure, x, allowed, clock, best) if is_new else Found(None, 0.0)
+        count_improvement(warm_chains, second.point is not None and structure.value(second.point) > best)
+        return Found(second.point, _ROUNDING_WORK + work + first.work + second.work)
 
     @np.errstate(all="ignore")
     def thorough(
@@ -88,6 +90,18 @@ class Finder:
             Multistart(structure, rng, team, clock, offer).run(guides, best, effort_for(effort, structure))
         elif best is None and (point := checked(structure, structure.centre).point) is not None:
             offer(point)
+
+    @np.errstate(all="ignore")
+    def explore(self, guide: Array, best: Array | None, work: float, rng: np.random.Generator, clock: Clock) -> Found:
+        """A point that beats `best`, from rounds of heuristics, dives and sub-MIPs near it and a relaxation's point.
+
+        It ends its last local solve or box however much of `work` is left, and reports all that it spent.
+        """
+        if not self._structure.movable.any():
+            return Found(None, 0.0)
+        effort = Effort(work, work, 0, spare_rounds=0, asks_highs=False)
+        found = Multistart(self._structure, rng, Team(), clock, lambda _: None).run([guide], best, effort)
+        return Found(None if found.point is best else found.point, _EXPLORING_WORK + found.work)
 
     @np.errstate(all="ignore")
     def refine(self, x: Array, clock: Clock) -> Found:

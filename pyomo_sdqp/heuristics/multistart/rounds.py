@@ -13,19 +13,21 @@ from ...runtime.arrays import Array
 from ...runtime.clock import Clock
 from ...runtime.threads import Team
 from ..interface import Heuristic, count_improvement, heuristics_for, run
-from ..local_solve.finishing import checked, finish, improve_integers, solve_work
+from ..local_solve.finishing import Found, checked, finish, improve_integers, solve_work
 from ..moves.chains import warm_chains
 from ..moves.perturbation import PERTURBATION
 from ..moves.structure import ModelStructure
+from ..neighbourhoods.search import NeighbourhoodSearch
 from .effort import Effort, planned_work
 from .mip import mip_point
 
 _JOBS = 4  # in a round
 _SPIN_JOBS = 2  # each has many chains already
-_SPARE_ROUNDS = 6  # while there is no point
+_BOX_SHARES = (1.0, 4.0)  # work in boxes for each unit in rounds: if these found the best point, and otherwise
 _FIRST_JOB_SHARE = 1 / 48  # of the planned work
 _LONGEST_JOB_SHARE = 1 / 12  # of the work that is done or allowed
 _LONGEST_JOB_WORK = 4e9  # rough nanoseconds
+_LONGEST_JOB_BESIDE_BOXES = 2e7
 _LEAST_JOB_WORK = 2.5e5
 _SWEEPING_WORK = 1e4  # the least for each variable, in a job
 _THREAD_WORK = 2e6  # a shorter job is not worth a thread
@@ -80,19 +82,24 @@ class Multistart:
         self._work = 0.0
         self._work_to_best = 0.0
         self._confirmations = 0
+        self._box_share = _BOX_SHARES[1]
+        self._box_credit = 0.0
 
-    def run(self, guides: Sequence[Array], best: Array | None, effort: Effort) -> None:
+    def run(self, guides: Sequence[Array], best: Array | None, effort: Effort) -> Found:
         """Jobs start short and double, so that an easy model is soon done with and a hard one gets long searches."""
         structure, clock = self._structure, self._clock
         if best is not None and structure.model.accepts(best):
             self._best, self._value = best, structure.model.merit(best)
         starts = self._begin([*guides, *([] if best is None else [best])])
+        boxes = NeighbourhoodSearch(structure, [structure.inside(guide) for guide in guides], self._rng, clock)
         if not self._heuristics:
             self._descend()
             self._ask_highs()
-            return
+            return Found(self._best, self._work)
         shortest = max(_LEAST_JOB_WORK, _SWEEPING_WORK * structure.model.size)
-        work = max(shortest, _FIRST_JOB_SHARE * planned_work(structure))
+        work = max(
+            shortest, _FIRST_JOB_SHARE * min(planned_work(structure), 2 * effort.most if boxes.methods else math.inf)
+        )
         done = 0
         while not clock.expired:
             left = effort.left(self._work, self._work_to_best, self._confirmations) / self._jobs
@@ -100,13 +107,28 @@ class Multistart:
                 break
             self._round(starts, min(work, left), done)
             done += 1
-            if done == 1:
+            self._search_boxes(boxes, effort)
+            if done == 1 and effort.asks_highs:
                 self._ask_highs()
             allowed = max(self._work, effort.most if effort.most < math.inf else planned_work(structure) * _JOBS)
             work = float(np.clip(_LONGEST_JOB_SHARE * allowed, work, min(2 * work, _LONGEST_JOB_WORK)))
-        for spare in range(_SPARE_ROUNDS):
+            work = min(work, _LONGEST_JOB_BESIDE_BOXES) if boxes.methods else work
+        for spare in range(effort.spare_rounds):
             if self._best is None and not clock.expired:
                 self._round(starts, max(work, planned_work(structure) / _JOBS**2), done + spare)
+                self._search_boxes(boxes, effort)
+        return Found(self._best, self._work)
+
+    def _search_boxes(self, boxes: NeighbourhoodSearch, effort: Effort) -> None:
+        """For as long as the rounds have earned. It takes a step if it has any credit, and may go into debt."""
+        while boxes.methods and self._box_credit > 0 and not self._clock.expired:
+            found = boxes.step(self._best)
+            self._work += found.work
+            self._box_credit -= found.work
+            if self._take(found.point):
+                self._box_share = _BOX_SHARES[1]
+            if effort.left(self._work, self._work_to_best, self._confirmations) <= 0:
+                break
 
     def _begin(self, guides: list[Array]) -> list[Array]:
         """Offer each guide's rounding, and return the guides with the best last."""
@@ -152,11 +174,13 @@ class Multistart:
         outcomes = team.map(self._work_on, jobs)
         self._work += sum(outcome.work for outcome in outcomes)
         for job, outcome in zip(jobs, outcomes, strict=True):
-            count_improvement(job.heuristic, self._take(outcome.point))
+            count_improvement(job.heuristic, improves := self._take(outcome.point))
+            self._box_share = _BOX_SHARES[0] if improves and number else self._box_share
             if job.start is None:
                 self._records[job.heuristic].append(outcome.value)
                 if outcome.point is not None:
                     self._confirmations += outcome.value >= self._value - self._same_within(outcome.point)
+        self._box_credit += self._box_share * sum(outcome.work for outcome in outcomes)
         self._descend()
         self._last = outcomes[0].last
         self._add_tangents([outcome.last for outcome in outcomes])

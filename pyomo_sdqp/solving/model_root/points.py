@@ -37,7 +37,8 @@ def first_points(processor: ModelProcessor, state: SolveState, context: SolveCon
     has_dived = model.sets is not None and set_dive.enabled and set_dive(processor, incumbent, context.rng, clock)
     if context.options.polish and not has_dived:
         _local_search(processor, "brief", [], state, context, clock)
-    if incumbent.point is None:
+    searches_on = context.options.polish and context.options.prove is True and not _is_two_valued(processor)
+    if incumbent.point is None and not searches_on:
         incumbent.offer(processor.finder.make_feasible(np.clip(0.0, model.lower, model.upper), clock))
     if incumbent.point is None:
         offer_plain_points(model, state)
@@ -61,6 +62,8 @@ def polish_points(
     effort: EffortName = "usual"
     if timed and is_limited:
         effort = "unlimited"
+    elif options.prove is True and not _is_two_valued(processor):
+        effort = "opening"
     elif defers or (plan.proves and _is_narrow(state)):
         effort = "modest"
     elif is_limited:
@@ -81,6 +84,11 @@ def _local_search(
     """From the guides and the incumbent, which takes each better point."""
     incumbent, team = state.incumbent, context.engine_context.team
     processor.finder.thorough(effort, guides, incumbent.point, context.rng, team, clock, incumbent.offer)
+
+
+def _is_two_valued(processor: ModelProcessor) -> bool:
+    model = processor.model
+    return bool(model.two_valued[model.lower < model.upper].all())
 
 
 def _is_narrow(state: SolveState) -> bool:

@@ -2,14 +2,29 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from ...runtime.arrays import EPS, TINY, Array
+from ...runtime.jit import kernel, nonallocating_kernel
 from .form import ConvexForm, Triplets
 
 MOST_ENVELOPES = 20_000  # products. Beyond this, each gets only its interval
 _CUT_SHARE = 1e-9  # of its terms: a tangent that cuts off less is not added
+# The kinds of plane: McCormick's four, by the bounds of the two factors that they pass through; then those of a square.
+_LOWER_UPPER, _UPPER_LOWER, _LOWER_LOWER, _UPPER_UPPER = range(4)
+_SECANT_ABOVE, _SECANT_BELOW, _TANGENT_AT_LOWER, _TANGENT_AT_UPPER, _TANGENT_IN_THE_MIDDLE = range(4, 9)
+_ON_INTEGERS = 3  # a tangent's kind plus this is that of the secant through two neighbouring integers there
+_LARGEST_WHOLE = 2.0**50
+
+
+class Planes(NamedTuple):
+    """The pattern of the envelopes' rows: w, and its factors. It suits any box, so that a basis carries over."""
+
+    kind: Array
+    starts: Array
+    columns: Array
 
 
 @dataclass(frozen=True)
@@ -58,31 +73,39 @@ class BoxRelaxation:
 
 
 def relax_box(form: ConvexForm, lower: Array, upper: Array) -> BoxRelaxation:
-    model = form.model
-    tolerance = model.rows.notes.side_error
-    if model.rel_tol.any():
-        tolerance = model.covered_miss(np.maximum(np.abs(lower), np.abs(upper))) * (1 + (model.rows.lengths + 4) * EPS)
-    node = BoxRelaxation(form, lower, upper, form.slopes, form.low, form.high, tolerance[form.origin])
+    node = BoxRelaxation(form, lower, upper, form.slopes, form.low, form.high, form.tolerance(lower, upper))
     if not len(form.left):
         return node
-    least, most = product_range(lower, upper, form.left, form.right)
-    node = replace(node, lower=np.append(lower, least), upper=np.append(upper, most))
-    return _with_envelopes(node) if len(form.left) <= MOST_ENVELOPES else node
+    box = lifted_box(lower, upper, form.left, form.right)
+    node = replace(node, lower=box[0], upper=box[1])
+    if len(form.left) > MOST_ENVELOPES:
+        return node
+    planes = planes_of(form, *needed_sides(form))
+    values, high = np.empty(len(planes.columns)), np.empty(len(planes.kind))
+    write_envelopes(planes, box, values, high)
+    slopes = Triplets(np.repeat(np.arange(len(high)), np.diff(planes.starts)), planes.columns.astype(np.int64), values)
+    return node.with_rows(slopes.where(values != 0), high)
 
 
-def product_range(lower: Array, upper: Array, left: Array, right: Array) -> tuple[Array, Array]:
-    """The interval of each product, rounded outward."""
-    least, most = np.full(len(left), np.inf), np.full(len(left), -np.inf)
-    for one in (lower[left], upper[left]):
-        for other in (lower[right], upper[right]):
-            zero = (one == 0) | (other == 0)
-            corner = np.where(zero, 0.0, one * other)
-            least = np.minimum(least, np.where(zero, 0.0, np.nextafter(corner, -np.inf)))
-            most = np.maximum(most, np.where(zero, 0.0, np.nextafter(corner, np.inf)))
-    return np.where(left == right, np.maximum(least, 0), least), most
+@kernel
+def lifted_box(lower: Array, upper: Array, left: Array, right: Array) -> Array:
+    """The lower and the upper bounds of z: those of x, and then the interval of each product, rounded outward."""
+    n = len(lower)
+    box = np.empty((2, n + len(left)))
+    for i in range(n):
+        box[0, i], box[1, i] = lower[i], upper[i]
+    for k in range(len(left)):
+        least, most = np.inf, -np.inf
+        for one in (lower[left[k]], upper[left[k]]):
+            for other in (lower[right[k]], upper[right[k]]):
+                zero = one == 0 or other == 0
+                least = min(least, 0.0 if zero else np.nextafter(one * other, -np.inf))
+                most = max(most, 0.0 if zero else np.nextafter(one * other, np.inf))
+        box[0, n + k], box[1, n + k] = max(least, 0.0) if left[k] == right[k] else least, most
+    return box
 
 
-def _needed_sides(form: ConvexForm) -> tuple[Array, Array]:
+def needed_sides(form: ConvexForm) -> tuple[Array, Array]:
     """The products that need an upper envelope, since the objective or a row gains as they rise, and a lower one."""
     row, column, value = form.slopes
     has_low, has_high = np.isfinite(form.low)[row], np.isfinite(form.high)[row]
@@ -95,54 +118,46 @@ def _needed_sides(form: ConvexForm) -> tuple[Array, Array]:
     return up[n:], down[n:]
 
 
-def _with_envelopes(node: BoxRelaxation) -> BoxRelaxation:
-    """McCormick's rows, secants and tangents. Their number does not depend on the box, so that a basis carries over."""
-    form, lower, upper = node.form, node.lower, node.upper
-    model, left, right = form.model, form.left, form.right
-    up, down = _needed_sides(form)
-    square = left == right
-    planes = []
-    for sign, needed, corners in ((1, up, (upper, lower)), (-1, down, (lower, upper))):
-        k = np.flatnonzero(needed & ~square)
-        for first, second in zip((lower, upper), corners, strict=True):
-            a, b = first[left[k]], second[right[k]]
-            planes.append(_plane(form, k, sign, b, a, -a * b, np.abs(a * b)))
-    k = np.flatnonzero(up & square)
-    planes.append(_chord(form, k, 1, lower[left[k]], upper[left[k]]))
-    k = np.flatnonzero(down & square & model.two_valued[left])
-    planes.append(_chord(form, k, -1, model.lower[left[k]], model.upper[left[k]]))
-    k = np.flatnonzero(down & square & ~model.two_valued[left])
-    ends = lower[left[k]], upper[left[k]]
-    nearest = np.clip(0.0, *ends)
-    start, stop = (np.where(np.isinf(end), nearest + np.sign(end) * (1 + np.abs(nearest)), end) for end in ends)
-    planes += [_tangent(form, k, point) for point in (start, stop, start / 2 + stop / 2)]
-    return _with_planes(node, planes)
+def planes_of(form: ConvexForm, up: Array, down: Array) -> Planes:
+    """For the products that are to have an upper envelope, and a lower one."""
+    square = form.left == form.right
+    on_ends = square & form.model.two_valued[form.left]
+    curved = down & square & ~on_ends
+    whole = form.model.integer[form.left]
+    masks = [up & ~square] * 2 + [down & ~square] * 2 + [up & square, down & on_ends]
+    masks += [curved & ~whole] * 3 + [curved & whole] * 3
+    kind, k = np.nonzero(masks)
+    columns = np.column_stack([form.model.size + k, form.left[k], np.where(square[k], -1, form.right[k])])
+    starts = np.append(0, np.cumsum(3 - square[k]))
+    return Planes(kind.astype(np.int32), starts.astype(np.int32), columns[columns >= 0].astype(np.int32))
 
 
-def _chord(form: ConvexForm, k: Array, sign: int, a: Array, b: Array) -> tuple[Array, Array, Array]:
-    """The secant of x² through a and b."""
-    return _plane(form, k, sign, a + b, np.zeros(len(k)), -a * b, 2 * np.maximum(a * a, b * b))
-
-
-def _tangent(form: ConvexForm, k: Array, point: Array) -> tuple[Array, Array, Array]:
-    return _plane(form, k, -1, 2 * point, np.zeros(len(k)), -point * point, point * point)
-
-
-def _plane(
-    form: ConvexForm, k: Array, sign: int, on_left: Array, on_right: Array, constant: Array, size: Array
-) -> tuple[Array, Array, Array]:
-    """sign·(w − on_left·xᵢ − on_right·xⱼ − constant) ≤ 0, loosened by the rounding of terms of this size."""
-    usable = np.isfinite(on_left + on_right + size)
-    columns = np.stack([form.model.size + k, form.left[k], form.right[k]], axis=1)
-    values = sign * np.stack([np.ones(len(k)), -on_left, -on_right], axis=1)
-    noise = 2 * EPS * size + TINY * ((on_left != 0) & ((on_right != 0) | (form.left[k] == form.right[k])))
-    return columns, np.where(usable[:, None], values, 0.0), np.where(usable, sign * constant + noise, np.inf)
-
-
-def _with_planes(node: BoxRelaxation, planes: list[tuple[Array, Array, Array]]) -> BoxRelaxation:
-    columns, values, high = map(np.concatenate, zip(*planes, strict=True))
-    slopes = Triplets(np.repeat(np.arange(len(high)), 3), columns.ravel(), values.ravel())
-    return node.with_rows(slopes.where(slopes.value != 0), high)
+@nonallocating_kernel
+def write_envelopes(planes: Planes, box: Array, values: Array, high: Array) -> None:
+    """Each row is sign·(w − (b·xᵢ + a·xⱼ − a·b)) ≤ 0, loosened by its rounding. It is empty if a or b is infinite."""
+    for r in range(len(planes.kind)):
+        kind, first, last = planes.kind[r], planes.starts[r], planes.starts[r + 1] - 1
+        i, j = planes.columns[first + 1], planes.columns[last]
+        sign = 1.0 if kind <= _UPPER_LOWER or kind == _SECANT_ABOVE else -1.0
+        a = box[1, i] if kind in (_UPPER_LOWER, _UPPER_UPPER) else box[0, i]
+        b = box[0, j] if kind in (_UPPER_LOWER, _LOWER_LOWER) else box[1, j]
+        if kind >= _TANGENT_AT_LOWER:
+            nearest = min(max(0.0, a), b)
+            a = nearest - 1 - abs(nearest) if a == -np.inf else a
+            b = nearest + 1 + abs(nearest) if b == np.inf else b
+            step = 1.0 * (kind > _TANGENT_IN_THE_MIDDLE and max(-a, b) < _LARGEST_WHOLE)
+            kind -= _ON_INTEGERS * (kind > _TANGENT_IN_THE_MIDDLE)
+            a = a if kind == _TANGENT_AT_LOWER else b - step if kind == _TANGENT_AT_UPPER else a / 2 + b / 2
+            a = np.floor(a) if step else a
+            b = a + step
+        size = 2 * max(a * a, b * b) if i == j and a != b else abs(a * b)
+        if abs(a) + abs(b) + size < np.inf:
+            values[first], values[last] = sign, -sign * a
+            values[first + 1] = -sign * (a + b if i == j else b)
+            high[r] = -sign * a * b + (2 * EPS * size + TINY * (a != 0 and b != 0 or i == j and a + b != 0))
+        else:
+            values[first] = values[first + 1] = values[last] = 0.0
+            high[r] = np.inf
 
 
 def with_cuts(node: BoxRelaxation, z: Array) -> BoxRelaxation | None:
@@ -153,8 +168,10 @@ def with_cuts(node: BoxRelaxation, z: Array) -> BoxRelaxation | None:
         return None
     square = form.left == form.right
     x, w = z[form.left], z[n:]
-    k = np.flatnonzero(square & _needed_sides(form)[1] & (w < x * x * (1 - _CUT_SHARE)))
-    cut = _with_planes(node, [_tangent(form, k, x[k])])
+    k = np.flatnonzero(square & needed_sides(form)[1] & (w < x * x * (1 - _CUT_SHARE)) & (x * x < np.inf))
+    rows, p = np.repeat(np.arange(len(k)), 2), x[k]
+    tangents = Triplets(rows, np.ravel([n + k, form.left[k]], "F"), np.ravel([-np.ones(len(k)), 2 * p], "F"))
+    cut = node.with_rows(tangents, p * p * (1 + 4 * EPS) + TINY)
     if model.convex is not None:
         column = np.zeros(n, np.int64)
         column[form.left[square]] = n + np.flatnonzero(square)

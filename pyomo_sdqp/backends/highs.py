@@ -7,7 +7,7 @@ So we use the user's scheduler if there is one, and leave none of our own behind
 import inspect
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from functools import partial
+from functools import cache, partial
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
@@ -16,10 +16,14 @@ from ..runtime.arrays import Array, Compressed
 from ..runtime.clock import Clock
 from ..runtime.native import NativeError, can_start_child, in_child, on_thread, send_interim, with_callbacks
 
-Outcome: TypeAlias = Literal["solved", "infeasible", "unbounded", "out_of_memory", "unknown"]
-Trials: TypeAlias = tuple[Array, Array, Array]  # variables, with a lower and an upper bound for each
+Outcome: TypeAlias = Literal["solved", "infeasible", "unbounded", "cut_off", "out_of_memory", "unknown"]
 
-_OUTCOMES: dict[str, Outcome] = {"kOptimal": "solved", "kInfeasible": "infeasible", "kUnbounded": "unbounded"}
+_OUTCOMES: dict[str, Outcome] = {
+    "kOptimal": "solved",
+    "kInfeasible": "infeasible",
+    "kUnbounded": "unbounded",
+    "kObjectiveBound": "cut_off",
+}
 _OPTIONS: dict[str, Any] = {
     "output_flag": False,
     "threads": 1,
@@ -29,6 +33,11 @@ _OPTIONS: dict[str, Any] = {
     "dual_feasibility_tolerance": 1e-9,
     "small_matrix_value": 1e-12,
 }
+_WARM_OPTIONS: dict[str, Any] = {
+    "simplex_strategy": 0,
+    "simplex_scale_strategy": 0,
+    "simplex_dual_edge_weight_strategy": 1,
+}  # Devex
 _WATCHED_ENTRIES = 3000  # a smaller LP ends before Ctrl-C would be missed
 _ITERATIONS_PER_LINE = 50  # for each row and column: ends a cycle
 _SMALL_MIP_ENTRY = 1e-9  # HiGHS's default. Its MIP search can crash the process if it is told to keep smaller entries
@@ -49,10 +58,10 @@ _MOST_MIP_ENTRIES_HERE = 20_000
 _MIP_SECONDS_HERE = 0.7
 _MOST_LP_ENTRIES_HERE = 1_000_000
 _MOST_THREADS = 8  # its tree is serial, and only a few tasks run beside it
-_TRIAL_PIVOTS = 30
+_BURST_WORK = 1e8  # rough nanoseconds
 _ROWWISE = 2
 _MINIMISE = 1
-BASIC = 1
+BASIC, _UPPER = 1, 2
 
 
 class LinearProgram(NamedTuple):
@@ -100,36 +109,68 @@ def _solve_lp(
     if watched:
         _watch(highs, clock)
     with _scheduled_run(highs):
-        outcome, pivots = _outcome(highs), _pivots(highs)
-        if outcome == "infeasible":
-            _, found, ray = highs.getDualRay()
-            return SolverAnswer(outcome, None, _checked(-np.asarray(ray), len(lp.low)) if found else None, None, pivots)
-        solution, last = highs.getSolution(), highs.getBasis()
+        return _answer(highs, lp, _pivots(highs))
+
+
+class Simplex:
+    """One HiGHS for many related LPs, on one thread, until `close`. No answer depends on an earlier one.
+
+    Loading a whole LP with a basis costs HiGHS no more than changing a few entries does. It runs in short bursts of
+    pivots, and so needs no callback.
+    """
+
+    def __init__(self) -> None:
+        self._highs: Any = None
+        self._owns_scheduler = False
+
+    def solve(
+        self, lp: LinearProgram, basis: Array | None, clock: Clock, cutoff: float, most_work: float
+    ) -> SolverAnswer:
+        """It stops early, with multipliers, once they show the maximum under the cutoff, or when the work is spent."""
+        highs = self._highs = self._highs or _new_highs(_OPTIONS | _WARM_OPTIONS)
+        lines = len(lp.cost) + len(lp.low)
+        call_work, pivot_work = 1e5 + 150.0 * (lines + len(lp.rows.data)), 5000.0 + 3.0 * (lines + len(lp.rows.data))
+        if clock.expired or not _load(highs, lp, basis, None):
+            return NO_ANSWER
+        most_pivots, pivots = int(min(most_work / pivot_work + 1, _ITERATIONS_PER_LINE * (lines + 20))), 0
+        highs.setOptionValue("objective_bound", -cutoff)
+        while True:
+            burst = min(most_pivots - pivots, int(_BURST_WORK / pivot_work) + 1)
+            highs.setOptionValue("simplex_iteration_limit", burst)
+            self._owns_scheduler |= _run(highs)
+            status = highs.getModelStatus().name
+            pivots += burst if status == "kIterationLimit" else _pivots(highs)
+            if status != "kIterationLimit" or pivots >= most_pivots or clock.expired:
+                return _answer(highs, lp, pivots)._replace(work=call_work + pivots * pivot_work)
+
+    def tableau_rows(self, columns: Array, rows: int) -> tuple[Array, Array]:
+        """Those of the columns that are basic in the last answer, and the multipliers of the rows that isolate each."""
+        basic = self._highs.getBasicVariables()[1]
+        places = np.flatnonzero(np.isin(basic, columns))
+        lines = [self._highs.getBasisInverseRow(place)[1] for place in places.tolist()]
+        return basic[places], np.reshape(lines, (len(places), rows))
+
+    def close(self) -> None:
+        if self._owns_scheduler:
+            _end_scheduler(self._highs)
+        self._highs, self._owns_scheduler = None, False
+
+
+def _answer(highs: Any, lp: LinearProgram, pivots: int) -> SolverAnswer:
+    outcome = _outcome(highs)
+    if outcome == "infeasible":
+        _, found, ray = highs.getDualRay()
+        return SolverAnswer(outcome, None, _checked(-np.asarray(ray), len(lp.low)) if found else None, None, pivots)
+    solution = highs.getSolution()
     x = _checked(np.array(solution.col_value), len(lp.cost)) if solution.value_valid else None
-    multipliers = _checked(-np.array(solution.row_dual), len(lp.low)) if solution.dual_valid else None
-    statuses = np.array([status.value for status in last.col_status + last.row_status], np.int8) if last.valid else None
-    return SolverAnswer(outcome, x, multipliers, statuses, pivots)
-
-
-def trial_falls(lp: LinearProgram, clock: Clock, basis: Array, trials: Trials) -> tuple[Array, int]:
-    """Roughly how far the optimum falls with each trial's bounds on its variable, and the pivots that this took."""
-    falls = np.zeros(len(trials[0]))
-    highs = _loaded(lp, basis, None, clock, {"simplex_iteration_limit": _TRIAL_PIVOTS})
-    if highs is None or len(basis) != len(lp.cost) + len(lp.low):
-        return falls, 0
-    pivots = 0
-    with _scheduled_run(highs):
-        start, value = highs.getBasis(), highs.getObjectiveValue()
-        for k, (j, low, high) in enumerate(zip(*(part.tolist() for part in trials), strict=True)):
-            if clock.expired:
-                break
-            highs.changeColBounds(j, low, high)
-            highs.run()
-            falls[k] = np.inf if _outcome(highs) == "infeasible" else highs.getObjectiveValue() - value
-            pivots += _pivots(highs)
-            highs.changeColBounds(j, lp.lower[j], lp.upper[j])
-            highs.setBasis(start)
-    return np.where(falls > 0, falls, 0.0), pivots
+    y = _checked(-np.array(solution.row_dual), len(lp.low)) if solution.dual_valid else None
+    if x is None or y is None or not (len(y) and lp.rows.data.any() and highs.getBasis().valid):
+        return SolverAnswer(outcome, x, y, None, pivots)
+    # Reading HiGHS's own statuses, one object each, would take longer than a small solve.
+    status, basic = highs.getBasicVariables()
+    basis = _UPPER * np.concatenate([x == lp.upper, (y > 0) | (lp.low == -np.inf)]).view(np.int8)
+    basis[np.where(basic < 0, len(x) - 1 - basic, basic) if status.name == "kOk" else []] = BASIC
+    return SolverAnswer(outcome, x, y, basis if status.name == "kOk" else None, pivots)
 
 
 def solve_mip(
@@ -187,15 +228,28 @@ def _watch(highs: Any, clock: Clock) -> None:
 @contextmanager
 def _scheduled_run(highs: Any) -> Iterator[None]:
     """Runs the solver. A scheduler that this starts lasts for the block."""
-    is_borrowed = False
+    owns_scheduler = True
     try:
-        if highs.run().name == "kError" and highs.getModelStatus().name == "kNotset":
-            highs.setOptionValue("threads", 0)  # as many as the scheduler has
-            is_borrowed = highs.run().name != "kError"
+        owns_scheduler = _run(highs)
         yield
     finally:
-        if not is_borrowed and not _is_inside_highs():
-            highs.resetGlobalScheduler(True)
+        if owns_scheduler:
+            _end_scheduler(highs)
+
+
+def _run(highs: Any) -> bool:
+    """Runs the solver. False if it had to borrow a scheduler with another number of threads."""
+    if highs.run().name == "kError" and highs.getModelStatus().name == "kNotset":
+        highs.setOptionValue("threads", 0)  # as many as the scheduler has
+        is_borrowed = highs.run().name != "kError"
+        highs.setOptionValue("threads", 1)
+        return not is_borrowed
+    return True
+
+
+def _end_scheduler(highs: Any) -> None:
+    if not _is_inside_highs():
+        highs.resetGlobalScheduler(True)
 
 
 def _is_inside_highs() -> bool:
@@ -210,30 +264,45 @@ def _loaded(
     lp: LinearProgram, basis: Array | None, integer: Array | None, clock: Clock, options: dict[str, Any]
 ) -> Any:
     """HiGHS with the LP loaded, or None. It is a new solver each time, so that no answer depends on an earlier call."""
+    if clock.expired:
+        return None
+    pivots = min(_ITERATIONS_PER_LINE * (len(lp.cost) + len(lp.low) + 20), 2**31 - 1)
+    highs = _new_highs(_OPTIONS | {"time_limit": float(clock.remaining), "simplex_iteration_limit": pivots} | options)
+    return highs if _load(highs, lp, basis, integer) else None
+
+
+def _new_highs(options: dict[str, Any]) -> Any:
     import highspy
 
-    if clock.expired or not (np.isfinite(lp.cost).all() and np.isfinite(lp.rows.data).all()):
-        return None
     highs = highspy.Highs()
-    columns, rows = len(lp.cost), len(lp.low)
-    pivots = min(_ITERATIONS_PER_LINE * (columns + rows + 20), 2**31 - 1)
-    limits = {"time_limit": float(clock.remaining), "simplex_iteration_limit": pivots}
-    for name, value in (_OPTIONS | limits | options).items():
+    for name, value in options.items():
         highs.setOptionValue(name, value)
-    shape = (columns, rows, len(lp.rows.data), _ROWWISE, _MINIMISE, 0.0)
-    matrix = (lp.rows.starts.astype(np.int32), lp.rows.indices.astype(np.int32), lp.rows.data)
-    integrality = np.zeros(columns, np.int32) if integer is None else integer.astype(np.int32)
-    status = highs.passModel(*shape, -lp.cost, lp.lower, lp.upper, lp.low, lp.high, *matrix, integrality)
-    if status == highspy.HighsStatus.kError:
-        return None
-    if basis is not None and len(basis) == columns + rows:
-        kinds = [highspy.HighsBasisStatus(code) for code in range(5)]
-        statuses = [kinds[code] for code in basis.tolist()]
-        start = highspy.HighsBasis()
-        start.col_status, start.row_status = statuses[:columns], statuses[columns:]
-        start.valid = True
-        highs.setBasis(start)
     return highs
+
+
+@cache
+def _basis_types() -> tuple[Any, Array]:
+    import highspy
+
+    return highspy.HighsBasis, np.array([highspy.HighsBasisStatus(code) for code in range(5)], object)
+
+
+def _load(highs: Any, lp: LinearProgram, basis: Array | None, integer: Array | None) -> bool:
+    if not (np.isfinite(lp.cost).all() and np.isfinite(lp.rows.data).all()):
+        return False
+    columns, rows = len(lp.cost), len(lp.low)
+    shape = (columns, rows, len(lp.rows.data), _ROWWISE, _MINIMISE, 0.0)
+    matrix = (lp.rows.starts.astype(np.int32, copy=False), lp.rows.indices.astype(np.int32, copy=False), lp.rows.data)
+    integrality = np.zeros(columns, np.int32) if integer is None else integer.astype(np.int32)
+    if highs.passModel(*shape, -lp.cost, lp.lower, lp.upper, lp.low, lp.high, *matrix, integrality).name == "kError":
+        return False
+    if basis is not None and len(basis) == columns + rows:
+        new_basis, kinds = _basis_types()
+        start, statuses = new_basis(), kinds[basis].tolist()
+        start.col_status, start.row_status = statuses[:columns], statuses[columns:]
+        start.valid, start.alien = True, np.count_nonzero(basis == BASIC) != rows
+        highs.setBasis(start)
+    return True
 
 
 def _checked(values: Array, length: int) -> Array | None:

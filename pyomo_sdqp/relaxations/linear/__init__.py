@@ -1,0 +1,1 @@
+"""The LP of a node, which HiGHS solves from its parent's basis."""

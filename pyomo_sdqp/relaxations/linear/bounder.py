@@ -1,0 +1,139 @@
+"""What the LPs of all the nodes of one model share: the form, its scales, and where its products are."""
+
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+
+from ...backends.highs import LinearProgram
+from ...model.model import Model
+from ...runtime.arrays import Array, Compressed
+from ...runtime.jit import kernel
+from ...verify.linear.form import LinearForm
+from ...verify.linear.rlt import RltPairs
+from ...verify.perspective import find_switches
+from ..convex.scaling import scales_of
+
+_WIDEST_SPREAD = 2.0**-20  # entries further below the largest of their row don't steer its scale
+_PERTURBATION = 2e-8  # of a usual cost
+_GOLDEN = 0.618033988749895  # its multiples make perturbations that don't cancel
+_VIOLATION = 1e-9  # of a product's unit
+_LEAST_WORTH = 1e-3  # of a usual cost, for a product that the duals don't price
+_LONGEST_RLT_ROW = 100
+
+
+class LinearBounder:
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        with np.errstate(all="ignore"):
+            self.form = LinearForm(model)
+            _, self.units, self.objective_scale = scales_of(self.form.lifted)
+
+    def scaled(self, lp: LinearProgram, factor: float, perturbs: bool) -> tuple[LinearProgram, Array]:
+        """The LP for HiGHS, with its costs times the factor; and its rows' factors.
+
+        `perturbs` raises each cost towards an infinite bound, so that the true reduced cost has the sign that a bound
+        needs, even in the basis.
+        """
+        cost, lower, upper, values, low, high, rows = _scaled(lp, self.units, factor, _PERTURBATION * perturbs)
+        return LinearProgram(cost, lower, upper, Compressed(lp.rows.starts, lp.rows.indices, values), low, high), rows
+
+    def violations(self, lp: LinearProgram, z: Array, y: Array) -> Array:
+        """For each variable, how far its products are from their w, weighted by their costs and duals."""
+        form, lifted = self.form, self.form.lifted
+        usual_costs = 1 / (self.objective_scale * self.units)
+        return _violations(
+            lp, z, y[: len(lifted.low)], lifted.left, lifted.right, form.up, form.down, usual_costs, self.units
+        )
+
+    @cached_property
+    def nonconvex(self) -> Array:
+        """The variables on whose bounds some envelope depends that tangents can't replace."""
+        lifted = self.form.lifted
+        own = (lifted.left != lifted.right) | self.form.up
+        return np.bincount(np.append(lifted.left[own], lifted.right[own]), minlength=self.model.size) > 0
+
+    @cached_property
+    def _square_columns(self) -> Array:
+        lifted, columns = self.form.lifted, np.full(self.model.size, -1)
+        own = np.flatnonzero(lifted.left == lifted.right)
+        columns[lifted.left[own]] = self.model.size + own
+        return columns
+
+    @cached_property
+    def squares(self) -> Array:
+        """For `write_tangents`."""
+        columns = self._square_columns
+        own = np.flatnonzero((columns >= 0) & ~self.model.two_valued)
+        own = own[self.form.down[columns[own] - self.model.size]]
+        return np.column_stack([own, columns[own], find_switches(self.model)[own] if len(own) else own])
+
+    @cached_property
+    def minors(self) -> Array:
+        """For `write_minors`."""
+        left, right, columns = self.form.lifted.left, self.form.lifted.right, self._square_columns
+        lines = np.column_stack([left, right, columns[left], columns[right], self.model.size + np.arange(len(left))])
+        return lines[(left != right) & (lines >= 0).all(axis=1)]
+
+    @cached_property
+    def rlt_pairs(self) -> RltPairs:
+        """A variable multiplies the linear rows in which it has a product with more than one variable, or with half."""
+        n, lifted = self.model.size, self.form.lifted
+        places = (np.append(lifted.left, lifted.right), np.append(lifted.right, lifted.left))
+        halves = np.tile((n + np.arange(len(lifted.left))) / (1 + (lifted.left == lifted.right)), 2)
+        products = sp.csr_array((halves, places), shape=(n, n))
+        row, column, _ = lifted.slopes
+        lengths = np.bincount(row, minlength=len(lifted.low))
+        own = ((np.bincount(row, column >= n, len(lengths)) == 0) & (lengths <= _LONGEST_RLT_ROW))[row]
+        shared = (products.sign() @ sp.csr_array((own[own] * 1.0, (column[own], row[own])), (n, len(lengths)))).tocsr()
+        shared.data *= shared.data >= np.minimum(2, lengths[shared.indices] / 2)
+        shared.eliminate_zeros()
+        arrays = products.indptr, products.indices, products.data, shared.indptr, shared.indices
+        return RltPairs._make([*(part.astype(np.int32) for part in arrays), self.model.two_valued])
+
+
+@kernel
+def _scaled(lp: LinearProgram, units: Array, factor: float, perturbation: float) -> tuple[Array, ...]:
+    starts, columns, data = lp.rows
+    cost, lower, upper = np.empty(len(units)), np.empty(len(units)), np.empty(len(units))
+    for j in range(len(units)):
+        lower[j], upper[j] = lp.lower[j] / units[j], lp.upper[j] / units[j]
+        direction = 1.0 * (upper[j] == np.inf) - (lower[j] == -np.inf)
+        cost[j] = factor * lp.cost[j] * units[j] + direction * perturbation * (1 + j * _GOLDEN % 1)
+    values, low, high, rows = np.empty(len(data)), np.empty(len(lp.low)), np.empty(len(lp.low)), np.empty(len(lp.low))
+    for r in range(len(rows)):
+        least, largest = np.inf, 0.0
+        for p in range(starts[r], starts[r + 1]):
+            size = abs(data[p]) * units[columns[p]]
+            least, largest = min(least, size) if size > 0 else least, max(largest, size)
+        rows[r] = 1 / (largest * np.sqrt(max(least / largest, _WIDEST_SPREAD))) if largest > 0 else 1.0
+        low[r], high[r] = lp.low[r] * rows[r], lp.high[r] * rows[r]
+        for p in range(starts[r], starts[r + 1]):
+            values[p] = data[p] * units[columns[p]] * rows[r]
+    return cost, lower, upper, values, low, high, rows
+
+
+@kernel
+def _violations(
+    lp: LinearProgram,
+    z: Array,
+    y: Array,
+    left: Array,
+    right: Array,
+    up: Array,
+    down: Array,
+    usual_costs: Array,
+    units: Array,
+) -> Array:
+    n = len(z) - len(left)
+    worth, scores = np.abs(lp.cost), np.zeros(n)
+    for r in range(len(y)):
+        for p in range(lp.rows.starts[r], lp.rows.starts[r + 1] if y[r] != 0 else 0):
+            worth[lp.rows.indices[p]] += abs(lp.rows.data[p] * y[r])
+    for k in range(len(left)):
+        miss = z[n + k] - z[left[k]] * z[right[k]]
+        if (up[k] if miss > 0 else down[k]) and abs(miss) > _VIOLATION * units[n + k]:
+            score = abs(miss) * (worth[n + k] + _LEAST_WORTH * usual_costs[n + k])
+            scores[left[k]] += score
+            scores[right[k]] += score * (left[k] != right[k])
+    return scores

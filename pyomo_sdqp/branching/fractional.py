@@ -4,7 +4,8 @@ import numpy as np
 
 from ..model.box import Box
 from ..runtime.components import component
-from .splitting import INTEGRAL, NEGLIGIBLE, BranchingContext, on_discrete
+from .spatial import halves
+from .splitting import INTEGRAL, NEGLIGIBLE, BranchingContext
 
 
 @component("branching", "fractional", lambda model: bool(model.discrete.any()), priority=10)
@@ -16,4 +17,4 @@ def on_fractional(context: BranchingContext) -> list[Box] | None:
     i = int(np.argmax(ranked if ranked.any() else context.fractionality))
     if 0 < scores[i] < NEGLIGIBLE * scores.max():
         return None
-    return on_discrete(context.model, context.box, i, context.x[i])
+    return halves(context.model, context.box, i, context.x[i])

@@ -27,14 +27,19 @@ class BranchingContext:
     box: Box
     x: Array
     scores: Array
+    best_point: Array | None = None
 
     @classmethod
-    def of(cls, model: Model, box: Box, x: Array | None, scores: Array | None) -> "BranchingContext":
+    def of(
+        cls, model: Model, box: Box, x: Array | None, scores: Array | None, best_point: Array | None = None
+    ) -> "BranchingContext":
         """Where the relaxation gave no point, the middle of the box stands in."""
         if x is None:
             finite = np.isfinite(box.low) & np.isfinite(box.high)
             x = np.where(finite, box.low, 0) / 2 + np.where(finite, box.high, 0) / 2
-        return cls(model, box, np.clip(x, box.low, box.high), np.zeros(len(x)) if scores is None else scores)
+        return cls(
+            model, box, np.clip(x, box.low, box.high), np.zeros(len(x)) if scores is None else scores, best_point
+        )
 
     @cached_property
     def discrete(self) -> Array:
@@ -49,8 +54,15 @@ class BranchingContext:
         return np.where(self.discrete, np.abs(self.x - model.snapped(self.x)) / step, 0.0)
 
 
-def split(model: Model, box: Box, x: Array | None, scores: Array | None, rules: Collection[str]) -> list[Box]:
-    context = BranchingContext.of(model, box, x, scores)
+def split(
+    model: Model,
+    box: Box,
+    x: Array | None,
+    scores: Array | None,
+    rules: Collection[str],
+    best_point: Array | None = None,
+) -> list[Box]:
+    context = BranchingContext.of(model, box, x, scores, best_point)
     for rule in planned(__package__, rules):
         if (children := rule(context)) is not None:
             rule.count(children=len(children))

@@ -5,13 +5,17 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ..model.box import Box
 from ..runtime.arrays import Array
 from ..runtime.clock import Clock
 from ..verify.bound import Bound, Narrowing
 from ..verify.lifted.layout import Layout
 from .convex.relaxation import ConvexBounder
+from .linear.bounder import LinearBounder
+from .linear.node_lp import NodeLp
 from .low_rank.engine import EngineContext
 from .node_plan import NodePlan, Warm
+from .workspace import Workspace
 
 
 @dataclass(frozen=True)
@@ -20,6 +24,8 @@ class NodeContext:
 
     layout: Layout
     convex: ConvexBounder
+    linear: Callable[[], LinearBounder]  # it is built when first needed
+    workspace: Workspace
     plan: NodePlan
     lower: Array
     upper: Array
@@ -32,10 +38,16 @@ class NodeContext:
     best_point: Array | None
     absolute_gap: float
     cutoff: Callable[[], float]  # a bound this low is enough; it rises with the incumbent
+    has_incumbent: Callable[[], bool]
+    propagate: Callable[[Array, Array], tuple[Box | None, float]]  # returns what is left of a box, and the work
     report: Callable[[Bound], None]  # takes each better bound at once, in case the search is stopped
     offer: Callable[[Array], object]  # takes a point, which is checked
     round_near: Callable[[Array], float]  # takes the relaxation's point, and returns the work spent on rounding it
     engine_context: EngineContext | None = None  # at the root, which has the solve's threads and its share of risk
+
+    def gap(self, bound: float) -> float:
+        """From the bound to the cutoff. While there is no incumbent, a tenth of the bound stands in."""
+        return bound - self.cutoff() if self.has_incumbent() else abs(bound) / 10
 
 
 @dataclass(frozen=True)
@@ -55,3 +67,4 @@ class RelaxationResult:
     engine: str = "none"
     exhausted: bool = False
     rows: Array = field(default_factory=lambda: np.empty(0, int))
+    lp: NodeLp | None = None  # for reliability branching

@@ -1,5 +1,6 @@
 """The plain data that travels with a node: its part of the solve's plan, and its warm start."""
 
+import math
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -17,7 +18,12 @@ class NodePlan:
     engine: str = "none"  # of the semidefinite relaxation
     tolerance: float = 1e-4  # of that relaxation, where no cutoff is in reach
     lifts_linear: bool = False  # that relaxation runs even where no product is left
-    most_products_for_lp: float = -1  # with more, the convex relaxation does not run before it
+    most_products_for_lp: float = -1  # with more, the LP does not run before it
+    most_products_for_convex: float = -1  # at the root: with more, the convex relaxation does not stand in for the LP
+    leader: str = "semidefinite"  # the relaxation that runs at every node. With "", all run, and the best then leads
+    competes: bool = False  # the others may take the lead
+    first_work: float = math.inf  # rough nanoseconds, for each step of the LP at the root
+    challenge_work: float = math.inf  # for the semidefinite relaxation to beat the LP in
 
 
 class Warm(Protocol):

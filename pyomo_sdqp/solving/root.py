@@ -46,7 +46,7 @@ class RootNode(ABC):
         remaining = context.clock.remaining
         clock = Clock(max(remaining - min(0.6, self.size / 1000), 0.7 * remaining), context.clock.stop)
         nodes = math.inf if options.node_limit is None else options.node_limit
-        report = self.search(TreeContext(options, clock, nodes, self.plan.tree_work), show)
+        report = self.search(TreeContext(options, clock, nodes, self.plan.tree_work, options.prove is not True), show)
         show(report, force=True)
         progress.notes += report.notes
         if state.bound == -math.inf and state.incumbent.point is None:

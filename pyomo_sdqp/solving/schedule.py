@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .. import branching, cuts
+from ..cuts import linear as linear_cuts
 from ..limits import MAX_LIFTED_ORDER
 from ..model.canonicalize import Canonical
 from ..model.model import Model
@@ -22,14 +23,17 @@ from ..relaxations.node_plan import EITHER, NodePlan
 from ..runtime.clock import Clock
 from ..runtime.components import current_statistics, selected
 from ..tree import bounding
+from ..tree.bounding.linear import count_products
 from ..tree.spins.structure import is_narrow, is_sparse
 
 if TYPE_CHECKING:
     from ..tree.model_node import ModelProcessor
 
-_SMALL_TREE = 64  # variables: `prove="auto"` tries a tree on no more
+_SMALL_TREE = 64  # variables: `prove="auto"` tries a tree of semidefinite nodes on no more
 _TREE_WORK_ON_FORMS = 1e9  # rough nanoseconds, for a tree that was not asked for
-_TREE_WORK_ON_MODELS = 4e9
+TREE_WORK_ON_MODELS = 4e9
+_BRIEF_TREE_WORK = 4e8  # on larger ones, if their nodes are cheap
+_EDGE_WORK = 2e4  # of a few rounds of the cycle LP
 _MANY_TERMS = 500  # of a convex model's constraints
 _MOST_HIGHS_ENTRIES = 200_000
 _CONFLICTS_PER_VARIABLE = 2  # with so many, a model is mostly a graph's conflicts
@@ -38,8 +42,9 @@ _FEW_PRODUCTS_AT_THE_ROOT = 600  # with more, McCormick envelopes are slow and w
 _MOST_LIFTED_IF_CONVEX = 300
 _FEW_EQUALITIES = 8
 _MOST_ORDER_FOR_ADMM = 700  # past this, an eigendecomposition a step costs more than it gains
-_ALWAYS_LIFTED = 30  # so small a semidefinite relaxation is cheap, and gains in the tree even if not at the root
-_WORTH_LIFTING = 0.7  # of the convex relaxation's gap: with more of it left, the semidefinite one isn't worth its cost
+_SPARSE_PRODUCTS = 4  # for each variable in them: with no more, the LP is likely to beat the semidefinite relaxation
+_CHALLENGE_WORK = 2e8  # rough nanoseconds
+_LP_WORK = (1e9, 2e7)  # for each step of the root's LP, where the products are sparse, and where they are not
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,14 +81,19 @@ def skips_presolve(original: Canonical) -> bool:
 def plan_for_form(form: Form, is_exact: bool, options: Options, clock: Clock) -> Plan:
     """For the paper's class. `is_exact` says that a theorem makes its relaxation exact."""
     is_small = form.size - (form.anchor != NO_ANCHOR) <= _SMALL_TREE
-    proves = _proves(options, is_small)
+    is_quick = options.prove == "auto" and options.polish and not is_small and _has_quick_cycle_lp(form)
+    proves = _proves(options, is_small or is_quick)
     return Plan(
         root=NodePlan(("semidefinite",), polish=options.polish, engine=choose_engine(form, is_exact, options.engine)),
         nodes=_nodes_of_form(form, is_small, options, clock) if proves else NodePlan(),
         proves=proves,
-        tree_work=math.inf if options.prove is True else _TREE_WORK_ON_FORMS,
-        proves_by_default=is_small,
+        tree_work=math.inf if options.prove is True else _TREE_WORK_ON_FORMS if is_small else _BRIEF_TREE_WORK,
+        proves_by_default=is_small or (proves and _has_quick_cycle_lp(form)),
     )
+
+
+def _has_quick_cycle_lp(form: Form) -> bool:
+    return _EDGE_WORK * form.q.nnz / 2 <= _BRIEF_TREE_WORK and bool(_enabled("cycle_lp")) and is_sparse(form)
 
 
 def _nodes_of_form(form: Form, is_small: bool, options: Options, clock: Clock) -> NodePlan:
@@ -91,7 +101,8 @@ def _nodes_of_form(form: Form, is_small: bool, options: Options, clock: Clock) -
     if not form.all_spins:
         model = model_of(form)
         rules = ("variance", *_names(branching.__name__, model))
-        relaxations = _relaxations(model) + _enabled("sparse_semidefinite") * (form.size > MAX_LIFTED_ORDER)
+        relaxations = tuple(name for name in _relaxations(model) if name != "linear")
+        relaxations += _enabled("sparse_semidefinite") * (form.size > MAX_LIFTED_ORDER)
         engine = EITHER if model.convex is None else "lowrank"  # ADMM stalls on tangents that are nearly parallel
         return NodePlan(
             relaxations,
@@ -109,26 +120,35 @@ def _nodes_of_form(form: Form, is_small: bool, options: Options, clock: Clock) -
     return NodePlan(relaxations, _names(cuts.__name__, form), ("variance", *["edge"] * bool(on_graph)), options.polish)
 
 
-def plan_for_model(processor: "ModelProcessor", options: Options, may_lift: bool = True) -> Plan:
+def plan_for_model(processor: "ModelProcessor", options: Options, leader: str = "") -> Plan:
+    """`leader` is the relaxation that has won at the root, once that is known."""
     model, lifted = processor.model, processor.layout.lifted
     order, in_products = int(lifted.sum()), int(model.in_products.sum())
-    nodes = _nodes_of_model(processor, options, may_lift)
-    lifts = nodes.engine != "none"
+    nodes = _nodes_of_model(processor, options)
+    lifts = nodes.engine != "none" and leader in ("", "semidefinite")
     # A convex model's switches don't count, and its size doesn't if its nodes need no semidefinite relaxation.
     by_default = order <= _SMALL_TREE or ((not lifts or 0 < in_products <= _SMALL_TREE) and processor.convex.exact)
     # A switch for each variable doubles the size, and adds little to the tree's cost.
     has_cheap_tree = by_default or (0 < in_products <= _SMALL_TREE and model.size <= 2 * _SMALL_TREE)
     proves, is_mip = _proves(options, by_default), suits_highs(model)
-    products = model.objective.q.nnz // 2 + len(model.rows.row)
+    is_brief = options.prove == "auto" and options.polish and not proves and leader in ("linear", "convex")
+    products = count_products(model)
+    has_sparse_products = products <= _SPARSE_PRODUCTS * in_products + np.count_nonzero(model.rows.is_quadratic) * 2
+    is_few = products <= _FEW_PRODUCTS_AT_THE_ROOT or processor.convex.exact
+    if has_sparse_products and nodes.most_products_for_lp > 0:
+        nodes = replace(nodes, challenge_work=_CHALLENGE_WORK)
     return Plan(
         root=replace(
             nodes,
             relaxations=nodes.relaxations + _enabled("sparse_semidefinite") * (lifts and order > MAX_LIFTED_ORDER),
-            most_products_for_lp=math.inf if products <= _FEW_PRODUCTS_AT_THE_ROOT or processor.convex.exact else -1,
+            most_products_for_lp=math.inf if is_few or has_sparse_products or len(model.rows.row) else -1,
+            most_products_for_convex=math.inf if is_few else -1,
+            first_work=_LP_WORK[not (has_sparse_products and nodes.most_products_for_lp > 0)],
+            challenge_work=nodes.challenge_work if proves else math.inf,
         ),
-        nodes=nodes,
-        proves=proves,
-        tree_work=math.inf if options.prove is True else _TREE_WORK_ON_MODELS,
+        nodes=replace(nodes, leader=leader) if nodes.competes else nodes,
+        proves=proves or is_brief,
+        tree_work=math.inf if options.prove is True else _BRIEF_TREE_WORK if is_brief else TREE_WORK_ON_MODELS,
         proves_by_default=by_default,
         relaxes_first=is_mip or is_convex(processor),
         searches_by_highs=is_mip and options.polish and bool(_enabled("mip_search")),
@@ -136,24 +156,28 @@ def plan_for_model(processor: "ModelProcessor", options: Options, may_lift: bool
     )
 
 
-def _nodes_of_model(processor: "ModelProcessor", options: Options, may_lift: bool) -> NodePlan:
+def _nodes_of_model(processor: "ModelProcessor", options: Options) -> NodePlan:
     model, layout = processor.model, processor.layout
     order, is_linear = int(layout.lifted.sum()), not model.in_products.any()
     lifts_linear = len(layout.conflicts) >= _CONFLICTS_PER_VARIABLE * order > 0 or options.engine != "auto"
     is_plain = not lifts_linear and (is_linear or order > _MOST_LIFTED_IF_CONVEX) and processor.convex.exact
-    lifts = may_lift and bool(order and _enabled("semidefinite")) and not (is_plain or is_convex(processor))
+    lifts = bool(order and _enabled("semidefinite")) and not (is_plain or is_convex(processor))
     # A simplex method decides what the semidefinite engines are slow at: emptiness, vertices, and linear variables.
     are_spins = (model.two_valued & layout.lifted)[model.lower < model.upper].all()
-    scores = ("variance",) * lifts
+    relaxations = tuple(name for name in _relaxations(model) if lifts or name != "semidefinite")
+    has_lp, is_forced = "linear" in relaxations, lifts and options.engine != "auto"
+    scores = ("variance",) * lifts + _enabled("reliability") * has_lp
     return NodePlan(
-        tuple(name for name in _relaxations(model) if lifts or name != "semidefinite"),
-        _names(cuts.__name__, model) if lifts else _enabled("gomory") * bool(is_linear and model.integer.any()),
+        relaxations,
+        _names(linear_cuts.__name__, model) * has_lp + _names(cuts.__name__, model) * lifts,
         scores + _names(branching.__name__, model),
         options.polish,
         _engine(processor, options.engine) if lifts else "none",
         options.tolerance,
         lifts_linear,
-        -1 if are_spins else _FEW_PRODUCTS_AT_A_NODE,
+        -1 if are_spins and lifts else _FEW_PRODUCTS_AT_A_NODE,
+        leader="semidefinite" if is_forced else "",
+        competes=not is_forced,
     )
 
 
@@ -175,28 +199,21 @@ def _engine(processor: "ModelProcessor", requested: str) -> str:
     return EITHER if is_low_rank else "splitting"
 
 
-def lifting_pays(processor: "ModelProcessor", convex_bound: float, lifted_bound: float, value: float) -> bool:
-    """Is the semidefinite relaxation worth keeping in the tree, given both bounds at the root and the best value?"""
-    nonconvex = not processor.convex.exact
-    if not np.isfinite(value) or (nonconvex and processor.layout.lifted.sum() <= _ALWAYS_LIFTED):
-        return nonconvex
-    return lifted_bound - value < (1.0 if nonconvex else _WORTH_LIFTING) * (convex_bound - value)
-
-
 def is_convex(processor: "ModelProcessor") -> bool:
     return _is_continuous(processor.model) and processor.convex.exact
 
 
 def suits_highs(model: Model) -> bool:
     """A linear model with integers. But not a graph's conflicts, on which our own methods do far better."""
-    if model.in_products.any() or _is_continuous(model) or model.rows.a.nnz > _MOST_HIGHS_ENTRIES:
+    has_integers = model.discrete[model.lower < model.upper].any()
+    if model.in_products.any() or not has_integers or model.rows.a.nnz > _MOST_HIGHS_ENTRIES:
         return False
     return not (model.two_valued.all() and len(model.rows) > _CONFLICTS_PER_VARIABLE * model.size)
 
 
 def _is_continuous(model: Model) -> bool:
     """With nothing to branch on but products."""
-    return not ((model.discrete & (model.lower < model.upper)).any() or model.rows.is_sign.any())
+    return not ((model.discrete & (model.lower < model.upper)).any() or model.rows.is_sign.any() or model.sets)
 
 
 def _proves(options: Options, by_default: bool) -> bool:

@@ -45,6 +45,7 @@ def _solves() -> Iterator[tuple[Problem, dict[str, Any]]]:
     yield qubo(_graph(30, 8).toarray() + 100 * (np.ones((30, 30)) - 10 * np.eye(30))), {"prove": False}
     yield boxqp(_graph(30, 8), np.ones(30)), {"prove": True, "node_limit": 3}
     yield Problem(_graph(30, 3), square_upper=1, rows=(np.ones(30), None, 9), same_sign=[(0, 1)]), {"prove": False}
+    yield _mixed(), {"prove": True, "node_limit": 2, "polish": False}
     for problem in _with_rows():
         for engine in ("auto", "lowrank"):
             yield problem, {"prove": True, "node_limit": 2, "engine": engine}
@@ -68,6 +69,14 @@ def _with_rows() -> Iterator[Problem]:
         linear=(weights[:8], None, 4),
         quadratic=[(q[8:16, 8:16], np.ones(8), None, 1)],
     )
+
+
+def _mixed() -> Problem:
+    """With work for each separator of the LP."""
+    linear = np.array([[3, 5, 7, 2, 0, 0], [-4, 0, 0, 1, 0, 0], [0, 0, 0, 1, 1, 1], [4, -3, 5, 0, 2, 0]])
+    quadratic = [(np.eye(6) + 0.3, np.ones(6), None, 40), (_graph(6, 3), np.ones(6), None, 1)]
+    rows: dict[str, Any] = {"linear": (linear, None, [12.5, 0, 4, 8.5]), "quadratic": quadratic}
+    return Problem(_graph(6, 4) / 9, np.arange(6, 0, -1), lower=0, upper=4, integer=np.arange(6) < 3, **rows)
 
 
 def compile_kernels() -> None:

@@ -8,6 +8,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from ..branching.complementarity import on_pair
+from ..branching.scores.reliability import Branch, learn, reliability_scores
 from ..branching.splitting import BranchingContext, split
 from ..heuristics.multistart.finder import Finder
 from ..model.box import Box
@@ -17,17 +18,21 @@ from ..presolve.propagation import Propagator
 from ..reformulate.brackets import with_factors
 from ..reformulate.counts import with_counts
 from ..relaxations.convex.relaxation import ConvexBounder
+from ..relaxations.linear.bounder import LinearBounder
 from ..relaxations.node_context import NodeContext, RelaxationResult
 from ..relaxations.node_plan import NodePlan
+from ..relaxations.workspace import Sum, current_workspace, new_history
 from ..runtime.arrays import Array
 from ..runtime.clock import Clock
 from ..verify.bound import NO_POINTS, Bound
 from ..verify.lifted.layout import Layout
 from .goal import Goal
 from .node import Best, Branching, Node, NodeProcessor, RelaxedNode
-from .relaxing import best_of, relax_node
+from .relaxing import LIFTED, LINEAR, NodeWarm, relax_node
 
-_NODE_WORK = 5e5  # rough nanoseconds
+_NODE_WORK = 3e5  # rough nanoseconds
+_REPAIR_WORK = 5e5
+_RUNAWAY = 1e5
 _ROOT_PATIENCE = 1.5
 _RETRY_SHRINKING = 0.25  # a box that has lost this share of its variables or widths is bounded again, not split
 _MOST_UNBOUNDED_DEPTH = 24  # of nodes that have no finite bound
@@ -51,7 +56,7 @@ class ModelProcessor(NodeProcessor):
         """With new variables to branch on."""
         if (model := with_factors(self.model)) is not self.model:
             return replace(self, model=model, strengthened=None, unextended=self.model)
-        if self.plan.engine == "none" or self.strengthened is not None:
+        if self.plan.leader != LIFTED or self.strengthened is not None:
             return self
         model = with_counts(self.model)
         return self if model is self.model else replace(self, model=model, unextended=self.model)
@@ -71,6 +76,17 @@ class ModelProcessor(NodeProcessor):
     @cached_property
     def convex(self) -> ConvexBounder:
         return ConvexBounder(self.strengthened or self.model)
+
+    @cached_property
+    def linear(self) -> LinearBounder:
+        return LinearBounder(self.model)
+
+    @property
+    def has_cheap_nodes(self) -> bool:
+        return self.plan.leader == LINEAR
+
+    def new_history(self) -> Array:
+        return new_history(self.model.size)
 
     @cached_property
     def floor(self) -> float:
@@ -97,15 +113,26 @@ class ModelProcessor(NodeProcessor):
             return found.work
         repairs = incumbent.point is None or not depth
         incumbent.offer(self.finder.make_feasible(x, clock) if repairs else (self.unextended or self.model).snapped(x))
-        return _NODE_WORK
+        return _REPAIR_WORK
 
-    def node_context(self, node: Node, incumbent: Best, rng: np.random.Generator, clock: Clock) -> NodeContext:
+    def node_context(
+        self, node: Node, incumbent: Best, rng: np.random.Generator, clock: Clock, report: Callable[[Bound], None]
+    ) -> NodeContext:
         low, high = node.region.low, node.region.high
         least_abs_sum = self.model.sizes.at(np.maximum(0, np.maximum(low, -high)))
         own = self.unextended or self.model
+        cutoffs: dict[float, float] = {}
+
+        def cutoff() -> float:
+            if (value := incumbent.value) not in cutoffs:
+                cutoffs[value] = self.cutoff(value, least_abs_sum)
+            return cutoffs[value]
+
         return NodeContext(
             self.layout,
             self.convex,
+            lambda: self.linear,
+            current_workspace(),
             self.plan,
             low,
             high,
@@ -117,8 +144,10 @@ class ModelProcessor(NodeProcessor):
             clock,
             incumbent.point if own is self.model else None,
             self.goal.absolute,
-            cutoff=lambda: self.cutoff(incumbent.value, least_abs_sum),
-            report=lambda _: None,
+            cutoff=cutoff,
+            has_incumbent=lambda: incumbent.point is not None,
+            propagate=self._propagate,
+            report=report,
             offer=lambda x: self.offer(x[: own.size], incumbent),
             round_near=lambda x: self.round_near(x[: own.size], incumbent, node.depth, rng, clock),
         )
@@ -126,44 +155,83 @@ class ModelProcessor(NodeProcessor):
     def relax(
         self, node: Node, incumbent: Best, rng: np.random.Generator, clock: Clock, report: Callable[[Bound], None]
     ) -> RelaxedNode:
-        work = _NODE_WORK + self.propagator.work
-        box = self.propagator.tighten(node.region.low, node.region.high)
-        if box.empty:
+        box, work = self._propagate(node.region.low, node.region.high)
+        if box is None:
             return RelaxedNode(NO_POINTS, work)
-        node = replace(node, region=Box(box.lower, box.upper))
-        context = replace(self.node_context(node, incumbent, rng, clock), report=report)
-        relaxed = best_of(*relax_node(context).values())
+        context = self.node_context(Node(node.bound, box, node.warm, node.depth), incumbent, rng, clock, report)
+        relaxed = relax_node(context)
+        if isinstance(node.warm, NodeWarm) and node.warm.branch is not None:
+            _learn(context, node.warm.branch, node.region, relaxed)
         branch = None if relaxed.exhausted else partial(self._branch, context, relaxed)
-        return RelaxedNode(relaxed.bound, work + relaxed.work, context.cutoff(), branch)
+        return RelaxedNode(relaxed.bound, _NODE_WORK + work + relaxed.work, context.cutoff(), branch)
+
+    def _propagate(self, lower: Array, upper: Array) -> tuple[Box | None, float]:
+        if (lower > upper).any() or (box := self.propagator.tighten(lower, upper)).empty:
+            return None, self.propagator.work
+        if self._is_bounded:
+            return Box(box.lower, box.upper), self.propagator.work
+        # Ends that drive each other outward would leave numbers that no relaxation can work with.
+        low = np.where(box.upper == np.inf, np.minimum(box.lower, np.maximum(lower, _RUNAWAY)), box.lower)
+        high = np.where(box.lower == -np.inf, np.maximum(box.upper, np.minimum(upper, -_RUNAWAY)), box.upper)
+        return Box(low, high), self.propagator.work
+
+    @cached_property
+    def _is_bounded(self) -> bool:
+        return bool(np.isfinite(self.model.upper - self.model.lower).all())
 
     def _branch(self, context: NodeContext, relaxed: RelaxationResult, bound: Bound) -> Branching:
-        model, box = self.model, Box(context.lower, context.upper)
-        scores, work = relaxed.scores, 0.0
-        if bound == math.inf:  # there are only so many products of known sign, so these branches come to an end
-            if parts := on_pair(model, box, BranchingContext.of(model, box, relaxed.x, None).x, only_broken=False):
-                return Branching(parts, relaxed.warm, work=work)
-            if context.depth >= _MOST_UNBOUNDED_DEPTH:
-                return Branching([], left_out=bound, work=work)
-        narrowed = self._narrowed(box, relaxed)
+        model, box, warm = self.model, Box(context.lower, context.upper), relaxed.warm
+        narrowed = self.narrowed(box, relaxed)
         left_out = NO_POINTS if narrowed is box or relaxed.box is None else relaxed.box.outside
         if narrowed is None:
-            return Branching([], left_out=left_out, work=work)
-        if narrowed is not box and _shrinking(model, box, narrowed) >= _RETRY_SHRINKING:
-            return Branching([narrowed], relaxed.warm, left_out, work)
-        regions = split(model, narrowed, relaxed.x, scores, self.plan.branching)
-        if not regions and narrowed is not box and (narrowed.low == narrowed.high).all():
+            return Branching([], left_out=left_out)
+        if bound == math.inf:  # there are only so many products of known sign, so these branches come to an end
+            if parts := on_pair(model, narrowed, BranchingContext.of(model, narrowed, relaxed.x, None).x, False):
+                return Branching(parts, warm, left_out)
+            if context.depth >= _MOST_UNBOUNDED_DEPTH:
+                return Branching([], left_out=bound)
+            relaxed = replace(relaxed, scores=None, lp=None)
+        unseen = box if relaxed.lp is None else Box(relaxed.lp.lower, relaxed.lp.upper)
+        if narrowed is not box and _shrinking(model, unseen, narrowed) >= _RETRY_SHRINKING:
+            return Branching([narrowed], warm, left_out)
+        lp, scores, work = relaxed.lp, relaxed.scores, 0.0
+        if lp is None or not lp.is_solved or reliability_scores.name not in self.plan.branching:
+            if lp is not None and lp.is_solved:
+                scores = lp.bounder.violations(lp.program, lp.z, lp.y)
+            regions = split(model, narrowed, relaxed.x, scores, self.plan.branching, context.best_point)
+        else:
+            scored = reliability_scores(context, lp, narrowed, context.cutoff())
+            if scored.left is not None:
+                return Branching(scored.left, warm, max(left_out, scored.left_out), scored.work)
+            regions, work = (
+                split(model, narrowed, relaxed.x, scored.scores, self.plan.branching, context.best_point),
+                scored.work,
+            )
+            if len(regions) == 2 and len(moved := np.flatnonzero(regions[0].low != regions[1].low)) == 1:
+                assert isinstance(warm, NodeWarm)
+                i = int(moved[0])
+                warm = replace(warm, branch=Branch(i, narrowed.low[i], tuple(scored.distances[:, i]), lp.value))
+        if not regions and narrowed is not box and ((narrowed.low == narrowed.high).all() or model.has_open_sets(box)):
             regions = [narrowed]
-        return Branching(regions, relaxed.warm, left_out if regions else bound, work)
+        return Branching(regions, warm, left_out if regions else bound, work)
 
-    def _narrowed(self, box: Box, relaxed: RelaxationResult) -> Box | None:
+    def narrowed(self, box: Box, relaxed: RelaxationResult) -> Box | None:
         """The part of the box whose points may beat the cutoff, by the relaxation's duals. None if there is none."""
         if relaxed.box is None:
             return box
         lower, upper = self.model.narrowed(box.low, box.high, relaxed.box.lower, relaxed.box.upper)
-        if not ((lower > box.low).any() or (upper < box.high).any()):
-            return box
-        propagated = None if (lower > upper).any() else self.propagator.tighten(lower, upper)
-        return None if propagated is None or propagated.empty else Box(propagated.lower, propagated.upper)
+        return self._propagate(lower, upper)[0] if (lower > box.low).any() or (upper < box.high).any() else box
+
+
+def _learn(context: NodeContext, branch: Branch, box: Box, relaxed: RelaxationResult) -> None:
+    """Adds what the branch has gained to the pseudocosts, and to the measure that the LP's challengers must beat."""
+    if relaxed.lp is not None:
+        side, history = int(box.low[branch.variable] > branch.lower), context.workspace.history
+        fall = learn(context.workspace, branch, side, min(relaxed.lp.value, relaxed.lp.bound), context.cutoff())
+        if 0 < (gap := context.gap(branch.value)) < math.inf:
+            history[Sum.BRANCHES] += 1
+            history[Sum.BRANCH_WORK] += _NODE_WORK + relaxed.lp.work
+            history[Sum.CLOSED] += min(fall / gap, 1.0)
 
 
 def _without_caches(model: Model) -> Model:

@@ -12,6 +12,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from ..relaxations.node_plan import Warm
+from ..relaxations.workspace import new_history
 from ..runtime.arrays import Array
 from ..runtime.clock import Clock
 from ..verify.bound import NO_POINTS, Bound
@@ -24,6 +25,7 @@ class Node:
     region: Any  # plain data, of the kind that the node's processor splits
     warm: Warm | None = None
     depth: int = 0
+    share: float = 1.0  # of the root, if children are alike
 
 
 @dataclass(frozen=True)
@@ -79,6 +81,14 @@ class NodeProcessor(ABC):
     @abstractmethod
     def new_incumbent(self) -> Best: ...
 
+    @property
+    def has_cheap_nodes(self) -> bool:
+        """Then a task is a whole subtree, even on a thread."""
+        return False
+
+    def new_history(self) -> Array:
+        return new_history(0)
+
     @abstractmethod
     def relax(
         self, node: Node, incumbent: Any, rng: np.random.Generator, clock: Clock, report: Callable[[Bound], None]
@@ -99,7 +109,8 @@ class NodeProcessor(ABC):
         if clock.expired:
             return NodeResult([replace(node, bound=bound)], NO_POINTS, relaxed.work)
         branching = relaxed.branch(bound)
-        children = [Node(bound, region, branching.warm, node.depth + 1) for region in branching.regions]
+        share = node.share / max(len(branching.regions), 1)
+        children = [Node(bound, region, branching.warm, node.depth + 1, share) for region in branching.regions]
         return NodeResult(children, self._unless_empty(min(bound, branching.left_out)), relaxed.work + branching.work)
 
     def _unless_empty(self, bound: Bound) -> Bound:

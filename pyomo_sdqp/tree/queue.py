@@ -14,14 +14,18 @@ from concurrent.futures import BrokenExecutor, CancelledError, Future, ThreadPoo
 from dataclasses import dataclass, field, replace
 
 from ..options import Options
+from ..runtime.arrays import Array
 from ..runtime.clock import Clock
 from ..runtime.components import current_statistics
 from ..verify.bound import NO_POINTS, Bound
+from .forecast import Forecast, Stage
 from .node import Best, Node, NodeProcessor
 from .task import Outcome, Task, search_subtree
 
 _WINDOW = 64
 _EXECUTOR_WINDOW = 512
+_SUBTREE_WINDOW = 4  # short, so that each task knows the latest point and pseudocosts
+_SUBTREE_WORK = 1.5e7
 _TASK_WORK = 1e9  # rough nanoseconds, for an executor that has enough tasks to keep busy
 _HOPELESS_WORK = 4e9  # for better points, once a leaf with no finite bound has ruled out a proof
 _RAMP_UP = 32
@@ -42,6 +46,7 @@ class TreeContext:
     clock: Clock
     nodes: float
     work: float
+    is_optional: bool = False  # nobody asked for the proof, so a forecast may change `work`
 
 
 @dataclass
@@ -57,11 +62,22 @@ Show = Callable[[TreeReport], None]
 
 
 class Tree:
-    def __init__(self, processor: NodeProcessor, root: Node, incumbent: Best, context: TreeContext) -> None:
+    def __init__(
+        self,
+        processor: NodeProcessor,
+        root: Node,
+        incumbent: Best,
+        context: TreeContext,
+        history: Array | None = None,
+        left_out: Bound = NO_POINTS,
+    ) -> None:
+        """`history` is an earlier search's. `left_out` bounds the points that are not in the root."""
+        self.history = processor.new_history() if history is None else history
         self.processor = processor
         self.incumbent = incumbent
         self.options, self.clock, self.limits = context.options, context.clock, context
         self.report = TreeReport(root.bound)
+        self._forecast = Forecast(context.work) if context.is_optional else None
         self._statistics = current_statistics()
         self._executor = self.options.executor
         self._local = ThreadPoolExecutor(self.options.workers, "sdqp")
@@ -69,9 +85,10 @@ class Tree:
         self._heap: list[tuple[float, int, Node]] = []
         self._flying: deque[tuple[Task, Future[Outcome]]] = deque()
         self._serial = itertools.count()
-        self._closed = NO_POINTS
+        self._closed = left_out
         self._ceiling = root.bound
         self._warm_bytes = 0
+        self._work, self._open_share = 0.0, 1.0
         self._unanswered: Future[Outcome] | None = None
         self._taken_back: Future[Outcome] | None = None
         self._wait_patiently(_PATIENCE)
@@ -117,7 +134,10 @@ class Tree:
     def _fill(self) -> None:
         remote = self._executor is not None
         spare = self.limits.nodes - sum(task.most_nodes for task, _ in self._flying)
-        while self._heap and len(self._flying) < (_EXECUTOR_WINDOW if remote else _WINDOW):
+        is_cheap = self.processor.has_cheap_nodes
+        while self._heap and len(self._flying) < (
+            _EXECUTOR_WINDOW if remote else _SUBTREE_WINDOW if is_cheap else _WINDOW
+        ):
             node = self._heap[0][2]
             prunable = node.bound <= self.processor.cutoff(self.incumbent.value)
             if not prunable and spare < 1:
@@ -126,12 +146,14 @@ class Tree:
             self._warm_bytes -= 0 if node.warm is None else node.warm.nbytes
             if prunable:
                 self._closed = max(self._closed, node.bound)
+                self._open_share -= node.share
                 continue
             busy = remote and len(self._heap) + len(self._flying) >= _RAMP_UP and math.isinf(self.limits.work)
-            most = min(spare, 200) if busy else 1
+            most = min(spare, 2000 if is_cheap else 200) if busy or (is_cheap and node.depth) else 1
+            work = _TASK_WORK if busy else _SUBTREE_WORK
             seed = (self.options.seed, next(self._serial))
             task = Task(
-                self.processor, node, self.incumbent.point, seed, _TASK_WORK, most, 0, self._statistics.disabled
+                self.processor, node, self.incumbent.point, seed, work, most, 0, self.history, self._statistics.disabled
             )
             self._flying.append((task, self._submit(task)))
             spare -= most
@@ -166,6 +188,7 @@ class Tree:
             return
         outcome = self._flying.popleft()[1].result()
         self._statistics.merge(outcome.statistics)
+        self.history = self.history + outcome.learned
         self.incumbent.adopt(outcome.point)
         self._closed = max(self._closed, outcome.closed_bound)
         for node in outcome.open_nodes:
@@ -173,6 +196,12 @@ class Tree:
         self.report.nodes += outcome.nodes
         self.limits.nodes -= outcome.nodes
         self.limits.work -= outcome.work
+        self._work += outcome.work
+        self._open_share += sum(node.share for node in outcome.open_nodes) - task.node.share
+        if self._forecast is not None and self.incumbent.point is not None:
+            gap = max(self._updated().bound - self.processor.cutoff(self.incumbent.value), 0.0)
+            stage = Stage(self._work, gap, self.report.waiting, self._open_share)
+            self.limits.work = self._forecast.allowed(self.limits.work, stage)
         if self._closed == math.inf and self.incumbent.point is not None:
             self.limits.work = min(self.limits.work, _HOPELESS_WORK)
 

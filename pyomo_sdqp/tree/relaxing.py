@@ -1,72 +1,179 @@
-"""Running a node's relaxations in turn, the cheapest first, until one of them prunes the node."""
+"""Running a node's relaxations in turn, the cheapest first, until one of them prunes the node.
+
+They compete by the gap that they close for their work. The winner leads in the node's children. A dearer one that has
+lost gets another try now and then, within a small share of the tree's work.
+"""
 
 import math
-from dataclasses import replace
-from functools import reduce
-from typing import Any
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from ..branching.scores.reliability import Branch
 from ..limits import MAX_LIFTED_ORDER
 from ..relaxations.node_context import NodeContext, RelaxationResult
+from ..relaxations.node_plan import Warm
+from ..relaxations.workspace import Sum
 from ..runtime.arrays import Array
-from ..runtime.components import Component, planned
-from ..verify.bound import NO_BOUND, Narrowing
+from ..runtime.components import planned
+from ..verify.bound import NO_BOUND, NO_POINTS, Bound, Narrowing
 from . import bounding
 from .bounding.convex import bound_convex
+from .bounding.linear import bound_linear
 from .bounding.semidefinite import bound_lifted
 from .bounding.sparse import bound_sparse
 
+LINEAR, CONVEX, LIFTED, SPARSE = bound_linear.name, bound_convex.name, bound_lifted.name, bound_sparse.name
 NO_RELAXATION = RelaxationResult(NO_BOUND, 0.0)
 
-
-def relax_node(context: NodeContext) -> dict[str, RelaxationResult]:
-    """The result of each relaxation that ran, by its name."""
-    results = {}
-    for relaxation in _due(context):
-        if (result := relaxation(context)) is not None:
-            results[relaxation.name] = result
-            prunes = result.exhausted or result.bound <= context.cutoff()
-            relaxation.count(pruned=int(prunes))
-            if prunes or context.clock.expired:
-                break
-    return results
+_CHALLENGE_SHARE = 0.04  # of the tree's work
+_MOST_LEFT = {LINEAR: 0.85, CONVEX: 0.7}  # of the leader's gap: a challenger that leaves more has lost
+_LEAST_BRANCHES = 20  # before their mean counts
+_NEARLY_CLOSED = 0.005  # with no more of a gap, the LP is not challenged at the root where products are sparse
+_LAG = 0.1  # of the gap: an LP whose verified bound is this far above its value needs the slower, surer check
 
 
-def _due(context: NodeContext) -> list[Component[..., Any]]:
-    """The plan's relaxations, less those that the node's size rules out."""
+@dataclass(frozen=True)
+class NodeWarm:
+    """What a node leaves its children: each relaxation's warm start, the winner, and the branch that made them."""
+
+    warms: dict[str, Warm] = field(default_factory=dict)
+    leader: str = ""
+    branch: Branch | None = None
+    nbytes: int = 0  # of the node's own warm starts
+
+
+def relax_node(context: NodeContext) -> RelaxationResult:
+    """The best bound, with the winner's advice on branching. Its `warm` is a NodeWarm."""
+    inherited = context.warm if isinstance(context.warm, NodeWarm) else NodeWarm()
+    contest = _Contest(context, inherited.leader or context.plan.leader)
+    outside = NO_POINTS
+    for relaxation in planned(bounding.__name__, context.plan.relaxations):
+        if (own := contest.context_for(relaxation.name, context)) is None:
+            continue
+        if (result := relaxation(replace(own, warm=inherited.warms.get(relaxation.name)))) is None:
+            continue
+        contest.results[relaxation.name] = result = replace(result, bound=max(result.bound, outside))
+        prunes = result.exhausted or result.bound <= context.cutoff()
+        relaxation.count(pruned=int(prunes))
+        if prunes or context.clock.expired:
+            break
+        if result.lp is not None and result.box is not None and result.lp.lower is not context.lower:
+            outside = result.box.outside
+            context = _within(context, result.lp.lower, result.lp.upper, outside)
+    return contest.outcome(inherited)
+
+
+def _within(context: NodeContext, lower: Array, upper: Array, outside: Bound) -> NodeContext:
+    return replace(context, lower=lower, upper=upper, report=lambda bound: context.report(max(bound, outside)))
+
+
+class _Contest:
+    """With no leader, all the relaxations run."""
+
+    def __init__(self, context: NodeContext, leader: str) -> None:
+        self.context, self.leader = context, leader
+        self.results: dict[str, RelaxationResult] = {}
+        self.has_challenges = context.plan.competes and context.workspace.affords(Sum.CHALLENGES, _CHALLENGE_SHARE)
+        self.lifting, self.products = "", 0
+        if leader not in (LINEAR, CONVEX) or self.has_challenges or leader == CONVEX:
+            self.lifting, self.products = _lifting(context)
+        if leader == LIFTED and not self.lifting:
+            self.leader = ""
+
+    def context_for(self, name: str, context: NodeContext) -> NodeContext | None:
+        """None if the relaxation is not to run."""
+        plan, leader, linear = context.plan, self.leader, self.results.get(LINEAR)
+        is_cheap = self.products <= plan.most_products_for_lp
+        if name == LINEAR:
+            if leader == LINEAR or is_cheap or not (self.lifting or leader):
+                return context if context.depth else replace(context, most_work=plan.first_work)
+            return None
+        if name == CONVEX and linear is None:
+            return context if is_cheap or leader == CONVEX or not self.lifting else None
+        if name == CONVEX and linear is not None:
+            if self._lags(linear):
+                return context if context.depth or self.products <= plan.most_products_for_convex else None
+            is_exact = (
+                context.convex.exact and not (context.layout.model.discrete & (context.lower < context.upper)).any()
+            )
+            is_due = is_exact or leader in ("", CONVEX) or (leader == LINEAR and self.has_challenges)
+            return context if is_due and not context.convex.form.is_linear else None
+        if name in (LIFTED, SPARSE):
+            if name != self.lifting or not (leader in ("", LIFTED) or self.has_challenges):
+                return None
+            is_challenger = leader != LIFTED and linear is not None and linear.bound < math.inf
+            if is_challenger and linear is not None and not context.depth and plan.challenge_work < math.inf:
+                if context.has_incumbent() and context.gap(linear.bound) < _NEARLY_CLOSED * abs(linear.bound):
+                    return None
+            return replace(context, most_work=min(context.most_work, plan.challenge_work)) if is_challenger else context
+        return context
+
+    def _lags(self, linear: RelaxationResult) -> bool:
+        assert linear.lp is not None
+        lag, gap = linear.bound - linear.lp.value, linear.lp.value - self.context.cutoff()
+        return not (linear.lp.is_solved and lag < _LAG * gap)
+
+    def outcome(self, inherited: NodeWarm) -> RelaxationResult:
+        results = self.results
+        if not results:
+            return NO_RELAXATION
+        winner = self._winner()
+        guide, best = results[winner], min(results.values(), key=lambda result: result.bound)
+        warms = {name: result.warm for name, result in results.items() if result.warm is not None}
+        leader = (
+            (LIFTED if winner == SPARSE else winner)
+            if self.context.plan.competes and winner in _RIVALS
+            else self.leader
+        )
+        warm = NodeWarm(inherited.warms | warms, leader, None, sum(own.nbytes for own in warms.values()))
+        if len(results) == 1:
+            return replace(best, warm=warm)
+        work, boxes = sum(result.work for result in results.values()), [own.box for own in results.values() if own.box]
+        return replace(best, work=work, x=guide.x, scores=guide.scores, lp=guide.lp, box=_common(boxes), warm=warm)
+
+    def _winner(self) -> str:
+        names = [name for name in self.results if name in _RIVALS] or list(self.results)
+        winner = names[0]
+        for name in names[1:]:
+            if not self.context.plan.competes or self._beats(self.results[name], winner):
+                winner = name
+            elif name != self.leader:
+                self.context.workspace.history[Sum.CHALLENGES] += self.results[name].work
+        return winner
+
+    def _beats(self, challenger: RelaxationResult, name: str) -> bool:
+        """Has it closed more of the gap than the levels of branching that its work would pay for?"""
+        leading, history = self.results[name], self.context.workspace.history
+        if leading.bound == math.inf or (leading.lp is not None and self._lags(leading)):
+            return challenger.bound <= leading.bound
+        left = _MOST_LEFT[name]
+        if name == LINEAR and history[Sum.BRANCHES] >= _LEAST_BRANCHES:
+            levels = math.log2(1 + challenger.work * history[Sum.BRANCHES] / history[Sum.BRANCH_WORK])
+            left = min(left, (1 - history[Sum.CLOSED] / history[Sum.BRANCHES]) ** levels)
+        return leading.bound - challenger.bound > (1 - left) * self.context.gap(leading.bound)
+
+
+_RIVALS = (LINEAR, CONVEX, LIFTED, SPARSE)
+
+
+def _lifting(context: NodeContext) -> tuple[str, int]:
+    """The semidefinite relaxation that suits the node, or "", and the count of the node's products."""
     model, plan = context.layout.model, context.plan
     free = context.lower < context.upper
     order = np.count_nonzero(free & context.layout.lifted)
-    lifted, other = (bound_lifted, bound_sparse) if order <= MAX_LIFTED_ORDER else (bound_sparse, bound_lifted)
-    lifts = lifted.name in plan.relaxations and order and math.isfinite(np.max(context.upper - context.lower))
+    name = LIFTED if order <= MAX_LIFTED_ORDER else SPARSE
+    lifts = name in plan.relaxations and order and math.isfinite(np.max(context.upper - context.lower))
     if lifts and not (free & model.discrete).any() and not model.rows.is_sign.any():
         lifts = not context.convex.exact
-    products = _count_products(context, free) if lifts else 0
-    if not (lifts and (products or plan.lifts_linear)):
-        skipped = [lifted, other]
-    else:
-        skipped = [other] + [bound_convex] * (products > plan.most_products_for_lp)
-    return [known for known in planned(bounding.__name__, plan.relaxations) if known not in skipped]
-
-
-def _count_products(context: NodeContext, free: Array) -> int:
-    model = context.layout.model
     in_rows = np.count_nonzero(free[model.rows.left] & free[model.rows.right])
     in_convex_rows = 0 if model.convex is None else np.count_nonzero(free & model.convex.support)
-    return int(context.layout.objective_pattern.dot(free * 1.0) @ free + 1) // 2 + int(in_rows + in_convex_rows)
+    products = int(context.layout.objective_pattern.dot(free * 1.0) @ free + 1) // 2 + int(in_rows + in_convex_rows)
+    return name if lifts and (products or plan.lifts_linear) else "", products
 
 
-def best_of(*results: RelaxationResult) -> RelaxationResult:
-    return reduce(_combined, results) if results else NO_RELAXATION
-
-
-def _combined(first: RelaxationResult, second: RelaxationResult) -> RelaxationResult:
-    """The second's advice on branching, unless the first has the better bound and advice of its own."""
-    better = first if first.bound < second.bound else second
-    guide = better if better.scores is not None and better.scores.any() else second
-    box = first.box or second.box
-    if first.box and second.box:
-        (low, high, outside), other = first.box, second.box
-        box = Narrowing(np.maximum(low, other.lower), np.minimum(high, other.upper), max(outside, other.outside))
-    return replace(better, work=first.work + second.work, x=guide.x, scores=guide.scores, box=box, warm=second.warm)
+def _common(boxes: list[Narrowing]) -> Narrowing | None:
+    if len(boxes) < 2:
+        return next(iter(boxes), None)
+    lowers, uppers, outsides = zip(*boxes, strict=True)
+    return Narrowing(np.max(lowers, axis=0), np.min(uppers, axis=0), max(outsides))

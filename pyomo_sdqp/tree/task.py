@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..relaxations.workspace import Sum, Workspace
 from ..runtime.arrays import Array
 from ..runtime.clock import Clock
 from ..runtime.components import Statistics, Table
@@ -23,6 +24,7 @@ class Task:
     work: float
     most_nodes: float
     seconds: float
+    history: Array
     disabled: frozenset[str] = frozenset()
     attempt: int = 1
 
@@ -37,6 +39,7 @@ class Outcome:
     nodes: int
     work: float
     statistics: Table
+    learned: Array  # what the task has added to the history
 
 
 def search_subtree(
@@ -49,8 +52,14 @@ def search_subtree(
     closed = NO_POINTS
     nodes = 0
     work = 0.0
+    workspace = Workspace(task.history.copy())
     # A terminal sends Ctrl-C to worker processes too, which then hand in what they have.
-    with clock.catching_interrupt(), Statistics(task.disabled).collecting() as statistics, serial_blas():
+    with (
+        clock.catching_interrupt(),
+        Statistics(task.disabled).collecting() as statistics,
+        serial_blas(),
+        workspace.opened(),
+    ):
         incumbent = processor.new_incumbent()
         incumbent.adopt(task.point)
         while stack and nodes < task.most_nodes and (not nodes or work < task.work) and not clock.expired:
@@ -59,4 +68,5 @@ def search_subtree(
             closed = max(closed, result.bound)
             nodes += 1
             work += result.work
-    return Outcome(stack, closed, incumbent.point, nodes, work, statistics.table)
+            workspace.history[Sum.WORK] += result.work
+    return Outcome(stack, closed, incumbent.point, nodes, work, statistics.table, workspace.history - task.history)

@@ -46,7 +46,7 @@ def test_the_counts_are_the_same_on_any_workers():
     with ThreadPoolExecutor(2) as pool:
         remote = solve(problem, executor=pool, **options)
     assert alone.nodes > 1 and counts(alone) == counts(solve(problem, threads=3, **options))
-    assert remote.statistics["convex"]["calls"] > 1 and "semidefinite" not in remote.statistics
+    assert remote.statistics["linear"]["calls"] > 1 and "semidefinite" not in remote.statistics
 
 
 @pytest.mark.parametrize("name", sorted(name for name, may_be_off in component_names().items() if may_be_off))
@@ -127,5 +127,5 @@ def test_a_new_separator_is_one_file(problem, tmp_path, monkeypatch, request):
 
 def test_a_gap_left_by_a_disabled_relaxation_says_so():
     problem = Problem(np.zeros((3, 3)), [1, 2, 3], lower=0, upper=3, linear=(1 + np.abs(symmetric(3)), None, 2))
-    result = solve(problem, disable="convex")
-    assert result.status == "feasible" and result.message.endswith("switched off: convex")
+    result = solve(problem, disable="convex, linear")
+    assert result.status == "feasible" and result.message.endswith("switched off: convex, linear")

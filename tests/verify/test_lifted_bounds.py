@@ -130,6 +130,6 @@ def test_a_knapsack_is_proven_with_a_count_of_its_items(seed, monkeypatch):
     monkeypatch.setattr(
         ModelProcessor, "process", lambda space, *rest: sizes.add(space.model.size) or visit(space, *rest)
     )
-    result = solve(problem, prove=True, polish=False)
+    result = solve(problem, prove=True, polish=False, disable="linear")
     assert sizes == {size + 1}
     assert (result.status, result.objective, result.bound, len(result.x)) == ("optimal", optimum, optimum, size)

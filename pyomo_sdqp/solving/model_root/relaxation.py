@@ -8,19 +8,16 @@ import numpy as np
 from ...limits import MAX_LIFTED_ORDER
 from ...model.box import Box
 from ...presolve.ray_search import look_for_ray
-from ...relaxations.node_context import NodeContext, RelaxationResult
+from ...relaxations.node_context import RelaxationResult
 from ...relaxations.node_plan import NodePlan
+from ...relaxations.workspace import Sum, Workspace
 from ...result import number
 from ...runtime.arrays import Array
-from ...tree.bounding.convex import bound_convex
-from ...tree.bounding.semidefinite import bound_lifted
-from ...tree.bounding.sparse import bound_sparse
 from ...tree.model_node import ModelProcessor
 from ...tree.node import Node
-from ...tree.relaxing import best_of, relax_node
-from ...verify.bound import NO_POINTS
+from ...tree.relaxing import CONVEX, LINEAR, SPARSE, NodeWarm, relax_node
+from ...verify.bound import NO_POINTS, Bound
 from ..presolved import PresolvedModel
-from ..schedule import lifting_pays
 from ..state import SolveContext, SolveState
 
 _SOLVING_SHARE = 0.7  # of the time that is left
@@ -37,7 +34,9 @@ class ModelRelaxation:
     guides: tuple[Array, ...] = ()
     engine: str = "none"
     is_late: bool = False
-    lifting_pays: bool = True
+    leader: str = ""
+    left_out: Bound = NO_POINTS  # bounds the points that are not in the node
+    history: Array | None = None
 
 
 def relax_root(
@@ -48,22 +47,28 @@ def relax_root(
     node = Node(state.bound, Box(box.lower, box.upper))
     if state.closed:
         return ModelRelaxation(node)
-    clock = context.clock.share(_SOLVING_SHARE)
+    clock, history = context.clock.share(_SOLVING_SHARE), processor.new_history()
+
+    def show(bound: Bound) -> None:
+        context.progress.status(f"  bound {number(state.presolved.to_user(bound))}")
+
     if box.empty:
         result = RelaxationResult(NO_POINTS, 0.0, rows=box.rows)
-        pays = True
     else:
-        node_context = replace(
-            processor.node_context(node, state.incumbent, context.rng, clock),
-            plan=plan,
-            patience=1.0 if tree_follows else _ROOT_PATIENCE,
-            most_work=_ROOT_WORK * (1 if tree_follows else 2),
-            report=lambda bound: context.progress.status(f"  bound {number(state.presolved.to_user(bound))}"),
-            engine_context=replace(
-                context.engine_context, clock=clock, last_call=context.clock.share(_CERTIFYING_SHARE)
-            ),
-        )
-        result, pays = _bound_root(processor, node_context, state, context)
+        with Workspace(history).opened():
+            node_context = replace(
+                processor.node_context(node, state.incumbent, context.rng, clock, show),
+                plan=plan,
+                patience=1.0 if tree_follows else _ROOT_PATIENCE,
+                most_work=_ROOT_WORK * (1 if tree_follows else 2),
+                engine_context=replace(
+                    context.engine_context, clock=clock, last_call=context.clock.share(_CERTIFYING_SHARE)
+                ),
+            )
+            result = relax_node(node_context)
+            if result.bound == math.inf and result.engine != "convex" and CONVEX in plan.relaxations:
+                result = relax_node(replace(node_context, plan=replace(plan, relaxations=(CONVEX,))))
+        history[Sum.WORK] += result.work
     if result.bound <= processor.floor and state.incumbent.point is None:
         raise state.presolved.contradiction(result.rows)
     if result.bound == math.inf:
@@ -71,27 +76,18 @@ def relax_root(
     state.accept(result.bound)
     context.progress.line(f"relaxation bound {number(state.presolved.to_user(result.bound))}, engine {result.engine}")
     guides = () if result.x is None else (result.x,)
-    node = replace(node, bound=result.bound, warm=result.warm)
-    return ModelRelaxation(node, guides, result.engine, clock.expired, pays)
-
-
-def _bound_root(
-    processor: ModelProcessor, node_context: NodeContext, state: SolveState, context: SolveContext
-) -> tuple[RelaxationResult, bool]:
-    """The best of the relaxations' results, and whether the semidefinite one is to stay in the plan."""
-    results, planned = relax_node(node_context), node_context.plan.relaxations
-    best = best_of(*results.values())
-    convex, lifted = results.get(bound_convex.name), results.get(bound_lifted.name)
-    if bound_sparse.name in planned and not (lifted or best.exhausted):
+    node, left_out = replace(node, bound=result.bound, warm=result.warm), NO_POINTS
+    if result.box is not None:  # the LP's cuts hold only there
+        node, left_out = replace(node, region=processor.narrowed(node.region, result)), result.box.outside
+        if node.region is None:
+            node = Node(min(node.bound, left_out), Box(box.lower, box.upper))
+            state.accept(node.bound)
+    leader = result.warm.leader if isinstance(result.warm, NodeWarm) else ""
+    if SPARSE in plan.relaxations and not result.exhausted and leader != LINEAR:
         context.progress.notes.append(
             f"over {MAX_LIFTED_ORDER:,} variables are too many for the strong relaxation, so the bound is a weaker one"
         )
-    elif lifted and not convex and best.bound == math.inf and bound_convex.name in planned:
-        best = best_of(bound_convex(node_context), best)
-    elif lifted and convex and context.options.engine == "auto":
-        pays = lifting_pays(processor, convex.bound, lifted.bound, state.incumbent.value)
-        return best if pays else replace(best, warm=convex.warm), pays
-    return best, True
+    return ModelRelaxation(node, guides, result.engine, clock.expired, leader, left_out, history)
 
 
 def _look_for_ray(processor: ModelProcessor, state: SolveState, context: SolveContext) -> None:

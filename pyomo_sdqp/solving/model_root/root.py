@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...cuts.mip.rounds import root_cuts, with_cuts
 from ...errors import listing
 from ...model.box import Box
 from ...relaxations.node_plan import NodePlan
@@ -23,8 +22,6 @@ from .bounding_box import propagated_processor, tightened_by_obbt
 from .convex import find_point_late, search_by_highs, strengthened_processor
 from .points import first_points, polish_points, refine_point, warm_start
 from .relaxation import relax_root
-
-_CUTTING_SHARE = 0.4  # of the time that is left
 
 
 class ModelRoot(RootNode):
@@ -70,8 +67,8 @@ class ModelRoot(RootNode):
         with self.context.progress.stage("relaxation"):
             found = self._relaxation = relax_root(self.processor, plan, self.plan.proves, self.state, self.context)
         self.bound, self.engine, self.stop = found.node.bound, found.engine, "time_limit" * found.is_late
-        if not found.lifting_pays:
-            self._follow(schedule.plan_for_model(self.processor, self.context.options, may_lift=False))
+        if plan is self.plan.root and found.leader:
+            self._follow(schedule.plan_for_model(self.processor, self.context.options, found.leader))
 
     def _ends_at_convex_relaxation(self) -> bool:
         """It does if the gap closes, or if its time runs out, since a second try would have less."""
@@ -88,25 +85,20 @@ class ModelRoot(RootNode):
         return True
 
     def prepare_tree(self) -> bool:
-        """With Gomory cuts for a linear model, and new variables to branch on. A tree may also find a first point."""
+        """With new variables to branch on. A tree may also find a first point."""
         if not (self.plan.proves or (self.context.options.prove == "auto" and self.state.incumbent.point is None)):
             return False
-        processor = self.processor
-        model = processor.model
-        has_cuts = root_cuts.name in processor.plan.separators
-        if has_cuts and not (box := processor.propagator.tighten(model.lower, model.upper)).empty:
-            cutoff = processor.cutoff(self.state.incumbent.value)
-            cuts = root_cuts(model.within(box.lower, box.upper), cutoff, self.context.clock.share(_CUTTING_SHARE))
-            root_cuts.count(cuts=0 if cuts is None else len(cuts))
-            processor = processor if cuts is None else replace(processor, strengthened=with_cuts(model, cuts))
-        self._tree_processor = processor.extended()
+        self._tree_processor = self.processor.extended()
         return True
 
     def search(self, context: TreeContext, show: Show) -> TreeReport:
-        processor, node = self._tree_processor, self._relaxation.node
+        processor, found, incumbent = self._tree_processor, self._relaxation, self.state.incumbent
         if processor.unextended is not None:
-            node = Node(node.bound, Box(processor.model.lower, processor.model.upper))
-        return Tree(processor, node, self.state.incumbent, context).search(show)
+            node = Node(found.node.bound, Box(processor.model.lower, processor.model.upper))
+            return Tree(processor, node, incumbent, context).search(show)
+        if incumbent.point is None:
+            context.work = max(context.work, schedule.TREE_WORK_ON_MODELS)
+        return Tree(processor, found.node, incumbent, context, found.history, found.left_out).search(show)
 
     def after_tree(self) -> None:
         refine_point(self.processor, self.plan, self.state, self.context)

@@ -15,7 +15,6 @@ from ...presolve.graph.shrunk import PresolvedGraph
 from ...relaxations.node_plan import NodePlan
 from ...relaxations.sdp import Relaxed
 from ...runtime.arrays import Array
-from ...runtime.clock import Clock
 from ...runtime.components import component
 from ...runtime.threads import Team
 from ...verify.bound import NO_POINTS, Bound
@@ -100,14 +99,16 @@ class _BlockPart(Part):
         cycles, graph, clock = self._cycles, self._graph, context.clock
         cutting = Cutting(cycles, cycles.cold_start, self.incumbent, self._rng, clock)
         enough = self.incumbent.value + share_to_beat(graph.size) * self._root_gap
-        elimination = self._elimination_plan(clock) if graph.size >= _PLANNED_SIZE else None
-        work = math.inf if elimination is None else _trial_work(elimination)
+        elimination = self._elimination_plan(context) if graph.size >= _PLANNED_SIZE else None
+        work = min(context.work, math.inf if elimination is None else _trial_work(elimination))
         run_cycle_lp(cutting, horizon_of(graph), report, enough, work)
         if not cutting.finished and cutting.bound > enough and cutting.work < work:
             semidefinite = SemidefiniteProcessor(cycles.form, cycles.goal, cycles.plan)
             self.processor, self.root = semidefinite, semidefinite.root(self.bound, self._vectors)
+            context.work -= cutting.work
             return True
         run_cycle_lp(cutting, _ROOT_PATIENCE * horizon_of(graph), report, work=work)
+        context.work -= cutting.work
         self._excluded, self._left = cutting.excluded, cutting.shrunk
         self.accept(cutting.bound)
         self.root = Node(cutting.bound, NO_DECISIONS, cutting.start)
@@ -115,11 +116,13 @@ class _BlockPart(Part):
 
     def search(self, context: TreeContext, show: Show) -> TreeReport:
         """By a tree, or by elimination if the graph is narrow and there is time for that."""
-        if (plan := self._elimination_plan(context.clock)) is None:
-            return super().search(context, show)
         report = TreeReport(self.bound)
-        if _trial_work(plan) > (0.0 if self.processor is self._cycles else _ROOT_WORK * self._graph.size**3):
-            trial = replace(context, work=_trial_work(plan))
+        root_work = 0.0 if self.processor is self._cycles else _ROOT_WORK * self._graph.size**3
+        if (plan := self._elimination_plan(context)) is None:
+            return super().search(context, show) if root_work < context.work else report
+        context.work -= plan.work
+        if _trial_work(plan) > root_work:
+            trial = replace(context, work=_trial_work(plan), is_optional=False)
             report = super().search(trial, show)
             context.nodes = trial.nodes
             if report.stop or not report.waiting:
@@ -134,10 +137,11 @@ class _BlockPart(Part):
                     self.incumbent.offer(self._left.postsolve(spins))
         return report
 
-    def _elimination_plan(self, clock: Clock) -> EliminationPlan | None:
+    def _elimination_plan(self, context: TreeContext) -> EliminationPlan | None:
         """None unless it can be done in time."""
+        clock = context.clock
         plan = EliminationPlan.of(self._left.graph, clock) if eliminate.name in self._cycles.plan.relaxations else None
-        return None if plan is None or plan.work > _NANOSECONDS * clock.remaining else plan
+        return None if plan is None or plan.work > min(_NANOSECONDS * clock.remaining, context.work) else plan
 
 
 def _trial_work(plan: EliminationPlan) -> float:

@@ -1,1 +1,0 @@
-"""Cuts for mixed-integer linear models, from the simplex basis at the root."""

@@ -18,6 +18,8 @@ _MOST_VECTOR_ENTRIES = 2e7
 _STEP_WORK = 2e8  # rough nanoseconds between looks at the clock
 _FIRST_PENALTY = 3.0
 _FIRST_TRY = 200  # evaluations before a certificate; each later one waits for twice as many
+_TRIAL_WORK = 2e9  # two certificates come within this. After it, the method goes on only while they gain
+_LEAST_GAIN = 0.1  # of the bound's distance from the value
 _LEAST_NOISE = 1e-8
 _NEAR = 0.01  # of the bound's distance from the incumbent: a relaxation solved more finely tells no more
 
@@ -25,7 +27,10 @@ _NEAR = 0.01  # of the bound's distance from the incumbent: a relaxation solved 
 def relax_sparse(
     lifting: SparseLifting, accuracy: Accuracy, incumbent: float, most_work: float, context: EngineContext
 ) -> Relaxed:
-    """Stops at the accuracy, at `most_work`, or once the value is known well beside its distance from the incumbent."""
+    """Stops at the accuracy, at `most_work`, or once the value is known well beside its distance from the incumbent.
+
+    It also gives up on a bound that has stopped falling.
+    """
     sdp = lifting.sdp
     clock = context.clock
     start = solve_by_mixing(replace(sdp, rows=NO_ROWS, slack=np.empty(0)), accuracy, context)
@@ -35,7 +40,7 @@ def relax_sparse(
     vectors = _near_face(start.vectors, normals, context.risk_budget.rng)
     method = Lagrangian(sdp, vectors, None, Dual(sdp, start.vectors).y, _FIRST_PENALTY, normals)
     best = start.bound
-    next_try = _FIRST_TRY
+    next_try = min(_FIRST_TRY, _TRIAL_WORK / 2 / method.work_per_evaluation)
     rounds = 0
     done = False
     while not done:
@@ -45,10 +50,12 @@ def relax_sparse(
         value = method.value()
         allowance = accuracy.allowance(value)
         allowance = max(allowance, _NEAR * (value - incumbent)) if incumbent > -np.inf else allowance
-        done = clock.expired or method.evaluations * method.work_per_evaluation > most_work
+        work = method.evaluations * method.work_per_evaluation
+        done = clock.expired or work > most_work
         if best > value + allowance and (done or method.evaluations >= next_try):
             context.report(method.evaluations, method.vectors.shape[1], value)
-            best = min(best, _certified(lifting, method, allowance, context))
+            before, best = best, min(best, _certified(lifting, method, allowance, context))
+            done = done or (work >= _TRIAL_WORK and before - best < _LEAST_GAIN * (before - value))
             next_try *= 2
         done = done or best <= value + allowance
     return Relaxed(method.on_planes(), value, best, "lowrank")

@@ -16,6 +16,7 @@ class Relaxed:
     engine: str
     multipliers: Array | None = None
     bound_multipliers: Array | None = None
+    is_stiff: bool = False  # the Mixing method gave up, as it does under large penalties
 
 
 @dataclass(frozen=True)

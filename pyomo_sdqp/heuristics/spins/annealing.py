@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...runtime.arrays import TINY, Array, Sparse, compressed, row_sums, with_data
+from ...runtime.arrays import TINY, Array, Sparse, compressed, with_data
 from ...runtime.clock import CHUNK_WORK, Clock
 from ...runtime.components import component
 from ...runtime.jit import (
@@ -28,11 +28,13 @@ _COLD = 0.05
 class Annealer:
     """Maximises sᵀCs over s = ±1, for a symmetric C with a zero diagonal."""
 
-    def __init__(self, couplings: Sparse) -> None:
+    def __init__(self, couplings: Sparse, felt: Array | float = 1.0) -> None:
+        """Temperatures follow the rows' norms. Where `felt` is 0, that spin's couplings cancel, and don't count."""
         self._couplings = couplings
         self._exact = compressed(couplings)
         largest = float(np.abs(couplings.data).max())  # a contracted graph may hold only weights whose squares vanish
-        norms = largest * np.sqrt(row_sums(with_data(couplings, (couplings.data / largest) ** 2)))
+        squares = with_data(couplings, (couplings.data / largest) ** 2)
+        norms = largest * np.sqrt(squares @ np.full(couplings.shape[0], felt, float))
         typical = float(np.median(norms[norms > 0]))
         # Heavy vertices would freeze long before light ones. Dividing a row is the same as heating its vertex.
         heats = np.repeat(np.sqrt(typical) * np.sqrt(np.maximum(norms, TINY)), np.diff(couplings.indptr))

@@ -10,9 +10,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ...relaxations.low_rank.softening import softened
 from ...runtime.arrays import Array, Sparse
 from ...runtime.clock import Clock
 from ...runtime.components import component
+from ...runtime.jit import SINGLE_LANES
 from ...runtime.threads import Team
 from ..interface import Heuristic, count_improvement
 from .annealing import Annealer, is_better
@@ -25,6 +27,9 @@ _MOST_WORK = 2e8
 _VISITS = 200  # of each entry, which a large problem gets as far as _MOST_WORK allows
 _VISITS_PER_PAIR = 3  # of each entry, for each pair of spins: all that a small problem needs
 _MOST_HOT_SPINS = 300  # a larger problem never meets a good point by chance
+_SOFT_WORK = 8e8  # rough nanoseconds
+_SOFT_WEIGHT = 4.0
+_SOFT_SHARE = 0.4  # of the time
 _MOST_TABU_SPINS = 2000  # each flip looks at them all
 
 penalty_tabu = component("heuristic", "penalty_tabu", lambda form: form.all_spins and form.size <= _MOST_TABU_SPINS)(
@@ -44,6 +49,9 @@ def search_with_penalties(
         ranked = sorted(points, key=lambda spins: -float(spins @ (couplings @ spins)))
         return annealer.recombine(np.array(ranked, np.int8), 1, clock)
 
+    if len(start) > _MOST_HOT_SPINS and not clock.expired:
+        start = merged([start, _anneal_softened(couplings, start, rng, clock.share(_SOFT_SHARE))])
+
     def job(own: np.random.Generator) -> Array:
         methods = dict(_methods(couplings, work))
         lengths = {method: _luby() for method in methods}
@@ -56,6 +64,17 @@ def search_with_penalties(
         return best
 
     return merged(team.map(job, rng.spawn(team.size if timed else _JOBS)))
+
+
+def _anneal_softened(couplings: Sparse, start: Array, rng: np.random.Generator, clock: Clock) -> Array:
+    """Under a few long penalties made soft, single flips work again. A short tabu search then meets the true ones."""
+    soft = softened(couplings, start * (couplings @ start.astype(float)), _SOFT_WEIGHT, rng)
+    if soft is None or clock.expired:
+        return start
+    annealer = Annealer(soft[0], felt=soft[1] < soft[1].max())  # the anchor holds the penalties' right-hand sides
+    starts = rng.choice([-1.0, 1.0], (len(start), SINGLE_LANES))
+    chains = annealer.run(starts, annealer.sweeps_for(_SOFT_WORK), rng, Team(), clock.share(0.8))
+    return Tabu(couplings, 1).run(chains[0].astype(float), 1, rng, clock)
 
 
 def _methods(couplings: Sparse, work: float) -> Iterator[tuple[EjectionChains | Tabu, Heuristic]]:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,12 +18,22 @@ from ...verify.sdp.vectors import pulls
 from ..sdp import Accuracy, Relaxed
 from .lagrangian import USED_UP, Lagrangian, padded, rank_is_used_up
 from .mixing import Mixing
+from .softening import softened
 from .tangents import TangentRows
 
 _FLOAT32_ACCURACY = 2e-6
 _MOST_SWEEPS = 2000
 _MOST_VECTOR_ENTRIES = 1.6e8
 _MOST_WORK = 6e10  # rough nanoseconds, for one call of the method of multipliers
+_STIFF_WORK = 1e9  # and for one on a stiff program, with no time limit
+_PATIENT_WORK = 4e8  # of the Mixing method, before it may find a program stiff
+_FIRST_LOOK = 16  # sweeps. At each doubling of these, the gain is compared with the last one
+_STIFF_GAIN = 0.7  # of that gain
+_MOST_SOFTENINGS = 3
+_SOFT_WEIGHT = 8.0
+_SOFT_ACCURACY = 0.25  # of the allowance
+_SOFT_ROOMS = (0.6, 4.0)  # and what is tried for the stiff program's bound
+_REPAIRING_SWEEPS = 4
 _STEP_WORK = 1e8  # rough nanoseconds between looks at the clock
 _STARTED_PER_SECOND = 1e7  # entries of V that a short time limit leaves room to set up and round
 _FINEST_TOLERANCE = 1e-9  # a finer one asks for no higher rank
@@ -71,6 +81,8 @@ def solve_lowrank(
     """
     if start is None and not len(sdp.rows) and squares.convex is None:
         start = solve_by_mixing(sdp, accuracy, context)
+        if start.is_stiff:
+            start = _by_softening(sdp, accuracy, context, start)
         if accuracy.met_by(start) or context.clock.expired:
             return start
     if start is None:
@@ -128,8 +140,12 @@ def solve_by_mixing(sdp: Sdp, accuracy: Accuracy, context: EngineContext) -> Rel
     caution = 1.0
     last_try = 0
     bound = None
-    while bound is None and not clock.expired and mixing.sweeps < _MOST_SWEEPS:
+    is_stiff, last_gain = False, math.inf
+    while bound is None and not clock.expired and mixing.sweeps < _MOST_SWEEPS and not is_stiff:
         mixing.sweep()
+        if mixing.sweeps >= _FIRST_LOOK and mixing.sweeps.bit_count() == 1:
+            is_stiff = mixing.work > _PATIENT_WORK and mixing.gain > _STIFF_GAIN * last_gain
+            last_gain = mixing.gain
         if mixing.sweeps == 1:  # its gain is about the size of the objective's variable part
             value = sdp.constant + 1.3 * mixing.gain
         elif mixing.sweeps in (8, 128) and sdp.size < 1000:
@@ -151,12 +167,39 @@ def solve_by_mixing(sdp: Sdp, accuracy: Accuracy, context: EngineContext) -> Rel
                 mixing = Mixing(sdp, _with_higher_rank(mixing.vectors, risk_budget.rng), context.team)
                 caution = 1.0
                 last_try = 0
+                last_gain = math.inf
             elif mixing.gain <= _STALLED * allowance or allowance > accuracy.allowance(value):
                 break
     if bound is None:
         value = _primal_value(sdp, mixing.vectors)
         bound = Dual(sdp, mixing.vectors).best(risk_budget, context.last_call or clock)
-    return Relaxed(mixing.vectors, value, bound, "lowrank")
+    return Relaxed(mixing.vectors, value, bound, "lowrank", is_stiff=is_stiff)
+
+
+def _by_softening(sdp: Sdp, accuracy: Accuracy, context: EngineContext, stiff: Relaxed) -> Relaxed:
+    """Solves with softer penalties. A dual point of that program is one of this, and is verified as such."""
+    clock, risk_budget = context.clock, context.risk_budget
+    soft, relaxed = sdp, stiff
+    finer = Accuracy(_SOFT_ACCURACY * accuracy.relative, _SOFT_ACCURACY * accuracy.absolute, accuracy.constant)
+    for _ in range(_MOST_SOFTENINGS):
+        if not relaxed.is_stiff or clock.expired:
+            break
+        margins = Dual(soft, relaxed.vectors).y - soft.diagonal
+        if (found := softened(soft.couplings, margins, _SOFT_WEIGHT, risk_budget.rng)) is None:
+            break
+        soft = replace(soft, couplings=found[0], diagonal=soft.diagonal + found[1])
+        relaxed = solve_by_mixing(soft, finer, context)
+    if relaxed.is_stiff or clock.expired:
+        return stiff
+    dual = Dual(sdp, relaxed.vectors, y=Dual(soft, relaxed.vectors).y)
+    targets = (relaxed.value + room * accuracy.allowance(relaxed.value) for room in _SOFT_ROOMS)
+    bounds = (dual.within(target, risk_budget, clock) for target in targets)
+    bound = next((bound for bound in bounds if bound is not None), NO_BOUND)
+    mixing = Mixing(sdp, relaxed.vectors, context.team)
+    for _ in range(_REPAIRING_SWEEPS):
+        mixing.sweep()
+    value = _primal_value(sdp, mixing.vectors)
+    return replace(stiff, vectors=mixing.vectors, value=value, bound=min(stiff.bound, bound))
 
 
 def _by_multipliers(
@@ -172,6 +215,8 @@ def _by_multipliers(
         given = Dual(sdp, start.vectors, start.multipliers).y
     engine = Lagrangian(sdp, vectors, start.multipliers, given, 3.0)
     patience = min(patience, int(_MOST_WORK / engine.work_per_evaluation))
+    is_capped = start.is_stiff and clock.remaining == math.inf
+    most_evaluations = _STIFF_WORK / engine.work_per_evaluation if is_capped else math.inf
     spent = 0
     next_try = 0
     next_growth = 1000
@@ -179,7 +224,7 @@ def _by_multipliers(
     value = -math.inf
     bound = None
     enough = 0.0
-    while bound is None and spent < patience and not clock.expired:
+    while bound is None and spent < patience and engine.evaluations < most_evaluations and not clock.expired:
         before = engine.evaluations
         engine.step(engine.affordable(min(30 + 10 * rounds, 400), _STEP_WORK, fewest=10), enough)
         spent += max(engine.evaluations - before, 50)
@@ -189,7 +234,9 @@ def _by_multipliers(
         dual = engine.dual()
         value = engine.value()
         allowance = accuracy.allowance(value)
-        if abs(dual.estimate - value) < 0.6 * allowance and spent >= next_try:
+        if start.is_stiff and start.bound <= value + allowance:
+            bound = start.bound
+        elif abs(dual.estimate - value) < 0.6 * allowance and spent >= next_try:
             context.report(spent, engine.vectors.shape[1], value)
             bound = dual.within(value + 0.98 * allowance, risk_budget, clock)
             next_try = int(1.15 * spent)

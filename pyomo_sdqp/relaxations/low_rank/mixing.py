@@ -94,6 +94,11 @@ class Mixing:
             first = last
         return stages + ([[(done, first)]] if done < first else [])
 
+    @property
+    def work(self) -> float:
+        """Of all the sweeps, in rough nanoseconds."""
+        return 0.06 * self.sweeps * self.vectors.shape[1] * (len(self._rows.data) + 4 * len(self.vectors))
+
     def _update(self, span: tuple[int, int]) -> float:
         fields, numbers = np.empty((_BATCH, self.vectors.shape[1]), np.float32), np.empty((3, _BATCH))
         far = self.vectors.nbytes > _CACHED_BYTES

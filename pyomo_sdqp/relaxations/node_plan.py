@@ -19,9 +19,10 @@ class NodePlan:
     tolerance: float = 1e-4  # of that relaxation, where no cutoff is in reach
     lifts_linear: bool = False  # that relaxation runs even where no product is left
     most_products_for_lp: float = -1  # with more, the LP does not run before it
-    most_products_for_convex: float = -1  # at the root: with more, the convex relaxation does not stand in for the LP
+    most_products_for_convex: float = -1  # nor the convex relaxation
     leader: str = "semidefinite"  # the relaxation that runs at every node. With "", all run, and the best then leads
     competes: bool = False  # the others may take the lead
+    explores: bool = False  # dives, sub-MIPs and restarts go on in the tree
     first_work: float = math.inf  # rough nanoseconds, for each step of the LP at the root
     challenge_work: float = math.inf  # for the semidefinite relaxation to beat the LP in
 

@@ -134,7 +134,7 @@ def plan_for_model(processor: "ModelProcessor", options: Options, leader: str = 
     is_brief = options.prove == "auto" and options.polish and not proves and leader in ("linear", "convex")
     products = count_products(model)
     has_sparse_products = products <= _SPARSE_PRODUCTS * in_products + np.count_nonzero(model.rows.is_quadratic) * 2
-    is_few = products <= _FEW_PRODUCTS_AT_THE_ROOT or processor.convex.exact
+    is_few = products <= _FEW_PRODUCTS_AT_THE_ROOT
     if has_sparse_products and nodes.most_products_for_lp > 0:
         nodes = replace(nodes, challenge_work=_CHALLENGE_WORK)
     return Plan(
@@ -142,7 +142,7 @@ def plan_for_model(processor: "ModelProcessor", options: Options, leader: str = 
             nodes,
             relaxations=nodes.relaxations + _enabled("sparse_semidefinite") * (lifts and order > MAX_LIFTED_ORDER),
             most_products_for_lp=math.inf if is_few or has_sparse_products or len(model.rows.row) else -1,
-            most_products_for_convex=math.inf if is_few else -1,
+            most_products_for_convex=math.inf if is_few or processor.convex.exact else -1,
             first_work=_LP_WORK[not (has_sparse_products and nodes.most_products_for_lp > 0)],
             challenge_work=nodes.challenge_work if proves else math.inf,
         ),
@@ -166,6 +166,7 @@ def _nodes_of_model(processor: "ModelProcessor", options: Options) -> NodePlan:
     are_spins = (model.two_valued & layout.lifted)[model.lower < model.upper].all()
     relaxations = tuple(name for name in _relaxations(model) if lifts or name != "semidefinite")
     has_lp, is_forced = "linear" in relaxations, lifts and options.engine != "auto"
+    few_products = -1 if are_spins and lifts else _FEW_PRODUCTS_AT_A_NODE
     scores = ("variance",) * lifts + _enabled("reliability") * has_lp
     return NodePlan(
         relaxations,
@@ -175,9 +176,11 @@ def _nodes_of_model(processor: "ModelProcessor", options: Options) -> NodePlan:
         _engine(processor, options.engine) if lifts else "none",
         options.tolerance,
         lifts_linear,
-        -1 if are_spins and lifts else _FEW_PRODUCTS_AT_A_NODE,
+        most_products_for_lp=few_products,
+        most_products_for_convex=few_products,
         leader="semidefinite" if is_forced else "",
         competes=not is_forced,
+        explores=options.polish and not are_spins,
     )
 
 

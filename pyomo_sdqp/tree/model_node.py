@@ -32,6 +32,11 @@ from .relaxing import LIFTED, LINEAR, NodeWarm, relax_node
 
 _NODE_WORK = 3e5  # rough nanoseconds
 _REPAIR_WORK = 5e5
+_EXPLORING_SHARES = (0.1, 0.3)  # where the gap is narrow, and where it is wide
+_WIDE_GAP = 0.01
+_EXPLORING_WORK = 1e8
+_EXPLORING_DELAY = 6e8
+_EXPLORING_PATIENCE = 3e9
 _RUNAWAY = 1e5
 _ROOT_PATIENCE = 1.5
 _RETRY_SHRINKING = 0.25  # a box that has lost this share of its variables or widths is bounded again, not split
@@ -79,7 +84,7 @@ class ModelProcessor(NodeProcessor):
 
     @cached_property
     def linear(self) -> LinearBounder:
-        return LinearBounder(self.model)
+        return LinearBounder(self.model, self.convex.form)
 
     @property
     def has_cheap_nodes(self) -> bool:
@@ -162,8 +167,22 @@ class ModelProcessor(NodeProcessor):
         relaxed = relax_node(context)
         if isinstance(node.warm, NodeWarm) and node.warm.branch is not None:
             _learn(context, node.warm.branch, node.region, relaxed)
+        if relaxed.x is not None and relaxed.bound > context.cutoff() and node.depth:
+            work += self._explore(context, relaxed.x, node.bound, incumbent)
         branch = None if relaxed.exhausted else partial(self._branch, context, relaxed)
         return RelaxedNode(relaxed.bound, _NODE_WORK + work + relaxed.work, context.cutoff(), branch)
+
+    def _explore(self, context: NodeContext, x: Array, bound: float, incumbent: Best) -> float:
+        """A longer search for points, with a share of the tree's work that falls while it finds nothing."""
+        workspace, is_wide = context.workspace, not bound - incumbent.value < _WIDE_GAP * abs(bound)
+        share = _EXPLORING_SHARES[is_wide] * (1 + (incumbent.point is None))
+        if not (self.plan.explores and workspace.affords(Sum.EXPLORING, share, -_EXPLORING_DELAY * share)):
+            return 0.0
+        guide = x[: (self.unextended or self.model).size]
+        found = self.finder.explore(guide, incumbent.point, _EXPLORING_WORK, context.rng, context.clock)
+        weight = 0.5 if incumbent.offer(found.point) else 1 + workspace.history[Sum.EXPLORING] / _EXPLORING_PATIENCE
+        workspace.history[Sum.EXPLORING] += weight * found.work
+        return found.work
 
     def _propagate(self, lower: Array, upper: Array) -> tuple[Box | None, float]:
         if (lower > upper).any() or (box := self.propagator.tighten(lower, upper)).empty:

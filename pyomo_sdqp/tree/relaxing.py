@@ -76,38 +76,44 @@ class _Contest:
         self.results: dict[str, RelaxationResult] = {}
         self.has_challenges = context.plan.competes and context.workspace.affords(Sum.CHALLENGES, _CHALLENGE_SHARE)
         self.lifting, self.products = "", 0
-        if leader not in (LINEAR, CONVEX) or self.has_challenges or leader == CONVEX:
+        if leader != LINEAR or self.has_challenges:
             self.lifting, self.products = _lifting(context)
         if leader == LIFTED and not self.lifting:
             self.leader = ""
 
     def context_for(self, name: str, context: NodeContext) -> NodeContext | None:
         """None if the relaxation is not to run."""
-        plan, leader, linear = context.plan, self.leader, self.results.get(LINEAR)
-        is_cheap = self.products <= plan.most_products_for_lp
+        plan = context.plan
         if name == LINEAR:
-            if leader == LINEAR or is_cheap or not (self.lifting or leader):
+            if self.leader == LINEAR or (self.leader != CONVEX and self.products <= plan.most_products_for_lp):
                 return context if context.depth else replace(context, most_work=plan.first_work)
             return None
-        if name == CONVEX and linear is None:
-            return context if is_cheap or leader == CONVEX or not self.lifting else None
-        if name == CONVEX and linear is not None:
-            if self._lags(linear):
-                return context if context.depth or self.products <= plan.most_products_for_convex else None
-            is_exact = (
-                context.convex.exact and not (context.layout.model.discrete & (context.lower < context.upper)).any()
-            )
-            is_due = is_exact or leader in ("", CONVEX) or (leader == LINEAR and self.has_challenges)
-            return context if is_due and not context.convex.form.is_linear else None
+        if name == CONVEX:
+            return context if self._needs_convex(context) else None
         if name in (LIFTED, SPARSE):
-            if name != self.lifting or not (leader in ("", LIFTED) or self.has_challenges):
-                return None
-            is_challenger = leader != LIFTED and linear is not None and linear.bound < math.inf
-            if is_challenger and linear is not None and not context.depth and plan.challenge_work < math.inf:
-                if context.has_incumbent() and context.gap(linear.bound) < _NEARLY_CLOSED * abs(linear.bound):
-                    return None
-            return replace(context, most_work=min(context.most_work, plan.challenge_work)) if is_challenger else context
+            return self._for_lifted(context) if name == self.lifting else None
         return context
+
+    def _needs_convex(self, context: NodeContext) -> bool:
+        is_cheap = self.products <= context.plan.most_products_for_convex
+        if (linear := self.results.get(LINEAR)) is None:
+            return is_cheap or self.leader == CONVEX or not self.lifting
+        if self._lags(linear):
+            return is_cheap or context.depth > 0
+        if context.convex.form.is_linear:
+            return False
+        is_exact = context.convex.exact and not (context.layout.model.discrete & (context.lower < context.upper)).any()
+        return is_exact or not self.leader or (self.leader == LINEAR and self.has_challenges)
+
+    def _for_lifted(self, context: NodeContext) -> NodeContext | None:
+        linear, most_work = self.results.get(LINEAR), context.plan.challenge_work
+        if self.leader not in ("", LIFTED) and not self.has_challenges:
+            return None
+        if self.leader == LIFTED or linear is None or linear.bound == math.inf or most_work == math.inf:
+            return context
+        if not context.depth and context.gap(linear.bound) < _NEARLY_CLOSED * abs(linear.bound):
+            return None
+        return replace(context, most_work=most_work)
 
     def _lags(self, linear: RelaxationResult) -> bool:
         assert linear.lp is not None

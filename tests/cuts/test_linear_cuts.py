@@ -65,13 +65,13 @@ def test_envelopes_cuts_and_tightened_boxes_keep_every_point():
     found = dict.fromkeys([known.name for known in discover(linear.__name__)], 0)
     for _ in range(20):
         model, points = mixed_model(rng)
-        bounder, values = LinearBounder(model), np.array([model.value(x) for x in points])
+        bounder, values = LinearBounder(model, ConvexBounder(model).form), np.array([model.value(x) for x in points])
         with closing(Simplex()) as simplex:
             lp = NodeLp(bounder, model.lower, model.upper, None, simplex, Clock())
             for _ in range(3):
                 lp.solve(-np.inf)
                 assert lp.bound >= values.max()
-                separation = Separation(lp, ConvexBounder(model))
+                separation = Separation(lp)
                 for name, cuts in [(known.name, known(separation)) for known in discover(linear.__name__)]:
                     if cuts is not None:
                         assert min(rooms(bounder, *cuts, points)) >= 0, name
@@ -93,7 +93,7 @@ def test_any_multipliers_give_a_true_bound_and_cuts_that_keep_every_point():
         lower, upper = random_box(model, rng) if rng.random() < 0.3 else (model.lower, model.upper)
         if not (len(model.rows) and len(points := points[inside(points, lower, upper)])):
             continue
-        bounder = LinearBounder(model)
+        bounder = LinearBounder(model, ConvexBounder(model).form)
         lp = bounder.form.program(lower, upper, bounder.form.pattern())
         count, z = len(bounder.form.lifted.low), rng.uniform(lp.lower, lp.upper)
         pivots = np.append(lp.rows.data, 1)[lp.rows.starts[:count]]

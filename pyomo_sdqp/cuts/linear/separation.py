@@ -5,7 +5,6 @@ from functools import cached_property
 
 import numpy as np
 
-from ...relaxations.convex.relaxation import ConvexBounder
 from ...relaxations.linear.node_lp import NodeLp
 from ...runtime.arrays import Array
 from ...runtime.jit import kernel
@@ -24,10 +23,9 @@ _ENTRY_WORK = 30.0
 
 @dataclass(frozen=True)
 class Separation:
-    """A solved LP, and the model's convex form. Separators add their work to the LP's."""
+    """A solved LP. Separators add their work to its own."""
 
     lp: NodeLp
-    convex: ConvexBounder
 
     def writer(self, most_cuts: int = _CANDIDATES, most_entries: int = _CANDIDATE_ENTRIES) -> CutWriter:
         self.lp.work += _CALL_WORK / 2

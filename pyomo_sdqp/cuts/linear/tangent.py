@@ -1,7 +1,5 @@
 """Outer approximation: tangents of squares, with their perspectives, and of convex constraints and cones."""
 
-import numpy as np
-
 from ...model.model import Model
 from ...runtime.components import component
 from ...verify.convex.tangents import tangent_cuts
@@ -27,8 +25,8 @@ def on_squares(separation: Separation) -> Cuts | None:
 
 @component("separator", "outer_approximation", lambda model: len(model.rows.row) > 0)
 def on_convex_rows(separation: Separation) -> Cuts | None:
-    lp, form = separation.lp, separation.convex.form
-    if not np.any(form.is_quadratic):
+    lp = separation.lp
+    if not lp.bounder.has_joint_rows:
         return None
-    slopes, high = tangent_cuts(form, lp.z, lp.lower, lp.upper)
+    slopes, high = tangent_cuts(lp.bounder.convex, lp.z, lp.lower, lp.upper)
     return Cuts.of(slopes, high) if len(high) else None

@@ -9,6 +9,8 @@ from ...backends.highs import LinearProgram
 from ...model.model import Model
 from ...runtime.arrays import Array, Compressed
 from ...runtime.jit import kernel
+from ...verify.convex.envelopes import needed_sides
+from ...verify.convex.form import ConvexForm
 from ...verify.linear.form import LinearForm
 from ...verify.linear.rlt import RltPairs
 from ...verify.perspective import find_switches
@@ -23,8 +25,10 @@ _LONGEST_RLT_ROW = 100
 
 
 class LinearBounder:
-    def __init__(self, model: Model) -> None:
-        self.model = model
+    """`convex` is a convex form with the same constraints."""
+
+    def __init__(self, model: Model, convex: ConvexForm) -> None:
+        self.model, self.convex = model, convex
         with np.errstate(all="ignore"):
             self.form = LinearForm(model)
             _, self.units, self.objective_scale = scales_of(self.form.lifted)
@@ -48,10 +52,17 @@ class LinearBounder:
 
     @cached_property
     def nonconvex(self) -> Array:
-        """The variables on whose bounds some envelope depends that tangents can't replace."""
-        lifted = self.form.lifted
-        own = (lifted.left != lifted.right) | self.form.up
-        return np.bincount(np.append(lifted.left[own], lifted.right[own]), minlength=self.model.size) > 0
+        """The variables on whose bounds some envelope depends that no tangents can replace."""
+        left, right = self.convex.left, self.convex.right
+        own = (left != right) | needed_sides(self.convex)[0]
+        return np.bincount(np.append(left[own], right[own]), minlength=self.model.size) > 0
+
+    @cached_property
+    def has_joint_rows(self) -> bool:
+        """Is some convex row more than a sum of squares, each of which has tangents of its own?"""
+        rows, origins = self.model.rows, self.convex.origin[self.convex.is_quadratic]
+        is_plain = (rows.left == rows.right) & (rows.weight * np.where(np.isinf(rows.low), 1, -1)[rows.row] > 0)
+        return bool(np.isin(rows.row[~is_plain], origins).any())
 
     @cached_property
     def _square_columns(self) -> Array:

@@ -107,7 +107,7 @@ class _LinearNode:
         ]
         began, rounds, stalls = lp.work, 0, 0
         while due and self.is_open and lp.work < began + min(_ROOT_WORK, context.most_work):
-            separation, before = Separation(lp, context.convex), lp.value
+            separation, before = Separation(lp), lp.value
             found = [(separator, separator(separation)) for separator in due]
             if all(cuts is None for _, cuts in found):
                 break

@@ -53,6 +53,21 @@ _FIRST_POINT_OPTIONS: dict[str, Any] = {
     "mip_max_improving_sols": 1,
     "mip_pscost_minreliable": 0,  # strong branching would make a node cost anything
 }
+_SUB_MIP_OPTIONS: dict[str, Any] = {
+    "mip_rel_gap": 1e-4,
+    "mip_feasibility_tolerance": 1e-6,
+    "primal_feasibility_tolerance": 1e-7,
+    "dual_feasibility_tolerance": 1e-7,
+    "mip_pscost_minreliable": 0,
+    "mip_allow_restart": False,
+    "mip_detect_symmetry": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+}
+_MOST_SUB_MIP_ENTRIES = 8000  # with no sub-MIPs of its own, HiGHS then looks at the clock often enough
+_SUB_MIP_NODE_ENTRIES = 300_000  # nodes times entries
+_MOST_SUB_MIP_NODES = 100
 # HiGHS's presolve, sub-MIPs and interior method go on for long without a callback. Such runs are made in a child.
 _MOST_MIP_ENTRIES_HERE = 20_000
 _MIP_SECONDS_HERE = 0.7
@@ -210,6 +225,35 @@ def _solve_mip(lp: LinearProgram, integer: Array, options: dict[str, Any], clock
     if ((lp.rows.data != 0) & (np.abs(lp.rows.data) <= _SMALL_MIP_ENTRY)).any():
         return SolverAnswer("unknown", x)  # its status is that of another program
     return SolverAnswer(_outcome(highs), x)
+
+
+def search_sub_mip(lp: LinearProgram, integer: Array, cutoff: float, clock: Clock) -> tuple[list[Array], float]:
+    """The points above the cutoff that a shallow search finds, with the best last, and its work.
+
+    A program is not searched if too much of it is free.
+    """
+    entries = int(np.count_nonzero((lp.lower < lp.upper)[lp.rows.indices]))
+    if entries > _MOST_SUB_MIP_ENTRIES:
+        return [], 0.0
+    nodes = min(_SUB_MIP_NODE_ENTRIES // (entries + 1), _MOST_SUB_MIP_NODES)
+    options = _MIP_OPTIONS | _SUB_MIP_OPTIONS | {"objective_bound": -cutoff, "mip_max_nodes": nodes}
+    with suppress(NativeError):
+        return on_thread(partial(_search_sub_mip, lp, integer, options), clock) or ([], 0.0)
+    return [], 0.0
+
+
+def _search_sub_mip(
+    lp: LinearProgram, integer: Array, options: dict[str, Any], clock: Clock
+) -> tuple[list[Array], float]:
+    if (highs := _loaded(lp, None, integer, clock, options)) is None:
+        return [], 0.0
+    found: list[Array] = []
+    _watch(highs, clock)
+    highs.cbMipImprovingSolution.subscribe(lambda event: found.append(np.array(event.data_out.mip_solution)))
+    with _scheduled_run(highs):
+        nodes, pivots = max(int(highs.getInfoValue("mip_node_count")[1]), 0), _pivots(highs)
+    work = 2e6 + 1e3 * len(lp.rows.data) + 1e6 * nodes + pivots * (3e4 + 20.0 * len(lp.rows.data))
+    return [x for x in found if _checked(x, len(lp.cost)) is not None], work
 
 
 def _outcome(highs: Any) -> Outcome:

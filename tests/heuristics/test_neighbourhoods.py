@@ -14,7 +14,7 @@ from pyomo_sdqp.runtime.clock import Clock
 from pyomo_sdqp.runtime.components import Statistics
 
 JOBS, SERVERS = 7, 3
-METHODS = ["dive"]
+METHODS = ["dive", "sub_mip"]
 
 
 def queues(seed):

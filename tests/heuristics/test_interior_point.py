@@ -55,8 +55,8 @@ def test_disjoint_discs_are_given_up_early():
     assert solution.work < 2e6
 
 
-@pytest.mark.parametrize("cold", [False, True])
-def test_a_long_chain_of_products_is_followed(cold):
+@pytest.mark.parametrize("mu", [0.0, COLD])
+def test_a_long_chain_of_products_is_followed(mu):
     """xₖ₊₁ = xₖ·(1 + uₖ) with Σu ≤ 1 grows most with equal rates."""
     count = 300
     size, rows = 2 * count + 1, []
@@ -69,7 +69,7 @@ def test_a_long_chain_of_products_is_followed(cold):
     problem = Problem(
         sp.csr_array((size, size)), gains, linear=(1.0 * is_rate, None, 1), quadratic=rows, sense="max", **ends
     )
-    found = finish(structure_of(problem), np.random.default_rng(0).uniform(*ends.values()), 1.5e8, Clock(), cold=cold)
+    found = finish(structure_of(problem), np.random.default_rng(0).uniform(*ends.values()), 1.5e8, Clock(), mu=mu)
     assert found.point[count] == pytest.approx((1 + 1 / count) ** count, rel=1e-7)
 
 

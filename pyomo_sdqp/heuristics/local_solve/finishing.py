@@ -15,7 +15,7 @@ from ..moves.structure import ModelStructure
 from .dense import DenseModel
 from .descent import integer_descent
 from .flat_points import leave_flat_points
-from .interior import COLD, TEPID, interior_point
+from .interior import TEPID, interior_point
 from .lagrangian import FINE, ROUGH, LocalSolution, augmented_lagrangian
 
 _CHECK_WORK = 3e5  # of Model.accepts, and ten more for each entry of the rows
@@ -48,24 +48,24 @@ def solve_work(structure: ModelStructure) -> float:
 
 
 def finish(
-    structure: ModelStructure, x: Array, allowed: float, clock: Clock, to_beat: float = -np.inf, cold: bool = False
+    structure: ModelStructure, x: Array, allowed: float, clock: Clock, to_beat: float = -np.inf, mu: float = 0.0
 ) -> Found:
     """A local optimum of the continuous variables. One that is no better than `to_beat` is not worth checking.
 
-    A `cold` solve is for a start that says little: it follows the central path, and may end far from x.
+    With a barrier weight `mu` it follows the central path from there, and may end far from x.
     """
     if not structure.has_continuous:
         return checked(structure, x) if structure.model.value(x) > to_beat else Found(None, _CALL_WORK)
     if not local_solve.enabled:
         return project(structure, x, allowed, clock)
-    found = local_solve(structure, x, allowed, clock, to_beat, cold)
+    found = local_solve(structure, x, allowed, clock, to_beat, mu)
     count_improvement(local_solve, found.point is not None and structure.model.value(found.point) > to_beat)
     return found
 
 
 @component("heuristic", "local_solve", lambda structure: structure.has_continuous)
-def local_solve(structure: ModelStructure, x: Array, allowed: float, clock: Clock, to_beat: float, cold: bool) -> Found:
-    return _solve(structure, x, allowed, clock, to_beat, True, cold)
+def local_solve(structure: ModelStructure, x: Array, allowed: float, clock: Clock, to_beat: float, mu: float) -> Found:
+    return _solve(structure, x, allowed, clock, to_beat, True, mu)
 
 
 def improve_integers(structure: ModelStructure, x: Array, allowed: float, clock: Clock) -> Found:
@@ -92,7 +92,7 @@ def _solve(
     clock: Clock,
     to_beat: float,
     improving: bool,
-    cold: bool = False,
+    mu: float = 0.0,
 ) -> Found:
     """A sparse solve, and then dense steps for the convex rows. If it ends short of a point, that is projected."""
     model, box = structure.model, structure.arrays.box
@@ -126,7 +126,7 @@ def _solve(
             rough = augmented_lagrangian(own_arrays(), x, ROUGH, allowed, clock)
             x, work = rough.x, work + rough.work
         _keep_signs(structure, x, lower, upper)
-    solution = _converge(structure, own_arrays(), x, allowed, clock, cold)
+    solution = _converge(structure, own_arrays(), x, allowed, clock, mu)
     work += solution.work
     is_exact = solution.residual <= _CONVERGED and model.convex is None
     if _HOPELESS < solution.residual < np.inf or (is_exact and not model.value(solution.x) > to_beat):
@@ -157,12 +157,12 @@ def pinned(lower: Array, upper: Array, least: Array, most: Array) -> tuple[Array
 
 
 def _converge(
-    structure: ModelStructure, arrays: SearchArrays, x: Array, allowed: float, clock: Clock, cold: bool
+    structure: ModelStructure, arrays: SearchArrays, x: Array, allowed: float, clock: Clock, mu: float
 ) -> LocalSolution:
     """The augmented Lagrangian method for about as long as a Newton solve takes, and then that if it has not ended."""
     pattern = structure.kkt_pattern if structure.model.convex is None else None
-    if pattern is not None and cold and _NEWTON_STEPS * pattern.flops < allowed:
-        return interior_point(arrays, pattern, x, COLD, allowed, clock)
+    if pattern is not None and mu and _NEWTON_STEPS * pattern.flops < allowed:
+        return interior_point(arrays, pattern, x, mu, allowed, clock)
     brief = allowed
     if pattern is not None:
         brief = _BRIEF_WORK + _BRIEF_ENTRY_WORK * (len(x) + len(pattern.source)) + _NEWTON_STEPS * pattern.flops / 2

@@ -12,9 +12,10 @@ from .interior_steps import FILTER_SIZE, MISS, RUNNING, SCALARS, SHRINKING, WORK
 from .kkt import KktPattern, kkt_on
 from .lagrangian import FINE, LocalSolution
 
-COLD = Settings(1.0, 0.1, 1e-10, 300)  # it is the surest to find a point, and keeps little of its start
-TEPID = Settings(1e-2, 1e-2, 1e-10, 300)
-_WARM = Settings(1e-4, 1e-4, 1e-10, 300)
+# The first barrier weight μ. A cold start is the surest to find a point, and a warm one keeps the most of its start.
+COLD, TEPID, WARM = 1.0, 1e-2, 1e-4
+_STEPS = 300
+_LEAST_SHIFT = 1e-10
 _PROJECTING = Settings(1e-18, 1e-14, 1.0, 12, projects=True)
 _ROUGH_STEPS, _ROUGH_MU = 120, 2e-6
 _RESCALED = 100.0  # if the objective's scale has fallen by more, the solve was too coarse
@@ -24,16 +25,16 @@ _SETUP_WORK = 1.5e5
 
 
 def interior_point(
-    arrays: SearchArrays, pattern: KktPattern, x: Array, settings: Settings, allowed: float, clock: Clock
+    arrays: SearchArrays, pattern: KktPattern, x: Array, mu: float, allowed: float, clock: Clock
 ) -> LocalSolution:
     """Solve locally from x, with about `allowed` work at most. Every movable variable counts as continuous.
 
     Variables that end near a bound are then put on it, and the others are projected onto the rows.
     """
     box = arrays.box
-    solution, shrinking = _run(arrays, pattern, x, settings, allowed, clock)
+    solution, shrinking = _run(arrays, pattern, x, _settings(mu), allowed, clock)
     if shrinking > _RESCALED:
-        finer = _run(arrays, pattern, solution.x, _WARM, allowed, clock)[0]
+        finer = _run(arrays, pattern, solution.x, _settings(WARM), allowed, clock)[0]
         solution = replace(finer, work=solution.work + finer.work)
     if not solution.residual < _NEAR_ROWS:
         return solution
@@ -47,10 +48,14 @@ def interior_point(
 
 
 def rough_optimum(
-    arrays: SearchArrays, pattern: KktPattern, x: Array, settings: Settings, allowed: float, clock: Clock
+    arrays: SearchArrays, pattern: KktPattern, x: Array, mu: float, allowed: float, clock: Clock
 ) -> LocalSolution:
     """To a few digits, which are enough to guide a search."""
-    return _run(arrays, pattern, x, settings._replace(steps=_ROUGH_STEPS, last_mu=_ROUGH_MU), allowed, clock)[0]
+    return _run(arrays, pattern, x, _settings(mu)._replace(steps=_ROUGH_STEPS, last_mu=_ROUGH_MU), allowed, clock)[0]
+
+
+def _settings(mu: float) -> Settings:
+    return Settings(mu, 0.1 * mu**0.5, _LEAST_SHIFT, _STEPS)
 
 
 def _run(

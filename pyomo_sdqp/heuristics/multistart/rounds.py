@@ -14,6 +14,7 @@ from ...runtime.clock import Clock
 from ...runtime.threads import Team
 from ..interface import Heuristic, count_improvement, heuristics_for, run
 from ..local_solve.finishing import Found, checked, finish, improve_integers, solve_work
+from ..local_solve.interior import COLD, TEPID, WARM
 from ..moves.chains import warm_chains
 from ..moves.perturbation import PERTURBATION
 from ..moves.structure import ModelStructure
@@ -34,7 +35,8 @@ _THREAD_WORK = 2e6  # a shorter job is not worth a thread
 _DESCENT_WORK = 6e8  # the most, for one new best point
 _CHAIN_WORK = 2e4  # for each variable, between two local solves
 _TURN_WORK = 2e5  # of drawing, rounding and valuing points in Python
-_COLD_SHARES = (0.7, 0.3)  # of the local solves from random points, and of those near a job's best
+# Barrier weights to draw from, for a random start and for one near a job's best. Each reaches other local optima.
+_MUS = ((COLD, COLD, TEPID, WARM, 0.0), (COLD, TEPID, WARM, WARM, 0.0, 0.0))
 _MOST_TANGENT_POINTS = 60
 _CLEAR_GAIN = 1e-12
 _SAME_VALUE = 1e-8  # of the objective's terms
@@ -228,8 +230,8 @@ class Multistart:
                 x = run(job.heuristic, structure, start, each, rng, clock)
                 left -= 0.0 if perturbs else each
             to_beat = value if point is None else value + _CLEAR_GAIN * abs(value)
-            cold = not is_given and rng.random() < _COLD_SHARES[start is point]
-            found = finish(structure, x, max(solve_work(structure), job.work), clock, to_beat, cold)
+            mu = 0.0 if is_given else rng.choice(_MUS[start is point])
+            found = finish(structure, x, max(solve_work(structure), job.work), clock, to_beat, mu)
             left -= _TURN_WORK + found.work
             if found.point is not None and (new := structure.model.merit(found.point)) > value:
                 point, value = found.point, new

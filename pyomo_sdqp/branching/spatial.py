@@ -11,7 +11,7 @@ from .splitting import NEGLIGIBLE, BranchingContext, on_discrete
 
 _NARROWEST = 1e-11  # of its size, or of its first width: such an interval is not split again
 _WIDE = 4  # steps: an integer with more is cut like an interval, if its envelopes depend on that
-_EDGE = 0.25  # of an interval: a cut stays this far from each end
+_EDGE = 0.4  # of an interval: a cut stays this far from each end
 
 
 @component("branching", "spatial", priority=100, required=True)

@@ -19,10 +19,10 @@ from ...verify.bound import NO_POINTS, Bound
 from ..spatial import halves, splittable
 from ..splitting import INTEGRAL
 
-_RELIABLE = 2  # branches on each side
+_RELIABLE = (math.inf, 4)  # branches on each side, of a factor and of an integer. A factor's gains vary too much
 _MOST_TRIALS = (30, 8)  # at the root, and below it
-_LOOKAHEAD = 5  # trials that find nothing better
-_STRONG_SHARE = 0.4  # of the tree's work
+_LOOKAHEAD = 4  # trials that find nothing better
+_STRONG_SHARE = 0.6  # of the tree's work
 _STRONG_ALLOWANCE = 1e8  # rough nanoseconds
 _TRIAL_PIVOT_WORK = 2e7
 _CALL_WORK = 8e4
@@ -85,7 +85,7 @@ def reliability_scores(context: NodeContext, lp: NodeLp, box: Box, cutoff: float
         if not (patience and workspace.affords(Sum.STRONG_BRANCHING, _STRONG_SHARE, _STRONG_ALLOWANCE)):
             break
         i = int(candidates[k])
-        if trials[:, k].min() < _RELIABLE and len(children := halves(model, box, i, x[i])) == 2:
+        if trials[:, k].min() < _RELIABLE[int(model.discrete[i])] and len(children := halves(model, box, i, x[i])) == 2:
             branch = Branch(i, box.low[i], tuple(own[:, k]), lp.value)
             for child, other in zip(children, children[::-1], strict=True):
                 bound, value, spent = _trial(context, lp, child, cutoff)

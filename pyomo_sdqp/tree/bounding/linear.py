@@ -20,10 +20,11 @@ _MOST_ROUNDS = (60, 3)  # at the root, and below it, where a whole point gets th
 _PROGRESS = (0.005, 0.05)  # of the gap, in a round
 _PATIENCE = (3, 1)  # rounds with less
 _OLDEST_CUT = (2, 4)
-_CUT_SHARE = 0.1  # of the tree's work
-_OBBT_SHARE = 0.2
+_CUT_SHARE = 0.2  # of the tree's work
+_OBBT_SHARE = 0.15
 _OBBT_PASSES = 6
 _OBBT_PROGRESS = 0.1  # of the gap, in a pass
+_USUAL_GAIN = 0.25  # of the gap
 _ROUNDING_SHARE = 0.1
 _NEARLY_WHOLE = 1e-6
 _NODE_WORK = 6e4
@@ -105,7 +106,7 @@ class _LinearNode:
         due = [
             known for known in planned(separators.__name__, context.plan.separators) if all_run or not known.priority
         ]
-        began, rounds, stalls = lp.work, 0, 0
+        began, first, rounds, stalls = lp.work, lp.value, 0, 0
         while due and self.is_open and lp.work < began + min(_ROOT_WORK, context.most_work):
             separation, before = Separation(lp), lp.value
             found = [(separator, separator(separation)) for separator in due]
@@ -125,7 +126,13 @@ class _LinearNode:
                 or rounds >= _MOST_ROUNDS[is_deep and not (self.is_open and self._is_whole())]
             ):
                 break
-        self.history[Sum.CUTS] += (lp.work - began) * (all_run and is_deep)
+        if all_run and is_deep:
+            self._charge(Sum.CUTS, lp.work - began, first)
+
+    def _charge(self, step: Sum, work: float, before: float) -> None:
+        """Work that closes much of the gap counts for less, so the step runs where and while it pays."""
+        closed = self._closed(before) if self.lp.bound > self.cutoff else 1.0
+        self.history[step] += work * _USUAL_GAIN / min(max(closed, _USUAL_GAIN / 5), 2 * _USUAL_GAIN)
 
     def _round(self) -> None:
         context, lp = self.context, self.lp
@@ -147,7 +154,7 @@ class _LinearNode:
         context, lp = self.context, self.lp
         if not (tightened_factors.enabled and lp.bounder.nonconvex.any()):
             return
-        began, most_work = lp.work, min(_ROOT_WORK, context.most_work)
+        began, first, most_work = lp.work, lp.value, min(_ROOT_WORK, context.most_work)
         for _ in range(1 if self.is_deep else _OBBT_PASSES):
             if not self.is_open or lp.work > began + most_work:
                 break
@@ -169,4 +176,5 @@ class _LinearNode:
             self._cut(not self.is_deep)
             if self._closed(before) < _OBBT_PROGRESS:
                 break
-        self.history[Sum.OBBT] += (lp.work - began) * self.is_deep
+        if self.is_deep:
+            self._charge(Sum.OBBT, lp.work - began, first)

@@ -18,6 +18,7 @@ _CONTINUOUS_FACTOR = 5.0
 _LEAST_WORK = 4e6
 _MOST_WORK = 2.4e9
 _MOST_FIRST_WORK = 2e8
+_MOST_SHORT_WORK = 1.5e8
 _MOST_SPIN_WORK = 8e8  # sixteen chains share each step
 _DISPUTED_FACTOR = 6.0
 _PATIENCE = 3.0  # times the work that it took to find the best point
@@ -57,11 +58,14 @@ def effort_for(name: EffortName, structure: ModelStructure) -> Effort:
     planned = planned_work(structure)
     least = planned / 4
     most = min(_DISPUTED_FACTOR * planned, _MOST_SPIN_WORK if structure.relies_on_spins else _MOST_WORK)
+    short = min(planned / 4, _MOST_SHORT_WORK)
     return {
         # For the first search, before any relaxation.
-        "brief": Effort(0.0, min(planned / 2, _MOST_FIRST_WORK), 3, spare_rounds=6 if structure.is_two_valued else 0),
+        "brief": Effort(0.0, min(planned / 2, _MOST_FIRST_WORK), 3)
+        if structure.is_two_valued
+        else Effort(0.0, short, 3, spare_rounds=0),
         # Before a proof that was asked for. Its tree goes on with the search.
-        "opening": Effort(0.0, min(planned / 2, _MOST_FIRST_WORK), 3, _MOST_WORK, spare_rounds=1),
+        "opening": Effort(0.0, short, 3, _MOST_WORK, spare_rounds=1),
         # Before a proof that is likely to be short. Its nodes look for points too.
         "modest": Effort(least / 2, planned / 2, 3),
         # With no time limit.

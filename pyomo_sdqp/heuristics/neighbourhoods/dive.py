@@ -16,11 +16,11 @@ from ..moves.structure import ModelStructure
 
 _STEP_SHARE = 0.25  # of the fractional variables
 _MOST_FAILURES = 8  # of local solves
-_PROPAGATION_FAILURE = 0.1  # counts as so much of one
-_UPWARD_CHANCE = 0.6
+_PROPAGATION_FAILURE = 0.25  # counts as so much of one
+_THRESHOLDS = (0.0, 0.0, 0.1, 0.5)  # a dive draws one, and rounds a binary up if it is above that
 _MOST_NOISE = 0.3
 _WHOLE = 1e-3
-_FEASIBLE = 1e-5
+_FEASIBLE = 2e-4
 _NODE_WORK = 2e5  # rough nanoseconds, in Python
 
 
@@ -47,26 +47,23 @@ def dive(
     """The first point in the propagated box that beats `to_beat`.
 
     A step that fails is tried again with fewer variables, and a single variable is then rounded the other way. Some
-    dives round the largest binaries up, which suits switches and assignments. The others round to the nearest value.
+    dives round the largest binaries up, which suits switches and assignments. Others round the least down too.
     """
     model = structure.model
     stack, work, failures = [_Step(box, x, np.zeros(0, int), np.zeros(0, bool))], 0.0, 0.0
-    upward, noise = rng.random() < _UPWARD_CHANCE, _MOST_NOISE * rng.random()
+    threshold, noise = rng.choice(_THRESHOLDS), _MOST_NOISE * rng.random()
     while stack and work < allowed and failures < _MOST_FAILURES and not clock.expired:
         step = stack.pop()
-        child = _rounded_box(structure, step)
-        count = len(step.variables) if child is not None else 1
-        work += _NODE_WORK + (count + 1) * structure.propagator.work
-        if count > 1:
-            stack.append(
-                step._replace(variables=step.variables[: count // 3 or 1], rises=step.rises[: count // 3 or 1])
-            )
-        elif count and not step.is_second_branch:
+        child, taken = _rounded_box(structure, step)
+        work += _NODE_WORK + (len(step.variables) + 1) * structure.propagator.work
+        if fewer := taken[: (len(taken) + 1) // 3]:
+            stack.append(_Step(step.box, step.x, step.variables[fewer], step.rises[fewer]))
+        elif len(step.variables) and not step.is_second_branch:
             stack.append(_Step(step.box, step.x, step.variables[:1], ~step.rises[:1], True))
         if child is None:
             failures += _PROPAGATION_FAILURE
             continue
-        solution = _relaxed_optimum(structure, child, step.x, not count, clock)
+        solution = _relaxed_optimum(structure, child, step.x, not taken, clock)
         work += solution.work
         x = solution.x
         if not (solution.residual < _FEASIBLE and model.value(x) > to_beat):
@@ -85,9 +82,12 @@ def dive(
             is_open = (part > 0) & (part < 1)  # a big M may need the little that is there
         if len(fractional := np.flatnonzero(is_open)):
             part = part[fractional] * np.exp(noise * rng.standard_normal(len(fractional)))
-            rises = (part > 0.5) | (upward & model.two_valued[fractional])
-            count = int(np.ceil(_STEP_SHARE * (min(part.sum(), len(part)) if upward else len(part))))
-            nearest = np.argsort(np.where(rises, 1 - part, part), kind="stable")[:count]
+            middle = np.where(model.two_valued[fractional], threshold, 0.5)
+            rises = part > middle
+            count = int(np.ceil(_STEP_SHARE * np.where(rises, np.minimum(part, 1), 1).sum()))
+            nearest = np.argsort(
+                np.where(rises, (1 - part) / (1 - middle), part / np.maximum(middle, _WHOLE)), kind="stable"
+            )[:count]
             stack.append(_Step(child, x, fractional[nearest], rises[nearest]))
     return Found(None, work)
 
@@ -109,15 +109,20 @@ def _neighbours(model: Model, x: Array) -> tuple[Array, Array]:
     )
 
 
-def _rounded_box(structure: ModelStructure, step: _Step) -> Box | None:
-    """The box after the step. None if propagation rules out its first rounding; later ones are then passed over."""
-    box = step.box
+def _rounded_box(structure: ModelStructure, step: _Step) -> tuple[Box | None, list[int]]:
+    """The box after the step, and the places of the roundings that made it.
+
+    None if propagation rules out the first. A later one is passed over if it is ruled out or implied.
+    """
+    box, taken = step.box, []
     below, above = _neighbours(structure.model, step.x)
-    for j, rises in zip(step.variables.tolist(), step.rises.tolist(), strict=True):
+    for place, (j, rises) in enumerate(zip(step.variables.tolist(), step.rises.tolist(), strict=True)):
         lower, upper = box.low.copy(), box.high.copy()
         lower[j], upper[j] = (max(lower[j], above[j]), upper[j]) if rises else (lower[j], min(upper[j], below[j]))
-        if lower[j] <= upper[j] and not (tight := structure.propagator.tighten(lower, upper)).empty:
+        is_new = upper[j] - lower[j] >= 0 and (lower[j] > box.low[j] or upper[j] < box.high[j])
+        if is_new and not (tight := structure.propagator.tighten(lower, upper)).empty:
             box = Box(tight.lower, tight.upper)
-        elif box is step.box:
-            return None
-    return box
+            taken.append(place)
+        elif not taken:
+            return None, []
+    return box, taken

@@ -16,6 +16,7 @@ _WHOLE_BOX_CHANCE = 0.08
 _CLEAR_GAIN = 1e-6
 _BOX_WORK = 6e5  # rough nanoseconds
 _HEAD_START = 3e7  # the most that the first method has over the others
+_WAIT_FOR_A_POINT = 2.5e8  # and more while there is no point, since they are slow in the whole box
 _SOLVES_IN_A_BOX = 5
 
 
@@ -46,7 +47,8 @@ class NeighbourhoodSearch:
             return Found(None, work)
         value = -np.inf if best is None else model.merit(best)
         to_beat = value if best is None else value + _CLEAR_GAIN * abs(value)
-        k = int(np.argmin(self._spent / self._wins))
+        is_later = np.arange(len(self.methods)) > 0
+        k = int(np.argmin(self._spent / self._wins + _WAIT_FOR_A_POINT * (best is None) * is_later))
         allowed = _SOLVES_IN_A_BOX * solve_work(structure)
         found = self.methods[k](structure, Box(tight.lower, tight.upper), x, to_beat, allowed, rng, self._clock)
         count_improvement(self.methods[k], found.point is not None)

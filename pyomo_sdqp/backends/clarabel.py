@@ -16,7 +16,6 @@ from ..runtime.clock import Clock
 from ..runtime.native import NativeError, NativeMemoryError, can_start_child, in_child, send_interim, with_callbacks
 
 _SUGGESTION_SETTINGS = {
-    "direct_solve_method": "qdldl",
     "max_iter": 100,
     "tol_gap_abs": 1e-12,
     "tol_gap_rel": 1e-12,
@@ -25,9 +24,9 @@ _SUGGESTION_SETTINGS = {
 }
 _WATCHED_ENTRIES = 3000  # a smaller problem ends before Ctrl-C would be missed
 # Up to these sizes the set-up, or an iteration, takes under about half a second, as does starting a child.
-_MOST_ENTRIES_HERE = 300_000
+_MOST_ENTRIES_HERE = 600_000
 _MOST_BLOCK_ENTRIES_HERE = (70 * 71 // 2) ** 2  # a semidefinite cone of order n has a block of order n(n+1)/2
-_MOST_FLOPS_HERE = 6e8
+_MOST_FLOPS_HERE = 3e9
 _BYTES_PER_BLOCK_ENTRY = 56  # measured at orders 60 to 150
 _BYTES_PER_MATRIX_ENTRY = 400
 _BYTES_PER_FACTOR_ENTRY = 16
@@ -94,8 +93,6 @@ def solve_conic(program: ConicProgram, settings: dict[str, Any], clock: Clock) -
     if not can_start_child():
         room += int(_BYTES_PER_FACTOR_ENTRY * _factor_size(program)[0])
     elif is_large or _factor_size(program)[1] > _MOST_FLOPS_HERE:
-        # Clarabel's own choice of factorisation is supernodal where the factor is dense enough.
-        settings = {name: value for name, value in settings.items() if name != "direct_solve_method"}
         return in_child(partial(_solve_for_parent, program, settings, room), clock)
     return with_callbacks(lambda own: _solve(program, settings, room, own, lambda: own.expired), clock)
 

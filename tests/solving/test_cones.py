@@ -139,4 +139,4 @@ def test_a_large_blocks_curvature_is_true(is_dense, least):
     if least < 0:
         assert curvature is None
     else:
-        assert curvature.mean() >= -least and curvature.max() <= (-least / 50 if least else 1e-10)
+        assert curvature.mean() >= -least and curvature.max() <= (-least / 1e4 if least else 1e-10)

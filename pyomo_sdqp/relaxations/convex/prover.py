@@ -23,6 +23,7 @@ _TIGHT = 1e-9  # a bound within this share of the point's value, or of a usual c
 _FIRST_TIGHT = 1e-7  # the same for a large model with no point yet. If that is too little, a second try follows
 _LARGE = 300  # variables
 _MARGIN = 1e-12  # for each row of the cones: how far inside their duals the repaired multipliers are kept
+_POLISHED = 1e-4  # of that margin: the enclosure can pay for such reduced costs
 _MARGIN_GROWTH = 100.0
 _IDLE_CONE = 1e-9  # of a usual multiplier
 _NEAR_ZERO = 1e-5  # of its terms: the solver meant such a reduced cost to be zero
@@ -129,6 +130,8 @@ class Prover:
             if np.abs(new_costs * columns)[chosen].max() > np.abs(costs * columns)[chosen].max():
                 break
             linearized, y = found
+            if form.size > _LARGE and np.abs(new_costs * columns)[chosen].max() < _POLISHED * margin * self.usual_cost:
+                break
         gains = linearized.proof(y).gains
         assert gains is not None
         costly = gains > _TIGHT * max(abs(linearized.value), self.usual_cost)

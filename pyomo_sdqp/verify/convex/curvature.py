@@ -13,9 +13,11 @@ from ...runtime.spectrum import spectrum
 from .factors import (
     GRACE,
     NEARLY_CONCAVE,
+    definite_solver,
     dense_factor,
     is_sparse,
     least_discs,
+    least_eigenvalue,
     residual_discs,
     shifted_factor,
     unit_diagonal,
@@ -24,11 +26,14 @@ from .factors import (
 LARGEST_DENSE_ORDER = 2000  # about a second's work
 _QUICK_ORDER = 500  # a larger block is first tested for a dominant diagonal, and gets no eigenvalue decomposition
 _CLEARLY_DOMINANT = 0.01  # of the diagonal
+_CLEARLY_DEFINITE = 1e-4  # of the diagonal: a large block that has so much curvature gets no more
 _USED_CURVATURE = 0.9  # of the least eigenvalue
 
 
 def blocks_of(pattern: Sparse) -> tuple[Array, list[Array]]:
     """The variables that are linked to no other, and the connected sets of the rest."""
+    if pattern.nnz == pattern.shape[0] ** 2 > 1:
+        return np.empty(0, np.int64), [np.arange(pattern.shape[0])]
     count, label = connected_components(pattern, directed=False)
     sizes = np.bincount(label, minlength=count)
     linked = np.flatnonzero(sizes[label] > 1)
@@ -46,12 +51,14 @@ def block_curvature(q: Sparse, coefficient_error: Sparse, clock: Clock) -> Array
     dominance = gershgorin_curvature(q, coefficient_error) if is_sparse(q) else np.full(len(scale), np.inf)
     if (dominance * scale**2 <= -_CLEARLY_DOMINANT).all():
         return dominance
-    fallback = dominance if (dominance * scale**2 <= NEARLY_CONCAVE).all() else None
-    matrix = matrix if is_sparse(q) else matrix.toarray()
-    if (first := shifted_factor(matrix, NEARLY_CONCAVE, clock, precise=False)) is None:
-        return fallback
-    if (discs := least_discs(matrix, first.least_eigenvalue() - NEARLY_CONCAVE, clock)) is None:
-        return fallback
+    if (factor := shifted_factor(matrix, -_CLEARLY_DEFINITE, clock)) is not None:
+        discs: Array | None = factor.discs
+    elif (solve := definite_solver(matrix, NEARLY_CONCAVE, clock)) is not None:
+        discs = least_discs(matrix, least_eigenvalue(solve, len(scale)) - NEARLY_CONCAVE, clock)
+    else:
+        discs = None
+    if discs is None:
+        return dominance if (dominance * scale**2 <= NEARLY_CONCAVE).all() else None
     return _unscaled(discs, scale * (coefficient_error @ scale), scale)
 
 

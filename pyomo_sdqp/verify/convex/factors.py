@@ -7,11 +7,11 @@ product times the unit roundoff. Where that is too coarse, the residual is compu
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.linalg import lapack, solve_triangular
+from scipy.linalg import cho_solve, lapack, solve_triangular
 from scipy.sparse.linalg import splu, spsolve_triangular
 
 from ...runtime.arrays import EPS, Array, Sparse, absolute, diagonal_matrix, entry_rows, row_sums, with_data
@@ -26,6 +26,7 @@ _STEP_FLOPS = 2e9  # between two looks at the clock
 _GRID = 2.0**22  # a factor's entries on this grid multiply and add up exactly
 _SPARSE_ORDER = 100  # a smaller matrix is factored as a dense one
 _SPARSE_SHARE = 0.05
+_NARROW = 4  # a band with so few times the entries of the matrix needs no better order
 _INVERSE_ITERATIONS = 4
 _LARGEST_PIVOTED_ORDER = 2500  # about half a second's work
 
@@ -50,13 +51,6 @@ class Factor(NamedTuple):
 
         return solve
 
-    def least_eigenvalue(self) -> float:
-        """Of FᵀF, from above, by a few inverse iterations."""
-        solve, x = self.solver(), np.random.default_rng(0).normal(size=len(self.discs))
-        for _ in range(_INVERSE_ITERATIONS):
-            x = solve(x / np.linalg.norm(x))
-        return float(1 / np.linalg.norm(x))
-
 
 class SquareRoot(NamedTuple):
     """xᵀAx ≥ ‖Fx‖² + Σ spare·x² − (Σ error·|x|)². Either `spare` is positive and `error` zero, or the reverse."""
@@ -67,17 +61,25 @@ class SquareRoot(NamedTuple):
 
 
 def unit_diagonal(a: Sparse) -> tuple[Sparse, Array] | None:
-    """D·A·D with a diagonal near 1, and the powers of two in D. None if A is clearly not positive semidefinite."""
+    """D·A·D with a diagonal near 1, and the powers of two in D. None if A is clearly not positive semidefinite.
+
+    It is a dense array unless A is large and sparse.
+    """
     diagonal = a.diagonal()
     if not (diagonal > 0).all():
         return None
     scale = np.ldexp(1.0, -(np.frexp(diagonal)[1] // 2))
-    scaled = with_data(a, a.data * scale[entry_rows(a)] * scale[a.indices])
-    return (scaled, scale) if np.abs(scaled.data).max() <= 4 else None
+    if is_sparse(a):
+        entries = a.data * scale[entry_rows(a)] * scale[a.indices]
+        scaled = with_data(a, entries)
+    else:
+        scaled = entries = a.toarray() * scale * scale[:, None]
+    return (scaled, scale) if entries.min() >= -4 and entries.max() <= 4 else None
 
 
 def is_sparse(a: Sparse) -> bool:
-    return bool(a.shape[0] > _SPARSE_ORDER and a.nnz < _SPARSE_SHARE * a.shape[0] ** 2)
+    order = a.shape[0]
+    return bool(sp.issparse(a) and order > _SPARSE_ORDER and a.nnz < _SPARSE_SHARE * order**2)
 
 
 def dense_factor(matrix: Array, shift: float, clock: Clock) -> Array | None:
@@ -128,50 +130,85 @@ def residual_discs(matrix: Array, factor: Array, clock: Clock) -> Array | None:
     return np.asarray(discs - np.abs(rest.diagonal()) - rest.diagonal() + noise)
 
 
-def shifted_factor(matrix: Sparse, shift: float, clock: Clock, precise: bool = True) -> Factor | None:
-    """From matrix + shift·I, which may be dense. The discs are a little more than the shift.
+def shifted_factor(matrix: Sparse, shift: float, clock: Clock) -> Factor | None:
+    """From matrix + shift·I, dense or sparse. The discs are a little more than the shift.
 
     None if that is not positive definite, and after a stop.
     """
     order = matrix.shape[0]
-    if not (sp.issparse(matrix) and is_sparse(matrix)):
-        dense = matrix.toarray() if sp.issparse(matrix) else matrix
-        if (factor := dense_factor(dense, shift, clock)) is None:
-            return None
-        sizes = np.abs(factor)
-        noise = (order + 8) * EPS * (sizes @ sizes.sum(axis=0) + abs(shift)) + order * _NEGLIGIBLE
-        is_coarse = precise and noise.max() > abs(shift) / 8
-        discs = residual_discs(dense, factor, clock) if is_coarse else shift + noise
-        return None if discs is None else Factor(factor.T, np.arange(order), discs)
-    if clock.overdue(GRACE):
+    if sp.issparse(matrix):
+        band = Band.of(matrix)
+        task = partial(_sparse_factor, matrix, shift, band)
+        with suppress(NativeError):
+            return None if clock.overdue(GRACE) else task(clock) if _is_quick(band) else in_child(task, clock)
         return None
-    task: Callable[[Clock], Factor | None] = partial(_sparse_factor, matrix, shift)
-    with suppress(NativeError):
-        is_quick = order**3 <= 2 * _STEP_FLOPS or Band.of(matrix).flops <= _STEP_FLOPS
-        return task(clock) if is_quick else in_child(task, clock)
-    return None
+    if (factor := dense_factor(matrix, shift, clock)) is None:
+        return None
+    sizes = np.abs(factor)
+    noise = (order + 8) * EPS * (sizes @ sizes.sum(axis=0) + abs(shift)) + order * _NEGLIGIBLE
+    discs = residual_discs(matrix, factor, clock) if noise.max() > abs(shift) / 8 else shift + noise
+    return None if discs is None else Factor(factor.T, np.arange(order), discs)
 
 
-def _sparse_factor(matrix: Sparse, shift: float, _: Clock) -> Factor | None:
-    """By an LU factorisation with no pivoting. With D from U's diagonal, LU is LDLᵀ + L(U − DLᵀ)."""
+def definite_solver(matrix: Sparse, shift: float, clock: Clock) -> Callable[[Array], Array] | None:
+    """A function that solves with matrix + shift·I. It proves nothing. None as for `shifted_factor`."""
+    if not sp.issparse(matrix):
+        lower = dense_factor(matrix, shift, clock)
+        return None if lower is None else partial(cho_solve, (lower.T, False), check_finite=False)
+    if not _is_quick(band := Band.of(matrix)):
+        return None if (factor := shifted_factor(matrix, shift, clock)) is None else factor.solver()
+    if clock.overdue(GRACE) or (found := _sparse_lu(matrix, shift, band)) is None:
+        return None
+    lu, position = found
+    sequence = np.argsort(position)
+    return lambda b: lu.solve(b[sequence])[position]
+
+
+def least_eigenvalue(solve: Callable[[Array], Array], order: int) -> float:
+    """From above, by a few inverse iterations."""
+    x = np.random.default_rng(0).normal(size=order)
+    for _ in range(_INVERSE_ITERATIONS):
+        x = solve(x / np.linalg.norm(x))
+    return float(1 / np.linalg.norm(x))
+
+
+def _is_quick(band: Band) -> bool:
+    return min(band.flops, len(band.position) ** 3 / 2) <= _STEP_FLOPS
+
+
+def _sparse_lu(matrix: Sparse, shift: float, band: Band) -> tuple[Any, Array] | None:
+    """SuperLU's factors, with positive diagonal pivots, of the matrix whose variable i is put at position[i]."""
     order = matrix.shape[0]
-    shifted = sp.csc_array(matrix + diagonal_matrix(np.full(order, shift)))
-    shifted.indices, shifted.indptr = shifted.indices.astype(np.int32), shifted.indptr.astype(np.int32)
+    is_narrow = band.entries <= _NARROW * matrix.nnz
+    position = band.position if is_narrow else np.arange(order, dtype=np.int32)
+    places = np.append(position[entry_rows(matrix)], position), np.append(position[matrix.indices], position)
+    shifted = sp.csc_array((np.append(matrix.data, np.full(order, shift)), places), matrix.shape)
+    ordering = "NATURAL" if is_narrow else "MMD_AT_PLUS_A"
     try:
-        lu = splu(shifted, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
-    except RuntimeError:
+        lu = splu(shifted, ordering, diag_pivot_thresh=0, relax=1, panel_size=4, options={"SymmetricMode": True})
+    except RuntimeError:  # singular
         return None
-    lower, upper = sp.csr_array(lu.L), sp.csr_array(lu.U)
-    if (lu.perm_r != lu.perm_c).any() or not (upper.diagonal() > 0).all():
+    return (lu, position) if (lu.perm_r == lu.perm_c).all() and (lu.U.diagonal() > 0).all() else None
+
+
+def _sparse_factor(matrix: Sparse, shift: float, band: Band, _: Clock) -> Factor | None:
+    """With D from U's diagonal, LU is LDLᵀ + L(U − DLᵀ)."""
+    if (found := _sparse_lu(matrix, shift, band)) is None:
         return None
-    transposed = lower.T.tocsr()
-    root = with_data(transposed, transposed.data * np.sqrt(upper.diagonal())[entry_rows(transposed)])
-    skew = absolute(upper - with_data(transposed, transposed.data * upper.diagonal()[entry_rows(transposed)]))
-    gap = skew + (np.diff(lower.indptr).max() + 12) * EPS * (absolute(upper) + skew)
-    sums = absolute(lower) @ row_sums(gap) + gap.T @ row_sums(absolute(transposed))
-    pivots = np.argsort(lu.perm_c)
-    discs = (0.51 * sums + 4 * EPS)[lu.perm_c] + shift + EPS * abs(shift)
-    return Factor(root[:, lu.perm_c].tocsr(), pivots, discs) if np.isfinite(discs).all() else None
+    lu, position = found[0], found[0].perm_c[found[1]]
+    transposed, upper = sp.csr_array(lu.L.T), sp.csr_array(lu.U)
+    transposed.sort_indices()
+    pivots, sizes = upper.diagonal()[entry_rows(transposed)], absolute(transposed)
+    skew = upper - with_data(transposed, transposed.data * pivots)
+    skew.data = np.abs(skew.data)
+    share = (np.bincount(transposed.indices).max() + 12) * EPS
+    column_sums = row_sums(sizes)
+    parts = [(skew, 1 + share), (absolute(upper), share)]
+    sums = sum(factor * (sizes.T @ row_sums(part) + part.T @ column_sums) for part, factor in parts)
+    discs = (0.51 * sums + 4 * EPS)[position] + shift + EPS * abs(shift)
+    sequence = np.argsort(position).astype(np.int32)
+    root = sp.csr_array((transposed.data * np.sqrt(pivots), sequence[transposed.indices], transposed.indptr))
+    return Factor(root, sequence, discs) if np.isfinite(discs).all() else None
 
 
 def least_discs(matrix: Sparse, least: float, clock: Clock) -> Array | None:
@@ -190,22 +227,23 @@ def square_root(a: Sparse, error: Sparse, clock: Clock) -> SquareRoot | None:
         return None
     matrix, scale = found
     order = len(scale)
-    error = with_data(error, error.data * scale[entry_rows(error)] * scale[error.indices])
-    radius = row_sums(error) * (1 + (order + 4) * EPS)
-    shift = 4 * float(radius.max()) + 16 * EPS * np.diff(matrix.indptr).max()
+    radius = scale * (error @ scale) * (1 + (order + 4) * EPS)
+    shift = 4 * float(radius.max()) + 16 * EPS * np.diff(a.indptr).max()
     factor = shifted_factor(matrix, -shift, clock)
     if factor is not None and (spare := -(factor.discs + radius)).min() < shift / 4:
         factor = shifted_factor(matrix, -(shift := 4 * (shift - spare.min())), clock)
     if factor is not None and (spare := -(factor.discs + radius)).min() > shift / 8 and shift < 100 * NEARLY_CONCAVE:
         return SquareRoot(_unscaled(factor, scale), spare / 2 / scale**2, np.zeros(order))
-    if is_sparse(matrix) or order > _LARGEST_PIVOTED_ORDER:
+    if sp.issparse(matrix) or order > _LARGEST_PIVOTED_ORDER:
         factor = shifted_factor(matrix, shift, clock)
         entries = None if factor is None else np.abs(factor.discs)
     else:
-        factor, entries = _pivoted_factor(matrix.toarray(), clock)
+        factor, entries = _pivoted_factor(matrix, clock)
     if factor is None or entries is None or not entries.max() <= 100 * NEARLY_CONCAVE:
         return None
-    roots = np.sqrt(1.01 * (entries + np.maximum.reduceat(error.data, error.indptr[:-1])))
+    roots = np.sqrt(
+        1.01 * (entries + scale * np.maximum.reduceat(error.data * scale[error.indices], error.indptr[:-1]))
+    )
     return SquareRoot(_unscaled(factor, scale), np.zeros(order), roots / scale)
 
 

@@ -3,14 +3,15 @@
 If M's least singular value is σ, the shortest solution is at most ‖t‖/σ long.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 import scipy.sparse as sp
 
-from ...runtime.arrays import EPS, TINY, Array, Sparse, absolute, diagonal_matrix, row_sums
+from ...runtime.arrays import EPS, TINY, Array, Sparse, absolute, entry_rows, row_sums, with_data
 from ...runtime.clock import Clock
-from .factors import Factor, is_sparse, least_discs, shifted_factor
+from .factors import definite_solver, is_sparse, least_discs, least_eigenvalue
 from .form import Triplets
 
 _LONG_COLUMN = 100  # entries. One such column fills a block of M·Mᵀ, so the others are tried alone first
@@ -31,7 +32,7 @@ class NormalEquations:
     used: Array
     error: float
     gram: Sparse
-    factor: Factor
+    solve: Callable[[Array], Array]
     least: float
 
     @classmethod
@@ -40,25 +41,25 @@ class NormalEquations:
         whole = sp.csr_array((entries.value, entries[:2]), shape)
         is_short = np.bincount(whole.indices, minlength=shape[1]) <= _LONG_COLUMN
         for used in [is_short] * (not is_short.all()) + [np.ones(shape[1], bool)]:
-            matrix = whole[:, used]
-            if used.sum() < shape[0] or not (lengths := row_sums(matrix * matrix)).all():
+            matrix = _columns(whole, used)
+            if used.sum() < shape[0] or not (lengths := row_sums(with_data(matrix, matrix.data**2))).all():
                 continue
             scale = np.ldexp(1.0, -(np.frexp(lengths)[1] // 2))
-            matrix = (diagonal_matrix(scale) @ matrix).tocsr()
+            matrix = with_data(matrix, matrix.data * scale[entry_rows(matrix)])
             gram = _gram(matrix, clock)
-            factor = None if gram is None else shifted_factor(gram, 0.0, clock, precise=False)
-            if factor is not None and (least := factor.least_eigenvalue()) > _LEAST_EIGENVALUE:
+            solve = None if gram is None else definite_solver(gram, 0.0, clock)
+            if solve is not None and (least := least_eigenvalue(solve, shape[0])) > _LEAST_EIGENVALUE:
                 roundings = (np.bincount(entries.row) + 8)[entries.row] * EPS * np.abs(entries.value)
                 row, column, sizes = Triplets.joined(entries._replace(value=roundings), errors)
                 sizes = 2 * sizes * scale[row] * used[column]
                 error = np.sqrt(np.bincount(row, sizes).max() * np.bincount(column, sizes).max())
-                return cls(matrix, scale, used, error, gram, factor, least)
+                return cls(matrix, scale, used, error, gram, solve, least)
         return None
 
     def shortest_solution(self, target: Array) -> Array:
-        solve, solution = self.factor.solver(), np.zeros(len(self.used))
+        solution = np.zeros(len(self.used))
         for _ in range(_REFINEMENTS):
-            solution[self.used] += self.matrix.T @ solve(target * self.scale - self.matrix @ solution[self.used])
+            solution[self.used] += self.matrix.T @ self.solve(target * self.scale - self.matrix @ solution[self.used])
         return solution
 
     def solution_sizes(self, target: Array, clock: Clock) -> Array | None:
@@ -75,6 +76,10 @@ class NormalEquations:
         return np.asarray((1.01 * largest * np.linalg.norm(target / largest) / singular_value + TINY) * self.used)
 
 
+def _columns(matrix: Sparse, chosen: Array) -> Sparse:
+    return matrix if chosen.all() else matrix[:, chosen]
+
+
 def _gram(matrix: Sparse, clock: Clock) -> Sparse | None:
     """M·Mᵀ, dense or sparse. None if it is too large, and after a stop."""
     count, width = matrix.shape
@@ -82,7 +87,7 @@ def _gram(matrix: Sparse, clock: Clock) -> Sparse | None:
     is_long = _SPARSE_FLOP * lengths**2 > count**2
     if lengths[~is_long] @ lengths[~is_long] > _MOST_ENTRIES:
         is_long[:] = True
-    short = matrix[:, ~is_long]
+    short = _columns(matrix, ~is_long)
     gram = (short @ short.T).tocsr()
     if not is_long.any() and is_sparse(gram):
         return gram

@@ -53,13 +53,15 @@ class Propagator:
         column = rows.a.indices.astype(np.int64)
         owner = np.concatenate([entry_rows(rows.a), rows.row])
         pair = np.concatenate([column * size + column, rows.left * size + rows.right])
-        order = np.lexsort((pair, owner))
-        owner, pair = owner[order], pair[order]
-        new = np.append(True, (np.diff(owner) != 0) | (np.diff(pair) != 0))[: len(owner)]
-        term = np.cumsum(new) - 1
-        slope = np.bincount(term, np.concatenate([rows.a.data, 0 * rows.weight])[order])
-        weight = np.bincount(term, np.concatenate([0 * rows.a.data, rows.weight])[order])
-        owner, pair = owner[new], pair[new]
+        slope, weight = rows.a.data, np.zeros(len(column))
+        if len(rows.row) or not rows.a.has_canonical_format:
+            order = np.lexsort((pair, owner))
+            owner, pair = owner[order], pair[order]
+            new = np.append(True, (np.diff(owner) != 0) | (np.diff(pair) != 0))[: len(owner)]
+            term = np.cumsum(new) - 1
+            slope = np.bincount(term, np.concatenate([slope, 0 * rows.weight])[order])
+            weight = np.bincount(term, np.concatenate([weight, rows.weight])[order])
+            owner, pair = owner[new], pair[new]
         above, below = rows.high < np.inf, rows.low > -np.inf
         self._row = np.concatenate([np.flatnonzero(above), np.flatnonzero(below)])
         picked = np.concatenate([np.flatnonzero(above[owner]), np.flatnonzero(below[owner])])
@@ -97,8 +99,9 @@ class Propagator:
 
     def _rows_behind(self, failed: int, causes: Array) -> Array:
         """The failed row, and those that had tightened its variables."""
-        sides = self._sides
-        found = [failed] if failed >= 0 else []
+        if failed < 0:
+            return self._row[:0]
+        sides, found = self._sides, [failed]
         seen = set(found)
         for side in found:
             own = slice(sides.starts[side], sides.starts[side + 1])

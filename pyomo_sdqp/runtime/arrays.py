@@ -17,7 +17,8 @@ HUGE = 1e300  # stands in for an infinity that must survive a sum
 
 def entry_rows(matrix: Sparse) -> Array:
     """The row of each stored entry."""
-    return np.repeat(np.arange(matrix.shape[0], dtype=np.int32), np.diff(matrix.indptr))
+    starts = matrix.indptr
+    return np.arange(len(starts) - 1, dtype=np.int32).repeat(starts[1:] - starts[:-1])
 
 
 def ragged(counts: Array) -> tuple[Array, Array]:

@@ -81,6 +81,8 @@ class PresolvedModel(Presolved):
         return self.exact.canonical
 
     def new_incumbent(self, improved: Callable[[], None]) -> ModelIncumbent:
+        if self.convex_only:  # its model is the user's own
+            return ModelIncumbent(self.canonical.model, improved=improved)
         return ModelIncumbent(self.canonical.model, self.exact.accepts, improved)
 
     def names(self, variables: Array) -> LazyNames:

@@ -12,6 +12,7 @@ from ..tree.goal import relative_gap
 from ..verdicts import InfeasibleError, UnboundedError
 from ..verify.audit import audited_bound
 from ..verify.intervals import interval_bound
+from .presolved import PresolvedModel
 from .progress import Progress
 from .root import RootNode
 
@@ -36,7 +37,8 @@ def report(root: RootNode) -> Result:
     x, first = None if state.incumbent.point is None else presolved.unscaled(state.incumbent.point), ""
     if x is not None and presolved.exact is not None:
         x = presolved.exact.postsolve(x)
-        if not presolved.exact.original.model.accepts(x, lenient=True):
+        is_checked = isinstance(presolved, PresolvedModel) and presolved.convex_only
+        if not is_checked and not presolved.exact.original.model.accepts(x, lenient=True):
             x, first = None, "rounding took the point off the constraints on its way back from presolve"
     objective = None if x is None else presolved.objective.evaluate(x)
     bound = audited_bound(presolved.problem, x, objective, presolved.to_user(state.reported_bound))

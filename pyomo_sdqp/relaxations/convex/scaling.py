@@ -1,11 +1,13 @@
 """Powers of two that bring a convex form's numbers near 1, whatever its rows and its objective were multiplied by."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from ...runtime.arrays import Array
-from ...verify.convex.form import ConvexForm, Triplets
+from ...runtime.arrays import Array, entry_rows
+from ...runtime.jit import kernel
+from ...verify.convex.form import ConvexForm
 
 _PASSES = 3
 _WIDEST_SPREAD = 2.0**-40  # entries further below the largest of their line don't steer its scale
@@ -22,16 +24,26 @@ class Scales(NamedTuple):
 
 
 def _power_of_two(values: Array) -> Array:
-    return np.asarray(np.ldexp(1.0, np.clip(np.frexp(values * np.sqrt(2))[1] - 1, -_MOST_BITS, _MOST_BITS)))
+    return np.asarray(np.ldexp(1.0, np.minimum(np.maximum(np.frexp(values * 2**0.5)[1] - 1, -_MOST_BITS), _MOST_BITS)))
 
 
 def row_scales(owner: Array, sizes: Array, count: int) -> Array:
     """One over the geometric mean of each line's largest and least entry."""
+    return _row_scales(np.ascontiguousarray(owner, np.int64), np.ascontiguousarray(sizes, float), int(count))  # type: ignore[no-any-return]
+
+
+@kernel
+def _row_scales(owner: Array, sizes: Array, count: int) -> Array:
     largest, least = np.zeros(count), np.full(count, np.inf)
-    np.maximum.at(largest, owner, sizes)
-    np.minimum.at(least, owner, np.where(sizes > 0, sizes, np.inf))
-    middle = np.sqrt(largest) * np.sqrt(np.clip(least, _WIDEST_SPREAD * largest, largest))
-    return _power_of_two(1 / np.where(middle > 0, middle, 1.0))
+    for k, size in enumerate(sizes):
+        if size > 0:
+            largest[owner[k]], least[owner[k]] = max(largest[owner[k]], size), min(least[owner[k]], size)
+    scales = np.ones(count)
+    for r in range(count):
+        if 0 < largest[r] < math.inf:
+            middle = (math.log2(largest[r]) + math.log2(max(least[r], _WIDEST_SPREAD * largest[r]))) / 2
+            scales[r] = 2.0 ** min(max(math.floor(0.5 - middle), -_MOST_BITS), _MOST_BITS)
+    return scales
 
 
 def scales_of(form: ConvexForm) -> Scales:
@@ -46,14 +58,14 @@ def scales_of(form: ConvexForm) -> Scales:
     plain = (column < n) & ~model.in_products[np.minimum(column, n - 1)]
 
     def on_z(units: Array) -> Array:
-        return np.append(units, units[form.left] * units[form.right])
+        return np.concatenate([units, units[form.left] * units[form.right]])
 
     def rows_for(columns: Array) -> Array:
         products = np.abs(quadratics.weight) * columns[quadratics.left] * columns[quadratics.right]
-        return row_scales(owners, np.append(sizes * columns[column], products), count)[leader]
+        return row_scales(owners, np.concatenate([sizes * columns[column], products]), count)[leader]
 
     units = np.ones(n)
-    for _ in range(_PASSES):
+    for _ in range(_PASSES if plain.any() else 0):
         rows = rows_for(on_z(units))
         units = row_scales(column[plain], (sizes * rows[row])[plain], n)
     costs = np.abs(model.objective.c)
@@ -63,7 +75,7 @@ def scales_of(form: ConvexForm) -> Scales:
     sides = np.abs(np.concatenate([form.low * rows, form.high * rows]))
     sides = np.where(np.tile(form.is_quadratic & (leader < form.cone_rows.start), 2), np.sqrt(sides), sides)
     ends = np.abs(np.concatenate([model.lower / units, model.upper / units]))
-    usual = min(_median(sides), _median(ends)) if np.isfinite(_median(sides)) else min(_median(ends), 1.0)
+    usual = min(side if (side := _median(sides)) < math.inf else 1.0, _median(ends))
     reach = np.maximum(np.abs(model.lower), np.abs(model.upper))
     units = units * _power_of_two(np.array(usual))
     units = np.where((reach > 0) & (reach < units), _power_of_two(reach), units)
@@ -72,8 +84,8 @@ def scales_of(form: ConvexForm) -> Scales:
 
 
 def objective_scale(form: ConvexForm, columns: Array) -> float:
-    q = Triplets.of(form.objective.q)
-    costs = np.abs(np.append(form.objective.c * columns, q.value * columns[q.row] * columns[q.column]))
+    q = form.objective.q
+    costs = np.abs(np.append(form.objective.c * columns, q.data * columns[entry_rows(q)] * columns[q.indices]))
     factor = row_scales(np.zeros(len(costs), int), costs, 1)[0]
     if factor * costs.max(initial=0) > _LARGEST_COST:
         factor = _power_of_two(_LARGEST_COST / costs.max())

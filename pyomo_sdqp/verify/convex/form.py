@@ -11,7 +11,7 @@ from ...model.exact_objective import exact_objective
 from ...model.model import Model
 from ...objective import Quadratic
 from ...rows import Exact, ExactRow, RowSystem
-from ...runtime.arrays import EPS, Array, Sparse, absolute, entry_rows
+from ...runtime.arrays import EPS, Array, Sparse, absolute, entry_rows, ragged
 from ...runtime.clock import solve_clock
 from ..exact_solve import Budget, is_concave
 from .cones import Cones, find_cones
@@ -41,6 +41,12 @@ class Triplets(NamedTuple):
     @classmethod
     def of(cls, matrix: Sparse) -> "Triplets":
         return cls(entry_rows(matrix).astype(np.int64), matrix.indices.astype(np.int64), matrix.data)
+
+    @classmethod
+    def of_rows(cls, matrix: Sparse, rows: Array) -> "Triplets":
+        row, place = ragged(matrix.indptr[rows + 1] - matrix.indptr[rows])
+        entries = matrix.indptr[rows][row] + place
+        return cls(row, matrix.indices[entries].astype(np.int64), matrix.data[entries])
 
     @classmethod
     def joined(cls, *parts: "Triplets") -> "Triplets":
@@ -131,7 +137,7 @@ class ConvexForm:
     @cached_property
     def tails(self) -> tuple[Array, Array]:
         """Their rows, and the cone of each."""
-        rows = np.setdiff1d(np.arange(len(self.low))[self.cone_rows], self.heads, assume_unique=True)
+        rows = self.cone_rows.start + np.flatnonzero(np.isfinite(self.high[self.cone_rows]))
         return rows, np.searchsorted(self.heads, rows) - 1
 
     def tail_shares(self, y: Array, radius: Array | None = None) -> Array:
@@ -259,13 +265,17 @@ def convex_form(model: Model, lifts_all: bool = False) -> ConvexForm:
     eligible = lifted & (convex_side == 0) & ~rows.is_sign
     cones = find_cones(model, eligible, Budget(_CONE_WORK, budget.clock)) if eligible.any() and not lifts_all else None
 
-    def split(q: Sparse) -> tuple[Triplets, Triplets]:
-        """The entries within the blocks, and the others."""
+    is_one_block = n > 0 and block[0] >= 0 and (block == block[0]).all()
+
+    def split(q: Sparse) -> tuple[Triplets | None, Triplets]:
+        """The entries within the blocks, or None for all of them, and the others."""
+        if is_one_block or not q.nnz:
+            return None, NO_TRIPLETS
         entries = Triplets.of(q)
         owner, is_used = block[entries.row], entries.value != 0
         loose = (owner != block[entries.column]) | (owner < 0)
         within = is_used & ~loose
-        return entries if within.all() else entries.where(within), entries.where(is_used & loose)
+        return None if within.all() else entries.where(within), entries.where(is_used & loose)
 
     parts = [split(quadratic.q) for quadratic in (model.objective, model.coefficient_error)]
     keys = [(outside.row * n + outside.column)[outside.row <= outside.column] for _, outside in parts]
@@ -285,7 +295,10 @@ def convex_form(model: Model, lifts_all: bool = False) -> ConvexForm:
     pairs = pairs[np.diff(pairs, prepend=-1) > 0]  # np.unique's hash table is a hundred times slower on sorted runs
     size = n + len(pairs)
 
-    def on_z(quadratic: Quadratic, kept: Triplets, outside: Triplets) -> Quadratic:
+    def on_z(quadratic: Quadratic, kept: Triplets | None, outside: Triplets) -> Quadratic:
+        if kept is None and size == n:
+            return quadratic
+        kept = Triplets.of(quadratic.q) if kept is None else kept
         i, j, _ = outside
         places = np.searchsorted(pairs, np.minimum(i, j) * n + np.maximum(i, j))
         q = sp.csr_array((kept.value, (kept.row, kept.column)), shape=(size, size))
@@ -297,7 +310,7 @@ def convex_form(model: Model, lifts_all: bool = False) -> ConvexForm:
     position[linear_rows] = np.arange(len(linear_rows))
     own = lifted[rows.row]
     on_w = Triplets(position[rows.row[own]], n + np.searchsorted(pairs, row_keys[own]), rows.weight[own])
-    slopes = Triplets.joined(Triplets.of(rows.a[origin]), on_w)
+    slopes = Triplets.joined(Triplets.of_rows(rows.a, origin), on_w)
     position[curved] = len(linear_rows) + np.arange(len(curved))
     own = convex_side[rows.row] != 0
     curvatures = row_curvatures._replace(row=position[row_curvatures.row])
@@ -318,7 +331,7 @@ def convex_form(model: Model, lifts_all: bool = False) -> ConvexForm:
 
 
 def _with_cones(form: ConvexForm, cones: Cones) -> ConvexForm:
-    lines, low = Triplets.of(cones.lines.a[cones.order]), cones.lines.low[cones.order]
+    lines, low = Triplets.of_rows(cones.lines.a, cones.order), cones.lines.low[cones.order]
     high = low.copy()
     high[cones.starts[:-1]] = np.inf
     return replace(
@@ -339,9 +352,9 @@ def _concave_blocks(model: Model, budget: Budget) -> tuple[Array, Array]:
     q, coefficient_error = model.objective.q, model.coefficient_error.q
     block = np.full(model.size, -1)
     curvature = np.zeros(model.size)
-    pattern = (absolute(q) + coefficient_error).tocsr()
-    if not pattern.nnz:
+    if not (q.nnz or coefficient_error.nnz):
         return block, curvature
+    pattern = q if not coefficient_error.data.any() and q.data.all() else (absolute(q) + coefficient_error).tocsr()
     width = model.upper - model.lower
     squares_only = model.written is not None and is_written_concave(model.written, model.sense)
     own_curvature = (q.diagonal() + coefficient_error.diagonal()) * (1 - 2 * EPS)
@@ -400,6 +413,8 @@ def _convex_sides(model: Model, budget: Budget) -> tuple[Array, Triplets]:
     """For each row, 1 if its high side is a convex condition, −1 if its low side is, else 0. Also their curvatures."""
     rows = model.rows
     count = len(rows)
+    if not len(rows.row):
+        return np.zeros(count, int), NO_TRIPLETS
     square = rows.left == rows.right
     rising, falling = (np.bincount(rows.row, square & (sign * rows.weight > 0), count) > 0 for sign in (1, -1))
     side = (rising & ~falling & np.isfinite(rows.high)).astype(int) - (falling & ~rising & np.isfinite(rows.low))

@@ -24,6 +24,7 @@ _SECANT_ROUNDS = 4
 _STALLED = 1e-8  # of the bound: a round of cuts that gains less is the last, but for convex rows on the squares
 _MOST_SOLVED_ENTRIES = 2_000_000  # a larger node gets no solver, and so only the interval of each term
 _VIOLATION = 1e-9  # of a usual side: a row that the point misses by more steers the branching
+_BARELY = 1e-6  # of a cone's head, or of its usual size
 _INTEGRALITY = 1e-6
 
 
@@ -89,7 +90,19 @@ class ConvexBounder:
             with np.errstate(all="ignore"):
                 self._improve(found, cutoff, clock, warm if isinstance(warm, np.ndarray) else None)
                 found.accept_ceiling()
+                if found.x is not None and self.form.cones is not None and self.exact:
+                    found.x = np.clip(self._into_cones(found.x), lower, upper)
         return found
+
+    def _into_cones(self, x: Array) -> Array:
+        """Raises the head of each cone whose row x barely misses. A solver's error counts for more in the squares."""
+        form, count = self.form, len(self.form.heads)
+        row, column, value = form.slopes.where(np.isin(form.slopes.row, form.heads, kind="table"))
+        cone = np.searchsorted(form.heads, row)
+        heads = np.bincount(cone, value * x[column], count) - form.low[form.heads]
+        rise = np.sqrt(heads**2 + 2 * np.maximum(self.model.rows.misses(x)[form.origin[form.heads]], 0)) - np.abs(heads)
+        rise *= rise <= _BARELY * (np.abs(heads) + 1 / self._suggester.scales.rows[form.heads])
+        return x + np.bincount(column, value * np.nan_to_num(rise / np.bincount(cone, value**2, count))[cone], len(x))
 
     def _improve(self, found: ConvexBound, cutoff: float, clock: Clock, basis: Array | None) -> None:
         suggester = self._suggester

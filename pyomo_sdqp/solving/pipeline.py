@@ -61,11 +61,15 @@ def root_of(presolved: Presolved, context: SolveContext) -> RootNode | None:
     """None if presolve was skipped for a model that is not convex after all."""
     if isinstance(presolved, PresolvedForm):
         return PaperRoot(presolved, context)
-    from .model_root.root import ModelRoot  # late, so that the paper's class starts no slower for it
+    # Late, so that the paper's class starts no slower for them.
+    from .model_root.convex_root import ConvexRoot
+    from .model_root.root import ModelRoot
 
     assert isinstance(presolved, PresolvedModel)
-    root = ModelRoot(presolved, context)
-    return None if presolved.convex_only and not root.plan.relaxes_first else root
+    if not presolved.convex_only:
+        return ModelRoot(presolved, context)
+    root = ConvexRoot(presolved, context)
+    return root if root.applies else None
 
 
 def _solve(

@@ -247,7 +247,7 @@ def test_a_bend_worked_out_in_steps_covers_the_matrix(monkeypatch, rank):
     factor = np.random.default_rng(rank).integers(-9, 10, (40, rank)).astype(float)
     q = -factor @ factor.T
     whole = convex_curvature.dense_curvature(q, 0 * q, Clock())
-    monkeypatch.setattr(convex_curvature, "_STEP_FLOPS", 7 * 40**2)
+    monkeypatch.setattr("pyomo_sdqp.verify.convex.factors._STEP_FLOPS", 7 * 40**2)
     bend = convex_curvature.dense_curvature(q, 0 * q, Clock())
     assert bend == pytest.approx(whole, abs=1e-10) and np.linalg.eigvalsh(np.diag(bend) - q)[0] > -1e-11
     rough = convex_curvature.gershgorin_curvature(sp.csr_array(-q), sp.csr_array(0 * q))

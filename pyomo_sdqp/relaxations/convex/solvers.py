@@ -193,7 +193,10 @@ def _square_root(left: Array, right: Array, weight: Array) -> Triplets:
 
 
 def _matrix(entries: Triplets, shape: tuple[int, int]) -> Sparse:
-    return sp.csc_array((entries.value, (entries.row, entries.column)), shape=shape)
+    """From entries at different places. SciPy's conversion would take longer than a small solve."""
+    order = np.argsort(entries.column * shape[0] + entries.row, kind="stable")
+    starts = np.searchsorted(entries.column[order], np.arange(shape[1] + 1)).astype(np.int32)
+    return sp.csc_array((entries.value[order], entries.row[order].astype(np.int32), starts), shape=shape)
 
 
 def _conic(
@@ -215,7 +218,9 @@ def _conic(
     blocks, ends, uses = [], [], []  # `uses` maps the cones' multipliers back to the lines
     filled = 0
     for mask, sign in ((equal, 1.0), (below, 1.0), (above, -1.0), (in_cones, -1.0)):
-        chosen, own = np.flatnonzero(mask), lines.where(mask[lines.row])
+        if not len(chosen := np.flatnonzero(mask)) and mask is not below:
+            continue
+        own = lines.where(mask[lines.row])
         blocks.append(Triplets(filled + (np.cumsum(mask) - 1)[own.row], own.column, sign * own.value))
         ends.append(high[chosen] if sign > 0 else -low[chosen])
         uses.append(Triplets(chosen, filled + np.arange(len(chosen)), np.full(len(chosen), sign)))

@@ -18,12 +18,12 @@ from .factors import (
     is_sparse,
     least_discs,
     least_eigenvalue,
-    residual_discs,
     shifted_factor,
     unit_diagonal,
 )
 
 LARGEST_DENSE_ORDER = 2000  # about a second's work
+_TINY_ORDER = 30
 _QUICK_ORDER = 500  # a larger block is first tested for a dominant diagonal, and gets no eigenvalue decomposition
 _CLEARLY_DOMINANT = 0.01  # of the diagonal
 _CLEARLY_DEFINITE = 1e-4  # of the diagonal: a large block that has so much curvature gets no more
@@ -88,14 +88,11 @@ def dense_curvature(q: Array, coefficient_error: Array, clock: Clock) -> Array |
     matrix = -q * scale * scale[:, None]
     if not np.abs(matrix).max() <= 4:
         return None
-    if dense_factor(matrix, NEARLY_CONCAVE, clock) is None or (found := spectrum(matrix, clock)) is None:
+    if order > _TINY_ORDER and dense_factor(matrix, NEARLY_CONCAVE, clock) is None:
+        return None  # far sooner than the eigenvalues would show it
+    if (found := spectrum(matrix, clock)) is None or found[0][0] < -NEARLY_CONCAVE:
         return None
-    least = _USED_CURVATURE * max(float(found[0][0]), 0.0)
-    shift = 4 * EPS * np.sqrt(order)
-    while (factor := dense_factor(matrix, shift - least, clock)) is None:
-        if (shift := 8 * shift) > 8 * NEARLY_CONCAVE or clock.overdue(GRACE):
-            return None
-    discs = residual_discs(matrix, factor, clock)
+    discs = least_discs(matrix, float(found[0][0]), clock, _USED_CURVATURE)
     return None if discs is None else _unscaled(discs, scale * (coefficient_error @ scale), scale)
 
 

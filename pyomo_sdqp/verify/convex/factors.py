@@ -120,7 +120,7 @@ def _residual(matrix: Array, factor: Array, clock: Clock) -> tuple[Array, float]
     return rest, (order + 8) * EPS * 4 * np.sqrt(order) / _GRID
 
 
-def residual_discs(matrix: Array, factor: Array, clock: Clock) -> Array | None:
+def _residual_discs(matrix: Array, factor: Array, clock: Clock) -> Array | None:
     """A vector b with matrix − factor·factorᵀ ⪰ −Diag(b), by Gershgorin's discs."""
     if (found := _residual(matrix, factor, clock)) is None:
         return None
@@ -146,7 +146,7 @@ def shifted_factor(matrix: Sparse, shift: float, clock: Clock) -> Factor | None:
         return None
     sizes = np.abs(factor)
     noise = (order + 8) * EPS * (sizes @ sizes.sum(axis=0) + abs(shift)) + order * _NEGLIGIBLE
-    discs = residual_discs(matrix, factor, clock) if noise.max() > abs(shift) / 8 else shift + noise
+    discs = _residual_discs(matrix, factor, clock) if noise.max() > abs(shift) / 1000 else shift + noise
     return None if discs is None else Factor(factor.T, np.arange(order), discs)
 
 
@@ -211,11 +211,11 @@ def _sparse_factor(matrix: Sparse, shift: float, band: Band, _: Clock) -> Factor
     return Factor(root, sequence, discs) if np.isfinite(discs).all() else None
 
 
-def least_discs(matrix: Sparse, least: float, clock: Clock) -> Array | None:
+def least_discs(matrix: Sparse, least: float, clock: Clock, share: float = 0.5) -> Array | None:
     """A vector b with matrix ⪰ −Diag(b): negative if the guess at the `least` eigenvalue allows, and else tiny."""
     smallest = 4 * EPS * np.sqrt(matrix.shape[0])
-    shifts = [-share * least for share in (0.5, 0.03) if share * least > smallest]
-    for shift in [*shifts, *np.geomspace(smallest, 2 * NEARLY_CONCAVE, 5)]:
+    shifts = [-part * least for part in (share, 0.03) if part * least > smallest]
+    for shift in shifts + [smallest * 8**k for k in range(7) if smallest * 8**k <= 8 * NEARLY_CONCAVE]:
         if (factor := shifted_factor(matrix, shift, clock)) is not None:
             return factor.discs
     return None

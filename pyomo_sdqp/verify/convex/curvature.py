@@ -11,7 +11,6 @@ from ...runtime.arrays import EPS, Array, Sparse, absolute, off_diagonal, row_su
 from ...runtime.clock import Clock
 from ...runtime.spectrum import spectrum
 from .factors import (
-    GRACE,
     NEARLY_CONCAVE,
     definite_solver,
     dense_factor,

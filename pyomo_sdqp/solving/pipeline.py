@@ -18,6 +18,7 @@ from ..verdicts import InfeasibleError, UnboundedError
 from .component_names import warn_of_unknown
 from .describing import guarantee_reasons, what_is_left
 from .paper_root.root import PaperRoot
+from .penalties import solved_without_penalties
 from .presolved import Presolved, PresolvedForm, PresolvedModel
 from .presolving import presolved_problems
 from .progress import Progress
@@ -75,6 +76,9 @@ def root_of(presolved: Presolved, context: SolveContext) -> RootNode | None:
 def _solve(
     problem: Problem, start: Array | None, keep_vectors: bool, context: SolveContext, variant: Canonical | None = None
 ) -> Solved:
+    def solve_variant(other: Canonical, point: Array) -> Result:
+        return _solve(problem, point, False, context, other).result
+
     progress = context.progress
     ways = presolved_problems(problem, context, variant=variant)
     while True:
@@ -84,6 +88,8 @@ def _solve(
                 continue
             _introduce(root, progress)
         if root.solve(presolved.carry(start) if start is not None and np.isfinite(start).all() else None):
+            if not (variant or keep_vectors) and (result := solved_without_penalties(root, solve_variant)):
+                return Solved(result)
             with progress.stage("prove"):
                 root.prove()
             return Solved(report(root), root.lifted_vectors() if keep_vectors else None)

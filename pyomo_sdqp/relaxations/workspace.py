@@ -47,6 +47,10 @@ class Workspace:
         """Has the step taken no more than this share of all the work, and the allowance?"""
         return bool(self.history[step] <= share * self.history[Sum.WORK] + allowance)
 
+    def charge(self, step: Sum, work: float, has_paid: bool, patience: float) -> None:
+        """Work that brought nothing counts double once `patience` is spent, and so on. The step's share then falls."""
+        self.history[step] += work * (0.5 if has_paid else 1 + self.history[step] / patience)
+
     @contextmanager
     def opened(self) -> Iterator["Workspace"]:
         token = _CURRENT.set(self)

@@ -26,14 +26,13 @@ from ..runtime.arrays import Array
 from ..runtime.clock import Clock
 from ..verify.bound import NO_POINTS, Bound
 from ..verify.lifted.layout import Layout
-from .goal import Goal
+from .goal import Goal, relative_gap
 from .node import Best, Branching, Node, NodeProcessor, RelaxedNode
 from .relaxing import LIFTED, LINEAR, NodeWarm, relax_node
 
 _NODE_WORK = 3e5  # rough nanoseconds
 _REPAIR_WORK = 5e5
-_EXPLORING_SHARES = (0.1, 0.3)  # where the gap is narrow, and where it is wide
-_WIDE_GAP = 0.01
+_EXPLORING_SHARES = ((0.01, 0.04), (0.05, 0.12), (1, 0.3), (math.inf, 0.7))  # up to each gap, and with no point
 _EXPLORING_WORK = 1e8
 _EXPLORING_DELAY = 6e8
 _EXPLORING_PATIENCE = 3e9
@@ -174,14 +173,13 @@ class ModelProcessor(NodeProcessor):
 
     def _explore(self, context: NodeContext, x: Array, bound: float, incumbent: Best) -> float:
         """A longer search for points, with a share of the tree's work that falls while it finds nothing."""
-        workspace, is_wide = context.workspace, not bound - incumbent.value < _WIDE_GAP * abs(bound)
-        share = _EXPLORING_SHARES[is_wide] * (1 + (incumbent.point is None))
+        workspace, gap = context.workspace, relative_gap(bound, incumbent.value)
+        share = next(share for most, share in _EXPLORING_SHARES if most >= (math.inf if gap is None else min(gap, 1)))
         if not (self.plan.explores and workspace.affords(Sum.EXPLORING, share, -_EXPLORING_DELAY * share)):
             return 0.0
         guide = x[: (self.unextended or self.model).size]
         found = self.finder.explore(guide, incumbent.point, _EXPLORING_WORK, context.rng, context.clock)
-        weight = 0.5 if incumbent.offer(found.point) else 1 + workspace.history[Sum.EXPLORING] / _EXPLORING_PATIENCE
-        workspace.history[Sum.EXPLORING] += weight * found.work
+        workspace.charge(Sum.EXPLORING, found.work, incumbent.offer(found.point), _EXPLORING_PATIENCE)
         return found.work
 
     def _propagate(self, lower: Array, upper: Array) -> tuple[Box | None, float]:

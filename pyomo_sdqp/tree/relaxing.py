@@ -27,6 +27,7 @@ LINEAR, CONVEX, LIFTED, SPARSE = bound_linear.name, bound_convex.name, bound_lif
 NO_RELAXATION = RelaxationResult(NO_BOUND, 0.0)
 
 _CHALLENGE_SHARE = 0.04  # of the tree's work
+_CHALLENGE_PATIENCE = 1e8  # rough nanoseconds
 _MOST_LEFT = {LINEAR: 0.85, CONVEX: 0.7}  # of the leader's gap: a challenger that leaves more has lost
 _LEAST_BRANCHES = 20  # before their mean counts
 _NEARLY_CLOSED = 0.005  # with no more of a gap, the LP is not challenged at the root where products are sparse
@@ -145,7 +146,7 @@ class _Contest:
             if not self.context.plan.competes or self._beats(self.results[name], winner):
                 winner = name
             elif name != self.leader:
-                self.context.workspace.history[Sum.CHALLENGES] += self.results[name].work
+                self.context.workspace.charge(Sum.CHALLENGES, self.results[name].work, False, _CHALLENGE_PATIENCE)
         return winner
 
     def _beats(self, challenger: RelaxationResult, name: str) -> bool:

@@ -25,7 +25,8 @@ _OBBT_SHARE = 0.15
 _OBBT_PASSES = 6
 _OBBT_PROGRESS = 0.1  # of the gap, in a pass
 _USUAL_GAIN = 0.25  # of the gap
-_ROUNDING_SHARE = 0.1
+_ROUNDING_SHARE = 0.08
+_ROUNDING_PATIENCE = 3e8
 _NEARLY_WHOLE = 1e-6
 _NODE_WORK = 6e4
 
@@ -146,7 +147,7 @@ class _LinearNode:
         if lp.bound > context.cutoff() and (is_point or context.workspace.affords(Sum.ROUNDING, share)):
             work = context.round_near(x)
             lp.work += work
-            self.history[Sum.ROUNDING] += work
+            context.workspace.charge(Sum.ROUNDING, work, context.cutoff() > self.cutoff, _ROUNDING_PATIENCE)
         self.cutoff = context.cutoff()
 
     def _tighten(self) -> None:

@@ -16,7 +16,7 @@ from ..moves.arrays import SearchArrays
 
 _MOST_NODES = 15_000
 _MOST_ENTRIES = 400_000
-_MOST_FLOPS = 1e8
+_FEW_FLOPS, _MOST_FLOPS = 5e4, 1e8
 _SHORT_COLUMN = 12
 
 
@@ -64,12 +64,22 @@ def kkt_pattern(arrays: SearchArrays) -> KktPattern | None:
     other = np.append(terms.other, entries.variable)
     source = np.flatnonzero(one > other)
     ends = (one[source], other[source])
-    order = SparseCholesky.of(sp.csr_array((np.ones(len(source)), ends), shape=(nodes, nodes))).order
-    earlier, later = np.sort(np.argsort(order)[np.array(ends)], axis=0)
-    by_later = np.argsort(later, kind="stable")
-    pattern = KktPattern(order, earlier[by_later], later[by_later], source[by_later], 0.0)
-    flops = kkt_on(pattern, np.ones(nodes, bool), 0).flops
-    return pattern._replace(flops=flops) if flops <= _MOST_FLOPS else None
+    half = sp.csr_array((np.ones(len(source)), ends), shape=(nodes, nodes))
+
+    def ordered(order: Array) -> KktPattern:
+        earlier, later = np.sort(np.argsort(order)[np.array(ends)], axis=0)
+        by_later = np.argsort(later, kind="stable")
+        pattern = KktPattern(order, earlier[by_later], later[by_later], source[by_later], 0.0)
+        return pattern._replace(flops=kkt_on(pattern, np.ones(nodes, bool), 0).flops)
+
+    pattern = ordered(SparseCholesky.of(half).order)
+    if _FEW_FLOPS < pattern.flops <= _MOST_FLOPS:  # SuperLU orders the dense core too, but only by factorising
+        from scipy.sparse.linalg import splu
+
+        dominant = sp.csc_matrix(half + half.T + nodes * sp.eye_array(nodes))
+        factors = splu(dominant, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+        pattern = min(pattern, ordered(np.argsort(factors.perm_c)), key=lambda own: own.flops)
+    return pattern if pattern.flops <= _MOST_FLOPS else None
 
 
 def kkt_on(pattern: KktPattern, nodes: Array, entries: int) -> Kkt:

@@ -168,9 +168,11 @@ def _converge(
         brief = _BRIEF_WORK + _BRIEF_ENTRY_WORK * (len(x) + len(pattern.source)) + _NEWTON_STEPS * pattern.flops / 2
     first = augmented_lagrangian(arrays, x, FINE, min(brief, allowed), clock)
     first = leave_flat_points(arrays, x, first, allowed, clock)
-    if pattern is None or first.residual <= _CONVERGED or _HOPELESS < first.residual < np.inf or first.work >= allowed:
+    is_lost = _HOPELESS < first.residual < np.inf  # as at a cone's apex. On linear rows, there is then no point
+    is_final = first.residual <= _CONVERGED or (is_lost and not len(structure.model.rows.row))
+    if pattern is None or is_final or first.work >= allowed:
         return first
-    second = interior_point(arrays, pattern, first.x, TEPID, allowed, clock)
+    second = interior_point(arrays, pattern, x if is_lost else first.x, TEPID, allowed, clock)
     best = first if first.residual < second.residual > _CONVERGED else second
     return replace(best, work=first.work + second.work)
 

@@ -10,7 +10,7 @@ from ...runtime.arrays import Array
 from ...runtime.clock import Clock
 from ...runtime.components import component
 from ..local_solve.finishing import Found, finish, pinned, solve_work
-from ..local_solve.interior import COLD, TEPID, rough_optimum
+from ..local_solve.interior import COLD, TEPID, WARM, rough_optimum
 from ..local_solve.lagrangian import LocalSolution
 from ..moves.structure import ModelStructure
 
@@ -74,7 +74,7 @@ def dive(
             x - below, above - below, out=np.zeros(len(x)), where=model.discrete & (child.low < child.high)
         )
         if not (is_open := np.minimum(part, 1 - part) > _WHOLE).any():
-            found = finish(structure, model.snapped(x), solve_work(structure), clock, to_beat)
+            found = finish(structure, model.snapped(x), solve_work(structure), clock, to_beat, WARM)
             work += found.work
             if found.point is not None and model.merit(found.point) > to_beat:
                 return Found(found.point, work)

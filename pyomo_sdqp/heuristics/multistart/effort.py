@@ -39,6 +39,7 @@ class Effort:
     longest: float = 0.0
     spare_rounds: int = 6
     asks_highs: bool = True  # for a first point. Its work is not counted
+    in_boxes: float = 0.0  # work for the neighbourhood search, before the first round
 
     def left(self, work: float, work_to_best: float, confirmations: int) -> float:
         """The work that remains."""

@@ -24,6 +24,7 @@ _QUICK_ENTRY_WORK = 50.0
 _QUICK_SOLVE_FACTOR = 100  # a local solve is rarely that long, and is worth nothing if cut short
 _ROUNDING_WORK = 1.5e5
 _EXPLORING_WORK = 1e6
+_BOXES_CHANCE = 0.8  # that exploring a mixed model is all in neighbourhoods
 _REFINING_WORK = 2e8
 _REPAIR_WORK = 5e8
 _REPAIR_ATTEMPTS = 4
@@ -99,7 +100,8 @@ class Finder:
         """
         if not self._structure.movable.any():
             return Found(None, 0.0)
-        effort = Effort(work, work, 0, spare_rounds=0, asks_highs=False)
+        in_boxes = work * (rng.random() < _BOXES_CHANCE)
+        effort = Effort(work, work, 0, spare_rounds=0, asks_highs=False, in_boxes=in_boxes)
         found = Multistart(self._structure, rng, Team(), clock, lambda _: None).run([guide], best, effort)
         return Found(None if found.point is best else found.point, _EXPLORING_WORK + found.work)
 

@@ -102,7 +102,8 @@ class Multistart:
         work = max(
             shortest, _FIRST_JOB_SHARE * min(planned_work(structure), 2 * effort.most if boxes.methods else math.inf)
         )
-        done = 0
+        done, self._box_credit = 0, effort.in_boxes
+        self._search_boxes(boxes, effort)
         while not clock.expired:
             left = effort.left(self._work, self._work_to_best, self._confirmations) / self._jobs
             if left < (work / 4 if done else 0):

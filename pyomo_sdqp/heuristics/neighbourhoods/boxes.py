@@ -32,7 +32,7 @@ def random_neighbourhood(structure: ModelStructure, x: Array, share: float, rng:
 
 
 def agreeing(structure: ModelStructure, x: Array, guide: Array) -> Box:
-    """RINS: it fixes the discrete variables on which x and a relaxation's point agree."""
+    """It fixes the discrete variables on which x and a relaxation's point agree: RINS, or RENS if x is its rounding."""
     model = structure.model
     fixed = model.discrete & (np.abs(x - guide) <= 0.01 * np.minimum(model.upper - model.lower, 1))
     return Box(np.where(fixed, x, model.lower), np.where(fixed, x, model.upper))

@@ -13,10 +13,10 @@ from .boxes import agreeing, random_neighbourhood
 
 _FREE_SHARES = (0.1, 0.6)  # of the discrete variables
 _WHOLE_BOX_CHANCE = 0.08
+_GUIDED_CHANCE = 0.4
 _CLEAR_GAIN = 1e-6
 _BOX_WORK = 6e5  # rough nanoseconds
-_HEAD_START = 3e7  # the most that the first method has over the others
-_WAIT_FOR_A_POINT = 2.5e8  # and more while there is no point, since they are slow in the whole box
+_HEAD_STARTS = (3e7, 3e8)  # of the first method, with a point and without: the others are slow in the whole box
 _SOLVES_IN_A_BOX = 5
 
 
@@ -30,16 +30,18 @@ class NeighbourhoodSearch:
     def __init__(self, structure: ModelStructure, guides: list[Array], rng: np.random.Generator, clock: Clock) -> None:
         self._structure, self._guides, self._rng, self._clock = structure, list(guides), rng, clock
         self.methods = box_methods(structure)
-        self._spent = _HEAD_START * rng.uniform(-0.2, 1, len(self.methods)) * np.arange(len(self.methods))
+        self._spent = np.zeros(len(self.methods))
+        self._delays = rng.uniform(-0.5, 1, len(self.methods)) * np.arange(len(self.methods))  # any may come first
         self._wins = np.ones(len(self.methods))
 
     def step(self, best: Array | None) -> Found:
         """Search one box: around the best point, or the whole one if there is none."""
         structure, rng, model = self._structure, self._rng, self._structure.model
-        guide = self._guides.pop() if self._guides else None
-        box, x = Box(model.lower, model.upper), structure.random_point(rng) if guide is None else guide
-        if best is not None and guide is not None:
-            box, x = agreeing(structure, best, guide), best
+        box, x = Box(model.lower, model.upper), structure.random_point(rng)
+        if self._guides and rng.random() < _GUIDED_CHANCE:
+            guide = self._guides.pop()
+            x = model.snapped(guide) if best is None else best
+            box = agreeing(structure, x, guide)
         elif best is not None and rng.random() > _WHOLE_BOX_CHANCE:
             box, x = random_neighbourhood(structure, best, rng.uniform(*_FREE_SHARES), rng), best
         work = _BOX_WORK + 4 * structure.propagator.work
@@ -47,8 +49,7 @@ class NeighbourhoodSearch:
             return Found(None, work)
         value = -np.inf if best is None else model.merit(best)
         to_beat = value if best is None else value + _CLEAR_GAIN * abs(value)
-        is_later = np.arange(len(self.methods)) > 0
-        k = int(np.argmin(self._spent / self._wins + _WAIT_FOR_A_POINT * (best is None) * is_later))
+        k = int(np.argmin(self._spent / self._wins + _HEAD_STARTS[best is None] * self._delays))
         allowed = _SOLVES_IN_A_BOX * solve_work(structure)
         found = self.methods[k](structure, Box(tight.lower, tight.upper), x, to_beat, allowed, rng, self._clock)
         count_improvement(self.methods[k], found.point is not None)

@@ -100,9 +100,8 @@ def _solve(
     work = _CALL_WORK
     if structure.has_discrete:
         work += structure.propagator.work
-        implied = structure.propagator.tighten(
-            *(np.where(model.discrete, x, end) for end in (model.lower, model.upper))
-        )
+        ends = (np.where(model.discrete, x, end) for end in (model.lower, model.upper))
+        implied = structure.propagator.tighten(*ends)
         if implied.empty:
             return Found(None, work)
         lower, upper = pinned(lower, upper, implied.lower, implied.upper)
@@ -159,10 +158,13 @@ def pinned(lower: Array, upper: Array, least: Array, most: Array) -> tuple[Array
 def _converge(
     structure: ModelStructure, arrays: SearchArrays, x: Array, allowed: float, clock: Clock, mu: float
 ) -> LocalSolution:
-    """The augmented Lagrangian method for about as long as a Newton solve takes, and then that if it has not ended."""
+    """The augmented Lagrangian method for about as long as a Newton solve takes, and then that if it has not ended.
+
+    With a barrier weight `mu`, the interior-point method alone.
+    """
     pattern = structure.kkt_pattern if structure.model.convex is None else None
     if pattern is not None and mu and _NEWTON_STEPS * pattern.flops < allowed:
-        return interior_point(arrays, pattern, x, mu, allowed, clock)
+        return leave_flat_points(arrays, x, interior_point(arrays, pattern, x, mu, allowed, clock), allowed, clock)
     brief = allowed
     if pattern is not None:
         brief = _BRIEF_WORK + _BRIEF_ENTRY_WORK * (len(x) + len(pattern.source)) + _NEWTON_STEPS * pattern.flops / 2

@@ -15,6 +15,7 @@ from ...verify.sdp.elimination import SparseCholesky
 from ..moves.arrays import SearchArrays
 
 _MOST_NODES = 15_000
+_LARGEST_CORE = 1500
 _MOST_ENTRIES = 400_000
 _FEW_FLOPS, _MOST_FLOPS = 5e4, 1e8
 _SHORT_COLUMN = 12
@@ -72,7 +73,9 @@ def kkt_pattern(arrays: SearchArrays) -> KktPattern | None:
         pattern = KktPattern(order, earlier[by_later], later[by_later], source[by_later], 0.0)
         return pattern._replace(flops=kkt_on(pattern, np.ones(nodes, bool), 0).flops)
 
-    pattern = ordered(SparseCholesky.of(half).order)
+    if (symbolic := SparseCholesky.of(half)).core > _LARGEST_CORE:
+        return None
+    pattern = ordered(symbolic.order)
     if _FEW_FLOPS < pattern.flops <= _MOST_FLOPS:  # SuperLU orders the dense core too, but only by factorising
         from scipy.sparse.linalg import splu
 

@@ -93,15 +93,15 @@ class Multistart:
         if best is not None and structure.model.accepts(best):
             self._best, self._value = best, structure.model.merit(best)
         starts = self._begin([*guides, *([] if best is None else [best])])
-        boxes = NeighbourhoodSearch(structure, [structure.inside(guide) for guide in guides], self._rng, clock)
+        guides = [structure.inside(guide) for guide in guides]
+        boxes = NeighbourhoodSearch(structure, guides, self._rng, clock, in_any_order=effort.in_boxes > 0)
         if not self._heuristics:
             self._descend()
             self._ask_highs()
             return Found(self._best, self._work)
         shortest = max(_LEAST_JOB_WORK, _SWEEPING_WORK * structure.model.size)
-        work = max(
-            shortest, _FIRST_JOB_SHARE * min(planned_work(structure), 2 * effort.most if boxes.methods else math.inf)
-        )
+        planned = min(planned_work(structure), 2 * effort.most if boxes.methods else math.inf)
+        work = max(shortest, _FIRST_JOB_SHARE * planned)
         done, self._box_credit = 0, effort.in_boxes
         self._search_boxes(boxes, effort)
         while not clock.expired:

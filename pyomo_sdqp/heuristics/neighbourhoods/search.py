@@ -12,7 +12,7 @@ from ..moves.structure import ModelStructure
 from .boxes import agreeing, random_neighbourhood
 
 _FREE_SHARES = (0.1, 0.6)  # of the discrete variables
-_WHOLE_BOX_CHANCE = 0.08
+_WHOLE_BOX_CHANCE = 0.15
 _GUIDED_CHANCE = 0.4
 _CLEAR_GAIN = 1e-6
 _BOX_WORK = 6e5  # rough nanoseconds
@@ -27,11 +27,18 @@ def box_methods(structure: ModelStructure) -> list[Heuristic]:
 class NeighbourhoodSearch:
     """Each method gets a share of the work that grows with the better points that it has found."""
 
-    def __init__(self, structure: ModelStructure, guides: list[Array], rng: np.random.Generator, clock: Clock) -> None:
+    def __init__(
+        self,
+        structure: ModelStructure,
+        guides: list[Array],
+        rng: np.random.Generator,
+        clock: Clock,
+        in_any_order: bool = False,
+    ) -> None:
         self._structure, self._guides, self._rng, self._clock = structure, list(guides), rng, clock
         self.methods = box_methods(structure)
         self._spent = np.zeros(len(self.methods))
-        self._delays = rng.uniform(-0.5, 1, len(self.methods)) * np.arange(len(self.methods))  # any may come first
+        self._delays = rng.uniform(-0.5 * in_any_order, 1, len(self.methods)) * np.arange(len(self.methods))
         self._wins = np.ones(len(self.methods))
 
     def step(self, best: Array | None) -> Found:

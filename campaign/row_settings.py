@@ -66,6 +66,9 @@ def random_setting(seed: int) -> Setting:
     )
     disabled = ["enumeration"] * draw.chance(0.85) + optional_presolvers() * draw.chance(0.5)
     disabled += [name for name in optional_components() if draw.chance(0.3)] * draw.chance(0.3)
+    if draw.chance(0.3):  # a tree on the LP alone
+        options["engine"] = "auto"
+        disabled = [*{*disabled, "enumeration", "semidefinite"} - {"linear"}]
     chances = {"linear relaxation": 0.3, "dense lifting": 0.25, "short knapsacks": 0.6, "one engine": 0.25}
     without = tuple(name for name, chance in chances.items() if draw.chance(chance))
-    return Setting(options | {"disable": disabled}, without)
+    return Setting(options | {"disable": sorted(disabled)}, without)

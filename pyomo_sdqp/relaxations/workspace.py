@@ -36,10 +36,13 @@ def new_history(variables: int) -> Array:
 
 
 class Workspace:
-    """`gains` and `trials` make the pseudocosts: by the side of the branch, down or up, and by variable."""
+    """`gains` and `trials` make the pseudocosts: by the side of the branch, down or up, and by variable.
 
-    def __init__(self, history: Array) -> None:
-        self.history = history
+    Only one of the tasks in flight `may_digress` into a long optional step, since the others can't see its cost.
+    """
+
+    def __init__(self, history: Array, may_digress: bool = True) -> None:
+        self.history, self.may_digress = history, may_digress
         self.gains, self.trials = history[len(Sum) :].reshape(2, 2, -1)
         self.simplex = Simplex()
 

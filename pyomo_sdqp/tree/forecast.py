@@ -1,8 +1,8 @@
 """How long a search that was not asked for goes on: past its budget if the end is near, and not to it if hopeless.
 
 The forecast looks at the last half of the work. It takes the gap to keep falling by as much for each doubling of the
-work, or the open nodes to keep falling at their present rate, whichever ends sooner. Where the gap stands still and
-the tree is searched in depth, it goes by the share of the tree that is open.
+work, or the open nodes to keep falling at their present rate, whichever ends sooner. Where the gap stands still, the
+tree is searched in depth, and it goes by the share of the tree that is open.
 """
 
 import math
@@ -39,13 +39,13 @@ class Forecast:
             return left
         then = self._stages[max(earlier - 1, 0)]
         is_growing = now.waiting > max(_FEW_NODES, _GROWTH * then.waiting)
-        total = _total_work(then, now, is_growing) / self._budget
+        total = _total_work(then, now) / self._budget
         if left <= 0 and now.work < _LONGEST * self._budget and total < _LONGEST:
             return _STEP * self._budget
         return 0.0 if total > _HOPELESS and is_growing and then.work <= now.work / 2 else left
 
 
-def _total_work(then: Stage, now: Stage, is_growing: bool) -> float:
+def _total_work(then: Stage, now: Stage) -> float:
     def at_this_rate(before: float, left: float) -> float:
         return now.work + (now.work - then.work) * left / (before - left) if left < before else math.inf
 
@@ -54,4 +54,4 @@ def _total_work(then: Stage, now: Stage, is_growing: bool) -> float:
     if now.gap < then.gap:
         by_gap = now.work * (now.work / then.work) ** min(now.gap / (then.gap - now.gap), 50)
         return min(by_gap, at_this_rate(then.waiting, now.waiting))
-    return math.inf if is_growing else at_this_rate(then.share, now.share)
+    return at_this_rate(then.share, now.share)

@@ -28,14 +28,14 @@ from ..verify.bound import NO_POINTS, Bound
 from ..verify.lifted.layout import Layout
 from .goal import Goal, relative_gap
 from .node import Best, Branching, Node, NodeProcessor, RelaxedNode
-from .relaxing import LIFTED, LINEAR, NodeWarm, relax_node
+from .relaxing import CONVEX, LIFTED, LINEAR, NodeWarm, relax_node
 
 _NODE_WORK = 3e5  # rough nanoseconds
 _REPAIR_WORK = 5e5
 _EXPLORING_SHARES = ((0.01, 0.04), (0.05, 0.12), (1, 0.3), (math.inf, 0.7))  # up to each gap, and with no point
 _EXPLORING_WORK = 1e8
 _EXPLORING_DELAY = 6e8
-_EXPLORING_PATIENCE = 3e9
+_EXPLORING_PATIENCE, _MOST_PATIENCE = 2e7, 3e9  # for each variable, and in all
 _RUNAWAY = 1e5
 _ROOT_PATIENCE = 1.5
 _RETRY_SHRINKING = 0.25  # a box that has lost this share of its variables or widths is bounded again, not split
@@ -87,7 +87,7 @@ class ModelProcessor(NodeProcessor):
 
     @property
     def has_cheap_nodes(self) -> bool:
-        return self.plan.leader == LINEAR
+        return self.plan.leader in (LINEAR, CONVEX)
 
     def new_history(self) -> Array:
         return new_history(self.model.size)
@@ -166,7 +166,8 @@ class ModelProcessor(NodeProcessor):
         relaxed = relax_node(context)
         if isinstance(node.warm, NodeWarm) and node.warm.branch is not None:
             _learn(context, node.warm.branch, node.region, relaxed)
-        if relaxed.x is not None and relaxed.bound > context.cutoff() and node.depth:
+        explores = self.plan.explores and context.workspace.may_digress and node.depth
+        if explores and relaxed.x is not None and relaxed.bound > context.cutoff():
             work += self._explore(context, relaxed.x, node.bound, incumbent)
         branch = None if relaxed.exhausted else partial(self._branch, context, relaxed)
         return RelaxedNode(relaxed.bound, _NODE_WORK + work + relaxed.work, context.cutoff(), branch)
@@ -175,11 +176,12 @@ class ModelProcessor(NodeProcessor):
         """A longer search for points, with a share of the tree's work that falls while it finds nothing."""
         workspace, gap = context.workspace, relative_gap(bound, incumbent.value)
         share = next(share for most, share in _EXPLORING_SHARES if most >= (math.inf if gap is None else min(gap, 1)))
-        if not (self.plan.explores and workspace.affords(Sum.EXPLORING, share, -_EXPLORING_DELAY * share)):
+        if not workspace.affords(Sum.EXPLORING, share, -_EXPLORING_DELAY * share):
             return 0.0
+        patience = min(_EXPLORING_PATIENCE * self.model.size, _MOST_PATIENCE)
         guide = x[: (self.unextended or self.model).size]
         found = self.finder.explore(guide, incumbent.point, _EXPLORING_WORK, context.rng, context.clock)
-        workspace.charge(Sum.EXPLORING, found.work, incumbent.offer(found.point), _EXPLORING_PATIENCE)
+        workspace.charge(Sum.EXPLORING, found.work, incumbent.offer(found.point), patience)
         return found.work
 
     def _propagate(self, lower: Array, upper: Array) -> tuple[Box | None, float]:

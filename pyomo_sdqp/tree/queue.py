@@ -151,9 +151,19 @@ class Tree:
             busy = remote and len(self._heap) + len(self._flying) >= _RAMP_UP and math.isinf(self.limits.work)
             most = min(spare, 2000 if is_cheap else 200) if busy or (is_cheap and node.depth) else 1
             work = _TASK_WORK if busy else _SUBTREE_WORK
+            is_first = not any(task.may_digress for task, _ in self._flying)
             seed = (self.options.seed, next(self._serial))
             task = Task(
-                self.processor, node, self.incumbent.point, seed, work, most, 0, self.history, self._statistics.disabled
+                self.processor,
+                node,
+                self.incumbent.point,
+                seed,
+                work,
+                most,
+                0,
+                self.history,
+                self._statistics.disabled,
+                is_first,
             )
             self._flying.append((task, self._submit(task)))
             spare -= most

@@ -75,7 +75,11 @@ class _Contest:
     def __init__(self, context: NodeContext, leader: str) -> None:
         self.context, self.leader = context, leader
         self.results: dict[str, RelaxationResult] = {}
-        self.has_challenges = context.plan.competes and context.workspace.affords(Sum.CHALLENGES, _CHALLENGE_SHARE)
+        self.has_challenges = (
+            context.plan.competes
+            and context.workspace.may_digress
+            and context.workspace.affords(Sum.CHALLENGES, _CHALLENGE_SHARE)
+        )
         self.lifting, self.products = "", 0
         if leader != LINEAR or self.has_challenges:
             self.lifting, self.products = _lifting(context)

@@ -26,6 +26,7 @@ class Task:
     seconds: float
     history: Array
     disabled: frozenset[str] = frozenset()
+    may_digress: bool = True
     attempt: int = 1
 
 
@@ -52,7 +53,7 @@ def search_subtree(
     closed = NO_POINTS
     nodes = 0
     work = 0.0
-    workspace = Workspace(task.history.copy())
+    workspace = Workspace(task.history.copy(), task.may_digress)
     # A terminal sends Ctrl-C to worker processes too, which then hand in what they have.
     with (
         clock.catching_interrupt(),

@@ -78,7 +78,10 @@ def reliability_scores(context: NodeContext, lp: NodeLp, box: Box, cutoff: float
     trials, own = workspace.trials[:, candidates], distances[:, candidates]
     mean = (workspace.gains @ kin).sum() / ((workspace.trials @ kin).sum() or 1.0)
     falls = own * (workspace.gains[:, candidates] + 0.1 * mean) / (trials + 0.1)
-    least = _LEAST_FALL * gap * (1 + (nearer := own.min(axis=0)) / nearer.max())
+    ties = own.min(axis=0)
+    if kin is model.discrete:  # where the bound stands still, few values fail first
+        ties = ties / 100 + 1 / np.where(model.two_valued, 1, box.high - box.low)[candidates]
+    least = _LEAST_FALL * gap * (1 + ties / ties.max())
     ranks = np.maximum(falls, least).prod(axis=0)
     work, best, patience = _CALL_WORK, 0.0, _LOOKAHEAD
     for k in np.argsort(-ranks, kind="stable")[: _MOST_TRIALS[context.depth > 0] * (len(ranks) > 1)].tolist():

@@ -1,5 +1,6 @@
 """The LP's envelopes, cuts and bounds keep every feasible point, in exact arithmetic, whatever point they are given."""
 
+from collections import Counter
 from contextlib import closing
 from fractions import Fraction
 
@@ -8,6 +9,7 @@ import pytest
 from row_programs import discrete_programs, inside, random_box
 
 from campaign.judge import answer
+from campaign.lp_trees import tree_faults
 from campaign.row_families import RowDraw
 from campaign.row_judge import row_fault
 from campaign.row_settings import optional_presolvers
@@ -132,3 +134,9 @@ def test_secants_prove_a_ball_with_one_whole_point_at_the_root():
     ball = (np.eye(30), np.full(30, -0.99), None, 0)
     result = solve(Problem(np.zeros((30, 30)), np.ones(30), lower=-1, upper=1, integer=True, quadratic=[ball]))
     assert (result.status, result.objective, result.nodes) == ("optimal", 0, 0)
+
+
+def test_no_cut_or_node_loses_a_planted_point():
+    counts = Counter()
+    assert not [wrong for seed in range(12) for wrong in tree_faults(seed, counts)]
+    assert counts["cuts checked"] > 100 and counts["nodes"] > 12

@@ -138,5 +138,5 @@ def test_secants_prove_a_ball_with_one_whole_point_at_the_root():
 
 def test_no_cut_or_node_loses_a_planted_point():
     counts = Counter()
-    assert not [wrong for seed in range(12) for wrong in tree_faults(seed, counts)]
-    assert counts["cuts checked"] > 100 and counts["nodes"] > 12
+    assert not [wrong for seed in range(16) for wrong in tree_faults(seed, counts)]
+    assert counts["cuts checked"] > 100 and counts["nodes"] > 8

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from pyomo_sdqp.solving.warm_up import compile_kernels
 
-from . import coupled, penalties, proofs, recognition, rows, rugged, separable, sparse
+from . import convex, coupled, defaults, library, penalties, proofs, recognition, rows, rugged, separable, sparse
 from .common import warm_up
 
 SECTIONS = {
@@ -20,6 +20,8 @@ SECTIONS = {
         *(recognition.textbook_cut, recognition.hidden_cut, recognition.recognition_time, recognition.presolve_time),
         *(sparse.sparse_proofs, sparse.qplib_qubos, sparse.large_tori),
         *(rugged.ground_states, rugged.gset_cuts, penalties.penalties),
+        *(library.library, library.unit_commitment, convex.large_convex, convex.small_convex),
+        *(defaults.bounded_work, defaults.piecewise),
     )
 }
 PEERS = {

@@ -125,7 +125,7 @@ def scip_seconds(problem, cap):
     return min(time.perf_counter() - began, float(cap))
 
 
-def scip_run(path, cap):
+def scip_run(path, cap, gap):
     from pyscipopt import Model
 
     resource.setrlimit(resource.RLIMIT_AS, (2 * _SCIP_GB * 2**30, resource.RLIM_INFINITY))
@@ -134,20 +134,20 @@ def scip_run(path, cap):
     with tempfile.NamedTemporaryFile(suffix=".lp") as copy:
         Path(copy.name).write_bytes(gzip.decompress(Path(path).read_bytes()))
         model.readProblem(copy.name)
-    model.setParams({"limits/time": cap, "limits/memory": 1024 * _SCIP_GB, "limits/gap": 1e-6})
+    model.setParams({"limits/time": cap, "limits/memory": 1024 * _SCIP_GB, "limits/gap": gap})
     seconds = timed(model.optimize)[0]
     return {
-        "proven": model.getStatus() in ("optimal", "gaplimit"),
+        "proven": model.getStatus() in ("optimal", "gaplimit", "infeasible"),
         "seconds": seconds,
         "objective": model.getObjVal() if model.getNSols() else None,
         "bound": model.getDualbound(),
     }
 
 
-def scip_on_file(path, cap):
+def scip_on_file(path, cap, gap=1e-6):
     """On a gzipped LP file. A run that dies, or overstays its time by half, has found nothing."""
     try:
-        run = in_fresh_process(__name__, f"scip_run({str(path)!r}, {cap})", 1.5 * cap + 10, OMP_NUM_THREADS="1")
+        run = in_fresh_process(__name__, f"scip_run({str(path)!r}, {cap}, {gap})", 1.5 * cap + 10, OMP_NUM_THREADS="1")
     except subprocess.SubprocessError:
         return {"proven": False, "seconds": cap, "objective": None, "bound": None}
     del run["gb"]

@@ -14,7 +14,7 @@ from ...runtime.jit import nonallocating_kernel, subroutine
 from ...verify.sdp.elimination import SparseCholesky
 from ..moves.arrays import SearchArrays
 
-_MOST_NODES = 15_000
+_MOST_NODES = 12_000  # ordering them may take half a second
 _LARGEST_CORE = 1500
 _MOST_ENTRIES = 400_000
 _FEW_FLOPS, _MOST_FLOPS = 5e4, 1e8

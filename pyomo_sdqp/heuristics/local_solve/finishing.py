@@ -22,7 +22,8 @@ _CHECK_WORK = 3e5  # of Model.accepts, and ten more for each entry of the rows
 _CALL_WORK = 1e5
 _HOPELESS = 1e-3  # a local solve that ends with a larger residual has found no point nearby
 _CONVERGED = 1e-11
-_SOLVE_WORK = (1.5e8, 1e9)
+_NODE_WORK = 400.0  # of each variable and row, in a step
+_SOLVE_WORK = (1.5e8, 2e9)
 _PINNED = 1e-9
 _NEWTON_STEPS = 60  # in a usual solve
 _BRIEF_WORK, _BRIEF_ENTRY_WORK = 1e6, 1.5e3
@@ -44,7 +45,8 @@ def checked(structure: ModelStructure, x: Array) -> Found:
 def solve_work(structure: ModelStructure) -> float:
     """What a local solve should be allowed. It rarely takes so long, and is worth little if it is cut short."""
     pattern = structure.kkt_pattern if structure.has_continuous else None
-    return float(np.clip(0.0 if pattern is None else 5 * _NEWTON_STEPS * pattern.flops, *_SOLVE_WORK))
+    step = 0.0 if pattern is None else pattern.flops + _NODE_WORK * len(pattern.order)
+    return float(np.clip(5 * _NEWTON_STEPS * step, *_SOLVE_WORK))
 
 
 def finish(

@@ -24,7 +24,7 @@ from .mip import mip_point
 
 _JOBS = 4  # in a round
 _SPIN_JOBS = 2  # each has many chains already
-_BOX_SHARES = (1.0, 4.0)  # work in boxes for each unit in rounds: if these found the best point, and otherwise
+_BOX_SHARES = (0.5, 4.0)  # work in boxes for each unit in rounds: if these found the best point, and otherwise
 _FIRST_JOB_SHARE = 1 / 48  # of the planned work
 _LONGEST_JOB_SHARE = 1 / 12  # of the work that is done or allowed
 _LONGEST_JOB_WORK = 4e9  # rough nanoseconds
@@ -99,6 +99,10 @@ class Multistart:
             self._descend()
             self._ask_highs()
             return Found(self._best, self._work)
+        if not starts and not structure.has_discrete:  # modellers tend to put zero near where the solutions are
+            found = finish(structure, structure.centre, solve_work(structure), clock, mu=COLD)
+            self._work += found.work
+            self._take(found.point)
         shortest = max(_LEAST_JOB_WORK, _SWEEPING_WORK * structure.model.size)
         planned = min(planned_work(structure), 2 * effort.most if boxes.methods else math.inf)
         work = max(shortest, _FIRST_JOB_SHARE * planned)
@@ -178,7 +182,7 @@ class Multistart:
         self._work += sum(outcome.work for outcome in outcomes)
         for job, outcome in zip(jobs, outcomes, strict=True):
             count_improvement(job.heuristic, improves := self._take(outcome.point))
-            self._box_share = _BOX_SHARES[0] if improves and number else self._box_share
+            self._box_share = _BOX_SHARES[0] if improves else self._box_share
             if job.start is None:
                 self._records[job.heuristic].append(outcome.value)
                 if outcome.point is not None:

@@ -33,7 +33,8 @@ _SMALL_TREE = 64  # variables: `prove="auto"` tries a tree of semidefinite nodes
 _TREE_WORK_ON_FORMS = 1e9  # rough nanoseconds, for a tree that was not asked for
 TREE_WORK_ON_MODELS = 4e9
 _BRIEF_TREE_WORK = 4e8  # on larger ones, if their nodes are cheap
-_EDGE_WORK = 2e4  # of a few rounds of the cycle LP
+_CYCLE_LP_WORK = 1e8  # on a larger sparse graph
+_MOST_REDUCED_EDGES = 100_000
 _MANY_TERMS = 500  # of a convex model's constraints
 _MOST_HIGHS_ENTRIES = 200_000
 _CONFLICTS_PER_VARIABLE = 2  # with so many, a model is mostly a graph's conflicts
@@ -87,13 +88,14 @@ def plan_for_form(form: Form, is_exact: bool, options: Options, clock: Clock) ->
         root=NodePlan(("semidefinite",), polish=options.polish, engine=choose_engine(form, is_exact, options.engine)),
         nodes=_nodes_of_form(form, is_small, options, clock) if proves else NodePlan(),
         proves=proves,
-        tree_work=math.inf if options.prove is True else _TREE_WORK_ON_FORMS if is_small else _BRIEF_TREE_WORK,
+        tree_work=math.inf if options.prove is True else _TREE_WORK_ON_FORMS if is_small else _CYCLE_LP_WORK,
         proves_by_default=is_small or (proves and _has_quick_cycle_lp(form)),
+        searches_after_tree=is_quick and options.polish_time is None,
     )
 
 
 def _has_quick_cycle_lp(form: Form) -> bool:
-    return _EDGE_WORK * form.q.nnz / 2 <= _BRIEF_TREE_WORK and bool(_enabled("cycle_lp")) and is_sparse(form)
+    return form.q.nnz / 2 <= _MOST_REDUCED_EDGES and bool(_enabled("cycle_lp")) and is_sparse(form)
 
 
 def _nodes_of_form(form: Form, is_small: bool, options: Options, clock: Clock) -> NodePlan:

@@ -1,6 +1,7 @@
 """The root in the paper's class: relax and certify → round → polish → tighten, and what its theorems guarantee."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -51,6 +52,10 @@ class PaperRoot(RootNode):
             self.stop = "time_limit" * self._relaxation.is_late
         with stage("rounding"):
             self._round()
+        if self.plan.searches_after_tree:
+            with stage("prove"):
+                self.prove()
+            self.plan = replace(self.plan, proves=False)
         with stage("polish"):
             if self.plan.root.polish and self._is_worth_polishing:
                 self._polish()

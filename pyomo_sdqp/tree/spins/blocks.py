@@ -33,6 +33,7 @@ _ROOT_PATIENCE = 10  # times a node's horizon
 _QUICK_WORK = 5e8  # rough nanoseconds: an elimination this short starts at once
 _TRIAL_SHARE = 0.15  # of a longer one's work, which the LP and then the tree get first
 _ROOT_WORK = 100.0  # for each cubed vertex: a root on (R), which can't be cut short
+_EDGE_WORK = 3e4  # of the few rounds that the LP needs at least
 _PLANNED_SIZE = 500  # on a smaller block the LP is quick, and often quicker than looking for an order
 _NANOSECONDS = 1e9
 
@@ -97,12 +98,15 @@ class _BlockPart(Part):
             show()
 
         cycles, graph, clock = self._cycles, self._graph, context.clock
+        if _EDGE_WORK * len(graph.weights) > context.work:
+            return False
         cutting = Cutting(cycles, cycles.cold_start, self.incumbent, self._rng, clock)
         enough = self.incumbent.value + share_to_beat(graph.size) * self._root_gap
         elimination = self._elimination_plan(context) if graph.size >= _PLANNED_SIZE else None
         work = min(context.work, math.inf if elimination is None else _trial_work(elimination))
         run_cycle_lp(cutting, horizon_of(graph), report, enough, work)
-        if not cutting.finished and cutting.bound > enough and cutting.work < work:
+        is_weak = not cutting.finished and cutting.bound > enough and cutting.work < work
+        if is_weak and _ROOT_WORK * graph.size**3 < context.work:
             semidefinite = SemidefiniteProcessor(cycles.form, cycles.goal, cycles.plan)
             self.processor, self.root = semidefinite, semidefinite.root(self.bound, self._vectors)
             context.work -= cutting.work
@@ -119,7 +123,7 @@ class _BlockPart(Part):
         report = TreeReport(self.bound)
         root_work = 0.0 if self.processor is self._cycles else _ROOT_WORK * self._graph.size**3
         if (plan := self._elimination_plan(context)) is None:
-            return super().search(context, show) if root_work < context.work else report
+            return super().search(context, show)
         context.work -= plan.work
         if _trial_work(plan) > root_work:
             trial = replace(context, work=_trial_work(plan), is_optional=False)

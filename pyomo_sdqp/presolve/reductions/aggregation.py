@@ -35,7 +35,9 @@ def _candidates(model: ExactModel, row: PresolveRow) -> Iterator[int]:
     is_short = row.length == 2 and not row.products
     found = []
     for i in able:
-        degree = model.objective.degree(i)
+        degree, count, length = model.objective.degree(i), len(model.uses[i]) - 1, row.length - 1
+        if count and (count * (length - 1) > length + _NEW_ROW_TERMS or (length > 1 and model.pairs.get(i))):
+            continue  # too much fill-in
         if not can_solve_for(model, row, i) or (row.products and (degree or model.pairs.get(i))):
             continue
         is_lone = len(model.uses[i]) == 1 and not degree
@@ -59,8 +61,6 @@ def _may_enter(model: ExactModel, row: PresolveRow, i: int) -> bool:
         return False
     if not count:
         return True
-    if count * (length - 1) > length + _NEW_ROW_TERMS or (length > 1 and model.pairs.get(i)):
-        return False
     if not model.spend(count + length):
         return False
     open_numbers = [abs(a) for j, a in row.linear.items() if j != i and not model.is_discrete(j)]

@@ -53,7 +53,8 @@ class Propagator:
         column = rows.a.indices.astype(np.int64)
         owner = np.concatenate([entry_rows(rows.a), rows.row])
         pair = np.concatenate([column * size + column, rows.left * size + rows.right])
-        slope, weight = rows.a.data, np.zeros(len(column))
+        slope: Array = rows.a.data
+        weight: Array = np.zeros(len(column))
         if len(rows.row) or not rows.a.has_canonical_format:
             order = np.lexsort((pair, owner))
             owner, pair = owner[order], pair[order]

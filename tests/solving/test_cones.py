@@ -117,7 +117,7 @@ def test_multipliers_outside_the_dual_cone_give_no_bound():
 
 
 def test_the_campaigns_cones():
-    assert not {seed: wrong for seed in (*range(1, 9), 11, 31, 158, 988) if (wrong := judge_cones(seed)[1])}
+    assert not {seed: wrong for seed in (*range(1, 9), 31, 158, 197, 988) if (wrong := judge_cones(seed)[1])}
 
 
 @pytest.mark.parametrize("family", families.FAMILIES)
@@ -140,3 +140,21 @@ def test_a_large_blocks_curvature_is_true(is_dense, least):
         assert curvature is None
     else:
         assert curvature.mean() >= -least and curvature.max() <= (-least / 1e4 if least else 1e-10)
+
+
+def test_a_ray_of_optima_along_a_cones_edge():
+    """5t − 3x − 4y is zero all along (5, 3, 4). The only multipliers lie on the dual cone's edge."""
+    row = (np.diag([-1.0, 1, 1]), None, None, 0)
+    assert 0 <= root_bound(program_of(None, [-5, 3, 4], lower=[0, -INF, -INF], quadratic=[row])).value < 1e-9
+
+
+@pytest.mark.parametrize("scale", [1, 1e-9])
+def test_a_rounded_constant_costs_nothing_away_from_the_apex(scale):
+    """The distance from a far point to a plane, in a dense norm that is multiplied out in floats."""
+    rng = np.random.default_rng(0)
+    root, centre, normal = rng.normal(size=(20, 12)), np.append(0, rng.uniform(50, 90, 12)), rng.normal(size=12)
+    q = scale * sp.block_diag([[[-1]], root.T @ root]).toarray()
+    row, plane = (q, -2 * q @ centre, None, -centre @ q @ centre), (np.append(0, normal), normal @ centre[1:] + 1, None)
+    model = program_of(None, -np.eye(13)[0], lower=np.append(0, np.full(12, -INF)), linear=plane, quadratic=[row])
+    distance = 1 / math.sqrt(normal @ np.linalg.solve(root.T @ root, normal))
+    assert -root_bound(model).value == pytest.approx(distance, 1e-6)

@@ -24,6 +24,8 @@ _SECANT_ROUNDS = 4
 _STALLED = 1e-8  # of the bound: a round of cuts that gains less is the last, but for convex rows on the squares
 _MOST_SOLVED_ENTRIES = 2_000_000  # a larger node gets no solver, and so only the interval of each term
 _VIOLATION = 1e-9  # of a usual side: a row that the point misses by more steers the branching
+_APEX_SHARE = 3e-7  # of the bound
+_MOST_APEXES = 100
 _BARELY = 1e-6  # of a cone's head, or of its usual size
 _INTEGRALITY = 1e-6
 
@@ -39,6 +41,7 @@ class ConvexBound(BoxBound):
         self.x: Array | None = None
         self.warm: Array | None = None
         self.errors: Array = np.zeros(len(lower))
+        self.apex_losses: Array = np.zeros(len(form.heads))  # what each cone's tolerance adds to the bound
         self.work = 0.0
 
 
@@ -85,21 +88,51 @@ class ConvexBounder:
 
     def bound(self, lower: Array, upper: Array, cutoff: float, clock: Clock, warm: object | None = None) -> ConvexBound:
         """`warm` is the basis of an earlier answer. The work stops once the bound reaches the cutoff."""
+        found = self._bound(lower, upper, cutoff, clock, warm)
+        if found.x is not None and self.form.cones is not None and self.exact:
+            with np.errstate(all="ignore"):
+                cone, column, value = self.form.head_slopes
+                heads = (
+                    np.bincount(cone, value * found.x[column], len(self.form.heads)) - self.form.low[self.form.heads]
+                )
+                self._split_off_apexes(found, heads, cutoff, clock)
+                found.x = np.clip(self._into_cones(found.x, heads), lower, upper)
+        return found
+
+    def _bound(self, lower: Array, upper: Array, cutoff: float, clock: Clock, warm: object = None) -> ConvexBound:
         found = ConvexBound(self.form, lower, upper)
         if found.value > -math.inf:
             with np.errstate(all="ignore"):
                 self._improve(found, cutoff, clock, warm if isinstance(warm, np.ndarray) else None)
                 found.accept_ceiling()
-                if found.x is not None and self.form.cones is not None and self.exact:
-                    found.x = np.clip(self._into_cones(found.x), lower, upper)
         return found
 
-    def _into_cones(self, x: Array) -> Array:
+    def _split_off_apexes(self, found: ConvexBound, heads: Array, cutoff: float, clock: Clock) -> None:
+        """Near its apex a cone is wider by the root of its constant's rounding. If that costs, it is bounded apart."""
+        assert found.x is not None
+        cone, column, value = self.form.head_slopes
+        losses, goal = found.apex_losses, found.value - _APEX_SHARE * abs(found.value)
+        is_costly = (losses > (found.value - goal) / np.count_nonzero(losses)) & (
+            np.bincount(cone, None, len(heads)) == 1
+        )
+        chosen = np.flatnonzero((is_costly & (heads > 0))[cone])
+        is_needed = found.value - losses.sum() < (goal if cutoff == -math.inf else cutoff) < found.value
+        is_leaf = not (self.model.discrete & (found.x % 1 > _INTEGRALITY) & (-found.x % 1 > _INTEGRALITY)).any()
+        if not (is_needed and 0 < len(chosen) <= _MOST_APEXES and (is_leaf or cutoff > -math.inf)):
+            return
+
+        def bound(lower: Array, upper: Array) -> ConvexBound:
+            part = self._bound(lower, upper, found.value - losses.sum(), clock)
+            found.work += part.work
+            return part
+
+        limits = found.x[column[chosen]] - 0.9 * heads[cone[chosen]] / value[chosen]
+        found.accept_parts(zip(column[chosen], limits, value[chosen] > 0, strict=True), bound)
+
+    def _into_cones(self, x: Array, heads: Array) -> Array:
         """Raises the head of each cone whose row x barely misses. A solver's error counts for more in the squares."""
-        form, count = self.form, len(self.form.heads)
-        row, column, value = form.slopes.where(np.isin(form.slopes.row, form.heads, kind="table"))
-        cone = np.searchsorted(form.heads, row)
-        heads = np.bincount(cone, value * x[column], count) - form.low[form.heads]
+        form, count = self.form, len(heads)
+        cone, column, value = form.head_slopes
         rise = np.sqrt(heads**2 + 2 * np.maximum(self.model.rows.misses(x)[form.origin[form.heads]], 0)) - np.abs(heads)
         rise *= rise <= _BARELY * (np.abs(heads) + 1 / self._suggester.scales.rows[form.heads])
         return x + np.bincount(column, value * np.nan_to_num(rise / np.bincount(cone, value**2, count))[cone], len(x))
@@ -125,6 +158,7 @@ class ConvexBounder:
             gained = found.value - proof.value
             found.accept(proof, cutoff)
             if not cut_round:
+                found.apex_losses = -(proof.multipliers * node.tolerance)[node.form.heads]
                 found.warm = suggestion.basis
             if suggestion.x is not None:
                 found.x = suggestion.x[: self.model.size]

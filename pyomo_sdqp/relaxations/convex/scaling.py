@@ -11,6 +11,7 @@ from ...verify.convex.form import ConvexForm
 
 _PASSES = 3
 _WIDEST_SPREAD = 2.0**-40  # entries further below the largest of their line don't steer its scale
+_CONE_SPREAD = 1e-3
 _LARGEST_COST = 2.0**16
 _MOST_BITS = 300
 
@@ -54,6 +55,13 @@ def scales_of(form: ConvexForm) -> Scales:
     sizes = np.abs(value)
     leader = np.arange(count)  # a cone's rows share a scale
     leader[form.tails[0]] = form.heads[form.tails[1]]
+    low, high = form.low, form.high
+    if form.cones is not None:  # their factors' small entries and sides are mostly rounding
+        largest = np.zeros(count)
+        np.maximum.at(largest, leader[row], sizes * (row >= form.cone_rows.start))
+        sizes = sizes * (sizes >= _CONE_SPREAD * largest[leader[row]])
+        low, high = (np.append(ends[: form.cone_rows.start], np.zeros(len(form.cones.order))) for ends in (low, high))
+        low[form.heads] = np.sqrt(model.rows.side_sizes[form.cones.origin])
     owners = leader[np.append(row, quadratics.row)]
     plain = (column < n) & ~model.in_products[np.minimum(column, n - 1)]
 
@@ -72,7 +80,7 @@ def scales_of(form: ConvexForm) -> Scales:
     if _spread(costs * units) < _WIDEST_SPREAD * _spread(costs):
         units = np.ones(n)  # the tail of a discounted sum is small because it doesn't matter, and not for its units
     rows = rows_for(on_z(units))
-    sides = np.abs(np.concatenate([form.low * rows, form.high * rows]))
+    sides = np.abs(np.concatenate([low * rows, high * rows]))
     sides = np.where(np.tile(form.is_quadratic & (leader < form.cone_rows.start), 2), np.sqrt(sides), sides)
     ends = np.abs(np.concatenate([model.lower / units, model.upper / units]))
     usual = min(side if (side := _median(sides)) < math.inf else 1.0, _median(ends))

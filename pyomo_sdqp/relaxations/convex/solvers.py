@@ -185,7 +185,8 @@ def _square_root(left: Array, right: Array, weight: Array) -> Triplets:
     if (left == right).all():
         return Triplets(np.arange(len(left)), left, np.sqrt(np.abs(weight)))
     members, places = np.unique([left, right], return_inverse=True)
-    matrix = symmetric(len(members), *places.reshape(2, -1), weight)
+    first, second = places.reshape(2, -1)
+    matrix = symmetric(len(members), first, second, weight)
     if (root := square_root(matrix, EPS * absolute(matrix), solve_clock())) is None:
         return NO_TRIPLETS
     entries = Triplets.of(sp.csr_array(root.factor.matrix))

@@ -1,6 +1,7 @@
 """What is proven about one box of a model: a bound, a smaller box, or that it holds no feasible point."""
 
 import math
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -41,6 +42,21 @@ class BoxBound:
             self.value = min(self.value, proof.value)
             self.lower, self.upper = proof.tightened(self.lower, self.upper, cutoff)
             self._cutoff = max(self._cutoff, cutoff)
+
+    def accept_parts(
+        self, cuts: Iterable[tuple[int, float, bool]], bound: Callable[[Array, Array], "BoxBound"]
+    ) -> None:
+        """Lower the bound to the largest of those of parts of the box.
+
+        A cut (j, limit, below) takes off the part where xⱼ is below the limit, or above it. The rest is the last part.
+        """
+        box, most = np.array([self.lower, self.upper]), self._cutoff
+        for j, limit, below in cuts:
+            part = box.copy()
+            part[int(below), j] = box[int(not below), j] = np.clip(limit, *box[:, j])
+            if (most := max(most, bound(*part).value)) >= self.value:
+                return
+        self.value = min(self.value, max(most, bound(*box).value))
 
     def accept_ceiling(self) -> None:
         self.value = min(self.value, self._form.ceiling)

@@ -29,7 +29,9 @@ _NEGATIVE = 1e-10  # of the largest eigenvalue
 _DEEP = 1e-4  # of its square: how far inside the cone a row must lie to be the head alone
 _UNUSED = 1e-7  # a smaller weight in the head is noise
 _NEARLY = 1e-5  # as in `cones`, with room for the noise of floats
+_REFINEMENTS = 3
 _HEADROOM = 1.2  # times the least ℓ that makes the block convex, so that it is not singular
+_TRIED_ROWS = 4
 _MOST_GENERATORS = 4000
 _BLOCK_WORK = 5e4  # rough nanoseconds
 _HEAD_WORK = 3e5
@@ -58,7 +60,7 @@ class Block(NamedTuple):
 
 @dataclass
 class Completion:
-    """The blocks add up to at least ‖v‖² + constant − ℓ², for an ℓ ≥ 0. `size` is that of the constant's terms.
+    """The blocks add up to at least ‖v‖² + constant − excess − ℓ², for an ℓ ≥ 0. The constant has terms of `size`.
 
     A line is a·x − low. Those of v are exact rows, or (a, low) in floats. If a lone head is to give ℓ, `head` is what
     must be added to that.
@@ -66,6 +68,8 @@ class Completion:
 
     constant: Exact
     size: float = 0.0
+    excess: float = 0.0
+    widening: float = 0.0  # at least what rounding has added to the head
     head: ExactRow = field(default_factory=lambda: ExactRow({}, {}, 0, math.inf))
     exact_tail: list[ExactRow] = field(default_factory=list)
     float_tail: list[tuple[Sparse, Array]] = field(default_factory=list)
@@ -122,15 +126,19 @@ class Completer:
         if (root := square_root(matrix, error, self.budget.clock)) is None:
             return False
         lower, upper = self.model.lower[block.variables], self.model.upper[block.variables]
+        is_short = len(block.weight) <= _SMALL * order
         if root.error.any():
-            if order > _SMALL and (upper - lower).max() > _WIDE and self._add_exactly(found, block, head):
+            is_worth_it = is_short or (upper - lower).max() > _WIDE
+            if order > _SMALL and is_worth_it and self._add_exactly(found, block, head):
                 return True
             if (np.isinf(lower) & np.isinf(upper)).any():
                 return False
         # With d = x − centre, the block is dᵀAd + residual·d + its value at the centre.
         centre, residual, noise = np.zeros(order), np.zeros(order), slope_error
         if slopes.any():
-            centre = root.factor.solver()(-slopes / 2)
+            solve = root.factor.solver()
+            for _ in range(_REFINEMENTS):
+                centre -= solve(matrix @ centre + slopes / 2)
             if not np.isfinite(centre @ centre):
                 return False
             terms = np.split(2 * matrix.data * centre[matrix.indices], matrix.indptr[1:-1])
@@ -142,13 +150,18 @@ class Completer:
         lost = 1.01 * (lost + reach @ (miss + slope_error) + 2 * EPS * reach @ np.abs(slopes))
         tail = sp.csr_array(root.factor.matrix)
         errors = root.error * (1.42 if miss.any() else 1.01)
+        # An error that is bounded stays under the root, where it counts only near the apex.
+        is_inside = np.isfinite(upper - lower) & (((lower < 0) & (upper > 0)) | is_short)
+        excess = 1.01 * (errors[is_inside] @ (np.maximum(-lower, upper) + reach)[is_inside]) ** 2
+        errors[is_inside] = 0
         widening = errors @ reach + (order + 4) * EPS * (absolute(tail) @ reach).sum()
-        if not math.isfinite(value + lost + widening):
+        if not math.isfinite(value + lost + widening + excess):
             return False
         self._widen(found, block.variables, errors, widening)
         columns, shape = block.variables[tail.indices], (tail.shape[0], self.model.size)
         found.float_tail.append((sp.csr_array((tail.data, columns, tail.indptr), shape), tail @ centre))
-        found.constant += constant + Fraction(value) - Fraction(lost)
+        found.excess += excess
+        found.constant += constant + Fraction(value) - Fraction(float(lost))
         found.size += float(reach @ (error @ reach)) / EPS + float(constant)
         return True
 
@@ -156,11 +169,11 @@ class Completer:
         """Adds at least errors·|x| + constant to the head. Free variables must have no error."""
         variables, errors = variables[errors > 0], errors[errors > 0]
         lower, upper = self.model.lower[variables], self.model.upper[variables]
-        is_around = (lower < 0) & (upper > 0) & np.isfinite(upper - lower)
-        slopes = np.where(is_around, 0.0, np.where(-lower <= upper, errors, -errors))
-        beyond = np.where(is_around, np.maximum(-lower, upper), 2 * np.maximum(np.minimum(-lower, upper), 0))
+        slopes, beyond = np.where(-lower <= upper, errors, -errors), 2 * np.maximum(np.minimum(-lower, upper), 0)
         linear = {i: Fraction(a) for i, a in zip(variables.tolist(), slopes.tolist(), strict=True) if a}
-        found.add_to_head(linear, -Fraction(1.01 * (errors @ beyond + constant)))
+        constant = 1.01 * (errors @ beyond + constant)
+        found.add_to_head(linear, -Fraction(constant))
+        found.widening += math.inf if linear else constant
 
     def _add_exactly(self, found: Completion, block: Block, head: ExactRow | None) -> bool:
         if not self.budget.spend(_BLOCK_WORK + 5e3 * len(block.weight)):
@@ -251,17 +264,17 @@ class Completer:
         if not np.isfinite(generators / norms[:, None]).all():
             return None
         # A row alone comes first: it is mostly the very head that was written, as a singular block needs it.
-        alone = np.array([*(is_row for is_row, _, _ in sources), True])
-        for is_used, sign in product([alone] * bool(alone[:-1].any()) + [True], (1, -1)):
+        alignment = np.abs(whitened[:, 0]) / np.linalg.norm(whitened, axis=1) * [is_row for is_row, _, _ in sources]
+        likely = [k for k in np.argsort(-alignment, kind="stable")[:_TRIED_ROWS] if 2 * alignment[k] ** 2 > 1]
+        for is_used, sign in product([*(np.isin(range(len(norms)), [k, len(lows)]) for k in likely), True], (1, -1)):
             try:
                 weights = nnls(generators.T / norms * is_used, sign * np.eye(order + 1)[0])[0]
             except RuntimeError:  # out of iterations
                 continue
             weights = np.where(weights > _UNUSED, weights / norms, 0.0) if weights[:-1].any() else 0 * weights
             direction = weights @ generators
-            if (depth := 2 * direction[0] ** 2 - direction @ direction) > (
-                _DEEP if is_used is alone else _NEGATIVE
-            ) * direction[0] ** 2:
+            depth = 2 * direction[0] ** 2 - direction @ direction
+            if depth > (_NEGATIVE if is_used is True else _DEEP) * direction[0] ** 2:
                 return self._combination(weights, sources, _HEADROOM / math.sqrt(depth))
         return None
 

@@ -16,11 +16,13 @@ from scipy.sparse.csgraph import connected_components
 from ...model.model import Model
 from ...rows import ExactRow, RowSystem
 from ...runtime.arrays import EPS, Array, entry_rows, ragged
+from ...runtime.exact import squares_exactly
 from ..exact_solve import Budget
 from .completion import Block, Completer, Completion
 
 _FEW_SHIFTS = 300  # so few shifted squares are completed in fractions, which leaves the apex sharp
 _ROUNDED = 64 * EPS  # of a side's constants: a cone that misses its apex by less is exact but for rounding
+_TOLERATED = 1e-8  # of its largest weight: the same, since constants that were centred no longer show
 _NEARLY = 1e-6  # a cone that misses it by less is still a useful relaxation
 _LEAST_TWO_SIDED = 3  # products. The envelopes of fewer do nearly as well as a cone on one side of an equality
 
@@ -29,7 +31,8 @@ class Cones(NamedTuple):
     """Each line is a·x − low for a row of `lines`. In `order` they come cone by cone, the head first.
 
     Cone k starts at starts[k], and comes from the Model's row origin[k]. A point that misses that row by m more than
-    its side error has ‖v‖ ≤ ℓ + √(excess[k] + m). If is_exact[k], the converse holds too, but for rounding.
+    its side error has ‖v‖ ≤ w + √((ℓ − w)² + excess[k] + m), for some w up to ℓ and to widening[k].
+    If is_exact[k], the converse holds too, but for rounding.
     """
 
     lines: RowSystem
@@ -37,6 +40,7 @@ class Cones(NamedTuple):
     starts: Array
     origin: Array
     excess: Array
+    widening: Array
     is_exact: Array
 
 
@@ -69,7 +73,7 @@ def find_cones(model: Model, eligible: Array, budget: Budget) -> Cones | None:
     lone = _Lone(model, sides, lone.products[is_plain])
 
     sizes = np.abs(sides.limit) + np.bincount(lone.owner, np.abs(lone.constant), count)
-    constants = np.bincount(lone.owner, lone.constant, count) - sides.limit
+    constants: Array = np.bincount(lone.owner, lone.constant, count) - sides.limit
     shifts = np.bincount(lone.owner, lone.is_shifted, count)
     noise = (shifts + 8) * EPS * sizes
     constants -= noise
@@ -99,14 +103,16 @@ def find_cones(model: Model, eligible: Array, budget: Budget) -> Cones | None:
     if not is_cone.any():
         return None
     side_error = model.rows.notes.side_error[sides.row]
-    is_exact = -constants <= _ROUNDED * sizes + 2 * noise + side_error
+    is_exact = -constants <= _ROUNDED * sizes + _TOLERATED * weights + 2 * noise + side_error
     constants -= side_error * (1 + 2 * EPS) + EPS * np.abs(constants)
     lines, line_owner, is_head = _lines(model.size, lone, completed, np.maximum(constants, 0), widening)
     order = np.lexsort((~is_head, line_owner))
     order = order[np.append(is_cone, False)[line_owner[order]]]
     starts = np.append(np.flatnonzero(is_head[order]), len(order))
     excess = 1.01 * np.maximum(-constants, 0)
-    return Cones(lines, order, starts, sides.row[is_cone], excess[is_cone], is_exact[is_cone])
+    excess[list(completed)] += [found.excess for found in completed.values()]
+    widening[list(completed)] += [found.widening for found in completed.values()]
+    return Cones(lines, order, starts, *(part[is_cone] for part in (sides.row, excess, 1.01 * widening, is_exact)))
 
 
 def _possible_sides(model: Model, eligible: Array) -> _Sides | None:
@@ -175,7 +181,9 @@ class _Lone:
         misses = np.where(self.is_head, np.maximum(np.minimum(below, above), 0), 0.0)
         is_near = (misses <= _ROUNDED * np.abs(self.centres)).all(axis=0)
         self.keeps_sign = ~self.is_head | (is_near & (signs.prod(axis=0) * weight < 0))
-        root = np.sqrt(np.abs(weight)) * np.where(self.is_head, 0.5 + 2 * EPS, 1 - 4 * EPS)
+        root = np.sqrt(np.abs(weight))
+        is_rounded = ~squares_exactly(root) | (root**2 != np.abs(weight)) | bool(model.rows.notes.unrounded)
+        root *= np.where(self.is_head, 0.5 + 2 * EPS * is_rounded, 1 - 4 * EPS * is_rounded)
         self.slopes = signs * root
         self.widening = 1.01 * root * (2 * misses + 32 * EPS * np.abs(self.centres)).sum(axis=0)
 

@@ -204,7 +204,7 @@ def _sparse_factor(matrix: Sparse, shift: float, band: Band, _: Clock) -> Factor
     share = (np.bincount(transposed.indices).max() + 12) * EPS
     column_sums = row_sums(sizes)
     parts = [(skew, 1 + share), (absolute(upper), share)]
-    sums = sum(factor * (sizes.T @ row_sums(part) + part.T @ column_sums) for part, factor in parts)
+    sums: Any = sum(factor * (sizes.T @ row_sums(part) + part.T @ column_sums) for part, factor in parts)
     discs = (0.51 * sums + 4 * EPS)[position] + shift + EPS * abs(shift)
     sequence = np.argsort(position).astype(np.int32)
     root = sp.csr_array((transposed.data * np.sqrt(pivots), sequence[transposed.indices], transposed.indptr))

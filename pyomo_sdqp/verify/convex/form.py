@@ -187,7 +187,21 @@ class ConvexForm:
             miss = self.cones.excess + np.where(model.rel_tol > 0, tolerance, 0.0)[self.cones.origin]
             own[self.cone_rows] = 0
             own[self.heads] = np.sqrt(miss) * (1 + 4 * EPS)
+            if miss.any():  # √(ℓ² + miss) − ℓ is far smaller away from the apex
+                cone, column, value = self.head_slopes
+                terms = value * np.where(value > 0, lower[column], upper[column])
+                constants = self.low[self.heads] + self.cones.widening
+                sizes = np.bincount(cone, np.abs(terms), len(miss)) + np.abs(self.low[self.heads]) + self.cones.widening
+                least = np.bincount(cone, terms, len(miss)) - constants - (self.size + 8) * EPS * sizes
+                with np.errstate(all="ignore"):
+                    own[self.heads] = np.fmin(own[self.heads], np.where(least > 0, 0.51 * miss / least, np.inf))
         return own
+
+    @cached_property
+    def head_slopes(self) -> Triplets:
+        """By the number of the cone."""
+        slopes = self.slopes.where(np.isin(self.slopes.row, self.heads, kind="table"))
+        return slopes._replace(row=np.searchsorted(self.heads, slopes.row))
 
     @cached_property
     def separable(self) -> Array:

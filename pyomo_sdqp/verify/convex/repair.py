@@ -58,8 +58,8 @@ class _System(NamedTuple):
 
 def dense_work(count: int) -> float:
     """The rough nanoseconds that a repair of this many reduced costs takes."""
-    dense = min(count, _MOST_EQUATIONS)
-    return 3e5 + 0.2 * dense**3 + 100.0 * dense**2
+    dense = min(count, _FEW_EQUATIONS)
+    return 3e5 + 0.2 * dense**3 + 100.0 * dense**2 + 1e4 * (count - dense)
 
 
 def unbounded_columns(linearized: Linearization, y: Array) -> Array:

@@ -38,6 +38,7 @@ _WARM_OPTIONS: dict[str, Any] = {
     "simplex_scale_strategy": 0,
     "simplex_dual_edge_weight_strategy": 1,
 }  # Devex
+_WITH_FACTOR = ("kOptimal", "kObjectiveBound", "kIterationLimit")
 _WATCHED_ENTRIES = 3000  # a smaller LP ends before Ctrl-C would be missed
 _ITERATIONS_PER_LINE = 50  # for each row and column: ends a cycle
 _SMALL_MIP_ENTRY = 1e-9  # HiGHS's default. Its MIP search can crash the process if it is told to keep smaller entries
@@ -136,7 +137,7 @@ class Simplex:
 
     def __init__(self) -> None:
         self._highs: Any = None
-        self._owns_scheduler = False
+        self._owns_scheduler = self._is_factored = False
 
     def solve(
         self, lp: LinearProgram, basis: Array | None, clock: Clock, cutoff: float, most_work: float
@@ -145,6 +146,7 @@ class Simplex:
         highs = self._highs = self._highs or _new_highs(_OPTIONS | _WARM_OPTIONS)
         lines = len(lp.cost) + len(lp.low)
         call_work, pivot_work = 1e5 + 150.0 * (lines + len(lp.rows.data)), 5000.0 + 3.0 * (lines + len(lp.rows.data))
+        self._is_factored = False
         if clock.expired or not _load(highs, lp, basis, None):
             return NO_ANSWER
         most_pivots, pivots = int(min(most_work / pivot_work + 1, _ITERATIONS_PER_LINE * (lines + 20))), 0
@@ -156,11 +158,12 @@ class Simplex:
             status = highs.getModelStatus().name
             pivots += burst if status == "kIterationLimit" else _pivots(highs)
             if status != "kIterationLimit" or pivots >= most_pivots or clock.expired:
-                return _answer(highs, lp, pivots)._replace(work=call_work + pivots * pivot_work)
+                self._is_factored = status in _WITH_FACTOR and highs.getNumNz() > 0
+                return _answer(highs, lp, pivots, self._is_factored)._replace(work=call_work + pivots * pivot_work)
 
     def tableau_rows(self, columns: Array, rows: int) -> tuple[Array, Array]:
         """Those of the columns that are basic in the last answer, and the multipliers of the rows that isolate each."""
-        basic = self._highs.getBasicVariables()[1]
+        basic = self._highs.getBasicVariables()[1] if self._is_factored else np.empty(0, np.int32)
         places = np.flatnonzero(np.isin(basic, columns))
         lines = [self._highs.getBasisInverseRow(place)[1] for place in places.tolist()]
         return basic[places], np.reshape(lines, (len(places), rows))
@@ -171,7 +174,8 @@ class Simplex:
         self._highs, self._owns_scheduler = None, False
 
 
-def _answer(highs: Any, lp: LinearProgram, pivots: int) -> SolverAnswer:
+def _answer(highs: Any, lp: LinearProgram, pivots: int, is_factored: bool = False) -> SolverAnswer:
+    """A basis is far quicker to read from the simplex method's factor, but HiGHS crashes if it has none."""
     outcome = _outcome(highs)
     if outcome == "infeasible":
         _, found, ray = highs.getDualRay()
@@ -179,13 +183,15 @@ def _answer(highs: Any, lp: LinearProgram, pivots: int) -> SolverAnswer:
     solution = highs.getSolution()
     x = _checked(np.array(solution.col_value), len(lp.cost)) if solution.value_valid else None
     y = _checked(-np.array(solution.row_dual), len(lp.low)) if solution.dual_valid else None
-    if x is None or y is None or not (len(y) and lp.rows.data.any() and highs.getBasis().valid):
+    if x is None or y is None or not (last := highs.getBasis()).valid:
         return SolverAnswer(outcome, x, y, None, pivots)
-    # Reading HiGHS's own statuses, one object each, would take longer than a small solve.
-    status, basic = highs.getBasicVariables()
+    if not is_factored:
+        statuses = np.array([status.value for status in last.col_status + last.row_status], np.int8)
+        return SolverAnswer(outcome, x, y, statuses, pivots)
+    basic = highs.getBasicVariables()[1]
     basis = _UPPER * np.concatenate([x == lp.upper, (y > 0) | (lp.low == -np.inf)]).view(np.int8)
-    basis[np.where(basic < 0, len(x) - 1 - basic, basic) if status.name == "kOk" else []] = BASIC
-    return SolverAnswer(outcome, x, y, basis if status.name == "kOk" else None, pivots)
+    basis[np.where(basic < 0, len(x) - 1 - basic, basic)] = BASIC
+    return SolverAnswer(outcome, x, y, basis, pivots)
 
 
 def solve_mip(

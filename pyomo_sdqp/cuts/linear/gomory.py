@@ -20,7 +20,7 @@ def on_tableau(separation: Separation) -> Cuts | None:
     if not len(columns) or lp.basis is None:
         return None
     columns, lines = lp.simplex.tableau_rows(columns, len(lp.y))
-    line, row = np.nonzero(np.abs(lines) > _NOISE * np.abs(lines).max(axis=1, keepdims=True))
+    line, row = np.nonzero(np.abs(lines) > _NOISE * np.abs(lines).max(axis=1, keepdims=True, initial=0))
     values = lines[line, row] * lp.row_factors[row] * lp.bounder.units[columns[line]]
     starts = np.searchsorted(line, np.arange(len(lines) + 1))
     writer = separation.writer()

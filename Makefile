@@ -34,6 +34,7 @@ campaign: $(VENV)/has-test
 	$(BIN)/python -m campaign --rows $(ARGS)
 	$(BIN)/python -m campaign.decimal_twins
 	$(BIN)/python -m campaign.sparse
+	$(BIN)/python -m campaign.cones
 	$(BIN)/python -m campaign.lp_trees
 
 $(OLDEST)/has-pins: setup.cfg .ci/oldest.py

@@ -13,7 +13,7 @@ import pyomo.environ as pyo
 import pyomo_sdqp
 from pyomo_sdqp.modeling.detect import detect
 
-from . import coupled, separable
+from . import convex, coupled, separable
 from .common import geometric_mean, instances, random_weights, read, row, timed
 
 _ROOT = Path(__file__).resolve().parent.parent
@@ -61,6 +61,8 @@ WORKLOADS = {
     "edge_files": lambda: lambda: _shared("gset"),
     "model_reading": _reading,
     "small_models": _small_models,
+    "small_lps": lambda: _solves(list(convex.small_problems(False))),
+    "small_qps": lambda: _solves(list(convex.small_problems(True))),
     "start_up": _start_up,
 }
 

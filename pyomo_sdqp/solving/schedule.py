@@ -35,7 +35,7 @@ TREE_WORK_ON_MODELS = 4e9
 _BRIEF_TREE_WORK = 4e8  # on larger ones, if their nodes are cheap
 _CYCLE_LP_WORK = 1e8  # on a larger sparse graph
 _MOST_REDUCED_EDGES = 100_000
-_MANY_TERMS = 500  # of a convex model's constraints
+_MANY_TERMS = 40  # a convex model's variables, and the terms of its constraints
 _MOST_HIGHS_ENTRIES = 200_000
 _CONFLICTS_PER_VARIABLE = 2  # with so many, a model is mostly a graph's conflicts
 _FEW_PRODUCTS_AT_A_NODE = 200  # with no more, the linear relaxation costs little beside the semidefinite one
@@ -74,9 +74,10 @@ def allows_paper_class() -> bool:
 
 
 def skips_presolve(original: Canonical) -> bool:
-    """A large convex model is solved in less time than presolve takes to read its constraints as fractions."""
+    """All but the tiniest convex models are solved in less time than presolve takes to read them as fractions."""
     model = original.model
-    return model.rows.lengths.sum() >= _MANY_TERMS and _is_continuous(model) and not original.domains.bound_error.any()
+    terms = model.size + model.rows.lengths.sum()
+    return terms >= _MANY_TERMS and _is_continuous(model) and not original.domains.bound_error.any()
 
 
 def plan_for_form(form: Form, is_exact: bool, options: Options, clock: Clock) -> Plan:

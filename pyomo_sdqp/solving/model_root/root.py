@@ -44,8 +44,6 @@ class ModelRoot(RootNode):
             self.processor = without_huge_ms(self.processor, state, context)
         if self.plan.relaxes_first and self._ends_at_convex_relaxation():
             return True
-        if self.presolved.convex_only:
-            return False
         with stage("rounding"):
             is_searched = self.plan.searches_by_highs and search_by_highs(self.processor, state, context)
             if not is_searched:

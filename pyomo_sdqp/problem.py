@@ -202,8 +202,9 @@ def has_general_constraints(problem: Problem) -> bool:
 
 def general_constraints(problem: Problem) -> RowSystem:
     """The `linear` constraints, followed by the `quadratic` ones."""
-    quadratic = _quadratic_rows(problem.quadratic, LabelOrder(problem.q, problem.labels), problem.size)
-    parts = [RowSystem.linear(*_rows("linear", problem.linear, problem.size)), system_of(quadratic)]
+    parts = [RowSystem.linear(*_rows("linear", problem.linear, problem.size))]
+    if len(problem.quadratic):
+        parts.append(system_of(_quadratic_rows(problem.quadratic, LabelOrder(problem.q, problem.labels), problem.size)))
     return RowSystem.stacked(parts).with_notes(problem._origin.row_notes)
 
 

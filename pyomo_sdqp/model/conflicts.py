@@ -11,6 +11,8 @@ _MOST_CONFLICTS = 2_000_000
 
 def find_conflicts(model: Model, lower: Array, upper: Array) -> Array:
     """An array with two literals a line. Literal 2i is xᵢ at its lower end, and 2i + 1 at its upper."""
+    if not model.two_valued.any():
+        return np.empty((0, 2), np.int64)
     rows = model.rows
     margins = model.margins(finite_part(np.abs([lower, upper])).max(axis=0))
     owner = entry_rows(rows.a)

@@ -72,7 +72,7 @@ def relax_root(
     if result.bound <= processor.floor and state.incumbent.point is None:
         raise state.presolved.contradiction(result.rows)
     if result.bound == math.inf:
-        _look_for_ray(processor, state, context)
+        look_for_ray_from_incumbent(processor, state, context)
     state.accept(result.bound)
     context.progress.line(f"relaxation bound {number(state.presolved.to_user(result.bound))}, engine {result.engine}")
     guides = () if result.x is None else (result.x,)
@@ -90,7 +90,7 @@ def relax_root(
     return ModelRelaxation(node, guides, result.engine, clock.expired, leader, left_out, history)
 
 
-def _look_for_ray(processor: ModelProcessor, state: SolveState, context: SolveContext) -> None:
+def look_for_ray_from_incumbent(processor: ModelProcessor, state: SolveState, context: SolveContext) -> None:
     presolved = state.presolved
     assert isinstance(presolved, PresolvedModel)
     model = presolved.canonical.model

@@ -21,7 +21,7 @@ from .big_m import without_huge_ms
 from .bounding_box import propagated_processor, tightened_by_obbt
 from .convex import find_point_late, search_by_highs, strengthened_processor
 from .points import first_points, polish_points, refine_point, warm_start
-from .relaxation import relax_root
+from .relaxation import look_for_ray_from_incumbent, relax_root
 
 
 class ModelRoot(RootNode):
@@ -86,7 +86,7 @@ class ModelRoot(RootNode):
         """With new variables to branch on. A tree may also find a first point."""
         if not (self.plan.proves or (self.context.options.prove == "auto" and self.state.incumbent.point is None)):
             return False
-        self._tree_processor = self.processor.extended()
+        self._tree_processor, self._point_before_tree = self.processor.extended(), self.state.incumbent.point
         return True
 
     def search(self, context: TreeContext, show: Show) -> TreeReport:
@@ -100,6 +100,8 @@ class ModelRoot(RootNode):
 
     def after_tree(self) -> None:
         refine_point(self.processor, self.plan, self.state, self.context)
+        if self.state.bound == math.inf and self.state.incumbent.point is not self._point_before_tree:
+            look_for_ray_from_incumbent(self.processor, self.state, self.context)
 
     def why_open(self, status: str) -> tuple[str, list[str]]:
         state, model = self.state, self.processor.model

@@ -59,15 +59,16 @@ def polish_points(
     before_proof = defers or options.prove is True
     clock, capped = context.polish_clock(_SHARE_BEFORE_A_PROOF if before_proof else _LAST_SHARE)
     is_limited = clock.remaining < math.inf
+    proves = plan.proves and (plan.proves_by_default or options.prove is True)  # a brief try is not counted on
     effort: EffortName = "usual"
     if timed and is_limited:
         effort = "unlimited"
     elif options.prove is True and not _is_two_valued(processor):
         effort = "opening"
-    elif defers or (plan.proves and _is_narrow(state)):
+    elif defers or (proves and _is_narrow(state)):
         effort = "modest"
     elif is_limited:
-        effort = "persistent" if plan.proves else "patient"
+        effort = "persistent" if proves else "patient"
     _local_search(processor, effort, guides, state, context, clock)
     context.progress.line(f"local search: best {number(state.shown_value)}")
     return capped and not before_proof and (clock.expired or timed)

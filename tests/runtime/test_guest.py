@@ -168,11 +168,11 @@ def test_the_message_says_that_memory_ran_out(monkeypatch):
 
 def test_the_factors_size_is_no_less_than_superlus():
     rng = np.random.default_rng(0)
-    a = sp.csc_array(rng.random((500, 1000)) * (rng.random((500, 1000)) < 0.008))
+    a = sp.csc_array(rng.random((800, 1600)) * (rng.random((800, 1600)) < 0.005))
     program = clarabel.ConicProgram(
-        sp.eye_array(1000, format="csc"), np.ones(1000), a, np.ones(500), [clarabel.zero_cone(500)]
+        sp.eye_array(1600, format="csc"), np.ones(1600), a, np.ones(800), [clarabel.zero_cone(800)]
     )
-    kkt = sp.block_array([[program.hessian, a.T], [a, -sp.eye_array(500)]], format="csc")
+    kkt = sp.block_array([[program.hessian, a.T], [a, -sp.eye_array(800)]], format="csc")
     true = sp.linalg.splu(kkt, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True}).L.nnz
     assert true <= clarabel._factor_size(program)[0] <= 10 * true
 

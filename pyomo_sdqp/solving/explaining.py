@@ -16,6 +16,7 @@ from ..runtime.threads import Team
 from ..verdicts import InfeasibleError
 from .describing import describe, guarantee_reasons, names_in_form, what_is_left
 from .model_root.root import ModelRoot
+from .penalties import has_squared_sums
 from .pipeline import root_of
 from .presolved import Presolved, PresolvedForm, PresolvedModel
 from .presolving import presolved_problems
@@ -63,13 +64,15 @@ def explain_problem(problem: Problem) -> Explanation:
         heuristics += heuristic_names(model)
         unbounded = root.presolved.names(np.flatnonzero(np.isinf(model.upper - model.lower)))
     components = {
-        "presolvers": _presolvers(presolved, plan),
+        "presolvers": _presolvers(presolved, plan) + ["exact_penalties"] * has_squared_sums(problem),
         "relaxations": plan.root.relaxations + plan.nodes.relaxations,
         "separators": plan.nodes.separators,
         "heuristics": heuristics,
         "branching": plan.nodes.branching,
     }
     proof = f"branch and cut is {'tried by default' if plan.proves_by_default else 'on request, with prove=True'}"
+    if isinstance(root, ModelRoot) and not plan.proves_by_default and "linear" in plan.nodes.relaxations:
+        proof += ", and is tried briefly by default if linear or convex bounds turn out the best"
     no_bounds = f"{listing(unbounded)}: the solver will try to derive bounds, or to find a ray"
     exact = presolved.exact
     sections = [

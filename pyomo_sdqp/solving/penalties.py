@@ -4,7 +4,7 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from ..model.canonicalize import Canonical, canonicalize
-from ..problem import written_objective
+from ..problem import Problem, written_objective
 from ..result import Result
 from ..runtime.arrays import Array
 from ..verdicts import InfeasibleError
@@ -14,13 +14,17 @@ from .root import RootNode
 _MOST_VARIABLES = 128  # by default: a second root would take long for more
 
 
+def has_squared_sums(problem: Problem) -> bool:
+    return (written := written_objective(problem)) is not None and written.products is not None
+
+
 def solved_without_penalties(root: RootNode, solve: Callable[[Canonical, Array], Result]) -> Result | None:
     """`solve` takes a model with the same optimum, and a start. None if the root's own tree is to follow."""
     state, context = root.state, root.context
     problem, prove = state.presolved.problem, context.options.prove
     if state.closed or context.clock.expired or not (prove is True or (prove and problem.size <= _MOST_VARIABLES)):
         return None
-    if (written := written_objective(problem)) is None or written.products is None:
+    if not has_squared_sums(problem):
         return None
     from ..presolve.exact_penalties import with_exact_penalties  # late, so that the paper's class starts no slower
 

@@ -164,8 +164,8 @@ class ModelProcessor(NodeProcessor):
             return RelaxedNode(NO_POINTS, work)
         context = self.node_context(Node(node.bound, box, node.warm, node.depth), incumbent, rng, clock, report)
         relaxed = relax_node(context)
-        if isinstance(node.warm, NodeWarm) and node.warm.branch is not None:
-            _learn(context, node.warm.branch, node.region, relaxed)
+        if isinstance(node.warm, NodeWarm) and (made := node.warm.branch) and relaxed.lp is not None:
+            learn(context.workspace, made, node.region, min(relaxed.lp.value, relaxed.lp.bound), context.cutoff())
         explores = self.plan.explores and context.workspace.may_digress and node.depth
         if explores and relaxed.x is not None and relaxed.bound > context.cutoff():
             work += self._explore(context, relaxed.x, node.bound, incumbent)
@@ -240,17 +240,6 @@ class ModelProcessor(NodeProcessor):
             return box
         lower, upper = self.model.narrowed(box.low, box.high, relaxed.box.lower, relaxed.box.upper)
         return self._propagate(lower, upper)[0] if (lower > box.low).any() or (upper < box.high).any() else box
-
-
-def _learn(context: NodeContext, branch: Branch, box: Box, relaxed: RelaxationResult) -> None:
-    """Adds what the branch has gained to the pseudocosts, and to the measure that the LP's challengers must beat."""
-    if relaxed.lp is not None:
-        side, history = int(box.low[branch.variable] > branch.lower), context.workspace.history
-        fall = learn(context.workspace, branch, side, min(relaxed.lp.value, relaxed.lp.bound), context.cutoff())
-        if 0 < (gap := context.gap(branch.value)) < math.inf:
-            history[Sum.BRANCHES] += 1
-            history[Sum.BRANCH_WORK] += _NODE_WORK + relaxed.lp.work
-            history[Sum.CLOSED] += min(fall / gap, 1.0)
 
 
 def _without_caches(model: Model) -> Model:

@@ -26,10 +26,12 @@ from .bounding.sparse import bound_sparse
 LINEAR, CONVEX, LIFTED, SPARSE = bound_linear.name, bound_convex.name, bound_lifted.name, bound_sparse.name
 NO_RELAXATION = RelaxationResult(NO_BOUND, 0.0)
 
+_RIVALS = (LINEAR, CONVEX, LIFTED, SPARSE)
 _CHALLENGE_SHARE = 0.04  # of the tree's work
 _CHALLENGE_PATIENCE = 1e8  # rough nanoseconds
+_NODE_WORK = 1e6  # beside the LP's own: propagation, and the choice of a branch
 _MOST_LEFT = {LINEAR: 0.85, CONVEX: 0.7}  # of the leader's gap: a challenger that leaves more has lost
-_LEAST_BRANCHES = 20  # before their mean counts
+_LEAST_BRANCHES = 8  # before their mean counts
 _NEARLY_CLOSED = 0.005  # with no more of a gap, the LP is not challenged at the root where products are sparse
 _LAG = 0.1  # of the gap: an LP whose verified bound is this far above its value needs the slower, surer check
 
@@ -40,6 +42,7 @@ class NodeWarm:
 
     warms: dict[str, Warm] = field(default_factory=dict)
     leader: str = ""
+    linear_bound: float = math.inf
     branch: Branch | None = None
     nbytes: int = 0  # of the node's own warm starts
 
@@ -129,19 +132,25 @@ class _Contest:
         results = self.results
         if not results:
             return NO_RELAXATION
+        linear = results.get(LINEAR, NO_RELAXATION)
+        if LINEAR in results and self.context.depth:
+            self._record_branch(inherited.linear_bound, linear)
         winner = self._winner()
         guide, best = results[winner], min(results.values(), key=lambda result: result.bound)
         warms = {name: result.warm for name, result in results.items() if result.warm is not None}
-        leader = (
-            (LIFTED if winner == SPARSE else winner)
-            if self.context.plan.competes and winner in _RIVALS
-            else self.leader
-        )
-        warm = NodeWarm(inherited.warms | warms, leader, None, sum(own.nbytes for own in warms.values()))
+        leader = self.leader
+        if self.context.plan.competes and winner in _RIVALS:
+            leader = LIFTED if winner == SPARSE else winner
+        warm = NodeWarm(inherited.warms | warms, leader, linear.bound, None, sum(own.nbytes for own in warms.values()))
         if len(results) == 1:
             return replace(best, warm=warm)
         work, boxes = sum(result.work for result in results.values()), [own.box for own in results.values() if own.box]
         return replace(best, work=work, x=guide.x, scores=guide.scores, lp=guide.lp, box=_common(boxes), warm=warm)
+
+    def _record_branch(self, before: float, linear: RelaxationResult) -> None:
+        if 0 < (gap := self.context.gap(before)) < math.inf:
+            closed = min(max(before - linear.bound, 0.0) / gap, 1.0)
+            self.context.workspace.history[Sum.BRANCHES : Sum.CLOSED + 1] += 1, _NODE_WORK + linear.work, closed
 
     def _winner(self) -> str:
         names = [name for name in self.results if name in _RIVALS] or list(self.results)
@@ -163,9 +172,6 @@ class _Contest:
             levels = math.log2(1 + challenger.work * history[Sum.BRANCHES] / history[Sum.BRANCH_WORK])
             left = min(left, (1 - history[Sum.CLOSED] / history[Sum.BRANCHES]) ** levels)
         return leading.bound - challenger.bound > (1 - left) * self.context.gap(leading.bound)
-
-
-_RIVALS = (LINEAR, CONVEX, LIFTED, SPARSE)
 
 
 def _lifting(context: NodeContext) -> tuple[str, int]:

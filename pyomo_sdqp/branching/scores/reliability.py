@@ -50,13 +50,13 @@ class Scored:
     left_out: Bound = NO_POINTS
 
 
-def learn(workspace: Workspace, branch: Branch, side: int, value: float, cutoff: float) -> float:
-    """Adds a child's value to the pseudocosts. Returns its fall."""
-    fall = max(branch.value - max(value, cutoff), 0.0)
+def learn(workspace: Workspace, branch: Branch, child: Box, value: float, cutoff: float) -> tuple[int, float]:
+    """Adds a child's value to the pseudocosts. Returns its side, and its fall."""
+    side, fall = int(child.low[branch.variable] > branch.lower), max(branch.value - max(value, cutoff), 0.0)
     if math.isfinite(fall) and branch.distances[side] > 0:
         workspace.gains[side, branch.variable] += fall / branch.distances[side]
         workspace.trials[side, branch.variable] += 1
-    return fall
+    return side, fall
 
 
 @component("branching", "reliability")
@@ -93,8 +93,8 @@ def reliability_scores(context: NodeContext, lp: NodeLp, box: Box, cutoff: float
             for child, other in zip(children, children[::-1], strict=True):
                 bound, value, spent = _trial(context, lp, child, cutoff)
                 work += spent
-                side = int(child.low[i] > branch.lower)
-                falls[side, k] = learn(workspace, branch, side, value, cutoff)
+                side, fall = learn(workspace, branch, child, value, cutoff)
+                falls[side, k] = fall
                 if bound <= cutoff:
                     return Scored(None, distances, work, [other], bound)
             ranks[k] = np.maximum(falls[:, k], least[k]).prod()

@@ -105,13 +105,13 @@ class NodeProcessor(ABC):
         relaxed = self.relax(node, incumbent, rng, clock, report)
         bound = min(node.bound, relaxed.bound)
         if bound <= relaxed.cutoff or relaxed.branch is None:
-            return NodeResult([], self._unless_empty(bound), relaxed.work)
+            return NodeResult([], self.unless_empty(bound), relaxed.work)
         if clock.expired:
             return NodeResult([replace(node, bound=bound)], NO_POINTS, relaxed.work)
         branching = relaxed.branch(bound)
         share = node.share / max(len(branching.regions), 1)
         children = [Node(bound, region, branching.warm, node.depth + 1, share) for region in branching.regions]
-        return NodeResult(children, self._unless_empty(min(bound, branching.left_out)), relaxed.work + branching.work)
+        return NodeResult(children, self.unless_empty(min(bound, branching.left_out)), relaxed.work + branching.work)
 
-    def _unless_empty(self, bound: Bound) -> Bound:
+    def unless_empty(self, bound: Bound) -> Bound:
         return NO_POINTS if bound <= self.floor else bound

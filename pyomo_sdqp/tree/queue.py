@@ -85,8 +85,8 @@ class Tree:
         self._heap: list[tuple[float, int, Node]] = []
         self._flying: deque[tuple[Task, Future[Outcome]]] = deque()
         self._serial = itertools.count()
-        self._closed = left_out
-        self._ceiling = root.bound
+        self._closed = self._left_out = processor.unless_empty(left_out)
+        self._ceiling = max(root.bound, self._left_out)
         self._warm_bytes = 0
         self._work, self._open_share = 0.0, 1.0
         self._unanswered: Future[Outcome] | None = None
@@ -182,7 +182,7 @@ class Tree:
             return failed
 
     def _lower_ceiling(self, bound: Bound) -> None:
-        self._ceiling = min(self._ceiling, bound)
+        self._ceiling = min(self._ceiling, max(bound, self._left_out))
 
     def _collect(self, seconds: float) -> None:
         task, future = self._flying[0]

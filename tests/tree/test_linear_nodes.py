@@ -10,6 +10,17 @@ import pyomo.environ as pyo
 import pytest
 
 from pyomo_sdqp import Problem, maxcut, solve
+from pyomo_sdqp.model.box import Box
+from pyomo_sdqp.model.canonicalize import canonicalize
+from pyomo_sdqp.options import Options
+from pyomo_sdqp.relaxations.node_plan import NodePlan
+from pyomo_sdqp.runtime.clock import Clock
+from pyomo_sdqp.tree.goal import model_goal
+from pyomo_sdqp.tree.model_node import ModelProcessor
+from pyomo_sdqp.tree.node import Node
+from pyomo_sdqp.tree.queue import Tree, TreeContext
+from pyomo_sdqp.verify.bound import NO_BOUND
+from pyomo_sdqp.verify.certified import certified
 
 
 def products(size, *terms):
@@ -74,3 +85,22 @@ def test_a_sparse_graph_of_any_size_is_proven_by_default():
         rings.edges[edge]["weight"] = weight
     result = solve(maxcut(rings))
     assert (result.status, result.objective) == ("optimal", rings.size("weight") - 4)
+
+
+def test_a_tree_shows_that_too_many_bilinear_equalities_have_no_solution():
+    """Five variables can't meet six equalities in general position."""
+    rng = np.random.default_rng(1)
+    rows = [(np.triu(rng.normal(size=(5, 5)).round(1), 1), rng.normal(size=5).round(1), 1.5, 1.5) for _ in range(6)]
+    result = solve(Problem(-np.eye(5), np.ones(5), lower=-2, upper=3, quadratic=rows), prove=True, polish=False)
+    assert result.status == "infeasible" and result.statistics["spatial"]["calls"] > 0
+
+
+def test_a_trees_bound_covers_what_its_root_leaves_out():
+    problem = Problem(products(2, (1, 0, 1)), lower=0, upper=3, linear=([1, 1], None, 5))
+    model = canonicalize(problem).model
+    processor = ModelProcessor(
+        model, model_goal(problem, model, Options(), NO_BOUND), NodePlan(("linear",), leader="linear")
+    )
+    corner, context = Node(NO_BOUND, Box(np.zeros(2), np.ones(2))), TreeContext(Options(), Clock(), 50, np.inf)
+    tree = Tree(processor, corner, processor.new_incumbent(), context, left_out=certified(6.25, "by hand"))
+    assert tree.search(lambda _: None).bound == 6.25

@@ -80,6 +80,8 @@ def relax_root(
     if result.box is not None:  # the LP's cuts hold only there
         node, left_out = replace(node, region=processor.narrowed(node.region, result)), result.box.outside
         if node.region is None:
+            if left_out <= processor.floor and state.incumbent.point is None:
+                raise state.presolved.contradiction()
             node = Node(min(node.bound, left_out), Box(box.lower, box.upper))
             state.accept(node.bound)
     leader = result.warm.leader if isinstance(result.warm, NodeWarm) else ""

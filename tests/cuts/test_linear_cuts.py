@@ -102,7 +102,7 @@ def test_any_multipliers_give_a_true_bound_and_cuts_that_keep_every_point():
         multipliers = rng.choice([0, 1, -1, 0.5, 1 / 3], (30, count)) / np.where(pivots, pivots, 1)
         y = np.append(multipliers[0], np.zeros(len(lp.low) - count))
         assert objective_bound(bounder.form, lp, y, -np.inf)[0] >= max(map(model.value, points))
-        lines = Compressed(count * np.arange(31), np.tile(np.arange(count), 30), multipliers.ravel())
+        lines = Compressed(count * np.arange(31), rng.integers(count, size=30 * count), multipliers.ravel())
         t = shifted(lp, z, bounder.form.integer, bounder.form.whole_rows)
         write_roundings(writer := cut_writer(lp, z, bounder.units, 30, 1000), lp, t, lines, bool(rng.integers(2)))
         for room in rooms(bounder, *cuts, points) if (cuts := written(writer)) else ():

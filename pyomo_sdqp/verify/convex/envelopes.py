@@ -16,7 +16,7 @@ _CUT_SHARE = 1e-9  # of its terms: a tangent that cuts off less is not added
 _LOWER_UPPER, _UPPER_LOWER, _LOWER_LOWER, _UPPER_UPPER = range(4)
 _SECANT_ABOVE, _SECANT_BELOW, _TANGENT_AT_LOWER, _TANGENT_AT_UPPER, _TANGENT_IN_THE_MIDDLE = range(4, 9)
 _ON_INTEGERS = 3  # a tangent's kind plus this is that of the secant through two neighbouring integers there
-_LARGEST_WHOLE = 2.0**50
+LARGEST_WHOLE = 2.0**50  # sums of a few smaller whole numbers are exact
 
 
 class Planes(NamedTuple):
@@ -145,7 +145,7 @@ def write_envelopes(planes: Planes, box: Array, values: Array, high: Array) -> N
             nearest = min(max(0.0, a), b)
             a = nearest - 1 - abs(nearest) if a == -np.inf else a
             b = nearest + 1 + abs(nearest) if b == np.inf else b
-            step = 1.0 * (kind > _TANGENT_IN_THE_MIDDLE and max(-a, b) < _LARGEST_WHOLE)
+            step = 1.0 * (kind > _TANGENT_IN_THE_MIDDLE and max(-a, b) < LARGEST_WHOLE)
             kind -= _ON_INTEGERS * (kind > _TANGENT_IN_THE_MIDDLE)
             a = a if kind == _TANGENT_AT_LOWER else b - step if kind == _TANGENT_AT_UPPER else a / 2 + b / 2
             a = np.floor(a) if step else a

@@ -12,10 +12,10 @@ import numpy as np
 from ...backends.highs import LinearProgram
 from ...runtime.arrays import EPS, Array, Compressed
 from ...runtime.jit import kernel, subroutine
+from ..convex.envelopes import LARGEST_WHOLE
 from .writer import CutWriter, add_term, end_cut, is_full
 
 LEAST_FRACTION = 0.01
-_EXACT_SUMS = 2.0**50
 _ROUNDINGS = 16  # beside one for each term of a sum
 _MOST_DIVISORS = 6
 _INTERIOR = 1e-6
@@ -53,7 +53,7 @@ def shifted(lp: LinearProgram, z: Array, integer: Array, whole_rows: Array) -> S
         from_upper = high - value < value - low
         corner, direction = (high, -1.0) if from_upper else (low, 1.0)
         reach = abs_sum + abs(corner)
-        found.is_integer[k] = is_integer and reach < _EXACT_SUMS and corner == np.floor(corner)
+        found.is_integer[k] = is_integer and reach < LARGEST_WHOLE and corner == np.floor(corner)
         if k >= size and not found.is_integer[k]:
             corner -= direction * 4 * EPS * reach  # the stored row is within a rounding of the true one
         found.corner[k], found.direction[k], found.reach[k] = corner, direction, reach
@@ -65,15 +65,17 @@ def shifted(lp: LinearProgram, z: Array, integer: Array, whole_rows: Array) -> S
 def write_roundings(writer: CutWriter, lp: LinearProgram, t: Shifted, multipliers: Compressed, divides: bool) -> None:
     """At most one cut for each line of multipliers. If `divides`, multiples of a line are tried too (c-MIR)."""
     size = len(lp.cost)
-    a, places, is_used = np.zeros(len(t.corner)), np.empty(len(t.corner), np.int64), np.zeros(size, np.bool_)
+    a, places, is_used = np.zeros(len(t.corner)), np.empty(len(t.corner), np.int64), np.zeros(len(t.corner), np.bool_)
     for line in range(len(multipliers.starts) - 1):
         if is_full(writer):
             return
         count, terms, abs_sum = 0, _ROUNDINGS, 0.0
         for q in range(multipliers.starts[line], multipliers.starts[line + 1]):
             r, y = multipliers.indices[q], multipliers.data[q]
-            a[size + r], places[count] = -y, size + r
-            count += 1
+            if not is_used[size + r]:
+                is_used[size + r], places[count] = True, size + r
+                count += 1
+            a[size + r] -= y
             abs_sum += abs(y) * t.reach[size + r]
             for p in range(lp.rows.starts[r], lp.rows.starts[r + 1]):
                 j = lp.rows.indices[p]
@@ -92,9 +94,7 @@ def write_roundings(writer: CutWriter, lp: LinearProgram, t: Shifted, multiplier
         if LEAST_FRACTION < b - np.floor(b) < 1 - LEAST_FRACTION:
             _write(writer, lp, t, a, places[:count], factor, b)
         for k in places[:count]:
-            a[k] = 0.0
-            if k < size:
-                is_used[k] = False
+            a[k], is_used[k] = 0.0, False
 
 
 @subroutine

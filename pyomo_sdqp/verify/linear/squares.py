@@ -10,10 +10,10 @@ import numpy as np
 
 from ...runtime.arrays import Array
 from ...runtime.jit import nonallocating_kernel
-from .writer import CutWriter, add_term, end_cut
+from ..convex.envelopes import LARGEST_WHOLE
+from .writer import CutWriter, add_exact_term, add_term, end_cut
 
 _VIOLATION = 1e-7  # of x²
-_LARGEST_WHOLE = 2.0**50
 _NEARLY_OFF = 1e-6
 
 
@@ -27,12 +27,12 @@ def write_tangents(writer: CutWriter, squares: Array, integer: Array) -> None:
         is_switched = switch >= 0 and z[switch] > _NEARLY_OFF
         if is_switched:
             a = b = min(max(z[i] / z[switch], writer.lower[i]), writer.upper[i])
-        elif integer[i] and abs(a) < _LARGEST_WHOLE:
+        elif integer[i] and abs(a) < LARGEST_WHOLE:
             a = np.floor(a)
             b = a + 1
         if (a + b) * z[i] - a * b * (z[switch] if is_switched else 1.0) - z[square] > _VIOLATION * z[i] ** 2:
-            add_term(writer, square, -1.0)
-            add_term(writer, i, a + b)
+            add_exact_term(writer, square, -1.0)
+            add_exact_term(writer, i, a + b)
             if is_switched:
                 add_term(writer, switch, -a * b)
             end_cut(writer, 0.0 if is_switched else a * b, abs(a * b))

@@ -56,7 +56,15 @@ def is_full(writer: CutWriter) -> bool:
 
 @subroutine
 def add_term(writer: CutWriter, j: int, value: float) -> None:
-    """The value may carry a few roundings."""
+    """The value may carry a few roundings. They are charged over the box, so the variable needs bounds."""
+    add_exact_term(writer, j, value)
+    if value != 0:
+        writer.abs_sum[0] += abs(value) * max(-writer.lower[j], writer.upper[j])
+
+
+@subroutine
+def add_exact_term(writer: CutWriter, j: int, value: float) -> None:
+    """For the only term on its column."""
     if value != 0:
         if not writer.is_touched[j]:
             writer.is_touched[j] = True
@@ -64,7 +72,6 @@ def add_term(writer: CutWriter, j: int, value: float) -> None:
             writer.counts[_TOUCHED] += 1
         writer.sums[j] += value
         writer.counts[_TERMS] += 1
-        writer.abs_sum[0] += abs(value) * max(-writer.lower[j], writer.upper[j])
 
 
 @subroutine
@@ -80,7 +87,8 @@ def end_cut(writer: CutWriter, side: float, side_abs_sum: float) -> bool:
         j = writer.touched[t]
         value, writer.sums[j], writer.is_touched[j] = writer.sums[j], 0.0, False
         if abs(value) * writer.units[j] <= _FAINT * largest or writer.lower[j] == writer.upper[j]:
-            side -= min(value * writer.lower[j], value * writer.upper[j])
+            least = min(value * writer.lower[j], value * writer.upper[j]) if value != 0 else 0.0
+            side, side_abs_sum = side - least, side_abs_sum + abs(least)
         elif has_room:
             writer.columns[end], writer.values[end] = j, value
             end += 1

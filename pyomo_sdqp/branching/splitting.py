@@ -54,6 +54,13 @@ class BranchingContext:
         return np.where(self.discrete, np.abs(self.x - model.snapped(self.x)) / step, 0.0)
 
 
+def is_whole(model: Model, x: Array) -> bool:
+    """Does the relaxation's point leave no discrete variable or ordered set to branch on?"""
+    return not (np.abs(model.snapped(x) - x)[model.discrete] > INTEGRAL).any() and model.meets_sets(
+        np.abs(x) > INTEGRAL
+    )
+
+
 def split(
     model: Model,
     box: Box,

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from ...branching.splitting import is_whole
 from ...cuts import linear as separators
 from ...cuts.linear.separation import Separation
 from ...model.model import Model
@@ -27,7 +28,6 @@ _OBBT_PROGRESS = 0.1  # of the gap, in a pass
 _USUAL_GAIN = 0.25  # of the gap
 _ROUNDING_SHARE = 0.08
 _ROUNDING_PATIENCE = 3e8
-_NEARLY_WHOLE = 1e-6
 _NODE_WORK = 6e4
 
 
@@ -99,8 +99,7 @@ class _LinearNode:
         return (before - self.lp.value) / gap if gap > 0 else 0.0
 
     def _is_whole(self) -> bool:
-        model, x = self.lp.bounder.model, self.lp.z[: len(self.lp.lower)]
-        return not (np.abs(model.snapped(x) - x) > _NEARLY_WHOLE).any() and model.meets_sets(np.abs(x) > _NEARLY_WHOLE)
+        return is_whole(self.lp.bounder.model, self.lp.z[: len(self.lp.lower)])
 
     def _cut(self, all_run: bool) -> None:
         context, lp, is_deep = self.context, self.lp, self.is_deep
@@ -139,11 +138,11 @@ class _LinearNode:
         context, lp = self.context, self.lp
         if not self.is_open:
             return
-        x, is_whole = lp.z[: len(lp.lower)], self._is_whole()
-        is_point = is_whole and not lp.bounder.violations(lp.program, lp.z, lp.y).any()
+        x, whole = lp.z[: len(lp.lower)], self._is_whole()
+        is_point = whole and not lp.bounder.violations(lp.program, lp.z, lp.y).any()
         if is_point:
             context.offer(lp.bounder.model.snapped(x))
-        share = _ROUNDING_SHARE * (1 + (is_whole and lp.bounder.model.discrete.any())) * (2 - context.has_incumbent())
+        share = _ROUNDING_SHARE * (1 + (whole and lp.bounder.model.discrete.any())) * (2 - context.has_incumbent())
         if lp.bound > context.cutoff() and (is_point or context.workspace.affords(Sum.ROUNDING, share)):
             work = context.round_near(x)
             lp.work += work

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 import scipy.sparse as sp
@@ -42,6 +43,9 @@ _MIP_NODES = 2000
 _UNSEEN = 1e-7
 _INWARD = 1e-3
 _MARGIN = 1e-5
+_CONE_MARGIN = 0.05  # of a tangent's terms
+_STILL = (1e-8, 1e-4, 3e-2)  # of a far point's largest entry: a smaller one may be bounded, or grow as a root
+_STEPS = (0.0, 0.1, 3e-3, 1e-4, 1e-6)
 _MANY_ENTRIES = 500  # with fewer, a vertex of the cone is quick to prove, and its ray names fewer variables
 
 
@@ -95,6 +99,8 @@ class _RaySearch:
             if not self.budget.spend(0):
                 return
             self._try(guess, flat)
+        for guess in self._inside_cones():
+            self._try(guess, [])
 
     def _try(self, guess: Array, flat: list[ExactRow]) -> None:
         if not (size := np.abs(guess).max()) > _NOISE:
@@ -148,6 +154,29 @@ class _RaySearch:
                     for x in self._points(model.objective.q @ (vertex * self.units)):
                         gradient = model.objective.c + 2 * (model.objective.q @ x)
                         yield self._furthest(cone, gradient * self.units), flat
+
+    def _inside_cones(self) -> Iterator[Array]:
+        """Directions of far points, bent strictly inside the curved rows. A cone's tangents alone lead out of it."""
+        model, rows = self.model, self.model.rows
+        if not (self.moving[rows.left] & self.moving[rows.right]).any() or not self.budget.spend(10 * _LP_WORK):
+            return
+        far = _FAR**2 * self.units
+        lower = np.where(np.isinf(model.lower), np.minimum(model.upper, 0) - far, model.lower)
+        upper = np.where(np.isinf(model.upper), np.maximum(model.lower, 0) + far, model.upper)
+        relaxed = ConvexBounder(model).bound(lower, upper, -math.inf, self.clock)
+        self.budget.spend(relaxed.work)
+        for x, still in product((relaxed.x, *self.starts[:1]), _STILL):
+            if x is None or not (d := x / self.units * self.moving).any():
+                continue
+            d = np.where(np.abs(d) > still * np.abs(d).max(), d / np.abs(d).max(), 0.0)
+            cone = self._cone(d * far, [], np.zeros(len(rows), bool))
+            starts, indices, data = cone.rows
+            terms = sp.csr_array((np.abs(data), indices, starts), (len(rows), len(d))) @ np.abs(d)
+            is_curved = np.bincount(rows.row, d[rows.left] * d[rows.right] != 0, len(rows)) > 0
+            margin = _CONE_MARGIN * terms * (is_curved & (cone.low < cone.high))
+            box = {"lower": cone.lower * np.abs(d), "upper": cone.upper * np.abs(d)}
+            inward = self._furthest(cone._replace(low=cone.low + margin, high=cone.high - margin, **box), d)
+            yield from (d + step * inward for step in _STEPS)
 
     @cached_property
     def _null_space(self) -> Array | None:

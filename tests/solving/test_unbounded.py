@@ -139,3 +139,20 @@ def test_an_unbounded_relaxation_is_not_an_unbounded_model():
     result = solve(Problem(-horn, lower=0, labels="abcde"))
     assert (result.status, result.bound, result.guarantee) == ("feasible", np.inf, "none")
     assert "relaxation is unbounded" in result.message and "a, b, c, d, e" in result.message
+
+
+CONES = {
+    "plain": lambda x, y, t: [x**2 + y**2 <= t**2, t >= 0],
+    "equality": lambda x, y, t: [x**2 + y**2 == t**2, t >= 0],
+    "either nappe": lambda x, y, t: [x**2 + y**2 <= t**2],
+    "shifted": lambda x, y, t: [(x + 1) ** 2 + (y - 0.3 * x + 2) ** 2 <= t**2, t >= 0],
+    "rotated": lambda x, y, t: [x**2 + 1 <= (t - y) * (t + y), t >= y, t >= -y],
+}
+
+
+@pytest.mark.parametrize("kind, domain", [*((kind, pyo.Reals) for kind in CONES), ("plain", pyo.Integers)])
+def test_a_ray_inside_a_cone(kind, domain):
+    m = variables(3, domain=domain)
+    x, y, t = m.x.values()
+    finish(m, 0.9 * x + 0.7 * y - t, *CONES[kind](x, y, t))
+    assert pyo.SolverFactory("sdqp").solve(m).solver.termination_condition == "unbounded"

@@ -38,8 +38,13 @@ class ConicMemoryError(ConicSolverError):
 
 
 def listing(names: Sequence[object], most: int = _LISTED) -> str:
-    shown = ", ".join(str(names[i]) for i in range(min(most, len(names))))
-    return shown if len(names) <= most else f"{shown} and {len(names) - most} more"
+    """The first names, each once: several rows may come from one constraint."""
+    shown: dict[str, None] = {}
+    for i in range(len(names)):
+        if (name := str(names[i])) not in shown and len(shown) == most:
+            return f"{', '.join(shown)} and {len(names) - i} more"
+        shown[name] = None
+    return ", ".join(shown)
 
 
 def printable(text: object) -> str:

@@ -51,7 +51,8 @@ def reconsidered(problem: Problem, proof: InfeasibleError, context: SolveContext
     if near.x is None:
         if is_whole or proof.beyond_rounding:
             raise proof
-        return report_without_point(problem, near.status, f"{proof}, but perhaps only by rounding", context.progress)
+        message = f"{proof}; a point within their tolerance was neither found nor ruled out"
+        return report_without_point(problem, near.status, message, context.progress)
     widths = _widths_at(model, near.x)
     if (miss := _miss(model, near.x)) <= _SMALL_MISS * widths.max():
         proof = InfeasibleError(f"{proof}; yet a point misses by only {miss:.2g}", proof.beyond_rounding)

@@ -93,3 +93,22 @@ def test_a_piecewise_linear_function():
     m.curve = pyo.Piecewise(m.x[1], m.x[0], pw_pts=[0, 1, 2, 3, 4], f_rule=[0, 3, 1, 4, 0], pw_constr_type="EQ")
     assert status(solve(finish(m, m.x[1] - (m.x[0] - 1.5) ** 2))) == "optimal"
     assert pyo.value(m.obj) == pytest.approx(2.75, rel=1e-5)
+
+
+def test_a_set_with_a_fixed_member_and_one_that_an_equality_defines():
+    m = variables(4, bounds=lambda _, i: [(-0.7, 0.35), (0, None), (0, 0), (-0.1, 0)][i])
+    c, b, a, d = m.x.values()
+    m.sos = pyo.SOSConstraint(rule=lambda _: [c, b, a], sos=1)
+    rows = b + 0.1 * a <= 25.3, -0.35 * b - d == 0, 0.3 * c + 0.35 * a + d <= 0.7
+    assert status(solve(finish(m, 0.35 * a + 0.35 * b + 0.7 * c + 0.7 * d, *rows))) == "optimal"
+    assert pyo.value(m.obj) == pytest.approx(0.245)
+
+
+def test_an_infeasible_model_names_its_set_once():
+    m = variables(4, bounds=lambda _, i: [(-1, None), (-1.3, 1), (-0.7, 1.3), (-25, 25)][i])
+    b, c, a, d = m.x.values()
+    b.domain = c.domain = pyo.Integers
+    m.window = pyo.SOSConstraint(var=m.x, sos=1)
+    rows = b + 0.1 * d <= 25.3, 0.35 * a + 12.7 * d == 0.7 * c, b + 2 * a == 2.5, a - 12.7 * c - b <= 1
+    results = solve(finish(m, 2 * b + 0.7 * c - 0.3 * a - 0.7 * d, *rows), prove=True)
+    assert status(results) == "infeasible" and results.solver.message.count("window") == 1

@@ -200,17 +200,18 @@ class Model:
     def broken_rows(self, x: Array, lenient: bool = False) -> Array:
         """A mask of the rows that x violates by more than their tolerance. Close calls are decided in fractions."""
         rows = self.rows
-        miss = rows.misses(x)
-        abs_sum = rows.abs_sum(np.abs(x)) + rows.side_sizes
-        noise = np.where(self.whole_rows & (abs_sum < _EXACT_SUMS), 0.0, (rows.lengths + 4) * EPS * abs_sum)
-        tolerances = self.tolerances(x, lenient)
-        if len(rows.row):
-            near = miss - noise <= tolerances
-            tolerances = self._without_inflation(x, tolerances, np.where(near, miss + noise, 0.0), lenient)
-        excess = miss - tolerances
-        broken = ~(excess <= 0)
+        with np.errstate(over="ignore", invalid="ignore"):
+            miss = rows.misses(x)
+            abs_sum = rows.abs_sum(np.abs(x)) + rows.side_sizes
+            noise = np.where(self.whole_rows & (abs_sum < _EXACT_SUMS), 0.0, (rows.lengths + 4) * EPS * abs_sum)
+            tolerances = self.tolerances(x, lenient)
+            if len(rows.row):
+                near = miss - noise <= tolerances
+                tolerances = self._without_inflation(x, tolerances, np.where(near, miss + noise, 0.0), lenient)
+            excess = miss - tolerances
+        broken = ~(excess <= 0) | np.isinf(abs_sum)  # where terms overflow, so does the tolerance
         underflowed = rows.is_sign & (miss == 0) & (rows.abs_sum(np.abs(np.sign(x))) > 0)
-        unsure = np.flatnonzero((np.abs(excess) < noise) | underflowed)
+        unsure = np.flatnonzero(((np.abs(excess) < noise) | underflowed) & np.isfinite(abs_sum))
         if len(unsure) and not (excess > noise).any():
             for r in unsure.tolist():
                 broken[r] = self.exact_miss(r, x) > tolerances[r]

@@ -174,8 +174,8 @@ class _RaySearch:
             terms = sp.csr_array((np.abs(data), indices, starts), (len(rows), len(d))) @ np.abs(d)
             is_curved = np.bincount(rows.row, d[rows.left] * d[rows.right] != 0, len(rows)) > 0
             margin = _CONE_MARGIN * terms * (is_curved & (cone.low < cone.high))
-            box = {"lower": cone.lower * np.abs(d), "upper": cone.upper * np.abs(d)}
-            inward = self._furthest(cone._replace(low=cone.low + margin, high=cone.high - margin, **box), d)
+            cone = cone._replace(lower=cone.lower * np.abs(d), upper=cone.upper * np.abs(d))
+            inward = self._furthest(cone._replace(low=cone.low + margin, high=cone.high - margin), d)
             yield from (d + step * inward for step in _STEPS)
 
     @cached_property

@@ -112,3 +112,13 @@ def test_an_infeasible_model_names_its_set_once():
     rows = b + 0.1 * d <= 25.3, 0.35 * a + 12.7 * d == 0.7 * c, b + 2 * a == 2.5, a - 12.7 * c - b <= 1
     results = solve(finish(m, 2 * b + 0.7 * c - 0.3 * a - 0.7 * d, *rows), prove=True)
     assert status(results) == "infeasible" and results.solver.message.count("window") == 1
+
+
+def test_members_that_propagation_contracts_toward_zero_do_not_set_the_scale():
+    m = variables(4, bounds=lambda _, i: [(None, None), (-0.3, 0.1), (-12.7, 0), (0, 12.7)][i])
+    d, a, c, b = m.x.values()
+    b.domain = pyo.Integers
+    m.sos = pyo.SOSConstraint(rule=lambda _: [d, a, c], sos=1)
+    rows = (-25.3, d + 0.1 * a, 25.3), 0.3 * a == 2.5 * c, 0.3 * c + 2.5 * a == 0, 0.35 * a + 1.3 * d - 2 * b <= 0.1
+    assert status(solve(finish(m, 0.3 * a - 0.3 * b - 1.3 * c - 12.7 * d, *rows), prove=True)) == "optimal"
+    assert pyo.value(m.obj) == pytest.approx(12.7 * 25.3)

@@ -83,7 +83,10 @@ def scales_of(form: ConvexForm) -> Scales:
     sides = np.abs(np.concatenate([low * rows, high * rows]))
     sides = np.where(np.tile(form.is_quadratic & (leader < form.cone_rows.start), 2), np.sqrt(sides), sides)
     ends = np.abs(np.concatenate([model.lower / units, model.upper / units]))
-    usual = min(side if (side := _median(sides)) < math.inf else 1.0, _median(ends))
+    usual = side if (side := _median(sides)) < math.inf else 1.0
+    # Propagation may contract a variable toward zero without end. Such bounds say nothing of the others' size.
+    negligible = _WIDEST_SPREAD * min(usual, 1.0, ends[ends < math.inf].max(initial=0))
+    usual = min(usual, _median(ends[ends > negligible]))
     reach = np.maximum(np.abs(model.lower), np.abs(model.upper))
     units = units * _power_of_two(np.array(usual))
     units = np.where((reach > 0) & (reach < units), _power_of_two(reach), units)

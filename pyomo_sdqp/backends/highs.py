@@ -145,7 +145,8 @@ class Simplex:
         """It stops early, with multipliers, once they show the maximum under the cutoff, or when the work is spent."""
         highs = self._highs = self._highs or _new_highs(_OPTIONS | _WARM_OPTIONS)
         lines = len(lp.cost) + len(lp.low)
-        call_work, pivot_work = 1e5 + 150.0 * (lines + len(lp.rows.data)), 5000.0 + 3.0 * (lines + len(lp.rows.data))
+        size = lines + len(lp.rows.data)
+        call_work, pivot_work = 1e5 + 150.0 * size, 5000.0 + min(3.0 * size, 250.0 * size**0.5)
         self._is_factored = False
         if clock.expired or not _load(highs, lp, basis, None):
             return NO_ANSWER

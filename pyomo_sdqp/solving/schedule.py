@@ -45,7 +45,7 @@ _FEW_EQUALITIES = 8
 _MOST_ORDER_FOR_ADMM = 700  # past this, an eigendecomposition a step costs more than it gains
 _SPARSE_PRODUCTS = 4  # for each variable in them: with no more, the LP is likely to beat the semidefinite relaxation
 _CHALLENGE_WORK = 2e8  # rough nanoseconds
-_LP_WORK = (1e9, 2e7)  # for each step of the root's LP, where the products are sparse, and where they are not
+_LP_WORK = (3e9, 2e7)  # for each step of the root's LP, where the products are sparse, and where they are not
 
 
 @dataclass(frozen=True, kw_only=True)

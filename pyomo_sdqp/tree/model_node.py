@@ -216,7 +216,7 @@ class ModelProcessor(NodeProcessor):
         lp, scores, work = relaxed.lp, relaxed.scores, 0.0
         if lp is None or not lp.is_solved or reliability_scores.name not in self.plan.branching:
             if lp is not None and lp.is_solved:
-                scores = lp.bounder.violations(lp.program, lp.z, lp.y)
+                scores = lp.violations(context.cutoff())
             regions = split(model, narrowed, relaxed.x, scores, self.plan.branching, context.best_point)
         else:
             scored = reliability_scores(context, lp, narrowed, context.cutoff())

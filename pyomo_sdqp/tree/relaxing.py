@@ -93,7 +93,8 @@ class _Contest:
         """None if the relaxation is not to run."""
         plan = context.plan
         if name == LINEAR:
-            if self.leader == LINEAR or (self.leader != CONVEX and self.products <= plan.most_products_for_lp):
+            may_run = self.leader != CONVEX or context.convex.form.is_linear  # then that only stood in for it
+            if self.leader == LINEAR or (may_run and self.products <= plan.most_products_for_lp):
                 return context if context.depth else replace(context, most_work=plan.first_work)
             return None
         if name == CONVEX:
@@ -119,6 +120,8 @@ class _Contest:
             return None
         if self.leader == LIFTED or linear is None or linear.bound == math.inf or most_work == math.inf:
             return context
+        if self.lifting == SPARSE:  # it can't be cut short
+            return None
         if not context.depth and context.gap(linear.bound) < _NEARLY_CLOSED * abs(linear.bound):
             return None
         return replace(context, most_work=most_work)

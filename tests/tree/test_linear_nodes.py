@@ -104,3 +104,17 @@ def test_a_trees_bound_covers_what_its_root_leaves_out():
     corner, context = Node(NO_BOUND, Box(np.zeros(2), np.ones(2))), TreeContext(Options(), Clock(), 50, np.inf)
     tree = Tree(processor, corner, processor.new_incumbent(), context, left_out=certified(6.25, "by hand"))
     assert tree.search(lambda _: None).bound == 6.25
+
+
+@pytest.mark.parametrize("demand, profit", [(100, 400), (600, 600)])
+def test_haverlys_pools_need_no_bound_on_the_quality(demand, profit):
+    m = pyo.ConcreteModel()
+    m.v = pyo.Var(range(7), bounds=(0, None))
+    a, b, px, py, cx, cy, p = m.v.values()
+    rules = [a + b == px + py, p * (px + py) == 3 * a + b, px + cx <= demand, py + cy <= 200]
+    rules += [p * px + 2 * cx <= 2.5 * (px + cx), p * py + 2 * cy <= 1.5 * (py + cy)]
+    m.rules = pyo.Constraint(range(6), rule=lambda m, k: rules[k])
+    m.goal = pyo.Objective(expr=9 * (px + cx) + 15 * (py + cy) - 6 * a - 16 * b - 10 * (cx + cy), sense=pyo.maximize)
+    results = pyo.SolverFactory("sdqp").solve(m, options={"disable": "obbt"})
+    assert str(results.solver.termination_condition) == "optimal"
+    assert profit <= results.problem.upper_bound <= profit * (1 + 2e-6)

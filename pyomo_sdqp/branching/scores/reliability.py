@@ -18,9 +18,11 @@ from ...runtime.components import component
 from ...verify.bound import NO_POINTS, Bound
 from ..spatial import halves, splittable
 from ..splitting import INTEGRAL
+from ..unbounded import unbounded_factors
 
 _RELIABLE = (math.inf, 4)  # branches on each side, of a factor and of an integer. A factor's gains vary too much
 _MOST_TRIALS = (30, 8)  # at the root, and below it
+_LEAST_VIOLATION = 0.02  # of the largest: pseudocosts would keep choosing a factor that is already narrow
 _LOOKAHEAD = 4  # trials that find nothing better
 _STRONG_SHARE = 0.6  # of the tree's work
 _STRONG_ALLOWANCE = 1e8  # rough nanoseconds
@@ -69,12 +71,13 @@ def reliability_scores(context: NodeContext, lp: NodeLp, box: Box, cutoff: float
     distances = np.array([fractions, 1 - fractions])
     candidates, kin = np.flatnonzero(model.discrete & (distances.min(axis=0) > INTEGRAL)), model.discrete
     if not len(candidates):
-        violations = lp.bounder.violations(lp.program, lp.z, lp.y)
+        violations = lp.violations(cutoff)
         distances = np.array([violations, violations])
-        candidates, kin = np.flatnonzero((violations > 0) & splittable(model, box)), ~model.discrete
-        if not len(candidates) or (box.high - box.low)[violations == violations.max()].max() == np.inf:
+        own = violations * splittable(model, box)
+        candidates, kin = np.flatnonzero(own > _LEAST_VIOLATION * own.max()), ~model.discrete
+        if not len(candidates) or len(unbounded_factors(model, box, violations)):
             return Scored(violations, distances)
-    gap = lp.value - cutoff if 0 < lp.value - cutoff < math.inf else 1 / lp.bounder.objective_scale
+    gap = lp.gap(cutoff)
     trials, own = workspace.trials[:, candidates], distances[:, candidates]
     mean = (workspace.gains @ kin).sum() / ((workspace.trials @ kin).sum() or 1.0)
     falls = own * (workspace.gains[:, candidates] + 0.1 * mean) / (trials + 0.1)

@@ -7,9 +7,9 @@ import scipy.sparse as sp
 
 from ...backends.highs import LinearProgram
 from ...model.model import Model
-from ...runtime.arrays import Array, Compressed
+from ...runtime.arrays import Array, Compressed, finite_part
 from ...runtime.jit import kernel
-from ...verify.convex.envelopes import needed_sides
+from ...verify.convex.envelopes import lifted_box, needed_sides
 from ...verify.convex.form import ConvexForm
 from ...verify.linear.form import LinearForm
 from ...verify.linear.rlt import RltPairs
@@ -20,7 +20,8 @@ _WIDEST_SPREAD = 2.0**-20  # entries further below the largest of their row don'
 _PERTURBATION = 2e-8  # of a usual cost
 _GOLDEN = 0.618033988749895  # its multiples make perturbations that don't cancel
 _VIOLATION = 1e-9  # of a product's unit
-_LEAST_WORTH = 1e-3  # of a usual cost, for a product that the duals don't price
+_RANGE_WORTH = 0.2  # of the gap
+_LEAST_SIZE = 1e-3  # of a unit
 _LONGEST_RLT_ROW = 100
 
 
@@ -33,22 +34,30 @@ class LinearBounder:
             self.form = LinearForm(model)
             _, self.units, self.objective_scale = scales_of(self.form.lifted)
 
-    def scaled(self, lp: LinearProgram, factor: float, perturbs: bool) -> tuple[LinearProgram, Array]:
+    def scaled(self, lp: LinearProgram, factor: float, perturbed: Array) -> tuple[LinearProgram, Array]:
         """The LP for HiGHS, with its costs times the factor; and its rows' factors.
 
-        `perturbs` raises each cost towards an infinite bound, so that the true reduced cost has the sign that a bound
-        needs, even in the basis.
+        The `perturbed` costs are raised towards an infinite bound, so that the true reduced cost has the sign that a
+        bound needs, even in the basis.
         """
-        cost, lower, upper, values, low, high, rows = _scaled(lp, self.units, factor, _PERTURBATION * perturbs)
+        cost, lower, upper, values, low, high, rows = _scaled(lp, self.units, factor, perturbed)
         return LinearProgram(cost, lower, upper, Compressed(lp.rows.starts, lp.rows.indices, values), low, high), rows
 
-    def violations(self, lp: LinearProgram, z: Array, y: Array) -> Array:
-        """For each variable, how far its products are from their w, weighted by their costs and duals."""
+    def violations(self, lp: LinearProgram, z: Array, y: Array, gap: float) -> Array:
+        """For each variable, how far its products are from their w, weighted by their costs and duals.
+
+        Where the LP is degenerate those say little, so a product's whole range is also worth a share of the gap.
+        """
         form, lifted = self.form, self.form.lifted
-        usual_costs = 1 / (self.objective_scale * self.units)
-        return _violations(
-            lp, z, y[: len(lifted.low)], lifted.left, lifted.right, form.up, form.down, usual_costs, self.units
-        )
+        products = lifted.left, lifted.right, form.up, form.down, self._ranges
+        return _violations(lp, z, y[: len(lifted.low)], *products, self.units, _RANGE_WORTH * gap)
+
+    @cached_property
+    def _ranges(self) -> Array:
+        """Of each column over the model's box, or zero if that is infinite."""
+        lifted = self.form.lifted
+        lower, upper = lifted_box(self.model.lower, self.model.upper, lifted.left, lifted.right)
+        return finite_part(upper - lower)
 
     @cached_property
     def nonconvex(self) -> Array:
@@ -104,13 +113,13 @@ class LinearBounder:
 
 
 @kernel
-def _scaled(lp: LinearProgram, units: Array, factor: float, perturbation: float) -> tuple[Array, ...]:
+def _scaled(lp: LinearProgram, units: Array, factor: float, perturbed: Array) -> tuple[Array, ...]:
     starts, columns, data = lp.rows
     cost, lower, upper = np.empty(len(units)), np.empty(len(units)), np.empty(len(units))
     for j in range(len(units)):
         lower[j], upper[j] = lp.lower[j] / units[j], lp.upper[j] / units[j]
         direction = 1.0 * (upper[j] == np.inf) - (lower[j] == -np.inf)
-        cost[j] = factor * lp.cost[j] * units[j] + direction * perturbation * (1 + j * _GOLDEN % 1)
+        cost[j] = factor * lp.cost[j] * units[j] + direction * perturbed[j] * _PERTURBATION * (1 + j * _GOLDEN % 1)
     values, low, high, rows = np.empty(len(data)), np.empty(len(lp.low)), np.empty(len(lp.low)), np.empty(len(lp.low))
     for r in range(len(rows)):
         least, largest = np.inf, 0.0
@@ -133,8 +142,9 @@ def _violations(
     right: Array,
     up: Array,
     down: Array,
-    usual_costs: Array,
+    ranges: Array,
     units: Array,
+    range_worth: float,
 ) -> Array:
     n = len(z) - len(left)
     worth, scores = np.abs(lp.cost), np.zeros(n)
@@ -144,7 +154,8 @@ def _violations(
     for k in range(len(left)):
         miss = z[n + k] - z[left[k]] * z[right[k]]
         if (up[k] if miss > 0 else down[k]) and abs(miss) > _VIOLATION * units[n + k]:
-            score = abs(miss) * (worth[n + k] + _LEAST_WORTH * usual_costs[n + k])
+            size = max(ranges[n + k], abs(z[n + k]) + abs(miss), _LEAST_SIZE * units[n + k])
+            score = abs(miss) * (worth[n + k] + range_worth / size)
             scores[left[k]] += score
             scores[right[k]] += score * (left[k] != right[k])
     return scores

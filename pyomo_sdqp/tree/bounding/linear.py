@@ -96,7 +96,7 @@ class _LinearNode:
     def _closed(self, before: float) -> float:
         """The share of the gap that has closed since the LP had this value."""
         gap = self.context.gap(before)
-        return (before - self.lp.value) / gap if gap > 0 else 0.0
+        return max(before - self.lp.value, 0.0) / gap if 0 < gap < math.inf else 0.0
 
     def _is_whole(self) -> bool:
         return is_whole(self.lp.bounder.model, self.lp.z[: len(self.lp.lower)])
@@ -139,7 +139,7 @@ class _LinearNode:
         if not self.is_open:
             return
         x, whole = lp.z[: len(lp.lower)], self._is_whole()
-        is_point = whole and not lp.bounder.violations(lp.program, lp.z, lp.y).any()
+        is_point = whole and not lp.violations(self.cutoff).any()
         if is_point:
             context.offer(lp.bounder.model.snapped(x))
         share = _ROUNDING_SHARE * (1 + (whole and lp.bounder.model.discrete.any())) * (2 - context.has_incumbent())
@@ -158,7 +158,7 @@ class _LinearNode:
         for _ in range(1 if self.is_deep else _OBBT_PASSES):
             if not self.is_open or lp.work > began + most_work:
                 break
-            before, scores = lp.value, lp.bounder.violations(lp.program, lp.z, lp.y)
+            before, scores = lp.value, lp.violations(self.cutoff)
             if lp.basis is None or len(lp.basis) != len(lp.z) + len(lp.y):
                 break
             low, high, outside = tightened_factors(lp, scores, self.cutoff, began + most_work - lp.work)

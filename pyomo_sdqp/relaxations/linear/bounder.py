@@ -18,6 +18,7 @@ from ..convex.scaling import scales_of
 
 _WIDEST_SPREAD = 2.0**-20  # entries further below the largest of their row don't steer its scale
 _PERTURBATION = 2e-8  # of a usual cost
+_UNSEEN = 1e-7  # of the largest entry of a row
 _GOLDEN = 0.618033988749895  # its multiples make perturbations that don't cancel
 _VIOLATION = 1e-9  # of a product's unit
 _RANGE_WORTH = 0.2  # of the gap
@@ -40,7 +41,9 @@ class LinearBounder:
         The `perturbed` costs are raised towards an infinite bound, so that the true reduced cost has the sign that a
         bound needs, even in the basis.
         """
-        cost, lower, upper, values, low, high, rows = _scaled(lp, self.units, factor, perturbed)
+        cost, lower, upper, values, low, high, rows = _scaled(
+            lp, self.units, factor, perturbed, len(self.form.lifted.low)
+        )
         return LinearProgram(cost, lower, upper, Compressed(lp.rows.starts, lp.rows.indices, values), low, high), rows
 
     def violations(self, lp: LinearProgram, z: Array, y: Array, gap: float) -> Array:
@@ -113,7 +116,7 @@ class LinearBounder:
 
 
 @kernel
-def _scaled(lp: LinearProgram, units: Array, factor: float, perturbed: Array) -> tuple[Array, ...]:
+def _scaled(lp: LinearProgram, units: Array, factor: float, perturbed: Array, own_rows: int) -> tuple[Array, ...]:
     starts, columns, data = lp.rows
     cost, lower, upper = np.empty(len(units)), np.empty(len(units)), np.empty(len(units))
     for j in range(len(units)):
@@ -129,7 +132,10 @@ def _scaled(lp: LinearProgram, units: Array, factor: float, perturbed: Array) ->
         rows[r] = 1 / (largest * np.sqrt(max(least / largest, _WIDEST_SPREAD))) if largest > 0 else 1.0
         low[r], high[r] = lp.low[r] * rows[r], lp.high[r] * rows[r]
         for p in range(starts[r], starts[r + 1]):
-            values[p] = data[p] * units[columns[p]] * rows[r]
+            j = columns[p]
+            values[p] = data[p] * units[j] * rows[r]
+            if r >= own_rows and upper[j] - lower[j] == np.inf and 0 < abs(data[p]) * units[j] < _UNSEEN * largest:
+                high[r] = np.inf  # HiGHS would rely on the row without that entry, and no bound could follow
     return cost, lower, upper, values, low, high, rows
 
 

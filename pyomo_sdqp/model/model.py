@@ -62,6 +62,12 @@ class Model:
         return np.asarray(used if self.convex is None else used | self.convex.support)
 
     @cached_property
+    def product_count(self) -> int:
+        """At least the number of distinct products and squares."""
+        q = self.objective.q
+        return int(q.nnz + np.count_nonzero(q.diagonal())) // 2 + len(self.rows.row)
+
+    @cached_property
     def whole_rows(self) -> Array:
         """Rows whose data and variables are all whole. They hold with no tolerance."""
         at_whole_ends = self.two_valued & (finite_part(self.lower) % 1 == 0) & (finite_part(self.upper) % 1 == 0)

@@ -23,7 +23,6 @@ from ..relaxations.node_plan import EITHER, NodePlan
 from ..runtime.clock import Clock
 from ..runtime.components import current_statistics, selected
 from ..tree import bounding
-from ..tree.bounding.linear import count_products
 from ..tree.spins.structure import is_narrow, is_sparse
 
 if TYPE_CHECKING:
@@ -135,7 +134,7 @@ def plan_for_model(processor: "ModelProcessor", options: Options, leader: str = 
     has_cheap_tree = by_default or (0 < in_products <= _SMALL_TREE and model.size <= 2 * _SMALL_TREE)
     proves, is_mip = _proves(options, by_default), suits_highs(model)
     is_brief = options.prove == "auto" and options.polish and not proves and leader in ("linear", "convex")
-    products = count_products(model)
+    products = model.product_count
     has_sparse_products = products <= _SPARSE_PRODUCTS * in_products + np.count_nonzero(model.rows.is_quadratic) * 2
     is_few = products <= _FEW_PRODUCTS_AT_THE_ROOT
     if has_sparse_products and nodes.most_products_for_lp > 0:

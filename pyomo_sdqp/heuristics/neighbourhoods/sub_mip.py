@@ -29,8 +29,7 @@ _SETUP_WORK = 2e6  # rough nanoseconds
 
 
 def _is_small(structure: ModelStructure) -> bool:
-    products = structure.model.objective.q.nnz / 2 + len(structure.model.rows.row)
-    return bool(structure.entries + _ENTRIES_FOR_A_PRODUCT * products <= _MOST_ENTRIES)
+    return bool(structure.entries + _ENTRIES_FOR_A_PRODUCT * structure.model.product_count <= _MOST_ENTRIES)
 
 
 @component("heuristic", "sub_mip", _is_small, priority=1)

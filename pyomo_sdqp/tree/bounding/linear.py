@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from ...branching.splitting import is_whole
 from ...cuts import linear as separators
 from ...cuts.linear.separation import Separation
@@ -31,13 +29,8 @@ _ROUNDING_PATIENCE = 3e8
 _NODE_WORK = 6e4
 
 
-def count_products(model: Model) -> int:
-    """At least the number of distinct products and squares."""
-    return (model.objective.q.nnz + np.count_nonzero(model.objective.q.diagonal())) // 2 + len(model.rows.row)
-
-
 def _suits(model: Model) -> bool:
-    return model.convex is None and count_products(model) <= MOST_ENVELOPES
+    return model.convex is None and model.product_count <= MOST_ENVELOPES
 
 
 @component("relaxation", "linear", _suits, priority=15)

@@ -112,9 +112,8 @@ class ConvexBounder:
         assert found.x is not None
         cone, column, value = self.form.head_slopes
         losses, goal = found.apex_losses, found.value - _APEX_SHARE * abs(found.value)
-        is_costly = (losses > (found.value - goal) / np.count_nonzero(losses)) & (
-            np.bincount(cone, None, len(heads)) == 1
-        )
+        has_plain_head = np.bincount(cone, None, len(heads)) == 1
+        is_costly = (losses * np.count_nonzero(losses) > found.value - goal) & has_plain_head
         chosen = np.flatnonzero((is_costly & (heads > 0))[cone])
         is_needed = found.value - losses.sum() < (goal if cutoff == -math.inf else cutoff) < found.value
         is_leaf = not (self.model.discrete & (found.x % 1 > _INTEGRALITY) & (-found.x % 1 > _INTEGRALITY)).any()

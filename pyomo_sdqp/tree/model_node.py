@@ -213,23 +213,20 @@ class ModelProcessor(NodeProcessor):
         unseen = box if relaxed.lp is None else Box(relaxed.lp.lower, relaxed.lp.upper)
         if narrowed is not box and _shrinking(model, unseen, narrowed) >= _RETRY_SHRINKING:
             return Branching([narrowed], warm, left_out)
-        lp, scores, work = relaxed.lp, relaxed.scores, 0.0
-        if lp is None or not lp.is_solved or reliability_scores.name not in self.plan.branching:
-            if lp is not None and lp.is_solved:
-                scores = lp.violations(context.cutoff())
-            regions = split(model, narrowed, relaxed.x, scores, self.plan.branching, context.best_point)
-        else:
+        lp = relaxed.lp if relaxed.lp is not None and relaxed.lp.is_solved else None
+        scores, scored, work = relaxed.scores, None, 0.0
+        if lp is not None and reliability_scores.name in self.plan.branching:
             scored = reliability_scores(context, lp, narrowed, context.cutoff())
             if scored.left is not None:
                 return Branching(scored.left, warm, max(left_out, scored.left_out), scored.work)
-            regions, work = (
-                split(model, narrowed, relaxed.x, scored.scores, self.plan.branching, context.best_point),
-                scored.work,
-            )
-            if len(regions) == 2 and len(moved := np.flatnonzero(regions[0].low != regions[1].low)) == 1:
-                assert isinstance(warm, NodeWarm)
-                i = int(moved[0])
-                warm = replace(warm, branch=Branch(i, narrowed.low[i], tuple(scored.distances[:, i]), lp.value))
+            scores, work = scored.scores, scored.work
+        elif lp is not None:
+            scores = lp.violations(context.cutoff())
+        regions = split(model, narrowed, relaxed.x, scores, self.plan.branching, context.best_point)
+        if lp and scored and len(regions) == 2 and len(moved := np.flatnonzero(regions[0].low != regions[1].low)) == 1:
+            assert isinstance(warm, NodeWarm)
+            i = int(moved[0])
+            warm = replace(warm, branch=Branch(i, narrowed.low[i], tuple(scored.distances[:, i]), lp.value))
         if not regions and narrowed is not box and ((narrowed.low == narrowed.high).all() or model.has_open_sets(box)):
             regions = [narrowed]
         return Branching(regions, warm, left_out if regions else bound, work)

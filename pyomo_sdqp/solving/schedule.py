@@ -82,15 +82,15 @@ def skips_presolve(original: Canonical) -> bool:
 def plan_for_form(form: Form, is_exact: bool, options: Options, clock: Clock) -> Plan:
     """For the paper's class. `is_exact` says that a theorem makes its relaxation exact."""
     is_small = form.size - (form.anchor != NO_ANCHOR) <= _SMALL_TREE
-    is_quick = options.prove == "auto" and options.polish and not is_small and _has_quick_cycle_lp(form)
+    is_quick = not is_small and _proves(options, options.polish) and _has_quick_cycle_lp(form)
     proves = _proves(options, is_small or is_quick)
     return Plan(
         root=NodePlan(("semidefinite",), polish=options.polish, engine=choose_engine(form, is_exact, options.engine)),
         nodes=_nodes_of_form(form, is_small, options, clock) if proves else NodePlan(),
         proves=proves,
         tree_work=math.inf if options.prove is True else _TREE_WORK_ON_FORMS if is_small else _CYCLE_LP_WORK,
-        proves_by_default=is_small or (proves and _has_quick_cycle_lp(form)),
-        searches_after_tree=is_quick and options.polish_time is None,
+        proves_by_default=is_small or is_quick,
+        searches_after_tree=is_quick and options.prove == "auto" and options.polish_time is None,
     )
 
 

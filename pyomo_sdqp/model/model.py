@@ -54,6 +54,10 @@ class Model:
         return np.asarray(self.integer | self.two_valued)
 
     @cached_property
+    def is_bounded(self) -> bool:
+        return bool(np.isfinite(self.upper - self.lower).all())
+
+    @cached_property
     def in_products(self) -> Array:
         """The variables that appear in a product or a square, in the objective or in a row."""
         used = np.diff(self.objective.q.indptr) > 0

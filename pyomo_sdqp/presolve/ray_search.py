@@ -53,7 +53,7 @@ def look_for_ray(
     model: Model, name: Callable[[int], str], points: Sequence[Array], clock: Clock, guesses: Sequence[Array] = ()
 ) -> None:
     """Raises UnboundedError if it finds one. `points` are feasible, the best first, and `guesses` are tried first."""
-    if np.isfinite(model.upper - model.lower).all() or model.rows.lengths.sum() > 2 * MOST_TERMS:
+    if model.is_bounded or model.rows.lengths.sum() > 2 * MOST_TERMS:
         return
     budget = Budget(_WORK, clock)
     with np.errstate(all="ignore"), suppress(OverflowError, np.linalg.LinAlgError):

@@ -187,16 +187,12 @@ class ModelProcessor(NodeProcessor):
     def _propagate(self, lower: Array, upper: Array) -> tuple[Box | None, float]:
         if (lower > upper).any() or (box := self.propagator.tighten(lower, upper)).empty:
             return None, self.propagator.work
-        if self._is_bounded:
+        if self.model.is_bounded:
             return Box(box.lower, box.upper), self.propagator.work
         # Ends that drive each other outward would leave numbers that no relaxation can work with.
         low = np.where(box.upper == np.inf, np.minimum(box.lower, np.maximum(lower, _RUNAWAY)), box.lower)
         high = np.where(box.lower == -np.inf, np.maximum(box.upper, np.minimum(upper, -_RUNAWAY)), box.upper)
         return Box(low, high), self.propagator.work
-
-    @cached_property
-    def _is_bounded(self) -> bool:
-        return bool(np.isfinite(self.model.upper - self.model.lower).all())
 
     def _branch(self, context: NodeContext, relaxed: RelaxationResult, bound: Bound) -> Branching:
         model, box, warm = self.model, Box(context.lower, context.upper), relaxed.warm

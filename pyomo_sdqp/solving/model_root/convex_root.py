@@ -2,8 +2,6 @@
 
 from functools import cached_property
 
-import numpy as np
-
 from ...model.box import Box
 from ...relaxations.node_plan import NodePlan
 from ...relaxations.workspace import Workspace
@@ -19,16 +17,15 @@ from ..state import SolveContext, SolveState
 from .bounding_box import propagated_processor
 from .convex import find_point_late
 from .points import warm_start
+from .relaxation import SOLVING_SHARE
 from .root import ModelRoot
-
-_SOLVING_SHARE = 0.7  # of the time that is left
 
 
 class ConvexRoot(ModelRoot):
     def __init__(self, presolved: PresolvedModel, context: SolveContext) -> None:
         self.presolved, self.context = presolved, context
         model = presolved.canonical.model
-        if np.isinf(model.upper - model.lower).any():
+        if not model.is_bounded:
             self.processor = propagated_processor(presolved, context)
         else:
             goal = model_goal(presolved.problem, model, context.options, presolved.exact.interval_bound)
@@ -52,7 +49,7 @@ class ConvexRoot(ModelRoot):
         model, progress = processor.model, context.progress
         with progress.stage("rounding"):
             warm_start(processor, start, state, context)
-        node, clock = Node(state.bound, Box(model.lower, model.upper)), context.clock.share(_SOLVING_SHARE)
+        node, clock = Node(state.bound, Box(model.lower, model.upper)), context.clock.share(SOLVING_SHARE)
         with progress.stage("relaxation"), Workspace(processor.new_history()).opened():
             found = bound_convex(processor.node_context(node, state.incumbent, context.rng, clock, lambda _: None))
         if state.incumbent.point is None and found.bound <= processor.floor:

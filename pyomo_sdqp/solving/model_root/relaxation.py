@@ -20,7 +20,7 @@ from ...verify.bound import NO_POINTS, Bound
 from ..presolved import PresolvedModel
 from ..state import SolveContext, SolveState
 
-_SOLVING_SHARE = 0.7  # of the time that is left
+SOLVING_SHARE = 0.7  # of the time that is left
 _ROOT_WORK = 4e9  # rough nanoseconds. A proof goes on from there
 _CERTIFYING_SHARE = 0.85
 _ROOT_PATIENCE = 4.0  # where no tree follows
@@ -47,7 +47,7 @@ def relax_root(
     node = Node(state.bound, Box(box.lower, box.upper))
     if state.closed:
         return ModelRelaxation(node)
-    clock, history = context.clock.share(_SOLVING_SHARE), processor.new_history()
+    clock, history = context.clock.share(SOLVING_SHARE), processor.new_history()
 
     def show(bound: Bound) -> None:
         context.progress.status(f"  bound {number(state.presolved.to_user(bound))}")
@@ -96,7 +96,7 @@ def look_for_ray_from_incumbent(processor: ModelProcessor, state: SolveState, co
     presolved = state.presolved
     assert isinstance(presolved, PresolvedModel)
     model = presolved.canonical.model
-    if np.isfinite(processor.model.upper - processor.model.lower).all() or context.clock.expired:
+    if processor.model.is_bounded or context.clock.expired:
         return
     points = [] if state.incumbent.point is None else [state.incumbent.point]
-    look_for_ray(model, presolved.names(np.arange(model.size)).__getitem__, points, context.clock.share(_SOLVING_SHARE))
+    look_for_ray(model, presolved.names(np.arange(model.size)).__getitem__, points, context.clock.share(SOLVING_SHARE))

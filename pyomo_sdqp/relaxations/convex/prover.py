@@ -17,6 +17,7 @@ from ...verify.convex.envelopes import BoxRelaxation
 from ...verify.convex.exact_dual import exact_proof
 from ...verify.convex.repair import dense_work, enclosed, polished, unbounded_columns, with_margins
 from ...verify.exact_solve import Budget
+from .scaling import GOLDEN
 from .solvers import Suggester
 
 _TIGHT = 1e-9  # a bound within this share of the point's value, or of a usual cost, is not worth improving
@@ -32,7 +33,6 @@ _PERTURBED_SHARES = (1e-7, 1e-5, 1e-3, 1e-1)
 _PERTURBATION_ROUNDS = 4
 _ARTIFICIAL_BOUND = 1e5  # times the size of the point
 _ESCAPED = 30.0
-_GOLDEN = 0.618033988749895  # its multiples make perturbations that don't cancel
 _QUICK_EXACT_WORK = 5e6  # rough nanoseconds
 _EXACT_WORK = 3e9
 _CHECK_WORK = 2e5
@@ -185,7 +185,7 @@ class Prover:
 
 def _cost_perturbation(low: Array, high: Array) -> Array:
     """Small numbers, positive where only the high side is infinite, and negative where only the low side is."""
-    return np.asarray(_PERTURBATION * (np.isinf(high) * 1.0 - np.isinf(low)) * (1 + np.arange(len(low)) * _GOLDEN % 1))
+    return np.asarray(_PERTURBATION * (np.isinf(high) * 1.0 - np.isinf(low)) * (1 + np.arange(len(low)) * GOLDEN % 1))
 
 
 def _is_nearly_farkas(linearized: Linearization, y: Array) -> bool:

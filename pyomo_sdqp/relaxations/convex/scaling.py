@@ -9,6 +9,7 @@ from ...runtime.arrays import Array, entry_rows
 from ...runtime.jit import kernel
 from ...verify.convex.form import ConvexForm
 
+GOLDEN = 0.618033988749895  # its multiples make perturbations that don't cancel
 _PASSES = 3
 _WIDEST_SPREAD = 2.0**-40  # entries further below the largest of their line don't steer its scale
 _CONE_SPREAD = 1e-3

@@ -14,12 +14,11 @@ from ...verify.convex.form import ConvexForm
 from ...verify.linear.form import LinearForm
 from ...verify.linear.rlt import RltPairs
 from ...verify.perspective import find_switches
-from ..convex.scaling import scales_of
+from ..convex.scaling import GOLDEN, scales_of
 
 _WIDEST_SPREAD = 2.0**-20  # entries further below the largest of their row don't steer its scale
 _PERTURBATION = 2e-8  # of a usual cost
 _UNSEEN = 1e-7  # of the largest entry of a row
-_GOLDEN = 0.618033988749895  # its multiples make perturbations that don't cancel
 _VIOLATION = 1e-9  # of a product's unit
 _RANGE_WORTH = 0.2  # of the gap
 _LEAST_SIZE = 1e-3  # of a unit
@@ -122,7 +121,7 @@ def _scaled(lp: LinearProgram, units: Array, factor: float, perturbed: Array, ow
     for j in range(len(units)):
         lower[j], upper[j] = lp.lower[j] / units[j], lp.upper[j] / units[j]
         direction = 1.0 * (upper[j] == np.inf) - (lower[j] == -np.inf)
-        cost[j] = factor * lp.cost[j] * units[j] + direction * perturbed[j] * _PERTURBATION * (1 + j * _GOLDEN % 1)
+        cost[j] = factor * lp.cost[j] * units[j] + direction * perturbed[j] * _PERTURBATION * (1 + j * GOLDEN % 1)
     values, low, high, rows = np.empty(len(data)), np.empty(len(lp.low)), np.empty(len(lp.low)), np.empty(len(lp.low))
     for r in range(len(rows)):
         least, largest = np.inf, 0.0

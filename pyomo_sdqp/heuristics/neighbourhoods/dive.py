@@ -117,8 +117,8 @@ def _rounded_box(structure: ModelStructure, step: _Step) -> tuple[Box | None, li
     box, taken = step.box, []
     below, above = _neighbours(structure.model, step.x)
     for place, (j, rises) in enumerate(zip(step.variables.tolist(), step.rises.tolist(), strict=True)):
-        lower, upper = box.low.copy(), box.high.copy()
-        lower[j], upper[j] = (max(lower[j], above[j]), upper[j]) if rises else (lower[j], min(upper[j], below[j]))
+        part = box.narrowed(j, above[j], np.inf) if rises else box.narrowed(j, -np.inf, below[j])
+        lower, upper = part.low, part.high
         is_new = upper[j] - lower[j] >= 0 and (lower[j] > box.low[j] or upper[j] < box.high[j])
         if is_new and not (tight := structure.propagator.tighten(lower, upper)).empty:
             box = Box(tight.lower, tight.upper)

@@ -36,8 +36,8 @@ _OPTIONS: dict[str, Any] = {
 _WARM_OPTIONS: dict[str, Any] = {
     "simplex_strategy": 0,
     "simplex_scale_strategy": 0,
-    "simplex_dual_edge_weight_strategy": 1,
-}  # Devex
+    "simplex_dual_edge_weight_strategy": 1,  # Devex
+}
 _WITH_FACTOR = ("kOptimal", "kObjectiveBound", "kIterationLimit")
 _WATCHED_ENTRIES = 3000  # a smaller LP ends before Ctrl-C would be missed
 _ITERATIONS_PER_LINE = 50  # for each row and column: ends a cycle
